@@ -1,0 +1,29 @@
+"""Checks of arguments that several public functions take."""
+
+from collections.abc import Iterable
+from numbers import Integral, Real
+
+
+def choose(argument: str, value: object, valid: Iterable[str]) -> str:
+    """Return the entry of ``valid`` that ``value`` names, whatever its case."""
+    options = list(valid)
+    if isinstance(value, str):
+        for option in options:
+            if option.lower() == value.lower():
+                return option
+    listed = ", ".join(repr(option) for option in options)
+    raise ValueError(f"Unknown {argument} {value!r}. The valid options are {listed}.")
+
+
+def count(argument: str, value: object, minimum: int) -> int:
+    """Return ``value`` as an integer of at least ``minimum``."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
+        raise ValueError(f"{argument} must be an integer of at least {minimum}, not {value!r}.")
+    return int(value)
+
+
+def probability(argument: str, value: object) -> float:
+    """Return ``value`` as a number strictly between 0 and 1."""
+    if not isinstance(value, Real) or not 0.0 < float(value) < 1.0:
+        raise ValueError(f"{argument} must lie strictly between 0 and 1, not {value!r}.")
+    return float(value)

@@ -1,0 +1,45 @@
+"""The errors and warnings that copulamodels raises.
+
+Every warning given while a model is built or fitted is repeated in ``summary()``.
+"""
+
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
+
+__all__ = [
+    "BoundaryWarning",
+    "ConvergenceWarning",
+    "CopulaModelsWarning",
+    "DataError",
+    "DataWarning",
+    "DependenceWarning",
+    "EstimationError",
+    "StandardErrorWarning",
+]
+
+
+class DataError(ValueError):
+    """The data cannot be used as they are. The message names the column and the remedy."""
+
+
+class EstimationError(RuntimeError):
+    """An estimator has no answer on these data. The message names an alternative."""
+
+
+class CopulaModelsWarning(UserWarning):
+    """Base of this package's warnings. Failed searches use statsmodels' ConvergenceWarning."""
+
+
+class DataWarning(CopulaModelsWarning):
+    """The data can be used, but do not look like what the model expects."""
+
+
+class BoundaryWarning(CopulaModelsWarning):
+    """An estimate lies on the edge of its parameter space, where normal theory fails."""
+
+
+class DependenceWarning(CopulaModelsWarning):
+    """The family cannot express the dependence that the data show."""
+
+
+class StandardErrorWarning(CopulaModelsWarning):
+    """A standard error could not be computed and is NaN."""

@@ -1,0 +1,1 @@
+"""Special functions, quadrature, derivatives and the optimizer. Knows no model."""

@@ -1,0 +1,95 @@
+"""The map between parameters as users read them and the coordinates that a search moves."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from copulamodels._typing import Array
+from copulamodels.numerics.derivatives import exact_jacobian
+from copulamodels.numerics.region import Region
+
+
+@dataclass(frozen=True)
+class Link:
+    """One parameter's map to its coordinate, and back.
+
+    Both functions take the value and the whole parameter vector, of which they may read later
+    entries. They must accept complex numbers, which give their exact derivatives.
+    """
+
+    to_coordinate: Callable[[Any, Any], Any]
+    to_parameter: Callable[[Any, Any], Any]
+
+
+def _reciprocal(value: Any, _: Any) -> Any:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.divide(1.0, value)
+
+
+RECIPROCAL = Link(_reciprocal, _reciprocal)
+
+
+def scaled(unit: float) -> Link:
+    """The link of a parameter that is searched in multiples of ``unit``."""
+    return Link(lambda value, _: value / unit, lambda value, _: value * unit)
+
+
+class Chart:
+    """Coordinates for the free parameters of one stage.
+
+    ``links`` has None for a parameter that is its own coordinate. ``region`` is in coordinates
+    and covers every parameter; ``fixed`` maps positions to the values at which they are held.
+    """
+
+    def __init__(
+        self, links: Sequence[Link | None], region: Region, fixed: Mapping[int, float]
+    ) -> None:
+        self._links = [(i, link) for i, link in enumerate(links) if link is not None][::-1]
+        self.whole_region = region
+        self.free = np.array([i not in fixed for i in range(len(links))], dtype=bool)
+        self._held = np.array([fixed.get(i, 0.5) for i in range(len(links))], dtype=float)
+        self._held_coordinates = self.all_coordinates(self._held)
+        self.region = region.restrict(self.free, self._held_coordinates)
+
+    def all_coordinates(self, params: Array) -> Array:
+        """The coordinate of every parameter, fixed or free."""
+        out = params.copy()
+        for i, link in self._links:
+            out[i] = link.to_coordinate(params[i], params)
+        return out
+
+    def coordinates(self, params: Array) -> Array:
+        """The coordinates of the free parameters."""
+        return self.all_coordinates(np.where(self.free, params, self._held))[self.free]
+
+    def filled(self, x: Array) -> Array:
+        """``x`` with the coordinates of the fixed parameters put back."""
+        out = self._held_coordinates.copy()
+        out[self.free] = x
+        return out
+
+    def params(self, x: Array) -> Array:
+        """Every parameter, fixed or free."""
+        out = self._held.astype(x.dtype)
+        out[self.free] = x
+        for i, link in self._links:
+            if self.free[i]:
+                out[i] = link.to_parameter(out[i], out)
+        return out
+
+    def _jacobian(self, f: Callable[[Array], Array], at: Array) -> Array:
+        out = np.eye(at.size)
+        if self._links:
+            with np.errstate(all="ignore"):
+                out = exact_jacobian(f, at)
+        return out
+
+    def params_jacobian(self, x: Array) -> Array:
+        """The derivative of the free parameters (rows) in the coordinates (columns)."""
+        return self._jacobian(lambda moved: self.params(moved)[self.free], x)
+
+    def coordinates_jacobian(self, params: Array) -> Array:
+        """The derivative of every coordinate (rows) in every parameter (columns)."""
+        return self._jacobian(self.all_coordinates, params)
