@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -28,12 +29,25 @@ def _reciprocal(value: Any, _: Any) -> Any:
         return np.divide(1.0, value)
 
 
+def _log(value: Any, _: Any) -> Any:
+    return np.log(value)
+
+
+def _exp(value: Any, _: Any) -> Any:
+    return np.exp(value)
+
+
+def _times(factor: float, value: Any, _: Any) -> Any:
+    return factor * value
+
+
 RECIPROCAL = Link(_reciprocal, _reciprocal)
+LOG = Link(_log, _exp)
 
 
 def scaled(unit: float) -> Link:
     """The link of a parameter that is searched in multiples of ``unit``."""
-    return Link(lambda value, _: value / unit, lambda value, _: value * unit)
+    return Link(partial(_times, 1.0 / unit), partial(_times, unit))
 
 
 class Chart:

@@ -1,0 +1,28 @@
+"""Copula families: distributions on the unit cube, and the copula part of a model."""
+
+from copulamodels.families._clayton import Clayton
+from copulamodels.families._elliptical import Gaussian, StudentT
+from copulamodels.families._family import Family
+from copulamodels.families._frank import Frank
+from copulamodels.families._gumbel import Gumbel
+from copulamodels.families._independence import Independence
+from copulamodels.families._joe import Joe
+from copulamodels.families._joe_clayton import JoeClayton, SymmetrizedJoeClayton
+from copulamodels.families._mixture import Mixture
+from copulamodels.families._plackett import Plackett
+
+# Listing a family here registers it: saved results name it, and the property tests run on it.
+__all__ = [
+    "Clayton",
+    "Family",
+    "Frank",
+    "Gaussian",
+    "Gumbel",
+    "Independence",
+    "Joe",
+    "JoeClayton",
+    "Mixture",
+    "Plackett",
+    "StudentT",
+    "SymmetrizedJoeClayton",
+]

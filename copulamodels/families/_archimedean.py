@@ -1,0 +1,88 @@
+"""What follows from an Archimedean generator, ``C(u) = psi(phi(u_1) + ... + phi(u_k))``.
+
+Everything is in logarithms: at strong dependence ``phi`` spans thousands of orders of magnitude.
+"""
+
+from abc import abstractmethod
+from collections.abc import Callable
+
+import numpy as np
+
+from copulamodels._typing import Array, Real
+from copulamodels.families._kernel import Kernel
+from copulamodels.numerics.points import Points
+from copulamodels.numerics.quadrature import unit_rule
+from copulamodels.numerics.special import log_add, log_sum, softplus
+
+
+class Archimedean(Kernel):
+    """A kernel given by its generator."""
+
+    @abstractmethod
+    def generator(self, points: Points, theta: Array) -> tuple[Array, Array]:
+        """``log phi(u)`` and ``log |phi'(u)|`` of each coordinate."""
+
+    @abstractmethod
+    def log_derivative(self, order: int, log_t: Array, theta: Array) -> Array:
+        """The log of the absolute ``order``-th derivative of ``psi`` at ``t``."""
+
+    def logpdf(self, points: Points, theta: Array) -> Array:
+        log_phi, log_slope = self.generator(points, theta)
+        return self.log_derivative(points.k, log_sum(log_phi), theta) + log_slope.sum(axis=0)
+
+    def cdf(self, points: Points, theta: Array) -> Array:
+        return np.exp(self.log_derivative(0, log_sum(self.generator(points, theta)[0]), theta))
+
+    def log_conditional(self, points: Points, theta: Array) -> Array:
+        log_phi, order = self.generator(points, theta)[0], points.k - 1
+        given = log_sum(log_phi[:-1])
+        joint = self.log_derivative(order, log_add(given, log_phi[-1]), theta)
+        return joint - self.log_derivative(order, given, theta)
+
+    def kendall_tau(self, theta: Array) -> Array:
+        logits, weights = unit_rule(0.02)
+        line = Points(logits[None])
+
+        def one(row: Array) -> float:
+            log_phi, log_slope = self.generator(line, row)
+            return 1.0 - 4.0 * weights @ np.exp(log_phi - log_slope)[0]
+
+        return np.apply_along_axis(one, -1, theta)
+
+
+def log_polynomial(
+    order: int,
+    log_y: Array,
+    log_first: Real,
+    same: Callable[[int, int], Real],
+    raised: Callable[[int, int], Real],
+) -> Array:
+    """``log sum_j c[order, j] y**j`` over ``j = 1 .. order``, with no cancellation.
+
+    ``c[1, 1] = exp(log_first)`` and ``c[m + 1, j] = same(m, j) c[m, j] + raised(m, j) c[m, j - 1]``
+    with factors that are never negative. The usual closed forms alternate in sign.
+    """
+    coefficients = [log_first]
+    with np.errstate(divide="ignore"):  # a factor is zero at independence
+        for m in range(1, order):
+            stay = [c + np.log(same(m, j + 1)) for j, c in enumerate(coefficients)]
+            rise = [c + np.log(raised(m, j + 2)) for j, c in enumerate(coefficients)]
+            middle = [np.logaddexp(a, b) for a, b in zip(stay[1:], rise[:-1], strict=True)]
+            coefficients = [stay[0], *middle, rise[-1]]
+    if order == 1:
+        return log_first + log_y
+    if order == 2:
+        return log_y + log_add(coefficients[0], coefficients[1] + log_y)
+    return log_sum(np.stack([c + j * log_y for j, c in enumerate(coefficients, start=1)]))
+
+
+def log1p_scaled(factor: Array, exponent: Array) -> Array:
+    """``log(1 + factor * exp(exponent))``; ``-inf`` where the argument is not positive."""
+    with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+        size = np.log(np.abs(factor)) + exponent
+        return np.where(factor >= 0, softplus(size), np.log1p(-np.exp(np.minimum(size, 0.0))))
+
+
+def away_from_zero(theta: Real) -> Real:
+    """``theta``, with zero moved so little that formulas in ``1 / theta`` give their limit."""
+    return np.where(np.abs(theta) < 1e-100, 1e-100, theta)

@@ -1,0 +1,117 @@
+"""The Frank family."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special
+
+from copulamodels._typing import Array, Real
+from copulamodels.families._archimedean import Archimedean, away_from_zero, log_polynomial
+from copulamodels.families._family import ThetaFamily
+from copulamodels.families._kernel import Kernel, Parameter, diagonal_corners, rough_tau
+from copulamodels.numerics.points import Points
+from copulamodels.numerics.special import (
+    log1mexp,
+    log1mexp_exp,
+    log_add,
+    log_softplus,
+    softplus,
+)
+
+
+def _log_odds(points: Points, theta: Real) -> Array:
+    """``log((exp(theta u) - 1) / (1 - exp(-theta (1 - u))))`` for positive ``theta``."""
+    shares = special.exprel(-theta * points.u) / special.exprel(-theta * points.v)
+    return points.logits + theta * points.u + np.log(shares)
+
+
+def turned_where(points: Points, negative: Real) -> Points:
+    """The points with the second coordinate reflected in the rows that ``negative`` flags."""
+    if np.ndim(negative) == 0:
+        return points.flipped((False, True)) if negative else points
+    return Points(np.stack([points.logits[0], np.where(negative, -1.0, 1.0) * points.logits[1]]))
+
+
+class FrankKernel(Archimedean):
+    """The generator serves positive ``theta``. A negative one reflects the second coordinate."""
+
+    name = "Frank"
+
+    def __init__(self, k: int) -> None:
+        super().__init__(k)
+        self.radial = k == 2
+        self.direction = 0 if k == 2 else 1
+
+    @property
+    def parameters(self) -> Sequence[Parameter]:
+        if self.k == 2:
+            return [Parameter("theta", -np.inf, np.inf, "()", (-np.inf, np.inf))]
+        return [Parameter("theta", 0.0, np.inf, "[)", (0.0, np.inf))]
+
+    def starts(self, points: Points) -> list[Array]:
+        tau = rough_tau(points) if self.k == 2 else max(rough_tau(points), 0.01)
+        return [np.array([tau * (9.0 - tau * tau) / (1.0 - tau * tau)])]
+
+    def generator(self, points: Points, theta: Array) -> tuple[Array, Array]:
+        t = away_from_zero(theta[..., 0])
+        log_slope = -points.log_u - t * points.u - np.log(special.exprel(-t * points.u))
+        return log_softplus(-_log_odds(points, t)), log_slope
+
+    def log_derivative(self, order: int, log_t: Array, theta: Array) -> Array:
+        # A polylogarithm of w = (1 - exp(-theta)) exp(-t), which is a polynomial in w's odds.
+        t = away_from_zero(theta[..., 0])
+        log_share = log1mexp(-t)
+        log_y = log_share - np.exp(log_t) - log_add(-t, log_share + log1mexp_exp(log_t))
+        if order == 0:
+            return log_softplus(log_y) - np.log(t)
+        return log_polynomial(order, log_y, -np.log(t), lambda m, j: j, lambda m, j: j - 1)
+
+    def logpdf(self, points: Points, theta: Array) -> Array:
+        if points.k > 2:
+            return super().logpdf(points, theta)
+        points, t = turned_where(points, theta[..., 0] < 0), away_from_zero(np.abs(theta[..., 0]))
+        high, rest, gap = points.remember(
+            "frank",
+            lambda: (points.u.max(axis=0), points.v.min(axis=0), np.abs(points.u[0] - points.u[1])),
+        )
+        # Both terms have one sign, and neither exceeds one.
+        root = np.expm1(-t * high) + np.exp(-t * gap) * np.expm1(-t * rest)
+        return np.log(-t * np.expm1(-t) / (root * root)) - t * gap
+
+    def cdf(self, points: Points, theta: Array) -> Array:
+        size = away_from_zero(np.abs(theta[..., 0]))
+        positive = super().cdf(points, size[..., None])
+        if not (theta < 0).any():
+            return positive
+        terms = size * points.u + points.log_u + np.log(size * special.exprel(-size * points.u))
+        negative = softplus(terms.sum(axis=0) - size - log1mexp(-size)) / size
+        return np.where(theta[..., 0] < 0, negative, positive)
+
+    def log_conditional(self, points: Points, theta: Array) -> Array:
+        if points.k > 2:
+            return super().log_conditional(points, theta)
+        negative, t = theta[..., 0] < 0, away_from_zero(np.abs(theta[..., 0]))
+        points = turned_where(points, negative)
+        logit = _log_odds(points, t)[1] - t * points.u[0]
+        return -softplus(np.where(negative, logit, -logit))
+
+    def kendall_tau(self, theta: Array) -> Array:
+        return np.sign(theta[..., 0]) * super().kendall_tau(np.abs(theta))
+
+    def corners(self, theta: Array) -> Array:
+        return diagonal_corners(np.zeros(theta.shape[:-1]), 0.0)
+
+
+class Frank(ThetaFamily):
+    """The Frank copula, in any dimension. It has no tail dependence.
+
+    Parameters
+    ----------
+    theta : float or array_like, optional
+        Zero is independence. Two series may have any value; more need at least 0.
+    k_dim, rotation : int, optional
+        See :class:`Family`.
+    """
+
+    def _unrotated(self, k: int) -> Kernel:
+        return FrankKernel(k)

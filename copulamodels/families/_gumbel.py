@@ -1,0 +1,76 @@
+"""The Gumbel family."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from copulamodels._typing import Array
+from copulamodels.families._archimedean import Archimedean, log_polynomial
+from copulamodels.families._family import ThetaFamily
+from copulamodels.families._kernel import Kernel, Parameter, diagonal_corners, rough_tau
+from copulamodels.numerics.points import Points
+from copulamodels.numerics.special import log1mexp_exp
+
+AT_LEAST_ONE = Parameter("theta", 1.0, np.inf, "[)", (1.0, np.inf))
+INFINITE_INFORMATION = "at theta = 1 the score has infinite variance"
+
+
+class GumbelKernel(Archimedean):
+    name = "Gumbel"
+
+    @property
+    def parameters(self) -> Sequence[Parameter]:
+        return [AT_LEAST_ONE]
+
+    def starts(self, points: Points) -> list[Array]:
+        return [np.array([1.0 / (1.0 - max(rough_tau(points), 0.02))])]
+
+    def irregularity(self, theta: Array, free: Array) -> str | None:
+        return INFINITE_INFORMATION if free[0] and theta[0] == 1.0 else None
+
+    def generator(self, points: Points, theta: Array) -> tuple[Array, Array]:
+        t, log_a = theta[..., 0], points.log_log_u
+        return t * log_a, np.log(t) + (t - 1.0) * log_a - points.log_u
+
+    def log_derivative(self, order: int, log_t: Array, theta: Array) -> Array:
+        t = theta[..., 0]
+        log_x = log_t / t
+        if order == 0:
+            return -np.exp(log_x)
+        polynomial = log_polynomial(
+            order, log_x, -np.log(t), lambda m, j: m - j + j * (t - 1.0) / t, lambda m, j: 1.0 / t
+        )
+        return polynomial - np.exp(log_x) - order * log_t
+
+    def draw(self, n: int, theta: Array, rng: np.random.Generator) -> Array:
+        # Marshall and Olkin's frailty, a positive stable variable by Kanter's formula.
+        alpha = 1.0 / theta[..., 0]
+        angle, rest = np.pi * (1.0 - rng.random(n)), np.maximum(1.0 - alpha, 1e-100)
+        scaled_log_frailty = (
+            alpha * np.log(np.sin(alpha * angle))
+            - np.log(np.sin(angle))
+            + rest * np.log(np.sin(rest * angle) / rng.standard_exponential(n))
+        )
+        log_a = alpha * np.log(rng.standard_exponential((self.k, n))) - scaled_log_frailty
+        return -np.exp(log_a) - log1mexp_exp(log_a)
+
+    def kendall_tau(self, theta: Array) -> Array:
+        return (theta[..., 0] - 1.0) / theta[..., 0]
+
+    def corners(self, theta: Array) -> Array:
+        return diagonal_corners(0.0, 2.0 - np.exp2(1.0 / theta[..., 0]))
+
+
+class Gumbel(ThetaFamily):
+    """The Gumbel copula, in any dimension, with upper tail dependence ``2 - 2**(1 / theta)``.
+
+    Parameters
+    ----------
+    theta : float or array_like, optional
+        At least 1, which is independence.
+    k_dim, rotation : int, optional
+        See :class:`Family`.
+    """
+
+    def _unrotated(self, k: int) -> Kernel:
+        return GumbelKernel(k)

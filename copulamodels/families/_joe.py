@@ -1,0 +1,82 @@
+"""The Joe family."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from copulamodels._typing import Array, Real
+from copulamodels.families._archimedean import Archimedean, log_polynomial
+from copulamodels.families._family import ThetaFamily
+from copulamodels.families._gumbel import AT_LEAST_ONE, INFINITE_INFORMATION
+from copulamodels.families._kernel import Kernel, Parameter, diagonal_corners, rough_tau
+from copulamodels.numerics.points import Points
+from copulamodels.numerics.special import NEGLIGIBLE, log1mexp, log1mexp_exp, log_add
+
+
+def joe_generator(points: Points, excess: Real) -> tuple[Array, Array]:
+    """``log phi`` and ``log |phi'|`` for ``phi = -log(1 - (1 - u)**(1 + excess))``."""
+    log_power = (1.0 + excess) * points.log_v
+    # Where log(1 - u) underflows, 1 - (1 - u)**theta is theta u.
+    tiny = points.logits < NEGLIGIBLE - 200.0
+    phi = np.where(tiny, -np.log1p(excess) - points.logits, -log1mexp(log_power))
+    log_phi = np.where(log_power < NEGLIGIBLE, log_power, np.log(np.maximum(phi, 1e-300)))
+    return log_phi, np.log1p(excess) + excess * points.log_v + phi
+
+
+def joe_log_derivative(order: int, log_t: Array, excess: Real) -> Array:
+    """The log of the absolute derivative of ``psi = 1 - (1 - exp(-t))**(1 / (1 + excess))``."""
+    alpha, t, log_h = 1.0 / (1.0 + excess), np.exp(log_t), log1mexp_exp(log_t)
+    if order == 0:
+        return np.where(t > -NEGLIGIBLE, np.log(alpha) - t, log1mexp(alpha * log_h))
+    return alpha * log_h + log_polynomial(
+        order, -t - log_h, np.log(alpha), lambda m, j: j, lambda m, j: j - 2 + excess * alpha
+    )
+
+
+class JoeKernel(Archimedean):
+    name = "Joe"
+
+    @property
+    def parameters(self) -> Sequence[Parameter]:
+        return [AT_LEAST_ONE]
+
+    def starts(self, points: Points) -> list[Array]:
+        tau = max(rough_tau(points), 0.02)
+        return [np.array([1.0 + (1.72 + 0.28 * tau) * tau / (1.0 - tau)])]
+
+    def irregularity(self, theta: Array, free: Array) -> str | None:
+        return INFINITE_INFORMATION if free[0] and theta[0] == 1.0 else None
+
+    def generator(self, points: Points, theta: Array) -> tuple[Array, Array]:
+        return joe_generator(points, theta[..., 0] - 1.0)
+
+    def log_derivative(self, order: int, log_t: Array, theta: Array) -> Array:
+        return joe_log_derivative(order, log_t, theta[..., 0] - 1.0)
+
+    def logpdf(self, points: Points, theta: Array) -> Array:
+        if points.k > 2:
+            return super().logpdf(points, theta)
+        t = theta[..., 0]
+        low, high = points.remember("ascending_log_v", lambda: np.sort(points.log_v, axis=0))
+        log_h = t * high + np.log1p(np.exp(t * (low - high)) * -np.expm1(t * high))
+        with np.errstate(divide="ignore"):
+            last = log_add(np.log(t - 1.0), log_h)
+        return (1.0 / t - 2.0) * log_h + (t - 1.0) * (low + high) + last
+
+    def corners(self, theta: Array) -> Array:
+        return diagonal_corners(0.0, 2.0 - np.exp2(1.0 / theta[..., 0]))
+
+
+class Joe(ThetaFamily):
+    """The Joe copula, in any dimension, with upper tail dependence ``2 - 2**(1 / theta)``.
+
+    Parameters
+    ----------
+    theta : float or array_like, optional
+        At least 1, which is independence.
+    k_dim, rotation : int, optional
+        See :class:`Family`.
+    """
+
+    def _unrotated(self, k: int) -> Kernel:
+        return JoeKernel(k)

@@ -1,0 +1,167 @@
+"""Finite mixtures of any families."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from copulamodels._typing import Array, Real
+from copulamodels.families._blend import Blend, Part
+from copulamodels.families._family import Family, frozen_value
+from copulamodels.families._kernel import Kernel, Parameter
+from copulamodels.numerics.points import Points
+from copulamodels.numerics.region import Region
+
+
+class MixtureKernel(Blend):
+    """``theta`` is each component's in turn, and then every weight but the last."""
+
+    name = "Mixture"
+
+    def __init__(self, kernels: Sequence[Kernel]) -> None:
+        super().__init__(kernels[0].k)
+        self._kernels = kernels
+        ends = np.cumsum([len(kernel.parameters) for kernel in kernels])
+        self._slices = [slice(start, end) for start, end in zip([0, *ends], ends, strict=False)]
+        self._weights = slice(ends[-1], None)
+        directions = {kernel.direction for kernel in kernels if kernel.parameters}
+        self.direction = directions.pop() if len(directions) == 1 else 0
+        self.two_sided = any(kernel.two_sided for kernel in kernels)
+        self.radial = all(kernel.radial for kernel in kernels)
+        self.exchangeable = all(kernel.exchangeable for kernel in kernels)
+
+    @cached_property
+    def parameters(self) -> Sequence[Parameter]:
+        own = [
+            replace(parameter, name=f"c{number}.{parameter.name}")
+            for number, kernel in enumerate(self._kernels, start=1)
+            for parameter in kernel.parameters
+        ]
+        numbers = range(1, len(self._kernels))
+        return own + [Parameter(f"c{i}.weight", 0.0, 1.0, "[]", (0.0, 1.0)) for i in numbers]
+
+    def names(self, columns: Sequence[str]) -> list[str]:
+        own = [
+            f"c{number}.{name}"
+            for number, kernel in enumerate(self._kernels, start=1)
+            for name in kernel.names(columns)
+        ]
+        return own + super().names(columns)[self._weights]
+
+    @cached_property
+    def region(self) -> Region:
+        size = len(self._kernels) - 1
+        simplex = Region.box([(0.0, 1.0)] * size)
+        if size > 1:
+            simplex = replace(simplex, matrix=-np.ones((1, size)), offset=-np.ones(1))
+        return Region.join([*(kernel.region for kernel in self._kernels), simplex])
+
+    def check(self, values: Sequence[Real | None]) -> None:
+        for kernel, own in zip(self._kernels, self._slices, strict=True):
+            kernel.check(values[own])
+        super().check(values)
+        if np.any(sum(w for w in values[self._weights] if w is not None) > 1.0 + 1e-9):
+            raise ValueError("The weights of a mixture must not sum to more than one.")
+
+    def starts(self, points: Points) -> list[Array]:
+        # All components alike, and then each in turn heavier and more dependent than the rest.
+        count = len(self._kernels)
+        noise = np.random.default_rng(0).logistic(size=points.logits.shape)
+        weaker = Points(0.8 * points.logits + 0.6 * noise)
+        plain = [kernel.starts(points)[0] for kernel in self._kernels]
+        weak = [kernel.starts(weaker)[0] for kernel in self._kernels]
+        out = [np.concatenate([*plain, np.full(count - 1, 1.0 / count)])]
+        for lead in range(count):
+            weights = np.where(np.arange(count) == lead, 0.7, 0.3 / (count - 1))
+            out.append(np.concatenate([*weak[:lead], plain[lead], *weak[lead + 1 :], weights[:-1]]))
+        return out
+
+    def irregularity(self, theta: Array, free: Array) -> str | None:
+        for (weight, kernel, own), where in zip(self.parts(theta), self._slices, strict=True):
+            reason = kernel.irregularity(own, free[where])
+            if weight > 0 and reason is not None:
+                return reason
+        return None
+
+    def parts(self, theta: Array) -> list[Part]:
+        weights = theta[..., self._weights]
+        last = 1.0 - weights.sum(axis=-1)
+        shares = [*np.moveaxis(weights, -1, 0), np.where(np.abs(last) < 1e-9, 0.0, last)]
+        return [
+            Part(share, kernel, theta[..., own])
+            for share, kernel, own in zip(shares, self._kernels, self._slices, strict=True)
+        ]
+
+    def by_pair(self, theta: Array) -> tuple[Kernel, Array]:
+        pairs = [kernel.by_pair(own) for _, kernel, own in self.parts(theta)]
+        blocks = [own for _, own in pairs] + [theta[..., None, self._weights]]
+        shape = np.broadcast_shapes(*(block.shape[:-1] for block in blocks))
+        spread = [np.broadcast_to(block, (*shape, block.shape[-1])) for block in blocks]
+        return MixtureKernel([kernel for kernel, _ in pairs]), np.concatenate(spread, axis=-1)
+
+
+class Mixture(Family):
+    """A weighted average of copulas.
+
+    In a model, component ``i``'s parameters are named ``copula.c<i>.<name>``, and its weight
+    ``copula.c<i>.weight``. The last weight is what the others leave.
+
+    Parameters
+    ----------
+    components : sequence of Family
+        Two or more families, each with its own rotation and given or free parameters.
+    weights : array_like, optional
+        One per component, summing to one; or an array with such a row for each point.
+    k_dim, rotation : int, optional
+        See :class:`Family`.
+    """
+
+    _arguments = ("components", "weights")
+    components: tuple[Family, ...]
+    weights: Array | None
+
+    def __init__(
+        self,
+        components: Sequence[Family],
+        weights: ArrayLike | None = None,
+        *,
+        k_dim: int | None = None,
+        rotation: int = 0,
+    ) -> None:
+        parts = tuple(components) if isinstance(components, Sequence) else ()
+        if len(parts) < 2 or not all(isinstance(part, Family) for part in parts):
+            raise TypeError(
+                "components must be a list of two or more families, such as "
+                f"[Clayton(), Gumbel()]; got {components!r}."
+            )
+        shares = frozen_value("weights", weights, max_ndim=2)
+        if shares is not None:
+            if np.shape(shares)[-1:] != (len(parts),):
+                raise ValueError(f"weights must have one entry for each of {len(parts)} components.")
+            if (shares < 0).any() or not np.allclose(shares.sum(axis=-1), 1.0, rtol=0, atol=1e-9):
+                raise ValueError(f"weights must be at least 0 and sum to one; got {weights!r}.")
+        if k_dim is None:
+            k_dim = next((part._stated_dim for part in parts if part._stated_dim), None)
+        self._set(k_dim, rotation, components=parts, weights=shares)
+
+    def _unrotated(self, k: int) -> Kernel:
+        return MixtureKernel([part._kernel(k) for part in self.components])
+
+    def _values(self, k: int) -> list[Real]:
+        for part in self.components:
+            part._kernel(k)  # reports a component of another dimension
+        values = [value for part in self.components for value in part._values(k)]
+        if self.weights is None:
+            return values + [None] * (len(self.components) - 1)
+        return values + list(self.weights.T[:-1])
+
+    def _keywords(self, values: Iterator[float], k: int) -> dict[str, Any]:
+        components = [part._with_values(values, k) for part in self.components]
+        weights = [next(values) for _ in self.components[1:]]
+        return {"components": components, "weights": [*weights, max(1.0 - sum(weights), 0.0)]}
+
+    def _label(self) -> str:
+        return f"{super()._label()} ({'; '.join(part._label() for part in self.components)})"

@@ -1,0 +1,107 @@
+"""Densities and distribution functions at the extremes, with mpmath as the judge."""
+
+import itertools
+
+import mpmath as mp
+import numpy as np
+import pytest
+
+from copulamodels import families as f
+from tests import exact
+
+LEVELS = [1e-15, 1e-6, 0.002, 0.3, 0.5, 0.93, 1 - 1e-6, 1 - 1e-15]
+SQUARE = np.array(list(itertools.combinations_with_replacement(LEVELS, 2)))
+SQUARE[::2] = SQUARE[::2, ::-1]
+
+
+def cube(k, size):
+    points = np.random.default_rng(k).choice(LEVELS, (size, k))
+    return np.vstack([points, np.repeat([[1e-15], [0.3], [1 - 1e-15]], k, axis=1)])
+
+
+def assert_log_close(found, expected):
+    expected = np.array([float(value) for value in expected])
+    outside = np.isneginf(expected)
+    assert np.isneginf(found[outside]).all()
+    error = np.abs(found[~outside] - expected[~outside])
+    assert (error <= 1e-8 * np.maximum(1, np.abs(expected[~outside]))).all(), error.max()
+
+
+CLOSED_FORMS = [
+    *[(f.Clayton, exact.clayton_cdf, (t,)) for t in (-0.9, -0.5, -1e-9, 1e-9, 2, 200)],
+    *[(f.Gumbel, exact.gumbel_cdf, (t,)) for t in (1, 1 + 1e-9, 1.5, 60, 100)],
+    *[(f.Joe, exact.joe_cdf, (t,)) for t in (1, 1 + 1e-9, 2, 100)],
+    *[(f.Frank, exact.frank_cdf, (t,)) for t in (-500, -4, -1e-9, 1e-9, 5, 500)],
+    *[(f.Plackett, exact.plackett_cdf, (t,)) for t in (1e-6, 0.3, 1 - 1e-9, 1 + 1e-9, 7, 1e6)],
+    *[
+        (family, cdf, taus)
+        for family, cdf in [
+            (f.JoeClayton, exact.joe_clayton_cdf),
+            (f.SymmetrizedJoeClayton, exact.symmetrized_cdf),
+        ]
+        for taus in [(1e-9, 1e-9), (0.3, 0.6), (0.97, 0.01), (0.02, 0.98), (0.95, 0.95)]
+    ],
+]
+IDS = [f"{family.__name__}{params}" for family, _, params in CLOSED_FORMS]
+
+
+@pytest.mark.parametrize(("family", "cdf", "params"), CLOSED_FORMS, ids=IDS)
+def test_bivariate_closed_forms(family, cdf, params):
+    copula = family(*params)
+    density = [mp.log(exact.mixed_derivative(cdf, u, 2, *params)) for u in SQUARE]
+    assert_log_close(copula.logpdf(SQUARE), density)
+    conditional = [float(exact.mixed_derivative(cdf, u, 1, *params)) for u in SQUARE]
+    np.testing.assert_allclose(copula.rosenblatt(SQUARE)[:, 1], conditional, rtol=1e-9, atol=1e-12)
+    with mp.workdps(2000):
+        values = [float(cdf([mp.mpf(v) for v in u], *map(mp.mpf, params))) for u in SQUARE]
+    # A survival copula's cdf is a difference, and so right in absolute terms only.
+    floor = 1e-15 if family is f.SymmetrizedJoeClayton else 1e-300
+    np.testing.assert_allclose(copula.cdf(SQUARE), values, rtol=1e-10, atol=floor)
+
+
+@pytest.mark.parametrize(
+    ("family", "cdf", "theta"),
+    [
+        *[(f.Clayton, exact.clayton_cdf, t) for t in (1e-9, 200)],
+        *[(f.Gumbel, exact.gumbel_cdf, t) for t in (1, 1 + 1e-9, 100)],
+        *[(f.Joe, exact.joe_cdf, t) for t in (1, 1 + 1e-9, 100)],
+        *[(f.Frank, exact.frank_cdf, t) for t in (1e-9, 500)],
+    ],
+)
+@pytest.mark.parametrize("k", [3, 7])
+def test_archimedean_densities_in_more_dimensions(family, cdf, theta, k):
+    points = cube(k, 12 if k == 3 else 2)
+    expected = [mp.log(exact.archimedean_pdf(cdf, u, theta)) for u in points]
+    assert_log_close(family(theta, k_dim=k).logpdf(points), expected)
+
+
+@pytest.mark.parametrize("nu", [None, 1, 2.5, 30, 1e3, 1e6])
+@pytest.mark.parametrize(("k", "rho"), [(2, -0.9999), (2, 1e-9), (2, 0.9999), (3, -0.3), (7, 0.9999)])
+def test_elliptical_densities(k, rho, nu):
+    points = SQUARE if k == 2 else cube(k, 6)
+    matrix = np.full((k, k), rho)
+    np.fill_diagonal(matrix, 1)
+    copula = f.Gaussian(matrix) if nu is None else f.StudentT(matrix, nu)
+    with mp.workdps(60):
+        expected = [exact.elliptical_logpdf([mp.mpf(v) for v in u], matrix, nu) for u in points]
+    assert_log_close(copula.logpdf(points), expected)
+    # So many rows are served by the interpolated quantile.
+    assert_log_close(copula.logpdf(np.tile(points, (40, 1)))[: len(points)], expected)
+
+
+@pytest.mark.parametrize("nu", [None, 0.7, 4.3, 300])
+@pytest.mark.parametrize("rho", [-0.9999, -0.4, 0.6, 0.9999])
+def test_bivariate_elliptical_cdf(rho, nu):
+    points = [(1e-12, 1e-12), (1e-6, 0.3), (0.3, 0.31), (0.3, 0.7), (0.5, 0.5), (0.999, 0.002)]
+    copula = f.Gaussian(rho) if nu is None else f.StudentT(rho, nu)
+    with mp.workdps(25):
+        expected = [float(exact.elliptical_cdf(u, v, rho, nu)) for u, v in points]
+    np.testing.assert_allclose(copula.cdf(points), expected, rtol=1e-9, atol=1e-40)
+
+
+def test_survival_gumbel_near_its_corner():
+    u = [0.0020, 0.0021]
+    with mp.workdps(60):
+        turned = [1 - mp.mpf(v) for v in u]
+        expected = mp.log(exact.mixed_derivative(exact.gumbel_cdf, turned, 2, 60.5))
+    assert f.Gumbel(60.5, rotation=180).logpdf(u) == pytest.approx(float(expected), rel=1e-11)
