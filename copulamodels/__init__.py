@@ -1,0 +1,28 @@
+"""Copula models of time series.
+
+The public names are those listed here and in ``families``, ``datasets`` and ``exceptions``.
+Every other module is internal.
+"""
+
+from copulamodels import datasets, exceptions, families
+from copulamodels._version import __version__
+from copulamodels.data.transforms import log_returns, pseudo_obs
+from copulamodels.margins.arch_margin import ArchMargin
+from copulamodels.margins.iid import IIDMargin
+from copulamodels.margins.nonparametric import EmpiricalMargin
+from copulamodels.model import CopulaModel
+from copulamodels.results.results import CopulaResults
+
+__all__ = [
+    "ArchMargin",
+    "CopulaModel",
+    "CopulaResults",
+    "EmpiricalMargin",
+    "IIDMargin",
+    "__version__",
+    "datasets",
+    "exceptions",
+    "families",
+    "log_returns",
+    "pseudo_obs",
+]

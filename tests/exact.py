@@ -126,12 +126,18 @@ def archimedean_pdf(cdf, u, theta):
             return scale * clayton_cdf(u, theta) ** (1 + k * theta)
         if cdf is frank_cdf:
             w = -mp.expm1(-theta) * mp.fprod(mp.expm1(-theta * v) / mp.expm1(-theta) for v in u)
-            terms = (mp.stirling2(k, j) * mp.fac(j - 1) * (w / (1 - w)) ** j for j in range(1, k + 1))
+            terms = (
+                mp.stirling2(k, j) * mp.fac(j - 1) * (w / (1 - w)) ** j for j in range(1, k + 1)
+            )
             return sum(terms) / theta * mp.fprod(theta / mp.expm1(theta * v) for v in u)
         if cdf is gumbel_cdf:
             t = sum((-mp.log(v)) ** theta for v in u)
             total = sum(
-                (-1) ** (k - j) * alpha**i * mp.stirling1(k, i) * mp.stirling2(i, j) * t ** (alpha * j)
+                (-1) ** (k - j)
+                * alpha**i
+                * mp.stirling1(k, i)
+                * mp.stirling2(i, j)
+                * t ** (alpha * j)
                 for j in range(1, k + 1)
                 for i in range(j, k + 1)
             )

@@ -11,8 +11,8 @@ import numpy as np
 from copulamodels._typing import Array, Real
 from copulamodels.families._kernel import Kernel
 from copulamodels.numerics.points import Points
-from copulamodels.numerics.quadrature import unit_rule
-from copulamodels.numerics.special import log_add, log_sum, softplus
+from copulamodels.numerics.quadrature import square_rule, unit_rule
+from copulamodels.numerics.special import log_add, log_sum, logit_from_log, softplus
 
 
 class Archimedean(Kernel):
@@ -48,6 +48,16 @@ class Archimedean(Kernel):
             return 1.0 - 4.0 * weights @ np.exp(log_phi - log_slope)[0]
 
         return np.apply_along_axis(one, -1, theta)
+
+    def spearman_rho(self, theta: Array) -> Array:
+        # Over the half below the diagonal, where the cdf is smooth however strong the dependence.
+        grid, weights = square_rule(0.06)
+        square = Points(grid)
+        half = Points(np.stack([grid[0], logit_from_log(square.log_u.sum(axis=0))]))
+        weights, independent = 24.0 * weights * half.u[0], half.u.prod(axis=0)
+        return np.apply_along_axis(
+            lambda row: weights @ (self.cdf(half, row) - independent), -1, theta
+        )
 
 
 def log_polynomial(

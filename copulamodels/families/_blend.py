@@ -32,7 +32,9 @@ class Blend(Kernel):
         for weight, kernel, own in self.parts(theta):
             with np.errstate(divide="ignore", invalid="ignore"):
                 log_weight = np.log(weight)
-            out.append(log_weight + (kernel.logpdf(points, own) if points.k > 1 else 0 * points.u[0]))
+            out.append(
+                log_weight + (kernel.logpdf(points, own) if points.k > 1 else 0 * points.u[0])
+            )
         return np.stack(out)
 
     def logpdf(self, points: Points, theta: Array) -> Array:
@@ -43,7 +45,9 @@ class Blend(Kernel):
 
     def log_conditional(self, points: Points, theta: Array) -> Array:
         shares = self._log_shares(points.head(points.k - 1), theta)
-        each = np.stack([kernel.log_conditional(points, own) for _, kernel, own in self.parts(theta)])
+        each = np.stack(
+            [kernel.log_conditional(points, own) for _, kernel, own in self.parts(theta)]
+        )
         return log_sum(shares + each) - log_sum(shares)
 
     def draw(self, n: int, theta: Array, rng: np.random.Generator) -> Array:

@@ -122,7 +122,7 @@ class Elliptical(Kernel):
 
     def __init__(self, k: int, heavy: bool = False, equi: bool = False) -> None:
         super().__init__(k)
-        self.heavy = heavy
+        self.heavy, self.profiled = heavy, int(heavy)
         self.name = "Student t" if heavy else "Gaussian"
         self.exchangeable = equi or k == 2
         self._n_pairs = k * (k - 1) // 2

@@ -156,7 +156,9 @@ class Family(ABC):
                     f"{self!r} has no value for {', '.join(names)}. Give one, or fit a model "
                     "and use its result's copula."
                 )
-            raise ValueError(f"{self!r} leaves out {len(missing)} values, but args has {len(args)}.")
+            raise ValueError(
+                f"{self!r} leaves out {len(missing)} values, but args has {len(args)}."
+            )
         for i, value in zip(missing, args, strict=True):
             values[i] = frozen_value(kernel.parameters[i].name, value)
         if args:

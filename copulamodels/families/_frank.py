@@ -98,6 +98,9 @@ class FrankKernel(Archimedean):
     def kendall_tau(self, theta: Array) -> Array:
         return np.sign(theta[..., 0]) * super().kendall_tau(np.abs(theta))
 
+    def spearman_rho(self, theta: Array) -> Array:
+        return np.sign(theta[..., 0]) * super().spearman_rho(np.abs(theta))
+
     def corners(self, theta: Array) -> Array:
         return diagonal_corners(np.zeros(theta.shape[:-1]), 0.0)
 

@@ -107,6 +107,8 @@ class Kernel(ABC):
     radial = False
     # Whether every pair has the same copula.
     exchangeable = True
+    # How many of the last parameters an inversion of tau or rho leaves to the likelihood.
+    profiled = 0
 
     def __init__(self, k: int) -> None:
         self.k = k

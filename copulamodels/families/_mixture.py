@@ -140,7 +140,9 @@ class Mixture(Family):
         shares = frozen_value("weights", weights, max_ndim=2)
         if shares is not None:
             if np.shape(shares)[-1:] != (len(parts),):
-                raise ValueError(f"weights must have one entry for each of {len(parts)} components.")
+                raise ValueError(
+                    f"weights must have one entry for each of {len(parts)} components."
+                )
             if (shares < 0).any() or not np.allclose(shares.sum(axis=-1), 1.0, rtol=0, atol=1e-9):
                 raise ValueError(f"weights must be at least 0 and sum to one; got {weights!r}.")
         if k_dim is None:

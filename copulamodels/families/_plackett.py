@@ -14,7 +14,6 @@ from copulamodels.numerics.points import Points
 from copulamodels.numerics.special import softplus
 
 
-
 def _reflected_terms(points: Points, log_theta: Real) -> tuple[Real, Array, Array]:
     """``theta - 1``, ``u + v - 2 u v`` and the discriminant, reflected so that none is negative."""
     points, excess = turned_where(points, log_theta < 0), np.expm1(np.abs(log_theta))

@@ -76,7 +76,9 @@ def test_archimedean_densities_in_more_dimensions(family, cdf, theta, k):
 
 
 @pytest.mark.parametrize("nu", [None, 1, 2.5, 30, 1e3, 1e6])
-@pytest.mark.parametrize(("k", "rho"), [(2, -0.9999), (2, 1e-9), (2, 0.9999), (3, -0.3), (7, 0.9999)])
+@pytest.mark.parametrize(
+    ("k", "rho"), [(2, -0.9999), (2, 1e-9), (2, 0.9999), (3, -0.3), (7, 0.9999)]
+)
 def test_elliptical_densities(k, rho, nu):
     points = SQUARE if k == 2 else cube(k, 6)
     matrix = np.full((k, k), rho)

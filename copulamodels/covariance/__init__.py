@@ -1,0 +1,1 @@
+"""Covariances of the estimates, in the coordinates of the search."""

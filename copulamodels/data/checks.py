@@ -1,0 +1,111 @@
+"""Checks that the series can be modelled together."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from copulamodels._typing import Array
+from copulamodels.data.dates import show
+from copulamodels.data.panel import Column, Panel
+from copulamodels.exceptions import DataError
+
+MIN_OVERLAP = 20
+
+
+def check_shape(panel: Panel) -> None:
+    """Raise unless there are two or more series, each with values that vary."""
+    k, n = panel.values.shape
+    if k < 2:
+        raise DataError(
+            f"A copula needs at least two series, but the data have only {panel.names[0]!r}. "
+            "Give one column for each series."
+        )
+    if n < MIN_OVERLAP <= k:
+        raise DataError(f"The data have {n} rows and {k} columns. Transpose them: a row per date.")
+    for name, values in zip(panel.names, panel.values, strict=True):
+        observed = values[~np.isnan(values)]
+        if not observed.size:
+            raise DataError(f"Column {name!r} has no values. Remove it.")
+        if observed.size > 1 and _is_constant(observed):
+            raise DataError(
+                f"Column {name!r} is constant (always {observed[0]:g}), so it has no dependence "
+                "to measure. Remove it."
+            )
+
+
+def _is_constant(values: Array) -> bool:
+    low, high = values.min(), values.max()
+    return bool(high - low <= 1e-12 * max(abs(low), abs(high)))
+
+
+def common_rows(row_sets: Sequence[Array]) -> Array:
+    """The rows that are in every one of the sorted sets."""
+    return np.flatnonzero(np.bincount(np.concatenate(row_sets)) == len(row_sets))
+
+
+def check_overlap(
+    names: Sequence[str], row_sets: Sequence[Array], overlap: Array, index: pd.Index
+) -> None:
+    """Raise unless the series share enough dates."""
+    needed = max(MIN_OVERLAP, len(names) + 1)
+    if overlap.size >= needed:
+        return
+    shortest = sorted(zip(names, row_sets, strict=True), key=lambda item: item[1].size)[:6]
+    spans = "; ".join(
+        f"{name!r} has {rows.size} from {show(index[rows[0]])} to {show(index[rows[-1]])}"
+        for name, rows in shortest
+    )
+    remedy = "Remove the series that limits the overlap, or use longer samples."
+    if isinstance(index, pd.DatetimeIndex) and (index != index.normalize()).any():
+        remedy += " If these are daily data stamped at different hours, normalize() each index."
+    raise DataError(
+        f"Too little overlap: the series share {overlap.size} dates, and at least {needed} are "
+        f"needed ({spans}). {remedy}"
+    )
+
+
+def check_distinct_movement(names: Sequence[str], values: Array) -> None:
+    """Raise if, on the overlap, a series is constant or a monotone function of another."""
+    for name, row in zip(names, values, strict=True):
+        if _is_constant(row):
+            raise DataError(
+                f"Column {name!r} is constant on the dates that all series share. Remove it, or "
+                "set its filled-in values to NaN."
+            )
+    # Perfectly dependent series never change in opposite directions, or never in the same one.
+    changes = np.sign(np.diff(values[:, :200], axis=1))
+    agreement, moving = changes @ changes.T, np.abs(changes) @ np.abs(changes).T
+    for i, j in np.argwhere(np.abs(agreement) == moving):
+        if i >= j:
+            continue
+        for sign, kind in ((1.0, "an increasing"), (-1.0, "a decreasing")):
+            second = sign * values[j]
+            if (np.diff(second[np.lexsort((second, values[i]))]) >= 0).all():
+                raise DataError(
+                    f"Columns {names[i]!r} and {names[j]!r} are perfectly dependent: one is "
+                    f"{kind} function of the other, so their copula has no density. Remove one."
+                )
+
+
+def looks_like_levels(column: Column) -> str | None:
+    """A warning if the series wanders as a price does."""
+    centred = column.values - column.values.mean()
+    persistence = 1.0 - 0.5 * np.square(np.diff(centred)).sum() / (centred @ centred)
+    if persistence < (0.9 if column.values.min() > 0 else 0.98):
+        return None
+    return (
+        f"Column {column.name!r} looks like price levels: its autocorrelation is "
+        f"{persistence:.3f}. If it is, model cm.log_returns(prices) instead."
+    )
+
+
+def looks_uniform(column: Column) -> str | None:
+    """A warning if the series has already been transformed to (0, 1)."""
+    values = column.values
+    if values.min() < 0 or values.max() > 1 or abs(values.mean() - 0.5) > 0.2 or values.std() < 0.2:
+        return None
+    return (
+        f"Column {column.name!r} looks like uniforms, but is given a margin for returns. If it "
+        "is already transformed to (0, 1), use margins='uniform'."
+    )

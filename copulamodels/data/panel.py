@@ -1,0 +1,279 @@
+"""Any container of series as one array of doubles, with its rows in time order."""
+
+import warnings
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from copulamodels._typing import Array
+from copulamodels.data.dates import is_dated, looks_like_date, on_one_calendar, read_index, show
+from copulamodels.data.values import read_values
+from copulamodels.exceptions import DataError, DataWarning
+
+REORDERED = (
+    "The rows have no dates and their numbers are out of order, so they were sorted by number. "
+    "If they were already in time order, call reset_index(drop=True) first."
+)
+
+
+def label_text(label: Hashable) -> str:
+    """A column label as it appears in parameter names."""
+    return "_".join(map(str, label)) if isinstance(label, tuple) else str(label)
+
+
+@dataclass(frozen=True)
+class Panel:
+    """Series on one calendar.
+
+    ``values`` has a row for each series and NaN where it is not observed. ``source`` gives, for
+    each date, the row of the user's table of ``source_length`` rows; it is None if the series
+    came with indexes of their own. ``reordered`` says that labels other than dates were sorted.
+    """
+
+    values: Array
+    index: pd.Index
+    labels: tuple[Hashable, ...]
+    source: Array | None = None
+    source_length: int = 0
+    reordered: bool = False
+
+    @property
+    def names(self) -> list[str]:
+        """The labels as text."""
+        return [label_text(label) for label in self.labels]
+
+    def frame(self, values: Array | None = None) -> pd.DataFrame:
+        """The data, or other ``values`` of their shape, with the user's labels."""
+        table = self.values if values is None else values
+        return pd.DataFrame(table.T, index=self.index, columns=list(self.labels), copy=True)
+
+    def warn_if_reordered(self, stacklevel: int) -> None:
+        """Tell the user that row numbers, which may not be the order of time, were sorted."""
+        if self.reordered:
+            warnings.warn(REORDERED, DataWarning, stacklevel=stacklevel)
+
+
+@dataclass(frozen=True)
+class Column:
+    """The observed values of one series, and the rows of the panel that they belong to."""
+
+    name: str
+    values: Array
+    rows: Array
+
+    @classmethod
+    def of(cls, panel: Panel, position: int) -> "Column":
+        """One series of a panel."""
+        rows = np.flatnonzero(~np.isnan(panel.values[position]))
+        return cls(label_text(panel.labels[position]), panel.values[position, rows], rows)
+
+
+def _first_value(column: pd.Series) -> object:
+    return next((cell for cell in column.dropna() if str(cell).strip()), None)
+
+
+def _with_date_column_as_index(frame: pd.DataFrame, owner: str) -> pd.DataFrame:
+    if frame.index.dtype.kind not in "iu":
+        return frame
+    dated = []
+    for position, (label, dtype) in enumerate(zip(frame.columns, frame.dtypes, strict=True)):
+        named = label_text(label).strip().lower() == "date"
+        if named or (dtype.kind not in "iuf" and _holds_dates(frame.iloc[:, position])):
+            dated.append(position)
+    if len(dated) > 1:
+        listed = " and ".join(repr(frame.columns[position]) for position in dated)
+        raise DataError(f"Columns {listed} of {owner} all hold dates. Keep one, as the index.")
+    if not dated:
+        return frame
+    others = [position for position in range(frame.shape[1]) if position != dated[0]]
+    return frame.iloc[:, others].set_axis(pd.Index(frame.iloc[:, dated[0]]), axis=0)
+
+
+def _holds_dates(column: pd.Series) -> bool:
+    first = _first_value(column)
+    if isinstance(first, str) and first.strip().replace(".", "", 1).isdigit():
+        return False  # 1234.5 is a number held as text
+    return looks_like_date(first)
+
+
+def is_polars(data: object) -> bool:
+    """Whether ``data`` is a polars object, without importing polars."""
+    return type(data).__module__.partition(".")[0] == "polars"
+
+
+def _from_polars(data: Any) -> pd.DataFrame:
+    # Lists need no pyarrow, and keep nulls, dates and time zones as they are.
+    if hasattr(data, "collect"):
+        data = data.collect()
+    columns = data.get_columns() if hasattr(data, "get_columns") else [data]
+    return pd.DataFrame({column.name: pd.Series(column.to_list()) for column in columns})
+
+
+def as_frame(data: object, owner: str, prefix: str = "y") -> pd.DataFrame:
+    """One table of any kind as a DataFrame, with a column of dates made its index."""
+    if isinstance(data, pd.Series):
+        return data.to_frame(f"{prefix}1" if data.name is None else data.name)
+    if is_polars(data):
+        data = _from_polars(data)
+    elif isinstance(data, np.ndarray) and data.dtype.names:
+        data = pd.DataFrame(data)
+    if isinstance(data, pd.DataFrame):
+        return _with_date_column_as_index(data, owner)
+    if isinstance(data, np.ma.MaskedArray):
+        data = data.astype(float).filled(np.nan)
+    try:
+        array = np.asarray(data)
+    except ValueError:
+        array = np.empty(())
+    if array.ndim not in (1, 2):
+        raise DataError(
+            f"{owner} must be a table with a row for each date and a column for each series, or "
+            f"a dict or list of pandas Series; got a {type(data).__name__} that is neither."
+        )
+    array = array[:, None] if array.ndim == 1 else array
+    return pd.DataFrame(array, columns=[f"{prefix}{j + 1}" for j in range(array.shape[1])])
+
+
+def read_table(frame: pd.DataFrame, index: pd.Index) -> Array:
+    """The cells of ``frame`` as doubles, with a row for each column."""
+    owners = [f"column {label!r}" for label in frame.columns]
+    if all(isinstance(dtype, np.dtype) and dtype.kind in "iuf" for dtype in frame.dtypes):
+        values = np.array(frame.to_numpy().T, dtype=float, order="C")
+    else:
+        values = np.array([read_values(frame.iloc[:, j], o, index) for j, o in enumerate(owners)])
+    infinite = np.isinf(values)
+    if infinite.any():
+        j, row = np.argwhere(infinite)[0]
+        raise DataError(
+            f"There is an infinite value in {owners[j]} at {show(index[row])}, as the return on "
+            "a price of zero would be. Correct it, or set it to NaN if it was not observed."
+        )
+    return values
+
+
+def _check_labels(index: pd.Index, values: Array, frame: pd.DataFrame) -> None:
+    def observed(rows: Array) -> str:
+        seen = frame.columns[~np.isnan(values[:, rows]).all(axis=1)]
+        return ("column " if len(seen) == 1 else "columns ") + ", ".join(map(repr, seen[:5]))
+
+    if index.hasnans:
+        raise DataError(
+            f"A row with values in {observed(index.isna())} has no date. Give it one, or remove it."
+        )
+    if not index.is_unique:
+        label = index[index.duplicated()][0]
+        kind, other = ("date", "") if is_dated(index) else ("label", ", or call reset_index")
+        raise DataError(
+            f"The {kind} {show(label)} is duplicated in {observed(np.asarray(index == label))}. "
+            f"Keep one row for each {kind}, as in data[~data.index.duplicated()]{other}."
+        )
+
+
+def _from_frame(frame: pd.DataFrame, owner: str) -> Panel:
+    if not frame.size:
+        raise DataError(f"There are no values in {owner}.")
+    index = read_index(frame.index, owner)
+    values = read_table(frame, index)
+    source = np.flatnonzero(~np.isnan(values).all(axis=0))
+    if source.size < len(index):
+        index, values = index[source], values[:, source]
+    _check_labels(index, values, frame)
+    reordered = False
+    if (is_dated(index) or index.dtype.kind in "iuf") and not index.is_monotonic_increasing:
+        order = index.argsort()
+        index, values, source = index[order], values[:, order], source[order]
+        # Row numbers start near zero; years and yyyymmdd numbers do not.
+        reordered = not is_dated(index) and index[0] < 1000
+    return Panel(values, index, tuple(frame.columns), source, len(frame), reordered)
+
+
+def _from_series(series: Mapping[Hashable, Any]) -> Panel:
+    owners = [f"column {label!r}" for label in series]
+    panels = []
+    for (label, data), owner in zip(series.items(), owners, strict=True):
+        frame = as_frame(data, owner)
+        if frame.shape[1] != 1:
+            raise DataError(f"{owner} must be one series, but has {frame.shape[1]} columns.")
+        panels.append(
+            _from_frame(frame.set_axis(pd.Index([label], tupleize_cols=False), axis=1), owner)
+        )
+    indexes = on_one_calendar([panel.index for panel in panels], owners)
+    lengths = {panel.source_length for panel in panels}
+    if len(lengths) > 1 and not is_dated(indexes[0]) and all(map(_is_unlabelled, series.values())):
+        raise DataError(
+            f"The series {', '.join(map(repr, series))} differ in length and have no dates, so it "
+            "is not known where they overlap. Give them dates, or pad them with NaN."
+        )
+    union = indexes[0]
+    for index, owner in zip(indexes[1:], owners[1:], strict=True):
+        if not (is_dated(index) or index.dtype.kind in "iuf" or index.isin(union).all()):
+            raise DataError(f"The row labels of {owner} have no order. Give the series dates.")
+        union = union.union(index) if not index.isin(union).all() else union
+    values = np.full((len(panels), len(union)), np.nan)
+    for j, (panel, index) in enumerate(zip(panels, indexes, strict=True)):
+        values[j, union.get_indexer(index)] = panel.values[0]
+    return Panel(values, union, tuple(series), reordered=any(p.reordered for p in panels))
+
+
+def _is_unlabelled(data: object) -> bool:
+    index = getattr(data, "index", None)
+    return not isinstance(index, pd.Index) or (
+        isinstance(index, pd.RangeIndex) and index.start == 0
+    )
+
+
+def read_panel(data: object, owner: str = "the data", prefix: str = "y") -> Panel:
+    """Read, align and order the user's series. Rows with no value at all are left out."""
+    if isinstance(data, list | tuple) and data and all(isinstance(s, pd.Series) for s in data):
+        labels = [f"{prefix}{j + 1}" if s.name is None else s.name for j, s in enumerate(data)]
+        _check_distinct([label_text(label) for label in labels])
+        data = dict(zip(labels, data, strict=True))
+    if isinstance(data, Mapping):
+        if not data:
+            raise DataError(f"There are no values in {owner}.")
+        plain = all(isinstance(value, np.ndarray | list | tuple) for value in data.values())
+        if plain and len({len(value) for value in data.values()}) == 1:
+            return read_panel(pd.DataFrame(dict(data)), owner)
+        panel = _from_series(data)
+    else:
+        panel = _from_frame(as_frame(data, owner, prefix), owner)
+    _check_distinct(panel.names)
+    panel.values.flags.writeable = False
+    return panel
+
+
+def _check_distinct(names: list[str]) -> None:
+    if len(set(names)) < len(names):
+        repeated = next(name for name in names if names.count(name) > 1)
+        raise DataError(
+            f"More than one column is named {repeated!r}. Rename them, or pass a dict whose keys "
+            "are the names."
+        )
+
+
+def read_regressors(x: object, argument: str, panel: Panel, column: Column) -> Panel:
+    """The regressors ``x`` on the dates of ``column``, with NaN where they have no value.
+
+    A pandas object is matched by its index. Anything else is matched by position, to the rows
+    of the user's table or else to the observed values of the column.
+    """
+    owner = f"{argument} of column {column.name!r}"
+    own, dates = read_panel(x, owner, prefix="x"), panel.index[column.rows]
+    if is_dated(own.index) or isinstance(x, pd.Series | pd.DataFrame) or own.source is None:
+        theirs, ours = on_one_calendar([own.index, dates], [owner, f"column {column.name!r}"])
+        found = theirs.get_indexer(ours)
+    elif panel.source is not None and own.source_length == panel.source_length:
+        found = own.index.get_indexer(panel.source[column.rows])
+    elif own.source_length == column.rows.size:
+        place = column.rows if panel.source is None else panel.source[column.rows]
+        found = own.index.get_indexer(place.argsort().argsort())
+    else:
+        raise DataError(
+            f"{owner} has {own.source_length} rows and no dates, but the column has "
+            f"{column.rows.size} values. Pass a pandas object with the dates of the data."
+        )
+    padded = np.hstack([own.values, np.full((len(own.values), 1), np.nan)])
+    return replace(own, values=padded[:, found], index=dates, source=None)

@@ -1,0 +1,1 @@
+"""Estimators. None of them knows any one family or margin."""

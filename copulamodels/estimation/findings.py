@@ -1,0 +1,85 @@
+"""What the user should be told about an estimate, whichever method gave it."""
+
+import numpy as np
+
+from copulamodels._typing import Array
+from copulamodels.covariance.inverse import Inverse
+from copulamodels.estimation.search import Note
+from copulamodels.exceptions import BoundaryWarning, DependenceWarning, StandardErrorWarning
+from copulamodels.families._measures import MEASURES, by_pair
+from copulamodels.likelihood.joint import Likelihood
+from copulamodels.numerics.correlation import pairs
+
+
+def _listed(names: list[str]) -> str:
+    return ", ".join(names if len(names) <= 12 else [*names[:10], f"and {len(names) - 10} more"])
+
+
+def boundaries(likelihood: Likelihood, x: Array) -> list[Note]:
+    """A warning for each bound or constraint that the estimate meets."""
+    region, names, texts = likelihood.region, likelihood.names, []
+    on_bounds = region.on_bounds(x)
+    if on_bounds.any():
+        values = dict(zip(likelihood.structure.names, likelihood.params(x), strict=True))
+        found = [f"{names[i]} = {values[names[i]]:.4g}" for i in np.flatnonzero(on_bounds)]
+        texts.append(
+            f"On the boundary of the parameter space: {_listed(found)}. The normal approximation "
+            "fails there, so no standard error is given. The simpler model that this value "
+            "stands for fits as well."
+        )
+    for row in region.active_rows(x):
+        involved = np.flatnonzero(row)
+        if not on_bounds[involved].all():
+            texts.append(
+                f"On the boundary of the parameter space: {_listed([names[i] for i in involved])} "
+                "meet a joint constraint, such as a persistence of one. Their tests and "
+                "intervals are approximate at best."
+            )
+    return [Note(text, BoundaryWarning) for text in texts]
+
+
+def missing_errors(likelihood: Likelihood, x: Array, inverse: Inverse) -> list[Note]:
+    """The reason for each NaN standard error that :func:`boundaries` does not explain."""
+    on_bounds, notes = likelihood.region.on_bounds(x), []
+    for reason, group in inverse.missing.items():
+        names = [likelihood.names[i] for i in sorted(group) if not on_bounds[i]]
+        if names:
+            notes.append(
+                Note(f"No standard error for {_listed(names)}: {reason}.", StandardErrorWarning)
+            )
+    return notes + [Note(text) for text in inverse.notes]
+
+
+def wrong_sign(likelihood: Likelihood, x: Array) -> list[Note]:
+    """A warning if a pair moves against the direction that the family is made for."""
+    kernel, points = likelihood.copula.kernel, likelihood.points(x)
+    if not kernel.direction:
+        return []
+    centred = points.u - points.u.mean(axis=1, keepdims=True)
+    moments, (first, second) = centred @ centred.T, pairs(kernel.k)
+    signed = kernel.direction * moments[first, second]
+    signed /= np.sqrt(moments[first, first] * moments[second, second])
+    worst = int(np.argmin(signed))
+    if signed[worst] >= 0:
+        return []
+    # Among several pairs, or for a family that has some reach, noise must not raise the alarm.
+    reached, noise = 0.0, 0.0 if kernel.k == 2 and not kernel.two_sided else 3.0
+    if kernel.two_sided:
+        theta = likelihood.copula.path(x[likelihood.own], points)
+        typical = theta if theta.ndim == 1 else np.median(theta, axis=0)
+        reached = min(
+            kernel.direction * by_pair(MEASURES["spearman_rho"], kernel, typical).min(), 0
+        )
+    if signed[worst] >= reached - noise / np.sqrt(points.n):
+        return []
+    columns = likelihood.structure.columns
+    advice = "Use rotation=90 or rotation=270" if kernel.direction > 0 else "Use rotation=0 or 180"
+    if kernel.k > 2:
+        advice = "Change the sign of the series that move the other way (a rotation of those)"
+    text = (
+        f"Columns {columns[first[worst]]!r} and {columns[second[worst]]!r} have "
+        f"{'negative' if kernel.direction > 0 else 'positive'} dependence (their uniforms have "
+        f"the correlation {kernel.direction * signed[worst]:.3f}), which this {kernel.name} "
+        f"copula cannot match. {advice}, or a family with both signs, such as StudentT."
+    )
+    return [Note(text, DependenceWarning)]

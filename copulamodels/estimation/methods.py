@@ -1,0 +1,144 @@
+"""Every ``method``, and the one route from a model to a fit."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from copulamodels._typing import Array
+from copulamodels.covariance.table import COV_TYPES, Equations, covariance
+from copulamodels.estimation import findings, full, multistage, onestep
+from copulamodels.estimation.inversion import KENDALL, SPEARMAN
+from copulamodels.estimation.search import Note, Settings, Solution
+from copulamodels.likelihood.joint import Likelihood
+from copulamodels.likelihood.stack import joint_equations, staged_equations
+from copulamodels.likelihood.structure import Structure
+
+
+def _needs_densities(likelihood: Likelihood) -> None:
+    for marginal in likelihood.structure.marginals:
+        if marginal.ties is not None:
+            raise ValueError(
+                "This method maximises the joint density, and the empirical margin of column "
+                f"{marginal.column.name!r} has none. Use method='msmle', which is then "
+                "pseudo-maximum likelihood, or 'itau' or 'irho'."
+            )
+
+
+@dataclass(frozen=True)
+class Method:
+    """``joint`` methods estimate the margins with the copula, and ``cut`` ones on the overlap."""
+
+    title: str
+    solve: Callable[[Likelihood, Settings], Solution]
+    equations: Equations
+    check: Callable[[Likelihood], None] = lambda likelihood: None
+    cov_types: tuple[str, ...] = tuple(COV_TYPES)
+    joint: bool = False
+    cut: bool = False
+
+    def sample(self, structure: Structure) -> Structure:
+        """The model on the data that the method uses."""
+        return structure.cut_to_overlap() if self.cut else structure
+
+
+_SANDWICHES = ("robust", "hac")
+METHODS = {
+    "msmle": Method("Multi-stage ML", multistage.solve, staged_equations),
+    "1smle": Method(
+        "One-stage ML", full.solve, joint_equations, _needs_densities, joint=True, cut=True
+    ),
+    "fiml": Method(
+        "Full-information ML", full.solve, joint_equations, _needs_densities, joint=True
+    ),
+    "onestep": Method(
+        "One-step efficient", onestep.solve, joint_equations, _needs_densities, joint=True
+    ),
+    "itau": Method(
+        "Inversion of tau", KENDALL.solve, KENDALL.equations, KENDALL.check, _SANDWICHES
+    ),
+    "irho": Method(
+        "Inversion of rho", SPEARMAN.solve, SPEARMAN.equations, SPEARMAN.check, _SANDWICHES
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Fit:
+    """All that a fit found, in the user's units. ``method`` is None if nothing was estimated.
+
+    ``cov`` covers every parameter, with NaN for one that is fixed or has no standard error.
+    """
+
+    params: Array
+    cov: Array
+    fixed: tuple[str, ...]
+    method: str | None = None
+    cov_type: str | None = None
+    cov_label: str = "none"
+    converged: bool = True
+    notes: tuple[Note, ...] = ()
+    maxiter: int = Settings.maxiter
+    cov_kwds: Mapping[str, Any] = field(default_factory=dict)
+
+
+def _check_cov_type(method: str, cov_type: str, likelihood: Likelihood) -> None:
+    if cov_type not in METHODS[method].cov_types:
+        raise ValueError(
+            f"method={method!r} maximises no likelihood, so it has no cov_type={cov_type!r}. The "
+            f"valid options are {', '.join(map(repr, METHODS[method].cov_types))}."
+        )
+    if COV_TYPES[cov_type].equations is None:
+        return
+    if likelihood.copula.kernel.k > 2:
+        raise ValueError(f"cov_type={cov_type!r} is for two series. Use 'oim' or 'robust'.")
+    if METHODS[method].joint and likelihood.own.start:
+        raise ValueError(
+            f"cov_type={cov_type!r} is computed stage by stage, and method={method!r} estimates "
+            "the margins with the copula. Use 'oim' or 'robust'."
+        )
+
+
+def fit(
+    likelihood: Likelihood,
+    method: str,
+    cov_type: str,
+    cov_kwds: Mapping[str, Any],
+    settings: Settings,
+) -> Fit:
+    """Estimate the free parameters and their covariance."""
+    chosen, structure = METHODS[method], likelihood.structure
+    chosen.check(likelihood)
+    _check_cov_type(method, cov_type, likelihood)
+    COV_TYPES[cov_type].check_options(cov_kwds)
+    solution = chosen.solve(likelihood, settings)
+    x = solution.x
+    notes = solution.notes + findings.boundaries(likelihood, x) + findings.wrong_sign(likelihood, x)
+    free = np.array([name not in likelihood.fixed for name in structure.names], dtype=bool)
+    cov, label = np.full((free.size, free.size), np.nan), "none"
+    if x.size:
+        cov[np.ix_(free, free)], label, inverse = covariance(
+            cov_type, cov_kwds, chosen.equations, likelihood, x
+        )
+        notes += findings.missing_errors(likelihood, x, inverse)
+    estimated = likelihood.own.start or any(m.ties is not None for m in structure.marginals)
+    if COV_TYPES[cov_type].spread is None and estimated and not chosen.joint:
+        notes.append(
+            Note(
+                "The copula's standard errors take the margins as known. cov_type='robust' "
+                "includes their error."
+            )
+        )
+    return Fit(
+        likelihood.params(x),
+        cov,
+        tuple(likelihood.fixed),
+        method,
+        cov_type,
+        label,
+        solution.converged,
+        tuple(notes),
+        settings.maxiter,
+        dict(cov_kwds),
+    )

@@ -1,0 +1,22 @@
+"""The multi-stage maximum likelihood estimator of Patton (2006)."""
+
+from copulamodels.estimation.search import (
+    Settings,
+    Solution,
+    fit_margins,
+    search,
+    with_start_values,
+)
+from copulamodels.likelihood.joint import Likelihood
+
+
+def solve(likelihood: Likelihood, settings: Settings) -> Solution:
+    """Each margin on all its own data, and then the copula on the overlap."""
+    solution = fit_margins(likelihood, settings)
+    stage, objective = likelihood.copula, likelihood.given_margins(solution.x)
+    given = likelihood.structure.by_part(settings.start)[-1]
+    starts = with_start_values(stage.chart, stage.starts(objective.points), given)
+    top = search(stage.label, objective, starts, stage.region, settings.maxiter)[0]
+    solution.x[likelihood.own] = top.x
+    solution.record(stage.label, top)
+    return solution

@@ -1,0 +1,103 @@
+"""What every estimator is given and returns, and one stage's search."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from copulamodels._typing import Array
+from copulamodels.exceptions import ConvergenceWarning, EstimationError
+from copulamodels.likelihood.joint import Likelihood
+from copulamodels.numerics.chart import Chart
+from copulamodels.numerics.optimize import Maximum, Objective, maximize, move_inside
+from copulamodels.numerics.region import Region
+
+
+@dataclass(frozen=True)
+class Note:
+    """A line for the summary, which is also given as a warning if it has a ``category``."""
+
+    text: str
+    category: type[Warning] | None = None
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The user's start values by name, for some or all parameters, and the iteration limit."""
+
+    start: Mapping[str, float] = field(default_factory=dict)
+    maxiter: int = 500
+
+
+@dataclass
+class Solution:
+    """The estimate in coordinates, and what the user should know about it."""
+
+    x: Array
+    notes: list[Note] = field(default_factory=list)
+    converged: bool = True
+
+    def record(self, label: str, top: Maximum) -> None:
+        """Take note of how one search ended."""
+        if top.failure is not None:
+            self.converged = False
+            text = (
+                f"The search for {label} did not converge: {top.failure}. The estimates are not "
+                "reliable. Try other start_params, a larger maxiter or a simpler model."
+            )
+            self.notes.append(Note(text, ConvergenceWarning))
+
+
+def with_start_values(chart: Chart, defaults: list[Array], given: dict[int, float]) -> list[Array]:
+    """The default starts, or the first of them with the user's values in place of its own."""
+    if not given:
+        return defaults
+    params = chart.params(defaults[0])
+    params[list(given)] = list(given.values())
+    return [chart.coordinates(params)]
+
+
+def search(
+    label: str, objective: Objective, starts: Sequence[Array], region: Region, maxiter: int
+) -> list[Maximum]:
+    """The maxima reached from the starts, best first."""
+    tops = []
+    for start in starts:
+        inside = move_inside(start, region)
+        if inside is None:
+            raise ValueError(f"The fixed values leave no valid parameters for {label}.")
+        tops.append(maximize(objective, inside, region, maxiter))
+    # Where two are level, the one that converged comes first.
+    tops.sort(key=lambda top: -np.nan_to_num(top.value, nan=-np.inf) + 1e-6 * bool(top.failure))
+    if not np.isfinite(tops[0].value):
+        raise EstimationError(
+            f"The log-likelihood of {label} is not finite at the start values: some observation "
+            "is impossible under them. Change the fixed values or start_params."
+        )
+    return tops
+
+
+def start_values(likelihood: Likelihood) -> Array:
+    """Each margin's start values, and the copula's on the uniforms that those give."""
+    x = np.concatenate([stage.start() for stage in likelihood.margins])
+    return np.concatenate([x, likelihood.copula.starts(likelihood.points(x))[0]])
+
+
+def fit_margins(likelihood: Likelihood, settings: Settings) -> Solution:
+    """Each margin on all its own data. The copula's coordinates are left at zero."""
+    solution = Solution(np.zeros(likelihood.region.size))
+    given = likelihood.structure.by_part(settings.start)
+    for (stage, where, own), values in zip(likelihood.each_margin(solution.x), given, strict=False):
+        if own.size or stage.marginal.names:
+            starts = with_start_values(stage.chart, [stage.start()], values) if own.size else [own]
+            top = search(stage.label, stage, starts, stage.region, settings.maxiter)[0]
+            solution.x[where] = top.x
+            solution.record(stage.label, top)
+    lost = np.argwhere(~np.isfinite(likelihood.points(solution.x).logits))
+    if lost.size:
+        structure, (j, row) = likelihood.structure, lost[0]
+        raise EstimationError(
+            f"The margin of {structure.columns[j]!r} leaves no probability beyond its value at "
+            f"{structure.index[structure.overlap[row]]}. Choose a distribution with wider support."
+        )
+    return solution

@@ -1,0 +1,112 @@
+"""The copula's terms of the likelihood, as functions of its free coordinates and the uniforms."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from copulamodels._typing import Array
+from copulamodels.families._family import Family
+from copulamodels.families._kernel import Derivatives
+from copulamodels.likelihood.memo import remember_last
+from copulamodels.numerics import correlation
+from copulamodels.numerics.chart import Chart
+from copulamodels.numerics.points import Points
+
+
+class CopulaPart:
+    """A family bound to the columns of a model."""
+
+    def __init__(self, family: Family, columns: Sequence[str]) -> None:
+        self.family, self.kernel = family, family._kernel(len(columns))
+        values = family._values(len(columns))
+        if any(np.ndim(value) for value in values):
+            raise ValueError(
+                f"A model holds each given parameter at one number, but {type(family).__name__} "
+                "has one value per row."
+            )
+        self.kernel.check(values)
+        self.names = tuple(self.kernel.names(columns))
+        self.given = {i: float(value) for i, value in enumerate(values) if value is not None}
+
+    @property
+    def label(self) -> str:
+        """The family and what is given of it."""
+        held = ", ".join(f"{self.names[i]}={value:g}" for i, value in self.given.items())
+        if len(self.given) > 6:
+            held = f"{len(self.given)} parameters given"
+        return self.family._label() + (f", {held}" if held else "")
+
+    def check(self, values: Mapping[int, float]) -> None:
+        """Raise unless these values, by position, belong to the family."""
+        self.kernel.check([{**self.given, **values}.get(i) for i in range(len(self.names))])
+
+    def stage(self, fixed: Mapping[int, float]) -> "CopulaStage":
+        """The stage with these further parameters held."""
+        return CopulaStage(self, fixed)
+
+
+class CopulaStage:
+    """A copula whose parameters are the same on every date."""
+
+    label = "the copula"
+
+    def __init__(self, part: CopulaPart, fixed: Mapping[int, float]) -> None:
+        self.part, self.kernel = part, part.kernel
+        links = [parameter.link for parameter in self.kernel.parameters]
+        self.chart = Chart(links, self.kernel.region, {**part.given, **fixed})
+        self.region = self.chart.region
+
+    def starts(self, points: Points) -> list[Array]:
+        """Start values that agree with the fixed parameters."""
+        free, out = self.chart.free, []
+        for start in self.kernel.starts(points):
+            theta = self.chart.filled(start[free])
+            for group in self.kernel.region.correlations:
+                completed = correlation.complete(theta[group], ~free[group])
+                if completed is None:
+                    raise ValueError("No positive definite matrix has the fixed correlations.")
+                theta[group] = completed
+            out.append(theta[free])
+        return out
+
+    def path(self, x: Array, points: Points) -> Array:
+        """The kernel's ``theta``: one vector, or a row for each date."""
+        return self.chart.filled(x)
+
+    def loglikeobs(self, x: Array, points: Points) -> Array:
+        """The log-density on each date of the overlap."""
+        return self.kernel.logpdf(points, self.path(x, points))
+
+    def derivatives(self, x: Array, points: Points) -> Derivatives:
+        """Its first derivatives."""
+        return self.kernel.derivatives(points, self.chart.filled(x), self.chart.free)
+
+    def irregularity(self, x: Array) -> str | None:
+        """Why the estimates off the boundary are not asymptotically normal, if they are not."""
+        moving = self.chart.free.copy()
+        moving[self.chart.free] = ~self.region.on_bounds(x)
+        return self.kernel.irregularity(self.chart.filled(x), moving)
+
+
+class GivenPoints:
+    """The copula stage as an objective, with the uniforms held."""
+
+    def __init__(self, stage: CopulaStage, points: Points) -> None:
+        self._stage, self.points = stage, points
+
+    def value(self, x: Array) -> float:
+        """The log-likelihood."""
+        return float(self._stage.loglikeobs(x, self.points).sum())
+
+    @remember_last
+    def derivatives(self, x: Array) -> Derivatives:
+        """The first derivatives."""
+        return self._stage.derivatives(x, self.points)
+
+    def gradient(self, x: Array) -> Array:
+        """The summed scores."""
+        return self.derivatives(x).gradient
+
+    def scores(self, x: Array) -> Array:
+        """The derivatives of the terms, of shape ``(p, n)``."""
+        return self.derivatives(x).scores

@@ -1,0 +1,1 @@
+"""Margins: one series to log-densities, uniforms and residuals, and back."""

@@ -1,0 +1,90 @@
+"""The distribution functions of arch's innovations, with both tails kept exact.
+
+``arch`` returns probabilities, which round to 1 from about eight standard deviations.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from arch.univariate import GeneralizedError, Normal, SkewStudent, StudentsT
+from scipy import special
+
+from copulamodels._typing import Array
+from copulamodels.margins.tails import integrated_log_tail
+from copulamodels.numerics import student
+from copulamodels.numerics.chart import RECIPROCAL, Link
+from copulamodels.numerics.region import Region
+from copulamodels.numerics.special import LOG2, logit_from_tail
+
+
+def _normal(z: Array, shape: Array) -> Array:
+    return student.logit_cdf(z, 0.0)
+
+
+def _t(z: Array, shape: Array) -> Array:
+    return student.logit_cdf(z * np.sqrt(shape[0] / (shape[0] - 2.0)), 1.0 / shape[0])
+
+
+def _skewed_t(z: Array, shape: Array) -> Array:
+    """Hansen's distribution: a t stretched by ``1 - skew`` left of its mode, ``1 + skew`` right."""
+    nu, skew = shape
+    unit = np.sqrt(nu / (nu - 2.0))
+    a = 4.0 * skew * unit * np.exp(student.log_density_constant(1.0 / nu)) * (nu - 2) / (nu - 1)
+    shifted = np.sqrt(1.0 + 3.0 * skew**2 - a**2) * z + a
+    side = np.where(shifted > 0, 1.0 + skew, 1.0 - skew)
+    log_tail = np.log(side) + student.log_tail(unit * shifted / side, 1.0 / nu)
+    return logit_from_tail(log_tail, shifted > 0)
+
+
+def _generalized_error(z: Array, shape: Array) -> Array:
+    a = 1.0 / shape[0]
+    x = (np.abs(z) * np.exp(0.5 * (special.gammaln(3.0 * a) - special.gammaln(a)))) ** shape[0]
+    far = np.maximum(x, 600.0)  # beyond this the incomplete gamma function underflows
+    series = (a - 1.0) / far * (1.0 + (a - 2.0) / far * (1.0 + (a - 3.0) / far))
+    asymptote = (a - 1.0) * np.log(far) - far - special.gammaln(a) + np.log1p(series)
+    log_tails = np.where(x > 600.0, asymptote, np.log(special.gammaincc(a, np.minimum(x, 600.0))))
+    return logit_from_tail(log_tails - LOG2, z > 0)
+
+
+_EXACT: dict[type, Callable[[Array, Array], Array]] = {
+    Normal: _normal,
+    StudentsT: _t,
+    SkewStudent: _skewed_t,
+    GeneralizedError: _generalized_error,
+}
+
+
+def log_density(dist: Any, shape: Array, z: Array) -> Array:
+    """The log-density of standardized values of any shape."""
+    return dist.loglikelihood(shape, z.ravel(), np.ones(z.size), True).reshape(z.shape)
+
+
+def to_logits(dist: Any, shape: Array, z: Array) -> Array:
+    """The logit of the distribution function at ``z``."""
+    if type(dist) in _EXACT:
+        return _EXACT[type(dist)](z, shape)
+    u = np.asarray(dist.cdf(z, shape))
+    upper, tail = u > 0.5, np.minimum(u, 1.0 - u)
+    lost = tail < 1e-7
+    log_tail = np.log(np.where(lost, 1.0, tail))
+    if lost.any():
+        log_tail[lost] = integrated_log_tail(
+            lambda x: log_density(dist, shape, x), z[lost], upper[lost], (-np.inf, np.inf)
+        )
+    return logit_from_tail(log_tail, upper)
+
+
+def coordinates(dist: Any, z: Array) -> tuple[list[Link | None], Region]:
+    """The links and region of the shape parameters."""
+    links: list[Link | None] = [None] * dist.num_params
+    bounds = list(dist.bounds(z))
+    if type(dist) not in _EXACT:
+        box, (matrix, offset) = Region.box(bounds), dist.constraints()
+        rows = np.reshape(matrix, (len(offset), len(links))).astype(float)
+        return links, Region(box.lower, box.upper, rows, np.asarray(offset, dtype=float))
+    if type(dist) in (StudentsT, SkewStudent):  # nearly quadratic in 1 / nu, and flat in nu
+        links[0], bounds[0] = RECIPROCAL, (1.0 / bounds[0][1], 1.0 / bounds[0][0])
+    if type(dist) is SkewStudent:  # at the very ends one side has no width
+        bounds[1] = (-1.0 + 1e-6, 1.0 - 1e-6)
+    return links, Region.box(bounds)

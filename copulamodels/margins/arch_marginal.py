@@ -1,0 +1,153 @@
+"""An arch mean, volatility and distribution, stacked and bound to one series."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from scipy import special
+
+from copulamodels._typing import Array
+from copulamodels.data.checks import looks_like_levels, looks_uniform
+from copulamodels.data.panel import Column
+from copulamodels.exceptions import DataError, EstimationError
+from copulamodels.margins import arch_distributions
+from copulamodels.margins.arch_means import MeanSpec
+from copulamodels.margins.arch_volatility import Volatility
+from copulamodels.margins.base import Marginal
+from copulamodels.numerics.chart import Link
+from copulamodels.numerics.region import Region
+
+
+@dataclass(frozen=True)
+class ArchParts:
+    """A specification with its regressors, of shape ``(n, m)``, on the dates of one series.
+
+    ``first`` counts the values that were cut from the start of that series.
+    """
+
+    label: str
+    mean: MeanSpec
+    process: Any
+    dist: Any
+    ties: str | None
+    hold_back: int
+    x: Array
+    x_names: list[str]
+    first: int = 0
+
+
+class ArchMarginal(Marginal):
+    """Evaluates arch's own recursions and densities, in the user's units."""
+
+    dynamic = True
+
+    def __init__(self, column: Column, parts: ArchParts) -> None:
+        super().__init__(column)
+        self._parts, self._dist = parts, parts.dist
+        self.label, self.ties, self.hold_back = parts.label, parts.ties, parts.hold_back
+        self._require(2)
+        self._mean = parts.mean.build(column.values, parts.x, parts.x_names, parts.hold_back)
+        self.n_location = len(self._mean.names)
+        self._require(self.n_location + parts.process.num_params + parts.dist.num_params + 1)
+        if self._mean.is_collinear():
+            raise DataError(
+                f"The terms in the mean of column {column.name!r} ({', '.join(self._mean.names)}) "
+                "are collinear. Remove a regressor; the constant is included already."
+            )
+        self._mean_start = self._mean.start()
+        self._first_residuals = self._mean.residuals(self._mean_start)
+        if self._first_residuals.std() <= 1e-10 * np.abs(column.values).max():
+            raise DataError(
+                f"The mean of column {column.name!r} fits it exactly, which leaves nothing to "
+                "model. Remove the regressor that repeats the column."
+            )
+        first = parts.first + parts.hold_back
+        self._vol = Volatility(parts.process, self._first_residuals, first, self.n_location)
+        self._shape_from = self.n_location + len(self._vol.names)
+        self.names = self._distinct_names()
+
+    def _require(self, count: int) -> None:
+        if self.rows.size < count:
+            raise DataError(
+                f"Column {self.column.name!r} has {self.column.rows.size} values, too few for "
+                f"its margin's {self.hold_back} lags and its parameters. Simplify the margin, or "
+                "use a longer sample."
+            )
+
+    def _distinct_names(self) -> tuple[str, ...]:
+        later = [*self._vol.names, *self._dist.parameter_names()]
+        mean = self._mean.names
+        if self._parts.mean.kind == "MA" and set(mean) & set(later):  # NGARCH has a theta too
+            mean = [name.replace("theta", "ma") for name in mean]
+        names = (*mean, *later)
+        for name in self._parts.x_names:
+            if names.count(name) > 1:
+                raise DataError(
+                    f"The regressor {name!r} of column {self.column.name!r} has the name of one "
+                    "of the margin's parameters. Rename it."
+                )
+        return names
+
+    def on(self, keep: slice, values: Array | None = None) -> Self:
+        parts = self._parts
+        cut = replace(parts, x=parts.x[keep], first=parts.first + (keep.start or 0))
+        return type(self)(super().on(keep, values).column, cut)
+
+    def warnings(self) -> list[str]:
+        found = [looks_like_levels(self.column), looks_uniform(self.column)]
+        return [text for text in found if text]
+
+    def coordinates(self) -> tuple[list[Link | None], Region]:
+        unit = float(self._first_residuals.std())
+        mean_links, mean_region = self._mean.coordinates(unit)
+        links, region = arch_distributions.coordinates(self._dist, self._first_residuals / unit)
+        regions = [mean_region, self._vol.region(), region]
+        return [*mean_links, *self._vol.links, *links], Region.join(regions)
+
+    def start(self) -> Array:
+        vol, residuals = self._vol.start(), self._first_residuals
+        shape = self._dist.starting_values(residuals / np.sqrt(self._vol.variance(vol, residuals)))
+        return np.concatenate([self._mean_start, vol, shape])
+
+    def _filter(self, params: Array) -> tuple[Array, Array]:
+        vol_params = params[self.n_location : self._shape_from]
+        return self._mean.filter(params[: self.n_location], vol_params, self._vol)
+
+    def loglikeobs(self, params: Array) -> Array:
+        return self._dist.loglikelihood(params[self._shape_from :], *self._filter(params), True)
+
+    def moments(self, params: Array) -> tuple[Array, Array]:
+        residuals, variance = self._filter(params)
+        return self.values - residuals, np.sqrt(variance)
+
+    def innovations(self, params: Array) -> Array:
+        residuals, variance = self._filter(params)
+        return residuals / np.sqrt(variance)
+
+    def rebuild(self, params: Array, innovations: Array) -> Array:
+        # Each variance depends on earlier residuals alone, so repeating the filter settles one
+        # more date each time, and in practice all of them soon. This inverts any process.
+        vol_params = params[self.n_location : self._shape_from]
+        variance = np.full(innovations.size, self._first_residuals.var())
+        for _ in range(innovations.size + 1):
+            previous = variance
+            variance = self._vol.variance(vol_params, np.sqrt(previous) * innovations)
+            if np.abs(variance / previous - 1.0).max() < 1e-11:
+                residuals = np.sqrt(variance) * innovations
+                return self._mean.rebuild(params[: self.n_location], residuals, variance)
+        raise EstimationError(f"The simulated variance of {self.column.name!r} is not finite.")
+
+    def to_logits(self, params: Array, innovations: Array) -> Array:
+        return arch_distributions.to_logits(self._dist, params[self._shape_from :], innovations)
+
+    def from_logits(self, params: Array, logits: Array) -> Array:
+        return np.asarray(self._dist.ppf(special.expit(logits), params[self._shape_from :]))
+
+    def logpdf(self, params: Array, values: Array) -> Array:
+        mean, spread = self.moments(params)
+        shape, standard = params[self._shape_from :], (values - mean) / spread
+        return arch_distributions.log_density(self._dist, shape, standard) - np.log(spread)
+
+    def hypothetical(self, params: Array, logits: Array) -> Array:
+        mean, spread = self.moments(params)
+        return mean + spread * self.from_logits(params, logits)[:, None]

@@ -1,0 +1,128 @@
+"""An arch volatility process on one sample, and how its parameters depend on the data's units."""
+
+import copy
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from arch.univariate import (
+    APARCH,
+    EGARCH,
+    FIAPARCH,
+    FIGARCH,
+    GARCH,
+    HARCH,
+    NGARCH,
+    ConstantVariance,
+    FixedVariance,
+    MIDASHyperbolic,
+)
+
+from copulamodels._typing import Array
+from copulamodels.numerics.chart import Link, scaled
+from copulamodels.numerics.region import Region
+
+
+def _by_power(unit: float, position: int, omega: Any, params: Any) -> Any:
+    return omega * unit ** params[position]
+
+
+def _by_log(shift: float, betas: slice, omega: Any, params: Any) -> Any:
+    return omega + shift * (1.0 - params[betas].sum())
+
+
+def _estimated_power(process: Any, unit: float, end: int) -> Link:
+    if not np.isnan(process.delta):
+        return scaled(unit**process.delta)
+    return Link(partial(_by_power, 1.0 / unit, end - 1), partial(_by_power, unit, end - 1))
+
+
+def _logarithmic(process: Any, unit: float, end: int) -> Link:
+    shift, betas = 2.0 * np.log(unit), slice(end - process.q, end)
+    return Link(partial(_by_log, -shift, betas), partial(_by_log, shift, betas))
+
+
+# The link between a process's intercept and its value on data of unit variance. ``end`` is the
+# position after the process's last parameter. Any other is searched in units of its start values.
+_INTERCEPT_LINKS: list[tuple[tuple[type, ...], Callable[[Any, float, int], Link]]] = [
+    ((GARCH, FIGARCH), lambda process, unit, end: scaled(unit**process.power)),
+    ((ConstantVariance, HARCH, MIDASHyperbolic, NGARCH), lambda _, unit, end: scaled(unit**2)),
+    ((APARCH, FIAPARCH), _estimated_power),
+    ((EGARCH,), _logarithmic),
+]
+
+
+def fixed_variances(process: Any) -> Array:
+    """The series inside a ``FixedVariance``, which arch gives out only through its recursion."""
+    probe = copy.deepcopy(process)
+
+    def read(start: int, stop: int) -> Array | None:
+        probe.start, probe.stop = start, stop
+        blank, ones = np.zeros(stop - start), np.ones(probe.num_params)
+        try:
+            return probe.compute_variance(ones, blank, blank.copy(), 1.0, np.empty((0, 2)))
+        except ValueError:
+            return None
+
+    length, step = 0, 2**30
+    while step:
+        if read(length + step - 1, length + step) is not None:
+            length += step
+        step //= 2
+    found = read(0, length)
+    assert found is not None
+    return found
+
+
+class Volatility:
+    """A private copy of ``process``, started as ``arch`` starts it from the first ``residuals``.
+
+    ``first`` is the place of the first residual in the series, which a ``FixedVariance`` needs.
+    ``offset`` is the number of the margin's parameters that come before the process's.
+    """
+
+    def __init__(self, process: Any, residuals: Array, first: int, offset: int) -> None:
+        self.process = copy.deepcopy(process)
+        self.process.start, self.process.stop = first, first + residuals.size
+        self.names = list(self.process.parameter_names())
+        self.backcast = self.process.backcast(residuals)
+        self.bounds = self.process.variance_bounds(residuals)
+        self._residuals, self._offset = residuals, offset
+        self.links: list[Link | None] = [None] * len(self.names)
+        self._unit, self._sizes = 1.0, np.ones(len(self.names))
+        self._intercept: Link | None = None
+        link = next((link for kinds, link in _INTERCEPT_LINKS if isinstance(process, kinds)), None)
+        if link is not None:
+            self._unit = float(np.sqrt(np.mean(residuals**2)))
+            self.links[0] = self._intercept = link(process, self._unit, offset + len(self.names))
+        elif self.names:
+            start = np.abs(self.process.starting_values(residuals))
+            self._sizes = np.where(start > 0, start, 1.0)
+            self.links = [scaled(size) for size in self._sizes]
+
+    def variance(self, params: Array, residuals: Array) -> Array:
+        """The conditional variance."""
+        out = np.empty(residuals.size)
+        return self.process.compute_variance(params, residuals, out, self.backcast, self.bounds)
+
+    def start(self) -> Array:
+        """arch's start values, in the user's units."""
+        standard = self.process.starting_values(self._residuals / self._unit)
+        params = np.concatenate([np.zeros(self._offset), standard])
+        if self._intercept is not None:
+            params[self._offset] = self._intercept.to_parameter(standard[0], params)
+        return params[self._offset :]
+
+    def region(self) -> Region:
+        """arch's bounds and constraints, in the coordinates of :attr:`links`."""
+        sizes = self._sizes
+        box = Region.box(self.process.bounds(self._residuals / self._unit))
+        matrix, offset = self.process.constraints()
+        rows = np.reshape(matrix, (len(offset), len(self.names))) * sizes
+        return Region(box.lower / sizes, box.upper / sizes, rows, np.asarray(offset, dtype=float))
+
+
+def is_fixed(process: Any) -> bool:
+    """Whether the process carries its own series of variances."""
+    return isinstance(process, FixedVariance)

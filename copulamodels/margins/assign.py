@@ -1,0 +1,44 @@
+"""Giving each column its margin."""
+
+from collections.abc import Hashable, Mapping
+
+from copulamodels._options import choose
+from copulamodels.data.panel import Panel, label_text
+from copulamodels.margins.base import Margin
+from copulamodels.margins.nonparametric import EmpiricalMargin, UniformMargin
+
+_NAMED: dict[str, Margin] = {"empirical": EmpiricalMargin(), "uniform": UniformMargin()}
+
+
+def _one(margin: object, argument: str) -> Margin:
+    if isinstance(margin, Margin):
+        return margin
+    if isinstance(margin, str):
+        try:
+            return _NAMED[choose(argument, margin, _NAMED)]
+        except ValueError as error:
+            raise ValueError(f"{error} For a model, pass cm.ArchMargin or cm.IIDMargin.") from None
+    raise TypeError(
+        f"{argument} must be cm.ArchMargin(...), cm.IIDMargin(...), 'empirical' or 'uniform', "
+        f"and a dict by column gives each its own; got {margin!r}."
+    )
+
+
+def assign(margins: Margin | str | Mapping[Hashable, Margin | str], panel: Panel) -> list[Margin]:
+    """One margin for each column of ``panel``."""
+    if not isinstance(margins, Mapping):
+        return [_one(margins, "margins")] * len(panel.labels)
+    names, by_name = panel.names, {label_text(key): value for key, value in margins.items()}
+    listed = ", ".join(map(repr, panel.labels))
+    for name in by_name:
+        if name not in names:
+            raise ValueError(
+                f"margins has an entry for {name!r}, but there is no such column. Use the names "
+                f"of the columns: {listed}."
+            )
+    for name in names:
+        if name not in by_name:
+            raise ValueError(
+                f"margins has no entry for column {name!r}. Give one each to {listed}."
+            )
+    return [_one(by_name[name], f"the margin of column {name!r}") for name in names]

@@ -1,0 +1,136 @@
+"""The contract between a margin and the likelihood."""
+
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+from scipy import special
+
+from copulamodels._typing import Array
+from copulamodels.data.panel import Column, Panel
+from copulamodels.numerics.chart import Link
+from copulamodels.numerics.ranks import scaled_ranks
+from copulamodels.numerics.region import Region
+from copulamodels.numerics.special import logit
+
+
+class Margin(ABC):
+    """What a user specifies for a column. It holds no series, and fitting never changes it."""
+
+    @abstractmethod
+    def _bind(self, panel: Panel, column: Column) -> "Marginal":
+        """The margin of one series."""
+
+    @abstractmethod
+    def _spec(self) -> dict[str, Any]:
+        """The arguments that build this margin again."""
+
+    def __repr__(self) -> str:
+        arguments = ", ".join(f"{name}={_brief(value)}" for name, value in self._spec().items())
+        return f"{type(self).__name__}({arguments})"
+
+
+def _brief(value: Any) -> str:
+    if hasattr(value, "shape") and np.size(value) > 8:
+        return f"<{type(value).__name__} of shape {value.shape}>"
+    return f"<{value.name}>" if isinstance(getattr(value, "name", None), str) else repr(value)
+
+
+class Marginal(ABC):
+    """A margin bound to its series. Parameters are whole vectors in the user's units.
+
+    The first ``hold_back`` values only start the lags. Every array returned has one entry for
+    each later value, and :attr:`rows` places those on the panel's calendar.
+    """
+
+    label: str
+    hold_back = 0
+    # The parameters, and those that the user has given a value.
+    names: tuple[str, ...] = ()
+    given: Mapping[int, float] = {}
+    # The first few parameters shift the residuals, and so can meet a kink in the likelihood.
+    n_location = 0
+    # The tie rule if the uniforms are ranks; such a margin has no density.
+    ties: str | None = None
+    # Whether the order of the rows matters.
+    dynamic = False
+
+    def __init__(self, column: Column) -> None:
+        self.column = column
+
+    @property
+    def rows(self) -> Array:
+        """The rows of the panel on which the margin has a term."""
+        return self.column.rows[self.hold_back :]
+
+    @property
+    def values(self) -> Array:
+        """The data on those rows."""
+        return self.column.values[self.hold_back :]
+
+    def on(self, keep: slice, values: Array | None = None) -> Self:
+        """The same margin on a part of its series, or on other ``values`` for that part."""
+        other, column = copy.copy(self), self.column
+        values = column.values[keep] if values is None else values
+        other.column = Column(column.name, values, column.rows[keep])
+        return other
+
+    def warnings(self) -> list[str]:
+        """What looks wrong about giving this margin this series."""
+        return []
+
+    def coordinates(self) -> tuple[list[Link | None], Region]:
+        """How the parameters are searched: their links, and the region in those coordinates."""
+        return [], Region.box([])
+
+    def start(self) -> Array:
+        """Start values."""
+        return np.empty(0)
+
+    def loglikeobs(self, params: Array) -> Array:
+        """The log-density of each value; for a ranked margin, the criterion of its filter."""
+        return np.zeros(self.rows.size)
+
+    def moments(self, params: Array) -> tuple[Array, Array]:
+        """The conditional mean and standard deviation."""
+        ones = np.ones(self.rows.size)
+        return self.values.mean() * ones, self.values.std() * ones
+
+    def innovations(self, params: Array) -> Array:
+        """The series with its dynamics removed: independent draws, if the model is right."""
+        return self.values
+
+    def rebuild(self, params: Array, innovations: Array) -> Array:
+        """The whole series, held-back values included, that has these innovations."""
+        return innovations
+
+    def logits(self, params: Array, positions: Array | slice) -> Array:
+        """The logits of the probability integral transforms at ``positions``."""
+        innovations = self.innovations(params)
+        if self.ties is not None:
+            return logit(scaled_ranks(innovations, self.ties)[positions])
+        return self.to_logits(params, innovations[positions])
+
+    def quantiles(self, params: Array, logits: Array) -> Array:
+        """The innovations at these levels of their distribution."""
+        if self.ties is not None:
+            return np.quantile(self.innovations(params), special.expit(logits))
+        return self.from_logits(params, logits)
+
+    def to_logits(self, params: Array, innovations: Array) -> Array:
+        """The logit of the innovations' distribution function; by default they are uniform."""
+        return logit(innovations)
+
+    def from_logits(self, params: Array, logits: Array) -> Array:
+        """The inverse of :meth:`to_logits`."""
+        return special.expit(logits)
+
+    def logpdf(self, params: Array, values: Array) -> Array:
+        """The log-density of other ``values``, of shape ``(m, n)``, given the observed past."""
+        return np.zeros(values.shape)
+
+    def hypothetical(self, params: Array, logits: Array) -> Array:
+        """The values, of shape ``(m, n)``, at ``m`` levels of the density in :meth:`logpdf`."""
+        return np.repeat(self.from_logits(params, logits)[:, None], self.rows.size, axis=1)

@@ -1,0 +1,269 @@
+"""The model class: it checks its arguments, calls an estimator and hands over the result."""
+
+import warnings
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from copulamodels._options import choose, count
+from copulamodels._typing import Array
+from copulamodels.covariance.table import COV_TYPES
+from copulamodels.data.checks import check_shape
+from copulamodels.data.panel import REORDERED, Column, read_panel
+from copulamodels.estimation import methods
+from copulamodels.estimation.search import Note, Settings, start_values
+from copulamodels.exceptions import DataError, DataWarning
+from copulamodels.families import Family
+from copulamodels.likelihood import inputs
+from copulamodels.likelihood.copula_stage import CopulaPart
+from copulamodels.likelihood.joint import Likelihood
+from copulamodels.likelihood.structure import Structure
+from copulamodels.margins.arch_margin import ArchMargin, from_arch
+from copulamodels.margins.assign import assign
+from copulamodels.margins.base import Margin
+from copulamodels.results.results import CopulaResults
+
+_DEFAULT_MARGIN = ArchMargin()
+
+
+def _warn(notes: Iterable[Note], stacklevel: int) -> None:
+    for note in notes:
+        if note.category is not None:
+            warnings.warn(note.text, note.category, stacklevel=stacklevel + 1)
+
+
+class CopulaModel:
+    """Two or more time series, each with its own margin, joined by a copula.
+
+    Parameters
+    ----------
+    endog : DataFrame, array, or dict or list of Series
+        A row for each date and a column for each series, with NaN where one is not observed.
+        Series may start late, end early and have their own holidays. The data are copied.
+    copula : Family
+        Such as ``cm.families.StudentT()``. The parameters that it was given are held.
+    margins : ArchMargin, IIDMargin, "empirical", "uniform", or a dict of these by column
+        By default a constant mean with GARCH(1,1) variance and normal innovations.
+
+    Examples
+    --------
+    >>> import copulamodels as cm
+    >>> returns = cm.log_returns(cm.datasets.oil_and_stocks())
+    >>> model = cm.CopulaModel(returns, cm.families.StudentT(), cm.ArchMargin(dist="t"))
+    >>> model.fit().nobs
+    5011
+    """
+
+    def __init__(
+        self,
+        endog: Any,
+        copula: Family,
+        margins: Margin | str | Mapping[Any, Margin | str] = _DEFAULT_MARGIN,
+    ) -> None:
+        if not isinstance(copula, Family):
+            raise TypeError(
+                "copula must be a family with its parentheses, such as cm.families.StudentT(); "
+                f"got {copula!r}."
+            )
+        self._panel = panel = read_panel(endog)
+        check_shape(panel)
+        self._margins = assign(margins, panel)
+        marginals = [m._bind(panel, Column.of(panel, j)) for j, m in enumerate(self._margins)]
+        part = CopulaPart(copula, panel.names)
+        self._structure = Structure(tuple(marginals), part, panel.index)
+        self._structure.check()
+        texts = [text for marginal in marginals for text in marginal.warnings()]
+        if panel.reordered and any(marginal.dynamic for marginal in marginals):
+            texts.append(REORDERED)
+        self._notes = tuple(Note(text, DataWarning) for text in texts)
+        _warn(self._notes, stacklevel=2)
+
+    @classmethod
+    def from_arch(cls, models: Sequence[Any] | Mapping[Any, Any], copula: Family) -> Self:
+        """A model whose data and margins are those of ``arch`` models.
+
+        Parameters
+        ----------
+        models : list or dict of arch models, or of their fitted results
+            A dict's keys name the series; in a list, each series keeps its own name. A result
+            gives its specification and its sample, and ``fit`` estimates it again.
+        copula : Family
+            As for the constructor.
+        """
+        if not isinstance(models, Sequence | Mapping):
+            raise TypeError("models must be a list or a dict of arch models, one for each series.")
+        items = models.items() if isinstance(models, Mapping) else enumerate(models)
+        series, margins = {}, {}
+        for key, source in items:
+            data, margin = from_arch(source, f"models[{key!r}]")
+            if not isinstance(models, Mapping):
+                key = f"y{key + 1}" if data.name is None else data.name
+            if key in series:
+                raise DataError(f"Two series are named {key!r}. Pass a dict of models by name.")
+            series[key], margins[key] = data, margin
+        return cls(series, copula, margins)
+
+    def __repr__(self) -> str:
+        return f"CopulaModel({', '.join(self.endog_names)}; {self._structure.copula.label})"
+
+    @property
+    def endog(self) -> pd.DataFrame:
+        """The data as they were read: in time order, without rows that have no value."""
+        return self._panel.frame()
+
+    @property
+    def copula(self) -> Family:
+        """The family, as it was given."""
+        return self._structure.copula.family
+
+    @property
+    def margins(self) -> dict[Hashable, Margin]:
+        """Each column's margin, as it was given."""
+        return dict(zip(self._panel.labels, self._margins, strict=True))
+
+    @property
+    def endog_names(self) -> list[str]:
+        """The names of the series."""
+        return self._panel.names
+
+    @property
+    def param_names(self) -> list[str]:
+        """The names of the parameters: each column's, and then the copula's."""
+        return self._structure.names
+
+    @property
+    def exog_names(self) -> list[str]:
+        """``param_names``, under the name that statsmodels' ``summary_col`` looks for."""
+        return self.param_names
+
+    @property
+    def start_params(self) -> pd.Series:
+        """Start values. A fit takes the copula's afresh once it has the margins."""
+        likelihood = Likelihood(self._structure, {})
+        values = likelihood.params(start_values(likelihood))
+        return pd.Series(values, index=self.param_names, name="start_params", dtype=float)
+
+    def _at(self, params: Any) -> tuple[Likelihood, Array, Array]:
+        # The slack lets a user's own numerical derivative step over a margin's bound.
+        values = inputs.all_values(self._structure, params, slack=1e-3)
+        likelihood = Likelihood(self._structure, {})
+        return likelihood, likelihood.coordinates(values), values
+
+    def _on_all_dates(self, likelihood: Likelihood, terms: Array) -> Array:
+        out = np.zeros((len(self._panel.index), *terms.shape[1:]))
+        out[likelihood.calendar] = terms
+        return out
+
+    def loglike(self, params: Any) -> float:
+        """The joint log-likelihood of all the data, which ``method="fiml"`` maximises.
+
+        ``params`` is an array in the order of ``param_names``, or a dict or Series by name.
+        """
+        likelihood, x, _ = self._at(params)
+        return likelihood.value(x)
+
+    def loglikeobs(self, params: Any) -> Array:
+        """The term of :meth:`loglike` for each row of ``endog``."""
+        likelihood, x, _ = self._at(params)
+        return self._on_all_dates(likelihood, likelihood.loglikeobs(x))
+
+    def score(self, params: Any) -> Array:
+        """The gradient of :meth:`loglike`."""
+        likelihood, x, values = self._at(params)
+        return likelihood.gradient(x) @ likelihood.coordinates_jacobian(values)
+
+    def score_obs(self, params: Any) -> Array:
+        """The gradient of :meth:`loglikeobs`, with a row for each date."""
+        likelihood, x, values = self._at(params)
+        scores = likelihood.scores(x).T @ likelihood.coordinates_jacobian(values)
+        return self._on_all_dates(likelihood, scores)
+
+    def hessian(self, params: Any) -> Array:
+        """The Hessian of :meth:`loglike`."""
+        likelihood, _, values = self._at(params)
+        return likelihood.hessian_in_params(values)
+
+    def fit(
+        self,
+        method: str = "msmle",
+        cov_type: str = "robust",
+        *,
+        cov_kwds: Mapping[str, Any] | None = None,
+        start_params: Any = None,
+        maxiter: int = 500,
+    ) -> CopulaResults:
+        """Estimate the model. Neither the model nor the user's objects change.
+
+        Parameters
+        ----------
+        method : {"msmle", "1smle", "fiml", "onestep", "itau", "irho"}
+            "msmle" fits each margin on all its own data, and then the copula on the overlap.
+            "1smle" cuts every series to the overlap's first and last date, and fits all
+            parameters at once. "fiml" does that on all the data. "onestep" takes one Newton step
+            from "msmle" towards "fiml". "itau" and "irho" invert Kendall's tau or Spearman's rho
+            after fitting the margins.
+        cov_type : {"robust", "hac", "oim", "eim"}
+            "robust" is the sandwich, with the error of every earlier stage. "hac" also allows
+            for serial correlation in the scores. "oim" and "eim" invert the observed and the
+            expected information stage by stage, and so take the margins as known.
+        cov_kwds : dict, optional
+            ``{"maxlags": n}`` for "hac". The default is ``floor(4 (T / 100)**(2 / 9))``.
+        start_params : array, dict or Series, optional
+            Start values: all of them in order, or some by name.
+        maxiter : int
+            The most iterations of each search.
+        """
+        return self._fit({}, method, cov_type, cov_kwds, start_params, maxiter)
+
+    def fit_constrained(
+        self,
+        constraints: Mapping[str, float],
+        method: str = "msmle",
+        cov_type: str = "robust",
+        *,
+        cov_kwds: Mapping[str, Any] | None = None,
+        start_params: Any = None,
+        maxiter: int = 500,
+    ) -> CopulaResults:
+        """Estimate the model with the parameters in ``constraints`` held at their values.
+
+        They stay in the result's ``params``, with no standard error. The other arguments are
+        those of :meth:`fit`.
+        """
+        if not isinstance(constraints, Mapping | pd.Series):
+            raise TypeError("constraints must be a dict by name, such as {'copula.nu': 4}.")
+        fixed = inputs.named_values(self._structure, constraints, "constraints")
+        return self._fit(fixed, method, cov_type, cov_kwds, start_params, maxiter)
+
+    def _fit(
+        self,
+        fixed: dict[str, float],
+        method: str,
+        cov_type: str,
+        cov_kwds: Mapping[str, Any] | None,
+        start_params: Any,
+        maxiter: int,
+    ) -> CopulaResults:
+        method = choose("method", method, methods.METHODS)
+        cov_type = choose("cov_type", cov_type, COV_TYPES)
+        structure = methods.METHODS[method].sample(self._structure)
+        start = {}
+        if start_params is not None:
+            start = inputs.named_values(structure, start_params, "start_params")
+        if start or fixed:
+            inputs.check_values(structure, start | fixed)
+        settings = Settings(start, count("maxiter", maxiter, 0))
+        fit = methods.fit(Likelihood(structure, fixed), method, cov_type, cov_kwds or {}, settings)
+        _warn(fit.notes, stacklevel=3)
+        return CopulaResults(self, fit)
+
+    def fix(self, params: Any) -> CopulaResults:
+        """The result at given parameters, with nothing estimated and so no standard errors.
+
+        ``params`` is an array in the order of ``param_names``, or a dict or Series by name.
+        """
+        values = inputs.all_values(self._structure, params)
+        cov = np.full((values.size, values.size), np.nan)
+        return CopulaResults(self, methods.Fit(values, cov, tuple(self.param_names)))

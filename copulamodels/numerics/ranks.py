@@ -1,0 +1,87 @@
+"""Ranks and rank correlations, with each observation's influence on them."""
+
+import numpy as np
+
+from copulamodels._typing import Array
+from copulamodels.numerics.compiled import compiled
+
+# How far up a group of equal values its shared rank lies.
+TIE_RULES = {"average": 0.5, "min": 0.0, "max": 1.0}
+
+
+class Ordering:
+    """The groups of equal values in a sample, in ascending order."""
+
+    def __init__(self, values: Array) -> None:
+        _, self.group, self.sizes = np.unique(values, return_inverse=True, return_counts=True)
+
+    def scaled_ranks(self, ties: str = "average") -> Array:
+        """``rank / (n + 1)``."""
+        ranks = np.cumsum(self.sizes) - (1.0 - TIE_RULES[ties]) * (self.sizes - 1)
+        return (ranks / (self.group.size + 1.0))[self.group]
+
+    def influence(self, slopes: Array, positions: Array) -> Array:
+        """How each observation moves ``sum(slopes * scaled_ranks[positions])``, centred.
+
+        An observation raises the rank of every larger one, and of an equal one by half.
+        """
+        totals = np.bincount(self.group[positions], slopes, self.sizes.size)
+        above = totals.sum() - np.cumsum(totals) + 0.5 * totals
+        effect = above[self.group] / (self.group.size + 1.0)
+        return effect - effect.mean()
+
+
+def scaled_ranks(values: Array, ties: str = "average") -> Array:
+    """``rank / (n + 1)`` of one sample."""
+    return Ordering(values).scaled_ranks(ties)
+
+
+@compiled
+def _concordance(order: Array, first: Array, second: Array, n_groups: int) -> Array:
+    """For each point, concordant less discordant partners among those before it in ``order``.
+
+    A Fenwick tree counts the earlier points by their group in ``second``.
+    """
+    n = order.size
+    tree, equal = np.zeros(n_groups + 1, np.int64), np.zeros(n_groups, np.int64)
+    out = np.empty(n, np.int64)
+    start = 0
+    while start < n:
+        stop = start
+        while stop < n and first[order[stop]] == first[order[start]]:
+            group = node = second[order[stop]]
+            below = 0
+            while node > 0:
+                below += tree[node]
+                node -= node & -node
+            out[order[stop]] = 2 * below + equal[group] - start
+            stop += 1
+        for position in range(start, stop):  # points tied in ``first`` enter together
+            group = second[order[position]]
+            equal[group] += 1
+            node = group + 1
+            while node <= n_groups:
+                tree[node] += 1
+                node += node & -node
+        start = stop
+    return out
+
+
+def kendall_tau(x: Ordering, y: Ordering) -> tuple[float, Array]:
+    """Kendall's tau-b in ``O(n log n)``, and terms that sum to its error to first order."""
+    n, order = x.group.size, np.argsort(x.group)
+    net = _concordance(order, x.group, y.group, y.sizes.size)
+    net -= _concordance(order[::-1].copy(), x.group, y.group, y.sizes.size)
+    untied_x, untied_y = (n - z.sizes[z.group].astype(float) for z in (x, y))
+    shares = net / np.sqrt(untied_x.sum() * untied_y.sum())
+    tau = float(shares.sum())
+    return tau, 2.0 * shares - tau * (untied_x / untied_x.sum() + untied_y / untied_y.sum())
+
+
+def spearman_rho(x: Ordering, y: Ordering) -> tuple[float, Array]:
+    """Spearman's rho, and terms that sum to its error to first order."""
+    u, v = x.scaled_ranks() - 0.5, y.scaled_ranks() - 0.5
+    everywhere, scale = np.arange(u.size), np.sqrt((u @ u) * (v @ v))
+    products = u * v
+    terms = products - products.mean() + x.influence(v, everywhere) + y.influence(u, everywhere)
+    return float(products.sum() / scale), terms / scale

@@ -1,0 +1,231 @@
+"""The estimates of a fit and their inference, as statsmodels names them."""
+
+from collections.abc import Hashable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+from statsmodels.iolib.summary import Summary
+from statsmodels.stats.contrast import ContrastResults
+
+from copulamodels._options import probability
+from copulamodels._typing import Array
+from copulamodels.estimation.methods import METHODS, Fit
+from copulamodels.families._family import Family
+from copulamodels.likelihood.joint import Likelihood
+from copulamodels.results import contrasts
+from copulamodels.results.margin import MarginResults
+from copulamodels.results.summary import summarize
+
+if TYPE_CHECKING:
+    from copulamodels.model import CopulaModel
+
+
+class Estimates:
+    """The members of :class:`CopulaResults` that read a fit and compute nothing new."""
+
+    def __init__(self, model: "CopulaModel", fit: Fit) -> None:
+        self.model, self._fit = model, fit
+        self._names = model._structure.names
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: self.__dict__[name] for name in ("model", "_fit", "_names")}
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} of {self.model!r}; print(res.summary()) shows them>"
+
+    @cached_property
+    def _likelihood(self) -> Likelihood:
+        fit, structure = self._fit, self.model._structure
+        values = dict(zip(self._names, fit.params, strict=True))
+        sample = structure if fit.method is None else METHODS[fit.method].sample(structure)
+        return Likelihood(sample, {name: values[name] for name in fit.fixed})
+
+    @cached_property
+    def _x(self) -> Array:
+        return self._likelihood.coordinates(self._fit.params)
+
+    @property
+    def _free(self) -> Array:
+        return np.array([name not in self._fit.fixed for name in self._names], dtype=bool)
+
+    def _by_parameter(self, values: Array, name: str) -> pd.Series:
+        return pd.Series(values, index=self._names, name=name, dtype=float, copy=True)
+
+    def _by_column(self, values: list[Any], name: str) -> pd.Series:
+        return pd.Series(values, index=list(self.model._panel.labels), name=name)
+
+    @property
+    def method(self) -> str | None:
+        """The estimator, or None for the result of ``fix``."""
+        return self._fit.method
+
+    @property
+    def cov_type(self) -> str | None:
+        """The kind of covariance, or None for the result of ``fix``."""
+        return self._fit.cov_type
+
+    @property
+    def converged(self) -> bool:
+        """Whether every search converged."""
+        return self._fit.converged
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The warnings and remarks that the summary repeats."""
+        found = (*self.model._notes, *self._fit.notes)
+        return tuple(f"{'Warning' if note.category else 'Note'}: {note.text}" for note in found)
+
+    @property
+    def params(self) -> pd.Series:
+        """The estimates, in the units of the data."""
+        return self._by_parameter(self._fit.params, "params")
+
+    @property
+    def bse(self) -> pd.Series:
+        """The standard errors. One is NaN if it is fixed, or for a reason given in ``notes``."""
+        return self._by_parameter(np.sqrt(self._fit.cov.diagonal()), "bse")
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """Each estimate over its standard error."""
+        return (self.params / self.bse).rename("tvalues")
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided normal p-values for the null that a parameter is zero."""
+        return self._by_parameter(2.0 * special.ndtr(-np.abs(self.tvalues.to_numpy())), "pvalues")
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Normal intervals of level ``1 - alpha``, in columns ``lower`` and ``upper``."""
+        half = -special.ndtri(probability("alpha", alpha) / 2.0) * self.bse
+        return pd.DataFrame({"lower": self.params - half, "upper": self.params + half})
+
+    def cov_params(self) -> pd.DataFrame:
+        """The covariance of the estimates."""
+        return pd.DataFrame(self._fit.cov, index=self._names, columns=self._names, copy=True)
+
+    @cached_property
+    def _llf_parts(self) -> list[float]:
+        likelihood, x = self._likelihood, self._x
+        margins = [stage.value(own) for stage, _, own in likelihood.each_margin(x)]
+        return [*margins, likelihood.given_margins(x).value(x[likelihood.own])]
+
+    @property
+    def llf(self) -> float:
+        """The log-likelihood: the margins' on their own dates plus the copula's on the overlap."""
+        return sum(self._llf_parts)
+
+    @property
+    def llf_copula(self) -> float:
+        """The copula's log-likelihood."""
+        return self._llf_parts[-1]
+
+    @property
+    def llf_margins(self) -> pd.Series:
+        """Each margin's log-likelihood."""
+        return self._by_column(self._llf_parts[:-1], "llf")
+
+    @property
+    def nobs(self) -> int:
+        """The number of dates in the overlap."""
+        return self._likelihood.overlap.size
+
+    @property
+    def nobs_margins(self) -> pd.Series:
+        """The number of terms in each margin's likelihood."""
+        return self._by_column([stage.places.size for stage in self._likelihood.margins], "nobs")
+
+    @property
+    def df_model(self) -> int:
+        """The number of estimated parameters."""
+        return len(self._names) - len(self._fit.fixed)
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion, ``2 df_model - 2 llf``."""
+        return 2.0 * self.df_model - 2.0 * self.llf
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion, ``log(nobs) df_model - 2 llf``."""
+        return float(np.log(self.nobs)) * self.df_model - 2.0 * self.llf
+
+    @property
+    def margins(self) -> dict[Hashable, MarginResults]:
+        """Each column's fitted margin."""
+        return {label: self._margin(j) for j, label in enumerate(self.model._panel.labels)}
+
+    def _margin(self, j: int) -> MarginResults:
+        structure = self._likelihood.structure
+        stage, _, own = self._likelihood.each_margin(self._x)[j]
+        marginal, params = stage.marginal, stage.chart.params(own)
+        short = {n: marginal.names[i] for n, (part, i) in structure.places.items() if part == j}
+        index, label = structure.index[marginal.rows], self.model._panel.labels[j]
+        mean, spread = marginal.moments(params)
+        residuals, pit = marginal.values - mean, special.expit(marginal.logits(params, slice(None)))
+        paths = (mean, spread, residuals, residuals / spread, pit)
+        return MarginResults(
+            marginal.label,
+            self.params[list(short)].rename(short),
+            self.bse[list(short)].rename(short),
+            self._llf_parts[j],
+            marginal.rows.size,
+            *(pd.Series(path, index=index, name=label) for path in paths),
+        )
+
+    def _on_calendar(self, member: str) -> pd.DataFrame:
+        panel = self.model._panel
+        values = np.full(panel.values.shape, np.nan)
+        for j, stage in enumerate(self._likelihood.margins):
+            values[j, stage.marginal.rows] = getattr(self._margin(j), member)
+        return panel.frame(values)
+
+    @property
+    def std_resid(self) -> pd.DataFrame:
+        """The standardized residuals on the dates of the data, NaN where there is none."""
+        return self._on_calendar("std_resid")
+
+    @property
+    def pit(self) -> pd.DataFrame:
+        """The probability integral transforms on the dates of the data, NaN where there is none."""
+        return self._on_calendar("pit")
+
+    @property
+    def copula(self) -> Family:
+        """The family with its fitted values: a distribution ready to use."""
+        stage = self._likelihood.copula
+        values = stage.chart.params(self._x[self._likelihood.own])
+        return stage.part.family._with_values(iter(values.tolist()), stage.kernel.k)
+
+    @property
+    def copula_params(self) -> pd.DataFrame:
+        """The family's parameters on each date of the overlap."""
+        likelihood, stage = self._likelihood, self._likelihood.copula
+        values = np.tile(stage.chart.params(self._x[likelihood.own]), (self.nobs, 1))
+        index = likelihood.structure.index[likelihood.structure.overlap]
+        return pd.DataFrame(values, index=index, columns=list(stage.part.names))
+
+    def t_test(self, r_matrix: Any) -> ContrastResults:
+        """A z test of each linear restriction.
+
+        ``r_matrix`` is text such as ``"yen.nu = euro.nu, copula.rho = 0"``, a matrix ``R`` for
+        ``R params = 0``, or a pair ``(R, q)``.
+        """
+        return contrasts.t_test(r_matrix, self.params, self._fit.cov)
+
+    def wald_test(self, r_matrix: Any, *, scalar: bool = True) -> ContrastResults:
+        """The chi-square test of linear restrictions, written as for :meth:`t_test`.
+
+        ``scalar`` is accepted as in statsmodels; the statistic is always a number.
+        """
+        return contrasts.wald_test(r_matrix, self.params, self._fit.cov)
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        """The fit in tables, with intervals of level ``1 - alpha``.
+
+        Print it, or export it with ``as_latex()``, ``as_html()`` or ``as_csv()``.
+        """
+        return summarize(self, alpha)

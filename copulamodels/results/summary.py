@@ -1,0 +1,87 @@
+"""The content of a result's summary."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from copulamodels._typing import Array
+from copulamodels.data.dates import show
+from copulamodels.estimation.methods import METHODS
+from copulamodels.results.tables import ModelSummary, Table
+
+if TYPE_CHECKING:
+    from copulamodels.results.core import Estimates
+
+
+def number(value: float) -> str:
+    """Four decimals, or four significant digits where that would hide or waste them."""
+    if value == 0 or 0.1 <= abs(value) < 1e4:
+        return f"{value:.4f}"
+    return f"{value:#.4g}" if 1e-3 <= abs(value) < 0.1 else f"{value:.3e}"
+
+
+def _header(results: "Estimates") -> Table:
+    fit = results._fit
+    method = "Fixed parameters" if fit.method is None else METHODS[fit.method].title
+    rows = [
+        ["Method:", method, "Log-likelihood:", f"{results.llf:.3f}"],
+        ["Covariance:", fit.cov_label, "AIC:", f"{results.aic:.3f}"],
+        ["Converged:", "yes" if fit.converged else "NO", "BIC:", f"{results.bic:.3f}"],
+        ["Observations:", str(results.nobs), "Estimated parameters:", str(results.df_model)],
+    ]
+    return Table(rows, "lrlr", headed=False, title="Copula Model Results")
+
+
+def _parts(results: "Estimates") -> list[Table]:
+    structure = results._likelihood.structure
+
+    def sample(name: str, rows: Array, llf: float) -> list[str]:
+        first, last = (show(structure.index[row]) for row in rows[[0, -1]])
+        return [name, first, last, str(rows.size), f"{llf:.3f}"]
+
+    models = [[marginal.column.name, marginal.label] for marginal in structure.marginals]
+    samples = [
+        sample(marginal.column.name, marginal.rows, llf)
+        for marginal, llf in zip(structure.marginals, results.llf_margins, strict=True)
+    ]
+    samples.append(sample("overlap (copula)", structure.overlap, results.llf_copula))
+    return [
+        Table([["Part", "Model"], *models, ["copula", structure.copula.label]], "ll"),
+        Table([["Sample", "First", "Last", "Observations", "Log-likelihood"], *samples], "lrrrr"),
+    ]
+
+
+def _parameters(results: "Estimates", alpha: float) -> Table:
+    rows = [["", "coef", "std err", "z", "P>|z|", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]]
+    columns = [results.params, results.bse, results.tvalues, results.pvalues]
+    table = np.column_stack([*columns, results.conf_int(alpha)])
+    for name, (value, error, z, p, lower, upper) in zip(results.params.index, table, strict=True):
+        if name in results._fit.fixed:
+            rows.append([name, number(value), "(fixed)", "", "", "", ""])
+        else:
+            statistic = f"{z:.3f}" if abs(z) < 1e4 else f"{z:.2e}"
+            bounds = [number(lower), number(upper)]
+            rows.append([name, number(value), number(error), statistic, f"{p:.3f}", *bounds])
+    return Table(rows, "lrrrrrr")
+
+
+def summarize(results: "Estimates", alpha: float) -> ModelSummary:
+    """The summary of ``results``, with intervals of level ``1 - alpha``."""
+    summary, marginals = ModelSummary(), results._likelihood.structure.marginals
+    summary.tables = [_header(results), *_parts(results)]
+    if results.params.size:
+        summary.tables.append(_parameters(results, alpha))
+    notes = list(results.notes)
+    lagged = [f"{m.hold_back} of {m.column.name!r}" for m in marginals if m.hold_back]
+    if lagged:
+        notes.append(
+            f"Note: Not counted above are the first values, which start the lags: {', '.join(lagged)}."
+        )
+    if any(marginal.ties is not None for marginal in marginals):
+        notes.append(
+            "Note: An empirical margin has no density. Its log-likelihood is that of its Gaussian "
+            "filter, or zero, and the copula's is a pseudo-likelihood."
+        )
+    if notes:
+        summary.add_extra_txt([" ".join(note.splitlines()) for note in notes])
+    return summary
