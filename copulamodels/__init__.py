@@ -7,22 +7,28 @@ Every other module is internal.
 from copulamodels import datasets, exceptions, families
 from copulamodels._version import __version__
 from copulamodels.data.transforms import log_returns, pseudo_obs
+from copulamodels.diagnostics.outcome import HypothesisTest
 from copulamodels.margins.arch_margin import ArchMargin
 from copulamodels.margins.iid import IIDMargin
 from copulamodels.margins.nonparametric import EmpiricalMargin
 from copulamodels.model import CopulaModel
+from copulamodels.results.bootstrap import BootstrapResults
 from copulamodels.results.results import CopulaResults
+from copulamodels.storage.archive import load
 
 __all__ = [
     "ArchMargin",
+    "BootstrapResults",
     "CopulaModel",
     "CopulaResults",
     "EmpiricalMargin",
+    "HypothesisTest",
     "IIDMargin",
     "__version__",
     "datasets",
     "exceptions",
     "families",
+    "load",
     "log_returns",
     "pseudo_obs",
 ]

@@ -13,6 +13,8 @@ __all__ = [
     "DataWarning",
     "DependenceWarning",
     "EstimationError",
+    "FormatError",
+    "InferenceWarning",
     "StandardErrorWarning",
 ]
 
@@ -23,6 +25,10 @@ class DataError(ValueError):
 
 class EstimationError(RuntimeError):
     """An estimator has no answer on these data. The message names an alternative."""
+
+
+class FormatError(ValueError):
+    """A result cannot be written to a file, or a file cannot be read as one."""
 
 
 class CopulaModelsWarning(UserWarning):
@@ -43,3 +49,7 @@ class DependenceWarning(CopulaModelsWarning):
 
 class StandardErrorWarning(CopulaModelsWarning):
     """A standard error could not be computed and is NaN."""
+
+
+class InferenceWarning(CopulaModelsWarning):
+    """A test or an interval rests on less than it should, such as after failed refits."""

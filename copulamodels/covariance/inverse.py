@@ -76,7 +76,7 @@ def invert(stack: Stack, likelihood: Likelihood, x: Array) -> Inverse:
             fail(where, "the error of a margin, which they carry, is not known")
             continue
         curvature, here = -stack.jacobian[where, where], active[:, where].any(axis=1)
-        # Moment equations have no concavity to check: each only has to move with its own coordinate.
+        # Moment equations have no concavity to check: each has only to move with its coordinate.
         gradient = stack.symmetric or where.stop <= likelihood.own.start
         shape = curvature if gradient else np.diag(curvature.diagonal())
         values, vectors, scale = _directions(shape, active[here & in_copula][:, where])

@@ -123,7 +123,7 @@ def as_frame(data: object, owner: str, prefix: str = "y") -> pd.DataFrame:
     if isinstance(data, pd.DataFrame):
         return _with_date_column_as_index(data, owner)
     if isinstance(data, np.ma.MaskedArray):
-        data = data.astype(float).filled(np.nan)
+        data = np.ma.filled(data.astype(float), np.nan)
     try:
         array = np.asarray(data)
     except ValueError:

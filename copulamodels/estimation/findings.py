@@ -24,8 +24,7 @@ def boundaries(likelihood: Likelihood, x: Array) -> list[Note]:
         found = [f"{names[i]} = {values[names[i]]:.4g}" for i in np.flatnonzero(on_bounds)]
         texts.append(
             f"On the boundary of the parameter space: {_listed(found)}. The normal approximation "
-            "fails there, so no standard error is given. The simpler model that this value "
-            "stands for fits as well."
+            "fails there, so no standard error is given."
         )
     for row in region.active_rows(x):
         involved = np.flatnonzero(row)

@@ -7,10 +7,13 @@ from typing import Any
 import numpy as np
 
 from copulamodels._typing import Array
+from copulamodels.covariance import sandwich
+from copulamodels.covariance.inverse import invert
 from copulamodels.covariance.table import COV_TYPES, Equations, covariance
 from copulamodels.estimation import findings, full, multistage, onestep
 from copulamodels.estimation.inversion import KENDALL, SPEARMAN
 from copulamodels.estimation.search import Note, Settings, Solution
+from copulamodels.exceptions import EstimationError
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.stack import joint_equations, staged_equations
 from copulamodels.likelihood.structure import Structure
@@ -34,16 +37,15 @@ class Method:
     solve: Callable[[Likelihood, Settings], Solution]
     equations: Equations
     check: Callable[[Likelihood], None] = lambda likelihood: None
-    cov_types: tuple[str, ...] = tuple(COV_TYPES)
     joint: bool = False
     cut: bool = False
+    maximises: bool = True
 
     def sample(self, structure: Structure) -> Structure:
         """The model on the data that the method uses."""
         return structure.cut_to_overlap() if self.cut else structure
 
 
-_SANDWICHES = ("robust", "hac")
 METHODS = {
     "msmle": Method("Multi-stage ML", multistage.solve, staged_equations),
     "1smle": Method(
@@ -56,10 +58,10 @@ METHODS = {
         "One-step efficient", onestep.solve, joint_equations, _needs_densities, joint=True
     ),
     "itau": Method(
-        "Inversion of tau", KENDALL.solve, KENDALL.equations, KENDALL.check, _SANDWICHES
+        "Inversion of tau", KENDALL.solve, KENDALL.equations, KENDALL.check, maximises=False
     ),
     "irho": Method(
-        "Inversion of rho", SPEARMAN.solve, SPEARMAN.equations, SPEARMAN.check, _SANDWICHES
+        "Inversion of rho", SPEARMAN.solve, SPEARMAN.equations, SPEARMAN.check, maximises=False
     ),
 }
 
@@ -84,10 +86,10 @@ class Fit:
 
 
 def _check_cov_type(method: str, cov_type: str, likelihood: Likelihood) -> None:
-    if cov_type not in METHODS[method].cov_types:
+    if COV_TYPES[cov_type].spread is None and not METHODS[method].maximises:
         raise ValueError(
             f"method={method!r} maximises no likelihood, so it has no cov_type={cov_type!r}. The "
-            f"valid options are {', '.join(map(repr, METHODS[method].cov_types))}."
+            "valid options are 'robust', 'hac'."
         )
     if COV_TYPES[cov_type].equations is None:
         return
@@ -142,3 +144,21 @@ def fit(
         settings.maxiter,
         dict(cov_kwds),
     )
+
+
+def influence(likelihood: Likelihood, method: str, x: Array) -> Array:
+    """Each date's share in the error of the coordinates, of shape ``(p, n)``."""
+    with np.errstate(all="ignore"):
+        stack = METHODS[method].equations(likelihood, x, True)
+    return sandwich.influence(invert(stack, likelihood, x).matrix, stack.rows)
+
+
+def refit(structure: Structure, fit: Fit) -> tuple[Likelihood, Array]:
+    """The estimator of ``fit`` on other data, with no covariance. It raises unless it converges."""
+    assert fit.method is not None
+    values = dict(zip(structure.names, fit.params, strict=True))
+    likelihood = Likelihood(structure, {name: values[name] for name in fit.fixed})
+    solution = METHODS[fit.method].solve(likelihood, Settings(maxiter=fit.maxiter))
+    if not solution.converged:
+        raise EstimationError("The search did not converge.")
+    return likelihood, solution.x

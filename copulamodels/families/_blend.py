@@ -1,6 +1,7 @@
 """The formulas of a weighted average of copulas."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -40,8 +41,11 @@ class Blend(Kernel):
     def logpdf(self, points: Points, theta: Array) -> Array:
         return log_sum(self._log_shares(points, theta))
 
+    def _average(self, of: Callable[[Kernel, Array], Array], theta: Array) -> Array:
+        return np.sum([w * of(kernel, own) for w, kernel, own in self.parts(theta)], axis=0)
+
     def cdf(self, points: Points, theta: Array) -> Array:
-        return sum(w * kernel.cdf(points, own) for w, kernel, own in self.parts(theta))
+        return self._average(lambda kernel, own: kernel.cdf(points, own), theta)
 
     def log_conditional(self, points: Points, theta: Array) -> Array:
         shares = self._log_shares(points.head(points.k - 1), theta)
@@ -67,10 +71,9 @@ class Blend(Kernel):
         return Points(logits), np.concatenate([share * weights for share, _, weights in rules])
 
     def spearman_rho(self, theta: Array) -> Array:
-        return sum(w * kernel.spearman_rho(own) for w, kernel, own in self.parts(theta))
+        return self._average(lambda kernel, own: kernel.spearman_rho(own), theta)
 
     def corners(self, theta: Array) -> Array:
-        return sum(
-            np.asarray(w)[..., None, None] * kernel.corners(own)
-            for w, kernel, own in self.parts(theta)
-        )
+        first = (-2, -1), (0, 1)  # puts the rows last, where the weights have them
+        average = self._average(lambda kernel, own: np.moveaxis(kernel.corners(own), *first), theta)
+        return np.moveaxis(average, *first[::-1])

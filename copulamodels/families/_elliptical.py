@@ -23,7 +23,7 @@ class _EllipticalFamily(Family):
         corr = choose("corr", corr, ("unstructured", "equi"))
         value = frozen_value("rho", rho, max_ndim=3)
         if np.ndim(value) == 1 and corr == "unstructured" and k_dim not in (None, 2):
-            if len(value) != k_dim * (k_dim - 1) // 2:  # type: ignore[operator]
+            if len(value) != k_dim * (k_dim - 1) // 2:
                 raise ValueError(
                     f"rho has {len(value)} entries, which is not one per pair of {k_dim} series. "
                     "For one correlation per row, set corr='equi'."

@@ -18,7 +18,7 @@ from copulamodels.numerics.region import Region
 from copulamodels.numerics.special import log_gamma_ratio, softplus
 
 _EDGE = 1e-10
-NU = Parameter("nu", 0.0, np.inf, "(]", (0.0, 10.0), RECIPROCAL)
+NU = Parameter("nu", 0.0, np.inf, "(]", (0.0, 10.0), RECIPROCAL, null=np.inf)
 
 
 def log_constant(eta: Real, k: int) -> Real:

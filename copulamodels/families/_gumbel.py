@@ -11,7 +11,7 @@ from copulamodels.families._kernel import Kernel, Parameter, diagonal_corners, r
 from copulamodels.numerics.points import Points
 from copulamodels.numerics.special import log1mexp_exp
 
-AT_LEAST_ONE = Parameter("theta", 1.0, np.inf, "[)", (1.0, np.inf))
+AT_LEAST_ONE = Parameter("theta", 1.0, np.inf, "[)", (1.0, np.inf), null=1.0)
 INFINITE_INFORMATION = "at theta = 1 the score has infinite variance"
 
 

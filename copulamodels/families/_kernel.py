@@ -25,6 +25,7 @@ class Parameter:
 
     ``lower``, ``upper`` and ``ends`` (such as ``"[)"``) give the interval that users may choose
     from. The formulas see the parameter through ``link``, and ``search`` bounds that coordinate.
+    ``null`` is the value that a simpler model without this parameter implies.
     """
 
     name: str
@@ -33,6 +34,7 @@ class Parameter:
     ends: str
     search: tuple[float, float]
     link: Link | None = None
+    null: float = 0.0
 
     def check(self, value: Real, owner: str) -> None:
         """Raise unless every entry of ``value`` lies in the interval."""
@@ -59,7 +61,7 @@ class Derivatives:
         """In the ``free`` coordinates, point by point: shape ``(p, n)``."""
         region, steps = self.kernel.region, gradient_steps(self.theta)
         out = np.empty((np.count_nonzero(self.free), self.points.n))
-        for row, i in enumerate(np.flatnonzero(self.free)):
+        for row, i in enumerate(np.flatnonzero(self.free).tolist()):
             out[row] = partial(
                 lambda theta: self.kernel.logpdf(self.points, theta),
                 self.theta,
@@ -231,7 +233,7 @@ class Kernel(ABC):
 
         def one(row: Array) -> float:
             points, weights = self.quadrature(row)
-            return 12.0 * weights @ (points.u - 0.5).prod(axis=0)
+            return float(12.0 * weights @ (points.u - 0.5).prod(axis=0))
 
         return np.apply_along_axis(one, -1, theta)
 

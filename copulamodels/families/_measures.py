@@ -31,3 +31,23 @@ def quantile_dependence(kernel: Kernel, theta: Array, q: float) -> Array:
 def by_pair(measure: Measure, kernel: Kernel, theta: Array) -> Array:
     """``measure`` along a last axis over the pairs, which has length one if all are alike."""
     return measure(*kernel.by_pair(theta))
+
+
+def all_measures(pair: Kernel, thetas: Array) -> Array:
+    """Every measure at each row of ``thetas``: shape ``(n, len(MEASURES))``."""
+    return np.stack([measure(pair, thetas) for measure in MEASURES.values()], axis=-1)
+
+
+def measure_slopes(pair: Kernel, thetas: Array, relative_step: float = 1e-5) -> Array:
+    """The derivatives of :func:`all_measures`, along a new last axis over the coordinates."""
+    out, region = np.zeros((len(thetas), len(MEASURES), thetas.shape[1])), pair.region
+    for i, values in enumerate(thetas.T):
+        step = relative_step * np.maximum(np.abs(values), 0.1)
+        above, below = thetas.copy(), thetas.copy()
+        above[:, i] = np.minimum(values + step, region.upper[i])
+        below[:, i] = np.maximum(values - step, region.lower[i])
+        outside = (above @ region.matrix.T < region.offset - 1e-9).any(axis=1)
+        above[outside] = thetas[outside]
+        change = all_measures(pair, above) - all_measures(pair, below)
+        out[..., i] = change / np.maximum(above[:, i] - below[:, i], 1e-300)[:, None]
+    return out

@@ -31,7 +31,7 @@ class PlackettKernel(Kernel):
 
     @property
     def parameters(self) -> Sequence[Parameter]:
-        return [Parameter("theta", 0.0, np.inf, "()", (-50.0, 50.0), LOG)]
+        return [Parameter("theta", 0.0, np.inf, "()", (-50.0, 50.0), LOG, null=1.0)]
 
     def starts(self, points: Points) -> list[Array]:
         return [np.array([4.5 * np.arctanh(rough_tau(points))])]

@@ -40,6 +40,11 @@ class CopulaPart:
         """Raise unless these values, by position, belong to the family."""
         self.kernel.check([{**self.given, **values}.get(i) for i in range(len(self.names))])
 
+    def implied(self, position: int, simpler: Mapping[str, float]) -> float:
+        """A parameter's value under a copula that lacks it, and has the ``simpler`` parameters."""
+        parameter = self.kernel.parameters[position]
+        return simpler.get(parameter.name, parameter.null)
+
     def stage(self, fixed: Mapping[int, float]) -> "CopulaStage":
         """The stage with these further parameters held."""
         return CopulaStage(self, fixed)

@@ -97,6 +97,12 @@ class Likelihood:
         """The uniforms on the overlap."""
         return self.given_margins(x).points
 
+    def draw(self, x: Array, rng: np.random.Generator) -> Array:
+        """Logits from the copula at ``x`` for every date of the calendar, of shape ``(k, n)``."""
+        return self.copula.kernel.draw(
+            self.calendar.size, self.copula.chart.filled(x[self.own]), rng
+        )
+
     def loglikeobs(self, x: Array) -> Array:
         """The log-density of what is observed on each date."""
         out = np.zeros(self.calendar.size)

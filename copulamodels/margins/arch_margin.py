@@ -192,6 +192,12 @@ class ArchMargin(Margin):
     def _spec(self) -> dict[str, Any]:
         return dict(self._arguments)
 
+    def _portable_spec(self, panel: Panel, column: Column) -> dict[str, Any]:
+        spec = self._spec()
+        for name in {"x"} & set(spec):
+            spec[name] = read_regressors(spec[name], name, panel, column).frame()
+        return spec
+
     def _label(self, process: Any, dist: Any) -> str:
         mean = self._arguments["mean"]
         if self._mean.lags != 0:

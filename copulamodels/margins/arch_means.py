@@ -16,7 +16,7 @@ from copulamodels.numerics.region import Region
 
 @dataclass(frozen=True)
 class MeanSpec:
-    """A mean model. ``kind`` is "AR", "HAR", "MA" or "in-mean"; no lags and no ``x`` are a constant."""
+    """A mean model. ``kind`` is "AR", "HAR", "MA" or "in-mean"; a constant is an AR(0)."""
 
     kind: str
     lags: Any

@@ -27,6 +27,10 @@ class Margin(ABC):
     def _spec(self) -> dict[str, Any]:
         """The arguments that build this margin again."""
 
+    def _portable_spec(self, panel: Panel, column: Column) -> dict[str, Any]:
+        """:meth:`_spec`, with any data in it aligned to the dates of ``column``."""
+        return self._spec()
+
     def __repr__(self) -> str:
         arguments = ", ".join(f"{name}={_brief(value)}" for name, value in self._spec().items())
         return f"{type(self).__name__}({arguments})"

@@ -74,9 +74,7 @@ def summarize(results: "Estimates", alpha: float) -> ModelSummary:
     notes = list(results.notes)
     lagged = [f"{m.hold_back} of {m.column.name!r}" for m in marginals if m.hold_back]
     if lagged:
-        notes.append(
-            f"Note: Not counted above are the first values, which start the lags: {', '.join(lagged)}."
-        )
+        notes.append(f"Note: The first values start the lags, uncounted: {', '.join(lagged)}.")
     if any(marginal.ties is not None for marginal in marginals):
         notes.append(
             "Note: An empirical margin has no density. Its log-likelihood is that of its Gaussian "

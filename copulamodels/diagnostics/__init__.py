@@ -1,0 +1,1 @@
+"""Functions of fitted values: measures of dependence, and tests."""

@@ -1,0 +1,1 @@
+"""The bootstrap. It refits through a function that it is handed."""

@@ -1,0 +1,54 @@
+"""Refitting a model on one drawn sample after another."""
+
+import warnings
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from copulamodels._typing import Seed
+from copulamodels.exceptions import EstimationError, InferenceWarning
+from copulamodels.likelihood.structure import Structure
+from copulamodels.parallel import seeded_map
+from copulamodels.resampling.schemes import SCHEMES, Sampler
+
+
+@dataclass
+class _Failure:
+    reason: str
+
+
+@dataclass
+class Replication:
+    """``statistic`` of the model on a sample that ``sampler`` draws by the scheme ``kind``."""
+
+    sampler: Sampler
+    kind: str
+    statistic: Callable[[Structure], Any]
+
+    def __call__(self, number: int, rng: np.random.Generator) -> Any:
+        try:
+            series = SCHEMES[self.kind](self.sampler, rng)
+            structure = self.sampler.likelihood.structure.with_series(series)
+            structure.check()
+            return self.statistic(structure)
+        except (ValueError, EstimationError) as error:
+            return _Failure(str(error).split(". ")[0].rstrip("."))
+
+
+def replicate(
+    task: Replication, reps: int, rng: Seed, n_jobs: int | None, progress: bool | None
+) -> tuple[dict[int, Any], dict[str, int]]:
+    """The statistics by the number of their replication, and the count of failures by reason."""
+    outcomes = seeded_map(task, reps, rng, n_jobs, progress, f"{task.kind} bootstrap")
+    failures = dict(Counter(o.reason for o in outcomes if isinstance(o, _Failure)).most_common())
+    kept = {i: o for i, o in enumerate(outcomes) if not isinstance(o, _Failure)}
+    if failures:
+        reasons = "; ".join(f"{n} times: {reason}" for reason, n in list(failures.items())[:3])
+        text = f"{reps - len(kept)} of {reps} refits failed ({reasons})."
+        if len(kept) < 2:
+            raise EstimationError(f"{text} Simplify the model, or raise maxiter in fit().")
+        warnings.warn(f"{text} The rest may understate the error.", InferenceWarning, stacklevel=3)
+    return kept, failures

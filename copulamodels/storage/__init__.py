@@ -1,0 +1,1 @@
+"""Results in files: a versioned format with no pickle in it."""

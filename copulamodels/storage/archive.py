@@ -1,0 +1,146 @@
+"""A result as one zip file: ``result.json`` and NumPy arrays. docs/saving.md gives the format."""
+
+import io
+import json
+import os
+import uuid
+import warnings
+import zipfile
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from copulamodels import exceptions
+from copulamodels._version import __version__
+from copulamodels.data.panel import Column
+from copulamodels.estimation.methods import Fit
+from copulamodels.estimation.search import Note
+from copulamodels.exceptions import FormatError
+from copulamodels.model import CopulaModel
+from copulamodels.results.results import CopulaResults
+from copulamodels.storage.codec import Encoder, decode
+
+FORMAT = "copulamodels-result"
+FORMAT_VERSION = 1
+_PLAIN = ("params", "cov", "fixed", "method", "cov_type", "cov_label", "converged", "maxiter")
+
+
+def _notes_out(notes: Iterable[Note]) -> list[dict[str, Any]]:
+    return [{"text": n.text, "warning": n.category and n.category.__name__} for n in notes]
+
+
+def _notes_in(notes: list[dict[str, Any]]) -> tuple[Note, ...]:
+    categories = {None: None} | {name: getattr(exceptions, name) for name in exceptions.__all__}
+    return tuple(Note(note["text"], categories[note["warning"]]) for note in notes)
+
+
+def _to_bytes(results: CopulaResults) -> bytes:
+    model, fit, encode = results.model, results._fit, Encoder()
+    margins = [
+        encode.instance(margin, margin._portable_spec(model._panel, Column.of(model._panel, j)))
+        for j, margin in enumerate(model._margins)
+    ]
+    document = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "written_by": __version__,
+        "model": {
+            "endog": encode(model.endog),
+            "copula": encode(model.copula),
+            "margins": margins,
+            "notes": _notes_out(model._notes),
+        },
+        "fit": {
+            "param_names": model.param_names,
+            **encode.fields({name: getattr(fit, name) for name in _PLAIN}),
+            "cov_kwds": encode.fields(fit.cov_kwds),
+            "notes": _notes_out(fit.notes),
+        },
+    }
+    out = io.BytesIO()
+    with zipfile.ZipFile(out, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("result.json", json.dumps(document, indent=1, allow_nan=False))
+        for name, array in encode.arrays.items():
+            with archive.open(name, "w", force_zip64=True) as member:
+                np.save(member, array, allow_pickle=False)
+    return out.getvalue()
+
+
+def _build(document: dict[str, Any], arrays: dict[str, Any]) -> CopulaResults:
+    stored, fit = document["model"], document["fit"]
+    endog = decode(stored["endog"], arrays)
+    margins = dict(zip(endog.columns, decode(stored["margins"], arrays), strict=True))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # they were given once, and the notes keep them
+        model = CopulaModel(endog, decode(stored["copula"], arrays), margins)
+    model._notes = _notes_in(stored["notes"])
+    plain = {name: decode(fit[name], arrays) for name in _PLAIN}
+    size = len(model.param_names)
+    shapes = plain["params"].shape, plain["cov"].shape
+    if fit["param_names"] != model.param_names or shapes != ((size,), (size, size)):
+        raise ValueError("its estimates do not match its model")
+    return CopulaResults(
+        model, Fit(**plain, notes=_notes_in(fit["notes"]), cov_kwds=fit["cov_kwds"])
+    )
+
+
+def _from_bytes(content: bytes, source: str) -> CopulaResults:
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            document = json.loads(archive.read("result.json"))
+            if document["format"] != FORMAT:
+                raise ValueError("it is in another format")
+            if document["format_version"] > FORMAT_VERSION:
+                raise FormatError(
+                    f"{source} is in format version {document['format_version']}, from a newer "
+                    f"copulamodels ({document.get('written_by')}). This one reads up to version "
+                    f"{FORMAT_VERSION}. Upgrade to open it."
+                )
+            arrays = {
+                name: np.load(io.BytesIO(archive.read(name)), allow_pickle=False)
+                for name in archive.namelist()
+                if name.endswith(".npy")
+            }
+        return _build(document, arrays)
+    except FormatError:
+        raise
+    except Exception as error:  # damage can surface anywhere, from zlib to a constructor
+        raise FormatError(
+            f"{source} is damaged, or is not a result written by save() "
+            f"({type(error).__name__}: {error})."
+        ) from error
+
+
+def save(results: CopulaResults, path: str | os.PathLike[str]) -> None:
+    """Write ``results`` to ``path`` in one step, once it is known to read back."""
+    content, target = _to_bytes(results), Path(path).resolve()
+    try:
+        _from_bytes(content, "The result")
+    except FormatError as error:
+        raise FormatError(
+            f"The file format cannot hold this result ({error.__cause__}). Nothing was written."
+        ) from error
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"There is no folder {target.parent} to save {target.name} in.")
+    temporary = target.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        with temporary.open("xb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(temporary, target)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def load(path: str | os.PathLike[str]) -> CopulaResults:
+    """The result that :meth:`CopulaResults.save` wrote to ``path``. Nothing is fitted again.
+
+    Raises
+    ------
+    copulamodels.exceptions.FormatError
+        If the file is damaged, is something else, or comes from a newer version.
+    """
+    return _from_bytes(Path(path).read_bytes(), str(path))

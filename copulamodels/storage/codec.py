@@ -1,0 +1,138 @@
+"""The values in a specification as JSON, with their arrays kept beside it.
+
+Only the classes listed here are ever built from a file.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from copulamodels import families
+from copulamodels._typing import Array
+from copulamodels.exceptions import FormatError
+from copulamodels.margins import arch_objects
+from copulamodels.margins.arch_margin import ArchMargin
+from copulamodels.margins.iid import IIDMargin
+from copulamodels.margins.nonparametric import EmpiricalMargin, UniformMargin
+
+_OWN = [
+    *(getattr(families, name) for name in families.__all__ if name != "Family"),
+    *(ArchMargin, EmpiricalMargin, IIDMargin, UniformMargin),
+]
+_CLASSES = {kind.__name__: kind for kind in _OWN}
+_CLASSES |= {f"arch.{name}": kind for name, kind in arch_objects.CLASSES.items()}
+_NAMES = {kind: name for name, kind in _CLASSES.items()}
+
+
+def _refuse(value: Any) -> FormatError:
+    return FormatError(
+        f"The file format cannot hold {value!r}, a {type(value).__name__}: it knows the classes of "
+        "copulamodels, arch and scipy.stats, and labels that are dates, numbers or text. Nothing "
+        "was written. Use pickle for a result with classes of your own."
+    )
+
+
+class Encoder:
+    """Collects :attr:`arrays` while it turns values into JSON."""
+
+    def __init__(self) -> None:
+        self.arrays: dict[str, Array] = {}
+
+    def instance(self, value: Any, arguments: Mapping[str, Any] | None = None) -> dict[str, Any]:
+        """An object of a listed class, as its name and its constructor's arguments."""
+        if type(value) not in _NAMES:
+            raise _refuse(value)
+        if arguments is None:
+            arguments = value._spec() if type(value) in _OWN else arch_objects.arguments(value)
+        return {"class": _NAMES[type(value)], "arguments": self.fields(arguments)}
+
+    def fields(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """Each value of a mapping by name."""
+        return {name: self(value) for name, value in values.items()}
+
+    def _index(self, index: pd.Index) -> dict[str, Any]:
+        if isinstance(index, pd.DatetimeIndex):
+            zone = None if index.tz is None else str(index.tz)
+            naive = index if zone is None else index.tz_convert("UTC").tz_localize(None)
+            fields = {"datetimes": naive.to_numpy(), "zone": zone, "freq": index.freqstr}
+        elif isinstance(index, pd.PeriodIndex):
+            fields = {"periods": index.asi8, "freq": index.freqstr}
+        else:
+            fields = {"labels": index.to_numpy() if index.dtype.kind in "iuf" else list(index)}
+        return {"index": self.fields(fields | {"name": index.name})}
+
+    def __call__(self, value: Any) -> Any:
+        if isinstance(value, np.generic):
+            value = value.item()
+        if isinstance(value, float) and not math.isfinite(value):
+            return {"float": str(value)}
+        if value is None or isinstance(value, bool | int | float | str):
+            return value
+        if isinstance(value, list):
+            return [self(item) for item in value]
+        if isinstance(value, tuple):
+            return {"tuple": [self(item) for item in value]}
+        if isinstance(value, np.ndarray) and not value.dtype.hasobject:
+            name = f"arrays/{len(self.arrays)}.npy"
+            self.arrays[name] = value
+            return {"array": name}
+        if isinstance(value, pd.Index):
+            return self._index(value)
+        if isinstance(value, pd.DataFrame):
+            parts = {
+                "values": value.to_numpy(),
+                "rows": value.index,
+                "columns": list(value.columns),
+            }
+            return {"frame": self.fields(parts)}
+        if isinstance(value, stats.rv_continuous):
+            return _scipy_name(value)
+        return self.instance(value)
+
+
+def _scipy_name(dist: Any) -> dict[str, str]:
+    if type(getattr(stats, dist.name, None)) is not type(dist):
+        raise _refuse(dist)
+    return {"scipy": dist.name}
+
+
+def _index(fields: dict[str, Any]) -> pd.Index:
+    if "datetimes" in fields:
+        index = pd.DatetimeIndex(fields["datetimes"])
+        if fields["zone"] is not None:
+            index = index.tz_localize("UTC").tz_convert(fields["zone"])
+        if fields["freq"] not in (None, "C"):  # "C" stands for a calendar that is not stored
+            index = pd.DatetimeIndex(index, freq=fields["freq"])
+    elif "periods" in fields:
+        index = pd.PeriodIndex.from_ordinals(fields["periods"], freq=fields["freq"])
+    else:
+        index = pd.Index(fields["labels"])
+    return index.rename(fields["name"])
+
+
+def decode(value: Any, arrays: Mapping[str, Array]) -> Any:
+    """The inverse of :class:`Encoder`."""
+    if isinstance(value, list):
+        return [decode(item, arrays) for item in value]
+    if not isinstance(value, dict):
+        return value
+
+    def fields(tag: str) -> dict[str, Any]:
+        return {name: decode(item, arrays) for name, item in value[tag].items()}
+
+    if "class" in value:
+        return _CLASSES[value["class"]](**fields("arguments"))
+    if "frame" in value:
+        frame = fields("frame")
+        return pd.DataFrame(frame["values"], index=frame["rows"], columns=frame["columns"])
+    if "index" in value:
+        return _index(fields("index"))
+    if "tuple" in value:
+        return tuple(decode(value["tuple"], arrays))
+    if "scipy" in value:
+        return getattr(stats, value["scipy"])
+    return float(value["float"]) if "float" in value else arrays[value["array"]]
