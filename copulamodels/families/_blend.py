@@ -1,5 +1,6 @@
 """The formulas of a weighted average of copulas."""
 
+import itertools
 from abc import abstractmethod
 from collections.abc import Callable
 from typing import NamedTuple
@@ -9,7 +10,8 @@ import numpy as np
 from copulamodels._typing import Array, Real
 from copulamodels.families._kernel import Kernel
 from copulamodels.numerics.points import Points
-from copulamodels.numerics.special import log_sum
+from copulamodels.numerics.quadrature import piecewise_rule, unit_rule
+from copulamodels.numerics.special import log_sum, logit
 
 
 class Part(NamedTuple):
@@ -18,6 +20,25 @@ class Part(NamedTuple):
     weight: Real
     kernel: Kernel
     theta: Array
+
+
+def _concordance(a: Part, b: Part) -> float:
+    """``4 E_a[C_b] - 1``, which is symmetric in the two.
+
+    A strongly dependent ``b`` bends sharply along a diagonal, so the integral is split at both.
+    """
+    logits, weights = unit_rule(0.1)
+    crossings = [
+        np.exp(a.kernel.log_conditional(Points(np.stack([logits, side * logits])), a.theta))
+        for side in (1.0, -1.0)
+    ]
+    edges = np.sort(np.vstack([0.0 * logits, *np.minimum(crossings, 1.0), 1.0 + 0.0 * logits]), 0)
+    levels, inner = piecewise_rule(edges, 0.15)
+    inner *= weights
+    kept = (inner > 1e-15) & (levels < 1.0)
+    grid = Points(np.stack([np.broadcast_to(logits, levels.shape)[kept], logit(levels[kept])]))
+    points = Points(a.kernel.inverse_rosenblatt(grid, a.theta))
+    return float(4.0 * inner[kept] @ b.kernel.cdf(points, b.theta) - 1.0)
 
 
 class Blend(Kernel):
@@ -69,6 +90,16 @@ class Blend(Kernel):
         rules = [(w, *kernel.quadrature(own)) for w, kernel, own in self.parts(theta) if w > 0]
         logits = np.hstack([points.logits for _, points, _ in rules])
         return Points(logits), np.concatenate([share * weights for share, _, weights in rules])
+
+    def kendall_tau(self, theta: Array) -> Array:
+        def one(row: Array) -> float:
+            parts = sorted(self.parts(row), key=lambda part: not part.kernel.slow_cdf)
+            tau = sum(w * w * kernel.kendall_tau(own) for w, kernel, own in parts)
+            for a, b in itertools.combinations(parts, 2):
+                tau += 2.0 * a.weight * b.weight * _concordance(a, b)
+            return float(tau)
+
+        return np.apply_along_axis(one, -1, theta)
 
     def spearman_rho(self, theta: Array) -> Array:
         return self._average(lambda kernel, own: kernel.spearman_rho(own), theta)

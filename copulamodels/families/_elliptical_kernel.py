@@ -119,6 +119,7 @@ class Elliptical(Kernel):
 
     direction = 0
     radial = True
+    slow_cdf = True
 
     def __init__(self, k: int, heavy: bool = False, equi: bool = False) -> None:
         super().__init__(k)

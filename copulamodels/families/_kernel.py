@@ -111,6 +111,8 @@ class Kernel(ABC):
     exchangeable = True
     # How many of the last parameters an inversion of tau or rho leaves to the likelihood.
     profiled = 0
+    # Whether the distribution function is itself an integral.
+    slow_cdf = False
 
     def __init__(self, k: int) -> None:
         self.k = k
@@ -224,7 +226,7 @@ class Kernel(ABC):
 
         def one(row: Array) -> float:
             points, weights = self.quadrature(row)
-            return 4.0 * weights @ self.cdf(points, row) - 1.0
+            return float(4.0 * weights @ self.cdf(points, row) - 1.0)
 
         return np.apply_along_axis(one, -1, theta)
 

@@ -61,7 +61,7 @@ class Rotated(Kernel):
         self.name, self.two_sided = base.name, base.two_sided
         self.direction = base.direction * self._sign
         self.radial, self.exchangeable = base.radial, base.exchangeable
-        self.profiled = base.profiled
+        self.profiled, self.slow_cdf = base.profiled, base.slow_cdf
 
     @property
     def parameters(self) -> Sequence[Parameter]:

@@ -166,11 +166,8 @@ class ArchMargin(Margin):
         elif spec.kind == "HAR":
             uv.HARX(lags=spec.lags, constant=spec.constant, use_rotated=spec.use_rotated)
         elif spec.kind == "in-mean":
-            uv.ARCHInMean(
-                lags=spec.lags, constant=spec.constant, volatility=process, form=spec.form
-            )
             try:
-                process.volatility_updater  # noqa: B018
+                uv.ARCHInMean(lags=spec.lags, volatility=process, form=spec.form)
             except NotImplementedError:
                 raise ValueError(f"arch cannot put {process.name} in the mean.") from None
         elif spec.lags != 0:

@@ -95,9 +95,10 @@ class Encoder:
 
 
 def _scipy_name(dist: Any) -> dict[str, str]:
-    if type(getattr(stats, dist.name, None)) is not type(dist):
+    name = dist.name
+    if type(getattr(stats, name, None)) is not type(dist):
         raise _refuse(dist)
-    return {"scipy": dist.name}
+    return {"scipy": name}
 
 
 def _index(fields: dict[str, Any]) -> pd.Index:

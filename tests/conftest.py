@@ -1,0 +1,30 @@
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+SHARED_DATA = Path(__file__).parents[2] / "shared" / "data"
+
+
+@pytest.fixture(scope="session")
+def shared_csv():
+    """Reads a file of real data, and skips the test where that folder is absent."""
+
+    def read(name, **options):
+        if not (SHARED_DATA / name).exists():
+            pytest.skip(f"{name} is not in ../shared/data")
+        return pd.read_csv(SHARED_DATA / name, **({"index_col": 0, "parse_dates": True} | options))
+
+    return read
+
+
+def pytest_terminal_summary(terminalreporter):
+    passed = [report.nodeid for report in terminalreporter.stats.get("passed", [])]
+    live, recorded = (
+        sum(f"test_parity.py::test_{way}[" in node for node in passed)
+        for way in ("live", "recorded")
+    )
+    if live or recorded:
+        terminalreporter.write_line(
+            f"R parity: {live} cases ran live through rpy2, and {recorded} from the record."
+        )

@@ -1,0 +1,218 @@
+"""Arch margins against arch itself."""
+
+import pickle
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+from arch import arch_model
+from arch import univariate as uv
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import copulamodels as cm
+from copulamodels.exceptions import BoundaryWarning, DataError
+from copulamodels.families import Gaussian, Independence
+from copulamodels.margins import arch_distributions
+from tests import simulate
+
+DATA = cm.log_returns(cm.datasets.oil_and_stocks())["2009":"2014"]
+Y, OTHER = DATA["oil"].dropna(), DATA["sp500"].dropna()
+X = pd.DataFrame(
+    {"lagged": OTHER.shift().reindex(Y.index).fillna(0), "monday": 1.0 * (Y.index.day_of_week == 0)}
+)
+T = uv.StudentsT
+ARCH_MODELS = {
+    "default": lambda y: arch_model(y),
+    "zero-gjr-t": lambda y: arch_model(y, mean="Zero", o=1, dist="t"),
+    "ar-skewt": lambda y: arch_model(y, mean="AR", lags=[1, 10], dist="skewt"),
+    "arx": lambda y: arch_model(y, X, mean="ARX", lags=2, hold_back=5, dist="t"),
+    "ls-constant": lambda y: arch_model(y, X, mean="LS", vol="Constant"),
+    "har-harch": lambda y: arch_model(y, mean="HAR", lags=[1, 5], vol="HARCH", p=[5, 22], dist="t"),
+    "rotated-har": lambda y: uv.HARX(y, X, [1, 5], False, True, volatility=uv.ARCH(2)),
+    "ma": lambda y: uv.MAMean(y, 2, volatility=uv.GARCH(), distribution=T()),
+    "ma-ngarch": lambda y: uv.MAMean(y, 1, hold_back=3, volatility=uv.NGARCH()),
+    "in-mean": lambda y: uv.ARCHInMean(y, lags=1, volatility=uv.GARCH(), distribution=T()),
+    "log-in-mean": lambda y: uv.ARCHInMean(y, volatility=uv.GARCH(), form="log"),
+    "egarch": lambda y: arch_model(y, mean="Zero", vol="EGARCH", o=1, dist="t"),
+    "tarch-ged": lambda y: arch_model(y, mean="Zero", o=1, power=1.0, dist="ged"),
+    "aparch": lambda y: arch_model(y, mean="Zero", vol="APARCH", o=1),
+    "aparch-fixed": lambda y: uv.ZeroMean(y, volatility=uv.APARCH(delta=1.5)),
+    "figarch": lambda y: uv.ConstantMean(y, volatility=uv.FIGARCH(p=0, truncation=100)),
+    "fiaparch": lambda y: uv.ZeroMean(y, volatility=uv.FIAPARCH(p=0, truncation=100)),
+    "midas": lambda y: uv.ConstantMean(y, volatility=uv.MIDASHyperbolic(asym=True)),
+    "ewma": lambda y: uv.ConstantMean(y, volatility=uv.EWMAVariance(None)),
+    "riskmetrics": lambda y: uv.ConstantMean(y, volatility=uv.RiskMetrics2006(), distribution=T()),
+    "fixed": lambda y: uv.ARX(
+        y, lags=1, volatility=uv.FixedVariance(y.ewm(30).var().shift().bfill())
+    ),
+}
+# These two end on arch's stationarity constraint, there as here.
+CONSTRAINED = pytest.mark.filterwarnings("ignore:.*meet a joint constraint")
+each_model = pytest.mark.parametrize(
+    "name",
+    [pytest.param(n, marks=[CONSTRAINED] * (n in ("aparch", "tarch-ged"))) for n in ARCH_MODELS],
+)
+
+
+def joint(source):
+    return cm.CopulaModel.from_arch({"oil": source, "sp500": arch_model(OTHER)}, Gaussian())
+
+
+@each_model
+def test_estimates_likelihood_and_errors_equal_archs(name):
+    theirs = ARCH_MODELS[name](Y).fit(disp="off", tol=1e-13, show_warning=False)
+    model = joint(ARCH_MODELS[name](Y))
+    ours = model.fit().margins["oil"]
+    assert ours.nobs == theirs.nobs
+    assert ours.llf == pytest.approx(theirs.loglikelihood, abs=1e-6)
+    assert (np.abs(ours.params.to_numpy() - theirs.params) < 2e-3 * theirs.std_err).all()
+    # arch divides the scores' outer product by n - 1, and takes coarser differences.
+    assert_allclose(ours.bse, theirs.std_err, rtol=5e-3)
+    at_theirs = model.fix([*theirs.params, 0, 0.1, 0.1, 0.8, 0]).margins["oil"]
+    assert_allclose(at_theirs.std_resid, theirs.std_resid.dropna(), rtol=1e-9, atol=1e-12)
+    dist = theirs.model.distribution
+    shape = theirs.params.to_numpy()[len(theirs.params) - dist.num_params :]
+    assert_allclose(at_theirs.pit, dist.cdf(at_theirs.std_resid, shape), rtol=1e-9)
+
+
+@each_model
+@pytest.mark.parametrize("unit", [0.01, 1e-4])
+def test_the_units_of_the_data_do_not_matter(name, unit):
+    percent, other = joint(ARCH_MODELS[name](Y)).fit(), joint(ARCH_MODELS[name](unit * Y)).fit()
+    assert other.llf + other.nobs_margins["oil"] * np.log(unit) == pytest.approx(
+        percent.llf, abs=1e-5
+    )
+    assert_allclose(other.pit, percent.pit, atol=1e-5)
+    assert other.bse["copula.rho"] == pytest.approx(percent.bse["copula.rho"], rel=1e-4)
+
+
+@each_model
+def test_rebuilding_inverts_the_filter_and_results_travel(name, tmp_path):
+    res = joint(ARCH_MODELS[name](Y)).fit()
+    marginal, params = res.model._structure.marginals[0], res.margins["oil"].params.to_numpy()
+    assert_allclose(marginal.rebuild(params, marginal.innovations(params)), Y, atol=1e-8)
+    res.save(tmp_path / "fit")
+    for twin in (cm.load(tmp_path / "fit"), pickle.loads(pickle.dumps(res))):
+        assert str(twin.summary()) == str(res.summary())
+
+
+def test_rebuilding_from_new_innovations_is_a_plain_recursion():
+    z = np.random.default_rng(0).standard_normal((Y.size - 1, 1))
+    marginal = joint(arch_model(Y, mean="AR", lags=1))._structure.marginals[0]
+    series = marginal.rebuild(np.array([0.01, 0.05, 0.05, 0.1, 0.85]), z[:, 0])
+    # The two start from different variances, which have died out by then.
+    assert_allclose(series[601:], simulate.ar_garch(z)[600:, 0], atol=1e-7)
+
+
+def test_keywords_are_archs_and_names_follow_the_design():
+    margins = {
+        "oil": cm.ArchMargin(X, "ARX", [1, 10], o=1, dist="t"),
+        "sp500": cm.ArchMargin(vol="Constant"),
+    }
+    model = cm.CopulaModel(DATA, Gaussian(), margins)
+    names = [
+        "mu",
+        "phi[1]",
+        "phi[10]",
+        "lagged",
+        "monday",
+        "omega",
+        "alpha[1]",
+        "gamma[1]",
+        "beta[1]",
+        "nu",
+    ]
+    assert model.param_names == [f"oil.{n}" for n in names] + [
+        "sp500.mu",
+        "sp500.sigma2",
+        "copula.rho",
+    ]
+    theirs = arch_model(Y, X, "ARX", [1, 10], o=1, dist="t").fit(disp="off")
+    assert model.fit().llf_margins["oil"] == pytest.approx(theirs.loglikelihood, abs=1e-4)
+
+
+def test_regressors_follow_the_rows_of_the_data():
+    def llf(data, x):
+        margins = {"oil": cm.ArchMargin(x, "LS"), "sp500": "empirical"}
+        return cm.CopulaModel(data, Independence(), margins).fit().llf
+
+    expected, on_all_rows = llf(DATA, X), X.reindex(DATA.index).to_numpy()
+    assert llf(DATA, X[::-1]) == llf(DATA, X.to_numpy()) == llf(DATA, on_all_rows) == expected
+    assert llf(DATA[::-1], on_all_rows[::-1]) == llf(DATA[::-1], X.to_numpy()[::-1]) == expected
+    with pytest.raises(DataError, match="'lagged' of column 'oil' has no value at 2009-01-02"):
+        llf(DATA, X[1:])
+    with pytest.raises(DataError, match="collinear"):
+        llf(DATA, X.assign(one=1.0))
+    with pytest.raises(DataError, match="no dates"):
+        llf(DATA, X.to_numpy()[5:])
+
+
+def test_a_fitted_result_brings_its_sample_and_its_own_units():
+    source = arch_model(Y / 100, mean="AR", lags=2, rescale=True)
+    theirs = source.fit(disp="off", first_obs=100, last_obs=1200)
+    before = theirs.params.copy()
+    res = cm.CopulaModel.from_arch([theirs, arch_model(OTHER)], Gaussian()).fit()
+    assert res.margins["oil"].nobs == theirs.nobs
+    assert res.params["oil.omega"] == pytest.approx(
+        theirs.params["omega"] / theirs.scale**2, rel=1e-3
+    )
+    pd.testing.assert_series_equal(theirs.params, before)
+    with pytest.raises(DataError, match="newest to oldest"):
+        joint(arch_model(Y[::-1]))
+
+
+def test_a_zero_coefficient_leaves_the_other_errors_as_archs():
+    theirs = arch_model(OTHER, o=1).fit(disp="off", tol=1e-13)
+    with pytest.warns(BoundaryWarning, match=r"a.alpha\[1\] = 0"):
+        res = cm.CopulaModel.from_arch({"a": theirs, "b": arch_model(Y)}, Gaussian()).fit()
+    expected = theirs.std_err.mask(theirs.std_err.index == "alpha[1]")
+    assert_allclose(res.margins["a"].bse, expected, rtol=5e-3)
+
+
+def test_errors_at_a_kink_are_the_spread_of_the_estimates():
+    # Near nu = 1 the GED's mean is nearly a median, and arch's narrow differences are erratic.
+    rng, estimates, errors = np.random.default_rng(0), [], []
+    margins = {"y1": cm.ArchMargin(vol="Constant", dist="ged"), "y2": "uniform"}
+    for _ in range(150):
+        data = np.column_stack([stats.gennorm(1.15).rvs(1500, rng), rng.random(1500)])
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", BoundaryWarning)
+            res = cm.CopulaModel(data, Independence(), margins).fit()
+        estimates.append(res.params["y1.mu"])
+        errors.append(res.bse["y1.mu"])
+    assert_allclose(np.quantile(errors, [0.02, 0.98]), np.std(estimates), rtol=0.5)
+    assert np.mean(errors) == pytest.approx(np.std(estimates), rel=0.15)
+
+
+@pytest.mark.parametrize(
+    ("dist", "shape"),
+    [(uv.Normal, []), (T, [400]), (uv.SkewStudent, [9, -0.3]), (uv.GeneralizedError, [1.9])],
+)
+def test_tails_equal_the_integral_of_archs_density(dist, shape):
+    class UsersOwn(dist):
+        """Takes the route for unknown distributions, which integrates the density."""
+
+    z, shape = np.array([-45.0, -9, -0.2, 0.4, 9, 45]), np.array(shape, dtype=float)
+    expected = arch_distributions.to_logits(UsersOwn(), shape, z)
+    assert_allclose(arch_distributions.to_logits(dist(), shape, z), expected, rtol=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("keywords", "message"),
+    [
+        ({"mean": "ARMA"}, "valid options are 'Constant'"),
+        ({"vol": "GJR"}, "'GARCH', 'ARCH'"),
+        ({"dist": "laplace"}, "'skewt'"),
+        ({"lags": 2}, "lags has no effect.*'AR'"),
+        ({"mean": "AR", "x": X}, "x has no effect.*'ARX'"),
+        ({"vol": "ARCH", "o": 1}, "o has no effect"),
+        ({"vol": uv.GARCH(), "p": 2}, "p has no effect"),
+        ({"mean": "AR", "lags": 3, "hold_back": 1}, "at least 3"),
+        ({"mean": "ARCHInMean", "vol": "APARCH"}, "cannot put"),
+    ],
+)
+def test_no_keyword_is_dropped_in_silence(keywords, message):
+    with pytest.raises(ValueError, match=message):
+        cm.ArchMargin(**keywords)

@@ -1,0 +1,88 @@
+import json
+import os
+import zipfile
+
+import numpy as np
+import pandas as pd
+import pytest
+from arch import univariate as uv
+from scipy import stats
+
+import copulamodels as cm
+from copulamodels import families as f
+from copulamodels.exceptions import FormatError
+from tests import simulate
+
+DATA = simulate.returns(600)
+RESULT = cm.CopulaModel(DATA, f.StudentT()).fit()
+X = np.random.default_rng(0).random(len(DATA))
+FITS = {
+    "zone and regressor": lambda: cm.CopulaModel(
+        DATA.tz_localize("Europe/Paris")[::-1], f.Clayton(rotation=180), cm.ArchMargin(X, "LS")
+    ).fit("1smle", "hac", cov_kwds={"maxlags": 3}),
+    "periods and mixture": lambda: cm.CopulaModel(
+        DATA.to_period("D"),
+        f.Mixture([f.Clayton(), f.Gumbel(2)], [0.5, 0.5]),
+        cm.IIDMargin(stats.t, loc=0),
+    ).fit(),
+    "array and ranks": lambda: cm.CopulaModel(
+        DATA.to_numpy(),
+        f.StudentT(nu=np.inf),
+        {"y1": cm.EmpiricalMargin("max"), "y2": cm.ArchMargin(dist="empirical")},
+    ).fit("itau"),
+    "integer names": lambda: cm.CopulaModel(
+        cm.pseudo_obs(DATA).set_axis([1, 2], axis=1), f.StudentT(), "uniform"
+    ).fit_constrained({"copula.nu": 5}),
+    "fixed": lambda: RESULT.model.fix(RESULT.params),
+}
+
+
+@pytest.mark.parametrize("name", FITS)
+def test_a_loaded_result_is_the_saved_one(name, tmp_path):
+    res = FITS[name]()
+    res.save(tmp_path / "fit")
+    twin = cm.load(tmp_path / "fit")
+    assert str(twin.summary()) == str(res.summary())
+    for member in ("pit", "copula_params"):
+        pd.testing.assert_frame_equal(getattr(twin, member), getattr(res, member), check_exact=True)
+    pd.testing.assert_frame_equal(twin.dependence(), res.dependence(), check_exact=True)
+    if res.method:
+        draws = [r.bootstrap(reps=2, rng=0).draws for r in (res, twin)]
+        pd.testing.assert_frame_equal(*draws, check_exact=True)
+
+
+def test_damaged_foreign_and_newer_files(tmp_path):
+    path = tmp_path / "fit"
+    RESULT.save(path)
+    content = path.read_bytes()
+    with zipfile.ZipFile(path) as archive:
+        document = json.loads(archive.read("result.json"))
+    flipped = bytearray(content)
+    flipped[len(content) // 2] ^= 1
+    for broken in (content[:-100], bytes(flipped), b"", b"date,a,b"):
+        path.write_bytes(broken)
+        with pytest.raises(FormatError, match="damaged"):
+            cm.load(path)
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr("result.json", json.dumps(document | {"format_version": 99}))
+    with pytest.raises(FormatError, match=r"version 99.*Upgrade"):
+        cm.load(path)
+
+
+def test_a_failed_save_leaves_the_old_file_whole(tmp_path, monkeypatch):
+    class Own(uv.GARCH):
+        pass
+
+    path = tmp_path / "fit"
+    path.write_bytes(b"old")
+    with pytest.raises(FormatError, match="Own"):
+        cm.CopulaModel(DATA, f.Gaussian(), cm.ArchMargin(vol=Own())).fit().save(path)
+
+    def full_disk(descriptor):
+        raise OSError("no space")
+
+    monkeypatch.setattr(os, "fsync", full_disk)
+    with pytest.raises(OSError, match="no space"):
+        RESULT.save(path)
+    assert path.read_bytes() == b"old"
+    assert list(tmp_path.iterdir()) == [path]
