@@ -1,6 +1,8 @@
 """Calls into comparisons.R through rpy2, and the record of what they returned."""
 
 import json
+import os
+import warnings
 from functools import cache
 from pathlib import Path
 
@@ -12,14 +14,17 @@ HERE = Path(__file__).parent
 @cache
 def _session():
     """R with comparisons.R loaded, or None where rpy2 or R is missing."""
-    import warnings
-
+    libraries = os.environ.get("LD_LIBRARY_PATH", "")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # rpy2 remarks on R's environment variables
             from rpy2 import robjects
     except (ImportError, OSError, RuntimeError, ValueError):
         return None
+    finally:  # rpy2 puts the system's libraries first, and so gives child processes its Python
+        os.environ["LD_LIBRARY_PATH"] = libraries
+        if not libraries:
+            del os.environ["LD_LIBRARY_PATH"]
     robjects.r["source"](str(HERE / "comparisons.R"))
     return robjects
 

@@ -142,3 +142,9 @@ ref_garch <- function(y) {
     pit = pstd(z, nu = fit@fit$par[["shape"]])
   )
 }
+
+# For benchmarks/: fitCopula as users call it, on an unstructured t copula.
+time_t_fit <- function(u, method) {
+  made <- copula::tCopula(dim = ncol(u), dispstr = "un")
+  list(seconds = system.time(suppressWarnings(copula::fitCopula(made, u, method = method)))[[3]])
+}

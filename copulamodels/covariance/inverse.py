@@ -13,6 +13,9 @@ from copulamodels.likelihood.stack import Stack
 # as numerical derivatives can tell; below the second, it clearly bends the wrong way.
 _FLAT = 1e-7
 _WRONG_WAY = -1e-3
+# With an eigenvalue below this, as for GARCH at alpha = 0, freeing a parameter that is on its
+# boundary would spread a nearly singular inverse over parameters that are well determined.
+_WEAK = 2e-4
 
 
 @dataclass
@@ -28,10 +31,18 @@ class Inverse:
 
     def lose(self, reason: str, coordinates: Array) -> None:
         """Record that ``coordinates`` have no standard error, unless that is known already."""
+        if not len(coordinates):
+            return
         known = {i for group in self.missing.values() for i in group}
         new = [int(i) for i in coordinates if i not in known]
         if new:
             self.missing.setdefault(reason, []).extend(new)
+
+    def put(self, where: slice, own: Array, earlier: Array) -> None:
+        """Enter one block from its ``own`` inverse and its derivatives in ``earlier`` blocks."""
+        before = slice(where.start)
+        self.matrix[where, where] = own
+        self.matrix[where, before] = own @ earlier @ self.matrix[before, before]
 
 
 def _directions(curvature: Array, constraints: Array) -> tuple[Array, Array, Array]:
@@ -50,7 +61,7 @@ def invert(stack: Stack, likelihood: Likelihood, x: Array) -> Inverse:
     """Invert block by block, giving a reason for each coordinate that cannot be had.
 
     A copula parameter on its boundary is held there. A margin's is left free, as arch leaves it,
-    unless the likelihood is not concave in it.
+    unless the likelihood is then not clearly concave.
     """
     region, index = likelihood.region, np.arange(x.size)
     on_bounds, out = region.on_bounds(x), Inverse(np.zeros((x.size, x.size)))
@@ -79,8 +90,11 @@ def invert(stack: Stack, likelihood: Likelihood, x: Array) -> Inverse:
         # Moment equations have no concavity to check: each has only to move with its coordinate.
         gradient = stack.symmetric or where.stop <= likelihood.own.start
         shape = curvature if gradient else np.diag(curvature.diagonal())
+        if len(shape) == 1 and not here.any() and shape[0, 0] > 1e-8:  # nothing to decompose
+            out.put(where, 1.0 / curvature, earlier)
+            continue
         values, vectors, scale = _directions(shape, active[here & in_copula][:, where])
-        if (values < _FLAT).any() and (here & ~in_copula).any():
+        if (values < _WEAK).any() and (here & ~in_copula).any():
             values, vectors, scale = _directions(shape, active[here][:, where])
             out.notes.append(f"The standard errors of {label} take its boundary as known.")
         if (values < _WRONG_WAY).any():
@@ -92,7 +106,5 @@ def invert(stack: Stack, likelihood: Likelihood, x: Array) -> Inverse:
         )
         out.lose("the estimate is on a boundary", index[where][(vectors**2).sum(axis=1) < 1e-12])
         basis = scale[:, None] * vectors[:, ~flat]
-        own = basis @ np.linalg.solve(basis.T @ curvature @ basis, basis.T)
-        out.matrix[where, where] = own
-        out.matrix[where, : where.start] = own @ earlier @ out.matrix[: where.start, : where.start]
+        out.put(where, basis @ np.linalg.solve(basis.T @ curvature @ basis, basis.T), earlier)
     return out

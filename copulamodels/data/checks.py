@@ -41,6 +41,8 @@ def _is_constant(values: Array) -> bool:
 
 def common_rows(row_sets: Sequence[Array]) -> Array:
     """The rows that are in every one of the sorted sets."""
+    if all(rows.size == row_sets[0].size == rows[-1] + 1 for rows in row_sets):
+        return row_sets[0]
     return np.flatnonzero(np.bincount(np.concatenate(row_sets)) == len(row_sets))
 
 
@@ -76,7 +78,7 @@ def check_distinct_movement(names: Sequence[str], values: Array) -> None:
     # Perfectly dependent series never change in opposite directions, or never in the same one.
     changes = np.sign(np.diff(values[:, :200], axis=1))
     agreement, moving = changes @ changes.T, np.abs(changes) @ np.abs(changes).T
-    for i, j in np.argwhere(np.abs(agreement) == moving):
+    for i, j in zip(*np.nonzero(np.abs(agreement) == moving), strict=True):
         if i >= j:
             continue
         for sign, kind in ((1.0, "an increasing"), (-1.0, "a decreasing")):

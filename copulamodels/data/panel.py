@@ -68,7 +68,9 @@ class Column:
     def of(cls, panel: Panel, position: int) -> "Column":
         """One series of a panel."""
         rows = np.flatnonzero(~np.isnan(panel.values[position]))
-        return cls(label_text(panel.labels[position]), panel.values[position, rows], rows)
+        values = panel.values[position]
+        name = label_text(panel.labels[position])
+        return cls(name, values if rows.size == values.size else values[rows], rows)
 
 
 def _first_value(column: pd.Series) -> object:
@@ -225,7 +227,12 @@ def _is_unlabelled(data: object) -> bool:
     )
 
 
-def read_panel(data: object, owner: str = "the data", prefix: str = "y") -> Panel:
+def _is_plain_table(data: Any) -> bool:
+    plain = type(data) is np.ndarray and data.ndim == 2 and data.dtype == float
+    return plain and data.size > 0 and bool(np.isfinite(data).all())
+
+
+def read_panel(data: Any, owner: str = "the data", prefix: str = "y") -> Panel:
     """Read, align and order the user's series. Rows with no value at all are left out."""
     if isinstance(data, list | tuple) and data and all(isinstance(s, pd.Series) for s in data):
         labels = [f"{prefix}{j + 1}" if s.name is None else s.name for j, s in enumerate(data)]
@@ -238,6 +245,10 @@ def read_panel(data: object, owner: str = "the data", prefix: str = "y") -> Pane
         if plain and len({len(value) for value in data.values()}) == 1:
             return read_panel(pd.DataFrame(dict(data)), owner)
         panel = _from_series(data)
+    elif _is_plain_table(data):  # building a DataFrame would take as long as a small fit
+        values, numbers = np.array(data.T, order="C"), range(1, data.shape[1] + 1)
+        index, names = pd.RangeIndex(len(data)), tuple(f"{prefix}{j}" for j in numbers)
+        panel = Panel(values, index, names, np.arange(len(data)), len(data))
     else:
         panel = _from_frame(as_frame(data, owner, prefix), owner)
     _check_distinct(panel.names)

@@ -54,8 +54,7 @@ def wrong_sign(likelihood: Likelihood, x: Array) -> list[Note]:
     kernel, points = likelihood.copula.kernel, likelihood.points(x)
     if not kernel.direction:
         return []
-    centred = points.u - points.u.mean(axis=1, keepdims=True)
-    moments, (first, second) = centred @ centred.T, pairs(kernel.k)
+    moments, (first, second) = points.comoments, pairs(kernel.k)
     signed = kernel.direction * moments[first, second]
     signed /= np.sqrt(moments[first, first] * moments[second, second])
     worst = int(np.argmin(signed))

@@ -68,7 +68,9 @@ def search(
             raise ValueError(f"The fixed values leave no valid parameters for {label}.")
         tops.append(maximize(objective, inside, region, maxiter))
     # Where two are level, the one that converged comes first.
-    tops.sort(key=lambda top: -np.nan_to_num(top.value, nan=-np.inf) + 1e-6 * bool(top.failure))
+    tops.sort(
+        key=lambda top: 1e-6 * bool(top.failure) - top.value if top.value < np.inf else np.inf
+    )
     if not np.isfinite(tops[0].value):
         raise EstimationError(
             f"The log-likelihood of {label} is not finite at the start values: some observation "
@@ -93,9 +95,9 @@ def fit_margins(likelihood: Likelihood, settings: Settings) -> Solution:
             top = search(stage.label, stage, starts, stage.region, settings.maxiter)[0]
             solution.x[where] = top.x
             solution.record(stage.label, top)
-    lost = np.argwhere(~np.isfinite(likelihood.points(solution.x).logits))
-    if lost.size:
-        structure, (j, row) = likelihood.structure, lost[0]
+    finite = np.isfinite(likelihood.points(solution.x).logits)
+    if not finite.all():
+        structure, (j, row) = likelihood.structure, np.argwhere(~finite)[0]
         raise EstimationError(
             f"The margin of {structure.columns[j]!r} leaves no probability beyond its value at "
             f"{structure.index[structure.overlap[row]]}. Choose a distribution with wider support."

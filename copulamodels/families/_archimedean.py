@@ -27,6 +27,9 @@ class Archimedean(Kernel):
         """The log of the absolute ``order``-th derivative of ``psi`` at ``t``."""
 
     def logpdf(self, points: Points, theta: Array) -> Array:
+        direct = self.scored(points, theta)
+        if direct is not None:
+            return direct[0]
         log_phi, log_slope = self.generator(points, theta)
         return self.log_derivative(points.k, log_sum(log_phi), theta) + log_slope.sum(axis=0)
 
@@ -91,6 +94,21 @@ def log1p_scaled(factor: Array, exponent: Array) -> Array:
     with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
         size = np.log(np.abs(factor)) + exponent
         return np.where(factor >= 0, softplus(size), np.log1p(-np.exp(np.minimum(size, 0.0))))
+
+
+def log_and_inverse(excess: Real, x: Array, log_x: Array) -> tuple[Array, Array]:
+    """The log and the reciprocal of ``excess + x``, also for an ``x`` that underflows."""
+    total = excess + x
+    with np.errstate(divide="ignore", over="ignore"):
+        return np.where(total > 1e-300, np.log(total), log_x), 1.0 / total
+
+
+def exp_less_one(x: Array, theta: Real) -> Array:
+    """``exp(x) - 1`` in a formula that divides it by ``theta``.
+
+    Only a small or negative ``theta`` needs ``expm1``, which takes three times as long.
+    """
+    return np.expm1(x) if np.min(theta) < 0.1 else np.exp(x) - 1.0
 
 
 def away_from_zero(theta: Real) -> Real:

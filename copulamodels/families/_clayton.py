@@ -1,24 +1,40 @@
 """The Clayton family."""
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
 
 from copulamodels._typing import Array, Real
-from copulamodels.families._archimedean import away_from_zero, log1p_scaled
+from copulamodels.families._archimedean import away_from_zero, exp_less_one, log1p_scaled
 from copulamodels.families._family import ThetaFamily
-from copulamodels.families._kernel import Kernel, Parameter, diagonal_corners, rough_tau
+from copulamodels.families._kernel import NEAR_ZERO, Kernel, Parameter, diagonal_corners, rough_tau
 from copulamodels.numerics.points import Points
-from copulamodels.numerics.special import logit_from_log
+from copulamodels.numerics.special import ascending, logit_from_log
 
 
-def _depth(points: Points, theta: Real) -> Array:
-    """``-log C``, which is infinite outside the support of a negative ``theta``."""
-    a = points.remember("descending", lambda: -np.sort(points.log_u, axis=0))
-    # With the largest term factored out nothing overflows, and expm1 keeps a small theta exact.
-    with np.errstate(divide="ignore", over="ignore"):
-        rest = (np.exp(theta * (a[1:] - a[0])) * -np.expm1(-theta * a[1:])).sum(axis=0)
-        return a[0] + np.log1p(np.maximum(rest, -1.0)) / theta
+def _depth(points: Points, theta: Real) -> tuple[Array, Array]:
+    """``-log C``, infinite outside the support of a negative ``theta``, and its derivative."""
+    a = points.remember("depths", lambda: ascending(-points.log_u))
+    # With the largest term factored out nothing overflows.
+    with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+        ratios = np.exp(theta * (a[:-1] - a[-1]))
+        rest = -functools.reduce(np.add, ratios * exp_less_one(-theta * a[:-1], theta))
+        depth = a[-1] + np.log1p(np.maximum(rest, -1.0)) / theta
+        mean = functools.reduce(np.add, ratios * a[:-1], a[-1]) / (1.0 + rest)
+        return depth, (mean - depth) / theta
+
+
+def _density_and_score(points: Points, theta: Real) -> tuple[Array, Array]:
+    k, (depth, slope) = points.k, _depth(points, theta)
+    total = points.remember("sum_log_u", lambda: points.log_u.sum(axis=0))
+    with np.errstate(invalid="ignore"):
+        gap = -total - k * depth
+        density = sum(np.log1p(j * theta) for j in range(1, k)) + theta * gap - total - depth
+        score = sum(j / (1.0 + j * theta) for j in range(1, k)) + gap - (1.0 + k * theta) * slope
+    if np.min(theta) < 0:
+        density[np.isinf(depth)] = -np.inf
+    return density, score[None]
 
 
 class ClaytonKernel(Kernel):
@@ -45,23 +61,21 @@ class ClaytonKernel(Kernel):
         return "from theta = -1/3 down, the edge of the Clayton copula's support decides the fit"
 
     def logpdf(self, points: Points, theta: Array) -> Array:
-        t, k = away_from_zero(theta[..., 0]), points.k
-        depth = _depth(points, t)
-        constant = sum(np.log1p(j * t) for j in range(1, k))
-        total = points.remember("sum_log_u", lambda: points.log_u.sum(axis=0))
-        with np.errstate(invalid="ignore"):
-            out = constant - (1.0 + t) * total - (1.0 + k * t) * depth
-        out[np.isinf(depth)] = -np.inf
-        return out
+        return _density_and_score(points, away_from_zero(theta[..., 0]))[0]
+
+    def scored(self, points: Points, theta: Array) -> tuple[Array, Array] | None:
+        exact = np.abs(theta).min() >= NEAR_ZERO
+        return _density_and_score(points, theta[..., 0]) if exact else None
 
     def cdf(self, points: Points, theta: Array) -> Array:
-        return np.exp(-_depth(points, away_from_zero(theta[..., 0])))
+        return np.exp(-_depth(points, away_from_zero(theta[..., 0]))[0])
 
     def log_conditional(self, points: Points, theta: Array) -> Array:
         t, given = away_from_zero(theta[..., 0]), points.k - 1
         a = -points.log_u[-1]
+        given_depth = _depth(points.head(given), t)[0] if given > 1 else -points.log_u[0]
         with np.errstate(over="ignore"):
-            step = log1p_scaled(-np.expm1(-t * a), t * (a - _depth(points.head(given), t))) / t
+            step = log1p_scaled(-np.expm1(-t * a), t * (a - given_depth)) / t
         return -(1.0 + given * t) * step
 
     def inverse_rosenblatt(self, points: Points, theta: Array) -> Array:

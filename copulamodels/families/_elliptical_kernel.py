@@ -46,13 +46,26 @@ class _EllipticalDerivatives(Derivatives):
         rho, self._eta = kernel.split(theta)
         self._q = math.quantiles(points, self._eta)
         self._factor = math.Factor(rho, points.k)
-        white = self._factor.whiten(self._q.x)
-        self._square = np.einsum("kn,kn->n", white, white)
-        self._solved = self._factor.finish_solve(white)
-        weight = (1.0 + points.k * self._eta) / (
-            np.exp(-2.0 * self._q.shift) + self._eta * self._square
-        )
-        self._weighted = weight * self._solved
+        self._white = self._factor.whiten(self._q.x)
+        self._square = np.einsum("kn,kn->n", self._white, self._white)
+
+    @cached_property
+    def _solved(self) -> Array:
+        return self._factor.finish_solve(self._white)
+
+    @cached_property
+    def _weighted(self) -> Array:
+        spread = np.exp(-2.0 * self._q.shift) + self._eta * self._square
+        return (1.0 + self.points.k * self._eta) / spread * self._solved
+
+    @cached_property
+    def _joint(self) -> Array:
+        return math.log_kernel(self._square, self._eta, self._q.shift)
+
+    @cached_property
+    def logpdf(self) -> Array:
+        with_rho = self._factor.half_log_det + 0.5 * (1.0 + self.points.k * self._eta) * self._joint
+        return margins_part(self.points, self._eta)[1] - with_rho
 
     def _in_rho(self, summed: bool) -> Array:
         i, j = correlation.pairs(self.points.k)
@@ -80,7 +93,7 @@ class _EllipticalDerivatives(Derivatives):
             return moves * q.x, constant + terms.sum(axis=0)
 
         moved, rest = points.remember("in_eta", free_of_rho, np.asarray(eta).tobytes())
-        joint = math.log_kernel(self._square, eta, q.shift)
+        joint = self._joint
         slope = math.log_kernel_slope(self._square, eta, q.shift, joint)
         through_x = np.einsum("kn,kn->n", self._weighted, moved)
         return rest - 0.5 * (k * joint + (1.0 + k * eta) * slope) - through_x
@@ -112,6 +125,23 @@ class _EllipticalDerivatives(Derivatives):
 
         own, slope = points.remember("in_logits", free_of_rho, np.asarray(eta).tobytes())
         return own - self._weighted * slope
+
+
+class _Impossible(Derivatives):
+    def __init__(self, points: Points, free: Array) -> None:
+        self.logpdf = np.full(points.n, -np.inf)
+        self.scores = np.full((np.count_nonzero(free), points.n), np.nan)
+        self.in_logits = np.full(points.logits.shape, np.nan)
+
+
+class _BivariateGaussianDerivatives(Derivatives):
+    """Scores from :meth:`Elliptical.scored`, which is several times as fast."""
+
+    kernel: "Elliptical"
+
+    @cached_property
+    def in_logits(self) -> Array:
+        return _EllipticalDerivatives(self.kernel, self.points, self.theta, self.free).in_logits
 
 
 class Elliptical(Kernel):
@@ -167,7 +197,7 @@ class Elliptical(Kernel):
     def starts(self, points: Points) -> list[Array]:
         # Bounding the scores keeps one outlier from deciding where the search begins.
         g = np.clip(points.scores, -5.0, 5.0)
-        moments = g @ g.T
+        moments = np.einsum("in,jn->ij", g, g, optimize=self.k > 8)
         scale = np.sqrt(moments.diagonal())
         rho = 0.9999 * (moments / np.outer(scale, scale))[correlation.pairs(self.k)]
         if self.exchangeable:
@@ -175,22 +205,26 @@ class Elliptical(Kernel):
         return [np.append(rho, [0.125] * self.heavy)]
 
     def logpdf(self, points: Points, theta: Array) -> Array:
-        rho, eta = self.split(theta)
-        try:
-            factor = math.Factor(rho, points.k)
-        except np.linalg.LinAlgError:  # a search with some correlations fixed has left the cone
-            return np.full(points.n, -np.inf)
-        q = math.quantiles(points, eta)
-        white = factor.whiten(q.x)
-        joint = math.log_kernel(np.einsum("kn,kn->n", white, white), eta, q.shift)
-        free_of_rho = margins_part(points, eta)[1]
-        return free_of_rho - (factor.half_log_det + 0.5 * (1.0 + points.k * eta) * joint)
+        return self.derivatives(points, theta, np.zeros(theta.shape[-1], dtype=bool)).logpdf
+
+    def scored(self, points: Points, theta: Array) -> tuple[Array, Array] | None:
+        if self.heavy or self.k > 2:
+            return None
+        x, y = points.scores
+        along, across = points.remember("squares", lambda: ((x + y) ** 2, (x - y) ** 2))
+        rho = theta[..., 0]
+        above, below = 1.0 + rho, 1.0 - rho
+        along, across = along * (0.25 / above), across * (0.25 / below)
+        score = along * (1.0 / above) - across * (1.0 / below) + rho / (above * below)
+        return rho * (along - across) - 0.5 * np.log(above * below), score[None]
 
     def derivatives(self, points: Points, theta: Array, free: Array) -> Derivatives:
+        if not self.heavy and self.k == 2:
+            return _BivariateGaussianDerivatives(self, points, theta, free)
         try:
             return _EllipticalDerivatives(self, points, theta, free)
-        except np.linalg.LinAlgError:  # outside the cone, where differences give NaN
-            return super().derivatives(points, theta, free)
+        except np.linalg.LinAlgError:  # a search with some correlations fixed has left the cone
+            return _Impossible(points, free)
 
     def cdf(self, points: Points, theta: Array) -> Array:
         rho, eta = self.split(theta)

@@ -6,9 +6,14 @@ import numpy as np
 from scipy import special
 
 from copulamodels._typing import Array, Real
-from copulamodels.families._archimedean import Archimedean, away_from_zero, log_polynomial
+from copulamodels.families._archimedean import (
+    Archimedean,
+    away_from_zero,
+    exp_less_one,
+    log_polynomial,
+)
 from copulamodels.families._family import ThetaFamily
-from copulamodels.families._kernel import Kernel, Parameter, diagonal_corners, rough_tau
+from copulamodels.families._kernel import NEAR_ZERO, Kernel, Parameter, diagonal_corners, rough_tau
 from copulamodels.numerics.points import Points
 from copulamodels.numerics.special import (
     log1mexp,
@@ -30,6 +35,20 @@ def turned_where(points: Points, negative: Real) -> Points:
     if np.ndim(negative) == 0:
         return points.flipped((False, True)) if negative else points
     return Points(np.stack([points.logits[0], np.where(negative, -1.0, 1.0) * points.logits[1]]))
+
+
+def _bivariate(points: Points, theta: Array) -> tuple[Array, Array]:
+    """The log-density and its score."""
+    points, t = turned_where(points, theta[..., 0] < 0), away_from_zero(np.abs(theta[..., 0]))
+    high = points.remember("high", lambda: np.maximum(*points.u))
+    rest, gap = points.remember("gaps", lambda: (1.0 - high, high - np.minimum(*points.u)))
+    near, far, apart = exp_less_one(-t * high, t), exp_less_one(-t * rest, t), np.exp(-t * gap)
+    far *= apart
+    root = near + far  # both terms have one sign, and neither exceeds one
+    fall = high * (near + 1.0) + gap * far + rest * (far + apart)
+    score = 2.0 * fall / root - gap + (1.0 / t - np.exp(-t) / np.expm1(-t))
+    density = np.log(-t * np.expm1(-t) / (root * root)) - t * gap
+    return density, (np.sign(theta[..., 0]) * score)[None]
 
 
 class FrankKernel(Archimedean):
@@ -67,16 +86,11 @@ class FrankKernel(Archimedean):
         return log_polynomial(order, log_y, -np.log(t), lambda m, j: j, lambda m, j: j - 1)
 
     def logpdf(self, points: Points, theta: Array) -> Array:
-        if points.k > 2:
-            return super().logpdf(points, theta)
-        points, t = turned_where(points, theta[..., 0] < 0), away_from_zero(np.abs(theta[..., 0]))
-        high, rest, gap = points.remember(
-            "frank",
-            lambda: (points.u.max(axis=0), points.v.min(axis=0), np.abs(points.u[0] - points.u[1])),
-        )
-        # Both terms have one sign, and neither exceeds one.
-        root = np.expm1(-t * high) + np.exp(-t * gap) * np.expm1(-t * rest)
-        return np.log(-t * np.expm1(-t) / (root * root)) - t * gap
+        return super().logpdf(points, theta) if points.k > 2 else _bivariate(points, theta)[0]
+
+    def scored(self, points: Points, theta: Array) -> tuple[Array, Array] | None:
+        exact = points.k == 2 and np.abs(theta).min() >= NEAR_ZERO
+        return _bivariate(points, theta) if exact else None
 
     def cdf(self, points: Points, theta: Array) -> Array:
         size = away_from_zero(np.abs(theta[..., 0]))

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from copulamodels._typing import Array
-from copulamodels.families._archimedean import Archimedean, log_polynomial
+from copulamodels.families._archimedean import Archimedean, log_and_inverse, log_polynomial
 from copulamodels.families._family import ThetaFamily
 from copulamodels.families._kernel import Kernel, Parameter, diagonal_corners, rough_tau
 from copulamodels.numerics.points import Points
-from copulamodels.numerics.special import log1mexp_exp
+from copulamodels.numerics.special import ascending, log1mexp_exp
 
 AT_LEAST_ONE = Parameter("theta", 1.0, np.inf, "[)", (1.0, np.inf), null=1.0)
 INFINITE_INFORMATION = "at theta = 1 the score has infinite variance"
@@ -41,6 +41,20 @@ class GumbelKernel(Archimedean):
             order, log_x, -np.log(t), lambda m, j: m - j + j * (t - 1.0) / t, lambda m, j: 1.0 / t
         )
         return polynomial - np.exp(log_x) - order * log_t
+
+    def scored(self, points: Points, theta: Array) -> tuple[Array, Array] | None:
+        if points.k > 2:
+            return None
+        t = theta[..., 0]
+        low, high = points.remember("ascending_log_log", lambda: ascending(points.log_log_u))
+        ratio = np.exp(t * (low - high))
+        excess = np.log1p(ratio) / t
+        log_x = high + excess
+        x, slope = np.exp(log_x), (ratio * (low - high) / (1.0 + ratio) - excess) / t
+        last, pull = log_and_inverse(t - 1.0, x, log_x)
+        rest = low + high - 2.0 * log_x
+        density = t * rest + log_x - low - high + last - x - points.log_u.sum(axis=0)
+        return density, (rest + (1.0 - 2.0 * t - x) * slope + (1.0 + x * slope) * pull)[None]
 
     def draw(self, n: int, theta: Array, rng: np.random.Generator) -> Array:
         # Marshall and Olkin's frailty, a positive stable variable by Kanter's formula.

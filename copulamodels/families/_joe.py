@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from copulamodels._typing import Array, Real
-from copulamodels.families._archimedean import Archimedean, log_polynomial
+from copulamodels.families._archimedean import Archimedean, log_and_inverse, log_polynomial
 from copulamodels.families._family import ThetaFamily
 from copulamodels.families._gumbel import AT_LEAST_ONE, INFINITE_INFORMATION
 from copulamodels.families._kernel import Kernel, Parameter, diagonal_corners, rough_tau
 from copulamodels.numerics.points import Points
-from copulamodels.numerics.special import NEGLIGIBLE, log1mexp, log1mexp_exp, log_add
+from copulamodels.numerics.special import NEGLIGIBLE, ascending, log1mexp, log1mexp_exp
 
 
 def joe_generator(points: Points, excess: Real) -> tuple[Array, Array]:
@@ -53,15 +53,20 @@ class JoeKernel(Archimedean):
     def log_derivative(self, order: int, log_t: Array, theta: Array) -> Array:
         return joe_log_derivative(order, log_t, theta[..., 0] - 1.0)
 
-    def logpdf(self, points: Points, theta: Array) -> Array:
+    def scored(self, points: Points, theta: Array) -> tuple[Array, Array] | None:
         if points.k > 2:
-            return super().logpdf(points, theta)
+            return None
         t = theta[..., 0]
-        low, high = points.remember("ascending_log_v", lambda: np.sort(points.log_v, axis=0))
-        log_h = t * high + np.log1p(np.exp(t * (low - high)) * -np.expm1(t * high))
-        with np.errstate(divide="ignore"):
-            last = log_add(np.log(t - 1.0), log_h)
-        return (1.0 / t - 2.0) * log_h + (t - 1.0) * (low + high) + last
+        low, high = points.remember("ascending_log_v", lambda: ascending(points.log_v))
+        ratio, top = np.exp(t * (low - high)), np.exp(t * high)
+        share = ratio * (1.0 - top)
+        whole = 1.0 + share
+        log_h, h = t * high + np.log(whole), top * whole
+        slope = high + (low * share - high * ratio) / whole
+        last, pull = log_and_inverse(t - 1.0, h, log_h)
+        density = (1.0 / t - 2.0) * log_h + (t - 1.0) * (low + high) + last
+        score = (1.0 / t - 2.0) * slope - log_h / t**2 + low + high + (1.0 + h * slope) * pull
+        return density, score[None]
 
     def corners(self, theta: Array) -> Array:
         return diagonal_corners(0.0, 2.0 - np.exp2(1.0 / theta[..., 0]))

@@ -1,5 +1,6 @@
 """The contract between a family's formulas and everything that uses them."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,6 +18,8 @@ from copulamodels.numerics.region import Region
 
 # The logit that stands for u = 1: the probability above it is less than any double.
 TOP = 750.0
+# Analytic scores in 1 / theta cancel when theta is nearer to zero than this; differences do not.
+NEAR_ZERO = 1e-4
 
 
 @dataclass(frozen=True)
@@ -48,29 +51,47 @@ class Parameter:
 
 
 class Derivatives:
-    """First derivatives of a log-density, each computed when it is first asked for.
+    """A log-density and its first derivatives, each computed when it is first asked for.
 
-    These are central differences. A kernel with analytic ones returns a subclass.
+    They are differences wherever the kernel has no formula for them.
     """
 
     def __init__(self, kernel: "Kernel", points: Points, theta: Array, free: Array) -> None:
         self.kernel, self.points, self.theta, self.free = kernel, points, theta, free
 
     @cached_property
+    def _analytic(self) -> tuple[Array, Array] | None:
+        return self.kernel.scored(self.points, self.theta)
+
+    @cached_property
+    def logpdf(self) -> Array:
+        """The log-density."""
+        if self._analytic is None:
+            return self.kernel.logpdf(self.points, self.theta)
+        return self._analytic[0]
+
+    @cached_property
     def scores(self) -> Array:
         """In the ``free`` coordinates, point by point: shape ``(p, n)``."""
-        region, steps = self.kernel.region, gradient_steps(self.theta)
+        if self._analytic is not None:
+            return self._analytic[1][self.free]
         out = np.empty((np.count_nonzero(self.free), self.points.n))
         for row, i in enumerate(np.flatnonzero(self.free).tolist()):
-            out[row] = partial(
-                lambda theta: self.kernel.logpdf(self.points, theta),
-                self.theta,
-                i,
-                steps[i],
-                region.lower[i],
-                region.upper[i],
-            )
+            out[row] = self._difference(i)
         return out
+
+    def _difference(self, i: int) -> Array:
+        theta, lower, upper = self.theta, self.kernel.region.lower[i], self.kernel.region.upper[i]
+        step = gradient_steps(theta[..., i])
+        if theta.ndim == 1:
+            return partial(
+                lambda at: self.kernel.logpdf(self.points, at), theta, i, float(step), lower, upper
+            )
+        above, below = theta.copy(), theta.copy()
+        above[:, i] = np.minimum(theta[:, i] + step, upper)
+        below[:, i] = np.maximum(theta[:, i] - step, lower)
+        change = self.kernel.logpdf(self.points, above) - self.kernel.logpdf(self.points, below)
+        return change / (above[:, i] - below[:, i])
 
     @cached_property
     def gradient(self) -> Array:
@@ -169,6 +190,10 @@ class Kernel(ABC):
         """Why estimates of the ``free`` coordinates are not asymptotically normal, if so."""
         return None
 
+    def scored(self, points: Points, theta: Array) -> tuple[Array, Array] | None:
+        """The log-density and its analytic scores ``(p, n)``; None where there is no formula."""
+        return None
+
     def derivatives(self, points: Points, theta: Array, free: Array) -> Derivatives:
         """First derivatives of the log-density, in the coordinates that ``free`` flags."""
         return Derivatives(self, points, theta, free)
@@ -255,7 +280,7 @@ def diagonal_corners(lower: Real, upper: Real) -> Array:
 
 def rough_tau(points: Points) -> float:
     """A cheap guess at the average Kendall's tau, for start values."""
-    total = points.u.sum(axis=0)
-    spearman = (total.var() / points.u.var(axis=1).sum() - 1.0) / (points.k - 1)
-    rho = 2.0 * np.sin(np.pi / 6.0 * np.clip(spearman, -0.999, 0.999))
-    return float(2.0 / np.pi * np.arcsin(rho))
+    moments = points.comoments
+    spearman = (moments.sum() / moments.trace() - 1.0) / (points.k - 1)
+    rho = 2.0 * math.sin(math.pi / 6.0 * min(max(spearman, -0.999), 0.999))
+    return 2.0 / math.pi * math.asin(rho)

@@ -38,6 +38,10 @@ class _RotatedDerivatives(Derivatives):
         self._base, self._signs = base, signs
 
     @cached_property
+    def logpdf(self) -> Array:
+        return self._base.logpdf
+
+    @cached_property
     def scores(self) -> Array:
         return self._base.scores
 

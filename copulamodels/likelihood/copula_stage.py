@@ -78,12 +78,8 @@ class CopulaStage:
         """The kernel's ``theta``: one vector, or a row for each date."""
         return self.chart.filled(x)
 
-    def loglikeobs(self, x: Array, points: Points) -> Array:
-        """The log-density on each date of the overlap."""
-        return self.kernel.logpdf(points, self.path(x, points))
-
     def derivatives(self, x: Array, points: Points) -> Derivatives:
-        """Its first derivatives."""
+        """The log-density on each date of the overlap, and its first derivatives."""
         return self.kernel.derivatives(points, self.chart.filled(x), self.chart.free)
 
     def irregularity(self, x: Array) -> str | None:
@@ -101,7 +97,7 @@ class GivenPoints:
 
     def value(self, x: Array) -> float:
         """The log-likelihood."""
-        return float(self._stage.loglikeobs(x, self.points).sum())
+        return float(self.derivatives(x).logpdf.sum())
 
     @remember_last
     def derivatives(self, x: Array) -> Derivatives:

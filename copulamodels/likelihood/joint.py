@@ -108,7 +108,7 @@ class Likelihood:
         out = np.zeros(self.calendar.size)
         for stage, _, own in self.each_margin(x):
             out[stage.places] += stage.loglikeobs(own)
-        out[self.overlap] += self.copula.loglikeobs(x[self.own], self.points(x))
+        out[self.overlap] += self.given_margins(x).derivatives(x[self.own]).logpdf
         return out
 
     def value(self, x: Array) -> float:

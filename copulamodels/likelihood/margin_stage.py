@@ -18,7 +18,7 @@ class MarginStage:
     positions among them of the overlap."""
 
     def __init__(
-        self, marginal: Marginal, fixed: Mapping[int, float], places: Array, shared: Array
+        self, marginal: Marginal, fixed: Mapping[int, float], places: Array, shared: Array | slice
     ) -> None:
         self.marginal, self.places, self.shared = marginal, places, shared
         self.chart = Chart(*marginal.coordinates(), {**marginal.given, **fixed})
@@ -88,7 +88,7 @@ class MarginStage:
         reach the ranks of its residuals (Chen and Fan, 2006).
         """
         if self.marginal.ties is not None or not x.size:
-            return np.zeros((x.size, self.shared.size))
+            return np.zeros((x.size, self.logits(x).size))
         return self._jacobian(lambda params: self.marginal.logits(params, self.shared), x)
 
     @remember_last

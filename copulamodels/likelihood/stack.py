@@ -87,7 +87,7 @@ def add_copula_scores(
     square = np.ix_(equations, equations)
     stack.jacobian[square] = symmetrized(stack.jacobian[square], steps, scores)
     for equation, row in zip(equations, scores, strict=True):
-        stack.rows[equation, likelihood.overlap] = row
+        stack.rows[equation][likelihood.overlap] = row
     if ranked:
         stack.rows[equations] += found[:, x.size :]
 

@@ -70,10 +70,10 @@ class Structure:
         shared = [m.values[self.shared(m)] for m in self.marginals]
         check_distinct_movement(self.columns, np.array(shared))
 
-    def shared(self, marginal: Marginal) -> Array:
+    def shared(self, marginal: Marginal) -> Array | slice:
         """The positions of the overlap among a margin's rows."""
         if marginal.rows.size == self.overlap.size:
-            return np.arange(self.overlap.size)
+            return slice(None)
         return np.searchsorted(marginal.rows, self.overlap)
 
     def by_part(self, values: Mapping[str, float]) -> list[dict[int, float]]:

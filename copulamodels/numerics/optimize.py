@@ -17,7 +17,7 @@ from copulamodels.numerics import correlation
 from copulamodels.numerics.region import Region
 
 # Thresholds on the decrement g' B^-1 g: the squared distance to the top, in standard errors.
-_EXACT = 1e-14
+_EXACT = 1e-13
 _ROUNDING = 1e-8
 _CONVERGED = 1e-3
 
@@ -111,14 +111,14 @@ def _line_search(
 
 def _updated(curvature: Array, step: Array, change: Array) -> Array:
     """The BFGS update, damped as Powell proposed so that it stays positive definite."""
-    pushed = curvature @ step
+    pushed = curvature.dot(step)
     expected, seen = step @ pushed, step @ change
     if not expected > 0:
         return curvature
     if seen < 0.2 * expected:
         share = 0.8 * expected / (expected - seen)
         change, seen = share * change + (1.0 - share) * pushed, 0.2 * expected
-    return curvature + np.outer(change, change / seen) - np.outer(pushed, pushed / expected)
+    return curvature + change[:, None] * (change / seen) - pushed[:, None] * (pushed / expected)
 
 
 def _climb(objective: Objective, x: Array, region: Region, maxiter: int) -> Maximum:

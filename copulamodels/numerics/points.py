@@ -50,8 +50,13 @@ class Points:
         return self if k == self.k else self.remember(("head", k), lambda: Points(self.logits[:k]))
 
     @cached_property
+    def _odds(self) -> Array:
+        """The odds of the nearer tail."""
+        return np.exp(-np.abs(self.logits))
+
+    @cached_property
     def _excess(self) -> Array:
-        return np.log1p(np.exp(-np.abs(self.logits)))
+        return np.log1p(self._odds)
 
     @cached_property
     def log_u(self) -> Array:
@@ -66,23 +71,36 @@ class Points:
     @cached_property
     def u(self) -> Array:
         """The uniforms."""
-        return np.exp(self.log_u)
+        with np.errstate(over="ignore"):
+            return 1.0 / (1.0 + np.exp(-self.logits))
 
     @cached_property
     def v(self) -> Array:
         """``1 - u``."""
-        return np.exp(self.log_v)
+        with np.errstate(over="ignore"):
+            return 1.0 / (1.0 + np.exp(self.logits))
 
     @cached_property
     def log_log_u(self) -> Array:
         """``log(-log(u))``."""
+        if self.logits.max(initial=0.0) < 700.0:
+            return np.log(-self.log_u)
         return log_softplus(-self.logits)
 
     @cached_property
     def scores(self) -> Array:
         """The normal quantiles."""
-        log_tail = -np.abs(self.logits) - self._excess
-        return np.copysign(special.ndtri_exp(log_tail), self.logits)
+        size = np.abs(self.logits)
+        out = special.ndtri(self._odds / (1.0 + self._odds))
+        if size.max(initial=0.0) > 700.0:  # where the probability underflows
+            out = np.where(size > 700.0, special.ndtri_exp(-size), out)
+        return np.copysign(out, self.logits)
+
+    @cached_property
+    def comoments(self) -> Array:
+        """The sums of products of the centred uniforms."""
+        centred = self.u - self.u.mean(axis=1, keepdims=True)
+        return np.einsum("in,jn->ij", centred, centred, optimize=self.k > 8)
 
     @cached_property
     def stretch(self) -> StretchTable:

@@ -20,7 +20,7 @@ class Ordering:
         ranks = np.cumsum(self.sizes) - (1.0 - TIE_RULES[ties]) * (self.sizes - 1)
         return (ranks / (self.group.size + 1.0))[self.group]
 
-    def influence(self, slopes: Array, positions: Array) -> Array:
+    def influence(self, slopes: Array, positions: Array | slice) -> Array:
         """How each observation moves ``sum(slopes * scaled_ranks[positions])``, centred.
 
         An observation raises the rank of every larger one, and of an equal one by half.
@@ -81,7 +81,7 @@ def kendall_tau(x: Ordering, y: Ordering) -> tuple[float, Array]:
 def spearman_rho(x: Ordering, y: Ordering) -> tuple[float, Array]:
     """Spearman's rho, and terms that sum to its error to first order."""
     u, v = x.scaled_ranks() - 0.5, y.scaled_ranks() - 0.5
-    everywhere, scale = np.arange(u.size), np.sqrt((u @ u) * (v @ v))
+    everywhere, scale = slice(None), np.sqrt((u @ u) * (v @ v))
     products = u * v
     terms = products - products.mean() + x.influence(v, everywhere) + y.influence(u, everywhere)
     return float(products.sum() / scale), terms / scale

@@ -57,7 +57,7 @@ class Region:
 
     def restrict(self, free: Array, values: Array) -> "Region":
         """The slice on which the coordinates outside the mask ``free`` keep their ``values``."""
-        if free.all():
+        if free.size == np.count_nonzero(free):
             return self
         binding = self.matrix[:, free].any(axis=1)
         offset = self.offset - self.matrix[:, ~free] @ values[~free]
@@ -80,7 +80,9 @@ class Region:
     def contains(self, x: Array, slack: float = 0.0) -> bool:
         """Whether ``x`` meets the bounds and the linear constraints."""
         inside = ((self.lower - slack <= x) & (x <= self.upper + slack)).all()
-        return bool(inside and (self.matrix @ x >= self.offset - slack).all())
+        return bool(
+            inside and (not self.offset.size or (self.matrix @ x >= self.offset - slack).all())
+        )
 
     def on_bounds(self, x: Array) -> Array:
         """A mask of the coordinates that lie on one of their bounds."""

@@ -49,6 +49,13 @@ def log_softplus(x: Real) -> Array:
     return np.where(x < NEGLIGIBLE, x, np.log(softplus(np.maximum(x, NEGLIGIBLE))))
 
 
+def ascending(values: Array) -> Array:
+    """``values`` sorted along the first axis, which NumPy does slowly when that is short."""
+    if len(values) == 2:
+        return np.stack([np.minimum(*values), np.maximum(*values)])
+    return np.sort(values, axis=0)
+
+
 def logit_from_log(log_p: Real) -> Array:
     """The logit of a probability given by its logarithm."""
     return log_p - log1mexp(log_p)

@@ -47,12 +47,16 @@ class Estimates:
     def _x(self) -> Array:
         return self._likelihood.coordinates(self._fit.params)
 
+    @cached_property
+    def _index(self) -> pd.Index:
+        return pd.Index(np.array(self._names, dtype=object), dtype=object, copy=False)
+
     @property
     def _free(self) -> Array:
         return np.array([name not in self._fit.fixed for name in self._names], dtype=bool)
 
     def _by_parameter(self, values: Array, name: str) -> pd.Series:
-        return pd.Series(values, index=self._names, name=name, dtype=float, copy=True)
+        return pd.Series(values.copy(), index=self._index.copy(), name=name, copy=False)
 
     def _by_column(self, values: list[Any], name: str) -> pd.Series:
         return pd.Series(values, index=list(self.model._panel.labels), name=name)

@@ -1,0 +1,43 @@
+# Each target sets up the virtual environment that it needs.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+R_PACKAGES := copula,VineCopula,fCopulae,fGarch
+
+.PHONY: demo test lint parity record bench rpy2 clean
+
+demo: $(VENV)/.installed-base
+	$(BIN)/python examples/quickstart.py
+
+test: $(VENV)/.installed-test
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+lint: $(VENV)/.installed-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+parity: $(VENV)/.installed-test rpy2
+	REQUIRE_R=$(R_PACKAGES) $(BIN)/python -m pytest -q tests/parity
+
+record: $(VENV)/.installed-test rpy2
+	$(BIN)/python -m r_reference.record
+
+bench: $(VENV)/.installed-bench
+	$(BIN)/python -m benchmarks
+
+rpy2: $(VENV)/.installed-parity
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed-base: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.installed-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@
+
+clean:
+	rm -rf $(VENV) build dist *.egg-info

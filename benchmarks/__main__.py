@@ -1,0 +1,17 @@
+"""Measure the speed targets: ``python -m benchmarks [name ...]``."""
+
+import sys
+
+from benchmarks import copulas, models
+from benchmarks.common import Unavailable
+
+if __name__ == "__main__":
+    known = {run.__name__: run for module in (models, copulas) for run in module.BENCHMARKS}
+    if not set(sys.argv[1:]) <= set(known):
+        sys.exit(f"The benchmarks are {', '.join(known)}.")
+    print("| benchmark | measured (ours, the peer's) | target | |\n| --- | --- | --- | --- |")
+    for name in sys.argv[1:] or known:
+        try:
+            known[name]()
+        except Unavailable as reason:
+            print(f"| {name} | not measured: {reason} | | |")
