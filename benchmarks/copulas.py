@@ -1,5 +1,6 @@
 """Copula fits with standard errors, against pyvinecopulib's and R's, and at scale."""
 
+import warnings
 from functools import partial
 
 import numpy as np
@@ -52,7 +53,8 @@ def bivariate():
 
 def seven_banks():
     banks = returns("banks.csv").drop(columns="SP500")
-    u = cm.CopulaModel(banks, f.Independence(), cm.ArchMargin(dist="empirical")).fit().pit
+    with warnings.catch_warnings(action="ignore"):  # some margins have a persistence of one
+        u = cm.CopulaModel(banks, f.Independence(), cm.ArchMargin(dist="empirical")).fit().pit
     peer = r_seconds("time_t_fit", u=u.to_numpy(), method="ml")
     faster(
         "Seven banks, unstructured t, against R", *race(partial(fit, u, f.StudentT())), peer, 200

@@ -103,14 +103,6 @@ def log_and_inverse(excess: Real, x: Array, log_x: Array) -> tuple[Array, Array]
         return np.where(total > 1e-300, np.log(total), log_x), 1.0 / total
 
 
-def exp_less_one(x: Array, theta: Real) -> Array:
-    """``exp(x) - 1`` in a formula that divides it by ``theta``.
-
-    Only a small or negative ``theta`` needs ``expm1``, which takes three times as long.
-    """
-    return np.expm1(x) if np.min(theta) < 0.1 else np.exp(x) - 1.0
-
-
 def away_from_zero(theta: Real) -> Real:
     """``theta``, with zero moved so little that formulas in ``1 / theta`` give their limit."""
     return np.where(np.abs(theta) < 1e-100, 1e-100, theta)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from copulamodels._typing import Array, Real
-from copulamodels.families._archimedean import away_from_zero, exp_less_one, log1p_scaled
+from copulamodels.families._archimedean import away_from_zero, log1p_scaled
 from copulamodels.families._family import ThetaFamily
 from copulamodels.families._kernel import NEAR_ZERO, Kernel, Parameter, diagonal_corners, rough_tau
 from copulamodels.numerics.points import Points
@@ -16,21 +16,27 @@ from copulamodels.numerics.special import ascending, logit_from_log
 def _depth(points: Points, theta: Real) -> tuple[Array, Array]:
     """``-log C``, infinite outside the support of a negative ``theta``, and its derivative."""
     a = points.remember("depths", lambda: ascending(-points.log_u))
+    gaps = points.remember("depth_gaps", lambda: a[:-1] - a[-1])
     # With the largest term factored out nothing overflows.
     with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
-        ratios = np.exp(theta * (a[:-1] - a[-1]))
-        rest = -functools.reduce(np.add, ratios * exp_less_one(-theta * a[:-1], theta))
-        depth = a[-1] + np.log1p(np.maximum(rest, -1.0)) / theta
-        mean = functools.reduce(np.add, ratios * a[:-1], a[-1]) / (1.0 + rest)
-        return depth, (mean - depth) / theta
+        ratios = np.exp(theta * gaps)
+        if np.min(theta) < 0.1:  # only a small or negative theta needs the slow, exact functions
+            rest = -functools.reduce(np.add, ratios * np.expm1(-theta * a[:-1]))
+            whole, excess = 1.0 + rest, np.log1p(np.maximum(rest, -1.0))
+        else:
+            whole = functools.reduce(np.add, ratios, 1.0 - len(gaps) * np.exp(-theta * a[-1]))
+            excess = np.log(whole)
+        depth = a[-1] + excess * (1.0 / theta)
+        mean = functools.reduce(np.add, ratios * a[:-1], a[-1]) / whole
+        return depth, (mean - depth) * (1.0 / theta)
 
 
 def _density_and_score(points: Points, theta: Real) -> tuple[Array, Array]:
     k, (depth, slope) = points.k, _depth(points, theta)
-    total = points.remember("sum_log_u", lambda: points.log_u.sum(axis=0))
+    total = points.remember("total_depth", lambda: -functools.reduce(np.add, points.log_u))
     with np.errstate(invalid="ignore"):
-        gap = -total - k * depth
-        density = sum(np.log1p(j * theta) for j in range(1, k)) + theta * gap - total - depth
+        gap = total - k * depth
+        density = sum(np.log1p(j * theta) for j in range(1, k)) + theta * gap + total - depth
         score = sum(j / (1.0 + j * theta) for j in range(1, k)) + gap - (1.0 + k * theta) * slope
     if np.min(theta) < 0:
         density[np.isinf(depth)] = -np.inf

@@ -9,7 +9,6 @@ from copulamodels._typing import Array, Real
 from copulamodels.families._archimedean import (
     Archimedean,
     away_from_zero,
-    exp_less_one,
     log_polynomial,
 )
 from copulamodels.families._family import ThetaFamily
@@ -42,8 +41,11 @@ def _bivariate(points: Points, theta: Array) -> tuple[Array, Array]:
     points, t = turned_where(points, theta[..., 0] < 0), away_from_zero(np.abs(theta[..., 0]))
     high = points.remember("high", lambda: np.maximum(*points.u))
     rest, gap = points.remember("gaps", lambda: (1.0 - high, high - np.minimum(*points.u)))
-    near, far, apart = exp_less_one(-t * high, t), exp_less_one(-t * rest, t), np.exp(-t * gap)
-    far *= apart
+    apart = np.exp(-t * gap)
+    if t.min() < 0.1:  # only a small theta needs the slow, exact function
+        near, far = np.expm1(-t * high), apart * np.expm1(-t * rest)
+    else:
+        near, far = np.exp(-t * high) - 1.0, apart * (np.exp(-t * rest) - 1.0)
     root = near + far  # both terms have one sign, and neither exceeds one
     fall = high * (near + 1.0) + gap * far + rest * (far + apart)
     score = 2.0 * fall / root - gap + (1.0 / t - np.exp(-t) / np.expm1(-t))

@@ -1,6 +1,7 @@
 """The copula's terms of the likelihood, as functions of its free coordinates and the uniforms."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +12,32 @@ from copulamodels.likelihood.memo import remember_last
 from copulamodels.numerics import correlation
 from copulamodels.numerics.chart import Chart
 from copulamodels.numerics.points import Points
+
+# Long samples are evaluated this many rows at a time, which keeps the work in the cache.
+_CHUNK = 25_000
+
+
+class _Joined(Derivatives):
+    """The derivatives of consecutive chunks of the points."""
+
+    def __init__(self, chunks: list[Derivatives]) -> None:
+        self._chunks = chunks
+
+    @cached_property
+    def logpdf(self) -> Array:
+        return np.concatenate([chunk.logpdf for chunk in self._chunks])
+
+    @cached_property
+    def scores(self) -> Array:
+        return np.hstack([chunk.scores for chunk in self._chunks])
+
+    @cached_property
+    def gradient(self) -> Array:
+        return np.sum([chunk.gradient for chunk in self._chunks], axis=0)
+
+    @cached_property
+    def in_logits(self) -> Array:
+        return np.hstack([chunk.in_logits for chunk in self._chunks])
 
 
 class CopulaPart:
@@ -80,7 +107,14 @@ class CopulaStage:
 
     def derivatives(self, x: Array, points: Points) -> Derivatives:
         """The log-density on each date of the overlap, and its first derivatives."""
-        return self.kernel.derivatives(points, self.chart.filled(x), self.chart.free)
+        theta, free = self.chart.filled(x), self.chart.free
+        if points.n <= 2 * _CHUNK:
+            return self.kernel.derivatives(points, theta, free)
+        chunks = points.remember(
+            "chunks",
+            lambda: [Points(points.logits[:, i : i + _CHUNK]) for i in range(0, points.n, _CHUNK)],
+        )
+        return _Joined([self.kernel.derivatives(chunk, theta, free) for chunk in chunks])
 
     def irregularity(self, x: Array) -> str | None:
         """Why the estimates off the boundary are not asymptotically normal, if they are not."""
