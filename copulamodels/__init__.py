@@ -1,10 +1,10 @@
 """Copula models of time series.
 
-The public names are those listed here and in ``families``, ``datasets`` and ``exceptions``.
-Every other module is internal.
+The public names are those listed here and in ``families``, ``dynamics``, ``datasets`` and
+``exceptions``. Every other module is internal.
 """
 
-from copulamodels import datasets, exceptions, families
+from copulamodels import datasets, dynamics, exceptions, families
 from copulamodels._version import __version__
 from copulamodels.data.transforms import log_returns, pseudo_obs
 from copulamodels.diagnostics.outcome import HypothesisTest
@@ -26,6 +26,7 @@ __all__ = [
     "IIDMargin",
     "__version__",
     "datasets",
+    "dynamics",
     "exceptions",
     "families",
     "load",

@@ -12,6 +12,7 @@ __all__ = [
     "DataError",
     "DataWarning",
     "DependenceWarning",
+    "DynamicsWarning",
     "EstimationError",
     "FormatError",
     "InferenceWarning",
@@ -45,6 +46,10 @@ class BoundaryWarning(CopulaModelsWarning):
 
 class DependenceWarning(CopulaModelsWarning):
     """The family cannot express the dependence that the data show."""
+
+
+class DynamicsWarning(CopulaModelsWarning):
+    """A fitted recursion is explosive, or sticks at an end of its parameter's range."""
 
 
 class StandardErrorWarning(CopulaModelsWarning):

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -12,12 +13,15 @@ from copulamodels._typing import Array
 from copulamodels.covariance.table import COV_TYPES
 from copulamodels.data.checks import check_shape
 from copulamodels.data.panel import REORDERED, Column, read_panel
-from copulamodels.estimation import methods
+from copulamodels.dynamics import Dynamics
+from copulamodels.estimation import findings, methods
+from copulamodels.estimation.pilot import anchored
 from copulamodels.estimation.search import Note, Settings, start_values
 from copulamodels.exceptions import DataError, DataWarning
 from copulamodels.families import Family
 from copulamodels.likelihood import inputs
-from copulamodels.likelihood.copula_stage import CopulaPart
+from copulamodels.likelihood.assemble import assemble
+from copulamodels.likelihood.breaks import read_breaks
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.structure import Structure
 from copulamodels.margins.arch_margin import ArchMargin, from_arch
@@ -46,6 +50,11 @@ class CopulaModel:
         Such as ``cm.families.StudentT()``. The parameters that it was given are held.
     margins : ArchMargin, IIDMargin, "empirical", "uniform", or a dict of these by column
         By default a constant mean with GARCH(1,1) variance and normal innovations.
+    dynamics : Dynamics, optional
+        Such as ``cm.dynamics.Patton()``: a recursion that moves the copula's parameters.
+    breaks : dict, optional
+        ``{"1999-01-01": ["yen.nu", "copula.rho"]}`` gives those parameters a second value from
+        that date on, named as in ``yen.nu@1999-01-01``.
 
     Examples
     --------
@@ -61,27 +70,40 @@ class CopulaModel:
         endog: Any,
         copula: Family,
         margins: Margin | str | Mapping[Any, Margin | str] = _DEFAULT_MARGIN,
+        *,
+        dynamics: Dynamics | None = None,
+        breaks: Mapping[Any, Sequence[str]] | None = None,
     ) -> None:
         if not isinstance(copula, Family):
             raise TypeError(
                 "copula must be a family with its parentheses, such as cm.families.StudentT(); "
                 f"got {copula!r}."
             )
+        if dynamics is not None and not isinstance(dynamics, Dynamics):
+            raise TypeError(
+                f"dynamics must be cm.dynamics.Patton(), GAS() or DCC(); got {dynamics!r}."
+            )
         self._panel = panel = read_panel(endog)
         check_shape(panel)
         self._margins = assign(margins, panel)
         marginals = [m._bind(panel, Column.of(panel, j)) for j, m in enumerate(self._margins)]
-        part = CopulaPart(copula, panel.names)
-        self._structure = Structure(tuple(marginals), part, panel.index)
-        self._structure.check()
+        self._breaks = [] if breaks is None else read_breaks(breaks, panel.index)
+        self._structure = assemble(marginals, copula, dynamics, self._breaks, panel.index)
         texts = [text for marginal in marginals for text in marginal.warnings()]
-        if panel.reordered and any(marginal.dynamic for marginal in marginals):
+        if panel.reordered and (dynamics or any(marginal.dynamic for marginal in marginals)):
             texts.append(REORDERED)
         self._notes = tuple(Note(text, DataWarning) for text in texts)
         _warn(self._notes, stacklevel=2)
 
     @classmethod
-    def from_arch(cls, models: Sequence[Any] | Mapping[Any, Any], copula: Family) -> Self:
+    def from_arch(
+        cls,
+        models: Sequence[Any] | Mapping[Any, Any],
+        copula: Family,
+        *,
+        dynamics: Dynamics | None = None,
+        breaks: Mapping[Any, Sequence[str]] | None = None,
+    ) -> Self:
         """A model whose data and margins are those of ``arch`` models.
 
         Parameters
@@ -89,7 +111,7 @@ class CopulaModel:
         models : list or dict of arch models, or of their fitted results
             A dict's keys name the series; in a list, each series keeps its own name. A result
             gives its specification and its sample, and ``fit`` estimates it again.
-        copula : Family
+        copula, dynamics, breaks
             As for the constructor.
         """
         if not isinstance(models, Sequence | Mapping):
@@ -103,7 +125,7 @@ class CopulaModel:
             if key in series:
                 raise DataError(f"Two series are named {key!r}. Pass a dict of models by name.")
             series[key], margins[key] = data, margin
-        return cls(series, copula, margins)
+        return cls(series, copula, margins, dynamics=dynamics, breaks=breaks)
 
     def __repr__(self) -> str:
         return f"CopulaModel({', '.join(self.endog_names)}; {self._structure.copula.label})"
@@ -124,6 +146,21 @@ class CopulaModel:
         return dict(zip(self._panel.labels, self._margins, strict=True))
 
     @property
+    def dynamics(self) -> Dynamics | None:
+        """The recursion, as it was given."""
+        return self._structure.copula.dynamics
+
+    @property
+    def breaks(self) -> dict[Any, list[str]]:
+        """The parameters that take a new value, by date."""
+        return {label: list(names) for label, names in self._breaks}
+
+    @cached_property
+    def _anchored(self) -> Structure:
+        """The structure with a recursion's first value, which takes a fit of the constant copula."""
+        return anchored(self._structure)
+
+    @property
     def endog_names(self) -> list[str]:
         """The names of the series."""
         return self._panel.names
@@ -141,14 +178,14 @@ class CopulaModel:
     @property
     def start_params(self) -> pd.Series:
         """Start values. A fit takes the copula's afresh once it has the margins."""
-        likelihood = Likelihood(self._structure, {})
+        likelihood = Likelihood(self._anchored, {})
         values = likelihood.params(start_values(likelihood))
         return pd.Series(values, index=self.param_names, name="start_params", dtype=float)
 
     def _at(self, params: Any) -> tuple[Likelihood, Array, Array]:
         # The slack lets a user's own numerical derivative step over a margin's bound.
         values = inputs.all_values(self._structure, params, slack=1e-3)
-        likelihood = Likelihood(self._structure, {})
+        likelihood = Likelihood(self._anchored, {})
         return likelihood, likelihood.coordinates(values), values
 
     def _on_all_dates(self, likelihood: Likelihood, terms: Array) -> Array:
@@ -254,6 +291,7 @@ class CopulaModel:
             start = inputs.named_values(structure, start_params, "start_params")
         if start or fixed:
             inputs.check_values(structure, start | fixed)
+        structure = self._anchored if structure is self._structure else anchored(structure)
         settings = Settings(start, count("maxiter", maxiter, 0))
         fit = methods.fit(Likelihood(structure, fixed), method, cov_type, cov_kwds or {}, settings)
         _warn(fit.notes, stacklevel=3)
@@ -266,4 +304,13 @@ class CopulaModel:
         """
         values = inputs.all_values(self._structure, params)
         cov = np.full((values.size, values.size), np.nan)
-        return CopulaResults(self, methods.Fit(values, cov, tuple(self.param_names)))
+        likelihood = Likelihood(self._anchored, dict(zip(self.param_names, values, strict=True)))
+        if not np.isfinite(
+            likelihood.copula.path(np.empty(0), likelihood.points(np.empty(0)))
+        ).all():
+            raise ValueError("The copula's recursion does not stay finite at these parameters.")
+        notes = tuple(findings.unstable_recursion(likelihood, np.empty(0)))
+        _warn(notes, stacklevel=2)
+        anchor = likelihood.structure.copula.anchor
+        fit = methods.Fit(values, cov, tuple(self.param_names), notes=notes, anchor=anchor)
+        return CopulaResults(self, fit)

@@ -272,7 +272,7 @@ def read_regressors(x: object, argument: str, panel: Panel, column: Column) -> P
     of the user's table or else to the observed values of the column.
     """
     owner = f"{argument} of column {column.name!r}"
-    own, dates = read_panel(x, owner, prefix="x"), panel.index[column.rows]
+    own, dates = read_panel(x, owner, prefix=argument), panel.index[column.rows]
     if is_dated(own.index) or isinstance(x, pd.Series | pd.DataFrame) or own.source is None:
         theirs, ours = on_one_calendar([own.index, dates], [owner, f"column {column.name!r}"])
         found = theirs.get_indexer(ours)

@@ -5,7 +5,12 @@ import numpy as np
 from copulamodels._typing import Array
 from copulamodels.covariance.inverse import Inverse
 from copulamodels.estimation.search import Note
-from copulamodels.exceptions import BoundaryWarning, DependenceWarning, StandardErrorWarning
+from copulamodels.exceptions import (
+    BoundaryWarning,
+    DependenceWarning,
+    DynamicsWarning,
+    StandardErrorWarning,
+)
 from copulamodels.families._measures import MEASURES, by_pair
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.numerics.correlation import pairs
@@ -81,3 +86,36 @@ def wrong_sign(likelihood: Likelihood, x: Array) -> list[Note]:
         f"copula cannot match. {advice}, or a family with both signs, such as StudentT."
     )
     return [Note(text, DependenceWarning)]
+
+
+def unstable_recursion(likelihood: Likelihood, x: Array) -> list[Note]:
+    """A warning if the fitted recursion is explosive, or sticks at an end of its range."""
+    stage, notes = likelihood.copula, []
+    trace = stage.run(x[likelihood.own], likelihood.points(x))[1]
+    advice = "Its standard errors are not reliable. Compare local_maxima, or simplify the dynamics."
+    if trace is not None and trace.growth() >= 1.0 - 1e-9:
+        text = (
+            f"The fitted recursion is explosive: a disturbance is multiplied by {trace.growth():.4f} "
+            f"a date on average, so the path never forgets its start. {advice}"
+        )
+        notes.append(Note(text, DynamicsWarning))
+    if trace is not None and trace.stuck() > 0.1:
+        text = (
+            f"The fitted recursion sticks at a bound: a parameter is at the end of its range on "
+            f"{trace.stuck():.0%} of the dates. {advice}"
+        )
+        notes.append(Note(text, DynamicsWarning))
+    return notes
+
+
+def other_maxima(likelihood: Likelihood, x: Array, others: list[Array]) -> list[Note]:
+    """The other maxima that the search met."""
+    if not others:
+        return []
+    best = likelihood.value(x)
+    gaps = ", ".join(f"{best - likelihood.value(other):.2f}" for other in others)
+    text = (
+        f"The search met other maxima, lower in log-likelihood by {gaps}. local_maxima has their "
+        "parameters, and start_params picks one."
+    )
+    return [Note(text)]

@@ -142,6 +142,11 @@ class Inversion:
     def check(self, likelihood: Likelihood) -> None:
         """Raise unless one number for each pair can set the family's free parameters."""
         kernel, free = likelihood.copula.kernel, likelihood.copula.chart.free
+        if likelihood.structure.copula.varies:
+            raise ValueError(
+                "A rank correlation describes a constant copula. With dynamics, or breaks in the "
+                "copula, use method='msmle'."
+            )
         each_pair = len(kernel.by_pair(np.zeros(free.size))[0].parameters) - kernel.profiled
         needed = free[: free.size - kernel.profiled].sum() if kernel.exchangeable else each_pair
         if needed > 1:

@@ -12,6 +12,7 @@ from copulamodels.covariance.inverse import invert
 from copulamodels.covariance.table import COV_TYPES, Equations, covariance
 from copulamodels.estimation import findings, full, multistage, onestep
 from copulamodels.estimation.inversion import KENDALL, SPEARMAN
+from copulamodels.estimation.pilot import anchored
 from copulamodels.estimation.search import Note, Settings, Solution
 from copulamodels.exceptions import EstimationError
 from copulamodels.likelihood.joint import Likelihood
@@ -83,6 +84,10 @@ class Fit:
     notes: tuple[Note, ...] = ()
     maxiter: int = Settings.maxiter
     cov_kwds: Mapping[str, Any] = field(default_factory=dict)
+    # What a recursion took from the constant copula's fit.
+    anchor: Array | None = None
+    # The parameters at each other maximum that the search met.
+    others: tuple[Array, ...] = ()
 
 
 def _check_cov_type(method: str, cov_type: str, likelihood: Likelihood) -> None:
@@ -93,6 +98,12 @@ def _check_cov_type(method: str, cov_type: str, likelihood: Likelihood) -> None:
         )
     if COV_TYPES[cov_type].equations is None:
         return
+    if likelihood.structure.copula.varies or any(
+        m.marginal.regimes.breaks for m in likelihood.margins
+    ):
+        raise ValueError(
+            f"cov_type={cov_type!r} is for models without dynamics or breaks. Use 'oim' or 'robust'."
+        )
     if likelihood.copula.kernel.k > 2:
         raise ValueError(f"cov_type={cov_type!r} is for two series. Use 'oim' or 'robust'.")
     if METHODS[method].joint and likelihood.own.start:
@@ -117,6 +128,8 @@ def fit(
     solution = chosen.solve(likelihood, settings)
     x = solution.x
     notes = solution.notes + findings.boundaries(likelihood, x) + findings.wrong_sign(likelihood, x)
+    notes += findings.unstable_recursion(likelihood, x)
+    notes += findings.other_maxima(likelihood, x, solution.others)
     free = np.array([name not in likelihood.fixed for name in structure.names], dtype=bool)
     cov, label = np.full((free.size, free.size), np.nan), "none"
     if x.size:
@@ -143,6 +156,8 @@ def fit(
         tuple(notes),
         settings.maxiter,
         dict(cov_kwds),
+        structure.copula.anchor,
+        tuple(likelihood.params(other) for other in solution.others),
     )
 
 
@@ -157,7 +172,7 @@ def refit(structure: Structure, fit: Fit) -> tuple[Likelihood, Array]:
     """The estimator of ``fit`` on other data, with no covariance. It raises unless it converges."""
     assert fit.method is not None
     values = dict(zip(structure.names, fit.params, strict=True))
-    likelihood = Likelihood(structure, {name: values[name] for name in fit.fixed})
+    likelihood = Likelihood(anchored(structure), {name: values[name] for name in fit.fixed})
     solution = METHODS[fit.method].solve(likelihood, Settings(maxiter=fit.maxiter))
     if not solution.converged:
         raise EstimationError("The search did not converge.")

@@ -1,8 +1,11 @@
 """The multi-stage maximum likelihood estimator of Patton (2006)."""
 
+import numpy as np
+
 from copulamodels.estimation.search import (
     Settings,
     Solution,
+    distinct_others,
     fit_margins,
     search,
     with_start_values,
@@ -16,7 +19,9 @@ def solve(likelihood: Likelihood, settings: Settings) -> Solution:
     stage, objective = likelihood.copula, likelihood.given_margins(solution.x)
     given = likelihood.structure.by_part(settings.start)[-1]
     starts = with_start_values(stage.chart, stage.starts(objective.points), given)
-    top = search(stage.label, objective, starts, stage.region, settings.maxiter)[0]
-    solution.x[likelihood.own] = top.x
-    solution.record(stage.label, top)
+    tops = search(stage.label, objective, starts, stage.region, settings.maxiter)
+    solution.x[likelihood.own] = tops[0].x
+    solution.record(stage.label, tops[0])
+    margins = solution.x[: likelihood.own.start]
+    solution.others = [np.concatenate([margins, top.x]) for top in distinct_others(tops)]
     return solution

@@ -18,6 +18,7 @@ def solve(likelihood: Likelihood, settings: Settings) -> Solution:
     bound a parameter that starts there.
     """
     solution = multistage.solve(likelihood, settings)
+    solution.others = []  # they are maxima of another objective
     x, free = solution.x.copy(), ~likelihood.region.on_bounds(solution.x)
     if not free.any():
         return solution

@@ -36,6 +36,8 @@ class Solution:
     x: Array
     notes: list[Note] = field(default_factory=list)
     converged: bool = True
+    # The other maxima that the search met, best first.
+    others: list[Array] = field(default_factory=list)
 
     def record(self, label: str, top: Maximum) -> None:
         """Take note of how one search ended."""
@@ -46,6 +48,15 @@ class Solution:
                 "reliable. Try other start_params, a larger maxiter or a simpler model."
             )
             self.notes.append(Note(text, ConvergenceWarning))
+
+
+def distinct_others(tops: Sequence[Maximum]) -> list[Maximum]:
+    """The maxima after the first that converged, each level once."""
+    kept = [tops[0]]
+    for top in tops[1:]:
+        if top.failure is None and abs(top.value - kept[-1].value) > 1e-3:
+            kept.append(top)
+    return kept[1:]
 
 
 def with_start_values(chart: Chart, defaults: list[Array], given: dict[int, float]) -> list[Array]:

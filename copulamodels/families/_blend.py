@@ -86,8 +86,10 @@ class Blend(Kernel):
                 out[:, rows] = kernel.draw(rows.size, own[rows] if own.ndim > 1 else own, rng)
         return out
 
-    def quadrature(self, theta: Array) -> tuple[Points, Array]:
-        rules = [(w, *kernel.quadrature(own)) for w, kernel, own in self.parts(theta) if w > 0]
+    def quadrature(self, theta: Array, step: float = 0.06) -> tuple[Points, Array]:
+        rules = [
+            (w, *kernel.quadrature(own, step)) for w, kernel, own in self.parts(theta) if w > 0
+        ]
         logits = np.hstack([points.logits for _, points, _ in rules])
         return Points(logits), np.concatenate([share * weights for share, _, weights in rules])
 

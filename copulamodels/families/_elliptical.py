@@ -60,8 +60,8 @@ class _EllipticalFamily(Family):
         return [rho] * self._unrotated(k).n_rho + others
 
     def _keywords(self, values: Iterator[float], k: int) -> dict[str, Any]:
-        rho = np.array([next(values) for _ in range(self._unrotated(k).n_rho)])
-        keywords = {"rho": rho[0] if rho.size == 1 else correlation.to_matrix(rho)}
+        rho = np.broadcast_arrays(*(next(values) for _ in range(self._unrotated(k).n_rho)))
+        keywords = {"rho": rho[0] if len(rho) == 1 else correlation.to_matrix(np.stack(rho, -1))}
         return keywords | {name: next(values) for name in self._arguments[1:]}
 
     def _options(self) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from scipy import special
 
 from copulamodels._typing import Array, Real
 from copulamodels.families import _elliptical_math as math
-from copulamodels.families._kernel import Derivatives, Kernel, Parameter
+from copulamodels.families._kernel import Derivatives, Kernel, Latent, Parameter
 from copulamodels.numerics import correlation, student
 from copulamodels.numerics.chart import RECIPROCAL
 from copulamodels.numerics.points import Points
@@ -36,6 +36,34 @@ def margins_part(points: Points, eta: Real) -> tuple[Array, Array]:
         return kernels, constant + 0.5 * (1.0 + eta) * kernels.sum(axis=0)
 
     return points.remember("margins_part", make, np.asarray(eta).tobytes())
+
+
+class _Latent:
+    def __init__(self, points: Points, eta: Real) -> None:
+        self._points, self._eta = points, eta
+        q = math.quantiles(points, eta)
+        self.x = q.own * np.exp(q.own_shift) if np.ndim(q.own_shift) else q.own
+
+    @cached_property
+    def in_logits(self) -> Array:
+        return np.exp(_log_quantile_slopes(self._points, self._eta))
+
+    @cached_property
+    def in_eta(self) -> Array:
+        return self.x * _stretch_slopes(self._points, self._eta)
+
+
+def _log_quantile_slopes(points: Points, eta: Real) -> Array:
+    """The log of each quantile's derivative in its logit."""
+    kernels = margins_part(points, eta)[0]
+    log_density = student.log_density_constant(eta) - 0.5 * (1.0 + eta) * kernels
+    return points.log_u + points.log_v - log_density
+
+
+def _stretch_slopes(points: Points, eta: Real) -> Array:
+    """The derivative of each quantile's logarithm in ``eta``."""
+    key = np.asarray(eta).tobytes()
+    return points.remember("stretch_slopes", lambda: points.stretch(eta, slope=True), key)
 
 
 class _EllipticalDerivatives(Derivatives):
@@ -84,7 +112,7 @@ class _EllipticalDerivatives(Derivatives):
 
         def free_of_rho() -> tuple[Array, Array]:
             square, kernels = q.own * q.own, margins_part(points, eta)[0]
-            moves = points.stretch(eta, slope=True)  # d log|x| / d eta
+            moves = _stretch_slopes(points, eta)
             slopes = math.log_kernel_slope(square, eta, q.own_shift, kernels)
             pulls = square / (np.exp(-2.0 * q.own_shift) + eta * square)
             terms = 0.5 * kernels + (1.0 + eta) * (0.5 * slopes + pulls * moves)
@@ -117,9 +145,7 @@ class _EllipticalDerivatives(Derivatives):
         points, eta, q = self.points, self._eta, self._q
 
         def free_of_rho() -> tuple[Array, Array]:
-            kernels = margins_part(points, eta)[0]
-            log_density = student.log_density_constant(eta) - 0.5 * (1.0 + eta) * kernels
-            log_slope = points.log_u + points.log_v - log_density  # of x in the logit
+            kernels, log_slope = margins_part(points, eta)[0], _log_quantile_slopes(points, eta)
             own = (1.0 + eta) * points.scores * np.exp(q.stretch - eta * kernels + log_slope)
             return own, np.exp(log_slope - q.shift)
 
@@ -192,7 +218,17 @@ class Elliptical(Kernel):
         rho = theta[..., : self.n_rho]
         if self.n_rho < self._n_pairs:
             rho = np.repeat(rho, self._n_pairs, axis=-1)
-        return rho, theta[..., -1] if self.heavy else 0.0
+        eta = theta[..., -1] if self.heavy else 0.0
+        if np.ndim(eta) == 1 and (eta == theta[0, -1]).all():  # the quantile table takes one value
+            eta = theta[0, -1]
+        return rho, eta
+
+    def latent(self, points: Points, theta: Array) -> Latent:
+        return _Latent(points, self.split(theta)[1])
+
+    def known_information(self, theta: Array) -> Array:
+        rho, eta = theta[..., 0], self.split(theta)[1]
+        return (1.0 + rho * rho + 2.0 * eta) / ((1.0 + 4.0 * eta) * (1.0 - rho * rho) ** 2)
 
     def starts(self, points: Points) -> list[Array]:
         # Bounding the scores keeps one outlier from deciding where the search begins.

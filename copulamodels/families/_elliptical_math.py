@@ -10,9 +10,10 @@ from scipy import linalg, special, stats
 
 from copulamodels._typing import Array, Real
 from copulamodels.numerics import student
-from copulamodels.numerics.correlation import to_matrix
+from copulamodels.numerics.correlation import dimension, to_matrix
 from copulamodels.numerics.points import Points
 from copulamodels.numerics.quadrature import piecewise_rule
+from copulamodels.numerics.recursions import factor_rows
 
 # Quantiles more than exp(100) times their normal score are held as a mantissa and an exponent.
 _LARGEST_STRETCH = 100.0
@@ -87,13 +88,13 @@ class Factor:
             self._rho = rho[..., 0]
             self._rest = np.sqrt((1.0 - self._rho) * (1.0 + self._rho))
             self.half_log_det = np.log(self._rest)
+            return
+        if rho.ndim == 1:
+            self._lower = np.linalg.cholesky(to_matrix(rho)[:k, :k])
+            self._inverse = linalg.solve_triangular(self._lower, np.eye(k), lower=True)
         else:
-            self._lower = np.linalg.cholesky(to_matrix(rho)[..., :k, :k])
-            self.half_log_det = np.log(self._lower.diagonal(0, -2, -1)).sum(axis=-1)
-            if rho.ndim == 1:
-                self._inverse = linalg.solve_triangular(self._lower, np.eye(k), lower=True)
-            else:
-                self._inverse = np.linalg.inv(self._lower)
+            self._lower, self._inverse = factor_rows(rho, dimension(rho.shape[1]), k)
+        self.half_log_det = np.log(self._lower.diagonal(0, -2, -1)).sum(axis=-1)
 
     @staticmethod
     def _apply(matrix: Array, x: Array) -> Array:

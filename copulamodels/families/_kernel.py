@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 from scipy.optimize import elementwise
@@ -94,6 +95,11 @@ class Derivatives:
         return change / (above[:, i] - below[:, i])
 
     @cached_property
+    def plug_in(self) -> Array | None:
+        """How each point moves the summed log-density through sample moments that it uses."""
+        return None
+
+    @cached_property
     def gradient(self) -> Array:
         """The scores summed over the points."""
         return self.scores.sum(axis=1)
@@ -110,6 +116,19 @@ class Derivatives:
             below = self.kernel.logpdf(Points(logits - step), self.theta)
             out[j] = (above - below) / (2.0 * step[j])
         return out
+
+
+class Latent(Protocol):
+    """The quantiles of an elliptical copula, of shape ``(k, n)``, and their derivatives."""
+
+    @property
+    def x(self) -> Array: ...
+
+    @property
+    def in_logits(self) -> Array: ...
+
+    @property
+    def in_eta(self) -> Array: ...
 
 
 class Kernel(ABC):
@@ -137,6 +156,9 @@ class Kernel(ABC):
 
     def __init__(self, k: int) -> None:
         self.k = k
+        # The kernel before any rotation, and the dimensions that the rotation reflects.
+        self.base: Kernel = self
+        self.flips = (False,) * k
 
     @property
     @abstractmethod
@@ -163,6 +185,19 @@ class Kernel(ABC):
     def corners(self, theta: Array) -> Array:
         """Tail dependence in each corner: ``[..., i, j]`` with 0 for lower and 1 for upper."""
 
+    @property
+    def movable(self) -> range:
+        """The parameters that a recursion can move."""
+        return range(len(self.parameters) - self.profiled)
+
+    def latent(self, points: Points, theta: Array) -> Latent | None:
+        """The quantiles behind the points, if the copula is elliptical."""
+        return None
+
+    def known_information(self, theta: Array) -> Array | None:
+        """The information of the one movable coordinate, where it has a closed form."""
+        return None
+
     def names(self, columns: Sequence[str]) -> list[str]:
         """The parameters' names in a model of these columns."""
         return [parameter.name for parameter in self.parameters]
@@ -185,6 +220,14 @@ class Kernel(ABC):
             for parameter, value in zip(self.parameters, values, strict=True)
         ]
         return np.stack(np.broadcast_arrays(*linked), axis=-1) if linked else np.empty(0)
+
+    def values(self, theta: Array) -> Array:
+        """The inverse of :meth:`coordinates`, with the parameters along the last axis."""
+        out = theta.copy()
+        for i, parameter in enumerate(self.parameters):
+            if parameter.link is not None:
+                out[..., i] = parameter.link.to_parameter(theta[..., i], None)
+        return out
 
     def irregularity(self, theta: Array, free: Array) -> str | None:
         """Why estimates of the ``free`` coordinates are not asymptotically normal, if so."""
@@ -240,9 +283,9 @@ class Kernel(ABC):
         """The logits of ``n`` random points."""
         return self.inverse_rosenblatt(Points(rng.logistic(size=(self.k, n))), theta)
 
-    def quadrature(self, theta: Array) -> tuple[Points, Array]:
+    def quadrature(self, theta: Array, step: float = 0.06) -> tuple[Points, Array]:
         """Points and weights that turn an expectation under the copula into a sum."""
-        grid, weights = square_rule(0.06)
+        grid, weights = square_rule(step)
         kept = weights > 1e-17
         return Points(self.inverse_rosenblatt(Points(grid[:, kept]), theta)), weights[kept]
 
@@ -264,9 +307,9 @@ class Kernel(ABC):
 
         return np.apply_along_axis(one, -1, theta)
 
-    def information(self, theta: Array, free: Array) -> Array:
+    def information(self, theta: Array, free: Array, step: float = 0.06) -> Array:
         """Fisher's information of one observation, in the ``free`` coordinates."""
-        points, weights = self.quadrature(theta)
+        points, weights = self.quadrature(theta, step)
         scores = self.derivatives(points, theta, free).scores
         return (scores * weights) @ scores.T
 

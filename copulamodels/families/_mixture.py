@@ -43,6 +43,10 @@ class MixtureKernel(Blend):
         numbers = range(1, len(self._kernels))
         return own + [Parameter(f"c{i}.weight", 0.0, 1.0, "[]", (0.0, 1.0)) for i in numbers]
 
+    @property
+    def movable(self) -> range:
+        return range(0)
+
     def names(self, columns: Sequence[str]) -> list[str]:
         own = [
             f"c{number}.{name}"
@@ -163,7 +167,8 @@ class Mixture(Family):
     def _keywords(self, values: Iterator[float], k: int) -> dict[str, Any]:
         components = [part._with_values(values, k) for part in self.components]
         weights = [next(values) for _ in self.components[1:]]
-        return {"components": components, "weights": [*weights, max(1.0 - sum(weights), 0.0)]}
+        weights.append(np.maximum(1.0 - sum(weights), 0.0))
+        return {"components": components, "weights": np.stack(np.broadcast_arrays(*weights), -1)}
 
     def _label(self) -> str:
         return f"{super()._label()} ({'; '.join(part._label() for part in self.components)})"

@@ -75,6 +75,10 @@ class Rotated(Kernel):
     def region(self) -> Region:
         return self.base.region
 
+    @property
+    def movable(self) -> range:
+        return self.base.movable
+
     def names(self, columns: Sequence[str]) -> list[str]:
         return self.base.names(columns)
 
@@ -123,8 +127,8 @@ class Rotated(Kernel):
     def draw(self, n: int, theta: Array, rng: np.random.Generator) -> Array:
         return self._signs * self.base.draw(n, theta, rng)
 
-    def quadrature(self, theta: Array) -> tuple[Points, Array]:
-        points, weights = self.base.quadrature(theta)
+    def quadrature(self, theta: Array, step: float = 0.06) -> tuple[Points, Array]:
+        points, weights = self.base.quadrature(theta, step)
         return points.flipped(self.flips), weights
 
     def by_pair(self, theta: Array) -> tuple[Kernel, Array]:

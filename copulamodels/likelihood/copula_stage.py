@@ -6,12 +6,15 @@ from functools import cached_property
 import numpy as np
 
 from copulamodels._typing import Array
+from copulamodels.dynamics._base import Dynamics, Recursion, Trace
 from copulamodels.families._family import Family
 from copulamodels.families._kernel import Derivatives
 from copulamodels.likelihood.memo import remember_last
 from copulamodels.numerics import correlation
-from copulamodels.numerics.chart import Chart
+from copulamodels.numerics.chart import Chart, Link
 from copulamodels.numerics.points import Points
+from copulamodels.numerics.regimes import Regimes
+from copulamodels.numerics.region import Region
 
 # Long samples are evaluated this many rows at a time, which keeps the work in the cache.
 _CHUNK = 25_000
@@ -41,7 +44,12 @@ class _Joined(Derivatives):
 
 
 class CopulaPart:
-    """A family bound to the columns of a model."""
+    """A family bound to the columns of a model, with parameters that never change."""
+
+    dynamics: Dynamics | None = None
+    recursion: Recursion | None = None
+    regimes = Regimes(0)
+    anchor: Array | None = None
 
     def __init__(self, family: Family, columns: Sequence[str]) -> None:
         self.family, self.kernel = family, family._kernel(len(columns))
@@ -63,6 +71,15 @@ class CopulaPart:
             held = f"{len(self.given)} parameters given"
         return self.family._label() + (f", {held}" if held else "")
 
+    @property
+    def varies(self) -> bool:
+        """Whether the parameters differ by date."""
+        return self.recursion is not None or bool(self.regimes.breaks)
+
+    def coordinates(self) -> tuple[list[Link | None], Region]:
+        """How the parameters are searched: their links, and the region in those coordinates."""
+        return [parameter.link for parameter in self.kernel.parameters], self.kernel.region
+
     def check(self, values: Mapping[int, float]) -> None:
         """Raise unless these values, by position, belong to the family."""
         self.kernel.check([{**self.given, **values}.get(i) for i in range(len(self.names))])
@@ -72,8 +89,8 @@ class CopulaPart:
         parameter = self.kernel.parameters[position]
         return simpler.get(parameter.name, parameter.null)
 
-    def stage(self, fixed: Mapping[int, float]) -> "CopulaStage":
-        """The stage with these further parameters held."""
+    def stage(self, fixed: Mapping[int, float], rows: Array) -> "CopulaStage":
+        """The stage on the overlap's ``rows``, with these further parameters held."""
         return CopulaStage(self, fixed)
 
 
@@ -81,11 +98,12 @@ class CopulaStage:
     """A copula whose parameters are the same on every date."""
 
     label = "the copula"
+    # While a Hessian is differenced: the points on whose side of each kink the terms stay.
+    reference: Points | None = None
 
     def __init__(self, part: CopulaPart, fixed: Mapping[int, float]) -> None:
         self.part, self.kernel = part, part.kernel
-        links = [parameter.link for parameter in self.kernel.parameters]
-        self.chart = Chart(links, self.kernel.region, {**part.given, **fixed})
+        self.chart = Chart(*part.coordinates(), {**part.given, **fixed})
         self.region = self.chart.region
 
     def starts(self, points: Points) -> list[Array]:
@@ -101,9 +119,13 @@ class CopulaStage:
             out.append(theta[free])
         return out
 
+    def run(self, x: Array, points: Points) -> tuple[Array, Trace | None]:
+        """The kernel's ``theta``, one vector or a row for each date, and any recursion's trace."""
+        return self.chart.filled(x), None
+
     def path(self, x: Array, points: Points) -> Array:
-        """The kernel's ``theta``: one vector, or a row for each date."""
-        return self.chart.filled(x)
+        """The ``theta`` of :meth:`run`."""
+        return self.run(x, points)[0]
 
     def derivatives(self, x: Array, points: Points) -> Derivatives:
         """The log-density on each date of the overlap, and its first derivatives."""
@@ -115,6 +137,13 @@ class CopulaStage:
             lambda: [Points(points.logits[:, i : i + _CHUNK]) for i in range(0, points.n, _CHUNK)],
         )
         return _Joined([self.kernel.derivatives(chunk, theta, free) for chunk in chunks])
+
+    def draw(
+        self, x: Array, points: Points, rng: np.random.Generator, n: int | None = None
+    ) -> tuple[Array, Array]:
+        """Random logits, and ``theta``, for the dates of ``points`` or else for ``n`` new dates."""
+        theta = self.chart.filled(x)
+        return self.kernel.draw(points.n if n is None else n, theta, rng), theta
 
     def irregularity(self, x: Array) -> str | None:
         """Why the estimates off the boundary are not asymptotically normal, if they are not."""

@@ -35,7 +35,9 @@ class Likelihood:
             MarginStage(marginal, own, place[marginal.rows], structure.shared(marginal))
             for marginal, own in zip(structure.marginals, held, strict=True)
         ]
-        self.copula = structure.copula.stage(held_in_copula)
+        for margin, known in zip(self.margins, structure.margin_starts, strict=False):
+            margin.known_start = known
+        self.copula = structure.copula.stage(held_in_copula, structure.overlap)
         self.stages: list[MarginStage | CopulaStage] = [*self.margins, self.copula]
         self.slices: list[slice] = []
         for stage in self.stages:
@@ -98,10 +100,18 @@ class Likelihood:
         return self.given_margins(x).points
 
     def draw(self, x: Array, rng: np.random.Generator) -> Array:
-        """Logits from the copula at ``x`` for every date of the calendar, of shape ``(k, n)``."""
-        return self.copula.kernel.draw(
-            self.calendar.size, self.copula.chart.filled(x[self.own]), rng
-        )
+        """Logits from the copula at ``x`` for every date of the calendar, of shape ``(k, n)``.
+
+        A date outside the overlap has the parameters of the next date in it, or of the last.
+        """
+        out = np.empty((len(self.margins), self.calendar.size))
+        out[:, self.overlap], theta = self.copula.draw(x[self.own], self.points(x), rng)
+        others = np.setdiff1d(np.arange(self.calendar.size), self.overlap)
+        if others.size:
+            if theta.ndim > 1:
+                theta = theta[np.minimum(np.searchsorted(self.overlap, others), len(theta) - 1)]
+            out[:, others] = self.copula.kernel.draw(others.size, theta, rng)
+        return out
 
     def loglikeobs(self, x: Array) -> Array:
         """The log-density of what is observed on each date."""
@@ -147,7 +157,11 @@ class Likelihood:
             if wide:
                 steps[where] = own_steps
                 kinked.append(stage)
-        differences = jacobian(self.gradient, x, steps, self.region.lower, self.region.upper)
+        self.copula.reference = self.points(x)
+        try:
+            differences = jacobian(self.gradient, x, steps, self.region.lower, self.region.upper)
+        finally:
+            self.copula.reference = None
         return symmetrized(differences, steps, self.scores(x)), kinked
 
     def hessian_in_params(self, params: Array) -> Array:

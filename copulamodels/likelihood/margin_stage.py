@@ -23,11 +23,13 @@ class MarginStage:
         self.marginal, self.places, self.shared = marginal, places, shared
         self.chart = Chart(*marginal.coordinates(), {**marginal.given, **fixed})
         self.region = self.chart.region
+        self.known_start: Array | None = None
         self.label = f"the margin of {marginal.column.name!r}"
 
     def start(self) -> Array:
-        """The margin's own start values."""
-        return self.chart.coordinates(self.marginal.start())
+        """The estimate of an earlier fit to the same data, or the margin's own start values."""
+        known = self.known_start
+        return self.chart.coordinates(self.marginal.start() if known is None else known)
 
     def _jacobian(self, f: Callable[[Array], Array], x: Array) -> Array:
         def at(moved: Array) -> Array:
@@ -62,7 +64,7 @@ class MarginStage:
         """
         scores, value = self.scores(x), self.value(x)
         steps, wide = curvature_steps(x, scores), 1.0 / np.sqrt((scores**2).sum(axis=1))
-        location = np.flatnonzero(np.flatnonzero(self.chart.free) < self.marginal.n_location)
+        location = np.flatnonzero(np.isin(np.flatnonzero(self.chart.free), self.marginal.location))
 
         def bend(i: int, step: float) -> float:
             move = step * (np.arange(x.size) == i)

@@ -55,8 +55,8 @@ def add_copula_scores(
     """Make the copula's scores the equations of its coordinates ``which``.
 
     If ``carried``, the margins' error is carried in: through the Jacobian for a parametric
-    margin, and as a term on each of its own dates for a ranked one. Mixed derivatives commute,
-    so one difference in each copula coordinate gives all of it.
+    margin, and as a term on each of its own dates for a ranked one. So is that of DCC's target.
+    Mixed derivatives commute, so one difference in each copula coordinate gives all of it.
     """
     objective, own = likelihood.given_margins(x), x[likelihood.own]
     margins = list(enumerate(likelihood.each_margin(x))) if carried else []
@@ -67,16 +67,20 @@ def add_copula_scores(
         if at.size and stage.marginal.ties is None
     ]
 
+    by_date = bool(ranked) or (carried and objective.derivatives(own).plug_in is not None)
+
     def derivatives(some: Array) -> Array:
         moved = own.copy()
         moved[which] = some
         found = objective.derivatives(moved)
-        out = np.zeros(x.size + likelihood.calendar.size * bool(ranked))
+        out = np.zeros(x.size + likelihood.calendar.size * by_date)
         out[likelihood.own] = found.gradient
         for j, where, slopes in moving:
             out[where] = slopes @ found.in_logits[j]
         for j, stage, at in ranked:
             out[x.size + stage.places] += stage.rank_influence(at, found.in_logits[j])
+        if by_date and found.plug_in is not None:
+            out[x.size + likelihood.overlap] += found.plug_in
         return out
 
     scores, region = objective.scores(own)[which], likelihood.copula.region
@@ -88,7 +92,7 @@ def add_copula_scores(
     stack.jacobian[square] = symmetrized(stack.jacobian[square], steps, scores)
     for equation, row in zip(equations, scores, strict=True):
         stack.rows[equation][likelihood.overlap] = row
-    if ranked:
+    if by_date:
         stack.rows[equations] += found[:, x.size :]
 
 
@@ -103,5 +107,13 @@ def staged_equations(likelihood: Likelihood, x: Array, carried: bool) -> Stack:
 def joint_equations(likelihood: Likelihood, x: Array, carried: bool) -> Stack:
     """The scores of the joint likelihood."""
     hessian, kinked = likelihood.hessian(x)
+    rows, region = likelihood.scores(x), likelihood.region
+
+    def plug_in(at: Array) -> Array | None:
+        return likelihood.given_margins(at).derivatives(at[likelihood.own]).plug_in
+
+    if carried and plug_in(x) is not None:
+        steps = curvature_steps(x, rows)
+        rows[:, likelihood.overlap] += jacobian(plug_in, x, steps, region.lower, region.upper)
     blocks = [("the model", slice(0, x.size))]
-    return Stack(hessian, likelihood.scores(x), blocks, [_kink_note(stage) for stage in kinked])
+    return Stack(hessian, rows, blocks, [_kink_note(stage) for stage in kinked])

@@ -11,6 +11,7 @@ import pandas as pd
 from copulamodels._typing import Array
 from copulamodels.data.checks import check_distinct_movement, check_overlap, common_rows
 from copulamodels.exceptions import DataError
+from copulamodels.likelihood.breaks import check_dates
 from copulamodels.likelihood.copula_stage import CopulaPart
 from copulamodels.margins.base import Marginal
 
@@ -26,6 +27,8 @@ class Structure:
     marginals: tuple[Marginal, ...]
     copula: CopulaPart
     index: pd.Index
+    # The margins' multi-stage estimates, where an earlier fit has found them.
+    margin_starts: tuple[Array, ...] = ()
 
     @property
     def columns(self) -> list[str]:
@@ -64,9 +67,12 @@ class Structure:
         return list(self.places)
 
     def check(self) -> None:
-        """Raise unless the overlap can identify a copula."""
+        """Raise unless the overlap can identify a copula, and every regime has its dates."""
         row_sets = [marginal.rows for marginal in self.marginals]
         check_overlap(self.columns, row_sets, self.overlap, self.index)
+        samples = [*row_sets, self.overlap]
+        for prefix, part, rows in zip([*self.columns, "copula"], self.parts, samples, strict=True):
+            check_dates(part.regimes, rows, prefix, part.names, self.index)
         shared = [m.values[self.shared(m)] for m in self.marginals]
         check_distinct_movement(self.columns, np.array(shared))
 

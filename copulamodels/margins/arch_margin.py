@@ -13,9 +13,10 @@ from copulamodels.data.dates import show
 from copulamodels.data.panel import Column, Panel, read_regressors
 from copulamodels.exceptions import DataError
 from copulamodels.margins.arch_marginal import ArchMarginal, ArchParts
-from copulamodels.margins.arch_means import MeanSpec
+from copulamodels.margins.arch_means import MeanSpec, is_collinear
 from copulamodels.margins.arch_volatility import fixed_variances, is_fixed
 from copulamodels.margins.base import Margin, Marginal
+from copulamodels.margins.variance_recursion import VarianceRegressors, check_regressors_fit
 from copulamodels.numerics.ranks import TIE_RULES
 
 # Each mean's filter, and the keywords that it reads.
@@ -99,6 +100,9 @@ class ArchMargin(Margin):
     rescale : bool, optional
         Accepted as in ``arch``, and changes nothing: the search is always scaled, and the
         results are always in the units of the data.
+    vol_x : table or Series, optional
+        Regressors in the variance, matched as ``x`` is. Each date's row is added to that date's
+        intercept, so lag them yourself. Unless ``vol`` is EGARCH they must not be negative.
     constant : bool
         Whether a mean with lags or regressors also has a constant.
     use_rotated : bool
@@ -123,6 +127,7 @@ class ArchMargin(Margin):
         hold_back: int | None = None,
         rescale: bool | None = None,
         *,
+        vol_x: Any = None,
         constant: bool = True,
         use_rotated: bool = False,
         form: str | float = "vol",
@@ -146,7 +151,8 @@ class ArchMargin(Margin):
         if ties != "average" and dist != "empirical":
             raise ValueError("ties has no effect unless dist is 'empirical'. Leave it out.")
         others = _changed(
-            {"hold_back": hold_back, "ties": ties}, {"hold_back": None, "ties": "average"}
+            {"hold_back": hold_back, "vol_x": vol_x, "ties": ties},
+            {"hold_back": None, "vol_x": None, "ties": "average"},
         )
         self._arguments = copy.deepcopy(
             {"mean": mean, **of_mean, "vol": vol, **of_vol, "dist": dist, **others}
@@ -154,6 +160,8 @@ class ArchMargin(Margin):
         form = form.lower() if isinstance(form, str) else form
         self._mean = MeanSpec(_MEANS[mean][0], lags, constant and mean != "Zero", use_rotated, form)
         self._check_mean()
+        if vol_x is not None:
+            check_regressors_fit(self._process_and_dist()[0])
         self._hold_back = self._mean.longest_lag
         if hold_back is not None:
             self._hold_back = count("hold_back", hold_back, self._hold_back)
@@ -191,7 +199,7 @@ class ArchMargin(Margin):
 
     def _portable_spec(self, panel: Panel, column: Column) -> dict[str, Any]:
         spec = self._spec()
-        for name in {"x"} & set(spec):
+        for name in {"x", "vol_x"} & set(spec):
             spec[name] = read_regressors(spec[name], name, panel, column).frame()
         return spec
 
@@ -204,6 +212,7 @@ class ArchMargin(Margin):
             del orders[1]
         shown = ",".join(str(order) for order in orders if order is not None)
         vol = f"{process.name}({shown})" if shown else process.name
+        vol += "-X" * ("vol_x" in self._arguments)
         ranked = self._arguments["dist"] == "empirical"
         return (
             f"{mean}, {vol}, {'empirical' if ranked else _DIST_LABELS.get(type(dist), dist.name)}"
@@ -234,6 +243,15 @@ class ArchMargin(Margin):
         ties = self._arguments.get("ties", "average") if ranked else None
         x, x_names = self._regressors("x", panel, column)
         label = self._label(process, dist)
+        if "vol_x" in self._arguments:
+            process = VarianceRegressors(process, *self._regressors("vol_x", panel, column))
+            process.check_signs(column.name)
+            used = np.column_stack([np.ones(column.rows.size), process.x])[self._hold_back :]
+            if is_collinear(used):
+                raise DataError(
+                    f"The variance regressors of column {column.name!r} are collinear. Remove "
+                    "one; the intercept is included already."
+                )
         parts = ArchParts(label, self._mean, process, dist, ties, self._hold_back, x, x_names)
         return ArchMarginal(column, parts)
 

@@ -1,5 +1,6 @@
 """An arch mean, volatility and distribution, stacked and bound to one series."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -11,10 +12,12 @@ from copulamodels.data.checks import looks_like_levels, looks_uniform
 from copulamodels.data.panel import Column
 from copulamodels.exceptions import DataError, EstimationError
 from copulamodels.margins import arch_distributions
-from copulamodels.margins.arch_means import MeanSpec
-from copulamodels.margins.arch_volatility import Volatility
+from copulamodels.margins.arch_means import MeanSpec, is_collinear
+from copulamodels.margins.arch_volatility import Volatility, is_fixed
 from copulamodels.margins.base import Marginal
+from copulamodels.margins.variance_recursion import WITHOUT_STATE, VarianceRegressors, runs_by_date
 from copulamodels.numerics.chart import Link
+from copulamodels.numerics.regimes import select
 from copulamodels.numerics.region import Region
 
 
@@ -47,9 +50,10 @@ class ArchMarginal(Marginal):
         self.label, self.ties, self.hold_back = parts.label, parts.ties, parts.hold_back
         self._require(2)
         self._mean = parts.mean.build(column.values, parts.x, parts.x_names, parts.hold_back)
-        self.n_location = len(self._mean.names)
-        self._require(self.n_location + parts.process.num_params + parts.dist.num_params + 1)
-        if self._mean.is_collinear():
+        self._vol_from = len(self._mean.names)
+        self.location = range(self._vol_from)
+        self._require(self._vol_from + parts.process.num_params + parts.dist.num_params + 1)
+        if is_collinear(self._mean.design):
             raise DataError(
                 f"The terms in the mean of column {column.name!r} ({', '.join(self._mean.names)}) "
                 "are collinear. Remove a regressor; the constant is included already."
@@ -62,8 +66,8 @@ class ArchMarginal(Marginal):
                 "model. Remove the regressor that repeats the column."
             )
         first = parts.first + parts.hold_back
-        self._vol = Volatility(parts.process, self._first_residuals, first, self.n_location)
-        self._shape_from = self.n_location + len(self._vol.names)
+        self._vol = Volatility(parts.process, self._first_residuals, first, self._vol_from)
+        self._shape_from = self._vol_from + len(self._vol.names)
         self.names = self._distinct_names()
 
     def _require(self, count: int) -> None:
@@ -80,11 +84,11 @@ class ArchMarginal(Marginal):
         if self._parts.mean.kind == "MA" and set(mean) & set(later):  # NGARCH has a theta too
             mean = [name.replace("theta", "ma") for name in mean]
         names = (*mean, *later)
-        for name in self._parts.x_names:
+        for name in self.regressor_names:
             if names.count(name) > 1:
                 raise DataError(
-                    f"The regressor {name!r} of column {self.column.name!r} has the name of one "
-                    "of the margin's parameters. Rename it."
+                    f"The regressor {name!r} of column {self.column.name!r} has the name of "
+                    "another of the margin's parameters. Rename it."
                 )
         return names
 
@@ -96,6 +100,38 @@ class ArchMarginal(Marginal):
     def warnings(self) -> list[str]:
         found = [looks_like_levels(self.column), looks_uniform(self.column)]
         return [text for text in found if text]
+
+    def check_breaks(self, positions: Sequence[int]) -> None:
+        process = self._parts.process
+        known = runs_by_date(process) or type(process) in WITHOUT_STATE
+        if not known and any(self._vol_from <= i < self._shape_from for i in positions):
+            raise ValueError(
+                f"The variance of column {self.column.name!r} cannot have a break: how a "
+                f"{type(process).__name__} carries its state across one is not known. Use one of "
+                "arch's own processes."
+            )
+
+    @property
+    def regressor_names(self) -> list[str]:
+        return [*self._parts.x_names, *getattr(self._parts.process, "x_names", [])]
+
+    def simulate(self, params: Array, innovations: Array, x: Array) -> Array:
+        parts, process, size = self._parts, self._parts.process, self.hold_back + innovations.size
+        if is_fixed(process):
+            raise ValueError(
+                f"The FixedVariance of column {self.column.name!r} exists only on the dates of the "
+                "data. Leave nobs out to simulate on those."
+            )
+        # The sample, repeated, gives the filters a start and the run-in its regressors.
+        repeated, in_mean = np.arange(size) % self.rows.size + self.hold_back, len(parts.x_names)
+        mean_x = np.vstack([parts.x[repeated[: -len(x)]], x[:, :in_mean]])
+        if isinstance(process, VarianceRegressors):
+            vol_x = np.vstack([process.x[parts.first + repeated[: -len(x)]], x[:, in_mean:]])
+            process = VarianceRegressors(process.base, vol_x, process.x_names)
+            process.check_signs(self.column.name)
+        column = Column(self.column.name, self.column.values[repeated], np.arange(size))
+        longer = ArchMarginal(column, replace(parts, x=mean_x, process=process, first=0))
+        return longer.rebuild(params, innovations)[-len(x) :]
 
     def coordinates(self) -> tuple[list[Link | None], Region]:
         unit = float(self._first_residuals.std())
@@ -110,11 +146,12 @@ class ArchMarginal(Marginal):
         return np.concatenate([self._mean_start, vol, shape])
 
     def _filter(self, params: Array) -> tuple[Array, Array]:
-        vol_params = params[self.n_location : self._shape_from]
-        return self._mean.filter(params[: self.n_location], vol_params, self._vol)
+        vol_params = params[self._vol_from : self._shape_from]
+        return self._mean.filter(params[: self._vol_from], vol_params, self._vol)
 
     def loglikeobs(self, params: Array) -> Array:
-        return self._dist.loglikelihood(params[self._shape_from :], *self._filter(params), True)
+        filtered, shape = self._filter(params), params[self._shape_from :]
+        return select(shape, lambda own: self._dist.loglikelihood(own, *filtered, True))
 
     def moments(self, params: Array) -> tuple[Array, Array]:
         residuals, variance = self._filter(params)
@@ -127,21 +164,25 @@ class ArchMarginal(Marginal):
     def rebuild(self, params: Array, innovations: Array) -> Array:
         # Each variance depends on earlier residuals alone, so repeating the filter settles one
         # more date each time, and in practice all of them soon. This inverts any process.
-        vol_params = params[self.n_location : self._shape_from]
+        vol_params = params[self._vol_from : self._shape_from]
         variance = np.full(innovations.size, self._first_residuals.var())
         for _ in range(innovations.size + 1):
             previous = variance
             variance = self._vol.variance(vol_params, np.sqrt(previous) * innovations)
             if np.abs(variance / previous - 1.0).max() < 1e-11:
                 residuals = np.sqrt(variance) * innovations
-                return self._mean.rebuild(params[: self.n_location], residuals, variance)
+                return self._mean.rebuild(params[: self._vol_from], residuals, variance)
         raise EstimationError(f"The simulated variance of {self.column.name!r} is not finite.")
 
     def to_logits(self, params: Array, innovations: Array) -> Array:
-        return arch_distributions.to_logits(self._dist, params[self._shape_from :], innovations)
+        shape = params[self._shape_from :]
+        return select(shape, lambda own: arch_distributions.to_logits(self._dist, own, innovations))
 
     def from_logits(self, params: Array, logits: Array) -> Array:
-        return np.asarray(self._dist.ppf(special.expit(logits), params[self._shape_from :]))
+        levels = special.expit(logits)
+        return select(
+            params[self._shape_from :], lambda own: np.asarray(self._dist.ppf(levels, own))
+        )
 
     def logpdf(self, params: Array, values: Array) -> Array:
         mean, spread = self.moments(params)

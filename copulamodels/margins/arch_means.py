@@ -1,6 +1,7 @@
 """arch's mean models as filters from a series to its residuals, and back."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +12,7 @@ from scipy import signal
 from copulamodels._typing import Array
 from copulamodels.margins.arch_volatility import Volatility
 from copulamodels.numerics.chart import Link, scaled
+from copulamodels.numerics.regimes import Piecewise, segments, select
 from copulamodels.numerics.region import Region
 
 
@@ -34,6 +36,24 @@ class MeanSpec:
         return {"MA": MovingAverage, "in-mean": InMean}.get(self.kind, LinearMean)(
             self, y, x, x_names, hold_back
         )
+
+
+def is_collinear(design: Array) -> bool:
+    """Whether a column is zero or a combination of the others."""
+    sizes = np.linalg.norm(design, axis=0)
+    if sizes.size < 2 or not sizes.all():
+        return not sizes.all()
+    return bool(np.linalg.matrix_rank(design / sizes, tol=1e-9) < sizes.size)
+
+
+def _unwind(polynomial_of: Callable[[Array], Array], params: Any, drive: Array) -> Array:
+    """``drive`` through the inverse of a lag polynomial that may change between regimes."""
+    out = np.empty(drive.size)
+    for own, dates in segments(params, drive.size):
+        polynomial = polynomial_of(own)
+        state = signal.lfiltic([1.0], polynomial, out[: dates.start][::-1][: polynomial.size])
+        out[dates] = signal.lfilter([1.0], polynomial, drive[dates], zi=state)[0]
+    return out
 
 
 class LinearMean:
@@ -62,13 +82,6 @@ class LinearMean:
     def _sizes(self) -> Array:
         return np.sqrt(np.mean(self.design**2, axis=0))
 
-    def is_collinear(self) -> bool:
-        """Whether a term of the mean is a combination of the others."""
-        sizes = self._sizes()
-        if sizes.size < 2 or not sizes.all():
-            return not sizes.all()
-        return bool(np.linalg.matrix_rank(self.design / sizes, tol=1e-7) < sizes.size)
-
     def start(self) -> Array:
         """Least squares, as in arch."""
         sizes = self._sizes()
@@ -81,7 +94,7 @@ class LinearMean:
 
     def residuals(self, params: Array) -> Array:
         """The series less the part of its mean that does not depend on the variance."""
-        return self._y - self.design @ params[: self.design.shape[1]]
+        return self._y - select(params[: self.design.shape[1]], self.design.dot)
 
     def filter(self, params: Array, vol_params: Array, vol: Volatility) -> tuple[Array, Array]:
         """The residuals and their conditional variance."""
@@ -90,14 +103,17 @@ class LinearMean:
 
     def rebuild(self, params: Array, residuals: Array, variance: Array) -> Array:
         """The whole series with these residuals, from the same first values and regressors."""
-        lags = slice(int(self._spec.constant), self._spec.constant + len(self._spans))
-        polynomial = np.zeros(self._spec.longest_lag + 1)
-        polynomial[0] = 1.0
-        for (start, stop), phi in zip(self._spans, params[lags], strict=True):
-            polynomial[start + 1 : stop + 1] -= phi / (stop - start)
         # The model is linear, so the change in the series is the filtered change in the residuals.
-        change = signal.lfilter([1.0], polynomial, residuals - self.residuals(params))
+        change = _unwind(self._polynomial, params, residuals - self.residuals(params))
         return np.concatenate([self._history, self._y + change])
+
+    def _polynomial(self, params: Array) -> Array:
+        polynomial = np.append(1.0, np.zeros(max(self._spec.longest_lag, 1)))
+        for (start, stop), phi in zip(
+            self._spans, params[int(self._spec.constant) :], strict=False
+        ):
+            polynomial[start + 1 : stop + 1] -= phi / (stop - start)
+        return polynomial
 
 
 class InMean(LinearMean):
@@ -118,6 +134,9 @@ class InMean(LinearMean):
         return links, Region.box([(-np.inf, np.inf)] * len(links))
 
     def filter(self, params: Array, vol_params: Array, vol: Volatility) -> tuple[Array, Array]:
+        by_date = isinstance(params, Piecewise) or isinstance(vol_params, Piecewise)
+        if by_date or not vol.process.updateable:
+            return self._settle(params, vol_params, vol)
         updater, variance = vol.process.volatility_updater, np.zeros(self._y.size)
         updater.initialize_update(vol_params, vol.backcast, variance.size)
         residuals = recursions.ARCHInMeanRecursion(updater).recursion(
@@ -126,8 +145,22 @@ class InMean(LinearMean):
         return np.asarray(residuals), variance
 
     def rebuild(self, params: Array, residuals: Array, variance: Array) -> Array:
-        premium = variance ** (self._power / 2) if self._power else np.log(variance)
-        return super().rebuild(params, residuals + params[-1] * premium, variance)
+        return super().rebuild(params, residuals + self._premium(params, variance), variance)
+
+    def _premium(self, params: Array, variance: Array) -> Array:
+        term = variance ** (self._power / 2) if self._power else np.log(variance)
+        return select(params[-1:], lambda kappa: kappa * term)
+
+    def _settle(self, params: Array, vol_params: Array, vol: Volatility) -> tuple[Array, Array]:
+        """The filter by repetition, where arch has no joint recursion. Each pass settles at least
+        one more date, and in practice all of them soon."""
+        residuals = plain = self.residuals(params)
+        for _ in range(plain.size):
+            variance, previous = vol.variance(vol_params, residuals), residuals
+            residuals = plain - self._premium(params, variance)
+            if not np.abs(residuals - previous).max() > 1e-14 * plain.std():
+                break
+        return residuals, variance
 
 
 class MovingAverage(LinearMean):
@@ -149,9 +182,16 @@ class MovingAverage(LinearMean):
         return links, Region(box.lower, box.upper, matrix, offset)
 
     def residuals(self, params: Array) -> Array:
-        return self._model.resids(params)
+        if not isinstance(params, Piecewise):
+            return self._model.resids(params)
+        return _unwind(self._polynomial, params, self._y - self._level(params))
+
+    def _polynomial(self, params: Array) -> Array:
+        return np.append(1.0, params[int(self._spec.constant) :])
+
+    def _level(self, params: Any) -> Array:
+        return select(params[: int(self._spec.constant)], self.design.dot)
 
     def rebuild(self, params: Array, residuals: Array, variance: Array) -> Array:
-        constant = int(self._spec.constant)
-        moving = signal.lfilter(np.append(1.0, params[constant:]), [1.0], residuals)
-        return np.concatenate([self._history, params[:constant].sum() + moving])
+        moving = select(params, lambda own: signal.lfilter(self._polynomial(own), [1.0], residuals))
+        return np.concatenate([self._history, self._level(params) + moving])

@@ -20,7 +20,13 @@ from arch.univariate import (
 )
 
 from copulamodels._typing import Array
+from copulamodels.margins.variance_recursion import (
+    VarianceRegressors,
+    runs_by_date,
+    variance_by_date,
+)
 from copulamodels.numerics.chart import Link, scaled
+from copulamodels.numerics.regimes import Piecewise, select
 from copulamodels.numerics.region import Region
 
 
@@ -92,17 +98,27 @@ class Volatility:
         self.links: list[Link | None] = [None] * len(self.names)
         self._unit, self._sizes = 1.0, np.ones(len(self.names))
         self._intercept: Link | None = None
-        link = next((link for kinds, link in _INTERCEPT_LINKS if isinstance(process, kinds)), None)
+        base = process.base if isinstance(process, VarianceRegressors) else process
+        link = next((link for kinds, link in _INTERCEPT_LINKS if isinstance(base, kinds)), None)
         if link is not None:
             self._unit = float(np.sqrt(np.mean(residuals**2)))
-            self.links[0] = self._intercept = link(process, self._unit, offset + len(self.names))
+            self.links[0] = self._intercept = link(base, self._unit, offset + base.num_params)
+            if base is not process:
+                size = 1.0 if process.in_logs else self._unit ** getattr(base, "power", 2.0)
+                x = process.x[first : first + residuals.size]
+                self.links[base.num_params :] = [scaled(size / s) for s in np.abs(x).mean(axis=0)]
         elif self.names:
             start = np.abs(self.process.starting_values(residuals))
             self._sizes = np.where(start > 0, start, 1.0)
             self.links = [scaled(size) for size in self._sizes]
 
-    def variance(self, params: Array, residuals: Array) -> Array:
+    def variance(self, params: Array | Piecewise, residuals: Array) -> Array:
         """The conditional variance."""
+        if isinstance(params, Piecewise):
+            if not runs_by_date(self.process):
+                return select(params, lambda own: self.variance(own, residuals))
+            table = params.table[params.which]
+            return variance_by_date(self.process, table, residuals, self.backcast)
         out = np.empty(residuals.size)
         return self.process.compute_variance(params, residuals, out, self.backcast, self.bounds)
 

@@ -2,7 +2,7 @@
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -12,6 +12,7 @@ from copulamodels._typing import Array
 from copulamodels.data.panel import Column, Panel
 from copulamodels.numerics.chart import Link
 from copulamodels.numerics.ranks import scaled_ranks
+from copulamodels.numerics.regimes import Regimes
 from copulamodels.numerics.region import Region
 from copulamodels.numerics.special import logit
 
@@ -46,7 +47,8 @@ class Marginal(ABC):
     """A margin bound to its series. Parameters are whole vectors in the user's units.
 
     The first ``hold_back`` values only start the lags. Every array returned has one entry for
-    each later value, and :attr:`rows` places those on the panel's calendar.
+    each later value, and :attr:`rows` places those on the panel's calendar. Under breaks,
+    ``params`` is a ``Piecewise``, which slices as a vector does and is read with ``select``.
     """
 
     label: str
@@ -54,8 +56,9 @@ class Marginal(ABC):
     # The parameters, and those that the user has given a value.
     names: tuple[str, ...] = ()
     given: Mapping[int, float] = {}
-    # The first few parameters shift the residuals, and so can meet a kink in the likelihood.
-    n_location = 0
+    # The parameters that shift the residuals, and so can meet a kink in the likelihood.
+    location: Sequence[int] = ()
+    regimes = Regimes(0)
     # The tie rule if the uniforms are ranks; such a margin has no density.
     ties: str | None = None
     # Whether the order of the rows matters.
@@ -84,6 +87,19 @@ class Marginal(ABC):
     def warnings(self) -> list[str]:
         """What looks wrong about giving this margin this series."""
         return []
+
+    def check_breaks(self, positions: Sequence[int]) -> None:  # noqa: B027
+        """Raise unless these parameters can change within the sample."""
+
+    @property
+    def regressor_names(self) -> list[str]:
+        """The regressors that :meth:`simulate` needs."""
+        return []
+
+    def simulate(self, params: Array, innovations: Array, x: Array) -> Array:
+        """A new series of any length. ``x`` has the regressors of its last dates; the dates before
+        those run the filters in."""
+        return innovations[innovations.size - len(x) :]
 
     def coordinates(self) -> tuple[list[Link | None], Region]:
         """How the parameters are searched: their links, and the region in those coordinates."""
@@ -117,8 +133,8 @@ class Marginal(ABC):
             return logit(scaled_ranks(innovations, self.ties)[positions])
         return self.to_logits(params, innovations[positions])
 
-    def quantiles(self, params: Array, logits: Array) -> Array:
-        """The innovations at these levels of their distribution."""
+    def quantiles(self, params: Array, logits: Array, row: int | None = None) -> Array:
+        """The innovations at these levels: one for each date, or all for the panel's ``row``."""
         if self.ties is not None:
             return np.quantile(self.innovations(params), special.expit(logits))
         return self.from_logits(params, logits)

@@ -15,6 +15,7 @@ from copulamodels.exceptions import DataError
 from copulamodels.margins.base import Margin, Marginal
 from copulamodels.margins.tails import integrated_log_tail
 from copulamodels.numerics.chart import LOG, Link, scaled
+from copulamodels.numerics.regimes import select
 from copulamodels.numerics.region import Region
 from copulamodels.numerics.special import logit_from_tail
 
@@ -84,13 +85,20 @@ class _IIDMarginal(Marginal):
         return self._dist.logpdf(values, *params)
 
     def loglikeobs(self, params: Array) -> Array:
-        return self.logpdf(params, self.values)
+        return select(params, lambda own: self.logpdf(own, self.values))
 
     def moments(self, params: Array) -> tuple[Array, Array]:
         ones = np.ones(self.rows.size)
-        return self._dist.mean(*params) * ones, self._dist.std(*params) * ones
+        mean = select(params, lambda own: self._dist.mean(*own) * ones)
+        return mean, select(params, lambda own: self._dist.std(*own) * ones)
 
     def to_logits(self, params: Array, innovations: Array) -> Array:
+        return select(params, lambda own: self._to_logits(own, innovations))
+
+    def from_logits(self, params: Array, logits: Array) -> Array:
+        return select(params, lambda own: self._from_logits(own, logits))
+
+    def _to_logits(self, params: Array, innovations: Array) -> Array:
         tail = self._dist.cdf(innovations, *params)
         upper = tail > 0.5
         tail[upper] = self._dist.sf(innovations[upper], *params)
@@ -107,7 +115,7 @@ class _IIDMarginal(Marginal):
             )
         return logit_from_tail(log_tail, upper)
 
-    def from_logits(self, params: Array, logits: Array) -> Array:
+    def _from_logits(self, params: Array, logits: Array) -> Array:
         tail, upper = special.expit(-np.abs(logits)), logits > 0
         out = np.empty(logits.shape)
         out[upper] = self._dist.isf(tail[upper], *params)

@@ -29,12 +29,15 @@ class Sampler:
         ):
             row[stage.places] = stage.marginal.innovations(params)
         observed = ~np.isnan(self.innovations.T)
-        patterns, kind = np.unique(observed, axis=0, return_inverse=True)
+        regime = sum(part.regimes.which(likelihood.calendar) for part in likelihood.structure.parts)
+        patterns, kind = np.unique(np.column_stack([observed, regime]), axis=0, return_inverse=True)
         self.strata = []
         for number, pattern in enumerate(patterns):
             dates = donors = np.flatnonzero(kind.ravel() == number)
             if dates.size < _SMALLEST_STRATUM:
-                donors = np.flatnonzero(observed[:, pattern].all(axis=1))
+                donors = np.flatnonzero(
+                    observed[:, pattern[:-1] > 0].all(axis=1) & (regime == pattern[-1])
+                )
             self.strata.append((dates, donors))
 
     def _series(self, innovations: list[Array]) -> list[Array]:
@@ -49,7 +52,7 @@ class Sampler:
         return self._series([s.marginal.quantiles(p, row[s.places]) for s, p, row in each])
 
     def resampled(self, rng: np.random.Generator) -> list[Array]:
-        """Whole dates of innovations, each from among the dates with the same series observed."""
+        """Whole dates of innovations, each from the dates of its regime with its series observed."""
         source = np.empty(self.likelihood.calendar.size, dtype=int)
         for dates, donors in self.strata:
             source[dates] = donors[self._indices(donors.size, rng)[: dates.size]]

@@ -13,6 +13,7 @@ from statsmodels.stats.contrast import ContrastResults
 from copulamodels._options import probability
 from copulamodels._typing import Array
 from copulamodels.estimation.methods import METHODS, Fit
+from copulamodels.estimation.pilot import with_anchor
 from copulamodels.families._family import Family
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.results import contrasts
@@ -41,6 +42,7 @@ class Estimates:
         fit, structure = self._fit, self.model._structure
         values = dict(zip(self._names, fit.params, strict=True))
         sample = structure if fit.method is None else METHODS[fit.method].sample(structure)
+        sample = with_anchor(sample, fit.anchor)
         return Likelihood(sample, {name: values[name] for name in fit.fixed})
 
     @cached_property
@@ -197,20 +199,44 @@ class Estimates:
         """The probability integral transforms on the dates of the data, NaN where there is none."""
         return self._on_calendar("pit")
 
+    def _copula_values(self) -> list[Any]:
+        """Each of the family's parameters: a number, or an array if it differs by date."""
+        likelihood, stage = self._likelihood, self._likelihood.copula
+        own = self._x[likelihood.own]
+        if not stage.part.varies:
+            return stage.chart.params(own).tolist()
+        path = stage.kernel.values(stage.path(own, likelihood.points(self._x)))
+        return [float(column[0]) if (column == column[0]).all() else column for column in path.T]
+
+    @property
+    def _dates(self) -> pd.Index:
+        structure = self._likelihood.structure
+        return structure.index[structure.overlap]
+
     @property
     def copula(self) -> Family:
-        """The family with its fitted values: a distribution ready to use."""
-        stage = self._likelihood.copula
-        values = stage.chart.params(self._x[self._likelihood.own])
-        return stage.part.family._with_values(iter(values.tolist()), stage.kernel.k)
+        """The family with its fitted values: a distribution ready to use.
+
+        A parameter that moves or breaks has one value for each date of the overlap.
+        """
+        return self.model.copula._with_values(iter(self._copula_values()), len(self.model.margins))
 
     @property
     def copula_params(self) -> pd.DataFrame:
         """The family's parameters on each date of the overlap."""
-        likelihood, stage = self._likelihood, self._likelihood.copula
-        values = np.tile(stage.chart.params(self._x[likelihood.own]), (self.nobs, 1))
-        index = likelihood.structure.index[likelihood.structure.overlap]
-        return pd.DataFrame(values, index=index, columns=list(stage.part.names))
+        names = self._likelihood.copula.kernel.names(self.model.endog_names)
+        return pd.DataFrame(dict(zip(names, self._copula_values(), strict=True)), index=self._dates)
+
+    @property
+    def local_maxima(self) -> pd.DataFrame:
+        """The estimate and each other maximum that the search met, with its ``llf``, best first.
+
+        A row without ``llf`` can be given to ``fit`` as ``start_params``.
+        """
+        likelihood, rows = self._likelihood, [self._fit.params, *self._fit.others]
+        table = pd.DataFrame(rows, columns=self._names)
+        table.insert(0, "llf", [likelihood.value(likelihood.coordinates(row)) for row in rows])
+        return table
 
     def t_test(self, r_matrix: Any) -> ContrastResults:
         """A z test of each linear restriction.

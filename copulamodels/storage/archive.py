@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from copulamodels import exceptions
 from copulamodels._version import __version__
@@ -24,7 +25,18 @@ from copulamodels.storage.codec import Encoder, decode
 
 FORMAT = "copulamodels-result"
 FORMAT_VERSION = 1
-_PLAIN = ("params", "cov", "fixed", "method", "cov_type", "cov_label", "converged", "maxiter")
+_PLAIN = (
+    "params",
+    "cov",
+    "fixed",
+    "method",
+    "cov_type",
+    "cov_label",
+    "converged",
+    "maxiter",
+    "anchor",
+    "others",
+)
 
 
 def _notes_out(notes: Iterable[Note]) -> list[dict[str, Any]]:
@@ -50,6 +62,9 @@ def _to_bytes(results: CopulaResults) -> bytes:
             "endog": encode(model.endog),
             "copula": encode(model.copula),
             "margins": margins,
+            "dynamics": encode(model.dynamics),
+            "break_dates": encode(pd.Index(list(model.breaks))),
+            "break_names": list(model.breaks.values()),
             "notes": _notes_out(model._notes),
         },
         "fit": {
@@ -74,7 +89,15 @@ def _build(document: dict[str, Any], arrays: dict[str, Any]) -> CopulaResults:
     margins = dict(zip(endog.columns, decode(stored["margins"], arrays), strict=True))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # they were given once, and the notes keep them
-        model = CopulaModel(endog, decode(stored["copula"], arrays), margins)
+        model = CopulaModel(
+            endog,
+            decode(stored["copula"], arrays),
+            margins,
+            dynamics=decode(stored["dynamics"], arrays),
+            breaks=dict(
+                zip(decode(stored["break_dates"], arrays), stored["break_names"], strict=True)
+            ),
+        )
     model._notes = _notes_in(stored["notes"])
     plain = {name: decode(fit[name], arrays) for name in _PLAIN}
     size = len(model.param_names)

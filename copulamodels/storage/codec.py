@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from copulamodels import families
+from copulamodels import dynamics, families
 from copulamodels._typing import Array
 from copulamodels.exceptions import FormatError
 from copulamodels.margins import arch_objects
@@ -21,6 +21,7 @@ from copulamodels.margins.nonparametric import EmpiricalMargin, UniformMargin
 
 _OWN = [
     *(getattr(families, name) for name in families.__all__ if name != "Family"),
+    *(getattr(dynamics, name) for name in dynamics.__all__ if name != "Dynamics"),
     *(ArchMargin, EmpiricalMargin, IIDMargin, UniformMargin),
 ]
 _CLASSES = {kind.__name__: kind for kind in _OWN}

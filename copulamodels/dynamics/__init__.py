@@ -1,0 +1,9 @@
+"""Recursions that move a copula's parameters with the past uniforms."""
+
+from copulamodels.dynamics._base import Dynamics
+from copulamodels.dynamics._dcc import DCC
+from copulamodels.dynamics._gas import GAS
+from copulamodels.dynamics._patton import Patton
+
+# Listing a recursion here registers it: saved results name it.
+__all__ = ["DCC", "GAS", "Dynamics", "Patton"]

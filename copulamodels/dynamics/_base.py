@@ -1,0 +1,133 @@
+"""The contract between a recursion and the likelihood."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from copulamodels._typing import Array, Real
+from copulamodels.families._kernel import Kernel
+from copulamodels.numerics.points import Points
+from copulamodels.numerics.region import Region
+
+# Takes a date's points, the kernel's theta on that date and the next date's ``psi``, and returns
+# the moving coordinates of the next date, with a row for each point.
+Stepper = Callable[[Points, Array, Array], Array]
+
+
+@dataclass(frozen=True)
+class Dynamics(ABC):
+    """Base of the recursions. Instances are immutable."""
+
+    @abstractmethod
+    def _bind(self, kernel: Kernel, given: Sequence[int]) -> "Recursion":
+        """The recursion for a family with the parameters at the positions ``given`` held."""
+
+    def _spec(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+class Recursion(ABC):
+    """A recursion for the kernel's coordinates ``moving``, with its own parameters ``psi``.
+
+    ``anchor`` is what the recursion takes from a first fit of the constant copula.
+    """
+
+    label: str
+    kernel: Kernel
+    moving: list[int]
+    names: list[str]
+
+    @abstractmethod
+    def anchor(self, theta: Array, points: Points) -> Array:
+        """The anchor, from the constant copula's estimate."""
+
+    @abstractmethod
+    def region(self, anchor: Array | None) -> Region:
+        """Where ``psi`` may lie."""
+
+    @abstractmethod
+    def starts(self, anchor: Array, theta: Array, points: Points) -> list[list[Array]]:
+        """Groups of start values for ``psi``. A search begins from the best of each group."""
+
+    @abstractmethod
+    def trace(
+        self, psi: Array, theta: Array, points: Points, anchor: Array, reference: Points
+    ) -> "Trace":
+        """The recursion run over ``points``.
+
+        ``psi`` has a row for each parameter and a column for each date. ``theta`` supplies the
+        coordinates that do not move. Any kink is taken on the side where ``reference`` lies.
+        """
+
+
+class Trace(ABC):
+    """One run of a recursion, with its linearisation in a state of shape ``(s, n)``.
+
+    To first order ``state[:, t] = coefficients[t] state[:, t - 1] + drive[:, t]``.
+    """
+
+    # The moving coordinates, of shape (m, n).
+    values: Array
+
+    @property
+    @abstractmethod
+    def coefficients(self) -> Array:
+        """The derivative of each state in the one before."""
+
+    @abstractmethod
+    def weights(self, scores: Array) -> Array:
+        """Derivatives in :attr:`values` as derivatives in the state."""
+
+    @abstractmethod
+    def drive(self, position: int) -> Array:
+        """The direct derivative of each state in that date's ``psi[position]``."""
+
+    @abstractmethod
+    def eta_drive(self, mask: Array) -> Array:
+        """The same in the t copula's ``eta`` on the dates that ``mask`` flags."""
+
+    @abstractmethod
+    def in_logits(self, adjoint: Array) -> Array:
+        """The derivative in the logits, through the recursion, given that in each drive."""
+
+    @abstractmethod
+    def stepper(self) -> Stepper:
+        """The same recursion one date at a time, from the same first value."""
+
+    def plug_in(self, adjoint: Array) -> Array | None:
+        """How each date moves the sum through sample moments that the recursion uses, if any."""
+        return None
+
+    def stuck(self) -> float:
+        """The largest share of the dates that a parameter spends at an end of its range."""
+        return 0.0
+
+    def growth(self) -> float:
+        """The factor by which a disturbance grows from one date to the next, on average."""
+        coefficients = self.coefficients[..., 1:]
+        if coefficients.ndim == 3:
+            coefficients = coefficients.diagonal().T
+        return float(np.exp(np.log(np.abs(coefficients) + 1e-300).mean(axis=1).max()))
+
+
+def lagged(values: Array) -> Array:
+    """Each date's previous value along the last axis, with zero for the first."""
+    out = np.zeros_like(values)
+    out[..., 1:] = values[..., :-1]
+    return out
+
+
+def led(values: Array) -> Array:
+    """The adjoint of :func:`lagged`."""
+    return lagged(values[..., ::-1])[..., ::-1]
+
+
+def with_moving(theta: Array, moving: list[int], values: Real) -> Array:
+    """``theta`` with a row for each date, and ``values`` in its moving coordinates."""
+    out = np.empty((values.shape[1], theta.shape[-1]))
+    out[:] = theta
+    out[:, moving] = values.T
+    return out

@@ -1,0 +1,170 @@
+"""Patton's recursion: a link of the last value and of a moving average of the data."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from copulamodels._options import count
+from copulamodels._typing import Array
+from copulamodels.dynamics._base import Dynamics, Recursion, Stepper, Trace, lagged
+from copulamodels.dynamics._scalar import ScalarRecursion
+from copulamodels.families._kernel import Kernel
+from copulamodels.numerics.compiled import compiled
+from copulamodels.numerics.points import Points
+from copulamodels.numerics.region import Region
+
+
+@compiled
+def _arguments(level: Array, beta: Array, first: float, lower: float, upper: float) -> Array:
+    """``f[t] = level[t] + beta[t] * link(f[t - 1])``, with the gentle link of ``Squash``."""
+    out, value = np.zeros(level.size), first
+    for t in range(1, level.size):
+        f = out[t] = level[t] + beta[t] * value
+        if upper < np.inf:
+            value = lower + (upper - lower) / (1.0 + np.exp(-f))
+        elif lower > -np.inf:
+            value = lower + max(f, 0.0) + np.log1p(np.exp(-abs(f)))
+        else:
+            value = f
+    return out
+
+
+class _Forcing:
+    """The product of the quantiles for an elliptical family, and otherwise ``|u - v|``."""
+
+    def __init__(self, kernel: Kernel, points: Points, theta: Array, reference: Points) -> None:
+        self._signs = np.where(kernel.flips, -1.0, 1.0)[:, None]
+        self._points = points.flipped(kernel.flips)
+        self._latent = kernel.base.latent(self._points, theta)
+        if self._latent is None:
+            self._side = np.sign(np.subtract(*reference.flipped(kernel.flips).logits))
+            self.values = self._side * np.subtract(*self._points.u)
+        else:
+            self.values = np.multiply(*self._latent.x)
+
+    def in_eta(self) -> Array:
+        assert self._latent is not None
+        return (self._latent.in_eta * self._latent.x[::-1]).sum(axis=0)
+
+    def in_logits(self) -> Array:
+        if self._latent is not None:
+            return self._signs * self._latent.in_logits * self._latent.x[::-1]
+        return self._signs * [[1.0], [-1.0]] * self._side * self._points.u * self._points.v
+
+
+class _PattonRecursion(ScalarRecursion):
+    def __init__(self, kernel: Kernel, given: Sequence[int], window: int) -> None:
+        super().__init__(f"Patton(window={window})", kernel, given, gentle=True)
+        self.window = window
+
+    def counts(self, n: int) -> Array:
+        """How many earlier dates each date's average has."""
+        return np.clip(np.arange(n), 1, self.window)
+
+    def window_sums(self, values: Array) -> Array:
+        """For each date, the sum over the window of dates before it."""
+        return lagged(np.convolve(values, np.ones(min(self.window, values.size)))[: values.size])
+
+    def region(self, anchor: Array | None) -> Region:
+        return Region.box([(-np.inf, np.inf)] * len(self.names))
+
+    def starts(self, anchor: Array, theta: Array, points: Points) -> list[list[Array]]:
+        forcing = _Forcing(self.kernel, points, theta, points).values
+        averages = (self.window_sums(forcing) / self.counts(points.n))[1:]
+        centre, spread = np.median(averages), np.subtract(*np.quantile(averages, [0.84, 0.16])) / 2
+        groups = []
+        for squash, value in zip(self.squashes, anchor, strict=True):
+            f, own = squash.inverse(value), []
+            for persistence in (0.0, 0.5, 0.9, 0.97):
+                beta = persistence / max(float(squash.slope(f)), 0.1)
+                unit = (1.0 - persistence) ** 0.7 * max(1.0, abs(f) / 2) / spread
+                alphas = unit * np.array([-0.4, -0.15, -0.02, 0.02, 0.15, 0.4, 0.0])
+                own.append([np.array([f - beta * value - a * centre, a, beta]) for a in alphas])
+            groups.append(own)
+        return self.combine(groups)
+
+    def trace(
+        self, psi: Array, theta: Array, points: Points, anchor: Array, reference: Points
+    ) -> Trace:
+        return _PattonTrace(self, psi, _Forcing(self.kernel, points, theta, reference), anchor)
+
+
+class _PattonTrace(Trace):
+    """The state is the parameters' own values."""
+
+    def __init__(self, recursion: _PattonRecursion, psi: Array, forcing: _Forcing, anchor: Array):
+        self._recursion, self._forcing, self._anchor = recursion, forcing, anchor
+        self._alpha, self._beta = psi[1::3], psi[2::3]
+        self._counts = recursion.counts(psi.shape[1])
+        self._average = recursion.window_sums(forcing.values) / self._counts
+        levels = psi[::3] + self._alpha * self._average
+        self._f, self._state, self._slopes = np.empty((3, *levels.shape))
+        for i, squash in enumerate(recursion.squashes):
+            f = _arguments(levels[i], self._beta[i].copy(), anchor[i], squash.lower, squash.upper)
+            self._f[i], self._state[i], self._slopes[i] = f, squash(f), squash.slope(f)
+        self._state[:, 0], self._slopes[:, 0] = anchor, 0.0
+        self.values = recursion.coordinates(self._state)
+
+    @cached_property
+    def coefficients(self) -> Array:
+        return self._slopes * self._beta
+
+    def weights(self, scores: Array) -> Array:
+        each = zip(self._recursion.squashes, self._state, strict=True)
+        return scores * [squash.coordinate_slope(row) for squash, row in each]
+
+    def drive(self, position: int) -> Array:
+        i, out = position // 3, np.zeros_like(self._state)
+        out[i] = self._slopes[i] * (1.0, self._average, lagged(self._state[i]))[position % 3]
+        return out
+
+    def eta_drive(self, mask: Array) -> Array:
+        average = self._recursion.window_sums(mask * self._forcing.in_eta()) / self._counts
+        return self._slopes * self._alpha * average
+
+    def in_logits(self, adjoint: Array) -> Array:
+        in_average = (adjoint * self._slopes * self._alpha).sum(axis=0) / self._counts
+        return self._recursion.window_sums(in_average[::-1])[::-1] * self._forcing.in_logits()
+
+    def stuck(self) -> float:
+        return max(s.stuck(f) for s, f in zip(self._recursion.squashes, self._f, strict=True))
+
+    def stepper(self) -> Stepper:
+        recursion, state, recent = self._recursion, self._anchor[:, None], []
+
+        def step(points: Points, theta: Array, psi: Array) -> Array:
+            nonlocal state
+            recent.append(_Forcing(recursion.kernel, points, theta, points).values)
+            del recent[: -recursion.window]
+            omega, alpha, beta = psi.reshape(-1, 3).T[:, :, None]
+            f = omega + beta * state + alpha * (sum(recent) / len(recent))
+            state = np.array([s(row) for s, row in zip(recursion.squashes, f, strict=True)])
+            return recursion.coordinates(state)
+
+        return step
+
+
+@dataclass(frozen=True)
+class Patton(Dynamics):
+    """Patton's (2006) recursion, for the bivariate families.
+
+    Each dependence parameter that the family leaves out follows
+    ``link(omega + beta * its last value + alpha * m)``. ``m`` averages, over the last ``window``
+    dates, the product of the two quantiles for the Gaussian and t copulas and ``|u - v|`` for
+    the others. The first value is the constant copula's estimate.
+
+    Parameters
+    ----------
+    window : int
+        The number of dates in the average. At the start it has the dates that there are.
+    """
+
+    window: int = 10
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "window", count("window", self.window, 1))
+
+    def _bind(self, kernel: Kernel, given: Sequence[int]) -> Recursion:
+        return _PattonRecursion(kernel, given, self.window)

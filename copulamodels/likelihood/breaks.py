@@ -1,0 +1,83 @@
+"""The user's ``breaks`` as regimes of each part of a model."""
+
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from copulamodels._typing import Array
+from copulamodels.data.checks import MIN_OVERLAP
+from copulamodels.data.dates import is_dated, read_index, show
+from copulamodels.exceptions import DataError
+from copulamodels.numerics.regimes import Break, Regimes
+
+
+def _as_label(date: Any, index: pd.Index) -> Any:
+    """``date`` in the kind of label that ``index`` has."""
+    if not is_dated(index):
+        if index.dtype.kind in "iuf" and isinstance(date, Real):
+            return date
+        raise DataError(
+            f"The break at {date!r} cannot be placed: the data have no dates. Give them dates, or "
+            "give numbered rows the number at which the new value starts."
+        )
+    read = read_index(pd.Index([date], dtype=object), "breaks")
+    if isinstance(date, str) and date.isdigit() and len(date) == 4:
+        read = pd.DatetimeIndex([f"{date}-01-01"])
+    if not is_dated(read):
+        raise DataError(f"The break at {date!r} is not a date. Write it as '1999-01-01'.")
+    stamp = read[0].start_time if isinstance(read, pd.PeriodIndex) else read[0]
+    if isinstance(index, pd.PeriodIndex):
+        return stamp.tz_localize(None).to_period(index.freq)
+    return stamp.tz_convert(index.tz) if stamp.tz and index.tz else stamp.tz_localize(index.tz)
+
+
+def read_breaks(breaks: Any, index: pd.Index) -> list[tuple[Any, list[str]]]:
+    """Each break's row label and its parameters' names, in time order."""
+    if not isinstance(breaks, Mapping):
+        raise TypeError("breaks must be a dict such as {'1999-01-01': ['yen.nu', 'copula.rho']}.")
+    found: dict[Any, list[str]] = {}
+    for date, names in breaks.items():
+        listed = [names] if isinstance(names, str) else list(names)
+        label = _as_label(date, index)
+        if not listed:
+            raise ValueError(f"The break at {show(label)} names no parameter.")
+        if not index[0] < label <= index[-1]:
+            raise DataError(
+                f"The break at {show(label)} is outside the sample, which runs from "
+                f"{show(index[0])} to {show(index[-1])}. Move or remove it."
+            )
+        found[label] = list(dict.fromkeys(found.get(label, []) + listed))
+    return sorted(found.items(), key=lambda item: item[0])
+
+
+def regimes_of(
+    breaks: Sequence[tuple[Any, list[str]]], index: pd.Index, prefix: str, names: Sequence[str]
+) -> Regimes:
+    """The regimes of the part whose parameters are ``prefix.name``."""
+    found = [
+        Break(int((index < label).sum()), position, show(label))
+        for label, broken in breaks
+        for position, name in enumerate(names)
+        if f"{prefix}.{name}" in broken
+    ]
+    return Regimes(len(names), tuple(found))
+
+
+def check_dates(
+    regimes: Regimes, rows: Array, prefix: str, names: Sequence[str], index: pd.Index
+) -> None:
+    """Raise unless every value of a broken parameter has enough of ``rows``."""
+    if not regimes.breaks:
+        return
+    counts = regimes.masks(rows).sum(axis=1)
+    for position in np.flatnonzero(counts < MIN_OVERLAP).tolist():
+        dates = [b.label for b in regimes.breaks if b.position == regimes.sources[position]]
+        raise DataError(
+            f"The break at {', '.join(dates)} leaves {counts[position]} dates for "
+            f"{prefix}.{names[position]}, and at least {MIN_OVERLAP} are needed: its sample runs "
+            f"from {show(index[rows[0]])} to {show(index[rows[-1]])}. Move or remove the break. "
+            "The copula's sample is the overlap, and so is every margin's under method='1smle'."
+        )

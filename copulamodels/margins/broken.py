@@ -1,0 +1,71 @@
+"""A margin some of whose parameters take new values at given dates."""
+
+from typing import Any, Self
+
+import numpy as np
+
+from copulamodels._typing import Array
+from copulamodels.margins.base import Marginal
+from copulamodels.numerics.chart import Link
+from copulamodels.numerics.regimes import Piecewise, Regimes
+from copulamodels.numerics.region import Region
+
+
+class BrokenMarginal(Marginal):
+    """Hands ``inner`` its parameters by regime. Its filters run on through each break."""
+
+    def __init__(self, inner: Marginal, regimes: Regimes) -> None:
+        super().__init__(inner.column)
+        inner.check_breaks([b.position for b in regimes.breaks])
+        self._inner, self.regimes = inner, regimes
+        self.label, self.hold_back, self.given = inner.label, inner.hold_back, inner.given
+        self.ties, self.dynamic = inner.ties, True
+        self.names = regimes.names(inner.names)
+        self.location = np.flatnonzero(np.isin(regimes.sources, inner.location)).tolist()
+        self._which = regimes.which(self.rows)
+
+    def _by_regime(self, params: Array) -> Any:
+        return Piecewise(params[self.regimes.members], self._which)
+
+    def on(self, keep: slice, values: Array | None = None) -> Self:
+        return type(self)(self._inner.on(keep, values), self.regimes)
+
+    def warnings(self) -> list[str]:
+        return self._inner.warnings()
+
+    def coordinates(self) -> tuple[list[Link | None], Region]:
+        links, region = self._inner.coordinates()
+        return self.regimes.expand(links), self.regimes.region(region)
+
+    def start(self) -> Array:
+        return self._inner.start()[self.regimes.sources]
+
+    def loglikeobs(self, params: Array) -> Array:
+        return self._inner.loglikeobs(self._by_regime(params))
+
+    def moments(self, params: Array) -> tuple[Array, Array]:
+        return self._inner.moments(self._by_regime(params))
+
+    def innovations(self, params: Array) -> Array:
+        return self._inner.innovations(self._by_regime(params))
+
+    def rebuild(self, params: Array, innovations: Array) -> Array:
+        return self._inner.rebuild(self._by_regime(params), innovations)
+
+    def logits(self, params: Array, positions: Array | slice) -> Array:
+        return self._inner.logits(self._by_regime(params), slice(None))[positions]
+
+    def quantiles(self, params: Array, logits: Array, row: int | None = None) -> Array:
+        if self.ties is not None or row is None:
+            return self._inner.quantiles(self._by_regime(params), logits)
+        return self._inner.quantiles(self._in_force(params, row), logits)
+
+    def _in_force(self, params: Array, row: int) -> Array:
+        return params[self.regimes.members[self.regimes.which(np.array(row))]]
+
+    @property
+    def regressor_names(self) -> list[str]:
+        return self._inner.regressor_names
+
+    def simulate(self, params: Array, innovations: Array, x: Array) -> Array:
+        return self._inner.simulate(self._in_force(params, self.rows[-1]), innovations, x)

@@ -1,0 +1,74 @@
+"""Compiled linear recursions, on which the derivatives of every moving parameter rest."""
+
+import numpy as np
+
+from copulamodels._typing import Array
+from copulamodels.numerics.compiled import compiled
+
+
+@compiled
+def _separate(coefficients: Array, drive: Array, backwards: bool) -> Array:
+    out, n = drive.copy(), drive.shape[1]
+    for i in range(len(out)):
+        row = i % len(coefficients)
+        if backwards:
+            for t in range(n - 2, -1, -1):
+                out[i, t] += coefficients[row, t + 1] * out[i, t + 1]
+        else:
+            for t in range(1, n):
+                out[i, t] += coefficients[row, t] * out[i, t - 1]
+    return out
+
+
+@compiled
+def _coupled(coefficients: Array, drive: Array, backwards: bool) -> Array:
+    out, (m, n) = drive.copy(), drive.shape
+    for t in range(1, n):
+        for i in range(m):
+            for j in range(m):
+                if backwards:
+                    out[i, n - 1 - t] += coefficients[j, i, n - t] * out[j, n - t]
+                else:
+                    out[i, t] += coefficients[i, j, t] * out[j, t - 1]
+    return out
+
+
+def linear_recursion(coefficients: Array, drive: Array, backwards: bool = False) -> Array:
+    """``out[:, t] = A[t] out[:, t - 1] + drive[:, t]``, or its adjoint if ``backwards``.
+
+    ``A`` is diagonal for ``coefficients`` of shape ``(m, n)`` or ``(1, n)``, and full for
+    ``(m, m, n)``.
+    """
+    loop = _coupled if coefficients.ndim == 3 else _separate
+    return loop(np.array(coefficients, order="C"), np.array(drive, order="C"), backwards)
+
+
+@compiled
+def _factor_rows(rho: Array, size: int, k: int) -> tuple[Array, Array]:
+    n = len(rho)
+    lower, inverse = np.zeros((n, k, k)), np.zeros((n, k, k))
+    for t in range(n):
+        for i in range(k):
+            for j in range(i + 1):
+                total = 1.0 if i == j else rho[t, j * (2 * size - j - 1) // 2 + i - j - 1]
+                for c in range(j):
+                    total -= lower[t, i, c] * lower[t, j, c]
+                lower[t, i, j] = np.sqrt(total) if i == j else total / lower[t, j, j]
+            inverse[t, i, i] = 1.0 / lower[t, i, i]
+            for j in range(i):
+                total = 0.0
+                for c in range(j, i):
+                    total -= lower[t, i, c] * inverse[t, c, j]
+                inverse[t, i, j] = total * inverse[t, i, i]
+    return lower, inverse
+
+
+def factor_rows(rho: Array, size: int, k: int) -> tuple[Array, Array]:
+    """The Cholesky factor, and its inverse, of the leading ``k`` dimensions of each row's matrix.
+
+    LAPACK spends ten times the arithmetic on calls when the matrices are this small.
+    """
+    lower, inverse = _factor_rows(np.array(rho, order="C"), size, k)
+    if not np.isfinite(inverse[:, -1, -1]).all():
+        raise np.linalg.LinAlgError("A correlation matrix is not positive definite.")
+    return lower, inverse
