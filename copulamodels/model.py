@@ -11,7 +11,7 @@ import pandas as pd
 from copulamodels._options import choose, count
 from copulamodels._typing import Array
 from copulamodels.covariance.table import COV_TYPES
-from copulamodels.data.checks import check_shape
+from copulamodels.data.checks import alignment_warnings, check_shape
 from copulamodels.data.panel import REORDERED, Column, read_panel
 from copulamodels.dynamics import Dynamics
 from copulamodels.estimation import findings, methods
@@ -90,6 +90,7 @@ class CopulaModel:
         self._breaks = [] if breaks is None else read_breaks(breaks, panel.index)
         self._structure = assemble(marginals, copula, dynamics, self._breaks, panel.index)
         texts = [text for marginal in marginals for text in marginal.warnings()]
+        texts += alignment_warnings([marginal.column for marginal in marginals], panel.index)
         if panel.reordered and (dynamics or any(marginal.dynamic for marginal in marginals)):
             texts.append(REORDERED)
         self._notes = tuple(Note(text, DataWarning) for text in texts)
@@ -126,6 +127,17 @@ class CopulaModel:
                 raise DataError(f"Two series are named {key!r}. Pass a dict of models by name.")
             series[key], margins[key] = data, margin
         return cls(series, copula, margins, dynamics=dynamics, breaks=breaks)
+
+    def _with_dynamics(self, dynamics: Dynamics) -> "CopulaModel":
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DataWarning)  # they were given for this model
+            margins = {
+                label: type(m)(**m._portable_spec(self._panel, Column.of(self._panel, j)))
+                for j, (label, m) in enumerate(self.margins.items())
+            }
+            return CopulaModel(
+                self.endog, self.copula, margins, dynamics=dynamics, breaks=self.breaks
+            )
 
     def __repr__(self) -> str:
         return f"CopulaModel({', '.join(self.endog_names)}; {self._structure.copula.label})"
@@ -230,6 +242,7 @@ class CopulaModel:
         cov_kwds: Mapping[str, Any] | None = None,
         start_params: Any = None,
         maxiter: int = 500,
+        disp: bool | str = False,
     ) -> CopulaResults:
         """Estimate the model. Neither the model nor the user's objects change.
 
@@ -251,6 +264,8 @@ class CopulaModel:
             Start values: all of them in order, or some by name.
         maxiter : int
             The most iterations of each search.
+        disp : bool or str
+            Accepted as in statsmodels and ``arch``. A fit never prints.
         """
         return self._fit({}, method, cov_type, cov_kwds, start_params, maxiter)
 
@@ -263,6 +278,7 @@ class CopulaModel:
         cov_kwds: Mapping[str, Any] | None = None,
         start_params: Any = None,
         maxiter: int = 500,
+        disp: bool | str = False,
     ) -> CopulaResults:
         """Estimate the model with the parameters in ``constraints`` held at their values.
 
@@ -309,7 +325,8 @@ class CopulaModel:
             likelihood.copula.path(np.empty(0), likelihood.points(np.empty(0)))
         ).all():
             raise ValueError("The copula's recursion does not stay finite at these parameters.")
-        notes = tuple(findings.unstable_recursion(likelihood, np.empty(0)))
+        checks = (findings.beyond_constraints, findings.unstable_recursion)
+        notes = tuple(note for check in checks for note in check(likelihood, np.empty(0)))
         _warn(notes, stacklevel=2)
         anchor = likelihood.structure.copula.anchor
         fit = methods.Fit(values, cov, tuple(self.param_names), notes=notes, anchor=anchor)

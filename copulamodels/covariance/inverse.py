@@ -68,7 +68,10 @@ def invert(stack: Stack, likelihood: Likelihood, x: Array) -> Inverse:
     out.lose("the estimate is on a boundary", index[on_bounds])
     active = np.vstack([np.eye(x.size)[on_bounds], region.active_rows(x)])
     in_copula = active[:, likelihood.own].any(axis=1)
-    irregular = likelihood.copula.irregularity(x[likelihood.own])
+    # Moment equations ask nothing of the copula's likelihood.
+    stages = likelihood.stages if stack.symmetric else likelihood.margins
+    pairs = zip(stages, likelihood.slices, strict=False)
+    reasons = {own.start: why for stage, own in pairs if (why := stage.irregularity(x[own]))}
     failed = np.zeros(x.size, dtype=bool)
 
     def fail(where: slice, reason: str) -> None:
@@ -77,7 +80,8 @@ def invert(stack: Stack, likelihood: Likelihood, x: Array) -> Inverse:
 
     for label, where in stack.blocks:
         earlier = stack.jacobian[where, : where.start]
-        if irregular is not None and where.stop > likelihood.own.start:
+        irregular = next((why for i, why in reasons.items() if where.start <= i < where.stop), None)
+        if irregular is not None:
             fail(where, irregular)
             continue
         if not (np.isfinite(stack.jacobian[where]).all() and np.isfinite(stack.rows[where]).all()):

@@ -6,11 +6,15 @@ import numpy as np
 import pandas as pd
 
 from copulamodels._typing import Array
-from copulamodels.data.dates import show
+from copulamodels.data.dates import is_dated, show
 from copulamodels.data.panel import Column, Panel
 from copulamodels.exceptions import DataError
 
 MIN_OVERLAP = 20
+_DAILY_STAMPS = (
+    "For daily data from different time zones or hours, reduce each series to its own calendar days "
+    "before joining them: s.index.tz_localize(None).normalize()."
+)
 
 
 def check_shape(panel: Panel) -> None:
@@ -60,7 +64,7 @@ def check_overlap(
     )
     remedy = "Remove the series that limits the overlap, or use longer samples."
     if isinstance(index, pd.DatetimeIndex) and (index != index.normalize()).any():
-        remedy += " If these are daily data stamped at different hours, normalize() each index."
+        remedy += f" {_DAILY_STAMPS}"
     raise DataError(
         f"Too little overlap: the series share {overlap.size} dates, and at least {needed} are "
         f"needed ({spans}). {remedy}"
@@ -111,3 +115,30 @@ def looks_uniform(column: Column) -> str | None:
         f"Column {column.name!r} looks like uniforms, but is given a margin for returns. If it "
         "is already transformed to (0, 1), use margins='uniform'."
     )
+
+
+def alignment_warnings(columns: Sequence[Column], index: pd.Index) -> list[str]:
+    """Warnings for series that seem to be filled in, or to be on different calendars."""
+    found = []
+    for column in columns:
+        changes = np.flatnonzero(column.values[1:] != column.values[:-1])
+        if changes.size + MIN_OVERLAP <= column.values.size:
+            edges = np.concatenate([[-1], changes, [column.values.size - 1]])
+            longest = int(np.argmax(np.diff(edges)))
+            first, length = edges[longest] + 1, edges[longest + 1] - edges[longest]
+            if length >= MIN_OVERLAP:
+                found.append(
+                    f"Column {column.name!r} repeats the value {column.values[first]:g} on {length} "
+                    f"dates from {show(index[column.rows[first]])}. If those were filled in, set "
+                    "them to NaN."
+                )
+    shared = common_rows([column.rows for column in columns]) if is_dated(index) else None
+    if shared is not None:
+        counts = [np.ptp(np.searchsorted(column.rows, shared[[0, -1]])) + 1 for column in columns]
+        if shared.size < 0.6 * max(counts):
+            found.append(
+                f"From {show(index[shared[0]])} to {show(index[shared[-1]])}, column "
+                f"{columns[int(np.argmax(counts))].name!r} has {max(counts)} dates, of which all "
+                f"series share {shared.size}. Check that they have one frequency. {_DAILY_STAMPS}"
+            )
+    return found

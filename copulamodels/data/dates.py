@@ -11,19 +11,56 @@ import pandas as pd
 from copulamodels.exceptions import DataError
 
 _NUMERIC_DATE = re.compile(r"\d{1,2}[/.\- ]\d{1,2}[/.\- ](\d{4}|\d{2})(?!\d)")
-_YEAR_FIRST = re.compile(r"\d{4}([/.\-]\d{1,2}(?!\d)|-?Q[1-4]|M\d\d|\d{4}$)")
+_YEAR_FIRST = re.compile(r"\d{4}([/.\-]\d{1,2}(?!\d)|Q[1-4]|\d{4}$)")
 _MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 _NAMED_MONTH = re.compile(rf"(?i)(\w+,? )?(\d{{1,2}}[ \-/]?)?({_MONTHS})[a-z]*\.?[ \-/,]*\d")
 _OFFSET = re.compile(r"(?<=\d\d:\d\d)(:\d\d(\.\d+)?)? ?(Z|[+-]\d\d(:?\d\d)?)$")
-_PARSE_YOURSELF = "Convert them first, as in pd.to_datetime(dates, format='%d/%m/%Y')."
+_YEAR = re.compile(r"(?<!\d)(1[89]|2[01])\d\d(?!\d)")
+_PARSE_YOURSELF = "Convert them first with pd.to_datetime(dates, format=...), giving their format."
+# Months, quarters and days as Stata, the IMF and others write them, and each as pandas reads it.
+_RESPELLINGS = [
+    (re.compile(pattern, re.IGNORECASE), replacement)
+    for pattern, replacement in (
+        (r"^(\d{4})[ \-]?M(\d{1,2})$", r"\1-\2"),
+        (r"^(\d{1,2})[/\-](\d{4})$", r"\2-\1"),
+        (r"^(\d{4})[ \-:]?Q([1-4])$", r"\1Q\2"),
+        (r"^Q([1-4])[ \-/]?(\d{4})$", r"\2Q\1"),
+        (r"^(\d{4})年(\d{1,2})月(\d{1,2})日$", r"\1-\2-\3"),
+    )
+]
+
+
+def _respelled(text: str) -> str:
+    for pattern, replacement in _RESPELLINGS:
+        text = pattern.sub(replacement, text)
+    return text
 
 
 def looks_like_date(value: object) -> bool:
     """Whether one label is a date, or text written as one."""
     if isinstance(value, str):
-        text = value.strip()
+        text = _respelled(value.strip())
         return any(form.match(text) for form in (_NUMERIC_DATE, _YEAR_FIRST, _NAMED_MONTH))
     return isinstance(value, dt.date | np.datetime64 | pd.Period)
+
+
+def sorts_by_time(numbers: pd.Index, owner: str) -> bool:
+    """Whether numbered rows are years, or yyyymm or yyyymmdd numbers. Raises if the year is last."""
+    values = numbers.to_numpy(dtype=float)
+
+    def years(found: np.ndarray) -> bool:
+        return bool(((found >= 1800) & (found < 2200)).all())
+
+    if years(values) or any(
+        years(values // d) and (values % d <= top).all() for d, top in ((100, 12), (10000, 1231))
+    ):
+        return True
+    if values.min() > 10000 and years(values % 10000):
+        raise DataError(
+            f"The row labels of {owner}, such as {numbers[0]}, look like dates with the year last, "
+            f"which do not sort as numbers. {_PARSE_YOURSELF}"
+        )
+    return False
 
 
 def is_dated(index: pd.Index) -> bool:
@@ -57,7 +94,7 @@ def _day_and_month(text: pd.Series, owner: str) -> pd.Series:
 
 
 def _parse_text(text: pd.Series, owner: str) -> pd.Series:
-    original, text = text, text.str.replace(r"^(\d{4})M(\d\d)$", r"\1-\2", regex=True)
+    original, text = text, text.map(_respelled).astype(object)
     numeric = text.map(lambda label: _NUMERIC_DATE.match(label) is not None)
     if numeric.any():
         text = text.mask(numeric, _day_and_month(text[numeric], owner))
@@ -97,7 +134,16 @@ def read_index(index: pd.Index, owner: str) -> pd.Index:
     dated = present.map(looks_like_date).astype(bool)
     if not dated.any():
         numbers = pd.to_numeric(present, errors="coerce")
-        return pd.Index(numbers.reindex(labels.index)) if numbers.notna().all() else index
+        if numbers.notna().all():
+            return pd.Index(numbers.reindex(labels.index))
+    unread = present[~dated]
+    if len(unread) > 1 and all(_YEAR.search(str(label)) for label in unread):
+        raise DataError(
+            f"The row labels of {owner}, such as {unread.iloc[0]!r}, look like dates in a form that "
+            f"is not known, so their order is not either. {_PARSE_YOURSELF}"
+        )
+    if not dated.any():
+        return index
     if not dated.all():
         raise DataError(
             f"The rows of {owner} are labelled with dates, but {present[~dated].iloc[0]!r} is not "

@@ -9,7 +9,14 @@ import numpy as np
 import pandas as pd
 
 from copulamodels._typing import Array
-from copulamodels.data.dates import is_dated, looks_like_date, on_one_calendar, read_index, show
+from copulamodels.data.dates import (
+    is_dated,
+    looks_like_date,
+    on_one_calendar,
+    read_index,
+    show,
+    sorts_by_time,
+)
 from copulamodels.data.values import read_values
 from copulamodels.exceptions import DataError, DataWarning
 
@@ -176,7 +183,8 @@ def _check_labels(index: pd.Index, values: Array, frame: pd.DataFrame) -> None:
 
 def _from_frame(frame: pd.DataFrame, owner: str) -> Panel:
     if not frame.size:
-        raise DataError(f"There are no values in {owner}.")
+        hint = " If they come from a file, check read_csv's sep=." * bool(len(frame))
+        raise DataError(f"There are no values in {owner}.{hint}")
     index = read_index(frame.index, owner)
     values = read_table(frame, index)
     source = np.flatnonzero(~np.isnan(values).all(axis=0))
@@ -187,8 +195,7 @@ def _from_frame(frame: pd.DataFrame, owner: str) -> Panel:
     if (is_dated(index) or index.dtype.kind in "iuf") and not index.is_monotonic_increasing:
         order = index.argsort()
         index, values, source = index[order], values[:, order], source[order]
-        # Row numbers start near zero; years and yyyymmdd numbers do not.
-        reordered = not is_dated(index) and index[0] < 1000
+        reordered = not is_dated(index) and not sorts_by_time(index, owner)
     return Panel(values, index, tuple(frame.columns), source, len(frame), reordered)
 
 

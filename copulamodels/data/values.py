@@ -50,8 +50,9 @@ def read_values(column: pd.Series, owner: str, index: pd.Index) -> Array:
     if bad:
         cell = cells[bad[0]]
         kind = "the text" if isinstance(cell, str) else f"the {type(cell).__name__}"
+        place = "a row with no date" if pd.isna(index[bad[0]]) else show(index[bad[0]])
         raise DataError(
-            f"There is {kind} {cell!r} in {owner} at {show(index[bad[0]])}, where a number "
+            f"There is {kind} {cell!r} in {owner} at {place}, where a number "
             f"should be ({len(bad)} such cells in all). {_remedy(cell)}"
         )
     return np.array(numbers, dtype=float)

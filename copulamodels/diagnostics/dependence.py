@@ -11,12 +11,18 @@ from copulamodels.families._measures import MEASURES, all_measures, measure_slop
 from copulamodels.numerics.correlation import pairs
 
 
+def pair_labels(columns: Sequence[str]) -> list[str]:
+    """Each pair's name, as in ``rho[BAC,BK]``."""
+    return [f"{columns[i]},{columns[j]}" for i, j in zip(*pairs(len(columns)), strict=True)]
+
+
 def measure_index(kernel: Kernel, columns: Sequence[str]) -> pd.Index:
     """The measures' names, under each pair's where the pairs differ."""
     if kernel.exchangeable:
         return pd.Index(list(MEASURES))
-    labels = [f"{columns[i]},{columns[j]}" for i, j in zip(*pairs(kernel.k), strict=True)]
-    return pd.MultiIndex.from_product([labels, list(MEASURES)], names=["pair", "measure"])
+    return pd.MultiIndex.from_product(
+        [pair_labels(columns), list(MEASURES)], names=["pair", "measure"]
+    )
 
 
 def measures(kernel: Kernel, theta: Array) -> Array:

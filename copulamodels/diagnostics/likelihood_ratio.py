@@ -1,15 +1,16 @@
 """The likelihood ratio test, also for a null on the boundary."""
 
 import warnings
+from collections.abc import Callable
 
 import numpy as np
-from scipy import stats
 
 from copulamodels._typing import Array
-from copulamodels.diagnostics.outcome import HypothesisTest
+from copulamodels.diagnostics.outcome import HypothesisTest, chi_square_pvalue
 from copulamodels.exceptions import InferenceWarning
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.structure import Structure
+from copulamodels.numerics.derivatives import gradient_steps, jacobian
 
 
 def check_same_sample(first: Structure, second: Structure) -> None:
@@ -17,12 +18,16 @@ def check_same_sample(first: Structure, second: Structure) -> None:
     if len(first.marginals) != len(second.marginals):
         raise ValueError("The results are from different samples: they differ in their series.")
     for a, b in zip(first.marginals, second.marginals, strict=True):
-        same = a.rows.size == b.rows.size and first.index[a.rows].equals(second.index[b.rows])
-        if not (same and np.array_equal(a.values, b.values)):
+        if a.rows.size != b.rows.size:
             raise ValueError(
                 f"The results are from different samples: column {a.column.name!r} has "
-                f"{a.rows.size} terms in one and {b.rows.size} in the other, or other values. Fit "
+                f"{a.rows.size} terms in one and {b.rows.size} in the other. Fit "
                 "both to the same data, with the same hold_back where their lags differ."
+            )
+        if not (first.index[a.rows].equals(second.index[b.rows]) and (a.values == b.values).all()):
+            raise ValueError(
+                f"The results are from different samples: column {a.column.name!r} has other dates "
+                "or values in one, perhaps in other units. Fit both to the same data."
             )
         if (a.ties is None) != (b.ties is None) or bool(a.names) != bool(b.names):
             raise ValueError(
@@ -43,15 +48,59 @@ def _embedded(full: Likelihood, restricted: Likelihood, x: Array) -> Array:
     for part, i in full.structure.places.values():
         name, own = parts[part].names[i], known[part]
         in_copula = part == len(parts) - 1
-        default = full.structure.copula.implied(i, own) if in_copula else 0.0
+        default = (
+            full.structure.copula.implied(i, own)
+            if in_copula
+            else own.get(name.partition("@")[0], 0.0)
+        )
         values.append(own.get(name, default))
     return np.array(values)
 
 
+def _check_identified(large: Likelihood, small: Likelihood, null: Array | None) -> None:
+    """Raise if a parameter of the larger model means nothing under the null."""
+    if large.structure.copula.dynamics and not small.structure.copula.dynamics:
+        raise ValueError(
+            "A constant copula does not identify the recursion's beta, so the likelihood ratio is "
+            "not chi-square. Use test_time_variation()."
+        )
+    if null is not None:
+        with np.errstate(all="ignore"):
+            idle = np.array(large.names)[np.abs(large.scores(null)).max(axis=1) < 1e-8]
+        if idle.size:
+            raise ValueError(
+                f"The null does not identify {', '.join(idle)}, so the likelihood ratio is not "
+                "chi-square. Compare information criteria, or hold that parameter in both models."
+            )
+
+
+def _inflation(
+    large: Likelihood, small: Likelihood, x: Array, errors: tuple[Array, Array]
+) -> float:
+    """The statistic's mean over its degrees of freedom, given the margins' error (Rao and Scott)."""
+    (curvature, cov), own = errors, small.own
+
+    def embed(moved: Array) -> Array:
+        return large.coordinates(_embedded(large, small, np.append(x[: own.start], moved)))[
+            large.own
+        ]
+
+    region = small.copula.region
+    kept = jacobian(embed, x[own], gradient_steps(x[own]), region.lower, region.upper) @ curvature
+    tangents = np.linalg.solve(curvature, kept.T)
+    shared = np.trace(np.linalg.solve(kept @ tangents, kept @ cov @ kept.T))
+    return float((np.trace(curvature @ cov) - shared) / (len(cov) - len(kept)))
+
+
 def likelihood_ratio(
-    full: tuple[Likelihood, Array], restricted: tuple[Likelihood, Array], staged: bool
+    full: tuple[Likelihood, Array],
+    restricted: tuple[Likelihood, Array],
+    staged_errors: Callable[[], tuple[Array, Array]] | None,
 ) -> HypothesisTest:
-    """The test of the ``restricted`` model and its estimate against the ``full`` one."""
+    """The test of the ``restricted`` model and its estimate against the ``full`` one.
+
+    After estimation in stages, ``staged_errors`` gives the full copula's curvature and covariance.
+    """
     (large, x_large), (small, x_small) = full, restricted
     check_same_sample(large.structure, small.structure)
     df, null_value = x_large.size - x_small.size, small.value(x_small)
@@ -60,6 +109,10 @@ def likelihood_ratio(
             f"The restricted model estimates {x_small.size} parameters and this one "
             f"{x_large.size}. Call the test on the larger: large.compare_lr_test(small)."
         )
+    with np.errstate(all="ignore"):
+        null = large.coordinates(_embedded(large, small, x_small))
+        nested = large.region.contains(null, 1e-9) and abs(large.value(null) - null_value) < 1e-4
+    _check_identified(large, small, null if nested else None)
     statistic = 2.0 * (large.value(x_large) - null_value)
     if statistic < -1e-5:
         raise ValueError(
@@ -68,33 +121,47 @@ def likelihood_ratio(
             "method='fiml' or wald_test() can test that."
         )
     statistic = statistic if statistic > 1e-9 else 0.0
-    with np.errstate(all="ignore"):
-        null = large.coordinates(_embedded(large, small, x_small))
-        nested = large.region.contains(null, 1e-9) and abs(large.value(null) - null_value) < 1e-4
-    pvalue, notes = float(stats.chi2.sf(statistic, df)), []
-    if not nested:
+    on_bounds = np.array(large.names)[large.region.on_bounds(null)] if nested else []
+    edge = [name for name in on_bounds if name not in small.names]
+    notes, doubts, details = [], [], {}
+    if edge:
         notes.append(
+            f"The null puts {', '.join(edge)} on the boundary, so the p-value is from an equal "
+            f"mixture of chi-squares with {df - 1} and {df} degrees of freedom"
+            + (", which is an upper bound." if len(edge) > 1 else ".")
+        )
+    if not nested:
+        doubts.append(
             "The parameters' names do not show that the models are nested. The test is valid only "
             "if they are, and conservative if the null is on a boundary."
         )
-        warnings.warn(notes[0], InferenceWarning, stacklevel=3)
-    else:
-        on_bounds = np.array(large.names)[large.region.on_bounds(null)]
-        edge = [name for name in on_bounds if name not in small.names]
-        if edge:
-            fewer = stats.chi2.sf(statistic, df - 1) if df > 1 else float(statistic == 0)
-            pvalue = 0.5 * (pvalue + float(fewer))
-            notes.append(
-                f"The null puts {', '.join(edge)} on the boundary, so the p-value is from an equal "
-                f"mixture of chi-squares with {df - 1} and {df} degrees of freedom"
-                + (", which is an upper bound." if len(edge) > 1 else ".")
-            )
-    if staged:
+    if staged_errors is not None:
         notes.append(
             "The chi-square is approximate: the fits were made in stages, and the statistic does "
             "not allow for the margins' error."
         )
-    null_words = "the restricted model is true"
+        if large.own.start != small.own.start:
+            doubts.append(
+                "A margin is restricted, and then the p-value can be far too small. Use "
+                "wald_test(), or fit both with method='fiml'."
+            )
+        elif nested and not large.copula.region.on_bounds(x_large[large.own]).any():
+            factor = _inflation(large, small, x_small, staged_errors())
+            adjusted = chi_square_pvalue(statistic / factor, df, bool(edge))
+            details = {"inflation": factor, "adjusted_pvalue": adjusted}
+            text = (
+                f"The robust covariance inflates it {factor:.2f} times, giving p = {adjusted:.3g}."
+            )
+            (doubts if factor > 1.5 else notes).append(text)
+    if doubts:
+        warnings.warn(" ".join(notes + doubts), InferenceWarning, stacklevel=3)
+    pvalue, note = chi_square_pvalue(statistic, df, bool(edge)), " ".join(notes + doubts)
     return HypothesisTest(
-        "Likelihood ratio test", null_words, statistic, pvalue, df, " ".join(notes)
+        "Likelihood ratio test",
+        "the restricted model is true",
+        statistic,
+        pvalue,
+        df,
+        note,
+        details,
     )

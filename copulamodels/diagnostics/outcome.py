@@ -5,6 +5,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from scipy import stats
+
 
 @dataclass(frozen=True, repr=False)
 class HypothesisTest:
@@ -44,3 +46,10 @@ class HypothesisTest:
         lines += [f"Degrees of freedom: {self.df}"] * (self.df is not None)
         lines += [f"P-value: {self.pvalue:.4g}", self.note]
         return "\n".join(textwrap.fill(line, 80) for line in lines if line)
+
+
+def chi_square_pvalue(statistic: float, df: int, on_boundary: bool = False) -> float:
+    """The chi-square tail; ``on_boundary`` mixes it equally with that for ``df - 1``."""
+    plain = float(stats.chi2.sf(statistic, df))
+    fewer = float(stats.chi2.sf(statistic, df - 1)) if df > 1 else float(statistic == 0)
+    return 0.5 * (plain + fewer) if on_boundary else plain

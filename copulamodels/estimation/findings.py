@@ -9,6 +9,7 @@ from copulamodels.exceptions import (
     BoundaryWarning,
     DependenceWarning,
     DynamicsWarning,
+    InferenceWarning,
     StandardErrorWarning,
 )
 from copulamodels.families._measures import MEASURES, by_pair
@@ -35,11 +36,43 @@ def boundaries(likelihood: Likelihood, x: Array) -> list[Note]:
         involved = np.flatnonzero(row)
         if not on_bounds[involved].all():
             texts.append(
-                f"On the boundary of the parameter space: {_listed([names[i] for i in involved])} "
-                "meet a joint constraint, such as a persistence of one. Their tests and "
+                f"On the boundary of the parameter space: a joint constraint, such as a "
+                f"persistence of one, binds on {_listed([names[i] for i in involved])}. Their tests and "
                 "intervals are approximate at best."
             )
     return [Note(text, BoundaryWarning) for text in texts]
+
+
+def beyond_constraints(likelihood: Likelihood, x: Array) -> list[Note]:
+    """A warning for fixed values that break a margin's constraint, or that rule out the data."""
+    notes = []
+    for stage, _, own in likelihood.each_margin(x) if likelihood.fixed else []:
+        region = stage.chart.whole_region
+        at = stage.chart.all_coordinates(stage.chart.params(own))
+        for row in region.matrix[region.matrix @ at < region.offset - 1e-6]:
+            names = [stage.marginal.names[i] for i in np.flatnonzero(row)]
+            text = f"The values of {_listed(names)} break a constraint of {stage.label}, such as a persistence of at most one."
+            notes.append(Note(text, BoundaryWarning))
+    if likelihood.given_margins(x).value(x[likelihood.own]) == -np.inf:
+        text = (
+            "The copula gives some observations no density, so the log-likelihood is -inf. For "
+            "negative dependence use rotation=90 or rotation=270, or another family."
+        )
+        notes.append(Note(text, DependenceWarning))
+    return notes
+
+
+def composite(likelihood: Likelihood) -> list[Note]:
+    """A warning if so many dates lack their copula term that a joint Hessian is no covariance."""
+    observed = np.bincount(np.concatenate([stage.places for stage in likelihood.margins]))
+    partial = np.count_nonzero(observed > 1) - likelihood.overlap.size
+    if partial <= 0.05 * likelihood.overlap.size or not likelihood.own.start:
+        return []
+    text = (
+        f"On {partial} dates some but not all series are observed, and count as independent. The "
+        "inverse Hessian then understates the errors. Use cov_type='robust'."
+    )
+    return [Note(text, InferenceWarning)]
 
 
 def missing_errors(likelihood: Likelihood, x: Array, inverse: Inverse) -> list[Note]:

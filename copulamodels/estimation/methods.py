@@ -128,7 +128,9 @@ def fit(
     solution = chosen.solve(likelihood, settings)
     x = solution.x
     notes = solution.notes + findings.boundaries(likelihood, x) + findings.wrong_sign(likelihood, x)
-    notes += findings.unstable_recursion(likelihood, x)
+    notes += findings.beyond_constraints(likelihood, x) + findings.unstable_recursion(likelihood, x)
+    if chosen.joint and COV_TYPES[cov_type].spread is None:
+        notes += findings.composite(likelihood)
     notes += findings.other_maxima(likelihood, x, solution.others)
     free = np.array([name not in likelihood.fixed for name in structure.names], dtype=bool)
     cov, label = np.full((free.size, free.size), np.nan), "none"
@@ -177,3 +179,11 @@ def refit(structure: Structure, fit: Fit) -> tuple[Likelihood, Array]:
     if not solution.converged:
         raise EstimationError("The search did not converge.")
     return likelihood, solution.x
+
+
+def copula_information(likelihood: Likelihood, x: Array) -> tuple[Array, Array]:
+    """Minus the copula's own Hessian, and its multi-stage estimate's robust covariance."""
+    with np.errstate(all="ignore"):
+        stack, own = staged_equations(likelihood, x, True), likelihood.own
+    terms = sandwich.influence(invert(stack, likelihood, x).matrix, stack.rows)[own]
+    return -stack.jacobian[own, own], terms @ terms.T

@@ -94,6 +94,14 @@ class ClaytonKernel(Kernel):
             depth = depth + step
         return out
 
+    def information(self, theta: Array, free: Array, step: float = 0.06) -> Array:
+        if theta[0] < -0.25:
+            raise ValueError(
+                "Below theta = -0.25 the Clayton copula's information comes from the very edge of "
+                "its support, which quadrature cannot resolve. Use cov_type='robust', or a rotation."
+            )
+        return super().information(theta, free, step)
+
     def kendall_tau(self, theta: Array) -> Array:
         return theta[..., 0] / (theta[..., 0] + 2.0)
 

@@ -1,6 +1,6 @@
 """The Gaussian and Student t families."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from copulamodels.numerics import correlation
 class _EllipticalFamily(Family):
     rho: Real
     corr: str
+    _rho_labels: list[str]
 
     def _set_elliptical(
         self, rho: ArrayLike | None, corr: str, k_dim: int | None, rotation: int, **others: Real
@@ -36,7 +37,16 @@ class _EllipticalFamily(Family):
             k_dim = size
             if size == 2:
                 value = frozen_value("rho", value[..., 0, 1])
-        self._set(k_dim, rotation, rho=value, corr=corr, **others)
+        labels = [str(label) for label in getattr(rho, "columns", ())]
+        self._set(k_dim, rotation, rho=value, corr=corr, _rho_labels=labels, **others)
+
+    def _check_columns(self, columns: Sequence[str]) -> None:
+        labels = self._rho_labels
+        if len(labels) > 2 and set(labels) == set(columns) and labels != list(columns):
+            raise ValueError(
+                f"rho is labelled {', '.join(labels)}, but the columns are {', '.join(columns)}. "
+                "Put it in their order: rho.loc[data.columns, data.columns]."
+            )
 
     @staticmethod
     def _matrix_size(rho: Real, corr: str) -> int:

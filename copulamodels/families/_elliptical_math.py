@@ -186,5 +186,7 @@ def simulated_cdf(x: Array, matrix: Array, eta: float) -> float:
     if eta == 0:
         normal = stats.multivariate_normal(cov=matrix, seed=0, abseps=2e-6, releps=0)
         return float(normal.cdf(x))
+    if eta > 1:  # where SciPy's rule is off in the second digit
+        raise ValueError("The t copula's cdf in more than three dimensions needs nu of at least 1.")
     t = stats.multivariate_t(shape=matrix, df=1.0 / eta)
     return float(t.cdf(x, maxpts=200_000, random_state=0))

@@ -114,6 +114,9 @@ class Family(ABC):
         options = self._options() | {"k_dim": None if k == 2 else k}
         return type(self)(**(options | self._keywords(values, k)))
 
+    def _check_columns(self, columns: Sequence[str]) -> None:  # noqa: B027
+        """Raise if the family was given values under these names, but in another order."""
+
     def _label(self) -> str:
         """The name for a summary."""
         name = self._unrotated(self.k_dim).name

@@ -60,6 +60,7 @@ class CopulaPart:
                 "has one value per row."
             )
         self.kernel.check(values)
+        family._check_columns(columns)
         self.names = tuple(self.kernel.names(columns))
         self.given = {i: float(value) for i, value in enumerate(values) if value is not None}
 

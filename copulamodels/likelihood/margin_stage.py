@@ -55,6 +55,10 @@ class MarginStage:
         """The summed scores."""
         return self.scores(x).sum(axis=1)
 
+    def irregularity(self, x: Array) -> str | None:
+        """Why the estimates are not asymptotically normal, if they are not."""
+        return self.marginal.irregularity(self.chart.params(x), self.chart.free) if x.size else None
+
     def hessian_steps(self, x: Array) -> tuple[Array, bool]:
         """Steps for differencing the gradient, and whether a kink made some of them wide.
 

@@ -20,7 +20,8 @@ def _one(margin: object, argument: str) -> Margin:
             raise ValueError(f"{error} For a model, pass cm.ArchMargin or cm.IIDMargin.") from None
     raise TypeError(
         f"{argument} must be cm.ArchMargin(...), cm.IIDMargin(...), 'empirical' or 'uniform', "
-        f"and a dict by column gives each its own; got {margin!r}."
+        f"and a dict by column gives each its own; got a {type(margin).__name__}. For arch's own "
+        "models or results, use CopulaModel.from_arch."
     )
 
 

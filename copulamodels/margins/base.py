@@ -88,6 +88,10 @@ class Marginal(ABC):
         """What looks wrong about giving this margin this series."""
         return []
 
+    def irregularity(self, params: Array, free: Array) -> str | None:
+        """Why estimates of the ``free`` parameters are not asymptotically normal, if so."""
+        return None
+
     def check_breaks(self, positions: Sequence[int]) -> None:  # noqa: B027
         """Raise unless these parameters can change within the sample."""
 

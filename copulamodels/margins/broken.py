@@ -33,6 +33,10 @@ class BrokenMarginal(Marginal):
     def warnings(self) -> list[str]:
         return self._inner.warnings()
 
+    def irregularity(self, params: Array, free: Array) -> str | None:
+        found = (self._inner.irregularity(params[own], free[own]) for own in self.regimes.members)
+        return next(filter(None, found), None)
+
     def coordinates(self) -> tuple[list[Link | None], Region]:
         links, region = self._inner.coordinates()
         return self.regimes.expand(links), self.regimes.region(region)

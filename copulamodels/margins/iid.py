@@ -30,6 +30,7 @@ class _IIDMarginal(Marginal):
         super().__init__(column)
         self._dist, self.names = dist, _parameter_names(dist)
         self.given = {i: given[name] for i, name in enumerate(self.names) if name in given}
+        self.location = [len(self.names) - 2]
         held = ", ".join(f"{name}={value:g}" for name, value in given.items())
         self.label = f"IID {dist.name}" + (f" ({held})" if held else "")
 
@@ -51,8 +52,8 @@ class _IIDMarginal(Marginal):
         advice = (
             f"Column {self.column.name!r} runs from {self.values.min():g} to "
             f"{self.values.max():g}. Choose a distribution whose support covers that with room "
-            "to spare, or hold the end of the support, as in loc=0."
-        )
+            "to spare"
+        ) + ("." if len(self.names) - 2 in self.given else ", or hold its end, as in loc=0.")
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # about trial points; the result is checked below
@@ -75,6 +76,22 @@ class _IIDMarginal(Marginal):
 
     def start(self) -> Array:
         return self._start
+
+    def irregularity(self, params: Array, free: Array) -> str | None:
+        # Smith (1985): at an estimated end, the density must vanish faster than the distance.
+        ends = np.array(self._dist.support(*params), dtype=float)
+        moved = np.array(self._dist.support(*params * np.where(free, 1 + 1e-6, 1) + 1e-9 * free))
+        for end, other, inward in zip(ends, moved, (1.0, -1.0), strict=True):
+            if np.isfinite(end) and end != other:
+                near = end + inward * self.values.std() * np.array([1e-7, 2e-7])
+                with np.errstate(all="ignore"):
+                    power = np.diff(self.logpdf(params, near))[0] / np.log(2.0)
+                if power <= 1.0:
+                    return (
+                        f"an estimated end of the support of {self.column.name!r} decides the fit; "
+                        "hold it, as in loc=0"
+                    )
+        return None
 
     def coordinates(self) -> tuple[list[Link | None], Region]:
         links: list[Link | None] = [None] * (len(self.names) - 2)

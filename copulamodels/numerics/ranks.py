@@ -84,4 +84,9 @@ def spearman_rho(x: Ordering, y: Ordering) -> tuple[float, Array]:
     everywhere, scale = slice(None), np.sqrt((u @ u) * (v @ v))
     products = u * v
     terms = products - products.mean() + x.influence(v, everywhere) + y.influence(u, everywhere)
-    return float(products.sum() / scale), terms / scale
+    rho, terms = float(products.sum() / scale), terms / scale
+    for order, w in ((x, u), (y, v)):  # with ties, the spread of the ranks is random too
+        if order.sizes.size < w.size:
+            own = w * w - (w * w).mean() + 2.0 * order.influence(w, everywhere)
+            terms -= 0.5 * rho * own / (w @ w)
+    return rho, terms

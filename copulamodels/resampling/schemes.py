@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -18,7 +19,7 @@ class Sampler:
 
     likelihood: Likelihood
     x: Array
-    block_length: float = 1.0
+    block_length: int | None = None
 
     def __post_init__(self) -> None:
         likelihood = self.likelihood
@@ -28,17 +29,34 @@ class Sampler:
             self.innovations, likelihood.margins, self.params, strict=True
         ):
             row[stage.places] = stage.marginal.innovations(params)
-        observed = ~np.isnan(self.innovations.T)
-        regime = sum(part.regimes.which(likelihood.calendar) for part in likelihood.structure.parts)
-        patterns, kind = np.unique(np.column_stack([observed, regime]), axis=0, return_inverse=True)
-        self.strata = []
-        for number, pattern in enumerate(patterns):
-            dates = donors = np.flatnonzero(kind.ravel() == number)
-            if dates.size < _SMALLEST_STRATUM:
-                donors = np.flatnonzero(
-                    observed[:, pattern[:-1] > 0].all(axis=1) & (regime == pattern[-1])
-                )
-            self.strata.append((dates, donors))
+        self._observed = ~np.isnan(self.innovations.T)
+        parts = likelihood.structure.parts
+        self._regime = np.sum([part.regimes.which(likelihood.calendar) for part in parts], axis=0)
+
+    def _groups(self, flags: Array) -> list[Array]:
+        """The dates that share a regime and a row of ``flags``."""
+        kind = np.unique(np.column_stack([flags, self._regime]), axis=0, return_inverse=True)[1]
+        return [np.flatnonzero(kind.ravel() == number) for number in range(kind.max() + 1)]
+
+    @cached_property
+    def _patterns(self) -> list[tuple[Array, Array]]:
+        """The dates with the same series observed, and the dates that have at least those."""
+        observed, regime = self._observed, self._regime
+        return [
+            (
+                dates,
+                np.flatnonzero(
+                    observed[:, observed[dates[0]]].all(axis=1) & (regime == regime[dates[0]])
+                ),
+            )
+            for dates in self._groups(observed)
+        ]
+
+    @cached_property
+    def _spans(self) -> list[Array]:
+        """The stretches over which the same series are under way, holidays aside."""
+        begun, left = (np.maximum.accumulate(self._observed[::step])[::step] for step in (1, -1))
+        return self._groups(begun & left)
 
     def _series(self, innovations: list[Array]) -> list[Array]:
         each = zip(self.likelihood.margins, self.params, innovations, strict=True)
@@ -51,27 +69,36 @@ class Sampler:
         each = zip(likelihood.margins, self.params, logits, strict=True)
         return self._series([s.marginal.quantiles(p, row[s.places]) for s, p, row in each])
 
-    def resampled(self, rng: np.random.Generator) -> list[Array]:
-        """Whole dates of innovations, each from the dates of its regime with its series observed."""
-        source = np.empty(self.likelihood.calendar.size, dtype=int)
-        for dates, donors in self.strata:
-            source[dates] = donors[self._indices(donors.size, rng)[: dates.size]]
+    def _from_dates(self, source: Array) -> list[Array]:
         each = zip(self.innovations, self.likelihood.margins, strict=True)
         return self._series([row[source[stage.places]] for row, stage in each])
 
-    def _indices(self, n: int, rng: np.random.Generator) -> Array:
-        if self.block_length == 1.0:
-            return rng.integers(n, size=n)
+    def nonparametric(self, rng: np.random.Generator) -> list[Array]:
+        """Whole dates of innovations, each from the dates of its regime with its series observed."""
+        source = np.empty(self._regime.size, dtype=int)
+        for dates, fuller in self._patterns:
+            source[dates] = rng.choice(
+                dates if dates.size >= _SMALLEST_STRATUM else fuller, dates.size
+            )
+        return self._from_dates(source)
+
+    def stationary(self, rng: np.random.Generator) -> list[Array]:
+        """Blocks of consecutive dates. One that lacks a needed series gives way to the next."""
         from arch.bootstrap import StationaryBootstrap
 
-        blocks = StationaryBootstrap(round(self.block_length), np.arange(n), seed=rng)
-        return np.asarray(blocks.update_indices())
+        source = np.empty(self._regime.size, dtype=int)
+        for dates in self._spans:
+            blocks = StationaryBootstrap(self.block_length, dates, seed=rng)
+            source[dates] = dates[blocks.update_indices()]
+        for dates, fuller in self._patterns:
+            source[dates] = fuller[np.searchsorted(fuller, source[dates]) % fuller.size]
+        return self._from_dates(source)
 
 
 SCHEMES: dict[str, Callable[[Sampler, np.random.Generator], list[Array]]] = {
     "parametric": Sampler.parametric,
-    "nonparametric": Sampler.resampled,
-    "stationary": Sampler.resampled,
+    "nonparametric": Sampler.nonparametric,
+    "stationary": Sampler.stationary,
 }
 
 

@@ -137,7 +137,7 @@ class BootstrapResults:
 
     def dependence(self, alpha: float = 0.05, method: str = "percentile") -> pd.DataFrame:
         """:meth:`CopulaResults.dependence`, with the bootstrap's errors and intervals."""
-        likelihood, theta = self._results._likelihood, self._results._constant_theta("dependence")
+        likelihood, theta = self._results._likelihood, self._results._constant_theta()
         kernel, draws = likelihood.copula.kernel, self._measure_draws
         estimate = dependence.measures(kernel, theta)
         bounds = self._interval(draws, estimate, partial(self._measure_terms, theta), alpha, method)

@@ -146,8 +146,8 @@ class Estimates:
 
     @property
     def df_model(self) -> int:
-        """The number of estimated parameters."""
-        return len(self._names) - len(self._fit.fixed)
+        """The number of estimated parameters; after ``fix``, of all of them, as in ``arch``."""
+        return len(self._names) - (len(self._fit.fixed) if self.method else 0)
 
     @property
     def aic(self) -> float:

@@ -27,7 +27,7 @@ def _header(results: "Estimates") -> Table:
         ["Method:", method, "Log-likelihood:", f"{results.llf:.3f}"],
         ["Covariance:", fit.cov_label, "AIC:", f"{results.aic:.3f}"],
         ["Converged:", "yes" if fit.converged else "NO", "BIC:", f"{results.bic:.3f}"],
-        ["Observations:", str(results.nobs), "Estimated parameters:", str(results.df_model)],
+        ["Observations:", str(results.nobs), "Parameters:", str(results.df_model)],
     ]
     return Table(rows, "lrlr", headed=False, title="Copula Model Results")
 

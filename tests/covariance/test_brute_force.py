@@ -95,7 +95,8 @@ def test_full_information_maximum_and_its_covariances():
     rows, hessian = first.sum(axis=2), second.sum(axis=2)
     assert_allclose(np.linalg.solve(hessian, rows.sum(axis=1)) / res.bse, 0, atol=1e-3)
     assert_same_covariance(res.cov_params(), sandwich(hessian, rows @ rows.T))
-    assert_same_covariance(MODEL.fit("fiml", "oim").cov_params(), np.linalg.inv(-hessian))
+    with pytest.warns(cm.exceptions.InferenceWarning, match="some but not all series"):
+        assert_same_covariance(MODEL.fit("fiml", "oim").cov_params(), np.linalg.inv(-hessian))
 
 
 def test_theorem_one_in_closed_form():

@@ -34,6 +34,7 @@ def as_polars(dates):
 
 EXPECTED = model(DATA).fit()
 ZONED = DATA.index.tz_localize("America/New_York")
+MONTHLY = pd.date_range("1950-01-01", periods=len(DATA), freq="MS")
 FORMS = {
     "newest first": lambda: DATA[::-1],
     "shuffled": lambda: DATA.sample(frac=1, random_state=0),
@@ -46,6 +47,9 @@ FORMS = {
     "month first": lambda: labelled(DATA.index.strftime("%m/%d/%Y"))[::-1],
     "month names": lambda: labelled(DATA.index.strftime("%d %b %Y"))[::-1],
     "yyyymmdd": lambda: labelled(DATA.index.strftime("%Y%m%d").astype(int))[::-1],
+    "Stata months": lambda: labelled([f"{d.year}m{d.month}" for d in MONTHLY])[::-1],
+    "month and year": lambda: labelled(MONTHLY.strftime("%m/%Y"))[::-1],
+    "quarters": lambda: labelled([f"Q{t % 4 + 1} {1850 + t // 4}" for t in range(len(DATA))])[::-1],
     "Arrow dates": lambda: labelled(pd.Index(DATA.index.date, dtype="date32[pyarrow]"))[::-1],
     "date column": lambda: DATA[::-1].reset_index(),
     "nullable": lambda: DATA.astype("Float64"),
@@ -93,13 +97,25 @@ def test_row_numbers_out_of_order_are_sorted_with_a_warning():
     assert_allclose(res.params, EXPECTED.params)
 
 
+def test_filled_values_mixed_frequencies_and_long_gaps_are_noticed():
+    with pytest.warns(DataWarning, match="'b' repeats the value 0 on 200 dates from 2001-01-01"):
+        model(DATA.fillna({"b": 0}))
+    with pytest.warns(DataWarning, match="one frequency"):
+        model([A.resample("W-FRI").sum(), B])
+    with pytest.warns(DataWarning, match="no price between 2001-05-18 and 2001-10-08"):
+        cm.log_returns(100 + A.drop(A.index[100:200]))
+
+
+def test_a_labelled_matrix_in_another_order_is_refused():
+    data = simulate.returns(200, k=3)
+    with pytest.raises(ValueError, match="labelled c, a, b"):
+        cm.CopulaModel(data, Gaussian(data[["c", "a", "b"]].corr()))
+
+
 def with_cell(value):
     data = DATA.astype(object)
     data.loc["2002-03-05", "b"] = value
     return data
-
-
-MONTHLY = pd.date_range("1950-01-01", periods=len(DATA), freq="MS")
 
 
 @pytest.mark.parametrize(
@@ -114,6 +130,8 @@ MONTHLY = pd.date_range("1950-01-01", periods=len(DATA), freq="MS")
         (labelled(MONTHLY.strftime("%d/%m/%Y")), "cannot be told apart.*format="),
         (labelled(DATA.index.strftime("%d/%m/%y")), "four-digit year"),
         (labelled(["Total", *DATA.index[1:].astype(str)]), "'Total' is not"),
+        (labelled(DATA.index.strftime("%m%d%Y").astype(int)), "year last"),
+        (labelled(MONTHLY.strftime("%Y:%m")), "form that is not known"),
         (labelled([pd.NaT, *DATA.index[1:]]), "column 'a' has no date"),
         (DATA.assign(b=1.5), "'b' is constant.*Remove"),
         (DATA.assign(b=np.nan), "'b' has no values"),

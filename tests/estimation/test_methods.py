@@ -183,3 +183,15 @@ def test_an_outlier_beyond_forty_sigma_leaves_the_fit_finite(family, shocks, met
     assert method == "fiml" or res.std_resid.abs().max().max() > 40
     assert res.converged
     assert np.isfinite([res.llf, *res.params, *res.bse]).all()
+
+
+def test_fixed_values_beyond_a_constraint_and_a_fit_with_no_density():
+    held = {"a.alpha[1]": 0.3, "a.beta[1]": 0.75}
+    warned(e.BoundaryWarning, "break a constraint", lambda: MODEL.fit_constrained(held))
+    u = simulate.t_copula(800, -0.6, 5, seed=1)
+    res = warned(
+        e.DependenceWarning,
+        "no density",
+        lambda: cm.CopulaModel(u, f.Clayton(), "empirical").fit("itau"),
+    )
+    assert res.llf == -np.inf

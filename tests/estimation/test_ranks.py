@@ -185,3 +185,10 @@ def test_what_cannot_be_done_is_refused_with_the_alternative(family, margin, opt
     x = stats.norm.ppf(simulate.t_copula(100, 0.5, 4, seed=7))
     with pytest.raises(ValueError, match=message):
         cm.CopulaModel(x, family, margin).fit(*options)
+
+
+def test_the_error_of_spearmans_rho_under_heavy_ties():
+    samples = (np.maximum(simulate.t_copula(500, 0.9, np.inf, seed), 0.84) for seed in range(400))
+    found = [ranks.spearman_rho(*map(ranks.Ordering, x.T)) for x in samples]
+    spread = np.std([rho for rho, _ in found])
+    assert np.mean([np.linalg.norm(terms) for _, terms in found]) == pytest.approx(spread, rel=0.11)

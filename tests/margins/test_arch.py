@@ -49,7 +49,7 @@ ARCH_MODELS = {
     ),
 }
 # These two end on arch's stationarity constraint, there as here.
-CONSTRAINED = pytest.mark.filterwarnings("ignore:.*meet a joint constraint")
+CONSTRAINED = pytest.mark.filterwarnings("ignore:.*a joint constraint")
 each_model = pytest.mark.parametrize(
     "name",
     [pytest.param(n, marks=[CONSTRAINED] * (n in ("aparch", "tarch-ged"))) for n in ARCH_MODELS],

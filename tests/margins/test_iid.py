@@ -49,3 +49,22 @@ def test_bad_specifications():
         cm.CopulaModel(U - 0.5, Gaussian(), cm.IIDMargin(stats.gamma, loc=0)).fit()
     with pytest.raises(DataError, match=r"edge of its support.*loc=0"):
         cm.CopulaModel(U, Gaussian(), cm.IIDMargin(stats.expon)).fit()
+
+
+@pytest.mark.parametrize("n", [2000, 2001])
+def test_the_error_of_a_median_is_not_that_of_its_kink(n):
+    x = stats.laplace.ppf(simulate.t_copula(n, 0.5, np.inf, seed=1))
+    res = cm.CopulaModel(x, Gaussian(), cm.IIDMargin(stats.laplace)).fit()
+    assert_allclose(res.bse[["y1.loc", "y2.loc"]], n**-0.5, rtol=0.3)
+
+
+def test_an_estimated_end_of_the_support_has_no_error():
+    with pytest.warns(cm.exceptions.StandardErrorWarning, match="hold it|which they carry"):
+        res = cm.CopulaModel(stats.gamma(1.5).ppf(U), Gaussian(), cm.IIDMargin(stats.gamma)).fit()
+    assert res.bse.isna().all()
+    assert (
+        cm.CopulaModel(stats.gamma(6).ppf(U), Gaussian(), cm.IIDMargin(stats.gamma))
+        .fit()
+        .bse.notna()
+        .all()
+    )

@@ -154,3 +154,11 @@ def test_the_numbers_are_the_same_for_any_workers():
 def test_a_short_run_shows_a_bar_only_when_asked(progress, shown, capsys):
     assert seeded_map(lambda i, rng: i, 5, 0, None, progress, "counting") == [0, 1, 2, 3, 4]
     assert ("5/5" in capsys.readouterr().err) == shown
+
+
+def test_blocks_run_through_another_series_gaps():
+    x = signal.lfilter([1], [1, -0.8], np.random.default_rng(5).standard_normal((4000, 2)), axis=0)
+    x[::2, 1] = np.nan
+    res = cm.CopulaModel(x, f.Independence(), cm.IIDMargin(stats.norm)).fit()
+    found = bootstrap(res, "stationary", 300, block_length=50).bse["y1.loc"]
+    assert found == pytest.approx(5 / np.sqrt(4000), rel=0.2)

@@ -128,3 +128,20 @@ def test_results_go_side_by_side_in_statsmodels():
     table = summary_col(results, model_names=["normal", "t"], stars=True, info_dict=info).tables[0]
     assert table.loc["copula.nu"].tolist() == ["", f"{results[1].copula.nu:.4f}***"]
     assert table.loc["N", "t"] == str(results[1].nobs)
+
+
+def test_likelihood_ratio_says_where_the_chi_square_fails():
+    u = simulate.clayton(2000, 2.5, seed=0)
+    model = cm.CopulaModel(u, f.Clayton(), "empirical")
+    with pytest.warns(InferenceWarning, match="inflates"):
+        test = model.fit().compare_lr_test(model.fit_constrained({"copula.theta": 2.4}))
+    ratio = model.fit().bse / model.fit(cov_type="oim").bse
+    assert test.details["inflation"] == pytest.approx(ratio.iloc[0] ** 2)
+    assert test.details["adjusted_pvalue"] == pytest.approx(
+        model.fit().wald_test("copula.theta = 2.4").pvalue, abs=0.02
+    )
+    mixed = cm.CopulaModel(DATA[["a", "b"]], f.Mixture([f.Clayton(), f.Gaussian()]), "empirical")
+    with pytest.raises(ValueError, match=r"does not identify copula\.c2\.rho"):
+        mixed.fit().compare_lr_test(
+            fit(f.Mixture([f.Clayton(), f.Gaussian(0)], [1, 0]), margins="empirical")
+        )

@@ -1,0 +1,42 @@
+"""A costly smooth function of a few coordinates, at many points."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from copulamodels._typing import Array
+
+# A coordinate with no more values than this is not interpolated in.
+_FEW = 12
+
+
+def _interpolated(function: Callable[[Array], Array], rows: Array, varying: Array) -> Array:
+    count = 32 if varying.size == 1 else 10
+    if len(rows) <= count**varying.size:
+        return function(rows)
+    warped, unit = np.arcsinh(rows[:, varying]), chebyshev.chebpts1(count)
+    middle, half = (warped.max(axis=0) + warped.min(axis=0)) / 2, np.ptp(warped, axis=0) / 2
+    grid = np.stack(np.meshgrid(*[unit] * varying.size, indexing="ij"), axis=-1)
+    nodes = np.repeat(rows[:1], count**varying.size, axis=0)
+    nodes[:, varying] = np.sinh(middle + half * grid.reshape(-1, varying.size))
+    to_coefficients = np.linalg.inv(chebyshev.chebvander(unit, count - 1))
+    weights = np.ones((len(rows), 1))
+    for place in ((warped - middle) / np.where(half > 0, half, 1.0)).T:
+        along = chebyshev.chebvander(place, count - 1) @ to_coefficients
+        weights = (weights[:, :, None] * along[:, None, :]).reshape(len(rows), -1)
+    return weights @ function(nodes)
+
+
+def at_many(function: Callable[[Array], Array], rows: Array) -> Array:
+    """``function(rows)``, by Chebyshev interpolation in the coordinates that take many values."""
+    if not rows.size:
+        return np.repeat(function(rows[:1]), len(rows), axis=0)
+    many = np.array([np.unique(column).size > _FEW for column in rows.T])
+    if not 0 < many.sum() <= 2:
+        distinct, back = np.unique(rows, axis=0, return_inverse=True)
+        return function(distinct)[back.ravel()]
+    group = np.unique(np.where(many, 0.0, rows), axis=0, return_inverse=True)[1].ravel()
+    members = [np.flatnonzero(group == g) for g in range(group.max() + 1)]
+    found = [_interpolated(function, rows[own], np.flatnonzero(many)) for own in members]
+    return np.concatenate(found)[np.argsort(np.concatenate(members))]

@@ -1,0 +1,237 @@
+"""Fits of moving copulas: recovery, covariances, the published figures, and their results."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import copulamodels as cm
+from copulamodels import families as f
+from copulamodels.dynamics import DCC, GAS, Patton
+from tests import simulate
+from tests.dynamics import plain
+
+NORMAL = cm.ArchMargin(vol="Constant")
+
+
+def sample(family, dynamics, params, n, seed=0, k=2):
+    start = cm.CopulaModel(
+        simulate.t_copula(500, 0.5, 5, seed=0, k=k), family, "uniform", dynamics=dynamics
+    )
+    return start.fix(params).simulate(n, rng=seed)
+
+
+@pytest.mark.parametrize(
+    ("family", "dynamics", "params", "k"),
+    [
+        (f.StudentT(), Patton(), [0.2, 0.5, 1.0, 6], 2),
+        (f.Gumbel(rotation=180), Patton(), [0.5, -4, 0.4], 2),
+        (f.StudentT(), GAS(), [0.04, 0.12, 0.96, 6], 2),
+        (f.Clayton(), GAS(), [0.0, 0.1, 0.97], 2),
+        (f.StudentT(), DCC(), [0.04, 0.93, 6], 3),
+        (f.Gaussian(), DCC(True), [0.02, 0.9, 0.06], 3),
+    ],
+    ids=repr,
+)
+def test_parameters_are_recovered(family, dynamics, params, k):
+    res = cm.CopulaModel(
+        sample(family, dynamics, params, 6000, k=k), family, "uniform", dynamics=dynamics
+    ).fit()
+    assert res.converged
+    assert (np.abs(res.params - params) < 3.5 * res.bse).all()
+    assert res.test_time_variation().pvalue < 0.01
+
+
+def moving_data(n=700):
+    x = stats.norm.ppf(sample(f.Gaussian(), GAS(), [0.05, 0.2, 0.95], n).to_numpy())
+    x[:200, 1] = x[300::50, 0] = np.nan
+    return x
+
+
+X = moving_data()
+BOTH = ~np.isnan(X).any(axis=1)
+
+
+@pytest.mark.parametrize("dynamics", [Patton(), DCC()], ids=repr)
+def test_the_sandwich_carries_the_margins_through_the_recursion(dynamics):
+    res = cm.CopulaModel(X, f.Gaussian(), NORMAL, dynamics=dynamics).fit()
+    first = cm.CopulaModel(X, f.Gaussian(), NORMAL).fit().copula.rho
+    p, own = res.params.to_numpy(), res.params.size - 4
+    z = (X[BOTH] - p[[0, 2]]) / np.sqrt(p[[1, 3]])
+    # DCC's target is three more estimates, each with its own equation.
+    p = np.append(p, (z.T @ z / len(z))[np.triu_indices(2)]) if dynamics == DCC() else p
+
+    def copula_terms(q):
+        z = (X[BOTH] - q[[0, 2]]) / np.sqrt(q[[1, 3]])
+        if dynamics == DCC():
+            rho = plain.dcc(z, *q[4:6], target=q[[6, 7, 7, 8]].reshape(2, 2))[:, 0, 1]
+        else:
+            rho = plain.patton(z.prod(axis=1), plain.correlation_link, first, q[4:])
+        square = (z * z).sum(axis=1)
+        return -0.5 * np.log(1 - rho**2) - (rho**2 * square - 2 * rho * z.prod(axis=1)) / (
+            2 - 2 * rho**2
+        )
+
+    def equations(q):
+        rows, gaps = np.zeros((q.size, len(X))), X - q[[0, 2]]
+        rows[[0, 2]], rows[[1, 3]] = np.nan_to_num(gaps.T), np.nan_to_num((gaps**2 - q[[1, 3]]).T)
+        for i, h in list(enumerate(1e-5 * np.eye(q.size)))[4 : 4 + own]:
+            rows[i, BOTH] = (copula_terms(q + h) - copula_terms(q - h)) / 2e-5
+        if dynamics == DCC():
+            a, b = (gaps[BOTH] / np.sqrt(q[[1, 3]])).T
+            rows[6:, BOTH] = np.array([a * a, a * b, b * b]) - q[6:, None]
+        return rows
+
+    steps = 1e-4 * np.eye(p.size)
+    slopes = np.array([(equations(p + h) - equations(p - h)).sum(axis=1) / 2e-4 for h in steps]).T
+    influence = np.linalg.solve(slopes, equations(p))[: 4 + own]
+    scale = np.outer(res.bse, res.bse)
+    assert_allclose(res.cov_params() / scale, influence @ influence.T / scale, atol=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("family", "dynamics"),
+    [(f.Gaussian(), Patton()), (f.Frank(), Patton()), (f.Gaussian(), GAS()), (f.Gaussian(), DCC())],
+    ids=repr,
+)
+def test_every_likelihood_method_works_with_unequal_lengths(family, dynamics):
+    model = cm.CopulaModel(X, family, NORMAL, dynamics=dynamics)
+    fits = {method: model.fit(method) for method in ("msmle", "onestep", "fiml", "1smle")}
+    assert all(res.converged for res in fits.values())
+    assert fits["msmle"].llf < fits["onestep"].llf < fits["fiml"].llf + 1e-9
+    assert_allclose(fits["fiml"].bse, fits["msmle"].bse, rtol=0.35)
+    assert fits["1smle"].nobs == fits["fiml"].nobs == BOTH.sum()
+    ranked = cm.CopulaModel(X, family, "empirical", dynamics=dynamics).fit()
+    assert_allclose(ranked.bse, fits["msmle"].bse[4:], rtol=0.5)
+
+
+def test_bands_are_the_delta_method():
+    model = cm.CopulaModel(X, f.StudentT(nu=8), NORMAL, dynamics=Patton())
+    res = model.fit()
+    table, p = res.dependence_path(alpha=0.1), res.params.to_numpy()
+    assert table.index.equals(res.copula_params.index)
+
+    def measures(q):
+        copula = model.fix(q).copula
+        return np.array([copula.rho, copula.spearman_rho(), copula.tail_dependence()[0]])
+
+    slopes = np.array([measures(p + h) - measures(p - h) for h in 1e-6 * np.eye(p.size)]) / 2e-6
+    errors = np.sqrt(np.einsum("pmn,pq,qmn->mn", slopes, res.cov_params(), slopes))
+    for name, values, error in zip(
+        ("rho", "spearman_rho", "tail_lower"), measures(p), errors, strict=True
+    ):
+        assert_allclose(table[name]["estimate"], values, atol=1e-8)
+        assert_allclose(table[name]["std_err"], error, rtol=1e-4, atol=1e-9)
+        assert_allclose(table[name]["upper"], values + stats.norm.ppf(0.95) * error, atol=1e-5)
+
+
+def test_paths_of_a_constant_copula_of_two_tails_and_of_several_pairs():
+    u = simulate.t_copula(400, 0.5, 4, seed=0, k=3)
+    res = cm.CopulaModel(u, f.StudentT(), "empirical").fit()
+    last = res.dependence_path().iloc[-1]
+    assert_allclose(
+        [last.xs(row[0]).xs(row[1]) for row in res.dependence().index], res.dependence(), rtol=1e-5
+    )
+    tails = cm.CopulaModel(u[:, :2], f.JoeClayton(), "uniform", dynamics=Patton()).fix(
+        [0.5, -5, 1, -0.4, -3, 1]
+    )
+    path = tails.dependence_path(measures=["kendall_tau"])["kendall_tau"]
+    assert_allclose(path["estimate"], tails.copula.kendall_tau(), atol=1e-5)
+    assert path["std_err"].isna().all()
+
+
+def test_implied_correlation():
+    moving = cm.CopulaModel(X, f.Gaussian(), NORMAL, dynamics=GAS()).fit()
+    assert_allclose(moving.implied_correlation(), moving.copula_params["rho"], atol=1e-7)
+    # Lognormal margins, and t margins with the copula's own degrees of freedom, have closed forms.
+    lognormal = cm.CopulaModel(np.exp(X), f.Gaussian(), cm.IIDMargin(stats.lognorm(1))).fix([0.6])
+    assert_allclose(lognormal.implied_correlation(), np.expm1(0.6) / np.expm1(1), atol=1e-6)
+    three = stats.norm.ppf(simulate.t_copula(100, 0.5, 4, seed=0, k=3))
+    t = cm.CopulaModel(three, f.StudentT(nu=5), cm.IIDMargin(stats.t(5))).fix([0.6, 0.3, -0.1])
+    assert_allclose(t.implied_correlation().iloc[0], [0.6, 0.3, -0.1], atol=1e-5)
+
+
+def test_time_variation_is_the_wald_test_with_beta_at_zero():
+    model = cm.CopulaModel(X, f.Gaussian(), NORMAL, dynamics=Patton())
+    held = model.fit_constrained({"copula.rho.beta": 0})
+    constant = cm.CopulaModel(X, f.Gaussian(), NORMAL).fit()
+    for res in (model.fit(), constant):
+        found = res.test_time_variation()
+        assert found.statistic == pytest.approx(held.tvalues["copula.rho.alpha"] ** 2)
+        assert found.pvalue == pytest.approx(held.pvalues["copula.rho.alpha"])
+    with pytest.raises(ValueError, match="test_time_variation"):
+        model.fit().compare_lr_test(constant)
+
+
+@pytest.mark.parametrize("k", [2, 3])
+def test_time_variation_keeps_its_size(k):
+    fits = (
+        cm.CopulaModel(simulate.t_copula(800, 0.5, np.inf, seed, k), f.Gaussian(), "uniform").fit()
+        for seed in range(100)
+    )
+    assert sum(res.test_time_variation().pvalue < 0.05 for res in fits) <= 12  # 3 errors above 5
+
+
+def test_asymmetry():
+    u = f.SymmetrizedJoeClayton(0.2, 0.5).rvs(2000, rng=0)
+    res = cm.CopulaModel(u, f.SymmetrizedJoeClayton(), "empirical").fit()
+    contrast = res.t_test("copula.tau_upper = copula.tau_lower")
+    statistic, pvalue, _ = res.test_asymmetry()
+    assert_allclose([statistic, pvalue], [contrast.tvalue[0], contrast.pvalue], rtol=1e-4)
+    assert statistic < -4
+    for family in (f.StudentT(), f.Clayton()):
+        with pytest.raises(ValueError, match="estimated apart"):
+            cm.CopulaModel(u, family, "uniform").fit().test_asymmetry()
+
+
+def test_a_moving_model_is_bootstrapped_and_saved(tmp_path):
+    res = cm.CopulaModel(X, f.Gaussian(), NORMAL, dynamics=DCC(), breaks={400: ["y1.mu"]}).fit()
+    draws = res.bootstrap(reps=20, rng=0, progress=False).draws
+    assert (np.abs(draws.median() - res.params) < 1.5 * res.bse).all()
+    with pytest.raises(ValueError, match="kind='parametric'"):
+        res.bootstrap("stationary")
+    res.save(tmp_path / "fit")
+    twin = cm.load(tmp_path / "fit")
+    assert str(twin.summary()) == str(res.summary())
+    pd.testing.assert_frame_equal(twin.simulate(50, rng=0), res.simulate(50, rng=0))
+
+
+YEN = cm.ArchMargin(mean="AR", lags=[1, 10], dist="t")
+
+
+@pytest.mark.parametrize(
+    ("family", "levels", "betas"),
+    [(f.Gaussian(), [60.14, 59.42], [2.046, 0.287]), (f.StudentT(), [69.45, 68.24], [-0.15, 2.05])],
+)
+def test_both_maxima_for_yen_and_euro(shared_csv, family, levels, betas):
+    returns = cm.log_returns(shared_csv("fx_boe.csv")[["jpy_per_usd", "eur_per_usd"]])
+    margins = {"jpy_per_usd": YEN, "eur_per_usd": cm.ArchMargin(vol="Constant", dist="t")}
+    model = cm.CopulaModel(returns, family, margins, dynamics=Patton())
+    res = model.fit()
+    maxima = res.local_maxima[:2]
+    assert_allclose(maxima["llf"] - res.llf_margins.sum(), levels, atol=0.006)
+    assert_allclose(maxima["copula.rho.beta"], betas, atol=0.006)
+    assert "other maxima" in str(res.summary())
+    assert model.fit(start_params=maxima.iloc[1, 1:]).llf_copula == pytest.approx(
+        levels[1], abs=0.006
+    )
+
+
+def test_the_checked_figures_for_mark_and_yen(shared_csv):
+    returns = cm.log_returns(shared_csv("fx_boe.csv")[["dem_per_usd", "jpy_per_usd"]])[
+        :"2000-10-12"
+    ]
+    margins = {"dem_per_usd": cm.ArchMargin(mean="AR", lags=1, dist="t"), "jpy_per_usd": YEN}
+
+    def copula(family, **options):
+        return (
+            cm.CopulaModel(returns, family, margins, **options).fit().params.filter(like="copula.")
+        )
+
+    assert_allclose(copula(f.Gaussian()), 0.4555, atol=5e-4)
+    assert_allclose(
+        copula(f.Gaussian(), breaks={"1999-01-01": ["copula.rho"]}), [0.5438, 0.0837], atol=5e-4
+    )
+    assert_allclose(copula(f.JoeClayton()), [0.332, 0.183], atol=1e-3)
+    assert_allclose(copula(f.Gaussian(), dynamics=Patton()), [0.004, 0.126, 2.058], atol=1e-3)
