@@ -2,11 +2,13 @@
 
 import sys
 
-from benchmarks import copulas, models
+from benchmarks import copulas, dynamics, models
 from benchmarks.common import Unavailable
 
 if __name__ == "__main__":
-    known = {run.__name__: run for module in (models, copulas) for run in module.BENCHMARKS}
+    known = {
+        run.__name__: run for module in (models, copulas, dynamics) for run in module.BENCHMARKS
+    }
     if not set(sys.argv[1:]) <= set(known):
         sys.exit(f"The benchmarks are {', '.join(known)}.")
     print("| benchmark | measured (ours, the peer's) | target | |\n| --- | --- | --- | --- |")

@@ -169,7 +169,7 @@ class CopulaModel:
 
     @cached_property
     def _anchored(self) -> Structure:
-        """The structure with a recursion's first value, which takes a fit of the constant copula."""
+        """The structure with any recursion's first value, from a fit of the constant copula."""
         return anchored(self._structure)
 
     @property

@@ -12,8 +12,8 @@ from copulamodels.exceptions import DataError
 
 MIN_OVERLAP = 20
 _DAILY_STAMPS = (
-    "For daily data from different time zones or hours, reduce each series to its own calendar days "
-    "before joining them: s.index.tz_localize(None).normalize()."
+    "For daily data from different time zones or hours, reduce each series to its own calendar "
+    "days before joining them: s.index.tz_localize(None).normalize()."
 )
 
 
@@ -128,9 +128,9 @@ def alignment_warnings(columns: Sequence[Column], index: pd.Index) -> list[str]:
             first, length = edges[longest] + 1, edges[longest + 1] - edges[longest]
             if length >= MIN_OVERLAP:
                 found.append(
-                    f"Column {column.name!r} repeats the value {column.values[first]:g} on {length} "
-                    f"dates from {show(index[column.rows[first]])}. If those were filled in, set "
-                    "them to NaN."
+                    f"Column {column.name!r} repeats the value {column.values[first]:g} on "
+                    f"{length} dates from {show(index[column.rows[first]])}. If those were "
+                    "filled in, set them to NaN."
                 )
     shared = common_rows([column.rows for column in columns]) if is_dated(index) else None
     if shared is not None:

@@ -45,7 +45,7 @@ def looks_like_date(value: object) -> bool:
 
 
 def sorts_by_time(numbers: pd.Index, owner: str) -> bool:
-    """Whether numbered rows are years, or yyyymm or yyyymmdd numbers. Raises if the year is last."""
+    """Whether numbered rows are years, yyyymm or yyyymmdd. Raises if the year comes last."""
     values = numbers.to_numpy(dtype=float)
 
     def years(found: np.ndarray) -> bool:
@@ -139,8 +139,8 @@ def read_index(index: pd.Index, owner: str) -> pd.Index:
     unread = present[~dated]
     if len(unread) > 1 and all(_YEAR.search(str(label)) for label in unread):
         raise DataError(
-            f"The row labels of {owner}, such as {unread.iloc[0]!r}, look like dates in a form that "
-            f"is not known, so their order is not either. {_PARSE_YOURSELF}"
+            f"The row labels of {owner}, such as {unread.iloc[0]!r}, look like dates in a form "
+            f"that is not known, so their order is not either. {_PARSE_YOURSELF}"
         )
     if not dated.any():
         return index

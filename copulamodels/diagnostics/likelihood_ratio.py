@@ -77,7 +77,7 @@ def _check_identified(large: Likelihood, small: Likelihood, null: Array | None) 
 def _inflation(
     large: Likelihood, small: Likelihood, x: Array, errors: tuple[Array, Array]
 ) -> float:
-    """The statistic's mean over its degrees of freedom, given the margins' error (Rao and Scott)."""
+    """The statistic's mean per degree of freedom, given the margins' error (Rao and Scott)."""
     (curvature, cov), own = errors, small.own
 
     def embed(moved: Array) -> Array:
@@ -121,7 +121,7 @@ def likelihood_ratio(
             "method='fiml' or wald_test() can test that."
         )
     statistic = statistic if statistic > 1e-9 else 0.0
-    on_bounds = np.array(large.names)[large.region.on_bounds(null)] if nested else []
+    on_bounds = np.array(large.names)[large.region.on_bounds(null) & nested]
     edge = [name for name in on_bounds if name not in small.names]
     notes, doubts, details = [], [], {}
     if edge:

@@ -119,7 +119,9 @@ def implied_correlations(likelihood: Likelihood, x: Array) -> Array:
     regime = np.sum([part.regimes.which(structure.overlap) for part in structure.parts], axis=0)
     for dates in (np.flatnonzero(regime == r) for r in np.unique(regime)):
         for number, (i, j) in enumerate(pairs):
-            own_laws = (partial(laws[side], row=structure.overlap[dates[0]]) for side in (i, j))
+            first, second = (
+                partial(laws[side], row=structure.overlap[dates[0]]) for side in (i, j)
+            )
             thetas = path.thetas[dates, number % path.thetas.shape[1]]
-            out[dates, number] = at_many(partial(_correlation, path.pair, *own_laws), thetas)
+            out[dates, number] = at_many(partial(_correlation, path.pair, first, second), thetas)
     return out

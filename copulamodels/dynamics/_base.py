@@ -105,12 +105,15 @@ class Trace(ABC):
         """The largest share of the dates that a parameter spends at an end of its range."""
         return 0.0
 
-    def growth(self) -> float:
-        """The factor by which a disturbance grows from one date to the next, on average."""
+    def growth(self) -> tuple[float, float]:
+        """The log of the factor by which a disturbance grows: per date on average, and at most
+        over any stretch of dates."""
         coefficients = self.coefficients[..., 1:]
         if coefficients.ndim == 3:
             coefficients = coefficients.diagonal().T
-        return float(np.exp(np.log(np.abs(coefficients) + 1e-300).mean(axis=1).max()))
+        total = np.cumsum(np.log(np.abs(coefficients) + 1e-300), axis=1)
+        rise = total - np.minimum(np.minimum.accumulate(total, axis=1), 0.0)
+        return float(total[:, -1].max() / total.shape[1]), float(rise.max())
 
 
 def lagged(values: Array) -> Array:

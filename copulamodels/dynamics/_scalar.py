@@ -81,7 +81,7 @@ class Squash:
 
 
 class ScalarRecursion(Recursion):
-    """``psi`` is omega, alpha and beta for each moving parameter; the anchor is their first values."""
+    """``psi`` is each moving parameter's omega, alpha and beta; the anchor, its first value."""
 
     def __init__(self, label: str, kernel: Kernel, given: Sequence[int], gentle: bool) -> None:
         if kernel.k != 2:
@@ -93,8 +93,8 @@ class ScalarRecursion(Recursion):
         self.moving = [i for i in kernel.movable if i not in given]
         if not self.moving:
             raise ValueError(
-                f"{label} has nothing to move in this {kernel.name} copula. It needs a family other "
-                "than a mixture, with its dependence parameter left out."
+                f"{label} has nothing to move in this {kernel.name} copula. It needs a family "
+                "other than a mixture, with its dependence parameter left out."
             )
         self.squashes = [Squash.of(kernel, i, gentle) for i in self.moving]
         self.names = [

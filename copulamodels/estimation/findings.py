@@ -16,6 +16,10 @@ from copulamodels.families._measures import MEASURES, by_pair
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.numerics.correlation import pairs
 
+# Patton's recursion on exchange rates amplifies a disturbance up to 13 times; the knife-edge maxima
+# that it finds in data from a constant copula, from 50 times up.
+_AMPLIFICATION = 30.0
+
 
 def _listed(names: list[str]) -> str:
     return ", ".join(names if len(names) <= 12 else [*names[:10], f"and {len(names) - 10} more"])
@@ -37,8 +41,8 @@ def boundaries(likelihood: Likelihood, x: Array) -> list[Note]:
         if not on_bounds[involved].all():
             texts.append(
                 f"On the boundary of the parameter space: a joint constraint, such as a "
-                f"persistence of one, binds on {_listed([names[i] for i in involved])}. Their tests and "
-                "intervals are approximate at best."
+                f"persistence of one, binds on {_listed([names[i] for i in involved])}. "
+                "Their tests and intervals are approximate at best."
             )
     return [Note(text, BoundaryWarning) for text in texts]
 
@@ -51,7 +55,8 @@ def beyond_constraints(likelihood: Likelihood, x: Array) -> list[Note]:
         at = stage.chart.all_coordinates(stage.chart.params(own))
         for row in region.matrix[region.matrix @ at < region.offset - 1e-6]:
             names = [stage.marginal.names[i] for i in np.flatnonzero(row)]
-            text = f"The values of {_listed(names)} break a constraint of {stage.label}, such as a persistence of at most one."
+            text = f"The values of {_listed(names)} break a constraint of {stage.label}, such "
+            text += "as a persistence of at most one."
             notes.append(Note(text, BoundaryWarning))
     if likelihood.given_margins(x).value(x[likelihood.own]) == -np.inf:
         text = (
@@ -123,22 +128,27 @@ def wrong_sign(likelihood: Likelihood, x: Array) -> list[Note]:
 
 def unstable_recursion(likelihood: Likelihood, x: Array) -> list[Note]:
     """A warning if the fitted recursion is explosive, or sticks at an end of its range."""
-    stage, notes = likelihood.copula, []
-    trace = stage.run(x[likelihood.own], likelihood.points(x))[1]
+    trace = likelihood.copula.run(x[likelihood.own], likelihood.points(x))[1]
+    if trace is None:
+        return []
+    (average, worst), texts = trace.growth(), []
+    if average >= -1e-9:
+        texts.append(
+            f"is explosive: a disturbance is multiplied by {np.exp(average):.4f} a date on "
+            "average, so the path never forgets its start."
+        )
+    elif worst > np.log(_AMPLIFICATION):
+        texts.append(
+            f"is explosive over a stretch of dates, where a disturbance grows {np.exp(worst):.3g} "
+            "times. Such maxima are often spurious."
+        )
+    if trace.stuck() > 0.1:
+        texts.append(
+            f"sticks at a bound: a parameter is at an end of its range on {trace.stuck():.0%} of "
+            "the dates."
+        )
     advice = "Its standard errors are not reliable. Compare local_maxima, or simplify the dynamics."
-    if trace is not None and trace.growth() >= 1.0 - 1e-9:
-        text = (
-            f"The fitted recursion is explosive: a disturbance is multiplied by {trace.growth():.4f} "
-            f"a date on average, so the path never forgets its start. {advice}"
-        )
-        notes.append(Note(text, DynamicsWarning))
-    if trace is not None and trace.stuck() > 0.1:
-        text = (
-            f"The fitted recursion sticks at a bound: a parameter is at the end of its range on "
-            f"{trace.stuck():.0%} of the dates. {advice}"
-        )
-        notes.append(Note(text, DynamicsWarning))
-    return notes
+    return [Note(f"The fitted recursion {text} {advice}", DynamicsWarning) for text in texts]
 
 
 def other_maxima(likelihood: Likelihood, x: Array, others: list[Array]) -> list[Note]:

@@ -22,5 +22,5 @@ def solve(likelihood: Likelihood, settings: Settings) -> Solution:
         starts = [staged.x, *(x for x in staged.others if likelihood.value(x) > level)]
     tops = search("the model", likelihood, starts, likelihood.region, settings.maxiter)
     solution = Solution(tops[0].x, others=[top.x for top in distinct_others(tops)])
-    solution.record("the model", tops[0])
+    solution.record("the model", tops[0], tops)
     return solution

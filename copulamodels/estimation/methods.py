@@ -102,7 +102,7 @@ def _check_cov_type(method: str, cov_type: str, likelihood: Likelihood) -> None:
         m.marginal.regimes.breaks for m in likelihood.margins
     ):
         raise ValueError(
-            f"cov_type={cov_type!r} is for models without dynamics or breaks. Use 'oim' or 'robust'."
+            f"cov_type={cov_type!r} is for models without dynamics or breaks. Use 'robust'."
         )
     if likelihood.copula.kernel.k > 2:
         raise ValueError(f"cov_type={cov_type!r} is for two series. Use 'oim' or 'robust'.")

@@ -21,7 +21,7 @@ def solve(likelihood: Likelihood, settings: Settings) -> Solution:
     starts = with_start_values(stage.chart, stage.starts(objective.points), given)
     tops = search(stage.label, objective, starts, stage.region, settings.maxiter)
     solution.x[likelihood.own] = tops[0].x
-    solution.record(stage.label, tops[0])
+    solution.record(stage.label, tops[0], tops)
     margins = solution.x[: likelihood.own.start]
     solution.others = [np.concatenate([margins, top.x]) for top in distinct_others(tops)]
     return solution

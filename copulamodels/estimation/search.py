@@ -39,8 +39,15 @@ class Solution:
     # The other maxima that the search met, best first.
     others: list[Array] = field(default_factory=list)
 
-    def record(self, label: str, top: Maximum) -> None:
-        """Take note of how one search ended."""
+    def record(self, label: str, top: Maximum, others: Sequence[Maximum] = ()) -> None:
+        """Take note of how the best search ended, and of any other that climbed higher."""
+        higher = max((other.value for other in others), default=-np.inf) - top.value
+        if higher > 1e-3:
+            text = (
+                f"Another search for {label} climbed {higher:.2f} higher in log-likelihood without "
+                "converging, and was set aside. A larger maxiter may finish it."
+            )
+            self.notes.append(Note(text))
         if top.failure is not None:
             self.converged = False
             text = (
@@ -71,17 +78,15 @@ def with_start_values(chart: Chart, defaults: list[Array], given: dict[int, floa
 def search(
     label: str, objective: Objective, starts: Sequence[Array], region: Region, maxiter: int
 ) -> list[Maximum]:
-    """The maxima reached from the starts, best first."""
+    """Where the searches from the starts end: those that converged first, and then by height."""
     tops = []
     for start in starts:
         inside = move_inside(start, region)
         if inside is None:
             raise ValueError(f"The fixed values leave no valid parameters for {label}.")
         tops.append(maximize(objective, inside, region, maxiter))
-    # Where two are level, the one that converged comes first.
-    tops.sort(
-        key=lambda top: 1e-6 * bool(top.failure) - top.value if top.value < np.inf else np.inf
-    )
+    # A search that did not converge has met no maximum, however high it climbed.
+    tops.sort(key=lambda top: (bool(top.failure), -top.value if top.value < np.inf else np.inf))
     if not np.isfinite(tops[0].value):
         raise EstimationError(
             f"The log-likelihood of {label} is not finite at the start values: some observation "

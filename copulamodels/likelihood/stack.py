@@ -28,8 +28,8 @@ class Stack:
 
 def _kink_note(stage: MarginStage) -> str:
     return (
-        f"The likelihood of {stage.label} has a kink at the estimate. Its curvature in the location "
-        "parameters is measured over one standard error."
+        f"The likelihood of {stage.label} has a kink at the estimate. Its curvature in the "
+        "location parameters is measured over one standard error."
     )
 
 

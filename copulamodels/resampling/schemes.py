@@ -74,7 +74,7 @@ class Sampler:
         return self._series([row[source[stage.places]] for row, stage in each])
 
     def nonparametric(self, rng: np.random.Generator) -> list[Array]:
-        """Whole dates of innovations, each from the dates of its regime with its series observed."""
+        """Whole dates of innovations, each from those of its regime with its series observed."""
         source = np.empty(self._regime.size, dtype=int)
         for dates, fuller in self._patterns:
             source[dates] = rng.choice(

@@ -26,9 +26,9 @@ def _regressors(marginal: Marginal, given: Any, nobs: int) -> Array:
     names = [] if frame is None else [label_text(label) for label in frame.columns]
     if frame is None or len(frame) != nobs or not set(needed) <= set(names):
         raise ValueError(
-            f"The margin of {column!r} has regressors. Give regressors= a table of {nobs} rows with "
-            f"the columns {', '.join(map(repr, needed))}, or a dict of tables by series; or leave "
-            "nobs out to simulate on the dates of the data."
+            f"The margin of {column!r} has regressors. Give regressors= a table of {nobs} rows "
+            f"with the columns {', '.join(map(repr, needed))}, or a dict of tables by series; or "
+            "leave nobs out to simulate on the dates of the data."
         )
     frame = frame.iloc[:, [names.index(name) for name in needed]]
     values = read_table(frame, frame.index).T
@@ -40,7 +40,7 @@ def _regressors(marginal: Marginal, given: Any, nobs: int) -> Array:
 def new_sample(
     likelihood: Likelihood, x: Array, nobs: int, regressors: Any, rng: np.random.Generator
 ) -> Array:
-    """``nobs`` complete dates, of shape ``(k, nobs)``, under the parameters after the last break."""
+    """``nobs`` complete dates, of shape ``(k, nobs)``, with the parameters of the last regime."""
     margins = likelihood.each_margin(x)
     tables = [_regressors(stage.marginal, regressors, nobs) for stage, _, _ in margins]
     logits, _ = likelihood.copula.draw(x[likelihood.own], likelihood.points(x), rng, BURN + nobs)

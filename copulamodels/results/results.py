@@ -225,8 +225,8 @@ class CopulaResults(Estimates):
         kind, reps = choose("kind", kind, SCHEMES), count("reps", reps, 2)
         if kind != "parametric" and self.model.dynamics is not None:
             raise ValueError(
-                f"A {kind} bootstrap reorders the dates, which would destroy the copula's dynamics. "
-                "Use kind='parametric'."
+                f"A {kind} bootstrap reorders the dates, which would destroy the copula's "
+                "dynamics. Use kind='parametric'."
             )
         if block_length is not None:
             if kind != "stationary":

@@ -235,3 +235,16 @@ def test_the_checked_figures_for_mark_and_yen(shared_csv):
     )
     assert_allclose(copula(f.JoeClayton()), [0.332, 0.183], atol=1e-3)
     assert_allclose(copula(f.Gaussian(), dynamics=Patton()), [0.004, 0.126, 2.058], atol=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::copulamodels.exceptions.StandardErrorWarning")
+def test_a_spurious_maximum_in_constant_data_is_flagged_or_set_aside():
+    def fit(seed):
+        u = simulate.t_copula(600, 0.5, np.inf, seed)
+        return cm.CopulaModel(u, f.Gaussian(), "uniform", dynamics=Patton()).fit()
+
+    with pytest.warns(cm.exceptions.DynamicsWarning, match="explosive over a stretch"):
+        fit(0)
+    res = fit(7)
+    assert res.converged
+    assert "set aside" in " ".join(res.notes)

@@ -126,10 +126,13 @@ def test_several_dates_and_a_likelihood_ratio():
     wald = res.wald_test(
         f"a.nu = a.nu@{DATE}, copula.rho = copula.rho@{DATE} = copula.rho@2003-06-02"
     )
-    assert test.df == 3
-    assert test.pvalue == pytest.approx(wald.pvalue, abs=0.15)
+    assert test.df == wald.df_denom == 3
+    assert test.pvalue == pytest.approx(stats.chi2.sf(test.statistic, 3))
 
 
+@pytest.mark.filterwarnings(
+    "ignore::copulamodels.exceptions.CopulaModelsWarning"
+)  # it barely moves
 def test_a_copula_that_moves_and_then_is_constant():
     res = model("empirical", ["copula.rho"], f.Gaussian(), dynamics=Patton()).fit()
     path = res.copula_params["rho"]

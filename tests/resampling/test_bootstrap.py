@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal, stats
+from statsmodels.stats.sandwich_covariance import S_hac_simple
 
 import copulamodels as cm
 from copulamodels import families as f
@@ -161,4 +162,6 @@ def test_blocks_run_through_another_series_gaps():
     x[::2, 1] = np.nan
     res = cm.CopulaModel(x, f.Independence(), cm.IIDMargin(stats.norm)).fit()
     found = bootstrap(res, "stationary", 300, block_length=50).bse["y1.loc"]
-    assert found == pytest.approx(5 / np.sqrt(4000), rel=0.2)
+    # Both estimate this sample's long-run variance, which is itself noisy.
+    hac = S_hac_simple(x[:, 0] - x[:, 0].mean(), nlags=80)
+    assert found == pytest.approx(np.sqrt(hac.item()) / 4000, rel=0.13)
