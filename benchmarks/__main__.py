@@ -2,12 +2,14 @@
 
 import sys
 
-from benchmarks import copulas, dynamics, models
+from benchmarks import copulas, dynamics, models, moments
 from benchmarks.common import Unavailable
 
 if __name__ == "__main__":
     known = {
-        run.__name__: run for module in (models, copulas, dynamics) for run in module.BENCHMARKS
+        run.__name__: run
+        for module in (models, copulas, dynamics, moments)
+        for run in module.BENCHMARKS
     }
     if not set(sys.argv[1:]) <= set(known):
         sys.exit(f"The benchmarks are {', '.join(known)}.")

@@ -8,10 +8,12 @@ from copulamodels import datasets, dynamics, exceptions, families
 from copulamodels._version import __version__
 from copulamodels.data.transforms import log_returns, pseudo_obs
 from copulamodels.diagnostics.outcome import HypothesisTest
+from copulamodels.diagnostics.sample_dependence import sample_dependence
 from copulamodels.margins.arch_margin import ArchMargin
 from copulamodels.margins.iid import IIDMargin
 from copulamodels.margins.nonparametric import EmpiricalMargin
 from copulamodels.model import CopulaModel
+from copulamodels.moments.spec import Moments
 from copulamodels.results.bootstrap import BootstrapResults
 from copulamodels.results.results import CopulaResults
 from copulamodels.storage.archive import load
@@ -24,6 +26,7 @@ __all__ = [
     "EmpiricalMargin",
     "HypothesisTest",
     "IIDMargin",
+    "Moments",
     "__version__",
     "datasets",
     "dynamics",
@@ -32,4 +35,5 @@ __all__ = [
     "load",
     "log_returns",
     "pseudo_obs",
+    "sample_dependence",
 ]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from numbers import Integral, Real
+from typing import Any
 
 
 def choose(argument: str, value: object, valid: Iterable[str]) -> str:
@@ -27,3 +28,13 @@ def probability(argument: str, value: object) -> float:
     if not isinstance(value, Real) or not 0.0 < float(value) < 1.0:
         raise ValueError(f"{argument} must lie strictly between 0 and 1, not {value!r}.")
     return float(value)
+
+
+def group_labels(argument: str, groups: Any) -> tuple[str, ...]:
+    """Each series' group as text. Anything with keys is refused, since position would be used."""
+    if hasattr(groups, "keys") or not isinstance(groups, Iterable):
+        raise TypeError(
+            f"{argument} must be a list with each series' group, in the order of the columns, such "
+            "as [sector[name] for name in data]."
+        )
+    return tuple(str(label) for label in groups)

@@ -1,15 +1,15 @@
 """The model class: it checks its arguments, calls an estimator and hands over the result."""
 
 import warnings
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from copulamodels._options import choose, count
-from copulamodels._typing import Array
+from copulamodels._typing import Array, Seed
 from copulamodels.covariance.table import COV_TYPES
 from copulamodels.data.checks import alignment_warnings, check_shape
 from copulamodels.data.panel import REORDERED, Column, read_panel
@@ -27,6 +27,8 @@ from copulamodels.likelihood.structure import Structure
 from copulamodels.margins.arch_margin import ArchMargin, from_arch
 from copulamodels.margins.assign import assign
 from copulamodels.margins.base import Margin
+from copulamodels.moments.match import Matching
+from copulamodels.moments.spec import Moments
 from copulamodels.results.results import CopulaResults
 
 _DEFAULT_MARGIN = ArchMargin()
@@ -36,6 +38,30 @@ def _warn(notes: Iterable[Note], stacklevel: int) -> None:
     for note in notes:
         if note.category is not None:
             warnings.warn(note.text, note.category, stacklevel=stacklevel + 1)
+
+
+class _Options(NamedTuple):
+    """The arguments of ``fit`` that only a method of moments reads; None where not given."""
+
+    moments: Any
+    weights: Any
+    n_sim: int | None
+    reps: int | None
+    step: float | None
+    rng: Seed
+    n_jobs: int | None
+    progress: bool | None
+
+    def matching(self, method: str) -> Matching | None:
+        read = methods.METHODS[method].options
+        given = {name: value for name, value in self._asdict().items() if value is not None}
+        for name in (name for name in given if name not in read):
+            readers = [repr(key) for key, other in methods.METHODS.items() if name in other.options]
+            raise ValueError(f"{name} has no effect unless method is {' or '.join(readers)}.")
+        if not read:
+            return None
+        own = {name: given[name] for name in given.keys() - {"rng", "n_jobs", "progress"}}
+        return Matching(int(np.random.default_rng(self.rng).integers(2**62)), **own)
 
 
 class CopulaModel:
@@ -243,17 +269,26 @@ class CopulaModel:
         start_params: Any = None,
         maxiter: int = 500,
         disp: bool | str = False,
+        moments: Moments | Callable[[Array], Any] | None = None,
+        weights: Any = None,
+        n_sim: int | None = None,
+        reps: int | None = None,
+        step: float | None = None,
+        rng: Seed = None,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
     ) -> CopulaResults:
         """Estimate the model. Neither the model nor the user's objects change.
 
         Parameters
         ----------
-        method : {"msmle", "1smle", "fiml", "onestep", "itau", "irho"}
+        method : {"msmle", "1smle", "fiml", "onestep", "itau", "irho", "smm", "gmm"}
             "msmle" fits each margin on all its own data, and then the copula on the overlap.
             "1smle" cuts every series to the overlap's first and last date, and fits all
             parameters at once. "fiml" does that on all the data. "onestep" takes one Newton step
             from "msmle" towards "fiml". "itau" and "irho" invert Kendall's tau or Spearman's rho
-            after fitting the margins.
+            after fitting the margins. "smm" and "gmm" match several rank moments to simulated
+            or to exact ones.
         cov_type : {"robust", "hac", "oim", "eim"}
             "robust" is the sandwich, with the error of every earlier stage. "hac" also allows
             for serial correlation in the scores. "oim" and "eim" invert the observed and the
@@ -266,8 +301,21 @@ class CopulaModel:
             The most iterations of each search.
         disp : bool or str
             Accepted as in statsmodels and ``arch``. A fit never prints.
+        moments : Moments or callable, optional
+            For "smm" and "gmm": what to match, by default ``cm.Moments()``. A function takes the
+            scaled ranks, of shape ``(n, k)``, and returns the moments.
+        weights : "identity", "efficient" or matrix, optional
+            Their weights; the identity by default.
+        n_sim, step : optional
+            For "smm": the number of simulated dates, 25 times the sample's by default, and the
+            step of the moments' derivative, 0.1 by default.
+        reps : int, optional
+            The bootstraps for the moments' covariance; 1000 by default.
+        rng, n_jobs, progress : optional
+            The seed of those and of the simulation, and how the bootstraps run.
         """
-        return self._fit({}, method, cov_type, cov_kwds, start_params, maxiter)
+        options = _Options(moments, weights, n_sim, reps, step, rng, n_jobs, progress)
+        return self._fit({}, method, cov_type, cov_kwds, start_params, maxiter, options)
 
     def fit_constrained(
         self,
@@ -279,6 +327,14 @@ class CopulaModel:
         start_params: Any = None,
         maxiter: int = 500,
         disp: bool | str = False,
+        moments: Moments | Callable[[Array], Any] | None = None,
+        weights: Any = None,
+        n_sim: int | None = None,
+        reps: int | None = None,
+        step: float | None = None,
+        rng: Seed = None,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
     ) -> CopulaResults:
         """Estimate the model with the parameters in ``constraints`` held at their values.
 
@@ -288,7 +344,8 @@ class CopulaModel:
         if not isinstance(constraints, Mapping | pd.Series):
             raise TypeError("constraints must be a dict by name, such as {'copula.nu': 4}.")
         fixed = inputs.named_values(self._structure, constraints, "constraints")
-        return self._fit(fixed, method, cov_type, cov_kwds, start_params, maxiter)
+        options = _Options(moments, weights, n_sim, reps, step, rng, n_jobs, progress)
+        return self._fit(fixed, method, cov_type, cov_kwds, start_params, maxiter, options)
 
     def _fit(
         self,
@@ -298,6 +355,7 @@ class CopulaModel:
         cov_kwds: Mapping[str, Any] | None,
         start_params: Any,
         maxiter: int,
+        options: _Options,
     ) -> CopulaResults:
         method = choose("method", method, methods.METHODS)
         cov_type = choose("cov_type", cov_type, COV_TYPES)
@@ -308,7 +366,10 @@ class CopulaModel:
         if start or fixed:
             inputs.check_values(structure, start | fixed)
         structure = self._anchored if structure is self._structure else anchored(structure)
-        settings = Settings(start, count("maxiter", maxiter, 0))
+        matching = options.matching(method)
+        settings = Settings(
+            start, count("maxiter", maxiter, 0), matching, options.n_jobs, options.progress
+        )
         fit = methods.fit(Likelihood(structure, fixed), method, cov_type, cov_kwds or {}, settings)
         _warn(fit.notes, stacklevel=3)
         return CopulaResults(self, fit)

@@ -58,10 +58,15 @@ def covariance(
     matrix, label = inverse.matrix, kind.label
     if kind.spread is not None:
         matrix, label = kind.spread(sandwich.influence(inverse.matrix, stack.rows), options)
+    return in_users_units(matrix, inverse, likelihood, x), label, inverse
+
+
+def in_users_units(matrix: Array, inverse: Inverse, likelihood: Likelihood, x: Array) -> Array:
+    """A covariance of the coordinates as that of the free parameters, with NaN for what is lost."""
     lost = [i for group in inverse.missing.values() for i in group]
     slopes = likelihood.params_jacobian(x)
     slopes[lost] = 0.0
     out = slopes @ matrix @ slopes.T
     out = 0.5 * (out + out.T)
     out[lost, :] = out[:, lost] = np.nan
-    return out, label, inverse
+    return out

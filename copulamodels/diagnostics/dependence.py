@@ -36,7 +36,8 @@ def jacobian(kernel: Kernel, theta: Array, relative_step: float = 1e-5) -> Array
     sources = kernel.by_pair(np.arange(theta.size, dtype=float))[1].astype(int)
     out = np.zeros((len(thetas), len(MEASURES), theta.size))
     slopes = measure_slopes(pair, thetas, relative_step)
-    np.put_along_axis(out, np.broadcast_to(sources[:, None], slopes.shape), slopes, axis=2)
+    for slope, source in zip(np.moveaxis(slopes, -1, 0), sources.T, strict=True):
+        out[np.arange(len(thetas)), :, source] += slope  # a pair may use one parameter twice
     return out.reshape(len(thetas) * len(MEASURES), theta.size)
 
 

@@ -1,17 +1,23 @@
 """Patton's tests of time variation and of asymmetric tails."""
 
+import warnings
+
 import numpy as np
 from scipy import stats
 
 from copulamodels._typing import Array
 from copulamodels.diagnostics.outcome import HypothesisTest, chi_square_pvalue
 from copulamodels.diagnostics.paths import Path
+from copulamodels.exceptions import InferenceWarning
 
 
-def time_variation(alphas: Array, cov: Array, one_sided: bool, label: str) -> HypothesisTest:
+def time_variation(
+    alphas: Array, cov: Array, ratio: float, one_sided: bool, label: str
+) -> HypothesisTest:
     """The Wald test that ``alphas``, estimated with beta held at zero, are zero.
 
     If ``one_sided`` they cannot be negative, and one that ends at zero adds nothing.
+    ``ratio`` is the likelihood ratio statistic of the same null, as a check.
     """
     inside = alphas > 1e-9 if one_sided else np.ones(alphas.size, dtype=bool)
     own = cov[np.ix_(inside, inside)]
@@ -27,7 +33,15 @@ def time_variation(alphas: Array, cov: Array, one_sided: bool, label: str) -> Hy
     if one_sided:
         note += " Alpha cannot be negative, so the p-value is from a mixture of chi-squares."
     null = "the copula does not move with the past data"
-    details = {"alpha": alphas.tolist()}
+    check = chi_square_pvalue(max(ratio, 0.0), df, one_sided)
+    if pvalue < 0.05 and check > max(10.0 * pvalue, 0.01):
+        doubt = (
+            f"The likelihood ratio gives p = {check:.3g}. The Wald test rejects too often when "
+            "dependence is weak and the sample short."
+        )
+        warnings.warn(doubt, InferenceWarning, stacklevel=3)
+        note += f" {doubt}"
+    details = {"alpha": alphas.tolist(), "lr_pvalue": check}
     return HypothesisTest("Test of time variation", null, statistic, pvalue, df, note, details)
 
 

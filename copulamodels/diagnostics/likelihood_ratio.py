@@ -57,13 +57,16 @@ def _embedded(full: Likelihood, restricted: Likelihood, x: Array) -> Array:
     return np.array(values)
 
 
-def _check_identified(large: Likelihood, small: Likelihood, null: Array | None) -> None:
-    """Raise if a parameter of the larger model means nothing under the null."""
-    if large.structure.copula.dynamics and not small.structure.copula.dynamics:
-        raise ValueError(
-            "A constant copula does not identify the recursion's beta, so the likelihood ratio is "
-            "not chi-square. Use test_time_variation()."
-        )
+def _check_identified(large: Likelihood, values: Array, null: Array | None) -> None:
+    """Raise if a parameter of the larger model means nothing at the null's ``values``."""
+    named = dict(zip(large.structure.places, values, strict=True))
+    for name in large.names[large.own]:
+        reactions = [named.get(name.replace(".beta", f".{r}"), 0.0) for r in ("alpha", "gamma")]
+        if ".beta" in name and not any(reactions):
+            raise ValueError(
+                f"A constant copula does not identify {name}, so the likelihood ratio is not "
+                "chi-square. Use test_time_variation(), or hold beta in this model too."
+            )
     if null is not None:
         with np.errstate(all="ignore"):
             idle = np.array(large.names)[np.abs(large.scores(null)).max(axis=1) < 1e-8]
@@ -110,9 +113,10 @@ def likelihood_ratio(
             f"{x_large.size}. Call the test on the larger: large.compare_lr_test(small)."
         )
     with np.errstate(all="ignore"):
-        null = large.coordinates(_embedded(large, small, x_small))
+        values = _embedded(large, small, x_small)
+        null = large.coordinates(values)
         nested = large.region.contains(null, 1e-9) and abs(large.value(null) - null_value) < 1e-4
-    _check_identified(large, small, null if nested else None)
+    _check_identified(large, values, null if nested else None)
     statistic = 2.0 * (large.value(x_large) - null_value)
     if statistic < -1e-5:
         raise ValueError(

@@ -17,6 +17,8 @@ from copulamodels.numerics.interpolation import at_many
 
 # These are integrals for most families, and so are interpolated along a path.
 _COSTLY = ("kendall_tau", "spearman_rho")
+# Beyond this logit a quantile function sees a probability of one.
+_REACH = 34.0
 
 
 class Path:
@@ -52,6 +54,10 @@ class Path:
 
     def measure(self, name: str) -> tuple[Array, Array]:
         """Its values by date and pair, and their derivatives in each coordinate before that."""
+        values, slopes = self._in_thetas(name)
+        return values, (self._moves * slopes).sum(axis=-1)
+
+    def _in_thetas(self, name: str) -> tuple[Array, Array]:
         rows, region = self.thetas.reshape(-1, self.thetas.shape[-1]), self.pair.region
         versions = [rows]
         for move in np.eye(rows.shape[1]):
@@ -65,8 +71,19 @@ class Path:
             slopes = np.nan_to_num(
                 (values[1::2] - values[2::2]) / widths.reshape(-1, len(rows)), posinf=0, neginf=0
             )
-        by_coordinate = slopes.T.reshape(self.thetas.shape)
-        return values[0].reshape(self.thetas.shape[:-1]), (self._moves * by_coordinate).sum(axis=-1)
+        return values[0].reshape(self.thetas.shape[:-1]), slopes.T.reshape(self.thetas.shape)
+
+    def _plug_in_variance(self) -> Array:
+        """By date and pair, the variance of rho that comes from a recursion's sample moments."""
+        likelihood, out = self._likelihood, np.zeros(self.thetas.shape[:-1])
+        trace = likelihood.copula.run(self._x[likelihood.own], likelihood.points(self._x))[1]
+        if trace is not None:
+            found = trace.plug_in_variance()
+            if found is None:
+                out[0] = np.nan  # the first value is given to the recursion, not estimated by it
+            else:
+                out[: found.shape[1]] = found.T
+        return out
 
     def errors(self, gradients: Array) -> Array:
         """The standard errors of quantities with these derivatives along the first axis.
@@ -80,10 +97,11 @@ class Path:
 
     def table(self, names: Sequence[str], alpha: float, dates: pd.Index) -> pd.DataFrame:
         """Each of ``names`` with its error and its band, under each pair where they differ."""
-        blocks = []
+        blocks, added = [], self._plug_in_variance()
         for name in names:
-            values, gradients = self.measure(name)
-            errors = self.errors(gradients)
+            values, slopes = self._in_thetas(name)
+            errors = self.errors((self._moves * slopes).sum(axis=-1))
+            errors = np.sqrt(errors**2 + added * slopes[..., 0] ** 2)
             half = -special.ndtri(alpha / 2.0) * errors
             blocks.append(np.stack([values, errors, values - half, values + half], axis=-1))
         levels = {"measure": list(names), None: ["estimate", "std_err", "lower", "upper"]}
@@ -98,11 +116,23 @@ def _correlation(pair: Kernel, first: partial[Array], second: partial[Array], ro
     out = np.empty(len(rows))
     for i, theta in enumerate(rows):
         points, weights = pair.quadrature(theta, step=0.1)
-        kept = np.abs(points.logits).max(axis=0) < 34.0  # beyond this, quantile functions see 1
+        kept = np.abs(points.logits).max(axis=0) < _REACH
         draws = [law(z[kept]) for law, z in zip((first, second), points.logits, strict=True)]
         moments = np.cov(draws, aweights=weights[kept], ddof=0)
         out[i] = moments[0, 1] / np.sqrt(moments[0, 0] * moments[1, 1])
     return out
+
+
+def _check_variance(law: partial[Array], label: str) -> None:
+    """Raise if more than about 0.1% of the variance lies beyond the quadrature's reach."""
+    logits = np.linspace(-_REACH, _REACH, 137)
+    values = law(logits)
+    terms = (values - np.median(values)) ** 2 / np.cosh(logits / 2.0) ** 2
+    if terms[np.abs(logits) > 26.0].sum() > 0.005 * terms.sum():
+        raise ValueError(
+            f"The correlation cannot be computed: the tails of {label} are so heavy that its "
+            "variance barely exists. Use the rank correlations of dependence_path()."
+        )
 
 
 def implied_correlations(likelihood: Likelihood, x: Array) -> Array:
@@ -122,6 +152,8 @@ def implied_correlations(likelihood: Likelihood, x: Array) -> Array:
             first, second = (
                 partial(laws[side], row=structure.overlap[dates[0]]) for side in (i, j)
             )
+            for law, side in ((first, i), (second, j)):
+                _check_variance(law, likelihood.margins[side].label)
             thetas = path.thetas[dates, number % path.thetas.shape[1]]
             out[dates, number] = at_many(partial(_correlation, path.pair, first, second), thetas)
     return out

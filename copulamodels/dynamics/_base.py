@@ -101,6 +101,14 @@ class Trace(ABC):
         """How each date moves the sum through sample moments that the recursion uses, if any."""
         return None
 
+    def plug_in_variance(self) -> Array | None:
+        """The variance that the error in those moments adds to :attr:`values`."""
+        return None
+
+    def unsettled(self) -> str | None:
+        """Why the recursion has no single long-run level, if that is known."""
+        return None
+
     def stuck(self) -> float:
         """The largest share of the dates that a parameter spends at an end of its range."""
         return 0.0

@@ -145,6 +145,23 @@ class _DCCTrace(Trace):
         each = zip(self._in_targets(adjoint), self._centred, strict=True)
         return np.sum([in_target @ centred for in_target, centred in each], axis=0)
 
+    def plug_in_variance(self) -> Array:
+        # The error in S is the mean of the products' surprises, times (1 - beta) / (1 - alpha -
+        # beta). Falls are taken as half of the products, and N's error as moving with S's.
+        recursion, n, k = self._recursion, self._q.shape[1], self._recursion.kernel.k
+        intercept = 1.0 - self._beta - np.array([1.0, 0.5])[: len(self._loadings)] @ self._loadings
+        reach = linear_recursion(self.coefficients, np.append(1.0, intercept[1:])[None])[0]
+        reach *= np.mean(1.0 - self._beta) / max(intercept.mean(), 1.0 / n)
+        surprises, out = self._centred[0] - (self._q - self._targets[0]), np.empty_like(self.values)
+        for pair, (i, j) in enumerate(zip(recursion.first[k:], recursion.second[k:], strict=True)):
+            slopes = np.vstack([self._scale[pair], -0.5 * self.values[pair] / self._q[[i, j]]])
+            out[pair] = (np.cov(surprises[[k + pair, i, j]]) @ slopes * slopes).sum(axis=0)
+        return out * reach**2 / n
+
+    def unsettled(self) -> str | None:
+        integrated = self._beta[-1] + self._loadings[0, -1] > 1.0 - 1e-6
+        return "has no long-run level: alpha + beta is one." if integrated else None
+
     def stuck(self) -> float:
         return float((np.abs(self.values) > 0.998).mean(axis=1).max())
 

@@ -147,6 +147,10 @@ class _GASTrace(Trace):
             out.append((in_score * (above - below)).sum(axis=0) / (2 * _STEP))
         return np.array(out)
 
+    def unsettled(self) -> str | None:
+        integrated = (np.abs(self._beta[:, -1]) > 1.0 - 1e-6).any()
+        return "has no long-run level: beta is at its bound." if integrated else None
+
     def stuck(self) -> float:
         return max(s.stuck(f) for s, f in zip(self._recursion.squashes, self._f, strict=True))
 

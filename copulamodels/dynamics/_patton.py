@@ -44,6 +44,9 @@ class _Forcing:
         else:
             self.values = np.multiply(*self._latent.x)
 
+    def variance(self) -> float | None:
+        return None if self._latent is None else float(np.mean(self._latent.x**2))
+
     def in_eta(self) -> Array:
         assert self._latent is not None
         return (self._latent.in_eta * self._latent.x[::-1]).sum(axis=0)
@@ -96,7 +99,7 @@ class _PattonTrace(Trace):
 
     def __init__(self, recursion: _PattonRecursion, psi: Array, forcing: _Forcing, anchor: Array):
         self._recursion, self._forcing, self._anchor = recursion, forcing, anchor
-        self._alpha, self._beta = psi[1::3], psi[2::3]
+        self._alpha, self._beta, self._last = psi[1::3], psi[2::3], psi[:, -1]
         self._counts = recursion.counts(psi.shape[1])
         self._average = recursion.window_sums(forcing.values) / self._counts
         levels = psi[::3] + self._alpha * self._average
@@ -127,6 +130,18 @@ class _PattonTrace(Trace):
     def in_logits(self, adjoint: Array) -> Array:
         in_average = (adjoint * self._slopes * self._alpha).sum(axis=0) / self._counts
         return self._recursion.window_sums(in_average[::-1])[::-1] * self._forcing.in_logits()
+
+    def unsettled(self) -> str | None:
+        # For an elliptical family the forcing's mean is rho times the quantiles' variance.
+        variance, rho = self._forcing.variance(), np.linspace(-1.0, 1.0, 2001)
+        if variance is None:
+            return None
+        omega, alpha, beta = self._last
+        rises = self._recursion.squashes[0](omega + (beta + alpha * variance) * rho) > rho
+        levels = rho[1:][rises[:-1] & ~rises[1:]]
+        if levels.size < 2:
+            return None
+        return f"has two long-run levels, near rho = {levels[0]:.2f} and {levels[1]:.2f}."
 
     def stuck(self) -> float:
         return max(s.stuck(f) for s, f in zip(self._recursion.squashes, self._f, strict=True))

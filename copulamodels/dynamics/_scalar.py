@@ -94,7 +94,7 @@ class ScalarRecursion(Recursion):
         if not self.moving:
             raise ValueError(
                 f"{label} has nothing to move in this {kernel.name} copula. It needs a family "
-                "other than a mixture, with its dependence parameter left out."
+                "other than a mixture or Factor, with its dependence parameter left out."
             )
         self.squashes = [Squash.of(kernel, i, gentle) for i in self.moving]
         self.names = [

@@ -48,7 +48,7 @@ def boundaries(likelihood: Likelihood, x: Array) -> list[Note]:
 
 
 def beyond_constraints(likelihood: Likelihood, x: Array) -> list[Note]:
-    """A warning for fixed values that break a margin's constraint, or that rule out the data."""
+    """A warning for fixed values that break a margin's constraint."""
     notes = []
     for stage, _, own in likelihood.each_margin(x) if likelihood.fixed else []:
         region = stage.chart.whole_region
@@ -58,6 +58,12 @@ def beyond_constraints(likelihood: Likelihood, x: Array) -> list[Note]:
             text = f"The values of {_listed(names)} break a constraint of {stage.label}, such "
             text += "as a persistence of at most one."
             notes.append(Note(text, BoundaryWarning))
+    return notes
+
+
+def no_density(likelihood: Likelihood, x: Array) -> list[Note]:
+    """A warning if the fitted copula rules out some of the data."""
+    notes = []
     if likelihood.given_margins(x).value(x[likelihood.own]) == -np.inf:
         text = (
             "The copula gives some observations no density, so the log-likelihood is -inf. For "
@@ -127,7 +133,7 @@ def wrong_sign(likelihood: Likelihood, x: Array) -> list[Note]:
 
 
 def unstable_recursion(likelihood: Likelihood, x: Array) -> list[Note]:
-    """A warning if the fitted recursion is explosive, or sticks at an end of its range."""
+    """A warning if the fitted recursion is explosive, sticks at a bound, or does not settle."""
     trace = likelihood.copula.run(x[likelihood.own], likelihood.points(x))[1]
     if trace is None:
         return []
@@ -147,8 +153,18 @@ def unstable_recursion(likelihood: Likelihood, x: Array) -> list[Note]:
             f"sticks at a bound: a parameter is at an end of its range on {trace.stuck():.0%} of "
             "the dates."
         )
+    if unsettled := trace.unsettled():
+        texts.append(f"{unsettled} A simulation can drift far from the data's dependence.")
     advice = "Its standard errors are not reliable. Compare local_maxima, or simplify the dynamics."
-    return [Note(f"The fitted recursion {text} {advice}", DynamicsWarning) for text in texts]
+    text = " It also ".join(texts)
+    if texts:
+        return [Note(f"The fitted recursion {text} {advice}", DynamicsWarning)]
+    weak = any(".beta" in name and ".dcc." not in name for name in likelihood.names[likelihood.own])
+    caution = (
+        "The recursion's beta is often weakly identified, and then the intervals of omega, alpha "
+        "and beta are too narrow. bootstrap() gives a check."
+    )
+    return [Note(caution)] * weak
 
 
 def other_maxima(likelihood: Likelihood, x: Array, others: list[Array]) -> list[Note]:

@@ -1,7 +1,8 @@
 """Every ``method``, and the one route from a model to a fit."""
 
+import zlib
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,15 +10,18 @@ import numpy as np
 from copulamodels._typing import Array
 from copulamodels.covariance import sandwich
 from copulamodels.covariance.inverse import invert
-from copulamodels.covariance.table import COV_TYPES, Equations, covariance
+from copulamodels.covariance.moments import matched
+from copulamodels.covariance.table import COV_TYPES, Equations, covariance, in_users_units
 from copulamodels.estimation import findings, full, multistage, onestep
 from copulamodels.estimation.inversion import KENDALL, SPEARMAN
+from copulamodels.estimation.matching import EXACT, SIMULATED
 from copulamodels.estimation.pilot import anchored
 from copulamodels.estimation.search import Note, Settings, Solution
 from copulamodels.exceptions import EstimationError
 from copulamodels.likelihood.joint import Likelihood
-from copulamodels.likelihood.stack import joint_equations, staged_equations
+from copulamodels.likelihood.stack import Stack, joint_equations, staged_equations
 from copulamodels.likelihood.structure import Structure
+from copulamodels.moments.match import Match
 
 
 def _needs_densities(likelihood: Likelihood) -> None:
@@ -41,12 +45,22 @@ class Method:
     joint: bool = False
     cut: bool = False
     maximises: bool = True
+    # The arguments of ``fit`` that only this method reads.
+    options: tuple[str, ...] = ()
 
     def sample(self, structure: Structure) -> Structure:
         """The model on the data that the method uses."""
         return structure.cut_to_overlap() if self.cut else structure
 
 
+def _no_terms(likelihood: Likelihood, x: Array, carried: bool) -> Stack:
+    raise ValueError(
+        "Matched moments have no per-date terms, which BCa intervals and an automatic block length "
+        "need. Use percentile intervals, and give block_length."
+    )
+
+
+_MATCHING = ("moments", "weights", "reps", "rng", "n_jobs", "progress")
 METHODS = {
     "msmle": Method("Multi-stage ML", multistage.solve, staged_equations),
     "1smle": Method(
@@ -63,6 +77,17 @@ METHODS = {
     ),
     "irho": Method(
         "Inversion of rho", SPEARMAN.solve, SPEARMAN.equations, SPEARMAN.check, maximises=False
+    ),
+    "smm": Method(
+        "Simulated moments",
+        SIMULATED.solve,
+        _no_terms,
+        SIMULATED.check,
+        maximises=False,
+        options=(*_MATCHING, "n_sim", "step"),
+    ),
+    "gmm": Method(
+        "Method of moments", EXACT.solve, _no_terms, EXACT.check, maximises=False, options=_MATCHING
     ),
 }
 
@@ -88,9 +113,16 @@ class Fit:
     anchor: Array | None = None
     # The parameters at each other maximum that the search met.
     others: tuple[Array, ...] = ()
+    # What a method of moments matched.
+    match: Match | None = None
 
 
 def _check_cov_type(method: str, cov_type: str, likelihood: Likelihood) -> None:
+    if METHODS[method].options and cov_type != "robust":
+        raise ValueError(
+            f"method={method!r} has its own bootstrap covariance, and no cov_type={cov_type!r}. "
+            "The valid option is 'robust'."
+        )
     if COV_TYPES[cov_type].spread is None and not METHODS[method].maximises:
         raise ValueError(
             f"method={method!r} maximises no likelihood, so it has no cov_type={cov_type!r}. The "
@@ -129,12 +161,18 @@ def fit(
     x = solution.x
     notes = solution.notes + findings.boundaries(likelihood, x) + findings.wrong_sign(likelihood, x)
     notes += findings.beyond_constraints(likelihood, x) + findings.unstable_recursion(likelihood, x)
+    if solution.match is None:
+        notes += findings.no_density(likelihood, x)
     if chosen.joint and COV_TYPES[cov_type].spread is None:
         notes += findings.composite(likelihood)
     notes += findings.other_maxima(likelihood, x, solution.others)
     free = np.array([name not in likelihood.fixed for name in structure.names], dtype=bool)
     cov, label = np.full((free.size, free.size), np.nan), "none"
-    if x.size:
+    if solution.match is not None and solution.moment_draws is not None:
+        matrix, inverse = matched(likelihood, x, solution.match, solution.moment_draws)
+        cov[np.ix_(free, free)], label = in_users_units(matrix, inverse, likelihood, x), "robust"
+        notes += findings.missing_errors(likelihood, x, inverse)
+    elif x.size:
         cov[np.ix_(free, free)], label, inverse = covariance(
             cov_type, cov_kwds, chosen.equations, likelihood, x
         )
@@ -160,6 +198,7 @@ def fit(
         dict(cov_kwds),
         structure.copula.anchor,
         tuple(likelihood.params(other) for other in solution.others),
+        solution.match,
     )
 
 
@@ -175,7 +214,13 @@ def refit(structure: Structure, fit: Fit) -> tuple[Likelihood, Array]:
     assert fit.method is not None
     values = dict(zip(structure.names, fit.params, strict=True))
     likelihood = Likelihood(anchored(structure), {name: values[name] for name in fit.fixed})
-    solution = METHODS[fit.method].solve(likelihood, Settings(maxiter=fit.maxiter))
+    # Each sample has its own simulation draws, so that the spread of the refits has their error.
+    seed = zlib.crc32(structure.marginals[0].values.tobytes())
+    options = None if fit.match is None else fit.match.options
+    matching = None if options is None else replace(options, seed=options.seed + seed)
+    solution = METHODS[fit.method].solve(
+        likelihood, Settings(maxiter=fit.maxiter, matching=matching)
+    )
     if not solution.converged:
         raise EstimationError("The search did not converge.")
     return likelihood, solution.x

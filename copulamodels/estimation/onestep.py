@@ -18,7 +18,10 @@ def solve(likelihood: Likelihood, settings: Settings) -> Solution:
     bound a parameter that starts there.
     """
     solution = multistage.solve(likelihood, settings)
-    solution.others = []  # they are maxima of another objective
+    if solution.others:  # they are maxima of another objective
+        text = "The step is from the best of several maxima. fit('msmle').local_maxima lists them."
+        solution.others = []
+        solution.notes.append(Note(text))
     x, free = solution.x.copy(), ~likelihood.region.on_bounds(solution.x)
     if not free.any():
         return solution

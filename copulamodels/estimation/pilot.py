@@ -13,7 +13,7 @@ from copulamodels.likelihood.varying import VaryingPart
 def anchored(structure: Structure) -> Structure:
     """``structure``, with any recursion anchored at the multi-stage estimate of its family.
 
-    The anchor depends on the data alone, so the likelihood is one function for every method.
+    The anchor depends on the sample alone, so every method on that sample has one likelihood.
     """
     part = structure.copula
     if not isinstance(part, VaryingPart) or part.recursion is None:

@@ -8,6 +8,7 @@ import numpy as np
 from copulamodels._typing import Array
 from copulamodels.exceptions import ConvergenceWarning, EstimationError
 from copulamodels.likelihood.joint import Likelihood
+from copulamodels.moments.match import Match, Matching
 from copulamodels.numerics.chart import Chart
 from copulamodels.numerics.optimize import Maximum, Objective, maximize, move_inside
 from copulamodels.numerics.region import Region
@@ -27,6 +28,10 @@ class Settings:
 
     start: Mapping[str, float] = field(default_factory=dict)
     maxiter: int = 500
+    # For a method of moments.
+    matching: Matching | None = None
+    n_jobs: int | None = None
+    progress: bool | None = False
 
 
 @dataclass
@@ -38,6 +43,9 @@ class Solution:
     converged: bool = True
     # The other maxima that the search met, best first.
     others: list[Array] = field(default_factory=list)
+    # For a method of moments: what it matched, and the bootstrap's moments less the sample's.
+    match: Match | None = None
+    moment_draws: Array | None = None
 
     def record(self, label: str, top: Maximum, others: Sequence[Maximum] = ()) -> None:
         """Take note of how the best search ended, and of any other that climbed higher."""

@@ -2,6 +2,7 @@
 
 from copulamodels.families._clayton import Clayton
 from copulamodels.families._elliptical import Gaussian, StudentT
+from copulamodels.families._factor import Factor
 from copulamodels.families._family import Family
 from copulamodels.families._frank import Frank
 from copulamodels.families._gumbel import Gumbel
@@ -14,6 +15,7 @@ from copulamodels.families._plackett import Plackett
 # Listing a family here registers it: saved results name it, and the property tests run on it.
 __all__ = [
     "Clayton",
+    "Factor",
     "Family",
     "Frank",
     "Gaussian",

@@ -9,7 +9,7 @@ from scipy import special
 
 from copulamodels._typing import Array, Real
 from copulamodels.families import _elliptical_math as math
-from copulamodels.families._kernel import Derivatives, Kernel, Latent, Parameter
+from copulamodels.families._kernel import Derivatives, Kernel, Latent, Parameter, Simulator
 from copulamodels.numerics import correlation, student
 from copulamodels.numerics.chart import RECIPROCAL
 from copulamodels.numerics.points import Points
@@ -314,6 +314,16 @@ class Elliptical(Kernel):
             shape = 0.5 / np.maximum(eta, 1e-100)
             x /= np.sqrt(rng.standard_gamma(shape, n) / shape)
         return student.logit_cdf(x, eta)
+
+    def simulator(self, n: int, rng: np.random.Generator) -> Simulator:
+        normal, levels = rng.standard_normal((self.k, n)), 1.0 - rng.random(n)
+
+        def simulate(theta: Array) -> Array:
+            rho, eta = self.split(theta)
+            x = math.Factor(rho, self.k).colour(normal)
+            return x / np.sqrt(special.gammaincinv(0.5 / eta, levels)) if eta > 1e-9 else x
+
+        return simulate
 
     def by_pair(self, theta: Array) -> tuple[Kernel, Array]:
         rho = theta[..., : self.n_rho]

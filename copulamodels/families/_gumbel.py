@@ -7,7 +7,7 @@ import numpy as np
 from copulamodels._typing import Array
 from copulamodels.families._archimedean import Archimedean, log_and_inverse, log_polynomial
 from copulamodels.families._family import ThetaFamily
-from copulamodels.families._kernel import Kernel, Parameter, diagonal_corners, rough_tau
+from copulamodels.families._kernel import Kernel, Parameter, Simulator, diagonal_corners, rough_tau
 from copulamodels.numerics.points import Points
 from copulamodels.numerics.special import ascending, log1mexp_exp
 
@@ -67,6 +67,10 @@ class GumbelKernel(Archimedean):
         )
         log_a = alpha * np.log(rng.standard_exponential((self.k, n))) - scaled_log_frailty
         return -np.exp(log_a) - log1mexp_exp(log_a)
+
+    def simulator(self, n: int, rng: np.random.Generator) -> Simulator:
+        seed = rng.integers(2**63)  # a draw uses the same random numbers whatever theta is
+        return lambda theta: self.draw(n, theta, np.random.default_rng(seed))
 
     def kendall_tau(self, theta: Array) -> Array:
         return (theta[..., 0] - 1.0) / theta[..., 0]

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
@@ -21,6 +21,8 @@ from copulamodels.numerics.region import Region
 TOP = 750.0
 # Analytic scores in 1 / theta cancel when theta is nearer to zero than this; differences do not.
 NEAR_ZERO = 1e-4
+# Takes theta to a new array of shape (k, n) whose rows have the ranks of draws from the copula.
+Simulator = Callable[[Array], Array]
 
 
 @dataclass(frozen=True)
@@ -282,6 +284,11 @@ class Kernel(ABC):
     def draw(self, n: int, theta: Array, rng: np.random.Generator) -> Array:
         """The logits of ``n`` random points."""
         return self.inverse_rosenblatt(Points(rng.logistic(size=(self.k, n))), theta)
+
+    def simulator(self, n: int, rng: np.random.Generator) -> Simulator:
+        """Draws as a function of ``theta``, from random numbers that are drawn once, here."""
+        points = Points(rng.logistic(size=(self.k, n)))
+        return lambda theta: np.array(self.inverse_rosenblatt(points, theta))
 
     def quadrature(self, theta: Array, step: float = 0.06) -> tuple[Points, Array]:
         """Points and weights that turn an expectation under the copula into a sum."""

@@ -35,7 +35,8 @@ def by_pair(measure: Measure, kernel: Kernel, theta: Array) -> Array:
 
 def all_measures(pair: Kernel, thetas: Array) -> Array:
     """Every measure at each row of ``thetas``: shape ``(n, len(MEASURES))``."""
-    return np.stack([measure(pair, thetas) for measure in MEASURES.values()], axis=-1)
+    distinct, back = np.unique(thetas, axis=0, return_inverse=True)
+    return np.stack([measure(pair, distinct) for measure in MEASURES.values()], -1)[back.ravel()]
 
 
 def measure_slopes(pair: Kernel, thetas: Array, relative_step: float = 1e-5) -> Array:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from copulamodels._typing import Array, Real
-from copulamodels.families._kernel import TOP, Derivatives, Kernel, Parameter
+from copulamodels.families._kernel import TOP, Derivatives, Kernel, Parameter, Simulator
 from copulamodels.numerics.points import Points
 from copulamodels.numerics.region import Region
 from copulamodels.numerics.special import log1mexp
@@ -126,6 +126,10 @@ class Rotated(Kernel):
 
     def draw(self, n: int, theta: Array, rng: np.random.Generator) -> Array:
         return self._signs * self.base.draw(n, theta, rng)
+
+    def simulator(self, n: int, rng: np.random.Generator) -> Simulator:
+        simulate = self.base.simulator(n, rng)
+        return lambda theta: self._signs * simulate(theta)
 
     def quadrature(self, theta: Array, step: float = 0.06) -> tuple[Points, Array]:
         points, weights = self.base.quadrature(theta, step)

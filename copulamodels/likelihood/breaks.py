@@ -40,9 +40,9 @@ def read_breaks(breaks: Any, index: pd.Index) -> list[tuple[Any, list[str]]]:
         raise TypeError("breaks must be a dict such as {'1999-01-01': ['yen.nu', 'copula.rho']}.")
     found: dict[Any, list[str]] = {}
     for date, names in breaks.items():
-        listed = [names] if isinstance(names, str) else list(names)
+        listed = list(names) if np.iterable(names) and not isinstance(names, str) else [names]
         label = _as_label(date, index)
-        if not listed:
+        if not listed or names is None:
             raise ValueError(f"The break at {show(label)} names no parameter.")
         if not index[0] < label <= index[-1]:
             raise DataError(

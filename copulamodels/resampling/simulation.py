@@ -42,6 +42,10 @@ def new_sample(
 ) -> Array:
     """``nobs`` complete dates, of shape ``(k, nobs)``, with the parameters of the last regime."""
     margins = likelihood.each_margin(x)
+    if regressors is not None and not any(
+        stage.marginal.regressor_names for stage, _, _ in margins
+    ):
+        raise ValueError("regressors has no effect: no margin has x or vol_x.")
     tables = [_regressors(stage.marginal, regressors, nobs) for stage, _, _ in margins]
     logits, _ = likelihood.copula.draw(x[likelihood.own], likelihood.points(x), rng, BURN + nobs)
     out = np.empty((len(margins), nobs))

@@ -12,16 +12,23 @@ from statsmodels.stats.contrast import ContrastResults
 
 from copulamodels._options import probability
 from copulamodels._typing import Array
+from copulamodels.diagnostics.outcome import HypothesisTest
+from copulamodels.diagnostics.overidentification import j_test
 from copulamodels.estimation.methods import METHODS, Fit
 from copulamodels.estimation.pilot import with_anchor
 from copulamodels.families._family import Family
 from copulamodels.likelihood.joint import Likelihood
+from copulamodels.moments.match import Match
 from copulamodels.results import contrasts
 from copulamodels.results.margin import MarginResults
 from copulamodels.results.summary import summarize
 
 if TYPE_CHECKING:
     from copulamodels.model import CopulaModel
+
+
+class _NotAvailableError(ValueError, AttributeError):
+    """A member that this estimator lacks. As an AttributeError, ``summary_col`` leaves it blank."""
 
 
 class Estimates:
@@ -113,26 +120,54 @@ class Estimates:
         """The covariance of the estimates."""
         return pd.DataFrame(self._fit.cov, index=self._names, columns=self._names, copy=True)
 
+    def _needs_likelihood(self) -> None:
+        if self._fit.match is not None:
+            raise _NotAvailableError(
+                f"method={self.method!r} matches moments, so llf, aic, bic and their kin mean "
+                "nothing. Use objective and test_overid(), or fit with method='msmle'."
+            )
+
     @cached_property
-    def _llf_parts(self) -> list[float]:
-        likelihood, x = self._likelihood, self._x
-        margins = [stage.value(own) for stage, _, own in likelihood.each_margin(x)]
-        return [*margins, likelihood.given_margins(x).value(x[likelihood.own])]
+    def _margin_llfs(self) -> list[float]:
+        return [stage.value(own) for stage, _, own in self._likelihood.each_margin(self._x)]
 
     @property
     def llf(self) -> float:
         """The log-likelihood: the margins' on their own dates plus the copula's on the overlap."""
-        return sum(self._llf_parts)
+        return sum(self._margin_llfs) + self.llf_copula
 
     @property
     def llf_copula(self) -> float:
         """The copula's log-likelihood."""
-        return self._llf_parts[-1]
+        self._needs_likelihood()
+        return self._likelihood.given_margins(self._x).value(self._x[self._likelihood.own])
 
     @property
     def llf_margins(self) -> pd.Series:
         """Each margin's log-likelihood."""
-        return self._by_column(self._llf_parts[:-1], "llf")
+        return self._by_column(self._margin_llfs, "llf")
+
+    def _match(self, member: str) -> Match:
+        if self._fit.match is None:
+            raise _NotAvailableError(f"{member} belongs to a fit by method='smm' or 'gmm'.")
+        return self._fit.match
+
+    @property
+    def moments(self) -> pd.DataFrame:
+        """The ``sample`` moments of a method of moments, their ``std_err``, and the ``fitted``."""
+        match = self._match("moments")
+        errors = np.sqrt(match.spread.diagonal() / match.nobs)
+        table = {"sample": match.sample, "std_err": errors, "fitted": match.fitted}
+        return pd.DataFrame(table, index=match.names, copy=True)
+
+    @property
+    def objective(self) -> float:
+        """Q: the weighted square of the gap between those moments."""
+        return self._match("objective").objective
+
+    def test_overid(self) -> HypothesisTest:
+        """The J test that the copula has all the moments of a method of moments."""
+        return j_test(self._match("test_overid()"))
 
     @property
     def nobs(self) -> int:
@@ -177,7 +212,7 @@ class Estimates:
             marginal.label,
             self.params[list(short)].rename(short),
             self.bse[list(short)].rename(short),
-            self._llf_parts[j],
+            self._margin_llfs[j],
             marginal.rows.size,
             *(pd.Series(path, index=index, name=label) for path in paths),
         )
@@ -233,6 +268,7 @@ class Estimates:
 
         A row without ``llf`` can be given to ``fit`` as ``start_params``.
         """
+        self._needs_likelihood()
         likelihood, rows = self._likelihood, [self._fit.params, *self._fit.others]
         table = pd.DataFrame(rows, columns=self._names)
         table.insert(0, "llf", [likelihood.value(likelihood.coordinates(row)) for row in rows])

@@ -96,7 +96,7 @@ class CopulaResults(Estimates):
 
         The columns are by pair where the pairs differ, then by measure, and then ``estimate``,
         ``std_err``, ``lower`` and ``upper``: ``res.dependence_path()["rho"]``. The errors are by
-        the delta method, from all the parameters. ``measures`` picks some of the names.
+        the delta method, from all the parameters and DCC's target. ``measures`` picks some names.
         """
         valid = [*self._path.parameters, *MEASURES]
         wanted = [measures] if isinstance(measures, str) else measures or valid
@@ -124,7 +124,7 @@ class CopulaResults(Estimates):
         nobs : int, optional
             The length of a new, complete sample with numbered rows. It follows a run-in of 500
             dates, and has the parameters after the last break. Without ``nobs`` the sample has
-            the dates, gaps, regressors and breaks of the data.
+            the dates, gaps, regressors and breaks of the data that were fitted.
         regressors : table, or dict of tables by series, optional
             With ``nobs``, the values of ``x`` and ``vol_x`` under their own names.
         rng : int or Generator, optional
@@ -158,7 +158,19 @@ class CopulaResults(Estimates):
         """
         method, model = self._estimator("test_time_variation"), self.model
         if model.dynamics is None:
-            model = model._with_dynamics(Patton() if len(model.margins) == 2 else DCC())
+            if model._structure.copula.varies:
+                raise ValueError(
+                    "This copula already changes at a break. Test each period by itself, or fit "
+                    "dynamics=cm.dynamics.Patton() with the break in its omega, and test that."
+                )
+            try:
+                model = model._with_dynamics(Patton() if len(model.margins) == 2 else DCC())
+            except ValueError as reason:
+                raise ValueError(
+                    "test_time_variation has no recursion to test this copula against. It needs a "
+                    "free parameter in a bivariate family other than a mixture or Factor, or a "
+                    "Gaussian or t copula with a full correlation matrix."
+                ) from reason
         roles = {
             name: name.partition("@")[0].rpartition(".")[2]
             for name, (part, _) in model._structure.places.items()
@@ -172,19 +184,24 @@ class CopulaResults(Estimates):
         options = (
             (method, self.cov_type) if methods.METHODS[method].maximises else ("msmle", "robust")
         )
+        refit = partial(
+            model.fit_constrained,
+            method=options[0],
+            cov_type="oim" if options[1] == "eim" else str(options[1]),
+            cov_kwds=self._fit.cov_kwds,
+        )
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", BoundaryWarning)  # alpha may end at zero
-            held = model.fit_constrained(
-                fixed,
-                options[0],
-                "oim" if options[1] == "eim" else str(options[1]),
-                cov_kwds=self._fit.cov_kwds,
-            )
+            held, constant = refit(fixed), refit(fixed | dict.fromkeys(tested, 0.0))
         likelihood = held._likelihood
         one_sided = likelihood.region.lower[likelihood.names.index(tested[0])] == 0
         cov = held.cov_params().loc[tested, tested].to_numpy()
         return dynamics_tests.time_variation(
-            held.params[tested].to_numpy(), cov, one_sided, repr(model.dynamics)
+            held.params[tested].to_numpy(),
+            cov,
+            2.0 * (held.llf - constant.llf),
+            one_sided,
+            repr(model.dynamics),
         )
 
     def test_asymmetry(self) -> HypothesisTest:

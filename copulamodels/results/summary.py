@@ -20,31 +20,55 @@ def number(value: float) -> str:
     return f"{value:#.4g}" if 1e-3 <= abs(value) < 0.1 else f"{value:.3e}"
 
 
+def _criteria(results: "Estimates") -> list[list[str]]:
+    match = results._fit.match
+    if match is None:
+        values = {"Log-likelihood:": results.llf, "AIC:": results.aic, "BIC:": results.bic}
+        return [[name, f"{value:.3f}"] for name, value in values.items()]
+    statistic = pvalue = "just identified"
+    if len(match.names) > match.jacobian.shape[1]:
+        test = results.test_overid()
+        statistic, pvalue = f"{test.statistic:.3f}", f"{test.pvalue:.3f}"
+    return [["Q:", number(results.objective)], ["J:", statistic], ["P>J:", pvalue]]
+
+
+def _moments(results: "Estimates") -> Table:
+    rows = [[name, *map(number, row)] for name, *row in results.moments.itertuples()]
+    return Table([["Moment", "sample", "std err", "fitted"], *rows], "lrrr")
+
+
 def _header(results: "Estimates") -> Table:
     fit = results._fit
     method = "Fixed parameters" if fit.method is None else METHODS[fit.method].title
-    rows = [
-        ["Method:", method, "Log-likelihood:", f"{results.llf:.3f}"],
-        ["Covariance:", fit.cov_label, "AIC:", f"{results.aic:.3f}"],
-        ["Converged:", "yes" if fit.converged else "NO", "BIC:", f"{results.bic:.3f}"],
-        ["Observations:", str(results.nobs), "Parameters:", str(results.df_model)],
+    left = [
+        ["Method:", method],
+        ["Covariance:", fit.cov_label],
+        ["Converged:", "yes" if fit.converged else "NO"],
+        ["Observations:", str(results.nobs)],
     ]
+    right = [*_criteria(results), ["Parameters:", str(results.df_model)]]
+    if fit.match is not None:
+        weights = fit.match.options.weights
+        left.append(["Weights:", weights if isinstance(weights, str) else "given"])
+        right.append(["Simulated dates:", str(fit.match.n_sim or "none")])
+    rows = [[*first, *second] for first, second in zip(left, right, strict=True)]
     return Table(rows, "lrlr", headed=False, title="Copula Model Results")
 
 
 def _parts(results: "Estimates") -> list[Table]:
     structure = results._likelihood.structure
 
-    def sample(name: str, rows: Array, llf: float) -> list[str]:
+    def sample(name: str, rows: Array, llf: float | None) -> list[str]:
         first, last = (show(structure.index[row]) for row in rows[[0, -1]])
-        return [name, first, last, str(rows.size), f"{llf:.3f}"]
+        return [name, first, last, str(rows.size), "" if llf is None else f"{llf:.3f}"]
 
     models = [[marginal.column.name, marginal.label] for marginal in structure.marginals]
     samples = [
         sample(marginal.column.name, marginal.rows, llf)
         for marginal, llf in zip(structure.marginals, results.llf_margins, strict=True)
     ]
-    samples.append(sample("overlap (copula)", structure.overlap, results.llf_copula))
+    llf = None if results._fit.match else results.llf_copula
+    samples.append(sample("overlap (copula)", structure.overlap, llf))
     return [
         Table([["Part", "Model"], *models, ["copula", structure.copula.label]], "ll"),
         Table([["Sample", "First", "Last", "Observations", "Log-likelihood"], *samples], "lrrrr"),
@@ -71,11 +95,13 @@ def summarize(results: "Estimates", alpha: float) -> ModelSummary:
     summary.tables = [_header(results), *_parts(results)]
     if results.params.size:
         summary.tables.append(_parameters(results, alpha))
+    if results._fit.match is not None:
+        summary.tables.append(_moments(results))
     notes = list(results.notes)
     lagged = [f"{m.hold_back} of {m.column.name!r}" for m in marginals if m.hold_back]
     if lagged:
         notes.append(f"Note: The first values start the lags, uncounted: {', '.join(lagged)}.")
-    if any(marginal.ties is not None for marginal in marginals):
+    if results._fit.match is None and any(marginal.ties is not None for marginal in marginals):
         notes.append(
             "Note: An empirical margin has no density. Its log-likelihood is that of its Gaussian "
             "filter, or zero, and the copula's is a pseudo-likelihood."

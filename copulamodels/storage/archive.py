@@ -36,6 +36,7 @@ _PLAIN = (
     "maxiter",
     "anchor",
     "others",
+    "match",
 )
 
 

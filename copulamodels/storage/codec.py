@@ -18,11 +18,13 @@ from copulamodels.margins import arch_objects
 from copulamodels.margins.arch_margin import ArchMargin
 from copulamodels.margins.iid import IIDMargin
 from copulamodels.margins.nonparametric import EmpiricalMargin, UniformMargin
+from copulamodels.moments.match import Match, Matching
+from copulamodels.moments.spec import Moments
 
 _OWN = [
     *(getattr(families, name) for name in families.__all__ if name != "Family"),
     *(getattr(dynamics, name) for name in dynamics.__all__ if name != "Dynamics"),
-    *(ArchMargin, EmpiricalMargin, IIDMargin, UniformMargin),
+    *(ArchMargin, EmpiricalMargin, IIDMargin, UniformMargin, Match, Matching, Moments),
 ]
 _CLASSES = {kind.__name__: kind for kind in _OWN}
 _CLASSES |= {f"arch.{name}": kind for name, kind in arch_objects.CLASSES.items()}

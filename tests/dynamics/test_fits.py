@@ -122,6 +122,7 @@ def test_bands_are_the_delta_method():
         ("rho", "spearman_rho", "tail_lower"), measures(p), errors, strict=True
     ):
         assert_allclose(table[name]["estimate"], values, atol=1e-8)
+        error[0] = np.nan  # the first value is not estimated by the recursion
         assert_allclose(table[name]["std_err"], error, rtol=1e-4, atol=1e-9)
         assert_allclose(table[name]["upper"], values + stats.norm.ppf(0.95) * error, atol=1e-5)
 
@@ -150,6 +151,8 @@ def test_implied_correlation():
     three = stats.norm.ppf(simulate.t_copula(100, 0.5, 4, seed=0, k=3))
     t = cm.CopulaModel(three, f.StudentT(nu=5), cm.IIDMargin(stats.t(5))).fix([0.6, 0.3, -0.1])
     assert_allclose(t.implied_correlation().iloc[0], [0.6, 0.3, -0.1], atol=1e-5)
+    with pytest.raises(ValueError, match="barely exists"):
+        cm.CopulaModel(X, f.Gaussian(), cm.IIDMargin(stats.t(2.3))).fix([0.5]).implied_correlation()
 
 
 def test_time_variation_is_the_wald_test_with_beta_at_zero():
@@ -160,8 +163,36 @@ def test_time_variation_is_the_wald_test_with_beta_at_zero():
         found = res.test_time_variation()
         assert found.statistic == pytest.approx(held.tvalues["copula.rho.alpha"] ** 2)
         assert found.pvalue == pytest.approx(held.pvalues["copula.rho.alpha"])
-    with pytest.raises(ValueError, match="test_time_variation"):
-        model.fit().compare_lr_test(constant)
+    for null in (constant, model.fit_constrained({"copula.rho.alpha": 0, "copula.rho.beta": 0})):
+        with pytest.raises(ValueError, match="test_time_variation"):
+            model.fit().compare_lr_test(null)
+    with pytest.warns(cm.exceptions.InferenceWarning, match="nested"):
+        ratio = held.compare_lr_test(constant)
+    assert np.log(found.details["lr_pvalue"]) == pytest.approx(np.log(ratio.pvalue), abs=0.1)
+    broken = cm.CopulaModel(X, f.Gaussian(), NORMAL, breaks={400: ["copula.rho"]}).fit()
+    with pytest.raises(ValueError, match="already changes at a break"):
+        broken.test_time_variation()
+
+
+def test_a_wald_test_that_the_likelihood_contradicts_warns():
+    u = f.SymmetrizedJoeClayton(tau_upper=0.2, tau_lower=0.15).rvs(750, rng=90)
+    res = cm.CopulaModel(u, f.SymmetrizedJoeClayton(), "uniform").fit()
+    with pytest.warns(cm.exceptions.InferenceWarning, match="likelihood ratio gives"):
+        res.test_time_variation()
+
+
+def test_dcc_bands_include_the_error_in_the_target():
+    x = stats.norm.ppf(simulate.t_copula(20_000, 0.5, np.inf, seed=0))
+    model = cm.CopulaModel(x, f.Gaussian(), NORMAL, dynamics=DCC())
+    still = model.fit_constrained({"copula.dcc.alpha": 0, "copula.dcc.beta": 0})
+    errors = still.dependence_path(measures="rho")["rho"]["std_err"]
+    assert_allclose(errors, (1 - 0.5**2) / np.sqrt(len(x)), rtol=0.05)
+
+
+def test_an_integrated_recursion_warns():
+    model = cm.CopulaModel(X, f.Gaussian(), NORMAL, dynamics=GAS())
+    with pytest.warns(cm.exceptions.DynamicsWarning, match="no long-run level"):
+        model.fit_constrained({"copula.rho.beta": 1})
 
 
 @pytest.mark.parametrize("k", [2, 3])
@@ -200,6 +231,7 @@ def test_a_moving_model_is_bootstrapped_and_saved(tmp_path):
 YEN = cm.ArchMargin(mean="AR", lags=[1, 10], dist="t")
 
 
+@pytest.mark.filterwarnings("ignore:.*two long-run levels")
 @pytest.mark.parametrize(
     ("family", "levels", "betas"),
     [(f.Gaussian(), [60.14, 59.42], [2.046, 0.287]), (f.StudentT(), [69.45, 68.24], [-0.15, 2.05])],
@@ -234,7 +266,9 @@ def test_the_checked_figures_for_mark_and_yen(shared_csv):
         copula(f.Gaussian(), breaks={"1999-01-01": ["copula.rho"]}), [0.5438, 0.0837], atol=5e-4
     )
     assert_allclose(copula(f.JoeClayton()), [0.332, 0.183], atol=1e-3)
-    assert_allclose(copula(f.Gaussian(), dynamics=Patton()), [0.004, 0.126, 2.058], atol=1e-3)
+    with pytest.warns(cm.exceptions.DynamicsWarning, match="two long-run levels"):
+        moving = copula(f.Gaussian(), dynamics=Patton())
+    assert_allclose(moving, [0.004, 0.126, 2.058], atol=1e-3)
 
 
 @pytest.mark.filterwarnings("ignore::copulamodels.exceptions.StandardErrorWarning")
@@ -245,6 +279,7 @@ def test_a_spurious_maximum_in_constant_data_is_flagged_or_set_aside():
 
     with pytest.warns(cm.exceptions.DynamicsWarning, match="explosive over a stretch"):
         fit(0)
-    res = fit(7)
+    with pytest.warns(cm.exceptions.DynamicsWarning, match="two long-run levels"):
+        res = fit(7)
     assert res.converged
     assert "set aside" in " ".join(res.notes)

@@ -43,6 +43,7 @@ MEMBERS = [
     f.Mixture([f.Clayton(3), f.Gumbel(2)], [0.4, 0.6]),
     f.Mixture([f.Gaussian(-0.6), f.Gumbel(2.5, rotation=180)], [0.5, 0.5], rotation=180),
     f.Mixture([f.Gaussian(R3), f.Clayton(4)], [0.6, 0.4]),
+    f.Factor(1.5, 0.3, -0.3),
 ]
 # Each family at independence, and a billionth away from it.
 INDEPENDENT = [
@@ -59,6 +60,7 @@ INDEPENDENT = [
     lambda e: f.JoeClayton(e, 0),
     lambda e: f.SymmetrizedJoeClayton(0, 0),
     lambda e: f.Mixture([f.Clayton(e), f.Gumbel(1 + e)], [0.5, 0.5]),
+    lambda e: f.Factor(e * e, 0, 0),
 ]
 
 
@@ -277,6 +279,7 @@ ROWS = [
     lambda s: f.Plackett(0.1 + 4 * s),
     lambda s: f.JoeClayton(0.7 * s, 0.3),
     lambda s: f.SymmetrizedJoeClayton(0.4, 0.7 * s),
+    lambda s: f.Factor(3 * s, 0.2, 0.5 - s),
     lambda s: f.Mixture([f.Clayton(1 + s), f.Gumbel(2)], np.stack([s, 1 - s], axis=-1)),
 ]
 

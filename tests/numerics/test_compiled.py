@@ -15,4 +15,5 @@ def test_loops_compile_where_no_cache_can_be_written(tmp_path):
     )
     blocked = str(tmp_path / "__pycache__")
     env = os.environ | dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), blocked)
+    env["PYTHONPATH"] = os.pathsep.join(sys.path)
     assert subprocess.check_output([sys.executable, tmp_path / "loop.py"], env=env).strip() == b"42"

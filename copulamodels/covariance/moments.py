@@ -1,0 +1,47 @@
+"""The covariance of Oh and Patton's Proposition 3, beside the margins' sandwich."""
+
+import numpy as np
+
+from copulamodels._typing import Array
+from copulamodels.covariance import sandwich
+from copulamodels.covariance.inverse import Inverse, invert
+from copulamodels.likelihood.joint import Likelihood
+from copulamodels.likelihood.stack import margin_equations
+from copulamodels.moments.match import Match
+from copulamodels.moments.sample import resampled_dates
+from copulamodels.parallel import seeded_map
+
+
+def matched(likelihood: Likelihood, x: Array, match: Match, draws: Array) -> tuple[Array, Inverse]:
+    """``draws`` are the bootstrap's moments less the sample's.
+
+    The margins' error does not reach rank moments to first order, but the two errors are
+    correlated. The same resampled dates give that covariance.
+    """
+    with np.errstate(all="ignore"):
+        stack = margin_equations(likelihood, x)
+    own = likelihood.own
+    stack.blocks = [block for block in stack.blocks if block[1].start < own.start]
+    inverse = invert(stack, likelihood, x)
+    inverse.notes[:0] = stack.notes
+    terms = sandwich.influence(inverse.matrix, stack.rows)
+    out, sizes = terms @ terms.T, np.linalg.norm(match.jacobian, axis=0)
+    if np.linalg.svd(match.jacobian / np.maximum(sizes, 1e-9), compute_uv=False)[-1] < 1e-5:
+        inverse.lose("the moments do not identify them here", np.arange(own.start, own.stop))
+        return out, inverse
+    response = match.response()
+    out[own, own] = match.noise * response @ match.spread @ response.T
+    if own.start:
+        shared = terms[: own.start, likelihood.overlap]
+
+        def total(_: int, rng: np.random.Generator) -> Array:
+            return shared @ (
+                np.bincount(resampled_dates(match.nobs, rng), minlength=match.nobs) - 1
+            )
+
+        totals = np.array(seeded_map(total, len(draws), match.options.seed, 1, False, ""))
+        # A regression on the totals keeps the whole matrix consistent with the margins' block.
+        slopes = np.linalg.lstsq(totals, draws @ response.T)[0]
+        out[: own.start, own] = shared @ shared.T @ slopes
+        out[own, : own.start] = out[: own.start, own].T
+    return out, inverse

@@ -1,0 +1,34 @@
+"""The J test of Oh and Patton's Proposition 4."""
+
+import numpy as np
+from scipy import stats
+
+from copulamodels.diagnostics.outcome import HypothesisTest
+from copulamodels.moments.match import Match
+
+_DRAWS = 100_000
+_LEVELS = (0.10, 0.05, 0.01)
+
+
+def j_test(match: Match) -> HypothesisTest:
+    """The test that the gap between the moments is no more than their noise."""
+    df = match.jacobian.shape[0] - match.jacobian.shape[1]
+    if df < 1:
+        raise ValueError("test_overid needs more moments than parameters. Add a moment.")
+    statistic = match.objective / match.noise
+    if isinstance(match.options.weights, str) and match.options.weights == "efficient":
+        pvalue, critical = stats.chi2.sf(statistic, df), stats.chi2.isf(_LEVELS, df)
+        note = "The weights are efficient, so the statistic is chi-square."
+    else:
+        root = np.linalg.cholesky(match.weights).T
+        whitened = root @ match.jacobian
+        left = (np.eye(len(root)) - whitened @ np.linalg.pinv(whitened)) @ root
+        rng, draws = np.random.default_rng([match.options.seed, 2]), np.zeros(_DRAWS)
+        for weight in np.linalg.eigvalsh(left @ match.spread @ left.T)[-df:]:
+            draws += weight * rng.standard_normal(_DRAWS) ** 2
+        pvalue = (1 + np.count_nonzero(draws >= statistic)) / (1 + _DRAWS)
+        critical = np.quantile(draws, 1.0 - np.array(_LEVELS))
+        note = f"The p-value is from {_DRAWS:,} draws of the weighted chi-square limit."
+    details = {"critical_values": dict(zip(_LEVELS, critical.tolist(), strict=True))}
+    name, null = "Test of overidentifying restrictions", "the copula has all the data's moments"
+    return HypothesisTest(name, null, statistic, float(pvalue), df, note, details)

@@ -1,0 +1,178 @@
+"""The simulated method of moments of Oh and Patton (2013), and its closed-form twin."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from copulamodels._typing import Array
+from copulamodels.estimation.search import Note, Settings, Solution, fit_margins, with_start_values
+from copulamodels.exceptions import InferenceWarning
+from copulamodels.likelihood.joint import Likelihood
+from copulamodels.moments.match import Match, Matching
+from copulamodels.moments.sample import (
+    OwnMoments,
+    PairMoments,
+    distinct_ranks,
+    resampled_dates,
+    resampled_ranks,
+)
+from copulamodels.moments.spec import Moments
+from copulamodels.numerics import correlation
+from copulamodels.numerics.least_squares import gauss_newton, wide_jacobian
+from copulamodels.numerics.optimize import move_inside
+from copulamodels.numerics.ranks import Ordering
+from copulamodels.parallel import seeded_map
+
+MomentFunction = PairMoments | OwnMoments
+
+
+def _resampled(moments: MomentFunction, groups: Array, _: int, rng: np.random.Generator) -> Array:
+    return moments(resampled_ranks(groups, resampled_dates(groups.shape[1], rng)))
+
+
+def _weights(given: str | Array, spread: Array, reps: int) -> Array:
+    size = len(spread)
+    if isinstance(given, str):
+        if given == "identity":
+            return np.eye(size)
+        scale = np.sqrt(np.maximum(spread.diagonal(), 1e-300))
+        if np.linalg.eigvalsh(spread / np.outer(scale, scale))[0] < 1e-9 or reps < 2 * size:
+            raise ValueError(
+                f"The covariance of {size} moments from {reps} bootstraps cannot be inverted for "
+                "efficient weights. Remove redundant moments, or raise reps."
+            )
+        return np.linalg.inv(spread)
+    symmetric = given.shape == (size, size) and np.allclose(given, given.T)
+    if not symmetric or np.linalg.eigvalsh(given)[0] <= 0:
+        raise ValueError(f"weights must be a positive definite {size} by {size} matrix.")
+    return given
+
+
+def _check_counts(likelihood: Likelihood, moments: MomentFunction) -> None:
+    stage, size = likelihood.copula, likelihood.copula.region.size
+    if not size:
+        raise ValueError("The copula has no free parameter to match moments with.")
+    advice = (
+        "Give moments=cm.Moments(...) more levels, or by='pair' or a list of groups; or use a "
+        "family with fewer parameters, such as corr='equi'."
+    )
+    if len(moments.names) < size:
+        raise ValueError(
+            f"There are fewer moments ({len(moments.names)}) than parameters ({size}). {advice}"
+        )
+    by_series = sum("[" in name for name in likelihood.names[likelihood.own])
+    if not stage.kernel.exchangeable and by_series > moments.n_classes:
+        raise ValueError(
+            f"The moments do not identify the parameters: {by_series} of those belong to a pair or "
+            f"a group, but the moments are averages over {moments.n_classes} sets of pairs. "
+            + advice
+        )
+
+
+def _check_rank(likelihood: Likelihood, slopes: Array, x: Array) -> None:
+    sizes = np.linalg.norm(slopes, axis=0)
+    _, values, directions = np.linalg.svd(slopes / np.maximum(sizes, 1e-9), full_matrices=False)
+    if values[-1] < 1e-5 and not likelihood.copula.region.on_bounds(x).any():
+        names = np.array(likelihood.names[likelihood.own])[np.abs(directions[-1]) > 0.1]
+        raise ValueError(
+            f"The moments do not identify {', '.join(names)}: they stay the same as those change. "
+            "Add other moments, or hold a parameter."
+        )
+
+
+@dataclass(frozen=True)
+class Matcher:
+    """Matches the sample's moments to ``simulated`` ones, or to the copula's exact ones."""
+
+    simulated: bool
+
+    def check(self, likelihood: Likelihood) -> None:
+        """Raise unless the copula is constant."""
+        if likelihood.structure.copula.varies:
+            raise ValueError(
+                "Rank moments describe a constant copula. With dynamics, or breaks in the copula, "
+                "use method='msmle'."
+            )
+
+    def solve(self, likelihood: Likelihood, settings: Settings) -> Solution:
+        """The margins, and then the copula from the ranks of their residuals on the overlap."""
+        options, stage = settings.matching, likelihood.copula
+        assert options is not None
+        solution = fit_margins(likelihood, settings)
+        points = likelihood.points(solution.x)
+        groups, n = np.array([Ordering(row).group for row in points.logits]), points.n
+        u = resampled_ranks(groups, np.arange(n))
+        moments = self._moments(options, likelihood, u)
+        n_sim = (options.n_sim or 25 * n) if self.simulated else None
+        simulate = n_sim and stage.kernel.simulator(n_sim, np.random.default_rng([options.seed, 1]))
+
+        def model(x: Array) -> Array | None:
+            theta = stage.chart.filled(x)
+            if any(
+                correlation.smallest_eigenvalue(theta[g]) < 1e-6
+                for g in stage.kernel.region.correlations
+            ):
+                return None
+            return (
+                moments(distinct_ranks(simulate(theta)))
+                if simulate
+                else moments.exact(stage.kernel, theta)
+            )
+
+        sample, task = moments(u), partial(_resampled, moments, groups)
+        draws = seeded_map(
+            task, options.reps, options.seed, settings.n_jobs, settings.progress, "moments"
+        )
+        solution.moment_draws = np.array(draws) - sample
+        spread = n * solution.moment_draws.T @ solution.moment_draws / options.reps
+        weights = _weights(options.weights, spread, options.reps)
+        # The objective that noise alone would leave, per moment, sets the scale of the search.
+        floor = np.trace(weights @ spread) / (n * sample.size)
+        step, tolerance = (0.05, 1e-4 * floor) if self.simulated else (1e-4, 1e-10 * floor)
+        given = likelihood.structure.by_part(settings.start)[-1]
+        tops = []
+        for start in with_start_values(stage.chart, stage.starts(points), given):
+            inside = move_inside(start, stage.region)
+            if inside is None:
+                raise ValueError("The fixed values leave no valid parameters for the copula.")
+            tops.append(
+                gauss_newton(
+                    model, inside, stage.region, sample, weights, step, tolerance, settings.maxiter
+                )
+            )
+        top = min(tops, key=lambda top: (bool(top.failure), -top.value))
+        solution.x[likelihood.own] = top.x
+        solution.record(stage.label, top)
+        steps = np.full(top.x.size, options.step if self.simulated else step)
+        slopes, fitted = wide_jacobian(model, top.x, steps, stage.region), model(top.x)
+        assert fitted is not None
+        smallest = 1.0 / np.sqrt(min(n, n_sim or n))
+        if self.simulated and options.step < smallest:
+            text = (
+                f"step={options.step:g} is too small for this sample: simulated moments move in "
+                f"jumps, so the standard errors are not reliable. Use more than {smallest:.2g}."
+            )
+            solution.notes.append(Note(text, InferenceWarning))
+        _check_rank(likelihood, slopes, top.x)
+        solution.match = Match(
+            options, moments.names, sample, fitted, spread, weights, slopes, n, n_sim
+        )
+        return solution
+
+    @staticmethod
+    def _moments(options: Matching, likelihood: Likelihood, u: Array) -> MomentFunction:
+        spec = options.moments
+        moments = (
+            PairMoments(spec, likelihood.structure.columns)
+            if isinstance(spec, Moments)
+            else OwnMoments(spec, u)
+        )
+        _check_counts(likelihood, moments)
+        for q in getattr(spec, "quantiles", ()):
+            if min(q, 1.0 - q) * u.shape[1] < 2:
+                raise ValueError(f"{u.shape[1]} dates are too few for the quantile {q:g}.")
+        return moments
+
+
+SIMULATED, EXACT = Matcher(simulated=True), Matcher(simulated=False)

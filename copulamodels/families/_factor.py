@@ -1,0 +1,127 @@
+"""The factor family."""
+
+from collections.abc import Hashable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from copulamodels._options import choose, group_labels
+from copulamodels._typing import Real
+from copulamodels.families._factor_kernel import FactorKernel
+from copulamodels.families._family import Family, frozen_value
+
+
+class Factor(Family):
+    """The copula of ``X[i] = sqrt(sigma2) Z + e[i]``, of Oh and Patton (2013), in any dimension.
+
+    ``Z`` has Hansen's skewed t distribution, and it and the shocks have variance one.
+    ``skew=0`` gives a t factor, and ``nu_inv=0`` as well a normal one.
+
+    Parameters
+    ----------
+    sigma2 : float or array_like, optional
+        The squared loading. With ``groups``, one value or one for each group.
+    nu_inv : float or array_like, optional
+        The reciprocal of the degrees of freedom, in [0, 0.5).
+    skew : float or array_like, optional
+        The factor's skewness parameter, in (-1, 1).
+    k_dim, rotation : int, optional
+        See :class:`Family`.
+    shocks : {"t", "normal"}
+        A t shock has the factor's degrees of freedom.
+    groups : list or "series", optional
+        Each series' group, in the order of the columns: a loading for each group, in the order
+        of their first members. "series" gives a loading for each series.
+    group_factors : bool
+        Adds a t factor for each group. That form has no density, and is fitted by ``"smm"``.
+    group_sigma2 : float or array_like, optional
+        The squared loadings on those factors.
+    """
+
+    _arguments = ("sigma2", "group_sigma2", "nu_inv", "skew")
+    sigma2: Real
+    group_sigma2: Real
+    nu_inv: Real
+    skew: Real
+    shocks: str
+    groups: tuple[str, ...] | str | None
+    group_factors: bool
+
+    def __init__(
+        self,
+        sigma2: ArrayLike | None = None,
+        nu_inv: ArrayLike | None = None,
+        skew: ArrayLike | None = None,
+        *,
+        k_dim: int | None = None,
+        rotation: int = 0,
+        shocks: str = "t",
+        groups: Sequence[Hashable] | str | None = None,
+        group_factors: bool = False,
+        group_sigma2: ArrayLike | None = None,
+    ) -> None:
+        given = {"sigma2": sigma2, "nu_inv": nu_inv, "skew": skew, "group_sigma2": group_sigma2}
+        values = {name: frozen_value(name, value) for name, value in given.items()}
+        labels: tuple[str, ...] | str | None = None
+        if isinstance(groups, str):
+            labels = choose("groups", groups, ["series"])
+            k_dim = k_dim or (len(values["sigma2"]) if np.ndim(values["sigma2"]) else None)
+        elif groups is not None:
+            labels = group_labels("groups", groups)
+            if k_dim not in (None, len(labels)):
+                raise ValueError(f"groups has {len(labels)} entries, but k_dim is {k_dim}.")
+            k_dim = len(labels)
+        if group_factors and not (isinstance(labels, tuple) and len(set(labels)) > 1):
+            raise ValueError("group_factors needs groups: a list with two or more groups in it.")
+        if group_sigma2 is not None and not group_factors:
+            raise ValueError("group_sigma2 has no effect unless group_factors is True.")
+        options = {"groups": labels, "group_factors": bool(group_factors)}
+        self._set(
+            k_dim, rotation, shocks=choose("shocks", shocks, ("t", "normal")), **options, **values
+        )
+
+    def _unrotated(self, k: int) -> FactorKernel:
+        members, labels = list(range(k)) if self.groups else [0] * k, None
+        if isinstance(self.groups, tuple):
+            labels = list(dict.fromkeys(self.groups))
+            members = [labels.index(group) for group in self.groups]
+        return FactorKernel(members, labels, self.shocks == "t", self.group_factors)
+
+    def _values(self, k: int) -> list[Real]:
+        count, out = self._unrotated(k).n_groups, []
+        for name in self._arguments[: 1 + self.group_factors]:
+            value = getattr(self, name)
+            by_group = self.groups is not None and np.ndim(value) > 0
+            if by_group and len(value) != count:
+                raise ValueError(f"{name} has {len(value)} values, but there are {count} groups.")
+            out += list(value) if by_group else [value] * count
+        return [*out, self.nu_inv, self.skew]
+
+    def _keywords(self, values: Iterator[float], k: int) -> dict[str, Any]:
+        count, out = self._unrotated(k).n_groups, dict[str, Any]()
+        for name in self._arguments[: 1 + self.group_factors]:
+            found = [next(values) for _ in range(count)]
+            out[name] = found if self.groups else found[0]
+        return out | {"nu_inv": next(values), "skew": next(values)}
+
+    def _options(self) -> dict[str, Any]:
+        options = {"groups": self.groups, "group_factors": self.group_factors}
+        options["shocks"] = "normal" * (self.shocks == "normal")
+        return super()._options() | {name: value for name, value in options.items() if value}
+
+    def _label(self) -> str:
+        extras = ["normal shocks"] * (self.shocks == "normal") + [
+            "group factors"
+        ] * self.group_factors
+        return ", ".join([super()._label(), *extras])
+
+    def tail_dependence(self) -> tuple[Real, Real]:
+        """The lower and the upper tail dependence coefficient of a pair."""
+        if not self.group_factors:
+            return super().tail_dependence()
+        tails = self._unrotated(self.k_dim).tail_matrices(self._complete()[1]) * (
+            self.rotation % 180 == 0
+        )
+        lower, upper = np.maximum(tails[:: -1 if self.rotation else 1], np.eye(self.k_dim))
+        return lower, upper

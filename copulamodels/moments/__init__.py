@@ -1,0 +1,1 @@
+"""Rank dependence measures of a sample, and their counterparts under a copula."""

@@ -1,0 +1,84 @@
+"""The settings of a method of moments, and the record of what it matched."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from copulamodels._options import choose, count
+from copulamodels._typing import Array
+from copulamodels.moments.spec import Moments
+
+
+@dataclass(frozen=True)
+class Matching:
+    """The user's options, with the seed drawn. ``n_sim`` is None for 25 times the sample."""
+
+    seed: int
+    moments: Moments | Callable[[Array], Array] = Moments()  # noqa: RUF009
+    weights: str | Array = "identity"
+    n_sim: int | None = None
+    reps: int = 1000
+    step: float = 0.1
+
+    def __post_init__(self) -> None:
+        if (
+            not (isinstance(self.moments, Moments) or callable(self.moments))
+            or self.moments is Moments
+        ):
+            raise TypeError(
+                f"moments must be cm.Moments(...) or a function of the ranks; got {self.moments!r}."
+            )
+        if isinstance(self.weights, str):
+            object.__setattr__(
+                self, "weights", choose("weights", self.weights, ("identity", "efficient"))
+            )
+        else:
+            object.__setattr__(self, "weights", np.array(self.weights, dtype=float))
+        if self.n_sim is not None:
+            count("n_sim", self.n_sim, 100)
+        count("reps", self.reps, 20)
+        if not isinstance(self.step, Real) or not 0 < self.step < np.inf:
+            raise ValueError(f"step must be a positive number, not {self.step!r}.")
+
+    def _spec(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+
+@dataclass(frozen=True)
+class Match:
+    """``spread`` is the moments' asymptotic covariance, and ``jacobian`` their derivative.
+
+    ``n_sim`` is None where the fitted moments are exact.
+    """
+
+    options: Matching
+    names: list[str]
+    sample: Array
+    fitted: Array
+    spread: Array
+    weights: Array
+    jacobian: Array
+    nobs: int
+    n_sim: int | None
+
+    @property
+    def noise(self) -> float:
+        """What turns ``spread`` into the covariance of the gap between the moments."""
+        return 1.0 / self.nobs + (0.0 if self.n_sim is None else 1.0 / self.n_sim)
+
+    @property
+    def objective(self) -> float:
+        """Q, the weighted square of that gap."""
+        gap = self.sample - self.fitted
+        return float(gap @ self.weights @ gap)
+
+    def response(self) -> Array:
+        """The derivative of the estimate in the sample moments."""
+        weighted = self.jacobian.T @ self.weights
+        return np.linalg.solve(weighted @ self.jacobian, weighted)
+
+    def _spec(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}

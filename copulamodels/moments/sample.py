@@ -1,0 +1,149 @@
+"""Moments from ranks, at a cost that is linear in the number of series when they are averaged."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from copulamodels._typing import Array
+from copulamodels.families._kernel import Kernel
+from copulamodels.families._measures import MEASURES, quantile_dependence
+from copulamodels.moments.spec import Moments
+from copulamodels.numerics import ranks
+from copulamodels.numerics.compiled import compiled
+from copulamodels.numerics.correlation import pairs
+
+
+@compiled
+def _group_sums(u: Array, members: Array, count: int, levels: Array) -> tuple[Array, Array]:
+    """Each date's sums within the groups, and the sums of squares, of the features whose products
+    are Spearman's rho and then each quantile dependence."""
+    k, n = u.shape
+    sums, squares = np.zeros((levels.size + 1, count, n)), np.zeros((levels.size + 1, count))
+    for i in range(k):
+        group, row, spread = members[i], u[i], 0.0
+        for t in range(n):
+            spread += (row[t] - 0.5) ** 2
+        scale = 1.0 / np.sqrt(spread)
+        for t in range(n):
+            sums[0, group, t] += (row[t] - 0.5) * scale
+        squares[0, group] += 1.0
+        for m, q in enumerate(levels):
+            unit, hits, upper = 1.0 / np.sqrt(n * min(q, 1.0 - q)), 0, q > 0.5
+            for t in range(n):
+                hit = (row[t] > q) == upper
+                sums[m + 1, group, t] += unit * hit
+                hits += hit
+            squares[m + 1, group] += hits * unit * unit
+    return sums, squares
+
+
+@compiled
+def resampled_ranks(groups: Array, dates: Array) -> Array:
+    """The scaled average ranks of the columns ``dates`` of a sample given by its tie ``groups``."""
+    k, n = groups.shape
+    out, ranks = np.empty((k, n)), np.empty(n)
+    for i in range(k):
+        ranks[:] = 0.0
+        for t in dates:
+            ranks[groups[i, t]] += 1.0
+        below = 0.0
+        for group in range(n):
+            size = ranks[group]
+            ranks[group] = (below + 0.5 * (size + 1.0)) / (n + 1.0)
+            below += size
+        for position, t in enumerate(dates):
+            out[i, position] = ranks[groups[i, t]]
+    return out
+
+
+def resampled_dates(n: int, rng: np.random.Generator) -> Array:
+    """One bootstrap replication's dates."""
+    return rng.integers(n, size=n)
+
+
+def distinct_ranks(x: Array) -> Array:
+    """Overwrite each row of ``x``, which has no ties, with its scaled ranks."""
+    levels = np.arange(1.0, x.shape[1] + 1.0) / (x.shape[1] + 1.0)
+    for row in x:
+        row[np.argsort(row)] = levels
+    return x
+
+
+class PairMoments:
+    """``Moments`` on given columns: each measure, for each class of pairs in turn."""
+
+    def __init__(self, spec: Moments, columns: Sequence[str]) -> None:
+        k = len(columns)
+        of_series = list({"all": [""] * k, "pair": columns}.get(str(spec.by), spec.by))
+        if len(of_series) != k:
+            raise ValueError(f"by has {len(of_series)} entries, but there are {k} series.")
+        labels = list(dict.fromkeys(of_series))
+        self._spec, self._count = spec, len(labels)
+        self._members = np.array([labels.index(label) for label in of_series])
+        sizes = np.bincount(self._members)
+        ordered = np.outer(sizes, sizes) - np.diag(sizes)  # the pairs of each class, both ways
+        self._classes = np.nonzero(np.triu(ordered))
+        self._ordered = ordered[self._classes]
+        self.n_classes = self._ordered.size
+        suffixes = [f"[{labels[a]},{labels[b]}]" for a, b in zip(*self._classes, strict=True)]
+        measures = [*spec.measures, *(f"quantile_{q:g}" for q in spec.quantiles)]
+        self.names = [m + suffix * (spec.by != "all") for m in measures for suffix in suffixes]
+
+    @cached_property
+    def _class_of_pair(self) -> Array:
+        table = np.zeros((self._count, self._count), dtype=int)
+        table[self._classes] = table[self._classes[::-1]] = np.arange(self.n_classes)
+        return table[tuple(self._members[side] for side in pairs(self._members.size))]
+
+    def _averaged(self, by_pair: Array) -> Array:
+        classes = self._class_of_pair
+        return np.bincount(classes, np.broadcast_to(by_pair, classes.shape)) / np.bincount(classes)
+
+    def _kendall(self, u: Array) -> Array:
+        orders = [ranks.Ordering(row) for row in u]
+        each = zip(*pairs(len(u)), strict=True)
+        return self._averaged(
+            np.array([ranks.kendall_tau(orders[i], orders[j])[0] for i, j in each])
+        )
+
+    def __call__(self, u: Array) -> Array:
+        """The moments of scaled ranks of shape ``(k, n)``."""
+        levels = np.array(self._spec.quantiles, dtype=float)
+        sums, squares = _group_sums(u, self._members, self._count, levels)
+        products = np.einsum("man,mbn->mab", sums, sums, optimize=self._count > 3)
+        products -= squares[:, :, None] * np.eye(self._count)
+        spearman, *quantiles = products[:, *self._classes] / self._ordered
+        first = [self._kendall(u) if m == "kendall_tau" else spearman for m in self._spec.measures]
+        return np.concatenate([*first, *quantiles])
+
+    def exact(self, kernel: Kernel, theta: Array) -> Array:
+        """The moments of the copula itself."""
+        pair, thetas = kernel.by_pair(theta)
+        distinct, back = np.unique(thetas, axis=0, return_inverse=True)
+        values = [MEASURES[name](pair, distinct) for name in self._spec.measures]
+        values += [quantile_dependence(pair, distinct, q) for q in self._spec.quantiles]
+        return np.concatenate([self._averaged(row[back.ravel()]) for row in values])
+
+
+class OwnMoments:
+    """A user's function of the scaled ranks, which it is given with a row for each date."""
+
+    n_classes = np.inf
+
+    def __init__(self, function: Callable[[Array], Array], u: Array) -> None:
+        self._function = function
+        found = function(u.T.copy())
+        labels = getattr(found, "keys", lambda: [f"moment_{i + 1}" for i in range(np.size(found))])
+        self.names = [str(label) for label in labels()]
+
+    def __call__(self, u: Array) -> Array:
+        found = self._function(u.T)
+        values = np.ravel(list(found.values()) if isinstance(found, dict) else found).astype(float)
+        if values.size != len(self.names) or not np.isfinite(values).all():
+            raise ValueError(f"moments must always return {len(self.names)} finite numbers.")
+        return values
+
+    def exact(self, kernel: Kernel, theta: Array) -> Array:
+        """A function of a sample has no formula."""
+        raise ValueError("A function of the ranks has no closed form. Use method='smm'.")

@@ -1,0 +1,88 @@
+"""Weighted least squares for a function that is only smooth from a distance."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from copulamodels._typing import Array
+from copulamodels.numerics.optimize import Maximum, constrained_step
+from copulamodels.numerics.region import Region
+
+# Returns None outside its domain.
+Function = Callable[[Array], Array | None]
+
+
+def wide_jacobian(f: Function, x: Array, steps: Array, region: Region) -> Array:
+    """``out[i, j] = d f_i / d x_j`` by secants that keep to the domain.
+
+    A step goes at most half way to a bound. The secant stays symmetric unless that would cut it
+    to under a quarter of its length.
+    """
+    columns = []
+    for unit, step, value, lower, upper in zip(
+        np.eye(x.size), steps, x, region.lower, region.upper, strict=True
+    ):
+        sides = np.minimum(step, np.array([upper - value, value - lower]) / 2.0)
+        if sides.min() >= step / 4.0:
+            sides[:] = sides.min()
+        ends = []
+        for side, sign in enumerate((1.0, -1.0)):
+            for _ in range(12):
+                moved = x + sign * sides[side] * unit
+                found = f(moved) if region.contains(moved, 1e-9) else None
+                if found is not None:
+                    break
+                sides[side] /= 2.0
+            else:
+                sides[side], found = 0.0, f(x)
+            assert found is not None
+            ends.append(found)
+        columns.append((ends[0] - ends[1]) / max(sides.sum(), 1e-300))
+    return np.array(columns).T
+
+
+def gauss_newton(
+    f: Function,
+    start: Array,
+    region: Region,
+    target: Array,
+    weights: Array,
+    step: float,
+    tolerance: float,
+    maxiter: int,
+) -> Maximum:
+    """Bring ``f`` nearest to ``target``. The result's value is minus the weighted square.
+
+    The search ends when a step promises less than ``tolerance``. It differences by ``step``, and
+    keeps a Jacobian while the point stays within that distance.
+    """
+
+    def distance(values: Array | None) -> float:
+        return np.inf if values is None else float((target - values) @ weights @ (target - values))
+
+    x, values, origin = start, f(start), None
+    if values is None:
+        return Maximum(x, -np.inf, 0, "the start values are outside the parameter space")
+    for iteration in range(maxiter):
+        steps = step * np.maximum(np.abs(x), 1.0)
+        if origin is None or (np.abs(x - origin) > steps).any():
+            slopes, origin = wide_jacobian(f, x, steps, region), x
+        curvature, pull = slopes.T @ weights @ slopes, slopes.T @ weights @ (target - values)
+        curvature += np.diag(1e-6 * curvature.diagonal() + 1e-14)
+        goal = constrained_step(x, pull, curvature, region)
+        promised = 0.0 if goal is None else float(pull @ (goal - x))
+        if goal is None or promised < tolerance:
+            return Maximum(x, -distance(values), iteration)
+        for length in (1.0, 0.5, 0.2, 0.05):
+            trial = goal if length == 1.0 else x + length * (goal - x)
+            found = f(trial)
+            if found is not None and distance(found) < distance(values):
+                x, values = trial, found
+                break
+        else:
+            if origin is x:  # even a fresh Jacobian finds nothing: this is the floor of the noise
+                near = promised < max(1e3 * tolerance, 0.02 * distance(values))
+                failure = None if near else "no step brought the moments closer"
+                return Maximum(x, -distance(values), iteration, failure)
+            origin = None
+    return Maximum(x, -distance(values), maxiter, f"it reached maxiter={maxiter}")
