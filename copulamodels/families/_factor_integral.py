@@ -18,6 +18,7 @@ from copulamodels.numerics.points import Points
 from copulamodels.numerics.special import logit_from_tail
 
 _NODES, _WEIGHTS = legendre.leggauss(8)
+_LOG_WEIGHTS = np.log(0.5 * _WEIGHTS)
 
 
 @dataclass(frozen=True)
@@ -64,25 +65,46 @@ class SkewedT:
         return sides + (sides + np.log(self.scale / np.sqrt(1.0 - 2.0 * self.eta))) / self.eta
 
 
+class Shocks:
+    """Fixed draws of shape ``(k, n)``, as standardized t variables for one ``eta`` after another.
+
+    The quantile is interpolated linearly in the normal score, to 2e-6 of its size or of one.
+    """
+
+    def __init__(self, scores: Array) -> None:
+        lowest, position = np.floor(scores.min()), scores * 1024.0
+        position -= lowest * 1024.0
+        self._cells = position.astype(np.intp)
+        self._offsets = position - self._cells
+        self._grid = lowest + np.arange(self._cells.max() + 2) / 1024.0
+        self._stretch = student.StretchTable(self._grid)
+
+    def __call__(self, eta: float) -> list[Array]:
+        table = SkewedT(eta).scale * self._grid * np.exp(self._stretch(eta))
+        rises, rows = np.diff(table), zip(self._cells, self._offsets, strict=True)
+        # One series at a time stays in the cache, which keeps the cost linear in their number.
+        return [table.take(cells) + rises.take(cells) * offsets for cells, offsets in rows]
+
+
 @compiled
 def _march(
-    centres: Array, scales: Array, dense: int, etas: Array, sides: Array, depth: float
-) -> tuple[Array, Array, Array, Array]:
+    centres: Array, scales: Array, dense: int, etas: Array, sides: Array, depth: float, kept: Array
+) -> tuple[Array, Array]:
     """The log of the integral of the factor's and the first ``dense`` shocks' kernels.
 
     Row 0 of ``centres`` is the factor's mode, and row ``i`` the factor value that leaves shock
     ``i`` at zero; ``scales`` are the shocks' in units of the factor. Gauss-Legendre panels march
     out from the mode, each as wide as the local curvature allows. Positions are held relative
     to the nearest centre, so one that lies at 1e60 is resolved like any other. They end
-    where the log of the integrand is ``depth`` below its peak. If some shocks are not dense, the
-    nodes, the logs of their terms and each point's end in those lists are returned too.
+    where the log of the integrand is ``depth`` below its peak. The rows of ``kept`` receive the
+    nodes and the logs of their terms, as far as they fit; each point's end there is returned too.
     """
     m, n = centres.shape
-    out, ends, keep = np.empty(n), np.zeros(n, np.int64), dense < m - 1
-    nodes, logs, count = np.empty(1024), np.empty(1024), 0
-    gaps, log_weights = np.empty(m), np.log(0.5 * _WEIGHTS)
+    out, ends, gaps, count = np.empty(n), np.empty(n, np.int64), np.empty(m), 0
     eta, shock_eta = max(etas[0], 1e-100), max(etas[1], 1e-100)
-    rates, pulls = shock_eta / scales**2, 1.0 / scales**2
+    rates = np.empty(m)
+    for i in range(m):
+        rates[i] = shock_eta / (scales[i] * scales[i])
 
     def place(t: int, anchor: int, offset: float) -> None:
         for i in range(m):
@@ -102,17 +124,13 @@ def _march(
     for t in range(n):
         # The height at the likely peaks: heavy tails put one at a centre, light ones at a mean.
         best = -np.inf
-        for anchor in range(min(dense, 1) + 1):
-            place(t, anchor, 0.0)
-            best = max(best, integrand(0.0))
-        if dense:
-            moment, mass = (
-                (gaps[1 : dense + 1] * pulls[1 : dense + 1]).sum(),
-                pulls[1 : dense + 1].sum(),
-            )
-            own = sides[int(gaps[0] > 0)] ** -2
-            best = max(best, integrand(-moment / mass))
-            best = max(best, integrand(-(moment + own * gaps[0]) / (mass + own)))
+        for trial in range(4 if dense else 1):
+            place(t, min(trial, 1), 0.0)
+            mass = shock_eta / sides[int(gaps[0] > 0)] ** 2 if trial == 3 else 0.0
+            moment = mass * gaps[0]
+            for i in range(1, dense + 1):
+                moment, mass = moment + rates[i] * gaps[i], mass + rates[i]
+            best = max(best, integrand(-moment / mass if trial > 1 else 0.0))
         top, total = best, 0.0
         for direction in (-1.0, 1.0):
             scale, anchor, offset = sides[int(direction > 0)], 0, 0.0
@@ -141,23 +159,21 @@ def _march(
                         0.3 * deficit / slope, reach, 0.5 * abs(offset) + width
                     )
                     continue
-                if keep and count + 8 > nodes.size:
-                    nodes, logs = np.concatenate((nodes, nodes)), np.concatenate((logs, logs))
                 log_width = np.log(width)
                 for q in range(8):
                     step = direction * width * 0.5 * (1.0 + _NODES[q])
                     value = integrand(step)
                     best = max(best, value)
-                    value += log_width + log_weights[q]
+                    value += log_width + _LOG_WEIGHTS[q]
                     if value > top:
                         total, top = total * np.exp(top - value), value
                     total += np.exp(value - top)
-                    if keep:
-                        nodes[count], logs[count] = centres[anchor, t] + offset + step, value
-                        count += 1
+                    if count < kept.shape[1]:
+                        kept[0, count], kept[1, count] = centres[anchor, t] + offset + step, value
+                    count += 1
                 offset += direction * width
         out[t], ends[t] = top + np.log(total), count
-    return out, nodes[:count], logs[:count], ends
+    return out, ends
 
 
 @dataclass(frozen=True)
@@ -167,17 +183,23 @@ class OneFactor:
     factor: SkewedT
     shock: SkewedT
 
-    def _integrate(self, x: Array, loadings: Array, dense: int, depth: float) -> tuple[Array, ...]:
+    def _integrate(
+        self, x: Array, loadings: Array, dense: int, depth: float, room: int
+    ) -> tuple[Array, ...]:
         factor, loadings = self.factor, np.maximum(loadings, 1e-8)
         centres = np.vstack([np.full(x.shape[1], factor.mode), x / loadings[:, None]])
         scales = np.append(1.0, self.shock.scale / loadings)
         sides = factor.scale * np.array([1.0 - factor.skew, 1.0 + factor.skew])
-        return _march(centres, scales, dense, np.array([factor.eta, self.shock.eta]), sides, depth)
+        etas, kept = np.array([factor.eta, self.shock.eta]), np.empty((2, room))
+        whole, ends = _march(np.ascontiguousarray(centres), scales, dense, etas, sides, depth, kept)
+        if room and ends[-1] > room:
+            return self._integrate(x, loadings, dense, depth, ends[-1])
+        return whole, ends, *kept[:, : ends[-1]]
 
     def logpdf(self, x: Array, loadings: Array) -> Array:
         """The joint log-density of ``x``, of shape ``(k, n)``."""
         constant = self.factor.log_peak + len(x) * self.shock.log_peak
-        return constant + self._integrate(x, loadings, len(x), 30.0)[0]
+        return constant + self._integrate(x, loadings, len(x), 30.0, 0)[0]
 
     def log_probability(self, x: Array, loadings: Array, given: int, logit: float) -> Array:
         """``log P(X[given:] <= x[given:] | X[:given] = x[:given])``.
@@ -187,7 +209,9 @@ class OneFactor:
         out, depth = np.empty(x.shape[1]), 60.0 + 1.5 * max(-logit, 0.0)
         for start in range(0, out.size, 1000):
             part = x[:, start : start + 1000]
-            whole, z, logs, ends = self._integrate(part, loadings, given, depth)
+            whole, ends, z, logs = self._integrate(
+                part, loadings, given, depth, 2000 * part.shape[1]
+            )
             owner = np.repeat(np.arange(ends.size), np.diff(ends, prepend=0))
             terms = np.exp(logs - whole[owner])
             for row, loading in zip(part[given:], loadings[given:], strict=True):

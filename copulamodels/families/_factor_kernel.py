@@ -7,7 +7,7 @@ import numpy as np
 from scipy import interpolate, special
 
 from copulamodels._typing import Array
-from copulamodels.families._factor_integral import OneFactor, SkewedT, margin
+from copulamodels.families._factor_integral import OneFactor, Shocks, SkewedT, margin
 from copulamodels.families._kernel import Kernel, Parameter, Simulator, diagonal_corners
 from copulamodels.numerics import student
 from copulamodels.numerics.correlation import pairs
@@ -129,20 +129,24 @@ class FactorKernel(Kernel):
 
     def simulator(self, n: int, rng: np.random.Generator) -> Simulator:
         count = 1 + self.k + self.n_groups * self.nested
-        # One series at a time stays in the cache, which keeps the cost linear in their number.
-        market, *others = (Points(rng.logistic(size=(1, n))) for _ in range(count))
+        logits = rng.logistic(size=(count, n))
+        market, scores = Points(logits[:1].copy()), logits[1:]
+        for row in scores:
+            row[:] = Points(row[None]).scores
+        own, shared = Shocks(scores[: self.k]), Shocks(scores[self.k :]) if self.nested else None
+        factors = lru_cache(maxsize=2)(lambda law: law.quantile(market)[0])
 
         @lru_cache(maxsize=2)
         def shocks(eta: float) -> list[Array]:
-            laws = [SkewedT(eta * self._heavy_shocks)] * self.k + [SkewedT(eta)] * self.n_groups
-            return [law.quantile(points)[0] for law, points in zip(laws, others, strict=False)]
+            return own(eta * self._heavy_shocks) + (shared(eta) if shared else [])
 
         def simulate(theta: Array) -> Array:
             model, loadings = self._model(theta), self._loadings(theta)
             own, out = shocks(model.factor.eta), np.empty((self.k, n))
-            factor = model.factor.quantile(market)[0]
+            factor = factors(model.factor)
             for i, group in enumerate(self.members):
-                out[i] = loadings[0, i] * factor + own[i]
+                np.multiply(factor, loadings[0, i], out=out[i])
+                out[i] += own[i]
                 if self.nested:
                     out[i] += loadings[1, i] * own[self.k + group]
             return out
@@ -191,6 +195,21 @@ class FactorKernel(Kernel):
         weights = areas.ravel()[kept] * np.exp(density)
         used = weights > 1e-13
         return Points(points.logits[:, used]), weights[used] / weights[used].sum()
+
+    def kendall_tau(self, theta: Array) -> Array:
+        # Given the gap between two draws of the factor, the two series' signs are independent.
+        def one(row: Array) -> float:
+            model, loadings = self._model(row), self._loadings(row)[0, :2]
+            logits, weights = unit_rule(0.02 if loadings.max() < 3 else 0.004)
+            z = model.factor.quantile(Points(logits[None]))[0]
+            gaps = np.arcsinh(max(loadings.max(), 1.0) * np.abs(z - z[:, None]))
+            grid = np.linspace(0.0, 12.0, 1201)
+            noise = margin(OneFactor(model.shock, model.shock), 1.0, 10.0)
+            scores = noise.scores(np.outer(loadings / max(loadings.max(), 1.0), np.sinh(grid)))
+            signs = interpolate.CubicSpline(grid, special.erf(scores / np.sqrt(2.0)).prod(axis=0))
+            return float(weights @ signs(np.minimum(gaps, grid[-1])) @ weights)
+
+        return np.apply_along_axis(one, -1, theta)
 
     def by_pair(self, theta: Array) -> tuple[Kernel, Array]:
         if self.nested:

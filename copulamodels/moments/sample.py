@@ -64,9 +64,17 @@ def resampled_dates(n: int, rng: np.random.Generator) -> Array:
 
 def distinct_ranks(x: Array) -> Array:
     """Overwrite each row of ``x``, which has no ties, with its scaled ranks."""
-    levels = np.arange(1.0, x.shape[1] + 1.0) / (x.shape[1] + 1.0)
+    # Sorting is several times faster than argsort, so each value carries its position in its last
+    # bits. That can swap only values which agree to 52 - log2(n) bits.
+    positions = np.arange(x.shape[1])
+    levels, mask = (positions + 1.0) / (positions.size + 1.0), 2 ** positions.size.bit_length() - 1
     for row in x:
-        row[np.argsort(row)] = levels
+        bits = np.clip(row, -1e300, 1e300).view(np.int64)
+        bits &= ~mask
+        bits |= positions
+        bits.view(np.float64).sort()
+        bits &= mask
+        row[bits] = levels
     return x
 
 

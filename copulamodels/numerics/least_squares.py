@@ -80,7 +80,8 @@ def gauss_newton(
                 x, values = trial, found
                 break
         else:
-            if origin is x:  # even a fresh Jacobian finds nothing: this is the floor of the noise
+            # If little is promised, or even a fresh Jacobian finds nothing, this is mere noise.
+            if origin is x or promised < 1e2 * tolerance:
                 near = promised < max(1e3 * tolerance, 0.02 * distance(values))
                 failure = None if near else "no step brought the moments closer"
                 return Maximum(x, -distance(values), iteration, failure)
