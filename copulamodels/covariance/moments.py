@@ -12,6 +12,12 @@ from copulamodels.moments.sample import resampled_dates
 from copulamodels.parallel import seeded_map
 
 
+def with_one_sided_error(likelihood: Likelihood, x: Array) -> list[str]:
+    """The copula's parameters that are finite, and so have a standard error even on a bound."""
+    values = dict(zip(likelihood.structure.names, likelihood.params(x), strict=True))
+    return [name for name in likelihood.names[likelihood.own] if np.isfinite(values[name])]
+
+
 def matched(likelihood: Likelihood, x: Array, match: Match, draws: Array) -> tuple[Array, Inverse]:
     """``draws`` are the bootstrap's moments less the sample's.
 
@@ -29,7 +35,16 @@ def matched(likelihood: Likelihood, x: Array, match: Match, draws: Array) -> tup
     if np.linalg.svd(match.jacobian / np.maximum(sizes, 1e-9), compute_uv=False)[-1] < 1e-5:
         inverse.lose("the moments do not identify them here", np.arange(own.start, own.stop))
         return out, inverse
-    response = match.response()
+    response, held = match.response(), likelihood.copula.region.on_bounds(x[own])
+    if held.any():
+        # The others err either as if it were known, or as if it were free. Take the larger.
+        known = match.holding(held).response()
+        free, fixed = (((r @ match.spread) * r).sum(axis=1) for r in (response[~held], known))
+        response[~held] *= np.sqrt(np.maximum(fixed / free, 1.0))[:, None]
+        finite = [likelihood.names.index(name) for name in with_one_sided_error(likelihood, x)]
+        inverse.missing = {
+            why: [i for i in lost if i not in finite] for why, lost in inverse.missing.items()
+        }
     out[own, own] = match.noise * response @ match.spread @ response.T
     if own.start:
         shared = terms[: own.start, likelihood.overlap]

@@ -106,6 +106,18 @@ def looks_like_levels(column: Column) -> str | None:
     )
 
 
+def many_ties(column: Column) -> str | None:
+    """A warning if the series is too discrete for ranks."""
+    sizes, n = np.unique(column.values, return_counts=True)[1], column.values.size
+    tied = sizes @ (sizes - 1.0) / (n * (n - 1.0))
+    if tied <= 0.05:
+        return None
+    return (
+        f"Column {column.name!r} has only {sizes.size} distinct values, and {tied:.0%} of its "
+        "pairs are tied. Rank methods assume continuous data, so the estimates are biased."
+    )
+
+
 def looks_uniform(column: Column) -> str | None:
     """A warning if the series has already been transformed to (0, 1)."""
     values = column.values

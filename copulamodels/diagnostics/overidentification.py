@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import stats
 
+from copulamodels._typing import Array
 from copulamodels.diagnostics.outcome import HypothesisTest
 from copulamodels.moments.match import Match
 
@@ -10,11 +11,15 @@ _DRAWS = 100_000
 _LEVELS = (0.10, 0.05, 0.01)
 
 
-def j_test(match: Match) -> HypothesisTest:
-    """The test that the gap between the moments is no more than their noise."""
-    df = match.jacobian.shape[0] - match.jacobian.shape[1]
-    if df < 1:
+def j_test(match: Match, held: Array) -> HypothesisTest:
+    """The test that the gap between the moments is no more than their noise.
+
+    ``held`` flags the parameters on a bound. They count as known, which is conservative.
+    """
+    if len(match.names) <= held.size:
         raise ValueError("test_overid needs more moments than parameters. Add a moment.")
+    match = match.holding(held)
+    df = match.jacobian.shape[0] - match.jacobian.shape[1]
     statistic = match.objective / match.noise
     if isinstance(match.options.weights, str) and match.options.weights == "efficient":
         pvalue, critical = stats.chi2.sf(statistic, df), stats.chi2.isf(_LEVELS, df)

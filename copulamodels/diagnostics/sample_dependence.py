@@ -1,13 +1,21 @@
 """Tables of the dependence in any data."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from copulamodels._options import probability
-from copulamodels.data.checks import check_overlap, check_shape, common_rows
+from copulamodels.data.checks import (
+    check_overlap,
+    check_shape,
+    common_rows,
+    looks_like_levels,
+    many_ties,
+)
 from copulamodels.data.panel import Column, read_panel
+from copulamodels.exceptions import DataWarning
 from copulamodels.moments.sample import PairMoments
 from copulamodels.moments.spec import Moments
 from copulamodels.numerics.correlation import pairs
@@ -38,7 +46,9 @@ def sample_dependence(
     panel = read_panel(data)
     check_shape(panel)
     k = len(panel.labels)
-    rows, out = [Column.of(panel, j).rows for j in range(k)], np.full((4, k, k), np.nan)
+    columns = [Column.of(panel, j) for j in range(k)]
+    doubts = [check(column) for column in columns for check in (looks_like_levels, many_ties)]
+    rows, out = [column.rows for column in columns], np.full((4, k, k), np.nan)
     at_tail, at_asymmetry = (
         PairMoments(Moments(quantiles=(q, 1 - q)), "xy") for q in (tail, asymmetry)
     )
@@ -49,6 +59,14 @@ def sample_dependence(
         u = np.array([scaled_ranks(row) for row in values])
         (rho, *tails), (_, lower, upper) = at_tail(u), at_asymmetry(u)
         out[:, i, j] = out[:, j, i] = np.corrcoef(values)[0, 1], rho, np.mean(tails), upper - lower
+        for table, level in zip(out[2:], (tail, asymmetry), strict=True):
+            if level * shared.size < 2:
+                table[i, j] = table[j, i] = np.nan
+                doubts.append(
+                    f"A pair with under {2 / level:.0f} dates has NaN at level {level:g}."
+                )
+    for text in filter(None, dict.fromkeys(doubts)):
+        warnings.warn(text, DataWarning, stacklevel=2)
     labels, names = list(panel.labels), ("linear", "spearman_rho", "tail", "asymmetry")
     return {
         n: pd.DataFrame(t, index=labels, columns=labels) for n, t in zip(names, out, strict=True)

@@ -25,7 +25,7 @@ def _listed(names: list[str]) -> str:
     return ", ".join(names if len(names) <= 12 else [*names[:10], f"and {len(names) - 10} more"])
 
 
-def boundaries(likelihood: Likelihood, x: Array) -> list[Note]:
+def boundaries(likelihood: Likelihood, x: Array, matched: bool) -> list[Note]:
     """A warning for each bound or constraint that the estimate meets."""
     region, names, texts = likelihood.region, likelihood.names, []
     on_bounds = region.on_bounds(x)
@@ -34,7 +34,12 @@ def boundaries(likelihood: Likelihood, x: Array) -> list[Note]:
         found = [f"{names[i]} = {values[names[i]]:.4g}" for i in np.flatnonzero(on_bounds)]
         texts.append(
             f"On the boundary of the parameter space: {_listed(found)}. The normal approximation "
-            "fails there, so no standard error is given."
+            + (
+                "fails there. A finite copula parameter's error is from a one-sided step, and its "
+                "interval is conservative; any other has none."
+                if matched
+                else "fails there, so no standard error is given."
+            )
         )
     for row in region.active_rows(x):
         involved = np.flatnonzero(row)

@@ -49,24 +49,45 @@ def _weights(given: str | Array, spread: Array, reps: int) -> Array:
     return given
 
 
+def _rare_moments(names: list[str], draws: Array) -> list[Note]:
+    """Efficient weights trust most the moment that varies least, even if for lack of data."""
+    constant = np.ptp(draws, axis=0) < 1e-10 * np.abs(draws).max()
+    if constant.any():
+        raise ValueError(
+            f"There are no efficient weights: {', '.join(np.array(names)[constant])} did not vary "
+            "in the bootstrap, as when no date has both series in that tail. Remove that moment."
+        )
+    rare = (np.abs(draws) < 1e-10 * np.abs(draws).max()).mean(axis=0) > 0.01
+    text = (
+        f"Fewer than about five dates count towards {', '.join(np.array(names)[rare])}, so "
+        "efficient weights are biased. Use less extreme levels, or identity weights."
+    )
+    return [Note(text, InferenceWarning)] if rare.any() else []
+
+
 def _check_counts(likelihood: Likelihood, moments: MomentFunction) -> None:
     stage, size = likelihood.copula, likelihood.copula.region.size
     if not size:
         raise ValueError("The copula has no free parameter to match moments with.")
-    advice = (
-        "Give moments=cm.Moments(...) more levels, or by='pair' or a list of groups; or use a "
-        "family with fewer parameters, such as corr='equi'."
-    )
     if len(moments.names) < size:
         raise ValueError(
-            f"There are fewer moments ({len(moments.names)}) than parameters ({size}). {advice}"
+            f"There are fewer moments ({len(moments.names)}) than parameters ({size}). Give "
+            "moments=cm.Moments(...) more levels or by='pair', or hold some parameters."
         )
+    if isinstance(moments, OwnMoments):
+        return
     by_series = sum("[" in name for name in likelihood.names[likelihood.own])
+    if stage.kernel.exchangeable and len(moments.names) < size * moments.n_classes:
+        raise ValueError(
+            f"The moments do not identify {size} parameters: this copula treats all pairs alike, "
+            "so each measure counts once. Give moments=cm.Moments(...) more levels."
+        )
     if not stage.kernel.exchangeable and by_series > moments.n_classes:
         raise ValueError(
             f"The moments do not identify the parameters: {by_series} of those belong to a pair or "
-            f"a group, but the moments are averages over {moments.n_classes} sets of pairs. "
-            + advice
+            f"a group, and the sets of pairs in the moments number {moments.n_classes}. Use "
+            "cm.Moments(by=...) with the groups or 'pair', or a family with fewer parameters. "
+            "Group factors need three groups, or some loadings held."
         )
 
 
@@ -126,6 +147,8 @@ class Matcher:
         )
         solution.moment_draws = np.array(draws) - sample
         spread = n * solution.moment_draws.T @ solution.moment_draws / options.reps
+        if isinstance(options.weights, str) and options.weights == "efficient":
+            solution.notes += _rare_moments(moments.names, np.array(draws))
         weights = _weights(options.weights, spread, options.reps)
         # The objective that noise alone would leave, per moment, sets the scale of the search.
         floor = np.trace(weights @ spread) / (n * sample.size)
@@ -144,8 +167,9 @@ class Matcher:
         top = min(tops, key=lambda top: (bool(top.failure), -top.value))
         solution.x[likelihood.own] = top.x
         solution.record(stage.label, top)
-        steps = np.full(top.x.size, options.step if self.simulated else step)
-        slopes, fitted = wide_jacobian(model, top.x, steps, stage.region), model(top.x)
+        steps = (options.step if self.simulated else step) * np.maximum(np.abs(top.x), 1.0)
+        visible = np.sqrt(spread.diagonal() / n) + 1e-12 if self.simulated else None
+        slopes, fitted = wide_jacobian(model, top.x, steps, stage.region, visible), model(top.x)
         assert fitted is not None
         smallest = 1.0 / np.sqrt(min(n, n_sim or n))
         if self.simulated and options.step < smallest:

@@ -159,7 +159,8 @@ def fit(
     COV_TYPES[cov_type].check_options(cov_kwds)
     solution = chosen.solve(likelihood, settings)
     x = solution.x
-    notes = solution.notes + findings.boundaries(likelihood, x) + findings.wrong_sign(likelihood, x)
+    notes = solution.notes + findings.boundaries(likelihood, x, solution.match is not None)
+    notes += findings.wrong_sign(likelihood, x)
     notes += findings.beyond_constraints(likelihood, x) + findings.unstable_recursion(likelihood, x)
     if solution.match is None:
         notes += findings.no_density(likelihood, x)

@@ -185,7 +185,7 @@ class FactorKernel(Kernel):
     def quadrature(self, theta: Array, step: float = 0.06) -> tuple[Points, Array]:
         # Along and across the diagonal of the logits, with the nodes crowded on its ridge.
         t = np.arange(-60, 61) * step * 1.25
-        ridge = 0.4 / np.sqrt(1.0 + theta[:-2].max())
+        ridge = 0.4 / np.sqrt(1.0 + theta[:-2].min())
         along, across = np.meshgrid(3.0 * np.sinh(0.7 * t), ridge * np.sinh(1.3 * t))
         areas = 2.0 * np.gradient(along, axis=1) * np.gradient(across, axis=0)
         logits = np.stack([along + across, along - across]).reshape(2, -1)
@@ -208,6 +208,24 @@ class FactorKernel(Kernel):
             scores = noise.scores(np.outer(loadings / max(loadings.max(), 1.0), np.sinh(grid)))
             signs = interpolate.CubicSpline(grid, special.erf(scores / np.sqrt(2.0)).prod(axis=0))
             return float(weights @ signs(np.minimum(gaps, grid[-1])) @ weights)
+
+        return np.apply_along_axis(one, -1, theta)
+
+    def spearman_rho(self, theta: Array) -> Array:
+        # Given the factor, the two uniforms are independent.
+        def one(row: Array) -> float:
+            model, loadings = self._model(row), self._loadings(row)[0, :2]
+            logits, weights = unit_rule(0.01)
+            z, shocks = (
+                law.quantile(Points(logits[None]))[0] for law in (model.factor, model.shock)
+            )
+            grid, product = np.linspace(-16.0, 16.0, 3201), weights.copy()
+            for loading in loadings:
+                scores = margin(model, float(loading), 10.0).scores(np.sinh(grid))
+                centred = interpolate.CubicSpline(grid, special.ndtr(scores) - 0.5)
+                at = np.arcsinh(loading * z[:, None] + shocks)
+                product *= centred(np.clip(at, grid[0], grid[-1])) @ weights
+            return float(12.0 * product.sum())
 
         return np.apply_along_axis(one, -1, theta)
 

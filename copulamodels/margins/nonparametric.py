@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from copulamodels._options import choose
-from copulamodels.data.checks import looks_like_levels
+from copulamodels.data.checks import looks_like_levels, many_ties
 from copulamodels.data.dates import show
 from copulamodels.data.panel import Column, Panel
 from copulamodels.exceptions import DataError
@@ -44,16 +44,7 @@ class _EmpiricalMarginal(Marginal):
         self.ties = ties
 
     def warnings(self) -> list[str]:
-        found = [looks_like_levels(self.column)]
-        sizes, n = np.unique(self.values, return_counts=True)[1], self.values.size
-        tied = sizes @ (sizes - 1.0) / (n * (n - 1.0))
-        if tied > 0.05:
-            found.append(
-                f"Column {self.column.name!r} has only {sizes.size} distinct values, and "
-                f"{tied:.0%} of its pairs are tied. Rank methods assume continuous data, so the "
-                "estimates are biased."
-            )
-        return [text for text in found if text]
+        return [text for text in (looks_like_levels(self.column), many_ties(self.column)) if text]
 
 
 class EmpiricalMargin(Margin):

@@ -1,7 +1,7 @@
 """The settings of a method of moments, and the record of what it matched."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from numbers import Real
 from typing import Any
 
@@ -74,6 +74,10 @@ class Match:
         """Q, the weighted square of that gap."""
         gap = self.sample - self.fitted
         return float(gap @ self.weights @ gap)
+
+    def holding(self, held: Array) -> "Match":
+        """The match with the parameters that ``held`` flags taken as known."""
+        return replace(self, jacobian=self.jacobian[:, ~held])
 
     def response(self) -> Array:
         """The derivative of the estimate in the sample moments."""

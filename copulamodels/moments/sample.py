@@ -137,8 +137,6 @@ class PairMoments:
 class OwnMoments:
     """A user's function of the scaled ranks, which it is given with a row for each date."""
 
-    n_classes = np.inf
-
     def __init__(self, function: Callable[[Array], Array], u: Array) -> None:
         self._function = function
         found = function(u.T.copy())

@@ -10,34 +10,49 @@ from copulamodels.numerics.region import Region
 
 # Returns None outside its domain.
 Function = Callable[[Array], Array | None]
+_STALLED = "no step brought the moments closer; try a larger n_sim, or fewer moments"
 
 
-def wide_jacobian(f: Function, x: Array, steps: Array, region: Region) -> Array:
+def _secant(
+    f: Function, x: Array, unit: Array, sides: Array, region: Region
+) -> tuple[Array, float]:
+    """The change in ``f`` and the length, with each side halved until it is in the domain."""
+    ends, length = [], 0.0
+    for side in sides * [1.0, -1.0]:
+        for shortened in (*(side / 2.0 ** np.arange(12)), 0.0):
+            moved = x + shortened * unit
+            found = f(moved) if not shortened or region.contains(moved, 1e-9) else None
+            if found is not None:
+                ends.append(found)
+                length += abs(shortened)
+                break
+    return ends[0] - ends[1], length
+
+
+def wide_jacobian(
+    f: Function, x: Array, steps: Array, region: Region, visible: Array | None = None
+) -> Array:
     """``out[i, j] = d f_i / d x_j`` by secants that keep to the domain.
 
     A step goes at most half way to a bound. The secant stays symmetric unless that would cut it
-    to under a quarter of its length.
+    to under a quarter of its length. Its long side then grows only until some value of ``f``
+    changes by more than ``visible``, because ``f`` may bend sharply next to a bound.
     """
     columns = []
     for unit, step, value, lower, upper in zip(
         np.eye(x.size), steps, x, region.lower, region.upper, strict=True
     ):
         sides = np.minimum(step, np.array([upper - value, value - lower]) / 2.0)
-        if sides.min() >= step / 4.0:
-            sides[:] = sides.min()
-        ends = []
-        for side, sign in enumerate((1.0, -1.0)):
-            for _ in range(12):
-                moved = x + sign * sides[side] * unit
-                found = f(moved) if region.contains(moved, 1e-9) else None
-                if found is not None:
+        reach = sides.min()
+        if reach < step / 4.0:
+            reach = step if visible is None else max(reach, step / 200.0)
+            while reach < step:
+                change, _ = _secant(f, x, unit, np.minimum(sides, reach), region)
+                if visible is None or (np.abs(change) > visible).any():
                     break
-                sides[side] /= 2.0
-            else:
-                sides[side], found = 0.0, f(x)
-            assert found is not None
-            ends.append(found)
-        columns.append((ends[0] - ends[1]) / max(sides.sum(), 1e-300))
+                reach *= 3.0
+        change, length = _secant(f, x, unit, np.minimum(sides, reach), region)
+        columns.append(change / max(length, 1e-300))
     return np.array(columns).T
 
 
@@ -83,7 +98,7 @@ def gauss_newton(
             # If little is promised, or even a fresh Jacobian finds nothing, this is mere noise.
             if origin is x or promised < 1e2 * tolerance:
                 near = promised < max(1e3 * tolerance, 0.02 * distance(values))
-                failure = None if near else "no step brought the moments closer"
+                failure = None if near else _STALLED
                 return Maximum(x, -distance(values), iteration, failure)
             origin = None
     return Maximum(x, -distance(values), maxiter, f"it reached maxiter={maxiter}")

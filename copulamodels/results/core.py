@@ -167,7 +167,8 @@ class Estimates:
 
     def test_overid(self) -> HypothesisTest:
         """The J test that the copula has all the moments of a method of moments."""
-        return j_test(self._match("test_overid()"))
+        held = self._likelihood.copula.region.on_bounds(self._x[self._likelihood.own])
+        return j_test(self._match("test_overid()"), held)
 
     @property
     def nobs(self) -> int:

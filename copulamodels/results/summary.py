@@ -101,7 +101,12 @@ def summarize(results: "Estimates", alpha: float) -> ModelSummary:
     lagged = [f"{m.hold_back} of {m.column.name!r}" for m in marginals if m.hold_back]
     if lagged:
         notes.append(f"Note: The first values start the lags, uncounted: {', '.join(lagged)}.")
-    if results._fit.match is None and any(marginal.ties is not None for marginal in marginals):
+    match = results._fit.match
+    if match is not None and len(match.names) > match.jacobian.shape[1]:
+        notes.append(
+            f"Note: J tests the overidentifying restrictions. {results.test_overid().note}"
+        )
+    if match is None and any(marginal.ties is not None for marginal in marginals):
         notes.append(
             "Note: An empirical margin has no density. Its log-likelihood is that of its Gaussian "
             "filter, or zero, and the copula's is a pseudo-likelihood."

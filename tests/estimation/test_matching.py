@@ -156,6 +156,7 @@ def test_filtered_series_of_unequal_length():
     [
         (f.Factor(), {"moments": cm.Moments(quantiles=())}, "fewer moments"),
         (f.Factor(groups=list("aabb")), {}, "do not identify"),
+        (f.Factor(), {"moments": cm.Moments(quantiles=(), by="pair")}, "counts once"),
         (f.Clayton(), {"weights": np.eye(3)}, "5 by 5"),
         (f.Clayton(), {"weights": "optimal"}, "'efficient'"),
         (f.Clayton(), {"moments": cm.Moments(quantiles=[0.001])}, "too few"),
@@ -165,6 +166,49 @@ def test_filtered_series_of_unequal_length():
 def test_errors(family, options, message):
     with pytest.raises(ValueError, match=message):
         cm.CopulaModel(U, family, "empirical").fit("smm", reps=50, rng=0, **options)
+
+
+def test_efficient_weights_need_dates_in_the_tails():
+    def fit(rho):
+        u = simulate.t_copula(1000, rho, np.inf, seed=0)
+        return cm.CopulaModel(u, f.Gaussian(), "empirical").fit("gmm", weights="efficient", rng=0)
+
+    with pytest.raises(ValueError, match="did not vary"):
+        fit(-0.7)
+    with pytest.warns(cm.exceptions.InferenceWarning, match="five dates"):
+        fit(0)
+
+
+@pytest.mark.parametrize(
+    "truth", [f.Gaussian(0.97), f.Gaussian(0.995), f.Gumbel(8), f.Clayton(30)], ids=repr
+)
+def test_the_step_suits_strong_dependence(truth):
+    model = cm.CopulaModel(truth.rvs(1000, rng=3), type(truth)(), "empirical")
+    smm, gmm = (model.fit(method, reps=200, rng=0) for method in ("smm", "gmm"))
+    assert_allclose(smm.bse, gmm.bse, rtol=0.3)
+
+
+def test_estimates_on_a_bound():
+    def fit(family):
+        return cm.CopulaModel(u, family, "empirical").fit("gmm", rng=0)
+
+    u = f.Frank(4).rvs(1000, rng=0)  # its tails are lighter than the Gaussian copula's
+    with pytest.warns(cm.exceptions.BoundaryWarning):
+        t = fit(f.StudentT())
+    normal = fit(f.Gaussian())
+    assert_allclose(t.bse, [normal.bse.iloc[0], np.nan], rtol=1e-3)
+    assert t.test_overid().pvalue == pytest.approx(normal.test_overid().pvalue, abs=1e-3)
+    u[:, 0] = 1 - u[:, 0]
+    with pytest.warns(cm.exceptions.CopulaModelsWarning) as caught:
+        assert 0 < fit(f.Gumbel()).bse.iloc[0] < 0.1
+    assert any("one-sided step" in str(warning.message) for warning in caught)
+
+
+def test_sample_dependence_warns():
+    with pytest.warns(cm.exceptions.DataWarning, match="under 200 dates"):
+        assert cm.sample_dependence(U[:150])["tail"].isna().all(axis=None)
+    with pytest.warns(cm.exceptions.DataWarning, match="price levels"):
+        cm.sample_dependence(U.cumsum(axis=0) + U[::-1] * 9)
 
 
 def test_a_small_step_warns():

@@ -96,3 +96,11 @@ def test_group_factors_against_plain_draws():
     assert_allclose(copula.tail_dependence()[0], lowest.T @ lowest / (0.05 * n), atol=0.015)
     with pytest.raises(ValueError, match="method='smm'"):
         copula.pdf([0.5] * 4)
+
+
+@pytest.mark.parametrize("sigma2", [[1e4, 1], [1e4, 1e4], [0.01, 30]])
+def test_rank_correlations_with_unequal_loadings(sigma2):
+    copula = f.Factor(sigma2, 0, 0, groups="series")
+    rho = np.sqrt(np.prod(np.divide(sigma2, np.add(sigma2, 1))))
+    assert copula.spearman_rho() == pytest.approx(6 / np.pi * np.arcsin(rho / 2), abs=1e-8)
+    assert copula.kendall_tau() == pytest.approx(2 / np.pi * np.arcsin(rho), abs=1e-8)
