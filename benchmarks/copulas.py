@@ -46,7 +46,11 @@ def bivariate():
 
     for name, true in TRUE.items():
         u = np.asfortranarray(true.rvs(4500, rng=0))
-        times = race(partial(fit, u, type(true)()), partial(theirs, u, name), repeats=25)
+        times = race(
+            partial(fit, u, type(true)()),
+            partial(theirs, u, name),
+            repeats=25 if name == "student" else 200,
+        )
         label = f"{type(true).__name__}, 4500 rows, against pyvinecopulib"
         faster(label, *times, 5 if name == "student" else 1)
 
