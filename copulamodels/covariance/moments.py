@@ -12,10 +12,10 @@ from copulamodels.moments.sample import resampled_dates
 from copulamodels.parallel import seeded_map
 
 
-def with_one_sided_error(likelihood: Likelihood, x: Array) -> list[str]:
-    """The copula's parameters that are finite, and so have a standard error even on a bound."""
+def _finite(likelihood: Likelihood, x: Array) -> list[int]:
+    """The copula's coordinates with finite parameters, which have an error even on a bound."""
     values = dict(zip(likelihood.structure.names, likelihood.params(x), strict=True))
-    return [name for name in likelihood.names[likelihood.own] if np.isfinite(values[name])]
+    return [i for i in range(x.size)[likelihood.own] if np.isfinite(values[likelihood.names[i]])]
 
 
 def matched(likelihood: Likelihood, x: Array, match: Match, draws: Array) -> tuple[Array, Inverse]:
@@ -31,8 +31,8 @@ def matched(likelihood: Likelihood, x: Array, match: Match, draws: Array) -> tup
     inverse = invert(stack, likelihood, x)
     inverse.notes[:0] = stack.notes
     terms = sandwich.influence(inverse.matrix, stack.rows)
-    out, sizes = terms @ terms.T, np.linalg.norm(match.jacobian, axis=0)
-    if np.linalg.svd(match.jacobian / np.maximum(sizes, 1e-9), compute_uv=False)[-1] < 1e-5:
+    out = terms @ terms.T
+    if match.unidentified().any():
         inverse.lose("the moments do not identify them here", np.arange(own.start, own.stop))
         return out, inverse
     response, held = match.response(), likelihood.copula.region.on_bounds(x[own])
@@ -41,7 +41,7 @@ def matched(likelihood: Likelihood, x: Array, match: Match, draws: Array) -> tup
         known = match.holding(held).response()
         free, fixed = (((r @ match.spread) * r).sum(axis=1) for r in (response[~held], known))
         response[~held] *= np.sqrt(np.maximum(fixed / free, 1.0))[:, None]
-        finite = [likelihood.names.index(name) for name in with_one_sided_error(likelihood, x)]
+        finite = _finite(likelihood, x)
         inverse.missing = {
             why: [i for i in lost if i not in finite] for why, lost in inverse.missing.items()
         }

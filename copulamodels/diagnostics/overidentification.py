@@ -21,7 +21,7 @@ def j_test(match: Match, held: Array) -> HypothesisTest:
     match = match.holding(held)
     df = match.jacobian.shape[0] - match.jacobian.shape[1]
     statistic = match.objective / match.noise
-    if isinstance(match.options.weights, str) and match.options.weights == "efficient":
+    if match.options.efficient:
         pvalue, critical = stats.chi2.sf(statistic, df), stats.chi2.isf(_LEVELS, df)
         note = "The weights are efficient, so the statistic is chi-square."
     else:

@@ -91,11 +91,9 @@ def _check_counts(likelihood: Likelihood, moments: MomentFunction) -> None:
         )
 
 
-def _check_rank(likelihood: Likelihood, slopes: Array, x: Array) -> None:
-    sizes = np.linalg.norm(slopes, axis=0)
-    _, values, directions = np.linalg.svd(slopes / np.maximum(sizes, 1e-9), full_matrices=False)
-    if values[-1] < 1e-5 and not likelihood.copula.region.on_bounds(x).any():
-        names = np.array(likelihood.names[likelihood.own])[np.abs(directions[-1]) > 0.1]
+def _check_rank(likelihood: Likelihood, match: Match, x: Array) -> None:
+    names = np.array(likelihood.names[likelihood.own])[match.unidentified()]
+    if names.size and not likelihood.copula.region.on_bounds(x).any():
         raise ValueError(
             f"The moments do not identify {', '.join(names)}: they stay the same as those change. "
             "Add other moments, or hold a parameter."
@@ -147,7 +145,7 @@ class Matcher:
         )
         solution.moment_draws = np.array(draws) - sample
         spread = n * solution.moment_draws.T @ solution.moment_draws / options.reps
-        if isinstance(options.weights, str) and options.weights == "efficient":
+        if options.efficient:
             solution.notes += _rare_moments(moments.names, np.array(draws))
         weights = _weights(options.weights, spread, options.reps)
         # The objective that noise alone would leave, per moment, sets the scale of the search.
@@ -178,10 +176,10 @@ class Matcher:
                 f"jumps, so the standard errors are not reliable. Use more than {smallest:.2g}."
             )
             solution.notes.append(Note(text, InferenceWarning))
-        _check_rank(likelihood, slopes, top.x)
         solution.match = Match(
             options, moments.names, sample, fitted, spread, weights, slopes, n, n_sim
         )
+        _check_rank(likelihood, solution.match, top.x)
         return solution
 
     @staticmethod

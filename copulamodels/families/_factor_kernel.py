@@ -1,6 +1,6 @@
 """The formulas of the factor copula of Oh and Patton (2013)."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -20,15 +20,20 @@ _NO_FORMULA = (
 )
 
 
+def _distinct_rows(theta: Array) -> Iterator[tuple[Array, Array]]:
+    """Each distinct row of ``theta``, with flags for the points that have it."""
+    distinct, which = np.unique(theta, axis=0, return_inverse=True)
+    return ((row, which.ravel() == number) for number, row in enumerate(distinct))
+
+
 def _by_row(method: Callable[..., Array]) -> Callable[..., Array]:
     """Lets a method of one ``theta`` take one for each point."""
 
     def wrapped(self: "FactorKernel", points: Points, theta: Array) -> Array:
         if theta.ndim == 1:
             return method(self, points, theta)
-        out, (distinct, which) = np.empty(points.n), np.unique(theta, axis=0, return_inverse=True)
-        for number, row in enumerate(distinct):
-            own = which.ravel() == number
+        out = np.empty(points.n)
+        for row, own in _distinct_rows(theta):
             out[own] = method(self, Points(points.logits[:, own]), row)
         return out
 
@@ -168,9 +173,7 @@ class FactorKernel(Kernel):
     def draw(self, n: int, theta: Array, rng: np.random.Generator) -> Array:
         out = np.empty((self.k, n))
         if theta.ndim > 1:
-            distinct, which = np.unique(theta, axis=0, return_inverse=True)
-            for number, row in enumerate(distinct):
-                own = which.ravel() == number
+            for row, own in _distinct_rows(theta):
                 out[:, own] = self.draw(int(own.sum()), row, rng)
             return out
         x, model, loadings = (

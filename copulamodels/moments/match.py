@@ -43,6 +43,11 @@ class Matching:
         if not isinstance(self.step, Real) or not 0 < self.step < np.inf:
             raise ValueError(f"step must be a positive number, not {self.step!r}.")
 
+    @property
+    def efficient(self) -> bool:
+        """Whether the weights are the inverse of the moments' covariance."""
+        return isinstance(self.weights, str) and self.weights == "efficient"
+
     def _spec(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
@@ -74,6 +79,13 @@ class Match:
         """Q, the weighted square of that gap."""
         gap = self.sample - self.fitted
         return float(gap @ self.weights @ gap)
+
+    def unidentified(self) -> Array:
+        """Flags the parameters that can change together and leave the moments as they are."""
+        sizes = np.maximum(np.linalg.norm(self.jacobian, axis=0), 1e-9)
+        _, values, directions = np.linalg.svd(self.jacobian / sizes, full_matrices=False)
+        weakest = np.abs(directions[-1])
+        return (values[-1] < 1e-5) & (weakest >= min(0.1, weakest.max()))
 
     def holding(self, held: Array) -> "Match":
         """The match with the parameters that ``held`` flags taken as known."""

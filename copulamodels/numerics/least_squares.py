@@ -44,14 +44,14 @@ def wide_jacobian(
     ):
         sides = np.minimum(step, np.array([upper - value, value - lower]) / 2.0)
         reach = sides.min()
-        if reach < step / 4.0:
+        if lopsided := reach < step / 4.0:
             reach = step if visible is None else max(reach, step / 200.0)
-            while reach < step:
-                change, _ = _secant(f, x, unit, np.minimum(sides, reach), region)
-                if visible is None or (np.abs(change) > visible).any():
-                    break
-                reach *= 3.0
         change, length = _secant(f, x, unit, np.minimum(sides, reach), region)
+        while visible is not None and lopsided and reach < step:
+            if (np.abs(change) > visible).any():
+                break
+            reach *= 3.0
+            change, length = _secant(f, x, unit, np.minimum(sides, reach), region)
         columns.append(change / max(length, 1e-300))
     return np.array(columns).T
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from copulamodels._typing import Array
 from copulamodels.data.dates import show
+from copulamodels.diagnostics.outcome import HypothesisTest
 from copulamodels.estimation.methods import METHODS
 from copulamodels.results.tables import ModelSummary, Table
 
@@ -20,14 +21,12 @@ def number(value: float) -> str:
     return f"{value:#.4g}" if 1e-3 <= abs(value) < 0.1 else f"{value:.3e}"
 
 
-def _criteria(results: "Estimates") -> list[list[str]]:
-    match = results._fit.match
-    if match is None:
+def _criteria(results: "Estimates", test: HypothesisTest | None) -> list[list[str]]:
+    if results._fit.match is None:
         values = {"Log-likelihood:": results.llf, "AIC:": results.aic, "BIC:": results.bic}
         return [[name, f"{value:.3f}"] for name, value in values.items()]
     statistic = pvalue = "just identified"
-    if len(match.names) > match.jacobian.shape[1]:
-        test = results.test_overid()
+    if test is not None:
         statistic, pvalue = f"{test.statistic:.3f}", f"{test.pvalue:.3f}"
     return [["Q:", number(results.objective)], ["J:", statistic], ["P>J:", pvalue]]
 
@@ -37,7 +36,7 @@ def _moments(results: "Estimates") -> Table:
     return Table([["Moment", "sample", "std err", "fitted"], *rows], "lrrr")
 
 
-def _header(results: "Estimates") -> Table:
+def _header(results: "Estimates", test: HypothesisTest | None) -> Table:
     fit = results._fit
     method = "Fixed parameters" if fit.method is None else METHODS[fit.method].title
     left = [
@@ -46,7 +45,7 @@ def _header(results: "Estimates") -> Table:
         ["Converged:", "yes" if fit.converged else "NO"],
         ["Observations:", str(results.nobs)],
     ]
-    right = [*_criteria(results), ["Parameters:", str(results.df_model)]]
+    right = [*_criteria(results, test), ["Parameters:", str(results.df_model)]]
     if fit.match is not None:
         weights = fit.match.options.weights
         left.append(["Weights:", weights if isinstance(weights, str) else "given"])
@@ -92,20 +91,20 @@ def _parameters(results: "Estimates", alpha: float) -> Table:
 def summarize(results: "Estimates", alpha: float) -> ModelSummary:
     """The summary of ``results``, with intervals of level ``1 - alpha``."""
     summary, marginals = ModelSummary(), results._likelihood.structure.marginals
-    summary.tables = [_header(results), *_parts(results)]
+    match, test = results._fit.match, None
+    if match is not None and len(match.names) > match.jacobian.shape[1]:
+        test = results.test_overid()
+    summary.tables = [_header(results, test), *_parts(results)]
     if results.params.size:
         summary.tables.append(_parameters(results, alpha))
-    if results._fit.match is not None:
+    if match is not None:
         summary.tables.append(_moments(results))
     notes = list(results.notes)
     lagged = [f"{m.hold_back} of {m.column.name!r}" for m in marginals if m.hold_back]
     if lagged:
         notes.append(f"Note: The first values start the lags, uncounted: {', '.join(lagged)}.")
-    match = results._fit.match
-    if match is not None and len(match.names) > match.jacobian.shape[1]:
-        notes.append(
-            f"Note: J tests the overidentifying restrictions. {results.test_overid().note}"
-        )
+    if test is not None:
+        notes.append(f"Note: J tests the overidentifying restrictions. {test.note}")
     if match is None and any(marginal.ties is not None for marginal in marginals):
         notes.append(
             "Note: An empirical margin has no density. Its log-likelihood is that of its Gaussian "
