@@ -15,6 +15,7 @@ from copulamodels.margins.nonparametric import EmpiricalMargin
 from copulamodels.model import CopulaModel
 from copulamodels.moments.spec import Moments
 from copulamodels.results.bootstrap import BootstrapResults
+from copulamodels.results.comparison import compare
 from copulamodels.results.results import CopulaResults
 from copulamodels.storage.archive import load
 
@@ -28,6 +29,7 @@ __all__ = [
     "IIDMargin",
     "Moments",
     "__version__",
+    "compare",
     "datasets",
     "dynamics",
     "exceptions",

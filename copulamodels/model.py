@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ import pandas as pd
 from copulamodels._options import choose, count
 from copulamodels._typing import Array, Seed
 from copulamodels.covariance.table import COV_TYPES
-from copulamodels.data.checks import alignment_warnings, check_shape
+from copulamodels.data.checks import alignment_warnings, check_shape, common_rows
 from copulamodels.data.panel import REORDERED, Column, read_panel
 from copulamodels.dynamics import Dynamics
 from copulamodels.estimation import findings, methods
@@ -29,7 +29,11 @@ from copulamodels.margins.assign import assign
 from copulamodels.margins.base import Margin
 from copulamodels.moments.match import Matching
 from copulamodels.moments.spec import Moments
+from copulamodels.plotting.spans import spans
 from copulamodels.results.results import CopulaResults
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _DEFAULT_MARGIN = ArchMargin()
 
@@ -219,6 +223,11 @@ class CopulaModel:
         likelihood = Likelihood(self._anchored, {})
         values = likelihood.params(start_values(likelihood))
         return pd.Series(values, index=self.param_names, name="start_params", dtype=float)
+
+    def plot_spans(self, *, ax: "Axes | None" = None) -> "Axes":
+        """The dates on which each series is observed, and their overlap."""
+        rows = [marginal.column.rows for marginal in self._structure.marginals]
+        return spans(self.endog_names, rows, common_rows(rows), self._panel.index, ax)
 
     def _at(self, params: Any) -> tuple[Likelihood, Array, Array]:
         # The slack lets a user's own numerical derivative step over a margin's bound.

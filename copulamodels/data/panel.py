@@ -1,7 +1,7 @@
 """Any container of series as one array of doubles, with its rows in time order."""
 
 import warnings
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -29,6 +29,21 @@ REORDERED = (
 def label_text(label: Hashable) -> str:
     """A column label as it appears in parameter names."""
     return "_".join(map(str, label)) if isinstance(label, tuple) else str(label)
+
+
+def positions(labels: Sequence[Hashable], series: Any, sizes: Sequence[int] = ()) -> list[int]:
+    """The places of one label or of a list of them. ``sizes`` are the list's valid lengths."""
+    labels = list(labels)
+    one = isinstance(series, str) or not isinstance(series, Iterable)
+    chosen = [series] if one or (isinstance(series, tuple) and series in labels) else list(series)
+    for label in chosen:
+        if label not in labels:
+            listed = ", ".join(map(repr, labels))
+            raise ValueError(f"Unknown series {label!r}. The valid options are {listed}.")
+    if len(set(chosen)) < len(chosen) or len(chosen) not in (sizes or range(1, len(labels) + 1)):
+        number = " or ".join(map(str, sizes)) or "one or more"
+        raise ValueError(f"Name {number} of the series, each once; got {series!r}.")
+    return [labels.index(label) for label in chosen]
 
 
 @dataclass(frozen=True)

@@ -2,14 +2,17 @@
 
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from copulamodels._typing import Array
 from copulamodels.diagnostics.outcome import HypothesisTest, chi_square_pvalue
+from copulamodels.estimation.pilot import with_anchor
 from copulamodels.exceptions import InferenceWarning
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.structure import Structure
+from copulamodels.likelihood.varying import VaryingPart
 from copulamodels.numerics.derivatives import gradient_steps, jacobian
 
 
@@ -55,6 +58,29 @@ def _embedded(full: Likelihood, restricted: Likelihood, x: Array) -> Array:
         )
         values.append(own.get(name, default))
     return np.array(values)
+
+
+def _null_within(large: Likelihood, small: Likelihood, x: Array) -> tuple[Array, Array, bool]:
+    """The smaller model's estimate as the larger's parameters and coordinates, and whether the
+    larger then has the same likelihood."""
+    ours, theirs = large.structure.copula.anchor, small.structure.copula.anchor
+    started_alike = large
+    if ours is not None and theirs is not None and ours.shape == theirs.shape:
+        # Each recursion starts from its own constant copula, which has no bearing on nesting.
+        started_alike = Likelihood(with_anchor(large.structure, theirs), large.fixed)
+    with np.errstate(all="ignore"):
+        values = _embedded(large, small, x)
+        null = large.coordinates(values)
+        inside = large.region.contains(null, 1e-9)
+        return values, null, inside and abs(started_alike.value(null) - small.value(x)) < 1e-4
+
+
+def contains(large: Likelihood, small: Likelihood, x: Array) -> bool:
+    """Whether the parameters' names show ``small``, estimated at ``x``, to be nested."""
+    part = large.structure.copula
+    if isinstance(part, VaryingPart) and part.dynamics and not small.structure.copula.dynamics:
+        large = Likelihood(replace(large.structure, copula=part.constant), {})
+    return _null_within(large, small, x)[2]
 
 
 def _check_identified(large: Likelihood, values: Array, null: Array | None) -> None:
@@ -112,13 +138,12 @@ def likelihood_ratio(
             f"The restricted model estimates {x_small.size} parameters and this one "
             f"{x_large.size}. Call the test on the larger: large.compare_lr_test(small)."
         )
-    with np.errstate(all="ignore"):
-        values = _embedded(large, small, x_small)
-        null = large.coordinates(values)
-        nested = large.region.contains(null, 1e-9) and abs(large.value(null) - null_value) < 1e-4
+    values, null, nested = _null_within(large, small, x_small)
     _check_identified(large, values, null if nested else None)
     statistic = 2.0 * (large.value(x_large) - null_value)
-    if statistic < -1e-5:
+    # Recursions that start from different first values can differ by a little at the null.
+    slack = 2.0 * max(null_value - large.value(null), 0.0) if nested else 0.0
+    if statistic < -1e-5 - slack:
         raise ValueError(
             f"The restricted model's log-likelihood is higher, by {-statistic / 2:.4g}. The models "
             "are not nested, or a margin was restricted and the fits were made in stages; "

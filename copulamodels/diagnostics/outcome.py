@@ -7,6 +7,8 @@ from typing import Any
 
 from scipy import stats
 
+from copulamodels._typing import Array
+
 
 @dataclass(frozen=True, repr=False)
 class HypothesisTest:
@@ -53,3 +55,8 @@ def chi_square_pvalue(statistic: float, df: int, on_boundary: bool = False) -> f
     plain = float(stats.chi2.sf(statistic, df))
     fewer = float(stats.chi2.sf(statistic, df - 1)) if df > 1 else float(statistic == 0)
     return 0.5 * (plain + fewer) if on_boundary else plain
+
+
+def simulated_pvalue(statistic: float, draws: Array) -> float:
+    """The share at or above ``statistic``, which counts as a draw, so that it is never zero."""
+    return float(1 + (draws >= statistic).sum()) / (1 + draws.size)

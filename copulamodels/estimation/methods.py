@@ -212,9 +212,10 @@ def influence(likelihood: Likelihood, method: str, x: Array) -> Array:
 
 def refit(structure: Structure, fit: Fit) -> tuple[Likelihood, Array]:
     """The estimator of ``fit`` on other data, with no covariance. It raises unless it converges."""
-    assert fit.method is not None
     values = dict(zip(structure.names, fit.params, strict=True))
     likelihood = Likelihood(anchored(structure), {name: values[name] for name in fit.fixed})
+    if fit.method is None:
+        return likelihood, np.empty(0)
     # Each sample has its own simulation draws, so that the spread of the refits has their error.
     seed = zlib.crc32(structure.marginals[0].values.tobytes())
     options = None if fit.match is None else fit.match.options

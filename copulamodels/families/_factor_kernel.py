@@ -55,6 +55,7 @@ class FactorKernel(Kernel):
         super().__init__(len(members))
         self.members, self._labels = np.array(members), labels
         self._heavy_shocks, self.nested = heavy_shocks, nested
+        self.has_pairs = not nested
         self.n_groups = max(members) + 1
         self.exchangeable = self.n_groups == 1
 
@@ -240,6 +241,10 @@ class FactorKernel(Kernel):
         first, second = (self.members[side] for side in pairs(self.k))
         sources = np.column_stack([first, second, 0 * first - 2, 0 * first - 1])
         return FactorKernel([0, 1], None, self._heavy_shocks, False), theta[..., sources]
+
+    def swapped(self) -> Kernel:
+        members = self.members[::-1].tolist()
+        return FactorKernel(members, self._labels, self._heavy_shocks, self.nested)
 
     def tail_matrices(self, theta: Array) -> Array:
         """The lower and the upper coefficients of every pair, of shape ``(2, k, k)``.

@@ -155,6 +155,8 @@ class Kernel(ABC):
     profiled = 0
     # Whether the distribution function is itself an integral.
     slow_cdf = False
+    # Whether it has formulas for its density and its pairs, or can only be simulated.
+    has_pairs = True
 
     def __init__(self, k: int) -> None:
         self.k = k
@@ -249,6 +251,10 @@ class Kernel(ABC):
         That axis has length one if the kernel is exchangeable.
         """
         return (self if self.k == 2 else type(self)(2)), theta[..., None, :]
+
+    def swapped(self) -> "Kernel":
+        """The kernel of a pair in the other order, with the same ``theta``."""
+        return self
 
     def rosenblatt(self, points: Points, theta: Array) -> Array:
         """The log of each dimension's distribution function given the earlier ones."""

@@ -30,6 +30,8 @@ class MixtureKernel(Blend):
         directions = {kernel.direction for kernel in kernels if kernel.parameters}
         self.direction = directions.pop() if len(directions) == 1 else 0
         self.two_sided = any(kernel.two_sided for kernel in kernels)
+        self.slow_cdf = any(kernel.slow_cdf for kernel in kernels)
+        self.has_pairs = all(kernel.has_pairs for kernel in kernels)
         self.radial = all(kernel.radial for kernel in kernels)
         self.exchangeable = all(kernel.exchangeable for kernel in kernels)
 
@@ -98,6 +100,9 @@ class MixtureKernel(Blend):
             Part(share, kernel, theta[..., own])
             for share, kernel, own in zip(shares, self._kernels, self._slices, strict=True)
         ]
+
+    def swapped(self) -> Kernel:
+        return MixtureKernel([kernel.swapped() for kernel in self._kernels])
 
     def by_pair(self, theta: Array) -> tuple[Kernel, Array]:
         pairs = [kernel.by_pair(own) for _, kernel, own in self.parts(theta)]

@@ -65,7 +65,7 @@ class Rotated(Kernel):
         self.name, self.two_sided = base.name, base.two_sided
         self.direction = base.direction * self._sign
         self.radial, self.exchangeable = base.radial, base.exchangeable
-        self.profiled, self.slow_cdf = base.profiled, base.slow_cdf
+        self.profiled, self.slow_cdf, self.has_pairs = base.profiled, base.slow_cdf, base.has_pairs
 
     @property
     def parameters(self) -> Sequence[Parameter]:
@@ -138,6 +138,9 @@ class Rotated(Kernel):
     def by_pair(self, theta: Array) -> tuple[Kernel, Array]:
         pair, thetas = self.base.by_pair(theta)
         return Rotated(pair, self.flips[:2]), thetas
+
+    def swapped(self) -> Kernel:
+        return Rotated(self.base.swapped(), self.flips[::-1])
 
     def kendall_tau(self, theta: Array) -> Array:
         return self._sign * self.base.kendall_tau(theta)

@@ -1,6 +1,6 @@
 """The estimates of a fit and their inference, as statsmodels names them."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -12,9 +12,10 @@ from statsmodels.stats.contrast import ContrastResults
 
 from copulamodels._options import probability
 from copulamodels._typing import Array
+from copulamodels.diagnostics.fitted import FittedCopula
 from copulamodels.diagnostics.outcome import HypothesisTest
 from copulamodels.diagnostics.overidentification import j_test
-from copulamodels.estimation.methods import METHODS, Fit
+from copulamodels.estimation.methods import METHODS, Fit, influence
 from copulamodels.estimation.pilot import with_anchor
 from copulamodels.families._family import Family
 from copulamodels.likelihood.joint import Likelihood
@@ -63,6 +64,19 @@ class Estimates:
     @property
     def _free(self) -> Array:
         return np.array([name not in self._fit.fixed for name in self._names], dtype=bool)
+
+    def _estimator(self, member: str) -> str:
+        if self.method is None or not self.df_model:
+            raise ValueError(f"{member} needs estimated parameters. Use fit() in place of fix().")
+        return self.method
+
+    @cached_property
+    def _influence(self) -> Array:
+        return influence(self._likelihood, self._estimator("This"), self._x)
+
+    @cached_property
+    def _fitted(self) -> FittedCopula:
+        return FittedCopula.of(self._likelihood, self._x)
 
     def _by_parameter(self, values: Array, name: str) -> pd.Series:
         return pd.Series(values.copy(), index=self._index.copy(), name=name, copy=False)
@@ -296,3 +310,20 @@ class Estimates:
         Print it, or export it with ``as_latex()``, ``as_html()`` or ``as_csv()``.
         """
         return summarize(self, alpha)
+
+
+Fits = Sequence[Estimates] | Mapping[Any, Estimates]
+
+
+def labelled(results: Fits, argument: str) -> dict[Hashable, Any]:
+    """The results by name. Those of a list are named by their copulas, and numbered if need be."""
+    fits = list(results.values()) if isinstance(results, Mapping) else results
+    if not isinstance(fits, Sequence) or not all(isinstance(r, Estimates) for r in fits):
+        raise TypeError(f"{argument} must be a list or a dict of the results of fit().")
+    if isinstance(results, Mapping):
+        return dict(results)
+    names = [res.model._structure.copula.label for res in fits]
+    return {
+        name if names.count(name) == 1 else f"{name} ({number})": res
+        for number, (name, res) in enumerate(zip(names, fits, strict=True), start=1)
+    }

@@ -1,0 +1,89 @@
+"""Rémillard's test for a change in the copula at an unknown date."""
+
+from collections.abc import Callable
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from copulamodels._typing import Array
+from copulamodels.data.dates import show
+from copulamodels.diagnostics.outcome import HypothesisTest, simulated_pvalue
+from copulamodels.numerics.compiled import compiled
+
+# The table of comparisons has a byte for each pair of dates.
+_MOST_DATES = 30_000
+
+
+@compiled
+def _largest_gaps(below: Array, shares: Array, weights: Array) -> Array:
+    """For each point, the largest size of the weighted partial sums, tied down at both ends."""
+    n = weights.size
+    drift, sums, largest = np.zeros(n), np.zeros(n), np.zeros(n)
+    for t in range(n):
+        weight, row = weights[t], below[t]
+        for i in range(n):
+            drift[i] += weight * (row[i] - shares[i])
+    for t in range(n):
+        weight, row, part = weights[t], below[t], (t + 1) / n
+        for i in range(n):
+            sums[i] += weight * (row[i] - shares[i])
+            largest[i] = max(largest[i], abs(sums[i] - part * drift[i]))
+    return largest
+
+
+class Multipliers:
+    """The statistic of the uniforms ``u``, of shape ``(k, n)``, and its draws under the null."""
+
+    def __init__(self, u: Array) -> None:
+        n = u.shape[1]
+        if n > _MOST_DATES:
+            raise ValueError(
+                f"test_constancy compares every pair of dates, and takes at most {_MOST_DATES}, "
+                f"not {n}. Test a part of the sample."
+            )
+        below = np.ones((n, n), dtype=bool)
+        for start in range(0, n, 512):
+            for row in u:
+                below[start : start + 512] &= row[start : start + 512, None] <= row
+        self._below, self._shares = below.view(np.uint8), below.mean(axis=0)
+
+    def __deepcopy__(self, memo: Any) -> Self:
+        return self  # it never changes, and is large
+
+    def _statistic(self, weights: Array) -> float:
+        return float(_largest_gaps(self._below, self._shares, weights).max() / weights.size**0.5)
+
+    def __call__(self, number: int, rng: np.random.Generator) -> float:
+        return self._statistic(rng.standard_normal(self._shares.size))
+
+    def path(self) -> Array:
+        """For a change after each date, the largest scaled gap between the two periods."""
+        sums, out = np.zeros(self._shares.size), np.empty(self._shares.size)
+        for t, row in enumerate(self._below):
+            sums += row - self._shares
+            out[t] = np.abs(sums).max()
+        return out / np.sqrt(out.size)
+
+
+def constancy_test(
+    u: Array, dates: pd.Index, repeat: Callable[[Multipliers], list[float]]
+) -> HypothesisTest:
+    """The test on the ``dates`` of ``u``. ``repeat`` makes the draws."""
+    multipliers = Multipliers(u)
+    path, draws = multipliers.path(), np.array(repeat(multipliers))
+    statistic, date = float(path.max()), dates[np.argmax(path[:-1]) + 1]
+    note = (
+        f"The p-value is from {draws.size} multiplier draws. If there is one change, the estimate "
+        f"of the new copula's first date is {show(date)}."
+    )
+    details = {"date": date, "path": pd.Series(path[:-1], dates[1:]), "draws": draws}
+    return HypothesisTest(
+        "Rémillard's test of constancy",
+        "the copula is the same on every date",
+        statistic,
+        simulated_pvalue(statistic, draws),
+        None,
+        note,
+        details,
+    )

@@ -1,0 +1,92 @@
+"""Patton's hit tests: a logistic test for each region, and a multinomial test of all."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from copulamodels._typing import Array
+from copulamodels.diagnostics.regions import JOINT, Regions
+from copulamodels.numerics.logistic import Ratio, logistic_ratio
+
+# A difference of distribution functions cannot tell a probability below this from zero.
+_ROUNDING = 1e-15
+_PERFECT = "perfect separation: the regressors predict every date"
+_PARTIAL = "partial separation"
+_Outcome = tuple[float, float, float, str]
+
+
+def _no_test(reason: str) -> _Outcome:
+    return np.nan, np.nan, np.nan, reason
+
+
+def _outcome(ratios: Sequence[Ratio], notes: Sequence[str] = ()) -> _Outcome:
+    statistic, df = sum(r.statistic for r in ratios), sum(r.df for r in ratios)
+    if any(ratio.separated.any() for ratio in ratios):
+        notes = [*notes, _PARTIAL]
+    return statistic, df, stats.chi2.sf(statistic, df), "; ".join(notes)
+
+
+@dataclass(frozen=True)
+class HitTests:
+    """The regressors are a constant, the count of hits in each of ``windows``, and ``extra``."""
+
+    regions: Regions
+    windows: Sequence[int]
+    extra: Array
+
+    def _design(self, hits: Array) -> Array:
+        before, dates = np.append(0, np.cumsum(hits)), np.arange(hits.size)
+        counts = [before[:-1] - before[np.maximum(dates - window, 0)] for window in self.windows]
+        return np.column_stack([np.ones(hits.size), *counts, *self.extra])
+
+    def _ratio(self, hits: Array, chance: Array, rest: Array, dates: Array | slice) -> Ratio:
+        """The test on ``dates`` of the odds of a hit, which are ``chance`` to ``rest``."""
+        offset = np.log(np.maximum(chance, _ROUNDING) / np.maximum(rest, _ROUNDING))
+        return logistic_ratio(hits[dates], self._design(hits)[dates], offset[dates])
+
+    def _single(self, hits: Array, chance: Array) -> _Outcome:
+        if not hits.any():
+            return _no_test(f"no hits, which has probability {np.prod(1.0 - chance):.2g}")
+        if hits.all():
+            return _no_test("every date is a hit")
+        ratio = self._ratio(hits, chance, 1.0 - chance, slice(None))
+        return _no_test(_PERFECT) if ratio.separated.all() else _outcome([ratio])
+
+    def _joint(self, hits: Array, chances: Array) -> _Outcome:
+        """The multinomial likelihood is a product of binary ones: each region against what is
+        left, on the dates that fell in no earlier region."""
+        if not self.regions.disjoint:
+            return _no_test("the regions overlap")
+        names, tested = list(self.regions.boxes), np.ones(len(hits), dtype=bool)
+        if self.regions.volume > 1.0 - 1e-12:
+            tested[np.argmax(chances.mean(axis=1))] = False
+        left, rest, ratios, empty = np.ones(hits.shape[1], dtype=bool), 1.0, [], []
+        for j in np.flatnonzero(tested):
+            if not left.any():
+                break
+            rest = rest - chances[j]
+            ratios.append(self._ratio(hits[j], chances[j], np.asarray(rest), left))
+            if not hits[j].any():
+                empty.append(str(names[j]))
+                ratios[-1] = ratios[-1]._replace(df=1, separated=np.zeros(1, dtype=bool))
+            elif ratios[-1].separated.all():
+                return _no_test(f"perfect separation in region {names[j]}")
+            left = left & ~hits[j]
+        if len(empty) == len(ratios):
+            return _no_test("no hits")
+        return _outcome(ratios, [f"no hits in {', '.join(empty)}"] if empty else [])
+
+    def table(self, u: Array, cdf: Callable[..., Array]) -> pd.DataFrame:
+        """The tests of ``u``, of shape ``(k, n)``, whose distribution by date is ``cdf``."""
+        hits, chances = self.regions.hits(u), np.clip(self.regions.probabilities(cdf), 0.0, 1.0)
+        rows = [(h.sum(), p.sum(), *self._single(h, p)) for h, p in zip(hits, chances, strict=True)]
+        labels = list(self.regions.boxes)
+        if len(labels) > 1:
+            rows.append((hits.sum(), chances.sum(), *self._joint(hits, chances)))
+            labels.append(JOINT)
+        columns = ["hits", "expected", "statistic", "df", "pvalue", "note"]
+        index = pd.Index(labels, name="region", dtype=object, tupleize_cols=False)
+        return pd.DataFrame(rows, index=index, columns=columns)

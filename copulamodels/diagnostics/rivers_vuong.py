@@ -1,0 +1,39 @@
+"""Rivers and Vuong's test that two models, neither nested in the other, fit equally well."""
+
+import numpy as np
+from scipy import stats
+
+from copulamodels._typing import Array
+from copulamodels.covariance.sandwich import hac
+from copulamodels.likelihood.joint import Likelihood
+
+
+def loglike_influence(likelihood: Likelihood, x: Array, influence: Array | None) -> Array:
+    """Each date's share in the error of the fitted log-likelihood.
+
+    A fit in stages does not maximise the whole likelihood, and ranks maximise nothing, so their
+    errors count too. ``influence`` is that of the coordinates, if any were estimated.
+    """
+    found = likelihood.given_margins(x).derivatives(x[likelihood.own])
+    out = (
+        np.zeros(likelihood.calendar.size)
+        if influence is None
+        else likelihood.gradient(x) @ influence
+    )
+    out[likelihood.overlap] += found.logpdf - found.logpdf.mean()
+    if found.plug_in is not None:
+        out[likelihood.overlap] += found.plug_in
+    for j, (stage, _, own) in enumerate(likelihood.each_margin(x)):
+        out[stage.places] += stage.loglikeobs(own) - stage.loglikeobs(own).mean()
+        if stage.marginal.ties is not None:
+            out[stage.places] += stage.rank_influence(own, found.in_logits[j])
+    return out
+
+
+def equal_means(total: float, terms: Array, maxlags: int | None) -> tuple[float, float, str]:
+    """The z test that a sum with these centred ``terms`` has mean zero, and its variance's name."""
+    variance, label = hac(terms[None], {} if maxlags is None else {"maxlags": maxlags})
+    if not variance.item() > 1e-8:
+        raise ValueError("The two models give the same density on every date.")
+    z = total / variance.item() ** 0.5
+    return z, float(2.0 * stats.norm.sf(abs(z))), label

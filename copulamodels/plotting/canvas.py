@@ -1,0 +1,89 @@
+"""Axes to draw on, and the style that all figures share. It also reads in black and white."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from copulamodels._typing import Array
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Okabe and Ito's colours, which stay distinct for colour-blind readers.
+BLUE, RED, GREEN, PURPLE, ORANGE = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00"
+GREY, BAND = "0.45", "0.85"
+_LINES = [
+    (BLUE, "--"),
+    (RED, "-."),
+    (GREEN, ":"),
+    (PURPLE, (0, (7, 2))),
+    (ORANGE, (0, (3, 1, 1, 1, 1, 1))),
+]
+
+
+def pyplot() -> Any:
+    """matplotlib's ``pyplot``, or an error that says how to get it."""
+    try:
+        from matplotlib import pyplot
+    except ImportError as error:
+        raise ImportError(
+            'Plots need matplotlib. Install the plot extra: pip install "copulamodels[plot]".'
+        ) from error
+    return pyplot
+
+
+def grid(axes: Any, rows: int, columns: int, size: tuple[float, float]) -> Array:
+    """The user's ``axes`` in this shape, or those of a new figure of ``size`` inches."""
+    plt = pyplot()
+    if axes is None:
+        return plt.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False)[1]
+    given = np.array(axes, dtype=object)
+    if given.size != rows * columns or not all(isinstance(ax, plt.Axes) for ax in given.flat):
+        wanted = "one matplotlib Axes"
+        if rows * columns > 1:
+            wanted = f"the axes of plt.subplots({rows}, {columns})"
+        raise TypeError(f"This plot draws on {wanted}; got {axes!r}.")
+    return given.reshape(rows, columns)
+
+
+def single(ax: "Axes | None", size: tuple[float, float] = (7.0, 4.0)) -> "Axes":
+    """The user's axes, or new ones."""
+    return grid(ax, 1, 1, size)[0, 0]
+
+
+def line(number: int) -> dict[str, Any]:
+    """The colour and dashes of one of several lines."""
+    colour = _LINES[number % len(_LINES)][0]
+    dashes = _LINES[(number + number // len(_LINES)) % len(_LINES)][1]
+    return {"color": colour, "linestyle": dashes, "linewidth": 1.6}
+
+
+def literal(label: object) -> str:
+    """A user's label as text, in which a dollar sign starts no formula."""
+    return str(label).replace("$", r"\$")
+
+
+def legend_below(ax: "Axes", columns: int = 3) -> None:
+    """A legend that covers no data."""
+    from matplotlib.transforms import offset_copy
+
+    under = offset_copy(ax.transAxes, ax.figure, y=-34, units="points")  # type: ignore[arg-type]
+    place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0.0)}
+    ax.legend(**place, bbox_transform=under, ncols=columns, frameon=False, fontsize="small")
+
+
+def time_axis(ax: "Axes", index: pd.Index) -> Array:
+    """Label the horizontal axis for these rows, and return their positions on it."""
+    from matplotlib import dates
+
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    if not isinstance(index, pd.DatetimeIndex):
+        ax.set_xlabel("Observation")
+        return index.to_numpy() if index.dtype.kind in "iuf" else np.arange(len(index))
+    locator = dates.AutoDateLocator(minticks=4, maxticks=9)
+    ax.xaxis.set_major_locator(locator)
+    ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+    ax.set_xlabel("Date")
+    return index.tz_localize(None).to_numpy()

@@ -1,0 +1,110 @@
+"""Density contours, quantile dependence, and paths of dependence."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from copulamodels._typing import Array
+from copulamodels.plotting import canvas
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_ENCLOSED = np.array([0.99, 0.95, 0.75, 0.50])
+_MEASURES = {
+    "rho": r"Copula correlation $\rho$",
+    "theta": r"Copula parameter $\theta$",
+    "nu": r"Degrees of freedom $\nu$",
+    "correlation": "Linear correlation",
+    "kendall_tau": r"Kendall's $\tau$",
+    "spearman_rho": r"Spearman's $\rho$",
+    "tail_lower": "Lower tail dependence",
+    "tail_upper": "Upper tail dependence",
+    "tau_lower": r"Copula parameter $\tau^L$",
+    "tau_upper": r"Copula parameter $\tau^U$",
+}
+
+
+def contours(
+    grid: Array, density: Array, scores: Array, names: Sequence[str], title: str, ax: "Axes | None"
+) -> "Axes":
+    """Contours of ``density[y, x]``, labelled by the probability inside, over the data."""
+    ax = canvas.single(ax, (5.2, 5.6))
+    heights = np.sort(density.ravel())[::-1]
+    levels = heights[np.searchsorted(np.cumsum(heights) / heights.sum(), _ENCLOSED)]
+    size = float(np.clip(8000 / scores.shape[1], 2, 12))
+    ax.scatter(
+        scores[0],
+        scores[1],
+        s=size,
+        color=canvas.GREY,
+        alpha=0.5,
+        lw=0,
+        label="Data",
+        rasterized=True,
+    )
+    lines = ax.contour(grid, grid, density, levels, colors=canvas.BLUE, linewidths=1.3)
+    texts = {level: f"{100 * share:g}%" for level, share in zip(levels, _ENCLOSED, strict=True)}
+    for label in ax.clabel(lines, fmt=texts, fontsize="small"):
+        label.set_bbox({"facecolor": "white", "edgecolor": "none", "pad": 1.0})
+    ax.plot([], [], color=canvas.BLUE, label="Fitted density, with the probability inside")
+    reach = max(3.8, np.abs(scores).max() + 0.2)
+    ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal", title=canvas.literal(title))
+    ax.set_xlabel(f"{canvas.literal(names[0])}, normal score")
+    ax.set_ylabel(f"{canvas.literal(names[1])}, normal score")
+    canvas.legend_below(ax, 2)
+    return ax
+
+
+def quantile_dependence(
+    table: pd.DataFrame,
+    models: Mapping[Hashable, Array],
+    level: float,
+    title: str,
+    ax: "Axes | None",
+) -> "Axes":
+    """The sample's ``estimate`` by quantile with its band, and a line for each model."""
+    ax, q = canvas.single(ax, (6.5, 4.6)), table.index.to_numpy()
+    ax.plot(q, table["estimate"], "o-", color="black", ms=3, lw=1, label="Data")
+    band = f"{100 * level:g}% pointwise bootstrap band"
+    ax.fill_between(q, table["lower"], table["upper"], color=canvas.BAND, lw=0, label=band)
+    for number, (label, values) in enumerate(models.items()):
+        ax.plot(q, values, label=canvas.literal(label), **canvas.line(number))
+    ax.set(xlim=(0, 1), ylim=(0, 1), xlabel="Quantile $q$", title=canvas.literal(title))
+    ax.set_ylabel("Quantile dependence")
+    for place, text in ((0.02, r"$P(U \leq q \mid V \leq q)$"), (0.98, r"$P(U > q \mid V > q)$")):
+        ax.text(place, 0.97, text, ha="left" if place < 0.5 else "right", va="top", size="small")
+    canvas.legend_below(ax)
+    return ax
+
+
+def path(
+    table: pd.DataFrame,
+    rolling: pd.Series | None,
+    measure: str,
+    level: float,
+    title: str,
+    ax: "Axes | None",
+) -> "Axes":
+    """The ``estimate`` by date with any band, and a ``rolling`` estimate named for its legend."""
+    ax = canvas.single(ax)
+    times = canvas.time_axis(ax, table.index)
+    ax.plot(times, table["estimate"], color=canvas.BLUE, lw=0.9, label="Model", zorder=3)
+    if "lower" in table and table["lower"].notna().any():
+        # A symmetric band can cross the end of the measure's range, where it means nothing.
+        ends = (0.0, 1.0) if measure.startswith(("tail", "tau")) else (None, np.inf)
+        band = (table[side].clip(*ends) for side in ("lower", "upper"))
+        label = f"{100 * level:g}% pointwise band"
+        ax.fill_between(times, *band, color=canvas.BLUE, alpha=0.25, lw=0, label=label)
+    if rolling is not None:
+        known = rolling.notna().to_numpy()
+        style = {"color": "black", "lw": 1.0, "linestyle": "--", "zorder": 4}
+        ax.plot(times[known], rolling[known], label=str(rolling.name), **style)  # type: ignore[arg-type]
+    if ax.get_ylim()[0] < 0 < ax.get_ylim()[1]:
+        ax.axhline(0.0, color=canvas.GREY, lw=0.5, zorder=1)
+    ax.set(ylabel=_MEASURES.get(measure, measure), title=canvas.literal(title))
+    ax.margins(x=0)
+    canvas.legend_below(ax)
+    return ax
