@@ -23,6 +23,7 @@ for data, dynamics in ((u[:, :2], d.Patton()), (u[:, :2], d.GAS()), (u, d.DCC())
 cm.CopulaModel(u - 0.5, f.Gaussian(), breaks={100: ["y1.omega"]}).fit("itau", maxiter=2)
 for method in ("smm", "msmle"):
     cm.CopulaModel(u, f.Factor(nu_inv=0.2, skew=0), "uniform").fit(method, maxiter=2)
+cm.CopulaModel(u, f.Independence(), "uniform").fit().test_constancy(1)
 print(time.perf_counter() - start)
 """
 

@@ -86,6 +86,17 @@ ref_inversion <- function(family, param, dim, u, method) {
   out
 }
 
+# gofCopula's statistic and the estimate that it used. `method` is "Sn", or "SnC" for Rosenblatt's.
+ref_gof <- function(family, param, dim, x, method) {
+  made <- build(family, param, dim)
+  if (family == "t") made <- copula::tCopula(param[1], df = param[2], df.fixed = TRUE)
+  set.seed(1)
+  found <- suppressWarnings(
+    copula::gofCopula(made, x, N = 1, method = method, estim.method = "itau", verbose = FALSE)
+  )
+  list(statistic = found$statistic, estimate = found$parameter)
+}
+
 ref_pobs <- function(x, ties) list(u = copula::pobs(x, ties.method = ties))
 
 # Gamma and normal margins, all parameters at once.
@@ -147,4 +158,9 @@ ref_garch <- function(y) {
 time_t_fit <- function(u, method) {
   made <- copula::tCopula(dim = ncol(u), dispstr = "un")
   list(seconds = system.time(suppressWarnings(copula::fitCopula(made, u, method = method)))[[3]])
+}
+
+time_gof <- function(x, reps) {
+  made <- copula::claytonCopula()
+  list(seconds = system.time(copula::gofCopula(made, x, N = reps, verbose = FALSE))[[3]])
 }

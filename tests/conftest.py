@@ -1,9 +1,19 @@
+import os
+import sys
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
 SHARED_DATA = Path(__file__).parents[2] / "shared" / "data"
+os.environ["MPLBACKEND"] = "agg"
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    if sys.modules.get("matplotlib.pyplot"):
+        sys.modules["matplotlib.pyplot"].close("all")
 
 
 @pytest.fixture(scope="session")

@@ -13,6 +13,8 @@ from copulamodels.numerics.compiled import compiled
 
 # The table of comparisons has a byte for each pair of dates.
 _MOST_DATES = 30_000
+# The share of the sample, at each end, in which no change is dated.
+_TRIM = 0.05
 
 
 @compiled
@@ -66,13 +68,20 @@ class Multipliers:
         return out / np.sqrt(out.size)
 
 
+def _first_after_change(path: Array) -> int:
+    """The path varies most in the middle, so its own peak is pulled there. This weights it."""
+    part = np.arange(1, path.size) / path.size
+    inside = np.minimum(part, 1.0 - part) >= _TRIM
+    return int(np.argmax(inside * path[:-1] / np.sqrt(part * (1.0 - part)))) + 1
+
+
 def constancy_test(
     u: Array, dates: pd.Index, repeat: Callable[[Multipliers], list[float]]
 ) -> HypothesisTest:
     """The test on the ``dates`` of ``u``. ``repeat`` makes the draws."""
     multipliers = Multipliers(u)
     path, draws = multipliers.path(), np.array(repeat(multipliers))
-    statistic, date = float(path.max()), dates[np.argmax(path[:-1]) + 1]
+    statistic, date = float(path.max()), dates[_first_after_change(path)]
     note = (
         f"The p-value is from {draws.size} multiplier draws. If there is one change, the estimate "
         f"of the new copula's first date is {show(date)}."

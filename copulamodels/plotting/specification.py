@@ -33,8 +33,7 @@ def hits(
     ax: "Axes | None",
 ) -> "Axes":
     """Each region with its hits, those expected and its p-value. A margin's are strips."""
-    from matplotlib.patches import Rectangle
-
+    rectangle = canvas.pyplot().Rectangle
     ax = canvas.single(ax, (6.4, 6.8) if len(names) == 2 else (7.0, 2.6))
     for (name, own), row in zip(boxes.items(), table.itertuples(), strict=False):
         rejected = row.pvalue < alpha
@@ -42,7 +41,7 @@ def hits(
         text = f"{canvas.literal(name)}{'*' * rejected}\n{row.hits} ({row.expected:.0f})"
         for number, box in enumerate(own):
             (left, right), (low, high) = box[0], box[1] if len(box) == 2 else (0.0, 1.0)
-            ax.add_patch(Rectangle((left, low), right - left, high - low, **style))
+            ax.add_patch(rectangle((left, low), right - left, high - low, **style))
             label = f"{text}\n{_pvalue(row.pvalue)}" if not number else canvas.literal(name)
             size = 9
             if right - left < 0.12:
@@ -65,8 +64,8 @@ def hits(
         ax.set_yticks([])
     joint = f"; joint test: {_pvalue(table['pvalue'].iloc[-1])}" if len(boxes) > 1 else ""
     ax.set_title(f"Hits (expected) by region{joint}")
-    ax.add_patch(Rectangle((0, 0), 0, 0, label=f"* Rejected at {100 * alpha:g}%", **_REJECTED))
-    ax.add_patch(Rectangle((0, 0), 0, 0, label="Not rejected", **_PASSED))
+    ax.add_patch(rectangle((0, 0), 0, 0, label=f"* Rejected at {100 * alpha:g}%", **_REJECTED))
+    ax.add_patch(rectangle((0, 0), 0, 0, label="Not rejected", **_PASSED))
     canvas.legend_below(ax)
     return ax
 

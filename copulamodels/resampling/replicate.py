@@ -50,9 +50,5 @@ def replicate(
         text = f"{reps - len(kept)} of {reps} refits failed ({reasons})."
         if len(kept) < 2:
             raise EstimationError(f"{text} Simplify the model, or raise maxiter in fit().")
-        warnings.warn(
-            f"{text} What follows rests on the others, and may be biased.",
-            InferenceWarning,
-            stacklevel=3,
-        )
+        warnings.warn(f"{text} The rest may understate the spread.", InferenceWarning, stacklevel=3)
     return kept, failures

@@ -313,6 +313,32 @@ for name in [f"{family}{k}" for family in ("gaussian", "t", *ARCHIMEDEAN) for k 
         )
 
 
+# ---- Goodness of fit
+
+
+def gof_arguments(name, method):
+    family, param, k = MODELS[name]
+    return {"family": family, "param": param, "dim": k, "x": sample(name), "method": method}
+
+
+def check_gof(name, transform, r):
+    family = f.StudentT(nu=5) if name == "t2" else CLASSES[MODELS[name][0]]()
+    res = cm.CopulaModel(sample(name), family, "empirical").fit("itau")
+    assert_allclose(res.params, r["estimate"], rtol=1e-6)
+    found = res.test_gof(reps=1, transform=transform, rng=0)
+    assert_allclose(found.statistic, r["statistic"], rtol=1e-6)
+
+
+for name in ("clayton2", "gumbel2", "frank2", "gaussian2", "t2", "clayton3"):
+    for method, transform in (("Sn", "empirical"), ("SnC", "rosenblatt")):
+        CASES[f"gof-{transform}-{name}"] = Case(
+            "copula",
+            "ref_gof",
+            partial(gof_arguments, name, method),
+            partial(check_gof, name, transform),
+        )
+
+
 # ---- Packages that Debian has
 
 

@@ -1,0 +1,79 @@
+import numpy as np
+import pytest
+import statsmodels.api as sm
+from numpy.testing import assert_allclose
+
+import copulamodels as cm
+from copulamodels import families as f
+from tests import simulate
+
+U = simulate.t_copula(800, 0.5, 5, 0)
+
+
+def fit(family, data=U, margins="uniform", **keywords):
+    return cm.CopulaModel(data, family, margins, **keywords).fit()
+
+
+def test_known_margins_give_a_hac_t_test_of_the_log_densities():
+    clayton, gumbel = fit(f.Clayton()), fit(f.Gumbel())
+    table = cm.compare([clayton, gumbel], baseline=1, maxlags=4)
+    gaps = clayton.copula.logpdf(U) - gumbel.copula.logpdf(U)
+    options = {"maxlags": 4, "use_correction": False}
+    expected = sm.OLS(gaps, np.ones(800)).fit(cov_type="HAC", cov_kwds=options)
+    assert table.index.tolist() == ["Clayton", "Gumbel"]
+    assert table["test"].tolist() == ["Rivers-Vuong", "baseline"]
+    found = table.loc["Clayton", ["statistic", "pvalue", "llf", "bic"]].tolist()
+    assert_allclose(found, [*expected.tvalues, *expected.pvalues, clayton.llf, clayton.bic], 1e-6)
+
+
+@pytest.mark.parametrize(
+    "margins", ["empirical", cm.ArchMargin(vol="Constant")], ids=["ranks", "normal"]
+)
+def test_the_variance_has_the_margins_error(margins):
+    """The jackknife knows nothing of influence functions."""
+    from scipy import stats
+
+    def fits(data):
+        return [fit(family, data, margins) for family in (f.Clayton(), f.Gumbel())]
+
+    data = stats.norm.ppf(simulate.t_copula(250, 0.8, np.inf, 2))
+    gaps = [np.subtract(*(r.llf for r in fits(np.delete(data, t, axis=0)))) for t in range(250)]
+    table = cm.compare(fits(data), baseline=1, maxlags=0)
+    error = np.subtract(*table["llf"]) / table["statistic"].iloc[0]
+    assert error == pytest.approx(np.sqrt(250 * np.var(gaps)), rel=0.1)
+
+
+def test_nested_models_get_the_likelihood_ratio():
+    u = np.vstack([simulate.t_copula(150, 0.1 + 0.7 * (i % 2), 5, i) for i in range(8)])
+    gas = cm.dynamics.GAS()
+    fits = {
+        "normal": fit(f.Gaussian(), u),
+        "t": fit(f.StudentT(), u),
+        "moving": fit(f.StudentT(), u, dynamics=gas),
+    }
+    table = cm.compare(fits, baseline="t")
+    assert table["test"].tolist() == ["likelihood ratio", "baseline", "none"]
+    assert table.loc["normal", "pvalue"] == fits["t"].compare_lr_test(fits["normal"]).pvalue
+    assert "test_time_variation" in table.loc["moving", "note"]
+    moving = fits["moving"].compare_lr_test(fit(f.Gaussian(), u, dynamics=gas))
+    assert moving.df == 1 and "on the boundary" in moving.note
+    assert cm.compare(fits).loc[min(fits, key=lambda name: fits[name].aic), "test"] == "baseline"
+
+
+def test_what_cannot_be_compared():
+    res = fit(f.Gaussian())
+    twice = cm.compare([res, res])
+    assert twice.index.tolist() == ["Gaussian (1)", "Gaussian (2)"]
+    assert "same density" in twice["note"].iloc[1]
+    for other, message in [
+        (fit(f.Clayton(), U[1:]), "different samples"),
+        (fit(f.Clayton(), U[::-1]), "different samples"),
+        (fit(f.Clayton(), U, "empirical"), "not comparable"),
+        (cm.CopulaModel(U, f.Clayton(), "uniform").fit("gmm", reps=50), "matches moments"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            cm.compare([res, other])
+    with pytest.raises(ValueError, match="baseline must be"):
+        cm.compare([res, res], baseline="t")
+    with pytest.raises(TypeError, match="list or a dict"):
+        cm.compare(res)
