@@ -9,26 +9,33 @@ from copulamodels._version import __version__
 from copulamodels.data.transforms import log_returns, pseudo_obs
 from copulamodels.diagnostics.outcome import HypothesisTest
 from copulamodels.diagnostics.sample_dependence import sample_dependence
+from copulamodels.forecasting.risk import Simulated
 from copulamodels.margins.arch_margin import ArchMargin
 from copulamodels.margins.iid import IIDMargin
 from copulamodels.margins.nonparametric import EmpiricalMargin
 from copulamodels.model import CopulaModel
 from copulamodels.moments.spec import Moments
+from copulamodels.results.backtest import BacktestResults, backtest
 from copulamodels.results.bootstrap import BootstrapResults
 from copulamodels.results.comparison import compare
+from copulamodels.results.forecast import ForecastResults
 from copulamodels.results.results import CopulaResults
 from copulamodels.storage.archive import load
 
 __all__ = [
     "ArchMargin",
+    "BacktestResults",
     "BootstrapResults",
     "CopulaModel",
     "CopulaResults",
     "EmpiricalMargin",
+    "ForecastResults",
     "HypothesisTest",
     "IIDMargin",
     "Moments",
+    "Simulated",
     "__version__",
+    "backtest",
     "compare",
     "datasets",
     "dynamics",

@@ -1,8 +1,9 @@
 """The model class: it checks its arguments, calls an estimator and hands over the result."""
 
+import inspect
 import warnings
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
@@ -12,6 +13,7 @@ from copulamodels._options import choose, count
 from copulamodels._typing import Array, Seed
 from copulamodels.covariance.table import COV_TYPES
 from copulamodels.data.checks import alignment_warnings, check_shape, common_rows
+from copulamodels.data.future import other_units, read_later_rows, refuse_unused, regressors_on
 from copulamodels.data.panel import REORDERED, Column, read_panel
 from copulamodels.dynamics import Dynamics
 from copulamodels.estimation import findings, methods
@@ -158,16 +160,31 @@ class CopulaModel:
             series[key], margins[key] = data, margin
         return cls(series, copula, margins, dynamics=dynamics, breaks=breaks)
 
-    def _with_dynamics(self, dynamics: Dynamics) -> "CopulaModel":
+    def _like(
+        self, endog: pd.DataFrame, margins: Sequence[Margin], dynamics: Dynamics | None
+    ) -> "CopulaModel":
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DataWarning)  # they were given for this model
-            margins = {
-                label: type(m)(**m._portable_spec(self._panel, Column.of(self._panel, j)))
-                for j, (label, m) in enumerate(self.margins.items())
-            }
-            return CopulaModel(
-                self.endog, self.copula, margins, dynamics=dynamics, breaks=self.breaks
+            by_label = dict(zip(self._panel.labels, margins, strict=True))
+            return CopulaModel(endog, self.copula, by_label, dynamics=dynamics, breaks=self.breaks)
+
+    def _with_dynamics(self, dynamics: Dynamics) -> "CopulaModel":
+        each = zip(self._margins, self._structure.marginals, strict=True)
+        margins = [type(m)(**m._portable_spec(self._panel, bound.column)) for m, bound in each]
+        return self._like(self.endog, margins, dynamics)
+
+    def _extended(self, new_data: Any, regressors: Any) -> "CopulaModel":
+        """The model on its own data and then ``new_data``."""
+        later, marginals = read_later_rows(self._panel, new_data), self._structure.marginals
+        refuse_unused(regressors, [marginal.regressor_names for marginal in marginals])
+        margins = [
+            margin._continued(
+                self._panel, bound.column, partial(regressors_on, later, j, regressors)
             )
+            for j, (margin, bound) in enumerate(zip(self._margins, marginals, strict=True))
+        ]
+        _warn((Note(text, DataWarning) for text in other_units(self._panel, later)), stacklevel=4)
+        return self._like(pd.concat([self.endog, later.frame()]), margins, self.dynamics)
 
     def __repr__(self) -> str:
         return f"CopulaModel({', '.join(self.endog_names)}; {self._structure.copula.label})"
@@ -324,7 +341,9 @@ class CopulaModel:
             The seed of those and of the simulation, and how the bootstraps run.
         """
         options = _Options(moments, weights, n_sim, reps, step, rng, n_jobs, progress)
-        return self._fit({}, method, cov_type, cov_kwds, start_params, maxiter, options)
+        return self._fit(
+            self._estimator({}, method, cov_type, cov_kwds, start_params, maxiter, options)
+        )
 
     def fit_constrained(
         self,
@@ -354,9 +373,11 @@ class CopulaModel:
             raise TypeError("constraints must be a dict by name, such as {'copula.nu': 4}.")
         fixed = inputs.named_values(self._structure, constraints, "constraints")
         options = _Options(moments, weights, n_sim, reps, step, rng, n_jobs, progress)
-        return self._fit(fixed, method, cov_type, cov_kwds, start_params, maxiter, options)
+        return self._fit(
+            self._estimator(fixed, method, cov_type, cov_kwds, start_params, maxiter, options)
+        )
 
-    def _fit(
+    def _estimator(
         self,
         fixed: dict[str, float],
         method: str,
@@ -365,21 +386,35 @@ class CopulaModel:
         start_params: Any,
         maxiter: int,
         options: _Options,
-    ) -> CopulaResults:
+    ) -> methods.Estimator:
         method = choose("method", method, methods.METHODS)
         cov_type = choose("cov_type", cov_type, COV_TYPES)
-        structure = methods.METHODS[method].sample(self._structure)
         start = {}
         if start_params is not None:
-            start = inputs.named_values(structure, start_params, "start_params")
+            start = inputs.named_values(self._structure, start_params, "start_params")
         if start or fixed:
-            inputs.check_values(structure, start | fixed)
-        structure = self._anchored if structure is self._structure else anchored(structure)
+            inputs.check_values(methods.METHODS[method].sample(self._structure), start | fixed)
         matching = options.matching(method)
         settings = Settings(
             start, count("maxiter", maxiter, 0), matching, options.n_jobs, options.progress
         )
-        fit = methods.fit(Likelihood(structure, fixed), method, cov_type, cov_kwds or {}, settings)
+        return methods.Estimator(method, cov_type, cov_kwds or {}, fixed, settings)
+
+    def _estimator_by_keywords(self, keywords: Mapping[str, Any], rng: Seed) -> methods.Estimator:
+        """The estimator of ``fit_constrained(**keywords)``, whose constraints are optional."""
+        bound = inspect.signature(self.fit_constrained).bind(**{"constraints": {}, **keywords})
+        bound.apply_defaults()
+        given = bound.arguments
+        if methods.METHODS[choose("method", given["method"], methods.METHODS)].options:
+            given |= {"progress": False, "rng": rng if given["rng"] is None else given["rng"]}
+        fixed = inputs.named_values(self._structure, given["constraints"], "constraints")
+        plain = {n: given[n] for n in ("method", "cov_type", "cov_kwds", "start_params", "maxiter")}
+        options = _Options(*(given[name] for name in _Options._fields))
+        return self._estimator(fixed, options=options, **plain)
+
+    def _fit(self, estimator: methods.Estimator) -> CopulaResults:
+        whole = not methods.METHODS[estimator.method].cut
+        fit = estimator.on_sample(self._anchored) if whole else estimator(self._structure)
         _warn(fit.notes, stacklevel=3)
         return CopulaResults(self, fit)
 

@@ -39,6 +39,8 @@ class Recursion(ABC):
     kernel: Kernel
     moving: list[int]
     names: list[str]
+    # How many first dates any sample moments come from, if later ones have been appended.
+    known: int | None = None
 
     @abstractmethod
     def anchor(self, theta: Array, points: Points) -> Array:
@@ -94,8 +96,8 @@ class Trace(ABC):
         """The derivative in the logits, through the recursion, given that in each drive."""
 
     @abstractmethod
-    def stepper(self) -> Stepper:
-        """The same recursion one date at a time, from the same first value."""
+    def stepper(self, date: int = 0) -> Stepper:
+        """The same recursion one date at a time, from its state on ``date``."""
 
     def plug_in(self, adjoint: Array) -> Array | None:
         """How each date moves the sum through sample moments that the recursion uses, if any."""

@@ -88,7 +88,7 @@ class _DCCTrace(Trace):
         self._beta, self._loadings = psi[1], psi[::2]
         self._shocks = recursion.shocks(latent.x)
         products = [recursion.products(x) for x in self._shocks]
-        self._targets = [p.mean(axis=1, keepdims=True) for p in products]
+        self._targets = [p[:, : recursion.known].mean(axis=1, keepdims=True) for p in products]
         self._centred = [p - mean for p, mean in zip(products, self._targets, strict=True)]
         self._q = linear_recursion(self.coefficients, self._drive(self._targets[0], self._centred))
         self.values, self._scale = recursion.correlations(self._q)
@@ -148,7 +148,8 @@ class _DCCTrace(Trace):
     def plug_in_variance(self) -> Array:
         # The error in S is the mean of the products' surprises, times (1 - beta) / (1 - alpha -
         # beta). Falls are taken as half of the products, and N's error as moving with S's.
-        recursion, n, k = self._recursion, self._q.shape[1], self._recursion.kernel.k
+        recursion, k = self._recursion, self._recursion.kernel.k
+        n = self._q[0, : recursion.known].size
         intercept = 1.0 - self._beta - np.array([1.0, 0.5])[: len(self._loadings)] @ self._loadings
         reach = linear_recursion(self.coefficients, np.append(1.0, intercept[1:])[None])[0]
         reach *= np.mean(1.0 - self._beta) / max(intercept.mean(), 1.0 / n)
@@ -165,8 +166,8 @@ class _DCCTrace(Trace):
     def stuck(self) -> float:
         return float((np.abs(self.values) > 0.998).mean(axis=1).max())
 
-    def stepper(self) -> Stepper:
-        recursion, state = self._recursion, self._targets[0]
+    def stepper(self, date: int = 0) -> Stepper:
+        recursion, state = self._recursion, self._q[:, [date]]
 
         def step(points: Points, theta: Array, psi: Array) -> Array:
             nonlocal state

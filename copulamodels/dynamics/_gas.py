@@ -154,8 +154,8 @@ class _GASTrace(Trace):
     def stuck(self) -> float:
         return max(s.stuck(f) for s, f in zip(self._recursion.squashes, self._f, strict=True))
 
-    def stepper(self) -> Stepper:
-        recursion, state = self._recursion, self._f[:, :1]
+    def stepper(self, date: int = 0) -> Stepper:
+        recursion, state = self._recursion, self._f[:, [date]]
 
         def step(points: Points, theta: Array, psi: Array) -> Array:
             nonlocal state

@@ -98,7 +98,7 @@ class _PattonTrace(Trace):
     """The state is the parameters' own values."""
 
     def __init__(self, recursion: _PattonRecursion, psi: Array, forcing: _Forcing, anchor: Array):
-        self._recursion, self._forcing, self._anchor = recursion, forcing, anchor
+        self._recursion, self._forcing = recursion, forcing
         self._alpha, self._beta, self._last = psi[1::3], psi[2::3], psi[:, -1]
         self._counts = recursion.counts(psi.shape[1])
         self._average = recursion.window_sums(forcing.values) / self._counts
@@ -146,8 +146,9 @@ class _PattonTrace(Trace):
     def stuck(self) -> float:
         return max(s.stuck(f) for s, f in zip(self._recursion.squashes, self._f, strict=True))
 
-    def stepper(self) -> Stepper:
-        recursion, state, recent = self._recursion, self._anchor[:, None], []
+    def stepper(self, date: int = 0) -> Stepper:
+        recursion, state = self._recursion, self._state[:, [date]]
+        recent = list(self._forcing.values[:date][-recursion.window :])
 
         def step(points: Points, theta: Array, psi: Array) -> Array:
             nonlocal state

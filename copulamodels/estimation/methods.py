@@ -1,7 +1,7 @@
 """Every ``method``, and the one route from a model to a fit."""
 
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -15,7 +15,7 @@ from copulamodels.covariance.table import COV_TYPES, Equations, covariance, in_u
 from copulamodels.estimation import findings, full, multistage, onestep
 from copulamodels.estimation.inversion import KENDALL, SPEARMAN
 from copulamodels.estimation.matching import EXACT, SIMULATED
-from copulamodels.estimation.pilot import anchored
+from copulamodels.estimation.pilot import anchored, with_anchor
 from copulamodels.estimation.search import Note, Settings, Solution
 from copulamodels.exceptions import EstimationError
 from copulamodels.likelihood.joint import Likelihood
@@ -115,6 +115,29 @@ class Fit:
     others: tuple[Array, ...] = ()
     # What a method of moments matched.
     match: Match | None = None
+    # If rows have been appended: how many came before them.
+    sample_end: int | None = None
+
+    def likelihood(self, structure: Structure) -> Likelihood:
+        """The likelihood of this fit, given the model on all its data."""
+        values = dict(zip(structure.names, self.params, strict=True))
+        sample = structure if self.method is None else METHODS[self.method].sample(structure)
+        sample = with_anchor(sample, self.anchor)
+        if self.sample_end is not None:
+            sample = sample.started_on(self.sample_end)
+        return Likelihood(sample, {name: values[name] for name in self.fixed})
+
+    def carried_on(self, structure: Structure) -> "Fit":
+        """This fit to ``structure``, for use on the same model with later rows."""
+        if self.sample_end is not None:
+            return self
+        return replace(self, sample_end=int(self.likelihood(structure).calendar[-1]) + 1)
+
+
+def _check(likelihood: Likelihood, method: str, cov_type: str, cov_kwds: Mapping[str, Any]) -> None:
+    METHODS[method].check(likelihood)
+    _check_cov_type(method, cov_type, likelihood)
+    COV_TYPES[cov_type].check_options(cov_kwds)
 
 
 def _check_cov_type(method: str, cov_type: str, likelihood: Likelihood) -> None:
@@ -154,9 +177,7 @@ def fit(
 ) -> Fit:
     """Estimate the free parameters and their covariance."""
     chosen, structure = METHODS[method], likelihood.structure
-    chosen.check(likelihood)
-    _check_cov_type(method, cov_type, likelihood)
-    COV_TYPES[cov_type].check_options(cov_kwds)
+    _check(likelihood, method, cov_type, cov_kwds)
     solution = chosen.solve(likelihood, settings)
     x = solution.x
     notes = solution.notes + findings.boundaries(likelihood, x, solution.match is not None)
@@ -201,6 +222,39 @@ def fit(
         tuple(likelihood.params(other) for other in solution.others),
         solution.match,
     )
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """The checked arguments of a fit, ready for any sample."""
+
+    method: str
+    cov_type: str
+    cov_kwds: Mapping[str, Any]
+    fixed: Mapping[str, float]
+    settings: Settings
+
+    @classmethod
+    def of(cls, found: Fit, names: Sequence[str]) -> "Estimator":
+        """The estimator that gave ``found``, with its default start values."""
+        assert found.method is not None and found.cov_type is not None
+        values = dict(zip(names, found.params, strict=True))
+        matching = None if found.match is None else found.match.options
+        settings = Settings(maxiter=found.maxiter, matching=matching)
+        fixed = {name: values[name] for name in found.fixed}
+        return cls(found.method, found.cov_type, found.cov_kwds, fixed, settings)
+
+    def check(self, structure: Structure) -> None:
+        """Raise if the method or the covariance does not suit the model."""
+        _check(Likelihood(structure, self.fixed), self.method, self.cov_type, self.cov_kwds)
+
+    def on_sample(self, sample: Structure) -> Fit:
+        """The fit to the method's own sample, with any recursion anchored."""
+        likelihood = Likelihood(sample, self.fixed)
+        return fit(likelihood, self.method, self.cov_type, self.cov_kwds, self.settings)
+
+    def __call__(self, structure: Structure) -> Fit:
+        return self.on_sample(anchored(METHODS[self.method].sample(structure)))
 
 
 def influence(likelihood: Likelihood, method: str, x: Array) -> Array:

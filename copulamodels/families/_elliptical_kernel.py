@@ -12,6 +12,7 @@ from copulamodels.families import _elliptical_math as math
 from copulamodels.families._kernel import Derivatives, Kernel, Latent, Parameter, Simulator
 from copulamodels.numerics import correlation, student
 from copulamodels.numerics.chart import RECIPROCAL
+from copulamodels.numerics.interpolation import tabulated
 from copulamodels.numerics.points import Points
 from copulamodels.numerics.quadrature import unit_rule
 from copulamodels.numerics.region import Region
@@ -313,7 +314,9 @@ class Elliptical(Kernel):
         if np.any(eta):
             shape = 0.5 / np.maximum(eta, 1e-100)
             x /= np.sqrt(rng.standard_gamma(shape, n) / shape)
-        return student.logit_cdf(x, eta)
+        if np.ndim(eta):
+            return student.logit_cdf(x, eta)
+        return tabulated(lambda at: student.logit_cdf(at, eta), x)
 
     def simulator(self, n: int, rng: np.random.Generator) -> Simulator:
         normal, levels = rng.standard_normal((self.k, n)), 1.0 - rng.random(n)

@@ -14,20 +14,20 @@ from copulamodels.exceptions import DataError
 from copulamodels.numerics.regimes import Break, Regimes
 
 
-def _as_label(date: Any, index: pd.Index) -> Any:
+def as_label(date: Any, index: pd.Index, owner: str = "The break at") -> Any:
     """``date`` in the kind of label that ``index`` has."""
     if not is_dated(index):
         if index.dtype.kind in "iuf" and isinstance(date, Real):
             return date
         raise DataError(
-            f"The break at {date!r} cannot be placed: the data have no dates. Give them dates, or "
-            "give numbered rows the number at which the new value starts."
+            f"{owner} {date!r} cannot be placed: the data have no dates. Give them dates, or "
+            "give numbered rows the number of the row."
         )
     read = read_index(pd.Index([date], dtype=object), "breaks")
     if isinstance(date, str) and date.isdigit() and len(date) == 4:
         read = pd.DatetimeIndex([f"{date}-01-01"])
     if not is_dated(read):
-        raise DataError(f"The break at {date!r} is not a date. Write it as '1999-01-01'.")
+        raise DataError(f"{owner} {date!r} is not a date. Write it as '1999-01-01'.")
     stamp = read[0].start_time if isinstance(read, pd.PeriodIndex) else read[0]
     if isinstance(index, pd.PeriodIndex):
         return stamp.tz_localize(None).to_period(index.freq)
@@ -41,7 +41,7 @@ def read_breaks(breaks: Any, index: pd.Index) -> list[tuple[Any, list[str]]]:
     found: dict[Any, list[str]] = {}
     for date, names in breaks.items():
         listed = list(names) if np.iterable(names) and not isinstance(names, str) else [names]
-        label = _as_label(date, index)
+        label = as_label(date, index)
         if not listed or names is None:
             raise ValueError(f"The break at {show(label)} names no parameter.")
         if not index[0] < label <= index[-1]:

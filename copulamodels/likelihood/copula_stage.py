@@ -1,7 +1,9 @@
 """The copula's terms of the likelihood, as functions of its free coordinates and the uniforms."""
 
-from collections.abc import Mapping, Sequence
+import copy
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -90,6 +92,14 @@ class CopulaPart:
         parameter = self.kernel.parameters[position]
         return simpler.get(parameter.name, parameter.null)
 
+    def started_on(self, count: int) -> Self:
+        """The part with any sample moments taken from the first ``count`` dates alone."""
+        other = copy.copy(self)
+        if self.recursion is not None:
+            other.recursion = copy.copy(self.recursion)
+            other.recursion.known = count
+        return other
+
     def stage(self, fixed: Mapping[int, float], rows: Array) -> "CopulaStage":
         """The stage on the overlap's ``rows``, with these further parameters held."""
         return CopulaStage(self, fixed)
@@ -145,6 +155,14 @@ class CopulaStage:
         """Random logits, and ``theta``, for the dates of ``points`` or else for ``n`` new dates."""
         theta = self.chart.filled(x)
         return self.kernel.draw(points.n if n is None else n, theta, rng), theta
+
+    def ahead(
+        self, x: Array, points: Points, rng: np.random.Generator, n: int
+    ) -> Iterator[tuple[Array, Array]]:
+        """For each date after ``points``, the logits of ``n`` paths and their ``theta``."""
+        theta = self.chart.filled(x)
+        while True:
+            yield self.kernel.draw(n, theta, rng), theta
 
     def irregularity(self, x: Array) -> str | None:
         """Why the estimates off the boundary are not asymptotically normal, if they are not."""

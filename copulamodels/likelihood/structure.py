@@ -92,16 +92,30 @@ class Structure:
             out[part][position] = value
         return out
 
-    def cut_to_overlap(self) -> "Structure":
-        """Every series from the first to the last date on which all are observed."""
-        observed = common_rows([marginal.column.rows for marginal in self.marginals])
-        cut = []
-        for marginal in self.marginals:
-            first, last = np.searchsorted(marginal.column.rows, observed[[0, -1]])
-            cut.append(marginal.on(slice(int(first), int(last) + 1)))
+    @cached_property
+    def complete(self) -> Array:
+        """The rows on which every series is observed, held-back ones included."""
+        return common_rows([marginal.column.rows for marginal in self.marginals])
+
+    def between(self, start: int, stop: int) -> "Structure":
+        """Every series on the rows from ``start`` up to ``stop``, which is left out."""
+        cut = [
+            marginal.on(slice(*np.searchsorted(marginal.column.rows, [start, stop]).tolist()))
+            for marginal in self.marginals
+        ]
         structure = Structure(tuple(cut), self.copula, self.index)
         structure.check()
         return structure
+
+    def cut_to_overlap(self) -> "Structure":
+        """Every series from the first to the last date on which all are observed."""
+        return self.between(self.complete[0], self.complete[-1] + 1)
+
+    def started_on(self, stop: int) -> "Structure":
+        """The model as it was fitted to the rows before ``stop``, and carried on over the rest."""
+        marginals = [m.started_on(int((m.column.rows < stop).sum())) for m in self.marginals]
+        copula = self.copula.started_on(int((self.overlap < stop).sum()))
+        return Structure(tuple(marginals), copula, self.index)
 
     def with_series(self, series: Sequence[Array]) -> "Structure":
         """The same model on other values for the same dates."""

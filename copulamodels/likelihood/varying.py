@@ -1,7 +1,7 @@
 """A copula whose parameters differ by date, through breaks, a recursion or both."""
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Self
 
@@ -18,6 +18,8 @@ from copulamodels.numerics.points import Points
 from copulamodels.numerics.recursions import linear_recursion
 from copulamodels.numerics.regimes import Regimes
 from copulamodels.numerics.region import Region
+
+_EXPLODES = "The copula's recursion explodes when it is simulated."
 
 
 class VaryingPart(CopulaPart):
@@ -183,10 +185,28 @@ class VaryingStage(CopulaStage):
                     logits[:, t : t + 1] = drawn = self.kernel.draw(1, theta[t], rng)
                     values = step(Points(drawn), theta[t], psi[min(t + 1, length - 1)])
                 if not np.isfinite(values).all():
-                    raise EstimationError("The copula's recursion explodes when it is simulated.")
+                    raise EstimationError(_EXPLODES)
         if length < which.size:
             logits[:, length:] = self.kernel.draw(which.size - length, theta[length:], rng)
         return logits, theta
+
+    def ahead(
+        self, x: Array, points: Points, rng: np.random.Generator, n: int
+    ) -> Iterator[tuple[Array, Array]]:
+        part, (path, trace) = self.part, self.run(x, points)
+        held, psi = path[-1], self.chart.filled(x)[part.regimes.members[self.which[-1]]]
+        step = trace.stepper(points.n - 1) if trace and self.length == points.n else None
+        theta, logits = held, points.logits[:, -1:]
+        while True:
+            with np.errstate(all="ignore"):
+                if step is not None:
+                    values = step(Points(logits), held, psi[: part.offset])
+                    theta = with_moving(held, part.moving, values)
+                    theta = theta[0] if len(theta) == 1 else theta
+                if not np.isfinite(theta).all():
+                    raise EstimationError(_EXPLODES)
+                logits = self.kernel.draw(n, theta, rng)
+            yield logits, theta
 
 
 class _VaryingDerivatives(Derivatives):

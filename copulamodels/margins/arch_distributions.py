@@ -55,6 +55,11 @@ _EXACT: dict[type, Callable[[Array, Array], Array]] = {
 }
 
 
+def is_smooth(dist: Any) -> bool:
+    """Whether the quantile function is known to be fit for interpolation."""
+    return type(dist) in _EXACT
+
+
 def log_density(dist: Any, shape: Array, z: Array) -> Array:
     """The log-density of standardized values of any shape."""
     return dist.loglikelihood(shape, z.ravel(), np.ones(z.size), True).reshape(z.shape)

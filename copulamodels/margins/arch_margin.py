@@ -1,6 +1,7 @@
 """The user's specification of an arch margin, by keywords or from an arch model."""
 
 import copy
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,11 @@ from arch import univariate as uv
 
 from copulamodels._options import choose, count
 from copulamodels.data.dates import show
-from copulamodels.data.panel import Column, Panel, read_regressors
+from copulamodels.data.panel import Column, Panel, label_text, read_regressors
 from copulamodels.exceptions import DataError
 from copulamodels.margins.arch_marginal import ArchMarginal, ArchParts
 from copulamodels.margins.arch_means import MeanSpec, is_collinear
-from copulamodels.margins.arch_volatility import fixed_variances, is_fixed
+from copulamodels.margins.arch_volatility import fixed_variances, is_fixed, refuse_fixed
 from copulamodels.margins.base import Margin, Marginal
 from copulamodels.margins.variance_recursion import VarianceRegressors, check_regressors_fit
 from copulamodels.numerics.ranks import TIE_RULES
@@ -203,6 +204,18 @@ class ArchMargin(Margin):
             spec[name] = read_regressors(spec[name], name, panel, column).frame()
         return spec
 
+    def _continued(
+        self, panel: Panel, column: Column, regressors: Callable[[list[str]], pd.DataFrame]
+    ) -> Margin:
+        refuse_fixed(self._arguments["vol"], column.name)
+        spec = self._portable_spec(panel, column)
+        tables = [name for name in ("x", "vol_x") if name in spec]
+        later = regressors([label_text(label) for name in tables for label in spec[name].columns])
+        for name in tables:
+            own = later[[label_text(label) for label in spec[name].columns]]
+            spec[name] = pd.concat([spec[name], own.set_axis(spec[name].columns, axis=1)])
+        return ArchMargin(**spec)
+
     def _label(self, process: Any, dist: Any) -> str:
         mean = self._arguments["mean"]
         if self._mean.lags != 0:
@@ -245,7 +258,7 @@ class ArchMargin(Margin):
         label = self._label(process, dist)
         if "vol_x" in self._arguments:
             process = VarianceRegressors(process, *self._regressors("vol_x", panel, column))
-            process.check_signs(column.name)
+            process.check_signs(column.name, process.x)
             used = np.column_stack([np.ones(column.rows.size), process.x])[self._hold_back :]
             if is_collinear(used):
                 raise DataError(

@@ -13,11 +13,12 @@ from copulamodels.data.panel import Column
 from copulamodels.exceptions import DataError, EstimationError
 from copulamodels.margins import arch_distributions
 from copulamodels.margins.arch_means import MeanSpec, is_collinear
-from copulamodels.margins.arch_volatility import Volatility, is_fixed
+from copulamodels.margins.arch_volatility import Volatility, refuse_fixed
 from copulamodels.margins.base import Marginal
 from copulamodels.margins.variance_recursion import WITHOUT_STATE, VarianceRegressors, runs_by_date
 from copulamodels.numerics.chart import Link
-from copulamodels.numerics.regimes import select
+from copulamodels.numerics.interpolation import tabulated
+from copulamodels.numerics.regimes import last, select
 from copulamodels.numerics.region import Region
 
 
@@ -97,6 +98,13 @@ class ArchMarginal(Marginal):
         cut = replace(parts, x=parts.x[keep], first=parts.first + (keep.start or 0))
         return type(self)(super().on(keep, values).column, cut)
 
+    def started_on(self, count: int) -> Self:
+        refuse_fixed(self._parts.process, self.column.name)
+        other, early = super().started_on(count), self.on(slice(0, count))
+        other._mean_start, other._first_residuals = early._mean_start, early._first_residuals
+        other._vol = early._vol.lengthened(self.rows.size)
+        return other
+
     def warnings(self) -> list[str]:
         found = [looks_like_levels(self.column), looks_uniform(self.column)]
         return [text for text in found if text]
@@ -117,18 +125,14 @@ class ArchMarginal(Marginal):
 
     def simulate(self, params: Array, innovations: Array, x: Array) -> Array:
         parts, process, size = self._parts, self._parts.process, self.hold_back + innovations.size
-        if is_fixed(process):
-            raise ValueError(
-                f"The FixedVariance of column {self.column.name!r} exists only on the dates of the "
-                "data. Leave nobs out to simulate on those."
-            )
+        refuse_fixed(process, self.column.name, "Leave nobs out to simulate on those.")
         # The sample, repeated, gives the filters a start and the run-in its regressors.
         repeated, in_mean = np.arange(size) % self.rows.size + self.hold_back, len(parts.x_names)
         mean_x = np.vstack([parts.x[repeated[: -len(x)]], x[:, :in_mean]])
         if isinstance(process, VarianceRegressors):
             vol_x = np.vstack([process.x[parts.first + repeated[: -len(x)]], x[:, in_mean:]])
             process = VarianceRegressors(process.base, vol_x, process.x_names)
-            process.check_signs(self.column.name)
+            process.check_signs(self.column.name, vol_x)
         column = Column(self.column.name, self.column.values[repeated], np.arange(size))
         longer = ArchMarginal(column, replace(parts, x=mean_x, process=process, first=0))
         return longer.rebuild(params, innovations)[-len(x) :]
@@ -173,6 +177,30 @@ class ArchMarginal(Marginal):
                 residuals = np.sqrt(variance) * innovations
                 return self._mean.rebuild(params[: self._vol_from], residuals, variance)
         raise EstimationError(f"The simulated variance of {self.column.name!r} is not finite.")
+
+    def draws(self, params: Array, logits: Array) -> Array:
+        if self.ties is not None or not arch_distributions.is_smooth(self._dist):
+            return super().draws(params, logits.ravel()).reshape(logits.shape)
+        return tabulated(
+            lambda at: self.from_logits(last(params), at.ravel()).reshape(at.shape), logits
+        )
+
+    def draw_moments(self, params: Array) -> tuple[float, float]:
+        return (0.0, 1.0) if self.ties is None else super().draw_moments(params)
+
+    def location_scale(self, params: Array) -> tuple[Array, Array]:
+        return self.moments(params)
+
+    def ahead(self, params: Array, innovations: Array, x: Array) -> tuple[Array, Array]:
+        refuse_fixed(self._parts.process, self.column.name)
+        filtered, own, in_mean = self._filter(params), last(params), len(self._parts.x_names)
+        if isinstance(self._parts.process, VarianceRegressors):
+            self._parts.process.check_signs(self.column.name, x[:, in_mean:])
+        vol_params = own[self._vol_from : self._shape_from]
+        variance = self._vol.ahead(vol_params, *filtered, innovations, x[:, in_mean:])
+        scale = np.sqrt(variance)
+        paths = scale * innovations, variance, x[:, :in_mean]
+        return self._mean.ahead(own[: self._vol_from], filtered[0], *paths), scale
 
     def to_logits(self, params: Array, innovations: Array) -> Array:
         shape = params[self._shape_from :]

@@ -107,6 +107,23 @@ class LinearMean:
         change = _unwind(self._polynomial, params, residuals - self.residuals(params))
         return np.concatenate([self._history, self._y + change])
 
+    def ahead(
+        self, params: Array, past: Array, residuals: Array, variance: Array, x: Array
+    ) -> Array:
+        """The conditional mean along paths of ``residuals``, after the ``past`` ones."""
+        width, slopes = self.design.shape[1], -self._polynomial(params)
+        level = params[: int(self._spec.constant)].sum() + x @ params[width - x.shape[1] : width]
+        mean = level[:, None] + self._premium(params, variance)
+        series: list[Any] = list(np.append(self._history, self._y)[1 - slopes.size :])
+        for row, residual in zip(mean, residuals, strict=True):
+            for lag in np.flatnonzero(slopes)[1:]:
+                row += slopes[lag] * series[-lag]
+            series.append(row + residual)
+        return mean
+
+    def _premium(self, params: Array, variance: Array) -> Array:
+        return np.zeros(variance.shape)
+
     def _polynomial(self, params: Array) -> Array:
         polynomial = np.append(1.0, np.zeros(max(self._spec.longest_lag, 1)))
         for (start, stop), phi in zip(
@@ -188,6 +205,15 @@ class MovingAverage(LinearMean):
 
     def _polynomial(self, params: Array) -> Array:
         return np.append(1.0, params[int(self._spec.constant) :])
+
+    def ahead(
+        self, params: Array, past: Array, residuals: Array, variance: Array, x: Array
+    ) -> Array:
+        mean, series = np.full(variance.shape, self._level(params)[-1]), [*past, *residuals]
+        for t, row in enumerate(mean, start=past.size):
+            for lag, theta in enumerate(self._polynomial(params)[1:], start=1):
+                row += theta * series[t - lag]
+        return mean
 
     def _level(self, params: Any) -> Array:
         return select(params[: int(self._spec.constant)], self.design.dot)

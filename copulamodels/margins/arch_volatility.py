@@ -23,6 +23,7 @@ from copulamodels._typing import Array
 from copulamodels.margins.variance_recursion import (
     VarianceRegressors,
     runs_by_date,
+    variance_ahead,
     variance_by_date,
 )
 from copulamodels.numerics.chart import Link, scaled
@@ -122,6 +123,33 @@ class Volatility:
         out = np.empty(residuals.size)
         return self.process.compute_variance(params, residuals, out, self.backcast, self.bounds)
 
+    def lengthened(self, size: int) -> "Volatility":
+        """The process as it was started here, for ``size`` residuals."""
+        other, widest = copy.copy(self), [self.bounds[:, 0].min(), self.bounds[:, 1].max()]
+        other.process = copy.deepcopy(self.process)
+        other.process.stop = self.process.start + size
+        other.bounds = np.vstack([self.bounds, np.tile(widest, (size - len(self.bounds), 1))])
+        return other
+
+    def ahead(
+        self, params: Array, residuals: Array, variance: Array, innovations: Array, x: Array
+    ) -> Array:
+        """The variance along paths of ``innovations``, of shape ``(h, n)``, after the sample."""
+        if runs_by_date(self.process):
+            return variance_ahead(self.process, params, x, residuals, variance, innovations)
+        horizon, n = innovations.shape
+        found = self.process.forecast(
+            params,
+            residuals,
+            self.backcast,
+            self.bounds,
+            horizon=horizon,
+            method="simulation",
+            simulations=n,
+            rng=lambda size: innovations.T,
+        )
+        return found.forecast_paths[-1].T
+
     def start(self) -> Array:
         """arch's start values, in the user's units."""
         standard = self.process.starting_values(self._residuals / self._unit)
@@ -142,3 +170,13 @@ class Volatility:
 def is_fixed(process: Any) -> bool:
     """Whether the process carries its own series of variances."""
     return isinstance(process, FixedVariance)
+
+
+def refuse_fixed(
+    process: Any, column: str, advice: str = "Choose a model of the variance."
+) -> None:
+    """Raise if ``process`` cannot go beyond the dates of the data."""
+    if is_fixed(process):
+        raise ValueError(
+            f"The FixedVariance of column {column!r} exists only on the dates of the data. {advice}"
+        )

@@ -2,17 +2,18 @@
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from copulamodels._typing import Array
 from copulamodels.data.panel import Column, Panel
 from copulamodels.numerics.chart import Link
-from copulamodels.numerics.ranks import scaled_ranks
-from copulamodels.numerics.regimes import Regimes
+from copulamodels.numerics.ranks import ranks_among, scaled_ranks
+from copulamodels.numerics.regimes import Regimes, last
 from copulamodels.numerics.region import Region
 from copulamodels.numerics.special import logit
 
@@ -31,6 +32,12 @@ class Margin(ABC):
     def _portable_spec(self, panel: Panel, column: Column) -> dict[str, Any]:
         """:meth:`_spec`, with any data in it aligned to the dates of ``column``."""
         return self._spec()
+
+    def _continued(
+        self, panel: Panel, column: Column, regressors: Callable[[list[str]], pd.DataFrame]
+    ) -> "Margin":
+        """The margin for ``column`` and its later dates, whose ``regressors`` are given by name."""
+        return self
 
     def __repr__(self) -> str:
         arguments = ", ".join(f"{name}={_brief(value)}" for name, value in self._spec().items())
@@ -63,6 +70,8 @@ class Marginal(ABC):
     ties: str | None = None
     # Whether the order of the rows matters.
     dynamic = False
+    # How many first terms the margin was fitted to, if later ones have been appended.
+    known: int | None = None
 
     def __init__(self, column: Column) -> None:
         self.column = column
@@ -82,6 +91,13 @@ class Marginal(ABC):
         other, column = copy.copy(self), self.column
         values = column.values[keep] if values is None else values
         other.column = Column(column.name, values, column.rows[keep])
+        return other
+
+    def started_on(self, count: int) -> Self:
+        """The margin with its start values and ranks taken from the first ``count`` values alone,
+        so that nothing about a later date depends on the dates after it."""
+        other = copy.copy(self)
+        other.known = count - self.hold_back
         return other
 
     def warnings(self) -> list[str]:
@@ -119,8 +135,8 @@ class Marginal(ABC):
 
     def moments(self, params: Array) -> tuple[Array, Array]:
         """The conditional mean and standard deviation."""
-        ones = np.ones(self.rows.size)
-        return self.values.mean() * ones, self.values.std() * ones
+        ones, values = np.ones(self.rows.size), self.values[: self.known]
+        return values.mean() * ones, values.std() * ones
 
     def innovations(self, params: Array) -> Array:
         """The series with its dynamics removed: independent draws, if the model is right."""
@@ -134,14 +150,41 @@ class Marginal(ABC):
         """The logits of the probability integral transforms at ``positions``."""
         innovations = self.innovations(params)
         if self.ties is not None:
-            return logit(scaled_ranks(innovations, self.ties)[positions])
+            sample = innovations[: self.known]
+            ranks = scaled_ranks(sample, self.ties)
+            if sample.size < innovations.size:
+                ranks = np.append(ranks, ranks_among(sample, innovations[sample.size :]))
+            return logit(ranks[positions])
         return self.to_logits(params, innovations[positions])
 
     def quantiles(self, params: Array, logits: Array, row: int | None = None) -> Array:
         """The innovations at these levels: one for each date, or all for the panel's ``row``."""
         if self.ties is not None:
-            return np.quantile(self.innovations(params), special.expit(logits))
+            return np.quantile(self.innovations(params)[: self.known], special.expit(logits))
         return self.from_logits(params, logits)
+
+    def draws(self, params: Array, logits: Array) -> Array:
+        """Innovations after the last date, at many levels. Ranks give the sample's own."""
+        if self.ties is None:
+            return self.from_logits(last(params), logits)
+        ordered = np.sort(self.innovations(params)[: self.known])
+        return ordered.take((special.expit(logits) * ordered.size).astype(np.intp), mode="clip")
+
+    def draw_moments(self, params: Array) -> tuple[float, float]:
+        """The mean and variance of :meth:`draws`."""
+        if self.ties is None:
+            return 0.5, 1.0 / 12.0
+        sample = self.innovations(params)[: self.known]
+        return sample.mean(), sample.var()
+
+    def location_scale(self, params: Array) -> tuple[Array, Array]:
+        """By date, what turns an innovation into a value: ``location + scale * innovation``."""
+        return np.zeros(self.rows.size), np.ones(self.rows.size)
+
+    def ahead(self, params: Array, innovations: Array, x: Array) -> tuple[Array, Array]:
+        """The same along paths after the last date, with a row for each date and a column for
+        each path. ``x`` has those dates' regressors."""
+        return np.zeros((len(x), 1)), np.ones((len(x), 1))
 
     def to_logits(self, params: Array, innovations: Array) -> Array:
         """The logit of the innovations' distribution function; by default they are uniform."""

@@ -30,6 +30,9 @@ class BrokenMarginal(Marginal):
     def on(self, keep: slice, values: Array | None = None) -> Self:
         return type(self)(self._inner.on(keep, values), self.regimes)
 
+    def started_on(self, count: int) -> Self:
+        return type(self)(self._inner.started_on(count), self.regimes)
+
     def warnings(self) -> list[str]:
         return self._inner.warnings()
 
@@ -63,6 +66,18 @@ class BrokenMarginal(Marginal):
         if self.ties is not None or row is None:
             return self._inner.quantiles(self._by_regime(params), logits)
         return self._inner.quantiles(self._in_force(params, row), logits)
+
+    def draws(self, params: Array, logits: Array) -> Array:
+        return self._inner.draws(self._by_regime(params), logits)
+
+    def draw_moments(self, params: Array) -> tuple[float, float]:
+        return self._inner.draw_moments(self._by_regime(params))
+
+    def location_scale(self, params: Array) -> tuple[Array, Array]:
+        return self._inner.location_scale(self._by_regime(params))
+
+    def ahead(self, params: Array, innovations: Array, x: Array) -> tuple[Array, Array]:
+        return self._inner.ahead(self._by_regime(params), innovations, x)
 
     def _in_force(self, params: Array, row: int) -> Array:
         return params[self.regimes.members[self.regimes.which(np.array(row))]]

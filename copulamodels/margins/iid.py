@@ -15,7 +15,7 @@ from copulamodels.exceptions import DataError
 from copulamodels.margins.base import Margin, Marginal
 from copulamodels.margins.tails import integrated_log_tail
 from copulamodels.numerics.chart import LOG, Link, scaled
-from copulamodels.numerics.regimes import select
+from copulamodels.numerics.regimes import last, select
 from copulamodels.numerics.region import Region
 from copulamodels.numerics.special import logit_from_tail
 
@@ -108,6 +108,9 @@ class _IIDMarginal(Marginal):
         ones = np.ones(self.rows.size)
         mean = select(params, lambda own: self._dist.mean(*own) * ones)
         return mean, select(params, lambda own: self._dist.std(*own) * ones)
+
+    def draw_moments(self, params: Array) -> tuple[float, float]:
+        return self._dist.stats(*last(params), moments="mv")
 
     def to_logits(self, params: Array, innovations: Array) -> Array:
         return select(params, lambda own: self._to_logits(own, innovations))

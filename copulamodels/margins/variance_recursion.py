@@ -18,45 +18,60 @@ _THRESHOLD, _POWER, _SHIFTED, _LOG = range(4)
 
 
 @compiled
-def _recursion(kind: int, table: Array, p: int, o: int, q: int, e: Array, backcast: float) -> Array:
-    """Each row of ``table`` is that date's omega, alphas, asymmetries, betas and power."""
-    variance = np.empty(e.size)
-    for t in range(e.size):
-        row = table[t]
-        power, total = row[-1], row[0]
-        early = backcast ** (power / 2) if kind == _POWER else backcast
-        for j in range(max(p, o)):
-            alpha, gamma = row[1 + j] if j < p else 0.0, row[1 + p + j] if j < o else 0.0
-            if j >= t:
+def _recursion(
+    kind: int,
+    table: Array,
+    orders: tuple[int, int, int],
+    shocks: Array,
+    out: Array,
+    first: int,
+    backcast: float,
+) -> None:
+    """Fill ``out`` with the variance of each row of ``shocks``, from the date ``first`` on.
+
+    Each row of ``table`` is that date's omega, alphas, asymmetries, betas and power. If ``first``
+    is not zero, the shocks from there on come standardized, and are scaled in place.
+    """
+    p, o, q = orders
+    for path in range(len(shocks)):
+        e, variance = shocks[path], out[path]
+        for t in range(first, e.size):
+            row = table[t]
+            power, total = row[-1], row[0]
+            early = backcast ** (power / 2) if kind == _POWER else backcast
+            for j in range(max(p, o)):
+                alpha, gamma = row[1 + j] if j < p else 0.0, row[1 + p + j] if j < o else 0.0
+                if j >= t:
+                    if kind == _THRESHOLD:
+                        total += (alpha + 0.5 * gamma) * early
+                    elif kind != _LOG:
+                        total += alpha * early * (1.0 + gamma * gamma * (kind == _SHIFTED))
+                    continue
+                shock = e[t - 1 - j]
                 if kind == _THRESHOLD:
-                    total += (alpha + 0.5 * gamma) * early
-                elif kind != _LOG:
-                    total += alpha * early * (1.0 + gamma * gamma * (kind == _SHIFTED))
-                continue
-            shock = e[t - 1 - j]
-            if kind == _THRESHOLD:
-                size = shock * shock if power == 2.0 else abs(shock) ** power
-                total += (alpha + gamma * (shock < 0)) * size
-            elif kind == _POWER:
-                total += alpha * (abs(shock) - gamma * shock) ** power
-            elif kind == _SHIFTED:
-                total += alpha * (shock - gamma * np.sqrt(variance[t - 1 - j])) ** 2
-            else:
-                shock /= np.sqrt(variance[t - 1 - j])
-                total += alpha * (abs(shock) - np.sqrt(2 / np.pi)) + gamma * shock
-        for j in range(q):
-            past = early
-            if j < t:
-                past = variance[t - 1 - j]
-                if kind == _LOG:
-                    past = np.log(past)
-                elif power != 2.0:
-                    past **= power / 2
-            total += row[1 + p + o + j] * past
-        if kind == _LOG:
-            total = np.exp(total)
-        variance[t] = total if power == 2.0 else total ** (2 / power)
-    return variance
+                    size = shock * shock if power == 2.0 else abs(shock) ** power
+                    total += (alpha + gamma * (shock < 0)) * size
+                elif kind == _POWER:
+                    total += alpha * (abs(shock) - gamma * shock) ** power
+                elif kind == _SHIFTED:
+                    total += alpha * (shock - gamma * np.sqrt(variance[t - 1 - j])) ** 2
+                else:
+                    shock /= np.sqrt(variance[t - 1 - j])
+                    total += alpha * (abs(shock) - np.sqrt(2 / np.pi)) + gamma * shock
+            for j in range(q):
+                past = early
+                if j < t:
+                    past = variance[t - 1 - j]
+                    if kind == _LOG:
+                        past = np.log(past)
+                    elif power != 2.0:
+                        past **= power / 2
+                total += row[1 + p + o + j] * past
+            if kind == _LOG:
+                total = np.exp(total)
+            variance[t] = total if power == 2.0 else total ** (2 / power)
+            if first:
+                e[t] *= np.sqrt(variance[t])
 
 
 def _with_power(table: Array, power: float) -> Array:
@@ -72,6 +87,8 @@ def _aparch(process: Any, table: Array) -> Array:
 
 
 def _ewma(process: Any, table: Array) -> Array:
+    if not process.num_params:
+        table = np.full((len(table), 1), process.lam)
     return _with_power(np.column_stack([0.0 * table, 1.0 - table, table]), 2.0)
 
 
@@ -94,19 +111,39 @@ def runs_by_date(process: Any) -> bool:
     return type(process) in _FORMS or isinstance(process, VarianceRegressors)
 
 
-def variance_by_date(process: Any, table: Array, residuals: Array, backcast: float) -> Array:
-    """The variance when each date has its own row of parameters."""
+def _form(process: Any, table: Array, x: Array | None) -> tuple[int, Array, tuple[int, int, int]]:
+    """The first arguments of the recursion, from each date's parameters and regressors."""
     if isinstance(process, VarianceRegressors):
-        size, x = process.base.num_params, process.x[process.start : process.stop]
+        size = process.base.num_params
+        x = process.x[process.start : process.stop] if x is None else x
         shift = np.einsum("nm,nm->n", table[:, size:], x)
         process, table = process.base, table[:, :size].copy()
         table[:, 0] += shift
     kind, rows = _FORMS[type(process)]
-    p, o, q = (getattr(process, name, 0) for name in ("p", "o", "q"))
+    p, o, q = (int(getattr(process, name, 0)) for name in ("p", "o", "q"))
     if isinstance(process, uv.EWMAVariance):
         p, q = 1, 1
-    table = np.ascontiguousarray(rows(process, table))
-    return _recursion(kind, table, p, o, q, np.array(residuals), float(backcast))
+    return kind, np.array(rows(process, table), order="C"), (p, o, q)
+
+
+def variance_by_date(process: Any, table: Array, residuals: Array, backcast: float) -> Array:
+    """The variance when each date has its own row of parameters."""
+    out = np.empty((1, residuals.size))
+    _recursion(*_form(process, table, None), np.array([residuals]), out, 0, float(backcast))
+    return out[0]
+
+
+def variance_ahead(
+    process: Any, params: Array, x: Array, residuals: Array, variance: Array, innovations: Array
+) -> Array:
+    """The variance along paths of ``innovations``, of shape ``(h, n)``, after the sample."""
+    kind, table, orders = _form(process, np.tile(params, (len(x), 1)), x)
+    past = max(*orders, 1)
+    shocks, out = np.empty((2, innovations.shape[1], past + len(x)))
+    shocks[:, :past], shocks[:, past:] = residuals[-past:], innovations.T
+    out[:, :past] = variance[-past:]
+    _recursion(kind, np.pad(table, ((past, 0), (0, 0))), orders, shocks, out, past, 1.0)
+    return np.ascontiguousarray(out[:, past:].T)
 
 
 def check_regressors_fit(process: Any) -> None:
@@ -141,9 +178,9 @@ class VarianceRegressors(uv.volatility.VolatilityProcess):
     def updateable(self) -> bool:
         return False
 
-    def check_signs(self, column: str) -> None:
-        """Raise if a regressor could make the variance negative."""
-        negative = np.flatnonzero((self.x < 0).any(axis=0))
+    def check_signs(self, column: str, x: Array) -> None:
+        """Raise if the regressors' values ``x`` could make the variance negative."""
+        negative = np.flatnonzero((x < 0).any(axis=0))
         if negative.size and not self.in_logs:
             raise DataError(
                 f"The variance regressor {self.x_names[negative[0]]!r} of column {column!r} has "

@@ -36,6 +36,13 @@ def scaled_ranks(values: Array, ties: str = "average") -> Array:
     return Ordering(values).scaled_ranks(ties)
 
 
+def ranks_among(sample: Array, values: Array) -> Array:
+    """Where other ``values`` fall among the scaled ranks of ``sample``: halfway between two."""
+    ordered = np.sort(sample)
+    places = np.searchsorted(ordered, values) + np.searchsorted(ordered, values, side="right")
+    return 0.5 * (places + 1.0) / (sample.size + 1.0)
+
+
 @compiled
 def _concordance(order: Array, first: Array, second: Array, n_groups: int) -> Array:
     """For each point, concordant less discordant partners among those before it in ``order``.

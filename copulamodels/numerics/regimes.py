@@ -42,6 +42,11 @@ def segments(params: Array | Piecewise, n: int) -> list[tuple[Array, slice]]:
     return [(row, slice(edges[r], edges[r + 1])) for r, row in enumerate(params.table)]
 
 
+def last(params: Array | Piecewise) -> Array:
+    """The parameters in force on the last date."""
+    return params.table[params.which[-1]] if isinstance(params, Piecewise) else params
+
+
 def select(params: Array | Piecewise, function: Callable[[Array], Array]) -> Array:
     """On each date, the value that ``function`` has under that date's parameters."""
     if not isinstance(params, Piecewise):

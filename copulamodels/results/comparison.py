@@ -86,6 +86,7 @@ def compare(
     labels, first = list(fits), next(iter(fits.values()))
     rows = {label: [getattr(res, name) for name in _MEMBERS] for label, res in fits.items()}
     for res in fits.values():
+        res._own_sample("compare")
         _check_comparable(first, res)
     if maxlags is not None and count("maxlags", maxlags, 0) >= first.nobs:
         raise ValueError(f"maxlags must be less than the {first.nobs} dates, not {maxlags}.")

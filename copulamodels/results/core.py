@@ -12,11 +12,12 @@ from statsmodels.stats.contrast import ContrastResults
 
 from copulamodels._options import probability
 from copulamodels._typing import Array
+from copulamodels.data.dates import show
 from copulamodels.diagnostics.fitted import FittedCopula
 from copulamodels.diagnostics.outcome import HypothesisTest
 from copulamodels.diagnostics.overidentification import j_test
-from copulamodels.estimation.methods import METHODS, Fit, influence
-from copulamodels.estimation.pilot import with_anchor
+from copulamodels.estimation.methods import Fit, influence
+from copulamodels.estimation.search import Note
 from copulamodels.families._family import Family
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.moments.match import Match
@@ -47,11 +48,7 @@ class Estimates:
 
     @cached_property
     def _likelihood(self) -> Likelihood:
-        fit, structure = self._fit, self.model._structure
-        values = dict(zip(self._names, fit.params, strict=True))
-        sample = structure if fit.method is None else METHODS[fit.method].sample(structure)
-        sample = with_anchor(sample, fit.anchor)
-        return Likelihood(sample, {name: values[name] for name in fit.fixed})
+        return self._fit.likelihood(self.model._structure)
 
     @cached_property
     def _x(self) -> Array:
@@ -68,7 +65,15 @@ class Estimates:
     def _estimator(self, member: str) -> str:
         if self.method is None or not self.df_model:
             raise ValueError(f"{member} needs estimated parameters. Use fit() in place of fix().")
+        self._own_sample(member)
         return self.method
+
+    def _own_sample(self, member: str) -> None:
+        if self._fit.sample_end is not None:
+            raise ValueError(
+                f"{member} needs estimates from this very sample, and rows have been appended "
+                "since. Use the earlier result, or append(new_data, refit=True)."
+            )
 
     @cached_property
     def _influence(self) -> Array:
@@ -102,7 +107,10 @@ class Estimates:
     @property
     def notes(self) -> tuple[str, ...]:
         """The warnings and remarks that the summary repeats."""
-        found = (*self.model._notes, *self._fit.notes)
+        found, end = [*self.model._notes, *self._fit.notes], self._fit.sample_end
+        if end is not None:
+            text = f"The parameters date from {show(self.model._panel.index[end - 1])}. The later "
+            found.append(Note(text + "rows were appended, and count in the log-likelihoods."))
         return tuple(f"{'Warning' if note.category else 'Note'}: {note.text}" for note in found)
 
     @property

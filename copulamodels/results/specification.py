@@ -165,6 +165,7 @@ class SpecificationTests(Dependence):
         rng, n_jobs, progress : optional
             As for :meth:`bootstrap`.
         """
+        self._own_sample("test_gof")
         statistic = choose("statistic", statistic, goodness_of_fit.STATISTICS)
         reps, fitted = count("reps", reps, 1), self._fitted
         if transform is None:
@@ -277,6 +278,7 @@ class SpecificationTests(Dependence):
         if not isinstance(restricted, SpecificationTests):
             raise TypeError(f"restricted must be the result of a fit; got {restricted!r}.")
         method = methods.METHODS[self._estimator("compare_lr_test")]
+        restricted._own_sample("compare_lr_test")
         if not method.maximises or restricted.method not in (None, self.method):
             raise ValueError(
                 "compare_lr_test needs two fits by the same likelihood method, not "

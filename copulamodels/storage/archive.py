@@ -24,7 +24,7 @@ from copulamodels.results.results import CopulaResults
 from copulamodels.storage.codec import Encoder, decode
 
 FORMAT = "copulamodels-result"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _PLAIN = (
     "params",
     "cov",
@@ -37,6 +37,7 @@ _PLAIN = (
     "anchor",
     "others",
     "match",
+    "sample_end",
 )
 
 
@@ -86,6 +87,8 @@ def _to_bytes(results: CopulaResults) -> bytes:
 
 def _build(document: dict[str, Any], arrays: dict[str, Any]) -> CopulaResults:
     stored, fit = document["model"], document["fit"]
+    if document["format_version"] == 1:  # which had no appended rows
+        fit["sample_end"] = None
     endog = decode(stored["endog"], arrays)
     margins = dict(zip(endog.columns, decode(stored["margins"], arrays), strict=True))
     with warnings.catch_warnings():

@@ -1,5 +1,6 @@
 import json
 import os
+import pickle
 import zipfile
 
 import numpy as np
@@ -46,6 +47,8 @@ def test_a_loaded_result_is_the_saved_one(name, tmp_path):
     for member in ("pit", "copula_params"):
         pd.testing.assert_frame_equal(getattr(twin, member), getattr(res, member), check_exact=True)
     pd.testing.assert_frame_equal(twin.dependence(), res.dependence(), check_exact=True)
+    for test in ("test_margins", "test_copula", "test_hits"):
+        pd.testing.assert_frame_equal(getattr(twin, test)(), getattr(res, test)(), check_exact=True)
     if res.method:
         draws = [r.bootstrap(reps=2, rng=0).draws for r in (res, twin)]
         pd.testing.assert_frame_equal(*draws, check_exact=True)
@@ -86,3 +89,14 @@ def test_a_failed_save_leaves_the_old_file_whole(tmp_path, monkeypatch):
         RESULT.save(path)
     assert path.read_bytes() == b"old"
     assert list(tmp_path.iterdir()) == [path]
+
+
+def test_a_pickled_or_loaded_result_forecasts_alike(tmp_path):
+    res = cm.CopulaModel(DATA[:500], f.Clayton(), cm.ArchMargin(X[:500], "LS")).fit()
+    res.save(tmp_path / "fit")
+    model = pickle.loads(pickle.dumps(res.model))
+    first, *others = (
+        twin.forecast(2, 100, regressors={"x1": [0, 1]}, rng=0).paths
+        for twin in (res, cm.load(tmp_path / "fit"), pickle.loads(pickle.dumps(res)), model.fit())
+    )
+    assert all(np.array_equal(first, other) for other in others)

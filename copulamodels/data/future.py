@@ -1,0 +1,144 @@
+"""What a user gives for dates after the sample: more data, and the regressors."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from copulamodels._typing import Array
+from copulamodels.data.dates import is_dated, on_one_calendar, read_index, show
+from copulamodels.data.panel import Column, Panel, as_frame, label_text, read_panel, read_table
+from copulamodels.exceptions import DataError
+
+_OWNER = "new_data"
+
+
+def _like(ours: pd.Index, theirs: pd.Index) -> pd.Index:
+    """``theirs`` in the kind and zone of ``ours``, whose labels must stay as they are."""
+    aligned = on_one_calendar([ours, theirs], ["the model's data", _OWNER])[1]
+    if isinstance(ours, pd.PeriodIndex) and not isinstance(aligned, pd.PeriodIndex):
+        return aligned.to_period(ours.freq)
+    if isinstance(ours, pd.DatetimeIndex) and ours.tz is not None:
+        return aligned.tz_localize(ours.tz) if aligned.tz is None else aligned.tz_convert(ours.tz)
+    return aligned
+
+
+def read_later_rows(panel: Panel, data: Any) -> Panel:
+    """``data`` with the columns of ``panel``, on rows that come after all of its own."""
+    labels, old = list(panel.labels), panel.index
+    if isinstance(data, pd.Series) and set(data.index) == set(labels):  # one row of a table
+        data = pd.DataFrame([data])
+    elif isinstance(data, np.ndarray) and data.shape == (len(labels),):
+        data = data[None]
+    later = read_panel(data, _OWNER)
+    if not len(later.index):
+        raise DataError(f"There are no values in {_OWNER}.")
+    unnamed = isinstance(data, np.ndarray | list) and later.labels[0] == "y1"
+    if unnamed and len(later.labels) == len(labels):
+        later = replace(later, labels=panel.labels)
+    if set(later.labels) != set(labels):
+        raise DataError(
+            f"{_OWNER} must have the model's columns, {labels}, with NaN where one is not "
+            f"observed; got {list(later.labels)}."
+        )
+    index, values = later.index, later.values[[later.labels.index(label) for label in labels]]
+    if old.dtype.kind in "iu" and later.source is not None and np.array_equal(index, later.source):
+        if np.array_equal(values[:, :2], panel.values[:, :2], equal_nan=True):
+            raise DataError(
+                f"{_OWNER} starts as the model's own data do. Give only the later rows."
+            )
+        index = index + old[-1] + 1  # rows numbered from zero have no labels of their own
+    index = _like(old, index)
+    ordered = is_dated(old) or old.dtype.kind in "iuf"
+    if index[0] <= old[-1] if ordered else index.isin(old).any():
+        raise DataError(
+            f"{_OWNER} starts at {show(index[0])}, and the model's data end at {show(old[-1])}. "
+            "Give only the later rows."
+        )
+    return replace(later, values=values, index=index.rename(old.name), labels=panel.labels)
+
+
+def other_units(panel: Panel, later: Panel) -> list[str]:
+    """A warning for each series whose new values are of quite another size."""
+    out = []
+    for j, name in enumerate(panel.names):
+        old, new = (np.abs(Column.of(p, j).values) for p in (panel, later))
+        if new.size and (
+            new.min() > 3.0 * old.max() or (new.size >= 5 and 0 < 10.0 * new.max() < old.mean())
+        ):
+            out.append(
+                f"The new values of {name!r} have a mean size of {new.mean():.3g}, against "
+                f"{old.mean():.3g} before. Check that they are in the same units."
+            )
+    return out
+
+
+def refuse_unused(given: Any, needed: Sequence[Sequence[str]]) -> None:
+    """Raise if regressors are ``given`` and no margin has any."""
+    if given is not None and not any(needed):
+        raise ValueError("regressors has no effect: no margin has x or vol_x.")
+
+
+def _table(given: Any, column: str, needed: Sequence[str], rows: str) -> pd.DataFrame:
+    """The ``needed`` columns of a table, of a dict by name, or of a dict of these by series."""
+    if isinstance(given, Mapping):
+        by_name = {label_text(key): value for key, value in given.items()}
+        given = by_name if set(needed) <= set(by_name) else by_name.get(column)
+    if isinstance(given, Mapping):
+        own = {label_text(key): value for key, value in given.items() if label_text(key) in needed}
+        given = pd.DataFrame({name: pd.Series(value) for name, value in own.items()})
+    frame = None if given is None else as_frame(given, "regressors", prefix="x")
+    names = [] if frame is None else [label_text(label) for label in frame.columns]
+    if frame is None or not set(needed) <= set(names):
+        raise ValueError(
+            f"The margin of {column!r} has regressors. Give regressors= a table {rows} with the "
+            f"columns {', '.join(map(repr, needed))}, or a dict of tables by series."
+        )
+    return frame.iloc[:, [names.index(name) for name in needed]]
+
+
+def _values(frame: pd.DataFrame, column: str) -> Array:
+    values = read_table(frame, frame.index).T
+    if np.isnan(values).any():
+        row, which = np.argwhere(np.isnan(values))[0]
+        raise DataError(
+            f"The regressors of {column!r} have missing values, such as {frame.columns[which]!r} "
+            f"at {show(frame.index[row])}. Fill them in."
+        )
+    return values
+
+
+def _check_length(frame: pd.DataFrame, column: str, size: int) -> None:
+    if len(frame) != size:
+        raise ValueError(
+            f"The regressors of {column!r} must be a table of {size} rows, one for each new date, "
+            f"not {len(frame)}."
+        )
+
+
+def regressors_in_order(given: Any, column: str, needed: Sequence[str], size: int) -> Array:
+    """One series' regressors on ``size`` new dates, taken in the order of their rows."""
+    if not needed:
+        return np.empty((size, 0))
+    frame = _table(given, column, needed, f"of {size} rows")
+    _check_length(frame, column, size)
+    return _values(frame, column)
+
+
+def regressors_on(later: Panel, position: int, given: Any, needed: list[str]) -> pd.DataFrame:
+    """One series' regressors on its rows of ``later``: by date if they have dates."""
+    column = Column.of(later, position)
+    dates = later.index[column.rows]
+    if not (needed and column.rows.size):
+        return pd.DataFrame(index=dates, columns=needed, dtype=float)
+    frame = _table(given, column.name, needed, "for the new dates")
+    index = read_index(frame.index, "regressors")
+    if is_dated(index):
+        theirs, ours = on_one_calendar([index, dates], ["regressors", _OWNER])
+        frame = frame.set_axis(theirs).reindex(ours)
+    else:
+        _check_length(frame, column.name, later.source_length or len(later.index))
+        frame = frame.iloc[column.rows if later.source is None else later.source[column.rows]]
+    return pd.DataFrame(_values(frame, column.name), dates, needed)

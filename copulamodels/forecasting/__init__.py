@@ -1,0 +1,1 @@
+"""What a fit says about dates after its sample."""

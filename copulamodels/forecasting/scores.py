@@ -1,0 +1,94 @@
+"""Log predictive densities of dates after the sample, and the test of their equal means."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from copulamodels._options import choose, count
+from copulamodels._typing import Array
+from copulamodels.data.dates import show
+from copulamodels.diagnostics.outcome import HypothesisTest
+from copulamodels.diagnostics.rivers_vuong import equal_means
+from copulamodels.likelihood.joint import Likelihood
+
+
+@dataclass(frozen=True)
+class Scores:
+    """The scores that exist, by date, with the ``data`` and their ``logits`` under the margins."""
+
+    joint: pd.Series | None
+    copula: pd.Series | None
+    data: pd.DataFrame
+    logits: pd.DataFrame
+
+    @classmethod
+    def of(cls, likelihood: Likelihood, x: Array, rows: Array) -> Self:
+        """The scores on those of ``rows`` that have a term."""
+        structure, marginals = likelihood.structure, likelihood.structure.marginals
+
+        def by_date(values: Array, own: Array) -> pd.DataFrame:
+            kept = np.isin(own, rows)
+            return pd.DataFrame(values.T[kept], structure.index[own[kept]])
+
+        joint = copula = None
+        if likelihood.copula.kernel.has_pairs:
+            terms = likelihood.given_margins(x).derivatives(x[likelihood.own]).logpdf
+            copula = by_date(terms, structure.overlap)[0]
+            if all(marginal.ties is None for marginal in marginals):
+                joint = by_date(likelihood.loglikeobs(x), likelihood.calendar)[0]
+        data = pd.concat(
+            {m.column.name: by_date(m.values, m.rows)[0] for m in marginals}, axis=1, sort=True
+        )
+        logits = by_date(likelihood.points(x).logits, structure.overlap)
+        return cls(joint, copula, data, logits.set_axis(structure.columns, axis=1))
+
+    @classmethod
+    def join(cls, parts: list[Self]) -> Self:
+        """Consecutive stretches of dates as one."""
+        fields = zip(*(vars(part).values() for part in parts), strict=True)
+        return cls(*(None if own[0] is None else pd.concat(own) for own in fields))
+
+    def series(self, part: str) -> pd.Series:
+        """The ``"joint"`` scores, or the ``"copula"``'s alone."""
+        found = getattr(self, choose("part", part, ("joint", "copula")))
+        if self.copula is None:
+            raise ValueError("This copula has no density here, and so no log score.")
+        if found is None:
+            raise ValueError(
+                "An empirical margin has no density, so there is no joint log score. Use "
+                "part='copula'."
+            )
+        return found.rename("log_score")
+
+
+def accuracy_test(first: Scores, second: Scores, part: str, maxlags: int | None) -> HypothesisTest:
+    """Diebold and Mariano's test on the log scores, as in Amisano and Giacomini."""
+    ours, theirs = first.series(part), second.series(part)
+    if not (
+        ours.index.equals(theirs.index)
+        and first.data.sort_index(axis=1).equals(second.data.sort_index(axis=1))
+    ):
+        raise ValueError("The two sets of forecasts are not of the same data on the same dates.")
+    if part.lower() == "copula" and ((first.logits - second.logits).abs() > 1e-3).any(axis=None):
+        raise ValueError(
+            "The copulas' scores are comparable only on the same margins, and these differ. Use "
+            "part='joint', or fit both in stages with the same margins and sample."
+        )
+    gaps = ours - theirs
+    for date in gaps.index[~np.isfinite(gaps)]:
+        raise ValueError(f"One of the models gives the data at {show(date)} no density at all.")
+    if gaps.size < 20:
+        raise ValueError(f"The test needs at least 20 dates, not {gaps.size}.")
+    lags = None if maxlags is None else count("maxlags", maxlags, 0)
+    z, pvalue, label = equal_means(gaps.sum(), (gaps - gaps.mean()).to_numpy(), lags)
+    return HypothesisTest(
+        "Test of equal predictive accuracy",
+        "the two models have the same expected log score",
+        z,
+        pvalue,
+        None,
+        f"Normal, two-sided ({label}). A positive statistic favours this model over the other.",
+        {"difference": float(gaps.mean()), "std_err": float(gaps.mean() / z), "nobs": gaps.size},
+    )

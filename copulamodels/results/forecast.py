@@ -1,0 +1,194 @@
+"""What follows from simulated paths of the next dates."""
+
+import warnings
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from copulamodels._options import count, probability
+from copulamodels._typing import Array
+from copulamodels.data.dates import show
+from copulamodels.data.panel import positions
+from copulamodels.exceptions import InferenceWarning
+from copulamodels.forecasting import risk
+from copulamodels.forecasting.paths import Paths
+from copulamodels.forecasting.risk import Portfolio, Simulated
+
+
+class ForecastResults:
+    """What :meth:`CopulaResults.forecast` returns, in the units of the data.
+
+    Every method describes the series summed over the first ``horizon`` dates, by default all of
+    them. Losses are positive, and ``level`` is the probability of the tail.
+
+    Attributes
+    ----------
+    origin : label
+        The last date of the data.
+    horizon, n_paths : int
+    """
+
+    def __init__(
+        self, paths: Paths, labels: Sequence[Hashable], names: Sequence[str], origin: Hashable
+    ) -> None:
+        self._paths, self._labels, self._names, self.origin = paths, list(labels), names, origin
+        _, self.horizon, self.n_paths = paths.values.shape
+
+    def __repr__(self) -> str:
+        return (
+            f"<ForecastResults: {self.n_paths} paths of {self._labels}, {self.horizon} dates "
+            f"after {show(self.origin)}>"
+        )
+
+    @property
+    def paths(self) -> Array:
+        """Each date's own value, of shape ``(n_paths, horizon, series)``. It is read-only."""
+        view = self._paths.values.T
+        view.flags.writeable = False
+        return view
+
+    def _by_step(self, values: Array, columns: Sequence[Hashable]) -> pd.DataFrame:
+        steps = pd.RangeIndex(1, self.horizon + 1, name="horizon")
+        return pd.DataFrame(values, index=steps, columns=list(columns), copy=True)
+
+    @property
+    def mean(self) -> pd.DataFrame:
+        """The mean of each date's own value. It is exact for the first."""
+        return self._by_step(self._paths.mean.T, self._labels)
+
+    @property
+    def variance(self) -> pd.DataFrame:
+        """The variance of each date's own value. It is exact for the first."""
+        return self._by_step(self._paths.variance.T, self._labels)
+
+    @property
+    def residual_variance(self) -> pd.DataFrame:
+        """The expected conditional variance on each date, which ``arch`` names so."""
+        return self._by_step(self._paths.residual_variance.T, self._labels)
+
+    @property
+    def copula_params(self) -> pd.DataFrame:
+        """The copula's parameters on each date, averaged over the paths."""
+        return self._by_step(self._paths.copula_params, self._names)
+
+    def _sums(self, horizon: int | None) -> Array:
+        if horizon is not None and count("horizon", horizon, 1) > self.horizon:
+            raise ValueError(
+                f"This forecast has {self.horizon} dates, so horizon={horizon} is too far."
+            )
+        return self._paths.values[:, :horizon].sum(axis=1)
+
+    def returns(self, *, horizon: int | None = None) -> pd.DataFrame:
+        """Each series summed over the dates, with a row for each path."""
+        return pd.DataFrame(self._sums(horizon).T, columns=self._labels)
+
+    def quantile(self, q: ArrayLike, *, horizon: int | None = None) -> pd.Series | pd.DataFrame:
+        """Each series' quantile at ``q``, or a row for each of several. These are not losses."""
+        for level in np.ravel(np.array(q, dtype=object)):
+            risk.check_enough(self.n_paths, min(probability("q", level), 1.0 - level))
+        return self.returns(horizon=horizon).quantile(q)
+
+    def cov(self, *, horizon: int | None = None) -> pd.DataFrame:
+        """The covariance matrix of the series."""
+        return pd.DataFrame(np.cov(self._sums(horizon)), self._labels, self._labels)
+
+    def corr(self, *, horizon: int | None = None) -> pd.DataFrame:
+        """Their linear correlation matrix."""
+        return pd.DataFrame(np.corrcoef(self._sums(horizon)), self._labels, self._labels)
+
+    def _tail(
+        self, weights: Any, level: float, horizon: int | None, log_scale: float | None
+    ) -> tuple[Simulated, Simulated]:
+        portfolio = Portfolio.read(weights, self._labels, log_scale)
+        losses = -portfolio.returns(self._sums(horizon))
+        return risk.tail_measures(losses, risk.tail_level("level", level))
+
+    def value_at_risk(
+        self,
+        weights: Any,
+        level: float = 0.05,
+        *,
+        horizon: int | None = None,
+        log_scale: float | None = None,
+    ) -> Simulated:
+        """The portfolio's loss that is exceeded with probability ``level``.
+
+        Parameters
+        ----------
+        weights : sequence, dict or Series
+            By position, or by name with zero for a series left out. They need not sum to one.
+        level : float
+            0.01 gives the 99% value at risk.
+        horizon : int, optional
+            The number of dates that the portfolio is held.
+        log_scale : float, optional
+            By default the portfolio's return is the weighted sum of the series. If they are log
+            returns, 100 (percent) or 1 turns each into a simple return first, which is exact.
+
+        Returns
+        -------
+        Simulated
+            A float with a ``std_err``.
+        """
+        return self._tail(weights, level, horizon, log_scale)[0]
+
+    def expected_shortfall(
+        self,
+        weights: Any,
+        level: float = 0.05,
+        *,
+        horizon: int | None = None,
+        log_scale: float | None = None,
+    ) -> Simulated:
+        """The mean loss beyond :meth:`value_at_risk`, whose arguments it has."""
+        return self._tail(weights, level, horizon, log_scale)[1]
+
+    def probability(
+        self,
+        *,
+        below: Mapping[Any, float] | None = None,
+        above: Mapping[Any, float] | None = None,
+        horizon: int | None = None,
+    ) -> Simulated:
+        """The probability that all the named series end ``below`` or ``above`` their values.
+
+        ``probability(below={"oil": -5, "sp500": -2})`` is that of a joint crash.
+        """
+        sums, conditions = self._sums(horizon), []
+        for name, limits, compare in (("below", below, np.less), ("above", above, np.greater)):
+            if limits is not None and not isinstance(limits, Mapping | pd.Series):
+                raise TypeError(f"{name} must be a dict of values by series; got {limits!r}.")
+            for label, limit in () if limits is None else limits.items():
+                if np.isnan(float(limit)):
+                    raise ValueError(f"{name} has NaN for {label!r}.")
+                conditions.append(compare(sums[positions(self._labels, [label])[0]], limit))
+        if not conditions:
+            raise ValueError("Give the event as below= or above=, each a dict of values by series.")
+        share = float(np.all(conditions, axis=0).mean())
+        if not share:
+            text = "The event is on none of the paths. Its probability may still be up to "
+            text += f"{3 / self.n_paths:.1g}."
+            warnings.warn(text, InferenceWarning, stacklevel=2)
+        return Simulated(share, np.sqrt(share * (1.0 - share) / self.n_paths) or np.nan)
+
+    def co_value_at_risk(
+        self,
+        series: Hashable,
+        given: Hashable,
+        level: float = 0.05,
+        distress: float = 0.05,
+        *,
+        horizon: int | None = None,
+    ) -> Simulated:
+        """CoVaR: the value at risk of ``series`` at ``level``, when ``given`` is in distress.
+
+        Distress is a return at or below that series' quantile at ``distress``, as Girardi and
+        Ergün define it.
+        """
+        own, other = self._sums(horizon)[positions(self._labels, [series, given], (2,))]
+        level, distress = risk.tail_level("level", level), risk.tail_level("distress", distress)
+        risk.check_enough(self.n_paths, level * distress)
+        return risk.tail_measures(-own[other <= np.quantile(other, distress)], level)[0]
