@@ -15,12 +15,15 @@ from copulamodels.margins.iid import IIDMargin
 from copulamodels.margins.nonparametric import EmpiricalMargin
 from copulamodels.model import CopulaModel
 from copulamodels.moments.spec import Moments
-from copulamodels.results.backtest import BacktestResults, backtest
+from copulamodels.results.backtest import BacktestResults
 from copulamodels.results.bootstrap import BootstrapResults
 from copulamodels.results.comparison import compare
 from copulamodels.results.forecast import ForecastResults
+from copulamodels.results.monte_carlo import MonteCarloResults
 from copulamodels.results.results import CopulaResults
 from copulamodels.storage.archive import load
+from copulamodels.studies.backtest import backtest
+from copulamodels.studies.monte_carlo import monte_carlo
 
 __all__ = [
     "ArchMargin",
@@ -33,6 +36,7 @@ __all__ = [
     "HypothesisTest",
     "IIDMargin",
     "Moments",
+    "MonteCarloResults",
     "Simulated",
     "__version__",
     "backtest",
@@ -43,6 +47,7 @@ __all__ = [
     "families",
     "load",
     "log_returns",
+    "monte_carlo",
     "pseudo_obs",
     "sample_dependence",
 ]

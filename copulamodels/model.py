@@ -160,18 +160,18 @@ class CopulaModel:
             series[key], margins[key] = data, margin
         return cls(series, copula, margins, dynamics=dynamics, breaks=breaks)
 
-    def _like(
-        self, endog: pd.DataFrame, margins: Sequence[Margin], dynamics: Dynamics | None
-    ) -> "CopulaModel":
+    def _changed(self, endog: pd.DataFrame, changes: Mapping[str, Any]) -> "CopulaModel":
+        """The model on other data with the same columns, and with some other arguments."""
+        spec = {"copula": self.copula, "dynamics": self.dynamics, "breaks": self.breaks, **changes}
+        if "margins" not in spec:
+            each = zip(self.margins.items(), self._structure.marginals, strict=True)
+            spec["margins"] = {
+                label: type(margin)(**margin._portable_spec(self._panel, bound.column))
+                for (label, margin), bound in each
+            }
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DataWarning)  # they were given for this model
-            by_label = dict(zip(self._panel.labels, margins, strict=True))
-            return CopulaModel(endog, self.copula, by_label, dynamics=dynamics, breaks=self.breaks)
-
-    def _with_dynamics(self, dynamics: Dynamics) -> "CopulaModel":
-        each = zip(self._margins, self._structure.marginals, strict=True)
-        margins = [type(m)(**m._portable_spec(self._panel, bound.column)) for m, bound in each]
-        return self._like(self.endog, margins, dynamics)
+            return CopulaModel(endog, **spec)
 
     def _extended(self, new_data: Any, regressors: Any) -> "CopulaModel":
         """The model on its own data and then ``new_data``."""
@@ -184,7 +184,8 @@ class CopulaModel:
             for j, (margin, bound) in enumerate(zip(self._margins, marginals, strict=True))
         ]
         _warn((Note(text, DataWarning) for text in other_units(self._panel, later)), stacklevel=4)
-        return self._like(pd.concat([self.endog, later.frame()]), margins, self.dynamics)
+        by_label = dict(zip(later.labels, margins, strict=True))
+        return self._changed(pd.concat([self.endog, later.frame()]), {"margins": by_label})
 
     def __repr__(self) -> str:
         return f"CopulaModel({', '.join(self.endog_names)}; {self._structure.copula.label})"
@@ -402,7 +403,9 @@ class CopulaModel:
 
     def _estimator_by_keywords(self, keywords: Mapping[str, Any], rng: Seed) -> methods.Estimator:
         """The estimator of ``fit_constrained(**keywords)``, whose constraints are optional."""
-        bound = inspect.signature(self.fit_constrained).bind(**{"constraints": {}, **keywords})
+        signature = inspect.signature(self.fit_constrained)
+        named = {choose("keyword", key, signature.parameters): v for key, v in keywords.items()}
+        bound = signature.bind(**{"constraints": {}, **named})
         bound.apply_defaults()
         given = bound.arguments
         if methods.METHODS[choose("method", given["method"], methods.METHODS)].options:

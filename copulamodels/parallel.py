@@ -33,12 +33,20 @@ def _run(task: Task[T], entropy: list[int], numbers: Sequence[int]) -> list[T]:
 
 
 def seeded_map(
-    task: Task[T], count: int, rng: Seed, n_jobs: int | None, progress: bool | None, label: str
+    task: Task[T],
+    count: int,
+    rng: Seed,
+    n_jobs: int | None,
+    progress: bool | None,
+    label: str,
+    first: int = 0,
+    keep: Callable[[list[T]], None] | None = None,
 ) -> list[T]:
-    """``[task(i, generator_i) for i in range(count)]``, on joblib's current back end.
+    """``[task(i, generator_i) for i in range(first, count)]``, on joblib's current back end.
 
     Each generator depends on ``rng`` and ``i`` alone, so a longer run starts with the shorter
     one. ``n_jobs`` is joblib's. ``progress`` shows a bar always, never, or if None on long runs.
+    ``keep`` is given each batch of outcomes as it arrives, in order.
     """
     import joblib
     from tqdm import tqdm
@@ -47,15 +55,17 @@ def seeded_map(
         raise ValueError(f"n_jobs must be a count of workers, or -1 for all cores; got {n_jobs!r}.")
     entropy = np.random.default_rng(rng).integers(2**63, size=2).tolist()
     size = max(1, min(count // 50, 25))
-    batches = (range(start, min(start + size, count)) for start in range(0, count, size))
+    batches = (range(start, min(start + size, count)) for start in range(first, count, size))
     delay = _LONG if progress is None else 0.0
     out: list[T] = []
     with (
         _thread_pools().limit(limits=1),  # restores the limit however threads interleave
-        tqdm(total=count, desc=label, disable=progress is False, delay=delay) as bar,
+        tqdm(total=count, initial=first, desc=label, disable=progress is False, delay=delay) as bar,
     ):
         parallel = joblib.Parallel(n_jobs=n_jobs, return_as="generator")
         for done in parallel(joblib.delayed(_run)(task, entropy, batch) for batch in batches):
+            if keep is not None:
+                keep(done)
             out += done
             bar.update(len(done))
     return out

@@ -190,11 +190,11 @@ def fit(
     notes += findings.other_maxima(likelihood, x, solution.others)
     free = np.array([name not in likelihood.fixed for name in structure.names], dtype=bool)
     cov, label = np.full((free.size, free.size), np.nan), "none"
-    if solution.match is not None and solution.moment_draws is not None:
+    if settings.errors and solution.match is not None and solution.moment_draws is not None:
         matrix, inverse = matched(likelihood, x, solution.match, solution.moment_draws)
         cov[np.ix_(free, free)], label = in_users_units(matrix, inverse, likelihood, x), "robust"
         notes += findings.missing_errors(likelihood, x, inverse)
-    elif x.size:
+    elif settings.errors and x.size:
         cov[np.ix_(free, free)], label, inverse = covariance(
             cov_type, cov_kwds, chosen.equations, likelihood, x
         )
@@ -243,6 +243,10 @@ class Estimator:
         settings = Settings(maxiter=found.maxiter, matching=matching)
         fixed = {name: values[name] for name in found.fixed}
         return cls(found.method, found.cov_type, found.cov_kwds, fixed, settings)
+
+    def without_errors(self) -> "Estimator":
+        """The same estimator with no covariance, which can be half of the work."""
+        return replace(self, settings=replace(self.settings, errors=False))
 
     def check(self, structure: Structure) -> None:
         """Raise if the method or the covariance does not suit the model."""

@@ -32,6 +32,8 @@ class Settings:
     matching: Matching | None = None
     n_jobs: int | None = None
     progress: bool | None = False
+    # Whether to compute the covariance.
+    errors: bool = True
 
 
 @dataclass

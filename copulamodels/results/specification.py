@@ -224,7 +224,9 @@ class SpecificationTests(Dependence):
                     "dynamics=cm.dynamics.Patton() with the break in its omega, and test that."
                 )
             try:
-                model = model._with_dynamics(Patton() if len(model.margins) == 2 else DCC())
+                model = model._changed(
+                    model.endog, {"dynamics": Patton() if len(model.margins) == 2 else DCC()}
+                )
             except ValueError as reason:
                 raise ValueError(
                     "test_time_variation has no recursion to test this copula against. It needs a "

@@ -1,0 +1,1 @@
+"""Work that fits a model many times: backtests and Monte Carlo studies."""

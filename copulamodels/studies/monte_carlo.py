@@ -1,0 +1,205 @@
+"""Several estimators on one simulated sample after another."""
+
+import os
+import time
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from copulamodels._options import count
+from copulamodels._typing import Seed
+from copulamodels.data.panel import positions
+from copulamodels.estimation.methods import Estimator
+from copulamodels.exceptions import EstimationError, InferenceWarning
+from copulamodels.model import CopulaModel
+from copulamodels.parallel import seeded_map
+from copulamodels.results.monte_carlo import MonteCarloResults
+from copulamodels.results.results import CopulaResults
+from copulamodels.studies.checkpoint import Checkpoint
+
+Extra = Callable[[CopulaResults], Mapping[str, float] | pd.Series]
+_OF_MODEL = ("copula", "margins", "dynamics", "breaks")
+
+
+def _lengths(truth: CopulaResults, nobs: Any) -> list[int] | None:
+    structure, labels = truth.model._structure, truth.model._panel.labels
+    if nobs is None:
+        return None
+    if truth.model.breaks or any(marginal.regressor_names for marginal in structure.marginals):
+        raise ValueError(
+            "A true model with breaks or regressors has its own dates. Give nobs=None."
+        )
+    if isinstance(nobs, Mapping):
+        positions(labels, list(nobs), [len(labels)])
+        nobs = [nobs[label] for label in labels]
+    lengths = list(nobs) if np.iterable(nobs) else [nobs] * len(labels)
+    if len(lengths) != len(labels):
+        raise ValueError(f"nobs must be one length, or one for each of the {len(labels)} series.")
+    return [count("nobs", length, 1) for length in lengths]
+
+
+def _by_name(estimators: Any) -> dict[str, dict[str, Any]]:
+    if not isinstance(estimators, Mapping):
+        estimators = {m: m for m in ([estimators] if isinstance(estimators, str) else estimators)}
+    specs = {
+        name: {"method": spec} if isinstance(spec, str) else spec
+        for name, spec in estimators.items()
+    }
+    if not specs or not all(
+        isinstance(n, str) and isinstance(s, Mapping) for n, s in specs.items()
+    ):
+        raise TypeError(
+            "estimators must be a list of methods, or a dict by name of methods or of keywords, "
+            "such as {'ranks': {'margins': 'empirical', 'method': 'itau'}}."
+        )
+    return {name: dict(spec) for name, spec in specs.items()}
+
+
+@dataclass(frozen=True)
+class _Replication:
+    truth: CopulaResults
+    lengths: list[int] | None
+    estimators: dict[str, dict[str, Any]]
+    std_errors: bool
+    extra: Extra | None
+
+    def sample(self, rng: np.random.Generator) -> pd.DataFrame:
+        if self.lengths is None:
+            return self.truth.simulate(rng=rng)
+        data = self.truth.simulate(max(self.lengths), rng=rng)
+        return data.where(np.arange(len(data))[::-1, None] < self.lengths)
+
+    def prepare(self, name: str, data: pd.DataFrame, seed: int) -> tuple[CopulaModel, Estimator]:
+        spec = self.estimators[name]
+        model = self.truth.model._changed(data, {n: spec[n] for n in _OF_MODEL if n in spec})
+        keywords = {key: value for key, value in spec.items() if key not in _OF_MODEL}
+        estimator = model._estimator_by_keywords(keywords, seed)
+        return model, estimator if self.std_errors else estimator.without_errors()
+
+    def _fit(self, name: str, data: pd.DataFrame, seed: int) -> dict[str, Any]:
+        start = time.perf_counter()
+        model, estimator = self.prepare(name, data, seed)
+        res = CopulaResults(model, estimator(model._structure))
+        if not res.converged:
+            raise EstimationError("The search did not converge.")
+        found = {"params": res.params.tolist(), "bse": res.bse.tolist()}
+        seconds, extra = time.perf_counter() - start, self.extra(res) if self.extra else {}
+        return found | {"seconds": seconds, "extra": {str(k): float(v) for k, v in extra.items()}}
+
+    def __call__(self, number: int, rng: np.random.Generator) -> dict[str, Any]:
+        seed, data, fits = int(rng.integers(2**62)), self.sample(rng), {}
+        for name in self.estimators:
+            try:
+                fits[name] = self._fit(name, data, seed)
+            except (ValueError, EstimationError) as error:
+                fits[name] = {"failure": str(error).split(". ")[0].rstrip(".")}
+        return {"replication": number, "fits": fits}
+
+
+def _same(first: Any, second: Any) -> bool:
+    """Whether two records agree, as far as another machine would reproduce them."""
+    if isinstance(first, dict) and isinstance(second, dict):
+        same_keys = first.keys() == second.keys()
+        return same_keys and all(_same(first[k], second[k]) for k in first.keys() - {"seconds"})
+    if isinstance(first, str) or np.shape(first) != np.shape(second):
+        return bool(first == second)
+    return bool(np.allclose(first, second, rtol=1e-3, atol=1e-6, equal_nan=True))
+
+
+def _resumed(file: Checkpoint, task: _Replication, seed: int | None, design: dict[str, Any]) -> int:
+    """The seed of the file's study, once that is known to be this one. A new file gets ours."""
+    if file.header is None:
+        seed = int(np.random.default_rng().integers(2**62)) if seed is None else seed
+        file.begin({"seed": seed, "design": design})
+        return seed
+    theirs, cause = file.header["seed"], None
+    if seed not in (None, theirs):
+        cause = "it has another rng"
+    elif not _same(design, file.header["design"]):
+        cause = "its true parameters, lengths or estimators differ"
+    elif file.records and not _same(seeded_map(task, 1, theirs, 1, False, "")[0], file.records[0]):
+        cause = "its first replication does not repeat"
+    if cause:
+        raise ValueError(
+            f"The checkpoint {file.path} is from another study: {cause}. Give another path, or "
+            "remove the file."
+        )
+    return int(theirs)
+
+
+def monte_carlo(
+    truth: CopulaResults,
+    nobs: int | Sequence[int] | Mapping[Any, int] | None,
+    estimators: Sequence[str] | Mapping[str, str | Mapping[str, Any]] = ("msmle",),
+    reps: int = 1000,
+    *,
+    true_params: Mapping[str, float] | None = None,
+    std_errors: bool = True,
+    extra: Extra | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    rng: Seed = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> MonteCarloResults:
+    """Simulate from a true model again and again, and run several estimators on each sample.
+
+    Parameters
+    ----------
+    truth : CopulaResults
+        A fit, or ``model.fix(params)``.
+    nobs : int, list or dict of int, or None
+        The length of every series, or of each; they end together. None keeps the dates, gaps,
+        regressors and breaks of the true model's data.
+    estimators : list or dict
+        Methods, such as ``["msmle", "1smle"]``, or by name a method or a dict of keywords. These
+        are the arguments of :meth:`CopulaModel.fit_constrained`, and ``copula``, ``margins``,
+        ``dynamics`` or ``breaks`` where the fitted model is not the true one.
+    reps : int
+        The number of samples.
+    true_params : dict, optional
+        Values by name that add to or replace ``truth.params``, such as pseudo-true ones.
+    std_errors : bool
+        False leaves out the standard errors, and so the coverage, which can halve the time.
+    extra : callable, optional
+        Takes each result and returns more numbers by name to keep, such as a test's p-value.
+    checkpoint : path, optional
+        A file that collects the replications as they finish. The same call then resumes from it,
+        with the same result, and a larger ``reps`` extends it.
+    rng, n_jobs, progress : optional
+        As for :meth:`CopulaResults.bootstrap`.
+    """
+    if not isinstance(truth, CopulaResults):
+        raise TypeError(
+            f"truth must be the result of fit() or of model.fix(params); got {truth!r}."
+        )
+    task = _Replication(truth, _lengths(truth, nobs), _by_name(estimators), std_errors, extra)
+    reps, names, trial = count("reps", reps, 2), {}, task.sample(np.random.default_rng(0))
+    for name in task.estimators:  # a mistake in one is an error now, not a failure each time
+        model, estimator = task.prepare(name, trial, 0)
+        estimator.check(model._structure)
+        names[name] = model.param_names
+    for name in true_params or {}:
+        if not any(name in own for own in names.values()):
+            raise ValueError(f"true_params has {name!r}, which none of the estimators has.")
+    seed = None if rng is None else int(np.random.default_rng(rng).integers(2**62))
+    file, records = None if checkpoint is None else Checkpoint(checkpoint), []
+    if file is not None:
+        fitted = {name: " ".join(own) for name, own in names.items()}
+        design = {
+            "params": truth.params.to_dict(),
+            "nobs": task.lengths or [],
+            "estimators": fitted,
+        }
+        seed, records = _resumed(file, task, seed, design), file.records[:reps]
+    keep = None if file is None else file.append
+    records += seeded_map(task, reps, seed, n_jobs, progress, "Monte Carlo", len(records), keep)
+    true = truth.params.to_dict() | dict(true_params or {})
+    results = MonteCarloResults(names, true, [record["fits"] for record in records])
+    for name, own in results.failures.groupby(level="estimator", sort=False):
+        text = f"{own.sum()} of {reps} fits by {name!r} failed, and are left out; see failures."
+        warnings.warn(f"{text} Most often: {own.idxmax()[1]}.", InferenceWarning, stacklevel=2)
+    return results

@@ -1,0 +1,104 @@
+"""Patton's slides of June 2001, "Modelling time-varying exchange rate dependence".
+
+The data are marks and yen per dollar, daily, from 1991 to 12 October 2000. Put in the data folder
+  fx_boe.csv: the columns date, dem_per_usd and jpy_per_usd, which are the series XUDLDMD and
+    XUDLJYD of the Bank of England's database.
+"""
+
+import pandas as pd
+from common import Run, beside, estimates, flat
+
+import copulamodels as cm
+from copulamodels.dynamics import Patton
+from copulamodels.families import Gaussian, JoeClayton
+
+EURO = "1999-01-01"
+MARGINS = {
+    "mark": cm.ArchMargin(mean="AR", lags=1, dist="t"),
+    "yen": cm.ArchMargin(mean="AR", lags=[1, 10], dist="t"),
+}
+FAMILIES = {"normal": Gaussian(), "Joe-Clayton": JoeClayton()}
+# The moving likelihoods have several maxima, so each search starts from the published one.
+STARTS = {
+    "normal": {"rho": [0.0015, 0.1212, 2.0684]},
+    "Joe-Clayton": {
+        "tau_upper": [-2.0621, -0.9192, 4.4548],
+        "tau_lower": [-1.3444, -6.5119, 4.1406],
+    },
+}
+
+
+def read(run):
+    names = {"dem_per_usd": "mark", "jpy_per_usd": "yen"}
+    return cm.log_returns(run.read("fx_boe.csv")[list(names)].rename(columns=names))[:"2000-10-12"]
+
+
+def moving(returns, name, breaks=None):
+    start = {
+        f"copula.{parameter}.{role}": value
+        for parameter, values in STARTS[name].items()
+        for role, value in zip(["omega", "alpha", "beta"], values, strict=True)
+    }
+    model = cm.CopulaModel(returns, FAMILIES[name], MARGINS, dynamics=Patton(), breaks=breaks)
+    return model.fit(start_params=start)
+
+
+def copula_table(fits):
+    return flat(pd.concat({name: estimates(res, "estimate", True) for name, res in fits.items()}))
+
+
+def four_copulas(run):
+    returns = read(run)
+    fits = {name: cm.CopulaModel(returns, c, MARGINS).fit() for name, c in FAMILIES.items()}
+    beside("The margins", "patton-2001-margins", estimates(fits["normal"], "no break"))
+    fits |= {f"moving {name}": moving(returns, name) for name in run.some(FAMILIES)}
+    table = copula_table(fits)
+    for name in FAMILIES:
+        table.loc[f"{name} correlation", "estimate"] = fits[name].implied_correlation().iloc[0]
+    table.loc["Joe-Clayton asymmetry z", "estimate"] = (
+        fits["Joe-Clayton"].test_asymmetry().statistic
+    )
+    beside("The copulas", "patton-2001-copulas", table)
+    hits = pd.DataFrame({name: res.test_hits()["statistic"] for name, res in fits.items()})
+    beside("Hit tests; 5% limits 9.49 and 41.34", "patton-2001-hits", hits.rename(str))
+    print(f"\n{cm.compare(fits).drop(columns=['llf', 'note']).round(3).to_string()}")
+    run.save(fits["Joe-Clayton"].plot_contours(), "patton-2001-contours")
+    run.save(fits["normal"].plot_hits(), "patton-2001-hits")
+    run.save(fits["moving normal"].plot_path(), "patton-2001-rho")
+    for measure in () if run.quick else ("tail_upper", "tail_lower", "correlation"):
+        ax = fits["moving Joe-Clayton"].plot_path(measure, window=None)
+        run.save(ax, f"patton-2001-{measure}")
+
+
+def euro_break(run):
+    returns, margin = read(run), ["mark.mu", "mark.omega"]
+    breaks = {name: {EURO: [*margin, *(f"copula.{p}" for p in STARTS[name])]} for name in FAMILIES}
+    fits = {
+        n: cm.CopulaModel(returns, c, MARGINS, breaks=breaks[n]).fit() for n, c in FAMILIES.items()
+    }
+    normal, joe = fits.values()
+    beside(
+        "The mark with a break",
+        "patton-2001-margins",
+        estimates(normal, "break").filter(like="mark", axis=0),
+    )
+    table, correlation = copula_table(fits), joe.implied_correlation()
+    more = {
+        "Joe-Clayton correlation, before": correlation.iloc[0],
+        "Joe-Clayton correlation, after": correlation.iloc[-1],
+        "Joe-Clayton asymmetry z, before": joe.t_test(
+            "copula.tau_upper = copula.tau_lower"
+        ).tvalue.item(),
+        **{f"{n} joint hit test": normal.test_hits(n).loc["joint", "statistic"] for n in MARGINS},
+    }
+    table = pd.concat([table, pd.Series(more).to_frame("estimate")])
+    beside("The euro's break", "patton-2001-break", table)
+    print(f"\n{normal.test_constancy(run.reps(1000, 9), rng=0, **run.parallel)}")
+    # After the break the slides hold the dependence constant, as a break in a moving one does.
+    for name, measure in run.some({"normal": "correlation", "Joe-Clayton": "tail_upper"}.items()):
+        ax = moving(returns, name, breaks[name]).plot_path(measure, window=None)
+        run.save(ax, f"patton-2001-break-{measure}")
+
+
+if __name__ == "__main__":
+    Run(__doc__, [four_copulas, euro_break]).main()

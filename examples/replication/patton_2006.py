@@ -1,0 +1,173 @@
+"""Patton (2006), Journal of Applied Econometrics 21, 147-173: Tables I to V and the figures.
+
+The data are yen and euro per dollar, daily, from 1991 to June 2003. Put in the data folder either
+  fx_boe.csv: the columns date, jpy_per_usd and eur_per_usd, which are the series XUDLJYD and
+    XUDLERD of the Bank of England's database, with the euro from 1999; or
+  DEXJPUS.csv and DEXUSEU.csv, as they are downloaded from FRED.
+"""
+
+import itertools
+
+import numpy as np
+import pandas as pd
+from common import Run, beside, estimates, flat
+
+import copulamodels as cm
+from copulamodels.dynamics import DCC, Patton
+from copulamodels.families import Clayton, Gaussian, StudentT
+
+THETAS = {0.25: 0.41, 0.5: 1.10, 0.75: 2.50}  # by rank correlation
+PARTS = {"first margin": "y1.", "second margin": "y2.", "copula": "copula."}
+MARGINS = {
+    "yen": cm.ArchMargin(mean="AR", lags=[1, 10], dist="t"),
+    "euro": cm.ArchMargin(vol="Constant", dist="t"),
+}
+# The moving likelihoods have several maxima, so each search starts from the published one.
+COPULAS = {
+    "normal": (Gaussian(), None),
+    "t": (StudentT(), None),
+    "moving normal": (Gaussian(), [0.219, 0.627, 0.695]),
+    "moving t": (StudentT(), [0.315, 0.587, 0.300]),
+}
+
+
+def true_model(theta):
+    """Section 3.1. The data only start the simulation's run-in."""
+    data = np.random.default_rng(0).standard_normal((100, 2))
+    model = cm.CopulaModel(data, Clayton(), cm.ArchMargin(mean="AR", lags=1))
+    return model.fix([0.01, 0.05, 0.05, 0.10, 0.85] * 2 + [theta])
+
+
+def by_part(ratios):
+    """The mean ratio in each part. The mean of the errors is a bound on its error."""
+    return pd.DataFrame(
+        {part: ratios.filter(like=key, axis=0).mean() for part, key in PARTS.items()}
+    ).T
+
+
+def table_1(run):
+    cells = {}
+    for n, share, rho in run.some(itertools.product((1500, 3000), (0.25, 0.5, 0.75), THETAS)):
+        name, nobs = f"patton {n} {share} {rho}", [n, int(share * n)]
+        mc = run.monte_carlo(
+            name, true_model(THETAS[rho]), nobs, ["msmle", "1smle"], 1000, std_errors=False
+        )
+        cells[f"n={n} rho={rho}", share] = by_part(mc.mse_ratio("msmle", "1smle"))
+    ratios, errors = (flat(pd.concat(cells)[key].unstack(0)) for key in ("ratio", "ratio_se"))
+    beside("Table I: MSE of the MSMLE over that of the 1SMLE", "patton-2006-1", ratios, errors)
+
+
+def one_step(run):
+    """The design whose distributions the two-stage slides draw. They print no figures."""
+    from matplotlib import pyplot as plt
+
+    methods, nobs = ["msmle", "onestep", "1smle"], [600, 300] if run.quick else [3000, 750]
+    mc = run.monte_carlo(f"one-step {nobs}", true_model(2.5), nobs, methods, 1000, std_errors=False)
+    table = pd.concat({m: by_part(mc.mse_ratio(m, "1smle")) for m in methods[:2]}, axis=1)
+    print(f"\nMSE over that of the 1SMLE: n={nobs}, rho=0.75\n{table.round(2)}")
+    _, axes = plt.subplots(1, 3, figsize=(11, 3.4), layout="constrained")
+    for ax, name in zip(axes, ["y1.phi[1]", "y2.phi[1]", "copula.theta"], strict=True):
+        values = mc.params.xs(name, axis=1, level="parameter")
+        bins = np.linspace(*np.nanquantile(values, [0.002, 0.998]), 36)
+        for method, dashes in zip(methods, ("-", "--", ":"), strict=True):
+            ax.hist(values[method].dropna(), bins, histtype="step", ls=dashes, label=method)
+        ax.set(xlabel=name, ylabel="Replications")
+    ax.legend()
+    run.save(ax, "patton-2006-one-step")
+
+
+def prices(run):
+    if run.has("fx_boe.csv") or not run.has("DEXJPUS.csv"):
+        table = run.read("fx_boe.csv")
+        series = {"yen": table["jpy_per_usd"], "euro": table["eur_per_usd"]}
+    else:  # FRED quotes dollars per euro
+        series = {
+            "yen": run.read("DEXJPUS.csv").squeeze(),
+            "euro": 1 / run.read("DEXUSEU.csv").squeeze(),
+        }
+    return pd.concat(series, axis=1, sort=True)["1990-12-31":"2003-06-30"]
+
+
+def fit(returns, name, method):
+    family, start = COPULAS[name]
+    names = ["copula.rho.omega", "copula.rho.alpha", "copula.rho.beta"]
+    model = cm.CopulaModel(
+        returns,
+        family,
+        MARGINS,
+        dynamics=Patton() if start else None,
+        breaks=None if method == "1smle" else {"1999-01-01": ["yen.nu"]},  # it sees no earlier date
+    )
+    return model.fit(method, start_params=start and dict(zip(names, start, strict=True)))
+
+
+def application(run):
+    levels = prices(run)
+    returns = cm.log_returns(levels)
+    names = ["t", "moving t"] if run.quick else list(COPULAS)
+    staged, joint = ({name: fit(returns, name, m) for name in names} for m in ("msmle", "1smle"))
+    best = staged["moving t"]
+    table = pd.concat([estimates(best, "msmle"), estimates(joint["moving t"], "1smle")], axis=1)
+    beside("Table II: the margins", "patton-2006-2", table)
+    beside("Table III: their p-values", "patton-2006-3", best.test_margins()["pvalue"].unstack(0))
+    rows = {
+        n: estimates(staged[n], "msmle", True).join(estimates(joint[n], "1smle", True))
+        for n in names
+    }
+    for name in names:
+        rows[name].loc["llf", "msmle"] = staged[name].llf_copula
+    beside("Table IV: the copulas", "patton-2006-4", flat(pd.concat(rows)))
+    pvalues = pd.DataFrame({name: res.test_copula()["pvalue"] for name, res in staged.items()})
+    beside("Table V: their p-values", "patton-2006-5", flat(pvalues))
+    stepped = {
+        name: estimates(fit(returns, name, "onestep"), "onestep", True)
+        for name in names[: 2 - run.quick]
+    }
+    print(f"\nThe slides' one-step estimator\n{flat(pd.concat(stepped)).round(3)}")
+    if not run.quick:
+        in_the_text(staged)
+    figures(run, levels, returns, staged)
+
+
+def in_the_text(fits):
+    best, tail = fits["moving t"], fits["t"].dependence().loc["tail_lower"]
+    path = best.dependence_path(measures=["tail_lower"])["tail_lower", "estimate"]
+    margins = "yen.nu@1999-01-01 = euro.nu"
+    found = {
+        "t: tail dependence": tail["estimate"],
+        "t: its lower limit": tail["lower"],
+        "t: its upper limit": tail["upper"],
+        "moving t: least tail dependence": path.min(),
+        "moving t: most tail dependence": path.max(),
+        "p: the margins have one nu": best.wald_test(margins).pvalue,
+        "p: margins and copula have one nu": best.wald_test(f"{margins} = copula.nu").pvalue,
+        "p: normal against t": fits["t"].compare_lr_test(fits["normal"]).pvalue,
+        "p: moving normal against moving t": best.compare_lr_test(fits["moving normal"]).pvalue,
+        "p: no time variation": best.test_time_variation().pvalue,
+    }
+    beside("In the text", "patton-2006-text", pd.Series(found, dtype=float).to_frame("value"))
+
+
+def figures(run, levels, returns, fits):
+    best = fits["moving t"]
+    run.save(best.model.plot_spans(), "patton-2006-figure-1")
+    for number, data, unit in ((2, levels, "per dollar"), (3, returns, "return, percent")):
+        axes = data.plot(subplots=True, legend=False, xlabel="Date", lw=0.6, x_compat=True)
+        for ax, name in zip(axes, data, strict=True):
+            ax.set_ylabel(f"{name.capitalize()} {unit}")
+        run.save(ax, f"patton-2006-figure-{number}")
+    run.save(fits["t"].plot_path("rho", window=125), "patton-2006-figure-4")
+    normal = {"yen": cm.ArchMargin(mean="AR", lags=[1, 10]), "euro": cm.ArchMargin(vol="Constant")}
+    engle = cm.CopulaModel(returns, Gaussian(), normal, dynamics=DCC()).fit()
+    ax = best.plot_path("correlation", window=None, legend=False)
+    ax.plot(engle.copula_params["rho"], "k--", lw=1, label="Engle's DCC")
+    ax.legend()
+    run.save(ax, "patton-2006-figure-5")
+    ax = best.plot_path("tail_lower", window=None, legend=False)
+    ax.axhline(fits["t"].copula.tail_dependence()[0], color="k", ls="--", label="Constant t")
+    ax.legend()
+    run.save(ax, "patton-2006-figure-6")
+
+
+if __name__ == "__main__":
+    Run(__doc__, [application, table_1, one_step]).main()
