@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 R_PACKAGES := copula,VineCopula,fCopulae,fGarch
 
-.PHONY: demo test lint parity record bench rpy2 clean
+.PHONY: demo test lint docs lowest parity record bench rpy2 clean
 
 demo: $(VENV)/.installed-base
 	$(BIN)/python examples/quickstart.py
@@ -16,6 +16,15 @@ lint: $(VENV)/.installed-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: $(VENV)/.installed-docs
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --keep-going docs build/manual
+
+lowest: $(VENV)/.installed-lint
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python build/lowest
+	$(BIN)/uv pip install --quiet --python build/lowest --resolution lowest-direct --editable ".[test]"
+	OMP_NUM_THREADS=1 build/lowest/bin/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 parity: $(VENV)/.installed-test rpy2
 	REQUIRE_R=$(R_PACKAGES) $(BIN)/python -m pytest -q tests/parity

@@ -52,17 +52,17 @@ def _report(name, found, met, target):
     print(f"| {name} | {found} | {target} | {'met' if met else 'MISSED'} |", flush=True)
 
 
-def _time(value):
+def show_time(value):
     return f"{value:.3g} s" if value >= 1 else f"{1000 * value:.3g} ms"
 
 
 def at_most(name, ours, peer, limit):
-    found = f"{ours / peer:.2f} times ({_time(ours)}, {_time(peer)})"
+    found = f"{ours / peer:.2f} times ({show_time(ours)}, {show_time(peer)})"
     _report(name, found, ours <= limit * peer, f"at most {limit}")
 
 
 def faster(name, ours, peer, factor):
-    found = f"{peer / ours:.1f} times as fast ({_time(ours)}, {_time(peer)})"
+    found = f"{peer / ours:.1f} times as fast ({show_time(ours)}, {show_time(peer)})"
     _report(name, found, peer >= factor * ours, f"at least {factor}")
 
 

@@ -19,6 +19,7 @@ from copulamodels.results.backtest import BacktestResults
 from copulamodels.results.bootstrap import BootstrapResults
 from copulamodels.results.comparison import compare
 from copulamodels.results.forecast import ForecastResults
+from copulamodels.results.margin import MarginResults
 from copulamodels.results.monte_carlo import MonteCarloResults
 from copulamodels.results.results import CopulaResults
 from copulamodels.storage.archive import load
@@ -35,6 +36,7 @@ __all__ = [
     "ForecastResults",
     "HypothesisTest",
     "IIDMargin",
+    "MarginResults",
     "Moments",
     "MonteCarloResults",
     "Simulated",

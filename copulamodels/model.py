@@ -13,7 +13,12 @@ from copulamodels._options import choose, count
 from copulamodels._typing import Array, Seed
 from copulamodels.covariance.table import COV_TYPES
 from copulamodels.data.checks import alignment_warnings, check_shape, common_rows
-from copulamodels.data.future import other_units, read_later_rows, refuse_unused, regressors_on
+from copulamodels.data.future import (
+    continuity_warnings,
+    read_later_rows,
+    refuse_unused,
+    regressors_on,
+)
 from copulamodels.data.panel import REORDERED, Column, read_panel
 from copulamodels.dynamics import Dynamics
 from copulamodels.estimation import findings, methods
@@ -183,7 +188,10 @@ class CopulaModel:
             )
             for j, (margin, bound) in enumerate(zip(self._margins, marginals, strict=True))
         ]
-        _warn((Note(text, DataWarning) for text in other_units(self._panel, later)), stacklevel=4)
+        _warn(
+            (Note(text, DataWarning) for text in continuity_warnings(self._panel, later)),
+            stacklevel=4,
+        )
         by_label = dict(zip(later.labels, margins, strict=True))
         return self._changed(pd.concat([self.endog, later.frame()]), {"margins": by_label})
 

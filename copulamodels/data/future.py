@@ -60,9 +60,16 @@ def read_later_rows(panel: Panel, data: Any) -> Panel:
     return replace(later, values=values, index=index.rename(old.name), labels=panel.labels)
 
 
-def other_units(panel: Panel, later: Panel) -> list[str]:
-    """A warning for each series whose new values are of quite another size."""
-    out = []
+def continuity_warnings(panel: Panel, later: Panel) -> list[str]:
+    """A warning of a hole before the new rows, and of values of quite another size."""
+    out, dates = [], panel.index.append(later.index[:1])
+    if is_dated(dates):
+        steps = np.diff(dates.asi8)
+        if steps[-1] > 4 * steps[:-1].max():
+            out.append(
+                f"{_OWNER} starts at {show(dates[-1])}, long after {show(dates[-2])}. The filters "
+                "take it as the very next date."
+            )
     for j, name in enumerate(panel.names):
         old, new = (np.abs(Column.of(p, j).values) for p in (panel, later))
         if new.size and (
@@ -85,7 +92,11 @@ def _table(given: Any, column: str, needed: Sequence[str], rows: str) -> pd.Data
     """The ``needed`` columns of a table, of a dict by name, or of a dict of these by series."""
     if isinstance(given, Mapping):
         by_name = {label_text(key): value for key, value in given.items()}
-        given = by_name if set(needed) <= set(by_name) else by_name.get(column)
+        own = by_name.get(column)
+        # Regressors that are lags of other series have the names of series, so look at the entry.
+        named = isinstance(own, pd.Series) and [label_text(own.name)] == list(needed)
+        by_series = named or isinstance(own, Mapping | pd.DataFrame)
+        given = by_name if set(needed) <= set(by_name) and not by_series else own
     if isinstance(given, Mapping):
         own = {label_text(key): value for key, value in given.items() if label_text(key) in needed}
         given = pd.DataFrame({name: pd.Series(value) for name, value in own.items()})
@@ -118,12 +129,24 @@ def _check_length(frame: pd.DataFrame, column: str, size: int) -> None:
         )
 
 
-def regressors_in_order(given: Any, column: str, needed: Sequence[str], size: int) -> Array:
-    """One series' regressors on ``size`` new dates, taken in the order of their rows."""
+def regressors_in_order(
+    given: Any, column: str, needed: Sequence[str], size: int, after: pd.Index | None
+) -> Array:
+    """One series' regressors on ``size`` new dates. Any dates that they have must follow those in
+    ``after``, and then set their order."""
     if not needed:
         return np.empty((size, 0))
     frame = _table(given, column, needed, f"of {size} rows")
     _check_length(frame, column, size)
+    index = read_index(frame.index, "regressors") if after is not None else frame.index
+    if after is not None and is_dated(after) and is_dated(index):
+        old, new = on_one_calendar([after, index], ["the model's data", "regressors"])
+        if new.min() <= old[-1]:
+            raise DataError(
+                f"The regressors of {column!r} start at {show(new.min())}, but are for the dates "
+                f"after {show(old[-1])}. Label them so, or drop their index."
+            )
+        frame = frame.iloc[new.argsort()]
     return _values(frame, column)
 
 

@@ -76,9 +76,10 @@ def _first_after_change(path: Array) -> int:
 
 
 def constancy_test(
-    u: Array, dates: pd.Index, repeat: Callable[[Multipliers], list[float]]
+    u: Array, dates: pd.Index, repeat: Callable[[Multipliers], list[float]], modelled: bool
 ) -> HypothesisTest:
-    """The test on the ``dates`` of ``u``. ``repeat`` makes the draws."""
+    """The test on the ``dates`` of ``u``. ``repeat`` makes the draws, and ``modelled`` says
+    that the fitted copula itself changes."""
     multipliers = Multipliers(u)
     path, draws = multipliers.path(), np.array(repeat(multipliers))
     statistic, date = float(path.max()), dates[_first_after_change(path)]
@@ -86,6 +87,7 @@ def constancy_test(
         f"The p-value is from {draws.size} multiplier draws. If there is one change, the estimate "
         f"of the new copula's first date is {show(date)}."
     )
+    note += " The test takes no account of the model's own breaks or dynamics." * modelled
     details = {"date": date, "path": pd.Series(path[:-1], dates[1:]), "draws": draws}
     return HypothesisTest(
         "Rémillard's test of constancy",

@@ -39,26 +39,26 @@ def _resampled(moments: PairMoments, groups: Array, number: int, rng: np.random.
 
 
 def sample_quantile_dependence(
-    fitted: FittedCopula, spec: Moments, alpha: float, repeat: Callable[..., list[Array]]
+    fitted: FittedCopula, levels: Array, alpha: float, repeat: Callable[..., list[Array]]
 ) -> pd.DataFrame:
     """The mean over the pairs, with percentile bands from the bootstraps that ``repeat`` makes."""
     moments, orders = (
-        PairMoments(spec, fitted.names),
+        PairMoments(Moments((), levels.tolist()), fitted.names),
         list(map(ranks.Ordering, fitted.points.logits)),
     )
     draws = repeat(partial(_resampled, moments, np.array([order.group for order in orders])))
     lower, upper = np.quantile(draws, [alpha / 2, 1 - alpha / 2], axis=0)
     estimate = moments(np.array([order.scaled_ranks() for order in orders]))
     return pd.DataFrame(
-        {"estimate": estimate, "lower": lower, "upper": upper}, list(spec.quantiles)
+        {"sample": estimate, "lower": lower, "upper": upper}, pd.Index(levels, name="quantile")
     )
 
 
 def model_quantile_dependence(
-    fitted: FittedCopula, spec: Moments, rng: np.random.Generator
+    fitted: FittedCopula, levels: Array, rng: np.random.Generator
 ) -> Array:
     """The same for the copula, by simulation if it has no formula for its pairs."""
-    moments, kernel = PairMoments(spec, fitted.names), fitted.kernel
+    moments, kernel = PairMoments(Moments((), levels.tolist()), fitted.names), fitted.kernel
     rows, shares = fitted.typical(_DATES)
     if kernel.has_pairs:
         return shares @ [moments.exact(kernel, row) for row in rows]

@@ -2,88 +2,20 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
 from copulamodels._typing import Array
+from copulamodels.diagnostics.nesting import check_same_sample, embedded, null_within
 from copulamodels.diagnostics.outcome import HypothesisTest, chi_square_pvalue
-from copulamodels.estimation.pilot import with_anchor
 from copulamodels.exceptions import InferenceWarning
 from copulamodels.likelihood.joint import Likelihood
-from copulamodels.likelihood.structure import Structure
-from copulamodels.likelihood.varying import VaryingPart
 from copulamodels.numerics.derivatives import gradient_steps, jacobian
 
 
-def check_same_sample(first: Structure, second: Structure) -> None:
-    """Raise unless both likelihoods have terms for the same values on the same dates."""
-    if len(first.marginals) != len(second.marginals):
-        raise ValueError("The results are from different samples: they differ in their series.")
-    for a, b in zip(first.marginals, second.marginals, strict=True):
-        if a.rows.size != b.rows.size:
-            raise ValueError(
-                f"The results are from different samples: column {a.column.name!r} has "
-                f"{a.rows.size} terms in one and {b.rows.size} in the other. Fit "
-                "both to the same data, with the same hold_back where their lags differ."
-            )
-        if not (first.index[a.rows].equals(second.index[b.rows]) and (a.values == b.values).all()):
-            raise ValueError(
-                f"The results are from different samples: column {a.column.name!r} has other dates "
-                "or values in one, perhaps in other units. Fit both to the same data."
-            )
-        if (a.ties is None) != (b.ties is None) or bool(a.names) != bool(b.names):
-            raise ValueError(
-                f"The likelihoods are not comparable: the margins of column {a.column.name!r} do "
-                "not both have a density."
-            )
-
-
-def _embedded(full: Likelihood, restricted: Likelihood, x: Array) -> Array:
-    """The restricted estimate as parameters of the full model, if it is nested by its names."""
-    known = [
-        dict(zip(part.names, stage.chart.params(x[where]), strict=True))
-        for part, stage, where in zip(
-            restricted.structure.parts, restricted.stages, restricted.slices, strict=True
-        )
-    ]
-    parts, values = full.structure.parts, []
-    for part, i in full.structure.places.values():
-        name, own = parts[part].names[i], known[part]
-        in_copula = part == len(parts) - 1
-        default = (
-            full.structure.copula.implied(i, own)
-            if in_copula
-            else own.get(name.partition("@")[0], 0.0)
-        )
-        values.append(own.get(name, default))
-    return np.array(values)
-
-
-def _null_within(large: Likelihood, small: Likelihood, x: Array) -> tuple[Array, Array, bool]:
-    """The smaller model's estimate as the larger's parameters and coordinates, and whether the
-    larger then has the same likelihood."""
-    ours, theirs = large.structure.copula.anchor, small.structure.copula.anchor
-    started_alike = large
-    if ours is not None and theirs is not None and ours.shape == theirs.shape:
-        # Each recursion starts from its own constant copula, which has no bearing on nesting.
-        started_alike = Likelihood(with_anchor(large.structure, theirs), large.fixed)
-    with np.errstate(all="ignore"):
-        values = _embedded(large, small, x)
-        null = large.coordinates(values)
-        inside = large.region.contains(null, 1e-9)
-        return values, null, inside and abs(started_alike.value(null) - small.value(x)) < 1e-4
-
-
-def contains(large: Likelihood, small: Likelihood, x: Array) -> bool:
-    """Whether the parameters' names show ``small``, estimated at ``x``, to be nested."""
-    part = large.structure.copula
-    if isinstance(part, VaryingPart) and part.dynamics and not small.structure.copula.dynamics:
-        large = Likelihood(replace(large.structure, copula=part.constant), {})
-    return _null_within(large, small, x)[2]
-
-
-def _check_identified(large: Likelihood, values: Array, null: Array | None) -> None:
+def _check_identified(
+    large: Likelihood, small: Likelihood, values: Array, null: Array | None
+) -> None:
     """Raise if a parameter of the larger model means nothing at the null's ``values``."""
     named = dict(zip(large.structure.places, values, strict=True))
     for name in large.names[large.own]:
@@ -92,6 +24,15 @@ def _check_identified(large: Likelihood, values: Array, null: Array | None) -> N
             raise ValueError(
                 f"A constant copula does not identify {name}, so the likelihood ratio is not "
                 "chi-square. Use test_time_variation(), or hold beta in this model too."
+            )
+    for column in large.structure.columns:
+        reacts = [n for n in named if n.startswith((f"{column}.alpha[", f"{column}.gamma["))]
+        constant = null is not None or f"{column}.sigma2" in small.structure.places
+        idle_beta = reacts and not any(named[n] or n in small.names for n in reacts)
+        if constant and idle_beta and f"{column}.beta[1]" in large.names:
+            raise ValueError(
+                f"A constant variance does not identify {column}.beta[1], so the likelihood ratio "
+                "is not chi-square. Use test_margins(), or hold beta in this model too."
             )
     if null is not None:
         with np.errstate(all="ignore"):
@@ -110,7 +51,7 @@ def _inflation(
     (curvature, cov), own = errors, small.own
 
     def embed(moved: Array) -> Array:
-        return large.coordinates(_embedded(large, small, np.append(x[: own.start], moved)))[
+        return large.coordinates(embedded(large, small, np.append(x[: own.start], moved)))[
             large.own
         ]
 
@@ -138,8 +79,8 @@ def likelihood_ratio(
             f"The restricted model estimates {x_small.size} parameters and this one "
             f"{x_large.size}. Call the test on the larger: large.compare_lr_test(small)."
         )
-    values, null, nested = _null_within(large, small, x_small)
-    _check_identified(large, values, null if nested else None)
+    values, null, nested = null_within(large, small, x_small)
+    _check_identified(large, small, values, null if nested else None)
     statistic = 2.0 * (large.value(x_large) - null_value)
     # Recursions that start from different first values can differ by a little at the null.
     slack = 2.0 * max(null_value - large.value(null), 0.0) if nested else 0.0
@@ -162,7 +103,7 @@ def likelihood_ratio(
     if not nested:
         doubts.append(
             "The parameters' names do not show that the models are nested. The test is valid only "
-            "if they are, and conservative if the null is on a boundary."
+            "if they are, and conservative if the null is on a boundary. If not, use cm.compare."
         )
     if staged_errors is not None:
         notes.append(
@@ -178,13 +119,12 @@ def likelihood_ratio(
             factor = _inflation(large, small, x_small, staged_errors())
             adjusted = chi_square_pvalue(statistic / factor, df, bool(edge))
             details = {"inflation": factor, "adjusted_pvalue": adjusted}
-            text = (
-                f"The robust covariance inflates it {factor:.2f} times, giving p = {adjusted:.3g}."
-            )
+            text = f"The robust covariance inflates the statistic {factor:.2f} times, giving "
+            text += f"p = {adjusted:.3g}."
             (doubts if factor > 1.5 else notes).append(text)
     if doubts:
-        warnings.warn(" ".join(notes + doubts), InferenceWarning, stacklevel=3)
-    pvalue, note = chi_square_pvalue(statistic, df, bool(edge)), " ".join(notes + doubts)
+        warnings.warn(" ".join(doubts + notes), InferenceWarning, stacklevel=3)
+    pvalue, note = chi_square_pvalue(statistic, df, bool(edge)), " ".join(doubts + notes)
     return HypothesisTest(
         "Likelihood ratio test",
         "the restricted model is true",

@@ -37,3 +37,9 @@ def equal_means(total: float, terms: Array, maxlags: int | None) -> tuple[float,
         raise ValueError("The two models give the same density on every date.")
     z = total / variance.item() ** 0.5
     return z, float(2.0 * stats.norm.sf(abs(z))), label
+
+
+def distinguishable(terms: Array, differing: int) -> bool:
+    """Vuong's first step. If both models tend to one density, as when one is nested and true, the
+    ``terms`` are only the noise of ``differing`` estimates, and their z is not normal."""
+    return not differing or bool(terms @ terms > stats.chi2.isf(0.01, differing))

@@ -36,9 +36,9 @@ def _serial_tests(u: Array, lags: int, size: int) -> list[list[_Row]]:
     return out
 
 
-def _kolmogorov_smirnov(u: Array) -> _Row:
+def _kolmogorov_smirnov(u: Array, note: str = "") -> _Row:
     found = stats.ks_1samp(u, stats.uniform.cdf)
-    return found.statistic, np.nan, found.pvalue, ""
+    return found.statistic, np.nan, found.pvalue, note
 
 
 def _table(rows: Sequence[_Row], level: str, labels: Sequence[object]) -> pd.DataFrame:
@@ -60,11 +60,16 @@ def margin_tests(
     return _table(rows, "series", labels)
 
 
-def copula_tests(fitted: FittedCopula, lags: int) -> pd.DataFrame:
-    """Patton's Table V: each date's conditional transforms in turn make one series."""
+def copula_tests(fitted: FittedCopula, lags: int, ranks: bool, tied: Sequence[str]) -> pd.DataFrame:
+    """Patton's Table V: each date's conditional transforms in turn make one series.
+
+    ``ranks`` says that some margin is empirical, and ``tied`` names those with many ties.
+    """
     orders, rows = [fitted, fitted.pair(1, 0)] if fitted.kernel.k == 2 else [fitted], []
     for order in orders:
         series = order.rosenblatt().T.ravel()
         rows += _serial_tests(series[None], lags, series.size - lags)[0]
-        rows.append(_kolmogorov_smirnov(series))
+        rows.append(_kolmogorov_smirnov(series, "very conservative on ranks" * ranks))
+        if tied:
+            rows[-1] = np.nan, np.nan, np.nan, f"too many ties in {', '.join(tied)}"
     return _table(rows, "order", [",".join(order.names) for order in orders])

@@ -121,7 +121,10 @@ class Fit:
     def likelihood(self, structure: Structure) -> Likelihood:
         """The likelihood of this fit, given the model on all its data."""
         values = dict(zip(structure.names, self.params, strict=True))
-        sample = structure if self.method is None else METHODS[self.method].sample(structure)
+        sample = structure
+        if self.method is not None and METHODS[self.method].cut:
+            last = structure.complete[-1] if self.sample_end is None else len(structure.index)
+            sample = structure.between(structure.complete[0], last + 1)  # appended rows all count
         sample = with_anchor(sample, self.anchor)
         if self.sample_end is not None:
             sample = sample.started_on(self.sample_end)

@@ -51,8 +51,9 @@ def simulate_paths(
 ) -> Paths:
     """``n`` paths of ``horizon`` dates, along which every filter moves."""
     stage, points, k = likelihood.copula, likelihood.points(x), len(likelihood.margins)
+    structure = likelihood.structure
     margins = [(s.marginal, s.chart.params(own)) for s, _, own in likelihood.each_margin(x)]
-    tables = future_regressors(likelihood.structure.marginals, regressors, horizon)
+    tables = future_regressors(structure.marginals, regressors, horizon, structure.index)
     # A moving copula has a matrix for each path.
     size = max(_BATCH // (k * max(horizon, k if stage.part.recursion else 1)), 500)
     values, moments = np.empty((k, horizon, n)), np.zeros((k, 3, horizon))

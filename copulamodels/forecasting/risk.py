@@ -1,19 +1,21 @@
 """Portfolios, and measures of their simulated losses with the error of the simulation."""
 
+import warnings
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from copulamodels._options import probability
+from copulamodels._options import choose, probability
 from copulamodels._typing import Array
 from copulamodels.data.panel import positions
+from copulamodels.exceptions import DataWarning
 
 # A tail needs this many paths for its quantile to have an error worth stating.
 _FEWEST = 10
+_UNITS = {"log_percent": 100.0, "log": 1.0}
 
 
 class Simulated(float):
@@ -44,8 +46,11 @@ class Portfolio:
     log_scale: float | None
 
     @classmethod
-    def read(cls, weights: Any, labels: Sequence[Hashable], log_scale: Any = None) -> Self:
-        """From weights by position, or by name with zero for a series that is left out."""
+    def read(cls, weights: Any, labels: Sequence[Hashable], units: Any, data: Array) -> Self:
+        """From weights by position, or by name with zero for a series that is left out.
+
+        ``data`` has some dates of each series, against which the ``units`` are checked.
+        """
         named = isinstance(weights, Mapping | pd.Series)
         try:
             values = np.array([w for _, w in weights.items()] if named else weights, dtype=float)
@@ -59,12 +64,13 @@ class Portfolio:
                 f"weights must be {len(labels)} finite numbers, not all zero, in the order "
                 f"{list(labels)}, or a dict of them by name; got {weights!r}."
             )
-        number = isinstance(log_scale, Real) and not isinstance(log_scale, bool)
-        if log_scale is not None and not (number and 0 < log_scale < np.inf):
-            raise ValueError(
-                f"log_scale must be 100 for log returns in percent, or 1; got {log_scale!r}."
-            )
-        return cls(values, log_scale)
+        if units is None:
+            return cls(values, None)
+        scale, size = _UNITS[choose("units", units, _UNITS)], np.nanmean(np.abs(data[values != 0]))
+        if not 0.0003 < size / scale < 0.3:
+            text = f"With units={units!r}, a typical return is {100 * size / scale:.2g}% a date."
+            warnings.warn(f"{text} cm.log_returns gives 'log_percent'.", DataWarning, stacklevel=4)
+        return cls(values, scale)
 
     def returns(self, values: Array) -> Array:
         """The portfolio's, from the series' along the first axis."""
@@ -75,6 +81,8 @@ class Portfolio:
 
 def tail_level(argument: str, level: Any) -> float:
     """``level`` as the probability of a tail."""
+    if np.ndim(level):
+        raise ValueError(f"{argument} must be one number, not {level!r}.")
     if probability(argument, level) > 0.5:
         raise ValueError(
             f"{argument} is the probability of the tail, at most 0.5. For {100 * level:g}% "
@@ -94,12 +102,26 @@ def check_enough(paths: int, share: float) -> None:
 
 def tail_measures(losses: Array, level: float) -> tuple[Simulated, Simulated]:
     """The value at risk and the expected shortfall."""
-    check_enough(losses.size, level)
-    # The quantile's error comes from the order statistics two binomial errors either side of it.
-    reach = 2.0 * np.sqrt(level * (1.0 - level) / losses.size)
-    low, quantile, high = np.quantile(losses, 1.0 - level + np.array([-reach, 0.0, reach]))
-    excess = np.maximum(losses - quantile, 0.0) / level
-    return (
-        Simulated(quantile, (high - low) / 4.0),
-        Simulated(quantile + excess.mean(), excess.std() / np.sqrt(losses.size)),
-    )
+    check_enough(n := losses.size, level)
+    place, spread = (n - 1) * (1.0 - level), np.sqrt(n * level * (1.0 - level))
+    first = max(int(place - 5.0 * spread), 0)
+    tail, ranks = np.sort(np.partition(losses, first)[first:]), np.arange(first, n)
+    quantile = float(np.interp(place, ranks, tail))
+    # Maritz and Jarrett: another run's quantile is a nearby order statistic, by a binomial chance.
+    near = ranks < place + 5.0 * spread
+    chances = np.exp(-0.5 * ((ranks[near] - place) / spread) ** 2)
+    error = float(np.cov(tail[near], aweights=chances, ddof=0)) ** 0.5
+    excess = np.maximum(tail - quantile, 0.0) / level
+    mean, square = excess.sum() / n, excess @ excess / n
+    return Simulated(quantile, error), Simulated(quantile + mean, np.sqrt((square - mean**2) / n))
+
+
+def conditional_quantile(losses: Array, other: Array, level: float, distress: float) -> Simulated:
+    """The value at risk where ``other`` is at or below its quantile at ``distress``."""
+    check_enough(losses.size, level * distress)
+    inner, edge = np.quantile(other, [0.8 * distress, distress])
+    found = tail_measures(losses[other <= edge], level)[0]
+    # The edge is random too, and matters as far as the tail's share there differs from the level.
+    there = np.mean(losses[(other >= inner) & (other <= edge)] > found)
+    added = (level - there) ** 2 * (1.0 - distress) / (level * (1.0 - level))
+    return Simulated(found, found.std_err * np.sqrt(1.0 + added))

@@ -31,7 +31,8 @@ class Window:
 
 @dataclass(frozen=True)
 class Outcome:
-    """``measures`` is by date, level, and then value at risk and expected shortfall."""
+    """``measures`` is by date, level, and then value at risk and expected shortfall. It stops
+    early if a filter breaks down."""
 
     fit: "Fit"
     measures: Array
@@ -54,24 +55,33 @@ class Forecaster:
         try:
             sample = window.sample(self.structure)
             fit = self.estimator(sample)
-            longer = self.structure.between(window.start, window.rows[-1] + 1)
-            likelihood = fit.carried_on(sample).likelihood(longer)
-            x = likelihood.coordinates(fit.params)
-            measures = self._measures(likelihood, x, window.rows, rng)
         except (ValueError, EstimationError) as error:
             return str(error)
-        return Outcome(fit, measures, Scores.of(likelihood, x, window.rows))
+        # A shock that breaks a filter must not take with it the forecasts up to its own date.
+        for stop in range(window.rows.size, 0, -1):
+            rows = window.rows[:stop]
+            longer = self.structure.between(window.start, rows[-1] + 1)
+            likelihood = fit.carried_on(sample).likelihood(longer)
+            x = likelihood.coordinates(fit.params)
+            with np.errstate(all="ignore"):
+                measures = self._measures(likelihood, x, rows, rng)
+                if measures is not None:
+                    return Outcome(fit, measures, Scores.of(likelihood, x, rows))
+        return "The fitted filters are not finite on the next date."
 
     def _measures(
         self, likelihood: Likelihood, x: Array, rows: Array, rng: np.random.Generator
-    ) -> Array:
-        """The filters on each date know only the dates before it, so they are its forecast."""
+    ) -> Array | None:
+        """The filters on each date know only the dates before it, so they are its forecast.
+
+        None if they do not stay finite.
+        """
         margins = [(s.marginal, s.chart.params(own)) for s, _, own in likelihood.each_margin(x)]
         filters = [np.array(m.location_scale(own))[:, np.isin(m.rows, rows)] for m, own in margins]
         path = likelihood.copula.path(x[likelihood.own], likelihood.points(x))
         thetas = np.broadcast_to(path, (likelihood.overlap.size, path.shape[-1]))[-rows.size :]
         if not (np.isfinite(thetas).all() and np.isfinite(filters).all()):
-            raise EstimationError("The fitted filters do not stay finite on the later dates.")
+            return None
         out = np.empty((rows.size, len(self.levels), 2))
         for t, (location, scale) in enumerate(np.transpose(filters, (2, 1, 0))[..., None]):
             if not t or (thetas[t] != thetas[t - 1]).any():

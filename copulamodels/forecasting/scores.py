@@ -89,6 +89,7 @@ def accuracy_test(first: Scores, second: Scores, part: str, maxlags: int | None)
         z,
         pvalue,
         None,
-        f"Normal, two-sided ({label}). A positive statistic favours this model over the other.",
+        f"This model's mean score less the other's is {gaps.mean():.4g}, over {gaps.size} dates. "
+        f"The statistic is that over its error ({label}); normal, two-sided.",
         {"difference": float(gaps.mean()), "std_err": float(gaps.mean() / z), "nobs": gaps.size},
     )

@@ -98,12 +98,8 @@ class VaryingPart(CopulaPart):
             self.constant.check({i: values[j] for i, j in enumerate(members) if j in values})
 
     def implied(self, position: int, simpler: Mapping[str, float]) -> float:
-        source = self.regimes.sources[position]
-        if source != position and self.names[source] in simpler:
-            return simpler[self.names[source]]
-        return (
-            self.constant.implied(source - self.offset, simpler) if source >= self.offset else 0.0
-        )
+        own = position - self.offset
+        return self.constant.implied(own, simpler) if own >= 0 else 0.0
 
     def stage(self, fixed: Mapping[int, float], rows: Array) -> CopulaStage:
         return VaryingStage(self, fixed, rows)

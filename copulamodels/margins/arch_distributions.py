@@ -3,7 +3,7 @@
 ``arch`` returns probabilities, which round to 1 from about eight standard deviations.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -58,6 +58,11 @@ _EXACT: dict[type, Callable[[Array, Array], Array]] = {
 def is_smooth(dist: Any) -> bool:
     """Whether the quantile function is known to be fit for interpolation."""
     return type(dist) in _EXACT
+
+
+def implied_shape(dist: Any, simpler: Mapping[str, float]) -> float:
+    """The first shape at which the GED is normal, or the skewed t has the ``simpler`` t's tails."""
+    return 2.0 if type(dist) is GeneralizedError else simpler.get("nu", 0.0)
 
 
 def log_density(dist: Any, shape: Array, z: Array) -> Array:

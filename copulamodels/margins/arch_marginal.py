@@ -1,6 +1,6 @@
 """An arch mean, volatility and distribution, stacked and bound to one series."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -108,6 +108,10 @@ class ArchMarginal(Marginal):
     def warnings(self) -> list[str]:
         found = [looks_like_levels(self.column), looks_uniform(self.column)]
         return [text for text in found if text]
+
+    def implied(self, position: int, simpler: Mapping[str, float]) -> float:
+        first_shape = position == self._shape_from
+        return arch_distributions.implied_shape(self._dist, simpler) if first_shape else 0.0
 
     def check_breaks(self, positions: Sequence[int]) -> None:
         process = self._parts.process

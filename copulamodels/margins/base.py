@@ -108,6 +108,10 @@ class Marginal(ABC):
         """Why estimates of the ``free`` parameters are not asymptotically normal, if so."""
         return None
 
+    def implied(self, position: int, simpler: Mapping[str, float]) -> float:
+        """A parameter's value under a margin that lacks it, and has the ``simpler`` parameters."""
+        return 0.0
+
     def check_breaks(self, positions: Sequence[int]) -> None:  # noqa: B027
         """Raise unless these parameters can change within the sample."""
 

@@ -1,5 +1,6 @@
 """A margin some of whose parameters take new values at given dates."""
 
+from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
@@ -39,6 +40,9 @@ class BrokenMarginal(Marginal):
     def irregularity(self, params: Array, free: Array) -> str | None:
         found = (self._inner.irregularity(params[own], free[own]) for own in self.regimes.members)
         return next(filter(None, found), None)
+
+    def implied(self, position: int, simpler: Mapping[str, float]) -> float:
+        return self._inner.implied(position, simpler)
 
     def coordinates(self) -> tuple[list[Link | None], Region]:
         links, region = self._inner.coordinates()

@@ -22,11 +22,24 @@ def losses_and_risk(
     ax = canvas.single(ax)
     times, hits = canvas.time_axis(ax, losses.index), (losses > var).to_numpy()
     ax.plot(times[~hits], losses[~hits], ".", color=canvas.GREY, ms=2.5, label="Loss")
-    label = f"Hit: {hits.sum()}, against {level * var.count():.1f} expected"
-    ax.plot(times[hits], losses[hits], "x", color=canvas.RED, ms=5, label=label, zorder=4)
+    label = f"Hits: {hits.sum()}, against {level * var.count():.1f} expected"
+    ax.plot(
+        times[hits],
+        losses[hits],
+        "o",
+        color=canvas.RED,
+        mec="black",
+        mew=0.5,
+        ms=5,
+        label=label,
+        zorder=4,
+    )
     ax.plot(times, var, color=canvas.BLUE, lw=1.0, label=f"{100 * level:g}% value at risk")
     ax.plot(times, shortfall, "k--", lw=0.8, label=f"{100 * level:g}% expected shortfall")
-    ax.set(ylabel="Portfolio loss", title=f"One-step forecasts: {canvas.literal(title)}")
+    ax.set(
+        ylabel="Portfolio loss, in the units of the data",
+        title=f"One-step forecasts: {canvas.literal(title)}",
+    )
     ax.margins(x=0.01)
-    canvas.legend_below(ax, 2)
+    canvas.legend(ax)
     return ax

@@ -64,11 +64,22 @@ def literal(label: object) -> str:
     return str(label).replace("$", r"\$")
 
 
-def legend_below(ax: "Axes", columns: int = 3) -> None:
-    """A legend that covers no data."""
+def width(ax: "Axes") -> float:
+    """The inches across that the axes were given."""
+    return ax.get_position(original=True).width * ax.figure.bbox.width / ax.figure.dpi
+
+
+def legend(ax: "Axes") -> None:
+    """A legend below the axes, where it covers no data, if the figure makes room for it there."""
     from matplotlib.transforms import offset_copy
 
-    under = offset_copy(ax.transAxes, ax.figure, y=-34, units="points")  # type: ignore[arg-type]
+    figure: Any = ax.figure
+    if getattr(figure, "figure", figure).get_layout_engine() is None:
+        ax.legend(fontsize="x-small", framealpha=0.9)
+        return
+    longest = max(map(len, ax.get_legend_handles_labels()[1]))
+    columns = int(np.clip(1.25 * width(ax) / (0.6 + 0.055 * longest), 1, 3))
+    under = offset_copy(ax.transAxes, figure, y=-34, units="points")
     place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0.0)}
     ax.legend(**place, bbox_transform=under, ncols=columns, frameon=False, fontsize="small")
 

@@ -1,7 +1,7 @@
 """Density contours, quantile dependence, and paths of dependence."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -48,13 +48,14 @@ def contours(
     lines = ax.contour(grid, grid, density, levels, colors=canvas.BLUE, linewidths=1.3)
     texts = {level: f"{100 * share:g}%" for level, share in zip(levels, _ENCLOSED, strict=True)}
     for label in ax.clabel(lines, fmt=texts, fontsize="small"):
-        label.set_bbox({"facecolor": "white", "edgecolor": "none", "pad": 1.0})
-    ax.plot([], [], color=canvas.BLUE, label="Fitted density, with the probability inside")
+        label.set_bbox({"facecolor": "white", "edgecolor": "none", "pad": 1.5})
+        label.set(color="black", zorder=5)
+    ax.plot([], [], color=canvas.BLUE, label="Density, with the share inside")
     reach = max(3.8, np.abs(scores).max() + 0.2)
     ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal", title=canvas.literal(title))
     ax.set_xlabel(f"{canvas.literal(names[0])}, normal score")
     ax.set_ylabel(f"{canvas.literal(names[1])}, normal score")
-    canvas.legend_below(ax, 2)
+    canvas.legend(ax)
     return ax
 
 
@@ -65,18 +66,25 @@ def quantile_dependence(
     title: str,
     ax: "Axes | None",
 ) -> "Axes":
-    """The sample's ``estimate`` by quantile with its band, and a line for each model."""
+    """The ``sample`` by quantile with its band, and a line for each model."""
     ax, q = canvas.single(ax, (6.5, 4.6)), table.index.to_numpy()
-    ax.plot(q, table["estimate"], "o-", color="black", ms=3, lw=1, label="Data")
+    ax.plot(q, table["sample"], "o-", color="black", ms=3, lw=1, label="Data")
     band = f"{100 * level:g}% pointwise bootstrap band"
     ax.fill_between(q, table["lower"], table["upper"], color=canvas.BAND, lw=0, label=band)
     for number, (label, values) in enumerate(models.items()):
         ax.plot(q, values, label=canvas.literal(label), **canvas.line(number))
-    ax.set(xlim=(0, 1), ylim=(0, 1), xlabel="Quantile $q$", title=canvas.literal(title))
+    ax.set(xlim=(0, 1), xlabel="Quantile $q$", title=canvas.literal(title))
     ax.set_ylabel("Quantile dependence")
-    for place, text in ((0.02, r"$P(U \leq q \mid V \leq q)$"), (0.98, r"$P(U > q \mid V > q)$")):
-        ax.text(place, 0.97, text, ha="left" if place < 0.5 else "right", va="top", size="small")
-    canvas.legend_below(ax)
+    low, high = ax.get_ylim()
+    ax.set_ylim(max(low, 0.0), high + 0.08 * (high - low))
+    style: dict[str, Any] = {
+        "va": "top",
+        "size": min(9.0, 2.4 * canvas.width(ax)),
+        "transform": ax.transAxes,
+    }
+    ax.text(0.02, 0.97, r"$P(U \leq q \mid V \leq q)$", ha="left", **style)
+    ax.text(0.98, 0.97, r"$P(U > q \mid V > q)$", ha="right", **style)
+    canvas.legend(ax)
     return ax
 
 
@@ -106,5 +114,5 @@ def path(
         ax.axhline(0.0, color=canvas.GREY, lw=0.5, zorder=1)
     ax.set(ylabel=_MEASURES.get(measure, measure), title=canvas.literal(title))
     ax.margins(x=0)
-    canvas.legend_below(ax)
+    canvas.legend(ax)
     return ax

@@ -13,7 +13,7 @@ from copulamodels.plotting import canvas
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_BINS, _LAGS = 20, 20
+_BINS = 20
 _PASSED: dict[str, Any] = {"facecolor": "#DCEAF4", "edgecolor": "black", "linewidth": 0.8}
 _REJECTED: dict[str, Any] = {**_PASSED, "facecolor": "#F3B88E", "linewidth": 1.8}
 _UNTESTED: dict[str, Any] = {**_PASSED, "facecolor": "white", "linestyle": ":"}
@@ -22,40 +22,51 @@ _UNTESTED: dict[str, Any] = {**_PASSED, "facecolor": "white", "linestyle": ":"}
 def _pvalue(value: float) -> str:
     if np.isnan(value):
         return "no test"
-    return "p < 0.001" if value < 0.001 else f"p = {value:.{2 + (value < 0.1)}f}"
+    return (
+        "p < 0.001"
+        if value < 0.001
+        else f"p = {value:.{2 + (value < 0.1) + (round(value, 3) == 0.05)}f}"
+    )
 
 
 def hits(
     boxes: Mapping[Hashable, Array],
     table: pd.DataFrame,
     names: Sequence[str],
+    model: str,
     alpha: float,
     ax: "Axes | None",
 ) -> "Axes":
     """Each region with its hits, those expected and its p-value. A margin's are strips."""
     rectangle = canvas.pyplot().Rectangle
     ax = canvas.single(ax, (6.4, 6.8) if len(names) == 2 else (7.0, 2.6))
+    scale = min(canvas.width(ax) / 4.9, 1.0)
     for (name, own), row in zip(boxes.items(), table.itertuples(), strict=False):
         rejected = row.pvalue < alpha
         style = _UNTESTED if np.isnan(row.pvalue) else _REJECTED if rejected else _PASSED
-        text = f"{canvas.literal(name)}{'*' * rejected}\n{row.hits} ({row.expected:.0f})"
+        title = f"{'R' * isinstance(name, int)}{canvas.literal(name)}{'*' * rejected}"
         for number, box in enumerate(own):
             (left, right), (low, high) = box[0], box[1] if len(box) == 2 else (0.0, 1.0)
             ax.add_patch(rectangle((left, low), right - left, high - low, **style))
-            label = f"{text}\n{_pvalue(row.pvalue)}" if not number else canvas.literal(name)
-            size = 9
-            if right - left < 0.12:
-                label, size = label.replace(" = ", "=").replace(" < ", "<"), 7
-            ax.text(
-                (left + right) / 2, (low + high) / 2, label, ha="center", va="center", size=size
+            text = (
+                title
+                if number
+                else f"{title}\n{row.hits} ({row.expected:.0f})\n{_pvalue(row.pvalue)}"
             )
+            x, y, side = (left + right) / 2, (low + high) / 2, "center"
+            small = right - left < 0.12
+            if small and len(box) == 2:  # beside the box, where the default regions leave room
+                x, side = (right + 0.01, "left") if x < 0.5 else (left - 0.01, "right")
+            size = scale * (7.5 if small and len(box) == 1 else 9.5)
+            ax.text(x, y, text, ha=side, va="center", size=size)
     for axis, name, limits in zip(
         (ax.xaxis, ax.yaxis),
         names,
         np.concatenate(list(boxes.values())).transpose(1, 0, 2),
         strict=False,
     ):
-        axis.set_ticks(np.unique([0.0, 1.0, *limits.ravel()]))
+        ticks = np.unique([0.0, 1.0, *limits.ravel()])
+        axis.set_ticks(ticks, [f"{tick:g}" for tick in ticks], size=10 * scale**0.7)
         axis.set_label_text(f"{canvas.literal(name)}, probability transform")
     ax.set(xlim=(0, 1), ylim=(0, 1))
     if len(names) == 2:
@@ -63,10 +74,10 @@ def hits(
     else:
         ax.set_yticks([])
     joint = f"; joint test: {_pvalue(table['pvalue'].iloc[-1])}" if len(boxes) > 1 else ""
-    ax.set_title(f"Hits (expected) by region{joint}")
+    ax.set_title(f"{canvas.literal(model)}\nHits (expected){joint}", size=12 * scale**0.7)
     ax.add_patch(rectangle((0, 0), 0, 0, label=f"* Rejected at {100 * alpha:g}%", **_REJECTED))
     ax.add_patch(rectangle((0, 0), 0, 0, label="Not rejected", **_PASSED))
-    canvas.legend_below(ax)
+    canvas.legend(ax)
     return ax
 
 
@@ -80,8 +91,8 @@ def _histogram(ax: "Axes", u: Array, ranked: bool) -> None:
     ax.set(xlim=(0, 1), ylim=(0, max(1.5, ax.get_ylim()[1])))
 
 
-def _correlogram(ax: "Axes", values: Array) -> None:
-    centred, lags = values - values.mean(), np.arange(1, min(_LAGS, values.size - 1) + 1)
+def _correlogram(ax: "Axes", values: Array, most: int) -> None:
+    centred, lags = values - values.mean(), np.arange(1, min(most, values.size - 1) + 1)
     found = [centred[lag:] @ centred[:-lag] / (centred @ centred) for lag in lags]
     ax.bar(lags, found, 0.5, color=canvas.BLUE)
     half = 1.96 / np.sqrt(values.size)
@@ -89,16 +100,17 @@ def _correlogram(ax: "Axes", values: Array) -> None:
     for bound in (-half, half):
         ax.axhline(bound, color="black", lw=0.8, linestyle="--")
     reach = 1.15 * max(1.5 * half, np.abs(found).max())
-    ax.set(ylim=(-reach, reach), xticks=[1, *lags[4::5]])
+    ax.set(ylim=(-reach, reach), xlim=(0, lags[-1] + 1))
+    ax.xaxis.get_major_locator().set_params(integer=True, nbins=5)  # type: ignore[call-arg]
 
 
-def panels(rows: Sequence[tuple[str, Array, bool]], axes: Any) -> Array:
+def panels(rows: Sequence[tuple[str, Array, bool]], lags: int, axes: Any) -> Array:
     """For each label, transform and whether that is ranks: a histogram and two correlograms."""
-    axes = canvas.grid(axes, len(rows), 3, (10.0, 0.8 + 1.8 * len(rows)))
+    axes = canvas.grid(axes, len(rows), 3, (10.0, 0.8 + min(1.8 * len(rows), 11.0)))
     for (first, second, third), (label, u, ranked) in zip(axes, rows, strict=True):
         _histogram(first, u, ranked)
-        _correlogram(second, u)
-        _correlogram(third, (u - u.mean()) ** 2)
+        _correlogram(second, u, lags)
+        _correlogram(third, (u - u.mean()) ** 2, lags)
         first.set_ylabel(canvas.literal(label))
     titles = ["Density of $u$", "Autocorrelation of $u$", r"Autocorrelation of $(u - \bar u)^2$"]
     for top, bottom, title, below in zip(
@@ -107,5 +119,5 @@ def panels(rows: Sequence[tuple[str, Array, bool]], axes: Any) -> Array:
         top.set_title(title)
         bottom.set_xlabel(below)
     axes[-1, 1].plot([], [], "k--", lw=0.8, label="95% pointwise limits under the model")
-    canvas.legend_below(axes[-1, 1])
+    canvas.legend(axes[-1, 1])
     return axes

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from copulamodels._typing import Array
 from copulamodels.data.future import refuse_unused, regressors_in_order
@@ -14,10 +15,14 @@ from copulamodels.margins.base import Marginal
 BURN = 500
 
 
-def future_regressors(marginals: Sequence[Marginal], given: Any, size: int) -> list[Array]:
+def future_regressors(
+    marginals: Sequence[Marginal], given: Any, size: int, after: pd.Index | None = None
+) -> list[Array]:
     """Each margin's regressors on ``size`` new dates, with a row for each."""
     refuse_unused(given, [marginal.regressor_names for marginal in marginals])
-    return [regressors_in_order(given, m.column.name, m.regressor_names, size) for m in marginals]
+    return [
+        regressors_in_order(given, m.column.name, m.regressor_names, size, after) for m in marginals
+    ]
 
 
 def new_sample(

@@ -52,14 +52,18 @@ class BacktestResults:
         dates, firsts = structure.index[rows], structure.index[[w.rows[0] for w in task.windows]]
         measures, params, notes = [], [], []
         for window, found in zip(task.windows, outcomes, strict=True):
+            measures.append(own := np.full((window.rows.size, len(task.levels), 2), np.nan))
             if isinstance(found, str):
-                measures.append(np.full((window.rows.size, len(task.levels), 2), np.nan))
                 params.append(np.full(len(structure.names), np.nan))
                 notes.append(f"Failed: {found}")
-            else:
-                measures.append(found.measures)
-                params.append(found.fit.params)
-                notes.append(" ".join(note.text for note in found.fit.notes if note.category))
+                continue
+            done, texts = len(found.measures), [n.text for n in found.fit.notes if n.category]
+            own[:done] = found.measures
+            if done < len(own):
+                date = show(structure.index[window.rows[done]])
+                texts.insert(0, f"Failed: the fitted filters are not finite from {date} on.")
+            params.append(found.fit.params)
+            notes.append(" ".join(texts))
         levels = pd.Index(task.levels, name="level")
         self.value_at_risk, self.expected_shortfall = (
             pd.DataFrame(table.T, dates, levels) for table in np.concatenate(measures).T
@@ -70,6 +74,12 @@ class BacktestResults:
         kept = [found for found in outcomes if isinstance(found, Outcome)]
         self._scores, self._label = Scores.join([o.scores for o in kept]), structure.copula.label
         self._scheme, self._skipped = scheme, values.shape[1] - rows[0] - rows.size
+        held = zip(structure.columns, task.portfolio.weights, strict=True)
+        compounded = ", compounded" * (task.portfolio.log_scale is not None)
+        self._model = [
+            ["Portfolio:", ", ".join(f"{name} {w:.3g}" for name, w in held if w) + compounded],
+            ["Margins:", " / ".join(dict.fromkeys(m.label for m in structure.marginals))],
+        ]
         self._kinds = Counter(c for o in kept for c in {n.category for n in o.fit.notes} if c)
 
     def __repr__(self) -> str:
@@ -117,7 +127,9 @@ class BacktestResults:
         fits, failed = len(self.notes), int(self.notes.str.startswith("Failed: ").sum())
         out: list[tuple[str, type[Warning] | None]] = []
         if failed:
-            text = f"{failed} of {fits} fits failed, and their dates have no forecast. See notes."
+            lost = self.value_at_risk.iloc[:, 0].isna().sum()
+            text = f"{failed} of {fits} fits failed, which leaves {lost} dates without a forecast."
+            text += " Those are often the worst dates, so the tests flatter the model. See notes."
             out.append((text, InferenceWarning))
         for kind, times in self._kinds.items():
             text = f"{times} of {fits} fits gave a {kind.__name__}, and were used. See notes."
@@ -131,6 +143,7 @@ class BacktestResults:
         """The hits, the mean shortfall forecast and realised on their dates, and the tests."""
         hits, pvalues = self.hits, self.test_coverage()["pvalue"]
         head = [
+            *self._model,
             ["Copula:", self._label],
             ["Forecasts:", f"{len(hits)}, from {show(hits.index[0])} to {show(hits.index[-1])}"],
             ["Estimation:", self._scheme],

@@ -9,8 +9,8 @@ import pandas as pd
 
 from copulamodels._options import count
 from copulamodels._typing import Array
-from copulamodels.diagnostics import likelihood_ratio as lr
-from copulamodels.diagnostics.rivers_vuong import equal_means, loglike_influence
+from copulamodels.diagnostics import nesting
+from copulamodels.diagnostics.rivers_vuong import distinguishable, equal_means, loglike_influence
 from copulamodels.exceptions import InferenceWarning
 from copulamodels.results.core import Fits, labelled
 from copulamodels.results.results import CopulaResults
@@ -20,7 +20,7 @@ _MEMBERS = ("llf", "llf_copula", "df_model", "aic", "bic")
 
 def _check_comparable(first: CopulaResults, second: CopulaResults) -> None:
     a, b = first._likelihood.structure, second._likelihood.structure
-    lr.check_same_sample(a, b)
+    nesting.check_same_sample(a, b)
     for one, other in zip(a.marginals, b.marginals, strict=True):
         if one.ties is not None and one.label != other.label:
             raise ValueError(
@@ -34,28 +34,47 @@ def _terms(res: CopulaResults) -> Array:
     return loglike_influence(res._likelihood, res._x, res._influence if estimated else None)
 
 
+def _differing(first: CopulaResults, second: CopulaResults) -> int:
+    """The estimates of both fits, less the margins' where those are the same in both."""
+    estimates = [set(res.params[res._free].round(8).items()) for res in (first, second)]
+    return len(estimates[0] ^ estimates[1])
+
+
+def _not_nested(res: CopulaResults, base: CopulaResults, maxlags: int | None) -> tuple[Any, ...]:
+    terms = _terms(res) - _terms(base)
+    z, pvalue, _ = equal_means(res.llf - base.llf, terms, maxlags)
+    if not distinguishable(terms, _differing(res, base)):
+        raise ValueError("The fits are too alike to tell apart; the models may be nested.")
+    return "Rivers-Vuong", z, pvalue, f"{'better' if z > 0 else 'worse'} than the baseline"
+
+
+def _nested(small: CopulaResults, large: CopulaResults, role: str) -> tuple[Any, ...]:
+    if large.model.dynamics is not None and small.model.dynamics is None:
+        raise ValueError("Nested, but with beta unidentified. See test_time_variation().")
+    with warnings.catch_warnings(record=True) as doubts:
+        warnings.simplefilter("always", InferenceWarning)
+        found = large.compare_lr_test(small)
+    note = f"{role} the baseline, {found.df} df"
+    if "adjusted_pvalue" in found.details:
+        note += f"; adjusted p = {found.details['adjusted_pvalue']:.3g}"
+    elif doubts:
+        note += f". {str(doubts[0].message).partition('. ')[0]}."
+    for doubt in doubts:
+        warnings.warn(doubt.message, stacklevel=4)
+    return "likelihood ratio", found.statistic, found.pvalue, note
+
+
 def _test(res: CopulaResults, base: CopulaResults, maxlags: int | None) -> tuple[Any, ...]:
     """The name, statistic, p-value and note of the test that suits the pair."""
     small, large = sorted((res, base), key=lambda fit: fit._x.size)
     try:
-        if small._x.size == large._x.size or not lr.contains(
+        if small._x.size < large._x.size and nesting.contains(
             large._likelihood, small._likelihood, small._x
         ):
-            z, pvalue, _ = equal_means(res.llf - base.llf, _terms(res) - _terms(base), maxlags)
-            return "Rivers-Vuong", z, pvalue, ""
-        if large.model.dynamics is not None and small.model.dynamics is None:
-            return "none", np.nan, np.nan, "nested, as a constant copula: use test_time_variation()"
-        with warnings.catch_warnings(record=True) as doubts:
-            warnings.simplefilter("always", InferenceWarning)
-            found = large.compare_lr_test(small)
+            return _nested(small, large, "within" if small is res else "contains")
+        return _not_nested(res, base, maxlags)
     except ValueError as reason:
         return "none", np.nan, np.nan, str(reason)
-    for doubt in doubts:
-        warnings.warn(doubt.message, stacklevel=3)
-    note = f"nested, {found.df} df"
-    if "adjusted_pvalue" in found.details:
-        note += f"; adjusted p = {found.details['adjusted_pvalue']:.3g}"
-    return "likelihood ratio", found.statistic, found.pvalue, note
 
 
 def compare(

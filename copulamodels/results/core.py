@@ -1,5 +1,6 @@
 """The estimates of a fit and their inference, as statsmodels names them."""
 
+import itertools
 from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -324,13 +325,24 @@ Fits = Sequence[Estimates] | Mapping[Any, Estimates]
 
 
 def labelled(results: Fits, argument: str) -> dict[Hashable, Any]:
-    """The results by name. Those of a list are named by their copulas, and numbered if need be."""
+    """The results by name. Those of a list are named by their copulas and by what else differs."""
     fits = list(results.values()) if isinstance(results, Mapping) else results
     if not isinstance(fits, Sequence) or not all(isinstance(r, Estimates) for r in fits):
         raise TypeError(f"{argument} must be a list or a dict of the results of fit().")
     if isinstance(results, Mapping):
         return dict(results)
-    names = [res.model._structure.copula.label for res in fits]
+    features = [
+        [
+            res.model._structure.copula.label,
+            " / ".join(dict.fromkeys(m.label for m in res.model._structure.marginals)),
+            ", ".join(f"break at {show(date)}" for date in res.model.breaks),
+            ", ".join(f"{name} held" for name in res._fit.fixed) if res.method else "",
+            res.method or "fixed",
+        ]
+        for res in fits
+    ]
+    shown = [not i or len(set(own)) > 1 for i, own in enumerate(zip(*features, strict=True))]
+    names = ["; ".join(filter(None, itertools.compress(own, shown))) for own in features]
     return {
         name if names.count(name) == 1 else f"{name} ({number})": res
         for number, (name, res) in enumerate(zip(names, fits, strict=True), start=1)

@@ -1,16 +1,20 @@
 """The dependence that a fit implies, with its standard errors."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import special
 
-from copulamodels._options import choose, probability
-from copulamodels._typing import Array
-from copulamodels.diagnostics import dependence, paths
+from copulamodels._options import choose, count, probability
+from copulamodels._typing import Array, Seed
+from copulamodels.data.panel import positions
+from copulamodels.diagnostics import curves, dependence, paths
+from copulamodels.diagnostics.fitted import FittedCopula
 from copulamodels.families._measures import MEASURES
+from copulamodels.parallel import seeded_map
 from copulamodels.results.core import Estimates
 
 
@@ -80,3 +84,48 @@ class Dependence(Estimates):
         columns = dependence.pair_labels(self.model.endog_names)
         frame = pd.DataFrame(values, index=self._dates, columns=columns)
         return frame.iloc[:, 0] if len(columns) == 1 else frame
+
+    def _pairs(self, series: Sequence[Hashable] | None) -> FittedCopula:
+        if series is None:
+            return self._fitted
+        return self._fitted.pair(*positions(self.model._panel.labels, series, (2,)))
+
+    def quantile_dependence(
+        self,
+        quantiles: ArrayLike | None = None,
+        *,
+        series: Sequence[Hashable] | None = None,
+        alpha: float = 0.05,
+        reps: int = 1000,
+        rng: Seed = None,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> pd.DataFrame:
+        """The data's quantile dependence with a bootstrap band, beside the fitted copula's.
+
+        Parameters
+        ----------
+        quantiles : array_like, optional
+            By default from 0.025 to 0.975, in steps of 0.025.
+        series : pair of labels, optional
+            By default the figures are averages over all pairs.
+        alpha, reps : optional
+            The band has level ``1 - alpha``, from ``reps`` bootstraps of the dates.
+        rng, n_jobs, progress : optional
+            As for :meth:`bootstrap`.
+
+        Returns
+        -------
+        DataFrame
+            ``sample``, ``lower``, ``upper`` and ``fitted``, by quantile.
+        """
+        alpha, reps = probability("alpha", alpha), count("reps", reps, 2)
+        levels = np.arange(1, 40) / 40 if quantiles is None else np.sort(np.ravel(quantiles))
+        fitted, generator = self._pairs(series), np.random.default_rng(rng)
+        table = curves.sample_quantile_dependence(
+            fitted,
+            levels,
+            alpha,
+            lambda task: seeded_map(task, reps, generator, n_jobs, progress, "bootstrap"),
+        )
+        return table.assign(fitted=curves.model_quantile_dependence(fitted, levels, generator))

@@ -100,9 +100,9 @@ class ForecastResults:
         return pd.DataFrame(np.corrcoef(self._sums(horizon)), self._labels, self._labels)
 
     def _tail(
-        self, weights: Any, level: float, horizon: int | None, log_scale: float | None
+        self, weights: Any, level: float, horizon: int | None, units: str | None
     ) -> tuple[Simulated, Simulated]:
-        portfolio = Portfolio.read(weights, self._labels, log_scale)
+        portfolio = Portfolio.read(weights, self._labels, units, self._paths.values[:, 0])
         losses = -portfolio.returns(self._sums(horizon))
         return risk.tail_measures(losses, risk.tail_level("level", level))
 
@@ -112,7 +112,7 @@ class ForecastResults:
         level: float = 0.05,
         *,
         horizon: int | None = None,
-        log_scale: float | None = None,
+        units: str | None = None,
     ) -> Simulated:
         """The portfolio's loss that is exceeded with probability ``level``.
 
@@ -124,16 +124,16 @@ class ForecastResults:
             0.01 gives the 99% value at risk.
         horizon : int, optional
             The number of dates that the portfolio is held.
-        log_scale : float, optional
+        units : {"log_percent", "log"}, optional
             By default the portfolio's return is the weighted sum of the series. If they are log
-            returns, 100 (percent) or 1 turns each into a simple return first, which is exact.
+            returns, in percent or not, this turns each into a simple return first, which is exact.
 
         Returns
         -------
         Simulated
             A float with a ``std_err``.
         """
-        return self._tail(weights, level, horizon, log_scale)[0]
+        return self._tail(weights, level, horizon, units)[0]
 
     def expected_shortfall(
         self,
@@ -141,10 +141,10 @@ class ForecastResults:
         level: float = 0.05,
         *,
         horizon: int | None = None,
-        log_scale: float | None = None,
+        units: str | None = None,
     ) -> Simulated:
         """The mean loss beyond :meth:`value_at_risk`, whose arguments it has."""
-        return self._tail(weights, level, horizon, log_scale)[1]
+        return self._tail(weights, level, horizon, units)[1]
 
     def probability(
         self,
@@ -190,5 +190,4 @@ class ForecastResults:
         """
         own, other = self._sums(horizon)[positions(self._labels, [series, given], (2,))]
         level, distress = risk.tail_level("level", level), risk.tail_level("distress", distress)
-        risk.check_enough(self.n_paths, level * distress)
-        return risk.tail_measures(-own[other <= np.quantile(other, distress)], level)[0]
+        return risk.conditional_quantile(-own, other, level, distress)

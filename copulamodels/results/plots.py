@@ -15,9 +15,7 @@ from copulamodels.diagnostics.fitted import FittedCopula
 from copulamodels.diagnostics.regions import Regions
 from copulamodels.estimation.local import local_estimate
 from copulamodels.families._measures import MEASURES
-from copulamodels.moments.spec import Moments
 from copulamodels.numerics.points import Points
-from copulamodels.parallel import seeded_map
 from copulamodels.plotting import canvas, dependence, spans, specification
 from copulamodels.results.core import Fits, labelled
 from copulamodels.results.specification import SpecificationTests
@@ -70,9 +68,9 @@ class Plots(SpecificationTests):
         self,
         models: Fits | None = None,
         *,
-        series: _Series = None,
+        series: Sequence[Hashable] | None = None,
         quantiles: ArrayLike | None = None,
-        alpha: float = 0.10,
+        alpha: float = 0.05,
         reps: int = 1000,
         rng: Seed = None,
         n_jobs: int | None = None,
@@ -85,37 +83,31 @@ class Plots(SpecificationTests):
         ----------
         models : list or dict of CopulaResults, optional
             The fits to draw, in place of this one alone. A dict's keys name them.
-        series : pair of labels, optional
-            By default the curves are averages over all pairs.
-        quantiles : array_like, optional
-            By default from 0.025 to 0.975, in steps of 0.025.
-        alpha, reps : optional
-            The band has level ``1 - alpha``, from ``reps`` bootstraps of the dates.
-        rng, n_jobs, progress : optional
-            As for :meth:`bootstrap`.
+        series, quantiles, alpha, reps, rng, n_jobs, progress : optional
+            As for :meth:`quantile_dependence`.
         """
         canvas.pyplot()
-        alpha, reps = probability("alpha", alpha), count("reps", reps, 2)
-        levels = np.arange(1, 40) / 40 if quantiles is None else np.sort(np.ravel(quantiles))
-        spec, generator = Moments((), levels.tolist()), np.random.default_rng(rng)
-        chosen, lines = None if series is None else self._chosen(series), {}
-
-        def view(res: Any) -> FittedCopula:
-            if res.model.endog_names != self.model.endog_names:
-                raise ValueError("models must be fits to the same series, in the same order.")
-            return res._fitted if chosen is None else res._fitted.pair(*chosen)
-
-        data = view(self)
-        table = curves.sample_quantile_dependence(
-            data,
-            spec,
-            alpha,
-            lambda task: seeded_map(task, reps, generator, n_jobs, progress, "bootstrap"),
+        generator, lines = np.random.default_rng(rng), {}
+        table = self.quantile_dependence(
+            quantiles,
+            series=series,
+            alpha=alpha,
+            reps=reps,
+            rng=generator,
+            n_jobs=n_jobs,
+            progress=progress,
         )
         for label, res in labelled([self] if models is None else models, "models").items():
-            lines[label] = curves.model_quantile_dependence(view(res), spec, generator)
-        k = len(data.names)
-        title = " and ".join(data.names) if k == 2 else f"Average over {k * (k - 1) // 2} pairs"
+            if res.model.endog_names != self.model.endog_names:
+                raise ValueError("models must be fits to the same series, in the same order.")
+            lines[label] = table["fitted"].to_numpy()
+            if res is not self:
+                lines[label] = curves.model_quantile_dependence(
+                    res._pairs(series), table.index, generator
+                )
+        names = self._pairs(series).names
+        k = len(names)
+        title = " and ".join(names) if k == 2 else f"Average over {k * (k - 1) // 2} pairs"
         return dependence.quantile_dependence(table, lines, 1.0 - alpha, title, ax)
 
     def _rolling(self, chosen: list[int], measure: str, window: int) -> pd.Series | None:
@@ -197,9 +189,13 @@ class Plots(SpecificationTests):
         chosen, alpha = self._chosen(series, (1, 2)), probability("alpha", alpha)
         table = self.test_hits(series, regions=regions, windows=windows, regressors=regressors)
         names = [self.model.endog_names[j] for j in chosen]
-        return specification.hits(Regions.read(regions, len(chosen)).boxes, table, names, alpha, ax)
+        boxes, structure = Regions.read(regions, len(chosen)).boxes, self.model._structure
+        label = structure.copula.label if len(chosen) == 2 else structure.marginals[chosen[0]].label
+        return specification.hits(boxes, table, names, label, alpha, ax)
 
-    def plot_diagnostics(self, series: _Series = None, *, axes: Any = None) -> Array:
+    def plot_diagnostics(
+        self, series: _Series = None, *, lags: int = 20, axes: Any = None
+    ) -> Array:
         """A histogram and two correlograms of each series' transforms, and of the copula's.
 
         The copula's row is the transform of the last series given the others. ``series`` picks
@@ -216,4 +212,4 @@ class Plots(SpecificationTests):
             fitted = self._fitted.pair(*chosen) if len(chosen) == 2 else self._fitted
             given = fitted.names[0] if len(chosen) == 2 else "the others"
             rows.append((f"{fitted.names[-1]} given\n{given}", fitted.rosenblatt()[-1], False))
-        return specification.panels(rows, axes)
+        return specification.panels(rows, count("lags", lags, 1), axes)

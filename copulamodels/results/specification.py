@@ -22,9 +22,10 @@ from copulamodels.diagnostics.outcome import HypothesisTest
 from copulamodels.diagnostics.regions import Regions
 from copulamodels.dynamics import DCC, Patton
 from copulamodels.estimation import methods
-from copulamodels.exceptions import BoundaryWarning, DataError
+from copulamodels.exceptions import BoundaryWarning, DataError, InferenceWarning
 from copulamodels.likelihood.structure import Structure
 from copulamodels.numerics.correlation import pairs
+from copulamodels.numerics.ranks import Ordering
 from copulamodels.parallel import seeded_map
 from copulamodels.resampling.replicate import Replication, replicate
 from copulamodels.resampling.schemes import Sampler
@@ -47,6 +48,19 @@ class SpecificationTests(Dependence):
     def _uniforms(self, j: int) -> Array:
         stage, _, own = self._likelihood.each_margin(self._x)[j]
         return special.expit(stage.marginal.logits(stage.chart.params(own), slice(None)))
+
+    def _ranks(self) -> bool:
+        return any(m.ties is not None for m in self._likelihood.structure.marginals)
+
+    def _tied(self) -> list[str]:
+        """The ranked series in which one value is so common that it shows in a test of shape."""
+        return [
+            marginal.column.name
+            for marginal, row in zip(
+                self._likelihood.structure.marginals, self._fitted.points.logits, strict=True
+            )
+            if marginal.ties is not None and Ordering(row).sizes.max() > max(0.5 * row.size**0.5, 2)
+        ]
 
     def test_margins(self, lags: int = 20) -> pd.DataFrame:
         """Tests that each margin's transforms are independent and uniform (Patton's Table III).
@@ -77,7 +91,9 @@ class SpecificationTests(Dependence):
         DataFrame
             ``statistic``, ``df``, ``pvalue`` and ``note``, by order and test.
         """
-        return uniformity.copula_tests(self._fitted, count("lags", lags, 1))
+        return uniformity.copula_tests(
+            self._fitted, count("lags", lags, 1), self._ranks(), self._tied()
+        )
 
     def _regressors(self, regressors: Any, rows: Array) -> Array:
         if regressors is None:
@@ -129,6 +145,11 @@ class SpecificationTests(Dependence):
         windows = [count("A window", w, 1) for w in np.ravel(np.array(windows, dtype=object))]
         structure, k = self._likelihood.structure, len(self.model.margins)
         chosen = positions(self.model._panel.labels, series, (1, 2)) if series is not None else None
+        for name in set(self._tied()) & {structure.columns[j] for j in chosen or range(k)}:
+            text = (
+                f"The ranks of {name!r} have many ties, so the hit tests may reject a true model."
+            )
+            warnings.warn(text, InferenceWarning, stacklevel=2)
         if chosen is not None and len(chosen) == 1:
             u, rows = self._uniforms(chosen[0]), structure.marginals[chosen[0]].rows
             tests = HitTests(Regions.read(regions, 1), windows, self._regressors(regressors, rows))
@@ -208,6 +229,7 @@ class SpecificationTests(Dependence):
             self._fitted.points.logits,
             self._dates,
             lambda task: seeded_map(task, reps, rng, n_jobs, progress, "multipliers"),
+            self._likelihood.structure.copula.varies,
         )
 
     def test_time_variation(self) -> HypothesisTest:

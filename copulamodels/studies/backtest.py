@@ -50,7 +50,7 @@ def backtest(
     refit_every: int = 20,
     start: Hashable | None = None,
     level: float | Sequence[float] = (0.01, 0.05),
-    log_scale: float | None = None,
+    units: str | None = None,
     n_paths: int = 50_000,
     fit_kwds: Mapping[str, Any] | None = None,
     rng: Seed = None,
@@ -63,7 +63,7 @@ def backtest(
     ----------
     model : CopulaModel
         On all the data. Only the dates on which every series is observed are forecast.
-    weights, level, log_scale
+    weights, level, units
         As for :meth:`ForecastResults.value_at_risk`; ``level`` may be several.
     window : int
         How many such dates each fit has, or with ``expanding`` the first has.
@@ -82,7 +82,7 @@ def backtest(
     """
     if not isinstance(model, CopulaModel):
         raise TypeError(f"model must be a CopulaModel, such as res.model; got {model!r}.")
-    portfolio = risk.Portfolio.read(weights, model._panel.labels, log_scale)
+    portfolio = risk.Portfolio.read(weights, model._panel.labels, units, model._panel.values)
     levels = [risk.tail_level("level", q) for q in np.ravel(np.array(level, dtype=object))]
     if not levels or len(set(levels)) < len(levels):
         raise ValueError("Give at least one level, and each once.")

@@ -159,11 +159,11 @@ def figures(run, levels, returns, fits):
     run.save(fits["t"].plot_path("rho", window=125), "patton-2006-figure-4")
     normal = {"yen": cm.ArchMargin(mean="AR", lags=[1, 10]), "euro": cm.ArchMargin(vol="Constant")}
     engle = cm.CopulaModel(returns, Gaussian(), normal, dynamics=DCC()).fit()
-    ax = best.plot_path("correlation", window=None, legend=False)
+    ax = best.plot_path("correlation", window=None)
     ax.plot(engle.copula_params["rho"], "k--", lw=1, label="Engle's DCC")
     ax.legend()
     run.save(ax, "patton-2006-figure-5")
-    ax = best.plot_path("tail_lower", window=None, legend=False)
+    ax = best.plot_path("tail_lower", window=None)
     ax.axhline(fits["t"].copula.tail_dependence()[0], color="k", ls="--", label="Constant t")
     ax.legend()
     run.save(ax, "patton-2006-figure-6")

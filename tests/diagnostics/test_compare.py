@@ -77,3 +77,29 @@ def test_what_cannot_be_compared():
         cm.compare([res, res], baseline="t")
     with pytest.raises(TypeError, match="list or a dict"):
         cm.compare(res)
+
+
+def test_a_further_break_and_a_wider_margin_are_nested():
+    from scipy import stats
+
+    one, two = ({date: ["copula.rho"] for date in dates} for dates in ([300], [300, 600]))
+    table = cm.compare([fit(f.Gaussian(), breaks=breaks) for breaks in (one, two)], baseline=0)
+    assert (
+        table.index[0] == "Gaussian; break at 300" and table["test"].iloc[1] == "likelihood ratio"
+    )
+    for small, large in (("normal", "ged"), ("t", "skewt")):
+        margins = (cm.ArchMargin(vol="Constant", dist=dist) for dist in (small, large))
+        fits = [cm.CopulaModel(stats.t.ppf(U, 6), f.Gaussian(), m).fit("fiml") for m in margins]
+        assert cm.compare(fits, baseline=0)["note"].iloc[1] == "contains the baseline, 2 df"
+
+
+@pytest.mark.filterwarnings("ignore::copulamodels.exceptions.CopulaModelsWarning")
+def test_what_is_not_nested_or_not_identified():
+    negative = simulate.t_copula(500, -0.3, 5, 0)  # Gumbel ends at independence, which the t has
+    table = cm.compare([fit(f.Gumbel(), negative), fit(f.StudentT(), negative)])
+    assert table["test"].tolist() == ["Rivers-Vuong", "baseline"]
+    model = cm.CopulaModel(simulate.returns(gaps=False), f.Gaussian())
+    joint = model.fit("fiml")
+    assert "too alike" in cm.compare([joint, model.fit()], baseline=0)["note"].iloc[1]
+    with pytest.raises(ValueError, match=r"does not identify a\.beta"):
+        joint.compare_lr_test(model.fit_constrained({"a.alpha[1]": 0}, "fiml"))

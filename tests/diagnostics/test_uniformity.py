@@ -81,3 +81,12 @@ def test_three_series_have_one_order_and_too_many_lags_are_refused():
     assert res.test_margins(lags=4)["df"].max() == 12
     with pytest.raises(ValueError, match="too few for a regression on 60"):
         res.test_margins()
+
+
+def test_ties_among_ranks_give_no_false_pvalue():
+    data = np.round(stats.norm.ppf(simulate.t_copula(2500, 0.5, np.inf, 0)) / 0.15)
+    res = cm.CopulaModel(data, f.Gaussian(), "empirical").fit()
+    row = res.test_copula().loc["y1,y2", "ks"]
+    assert np.isnan(row.pvalue) and row.note == "too many ties in y1, y2"
+    with pytest.warns(cm.exceptions.InferenceWarning, match="'y1' have many ties"):
+        res.test_hits("y1")

@@ -131,6 +131,8 @@ def test_what_is_refused(res):
     for scale in (0.01, 1e4):
         with pytest.warns(cm.exceptions.DataWarning, match="same units"):
             res.append(scale * (NEW + 9 * (scale > 1)))
+    with pytest.warns(cm.exceptions.DataWarning, match="very next date"):
+        res.append(NEW[100:])
     longer = res.append(NEW)
     for call in (longer.bootstrap, longer.test_gof, lambda: cm.compare([longer, longer])):
         with pytest.raises(ValueError, match="refit=True"):
@@ -138,3 +140,8 @@ def test_what_is_refused(res):
     positive = cm.CopulaModel(OLD.abs(), f.Frank(), cm.IIDMargin(stats.expon, loc=0)).fit()
     with pytest.raises(cm.exceptions.DataError, match="impossible under the margin of 'a'"):
         positive.append(NEW)
+
+
+def test_every_new_row_counts_after_1smle():
+    new = NEW[:10].assign(a=[*NEW["a"][:8], np.nan, np.nan])
+    assert cm.CopulaModel(OLD, f.Frank()).fit("1smle").log_score(new).index.equals(new.index)

@@ -76,7 +76,7 @@ def test_the_simulation_errors_are_the_spread_over_seeds(normal):
     for seed in range(300):
         forecast = normal[0].forecast(1, 10_000, rng=seed)
         tails = forecast.value_at_risk(W, 0.01), forecast.expected_shortfall(W, 0.01)
-        found.append([*tails, forecast.co_value_at_risk("a", "b", 0.1, 0.1)])
+        found.append([*tails, *(forecast.co_value_at_risk("a", "b", q, 0.1) for q in (0.1, 0.5))])
     errors = [[number.std_err for number in row] for row in found]
     assert_allclose(np.mean(errors, axis=0), np.std(found, axis=0), rtol=0.13)
 
@@ -89,7 +89,7 @@ def test_days_and_assets_are_summed_as_the_manual_says(normal):
     assert forecast.value_at_risk(pd.Series({"b": 2.0})) == forecast.value_at_risk([0, 2])
     losses = 100 * (1 - np.exp(forecast.paths / 100).prod(axis=1) @ W)
     worst = np.sort(losses)[-20_000:].mean()
-    assert_allclose(forecast.expected_shortfall(W, log_scale=100), worst, rtol=1e-6)
+    assert_allclose(forecast.expected_shortfall(W, units="log_percent"), worst, rtol=1e-6)
     number = pickle.loads(pickle.dumps(forecast.value_at_risk(W)))
     assert isinstance(number, float) and "simulation error" in repr(number) and number.std_err > 0
 
@@ -240,6 +240,8 @@ def test_what_is_refused(normal):
             call()
     with pytest.warns(cm.exceptions.InferenceWarning, match="none of the paths"):
         assert forecast.probability(below={"a": -1e3}) == 0
+    with pytest.warns(cm.exceptions.DataWarning, match="typical return is"):
+        forecast.value_at_risk(W, units="log")
     fixed = cm.ArchMargin(vol=uv.FixedVariance(np.ones(600)))
     with pytest.raises(ValueError, match="exists only on the dates of the data"):
         cm.CopulaModel(DATA, f.Frank(), fixed).fit().forecast()
@@ -251,6 +253,7 @@ def test_regressors_are_asked_for_by_name():
     for given, message in [
         (None, "'a' has regressors.*'rate', 'fear'"),
         (X[600:603], "2 rows"),
+        (X[:2], "are for the dates after"),
         ({"rate": [1, 1], "fear": [1, -1]}, "negative values"),
         ({"rate": [1, np.nan], "fear": [1, 1]}, "missing values"),
     ]:
@@ -258,3 +261,28 @@ def test_regressors_are_asked_for_by_name():
             res.forecast(2, regressors=given)
     low, high = (res.forecast(1, 10, regressors={"a": {"rate": r, "fear": 0}}).mean for r in (0, 1))
     assert_allclose((high - low).loc[1], [res.params["a.rate"], 0])
+    forward, back = (
+        res.forecast(3, 10, regressors=x, rng=0) for x in (X[600:603], X[600:603][::-1])
+    )
+    assert_array_equal(forward.paths, back.paths)
+
+
+def test_regressors_that_are_named_after_the_other_series():
+    lags = DATA.shift(fill_value=0)
+    margins = {"a": cm.ArchMargin(lags["b"], "LS"), "b": cm.ArchMargin(lags["a"], "LS")}
+    res = cm.CopulaModel(DATA, f.Frank(), margins).fit()
+    expected = res.params[["a.mu", "b.mu"]].to_numpy() + res.params[["a.b", "b.a"]] * [2, 1]
+    table = pd.DataFrame({"a": [1], "b": [2]})
+    for given in (
+        table,
+        {"a": 1, "b": 2},
+        {"a": table["b"], "b": table["a"]},
+        {"a": {"b": 2}, "b": table},
+    ):
+        assert_allclose(res.forecast(1, 10, regressors=given).mean.loc[1], expected)
+
+
+def test_the_error_of_a_quantile_between_two_residuals():
+    res = cm.CopulaModel(DATA, f.Frank(), "empirical").fit()
+    found = [res.forecast(1, 50_000, rng=seed).value_at_risk([1, 0], 0.01) for seed in range(40)]
+    assert np.mean([number.std_err for number in found]) == pytest.approx(np.std(found), rel=0.3)

@@ -72,6 +72,9 @@ def test_quantile_dependence_of_three_series():
     theta = res.params.iloc[0]
     assert_allclose(drawn["Data"].get_ydata(), np.mean(counts, axis=0) / q)
     assert_allclose(drawn["mine"].get_ydata(), (2 * q**-theta - 1) ** (-1 / theta) / q)
+    table = res.quantile_dependence(q, series=["y1", "y2"], rng=0)
+    assert_allclose(table["sample"], counts[0] / q)
+    assert ((table["lower"] < table["fitted"]) & (table["fitted"] < table["upper"])).all()
     with pytest.raises(ValueError, match="Choose a pair"):
         res.plot_path()
     assert res.plot_path(series=["y3", "y1"]).get_title() == "y1 and y3: Clayton"
@@ -96,7 +99,9 @@ def test_a_rolling_tail_coefficient_is_that_of_a_local_fit():
 def test_hits_show_the_table(constant):
     table, texts = constant.test_hits(), [t.get_text() for t in constant.plot_hits(alpha=0.5).texts]
     for text, (name, row) in zip(texts, table[:-1].iterrows(), strict=True):
-        assert text.startswith(f"{name}{'*' * (row.pvalue < 0.5)}\n{row.hits} ({row.expected:.0f})")
+        assert text.startswith(
+            f"R{name}{'*' * (row.pvalue < 0.5)}\n{row.hits} ({row.expected:.0f})"
+        )
     assert len(constant.plot_hits("y1").texts) == 5
 
 

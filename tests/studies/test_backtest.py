@@ -136,6 +136,23 @@ def test_a_failed_fit_leaves_its_dates_without_a_forecast():
     assert len(found.hits) == 200 and found.notes[200].startswith("Failed")
 
 
+def test_a_shock_that_breaks_the_filter_keeps_the_forecasts_up_to_it():
+    calm = cm.log_returns(cm.datasets.oil_and_stocks())["2015":].dropna()[:560]
+    crash = calm.copy()
+    crash.iloc[550] = [0, -22.9]
+
+    def run(data):
+        model = cm.CopulaModel(data, f.Gaussian(), dynamics=d.GAS())
+        return cm.backtest(
+            model, W, 500, start=data.index[530], refit_every=30, n_paths=1000, rng=0
+        )
+
+    with pytest.warns(cm.exceptions.InferenceWarning, match="without a forecast"):
+        broken = run(crash)
+    assert_allclose(broken.value_at_risk[:21], run(calm).value_at_risk[:21], rtol=1e-9)
+    assert broken.hits.iloc[20].all() and "not finite from" in broken.notes.iloc[0]
+
+
 def test_what_is_refused_at_once():
     model = cm.CopulaModel(DATA, f.Gaussian())
     broken = cm.CopulaModel(DATA, f.Gaussian(), breaks={"2004-01-01": ["copula.rho"]})

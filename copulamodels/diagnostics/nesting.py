@@ -1,0 +1,93 @@
+"""Whether two fits share their sample, and whether one model contains the other."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from copulamodels._typing import Array
+from copulamodels.estimation.pilot import with_anchor
+from copulamodels.likelihood.joint import Likelihood
+from copulamodels.likelihood.structure import Structure
+from copulamodels.likelihood.varying import VaryingPart
+
+
+def check_same_sample(first: Structure, second: Structure) -> None:
+    """Raise unless both likelihoods have terms for the same values on the same dates."""
+    if len(first.marginals) != len(second.marginals):
+        raise ValueError("The results are from different samples: they differ in their series.")
+    for a, b in zip(first.marginals, second.marginals, strict=True):
+        if a.rows.size != b.rows.size:
+            raise ValueError(
+                f"The results are from different samples: column {a.column.name!r} has "
+                f"{a.rows.size} terms in one and {b.rows.size} in the other. Fit "
+                "both to the same data, with the same hold_back where their lags differ."
+            )
+        if not (first.index[a.rows].equals(second.index[b.rows]) and (a.values == b.values).all()):
+            raise ValueError(
+                f"The results are from different samples: column {a.column.name!r} has other dates "
+                "or values in one, perhaps in other units. Fit both to the same data."
+            )
+        if (a.ties is None) != (b.ties is None) or bool(a.names) != bool(b.names):
+            raise ValueError(
+                f"The likelihoods are not comparable: the margins of column {a.column.name!r} do "
+                "not both have a density."
+            )
+
+
+def _in_force(likelihood: Likelihood, x: Array, part: int, row: int) -> dict[str, float]:
+    """One part's parameters on a row, under their names before any break."""
+    own, stage = likelihood.structure.parts[part], likelihood.stages[part]
+    values = stage.chart.params(x[likelihood.slices[part]])
+    if own.regimes.breaks:
+        values = values[own.regimes.members[own.regimes.which(np.array(row))]]
+    return dict(zip(own.names, values, strict=False))
+
+
+def embedded(large: Likelihood, small: Likelihood, x: Array) -> Array:
+    """The smaller model's ``x`` as parameters of the larger, if it is nested by its names."""
+    values = []
+    for number, i in large.structure.places.values():
+        part, row = large.structure.parts[number], 0
+        if part.regimes.breaks and i >= part.regimes.size:
+            row, i, _ = part.regimes.breaks[i - part.regimes.size]
+        simpler = _in_force(small, x, number, row)
+        values.append(simpler.get(part.names[i], part.implied(i, simpler)))
+    return np.array(values)
+
+
+def _nearby(small: Likelihood, x: Array) -> list[Array]:
+    """A point with another copula, if there is one. Many families meet at independence."""
+    for step in (0.02, -0.02, 0.002, -0.002):
+        moved = x.copy()
+        moved[small.own] += step
+        moved = np.clip(moved, small.region.lower, small.region.upper)
+        if (moved != x).any() and small.region.contains(moved) and np.isfinite(small.value(moved)):
+            return [moved]
+    return []
+
+
+def null_within(large: Likelihood, small: Likelihood, x: Array) -> tuple[Array, Array, bool]:
+    """The smaller model's estimate as the larger's parameters and coordinates, and whether the
+    two have the same likelihood there and nearby."""
+    ours, theirs = large.structure.copula.anchor, small.structure.copula.anchor
+    started_alike = large
+    if ours is not None and theirs is not None and ours.shape == theirs.shape:
+        # Each recursion starts from its own constant copula, which has no bearing on nesting.
+        started_alike = Likelihood(with_anchor(large.structure, theirs), large.fixed)
+
+    def agree(at: Array) -> bool:
+        null = large.coordinates(embedded(large, small, at))
+        inside = large.region.contains(null, 1e-9)
+        return inside and abs(started_alike.value(null) - small.value(at)) < 1e-4
+
+    with np.errstate(all="ignore"):
+        values = embedded(large, small, x)
+        return values, large.coordinates(values), agree(x) and all(map(agree, _nearby(small, x)))
+
+
+def contains(large: Likelihood, small: Likelihood, x: Array) -> bool:
+    """Whether the parameters' names show ``small``, estimated at ``x``, to be nested."""
+    part = large.structure.copula
+    if isinstance(part, VaryingPart) and part.dynamics and not small.structure.copula.dynamics:
+        large = Likelihood(replace(large.structure, copula=part.constant), {})
+    return null_within(large, small, x)[2]

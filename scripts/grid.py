@@ -1,0 +1,135 @@
+"""Every combination of margins, family, dynamics, method and covariance, on small data.
+
+Each must work through its summary, tests, forecast and file, or be refused at once with a reason.
+It prints the table of docs/limits.md, and then whatever did neither.
+
+python -m scripts.grid [--families Gaussian ...]
+"""
+
+import argparse
+import itertools
+import tempfile
+import time
+import warnings
+from collections import defaultdict
+from pathlib import Path
+
+import joblib
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+import copulamodels as cm
+from copulamodels import dynamics as d
+from copulamodels import families as f
+from tests import simulate
+
+MARGINS = {
+    "`ArchMargin`": cm.ArchMargin(vol="Constant", mean="AR", lags=1),
+    "`IIDMargin`": cm.IIDMargin(stats.logistic, loc=0),
+    '`"uniform"`': "uniform",
+    '`"empirical"`': "empirical",
+    '`dist="empirical"`': cm.ArchMargin(vol="ARCH", dist="empirical"),
+}
+FAMILIES = {
+    name: f.Mixture([f.Clayton(), f.Gumbel()]) if name == "Mixture" else getattr(f, name)()
+    for name in f.__all__
+    if name != "Family"
+}
+DYNAMICS = {"none": None, "`Patton`": d.Patton(), "`GAS`": d.GAS(), "`DCC`": d.DCC()}
+METHODS = ("msmle", "1smle", "fiml", "onestep", "itau", "irho", "smm", "gmm")
+COV_TYPES = ("robust", "hac", "oim", "eim")
+OPTIONS = {"smm": {"reps": 50, "n_sim": 2000, "rng": 0}, "gmm": {"reps": 50, "rng": 0}}
+
+
+def build(margins, family, dynamics):
+    """The model on 200 dates whose dependence moves, where one series starts 20 dates late."""
+    u = np.vstack([simulate.t_copula(50, 0.3 + 0.45 * (i % 2), 5, i) for i in range(4)])
+    data = pd.DataFrame(u if MARGINS[margins] == "uniform" else stats.norm.ppf(u))
+    data.iloc[:20, 1] = np.nan
+    return cm.CopulaModel(data, FAMILIES[family], MARGINS[margins], dynamics=DYNAMICS[dynamics])
+
+
+def exercise(res, refit):
+    """Raise unless ``res`` gives finite tests and forecasts, and the same after it is saved."""
+    tests = [res.test_margins(2)[:4], res.test_copula(2), res.test_hits()[-1:]]
+    singles = [res.test_constancy(2), *([res.test_gof(reps=1, rng=0)] if refit else [])]
+    assert all(table["pvalue"].between(0, 1).all() for table in tests)
+    assert all(0 < test.pvalue <= 1 for test in singles)
+    with tempfile.TemporaryDirectory() as folder:
+        res.save(Path(folder) / "fit.zip")
+        both = res, cm.load(Path(folder) / "fit.zip")
+    shown = [(str(r.summary()), r.forecast(2, 200, rng=0).value_at_risk([1, 1])) for r in both]
+    assert shown[0] == shown[1] and np.isfinite(shown[0][1])
+
+
+def cells(margins, family, dynamics):
+    """Each method and covariance's outcome: "works", "refused", or what went wrong."""
+    warnings.simplefilter("ignore")
+    try:
+        model = build(margins, family, dynamics)
+    except ValueError:
+        return dict.fromkeys(itertools.product(METHODS, COV_TYPES), "refused")
+    out, starts = {}, {}
+    for method, cov_type in itertools.product(METHODS, COV_TYPES):
+        start = time.process_time()
+        try:
+            try:  # the search is the same for every covariance, so it is done in full once
+                res = model.fit(
+                    method, cov_type, start_params=starts.get(method), **OPTIONS.get(method, {})
+                )
+            except ValueError as reason:
+                slow = time.process_time() - start > 0.5
+                out[method, cov_type] = f"refused late: {reason}" if slow else "refused"
+                continue
+            if method != "onestep":
+                starts[method] = res.params
+            exercise(res, refit=cov_type == "robust")
+            out[method, cov_type] = "works"
+        except cm.exceptions.EstimationError as reason:
+            out[method, cov_type] = f"no answer on this sample: {str(reason)[:60]}"
+        except Exception as error:
+            out[method, cov_type] = f"FAILED: {error!r}"
+    return out
+
+
+def _accepted(outcomes):
+    by_covariances = defaultdict(list)
+    for method in METHODS:
+        own = tuple(c for c in COV_TYPES if not outcomes[method, c].startswith("refused"))
+        by_covariances[own].append(method)
+    groups = [f"{', '.join(m)} ({', '.join(c)})" for c, m in by_covariances.items() if c]
+    return "; ".join(groups)
+
+
+def table(found):
+    """The rows that accept the same methods, merged over families, dynamics and margins."""
+    rows = pd.DataFrame([(*key, _accepted(own)) for key, own in found.items()])
+    rows = rows[rows[3] != ""]
+    for merged in (1, 2, 0):
+        others = [column for column in range(4) if column != merged]
+        rows = rows.groupby(others, sort=False, as_index=False)[merged].agg(", ".join)
+    lines = ["| " + " | ".join(row) + " |" for row in rows[[2, 1, 0, 3]].to_numpy()]
+    return "\n".join(
+        ["| dynamics | families | margins | methods (covariances) |", "| --- " * 4 + "|", *lines]
+    )
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--families", nargs="+", default=list(FAMILIES))
+    keys = [
+        (margins, family, dynamics)
+        for dynamics, family, margins in itertools.product(
+            DYNAMICS, parser.parse_args().families, MARGINS
+        )
+    ]
+    outcomes = joblib.Parallel(n_jobs=-1, verbose=5)(joblib.delayed(cells)(*key) for key in keys)
+    found = dict(zip(keys, outcomes, strict=True))
+    print(table(found))
+    every = pd.Series(
+        {(*key, *cell): text for key, own in found.items() for cell, text in own.items()}
+    )
+    print(every.str.partition(":")[0].value_counts().to_string())
+    for cell, text in every[~every.isin(["works", "refused"])].items():
+        print(*cell, text)

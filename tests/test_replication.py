@@ -1,0 +1,79 @@
+"""The replication scripts run in their quick mode, with real data where there are any."""
+
+import runpy
+import sys
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests import simulate
+from tests.conftest import SHARED_DATA
+
+FOLDER = Path(__file__).parents[1] / "examples" / "replication"
+# Each script's parts, with a published figure and a picture that they must give.
+PARTS = {
+    "patton_2006 application": ("71.08 | ", "patton-2006-figure-6"),
+    "patton_2006 table_1 one_step": ("0.16 | ", "patton-2006-one-step"),
+    "patton_2001 four_copulas": ("37.8395 | ", "patton-2001-hits"),
+    "patton_2001 euro_break": ("0.5435 | ", "patton-2001-break-correlation"),
+    "dakovic_czado six_methods information simulation": (
+        "5.292 | 5.292",
+        "dakovic-czado-figures-4-6",
+    ),
+    "oh_patton banks tables_1_and_2 table_3 table_4": ("19.820 | ", "oh-patton-figure-1"),
+}
+
+
+def prices(columns, start, end):
+    dates = pd.bdate_range(start, end, name="date")
+    values = simulate.returns(len(dates), k=min(len(columns), 7), gaps=False).to_numpy()
+    values = np.column_stack([values, values.mean(axis=1) + values[::-1, 0]])[:, : len(columns)]
+    return pd.DataFrame(np.exp(values.cumsum(axis=0) / 100), dates, columns)
+
+
+@pytest.fixture
+def stand_in(tmp_path):
+    """Simulated files, in which the yen and the euro come as FRED's downloads do."""
+    fx = prices(["jpy_per_usd", "dem_per_usd", "eur_per_usd"], "1997", "2001")
+    fx.loc[:"1998", "eur_per_usd"] = fx.iloc[600::50] = np.nan
+    fx.to_csv(tmp_path / "fx_boe.csv")
+    for name, series in (("DEXJPUS", fx["jpy_per_usd"]), ("DEXUSEU", 1 / fx["eur_per_usd"])):
+        series.rename(name).rename_axis("DATE").to_csv(tmp_path / f"{name}.csv", na_rep=".")
+    prices(["BAC", "BK", "C", "GS", "JPM", "MS", "WFC", "SP500"], "2008", "2010").to_csv(
+        tmp_path / "banks.csv"
+    )
+    simulate.returns(600, gaps=False).to_csv(tmp_path / "sp100_sp600.csv")
+    return tmp_path
+
+
+def run(command, data, out, monkeypatch):
+    script, *parts = command.split()
+    monkeypatch.syspath_prepend(FOLDER)
+    monkeypatch.setattr(
+        sys, "argv", [script, str(data), "--quick", "--out", str(out), "--parts", *parts]
+    )
+    monkeypatch.setattr("warnings.formatwarning", warnings.formatwarning)  # the script replaces it
+    return runpy.run_path(str(FOLDER / f"{script}.py"), run_name="__main__")
+
+
+@pytest.mark.filterwarnings("ignore::copulamodels.exceptions.CopulaModelsWarning")
+@pytest.mark.filterwarnings("ignore::copulamodels.exceptions.ConvergenceWarning")
+@pytest.mark.parametrize("command", PARTS)
+def test_quick_mode(command, stand_in, monkeypatch, capsys):
+    run(command, SHARED_DATA if SHARED_DATA.exists() else stand_in, stand_in, monkeypatch)
+    (figure, picture), printed = PARTS[command], capsys.readouterr().out
+    assert figure in printed and "Skipped" not in printed
+    assert (stand_in / f"{picture}.png").exists()
+
+
+def test_missing_files_are_named_and_freds_are_read_as_they_come(stand_in, monkeypatch, capsys):
+    names = run("patton_2006 application", stand_in / "none", stand_in, monkeypatch)
+    assert "fx_boe.csv is not in the data folder" in capsys.readouterr().out
+    options = names["Run"]("", [names["application"]])
+    options.options.data = stand_in
+    expected = names["prices"](options)
+    (stand_in / "fx_boe.csv").unlink()
+    pd.testing.assert_frame_equal(names["prices"](options), expected, check_names=False)
