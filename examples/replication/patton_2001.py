@@ -62,6 +62,7 @@ def four_copulas(run):
     hits = pd.DataFrame({name: res.test_hits()["statistic"] for name, res in fits.items()})
     beside("Hit tests; 5% limits 9.49 and 41.34", "patton-2001-hits", hits.rename(str))
     print(f"\n{cm.compare(fits).drop(columns=['llf', 'note']).round(3).to_string()}")
+    print(f"\n{fits['normal'].test_constancy(run.reps(1000, 9), rng=0, **run.parallel)}")
     run.save(fits["Joe-Clayton"].plot_contours(), "patton-2001-contours")
     run.save(fits["normal"].plot_hits(), "patton-2001-hits")
     run.save(fits["moving normal"].plot_path(), "patton-2001-rho")
@@ -93,7 +94,6 @@ def euro_break(run):
     }
     table = pd.concat([table, pd.Series(more).to_frame("estimate")])
     beside("The euro's break", "patton-2001-break", table)
-    print(f"\n{normal.test_constancy(run.reps(1000, 9), rng=0, **run.parallel)}")
     # After the break the slides hold the dependence constant, as a break in a moving one does.
     for name, measure in run.some({"normal": "correlation", "Joe-Clayton": "tail_upper"}.items()):
         ax = moving(returns, name, breaks[name]).plot_path(measure, window=None)

@@ -10,7 +10,9 @@ import itertools
 
 import numpy as np
 import pandas as pd
+import statsmodels.api as sm
 from common import Run, beside, estimates, flat
+from scipy import stats
 
 import copulamodels as cm
 from copulamodels.dynamics import DCC, Patton
@@ -101,6 +103,18 @@ def fit(returns, name, method):
     return model.fit(method, start_params=start and dict(zip(names, start, strict=True)))
 
 
+def uncentred(res):
+    """Table III's LM tests on u**k in place of (u - mean)**k, which is nearer to its figures."""
+    u, rows = res.pit.dropna(), {}
+    for k in (1, 2, 3, 4):
+        lags = sm.add_constant(
+            pd.concat([u.shift(lag) ** k for lag in range(1, 21)], axis=1)[20:].to_numpy()
+        )
+        shares = u.apply(lambda own, k=k, lags=lags: sm.OLS(own[20:] ** k, lags).fit().rsquared)
+        rows[f"moment_{k}"] = stats.chi2.sf((len(u) - 40) * shares, 40)
+    return pd.DataFrame(rows, u.columns).T
+
+
 def application(run):
     levels = prices(run)
     returns = cm.log_returns(levels)
@@ -110,6 +124,7 @@ def application(run):
     table = pd.concat([estimates(best, "msmle"), estimates(joint["moving t"], "1smle")], axis=1)
     beside("Table II: the margins", "patton-2006-2", table)
     beside("Table III: their p-values", "patton-2006-3", best.test_margins()["pvalue"].unstack(0))
+    beside("The same with powers that are not centred", "patton-2006-3", uncentred(best))
     rows = {
         n: estimates(staged[n], "msmle", True).join(estimates(joint[n], "1smle", True))
         for n in names
