@@ -18,7 +18,7 @@ PARTS = {
     "patton_2006 application": ("71.08 | ", "patton-2006-figure-6"),
     "patton_2006 table_1 one_step": ("0.16 | ", "patton-2006-one-step"),
     "patton_2001 four_copulas": ("37.8395 | ", "patton-2001-hits"),
-    "patton_2001 euro_break": ("0.5435 | ", "patton-2001-break-correlation"),
+    "patton_2001 euro_break": ("0.5435 | ", "patton-2001-break-normal-correlation"),
     "dakovic_czado six_methods information simulation": (
         "5.292 | 5.292",
         "dakovic-czado-figures-4-6",
@@ -70,8 +70,9 @@ def test_quick_mode(command, stand_in, monkeypatch, capsys):
 
 
 def test_missing_files_are_named_and_freds_are_read_as_they_come(stand_in, monkeypatch, capsys):
-    names = run("patton_2006 application", stand_in / "none", stand_in, monkeypatch)
-    assert "fx_boe.csv is not in the data folder" in capsys.readouterr().out
+    (stand_in / "empty").mkdir()
+    names = run("patton_2006 application", stand_in / "empty", stand_in, monkeypatch)
+    assert "DEXUSEU.csv, is not in the data folder" in capsys.readouterr().out
     options = names["Run"]("", [names["application"]])
     options.options.data = stand_in
     expected = names["prices"](options)

@@ -58,7 +58,7 @@ class MonteCarloResults:
     def __init__(
         self,
         names: Mapping[str, Sequence[str]],
-        true: Mapping[str, float],
+        true: Mapping[str, Mapping[str, float]],
         records: Sequence[Mapping[str, Mapping[str, Any]]],
     ) -> None:
         self._true, index = true, pd.RangeIndex(len(records), name="replication")
@@ -92,7 +92,7 @@ class MonteCarloResults:
         """
         z, rows = -special.ndtri(probability("alpha", alpha) / 2.0), []
         for (estimator, name), values in self.params.items():
-            kept, true = values.notna(), self._true.get(name, np.nan)
+            kept, true = values.notna(), self._true[estimator].get(name, np.nan)
             errors = self.bse[estimator, name][kept].to_numpy()
             with np.errstate(all="ignore"):  # an estimate of nu can be infinite
                 found = _measures(values[kept].to_numpy(), errors, true, z)
@@ -106,11 +106,13 @@ class MonteCarloResults:
 
         It uses the samples on which neither failed.
         """
-        both = [self.params[choose("estimator", n, self.seconds)] for n in (numerator, denominator)]
+        names = [choose("estimator", name, self.seconds) for name in (numerator, denominator)]
+        both = [self.params[name] for name in names]
         rows = {}
         for name in both[0].columns.intersection(both[1].columns):
             gaps = pd.concat([own[name] for own in both], axis=1).dropna()
-            first, second = (gaps.to_numpy().T - self._true.get(name, np.nan)) ** 2
+            true = [self._true[estimator].get(name, np.nan) for estimator in names]
+            first, second = (gaps.to_numpy() - true).T ** 2
             with np.errstate(all="ignore"):
                 ratio = first.sum() / second.sum()
                 error = np.linalg.norm(first - ratio * second) / second.sum()

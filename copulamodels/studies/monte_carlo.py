@@ -3,6 +3,7 @@
 import os
 import time
 import warnings
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -23,6 +24,8 @@ from copulamodels.studies.checkpoint import Checkpoint
 
 Extra = Callable[[CopulaResults], Mapping[str, float] | pd.Series]
 _OF_MODEL = ("copula", "margins", "dynamics", "breaks")
+# A resumed study repeats this many replications, to see that they are its own.
+_RECHECKED = 3
 
 
 def _lengths(truth: CopulaResults, nobs: Any) -> list[int] | None:
@@ -82,22 +85,64 @@ class _Replication:
 
     def _fit(self, name: str, data: pd.DataFrame, seed: int) -> dict[str, Any]:
         start = time.perf_counter()
-        model, estimator = self.prepare(name, data, seed)
-        res = CopulaResults(model, estimator(model._structure))
+        try:
+            model, estimator = self.prepare(name, data, seed)
+            res = CopulaResults(model, estimator(model._structure))
+        except (ValueError, EstimationError) as error:
+            return {"failure": _brief(error)}
         if not res.converged:
-            raise EstimationError("The search did not converge.")
-        found = {"params": res.params.tolist(), "bse": res.bse.tolist()}
-        seconds, extra = time.perf_counter() - start, self.extra(res) if self.extra else {}
-        return found | {"seconds": seconds, "extra": {str(k): float(v) for k, v in extra.items()}}
+            return {"failure": "The search did not converge"}
+        found: dict[str, Any] = {"params": res.params.tolist(), "bse": res.bse.tolist()}
+        found["seconds"] = time.perf_counter() - start
+        try:
+            numbers = self.extra(res) if self.extra else {}
+        except (ValueError, EstimationError) as error:  # the estimates still count
+            return found | {"extra_failure": _brief(error)}
+        if not hasattr(numbers, "items"):
+            raise TypeError(f"extra must return a dict of numbers by name; got {numbers!r}.")
+        return found | {"extra": {str(key): float(value) for key, value in numbers.items()}}
 
     def __call__(self, number: int, rng: np.random.Generator) -> dict[str, Any]:
-        seed, data, fits = int(rng.integers(2**62)), self.sample(rng), {}
-        for name in self.estimators:
-            try:
-                fits[name] = self._fit(name, data, seed)
-            except (ValueError, EstimationError) as error:
-                fits[name] = {"failure": str(error).split(". ")[0].rstrip(".")}
+        seed, data = int(rng.integers(2**62)), self.sample(rng)
+        fits = {name: self._fit(name, data, seed) for name in self.estimators}
         return {"replication": number, "fits": fits}
+
+
+def _brief(error: Exception) -> str:
+    return str(error).split(". ")[0].rstrip(".")
+
+
+def _true_values(truth: CopulaResults, model: CopulaModel) -> dict[str, float]:
+    """The true parameters of those parts of ``model`` that are of the true kind. A name alone does
+    not show that: Frank's theta is not Clayton's."""
+    true, fitted = truth.model._structure, model._structure
+    alike = [
+        # Ranks leave the filter's parameters their meaning.
+        a.label == b.label or (b.ties and a.label.rpartition(",")[0] == b.label.rpartition(",")[0])
+        for a, b in zip(true.marginals, fitted.marginals, strict=True)
+    ]
+    kinds = [(m.copula._label(), m.dynamics) for m in (truth.model, model)]
+    alike.append(kinds[0] == kinds[1])
+    return {name: truth.params[name] for name, (part, _) in true.places.items() if alike[part]}
+
+
+def _with_given(
+    true: dict[str, dict[str, float]], names: Mapping[str, list[str]], given: Mapping[str, Any]
+) -> None:
+    """Enter the user's true values: one estimator's, or those of all that have none."""
+    for key, value in given.items():
+        own = isinstance(value, Mapping)
+        for name, number in value.items() if own else [(key, value)]:
+            takers = [
+                e for e in names if name in names[e] and (e == key if own else name not in true[e])
+            ]
+            if not takers:
+                raise ValueError(
+                    f"true_params has {name!r}, but no such estimator lacks a true value for it. "
+                    "To replace one, write {estimator: {name: value}}."
+                )
+            for estimator in takers:
+                true[estimator][name] = float(number)
 
 
 def _same(first: Any, second: Any) -> bool:
@@ -121,12 +166,14 @@ def _resumed(file: Checkpoint, task: _Replication, seed: int | None, design: dic
         cause = "it has another rng"
     elif not _same(design, file.header["design"]):
         cause = "its true parameters, lengths or estimators differ"
-    elif file.records and not _same(seeded_map(task, 1, theirs, 1, False, "")[0], file.records[0]):
-        cause = "its first replication does not repeat"
+    else:
+        again = seeded_map(task, min(len(file.records), _RECHECKED), theirs, 1, False, "")
+        if not all(map(_same, again, file.records)):
+            cause = "its first replications do not repeat, as when an option or extra has changed"
     if cause:
         raise ValueError(
-            f"The checkpoint {file.path} is from another study: {cause}. Give another path, or "
-            "remove the file."
+            f"The checkpoint {file.path} is from another study: {cause}. Repeat that call to "
+            "resume it, or give another path."
         )
     return int(theirs)
 
@@ -137,7 +184,7 @@ def monte_carlo(
     estimators: Sequence[str] | Mapping[str, str | Mapping[str, Any]] = ("msmle",),
     reps: int = 1000,
     *,
-    true_params: Mapping[str, float] | None = None,
+    true_params: Mapping[str, Any] | None = None,
     std_errors: bool = True,
     extra: Extra | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
@@ -161,7 +208,8 @@ def monte_carlo(
     reps : int
         The number of samples.
     true_params : dict, optional
-        Values by name that add to or replace ``truth.params``, such as pseudo-true ones.
+        Values by name, such as pseudo-true ones, for the estimators whose margin or copula is not
+        the true one. ``{estimator: {name: value}}`` sets one estimator's.
     std_errors : bool
         False leaves out the standard errors, and so the coverage, which can halve the time.
     extra : callable, optional
@@ -177,14 +225,12 @@ def monte_carlo(
             f"truth must be the result of fit() or of model.fix(params); got {truth!r}."
         )
     task = _Replication(truth, _lengths(truth, nobs), _by_name(estimators), std_errors, extra)
-    reps, names, trial = count("reps", reps, 2), {}, task.sample(np.random.default_rng(0))
+    reps, names, true, trial = count("reps", reps, 2), {}, {}, task.sample(np.random.default_rng(0))
     for name in task.estimators:  # a mistake in one is an error now, not a failure each time
         model, estimator = task.prepare(name, trial, 0)
         estimator.check(model._structure)
-        names[name] = model.param_names
-    for name in true_params or {}:
-        if not any(name in own for own in names.values()):
-            raise ValueError(f"true_params has {name!r}, which none of the estimators has.")
+        names[name], true[name] = model.param_names, _true_values(truth, model)
+    _with_given(true, names, true_params or {})
     seed = None if rng is None else int(np.random.default_rng(rng).integers(2**62))
     file, records = None if checkpoint is None else Checkpoint(checkpoint), []
     if file is not None:
@@ -197,9 +243,17 @@ def monte_carlo(
         seed, records = _resumed(file, task, seed, design), file.records[:reps]
     keep = None if file is None else file.append
     records += seeded_map(task, reps, seed, n_jobs, progress, "Monte Carlo", len(records), keep)
-    true = truth.params.to_dict() | dict(true_params or {})
     results = MonteCarloResults(names, true, [record["fits"] for record in records])
     for name, own in results.failures.groupby(level="estimator", sort=False):
         text = f"{own.sum()} of {reps} fits by {name!r} failed, and are left out; see failures."
         warnings.warn(f"{text} Most often: {own.idxmax()[1]}.", InferenceWarning, stacklevel=2)
+    missed = Counter(
+        (name, fit["extra_failure"])
+        for r in records
+        for name, fit in r["fits"].items()
+        if "extra_failure" in fit
+    )
+    for (name, reason), times in missed.items():
+        text = f"extra failed on {times} fits by {name!r}, and is NaN there: {reason}."
+        warnings.warn(text, InferenceWarning, stacklevel=2)
     return results

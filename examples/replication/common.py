@@ -21,7 +21,7 @@ class Run:
     """One run's options. ``parts`` are the script's functions, which each take the run."""
 
     def __init__(self, description, parts):
-        self.parts, self.description = {part.__name__: part for part in parts}, description
+        self.parts = {part.__name__: part for part in parts}
         parser = argparse.ArgumentParser(
             description=description, formatter_class=argparse.RawDescriptionHelpFormatter
         )
@@ -34,6 +34,8 @@ class Run:
             "--out", type=Path, default=Path("replication"), help="for figures and checkpoints"
         )
         self.options = parser.parse_args()
+        if not self.options.data.is_dir():
+            parser.error(f"there is no folder {self.options.data}")
         self.quick, self.out = self.options.quick, self.options.out
         self.parallel = {"n_jobs": 1 if self.quick else self.options.jobs, "progress": False}
 
@@ -41,6 +43,9 @@ class Run:
         os.environ.setdefault("MPLBACKEND", "agg")
         warnings.formatwarning = lambda text, kind, *_: f"{kind.__name__}: {text}\n"
         self.out.mkdir(parents=True, exist_ok=True)
+        print("A star marks a gap beyond Monte Carlo error. The manual gives the causes.")
+        if self.quick or self.options.reps:
+            print("This run does not have the paper's replications, so its stars mean little.")
         for name in self.options.parts:
             try:
                 self.parts[name](self)
@@ -61,7 +66,9 @@ class Run:
         """A CSV file with dates in its first column. FRED writes "." on holidays."""
         if not self.has(name):
             raise NoData(name)
-        return pd.read_csv(self.options.data / name, index_col=0, parse_dates=True, na_values=".")
+        table = pd.read_csv(self.options.data / name, index_col=0, parse_dates=True, na_values=".")
+        print(f"\nData: {name}, from {table.index.min():%Y-%m-%d} to {table.index.max():%Y-%m-%d}")
+        return table
 
     def monte_carlo(self, name, truth, nobs, estimators, reps, **keywords):
         """A study with its own seed and checkpoint, so that a run can be stopped and resumed."""
@@ -107,6 +114,6 @@ def beside(title, name, ours, errors=None):
         star = " "
         if errors is not None and column in errors:
             allowed = 3 * np.sqrt(2) * errors.loc[row, column] + 0.5 * 10.0**-digits
-            star = "*" if abs(value - float(text)) > allowed else " "
+            star = " " if abs(value - float(text)) <= allowed else "*"
         cells.loc[row, column] = f"{text} | {value:.{digits}f}{star}"
     print(f"\n{title} (published | ours)\n{cells.to_string()}", flush=True)

@@ -62,7 +62,7 @@ def simulation(run):
                     "true": value,
                     "efficiency": ratio,
                 }
-                errors[label] = {**own.sem(), "efficiency": spread}
+                errors[label] = {**own.sem(), "efficiency": spread, "true": 0.0}
         rows, errors = pd.DataFrame(rows).T, pd.DataFrame(errors).T
         beside(
             f"Table {number}: mean estimates, nu = {nu}", f"dakovic-czado-{number}", rows, errors
@@ -71,6 +71,7 @@ def simulation(run):
 
 
 def six_methods(run):
+    """The filter is AR(1)-GARCH(1,1), where they have an ARMA(1,1) mean."""
     from matplotlib import pyplot as plt
 
     returns, margin = (

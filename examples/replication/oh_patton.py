@@ -53,6 +53,7 @@ def accuracy(mc):
         np.random.default_rng(0).integers(len(mc.params), size=(len(mc.params), 200))
     ]
     table["90-10_se"] = np.subtract(*np.nanquantile(draws, [0.9, 0.1], axis=0)).std(axis=0)
+    table["seconds"] = mc.seconds.mean()[table.index.get_level_values("estimator")].to_numpy()
     return table.filter(like="copula.", axis=0)
 
 
@@ -77,6 +78,7 @@ def passes(res):
 
 
 def table_3(run):
+    """The library's step is relative above one, and shorter near a bound; theirs is absolute."""
     steps = {
         str(step): {"method": "smm", "step": step} for step in run.some([0.1, 0.01, 0.001, 0.0001])
     }
@@ -92,6 +94,7 @@ def table_3(run):
 
 
 def table_4(run):
+    """Our pseudo-true values are from the exact moments; theirs are simulated for each cell."""
     wrong = {
         "Clayton": ("normal", {"copula.rho": 0.543}),
         "normal": ("Clayton", {"copula.theta": 0.599}),

@@ -5,12 +5,13 @@ The data are marks and yen per dollar, daily, from 1991 to 12 October 2000. Put 
     XUDLJYD of the Bank of England's database.
 """
 
+import numpy as np
 import pandas as pd
 from common import Run, beside, estimates, flat
 
 import copulamodels as cm
 from copulamodels.dynamics import Patton
-from copulamodels.families import Gaussian, JoeClayton
+from copulamodels.families import Gaussian, Independence, JoeClayton
 
 EURO = "1999-01-01"
 MARGINS = {
@@ -51,6 +52,10 @@ def four_copulas(run):
     returns = read(run)
     fits = {name: cm.CopulaModel(returns, c, MARGINS).fit() for name, c in FAMILIES.items()}
     beside("The margins", "patton-2001-margins", estimates(fits["normal"], "no break"))
+    normal = fits["normal"]
+    hits = pd.DataFrame({name: normal.test_hits(name)["pvalue"] for name in MARGINS})
+    pvalues = pd.concat([normal.test_margins()["pvalue"].unstack(0), hits.add_prefix("hits ", 0)])
+    print(f"\nTheir p-values; on the slides only the yen's hits 1 fails\n{pvalues.round(2)}")
     fits |= {f"moving {name}": moving(returns, name) for name in run.some(FAMILIES)}
     table = copula_table(fits)
     for name in FAMILIES:
@@ -58,11 +63,21 @@ def four_copulas(run):
     table.loc["Joe-Clayton asymmetry z", "estimate"] = (
         fits["Joe-Clayton"].test_asymmetry().statistic
     )
+    (upper, upper_se), (lower, lower_se) = estimates(fits["Joe-Clayton"], "", True).to_numpy()
+    kappa, gamma = 1 / np.log2(2 - upper), -1 / np.log2(lower)  # their errors by the delta method
+    table.loc["Joe-Clayton kappa"] = kappa, upper_se * kappa**2 / ((2 - upper) * np.log(2))
+    table.loc["Joe-Clayton gamma"] = gamma, lower_se * gamma**2 / (lower * np.log(2))
     beside("The copulas", "patton-2001-copulas", table)
+    pvalues = pd.DataFrame({name: res.test_copula()["pvalue"] for name, res in fits.items()})
+    print(f"\nTheir LM and K-S p-values, which all pass on the slides\n{pvalues.round(2)}")
     hits = pd.DataFrame({name: res.test_hits()["statistic"] for name, res in fits.items()})
     beside("Hit tests; 5% limits 9.49 and 41.34", "patton-2001-hits", hits.rename(str))
     print(f"\n{cm.compare(fits).drop(columns=['llf', 'note']).round(3).to_string()}")
     print(f"\n{fits['normal'].test_constancy(run.reps(1000, 9), rng=0, **run.parallel)}")
+    axes = (returns.cumsum()).plot(
+        xlabel="Date", ylabel="Log change per dollar, percent", style=["-", "--"]
+    )
+    run.save(axes, "patton-2001-data")
     run.save(fits["Joe-Clayton"].plot_contours(), "patton-2001-contours")
     run.save(fits["normal"].plot_hits(), "patton-2001-hits")
     run.save(fits["moving normal"].plot_path(), "patton-2001-rho")
@@ -90,14 +105,24 @@ def euro_break(run):
         "Joe-Clayton asymmetry z, before": joe.t_test(
             "copula.tau_upper = copula.tau_lower"
         ).tvalue.item(),
-        **{f"{n} joint hit test": normal.test_hits(n).loc["joint", "statistic"] for n in MARGINS},
     }
+    for period, dates in {
+        "all": slice(None),
+        "before": slice("1998"),
+        "after": slice(EURO, None),
+    }.items():
+        part = cm.CopulaModel(normal.pit[dates], Independence(), "uniform").fit()
+        for name in MARGINS:
+            more[f"{name} joint hit test, {period}"] = part.test_hits(name).loc[
+                "joint", "statistic"
+            ]
     table = pd.concat([table, pd.Series(more).to_frame("estimate")])
     beside("The euro's break", "patton-2001-break", table)
     # After the break the slides hold the dependence constant, as a break in a moving one does.
-    for name, measure in run.some({"normal": "correlation", "Joe-Clayton": "tail_upper"}.items()):
-        ax = moving(returns, name, breaks[name]).plot_path(measure, window=None)
-        run.save(ax, f"patton-2001-break-{measure}")
+    for name in run.some(FAMILIES):
+        res = moving(returns, name, breaks[name])
+        for measure in ["correlation"] + ["tail_upper", "tail_lower"] * (name != "normal"):
+            run.save(res.plot_path(measure, window=None), f"patton-2001-break-{name}-{measure}")
 
 
 if __name__ == "__main__":

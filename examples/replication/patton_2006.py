@@ -11,7 +11,7 @@ import itertools
 import numpy as np
 import pandas as pd
 import statsmodels.api as sm
-from common import Run, beside, estimates, flat
+from common import NoData, Run, beside, estimates, flat, published
 from scipy import stats
 
 import copulamodels as cm
@@ -56,14 +56,19 @@ def table_1(run):
         )
         cells[f"n={n} rho={rho}", share] = by_part(mc.mse_ratio("msmle", "1smle"))
     ratios, errors = (flat(pd.concat(cells)[key].unstack(0)) for key in ("ratio", "ratio_se"))
-    beside("Table I: MSE of the MSMLE over that of the 1SMLE", "patton-2006-1", ratios, errors)
+    beside(
+        "Table I: MSE of the MSMLE over the 1SMLE's, by overlap and part",
+        "patton-2006-1",
+        ratios,
+        errors,
+    )
 
 
 def one_step(run):
     """The design whose distributions the two-stage slides draw. They print no figures."""
     from matplotlib import pyplot as plt
 
-    methods, nobs = ["msmle", "onestep", "1smle"], [600, 300] if run.quick else [3000, 750]
+    methods, nobs = ["msmle", "onestep", "1smle"], [3000, 750]
     mc = run.monte_carlo(f"one-step {nobs}", true_model(2.5), nobs, methods, 1000, std_errors=False)
     table = pd.concat({m: by_part(mc.mse_ratio(m, "1smle")) for m in methods[:2]}, axis=1)
     print(f"\nMSE over that of the 1SMLE: n={nobs}, rho=0.75\n{table.round(2)}")
@@ -79,7 +84,9 @@ def one_step(run):
 
 
 def prices(run):
-    if run.has("fx_boe.csv") or not run.has("DEXJPUS.csv"):
+    if not (run.has("fx_boe.csv") or run.has("DEXJPUS.csv")):
+        raise NoData("fx_boe.csv, or DEXJPUS.csv with DEXUSEU.csv,")
+    if run.has("fx_boe.csv"):
         table = run.read("fx_boe.csv")
         series = {"yen": table["jpy_per_usd"], "euro": table["eur_per_usd"]}
     else:  # FRED quotes dollars per euro
@@ -87,7 +94,10 @@ def prices(run):
             "yen": run.read("DEXJPUS.csv").squeeze(),
             "euro": 1 / run.read("DEXUSEU.csv").squeeze(),
         }
-    return pd.concat(series, axis=1, sort=True)["1990-12-31":"2003-06-30"]
+    table = pd.concat(series, axis=1, sort=True)["1990-12-31":"2003-06-30"]
+    if table["yen"][:"1998"].count() < 250 or table["euro"].count() < 250:
+        raise NoData("a download that goes back to 1991 for the yen and 1999 for the euro")
+    return table
 
 
 def fit(returns, name, method):
@@ -103,16 +113,21 @@ def fit(returns, name, method):
     return model.fit(method, start_params=start and dict(zip(names, start, strict=True)))
 
 
-def uncentred(res):
-    """Table III's LM tests on u**k in place of (u - mean)**k, which is nearer to its figures."""
-    u, rows = res.pit.dropna(), {}
+def uncentred(u):
+    """The LM tests on u**k in place of (u - mean)**k, which is nearer to the printed p-values."""
+    rows, df = {}, 20 * u.shape[1]
     for k in (1, 2, 3, 4):
-        lags = sm.add_constant(
-            pd.concat([u.shift(lag) ** k for lag in range(1, 21)], axis=1)[20:].to_numpy()
-        )
-        shares = u.apply(lambda own, k=k, lags=lags: sm.OLS(own[20:] ** k, lags).fit().rsquared)
-        rows[f"moment_{k}"] = stats.chi2.sf((len(u) - 40) * shares, 40)
+        lags = np.hstack([u.shift(lag)[20:] ** k for lag in range(1, 21)])
+        shares = [sm.OLS(u[name][20:] ** k, sm.add_constant(lags)).fit().rsquared for name in u]
+        rows[f"moment_{k}"] = stats.chi2.sf((len(u) - df) * np.array(shares), df)
     return pd.DataFrame(rows, u.columns).T
+
+
+def uncentred_copula(res):
+    """Both copulas are exchangeable, so the other order only swaps the columns."""
+    orders = {"yen,euro": res.pit.dropna(), "euro,yen": res.pit.dropna()[["euro", "yen"]]}
+    series = {order: res.copula.rosenblatt(u.to_numpy()).ravel() for order, u in orders.items()}
+    return pd.concat({order: uncentred(pd.DataFrame(own))[0] for order, own in series.items()})
 
 
 def application(run):
@@ -121,10 +136,13 @@ def application(run):
     names = ["t", "moving t"] if run.quick else list(COPULAS)
     staged, joint = ({name: fit(returns, name, m) for name in names} for m in ("msmle", "1smle"))
     best = staged["moving t"]
-    table = pd.concat([estimates(best, "msmle"), estimates(joint["moving t"], "1smle")], axis=1)
+    late = estimates(joint["moving t"], "1smle").rename({"yen.nu": "yen.nu@1999-01-01"})
+    table = pd.concat([estimates(best, "msmle"), late], axis=1)
     beside("Table II: the margins", "patton-2006-2", table)
     beside("Table III: their p-values", "patton-2006-3", best.test_margins()["pvalue"].unstack(0))
-    beside("The same with powers that are not centred", "patton-2006-3", uncentred(best))
+    beside(
+        "The same with powers that are not centred", "patton-2006-3", uncentred(best.pit.dropna())
+    )
     rows = {
         n: estimates(staged[n], "msmle", True).join(estimates(joint[n], "1smle", True))
         for n in names
@@ -134,13 +152,22 @@ def application(run):
     beside("Table IV: the copulas", "patton-2006-4", flat(pd.concat(rows)))
     pvalues = pd.DataFrame({name: res.test_copula()["pvalue"] for name, res in staged.items()})
     beside("Table V: their p-values", "patton-2006-5", flat(pvalues))
+    pvalues = pd.DataFrame({name: uncentred_copula(res) for name, res in staged.items()})
+    beside("The same with powers that are not centred", "patton-2006-5", flat(pvalues))
     stepped = {
         name: estimates(fit(returns, name, "onestep"), "onestep", True)
-        for name in names[: 2 - run.quick]
+        for name in names[: 1 if run.quick else None]
     }
     print(f"\nThe slides' one-step estimator\n{flat(pd.concat(stepped)).round(3)}")
     if not run.quick:
         in_the_text(staged)
+        theirs = [published(f"patton-2006-{n}")["1smle"].dropna().astype(float) for n in (2, 4)]
+        values = {k.split("@")[0]: v for k, v in theirs[0].items()}
+        values |= {
+            k.replace("moving t ", "copula."): v for k, v in theirs[1].items() if "moving t" in k
+        }
+        held = joint["moving t"].model.fit_constrained(values, "1smle")
+        print(f"\nThe published 1SMLE is {joint['moving t'].llf - held.llf:.1f} below ours in llf")
     figures(run, levels, returns, staged)
 
 
@@ -171,7 +198,11 @@ def figures(run, levels, returns, fits):
         for ax, name in zip(axes, data, strict=True):
             ax.set_ylabel(f"{name.capitalize()} {unit}")
         run.save(ax, f"patton-2006-figure-{number}")
-    run.save(fits["t"].plot_path("rho", window=125), "patton-2006-figure-4")
+    ax, scores = fits["t"].plot_path("rho", window=125), best.pit.dropna().apply(stats.norm.ppf)
+    month = scores["yen"].rolling(21).corr(scores["euro"])
+    ax.plot(month, color="0.6", lw=0.6, zorder=1, label="Rolling estimate, last 21 dates")
+    ax.legend(fontsize="small")
+    run.save(ax, "patton-2006-figure-4")
     normal = {"yen": cm.ArchMargin(mean="AR", lags=[1, 10]), "euro": cm.ArchMargin(vol="Constant")}
     engle = cm.CopulaModel(returns, Gaussian(), normal, dynamics=DCC()).fit()
     ax = best.plot_path("correlation", window=None)

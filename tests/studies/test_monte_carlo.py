@@ -78,6 +78,25 @@ def test_lengths_other_models_and_extra_numbers():
     assert_allclose(same_dates.table()["bias"], same_dates.params.mean() - 0.7)
 
 
+def test_another_familys_theta_has_no_true_value_unless_it_is_given():
+    truth = cm.CopulaModel(names["u"], f.Clayton(), "uniform").fix([2.0])
+    families = {"true": f.Clayton(), "frank": f.Frank(), "turned": f.Clayton(rotation=180)}
+    estimators = {name: {"copula": family} for name, family in families.items()}
+    for given, expected in (
+        ({"frank": {"copula.theta": 5}}, [2, 5, np.nan]),
+        ({"copula.theta": 3}, [2, 3, 3]),
+    ):
+        assert_allclose(
+            cm.monte_carlo(truth, 100, estimators, 2, true_params=given).table()["true"], expected
+        )
+
+
+def test_an_error_in_extra_costs_no_estimate():
+    with pytest.warns(InferenceWarning, match="extra failed on 3 fits"):
+        mc = study(3, extra=lambda res: {"p": res.test_overid().pvalue})
+    assert_same(mc, study(3))
+
+
 def test_failures_are_counted_and_mistakes_are_raised_at_once():
     with pytest.warns(InferenceWarning, match="4 of 4 fits by 'short' failed"):
         mc = cm.monte_carlo(TRUTH, 100, {"short": {"maxiter": 0}, "full": "msmle"}, 4, rng=0)
@@ -104,7 +123,7 @@ def test_a_killed_run_resumes_with_the_same_result(tmp_path):
     done = path.read_text().count("\n") - 1
     calls = []
     resumed = study(done + 10, checkpoint=path, extra=lambda res: calls.append(1) or {})
-    assert done > 0 and len(calls) == 2 * 11  # the first is repeated as a check
+    assert done > 0 and len(calls) == 2 * 13  # the first three are repeated as a check
     assert_same(resumed, study(done + 10))
     assert_same(study(5, rng=None, checkpoint=path), study(5))
 
@@ -118,7 +137,7 @@ def test_a_checkpoint_of_another_study_is_left_alone(tmp_path):
         (lambda: cm.monte_carlo(TRUTH, 101, ["msmle", "itau"], checkpoint=path), "lengths"),
         (
             lambda: cm.monte_carlo(TRUTH, 100, {"msmle": "irho", "itau": "itau"}, checkpoint=path),
-            "does not repeat",
+            "do not repeat",
         ),
     ]:
         with pytest.raises(ValueError, match=message):
