@@ -4,14 +4,13 @@ import inspect
 import warnings
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
 
-from copulamodels._options import choose, count
+from copulamodels._options import choose
 from copulamodels._typing import Array, Seed
-from copulamodels.covariance.table import COV_TYPES
 from copulamodels.data.checks import alignment_warnings, check_shape, common_rows
 from copulamodels.data.future import (
     continuity_warnings,
@@ -22,8 +21,9 @@ from copulamodels.data.future import (
 from copulamodels.data.panel import REORDERED, Column, read_panel
 from copulamodels.dynamics import Dynamics
 from copulamodels.estimation import findings, methods
+from copulamodels.estimation.arguments import MatchingOptions, read_estimator
 from copulamodels.estimation.pilot import anchored
-from copulamodels.estimation.search import Note, Settings, start_values
+from copulamodels.estimation.search import Note, start_values
 from copulamodels.exceptions import DataError, DataWarning
 from copulamodels.families import Family
 from copulamodels.likelihood import inputs
@@ -34,7 +34,6 @@ from copulamodels.likelihood.structure import Structure
 from copulamodels.margins.arch_margin import ArchMargin, from_arch
 from copulamodels.margins.assign import assign
 from copulamodels.margins.base import Margin
-from copulamodels.moments.match import Matching
 from copulamodels.moments.spec import Moments
 from copulamodels.plotting.spans import spans
 from copulamodels.results.results import CopulaResults
@@ -49,30 +48,6 @@ def _warn(notes: Iterable[Note], stacklevel: int) -> None:
     for note in notes:
         if note.category is not None:
             warnings.warn(note.text, note.category, stacklevel=stacklevel + 1)
-
-
-class _Options(NamedTuple):
-    """The arguments of ``fit`` that only a method of moments reads; None where not given."""
-
-    moments: Any
-    weights: Any
-    n_sim: int | None
-    reps: int | None
-    step: float | None
-    rng: Seed
-    n_jobs: int | None
-    progress: bool | None
-
-    def matching(self, method: str) -> Matching | None:
-        read = methods.METHODS[method].options
-        given = {name: value for name, value in self._asdict().items() if value is not None}
-        for name in (name for name in given if name not in read):
-            readers = [repr(key) for key, other in methods.METHODS.items() if name in other.options]
-            raise ValueError(f"{name} has no effect unless method is {' or '.join(readers)}.")
-        if not read:
-            return None
-        own = {name: given[name] for name in given.keys() - {"rng", "n_jobs", "progress"}}
-        return Matching(int(np.random.default_rng(self.rng).integers(2**62)), **own)
 
 
 class CopulaModel:
@@ -349,9 +324,11 @@ class CopulaModel:
         rng, n_jobs, progress : optional
             The seed of those and of the simulation, and how the bootstraps run.
         """
-        options = _Options(moments, weights, n_sim, reps, step, rng, n_jobs, progress)
+        options = MatchingOptions(moments, weights, n_sim, reps, step, rng, n_jobs, progress)
         return self._fit(
-            self._estimator({}, method, cov_type, cov_kwds, start_params, maxiter, options)
+            read_estimator(
+                self._structure, {}, method, cov_type, cov_kwds, start_params, maxiter, options
+            )
         )
 
     def fit_constrained(
@@ -381,33 +358,12 @@ class CopulaModel:
         if not isinstance(constraints, Mapping | pd.Series):
             raise TypeError("constraints must be a dict by name, such as {'copula.nu': 4}.")
         fixed = inputs.named_values(self._structure, constraints, "constraints")
-        options = _Options(moments, weights, n_sim, reps, step, rng, n_jobs, progress)
+        options = MatchingOptions(moments, weights, n_sim, reps, step, rng, n_jobs, progress)
         return self._fit(
-            self._estimator(fixed, method, cov_type, cov_kwds, start_params, maxiter, options)
+            read_estimator(
+                self._structure, fixed, method, cov_type, cov_kwds, start_params, maxiter, options
+            )
         )
-
-    def _estimator(
-        self,
-        fixed: dict[str, float],
-        method: str,
-        cov_type: str,
-        cov_kwds: Mapping[str, Any] | None,
-        start_params: Any,
-        maxiter: int,
-        options: _Options,
-    ) -> methods.Estimator:
-        method = choose("method", method, methods.METHODS)
-        cov_type = choose("cov_type", cov_type, COV_TYPES)
-        start = {}
-        if start_params is not None:
-            start = inputs.named_values(self._structure, start_params, "start_params")
-        if start or fixed:
-            inputs.check_values(methods.METHODS[method].sample(self._structure), start | fixed)
-        matching = options.matching(method)
-        settings = Settings(
-            start, count("maxiter", maxiter, 0), matching, options.n_jobs, options.progress
-        )
-        return methods.Estimator(method, cov_type, cov_kwds or {}, fixed, settings)
 
     def _estimator_by_keywords(self, keywords: Mapping[str, Any], rng: Seed) -> methods.Estimator:
         """The estimator of ``fit_constrained(**keywords)``, whose constraints are optional."""
@@ -420,10 +376,12 @@ class CopulaModel:
             given |= {"progress": False, "rng": rng if given["rng"] is None else given["rng"]}
         fixed = inputs.named_values(self._structure, given["constraints"], "constraints")
         plain = {n: given[n] for n in ("method", "cov_type", "cov_kwds", "start_params", "maxiter")}
-        options = _Options(*(given[name] for name in _Options._fields))
-        return self._estimator(fixed, options=options, **plain)
+        options = MatchingOptions(*(given[name] for name in MatchingOptions._fields))
+        return read_estimator(self._structure, fixed, options=options, **plain)
 
     def _fit(self, estimator: methods.Estimator) -> CopulaResults:
+        if self.dynamics is not None:  # before the fit that anchors the recursion
+            estimator.check(self._structure)
         whole = not methods.METHODS[estimator.method].cut
         fit = estimator.on_sample(self._anchored) if whole else estimator(self._structure)
         _warn(fit.notes, stacklevel=3)

@@ -93,7 +93,7 @@ def cells(margins, family, dynamics):
     return out
 
 
-def _accepted(outcomes):
+def accepted(outcomes):
     by_covariances = defaultdict(list)
     for method in METHODS:
         own = tuple(c for c in COV_TYPES if not outcomes[method, c].startswith("refused"))
@@ -104,7 +104,7 @@ def _accepted(outcomes):
 
 def table(found):
     """The rows that accept the same methods, merged over families, dynamics and margins."""
-    rows = pd.DataFrame([(*key, _accepted(own)) for key, own in found.items()])
+    rows = pd.DataFrame([(*key, accepted(own)) for key, own in found.items()])
     rows = rows[rows[3] != ""]
     for merged in (1, 2, 0):
         others = [column for column in range(4) if column != merged]

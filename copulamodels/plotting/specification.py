@@ -22,11 +22,8 @@ _UNTESTED: dict[str, Any] = {**_PASSED, "facecolor": "white", "linestyle": ":"}
 def _pvalue(value: float) -> str:
     if np.isnan(value):
         return "no test"
-    return (
-        "p < 0.001"
-        if value < 0.001
-        else f"p = {value:.{2 + (value < 0.1) + (round(value, 3) == 0.05)}f}"
-    )
+    digits = 2 + (value < 0.1) + (round(value, 3) == 0.05)
+    return "p < 0.001" if value < 0.001 else f"p = {value:.{digits}f}"
 
 
 def hits(
@@ -59,12 +56,8 @@ def hits(
                 x, side = (right + 0.01, "left") if x < 0.5 else (left - 0.01, "right")
             size = scale * (7.5 if small and len(box) == 1 else 9.5)
             ax.text(x, y, text, ha=side, va="center", size=size)
-    for axis, name, limits in zip(
-        (ax.xaxis, ax.yaxis),
-        names,
-        np.concatenate(list(boxes.values())).transpose(1, 0, 2),
-        strict=False,
-    ):
+    sides = np.concatenate(list(boxes.values())).transpose(1, 0, 2)
+    for axis, name, limits in zip((ax.xaxis, ax.yaxis), names, sides, strict=False):
         ticks = np.unique([0.0, 1.0, *limits.ravel()])
         axis.set_ticks(ticks, [f"{tick:g}" for tick in ticks], size=10 * scale**0.7)
         axis.set_label_text(f"{canvas.literal(name)}, probability transform")

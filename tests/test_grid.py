@@ -1,0 +1,27 @@
+"""A slice of scripts/grid.py, whose whole run gives the table in docs/limits.md."""
+
+import warnings
+
+import pytest
+
+from scripts import grid
+
+
+@pytest.mark.parametrize(
+    "margins, family, dynamics, accepted",
+    [
+        (
+            '`dist="empirical"`',
+            "Frank",
+            "none",
+            "msmle (robust, hac, oim, eim); itau, irho (robust, hac); smm, gmm (robust)",
+        ),
+        ('`"uniform"`', "Gaussian", "`DCC`", "msmle, 1smle, fiml, onestep (robust, hac, oim)"),
+        ("`ArchMargin`", "Clayton", "`DCC`", ""),
+    ],
+)
+def test_each_cell_works_or_is_refused(margins, family, dynamics, accepted):
+    with warnings.catch_warnings():
+        outcomes = grid.cells(margins, family, dynamics)
+    assert set(outcomes.values()) <= {"works", "refused"}
+    assert grid.accepted(outcomes) == accepted
