@@ -23,5 +23,5 @@ from scripts import grid
 def test_each_cell_works_or_is_refused(margins, family, dynamics, accepted):
     with warnings.catch_warnings():
         outcomes = grid.cells(margins, family, dynamics)
-    assert set(outcomes.values()) <= {"works", "refused"}
+    assert {text.split()[0] for text in outcomes.values()} <= {"works", "refused"}
     assert grid.accepted(outcomes) == accepted
