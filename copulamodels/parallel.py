@@ -54,7 +54,7 @@ def seeded_map(
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
         raise ValueError(f"n_jobs must be a count of workers, or -1 for all cores; got {n_jobs!r}.")
     entropy = np.random.default_rng(rng).integers(2**63, size=2).tolist()
-    size = max(1, min(count // 50, 25))
+    size = max(1, min(count // 20, 25))
     batches = (range(start, min(start + size, count)) for start in range(first, count, size))
     delay = _LONG if progress is None else 0.0
     out: list[T] = []

@@ -53,7 +53,7 @@ def build(margins, family, dynamics):
 def exercise(res, refit):
     """Raise unless ``res`` gives finite tests and forecasts, and the same after it is saved."""
     tests = [res.test_margins(2)[:4], res.test_copula(2), res.test_hits()[-1:]]
-    singles = [res.test_constancy(2), *([res.test_gof(reps=1, rng=0)] if refit else [])]
+    singles = [res.test_constancy(2), *([res.test_gof(reps=1, rng=0, progress=False)] if refit else [])]
     assert all(table["pvalue"].between(0, 1).all() for table in tests)
     assert all(0 < test.pvalue <= 1 for test in singles)
     with tempfile.TemporaryDirectory() as folder:

@@ -164,7 +164,8 @@ class Marginal(ABC):
     def quantiles(self, params: Array, logits: Array, row: int | None = None) -> Array:
         """The innovations at these levels: one for each date, or all for the panel's ``row``."""
         if self.ties is not None:
-            return np.quantile(self.innovations(params)[: self.known], special.expit(logits))
+            ordered = np.sort(self.innovations(params)[: self.known])  # np.quantile is far slower
+            return np.interp(special.expit(logits), np.linspace(0.0, 1.0, ordered.size), ordered)
         return self.from_logits(params, logits)
 
     def draws(self, params: Array, logits: Array) -> Array:
