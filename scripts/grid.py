@@ -50,10 +50,18 @@ def build(margins, family, dynamics):
     return cm.CopulaModel(data, FAMILIES[family], MARGINS[margins], dynamics=DYNAMICS[dynamics])
 
 
+def _gof(res):
+    """With one bootstrap, or with more if that one fails, as a search on so few dates can."""
+    try:
+        return res.test_gof(reps=1, rng=0, progress=False)
+    except cm.exceptions.EstimationError:
+        return res.test_gof(reps=8, rng=0, progress=False)
+
+
 def exercise(res, refit):
     """Raise unless ``res`` gives finite tests and forecasts, and the same after it is saved."""
     tests = [res.test_margins(2)[:4], res.test_copula(2), res.test_hits()[-1:]]
-    singles = [res.test_constancy(2), *([res.test_gof(reps=1, rng=0, progress=False)] if refit else [])]
+    singles = [res.test_constancy(2), *([_gof(res)] if refit else [])]
     assert all(table["pvalue"].between(0, 1).all() for table in tests)
     assert all(0 < test.pvalue <= 1 for test in singles)
     with tempfile.TemporaryDirectory() as folder:
