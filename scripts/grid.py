@@ -112,12 +112,13 @@ def accepted(outcomes):
 
 def table(found):
     """The rows that accept the same methods, merged over families, dynamics and margins."""
-    rows = pd.DataFrame([(*key, accepted(own)) for key, own in found.items()])
-    rows = rows[rows[3] != ""]
-    for merged in (1, 2, 0):
-        others = [column for column in range(4) if column != merged]
-        rows = rows.groupby(others, sort=False, as_index=False)[merged].agg(", ".join)
-    lines = ["| " + " | ".join(row) + " |" for row in rows[[2, 1, 0, 3]].to_numpy()]
+    columns = ["dynamics", "families", "margins", "methods"]
+    rows = pd.DataFrame([(*key[::-1], accepted(own)) for key, own in found.items()], None, columns)
+    rows = rows[rows["methods"] != ""]
+    for merged in ("margins", "families", "dynamics"):
+        others = [column for column in columns if column != merged]
+        rows = rows.groupby(others, sort=False)[merged].agg(", ".join).reset_index()
+    lines = ["| " + " | ".join(row) + " |" for row in rows[columns].to_numpy()]
     return "\n".join(
         ["| dynamics | families | margins | methods (covariances) |", "| --- " * 4 + "|", *lines]
     )
