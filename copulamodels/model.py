@@ -11,7 +11,7 @@ import pandas as pd
 
 from copulamodels._options import choose
 from copulamodels._typing import Array, Seed
-from copulamodels.data.checks import alignment_warnings, check_shape, common_rows
+from copulamodels.data.checks import alignment_warnings, check_shape
 from copulamodels.data.future import (
     continuity_warnings,
     read_later_rows,
@@ -228,7 +228,7 @@ class CopulaModel:
     def plot_spans(self, *, ax: "Axes | None" = None) -> "Axes":
         """The dates on which each series is observed, and their overlap."""
         rows = [marginal.column.rows for marginal in self._structure.marginals]
-        return spans(self.endog_names, rows, common_rows(rows), self._panel.index, ax)
+        return spans(self.endog_names, rows, self._structure.complete, self._panel.index, ax)
 
     def _at(self, params: Any) -> tuple[Likelihood, Array, Array]:
         # The slack lets a user's own numerical derivative step over a margin's bound.

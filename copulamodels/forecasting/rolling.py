@@ -57,11 +57,12 @@ class Forecaster:
             fit = self.estimator(sample)
         except (ValueError, EstimationError) as error:
             return str(error)
+        carried = fit.carried_on(sample)
         # A shock that breaks a filter must not take with it the forecasts up to its own date.
         for stop in range(window.rows.size, 0, -1):
             rows = window.rows[:stop]
             longer = self.structure.between(window.start, rows[-1] + 1)
-            likelihood = fit.carried_on(sample).likelihood(longer)
+            likelihood = carried.likelihood(longer)
             x = likelihood.coordinates(fit.params)
             with np.errstate(all="ignore"):
                 measures = self._measures(likelihood, x, rows, rng)

@@ -15,6 +15,11 @@ from copulamodels.parallel import seeded_map
 from copulamodels.resampling.schemes import SCHEMES, Sampler
 
 
+def brief_reason(error: Exception) -> str:
+    """The first sentence of an error, by which failed fits are counted."""
+    return str(error).split(". ")[0].rstrip(".")
+
+
 @dataclass
 class _Failure:
     reason: str
@@ -35,7 +40,7 @@ class Replication:
             structure.check()
             return self.statistic(structure)
         except (ValueError, EstimationError) as error:
-            return _Failure(str(error).split(". ")[0].rstrip("."))
+            return _Failure(brief_reason(error))
 
 
 def replicate(

@@ -18,6 +18,7 @@ from copulamodels.estimation.methods import Estimator
 from copulamodels.exceptions import EstimationError, InferenceWarning
 from copulamodels.model import CopulaModel
 from copulamodels.parallel import seeded_map
+from copulamodels.resampling.replicate import brief_reason
 from copulamodels.results.monte_carlo import MonteCarloResults
 from copulamodels.results.results import CopulaResults
 from copulamodels.studies.checkpoint import Checkpoint
@@ -89,7 +90,7 @@ class _Replication:
             model, estimator = self.prepare(name, data, seed)
             res = CopulaResults(model, estimator(model._structure))
         except (ValueError, EstimationError) as error:
-            return {"failure": _brief(error)}
+            return {"failure": brief_reason(error)}
         if not res.converged:
             return {"failure": "The search did not converge"}
         found: dict[str, Any] = {"params": res.params.tolist(), "bse": res.bse.tolist()}
@@ -97,7 +98,7 @@ class _Replication:
         try:
             numbers = self.extra(res) if self.extra else {}
         except (ValueError, EstimationError) as error:  # the estimates still count
-            return found | {"extra_failure": _brief(error)}
+            return found | {"extra_failure": brief_reason(error)}
         if not hasattr(numbers, "items"):
             raise TypeError(f"extra must return a dict of numbers by name; got {numbers!r}.")
         return found | {"extra": {str(key): float(value) for key, value in numbers.items()}}
@@ -106,10 +107,6 @@ class _Replication:
         seed, data = int(rng.integers(2**62)), self.sample(rng)
         fits = {name: self._fit(name, data, seed) for name in self.estimators}
         return {"replication": number, "fits": fits}
-
-
-def _brief(error: Exception) -> str:
-    return str(error).split(". ")[0].rstrip(".")
 
 
 def _true_values(truth: CopulaResults, model: CopulaModel) -> dict[str, float]:
