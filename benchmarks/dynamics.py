@@ -20,6 +20,7 @@ u = f.Gaussian(0.5, k_dim=3).rvs(200, rng=0)
 start = time.perf_counter()
 for data, dynamics in ((u[:, :2], d.Patton()), (u[:, :2], d.GAS()), (u, d.DCC())):
     cm.CopulaModel(data, f.Gaussian(), "uniform", dynamics=dynamics).fit(maxiter=2)
+cm.CopulaModel(u[:, :2], f.JoeClayton(), "uniform", dynamics=d.GAS()).fix([0, 0.1, 0.5] * 2).llf
 cm.CopulaModel(u - 0.5, f.Gaussian(), breaks={100: ["y1.omega"]}).fit("itau", maxiter=2)
 for method in ("smm", "msmle"):
     cm.CopulaModel(u, f.Factor(nu_inv=0.2, skew=0), "uniform").fit(method, maxiter=2)

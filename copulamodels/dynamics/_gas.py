@@ -16,7 +16,8 @@ from copulamodels.dynamics._base import (
     led,
     with_moving,
 )
-from copulamodels.dynamics._information import information_table
+from copulamodels.dynamics._gas_tails import has_tails, tails_path
+from copulamodels.dynamics._information import Table, information_table
 from copulamodels.dynamics._scalar import ScalarRecursion
 from copulamodels.families._kernel import Kernel
 from copulamodels.numerics.points import Points
@@ -36,13 +37,22 @@ class _GASRecursion(ScalarRecursion):
         """The kernel's moving coordinates at the states ``f``."""
         return self.coordinates(np.array([s(row) for s, row in zip(self.squashes, f, strict=True)]))
 
+    def _table(self, theta: Array) -> Table:
+        return information_table(self.kernel.base, self.moving, self.squashes, theta)
+
+    def direct(self, psi: Array, theta: Array, points: Points, first: Array) -> Array | None:
+        """The states from a compiled loop, if the family has one that suits these points."""
+        if not has_tails(self.kernel):
+            return None
+        table = self._table(theta[0])
+        return tails_path(self.kernel, self.moving, table, psi, theta, points, first)
+
     def scaled_score(self, f: Array, theta: Array, points: Points) -> Array:
         """The score over the root of its information, which is the same in any coordinate."""
         full = with_moving(theta, self.moving, self.values(f))
         information = self.kernel.base.known_information(full)
         if information is None:
-            table = information_table(self.kernel.base, self.moving, self.squashes, full[0])
-            information = table(f)
+            information = self._table(full[0])(f)
         return self.kernel.derivatives(points, full, self._free).scores / np.sqrt(information)
 
     def first(self, anchor: Array) -> Array:
@@ -71,8 +81,8 @@ class _GASTrace(Trace):
     """The state is the links' arguments.
 
     Each date's score needs that date's parameter, which would take a compiled copy of every
-    family. Newton's method on the whole path needs only the families' array formulas and a
-    compiled linear recursion, and reaches the same path to rounding in a few sweeps.
+    family. Where there is none, Newton's method on the whole path needs only the array formulas
+    and a compiled linear recursion, and reaches the same path to rounding in a few sweeps.
     """
 
     def __init__(
@@ -80,9 +90,10 @@ class _GASTrace(Trace):
     ) -> None:
         self._recursion, self._theta, self._points = recursion, theta, points
         self._omega, self._alpha, self._beta = psi[::3], psi[1::3], psi[2::3]
-        self._f = np.repeat(first[:, None], points.n, axis=1)
         with np.errstate(all="ignore"):
-            if not self._solve(first):
+            direct = recursion.direct(psi, theta, points, first)
+            self._f = np.repeat(first[:, None], points.n, axis=1) if direct is None else direct
+            if direct is None and not self._solve(first):
                 self._f[:, 1:] = np.nan
             self.values = recursion.values(self._f)
 

@@ -1,7 +1,8 @@
 """The information of a moving parameter along its whole range, by interpolation."""
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import interpolate
@@ -10,7 +11,23 @@ from copulamodels._typing import Array
 from copulamodels.dynamics._scalar import Squash
 from copulamodels.families._kernel import Kernel
 
-Table = Callable[[Array], Array]
+DEGREE = 5
+
+
+@dataclass(frozen=True)
+class Table:
+    """Each moving coordinate's information as a function of the links' arguments ``(m, n)``.
+
+    ``spline`` gives its log. Beyond the table it keeps its last value.
+    """
+
+    spline: interpolate.NdBSpline
+
+    def __call__(self, f: Array) -> Array:
+        ends = np.array([knots[[0, -1]] for knots in self.spline.t]).T
+        return np.exp(self.spline(np.clip(f.T, *ends))).T
+
+
 _TABLES: dict[tuple[object, ...], Table] = {}
 
 
@@ -32,21 +49,16 @@ def _build(kernel: Kernel, moving: list[int], squashes: Sequence[Squash], theta:
         logs.append(np.log(kernel.information(at, free, step=0.15).diagonal()))
     coefficients, knots = np.reshape(logs, (*(axis.size for axis in axes), -1)), []
     for number, axis in enumerate(axes):
-        spline = interpolate.make_interp_spline(axis, coefficients, k=5, axis=number)
+        spline = interpolate.make_interp_spline(axis, coefficients, k=DEGREE, axis=number)
         coefficients = np.moveaxis(spline.c, 0, number)
         knots.append(spline.t)
-    surface = interpolate.NdBSpline(tuple(knots), coefficients, 5)
-    ends = np.array([axis[[0, -1]] for axis in axes]).T
-    return lambda f: np.exp(surface(np.clip(f.T, *ends))).T
+    return Table(interpolate.NdBSpline(tuple(knots), coefficients, DEGREE))
 
 
 def information_table(
     kernel: Kernel, moving: list[int], squashes: Sequence[Squash], theta: Array
 ) -> Table:
-    """Each moving coordinate's information as a function of the links' arguments ``(m, n)``.
-
-    Beyond the table it keeps its last value. A table is built once in a process.
-    """
+    """The table, which is built once in a process."""
     key = (type(kernel), *moving, np.delete(theta, moving).tobytes())
     if key not in _TABLES:
         _TABLES[key] = _build(kernel, moving, squashes, theta)

@@ -12,11 +12,19 @@ from copulamodels.families._archimedean import Archimedean, away_from_zero
 from copulamodels.families._blend import Blend, Part
 from copulamodels.families._family import Family, frozen_value
 from copulamodels.families._joe import joe_generator, joe_log_derivative
+from copulamodels.families._joe_clayton_math import excess_of, plain, symmetrized, within_reach
 from copulamodels.families._kernel import NEAR_ZERO, Kernel, Parameter, diagonal_corners, rough_tau
 from copulamodels.families._rotation import rotate
 from copulamodels.numerics.chart import Link
 from copulamodels.numerics.points import Points
-from copulamodels.numerics.special import LOG2, ascending, log1mexp, log_add, log_softplus, softplus
+from copulamodels.numerics.quadrature import square_rule
+from copulamodels.numerics.special import (
+    LOG2,
+    log_add,
+    log_softplus,
+    logit_from_log,
+    softplus,
+)
 
 
 def _gamma_from_tau(tau: Any, _: Any = None) -> Any:
@@ -38,9 +46,8 @@ _NO_TAIL = "at a tail coefficient of zero the score has infinite variance"
 
 
 def _exponents(theta: Array) -> tuple[Real, Real]:
-    """``kappa - 1``, kept apart from the one so that a tiny value stays exact, and ``gamma``."""
-    shortfall = np.log1p(-0.5 * theta[..., 0]) / LOG2
-    return -shortfall / (1.0 + shortfall) + 0.0, away_from_zero(theta[..., 1])
+    """``kappa - 1`` and ``gamma``."""
+    return excess_of(theta[..., 0]), away_from_zero(theta[..., 1])
 
 
 def _start_tail(points: Points) -> float:
@@ -81,29 +88,22 @@ class JoeClaytonKernel(Archimedean):
         return first - np.log(gamma) - order * softplus(log_t)
 
     def scored(self, points: Points, theta: Array) -> tuple[Array, Array] | None:
-        excess, gamma = _exponents(theta)
-        kappa = 1.0 + excess
-        low, high = log_v = points.remember("ascending_log_v", lambda: ascending(points.log_v))
-        # This route leaves logarithms, so it is for points that are not absurdly far out.
-        if np.min(gamma) < NEAR_ZERO or (kappa * low).min() < -300.0 or high.max() > -1e-300:
+        logs = within_reach(points)
+        if logs is None or theta[..., 1].min() < NEAR_ZERO:
             return None
-        a = -log1mexp(kappa * log_v)
-        ratio = np.exp(gamma * (a[0] - a[1]))
-        share = ratio * -np.expm1(-gamma * a[0])
-        depth = a[1] + np.log1p(share) / gamma
-        h = -np.expm1(-depth)
-        log_h, y, alpha = np.log(h), np.exp(-depth) / h, 1.0 / kappa
-        last, total = 1.0 + gamma + excess * alpha * y, a[0] + a[1]
-        density = np.log(kappa * last) + excess * (low + high - alpha * log_h)
-        density += (1.0 + gamma) * total - (1.0 + 2.0 * gamma) * depth
-        in_depth = -1.0 - 2.0 * gamma - excess * alpha * y * (1.0 + (1.0 + y) / last)
-        moves = np.expm1(a) * log_v  # of a in kappa
-        in_kappa = alpha + low + high + alpha**2 * (y / last - log_h)
-        in_kappa += (1.0 + gamma) * moves.sum(axis=0)
-        in_kappa += in_depth * (ratio * moves[0] + moves[1]) / (1.0 + share)
-        deepening = ((ratio * a[0] + a[1]) / (1.0 + share) - depth) / gamma
-        in_gamma = total - 2.0 * depth + 1.0 / last + in_depth * deepening
-        return density, np.stack([in_kappa * kappa**2 / ((2.0 - theta[..., 0]) * LOG2), in_gamma])
+        density, *scores = plain(logs[0], logs[1], theta[..., 0], theta[..., 1])
+        return density, np.stack(scores)
+
+    def quadrature(self, theta: Array, step: float = 0.06) -> tuple[Points, Array]:
+        # The conditional quantile takes a root search. But phi(U) + phi(V) has the density
+        # t psi''(t), and phi(U)'s share of it is uniform and independent, which takes none.
+        grid, weights = square_rule(step)
+        level, share = Points(grid[:1]), Points(grid[1:])
+        log_t, log_slope = (part[0] for part in self.generator(level, theta))
+        weights = weights * np.exp(log_t + self.log_derivative(2, log_t, theta) + log_slope)
+        log_u = self.log_derivative(0, log_t + np.vstack([share.log_u, share.log_v]), theta)
+        kept = weights > 1e-17
+        return Points(logit_from_log(log_u[:, kept])), weights[kept]
 
     def corners(self, theta: Array) -> Array:
         return diagonal_corners(_tau_from_gamma(theta[..., 1]), theta[..., 0])
@@ -136,15 +136,11 @@ class SymmetrizedKernel(Blend):
         ]
 
     def scored(self, points: Points, theta: Array) -> tuple[Array, Array] | None:
-        first, second = self.parts(theta)
-        plain = self._plain.scored(points, first.theta)
-        survival = self._plain.scored(points.flipped((True, True)), second.theta)
-        if plain is None or survival is None:
+        own, turned = within_reach(points), within_reach(points.flipped((True, True)))
+        if own is None or turned is None or theta.min() < NEAR_ZERO:
             return None
-        total = log_add(plain[0], survival[0])
-        own, other = (np.exp(density - total) * scores for density, scores in (plain, survival))
-        upper, lower = (LOG2 * _tau_from_gamma(g) / g**2 for g in (theta[..., 0], theta[..., 1]))
-        return total - LOG2, np.stack([own[0] * upper + other[1], own[1] + other[0] * lower])
+        density, *scores = symmetrized(own, turned, theta[..., 0], theta[..., 1])
+        return density, np.stack(scores)
 
 
 class _TailFamily(Family):

@@ -1,19 +1,22 @@
 """Loops compiled by numba on first use, and cached on disk where that is possible."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar, cast
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 
-def compiled(function: F) -> F:
+def compiled(function: F, helpers: Sequence[Callable[..., Any]] = ()) -> F:
     """``function`` in numba's nopython mode. Nothing is imported or compiled until it is called."""
 
     @functools.cache
     def build() -> Callable[..., Any]:
         import numba
+        from numba.extending import register_jitable
 
+        for helper in helpers:
+            register_jitable(error_model="numpy")(helper)
         try:
             return numba.njit(cache=True, error_model="numpy")(function)
         except RuntimeError:  # neither the package's folder nor the user's cache is writable
@@ -24,3 +27,11 @@ def compiled(function: F) -> F:
         return build()(*args)
 
     return cast(F, call)
+
+
+def compiled_with(*helpers: Callable[..., Any]) -> Callable[[F], F]:
+    """:func:`compiled`, for a loop that calls these plain functions.
+
+    The cache on disk notices an edit to the loop's own file, and to no other.
+    """
+    return lambda function: compiled(function, helpers)

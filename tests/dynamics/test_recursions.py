@@ -76,6 +76,7 @@ def test_pattons_scheme_for_the_other_families(family, link):
         (f.Frank, f.Frank(), lambda x: x, lambda t: t, 1e-5),
         (f.Plackett, f.Plackett(), np.exp, np.log, 1e-5),
         (f.JoeClayton, f.JoeClayton(), plain.logistic, special.logit, 1e-3),
+        (f.SymmetrizedJoeClayton, f.SymmetrizedJoeClayton(), plain.logistic, special.logit, 1e-3),
     ],
 )
 def test_gas(make, free, link, inverse, rtol):
@@ -95,6 +96,28 @@ def test_gas_solves_its_recursion_to_the_last_date():
         f.Gaussian, U, plain.correlation_link, first, psi, lambda r: (1 + r * r) / (1 - r * r) ** 2
     )
     assert_allclose(model(f.Gaussian(), GAS()).fix(psi).copula_params, expected, atol=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("family", "u", "psi"),
+    [
+        (f.JoeClayton(), U, [-0.05, 0.3, 0.9, -0.1, 0.4, 0.8]),
+        (f.JoeClayton(), U, [0.5, 0.1, 0.9, -1.0, 0.3, 0.9]),  # beyond both ends of the table
+        (f.JoeClayton(rotation=90), U * [-1, 1] + [1, 0], [-0.05, 0.1, 0.9, -0.1, 0.2, 0.8]),
+        (f.JoeClayton(tau_upper=0.3), U, [-0.05, 0.2, 0.9]),
+        (f.JoeClayton(tau_lower=0.3), U, [-0.05, 0.2, 0.9]),
+        (f.JoeClayton(tau_lower=0.0), U, [-0.05, 0.2, 0.9]),
+        (f.SymmetrizedJoeClayton(), U, [-0.05, 0.3, 0.9, -0.1, 0.4, 0.8]),
+        (f.SymmetrizedJoeClayton(tau_upper=0.3), U, [-0.05, 0.2, 0.9]),
+    ],
+)
+def test_the_compiled_tails_follow_the_array_formulas(family, u, psi):
+    likelihood = Likelihood(model(family, GAS(), u)._anchored, {})
+    x, points = likelihood.coordinates(np.array(psi)), Points.from_uniforms(u)
+    theta, trace = likelihood.copula.run(x, points)
+    step = trace.stepper()
+    expected = [step(Points(points.logits[:, [t]]), theta[t], x) for t in range(points.n - 1)]
+    assert_allclose(trace.values[:, 1:], np.hstack(expected), rtol=1e-7)
 
 
 @pytest.mark.parametrize("psi", [[0.05, 0.9], [0.03, 0.85, 0.08]])

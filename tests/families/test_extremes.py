@@ -5,8 +5,10 @@ import itertools
 import mpmath as mp
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose
 
 from copulamodels import families as f
+from copulamodels.numerics.points import Points
 from tests import exact
 
 LEVELS = [1e-15, 1e-6, 0.002, 0.3, 0.5, 0.93, 1 - 1e-6, 1 - 1e-15]
@@ -57,6 +59,30 @@ def test_bivariate_closed_forms(family, cdf, params):
     # A survival copula's cdf is a difference, and so right in absolute terms only.
     floor = 1e-15 if family is f.SymmetrizedJoeClayton else 1e-300
     np.testing.assert_allclose(copula.cdf(SQUARE), values, rtol=1e-10, atol=floor)
+
+
+@pytest.mark.parametrize(
+    ("family", "cdf"),
+    [(f.JoeClayton, exact.joe_clayton_cdf), (f.SymmetrizedJoeClayton, exact.symmetrized_cdf)],
+)
+def test_joe_clayton_scores_where_the_powers_underflow(family, cdf):
+    taus, u = (0.995, 0.4), np.array([[0.999, 0.9991], [0.3, 0.3002], [0.9999, 0.5]])
+    kernel = family()._unrotated(2)
+    density, scores = kernel.scored(Points.from_uniforms(u), kernel.coordinates(taus))
+
+    def log_density(point, theta):
+        links = [parameter.link for parameter in kernel.parameters]
+        values = [
+            mp.exp(-mp.log(2) / t) if link else t for link, t in zip(links, theta, strict=True)
+        ]
+        return mp.log(exact.mixed_derivative(cdf, point, 2, *values))
+
+    with mp.workdps(60):
+        theta, step = mp.matrix(kernel.coordinates(taus).tolist()), mp.mpf("1e-20")
+        assert_allclose(density, [float(log_density(point, theta)) for point in u], rtol=1e-10)
+        for own, move in zip(scores, (mp.matrix([step, 0]), mp.matrix([0, step])), strict=True):
+            changes = [log_density(p, theta + move) - log_density(p, theta - move) for p in u]
+            assert_allclose(own, [float(c / (2 * step)) for c in changes], rtol=1e-8, atol=1e-10)
 
 
 @pytest.mark.parametrize(

@@ -158,9 +158,10 @@ def test_the_filter_recovers_the_draws_from_each_path(name):
         (f.StudentT(), d.Patton(), [0.3, 0.4, 0.8, 5]),
         (f.SymmetrizedJoeClayton(), d.Patton(4), [0.2, -3, 0.5, -0.5, -2, 1]),
         (f.Gumbel(rotation=180), d.GAS(), [-0.1, 0.15, 0.9]),
+        (f.JoeClayton(), d.GAS(), [-0.05, 0.1, 0.9, -0.1, 0.2, 0.8]),
         (f.StudentT(), d.DCC(asymmetric=True), [0.05, 0.85, 0.05, 6]),
     ],
-    ids=["patton", "two-tails", "gas", "dcc"],
+    ids=["patton", "two-tails", "gas", "gas-tails", "dcc"],
 )
 def test_the_copula_moves_along_each_path_as_its_filter_says(family, dynamics, params):
     u = cm.pseudo_obs(simulate.returns(600, k=3 if isinstance(dynamics, d.DCC) else 2, gaps=False))
