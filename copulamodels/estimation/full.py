@@ -2,12 +2,44 @@
 
 import numpy as np
 
+from copulamodels._typing import Array
 from copulamodels.estimation import multistage
-from copulamodels.estimation.search import Settings, Solution, distinct_others, search
+from copulamodels.estimation.search import Settings, Solution, best_first, distinct_others, search
 from copulamodels.likelihood.joint import Likelihood
+from copulamodels.numerics.optimize import Maximum, maximize
 
 # A multi-stage maximum this far below the best may overtake it once the margins are free.
 _WITHIN_REACH = 5.0
+# A restart is followed if it is no further than this below the maximum, and for so many steps.
+_RESTART_REACH = 10.0
+_SCOUTING_STEPS = 6
+
+
+def _restarts(likelihood: Likelihood, x: Array) -> list[Array]:
+    """``x`` with each level of persistence in all the margins whose own data allow it.
+
+    The margins move together, because strong dependence ties their variances to one another.
+    """
+    found: dict[int, Array] = {}
+    for stage, where, own in likelihood.each_margin(x):
+        level = stage.value(own) - _RESTART_REACH
+        for number, other in enumerate(stage.restarts(own)):
+            if stage.region.contains(other) and stage.value(other) > level:
+                found.setdefault(number, x.copy())[where] = other
+    return list(found.values())
+
+
+def _higher_ground(likelihood: Likelihood, top: Maximum) -> list[Array]:
+    """Points above ``top`` that a few steps from the restarts reach.
+
+    In a short sample a margin's own maximum, say with no ARCH effect, can lie under another hill
+    than the joint one.
+    """
+    with np.errstate(all="ignore"):
+        level = top.value - _RESTART_REACH
+        near = [x for x in _restarts(likelihood, top.x) if likelihood.value(x) > level]
+    scouts = [maximize(likelihood, x, likelihood.region, _SCOUTING_STEPS) for x in near]
+    return [scout.x for scout in scouts if scout.value > top.value + 1e-3]
 
 
 def solve(likelihood: Likelihood, settings: Settings) -> Solution:
@@ -21,6 +53,10 @@ def solve(likelihood: Likelihood, settings: Settings) -> Solution:
         level = likelihood.value(staged.x) - _WITHIN_REACH
         starts = [staged.x, *(x for x in staged.others if likelihood.value(x) > level)]
     tops = search("the model", likelihood, starts, likelihood.region, settings.maxiter)
+    chosen = any(likelihood.structure.by_part(settings.start)[:-1])
+    if not chosen and tops[0].failure is None and (higher := _higher_ground(likelihood, tops[0])):
+        more = search("the model", likelihood, higher, likelihood.region, settings.maxiter)
+        tops = best_first([*tops, *more])
     solution = Solution(tops[0].x, others=[top.x for top in distinct_others(tops)])
     solution.record("the model", tops[0], tops)
     return solution

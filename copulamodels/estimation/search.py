@@ -67,6 +67,11 @@ class Solution:
             self.notes.append(Note(text, ConvergenceWarning))
 
 
+def best_first(tops: Sequence[Maximum]) -> list[Maximum]:
+    """By height, but a search that did not converge has met no maximum, and comes last."""
+    return sorted(tops, key=lambda t: (bool(t.failure), -t.value if t.value < np.inf else np.inf))
+
+
 def distinct_others(tops: Sequence[Maximum]) -> list[Maximum]:
     """The maxima after the first that converged, each level once."""
     kept = [tops[0]]
@@ -95,8 +100,7 @@ def search(
         if inside is None:
             raise ValueError(f"The fixed values leave no valid parameters for {label}.")
         tops.append(maximize(objective, inside, region, maxiter))
-    # A search that did not converge has met no maximum, however high it climbed.
-    tops.sort(key=lambda top: (bool(top.failure), -top.value if top.value < np.inf else np.inf))
+    tops = best_first(tops)
     if not np.isfinite(tops[0].value):
         raise EstimationError(
             f"The log-likelihood of {label} is not finite at the start values: some observation "

@@ -31,6 +31,10 @@ class MarginStage:
         known = self.known_start
         return self.chart.coordinates(self.marginal.start() if known is None else known)
 
+    def restarts(self, x: Array) -> list[Array]:
+        """Other coordinates, from which a search may reach another maximum than ``x``."""
+        return [self.chart.coordinates(own) for own in self.marginal.restarts(self.chart.params(x))]
+
     def _jacobian(self, f: Callable[[Array], Array], x: Array) -> Array:
         def at(moved: Array) -> Array:
             return f(self.chart.params(moved))
@@ -95,7 +99,8 @@ class MarginStage:
         """
         if self.marginal.ties is not None or not x.size:
             return np.zeros((x.size, self.logits(x).size))
-        return self._jacobian(lambda params: self.marginal.logits(params, self.shared), x)
+        near = self.marginal.logits_near(self.chart.params(x), self.shared, self.logits(x))
+        return self._jacobian(near, x)
 
     @remember_last
     def _ranking(self, x: Array) -> tuple[Ordering, Array]:

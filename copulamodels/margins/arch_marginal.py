@@ -1,6 +1,6 @@
 """An arch mean, volatility and distribution, stacked and bound to one series."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -157,6 +157,10 @@ class ArchMarginal(Marginal):
         vol_params = params[self._vol_from : self._shape_from]
         return self._mean.filter(params[: self._vol_from], vol_params, self._vol)
 
+    def restarts(self, params: Array) -> list[Array]:
+        mean, shape = params[: self._vol_from], params[self._shape_from :]
+        return [np.concatenate([mean, own, shape]) for own in self._vol.typical()]
+
     def loglikeobs(self, params: Array) -> Array:
         filtered, shape = self._filter(params), params[self._shape_from :]
         return select(shape, lambda own: self._dist.loglikelihood(own, *filtered, True))
@@ -209,6 +213,23 @@ class ArchMarginal(Marginal):
     def to_logits(self, params: Array, innovations: Array) -> Array:
         shape = params[self._shape_from :]
         return select(shape, lambda own: arch_distributions.to_logits(self._dist, own, innovations))
+
+    def logits_near(
+        self, params: Array, positions: Array | slice, level: Array
+    ) -> Callable[[Array], Array]:
+        # The distribution function costs more than the filter, and one slope of it serves every
+        # parameter of the mean and the variance.
+        z, shape = self.innovations(params)[positions], params[self._shape_from :]
+        step = 2e-6 * (1.0 + np.abs(z))
+        above, below = self.to_logits(params, z + step), self.to_logits(params, z - step)
+        slope = (above - below) / (2.0 * step)
+
+        def near(moved: Array) -> Array:
+            if (moved[self._shape_from :] != shape).any():
+                return self.to_logits(moved, z)
+            return level + slope * (self.innovations(moved)[positions] - z)
+
+        return near
 
     def from_logits(self, params: Array, logits: Array) -> Array:
         levels = special.expit(logits)

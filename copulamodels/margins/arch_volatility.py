@@ -30,6 +30,9 @@ from copulamodels.numerics.chart import Link, scaled
 from copulamodels.numerics.regimes import Piecewise, select
 from copulamodels.numerics.region import Region
 
+# Pairs of a reaction and a persistence, which between them lie near each usual maximum.
+_TYPICAL = ((0.03, 0.985), (0.1, 0.9), (0.1, 0.4))
+
 
 def _by_power(unit: float, position: int, omega: Any, params: Any) -> Any:
     return omega * unit ** params[position]
@@ -152,7 +155,28 @@ class Volatility:
 
     def start(self) -> Array:
         """arch's start values, in the user's units."""
-        standard = self.process.starting_values(self._residuals / self._unit)
+        return self._in_units(self.process.starting_values(self._residuals / self._unit))
+
+    def typical(self) -> list[Array]:
+        """Parameters of high, middling and low persistence, for a process of GARCH's kind."""
+        base = self.process.base if isinstance(self.process, VarianceRegressors) else self.process
+        if not (isinstance(base, GARCH | EGARCH | APARCH) and base.p and base.q):
+            return []
+        kinds, out = np.array([name.partition("[")[0] for name in base.parameter_names()]), []
+        for alpha, persistence in _TYPICAL:
+            standard = np.zeros(len(self.names))
+            own = standard[: kinds.size]
+            if isinstance(base, EGARCH):  # its alpha is about twice GARCH's, and has mean zero
+                own[kinds == "alpha"] = 2.0 * alpha / base.p
+                own[kinds == "beta"] = persistence / base.q
+            else:
+                own[0], own[kinds == "delta"] = 1.0 - persistence, 2.0
+                own[kinds == "alpha"] = alpha / base.p
+                own[kinds == "beta"] = (persistence - alpha) / base.q
+            out.append(self._in_units(standard))
+        return out
+
+    def _in_units(self, standard: Array) -> Array:
         params = np.concatenate([np.zeros(self._offset), standard])
         if self._intercept is not None:
             params[self._offset] = self._intercept.to_parameter(standard[0], params)

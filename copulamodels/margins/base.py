@@ -133,6 +133,10 @@ class Marginal(ABC):
         """Start values."""
         return np.empty(0)
 
+    def restarts(self, params: Array) -> list[Array]:
+        """``params`` with other dynamics, from which a search may reach another maximum."""
+        return []
+
     def loglikeobs(self, params: Array) -> Array:
         """The log-density of each value; for a ranked margin, the criterion of its filter."""
         return np.zeros(self.rows.size)
@@ -160,6 +164,12 @@ class Marginal(ABC):
                 ranks = np.append(ranks, ranks_among(sample, innovations[sample.size :]))
             return logit(ranks[positions])
         return self.to_logits(params, innovations[positions])
+
+    def logits_near(
+        self, params: Array, positions: Array | slice, level: Array
+    ) -> Callable[[Array], Array]:
+        """Like :meth:`logits` in its value ``level`` and its derivatives at ``params``."""
+        return lambda moved: self.logits(moved, positions)
 
     def quantiles(self, params: Array, logits: Array, row: int | None = None) -> Array:
         """The innovations at these levels: one for each date, or all for the panel's ``row``."""

@@ -51,6 +51,11 @@ class BrokenMarginal(Marginal):
     def start(self) -> Array:
         return self._inner.start()[self.regimes.sources]
 
+    def restarts(self, params: Array) -> list[Array]:
+        first = params[: self.regimes.size]
+        moved = [own[self.regimes.sources] for own in self._inner.restarts(first)]
+        return [np.where(own == first[self.regimes.sources], params, own) for own in moved]
+
     def loglikeobs(self, params: Array) -> Array:
         return self._inner.loglikeobs(self._by_regime(params))
 
