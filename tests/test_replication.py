@@ -78,3 +78,44 @@ def test_missing_files_are_named_and_freds_are_read_as_they_come(stand_in, monke
     expected = names["prices"](options)
     (stand_in / "fx_boe.csv").unlink()
     pd.testing.assert_frame_equal(names["prices"](options), expected, check_names=False)
+
+
+@pytest.fixture
+def read_table(tmp_path):
+    read = runpy.run_path(str(FOLDER / "files.py"))["read_table"]
+
+    def from_text(text, encoding="utf-8"):
+        (tmp_path / "rates.csv").write_text(text, encoding)
+        return read(tmp_path / "rates.csv", ["DEXJPUS"])["DEXJPUS"]
+
+    return from_text
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        ("observation_date,DEXJPUS\n1999-01-04,112.15\n1999-01-18,\n", "utf-8"),
+        ("DATE, dexjpus ,note,\n1/18/1999, .,holiday,\n,,,\n1/4/1999, 112.15,,\n", "utf-8-sig"),
+        ("DEXJPUS\tDate\n112.15\t04/01/1999\n.\t18/01/1999\n", "utf-16"),
+        ("DATE;DEXJPUS\n04.01.1999;112.15\n18.01.1999;.\n", "utf-8"),
+    ],
+)
+def test_files_that_a_spreadsheet_saved_again(text, encoding, read_table):
+    found = read_table(text, encoding)
+    assert found.index.strftime("%Y-%m-%d").tolist() == ["1999-01-04", "1999-01-18"]
+    np.testing.assert_array_equal(found, [112.15, np.nan])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("DATE,DEXJPUS\n04/01/1999,112.15\n", "cannot be told apart"),
+        ("DATE,DEXJPUS\n1999-01-04,112.15\nTotal,112.15\n", "'Total' is not a date"),
+        ("Exchange rates\nDATE,DEXJPUS\n1999-01-04,112.15\n", "first line should name DEXJPUS"),
+        ("DATE;DEXJPUS\n1999-01-04;112,15\n", "112,15"),
+        ("DATE,DEXJPUS\n", "no rows"),
+    ],
+)
+def test_a_file_that_cannot_be_read_says_why(text, message, read_table):
+    with pytest.raises(ValueError, match=message):
+        read_table(text)

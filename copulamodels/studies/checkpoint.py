@@ -12,6 +12,23 @@ FORMAT = "copulamodels-monte-carlo"
 FORMAT_VERSION = 1
 
 
+def _check_numbers(header: Mapping[str, Any], records: list[Any]) -> None:
+    """Raise unless every entry that should be a number is one, and none is lacking."""
+    design = header["design"]
+    numbers = [header["seed"], *design["params"].values()]
+    for record in records:
+        for name in design["estimators"]:
+            fit = record["fits"][name]
+            if "failure" not in fit:
+                if len(fit["params"]) != len(fit["bse"]):
+                    raise ValueError(f"replication {record['replication']} lacks a number")
+                numbers += [*fit["params"], *fit["bse"], fit["seconds"]]
+                numbers += fit.get("extra", {}).values()
+    for number in numbers:
+        if not isinstance(number, int | float):
+            raise ValueError(f"it has {number!r} where a number should be")
+
+
 class Checkpoint:
     """``header`` is None for a new file. A line that was cut off is left out, and written over."""
 
@@ -34,7 +51,9 @@ class Checkpoint:
             newer = header["format_version"] > FORMAT_VERSION
             if not newer and [r["replication"] for r in records] != list(range(len(records))):
                 raise ValueError("its replications are out of order, as after two runs at once")
-        except (ValueError, KeyError, TypeError) as error:
+            if not newer:
+                _check_numbers(header, records)
+        except (ValueError, KeyError, TypeError, AttributeError) as error:
             raise FormatError(
                 f"{self.path} is damaged, or is no checkpoint of monte_carlo ({error}). It was "
                 "left as it is; give another path."

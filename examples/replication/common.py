@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from files import read_table
 
 import copulamodels as cm
 
@@ -62,11 +63,13 @@ class Run:
     def has(self, name):
         return (self.options.data / name).exists()
 
-    def read(self, name):
-        """A CSV file with dates in its first column. FRED writes "." on holidays."""
+    def read(self, name, *columns):
         if not self.has(name):
             raise NoData(name)
-        table = pd.read_csv(self.options.data / name, index_col=0, parse_dates=True, na_values=".")
+        try:
+            table = read_table(self.options.data / name, list(columns))
+        except ValueError as cause:
+            raise SystemExit(f"Cannot read {name}: {cause}. --help describes the file.") from cause
         print(f"\nData: {name}, from {table.index.min():%Y-%m-%d} to {table.index.max():%Y-%m-%d}")
         return table
 

@@ -27,6 +27,7 @@ DATA = {
     ),
 }
 SIZES = (2, 3, 10)
+BANKS = ("BAC", "BK", "C", "GS", "JPM", "MS", "WFC")
 # Identity weights need no bootstrap of the moments unless standard errors are wanted.
 SMM, GMM = {"method": "smm", "reps": 20}, {"method": "gmm", "reps": 20}
 KENDALL = {"moments": cm.Moments(["kendall_tau"])}
@@ -120,7 +121,7 @@ def residuals(returns):
 
 
 def banks(run):
-    z = residuals(cm.log_returns(run.read("banks.csv")))
+    z = residuals(cm.log_returns(run.read("banks.csv", *BANKS, "SP500")))
     table = pd.DataFrame({name: t.stack() for name, t in cm.sample_dependence(z).items()})
     beside("Table 5: dependence in the sample", "oh-patton-5", flat(table))
     rows, drawn, options = {}, {}, {"rng": 0, "reps": run.reps(1000, 50), **run.parallel}

@@ -31,7 +31,7 @@ STARTS = {
 
 def read(run):
     names = {"dem_per_usd": "mark", "jpy_per_usd": "yen"}
-    return cm.log_returns(run.read("fx_boe.csv")[list(names)].rename(columns=names))[:"2000-10-12"]
+    return cm.log_returns(run.read("fx_boe.csv", *names).rename(columns=names))[:"2000-10-12"]
 
 
 def moving(returns, name, breaks=None):

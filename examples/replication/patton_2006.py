@@ -87,12 +87,12 @@ def prices(run):
     if not (run.has("fx_boe.csv") or run.has("DEXJPUS.csv")):
         raise NoData("fx_boe.csv, or DEXJPUS.csv with DEXUSEU.csv,")
     if run.has("fx_boe.csv"):
-        table = run.read("fx_boe.csv")
+        table = run.read("fx_boe.csv", "jpy_per_usd", "eur_per_usd")
         series = {"yen": table["jpy_per_usd"], "euro": table["eur_per_usd"]}
     else:  # FRED quotes dollars per euro
         series = {
-            "yen": run.read("DEXJPUS.csv").squeeze(),
-            "euro": 1 / run.read("DEXUSEU.csv").squeeze(),
+            "yen": run.read("DEXJPUS.csv", "DEXJPUS").squeeze(),
+            "euro": 1 / run.read("DEXUSEU.csv", "DEXUSEU").squeeze(),
         }
     table = pd.concat(series, axis=1, sort=True)["1990-12-31":"2003-06-30"]
     if table["yen"][:"1998"].count() < 250 or table["euro"].count() < 250:

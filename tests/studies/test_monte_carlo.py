@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -148,6 +149,8 @@ def test_a_checkpoint_of_another_study_is_left_alone(tmp_path):
         ("date,a\n1,2\n", "no checkpoint"),
         ("notes", "no checkpoint"),
         (newer, "Upgrade"),
+        (content.decode().replace('"bse": [', '"bse": [1.0, '), "replication 0 lacks a number"),
+        (re.sub(r'"seconds": [^,]+', '"seconds": null', content.decode()), "None where a number"),
     ):
         path.write_text(text)
         with pytest.raises(FormatError, match=message):
