@@ -24,8 +24,9 @@ def _thread_pools() -> Any:
     return ThreadpoolController()
 
 
-def _run(task: Task[T], entropy: list[int], numbers: Sequence[int]) -> list[T]:
-    own = copy.deepcopy(task)  # arch's processes keep scratch arrays, which threads must not share
+def _run(task: Task[T], entropy: list[int], numbers: Sequence[int], shared: bool) -> list[T]:
+    # arch's processes keep scratch arrays, which threads must not share.
+    own = copy.deepcopy(task) if shared else task
     # The order of a BLAS sum, and so its last digit, depends on the number of threads.
     with _thread_pools().limit(limits=1):
         seeds = (np.random.SeedSequence(entropy, spawn_key=(i,)) for i in numbers)
@@ -57,13 +58,15 @@ def seeded_map(
     size = max(1, min(count // 20, 25))
     batches = (range(start, min(start + size, count)) for start in range(first, count, size))
     delay = _LONG if progress is None else 0.0
+    shared = joblib.effective_n_jobs(n_jobs) > 1
+    task = task if shared else copy.deepcopy(task)  # once, in case the caller has threads
     out: list[T] = []
     with (
         _thread_pools().limit(limits=1),  # restores the limit however threads interleave
         tqdm(total=count, initial=first, desc=label, disable=progress is False, delay=delay) as bar,
     ):
         parallel = joblib.Parallel(n_jobs=n_jobs, return_as="generator")
-        for done in parallel(joblib.delayed(_run)(task, entropy, batch) for batch in batches):
+        for done in parallel(joblib.delayed(_run)(task, entropy, b, shared) for b in batches):
             if keep is not None:
                 keep(done)
             out += done

@@ -71,7 +71,7 @@ class FrankKernel(Archimedean):
 
     def starts(self, points: Points) -> list[Array]:
         tau = rough_tau(points) if self.k == 2 else max(rough_tau(points), 0.01)
-        return [np.array([tau * (9.0 - tau * tau) / (1.0 - tau * tau)])]
+        return [np.array([tau * (9.0 - 1.95 * tau * tau) / (1.0 - tau * tau)])]
 
     def generator(self, points: Points, theta: Array) -> tuple[Array, Array]:
         t = away_from_zero(theta[..., 0])

@@ -106,7 +106,7 @@ class Likelihood:
         """
         out = np.empty((len(self.margins), self.calendar.size))
         out[:, self.overlap], theta = self.copula.draw(x[self.own], self.points(x), rng)
-        others = np.setdiff1d(np.arange(self.calendar.size), self.overlap)
+        others = np.delete(np.arange(self.calendar.size), self.overlap)
         if others.size:
             if theta.ndim > 1:
                 theta = theta[np.minimum(np.searchsorted(self.overlap, others), len(theta) - 1)]

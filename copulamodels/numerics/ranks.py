@@ -13,7 +13,15 @@ class Ordering:
     """The groups of equal values in a sample, in ascending order."""
 
     def __init__(self, values: Array) -> None:
-        _, self.group, self.sizes = np.unique(values, return_inverse=True, return_counts=True)
+        order = values.argsort()
+        ordered = values[order]
+        if (ordered[1:] > ordered[:-1]).all():  # without ties, np.unique would take twice as long
+            self.group, self.sizes = np.empty_like(order), np.ones_like(order)
+            self.group[order] = np.arange(order.size)
+        else:
+            _, groups, self.sizes = np.unique(ordered, return_inverse=True, return_counts=True)
+            self.group = np.empty_like(groups)
+            self.group[order] = groups
 
     def scaled_ranks(self, ties: str = "average") -> Array:
         """``rank / (n + 1)``."""
