@@ -45,7 +45,7 @@ def rank_moments(x):
 
 
 def clayton(theta, n, k, rng):
-    """The usual gamma frailty. Its draws are by rejection, so a seed does not hold them still."""
+    """The usual gamma frailty. It is drawn by rejection, so even a seed does not hold it still."""
     return np.log(rng.gamma(1 / theta, size=n) / rng.exponential(size=(k, n)))
 
 
@@ -84,22 +84,25 @@ def smm(source, model, k, number, start=None, reseed=True):
 
 
 def moments():
-    """Oh and Patton's Tables 3 and 4, on iid data."""
+    """Oh and Patton's Tables 3 and 4, on iid data. They do not describe their draws or search."""
     covered = {
-        (model.__name__, k): 100 * repeat(partial(smm, model, model, k), 100).mean(axis=0)
+        (model.__name__, k): 100
+        * repeat(partial(smm, model, model, k, reseed=model is normal), 100).mean(axis=0)
         for model in TRUE
         for k in (2, 3, 10)
     }
-    print(f"\nTable 3: percent covered, by step\n{pd.DataFrame(covered, STEPS).round()}")
+    print("\nTable 3: percent covered, by step. Clayton's draws are renewed at each evaluation.")
+    print(pd.DataFrame(covered, STEPS).round())
     searches = {
         "Clayton for normal, bracketing": (normal, clayton, 0.599, {}),
         "Clayton for normal, simplex from 1": (normal, clayton, 0.599, {"start": 1.0}),
+        "Clayton for normal, simplex from 0.75": (normal, clayton, 0.599, {"start": 0.75}),
         "normal for Clayton, draws held": (clayton, normal, 0.543, {}),
         "normal for Clayton, draws renewed": (clayton, normal, 0.543, {"reseed": False}),
     }
     rows = {}
     for name, (source, model, pseudo_true, options) in searches.items():
-        for k in (2, 3):
+        for k in (2, 10):
             found = repeat(partial(smm, source, model, k, **options), 100)
             rows[name, k] = {"bias": found.mean() - pseudo_true, "std": found.std(ddof=1)}
     print(f"\nTable 4\n{pd.DataFrame(rows).T.round(3)}")
@@ -147,7 +150,7 @@ def two_estimators(n, short, theta, tolerance, number):
 
 
 def joint():
-    """Patton's Table I, where it is furthest from ours: n = 1500, a quarter shared, rho = 0.75."""
+    """Patton's Table I at n = 1500, a quarter shared and rho = 0.75. His search is not stated."""
     rows = {}
     for tolerance in (1e-9, 1e-4, 2e-4):
         found = repeat(partial(two_estimators, 1500, 375, 2.5, tolerance), 1000)

@@ -43,10 +43,11 @@ def _nodes(squash: Squash, count: int) -> Array:
 def _build(kernel: Kernel, moving: list[int], squashes: Sequence[Squash], theta: Array) -> Table:
     axes = [_nodes(squash, 57 if len(moving) == 1 else 10) for squash in squashes]
     free, logs = np.isin(np.arange(theta.size), moving), []
+    step = 0.15 if free.all() else 0.06  # a held tail may be far beyond the table's own range
     for node in itertools.product(*axes):
         at = theta.copy()
         at[moving] = [s.coordinate(s(f)) for s, f in zip(squashes, node, strict=True)]
-        logs.append(np.log(kernel.information(at, free, step=0.15).diagonal()))
+        logs.append(np.log(kernel.information(at, free, step=step).diagonal()))
     coefficients, knots = np.reshape(logs, (*(axis.size for axis in axes), -1)), []
     for number, axis in enumerate(axes):
         spline = interpolate.make_interp_spline(axis, coefficients, k=DEGREE, axis=number)

@@ -87,7 +87,9 @@ def with_start_values(chart: Chart, defaults: list[Array], given: dict[int, floa
         return defaults
     params = chart.params(defaults[0])
     params[list(given)] = list(given.values())
-    return [chart.coordinates(params)]
+    # The others keep their coordinates, so that a variance's intercept keeps its level.
+    chosen = np.isin(np.flatnonzero(chart.free), list(given))
+    return [np.where(chosen, chart.coordinates(params), defaults[0])]
 
 
 def search(

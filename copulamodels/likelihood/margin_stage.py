@@ -29,11 +29,11 @@ class MarginStage:
     def start(self) -> Array:
         """The estimate of an earlier fit to the same data, or the margin's own start values."""
         known = self.known_start
-        return self.chart.coordinates(self.marginal.start() if known is None else known)
+        return self.chart.start(self.marginal.start() if known is None else known)
 
     def restarts(self, x: Array) -> list[Array]:
         """Other coordinates, from which a search may reach another maximum than ``x``."""
-        return [self.chart.coordinates(own) for own in self.marginal.restarts(self.chart.params(x))]
+        return [self.chart.start(own) for own in self.marginal.restarts(self.chart.params(x))]
 
     def _jacobian(self, f: Callable[[Array], Array], x: Array) -> Array:
         def at(moved: Array) -> Array:

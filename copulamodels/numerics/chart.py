@@ -78,6 +78,13 @@ class Chart:
         """The coordinates of the free parameters."""
         return self.all_coordinates(np.where(self.free, params, self._held))[self.free]
 
+    def start(self, params: Array) -> Array:
+        """The free coordinates of start values that took no account of the held ones.
+
+        A variance's intercept then keeps its level, whatever persistence or power is held.
+        """
+        return self.all_coordinates(params)[self.free]
+
     def filled(self, x: Array) -> Array:
         """``x`` with the coordinates of the fixed parameters put back."""
         out = self._held_coordinates.copy()

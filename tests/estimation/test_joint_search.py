@@ -72,3 +72,24 @@ def test_the_logits_slopes_are_their_plain_differences(dist):
     x = stage.start()
     expected = [(stage.logits(x + h) - stage.logits(x - h)) / 2e-6 for h in 1e-6 * np.eye(x.size)]
     assert_allclose(stage.logit_slopes(x), expected, rtol=1e-5, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "margin, values",
+    [
+        (cm.ArchMargin(mean="AR", lags=1, vol="APARCH"), {"y1.delta": 1.5, "y2.delta": 1.5}),
+        (cm.ArchMargin(mean="AR", lags=1, vol="EGARCH"), {"y1.beta[1]": 0.95, "y2.beta[1]": 0.95}),
+    ],
+    ids=["aparch", "egarch"],
+)
+@pytest.mark.filterwarnings("ignore::copulamodels.exceptions.DataWarning")
+def test_held_or_started_values_leave_the_fit_free_of_the_units(misleading, margin, values):
+    found = []
+    for unit in (1.0, 0.01):
+        model = cm.CopulaModel(unit * misleading.endog, f.Clayton(), margin)
+        # Alone, that sample's second series has no EGARCH maximum, so the start gets another.
+        usual = cm.CopulaModel(unit * simulate.returns(gaps=False).to_numpy(), f.Clayton(), margin)
+        fits = model.fit_constrained(values, "1smle"), usual.fit(start_params=values, maxiter=40)
+        found.append([res.llf + 2 * res.nobs * np.log(unit) for res in fits])
+        assert all(res.converged for res in fits)
+    assert_allclose(*found, atol=1e-3)
