@@ -14,6 +14,8 @@ from copulamodels.numerics.compiled import compiled_with
 from copulamodels.numerics.points import Points
 from copulamodels.numerics.special import LOG2
 
+_LIMIT = 1e-8
+
 
 def _basis(knots: Array, x: float, out: Array) -> int:
     """Put the B-splines that are not zero at ``x`` in ``out``, and return the first one's index."""
@@ -43,7 +45,9 @@ def _run(
         at[0], at[1] = theta[t, 0], theta[t, 1]
         for i in range(m):
             tau = 1.0 / (1.0 + np.exp(-f[i, t]))
-            at[moving[i]] = -LOG2 / np.log(tau) if both or moving[i] == 1 else tau
+            # Once tau rounds to zero, the score is its limit, which the formulas reach from above.
+            gamma = _LIMIT if tau == 0.0 else -LOG2 / np.log(tau)
+            at[moving[i]] = gamma if both or moving[i] == 1 else tau
             start[i] = _basis(knots[i], f[i, t], basis[i])
         if both:
             terms = symmetrized((logs[0, t], logs[1, t]), (logs[2, t], logs[3, t]), at[0], at[1])
@@ -85,4 +89,4 @@ def tails_path(
     spline = spline.reshape(len(spline), -1, len(moving))
     arrays = psi, theta, moving, np.vstack(logs), table.spline.t, spline
     _run(f, *(np.array(values, order="C") for values in arrays))
-    return None if np.nanmin(f) < -700.0 else f  # there a coefficient rounds to zero
+    return f

@@ -120,6 +120,21 @@ def test_the_compiled_tails_follow_the_array_formulas(family, u, psi):
     assert_allclose(trace.values[:, 1:], np.hstack(expected), rtol=1e-7)
 
 
+@pytest.mark.parametrize("family", [f.JoeClayton(), f.SymmetrizedJoeClayton()], ids=repr)
+@pytest.mark.parametrize("gone", [0, 1])
+def test_the_compiled_loop_goes_on_when_a_tail_rounds_to_zero(family, gone, monkeypatch):
+    psi = np.array([-0.05, 0.2, 0.9] * 2)
+    psi[3 * gone] = -500.0
+    likelihood = Likelihood(model(family, GAS(), U)._anchored, {})
+    points = Points.from_uniforms(U)
+    monkeypatch.delattr("copulamodels.dynamics._gas._GASTrace._solve")  # the slow way round
+    theta, trace = likelihood.copula.run(psi, points)
+    step = trace.stepper()
+    expected = [step(Points(points.logits[:, [t]]), theta[t], psi) for t in range(points.n - 1)]
+    assert (trace.values[gone, 3:] == 0).all()
+    assert_allclose(trace.values[:, 1:], np.hstack(expected), rtol=1e-6)
+
+
 @pytest.mark.parametrize("psi", [[0.05, 0.9], [0.03, 0.85, 0.08]])
 @pytest.mark.parametrize("nu", [None, 6.0])
 def test_dcc(nu, psi):
