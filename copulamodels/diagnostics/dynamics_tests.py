@@ -12,12 +12,13 @@ from copulamodels.exceptions import InferenceWarning
 
 
 def time_variation(
-    alphas: Array, cov: Array, ratio: float, one_sided: bool, label: str
+    alphas: Array, cov: Array, ratio: float, one_sided: bool, label: str, gain: float | None
 ) -> HypothesisTest:
     """The Wald test that ``alphas``, estimated with beta held at zero, are zero.
 
     If ``one_sided`` they cannot be negative, and one that ends at zero adds nothing.
-    ``ratio`` is the likelihood ratio statistic of the same null, as a check.
+    ``ratio`` is the likelihood ratio statistic of the same null, as a check. ``gain`` is
+    given if the test sees one date back: what the model gains in log-likelihood with its beta.
     """
     inside = alphas > 1e-9 if one_sided else np.ones(alphas.size, dtype=bool)
     own = cov[np.ix_(inside, inside)]
@@ -41,6 +42,15 @@ def time_variation(
         )
         warnings.warn(doubt, InferenceWarning, stacklevel=3)
         note += f" {doubt}"
+    if gain is not None:
+        weak = "With beta at zero the test sees one date back, and can miss slow movement."
+        if pvalue >= 0.05 and stats.chi2.sf(2.0 * gain, 2 * df) < 0.001:
+            weak += (
+                f" The fitted recursion is {gain:.1f} above a constant copula in log-likelihood. "
+                "Fit the constant copula, and use its test_time_variation() or test_constancy()."
+            )
+            warnings.warn(weak, InferenceWarning, stacklevel=3)
+        note += f" {weak}"
     details = {"alpha": alphas.tolist(), "lr_pvalue": check}
     return HypothesisTest("Test of time variation", null, statistic, pvalue, df, note, details)
 

@@ -236,7 +236,7 @@ class SpecificationTests(Dependence):
         """Patton's test that the copula is constant: refit with beta held at zero, and test alpha.
 
         A model without dynamics is tested against ``Patton()``, or ``DCC()`` for more than two
-        series.
+        series. Under ``GAS`` and ``DCC`` the test sees one date back, and can miss slow movement.
         """
         method, model = self._estimator("test_time_variation"), self.model
         if model.dynamics is None:
@@ -286,6 +286,7 @@ class SpecificationTests(Dependence):
             2.0 * (held.llf - constant.llf),
             one_sided,
             repr(model.dynamics),
+            None if isinstance(model.dynamics, Patton) else self.llf - constant.llf,
         )
 
     def test_asymmetry(self) -> HypothesisTest:

@@ -1,5 +1,7 @@
 """Fits of moving copulas: recovery, covariances, the published figures, and their results."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -179,6 +181,19 @@ def test_a_wald_test_that_the_likelihood_contradicts_warns():
     res = cm.CopulaModel(u, f.SymmetrizedJoeClayton(), "uniform").fit()
     with pytest.warns(cm.exceptions.InferenceWarning, match="likelihood ratio gives"):
         res.test_time_variation()
+
+
+@pytest.mark.parametrize("dynamics", [GAS(), DCC()], ids=repr)
+def test_a_test_that_misses_slow_movement_warns(dynamics):
+    # The correlation swings slowly on average, but neighbouring dates have opposite signs.
+    rho = np.sin(np.arange(2000) / 100) * np.tile([0.95, -0.1], 1000)
+    a, b = np.random.default_rng(0).standard_normal((2, rho.size))
+    z = np.column_stack([a, rho * a + np.sqrt(1 - rho**2) * b])
+    model = partial(cm.CopulaModel, stats.norm.cdf(z), f.Gaussian(), "uniform")
+    with pytest.warns(cm.exceptions.InferenceWarning, match="above a constant copula"):
+        assert model(dynamics=dynamics).fit().test_time_variation().pvalue > 0.05
+    advised = model().fit().test_time_variation()
+    assert advised.pvalue < 0.001 and "one date back" not in advised.note
 
 
 def test_dcc_bands_include_the_error_in_the_target():
