@@ -76,6 +76,7 @@ def test_missing_files_are_named_and_freds_are_read_as_they_come(stand_in, monke
     options = names["Run"]("", [names["application"]])
     options.options.data = stand_in
     expected = names["prices"](options)
+    assert "only part of the paper's period" in capsys.readouterr().out
     (stand_in / "fx_boe.csv").unlink()
     pd.testing.assert_frame_equal(names["prices"](options), expected, check_names=False)
 

@@ -86,6 +86,17 @@ class Run:
         plt.close(ax.figure)
 
 
+def cut_to(prices, first, last):
+    """The paper's period, with a word if the data miss part of it."""
+    table, month = prices[first:last], pd.Timedelta(days=31)
+    dates = table.dropna(how="all").index
+    if dates.empty:
+        raise NoData(f"the period from {first} to {last}")
+    if dates[0] > pd.Timestamp(first) + month or dates[-1] < pd.Timestamp(last) - month:
+        print(f"The data cover only part of the paper's period, {first} to {last}. Expect gaps.")
+    return table
+
+
 def flat(table):
     """``table`` with the levels of its row labels joined by spaces."""
     return table.set_axis([" ".join(map(str, key)) for key in table.index])

@@ -15,7 +15,7 @@ def read_dates(text):
     whole = [dates for dates in tried if dates.notna().all()]
     if not whole:
         bad = text[min(tried, key=lambda dates: dates.isna().sum()).isna()].iloc[0]
-        raise ValueError(f"{bad!r} is not a date. Write each as 1999-01-31")
+        raise ValueError(f"{bad!r} is not a date with a four-digit year. Write each as 1999-01-31")
     if any((dates != whole[0]).any() for dates in whole):
         raise ValueError("the day and the month cannot be told apart. Write dates as 1999-01-31")
     return pd.DatetimeIndex(whole[0], name="date")

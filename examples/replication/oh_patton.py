@@ -10,7 +10,7 @@ import itertools
 import numpy as np
 import pandas as pd
 from arch import arch_model
-from common import Run, beside, estimates, flat
+from common import Run, beside, cut_to, estimates, flat
 
 import copulamodels as cm
 from copulamodels.families import Clayton, Factor, Gaussian, Independence
@@ -121,7 +121,8 @@ def residuals(returns):
 
 
 def banks(run):
-    z = residuals(cm.log_returns(run.read("banks.csv", *BANKS, "SP500")))
+    prices = cut_to(run.read("banks.csv", *BANKS, "SP500"), "2000-12-29", "2010-12-31")
+    z = residuals(cm.log_returns(prices))
     table = pd.DataFrame({name: t.stack() for name, t in cm.sample_dependence(z).items()})
     beside("Table 5: dependence in the sample", "oh-patton-5", flat(table))
     rows, drawn, options = {}, {}, {"rng": 0, "reps": run.reps(1000, 50), **run.parallel}

@@ -7,7 +7,7 @@ The data are marks and yen per dollar, daily, from 1991 to 12 October 2000. Put 
 
 import numpy as np
 import pandas as pd
-from common import Run, beside, estimates, flat
+from common import Run, beside, cut_to, estimates, flat
 
 import copulamodels as cm
 from copulamodels.dynamics import Patton
@@ -31,7 +31,8 @@ STARTS = {
 
 def read(run):
     names = {"dem_per_usd": "mark", "jpy_per_usd": "yen"}
-    return cm.log_returns(run.read("fx_boe.csv", *names).rename(columns=names))[:"2000-10-12"]
+    prices = run.read("fx_boe.csv", *names).rename(columns=names)
+    return cm.log_returns(cut_to(prices, "1990-12-31", "2000-10-12"))
 
 
 def moving(returns, name, breaks=None):

@@ -11,7 +11,7 @@ import itertools
 import numpy as np
 import pandas as pd
 import statsmodels.api as sm
-from common import NoData, Run, beside, estimates, flat, published
+from common import NoData, Run, beside, cut_to, estimates, flat, published
 from scipy import stats
 
 import copulamodels as cm
@@ -94,7 +94,7 @@ def prices(run):
             "yen": run.read("DEXJPUS.csv", "DEXJPUS").squeeze(),
             "euro": 1 / run.read("DEXUSEU.csv", "DEXUSEU").squeeze(),
         }
-    table = pd.concat(series, axis=1, sort=True)["1990-12-31":"2003-06-30"]
+    table = cut_to(pd.concat(series, axis=1, sort=True), "1990-12-31", "2003-06-30")
     if table["yen"][:"1998"].count() < 250 or table["euro"].count() < 250:
         raise NoData("a download that goes back to 1991 for the yen and 1999 for the euro")
     return table
