@@ -49,7 +49,7 @@ class DependenceWarning(CopulaModelsWarning):
 
 
 class DynamicsWarning(CopulaModelsWarning):
-    """A fitted recursion is explosive, or sticks at an end of its parameter's range."""
+    """A fitted recursion is explosive, sticks at an end of its range, or reacts the wrong way."""
 
 
 class StandardErrorWarning(CopulaModelsWarning):

@@ -66,6 +66,15 @@ def beyond_constraints(likelihood: Likelihood, x: Array) -> list[Note]:
     return notes
 
 
+def doubtful_margins(likelihood: Likelihood, x: Array) -> list[Note]:
+    """What each margin has to say against its own estimates."""
+    return [
+        Note(*doubt)
+        for stage, _, own in likelihood.each_margin(x)
+        for doubt in stage.marginal.doubts(stage.chart.params(own), stage.chart.free)
+    ]
+
+
 def no_density(likelihood: Likelihood, x: Array) -> list[Note]:
     """A warning if the fitted copula rules out some of the data."""
     notes = []

@@ -184,7 +184,7 @@ def fit(
     solution = chosen.solve(likelihood, settings)
     x = solution.x
     notes = solution.notes + findings.boundaries(likelihood, x, solution.match is not None)
-    notes += findings.wrong_sign(likelihood, x)
+    notes += findings.doubtful_margins(likelihood, x) + findings.wrong_sign(likelihood, x)
     notes += findings.beyond_constraints(likelihood, x) + findings.unstable_recursion(likelihood, x)
     if solution.match is None:
         notes += findings.no_density(likelihood, x)

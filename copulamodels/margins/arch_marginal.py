@@ -109,6 +109,10 @@ class ArchMarginal(Marginal):
         found = [looks_like_levels(self.column), looks_uniform(self.column)]
         return [text for text in found if text]
 
+    def doubts(self, params: Array, free: Array) -> list[tuple[str, type[Warning] | None]]:
+        own = slice(self._vol_from, self._shape_from)
+        return self._vol.doubts(params[own], free[own], self.column.name)
+
     def implied(self, position: int, simpler: Mapping[str, float]) -> float:
         first_shape = position == self._shape_from
         return arch_distributions.implied_shape(self._dist, simpler) if first_shape else 0.0

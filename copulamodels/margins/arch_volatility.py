@@ -20,6 +20,7 @@ from arch.univariate import (
 )
 
 from copulamodels._typing import Array
+from copulamodels.exceptions import DynamicsWarning
 from copulamodels.margins.variance_recursion import (
     VarianceRegressors,
     runs_by_date,
@@ -102,12 +103,13 @@ class Volatility:
         self.links: list[Link | None] = [None] * len(self.names)
         self._unit, self._sizes = 1.0, np.ones(len(self.names))
         self._intercept: Link | None = None
-        base = process.base if isinstance(process, VarianceRegressors) else process
+        own = self.process
+        self._base = base = own.base if isinstance(own, VarianceRegressors) else own
         link = next((link for kinds, link in _INTERCEPT_LINKS if isinstance(base, kinds)), None)
         if link is not None:
             self._unit = float(np.sqrt(np.mean(residuals**2)))
             self.links[0] = self._intercept = link(base, self._unit, offset + base.num_params)
-            if base is not process:
+            if base is not own:
                 size = 1.0 if process.in_logs else self._unit ** getattr(base, "power", 2.0)
                 x = process.x[first : first + residuals.size]
                 self.links[base.num_params :] = [scaled(size / s) for s in np.abs(x).mean(axis=0)]
@@ -159,7 +161,7 @@ class Volatility:
 
     def typical(self) -> list[Array]:
         """Parameters of high, middling and low persistence, for a process of GARCH's kind."""
-        base = self.process.base if isinstance(self.process, VarianceRegressors) else self.process
+        base = self._base
         if not (isinstance(base, GARCH | EGARCH | APARCH) and base.p and base.q):
             return []
         kinds, out = np.array([name.partition("[")[0] for name in base.parameter_names()]), []
@@ -175,6 +177,30 @@ class Volatility:
                 own[kinds == "beta"] = (persistence - alpha) / base.q
             out.append(self._in_units(standard))
         return out
+
+    def doubts(
+        self, params: Array, free: Array, column: str
+    ) -> list[tuple[str, type[Warning] | None]]:
+        """The signs that the sample has too little of an ARCH effect for this process."""
+        if not isinstance(self._base, GARCH | EGARCH | APARCH) or not self._base.q:
+            return []
+        kinds = np.array([name.partition("[")[0] for name in self._base.parameter_names()])
+        params, free = params[: kinds.size], free[: kinds.size]
+        alpha, beta = kinds == "alpha", kinds == "beta"
+        if isinstance(self._base, EGARCH):
+            text = (
+                f"The variance of {column!r} falls after a large shock: EGARCH's alpha is "
+                "negative. The likelihood can then be so rough that rounding, or the data's units, "
+                "decide where a search ends. Use a longer sample or another variance."
+            )
+            return [(text, DynamicsWarning)] * bool(free[alpha].any() and params[alpha].sum() < 0)
+        shocks = alpha | ((kinds == "gamma") & isinstance(self._base, GARCH))
+        drifts = np.abs(params[shocks]).sum() < 1e-9 and free[beta].any() and params[beta].any()
+        text = (
+            f"No shock moves the variance of {column!r}, so its beta rests on how the recursion "
+            "starts. The standard errors of its omega and beta mean little."
+        )
+        return [(text, None)] * bool(drifts and kinds.size == len(self.names))
 
     def _in_units(self, standard: Array) -> Array:
         params = np.concatenate([np.zeros(self._offset), standard])

@@ -108,6 +108,10 @@ class Marginal(ABC):
         """Why estimates of the ``free`` parameters are not asymptotically normal, if so."""
         return None
 
+    def doubts(self, params: Array, free: Array) -> list[tuple[str, type[Warning] | None]]:
+        """What makes estimates of the ``free`` parameters hard to trust, and how to warn of it."""
+        return []
+
     def implied(self, position: int, simpler: Mapping[str, float]) -> float:
         """A parameter's value under a margin that lacks it, and has the ``simpler`` parameters."""
         return 0.0

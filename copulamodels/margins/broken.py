@@ -41,6 +41,10 @@ class BrokenMarginal(Marginal):
         found = (self._inner.irregularity(params[own], free[own]) for own in self.regimes.members)
         return next(filter(None, found), None)
 
+    def doubts(self, params: Array, free: Array) -> list[tuple[str, type[Warning] | None]]:
+        found = (self._inner.doubts(params[own], free[own]) for own in self.regimes.members)
+        return list(dict.fromkeys(doubt for own in found for doubt in own))
+
     def implied(self, position: int, simpler: Mapping[str, float]) -> float:
         return self._inner.implied(position, simpler)
 

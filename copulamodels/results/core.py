@@ -102,7 +102,7 @@ class Estimates:
 
     @property
     def converged(self) -> bool:
-        """Whether every search converged."""
+        """Whether every search met its stopping rule. ``notes`` has any doubt about the point."""
         return self._fit.converged
 
     @property

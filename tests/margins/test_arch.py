@@ -216,3 +216,20 @@ def test_tails_equal_the_integral_of_archs_density(dist, shape):
 def test_no_keyword_is_dropped_in_silence(keywords, message):
     with pytest.raises(ValueError, match=message):
         cm.ArchMargin(**keywords)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_variance_with_no_arch_effect_is_doubted():
+    def notes(y, vol, **held):
+        margins = {"y1": cm.ArchMargin(vol=vol), "y2": cm.ArchMargin(vol="Constant")}
+        model = cm.CopulaModel(np.column_stack([y, y[::-1]]), Independence(), margins)
+        return " ".join((model.fit_constrained(held) if held else model.fit()).notes)
+
+    # Large and small values take turns, the opposite of clustering.
+    calm = np.random.default_rng(0).standard_normal(600) * np.tile([2.0, 1.0], 300)
+    assert "Warning: The variance of 'y1' falls after a large shock" in notes(calm, "EGARCH")
+    assert "falls after" not in notes(calm, "EGARCH", **{"y1.alpha[1]": -0.01})
+    calm *= np.linspace(2, 1, 600)  # a drift, for beta to fit
+    assert "Note: No shock moves the variance of 'y1'" in notes(calm, "GARCH")
+    assert "No shock" not in notes(calm, "GARCH", **{"y1.beta[1]": 0.99})
+    assert all("shock" not in notes(OTHER.to_numpy(), vol) for vol in ("GARCH", "EGARCH"))
