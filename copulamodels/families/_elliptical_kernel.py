@@ -367,6 +367,7 @@ def _spearman_rule(eta: float) -> tuple[Array, Array]:
     logits, weights = unit_rule(0.1 if eta <= 1 else 0.04)
     levels, shape = special.expit(np.minimum(logits, 36.0)), 0.5 / eta
     first = special.betaincinv(shape, shape, levels)[:, None]
+    first[levels == 0.5] = 0.5  # SciPy misses this median by up to 1e-8, which spoils a derivative
     second = special.betaincinv(shape, 2.0 * shape, levels)
     other = second / (second + first[::-1] * (1.0 - second))
     return np.sqrt(first * other).ravel(), np.outer(weights, weights).ravel()

@@ -95,6 +95,11 @@ def test_frank_against_debye_functions(theta):
     assert f.Frank(-theta).spearman_rho() == pytest.approx(-float(rho), abs=1e-9)
 
 
+def test_spearman_of_the_t_is_smooth_enough_to_difference_in_nu():
+    values = [f.StudentT(0.5, nu).spearman_rho() for nu in 2.4 + 1e-6 * np.arange(300)]
+    assert np.abs(np.diff(values, 2)).max() < 1e-13
+
+
 def test_spearman_where_r_is_approximate():
     # An extreme-value copula's rho is a single integral of its Pickands function.
     gumbel = 12 * mp.quad(lambda t: (1 + (t**1.5 + (1 - t) ** 1.5) ** (1 / 1.5)) ** -2, [0, 1]) - 3
