@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import integrate, optimize, special, stats
 
+import copulamodels as cm
 from copulamodels import families as f
 from copulamodels.families._factor_integral import Shocks
 
@@ -104,3 +105,14 @@ def test_rank_correlations_with_unequal_loadings(sigma2):
     rho = np.sqrt(np.prod(np.divide(sigma2, np.add(sigma2, 1))))
     assert copula.spearman_rho() == pytest.approx(6 / np.pi * np.arcsin(rho / 2), abs=1e-8)
     assert copula.kendall_tau() == pytest.approx(2 / np.pi * np.arcsin(rho), abs=1e-8)
+
+
+def test_three_normal_loadings_are_the_gaussian_copula_in_other_coordinates():
+    rng = np.random.default_rng(0)
+    x = rng.standard_normal((600, 1)) * [0.7, 1, 1.5] + rng.standard_normal((600, 3))
+    factor, gaussian = (
+        cm.CopulaModel(x, copula, "empirical").fit()
+        for copula in (f.Factor(nu_inv=0, skew=0, groups="series"), f.Gaussian())
+    )
+    assert factor.llf == pytest.approx(gaussian.llf, abs=1e-6)
+    assert_allclose(factor.dependence(), gaussian.dependence(), atol=1e-5)
