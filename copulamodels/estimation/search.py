@@ -51,18 +51,19 @@ class Solution:
 
     def record(self, label: str, top: Maximum, others: Sequence[Maximum] = ()) -> None:
         """Take note of how the best search ended, and of any other that climbed higher."""
-        higher = max((other.value for other in others), default=-np.inf) - top.value
-        if higher > 1e-3:
+        highest = max([top, *others], key=lambda other: other.value)
+        if (higher := highest.value - top.value) > 1e-3:
             text = (
                 f"Another search for {label} climbed {higher:.2f} higher in log-likelihood without "
-                "converging, and was set aside. A larger maxiter may finish it."
-            )
+                "converging, and was set aside."
+            ) + " A larger maxiter may finish it." * highest.ran_out
             self.notes.append(Note(text))
         if top.failure is not None:
             self.converged = False
+            longer = ", a larger maxiter" * top.ran_out
             text = (
                 f"The search for {label} did not converge: {top.failure}. The estimates are not "
-                "reliable. Try other start_params, a larger maxiter or a simpler model."
+                f"reliable. Try other start_params{longer} or a simpler model."
             )
             self.notes.append(Note(text, ConvergenceWarning))
 

@@ -44,6 +44,11 @@ class Maximum:
     iterations: int = 0
     failure: str | None = None
 
+    @property
+    def ran_out(self) -> bool:
+        """Whether it was the limit on iterations that ended the search."""
+        return "maxiter" in (self.failure or "")
+
 
 def constrained_step(x: Array, gradient: Array, curvature: Array, region: Region) -> Array | None:
     """The top of the quadratic model around ``x`` within ``region``; None if that is empty.
