@@ -13,7 +13,7 @@ class Ordering:
     """The groups of equal values in a sample, in ascending order."""
 
     def __init__(self, values: Array) -> None:
-        order = values.argsort()
+        order = self.order = values.argsort()
         ordered = values[order]
         if (ordered[1:] > ordered[:-1]).all():  # without ties, np.unique would take twice as long
             self.group, self.sizes = np.empty_like(order), np.ones_like(order)
@@ -52,30 +52,32 @@ def ranks_among(sample: Array, values: Array) -> Array:
 
 
 @compiled
-def _concordance(order: Array, first: Array, second: Array, n_groups: int) -> Array:
-    """For each point, concordant less discordant partners among those before it in ``order``.
+def _concordance(first: Array, second: Array, n_groups: int) -> Array:
+    """For each point, concordant less discordant partners among those before it.
 
-    A Fenwick tree counts the earlier points by their group in ``second``.
+    The points come in the order of ``first``. A Fenwick tree counts the earlier ones by their
+    group in ``second``. Its leaves are blocks of 16 groups, so that it stays in the cache.
     """
-    n = order.size
-    tree, equal = np.zeros(n_groups + 1, np.int64), np.zeros(n_groups, np.int64)
+    n, blocks = first.size, n_groups // 16 + 1
+    tree, equal = np.zeros(blocks + 1, np.int32), np.zeros(n_groups, np.int32)
     out = np.empty(n, np.int64)
     start = 0
     while start < n:
         stop = start
-        while stop < n and first[order[stop]] == first[order[start]]:
-            group = node = second[order[stop]]
-            below = 0
+        while stop < n and first[stop] == first[start]:
+            group, below = second[stop], 0
+            node = group // 16
+            for other in range(16 * node, group):
+                below += equal[other]
             while node > 0:
                 below += tree[node]
                 node -= node & -node
-            out[order[stop]] = 2 * below + equal[group] - start
+            out[stop] = 2 * below + equal[group] - start
             stop += 1
         for position in range(start, stop):  # points tied in ``first`` enter together
-            group = second[order[position]]
-            equal[group] += 1
-            node = group + 1
-            while node <= n_groups:
+            equal[second[position]] += 1
+            node = second[position] // 16 + 1
+            while node <= blocks:
                 tree[node] += 1
                 node += node & -node
         start = stop
@@ -84,9 +86,10 @@ def _concordance(order: Array, first: Array, second: Array, n_groups: int) -> Ar
 
 def kendall_tau(x: Ordering, y: Ordering) -> tuple[float, Array]:
     """Kendall's tau-b in ``O(n log n)``, and terms that sum to its error to first order."""
-    n, order = x.group.size, np.argsort(x.group)
-    net = _concordance(order, x.group, y.group, y.sizes.size)
-    net -= _concordance(order[::-1].copy(), x.group, y.group, y.sizes.size)
+    n, first, second = x.order.size, x.group[x.order], y.group[x.order]
+    later = _concordance(first[::-1].copy(), second[::-1].copy(), y.sizes.size)[::-1]
+    net = np.empty_like(later)
+    net[x.order] = _concordance(first, second, y.sizes.size) - later
     untied_x, untied_y = (n - z.sizes[z.group].astype(float) for z in (x, y))
     shares = net / np.sqrt(untied_x.sum() * untied_y.sum())
     tau = float(shares.sum())
