@@ -62,19 +62,46 @@ def resampled_dates(n: int, rng: np.random.Generator) -> Array:
     return rng.integers(n, size=n)
 
 
+@compiled
+def _rank_row(row: Array, keys: Array, spare: Array) -> None:
+    """Overwrite ``row`` with its scaled ranks. ``keys`` starts as a copy of its bits.
+
+    A radix sort orders the values by their first 33 bits, with each one's position in the other
+    31. An insertion sort then settles the few that agree so far.
+    """
+    n, low, sign = row.size, (1 << 31) - 1, -(1 << 63)
+    counts = np.zeros((3, 2048), np.int64)
+    for t in range(n):
+        key = keys[t] = (keys[t] ^ ((keys[t] >> 63) | sign)) & ~low | t  # ordered when unsigned
+        for digit in range(3):
+            counts[digit, (key >> (31 + 11 * digit)) & 2047] += 1
+    for digit in range(3):
+        starts, below = counts[digit], 0
+        for value in range(2048):
+            starts[value], below = below, below + starts[value]
+        for t in range(n):
+            value = (keys[t] >> (31 + 11 * digit)) & 2047
+            spare[starts[value]] = keys[t]
+            starts[value] += 1
+        keys, spare = spare, keys
+    for t in range(1, n):
+        key, place = keys[t], t
+        while place and (keys[place - 1] ^ key) >> 31 == 0:
+            if not row[keys[place - 1] & low] > row[key & low]:
+                break
+            keys[place] = keys[place - 1]
+            place -= 1
+        keys[place] = key
+    for t in range(n):
+        row[keys[t] & low] = (t + 1.0) / (n + 1.0)
+
+
 def distinct_ranks(x: Array) -> Array:
     """Overwrite each row of ``x``, which has no ties, with its scaled ranks."""
-    # Sorting is several times faster than argsort, so each value carries its position in its last
-    # bits. That can swap only values which agree to 52 - log2(n) bits.
-    positions = np.arange(x.shape[1])
-    levels, mask = (positions + 1.0) / (positions.size + 1.0), 2 ** positions.size.bit_length() - 1
+    # Ranking is most of a simulated fit, and NumPy's sort is several times slower on some CPUs.
+    spare = np.empty(x.shape[1], np.int64)
     for row in x:
-        bits = np.clip(row, -1e300, 1e300).view(np.int64)
-        bits &= ~mask
-        bits |= positions
-        bits.view(np.float64).sort()
-        bits &= mask
-        row[bits] = levels
+        _rank_row(row, row.copy().view(np.int64), spare)
     return x
 
 

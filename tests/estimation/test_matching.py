@@ -47,6 +47,7 @@ def test_sample_moments_against_loops_over_pairs(by, classes):
 def test_fast_ranks():
     x = np.random.default_rng(0).standard_t(1, (3, 4096))
     x[0, :3] = -np.inf, np.inf, 0
+    x[1, :400] = np.sign(x[1, :400]) + np.random.default_rng(1).permutation(400) * 2.0**-52
     assert_allclose(distinct_ranks(x.copy()), stats.rankdata(x, axis=1) / 4097)
 
 
