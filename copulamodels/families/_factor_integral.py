@@ -13,7 +13,7 @@ from scipy import interpolate, special
 
 from copulamodels._typing import Array
 from copulamodels.numerics import student
-from copulamodels.numerics.compiled import compiled
+from copulamodels.numerics.compiled import compiled_with
 from copulamodels.numerics.points import Points
 from copulamodels.numerics.special import logit_from_tail
 
@@ -86,7 +86,21 @@ class Shocks:
         return [table.take(cells) + rises.take(cells) * offsets for cells, offsets in rows]
 
 
-@compiled
+def _log_integrand(
+    gaps: Array, rates: Array, dense: int, eta: float, shock_eta: float, sides: Array, step: float
+) -> float:
+    excess, kernels = 0.0, 0.0  # one logarithm serves all the shocks
+    for i in range(1, dense + 1):
+        y = rates[i] * (gaps[i] + step) ** 2
+        if excess > 1e4 and (excess > 1e150 or y > 1e150):
+            kernels, excess = kernels + np.log1p(excess), 0.0
+        excess += y + excess * y
+    gap = gaps[0] + step
+    own = np.log1p(eta * (gap / sides[int(gap > 0)]) ** 2)
+    return -0.5 * ((1 + 1 / shock_eta) * (kernels + np.log1p(excess)) + (1 + 1 / eta) * own)
+
+
+@compiled_with(_log_integrand)
 def _march(
     centres: Array, scales: Array, dense: int, etas: Array, sides: Array, depth: float, kept: Array
 ) -> tuple[Array, Array]:
@@ -111,15 +125,7 @@ def _march(
             gaps[i] = (centres[anchor, t] - centres[i, t]) + offset
 
     def integrand(step: float) -> float:
-        excess, kernels = 0.0, 0.0  # one logarithm serves all the shocks
-        for i in range(1, dense + 1):
-            y = rates[i] * (gaps[i] + step) ** 2
-            if excess > 1e4 and (excess > 1e150 or y > 1e150):
-                kernels, excess = kernels + np.log1p(excess), 0.0
-            excess += y + excess * y
-        gap = gaps[0] + step
-        own = np.log1p(eta * (gap / sides[int(gap > 0)]) ** 2)
-        return -0.5 * ((1 + 1 / shock_eta) * (kernels + np.log1p(excess)) + (1 + 1 / eta) * own)
+        return _log_integrand(gaps, rates, dense, eta, shock_eta, sides, step)
 
     for t in range(n):
         # The height at the likely peaks: heavy tails put one at a centre, light ones at a mean.
