@@ -156,7 +156,7 @@ class Inversion:
             )
 
     def _sample(self, likelihood: Likelihood, x: Array, pairs: _Pairs) -> tuple[Array, Array]:
-        orders = [ranks.Ordering(row) for row in likelihood.points(x).logits]
+        orders = [stage.ordering(own) for stage, _, own in likelihood.each_margin(x)]
         both = zip(pairs.first, pairs.second, strict=True)
         values, terms = zip(*(self.statistic(orders[i], orders[j]) for i, j in both), strict=True)
         return np.array(values), np.array(terms)

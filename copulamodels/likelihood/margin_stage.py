@@ -107,6 +107,14 @@ class MarginStage:
         ordering = Ordering(self.marginal.innovations(self.chart.params(x)))
         return ordering, 2.0 + 2.0 * np.cosh(self.logits(x))  # the slope of the logit in u
 
+    @remember_last
+    def ordering(self, x: Array) -> Ordering:
+        """The order of the uniforms on the overlap."""
+        logits, marginal = self.logits(x), self.marginal
+        if marginal.ties is not None and marginal.known is None and logits.size == self.places.size:
+            return self._ranking(x)[0]
+        return Ordering(logits)
+
     def rank_influence(self, x: Array, in_logits: Array) -> Array:
         """How each of the margin's dates moves, through the ranks, a sum with these derivatives."""
         ordering, slopes = self._ranking(x)

@@ -87,10 +87,15 @@ def _concordance(first: Array, second: Array, n_groups: int) -> Array:
 def kendall_tau(x: Ordering, y: Ordering) -> tuple[float, Array]:
     """Kendall's tau-b in ``O(n log n)``, and terms that sum to its error to first order."""
     n, first, second = x.order.size, x.group[x.order], y.group[x.order]
-    later = _concordance(first[::-1].copy(), second[::-1].copy(), y.sizes.size)[::-1]
-    net = np.empty_like(later)
-    net[x.order] = _concordance(first, second, y.sizes.size) - later
-    untied_x, untied_y = (n - z.sizes[z.group].astype(float) for z in (x, y))
+    earlier, net = _concordance(first, second, y.sizes.size), np.empty_like(x.order)
+    if x.sizes.size == n:  # every partner is earlier or later, and y's ranks give the two's sum
+        later = (2 * np.cumsum(y.sizes) - y.sizes - n)[second] - earlier
+    else:
+        later = _concordance(first[::-1].copy(), second[::-1].copy(), y.sizes.size)[::-1]
+    net[x.order] = earlier - later
+    untied_x, untied_y = (
+        n - (z.sizes if z.sizes.size == n else z.sizes[z.group]).astype(float) for z in (x, y)
+    )
     shares = net / np.sqrt(untied_x.sum() * untied_y.sum())
     tau = float(shares.sum())
     return tau, 2.0 * shares - tau * (untied_x / untied_x.sum() + untied_y / untied_y.sum())

@@ -56,6 +56,9 @@ def test_rank_correlations_against_scipy_and_all_pairs():
     each = np.sign(np.subtract.outer(x, x) * np.subtract.outer(y, y)).sum(axis=1) / 299
     terms = ranks.kendall_tau(ranks.Ordering(x), ranks.Ordering(y))[1]
     assert_allclose(terms, 2 * (each - each.mean()) / 300, atol=1e-15)
+    for a, b in ((x, y.round(2)), (x.round(2), y)):
+        tau = ranks.kendall_tau(ranks.Ordering(a), ranks.Ordering(b))[0]
+        assert tau == pytest.approx(stats.kendalltau(a, b)[0], abs=1e-14)
 
 
 def t_logpdf(u, rho, nu):
