@@ -98,7 +98,7 @@ def _rank_row(row: Array, keys: Array, spare: Array) -> None:
 
 def distinct_ranks(x: Array) -> Array:
     """Overwrite each row of ``x``, which has no ties, with its scaled ranks."""
-    # Ranking is most of a simulated fit, and NumPy's sort is several times slower on some CPUs.
+    # NumPy's sort is several times slower on some CPUs, where it would take half of a fit.
     spare = np.empty(x.shape[1], np.int64)
     for row in x:
         _rank_row(row, row.copy().view(np.int64), spare)
