@@ -18,10 +18,14 @@ _TRIM = 0.05
 
 
 @compiled
-def _largest_gaps(below: Array, shares: Array, weights: Array) -> Array:
-    """For each point, the largest size of the weighted partial sums, tied down at both ends."""
+def _largest_gaps(
+    below: Array, shares: Array, weights: Array, drift: Array, sums: Array, largest: Array
+) -> None:
+    """For each point, the largest size of the weighted partial sums, tied down at both ends.
+
+    The last three arrays start as zeros.
+    """
     n = weights.size
-    drift, sums, largest = np.zeros(n), np.zeros(n), np.zeros(n)
     for t in range(n):
         weight, row = weights[t], below[t]
         for i in range(n):
@@ -31,7 +35,6 @@ def _largest_gaps(below: Array, shares: Array, weights: Array) -> Array:
         for i in range(n):
             sums[i] += weight * (row[i] - shares[i])
             largest[i] = max(largest[i], abs(sums[i] - part * drift[i]))
-    return largest
 
 
 class Multipliers:
@@ -54,7 +57,9 @@ class Multipliers:
         return self  # it never changes, and is large
 
     def _statistic(self, weights: Array) -> float:
-        return float(_largest_gaps(self._below, self._shares, weights).max() / weights.size**0.5)
+        drift, sums, largest = np.zeros((3, weights.size))
+        _largest_gaps(self._below, self._shares, weights, drift, sums, largest)
+        return float(largest.max() / weights.size**0.5)
 
     def __call__(self, number: int, rng: np.random.Generator) -> float:
         return self._statistic(rng.standard_normal(self._shares.size))

@@ -36,11 +36,17 @@ def _basis(knots: Array, x: float, out: Array) -> int:
 
 @compiled_with(_basis, excess_of, plain, symmetrized)
 def _run(
-    f: Array, psi: Array, theta: Array, moving: Array, logs: Array, knots: Array, spline: Array
+    f: Array,
+    psi: Array,
+    theta: Array,
+    moving: Array,
+    logs: Array,
+    knots: Array,
+    spline: Array,
+    scratch: tuple[Array, Array, Array],
 ) -> None:
     """Fill ``f`` from its first column. ``logs`` has four rows for the symmetrized family."""
-    m, both = len(f), len(logs) == 4
-    at, basis, start = np.ones(2), np.ones((2, DEGREE + 1)), np.zeros(2, np.int64)
+    m, both, (at, basis, start) = len(f), len(logs) == 4, scratch
     for t in range(f.shape[1] - 1):
         at[0], at[1] = theta[t, 0], theta[t, 1]
         for i in range(m):
@@ -88,5 +94,7 @@ def tails_path(
     f, spline = np.repeat(first[:, None], points.n, axis=1), table.spline.c
     spline = spline.reshape(len(spline), -1, len(moving))
     arrays = psi, theta, moving, np.vstack(logs), table.spline.t, spline
-    _run(f, *(np.array(values, order="C") for values in arrays))
+    psi, theta, which, stacked, knots, spline = (np.array(values, order="C") for values in arrays)
+    scratch = np.ones(2), np.ones((2, DEGREE + 1)), np.zeros(2, np.int64)
+    _run(f, psi, theta, which, stacked, knots, spline, scratch)
     return f

@@ -17,9 +17,11 @@ from copulamodels.numerics.region import Region
 
 
 @compiled
-def _arguments(level: Array, beta: Array, first: float, lower: float, upper: float) -> Array:
-    """``f[t] = level[t] + beta[t] * link(f[t - 1])``, with the gentle link of ``Squash``."""
-    out, value = np.zeros(level.size), first
+def _arguments(
+    level: Array, beta: Array, first: float, lower: float, upper: float, out: Array
+) -> None:
+    """``out[t] = level[t] + beta[t] * link(out[t - 1])``, with the gentle link of ``Squash``."""
+    out[0], value = 0.0, first
     for t in range(1, level.size):
         f = out[t] = level[t] + beta[t] * value
         if upper < np.inf:
@@ -28,7 +30,6 @@ def _arguments(level: Array, beta: Array, first: float, lower: float, upper: flo
             value = lower + max(f, 0.0) + np.log1p(np.exp(-abs(f)))
         else:
             value = f
-    return out
 
 
 class _Forcing:
@@ -105,8 +106,9 @@ class _PattonTrace(Trace):
         levels = psi[::3] + self._alpha * self._average
         self._f, self._state, self._slopes = np.empty((3, *levels.shape))
         for i, squash in enumerate(recursion.squashes):
-            f = _arguments(levels[i], self._beta[i].copy(), anchor[i], squash.lower, squash.upper)
-            self._f[i], self._state[i], self._slopes[i] = f, squash(f), squash.slope(f)
+            f = self._f[i]
+            _arguments(levels[i], self._beta[i].copy(), anchor[i], squash.lower, squash.upper, f)
+            self._state[i], self._slopes[i] = squash(f), squash.slope(f)
         self._state[:, 0], self._slopes[:, 0] = anchor, 0.0
         self.values = recursion.coordinates(self._state)
 

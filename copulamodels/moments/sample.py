@@ -15,11 +15,10 @@ from copulamodels.numerics.correlation import pairs
 
 
 @compiled
-def _group_sums(u: Array, members: Array, count: int, levels: Array) -> tuple[Array, Array]:
-    """Each date's sums within the groups, and the sums of squares, of the features whose products
-    are Spearman's rho and then each quantile dependence."""
+def _group_sums(u: Array, members: Array, levels: Array, sums: Array, squares: Array) -> None:
+    """Add up each date's sums within the groups, and the sums of squares, of the features whose
+    products are Spearman's rho and then each quantile dependence."""
     k, n = u.shape
-    sums, squares = np.zeros((levels.size + 1, count, n)), np.zeros((levels.size + 1, count))
     for i in range(k):
         group, row, spread = members[i], u[i], 0.0
         for t in range(n):
@@ -35,14 +34,11 @@ def _group_sums(u: Array, members: Array, count: int, levels: Array) -> tuple[Ar
                 sums[m + 1, group, t] += unit * hit
                 hits += hit
             squares[m + 1, group] += hits * unit * unit
-    return sums, squares
 
 
 @compiled
-def resampled_ranks(groups: Array, dates: Array) -> Array:
-    """The scaled average ranks of the columns ``dates`` of a sample given by its tie ``groups``."""
+def _rank_dates(groups: Array, dates: Array, ranks: Array, out: Array) -> None:
     k, n = groups.shape
-    out, ranks = np.empty((k, n)), np.empty(n)
     for i in range(k):
         ranks[:] = 0.0
         for t in dates:
@@ -54,6 +50,12 @@ def resampled_ranks(groups: Array, dates: Array) -> Array:
             below += size
         for position, t in enumerate(dates):
             out[i, position] = ranks[groups[i, t]]
+
+
+def resampled_ranks(groups: Array, dates: Array) -> Array:
+    """The scaled average ranks of the columns ``dates`` of a sample given by its tie ``groups``."""
+    out = np.empty(groups.shape)
+    _rank_dates(groups, dates, np.empty(groups.shape[1]), out)
     return out
 
 
@@ -63,14 +65,13 @@ def resampled_dates(n: int, rng: np.random.Generator) -> Array:
 
 
 @compiled
-def _rank_row(row: Array, keys: Array, spare: Array) -> None:
+def _rank_row(row: Array, keys: Array, spare: Array, counts: Array) -> None:
     """Overwrite ``row`` with its scaled ranks. ``keys`` starts as a copy of its bits.
 
     A radix sort orders the values by their first 33 bits, with each one's position in the other
     31. An insertion sort then settles the few that agree so far.
     """
     n, low, sign = row.size, (1 << 31) - 1, -(1 << 63)
-    counts = np.zeros((3, 2048), np.int64)
     for t in range(n):
         key = keys[t] = (keys[t] ^ ((keys[t] >> 63) | sign)) & ~low | t  # ordered when unsigned
         for digit in range(3):
@@ -101,7 +102,7 @@ def distinct_ranks(x: Array) -> Array:
     # NumPy's sort is several times slower on some CPUs, where it would take half of a fit.
     spare = np.empty(x.shape[1], np.int64)
     for row in x:
-        _rank_row(row, row.copy().view(np.int64), spare)
+        _rank_row(row, row.copy().view(np.int64), spare, np.zeros((3, 2048), np.int64))
     return x
 
 
@@ -145,7 +146,9 @@ class PairMoments:
     def __call__(self, u: Array) -> Array:
         """The moments of scaled ranks of shape ``(k, n)``."""
         levels = np.array(self._spec.quantiles, dtype=float)
-        sums, squares = _group_sums(u, self._members, self._count, levels)
+        squares = np.zeros((levels.size + 1, self._count))
+        sums = np.zeros((*squares.shape, u.shape[1]))
+        _group_sums(u, self._members, levels, sums, squares)
         products = np.einsum("man,mbn->mab", sums, sums, optimize=self._count > 3)
         products -= squares[:, :, None] * np.eye(self._count)
         spearman, *quantiles = products[:, *self._classes] / self._ordered

@@ -1,4 +1,8 @@
-"""Loops compiled by numba on first use, and cached on disk where that is possible."""
+"""Loops compiled by numba on first use, and cached on disk where that is possible.
+
+Allocate a loop's arrays in its caller: each form of ``np.zeros`` inside it is compiled too, which
+costs about as much as a small loop.
+"""
 
 import functools
 from collections.abc import Callable, Sequence

@@ -51,17 +51,21 @@ def ranks_among(sample: Array, values: Array) -> Array:
     return 0.5 * (places + 1.0) / (sample.size + 1.0)
 
 
-@compiled
 def _concordance(first: Array, second: Array, n_groups: int) -> Array:
     """For each point, concordant less discordant partners among those before it.
 
     The points come in the order of ``first``. A Fenwick tree counts the earlier ones by their
     group in ``second``. Its leaves are blocks of 16 groups, so that it stays in the cache.
     """
-    n, blocks = first.size, n_groups // 16 + 1
-    tree, equal = np.zeros(blocks + 1, np.int32), np.zeros(n_groups, np.int32)
-    out = np.empty(n, np.int64)
-    start = 0
+    tree, equal = np.zeros(n_groups // 16 + 2, np.int32), np.zeros(n_groups, np.int32)
+    out = np.empty(first.size, np.int64)
+    _count_partners(first, second, tree, equal, out)
+    return out
+
+
+@compiled
+def _count_partners(first: Array, second: Array, tree: Array, equal: Array, out: Array) -> None:
+    n, blocks, start = first.size, tree.size - 1, 0
     while start < n:
         stop = start
         while stop < n and first[stop] == first[start]:
@@ -81,7 +85,6 @@ def _concordance(first: Array, second: Array, n_groups: int) -> Array:
                 tree[node] += 1
                 node += node & -node
         start = stop
-    return out
 
 
 def kendall_tau(x: Ordering, y: Ordering) -> tuple[float, Array]:

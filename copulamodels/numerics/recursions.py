@@ -7,8 +7,8 @@ from copulamodels.numerics.compiled import compiled
 
 
 @compiled
-def _separate(coefficients: Array, drive: Array, backwards: bool) -> Array:
-    out, n = drive.copy(), drive.shape[1]
+def _separate(coefficients: Array, out: Array, backwards: bool) -> None:
+    n = out.shape[1]
     for i in range(len(out)):
         row = i % len(coefficients)
         if backwards:
@@ -17,12 +17,11 @@ def _separate(coefficients: Array, drive: Array, backwards: bool) -> Array:
         else:
             for t in range(1, n):
                 out[i, t] += coefficients[row, t] * out[i, t - 1]
-    return out
 
 
 @compiled
-def _coupled(coefficients: Array, drive: Array, backwards: bool) -> Array:
-    out, (m, n) = drive.copy(), drive.shape
+def _coupled(coefficients: Array, out: Array, backwards: bool) -> None:
+    m, n = out.shape
     for t in range(1, n):
         for i in range(m):
             for j in range(m):
@@ -30,7 +29,6 @@ def _coupled(coefficients: Array, drive: Array, backwards: bool) -> Array:
                     out[i, n - 1 - t] += coefficients[j, i, n - t] * out[j, n - t]
                 else:
                     out[i, t] += coefficients[i, j, t] * out[j, t - 1]
-    return out
 
 
 def linear_recursion(coefficients: Array, drive: Array, backwards: bool = False) -> Array:
@@ -40,13 +38,14 @@ def linear_recursion(coefficients: Array, drive: Array, backwards: bool = False)
     ``(m, m, n)``.
     """
     loop = _coupled if coefficients.ndim == 3 else _separate
-    return loop(np.array(coefficients, order="C"), np.array(drive, order="C"), backwards)
+    out = np.array(drive, order="C")
+    loop(np.array(coefficients, order="C"), out, backwards)
+    return out
 
 
 @compiled
-def _factor_rows(rho: Array, size: int, k: int) -> tuple[Array, Array]:
-    n = len(rho)
-    lower, inverse = np.zeros((n, k, k)), np.zeros((n, k, k))
+def _factor_rows(rho: Array, size: int, lower: Array, inverse: Array) -> None:
+    n, k, _ = lower.shape
     for t in range(n):
         for i in range(k):
             for j in range(i + 1):
@@ -60,7 +59,6 @@ def _factor_rows(rho: Array, size: int, k: int) -> tuple[Array, Array]:
                 for c in range(j, i):
                     total -= lower[t, i, c] * inverse[t, c, j]
                 inverse[t, i, j] = total * inverse[t, i, i]
-    return lower, inverse
 
 
 def factor_rows(rho: Array, size: int, k: int) -> tuple[Array, Array]:
@@ -68,7 +66,8 @@ def factor_rows(rho: Array, size: int, k: int) -> tuple[Array, Array]:
 
     LAPACK spends ten times the arithmetic on calls when the matrices are this small.
     """
-    lower, inverse = _factor_rows(np.array(rho, order="C"), size, k)
+    lower, inverse = np.zeros((2, len(rho), k, k))
+    _factor_rows(np.array(rho, order="C"), size, lower, inverse)
     if not np.isfinite(inverse[:, -1, -1]).all():
         raise np.linalg.LinAlgError("A correlation matrix is not positive definite.")
     return lower, inverse
