@@ -285,7 +285,8 @@ def refit(structure: Structure, fit: Fit) -> tuple[Likelihood, Array]:
         likelihood, Settings(maxiter=fit.maxiter, matching=matching)
     )
     if not solution.converged:
-        raise EstimationError("The search did not converge.")
+        limit = f" within fit()'s maxiter={fit.maxiter}" * solution.ran_out
+        raise EstimationError(f"The search did not converge{limit}.")
     return likelihood, solution.x
 
 

@@ -43,6 +43,7 @@ class Solution:
     x: Array
     notes: list[Note] = field(default_factory=list)
     converged: bool = True
+    ran_out: bool = False  # some search reached the limit on iterations
     # The other maxima that the search met, best first.
     others: list[Array] = field(default_factory=list)
     # For a method of moments: what it matched, and the bootstrap's moments less the sample's.
@@ -59,7 +60,7 @@ class Solution:
             ) + " A larger maxiter may finish it." * highest.ran_out
             self.notes.append(Note(text))
         if top.failure is not None:
-            self.converged = False
+            self.converged, self.ran_out = False, self.ran_out or top.ran_out
             longer = ", a larger maxiter" * top.ran_out
             text = (
                 f"The search for {label} did not converge: {top.failure}. The estimates are not "

@@ -101,4 +101,4 @@ def gauss_newton(
                 failure = None if near else _STALLED
                 return Maximum(x, -distance(values), iteration, failure)
             origin = None
-    return Maximum(x, -distance(values), maxiter, f"it reached maxiter={maxiter}")
+    return Maximum.at_limit(x, -distance(values), maxiter)

@@ -7,7 +7,7 @@ start from the identity and stop on absolute changes, which gives neither.
 """
 
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import Protocol, Self
 
 import numpy as np
 from scipy import linalg, optimize
@@ -43,11 +43,12 @@ class Maximum:
     value: float
     iterations: int = 0
     failure: str | None = None
+    ran_out: bool = False
 
-    @property
-    def ran_out(self) -> bool:
-        """Whether it was the limit on iterations that ended the search."""
-        return "maxiter" in (self.failure or "")
+    @classmethod
+    def at_limit(cls, x: Array, value: float, maxiter: int) -> Self:
+        """A search that the limit on iterations ended."""
+        return cls(x, value, maxiter, f"it reached maxiter={maxiter}", ran_out=True)
 
 
 def constrained_step(x: Array, gradient: Array, curvature: Array, region: Region) -> Array | None:
@@ -163,8 +164,9 @@ def _climb(objective: Objective, x: Array, region: Region, maxiter: int) -> Maxi
             failure = None if decrement < _CONVERGED else "no step raised the log-likelihood"
             return Maximum(x, value, iteration, failure)
         curvature = None
-    limit = f"it reached maxiter={maxiter}"
-    return Maximum(x, value, maxiter, None if decrement < _ROUNDING else limit)
+    if decrement < _ROUNDING:
+        return Maximum(x, value, maxiter)
+    return Maximum.at_limit(x, value, maxiter)
 
 
 class _Unconstrained:

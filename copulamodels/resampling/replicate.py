@@ -54,6 +54,6 @@ def replicate(
         reasons = "; ".join(f"{n} times: {reason}" for reason, n in list(failures.items())[:3])
         text = f"{reps - len(kept)} of {reps} refits failed ({reasons})."
         if len(kept) < 2:
-            raise EstimationError(f"{text} Simplify the model, or raise maxiter in fit().")
+            raise EstimationError(f"{text} Too few are left; a simpler model may do better.")
         warnings.warn(f"{text} The rest may understate the spread.", InferenceWarning, stacklevel=3)
     return kept, failures

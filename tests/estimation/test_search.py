@@ -8,12 +8,15 @@ from copulamodels.numerics.optimize import Maximum
 
 
 @pytest.mark.parametrize(
-    ("failure", "advised"),
-    [("it reached maxiter=5", True), ("no step raised the log-likelihood", False)],
+    ("failed", "advised"),
+    [
+        (Maximum.at_limit(np.zeros(1), 2.0, 5), True),
+        (Maximum(np.zeros(1), 2.0, 5, "no step raised the log-likelihood"), False),
+    ],
 )
-def test_more_iterations_are_advised_only_when_they_ran_out(failure, advised):
+def test_more_iterations_are_advised_only_when_they_ran_out(failed, advised):
     x = np.zeros(1)
-    failed, lower, solution = Maximum(x, 2.0, 5, failure), Maximum(x, 1.0), Solution(x)
+    lower, solution = Maximum(x, 1.0), Solution(x)
     solution.record("the copula", lower, [lower, failed])
     solution.record("the copula", failed)
     assert ["larger maxiter" in note.text for note in solution.notes] == [advised] * 2

@@ -8,7 +8,7 @@ from statsmodels.stats.sandwich_covariance import S_hac_simple
 
 import copulamodels as cm
 from copulamodels import families as f
-from copulamodels.exceptions import InferenceWarning, StandardErrorWarning
+from copulamodels.exceptions import EstimationError, InferenceWarning, StandardErrorWarning
 from copulamodels.parallel import seeded_map
 from copulamodels.resampling.schemes import SCHEMES, Sampler
 from tests import simulate
@@ -119,6 +119,13 @@ def test_failed_refits_are_counted_and_reported():
         found = bootstrap(res, "nonparametric", 400)
     assert found.n_failed == sum(found.failures.values()) == 400 - len(found.draws) > 0
     assert "perfectly dependent" in str(found.summary())
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_refits_that_run_out_of_iterations_name_the_limit():
+    res = GARCH.model.fit(start_params=GARCH.params, maxiter=1)
+    with pytest.raises(EstimationError, match=r"3 times: .* within fit\(\)'s maxiter=1\)"):
+        bootstrap(res, "parametric", 3)
 
 
 def test_draws_at_infinity_leave_an_interval_and_no_error():
