@@ -1,16 +1,8 @@
-"""What makes the papers' figures differ from ours, as docs/replication.md cites it.
+"""The gaps to Patton (2006). The simulation is a plain program, with none of the package in it."""
 
-The two simulations are plain programs, with none of the package in them.
-
-python -m scripts.gaps [moments joint yen]
-"""
-
-import argparse
 import math
-import warnings
 from functools import partial
 
-import joblib
 import numba
 import numpy as np
 import pandas as pd
@@ -19,93 +11,8 @@ from scipy import optimize, special, stats
 
 import copulamodels as cm
 from benchmarks.common import DATA, YEN_AND_EURO
+from scripts.gaps import MARGIN, repeat
 from tests import simulate
-
-T, S = 1000, 25_000
-STEPS = (0.1, 0.01, 0.001, 0.0001)
-MARGIN = [0.01, 0.05, 0.05, 0.10, 0.85]
-
-
-def repeat(function, reps):
-    return np.array(joblib.Parallel(-1)(joblib.delayed(function)(i) for i in range(reps)), float)
-
-
-def rank_moments(x):
-    """Spearman's rho and the four quantile dependences, averaged over pairs of rows."""
-    k, n = x.shape
-    u = np.empty((k, n))
-    np.put_along_axis(u, x.argsort(axis=1), np.arange(1, n + 1) / (n + 1), axis=1)
-
-    def product(a):
-        return (a.sum(axis=0) ** 2 - (a * a).sum(axis=0)).mean() / (k * (k - 1))
-
-    lower = [product(1.0 * (u <= q)) / q for q in (0.05, 0.1)]
-    upper = [product(1.0 * (u > 1 - q)) / q for q in (0.1, 0.05)]
-    return np.array([12 * product(u) - 3, *lower, *upper])
-
-
-def clayton(theta, n, k, rng):
-    """The usual gamma frailty. It is drawn by rejection, so even a seed does not hold it still."""
-    return np.log(rng.gamma(1 / theta, size=n) / rng.exponential(size=(k, n)))
-
-
-def normal(rho, n, k, rng):
-    z = rng.standard_normal((k + 1, n))
-    return np.sqrt(rho) * z[0] + np.sqrt(1 - rho) * z[1:]
-
-
-TRUE, LIMITS = {clayton: 1.0, normal: 0.5}, {clayton: (0.01, 10), normal: (0.01, 0.99)}
-
-
-def smm(source, model, k, number, start=None, reseed=True):
-    """The estimate; for the true model, also whether each step's interval covers the truth."""
-    rng = np.random.default_rng([number, k])
-    x = source(TRUE[source], T, k, rng)
-    observed, (low, high) = rank_moments(x), LIMITS[model]
-
-    def simulated(theta):
-        own = np.random.default_rng([number, 99]) if reseed else rng
-        return rank_moments(model(theta, S, k, own))
-
-    def distance(theta):
-        return ((observed - simulated(theta)) ** 2).sum() if low <= theta <= high else np.inf
-
-    if start is None:
-        theta = optimize.minimize_scalar(distance, bounds=(low, high), options={"xatol": 1e-6}).x
-    else:
-        options = {"method": "Nelder-Mead", "options": {"maxfev": 60}}
-        theta = optimize.minimize(lambda v: distance(v[0]), [start], **options).x[0]
-    if model is not source:
-        return theta
-    draws = [x[:, rng.integers(T, size=T)] + 1e-9 * rng.random((k, T)) for _ in range(100)]
-    spread = np.cov([rank_moments(draw) for draw in draws], rowvar=False) * (1 + T / S)
-    slopes = [(simulated(theta + step) - simulated(theta - step)) / (2 * step) for step in STEPS]
-    return [abs(theta - TRUE[model]) < 1.96 * np.sqrt(g @ spread @ g) / (g @ g) for g in slopes]
-
-
-def moments():
-    """Oh and Patton's Tables 3 and 4, on iid data. They do not describe their draws or search."""
-    covered = {
-        (model.__name__, k): 100
-        * repeat(partial(smm, model, model, k, reseed=model is normal), 100).mean(axis=0)
-        for model in TRUE
-        for k in (2, 3, 10)
-    }
-    print("\nTable 3: percent covered, by step. Clayton's draws are renewed at each evaluation.")
-    print(pd.DataFrame(covered, STEPS).round())
-    searches = {
-        "Clayton for normal, bracketing": (normal, clayton, 0.599, {}),
-        "Clayton for normal, simplex from 1": (normal, clayton, 0.599, {"start": 1.0}),
-        "Clayton for normal, simplex from 0.75": (normal, clayton, 0.599, {"start": 0.75}),
-        "normal for Clayton, draws held": (clayton, normal, 0.543, {}),
-        "normal for Clayton, draws renewed": (clayton, normal, 0.543, {"reseed": False}),
-    }
-    rows = {}
-    for name, (source, model, pseudo_true, options) in searches.items():
-        for k in (2, 10):
-            found = repeat(partial(smm, source, model, k, **options), 100)
-            rows[name, k] = {"bias": found.mean() - pseudo_true, "std": found.std(ddof=1)}
-    print(f"\nTable 4\n{pd.DataFrame(rows).T.round(3)}")
 
 
 @numba.njit
@@ -194,12 +101,3 @@ def yen():
             "Table V, W alone": first_moment(w[:, 1]),
         }
     print(f"\nThe yen; filled holidays have zero returns\n{pd.DataFrame(rows).round(2)}")
-
-
-if __name__ == "__main__":
-    parts = {part.__name__: part for part in (moments, joint, yen)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=list(parts))
-    warnings.simplefilter("ignore")
-    for name in parser.parse_args().parts:
-        parts[name]()
