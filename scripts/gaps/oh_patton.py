@@ -1,6 +1,6 @@
 """The gaps to Oh and Patton's Tables 3 and 4.
 
-Each table ends with the printed figures' distances from ours, in Monte Carlo errors of the
+Each row ends with the printed figures' distances from ours, in Monte Carlo errors of the
 difference. The printed figures are of 100 replications.
 """
 
@@ -25,12 +25,17 @@ def printed(table):
     return pd.read_csv(PUBLISHED / f"oh-patton-{table}.csv", index_col=0)
 
 
+def show(name, k, figures, distances, digits):
+    cells = [f"{x:8.{digits}f}" for x in figures], [f"{x:6.1f}" for x in distances]
+    print(f"{name:36} N={k:<2}", "".join(cells[0]), " |", "".join(cells[1]), flush=True)
+
+
 def coverage(column, k, shares, reps):
-    """One row of Table 3 from the shares covered, by step."""
+    """The percentages and distances of one row of Table 3, from the shares covered by step."""
     theirs = printed(3).loc[[f"N={k} step={step}" for step in shares.index], column].to_numpy()
     pooled = (theirs + reps * shares) / (100 + reps)
     distance = (theirs / 100 - shares) / np.sqrt(pooled * (1 - pooled) * (1 / 100 + 1 / reps))
-    return pd.concat({"percent": (100 * shares).round(1), "distance": distance.round(1)})
+    return 100 * shares, distance
 
 
 def chance(reps=1000):
@@ -38,15 +43,14 @@ def chance(reps=1000):
     fitted = cm.ArchMargin(mean="AR", lags=1, dist="empirical")
     smm = {"method": "smm", "margins": fitted, "reps": 200}
     specs = {str(step): smm | {"step": step} for step in STEPS[:3]}
-    rows = {}
+    print(f"\nTable 3 by the package, AR-GARCH data, at steps {STEPS[:3]}")
     for k in SIZES:
         start = np.random.default_rng(0).standard_normal((100, k))
         family, margin = cm.families.Gaussian(corr="equi"), cm.ArchMargin(mean="AR", lags=1)
         truth = cm.CopulaModel(start, family, margin).fix([*MARGIN * k, 0.5])
         mc = cm.monte_carlo(truth, T, specs, reps, rng=k, n_jobs=-1, progress=False)
         shares = mc.table()["coverage"].xs("copula.rho", level=1)
-        rows[k] = coverage("normal rho", k, shares, reps)
-    print(f"\nTable 3 by the package, AR-GARCH data\n{pd.DataFrame(rows).T.to_string()}")
+        show("normal", k, *coverage("normal rho", k, shares, reps), 1)
 
 
 def steps():
@@ -57,12 +61,11 @@ def steps():
         "normal in sigma2": (IN_SIGMA2, "normal rho", 400),
         "normal in rho, a fifth of the draws": (replace(IN_RHO, draws=5 * T), "normal rho", 400),
     }
-    rows = {}
+    print(f"\nTable 3 by the plain program, at steps {STEPS}")
     for name, (program, column, reps) in programs.items():
         for k in SIZES:
             shares = pd.Series(repeat(partial(program.covers, k), reps).mean(axis=0), STEPS)
-            rows[name, k] = coverage(column, k, shares, reps)
-    print(f"\nTable 3 by the plain program\n{pd.DataFrame(rows).T.to_string()}")
+            show(name, k, *coverage(column, k, shares, reps), 1)
 
 
 def accuracy(errors):
@@ -84,7 +87,8 @@ def wrong_copula():
         "the same, searched up to 5": (replace(renewed, limits=(0.01, 5)), 100),
         "the same, searched up to 20": (replace(renewed, limits=(0.01, 20)), 100),
     }
-    rows, columns = {}, ["bias", "std", "90-10"]
+    columns = ["bias", "std", "90-10"]
+    print(f"\nTable 4 by the plain program: {', '.join(columns)}")
     for name, (program, reps) in programs.items():
         source, pseudo_true, label = (
             (normal, 0.599, "Clayton for normal")
@@ -95,8 +99,4 @@ def wrong_copula():
             errors = repeat(partial(program.estimate, source, k), reps) - pseudo_true
             ours, theirs = accuracy(errors), printed(4).loc[f"N={k} iid {label}", columns]
             of_100 = accuracy(np.random.default_rng(0).choice(errors, (2000, 100))).std(axis=1)
-            distance = (theirs - ours) / (of_100 * np.sqrt(1 + 100 / reps))
-            rows[name, k] = pd.concat(
-                {"figure": pd.Series(ours, columns).round(3), "distance": distance.round(1)}
-            )
-    print(f"\nTable 4 by the plain program\n{pd.DataFrame(rows).T.to_string()}")
+            show(name, k, ours, (theirs - ours) / (of_100 * np.sqrt(1 + 100 / reps)), 3)
