@@ -280,13 +280,14 @@ class SpecificationTests(Dependence):
         likelihood = held._likelihood
         one_sided = likelihood.region.lower[likelihood.names.index(tested[0])] == 0
         cov = held.cov_params().loc[tested, tested].to_numpy()
+        gain = 0.0 if self.model.dynamics is None else self.llf - constant.llf
         return dynamics_tests.time_variation(
             held.params[tested].to_numpy(),
             cov,
             2.0 * (held.llf - constant.llf),
             one_sided,
             repr(model.dynamics),
-            None if isinstance(model.dynamics, Patton) else self.llf - constant.llf,
+            None if isinstance(model.dynamics, Patton) else gain,
         )
 
     def test_asymmetry(self) -> HypothesisTest:

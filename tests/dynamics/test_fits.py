@@ -196,6 +196,14 @@ def test_a_test_that_misses_slow_movement_warns(dynamics):
     assert advised.pvalue < 0.001 and "one date back" not in advised.note
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_constant_fit_claims_no_gain_from_a_recursion():
+    # Its correlations maximise the likelihood, so it is well above DCC's targeted constant.
+    u = f.StudentT(0.5, 4, k_dim=8).rvs(500, rng=3)
+    note = cm.CopulaModel(u, f.StudentT(), "uniform").fit().test_time_variation().note
+    assert "one date back" in note and "above a constant" not in note
+
+
 def test_dcc_bands_include_the_error_in_the_target():
     x = stats.norm.ppf(simulate.t_copula(20_000, 0.5, np.inf, seed=0))
     model = cm.CopulaModel(x, f.Gaussian(), NORMAL, dynamics=DCC())
