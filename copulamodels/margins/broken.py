@@ -42,7 +42,12 @@ class BrokenMarginal(Marginal):
         return next(filter(None, found), None)
 
     def doubts(self, params: Array, free: Array) -> list[tuple[str, type[Warning] | None]]:
-        found = (self._inner.doubts(params[own], free[own]) for own in self.regimes.members)
+        open_to_doubt = free.copy()
+        for own in self.regimes.members:
+            if not self._inner.doubts(params[own], free[own]):
+                open_to_doubt[own] = False  # one sound regime identifies what it shares
+        members = self.regimes.members
+        found = (self._inner.doubts(params[own], open_to_doubt[own]) for own in members)
         return list(dict.fromkeys(doubt for own in found for doubt in own))
 
     def implied(self, position: int, simpler: Mapping[str, float]) -> float:

@@ -233,3 +233,17 @@ def test_a_variance_with_no_arch_effect_is_doubted():
     assert "Note: No shock moves the variance of 'y1'" in notes(calm, "GARCH")
     assert "No shock" not in notes(calm, "GARCH", **{"y1.beta[1]": 0.99})
     assert all("shock" not in notes(OTHER.to_numpy(), vol) for vol in ("GARCH", "EGARCH"))
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_beta_that_one_regime_identifies_is_not_doubted():
+    y, variance = np.random.default_rng(1).standard_normal((3000, 2)), 1.0
+    for t in range(1, 2000):
+        variance = 0.1 + 0.2 * y[t - 1, 0] ** 2 + 0.7 * variance
+        y[t, 0] *= np.sqrt(variance)
+    y[2000:, 0] *= np.tile([0.8, 0.4], 500)  # the opposite of clustering
+    margins = {"y1": cm.ArchMargin(), "y2": cm.ArchMargin(vol="Constant")}
+    for broken, doubted in ((["y1.alpha[1]"], False), (["y1.alpha[1]", "y1.beta[1]"], True)):
+        res = cm.CopulaModel(y, Independence(), margins, breaks={2000: broken}).fit()
+        assert res.params["y1.alpha[1]@2000"] < 1e-9 < 0.1 < res.params["y1.alpha[1]"]
+        assert ("No shock" in " ".join(res.notes)) == doubted
