@@ -129,6 +129,25 @@ def looks_uniform(column: Column) -> str | None:
     )
 
 
+def _filled_days(columns: Sequence[Column], index: pd.Index) -> list[str]:
+    """A warning if there are as many zero returns as prices carried over closed days give."""
+    zeros = [column.rows[column.values == 0] for column in columns]
+    effect = "Such dates distort the tails. If prices were carried forward, leave those dates out."
+    if min(rows.size for rows in zeros) >= 10:
+        still, shared = common_rows(zeros), common_rows([column.rows for column in columns])
+        if still.size >= max(10, 0.02 * shared.size):
+            return [
+                f"Every series is exactly zero on {still.size} of the {shared.size} shared dates, "
+                f"first on {show(index[still[0]])}. {effect}"
+            ]
+    return [
+        f"Column {column.name!r} is exactly zero on {rows.size} of its {column.rows.size} dates, "
+        f"first on {show(index[rows[0]])}. {effect}"
+        for column, rows in zip(columns, zeros, strict=True)
+        if rows.size >= max(10, 0.2 * column.rows.size)
+    ]
+
+
 def alignment_warnings(columns: Sequence[Column], index: pd.Index) -> list[str]:
     """Warnings for series that seem to be filled in, or to be on different calendars."""
     found = []
@@ -144,6 +163,7 @@ def alignment_warnings(columns: Sequence[Column], index: pd.Index) -> list[str]:
                     f"{length} dates from {show(index[column.rows[first]])}. If those were "
                     "filled in, set them to NaN."
                 )
+    found = found or _filled_days(columns, index)
     shared = common_rows([column.rows for column in columns]) if is_dated(index) else None
     if shared is not None:
         counts = [np.ptp(np.searchsorted(column.rows, shared[[0, -1]])) + 1 for column in columns]

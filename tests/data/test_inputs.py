@@ -97,6 +97,18 @@ def test_row_numbers_out_of_order_are_sorted_with_a_warning():
     assert_allclose(res.params, EXPECTED.params)
 
 
+def test_prices_carried_over_closed_days_are_noticed():
+    prices = np.exp(DATA.dropna().cumsum() / 100)
+    weekdays = prices.asfreq("B").dropna()
+    filled = cm.log_returns(weekdays.asfreq("D").ffill())
+    closed = len(filled) + 1 - len(weekdays)
+    with pytest.warns(DataWarning, match=f"Every series is exactly zero on {closed} of"):
+        model(filled)
+    filled["a"] = np.random.default_rng(0).standard_normal(len(filled))  # trades every day
+    with pytest.warns(DataWarning, match=f"'b' is exactly zero on {closed} of its"):
+        model(filled)
+
+
 def test_filled_values_mixed_frequencies_and_long_gaps_are_noticed():
     with pytest.warns(DataWarning, match="'b' repeats the value 0 on 200 dates from 2001-01-01"):
         model(DATA.fillna({"b": 0}))
