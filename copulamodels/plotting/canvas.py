@@ -69,6 +69,12 @@ def width(ax: "Axes") -> float:
     return ax.get_position(original=True).width * ax.figure.bbox.width / ax.figure.dpi
 
 
+def side(ax: "Axes") -> float:
+    """The inches across the largest square that fits in the axes."""
+    height = ax.get_position(original=True).height * ax.figure.bbox.height / ax.figure.dpi
+    return min(width(ax), height)
+
+
 def legend(ax: "Axes") -> None:
     """A legend below the axes, where it covers no data, if the figure makes room for it there."""
     from matplotlib.transforms import offset_copy

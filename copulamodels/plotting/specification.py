@@ -37,7 +37,7 @@ def hits(
     """Each region with its hits, those expected and its p-value. A margin's are strips."""
     rectangle = canvas.pyplot().Rectangle
     ax = canvas.single(ax, (6.4, 6.8) if len(names) == 2 else (7.0, 2.6))
-    scale = min(canvas.width(ax) / 4.9, 1.0)
+    scale = min((canvas.side if len(names) == 2 else canvas.width)(ax) / 4.9, 1.0)
     for (name, own), row in zip(boxes.items(), table.itertuples(), strict=False):
         rejected = row.pvalue < alpha
         style = _UNTESTED if np.isnan(row.pvalue) else _REJECTED if rejected else _PASSED
