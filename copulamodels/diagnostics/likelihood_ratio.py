@@ -6,7 +6,13 @@ from collections.abc import Callable
 import numpy as np
 
 from copulamodels._typing import Array
-from copulamodels.diagnostics.nesting import check_same_sample, embedded, null_within
+from copulamodels.diagnostics.nesting import (
+    check_same_sample,
+    contains,
+    dimension,
+    embedded,
+    null_within,
+)
 from copulamodels.diagnostics.outcome import HypothesisTest, chi_square_pvalue
 from copulamodels.exceptions import InferenceWarning
 from copulamodels.likelihood.joint import Likelihood
@@ -73,18 +79,19 @@ def likelihood_ratio(
     """
     (large, x_large), (small, x_small) = full, restricted
     check_same_sample(large.structure, small.structure)
-    df, null_value = x_large.size - x_small.size, small.value(x_small)
+    df, null_value = dimension(large) - dimension(small), small.value(x_small)
     if df <= 0:
         raise ValueError(
-            f"The restricted model estimates {x_small.size} parameters and this one "
-            f"{x_large.size}. Call the test on the larger: large.compare_lr_test(small)."
+            f"The restricted model estimates {dimension(small)} parameters and this one "
+            f"{dimension(large)}. Call the test on the larger: large.compare_lr_test(small)."
         )
     values, null, nested = null_within(large, small, x_small)
     _check_identified(large, small, values, null if nested else None)
     statistic = 2.0 * (large.value(x_large) - null_value)
     # Recursions that start from different first values can differ by a little at the null.
     slack = 2.0 * max(null_value - large.value(null), 0.0) if nested else 0.0
-    if statistic < -1e-5 - slack:
+    targeted = large.structure.targets > small.structure.targets and contains(large, small, x_small)
+    if statistic < -1e-5 - slack and not targeted:
         raise ValueError(
             f"The restricted model's log-likelihood is higher, by {-statistic / 2:.4g}. The models "
             "are not nested, or a margin was restricted and the fits were made in stages; "
@@ -100,7 +107,12 @@ def likelihood_ratio(
             f"mixture of chi-squares with {df - 1} and {df} degrees of freedom"
             + (", which is an upper bound." if len(edge) > 1 else ".")
         )
-    if not nested:
+    if targeted:
+        doubts.append(
+            "DCC's long-run correlations do not maximise the likelihood, so the test is "
+            "conservative. test_time_variation() is not."
+        )
+    elif not nested:
         doubts.append(
             "The parameters' names do not show that the models are nested. The test is valid only "
             "if they are, and conservative if the null is on a boundary. If not, use cm.compare."

@@ -11,10 +11,28 @@ from copulamodels.likelihood.structure import Structure
 from copulamodels.likelihood.varying import VaryingPart
 
 
+def dimension(likelihood: Likelihood) -> int:
+    """How many parameters the data decide."""
+    return len(likelihood.names) + likelihood.structure.targets
+
+
+def ranked_differently(column: str) -> ValueError:
+    """The error for two fits that do not rank the same residuals."""
+    return ValueError(
+        f"The likelihoods are not comparable: column {column!r} is ranked after different "
+        "filters, whose criteria are not densities. Use the same margins."
+    )
+
+
 def check_same_sample(first: Structure, second: Structure) -> None:
     """Raise unless both likelihoods have terms for the same values on the same dates."""
     if len(first.marginals) != len(second.marginals):
         raise ValueError("The results are from different samples: they differ in their series.")
+    if first.columns != second.columns and set(first.columns) == set(second.columns):
+        raise ValueError(
+            f"The results have their columns in different orders: {first.columns} and "
+            f"{second.columns}. Fit both with the same order."
+        )
     for a, b in zip(first.marginals, second.marginals, strict=True):
         if a.rows.size != b.rows.size:
             raise ValueError(
@@ -27,6 +45,8 @@ def check_same_sample(first: Structure, second: Structure) -> None:
                 f"The results are from different samples: column {a.column.name!r} has other dates "
                 "or values in one, perhaps in other units. Fit both to the same data."
             )
+        if a.ties is not None and b.ties is not None and bool(a.names) != bool(b.names):
+            raise ranked_differently(a.column.name)
         if (a.ties is None) != (b.ties is None) or bool(a.names) != bool(b.names):
             raise ValueError(
                 f"The likelihoods are not comparable: the margins of column {a.column.name!r} do "
@@ -66,19 +86,25 @@ def _nearby(small: Likelihood, x: Array) -> list[Array]:
     return []
 
 
+def _started_like(ours: Structure, theirs: Structure) -> Structure:
+    """``ours``, with its recursions started as in ``theirs``. That has no bearing on nesting."""
+    pairs = zip(ours.marginals, theirs.marginals, strict=True)
+    ours = replace(ours, marginals=tuple(own.started_like(other) for own, other in pairs))
+    own, other = ours.copula.anchor, theirs.copula.anchor
+    if own is None or other is None or own.shape != other.shape:
+        return ours
+    return with_anchor(ours, other)
+
+
 def null_within(large: Likelihood, small: Likelihood, x: Array) -> tuple[Array, Array, bool]:
     """The smaller model's estimate as the larger's parameters and coordinates, and whether the
     two have the same likelihood there and nearby."""
-    ours, theirs = large.structure.copula.anchor, small.structure.copula.anchor
-    started_alike = large
-    if ours is not None and theirs is not None and ours.shape == theirs.shape:
-        # Each recursion starts from its own constant copula, which has no bearing on nesting.
-        started_alike = Likelihood(with_anchor(large.structure, theirs), large.fixed)
+    alike = Likelihood(_started_like(large.structure, small.structure), large.fixed)
 
     def agree(at: Array) -> bool:
-        null = large.coordinates(embedded(large, small, at))
-        inside = large.region.contains(null, 1e-9)
-        return inside and abs(started_alike.value(null) - small.value(at)) < 1e-4
+        values = embedded(large, small, at)
+        inside = large.region.contains(large.coordinates(values), 1e-9)
+        return inside and abs(alike.value(alike.coordinates(values)) - small.value(at)) < 1e-4
 
     with np.errstate(all="ignore"):
         values = embedded(large, small, x)

@@ -41,6 +41,8 @@ class Recursion(ABC):
     names: list[str]
     # How many first dates any sample moments come from, if later ones have been appended.
     known: int | None = None
+    # How many of the copula's parameters it estimates by sample moments, outside ``psi``.
+    targets = 0
 
     @abstractmethod
     def anchor(self, theta: Array, points: Points) -> Array:

@@ -34,6 +34,7 @@ class _DCCRecursion(Recursion):
         if len(self.moving) != k * (k - 1) // 2 or set(self.moving) & set(given):
             raise ValueError("DCC moves every correlation. Leave rho and corr out of the family.")
         self.names = ["dcc.alpha", "dcc.beta", "dcc.gamma"][: 2 + asymmetric]
+        self.targets = len(self.moving)  # S and N make one intercept, so N adds none
         self.first, self.second = (np.concatenate([np.arange(k), side]) for side in pairs(k))
 
     def latent(self, points: Points, theta: Array) -> Latent:

@@ -66,6 +66,11 @@ class Structure:
         """The names of the parameters, in order."""
         return list(self.places)
 
+    @property
+    def targets(self) -> int:
+        """The number of parameters that have no name, since sample moments estimate them."""
+        return self.copula.recursion.targets if self.copula.recursion else 0
+
     def check(self) -> None:
         """Raise unless the overlap can identify a copula, and every regime has its dates."""
         row_sets = [marginal.rows for marginal in self.marginals]

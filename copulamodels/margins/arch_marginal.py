@@ -1,5 +1,6 @@
 """An arch mean, volatility and distribution, stacked and bound to one series."""
 
+import copy
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -97,6 +98,16 @@ class ArchMarginal(Marginal):
         parts = self._parts
         cut = replace(parts, x=parts.x[keep], first=parts.first + (keep.start or 0))
         return type(self)(super().on(keep, values).column, cut)
+
+    def started_like(self, other: Marginal) -> Self:
+        residuals, alike = other.first_residuals(), copy.copy(self)
+        if residuals is not None:
+            first = self._parts.first + self.hold_back
+            alike._vol = Volatility(self._parts.process, residuals, first, self._vol_from)
+        return alike
+
+    def first_residuals(self) -> Array | None:
+        return self._first_residuals
 
     def started_on(self, count: int) -> Self:
         refuse_fixed(self._parts.process, self.column.name)

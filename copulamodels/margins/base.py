@@ -93,6 +93,14 @@ class Marginal(ABC):
         other.column = Column(column.name, values, column.rows[keep])
         return other
 
+    def started_like(self, other: "Marginal") -> Self:
+        """The margin with any variance started as that of ``other``, which has the same rows."""
+        return self
+
+    def first_residuals(self) -> Array | None:
+        """The residuals from which a variance is started, if there is one."""
+        return None
+
     def started_on(self, count: int) -> Self:
         """The margin with its start values and ranks taken from the first ``count`` values alone,
         so that nothing about a later date depends on the dates after it."""

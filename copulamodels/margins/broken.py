@@ -31,6 +31,12 @@ class BrokenMarginal(Marginal):
     def on(self, keep: slice, values: Array | None = None) -> Self:
         return type(self)(self._inner.on(keep, values), self.regimes)
 
+    def started_like(self, other: Marginal) -> Self:
+        return type(self)(self._inner.started_like(other), self.regimes)
+
+    def first_residuals(self) -> Array | None:
+        return self._inner.first_residuals()
+
     def started_on(self, count: int) -> Self:
         return type(self)(self._inner.started_on(count), self.regimes)
 

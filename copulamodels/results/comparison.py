@@ -23,21 +23,19 @@ def _check_comparable(first: CopulaResults, second: CopulaResults) -> None:
     nesting.check_same_sample(a, b)
     for one, other in zip(a.marginals, b.marginals, strict=True):
         if one.ties is not None and one.label != other.label:
-            raise ValueError(
-                f"The likelihoods are not comparable: column {one.column.name!r} is ranked after "
-                "different filters, whose criteria are not densities. Use the same margins."
-            )
+            raise nesting.ranked_differently(one.column.name)
 
 
 def _terms(res: CopulaResults) -> Array:
-    estimated = res.method is not None and res.df_model > 0
+    estimated = res.method is not None and res._free.any()
     return loglike_influence(res._likelihood, res._x, res._influence if estimated else None)
 
 
 def _differing(first: CopulaResults, second: CopulaResults) -> int:
     """The estimates of both fits, less the margins' where those are the same in both."""
     estimates = [set(res.params[res._free].round(8).items()) for res in (first, second)]
-    return len(estimates[0] ^ estimates[1])
+    targets = [res._likelihood.structure.targets for res in (first, second)]
+    return len(estimates[0] ^ estimates[1]) + abs(targets[0] - targets[1])
 
 
 def _not_nested(res: CopulaResults, base: CopulaResults, maxlags: int | None) -> tuple[Any, ...]:
@@ -66,11 +64,10 @@ def _nested(small: CopulaResults, large: CopulaResults, role: str) -> tuple[Any,
 
 def _test(res: CopulaResults, base: CopulaResults, maxlags: int | None) -> tuple[Any, ...]:
     """The name, statistic, p-value and note of the test that suits the pair."""
-    small, large = sorted((res, base), key=lambda fit: fit._x.size)
+    small, large = sorted((res, base), key=lambda fit: nesting.dimension(fit._likelihood))
+    sizes = [nesting.dimension(fit._likelihood) for fit in (small, large)]
     try:
-        if small._x.size < large._x.size and nesting.contains(
-            large._likelihood, small._likelihood, small._x
-        ):
+        if sizes[0] < sizes[1] and nesting.contains(large._likelihood, small._likelihood, small._x):
             return _nested(small, large, "within" if small is res else "contains")
         return _not_nested(res, base, maxlags)
     except ValueError as reason:

@@ -64,7 +64,7 @@ class Estimates:
         return np.array([name not in self._fit.fixed for name in self._names], dtype=bool)
 
     def _estimator(self, member: str) -> str:
-        if self.method is None or not self.df_model:
+        if self.method is None or not self._free.any():
             raise ValueError(f"{member} needs estimated parameters. Use fit() in place of fix().")
         self._own_sample(member)
         return self.method
@@ -205,8 +205,12 @@ class Estimates:
 
     @property
     def df_model(self) -> int:
-        """The number of estimated parameters; after ``fix``, of all of them, as in ``arch``."""
-        return len(self._names) - (len(self._fit.fixed) if self.method else 0)
+        """The number of estimated parameters; after ``fix``, of all of them, as in ``arch``.
+
+        DCC's long-run correlations count, though they are not in ``params``.
+        """
+        named = len(self._names) - (len(self._fit.fixed) if self.method else 0)
+        return named + self._likelihood.structure.targets
 
     @property
     def aic(self) -> float:

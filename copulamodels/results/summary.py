@@ -45,7 +45,9 @@ def _header(results: "Estimates", test: HypothesisTest | None) -> Table:
         ["Converged:", "yes" if fit.converged else "NO"],
         ["Observations:", str(results.nobs)],
     ]
-    right = [*_criteria(results, test), ["Parameters:", str(results.df_model)]]
+    targets = results._likelihood.structure.targets
+    count = f"{results.df_model}" + f" ({targets} targeted)" * bool(targets)
+    right = [*_criteria(results, test), ["Parameters:", count]]
     if fit.match is not None:
         weights = fit.match.options.weights
         left.append(["Weights:", weights if isinstance(weights, str) else "given"])

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
@@ -68,7 +69,8 @@ def test_what_cannot_be_compared():
     for other, message in [
         (fit(f.Clayton(), U[1:]), "different samples"),
         (fit(f.Clayton(), U[::-1]), "different samples"),
-        (fit(f.Clayton(), U, "empirical"), "not comparable"),
+        (fit(f.Clayton(), U, "empirical"), "not both have a density"),
+        (fit(f.Clayton(), pd.DataFrame(U, columns=["y1", "y2"])[["y2", "y1"]]), "different orders"),
         (cm.CopulaModel(U, f.Clayton(), "uniform").fit("gmm", reps=50), "matches moments"),
     ]:
         with pytest.raises(ValueError, match=message):
@@ -103,3 +105,41 @@ def test_what_is_not_nested_or_not_identified():
     assert "too alike" in cm.compare([joint, model.fit()], baseline=0)["note"].iloc[1]
     with pytest.raises(ValueError, match=r"does not identify a\.beta"):
         joint.compare_lr_test(model.fit_constrained({"a.alpha[1]": 0}, "fiml"))
+
+
+def test_ranks_of_a_series_and_of_its_residuals_are_not_compared():
+    y, filtered = simulate.returns(gaps=False), cm.ArchMargin(dist="empirical")
+    with pytest.raises(ValueError, match="ranked after different filters"):
+        cm.compare([fit(f.Gaussian(), y, margins) for margins in ("empirical", filtered)])
+
+
+@pytest.mark.filterwarnings("ignore::copulamodels.exceptions.BoundaryWarning")
+@pytest.mark.filterwarnings("ignore::copulamodels.exceptions.StandardErrorWarning")
+@pytest.mark.parametrize("k", [2, 5])
+def test_dcc_pays_for_its_long_run_correlations(k):
+    u, pairs = f.Gaussian(0.5, k_dim=k).rvs(800, rng=0), k * (k - 1) // 2
+    model = cm.CopulaModel(u, f.Gaussian(), "uniform", dynamics=cm.dynamics.DCC())
+    constant, moving = fit(f.Gaussian(), u), model.fit()
+    assert (constant.df_model, moving.df_model) == (pairs, pairs + 2)
+    assert f"{pairs + 2} ({pairs} targeted)" in str(moving.summary())
+    assert moving.bic == pytest.approx((pairs + 2) * np.log(800) - 2 * moving.llf)
+    table = cm.compare([constant, moving])
+    assert table["test"].tolist() == ["baseline", "none"]
+    assert "test_time_variation" in table["note"].iloc[1]
+    with pytest.raises(ValueError, match="test_time_variation"):
+        moving.compare_lr_test(constant)
+    with pytest.raises(ValueError, match="Call the test on the larger"):
+        constant.compare_lr_test(moving)
+    with pytest.warns(cm.exceptions.InferenceWarning, match="conservative. test_time_variation"):
+        assert model.fit_constrained({"copula.dcc.beta": 0.9}).compare_lr_test(constant).df == 1
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_shorter_autoregression_is_nested():
+    y = simulate.returns(gaps=False)
+    y += 0.3 * y.shift(fill_value=0.0)  # so that the two variances start from other residuals
+    margins = cm.ArchMargin(hold_back=1), cm.ArchMargin(mean="AR", lags=1)
+    small, large = (cm.CopulaModel(y, f.Gaussian(), m).fit("fiml") for m in margins)
+    row = cm.compare([small, large]).iloc[0]
+    assert (row["test"], row["note"]) == ("likelihood ratio", "within the baseline, 2 df")
+    assert row["statistic"] == pytest.approx(2 * (large.llf - small.llf))
