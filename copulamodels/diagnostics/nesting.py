@@ -76,10 +76,17 @@ def embedded(large: Likelihood, small: Likelihood, x: Array) -> Array:
 
 
 def _nearby(small: Likelihood, x: Array) -> list[Array]:
-    """A point with another copula, if there is one. Many families meet at independence."""
+    """Points where models that only meet at ``x`` part. Many families meet at independence, and a
+    margin's term with a coefficient on its bound of zero looks absent."""
+    bound = np.flatnonzero(small.region.on_bounds(x)[: small.own.start])
+    return [point for which in (small.own, *bound) for point in _moved(small, x, which)]
+
+
+def _moved(small: Likelihood, x: Array, which: slice | int) -> list[Array]:
+    """``x`` with these coordinates changed a little, if they can be."""
     for step in (0.02, -0.02, 0.002, -0.002):
         moved = x.copy()
-        moved[small.own] += step
+        moved[which] += step
         moved = np.clip(moved, small.region.lower, small.region.upper)
         if (moved != x).any() and small.region.contains(moved) and np.isfinite(small.value(moved)):
             return [moved]
@@ -115,5 +122,11 @@ def contains(large: Likelihood, small: Likelihood, x: Array) -> bool:
     """Whether the parameters' names show ``small``, estimated at ``x``, to be nested."""
     part = large.structure.copula
     if isinstance(part, VaryingPart) and part.dynamics and not small.structure.copula.dynamics:
-        large = Likelihood(replace(large.structure, copula=part.constant), {})
+        constant = replace(large.structure, copula=part.constant)
+        held = {name: value for name, value in large.fixed.items() if name in constant.places}
+        for name in large.fixed.keys() - held.keys():
+            role = name.partition("@")[0].rpartition(".")[2]
+            if role != "beta" and (large.fixed[name] or role not in ("alpha", "gamma")):
+                return False  # the recursion cannot stand still at every level
+        large = Likelihood(constant, held)
     return null_within(large, small, x)[2]

@@ -48,7 +48,9 @@ def _not_nested(res: CopulaResults, base: CopulaResults, maxlags: int | None) ->
 
 def _nested(small: CopulaResults, large: CopulaResults, role: str) -> tuple[Any, ...]:
     if large.model.dynamics is not None and small.model.dynamics is None:
-        raise ValueError("Nested, but with beta unidentified. See test_time_variation().")
+        free = any(".beta" in name for name in large._likelihood.names[large._likelihood.own])
+        why = ", but with beta unidentified" * free
+        raise ValueError(f"Nested{why}. See test_time_variation().")
     with warnings.catch_warnings(record=True) as doubts:
         warnings.simplefilter("always", InferenceWarning)
         found = large.compare_lr_test(small)
@@ -66,8 +68,13 @@ def _test(res: CopulaResults, base: CopulaResults, maxlags: int | None) -> tuple
     """The name, statistic, p-value and note of the test that suits the pair."""
     small, large = sorted((res, base), key=lambda fit: nesting.dimension(fit._likelihood))
     sizes = [nesting.dimension(fit._likelihood) for fit in (small, large)]
+    wider = sizes[0] < sizes[1] and large.method is not None  # given values contain no model
+    marginals = (fit._likelihood.structure.marginals for fit in (small, large))
     try:
-        if sizes[0] < sizes[1] and nesting.contains(large._likelihood, small._likelihood, small._x):
+        for one, other in zip(*marginals, strict=True):
+            if one.ties is not None and one.names != other.names:
+                raise nesting.ranked_differently(one.column.name)
+        if wider and nesting.contains(large._likelihood, small._likelihood, small._x):
             return _nested(small, large, "within" if small is res else "contains")
         return _not_nested(res, base, maxlags)
     except ValueError as reason:

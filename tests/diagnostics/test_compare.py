@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 
 import copulamodels as cm
 from copulamodels import families as f
+from copulamodels.dynamics import DCC
 from tests import simulate
 
 U = simulate.t_copula(800, 0.5, 5, 0)
@@ -118,7 +119,7 @@ def test_ranks_of_a_series_and_of_its_residuals_are_not_compared():
 @pytest.mark.parametrize("k", [2, 5])
 def test_dcc_pays_for_its_long_run_correlations(k):
     u, pairs = f.Gaussian(0.5, k_dim=k).rvs(800, rng=0), k * (k - 1) // 2
-    model = cm.CopulaModel(u, f.Gaussian(), "uniform", dynamics=cm.dynamics.DCC())
+    model = cm.CopulaModel(u, f.Gaussian(), "uniform", dynamics=DCC())
     constant, moving = fit(f.Gaussian(), u), model.fit()
     assert (constant.df_model, moving.df_model) == (pairs, pairs + 2)
     assert f"{pairs + 2} ({pairs} targeted)" in str(moving.summary())
@@ -143,3 +144,36 @@ def test_a_shorter_autoregression_is_nested():
     row = cm.compare([small, large]).iloc[0]
     assert (row["test"], row["note"]) == ("likelihood ratio", "within the baseline, 2 df")
     assert row["statistic"] == pytest.approx(2 * (large.llf - small.llf))
+
+
+@pytest.mark.filterwarnings("ignore::copulamodels.exceptions.CopulaModelsWarning")
+def test_held_values_can_exclude_the_constant_copula():
+    u = f.Gaussian(0.5, k_dim=3).rvs(800, rng=0)
+    constant = fit(f.Gaussian(), u)
+    model = cm.CopulaModel(u, f.StudentT(), "uniform", dynamics=DCC())
+    heavy = model.fit_constrained({"copula.nu": 3, "copula.dcc.beta": 0.9})
+    with pytest.raises(ValueError, match="not nested"):
+        heavy.compare_lr_test(constant)
+    moving = model.fit_constrained({"copula.dcc.alpha": 0.2, "copula.dcc.beta": 0.7})
+    for other in (heavy, moving, model.fix([0.1, 0.85, 30])):
+        assert cm.compare([constant, other])["test"].iloc[1] == "Rivers-Vuong"
+    still = model.fit_constrained({"copula.dcc.beta": 0.9})
+    assert cm.compare([constant, still], baseline=0)["note"].iloc[1].startswith("Nested. See")
+
+
+@pytest.mark.filterwarnings("ignore::copulamodels.exceptions.CopulaModelsWarning")
+def test_a_coefficient_at_zero_is_not_taken_for_absent():
+    y = simulate.returns(gaps=False)
+    calm = (y["a"].abs() < 0.3).astype(float).rename("calm")  # it could only lower the variance
+    margins = cm.ArchMargin(vol_x=calm, hold_back=2), cm.ArchMargin(mean="AR", lags=2)
+    fits = [fit(f.Gaussian(), y, {"a": m, "b": cm.ArchMargin()}) for m in margins]
+    assert (fits[0].params.filter(like="calm").abs() < 1e-9).tolist() == [True]
+    assert cm.compare(fits, baseline=0)["test"].iloc[1] != "likelihood ratio"
+
+
+def test_ranks_after_other_regressors_get_no_test():
+    y = simulate.returns(gaps=False)
+    x = pd.DataFrame(np.random.default_rng(0).standard_normal(y.shape), y.index, ["p", "q"])
+    fits = [fit(f.Gaussian(), y, cm.ArchMargin(z, "LS", dist="empirical")) for z in (x[["p"]], x)]
+    row = cm.compare(fits, baseline=0).iloc[1]
+    assert row["test"] == "none" and "different filters" in row["note"]
