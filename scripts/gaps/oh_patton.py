@@ -81,7 +81,7 @@ def wrong_copula():
         "Clayton, bracketing": (CLAYTON, 100),
         "Clayton, simplex from 1": (replace(CLAYTON, start=1.0), 100),
         "normal in rho": (IN_RHO, 100),
-        "normal in rho, draws renewed": (replace(IN_RHO, renewed=True), 100),
+        "normal in rho, draws renewed": (replace(IN_RHO, renewed=True), 400),
         "normal in sigma2": (IN_SIGMA2, 100),
         "normal in sigma2, draws renewed": (renewed, 400),
         "the same, searched up to 5": (replace(renewed, limits=(0.01, 5)), 100),
