@@ -129,11 +129,20 @@ def looks_uniform(column: Column) -> str | None:
     )
 
 
+def _stray_zeros(column: Column) -> Array:
+    """The rows of a column's zeros, unless other values repeat as well, as in discrete data."""
+    zero = column.values == 0
+    if zero.sum() < 10:
+        return column.rows[:0]
+    repeats = np.unique(column.values[~zero], return_counts=True)[1].max(initial=0)
+    return column.rows[zero & (zero.sum() > 2 * repeats)]
+
+
 def _filled_days(columns: Sequence[Column], index: pd.Index) -> list[str]:
     """A warning if there are as many zero returns as prices carried over closed days give."""
-    zeros = [column.rows[column.values == 0] for column in columns]
+    zeros = [_stray_zeros(column) for column in columns]
     effect = "Such dates distort the tails. If prices were carried forward, leave those dates out."
-    if min(rows.size for rows in zeros) >= 10:
+    if all(rows.size for rows in zeros):
         still, shared = common_rows(zeros), common_rows([column.rows for column in columns])
         if still.size >= max(10, 0.02 * shared.size):
             return [
@@ -144,7 +153,7 @@ def _filled_days(columns: Sequence[Column], index: pd.Index) -> list[str]:
         f"Column {column.name!r} is exactly zero on {rows.size} of its {column.rows.size} dates, "
         f"first on {show(index[rows[0]])}. {effect}"
         for column, rows in zip(columns, zeros, strict=True)
-        if rows.size >= max(10, 0.2 * column.rows.size)
+        if rows.size >= 0.2 * column.rows.size
     ]
 
 
