@@ -7,7 +7,7 @@ import numpy as np
 from copulamodels._typing import Array
 from copulamodels.estimation.pilot import with_anchor
 from copulamodels.likelihood.joint import Likelihood
-from copulamodels.likelihood.structure import Structure
+from copulamodels.likelihood.structure import Structure, role_of
 from copulamodels.likelihood.varying import VaryingPart
 
 
@@ -125,7 +125,7 @@ def contains(large: Likelihood, small: Likelihood, x: Array) -> bool:
         constant = replace(large.structure, copula=part.constant)
         held = {name: value for name, value in large.fixed.items() if name in constant.places}
         for name in large.fixed.keys() - held.keys():
-            role = name.partition("@")[0].rpartition(".")[2]
+            role = role_of(name)
             if role != "beta" and (large.fixed[name] or role not in ("alpha", "gamma")):
                 return False  # the recursion cannot stand still at every level
         large = Likelihood(constant, held)

@@ -16,6 +16,11 @@ from copulamodels.likelihood.copula_stage import CopulaPart
 from copulamodels.margins.base import Marginal
 
 
+def role_of(name: str) -> str:
+    """The last part of a parameter's name, without any date: beta for ``copula.rho.beta@1999``."""
+    return name.partition("@")[0].rpartition(".")[2]
+
+
 @dataclass(frozen=True)
 class Structure:
     """The margins and the copula of one model. ``index`` labels the rows that they refer to.

@@ -23,7 +23,7 @@ from copulamodels.diagnostics.regions import Regions
 from copulamodels.dynamics import DCC, Patton
 from copulamodels.estimation import methods
 from copulamodels.exceptions import BoundaryWarning, DataError, InferenceWarning
-from copulamodels.likelihood.structure import Structure
+from copulamodels.likelihood.structure import Structure, role_of
 from copulamodels.numerics.correlation import pairs
 from copulamodels.numerics.ranks import Ordering
 from copulamodels.parallel import seeded_map
@@ -256,7 +256,7 @@ class SpecificationTests(Dependence):
                     "Gaussian or t copula with a full correlation matrix."
                 ) from reason
         roles = {
-            name: name.partition("@")[0].rpartition(".")[2]
+            name: role_of(name)
             for name, (part, _) in model._structure.places.items()
             if part == len(model.margins)
         }
