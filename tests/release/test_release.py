@@ -1,0 +1,47 @@
+"""Programs written against a release keep working, and keep their estimates."""
+
+import json
+from pathlib import Path
+
+import pytest
+from numpy.testing import assert_allclose
+
+import copulamodels as cm
+from tests.release.surface import surface
+
+HERE = Path(__file__).parent
+
+
+def keeps(old, new):
+    """Whether every call that suited the arguments ``old`` means the same under ``new``."""
+    if isinstance(old, str) or not isinstance(new, list):
+        return old == new
+    positional = [argument for argument in old if argument.startswith("positional")]
+    optional = all("=" in argument for argument in set(new) - set(old))
+    return new[: len(positional)] == positional and set(old) <= set(new) and optional
+
+
+@pytest.mark.parametrize("release", sorted(HERE.glob("*.json")), ids=lambda path: path.stem)
+def test_no_public_name_or_argument_has_gone_or_changed(release):
+    released, today = json.loads(release.read_text()), surface()
+    assert len(released) > 300
+    broken = {
+        name: today.get(name) for name, old in released.items() if not keeps(old, today.get(name))
+    }
+    assert not broken
+
+
+def test_the_comparison_sees_each_kind_of_break():
+    a, b, c = "positional_or_keyword a", "positional_or_keyword b=1", "keyword_only c=None"
+    assert keeps([a, b], [a, b, c])
+    for changed in (None, "attribute", [a], [b, a], [a, b[:-1] + "2"], [a, b, "keyword_only c"]):
+        assert not keeps([a, b], changed)
+
+
+@pytest.mark.filterwarnings("ignore::copulamodels.exceptions.CopulaModelsWarning")
+@pytest.mark.parametrize("name", ["arch", "dcc", "gas", "iid-mixture", "patton-breaks", "ranks"])
+def test_a_released_fit_repeats(name):
+    saved = cm.load(HERE.parent / "storage" / "samples" / "v1" / f"{name}.zip")
+    again = saved.model.fit(saved.method, saved.cov_type)
+    assert_allclose(again.params, saved.params, rtol=1e-4, atol=1e-6)
+    assert again.nobs == saved.nobs
