@@ -58,7 +58,7 @@ def plain_fit(data, seed):
 def factor_smm():
     (ours, data), found = model(10), []
     res = ours.fit("smm", rng=0)
-    plain = seconds(lambda: found.append(plain_fit(data, res._fit.match.options.seed)))
+    plain = seconds(lambda: found.append(plain_fit(data, res._fitted.fit.match.options.seed)))
     name = "Factor by SMM, 10 series, against a plain program"
     name += f" (Q {res.objective:.2e}, {found[0].fun:.2e})"
     faster(name, *race(lambda: ours.fit("smm", rng=0).bse, repeats=3), plain, 25)

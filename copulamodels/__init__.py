@@ -13,7 +13,7 @@ from copulamodels.forecasting.risk import Simulated
 from copulamodels.margins.arch_margin import ArchMargin
 from copulamodels.margins.iid import IIDMargin
 from copulamodels.margins.nonparametric import EmpiricalMargin
-from copulamodels.model import CopulaModel
+from copulamodels.model import CopulaModel, load
 from copulamodels.moments.spec import Moments
 from copulamodels.results.backtest import BacktestResults
 from copulamodels.results.bootstrap import BootstrapResults
@@ -22,7 +22,6 @@ from copulamodels.results.forecast import ForecastResults
 from copulamodels.results.margin import MarginResults
 from copulamodels.results.monte_carlo import MonteCarloResults
 from copulamodels.results.results import CopulaResults
-from copulamodels.storage.archive import load
 from copulamodels.studies.backtest import backtest
 from copulamodels.studies.monte_carlo import monte_carlo
 

@@ -4,18 +4,16 @@ import numpy as np
 
 from copulamodels._typing import Array
 from copulamodels.likelihood.joint import Likelihood
-from copulamodels.likelihood.stack import Stack
+from copulamodels.likelihood.stack import Stack, stage_blocks
 
 
 def expected_equations(likelihood: Likelihood, x: Array) -> Stack:
     """A stack whose Jacobian is minus each stage's Fisher information under the fitted model."""
     information = np.zeros((x.size, x.size))
-    for stage, where, own in likelihood.each_margin(x):
-        information[where, where] = stage.information(own)
-    copula, where = likelihood.copula, likelihood.own
+    for stage, where, margin_x in likelihood.each_margin(x):
+        information[where, where] = stage.information(margin_x)
+    copula, where = likelihood.copula, likelihood.copula_slice
     if copula.region.size:
         each = copula.kernel.information(copula.chart.filled(x[where]), copula.chart.free)
         information[where, where] = likelihood.overlap.size * each
-    pairs = zip(likelihood.stages, likelihood.slices, strict=True)
-    blocks = [(stage.label, where) for stage, where in pairs if stage.region.size]
-    return Stack(-information, np.zeros((x.size, 0)), blocks)
+    return Stack(-information, np.zeros((x.size, 0)), stage_blocks(likelihood))

@@ -1,13 +1,15 @@
 """The inverse of a stack's Jacobian, as far as it exists."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy.linalg import null_space
+from scipy.linalg import lapack, null_space
 
+from copulamodels._messages import Note, about_series
 from copulamodels._typing import Array
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.stack import Stack
+from copulamodels.numerics.region import unit_rows
 
 # Eigenvalues of a Hessian scaled to a unit diagonal. Below the first, a direction is flat as far
 # as numerical derivatives can tell; below the second, it clearly bends the wrong way.
@@ -16,18 +18,21 @@ _WRONG_WAY = -1e-3
 # With an eigenvalue below this, as for GARCH at alpha = 0, freeing a parameter that is on its
 # boundary would spread a nearly singular inverse over parameters that are well determined.
 _WEAK = 2e-4
+# Up to this size, a block's eigenvalues cost nothing.
+_SMALL = 20
 
 
 @dataclass
 class Inverse:
     """``matrix`` is minus the inverse Jacobian, and zero in directions that are held or flat.
 
-    ``missing`` maps a reason to the coordinates that it leaves without a standard error.
+    ``missing`` maps a reason to the coordinates that it leaves without a standard error. A reason
+    about a margin has ``{}`` for the name of the series.
     """
 
     matrix: Array
     missing: dict[str, list[int]] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
 
     def lose(self, reason: str, coordinates: Array) -> None:
         """Record that ``coordinates`` have no standard error, unless that is known already."""
@@ -38,11 +43,40 @@ class Inverse:
         if new:
             self.missing.setdefault(reason, []).extend(new)
 
-    def put(self, where: slice, own: Array, earlier: Array) -> None:
-        """Enter one block from its ``own`` inverse and its derivatives in ``earlier`` blocks."""
+    def put(self, where: slice, block: Array, earlier: Array) -> None:
+        """Enter one ``block``'s inverse, given its derivatives in the ``earlier`` blocks."""
         before = slice(where.start)
-        self.matrix[where, where] = own
-        self.matrix[where, before] = own @ earlier @ self.matrix[before, before]
+        self.matrix[where, where] = block
+        if earlier.any():
+            self.matrix[where, before] = block @ (earlier @ self.matrix[before, before])
+
+
+def _clear_inverse(curvature: Array, held: Array, floor: float, is_hessian: bool) -> Array | None:
+    """The inverse with the coordinates ``held`` fixed, if the block is far from singular.
+
+    This spares a wide block its eigenvalues, which would take ten times as long. For a Hessian,
+    the inverse's norm shows that they are all above ``floor``.
+    """
+    diagonal = np.where(held, 1.0, curvature.diagonal())
+    if not (diagonal > 1e-8 * min(diagonal.max(), 1.0)).all():
+        return None
+    scale = ~held / np.sqrt(diagonal)
+    work: Array = curvature * scale
+    work *= scale[:, None]
+    np.fill_diagonal(work, 1.0)
+    if is_hessian:
+        factor, failed = lapack.dpotrf(work.T, overwrite_a=True, clean=True)
+        if failed:
+            return None
+        work = lapack.dpotri(factor, overwrite_c=True)[0]
+        work += np.triu(work, 1).T
+        if not np.linalg.norm(work, 1) * floor < 1.0:
+            return None
+    else:
+        work = np.linalg.inv(work)
+    work *= scale
+    work *= scale[:, None]
+    return work
 
 
 def _directions(curvature: Array, constraints: Array) -> tuple[Array, Array, Array]:
@@ -64,15 +98,18 @@ def invert(stack: Stack, likelihood: Likelihood, x: Array) -> Inverse:
     unless the likelihood is then not clearly concave.
     """
     region, index = likelihood.region, np.arange(x.size)
-    on_bounds, out = region.on_bounds(x), Inverse(np.zeros((x.size, x.size)))
+    on_bounds, out = (
+        region.on_bounds(x),
+        Inverse(np.zeros((x.size, x.size)), notes=list(stack.notes)),
+    )
     out.lose("the estimate is on a boundary", index[on_bounds])
-    active = np.vstack([np.eye(x.size)[on_bounds], region.active_rows(x)])
-    in_copula = active[:, likelihood.own].any(axis=1)
+    active = np.vstack([unit_rows(index[on_bounds], x.size), region.active_rows(x)])
+    in_copula = active[:, likelihood.copula_slice].any(axis=1)
     # Moment equations ask nothing of the copula's likelihood.
     stages = likelihood.stages if stack.symmetric else likelihood.margins
     pairs = zip(stages, likelihood.slices, strict=False)
-    reasons = {own.start: why for stage, own in pairs if (why := stage.irregularity(x[own]))}
-    failed = np.zeros(x.size, dtype=bool)
+    reasons = {at.start: why for stage, at in pairs if (why := stage.irregularity(x[at]))}
+    failed, held_on_boundary = np.zeros(x.size, dtype=bool), []
 
     def fail(where: slice, reason: str) -> None:
         out.lose(reason, index[where])
@@ -92,15 +129,22 @@ def invert(stack: Stack, likelihood: Likelihood, x: Array) -> Inverse:
             continue
         curvature, here = -stack.jacobian[where, where], active[:, where].any(axis=1)
         # Moment equations have no concavity to check: each has only to move with its coordinate.
-        gradient = stack.symmetric or where.stop <= likelihood.own.start
-        shape = curvature if gradient else np.diag(curvature.diagonal())
-        if len(shape) == 1 and not here.any() and shape[0, 0] > 1e-8:  # nothing to decompose
+        gradient = stack.symmetric or where.stop <= likelihood.copula_slice.start
+        if len(curvature) == 1 and not here.any() and curvature[0, 0] > 1e-8:
             out.put(where, 1.0 / curvature, earlier)
             continue
+        held = (on_bounds & (index >= likelihood.copula_slice.start))[where]
+        if len(curvature) > _SMALL and held.sum() == (here & in_copula).sum():
+            floor = _WEAK if (here & ~in_copula).any() else _FLAT
+            if (block := _clear_inverse(curvature, held, floor, gradient)) is not None:
+                out.put(where, block, earlier)
+                continue
+        shape = curvature if gradient else np.diag(curvature.diagonal())
         values, vectors, scale = _directions(shape, active[here & in_copula][:, where])
         if (values < _WEAK).any() and (here & ~in_copula).any():
             values, vectors, scale = _directions(shape, active[here][:, where])
-            out.notes.append(f"The standard errors of {label} take its boundary as known.")
+            note = Note(f"The standard errors of {label} take its boundary as known.")
+            held_on_boundary.append((note, likelihood.parameters[where.start].prefix))
         if (values < _WRONG_WAY).any():
             fail(where, f"the likelihood of {label} is not at a maximum")
             continue
@@ -111,4 +155,11 @@ def invert(stack: Stack, likelihood: Likelihood, x: Array) -> Inverse:
         out.lose("the estimate is on a boundary", index[where][(vectors**2).sum(axis=1) < 1e-12])
         basis = scale[:, None] * vectors[:, ~flat]
         out.put(where, basis @ np.linalg.solve(basis.T @ curvature @ basis, basis.T), earlier)
+    out.notes += about_series(held_on_boundary)
     return out
+
+
+def invert_margins(stack: Stack, likelihood: Likelihood, x: Array) -> Inverse:
+    """:func:`invert` for the margins' blocks alone."""
+    blocks = [block for block in stack.blocks if block[1].start < likelihood.copula_slice.start]
+    return invert(replace(stack, blocks=blocks), likelihood, x)

@@ -4,7 +4,7 @@ import numpy as np
 
 from copulamodels._typing import Array
 from copulamodels.covariance import sandwich
-from copulamodels.covariance.inverse import Inverse, invert
+from copulamodels.covariance.inverse import Inverse, invert_margins
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.stack import margin_equations
 from copulamodels.moments.match import Match
@@ -15,7 +15,11 @@ from copulamodels.parallel import seeded_map
 def _finite(likelihood: Likelihood, x: Array) -> list[int]:
     """The copula's coordinates with finite parameters, which have an error even on a bound."""
     values = dict(zip(likelihood.structure.names, likelihood.params(x), strict=True))
-    return [i for i in range(x.size)[likelihood.own] if np.isfinite(values[likelihood.names[i]])]
+    return [
+        i
+        for i in range(x.size)[likelihood.copula_slice]
+        if np.isfinite(values[likelihood.parameters[i].name])
+    ]
 
 
 def matched(likelihood: Likelihood, x: Array, match: Match, draws: Array) -> tuple[Array, Inverse]:
@@ -26,16 +30,13 @@ def matched(likelihood: Likelihood, x: Array, match: Match, draws: Array) -> tup
     """
     with np.errstate(all="ignore"):
         stack = margin_equations(likelihood, x)
-    own = likelihood.own
-    stack.blocks = [block for block in stack.blocks if block[1].start < own.start]
-    inverse = invert(stack, likelihood, x)
-    inverse.notes[:0] = stack.notes
+    copula, inverse = likelihood.copula_slice, invert_margins(stack, likelihood, x)
     terms = sandwich.influence(inverse.matrix, stack.rows)
     out = terms @ terms.T
     if match.unidentified().any():
-        inverse.lose("the moments do not identify them here", np.arange(own.start, own.stop))
+        inverse.lose("the moments do not identify them here", np.arange(copula.start, copula.stop))
         return out, inverse
-    response, held = match.response(), likelihood.copula.region.on_bounds(x[own])
+    response, held = match.response(), likelihood.copula.region.on_bounds(x[copula])
     if held.any():
         # The others err either as if it were known, or as if it were free. Take the larger.
         known = match.holding(held).response()
@@ -45,9 +46,9 @@ def matched(likelihood: Likelihood, x: Array, match: Match, draws: Array) -> tup
         inverse.missing = {
             why: [i for i in lost if i not in finite] for why, lost in inverse.missing.items()
         }
-    out[own, own] = match.noise * response @ match.spread @ response.T
-    if own.start:
-        shared = terms[: own.start, likelihood.overlap]
+    out[copula, copula] = match.noise * response @ match.spread @ response.T
+    if copula.start:
+        shared = terms[: copula.start, likelihood.overlap]
 
         def total(_: int, rng: np.random.Generator) -> Array:
             return shared @ (
@@ -57,6 +58,6 @@ def matched(likelihood: Likelihood, x: Array, match: Match, draws: Array) -> tup
         totals = np.array(seeded_map(total, len(draws), match.options.seed, 1, False, ""))
         # A regression on the totals keeps the whole matrix consistent with the margins' block.
         slopes = np.linalg.lstsq(totals, draws @ response.T)[0]
-        out[: own.start, own] = shared @ shared.T @ slopes
-        out[own, : own.start] = out[: own.start, own].T
+        out[: copula.start, copula] = shared @ shared.T @ slopes
+        out[copula, : copula.start] = out[: copula.start, copula].T
     return out, inverse

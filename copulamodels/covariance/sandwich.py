@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
 from copulamodels._options import choose, count
 from copulamodels._typing import Array
@@ -12,12 +13,13 @@ from copulamodels._typing import Array
 def influence(inverse: Array, rows: Array) -> Array:
     """Each date's contribution to the error of the estimates, of shape ``(p, n)``."""
     # Equations that failed have a zero row and column in ``inverse``, and must not spread NaN.
-    return inverse @ np.where(np.isfinite(rows), rows, 0.0)
+    finite = np.isfinite(rows)
+    return inverse @ (rows if finite.all() else np.where(finite, rows, 0.0))
 
 
-def robust(terms: Array, options: Mapping[str, Any]) -> tuple[Array, str]:
-    """``H^-1 S'S H^-T`` from the :func:`influence` terms, and its description."""
-    return terms @ terms.T, "robust"
+def robust(terms: Array, options: Mapping[str, Any]) -> Array:
+    """``H^-1 S'S H^-T`` from the :func:`influence` terms."""
+    return terms @ terms.T
 
 
 def hac_options(options: Mapping[str, Any]) -> None:
@@ -28,12 +30,19 @@ def hac_options(options: Mapping[str, Any]) -> None:
         count("maxlags", options.get("maxlags"), 0)
 
 
-def hac(terms: Array, options: Mapping[str, Any]) -> tuple[Array, str]:
-    """Newey and West's estimator, with their rule for the lags unless ``maxlags`` is given."""
-    from statsmodels.stats.sandwich_covariance import S_hac_simple
-
-    dates = terms.shape[1]
+def hac_lags(options: Mapping[str, Any], dates: int) -> int:
+    """``maxlags`` if it is given, and otherwise Newey and West's rule."""
     lags = options.get("maxlags", int(4 * (dates / 100) ** (2 / 9)))
     if lags >= dates:
         raise ValueError(f"maxlags must be less than the {dates} dates, not {lags}.")
-    return S_hac_simple(terms.T, nlags=lags), f"HAC, {lags} lags"
+    return lags
+
+
+def hac(terms: Array, options: Mapping[str, Any]) -> Array:
+    """Newey and West's estimator.
+
+    Smoothing the terms first takes one matrix product, where statsmodels takes one for each lag.
+    """
+    lags = hac_lags(options, terms.shape[1])
+    weights = 1.0 - np.abs(np.arange(-lags, lags + 1)) / (lags + 1.0)
+    return terms @ ndimage.convolve1d(terms, weights, axis=1, mode="constant").T

@@ -28,25 +28,29 @@ class CovType:
     ``equations`` replaces the estimator's own.
     """
 
-    spread: Callable[[Array, Mapping[str, Any]], tuple[Array, str]] | None = None
-    label: str = ""
+    title: str
+    spread: Callable[[Array, Mapping[str, Any]], Array] | None = None
     check_options: Callable[[Mapping[str, Any]], None] = _no_options
     equations: Callable[[Likelihood, Array], Stack] | None = None
 
+    def label(self, options: Mapping[str, Any], dates: int) -> str:
+        """The description for a summary."""
+        lagged = self.spread is sandwich.hac
+        return f"{self.title}, {sandwich.hac_lags(options, dates)} lags" if lagged else self.title
+
 
 COV_TYPES = {
-    "robust": CovType(sandwich.robust),
-    "hac": CovType(sandwich.hac, check_options=sandwich.hac_options),
-    "oim": CovType(label="observed information"),
-    "eim": CovType(label="expected information", equations=expected_equations),
+    "robust": CovType("robust", sandwich.robust),
+    "hac": CovType("HAC", sandwich.hac, check_options=sandwich.hac_options),
+    "oim": CovType("observed information"),
+    "eim": CovType("expected information", equations=expected_equations),
 }
 
 
 def covariance(
     name: str, options: Mapping[str, Any], equations: Equations, likelihood: Likelihood, x: Array
-) -> tuple[Array, str, Inverse]:
-    """The covariance of the free parameters in the user's units, its description, and what is
-    missing from it and why."""
+) -> tuple[Array, Inverse]:
+    """The covariance of the free parameters in the user's units, and what is missing from it."""
     kind = COV_TYPES[name]
     with np.errstate(all="ignore"):  # what is not finite is found, and explained, by invert
         if kind.equations is None:
@@ -54,19 +58,21 @@ def covariance(
         else:
             stack = kind.equations(likelihood, x)
     inverse = invert(stack, likelihood, x)
-    inverse.notes[:0] = stack.notes
-    matrix, label = inverse.matrix, kind.label
+    matrix = inverse.matrix
     if kind.spread is not None:
-        matrix, label = kind.spread(sandwich.influence(inverse.matrix, stack.rows), options)
-    return in_users_units(matrix, inverse, likelihood, x), label, inverse
+        terms = sandwich.influence(inverse.matrix, stack.rows)
+        del stack  # a wide model's is as large as the covariance
+        matrix = kind.spread(terms, options)
+    return in_users_units(matrix, inverse, likelihood, x), inverse
 
 
 def in_users_units(matrix: Array, inverse: Inverse, likelihood: Likelihood, x: Array) -> Array:
-    """A covariance of the coordinates as that of the free parameters, with NaN for what is lost."""
+    """A covariance of the coordinates as that of the free parameters, with NaN for what is lost.
+
+    ``matrix`` is overwritten.
+    """
     lost = [i for group in inverse.missing.values() for i in group]
-    slopes = likelihood.params_jacobian(x)
-    slopes[lost] = 0.0
-    out = slopes @ matrix @ slopes.T
+    out = likelihood.params_jacobian(x).finite().transform(matrix)
     out = 0.5 * (out + out.T)
     out[lost, :] = out[:, lost] = np.nan
     return out

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from copulamodels._messages import listed
 from copulamodels._typing import Array
 from copulamodels.data.dates import is_dated, on_one_calendar, read_index, show
 from copulamodels.data.panel import Column, Panel, as_frame, label_text, read_panel, read_table
@@ -70,15 +71,20 @@ def continuity_warnings(panel: Panel, later: Panel) -> list[str]:
                 f"{_OWNER} starts at {show(dates[-1])}, long after {show(dates[-2])}. The filters "
                 "take it as the very next date."
             )
+    resized = []
     for j, name in enumerate(panel.names):
         old, new = (np.abs(Column.of(p, j).values) for p in (panel, later))
         if new.size and (
             new.min() > 3.0 * old.max() or (new.size >= 5 and 0 < 10.0 * new.max() < old.mean())
         ):
-            out.append(
-                f"The new values of {name!r} have a mean size of {new.mean():.3g}, against "
-                f"{old.mean():.3g} before. Check that they are in the same units."
+            resized.append(
+                f"{name!r} have a mean size of {new.mean():.3g}, against {old.mean():.3g} before"
             )
+    if resized:
+        out.append(
+            f"The new values of {listed(resized, 6, '; those of ')}. Check that they are in the "
+            "same units."
+        )
     return out
 
 

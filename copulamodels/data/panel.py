@@ -1,6 +1,5 @@
 """Any container of series as one array of doubles, with its rows in time order."""
 
-import warnings
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from copulamodels._messages import quoted
 from copulamodels._typing import Array
 from copulamodels.data.dates import (
     is_dated,
@@ -18,7 +18,7 @@ from copulamodels.data.dates import (
     sorts_by_time,
 )
 from copulamodels.data.values import read_values
-from copulamodels.exceptions import DataError, DataWarning
+from copulamodels.exceptions import DataError
 
 REORDERED = (
     "The rows have no dates and their numbers are out of order, so they were sorted by number. "
@@ -38,10 +38,15 @@ def positions(labels: Sequence[Hashable], series: Any, sizes: Sequence[int] = ()
     chosen = [series] if one or (isinstance(series, tuple) and series in labels) else list(series)
     for label in chosen:
         if label not in labels:
-            listed = ", ".join(map(repr, labels))
-            raise ValueError(f"Unknown series {label!r}. The valid options are {listed}.")
+            raise ValueError(
+                f"Unknown series {label!r}. The valid options are {quoted(labels, 40)}."
+            )
     if len(set(chosen)) < len(chosen) or len(chosen) not in (sizes or range(1, len(labels) + 1)):
-        number = " or ".join(map(str, sizes)) or "one or more"
+        number = (
+            " or ".join(map(str, sizes))
+            if 0 < len(sizes) < 3
+            else f"{min(sizes, default='one')} or more"
+        )
         raise ValueError(f"Name {number} of the series, each once; got {series!r}.")
     return [labels.index(label) for label in chosen]
 
@@ -71,11 +76,6 @@ class Panel:
         """The data, or other ``values`` of their shape, with the user's labels."""
         table = self.values if values is None else values
         return pd.DataFrame(table.T, index=self.index, columns=list(self.labels), copy=True)
-
-    def warn_if_reordered(self, stacklevel: int) -> None:
-        """Tell the user that row numbers, which may not be the order of time, were sorted."""
-        if self.reordered:
-            warnings.warn(REORDERED, DataWarning, stacklevel=stacklevel)
 
 
 @dataclass(frozen=True)

@@ -1,34 +1,17 @@
 """Transformations that users apply to their data before they model them."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from copulamodels._messages import warn
 from copulamodels._options import choose
-from copulamodels.data.dates import is_dated, show
-from copulamodels.data.panel import Column, as_frame, is_polars, read_panel, read_table
+from copulamodels.data import quality
+from copulamodels.data.dates import show
+from copulamodels.data.panel import REORDERED, Column, as_frame, is_polars, read_panel, read_table
 from copulamodels.exceptions import DataError, DataWarning
 from copulamodels.numerics.ranks import TIE_RULES, scaled_ranks
-
-
-def _warn_of_long_gap(column: Column, index: pd.Index) -> None:
-    if column.rows.size < 3:
-        return
-    gaps, holiday = np.diff(column.rows).astype(float), 20.0
-    if is_dated(index):
-        stamps = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
-        gaps = np.diff((stamps[column.rows] - stamps[0]) / pd.Timedelta(days=1))
-    longest = int(np.argmax(gaps))
-    if gaps[longest] > max(holiday, 5.0 * np.median(gaps)):
-        start, end = (show(index[row]) for row in column.rows[longest : longest + 2])
-        warnings.warn(
-            f"Column {column.name!r} has no price between {start} and {end}, so its return on "
-            f"{end} covers that whole gap. Set it to NaN unless that is what you want.",
-            DataWarning,
-            stacklevel=3,
-        )
 
 
 def log_returns(prices: Any) -> pd.DataFrame | pd.Series:
@@ -48,8 +31,8 @@ def log_returns(prices: Any) -> pd.DataFrame | pd.Series:
     """
     panel = read_panel(prices, "the prices")
     returns = np.full(panel.values.shape, np.nan)
-    for position in range(len(returns)):
-        column = Column.of(panel, position)
+    columns = [Column.of(panel, position) for position in range(len(returns))]
+    for position, column in enumerate(columns):
         bad = np.flatnonzero(column.values <= 0)
         if bad.size:
             raise DataError(
@@ -57,9 +40,14 @@ def log_returns(prices: Any) -> pd.DataFrame | pd.Series:
                 f"{show(panel.index[column.rows[bad[0]]])}, which has no logarithm. Set it to NaN "
                 "if it marks a missing price. If these are already returns, use them as they are."
             )
-        _warn_of_long_gap(column, panel.index)
         returns[position, column.rows[1:]] = 100.0 * np.log(column.values[1:] / column.values[:-1])
-    panel.warn_if_reordered(stacklevel=3)
+    moves = [
+        Column(c.name, row[c.rows[1:]], c.rows[1:]) for c, row in zip(columns, returns, strict=True)
+    ]
+    doubts = quality.LONG_GAPS.warnings(columns, panel.index)
+    doubts += quality.WRONG_PRICES.warnings(moves, panel.index) + [REORDERED] * panel.reordered
+    for text in doubts:
+        warn(text, DataWarning)
     frame = panel.frame(returns).dropna(how="all")
     return frame.iloc[:, 0].rename(prices.name) if isinstance(prices, pd.Series) else frame
 

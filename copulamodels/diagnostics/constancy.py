@@ -1,15 +1,19 @@
 """Rémillard's test for a change in the copula at an unknown date."""
 
-from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from copulamodels._typing import Array
+from copulamodels._options import count
+from copulamodels._typing import Array, Seed
+from copulamodels.data.checks import MIN_OVERLAP
 from copulamodels.data.dates import show
 from copulamodels.diagnostics.outcome import HypothesisTest, simulated_pvalue
+from copulamodels.estimation.fitted import FittedModel
+from copulamodels.exceptions import DataError
 from copulamodels.numerics.compiled import compiled
+from copulamodels.parallel import seeded_map
 
 # The table of comparisons has a byte for each pair of dates.
 _MOST_DATES = 30_000
@@ -81,19 +85,36 @@ def _first_after_change(path: Array) -> int:
 
 
 def constancy_test(
-    u: Array, dates: pd.Index, repeat: Callable[[Multipliers], list[float]], modelled: bool
+    fitted: FittedModel, reps: int, rng: Seed, n_jobs: int | None, progress: bool | None
 ) -> HypothesisTest:
-    """The test on the ``dates`` of ``u``. ``repeat`` makes the draws, and ``modelled`` says
-    that the fitted copula itself changes."""
-    multipliers = Multipliers(u)
-    path, draws = multipliers.path(), np.array(repeat(multipliers))
+    """The test on the dates that have every series, with ``reps`` draws of the multipliers."""
+    reps, points = count("reps", reps, 1), fitted.likelihood.points(fitted.x)
+    complete = points.terms.shared(np.arange(points.k))
+    if complete.size < MIN_OVERLAP:
+        raise DataError(
+            f"test_constancy needs {MIN_OVERLAP} dates that have every series, and there are "
+            f"{complete.size}. Fit a model to series that share their dates, and test that."
+        )
+    multipliers, dates = Multipliers(points.logits[:, complete]), fitted.dates[complete]
+    path = multipliers.path()
+    draws = np.array(seeded_map(multipliers, reps, rng, n_jobs, progress, "multipliers"))
     statistic, date = float(path.max()), dates[_first_after_change(path)]
     note = (
         f"The p-value is from {draws.size} multiplier draws. If there is one change, the estimate "
         f"of the new copula's first date is {show(date)}."
     )
-    note += " The test takes no account of the model's own breaks or dynamics." * modelled
-    details = {"date": date, "path": pd.Series(path[:-1], dates[1:]), "draws": draws}
+    note += (
+        " The test takes no account of the model's own breaks or dynamics."
+        * fitted.structure.copula.varies
+    )
+    if complete.size < points.n:
+        note += f" It uses the {complete.size} of the {points.n} dates that have every series."
+    details = {
+        "date": date,
+        "path": pd.Series(path[:-1], dates[1:]),
+        "draws": draws,
+        "nobs": complete.size,
+    }
     return HypothesisTest(
         "Rémillard's test of constancy",
         "the copula is the same on every date",

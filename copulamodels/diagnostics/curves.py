@@ -2,22 +2,26 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from copulamodels._typing import Array
+from copulamodels._options import count, probability
+from copulamodels._typing import Array, Seed
 from copulamodels.diagnostics.fitted import FittedCopula
+from copulamodels.estimation.local import local_estimate
+from copulamodels.families._measures import MEASURES
+from copulamodels.moments.ragged import pair_moments, tie_groups
 from copulamodels.moments.sample import (
     PairMoments,
     distinct_ranks,
-    resampled_dates,
-    resampled_ranks,
 )
 from copulamodels.moments.spec import Moments
 from copulamodels.numerics import ranks, student
 from copulamodels.numerics.points import Points
+from copulamodels.parallel import seeded_map
 
 # A copula that differs by date is averaged over this many dates.
 _DATES = 40
@@ -34,31 +38,46 @@ def normal_density(pair: FittedCopula) -> tuple[Array, Array]:
     return grid, (density * stats.norm.pdf(scores).prod(axis=0)).reshape(grid.size, -1)
 
 
-def _resampled(moments: PairMoments, groups: Array, number: int, rng: np.random.Generator) -> Array:
-    return moments(resampled_ranks(groups, resampled_dates(groups.shape[1], rng)))
+def _quantile_moments(copula: FittedCopula, levels: Array) -> PairMoments:
+    spec = Moments((), levels.tolist())
+    return pair_moments(spec, copula.names, copula.points.terms, copula.kernel.exchangeable)
 
 
-def sample_quantile_dependence(
-    fitted: FittedCopula, levels: Array, alpha: float, repeat: Callable[..., list[Array]]
+def quantile_dependence(
+    copula: FittedCopula,
+    quantiles: Any,
+    alpha: float,
+    reps: int,
+    rng: Seed,
+    n_jobs: int | None,
+    progress: bool | None,
 ) -> pd.DataFrame:
-    """The mean over the pairs, with percentile bands from the bootstraps that ``repeat`` makes."""
-    moments, orders = (
-        PairMoments(Moments((), levels.tolist()), fitted.names),
-        list(map(ranks.Ordering, fitted.points.logits)),
+    """The sample's mean over the pairs with a percentile band, beside the copula's."""
+    alpha, reps = probability("alpha", alpha), count("reps", reps, 2)
+    levels = np.arange(1, 40) / 40 if quantiles is None else np.sort(np.ravel(quantiles))
+    moments, groups, generator = (
+        _quantile_moments(copula, levels),
+        tie_groups(copula.points),
+        np.random.default_rng(rng),
     )
-    draws = repeat(partial(_resampled, moments, np.array([order.group for order in orders])))
+    draws = seeded_map(
+        partial(moments.resampled, groups), reps, generator, n_jobs, progress, "bootstrap"
+    )
     lower, upper = np.quantile(draws, [alpha / 2, 1 - alpha / 2], axis=0)
-    estimate = moments(np.array([order.scaled_ranks() for order in orders]))
-    return pd.DataFrame(
-        {"sample": estimate, "lower": lower, "upper": upper}, pd.Index(levels, name="quantile")
-    )
+    table = {
+        "sample": moments.of_sample(groups, np.arange(copula.points.n)),
+        "lower": lower,
+        "upper": upper,
+    }
+    table["fitted"] = model_quantile_dependence(copula, levels, generator)
+    return pd.DataFrame(table, pd.Index(levels, name="quantile"))
 
 
 def model_quantile_dependence(
     fitted: FittedCopula, levels: Array, rng: np.random.Generator
 ) -> Array:
-    """The same for the copula, by simulation if it has no formula for its pairs."""
-    moments, kernel = PairMoments(Moments((), levels.tolist()), fitted.names), fitted.kernel
+    """The copula's mean over the pairs, by simulation if it has no formula for them."""
+    moments, kernel = _quantile_moments(fitted, levels), fitted.kernel
     rows, shares = fitted.typical(_DATES)
     if kernel.has_pairs:
         return shares @ [moments.exact(kernel, row) for row in rows]
@@ -75,7 +94,7 @@ def correlation(values: Array) -> float:
     return float(np.corrcoef(values)[0, 1])
 
 
-SAMPLE_MEASURES: dict[str, Callable[[Array], float]] = {
+_SAMPLE_MEASURES: dict[str, Callable[[Array], float]] = {
     "rho": correlation,
     "correlation": correlation,
     "kendall_tau": partial(_by_ranks, ranks.kendall_tau),
@@ -83,11 +102,42 @@ SAMPLE_MEASURES: dict[str, Callable[[Array], float]] = {
 }
 
 
-def rolling(estimate: Callable[[slice], float], n: int, window: int) -> Array:
+def _rolling(estimate: Callable[[slice], float], n: int, window: int) -> Array:
     """``estimate`` on the ``window`` dates up to each of some evenly spaced ones; NaN between."""
     if window > n:
-        raise ValueError(f"window must not exceed the {n} dates of the overlap; got {window}.")
+        raise ValueError(
+            f"window must not exceed the {n} dates that the pair shares; got {window}."
+        )
     out = np.full(n, np.nan)
     for end in np.unique(np.linspace(window, n, _WINDOWS).astype(int)):
         out[end - 1] = estimate(slice(end - window, end))
     return out
+
+
+def _fitted_measure(pair: FittedCopula, measure: str, dates: slice) -> float:
+    kernel, last = pair.kernel, pair.theta if pair.theta.ndim == 1 else pair.theta[dates.stop - 1]
+    theta = local_estimate(kernel, last, Points(pair.points.logits[:, dates]))
+    if theta is None:
+        return np.nan
+    if measure in MEASURES:
+        return float(MEASURES[measure](kernel, theta))
+    return float(kernel.values(theta)[[p.symbol for p in kernel.parameters].index(measure)])
+
+
+def rolling_estimate(
+    pair: FittedCopula, values: Array, measure: str, window: int
+) -> pd.Series | None:
+    """A measure on a moving window of the pair's dates, named for a legend; None if it has none.
+
+    A correlation is the sample's, of ``values``. Any other is that of a constant copula.
+    """
+    if measure in _SAMPLE_MEASURES:
+        found = _rolling(
+            lambda dates: _SAMPLE_MEASURES[measure](values[:, dates]), pair.points.n, window
+        )
+        return pd.Series(found, name=f"Rolling estimate, last {window} dates")
+    movable = [pair.kernel.parameters[i].symbol for i in pair.kernel.movable]
+    if not movable or measure not in (*MEASURES, *movable):
+        return None
+    found = _rolling(lambda dates: _fitted_measure(pair, measure, dates), pair.points.n, window)
+    return pd.Series(found, name=f"Constant copula, last {window} dates")

@@ -4,10 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from copulamodels._typing import Array
+from copulamodels.estimation.fitted import FittedModel
 from copulamodels.families._kernel import Kernel
 from copulamodels.families._measures import MEASURES, all_measures, measure_slopes
+from copulamodels.likelihood.joint import Likelihood
 from copulamodels.numerics.correlation import pairs
 
 
@@ -16,44 +19,86 @@ def pair_labels(columns: Sequence[str]) -> list[str]:
     return [f"{columns[i]},{columns[j]}" for i, j in zip(*pairs(len(columns)), strict=True)]
 
 
-def measure_index(kernel: Kernel, columns: Sequence[str]) -> pd.Index:
-    """The measures' names, under each pair's where the pairs differ."""
-    if kernel.exchangeable:
-        return pd.Index(list(MEASURES))
-    return pd.MultiIndex.from_product(
-        [pair_labels(columns), list(MEASURES)], names=["pair", "measure"]
+def pair_sources(kernel: Kernel) -> tuple[Kernel, Array]:
+    """The bivariate kernel, and the positions in ``theta`` of each distinct pair's values."""
+    pair, sources = kernel.by_pair(np.arange(len(kernel.parameters), dtype=float))
+    return pair, sources.astype(int)
+
+
+def coordinates_of(likelihood: Likelihood, positions: Array) -> Array:
+    """The coordinate of each of these parameters of the copula, or -1 for one that is held."""
+    free = likelihood.copula.chart.free
+    return np.where(free, likelihood.copula_slice.start + np.cumsum(free) - 1, -1)[positions]
+
+
+def delta_variances(slopes: Array, coordinates: Array, cov: Array) -> Array:
+    """The variances of quantities with these ``slopes`` in ``coordinates``, along the last axis.
+
+    A coordinate that is held, or has no variance in ``cov``, counts as known.
+    """
+    if not cov.size:
+        return np.zeros(slopes.shape[:-1])
+    slopes = slopes * (coordinates >= 0)
+    blocks = np.nan_to_num(cov[coordinates[..., :, None], coordinates[..., None, :]])
+    return np.maximum(
+        (slopes[..., :, None] * blocks * slopes[..., None, :]).sum(axis=(-2, -1)), 0.0
     )
 
 
-def measures(kernel: Kernel, theta: Array) -> Array:
-    """The measures in the order of :func:`measure_index`."""
-    return all_measures(*kernel.by_pair(theta)).ravel()
+class ConstantDependence:
+    """Kendall's tau, Spearman's rho and both tail coefficients of each pair that differs."""
+
+    def __init__(self, fitted: FittedModel) -> None:
+        if fitted.structure.copula.varies:
+            raise ValueError(
+                "dependence() describes a constant copula, and this one differs by date. Use the "
+                "result's dependence_path()."
+            )
+        self._fitted, self._kernel = fitted, fitted.likelihood.copula.kernel
+        self._pair, self._sources = pair_sources(self._kernel)
+        self._coordinates = coordinates_of(fitted.likelihood, self._sources)[:, None, :]
+
+    def _thetas(self, x: Array) -> Array:
+        likelihood = self._fitted.likelihood
+        return likelihood.copula.chart.filled(x[likelihood.copula_slice])[self._sources]
+
+    def at(self, x: Array) -> Array:
+        """The measures at the coordinates ``x``, by pair and then by measure."""
+        return all_measures(self._pair, self._thetas(x)).ravel()
+
+    def _slopes(self, relative_step: float = 1e-5) -> Array:
+        slopes = measure_slopes(self._pair, self._thetas(self._fitted.x), relative_step)
+        return slopes * (self._coordinates >= 0)
+
+    def influence(self) -> Array:
+        """Each date's share in the error of each measure."""
+        terms = self._slopes() @ self._fitted.influence[self._coordinates[:, 0]]
+        return terms.reshape(-1, terms.shape[-1])
+
+    def standard_errors(self) -> Array:
+        """A measure that moves with a parameter that has no standard error has none either."""
+        if self._fitted.fit.method is None:
+            return np.full(len(self._sources) * len(MEASURES), np.nan)
+        cov = self._fitted.coordinates_cov
+        variances = delta_variances(self._slopes(), self._coordinates, cov)
+        unknown = np.append(np.isnan(cov.diagonal()), False)[self._coordinates]
+        if unknown.any():  # a wide step, because tail dependence is flat at the Gaussian limit
+            variances[(unknown & (np.abs(self._slopes(1.0)) > 1e-12)).any(axis=-1)] = np.nan
+        return np.sqrt(variances).ravel()
+
+    def table(self, estimate: Array, errors: Array, intervals: Array) -> pd.DataFrame:
+        """The columns that every ``dependence()`` has."""
+        index = pd.Index(list(MEASURES))
+        if not self._kernel.exchangeable:
+            levels = [pair_labels(self._fitted.structure.columns), list(MEASURES)]
+            index = pd.MultiIndex.from_product(levels, names=["pair", "measure"])
+        values = np.column_stack([estimate, errors, intervals])
+        return pd.DataFrame(values, index=index, columns=["estimate", "std_err", "lower", "upper"])
 
 
-def jacobian(kernel: Kernel, theta: Array, relative_step: float = 1e-5) -> Array:
-    """The derivatives of :func:`measures` in ``theta``."""
-    pair, thetas = kernel.by_pair(theta)
-    sources = kernel.by_pair(np.arange(theta.size, dtype=float))[1].astype(int)
-    out = np.zeros((len(thetas), len(MEASURES), theta.size))
-    slopes = measure_slopes(pair, thetas, relative_step)
-    for slope, source in zip(np.moveaxis(slopes, -1, 0), sources.T, strict=True):
-        out[np.arange(len(thetas)), :, source] += slope  # a pair may use one parameter twice
-    return out.reshape(len(thetas) * len(MEASURES), theta.size)
-
-
-def standard_errors(kernel: Kernel, theta: Array, free: Array, cov: Array) -> Array:
-    """``cov`` covers the ``free`` coordinates. A measure that moves with one whose variance is
-    NaN has none either."""
-    unknown = np.isnan(cov.diagonal())
-    slopes = jacobian(kernel, theta)[:, free][:, ~unknown]
-    variances = ((slopes @ cov[np.ix_(~unknown, ~unknown)]) * slopes).sum(axis=1)
-    if unknown.any():  # a wide step, because tail dependence is flat at the Gaussian limit
-        wide = jacobian(kernel, theta, relative_step=1.0)[:, free][:, unknown]
-        variances[(np.abs(wide) > 1e-12).any(axis=1)] = np.nan
-    return np.sqrt(np.maximum(variances, 0.0))
-
-
-def table(estimate: Array, error: Array, interval: Array, index: pd.Index) -> pd.DataFrame:
-    """The columns that every ``dependence()`` has."""
-    values = np.column_stack([estimate, error, interval])
-    return pd.DataFrame(values, index=index, columns=["estimate", "std_err", "lower", "upper"])
+def dependence_table(fitted: FittedModel, alpha: float) -> pd.DataFrame:
+    """The measures with normal intervals of level ``1 - alpha``."""
+    measures = ConstantDependence(fitted)
+    estimate, errors = measures.at(fitted.x), measures.standard_errors()
+    half = -special.ndtri(alpha / 2.0) * errors
+    return measures.table(estimate, errors, np.column_stack([estimate - half, estimate + half]))

@@ -1,17 +1,23 @@
 """Patton's tests of time variation and of asymmetric tails."""
 
-import warnings
-
 import numpy as np
 from scipy import stats
 
+from copulamodels._messages import warn, warn_of
 from copulamodels._typing import Array
 from copulamodels.diagnostics.outcome import HypothesisTest, chi_square_pvalue
 from copulamodels.diagnostics.paths import Path
-from copulamodels.exceptions import InferenceWarning
+from copulamodels.dynamics import DCC, Patton
+from copulamodels.estimation.fit import Estimator
+from copulamodels.estimation.fitted import FittedModel
+from copulamodels.estimation.methods import METHODS
+from copulamodels.estimation.search import Settings
+from copulamodels.exceptions import BoundaryWarning, InferenceWarning
+from copulamodels.likelihood.specification import Specification
+from copulamodels.numerics.parameter import Role
 
 
-def time_variation(
+def _wald_test(
     alphas: Array, cov: Array, ratio: float, one_sided: bool, label: str, gain: float | None
 ) -> HypothesisTest:
     """The Wald test that ``alphas``, estimated with beta held at zero, are zero.
@@ -21,12 +27,12 @@ def time_variation(
     given if the test sees one date back: what the model gains in log-likelihood with its beta.
     """
     inside = alphas > 1e-9 if one_sided else np.ones(alphas.size, dtype=bool)
-    own = cov[np.ix_(inside, inside)]
-    if np.isnan(own).any():
+    cov = cov[np.ix_(inside, inside)]
+    if np.isnan(cov).any():
         raise ValueError(
             "With beta held at zero, alpha has no standard error, so there is no test."
         )
-    statistic, df = float(alphas[inside] @ np.linalg.solve(own, alphas[inside])), alphas.size
+    statistic, df = float(alphas[inside] @ np.linalg.solve(cov, alphas[inside])), alphas.size
     pvalue = chi_square_pvalue(statistic, df, one_sided)
     note = (
         f"A Wald test of alpha in {label}, with beta held at zero: the null does not identify it."
@@ -40,7 +46,7 @@ def time_variation(
             f"The likelihood ratio gives p = {check:.3g}. The Wald test rejects too often when "
             "dependence is weak and the sample short."
         )
-        warnings.warn(doubt, InferenceWarning, stacklevel=3)
+        warn(doubt, InferenceWarning)
         note += f" {doubt}"
     if gain is not None:
         weak = "With beta at zero the test sees one date back, and can miss slow movement."
@@ -49,23 +55,80 @@ def time_variation(
                 f" The fitted recursion is {gain:.1f} above a constant copula in log-likelihood. "
                 "Fit the constant copula, and use its test_time_variation() or test_constancy()."
             )
-            warnings.warn(weak, InferenceWarning, stacklevel=3)
+            warn(weak, InferenceWarning)
         note += f" {weak}"
     details = {"alpha": alphas.tolist(), "lr_pvalue": check}
     return HypothesisTest("Test of time variation", null, statistic, pvalue, df, note, details)
 
 
-def asymmetry(path: Path, varies: bool) -> HypothesisTest:
+def _with_recursion(specification: Specification) -> Specification:
+    """The model, with the default recursion if it has none."""
+    if specification.dynamics is not None:
+        return specification
+    if specification.structure.copula.varies:
+        raise ValueError(
+            "This copula already changes at a break. Test each period by itself, or fit "
+            "dynamics=cm.dynamics.Patton() with the break in its omega, and test that."
+        )
+    dynamics = Patton() if len(specification.margins) == 2 else DCC()
+    try:
+        return specification.changed(specification.panel.frame(), dynamics=dynamics)
+    except ValueError as reason:
+        raise ValueError(
+            "test_time_variation has no recursion to test this copula against. It needs a "
+            "free parameter in a bivariate family other than a mixture or Factor, or a "
+            "Gaussian or t copula with a full correlation matrix."
+        ) from reason
+
+
+def time_variation(fitted: FittedModel) -> HypothesisTest:
+    """Patton's test that the copula is constant: refit with beta held at zero, and test alpha."""
+    method, fit = fitted.estimated_by("test_time_variation"), fitted.fit
+    specification = _with_recursion(fitted.specification)
+    structure = specification.structure
+    of_copula = [p for p in structure.parameters.values() if p.part == len(structure.marginals)]
+    fixed = {n: value for n, value in fitted.likelihood.fixed.items() if n in structure.parameters}
+    fixed |= {p.name: 0.0 for p in of_copula if p.role in (Role.PERSISTENCE, Role.ASYMMETRY)}
+    tested = [p for p in of_copula if p.role is Role.REACTION and p.name not in fixed]
+    if not tested:
+        raise ValueError("test_time_variation has nothing to test: alpha is fixed.")
+    cov_type, cov_kwds = "oim" if fit.cov_type == "eim" else str(fit.cov_type), fit.cov_kwds
+    if not METHODS[method].maximises:
+        method = "msmle"
+
+    def refit(held: dict[str, float], errors: bool) -> FittedModel:
+        settings = Settings(errors=errors, progress=None)
+        found = Estimator(method, cov_type, cov_kwds, held, settings)(structure)
+        warn_of(
+            note for note in found.notes if note.category is not BoundaryWarning
+        )  # alpha may be zero
+        return FittedModel(specification, found)
+
+    moving, constant = refit(fixed, True), refit(fixed | {p.name: 0.0 for p in tested}, False)
+    at = moving.names.get_indexer([p.name for p in tested])
+    gain = 0.0 if fitted.specification.dynamics is None else fitted.llf - constant.llf
+    return _wald_test(
+        moving.fit.params[at],
+        moving.fit.cov[np.ix_(at, at)],
+        2.0 * (moving.llf - constant.llf),
+        tested[0].lower == 0,
+        repr(specification.dynamics),
+        None if isinstance(specification.dynamics, Patton) else gain,
+    )
+
+
+def asymmetry(fitted: FittedModel) -> HypothesisTest:
     """The z test that the two tail coefficients, averaged over the dates, are equal."""
-    (upper, in_upper), (lower, in_lower) = map(path.measure, ("tail_upper", "tail_lower"))
-    slopes = [side.mean(axis=(1, 2)) for side in (in_upper, in_lower)]
+    fitted.estimated_by("test_asymmetry")
+    path, varies = Path(fitted, np.arange(len(fitted.panel.labels))), fitted.structure.copula.varies
+    (upper, lower), slopes = zip(*map(path.mean, ("tail_upper", "tail_lower")), strict=True)
     if np.linalg.matrix_rank(np.array(slopes), tol=1e-9) < 2:
         raise ValueError(
             "test_asymmetry needs two tail coefficients that are estimated apart and are both "
             "above zero. Use SymmetrizedJoeClayton, JoeClayton, or a mixture such as "
             "Mixture([Clayton(), Gumbel()])."
         )
-    difference, error = float((upper - lower).mean()), float(path.errors(slopes[0] - slopes[1]))
+    difference, error = upper - lower, float(np.sqrt(path.variances(slopes[0] - slopes[1])))
     if np.isnan(error):
         raise ValueError("There is no test: a copula parameter has no standard error.")
     null = "upper and lower tail dependence are equal" + " on average over the dates" * varies

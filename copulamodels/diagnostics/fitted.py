@@ -1,11 +1,15 @@
 """A fitted copula beside the uniforms that it describes."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from copulamodels._typing import Array
+from copulamodels.data.checks import MIN_OVERLAP
+from copulamodels.data.panel import positions
+from copulamodels.estimation.fitted import FittedModel
+from copulamodels.exceptions import DataError
 from copulamodels.families._kernel import Kernel
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.numerics.points import Points
@@ -15,40 +19,81 @@ from copulamodels.numerics.special import logit
 
 @dataclass(frozen=True)
 class FittedCopula:
-    """``theta`` is one vector, or has a row for each of the ``points``."""
+    """``theta`` is one vector, or has a row for each of the ``points``, which may be ragged.
+
+    ``positions`` has the place of each point in the model's overlap.
+    """
 
     kernel: Kernel
     theta: Array
     points: Points
     names: Sequence[str]
+    positions: Array
 
     @classmethod
-    def of(cls, likelihood: Likelihood, x: Array) -> "FittedCopula":
+    def at(cls, likelihood: Likelihood, x: Array) -> "FittedCopula":
         """The copula at ``x``, on the overlap."""
-        stage, points = likelihood.copula, likelihood.points(x)
-        theta = stage.path(x[likelihood.own], points)
-        return cls(stage.kernel, theta, points, likelihood.structure.columns)
-
-    def pair(self, i: int, j: int) -> "FittedCopula":
-        """The copula of two of the series, in this order."""
-        kernel, thetas = self.kernel.by_pair(self.theta)
-        low, high = sorted((i, j))
-        number = low * (2 * self.kernel.k - low - 1) // 2 + high - low - 1
-        return FittedCopula(
-            kernel if i < j else kernel.swapped(),
-            thetas[..., number % thetas.shape[-2], :],
-            Points(self.points.logits[[i, j]]),
-            [self.names[i], self.names[j]],
+        kernel, points = likelihood.copula.kernel, likelihood.points(x)
+        return cls(
+            kernel,
+            likelihood.copula_path(x),
+            points,
+            likelihood.structure.columns,
+            np.arange(points.n),
         )
 
+    @classmethod
+    def of(cls, fitted: FittedModel, series: Sequence[Hashable] | None = None) -> "FittedCopula":
+        """The copula of a fit, or of the pair of its ``series`` that a user names."""
+        whole = cls.at(fitted.likelihood, fitted.x)
+        return (
+            whole if series is None else whole.pair(*positions(fitted.panel.labels, series, (2,)))
+        )
+
+    def part(self, columns: Array, dates: Array) -> "FittedCopula":
+        """The copula of some series, in this order, on ``dates`` that have them all."""
+        kernel, sources = self.kernel.subset(columns)
+        theta = self.theta[sources] if self.theta.ndim == 1 else self.theta[np.ix_(dates, sources)]
+        points = Points(self.points.logits[np.ix_(columns, dates)])
+        return FittedCopula(
+            kernel, theta, points, [self.names[j] for j in columns], self.positions[dates]
+        )
+
+    def pair(self, i: int, j: int) -> "FittedCopula":
+        """The copula of two of the series, in this order, on the dates that they share."""
+        dates = self.points.terms.shared([i, j])
+        if dates.size < MIN_OVERLAP:
+            raise DataError(
+                f"{self.names[i]!r} and {self.names[j]!r} share {dates.size} dates, and this needs "
+                f"{MIN_OVERLAP}. Choose another pair."
+            )
+        return self.part(np.array([i, j]), dates)
+
+    def by_pattern(self, fewest: int = 1) -> list["FittedCopula"]:
+        """The copula of each pattern of series that has at least ``fewest`` dates."""
+        terms = self.points.terms
+        if terms.is_complete:
+            return [self]
+        return [
+            self.part(t.columns, t.positions)
+            for t in terms.by_pattern
+            if t.positions.size >= fewest
+        ]
+
     def ranked(self, ties: str = "average") -> "FittedCopula":
-        """The same with the ranks of the uniforms, which owe nothing to the margins' shapes."""
+        """The same on the ranks of complete points, which owe nothing to the margins' shapes."""
         ranks = np.array([scaled_ranks(row, ties) for row in self.points.logits])
         return replace(self, points=Points(logit(ranks)))
 
     def rosenblatt(self) -> Array:
-        """Each series' distribution function given the earlier ones, of shape ``(k, n)``."""
-        return np.exp(self.kernel.rosenblatt(self.points, self.theta))
+        """Each series' distribution function given the earlier ones that its date has.
+
+        The shape is ``(k, n)``, with NaN where a series is absent.
+        """
+        out = np.full(self.points.logits.shape, np.nan)
+        for term, part in zip(self.points.terms.by_pattern, self.by_pattern(), strict=True):
+            out[term.cells] = np.exp(part.kernel.rosenblatt(part.points, part.theta))
+        return out
 
     def cdf_by_date(self, u: float, v: float) -> Array:
         """A pair's distribution function at one point of the closed square, on each date."""
@@ -65,3 +110,14 @@ class FittedCopula:
         dates = ((np.arange(count) + 0.5) * len(self.theta) / count).astype(int)
         rows, repeats = np.unique(self.theta[dates], axis=0, return_counts=True)
         return rows, repeats / count
+
+
+def tied_series(fitted: FittedModel) -> list[str]:
+    """The ranked series in which one value is so common that it shows in a test of shape."""
+    found = []
+    for stage, _, margin_x in fitted.likelihood.each_margin(fitted.x):
+        if stage.marginal.is_empirical:
+            ordering = stage.ordering(margin_x)
+            if ordering.sizes.max() > max(0.5 * ordering.group.size**0.5, 2):
+                found.append(stage.marginal.column.name)
+    return found

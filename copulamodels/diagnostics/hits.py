@@ -2,19 +2,32 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special, stats
 
+from copulamodels._messages import quoted, warn
+from copulamodels._options import count
 from copulamodels._typing import Array
+from copulamodels.data.checks import MIN_OVERLAP
+from copulamodels.data.dates import show
+from copulamodels.data.panel import Column, Panel, positions, read_regressors
+from copulamodels.diagnostics.fitted import FittedCopula, tied_series
 from copulamodels.diagnostics.regions import JOINT, Regions
+from copulamodels.estimation.fitted import FittedModel
+from copulamodels.exceptions import DataError, InferenceWarning
+from copulamodels.numerics.correlation import pairs
 from copulamodels.numerics.logistic import Ratio, logistic_ratio
 
 # A difference of distribution functions cannot tell a probability below this from zero.
 _ROUNDING = 1e-15
+# A day, a week and a month of trading days.
+_WINDOWS = (1, 5, 22)
 _PERFECT = "perfect separation: the regressors predict every date"
 _PARTIAL = "partial separation"
+_COLUMNS = ["hits", "expected", "statistic", "df", "pvalue", "note"]
 _Outcome = tuple[float, float, float, str]
 
 
@@ -87,6 +100,59 @@ class HitTests:
         if len(labels) > 1:
             rows.append((hits.sum(), chances.sum(), *self._joint(hits, chances)))
             labels.append(JOINT)
-        columns = ["hits", "expected", "statistic", "df", "pvalue", "note"]
         index = pd.Index(labels, name="region", dtype=object, tupleize_cols=False)
-        return pd.DataFrame(rows, index=index, columns=columns)
+        return pd.DataFrame(rows, index=index, columns=_COLUMNS)
+
+
+def _regressors(regressors: Any, panel: Panel, rows: Array) -> Array:
+    if regressors is None:
+        return np.empty((0, rows.size))
+    found = read_regressors(regressors, "regressors", panel, Column("hits", rows, rows))
+    missing = np.argwhere(np.isnan(found.values))
+    if missing.size:
+        which, row = missing[0]
+        raise DataError(
+            f"The regressor {found.names[which]!r} has no value at {show(found.index[row])} "
+            f"({len(missing)} missing in all). Fill them in."
+        )
+    return found.values
+
+
+def hit_tests(
+    fitted: FittedModel, series: Any, regions: Any, windows: Sequence[int] | None, regressors: Any
+) -> pd.DataFrame:
+    """The tests of one margin, of one pair on the dates that it shares, or of every pair."""
+    if windows is None:
+        windows = _WINDOWS if regressors is None else ()
+    windows = [count("A window", w, 1) for w in np.ravel(np.array(windows, dtype=object))]
+    structure, k = fitted.structure, len(fitted.panel.labels)
+    chosen = None if series is None else positions(fitted.panel.labels, series, (1, 2))
+    if tied := [
+        n for n in tied_series(fitted) if structure.columns.index(n) in (chosen or range(k))
+    ]:
+        text = (
+            f"The ranks of {quoted(tied)} have many ties, so the hit tests may reject a true model."
+        )
+        warn(text, InferenceWarning)
+    if chosen is not None and len(chosen) == 1:
+        margin = fitted.likelihood.fitted_margins(fitted.x)[chosen[0]]
+        u, extra = (
+            special.expit(margin.logits()),
+            _regressors(regressors, fitted.panel, margin.marginal.rows),
+        )
+        return HitTests(Regions.read(regions, 1), windows, extra).table(
+            u[None], lambda level: np.full(u.size, level)
+        )
+    copula, boxes, tables = FittedCopula.of(fitted), Regions.read(regions, 2), {}
+    extra = _regressors(regressors, fitted.panel, structure.overlap)
+    for i, j in [chosen] if chosen else zip(*pairs(k), strict=True):
+        label, shared = f"{copula.names[i]},{copula.names[j]}", structure.terms.pair_counts[i, j]
+        if shared < MIN_OVERLAP and not chosen:
+            row = [0, np.nan, *_no_test(f"the pair shares {shared} dates")]
+            tables[label] = pd.DataFrame([row], pd.Index([JOINT], name="region"), _COLUMNS)
+            continue
+        pair = copula.pair(i, j)
+        tables[label] = HitTests(boxes, windows, extra[:, pair.positions]).table(
+            pair.points.u, pair.cdf_by_date
+        )
+    return pd.concat(tables, names=["pair"]) if len(tables) > 1 else tables.popitem()[1]

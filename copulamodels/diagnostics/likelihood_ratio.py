@@ -1,43 +1,58 @@
 """The likelihood ratio test, also for a null on the boundary."""
 
-import warnings
-from collections.abc import Callable
-
 import numpy as np
 
+from copulamodels._messages import listed, warn
 from copulamodels._typing import Array
+from copulamodels.covariance import sandwich
+from copulamodels.covariance.inverse import invert
 from copulamodels.diagnostics.nesting import (
+    Embedding,
     check_same_sample,
     contains,
     dimension,
-    embedded,
     null_within,
 )
 from copulamodels.diagnostics.outcome import HypothesisTest, chi_square_pvalue
+from copulamodels.estimation.fitted import FittedModel
+from copulamodels.estimation.methods import METHODS
 from copulamodels.exceptions import InferenceWarning
 from copulamodels.likelihood.joint import Likelihood
+from copulamodels.likelihood.stack import staged_equations
 from copulamodels.numerics.derivatives import gradient_steps, jacobian
+from copulamodels.numerics.parameter import Role
 
 
 def _check_identified(
     large: Likelihood, small: Likelihood, values: Array, null: Array | None
 ) -> None:
     """Raise if a parameter of the larger model means nothing at the null's ``values``."""
-    named = dict(zip(large.structure.places, values, strict=True))
-    for name in large.names[large.own]:
-        reactions = [named.get(name.replace(".beta", f".{r}"), 0.0) for r in ("alpha", "gamma")]
-        if ".beta" in name and not any(reactions):
+    reactions = [
+        (p, value)
+        for p, value in zip(large.structure.parameters.values(), values, strict=True)
+        if p.role in (Role.REACTION, Role.ASYMMETRY)
+    ]
+    for beta in (p for p in large.parameters if p.role is Role.PERSISTENCE):
+        related = [
+            (p, value) for p, value in reactions if (p.part, p.moves) == (beta.part, beta.moves)
+        ]
+        if beta.part == len(large.margins):
+            in_force = {p.symbol: value for p, value in related if p.regime <= beta.regime}
+            if not any(in_force.values()):
+                raise ValueError(
+                    f"A constant copula does not identify {beta.name}, so the likelihood ratio is "
+                    "not chi-square. Use test_time_variation(), or hold beta in this model too."
+                )
+            continue
+        simpler = small.structure.marginals[beta.part].parameters
+        constant = null is not None or any(p.role is Role.CONSTANT_VARIANCE for p in simpler)
+        estimated = any(
+            p.part == beta.part and p.role in (Role.REACTION, Role.ASYMMETRY)
+            for p in small.parameters
+        )
+        if constant and related and not estimated and not any(value for _, value in related):
             raise ValueError(
-                f"A constant copula does not identify {name}, so the likelihood ratio is not "
-                "chi-square. Use test_time_variation(), or hold beta in this model too."
-            )
-    for column in large.structure.columns:
-        reacts = [n for n in named if n.startswith((f"{column}.alpha[", f"{column}.gamma["))]
-        constant = null is not None or f"{column}.sigma2" in small.structure.places
-        idle_beta = reacts and not any(named[n] or n in small.names for n in reacts)
-        if constant and idle_beta and f"{column}.beta[1]" in large.names:
-            raise ValueError(
-                f"A constant variance does not identify {column}.beta[1], so the likelihood ratio "
+                f"A constant variance does not identify {beta.name}, so the likelihood ratio "
                 "is not chi-square. Use test_margins(), or hold beta in this model too."
             )
     if null is not None:
@@ -45,39 +60,44 @@ def _check_identified(
             idle = np.array(large.names)[np.abs(large.scores(null)).max(axis=1) < 1e-8]
         if idle.size:
             raise ValueError(
-                f"The null does not identify {', '.join(idle)}, so the likelihood ratio is not "
-                "chi-square. Compare information criteria, or hold that parameter in both models."
+                f"The null does not identify {listed(idle.tolist())}, so the likelihood ratio is "
+                "not chi-square. Compare information criteria, or hold that parameter in both "
+                "models."
             )
 
 
-def _inflation(
-    large: Likelihood, small: Likelihood, x: Array, errors: tuple[Array, Array]
-) -> float:
+def _inflation(full: FittedModel, restricted: FittedModel) -> float:
     """The statistic's mean per degree of freedom, given the margins' error (Rao and Scott)."""
-    (curvature, cov), own = errors, small.own
+    large, small, embedded = (
+        full.likelihood,
+        restricted.likelihood,
+        Embedding(full.likelihood, restricted.likelihood),
+    )
+    with np.errstate(all="ignore"):
+        stack, copula = staged_equations(large, full.x, True), large.copula_slice
+    terms = sandwich.influence(invert(stack, large, full.x).matrix[copula], stack.rows)
+    curvature, cov = -stack.jacobian[copula, copula], terms @ terms.T
 
     def embed(moved: Array) -> Array:
-        return large.coordinates(embedded(large, small, np.append(x[: own.start], moved)))[
-            large.own
-        ]
+        return large.copula.chart.coordinates(embedded.of_part(-1, moved))
 
-    region = small.copula.region
-    kept = jacobian(embed, x[own], gradient_steps(x[own]), region.lower, region.upper) @ curvature
-    tangents = np.linalg.solve(curvature, kept.T)
-    shared = np.trace(np.linalg.solve(kept @ tangents, kept @ cov @ kept.T))
-    return float((np.trace(curvature @ cov) - shared) / (len(cov) - len(kept)))
+    x, region = restricted.x[small.copula_slice], small.copula.region
+    directions = jacobian(embed, x, gradient_steps(x), region.lower, region.upper)
+    kept = directions @ curvature
+    shared = np.trace(np.linalg.solve(kept @ directions.T, kept @ cov @ kept.T))
+    return float(((curvature * cov).sum() - shared) / (len(cov) - len(kept)))
 
 
-def likelihood_ratio(
-    full: tuple[Likelihood, Array],
-    restricted: tuple[Likelihood, Array],
-    staged_errors: Callable[[], tuple[Array, Array]] | None,
-) -> HypothesisTest:
-    """The test of the ``restricted`` model and its estimate against the ``full`` one.
-
-    After estimation in stages, ``staged_errors`` gives the full copula's curvature and covariance.
-    """
-    (large, x_large), (small, x_small) = full, restricted
+def likelihood_ratio(full: FittedModel, restricted: FittedModel) -> HypothesisTest:
+    """The test of the ``restricted`` fit against the ``full`` one."""
+    method = full.estimated_by("compare_lr_test")
+    restricted.check_own_sample("compare_lr_test")
+    if not METHODS[method].maximises or restricted.fit.method not in (None, method):
+        raise ValueError(
+            "compare_lr_test needs two fits by the same likelihood method, not "
+            f"{method!r} and {restricted.fit.method!r}."
+        )
+    large, x_large, small, x_small = full.likelihood, full.x, restricted.likelihood, restricted.x
     check_same_sample(large.structure, small.structure)
     df, null_value = dimension(large) - dimension(small), small.value(x_small)
     if df <= 0:
@@ -99,7 +119,7 @@ def likelihood_ratio(
         )
     statistic = statistic if statistic > 1e-9 else 0.0
     on_bounds = np.array(large.names)[large.region.on_bounds(null) & nested]
-    edge = [name for name in on_bounds if name not in small.names]
+    edge = on_bounds[~np.isin(on_bounds, small.names)].tolist()
     notes, doubts, details = [], [], {}
     if edge:
         notes.append(
@@ -114,28 +134,28 @@ def likelihood_ratio(
         )
     elif not nested:
         doubts.append(
-            "The parameters' names do not show that the models are nested. The test is valid only "
+            "The parameters do not show that the models are nested. The test is valid only "
             "if they are, and conservative if the null is on a boundary. If not, use cm.compare."
         )
-    if staged_errors is not None:
+    if not METHODS[method].joint and large.has_margin_estimates:
         notes.append(
             "The chi-square is approximate: the fits were made in stages, and the statistic does "
             "not allow for the margins' error."
         )
-        if large.own.start != small.own.start:
+        if large.copula_slice.start != small.copula_slice.start:
             doubts.append(
                 "A margin is restricted, and then the p-value can be far too small. Use "
                 "wald_test(), or fit both with method='fiml'."
             )
-        elif nested and not large.copula.region.on_bounds(x_large[large.own]).any():
-            factor = _inflation(large, small, x_small, staged_errors())
+        elif nested and not large.copula.region.on_bounds(x_large[large.copula_slice]).any():
+            factor = _inflation(full, restricted)
             adjusted = chi_square_pvalue(statistic / factor, df, bool(edge))
             details = {"inflation": factor, "adjusted_pvalue": adjusted}
             text = f"The robust covariance inflates the statistic {factor:.2f} times, giving "
             text += f"p = {adjusted:.3g}."
             (doubts if factor > 1.5 else notes).append(text)
     if doubts:
-        warnings.warn(" ".join(doubts + notes), InferenceWarning, stacklevel=3)
+        warn(" ".join(doubts + notes), InferenceWarning)
     pvalue, note = chi_square_pvalue(statistic, df, bool(edge)), " ".join(doubts + notes)
     return HypothesisTest(
         "Likelihood ratio test",

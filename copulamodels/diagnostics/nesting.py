@@ -1,14 +1,18 @@
 """Whether two fits share their sample, and whether one model contains the other."""
 
+from collections.abc import Hashable
 from dataclasses import replace
 
 import numpy as np
 
 from copulamodels._typing import Array
 from copulamodels.estimation.pilot import with_anchor
+from copulamodels.likelihood.copula_stage import CopulaPart
 from copulamodels.likelihood.joint import Likelihood
-from copulamodels.likelihood.structure import Structure, role_of
+from copulamodels.likelihood.structure import Structure
 from copulamodels.likelihood.varying import VaryingPart
+from copulamodels.margins.marginal import Marginal
+from copulamodels.numerics.parameter import Parameter, Role
 
 
 def dimension(likelihood: Likelihood) -> int:
@@ -45,41 +49,79 @@ def check_same_sample(first: Structure, second: Structure) -> None:
                 f"The results are from different samples: column {a.column.name!r} has other dates "
                 "or values in one, perhaps in other units. Fit both to the same data."
             )
-        if a.ties is not None and b.ties is not None and bool(a.names) != bool(b.names):
+        if a.is_empirical and b.is_empirical and bool(a.parameters) != bool(b.parameters):
             raise ranked_differently(a.column.name)
-        if (a.ties is None) != (b.ties is None) or bool(a.names) != bool(b.names):
+        if a.is_empirical != b.is_empirical or bool(a.parameters) != bool(b.parameters):
             raise ValueError(
                 f"The likelihoods are not comparable: the margins of column {a.column.name!r} do "
                 "not both have a density."
             )
+    if first.overlap.size != second.overlap.size:
+        raise ValueError(
+            f"The results are from different samples: the copula has {first.overlap.size} dates in "
+            f"one and {second.overlap.size} in the other. Fit both with the same overlap."
+        )
 
 
-def _in_force(likelihood: Likelihood, x: Array, part: int, row: int) -> dict[str, float]:
-    """One part's parameters on a row, under their names before any break."""
-    own, stage = likelihood.structure.parts[part], likelihood.stages[part]
-    values = stage.chart.params(x[likelihood.slices[part]])
-    if own.regimes.breaks:
-        values = values[own.regimes.members[own.regimes.which(np.array(row))]]
-    return dict(zip(own.names, values, strict=False))
+def _identity(parameter: Parameter, pooled: bool = False) -> Hashable:
+    """What makes two models' parameters the same one; if ``pooled``, for all pairs or groups."""
+    kind = parameter.role if parameter.role in (Role.MEAN, Role.REGRESSOR) else None
+    return kind, parameter.symbol, () if pooled else parameter.pair or parameter.subscript
 
 
-def embedded(large: Likelihood, small: Likelihood, x: Array) -> Array:
-    """The smaller model's ``x`` as parameters of the larger, if it is nested by its names."""
-    values = []
-    for number, i in large.structure.places.values():
-        part, row = large.structure.parts[number], 0
-        if part.regimes.breaks and i >= part.regimes.size:
-            row, i, _ = part.regimes.breaks[i - part.regimes.size]
-        simpler = _in_force(small, x, number, row)
-        values.append(simpler.get(part.names[i], part.implied(i, simpler)))
-    return np.array(values)
+class Embedding:
+    """The parameters of ``small`` as those of ``large``, which has the null value of each other."""
+
+    def __init__(self, large: Likelihood, small: Likelihood) -> None:
+        self._large, self._small = large, small
+        parts = zip(large.structure.parts, small.structure.parts, strict=True)
+        self._sources = [self._matched(*both) for both in parts]
+        self._nulls = [
+            np.array([p.null for p in part.parameters]) for part in large.structure.parts
+        ]
+
+    @staticmethod
+    def _matched(ours: Marginal | CopulaPart, theirs: Marginal | CopulaPart) -> Array:
+        """For each of our parameters, the position of theirs that is in force with it, or -1."""
+        first = theirs.parameters[: len(theirs.parameters) - len(theirs.regimes.breaks)]
+        place = {_identity(parameter): i for i, parameter in enumerate(first)}
+        # arch's t and skewed t have different symbols for their degrees of freedom.
+        tails = [
+            i
+            for i, p in enumerate(first)
+            if p.role is Role.DEGREES_OF_FREEDOM and isinstance(theirs, Marginal)
+        ]
+        rows = [0] * (len(ours.parameters) - len(ours.regimes.breaks)) + [
+            b.row for b in ours.regimes.breaks
+        ]
+        out = np.full(len(rows), -1)
+        for position, (parameter, row) in enumerate(zip(ours.parameters, rows, strict=True)):
+            i = place.get(_identity(parameter), place.get(_identity(parameter, pooled=True), -1))
+            if i < 0 and tails and parameter.role is Role.DEGREES_OF_FREEDOM:
+                i = tails[0]
+            if i >= 0 and theirs.regimes.breaks:
+                i = theirs.regimes.members[theirs.regimes.which(np.array(row)), i]
+            out[position] = i
+        return out
+
+    def of_part(self, part: int, x: Array) -> Array:
+        """One part's whole parameter vector, from the smaller model's coordinates of that part."""
+        values, sources = self._small.stages[part].chart.params(x), self._sources[part]
+        return np.where(sources >= 0, np.append(values, 0.0)[sources], self._nulls[part])
+
+    def __call__(self, x: Array) -> Array:
+        """The larger model's parameters at the smaller's ``x``."""
+        whole = [self.of_part(part, x[where]) for part, where in enumerate(self._small.slices)]
+        return np.array(
+            [whole[p.part][p.position] for p in self._large.structure.parameters.values()]
+        )
 
 
 def _nearby(small: Likelihood, x: Array) -> list[Array]:
     """Points where models that only meet at ``x`` part. Many families meet at independence, and a
     margin's term with a coefficient on its bound of zero looks absent."""
-    bound = np.flatnonzero(small.region.on_bounds(x)[: small.own.start])
-    return [point for which in (small.own, *bound) for point in _moved(small, x, which)]
+    bound = np.flatnonzero(small.region.on_bounds(x)[: small.copula_slice.start])
+    return [point for which in (small.copula_slice, *bound) for point in _moved(small, x, which)]
 
 
 def _moved(small: Likelihood, x: Array, which: slice | int) -> list[Array]:
@@ -96,9 +138,9 @@ def _moved(small: Likelihood, x: Array, which: slice | int) -> list[Array]:
 def _started_like(ours: Structure, theirs: Structure) -> Structure:
     """``ours``, with its recursions started as in ``theirs``. That has no bearing on nesting."""
     pairs = zip(ours.marginals, theirs.marginals, strict=True)
-    ours = replace(ours, marginals=tuple(own.started_like(other) for own, other in pairs))
-    own, other = ours.copula.anchor, theirs.copula.anchor
-    if own is None or other is None or own.shape != other.shape:
+    ours = replace(ours, marginals=tuple(one.started_like(other) for one, other in pairs))
+    anchor, other = ours.copula.anchor, theirs.copula.anchor
+    if anchor is None or other is None or anchor.shape != other.shape:
         return ours
     return with_anchor(ours, other)
 
@@ -107,26 +149,28 @@ def null_within(large: Likelihood, small: Likelihood, x: Array) -> tuple[Array, 
     """The smaller model's estimate as the larger's parameters and coordinates, and whether the
     two have the same likelihood there and nearby."""
     alike = Likelihood(_started_like(large.structure, small.structure), large.fixed)
+    embedded = Embedding(large, small)
 
     def agree(at: Array) -> bool:
-        values = embedded(large, small, at)
+        values = embedded(at)
         inside = large.region.contains(large.coordinates(values), 1e-9)
         return inside and abs(alike.value(alike.coordinates(values)) - small.value(at)) < 1e-4
 
     with np.errstate(all="ignore"):
-        values = embedded(large, small, x)
+        values = embedded(x)
         return values, large.coordinates(values), agree(x) and all(map(agree, _nearby(small, x)))
 
 
 def contains(large: Likelihood, small: Likelihood, x: Array) -> bool:
-    """Whether the parameters' names show ``small``, estimated at ``x``, to be nested."""
+    """Whether the parameters' records show ``small``, estimated at ``x``, to be nested."""
     part = large.structure.copula
     if isinstance(part, VaryingPart) and part.dynamics and not small.structure.copula.dynamics:
         constant = replace(large.structure, copula=part.constant)
-        held = {name: value for name, value in large.fixed.items() if name in constant.places}
+        held = {name: value for name, value in large.fixed.items() if name in constant.parameters}
         for name in large.fixed.keys() - held.keys():
-            role = role_of(name)
-            if role != "beta" and (large.fixed[name] or role not in ("alpha", "gamma")):
+            role = large.structure.parameters[name].role
+            is_idle = role in (Role.REACTION, Role.ASYMMETRY) and not large.fixed[name]
+            if role is not Role.PERSISTENCE and not is_idle:
                 return False  # the recursion cannot stand still at every level
         large = Likelihood(constant, held)
     return null_within(large, small, x)[2]

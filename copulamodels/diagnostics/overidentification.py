@@ -3,19 +3,20 @@
 import numpy as np
 from scipy import stats
 
-from copulamodels._typing import Array
 from copulamodels.diagnostics.outcome import HypothesisTest
-from copulamodels.moments.match import Match
+from copulamodels.estimation.fitted import FittedModel
 
 _DRAWS = 100_000
 _LEVELS = (0.10, 0.05, 0.01)
 
 
-def j_test(match: Match, held: Array) -> HypothesisTest:
+def j_test(fitted: FittedModel) -> HypothesisTest:
     """The test that the gap between the moments is no more than their noise.
 
-    ``held`` flags the parameters on a bound. They count as known, which is conservative.
+    Parameters on a bound count as known, which is conservative.
     """
+    match, likelihood = fitted.match("test_overid()"), fitted.likelihood
+    held = likelihood.copula.region.on_bounds(fitted.x[likelihood.copula_slice])
     if len(match.names) <= held.size:
         raise ValueError("test_overid needs more moments than parameters. Add a moment.")
     match = match.holding(held)

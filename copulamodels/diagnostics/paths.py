@@ -2,49 +2,80 @@
 
 from collections.abc import Sequence
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from copulamodels._options import choose
 from copulamodels._typing import Array
-from copulamodels.diagnostics.dependence import pair_labels
-from copulamodels.families._kernel import Kernel
+from copulamodels.data.panel import positions
+from copulamodels.diagnostics.dependence import (
+    coordinates_of,
+    delta_variances,
+    pair_labels,
+    pair_sources,
+)
+from copulamodels.estimation.fitted import FittedModel
 from copulamodels.families._measures import MEASURES
-from copulamodels.likelihood.joint import Likelihood
+from copulamodels.numerics.correlation import pair_number, pairs
 from copulamodels.numerics.derivatives import gradient_steps, jacobian
 from copulamodels.numerics.interpolation import at_many
 
 # These are integrals for most families, and so are interpolated along a path.
 _COSTLY = ("kendall_tau", "spearman_rho")
-# Beyond this logit a quantile function sees a probability of one.
-_REACH = 34.0
+# The most numbers that the table, or the derivatives behind it, may have.
+_MOST_NUMBERS = 500_000_000
+
+
+def chosen_columns(fitted: FittedModel, series: Any) -> Array:
+    """The positions, in order, of two or more ``series`` that a user names; by default of all."""
+    k = len(fitted.panel.labels)
+    return (
+        np.arange(k)
+        if series is None
+        else np.sort(positions(fitted.panel.labels, series, range(2, k + 1)))
+    )
 
 
 class Path:
-    """``cov`` is that of the coordinates ``x``, with NaN where there is no standard error."""
+    """The copula of each pair of ``columns`` on each date of the overlap.
 
-    def __init__(self, likelihood: Likelihood, x: Array, cov: Array) -> None:
-        self._likelihood, self._x, self._cov = likelihood, x, cov
-        self.pair, self.thetas = likelihood.copula.kernel.by_pair(self._theta(x))
-        self.parameters = [parameter.name for parameter in self.pair.parameters]
+    :attr:`thetas` has an axis for the dates, one for the pairs that differ, and one for the
+    coordinates of :attr:`pair`. Without a recursion the first axis has only a row for each regime,
+    and :attr:`row_of_date` finds each date's.
+    """
 
-    def _theta(self, x: Array) -> Array:
-        likelihood = self._likelihood
-        theta = likelihood.copula.path(x[likelihood.own], likelihood.points(x))
-        return np.broadcast_to(theta, (likelihood.overlap.size, theta.shape[-1]))
+    def __init__(self, fitted: FittedModel, columns: Array) -> None:
+        self._fitted, self._columns, stage = fitted, columns, fitted.likelihood.copula
+        self.pair, self._sources = pair_sources(stage.kernel)
+        if not stage.kernel.exchangeable:
+            self._sources = self._sources[self._pair_numbers]
+        self.parameters = [parameter.symbol for parameter in self.pair.parameters]
+        self._moves_by_date = stage.part.recursion is not None
+        if self._moves_by_date:
+            self.thetas, self.row_of_date = self._thetas_at(fitted.x), np.arange(stage.rows.size)
+            return
+        members, spans = zip(*stage.regimes(), strict=True)
+        positions = np.array(members)[:, self._sources]
+        self.thetas = stage.chart.filled(fitted.x[fitted.likelihood.copula_slice])[positions]
+        self._coordinates = coordinates_of(fitted.likelihood, positions)
+        self.row_of_date = np.repeat(np.arange(len(spans)), [s.stop - s.start for s in spans])
+
+    @property
+    def _pair_numbers(self) -> Array:
+        first, second = (self._columns[side] for side in pairs(self._columns.size))
+        return pair_number(first, second, len(self._fitted.panel.labels))
+
+    def _thetas_at(self, x: Array) -> Array:
+        return self._fitted.likelihood.copula_path(x)[:, self._sources]
 
     @cached_property
     def _moves(self) -> Array:
         """The derivatives of :attr:`thetas`, along a first axis over the coordinates."""
-        kernel, region = self._likelihood.copula.kernel, self._likelihood.region
-        return jacobian(
-            lambda x: kernel.by_pair(self._theta(x))[1],
-            self._x,
-            gradient_steps(self._x),
-            region.lower,
-            region.upper,
-        )
+        x, region = self._fitted.x, self._fitted.likelihood.region
+        return jacobian(self._thetas_at, x, gradient_steps(x), region.lower, region.upper)
 
     def _evaluate(self, name: str, rows: Array) -> Array:
         if name in self.parameters:
@@ -52,10 +83,17 @@ class Path:
         measure = partial(MEASURES[name], self.pair)
         return at_many(measure, rows) if name in _COSTLY else measure(rows)
 
-    def measure(self, name: str) -> tuple[Array, Array]:
-        """Its values by date and pair, and their derivatives in each coordinate before that."""
+    def mean(self, name: str) -> tuple[float, Array]:
+        """A measure's mean over the dates and the pairs, and its gradient in the coordinates."""
         values, slopes = self._in_thetas(name)
-        return values, (self._moves * slopes).sum(axis=-1)
+        shares = np.bincount(self.row_of_date)[:, None] / (self.row_of_date.size * values.shape[1])
+        slopes = slopes * shares[..., None]
+        if self._moves_by_date:
+            return float((shares * values).sum()), np.tensordot(self._moves, slopes, 3)
+        gradient = np.bincount(
+            self._coordinates.ravel() + 1, slopes.ravel(), self._fitted.x.size + 1
+        )
+        return float((shares * values).sum()), gradient[1:]
 
     def _in_thetas(self, name: str) -> tuple[Array, Array]:
         rows, region = self.thetas.reshape(-1, self.thetas.shape[-1]), self.pair.region
@@ -73,87 +111,70 @@ class Path:
             )
         return values[0].reshape(self.thetas.shape[:-1]), slopes.T.reshape(self.thetas.shape)
 
+    @cached_property
     def _plug_in_variance(self) -> Array:
         """By date and pair, the variance of rho that comes from a recursion's sample moments."""
-        likelihood, out = self._likelihood, np.zeros(self.thetas.shape[:-1])
-        trace = likelihood.copula.run(self._x[likelihood.own], likelihood.points(self._x))[1]
-        if trace is not None:
-            found = trace.plug_in_variance()
-            if found is None:
-                out[0] = np.nan  # the first value is given to the recursion, not estimated by it
-            else:
-                out[: found.shape[1]] = found.T
+        likelihood, x, out = (
+            self._fitted.likelihood,
+            self._fitted.x,
+            np.zeros(self.thetas.shape[:-1]),
+        )
+        trace = likelihood.copula.run(x[likelihood.copula_slice], likelihood.points(x))[1]
+        assert trace is not None
+        found = trace.plug_in_variance()
+        if found is None:
+            out[0] = np.nan  # the first value is given to the recursion, not estimated by it
+        else:
+            out[: found.shape[1]] = found[self._pair_numbers].T
         return out
 
-    def errors(self, gradients: Array) -> Array:
-        """The standard errors of quantities with these derivatives along the first axis.
-
-        All are NaN if a copula parameter has none. A margin's that has none is taken as known.
-        """
-        if np.isnan(self._cov.diagonal()[self._likelihood.own]).any() or not self._x.size:
-            return np.full(gradients.shape[1:], np.nan)
-        spread = np.tensordot(np.nan_to_num(self._cov), gradients, axes=1)
-        return np.sqrt(np.maximum((spread * gradients).sum(axis=0), 0.0))
-
-    def table(self, names: Sequence[str], alpha: float, dates: pd.Index) -> pd.DataFrame:
-        """Each of ``names`` with its error and its band, under each pair where they differ."""
-        blocks, added = [], self._plug_in_variance()
-        for name in names:
-            values, slopes = self._in_thetas(name)
-            errors = self.errors((self._moves * slopes).sum(axis=-1))
-            errors = np.sqrt(errors**2 + added * slopes[..., 0] ** 2)
-            half = -special.ndtri(alpha / 2.0) * errors
-            blocks.append(np.stack([values, errors, values - half, values + half], axis=-1))
-        levels = {"measure": list(names), None: ["estimate", "std_err", "lower", "upper"]}
-        if not self._likelihood.copula.kernel.exchangeable:
-            levels = {"pair": pair_labels(self._likelihood.structure.columns), **levels}
-        columns = pd.MultiIndex.from_product(list(levels.values()), names=list(levels))
-        table = np.stack(blocks, axis=2).reshape(len(dates), -1)
-        return pd.DataFrame(table, index=dates, columns=columns)
-
-
-def _correlation(pair: Kernel, first: partial[Array], second: partial[Array], rows: Array) -> Array:
-    out = np.empty(len(rows))
-    for i, theta in enumerate(rows):
-        points, weights = pair.quadrature(theta, step=0.1)
-        kept = np.abs(points.logits).max(axis=0) < _REACH
-        draws = [law(z[kept]) for law, z in zip((first, second), points.logits, strict=True)]
-        moments = np.cov(draws, aweights=weights[kept], ddof=0)
-        out[i] = moments[0, 1] / np.sqrt(moments[0, 0] * moments[1, 1])
-    return out
-
-
-def _check_variance(law: partial[Array], label: str) -> None:
-    """Raise if more than about 0.1% of the variance lies beyond the quadrature's reach."""
-    logits = np.linspace(-_REACH, _REACH, 137)
-    values = law(logits)
-    terms = (values - np.median(values)) ** 2 / np.cosh(logits / 2.0) ** 2
-    if terms[np.abs(logits) > 26.0].sum() > 0.005 * terms.sum():
-        raise ValueError(
-            f"The correlation cannot be computed: the tails of {label} are so heavy that its "
-            "variance barely exists. Use the rank correlations of dependence_path()."
+    @property
+    def _has_errors(self) -> bool:
+        """Whether each copula parameter has an error. A margin's without one counts as known."""
+        variances = self._fitted.coordinates_cov.diagonal()
+        return (
+            bool(variances.size)
+            and not np.isnan(variances[self._fitted.likelihood.copula_slice]).any()
         )
 
+    def variances(self, gradients: Array) -> Array:
+        """The variances of quantities with these derivatives along the first axis."""
+        if not self._has_errors:
+            return np.full(gradients.shape[1:], np.nan)
+        spread = np.tensordot(np.nan_to_num(self._fitted.coordinates_cov), gradients, axes=1)
+        return np.maximum((spread * gradients).sum(axis=0), 0.0)
 
-def implied_correlations(likelihood: Likelihood, x: Array) -> Array:
-    """The conditional linear correlation by date and pair, by quadrature."""
-    structure, laws = likelihood.structure, []
-    for stage, _, own in likelihood.each_margin(x):
-        params = stage.chart.params(own)
-        if not np.isfinite(stage.marginal.moments(params)[1]).all():
-            raise ValueError(f"There is no correlation: {stage.label} has no finite variance.")
-        laws.append(partial(stage.marginal.quantiles, params))
-    path = Path(likelihood, x, np.empty((0, 0)))
-    pairs = list(zip(*np.triu_indices(len(laws), 1), strict=True))
-    out = np.empty((structure.overlap.size, len(pairs)))
-    regime = np.sum([part.regimes.which(structure.overlap) for part in structure.parts], axis=0)
-    for dates in (np.flatnonzero(regime == r) for r in np.unique(regime)):
-        for number, (i, j) in enumerate(pairs):
-            first, second = (
-                partial(laws[side], row=structure.overlap[dates[0]]) for side in (i, j)
+    def _errors(self, slopes: Array) -> Array:
+        if not self._has_errors:
+            return np.full(slopes.shape[:-1], np.nan)
+        if not self._moves_by_date:
+            return np.sqrt(delta_variances(slopes, self._coordinates, self._fitted.coordinates_cov))
+        variances = self.variances(np.einsum("pnmq,nmq->pnm", self._moves, slopes))
+        return np.sqrt(variances + self._plug_in_variance * slopes[..., 0] ** 2)
+
+    def table(self, measures: Sequence[str] | None, alpha: float) -> pd.DataFrame:
+        """Each measure with its error and its band, under each pair where the pairs differ."""
+        valid = [*self.parameters, *MEASURES]
+        wanted = [measures] if isinstance(measures, str) else measures or valid
+        names, blocks = [choose("measure", name, valid) for name in wanted], []
+        columns = [self._fitted.structure.columns[j] for j in self._columns]
+        depth = max(
+            4 * len(names), self._moves_by_date * self._fitted.x.size * len(self.parameters)
+        )
+        if self.row_of_date.size * len(self._sources) * depth > _MOST_NUMBERS:
+            raise ValueError(
+                f"The paths of {len(self._sources)} pairs on {self.row_of_date.size} dates would "
+                "take too much memory. Choose some of the series, as in "
+                f"series={list(self._fitted.panel.labels[:2])}."
             )
-            for law, side in ((first, i), (second, j)):
-                _check_variance(law, likelihood.margins[side].label)
-            thetas = path.thetas[dates, number % path.thetas.shape[1]]
-            out[dates, number] = at_many(partial(_correlation, path.pair, first, second), thetas)
-    return out
+        for name in names:
+            values, slopes = self._in_thetas(name)
+            errors = self._errors(slopes)
+            half = -special.ndtri(alpha / 2.0) * errors
+            blocks.append(np.stack([values, errors, values - half, values + half], axis=-1))
+        levels = {"measure": names, None: ["estimate", "std_err", "lower", "upper"]}
+        if not self._fitted.likelihood.copula.kernel.exchangeable:
+            levels = {"pair": pair_labels(columns), **levels}
+        index = pd.MultiIndex.from_product(list(levels.values()), names=list(levels))
+        table = np.stack(blocks, axis=2).reshape(len(self.thetas), -1)[self.row_of_date]
+        return pd.DataFrame(table, index=self._fitted.dates, columns=index, copy=False)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import stats
 
 from copulamodels._typing import Array
-from copulamodels.covariance.sandwich import hac
+from copulamodels.covariance.sandwich import hac, hac_lags
 from copulamodels.likelihood.joint import Likelihood
 
 
@@ -14,7 +14,7 @@ def loglike_influence(likelihood: Likelihood, x: Array, influence: Array | None)
     A fit in stages does not maximise the whole likelihood, and ranks maximise nothing, so their
     errors count too. ``influence`` is that of the coordinates, if any were estimated.
     """
-    found = likelihood.given_margins(x).derivatives(x[likelihood.own])
+    found = likelihood.copula_terms(x)
     out = (
         np.zeros(likelihood.calendar.size)
         if influence is None
@@ -23,16 +23,17 @@ def loglike_influence(likelihood: Likelihood, x: Array, influence: Array | None)
     out[likelihood.overlap] += found.logpdf - found.logpdf.mean()
     if found.plug_in is not None:
         out[likelihood.overlap] += found.plug_in
-    for j, (stage, _, own) in enumerate(likelihood.each_margin(x)):
-        out[stage.places] += stage.loglikeobs(own) - stage.loglikeobs(own).mean()
-        if stage.marginal.ties is not None:
-            out[stage.places] += stage.rank_influence(own, found.in_logits[j])
+    for j, (stage, _, margin_x) in enumerate(likelihood.each_margin(x)):
+        out[stage.positions] += stage.loglikeobs(margin_x) - stage.loglikeobs(margin_x).mean()
+        if stage.marginal.is_empirical:
+            out[stage.positions] += stage.rank_influence(margin_x, found.in_logits[j])
     return out
 
 
 def equal_means(total: float, terms: Array, maxlags: int | None) -> tuple[float, float, str]:
     """The z test that a sum with these centred ``terms`` has mean zero, and its variance's name."""
-    variance, label = hac(terms[None], {} if maxlags is None else {"maxlags": maxlags})
+    options = {} if maxlags is None else {"maxlags": maxlags}
+    variance, label = hac(terms[None], options), f"HAC, {hac_lags(options, terms.size)} lags"
     if not variance.item() > 1e-8:
         raise ValueError("The two models give the same density on every date.")
     z = total / variance.item() ** 0.5

@@ -1,25 +1,24 @@
 """Tables of the dependence in any data."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from copulamodels._messages import listed, warn
 from copulamodels._options import probability
+from copulamodels.data import quality
 from copulamodels.data.checks import (
+    MIN_OVERLAP,
     check_overlap,
     check_shape,
     common_rows,
-    looks_like_levels,
-    many_ties,
 )
 from copulamodels.data.panel import Column, read_panel
 from copulamodels.exceptions import DataWarning
-from copulamodels.moments.sample import PairMoments
-from copulamodels.moments.spec import Moments
+from copulamodels.moments.ragged import pair_measures, tie_groups
 from copulamodels.numerics.correlation import pairs
-from copulamodels.numerics.ranks import scaled_ranks
+from copulamodels.numerics.points import Points
 
 
 def sample_dependence(
@@ -40,33 +39,45 @@ def sample_dependence(
         ``"linear"`` and ``"spearman_rho"`` are correlations. ``"tail"`` is the mean of quantile
         dependence at ``tail`` and ``1 - tail``. ``"asymmetry"`` is that at ``1 - asymmetry`` less
         that at ``asymmetry``, so it is negative where crashes are shared more than booms.
+
+        A pair that shares under 20 dates has NaN. So has quantile dependence at level q if the pair
+        shares n dates and n q < 2. Both give a warning.
     """
     if max(probability("tail", tail), probability("asymmetry", asymmetry)) >= 0.5:
         raise ValueError("tail and asymmetry must be below one half.")
     panel = read_panel(data)
     check_shape(panel)
-    k = len(panel.labels)
-    columns = [Column.of(panel, j) for j in range(k)]
-    doubts = [check(column) for column in columns for check in (looks_like_levels, many_ties)]
-    rows, out = [column.rows for column in columns], np.full((4, k, k), np.nan)
-    at_tail, at_asymmetry = (
-        PairMoments(Moments(quantiles=(q, 1 - q)), "xy") for q in (tail, asymmetry)
+    k, points = len(panel.labels), Points.masked(panel.values, ~np.isnan(panel.values))
+    columns, (first, second) = [Column.of(panel, j) for j in range(k)], pairs(k)
+    counts = points.terms.pair_counts[first, second]
+    if counts.max() < MIN_OVERLAP:
+        rows = [columns[side[counts.argmax()]] for side in (first, second)]
+        shared = common_rows([column.rows for column in rows])
+        check_overlap([c.name for c in rows], [c.rows for c in rows], shared, panel.index, False)
+    doubts = quality.LEVELS.warnings(columns, panel.index) + quality.TIES.warnings(
+        columns, panel.index
     )
-    for i, j in zip(*pairs(k), strict=True):
-        shared = common_rows([rows[i], rows[j]])
-        check_overlap([panel.names[i], panel.names[j]], [rows[i], rows[j]], shared, panel.index)
-        values = panel.values[[i, j]][:, shared]
-        u = np.array([scaled_ranks(row) for row in values])
-        (rho, *tails), (_, lower, upper) = at_tail(u), at_asymmetry(u)
-        out[:, i, j] = out[:, j, i] = np.corrcoef(values)[0, 1], rho, np.mean(tails), upper - lower
-        for table, level in zip(out[2:], (tail, asymmetry), strict=True):
-            if level * shared.size < 2:
-                table[i, j] = table[j, i] = np.nan
-                doubts.append(
-                    f"A pair with under {2 / level:.0f} dates has NaN at level {level:g}."
-                )
-    for text in filter(None, dict.fromkeys(doubts)):
-        warnings.warn(text, DataWarning, stacklevel=2)
+    if (apart := counts < MIN_OVERLAP).any():
+        found = [
+            f"{panel.names[i]!r} and {panel.names[j]!r}"
+            for i, j in zip(first[apart], second[apart], strict=True)
+        ]
+        doubts.append(f"A pair with under {MIN_OVERLAP} dates has NaN: {listed(found, 8, '; ')}.")
+    first, second, counts = first[~apart], second[~apart], counts[~apart]
+    levels = (tail, 1 - tail, asymmetry, 1 - asymmetry)
+    rho, *tails, lower, upper = pair_measures(tie_groups(points), first, second, levels)
+    linear = panel.frame().corr().to_numpy()[first, second]
+    values, out = (
+        np.array([linear, rho, np.mean(tails, axis=0), upper - lower]),
+        np.full((4, k, k), np.nan),
+    )
+    for row, level in zip(values[2:], (tail, asymmetry), strict=True):
+        row[level * counts < 2] = np.nan
+        if (level * counts < 2).any():
+            doubts.append(f"A pair with under {2 / level:.0f} dates has NaN at level {level:g}.")
+    out[:, first, second] = out[:, second, first] = values
+    for text in dict.fromkeys(doubts):
+        warn(text, DataWarning)
     labels, names = list(panel.labels), ("linear", "spearman_rho", "tail", "asymmetry")
     return {
         n: pd.DataFrame(t, index=labels, columns=labels) for n, t in zip(names, out, strict=True)

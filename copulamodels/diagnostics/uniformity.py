@@ -5,35 +5,65 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import stats
+from scipy import special, stats
 
+from copulamodels._messages import listed
+from copulamodels._options import count
 from copulamodels._typing import Array
-from copulamodels.diagnostics.fitted import FittedCopula
+from copulamodels.diagnostics.fitted import FittedCopula, tied_series
+from copulamodels.estimation.fitted import FittedModel
+from copulamodels.numerics.points import Points
 
 _POWERS = (1, 2, 3, 4)
 _TESTS = [*(f"moment_{power}" for power in _POWERS), "ks"]
 _Row = tuple[float, float, float, str]
 
 
-def _serial_tests(u: Array, lags: int, size: int) -> list[list[_Row]]:
-    """For each row of ``u`` and each power, ``size`` times the R-squared on lags of all rows."""
-    (k, n), df = u.shape, len(u) * lags
-    if n - lags < 2 * (df + 1):
+def _serial_tests(
+    u: Array, tested: list[int], dates: Array, lags: int, size: int
+) -> list[list[_Row]]:
+    """For each ``tested`` row of ``u`` and each power, ``size`` times the R-squared.
+
+    The regression is on the lags of all rows, over ``dates``. A lag that is NaN counts as its
+    mean, and so predicts nothing.
+    """
+    df = len(u) * lags
+    if dates.size < 2 * (df + 1):
         raise ValueError(
-            f"{n} values are too few for a regression on {df} lagged ones. Give a smaller lags."
+            f"{dates.size + lags} values are too few for a regression on {df} lagged ones. Give a "
+            "smaller lags."
         )
-    out: list[list[_Row]] = [[] for _ in u]
+    out: list[list[_Row]] = [[] for _ in tested]
     for power in _POWERS:
-        values = (u - u.mean(axis=1, keepdims=True)) ** power
-        windows = sliding_window_view(values[:, :-1], lags, axis=1)
-        design = windows.transpose(1, 0, 2).reshape(n - lags, k * lags)
-        design, targets = design - design.mean(axis=0), values[:, lags:].T
+        values = (u - np.nanmean(u, axis=1, keepdims=True)) ** power
+        values = np.nan_to_num(values - np.nanmean(values, axis=1, keepdims=True))
+        windows = sliding_window_view(values, lags, axis=1)[:, dates - lags]
+        design = windows.transpose(1, 0, 2).reshape(dates.size, df)
+        design, targets = design - design.mean(axis=0), values[tested][:, dates].T
         targets = targets - targets.mean(axis=0)
         explained = design @ np.linalg.lstsq(design, targets)[0]
         shares = (explained**2).sum(axis=0) / (targets**2).sum(axis=0)
         for rows, statistic in zip(out, size * shares, strict=True):
             rows.append((statistic, df, stats.chi2.sf(statistic, df), ""))
     return out
+
+
+def _serial_tests_on_own_dates(points: Points, column: int, lags: int) -> list[_Row]:
+    """The tests of one series of a ragged sample, with a note of what they used.
+
+    The regressors are the lags of the series that share half of its dates, if that leaves ten
+    dates for each regressor, and otherwise its own lags.
+    """
+    dates, shared = points.terms.shared([column])[lags:], points.terms.pair_counts[column]
+    partners = np.flatnonzero(2 * shared >= shared[column])
+    if 10 * partners.size * lags > dates.size:
+        partners = np.array([column])
+    if dates.size < 2 * (lags + 1):
+        return [(np.nan, np.nan, np.nan, f"{shared[column]} dates are too few")] * len(_POWERS)
+    tested = [int(np.searchsorted(partners, column))]
+    rows = _serial_tests(points.u[partners], tested, dates, lags, dates.size - lags)[0]
+    regressors = "its own lags" if partners.size == 1 else f"lags of {partners.size} series"
+    return [(*row[:3], f"on {shared[column]} dates, with {regressors}") for row in rows]
 
 
 def _kolmogorov_smirnov(u: Array, note: str = "") -> _Row:
@@ -47,29 +77,44 @@ def _table(rows: Sequence[_Row], level: str, labels: Sequence[object]) -> pd.Dat
     return pd.DataFrame(rows, index=index, columns=["statistic", "df", "pvalue", "note"])
 
 
-def margin_tests(
-    shared: Array, own: Sequence[Array | None], labels: Sequence[object], lags: int
-) -> pd.DataFrame:
-    """Patton's Table III. ``shared`` has the uniforms on the overlap, and ``own`` each margin's on
-    all its dates, or None if they are ranks."""
+def margin_tests(fitted: FittedModel, lags: int) -> pd.DataFrame:
+    """Patton's Table III: serial tests on the overlap, and uniformity on a margin's dates."""
+    points, lags = fitted.likelihood.points(fitted.x), count("lags", lags, 1)
+    if points.terms.is_complete:
+        # Patton's T - 40. Taking off every series' lags would leave many series no power.
+        serial = _serial_tests(
+            points.u, list(range(points.k)), np.arange(lags, points.n), lags, points.n - 2 * lags
+        )
+    else:
+        serial = [_serial_tests_on_own_dates(points, j, lags) for j in range(points.k)]
     rows, ranks = [], (np.nan, np.nan, np.nan, "ranks are uniform by construction")
-    # Patton's T - 40. Taking off every series' lags would leave many series no power.
-    serial = _serial_tests(shared, lags, shared.shape[1] - 2 * lags)
-    for moments, u in zip(serial, own, strict=True):
-        rows += [*moments, ranks if u is None else _kolmogorov_smirnov(u)]
-    return _table(rows, "series", labels)
+    for moments, margin in zip(serial, fitted.likelihood.fitted_margins(fitted.x), strict=True):
+        rows += moments
+        rows.append(
+            ranks
+            if margin.marginal.is_empirical
+            else _kolmogorov_smirnov(special.expit(margin.logits()))
+        )
+    return _table(rows, "series", fitted.panel.labels)
 
 
-def copula_tests(fitted: FittedCopula, lags: int, ranks: bool, tied: Sequence[str]) -> pd.DataFrame:
-    """Patton's Table V: each date's conditional transforms in turn make one series.
-
-    ``ranks`` says that some margin is empirical, and ``tied`` names those with many ties.
-    """
-    orders, rows = [fitted, fitted.pair(1, 0)] if fitted.kernel.k == 2 else [fitted], []
+def copula_tests(fitted: FittedModel, lags: int) -> pd.DataFrame:
+    """Patton's Table V: each date's conditional transforms in turn make one series."""
+    copula, lags, tied = FittedCopula.of(fitted), count("lags", lags, 1), tied_series(fitted)
+    ranks = any(marginal.is_empirical for marginal in fitted.structure.marginals)
+    orders, rows = [copula, copula.pair(1, 0)] if copula.kernel.k == 2 else [copula], []
     for order in orders:
-        series = order.rosenblatt().T.ravel()
-        rows += _serial_tests(series[None], lags, series.size - lags)[0]
-        rows.append(_kolmogorov_smirnov(series, "very conservative on ranks" * ranks))
+        series = order.rosenblatt().T[order.points.terms.observed.T]
+        found = _serial_tests(
+            series[None], [0], np.arange(lags, series.size), lags, series.size - lags
+        )[0]
+        note = (
+            ""
+            if order.points.terms.is_complete
+            else f"on all {order.points.n} dates, each with its own series"
+        )
+        rows += [(*row[:3], note) for row in found]
+        rows.append(_kolmogorov_smirnov(series, "very conservative on ranks" if ranks else note))
         if tied:
-            rows[-1] = np.nan, np.nan, np.nan, f"too many ties in {', '.join(tied)}"
-    return _table(rows, "order", [",".join(order.names) for order in orders])
+            rows[-1] = np.nan, np.nan, np.nan, f"too many ties in {listed(tied)}"
+    return _table(rows, "order", [listed(order.names, 30, ",") for order in orders])

@@ -9,6 +9,7 @@ import numpy as np
 
 from copulamodels._typing import Array, Real
 from copulamodels.families._kernel import Kernel
+from copulamodels.numerics.parameter import Parameter
 from copulamodels.numerics.points import Points
 from copulamodels.numerics.region import Region
 
@@ -38,9 +39,9 @@ class Recursion(ABC):
     label: str
     kernel: Kernel
     moving: list[int]
-    names: list[str]
+    parameters: list[Parameter]
     # How many first dates any sample moments come from, if later ones have been appended.
-    known: int | None = None
+    n_fitted: int | None = None
     # How many of the copula's parameters it estimates by sample moments, outside ``psi``.
     targets = 0
 

@@ -20,9 +20,9 @@ from copulamodels.dynamics._gas_tails import has_tails, tails_path
 from copulamodels.dynamics._information import Table, information_table
 from copulamodels.dynamics._scalar import ScalarRecursion
 from copulamodels.families._kernel import Kernel
+from copulamodels.numerics.parameter import Role
 from copulamodels.numerics.points import Points
 from copulamodels.numerics.recursions import linear_recursion
-from copulamodels.numerics.region import Region
 
 _STEP = 1e-4
 _MAX_SWEEPS = 100
@@ -30,7 +30,8 @@ _MAX_SWEEPS = 100
 
 class _GASRecursion(ScalarRecursion):
     def __init__(self, kernel: Kernel, given: Sequence[int]) -> None:
-        super().__init__("GAS", kernel, given, gentle=False)
+        bounded = {Role.REACTION: (0.0, np.inf), Role.PERSISTENCE: (-1.0, 1.0)}
+        super().__init__("GAS", kernel, given, gentle=False, bounded=bounded)
         self._free = np.isin(np.arange(len(kernel.parameters)), self.moving)
 
     def values(self, f: Array) -> Array:
@@ -58,9 +59,6 @@ class _GASRecursion(ScalarRecursion):
     def first(self, anchor: Array) -> Array:
         """The first state."""
         return np.array([s.inverse(value) for s, value in zip(self.squashes, anchor, strict=True)])
-
-    def region(self, anchor: Array | None) -> Region:
-        return Region.box([(-np.inf, np.inf), (0.0, np.inf), (-1.0, 1.0)] * len(self.moving))
 
     def starts(self, anchor: Array, theta: Array, points: Points) -> list[list[Array]]:
         groups = []

@@ -87,7 +87,7 @@ def tails_path(
     """The states, with NaN once they explode; None where the scores have no formula."""
     both, points = isinstance(kernel.base, SymmetrizedKernel), points.flipped(kernel.flips)
     sides = [points, points.flipped((True, True))][: 1 + both]
-    logs = [own for own in map(within_reach, sides) if own is not None]
+    logs = [found for found in map(within_reach, sides) if found is not None]
     held = [i for i in ((0, 1) if both else (1,)) if i not in moving]
     if len(logs) < len(sides) or (theta[:, held] < NEAR_ZERO).any():
         return None

@@ -13,7 +13,6 @@ from copulamodels.dynamics._scalar import ScalarRecursion
 from copulamodels.families._kernel import Kernel
 from copulamodels.numerics.compiled import compiled
 from copulamodels.numerics.points import Points
-from copulamodels.numerics.region import Region
 
 
 @compiled
@@ -60,7 +59,7 @@ class _Forcing:
 
 class _PattonRecursion(ScalarRecursion):
     def __init__(self, kernel: Kernel, given: Sequence[int], window: int) -> None:
-        super().__init__(f"Patton(window={window})", kernel, given, gentle=True)
+        super().__init__(f"Patton(window={window})", kernel, given, gentle=True, bounded={})
         self.window = window
 
     def counts(self, n: int) -> Array:
@@ -71,22 +70,21 @@ class _PattonRecursion(ScalarRecursion):
         """For each date, the sum over the window of dates before it."""
         return lagged(np.convolve(values, np.ones(min(self.window, values.size)))[: values.size])
 
-    def region(self, anchor: Array | None) -> Region:
-        return Region.box([(-np.inf, np.inf)] * len(self.names))
-
     def starts(self, anchor: Array, theta: Array, points: Points) -> list[list[Array]]:
         forcing = _Forcing(self.kernel, points, theta, points).values
         averages = (self.window_sums(forcing) / self.counts(points.n))[1:]
         centre, spread = np.median(averages), np.subtract(*np.quantile(averages, [0.84, 0.16])) / 2
         groups = []
         for squash, value in zip(self.squashes, anchor, strict=True):
-            f, own = squash.inverse(value), []
+            f, by_persistence = squash.inverse(value), []
             for persistence in (0.0, 0.5, 0.9, 0.97):
                 beta = persistence / max(float(squash.slope(f)), 0.1)
                 unit = (1.0 - persistence) ** 0.7 * max(1.0, abs(f) / 2) / spread
                 alphas = unit * np.array([-0.4, -0.15, -0.02, 0.02, 0.15, 0.4, 0.0])
-                own.append([np.array([f - beta * value - a * centre, a, beta]) for a in alphas])
-            groups.append(own)
+                by_persistence.append(
+                    [np.array([f - beta * value - a * centre, a, beta]) for a in alphas]
+                )
+            groups.append(by_persistence)
         return self.combine(groups)
 
     def trace(

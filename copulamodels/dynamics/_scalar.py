@@ -1,7 +1,7 @@
 """What the recursions that move each parameter of a bivariate family by itself share."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,8 +9,10 @@ from scipy import special
 
 from copulamodels._typing import Array, Real
 from copulamodels.dynamics._base import Recursion
-from copulamodels.families._kernel import Kernel, Parameter
+from copulamodels.families._kernel import Kernel
+from copulamodels.numerics.parameter import Parameter, Role
 from copulamodels.numerics.points import Points
+from copulamodels.numerics.region import Region
 from copulamodels.numerics.special import softplus
 
 # A link's argument beyond this leaves the parameter within 0.1% of the end of its range.
@@ -81,9 +83,19 @@ class Squash:
 
 
 class ScalarRecursion(Recursion):
-    """``psi`` is each moving parameter's omega, alpha and beta; the anchor, its first value."""
+    """``psi`` is each moving parameter's omega, alpha and beta; the anchor, its first value.
 
-    def __init__(self, label: str, kernel: Kernel, given: Sequence[int], gentle: bool) -> None:
+    ``bounded`` has the ranges of the coefficients that are not free on the whole line.
+    """
+
+    def __init__(
+        self,
+        label: str,
+        kernel: Kernel,
+        given: Sequence[int],
+        gentle: bool,
+        bounded: Mapping[Role, tuple[float, float]],
+    ) -> None:
         if kernel.k != 2:
             raise ValueError(
                 f"{label} is for two series, not {kernel.k}. Use cm.dynamics.DCC() with a Gaussian "
@@ -97,11 +109,21 @@ class ScalarRecursion(Recursion):
                 "other than a mixture or Factor, with its dependence parameter left out."
             )
         self.squashes = [Squash.of(kernel, i, gentle) for i in self.moving]
-        self.names = [
-            f"{squash.parameter.name}.{name}"
-            for squash in self.squashes
-            for name in ("omega", "alpha", "beta")
+        roles = {"omega": Role.INTERCEPT, "alpha": Role.REACTION, "beta": Role.PERSISTENCE}
+        self.parameters = [
+            Parameter(
+                f"{kernel.parameters[i].symbol}.{symbol}",
+                *bounded.get(role, (-np.inf, np.inf)),
+                "[]",
+                role=role,
+                moves=i,
+            )
+            for i in self.moving
+            for symbol, role in roles.items()
         ]
+
+    def region(self, anchor: Array | None) -> Region:
+        return Region.box([(parameter.lower, parameter.upper) for parameter in self.parameters])
 
     def anchor(self, theta: Array, points: Points) -> Array:
         # A link never reaches its ends, so an estimate at or beyond one starts just inside.

@@ -1,64 +1,48 @@
 """The arguments of ``fit``, checked and turned into an estimator."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from copulamodels._options import choose, count
-from copulamodels._typing import Seed
 from copulamodels.covariance.table import COV_TYPES
-from copulamodels.estimation import methods
+from copulamodels.estimation.fit import Estimator
+from copulamodels.estimation.methods import METHODS
 from copulamodels.estimation.search import Settings
 from copulamodels.likelihood import inputs
 from copulamodels.likelihood.structure import Structure
 from copulamodels.moments.match import Matching
+from copulamodels.parallel import check_workers
 
 
-class MatchingOptions(NamedTuple):
-    """The arguments of ``fit`` that only a method of moments reads; None where not given."""
-
-    moments: Any
-    weights: Any
-    n_sim: int | None
-    reps: int | None
-    step: float | None
-    rng: Seed
-    n_jobs: int | None
-    progress: bool | None
-
-    def matching(self, method: str) -> Matching | None:
-        read = methods.METHODS[method].options
-        given = {name: value for name, value in self._asdict().items() if value is not None}
-        for name in (name for name in given if name not in read):
-            readers = [repr(key) for key, other in methods.METHODS.items() if name in other.options]
-            raise ValueError(f"{name} has no effect unless method is {' or '.join(readers)}.")
-        if not read:
-            return None
-        own = {name: given[name] for name in given.keys() - {"rng", "n_jobs", "progress"}}
-        return Matching(int(np.random.default_rng(self.rng).integers(2**62)), **own)
+def _read_matching(method: str, arguments: Mapping[str, Any]) -> Matching | None:
+    """The options of a method of moments. Any other method must be given none."""
+    read = METHODS[method].options
+    given = {n: arguments[n] for n in METHODS["smm"].options if arguments[n] is not None}
+    for name in (name for name in given if name not in read):
+        readers = [repr(key) for key, other in METHODS.items() if name in other.options]
+        raise ValueError(f"{name} has no effect unless method is {' or '.join(readers)}.")
+    if not read:
+        return None
+    return Matching(int(np.random.default_rng(given.pop("rng", None)).integers(2**62)), **given)
 
 
-def read_estimator(
-    structure: Structure,
-    fixed: dict[str, float],
-    method: str,
-    cov_type: str,
-    cov_kwds: Mapping[str, Any] | None,
-    start_params: Any,
-    maxiter: int,
-    options: MatchingOptions,
-) -> methods.Estimator:
-    """The estimator for the model ``structure``, or an error that names the bad argument."""
-    method = choose("method", method, methods.METHODS)
-    cov_type = choose("cov_type", cov_type, COV_TYPES)
-    start = {}
-    if start_params is not None:
-        start = inputs.named_values(structure, start_params, "start_params")
+def read_estimator(structure: Structure, arguments: Mapping[str, Any]) -> Estimator:
+    """The estimator for the ``arguments`` of ``fit_constrained``, or an error naming a bad one."""
+    if not isinstance(arguments["constraints"], Mapping | pd.Series):
+        raise TypeError("constraints must be a dict by name, such as {'copula.nu': 4}.")
+    fixed, start = {}, {}
+    if len(arguments["constraints"]):
+        fixed = inputs.named_values(structure, arguments["constraints"], "constraints")
+    method = choose("method", arguments["method"], METHODS)
+    cov_type = choose("cov_type", arguments["cov_type"], COV_TYPES)
+    if arguments["start_params"] is not None:
+        start = inputs.named_values(structure, arguments["start_params"], "start_params")
     if start or fixed:
-        inputs.check_values(methods.METHODS[method].sample(structure), start | fixed)
-    matching = options.matching(method)
-    settings = Settings(
-        start, count("maxiter", maxiter, 0), matching, options.n_jobs, options.progress
-    )
-    return methods.Estimator(method, cov_type, cov_kwds or {}, fixed, settings)
+        inputs.check_values(METHODS[method].sample(structure), start | fixed)
+    check_workers(arguments["n_jobs"])
+    maxiter, matching = count("maxiter", arguments["maxiter"], 0), _read_matching(method, arguments)
+    settings = Settings(start, maxiter, matching, arguments["n_jobs"], arguments["progress"])
+    return Estimator(method, cov_type, arguments["cov_kwds"] or {}, fixed, settings)

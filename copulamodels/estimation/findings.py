@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from copulamodels._messages import Note, about_series, listed, quoted
 from copulamodels._typing import Array
 from copulamodels.covariance.inverse import Inverse
-from copulamodels.estimation.search import Note
+from copulamodels.estimation.search import Solution
 from copulamodels.exceptions import (
     BoundaryWarning,
     DependenceWarning,
@@ -14,15 +15,24 @@ from copulamodels.exceptions import (
 )
 from copulamodels.families._measures import MEASURES, by_pair
 from copulamodels.likelihood.joint import Likelihood
+from copulamodels.likelihood.margin_stage import MARGIN_LABEL
+from copulamodels.likelihood.overlap import STRUCTURED
 from copulamodels.numerics.correlation import pairs
+from copulamodels.numerics.parameter import Role
 
 # Patton's recursion on exchange rates amplifies a disturbance up to 13 times; the knife-edge maxima
 # that it finds in data from a constant copula, from 50 times up.
 _AMPLIFICATION = 30.0
 
 
-def _listed(names: list[str]) -> str:
-    return ", ".join(names if len(names) <= 12 else [*names[:10], f"and {len(names) - 10} more"])
+def of_estimate(likelihood: Likelihood, solution: Solution) -> list[Note]:
+    """All that there is to say before the covariance is known."""
+    x, matched = solution.x, solution.match is not None
+    notes = boundaries(likelihood, x, matched) + singular_matrix(likelihood, x)
+    notes += doubtful_margins(likelihood, x) + wrong_sign(likelihood, x)
+    notes += beyond_constraints(likelihood, x) + unstable_recursion(likelihood, x)
+    notes += [] if matched else no_density(likelihood, x)
+    return notes + other_maxima(likelihood, x, solution.others)
 
 
 def boundaries(likelihood: Likelihood, x: Array, matched: bool) -> list[Note]:
@@ -33,7 +43,7 @@ def boundaries(likelihood: Likelihood, x: Array, matched: bool) -> list[Note]:
         values = dict(zip(likelihood.structure.names, likelihood.params(x), strict=True))
         found = [f"{names[i]} = {values[names[i]]:.4g}" for i in np.flatnonzero(on_bounds)]
         texts.append(
-            f"On the boundary of the parameter space: {_listed(found)}. The normal approximation "
+            f"On the boundary of the parameter space: {listed(found)}. The normal approximation "
             + (
                 "fails there. A finite copula parameter's error is from a one-sided step, and its "
                 "interval is conservative; any other has none."
@@ -41,44 +51,66 @@ def boundaries(likelihood: Likelihood, x: Array, matched: bool) -> list[Note]:
                 else "fails there, so no standard error is given."
             )
         )
-    for row in region.active_rows(x):
-        involved = np.flatnonzero(row)
-        if not on_bounds[involved].all():
-            texts.append(
-                f"On the boundary of the parameter space: a joint constraint, such as a "
-                f"persistence of one, binds on {_listed([names[i] for i in involved])}. "
-                "Their tests and intervals are approximate at best."
-            )
+    involved = (np.flatnonzero(row) for row in region.active_rows(x))
+    bound = [listed([names[i] for i in group]) for group in involved if not on_bounds[group].all()]
+    if bound:
+        texts.append(
+            "On the boundary of the parameter space: a joint constraint, such as a persistence of "
+            f"one, binds on {listed(bound, 12, '; ')}. Their tests and intervals are approximate "
+            "at best."
+        )
     return [Note(text, BoundaryWarning) for text in texts]
+
+
+def singular_matrix(likelihood: Likelihood, x: Array) -> list[Note]:
+    """A warning if the likelihood of ragged data rises all the way to a singular matrix.
+
+    Complete data cannot do that, and neither can any set of series that is seen together.
+    """
+    terms, notes = likelihood.structure.terms, []
+    for block in [] if terms.is_complete else likelihood.matrices:
+        matrix = block.matrix(x)
+        values, vectors = np.linalg.eigh(matrix)
+        if values[0] < 1e-3 * np.linalg.eigvalsh(terms.submatrices(matrix)).min():
+            sizes, columns = np.abs(vectors[:, 0]), likelihood.structure.columns
+            names = [columns[j] for j in np.argsort(-sizes) if sizes[j] > 0.2 * sizes.max()]
+            text = (
+                "The fitted correlation matrix is singular: the correlations among "
+                f"{quoted(names)} come from different dates, and do not fit together. The "
+                "estimates and their errors are not reliable. Leave one of these series out, or "
+                f"use {STRUCTURED}."
+            )
+            notes.append(Note(text, BoundaryWarning))
+    return notes
 
 
 def beyond_constraints(likelihood: Likelihood, x: Array) -> list[Note]:
     """A warning for fixed values that break a margin's constraint."""
     notes = []
-    for stage, _, own in likelihood.each_margin(x) if likelihood.fixed else []:
-        region = stage.chart.whole_region
-        at = stage.chart.all_coordinates(stage.chart.params(own))
+    for stage, _, margin_x in likelihood.each_margin(x) if likelihood.fixed else []:
+        region, marginal = stage.chart.whole_region, stage.marginal
+        at = stage.chart.all_coordinates(stage.chart.params(margin_x))
         for row in region.matrix[region.matrix @ at < region.offset - 1e-6]:
-            names = [stage.marginal.names[i] for i in np.flatnonzero(row)]
-            text = f"The values of {_listed(names)} break a constraint of {stage.label}, such "
+            names = [marginal.parameters[i].short_name for i in np.flatnonzero(row)]
+            text = f"The values of {listed(names)} break a constraint of {MARGIN_LABEL}, such "
             text += "as a persistence of at most one."
-            notes.append(Note(text, BoundaryWarning))
-    return notes
+            notes.append((Note(text, BoundaryWarning), marginal.column.name))
+    return about_series(notes)
 
 
 def doubtful_margins(likelihood: Likelihood, x: Array) -> list[Note]:
-    """What each margin has to say against its own estimates."""
-    return [
-        Note(*doubt)
-        for stage, _, own in likelihood.each_margin(x)
-        for doubt in stage.marginal.doubts(stage.chart.params(own), stage.chart.free)
-    ]
+    """What the margins have to say against their own estimates."""
+    return about_series(
+        (doubt, stage.marginal.column.name)
+        for stage, _, margin_x in likelihood.each_margin(x)
+        for doubt in stage.marginal.guide.doubts(stage.chart.params(margin_x), stage.chart.free)
+    )
 
 
 def no_density(likelihood: Likelihood, x: Array) -> list[Note]:
     """A warning if the fitted copula rules out some of the data."""
     notes = []
-    if likelihood.given_margins(x).value(x[likelihood.own]) == -np.inf:
+    if likelihood.copula_terms(x).logpdf.sum() == -np.inf:
         text = (
             "The copula gives some observations no density, so the log-likelihood is -inf. For "
             "negative dependence use rotation=90 or rotation=270, or another family."
@@ -87,15 +119,22 @@ def no_density(likelihood: Likelihood, x: Array) -> list[Note]:
     return notes
 
 
-def composite(likelihood: Likelihood) -> list[Note]:
-    """A warning if so many dates lack their copula term that a joint Hessian is no covariance."""
-    observed = np.bincount(np.concatenate([stage.places for stage in likelihood.margins]))
+def of_inverse_hessian(likelihood: Likelihood, joint: bool) -> list[Note]:
+    """What a covariance that is no sandwich leaves out."""
+    if not joint:
+        text = (
+            "The copula's standard errors take the margins as known. cov_type='robust' includes "
+            "their error."
+        )
+        return [Note(text)] * likelihood.has_margin_estimates
+    observed = np.bincount(np.concatenate([stage.positions for stage in likelihood.margins]))
     partial = np.count_nonzero(observed > 1) - likelihood.overlap.size
-    if partial <= 0.05 * likelihood.overlap.size or not likelihood.own.start:
+    if partial <= 0.05 * likelihood.overlap.size or not likelihood.copula_slice.start:
         return []
     text = (
         f"On {partial} dates some but not all series are observed, and count as independent. The "
-        "inverse Hessian then understates the errors. Use cov_type='robust'."
+        "inverse Hessian then understates the errors. Use cov_type='robust', or "
+        'overlap="partial".'
     )
     return [Note(text, InferenceWarning)]
 
@@ -104,12 +143,12 @@ def missing_errors(likelihood: Likelihood, x: Array, inverse: Inverse) -> list[N
     """The reason for each NaN standard error that :func:`boundaries` does not explain."""
     on_bounds, notes = likelihood.region.on_bounds(x), []
     for reason, group in inverse.missing.items():
-        names = [likelihood.names[i] for i in sorted(group) if not on_bounds[i]]
-        if names:
-            notes.append(
-                Note(f"No standard error for {_listed(names)}: {reason}.", StandardErrorWarning)
-            )
-    return notes + [Note(text) for text in inverse.notes]
+        records = [likelihood.parameters[i] for i in sorted(group) if not on_bounds[i]]
+        if records:
+            why = reason.replace("{}", quoted(dict.fromkeys(r.prefix for r in records)))
+            text = f"No standard error for {listed([r.name for r in records])}: {why}."
+            notes.append(Note(text, StandardErrorWarning))
+    return notes + inverse.notes
 
 
 def wrong_sign(likelihood: Likelihood, x: Array) -> list[Note]:
@@ -117,21 +156,21 @@ def wrong_sign(likelihood: Likelihood, x: Array) -> list[Note]:
     kernel, points = likelihood.copula.kernel, likelihood.points(x)
     if not kernel.direction:
         return []
-    moments, (first, second) = points.comoments, pairs(kernel.k)
-    signed = kernel.direction * moments[first, second]
-    signed /= np.sqrt(moments[first, first] * moments[second, second])
-    worst = int(np.argmin(signed))
-    if signed[worst] >= 0:
+    first, second = pairs(kernel.k)
+    signed = kernel.direction * points.uniform_correlations[first, second]
+    if signed.min() >= 0:
         return []
     # Among several pairs, or for a family that has some reach, noise must not raise the alarm.
     reached, noise = 0.0, 0.0 if kernel.k == 2 and not kernel.two_sided else 3.0
     if kernel.two_sided:
-        theta = likelihood.copula.path(x[likelihood.own], points)
+        theta = likelihood.copula_path(x)
         typical = theta if theta.ndim == 1 else np.median(theta, axis=0)
         reached = min(
             kernel.direction * by_pair(MEASURES["spearman_rho"], kernel, typical).min(), 0
         )
-    if signed[worst] >= reached - noise / np.sqrt(points.n):
+    shortfall = (signed - reached) * np.sqrt(points.terms.pair_counts[first, second])
+    worst = int(np.argmin(shortfall))
+    if shortfall[worst] >= -noise:
         return []
     columns = likelihood.structure.columns
     advice = "Use rotation=90 or rotation=270" if kernel.direction > 0 else "Use rotation=0 or 180"
@@ -148,7 +187,7 @@ def wrong_sign(likelihood: Likelihood, x: Array) -> list[Note]:
 
 def unstable_recursion(likelihood: Likelihood, x: Array) -> list[Note]:
     """A warning if the fitted recursion is explosive, sticks at a bound, or does not settle."""
-    trace = likelihood.copula.run(x[likelihood.own], likelihood.points(x))[1]
+    trace = likelihood.copula.run(x[likelihood.copula_slice], likelihood.points(x))[1]
     if trace is None:
         return []
     (average, worst), texts = trace.growth(), []
@@ -173,7 +212,7 @@ def unstable_recursion(likelihood: Likelihood, x: Array) -> list[Note]:
     text = " It also ".join(texts)
     if texts:
         return [Note(f"The fitted recursion {text} {advice}", DynamicsWarning)]
-    weak = any(".beta" in name and ".dcc." not in name for name in likelihood.names[likelihood.own])
+    weak = any(p.role is Role.PERSISTENCE and p.moves is not None for p in likelihood.parameters)
     caution = (
         "The recursion's beta is often weakly identified, and then the intervals of omega, alpha "
         "and beta are too narrow. bootstrap() gives a check."

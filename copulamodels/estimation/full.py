@@ -21,9 +21,9 @@ def _restarts(likelihood: Likelihood, x: Array) -> list[Array]:
     The margins move together, because strong dependence ties their variances to one another.
     """
     found: dict[int, Array] = {}
-    for stage, where, own in likelihood.each_margin(x):
-        level = stage.value(own) - _RESTART_REACH
-        for number, other in enumerate(stage.restarts(own)):
+    for stage, where, margin_x in likelihood.each_margin(x):
+        level = stage.value(margin_x) - _RESTART_REACH
+        for number, other in enumerate(stage.restarts(margin_x)):
             if stage.region.contains(other) and stage.value(other) > level:
                 found.setdefault(number, x.copy())[where] = other
     return list(found.values())
@@ -52,10 +52,14 @@ def solve(likelihood: Likelihood, settings: Settings) -> Solution:
         staged = multistage.solve(likelihood, settings)
         level = likelihood.value(staged.x) - _WITHIN_REACH
         starts = [staged.x, *(x for x in staged.others if likelihood.value(x) > level)]
-    tops = search("the model", likelihood, starts, likelihood.region, settings.maxiter)
+    tops = search(
+        "the model", likelihood, starts, likelihood.region, settings.maxiter, settings.progress
+    )
     chosen = any(likelihood.structure.by_part(settings.start)[:-1])
     if not chosen and tops[0].failure is None and (higher := _higher_ground(likelihood, tops[0])):
-        more = search("the model", likelihood, higher, likelihood.region, settings.maxiter)
+        more = search(
+            "the model", likelihood, higher, likelihood.region, settings.maxiter, settings.progress
+        )
         tops = best_first([*tops, *more])
     solution = Solution(tops[0].x, others=[top.x for top in distinct_others(tops)])
     solution.record("the model", tops[0], tops)

@@ -1,35 +1,41 @@
 """Estimation by inverting Kendall's tau or Spearman's rho, pair by pair.
 
-Where one parameter serves every pair, the estimate is the mean of the pairs' own, as in R. The
+Each pair is taken on the dates that it shares. If the family has one parameter for all pairs, its
+estimate is the mean of the pairwise estimates, as in R, weighted by those counts of dates. The
 t copula's degrees of freedom then maximise the likelihood with the correlations held.
 """
 
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import elementwise
 
+from copulamodels._messages import Note, quoted
 from copulamodels._typing import Array
+from copulamodels.data.checks import MIN_OVERLAP
 from copulamodels.estimation.search import (
-    Note,
     Settings,
     Solution,
     fit_margins,
     search,
     with_start_values,
 )
-from copulamodels.exceptions import DependenceWarning
+from copulamodels.exceptions import DataError, DependenceWarning
 from copulamodels.families._measures import MEASURES
 from copulamodels.likelihood.copula_stage import GivenPoints
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.stack import Stack, add_copula_scores, margin_equations
 from copulamodels.numerics import correlation, ranks
+from copulamodels.numerics.curvature import Objective
 from copulamodels.numerics.derivatives import gradient_steps
 from copulamodels.numerics.optimize import Maximum
 
 # No family's parameter is searched beyond this, where tau is 1 to within 1e-5.
 _FARTHEST = 1e6
+# The pairs whose per-date terms are held at one time.
+_BLOCK = 1000
 
 
 class _Pairs:
@@ -45,28 +51,31 @@ class _Pairs:
         )
         self.first, self.second = correlation.pairs(kernel.k)
         self._pair, _ = kernel.by_pair(np.zeros(free.size))
-        self._position = 0
-        if kernel.exchangeable:
-            self._position = int(np.argmax(free))
-        else:  # one coordinate for each pair, of which some may be fixed
-            self.first, self.second = self.first[free[inverted]], self.second[free[inverted]]
+        counts = likelihood.structure.terms.pair_counts[self.first, self.second]
         self.pooled = kernel.exchangeable
+        # Either one coordinate serves the pairs that meet, or each free pair has its own.
+        self._position = int(np.argmax(free)) if self.pooled else 0
+        used = counts >= MIN_OVERLAP if self.pooled else free[inverted]
+        if self.pooled and not used.any():
+            raise DataError(f"No pair shares {MIN_OVERLAP} dates. Use method='msmle'.")
+        self.first, self.second = self.first[used], self.second[used]
+        self.shares = counts[used] / counts[used].sum()
         region = self._pair.region
         self.lower = max(region.lower[self._position], -_FARTHEST)
         self.upper = min(region.upper[self._position], _FARTHEST)
 
-    def measure(self, values: Array, own: Array) -> Array:
-        """The measure at each of ``values``, with the other coordinates as in ``own``."""
-        _, thetas = self._stage.kernel.by_pair(self._stage.chart.filled(own))
+    def measure(self, values: Array, copula_x: Array) -> Array:
+        """The measure at each of ``values``, with the other coordinates as in ``copula_x``."""
+        _, thetas = self._stage.kernel.by_pair(self._stage.chart.filled(copula_x))
         theta = np.repeat(thetas[:1], values.size, axis=0)
         theta[:, self._position] = values
         return self._measure(self._pair, theta)
 
-    def invert(self, targets: Array, own: Array) -> tuple[Array, Array]:
+    def invert(self, targets: Array, copula_x: Array) -> tuple[Array, Array]:
         """The coordinate for each target, and a mask of the targets that are out of reach."""
         ends = np.array([self.lower, self.upper])
         found = elementwise.find_root(
-            lambda y, target: self.measure(np.clip(np.sinh(y), *ends), own) - target,
+            lambda y, target: self.measure(np.clip(np.sinh(y), *ends), copula_x) - target,
             tuple(np.arcsinh(ends)),
             args=(targets,),
             tolerances={"xatol": 1e-13, "fatol": 1e-15},
@@ -75,30 +84,30 @@ class _Pairs:
         nearest = ends[np.argmin(np.abs(found.f_bracket), axis=0)]
         return np.where(beyond, nearest, np.clip(np.sinh(found.x), *ends)), beyond
 
-    def slopes(self, values: Array, own: Array) -> Array:
+    def slopes(self, values: Array, copula_x: Array) -> Array:
         """The derivative of the measure in the inverted coordinate."""
         steps = 10.0 * gradient_steps(values)
         above, below = (
             np.minimum(values + steps, self.upper),
             np.maximum(values - steps, self.lower),
         )
-        return (self.measure(above, own) - self.measure(below, own)) / (above - below)
+        return (self.measure(above, copula_x) - self.measure(below, copula_x)) / (above - below)
 
     def pool(self, by_pair: Array) -> Array:
         """Values for the inverted coordinates from values for the pairs, along the first axis."""
-        return by_pair.mean(axis=0, keepdims=True) if self.pooled else by_pair
+        return (self.shares @ by_pair)[None] if self.pooled else by_pair
 
 
-class _Profile:
+class _Profile(Objective):
     """The copula's likelihood in the profiled coordinates alone."""
 
-    def __init__(self, objective: GivenPoints, own: Array, which: Array) -> None:
-        self._objective, self._own, self._which = objective, own, which
+    def __init__(self, objective: GivenPoints, copula_x: Array, which: Array) -> None:
+        self._objective, self._copula_x, self._which = objective, copula_x, which
 
     def _filled(self, x: Array) -> Array:
-        own = self._own.copy()
-        own[self._which] = x
-        return own
+        copula_x = self._copula_x.copy()
+        copula_x[self._which] = x
+        return copula_x
 
     def value(self, x: Array) -> float:
         return self._objective.value(self._filled(x))
@@ -107,20 +116,14 @@ class _Profile:
         return self._objective.gradient(self._filled(x))[self._which]
 
     def scores(self, x: Array) -> Array:
-        return self._objective.scores(self._filled(x))[self._which]
+        return self._objective.some_scores(self._filled(x), self._which)
 
 
 def _repaired(values: Array, held: Array) -> tuple[Array, Note | None]:
     smallest = correlation.smallest_eigenvalue(values)
     if smallest > 1e-8:
         return values, None
-    from statsmodels.stats.correlation_tools import corr_clipped
-
-    # A matrix just inside the cone would make every likelihood absurd. The negative eigenvalue
-    # shows how large the noise is, so its size is the floor.
-    floor = max(-smallest, 1e-3)
-    matrix = corr_clipped(correlation.to_matrix(values), threshold=floor)
-    moved = np.where(held, values, matrix[correlation.pairs(len(matrix))])
+    moved = np.where(held, values, correlation.repaired(values))
     repaired = correlation.complete(moved, held) if held.any() else moved
     if repaired is None:
         raise ValueError("No positive definite matrix has the fixed correlations.")
@@ -155,20 +158,39 @@ class Inversion:
                 "copula. Use method='msmle', or give all but one a value."
             )
 
-    def _sample(self, likelihood: Likelihood, x: Array, pairs: _Pairs) -> tuple[Array, Array]:
-        orders = [stage.ordering(own) for stage, _, own in likelihood.each_margin(x)]
-        both = zip(pairs.first, pairs.second, strict=True)
-        values, terms = zip(*(self.statistic(orders[i], orders[j]) for i, j in both), strict=True)
-        return np.array(values), np.array(terms)
+    def _sample(
+        self, likelihood: Likelihood, x: Array, pairs: _Pairs
+    ) -> Iterator[tuple[float, Array]]:
+        """For each pair, its statistic and each date's share in the error of that."""
+        points, columns = likelihood.points(x), likelihood.structure.columns
+        orders = [stage.ordering(margin_x) for stage, _, margin_x in likelihood.each_margin(x)]
+        for pair in zip(pairs.first, pairs.second, strict=True):
+            if points.terms.is_complete:
+                yield self.statistic(orders[pair[0]], orders[pair[1]])
+                continue
+            shared, terms = points.terms.shared(list(pair)), np.zeros(points.n)
+            both = [
+                orders[j]
+                if orders[j].group.size == shared.size
+                else ranks.Ordering(points.logits[j, shared])
+                for j in pair
+            ]
+            if min(order.sizes.size for order in both) == 1:
+                raise DataError(
+                    f"One of {quoted(columns[j] for j in pair)} is constant on the {shared.size} "
+                    "dates that they share. Set its filled-in values to NaN."
+                )
+            value, terms[shared] = self.statistic(*both)
+            yield value, terms
 
     def _match(
-        self, likelihood: Likelihood, pairs: _Pairs, targets: Array, own: Array
+        self, likelihood: Likelihood, pairs: _Pairs, targets: Array, copula_x: Array
     ) -> list[Note]:
-        """Set the inverted coordinates of ``own``."""
+        """Set the inverted coordinates of ``copula_x``."""
         stage, notes = likelihood.copula, []
-        values, beyond = pairs.invert(targets, own)
-        own[pairs.inverted] = pairs.pool(values)
-        np.clip(own, stage.region.lower, stage.region.upper, out=own)
+        values, beyond = pairs.invert(targets, copula_x)
+        copula_x[pairs.inverted] = pairs.pool(values)
+        np.clip(copula_x, stage.region.lower, stage.region.upper, out=copula_x)
         if beyond.any():
             columns, first = likelihood.structure.columns, int(np.argmax(beyond))
             text = (
@@ -178,10 +200,10 @@ class Inversion:
                 "count as its nearest limit. Choose another family."
             )
             notes.append(Note(text, DependenceWarning))
-        for group in stage.kernel.region.correlations:
-            theta = stage.chart.filled(own)
+        for group in stage.kernel.matrices:
+            theta = stage.chart.filled(copula_x)
             theta[group], note = _repaired(theta[group], ~stage.chart.free[group])
-            own[:] = theta[stage.chart.free]
+            copula_x[:] = theta[stage.chart.free]
             notes += [note] if note else []
         return notes
 
@@ -190,23 +212,31 @@ class Inversion:
         solution, pairs = fit_margins(likelihood, settings), _Pairs(likelihood, self.measure)
         stage, objective = likelihood.copula, likelihood.given_margins(solution.x)
         given = likelihood.structure.by_part(settings.start)[-1]
-        own = with_start_values(stage.chart, stage.starts(objective.points), given)[0]
-        targets = self._sample(likelihood, solution.x, pairs)[0] if pairs.inverted.size else None
-        notes = [] if targets is None else self._match(likelihood, pairs, targets, own)
+        copula_x = with_start_values(stage.chart, stage.starts(objective.points), given)[0]
+        targets = None
+        if pairs.inverted.size:
+            targets = np.array([value for value, _ in self._sample(likelihood, solution.x, pairs)])
+        notes = [] if targets is None else self._match(likelihood, pairs, targets, copula_x)
         # Spearman's rho of the t copula moves a little with nu, so the two steps alternate.
         for turn in range(30 if pairs.profiled.size else 0):
-            profile = _Profile(objective, own, pairs.profiled)
-            region = stage.region.restrict(np.isin(np.arange(own.size), pairs.profiled), own)
-            top = search(stage.label, profile, [own[pairs.profiled]], region, settings.maxiter)[0]
-            own[pairs.profiled], before = top.x, own[pairs.inverted]
+            profile = _Profile(objective, copula_x, pairs.profiled)
+            region = stage.region.restrict(
+                np.isin(np.arange(copula_x.size), pairs.profiled), copula_x
+            )
+            top = search(
+                stage.label, profile, [copula_x[pairs.profiled]], region, settings.maxiter
+            )[0]
+            copula_x[pairs.profiled], before = top.x, copula_x[pairs.inverted]
             if targets is not None:
-                notes = self._match(likelihood, pairs, targets, own)
-            if np.allclose(own[pairs.inverted], before, rtol=0, atol=1e-9):
+                notes = self._match(likelihood, pairs, targets, copula_x)
+            if np.allclose(copula_x[pairs.inverted], before, rtol=0, atol=1e-9):
                 solution.record(stage.label, top)
                 break
             if turn == 29:
-                solution.record(stage.label, Maximum(own, 0.0, turn, "rho and nu did not settle"))
-        solution.x[likelihood.own] = own
+                solution.record(
+                    stage.label, Maximum(copula_x, 0.0, turn, "rho and nu did not settle")
+                )
+        solution.x[likelihood.copula_slice] = copula_x
         solution.notes += notes
         return solution
 
@@ -217,18 +247,28 @@ class Inversion:
         not reach it to first order.
         """
         stack, pairs = margin_equations(likelihood, x), _Pairs(likelihood, self.measure)
-        own, start = x[likelihood.own], likelihood.own.start
+        copula_x, start = x[likelihood.copula_slice], likelihood.copula_slice.start
         if pairs.profiled.size:
             add_copula_scores(stack, likelihood, x, pairs.profiled, carried)
         if pairs.inverted.size:
-            targets, terms = self._sample(likelihood, x, pairs)
-            values = pairs.invert(targets, own)[0]
-            slopes, equations = pairs.slopes(values, own), start + pairs.inverted
-            stack.rows[np.ix_(equations, likelihood.overlap)] = pairs.pool(terms / slopes[:, None])
+            sample, equations = self._sample(likelihood, x, pairs), start + pairs.inverted
+            values, slopes = np.empty((2, pairs.first.size))
+            for block in (slice(i, i + _BLOCK) for i in range(0, values.size, _BLOCK)):
+                targets, terms = map(np.array, zip(*itertools.islice(sample, _BLOCK), strict=True))
+                values[block] = pairs.invert(targets, copula_x)[0]
+                slopes[block] = pairs.slopes(values[block], copula_x)
+                if pairs.pooled:
+                    stack.rows[equations[0], likelihood.overlap] += (
+                        pairs.shares[block] / slopes[block] @ terms
+                    )
+                else:
+                    stack.rows[np.ix_(equations[block], likelihood.overlap)] = (
+                        terms / slopes[block, None]
+                    )
             stack.jacobian[equations, equations] = -1.0
             for i in pairs.profiled:
-                moved = own + 1e-6 * (np.arange(own.size) == i)
-                shift = (pairs.measure(values, moved) - pairs.measure(values, own)) / 1e-6
+                moved = copula_x + 1e-6 * (np.arange(copula_x.size) == i)
+                shift = (pairs.measure(values, moved) - pairs.measure(values, copula_x)) / 1e-6
                 stack.jacobian[equations, start + i] = -pairs.pool(shift / slopes)
             stack.symmetric = False
         return stack

@@ -3,13 +3,15 @@
 import numpy as np
 
 from copulamodels._typing import Array
-from copulamodels.families._kernel import Derivatives, Kernel
+from copulamodels.families._derivatives import Derivatives
+from copulamodels.families._kernel import Kernel
 from copulamodels.likelihood.memo import remember_last
+from copulamodels.numerics.curvature import Objective
 from copulamodels.numerics.optimize import maximize
 from copulamodels.numerics.points import Points
 
 
-class _Movable:
+class _Movable(Objective):
     """The likelihood in the coordinates that a recursion could move."""
 
     def __init__(self, kernel: Kernel, theta: Array, points: Points) -> None:

@@ -5,30 +5,26 @@ from functools import partial
 
 import numpy as np
 
+from copulamodels._messages import Note
 from copulamodels._typing import Array
-from copulamodels.estimation.search import Note, Settings, Solution, fit_margins, with_start_values
+from copulamodels.estimation.search import Settings, Solution, fit_margins, with_start_values
 from copulamodels.exceptions import InferenceWarning
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.moments.match import Match, Matching
+from copulamodels.moments.ragged import RaggedMoments, pair_moments, tie_groups
 from copulamodels.moments.sample import (
     OwnMoments,
     PairMoments,
     distinct_ranks,
-    resampled_dates,
     resampled_ranks,
 )
 from copulamodels.moments.spec import Moments
 from copulamodels.numerics import correlation
 from copulamodels.numerics.least_squares import gauss_newton, wide_jacobian
 from copulamodels.numerics.optimize import move_inside
-from copulamodels.numerics.ranks import Ordering
 from copulamodels.parallel import seeded_map
 
 MomentFunction = PairMoments | OwnMoments
-
-
-def _resampled(moments: MomentFunction, groups: Array, _: int, rng: np.random.Generator) -> Array:
-    return moments(resampled_ranks(groups, resampled_dates(groups.shape[1], rng)))
 
 
 def _weights(given: str | Array, spread: Array, reps: int) -> Array:
@@ -76,7 +72,7 @@ def _check_counts(likelihood: Likelihood, moments: MomentFunction) -> None:
         )
     if isinstance(moments, OwnMoments):
         return
-    by_series = sum("[" in name for name in likelihood.names[likelihood.own])
+    by_series = sum(p.pair is not None or p.group is not None for p in likelihood.parameters)
     if stage.kernel.exchangeable and len(moments.names) < size * moments.n_classes:
         raise ValueError(
             f"The moments do not identify {size} parameters: this copula treats all pairs alike, "
@@ -92,7 +88,7 @@ def _check_counts(likelihood: Likelihood, moments: MomentFunction) -> None:
 
 
 def _check_rank(likelihood: Likelihood, match: Match, x: Array) -> None:
-    names = np.array(likelihood.names[likelihood.own])[match.unidentified()]
+    names = np.array(likelihood.names[likelihood.copula_slice])[match.unidentified()]
     if names.size and not likelihood.copula.region.on_bounds(x).any():
         raise ValueError(
             f"The moments do not identify {', '.join(names)}: they stay the same as those change. "
@@ -120,18 +116,20 @@ class Matcher:
         assert options is not None
         solution = fit_margins(likelihood, settings)
         points = likelihood.points(solution.x)
-        groups, n = np.array([Ordering(row).group for row in points.logits]), points.n
-        u = resampled_ranks(groups, np.arange(n))
-        moments = self._moments(options, likelihood, u)
+        groups, n = tie_groups(points), points.n
+        moments = self._moments(options, likelihood, groups)
+        if isinstance(moments, RaggedMoments) and moments.left_out:
+            text = (
+                f"The moments leave out {moments.left_out} pairs that share under {moments.fewest} "
+                "dates."
+            )
+            solution.notes.append(Note(text))
         n_sim = (options.n_sim or 25 * n) if self.simulated else None
         simulate = n_sim and stage.kernel.simulator(n_sim, np.random.default_rng([options.seed, 1]))
 
         def model(x: Array) -> Array | None:
             theta = stage.chart.filled(x)
-            if any(
-                correlation.smallest_eigenvalue(theta[g]) < 1e-6
-                for g in stage.kernel.region.correlations
-            ):
+            if any(correlation.smallest_eigenvalue(theta[g]) < 1e-6 for g in stage.kernel.matrices):
                 return None
             return (
                 moments(distinct_ranks(simulate(theta)))
@@ -139,7 +137,7 @@ class Matcher:
                 else moments.exact(stage.kernel, theta)
             )
 
-        sample, task = moments(u), partial(_resampled, moments, groups)
+        sample, task = moments.of_sample(groups, np.arange(n)), partial(moments.resampled, groups)
         draws = seeded_map(
             task, options.reps, options.seed, settings.n_jobs, settings.progress, "moments"
         )
@@ -163,7 +161,7 @@ class Matcher:
                 )
             )
         top = min(tops, key=lambda top: (bool(top.failure), -top.value))
-        solution.x[likelihood.own] = top.x
+        solution.x[likelihood.copula_slice] = top.x
         solution.record(stage.label, top)
         steps = (options.step if self.simulated else step) * np.maximum(np.abs(top.x), 1.0)
         visible = np.sqrt(spread.diagonal() / n) + 1e-12 if self.simulated else None
@@ -183,17 +181,25 @@ class Matcher:
         return solution
 
     @staticmethod
-    def _moments(options: Matching, likelihood: Likelihood, u: Array) -> MomentFunction:
-        spec = options.moments
-        moments = (
-            PairMoments(spec, likelihood.structure.columns)
-            if isinstance(spec, Moments)
-            else OwnMoments(spec, u)
-        )
+    def _moments(options: Matching, likelihood: Likelihood, groups: Array) -> MomentFunction:
+        spec, structure, n = options.moments, likelihood.structure, groups.shape[1]
+        moments: MomentFunction
+        if isinstance(spec, Moments):
+            moments = pair_moments(
+                spec, structure.columns, structure.terms, likelihood.copula.kernel.exchangeable
+            )
+        elif structure.terms.is_complete:
+            moments = OwnMoments(spec, resampled_ranks(groups, np.arange(n)))
+        else:
+            raise ValueError(
+                "A function of the ranks needs every series on every date. Give "
+                "moments=cm.Moments(...), "
+                'which takes each pair on its own dates, or use overlap="complete".'
+            )
         _check_counts(likelihood, moments)
         for q in getattr(spec, "quantiles", ()):
-            if min(q, 1.0 - q) * u.shape[1] < 2:
-                raise ValueError(f"{u.shape[1]} dates are too few for the quantile {q:g}.")
+            if min(q, 1.0 - q) * n < 2:
+                raise ValueError(f"{n} dates are too few for the quantile {q:g}.")
         return moments
 
 

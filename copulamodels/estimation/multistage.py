@@ -19,9 +19,9 @@ def solve(likelihood: Likelihood, settings: Settings) -> Solution:
     stage, objective = likelihood.copula, likelihood.given_margins(solution.x)
     given = likelihood.structure.by_part(settings.start)[-1]
     starts = with_start_values(stage.chart, stage.starts(objective.points), given)
-    tops = search(stage.label, objective, starts, stage.region, settings.maxiter)
-    solution.x[likelihood.own] = tops[0].x
+    tops = search(stage.label, objective, starts, stage.region, settings.maxiter, settings.progress)
+    solution.x[likelihood.copula_slice] = tops[0].x
     solution.record(stage.label, tops[0], tops)
-    margins = solution.x[: likelihood.own.start]
+    margins = solution.x[: likelihood.copula_slice.start]
     solution.others = [np.concatenate([margins, top.x]) for top in distinct_others(tops)]
     return solution

@@ -2,24 +2,22 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
+from copulamodels._messages import Note, about_series
 from copulamodels._typing import Array
+from copulamodels.data.dates import show
 from copulamodels.exceptions import ConvergenceWarning, EstimationError
 from copulamodels.likelihood.joint import Likelihood
+from copulamodels.likelihood.margin_stage import MARGIN_LABEL, MarginStage
 from copulamodels.moments.match import Match, Matching
 from copulamodels.numerics.chart import Chart
-from copulamodels.numerics.optimize import Maximum, Objective, maximize, move_inside
+from copulamodels.numerics.curvature import Objective
+from copulamodels.numerics.optimize import Maximum, maximize, move_inside
 from copulamodels.numerics.region import Region
-
-
-@dataclass(frozen=True)
-class Note:
-    """A line for the summary, which is also given as a warning if it has a ``category``."""
-
-    text: str
-    category: type[Warning] | None = None
+from copulamodels.parallel import Progress, plain_map
 
 
 @dataclass(frozen=True)
@@ -30,6 +28,7 @@ class Settings:
     maxiter: int = 500
     # For a method of moments.
     matching: Matching | None = None
+    # The workers for the margins and for such a method's bootstrap, and when to show progress.
     n_jobs: int | None = None
     progress: bool | None = False
     # Whether to compute the covariance.
@@ -95,15 +94,21 @@ def with_start_values(chart: Chart, defaults: list[Array], given: dict[int, floa
 
 
 def search(
-    label: str, objective: Objective, starts: Sequence[Array], region: Region, maxiter: int
+    label: str,
+    objective: Objective,
+    starts: Sequence[Array],
+    region: Region,
+    maxiter: int,
+    progress: bool | None = False,
 ) -> list[Maximum]:
     """Where the searches from the starts end: those that converged first, and then by height."""
     tops = []
-    for start in starts:
-        inside = move_inside(start, region)
-        if inside is None:
-            raise ValueError(f"The fixed values leave no valid parameters for {label}.")
-        tops.append(maximize(objective, inside, region, maxiter))
+    with Progress(f"search for {label}", progress if region.size else False) as bar:
+        for start in starts:
+            inside = move_inside(start, region)
+            if inside is None:
+                raise ValueError(f"The fixed values leave no valid parameters for {label}.")
+            tops.append(maximize(objective, inside, region, maxiter, bar.tick))
     tops = best_first(tops)
     if not np.isfinite(tops[0].value):
         raise EstimationError(
@@ -119,21 +124,37 @@ def start_values(likelihood: Likelihood) -> Array:
     return np.concatenate([x, likelihood.copula.starts(likelihood.points(x))[0]])
 
 
+def _fit_margin(stage: MarginStage, given: dict[int, float], maxiter: int) -> Maximum:
+    starts = [np.empty(0)]
+    if stage.region.size:
+        starts = with_start_values(stage.chart, [stage.start()], given)
+    return search(stage.label, stage, starts, stage.region, maxiter)[0]
+
+
 def fit_margins(likelihood: Likelihood, settings: Settings) -> Solution:
     """Each margin on all its own data. The copula's coordinates are left at zero."""
-    solution = Solution(np.zeros(likelihood.region.size))
-    given = likelihood.structure.by_part(settings.start)
-    for (stage, where, own), values in zip(likelihood.each_margin(solution.x), given, strict=False):
-        if own.size or stage.marginal.names:
-            starts = with_start_values(stage.chart, [stage.start()], values) if own.size else [own]
-            top = search(stage.label, stage, starts, stage.region, settings.maxiter)[0]
-            solution.x[where] = top.x
-            solution.record(stage.label, top)
-    finite = np.isfinite(likelihood.points(solution.x).logits)
+    solution, given = (
+        Solution(np.zeros(likelihood.region.size)),
+        likelihood.structure.by_part(settings.start),
+    )
+    columns = [j for j, stage in enumerate(likelihood.margins) if stage.marginal.parameters]
+    tasks = [
+        partial(_fit_margin, likelihood.margins[j], given[j], settings.maxiter) for j in columns
+    ]
+    names: list[str] = []
+    for j, top in zip(
+        columns, plain_map(tasks, settings.n_jobs, settings.progress, "margins"), strict=True
+    ):
+        solution.x[likelihood.slices[j]] = top.x
+        solution.record(MARGIN_LABEL, top)
+        names += [likelihood.margins[j].marginal.column.name] * (len(solution.notes) - len(names))
+    solution.notes = about_series(zip(solution.notes, names, strict=True))
+    finite = np.isfinite(likelihood.points(solution.x).padded.logits)
     if not finite.all():
         structure, (j, row) = likelihood.structure, np.argwhere(~finite)[0]
         raise EstimationError(
             f"The margin of {structure.columns[j]!r} leaves no probability beyond its value at "
-            f"{structure.index[structure.overlap[row]]}. Choose a distribution with wider support."
+            f"{show(structure.index[structure.overlap[row]])}. Choose a distribution with wider "
+            "support."
         )
     return solution

@@ -10,6 +10,7 @@ import numpy as np
 
 from copulamodels._typing import Array, Real
 from copulamodels.families._kernel import Kernel
+from copulamodels.numerics.derivatives import logit_steps
 from copulamodels.numerics.points import Points
 from copulamodels.numerics.quadrature import square_rule, unit_rule
 from copulamodels.numerics.special import log_add, log_sum, logit_from_log, softplus
@@ -32,6 +33,20 @@ class Archimedean(Kernel):
             return direct[0]
         log_phi, log_slope = self.generator(points, theta)
         return self.log_derivative(points.k, log_sum(log_phi), theta) + log_slope.sum(axis=0)
+
+    def logit_slopes(self, points: Points, theta: Array) -> Array | None:
+        # Each series enters through its own generator and their one sum, so all move at once.
+        if points.k == 2:
+            return None
+        log_phi, steps = self.generator(points, theta)[0], logit_steps(points.logits)
+        above, below = (
+            np.array(self.generator(Points(points.logits + s), theta)) for s in (steps, -steps)
+        )
+        of_phi, of_slope = (above - below) / (2.0 * steps)
+        log_t = log_sum(log_phi)
+        step = logit_steps(log_t)
+        higher, lower = (self.log_derivative(points.k, log_t + s, theta) for s in (step, -step))
+        return (higher - lower) / (2.0 * step) * np.exp(log_phi - log_t) * of_phi + of_slope
 
     def cdf(self, points: Points, theta: Array) -> Array:
         return np.exp(self.log_derivative(0, log_sum(self.generator(points, theta)[0]), theta))
@@ -67,26 +82,25 @@ def log_polynomial(
     order: int,
     log_y: Array,
     log_first: Real,
-    same: Callable[[int, int], Real],
-    raised: Callable[[int, int], Real],
+    same: Callable[[int, Array], Real],
+    raised: Callable[[int, Array], Real],
 ) -> Array:
     """``log sum_j c[order, j] y**j`` over ``j = 1 .. order``, with no cancellation.
 
     ``c[1, 1] = exp(log_first)`` and ``c[m + 1, j] = same(m, j) c[m, j] + raised(m, j) c[m, j - 1]``
     with factors that are never negative. The usual closed forms alternate in sign.
     """
-    coefficients = [log_first]
-    with np.errstate(divide="ignore"):  # a factor is zero at independence
-        for m in range(1, order):
-            stay = [c + np.log(same(m, j + 1)) for j, c in enumerate(coefficients)]
-            rise = [c + np.log(raised(m, j + 2)) for j, c in enumerate(coefficients)]
-            middle = [np.logaddexp(a, b) for a, b in zip(stay[1:], rise[:-1], strict=True)]
-            coefficients = [stay[0], *middle, rise[-1]]
     if order == 1:
         return log_first + log_y
+    coefficients, powers = np.reshape(log_first, (1, -1)), np.arange(1, order + 1)[:, None]
+    with np.errstate(divide="ignore"):  # a factor is zero at independence
+        for m in range(1, order):
+            stay = coefficients + np.log(same(m, powers[:m]))
+            rise = coefficients + np.log(raised(m, powers[1 : m + 1]))
+            coefficients = np.vstack([stay[:1], np.logaddexp(stay[1:], rise[:-1]), rise[-1:]])
     if order == 2:
         return log_y + log_add(coefficients[0], coefficients[1] + log_y)
-    return log_sum(np.stack([c + j * log_y for j, c in enumerate(coefficients, start=1)]))
+    return log_sum(coefficients + powers * log_y)
 
 
 def log1p_scaled(factor: Array, exponent: Array) -> Array:

@@ -51,11 +51,11 @@ class Blend(Kernel):
     def _log_shares(self, points: Points, theta: Array) -> Array:
         """Each component's log of weight times density."""
         out = []
-        for weight, kernel, own in self.parts(theta):
+        for weight, kernel, values in self.parts(theta):
             with np.errstate(divide="ignore", invalid="ignore"):
                 log_weight = np.log(weight)
             out.append(
-                log_weight + (kernel.logpdf(points, own) if points.k > 1 else 0 * points.u[0])
+                log_weight + (kernel.logpdf(points, values) if points.k > 1 else 0 * points.u[0])
             )
         return np.stack(out)
 
@@ -63,15 +63,15 @@ class Blend(Kernel):
         return log_sum(self._log_shares(points, theta))
 
     def _average(self, of: Callable[[Kernel, Array], Array], theta: Array) -> Array:
-        return np.sum([w * of(kernel, own) for w, kernel, own in self.parts(theta)], axis=0)
+        return np.sum([w * of(kernel, values) for w, kernel, values in self.parts(theta)], axis=0)
 
     def cdf(self, points: Points, theta: Array) -> Array:
-        return self._average(lambda kernel, own: kernel.cdf(points, own), theta)
+        return self._average(lambda kernel, values: kernel.cdf(points, values), theta)
 
     def log_conditional(self, points: Points, theta: Array) -> Array:
         shares = self._log_shares(points.head(points.k - 1), theta)
         each = np.stack(
-            [kernel.log_conditional(points, own) for _, kernel, own in self.parts(theta)]
+            [kernel.log_conditional(points, values) for _, kernel, values in self.parts(theta)]
         )
         return log_sum(shares + each) - log_sum(shares)
 
@@ -80,15 +80,33 @@ class Blend(Kernel):
         limits = np.cumsum([np.broadcast_to(part.weight, n) for part in parts[:-1]], axis=0)
         chosen = (rng.random(n) >= limits).sum(axis=0)
         out = np.empty((self.k, n))
-        for index, (_, kernel, own) in enumerate(parts):
+        for index, (_, kernel, values) in enumerate(parts):
             rows = np.flatnonzero(chosen == index)
             if rows.size:
-                out[:, rows] = kernel.draw(rows.size, own[rows] if own.ndim > 1 else own, rng)
+                out[:, rows] = kernel.draw(
+                    rows.size, values[rows] if values.ndim > 1 else values, rng
+                )
+        return out
+
+    def draw_given(self, logits: Array, n: int, theta: Array, rng: np.random.Generator) -> Array:
+        known, parts = np.flatnonzero(~np.isnan(logits)), self.parts(theta)
+        chances = np.array([part.weight for part in parts])
+        if known.size > 1:  # the known series tell which component is the likelier
+            kernel, sources = self.subset(known)
+            assert isinstance(kernel, Blend)
+            shares = kernel._log_shares(Points(logits[known, None]), theta[sources])[:, 0]
+            chances = np.exp(shares - shares.max())
+        chosen, out = rng.choice(len(parts), n, p=chances / chances.sum()), np.empty((self.k, n))
+        for number, part in enumerate(parts):
+            if count := int((chosen == number).sum()):
+                out[:, chosen == number] = part.kernel.draw_given(logits, count, part.theta, rng)
         return out
 
     def quadrature(self, theta: Array, step: float = 0.06) -> tuple[Points, Array]:
         rules = [
-            (w, *kernel.quadrature(own, step)) for w, kernel, own in self.parts(theta) if w > 0
+            (w, *kernel.quadrature(values, step))
+            for w, kernel, values in self.parts(theta)
+            if w > 0
         ]
         logits = np.hstack([points.logits for _, points, _ in rules])
         return Points(logits), np.concatenate([share * weights for share, _, weights in rules])
@@ -96,7 +114,7 @@ class Blend(Kernel):
     def kendall_tau(self, theta: Array) -> Array:
         def one(row: Array) -> float:
             parts = sorted(self.parts(row), key=lambda part: not part.kernel.slow_cdf)
-            tau = sum(w * w * kernel.kendall_tau(own) for w, kernel, own in parts)
+            tau = sum(w * w * kernel.kendall_tau(values) for w, kernel, values in parts)
             for a, b in itertools.combinations(parts, 2):
                 tau += 2.0 * a.weight * b.weight * _concordance(a, b)
             return float(tau)
@@ -104,9 +122,11 @@ class Blend(Kernel):
         return np.apply_along_axis(one, -1, theta)
 
     def spearman_rho(self, theta: Array) -> Array:
-        return self._average(lambda kernel, own: kernel.spearman_rho(own), theta)
+        return self._average(lambda kernel, values: kernel.spearman_rho(values), theta)
 
     def corners(self, theta: Array) -> Array:
         first = (-2, -1), (0, 1)  # puts the rows last, where the weights have them
-        average = self._average(lambda kernel, own: np.moveaxis(kernel.corners(own), *first), theta)
+        average = self._average(
+            lambda kernel, values: np.moveaxis(kernel.corners(values), *first), theta
+        )
         return np.moveaxis(average, *first[::-1])

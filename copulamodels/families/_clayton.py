@@ -8,7 +8,8 @@ import numpy as np
 from copulamodels._typing import Array, Real
 from copulamodels.families._archimedean import away_from_zero, log1p_scaled
 from copulamodels.families._family import ThetaFamily
-from copulamodels.families._kernel import NEAR_ZERO, Kernel, Parameter, diagonal_corners, rough_tau
+from copulamodels.families._kernel import NEAR_ZERO, Kernel, diagonal_corners, rough_tau
+from copulamodels.numerics.parameter import Parameter
 from copulamodels.numerics.points import Points
 from copulamodels.numerics.special import ascending, logit_from_log
 
@@ -72,6 +73,13 @@ class ClaytonKernel(Kernel):
     def scored(self, points: Points, theta: Array) -> tuple[Array, Array] | None:
         exact = np.abs(theta).min() >= NEAR_ZERO
         return _density_and_score(points, theta[..., 0]) if exact else None
+
+    def logit_slopes(self, points: Points, theta: Array) -> Array | None:
+        if points.k == 2:
+            return None
+        t = away_from_zero(theta[..., 0])
+        shares = np.exp(-t * (points.log_u + _depth(points, t)[0]))
+        return points.v * ((1.0 + points.k * t) * shares - (1.0 + t))
 
     def cdf(self, points: Points, theta: Array) -> Array:
         return np.exp(-_depth(points, away_from_zero(theta[..., 0]))[0])

@@ -1,4 +1,4 @@
-"""The formulas of the Gaussian and Student t copulas, with analytic scores."""
+"""The formulas of the Gaussian and Student t copulas."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,166 +9,29 @@ from scipy import special
 
 from copulamodels._typing import Array, Real
 from copulamodels.families import _elliptical_math as math
-from copulamodels.families._kernel import Derivatives, Kernel, Latent, Parameter, Simulator
+from copulamodels.families._derivatives import Derivatives, Impossible
+from copulamodels.families._elliptical_derivatives import EllipticalDerivatives, Quantiles
+from copulamodels.families._kernel import Kernel, KernelDerivatives, Latent, Simulator
 from copulamodels.numerics import correlation, student
 from copulamodels.numerics.chart import RECIPROCAL
 from copulamodels.numerics.interpolation import tabulated
+from copulamodels.numerics.parameter import Parameter, Role
 from copulamodels.numerics.points import Points
 from copulamodels.numerics.quadrature import unit_rule
-from copulamodels.numerics.region import Region
-from copulamodels.numerics.special import log_gamma_ratio, softplus
+from copulamodels.numerics.special import softplus
 
 _EDGE = 1e-10
-NU = Parameter("nu", 0.0, np.inf, "(]", (0.0, 10.0), RECIPROCAL, null=np.inf)
+NU = Parameter(
+    "nu", 0.0, np.inf, "(]", (0.0, 10.0), RECIPROCAL, null=np.inf, role=Role.DEGREES_OF_FREEDOM
+)
 
 
-def log_constant(eta: Real, k: int) -> Real:
-    """The part of the t copula's log-density that depends on ``eta`` alone."""
-    return log_gamma_ratio(2.0 * eta, 0.5 * k) - k * log_gamma_ratio(2.0 * eta, 0.5)
-
-
-def margins_part(points: Points, eta: Real) -> tuple[Array, Array]:
-    """Each coordinate's log-kernel, and all of the log-density that is free of correlations."""
-
-    def make() -> tuple[Array, Array]:
-        q = math.quantiles(points, eta)
-        kernels = math.log_kernel(q.own * q.own, eta, q.own_shift)
-        constant = log_constant(eta, points.k) if np.any(eta) else 0.0
-        return kernels, constant + 0.5 * (1.0 + eta) * kernels.sum(axis=0)
-
-    return points.remember("margins_part", make, np.asarray(eta).tobytes())
-
-
-class _Latent:
-    def __init__(self, points: Points, eta: Real) -> None:
-        self._points, self._eta = points, eta
-        q = math.quantiles(points, eta)
-        self.x = q.own * np.exp(q.own_shift) if np.ndim(q.own_shift) else q.own
-
-    @cached_property
-    def in_logits(self) -> Array:
-        return np.exp(_log_quantile_slopes(self._points, self._eta))
-
-    @cached_property
-    def in_eta(self) -> Array:
-        return self.x * _stretch_slopes(self._points, self._eta)
-
-
-def _log_quantile_slopes(points: Points, eta: Real) -> Array:
-    """The log of each quantile's derivative in its logit."""
-    kernels = margins_part(points, eta)[0]
-    log_density = student.log_density_constant(eta) - 0.5 * (1.0 + eta) * kernels
-    return points.log_u + points.log_v - log_density
-
-
-def _stretch_slopes(points: Points, eta: Real) -> Array:
-    """The derivative of each quantile's logarithm in ``eta``."""
-    key = np.asarray(eta).tobytes()
-    return points.remember("stretch_slopes", lambda: points.stretch(eta, slope=True), key)
-
-
-class _EllipticalDerivatives(Derivatives):
-    kernel: "Elliptical"
-
-    def __init__(self, kernel: "Elliptical", points: Points, theta: Array, free: Array) -> None:
-        super().__init__(kernel, points, theta, free)
-        rho, self._eta = kernel.split(theta)
-        self._q = math.quantiles(points, self._eta)
-        self._factor = math.Factor(rho, points.k)
-        self._white = self._factor.whiten(self._q.x)
-        self._square = np.einsum("kn,kn->n", self._white, self._white)
-
-    @cached_property
-    def _solved(self) -> Array:
-        return self._factor.finish_solve(self._white)
-
-    @cached_property
-    def _weighted(self) -> Array:
-        spread = np.exp(-2.0 * self._q.shift) + self._eta * self._square
-        return (1.0 + self.points.k * self._eta) / spread * self._solved
-
-    @cached_property
-    def _joint(self) -> Array:
-        return math.log_kernel(self._square, self._eta, self._q.shift)
-
-    @cached_property
-    def logpdf(self) -> Array:
-        with_rho = self._factor.half_log_det + 0.5 * (1.0 + self.points.k * self._eta) * self._joint
-        return margins_part(self.points, self._eta)[1] - with_rho
-
-    def _in_rho(self, summed: bool) -> Array:
-        i, j = correlation.pairs(self.points.k)
-        precision = self._factor.precision(i, j)
-        if summed:
-            products = (self._weighted @ self._solved.T)[i, j]
-            out = products - precision.mean(axis=1) * self.points.n
-            return out if self.kernel.n_rho > 1 else out.sum(keepdims=True)
-        if self.kernel.n_rho > 1:
-            return self._weighted[i] * self._solved[j] - precision
-        earlier = np.cumsum(self._solved[:-1], axis=0)
-        return ((self._weighted[1:] * earlier).sum(axis=0) - precision.sum(axis=0))[None]
-
-    def _in_eta(self) -> Array:
-        points, eta, q, k = self.points, self._eta, self._q, self.points.k
-
-        def free_of_rho() -> tuple[Array, Array]:
-            square, kernels = q.own * q.own, margins_part(points, eta)[0]
-            moves = _stretch_slopes(points, eta)
-            slopes = math.log_kernel_slope(square, eta, q.own_shift, kernels)
-            pulls = square / (np.exp(-2.0 * q.own_shift) + eta * square)
-            terms = 0.5 * kernels + (1.0 + eta) * (0.5 * slopes + pulls * moves)
-            around = log_constant(np.add.outer(np.array([-2, -1, 1, 2]) * 2e-4 / k, eta), k)
-            constant = np.array([1, -8, 8, -1]) @ around / (24e-4 / k)
-            return moves * q.x, constant + terms.sum(axis=0)
-
-        moved, rest = points.remember("in_eta", free_of_rho, np.asarray(eta).tobytes())
-        joint = self._joint
-        slope = math.log_kernel_slope(self._square, eta, q.shift, joint)
-        through_x = np.einsum("kn,kn->n", self._weighted, moved)
-        return rest - 0.5 * (k * joint + (1.0 + k * eta) * slope) - through_x
-
-    @cached_property
-    def _eta_scores(self) -> Array:
-        wanted = self.free[self.kernel.n_rho :].any()
-        return self._in_eta()[None] if wanted else np.empty((0, self.points.n))
-
-    @cached_property
-    def scores(self) -> Array:
-        return np.vstack([self._in_rho(False)[self.free[: self.kernel.n_rho]], self._eta_scores])
-
-    @cached_property
-    def gradient(self) -> Array:
-        in_rho = self._in_rho(True)[self.free[: self.kernel.n_rho]]
-        return np.concatenate([in_rho, self._eta_scores.sum(axis=1)])
-
-    @cached_property
-    def in_logits(self) -> Array:
-        points, eta, q = self.points, self._eta, self._q
-
-        def free_of_rho() -> tuple[Array, Array]:
-            kernels, log_slope = margins_part(points, eta)[0], _log_quantile_slopes(points, eta)
-            own = (1.0 + eta) * points.scores * np.exp(q.stretch - eta * kernels + log_slope)
-            return own, np.exp(log_slope - q.shift)
-
-        own, slope = points.remember("in_logits", free_of_rho, np.asarray(eta).tobytes())
-        return own - self._weighted * slope
-
-
-class _Impossible(Derivatives):
-    def __init__(self, points: Points, free: Array) -> None:
-        self.logpdf = np.full(points.n, -np.inf)
-        self.scores = np.full((np.count_nonzero(free), points.n), np.nan)
-        self.in_logits = np.full(points.logits.shape, np.nan)
-
-
-class _BivariateGaussianDerivatives(Derivatives):
+class _BivariateGaussianDerivatives(KernelDerivatives):
     """Scores from :meth:`Elliptical.scored`, which is several times as fast."""
 
-    kernel: "Elliptical"
-
     @cached_property
     def in_logits(self) -> Array:
-        return _EllipticalDerivatives(self.kernel, self.points, self.theta, self.free).in_logits
+        return EllipticalDerivatives(self.points, self.theta, 0.0, self.free).in_logits
 
 
 class Elliptical(Kernel):
@@ -185,6 +48,7 @@ class Elliptical(Kernel):
         self.exchangeable = equi or k == 2
         self._n_pairs = k * (k - 1) // 2
         self.n_rho = 1 if self.exchangeable else self._n_pairs
+        self.matrices = [] if self.exchangeable else [np.arange(self.n_rho)]
 
     @cached_property
     def parameters(self) -> Sequence[Parameter]:
@@ -192,17 +56,19 @@ class Elliptical(Kernel):
         rho = Parameter("rho", lower, 1.0, "()", (lower + _EDGE, 1.0 - _EDGE))
         return [rho] * self.n_rho + [NU] * self.heavy
 
-    def names(self, columns: Sequence[str]) -> list[str]:
-        names = super().names(columns)
-        if not self.exchangeable:
-            pairs = zip(*correlation.pairs(self.k), strict=True)
-            names[: self.n_rho] = [f"rho[{columns[i]},{columns[j]}]" for i, j in pairs]
-        return names
+    def records(self, columns: Sequence[str]) -> Sequence[Parameter]:
+        if self.exchangeable:
+            return self.parameters
+        pairs = np.transpose(correlation.pairs(self.k)).tolist()
+        rho = self.parameters[0]
+        by_pair = [replace(rho, pair=(i, j), subscript=(columns[i], columns[j])) for i, j in pairs]
+        return by_pair + [NU] * self.heavy
 
-    @cached_property
-    def region(self) -> Region:
-        box = Region.box([parameter.search for parameter in self.parameters])
-        return box if self.exchangeable else replace(box, correlations=(np.arange(self.n_rho),))
+    def subset(self, columns: Array) -> tuple[Kernel, Array]:
+        first, second = (columns[side] for side in correlation.pairs(len(columns)))
+        rho = [0] if self.exchangeable else correlation.pair_number(first, second, self.k)
+        sources = np.append(rho, [self.n_rho] * self.heavy).astype(int)
+        return Elliptical(len(columns), self.heavy, self.exchangeable), sources
 
     def check(self, values: Sequence[Real | None]) -> None:
         super().check(values)
@@ -219,26 +85,29 @@ class Elliptical(Kernel):
         rho = theta[..., : self.n_rho]
         if self.n_rho < self._n_pairs:
             rho = np.repeat(rho, self._n_pairs, axis=-1)
+        return rho, self._eta(theta)
+
+    def _eta(self, theta: Array) -> Real:
         eta = theta[..., -1] if self.heavy else 0.0
         if np.ndim(eta) == 1 and (eta == theta[0, -1]).all():  # the quantile table takes one value
             eta = theta[0, -1]
-        return rho, eta
+        return eta
 
     def latent(self, points: Points, theta: Array) -> Latent:
-        return _Latent(points, self.split(theta)[1])
+        return Quantiles(points, self._eta(theta))
 
     def known_information(self, theta: Array) -> Array:
-        rho, eta = theta[..., 0], self.split(theta)[1]
+        rho, eta = theta[..., 0], self._eta(theta)
         return (1.0 + rho * rho + 2.0 * eta) / ((1.0 + 4.0 * eta) * (1.0 - rho * rho) ** 2)
 
     def starts(self, points: Points) -> list[Array]:
-        # Bounding the scores keeps one outlier from deciding where the search begins.
-        g = np.clip(points.scores, -5.0, 5.0)
-        moments = np.einsum("in,jn->ij", g, g, optimize=self.k > 8)
-        scale = np.sqrt(moments.diagonal())
-        rho = 0.9999 * (moments / np.outer(scale, scale))[correlation.pairs(self.k)]
+        # Bounding the quantiles keeps one outlier from deciding where the search begins.
+        matrix = points.correlations(np.clip(points.padded.normal_quantiles, -5.0, 5.0))
+        rho = 0.9999 * matrix[correlation.pairs(self.k)]
         if self.exchangeable:
             rho = rho.mean(keepdims=True)
+        elif not points.terms.is_complete:
+            rho = correlation.repaired(rho)
         return [np.append(rho, [0.125] * self.heavy)]
 
     def logpdf(self, points: Points, theta: Array) -> Array:
@@ -247,7 +116,7 @@ class Elliptical(Kernel):
     def scored(self, points: Points, theta: Array) -> tuple[Array, Array] | None:
         if self.heavy or self.k > 2:
             return None
-        x, y = points.scores
+        x, y = points.normal_quantiles
         along, across = points.remember("squares", lambda: ((x + y) ** 2, (x - y) ** 2))
         rho = theta[..., 0]
         above, below = 1.0 + rho, 1.0 - rho
@@ -259,9 +128,11 @@ class Elliptical(Kernel):
         if not self.heavy and self.k == 2:
             return _BivariateGaussianDerivatives(self, points, theta, free)
         try:
-            return _EllipticalDerivatives(self, points, theta, free)
-        except np.linalg.LinAlgError:  # a search with some correlations fixed has left the cone
-            return _Impossible(points, free)
+            return EllipticalDerivatives(points, theta[..., : self.n_rho], self._eta(theta), free)
+        except np.linalg.LinAlgError:  # a recursion has left the positive definite matrices
+            return Impossible(points.k, points.n, int(free.sum()))
+
+    on_terms = derivatives
 
     def cdf(self, points: Points, theta: Array) -> Array:
         rho, eta = self.split(theta)
@@ -270,7 +141,7 @@ class Elliptical(Kernel):
             floor = np.maximum(points.u.min(axis=0) - points.v.min(axis=0), 0.0)
             return math.bivariate_cdf(q.x, floor, rho[..., 0], eta, q.shift)
         # A quantile beyond exp(100) is as good as infinite here.
-        x, out = q.own.T, np.empty(points.n)
+        x, out = q.each.T, np.empty(points.n)
         etas = np.broadcast_to(eta, points.n)
         for t, row in enumerate(np.broadcast_to(rho, (points.n, self._n_pairs))):
             matrix = correlation.to_matrix(row)
@@ -283,7 +154,7 @@ class Elliptical(Kernel):
     def _conditional_logits(self, points: Points, theta: Array, dimensions: range) -> list[Array]:
         rho, eta = self.split(theta)
         q = math.quantiles(points, eta)
-        white = math.Factor(rho, points.k).whiten(q.x)
+        white = math.Cholesky(rho, points.k).whiten(q.x)
         spread = np.exp(-2.0 * q.shift) + eta * np.cumsum(white * white, axis=0)
         out = []
         for j in dimensions:  # given j coordinates, the next is t with nu + j degrees of freedom
@@ -302,15 +173,15 @@ class Elliptical(Kernel):
     def inverse_rosenblatt(self, points: Points, theta: Array) -> Array:
         rho, eta = self.split(theta)
         white, spread = np.empty_like(points.logits), np.ones(points.n)
-        for j, g in enumerate(points.scores):
+        for j, g in enumerate(points.normal_quantiles):
             stretch = student.StretchTable(g)(eta / (1.0 + j * eta)) if self.heavy else 0.0
             white[j] = g * np.exp(stretch) * spread / np.sqrt(1.0 + j * eta)
             spread = np.hypot(spread, np.sqrt(eta) * white[j])
-        return student.logit_cdf(math.Factor(rho, points.k).colour(white), eta)
+        return student.logit_cdf(math.Cholesky(rho, points.k).colour(white), eta)
 
     def draw(self, n: int, theta: Array, rng: np.random.Generator) -> Array:
         rho, eta = self.split(theta)
-        x = math.Factor(rho, self.k).colour(rng.standard_normal((self.k, n)))
+        x = math.Cholesky(rho, self.k).colour(rng.standard_normal((self.k, n)))
         if np.any(eta):
             shape = 0.5 / np.maximum(eta, 1e-100)
             x /= np.sqrt(rng.standard_gamma(shape, n) / shape)
@@ -318,12 +189,30 @@ class Elliptical(Kernel):
             return student.logit_cdf(x, eta)
         return tabulated(lambda at: student.logit_cdf(at, eta), x)
 
+    def draw_given(self, logits: Array, n: int, theta: Array, rng: np.random.Generator) -> Array:
+        # Given m of the quantiles, the others are t with nu + m degrees of freedom.
+        known, (rho, eta) = ~np.isnan(logits), self.split(theta)
+        matrix, x = correlation.to_matrix(rho), Quantiles(Points(logits[known, None]), eta).x
+        solved = np.linalg.solve(
+            matrix[np.ix_(known, known)], np.hstack([x, matrix[np.ix_(known, ~known)]])
+        )
+        mean, explained = np.split(matrix[np.ix_(~known, known)] @ solved, [1], axis=1)
+        factor = np.linalg.cholesky(matrix[np.ix_(~known, ~known)] - explained)
+        noise = factor @ rng.standard_normal((len(factor), n))
+        if eta:
+            noise *= np.sqrt(
+                (1.0 / eta + x[:, 0] @ solved[:, 0]) / rng.chisquare(1.0 / eta + len(x), n)
+            )
+        out = np.repeat(logits[:, None], n, axis=1)
+        out[~known] = tabulated(lambda at: student.logit_cdf(at, eta), mean + noise)
+        return out
+
     def simulator(self, n: int, rng: np.random.Generator) -> Simulator:
         normal, levels = rng.standard_normal((self.k, n)), 1.0 - rng.random(n)
 
         def simulate(theta: Array) -> Array:
             rho, eta = self.split(theta)
-            x = math.Factor(rho, self.k).colour(normal)
+            x = math.Cholesky(rho, self.k).colour(normal)
             return x / np.sqrt(special.gammaincinv(0.5 / eta, levels)) if eta > 1e-9 else x
 
         return simulate
@@ -337,7 +226,7 @@ class Elliptical(Kernel):
         return 2.0 / np.pi * np.arcsin(theta[..., 0])
 
     def spearman_rho(self, theta: Array) -> Array:
-        rho, eta = np.broadcast_arrays(theta[..., 0], self.split(theta)[1])
+        rho, eta = np.broadcast_arrays(theta[..., 0], self._eta(theta))
         out = np.empty(rho.shape)
         for value in np.unique(eta):
             shrink, weights = _spearman_rule(float(value))
@@ -346,7 +235,7 @@ class Elliptical(Kernel):
         return out
 
     def corners(self, theta: Array) -> Array:
-        rho, eta = theta[..., 0], self.split(theta)[1]
+        rho, eta = theta[..., 0], self._eta(theta)
         out = np.zeros((*rho.shape, 2, 2))
         if np.any(eta):
             df = 1.0 + 1.0 / np.maximum(eta, 1e-100)

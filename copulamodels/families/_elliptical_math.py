@@ -10,7 +10,7 @@ from scipy import linalg, special, stats
 
 from copulamodels._typing import Array, Real
 from copulamodels.numerics import student
-from copulamodels.numerics.correlation import dimension, to_matrix
+from copulamodels.numerics.correlation import dimension, pairs, to_matrix
 from copulamodels.numerics.points import Points
 from copulamodels.numerics.quadrature import piecewise_rule
 from copulamodels.numerics.recursions import factor_rows
@@ -21,36 +21,36 @@ _CHUNK = 512
 
 
 @dataclass(frozen=True)
-class Quantiles:
-    """t quantiles, each ``own * exp(own_shift)`` and also ``x * exp(shift)``.
+class ScaledQuantiles:
+    """t quantiles, each ``each * exp(each_shift)`` and also ``x * exp(shift)``.
 
     ``shift`` is common to the coordinates of a point. Both shifts are the scalar 0 unless a
     square would overflow, as for a 40-sigma normal residual under a copula with two degrees
     of freedom.
     """
 
-    own: Array
-    own_shift: Real
+    each: Array
+    each_shift: Real
     x: Array
     shift: Real
     stretch: Real
 
 
-def quantiles(points: Points, eta: Real) -> Quantiles:
+def quantiles(points: Points, eta: Real) -> ScaledQuantiles:
     """The t quantiles of the points. They are kept until ``eta`` changes."""
-    g = points.scores
+    g = points.normal_quantiles
 
-    def make() -> Quantiles:
+    def make() -> ScaledQuantiles:
         if not np.any(eta):
-            return Quantiles(g, 0.0, g, 0.0, 0.0)
+            return ScaledQuantiles(g, 0.0, g, 0.0, 0.0)
         stretch = points.stretch(eta)
         if stretch.max(initial=0.0) <= _LARGEST_STRETCH:
             x = g * np.exp(stretch)
-            return Quantiles(x, 0.0, x, 0.0, stretch)
-        own_shift = np.maximum(stretch - _LARGEST_STRETCH, 0.0)
-        shift = own_shift.max(axis=0)
-        own, x = g * np.exp(stretch - own_shift), g * np.exp(stretch - shift)
-        return Quantiles(own, own_shift, x, shift, stretch)
+            return ScaledQuantiles(x, 0.0, x, 0.0, stretch)
+        each_shift = np.maximum(stretch - _LARGEST_STRETCH, 0.0)
+        shift = each_shift.max(axis=0)
+        each, x = g * np.exp(stretch - each_shift), g * np.exp(stretch - shift)
+        return ScaledQuantiles(each, each_shift, x, shift, stretch)
 
     return points.remember("quantiles", make, np.asarray(eta).tobytes())
 
@@ -76,7 +76,7 @@ def log_kernel_slope(square: Array, eta: Real, shift: Real, value: Array) -> Arr
     return out
 
 
-class Factor:
+class Cholesky:
     """The Cholesky factor of the first ``k`` dimensions of a correlation matrix.
 
     ``rho`` has the pairs along its last axis, and may have one row per point before that.
@@ -119,12 +119,16 @@ class Factor:
             return np.stack([e[0] - self._rho * second, second])
         return self._apply(self._inverse.swapaxes(-2, -1), e)
 
-    def precision(self, i: Array, j: Array) -> Array:
+    def precision(self) -> Array:
         """Off-diagonal entries of ``R^-1``: a row per pair, and one column or one per point."""
         if self._k == 2:
             return np.reshape(-self._rho / self._rest**2, (1, -1))
         full = self._inverse.swapaxes(-2, -1) @ self._inverse
-        return np.atleast_2d(full[..., i, j]).T
+        return np.atleast_2d(full[..., *pairs(self._k)]).T
+
+    def total_precision(self, n: int) -> Array:
+        """:meth:`precision` summed over the ``n`` points."""
+        return self.precision().mean(axis=1) * n
 
 
 def _above_lower_bound(x: Array, y: Array, rho: Array, eta: Array, shift: Array) -> Array:

@@ -52,7 +52,7 @@ class SkewedT:
     def quantile(self, points: Points) -> Array:
         """The quantiles at ``points``."""
         if self.skew == 0:
-            return self.scale * points.scores * np.exp(points.stretch(self.eta))
+            return self.scale * points.normal_quantiles * np.exp(points.stretch(self.eta))
         right = points.u > (1.0 - self.skew) / 2.0
         side = np.where(right, 1.0 + self.skew, 1.0 - self.skew)
         g = special.ndtri(np.minimum(np.where(right, points.v, points.u) / side, 0.5))
@@ -264,7 +264,7 @@ class Margin:
             within = np.maximum(values[:, ::step] @ running.T, 1e-300)[:, ::step]
             tails.append(np.logaddexp(before[:, None], tops + np.log(within)).ravel())
         logits = logit_from_tail(np.minimum(*tails), tails[1] < tails[0])
-        scores = Points(logits[None]).scores[0]
+        scores = Points(logits[None]).normal_quantiles[0]
         rising = np.append(True, scores[1:] > np.maximum.accumulate(scores)[:-1])
         kept = rising & (np.abs(g.ravel()) < np.sqrt(reach**2 + 30.0))
         table = np.column_stack([g.ravel(), log_pdf])[kept]
@@ -279,7 +279,7 @@ class Margin:
     def scores(self, x: Array) -> Array:
         """The normal score of the distribution function."""
         logits = student.logit_cdf((x - self._centre) / self._scale, self._eta)
-        g = Points(logits.reshape(1, -1)).scores.reshape(x.shape)
+        g = Points(logits.reshape(1, -1)).normal_quantiles.reshape(x.shape)
         ends = self._to_score.t[[0, -1]]
         return self._to_score(np.clip(g, *ends)) + g - np.clip(g, *ends)
 

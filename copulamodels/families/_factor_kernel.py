@@ -1,6 +1,7 @@
 """The formulas of the factor copula of Oh and Patton (2013)."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -8,9 +9,10 @@ from scipy import interpolate, special
 
 from copulamodels._typing import Array
 from copulamodels.families._factor_integral import OneFactor, Shocks, SkewedT, margin
-from copulamodels.families._kernel import Kernel, Parameter, Simulator, diagonal_corners
+from copulamodels.families._kernel import Kernel, Simulator, diagonal_corners
 from copulamodels.numerics import student
 from copulamodels.numerics.correlation import pairs
+from copulamodels.numerics.parameter import Parameter, Role
 from copulamodels.numerics.points import Points
 from copulamodels.numerics.quadrature import unit_rule
 
@@ -68,19 +70,31 @@ class FactorKernel(Kernel):
                 for n in variances
                 for _ in range(self.n_groups)
             ),
-            Parameter("nu_inv", 0.0, 0.5, "[)", (0.0, 0.49)),
-            Parameter("skew", -1.0, 1.0, "()", (-0.99, 0.99)),
+            Parameter("nu_inv", 0.0, 0.5, "[)", (0.0, 0.49), role=Role.SHAPE),
+            Parameter("skew", -1.0, 1.0, "()", (-0.99, 0.99), role=Role.SHAPE),
         ]
 
     @property
     def movable(self) -> range:
         return range(0)
 
-    def names(self, columns: Sequence[str]) -> list[str]:
-        names, labels = super().names(columns), self._labels or columns
-        if not self.exchangeable:
-            names[:-2] = [f"{n}[{labels[i % self.n_groups]}]" for i, n in enumerate(names[:-2])]
-        return names
+    def records(self, columns: Sequence[str]) -> Sequence[Parameter]:
+        if self.exchangeable:
+            return self.parameters
+        labels, groups = self._labels or columns, [*range(self.n_groups)] * (1 + self.nested)
+        each = zip(self.parameters, groups, strict=False)
+        return [
+            *(replace(p, group=g, subscript=(labels[g],)) for p, g in each),
+            *self.parameters[-2:],
+        ]
+
+    def subset(self, columns: Array) -> tuple[Kernel, Array]:
+        groups, members = np.unique(self.members[columns], return_inverse=True)
+        size = len(self.parameters)
+        sources = np.concatenate(
+            [groups, *[groups + self.n_groups] * self.nested, [size - 2, size - 1]]
+        )
+        return FactorKernel(members.tolist(), None, self._heavy_shocks, self.nested), sources
 
     def _model(self, theta: Array) -> OneFactor:
         eta, skew = map(float, theta[-2:])
@@ -91,8 +105,7 @@ class FactorKernel(Kernel):
         return np.sqrt(theta[:-2].reshape(-1, self.n_groups)[:, self.members])
 
     def starts(self, points: Points) -> list[Array]:
-        sums = points.comoments / np.sqrt(np.outer(*[points.comoments.diagonal()] * 2))
-        rho = 2.0 * np.sin(np.pi / 6.0 * sums) * (1.0 - np.eye(self.k))
+        rho = 2.0 * np.sin(np.pi / 6.0 * points.uniform_correlations) * (1.0 - np.eye(self.k))
         mean = max(rho.sum() / (self.k * (self.k - 1)), 0.02)
         by_series = rho.sum(axis=1) / (self.k - 1)
         share = np.bincount(self.members, by_series**2 / mean) / np.bincount(self.members)
@@ -108,7 +121,11 @@ class FactorKernel(Kernel):
             raise ValueError(_NO_FORMULA.format(what))
         model, loadings = self._model(theta), self._loadings(theta)[0, : points.k]
         # Beyond a score of 9 a probability is 1, so a cdf needs no more.
-        scores = points.scores if what == "density" else np.minimum(points.scores, 9.0)
+        scores = (
+            points.normal_quantiles
+            if what == "density"
+            else np.minimum(points.normal_quantiles, 9.0)
+        )
         reach = 5.0 * np.ceil(max(np.abs(scores).max() / 5.0, 1.0))
         x, log_pdf = np.empty((2, *scores.shape))
         for loading in np.unique(loadings):
@@ -138,7 +155,7 @@ class FactorKernel(Kernel):
         logits = rng.logistic(size=(count, n))
         market, scores = Points(logits[:1].copy()), logits[1:]
         for row in scores:
-            row[:] = Points(row[None]).scores
+            row[:] = Points(row[None]).normal_quantiles
         own, shared = Shocks(scores[: self.k]), Shocks(scores[self.k :]) if self.nested else None
         factors = lru_cache(maxsize=2)(lambda law: law.quantile(market)[0])
 
@@ -241,10 +258,6 @@ class FactorKernel(Kernel):
         first, second = (self.members[side] for side in pairs(self.k))
         sources = np.column_stack([first, second, 0 * first - 2, 0 * first - 1])
         return FactorKernel([0, 1], None, self._heavy_shocks, False), theta[..., sources]
-
-    def swapped(self) -> Kernel:
-        members = self.members[::-1].tolist()
-        return FactorKernel(members, self._labels, self._heavy_shocks, self.nested)
 
     def tail_matrices(self, theta: Array) -> Array:
         """The lower and the upper coefficients of every pair, of shape ``(2, k, k)``.

@@ -153,7 +153,7 @@ class Family(ABC):
         kernel, values = self._kernel(self.k_dim), self._values(self.k_dim)
         missing = [i for i, value in enumerate(values) if value is None]
         if len(args) != len(missing):
-            names = dict.fromkeys(kernel.parameters[i].name for i in missing)
+            names = dict.fromkeys(kernel.parameters[i].symbol for i in missing)
             if not args:
                 raise ValueError(
                     f"{self!r} has no value for {', '.join(names)}. Give one, or fit a model "
@@ -163,7 +163,7 @@ class Family(ABC):
                 f"{self!r} leaves out {len(missing)} values, but args has {len(args)}."
             )
         for i, value in zip(missing, args, strict=True):
-            values[i] = frozen_value(kernel.parameters[i].name, value)
+            values[i] = frozen_value(kernel.parameters[i].symbol, value)
         if args:
             kernel.check(values)
         return kernel, kernel.coordinates(values)
@@ -288,8 +288,9 @@ class Family(ABC):
             reason = kernel.irregularity(row, chart.free)
             if reason is not None:
                 raise ValueError(f"Fisher's information of {self!r} is not finite: {reason}.")
-            slopes = chart.coordinates_jacobian(natural)
-            return slopes.T @ kernel.information(row, chart.free) @ slopes
+            return chart.coordinates_jacobian(natural).T.transform(
+                kernel.information(row, chart.free)
+            )
 
         if theta.ndim == 1:
             return one(theta, values)

@@ -12,7 +12,8 @@ from copulamodels.families._archimedean import (
     log_polynomial,
 )
 from copulamodels.families._family import ThetaFamily
-from copulamodels.families._kernel import NEAR_ZERO, Kernel, Parameter, diagonal_corners, rough_tau
+from copulamodels.families._kernel import NEAR_ZERO, Kernel, diagonal_corners, rough_tau
+from copulamodels.numerics.parameter import Parameter
 from copulamodels.numerics.points import Points
 from copulamodels.numerics.special import (
     log1mexp,

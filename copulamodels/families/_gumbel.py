@@ -7,7 +7,8 @@ import numpy as np
 from copulamodels._typing import Array
 from copulamodels.families._archimedean import Archimedean, log_and_inverse, log_polynomial
 from copulamodels.families._family import ThetaFamily
-from copulamodels.families._kernel import Kernel, Parameter, Simulator, diagonal_corners, rough_tau
+from copulamodels.families._kernel import Kernel, Simulator, diagonal_corners, rough_tau
+from copulamodels.numerics.parameter import Parameter
 from copulamodels.numerics.points import Points
 from copulamodels.numerics.special import ascending, log1mexp_exp
 

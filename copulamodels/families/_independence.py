@@ -6,7 +6,8 @@ import numpy as np
 
 from copulamodels._typing import Array
 from copulamodels.families._family import Family
-from copulamodels.families._kernel import Kernel, Parameter, diagonal_corners
+from copulamodels.families._kernel import Kernel, diagonal_corners
+from copulamodels.numerics.parameter import Parameter
 from copulamodels.numerics.points import Points
 
 

@@ -8,7 +8,8 @@ from copulamodels._typing import Array, Real
 from copulamodels.families._archimedean import Archimedean, log_and_inverse, log_polynomial
 from copulamodels.families._family import ThetaFamily
 from copulamodels.families._gumbel import AT_LEAST_ONE, INFINITE_INFORMATION
-from copulamodels.families._kernel import Kernel, Parameter, diagonal_corners, rough_tau
+from copulamodels.families._kernel import Kernel, diagonal_corners, rough_tau
+from copulamodels.numerics.parameter import Parameter
 from copulamodels.numerics.points import Points
 from copulamodels.numerics.special import NEGLIGIBLE, ascending, log1mexp, log1mexp_exp
 

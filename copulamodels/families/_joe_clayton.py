@@ -13,9 +13,10 @@ from copulamodels.families._blend import Blend, Part
 from copulamodels.families._family import Family, frozen_value
 from copulamodels.families._joe import joe_generator, joe_log_derivative
 from copulamodels.families._joe_clayton_math import excess_of, plain, symmetrized, within_reach
-from copulamodels.families._kernel import NEAR_ZERO, Kernel, Parameter, diagonal_corners, rough_tau
+from copulamodels.families._kernel import NEAR_ZERO, Kernel, diagonal_corners, rough_tau
 from copulamodels.families._rotation import rotate
 from copulamodels.numerics.chart import Link
+from copulamodels.numerics.parameter import Parameter
 from copulamodels.numerics.points import Points
 from copulamodels.numerics.quadrature import square_rule
 from copulamodels.numerics.special import (

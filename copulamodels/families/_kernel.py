@@ -3,7 +3,6 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
 
@@ -11,53 +10,25 @@ import numpy as np
 from scipy.optimize import elementwise
 
 from copulamodels._typing import Array, Real
-from copulamodels.numerics.chart import Link
-from copulamodels.numerics.derivatives import gradient_steps, partial
+from copulamodels.families._derivatives import Derivatives, Piece, Summed
+from copulamodels.numerics.derivatives import gradient_steps, logit_steps, partial
+from copulamodels.numerics.parameter import Parameter
 from copulamodels.numerics.points import Points
 from copulamodels.numerics.quadrature import square_rule
 from copulamodels.numerics.region import Region
+from copulamodels.numerics.special import logit
 
 # The logit that stands for u = 1: the probability above it is less than any double.
 TOP = 750.0
 # Analytic scores in 1 / theta cancel when theta is nearer to zero than this; differences do not.
 NEAR_ZERO = 1e-4
+_SLOW_DRAWS = 1000
 # Takes theta to a new array of shape (k, n) whose rows have the ranks of draws from the copula.
 Simulator = Callable[[Array], Array]
 
 
-@dataclass(frozen=True)
-class Parameter:
-    """One scalar parameter.
-
-    ``lower``, ``upper`` and ``ends`` (such as ``"[)"``) give the interval that users may choose
-    from. The formulas see the parameter through ``link``, and ``search`` bounds that coordinate.
-    ``null`` is the value that a simpler model without this parameter implies.
-    """
-
-    name: str
-    lower: float
-    upper: float
-    ends: str
-    search: tuple[float, float]
-    link: Link | None = None
-    null: float = 0.0
-
-    def check(self, value: Real, owner: str) -> None:
-        """Raise unless every entry of ``value`` lies in the interval."""
-        above = value >= self.lower if self.ends[0] == "[" else value > self.lower
-        below = value <= self.upper if self.ends[1] == "]" else value < self.upper
-        valid = np.asarray(above & below)
-        if not valid.all():
-            interval = f"{self.ends[0]}{self.lower:g}, {self.upper:g}{self.ends[1]}"
-            bad = np.asarray(value)[~valid].flat[0]
-            raise ValueError(f"{self.name} of the {owner} must lie in {interval}, not {bad:g}.")
-
-
-class Derivatives:
-    """A log-density and its first derivatives, each computed when it is first asked for.
-
-    They are differences wherever the kernel has no formula for them.
-    """
+class KernelDerivatives(Derivatives):
+    """A kernel's derivatives on complete points: differences, wherever it has no formula."""
 
     def __init__(self, kernel: "Kernel", points: Points, theta: Array, free: Array) -> None:
         self.kernel, self.points, self.theta, self.free = kernel, points, theta, free
@@ -68,14 +39,12 @@ class Derivatives:
 
     @cached_property
     def logpdf(self) -> Array:
-        """The log-density."""
         if self._analytic is None:
             return self.kernel.logpdf(self.points, self.theta)
         return self._analytic[0]
 
     @cached_property
     def scores(self) -> Array:
-        """In the ``free`` coordinates, point by point: shape ``(p, n)``."""
         if self._analytic is not None:
             return self._analytic[1][self.free]
         out = np.empty((np.count_nonzero(self.free), self.points.n))
@@ -97,23 +66,15 @@ class Derivatives:
         return change / (above[:, i] - below[:, i])
 
     @cached_property
-    def plug_in(self) -> Array | None:
-        """How each point moves the summed log-density through sample moments that it uses."""
-        return None
-
-    @cached_property
-    def gradient(self) -> Array:
-        """The scores summed over the points."""
-        return self.scores.sum(axis=1)
-
-    @cached_property
     def in_logits(self) -> Array:
-        """In the logits of the points: shape ``(k, n)``."""
+        known = self.kernel.logit_slopes(self.points, self.theta)
+        if known is not None:
+            return known
         logits = self.points.logits
         out = np.empty_like(logits)
         for j in range(self.points.k):
             step = np.zeros_like(logits)
-            step[j] = 2e-6 * (1.0 + 0.1 * np.abs(logits[j]))
+            step[j] = logit_steps(logits[j])
             above = self.kernel.logpdf(Points(logits + step), self.theta)
             below = self.kernel.logpdf(Points(logits - step), self.theta)
             out[j] = (above - below) / (2.0 * step[j])
@@ -157,6 +118,9 @@ class Kernel(ABC):
     slow_cdf = False
     # Whether it has formulas for its density and its pairs, or can only be simulated.
     has_pairs = True
+
+    # The positions in theta of the pairs of each unstructured correlation matrix.
+    matrices: Sequence[Array] = ()
 
     def __init__(self, k: int) -> None:
         self.k = k
@@ -202,9 +166,14 @@ class Kernel(ABC):
         """The information of the one movable coordinate, where it has a closed form."""
         return None
 
-    def names(self, columns: Sequence[str]) -> list[str]:
-        """The parameters' names in a model of these columns."""
-        return [parameter.name for parameter in self.parameters]
+    def records(self, columns: Sequence[str]) -> Sequence[Parameter]:
+        """:attr:`parameters`, with the names of their pairs or groups among these columns."""
+        return self.parameters
+
+    def subset(self, columns: Array) -> tuple["Kernel", Array]:
+        """The kernel of these series in this order, and the positions in ``theta`` of its own."""
+        kernel = self if len(columns) == self.k else type(self)(len(columns))
+        return kernel, np.arange(len(self.parameters))
 
     @cached_property
     def region(self) -> Region:
@@ -241,9 +210,25 @@ class Kernel(ABC):
         """The log-density and its analytic scores ``(p, n)``; None where there is no formula."""
         return None
 
+    def logit_slopes(self, points: Points, theta: Array) -> Array | None:
+        """The log-density's derivatives in the logits; None to difference each series in turn."""
+        return None
+
     def derivatives(self, points: Points, theta: Array, free: Array) -> Derivatives:
-        """First derivatives of the log-density, in the coordinates that ``free`` flags."""
-        return Derivatives(self, points, theta, free)
+        """The log-density and its derivatives, in the coordinates that ``free`` flags."""
+        return KernelDerivatives(self, points, theta, free)
+
+    def on_terms(self, points: Points, theta: Array, free: Array) -> Derivatives:
+        """:meth:`derivatives` on a ragged sample: each date has the copula of its own series."""
+        if points.terms.is_complete:
+            return self.derivatives(points, theta, free)
+        pieces, coordinate = [], np.cumsum(free) - 1
+        for term in points.terms.by_size if self.exchangeable else points.terms.by_pattern:
+            kernel, sources = self.subset(term.cells[0][:, 0])
+            values = theta[sources] if theta.ndim == 1 else theta[np.ix_(term.positions, sources)]
+            derivatives = kernel.derivatives(points.of(term), values, free[sources])
+            pieces.append(Piece(derivatives, term, coordinate[sources[free[sources]]]))
+        return Summed(pieces, points.k, points.n, int(free.sum()))
 
     def by_pair(self, theta: Array) -> tuple["Kernel", Array]:
         """The bivariate kernel, and its ``theta`` with a new next-to-last axis over the pairs.
@@ -251,10 +236,6 @@ class Kernel(ABC):
         That axis has length one if the kernel is exchangeable.
         """
         return (self if self.k == 2 else type(self)(2)), theta[..., None, :]
-
-    def swapped(self) -> "Kernel":
-        """The kernel of a pair in the other order, with the same ``theta``."""
-        return self
 
     def rosenblatt(self, points: Points, theta: Array) -> Array:
         """The log of each dimension's distribution function given the earlier ones."""
@@ -290,6 +271,18 @@ class Kernel(ABC):
     def draw(self, n: int, theta: Array, rng: np.random.Generator) -> Array:
         """The logits of ``n`` random points."""
         return self.inverse_rosenblatt(Points(rng.logistic(size=(self.k, n))), theta)
+
+    def draw_given(self, logits: Array, n: int, theta: Array, rng: np.random.Generator) -> Array:
+        """``n`` random points that have these ``logits``, with each NaN among them drawn."""
+        order = np.argsort(np.isnan(logits), kind="stable")
+        kernel, sources = self.subset(order)
+        # Where a conditional quantile is a root of an integral, fewer draws are made and repeated.
+        count = min(n, _SLOW_DRAWS) if self.slow_cdf else n
+        out = np.repeat(logits[order, None], count, axis=1)
+        for j in np.flatnonzero(np.isnan(logits[order])):
+            levels = logit((rng.permutation(count) + rng.random(count)) / count)
+            out[j] = kernel._conditional_quantile(out[:j], levels, theta[sources])
+        return out[np.argsort(order)].take(np.arange(n), axis=1, mode="wrap")
 
     def simulator(self, n: int, rng: np.random.Generator) -> Simulator:
         """Draws as a function of ``theta``, from random numbers that are drawn once, here."""
@@ -336,7 +329,6 @@ def diagonal_corners(lower: Real, upper: Real) -> Array:
 
 def rough_tau(points: Points) -> float:
     """A cheap guess at the average Kendall's tau, for start values."""
-    moments = points.comoments
-    spearman = (moments.sum() / moments.trace() - 1.0) / (points.k - 1)
+    spearman = (points.uniform_correlations.sum() / points.k - 1.0) / (points.k - 1)
     rho = 2.0 * math.sin(math.pi / 6.0 * min(max(spearman, -0.999), 0.999))
     return 2.0 / math.pi * math.asin(rho)

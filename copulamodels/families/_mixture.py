@@ -10,8 +10,11 @@ from numpy.typing import ArrayLike
 
 from copulamodels._typing import Array, Real
 from copulamodels.families._blend import Blend, Part
+from copulamodels.families._derivatives import Derivatives
 from copulamodels.families._family import Family, frozen_value
-from copulamodels.families._kernel import Kernel, Parameter
+from copulamodels.families._kernel import Kernel
+from copulamodels.families._mixture_derivatives import MixtureDerivatives
+from copulamodels.numerics.parameter import Parameter, Role
 from copulamodels.numerics.points import Points
 from copulamodels.numerics.region import Region
 
@@ -34,28 +37,36 @@ class MixtureKernel(Blend):
         self.has_pairs = all(kernel.has_pairs for kernel in kernels)
         self.radial = all(kernel.radial for kernel in kernels)
         self.exchangeable = all(kernel.exchangeable for kernel in kernels)
+        each = zip(kernels, self._slices, strict=True)
+        self.matrices = [at + where.start for kernel, where in each for at in kernel.matrices]
+
+    def _with_weights(self, by_component: list[Sequence[Parameter]]) -> list[Parameter]:
+        numbered = [
+            replace(parameter, symbol=f"c{number}.{parameter.symbol}")
+            for number, parameters in enumerate(by_component, start=1)
+            for parameter in parameters
+        ]
+        return numbered + [
+            Parameter(f"c{number}.weight", 0.0, 1.0, "[]", (0.0, 1.0), role=Role.WEIGHT)
+            for number in range(1, len(by_component))
+        ]
 
     @cached_property
     def parameters(self) -> Sequence[Parameter]:
-        own = [
-            replace(parameter, name=f"c{number}.{parameter.name}")
-            for number, kernel in enumerate(self._kernels, start=1)
-            for parameter in kernel.parameters
-        ]
-        numbers = range(1, len(self._kernels))
-        return own + [Parameter(f"c{i}.weight", 0.0, 1.0, "[]", (0.0, 1.0)) for i in numbers]
+        return self._with_weights([kernel.parameters for kernel in self._kernels])
 
     @property
     def movable(self) -> range:
         return range(0)
 
-    def names(self, columns: Sequence[str]) -> list[str]:
-        own = [
-            f"c{number}.{name}"
-            for number, kernel in enumerate(self._kernels, start=1)
-            for name in kernel.names(columns)
-        ]
-        return own + super().names(columns)[self._weights]
+    def records(self, columns: Sequence[str]) -> Sequence[Parameter]:
+        return self._with_weights([kernel.records(columns) for kernel in self._kernels])
+
+    def subset(self, columns: Array) -> tuple[Kernel, Array]:
+        kernels, sources = zip(*(kernel.subset(columns) for kernel in self._kernels), strict=True)
+        shifted = [at + where.start for at, where in zip(sources, self._slices, strict=True)]
+        weights = self._weights.start + np.arange(len(kernels) - 1)
+        return MixtureKernel(kernels), np.concatenate([*shifted, weights])
 
     @cached_property
     def region(self) -> Region:
@@ -66,8 +77,8 @@ class MixtureKernel(Blend):
         return Region.join([*(kernel.region for kernel in self._kernels), simplex])
 
     def check(self, values: Sequence[Real | None]) -> None:
-        for kernel, own in zip(self._kernels, self._slices, strict=True):
-            kernel.check(values[own])
+        for kernel, where in zip(self._kernels, self._slices, strict=True):
+            kernel.check(values[where])
         super().check(values)
         if np.any(sum(w for w in values[self._weights] if w is not None) > 1.0 + 1e-9):
             raise ValueError("The weights of a mixture must not sum to more than one.")
@@ -76,7 +87,7 @@ class MixtureKernel(Blend):
         # All components alike, and then each in turn heavier and more dependent than the rest.
         count = len(self._kernels)
         noise = np.random.default_rng(0).logistic(size=points.logits.shape)
-        weaker = Points(0.8 * points.logits + 0.6 * noise)
+        weaker = Points(0.8 * points.logits + 0.6 * noise, points.terms)
         plain = [kernel.starts(points)[0] for kernel in self._kernels]
         weak = [kernel.starts(weaker)[0] for kernel in self._kernels]
         out = [np.concatenate([*plain, np.full(count - 1, 1.0 / count)])]
@@ -86,8 +97,8 @@ class MixtureKernel(Blend):
         return out
 
     def irregularity(self, theta: Array, free: Array) -> str | None:
-        for (weight, kernel, own), where in zip(self.parts(theta), self._slices, strict=True):
-            reason = kernel.irregularity(own, free[where])
+        for (weight, kernel, values), where in zip(self.parts(theta), self._slices, strict=True):
+            reason = kernel.irregularity(values, free[where])
             if weight > 0 and reason is not None:
                 return reason
         return None
@@ -97,16 +108,24 @@ class MixtureKernel(Blend):
         last = 1.0 - weights.sum(axis=-1)
         shares = [*np.moveaxis(weights, -1, 0), np.where(np.abs(last) < 1e-9, 0.0, last)]
         return [
-            Part(share, kernel, theta[..., own])
-            for share, kernel, own in zip(shares, self._kernels, self._slices, strict=True)
+            Part(share, kernel, theta[..., where])
+            for share, kernel, where in zip(shares, self._kernels, self._slices, strict=True)
         ]
 
-    def swapped(self) -> Kernel:
-        return MixtureKernel([kernel.swapped() for kernel in self._kernels])
+    def derivatives(self, points: Points, theta: Array, free: Array) -> Derivatives:
+        parts = self.parts(theta)
+        each = zip(parts, self._slices, strict=True)
+        components = [part.kernel.on_terms(points, part.theta, free[where]) for part, where in each]
+        counts = [int(free[where].sum()) for where in self._slices]
+        return MixtureDerivatives(
+            components, counts, [p.weight for p in parts], free[self._weights]
+        )
+
+    on_terms = derivatives
 
     def by_pair(self, theta: Array) -> tuple[Kernel, Array]:
-        pairs = [kernel.by_pair(own) for _, kernel, own in self.parts(theta)]
-        blocks = [own for _, own in pairs] + [theta[..., None, self._weights]]
+        pairs = [kernel.by_pair(values) for _, kernel, values in self.parts(theta)]
+        blocks = [values for _, values in pairs] + [theta[..., None, self._weights]]
         shape = np.broadcast_shapes(*(block.shape[:-1] for block in blocks))
         spread = [np.broadcast_to(block, (*shape, block.shape[-1])) for block in blocks]
         return MixtureKernel([kernel for kernel, _ in pairs]), np.concatenate(spread, axis=-1)

@@ -8,8 +8,9 @@ from scipy import special
 from copulamodels._typing import Array, Real
 from copulamodels.families._family import ThetaFamily
 from copulamodels.families._frank import turned_where
-from copulamodels.families._kernel import Kernel, Parameter, diagonal_corners, rough_tau
+from copulamodels.families._kernel import Kernel, diagonal_corners, rough_tau
 from copulamodels.numerics.chart import LOG
+from copulamodels.numerics.parameter import Parameter
 from copulamodels.numerics.points import Points
 from copulamodels.numerics.special import softplus
 

@@ -7,7 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from copulamodels._typing import Array, Real
-from copulamodels.families._kernel import TOP, Derivatives, Kernel, Parameter, Simulator
+from copulamodels.families._derivatives import Derivatives
+from copulamodels.families._kernel import TOP, Kernel, Simulator
+from copulamodels.numerics.parameter import Parameter
 from copulamodels.numerics.points import Points
 from copulamodels.numerics.region import Region
 from copulamodels.numerics.special import log1mexp
@@ -35,7 +37,7 @@ def rotate(kernel: Kernel, rotation: int) -> Kernel:
 
 class _RotatedDerivatives(Derivatives):
     def __init__(self, base: Derivatives, signs: Array) -> None:
-        self._base, self._signs = base, signs
+        self._base, self._signs, self.closed = base, signs, base.closed
 
     @cached_property
     def logpdf(self) -> Array:
@@ -53,6 +55,12 @@ class _RotatedDerivatives(Derivatives):
     def in_logits(self) -> Array:
         return self._base.in_logits * self._signs
 
+    def hessian(self, weights: Array) -> Array:
+        return self._base.hessian(weights)
+
+    def mixed(self, column: int) -> Array:
+        return self._base.mixed(column) * self._signs[column]
+
 
 class Rotated(Kernel):
     """``base`` with ``1 - u`` for ``u`` in the dimensions that ``flips`` flags."""
@@ -66,6 +74,7 @@ class Rotated(Kernel):
         self.direction = base.direction * self._sign
         self.radial, self.exchangeable = base.radial, base.exchangeable
         self.profiled, self.slow_cdf, self.has_pairs = base.profiled, base.slow_cdf, base.has_pairs
+        self.matrices = base.matrices
 
     @property
     def parameters(self) -> Sequence[Parameter]:
@@ -79,8 +88,12 @@ class Rotated(Kernel):
     def movable(self) -> range:
         return self.base.movable
 
-    def names(self, columns: Sequence[str]) -> list[str]:
-        return self.base.names(columns)
+    def records(self, columns: Sequence[str]) -> Sequence[Parameter]:
+        return self.base.records(columns)
+
+    def subset(self, columns: Array) -> tuple[Kernel, Array]:
+        base, sources = self.base.subset(columns)
+        return Rotated(base, tuple(self.flips[j] for j in columns)), sources
 
     def check(self, values: Sequence[Real | None]) -> None:
         self.base.check(values)
@@ -95,8 +108,10 @@ class Rotated(Kernel):
         return self.base.logpdf(points.flipped(self.flips), theta)
 
     def derivatives(self, points: Points, theta: Array, free: Array) -> Derivatives:
-        base = self.base.derivatives(points.flipped(self.flips), theta, free)
+        base = self.base.on_terms(points.flipped(self.flips), theta, free)
         return _RotatedDerivatives(base, self._signs)
+
+    on_terms = derivatives
 
     def cdf(self, points: Points, theta: Array) -> Array:
         turned = points.flipped(self.flips)
@@ -127,6 +142,9 @@ class Rotated(Kernel):
     def draw(self, n: int, theta: Array, rng: np.random.Generator) -> Array:
         return self._signs * self.base.draw(n, theta, rng)
 
+    def draw_given(self, logits: Array, n: int, theta: Array, rng: np.random.Generator) -> Array:
+        return self._signs * self.base.draw_given(self._signs[:, 0] * logits, n, theta, rng)
+
     def simulator(self, n: int, rng: np.random.Generator) -> Simulator:
         simulate = self.base.simulator(n, rng)
         return lambda theta: self._signs * simulate(theta)
@@ -138,9 +156,6 @@ class Rotated(Kernel):
     def by_pair(self, theta: Array) -> tuple[Kernel, Array]:
         pair, thetas = self.base.by_pair(theta)
         return Rotated(pair, self.flips[:2]), thetas
-
-    def swapped(self) -> Kernel:
-        return Rotated(self.base.swapped(), self.flips[::-1])
 
     def kendall_tau(self, theta: Array) -> Array:
         return self._sign * self.base.kendall_tau(theta)

@@ -1,6 +1,5 @@
 """Portfolios, and measures of their simulated losses with the error of the simulation."""
 
-import warnings
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
@@ -8,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from copulamodels._messages import warn
 from copulamodels._options import choose, probability
 from copulamodels._typing import Array
 from copulamodels.data.panel import positions
@@ -69,7 +69,7 @@ class Portfolio:
         scale, size = _UNITS[choose("units", units, _UNITS)], np.nanmean(np.abs(data[values != 0]))
         if not 0.0003 < size / scale < 0.3:
             text = f"With units={units!r}, a typical return is {100 * size / scale:.2g}% a date."
-            warnings.warn(f"{text} cm.log_returns gives 'log_percent'.", DataWarning, stacklevel=4)
+            warn(f"{text} cm.log_returns gives 'log_percent'.", DataWarning)
         return cls(values, scale)
 
     def returns(self, values: Array) -> Array:

@@ -1,32 +1,31 @@
 """One-step forecasts of a portfolio's risk, from a model that is refitted now and then."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from copulamodels._typing import Array
+from copulamodels.estimation.fit import Fit
 from copulamodels.exceptions import EstimationError
 from copulamodels.forecasting.risk import Portfolio, tail_measures
 from copulamodels.forecasting.scores import Scores
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.structure import Structure
 
-if TYPE_CHECKING:
-    from copulamodels.estimation.methods import Fit
-
 
 @dataclass(frozen=True)
 class Window:
-    """A fit from the row ``start`` up to the first of ``rows``, which it then forecasts."""
+    """A fit of ``columns`` on the rows from ``start`` up to ``stop``, to forecast ``rows``."""
 
     start: int
+    stop: int
     rows: Array
+    columns: Array
 
-    def sample(self, structure: Structure) -> Structure:
-        """The model on the rows that are fitted."""
-        return structure.between(self.start, self.rows[0])
+    def sample(self, structure: Structure, stop: int | None = None) -> Structure:
+        """The model on the rows that are fitted, or on to a later ``stop``."""
+        return structure.of_columns(self.columns).between(self.start, stop or self.stop)
 
 
 @dataclass(frozen=True)
@@ -34,7 +33,8 @@ class Outcome:
     """``measures`` is by date, level, and then value at risk and expected shortfall. It stops
     early if a filter breaks down."""
 
-    fit: "Fit"
+    fit: Fit
+    names: list[str]
     measures: Array
     scores: Scores
 
@@ -44,7 +44,7 @@ class Forecaster:
     """A task for each of ``windows``. It returns an :class:`Outcome`, or why there is none."""
 
     structure: Structure
-    estimator: Callable[[Structure], "Fit"]
+    estimator: Callable[[Structure], Fit]
     windows: Sequence[Window]
     portfolio: Portfolio
     levels: Sequence[float]
@@ -61,35 +61,44 @@ class Forecaster:
         # A shock that breaks a filter must not take with it the forecasts up to its own date.
         for stop in range(window.rows.size, 0, -1):
             rows = window.rows[:stop]
-            longer = self.structure.between(window.start, rows[-1] + 1)
+            longer = window.sample(self.structure, rows[-1] + 1)
             likelihood = carried.likelihood(longer)
             x = likelihood.coordinates(fit.params)
             with np.errstate(all="ignore"):
-                measures = self._measures(likelihood, x, rows, rng)
+                measures = self._measures(
+                    likelihood, x, rows, self.portfolio.weights[window.columns], rng
+                )
                 if measures is not None:
-                    return Outcome(fit, measures, Scores.of(likelihood, x, rows))
+                    return Outcome(fit, sample.names, measures, Scores.of(likelihood, x, rows))
         return "The fitted filters are not finite on the next date."
 
     def _measures(
-        self, likelihood: Likelihood, x: Array, rows: Array, rng: np.random.Generator
+        self,
+        likelihood: Likelihood,
+        x: Array,
+        rows: Array,
+        weights: Array,
+        rng: np.random.Generator,
     ) -> Array | None:
         """The filters on each date know only the dates before it, so they are its forecast.
 
         None if they do not stay finite.
         """
-        margins = [(s.marginal, s.chart.params(own)) for s, _, own in likelihood.each_margin(x)]
-        filters = [np.array(m.location_scale(own))[:, np.isin(m.rows, rows)] for m, own in margins]
-        path = likelihood.copula.path(x[likelihood.own], likelihood.points(x))
-        thetas = np.broadcast_to(path, (likelihood.overlap.size, path.shape[-1]))[-rows.size :]
+        held, structure = np.flatnonzero(weights), likelihood.structure
+        portfolio = replace(self.portfolio, weights=weights[held])
+        margins = [margin for j, margin in enumerate(likelihood.fitted_margins(x)) if j in held]
+        filters = [np.array(m.location_scale())[:, np.isin(m.marginal.rows, rows)] for m in margins]
+        path = likelihood.copula_path(x)
+        thetas = np.broadcast_to(path, (structure.overlap.size, path.shape[-1]))[
+            np.isin(structure.overlap, rows)
+        ]
         if not (np.isfinite(thetas).all() and np.isfinite(filters).all()):
             return None
         out = np.empty((rows.size, len(self.levels), 2))
         for t, (location, scale) in enumerate(np.transpose(filters, (2, 1, 0))[..., None]):
             if not t or (thetas[t] != thetas[t - 1]).any():
                 logits = likelihood.copula.kernel.draw(self.n_paths, thetas[t], rng)
-                draws = np.array(
-                    [m.draws(own, z) for (m, own), z in zip(margins, logits, strict=True)]
-                )
-            losses = -self.portfolio.returns(location + scale * draws)
+                draws = np.array([m.draws(z) for m, z in zip(margins, logits[held], strict=True)])
+            losses = -portfolio.returns(location + scale * draws)
             out[t] = [tail_measures(losses, level) for level in self.levels]
         return out

@@ -28,15 +28,15 @@ class Scores:
         """The scores on those of ``rows`` that have a term."""
         structure, marginals = likelihood.structure, likelihood.structure.marginals
 
-        def by_date(values: Array, own: Array) -> pd.DataFrame:
-            kept = np.isin(own, rows)
-            return pd.DataFrame(values.T[kept], structure.index[own[kept]])
+        def by_date(values: Array, value_rows: Array) -> pd.DataFrame:
+            kept = np.isin(value_rows, rows)
+            return pd.DataFrame(values.T[kept], structure.index[value_rows[kept]])
 
         joint = copula = None
         if likelihood.copula.kernel.has_pairs:
-            terms = likelihood.given_margins(x).derivatives(x[likelihood.own]).logpdf
+            terms = likelihood.copula_terms(x).logpdf
             copula = by_date(terms, structure.overlap)[0]
-            if all(marginal.ties is None for marginal in marginals):
+            if not any(marginal.is_empirical for marginal in marginals):
                 joint = by_date(likelihood.loglikeobs(x), likelihood.calendar)[0]
         data = pd.concat(
             {m.column.name: by_date(m.values, m.rows)[0] for m in marginals}, axis=1, sort=True
@@ -48,7 +48,7 @@ class Scores:
     def join(cls, parts: list[Self]) -> Self:
         """Consecutive stretches of dates as one."""
         fields = zip(*(vars(part).values() for part in parts), strict=True)
-        return cls(*(None if own[0] is None else pd.concat(own) for own in fields))
+        return cls(*(None if each[0] is None else pd.concat(each) for each in fields))
 
     def series(self, part: str) -> pd.Series:
         """The ``"joint"`` scores, or the ``"copula"``'s alone."""

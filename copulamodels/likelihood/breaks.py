@@ -11,6 +11,7 @@ from copulamodels._typing import Array
 from copulamodels.data.checks import MIN_OVERLAP
 from copulamodels.data.dates import is_dated, read_index, show
 from copulamodels.exceptions import DataError
+from copulamodels.numerics.parameter import Parameter
 from copulamodels.numerics.regimes import Break, Regimes
 
 
@@ -34,7 +35,7 @@ def as_label(date: Any, index: pd.Index, owner: str = "The break at") -> Any:
     return stamp.tz_convert(index.tz) if stamp.tz and index.tz else stamp.tz_localize(index.tz)
 
 
-def read_breaks(breaks: Any, index: pd.Index) -> list[tuple[Any, list[str]]]:
+def read_breaks(breaks: Any, index: pd.Index) -> dict[Any, list[str]]:
     """Each break's row label and its parameters' names, in time order."""
     if not isinstance(breaks, Mapping):
         raise TypeError("breaks must be a dict such as {'1999-01-01': ['yen.nu', 'copula.rho']}.")
@@ -50,24 +51,24 @@ def read_breaks(breaks: Any, index: pd.Index) -> list[tuple[Any, list[str]]]:
                 f"{show(index[0])} to {show(index[-1])}. Move or remove it."
             )
         found[label] = list(dict.fromkeys(found.get(label, []) + listed))
-    return sorted(found.items(), key=lambda item: item[0])
+    return dict(sorted(found.items(), key=lambda item: item[0]))
 
 
 def regimes_of(
-    breaks: Sequence[tuple[Any, list[str]]], index: pd.Index, prefix: str, names: Sequence[str]
+    breaks: Mapping[Any, list[str]], index: pd.Index, prefix: str, parameters: Sequence[Parameter]
 ) -> Regimes:
-    """The regimes of the part whose parameters are ``prefix.name``."""
+    """The regimes of the part whose parameters are named after ``prefix``."""
     found = [
         Break(int((index < label).sum()), position, show(label))
-        for label, broken in breaks
-        for position, name in enumerate(names)
-        if f"{prefix}.{name}" in broken
+        for label, broken in breaks.items()
+        for position, parameter in enumerate(parameters)
+        if f"{prefix}.{parameter.short_name}" in broken
     ]
-    return Regimes(len(names), tuple(found))
+    return Regimes(len(parameters), tuple(found))
 
 
 def check_dates(
-    regimes: Regimes, rows: Array, prefix: str, names: Sequence[str], index: pd.Index
+    regimes: Regimes, rows: Array, prefix: str, parameters: Sequence[Parameter], index: pd.Index
 ) -> None:
     """Raise unless every value of a broken parameter has enough of ``rows``."""
     if not regimes.breaks:
@@ -77,7 +78,8 @@ def check_dates(
         dates = [b.label for b in regimes.breaks if b.position == regimes.sources[position]]
         raise DataError(
             f"The break at {', '.join(dates)} leaves {counts[position]} dates for "
-            f"{prefix}.{names[position]}, and at least {MIN_OVERLAP} are needed: its sample runs "
-            f"from {show(index[rows[0]])} to {show(index[rows[-1]])}. Move or remove the break. "
-            "The copula's sample is the overlap, and so is every margin's under method='1smle'."
+            f"{prefix}.{parameters[position].short_name}, and at least {MIN_OVERLAP} are needed: "
+            f"its sample runs from {show(index[rows[0]])} to {show(index[rows[-1]])}. Move or "
+            "remove the break. The copula's sample is the overlap, and so is every margin's under "
+            "method='1smle'."
         )

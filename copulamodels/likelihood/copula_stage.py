@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Self
 
@@ -9,40 +10,37 @@ import numpy as np
 
 from copulamodels._typing import Array
 from copulamodels.dynamics._base import Dynamics, Recursion, Trace
+from copulamodels.families._derivatives import Derivatives, Impossible, Piece, Summed
 from copulamodels.families._family import Family
-from copulamodels.families._kernel import Derivatives
+from copulamodels.families._kernel import Kernel
 from copulamodels.likelihood.memo import remember_last
 from copulamodels.numerics import correlation
 from copulamodels.numerics.chart import Chart, Link
+from copulamodels.numerics.curvature import Objective
+from copulamodels.numerics.parameter import Parameter
 from copulamodels.numerics.points import Points
 from copulamodels.numerics.regimes import Regimes
 from copulamodels.numerics.region import Region
+from copulamodels.numerics.scoring import MatrixBlock
+from copulamodels.numerics.terms import Term, Terms
 
 # Long samples are evaluated this many rows at a time, which keeps the work in the cache.
 _CHUNK = 25_000
 
 
-class _Joined(Derivatives):
-    """The derivatives of consecutive chunks of the points."""
-
-    def __init__(self, chunks: list[Derivatives]) -> None:
-        self._chunks = chunks
-
-    @cached_property
-    def logpdf(self) -> Array:
-        return np.concatenate([chunk.logpdf for chunk in self._chunks])
-
-    @cached_property
-    def scores(self) -> Array:
-        return np.hstack([chunk.scores for chunk in self._chunks])
-
-    @cached_property
-    def gradient(self) -> Array:
-        return np.sum([chunk.gradient for chunk in self._chunks], axis=0)
-
-    @cached_property
-    def in_logits(self) -> Array:
-        return np.hstack([chunk.in_logits for chunk in self._chunks])
+def constant_terms(kernel: Kernel, points: Points, theta: Array, free: Array) -> Derivatives:
+    """The log-density at one ``theta``, with derivatives in the coordinates flagged ``free``."""
+    k, n, p = points.k, points.n, int(free.sum())
+    # A date's series can have a definite submatrix, or a mixture a density, when the whole has not.
+    if not all(correlation.is_definite(theta[matrix]) for matrix in kernel.matrices):
+        return Impossible(k, n, p)
+    if n <= 2 * _CHUNK:
+        return kernel.on_terms(points, theta, free)
+    pieces = []
+    for start in range(0, n, _CHUNK):
+        chunk = kernel.on_terms(points.between(start, start + _CHUNK), theta, free)
+        pieces.append(Piece(chunk, Term.of_all(k, start, min(start + _CHUNK, n)), np.arange(p)))
+    return Summed(pieces, k, n, p)
 
 
 class CopulaPart:
@@ -53,23 +51,49 @@ class CopulaPart:
     regimes = Regimes(0)
     anchor: Array | None = None
 
-    def __init__(self, family: Family, columns: Sequence[str]) -> None:
-        self.family, self.kernel = family, family._kernel(len(columns))
-        values = family._values(len(columns))
+    def __init__(
+        self,
+        family: Family,
+        kernel: Kernel,
+        parameters: Sequence[Parameter],
+        given: Mapping[int, float],
+    ) -> None:
+        self.family, self.kernel = family, kernel
+        self.parameters, self.given = tuple(parameters), dict(given)
+
+    @staticmethod
+    def of(family: Family, columns: Sequence[str]) -> "CopulaPart":
+        """The part for the user's ``family`` on these series."""
+        kernel, values = family._kernel(len(columns)), family._values(len(columns))
         if any(np.ndim(value) for value in values):
             raise ValueError(
                 f"A model holds each given parameter at one number, but {type(family).__name__} "
                 "has one value per row."
             )
-        self.kernel.check(values)
+        kernel.check(values)
         family._check_columns(columns)
-        self.names = tuple(self.kernel.names(columns))
-        self.given = {i: float(value) for i, value in enumerate(values) if value is not None}
+        given = {i: float(value) for i, value in enumerate(values) if value is not None}
+        return CopulaPart(family, kernel, kernel.records(columns), given)
+
+    def subset(self, columns: Array) -> "CopulaPart":
+        """The copula of some of the series, in their order. Its parameters keep their names."""
+        (kernel, sources), place = (
+            self.kernel.subset(columns),
+            {j: i for i, j in enumerate(columns)},
+        )
+        records = [self.parameters[source] for source in sources]
+        records = [
+            replace(r, pair=(place[r.pair[0]], place[r.pair[1]])) if r.pair else r for r in records
+        ]
+        given = {i: self.given[source] for i, source in enumerate(sources) if source in self.given}
+        return CopulaPart(self.family, kernel, records, given)
 
     @property
     def label(self) -> str:
         """The family and what is given of it."""
-        held = ", ".join(f"{self.names[i]}={value:g}" for i, value in self.given.items())
+        held = ", ".join(
+            f"{self.parameters[i].short_name}={value:g}" for i, value in self.given.items()
+        )
         if len(self.given) > 6:
             held = f"{len(self.given)} parameters given"
         return self.family._label() + (f", {held}" if held else "")
@@ -85,24 +109,20 @@ class CopulaPart:
 
     def check(self, values: Mapping[int, float]) -> None:
         """Raise unless these values, by position, belong to the family."""
-        self.kernel.check([{**self.given, **values}.get(i) for i in range(len(self.names))])
-
-    def implied(self, position: int, simpler: Mapping[str, float]) -> float:
-        """A parameter's value under a copula that lacks it, and has the ``simpler`` parameters."""
-        parameter = self.kernel.parameters[position]
-        return simpler.get(parameter.name, parameter.null)
+        known = {**self.given, **values}
+        self.kernel.check([known.get(i) for i in range(len(self.parameters))])
 
     def started_on(self, count: int) -> Self:
         """The part with any sample moments taken from the first ``count`` dates alone."""
         other = copy.copy(self)
         if self.recursion is not None:
             other.recursion = copy.copy(self.recursion)
-            other.recursion.known = count
+            other.recursion.n_fitted = count
         return other
 
-    def stage(self, fixed: Mapping[int, float], rows: Array) -> "CopulaStage":
+    def stage(self, fixed: Mapping[int, float], rows: Array, terms: Terms) -> "CopulaStage":
         """The stage on the overlap's ``rows``, with these further parameters held."""
-        return CopulaStage(self, fixed)
+        return CopulaStage(self, fixed, rows, terms)
 
 
 class CopulaStage:
@@ -112,17 +132,46 @@ class CopulaStage:
     # While a Hessian is differenced: the points on whose side of each kink the terms stay.
     reference: Points | None = None
 
-    def __init__(self, part: CopulaPart, fixed: Mapping[int, float]) -> None:
-        self.part, self.kernel = part, part.kernel
+    def __init__(
+        self, part: CopulaPart, fixed: Mapping[int, float], rows: Array, terms: Terms
+    ) -> None:
+        self.part, self.kernel, self.rows, self.terms = part, part.kernel, rows, terms
         self.chart = Chart(*part.coordinates(), {**part.given, **fixed})
         self.region = self.chart.region
+
+    def regimes(self) -> list[tuple[Array, slice]]:
+        """For each stretch of dates with a constant copula: the part's parameters that make up
+        its ``theta``, and the dates."""
+        return [(np.arange(len(self.part.parameters)), slice(0, self.rows.size))]
+
+    @cached_property
+    def matrices(self) -> list[MatrixBlock]:
+        """The unstructured correlation matrices that have free entries."""
+        free, held = self.chart.free, self.chart.filled(np.zeros(self.region.size))
+        coordinate = np.where(free, np.cumsum(free) - 1, -1)
+        versions, counts = [], np.zeros(free.size, dtype=int)
+        for members, dates in self.regimes() if self.kernel.matrices else []:
+            shared = self.terms.on(dates).pair_counts[correlation.pairs(self.kernel.k)]
+            for matrix in self.kernel.matrices:
+                counts[members[matrix]] += shared
+                versions.append(members[matrix])
+        blocks, taken = [], ~free
+        for entries in versions:
+            if not taken[entries].all():
+                blocks.append(
+                    MatrixBlock(
+                        coordinate[entries], held[entries], counts[entries], ~taken[entries]
+                    )
+                )
+                taken[entries] = True
+        return blocks
 
     def starts(self, points: Points) -> list[Array]:
         """Start values that agree with the fixed parameters."""
         free, out = self.chart.free, []
         for start in self.kernel.starts(points):
             theta = self.chart.filled(start[free])
-            for group in self.kernel.region.correlations:
+            for group in self.kernel.matrices:
                 completed = correlation.complete(theta[group], ~free[group])
                 if completed is None:
                     raise ValueError("No positive definite matrix has the fixed correlations.")
@@ -140,14 +189,7 @@ class CopulaStage:
 
     def derivatives(self, x: Array, points: Points) -> Derivatives:
         """The log-density on each date of the overlap, and its first derivatives."""
-        theta, free = self.chart.filled(x), self.chart.free
-        if points.n <= 2 * _CHUNK:
-            return self.kernel.derivatives(points, theta, free)
-        chunks = points.remember(
-            "chunks",
-            lambda: [Points(points.logits[:, i : i + _CHUNK]) for i in range(0, points.n, _CHUNK)],
-        )
-        return _Joined([self.kernel.derivatives(chunk, theta, free) for chunk in chunks])
+        return constant_terms(self.kernel, points, self.chart.filled(x), self.chart.free)
 
     def draw(
         self, x: Array, points: Points, rng: np.random.Generator, n: int | None = None
@@ -157,9 +199,12 @@ class CopulaStage:
         return self.kernel.draw(points.n if n is None else n, theta, rng), theta
 
     def ahead(
-        self, x: Array, points: Points, rng: np.random.Generator, n: int
+        self, x: Array, points: Points, rng: np.random.Generator, n: int, live: Array
     ) -> Iterator[tuple[Array, Array]]:
-        """For each date after ``points``, the logits of ``n`` paths and their ``theta``."""
+        """For each date after ``points``, the logits of ``n`` paths and their ``theta``.
+
+        A recursion sees only the series that ``live`` flags.
+        """
         theta = self.chart.filled(x)
         while True:
             yield self.kernel.draw(n, theta, rng), theta
@@ -171,14 +216,13 @@ class CopulaStage:
         return self.kernel.irregularity(self.chart.filled(x), moving)
 
 
-class GivenPoints:
+class GivenPoints(Objective):
     """The copula stage as an objective, with the uniforms held."""
 
     def __init__(self, stage: CopulaStage, points: Points) -> None:
-        self._stage, self.points = stage, points
+        self._stage, self.points, self.matrices = stage, points, stage.matrices
 
     def value(self, x: Array) -> float:
-        """The log-likelihood."""
         return float(self.derivatives(x).logpdf.sum())
 
     @remember_last
@@ -187,9 +231,10 @@ class GivenPoints:
         return self._stage.derivatives(x, self.points)
 
     def gradient(self, x: Array) -> Array:
-        """The summed scores."""
         return self.derivatives(x).gradient
 
     def scores(self, x: Array) -> Array:
-        """The derivatives of the terms, of shape ``(p, n)``."""
         return self.derivatives(x).scores
+
+    def some_scores(self, x: Array, which: Array) -> Array:
+        return self.derivatives(x).some_scores(which)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from copulamodels._typing import Array
 from copulamodels.likelihood.structure import Structure, unknown_parameter
-from copulamodels.margins.base import Marginal
+from copulamodels.margins.marginal import Marginal
 from copulamodels.numerics.chart import Chart
 
 
@@ -27,7 +27,7 @@ def named_values(structure: Structure, values: Any, argument: str) -> dict[str, 
             )
         values = dict(zip(names, array, strict=True))
     for name, value in values.items():
-        if name not in structure.places:
+        if name not in structure.parameters:
             raise ValueError(unknown_parameter(name, names))
         if isinstance(value, bool) or not isinstance(value, Real) or np.isnan(float(value)):
             raise ValueError(f"{name} must be a number in {argument}, not {value!r}.")
@@ -35,10 +35,10 @@ def named_values(structure: Structure, values: Any, argument: str) -> dict[str, 
 
 
 def _check_margin(marginal: Marginal, values: dict[int, float], slack: float) -> None:
-    links, region = marginal.coordinates()
+    links, region = marginal.guide.coordinates()
     held = {**marginal.given, **values}
     complete = len(held) == len(links)
-    params = np.zeros(len(links)) if complete else marginal.start().copy()
+    params = np.zeros(len(links)) if complete else marginal.guide.start().copy()
     params[list(held)] = list(held.values())
     chart, prefix = Chart(links, region, {}), marginal.column.name
     with np.errstate(all="ignore"):
@@ -51,15 +51,15 @@ def _check_margin(marginal: Marginal, values: dict[int, float], slack: float) ->
             with np.errstate(all="ignore"):
                 low, high = sorted(chart.params(end)[i] for end in ends)
             raise ValueError(
-                f"{prefix}.{marginal.names[i]} must lie between {low:.4g} and {high:.4g}, "
-                f"not {value:g}."
+                f"{prefix}.{marginal.parameters[i].short_name} must lie between {low:.4g} and "
+                f"{high:.4g}, not {value:g}."
             )
     # Constraints through the origin keep the variance positive. The others ask for stationarity,
     # which a search keeps to but given values need not.
     for row, offset in zip(region.matrix, region.offset, strict=True):
         involved = np.flatnonzero(row)
         if offset == 0 and all(i in held for i in involved) and row @ x < -slack:
-            names = ", ".join(f"{prefix}.{marginal.names[i]}" for i in involved)
+            names = ", ".join(f"{prefix}.{marginal.parameters[i].short_name}" for i in involved)
             raise ValueError(f"The values of {names} would let the variance turn negative.")
 
 
@@ -67,9 +67,9 @@ def check_values(structure: Structure, values: Mapping[str, float], slack: float
     """Raise unless the values belong to their parts. A margin's may stray by ``slack``."""
     *of_margins, of_copula = structure.by_part(values)
     structure.copula.check(of_copula)
-    for marginal, own in zip(structure.marginals, of_margins, strict=True):
-        if own:
-            _check_margin(marginal, own, slack)
+    for marginal, margin_values in zip(structure.marginals, of_margins, strict=True):
+        if margin_values:
+            _check_margin(marginal, margin_values, slack)
 
 
 def all_values(structure: Structure, values: Any, slack: float = 1e-7) -> Array:

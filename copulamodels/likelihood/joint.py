@@ -1,26 +1,39 @@
 """The likelihood of a whole model, as a function of all its free coordinates."""
 
 from collections.abc import Mapping
+from functools import cached_property
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from copulamodels._typing import Array
+from copulamodels.families._derivatives import Derivatives
 from copulamodels.likelihood.copula_stage import CopulaStage, GivenPoints
 from copulamodels.likelihood.margin_stage import MarginStage
 from copulamodels.likelihood.memo import remember_last
 from copulamodels.likelihood.structure import Structure
-from copulamodels.numerics.derivatives import curvature_steps, jacobian
+from copulamodels.margins.fitted import FittedMargin
+from copulamodels.numerics.chart import Jacobian
+from copulamodels.numerics.curvature import Objective
+from copulamodels.numerics.derivatives import curvature_steps, partials
 from copulamodels.numerics.points import Points
 from copulamodels.numerics.region import Region
 
 
-class Likelihood:
+class Likelihood(Objective):
     """The stages of ``structure`` with the parameters in ``fixed`` held.
 
     ``x`` is the free coordinates of each margin and then of the copula; ``params`` is every
     parameter of the model in the user's units. Per-date arrays run over :attr:`calendar`, the
     rows on which any margin has a term, and are zero where a stage has none.
+
+    Attributes
+    ----------
+    overlap : array
+        The positions of the copula's dates in the calendar.
+    slices, copula_slice : slice
+        Each stage's coordinates in ``x``, and the copula's.
+    parameters : list of Parameter
+        The record of each coordinate.
     """
 
     def __init__(self, structure: Structure, fixed: Mapping[str, float]) -> None:
@@ -29,75 +42,103 @@ class Likelihood:
         used = np.zeros(len(structure.index), dtype=bool)
         for marginal in structure.marginals:
             used[marginal.rows] = True
-        self.calendar, place = np.flatnonzero(used), np.cumsum(used) - 1
-        self.overlap = place[structure.overlap]
+        self.calendar, position = np.flatnonzero(used), np.cumsum(used) - 1
+        self.overlap = position[structure.overlap]
         self.margins = [
-            MarginStage(marginal, own, place[marginal.rows], structure.shared(marginal))
-            for marginal, own in zip(structure.marginals, held, strict=True)
+            MarginStage(structure, j, held[j], position[marginal.rows])
+            for j, marginal in enumerate(structure.marginals)
         ]
-        for margin, known in zip(self.margins, structure.margin_starts, strict=False):
-            margin.known_start = known
-        self.copula = structure.copula.stage(held_in_copula, structure.overlap)
+        self.copula = structure.copula.stage(held_in_copula, structure.overlap, structure.terms)
         self.stages: list[MarginStage | CopulaStage] = [*self.margins, self.copula]
         self.slices: list[slice] = []
         for stage in self.stages:
             start = self.slices[-1].stop if self.slices else 0
             self.slices.append(slice(start, start + stage.region.size))
-        self.own = self.slices[-1]  # the copula's coordinates
+        self.copula_slice = self.slices[-1]
         self.region = Region.join([stage.region for stage in self.stages])
-        self.names = [name for name in structure.names if name not in fixed]
+        self.matrices = [block.shifted(self.copula_slice.start) for block in self.copula.matrices]
+        self.parameters = [p for name, p in structure.parameters.items() if name not in fixed]
+
+    @property
+    def names(self) -> list[str]:
+        """The names of the free parameters."""
+        return [parameter.name for parameter in self.parameters]
+
+    @property
+    def has_margin_estimates(self) -> bool:
+        """Whether the uniforms have an error, from a margin's parameters or from its ranks."""
+        return self.copula_slice.start > 0 or any(m.marginal.is_empirical for m in self.margins)
 
     def each_margin(self, x: Array) -> list[tuple[MarginStage, slice, Array]]:
-        """Each margin with the place and the values of its coordinates."""
-        pairs = zip(self.margins, self.slices, strict=False)
-        return [(stage, where, x[where]) for stage, where in pairs]
+        """Each margin's stage, with the slice and the values of its coordinates."""
+        return [
+            (stage, where, x[where])
+            for stage, where in zip(self.margins, self.slices, strict=False)
+        ]
+
+    def fitted_margins(self, x: Array) -> list[FittedMargin]:
+        """Each margin at ``x``."""
+        return [stage.at(margin_x) for stage, _, margin_x in self.each_margin(x)]
+
+    @cached_property
+    def _not_given(self) -> Array:
+        """Flags the model's parameters among the whole vectors of all its parts."""
+        parts = self.structure.parts
+        return np.array([i not in p.given for p in parts for i in range(len(p.parameters))], bool)
 
     def params(self, x: Array) -> Array:
         """The parameters at ``x``."""
-        pairs = zip(self.stages, self.slices, strict=True)
-        whole = [stage.chart.params(x[where]) for stage, where in pairs]
-        return np.array([whole[part][i] for part, i in self.structure.places.values()])
+        each = zip(self.stages, self.slices, strict=True)
+        return np.concatenate([stage.chart.params(x[where]) for stage, where in each])[
+            self._not_given
+        ]
 
-    def _whole(self, params: Array) -> list[Array]:
+    def by_part(self, params: Array) -> list[Array]:
         """Each part's whole parameter vector, given values included."""
-        parts = self.structure.parts
-        whole = [np.array([p.given.get(i, 0.0) for i in range(len(p.names))]) for p in parts]
-        for value, (part, i) in zip(params, self.structure.places.values(), strict=True):
-            whole[part][i] = value
-        return whole
+        parts, whole = self.structure.parts, np.empty(self._not_given.size)
+        whole[self._not_given] = params
+        whole[~self._not_given] = [part.given[i] for part in parts for i in sorted(part.given)]
+        return np.split(whole, np.cumsum([len(part.parameters) for part in parts[:-1]]))
 
     def coordinates(self, params: Array) -> Array:
         """The inverse of :meth:`params`."""
-        pairs = zip(self.stages, self._whole(params), strict=True)
-        return np.concatenate([stage.chart.coordinates(whole) for stage, whole in pairs])
+        each = zip(self.stages, self.by_part(params), strict=True)
+        return np.concatenate([stage.chart.coordinates(whole) for stage, whole in each])
 
-    def params_jacobian(self, x: Array) -> Array:
+    def params_jacobian(self, x: Array) -> Jacobian:
         """The derivative of the free parameters (rows) in the coordinates (columns)."""
-        out = np.zeros((x.size, x.size))
-        for stage, where in zip(self.stages, self.slices, strict=True):
-            out[where, where] = stage.chart.params_jacobian(x[where])
-        return out
+        each = zip(self.stages, self.slices, strict=True)
+        return Jacobian.join(
+            [stage.chart.params_jacobian(x[where]) for stage, where in each], self.slices
+        )
 
-    def coordinates_jacobian(self, params: Array) -> Array:
+    def coordinates_jacobian(self, params: Array) -> Jacobian:
         """The derivative of the coordinates (rows) in the free parameters (columns)."""
-        blocks = []
-        for stage, whole in zip(self.stages, self._whole(params), strict=True):
-            free = stage.chart.free
-            blocks.append(stage.chart.coordinates_jacobian(whole)[np.ix_(free, free)])
-        return block_diag(*blocks)
+        each = zip(self.stages, self.by_part(params), strict=True)
+        return Jacobian.join(
+            [stage.chart.coordinates_jacobian(whole) for stage, whole in each], self.slices
+        )
 
     @remember_last
     def _given_margins(self, x: Array) -> GivenPoints:
-        logits = [stage.logits(own) for stage, _, own in self.each_margin(x)]
-        return GivenPoints(self.copula, Points(np.array(logits)))
+        logits = [stage.logits(margin_x) for stage, _, margin_x in self.each_margin(x)]
+        return GivenPoints(self.copula, Points(np.array(logits), self.structure.terms))
 
     def given_margins(self, x: Array) -> GivenPoints:
         """The copula's objective at the margins' coordinates in ``x``."""
-        return self._given_margins(x[: self.own.start])
+        return self._given_margins(x[: self.copula_slice.start])
 
     def points(self, x: Array) -> Points:
         """The uniforms on the overlap."""
         return self.given_margins(x).points
+
+    def copula_terms(self, x: Array) -> Derivatives:
+        """The copula's log-density on each date of the overlap, and its derivatives."""
+        return self.given_margins(x).derivatives(x[self.copula_slice])
+
+    def copula_path(self, x: Array) -> Array:
+        """The kernel's ``theta``: one vector, or a row for each date of the overlap."""
+        return self.copula.path(x[self.copula_slice], self.points(x))
 
     def draw(self, x: Array, rng: np.random.Generator) -> Array:
         """Logits from the copula at ``x`` for every date of the calendar, of shape ``(k, n)``.
@@ -105,7 +146,7 @@ class Likelihood:
         A date outside the overlap has the parameters of the next date in it, or of the last.
         """
         out = np.empty((len(self.margins), self.calendar.size))
-        out[:, self.overlap], theta = self.copula.draw(x[self.own], self.points(x), rng)
+        out[:, self.overlap], theta = self.copula.draw(x[self.copula_slice], self.points(x), rng)
         others = np.delete(np.arange(self.calendar.size), self.overlap)
         if others.size:
             if theta.ndim > 1:
@@ -116,66 +157,70 @@ class Likelihood:
     def loglikeobs(self, x: Array) -> Array:
         """The log-density of what is observed on each date."""
         out = np.zeros(self.calendar.size)
-        for stage, _, own in self.each_margin(x):
-            out[stage.places] += stage.loglikeobs(own)
-        out[self.overlap] += self.given_margins(x).derivatives(x[self.own]).logpdf
+        for stage, _, margin_x in self.each_margin(x):
+            out[stage.positions] += stage.loglikeobs(margin_x)
+        out[self.overlap] += self.copula_terms(x).logpdf
         return out
 
     def value(self, x: Array) -> float:
-        """The joint log-likelihood."""
-        margins = sum(stage.value(own) for stage, _, own in self.each_margin(x))
-        if not (np.isfinite(margins) and np.isfinite(self.points(x).logits).all()):
+        margins = sum(stage.value(margin_x) for stage, _, margin_x in self.each_margin(x))
+        if not (np.isfinite(margins) and np.isfinite(self.points(x).padded.logits).all()):
             return -np.inf
-        return margins + self.given_margins(x).value(x[self.own])
+        return margins + float(self.copula_terms(x).logpdf.sum())
 
     def gradient(self, x: Array) -> Array:
-        """Its gradient."""
-        derivatives = self.given_margins(x).derivatives(x[self.own])
+        copula = self.copula_terms(x)
         blocks = [
-            stage.gradient(own) + stage.logit_slopes(own) @ derivatives.in_logits[j]
-            for j, (stage, _, own) in enumerate(self.each_margin(x))
-            if own.size
+            stage.gradient(margin_x) + stage.logit_slopes(margin_x) @ copula.in_logits[j]
+            for j, (stage, _, margin_x) in enumerate(self.each_margin(x))
+            if margin_x.size
         ]
-        return np.concatenate([*blocks, derivatives.gradient])
+        return np.concatenate([*blocks, copula.gradient])
 
     def scores(self, x: Array) -> Array:
-        """The gradient of each date's term, of shape ``(p, n)``."""
-        derivatives = self.given_margins(x).derivatives(x[self.own])
-        out = np.zeros((x.size, self.calendar.size))
-        for j, (stage, where, own) in enumerate(self.each_margin(x)):
-            if own.size:
-                out[where, stage.places] = stage.scores(own)
-                out[where, self.overlap] += stage.logit_slopes(own) * derivatives.in_logits[j]
-        out[self.own, self.overlap] = derivatives.scores
+        return self.some_scores(x, np.arange(x.size))
+
+    def some_scores(self, x: Array, which: Array) -> Array:
+        """The rows ``which`` of the scores. They are in order, and include all the margins'."""
+        copula, start = self.copula_terms(x), self.copula_slice.start
+        out = np.zeros((which.size, self.calendar.size))
+        for j, (stage, where, margin_x) in enumerate(self.each_margin(x)):
+            if margin_x.size:
+                out[where, stage.positions] = stage.scores(margin_x)
+                out[where, self.overlap] += stage.logit_slopes(margin_x) * copula.in_logits[j]
+        out[start:, self.overlap] = copula.some_scores(which[start:] - start)
         return out
 
-    def hessian(self, x: Array) -> tuple[Array, list[MarginStage]]:
-        """The Hessian, and the margins whose curvature had to be measured across a kink."""
-        steps, kinked = curvature_steps(x, self.scores(x)), []
-        for stage, where, own in self.each_margin(x):
-            own_steps, wide = stage.hessian_steps(own)
+    def hessian(self, x: Array) -> tuple[Array, list[str]]:
+        """The Hessian, and the series whose curvature had to be measured across a kink."""
+        copula, scores = self.copula_terms(x), self.scores(x)
+        steps, kinked = curvature_steps(x, scores), []
+        for stage, where, margin_x in self.each_margin(x):
+            margin_steps, wide = stage.hessian_steps(margin_x)
             if wide:
-                steps[where] = own_steps
-                kinked.append(stage)
+                steps[where] = margin_steps
+                kinked.append(stage.marginal.column.name)
+        closed = self.copula_slice.start + copula.closed
+        others, out = np.delete(np.arange(x.size), closed), np.empty((x.size, x.size))
         self.copula.reference = self.points(x)
         try:
-            differences = jacobian(self.gradient, x, steps, self.region.lower, self.region.upper)
+            out[others] = partials(self.gradient, x, others, steps, self.region)
         finally:
             self.copula.reference = None
-        return symmetrized(differences, steps, self.scores(x)), kinked
+        return completed_hessian(out, closed, copula, steps, scores), kinked
 
     def hessian_in_params(self, params: Array) -> Array:
         """The Hessian in the parameters themselves, where none is fixed."""
         x, slopes = self.coordinates(params), self.coordinates_jacobian(params)
         gradient, bends = self.gradient(x), np.zeros((x.size, x.size))
         # Away from a maximum the curvature of the links counts too.
-        for i in np.flatnonzero(np.isfinite(params) & (slopes != np.eye(x.size)).any(axis=0)):
+        for i in (i for linked, _ in slopes.blocks for i in linked if np.isfinite(params[i])):
             move = 1e-5 * (abs(params[i]) or 1.0) * (np.arange(x.size) == i)
-            change = self.coordinates_jacobian(params + move) - self.coordinates_jacobian(
-                params - move
+            above, below = (
+                self.coordinates_jacobian(params + m).T @ gradient for m in (move, -move)
             )
-            bends[i] = gradient @ change / (2.0 * move[i])
-        return slopes.T @ self.hessian(x)[0] @ slopes + 0.5 * (bends + bends.T)
+            bends[i] = (above - below) / (2.0 * move[i])
+        return slopes.T.transform(self.hessian(x)[0]) + 0.5 * (bends + bends.T)
 
 
 def symmetrized(differences: Array, steps: Array, scores: Array) -> Array:
@@ -187,3 +232,21 @@ def symmetrized(differences: Array, steps: Array, scores: Array) -> Array:
     widths = steps**2 * np.einsum("pn,pn->p", scores, scores) + 1e-30
     share = widths[:, None] / (widths[:, None] + widths)
     return share * differences + (share * differences).T
+
+
+def completed_hessian(
+    out: Array, closed: Array, copula: Derivatives, steps: Array, scores: Array
+) -> Array:
+    """Finish a Hessian whose rows are differences of the gradient, all but the rows ``closed``.
+
+    Those belong to the correlations, and come from ``copula`` in closed form.
+    """
+    if not closed.size:
+        out[:] = symmetrized(out, steps, scores)
+        return out
+    others = np.delete(np.arange(len(out)), closed)
+    square = np.ix_(others, others)
+    out[square] = symmetrized(out[square], steps[others], scores[others])
+    out[np.ix_(closed, others)] = out[np.ix_(others, closed)].T
+    out[np.ix_(closed, closed)] = copula.hessian(np.ones(copula.logpdf.size))
+    return out

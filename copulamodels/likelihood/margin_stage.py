@@ -6,62 +6,67 @@ import numpy as np
 
 from copulamodels._typing import Array
 from copulamodels.likelihood.memo import remember_last
-from copulamodels.margins.base import Marginal
+from copulamodels.likelihood.structure import Structure
+from copulamodels.margins import fitted
 from copulamodels.numerics.chart import Chart
+from copulamodels.numerics.curvature import Objective
 from copulamodels.numerics.derivatives import curvature_steps, gradient_steps, jacobian
 from copulamodels.numerics.quadrature import unit_rule
 from copulamodels.numerics.ranks import Ordering
 
+# How a message names one or more margins, with their names in place of the braces.
+MARGIN_LABEL = "the margin of {}"
 
-class MarginStage:
-    """``places`` are the margin's dates in the likelihood's calendar, and ``shared`` the
-    positions among them of the overlap."""
+
+class MarginStage(Objective):
+    """The margin of the series ``column``, whose dates are at ``positions`` in the calendar."""
 
     def __init__(
-        self, marginal: Marginal, fixed: Mapping[int, float], places: Array, shared: Array | slice
+        self, structure: Structure, column: int, fixed: Mapping[int, float], positions: Array
     ) -> None:
-        self.marginal, self.places, self.shared = marginal, places, shared
-        self.chart = Chart(*marginal.coordinates(), {**marginal.given, **fixed})
+        self.marginal, self.positions = structure.marginals[column], positions
+        self._among_rows, self._in_overlap = structure.in_overlap(column)
+        self._overlap_size = structure.overlap.size
+        self._known_start = structure.margin_starts[column] if structure.margin_starts else None
+        self.chart = Chart(*self.marginal.guide.coordinates(), {**self.marginal.given, **fixed})
         self.region = self.chart.region
-        self.known_start: Array | None = None
-        self.label = f"the margin of {marginal.column.name!r}"
+        self.label = MARGIN_LABEL.format(repr(self.marginal.column.name))
+
+    def at(self, x: Array) -> fitted.FittedMargin:
+        """The margin at the coordinates ``x``."""
+        return fitted.at(self.marginal, self.chart.params(x))
 
     def start(self) -> Array:
         """The estimate of an earlier fit to the same data, or the margin's own start values."""
-        known = self.known_start
-        return self.chart.start(self.marginal.start() if known is None else known)
+        known = self._known_start
+        return self.chart.start(self.marginal.guide.start() if known is None else known)
 
     def restarts(self, x: Array) -> list[Array]:
         """Other coordinates, from which a search may reach another maximum than ``x``."""
-        return [self.chart.start(own) for own in self.marginal.restarts(self.chart.params(x))]
+        return [self.chart.start(p) for p in self.marginal.guide.restarts(self.chart.params(x))]
 
     def _jacobian(self, f: Callable[[Array], Array], x: Array) -> Array:
-        def at(moved: Array) -> Array:
-            return f(self.chart.params(moved))
-
-        return jacobian(at, x, gradient_steps(x), self.region.lower, self.region.upper)
+        return jacobian(f, x, gradient_steps(x), self.region.lower, self.region.upper)
 
     @remember_last
     def loglikeobs(self, x: Array) -> Array:
         """The term of each of the margin's dates."""
-        return self.marginal.loglikeobs(self.chart.params(x))
+        return self.at(x).loglikeobs()
 
     def value(self, x: Array) -> float:
-        """The log-likelihood."""
         return float(self.loglikeobs(x).sum())
 
     @remember_last
     def scores(self, x: Array) -> Array:
-        """The derivatives of the terms, of shape ``(p, n)``."""
-        return self._jacobian(self.marginal.loglikeobs, x)
+        return self._jacobian(lambda moved: self.at(moved).loglikeobs(), x)
 
     def gradient(self, x: Array) -> Array:
-        """The summed scores."""
         return self.scores(x).sum(axis=1)
 
     def irregularity(self, x: Array) -> str | None:
         """Why the estimates are not asymptotically normal, if they are not."""
-        return self.marginal.irregularity(self.chart.params(x), self.chart.free) if x.size else None
+        guide = self.marginal.guide
+        return guide.irregularity(self.chart.params(x), self.chart.free) if x.size else None
 
     def hessian_steps(self, x: Array) -> tuple[Array, bool]:
         """Steps for differencing the gradient, and whether a kink made some of them wide.
@@ -72,7 +77,8 @@ class MarginStage:
         """
         scores, value = self.scores(x), self.value(x)
         steps, wide = curvature_steps(x, scores), 1.0 / np.sqrt((scores**2).sum(axis=1))
-        location = np.flatnonzero(np.isin(np.flatnonzero(self.chart.free), self.marginal.location))
+        free = np.flatnonzero(self.chart.free)
+        location = np.flatnonzero(np.isin(free, self.marginal.guide.location()))
 
         def bend(i: int, step: float) -> float:
             move = step * (np.arange(x.size) == i)
@@ -85,40 +91,49 @@ class MarginStage:
             steps[location] = wide[location]
         return steps, kinked
 
+    def _on_overlap(self, values: Array, absent: float) -> Array:
+        """``values`` for the margin's dates in the copula, with ``absent`` on its other dates."""
+        if values.shape[-1] == self._overlap_size:
+            return values
+        out = np.full((*values.shape[:-1], self._overlap_size), absent)
+        out[..., self._in_overlap] = values
+        return out
+
     @remember_last
     def logits(self, x: Array) -> Array:
-        """The logits of the uniforms on the overlap."""
-        return self.marginal.logits(self.chart.params(x), self.shared)
+        """The logits of the uniforms on the overlap, with NaN where the series is absent."""
+        return self._on_overlap(self.at(x).logits(self._among_rows), np.nan)
 
     @remember_last
     def logit_slopes(self, x: Array) -> Array:
-        """Their derivatives, of shape ``(p, n)``.
+        """Their derivatives, of shape ``(p, n)``, with zero where the series is absent.
 
         For ranks these are zero: to first order, the error in a filter's parameters does not
         reach the ranks of its residuals (Chen and Fan, 2006).
         """
-        if self.marginal.ties is not None or not x.size:
-            return np.zeros((x.size, self.logits(x).size))
-        near = self.marginal.logits_near(self.chart.params(x), self.shared, self.logits(x))
-        return self._jacobian(near, x)
+        if self.marginal.is_empirical or not x.size:
+            return np.zeros((x.size, self._overlap_size))
+        nearby = self.at(x).logits_nearby(self._among_rows, self.logits(x)[self._in_overlap])
+        return self._on_overlap(self._jacobian(lambda at: nearby(self.chart.params(at)), x), 0.0)
 
     @remember_last
     def _ranking(self, x: Array) -> tuple[Ordering, Array]:
-        ordering = Ordering(self.marginal.innovations(self.chart.params(x)))
-        return ordering, 2.0 + 2.0 * np.cosh(self.logits(x))  # the slope of the logit in u
+        slopes = 2.0 + 2.0 * np.cosh(self.logits(x)[self._in_overlap])  # of the logit in u
+        return Ordering(self.at(x).innovations), slopes
 
     @remember_last
     def ordering(self, x: Array) -> Ordering:
-        """The order of the uniforms on the overlap."""
-        logits, marginal = self.logits(x), self.marginal
-        if marginal.ties is not None and marginal.known is None and logits.size == self.places.size:
+        """The order of the uniforms on the margin's dates in the copula."""
+        logits, marginal = self.logits(x)[self._in_overlap], self.marginal
+        ranked_alone = marginal.is_empirical and marginal.n_fitted is None
+        if ranked_alone and logits.size == self.positions.size:
             return self._ranking(x)[0]
         return Ordering(logits)
 
     def rank_influence(self, x: Array, in_logits: Array) -> Array:
-        """How each of the margin's dates moves, through the ranks, a sum with these derivatives."""
+        """How each of the margin's dates moves, through the ranks, sums with these derivatives."""
         ordering, slopes = self._ranking(x)
-        return ordering.influence(in_logits * slopes, self.shared)
+        return ordering.influence(in_logits[..., self._in_overlap] * slopes, self._among_rows)
 
     def information(self, x: Array) -> Array:
         """The sum over dates of the expected outer product of the score, given the past."""
@@ -126,7 +141,7 @@ class MarginStage:
         kept = np.abs(logits) < 27.0
         out = np.zeros((x.size, x.size))
         for some in np.array_split(np.flatnonzero(kept), 8) if x.size else []:
-            values = self.marginal.hypothetical(self.chart.params(x), logits[some])
-            scores = self._jacobian(lambda params, at=values: self.marginal.logpdf(params, at), x)  # type: ignore[misc]
+            values = self.at(x).hypothetical(logits[some])
+            scores = self._jacobian(lambda moved, at=values: self.at(moved).logpdf(at), x)  # type: ignore[misc]
             out += np.einsum("m,pmn,qmn->pq", weights[some], scores, scores, optimize=True)
         return out

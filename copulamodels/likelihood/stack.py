@@ -4,10 +4,17 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from copulamodels._messages import Note, about_series
 from copulamodels._typing import Array
-from copulamodels.likelihood.joint import Likelihood, symmetrized
-from copulamodels.likelihood.margin_stage import MarginStage
-from copulamodels.numerics.derivatives import curvature_steps, jacobian
+from copulamodels.families._derivatives import Derivatives
+from copulamodels.likelihood.joint import Likelihood, completed_hessian, symmetrized
+from copulamodels.likelihood.margin_stage import MARGIN_LABEL
+from copulamodels.numerics.derivatives import curvature_steps, jacobian, partials
+
+_KINK = Note(
+    f"The likelihood of {MARGIN_LABEL} has a kink at the estimate. Its curvature in the location "
+    "parameters is measured over one standard error."
+)
 
 
 @dataclass
@@ -15,38 +22,93 @@ class Stack:
     """Equations that sum to zero at the estimate.
 
     ``rows``, of shape ``(p, n)``, has each date's terms, and ``jacobian`` the derivative of
-    their sums. ``blocks`` names the groups of equations that were solved together, in order.
+    their sums. ``blocks`` labels the groups of equations that were solved together, in order.
     ``symmetric`` says that each block is a gradient, so that its Jacobian is a Hessian.
     """
 
     jacobian: Array
     rows: Array
     blocks: list[tuple[str, slice]]
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
     symmetric: bool = True
 
 
-def _kink_note(stage: MarginStage) -> str:
-    return (
-        f"The likelihood of {stage.label} has a kink at the estimate. Its curvature in the "
-        "location parameters is measured over one standard error."
-    )
+def stage_blocks(likelihood: Likelihood) -> list[tuple[str, slice]]:
+    """A block for each stage that has free coordinates."""
+    labels = [*[MARGIN_LABEL] * len(likelihood.margins), likelihood.copula.label]
+    return [
+        (label, at)
+        for label, at in zip(labels, likelihood.slices, strict=True)
+        if at.stop > at.start
+    ]
 
 
 def margin_equations(likelihood: Likelihood, x: Array) -> Stack:
     """Each margin's own scores, with the copula's equations left at zero."""
-    pairs = zip(likelihood.stages, likelihood.slices, strict=True)
-    blocks = [(stage.label, where) for stage, where in pairs if stage.region.size]
-    stack = Stack(np.zeros((x.size, x.size)), np.zeros((x.size, likelihood.calendar.size)), blocks)
-    for stage, where, own in likelihood.each_margin(x):
-        if own.size:
-            scores = stack.rows[where, stage.places] = stage.scores(own)
-            steps, kinked = stage.hessian_steps(own)
-            bounds = stage.region.lower, stage.region.upper
-            differences = jacobian(stage.gradient, own, steps, *bounds)
+    rows, kinked = np.zeros((x.size, likelihood.calendar.size)), []
+    stack = Stack(np.zeros((x.size, x.size)), rows, stage_blocks(likelihood))
+    for stage, where, margin_x in likelihood.each_margin(x):
+        if margin_x.size:
+            scores = rows[where, stage.positions] = stage.scores(margin_x)
+            steps, has_kink = stage.hessian_steps(margin_x)
+            differences = jacobian(
+                stage.gradient, margin_x, steps, stage.region.lower, stage.region.upper
+            )
             stack.jacobian[where, where] = symmetrized(differences, steps, scores)
-            stack.notes += [_kink_note(stage)] * kinked
+            kinked += [stage.marginal.column.name] * has_kink
+    stack.notes = about_series((_KINK, name) for name in kinked)
     return stack
+
+
+class _MarginEffects:
+    """The ways in which the error in the uniforms reaches the copula's equations.
+
+    A parametric margin's enters the Jacobian, and a ranked margin's is a term on each of its dates.
+    """
+
+    def __init__(self, likelihood: Likelihood, x: Array, carried: bool) -> None:
+        self.likelihood, self.size = likelihood, x.size
+        margins = list(enumerate(likelihood.each_margin(x))) if carried else []
+        self.ranked = [
+            (j, stage, at) for j, (stage, _, at) in margins if stage.marginal.is_empirical
+        ]
+        self.parametric = [
+            (j, where, stage.logit_slopes(at))
+            for j, (stage, where, at) in margins
+            if at.size and not stage.marginal.is_empirical
+        ]
+        self.by_date = bool(self.ranked) or (
+            carried and likelihood.copula_terms(x).plug_in is not None
+        )
+
+    def first_derivatives(self, copula: Derivatives) -> Array:
+        """The derivative of the copula's log-likelihood in each coordinate, and then in the weight
+        of each date in any ranks and any target."""
+        likelihood = self.likelihood
+        out = np.zeros(self.size + likelihood.calendar.size * self.by_date)
+        out[likelihood.copula_slice] = copula.gradient
+        for j, where, slopes in self.parametric:
+            out[where] = slopes @ copula.in_logits[j]
+        for j, stage, margin_x in self.ranked:
+            out[self.size + stage.positions] += stage.rank_influence(margin_x, copula.in_logits[j])
+        if self.by_date and copula.plug_in is not None:
+            out[self.size + likelihood.overlap] += copula.plug_in
+        return out
+
+    def add_closed_form(self, stack: Stack, copula: Derivatives) -> None:
+        """Enter the effects on the equations of the correlations."""
+        equations = self.likelihood.copula_slice.start + copula.closed
+        for j, where, slopes in self.parametric:
+            stack.jacobian[equations, where] = copula.mixed_along(j, slopes)
+        for j, stage, margin_x in self.ranked:
+            influence = stage.rank_influence(margin_x, copula.mixed(j))
+            _add_rows(stack.rows, equations, stage.positions, influence)
+
+
+def _add_rows(rows: Array, equations: Array, positions: Array, values: Array) -> None:
+    dates = slice(None) if positions.size == rows.shape[1] else positions
+    for equation, row in zip(equations, values, strict=True):  # faster than one fancy index
+        rows[equation, dates] += row
 
 
 def add_copula_scores(
@@ -54,46 +116,34 @@ def add_copula_scores(
 ) -> None:
     """Make the copula's scores the equations of its coordinates ``which``.
 
-    If ``carried``, the margins' error is carried in: through the Jacobian for a parametric
-    margin, and as a term on each of its own dates for a ranked one. So is that of DCC's target.
-    Mixed derivatives commute, so one difference in each copula coordinate gives all of it.
+    If ``carried``, the error of the margins and of DCC's target is carried in. Mixed derivatives
+    commute, so one difference in a copula coordinate gives all of that coordinate's equation. The
+    correlations of an unstructured matrix, if ``which`` has them, need no difference.
     """
-    objective, own = likelihood.given_margins(x), x[likelihood.own]
-    margins = list(enumerate(likelihood.each_margin(x))) if carried else []
-    ranked = [(j, stage, at) for j, (stage, _, at) in margins if stage.marginal.ties is not None]
-    moving = [
-        (j, where, stage.logit_slopes(at))
-        for j, (stage, where, at) in margins
-        if at.size and stage.marginal.ties is None
-    ]
-
-    by_date = bool(ranked) or (carried and objective.derivatives(own).plug_in is not None)
-
-    def derivatives(some: Array) -> Array:
-        moved = own.copy()
-        moved[which] = some
-        found = objective.derivatives(moved)
-        out = np.zeros(x.size + likelihood.calendar.size * by_date)
-        out[likelihood.own] = found.gradient
-        for j, where, slopes in moving:
-            out[where] = slopes @ found.in_logits[j]
-        for j, stage, at in ranked:
-            out[x.size + stage.places] += stage.rank_influence(at, found.in_logits[j])
-        if by_date and found.plug_in is not None:
-            out[x.size + likelihood.overlap] += found.plug_in
-        return out
-
-    scores, region = objective.scores(own)[which], likelihood.copula.region
-    steps = curvature_steps(own[which], scores)
-    found = jacobian(derivatives, own[which], steps, region.lower[which], region.upper[which])
-    equations = likelihood.own.start + which
-    stack.jacobian[equations] = found[:, : x.size]
-    square = np.ix_(equations, equations)
-    stack.jacobian[square] = symmetrized(stack.jacobian[square], steps, scores)
-    for equation, row in zip(equations, scores, strict=True):
-        stack.rows[equation][likelihood.overlap] = row
-    if by_date:
-        stack.rows[equations] += found[:, x.size :]
+    objective, copula_x = likelihood.given_margins(x), x[likelihood.copula_slice]
+    copula, effects = objective.derivatives(copula_x), _MarginEffects(likelihood, x, carried)
+    equations, scores = likelihood.copula_slice.start + which, copula.some_scores(which)
+    steps, is_closed = np.zeros(copula_x.size), np.isin(which, copula.closed)
+    steps[which] = curvature_steps(copula_x[which], scores)
+    differenced = equations[~is_closed]
+    differences = partials(
+        lambda moved: effects.first_derivatives(objective.derivatives(moved)),
+        copula_x,
+        which[~is_closed],
+        steps,
+        likelihood.copula.region,
+    )
+    stack.jacobian[differenced] = differences[:, : x.size]
+    _add_rows(stack.rows, equations, likelihood.overlap, scores)
+    if effects.by_date:
+        stack.rows[differenced] += differences[:, x.size :]
+    if is_closed.any():  # then ``which`` is every coordinate of the copula
+        square = stack.jacobian[likelihood.copula_slice, likelihood.copula_slice]
+        completed_hessian(square, copula.closed, copula, steps, scores)
+        effects.add_closed_form(stack, copula)
+    else:
+        block = np.ix_(equations, equations)
+        stack.jacobian[block] = symmetrized(stack.jacobian[block], steps[which], scores)
 
 
 def staged_equations(likelihood: Likelihood, x: Array, carried: bool) -> Stack:
@@ -107,13 +157,13 @@ def staged_equations(likelihood: Likelihood, x: Array, carried: bool) -> Stack:
 def joint_equations(likelihood: Likelihood, x: Array, carried: bool) -> Stack:
     """The scores of the joint likelihood."""
     hessian, kinked = likelihood.hessian(x)
-    rows, region = likelihood.scores(x), likelihood.region
-
-    def plug_in(at: Array) -> Array | None:
-        return likelihood.given_margins(at).derivatives(at[likelihood.own]).plug_in
-
-    if carried and plug_in(x) is not None:
+    rows, copula = likelihood.scores(x), likelihood.copula_terms(x)
+    if carried and copula.plug_in is not None:
+        which = np.delete(np.arange(x.size), likelihood.copula_slice.start + copula.closed)
         steps = curvature_steps(x, rows)
-        rows[:, likelihood.overlap] += jacobian(plug_in, x, steps, region.lower, region.upper)
-    blocks = [("the model", slice(0, x.size))]
-    return Stack(hessian, rows, blocks, [_kink_note(stage) for stage in kinked])
+        moves = partials(
+            lambda at: likelihood.copula_terms(at).plug_in, x, which, steps, likelihood.region
+        )
+        _add_rows(rows, which, likelihood.overlap, moves)
+    notes = about_series((_KINK, name) for name in kinked)
+    return Stack(hessian, rows, [("the model", slice(0, x.size))], notes)

@@ -1,39 +1,43 @@
-"""A model's parts on their samples, and the names of its parameters."""
+"""A model's parts on their samples, and the records of its parameters."""
 
 import difflib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from copulamodels._typing import Array
 from copulamodels.data.checks import check_distinct_movement, check_overlap, common_rows
+from copulamodels.data.dates import show
 from copulamodels.exceptions import DataError
+from copulamodels.likelihood import overlap
 from copulamodels.likelihood.breaks import check_dates
 from copulamodels.likelihood.copula_stage import CopulaPart
-from copulamodels.margins.base import Marginal
-
-
-def role_of(name: str) -> str:
-    """The last part of a parameter's name, without any date: beta for ``copula.rho.beta@1999``."""
-    return name.partition("@")[0].rpartition(".")[2]
+from copulamodels.margins.marginal import Marginal
+from copulamodels.numerics.correlation import pair_number
+from copulamodels.numerics.parameter import Parameter
+from copulamodels.numerics.terms import Terms
 
 
 @dataclass(frozen=True)
 class Structure:
     """The margins and the copula of one model. ``index`` labels the rows that they refer to.
 
-    A parameter that a margin or the family was given is no parameter of the model, and has no
-    entry in :attr:`names`.
+    The copula's dates are the overlap: the rows with every series, or if ``is_partial`` those with
+    two or more. A value that a margin or the family was given is no parameter of the model.
     """
 
     marginals: tuple[Marginal, ...]
     copula: CopulaPart
     index: pd.Index
+    is_partial: bool = False
     # The margins' multi-stage estimates, where an earlier fit has found them.
     margin_starts: tuple[Array, ...] = ()
+    # What is costly to derive from this very structure.
+    memo: dict[str, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @property
     def columns(self) -> list[str]:
@@ -45,67 +49,120 @@ class Structure:
         """The margins, and then the copula."""
         return [*self.marginals, self.copula]
 
-    @cached_property
-    def overlap(self) -> Array:
-        """The rows on which every margin has a term."""
-        return common_rows([marginal.rows for marginal in self.marginals])
+    def _enough_of(self, row_sets: Sequence[Array]) -> Array:
+        return common_rows(row_sets, 2 if self.is_partial else len(row_sets))
 
     @cached_property
-    def places(self) -> dict[str, tuple[int, int]]:
-        """Each parameter's part, and its position within that part."""
-        places = {}
+    def overlap(self) -> Array:
+        """The rows on which the copula has a term."""
+        return self._enough_of([marginal.rows for marginal in self.marginals])
+
+    @cached_property
+    def observed_together(self) -> Array:
+        """The overlap as it would be if no values were held back to start the lags."""
+        return self._enough_of([marginal.column.rows for marginal in self.marginals])
+
+    def terms_on(self, rows: Array) -> Terms:
+        """Which margins have a term on each of ``rows``."""
+        observed = np.zeros((len(self.marginals), len(self.index)), dtype=bool)
+        for flags, marginal in zip(observed, self.marginals, strict=True):
+            flags[marginal.rows] = True
+        return Terms(observed[:, rows])
+
+    @cached_property
+    def terms(self) -> Terms:
+        """The terms of the copula's likelihood, on the overlap."""
+        if self.is_partial:
+            return self.terms_on(self.overlap)
+        return Terms.complete(len(self.marginals), self.overlap.size)
+
+    def in_overlap(self, column: int) -> tuple[Array | slice, Array | slice]:
+        """Where a series' dates in the copula lie: among its own rows, and in the overlap."""
+        rows, everywhere = self.marginals[column].rows, slice(None)
+        in_overlap = everywhere if self.terms.is_complete else self.terms.shared([column])
+        used = self.overlap[in_overlap]
+        return everywhere if used.size == rows.size else np.searchsorted(rows, used), in_overlap
+
+    @cached_property
+    def parameters(self) -> dict[str, Parameter]:
+        """Each parameter's record by its name, in order."""
+        found: dict[str, Parameter] = {}
         for number, (prefix, part) in enumerate(
             zip([*self.columns, "copula"], self.parts, strict=True)
         ):
-            for position, name in enumerate(part.names):
-                if f"{prefix}.{name}" in places:
+            for position, record in enumerate(part.parameters):
+                if position in part.given:
+                    continue
+                record = replace(record, part=number, prefix=prefix, position=position)
+                if found.setdefault(record.name, record) is not record:
                     raise DataError(
-                        f"Two parameters would be named '{prefix}.{name}'. Rename the column."
+                        f"Two parameters would be named '{record.name}'. Rename the column."
                     )
-                if position not in part.given:
-                    places[f"{prefix}.{name}"] = (number, position)
-        return places
+        return found
 
     @property
     def names(self) -> list[str]:
         """The names of the parameters, in order."""
-        return list(self.places)
+        return list(self.parameters)
 
     @property
     def targets(self) -> int:
         """The number of parameters that have no name, since sample moments estimate them."""
         return self.copula.recursion.targets if self.copula.recursion else 0
 
-    def check(self) -> None:
-        """Raise unless the overlap can identify a copula, and every regime has its dates."""
-        row_sets = [marginal.rows for marginal in self.marginals]
-        check_overlap(self.columns, row_sets, self.overlap, self.index)
-        samples = [*row_sets, self.overlap]
-        for prefix, part, rows in zip([*self.columns, "copula"], self.parts, samples, strict=True):
-            check_dates(part.regimes, rows, prefix, part.names, self.index)
-        shared = [m.values[self.shared(m)] for m in self.marginals]
-        check_distinct_movement(self.columns, np.array(shared))
-
-    def shared(self, marginal: Marginal) -> Array | slice:
-        """The positions of the overlap among a margin's rows."""
-        if marginal.rows.size == self.overlap.size:
-            return slice(None)
-        return np.searchsorted(marginal.rows, self.overlap)
-
     def by_part(self, values: Mapping[str, float]) -> list[dict[int, float]]:
         """Values by name as values by position, for each part."""
         out: list[dict[int, float]] = [{} for _ in self.parts]
         for name, value in values.items():
-            if name not in self.places:
+            if name not in self.parameters:
                 raise ValueError(unknown_parameter(name, self.names))
-            part, position = self.places[name]
-            out[part][position] = value
+            out[self.parameters[name].part][self.parameters[name].position] = value
         return out
 
-    @cached_property
-    def complete(self) -> Array:
-        """The rows on which every series is observed, held-back ones included."""
-        return common_rows([marginal.column.rows for marginal in self.marginals])
+    def check(self) -> None:
+        """Raise unless the overlap can identify the copula, and every regime has its dates."""
+        row_sets = [marginal.rows for marginal in self.marginals]
+        check_overlap(self.columns, row_sets, self.overlap, self.index, self.is_partial)
+        samples = [*row_sets, self.overlap]
+        for prefix, part, rows in zip([*self.columns, "copula"], self.parts, samples, strict=True):
+            check_dates(part.regimes, rows, prefix, part.parameters, self.index)
+        if not self.terms.is_complete:
+            overlap.check_each_series_meets(self.columns, self.terms)
+            self._check_pairs()
+        values = np.full((len(row_sets), self.overlap.size), np.nan)
+        for j, marginal in enumerate(self.marginals):
+            among_rows, in_overlap = self.in_overlap(j)
+            values[j, in_overlap] = marginal.values[among_rows]
+        check_distinct_movement(self.columns, values)
+
+    def _check_pairs(self) -> None:
+        """Raise unless each pair with a correlation of its own shares enough of its regime."""
+        k, regimes = len(self.marginals), self.copula.regimes
+        in_force = regimes.masks(self.overlap) if regimes.breaks else None
+        everywhere = np.ones(self.overlap.size, dtype=bool)
+        # The dates of a period, and flags for the pairs that have a value for just those dates.
+        periods = {
+            everywhere.tobytes(): (everywhere, np.full(k * (k - 1) // 2, bool(self.targets)))
+        }
+        for position, record in enumerate(self.copula.parameters):
+            if record.pair is not None and position not in self.copula.given:
+                dates = everywhere if in_force is None else in_force[position]
+                if dates.tobytes() not in periods:
+                    periods[dates.tobytes()] = dates, np.zeros(k * (k - 1) // 2, dtype=bool)
+                periods[dates.tobytes()][1][pair_number(*record.pair, k)] = True
+        for dates, needed in periods.values():
+            first, last = (show(self.index[row]) for row in self.overlap[dates][[0, -1]])
+            period = "" if dates.all() else f" from {first} to {last}, between its breaks"
+            overlap.check_pairs_meet(self.columns, self.terms.on(dates).pair_counts, needed, period)
+
+    def _with(self, marginals: Sequence[Marginal], copula: CopulaPart) -> "Structure":
+        return Structure(tuple(marginals), copula, self.index, self.is_partial)
+
+    def of_columns(self, columns: Array) -> "Structure":
+        """The model of some of the series, whose parameters keep their names."""
+        if columns.size == len(self.marginals):
+            return self
+        return self._with([self.marginals[j] for j in columns], self.copula.subset(columns))
 
     def between(self, start: int, stop: int) -> "Structure":
         """Every series on the rows from ``start`` up to ``stop``, which is left out."""
@@ -113,25 +170,25 @@ class Structure:
             marginal.on(slice(*np.searchsorted(marginal.column.rows, [start, stop]).tolist()))
             for marginal in self.marginals
         ]
-        structure = Structure(tuple(cut), self.copula, self.index)
+        structure = self._with(cut, self.copula)
         structure.check()
         return structure
 
     def cut_to_overlap(self) -> "Structure":
-        """Every series from the first to the last date on which all are observed."""
-        return self.between(self.complete[0], self.complete[-1] + 1)
+        """Every series from the first to the last date of :attr:`observed_together`."""
+        return self.between(self.observed_together[0], self.observed_together[-1] + 1)
 
     def started_on(self, stop: int) -> "Structure":
         """The model as it was fitted to the rows before ``stop``, and carried on over the rest."""
         marginals = [m.started_on(int((m.column.rows < stop).sum())) for m in self.marginals]
-        copula = self.copula.started_on(int((self.overlap < stop).sum()))
-        return Structure(tuple(marginals), copula, self.index)
+        return self._with(marginals, self.copula.started_on(int((self.overlap < stop).sum())))
 
     def with_series(self, series: Sequence[Array]) -> "Structure":
         """The same model on other values for the same dates."""
-        pairs = zip(self.marginals, series, strict=True)
-        marginals = tuple(marginal.on(slice(None), values) for marginal, values in pairs)
-        return Structure(marginals, self.copula, self.index)
+        each = zip(self.marginals, series, strict=True)
+        return self._with(
+            [marginal.on(slice(None), values) for marginal, values in each], self.copula
+        )
 
 
 def unknown_parameter(name: object, names: Sequence[str]) -> str:

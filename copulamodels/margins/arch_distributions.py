@@ -1,9 +1,9 @@
-"""The distribution functions of arch's innovations, with both tails kept exact.
+"""The distributions of arch's innovations, with both tails kept exact.
 
 ``arch`` returns probabilities, which round to 1 from about eight standard deviations.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,12 @@ from arch.univariate import GeneralizedError, Normal, SkewStudent, StudentsT
 from scipy import special
 
 from copulamodels._typing import Array
+from copulamodels.margins.distribution import Distribution
 from copulamodels.margins.tails import integrated_log_tail
 from copulamodels.numerics import student
 from copulamodels.numerics.chart import RECIPROCAL, Link
+from copulamodels.numerics.interpolation import tabulated
+from copulamodels.numerics.parameter import Parameter, Role
 from copulamodels.numerics.region import Region
 from copulamodels.numerics.special import LOG2, logit_from_tail
 
@@ -55,46 +58,64 @@ _EXACT: dict[type, Callable[[Array, Array], Array]] = {
 }
 
 
-def is_smooth(dist: Any) -> bool:
-    """Whether the quantile function is known to be fit for interpolation."""
-    return type(dist) in _EXACT
+class ArchDistribution(Distribution):
+    """One of arch's distributions, ``dist``, or a user's subclass of its base."""
 
+    def __init__(self, dist: Any) -> None:
+        self.dist = dist
 
-def implied_shape(dist: Any, simpler: Mapping[str, float]) -> float:
-    """The first shape at which the GED is normal, or the skewed t has the ``simpler`` t's tails."""
-    return 2.0 if type(dist) is GeneralizedError else simpler.get("nu", 0.0)
+    @property
+    def parameters(self) -> list[Parameter]:
+        """The shapes. The t is normal at infinite degrees of freedom, and the GED at 2."""
+        records = [Parameter(symbol, role=Role.SHAPE) for symbol in self.dist.parameter_names()]
+        if type(self.dist) in (StudentsT, SkewStudent):
+            records[0] = Parameter(records[0].symbol, null=np.inf, role=Role.DEGREES_OF_FREEDOM)
+        elif type(self.dist) is GeneralizedError:
+            records[0] = Parameter(records[0].symbol, null=2.0, role=Role.SHAPE)
+        return records
 
+    def coordinates(self, innovations: Array) -> tuple[list[Link | None], Region]:
+        """The links and region of the shape parameters."""
+        dist = self.dist
+        links: list[Link | None] = [None] * dist.num_params
+        bounds = list(dist.bounds(innovations))
+        if type(dist) not in _EXACT:
+            box, (matrix, offset) = Region.box(bounds), dist.constraints()
+            rows = np.reshape(matrix, (len(offset), len(links))).astype(float)
+            return links, Region(box.lower, box.upper, rows, np.asarray(offset, dtype=float))
+        if type(dist) in (StudentsT, SkewStudent):  # nearly quadratic in 1 / nu, and flat in nu
+            links[0], bounds[0] = RECIPROCAL, (1.0 / bounds[0][1], 1.0 / bounds[0][0])
+        if type(dist) is SkewStudent:  # at the very ends one side has no width
+            bounds[1] = (-1.0 + 1e-6, 1.0 - 1e-6)
+        return links, Region.box(bounds)
 
-def log_density(dist: Any, shape: Array, z: Array) -> Array:
-    """The log-density of standardized values of any shape."""
-    return dist.loglikelihood(shape, z.ravel(), np.ones(z.size), True).reshape(z.shape)
+    def logpdf(self, shape: Array, innovations: Array) -> Array:
+        flat = self.loglikeobs(shape, innovations.ravel(), np.ones(innovations.size))
+        return flat.reshape(innovations.shape)
 
+    def loglikeobs(self, shape: Array, residuals: Array, variance: Array) -> Array:
+        return self.dist.loglikelihood(shape, residuals, variance, True)
 
-def to_logits(dist: Any, shape: Array, z: Array) -> Array:
-    """The logit of the distribution function at ``z``."""
-    if type(dist) in _EXACT:
-        return _EXACT[type(dist)](z, shape)
-    u = np.asarray(dist.cdf(z, shape))
-    upper, tail = u > 0.5, np.minimum(u, 1.0 - u)
-    lost = tail < 1e-7
-    log_tail = np.log(np.where(lost, 1.0, tail))
-    if lost.any():
-        log_tail[lost] = integrated_log_tail(
-            lambda x: log_density(dist, shape, x), z[lost], upper[lost], (-np.inf, np.inf)
-        )
-    return logit_from_tail(log_tail, upper)
+    def to_logits(self, shape: Array, innovations: Array) -> Array:
+        if type(self.dist) in _EXACT:
+            return _EXACT[type(self.dist)](innovations, shape)
+        u = np.asarray(self.dist.cdf(innovations, shape))
+        upper, tail = u > 0.5, np.minimum(u, 1.0 - u)
+        lost = tail < 1e-7
+        log_tail = np.log(np.where(lost, 1.0, tail))
+        if lost.any():
+            log_tail[lost] = integrated_log_tail(
+                lambda x: self.logpdf(shape, x), innovations[lost], upper[lost], (-np.inf, np.inf)
+            )
+        return logit_from_tail(log_tail, upper)
 
+    def from_logits(self, shape: Array, logits: Array) -> Array:
+        return np.reshape(self.dist.ppf(special.expit(logits).ravel(), shape), logits.shape)
 
-def coordinates(dist: Any, z: Array) -> tuple[list[Link | None], Region]:
-    """The links and region of the shape parameters."""
-    links: list[Link | None] = [None] * dist.num_params
-    bounds = list(dist.bounds(z))
-    if type(dist) not in _EXACT:
-        box, (matrix, offset) = Region.box(bounds), dist.constraints()
-        rows = np.reshape(matrix, (len(offset), len(links))).astype(float)
-        return links, Region(box.lower, box.upper, rows, np.asarray(offset, dtype=float))
-    if type(dist) in (StudentsT, SkewStudent):  # nearly quadratic in 1 / nu, and flat in nu
-        links[0], bounds[0] = RECIPROCAL, (1.0 / bounds[0][1], 1.0 / bounds[0][0])
-    if type(dist) is SkewStudent:  # at the very ends one side has no width
-        bounds[1] = (-1.0 + 1e-6, 1.0 - 1e-6)
-    return links, Region.box(bounds)
+    def draws(self, shape: Array, logits: Array) -> Array:
+        if type(self.dist) not in _EXACT:  # its quantile function may not be smooth
+            return self.from_logits(shape, logits)
+        return tabulated(lambda nodes: self.from_logits(shape, nodes), logits)
+
+    def moments(self, shape: Array) -> tuple[float, float]:
+        return 0.0, 1.0

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,13 +11,21 @@ from arch import arch_model
 from arch import univariate as uv
 
 from copulamodels._options import choose, count
+from copulamodels.data import quality
 from copulamodels.data.dates import show
 from copulamodels.data.panel import Column, Panel, label_text, read_regressors
 from copulamodels.exceptions import DataError
-from copulamodels.margins.arch_marginal import ArchMarginal, ArchParts
+from copulamodels.margins.arch_distributions import ArchDistribution
+from copulamodels.margins.arch_filter import ArchFilter, ArchGuide, ArchParts
 from copulamodels.margins.arch_means import MeanSpec, is_collinear
-from copulamodels.margins.arch_volatility import fixed_variances, is_fixed, refuse_fixed
-from copulamodels.margins.base import Margin, Marginal
+from copulamodels.margins.arch_volatility import (
+    fixed_variances,
+    is_fixed,
+    refuse_fixed,
+    variance_records,
+)
+from copulamodels.margins.base import Margin
+from copulamodels.margins.marginal import Marginal
 from copulamodels.margins.variance_recursion import VarianceRegressors, check_regressors_fit
 from copulamodels.numerics.ranks import TIE_RULES
 
@@ -212,11 +221,11 @@ class ArchMargin(Margin):
         tables = [name for name in ("x", "vol_x") if name in spec]
         later = regressors([label_text(label) for name in tables for label in spec[name].columns])
         for name in tables:
-            own = later[[label_text(label) for label in spec[name].columns]]
-            spec[name] = pd.concat([spec[name], own.set_axis(spec[name].columns, axis=1)])
+            rows = later[[label_text(label) for label in spec[name].columns]]
+            spec[name] = pd.concat([spec[name], rows.set_axis(spec[name].columns, axis=1)])
         return ArchMargin(**spec)
 
-    def _label(self, process: Any, dist: Any) -> str:
+    def _filter_label(self, process: Any) -> str:
         mean = self._arguments["mean"]
         if self._mean.lags != 0:
             mean += f"({self._mean.lags})".replace(" ", "")
@@ -226,10 +235,7 @@ class ArchMargin(Margin):
         shown = ",".join(str(order) for order in orders if order is not None)
         vol = f"{process.name}({shown})" if shown else process.name
         vol += "-X" * ("vol_x" in self._arguments)
-        ranked = self._arguments["dist"] == "empirical"
-        return (
-            f"{mean}, {vol}, {'empirical' if ranked else _DIST_LABELS.get(type(dist), dist.name)}"
-        )
+        return f"{mean}, {vol}"
 
     def _regressors(self, argument: str, panel: Panel, column: Column) -> tuple[Any, list[str]]:
         if argument not in self._arguments:
@@ -255,7 +261,7 @@ class ArchMargin(Margin):
         ranked = self._arguments["dist"] == "empirical"
         ties = self._arguments.get("ties", "average") if ranked else None
         x, x_names = self._regressors("x", panel, column)
-        label = self._label(process, dist)
+        filter_label = self._filter_label(process)
         if "vol_x" in self._arguments:
             process = VarianceRegressors(process, *self._regressors("vol_x", panel, column))
             process.check_signs(column.name, process.x)
@@ -265,8 +271,26 @@ class ArchMargin(Margin):
                     f"The variance regressors of column {column.name!r} are collinear. Remove "
                     "one; the intercept is included already."
                 )
-        parts = ArchParts(label, self._mean, process, dist, ties, self._hold_back, x, x_names)
-        return ArchMarginal(column, parts)
+        mean, distribution = self._mean, ArchDistribution(dist)
+        later = [*variance_records(process), *distribution.parameters]
+        if any(record.symbol == "theta[1]" for record in later):  # NGARCH has a theta too
+            mean = replace(mean, ma_symbol="ma")
+        parts = ArchParts(filter_label, mean, process, dist.num_params, self._hold_back, x, x_names)
+        arch_filter = ArchFilter(column, parts)
+        parameters = (*arch_filter.mean.parameters, *later)
+        for name in arch_filter.regressor_names:
+            if sum(record.symbol == name for record in parameters) > 1:
+                raise DataError(
+                    f"The regressor {name!r} of column {column.name!r} has the name of another of "
+                    "the margin's parameters. Rename it."
+                )
+        label = (
+            f"{filter_label}, {'empirical' if ranked else _DIST_LABELS.get(type(dist), dist.name)}"
+        )
+        checks = (quality.LEVELS, quality.UNIFORMS, quality.WRONG_VALUES)
+        return Marginal(
+            label, arch_filter, distribution, ArchGuide, parameters, ties=ties, checks=checks
+        ).with_ranges()
 
 
 def _mean_keywords(model: Any, owner: str) -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """arch's mean models as filters from a series to its residuals, and back."""
 
-import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -12,6 +11,7 @@ from scipy import signal
 from copulamodels._typing import Array
 from copulamodels.margins.arch_volatility import Volatility
 from copulamodels.numerics.chart import Link, scaled
+from copulamodels.numerics.parameter import Parameter, Role
 from copulamodels.numerics.regimes import Piecewise, segments, select
 from copulamodels.numerics.region import Region
 
@@ -25,6 +25,7 @@ class MeanSpec:
     constant: bool
     use_rotated: bool
     form: str | float
+    ma_symbol: str = "theta"
 
     @property
     def longest_lag(self) -> int:
@@ -49,11 +50,20 @@ def is_collinear(design: Array) -> bool:
 def _unwind(polynomial_of: Callable[[Array], Array], params: Any, drive: Array) -> Array:
     """``drive`` through the inverse of a lag polynomial that may change between regimes."""
     out = np.empty(drive.size)
-    for own, dates in segments(params, drive.size):
-        polynomial = polynomial_of(own)
+    for values, dates in segments(params, drive.size):
+        polynomial = polynomial_of(values)
         state = signal.lfiltic([1.0], polynomial, out[: dates.start][::-1][: polynomial.size])
         out[dates] = signal.lfilter([1.0], polynomial, drive[dates], zi=state)[0]
     return out
+
+
+def _spans(spec: MeanSpec, lags: Any) -> list[tuple[int, int]]:
+    """For each term of an AR or HAR mean, ``(a, b)``: it averages the lags ``a + 1`` to ``b``."""
+    lags = np.asarray(lags)
+    if lags.ndim == 2:  # ranges, which is also how arch holds an AR's lags
+        return sorted((first - 1, last) for first, last in lags.T.tolist())
+    ends = np.unique(lags).tolist() if lags.ndim else list(range(1, int(lags) + 1))
+    return list(zip([0, *ends] if spec.use_rotated else [0] * len(ends), ends, strict=False))
 
 
 class LinearMean:
@@ -64,20 +74,22 @@ class LinearMean:
     ) -> None:
         self._spec, self._history, self._y = spec, y[:hold_back], y[hold_back:]
         self._spans: list[tuple[int, int]] = []
-        self.names, own = ["mu"] * spec.constant, np.empty((y.size, 0))
+        symbols, lagged = ["mu"] * spec.constant, np.empty((y.size, 0))
         if spec.longest_lag:
             if spec.kind == "HAR":
                 model = HARX(y, lags=spec.lags, constant=False, use_rotated=spec.use_rotated)
             else:
                 model = ARX(y, lags=spec.lags, constant=False)
-            own = model.regressors
-            for name in model.parameter_names():  # they end in [lag] or [start:stop]
-                ends = [int(end) for end in re.findall(r"\d+", name[name.rindex("[") :])]
-                self._spans.append((ends[0] - (len(ends) == 1), ends[-1]))
-                self.names.append("phi" + name[name.rindex("[") :])
-        self.names += x_names
+            lagged = model.regressors
+            self._spans = _spans(spec, model.lags)
+            symbols += [
+                f"phi[{start}:{stop}]" if spec.kind == "HAR" else f"phi[{stop}]"
+                for start, stop in self._spans
+            ]
+        self.parameters = [Parameter(symbol, role=Role.MEAN) for symbol in symbols]
+        self.parameters += [Parameter(name, role=Role.REGRESSOR) for name in x_names]
         ones = np.ones((y.size, int(spec.constant)))
-        self.design = np.ascontiguousarray(np.hstack([ones, own, x])[hold_back:])
+        self.design = np.ascontiguousarray(np.hstack([ones, lagged, x])[hold_back:])
 
     def _sizes(self) -> Array:
         return np.sqrt(np.mean(self.design**2, axis=0))
@@ -140,7 +152,7 @@ class InMean(LinearMean):
         self, spec: MeanSpec, y: Array, x: Array, x_names: list[str], hold_back: int
     ) -> None:
         super().__init__(spec, y, x, x_names, hold_back)
-        self.names.append("kappa")
+        self.parameters.append(Parameter("kappa", role=Role.MEAN))
         self._power = float({"log": 0.0, "vol": 1.0, "var": 2.0}.get(str(spec.form), spec.form))
 
     def start(self) -> Array:
@@ -188,7 +200,9 @@ class MovingAverage(LinearMean):
     ) -> None:
         super().__init__(spec, y, x, x_names, hold_back)
         self._model = MAMean(self._y.copy(), lags=spec.lags, constant=spec.constant)
-        self.names = list(self._model.parameter_names())
+        self.parameters += [
+            Parameter(f"{spec.ma_symbol}[{lag + 1}]", role=Role.MEAN) for lag in range(spec.lags)
+        ]
 
     def start(self) -> Array:
         return self._model.starting_values()
@@ -219,5 +233,5 @@ class MovingAverage(LinearMean):
         return select(params[: int(self._spec.constant)], self.design.dot)
 
     def rebuild(self, params: Array, residuals: Array, variance: Array) -> Array:
-        moving = select(params, lambda own: signal.lfilter(self._polynomial(own), [1.0], residuals))
+        moving = select(params, lambda p: signal.lfilter(self._polynomial(p), [1.0], residuals))
         return np.concatenate([self._history, self._level(params) + moving])

@@ -19,6 +19,7 @@ from arch.univariate import (
     MIDASHyperbolic,
 )
 
+from copulamodels._messages import Note
 from copulamodels._typing import Array
 from copulamodels.exceptions import DynamicsWarning
 from copulamodels.margins.variance_recursion import (
@@ -28,6 +29,7 @@ from copulamodels.margins.variance_recursion import (
     variance_by_date,
 )
 from copulamodels.numerics.chart import Link, scaled
+from copulamodels.numerics.parameter import Parameter, Role
 from copulamodels.numerics.regimes import Piecewise, select
 from copulamodels.numerics.region import Region
 
@@ -46,12 +48,14 @@ def _by_log(shift: float, betas: slice, omega: Any, params: Any) -> Any:
 def _estimated_power(process: Any, unit: float, end: int) -> Link:
     if not np.isnan(process.delta):
         return scaled(unit**process.delta)
-    return Link(partial(_by_power, 1.0 / unit, end - 1), partial(_by_power, unit, end - 1))
+    inward, outward = (partial(_by_power, size, end - 1) for size in (1.0 / unit, unit))
+    return Link(inward, outward, reads=(end - 1,))
 
 
 def _logarithmic(process: Any, unit: float, end: int) -> Link:
     shift, betas = 2.0 * np.log(unit), slice(end - process.q, end)
-    return Link(partial(_by_log, -shift, betas), partial(_by_log, shift, betas))
+    inward, outward = (partial(_by_log, size, betas) for size in (-shift, shift))
+    return Link(inward, outward, reads=tuple(range(end)[betas]))
 
 
 # The link between a process's intercept and its value on data of unit variance. ``end`` is the
@@ -86,6 +90,20 @@ def fixed_variances(process: Any) -> Array:
     return found
 
 
+def variance_records(process: Any) -> list[Parameter]:
+    """The parameters of a process. Their roles follow from its class and its orders."""
+    if isinstance(process, VarianceRegressors):
+        regressors = [Parameter(name, role=Role.REGRESSOR) for name in process.x_names]
+        return variance_records(process.base) + regressors
+    roles = [Role.CONSTANT_VARIANCE] * isinstance(process, ConstantVariance)
+    if isinstance(process, GARCH | EGARCH | APARCH | NGARCH):
+        asymmetries = min(process.o, 1) if getattr(process, "common_asym", False) else process.o
+        roles = [Role.INTERCEPT, *[Role.REACTION] * process.p, *[Role.ASYMMETRY] * asymmetries]
+        roles += [Role.PERSISTENCE] * process.q
+    roles += [Role.VARIANCE] * process.num_params
+    return [Parameter(s, role=r) for s, r in zip(process.parameter_names(), roles, strict=False)]
+
+
 class Volatility:
     """A private copy of ``process``, started as ``arch`` starts it from the first ``residuals``.
 
@@ -96,24 +114,24 @@ class Volatility:
     def __init__(self, process: Any, residuals: Array, first: int, offset: int) -> None:
         self.process = copy.deepcopy(process)
         self.process.start, self.process.stop = first, first + residuals.size
-        self.names = list(self.process.parameter_names())
+        self._size = len(self.process.parameter_names())
         self.backcast = self.process.backcast(residuals)
         self.bounds = self.process.variance_bounds(residuals)
         self._residuals, self._offset = residuals, offset
-        self.links: list[Link | None] = [None] * len(self.names)
-        self._unit, self._sizes = 1.0, np.ones(len(self.names))
+        self.links: list[Link | None] = [None] * self._size
+        self._unit, self._sizes = 1.0, np.ones(self._size)
         self._intercept: Link | None = None
-        own = self.process
-        self._base = base = own.base if isinstance(own, VarianceRegressors) else own
+        has_regressors = isinstance(self.process, VarianceRegressors)
+        self._base = base = self.process.base if has_regressors else self.process
         link = next((link for kinds, link in _INTERCEPT_LINKS if isinstance(base, kinds)), None)
         if link is not None:
             self._unit = float(np.sqrt(np.mean(residuals**2)))
             self.links[0] = self._intercept = link(base, self._unit, offset + base.num_params)
-            if base is not own:
+            if has_regressors:
                 size = 1.0 if process.in_logs else self._unit ** getattr(base, "power", 2.0)
                 x = process.x[first : first + residuals.size]
                 self.links[base.num_params :] = [scaled(size / s) for s in np.abs(x).mean(axis=0)]
-        elif self.names:
+        elif self._size:
             start = np.abs(self.process.starting_values(residuals))
             self._sizes = np.where(start > 0, start, 1.0)
             self.links = [scaled(size) for size in self._sizes]
@@ -122,7 +140,7 @@ class Volatility:
         """The conditional variance."""
         if isinstance(params, Piecewise):
             if not runs_by_date(self.process):
-                return select(params, lambda own: self.variance(own, residuals))
+                return select(params, lambda values: self.variance(values, residuals))
             table = params.table[params.which]
             return variance_by_date(self.process, table, residuals, self.backcast)
         out = np.empty(residuals.size)
@@ -164,43 +182,43 @@ class Volatility:
         base = self._base
         if not (isinstance(base, GARCH | EGARCH | APARCH) and base.p and base.q):
             return []
-        kinds, out = np.array([name.partition("[")[0] for name in base.parameter_names()]), []
+        out = []
         for alpha, persistence in _TYPICAL:
-            standard = np.zeros(len(self.names))
-            own = standard[: kinds.size]
+            standard = np.zeros(self._size)
             if isinstance(base, EGARCH):  # its alpha is about twice GARCH's, and has mean zero
-                own[kinds == "alpha"] = 2.0 * alpha / base.p
-                own[kinds == "beta"] = persistence / base.q
+                standard[self._with(Role.REACTION)] = 2.0 * alpha / base.p
+                standard[self._with(Role.PERSISTENCE)] = persistence / base.q
             else:
-                own[0], own[kinds == "delta"] = 1.0 - persistence, 2.0
-                own[kinds == "alpha"] = alpha / base.p
-                own[kinds == "beta"] = (persistence - alpha) / base.q
+                standard[0], standard[self._with(Role.VARIANCE)] = 1.0 - persistence, 2.0  # a power
+                standard[self._with(Role.REACTION)] = alpha / base.p
+                standard[self._with(Role.PERSISTENCE)] = (persistence - alpha) / base.q
             out.append(self._in_units(standard))
         return out
 
-    def doubts(
-        self, params: Array, free: Array, column: str
-    ) -> list[tuple[str, type[Warning] | None]]:
+    def _with(self, role: Role) -> Array:
+        return np.array([record.role is role for record in variance_records(self.process)])
+
+    def doubts(self, params: Array, free: Array) -> list[Note]:
         """The signs that the sample has too little of an ARCH effect for this process."""
         if not isinstance(self._base, GARCH | EGARCH | APARCH) or not self._base.q:
             return []
-        kinds = np.array([name.partition("[")[0] for name in self._base.parameter_names()])
-        params, free = params[: kinds.size], free[: kinds.size]
-        alpha, beta = kinds == "alpha", kinds == "beta"
+        alpha, beta = self._with(Role.REACTION), self._with(Role.PERSISTENCE)
         if isinstance(self._base, EGARCH):
             text = (
-                f"The variance of {column!r} falls after a large shock: EGARCH's alpha is "
-                "negative. The likelihood can then be so rough that rounding, or the data's units, "
-                "decide where a search ends. Use a longer sample or another variance."
+                "The variance of {} falls after a large shock: EGARCH's alpha is negative. The "
+                "likelihood can then be so rough that rounding, or the data's units, decide where "
+                "a search ends. Use a longer sample or another variance."
             )
-            return [(text, DynamicsWarning)] * bool(free[alpha].any() and params[alpha].sum() < 0)
-        shocks = alpha | ((kinds == "gamma") & isinstance(self._base, GARCH))
+            return [Note(text, DynamicsWarning)] * bool(
+                free[alpha].any() and params[alpha].sum() < 0
+            )
+        shocks = alpha | (self._with(Role.ASYMMETRY) & isinstance(self._base, GARCH))
         drifts = np.abs(params[shocks]).sum() < 1e-9 and free[beta].any() and params[beta].any()
         text = (
-            f"No shock moves the variance of {column!r}, so its beta rests on how the recursion "
-            "starts. The standard errors of its omega and beta mean little."
+            "No shock moves the variance of {}, so its beta rests on how the recursion starts. The "
+            "standard errors of its omega and beta mean little."
         )
-        return [(text, None)] * bool(drifts and kinds.size == len(self.names))
+        return [Note(text)] * bool(drifts and self._base is self.process)
 
     def _in_units(self, standard: Array) -> Array:
         params = np.concatenate([np.zeros(self._offset), standard])
@@ -213,7 +231,7 @@ class Volatility:
         sizes = self._sizes
         box = Region.box(self.process.bounds(self._residuals / self._unit))
         matrix, offset = self.process.constraints()
-        rows = np.reshape(matrix, (len(offset), len(self.names))) * sizes
+        rows = np.reshape(matrix, (len(offset), self._size)) * sizes
         return Region(box.lower / sizes, box.upper / sizes, rows, np.asarray(offset, dtype=float))
 
 

@@ -3,19 +3,23 @@
 import warnings
 from functools import cached_property
 from numbers import Real
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from scipy import special, stats
 
 from copulamodels._typing import Array
-from copulamodels.data.checks import looks_like_levels
+from copulamodels.data import quality
 from copulamodels.data.panel import Column, Panel
 from copulamodels.exceptions import DataError
-from copulamodels.margins.base import Margin, Marginal
+from copulamodels.margins.base import Margin
+from copulamodels.margins.distribution import Distribution
+from copulamodels.margins.filter import Filter
+from copulamodels.margins.guide import SearchGuide
+from copulamodels.margins.marginal import Marginal
 from copulamodels.margins.tails import integrated_log_tail
 from copulamodels.numerics.chart import LOG, Link, scaled
-from copulamodels.numerics.regimes import last, select
+from copulamodels.numerics.parameter import Parameter, Role
 from copulamodels.numerics.region import Region
 from copulamodels.numerics.special import logit_from_tail
 
@@ -25,52 +29,90 @@ def _parameter_names(dist: Any) -> tuple[str, ...]:
     return (*shapes, "loc", "scale")
 
 
-class _IIDMarginal(Marginal):
-    def __init__(self, column: Column, dist: Any, given: dict[str, float]) -> None:
-        super().__init__(column)
-        self._dist, self.names = dist, _parameter_names(dist)
-        self.given = {i: given[name] for i, name in enumerate(self.names) if name in given}
-        self.location = [len(self.names) - 2]
+class _SciPyDistribution(Distribution):
+    """``dist``, whose parameters are its shapes, ``loc`` and ``scale``. Some may be ``given``."""
+
+    def __init__(self, dist: Any, given: dict[str, float]) -> None:
+        self.dist, symbols = dist, _parameter_names(dist)
+        roles = [*[Role.SHAPE] * (len(symbols) - 2), Role.MEAN, Role.CONSTANT_VARIANCE]
+        self.parameters = tuple(Parameter(s, role=r) for s, r in zip(symbols, roles, strict=True))
+        self.given = {i: given[symbol] for i, symbol in enumerate(symbols) if symbol in given}
         held = ", ".join(f"{name}={value:g}" for name, value in given.items())
         self.label = f"IID {dist.name}" + (f" ({held})" if held else "")
 
-    def on(self, keep: slice, values: Array | None = None) -> Self:
-        other = super().on(keep, values)
-        other.__dict__.pop("_start", None)
-        return other
+    def logpdf(self, shape: Array, innovations: Array) -> Array:
+        return self.dist.logpdf(innovations, *shape)
 
-    def warnings(self) -> list[str]:
-        return [text for text in [looks_like_levels(self.column)] if text]
+    def moments(self, shape: Array) -> tuple[float, float]:
+        return self.dist.stats(*shape, moments="mv")
+
+    def to_logits(self, shape: Array, innovations: Array) -> Array:
+        tail = self.dist.cdf(innovations, *shape)
+        upper = tail > 0.5
+        tail[upper] = self.dist.sf(innovations[upper], *shape)
+        with np.errstate(divide="ignore"):
+            log_tail = np.log(tail)
+        # Some distributions take the upper tail as 1 - cdf, and every tail underflows at last.
+        lost = tail < np.where(upper, 1e-10, 1e-290)
+        if lost.any():
+            log_tail[lost] = integrated_log_tail(
+                lambda x: self.logpdf(shape, x),
+                innovations[lost],
+                upper[lost],
+                self.dist.support(*shape),
+            )
+        return logit_from_tail(log_tail, upper)
+
+    def from_logits(self, shape: Array, logits: Array) -> Array:
+        tail, upper = special.expit(-np.abs(logits)), logits > 0
+        out = np.empty(logits.shape)
+        out[upper] = self.dist.isf(tail[upper], *shape)
+        out[~upper] = self.dist.ppf(tail[~upper], *shape)
+        return out
+
+
+class _SciPyGuide(SearchGuide):
+    distribution: _SciPyDistribution
+
+    @property
+    def _size(self) -> int:
+        return len(self.distribution.parameters)
+
+    def location(self) -> Array:
+        return np.array([self._size - 2])
 
     @cached_property
     def _start(self) -> Array:
         """SciPy's fit, on data of unit spread because its search is not free of scale."""
-        units = np.ones(len(self.names))
-        units[-2:] = self.values.std()
+        dist, given, values = self.distribution.dist, self.distribution.given, self.filter.values
+        units = np.ones(self._size)
+        units[-2:] = values.std()
         keys = [*(f"f{i}" for i in range(len(units) - 2)), "floc", "fscale"]
-        held = {keys[i]: value / units[i] for i, value in self.given.items()}
+        held = {keys[i]: value / units[i] for i, value in given.items()}
         advice = (
-            f"Column {self.column.name!r} runs from {self.values.min():g} to "
-            f"{self.values.max():g}. Choose a distribution whose support covers that with room "
+            f"Column {self.filter.column.name!r} runs from {values.min():g} to "
+            f"{values.max():g}. Choose a distribution whose support covers that with room "
             "to spare"
-        ) + ("." if len(self.names) - 2 in self.given else ", or hold its end, as in loc=0.")
+        ) + ("." if self._size - 2 in given else ", or hold its end, as in loc=0.")
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # about trial points; the result is checked below
                 if len(held) == len(keys):
                     fitted = [held[key] for key in keys]
                 else:
-                    fitted = self._dist.fit(self.values / units[-1], **held)
+                    fitted = dist.fit(values / units[-1], **held)
         except (ValueError, RuntimeError) as error:
-            raise DataError(f"The margin {self.label} cannot be fitted. {advice}") from error
-        start = np.array([self.given.get(i, value * units[i]) for i, value in enumerate(fitted)])
-        low, high = self._dist.support(*start)
-        room = 1e-9 * units[-1] * (len(self.names) - 2 not in self.given)
-        inside = low + room < self.values.min() and self.values.max() < high - room
-        if not (inside and np.isfinite(self.loglikeobs(start)).all()):
             raise DataError(
-                f"The margin {self.label} puts a value on or beyond the edge of its support. "
-                f"{advice}"
+                f"The margin {self.distribution.label} cannot be fitted. {advice}"
+            ) from error
+        start = np.array([given.get(i, value * units[i]) for i, value in enumerate(fitted)])
+        low, high = dist.support(*start)
+        room = 1e-9 * units[-1] * (self._size - 2 not in given)
+        inside = low + room < values.min() and values.max() < high - room
+        if not (inside and np.isfinite(dist.logpdf(values, *start)).all()):
+            raise DataError(
+                f"The margin {self.distribution.label} puts a value on or beyond the edge of its "
+                f"support. {advice}"
             )
         return start
 
@@ -78,69 +120,26 @@ class _IIDMarginal(Marginal):
         return self._start
 
     def irregularity(self, params: Array, free: Array) -> str | None:
+        dist, values = self.distribution.dist, self.filter.values
         # Smith (1985): at an estimated end, the density must vanish faster than the distance.
-        ends = np.array(self._dist.support(*params), dtype=float)
-        moved = np.array(self._dist.support(*params * np.where(free, 1 + 1e-6, 1) + 1e-9 * free))
+        ends = np.array(dist.support(*params), dtype=float)
+        moved = np.array(dist.support(*params * np.where(free, 1 + 1e-6, 1) + 1e-9 * free))
         for end, other, inward in zip(ends, moved, (1.0, -1.0), strict=True):
             if np.isfinite(end) and end != other:
-                near = end + inward * self.values.std() * np.array([1e-7, 2e-7])
+                near = end + inward * values.std() * np.array([1e-7, 2e-7])
                 with np.errstate(all="ignore"):
-                    power = np.diff(self.logpdf(params, near))[0] / np.log(2.0)
+                    power = np.diff(dist.logpdf(near, *params))[0] / np.log(2.0)
                 if power <= 1.0:
                     return (
-                        f"an estimated end of the support of {self.column.name!r} decides the fit; "
-                        "hold it, as in loc=0"
+                        f"an estimated end of the support of {self.filter.column.name!r} decides "
+                        "the fit; hold it, as in loc=0"
                     )
         return None
 
     def coordinates(self) -> tuple[list[Link | None], Region]:
-        links: list[Link | None] = [None] * (len(self.names) - 2)
-        links += [scaled(10.0 * self.values.std()), LOG]
+        links: list[Link | None] = [None] * (self._size - 2)
+        links += [scaled(10.0 * self.filter.values.std()), LOG]
         return links, Region.box([(-np.inf, np.inf)] * len(links))
-
-    def logpdf(self, params: Array, values: Array) -> Array:
-        return self._dist.logpdf(values, *params)
-
-    def loglikeobs(self, params: Array) -> Array:
-        return select(params, lambda own: self.logpdf(own, self.values))
-
-    def moments(self, params: Array) -> tuple[Array, Array]:
-        ones = np.ones(self.rows.size)
-        mean = select(params, lambda own: self._dist.mean(*own) * ones)
-        return mean, select(params, lambda own: self._dist.std(*own) * ones)
-
-    def draw_moments(self, params: Array) -> tuple[float, float]:
-        return self._dist.stats(*last(params), moments="mv")
-
-    def to_logits(self, params: Array, innovations: Array) -> Array:
-        return select(params, lambda own: self._to_logits(own, innovations))
-
-    def from_logits(self, params: Array, logits: Array) -> Array:
-        return select(params, lambda own: self._from_logits(own, logits))
-
-    def _to_logits(self, params: Array, innovations: Array) -> Array:
-        tail = self._dist.cdf(innovations, *params)
-        upper = tail > 0.5
-        tail[upper] = self._dist.sf(innovations[upper], *params)
-        with np.errstate(divide="ignore"):
-            log_tail = np.log(tail)
-        # Some distributions take the upper tail as 1 - cdf, and every tail underflows at last.
-        lost = tail < np.where(upper, 1e-10, 1e-290)
-        if lost.any():
-            log_tail[lost] = integrated_log_tail(
-                lambda x: self.logpdf(params, x),
-                innovations[lost],
-                upper[lost],
-                self._dist.support(*params),
-            )
-        return logit_from_tail(log_tail, upper)
-
-    def _from_logits(self, params: Array, logits: Array) -> Array:
-        tail, upper = special.expit(-np.abs(logits)), logits > 0
-        out = np.empty(logits.shape)
-        out[upper] = self._dist.isf(tail[upper], *params)
-        out[~upper] = self._dist.ppf(tail[~upper], *params)
-        return out
 
 
 class IIDMargin(Margin):
@@ -183,4 +182,6 @@ class IIDMargin(Margin):
         return {"dist": self._dist, **self._given}
 
     def _bind(self, panel: Panel, column: Column) -> Marginal:
-        return _IIDMarginal(column, self._dist, self._given)
+        law = _SciPyDistribution(self._dist, self._given)
+        parts = Filter(column), law, _SciPyGuide, law.parameters, law.given
+        return Marginal(law.label, *parts, checks=(quality.LEVELS,)).with_ranges()

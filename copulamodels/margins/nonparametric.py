@@ -5,16 +5,14 @@ from typing import Any
 import numpy as np
 
 from copulamodels._options import choose
-from copulamodels.data.checks import looks_like_levels, many_ties
+from copulamodels.data import quality
 from copulamodels.data.dates import show
 from copulamodels.data.panel import Column, Panel
 from copulamodels.exceptions import DataError
-from copulamodels.margins.base import Margin, Marginal
+from copulamodels.margins.base import Margin
+from copulamodels.margins.filter import Filter
+from copulamodels.margins.marginal import Marginal
 from copulamodels.numerics.ranks import TIE_RULES
-
-
-class _UniformMarginal(Marginal):
-    label = "Uniform"
 
 
 class UniformMargin(Margin):
@@ -33,18 +31,7 @@ class UniformMargin(Margin):
                 f"{show(panel.index[column.rows[first]])}. Use margins='empirical' to rank the "
                 "data, which divides by n + 1, or give the column a parametric margin."
             )
-        return _UniformMarginal(column)
-
-
-class _EmpiricalMarginal(Marginal):
-    label = "Empirical"
-
-    def __init__(self, column: Column, ties: str) -> None:
-        super().__init__(column)
-        self.ties = ties
-
-    def warnings(self) -> list[str]:
-        return [text for text in (looks_like_levels(self.column), many_ties(self.column)) if text]
+        return Marginal("Uniform", Filter(column))
 
 
 class EmpiricalMargin(Margin):
@@ -63,4 +50,5 @@ class EmpiricalMargin(Margin):
         return {"ties": self._ties}
 
     def _bind(self, panel: Panel, column: Column) -> Marginal:
-        return _EmpiricalMarginal(column, self._ties)
+        checks = (quality.LEVELS, quality.TIES, quality.WRONG_VALUES)
+        return Marginal("Empirical", Filter(column), ties=self._ties, checks=checks)

@@ -106,7 +106,25 @@ def distinct_ranks(x: Array) -> Array:
     return x
 
 
-class PairMoments:
+class SampleMoments:
+    """Moments as a function of scaled ranks, under their ``names``."""
+
+    names: list[str]
+
+    def __call__(self, u: Array) -> Array:
+        """The moments of complete ranks of shape ``(k, n)``."""
+        raise NotImplementedError
+
+    def of_sample(self, groups: Array, dates: Array) -> Array:
+        """The moments on ``dates``, which may repeat, of a sample given by its tie ``groups``."""
+        return self(resampled_ranks(groups, dates))
+
+    def resampled(self, groups: Array, number: int, rng: np.random.Generator) -> Array:
+        """The moments of one bootstrap replication of that sample."""
+        return self.of_sample(groups, resampled_dates(groups.shape[1], rng))
+
+
+class PairMoments(SampleMoments):
     """``Moments`` on given columns: each measure, for each class of pairs in turn."""
 
     def __init__(self, spec: Moments, columns: Sequence[str]) -> None:
@@ -122,6 +140,7 @@ class PairMoments:
         self._classes = np.nonzero(np.triu(ordered))
         self._ordered = ordered[self._classes]
         self.n_classes = self._ordered.size
+        self._weights = np.ones(k * (k - 1) // 2, dtype=int)  # of the pairs within their classes
         suffixes = [f"[{labels[a]},{labels[b]}]" for a, b in zip(*self._classes, strict=True)]
         measures = [*spec.measures, *(f"quantile_{q:g}" for q in spec.quantiles)]
         self.names = [m + suffix * (spec.by != "all") for m in measures for suffix in suffixes]
@@ -134,7 +153,7 @@ class PairMoments:
 
     def _averaged(self, by_pair: Array) -> Array:
         classes = self._class_of_pair
-        return np.bincount(classes, np.broadcast_to(by_pair, classes.shape)) / np.bincount(classes)
+        return np.bincount(classes, self._weights * by_pair) / np.bincount(classes, self._weights)
 
     def _kendall(self, u: Array) -> Array:
         orders = [ranks.Ordering(row) for row in u]
@@ -144,7 +163,6 @@ class PairMoments:
         )
 
     def __call__(self, u: Array) -> Array:
-        """The moments of scaled ranks of shape ``(k, n)``."""
         levels = np.array(self._spec.quantiles, dtype=float)
         squares = np.zeros((levels.size + 1, self._count))
         sums = np.zeros((*squares.shape, u.shape[1]))
@@ -164,7 +182,7 @@ class PairMoments:
         return np.concatenate([self._averaged(row[back.ravel()]) for row in values])
 
 
-class OwnMoments:
+class OwnMoments(SampleMoments):
     """A user's function of the scaled ranks, which it is given with a row for each date."""
 
     def __init__(self, function: Callable[[Array], Array], u: Array) -> None:

@@ -16,12 +16,13 @@ from copulamodels.numerics.region import Region
 class Link:
     """One parameter's map to its coordinate, and back.
 
-    Both functions take the value and the whole parameter vector, of which they may read later
-    entries. They must accept complex numbers, which give their exact derivatives.
+    Both functions take the value and the whole parameter vector, of which they read the later
+    entries ``reads``. They must accept complex numbers, which give their exact derivatives.
     """
 
     to_coordinate: Callable[[Any, Any], Any]
     to_parameter: Callable[[Any, Any], Any]
+    reads: tuple[int, ...] = ()
 
 
 def _reciprocal(value: Any, _: Any) -> Any:
@@ -48,6 +49,44 @@ LOG = Link(_log, _exp)
 def scaled(unit: float) -> Link:
     """The link of a parameter that is searched in multiples of ``unit``."""
     return Link(partial(_times, 1.0 / unit), partial(_times, unit))
+
+
+@dataclass(frozen=True)
+class Jacobian:
+    """A square matrix that is the identity outside a few small ``blocks``.
+
+    Each block is its positions and its entries. A wide model's whole matrix would fill the memory.
+    """
+
+    blocks: tuple[tuple[Array, Array], ...]
+
+    @classmethod
+    def join(cls, parts: Sequence["Jacobian"], slices: Sequence[slice]) -> "Jacobian":
+        """The block diagonal matrix with each of ``parts`` at its slice."""
+        each = zip(parts, slices, strict=True)
+        return cls(tuple((at + s.start, block) for part, s in each for at, block in part.blocks))
+
+    @property
+    def T(self) -> "Jacobian":
+        """The transpose."""
+        return Jacobian(tuple((at, block.T) for at, block in self.blocks))
+
+    def finite(self) -> "Jacobian":
+        """The matrix with zero for each entry that is not finite, as at ``nu = inf``."""
+        return Jacobian(tuple((at, np.where(np.abs(b) < 1e100, b, 0.0)) for at, b in self.blocks))
+
+    def __matmul__(self, values: Array) -> Array:
+        out = values.copy()
+        for at, block in self.blocks:
+            out[at] = block @ values[at]
+        return out
+
+    def transform(self, matrix: Array) -> Array:
+        """Overwrite ``matrix`` with ``self @ matrix @ self.T``, and return it."""
+        for side in (matrix, matrix.T):
+            for at, block in self.blocks:
+                side[at] = block @ side[at]
+        return matrix
 
 
 class Chart:
@@ -100,17 +139,33 @@ class Chart:
                 out[i] = link.to_parameter(out[i], out)
         return out
 
-    def _jacobian(self, f: Callable[[Array], Array], at: Array) -> Array:
-        out = np.eye(at.size)
-        if self._links:
-            with np.errstate(all="ignore"):
-                out = exact_jacobian(f, at)
-        return out
+    def _jacobian(self, f: Callable[[Array], Array], at: Array) -> Jacobian:
+        """The derivative of a map between the free parameters and their coordinates."""
+        involved = np.zeros(self.free.size, dtype=bool)
+        for i, link in self._links:
+            involved[[i, *link.reads]] = True
+        block = np.flatnonzero(involved[self.free])
+        if not block.size:
+            return Jacobian(())
 
-    def params_jacobian(self, x: Array) -> Array:
+        def within_block(values: Array) -> Array:
+            moved = at.astype(values.dtype)
+            moved[block] = values
+            return f(moved)[block]
+
+        with np.errstate(all="ignore"):
+            return Jacobian(((block, exact_jacobian(within_block, at[block])),))
+
+    def params_jacobian(self, x: Array) -> Jacobian:
         """The derivative of the free parameters (rows) in the coordinates (columns)."""
         return self._jacobian(lambda moved: self.params(moved)[self.free], x)
 
-    def coordinates_jacobian(self, params: Array) -> Array:
-        """The derivative of every coordinate (rows) in every parameter (columns)."""
-        return self._jacobian(self.all_coordinates, params)
+    def coordinates_jacobian(self, params: Array) -> Jacobian:
+        """The derivative of the coordinates (rows) in the free parameters (columns)."""
+
+        def coordinates(free_params: Array) -> Array:
+            whole = params.astype(free_params.dtype)
+            whole[self.free] = free_params
+            return self.all_coordinates(whole)[self.free]
+
+        return self._jacobian(coordinates, params[self.free])

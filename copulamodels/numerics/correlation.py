@@ -1,10 +1,10 @@
-"""Correlation matrices as vectors of pairs, and a parameterisation that keeps them definite."""
+"""Correlation matrices as vectors of pairs."""
 
 from functools import cache
 
 import numpy as np
 
-from copulamodels._typing import Array
+from copulamodels._typing import Array, Real
 
 
 @cache
@@ -33,31 +33,51 @@ def smallest_eigenvalue(values: Array) -> float:
     return float(np.linalg.eigvalsh(to_matrix(values)).min())
 
 
-def _unit_rows(free: Array) -> tuple[Array, Array]:
-    factor = np.tril(to_matrix(free))
-    lengths = np.linalg.norm(factor, axis=1)
-    return factor / lengths[:, None], lengths
+def is_definite(values: Array) -> bool:
+    """Whether the matrix with these pairs is positive definite."""
+    try:
+        return bool(np.isfinite(np.linalg.cholesky(to_matrix(values))[-1, -1]))
+    except np.linalg.LinAlgError:
+        return False
 
 
-def from_unconstrained(free: Array) -> Array:
-    """Correlations from any real numbers: a unit triangular factor with its rows normalised."""
-    rows, _ = _unit_rows(free)
-    return (rows @ rows.T)[pairs(len(rows))]
+def pair_number(i: Real, j: Real, k: int) -> Real:
+    """The place in :func:`pairs` of two of ``k`` series, given in either order."""
+    low, high = np.minimum(i, j), np.maximum(i, j)
+    return low * (2 * k - low - 1) // 2 + high - low - 1
 
 
-def to_unconstrained(values: Array) -> Array:
-    """The inverse of :func:`from_unconstrained`."""
-    factor = np.linalg.cholesky(to_matrix(values))
-    return (factor / np.diag(factor)[:, None]).T[pairs(len(factor))]
+def repaired(values: Array) -> Array:
+    """Correlations that were estimated pair by pair, made positive definite if they are not.
+
+    A matrix just inside the cone would make every likelihood absurd. The negative eigenvalue
+    shows how large the noise is, so its size is the floor for all the eigenvalues.
+    """
+    smallest = smallest_eigenvalue(values)
+    if smallest > 1e-8:
+        return values
+    from statsmodels.stats.correlation_tools import corr_clipped
+
+    matrix = corr_clipped(to_matrix(values), threshold=max(-smallest, 1e-3))
+    return matrix[pairs(len(matrix))]
 
 
-def pull_back(free: Array, gradients: Array) -> Array:
-    """Derivatives in the correlations, one per row of ``gradients``, as derivatives in ``free``."""
-    rows, lengths = _unit_rows(free)
-    i, j = pairs(len(rows))
-    in_rows = (to_matrix(gradients) - np.eye(len(rows))) @ rows
-    in_factor = in_rows - rows * (in_rows * rows).sum(axis=-1, keepdims=True)
-    return in_factor[..., j, i] / lengths[j]
+def pair_products(a: Array, b: Array, first: Array, second: Array) -> Array:
+    """The matrix, over the pairs ``(i, j)`` and ``(k, l)`` that ``first`` and ``second`` list, of
+
+    ``a[i, k] b[j, l] + a[i, l] b[j, k] + b[i, k] a[j, l] + b[i, l] a[j, k]``, summed over a stack.
+
+    That is the derivative of the sum of ``a X b' + b X a'`` in the pairs of a symmetric ``X``.
+    """
+    left, right = np.concatenate([a, b]), np.concatenate([b, a])
+    out, k = np.empty((first.size, first.size)), a.shape[-1]
+    for i in np.unique(first):
+        rows = np.flatnonzero(first == i)
+        sums = (right[:, second[rows]].reshape(len(right), -1).T @ left[:, i]).reshape(-1, k, k)
+        out[rows] = (
+            (sums + sums.swapaxes(1, 2)).reshape(rows.size, -1).take(first * k + second, axis=1)
+        )
+    return out
 
 
 def complete(values: Array, held: Array) -> Array | None:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from copulamodels._typing import Array, Real
+from copulamodels.numerics.region import Region
 
 Function = Callable[[Array], Real]
 
@@ -44,9 +45,21 @@ def jacobian(f: Function, x: Array, steps: Array, lower: Array, upper: Array) ->
     return np.array([partial(f, x, i, steps[i], lower[i], upper[i]) for i in range(x.size)])
 
 
+def partials(f: Function, x: Array, which: Array, steps: Array, region: Region) -> Array:
+    """The rows ``which`` of :func:`jacobian`."""
+    if not which.size:
+        return np.empty((0, *np.shape(f(x))))
+    return np.array([partial(f, x, i, steps[i], region.lower[i], region.upper[i]) for i in which])
+
+
 def gradient_steps(x: Array) -> Array:
     """Steps for first derivatives in coordinates whose natural size is about one."""
     return 2e-6 * np.maximum(np.abs(x), 0.1)
+
+
+def logit_steps(logits: Array) -> Array:
+    """Steps for first derivatives in logits."""
+    return 2e-6 * (1.0 + 0.1 * np.abs(logits))
 
 
 def curvature_steps(x: Array, scores: Array) -> Array:

@@ -5,7 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from copulamodels._typing import Array
-from copulamodels.numerics.optimize import Maximum, constrained_step
+from copulamodels.numerics.curvature import constrained_step
+from copulamodels.numerics.optimize import Maximum
 from copulamodels.numerics.region import Region
 
 # Returns None outside its domain.

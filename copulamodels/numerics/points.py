@@ -10,6 +10,7 @@ from scipy import special
 from copulamodels._typing import Array
 from copulamodels.numerics.special import log_softplus, logit
 from copulamodels.numerics.student import StretchTable
+from copulamodels.numerics.terms import Term, Terms
 
 T = TypeVar("T")
 
@@ -18,10 +19,15 @@ class Points:
     """``n`` points in ``k`` dimensions, as logits in an array of shape ``(k, n)``.
 
     A search evaluates a density at the same points many times, so each transform is cached.
+
+    In a ragged sample ``terms`` says which series each date has, and the others' logits are NaN.
+    Only ``Kernel.starts`` and ``Kernel.on_terms`` take such points.
     """
 
-    def __init__(self, logits: Array) -> None:
+    def __init__(self, logits: Array, terms: Terms | None = None) -> None:
         self.logits = logits
+        if terms is not None:
+            self.terms = terms
         self.k, self.n = logits.shape
         self._memo: dict[Hashable, tuple[Hashable, Any]] = {}
 
@@ -29,6 +35,38 @@ class Points:
     def from_uniforms(cls, u: Array) -> "Points":
         """Points from an array of shape ``(n, k)``."""
         return cls(logit(np.ascontiguousarray(u.T)))
+
+    @classmethod
+    def masked(cls, logits: Array, observed: Array) -> "Points":
+        """The ragged sample that has the entries of ``logits`` that ``observed`` flags."""
+        return cls(np.where(observed, logits, np.nan), Terms(observed))
+
+    @cached_property
+    def terms(self) -> Terms:
+        """Which series each date has."""
+        return Terms.complete(self.k, self.n)
+
+    @property
+    def padded(self) -> "Points":
+        """The points with each absent series at its median, where its quantile is zero."""
+        if self.terms.is_complete:
+            return self
+        return self.remember(
+            "padded", lambda: Points(np.where(self.terms.observed, self.logits, 0.0))
+        )
+
+    def of(self, term: Term) -> "Points":
+        """The complete points of one of this sample's terms."""
+        return self.remember(id(term), lambda: (term, Points(self.logits[term.cells])))[1]
+
+    def between(self, start: int, stop: int) -> "Points":
+        """The dates from ``start`` up to ``stop``, which is left out."""
+        if start == 0 and stop >= self.n:
+            return self
+        dates = slice(start, stop)
+        return self.remember(
+            ("between", start, stop), lambda: Points(self.logits[:, dates], self.terms.on(dates))
+        )
 
     def remember(self, slot: Hashable, make: Callable[[], T], key: Hashable = None) -> T:
         """``make()``, kept in ``slot`` until it is asked for with another ``key``."""
@@ -43,7 +81,7 @@ class Points:
         if not any(flips):
             return self
         signs = np.where(flips, -1.0, 1.0)[:, None]
-        return self.remember(("flipped", flips), lambda: Points(self.logits * signs))
+        return self.remember(("flipped", flips), lambda: Points(self.logits * signs, self.terms))
 
     def head(self, k: int) -> "Points":
         """The first ``k`` dimensions."""
@@ -88,7 +126,7 @@ class Points:
         return log_softplus(-self.logits)
 
     @cached_property
-    def scores(self) -> Array:
+    def normal_quantiles(self) -> Array:
         """The normal quantiles."""
         size = np.abs(self.logits)
         out = special.ndtri(self._odds / (1.0 + self._odds))
@@ -97,12 +135,31 @@ class Points:
         return np.copysign(out, self.logits)
 
     @cached_property
-    def comoments(self) -> Array:
-        """The sums of products of the centred uniforms."""
-        centred = self.u - self.u.mean(axis=1, keepdims=True)
-        return np.einsum("in,jn->ij", centred, centred, optimize=self.k > 8)
+    def uniform_correlations(self) -> Array:
+        """The correlation matrix of the uniforms, each pair on the dates that it shares."""
+        u, observed = self.padded.u, self.terms.observed
+        if self.terms.is_complete:
+            return self.correlations(u - u.mean(axis=1, keepdims=True))
+        mean = (u * observed).sum(axis=1) / np.maximum(observed.sum(axis=1), 1)
+        return self.correlations((u - mean[:, None]) * observed)
+
+    def correlations(self, values: Array) -> Array:
+        """The correlations about zero of ``values``, which are zero where a series is absent.
+
+        A pair with under three shared dates gets the mean of the others.
+        """
+        products = np.einsum("in,jn->ij", values, values, optimize=self.k > 8)
+        if self.terms.is_complete:
+            scale = np.sqrt(products.diagonal())
+            return products / np.outer(scale, scale)
+        squares = (values * values) @ self.terms.observed.T
+        known = (self.terms.pair_counts > 2) & (squares * squares.T > 0)
+        out = products / np.sqrt(np.where(known, squares * squares.T, 1.0))
+        return np.where(
+            known, out, out[np.triu(known, 1)].mean() if np.triu(known, 1).any() else 0.0
+        )
 
     @cached_property
     def stretch(self) -> StretchTable:
         """Turns the normal quantiles into those of a t distribution."""
-        return StretchTable(self.scores)
+        return StretchTable(self.normal_quantiles)

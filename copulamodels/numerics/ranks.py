@@ -31,12 +31,17 @@ class Ordering:
     def influence(self, slopes: Array, positions: Array | slice) -> Array:
         """How each observation moves ``sum(slopes * scaled_ranks[positions])``, centred.
 
-        An observation raises the rank of every larger one, and of an equal one by half.
+        An observation raises the rank of every larger one, and of an equal one by half. Each row
+        of a table of ``slopes`` gives a row of the result.
         """
-        totals = np.bincount(self.group[positions], slopes, self.sizes.size)
-        above = totals.sum() - np.cumsum(totals) + 0.5 * totals
-        effect = above[self.group] / (self.group.size + 1.0)
-        return effect - effect.mean()
+        rows, out = np.atleast_2d(slopes), np.empty((*slopes.shape[:-1], self.group.size))
+        groups = self.group[positions]
+        for row, effect in zip(rows, np.atleast_2d(out), strict=True):
+            totals = np.bincount(groups, row, self.sizes.size)
+            below = np.cumsum(totals) - 0.5 * totals
+            centred = (below @ self.sizes / self.group.size - below) / (self.group.size + 1.0)
+            centred.take(self.group, out=effect, mode="clip")
+        return out
 
 
 def scaled_ranks(values: Array, ties: str = "average") -> Array:
@@ -113,6 +118,6 @@ def spearman_rho(x: Ordering, y: Ordering) -> tuple[float, Array]:
     rho, terms = float(products.sum() / scale), terms / scale
     for order, w in ((x, u), (y, v)):  # with ties, the spread of the ranks is random too
         if order.sizes.size < w.size:
-            own = w * w - (w * w).mean() + 2.0 * order.influence(w, everywhere)
-            terms -= 0.5 * rho * own / (w @ w)
+            spread = w * w - (w * w).mean() + 2.0 * order.influence(w, everywhere)
+            terms -= 0.5 * rho * spread / (w @ w)
     return rho, terms

@@ -1,13 +1,14 @@
 """Parameters that take a new value from some row on."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from copulamodels._typing import Array
+from copulamodels.numerics.parameter import Parameter
 from copulamodels.numerics.region import Region
 
 T = TypeVar("T")
@@ -96,9 +97,13 @@ class Regimes:
         """A copy of each original parameter's entry for each of its later values."""
         return [values[source] for source in self.sources]
 
-    def names(self, names: Sequence[str]) -> tuple[str, ...]:
-        """The original names, and ``name@date`` for the later values."""
-        return (*names, *(f"{names[b.position]}@{b.label}" for b in self.breaks))
+    def records(self, parameters: Sequence[Parameter]) -> tuple[Parameter, ...]:
+        """The original ``parameters``, and then one for each later value."""
+        later = (
+            replace(parameters[b.position], regime=int(self.which(np.array(b.row))), since=b.label)
+            for b in self.breaks
+        )
+        return (*parameters, *later)
 
     def region(self, region: Region) -> Region:
         """The region in which every regime's parameters lie in ``region``."""
@@ -108,10 +113,5 @@ class Regimes:
         for block, members in zip(blocks, self.members, strict=True):
             block[:, members], block[:, -1] = region.matrix, region.offset
         rows = np.unique(blocks.reshape(-1, self.sources.size + 1), axis=0)
-        groups: list[Array] = []
-        for group in region.correlations:
-            versions = np.unique(self.members[:, group], axis=0)
-            if np.unique(versions).size == versions.size:  # no entry is shared between matrices
-                groups += list(versions)
         bounds = region.lower[self.sources], region.upper[self.sources]
-        return Region(*bounds, rows[:, :-1], rows[:, -1], tuple(groups))
+        return Region(*bounds, rows[:, :-1], rows[:, -1])

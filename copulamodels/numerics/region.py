@@ -12,18 +12,21 @@ from copulamodels._typing import Array
 ACTIVE = 1e-9
 
 
+def unit_rows(positions: Array, size: int) -> Array:
+    """The rows ``positions`` of the identity matrix, which itself may be too large to build."""
+    out = np.zeros((positions.size, size))
+    out[np.arange(positions.size), positions] = 1.0
+    return out
+
+
 @dataclass(frozen=True)
 class Region:
-    """``lower <= x <= upper`` and ``matrix @ x >= offset``.
-
-    Each entry of ``correlations`` lists the coordinates that form one correlation matrix.
-    """
+    """``lower <= x <= upper`` and ``matrix @ x >= offset``."""
 
     lower: Array
     upper: Array
     matrix: Array
     offset: Array
-    correlations: tuple[Array, ...] = ()
 
     @classmethod
     def box(cls, bounds: Sequence[tuple[float, float]]) -> "Region":
@@ -37,17 +40,11 @@ class Region:
         filled = [region for region in regions if region.size]
         if len(filled) <= 1:
             return filled[0] if filled else cls.box([])
-        starts = np.cumsum([0] + [region.size for region in filled[:-1]])
         return cls(
             np.concatenate([region.lower for region in filled]),
             np.concatenate([region.upper for region in filled]),
             block_diag(*[region.matrix for region in filled]),
             np.concatenate([region.offset for region in filled]),
-            tuple(
-                group + start
-                for region, start in zip(filled, starts, strict=True)
-                for group in region.correlations
-            ),
         )
 
     @property
@@ -61,20 +58,14 @@ class Region:
             return self
         binding = self.matrix[:, free].any(axis=1)
         offset = self.offset - self.matrix[:, ~free] @ values[~free]
-        position = np.cumsum(free) - 1
         return Region(
-            self.lower[free],
-            self.upper[free],
-            self.matrix[binding][:, free],
-            offset[binding],
-            tuple(position[group] for group in self.correlations if free[group].all()),
+            self.lower[free], self.upper[free], self.matrix[binding][:, free], offset[binding]
         )
 
     def inequalities(self) -> tuple[Array, Array]:
         """Every constraint, bounds included, as ``rows @ x >= limits``."""
-        identity = np.eye(self.size)
-        below, above = np.isfinite(self.lower), np.isfinite(self.upper)
-        rows = np.vstack([identity[below], -identity[above], self.matrix])
+        below, above = (np.flatnonzero(np.isfinite(side)) for side in (self.lower, self.upper))
+        rows = np.vstack([unit_rows(below, self.size), -unit_rows(above, self.size), self.matrix])
         return rows, np.concatenate([self.lower[below], -self.upper[above], self.offset])
 
     def contains(self, x: Array, slack: float = 0.0) -> bool:

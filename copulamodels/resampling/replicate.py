@@ -1,6 +1,5 @@
 """Refitting a model on one drawn sample after another."""
 
-import warnings
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from copulamodels._messages import warn
 from copulamodels._typing import Seed
 from copulamodels.exceptions import EstimationError, InferenceWarning
 from copulamodels.likelihood.structure import Structure
@@ -55,5 +55,5 @@ def replicate(
         text = f"{reps - len(kept)} of {reps} refits failed ({reasons})."
         if len(kept) < 2:
             raise EstimationError(f"{text} Too few are left; a simpler model may do better.")
-        warnings.warn(f"{text} The rest may understate the spread.", InferenceWarning, stacklevel=3)
+        warn(f"{text} The rest may understate the spread.", InferenceWarning)
     return kept, failures

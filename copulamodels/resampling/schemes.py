@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from copulamodels._typing import Array
+from copulamodels.data.checks import LONGEST_HOLIDAY
 from copulamodels.likelihood.joint import Likelihood
 
 # Dates whose pattern of observed series is rarer than this also draw from fuller dates.
@@ -23,12 +24,12 @@ class Sampler:
 
     def __post_init__(self) -> None:
         likelihood = self.likelihood
-        self.params = [stage.chart.params(own) for stage, _, own in likelihood.each_margin(self.x)]
-        self.innovations = np.full((len(self.params), likelihood.calendar.size), np.nan)
-        for row, stage, params in zip(
-            self.innovations, likelihood.margins, self.params, strict=True
+        self.margins = likelihood.fitted_margins(self.x)
+        self.innovations = np.full((len(self.margins), likelihood.calendar.size), np.nan)
+        for row, stage, margin in zip(
+            self.innovations, likelihood.margins, self.margins, strict=True
         ):
-            row[stage.places] = stage.marginal.innovations(params)
+            row[stage.positions] = margin.innovations
         self._observed = ~np.isnan(self.innovations.T)
         parts = likelihood.structure.parts
         self._regime = np.sum([part.regimes.which(likelihood.calendar) for part in parts], axis=0)
@@ -55,23 +56,26 @@ class Sampler:
     @cached_property
     def _spans(self) -> list[Array]:
         """The stretches over which the same series are under way, holidays aside."""
-        begun, left = (np.maximum.accumulate(self._observed[::step])[::step] for step in (1, -1))
-        return self._groups(begun & left)
+        under_way = self._observed.copy()
+        for flags in under_way.T:
+            dates = np.flatnonzero(flags)
+            steps = np.diff(dates)
+            flags[dates[0] : dates[-1]] |= np.repeat(steps <= LONGEST_HOLIDAY + 1, steps)
+        return self._groups(under_way)
 
     def _series(self, innovations: list[Array]) -> list[Array]:
-        each = zip(self.likelihood.margins, self.params, innovations, strict=True)
-        return [stage.marginal.rebuild(params, own) for stage, params, own in each]
+        return [margin.rebuild(row) for margin, row in zip(self.margins, innovations, strict=True)]
 
     def parametric(self, rng: np.random.Generator) -> list[Array]:
         """Draws from the fitted copula, through the fitted margins."""
         likelihood = self.likelihood
         logits = likelihood.draw(self.x, rng)
-        each = zip(likelihood.margins, self.params, logits, strict=True)
-        return self._series([s.marginal.quantiles(p, row[s.places]) for s, p, row in each])
+        each = zip(likelihood.margins, self.margins, logits, strict=True)
+        return self._series([margin.quantiles(row[stage.positions]) for stage, margin, row in each])
 
     def _from_dates(self, source: Array) -> list[Array]:
         each = zip(self.innovations, self.likelihood.margins, strict=True)
-        return self._series([row[source[stage.places]] for row, stage in each])
+        return self._series([row[source[stage.positions]] for row, stage in each])
 
     def nonparametric(self, rng: np.random.Generator) -> list[Array]:
         """Whole dates of innovations, each from those of its regime with its series observed."""
@@ -83,7 +87,11 @@ class Sampler:
         return self._from_dates(source)
 
     def stationary(self, rng: np.random.Generator) -> list[Array]:
-        """Blocks of consecutive dates. One that lacks a needed series gives way to the next."""
+        """Blocks of consecutive dates.
+
+        A date that lacks a needed series gives way to the next that has it. If none is near, a
+        random one serves, since the same date would otherwise stand for a whole stretch.
+        """
         from arch.bootstrap import StationaryBootstrap
 
         source = np.empty(self._regime.size, dtype=int)
@@ -91,7 +99,10 @@ class Sampler:
             blocks = StationaryBootstrap(self.block_length, dates, seed=rng)
             source[dates] = dates[blocks.update_indices()]
         for dates, fuller in self._patterns:
-            source[dates] = fuller[np.searchsorted(fuller, source[dates]) % fuller.size]
+            following = fuller[np.searchsorted(fuller, source[dates]) % fuller.size]
+            far = np.abs(following - source[dates]) > LONGEST_HOLIDAY
+            following[far] = rng.choice(fuller, far.sum())
+            source[dates] = following
         return self._from_dates(source)
 
 

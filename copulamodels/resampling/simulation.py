@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from copulamodels._options import count
 from copulamodels._typing import Array
 from copulamodels.data.future import refuse_unused, regressors_in_order
-from copulamodels.likelihood.joint import Likelihood
-from copulamodels.margins.base import Marginal
+from copulamodels.estimation.fitted import FittedModel
+from copulamodels.margins.marginal import Marginal
+from copulamodels.resampling.schemes import Sampler
 
 # The dates simulated and discarded before a new sample, so that it forgets how it started.
 BURN = 500
@@ -19,22 +21,31 @@ def future_regressors(
     marginals: Sequence[Marginal], given: Any, size: int, after: pd.Index | None = None
 ) -> list[Array]:
     """Each margin's regressors on ``size`` new dates, with a row for each."""
-    refuse_unused(given, [marginal.regressor_names for marginal in marginals])
+    refuse_unused(given, [marginal.filter.regressor_names for marginal in marginals])
     return [
-        regressors_in_order(given, m.column.name, m.regressor_names, size, after) for m in marginals
+        regressors_in_order(given, m.column.name, m.filter.regressor_names, size, after)
+        for m in marginals
     ]
 
 
 def new_sample(
-    likelihood: Likelihood, x: Array, nobs: int, regressors: Any, rng: np.random.Generator
-) -> Array:
-    """``nobs`` complete dates, of shape ``(k, nobs)``, with the parameters of the last regime."""
-    margins = likelihood.each_margin(x)
-    tables = future_regressors(likelihood.structure.marginals, regressors, nobs)
-    logits, _ = likelihood.copula.draw(x[likelihood.own], likelihood.points(x), rng, BURN + nobs)
-    out = np.empty((len(margins), nobs))
-    for j, (stage, _, own) in enumerate(margins):
-        marginal, params = stage.marginal, stage.chart.params(own)
-        innovations = marginal.quantiles(params, logits[j], row=marginal.rows[-1])
-        out[j] = marginal.simulate(params, innovations, tables[j])
-    return out
+    fitted: FittedModel, nobs: int, regressors: Any, rng: np.random.Generator
+) -> pd.DataFrame:
+    """``nobs`` complete dates, with the parameters of the last regime."""
+    likelihood, x, nobs = fitted.likelihood, fitted.x, count("nobs", nobs, 1)
+    tables = future_regressors(fitted.structure.marginals, regressors, nobs)
+    logits, _ = likelihood.copula.draw(
+        x[likelihood.copula_slice], likelihood.points(x), rng, BURN + nobs
+    )
+    each = zip(likelihood.fitted_margins(x), logits, tables, strict=True)
+    values = np.array([margin.simulate(row, table) for margin, row, table in each])
+    return pd.DataFrame(values.T, columns=list(fitted.panel.labels))
+
+
+def sample_on_own_dates(fitted: FittedModel, rng: np.random.Generator) -> pd.DataFrame:
+    """A sample with the dates, gaps, regressors and breaks of the data that were fitted."""
+    values = np.full(fitted.panel.values.shape, np.nan)
+    series = Sampler(fitted.likelihood, fitted.x).parametric(rng)
+    for row, marginal, drawn in zip(values, fitted.structure.marginals, series, strict=True):
+        row[marginal.column.rows] = drawn
+    return fitted.panel.frame(values)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from statsmodels.iolib.summary import Summary
 
+from copulamodels._messages import listed
 from copulamodels._typing import Array
 from copulamodels.data.dates import show
 from copulamodels.diagnostics.outcome import HypothesisTest
@@ -50,26 +51,26 @@ class BacktestResults:
     ) -> None:
         structure, rows = task.structure, np.concatenate([w.rows for w in task.windows])
         dates, firsts = structure.index[rows], structure.index[[w.rows[0] for w in task.windows]]
-        measures, params, notes = [], [], []
+        measures, params, notes = [], list[dict[str, float]](), []
         for window, found in zip(task.windows, outcomes, strict=True):
-            measures.append(own := np.full((window.rows.size, len(task.levels), 2), np.nan))
+            measures.append(block := np.full((window.rows.size, len(task.levels), 2), np.nan))
             if isinstance(found, str):
-                params.append(np.full(len(structure.names), np.nan))
+                params.append({})
                 notes.append(f"Failed: {found}")
                 continue
             done, texts = len(found.measures), [n.text for n in found.fit.notes if n.category]
-            own[:done] = found.measures
-            if done < len(own):
+            block[:done] = found.measures
+            if done < len(block):
                 date = show(structure.index[window.rows[done]])
                 texts.insert(0, f"Failed: the fitted filters are not finite from {date} on.")
-            params.append(found.fit.params)
+            params.append(dict(zip(found.names, found.fit.params, strict=True)))
             notes.append(" ".join(texts))
         levels = pd.Index(task.levels, name="level")
         self.value_at_risk, self.expected_shortfall = (
             pd.DataFrame(table.T, dates, levels) for table in np.concatenate(measures).T
         )
         self.returns = pd.Series(task.portfolio.returns(values[:, rows]), dates, name="returns")
-        self.params = pd.DataFrame(params, firsts, structure.names)
+        self.params = pd.DataFrame(params, firsts, structure.names, float)
         self.notes = pd.Series(notes, firsts, name="notes")
         kept = [found for found in outcomes if isinstance(found, Outcome)]
         self._scores, self._label = Scores.join([o.scores for o in kept]), structure.copula.label
@@ -77,7 +78,7 @@ class BacktestResults:
         held = zip(structure.columns, task.portfolio.weights, strict=True)
         compounded = ", compounded" * (task.portfolio.log_scale is not None)
         self._model = [
-            ["Portfolio:", ", ".join(f"{name} {w:.3g}" for name, w in held if w) + compounded],
+            ["Portfolio:", listed([f"{name} {w:.3g}" for name, w in held if w], 30) + compounded],
             ["Margins:", " / ".join(dict.fromkeys(m.label for m in structure.marginals))],
         ]
         self._kinds = Counter(c for o in kept for c in {n.category for n in o.fit.notes} if c)
@@ -135,7 +136,10 @@ class BacktestResults:
             text = f"{times} of {fits} fits gave a {kind.__name__}, and were used. See notes."
             out.append((text, kind if kind in _SERIOUS else None))
         if self._skipped:
-            text = "dates lack a series: the filters see them, but they have no forecast."
+            text = (
+                "dates lack a series, or its history: the filters see them, but they have no "
+                "forecast."
+            )
             out.append((f"{self._skipped} {text}", None))
         return out
 
@@ -155,10 +159,15 @@ class BacktestResults:
             "P>chi2, independence",
             "P>chi2, both",
         ]
-        for level, own in hits.items():
-            dates = hits.index[own]
+        for level, flags in hits.items():
+            dates = hits.index[flags]
             means = self.expected_shortfall[level][dates].mean(), -self.returns[dates].mean()
-            counts = f"{level:g}", str(own.sum()), f"{level * own.size:.1f}", f"{own.mean():.4f}"
+            counts = (
+                f"{level:g}",
+                str(flags.sum()),
+                f"{level * flags.size:.1f}",
+                f"{flags.mean():.4f}",
+            )
             columns.append([*counts, *map(number, means), *(f"{p:.3f}" for p in pvalues[level])])
         summary = ModelSummary()
         summary.tables = [

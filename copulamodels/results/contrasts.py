@@ -5,11 +5,15 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from patsy import DesignInfo, PatsyError
+from scipy import stats
 from statsmodels.stats.contrast import ContrastResults
 
+from copulamodels._messages import listed, warn
 from copulamodels._typing import Array
+from copulamodels.covariance.table import COV_TYPES
+from copulamodels.estimation.fitted import FittedModel
+from copulamodels.exceptions import InferenceWarning
 from copulamodels.likelihood.structure import unknown_parameter
 
 
@@ -47,35 +51,68 @@ def _restrictions(hypothesis: Any, names: list[str]) -> tuple[Array, Array]:
     return constraint.coefs, constraint.constants.ravel()
 
 
-def _contrast(hypothesis: Any, params: pd.Series, cov: Array) -> tuple[Array, Array, Array]:
-    """The restricted combinations, their values under the null, and their covariance."""
-    matrix, null = _restrictions(hypothesis, list(params.index))
-    used = matrix.any(axis=0)
-    unknown = params.index[used & np.isnan(cov.diagonal())]
+def _contrast(hypothesis: Any, fitted: FittedModel) -> tuple[Array, Array, Array, Array]:
+    """The restrictions on the parameters that they use, flags for those, and the restricted
+    combinations with their values under the null."""
+    matrix, null = _restrictions(hypothesis, list(fitted.names))
+    used = np.asarray(matrix.any(axis=0))
+    unknown = fitted.names[used & np.isnan(fitted.fit.cov.diagonal())]
     if len(unknown):
         raise ValueError(
-            f"{', '.join(unknown)} cannot be tested: it is fixed or has no standard error, as "
+            f"{listed(list(unknown))} cannot be tested: it is fixed or has no standard error, as "
             "summary() shows."
         )
-    matrix = matrix[:, used]
-    return matrix @ params.to_numpy()[used], null, matrix @ cov[np.ix_(used, used)] @ matrix.T
+    return matrix[:, used], used, matrix[:, used] @ fitted.fit.params[used], null
 
 
-def t_test(hypothesis: Any, params: pd.Series, cov: Array) -> ContrastResults:
+def t_test(fitted: FittedModel, hypothesis: Any) -> ContrastResults:
     """A z test of each restriction."""
-    effect, null, variance = _contrast(hypothesis, params, cov)
-    error = np.sqrt(variance.diagonal())
+    matrix, used, effect, null = _contrast(hypothesis, fitted)
+    error = np.sqrt((matrix @ fitted.fit.cov[np.ix_(used, used)] * matrix).sum(axis=1))
     return ContrastResults(
         effect=effect, statistic=(effect - null) / error, sd=error, distribution="norm"
     )
 
 
-def wald_test(hypothesis: Any, params: pd.Series, cov: Array) -> ContrastResults:
+def _dates_behind(fitted: FittedModel) -> Array:
+    """For each parameter, the count of dates of its margin, its pair or the whole copula."""
+    structure = fitted.structure
+    sizes = [*(marginal.rows.size for marginal in structure.marginals), structure.overlap.size]
+    records = structure.parameters.values()
+    return np.array(
+        [structure.terms.pair_counts[p.pair] if p.pair else sizes[p.part] for p in records]
+    )
+
+
+def wald_test(fitted: FittedModel, hypothesis: Any) -> ContrastResults:
     """The chi-square test of all restrictions together."""
-    effect, null, variance = _contrast(hypothesis, params, cov)
+    matrix, used, effect, null = _contrast(hypothesis, fitted)
+    count, dates = len(matrix), fitted.likelihood.calendar.size
+    is_sandwich = (
+        COV_TYPES[str(fitted.fit.cov_type)].spread is not None and fitted.fit.match is None
+    )
+    beyond_rank = ValueError(
+        f"These {count} restrictions are beyond the rank of the covariance. A sandwich is a sum "
+        f"over the {dates} dates, so with {fitted.free.sum()} parameters it is singular. Test "
+        "fewer restrictions, or compare with a structured model by compare_lr_test()."
+    )
+    if is_sandwich and dates <= count <= used.sum():
+        raise beyond_rank
+    variance = matrix @ fitted.fit.cov[np.ix_(used, used)] @ matrix.T
     error = np.sqrt(variance.diagonal())
     z, correlations = (effect - null) / error, variance / np.outer(error, error)
     if np.linalg.eigvalsh(correlations)[0] < 1e-10:
+        if is_sandwich and fitted.free.sum() >= dates and np.linalg.matrix_rank(matrix) == count:
+            raise beyond_rank
         raise ValueError("The restrictions are redundant: one follows from the others. Remove it.")
+    # A covariance of q estimates from n dates inflates the statistic about n / (n - q) times.
+    share = (1.0 / np.where(matrix != 0, _dates_behind(fitted)[used], np.inf).min(axis=1)).sum()
+    if is_sandwich and stats.chi2.sf(stats.chi2.isf(0.05, count) * (1.0 - share), count) > 0.1:
+        warn(
+            f"{count} restrictions are too many for these dates: with an estimated covariance, "
+            "the test rejects a true null over twice as often as it should. Test fewer "
+            "restrictions.",
+            InferenceWarning,
+        )
     statistic = float(z @ np.linalg.solve(correlations, z))
-    return ContrastResults(statistic=statistic, df_denom=z.size, distribution="chi2")
+    return ContrastResults(statistic=statistic, df_denom=count, distribution="chi2")

@@ -1,13 +1,13 @@
 """What follows from simulated paths of the next dates."""
 
-import warnings
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from copulamodels._messages import quoted, warn
 from copulamodels._options import count, probability
 from copulamodels._typing import Array
 from copulamodels.data.dates import show
@@ -22,7 +22,8 @@ class ForecastResults:
     """What :meth:`CopulaResults.forecast` returns, in the units of the data.
 
     Every method describes the series summed over the first ``horizon`` dates, by default all of
-    them. Losses are positive, and ``level`` is the probability of the tail.
+    them. Losses are positive, and ``level`` is the probability of the tail. A series that has
+    ended is left out.
 
     Attributes
     ----------
@@ -31,17 +32,34 @@ class ForecastResults:
     horizon, n_paths : int
     """
 
-    def __init__(
-        self, paths: Paths, labels: Sequence[Hashable], names: Sequence[str], origin: Hashable
-    ) -> None:
-        self._paths, self._labels, self._names, self.origin = paths, list(labels), names, origin
+    def __init__(self, paths: Paths) -> None:
+        self._paths, self._labels, self.origin = paths, paths.labels, paths.origin
+        self._ended = [label for label in paths.last_dates if label not in paths.labels]
         _, self.horizon, self.n_paths = paths.values.shape
 
     def __repr__(self) -> str:
+        ended = f"; {quoted(self._ended)} ended earlier" * bool(self._ended)
         return (
-            f"<ForecastResults: {self.n_paths} paths of {self._labels}, {self.horizon} dates "
-            f"after {show(self.origin)}>"
+            f"<ForecastResults: {self.n_paths} paths of [{quoted(self._labels)}], {self.horizon} "
+            f"dates after {show(self.origin)}{ended}>"
         )
+
+    def _refuse_ended(self, labels: Iterable[Hashable]) -> None:
+        for label in (label for label in labels if label in self._ended):
+            raise ValueError(
+                f"{label!r} ended at {show(self._paths.last_dates[label])}, so it has no forecast. "
+                "Leave it out, or give it a weight of zero."
+            )
+
+    def _live_weights(self, weights: Any) -> Any:
+        """``weights`` without the series that have ended, which may only have a weight of zero."""
+        named = isinstance(weights, Mapping | pd.Series)
+        if self._ended and not named and np.shape(weights) == (len(self._paths.last_dates),):
+            weights, named = dict(zip(self._paths.last_dates, weights, strict=True)), True
+        if not (self._ended and named):
+            return weights
+        self._refuse_ended(label for label, weight in weights.items() if weight != 0)
+        return {label: weight for label, weight in weights.items() if label not in self._ended}
 
     @property
     def paths(self) -> Array:
@@ -56,12 +74,12 @@ class ForecastResults:
 
     @property
     def mean(self) -> pd.DataFrame:
-        """The mean of each date's own value. It is exact for the first."""
+        """The mean of each date's own value. It is exact one date after a series' last."""
         return self._by_step(self._paths.mean.T, self._labels)
 
     @property
     def variance(self) -> pd.DataFrame:
-        """The variance of each date's own value. It is exact for the first."""
+        """The variance of each date's own value. It is exact one date after a series' last."""
         return self._by_step(self._paths.variance.T, self._labels)
 
     @property
@@ -72,7 +90,7 @@ class ForecastResults:
     @property
     def copula_params(self) -> pd.DataFrame:
         """The copula's parameters on each date, averaged over the paths."""
-        return self._by_step(self._paths.copula_params, self._names)
+        return self._by_step(self._paths.copula_params, self._paths.copula_names)
 
     def _sums(self, horizon: int | None) -> Array:
         if horizon is not None and count("horizon", horizon, 1) > self.horizon:
@@ -102,7 +120,9 @@ class ForecastResults:
     def _tail(
         self, weights: Any, level: float, horizon: int | None, units: str | None
     ) -> tuple[Simulated, Simulated]:
-        portfolio = Portfolio.read(weights, self._labels, units, self._paths.values[:, 0])
+        portfolio = Portfolio.read(
+            self._live_weights(weights), self._labels, units, self._paths.values[:, 0]
+        )
         losses = -portfolio.returns(self._sums(horizon))
         return risk.tail_measures(losses, risk.tail_level("level", level))
 
@@ -162,6 +182,7 @@ class ForecastResults:
             if limits is not None and not isinstance(limits, Mapping | pd.Series):
                 raise TypeError(f"{name} must be a dict of values by series; got {limits!r}.")
             for label, limit in () if limits is None else limits.items():
+                self._refuse_ended([label])
                 if np.isnan(float(limit)):
                     raise ValueError(f"{name} has NaN for {label!r}.")
                 conditions.append(compare(sums[positions(self._labels, [label])[0]], limit))
@@ -171,7 +192,7 @@ class ForecastResults:
         if not share:
             text = "The event is on none of the paths. Its probability may still be up to "
             text += f"{3 / self.n_paths:.1g}."
-            warnings.warn(text, InferenceWarning, stacklevel=2)
+            warn(text, InferenceWarning)
         return Simulated(share, np.sqrt(share * (1.0 - share) / self.n_paths) or np.nan)
 
     def co_value_at_risk(
@@ -188,6 +209,7 @@ class ForecastResults:
         Distress is a return at or below that series' quantile at ``distress``, as Girardi and
         Ergün define it.
         """
-        own, other = self._sums(horizon)[positions(self._labels, [series, given], (2,))]
+        self._refuse_ended([series, given])
+        at_risk, other = self._sums(horizon)[positions(self._labels, [series, given], (2,))]
         level, distress = risk.tail_level("level", level), risk.tail_level("distress", distress)
-        return risk.conditional_quantile(-own, other, level, distress)
+        return risk.conditional_quantile(-at_risk, other, level, distress)

@@ -65,11 +65,11 @@ class MonteCarloResults:
 
         def table(key: str, level: str) -> pd.DataFrame:
             parts = {}
-            for name, own in names.items():
+            for name, columns in names.items():
                 rows = [record[name].get(key, {}) for record in records]
                 if key != "extra":
-                    rows = [dict(zip(own, row, strict=False)) for row in rows]
-                parts[name] = pd.DataFrame(rows, index, None if key == "extra" else own, float)
+                    rows = [dict(zip(columns, row, strict=False)) for row in rows]
+                parts[name] = pd.DataFrame(rows, index, None if key == "extra" else columns, float)
             return pd.concat(parts, axis=1, names=["estimator", level])
 
         self.params, self.bse = table("params", "parameter"), table("bse", "parameter")
@@ -110,7 +110,7 @@ class MonteCarloResults:
         both = [self.params[name] for name in names]
         rows = {}
         for name in both[0].columns.intersection(both[1].columns):
-            gaps = pd.concat([own[name] for own in both], axis=1).dropna()
+            gaps = pd.concat([table[name] for table in both], axis=1).dropna()
             true = [self._true[estimator].get(name, np.nan) for estimator in names]
             first, second = (gaps.to_numpy() - true).T ** 2
             with np.errstate(all="ignore"):

@@ -1,35 +1,61 @@
-"""The result of fitting a copula model."""
+"""The result of fitting a copula model: labels and documentation over the functions below it."""
 
 import os
-from functools import partial
-from typing import Any
+from collections.abc import Hashable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Generic, Protocol, Self, TypeVar
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import special
+from statsmodels.iolib.summary import Summary
+from statsmodels.stats.contrast import ContrastResults
 
-from copulamodels._options import choose, count
+from copulamodels._options import count, probability
 from copulamodels._typing import Array, Seed
-from copulamodels.data.dates import show
+from copulamodels.diagnostics import curves, dynamics_tests, uniformity
+from copulamodels.diagnostics.constancy import constancy_test
+from copulamodels.diagnostics.dependence import dependence_table
+from copulamodels.diagnostics.fitted import FittedCopula
+from copulamodels.diagnostics.goodness_of_fit import fit_test
+from copulamodels.diagnostics.hits import hit_tests
+from copulamodels.diagnostics.implied import implied_correlation
+from copulamodels.diagnostics.likelihood_ratio import likelihood_ratio
 from copulamodels.diagnostics.outcome import HypothesisTest
-from copulamodels.estimation import methods
-from copulamodels.exceptions import DataError, EstimationError
-from copulamodels.forecasting.paths import check_common_end, simulate_paths
-from copulamodels.forecasting.scores import Scores, accuracy_test
-from copulamodels.likelihood.structure import Structure
-from copulamodels.resampling.replicate import Replication, replicate
-from copulamodels.resampling.schemes import SCHEMES, Sampler, automatic_block_length
-from copulamodels.resampling.simulation import new_sample
+from copulamodels.diagnostics.overidentification import j_test
+from copulamodels.diagnostics.paths import Path, chosen_columns
+from copulamodels.estimation.fitted import FittedModel
+from copulamodels.families._family import Family
+from copulamodels.forecasting import later
+from copulamodels.forecasting.paths import simulate_paths
+from copulamodels.likelihood.specification import Specification
+from copulamodels.resampling.bootstrap import bootstrap
+from copulamodels.resampling.simulation import new_sample, sample_on_own_dates
+from copulamodels.results import contrasts, members, plots
 from copulamodels.results.bootstrap import BootstrapResults
 from copulamodels.results.forecast import ForecastResults
-from copulamodels.results.plots import Plots
+from copulamodels.results.margin import MarginResults
+from copulamodels.results.summary import summarize, worded
+from copulamodels.storage import archive
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_Series = Hashable | Sequence[Hashable] | None
+Fits = Sequence["CopulaResults"] | Mapping[Any, "CopulaResults"]
 
 
-def _refitted_params(fit: methods.Fit, structure: Structure) -> Array:
-    likelihood, x = methods.refit(structure, fit)
-    return likelihood.params(x)
+class _Model(Protocol):
+    """All that a result needs of ``CopulaModel``, which is in the room above."""
+
+    @classmethod
+    def _of(cls, specification: Specification) -> Self: ...
 
 
-class CopulaResults(Plots):
+ModelT = TypeVar("ModelT", bound=_Model)
+
+
+class CopulaResults(Generic[ModelT]):
     """What :meth:`CopulaModel.fit` returns. Its members follow statsmodels' names.
 
     Attributes
@@ -37,6 +63,496 @@ class CopulaResults(Plots):
     model : CopulaModel
         The model that was fitted.
     """
+
+    def __init__(self, model: ModelT, fitted: FittedModel) -> None:
+        self.model, self._fitted = model, fitted
+
+    def __repr__(self) -> str:
+        return f"<CopulaResults of {self.model!r}; print(res.summary()) shows them>"
+
+    # The estimates.
+
+    @property
+    def method(self) -> str | None:
+        """The estimator, or None for the result of ``fix``."""
+        return self._fitted.fit.method
+
+    @property
+    def cov_type(self) -> str | None:
+        """The kind of covariance, or None for the result of ``fix``."""
+        return self._fitted.fit.cov_type
+
+    @property
+    def converged(self) -> bool:
+        """Whether every search met its stopping rule. ``notes`` has any doubt about the point."""
+        return self._fitted.fit.converged
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The warnings and remarks that the summary repeats."""
+        return tuple(map(worded, self._fitted.notes))
+
+    @property
+    def params(self) -> pd.Series:
+        """The estimates, in the units of the data."""
+        return members.by_parameter(self._fitted, self._fitted.fit.params, "params")
+
+    @property
+    def bse(self) -> pd.Series:
+        """The standard errors. One is NaN if it is fixed, or for a reason given in ``notes``."""
+        return members.by_parameter(self._fitted, np.sqrt(self._fitted.fit.cov.diagonal()), "bse")
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """Each estimate over its standard error."""
+        return (self.params / self.bse).rename("tvalues")
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided normal p-values for the null that a parameter is zero."""
+        return members.by_parameter(
+            self._fitted, 2.0 * special.ndtr(-np.abs(self.tvalues.to_numpy())), "pvalues"
+        )
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Normal intervals of level ``1 - alpha``, in columns ``lower`` and ``upper``."""
+        half = -special.ndtri(probability("alpha", alpha) / 2.0) * self.bse
+        return pd.DataFrame({"lower": self.params - half, "upper": self.params + half})
+
+    def cov_params(self) -> pd.DataFrame:
+        """The covariance of the estimates."""
+        names = list(self._fitted.names)
+        return pd.DataFrame(self._fitted.fit.cov, index=names, columns=names, copy=True)
+
+    @property
+    def llf(self) -> float:
+        """The log-likelihood: the margins' on their own dates plus the copula's on the overlap."""
+        return self._fitted.llf
+
+    @property
+    def llf_copula(self) -> float:
+        """The copula's log-likelihood."""
+        return self._fitted.llf_copula
+
+    @property
+    def llf_margins(self) -> pd.Series:
+        """Each margin's log-likelihood."""
+        return members.by_column(self._fitted, self._fitted.margin_llfs, "llf")
+
+    @property
+    def nobs(self) -> int:
+        """The number of dates in the overlap: those on which the copula has a term."""
+        return self._fitted.structure.overlap.size
+
+    @property
+    def nobs_margins(self) -> pd.Series:
+        """The number of terms in each margin's likelihood."""
+        return members.by_column(
+            self._fitted, [m.rows.size for m in self._fitted.structure.marginals], "nobs"
+        )
+
+    @property
+    def nobs_pairs(self) -> pd.DataFrame:
+        """The dates that the copula used for each pair, with each series' own on the diagonal."""
+        return members.pair_counts(self._fitted)
+
+    @property
+    def df_model(self) -> int:
+        """The number of estimated parameters; after ``fix``, of all of them, as in ``arch``.
+
+        DCC's long-run correlations count, though they are not in ``params``.
+        """
+        return self._fitted.df_model
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion, ``2 df_model - 2 llf``."""
+        return self._fitted.criterion(2.0)
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion, ``log(nobs) df_model - 2 llf``."""
+        return self._fitted.criterion(float(np.log(self.nobs)))
+
+    @property
+    def margins(self) -> dict[Hashable, MarginResults]:
+        """Each column's fitted margin."""
+        return members.margins(self._fitted)
+
+    @property
+    def std_resid(self) -> pd.DataFrame:
+        """The standardized residuals on the dates of the data, NaN where there is none."""
+        return members.on_calendar(self._fitted, "std_resid")
+
+    @property
+    def pit(self) -> pd.DataFrame:
+        """The probability integral transforms on the dates of the data, NaN where there is none."""
+        return members.on_calendar(self._fitted, "pit")
+
+    @property
+    def copula(self) -> Family:
+        """The family with its fitted values: a distribution ready to use.
+
+        A parameter that moves or breaks has one value for each date of the overlap.
+        """
+        return members.fitted_family(self._fitted)
+
+    @property
+    def copula_params(self) -> pd.DataFrame:
+        """The family's parameters on each date of the overlap."""
+        return members.copula_params(self._fitted)
+
+    @property
+    def local_maxima(self) -> pd.DataFrame:
+        """The estimate and each other maximum that the search met, with its ``llf``, best first.
+
+        A row without ``llf`` can be given to ``fit`` as ``start_params``.
+        """
+        return members.local_maxima(self._fitted)
+
+    @property
+    def moments(self) -> pd.DataFrame:
+        """The ``sample`` moments of a method of moments, their ``std_err``, and the ``fitted``."""
+        return members.moments(self._fitted)
+
+    @property
+    def objective(self) -> float:
+        """Q: the weighted square of the gap between those moments."""
+        return self._fitted.match("objective").objective
+
+    def summary(self, alpha: float = 0.05, *, full: bool = False) -> Summary:
+        """The fit in tables, with intervals of level ``1 - alpha``.
+
+        Print it, or export it with ``as_latex()``, ``as_html()`` or ``as_csv()``. A model with
+        over 200 parameters or 30 series shows each kind of parameter by its range, unless ``full``
+        is true.
+        """
+        return summarize(self._fitted, probability("alpha", alpha), full)
+
+    # Dependence.
+
+    def dependence(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Kendall's tau, Spearman's rho and both tail coefficients of the fitted copula.
+
+        The errors are by the delta method from ``cov_params()``, and the intervals are normal,
+        of level ``1 - alpha``. Where the pairs differ, the rows are by pair and then by measure.
+        A measure that moves with a parameter on its boundary has NaN for its error.
+        """
+        return dependence_table(self._fitted, probability("alpha", alpha))
+
+    def dependence_path(
+        self,
+        alpha: float = 0.05,
+        *,
+        measures: Sequence[str] | None = None,
+        series: Sequence[Hashable] | None = None,
+    ) -> pd.DataFrame:
+        """The copula's parameters and dependence measures on each date, with pointwise bands.
+
+        The columns are by pair where the pairs differ, then by measure, and then ``estimate``,
+        ``std_err``, ``lower`` and ``upper``: ``res.dependence_path()["rho"]``. The errors are by
+        the delta method, from all the parameters and DCC's target. ``measures`` picks some names,
+        and ``series`` the pairs among two or more columns.
+        """
+        return Path(self._fitted, chosen_columns(self._fitted, series)).table(
+            measures, probability("alpha", alpha)
+        )
+
+    def implied_correlation(
+        self, *, series: Sequence[Hashable] | None = None
+    ) -> pd.Series | pd.DataFrame:
+        """The conditional linear correlation that the margins and the copula imply together.
+
+        By date of the overlap: a Series for two series, and otherwise a column for each pair.
+        It differs from ``rho`` unless the margins are those of the copula's own distribution.
+        ``series`` picks the pairs among two or more columns.
+        """
+        return implied_correlation(self._fitted, chosen_columns(self._fitted, series))
+
+    def quantile_dependence(
+        self,
+        quantiles: ArrayLike | None = None,
+        *,
+        series: Sequence[Hashable] | None = None,
+        alpha: float = 0.05,
+        reps: int = 1000,
+        rng: Seed = None,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> pd.DataFrame:
+        """The data's quantile dependence with a bootstrap band, beside the fitted copula's.
+
+        Parameters
+        ----------
+        quantiles : array_like, optional
+            By default from 0.025 to 0.975, in steps of 0.025.
+        series : pair of labels, optional
+            By default the figures are averages over all pairs.
+        alpha, reps : optional
+            The band has level ``1 - alpha``, from ``reps`` bootstraps of the dates.
+        rng, n_jobs, progress : optional
+            As for :meth:`bootstrap`.
+
+        Returns
+        -------
+        DataFrame
+            ``sample``, ``lower``, ``upper`` and ``fitted``, by quantile.
+        """
+        copula = FittedCopula.of(self._fitted, series)
+        return curves.quantile_dependence(copula, quantiles, alpha, reps, rng, n_jobs, progress)
+
+    # Tests.
+
+    def t_test(self, r_matrix: Any) -> ContrastResults:
+        """A z test of each linear restriction.
+
+        ``r_matrix`` is text such as ``"yen.nu = euro.nu, copula.rho = 0"``, a matrix ``R`` for
+        ``R params = 0``, or a pair ``(R, q)``.
+        """
+        return contrasts.t_test(self._fitted, r_matrix)
+
+    def wald_test(self, r_matrix: Any, *, scalar: bool = True) -> ContrastResults:
+        """The chi-square test of linear restrictions, written as for :meth:`t_test`.
+
+        ``scalar`` is accepted as in statsmodels; the statistic is always a number. A sandwich
+        covariance has a rank below the number of dates, and more restrictions are refused.
+        """
+        return contrasts.wald_test(self._fitted, r_matrix)
+
+    def compare_lr_test(self, restricted: "CopulaResults") -> HypothesisTest:
+        """The likelihood ratio test of a ``restricted`` model that is nested in this one.
+
+        The outcome unpacks as ``statistic, pvalue, df``. A null on the boundary, such as the
+        Gaussian copula within the t, gets the mixture of chi-squares that applies there.
+        """
+        return likelihood_ratio(self._fitted, _fit_of(restricted, "restricted"))
+
+    def test_overid(self) -> HypothesisTest:
+        """The J test that the copula has all the moments of a method of moments."""
+        return j_test(self._fitted)
+
+    def test_margins(self, lags: int = 20) -> pd.DataFrame:
+        """Tests that each margin's transforms are independent and uniform (Patton's Table III).
+
+        ``moment_1`` to ``moment_4`` are LM tests: that power of a series' centred transforms is
+        regressed on ``lags`` lags of the same power of every series, on the overlap. ``ks`` is
+        Kolmogorov-Smirnov's on all the series' dates, and is conservative after estimation. Under
+        a partial overlap each series is tested on its own dates, and ``note`` says how.
+
+        Returns
+        -------
+        DataFrame
+            ``statistic``, ``df``, ``pvalue`` and ``note``, by series and test.
+        """
+        return uniformity.margin_tests(self._fitted, lags)
+
+    def test_copula(self, lags: int = 20) -> pd.DataFrame:
+        """The tests of :meth:`test_margins` on the conditional transforms (Patton's Table V).
+
+        Each date gives the first series' transform, the second's given the first, and so on. In
+        that sequence all are independent and uniform if the model is right. Two series are
+        tested in both orders, and more in the order of the columns.
+
+        Returns
+        -------
+        DataFrame
+            ``statistic``, ``df``, ``pvalue`` and ``note``, by order and test.
+        """
+        return uniformity.copula_tests(self._fitted, lags)
+
+    def test_hits(
+        self,
+        series: Hashable | Sequence[Hashable] | None = None,
+        *,
+        regions: Any = None,
+        windows: Sequence[int] | None = None,
+        regressors: Any = None,
+    ) -> pd.DataFrame:
+        """Patton's tests that each region is hit as often as the model says, and unpredictably.
+
+        Parameters
+        ----------
+        series : label or pair of labels, optional
+            One column for its margin, or two for their copula. By default, every pair's copula.
+        regions : list or dict, optional
+            Each is ``(low, high)`` for a margin and ``((u_low, u_high), (v_low, v_high))`` for a
+            copula, or a list of such parts. The defaults are Patton's five and seven.
+        windows : sequence of int, optional
+            The regressors count a region's hits over these numbers of earlier dates. The default
+            is ``(1, 5, 22)``, or none if there are ``regressors``.
+        regressors : table or Series, optional
+            Your own, matched by date. They must be known before their date, so lag them
+            yourself. A constant is always included.
+
+        Returns
+        -------
+        DataFrame
+            A row for each region and one for the ``"joint"`` multinomial test, with ``hits``,
+            ``expected``, the likelihood ratio ``statistic``, ``df``, ``pvalue`` and ``note``. With
+            no hits or perfect separation there is no p-value, and the note says so.
+        """
+        return hit_tests(self._fitted, series, regions, windows, regressors)
+
+    def test_gof(
+        self,
+        statistic: str = "cvm",
+        reps: int = 1000,
+        *,
+        transform: str | None = None,
+        rng: Seed = None,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> HypothesisTest:
+        """The test that the copula fits, by a parametric bootstrap that repeats the whole fit.
+
+        Parameters
+        ----------
+        statistic : {"cvm", "ks"}
+            Cramér-von Mises or Kolmogorov-Smirnov. The outcome's ``details`` have both.
+        reps : int
+            The number of bootstraps.
+        transform : {"empirical", "rosenblatt"}, optional
+            The empirical copula is compared with the model's, or the Rosenblatt transform's with
+            independence. The default is the first, except for a copula that differs by date, and
+            one of three or more series whose distribution function is slow, such as the t.
+        rng, n_jobs, progress : optional
+            As for :meth:`bootstrap`.
+        """
+        return fit_test(self._fitted, statistic, reps, transform, rng, n_jobs, progress)
+
+    def test_constancy(
+        self,
+        reps: int = 1000,
+        *,
+        rng: Seed = None,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> HypothesisTest:
+        """Rémillard's test that the copula is constant, against a change at an unknown date.
+
+        It reads only the margins' transforms on the dates that have every series, so the family
+        plays no part.
+        ``details["date"]`` is the estimated first date of the new copula.
+
+        Parameters
+        ----------
+        reps : int
+            The number of multiplier draws.
+        rng, n_jobs, progress : optional
+            As for :meth:`bootstrap`.
+        """
+        return constancy_test(self._fitted, reps, rng, n_jobs, progress)
+
+    def test_time_variation(self) -> HypothesisTest:
+        """Patton's test that the copula is constant: refit with beta held at zero, and test alpha.
+
+        A model without dynamics is tested against ``Patton()``, or ``DCC()`` for more than two
+        series. Under ``GAS`` and ``DCC`` the test sees one date back, and can miss slow movement.
+        """
+        return dynamics_tests.time_variation(self._fitted)
+
+    def test_asymmetry(self) -> HypothesisTest:
+        """The test that upper and lower tail dependence are equal, on average if they move."""
+        return dynamics_tests.asymmetry(self._fitted)
+
+    # Figures. Each takes and returns matplotlib axes.
+
+    def plot_spans(self, *, ax: "Axes | None" = None) -> "Axes":
+        """The dates on which each margin has a term in this fit, and their overlap."""
+        return plots.spans(self._fitted.structure, ax)
+
+    def plot_contours(self, series: _Series = None, *, ax: "Axes | None" = None) -> "Axes":
+        """The copula's density on standard normal margins, over the data's normal scores.
+
+        ``series`` is the pair, which is needed if there are more than two. A copula that differs
+        by date is averaged over the dates.
+        """
+        return plots.contours(self._fitted, series, ax)
+
+    def plot_quantile_dependence(
+        self,
+        models: Fits | None = None,
+        *,
+        series: Sequence[Hashable] | None = None,
+        quantiles: ArrayLike | None = None,
+        alpha: float = 0.05,
+        reps: int = 1000,
+        rng: Seed = None,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+        ax: "Axes | None" = None,
+    ) -> "Axes":
+        """The data's quantile dependence against the fitted copula's (Oh and Patton's Figure 1).
+
+        Parameters
+        ----------
+        models : list or dict of CopulaResults, optional
+            The fits to draw, in place of this one alone. A dict's keys name them.
+        series, quantiles, alpha, reps, rng, n_jobs, progress : optional
+            As for :meth:`quantile_dependence`.
+        """
+        fits = labelled([self] if models is None else models, "models")
+        return plots.quantile_dependence(
+            self._fitted, fits, series, quantiles, alpha, reps, rng, n_jobs, progress, ax
+        )
+
+    def plot_path(
+        self,
+        measure: str | None = None,
+        series: _Series = None,
+        *,
+        window: int | None = 125,
+        alpha: float = 0.05,
+        ax: "Axes | None" = None,
+    ) -> "Axes":
+        """A measure of dependence by date, with a band and a rolling estimate.
+
+        These are Patton's Figures 4 to 6.
+
+        Parameters
+        ----------
+        measure : str, optional
+            One of :meth:`dependence_path`, such as "rho" or "tail_lower", or "correlation" for
+            :meth:`implied_correlation`, which has no band. By default "rho" where the family has
+            one, and otherwise "kendall_tau".
+        series : pair of labels, optional
+            Needed if there are more than two.
+        window : int or None
+            The dates in the rolling estimate, or None for none. A correlation is that of the
+            sample, and any other measure is that of the constant copula fitted to the window.
+        alpha : float
+            The band has level ``1 - alpha``.
+        """
+        return plots.path(self._fitted, measure, series, window, alpha, ax)
+
+    def plot_hits(
+        self,
+        series: _Series = None,
+        *,
+        regions: Any = None,
+        windows: Sequence[int] | None = None,
+        regressors: Any = None,
+        alpha: float = 0.05,
+        ax: "Axes | None" = None,
+    ) -> "Axes":
+        """The regions of :meth:`test_hits`, each with its hits, those expected and its p-value.
+
+        A region that is rejected at level ``alpha`` is marked.
+        """
+        return plots.hits(self._fitted, series, regions, windows, regressors, alpha, ax)
+
+    def plot_diagnostics(
+        self, series: _Series = None, *, lags: int = 20, axes: Any = None
+    ) -> Array:
+        """A histogram and two correlograms of each series' transforms, and of the copula's.
+
+        The copula's row is the transform of the last series given the others. ``series`` picks
+        some columns; for a pair, the copula's row is that pair's. ``axes`` has three columns and
+        a row for each, and is returned.
+        """
+        return plots.diagnostics(self._fitted, series, lags, axes)
+
+    # New samples and later dates.
 
     def simulate(
         self, nobs: int | None = None, *, regressors: Any = None, rng: Seed = None
@@ -54,25 +570,11 @@ class CopulaResults(Plots):
         rng : int or Generator, optional
             The seed.
         """
-        likelihood, panel, generator = (
-            self._likelihood,
-            self.model._panel,
-            np.random.default_rng(rng),
-        )
         if nobs is not None:
-            values = new_sample(likelihood, self._x, count("nobs", nobs, 1), regressors, generator)
-            return pd.DataFrame(values.T, columns=list(panel.labels))
+            return new_sample(self._fitted, nobs, regressors, np.random.default_rng(rng))
         if regressors is not None:
             raise ValueError("regressors has no effect without nobs: the data's own are used.")
-        values, series = (
-            np.full(panel.values.shape, np.nan),
-            Sampler(likelihood, self._x).parametric(generator),
-        )
-        for row, marginal, drawn in zip(
-            values, likelihood.structure.marginals, series, strict=True
-        ):
-            row[marginal.column.rows] = drawn
-        return panel.frame(values)
+        return sample_on_own_dates(self._fitted, np.random.default_rng(rng))
 
     def bootstrap(
         self,
@@ -103,24 +605,8 @@ class CopulaResults(Plots):
         progress : bool, optional
             Whether to show a bar. By default one appears on long runs.
         """
-        self._estimator("bootstrap")
-        kind, reps = choose("kind", kind, SCHEMES), count("reps", reps, 2)
-        if kind != "parametric" and self.model.dynamics is not None:
-            raise ValueError(
-                f"A {kind} bootstrap reorders the dates, which would destroy the copula's "
-                "dynamics. Use kind='parametric'."
-            )
-        if block_length is not None:
-            if kind != "stationary":
-                raise ValueError("block_length has no effect unless kind is 'stationary'.")
-            block_length = count("block_length", block_length, 1)
-        elif kind == "stationary":
-            block_length = automatic_block_length(self._influence)
-        sampler = Sampler(self._likelihood, self._x, block_length)
-        task = Replication(sampler, kind, partial(_refitted_params, self._fit))
-        return BootstrapResults(
-            self, kind, *replicate(task, reps, rng, n_jobs, progress), block_length
-        )
+        draws = bootstrap(self._fitted, kind, reps, block_length, rng, n_jobs, progress)
+        return BootstrapResults(self._fitted, draws)
 
     def forecast(
         self,
@@ -135,7 +621,8 @@ class CopulaResults(Plots):
         Parameters
         ----------
         horizon : int
-            The number of dates after the last, on which every series must be observed.
+            The number of dates after the last. A series that lacks up to ten of the last dates is
+            first stepped through them, given the other series. One that lacks more is left out.
         n_paths : int
             The number of paths. They take ``8 * n_paths * horizon`` bytes for each series.
         regressors : table, dict by name, or dict of these by series, optional
@@ -144,24 +631,10 @@ class CopulaResults(Plots):
             The seed.
         """
         horizon, n_paths = count("horizon", horizon, 1), count("n_paths", n_paths, 2)
-        check_common_end(self.model._structure)
-        panel, generator = self.model._panel, np.random.default_rng(rng)
-        found = simulate_paths(self._likelihood, self._x, horizon, n_paths, regressors, generator)
-        names = self._likelihood.copula.kernel.names(panel.names)
-        return ForecastResults(found, panel.labels, names, panel.index[-1])
-
-    def _appended(self, new_data: Any, regressors: Any) -> "CopulaResults":
-        model = self.model._extended(new_data, regressors)
-        out = CopulaResults(model, self._fit.carried_on(self.model._structure))
-        for stage, _, own in out._likelihood.each_margin(out._x):
-            for row in stage.marginal.rows[~np.isfinite(stage.loglikeobs(own))]:
-                raise DataError(
-                    f"The value at {show(model._panel.index[row])} is impossible under "
-                    f"{stage.label}. Correct it, or use refit=True."
-                )
-        if not np.isfinite(out._fitted.theta).all():
-            raise EstimationError("The copula's recursion does not stay finite on the new rows.")
-        return out
+        generator = np.random.default_rng(rng)
+        return ForecastResults(
+            simulate_paths(self._fitted, horizon, n_paths, regressors, generator)
+        )
 
     def append(
         self, new_data: Any, refit: bool = False, *, regressors: Any = None
@@ -179,25 +652,16 @@ class CopulaResults(Plots):
         regressors : table, or dict of tables by series, optional
             The values of ``x`` and ``vol_x`` on the new dates, under their own names.
         """
-        if not refit:
-            return self._appended(new_data, regressors)
-        if self.method is None:
-            raise ValueError("refit repeats a fit, and this result is from fix().")
-        estimator = methods.Estimator.of(self._fit, self._names)
-        return self.model._extended(new_data, regressors)._fit(estimator)
-
-    def _scores(self, new_data: Any, regressors: Any) -> Scores:
-        longer = self._appended(new_data, regressors)
-        rows = np.arange(len(self.model._panel.index), len(longer.model._panel.index))
-        return Scores.of(longer._likelihood, longer._x, rows)
+        longer = (later.refitted if refit else later.appended)(self._fitted, new_data, regressors)
+        return CopulaResults(self.model._of(longer.specification), longer)
 
     def log_score(self, new_data: Any, *, part: str = "joint", regressors: Any = None) -> pd.Series:
         """The log predictive density of each row of ``new_data``, given the rows before it.
 
         The parameters are held, as by :meth:`append`. ``part="copula"`` gives the copula's term
-        alone, on the dates with every series; empirical margins have no other.
+        alone, on the dates of the overlap; empirical margins have no other.
         """
-        return self._scores(new_data, regressors).series(part)
+        return later.scores_on(self._fitted, new_data, regressors).series(part)
 
     def compare_accuracy(
         self,
@@ -213,21 +677,28 @@ class CopulaResults(Plots):
         The statistic is normal, with a Newey-West variance of ``maxlags`` lags, and is positive
         where this model does better. The models may be nested.
         """
-        if not isinstance(other, CopulaResults):
-            raise TypeError(f"other must be the result of a fit; got {other!r}.")
-        both = self, other
-        needs = [any(m.regressor_names for m in r.model._structure.marginals) for r in both]
-        first, second = (
-            res._scores(new_data, regressors if needed or not any(needs) else None)
-            for res, needed in zip(both, needs, strict=True)
-        )
-        return accuracy_test(first, second, part, maxlags)
+        both = self._fitted, _fit_of(other, "other")
+        return later.accuracy_on(both, new_data, regressors, part, maxlags)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the specification, data, estimates and covariance to ``path``, for ``cm.load``.
 
         The file holds no pickle. A file already there is replaced only once the new one is whole.
         """
-        from copulamodels.storage.archive import save  # storage builds models, so it sits above
+        archive.save(self._fitted, path)
 
-        save(self, path)
+
+def _fit_of(results: object, argument: str) -> FittedModel:
+    if not isinstance(results, CopulaResults):
+        raise TypeError(f"{argument} must be the result of a fit; got {results!r}.")
+    return results._fitted
+
+
+def labelled(results: Fits, argument: str) -> dict[Hashable, FittedModel]:
+    """The fits by name. Those of a list are named by their copulas and by what else differs."""
+    each = list(results.values()) if isinstance(results, Mapping) else results
+    if not isinstance(each, Sequence) or not all(isinstance(res, CopulaResults) for res in each):
+        raise TypeError(f"{argument} must be a list or a dict of the results of fit().")
+    fits = [res._fitted for res in each]
+    labels = results if isinstance(results, Mapping) else members.default_labels(fits)
+    return dict(zip(labels, fits, strict=True))

@@ -1,17 +1,25 @@
 """The content of a result's summary."""
 
-from typing import TYPE_CHECKING
+from collections import defaultdict
 
 import numpy as np
+from scipy import special
 
+from copulamodels._messages import Note, listed
 from copulamodels._typing import Array
 from copulamodels.data.dates import show
 from copulamodels.diagnostics.outcome import HypothesisTest
+from copulamodels.diagnostics.overidentification import j_test
+from copulamodels.estimation.fitted import FittedModel
 from copulamodels.estimation.methods import METHODS
+from copulamodels.numerics.correlation import pairs
+from copulamodels.results import members
 from copulamodels.results.tables import ModelSummary, Table
 
-if TYPE_CHECKING:
-    from copulamodels.results.core import Estimates
+# A model with more parameters, or more series, than these is summarised in brief.
+_MOST_PARAMETERS, _MOST_SERIES = 200, 30
+# In brief, the most rows that one kind of thing has.
+_FEW = 12
 
 
 def number(value: float) -> str:
@@ -21,33 +29,38 @@ def number(value: float) -> str:
     return f"{value:#.4g}" if 1e-3 <= abs(value) < 0.1 else f"{value:.3e}"
 
 
-def _criteria(results: "Estimates", test: HypothesisTest | None) -> list[list[str]]:
-    if results._fit.match is None:
-        values = {"Log-likelihood:": results.llf, "AIC:": results.aic, "BIC:": results.bic}
+def worded(note: Note) -> str:
+    """A note as a summary prints it."""
+    return f"{'Warning' if note.category else 'Note'}: {note.text}"
+
+
+def _criteria(fitted: FittedModel, test: HypothesisTest | None) -> list[list[str]]:
+    if fitted.fit.match is None:
+        aic, bic = fitted.criterion(2.0), fitted.criterion(np.log(fitted.structure.overlap.size))
+        values = {"Log-likelihood:": fitted.llf, "AIC:": aic, "BIC:": bic}
         return [[name, f"{value:.3f}"] for name, value in values.items()]
     statistic = pvalue = "just identified"
     if test is not None:
         statistic, pvalue = f"{test.statistic:.3f}", f"{test.pvalue:.3f}"
-    return [["Q:", number(results.objective)], ["J:", statistic], ["P>J:", pvalue]]
+    return [["Q:", number(fitted.fit.match.objective)], ["J:", statistic], ["P>J:", pvalue]]
 
 
-def _moments(results: "Estimates") -> Table:
-    rows = [[name, *map(number, row)] for name, *row in results.moments.itertuples()]
+def _moments(fitted: FittedModel) -> Table:
+    rows = [[name, *map(number, row)] for name, *row in members.moments(fitted).itertuples()]
     return Table([["Moment", "sample", "std err", "fitted"], *rows], "lrrr")
 
 
-def _header(results: "Estimates", test: HypothesisTest | None) -> Table:
-    fit = results._fit
+def _header(fitted: FittedModel, test: HypothesisTest | None) -> Table:
+    fit, targets = fitted.fit, fitted.structure.targets
     method = "Fixed parameters" if fit.method is None else METHODS[fit.method].title
     left = [
         ["Method:", method],
         ["Covariance:", fit.cov_label],
         ["Converged:", "yes" if fit.converged else "NO"],
-        ["Observations:", str(results.nobs)],
+        ["Observations:", str(fitted.structure.overlap.size)],
     ]
-    targets = results._likelihood.structure.targets
-    count = f"{results.df_model}" + f" ({targets} targeted)" * bool(targets)
-    right = [*_criteria(results, test), ["Parameters:", count]]
+    count = f"{fitted.df_model}" + f" ({targets} targeted)" * bool(targets)
+    right = [*_criteria(fitted, test), ["Parameters:", count]]
     if fit.match is not None:
         weights = fit.match.options.weights
         left.append(["Weights:", weights if isinstance(weights, str) else "given"])
@@ -56,62 +69,132 @@ def _header(results: "Estimates", test: HypothesisTest | None) -> Table:
     return Table(rows, "lrlr", headed=False, title="Copula Model Results")
 
 
-def _parts(results: "Estimates") -> list[Table]:
-    structure = results._likelihood.structure
+def _models(fitted: FittedModel, brief: bool) -> Table:
+    rows = [[marginal.column.name, marginal.label] for marginal in fitted.structure.marginals]
+    if brief:
+        names = defaultdict(list)
+        for name, label in rows:
+            names[label].append(name)
+        rows = [
+            [f"{len(n)} series" if len(n) > 2 else ", ".join(n), label]
+            for label, n in names.items()
+        ]
+    return Table([["Part", "Model"], *rows, ["copula", fitted.structure.copula.label]], "ll")
 
-    def sample(name: str, rows: Array, llf: float | None) -> list[str]:
-        first, last = (show(structure.index[row]) for row in rows[[0, -1]])
-        return [name, first, last, str(rows.size), "" if llf is None else f"{llf:.3f}"]
 
-    models = [[marginal.column.name, marginal.label] for marginal in structure.marginals]
-    samples = [
-        sample(marginal.column.name, marginal.rows, llf)
-        for marginal, llf in zip(structure.marginals, results.llf_margins, strict=True)
+def _samples(fitted: FittedModel, brief: bool) -> Table:
+    structure = fitted.structure
+
+    def line(name: str, row_sets: list[Array], llf: float | None) -> list[str]:
+        ends = min(rows[0] for rows in row_sets), max(rows[-1] for rows in row_sets)
+        sizes = sorted(rows.size for rows in row_sets)
+        count = " to ".join(map(str, dict.fromkeys([sizes[0], sizes[-1]])))
+        return [
+            name,
+            *(show(structure.index[row]) for row in ends),
+            count,
+            "" if llf is None else f"{llf:.3f}",
+        ]
+
+    each = [
+        (m.column.name, [m.rows], llf)
+        for m, llf in zip(structure.marginals, fitted.margin_llfs, strict=True)
     ]
-    llf = None if results._fit.match else results.llf_copula
-    samples.append(sample("overlap (copula)", structure.overlap, llf))
-    return [
-        Table([["Part", "Model"], *models, ["copula", structure.copula.label]], "ll"),
-        Table([["Sample", "First", "Last", "Observations", "Log-likelihood"], *samples], "lrrrr"),
-    ]
+    if brief:  # the shortest series by name, and the others together
+        each.sort(key=lambda sample: sample[1][0].size)
+        named = min(sum(rows[0].size < each[-1][1][0].size for _, rows, _ in each), _FEW // 2)
+        _, row_sets, llfs = zip(*each[named:], strict=True)
+        name = f"{len(llfs)} {'other ' * bool(named)}series"
+        each[named:] = [(name, [rows for (rows,) in row_sets], sum(llfs))]
+    lines = [line(*sample) for sample in each]
+    llf = None if fitted.fit.match else fitted.llf_copula
+    lines.append(line("overlap (copula)", [structure.overlap], llf))
+    return Table([["Sample", "First", "Last", "Observations", "Log-likelihood"], *lines], "lrrrr")
 
 
-def _parameters(results: "Estimates", alpha: float) -> Table:
+def _estimates(fitted: FittedModel, which: list[int], alpha: float) -> Table:
     rows = [["", "coef", "std err", "z", "P>|z|", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]]
-    columns = [results.params, results.bse, results.tvalues, results.pvalues]
-    table = np.column_stack([*columns, results.conf_int(alpha)])
-    for name, (value, error, z, p, lower, upper) in zip(results.params.index, table, strict=True):
-        if name in results._fit.fixed:
+    errors, quantile = np.sqrt(fitted.fit.cov.diagonal()), -special.ndtri(alpha / 2.0)
+    for i in which:
+        name, value, error = fitted.names[i], fitted.fit.params[i], errors[i]
+        if not fitted.free[i]:
             rows.append([name, number(value), "(fixed)", "", "", "", ""])
-        else:
-            statistic = f"{z:.3f}" if abs(z) < 1e4 else f"{z:.2e}"
-            bounds = [number(lower), number(upper)]
-            rows.append([name, number(value), number(error), statistic, f"{p:.3f}", *bounds])
+            continue
+        with np.errstate(all="ignore"):
+            z = value / error
+        test = [f"{z:.3f}" if abs(z) < 1e4 else f"{z:.2e}", f"{2.0 * special.ndtr(-abs(z)):.3f}"]
+        bounds = [number(value - quantile * error), number(value + quantile * error)]
+        rows.append([name, number(value), number(error), *test, *bounds])
     return Table(rows, "lrrrrrr")
 
 
-def summarize(results: "Estimates", alpha: float) -> ModelSummary:
-    """The summary of ``results``, with intervals of level ``1 - alpha``."""
-    summary, marginals = ModelSummary(), results._likelihood.structure.marginals
-    match, test = results._fit.match, None
-    if match is not None and len(match.names) > match.jacobian.shape[1]:
-        test = results.test_overid()
-    summary.tables = [_header(results, test), *_parts(results)]
-    if results.params.size:
-        summary.tables.append(_parameters(results, alpha))
-    if match is not None:
-        summary.tables.append(_moments(results))
-    notes = list(results.notes)
-    lagged = [f"{m.hold_back} of {m.column.name!r}" for m in marginals if m.hold_back]
+def _estimates_in_brief(fitted: FittedModel, alpha: float) -> list[Table]:
+    """A parameter that many series or pairs have is shown by its range, and any other in full."""
+    kinds, k = defaultdict(list), len(fitted.structure.marginals)
+    for i, record in enumerate(fitted.structure.parameters.values()):
+        name = f"{'copula' if record.part == k else '*'}.{record.symbol}{'[*]' * bool(record.subscript)}"
+        kinds[name + f"@{record.since}" * bool(record.regime)].append(i)
+    rows = [["Across series or pairs", "count", "min", "median", "max", "median std err"]]
+    errors, single = np.sqrt(fitted.fit.cov.diagonal()), []
+    for name, which in kinds.items():
+        if len(which) <= _FEW:
+            single += which
+            continue
+        values, known = fitted.fit.params[which], errors[which][~np.isnan(errors[which])]
+        spread = [
+            values.min(),
+            np.median(values),
+            values.max(),
+            np.median(known) if known.size else np.nan,
+        ]
+        rows.append([name, str(len(which)), *map(number, spread)])
+    tables = [Table(rows, "lrrrrr")] * (len(rows) > 1)
+    return tables + [_estimates(fitted, sorted(single), alpha)] * bool(single)
+
+
+def _remarks(fitted: FittedModel, test: HypothesisTest | None, brief: bool) -> list[Note]:
+    structure, texts = fitted.structure, []
+    if not structure.terms.is_complete:
+        shared = structure.terms.pair_counts[pairs(structure.terms.k)]
+        texts.append(
+            f"The overlap is partial: each date adds the copula of the series that it has. A pair "
+            f"shares from {shared.min()} to {shared.max()} dates, as nobs_pairs shows."
+        )
+    lagged = [
+        f"{m.filter.hold_back} of {m.column.name!r}"
+        for m in structure.marginals
+        if m.filter.hold_back
+    ]
     if lagged:
-        notes.append(f"Note: The first values start the lags, uncounted: {', '.join(lagged)}.")
+        texts.append(f"The first values start the lags, uncounted: {listed(lagged)}.")
     if test is not None:
-        notes.append(f"Note: J tests the overidentifying restrictions. {test.note}")
-    if match is None and any(marginal.ties is not None for marginal in marginals):
-        notes.append(
-            "Note: An empirical margin has no density. Its log-likelihood is that of its Gaussian "
+        texts.append(f"J tests the overidentifying restrictions. {test.note}")
+    if fitted.fit.match is None and any(marginal.is_empirical for marginal in structure.marginals):
+        texts.append(
+            "An empirical margin has no density. Its log-likelihood is that of its Gaussian "
             "filter, or zero, and the copula's is a pseudo-likelihood."
         )
-    if notes:
-        summary.add_extra_txt([" ".join(note.splitlines()) for note in notes])
+    if brief:
+        texts.append(
+            "A * stands for a series or a pair. summary(full=True) lists each, as do params and "
+            "bse."
+        )
+    return [Note(text) for text in texts]
+
+
+def summarize(fitted: FittedModel, alpha: float, full: bool) -> ModelSummary:
+    """The summary with intervals of level ``1 - alpha``; brief if wide and not ``full``."""
+    summary, match, test, size = ModelSummary(), fitted.fit.match, None, len(fitted.names)
+    brief = not full and (size > _MOST_PARAMETERS or len(fitted.structure.marginals) > _MOST_SERIES)
+    if match is not None and len(match.names) > match.jacobian.shape[1]:
+        test = j_test(fitted)
+    summary.tables = [_header(fitted, test), _models(fitted, brief), _samples(fitted, brief)]
+    if brief:
+        summary.tables += _estimates_in_brief(fitted, alpha)
+    elif size:
+        summary.tables.append(_estimates(fitted, list(range(size)), alpha))
+    if match is not None and not (brief and len(match.names) > _MOST_PARAMETERS):
+        summary.tables.append(_moments(fitted))
+    if notes := [*fitted.notes, *fitted.fit.late_notes, *_remarks(fitted, test, brief)]:
+        summary.add_extra_txt([" ".join(worded(note).splitlines()) for note in notes])
     return summary

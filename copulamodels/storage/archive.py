@@ -4,7 +4,6 @@ import io
 import json
 import os
 import uuid
-import warnings
 import zipfile
 from collections.abc import Iterable
 from pathlib import Path
@@ -14,17 +13,18 @@ import numpy as np
 import pandas as pd
 
 from copulamodels import exceptions
+from copulamodels._messages import Note
 from copulamodels._version import __version__
-from copulamodels.data.panel import Column
-from copulamodels.estimation.methods import Fit
-from copulamodels.estimation.search import Note
+from copulamodels.estimation.fit import Fit
+from copulamodels.estimation.fitted import FittedModel
 from copulamodels.exceptions import FormatError
-from copulamodels.model import CopulaModel
-from copulamodels.results.results import CopulaResults
+from copulamodels.likelihood.specification import Specification
 from copulamodels.storage.codec import Encoder, decode
 
 FORMAT = "copulamodels-result"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+# Compressing a larger array, such as a wide model's covariance, takes long and gains little.
+_MOST_COMPRESSED = 2**24
 _PLAIN = (
     "params",
     "cov",
@@ -50,70 +50,65 @@ def _notes_in(notes: list[dict[str, Any]]) -> tuple[Note, ...]:
     return tuple(Note(note["text"], categories[note["warning"]]) for note in notes)
 
 
-def _to_bytes(results: CopulaResults) -> bytes:
-    model, fit, encode = results.model, results._fit, Encoder()
-    margins = [
-        encode.instance(margin, margin._portable_spec(model._panel, Column.of(model._panel, j)))
-        for j, margin in enumerate(model._margins)
-    ]
+def _to_bytes(fitted: FittedModel) -> bytes:
+    model, fit, encode = fitted.specification, fitted.fit, Encoder()
+    each = zip(model.margins.values(), model.portable_margins(), strict=True)
+    margins = [encode.instance(margin, arguments) for margin, arguments in each]
     document = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
         "written_by": __version__,
         "model": {
-            "endog": encode(model.endog),
+            "endog": encode(model.panel.frame()),
             "copula": encode(model.copula),
             "margins": margins,
             "dynamics": encode(model.dynamics),
             "break_dates": encode(pd.Index(list(model.breaks))),
             "break_names": list(model.breaks.values()),
-            "notes": _notes_out(model._notes),
+            "overlap": model.overlap,
+            "notes": _notes_out(model.notes),
         },
         "fit": {
-            "param_names": model.param_names,
+            "param_names": model.structure.names,
             **encode.fields({name: getattr(fit, name) for name in _PLAIN}),
             "cov_kwds": encode.fields(fit.cov_kwds),
-            "notes": _notes_out(fit.notes),
+            "notes": _notes_out([*fit.notes, *fit.late_notes]),
         },
     }
     out = io.BytesIO()
     with zipfile.ZipFile(out, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("result.json", json.dumps(document, indent=1, allow_nan=False))
         for name, array in encode.arrays.items():
+            archive.compression = (
+                zipfile.ZIP_STORED if array.nbytes > _MOST_COMPRESSED else zipfile.ZIP_DEFLATED
+            )
             with archive.open(name, "w", force_zip64=True) as member:
                 np.save(member, array, allow_pickle=False)
     return out.getvalue()
 
 
-def _build(document: dict[str, Any], arrays: dict[str, Any]) -> CopulaResults:
+def _build(document: dict[str, Any], arrays: dict[str, Any]) -> FittedModel:
     stored, fit = document["model"], document["fit"]
     if document["format_version"] == 1:  # which had no appended rows
         fit["sample_end"] = None
+    if document["format_version"] < 3:
+        stored["overlap"] = "complete"
     endog = decode(stored["endog"], arrays)
     margins = dict(zip(endog.columns, decode(stored["margins"], arrays), strict=True))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # they were given once, and the notes keep them
-        model = CopulaModel(
-            endog,
-            decode(stored["copula"], arrays),
-            margins,
-            dynamics=decode(stored["dynamics"], arrays),
-            breaks=dict(
-                zip(decode(stored["break_dates"], arrays), stored["break_names"], strict=True)
-            ),
-        )
-    model._notes = _notes_in(stored["notes"])
+    breaks = dict(zip(decode(stored["break_dates"], arrays), stored["break_names"], strict=True))
+    copula, dynamics = (decode(stored[name], arrays) for name in ("copula", "dynamics"))
+    model = Specification(endog, copula, margins, dynamics, breaks, stored["overlap"])
+    model.notes = _notes_in(stored["notes"])
     plain = {name: decode(fit[name], arrays) for name in _PLAIN}
-    size = len(model.param_names)
+    size = len(model.structure.names)
     shapes = plain["params"].shape, plain["cov"].shape
-    if fit["param_names"] != model.param_names or shapes != ((size,), (size, size)):
+    if fit["param_names"] != model.structure.names or shapes != ((size,), (size, size)):
         raise ValueError("its estimates do not match its model")
-    return CopulaResults(
-        model, Fit(**plain, notes=_notes_in(fit["notes"]), cov_kwds=fit["cov_kwds"])
-    )
+    plain["covariance"] = plain.pop("cov")
+    return FittedModel(model, Fit(**plain, notes=_notes_in(fit["notes"]), cov_kwds=fit["cov_kwds"]))
 
 
-def _from_bytes(content: bytes, source: str) -> CopulaResults:
+def _from_bytes(content: bytes, source: str) -> FittedModel:
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             document = json.loads(archive.read("result.json"))
@@ -140,9 +135,9 @@ def _from_bytes(content: bytes, source: str) -> CopulaResults:
         ) from error
 
 
-def save(results: CopulaResults, path: str | os.PathLike[str]) -> None:
-    """Write ``results`` to ``path`` in one step, once it is known to read back."""
-    content, target = _to_bytes(results), Path(path).resolve()
+def save(fitted: FittedModel, path: str | os.PathLike[str]) -> None:
+    """Write ``fitted`` to ``path`` in one step, once it is known to read back."""
+    content, target = _to_bytes(fitted), Path(path).resolve()
     try:
         _from_bytes(content, "The result")
     except FormatError as error:
@@ -162,12 +157,6 @@ def save(results: CopulaResults, path: str | os.PathLike[str]) -> None:
         temporary.unlink(missing_ok=True)
 
 
-def load(path: str | os.PathLike[str]) -> CopulaResults:
-    """The result that :meth:`CopulaResults.save` wrote to ``path``. Nothing is fitted again.
-
-    Raises
-    ------
-    copulamodels.exceptions.FormatError
-        If the file is damaged, is something else, or comes from a newer version.
-    """
+def read(path: str | os.PathLike[str]) -> FittedModel:
+    """What :func:`save` wrote to ``path``."""
     return _from_bytes(Path(path).read_bytes(), str(path))

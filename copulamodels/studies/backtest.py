@@ -1,13 +1,14 @@
 """A model refitted through its sample, for forecasts from earlier data alone."""
 
-import warnings
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from copulamodels._messages import warn
 from copulamodels._options import count
-from copulamodels._typing import Seed
+from copulamodels._typing import Array, Seed
+from copulamodels.data.checks import LONGEST_HOLIDAY, MIN_OVERLAP
 from copulamodels.data.dates import show
 from copulamodels.exceptions import (
     EstimationError,
@@ -19,26 +20,55 @@ from copulamodels.model import CopulaModel
 from copulamodels.parallel import seeded_map
 from copulamodels.results.backtest import BacktestResults
 
+# Under a partial overlap, the dates that a series needs in a window, or half of a shorter window.
+_HISTORY = 250
+
+
+def _partial_window(window: Window, observed: Array, held: Array, history: int) -> Window | None:
+    """``window`` with the series that it can fit, and the rows on which it can forecast."""
+    sample = observed[:, window.start : window.stop]
+    usable = (sample.sum(axis=1) >= history) & sample[:, -LONGEST_HOLIDAY - 1 :].any(axis=1)
+    later = observed[:, window.rows]
+    rows = window.rows[later[held].all(axis=0) & (later[usable].sum(axis=0) > 1)]
+    if not (usable[held].all() and rows.size):
+        return None
+    return Window(window.start, window.stop, rows, np.flatnonzero(usable))
+
 
 def _windows(
-    model: CopulaModel, size: int, every: int, expanding: bool, start: Hashable | None
+    model: CopulaModel, held: Array, size: int, every: int, expanding: bool, start: Hashable | None
 ) -> list[Window]:
-    rows, index, first = model._structure.complete, model._panel.index, size
+    structure, panel = model._specification.structure, model._specification.panel
+    rows, first = structure.observed_together, size
+    counted = "dates with two or more series" if structure.is_partial else "dates with every series"
     if start is not None:
-        first = int((index[rows] < as_label(start, index, "The start")).sum())
+        first = int((panel.index[rows] < as_label(start, panel.index, "The start")).sum())
     if first < size:
-        raise ValueError(
-            f"Only {first} dates with every series come before start, and window is {size}."
-        )
+        raise ValueError(f"Only {first} {counted} come before start, and window is {size}.")
     if rows.size - first < 2:
         raise ValueError(
-            f"The data have {rows.size} dates with every series, and the first {first} are fitted, "
+            f"The data have {rows.size} {counted}, and the first {first} are fitted, "
             "which leaves too few to forecast. Give a smaller window or an earlier start."
         )
-    return [
-        Window(0 if expanding else int(rows[i - size]), rows[i : i + every])
+    windows = [
+        Window(
+            0 if expanding else int(rows[i - size]),
+            int(rows[i]),
+            rows[i : i + every],
+            np.arange(held.size),
+        )
         for i in range(first, rows.size, every)
     ]
+    if not structure.is_partial or held.size == 2:
+        return windows
+    observed, history = ~np.isnan(panel.values), max(min(_HISTORY, size // 2), MIN_OVERLAP)
+    windows = [w for window in windows if (w := _partial_window(window, observed, held, history))]
+    if sum(window.rows.size for window in windows) < 2:
+        raise ValueError(
+            f"No date can be forecast: none has every series of the portfolio, each with {history} "
+            "earlier dates in its window. Give the series with the fewest dates no weight."
+        )
+    return windows
 
 
 def backtest(
@@ -62,11 +92,13 @@ def backtest(
     Parameters
     ----------
     model : CopulaModel
-        On all the data. Only the dates on which every series is observed are forecast.
+        On all the data. Only the dates on which every series is observed are forecast. With
+        ``overlap="partial"`` a date needs only the series that have a weight, and each fit takes
+        the series that are under way and have 250 dates in its window, or half of the window.
     weights, level, units
         As for :meth:`ForecastResults.value_at_risk`; ``level`` may be several.
     window : int
-        How many such dates each fit has, or with ``expanding`` the first has.
+        How many dates of the overlap each fit has, or with ``expanding`` the first has.
     expanding : bool
         Whether each fit takes all earlier data, a longer series' own history included.
     refit_every : int
@@ -82,30 +114,34 @@ def backtest(
     """
     if not isinstance(model, CopulaModel):
         raise TypeError(f"model must be a CopulaModel, such as res.model; got {model!r}.")
-    portfolio = risk.Portfolio.read(weights, model._panel.labels, units, model._panel.values)
+    structure, panel = model._specification.structure, model._specification.panel
+    portfolio = risk.Portfolio.read(weights, panel.labels, units, panel.values)
     levels = [risk.tail_level("level", q) for q in np.ravel(np.array(level, dtype=object))]
     if not levels or len(set(levels)) < len(levels):
         raise ValueError("Give at least one level, and each once.")
     risk.check_enough(count("n_paths", n_paths, 1), min(levels))
     every, generator = count("refit_every", refit_every, 1), np.random.default_rng(rng)
-    windows = _windows(model, count("window", window, 1), every, expanding, start)
-    structure, estimator = model._structure, model._estimator_by_keywords(fit_kwds or {}, generator)
-    estimator.check(structure)
+    windows = _windows(
+        model, portfolio.weights != 0, count("window", window, 1), every, expanding, start
+    )
+    estimator = model._estimator_by_keywords(fit_kwds or {}, generator)
     for end in (windows[0], windows[-1]):
         try:
-            end.sample(structure).started_on(end.rows[0])
+            sample = end.sample(structure)
+            sample.started_on(end.stop)
         except ValueError as error:
-            date = show(structure.index[end.rows[0]])
+            date = show(structure.index[end.stop])
             raise ValueError(
                 f"The model cannot be used on the window before {date}. {error}"
             ) from error
+        estimator.check(sample)
     task = Forecaster(structure, estimator.without_errors(), windows, portfolio, levels, n_paths)
     outcomes = seeded_map(task, len(windows), generator, n_jobs, progress, "backtest")
     if all(isinstance(found, str) for found in outcomes):
         raise EstimationError(f"Every fit failed. The first: {outcomes[0]}")
     scheme = f"{'expanding from' if expanding else 'rolling,'} {window} dates, every {every}"
-    results = BacktestResults(task, outcomes, model._panel.values, scheme)
+    results = BacktestResults(task, outcomes, panel.values, scheme)
     for text, kind in results._remarks():
         if kind is not None:
-            warnings.warn(text, kind, stacklevel=2)
+            warn(text, kind)
     return results

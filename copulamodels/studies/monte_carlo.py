@@ -2,7 +2,6 @@
 
 import os
 import time
-import warnings
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -11,10 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from copulamodels._messages import warn
 from copulamodels._options import count
 from copulamodels._typing import Seed
 from copulamodels.data.panel import positions
-from copulamodels.estimation.methods import Estimator
+from copulamodels.estimation.fit import Estimator
 from copulamodels.exceptions import EstimationError, InferenceWarning
 from copulamodels.model import CopulaModel
 from copulamodels.parallel import seeded_map
@@ -24,16 +24,18 @@ from copulamodels.results.results import CopulaResults
 from copulamodels.studies.checkpoint import Checkpoint
 
 Extra = Callable[[CopulaResults], Mapping[str, float] | pd.Series]
-_OF_MODEL = ("copula", "margins", "dynamics", "breaks")
+_OF_MODEL = ("copula", "margins", "dynamics", "breaks", "overlap")
 # A resumed study repeats this many replications, to see that they are its own.
 _RECHECKED = 3
 
 
 def _lengths(truth: CopulaResults, nobs: Any) -> list[int] | None:
-    structure, labels = truth.model._structure, truth.model._panel.labels
+    structure, labels = truth.model._specification.structure, list(truth.model.margins)
     if nobs is None:
         return None
-    if truth.model.breaks or any(marginal.regressor_names for marginal in structure.marginals):
+    if truth.model.breaks or any(
+        marginal.filter.regressor_names for marginal in structure.marginals
+    ):
         raise ValueError(
             "A true model with breaks or regressors has its own dates. Give nobs=None."
         )
@@ -79,7 +81,8 @@ class _Replication:
 
     def prepare(self, name: str, data: pd.DataFrame, seed: int) -> tuple[CopulaModel, Estimator]:
         spec = self.estimators[name]
-        model = self.truth.model._changed(data, {n: spec[n] for n in _OF_MODEL if n in spec})
+        changes = {name: spec[name] for name in _OF_MODEL if name in spec}
+        model = CopulaModel._of(self.truth.model._specification.changed(data, **changes))
         keywords = {key: value for key, value in spec.items() if key not in _OF_MODEL}
         estimator = model._estimator_by_keywords(keywords, seed)
         return model, estimator if self.std_errors else estimator.without_errors()
@@ -88,7 +91,7 @@ class _Replication:
         start = time.perf_counter()
         try:
             model, estimator = self.prepare(name, data, seed)
-            res = CopulaResults(model, estimator(model._structure))
+            res = model._results(estimator(model._specification.structure))
         except (ValueError, EstimationError) as error:
             return {"failure": brief_reason(error)}
         if not res.converged:
@@ -112,15 +115,17 @@ class _Replication:
 def _true_values(truth: CopulaResults, model: CopulaModel) -> dict[str, float]:
     """The true parameters of those parts of ``model`` that are of the true kind. A name alone does
     not show that: Frank's theta is not Clayton's."""
-    true, fitted = truth.model._structure, model._structure
+    true, fitted = truth.model._specification.structure, model._specification.structure
     alike = [
         # Ranks leave the filter's parameters their meaning.
-        a.label == b.label or (b.ties and a.label.rpartition(",")[0] == b.label.rpartition(",")[0])
+        a.label == b.label or (b.is_empirical and a.filter.label == b.filter.label)
         for a, b in zip(true.marginals, fitted.marginals, strict=True)
     ]
     kinds = [(m.copula._label(), m.dynamics) for m in (truth.model, model)]
     alike.append(kinds[0] == kinds[1])
-    return {name: truth.params[name] for name, (part, _) in true.places.items() if alike[part]}
+    return {
+        name: truth.params[name] for name, record in true.parameters.items() if alike[record.part]
+    }
 
 
 def _with_given(
@@ -128,10 +133,12 @@ def _with_given(
 ) -> None:
     """Enter the user's true values: one estimator's, or those of all that have none."""
     for key, value in given.items():
-        own = isinstance(value, Mapping)
-        for name, number in value.items() if own else [(key, value)]:
+        is_nested = isinstance(value, Mapping)
+        for name, number in value.items() if is_nested else [(key, value)]:
             takers = [
-                e for e in names if name in names[e] and (e == key if own else name not in true[e])
+                e
+                for e in names
+                if name in names[e] and (e == key if is_nested else name not in true[e])
             ]
             if not takers:
                 raise ValueError(
@@ -201,7 +208,7 @@ def monte_carlo(
     estimators : list or dict
         Methods, such as ``["msmle", "1smle"]``, or by name a method or a dict of keywords. These
         are the arguments of :meth:`CopulaModel.fit_constrained`, and ``copula``, ``margins``,
-        ``dynamics`` or ``breaks`` where the fitted model is not the true one.
+        ``dynamics``, ``breaks`` or ``overlap`` where the fitted model is not the true one.
     reps : int
         The number of samples.
     true_params : dict, optional
@@ -225,13 +232,13 @@ def monte_carlo(
     reps, names, true, trial = count("reps", reps, 2), {}, {}, task.sample(np.random.default_rng(0))
     for name in task.estimators:  # a mistake in one is an error now, not a failure each time
         model, estimator = task.prepare(name, trial, 0)
-        estimator.check(model._structure)
+        estimator.check(model._specification.structure)
         names[name], true[name] = model.param_names, _true_values(truth, model)
     _with_given(true, names, true_params or {})
     seed = None if rng is None else int(np.random.default_rng(rng).integers(2**62))
     file, records = None if checkpoint is None else Checkpoint(checkpoint), []
     if file is not None:
-        fitted = {name: " ".join(own) for name, own in names.items()}
+        fitted = {name: " ".join(fitted_names) for name, fitted_names in names.items()}
         design = {
             "params": truth.params.to_dict(),
             "nobs": task.lengths or [],
@@ -241,9 +248,9 @@ def monte_carlo(
     keep = None if file is None else file.append
     records += seeded_map(task, reps, seed, n_jobs, progress, "Monte Carlo", len(records), keep)
     results = MonteCarloResults(names, true, [record["fits"] for record in records])
-    for name, own in results.failures.groupby(level="estimator", sort=False):
-        text = f"{own.sum()} of {reps} fits by {name!r} failed, and are left out; see failures."
-        warnings.warn(f"{text} Most often: {own.idxmax()[1]}.", InferenceWarning, stacklevel=2)
+    for name, counts in results.failures.groupby(level="estimator", sort=False):
+        text = f"{counts.sum()} of {reps} fits by {name!r} failed, and are left out; see failures."
+        warn(f"{text} Most often: {counts.idxmax()[1]}.", InferenceWarning)
     missed = Counter(
         (name, fit["extra_failure"])
         for r in records
@@ -252,5 +259,5 @@ def monte_carlo(
     )
     for (name, reason), times in missed.items():
         text = f"extra failed on {times} fits by {name!r}, and is NaN there: {reason}."
-        warnings.warn(text, InferenceWarning, stacklevel=2)
+        warn(text, InferenceWarning)
     return results

@@ -19,7 +19,10 @@ SPECS = {
     "c": {"mean": "Zero"},
 }
 BLOCKS = [slice(0, 7), slice(7, 10), slice(10, 13), slice(13, 17)]
-MODEL = cm.CopulaModel(DATA, StudentT(), {name: cm.ArchMargin(**s) for name, s in SPECS.items()})
+with pytest.warns(cm.exceptions.DataWarning, match="uses only"):
+    MODEL = cm.CopulaModel(
+        DATA, StudentT(), {name: cm.ArchMargin(**s) for name, s in SPECS.items()}
+    )
 ARCH = {name: arch_model(DATA[name].dropna(), **spec) for name, spec in SPECS.items()}
 
 

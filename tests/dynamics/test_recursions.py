@@ -8,7 +8,7 @@ from scipy import special, stats
 import copulamodels as cm
 from copulamodels import families as f
 from copulamodels.dynamics import DCC, GAS, Patton
-from copulamodels.estimation.pilot import with_anchor
+from copulamodels.estimation.pilot import anchored, with_anchor
 from copulamodels.exceptions import DynamicsWarning
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.numerics.points import Points
@@ -112,7 +112,7 @@ def test_gas_solves_its_recursion_to_the_last_date():
     ],
 )
 def test_the_compiled_tails_follow_the_array_formulas(family, u, psi):
-    likelihood = Likelihood(model(family, GAS(), u)._anchored, {})
+    likelihood = Likelihood(anchored(model(family, GAS(), u)._structure), {})
     x, points = likelihood.coordinates(np.array(psi)), Points.from_uniforms(u)
     theta, trace = likelihood.copula.run(x, points)
     step = trace.stepper()
@@ -125,7 +125,7 @@ def test_the_compiled_tails_follow_the_array_formulas(family, u, psi):
 def test_the_compiled_loop_goes_on_when_a_tail_rounds_to_zero(family, gone, monkeypatch):
     psi = np.array([-0.05, 0.2, 0.9] * 2)
     psi[3 * gone] = -500.0
-    likelihood = Likelihood(model(family, GAS(), U)._anchored, {})
+    likelihood = Likelihood(anchored(model(family, GAS(), U)._structure), {})
     points = Points.from_uniforms(U)
     monkeypatch.delattr("copulamodels.dynamics._gas._GASTrace._solve")  # the slow way round
     theta, trace = likelihood.copula.run(psi, points)
@@ -191,7 +191,7 @@ MOVING = {
 
 def stage_of(name):
     family, dynamics, u, params, breaks = MOVING[name]
-    likelihood = Likelihood(model(family, dynamics, u, breaks=breaks)._anchored, {})
+    likelihood = Likelihood(anchored(model(family, dynamics, u, breaks=breaks)._structure), {})
     return likelihood.copula, likelihood.coordinates(np.array(params)), Points.from_uniforms(u)
 
 
@@ -218,13 +218,13 @@ def test_no_path_sees_its_own_date_or_later(name):
     res = model(family, dynamics, u, breaks=breaks).fix(params)
     other = np.vstack([u[:60], u[:59:-1]])
     structure = with_anchor(
-        model(family, dynamics, other, breaks=breaks)._structure, res._fit.anchor
+        model(family, dynamics, other, breaks=breaks)._structure, res._fitted.fit.anchor
     )
     likelihood = Likelihood(structure, {})
     path = likelihood.copula.path(
         likelihood.coordinates(np.array(params)), Points.from_uniforms(other)
     )
-    expected = res._likelihood.copula.path(res._x, Points.from_uniforms(u))
+    expected = res._fitted.likelihood.copula.path(res._fitted.x, Points.from_uniforms(u))
     assert_allclose(path[:61], expected[:61], rtol=1e-11)
     assert dynamics is None or not np.allclose(path[61], expected[61])
 
@@ -247,7 +247,7 @@ def test_filtering_a_simulation_gives_the_path_that_made_it(name):
 
 
 def test_a_simulated_dcc_follows_its_recursion():
-    likelihood = Likelihood(model(f.StudentT(), DCC(), U4)._anchored, {})
+    likelihood = Likelihood(anchored(model(f.StudentT(), DCC(), U4)._structure), {})
     x, fitted = likelihood.coordinates(np.array([0.05, 0.9, 6])), plain.quantiles(U4, 6)
     logits, theta = likelihood.copula.draw(x, Points.from_uniforms(U4), np.random.default_rng(0))
     path = plain.dcc(

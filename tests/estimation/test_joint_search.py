@@ -7,6 +7,7 @@ from scipy import optimize, stats
 
 import copulamodels as cm
 from copulamodels import families as f
+from copulamodels.estimation.pilot import anchored
 from copulamodels.likelihood.joint import Likelihood
 from tests import simulate
 
@@ -54,12 +55,12 @@ def test_start_values_still_pick_the_lower_maximum(misleading):
 def test_restarts_are_valid_and_near_the_datas_variance(margin, breaks, unit):
     data = unit * simulate.returns(600, gaps=False).to_numpy()
     model = cm.CopulaModel(data, f.Gaussian(), margin, breaks=breaks)
-    stage = Likelihood(model._anchored, {}).margins[0]
+    stage = Likelihood(anchored(model._structure), {}).margins[0]
     restarts = stage.restarts(stage.start())
     assert len(restarts) == 3
     for x in restarts:
         assert stage.region.contains(x)
-        spread = stage.marginal.moments(stage.chart.params(x))[1]
+        spread = stage.at(x).moments()[1]
         assert np.median(spread) == pytest.approx(data[:, 0].std(), rel=0.3)
 
 
@@ -67,7 +68,7 @@ def test_restarts_are_valid_and_near_the_datas_variance(margin, breaks, unit):
 def test_the_logits_slopes_are_their_plain_differences(dist):
     margin = cm.ArchMargin(mean="AR", lags=1, o=1, dist=dist)
     stage = Likelihood(
-        cm.CopulaModel(simulate.returns(), f.Gaussian(), margin)._anchored, {}
+        anchored(cm.CopulaModel(simulate.returns(), f.Gaussian(), margin)._structure), {}
     ).margins[0]
     x = stage.start()
     expected = [(stage.logits(x + h) - stage.logits(x - h)) / 2e-6 for h in 1e-6 * np.eye(x.size)]

@@ -98,7 +98,7 @@ def test_a_seed_repeats_and_the_simulation_error_counts():
 
 def test_weights_and_the_j_test():
     efficient = CLAYTON.fit("gmm", weights="efficient", rng=0)
-    given = CLAYTON.fit("gmm", weights=efficient._fit.match.weights, rng=0)
+    given = CLAYTON.fit("gmm", weights=efficient._fitted.fit.match.weights, rng=0)
     assert (efficient.bse < CLAYTON.fit("gmm", rng=0).bse).all()
     statistic, pvalue, df = efficient.test_overid()
     assert (statistic, df) == (pytest.approx(1000 * efficient.objective), 4)

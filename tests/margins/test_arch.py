@@ -15,6 +15,7 @@ import copulamodels as cm
 from copulamodels.exceptions import BoundaryWarning, DataError
 from copulamodels.families import Gaussian, Independence
 from copulamodels.margins import arch_distributions
+from copulamodels.margins.fitted import at
 from tests import simulate
 
 DATA = cm.log_returns(cm.datasets.oil_and_stocks())["2009":"2014"]
@@ -92,7 +93,8 @@ def test_the_units_of_the_data_do_not_matter(name, unit):
 def test_rebuilding_inverts_the_filter_and_results_travel(name, tmp_path):
     res = joint(ARCH_MODELS[name](Y)).fit()
     marginal, params = res.model._structure.marginals[0], res.margins["oil"].params.to_numpy()
-    assert_allclose(marginal.rebuild(params, marginal.innovations(params)), Y, atol=1e-8)
+    margin = at(marginal, params)
+    assert_allclose(margin.rebuild(margin.innovations), Y, atol=1e-8)
     res.save(tmp_path / "fit")
     for twin in (cm.load(tmp_path / "fit"), pickle.loads(pickle.dumps(res))):
         assert str(twin.summary()) == str(res.summary())
@@ -101,7 +103,7 @@ def test_rebuilding_inverts_the_filter_and_results_travel(name, tmp_path):
 def test_rebuilding_from_new_innovations_is_a_plain_recursion():
     z = np.random.default_rng(0).standard_normal((Y.size - 1, 1))
     marginal = joint(arch_model(Y, mean="AR", lags=1))._structure.marginals[0]
-    series = marginal.rebuild(np.array([0.01, 0.05, 0.05, 0.1, 0.85]), z[:, 0])
+    series = at(marginal, np.array([0.01, 0.05, 0.05, 0.1, 0.85])).rebuild(z[:, 0])
     # The two start from different variances, which have died out by then.
     assert_allclose(series[601:], simulate.ar_garch(z)[600:, 0], atol=1e-7)
 
@@ -195,8 +197,10 @@ def test_tails_equal_the_integral_of_archs_density(dist, shape):
         """Takes the route for unknown distributions, which integrates the density."""
 
     z, shape = np.array([-45.0, -9, -0.2, 0.4, 9, 45]), np.array(shape, dtype=float)
-    expected = arch_distributions.to_logits(UsersOwn(), shape, z)
-    assert_allclose(arch_distributions.to_logits(dist(), shape, z), expected, rtol=1e-8)
+    expected = arch_distributions.ArchDistribution(UsersOwn()).to_logits(shape, z)
+    assert_allclose(
+        arch_distributions.ArchDistribution(dist()).to_logits(shape, z), expected, rtol=1e-8
+    )
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,7 @@ import copulamodels as cm
 from copulamodels import families as f
 from copulamodels.dynamics import Patton
 from copulamodels.exceptions import DataError
+from copulamodels.margins.fitted import at
 from copulamodels.margins.variance_recursion import VarianceRegressors, variance_by_date
 from tests import simulate
 
@@ -80,8 +81,8 @@ def test_a_margin_with_every_parameter_broken_against_a_plain_loop(mean):
     marginal, params = res.model._structure.marginals[0], res.params.to_numpy()
     z = np.random.default_rng(0).standard_normal(found.nobs)
     # The new series starts its variance from its own first dates, which has died out by then.
-    again = marginal.on(slice(None), marginal.rebuild(params, z))
-    assert_allclose(again.innovations(params)[250:], z[250:], atol=1e-7)
+    again = marginal.on(slice(None), at(marginal, params).rebuild(z))
+    assert_allclose(at(again, params).innovations[250:], z[250:], atol=1e-7)
 
 
 @pytest.mark.parametrize(

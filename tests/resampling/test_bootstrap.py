@@ -38,8 +38,8 @@ def test_errors_of_normal_data_are_the_closed_forms(kind):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_samples_keep_their_dates_and_their_dependence(kind):
-    likelihood = GARCH._likelihood
-    series = SCHEMES[kind](Sampler(likelihood, GARCH._x, 5), np.random.default_rng(0))
+    likelihood = GARCH._fitted.likelihood
+    series = SCHEMES[kind](Sampler(likelihood, GARCH._fitted.x, 5), np.random.default_rng(0))
     data = GARCH.model.endog
     drawn = data.copy()
     for name, values in zip(data, series, strict=True):

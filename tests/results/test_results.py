@@ -19,12 +19,12 @@ from tests import simulate
 DATA = simulate.returns(1500, k=3)
 MARGIN = cm.ArchMargin(dist="t")
 ODD = cm.CopulaModel(
-    DATA.set_axis(["S&P_500", "<a>", 'x,"y" 5%'], axis=1), f.StudentT(), MARGIN
+    DATA.set_axis(["S&P_500", "<a>", 'x,"y" 5%'], axis=1), f.StudentT(), MARGIN, overlap="partial"
 ).fit()
 
 
 def fit(copula, data=DATA[["a", "b"]], margins=MARGIN, **options):
-    return cm.CopulaModel(data, copula, margins).fit(**options)
+    return cm.CopulaModel(data, copula, margins, overlap="partial").fit(**options)
 
 
 def test_members_agree_with_their_definitions():
@@ -94,7 +94,10 @@ def test_summary_gives_each_span_and_count():
     summary = ODD.summary()
     assert isinstance(summary, Summary)
     lines = [line.split() for line in str(summary).splitlines()]
-    for name, dates in (("<a>", DATA["b"].dropna().index), ("(copula)", DATA.dropna().index)):
+    for name, dates in (
+        ("<a>", DATA["b"].dropna().index),
+        ("(copula)", DATA.dropna(thresh=2).index),
+    ):
         row = [name, str(dates[0].date()), str(dates[-1].date()), str(len(dates))]
         assert any(line[-5:-1] == row for line in lines)
 

@@ -1,0 +1,117 @@
+"""A table of several fits to one sample."""
+
+import warnings
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from copulamodels._messages import warn
+from copulamodels._options import count
+from copulamodels._typing import Array
+from copulamodels.diagnostics import nesting
+from copulamodels.diagnostics.likelihood_ratio import likelihood_ratio
+from copulamodels.diagnostics.rivers_vuong import distinguishable, equal_means, loglike_influence
+from copulamodels.estimation.fitted import FittedModel
+from copulamodels.exceptions import InferenceWarning
+from copulamodels.numerics.parameter import Role
+
+
+def _check_comparable(first: FittedModel, second: FittedModel) -> None:
+    nesting.check_same_sample(first.structure, second.structure)
+    for one, other in zip(first.structure.marginals, second.structure.marginals, strict=True):
+        if one.is_empirical and one.label != other.label:
+            raise nesting.ranked_differently(one.column.name)
+
+
+def _terms(fitted: FittedModel) -> Array:
+    estimated = fitted.fit.method is not None and fitted.free.any()
+    return loglike_influence(fitted.likelihood, fitted.x, fitted.influence if estimated else None)
+
+
+def _differing(first: FittedModel, second: FittedModel) -> int:
+    """The estimates of both fits, less the margins' where those are the same in both."""
+    a, b = (
+        set(zip(f.names[f.free], f.fit.params[f.free].round(8), strict=True))
+        for f in (first, second)
+    )
+    return len(a ^ b) + abs(first.structure.targets - second.structure.targets)
+
+
+def _not_nested(fitted: FittedModel, base: FittedModel, maxlags: int | None) -> tuple[Any, ...]:
+    terms = _terms(fitted) - _terms(base)
+    z, pvalue, _ = equal_means(fitted.llf - base.llf, terms, maxlags)
+    if not distinguishable(terms, _differing(fitted, base)):
+        raise ValueError("The fits are too alike to tell apart; the models may be nested.")
+    return "Rivers-Vuong", z, pvalue, f"{'better' if z > 0 else 'worse'} than the baseline"
+
+
+def _nested(small: FittedModel, large: FittedModel, relation: str) -> tuple[Any, ...]:
+    if large.specification.dynamics is not None and small.specification.dynamics is None:
+        of_copula = large.likelihood.parameters[large.likelihood.copula_slice]
+        why = ", but with beta unidentified" * any(p.role is Role.PERSISTENCE for p in of_copula)
+        raise ValueError(f"Nested{why}. See test_time_variation().")
+    with warnings.catch_warnings(record=True) as doubts:
+        warnings.simplefilter("always", InferenceWarning)
+        found = likelihood_ratio(large, small)
+    note = f"{relation} the baseline, {found.df} df"
+    if "adjusted_pvalue" in found.details:
+        note += f"; adjusted p = {found.details['adjusted_pvalue']:.3g}"
+    elif doubts:
+        note += f". {str(doubts[0].message).partition('. ')[0]}."
+    for doubt in doubts:
+        warn(str(doubt.message), doubt.category)
+    return "likelihood ratio", found.statistic, found.pvalue, note
+
+
+def _test(fitted: FittedModel, base: FittedModel, maxlags: int | None) -> tuple[Any, ...]:
+    """The name, statistic, p-value and note of the test that suits the pair."""
+    small, large = sorted((fitted, base), key=lambda f: nesting.dimension(f.likelihood))
+    sizes = [nesting.dimension(f.likelihood) for f in (small, large)]
+    wider = sizes[0] < sizes[1] and large.fit.method is not None  # given values contain no model
+    try:
+        for one, other in zip(small.structure.marginals, large.structure.marginals, strict=True):
+            names = [[p.short_name for p in marginal.parameters] for marginal in (one, other)]
+            if one.is_empirical and names[0] != names[1]:
+                raise nesting.ranked_differently(one.column.name)
+        if wider and nesting.contains(large.likelihood, small.likelihood, small.x):
+            return _nested(small, large, "within" if small is fitted else "contains")
+        return _not_nested(fitted, base, maxlags)
+    except ValueError as reason:
+        return "none", np.nan, np.nan, str(reason)
+
+
+def comparison_table(
+    fits: Mapping[Hashable, FittedModel], baseline: Any, maxlags: int | None
+) -> pd.DataFrame:
+    """What ``cm.compare`` returns, with a row under each label of ``fits``."""
+    if len(fits) < 2:
+        raise ValueError("compare needs at least two results.")
+    labels, first = list(fits), next(iter(fits.values()))
+    nobs = first.structure.overlap.size
+    rows = {
+        label: [f.llf, f.llf_copula, f.df_model, f.criterion(2.0), f.criterion(np.log(nobs))]
+        for label, f in fits.items()
+    }
+    for fitted in fits.values():
+        fitted.check_own_sample("compare")
+        _check_comparable(first, fitted)
+    if maxlags is not None and count("maxlags", maxlags, 0) >= nobs:
+        raise ValueError(f"maxlags must be less than the {nobs} dates, not {maxlags}.")
+    if baseline is None:
+        baseline = min(labels, key=lambda label: fits[label].criterion(2.0))
+    elif baseline not in fits:
+        if baseline not in range(len(labels)):
+            raise ValueError(f"baseline must be a position or one of {labels}, not {baseline!r}.")
+        baseline = labels[int(baseline)]
+    for label, fitted in fits.items():
+        is_baseline = label == baseline
+        rows[label] += (
+            ("baseline", np.nan, np.nan, "")
+            if is_baseline
+            else _test(fitted, fits[baseline], maxlags)
+        )
+    columns = ["llf", "llf_copula", "df_model", "aic", "bic", "test", "statistic", "pvalue", "note"]
+    index = pd.Index(labels, name="model", tupleize_cols=False)
+    return pd.DataFrame(list(rows.values()), index=index, columns=columns)

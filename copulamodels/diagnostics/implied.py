@@ -1,0 +1,60 @@
+"""The linear correlation that a copula and its margins imply together."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from copulamodels._typing import Array
+from copulamodels.diagnostics.dependence import pair_labels
+from copulamodels.diagnostics.paths import Path
+from copulamodels.estimation.fitted import FittedModel
+from copulamodels.families._kernel import Kernel
+from copulamodels.numerics.correlation import pairs
+from copulamodels.numerics.interpolation import at_many
+
+# Beyond this logit a quantile function sees a probability of one.
+_REACH = 34.0
+
+
+def _correlation(pair: Kernel, first: partial[Array], second: partial[Array], rows: Array) -> Array:
+    out = np.empty(len(rows))
+    for i, theta in enumerate(rows):
+        points, weights = pair.quadrature(theta, step=0.1)
+        kept = np.abs(points.logits).max(axis=0) < _REACH
+        draws = [law(z[kept]) for law, z in zip((first, second), points.logits, strict=True)]
+        moments = np.cov(draws, aweights=weights[kept], ddof=0)
+        out[i] = moments[0, 1] / np.sqrt(moments[0, 0] * moments[1, 1])
+    return out
+
+
+def _check_variance(law: partial[Array], label: str) -> None:
+    """Raise if more than about 0.1% of the variance lies beyond the quadrature's reach."""
+    logits = np.linspace(-_REACH, _REACH, 137)
+    values = law(logits)
+    terms = (values - np.median(values)) ** 2 / np.cosh(logits / 2.0) ** 2
+    if terms[np.abs(logits) > 26.0].sum() > 0.005 * terms.sum():
+        raise ValueError(
+            f"The correlation cannot be computed: the tails of {label} are so heavy that its "
+            "variance barely exists. Use the rank correlations of dependence_path()."
+        )
+
+
+def implied_correlation(fitted: FittedModel, columns: Array) -> pd.Series | pd.DataFrame:
+    """The conditional correlation of each pair of ``columns`` by date, by quadrature."""
+    structure, margins = fitted.structure, fitted.likelihood.fitted_margins(fitted.x)
+    labels = [stage.label for stage in fitted.likelihood.margins]
+    for j in (j for j in columns if not np.isfinite(margins[j].moments()[1]).all()):
+        raise ValueError(f"There is no correlation: {labels[j]} has no finite variance.")
+    path, (first, second) = Path(fitted, columns), pairs(columns.size)
+    out = np.empty((structure.overlap.size, first.size))
+    regime = np.sum([part.regimes.which(structure.overlap) for part in structure.parts], axis=0)
+    for dates in (np.flatnonzero(regime == r) for r in np.unique(regime)):
+        laws = [partial(margins[j].quantiles, row=structure.overlap[dates[0]]) for j in columns]
+        for law, j in zip(laws, columns, strict=True):
+            _check_variance(law, labels[j])
+        for number, (i, j) in enumerate(zip(first, second, strict=True)):
+            thetas = path.thetas[np.unique(path.row_of_date[dates]), number % path.thetas.shape[1]]
+            out[dates, number] = at_many(partial(_correlation, path.pair, laws[i], laws[j]), thetas)
+    frame = pd.DataFrame(out, fitted.dates, pair_labels([structure.columns[j] for j in columns]))
+    return frame.iloc[:, 0] if first.size == 1 else frame

@@ -1,0 +1,264 @@
+"""The one route from a model and an estimator to a fit, and the record of that fit."""
+
+import zlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from copulamodels._messages import Note, warn_of
+from copulamodels._typing import Array
+from copulamodels.covariance.inverse import invert_margins
+from copulamodels.covariance.moments import matched
+from copulamodels.covariance.table import COV_TYPES, covariance, in_users_units
+from copulamodels.estimation import findings
+from copulamodels.estimation.methods import METHODS, check_method
+from copulamodels.estimation.pilot import anchored, with_anchor
+from copulamodels.estimation.search import Settings, Solution
+from copulamodels.exceptions import EstimationError
+from copulamodels.likelihood.joint import Likelihood
+from copulamodels.likelihood.stack import margin_equations
+from copulamodels.likelihood.structure import Structure
+from copulamodels.moments.match import Match
+from copulamodels.numerics.curvature import bends_down
+from copulamodels.numerics.optimize import Maximum
+
+# With more correlations than this, a fit in stages leaves its covariance until it is asked for.
+WIDE = 2000
+
+
+def no_covariance(size: int) -> Array:
+    """The covariance of parameters that have no standard errors."""
+    return np.broadcast_to(np.nan, (size, size))
+
+
+def _for_all_parameters(cov: Array, likelihood: Likelihood) -> Array:
+    """The covariance of the free parameters, with NaN put in for the fixed ones."""
+    if not likelihood.fixed:
+        return cov
+    free = np.array([name not in likelihood.fixed for name in likelihood.structure.parameters])
+    out = np.full((free.size, free.size), np.nan)
+    out[np.ix_(free, free)] = cov
+    return out
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """The checked arguments of a fit, ready for any sample."""
+
+    method: str
+    cov_type: str
+    cov_kwds: Mapping[str, Any]
+    fixed: Mapping[str, float]
+    settings: Settings
+
+    @classmethod
+    def of(cls, fit: "Fit", names: Sequence[str]) -> "Estimator":
+        """The estimator that gave ``fit``, with its default start values."""
+        assert fit.method is not None and fit.cov_type is not None
+        values = dict(zip(names, fit.params, strict=True))
+        matching = None if fit.match is None else fit.match.options
+        settings = Settings(maxiter=fit.maxiter, matching=matching)
+        fixed = {name: values[name] for name in fit.fixed}
+        return cls(fit.method, fit.cov_type, fit.cov_kwds, fixed, settings)
+
+    def without_errors(self) -> "Estimator":
+        """The same estimator with no covariance, which can be half of the work."""
+        return replace(self, settings=replace(self.settings, errors=False))
+
+    def _for(self, structure: Structure) -> "Estimator":
+        """The estimator for a model that may lack some of the series that its arguments name."""
+        fixed, start = (
+            {n: v for n, v in d.items() if n in structure.parameters}
+            for d in (self.fixed, self.settings.start)
+        )
+        return replace(self, fixed=fixed, settings=replace(self.settings, start=start))
+
+    def check(self, structure: Structure) -> None:
+        """Raise if the method or the covariance does not suit the model."""
+        check_method(
+            Likelihood(structure, self._for(structure).fixed),
+            self.method,
+            self.cov_type,
+            self.cov_kwds,
+        )
+
+    def __call__(self, structure: Structure) -> "Fit":
+        """The fit to the method's own sample."""
+        sample, estimator = METHODS[self.method].sample(structure), self._for(structure)
+        if sample.copula.recursion is not None:
+            self.check(sample)  # before the fit that anchors the recursion
+            sample = anchored(sample, self.settings)
+        return estimator._fit(Likelihood(sample, estimator.fixed))
+
+    def covariance(self, likelihood: Likelihood, x: Array) -> tuple[Array, list[Note]]:
+        """The covariance of all the parameters, and what should be said of it."""
+        equations = METHODS[self.method].equations
+        cov, inverse = covariance(self.cov_type, self.cov_kwds, equations, likelihood, x)
+        return _for_all_parameters(cov, likelihood), findings.missing_errors(likelihood, x, inverse)
+
+    def _errors(self, likelihood: Likelihood, solution: Solution) -> "Array | LateCovariance":
+        """The covariance, now or later. What should be said of it goes into ``solution``."""
+        x, method = solution.x, METHODS[self.method]
+        if solution.match is not None and solution.moment_draws is not None:
+            matrix, inverse = matched(likelihood, x, solution.match, solution.moment_draws)
+            solution.notes += findings.missing_errors(likelihood, x, inverse)
+            return _for_all_parameters(in_users_units(matrix, inverse, likelihood, x), likelihood)
+        if method.joint or sum(block.coordinates.size for block in likelihood.matrices) <= WIDE:
+            cov, notes = self.covariance(likelihood, x)
+            solution.notes += notes
+            return cov
+        with np.errstate(all="ignore"):
+            inverse = invert_margins(margin_equations(likelihood, x), likelihood, x)
+            objective, copula_x = likelihood.given_margins(x), x[likelihood.copula_slice]
+            free = ~likelihood.copula.region.on_bounds(copula_x)
+            if (
+                method.maximises
+                and solution.converged
+                and not bends_down(objective, copula_x, free)
+            ):
+                failure = Maximum(x, 0.0, failure="it ended at a point that is not a maximum")
+                solution.record(likelihood.copula.label, failure)
+        solution.notes += findings.missing_errors(likelihood, x, inverse)
+        return LateCovariance(self, likelihood.structure, x, tuple(solution.notes))
+
+    def _fit(self, likelihood: Likelihood) -> "Fit":
+        method, kind = METHODS[self.method], COV_TYPES[self.cov_type]
+        check_method(likelihood, self.method, self.cov_type, self.cov_kwds)
+        solution = method.solve(likelihood, self.settings)
+        solution.notes += findings.of_estimate(likelihood, solution)
+        cov: Array | LateCovariance = no_covariance(len(likelihood.structure.parameters))
+        label = "none"
+        if self.settings.errors and solution.x.size:
+            label = kind.label(self.cov_kwds, likelihood.calendar.size)
+            cov = self._errors(likelihood, solution)
+        if kind.spread is None:
+            solution.notes += findings.of_inverse_hessian(likelihood, method.joint)
+        return Fit(
+            likelihood.params(solution.x),
+            cov,
+            tuple(likelihood.fixed),
+            self.method,
+            self.cov_type,
+            label,
+            solution.converged,
+            tuple(solution.notes),
+            self.settings.maxiter,
+            dict(self.cov_kwds),
+            likelihood.structure.copula.anchor,
+            tuple(likelihood.params(other) for other in solution.others),
+            solution.match,
+        )
+
+
+@dataclass(frozen=True)
+class LateCovariance:
+    """A wide model's covariance, which is computed when it is first asked for.
+
+    What it has to say, beyond the notes ``said`` at the fit, is warned of at that time.
+    """
+
+    estimator: Estimator
+    sample: Structure
+    x: Array
+    said: tuple[Note, ...]
+
+    @cached_property
+    def outcome(self) -> tuple[Array, list[Note]]:
+        """The covariance, and those further notes."""
+        cov, notes = self.estimator.covariance(
+            Likelihood(self.sample, self.estimator.fixed), self.x
+        )
+        notes = [note for note in notes if note not in self.said]
+        warn_of(notes)
+        return cov, notes
+
+
+@dataclass(frozen=True)
+class Fit:
+    """All that a fit found, in the user's units. ``method`` is None if nothing was estimated."""
+
+    params: Array
+    covariance: Array | LateCovariance
+    fixed: tuple[str, ...]
+    method: str | None = None
+    cov_type: str | None = None
+    cov_label: str = "none"
+    converged: bool = True
+    notes: tuple[Note, ...] = ()
+    maxiter: int = Settings.maxiter
+    cov_kwds: Mapping[str, Any] = field(default_factory=dict)
+    # What a recursion took from the constant copula's fit.
+    anchor: Array | None = None
+    # The parameters at each other maximum that the search met.
+    others: tuple[Array, ...] = ()
+    # What a method of moments matched.
+    match: Match | None = None
+    # If rows have been appended: how many came before them.
+    sample_end: int | None = None
+
+    @property
+    def cov(self) -> Array:
+        """The covariance of every parameter, with NaN for one that is fixed or has no error."""
+        late = self.covariance
+        return late.outcome[0] if isinstance(late, LateCovariance) else late
+
+    @property
+    def late_notes(self) -> list[Note]:
+        """What a covariance that waited had to add to :attr:`notes`."""
+        return self.covariance.outcome[1] if isinstance(self.covariance, LateCovariance) else []
+
+    def likelihood(self, structure: Structure) -> Likelihood:
+        """The likelihood of this fit, given the model on all its data."""
+        values = dict(zip(structure.names, self.params, strict=True))
+        sample = structure
+        if self.method is not None and METHODS[self.method].cut:
+            first, last = structure.observed_together[[0, -1]]
+            stop = (
+                last + 1 if self.sample_end is None else len(structure.index)
+            )  # appended rows count
+            sample = structure.between(first, stop)
+        sample = with_anchor(sample, self.anchor)
+        if self.sample_end is not None:
+            sample = sample.started_on(self.sample_end)
+        return Likelihood(sample, {name: values[name] for name in self.fixed})
+
+    def carried_on(self, structure: Structure) -> "Fit":
+        """This fit to ``structure``, for use on the same model with later rows."""
+        if self.sample_end is not None:
+            return self
+        return replace(self, sample_end=int(self.likelihood(structure).calendar[-1]) + 1)
+
+
+def evaluate(sample: Structure, params: Array) -> Fit:
+    """The fit that holds every parameter of ``sample``, whose recursion is anchored."""
+    likelihood, x = Likelihood(sample, dict(zip(sample.names, params, strict=True))), np.empty(0)
+    if not np.isfinite(likelihood.copula_path(x)).all():
+        raise ValueError("The copula's recursion does not stay finite at these parameters.")
+    notes = (
+        *findings.beyond_constraints(likelihood, x),
+        *findings.unstable_recursion(likelihood, x),
+    )
+    cov = no_covariance(params.size)
+    return Fit(params, cov, tuple(sample.names), notes=notes, anchor=sample.copula.anchor)
+
+
+def refit(structure: Structure, fit: Fit) -> tuple[Likelihood, Array]:
+    """The estimator of ``fit`` on other data, with no covariance. It raises unless it converges."""
+    values = dict(zip(structure.names, fit.params, strict=True))
+    likelihood = Likelihood(anchored(structure), {name: values[name] for name in fit.fixed})
+    if fit.method is None:
+        return likelihood, np.empty(0)
+    # Each sample has its own simulation draws, so that the spread of the refits has their error.
+    seed = zlib.crc32(structure.marginals[0].values.tobytes())
+    options = None if fit.match is None else fit.match.options
+    matching = None if options is None else replace(options, seed=options.seed + seed)
+    solution = METHODS[fit.method].solve(
+        likelihood, Settings(maxiter=fit.maxiter, matching=matching)
+    )
+    if not solution.converged:
+        limit = f" within fit()'s maxiter={fit.maxiter}" * solution.ran_out
+        raise EstimationError(f"The search did not converge{limit}.")
+    return likelihood, solution.x

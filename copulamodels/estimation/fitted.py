@@ -1,0 +1,142 @@
+"""A model together with its fit. Tests, forecasts, bootstraps and files all start from here."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from copulamodels._messages import Note
+from copulamodels._typing import Array
+from copulamodels.covariance import sandwich
+from copulamodels.covariance.inverse import invert
+from copulamodels.data.dates import show
+from copulamodels.estimation.fit import Fit
+from copulamodels.estimation.methods import METHODS
+from copulamodels.likelihood.joint import Likelihood
+from copulamodels.likelihood.specification import Specification
+from copulamodels.likelihood.structure import Structure
+from copulamodels.moments.match import Match
+
+
+class _NotAvailableError(ValueError, AttributeError):
+    """A member that this estimator lacks. As an AttributeError, ``summary_col`` leaves it blank."""
+
+
+class FittedModel:
+    """``fit`` of the model ``specification``, with what is derived from the two kept for reuse."""
+
+    def __init__(self, specification: Specification, fit: Fit) -> None:
+        self.specification, self.fit, self.panel = specification, fit, specification.panel
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return FittedModel, (self.specification, self.fit)
+
+    @cached_property
+    def likelihood(self) -> Likelihood:
+        """The likelihood on the estimator's own sample."""
+        return self.fit.likelihood(self.specification.structure)
+
+    @property
+    def structure(self) -> Structure:
+        """The model on that sample."""
+        return self.likelihood.structure
+
+    @cached_property
+    def x(self) -> Array:
+        """The estimate, in the coordinates of the search."""
+        return self.likelihood.coordinates(self.fit.params)
+
+    @cached_property
+    def names(self) -> pd.Index:
+        """The names of all the parameters."""
+        return pd.Index(np.array(self.specification.structure.names, dtype=object), dtype=object)
+
+    @cached_property
+    def free(self) -> Array:
+        """Flags the parameters that were estimated."""
+        fixed = set(self.fit.fixed)
+        return np.array([name not in fixed for name in self.names], dtype=bool)
+
+    @property
+    def dates(self) -> pd.Index:
+        """The labels of the overlap."""
+        return self.structure.index[self.structure.overlap]
+
+    @property
+    def notes(self) -> list[Note]:
+        """What was said of the data and of the fit."""
+        found, end = [*self.specification.notes, *self.fit.notes], self.fit.sample_end
+        if end is not None:
+            text = f"The parameters date from {show(self.panel.index[end - 1])}. The later "
+            found.append(Note(text + "rows were appended, and count in the log-likelihoods."))
+        return found
+
+    @cached_property
+    def margin_llfs(self) -> list[float]:
+        """Each margin's log-likelihood."""
+        return [stage.value(margin_x) for stage, _, margin_x in self.likelihood.each_margin(self.x)]
+
+    @property
+    def llf_copula(self) -> float:
+        """The copula's log-likelihood."""
+        if self.fit.match is not None:
+            raise _NotAvailableError(
+                f"method={self.fit.method!r} matches moments, so llf, aic, bic and their kin mean "
+                "nothing. Use objective and test_overid(), or fit with method='msmle'."
+            )
+        return float(self.likelihood.copula_terms(self.x).logpdf.sum())
+
+    @property
+    def llf(self) -> float:
+        """The log-likelihood of the whole model."""
+        return sum(self.margin_llfs) + self.llf_copula
+
+    @property
+    def df_model(self) -> int:
+        """The number of estimated parameters and targets; after ``fix``, of all of them."""
+        named = int(self.free.sum()) if self.fit.method else self.free.size
+        return named + self.structure.targets
+
+    def criterion(self, penalty: float) -> float:
+        """An information criterion with this ``penalty`` for each parameter."""
+        return penalty * self.df_model - 2.0 * self.llf
+
+    @cached_property
+    def coordinates_cov(self) -> Array:
+        """The covariance of :attr:`x`, with NaN where there is no standard error."""
+        cov = self.fit.cov[np.ix_(self.free, self.free)]
+        unknown = np.isnan(cov.diagonal())
+        cov[unknown] = cov[:, unknown] = 0.0
+        self.likelihood.coordinates_jacobian(self.fit.params).finite().transform(cov)
+        cov[unknown] = cov[:, unknown] = np.nan
+        return cov
+
+    @cached_property
+    def influence(self) -> Array:
+        """Each date's share in the error of :attr:`x`, of shape ``(p, n)``."""
+        equations = METHODS[self.estimated_by("This")].equations
+        with np.errstate(all="ignore"):
+            stack = equations(self.likelihood, self.x, True)
+        return sandwich.influence(invert(stack, self.likelihood, self.x).matrix, stack.rows)
+
+    def estimated_by(self, member: str) -> str:
+        """The method, or an error that ``member`` needs estimates from this sample."""
+        if self.fit.method is None or not self.free.any():
+            raise ValueError(f"{member} needs estimated parameters. Use fit() in place of fix().")
+        self.check_own_sample(member)
+        return self.fit.method
+
+    def check_own_sample(self, member: str) -> None:
+        """Raise if rows have been appended since the fit."""
+        if self.fit.sample_end is not None:
+            raise ValueError(
+                f"{member} needs estimates from this very sample, and rows have been appended "
+                "since. Use the earlier result, or append(new_data, refit=True)."
+            )
+
+    def match(self, member: str) -> Match:
+        """What a method of moments matched, or an error that ``member`` needs one."""
+        if self.fit.match is None:
+            raise _NotAvailableError(f"{member} belongs to a fit by method='smm' or 'gmm'.")
+        return self.fit.match

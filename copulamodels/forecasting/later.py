@@ -1,0 +1,61 @@
+"""A fit on its own data followed by later rows."""
+
+from typing import Any
+
+import numpy as np
+
+from copulamodels._messages import warn_of
+from copulamodels.data.dates import show
+from copulamodels.diagnostics.outcome import HypothesisTest
+from copulamodels.estimation.fit import Estimator
+from copulamodels.estimation.fitted import FittedModel
+from copulamodels.exceptions import DataError, EstimationError
+from copulamodels.forecasting.scores import Scores, accuracy_test
+
+
+def appended(fitted: FittedModel, new_data: Any, regressors: Any) -> FittedModel:
+    """The same estimates, with every filter carried on over ``new_data``."""
+    specification = fitted.specification.extended(new_data, regressors)
+    longer = FittedModel(specification, fitted.fit.carried_on(fitted.specification.structure))
+    for stage, _, margin_x in longer.likelihood.each_margin(longer.x):
+        for row in stage.marginal.rows[~np.isfinite(stage.loglikeobs(margin_x))]:
+            raise DataError(
+                f"The value at {show(longer.panel.index[row])} is impossible under "
+                f"{stage.label}. Correct it, or use refit=True."
+            )
+    if not np.isfinite(longer.likelihood.copula_path(longer.x)).all():
+        raise EstimationError("The copula's recursion does not stay finite on the new rows.")
+    return longer
+
+
+def refitted(fitted: FittedModel, new_data: Any, regressors: Any) -> FittedModel:
+    """The same estimator, on the data and ``new_data`` together."""
+    if fitted.fit.method is None:
+        raise ValueError("refit repeats a fit, and this result is from fix().")
+    specification = fitted.specification.extended(new_data, regressors)
+    fit = Estimator.of(fitted.fit, list(fitted.names))(specification.structure)
+    warn_of(fit.notes)
+    return FittedModel(specification, fit)
+
+
+def scores_on(fitted: FittedModel, new_data: Any, regressors: Any) -> Scores:
+    """The log predictive densities of ``new_data``."""
+    longer = appended(fitted, new_data, regressors)
+    rows = np.arange(len(fitted.panel.index), len(longer.panel.index))
+    return Scores.of(longer.likelihood, longer.x, rows)
+
+
+def accuracy_on(
+    both: tuple[FittedModel, FittedModel],
+    new_data: Any,
+    regressors: Any,
+    part: str,
+    maxlags: int | None,
+) -> HypothesisTest:
+    """The test that two fits have the same expected log score. One may have no regressors."""
+    needs = [any(m.filter.regressor_names for m in fitted.structure.marginals) for fitted in both]
+    first, second = (
+        scores_on(fitted, new_data, regressors if needed or not any(needs) else None)
+        for fitted, needed in zip(both, needs, strict=True)
+    )
+    return accuracy_test(first, second, part, maxlags)

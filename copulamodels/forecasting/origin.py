@@ -1,0 +1,102 @@
+"""Where a forecast starts when the series do not all end on the last date."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from copulamodels._messages import listed, warn
+from copulamodels._typing import Array
+from copulamodels.data.checks import LONGEST_HOLIDAY
+from copulamodels.data.dates import show
+from copulamodels.exceptions import DataError, InferenceWarning
+from copulamodels.likelihood.joint import Likelihood
+from copulamodels.likelihood.structure import Structure
+
+
+def missed_dates(structure: Structure) -> Array:
+    """For each series, how many of the last dates it lacks."""
+    ends = np.array([marginal.column.rows[-1] for marginal in structure.marginals])
+    return ends.max() - ends
+
+
+def live_columns(structure: Structure) -> Array:
+    """The series that have not ended, or an error if no forecast can start from the last date."""
+    missed, index = missed_dates(structure), structure.index
+
+    def refuse(flags: Array, reason: str, other_remedy: str) -> DataError:
+        ends = [
+            f"column {structure.columns[j]!r} ends at {show(index[-1 - missed[j]])}"
+            for j in np.flatnonzero(flags)
+        ]
+        return DataError(
+            f"A forecast starts from the last date, {show(index[-1])}, but {listed(ends, 6)}. "
+            f"{reason} Cut the data at {show(index[-1 - missed[flags].max()])}, or {other_remedy}."
+        )
+
+    ended = missed > LONGEST_HOLIDAY
+    if (~ended).sum() < 2:
+        raise refuse(ended, "That leaves one series.", "forecast that series with arch")
+    if ended.any() and structure.copula.recursion is not None and not structure.is_partial:
+        raise refuse(ended, "The copula's recursion stopped then.", 'fit with overlap="partial"')
+    with_regressors = np.array([bool(m.filter.regressor_names) for m in structure.marginals])
+    if (stuck := with_regressors & (missed > 0) & ~ended).any():
+        raise refuse(
+            stuck, "A margin with regressors cannot be stepped forward.", "leave that column out"
+        )
+    return np.flatnonzero(~ended)
+
+
+@dataclass(frozen=True)
+class MissedDates:
+    """The last dates, on which the series that lack them are drawn given the series that have them.
+
+    ``logits`` has a row for each live series and a column for each of those dates, with NaN where
+    it is not observed. ``missed`` counts each live series' last dates without a value.
+    """
+
+    likelihood: Likelihood
+    live: Array
+    missed: Array
+    logits: Array
+    path: Array
+
+    @classmethod
+    def of(cls, likelihood: Likelihood, x: Array, live: Array) -> "MissedDates":
+        """The dates that the ``live`` series of a fit miss."""
+        missed, end = missed_dates(likelihood.structure)[live], len(likelihood.structure.index)
+        logits, margins = np.full((live.size, missed.max()), np.nan), likelihood.fitted_margins(x)
+        for row, j in zip(logits, live, strict=True) if logits.size else ():
+            recent = np.flatnonzero(margins[j].marginal.rows >= end - row.size)
+            row[margins[j].marginal.rows[recent] - end] = margins[j].logits(recent)
+        if logits.size and not likelihood.copula.kernel.has_pairs:
+            text = (
+                "Group factors have no conditional distribution here, so the dates that a series "
+            )
+            warn(text + "missed are drawn without regard to the other series.", InferenceWarning)
+        return cls(
+            likelihood,
+            live,
+            missed,
+            logits,
+            likelihood.copula_path(x) if logits.size else np.empty(0),
+        )
+
+    def draw(self, n: int, next_theta: Array, rng: np.random.Generator) -> list[Array]:
+        """For each live series, the logits of its missed dates on ``n`` paths.
+
+        ``next_theta`` is the copula's on any date after the overlap's last.
+        """
+        structure, count = self.likelihood.structure, self.logits.shape[1]
+        out = [np.empty((missed, n)) for missed in self.missed]
+        for back in range(count, 0, -1):
+            kernel, sources = self.likelihood.copula.kernel.subset(self.live)
+            position = np.searchsorted(structure.overlap, len(structure.index) - back)
+            known = self.path.ndim > 1 and position < len(self.path)
+            theta = (self.path[position] if known else next_theta)[sources]
+            if kernel.has_pairs:
+                drawn = kernel.draw_given(self.logits[:, -back], n, theta, rng)
+            else:
+                drawn = kernel.draw(n, theta, rng)
+            for j in np.flatnonzero(self.missed >= back):
+                out[j][-back] = drawn[j]
+        return out

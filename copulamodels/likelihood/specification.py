@@ -1,0 +1,131 @@
+"""A user's data, margins, family, dynamics and breaks, checked and put together."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from copulamodels._messages import Note, warn
+from copulamodels._options import choose
+from copulamodels.data.checks import check_shape
+from copulamodels.data.future import (
+    continuity_warnings,
+    read_later_rows,
+    refuse_unused,
+    regressors_on,
+)
+from copulamodels.data.panel import REORDERED, Column, read_panel
+from copulamodels.data.quality import alignment_warnings
+from copulamodels.dynamics._base import Dynamics
+from copulamodels.exceptions import DataWarning
+from copulamodels.families._family import Family
+from copulamodels.likelihood.breaks import read_breaks, regimes_of
+from copulamodels.likelihood.copula_stage import CopulaPart
+from copulamodels.likelihood.overlap import lost_dates_warnings
+from copulamodels.likelihood.structure import Structure, unknown_parameter
+from copulamodels.likelihood.varying import VaryingPart
+from copulamodels.margins.assign import assign
+from copulamodels.margins.base import Margin
+from copulamodels.margins.marginal import Marginal
+
+
+class Specification:
+    """The arguments of a ``CopulaModel`` as they were read, and the ``structure`` that they give.
+
+    It gives no warning itself: :attr:`notes` has what looks wrong in the data.
+    """
+
+    def __init__(
+        self,
+        endog: Any,
+        copula: Family,
+        margins: Margin | str | Mapping[Any, Margin | str],
+        dynamics: Dynamics | None,
+        breaks: Mapping[Any, Sequence[str]] | None,
+        overlap: str,
+    ) -> None:
+        if not isinstance(copula, Family):
+            raise TypeError(
+                "copula must be a family with its parentheses, such as cm.families.StudentT(); "
+                f"got {copula!r}."
+            )
+        if dynamics is not None and not isinstance(dynamics, Dynamics):
+            raise TypeError(
+                f"dynamics must be cm.dynamics.Patton(), GAS() or DCC(); got {dynamics!r}."
+            )
+        self.copula, self.dynamics = copula, dynamics
+        self.overlap = choose("overlap", overlap, ("complete", "partial"))
+        self.panel = panel = read_panel(endog)
+        check_shape(panel)
+        self.margins: dict[Hashable, Margin] = dict(
+            zip(panel.labels, assign(margins, panel), strict=True)
+        )
+        marginals = [
+            m._bind(panel, Column.of(panel, j)) for j, m in enumerate(self.margins.values())
+        ]
+        self.breaks = {} if breaks is None else read_breaks(breaks, panel.index)
+        self.structure = self._assembled(marginals)
+        self.structure.check()
+        self.notes = tuple(Note(text, DataWarning) for text in self._doubts())
+
+    def _assembled(self, marginals: Sequence[Marginal]) -> Structure:
+        index, breaks, is_partial = self.panel.index, self.breaks, self.overlap == "partial"
+        part = CopulaPart.of(self.copula, self.panel.names)
+        if self.dynamics is not None or breaks:
+            varying = VaryingPart(part, self.dynamics)
+            valid = Structure(tuple(marginals), varying, index).names
+            valid += [f"copula.{part.parameters[i].short_name}" for i in varying.moving]
+            for name in (name for names in breaks.values() for name in names if name not in valid):
+                raise ValueError(unknown_parameter(name, valid))
+            varying = varying.with_regimes(regimes_of(breaks, index, "copula", varying.parameters))
+            part = varying if varying.varies else part
+            marginals = [
+                m.with_regimes(regimes_of(breaks, index, m.column.name, m.parameters))
+                for m in marginals
+            ]
+        structure = Structure(tuple(marginals), part, index, is_partial)
+        _ = structure.parameters  # two with one name are refused now
+        return structure
+
+    def _doubts(self) -> list[str]:
+        structure, index = self.structure, self.panel.index
+        marginals, texts = structure.marginals, []
+        for check in dict.fromkeys(check for marginal in marginals for check in marginal.checks):
+            texts += check.warnings([m.column for m in marginals if check in m.checks], index)
+        texts += alignment_warnings([marginal.column for marginal in marginals], index)
+        if not structure.is_partial and len(marginals) > 2 and structure.overlap.size < len(index):
+            terms = structure.terms_on(np.arange(len(index)))
+            texts += lost_dates_warnings(structure.columns, terms, structure.overlap.size)
+        in_order = self.dynamics or any(m.filter.is_dynamic or m.regimes.breaks for m in marginals)
+        return texts + [REORDERED] * bool(self.panel.reordered and in_order)
+
+    def portable_margins(self) -> list[dict[str, Any]]:
+        """Each margin's arguments, with any data in them aligned to its series' dates."""
+        each = zip(self.margins.values(), self.structure.marginals, strict=True)
+        return [margin._portable_spec(self.panel, bound.column) for margin, bound in each]
+
+    def changed(self, endog: pd.DataFrame, **changes: Any) -> "Specification":
+        """The model on other data with the same columns, and with some other arguments."""
+        arguments = {n: getattr(self, n) for n in ("copula", "dynamics", "breaks", "overlap")}
+        if "margins" not in changes:
+            each = zip(self.margins.items(), self.portable_margins(), strict=True)
+            arguments["margins"] = {label: type(margin)(**spec) for (label, margin), spec in each}
+        return Specification(endog, **(arguments | changes))
+
+    def extended(self, new_data: Any, regressors: Any) -> "Specification":
+        """The model on its own data and then ``new_data``."""
+        later, marginals = read_later_rows(self.panel, new_data), self.structure.marginals
+        refuse_unused(regressors, [marginal.filter.regressor_names for marginal in marginals])
+        margins = {
+            label: margin._continued(
+                self.panel, bound.column, partial(regressors_on, later, j, regressors)
+            )
+            for j, ((label, margin), bound) in enumerate(
+                zip(self.margins.items(), marginals, strict=True)
+            )
+        }
+        for text in continuity_warnings(self.panel, later):
+            warn(text, DataWarning)
+        return self.changed(pd.concat([self.panel.frame(), later.frame()]), margins=margins)

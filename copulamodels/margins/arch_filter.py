@@ -1,0 +1,189 @@
+"""An arch mean and volatility, stacked and bound to one series."""
+
+import copy
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from copulamodels._messages import Note
+from copulamodels._typing import Array
+from copulamodels.data.panel import Column
+from copulamodels.exceptions import DataError, EstimationError
+from copulamodels.margins.arch_distributions import ArchDistribution
+from copulamodels.margins.arch_means import MeanSpec, is_collinear
+from copulamodels.margins.arch_volatility import Volatility, refuse_fixed
+from copulamodels.margins.filter import Filter
+from copulamodels.margins.guide import SearchGuide
+from copulamodels.margins.variance_recursion import WITHOUT_STATE, VarianceRegressors, runs_by_date
+from copulamodels.numerics.chart import Link
+from copulamodels.numerics.regimes import last
+from copulamodels.numerics.region import Region
+
+
+@dataclass(frozen=True)
+class ArchParts:
+    """A specification with its regressors, of shape ``(n, m)``, on the dates of one series.
+
+    ``n_shapes`` counts the distribution's parameters, and ``first`` the values that were cut from
+    the start of the series.
+    """
+
+    label: str
+    mean: MeanSpec
+    process: Any
+    n_shapes: int
+    hold_back: int
+    x: Array
+    x_names: list[str]
+    first: int = 0
+
+
+class ArchFilter(Filter):
+    """Evaluates arch's own recursions, in the user's units. The mean's parameters come first."""
+
+    is_dynamic = True
+
+    def __init__(self, column: Column, parts: ArchParts) -> None:
+        super().__init__(column)
+        self._parts, self.label, self.hold_back = parts, parts.label, parts.hold_back
+        self.regressor_names = [*parts.x_names, *getattr(parts.process, "x_names", [])]
+        self._require(2)
+        self.mean = parts.mean.build(column.values, parts.x, parts.x_names, parts.hold_back)
+        self.n_mean = len(self.mean.parameters)
+        self.size = self.n_mean + parts.process.num_params
+        self._require(self.size + parts.n_shapes + 1)
+        if is_collinear(self.mean.design):
+            terms = ", ".join(parameter.symbol for parameter in self.mean.parameters)
+            raise DataError(
+                f"The terms in the mean of column {column.name!r} ({terms}) are collinear. Remove "
+                "a regressor; the constant is included already."
+            )
+        self.mean_start = self.mean.start()
+        self.first_residuals = self.mean.residuals(self.mean_start)
+        if self.first_residuals.std() <= 1e-10 * np.abs(column.values).max():
+            raise DataError(
+                f"The mean of column {column.name!r} fits it exactly, which leaves nothing to "
+                "model. Remove the regressor that repeats the column."
+            )
+        self.volatility = self._started_from(self.first_residuals)
+
+    def _started_from(self, residuals: Array) -> Volatility:
+        first = self._parts.first + self.hold_back
+        return Volatility(self._parts.process, residuals, first, self.n_mean)
+
+    def _require(self, count: int) -> None:
+        if self.values.size < count:
+            raise DataError(
+                f"Column {self.column.name!r} has {self.column.rows.size} values, too few for "
+                f"its margin's {self.hold_back} lags and its parameters. Simplify the margin, or "
+                "use a longer sample."
+            )
+
+    def on(self, column: Column, keep: slice) -> Self:
+        parts = self._parts
+        cut = replace(parts, x=parts.x[keep], first=parts.first + (keep.start or 0))
+        return type(self)(column, cut)
+
+    def started_like(self, other: Filter) -> Self:
+        alike = copy.copy(self)
+        if isinstance(other, ArchFilter):
+            alike.volatility = self._started_from(other.first_residuals)
+        return alike
+
+    def started_on(self, count: int) -> Self:
+        refuse_fixed(self._parts.process, self.column.name)
+        column, keep, other = self.column, slice(0, count), copy.copy(self)
+        early = self.on(Column(column.name, column.values[keep], column.rows[keep]), keep)
+        other.mean_start, other.first_residuals = early.mean_start, early.first_residuals
+        other.volatility = early.volatility.lengthened(self.values.size)
+        return other
+
+    def check_breaks(self, positions: Sequence[int]) -> None:
+        process = self._parts.process
+        known = runs_by_date(process) or type(process) in WITHOUT_STATE
+        if not known and any(self.n_mean <= i < self.size for i in positions):
+            raise ValueError(
+                f"The variance of column {self.column.name!r} cannot have a break: how a "
+                f"{type(process).__name__} carries its state across one is not known. Use one of "
+                "arch's own processes."
+            )
+
+    def run(self, params: Array) -> tuple[Array, Array]:
+        return self.mean.filter(params[: self.n_mean], params[self.n_mean :], self.volatility)
+
+    def innovations(self, params: Array) -> Array:
+        residuals, variance = self.run(params)
+        return residuals / np.sqrt(variance)
+
+    def rebuild(self, params: Array, innovations: Array) -> Array:
+        # Each variance depends on earlier residuals alone, so repeating the filter settles one
+        # more date each time, and in practice all of them soon. This inverts any process.
+        vol_params = params[self.n_mean :]
+        variance = np.full(innovations.size, self.first_residuals.var())
+        for _ in range(innovations.size + 1):
+            previous = variance
+            variance = self.volatility.variance(vol_params, np.sqrt(previous) * innovations)
+            if np.abs(variance / previous - 1.0).max() < 1e-11:
+                residuals = np.sqrt(variance) * innovations
+                return self.mean.rebuild(params[: self.n_mean], residuals, variance)
+        raise EstimationError(f"The simulated variance of {self.column.name!r} is not finite.")
+
+    def simulate(self, params: Array, innovations: Array, x: Array) -> Array:
+        parts, process, size = self._parts, self._parts.process, self.hold_back + innovations.size
+        refuse_fixed(process, self.column.name, "Leave nobs out to simulate on those.")
+        # The sample, repeated, gives the filters a start and the run-in its regressors.
+        repeated, in_mean = np.arange(size) % self.values.size + self.hold_back, len(parts.x_names)
+        mean_x = np.vstack([parts.x[repeated[: -len(x)]], x[:, :in_mean]])
+        if isinstance(process, VarianceRegressors):
+            vol_x = np.vstack([process.x[parts.first + repeated[: -len(x)]], x[:, in_mean:]])
+            process = VarianceRegressors(process.base, vol_x, process.x_names)
+            process.check_signs(self.column.name, vol_x)
+        column = Column(self.column.name, self.column.values[repeated], np.arange(size))
+        longer = ArchFilter(column, replace(parts, x=mean_x, process=process, first=0))
+        return longer.rebuild(params, innovations)[-len(x) :]
+
+    def ahead(self, params: Array, innovations: Array, x: Array) -> tuple[Array, Array]:
+        refuse_fixed(self._parts.process, self.column.name)
+        filtered, latest, in_mean = self.run(params), last(params), len(self._parts.x_names)
+        if isinstance(self._parts.process, VarianceRegressors):
+            self._parts.process.check_signs(self.column.name, x[:, in_mean:])
+        vol_params = latest[self.n_mean :]
+        variance = self.volatility.ahead(vol_params, *filtered, innovations, x[:, in_mean:])
+        scale = np.sqrt(variance)
+        paths = scale * innovations, variance, x[:, :in_mean]
+        return self.mean.ahead(latest[: self.n_mean], filtered[0], *paths), scale
+
+
+class ArchGuide(SearchGuide):
+    """arch's own bounds, constraints and start values, on data of unit variance."""
+
+    filter: ArchFilter
+    distribution: ArchDistribution
+
+    def coordinates(self) -> tuple[list[Link | None], Region]:
+        residuals, volatility = self.filter.first_residuals, self.filter.volatility
+        unit = float(residuals.std())
+        mean_links, mean_region = self.filter.mean.coordinates(unit)
+        shape_links, shape_region = self.distribution.coordinates(residuals / unit)
+        regions = [mean_region, volatility.region(), shape_region]
+        return [*mean_links, *volatility.links, *shape_links], Region.join(regions)
+
+    def location(self) -> Array:
+        return np.arange(self.filter.n_mean)
+
+    def start(self) -> Array:
+        residuals, volatility = self.filter.first_residuals, self.filter.volatility
+        vol_params = volatility.start()
+        innovations = residuals / np.sqrt(volatility.variance(vol_params, residuals))
+        shape = self.distribution.dist.starting_values(innovations)
+        return np.concatenate([self.filter.mean_start, vol_params, shape])
+
+    def restarts(self, params: Array) -> list[Array]:
+        mean, shape = params[: self.filter.n_mean], params[self.filter.size :]
+        return [np.concatenate([mean, vol, shape]) for vol in self.filter.volatility.typical()]
+
+    def doubts(self, params: Array, free: Array) -> list[Note]:
+        of_variance = slice(self.filter.n_mean, self.filter.size)
+        return self.filter.volatility.doubts(params[of_variance], free[of_variance])

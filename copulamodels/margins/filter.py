@@ -1,0 +1,78 @@
+"""A margin's filter: from a series to its innovations, and back."""
+
+import copy
+from collections.abc import Sequence
+from typing import Self
+
+import numpy as np
+
+from copulamodels._typing import Array
+from copulamodels.data.panel import Column
+
+
+class Filter:
+    """A conditional mean and variance on one series. This base has neither: it changes nothing.
+
+    The innovations are ``residuals / sqrt(variance)``, and are independent draws if the model is
+    right. The first ``hold_back`` values only start the lags, and every array returned has an
+    entry for each later value. ``params`` are the filter's ``size`` parameters. Under breaks they
+    are a ``Piecewise``, which slices as a vector does and is read with ``select``.
+    """
+
+    label = ""
+    size = 0
+    hold_back = 0
+    # Whether there is a mean and a variance to filter, so that the order of the rows matters.
+    is_dynamic = False
+    regressor_names: Sequence[str] = ()
+
+    def __init__(self, column: Column) -> None:
+        self.column = column
+
+    @property
+    def values(self) -> Array:
+        """The data after those that start the lags."""
+        return self.column.values[self.hold_back :]
+
+    def on(self, column: Column, keep: slice) -> Self:
+        """The same filter on ``column``, which has the dates ``keep`` of this filter's series."""
+        other = copy.copy(self)
+        other.column = column
+        return other
+
+    def started_like(self, other: "Filter") -> Self:
+        """The filter with any variance started as that of ``other``, which has the same rows."""
+        return self
+
+    def started_on(self, count: int) -> Self:
+        """The filter with its start values taken from the first ``count`` values alone."""
+        return self
+
+    def check_breaks(self, positions: Sequence[int]) -> None:
+        """Raise unless these parameters can change within the sample."""
+
+    def run(self, params: Array) -> tuple[Array, Array]:
+        """The residuals and their conditional variance."""
+        return self.values, np.ones(self.values.size)
+
+    def innovations(self, params: Array) -> Array:
+        """The residuals over their conditional standard deviation."""
+        return self.values
+
+    def rebuild(self, params: Array, innovations: Array) -> Array:
+        """The whole series, held-back values included, that has these innovations."""
+        return innovations
+
+    def simulate(self, params: Array, innovations: Array, x: Array) -> Array:
+        """A new series with a date for each row of the regressors ``x``.
+
+        The innovations before those dates run the filter in.
+        """
+        return innovations[innovations.size - len(x) :]
+
+    def ahead(self, params: Array, innovations: Array, x: Array) -> tuple[Array, Array]:
+        """The conditional mean and standard deviation along paths after the last date.
+
+        The arrays have a row for each date and a column for each path. ``x`` has the regressors.
+        """
+        return np.zeros((len(x), 1)), np.ones((len(x), 1))

@@ -1,0 +1,164 @@
+"""A margin at values of its parameters: its uniforms and likelihood, and new draws from it."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from copulamodels._typing import Array
+from copulamodels.margins.marginal import Marginal
+from copulamodels.numerics.ranks import ranks_among, scaled_ranks
+from copulamodels.numerics.regimes import Piecewise, last, select
+from copulamodels.numerics.special import logit
+
+
+class FittedMargin:
+    """``marginal`` at ``params``, its whole vector in the user's units. Build it by :func:`at`."""
+
+    def __init__(self, marginal: Marginal, params: Array) -> None:
+        self.marginal, self.params = marginal, params
+        self._filter, self._distribution = marginal.filter, marginal.distribution
+        by_date: Any = params
+        if marginal.regimes.breaks:
+            regimes = marginal.regimes
+            by_date = Piecewise(params[regimes.members], regimes.which(marginal.rows))
+        self._filter_params, self._shape = (
+            by_date[: self._filter.size],
+            by_date[self._filter.size :],
+        )
+
+    def _on_row(self, row: int) -> Array:
+        """The parameters that are in force on a row of the panel."""
+        regimes = self.marginal.regimes
+        return (
+            self.params[regimes.members[regimes.which(np.array(row))]]
+            if regimes.breaks
+            else self.params
+        )
+
+    @cached_property
+    def innovations(self) -> Array:
+        """The series with its dynamics removed: independent draws, if the model is right."""
+        return self._filter.innovations(self._filter_params)
+
+    def loglikeobs(self) -> Array:
+        """The log-density of each value; for an empirical margin, the criterion of its filter."""
+        filtered = self._filter.run(self._filter_params)
+        return select(self._shape, lambda shape: self._distribution.loglikeobs(shape, *filtered))
+
+    def location_scale(self) -> tuple[Array, Array]:
+        """By date, what turns an innovation into a value: ``location + scale * innovation``."""
+        residuals, variance = self._filter.run(self._filter_params)
+        return self.marginal.values - residuals, np.sqrt(variance)
+
+    def moments(self) -> tuple[Array, Array]:
+        """The conditional mean and standard deviation; the sample's if nothing models them."""
+        if self._filter.is_dynamic:
+            return self.location_scale()
+        ones, sample = np.ones(self.innovations.size), self.innovations[: self.marginal.n_fitted]
+        if not self.params.size:
+            return sample.mean() * ones, sample.std() * ones
+        mean = select(self._shape, lambda shape: self._distribution.moments(shape)[0] * ones)
+        variance = select(self._shape, lambda shape: self._distribution.moments(shape)[1] * ones)
+        return mean, np.sqrt(variance)
+
+    def _to_logits(self, innovations: Array, positions: Array | slice) -> Array:
+        to_logits = self._distribution.to_logits
+        if isinstance(self._shape, Piecewise):
+            return select(self._shape, lambda shape: to_logits(shape, innovations))[positions]
+        return to_logits(self._shape, innovations[positions])
+
+    def logits(self, positions: Array | slice = slice(None)) -> Array:
+        """The logits of the probability integral transforms at ``positions``."""
+        return self._to_logits(self.innovations, positions)
+
+    def logits_nearby(self, positions: Array | slice, logits: Array) -> Callable[[Array], Array]:
+        """A function of the parameters with the value ``logits`` and the derivatives of
+        :meth:`logits` at this point. It may be called with one parameter moved at a time.
+
+        The distribution function costs more than the filter, and one slope of it serves every
+        parameter of the mean and the variance.
+        """
+        z, size, regimes = self.innovations, self._filter.size, self.marginal.regimes
+        of_shape = (regimes.sources if regimes.breaks else np.arange(self.params.size)) >= size
+        step, slope = 2e-6 * (1.0 + np.abs(z)), np.empty(0)
+        if size:
+            change = self._to_logits(z + step, positions) - self._to_logits(z - step, positions)
+            slope = change / (2.0 * step[positions])
+
+        def nearby(params: Array) -> Array:
+            moved = FittedMargin(self.marginal, params)
+            if not size or (params != self.params)[of_shape].any():
+                return moved._to_logits(z, positions)
+            return logits + slope * (moved.innovations - z)[positions]
+
+        return nearby
+
+    def logpdf(self, values: Array) -> Array:
+        """The log-density of other ``values``, of shape ``(m, n)``, given the observed past."""
+        location, scale = self.location_scale()
+        return self._distribution.logpdf(self._shape, (values - location) / scale) - np.log(scale)
+
+    def hypothetical(self, logits: Array) -> Array:
+        """The values, of shape ``(m, n)``, at ``m`` levels of the density in :meth:`logpdf`."""
+        location, scale = self.location_scale()
+        return location + scale * self._distribution.from_logits(self._shape, logits)[:, None]
+
+    def quantiles(self, logits: Array, row: int | None = None) -> Array:
+        """The innovations at these levels: one for each date, or all for the panel's ``row``."""
+        shape = self._shape if row is None else self._on_row(row)[self._filter.size :]
+        return select(shape, lambda values: self._distribution.from_logits(values, logits))
+
+    def draws(self, logits: Array) -> Array:
+        """Innovations after the last date, at many levels."""
+        return self._distribution.draws(last(self._shape), logits)
+
+    def draw_moments(self) -> tuple[float, float]:
+        """The mean and variance of :meth:`draws`."""
+        return self._distribution.moments(last(self._shape))
+
+    def rebuild(self, innovations: Array) -> Array:
+        """The whole series, held-back values included, that has these innovations."""
+        return self._filter.rebuild(self._filter_params, innovations)
+
+    def simulate(self, logits: Array, x: Array) -> Array:
+        """A new series under the last regime, with a date for each row of the regressors ``x``."""
+        innovations = self.quantiles(logits, row=self.marginal.rows[-1])
+        return self._filter.simulate(last(self._filter_params), innovations, x)
+
+    def ahead(self, innovations: Array, x: Array) -> tuple[Array, Array]:
+        """:meth:`location_scale` along paths of ``innovations`` after the last date."""
+        return self._filter.ahead(self._filter_params, innovations, x)
+
+
+class _RankedMargin(FittedMargin):
+    """An empirical margin: the distribution of its innovations is that of the fitted sample."""
+
+    @cached_property
+    def _sorted_sample(self) -> Array:
+        return np.sort(self.innovations[: self.marginal.n_fitted])
+
+    def logits(self, positions: Array | slice = slice(None)) -> Array:
+        sample = self.innovations[: self.marginal.n_fitted]
+        ranks = scaled_ranks(sample, str(self.marginal.ties))
+        if sample.size < self.innovations.size:
+            ranks = np.append(ranks, ranks_among(sample, self.innovations[sample.size :]))
+        return logit(ranks[positions])
+
+    def quantiles(self, logits: Array, row: int | None = None) -> Array:
+        sample = self._sorted_sample  # np.quantile is far slower
+        return np.interp(special.expit(logits), np.linspace(0.0, 1.0, sample.size), sample)
+
+    def draws(self, logits: Array) -> Array:
+        sample = self._sorted_sample
+        return sample.take((special.expit(logits) * sample.size).astype(np.intp), mode="clip")
+
+    def draw_moments(self) -> tuple[float, float]:
+        return self._sorted_sample.mean(), self._sorted_sample.var()
+
+
+def at(marginal: Marginal, params: Array) -> FittedMargin:
+    """``marginal`` at these values of its parameters."""
+    return (_RankedMargin if marginal.is_empirical else FittedMargin)(marginal, params)

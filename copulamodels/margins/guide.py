@@ -1,0 +1,79 @@
+"""What the search for a margin's parameters needs to know, and what it should doubt."""
+
+from typing import Any
+
+import numpy as np
+
+from copulamodels._messages import Note
+from copulamodels._typing import Array
+from copulamodels.numerics.chart import Link
+from copulamodels.numerics.regimes import Regimes
+from copulamodels.numerics.region import Region
+
+
+class SearchGuide:
+    """For one ``filter`` and ``distribution``. This base is for a margin with no parameters.
+
+    ``params`` is the margin's whole vector in the user's units, and ``free`` flags its estimates.
+    """
+
+    def __init__(self, filter: Any, distribution: Any) -> None:
+        self.filter, self.distribution = filter, distribution
+
+    def coordinates(self) -> tuple[list[Link | None], Region]:
+        """How the parameters are searched: their links, and the region in those coordinates."""
+        return [], Region.box([])
+
+    def location(self) -> Array:
+        """The parameters that shift the residuals, and so can meet a kink in the likelihood."""
+        return np.empty(0, dtype=int)
+
+    def start(self) -> Array:
+        """Start values."""
+        return np.empty(0)
+
+    def restarts(self, params: Array) -> list[Array]:
+        """``params`` with other dynamics, from which a search may reach another maximum."""
+        return []
+
+    def irregularity(self, params: Array, free: Array) -> str | None:
+        """Why the estimates are not asymptotically normal, if they are not."""
+        return None
+
+    def doubts(self, params: Array, free: Array) -> list[Note]:
+        """What makes the estimates hard to trust. Each text has ``{}`` for the series' name."""
+        return []
+
+
+class GuideByRegime(SearchGuide):
+    """``inner`` for a margin some of whose parameters take new values at given dates."""
+
+    def __init__(self, inner: SearchGuide, regimes: Regimes) -> None:
+        self._inner, self._regimes = inner, regimes
+
+    def coordinates(self) -> tuple[list[Link | None], Region]:
+        links, region = self._inner.coordinates()
+        return self._regimes.expand(links), self._regimes.region(region)
+
+    def location(self) -> Array:
+        return np.flatnonzero(np.isin(self._regimes.sources, self._inner.location()))
+
+    def start(self) -> Array:
+        return self._inner.start()[self._regimes.sources]
+
+    def restarts(self, params: Array) -> list[Array]:
+        first, sources = params[: self._regimes.size], self._regimes.sources
+        restarts = [restart[sources] for restart in self._inner.restarts(first)]
+        return [np.where(restart == first[sources], params, restart) for restart in restarts]
+
+    def irregularity(self, params: Array, free: Array) -> str | None:
+        reasons = (self._inner.irregularity(params[m], free[m]) for m in self._regimes.members)
+        return next(filter(None, reasons), None)
+
+    def doubts(self, params: Array, free: Array) -> list[Note]:
+        open_to_doubt = free.copy()
+        for members in self._regimes.members:
+            if not self._inner.doubts(params[members], free[members]):
+                open_to_doubt[members] = False  # one sound regime identifies what it shares
+        by_regime = (self._inner.doubts(params[m], open_to_doubt[m]) for m in self._regimes.members)
+        return list(dict.fromkeys(doubt for doubts in by_regime for doubt in doubts))

@@ -1,0 +1,110 @@
+"""A margin bound to its series: a filter, a distribution and a guide for the search."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from copulamodels._typing import Array
+from copulamodels.data.panel import Column
+from copulamodels.data.quality import ColumnCheck
+from copulamodels.margins.distribution import Distribution
+from copulamodels.margins.filter import Filter
+from copulamodels.margins.guide import GuideByRegime, SearchGuide
+from copulamodels.numerics.parameter import Parameter
+from copulamodels.numerics.regimes import Regimes
+
+
+@dataclass(frozen=True, eq=False)
+class Marginal:
+    """One series and its model. ``margins.fitted`` has what follows from values of the parameters.
+
+    Attributes
+    ----------
+    parameters
+        The filter's, then the distribution's, and then any values after breaks.
+    given
+        The values that the user gave, by position.
+    ties
+        The rule for ties if the uniforms are ranks. The distribution then only fits the filter.
+    checks
+        What to look for in the data that this margin is given.
+    n_fitted
+        How many first terms the margin was fitted to, if later ones have been appended.
+    """
+
+    label: str
+    filter: Filter
+    distribution: Distribution = field(default_factory=Distribution)
+    guide_kind: type[SearchGuide] = SearchGuide
+    parameters: tuple[Parameter, ...] = ()
+    given: Mapping[int, float] = field(default_factory=dict)
+    ties: str | None = None
+    checks: tuple[ColumnCheck, ...] = ()
+    regimes: Regimes = Regimes(0)  # noqa: RUF009
+    n_fitted: int | None = None
+
+    @property
+    def column(self) -> Column:
+        """The series."""
+        return self.filter.column
+
+    @property
+    def rows(self) -> Array:
+        """The rows of the panel on which the margin has a term."""
+        return self.column.rows[self.filter.hold_back :]
+
+    @property
+    def values(self) -> Array:
+        """The data on those rows."""
+        return self.filter.values
+
+    @property
+    def is_empirical(self) -> bool:
+        """Whether the uniforms are ranks. Such a margin has no density."""
+        return self.ties is not None
+
+    @cached_property
+    def guide(self) -> SearchGuide:
+        """How to search for the parameters on this sample."""
+        guide = self.guide_kind(self.filter, self.distribution)
+        return GuideByRegime(guide, self.regimes) if self.regimes.breaks else guide
+
+    def with_ranges(self) -> Self:
+        """The margin with each parameter's range taken from the bounds of the search."""
+        links, region = self.guide.coordinates()
+        records = []
+        for record, link, *ends in zip(
+            self.parameters, links, region.lower, region.upper, strict=True
+        ):
+            if link is not None and link.reads:  # the range moves with other parameters
+                ends = [-np.inf, np.inf]
+            elif link is not None:
+                ends = sorted(link.to_parameter(end, None) for end in ends)
+            records.append(replace(record, lower=float(ends[0]), upper=float(ends[1]), ends="[]"))
+        return replace(self, parameters=tuple(records))
+
+    def with_regimes(self, regimes: Regimes) -> Self:
+        """The margin with these breaks in its parameters. Its filter runs on through each."""
+        if not regimes.breaks:
+            return self
+        self.filter.check_breaks([b.position for b in regimes.breaks])
+        return replace(self, regimes=regimes, parameters=regimes.records(self.parameters))
+
+    def on(self, keep: slice, values: Array | None = None) -> Self:
+        """The same margin on a part of its series, or on other ``values`` for that part."""
+        values = self.column.values[keep] if values is None else values
+        column = Column(self.column.name, values, self.column.rows[keep])
+        return replace(self, filter=self.filter.on(column, keep), n_fitted=None)
+
+    def started_like(self, other: "Marginal") -> Self:
+        """The margin with any variance started as that of ``other``, which has the same rows."""
+        return replace(self, filter=self.filter.started_like(other.filter))
+
+    def started_on(self, count: int) -> Self:
+        """The margin with its start values and ranks taken from the first ``count`` values alone,
+        so that nothing about a later date depends on the dates after it."""
+        n_fitted = count - self.filter.hold_back
+        return replace(self, filter=self.filter.started_on(count), n_fitted=n_fitted)

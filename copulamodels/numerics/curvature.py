@@ -1,0 +1,207 @@
+"""What a search knows of its objective's curvature, and the step that follows from it."""
+
+from collections import deque
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import linalg, optimize
+
+from copulamodels._typing import Array
+from copulamodels.numerics.region import Region
+from copulamodels.numerics.scoring import MatrixBlock
+
+# How many of its last steps a limited-memory search learns from.
+_MEMORY = 50
+
+
+class Objective:
+    """A sum of per-date terms. Outside its domain the value is ``-inf`` or NaN."""
+
+    # The correlation matrices among the coordinates.
+    matrices: Sequence[MatrixBlock] = ()
+
+    def value(self, x: Array) -> float:
+        """The sum."""
+        raise NotImplementedError
+
+    def gradient(self, x: Array) -> Array:
+        """Its gradient."""
+        raise NotImplementedError
+
+    def scores(self, x: Array) -> Array:
+        """The gradient of each term, of shape ``(p, n)``."""
+        raise NotImplementedError
+
+    def some_scores(self, x: Array, which: Array) -> Array:
+        """The rows ``which`` of :meth:`scores`."""
+        return self.scores(x)[which]
+
+
+def _active_faces(faces: Array, gaps: Array) -> Array:
+    """Flags the constraints that bind on the shortest vector with ``faces.T @ vector >= gaps``.
+
+    They come from one non-negative least-squares problem (Lawson and Hanson's reduction). Each
+    column of ``faces`` has length one.
+    """
+    system = np.vstack([faces, gaps / max(gaps.max(), 1e-300)])
+    return optimize.nnls(system, np.append(np.zeros(len(faces)), 1.0))[0] > 0
+
+
+def _settled(target: Array, free_step: Array, region: Region) -> Array | None:
+    """``target``, on any bound that rounding leaves it a hair from; None if it is outside."""
+    if not region.contains(target, slack=1e-7 * (1.0 + np.abs(free_step).max())):
+        return None
+    target = np.where(target - region.lower < 1e-12, region.lower, target)
+    return np.where(region.upper - target < 1e-12, region.upper, target)
+
+
+def constrained_step(x: Array, gradient: Array, curvature: Array, region: Region) -> Array | None:
+    """The top of the quadratic model around ``x`` within ``region``; None if that is empty.
+
+    ``curvature`` must be positive definite.
+    """
+    if x.size == 1:
+        free_step = gradient / curvature[0]
+    else:
+        free_step = linalg.cho_solve(linalg.cho_factor(curvature), gradient)
+    if region.contains(x + free_step):
+        return x + free_step
+    # In whitened coordinates the correction is the shortest vector in a polyhedron.
+    factor = np.linalg.cholesky(curvature)
+    rows, limits = region.inequalities()
+    faces = linalg.solve_triangular(factor, rows.T, lower=True)
+    lengths = np.linalg.norm(faces, axis=0)
+    faces, gaps = faces / lengths, (limits - rows @ (x + free_step)) / lengths
+    active = _active_faces(faces, gaps)
+    shift = np.linalg.lstsq(faces[:, active].T, gaps[active])[0]
+    return _settled(x + free_step + linalg.solve_triangular(factor.T, shift), free_step, region)
+
+
+def _outer_product(scores: Array) -> Array:
+    outer = scores @ scores.T
+    diagonal = outer.diagonal()
+    # The ridge covers parameters that, for now, move no term or move them all alike.
+    ridge = 1e-8 if len(scores) < scores.shape[1] else 0.1
+    return outer + np.diag(ridge * diagonal + 1e-8)
+
+
+class DenseCurvature:
+    """BFGS on the whole matrix, from the outer product of the scores at ``x``."""
+
+    def __init__(self, objective: Objective, x: Array, region: Region) -> None:
+        self._matrix, self._region = _outer_product(objective.scores(x)), region
+
+    def target(self, x: Array, gradient: Array) -> Array | None:
+        """The top of the quadratic model around ``x`` within the region, if there is one."""
+        return constrained_step(x, gradient, self._matrix, self._region)
+
+    def learn(self, step: Array, change: Array) -> None:
+        """Take in that ``step`` lowered the gradient by ``change``.
+
+        The update is damped as Powell proposed, so that the matrix stays positive definite.
+        """
+        pushed = self._matrix.dot(step)
+        expected, seen = step @ pushed, step @ change
+        if not expected > 0:
+            return
+        if seen < 0.2 * expected:
+            share = 0.8 * expected / (expected - seen)
+            change, seen = share * change + (1.0 - share) * pushed, 0.2 * expected
+        gained, lost = change[:, None] * (change / seen), pushed[:, None] * (pushed / expected)
+        self._matrix = self._matrix + gained - lost
+
+
+def inverse_information(objective: Objective, x: Array) -> Callable[[Array], Array]:
+    """A rough inverse of the curvature at ``x``, as a function of gradients along the last axis.
+
+    It is Fisher's scoring for each correlation matrix, and the outer product of the scores for the
+    other coordinates.
+    """
+    blocks = [(block.coordinates, block.scoring(x)) for block in objective.matrices]
+    others = np.delete(np.arange(x.size), np.concatenate([at for at, _ in blocks]))
+    if others.size:
+        inverse = np.linalg.inv(_outer_product(objective.some_scores(x, others)))
+        blocks.append((others, lambda gradients: gradients @ inverse))
+
+    def solve(gradients: Array) -> Array:
+        out = np.empty_like(gradients)
+        for coordinates, step in blocks:
+            out[..., coordinates] = step(gradients[..., coordinates])
+        return out
+
+    return solve
+
+
+class LimitedCurvature:
+    """Limited-memory BFGS around :func:`inverse_information`, with the methods of the dense one.
+
+    No matrix of the size of the coordinates is formed. SciPy's L-BFGS-B takes neither such a
+    first guess nor linear constraints.
+    """
+
+    def __init__(self, objective: Objective, x: Array, region: Region) -> None:
+        self._objective = objective
+        self._history: deque[tuple[Array, Array]] = deque(maxlen=_MEMORY)
+        # The objective itself rejects a matrix that is not positive definite.
+        lower, upper = region.lower.copy(), region.upper.copy()
+        for block in objective.matrices:
+            lower[block.coordinates], upper[block.coordinates] = -np.inf, np.inf
+        self._region = replace(region, lower=lower, upper=upper)
+        self._rows, self._limits = self._region.inequalities()
+
+    def _solve(self, first_guess: Callable[[Array], Array], gradients: Array) -> Array:
+        """The inverse curvature times each row of ``gradients``, by Nocedal's two loops."""
+        shares = []
+        for step, change in reversed(self._history):
+            shares.append(gradients @ step / (step @ change))
+            gradients = gradients - shares[-1][:, None] * change
+        out = first_guess(gradients)
+        for (step, change), share in zip(self._history, reversed(shares), strict=True):
+            out += (share - out @ change / (step @ change))[:, None] * step
+        return out
+
+    def target(self, x: Array, gradient: Array) -> Array | None:
+        first_guess = inverse_information(self._objective, x)
+        free_step = self._solve(first_guess, gradient[None])[0]
+        target, gaps = x + free_step, self._limits - self._rows @ (x + free_step)
+        working = np.zeros(gaps.size, dtype=bool)  # the constraints that have been in the way
+        while (broken := ~working & (self._rows @ target < self._limits)).any():
+            working |= broken
+            moves = self._solve(first_guess, self._rows[working])
+            lengths = np.sqrt(np.einsum("cp,cp->c", moves, self._rows[working]))
+            cosines = moves @ self._rows[working].T / np.outer(lengths, lengths)
+            values, vectors = np.linalg.eigh(cosines)
+            scaled = gaps[working] / lengths
+            active = _active_faces((vectors * np.sqrt(np.maximum(values, 0.0))).T, scaled)
+            pushes = np.linalg.lstsq(cosines[np.ix_(active, active)], scaled[active])[0]
+            target = x + free_step + (pushes / lengths[active]) @ moves[active]
+        return _settled(target, free_step, self._region)
+
+    def learn(self, step: Array, change: Array) -> None:
+        if step @ change > 1e-12 * np.abs(step * change).sum():
+            self._history.append((step, change))
+
+
+def bends_down(objective: Objective, x: Array, free: Array, most_steps: int = 40) -> bool:
+    """Whether the Hessian in the ``free`` coordinates is negative definite, without forming it.
+
+    Conjugate gradients on a random right-hand side meet any direction that bends the wrong way
+    before they converge. Each step costs one gradient.
+    """
+    solve, gradient = inverse_information(objective, x), objective.gradient(x)
+    residual = np.random.default_rng(0).standard_normal(x.size) * free
+    direction = solve(residual) * free
+    first = size = residual @ direction
+    for _ in range(most_steps):
+        length = 1e-3 / np.sqrt(size)  # about a thousandth of a standard error
+        pushed = (gradient - objective.gradient(x + length * direction)) * free / length
+        if not direction @ pushed > 1e-6 * size:
+            return False
+        residual = residual - size / (direction @ pushed) * pushed
+        solved, previous = solve(residual) * free, size
+        size = residual @ solved
+        if size < 1e-3 * first / x.size:  # a thousandth of what one direction started with
+            break
+        direction = solved + size / previous * direction
+    return True
