@@ -17,8 +17,8 @@ from copulamodels.numerics.terms import Terms
 
 # The most series that one warning names.
 _MOST_NAMED = 60
-# The crash of 1987 was about fifty times a calm day's usual move. Twice that is not a return.
-_NEVER_REAL = 100.0
+# In a calm sample the crash of 1987 is fifty times the usual move. A return is never this large.
+_NEVER_REAL = 70.0
 
 
 class Finding(NamedTuple):
