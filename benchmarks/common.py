@@ -70,10 +70,14 @@ def under(name, value, limit, unit):
     _report(name, f"{value:.3g} {unit}", value < limit, f"under {limit} {unit}")
 
 
-def returns(file):
+def table(file):
     if not (DATA / file).exists():
         raise Unavailable(f"{file} is not in {DATA}")
-    return cm.log_returns(pd.read_csv(DATA / file, index_col=0, parse_dates=True))
+    return pd.read_csv(DATA / file, index_col=0, parse_dates=True)
+
+
+def returns(file):
+    return cm.log_returns(table(file))
 
 
 def yen_and_euro():

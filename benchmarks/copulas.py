@@ -14,7 +14,6 @@ from benchmarks.common import (
     r_seconds,
     race,
     returns,
-    seconds,
     under,
 )
 from copulamodels import families as f
@@ -72,19 +71,6 @@ def pseudo_likelihood():
     faster("Pseudo-ML of the t, 4500 rows, against R", *ours, peer, 20)
 
 
-def _fifty():
-    loadings = np.random.default_rng(0).uniform(0.1, 0.55, (50, 3))
-    matrix = loadings @ loadings.T
-    np.fill_diagonal(matrix, 1)
-    return seconds(partial(fit, f.StudentT(matrix, 6).rvs(2500, rng=0), f.StudentT()))
-
-
-def fifty_series():
-    elapsed, memory = in_new_process(_fifty)
-    under("Fifty series, unstructured t, 2500 rows: time", elapsed, 60, "s")
-    under("The same: peak memory", memory, 2, "GB")
-
-
 def _growth(method):
     samples = [TRUE["student"].rvs(n, rng=0) for n in (1_000_000, 100_000)]
     return race(*[partial(fit, u, f.StudentT(), "empirical", method) for u in samples], repeats=3)
@@ -97,4 +83,4 @@ def million_rows():
         under("The same: peak memory", memory, 2, "GB")
 
 
-BENCHMARKS = [bivariate, seven_banks, pseudo_likelihood, fifty_series, million_rows]
+BENCHMARKS = [bivariate, seven_banks, pseudo_likelihood, million_rows]

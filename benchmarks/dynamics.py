@@ -25,6 +25,7 @@ cm.CopulaModel(u - 0.5, f.Gaussian(), breaks={100: ["y1.omega"]}).fit("itau", ma
 for method in ("smm", "msmle"):
     cm.CopulaModel(u, f.Factor(nu_inv=0.2, skew=0), "uniform").fit(method, maxiter=2)
 cm.CopulaModel(u, f.Independence(), "uniform").fit().test_constancy(1)
+cm.sample_dependence(u)
 print(time.perf_counter() - start)
 """
 
