@@ -98,14 +98,16 @@ def _table(given: Any, column: str, needed: Sequence[str], rows: str) -> pd.Data
     """The ``needed`` columns of a table, of a dict by name, or of a dict of these by series."""
     if isinstance(given, Mapping):
         by_name = {label_text(key): value for key, value in given.items()}
-        own = by_name.get(column)
+        entry = by_name.get(column)
         # Regressors that are lags of other series have the names of series, so look at the entry.
-        named = isinstance(own, pd.Series) and [label_text(own.name)] == list(needed)
-        by_series = named or isinstance(own, Mapping | pd.DataFrame)
-        given = by_name if set(needed) <= set(by_name) and not by_series else own
+        named = isinstance(entry, pd.Series) and [label_text(entry.name)] == list(needed)
+        by_series = named or isinstance(entry, Mapping | pd.DataFrame)
+        given = by_name if set(needed) <= set(by_name) and not by_series else entry
     if isinstance(given, Mapping):
-        own = {label_text(key): value for key, value in given.items() if label_text(key) in needed}
-        given = pd.DataFrame({name: pd.Series(value) for name, value in own.items()})
+        wanted = {
+            label_text(key): value for key, value in given.items() if label_text(key) in needed
+        }
+        given = pd.DataFrame({name: pd.Series(value) for name, value in wanted.items()})
     frame = None if given is None else as_frame(given, "regressors", prefix="x")
     names = [] if frame is None else [label_text(label) for label in frame.columns]
     if frame is None or not set(needed) <= set(names):

@@ -32,7 +32,7 @@ def label_text(label: Hashable) -> str:
 
 
 def positions(labels: Sequence[Hashable], series: Any, sizes: Sequence[int] = ()) -> list[int]:
-    """The places of one label or of a list of them. ``sizes`` are the list's valid lengths."""
+    """The positions of one label or of a list of them. ``sizes`` are the list's valid lengths."""
     labels = list(labels)
     one = isinstance(series, str) or not isinstance(series, Iterable)
     chosen = [series] if one or (isinstance(series, tuple) and series in labels) else list(series)
@@ -294,19 +294,25 @@ def read_regressors(x: object, argument: str, panel: Panel, column: Column) -> P
     of the user's table or else to the observed values of the column.
     """
     owner = f"{argument} of column {column.name!r}"
-    own, dates = read_panel(x, owner, prefix=argument), panel.index[column.rows]
-    if is_dated(own.index) or isinstance(x, pd.Series | pd.DataFrame) or own.source is None:
-        theirs, ours = on_one_calendar([own.index, dates], [owner, f"column {column.name!r}"])
+    regressors, dates = read_panel(x, owner, prefix=argument), panel.index[column.rows]
+    if (
+        is_dated(regressors.index)
+        or isinstance(x, pd.Series | pd.DataFrame)
+        or regressors.source is None
+    ):
+        theirs, ours = on_one_calendar(
+            [regressors.index, dates], [owner, f"column {column.name!r}"]
+        )
         found = theirs.get_indexer(ours)
-    elif panel.source is not None and own.source_length == panel.source_length:
-        found = own.index.get_indexer(panel.source[column.rows])
-    elif own.source_length == column.rows.size:
+    elif panel.source is not None and regressors.source_length == panel.source_length:
+        found = regressors.index.get_indexer(panel.source[column.rows])
+    elif regressors.source_length == column.rows.size:
         place = column.rows if panel.source is None else panel.source[column.rows]
-        found = own.index.get_indexer(place.argsort().argsort())
+        found = regressors.index.get_indexer(place.argsort().argsort())
     else:
         raise DataError(
-            f"{owner} has {own.source_length} rows and no dates, but the column has "
+            f"{owner} has {regressors.source_length} rows and no dates, but the column has "
             f"{column.rows.size} values. Pass a pandas object with the dates of the data."
         )
-    padded = np.hstack([own.values, np.full((len(own.values), 1), np.nan)])
-    return replace(own, values=padded[:, found], index=dates, source=None)
+    padded = np.hstack([regressors.values, np.full((len(regressors.values), 1), np.nan)])
+    return replace(regressors, values=padded[:, found], index=dates, source=None)

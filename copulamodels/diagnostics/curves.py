@@ -32,10 +32,10 @@ _WINDOWS = 400
 def normal_density(pair: FittedCopula) -> tuple[Array, Array]:
     """A grid, and on it ``[y, x]`` the pair's density with standard normal margins."""
     grid = np.linspace(-4.5, 4.5, 151)
-    scores = np.array([side.ravel() for side in np.meshgrid(grid, grid)])
-    points, (rows, shares) = Points(student.logit_cdf(scores, 0.0)), pair.typical(_DATES)
+    quantiles = np.array([side.ravel() for side in np.meshgrid(grid, grid)])
+    points, (rows, shares) = Points(student.logit_cdf(quantiles, 0.0)), pair.typical(_DATES)
     density = shares @ np.exp([pair.kernel.logpdf(points, row) for row in rows])
-    return grid, (density * stats.norm.pdf(scores).prod(axis=0)).reshape(grid.size, -1)
+    return grid, (density * stats.norm.pdf(quantiles).prod(axis=0)).reshape(grid.size, -1)
 
 
 def _quantile_moments(copula: FittedCopula, levels: Array) -> PairMoments:

@@ -91,7 +91,7 @@ class Summed(Derivatives):
         self._pieces, self._k, self._n, self._p = pieces, k, n, p
         closed = [piece.coordinates[piece.derivatives.closed] for piece in pieces]
         self.closed = np.unique(np.concatenate(closed))
-        # The pieces with such coordinates, and the places of theirs among all of them.
+        # The pieces with such coordinates, and the positions of theirs among all of them.
         self._curved = [
             (piece, np.searchsorted(self.closed, coordinates))
             for piece, coordinates in zip(pieces, closed, strict=True)

@@ -15,7 +15,7 @@ from copulamodels.numerics.points import Points
 from copulamodels.numerics.quadrature import piecewise_rule
 from copulamodels.numerics.recursions import factor_rows
 
-# Quantiles more than exp(100) times their normal score are held as a mantissa and an exponent.
+# Quantiles more than exp(100) times their normal quantile are held as a mantissa and an exponent.
 _LARGEST_STRETCH = 100.0
 _CHUNK = 512
 

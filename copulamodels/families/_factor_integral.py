@@ -71,8 +71,8 @@ class Shocks:
     The quantile is interpolated linearly in the normal score, to 2e-6 of its size or of one.
     """
 
-    def __init__(self, scores: Array) -> None:
-        lowest, position = np.floor(scores.min()), scores * 1024.0
+    def __init__(self, normal_quantiles: Array) -> None:
+        lowest, position = np.floor(normal_quantiles.min()), normal_quantiles * 1024.0
         position -= lowest * 1024.0
         self._cells = position.astype(np.intp)
         self._offsets = position - self._cells
@@ -96,8 +96,8 @@ def _log_integrand(
             kernels, excess = kernels + np.log1p(excess), 0.0
         excess += y + excess * y
     gap = gaps[0] + step
-    own = np.log1p(eta * (gap / sides[int(gap > 0)]) ** 2)
-    return -0.5 * ((1 + 1 / shock_eta) * (kernels + np.log1p(excess)) + (1 + 1 / eta) * own)
+    of_factor = np.log1p(eta * (gap / sides[int(gap > 0)]) ** 2)
+    return -0.5 * ((1 + 1 / shock_eta) * (kernels + np.log1p(excess)) + (1 + 1 / eta) * of_factor)
 
 
 @compiled_with(_log_integrand)
@@ -145,12 +145,12 @@ def _march(
                 precision, reach, slope, ahead = 0.0, np.inf, 0.0, False
                 for i in range(m):
                     # A shock's distribution function, unlike its density, is flat far away.
-                    own = eta if i == 0 else (shock_eta if i <= dense else max(shock_eta, 0.03))
-                    spread = (scale if i == 0 else scales[i]) ** 2 + own * gaps[i] ** 2
-                    precision += (1.0 + own) / spread
-                    reach = min(reach, spread / own)  # the squared distance to a pole
+                    tail = eta if i == 0 else (shock_eta if i <= dense else max(shock_eta, 0.03))
+                    spread = (scale if i == 0 else scales[i]) ** 2 + tail * gaps[i] ** 2
+                    precision += (1.0 + tail) / spread
+                    reach = min(reach, spread / tail)  # the squared distance to a pole
                     if i <= dense:
-                        slope += (1.0 + own) * abs(gaps[i]) / spread
+                        slope += (1.0 + tail) * abs(gaps[i]) / spread
                         ahead = ahead or gaps[i] * direction < 0
                     if abs(gaps[i]) < abs(gaps[anchor]):
                         anchor = i
@@ -229,7 +229,7 @@ class OneFactor:
 
 
 class Margin:
-    """The distribution of one ``X``, tabulated out to the normal score ``reach``.
+    """The distribution of one ``X``, tabulated out to the normal quantile ``reach``.
 
     The grid is the quantiles of a slightly wider t, on which its own normal score and its
     log-density are smooth and nearly linear or quadratic.
@@ -264,24 +264,26 @@ class Margin:
             within = np.maximum(values[:, ::step] @ running.T, 1e-300)[:, ::step]
             tails.append(np.logaddexp(before[:, None], tops + np.log(within)).ravel())
         logits = logit_from_tail(np.minimum(*tails), tails[1] < tails[0])
-        scores = Points(logits[None]).normal_quantiles[0]
-        rising = np.append(True, scores[1:] > np.maximum.accumulate(scores)[:-1])
+        normal_quantiles = Points(logits[None]).normal_quantiles[0]
+        rising = np.append(
+            True, normal_quantiles[1:] > np.maximum.accumulate(normal_quantiles)[:-1]
+        )
         kept = rising & (np.abs(g.ravel()) < np.sqrt(reach**2 + 30.0))
         table = np.column_stack([g.ravel(), log_pdf])[kept]
-        self._from_score = interpolate.make_interp_spline(scores[kept], table, k=5)
-        self._to_score = interpolate.make_interp_spline(table[:, 0], scores[kept], k=5)
+        self._from_normal = interpolate.make_interp_spline(normal_quantiles[kept], table, k=5)
+        self._to_normal = interpolate.make_interp_spline(table[:, 0], normal_quantiles[kept], k=5)
 
-    def quantile(self, scores: Array) -> tuple[Array, Array]:
-        """The quantiles at these normal scores, and the log-density there."""
-        g, log_pdf = self._from_score(scores).T
+    def quantile(self, normal_quantiles: Array) -> tuple[Array, Array]:
+        """The quantiles at these normal quantiles, and the log-density there."""
+        g, log_pdf = self._from_normal(normal_quantiles).T
         return self._centre + self._scale * g * np.exp(student.StretchTable(g)(self._eta)), log_pdf
 
-    def scores(self, x: Array) -> Array:
-        """The normal score of the distribution function."""
+    def normal_quantiles(self, x: Array) -> Array:
+        """The normal quantile of the distribution function."""
         logits = student.logit_cdf((x - self._centre) / self._scale, self._eta)
         g = Points(logits.reshape(1, -1)).normal_quantiles.reshape(x.shape)
-        ends = self._to_score.t[[0, -1]]
-        return self._to_score(np.clip(g, *ends)) + g - np.clip(g, *ends)
+        ends = self._to_normal.t[[0, -1]]
+        return self._to_normal(np.clip(g, *ends)) + g - np.clip(g, *ends)
 
 
 @lru_cache(maxsize=128)

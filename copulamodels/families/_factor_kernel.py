@@ -35,8 +35,8 @@ def _by_row(method: Callable[..., Array]) -> Callable[..., Array]:
         if theta.ndim == 1:
             return method(self, points, theta)
         out = np.empty(points.n)
-        for row, own in _distinct_rows(theta):
-            out[own] = method(self, Points(points.logits[:, own]), row)
+        for row, dates in _distinct_rows(theta):
+            out[dates] = method(self, Points(points.logits[:, dates]), row)
         return out
 
     return wrapped
@@ -121,17 +121,17 @@ class FactorKernel(Kernel):
             raise ValueError(_NO_FORMULA.format(what))
         model, loadings = self._model(theta), self._loadings(theta)[0, : points.k]
         # Beyond a score of 9 a probability is 1, so a cdf needs no more.
-        scores = (
+        normal_quantiles = (
             points.normal_quantiles
             if what == "density"
             else np.minimum(points.normal_quantiles, 9.0)
         )
-        reach = 5.0 * np.ceil(max(np.abs(scores).max() / 5.0, 1.0))
-        x, log_pdf = np.empty((2, *scores.shape))
+        reach = 5.0 * np.ceil(max(np.abs(normal_quantiles).max() / 5.0, 1.0))
+        x, log_pdf = np.empty((2, *normal_quantiles.shape))
         for loading in np.unique(loadings):
-            own = loadings == loading
-            found = margin(model, float(loading), reach).quantile(scores[own].ravel())
-            x[own], log_pdf[own] = (values.reshape(-1, points.n) for values in found)
+            series = loadings == loading
+            found = margin(model, float(loading), reach).quantile(normal_quantiles[series].ravel())
+            x[series], log_pdf[series] = (values.reshape(-1, points.n) for values in found)
         return model, loadings, x, log_pdf
 
     @_by_row
@@ -153,54 +153,57 @@ class FactorKernel(Kernel):
     def simulator(self, n: int, rng: np.random.Generator) -> Simulator:
         count = 1 + self.k + self.n_groups * self.nested
         logits = rng.logistic(size=(count, n))
-        market, scores = Points(logits[:1].copy()), logits[1:]
-        for row in scores:
+        market, normal_quantiles = Points(logits[:1].copy()), logits[1:]
+        for row in normal_quantiles:
             row[:] = Points(row[None]).normal_quantiles
-        own, shared = Shocks(scores[: self.k]), Shocks(scores[self.k :]) if self.nested else None
+        single, shared = (
+            Shocks(normal_quantiles[: self.k]),
+            Shocks(normal_quantiles[self.k :]) if self.nested else None,
+        )
         factors = lru_cache(maxsize=2)(lambda law: law.quantile(market)[0])
 
         @lru_cache(maxsize=2)
         def shocks(eta: float) -> list[Array]:
-            return own(eta * self._heavy_shocks) + (shared(eta) if shared else [])
+            return single(eta * self._heavy_shocks) + (shared(eta) if shared else [])
 
         def simulate(theta: Array) -> Array:
             model, loadings = self._model(theta), self._loadings(theta)
-            own, out = shocks(model.factor.eta), np.empty((self.k, n))
+            noise, out = shocks(model.factor.eta), np.empty((self.k, n))
             factor = factors(model.factor)
             for i, group in enumerate(self.members):
                 np.multiply(factor, loadings[0, i], out=out[i])
-                out[i] += own[i]
+                out[i] += noise[i]
                 if self.nested:
-                    out[i] += loadings[1, i] * own[self.k + group]
+                    out[i] += loadings[1, i] * noise[self.k + group]
             return out
 
         return simulate
 
-    def _scores(self, x: Array, model: OneFactor, loadings: Array) -> Array:
+    def _normal_quantiles(self, x: Array, model: OneFactor, loadings: Array) -> Array:
         table = margin(model, float(loadings[0]), 10.0)
         if not self.nested:
-            return table.scores(x)
+            return table.normal_quantiles(x)
         logits, weights = unit_rule(0.002)  # averages over the group's factor
         shifts = loadings[1] * SkewedT(model.factor.eta).quantile(Points(logits[None]))[0]
         grid = np.linspace(np.arcsinh(x.min()) - 0.1, np.arcsinh(x.max()) + 0.1, 120)
-        given = table.scores(np.sinh(grid)[:, None] - shifts)
+        given = table.normal_quantiles(np.sinh(grid)[:, None] - shifts)
         below, above = special.ndtr(given) @ weights, special.ndtr(-given) @ weights
-        scores = np.where(below < above, special.ndtri(below), -special.ndtri(above))
-        return interpolate.CubicSpline(grid, scores)(np.arcsinh(x))
+        normal_quantiles = np.where(below < above, special.ndtri(below), -special.ndtri(above))
+        return interpolate.CubicSpline(grid, normal_quantiles)(np.arcsinh(x))
 
     def draw(self, n: int, theta: Array, rng: np.random.Generator) -> Array:
         out = np.empty((self.k, n))
         if theta.ndim > 1:
-            for row, own in _distinct_rows(theta):
-                out[:, own] = self.draw(int(own.sum()), row, rng)
+            for row, dates in _distinct_rows(theta):
+                out[:, dates] = self.draw(int(dates.sum()), row, rng)
             return out
         x, model, loadings = (
             self.simulator(n, rng)(theta),
             self._model(theta),
             self._loadings(theta),
         )
-        for own in (self.members == group for group in range(self.n_groups)):
-            out[own] = self._scores(x[own], model, loadings[:, np.argmax(own)])
+        for series in (self.members == group for group in range(self.n_groups)):
+            out[series] = self._normal_quantiles(x[series], model, loadings[:, np.argmax(series)])
         return student.logit_cdf(out, 0.0)
 
     def quadrature(self, theta: Array, step: float = 0.06) -> tuple[Points, Array]:
@@ -226,8 +229,12 @@ class FactorKernel(Kernel):
             gaps = np.arcsinh(max(loadings.max(), 1.0) * np.abs(z - z[:, None]))
             grid = np.linspace(0.0, 12.0, 1201)
             noise = margin(OneFactor(model.shock, model.shock), 1.0, 10.0)
-            scores = noise.scores(np.outer(loadings / max(loadings.max(), 1.0), np.sinh(grid)))
-            signs = interpolate.CubicSpline(grid, special.erf(scores / np.sqrt(2.0)).prod(axis=0))
+            normal_quantiles = noise.normal_quantiles(
+                np.outer(loadings / max(loadings.max(), 1.0), np.sinh(grid))
+            )
+            signs = interpolate.CubicSpline(
+                grid, special.erf(normal_quantiles / np.sqrt(2.0)).prod(axis=0)
+            )
             return float(weights @ signs(np.minimum(gaps, grid[-1])) @ weights)
 
         return np.apply_along_axis(one, -1, theta)
@@ -242,8 +249,10 @@ class FactorKernel(Kernel):
             )
             grid, product = np.linspace(-16.0, 16.0, 3201), weights.copy()
             for loading in loadings:
-                scores = margin(model, float(loading), 10.0).scores(np.sinh(grid))
-                centred = interpolate.CubicSpline(grid, special.ndtr(scores) - 0.5)
+                normal_quantiles = margin(model, float(loading), 10.0).normal_quantiles(
+                    np.sinh(grid)
+                )
+                centred = interpolate.CubicSpline(grid, special.ndtr(normal_quantiles) - 0.5)
                 at = np.arcsinh(loading * z[:, None] + shocks)
                 product *= centred(np.clip(at, grid[0], grid[-1])) @ weights
             return float(12.0 * product.sum())

@@ -137,10 +137,10 @@ class SymmetrizedKernel(Blend):
         ]
 
     def scored(self, points: Points, theta: Array) -> tuple[Array, Array] | None:
-        own, turned = within_reach(points), within_reach(points.flipped((True, True)))
-        if own is None or turned is None or theta.min() < NEAR_ZERO:
+        upright, turned = within_reach(points), within_reach(points.flipped((True, True)))
+        if upright is None or turned is None or theta.min() < NEAR_ZERO:
             return None
-        density, *scores = symmetrized(own, turned, theta[..., 0], theta[..., 1])
+        density, *scores = symmetrized(upright, turned, theta[..., 0], theta[..., 1])
         return density, np.stack(scores)
 
 

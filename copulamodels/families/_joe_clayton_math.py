@@ -57,13 +57,13 @@ def plain(low: Any, high: Any, tau_upper: Any, gamma: Any) -> tuple[Any, Any, An
     return density, in_kappa * kappa**2 / ((2.0 - tau_upper) * LOG2), in_gamma
 
 
-def symmetrized(own: Any, turned: Any, upper: Any, lower: Any) -> tuple[Any, Any, Any]:
+def symmetrized(upright: Any, turned: Any, upper: Any, lower: Any) -> tuple[Any, Any, Any]:
     """The log-density, and its derivatives in the two tails' Clayton exponents.
 
-    ``own`` holds ``low`` and ``high``, and ``turned`` those of ``1 - u``.
+    ``upright`` holds ``low`` and ``high``, and ``turned`` those of ``1 - u``.
     """
     tau_upper, tau_lower = np.exp(-LOG2 / upper), np.exp(-LOG2 / lower)
-    first = plain(own[0], own[1], tau_upper, lower)
+    first = plain(upright[0], upright[1], tau_upper, lower)
     second = plain(turned[0], turned[1], tau_lower, upper)
     top = np.maximum(first[0], second[0])
     a, b = np.exp(first[0] - top), np.exp(second[0] - top)

@@ -197,8 +197,8 @@ class VarianceRegressors(uv.volatility.VolatilityProcess):
         return np.append(self.base.starting_values(resids), np.zeros(len(self.x_names)))
 
     def bounds(self, resids: Array) -> list[tuple[float, float]]:
-        own = (-np.inf if self.in_logs else 0.0, np.inf)
-        return [*self.base.bounds(resids), *[own] * len(self.x_names)]
+        of_regressor = (-np.inf if self.in_logs else 0.0, np.inf)
+        return [*self.base.bounds(resids), *[of_regressor] * len(self.x_names)]
 
     def constraints(self) -> tuple[Array, Array]:
         matrix, offset = self.base.constraints()

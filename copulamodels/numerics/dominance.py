@@ -18,13 +18,13 @@ def empirical_cdf(x: Array) -> Array:
     for start in range(0, n, _BLOCK):
         common = None
         for row, order in zip(x, orders, strict=True):
-            own = order[(order >= start) & (order < start + _BLOCK)]
-            word, bit = np.divmod(own - start, 64)
-            sets = np.zeros((own.size + 1, word.max() + 1), dtype=np.uint64)
-            sets[np.arange(1, own.size + 1), word] = np.uint64(1) << bit.astype(np.uint64)
+            in_block = order[(order >= start) & (order < start + _BLOCK)]
+            word, bit = np.divmod(in_block - start, 64)
+            sets = np.zeros((in_block.size + 1, word.max() + 1), dtype=np.uint64)
+            sets[np.arange(1, in_block.size + 1), word] = np.uint64(1) << bit.astype(np.uint64)
             np.bitwise_or.accumulate(sets, axis=0, out=sets)
             sizes = np.empty(n, dtype=np.intp)
-            sizes[order] = np.searchsorted(row[own], row[order], side="right")
+            sizes[order] = np.searchsorted(row[in_block], row[order], side="right")
             below = sets.take(sizes, axis=0)
             common = below if common is None else np.bitwise_and(common, below, out=common)
         assert common is not None

@@ -39,7 +39,9 @@ def at_many(function: Callable[[Array], Array], rows: Array) -> Array:
         return function(distinct)[back.ravel()]
     group = np.unique(np.where(many, 0.0, rows), axis=0, return_inverse=True)[1].ravel()
     members = [np.flatnonzero(group == g) for g in range(group.max() + 1)]
-    found = [_interpolated(function, rows[own], np.flatnonzero(many)) for own in members]
+    found = [
+        _interpolated(function, rows[member_rows], np.flatnonzero(many)) for member_rows in members
+    ]
     return np.concatenate(found)[np.argsort(np.concatenate(members))]
 
 

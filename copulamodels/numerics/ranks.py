@@ -52,8 +52,8 @@ def scaled_ranks(values: Array, ties: str = "average") -> Array:
 def ranks_among(sample: Array, values: Array) -> Array:
     """Where other ``values`` fall among the scaled ranks of ``sample``: halfway between two."""
     ordered = np.sort(sample)
-    places = np.searchsorted(ordered, values) + np.searchsorted(ordered, values, side="right")
-    return 0.5 * (places + 1.0) / (sample.size + 1.0)
+    positions = np.searchsorted(ordered, values) + np.searchsorted(ordered, values, side="right")
+    return 0.5 * (positions + 1.0) / (sample.size + 1.0)
 
 
 def _concordance(first: Array, second: Array, n_groups: int) -> Array:

@@ -100,7 +100,7 @@ def _stretch_in_tail(g: Array, eta: Array) -> Array:
 
 
 def log_stretch(g: Array, eta: Real) -> Array:
-    """``log(x / g)``, where ``x`` is the t quantile at the probability of normal score ``g``.
+    """``log(x / g)``, where ``x`` is the t quantile at the probability of normal quantile ``g``.
 
     Unlike ``x`` itself this never overflows, and it is smooth in ``g`` and through ``eta = 0``.
     """
@@ -144,10 +144,10 @@ def _panel_rule() -> tuple[Array, Array]:
 
 
 class StretchTable:
-    """:func:`log_stretch` at many fixed scores, for one ``eta`` after another.
+    """:func:`log_stretch` at many fixed normal quantiles, for one ``eta`` after another.
 
     The exact function is evaluated at a few hundred nodes and interpolated by piecewise
-    polynomials, with an error below 1e-13. Scores beyond the table, very heavy tails and an
+    polynomials, with an error below 1e-13. Quantiles beyond the table, very heavy tails and an
     ``eta`` for each row go to the exact function.
     """
 

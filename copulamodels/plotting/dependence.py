@@ -28,16 +28,21 @@ _MEASURES = {
 
 
 def contours(
-    grid: Array, density: Array, scores: Array, names: Sequence[str], title: str, ax: "Axes | None"
+    grid: Array,
+    density: Array,
+    normal_quantiles: Array,
+    names: Sequence[str],
+    title: str,
+    ax: "Axes | None",
 ) -> "Axes":
     """Contours of ``density[y, x]``, labelled by the probability inside, over the data."""
     ax = canvas.single(ax, (5.2, 5.6))
     heights = np.sort(density.ravel())[::-1]
     levels = heights[np.searchsorted(np.cumsum(heights) / heights.sum(), _ENCLOSED)]
-    size = float(np.clip(8000 / scores.shape[1], 2, 12))
+    size = float(np.clip(8000 / normal_quantiles.shape[1], 2, 12))
     ax.scatter(
-        scores[0],
-        scores[1],
+        normal_quantiles[0],
+        normal_quantiles[1],
         s=size,
         color=canvas.GREY,
         alpha=0.5,
@@ -51,7 +56,7 @@ def contours(
         label.set_bbox({"facecolor": "white", "edgecolor": "none", "pad": 1.5})
         label.set(color="black", zorder=5)
     ax.plot([], [], color=canvas.BLUE, label="Density, with the share inside")
-    reach = max(3.8, np.abs(scores).max() + 0.2)
+    reach = max(3.8, np.abs(normal_quantiles).max() + 0.2)
     ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal", title=canvas.literal(title))
     ax.set_xlabel(f"{canvas.literal(names[0])}, normal score")
     ax.set_ylabel(f"{canvas.literal(names[1])}, normal score")

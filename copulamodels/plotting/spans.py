@@ -22,9 +22,9 @@ def spans(
     """A bar over the ``rows`` of each series, and one for the ``overlap``."""
     ax = canvas.single(ax, (7.0, 1.4 + 0.32 * (len(names) + 1)))
     times = canvas.time_axis(ax, index)
-    for level, own in enumerate([*rows, overlap]):
+    for level, observed in enumerate([*rows, overlap]):
         colour = canvas.BLUE if level < len(rows) else "black"
-        for run in np.split(own, np.flatnonzero(np.diff(own) > _HOLIDAY + 1) + 1):
+        for run in np.split(observed, np.flatnonzero(np.diff(observed) > _HOLIDAY + 1) + 1):
             ax.fill_between(times[run[[0, -1]]], level - 0.25, level + 0.25, color=colour, lw=0.5)
     ax.axvspan(*times[overlap[[0, -1]]], color="0.92", zorder=0)
     labels = zip([*names, "Overlap"], [*rows, overlap], strict=True)

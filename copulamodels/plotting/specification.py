@@ -38,11 +38,11 @@ def hits(
     rectangle = canvas.pyplot().Rectangle
     ax = canvas.single(ax, (6.4, 6.8) if len(names) == 2 else (7.0, 2.6))
     scale = min((canvas.side if len(names) == 2 else canvas.width)(ax) / 4.9, 1.0)
-    for (name, own), row in zip(boxes.items(), table.itertuples(), strict=False):
+    for (name, region), row in zip(boxes.items(), table.itertuples(), strict=False):
         rejected = row.pvalue < alpha
         style = _UNTESTED if np.isnan(row.pvalue) else _REJECTED if rejected else _PASSED
         title = f"{'R' * isinstance(name, int)}{canvas.literal(name)}{'*' * rejected}"
-        for number, box in enumerate(own):
+        for number, box in enumerate(region):
             (left, right), (low, high) = box[0], box[1] if len(box) == 2 else (0.0, 1.0)
             ax.add_patch(rectangle((left, low), right - left, high - low, **style))
             text = (

@@ -11,9 +11,11 @@ from copulamodels._typing import Array
 def _order_statistics(draws: Array, lower: Array, upper: Array) -> Array:
     """Draws at or outside the levels. Nothing is interpolated, so an infinite draw is fine."""
     ordered, count = np.sort(draws, axis=0), len(draws)
-    places = np.stack([np.floor((count + 1) * lower + 1e-9), np.ceil((count + 1) * upper - 1e-9)])
-    known = np.isfinite(places)
-    rows = np.clip(np.where(known, places, 1), 1, count).astype(int) - 1
+    positions = np.stack(
+        [np.floor((count + 1) * lower + 1e-9), np.ceil((count + 1) * upper - 1e-9)]
+    )
+    known = np.isfinite(positions)
+    rows = np.clip(np.where(known, positions, 1), 1, count).astype(int) - 1
     return np.where(known, np.take_along_axis(ordered, rows, axis=0), np.nan).T
 
 
