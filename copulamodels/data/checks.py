@@ -14,10 +14,6 @@ MIN_OVERLAP = 20
 # A series that lacks more dates in a row than this has stopped, for a time or for good.
 LONGEST_HOLIDAY = 10
 USE_PARTIAL = 'Pass overlap="partial" to use every date that has two or more series.'
-DAILY_STAMPS = (
-    "For daily data from different time zones or hours, reduce each series to its own calendar "
-    "days before joining them: s.index.tz_localize(None).normalize()."
-)
 
 
 def check_shape(panel: Panel) -> None:
@@ -72,8 +68,6 @@ def check_overlap(
     remedy = "Remove the series that limits the overlap, or use longer samples."
     if len(names) > 2 and not is_partial:
         remedy = f"{USE_PARTIAL} Or {remedy.lower()}"
-    if isinstance(index, pd.DatetimeIndex) and (index != index.normalize()).any():
-        remedy += f" {DAILY_STAMPS}"
     raise DataError(
         f"Too little overlap: the series share {overlap.size} dates, and at least {needed} are "
         f"needed ({spans}). {remedy}"

@@ -17,6 +17,13 @@ _NAMED_MONTH = re.compile(rf"(?i)(\w+,? )?(\d{{1,2}}[ \-/]?)?({_MONTHS})[a-z]*\.
 _OFFSET = re.compile(r"(?<=\d\d:\d\d)(:\d\d(\.\d+)?)? ?(Z|[+-]\d\d(:?\d\d)?)$")
 _YEAR = re.compile(r"(?<!\d)(1[89]|2[01])\d\d(?!\d)")
 _PARSE_YOURSELF = "Convert them first with pd.to_datetime(dates, format=...), giving their format."
+DAILY_STAMPS = (
+    "For daily data, reduce each series to its market's own calendar days before joining them: "
+    "s.index.tz_convert(zone).tz_localize(None).normalize(), where zone is that market's, such as "
+    "'Europe/Berlin'. In UTC its day can be the day before. Stamps in local time with no zone "
+    "need only s.index.normalize()."
+)
+_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:([ T])\d\d:\d\d(:\d\d)?(\.\d+)?(Z|[+-]\d\d:\d\d)?)?")
 # Months, quarters and days as Stata, the IMF and others write them, and each as pandas reads it.
 _RESPELLINGS = [
     (re.compile(pattern, re.IGNORECASE), replacement)
@@ -119,6 +126,26 @@ def _parse_text(text: pd.Series, owner: str) -> pd.Series:
     return stamps
 
 
+def _parse_iso(index: pd.Index) -> pd.DatetimeIndex | None:
+    """The quick way for text in one ISO form, such as 2024-01-31. None for any other labels."""
+    form = _ISO.fullmatch(index[0]) if len(index) and isinstance(index[0], str) else None
+    if form is None or index.inferred_type != "string" or index.hasnans:
+        return None
+    labels, (separator, seconds, fraction, offset) = index.tolist(), form.groups()
+    if len(set(map(len, labels))) > 1:
+        return None
+    pattern = "%Y-%m-%d" + f"{separator}%H:%M" * bool(separator)
+    pattern += ":%S" * bool(seconds) + ".%f" * bool(fraction)
+    try:
+        if not offset:
+            return pd.to_datetime(index, format=pattern)
+        instants = pd.to_datetime(index, format=f"{pattern}%z", utc=True)
+        local = pd.to_datetime([label[: -len(offset)] for label in labels], format=pattern)
+    except ValueError:
+        return None
+    return local.rename(index.name) if _at_midnight(local) else instants
+
+
 def read_index(index: pd.Index, owner: str) -> pd.Index:
     """``index`` as dates, if it holds dates in any form. Other labels are left as they are."""
     if isinstance(index, pd.MultiIndex):
@@ -128,6 +155,8 @@ def read_index(index: pd.Index, owner: str) -> pd.Index:
         )
     if is_dated(index) or index.dtype.kind in "iuf":
         return index
+    if (stamps := _parse_iso(index)) is not None:
+        return stamps
     labels = pd.Series(np.asarray(index, dtype=object), dtype=object)
     labels = labels.map(lambda label: (label.strip() or None) if isinstance(label, str) else label)
     present = labels.dropna().astype(object)
@@ -195,7 +224,7 @@ def on_one_calendar(indexes: Sequence[pd.Index], owners: Sequence[str]) -> list[
         if index.tz is None:
             raise DataError(
                 f"The times of {owner} have no time zone, but those of the other data do. Give it "
-                "one with tz_localize(), or reduce all to dates with normalize()."
+                f"one with tz_localize(). {DAILY_STAMPS}"
             )
     return [index.tz_convert("UTC") for index in stamps]
 

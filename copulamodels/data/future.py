@@ -119,7 +119,7 @@ def _table(given: Any, column: str, needed: Sequence[str], rows: str) -> pd.Data
 
 
 def _values(frame: pd.DataFrame, column: str) -> Array:
-    values = read_table(frame, frame.index).T
+    values = read_table(frame, frame.index, dummies=True).T
     if np.isnan(values).any():
         row, which = np.argwhere(np.isnan(values))[0]
         raise DataError(

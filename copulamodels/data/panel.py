@@ -72,6 +72,10 @@ class Panel:
         """The labels as text."""
         return [label_text(label) for label in self.labels]
 
+    def columns(self) -> list["Column"]:
+        """Each series' observed values."""
+        return [Column.of(self, position) for position in range(len(self.labels))]
+
     def frame(self, values: Array | None = None) -> pd.DataFrame:
         """The data, or other ``values`` of their shape, with the user's labels."""
         table = self.values if values is None else values
@@ -93,6 +97,14 @@ class Column:
         values = panel.values[position]
         name = label_text(panel.labels[position])
         return cls(name, values if rows.size == values.size else values[rows], rows)
+
+
+def row_flags(row_sets: Sequence[Array], size: int) -> Array:
+    """A table with a line of ``size`` flags for each set, which are true on its rows."""
+    out = np.zeros((len(row_sets), size), dtype=bool)
+    for flags, rows in zip(out, row_sets, strict=True):
+        flags[rows] = True
+    return out
 
 
 def _first_value(column: pd.Series) -> object:
@@ -128,12 +140,18 @@ def is_polars(data: object) -> bool:
     return type(data).__module__.partition(".")[0] == "polars"
 
 
+def _polars_column(column: Any) -> pd.Series:
+    values = column.to_numpy()  # to_pandas would need pyarrow
+    series = pd.Series(values if values.ndim == 1 else list(values))
+    zone = getattr(column.dtype, "time_zone", None)
+    return series.dt.tz_localize("UTC").dt.tz_convert(zone) if zone else series
+
+
 def _from_polars(data: Any) -> pd.DataFrame:
-    # Lists need no pyarrow, and keep nulls, dates and time zones as they are.
     if hasattr(data, "collect"):
         data = data.collect()
     columns = data.get_columns() if hasattr(data, "get_columns") else [data]
-    return pd.DataFrame({column.name: pd.Series(column.to_list()) for column in columns})
+    return pd.DataFrame({column.name: _polars_column(column) for column in columns})
 
 
 def as_frame(data: object, owner: str, prefix: str = "y") -> pd.DataFrame:
@@ -161,19 +179,22 @@ def as_frame(data: object, owner: str, prefix: str = "y") -> pd.DataFrame:
     return pd.DataFrame(array, columns=[f"{prefix}{j + 1}" for j in range(array.shape[1])])
 
 
-def read_table(frame: pd.DataFrame, index: pd.Index) -> Array:
-    """The cells of ``frame`` as doubles, with a row for each column."""
-    owners = [f"column {label!r}" for label in frame.columns]
+def read_table(frame: pd.DataFrame, index: pd.Index, dummies: bool = False) -> Array:
+    """The cells of ``frame`` as doubles, with a row for each column.
+
+    ``dummies`` allows True and False, as 1 and 0.
+    """
     if all(isinstance(dtype, np.dtype) and dtype.kind in "iuf" for dtype in frame.dtypes):
         values = np.array(frame.to_numpy().T, dtype=float, order="C")
     else:
-        values = np.array([read_values(frame.iloc[:, j], o, index) for j, o in enumerate(owners)])
+        values = np.array([read_values(column, index, dummies) for _, column in frame.items()])
     infinite = np.isinf(values)
     if infinite.any():
         j, row = np.argwhere(infinite)[0]
         raise DataError(
-            f"There is an infinite value in {owners[j]} at {show(index[row])}, as the return on "
-            "a price of zero would be. Correct it, or set it to NaN if it was not observed."
+            f"There is an infinite value in column {frame.columns[j]!r} at {show(index[row])}, as "
+            "the return on a price of zero would be. Correct it, or set it to NaN if it was not "
+            "observed."
         )
     return values
 
@@ -196,12 +217,12 @@ def _check_labels(index: pd.Index, values: Array, frame: pd.DataFrame) -> None:
         )
 
 
-def _from_frame(frame: pd.DataFrame, owner: str) -> Panel:
+def _from_frame(frame: pd.DataFrame, owner: str, dummies: bool) -> Panel:
     if not frame.size:
         hint = " If they come from a file, check read_csv's sep=." * bool(len(frame))
         raise DataError(f"There are no values in {owner}.{hint}")
     index = read_index(frame.index, owner)
-    values = read_table(frame, index)
+    values = read_table(frame, index, dummies)
     source = np.flatnonzero(~np.isnan(values).all(axis=0))
     if source.size < len(index):
         index, values = index[source], values[:, source]
@@ -214,16 +235,15 @@ def _from_frame(frame: pd.DataFrame, owner: str) -> Panel:
     return Panel(values, index, tuple(frame.columns), source, len(frame), reordered)
 
 
-def _from_series(series: Mapping[Hashable, Any]) -> Panel:
+def _from_series(series: Mapping[Hashable, Any], dummies: bool) -> Panel:
     owners = [f"column {label!r}" for label in series]
     panels = []
     for (label, data), owner in zip(series.items(), owners, strict=True):
         frame = as_frame(data, owner)
         if frame.shape[1] != 1:
             raise DataError(f"{owner} must be one series, but has {frame.shape[1]} columns.")
-        panels.append(
-            _from_frame(frame.set_axis(pd.Index([label], tupleize_cols=False), axis=1), owner)
-        )
+        frame = frame.set_axis(pd.Index([label], tupleize_cols=False), axis=1)
+        panels.append(_from_frame(frame, owner, dummies))
     indexes = on_one_calendar([panel.index for panel in panels], owners)
     lengths = {panel.source_length for panel in panels}
     if len(lengths) > 1 and not is_dated(indexes[0]) and all(map(_is_unlabelled, series.values())):
@@ -254,7 +274,9 @@ def _is_plain_table(data: Any) -> bool:
     return plain and data.size > 0 and bool(np.isfinite(data).all())
 
 
-def read_panel(data: Any, owner: str = "the data", prefix: str = "y") -> Panel:
+def read_panel(
+    data: Any, owner: str = "the data", prefix: str = "y", dummies: bool = False
+) -> Panel:
     """Read, align and order the user's series. Rows with no value at all are left out."""
     if isinstance(data, list | tuple) and data and all(isinstance(s, pd.Series) for s in data):
         labels = [f"{prefix}{j + 1}" if s.name is None else s.name for j, s in enumerate(data)]
@@ -265,14 +287,14 @@ def read_panel(data: Any, owner: str = "the data", prefix: str = "y") -> Panel:
             raise DataError(f"There are no values in {owner}.")
         plain = all(isinstance(value, np.ndarray | list | tuple) for value in data.values())
         if plain and len({len(value) for value in data.values()}) == 1:
-            return read_panel(pd.DataFrame(dict(data)), owner)
-        panel = _from_series(data)
+            return read_panel(pd.DataFrame(dict(data)), owner, dummies=dummies)
+        panel = _from_series(data, dummies)
     elif _is_plain_table(data):  # building a DataFrame would take as long as a small fit
         values, numbers = np.array(data.T, order="C"), range(1, data.shape[1] + 1)
         index, names = pd.RangeIndex(len(data)), tuple(f"{prefix}{j}" for j in numbers)
         panel = Panel(values, index, names, np.arange(len(data)), len(data))
     else:
-        panel = _from_frame(as_frame(data, owner, prefix), owner)
+        panel = _from_frame(as_frame(data, owner, prefix), owner, dummies)
     _check_distinct(panel.names)
     panel.values.flags.writeable = False
     return panel
@@ -294,7 +316,7 @@ def read_regressors(x: object, argument: str, panel: Panel, column: Column) -> P
     of the user's table or else to the observed values of the column.
     """
     owner = f"{argument} of column {column.name!r}"
-    regressors, dates = read_panel(x, owner, prefix=argument), panel.index[column.rows]
+    regressors, dates = read_panel(x, owner, argument, dummies=True), panel.index[column.rows]
     if (
         is_dated(regressors.index)
         or isinstance(x, pd.Series | pd.DataFrame)

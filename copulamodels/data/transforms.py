@@ -1,5 +1,6 @@
 """Transformations that users apply to their data before they model them."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,45 +8,77 @@ import pandas as pd
 
 from copulamodels._messages import warn
 from copulamodels._options import choose
-from copulamodels.data import quality
+from copulamodels.data.calendars import LONG_GAPS, check_stamps, span_warnings, stamp_warnings
 from copulamodels.data.dates import show
-from copulamodels.data.panel import REORDERED, Column, as_frame, is_polars, read_panel, read_table
+from copulamodels.data.panel import (
+    REORDERED,
+    Column,
+    Panel,
+    as_frame,
+    is_polars,
+    read_panel,
+    read_table,
+)
+from copulamodels.data.wrong_prices import price_warnings
 from copulamodels.exceptions import DataError, DataWarning
 from copulamodels.numerics.ranks import TIE_RULES, scaled_ranks
 
 
-def log_returns(prices: Any) -> pd.DataFrame | pd.Series:
-    """Log returns in percent, each column over its own trading days.
+def _check_positive(column: Column, index: pd.Index) -> None:
+    bad = np.flatnonzero(column.values <= 0)
+    if bad.size:
+        raise DataError(
+            f"Column {column.name!r} has the price {column.values[bad[0]]:g} at "
+            f"{show(index[column.rows[bad[0]]])}, which has no logarithm. Set it to NaN if it "
+            "marks a missing price. If these are already returns, use them as they are."
+        )
 
-    A return runs from the column's previous observed price, so the day after a holiday is kept.
+
+def _on_shared_dates(panel: Panel) -> Panel:
+    shared = ~np.isnan(panel.values).any(axis=0)
+    if shared.sum() < 2:
+        check_stamps(panel.columns(), panel.index)
+        raise DataError(
+            f"Only {shared.sum()} dates have a price for every series, so dates='shared' gives no "
+            "return. Leave out the series that end before others start, or use dates='own'."
+        )
+    return replace(panel, values=panel.values[:, shared], index=panel.index[shared], source=None)
+
+
+def log_returns(prices: Any, dates: str = "own") -> pd.DataFrame | pd.Series:
+    """Log returns in percent: ``100 * log(price / previous price)``.
+
+    A warning names any price that looks wrong, any return over a long gap, and any two series
+    whose returns often cover different spans.
 
     Parameters
     ----------
     prices : table, Series, or dict or list of Series
         Positive prices in any form that a model takes, with NaN where a market was closed.
+    dates : {"own", "shared"}
+        Under "own" a return runs from its column's previous price, so the day after a holiday is
+        kept. Under "shared" it runs between dates on which every column has a price, so the
+        returns in a row cover the same span. Use that for a series that trades seven days a week
+        beside one that trades five.
 
     Returns
     -------
     DataFrame, or Series for a Series
         In time order, on the dates that have at least one return.
     """
-    panel = read_panel(prices, "the prices")
-    returns = np.full(panel.values.shape, np.nan)
-    columns = [Column.of(panel, position) for position in range(len(returns))]
-    for position, column in enumerate(columns):
-        bad = np.flatnonzero(column.values <= 0)
-        if bad.size:
-            raise DataError(
-                f"Column {column.name!r} has the price {column.values[bad[0]]:g} at "
-                f"{show(panel.index[column.rows[bad[0]]])}, which has no logarithm. Set it to NaN "
-                "if it marks a missing price. If these are already returns, use them as they are."
-            )
-        returns[position, column.rows[1:]] = 100.0 * np.log(column.values[1:] / column.values[:-1])
-    moves = [
-        Column(c.name, row[c.rows[1:]], c.rows[1:]) for c, row in zip(columns, returns, strict=True)
-    ]
-    doubts = quality.LONG_GAPS.warnings(columns, panel.index)
-    doubts += quality.WRONG_PRICES.warnings(moves, panel.index) + [REORDERED] * panel.reordered
+    is_shared = choose("dates", dates, ("own", "shared")) == "shared"
+    panel, doubts = read_panel(prices, "the prices"), []
+    if is_shared:
+        doubts = stamp_warnings(panel.columns(), panel.index)
+        panel = _on_shared_dates(panel)
+    columns = panel.columns()
+    returns, moves = np.full(panel.values.shape, np.nan), []
+    for row, column in zip(returns, columns, strict=True):
+        _check_positive(column, panel.index)
+        row[column.rows[1:]] = 100.0 * np.log(column.values[1:] / column.values[:-1])
+        moves.append(Column(column.name, row[column.rows[1:]], column.rows[1:]))
+    doubts += LONG_GAPS.warnings(columns, panel.index) + price_warnings(moves, panel.index)
+    doubts += span_warnings(columns, panel.index) + [REORDERED] * panel.reordered
     for text in doubts:
         warn(text, DataWarning)
     frame = panel.frame(returns).dropna(how="all")

@@ -8,16 +8,18 @@ import numpy as np
 import pandas as pd
 
 from copulamodels._typing import Array
-from copulamodels.data.dates import show
+from copulamodels.data.dates import is_dated, looks_like_date, show
 from copulamodels.exceptions import DataError
 
 _PLAIN_NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity)", re.IGNORECASE)
+_WITH_SEPARATORS = re.compile(r"[+-]?\d[\d.,'\s]*|[+-]?,\d+")
+_WITH_UNIT = re.compile(r"[+-]?[$€£¥]\s*[+-]?[\d.,]+|[+-]?[\d.,]+\s*([%$€£¥]|[A-Z]{3})")
 
 
-def _number(value: object) -> float | None:
+def _number(value: object, dummies: bool) -> float | None:
     """One cell as a number, NaN if it is empty, and None if it is anything else."""
     if isinstance(value, bool | np.bool_):
-        return None
+        return float(value) if dummies else None
     if isinstance(value, Real | Decimal):
         return float(value)
     if isinstance(value, str):
@@ -26,33 +28,64 @@ def _number(value: object) -> float | None:
     return np.nan if value is None or value is pd.NA or value is pd.NaT else None
 
 
-def _remedy(value: object) -> str:
-    if not isinstance(value, str):
-        return "Remove the column, or make it the index if it holds the dates."
-    if any(character.isdigit() for character in value):
+def _separator_remedy(text: str) -> str:
+    other = re.search(r"['\s]", text)
+    if other or re.search(r",\d{3}[.,]", text):
+        thousands = other.group() if other else ","
+        decimal = " and decimal=','" * bool(other and "," in text)
+        return f"Read the file with thousands={thousands!r}{decimal}."
+    european = "read the file with decimal=',' and thousands='.'."
+    if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", text):
         return (
-            "If it is a number, tell read_csv its format with decimal= and thousands=, and strip "
-            "any unit. Otherwise remove the column."
+            f"If the comma is a decimal mark, {european} If it separates thousands, read it with "
+            "thousands=','."
         )
-    return (
-        f"If it marks a missing value, read the file with na_values={value!r}. Otherwise remove "
-        "the column."
-    )
+    return european.capitalize()
 
 
-def read_values(column: pd.Series, owner: str, index: pd.Index) -> Array:
-    """The column as doubles. ``owner`` and ``index`` say where a bad cell is."""
-    if column.dtype.kind in "iuf":
+def _remedy(bad: list[object], label: object, n_filled: int, index: pd.Index) -> str:
+    """What to do about the ``bad`` cells of a column that has ``n_filled`` cells with content."""
+    first, is_whole = bad[0], len(bad) == n_filled
+    text = first.strip() if isinstance(first, str) else ""
+    if _WITH_UNIT.fullmatch(text):
+        unit = re.sub(r"[\d.,+\-\s]", "", text)
+        return f"Remove the unit, as in data[{label!r}].str.replace({unit!r}, '')."
+    if looks_like_date(first) and is_whole:
+        if is_dated(index):
+            return f"The rows have dates already, so remove it: data.drop(columns=[{label!r}])."
+        return f"The column holds dates. Make it the index, as read_csv(index_col={label!r}) does."
+    if looks_like_date(first):
+        return "A date stands among the numbers. Correct that cell, or set it to NaN."
+    if _WITH_SEPARATORS.fullmatch(text):
+        return _separator_remedy(text)
+    marks = list(dict.fromkeys(cell for cell in bad if isinstance(cell, str)))
+    marks = [mark for mark in marks if not _WITH_SEPARATORS.fullmatch(mark.strip())]
+    if text and not is_whole:
+        return (
+            "If it marks a missing value or a failed formula, read the file with "
+            f"na_values={marks[0] if len(marks) == 1 else marks[:8]!r}."
+        )
+    if is_whole:
+        return f"The column has no numbers, so remove it: data.drop(columns=[{label!r}])."
+    return "Correct that cell, or set it to NaN."
+
+
+def read_values(column: pd.Series, index: pd.Index, dummies: bool) -> Array:
+    """The column as doubles. ``index`` says where a bad cell is, and ``dummies`` allows True and
+    False."""
+    if column.dtype.kind in "iuf" + "b" * dummies:
         return column.to_numpy(dtype=float, na_value=np.nan, copy=True)
     cells = column.to_numpy(dtype=object)
-    numbers = [_number(cell) for cell in cells]
+    numbers = [_number(cell, dummies) for cell in cells]
     bad = [row for row, number in enumerate(numbers) if number is None]
     if bad:
         cell = cells[bad[0]]
         kind = "the text" if isinstance(cell, str) else f"the {type(cell).__name__}"
         place = "a row with no date" if pd.isna(index[bad[0]]) else show(index[bad[0]])
+        n_filled = sum(number is None or not np.isnan(number) for number in numbers)
         raise DataError(
-            f"There is {kind} {cell!r} in {owner} at {place}, where a number "
-            f"should be ({len(bad)} such cells in all). {_remedy(cell)}"
+            f"There is {kind} {cell!r} in column {column.name!r} at {place}, where a number "
+            f"should be ({len(bad)} such cells in all). "
+            + _remedy(list(cells[bad]), column.name, n_filled, index)
         )
     return np.array(numbers, dtype=float)

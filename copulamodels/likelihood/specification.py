@@ -9,6 +9,7 @@ import pandas as pd
 
 from copulamodels._messages import Note, warn
 from copulamodels._options import choose
+from copulamodels.data.calendars import calendar_warnings, check_stamps
 from copulamodels.data.checks import check_shape
 from copulamodels.data.future import (
     continuity_warnings,
@@ -16,8 +17,9 @@ from copulamodels.data.future import (
     refuse_unused,
     regressors_on,
 )
-from copulamodels.data.panel import REORDERED, Column, read_panel
-from copulamodels.data.quality import alignment_warnings
+from copulamodels.data.panel import REORDERED, read_panel
+from copulamodels.data.stale import RUNS, stale_warnings
+from copulamodels.data.wrong_prices import WRONG_VALUES
 from copulamodels.dynamics._base import Dynamics
 from copulamodels.exceptions import DataWarning
 from copulamodels.families._family import Family
@@ -62,9 +64,9 @@ class Specification:
         self.margins: dict[Hashable, Margin] = dict(
             zip(panel.labels, assign(margins, panel), strict=True)
         )
-        marginals = [
-            m._bind(panel, Column.of(panel, j)) for j, m in enumerate(self.margins.values())
-        ]
+        columns = panel.columns()
+        check_stamps(columns, panel.index)
+        marginals = [m._bind(panel, c) for m, c in zip(self.margins.values(), columns, strict=True)]
         self.breaks = {} if breaks is None else read_breaks(breaks, panel.index)
         self.structure = self._assembled(marginals)
         self.structure.check()
@@ -94,7 +96,8 @@ class Specification:
         marginals, texts = structure.marginals, []
         for check in dict.fromkeys(check for marginal in marginals for check in marginal.checks):
             texts += check.warnings([m.column for m in marginals if check in m.checks], index)
-        texts += alignment_warnings([marginal.column for marginal in marginals], index)
+        columns = [marginal.column for marginal in marginals]
+        texts += stale_warnings(columns, index) + calendar_warnings(columns, index)
         if not structure.is_partial and len(marginals) > 2 and structure.overlap.size < len(index):
             terms = structure.terms_on(np.arange(len(index)))
             texts += lost_dates_warnings(structure.columns, terms, structure.overlap.size)
@@ -126,6 +129,14 @@ class Specification:
                 zip(self.margins.items(), marginals, strict=True)
             )
         }
-        for text in continuity_warnings(self.panel, later):
+        longer = self.changed(pd.concat([self.panel.frame(), later.frame()]), margins=margins)
+        texts, columns = continuity_warnings(self.panel, later), longer.panel.columns()
+        earlier, index = self.panel.columns(), longer.panel.index
+        if not texts:  # values in other units would all be named as wrong prices
+            checked = [j for j, m in enumerate(marginals) if WRONG_VALUES in m.checks]
+            texts += WRONG_VALUES.new_warnings(
+                [earlier[j] for j in checked], [columns[j] for j in checked], index
+            )
+        for text in texts + RUNS.new_warnings(earlier, columns, index):
             warn(text, DataWarning)
-        return self.changed(pd.concat([self.panel.frame(), later.frame()]), margins=margins)
+        return longer

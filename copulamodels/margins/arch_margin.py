@@ -14,6 +14,7 @@ from copulamodels._options import choose, count
 from copulamodels.data import quality
 from copulamodels.data.dates import show
 from copulamodels.data.panel import Column, Panel, label_text, read_regressors
+from copulamodels.data.wrong_prices import WRONG_VALUES
 from copulamodels.exceptions import DataError
 from copulamodels.margins.arch_distributions import ArchDistribution
 from copulamodels.margins.arch_filter import ArchFilter, ArchGuide, ArchParts
@@ -287,7 +288,7 @@ class ArchMargin(Margin):
         label = (
             f"{filter_label}, {'empirical' if ranked else _DIST_LABELS.get(type(dist), dist.name)}"
         )
-        checks = (quality.LEVELS, quality.UNIFORMS, quality.WRONG_VALUES)
+        checks = (quality.LEVELS, quality.UNIFORMS, WRONG_VALUES)
         return Marginal(
             label, arch_filter, distribution, ArchGuide, parameters, ties=ties, checks=checks
         ).with_ranges()

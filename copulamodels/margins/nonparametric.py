@@ -8,6 +8,7 @@ from copulamodels._options import choose
 from copulamodels.data import quality
 from copulamodels.data.dates import show
 from copulamodels.data.panel import Column, Panel
+from copulamodels.data.wrong_prices import WRONG_VALUES
 from copulamodels.exceptions import DataError
 from copulamodels.margins.base import Margin
 from copulamodels.margins.filter import Filter
@@ -50,5 +51,5 @@ class EmpiricalMargin(Margin):
         return {"ties": self._ties}
 
     def _bind(self, panel: Panel, column: Column) -> Marginal:
-        checks = (quality.LEVELS, quality.TIES, quality.WRONG_VALUES)
+        checks = (quality.LEVELS, quality.TIES, WRONG_VALUES)
         return Marginal("Empirical", Filter(column), ties=self._ties, checks=checks)

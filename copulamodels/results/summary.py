@@ -132,9 +132,8 @@ def _estimates_in_brief(fitted: FittedModel, alpha: float) -> list[Table]:
     """A parameter that many series or pairs have is shown by its range, and any other in full."""
     kinds, k = defaultdict(list), len(fitted.structure.marginals)
     for i, record in enumerate(fitted.structure.parameters.values()):
-        name = (
-            f"{'copula' if record.part == k else '*'}.{record.symbol}{'[*]' * bool(record.subscript)}"
-        )
+        prefix = "copula" if record.part == k else "*"
+        name = f"{prefix}.{record.symbol}{'[*]' * bool(record.subscript)}"
         kinds[name + f"@{record.since}" * bool(record.regime)].append(i)
     rows = [["Across series or pairs", "count", "min", "median", "max", "median std err"]]
     errors, single = np.sqrt(fitted.fit.cov.diagonal()), []

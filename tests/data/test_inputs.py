@@ -150,7 +150,7 @@ def with_cell(value):
         (DATA.assign(c=np.exp(DATA["b"])), "'b' and 'c' are perfectly dependent.*Remove one"),
         (DATA.assign(b=1 - 3 * DATA["a"]), "perfectly dependent: one is a decreasing"),
         ([A[:210], B], r"share 9 dates.*'a' has 209 from 2001-01-02"),
-        ([A, B.shift(16, freq="h")], r"share 0 dates.*normalize\(\)"),
+        ([A, B.shift(16, freq="h")], r"stamp only 0 of them alike.*normalize\(\)"),
         ([A, B.reset_index(drop=True)], "cannot be aligned"),
         ({"a": A.to_numpy(), "b": B.to_numpy()}, "differ in length and have no dates"),
         ([A, A], "More than one column is named 'a'"),

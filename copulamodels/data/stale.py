@@ -1,0 +1,125 @@
+"""The returns that prices give when they are carried forward over dates without a trade."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from copulamodels._messages import listed, quoted
+from copulamodels._typing import Array
+from copulamodels.data.dates import show
+from copulamodels.data.panel import Column, row_flags
+from copulamodels.data.quality import ColumnCheck, Finding
+
+# The shortest suspect run of one value. Liquid prices have stood still for ten days in the past.
+# A run at the end needs less, since it sets the variance that a forecast starts from.
+_RUN, _FINAL_RUN = 12, 5
+_REMEDY = (
+    "If prices were carried forward, set each such return and the next one to NaN, as "
+    "returns.mask((returns == 0) | (returns.shift() == 0)) does for zeros."
+)
+
+
+def _long_runs(values: Array) -> list[slice]:
+    """The stretches of one repeated value that are too long to be chance, in time order."""
+    changes = np.flatnonzero(values[1:] != values[:-1])
+    if changes.size + _FINAL_RUN > values.size:
+        return []
+    edges, runs = np.concatenate([[0], changes + 1, [values.size]]), []
+    for i in np.flatnonzero(np.diff(edges) >= _FINAL_RUN):
+        start, stop = edges[i : i + 2].tolist()
+        length, is_final = stop - start, stop == values.size
+        # In discrete data a value is common, and its runs are long by chance.
+        share = ((values == values[start]).sum() - length) / max(values.size - length, 1)
+        chance = share**length * (1 if is_final else values.size)
+        if length >= 20 or (chance < 1e-3 and (is_final or length >= _RUN)):
+            runs.append(slice(start, stop))
+    return runs
+
+
+def _run(column: Column, index: pd.Index) -> Finding | None:
+    runs = _long_runs(column.values)
+    if not runs:
+        return None
+    longest, final = max(runs, key=lambda run: run.stop - run.start), runs[-1]
+    spans = [
+        f"{'its last ' * (run.stop == column.values.size)}{run.stop - run.start} dates from "
+        f"{show(index[column.rows[run.start]])}"
+        for run in [longest, *[final] * (final != longest and final.stop == column.values.size)]
+    ]
+    briefly = " and ".join(spans) + f"; {len(runs)} such runs in all" * (len(runs) > len(spans))
+    predicate = f"repeats the value {column.values[longest.start]:g} on {briefly}"
+    return Finding(predicate, briefly, longest.stop - longest.start)
+
+
+def _stale_value(column: Column) -> tuple[float, Array]:
+    """The value that an unchanged price gives, and its rows outside the long runs.
+
+    That value is zero unless a constant, such as the mean, was taken from the returns. It must be
+    twice as common as any other, which it is not in discrete data.
+    """
+    values = column.values
+    if (values == 0).sum() < 10 and (values[1:] == values[:-1]).sum() < 3:
+        return 0.0, column.rows[:0]
+    distinct, counts = np.unique(values, return_counts=True)
+    value, counts = float(distinct[counts.argmax()]), np.sort(counts)
+    stale = values == value
+    for run in _long_runs(values):
+        stale[run] = False
+    is_central = value == 0 or values.min() < value < values.max()
+    stands_out = stale.sum() >= max(10, 2 * counts[:-1].max(initial=0) + 1)
+    return value, column.rows[stale & (is_central and stands_out)]
+
+
+def _often_stale(column: Column, index: pd.Index) -> Finding | None:
+    (value, rows), n = _stale_value(column), column.rows.size
+    # Liquid prices stand still on up to 3% of their dates, and more often in a short calm spell.
+    if rows.size < min(0.2 * n, 0.04 * n + 35):
+        return None
+    first, shown = f"first on {show(index[rows[0]])}", f"{value:g}" if value else "zero"
+    predicate = f"is exactly {shown} on {rows.size} of its {n} dates, {first}"
+    return Finding(predicate, f"{rows.size / n:.0%}, {first}", rows.size / n)
+
+
+RUNS = ColumnCheck(
+    _run,
+    "repeat one value for long",
+    f"A run makes the variance, and a forecast after it, far too small. {_REMEDY}",
+)
+_DISTORT = f"Such dates distort the tails. {_REMEDY}"
+_OFTEN_STALE = ColumnCheck(_often_stale, "are often exactly zero", _DISTORT)
+
+
+def _scattered_warnings(columns: Sequence[Column], index: pd.Index) -> list[str]:
+    """A warning of single stale dates: in all series at once, in one series, or in one market."""
+    stale_rows = [_stale_value(column)[1] for column in columns]
+    if not any(rows.size for rows in stale_rows):
+        return []
+    stale = row_flags(stale_rows, len(index))
+    still = stale.sum(axis=0)
+    observed = row_flags([column.rows for column in columns], len(index)).sum(axis=0)
+    shared = observed > 1
+    dates = np.flatnonzero(shared & (still == observed))
+    if dates.size >= max(10, 0.02 * shared.sum()):
+        return [
+            f"Every series is exactly zero on {dates.size} of the {shared.sum()} shared dates, "
+            f"first on {show(index[dates[0]])}. Such dates distort the tails. If prices were "
+            "carried forward, leave those dates out."
+        ]
+    found = [text.removesuffix(_DISTORT) for text in _OFTEN_STALE.warnings(columns, index)]
+    dates = np.flatnonzero((still >= 10) & (still >= 0.25 * observed))  # one market was closed
+    if dates.size >= 10:
+        counts = stale[:, dates].sum(axis=1)
+        names = [columns[j].name for j in np.argsort(-counts) if counts[j] >= 0.2 * dates.size]
+        found.append(
+            f"On {dates.size} dates, over a quarter of the series are exactly zero, as when a "
+            "closed market's prices are filled in: "
+            f"{listed([show(index[row]) for row in dates], 8)}. The series that are most often "
+            f"among them are {quoted(names)}. "
+        )
+    return ["".join(found) + _DISTORT] if found else []
+
+
+def stale_warnings(columns: Sequence[Column], index: pd.Index) -> list[str]:
+    """Warnings for returns whose prices seem to have been carried forward."""
+    return RUNS.warnings(columns, index) + _scattered_warnings(columns, index)
