@@ -18,6 +18,8 @@ _WRONG_WAY = -1e-3
 # With an eigenvalue below this, as for GARCH at alpha = 0, freeing a parameter that is on its
 # boundary would spread a nearly singular inverse over parameters that are well determined.
 _WEAK = 2e-4
+# The eigenvalue of the scores' correlation matrix below which they are collinear.
+_RIDGE = 1e-7
 # Up to this size, a block's eigenvalues cost nothing.
 _SMALL = 20
 
@@ -91,6 +93,15 @@ def _directions(curvature: Array, constraints: Array) -> tuple[Array, Array, Arr
     return values, basis @ vectors, scale
 
 
+def _on_a_ridge(scores: Array) -> bool:
+    """Whether some direction moves no date's term. The scores show that far more sharply than a
+    Hessian from differences does."""
+    sizes = np.linalg.norm(scores, axis=1)
+    if not 1 < len(scores) < scores.shape[1] / 2 or not sizes.all():
+        return False
+    return bool(np.linalg.eigvalsh(scores @ scores.T / np.outer(sizes, sizes))[0] < _RIDGE)
+
+
 def invert(stack: Stack, likelihood: Likelihood, x: Array) -> Inverse:
     """Invert block by block, giving a reason for each coordinate that cannot be had.
 
@@ -149,6 +160,10 @@ def invert(stack: Stack, likelihood: Likelihood, x: Array) -> Inverse:
             fail(where, f"the likelihood of {label} is not at a maximum")
             continue
         flat = values < _FLAT
+        of_copula = stack.symmetric and where == likelihood.copula_slice
+        if of_copula and not flat.any() and _on_a_ridge(stack.rows[where][~held]):
+            fail(where, "the data do not identify them")
+            continue
         out.lose(
             "the data do not identify them", index[where][(vectors[:, flat] ** 2).sum(1) > 1e-4]
         )

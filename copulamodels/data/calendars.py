@@ -8,7 +8,7 @@ import pandas as pd
 
 from copulamodels._messages import listed
 from copulamodels._typing import Array
-from copulamodels.data.checks import MIN_OVERLAP
+from copulamodels.data.checks import LONGEST_HOLIDAY, MIN_OVERLAP
 from copulamodels.data.dates import DAILY_STAMPS, is_dated, show
 from copulamodels.data.panel import Column, row_flags
 from copulamodels.data.quality import ColumnCheck, Finding
@@ -37,10 +37,11 @@ def _days(index: pd.Index) -> Array:
     return np.asarray((stamps - stamps[0]) / pd.Timedelta(days=1))
 
 
-def _pair_counts(flags: Array) -> Array:
-    """For each two rows of ``flags``, the number of places where both are true."""
+def _pair_counts(flags: Array, others: Array | None = None) -> Array:
+    """For each row of ``flags`` and each of ``others``, by default the same rows, the number of
+    places where both are true."""
     numbers = flags.astype(float)
-    return np.rint(numbers @ numbers.T).astype(int)
+    return (numbers @ (numbers if others is None else others.astype(float)).T).astype(int)
 
 
 def _worst_pair(scores: Array) -> tuple[int, int]:
@@ -139,17 +140,20 @@ def stamp_warnings(columns: Sequence[Column], index: pd.Index) -> list[str]:
 def _frequency_warnings(columns: Sequence[Column], index: pd.Index) -> list[str]:
     """A warning if two series that run side by side share few of their dates."""
     observed = row_flags([column.rows for column in columns], len(index))
-    shared, before = _pair_counts(observed), np.pad(observed.cumsum(axis=1), ((0, 0), (1, 0)))
-    firsts, lasts = np.transpose([column.rows[[0, -1]] for column in columns])
-    start, end = np.maximum.outer(firsts, firsts), np.minimum.outer(lasts, lasts)
-    series = np.arange(len(columns))[:, None]
-    counts = before[series, end + 1] - before[series, start]  # the row's dates in the common span
+    under_way = observed.copy()
+    for flags, rows in zip(under_way, [c.rows for c in columns], strict=True):
+        if rows.size > 1:
+            steps = np.diff(rows)
+            longest = max(LONGEST_HOLIDAY + 1, 5 * np.median(steps))
+            flags[rows[0] : rows[-1]] |= np.repeat(steps <= longest, steps)
+    shared, counts = _pair_counts(observed), _pair_counts(observed, under_way)
     apart = (shared < 0.6 * counts) & (counts >= MIN_OVERLAP)
     if not apart.any():
         return []
     i, j = _worst_pair(np.where(apart, counts - shared, 0))
+    start, end = index[np.flatnonzero(under_way[i] & under_way[j])[[0, -1]]]
     return [
-        f"From {show(index[start[i, j]])} to {show(index[end[i, j]])}, column {columns[i].name!r} "
+        f"From {show(start)} to {show(end)}, column {columns[i].name!r} "
         f"has {counts[i, j]} dates, of which it and {columns[j].name!r} share {shared[i, j]}"
         f"{_other_pairs(apart, 'share as few')}. Check that they have one frequency. To take every "
         'return between dates that all the series have, use cm.log_returns(prices, dates="shared").'

@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from copulamodels._messages import listed, warn
 from copulamodels._options import count, probability
 from copulamodels._typing import Array, Seed
 from copulamodels.diagnostics.fitted import FittedCopula
 from copulamodels.estimation.local import local_estimate
+from copulamodels.exceptions import DataWarning
 from copulamodels.families._measures import MEASURES
 from copulamodels.moments.ragged import pair_moments, tie_groups
 from copulamodels.moments.sample import (
@@ -20,6 +22,7 @@ from copulamodels.moments.sample import (
 )
 from copulamodels.moments.spec import Moments
 from copulamodels.numerics import ranks, student
+from copulamodels.numerics.correlation import pairs
 from copulamodels.numerics.points import Points
 from copulamodels.parallel import seeded_map
 
@@ -69,6 +72,14 @@ def quantile_dependence(
         "lower": lower,
         "upper": upper,
     }
+    most = copula.points.terms.pair_counts[pairs(copula.points.k)].max()
+    if (rare := most * np.minimum(levels, 1.0 - levels) < 2 - 1e-9).any():
+        table = {name: np.where(rare, np.nan, values) for name, values in table.items()}
+        warn(
+            f"Quantile dependence at level q needs two expected dates in the tail. With {most} "
+            f"shared dates the sample's is NaN at {listed([f'{q:g}' for q in levels[rare]])}.",
+            DataWarning,
+        )
     table["fitted"] = model_quantile_dependence(copula, levels, generator)
     return pd.DataFrame(table, pd.Index(levels, name="quantile"))
 

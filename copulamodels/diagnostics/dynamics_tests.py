@@ -67,8 +67,9 @@ def _with_recursion(specification: Specification) -> Specification:
         return specification
     if specification.structure.copula.varies:
         raise ValueError(
-            "This copula already changes at a break. Test each period by itself, or fit "
-            "dynamics=cm.dynamics.Patton() with the break in its omega, and test that."
+            "This copula already changes at a break. Test each period by itself."
+            + " Or fit dynamics=cm.dynamics.Patton() with the break in its omega, and test that."
+            * (len(specification.margins) == 2)
         )
     dynamics = Patton() if len(specification.margins) == 2 else DCC()
     try:

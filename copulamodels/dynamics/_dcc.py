@@ -161,14 +161,19 @@ class _DCCTrace(Trace):
     def plug_in_variance(self) -> Array:
         # The error in S is the mean of the products' surprises, times (1 - beta) / (1 - alpha -
         # beta). Falls are taken as half of the products, and N's error as moving with S's.
-        # A pair's error is that of a mean over its own dates.
+        # A pair's error is that of a mean over its own dates. On its other dates its product is
+        # completed under S, and so passes that error on in full.
         recursion, k = self._recursion, self._recursion.kernel.k
         n = self._q[0, : recursion.n_fitted].size
         intercept = 1.0 - self._beta - np.array([1.0, 0.5])[: len(self._loadings)] @ self._loadings
-        reach = linear_recursion(self.coefficients, np.append(1.0, intercept[1:])[None])[0]
+        first, second = recursion.first[k:], recursion.second[k:]
+        together = lagged(self._terms.observed[first] & self._terms.observed[second])
+        drive = np.where(together, intercept, 1.0 - self._beta)
+        drive[:, 0] = 1.0
+        reach = linear_recursion(self.coefficients, drive)
         reach *= np.mean(1.0 - self._beta) / max(intercept.mean(), 1.0 / n)
         surprises, out = self._centred[0] - (self._q - self._targets[0]), np.empty_like(self.values)
-        for pair, (i, j) in enumerate(zip(recursion.first[k:], recursion.second[k:], strict=True)):
+        for pair, (i, j) in enumerate(zip(first, second, strict=True)):
             slopes = np.vstack([self._scale[pair], -0.5 * self.values[pair] / self._q[[i, j]]])
             shared = self._terms.shared([i, j])
             spread = np.cov(surprises[[k + pair, i, j]][:, shared]) / (shared < n).sum()

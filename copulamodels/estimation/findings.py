@@ -23,6 +23,8 @@ from copulamodels.numerics.parameter import Role
 # Patton's recursion on exchange rates amplifies a disturbance up to 13 times; the knife-edge maxima
 # that it finds in data from a constant copula, from 50 times up.
 _AMPLIFICATION = 30.0
+# With 1.3, 2 and 5 dates for each other series, 95% intervals cover 68, 84 and 92%.
+_DATES_PER_PARTNER = 4
 
 
 def of_estimate(likelihood: Likelihood, solution: Solution) -> list[Note]:
@@ -82,6 +84,30 @@ def singular_matrix(likelihood: Likelihood, x: Array) -> list[Note]:
             )
             notes.append(Note(text, BoundaryWarning))
     return notes
+
+
+def short_series(likelihood: Likelihood) -> list[Note]:
+    """A warning if a short series has too few dates for a correlation with each other series.
+
+    The likelihood in effect regresses that series on those beside it, and the sandwich understates
+    the error of a regression with few dates for each regressor.
+    """
+    terms = likelihood.structure.terms
+    if terms.is_complete or not likelihood.matrices:
+        return []
+    dates = terms.pair_counts.diagonal()
+    partners = terms.pair_counts.sum(axis=1) / dates - 1.0
+    short = np.flatnonzero((dates < _DATES_PER_PARTNER * partners) & (dates < 0.5 * terms.n))
+    found = [
+        f"{likelihood.structure.columns[j]!r} has {dates[j]} dates beside {partners[j]:.0f} series"
+        for j in short.tolist()
+    ]
+    text = (
+        f"Column {listed(found, 6, '; ')}. With under {_DATES_PER_PARTNER} dates for each such "
+        "series, the correlations of a column are biased towards zero and their standard errors "
+        "are too small. method='itau' takes each pair by itself, and keeps its level."
+    )
+    return [Note(text, InferenceWarning)] * bool(found)
 
 
 def beyond_constraints(likelihood: Likelihood, x: Array) -> list[Note]:

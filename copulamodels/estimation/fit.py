@@ -129,6 +129,7 @@ class Estimator:
         check_method(likelihood, self.method, self.cov_type, self.cov_kwds)
         solution = method.solve(likelihood, self.settings)
         solution.notes += findings.of_estimate(likelihood, solution)
+        solution.notes += findings.short_series(likelihood) if method.maximises else []
         cov: Array | LateCovariance = no_covariance(len(likelihood.structure.parameters))
         label = "none"
         if self.settings.errors and solution.x.size:

@@ -11,7 +11,7 @@ from copulamodels.estimation.search import Settings, Solution, fit_margins, with
 from copulamodels.exceptions import InferenceWarning
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.moments.match import Match, Matching
-from copulamodels.moments.ragged import RaggedMoments, pair_moments, tie_groups
+from copulamodels.moments.ragged import MatchedMoments, pair_moments, tie_groups
 from copulamodels.moments.sample import (
     OwnMoments,
     PairMoments,
@@ -118,7 +118,7 @@ class Matcher:
         points = likelihood.points(solution.x)
         groups, n = tie_groups(points), points.n
         moments = self._moments(options, likelihood, groups)
-        if isinstance(moments, RaggedMoments) and moments.left_out:
+        if isinstance(moments, MatchedMoments) and moments.left_out:
             text = (
                 f"The moments leave out {moments.left_out} pairs that share under {moments.fewest} "
                 "dates."
@@ -141,7 +141,9 @@ class Matcher:
         draws = seeded_map(
             task, options.reps, options.seed, settings.n_jobs, settings.progress, "moments"
         )
-        solution.moment_draws = np.array(draws) - sample
+        # On short pairs the bootstrap's ties shift the tails' moments, which is no variance.
+        centre = np.mean(draws, axis=0) if isinstance(moments, MatchedMoments) else sample
+        solution.moment_draws = np.array(draws) - centre
         spread = n * solution.moment_draws.T @ solution.moment_draws / options.reps
         if options.efficient:
             solution.notes += _rare_moments(moments.names, np.array(draws))
@@ -185,9 +187,8 @@ class Matcher:
         spec, structure, n = options.moments, likelihood.structure, groups.shape[1]
         moments: MomentFunction
         if isinstance(spec, Moments):
-            moments = pair_moments(
-                spec, structure.columns, structure.terms, likelihood.copula.kernel.exchangeable
-            )
+            alike = likelihood.copula.kernel.exchangeable
+            moments = pair_moments(spec, structure.columns, structure.terms, alike, MatchedMoments)
         elif structure.terms.is_complete:
             moments = OwnMoments(spec, resampled_ranks(groups, np.arange(n)))
         else:

@@ -83,8 +83,9 @@ class FactorKernel(Kernel):
             return self.parameters
         labels, groups = self._labels or columns, [*range(self.n_groups)] * (1 + self.nested)
         each = zip(self.parameters, groups, strict=False)
+        members = [tuple(np.flatnonzero(self.members == g).tolist()) for g in groups]
         return [
-            *(replace(p, group=g, subscript=(labels[g],)) for p, g in each),
+            *(replace(p, group=members[g], subscript=(labels[g],)) for p, g in each),
             *self.parameters[-2:],
         ]
 

@@ -29,6 +29,15 @@ def check_each_series_meets(names: Sequence[str], terms: Terms) -> None:
         )
 
 
+def check_group_is_seen(parameter: str, count: int) -> None:
+    """Raise if the series that ``parameter`` belongs to have too few dates between its breaks."""
+    if count < MIN_OVERLAP:
+        raise DataError(
+            f"The series behind {parameter} are observed on {count} of its dates, and at least "
+            f"{MIN_OVERLAP} are needed. Move or remove its break."
+        )
+
+
 def check_pairs_meet(names: Sequence[str], counts: Array, needed: Array, period: str = "") -> None:
     """Raise if a pair that ``needed`` flags has too few dates to estimate its own correlation.
 
@@ -64,6 +73,7 @@ def check_bounded(names: Sequence[str], terms: Terms, dates: pd.Index, by_likeli
 
     On fewer dates than there are series, the quantiles lie in a plane. A matrix that is singular
     across that plane then gives those dates an infinite density, at a finite cost to the others.
+    On just as many dates, ranks still lie in a plane, and other quantiles nearly do.
     """
     patterns = terms.patterns.astype(np.float32)
     containing = (patterns @ (1.0 - patterns).T == 0) @ terms.pattern_counts
@@ -77,8 +87,8 @@ def check_bounded(names: Sequence[str], terms: Terms, dates: pd.Index, by_likeli
         f"The {members.size} series {quoted([names[j] for j in members.tolist()])} are seen "
         f"together on only {containing[worst]} dates, from "
         f"{show(dates[terms.shared(members)[0]])}. An unstructured correlation matrix needs "
-        f"{members.size + 1}, or its likelihood has no maximum. Leave out the series with the "
-        f"fewest dates, which are named first, or use {STRUCTURED}."
+        f"{members.size + 1}, or its likelihood can grow without bound. Leave out the series with "
+        f"the fewest dates, which are named first, or use {STRUCTURED}."
         + " method='itau' also works, since it takes each pair by itself."
         * by_likelihood
     )

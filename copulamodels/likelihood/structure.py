@@ -136,7 +136,7 @@ class Structure:
         check_distinct_movement(self.columns, values)
 
     def _check_pairs(self) -> None:
-        """Raise unless each pair with a correlation of its own shares enough of its regime."""
+        """Raise unless each pair or group with a parameter of its own has enough of its regime."""
         k, regimes = len(self.marginals), self.copula.regimes
         in_force = regimes.masks(self.overlap) if regimes.breaks else None
         everywhere = np.ones(self.overlap.size, dtype=bool)
@@ -150,6 +150,9 @@ class Structure:
                 if dates.tobytes() not in periods:
                     periods[dates.tobytes()] = dates, np.zeros(k * (k - 1) // 2, dtype=bool)
                 periods[dates.tobytes()][1][pair_number(*record.pair, k)] = True
+            elif record.group is not None and in_force is not None:
+                seen = self.terms.observed[list(record.group)].any(axis=0) & in_force[position]
+                overlap.check_group_is_seen(f"copula.{record.short_name}", int(seen.sum()))
         for dates, needed in periods.values():
             first, last = (show(self.index[row]) for row in self.overlap[dates][[0, -1]])
             period = "" if dates.all() else f" from {first} to {last}, between its breaks"

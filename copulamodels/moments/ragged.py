@@ -8,6 +8,7 @@ from copulamodels._messages import listed
 from copulamodels._typing import Array
 from copulamodels.data.checks import MIN_OVERLAP
 from copulamodels.exceptions import DataError
+from copulamodels.families._kernel import Kernel
 from copulamodels.moments.sample import PairMoments
 from copulamodels.moments.spec import Moments
 from copulamodels.numerics import ranks
@@ -146,7 +147,7 @@ class RaggedMoments(PairMoments):
             self._kendall(u) if name == "kendall_tau" else self._averaged(np.corrcoef(u)[upper])
             for name in self._spec.measures
         ]
-        for q in self._spec.quantiles:
+        for q in self._levels:
             hits = ((u > q) == (q > 0.5)).astype(np.float32)
             rows.append(
                 self._averaged((hits @ hits.T)[upper].astype(float) / (n * min(q, 1.0 - q)))
@@ -154,10 +155,50 @@ class RaggedMoments(PairMoments):
         return np.concatenate(rows)
 
 
+class MatchedMoments(RaggedMoments):
+    """:class:`RaggedMoments`, with the copula measured in the tails that the sample's ranks have.
+
+    Of a pair's n ranks, only floor(q (n + 1)) lie below the level q: 2 of 58 at the level 0.05.
+    Against the copula at q itself the sample would fall short, by an amount that does not shrink
+    as more short pairs are averaged. So each class of pairs has the copula's probability at the
+    share of its ranks that lie in the tail, interpolated between the least and the greatest share.
+    """
+
+    def __init__(
+        self, spec: Moments, columns: Sequence[str], terms: Terms, exchangeable: bool
+    ) -> None:
+        super().__init__(spec, columns, terms, exchangeable)
+        n, self._levels = np.maximum(self._weights, 1), []
+        self._mixes: list[Array] = []  # for each quantile: by class, the weights of its levels
+        for q in spec.quantiles:
+            below = np.floor(q * (n + 1) + 1e-9) / n
+            shares = np.minimum(self._averaged(1.0 - below if q > 0.5 else below), 0.5)
+            ends = np.unique([shares.min(), shares.max()])
+            mix = np.array([np.interp(shares, ends, unit) for unit in np.eye(ends.size)])
+            self._mixes.append(mix * ends[:, None] / min(q, 1.0 - q))
+            self._levels += (1.0 - ends if q > 0.5 else ends).tolist()
+
+    def _mixed(self, values: Array) -> Array:
+        rows = iter(values.reshape(-1, self.n_classes))
+        measures = [next(rows) for _ in self._spec.measures]
+        tails = [sum(weights * next(rows) for weights in mix) for mix in self._mixes]
+        return np.concatenate([*measures, *tails])
+
+    def __call__(self, u: Array) -> Array:
+        return self._mixed(super().__call__(u))
+
+    def exact(self, kernel: Kernel, theta: Array) -> Array:
+        return self._mixed(super().exact(kernel, theta))
+
+
 def pair_moments(
-    spec: Moments, columns: Sequence[str], terms: Terms, exchangeable: bool
+    spec: Moments,
+    columns: Sequence[str],
+    terms: Terms,
+    exchangeable: bool,
+    if_ragged: type[RaggedMoments] = RaggedMoments,
 ) -> PairMoments:
     """The moments ``spec`` for a sample with these ``terms``."""
     if terms.is_complete:
         return PairMoments(spec, columns)
-    return RaggedMoments(spec, columns, terms, exchangeable)
+    return if_ragged(spec, columns, terms, exchangeable)

@@ -134,6 +134,7 @@ class PairMoments(SampleMoments):
             raise ValueError(f"by has {len(of_series)} entries, but there are {k} series.")
         labels = list(dict.fromkeys(of_series))
         self._spec, self._count = spec, len(labels)
+        self._levels = list(spec.quantiles)  # at which a copula, or a simulation of it, is measured
         self._members = np.array([labels.index(label) for label in of_series])
         sizes = np.bincount(self._members)
         ordered = np.outer(sizes, sizes) - np.diag(sizes)  # the pairs of each class, both ways
@@ -163,7 +164,7 @@ class PairMoments(SampleMoments):
         )
 
     def __call__(self, u: Array) -> Array:
-        levels = np.array(self._spec.quantiles, dtype=float)
+        levels = np.array(self._levels, dtype=float)
         squares = np.zeros((levels.size + 1, self._count))
         sums = np.zeros((*squares.shape, u.shape[1]))
         _group_sums(u, self._members, levels, sums, squares)
@@ -178,7 +179,7 @@ class PairMoments(SampleMoments):
         pair, thetas = kernel.by_pair(theta)
         distinct, back = np.unique(thetas, axis=0, return_inverse=True)
         values = [MEASURES[name](pair, distinct) for name in self._spec.measures]
-        values += [quantile_dependence(pair, distinct, q) for q in self._spec.quantiles]
+        values += [quantile_dependence(pair, distinct, q) for q in self._levels]
         return np.concatenate([self._averaged(row[back.ravel()]) for row in values])
 
 

@@ -44,7 +44,7 @@ class Parameter:
         The formulas see the parameter through ``link``, and ``search`` bounds that coordinate.
     null : float
         The value under a simpler model that lacks this parameter.
-    pair : tuple of int, group : int
+    pair, group : tuple of int
         The two columns, or the group of columns, that the parameter belongs to, if any.
     moves : int
         For a coefficient of a copula's recursion: the position of the parameter that it moves.
@@ -67,7 +67,7 @@ class Parameter:
     null: float = 0.0
     role: Role = Role.DEPENDENCE
     pair: tuple[int, int] | None = None
-    group: int | None = None
+    group: tuple[int, ...] | None = None
     moves: int | None = None
     subscript: tuple[str, ...] = ()
     regime: int = 0

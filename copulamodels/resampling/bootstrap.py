@@ -51,5 +51,6 @@ def bootstrap(
     elif kind == "stationary":
         block_length = automatic_block_length(fitted.influence)
     sampler = Sampler(fitted.likelihood, fitted.x, block_length)
+    sampler.check(kind)
     task = Replication(sampler, kind, partial(_refitted_params, fitted.fit))
     return Draws(kind, block_length, *replicate(task, reps, rng, n_jobs, progress))

@@ -12,7 +12,7 @@ from copulamodels._typing import Seed
 from copulamodels.exceptions import EstimationError, InferenceWarning
 from copulamodels.likelihood.structure import Structure
 from copulamodels.parallel import seeded_map
-from copulamodels.resampling.schemes import SCHEMES, Sampler
+from copulamodels.resampling.schemes import Sampler
 
 
 def brief_reason(error: Exception) -> str:
@@ -35,7 +35,7 @@ class Replication:
 
     def __call__(self, number: int, rng: np.random.Generator) -> Any:
         try:
-            series = SCHEMES[self.kind](self.sampler, rng)
+            series = self.sampler.draw(self.kind, rng)
             structure = self.sampler.likelihood.structure.with_series(series)
             structure.check()
             return self.statistic(structure)

@@ -1,15 +1,17 @@
 """Ways to draw new innovations on the dates of the data, so that every gap stays where it is."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from copulamodels._messages import warn
 from copulamodels._typing import Array
 from copulamodels.data.checks import LONGEST_HOLIDAY
+from copulamodels.exceptions import InferenceWarning
 from copulamodels.likelihood.joint import Likelihood
 
+SCHEMES = ("parametric", "nonparametric", "stationary")
 # Dates whose pattern of observed series is rarer than this also draw from fuller dates.
 _SMALLEST_STRATUM = 5
 
@@ -73,20 +75,16 @@ class Sampler:
         each = zip(likelihood.margins, self.margins, logits, strict=True)
         return self._series([margin.quantiles(row[stage.positions]) for stage, margin, row in each])
 
-    def _from_dates(self, source: Array) -> list[Array]:
-        each = zip(self.innovations, self.likelihood.margins, strict=True)
-        return self._series([row[source[stage.positions]] for row, stage in each])
-
-    def nonparametric(self, rng: np.random.Generator) -> list[Array]:
-        """Whole dates of innovations, each from those of its regime with its series observed."""
+    def _single_dates(self, rng: np.random.Generator) -> Array:
+        """For each date, one from those of its regime that have its series observed."""
         source = np.empty(self._regime.size, dtype=int)
         for dates, fuller in self._patterns:
             source[dates] = rng.choice(
                 dates if dates.size >= _SMALLEST_STRATUM else fuller, dates.size
             )
-        return self._from_dates(source)
+        return source
 
-    def stationary(self, rng: np.random.Generator) -> list[Array]:
+    def _blocks(self, rng: np.random.Generator) -> Array:
         """Blocks of consecutive dates.
 
         A date that lacks a needed series gives way to the next that has it. If none is near, a
@@ -103,14 +101,43 @@ class Sampler:
             far = np.abs(following - source[dates]) > LONGEST_HOLIDAY
             following[far] = rng.choice(fuller, far.sum())
             source[dates] = following
-        return self._from_dates(source)
+        return source
 
+    def _source_dates(self, kind: str, rng: np.random.Generator) -> Array:
+        return self._blocks(rng) if kind == "stationary" else self._single_dates(rng)
 
-SCHEMES: dict[str, Callable[[Sampler, np.random.Generator], list[Array]]] = {
-    "parametric": Sampler.parametric,
-    "nonparametric": Sampler.nonparametric,
-    "stationary": Sampler.stationary,
-}
+    def draw(self, kind: str, rng: np.random.Generator) -> list[Array]:
+        """New series by one of the :data:`SCHEMES`."""
+        if kind == "parametric":
+            return self.parametric(rng)
+        source = self._source_dates(kind, rng)
+        each = zip(self.innovations, self.likelihood.margins, strict=True)
+        return self._series([row[source[stage.positions]] for row, stage in each])
+
+    def check(self, kind: str) -> None:
+        """Refuse, or warn of, a scheme that the gaps leave too few dates to draw from.
+
+        In a sound bootstrap, the number of times that a date is drawn has mean one and variance
+        one. The root mean square of the means' errors is the typical shift of the bootstrap's
+        centre, in standard errors. The mean of the variances scales the bootstrap's variance.
+        """
+        n = len(self._observed)
+        if kind == "parametric" or self._observed.all():
+            return
+        rng = np.random.default_rng(0)
+        counts = np.array([np.bincount(self._source_dates(kind, rng), None, n) for _ in range(40)])
+        spread = counts.var(axis=0, ddof=1).mean()
+        shift = np.sqrt(max(np.square(counts.mean(axis=0) - 1.0).mean() - spread / 40, 0.0))
+        text = (
+            f"A {kind} bootstrap draws each date from the dates that have all its series, and the "
+            "gaps in these data leave too few of those. Its centre would be off by about "
+            f"{shift:.1f} standard errors, and its standard errors would be {np.sqrt(spread):.0%} "
+            "of the right size. Use kind='parametric', or the errors of the fit."
+        )
+        if shift > 1.0 or spread < 0.6:
+            raise ValueError(text)
+        if shift > 0.6:
+            warn(text, InferenceWarning)
 
 
 def automatic_block_length(influence: Array) -> int:

@@ -10,7 +10,7 @@ import copulamodels as cm
 from copulamodels import families as f
 from copulamodels.exceptions import EstimationError, InferenceWarning, StandardErrorWarning
 from copulamodels.parallel import seeded_map
-from copulamodels.resampling.schemes import SCHEMES, Sampler
+from copulamodels.resampling.schemes import Sampler
 from tests import simulate
 
 KINDS = ["parametric", "nonparametric", "stationary"]
@@ -39,7 +39,7 @@ def test_errors_of_normal_data_are_the_closed_forms(kind):
 @pytest.mark.parametrize("kind", KINDS)
 def test_samples_keep_their_dates_and_their_dependence(kind):
     likelihood = GARCH._fitted.likelihood
-    series = SCHEMES[kind](Sampler(likelihood, GARCH._fitted.x, 5), np.random.default_rng(0))
+    series = Sampler(likelihood, GARCH._fitted.x, 5).draw(kind, np.random.default_rng(0))
     data = GARCH.model.endog
     drawn = data.copy()
     for name, values in zip(data, series, strict=True):
