@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 
-from copulamodels._messages import listed, warn_of
+from copulamodels._messages import about_series, listed, warn_of
 from copulamodels._options import choose
 from copulamodels._typing import Array, Seed
 from copulamodels.dynamics import Dynamics
@@ -24,8 +24,9 @@ from copulamodels.likelihood import inputs
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.specification import Specification
 from copulamodels.likelihood.structure import Structure
-from copulamodels.margins.arch_margin import ArchMargin, from_arch
+from copulamodels.margins.arch_margin import ArchMargin
 from copulamodels.margins.base import Margin
+from copulamodels.margins.from_arch import from_arch
 from copulamodels.moments.spec import Moments
 from copulamodels.plotting.spans import spans
 from copulamodels.results.results import CopulaResults
@@ -107,22 +108,28 @@ class CopulaModel:
         ----------
         models : list or dict of arch models, or of their fitted results
             A dict's keys name the series; in a list, each series keeps its own name. A result
-            gives its specification and its sample, and ``fit`` estimates it again.
+            gives its specification, its sample and its ``backcast``. ``fit`` estimates it again,
+            and ends no lower than the result did. A warning names any option that is not carried
+            over.
         copula, dynamics, breaks, overlap
             As for the constructor.
         """
         if not isinstance(models, Sequence | Mapping):
             raise TypeError("models must be a list or a dict of arch models, one for each series.")
         items = models.items() if isinstance(models, Mapping) else enumerate(models)
-        series, margins = {}, {}
+        series, margins, notes = {}, {}, []
         for key, source in items:
-            data, margin = from_arch(source, f"models[{key!r}]")
+            data, margin, remarks = from_arch(source, f"models[{key!r}]")
             if not isinstance(models, Mapping):
                 key = f"y{key + 1}" if data.name is None else data.name
             if key in series:
                 raise DataError(f"Two series are named {key!r}. Pass a dict of models by name.")
             series[key], margins[key] = data, margin
-        return cls(series, copula, margins, dynamics=dynamics, breaks=breaks, overlap=overlap)
+            notes += [(note, str(key)) for note in remarks]
+        model = cls(series, copula, margins, dynamics=dynamics, breaks=breaks, overlap=overlap)
+        model._specification.notes += (notes_by_cause := tuple(about_series(notes)))
+        warn_of(notes_by_cause)
+        return model
 
     def __repr__(self) -> str:
         return f"CopulaModel({listed(self.endog_names)}; {self._structure.copula.label})"

@@ -29,12 +29,14 @@ class Inverse:
     """``matrix`` is minus the inverse Jacobian, and zero in directions that are held or flat.
 
     ``missing`` maps a reason to the coordinates that it leaves without a standard error. A reason
-    about a margin has ``{}`` for the name of the series.
+    about a margin has ``{}`` for the name of the series. ``bends_up`` says that the likelihood of
+    some stage is not at a maximum.
     """
 
     matrix: Array
     missing: dict[str, list[int]] = field(default_factory=dict)
     notes: list[Note] = field(default_factory=list)
+    bends_up: bool = False
 
     def lose(self, reason: str, coordinates: Array) -> None:
         """Record that ``coordinates`` have no standard error, unless that is known already."""
@@ -158,6 +160,7 @@ def invert(stack: Stack, likelihood: Likelihood, x: Array) -> Inverse:
             held_on_boundary.append((note, likelihood.parameters[where.start].prefix))
         if (values < _WRONG_WAY).any():
             fail(where, f"the likelihood of {label} is not at a maximum")
+            out.bends_up = True
             continue
         flat = values < _FLAT
         of_copula = stack.symmetric and where == likelihood.copula_slice

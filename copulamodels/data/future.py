@@ -100,7 +100,7 @@ def _table(given: Any, column: str, needed: Sequence[str], rows: str) -> pd.Data
         by_name = {label_text(key): value for key, value in given.items()}
         entry = by_name.get(column)
         # Regressors that are lags of other series have the names of series, so look at the entry.
-        named = isinstance(entry, pd.Series) and [label_text(entry.name)] == list(needed)
+        named = isinstance(entry, pd.Series) and {label_text(entry.name)} == set(needed)
         by_series = named or isinstance(entry, Mapping | pd.DataFrame)
         given = by_name if set(needed) <= set(by_name) and not by_series else entry
     if isinstance(given, Mapping):
@@ -113,7 +113,7 @@ def _table(given: Any, column: str, needed: Sequence[str], rows: str) -> pd.Data
     if frame is None or not set(needed) <= set(names):
         raise ValueError(
             f"The margin of {column!r} has regressors. Give regressors= a table {rows} with the "
-            f"columns {', '.join(map(repr, needed))}, or a dict of tables by series."
+            f"columns {', '.join(map(repr, dict.fromkeys(needed)))}, or a dict of tables by series."
         )
     return frame.iloc[:, [names.index(name) for name in needed]]
 

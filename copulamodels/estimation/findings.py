@@ -8,6 +8,7 @@ from copulamodels.covariance.inverse import Inverse
 from copulamodels.estimation.search import Solution
 from copulamodels.exceptions import (
     BoundaryWarning,
+    DataWarning,
     DependenceWarning,
     DynamicsWarning,
     InferenceWarning,
@@ -35,6 +36,15 @@ def of_estimate(likelihood: Likelihood, solution: Solution) -> list[Note]:
     notes += beyond_constraints(likelihood, x) + unstable_recursion(likelihood, x)
     notes += [] if matched else no_density(likelihood, x)
     return notes + other_maxima(likelihood, x, solution.others)
+
+
+def idle_regressors(names: list[str]) -> list[Note]:
+    """A warning for the coefficients that a fit holds at zero, since nothing bears on them."""
+    text = (
+        f"Held at zero: {listed(names)}. On the dates of this fit the regressor is zero, or "
+        "repeats other terms, as a dummy does that never switches. Forecasts give it no effect."
+    )
+    return [Note(text, DataWarning)] * bool(names)
 
 
 def boundaries(likelihood: Likelihood, x: Array, matched: bool) -> list[Note]:
@@ -186,8 +196,8 @@ def wrong_sign(likelihood: Likelihood, x: Array) -> list[Note]:
     signed = kernel.direction * points.uniform_correlations[first, second]
     if signed.min() >= 0:
         return []
-    # Among several pairs, or for a family that has some reach, noise must not raise the alarm.
-    reached, noise = 0.0, 0.0 if kernel.k == 2 and not kernel.two_sided else 3.0
+    # Noise, in standard errors, must not raise the alarm: least of all among several pairs.
+    reached, noise = 0.0, 2.0 if kernel.k == 2 and not kernel.two_sided else 3.0
     if kernel.two_sided:
         theta = likelihood.copula_path(x)
         typical = theta if theta.ndim == 1 else np.median(theta, axis=0)

@@ -1,7 +1,7 @@
 """The one route from a model and an estimator to a fit, and the record of that fit."""
 
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -10,7 +10,7 @@ import numpy as np
 
 from copulamodels._messages import Note, warn_of
 from copulamodels._typing import Array
-from copulamodels.covariance.inverse import invert_margins
+from copulamodels.covariance.inverse import Inverse, invert_margins
 from copulamodels.covariance.moments import matched
 from copulamodels.covariance.table import COV_TYPES, covariance, in_users_units
 from copulamodels.estimation import findings
@@ -23,7 +23,6 @@ from copulamodels.likelihood.stack import margin_equations
 from copulamodels.likelihood.structure import Structure
 from copulamodels.moments.match import Match
 from copulamodels.numerics.curvature import bends_down
-from copulamodels.numerics.optimize import Maximum
 
 # With more correlations than this, a fit in stages leaves its covariance until it is asked for.
 WIDE = 2000
@@ -55,13 +54,13 @@ class Estimator:
     settings: Settings
 
     @classmethod
-    def of(cls, fit: "Fit", names: Sequence[str]) -> "Estimator":
-        """The estimator that gave ``fit``, with its default start values."""
+    def of(cls, fit: "Fit", sample: Structure) -> "Estimator":
+        """The estimator that gave ``fit`` on ``sample``, with its default start values."""
         assert fit.method is not None and fit.cov_type is not None
-        values = dict(zip(names, fit.params, strict=True))
+        values, idle = dict(zip(sample.names, fit.params, strict=True)), sample.idle
         matching = None if fit.match is None else fit.match.options
         settings = Settings(maxiter=fit.maxiter, matching=matching)
-        fixed = {name: values[name] for name in fit.fixed}
+        fixed = {name: values[name] for name in fit.fixed if idle.get(name) != values[name]}
         return cls(fit.method, fit.cov_type, fit.cov_kwds, fixed, settings)
 
     def without_errors(self) -> "Estimator":
@@ -91,38 +90,39 @@ class Estimator:
         if sample.copula.recursion is not None:
             self.check(sample)  # before the fit that anchors the recursion
             sample = anchored(sample, self.settings)
-        return estimator._fit(Likelihood(sample, estimator.fixed))
+        idle = {name: value for name, value in sample.idle.items() if name not in estimator.fixed}
+        estimator = replace(estimator, fixed={**estimator.fixed, **idle})
+        fit = estimator._fit(Likelihood(sample, estimator.fixed))
+        return replace(fit, notes=(*findings.idle_regressors(list(idle)), *fit.notes))
 
-    def covariance(self, likelihood: Likelihood, x: Array) -> tuple[Array, list[Note]]:
-        """The covariance of all the parameters, and what should be said of it."""
+    def covariance(self, likelihood: Likelihood, x: Array) -> tuple[Array, Inverse]:
+        """The covariance of all the parameters, and the inverse Jacobian behind it."""
         equations = METHODS[self.method].equations
         cov, inverse = covariance(self.cov_type, self.cov_kwds, equations, likelihood, x)
-        return _for_all_parameters(cov, likelihood), findings.missing_errors(likelihood, x, inverse)
+        return _for_all_parameters(cov, likelihood), inverse
 
     def _errors(self, likelihood: Likelihood, solution: Solution) -> "Array | LateCovariance":
         """The covariance, now or later. What should be said of it goes into ``solution``."""
         x, method = solution.x, METHODS[self.method]
+        cov: Array | None = None
         if solution.match is not None and solution.moment_draws is not None:
             matrix, inverse = matched(likelihood, x, solution.match, solution.moment_draws)
-            solution.notes += findings.missing_errors(likelihood, x, inverse)
-            return _for_all_parameters(in_users_units(matrix, inverse, likelihood, x), likelihood)
-        if method.joint or sum(block.coordinates.size for block in likelihood.matrices) <= WIDE:
-            cov, notes = self.covariance(likelihood, x)
-            solution.notes += notes
-            return cov
-        with np.errstate(all="ignore"):
-            inverse = invert_margins(margin_equations(likelihood, x), likelihood, x)
-            objective, copula_x = likelihood.given_margins(x), x[likelihood.copula_slice]
-            free = ~likelihood.copula.region.on_bounds(copula_x)
-            if (
-                method.maximises
-                and solution.converged
-                and not bends_down(objective, copula_x, free)
-            ):
-                failure = Maximum(x, 0.0, failure="it ended at a point that is not a maximum")
-                solution.record(likelihood.copula.label, failure)
+            cov = _for_all_parameters(in_users_units(matrix, inverse, likelihood, x), likelihood)
+        elif method.joint or sum(block.coordinates.size for block in likelihood.matrices) <= WIDE:
+            cov, inverse = self.covariance(likelihood, x)
+        else:
+            with np.errstate(all="ignore"):
+                inverse = invert_margins(margin_equations(likelihood, x), likelihood, x)
+                objective, copula_x = likelihood.given_margins(x), x[likelihood.copula_slice]
+                free = ~likelihood.copula.region.on_bounds(copula_x)
+                if method.maximises and solution.converged:
+                    inverse.bends_up |= not bends_down(objective, copula_x, free)
+        if inverse.bends_up:
+            solution.refute()
         solution.notes += findings.missing_errors(likelihood, x, inverse)
-        return LateCovariance(self, likelihood.structure, x, tuple(solution.notes))
+        if cov is None:
+            return LateCovariance(self, likelihood.structure, x, tuple(solution.notes))
+        return cov
 
     def _fit(self, likelihood: Likelihood) -> "Fit":
         method, kind = METHODS[self.method], COV_TYPES[self.cov_type]
@@ -169,9 +169,9 @@ class LateCovariance:
     @cached_property
     def outcome(self) -> tuple[Array, list[Note]]:
         """The covariance, and those further notes."""
-        cov, notes = self.estimator.covariance(
-            Likelihood(self.sample, self.estimator.fixed), self.x
-        )
+        likelihood = Likelihood(self.sample, self.estimator.fixed)
+        cov, inverse = self.estimator.covariance(likelihood, self.x)
+        notes = findings.missing_errors(likelihood, self.x, inverse)
         notes = [note for note in notes if note not in self.said]
         warn_of(notes)
         return cov, notes

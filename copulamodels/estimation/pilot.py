@@ -21,7 +21,7 @@ def anchored(structure: Structure, settings: Settings | None = None) -> Structur
         return structure
     if "anchored" in structure.memo:
         return structure.memo["anchored"]
-    constant = Likelihood(replace(structure, copula=part.constant), {})
+    constant = Likelihood(replace(structure, copula=part.constant), structure.idle)
     limits.check_recursion_size(structure)
     limits.check_matrices(constant, by_likelihood=True)
     settings = settings or Settings()

@@ -49,6 +49,12 @@ class Solution:
     match: Match | None = None
     moment_draws: Array | None = None
 
+    def refute(self) -> None:
+        """Take note that the curvature shows the estimate to be no maximum."""
+        if self.converged:
+            failure = "it ended at a point that is not a maximum"
+            self.record("the estimates", Maximum(self.x, 0.0, failure=failure))
+
     def record(self, label: str, top: Maximum, others: Sequence[Maximum] = ()) -> None:
         """Take note of how the best search ended, and of any other that climbed higher."""
         highest = max([top, *others], key=lambda other: other.value)
@@ -125,10 +131,19 @@ def start_values(likelihood: Likelihood) -> Array:
 
 
 def _fit_margin(stage: MarginStage, given: dict[int, float], maxiter: int) -> Maximum:
-    starts = [np.empty(0)]
-    if stage.region.size:
-        starts = with_start_values(stage.chart, [stage.start()], given)
-    return search(stage.label, stage, starts, stage.region, maxiter)[0]
+    """The search from the user's start values; or from the margin's, and on any doubt from more."""
+    if not stage.region.size:
+        return search(stage.label, stage, [np.empty(0)], stage.region, maxiter)[0]
+    starts = with_start_values(stage.chart, [stage.start()], given)
+    top = search(stage.label, stage, starts, stage.region, maxiter)[0]
+    if given:
+        return top
+    with np.errstate(all="ignore"):
+        starts = stage.rivals(top.x, failed=top.failure is not None and not top.ran_out)
+    inside = (move_inside(start, stage.region) for start in starts)
+    tops = [maximize(stage, start, stage.region, maxiter) for start in inside if start is not None]
+    best = best_first([top, *tops])[0]
+    return best if top.failure is not None or best.value > top.value + 1e-6 else top
 
 
 def fit_margins(likelihood: Likelihood, settings: Settings) -> Solution:

@@ -16,6 +16,8 @@ from copulamodels.numerics.ranks import Ordering
 
 # How a message names one or more margins, with their names in place of the braces.
 MARGIN_LABEL = "the margin of {}"
+# An innovation is an outlier if it passes this size, and its square this share of the dates' count.
+_OUTLIER, _OUTLIER_SHARE = 8.0, 0.08
 
 
 class MarginStage(Objective):
@@ -44,6 +46,23 @@ class MarginStage(Objective):
     def restarts(self, x: Array) -> list[Array]:
         """Other coordinates, from which a search may reach another maximum than ``x``."""
         return [self.chart.start(p) for p in self.marginal.guide.restarts(self.chart.params(x))]
+
+    def rivals(self, x: Array, failed: bool) -> list[Array]:
+        """Starts for further searches, if the one that ended at ``x`` may have missed the top.
+
+        The signs are a search that ``failed``, an earlier estimate that is higher, and an outlier.
+        A variance can take an outlier as a shock or pass over it, and has a maximum for each.
+        """
+        marginal, starts = self.marginal, []
+        if marginal.earlier_estimate is not None:
+            earlier = self.chart.start(marginal.earlier_estimate)
+            starts += [earlier] * (self.value(earlier) > self.value(x) + 1e-6)
+        if marginal.filter.is_dynamic:
+            squares = self.at(x).innovations ** 2
+            if failed or squares.max() > max(_OUTLIER**2, _OUTLIER_SHARE * squares.size):
+                others = marginal.guide.restarts(self.chart.params(x), thorough=True)
+                starts += [self.chart.start(params) for params in others]
+        return starts
 
     def _jacobian(self, f: Callable[[Array], Array], x: Array) -> Array:
         return jacobian(f, x, gradient_steps(x), self.region.lower, self.region.upper)

@@ -106,6 +106,14 @@ class Structure:
         return list(self.parameters)
 
     @property
+    def idle(self) -> dict[str, float]:
+        """Zero for each coefficient whose regressor adds nothing on this sample, such as a dummy
+        that never switches. A fit holds them."""
+        found = {(j, i) for j, marginal in enumerate(self.marginals) for i in marginal.idle}
+        records = self.parameters.items() if found else ()
+        return {name: 0.0 for name, record in records if (record.part, record.position) in found}
+
+    @property
     def targets(self) -> int:
         """The number of parameters that have no name, since sample moments estimate them."""
         return self.copula.recursion.targets if self.copula.recursion else 0

@@ -12,12 +12,14 @@ from copulamodels._typing import Array
 from copulamodels.data.panel import Column
 from copulamodels.exceptions import DataError, EstimationError
 from copulamodels.margins.arch_distributions import ArchDistribution
-from copulamodels.margins.arch_means import MeanSpec, is_collinear
+from copulamodels.margins.arch_means import MeanSpec
 from copulamodels.margins.arch_volatility import Volatility, refuse_fixed
 from copulamodels.margins.filter import Filter
 from copulamodels.margins.guide import SearchGuide
+from copulamodels.margins.regressors import redundant
 from copulamodels.margins.variance_recursion import WITHOUT_STATE, VarianceRegressors, runs_by_date
 from copulamodels.numerics.chart import Link
+from copulamodels.numerics.parameter import Role
 from copulamodels.numerics.regimes import last
 from copulamodels.numerics.region import Region
 
@@ -27,7 +29,8 @@ class ArchParts:
     """A specification with its regressors, of shape ``(n, m)``, on the dates of one series.
 
     ``n_shapes`` counts the distribution's parameters, and ``first`` the values that were cut from
-    the start of the series.
+    the start of the series. ``x`` has the mean's regressors, and ``regressor_names`` names those
+    and then the variance's.
     """
 
     label: str
@@ -36,7 +39,8 @@ class ArchParts:
     n_shapes: int
     hold_back: int
     x: Array
-    x_names: list[str]
+    regressor_names: list[str]
+    backcast: Any = None
     first: int = 0
 
 
@@ -48,18 +52,14 @@ class ArchFilter(Filter):
     def __init__(self, column: Column, parts: ArchParts) -> None:
         super().__init__(column)
         self._parts, self.label, self.hold_back = parts, parts.label, parts.hold_back
-        self.regressor_names = [*parts.x_names, *getattr(parts.process, "x_names", [])]
+        self.regressor_names = parts.regressor_names
         self._require(2)
-        self.mean = parts.mean.build(column.values, parts.x, parts.x_names, parts.hold_back)
+        x_names = parts.regressor_names[: parts.x.shape[1]]
+        self.mean = parts.mean.build(column.values, parts.x, x_names, parts.hold_back)
         self.n_mean = len(self.mean.parameters)
         self.size = self.n_mean + parts.process.num_params
         self._require(self.size + parts.n_shapes + 1)
-        if is_collinear(self.mean.design):
-            terms = ", ".join(parameter.symbol for parameter in self.mean.parameters)
-            raise DataError(
-                f"The terms in the mean of column {column.name!r} ({terms}) are collinear. Remove "
-                "a regressor; the constant is included already."
-            )
+        self.idle = self._idle()
         self.mean_start = self.mean.start()
         self.first_residuals = self.mean.residuals(self.mean_start)
         if self.first_residuals.std() <= 1e-10 * np.abs(column.values).max():
@@ -69,9 +69,24 @@ class ArchFilter(Filter):
             )
         self.volatility = self._started_from(self.first_residuals)
 
+    def _idle(self) -> list[int]:
+        process, idle = self._parts.process, np.flatnonzero(self.mean.redundant).tolist()
+        if idle and self.mean.parameters[idle[0]].role is not Role.REGRESSOR:
+            raise DataError(
+                f"The lags in the mean of column {self.column.name!r} are collinear, since the "
+                "series repeats itself. Use fewer lags."
+            )
+        if isinstance(process, VarianceRegressors):
+            x = process.x[self._parts.first + self.hold_back :][: self.values.size]
+            flags = redundant(np.column_stack([np.ones(len(x)), x]))[1:]
+            idle += (self.n_mean + process.base.num_params + np.flatnonzero(flags)).tolist()
+        return idle
+
     def _started_from(self, residuals: Array) -> Volatility:
-        first = self._parts.first + self.hold_back
-        return Volatility(self._parts.process, residuals, first, self.n_mean)
+        parts = self._parts
+        backcast = None if parts.first else parts.backcast  # it is for the first date alone
+        first = parts.first + self.hold_back
+        return Volatility(parts.process, residuals, first, self.n_mean, backcast)
 
     def _require(self, count: int) -> None:
         if self.values.size < count:
@@ -118,23 +133,17 @@ class ArchFilter(Filter):
         return residuals / np.sqrt(variance)
 
     def rebuild(self, params: Array, innovations: Array) -> Array:
-        # Each variance depends on earlier residuals alone, so repeating the filter settles one
-        # more date each time, and in practice all of them soon. This inverts any process.
-        vol_params = params[self.n_mean :]
-        variance = np.full(innovations.size, self.first_residuals.var())
-        for _ in range(innovations.size + 1):
-            previous = variance
-            variance = self.volatility.variance(vol_params, np.sqrt(previous) * innovations)
-            if np.abs(variance / previous - 1.0).max() < 1e-11:
-                residuals = np.sqrt(variance) * innovations
-                return self.mean.rebuild(params[: self.n_mean], residuals, variance)
-        raise EstimationError(f"The simulated variance of {self.column.name!r} is not finite.")
+        with np.errstate(all="ignore"):
+            variance = self.volatility.generated(params[self.n_mean :], innovations)
+        if not np.isfinite(variance).all():
+            raise EstimationError(f"The simulated variance of {self.column.name!r} is not finite.")
+        return self.mean.rebuild(params[: self.n_mean], np.sqrt(variance) * innovations, variance)
 
     def simulate(self, params: Array, innovations: Array, x: Array) -> Array:
         parts, process, size = self._parts, self._parts.process, self.hold_back + innovations.size
         refuse_fixed(process, self.column.name, "Leave nobs out to simulate on those.")
         # The sample, repeated, gives the filters a start and the run-in its regressors.
-        repeated, in_mean = np.arange(size) % self.values.size + self.hold_back, len(parts.x_names)
+        repeated, in_mean = np.arange(size) % self.values.size + self.hold_back, parts.x.shape[1]
         mean_x = np.vstack([parts.x[repeated[: -len(x)]], x[:, :in_mean]])
         if isinstance(process, VarianceRegressors):
             vol_x = np.vstack([process.x[parts.first + repeated[: -len(x)]], x[:, in_mean:]])
@@ -146,7 +155,7 @@ class ArchFilter(Filter):
 
     def ahead(self, params: Array, innovations: Array, x: Array) -> tuple[Array, Array]:
         refuse_fixed(self._parts.process, self.column.name)
-        filtered, latest, in_mean = self.run(params), last(params), len(self._parts.x_names)
+        filtered, latest, in_mean = self.run(params), last(params), self._parts.x.shape[1]
         if isinstance(self._parts.process, VarianceRegressors):
             self._parts.process.check_signs(self.column.name, x[:, in_mean:])
         vol_params = latest[self.n_mean :]
@@ -180,9 +189,10 @@ class ArchGuide(SearchGuide):
         shape = self.distribution.dist.starting_values(innovations)
         return np.concatenate([self.filter.mean_start, vol_params, shape])
 
-    def restarts(self, params: Array) -> list[Array]:
+    def restarts(self, params: Array, thorough: bool = False) -> list[Array]:
         mean, shape = params[: self.filter.n_mean], params[self.filter.size :]
-        return [np.concatenate([mean, vol, shape]) for vol in self.filter.volatility.typical()]
+        of_variance = self.filter.volatility.typical(thorough)
+        return [np.concatenate([mean, vol, shape]) for vol in of_variance]
 
     def doubts(self, params: Array, free: Array) -> list[Note]:
         of_variance = slice(self.filter.n_mean, self.filter.size)

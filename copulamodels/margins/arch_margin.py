@@ -1,7 +1,7 @@
-"""The user's specification of an arch margin, by keywords or from an arch model."""
+"""The user's specification of an arch margin."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,14 +11,14 @@ from arch import arch_model
 from arch import univariate as uv
 
 from copulamodels._options import choose, count
+from copulamodels._typing import Array
 from copulamodels.data import quality
-from copulamodels.data.dates import show
-from copulamodels.data.panel import Column, Panel, label_text, read_regressors
+from copulamodels.data.panel import Column, Panel, label_text
 from copulamodels.data.wrong_prices import WRONG_VALUES
 from copulamodels.exceptions import DataError
 from copulamodels.margins.arch_distributions import ArchDistribution
 from copulamodels.margins.arch_filter import ArchFilter, ArchGuide, ArchParts
-from copulamodels.margins.arch_means import MeanSpec, is_collinear
+from copulamodels.margins.arch_means import MeanSpec
 from copulamodels.margins.arch_volatility import (
     fixed_variances,
     is_fixed,
@@ -27,7 +27,10 @@ from copulamodels.margins.arch_volatility import (
 )
 from copulamodels.margins.base import Margin
 from copulamodels.margins.marginal import Marginal
+from copulamodels.margins.regressors import VARIANCE_SUFFIX, check_complete, read_tables
 from copulamodels.margins.variance_recursion import VarianceRegressors, check_regressors_fit
+from copulamodels.numerics.chart import Chart
+from copulamodels.numerics.parameter import Parameter, Role
 from copulamodels.numerics.ranks import TIE_RULES
 
 # Each mean's filter, and the keywords that it reads.
@@ -53,6 +56,8 @@ _VOLS = {
     "HARCH": ("p",),
     "Constant": (),
 }
+_ASYMMETRIC = dict.fromkeys(["GJR", "GJR-GARCH", "GJRGARCH", "GJR_GARCH"], "vol='GARCH', o=1")
+_ASYMMETRIC |= dict.fromkeys(["TARCH", "TGARCH", "ZARCH"], "vol='GARCH', o=1, power=1.0")
 _DISTS = (
     *("normal", "gaussian", "t", "studentst", "skewt", "skewstudent"),
     *("ged", "generalized error", "empirical"),
@@ -80,6 +85,43 @@ def _refuse_unread(
             raise ValueError(
                 f"{name} has no effect when {argument} is {shown}. Leave it out, or set "
                 f"{argument} to one of {others}."
+            )
+
+
+def _named_process(vol: Any) -> str:
+    try:
+        return choose("vol", vol, _VOLS)
+    except ValueError as error:
+        if (keywords := _ASYMMETRIC.get(str(vol).upper())) is None:
+            raise
+        raise ValueError(f"{error} For {vol}, write {keywords}.") from None
+
+
+def _check_backcast(backcast: Any, process: Any) -> None:
+    values = np.asarray(backcast)
+    if values.dtype.kind not in "iuf" or not (np.isfinite(values) & (values > 0)).all():
+        raise ValueError(f"backcast must be a positive variance, not {backcast!r}.")
+    if values.ndim and not isinstance(process, uv.RiskMetrics2006):
+        raise ValueError(f"backcast must be one number for {process.name}; got {backcast!r}.")
+    process.backcast_transform(backcast)
+
+
+def _check_regressors(
+    column: str, parameters: Sequence[Parameter], idle: Sequence[int], values: Sequence[Array]
+) -> None:
+    """Raise for a regressor that repeats a name, or other terms. One that is all zero may stay."""
+    symbols = [record.symbol for record in parameters]
+    positions = [i for i, record in enumerate(parameters) if record.role is Role.REGRESSOR]
+    for i, regressor in zip(positions, values, strict=True):
+        subject = f"The regressor {symbols[i]!r} of column {column!r}"
+        if symbols.count(symbols[i]) > 1:
+            raise DataError(
+                f"{subject} has the name of another of the margin's parameters. Rename it."
+            )
+        if i in idle and regressor.any():
+            raise DataError(
+                f"{subject} is collinear with the terms before it, of which the constant is one. "
+                "Remove that regressor."
             )
 
 
@@ -114,6 +156,7 @@ class ArchMargin(Margin):
     vol_x : table or Series, optional
         Regressors in the variance, matched as ``x`` is. Each date's row is added to that date's
         intercept, so lag them yourself. Unless ``vol`` is EGARCH they must not be negative.
+        If ``x`` has a regressor of the same name, the coefficient here is named ``<name>_vol``.
     constant : bool
         Whether a mean with lags or regressors also has a constant.
     use_rotated : bool
@@ -122,7 +165,15 @@ class ArchMargin(Margin):
         The function of the volatility in an "ARCHInMean" mean.
     ties : {"average", "min", "max"}
         The rank that equal residuals share under ``dist="empirical"``.
+    backcast : float, optional
+        The variance before the first date, as in ``arch``'s ``fit``. By default it is a weighted
+        mean of the first 75 squared residuals. A fit whose sample starts later, such as a
+        backtest's rolling window, uses that default on its own dates.
     """
+
+    # The parameters of the arch result that the margin was made from, and the factor by which arch
+    # had multiplied the data.
+    _earlier: tuple[Array, float] | None = None
 
     def __init__(
         self,
@@ -143,6 +194,7 @@ class ArchMargin(Margin):
         use_rotated: bool = False,
         form: str | float = "vol",
         ties: str = "average",
+        backcast: float | None = None,
     ) -> None:
         if isinstance(x, str):
             raise TypeError(f"The first argument is x, the regressors. Write mean={x!r}.")
@@ -154,7 +206,7 @@ class ArchMargin(Margin):
         )
         _refuse_unread(of_mean, "mean", mean, {name: read for name, (_, read) in _MEANS.items()})
         if not isinstance(vol, uv.volatility.VolatilityProcess):
-            vol = choose("vol", vol, _VOLS)
+            vol = _named_process(vol)
         of_vol = _changed({"p": p, "o": o, "q": q, "power": power}, _VOL_DEFAULTS)
         _refuse_unread(of_vol, "vol", vol, _VOLS)
         if not isinstance(dist, uv.Distribution):
@@ -162,8 +214,8 @@ class ArchMargin(Margin):
         if ties != "average" and dist != "empirical":
             raise ValueError("ties has no effect unless dist is 'empirical'. Leave it out.")
         others = _changed(
-            {"hold_back": hold_back, "vol_x": vol_x, "ties": ties},
-            {"hold_back": None, "vol_x": None, "ties": "average"},
+            {"hold_back": hold_back, "vol_x": vol_x, "ties": ties, "backcast": backcast},
+            {"hold_back": None, "vol_x": None, "ties": "average", "backcast": None},
         )
         self._arguments = copy.deepcopy(
             {"mean": mean, **of_mean, "vol": vol, **of_vol, "dist": dist, **others}
@@ -173,6 +225,8 @@ class ArchMargin(Margin):
         self._check_mean()
         if vol_x is not None:
             check_regressors_fit(self._process_and_dist()[0])
+        if backcast is not None:
+            _check_backcast(backcast, self._process_and_dist()[0])
         self._hold_back = self._mean.longest_lag
         if hold_back is not None:
             self._hold_back = count("hold_back", hold_back, self._hold_back)
@@ -209,10 +263,8 @@ class ArchMargin(Margin):
         return dict(self._arguments)
 
     def _portable_spec(self, panel: Panel, column: Column) -> dict[str, Any]:
-        spec = self._spec()
-        for name in {"x", "vol_x"} & set(spec):
-            spec[name] = read_regressors(spec[name], name, panel, column).frame()
-        return spec
+        tables = read_tables(self._arguments, panel, column)
+        return self._spec() | {name: table.frame() for name, table in tables.items()}
 
     def _continued(
         self, panel: Panel, column: Column, regressors: Callable[[list[str]], pd.DataFrame]
@@ -220,7 +272,8 @@ class ArchMargin(Margin):
         refuse_fixed(self._arguments["vol"], column.name)
         spec = self._portable_spec(panel, column)
         tables = [name for name in ("x", "vol_x") if name in spec]
-        later = regressors([label_text(label) for name in tables for label in spec[name].columns])
+        needed = (label_text(label) for name in tables for label in spec[name].columns)
+        later = regressors(list(dict.fromkeys(needed)))
         for name in tables:
             rows = later[[label_text(label) for label in spec[name].columns]]
             spec[name] = pd.concat([spec[name], rows.set_axis(spec[name].columns, axis=1)])
@@ -238,21 +291,18 @@ class ArchMargin(Margin):
         vol += "-X" * ("vol_x" in self._arguments)
         return f"{mean}, {vol}"
 
-    def _regressors(self, argument: str, panel: Panel, column: Column) -> tuple[Any, list[str]]:
-        if argument not in self._arguments:
-            return np.empty((column.rows.size, 0)), []
-        found = read_regressors(self._arguments[argument], argument, panel, column)
-        missing = np.argwhere(np.isnan(found.values[:, self._hold_back :]))
-        if missing.size:
-            which, row = missing[0]
-            raise DataError(
-                f"The regressor {found.names[which]!r} of column {column.name!r} has no value at "
-                f"{show(found.index[self._hold_back + row])} ({len(missing)} missing in all). Fill "
-                "them in, or set the column to NaN on those dates."
-            )
-        return found.values.T, found.names
-
     def _bind(self, panel: Panel, column: Column) -> Marginal:
+        marginal = self._marginal(panel, column)
+        if self._earlier is None:
+            return marginal
+        params, scale = self._earlier
+        if scale != 1.0:  # the coordinates of a search do not depend on the data's units
+            scaled = self._marginal(panel, Column(column.name, scale * column.values, column.rows))
+            theirs, ours = (Chart(*m.guide.coordinates(), {}) for m in (scaled, marginal))
+            params = ours.params(theirs.coordinates(params))
+        return replace(marginal, earlier_estimate=params)
+
+    def _marginal(self, panel: Panel, column: Column) -> Marginal:
         process, dist = self._process_and_dist()
         if is_fixed(process) and fixed_variances(process).size != column.rows.size:
             raise DataError(
@@ -261,30 +311,31 @@ class ArchMargin(Margin):
             )
         ranked = self._arguments["dist"] == "empirical"
         ties = self._arguments.get("ties", "average") if ranked else None
-        x, x_names = self._regressors("x", panel, column)
-        filter_label = self._filter_label(process)
-        if "vol_x" in self._arguments:
-            process = VarianceRegressors(process, *self._regressors("vol_x", panel, column))
+        tables, filter_label = (
+            read_tables(self._arguments, panel, column),
+            self._filter_label(process),
+        )
+        for table in tables.values():
+            check_complete(table, column, self._hold_back)
+        x = tables["x"].values.T if "x" in tables else np.empty((column.rows.size, 0))
+        names = [name for table in tables.values() for name in table.names]
+        if "vol_x" in tables:
+            in_mean = names[: x.shape[1]]
+            symbols = [n + VARIANCE_SUFFIX * (n in in_mean) for n in tables["vol_x"].names]
+            process = VarianceRegressors(process, tables["vol_x"].values.T, symbols)
             process.check_signs(column.name, process.x)
-            used = np.column_stack([np.ones(column.rows.size), process.x])[self._hold_back :]
-            if is_collinear(used):
-                raise DataError(
-                    f"The variance regressors of column {column.name!r} are collinear. Remove "
-                    "one; the intercept is included already."
-                )
         mean, distribution = self._mean, ArchDistribution(dist)
         later = [*variance_records(process), *distribution.parameters]
         if any(record.symbol == "theta[1]" for record in later):  # NGARCH has a theta too
             mean = replace(mean, ma_symbol="ma")
-        parts = ArchParts(filter_label, mean, process, dist.num_params, self._hold_back, x, x_names)
+        backcast = self._arguments.get("backcast")
+        parts = ArchParts(
+            filter_label, mean, process, dist.num_params, self._hold_back, x, names, backcast
+        )
         arch_filter = ArchFilter(column, parts)
         parameters = (*arch_filter.mean.parameters, *later)
-        for name in arch_filter.regressor_names:
-            if sum(record.symbol == name for record in parameters) > 1:
-                raise DataError(
-                    f"The regressor {name!r} of column {column.name!r} has the name of another of "
-                    "the margin's parameters. Rename it."
-                )
+        values = [row[self._hold_back :] for table in tables.values() for row in table.values]
+        _check_regressors(column.name, parameters, arch_filter.idle, values)
         label = (
             f"{filter_label}, {'empirical' if ranked else _DIST_LABELS.get(type(dist), dist.name)}"
         )
@@ -292,61 +343,3 @@ class ArchMargin(Margin):
         return Marginal(
             label, arch_filter, distribution, ArchGuide, parameters, ties=ties, checks=checks
         ).with_ranges()
-
-
-def _mean_keywords(model: Any, owner: str) -> dict[str, Any]:
-    kind = type(model)
-    if kind in (uv.ConstantMean, uv.ZeroMean):
-        return {"mean": "Constant" if kind is uv.ConstantMean else "Zero"}
-    lags, suffix = getattr(model, "lags", None), "" if getattr(model, "x", None) is None else "X"
-    if kind in (uv.ARX, uv.ARCHInMean) and lags is not None:
-        lags = np.asarray(lags)[-1]  # arch holds them as ranges
-    by_kind: dict[type, dict[str, Any]] = {
-        uv.LS: {"mean": "LS"},
-        uv.ARX: {"mean": f"AR{suffix}"},
-        uv.HARX: {"mean": f"HAR{suffix}", "use_rotated": getattr(model, "use_rotated", False)},
-        uv.MAMean: {"mean": "MA"},
-        uv.ARCHInMean: {"mean": "ARCHInMean", "form": getattr(model, "form", None)},
-    }
-    if kind not in by_kind:
-        raise TypeError(
-            f"{owner} must be one of arch's own mean models, or a result of one; got a "
-            f"{kind.__name__}."
-        )
-    return by_kind[kind] | {"lags": lags, "constant": model.constant}
-
-
-def from_arch(source: Any, owner: str) -> tuple[Any, ArchMargin]:
-    """The series and the margin of an arch model, or of a result on the sample that it used."""
-    model = getattr(source, "model", source)
-    keywords = _mean_keywords(model, owner)
-    if model.y is None:
-        raise DataError(f"{owner} has no data. Build it as arch_model(returns).")
-    labelled = isinstance(model.y, pd.Series | pd.DataFrame)
-    series = model.y.squeeze() if labelled else pd.Series(np.ravel(model.y))
-    if labelled and series.index.is_monotonic_decreasing:
-        raise DataError(
-            f"The data of {owner} run from newest to oldest, so arch has filtered them backwards "
-            "in time. Build the model on data.sort_index()."
-        )
-    lags = keywords.get("lags")
-    longest = 0 if lags is None or keywords["mean"] == "MA" else int(np.max(lags))
-    hold_back = max(model.hold_back or 0, longest)
-    used = np.ones(len(series), dtype=bool)
-    if source is not model:
-        fitted = np.flatnonzero(~np.isnan(np.asarray(source.resid)))
-        used[: fitted[0] - hold_back] = used[fitted[-1] + 1 :] = False
-    if getattr(model, "x", None) is not None:
-        names = model.parameter_names()[: model.regressors.shape[1]][-model.x.shape[1] :]
-        keywords["x"] = pd.DataFrame(model.x, index=series.index, columns=names)
-    process = model.volatility
-    if is_fixed(process):
-        variances = fixed_variances(process)[: len(series)][used] / model.scale**2
-        process = uv.FixedVariance(variances, unit_scale=not process.num_params)
-    margin = ArchMargin(
-        vol=process,
-        dist=model.distribution,
-        hold_back=hold_back if hold_back > longest else None,
-        **keywords,
-    )
-    return series.where(used), margin

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from arch.univariate import ARX, HARX, MAMean, recursions
+from arch.univariate import ARX, HARX, MAMean
 from scipy import signal
 
 from copulamodels._typing import Array
+from copulamodels.margins.arch_internals import in_mean_filter
 from copulamodels.margins.arch_volatility import Volatility
+from copulamodels.margins.regressors import redundant
 from copulamodels.numerics.chart import Link, scaled
 from copulamodels.numerics.parameter import Parameter, Role
 from copulamodels.numerics.regimes import Piecewise, segments, select
@@ -37,14 +39,6 @@ class MeanSpec:
         return {"MA": MovingAverage, "in-mean": InMean}.get(self.kind, LinearMean)(
             self, y, x, x_names, hold_back
         )
-
-
-def is_collinear(design: Array) -> bool:
-    """Whether a column is zero or a combination of the others."""
-    sizes = np.linalg.norm(design, axis=0)
-    if sizes.size < 2 or not sizes.all():
-        return not sizes.all()
-    return bool(np.linalg.matrix_rank(design / sizes, tol=1e-9) < sizes.size)
 
 
 def _unwind(polynomial_of: Callable[[Array], Array], params: Any, drive: Array) -> Array:
@@ -90,14 +84,16 @@ class LinearMean:
         self.parameters += [Parameter(name, role=Role.REGRESSOR) for name in x_names]
         ones = np.ones((y.size, int(spec.constant)))
         self.design = np.ascontiguousarray(np.hstack([ones, lagged, x])[hold_back:])
+        self.redundant = redundant(self.design)
 
     def _sizes(self) -> Array:
-        return np.sqrt(np.mean(self.design**2, axis=0))
+        sizes = np.sqrt(np.mean(self.design**2, axis=0))
+        return np.where(sizes > 0, sizes, 1.0)
 
     def start(self) -> Array:
-        """Least squares, as in arch."""
-        sizes = self._sizes()
-        return np.linalg.lstsq(self.design / sizes, self._y)[0] / sizes
+        """Least squares, as in arch, with zero for each :attr:`redundant` term."""
+        sizes, used = self._sizes(), ~self.redundant
+        return np.linalg.lstsq(self.design * used / sizes, self._y)[0] * used / sizes
 
     def coordinates(self, unit: float) -> tuple[list[Link | None], Region]:
         """Links and region, for residuals of typical size ``unit``."""
@@ -166,12 +162,15 @@ class InMean(LinearMean):
         by_date = isinstance(params, Piecewise) or isinstance(vol_params, Piecewise)
         if by_date or not vol.process.updateable:
             return self._settle(params, vol_params, vol)
-        updater, variance = vol.process.volatility_updater, np.zeros(self._y.size)
-        updater.initialize_update(vol_params, vol.backcast, variance.size)
-        residuals = recursions.ARCHInMeanRecursion(updater).recursion(
-            self._y.copy(), self.design, params, vol_params, variance, vol.bounds, self._power / 2
+        return in_mean_filter(
+            vol.process,
+            self._y,
+            self.design,
+            (params, vol_params),
+            vol.backcast,
+            vol.bounds,
+            self._power,
         )
-        return np.asarray(residuals), variance
 
     def rebuild(self, params: Array, residuals: Array, variance: Array) -> Array:
         return super().rebuild(params, residuals + self._premium(params, variance), variance)

@@ -22,6 +22,7 @@ from arch.univariate import (
 from copulamodels._messages import Note
 from copulamodels._typing import Array
 from copulamodels.exceptions import DynamicsWarning
+from copulamodels.margins import variance_inverse
 from copulamodels.margins.variance_recursion import (
     VarianceRegressors,
     runs_by_date,
@@ -35,6 +36,7 @@ from copulamodels.numerics.region import Region
 
 # Pairs of a reaction and a persistence, which between them lie near each usual maximum.
 _TYPICAL = ((0.03, 0.985), (0.1, 0.9), (0.1, 0.4))
+_AFTER_AN_OUTLIER = ((0.001, 0.999), (0.3, 0.7), (0.3, 0.999), (0.9, 0.989))
 
 
 def _by_power(unit: float, position: int, omega: Any, params: Any) -> Any:
@@ -109,13 +111,18 @@ class Volatility:
 
     ``first`` is the place of the first residual in the series, which a ``FixedVariance`` needs.
     ``offset`` is the number of the margin's parameters that come before the process's.
+    ``backcast`` is the user's variance before the first residual, if there is one.
     """
 
-    def __init__(self, process: Any, residuals: Array, first: int, offset: int) -> None:
+    def __init__(
+        self, process: Any, residuals: Array, first: int, offset: int, backcast: Any = None
+    ) -> None:
         self.process = copy.deepcopy(process)
         self.process.start, self.process.stop = first, first + residuals.size
         self._size = len(self.process.parameter_names())
         self.backcast = self.process.backcast(residuals)
+        if backcast is not None:
+            self.backcast = self.process.backcast_transform(backcast)
         self.bounds = self.process.variance_bounds(residuals)
         self._residuals, self._offset = residuals, offset
         self.links: list[Link | None] = [None] * self._size
@@ -129,8 +136,8 @@ class Volatility:
             self.links[0] = self._intercept = link(base, self._unit, offset + base.num_params)
             if has_regressors:
                 size = 1.0 if process.in_logs else self._unit ** getattr(base, "power", 2.0)
-                x = process.x[first : first + residuals.size]
-                self.links[base.num_params :] = [scaled(size / s) for s in np.abs(x).mean(axis=0)]
+                means = np.abs(process.x[first : first + residuals.size]).mean(axis=0)
+                self.links[base.num_params :] = [scaled(size / (mean or 1.0)) for mean in means]
         elif self._size:
             start = np.abs(self.process.starting_values(residuals))
             self._sizes = np.where(start > 0, start, 1.0)
@@ -145,6 +152,25 @@ class Volatility:
             return variance_by_date(self.process, table, residuals, self.backcast)
         out = np.empty(residuals.size)
         return self.process.compute_variance(params, residuals, out, self.backcast, self.bounds)
+
+    def generated(self, params: Array | Piecewise, innovations: Array) -> Array:
+        """The variance of the series whose residuals are ``sqrt(variance) * innovations``."""
+        process, unit = self.process, float(self._residuals.std())
+        if runs_by_date(process):
+            table = (
+                params.table[params.which]
+                if isinstance(params, Piecewise)
+                else np.broadcast_to(params, (innovations.size, params.size))
+            )
+            return variance_by_date(process, table, innovations, self.backcast, standardized=True)
+        if isinstance(params, Piecewise) or type(process) not in variance_inverse.POWERS:
+            return variance_inverse.by_repetition(partial(self.variance, params), innovations, unit)
+        unbounded = copy.copy(self)
+        unbounded.bounds = np.tile([0.0, np.finfo(float).max], (innovations.size, 1))
+        power = variance_inverse.POWERS[type(process)](process, params)
+        return variance_inverse.by_weights(
+            partial(unbounded.variance, params), power, innovations, unit
+        )
 
     def lengthened(self, size: int) -> "Volatility":
         """The process as it was started here, for ``size`` residuals."""
@@ -177,13 +203,13 @@ class Volatility:
         """arch's start values, in the user's units."""
         return self._in_units(self.process.starting_values(self._residuals / self._unit))
 
-    def typical(self) -> list[Array]:
+    def typical(self, thorough: bool) -> list[Array]:
         """Parameters of high, middling and low persistence, for a process of GARCH's kind."""
         base = self._base
-        if not (isinstance(base, GARCH | EGARCH | APARCH) and base.p and base.q):
+        if not (isinstance(base, GARCH | EGARCH | APARCH | NGARCH) and base.p and base.q):
             return []
         out = []
-        for alpha, persistence in _TYPICAL:
+        for alpha, persistence in _TYPICAL + _AFTER_AN_OUTLIER * thorough:
             standard = np.zeros(self._size)
             if isinstance(base, EGARCH):  # its alpha is about twice GARCH's, and has mean zero
                 standard[self._with(Role.REACTION)] = 2.0 * alpha / base.p
@@ -199,10 +225,19 @@ class Volatility:
         return np.array([record.role is role for record in variance_records(self.process)])
 
     def doubts(self, params: Array, free: Array) -> list[Note]:
-        """The signs that the sample has too little of an ARCH effect for this process."""
+        """The signs that the process is not stationary, or has too little of an ARCH effect."""
+        alpha, beta = self._with(Role.REACTION), self._with(Role.PERSISTENCE)
+        if isinstance(self._base, NGARCH):  # arch's constraint leaves the shifts out
+            shifts = params[self._with(Role.ASYMMETRY)]
+            persistence = params[alpha | beta].sum() + params[alpha][: shifts.size] @ shifts**2
+            text = (
+                "The variance of {} is not stationary: NGARCH's persistence, sum(alpha (1 + "
+                "theta^2)) + sum(beta), is 1 or more. Forecasts and simulations of the variance "
+                "grow without limit."
+            )
+            return [Note(text, DynamicsWarning)] * bool(persistence >= 1.0)
         if not isinstance(self._base, GARCH | EGARCH | APARCH) or not self._base.q:
             return []
-        alpha, beta = self._with(Role.REACTION), self._with(Role.PERSISTENCE)
         if isinstance(self._base, EGARCH):
             text = (
                 "The variance of {} falls after a large shock: EGARCH's alpha is negative. The "

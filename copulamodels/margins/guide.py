@@ -32,8 +32,11 @@ class SearchGuide:
         """Start values."""
         return np.empty(0)
 
-    def restarts(self, params: Array) -> list[Array]:
-        """``params`` with other dynamics, from which a search may reach another maximum."""
+    def restarts(self, params: Array, thorough: bool = False) -> list[Array]:
+        """``params`` with other dynamics, from which a search may reach another maximum.
+
+        A ``thorough`` list also has the extreme dynamics that an outlier can favour.
+        """
         return []
 
     def irregularity(self, params: Array, free: Array) -> str | None:
@@ -61,9 +64,9 @@ class GuideByRegime(SearchGuide):
     def start(self) -> Array:
         return self._inner.start()[self._regimes.sources]
 
-    def restarts(self, params: Array) -> list[Array]:
+    def restarts(self, params: Array, thorough: bool = False) -> list[Array]:
         first, sources = params[: self._regimes.size], self._regimes.sources
-        restarts = [restart[sources] for restart in self._inner.restarts(first)]
+        restarts = [restart[sources] for restart in self._inner.restarts(first, thorough)]
         return [np.where(restart == first[sources], params, restart) for restart in restarts]
 
     def irregularity(self, params: Array, free: Array) -> str | None:

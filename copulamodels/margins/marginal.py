@@ -33,6 +33,8 @@ class Marginal:
         What to look for in the data that this margin is given.
     n_fitted
         How many first terms the margin was fitted to, if later ones have been appended.
+    earlier_estimate
+        The parameters that ``arch`` found on the same sample, if the user gave its result.
     """
 
     label: str
@@ -45,6 +47,7 @@ class Marginal:
     checks: tuple[ColumnCheck, ...] = ()
     regimes: Regimes = Regimes(0)  # noqa: RUF009
     n_fitted: int | None = None
+    earlier_estimate: Array | None = None
 
     @property
     def column(self) -> Column:
@@ -65,6 +68,13 @@ class Marginal:
     def is_empirical(self) -> bool:
         """Whether the uniforms are ranks. Such a margin has no density."""
         return self.ties is not None
+
+    @property
+    def idle(self) -> list[int]:
+        """The positions of the coefficients whose regressors add nothing on this sample."""
+        if not (self.filter.idle and self.regimes.breaks):
+            return list(self.filter.idle)
+        return np.flatnonzero(np.isin(self.regimes.sources, self.filter.idle)).tolist()
 
     @cached_property
     def guide(self) -> SearchGuide:
@@ -91,13 +101,17 @@ class Marginal:
         if not regimes.breaks:
             return self
         self.filter.check_breaks([b.position for b in regimes.breaks])
-        return replace(self, regimes=regimes, parameters=regimes.records(self.parameters))
+        earlier = None if self.earlier_estimate is None else self.earlier_estimate[regimes.sources]
+        records = regimes.records(self.parameters)
+        return replace(self, regimes=regimes, parameters=records, earlier_estimate=earlier)
 
     def on(self, keep: slice, values: Array | None = None) -> Self:
         """The same margin on a part of its series, or on other ``values`` for that part."""
         values = self.column.values[keep] if values is None else values
         column = Column(self.column.name, values, self.column.rows[keep])
-        return replace(self, filter=self.filter.on(column, keep), n_fitted=None)
+        return replace(
+            self, filter=self.filter.on(column, keep), n_fitted=None, earlier_estimate=None
+        )
 
     def started_like(self, other: "Marginal") -> Self:
         """The margin with any variance started as that of ``other``, which has the same rows."""

@@ -5,7 +5,7 @@ the parameters stay the same.
 """
 
 from collections.abc import Callable
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 from arch import univariate as uv
@@ -26,11 +26,12 @@ def _recursion(
     out: Array,
     first: int,
     backcast: float,
+    standardized: bool,
 ) -> None:
     """Fill ``out`` with the variance of each row of ``shocks``, from the date ``first`` on.
 
-    Each row of ``table`` is that date's omega, alphas, asymmetries, betas and power. If ``first``
-    is not zero, the shocks from there on come standardized, and are scaled in place.
+    Each row of ``table`` is that date's omega, alphas, asymmetries, betas and power. If the
+    shocks from ``first`` on come ``standardized``, they are scaled in place.
     """
     p, o, q = orders
     for path in range(len(shocks)):
@@ -70,7 +71,7 @@ def _recursion(
             if kind == _LOG:
                 total = np.exp(total)
             variance[t] = total if power == 2.0 else total ** (2 / power)
-            if first:
+            if standardized:
                 e[t] *= np.sqrt(variance[t])
 
 
@@ -126,10 +127,15 @@ def _form(process: Any, table: Array, x: Array | None) -> tuple[int, Array, tupl
     return kind, np.array(rows(process, table), order="C"), (p, o, q)
 
 
-def variance_by_date(process: Any, table: Array, residuals: Array, backcast: float) -> Array:
-    """The variance when each date has its own row of parameters."""
-    out = np.empty((1, residuals.size))
-    _recursion(*_form(process, table, None), np.array([residuals]), out, 0, float(backcast))
+def variance_by_date(
+    process: Any, table: Array, shocks: Array, backcast: float, standardized: bool = False
+) -> Array:
+    """The variance when each date has its own row of parameters.
+
+    The ``shocks`` are the residuals, or if ``standardized`` the innovations.
+    """
+    out, form = np.empty((1, shocks.size)), _form(process, table, None)
+    _recursion(*form, np.array([shocks]), out, 0, float(backcast), standardized)
     return out[0]
 
 
@@ -142,7 +148,7 @@ def variance_ahead(
     shocks, out = np.empty((2, innovations.shape[1], past + len(x)))
     shocks[:, :past], shocks[:, past:] = residuals[-past:], innovations.T
     out[:, :past] = variance[-past:]
-    _recursion(kind, np.pad(table, ((past, 0), (0, 0))), orders, shocks, out, past, 1.0)
+    _recursion(kind, np.pad(table, ((past, 0), (0, 0))), orders, shocks, out, past, 1.0, True)
     return np.ascontiguousarray(out[:, past:].T)
 
 
@@ -155,28 +161,20 @@ def check_regressors_fit(process: Any) -> None:
         )
 
 
-class VarianceRegressors(uv.volatility.VolatilityProcess):
-    """An arch volatility process: ``base`` with ``x[t] @ coefficients`` added to its intercept.
+class VarianceRegressors:
+    """The process ``base`` with ``x[t] @ coefficients`` added to its intercept.
 
+    It has those members of an arch process that a margin uses. ``x_names`` name the coefficients.
     Unless ``base`` is in logs, the regressors and their coefficients are not negative.
     """
 
+    updateable = False
+
     def __init__(self, base: Any, x: Array, names: list[str]) -> None:
-        super().__init__()
         self.base, self.x, self.x_names = base, x, names
         self.in_logs = isinstance(base, uv.EGARCH)
-
-    @property
-    def name(self) -> str:
-        return f"{self.base.name}-X"
-
-    @property
-    def num_params(self) -> int:
-        return self.base.num_params + len(self.x_names)
-
-    @property
-    def updateable(self) -> bool:
-        return False
+        self.num_params = base.num_params + len(names)
+        self.start, self.stop = 0, len(x)
 
     def check_signs(self, column: str, x: Array) -> None:
         """Raise if the regressors' values ``x`` could make the variance negative."""
@@ -192,6 +190,12 @@ class VarianceRegressors(uv.volatility.VolatilityProcess):
 
     def backcast(self, resids: Array) -> float:
         return self.base.backcast(resids)
+
+    def backcast_transform(self, backcast: float) -> float:
+        return self.base.backcast_transform(backcast)
+
+    def variance_bounds(self, resids: Array) -> Array:
+        return self.base.variance_bounds(resids)
 
     def starting_values(self, resids: Array) -> Array:
         return np.append(self.base.starting_values(resids), np.zeros(len(self.x_names)))
@@ -210,8 +214,3 @@ class VarianceRegressors(uv.volatility.VolatilityProcess):
         table = np.broadcast_to(parameters, (resids.size, self.num_params))
         sigma2[:] = variance_by_date(self, table, resids, backcast)
         return sigma2
-
-    def simulate(self, *args: Any, **keywords: Any) -> NoReturn:
-        raise NotImplementedError("arch passes no future regressors to a volatility process.")
-
-    _check_forecasting_method = _analytic_forecast = _simulation_forecast = simulate

@@ -25,6 +25,8 @@ from copulamodels.numerics.region import Region
 _EXACT = 1e-13
 _ROUNDING = 1e-8
 _CONVERGED = 1e-3
+# The gain in log-likelihood which shows that a search had stopped short.
+_SHORT = 1e-5
 
 
 @dataclass(frozen=True)
@@ -70,21 +72,48 @@ def _line_search(
     return None
 
 
+def _fresh_curvature(
+    objective: Objective, x: Array, region: Region
+) -> DenseCurvature | LimitedCurvature:
+    return (LimitedCurvature if objective.matrices else DenseCurvature)(objective, x, region)
+
+
+def _higher_point(objective: Objective, top: Maximum, region: Region) -> Array | None:
+    """A point clearly above ``top``, if a step with a fresh curvature reaches one.
+
+    What a search has learnt at a steep place, such as a correlation next to one, can make every
+    later step look too short to matter.
+    """
+    gradient = objective.gradient(top.x)
+    try:
+        target = _fresh_curvature(objective, top.x, region).target(top.x, gradient)
+    except np.linalg.LinAlgError:
+        return None
+    if target is None or not (slope := float(gradient @ (target - top.x))) > _SHORT:
+        return None
+    found = _line_search(objective, top.x, top.value, target, slope)
+    return found[0] if found is not None and found[1] > top.value + _SHORT else None
+
+
 def _climb(
-    objective: Objective, x: Array, region: Region, maxiter: int, tick: Callable[[], None]
+    objective: Objective,
+    x: Array,
+    region: Region,
+    iterations: range,
+    tick: Callable[[], None],
 ) -> Maximum:
     value = objective.value(x)
     if not np.isfinite(value):
         return Maximum(x, -np.inf, 0, "the log-likelihood is not finite at the start values")
     gradient = objective.gradient(x)
-    kind = LimitedCurvature if objective.matrices else DenseCurvature
+    maxiter = iterations[-1]
     curvature: DenseCurvature | LimitedCurvature | None = None
     restart_value, previous, decrement = -np.inf, np.inf, np.inf
-    for iteration in range(maxiter + 1):
+    for iteration in iterations:
         if not np.isfinite(gradient).all():
             return Maximum(x, value, iteration, "the score is not finite")
         if curvature is None:
-            curvature, restart_value = kind(objective, x, region), value
+            curvature, restart_value = _fresh_curvature(objective, x, region), value
         try:
             target = curvature.target(x, gradient)
         except np.linalg.LinAlgError:
@@ -130,4 +159,9 @@ def maximize(
     if not start.size:
         return Maximum(start, objective.value(start))
     with np.errstate(all="ignore"):  # trial points may overflow; they are then rejected
-        return _climb(objective, start, region, maxiter, tick)
+        top = _climb(objective, start, region, range(maxiter + 1), tick)
+        while top.failure is None and (x := _higher_point(objective, top, region)) is not None:
+            if top.iterations == maxiter:
+                return Maximum.at_limit(x, objective.value(x), maxiter)
+            top = _climb(objective, x, region, range(top.iterations + 1, maxiter + 1), tick)
+        return top

@@ -62,8 +62,9 @@ class MatrixBlock:
             square = np.zeros((*gradients.shape[:-1], k, k))
             square[..., first, second] = square[..., second, first] = gradients
             change = factor.T @ square @ factor * variances
-            multipliers = (factor @ change * factor).sum(axis=-1) @ to_multipliers
-            change -= (factor.T * multipliers[..., None, :]) @ factor * variances
+            for _ in range(2):  # the second pass removes the rounding of a correlation next to one
+                multipliers = (factor @ change * factor).sum(axis=-1) @ to_multipliers
+                change -= (factor.T * multipliers[..., None, :]) @ factor * variances
             return (factor @ change @ factor.T)[..., first, second]
 
         return step

@@ -1,5 +1,6 @@
 """The content of a result's summary."""
 
+import textwrap
 from collections import defaultdict
 
 import numpy as np
@@ -20,6 +21,8 @@ from copulamodels.results.tables import ModelSummary, Table
 _MOST_PARAMETERS, _MOST_SERIES = 200, 30
 # In brief, the most rows that one kind of thing has.
 _FEW = 12
+# In brief, the most characters of one note.
+_LONGEST_NOTE = 600
 
 
 def number(value: float) -> str:
@@ -197,5 +200,9 @@ def summarize(fitted: FittedModel, alpha: float, full: bool) -> ModelSummary:
     if match is not None and not (brief and len(match.names) > _MOST_PARAMETERS):
         summary.tables.append(_moments(fitted))
     if notes := [*fitted.notes, *fitted.fit.late_notes, *_remarks(fitted, test, brief)]:
-        summary.add_extra_txt([" ".join(worded(note).splitlines()) for note in notes])
+        texts = [" ".join(worded(note).splitlines()) for note in notes]
+        if brief:
+            rest = " ... (summary(full=True) has the rest.)"
+            texts = [textwrap.shorten(text, _LONGEST_NOTE, placeholder=rest) for text in texts]
+        summary.add_extra_txt(texts)
     return summary

@@ -98,4 +98,4 @@ def test_uncleaned_stocks_of_four_markets_reach_a_summary(shared_csv):
     assert np.isfinite(res.bse[["copula.rho", "copula.nu"]]).all()
     summary = " ".join(str(res.summary()).split())
     assert "'BARC.L' moves by -276 on 2002-04-29" in summary and "'UL.PA' repeats" in summary
-    assert len(str(res.summary()).partition("Warning:")[0].splitlines()) < 50
+    assert len(str(res.summary()).splitlines()) < 100

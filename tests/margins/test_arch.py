@@ -251,3 +251,18 @@ def test_a_beta_that_one_regime_identifies_is_not_doubted():
         res = cm.CopulaModel(y, Independence(), margins, breaks={2000: broken}).fit()
         assert res.params["y1.alpha[1]@2000"] < 1e-9 < 0.1 < res.params["y1.alpha[1]"]
         assert ("No shock" in " ".join(res.notes)) == doubted
+
+
+@each_model
+def test_a_series_rebuilt_from_new_innovations_has_them_under_archs_filter(name):
+    source = ARCH_MODELS[name](Y)
+    params = source.fit(disp="off", show_warning=False).params.to_numpy()
+    margin = at(joint(source)._structure.marginals[0], params)
+    z = np.random.default_rng(0).permutation(margin.innovations / margin.innovations.std())
+    series = pd.Series(margin.rebuild(z), Y.index)
+    again = ARCH_MODELS[name](series)
+    if name == "fixed":
+        again = uv.ARX(series, lags=1, volatility=source.volatility)
+    # The two filters start from different variances, which RiskMetrics' longest lag remembers.
+    close = 0.02 if name == "riskmetrics" else 1e-6
+    assert_allclose(again.fix(params).std_resid[-200:], z[-200:], rtol=close)

@@ -199,7 +199,12 @@ def test_variance_regressors(unit):
     z = np.random.default_rng(0).standard_normal((2, 8000))[1]
     assert_allclose(built.fix(truth).std_resid["y"][100:], z[100:], atol=1e-9)
     if unit == 1:  # it is a process that arch itself can fit
-        process = VarianceRegressors(uv.GARCH(1, 1, 1), x.to_numpy(), list(x))
+
+        class ForArch(VarianceRegressors, uv.GARCH):
+            num_params, start, stop = 6, 0, 0
+
+        process = ForArch(uv.GARCH(1, 1, 1), x.to_numpy(), list(x))
+        uv.GARCH.__init__(process)
         theirs = uv.ZeroMean(data["y"], volatility=process).fit(disp="off", tol=1e-12)
         assert res.llf == pytest.approx(theirs.loglikelihood, abs=1e-5)
         assert_allclose(res.bse, theirs.std_err, rtol=5e-3)
