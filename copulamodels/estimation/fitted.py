@@ -13,6 +13,8 @@ from copulamodels.covariance.inverse import invert
 from copulamodels.data.dates import show
 from copulamodels.estimation.fit import Fit
 from copulamodels.estimation.methods import METHODS
+from copulamodels.exceptions import DynamicsWarning, EstimationError
+from copulamodels.likelihood import breakdown
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.specification import Specification
 from copulamodels.likelihood.structure import Structure
@@ -70,7 +72,22 @@ class FittedModel:
         if end is not None:
             text = f"The parameters date from {show(self.panel.index[end - 1])}. The later "
             found.append(Note(text + "rows were appended, and count in the log-likelihoods."))
-        return found
+        return found + self.breakdown_notes
+
+    @cached_property
+    def breakdown_notes(self) -> list[Note]:
+        """A warning if a filter leaves every plausible range on the appended rows."""
+        end = self.fit.sample_end
+        found = None if end is None else breakdown.first_breakdown(self.likelihood, self.x, end)
+        if found is None:
+            return []
+        text = f"{found.sentence(self.panel.index)} What follows from the later rows is not valid."
+        return [Note(f"{text} {breakdown.ADVICE}", DynamicsWarning)]
+
+    def check_filters(self) -> None:
+        """Raise if a filter has broken down on the appended rows."""
+        for note in self.breakdown_notes:
+            raise EstimationError(note.text)
 
     @cached_property
     def margin_llfs(self) -> list[float]:

@@ -13,18 +13,27 @@ from copulamodels.exceptions import DataError, EstimationError
 from copulamodels.forecasting.scores import Scores, accuracy_test
 
 
-def appended(fitted: FittedModel, new_data: Any, regressors: Any) -> FittedModel:
-    """The same estimates, with every filter carried on over ``new_data``."""
+def _carried_on(fitted: FittedModel, new_data: Any, regressors: Any) -> FittedModel:
     specification = fitted.specification.extended(new_data, regressors)
     longer = FittedModel(specification, fitted.fit.carried_on(fitted.specification.structure))
     for stage, _, margin_x in longer.likelihood.each_margin(longer.x):
-        for row in stage.marginal.rows[~np.isfinite(stage.loglikeobs(margin_x))]:
+        with np.errstate(all="ignore"):
+            impossible = ~np.isfinite(stage.loglikeobs(margin_x))
+        for row in stage.marginal.rows[impossible]:
+            longer.check_filters()
             raise DataError(
                 f"The value at {show(longer.panel.index[row])} is impossible under "
                 f"{stage.label}. Correct it, or use refit=True."
             )
     if not np.isfinite(longer.likelihood.copula_path(longer.x)).all():
         raise EstimationError("The copula's recursion does not stay finite on the new rows.")
+    return longer
+
+
+def appended(fitted: FittedModel, new_data: Any, regressors: Any) -> FittedModel:
+    """The same estimates, with every filter carried on over ``new_data``."""
+    longer = _carried_on(fitted, new_data, regressors)
+    warn_of(longer.breakdown_notes)
     return longer
 
 
@@ -42,7 +51,8 @@ def refitted(fitted: FittedModel, new_data: Any, regressors: Any) -> FittedModel
 
 def scores_on(fitted: FittedModel, new_data: Any, regressors: Any) -> Scores:
     """The log predictive densities of ``new_data``."""
-    longer = appended(fitted, new_data, regressors)
+    longer = _carried_on(fitted, new_data, regressors)
+    longer.check_filters()
     rows = np.arange(len(fitted.panel.index), len(longer.panel.index))
     return Scores.of(longer.likelihood, longer.x, rows)
 

@@ -7,14 +7,19 @@ from typing import Any
 
 import numpy as np
 
+from copulamodels._messages import quoted, warn
 from copulamodels._typing import Array
 from copulamodels.estimation.fitted import FittedModel
-from copulamodels.exceptions import EstimationError
+from copulamodels.exceptions import DynamicsWarning, EstimationError
 from copulamodels.forecasting.origin import MissedDates, live_columns, missed_dates
+from copulamodels.likelihood import breakdown
+from copulamodels.margins.fitted import FittedMargin
 from copulamodels.resampling.simulation import future_regressors
 
 # Paths are made in batches of about this many numbers, which bounds the memory beside the result.
 _BATCH = 2_000_000
+# A path has run off once its volatility is this many times the largest residual in the data.
+_RUNAWAY = 100.0
 
 
 @dataclass(frozen=True)
@@ -37,6 +42,43 @@ class Paths:
     origin: Hashable
 
 
+def _refuse(broken: tuple[int, str] | None) -> None:
+    if broken is not None:
+        raise EstimationError(
+            f"A filter breaks down on the first date of the forecast: {broken[1]}. Check the last "
+            f"returns. {breakdown.ADVICE}"
+        )
+
+
+class _Runaways:
+    """Counts the paths on which a margin's volatility leaves the scale of its data."""
+
+    def __init__(self, margin: FittedMargin, horizon: int) -> None:
+        self.name, self._count = margin.marginal.column.name, 0
+        location, scale = margin.location_scale()
+        self._limit = _RUNAWAY * max(np.abs(margin.marginal.values - location).max(), scale.max())
+        # By date, the sum of the variances on those paths and on all.
+        self._variances = np.zeros((2, horizon))
+
+    def add(self, scale: Array) -> None:
+        """Take in the volatility of a batch of paths, with a row for each date."""
+        self._variances[1] += np.einsum("hn,hn->h", scale, scale)
+        if scale.max() > self._limit:
+            beyond = scale > self._limit
+            self._count += int(beyond.any(axis=0).sum())
+            self._variances[0] += np.square(scale * beyond).sum(axis=1)
+
+    def dominate(self, n: int) -> bool:
+        """Whether they make up most of the variance. It raises if they are over 1% of the ``n``."""
+        if self._count > 0.01 * n:
+            raise EstimationError(
+                f"On {self._count / n:.0%} of the simulated paths the volatility of {self.name!r} "
+                f"passes {self._limit:.3g}, far beyond the data: its filter is explosive. Shorten "
+                "the horizon, or change the margin."
+            )
+        return bool((self._variances[0] > 0.5 * self._variances[1]).any())
+
+
 def simulate_paths(
     fitted: FittedModel, horizon: int, n: int, regressors: Any, rng: np.random.Generator
 ) -> Paths:
@@ -45,6 +87,7 @@ def simulate_paths(
     live = live_columns(whole)
     if fitted.likelihood.calendar[-1] < len(panel.index) - 1:  # the estimator cut the last dates
         fitted = FittedModel(fitted.specification, fitted.fit.carried_on(whole))
+    fitted.check_filters()
     likelihood, x, k = fitted.likelihood, fitted.x, live.size
     stage, points = likelihood.copula, likelihood.points(x)
     margins = [margin for j, margin in enumerate(likelihood.fitted_margins(x)) if j in live]
@@ -54,6 +97,8 @@ def simulate_paths(
     size = max(_BATCH // (points.k * max(horizon, points.k if stage.part.recursion else 1)), 500)
     values, moments = np.empty((k, horizon, n)), np.zeros((k, 3, horizon))
     first, params = np.zeros((k, 1)), np.zeros((horizon, sources.size))
+    runaways = [_Runaways(margin, horizon) for margin in margins]
+    n_fitted = int((fitted.structure.overlap < (fitted.fit.sample_end or len(panel.index))).sum())
     for start in range(0, n, size):
         batch = values[:, :, start : start + size]
         count, is_live = batch.shape[2], np.isin(np.arange(points.k), live)
@@ -61,6 +106,8 @@ def simulate_paths(
         for t, (logits, theta) in enumerate(itertools.islice(dates, horizon)):
             batch[:, t] = logits[live]
             params[t] += count / n * np.atleast_2d(stage.kernel.values(theta)).mean(axis=0)[sources]
+            if not t and not start:
+                _refuse(breakdown.of_copula(likelihood, x, n_fitted, theta))
             if not t:
                 earlier = gap.draw(count, theta, rng)
         for j, (margin, missed) in enumerate(zip(margins, gap.missed, strict=True)):
@@ -69,10 +116,12 @@ def simulate_paths(
             with np.errstate(all="ignore"):
                 ahead = margin.ahead(draws, np.pad(tables[j], ((missed, 0), (0, 0))))
                 location, scale = (path[missed:] for path in ahead)
+                runaways[j].add(scale)
                 batch[j] = location + scale * draws[missed:]
                 mean = location + scale * centre
                 if not start:  # taking a typical mean off keeps the squares from cancelling
                     first[j] = mean[0, 0]
+                    _refuse(breakdown.of_margin(margin, ahead[1][0, 0] ** 2))
                 terms = (mean - first[j], (mean - first[j]) ** 2, spread * scale**2)
                 moments[j] += [count / n * term.mean(axis=1) for term in terms]
             if not np.isfinite(batch[j]).all():
@@ -80,6 +129,13 @@ def simulate_paths(
                     f"The simulated paths of {margin.marginal.column.name!r} do not stay finite: "
                     "its filter is explosive. Shorten the horizon, or change the margin."
                 )
+    if names := [paths.name for paths in runaways if paths.dominate(n)]:
+        warn(
+            f"On a few simulated paths the volatility of {quoted(names)} explodes. Those paths "
+            "decide the forecast's variance and expected shortfall, which may be infinite under "
+            "this model. Quantiles and the value at risk still hold.",
+            DynamicsWarning,
+        )
     shift, square, residual = moments.transpose(1, 0, 2)
     records = stage.kernel.records(panel.names)
     return Paths(

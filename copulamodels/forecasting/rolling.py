@@ -10,6 +10,7 @@ from copulamodels.estimation.fit import Fit
 from copulamodels.exceptions import EstimationError
 from copulamodels.forecasting.risk import Portfolio, tail_measures
 from copulamodels.forecasting.scores import Scores
+from copulamodels.likelihood.breakdown import first_breakdown
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.structure import Structure
 
@@ -31,12 +32,13 @@ class Window:
 @dataclass(frozen=True)
 class Outcome:
     """``measures`` is by date, level, and then value at risk and expected shortfall. It stops
-    early if a filter breaks down."""
+    early if a filter breaks down, and ``breakdown`` then says how."""
 
     fit: Fit
     names: list[str]
     measures: Array
     scores: Scores
+    breakdown: str
 
 
 @dataclass(frozen=True)
@@ -57,20 +59,20 @@ class Forecaster:
             fit = self.estimator(sample)
         except (ValueError, EstimationError) as error:
             return str(error)
-        carried = fit.carried_on(sample)
+        carried, rows, breakdown = fit.carried_on(sample), window.rows, ""
+        weights = self.portfolio.weights[window.columns]
         # A shock that breaks a filter must not take with it the forecasts up to its own date.
-        for stop in range(window.rows.size, 0, -1):
-            rows = window.rows[:stop]
-            longer = window.sample(self.structure, rows[-1] + 1)
-            likelihood = carried.likelihood(longer)
+        while rows.size:
+            likelihood = carried.likelihood(window.sample(self.structure, rows[-1] + 1))
             x = likelihood.coordinates(fit.params)
-            with np.errstate(all="ignore"):
-                measures = self._measures(
-                    likelihood, x, rows, self.portfolio.weights[window.columns], rng
-                )
-                if measures is not None:
-                    return Outcome(fit, sample.names, measures, Scores.of(likelihood, x, rows))
-        return "The fitted filters are not finite on the next date."
+            found = first_breakdown(likelihood, x, window.stop)
+            if found is None:
+                with np.errstate(all="ignore"):
+                    measures = self._measures(likelihood, x, rows, weights, rng)
+                    scores = Scores.of(likelihood, x, rows)
+                return Outcome(fit, sample.names, measures, scores, breakdown)
+            rows, breakdown = rows[rows < found.row], found.sentence(self.structure.index)
+        return breakdown
 
     def _measures(
         self,
@@ -79,11 +81,8 @@ class Forecaster:
         rows: Array,
         weights: Array,
         rng: np.random.Generator,
-    ) -> Array | None:
-        """The filters on each date know only the dates before it, so they are its forecast.
-
-        None if they do not stay finite.
-        """
+    ) -> Array:
+        """The filters on each date know only the dates before it, so they are its forecast."""
         held, structure = np.flatnonzero(weights), likelihood.structure
         portfolio = replace(self.portfolio, weights=weights[held])
         margins = [margin for j, margin in enumerate(likelihood.fitted_margins(x)) if j in held]
@@ -92,8 +91,6 @@ class Forecaster:
         thetas = np.broadcast_to(path, (structure.overlap.size, path.shape[-1]))[
             np.isin(structure.overlap, rows)
         ]
-        if not (np.isfinite(thetas).all() and np.isfinite(filters).all()):
-            return None
         out = np.empty((rows.size, len(self.levels), 2))
         for t, (location, scale) in enumerate(np.transpose(filters, (2, 1, 0))[..., None]):
             if not t or (thetas[t] != thetas[t - 1]).any():

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
+from arch.univariate import EWMAVariance, RiskMetrics2006
 
 from copulamodels._messages import Note
 from copulamodels._typing import Array
@@ -53,6 +54,7 @@ class ArchFilter(Filter):
         super().__init__(column)
         self._parts, self.label, self.hold_back = parts, parts.label, parts.hold_back
         self.regressor_names = parts.regressor_names
+        self.has_intercept = not isinstance(parts.process, EWMAVariance | RiskMetrics2006)
         self._require(2)
         x_names = parts.regressor_names[: parts.x.shape[1]]
         self.mean = parts.mean.build(column.values, parts.x, x_names, parts.hold_back)

@@ -24,6 +24,8 @@ class Filter:
     hold_back = 0
     # Whether there is a mean and a variance to filter, so that the order of the rows matters.
     is_dynamic = False
+    # Whether something keeps a simulated variance from dying out.
+    has_intercept = True
     # The names under which the user gives later values of the mean's and the variance's regressors.
     regressor_names: Sequence[str] = ()
     # The positions of the coefficients whose regressors add nothing on this sample.

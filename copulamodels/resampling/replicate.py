@@ -1,17 +1,19 @@
 """Refitting a model on one drawn sample after another."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from copulamodels._messages import warn
-from copulamodels._typing import Seed
+from copulamodels._typing import Array, Seed
 from copulamodels.exceptions import EstimationError, InferenceWarning
 from copulamodels.likelihood.structure import Structure
 from copulamodels.parallel import seeded_map
+from copulamodels.resampling.scale import TRIALS, warn_of_scale
 from copulamodels.resampling.schemes import Sampler
 
 
@@ -33,6 +35,12 @@ class Replication:
     kind: str
     statistic: Callable[[Structure], Any]
 
+    def trials(self, count: int) -> Iterator[list[Array]]:
+        """Samples to look at before the refits. One that cannot be drawn is counted in those."""
+        for seed in range(count):
+            with suppress(ValueError, EstimationError):
+                yield self.sampler.draw(self.kind, np.random.default_rng(seed))
+
     def __call__(self, number: int, rng: np.random.Generator) -> Any:
         try:
             series = self.sampler.draw(self.kind, rng)
@@ -47,6 +55,7 @@ def replicate(
     task: Replication, reps: int, rng: Seed, n_jobs: int | None, progress: bool | None
 ) -> tuple[dict[int, Any], dict[str, int]]:
     """The statistics by the number of their replication, and the count of failures by reason."""
+    warn_of_scale(task.sampler.likelihood, task.trials(min(reps, TRIALS)))
     outcomes = seeded_map(task, reps, rng, n_jobs, progress, f"{task.kind} bootstrap")
     failures = dict(Counter(o.reason for o in outcomes if isinstance(o, _Failure)).most_common())
     kept = {i: o for i, o in enumerate(outcomes) if not isinstance(o, _Failure)}

@@ -60,9 +60,8 @@ class BacktestResults:
                 continue
             done, texts = len(found.measures), [n.text for n in found.fit.notes if n.category]
             block[:done] = found.measures
-            if done < len(block):
-                date = show(structure.index[window.rows[done]])
-                texts.insert(0, f"Failed: the fitted filters are not finite from {date} on.")
+            if found.breakdown:
+                texts.insert(0, f"Failed: {found.breakdown}")
             params.append(dict(zip(found.names, found.fit.params, strict=True)))
             notes.append(" ".join(texts))
         levels = pd.Index(task.levels, name="level")
@@ -129,7 +128,10 @@ class BacktestResults:
         out: list[tuple[str, type[Warning] | None]] = []
         if failed:
             lost = self.value_at_risk.iloc[:, 0].isna().sum()
-            text = f"{failed} of {fits} fits failed, which leaves {lost} dates without a forecast."
+            text = (
+                f"{failed} of {fits} fits failed, or their filters broke down, which leaves {lost} "
+            )
+            text += "dates without a forecast."
             text += " Those are often the worst dates, so the tests flatter the model. See notes."
             out.append((text, InferenceWarning))
         for kind, times in self._kinds.items():

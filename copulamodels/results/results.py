@@ -30,7 +30,8 @@ from copulamodels.forecasting import later
 from copulamodels.forecasting.paths import simulate_paths
 from copulamodels.likelihood.specification import Specification
 from copulamodels.resampling.bootstrap import bootstrap
-from copulamodels.resampling.simulation import new_sample, sample_on_own_dates
+from copulamodels.resampling.scale import warn_of_scale
+from copulamodels.resampling.simulation import simulate
 from copulamodels.results import contrasts, members, plots
 from copulamodels.results.bootstrap import BootstrapResults
 from copulamodels.results.forecast import ForecastResults
@@ -570,11 +571,9 @@ class CopulaResults(Generic[ModelT]):
         rng : int or Generator, optional
             The seed.
         """
-        if nobs is not None:
-            return new_sample(self._fitted, nobs, regressors, np.random.default_rng(rng))
-        if regressors is not None:
-            raise ValueError("regressors has no effect without nobs: the data's own are used.")
-        return sample_on_own_dates(self._fitted, np.random.default_rng(rng))
+        sample = simulate(self._fitted, nobs, regressors, np.random.default_rng(rng))
+        warn_of_scale(self._fitted.likelihood, [list(sample.to_numpy().T)])
+        return sample
 
     def bootstrap(
         self,

@@ -19,6 +19,8 @@ from copulamodels.exceptions import EstimationError, InferenceWarning
 from copulamodels.model import CopulaModel
 from copulamodels.parallel import seeded_map
 from copulamodels.resampling.replicate import brief_reason
+from copulamodels.resampling.scale import TRIALS, warn_of_scale
+from copulamodels.resampling.simulation import simulate
 from copulamodels.results.monte_carlo import MonteCarloResults
 from copulamodels.results.results import CopulaResults
 from copulamodels.studies.checkpoint import Checkpoint
@@ -75,8 +77,8 @@ class _Replication:
 
     def sample(self, rng: np.random.Generator) -> pd.DataFrame:
         if self.lengths is None:
-            return self.truth.simulate(rng=rng)
-        data = self.truth.simulate(max(self.lengths), rng=rng)
+            return simulate(self.truth._fitted, None, None, rng)
+        data = simulate(self.truth._fitted, max(self.lengths), None, rng)
         return data.where(np.arange(len(data))[::-1, None] < self.lengths)
 
     def prepare(self, name: str, data: pd.DataFrame, seed: int) -> tuple[CopulaModel, Estimator]:
@@ -235,6 +237,8 @@ def monte_carlo(
         estimator.check(model._specification.structure)
         names[name], true[name] = model.param_names, _true_values(truth, model)
     _with_given(true, names, true_params or {})
+    trials = (task.sample(np.random.default_rng(i)) for i in range(min(reps, TRIALS)))
+    warn_of_scale(truth._fitted.likelihood, (list(sample.to_numpy().T) for sample in trials))
     seed = None if rng is None else int(np.random.default_rng(rng).integers(2**62))
     file, records = None if checkpoint is None else Checkpoint(checkpoint), []
     if file is not None:

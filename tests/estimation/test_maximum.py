@@ -11,7 +11,7 @@ from scipy import stats
 
 import copulamodels as cm
 from copulamodels.exceptions import ConvergenceWarning, DependenceWarning
-from copulamodels.families import Clayton, Gaussian, Gumbel, Mixture, StudentT
+from copulamodels.families import Gaussian, Gumbel, Joe, Mixture, StudentT
 from copulamodels.likelihood.margin_stage import MarginStage
 
 pytestmark = pytest.mark.filterwarnings("ignore::copulamodels.exceptions.CopulaModelsWarning")
@@ -45,10 +45,11 @@ def test_the_joint_search_reaches_it_too():
 
 def test_a_saddle_is_not_called_converged():
     rng = np.random.default_rng(0)
-    u = np.vstack([Gaussian(rho=rho).rvs(500, random_state=rng) for rho in (0.9, -0.5)])
+    u = np.vstack([Gaussian(rho=rho).rvs(500, rng=rng) for rho in (0.9, -0.5)])
     model = cm.CopulaModel(u, Mixture([Gaussian(), Gaussian()], weights=[0.5, 0.5]), "uniform")
+    rho = cm.CopulaModel(u, Gaussian(), "uniform").fit().params.iloc[0]
     with pytest.warns(ConvergenceWarning, match="not a maximum"):
-        saddle = model.fit(start_params=[0.2, 0.2])  # both components then take the same steps
+        saddle = model.fit(start_params=[rho, rho])  # two equal components have no slope there
     assert not saddle.converged and model.fit().llf > saddle.llf + 50
 
 
@@ -76,7 +77,11 @@ def test_an_outlier_does_not_leave_a_margin_on_a_lower_maximum():
             theirs = [
                 arch_model(data["a"]).fit(disp="off", starting_values=s) for s in [None, *starts]
             ]
-        assert ours > max(fit.loglikelihood for fit in theirs) - 0.01
+        for fit in theirs:  # arch sometimes ends beyond its own constraint on the persistence
+            mu, omega, alpha, beta = fit.params
+            assert (
+                ours > fit.model.fix([mu, omega, alpha, min(beta, 1 - alpha)]).loglikelihood - 0.01
+            )
         gains.append(ours - theirs[0].loglikelihood)
     assert max(gains) > 5
 
@@ -88,7 +93,7 @@ def test_clean_data_are_searched_once(monkeypatch):
     assert seen == [[], []]
 
 
-@pytest.mark.parametrize("family", [Clayton, Gumbel])
+@pytest.mark.parametrize("family", [Joe, Gumbel])
 def test_negative_dependence_is_named_only_beyond_its_noise(family):
     x = np.random.default_rng(0).normal(size=(2, 1000))
     x[1] -= np.polyfit(x[0], x[1], 1)[0] * x[0]

@@ -150,7 +150,7 @@ def test_a_shock_that_breaks_the_filter_keeps_the_forecasts_up_to_it():
     with pytest.warns(cm.exceptions.InferenceWarning, match="without a forecast"):
         broken = run(crash)
     assert_allclose(broken.value_at_risk[:21], run(calm).value_at_risk[:21], rtol=1e-9)
-    assert broken.hits.iloc[20].all() and "not finite from" in broken.notes.iloc[0]
+    assert broken.hits.iloc[20].all() and "the copula's recursion" in broken.notes.iloc[0]
 
 
 def test_what_is_refused_at_once():
