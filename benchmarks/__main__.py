@@ -2,13 +2,33 @@
 
 import sys
 
-from benchmarks import copulas, dynamics, forecasts, growth, models, moments, specification, wide
+from benchmarks import (
+    copulas,
+    dynamics,
+    forecasts,
+    growth,
+    inputs,
+    models,
+    moments,
+    specification,
+    wide,
+)
 from benchmarks.common import Unavailable
 
 if __name__ == "__main__":
     known = {
         run.__name__: run
-        for module in (models, copulas, wide, dynamics, moments, specification, forecasts, growth)
+        for module in (
+            models,
+            copulas,
+            wide,
+            dynamics,
+            moments,
+            specification,
+            forecasts,
+            inputs,
+            growth,
+        )
         for run in module.BENCHMARKS
     }
     if not set(sys.argv[1:]) <= set(known):

@@ -1,8 +1,9 @@
 """Work that is shared out among workers, and its progress. No number depends on their count."""
 
 import copy
+import itertools
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache
 from numbers import Integral
 from typing import Any, Self, TypeVar, cast
@@ -16,6 +17,8 @@ Task = Callable[[int, np.random.Generator], T]
 
 # Seconds after which a run counts as long, and shows its progress unasked.
 _LONG = 3.0
+# The calls for each worker between two reports, on a back end that cannot report each.
+_ROUND = 4
 
 
 class Progress:
@@ -56,6 +59,21 @@ def check_workers(n_jobs: object) -> None:
         raise ValueError(f"n_jobs must be a count of workers, or -1 for all cores; got {n_jobs!r}.")
 
 
+def _in_order(calls: Iterable[Any], n_jobs: int | None) -> Iterator[Any]:
+    """The outcomes of joblib's delayed ``calls``, as they arrive on its current back end."""
+    import joblib
+
+    try:
+        streaming = joblib.Parallel(n_jobs, return_as="generator")
+    except ValueError:  # the multiprocessing back end returns only whole lists
+        remaining, size = iter(calls), _ROUND * joblib.effective_n_jobs(n_jobs)
+        with joblib.Parallel(n_jobs) as parallel:
+            while some := list(itertools.islice(remaining, size)):
+                yield from parallel(some)
+    else:
+        yield from streaming(calls)
+
+
 def plain_map(
     tasks: Sequence[Callable[[], T]], n_jobs: int | None, progress: bool | None, label: str
 ) -> list[T]:
@@ -64,9 +82,7 @@ def plain_map(
     if n_jobs not in (None, 1) and len(tasks) > 1:
         import joblib
 
-        outcomes = joblib.Parallel(n_jobs, return_as="generator")(
-            joblib.delayed(t)() for t in tasks
-        )
+        outcomes = _in_order((joblib.delayed(task)() for task in tasks), n_jobs)
     out = []
     with Progress(label, progress if tasks else False, len(tasks)) as bar:
         for outcome in outcomes:
@@ -120,8 +136,8 @@ def seeded_map(
         _thread_pools().limit(limits=1),  # restores the limit however threads interleave
         Progress(label, progress, count, first) as bar,
     ):
-        parallel = joblib.Parallel(n_jobs=n_jobs, return_as="generator")
-        for done in parallel(joblib.delayed(_run)(task, entropy, b, shared) for b in batches):
+        calls = (joblib.delayed(_run)(task, entropy, batch, shared) for batch in batches)
+        for done in _in_order(calls, n_jobs):
             if keep is not None:
                 keep(done)
             out += done

@@ -45,6 +45,11 @@ class Recursion(ABC):
     # How many of the copula's parameters it estimates by sample moments, outside ``psi``.
     targets = 0
 
+    @property
+    def anchor_size(self) -> int:
+        """The length of the anchor."""
+        return len(self.moving)
+
     @abstractmethod
     def anchor(self, theta: Array, points: Points) -> Array:
         """The anchor, from the constant copula's estimate."""

@@ -62,6 +62,10 @@ class _DCCRecursion(Recursion):
         scale = roots[self.first[k:]] * roots[self.second[k:]]
         return q[k:] * scale, scale
 
+    @property
+    def anchor_size(self) -> int:
+        return 1
+
     def anchor(self, theta: Array, points: Points) -> Array:
         # The intercept is positive definite while alpha + beta + this * gamma < 1.
         x = self.latent(points, theta).x

@@ -121,7 +121,8 @@ def simulate_paths(
                 mean = location + scale * centre
                 if not start:  # taking a typical mean off keeps the squares from cancelling
                     first[j] = mean[0, 0]
-                    _refuse(breakdown.of_margin(margin, ahead[1][0, 0] ** 2))
+                    is_estimated = likelihood.margins[live[j]].region.size > 0
+                    _refuse(breakdown.of_margin(margin, is_estimated, ahead[1][0, 0] ** 2))
                 terms = (mean - first[j], (mean - first[j]) ** 2, spread * scale**2)
                 moments[j] += [count / n * term.mean(axis=1) for term in terms]
             if not np.isfinite(batch[j]).all():

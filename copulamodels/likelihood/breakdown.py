@@ -15,12 +15,11 @@ from copulamodels.families._measures import MEASURES, by_pair
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.margins.fitted import FittedMargin
 
-# How many times beyond all that the fit and the data have shown a value may lie.
-_MARGIN = 10.0
 # The recent residuals, which show how calm a series has become: about a month's.
 _RECENT = 22
-# Fitted variances count as plausible up to this many times beyond the squared residuals.
-_FITTED_REACH = 1e3
+# Given parameters need not suit the data. Their variances in the sample count as plausible up to
+# this many times beyond the squared residuals.
+_GIVEN_REACH = 1e3
 # The loss of log-likelihood, at most one a date, by which the data reject a copula's path.
 _EVIDENCE = 25.0
 
@@ -39,21 +38,24 @@ class Breakdown:
         return f"A filter breaks down on {show(index[self.row])}: {self.why}."
 
 
-def _variance_range(residuals: Array, variance: Array, n_fitted: int) -> tuple[Array, Array]:
+def _variance_range(residuals: Array, fitted: Array, is_estimated: bool) -> tuple[Array, Array]:
     """The least and the greatest plausible variance on the date after each residual.
 
-    The least is half the least fitted variance, or a fifth of the recent mean square if that is
-    lower. The greatest is ten times the largest fitted variance or squared residual so far.
+    The least is half the least ``fitted`` variance, or a fifth of the recent mean square if that is
+    lower. The greatest is four times the largest squared residual so far.
     """
-    squares, fitted = residuals**2, variance[:n_fitted]
-    usual, largest = squares[:n_fitted].mean(), squares[:n_fitted].max()
+    squares, last_fitted = residuals**2, fitted.size - 1
     recent = np.convolve(squares, np.full(_RECENT, 1.0 / _RECENT))[: squares.size]
-    low = np.minimum(max(fitted.min(), usual / _FITTED_REACH) / 2.0, recent / 5.0)
-    high = np.maximum(min(fitted.max(), largest * _FITTED_REACH), np.maximum.accumulate(squares))
-    return low, high * _MARGIN
+    calmest = max(fitted.min(), squares[: fitted.size].mean() / _GIVEN_REACH)
+    largest = np.maximum.accumulate(squares)
+    if not is_estimated:
+        largest = np.maximum(largest, min(fitted.max(), largest[last_fitted] * _GIVEN_REACH))
+    return np.minimum(calmest / 2.0, recent / 5.0), 4.0 * largest
 
 
-def of_margin(margin: FittedMargin, next_variance: float | None = None) -> tuple[int, str] | None:
+def of_margin(
+    margin: FittedMargin, is_estimated: bool, next_variance: float | None = None
+) -> tuple[int, str] | None:
     """The position of the first implausible variance after the fitted dates, and a clause on it.
 
     ``next_variance`` is the variance on the date after the last.
@@ -65,7 +67,7 @@ def of_margin(margin: FittedMargin, next_variance: float | None = None) -> tuple
     with np.errstate(all="ignore"):
         location, scale = margin.location_scale()
         variance = np.append(scale**2, [] if next_variance is None else next_variance)
-        low, high = _variance_range(marginal.values - location, variance, n_fitted)
+        low, high = _variance_range(marginal.values - location, variance[:n_fitted], is_estimated)
     later, before = variance[n_fitted:], slice(n_fitted - 1, variance.size - 1)
     plausible = (later > low[before]) & (later < high[before])
     if plausible.all():
@@ -124,7 +126,7 @@ def of_copula(
         ends = _taus(likelihood, fitted[[*fitted.argmin(axis=0), *fitted.argmax(axis=0)]])
         taus = np.zeros(outside.size)
         taus[outside] = _taus(likelihood, later[outside])
-        broken = ~(_MARGIN * (1.0 - np.abs(taus)) >= 1.0 - np.abs(ends).max())
+        broken = ~(10.0 * (1.0 - np.abs(taus)) >= 1.0 - np.abs(ends).max())
         if (observed := len(path) - n_fitted) and outside.sum() > _EVIDENCE:
             broken[:observed] |= _rejected(likelihood, x, path, outside[:observed])
     if not broken.any():
@@ -139,9 +141,9 @@ def of_copula(
 def first_breakdown(likelihood: Likelihood, x: Array, sample_end: int) -> Breakdown | None:
     """The first breakdown of any filter on the rows from ``sample_end`` on."""
     found = [
-        Breakdown(int(margin.marginal.rows[broken[0]]), broken[1])
-        for margin in likelihood.fitted_margins(x)
-        if (broken := of_margin(margin))
+        Breakdown(int(stage.marginal.rows[broken[0]]), broken[1])
+        for stage, _, margin_x in likelihood.each_margin(x)
+        if (broken := of_margin(stage.at(margin_x), margin_x.size > 0))
     ]
     overlap = likelihood.structure.overlap
     if broken := of_copula(likelihood, x, int((overlap < sample_end).sum())):

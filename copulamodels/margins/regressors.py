@@ -57,10 +57,12 @@ def redundant(design: Array) -> Array:
     """Flags each column that is zero, or a combination of the columns before it."""
     sizes = np.linalg.norm(design, axis=0)
     flags = sizes == 0
-    if sizes.size > 1:
+    if (~flags).sum() < 2:
+        return flags
+    triangle = np.asarray(np.linalg.qr(design / np.where(flags, 1.0, sizes), mode="r"))
+    if np.linalg.matrix_rank(triangle, 1e-9) < (~flags).sum():
         kept: list[int] = []
         for j in np.flatnonzero(~flags).tolist():
-            columns = [*kept, j]
-            flags[j] = np.linalg.matrix_rank(design[:, columns] / sizes[columns], 1e-9) <= len(kept)
+            flags[j] = np.linalg.matrix_rank(triangle[:, [*kept, j]], 1e-9) <= len(kept)
             kept += [j] * (not flags[j])
     return flags

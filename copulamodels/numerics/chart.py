@@ -6,9 +6,9 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from statsmodels.tools.numdiff import approx_fprime_cs
 
 from copulamodels._typing import Array
-from copulamodels.numerics.derivatives import exact_jacobian
 from copulamodels.numerics.region import Region
 
 
@@ -154,7 +154,7 @@ class Chart:
             return f(moved)[block]
 
         with np.errstate(all="ignore"):
-            return Jacobian(((block, exact_jacobian(within_block, at[block])),))
+            return Jacobian(((block, approx_fprime_cs(at[block], within_block, 1e-40)),))
 
     def params_jacobian(self, x: Array) -> Jacobian:
         """The derivative of the free parameters (rows) in the coordinates (columns)."""

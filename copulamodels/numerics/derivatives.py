@@ -71,13 +71,3 @@ def curvature_steps(x: Array, scores: Array) -> Array:
     with np.errstate(divide="ignore"):
         spread = 1.0 / np.sqrt(np.einsum("pn,pn->p", scores, scores))
     return np.fmin(0.004 * spread, 1e-3 * np.maximum(np.abs(x), 0.1))
-
-
-def exact_jacobian(f: Callable[[Array], Array], x: Array) -> Array:
-    """``out[i, j] = d f_i / d x_j`` of an analytic function, by complex steps."""
-    out = np.empty((f(x).size, x.size))
-    for j in range(x.size):
-        moved = x.astype(complex)
-        moved[j] += 1e-40j
-        out[:, j] = f(moved).imag / 1e-40
-    return out

@@ -1,7 +1,9 @@
 """The likelihood ratio of a logistic regression against its offset alone.
 
-A GLM's iterations diverge under separation, which is common for rare events. Here the likelihood
-only ever rises, so the ratio reaches its supremum whether or not an estimate exists.
+Here the likelihood only ever rises, so the ratio reaches its supremum whether or not an estimate
+exists. statsmodels' GLM agrees, also under separation, while the offsets are alike. It takes whole
+Newton steps, though, and diverges where the offsets vary widely, as a moving copula's do in the far
+corners. tests/numerics/test_logistic.py shows both.
 """
 
 from typing import NamedTuple

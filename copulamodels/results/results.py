@@ -85,7 +85,7 @@ class CopulaResults(Generic[ModelT]):
 
     @property
     def converged(self) -> bool:
-        """Whether every search met its stopping rule. ``notes`` has any doubt about the point."""
+        """Whether every search ended at a checked maximum. If not, ``notes`` says why."""
         return self._fitted.fit.converged
 
     @property

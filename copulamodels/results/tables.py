@@ -36,9 +36,18 @@ def _wrap(text: str, width: int) -> list[str]:
     return textwrap.wrap(text, width if _width(text) == len(text) else width // 2)
 
 
+def _as_text(cell: str) -> str:
+    """``cell``, with an apostrophe in front if a spreadsheet would take it for a formula."""
+    try:
+        float(cell)
+    except ValueError:
+        return "'" * cell.lstrip().startswith(("=", "+", "-", "@")) + cell
+    return cell
+
+
 def _csv(rows: Sequence[Sequence[str]]) -> str:
     out = io.StringIO()
-    csv.writer(out, lineterminator="\n").writerows(rows)
+    csv.writer(out, lineterminator="\n").writerows(map(_as_text, row) for row in rows)
     return out.getvalue().rstrip("\n")
 
 

@@ -3,11 +3,13 @@
 import io
 import json
 import os
+import shutil
 import uuid
 import zipfile
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 import pandas as pd
@@ -19,7 +21,10 @@ from copulamodels.estimation.fit import Fit
 from copulamodels.estimation.fitted import FittedModel
 from copulamodels.exceptions import FormatError
 from copulamodels.likelihood.specification import Specification
+from copulamodels.storage import limits
 from copulamodels.storage.codec import Encoder, decode
+from copulamodels.storage.members import Members
+from copulamodels.storage.validation import check_fit
 
 FORMAT = "copulamodels-result"
 FORMAT_VERSION = 3
@@ -47,6 +52,8 @@ def _notes_out(notes: Iterable[Note]) -> list[dict[str, Any]]:
 
 def _notes_in(notes: list[dict[str, Any]]) -> tuple[Note, ...]:
     categories = {None: None} | {name: getattr(exceptions, name) for name in exceptions.__all__}
+    if not all(isinstance(note["text"], str) for note in notes):
+        raise ValueError("a note must be text")
     return tuple(Note(note["text"], categories[note["warning"]]) for note in notes)
 
 
@@ -87,45 +94,62 @@ def _to_bytes(fitted: FittedModel) -> bytes:
     return out.getvalue()
 
 
-def _build(document: dict[str, Any], arrays: dict[str, Any]) -> FittedModel:
-    stored, fit = document["model"], document["fit"]
-    if document["format_version"] == 1:  # which had no appended rows
-        fit["sample_end"] = None
-    if document["format_version"] < 3:
-        stored["overlap"] = "complete"
-    endog = decode(stored["endog"], arrays)
-    margins = dict(zip(endog.columns, decode(stored["margins"], arrays), strict=True))
-    breaks = dict(zip(decode(stored["break_dates"], arrays), stored["break_names"], strict=True))
-    copula, dynamics = (decode(stored[name], arrays) for name in ("copula", "dynamics"))
-    model = Specification(endog, copula, margins, dynamics, breaks, stored["overlap"])
+def _model(stored: dict[str, Any], members: Members) -> Specification:
+    endog = decode(stored["endog"], members.array)
+    limits.check_model(stored, *endog.shape)
+    copula, margins, dynamics, dates = (
+        decode(stored[name], members.array)
+        for name in ("copula", "margins", "dynamics", "break_dates")
+    )
+    by_column = dict(zip(endog.columns, margins, strict=True))
+    breaks = dict(zip(dates, stored["break_names"], strict=True))
+    model = Specification(endog, copula, by_column, dynamics, breaks, stored["overlap"])
     model.notes = _notes_in(stored["notes"])
-    plain = {name: decode(fit[name], arrays) for name in _PLAIN}
-    size = len(model.structure.names)
-    shapes = plain["params"].shape, plain["cov"].shape
-    if fit["param_names"] != model.structure.names or shapes != ((size,), (size, size)):
+    return model
+
+
+def _build(document: dict[str, Any], members: Members) -> FittedModel:
+    stored = document["fit"]
+    if document["format_version"] == 1:  # which had no appended rows
+        stored["sample_end"] = None
+    if document["format_version"] < 3:
+        document["model"]["overlap"] = "complete"
+    model = _model(document["model"], members)
+    if stored["param_names"] != model.structure.names:
         raise ValueError("its estimates do not match its model")
-    plain["covariance"] = plain.pop("cov")
-    return FittedModel(model, Fit(**plain, notes=_notes_in(fit["notes"]), cov_kwds=fit["cov_kwds"]))
+    fit = Fit(
+        **{name: decode(stored[name], members.array) for name in _PLAIN if name != "cov"},
+        covariance=members.covariance(stored["cov"]["array"], len(model.structure.names)),
+        notes=_notes_in(stored["notes"]),
+        cov_kwds=stored["cov_kwds"],
+    )
+    check_fit(fitted := FittedModel(model, fit))
+    return fitted
 
 
-def _from_bytes(content: bytes, source: str) -> FittedModel:
+def _check_version(document: dict[str, Any], source: str) -> None:
+    if document["format"] != FORMAT:
+        raise ValueError("it is in another format")
+    version = document["format_version"]
+    if type(version) is not int or version < 1:
+        raise ValueError(f"there is no format version {version!r}")
+    if version > FORMAT_VERSION:
+        raise FormatError(
+            f"{source} is in format version {version}, from a newer copulamodels "
+            f"({document.get('written_by')}). This one reads up to version {FORMAT_VERSION}. "
+            "Upgrade to open it."
+        )
+
+
+def _from_file(file: IO[bytes], source: str) -> FittedModel:
     try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            document = json.loads(archive.read("result.json"))
-            if document["format"] != FORMAT:
-                raise ValueError("it is in another format")
-            if document["format_version"] > FORMAT_VERSION:
-                raise FormatError(
-                    f"{source} is in format version {document['format_version']}, from a newer "
-                    f"copulamodels ({document.get('written_by')}). This one reads up to version "
-                    f"{FORMAT_VERSION}. Upgrade to open it."
-                )
-            arrays = {
-                name: np.load(io.BytesIO(archive.read(name)), allow_pickle=False)
-                for name in archive.namelist()
-                if name.endswith(".npy")
-            }
-        return _build(document, arrays)
+        with zipfile.ZipFile(file) as archive:
+            members = Members(archive, file.seek(0, os.SEEK_END))
+            document = members.document()
+            _check_version(document, source)
+            return _build(document, members)
+    except limits.TooLargeError as error:
+        raise FormatError(f"{source} is too large to load: {error}.") from error
     except FormatError:
         raise
     except Exception as error:  # damage can surface anywhere, from zlib to a constructor
@@ -135,20 +159,33 @@ def _from_bytes(content: bytes, source: str) -> FittedModel:
         ) from error
 
 
+def _copy_permissions(old: Path, new: Path) -> None:
+    status = old.stat()
+    for owner in (status.st_uid, -1) if hasattr(os, "chown") else ():
+        with suppress(PermissionError):  # only an administrator may give a file away
+            os.chown(new, owner, status.st_gid)
+    shutil.copymode(old, new)
+
+
 def save(fitted: FittedModel, path: str | os.PathLike[str]) -> None:
     """Write ``fitted`` to ``path`` in one step, once it is known to read back."""
-    content, target = _to_bytes(fitted), Path(path).resolve()
     try:
-        _from_bytes(content, "The result")
-    except FormatError as error:
+        content, target = _to_bytes(fitted), Path(path).resolve()
+        _from_file(io.BytesIO(content), "The result")
+    except ValueError as error:
+        if isinstance(error, FormatError) and error.__cause__ is None:
+            raise
         raise FormatError(
-            f"The file format cannot hold this result ({error.__cause__}). Nothing was written."
+            f"The file format cannot hold this result ({error.__cause__ or error}). Nothing was "
+            "written."
         ) from error
     if not target.parent.is_dir():
         raise FileNotFoundError(f"There is no folder {target.parent} to save {target.name} in.")
     temporary = target.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
         with temporary.open("xb") as file:
+            if target.exists():
+                _copy_permissions(target, temporary)
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
@@ -159,4 +196,5 @@ def save(fitted: FittedModel, path: str | os.PathLike[str]) -> None:
 
 def read(path: str | os.PathLike[str]) -> FittedModel:
     """What :func:`save` wrote to ``path``."""
-    return _from_bytes(Path(path).read_bytes(), str(path))
+    with Path(path).open("rb") as file:
+        return _from_file(file, str(path))

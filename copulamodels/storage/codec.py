@@ -4,7 +4,7 @@ Only the classes listed here are ever built from a file.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ from copulamodels.margins.iid import IIDMargin
 from copulamodels.margins.nonparametric import EmpiricalMargin, UniformMargin
 from copulamodels.moments.match import Match, Matching
 from copulamodels.moments.spec import Moments
+from copulamodels.storage.labels import build_index, build_label, index_fields, label_fields
 
 _OWN = [
     *(getattr(families, name) for name in families.__all__ if name != "Family"),
@@ -57,18 +58,9 @@ class Encoder:
         """Each value of a mapping by name."""
         return {name: self(value) for name, value in values.items()}
 
-    def _index(self, index: pd.Index) -> dict[str, Any]:
-        if isinstance(index, pd.DatetimeIndex):
-            zone = None if index.tz is None else str(index.tz)
-            naive = index if zone is None else index.tz_convert("UTC").tz_localize(None)
-            fields = {"datetimes": naive.to_numpy(), "zone": zone, "freq": index.freqstr}
-        elif isinstance(index, pd.PeriodIndex):
-            fields = {"periods": index.asi8, "freq": index.freqstr}
-        else:
-            fields = {"labels": index.to_numpy() if index.dtype.kind in "iuf" else list(index)}
-        return {"index": self.fields(fields | {"name": index.name})}
-
     def __call__(self, value: Any) -> Any:
+        if (label := label_fields(value)) is not None:
+            return {"label": self.fields(label)}
         if isinstance(value, np.generic):
             value = value.item()
         if isinstance(value, float) and not math.isfinite(value):
@@ -84,7 +76,7 @@ class Encoder:
             self.arrays[name] = value
             return {"array": name}
         if isinstance(value, pd.Index):
-            return self._index(value)
+            return {"index": self.fields(index_fields(value))}
         if isinstance(value, pd.DataFrame):
             parts = {
                 "values": value.to_numpy(),
@@ -104,22 +96,15 @@ def _scipy_name(dist: Any) -> dict[str, str]:
     return {"scipy": name}
 
 
-def _index(fields: dict[str, Any]) -> pd.Index:
-    if "datetimes" in fields:
-        index = pd.DatetimeIndex(fields["datetimes"])
-        if fields["zone"] is not None:
-            index = index.tz_localize("UTC").tz_convert(fields["zone"])
-        if fields["freq"] not in (None, "C"):  # "C" stands for a calendar that is not stored
-            index = pd.DatetimeIndex(index, freq=fields["freq"])
-    elif "periods" in fields:
-        index = pd.PeriodIndex.from_ordinals(fields["periods"], freq=fields["freq"])
-    else:
-        index = pd.Index(fields["labels"])
-    return index.rename(fields["name"])
+def _distribution(name: str) -> Any:
+    found = vars(stats).get(name)
+    if not isinstance(found, stats.rv_continuous):
+        raise ValueError(f"{name!r} is not a continuous distribution of scipy.stats")
+    return found
 
 
-def decode(value: Any, arrays: Mapping[str, Array]) -> Any:
-    """The inverse of :class:`Encoder`."""
+def decode(value: Any, arrays: Callable[[str], Array]) -> Any:
+    """The inverse of :class:`Encoder`. ``arrays`` reads an array by its name."""
     if isinstance(value, list):
         return [decode(item, arrays) for item in value]
     if not isinstance(value, dict):
@@ -132,11 +117,15 @@ def decode(value: Any, arrays: Mapping[str, Array]) -> Any:
         return _CLASSES[value["class"]](**fields("arguments"))
     if "frame" in value:
         frame = fields("frame")
+        if np.shape(frame["values"]) != (len(frame["rows"]), len(frame["columns"])):
+            raise ValueError("a table's values do not match its labels")
         return pd.DataFrame(frame["values"], index=frame["rows"], columns=frame["columns"])
     if "index" in value:
-        return _index(fields("index"))
+        return build_index(fields("index"))
+    if "label" in value:
+        return build_label(fields("label"))
     if "tuple" in value:
         return tuple(decode(value["tuple"], arrays))
     if "scipy" in value:
-        return getattr(stats, value["scipy"])
-    return float(value["float"]) if "float" in value else arrays[value["array"]]
+        return _distribution(value["scipy"])
+    return float(value["float"]) if "float" in value else arrays(value["array"])

@@ -28,25 +28,24 @@ def fixed(margin, params, data=Y[:1000]):
     return quietly(lambda: model.fix([*params, *params, 0.5]))
 
 
-def test_an_egarch_that_collapses_leaves_a_backtest_without_forecasts_until_the_next_fit():
-    data = Y.iloc[Y.index.get_loc("2006-12-15") - 1000 :][:1300]
+def test_an_unstable_egarch_gives_a_backtest_no_wild_forecast():
+    data = Y.iloc[Y.index.get_loc("2006-12-15") - 1000 :][:1250]  # the fit's alpha is negative
     model = cm.CopulaModel(data, families.Gaussian(), EGARCH)
-    # The maximum on the first window, whose negative alpha makes the filter unstable.
-    held = {"mu": 0.02255, "omega": -0.00317, "alpha[1]": -0.03944, "gamma[1]": -0.05087}
-    held = {f"sp500.{name}": value for name, value in (held | {"beta[1]": 0.99743}).items()}
+    bt = quietly(lambda: cm.backtest(model, [1, 0], 1000, refit_every=250, **QUICK))
+    assert bt.value_at_risk[0.01].dropna().between(0.4, 20).all()
+
+
+def test_a_backtest_has_no_forecasts_from_a_breakdown_until_the_next_fit():
+    data = Y[:1200].copy()
+    data.iloc[1030, 0] = -90.0
+    model = quietly(lambda: cm.CopulaModel(data, families.Gaussian(), EGARCH))
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        bt = cm.backtest(
-            model, [1, 0], 1000, refit_every=300, fit_kwds={"constraints": held}, **QUICK
-        )
-    var = bt.value_at_risk[0.01]
-    lost = var.isna().sum()
-    assert 0 < lost < 300 and var[-lost:].isna().all() and var.dropna().between(0.4, 5).all()
-    assert any(w.category is InferenceWarning and f"{lost} dates" in str(w.message) for w in caught)
-    assert (
-        f"breaks down on {var.index[-lost]:%Y-%m-%d}: the volatility of 'sp500'" in bt.notes.iloc[0]
-    )
-    assert len(bt.log_score()) == len(bt.hits) == 300 - lost
+        bt = cm.backtest(model, [1, 0], 1000, refit_every=100, **QUICK)
+    assert np.flatnonzero(bt.value_at_risk[0.01].isna()).tolist() == list(range(31, 100))
+    assert any(w.category is InferenceWarning and "69 dates" in str(w.message) for w in caught)
+    words = f"breaks down on {data.index[1031]:%Y-%m-%d}: the volatility of 'sp500'"
+    assert words in bt.notes.iloc[0] and len(bt.log_score()) == len(bt.hits) == 131
 
 
 @pytest.mark.parametrize(

@@ -98,13 +98,15 @@ def test_a_set_that_is_seen_together_too_seldom(dates, bounded):
     assert model(data, f.Gaussian(corr="equi")).fit().converged
 
 
-def test_correlations_that_do_not_fit_together_are_named():
+def test_correlations_that_do_not_fit_together_are_named(tmp_path):
     data = pd.DataFrame(np.nan, range(900), list("abc"))
     for start, pair, rho in ((0, "ab", 0.9), (300, "bc", 0.9), (600, "ac", -0.5)):
         data.loc[start : start + 299, list(pair)] = simulate.t_copula(300, rho, np.inf, start)
     with pytest.warns(Warning) as seen:
-        model(data, f.Gaussian()).fit()
+        res = model(data, f.Gaussian()).fit()
     assert any(w.category is BoundaryWarning and "is singular" in str(w.message) for w in seen)
+    res.save(tmp_path / "fit")
+    assert cm.load(tmp_path / "fit").params.equals(res.params)
 
 
 def test_a_copy_of_a_series_is_found_on_the_pairs_own_dates():

@@ -158,6 +158,19 @@ def test_the_numbers_are_the_same_for_any_workers():
     pd.testing.assert_frame_equal(found, expected, check_exact=True)
 
 
+@pytest.mark.filterwarnings("ignore:.*fork")
+@pytest.mark.parametrize("backend", ["multiprocessing", "threading"])
+def test_so_are_they_on_joblibs_other_back_ends(backend):
+    def numbers(n_jobs):
+        matched = GARCH.model.fit("gmm", reps=40, rng=0, n_jobs=n_jobs)
+        return [bootstrap(GARCH, "parametric", 12, n_jobs=n_jobs).draws, matched.cov_params()]
+
+    with joblib.parallel_config(backend=backend):
+        found = numbers(2)
+    for ours, expected in zip(found, numbers(1), strict=True):
+        pd.testing.assert_frame_equal(ours, expected, check_exact=True)
+
+
 @pytest.mark.parametrize(("progress", "shown"), [(True, True), (None, False), (False, False)])
 def test_a_short_run_shows_a_bar_only_when_asked(progress, shown, capsys):
     assert seeded_map(lambda i, rng: i, 5, 0, None, progress, "counting") == [0, 1, 2, 3, 4]

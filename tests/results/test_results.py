@@ -5,6 +5,7 @@ import io
 from xml.etree import ElementTree
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -148,3 +149,13 @@ def test_likelihood_ratio_says_where_the_chi_square_fails():
         mixed.fit().compare_lr_test(
             fit(f.Mixture([f.Clayton(), f.Gaussian(0)], [1, 0]), margins="empirical")
         )
+
+
+def test_csv_keeps_a_name_that_looks_like_a_formula_as_text():
+    names = ["=1+1", "+a", "-b", "@c"]
+    data = pd.DataFrame(np.random.default_rng(0).normal(size=(200, 4)) - 1, columns=names)
+    res = cm.CopulaModel(data, cm.families.Gaussian(), cm.ArchMargin(vol="Constant")).fit()
+    rows = {row[0]: row[1:] for row in csv.reader(res.summary().as_csv().splitlines())}
+    assert not any(first.startswith(("=", "+", "-", "@")) for first in rows)
+    for name in names:
+        assert float(rows[f"'{name}.mu"][0]) == pytest.approx(res.params[f"{name}.mu"], abs=1e-4)

@@ -1,3 +1,4 @@
+import datetime
 import json
 import os
 import pickle
@@ -7,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from arch import univariate as uv
+from dateutil import tz
 from scipy import stats
 
 import copulamodels as cm
@@ -100,3 +102,52 @@ def test_a_pickled_or_loaded_result_forecasts_alike(tmp_path):
         for twin in (res, cm.load(tmp_path / "fit"), pickle.loads(pickle.dumps(res)), model.fit())
     )
     assert all(np.array_equal(first, other) for other in others)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="the modes are POSIX's")
+@pytest.mark.parametrize("mode", [0o600, 0o664, 0o444])
+def test_saving_over_a_file_keeps_its_permissions(mode, tmp_path):
+    (path := tmp_path / "fit").touch()
+    path.chmod(mode)
+    RESULT.save(path)
+    assert path.stat().st_mode & 0o777 == mode and cm.load(path).llf == RESULT.llf
+
+
+def days(**options):
+    return pd.date_range("2001-01-01", periods=len(DATA), **options)
+
+
+ROWS = {
+    "dateutil": days(tz=tz.gettz("Europe/Paris")),
+    "dateutil utc": days(tz=tz.tzutc()),
+    "dateutil offset": days(tz=tz.tzoffset("IST", 19800)),
+    "local": days(tz=tz.tzlocal()),
+    "named offset": days(tz=datetime.timezone(datetime.timedelta(hours=-3), "desk")),
+    "custom days": days(freq=pd.offsets.CustomBusinessDay(2, weekmask="Sun Mon Tue Wed Thu")),
+    "custom month": days(freq=pd.offsets.CustomBusinessMonthEnd(holidays=["2001-01-31"])),
+    "business hours": days(freq=pd.offsets.BusinessHour(start="08:00", end="11:00")),
+    "offset": days(freq=pd.DateOffset(months=1)),
+    "durations": pd.to_timedelta(np.arange(len(DATA)), unit="min"),
+    "intervals": pd.interval_range(0, len(DATA)),
+    "times": pd.Index(days(freq="min").time),
+}
+COLUMNS = {
+    "stamps": list(days(tz="Asia/Tokyo")[:2]),
+    "dates": list(days()[:2].date),
+    "periods": list(days()[:2].to_period("D")),
+    "maturities": list(pd.to_timedelta([30, 90], unit="D")),
+    "tuples": [("bond", days()[0]), ("bond", days()[1])],
+}
+
+
+@pytest.mark.parametrize("name", [*ROWS, *COLUMNS])
+def test_any_labels_that_a_model_takes_are_saved(name, tmp_path):
+    data = DATA.set_axis(ROWS.get(name, DATA.index))
+    data = data.set_axis(COLUMNS.get(name, DATA.columns), axis=1)
+    res = cm.CopulaModel(data, f.Gaussian(), "empirical").fit()
+    res.save(tmp_path / "fit")
+    twin = cm.load(tmp_path / "fit")
+    for ours, theirs in zip(res.pit.axes, twin.pit.axes, strict=True):
+        assert list(ours) == list(theirs) and list(map(str, ours)) == list(map(str, theirs))
+    assert str(twin.summary()) == str(res.summary())
+    assert b"zoneinfo" not in zipfile.ZipFile(tmp_path / "fit").read("result.json")

@@ -1,0 +1,85 @@
+"""The most that a file may ask of ``load``, so that a small file cannot fill the memory.
+
+Each limit lies well above real use. docs/saving.md lists them.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+MEGABYTE = 2**20
+JSON_BYTES = 32 * MEGABYTE
+JSON_CONTAINERS = 1_000_000
+# The arrays may have this many bytes beyond so many times the file's own size.
+ARRAY_BYTES, COVARIANCE_BYTES, EXPANSION = 32 * MEGABYTE, 256 * MEGABYTE, 100
+
+# The most in one place of a model, and in the whole model.
+_MOST = {
+    "series": (2000, 2000),
+    "lag terms": (250, 50_000),
+    "dates of memory": (100_000, 5_000_000),
+    "copula components": (1, 200),
+    "correlations": (50_000, 50_000),
+    "break dates": (500, 500),
+    "parameters that break": (20_000, 20_000),
+    "dates times lag terms": (math.inf, 2e8),
+}
+_ORDERS = ("p", "o", "q", "kmax", "lags")
+_MEMORIES = ("truncation", "m", "window")
+
+
+class TooLargeError(ValueError):
+    """A file, or a result that is being saved, passes a limit."""
+
+
+def check(what: str, amount: float, most: float) -> None:
+    """Raise if ``amount`` of ``what`` is over ``most``."""
+    if amount > most:
+        raise TooLargeError(f"it has {amount:,.0f} {what}, and the limit is {most:,.0f}")
+
+
+def _instances(value: Any) -> Iterator[tuple[str, dict[str, Any]]]:
+    """The class and the arguments of each object in a part of the JSON."""
+    if isinstance(value, dict) and "class" in value:
+        yield value["class"], value["arguments"]
+    if isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _instances(item)
+
+
+def _numbers(value: Any) -> list[float]:
+    if isinstance(value, dict):
+        value = value.get("tuple", [])
+    if isinstance(value, list):
+        return [number for item in value for number in _numbers(item)]
+    return [abs(value)] if isinstance(value, int | float) else []
+
+
+def _demands(model: dict[str, Any], n_dates: int, k: int) -> Iterator[tuple[str, float]]:
+    yield "series", k
+    yield "break dates", len(model["break_names"])
+    yield "parameters that break", sum(map(len, model["break_names"]))
+    for kind, arguments in _instances(model["copula"]):
+        yield "copula components", 1
+        size = max([k, *_numbers(arguments.get("k_dim"))])
+        yield "series", size - k
+        if kind in ("Gaussian", "StudentT") and str(arguments.get("corr")).lower() != "equi":
+            yield "correlations", size * (size - 1) // 2
+    for _, arguments in _instances([model["margins"], model["dynamics"]]):
+        for name, value in arguments.items():
+            numbers = _numbers(value) if name in _ORDERS + _MEMORIES else []
+            yield "dates of memory", max(numbers, default=0)
+            if numbers and name in _ORDERS:
+                terms = len(numbers) if isinstance(value, list | dict) else numbers[0]
+                yield "lag terms", terms
+                yield "dates times lag terms", n_dates * terms
+
+
+def check_model(model: dict[str, Any], n_dates: int, k: int) -> None:
+    """Raise if the JSON of a model on ``k`` series asks for too much, before any of it is built."""
+    totals: Counter[str] = Counter()
+    for what, amount in _demands(model, n_dates, k):
+        totals[what] += amount  # type: ignore[assignment]
+        check(what, amount, _MOST[what][0])
+        check(f"{what} in all", totals[what], _MOST[what][1])
