@@ -110,6 +110,8 @@ def _other_stamps(columns: Sequence[Column], index: pd.Index) -> _OtherStamps | 
             f"s.to_period({code!r}), or a table with data.groupby(data.index.to_period({code!r}))"
             ".last()."
         )
+        if index.tz is not None or (index != index.normalize()).any():
+            remedy = f"{DAILY_STAMPS} Only then: {remedy[0].lower()}{remedy[1:]}"
         text = (
             f"Columns {group[i].name!r} and {group[j].name!r} have {by_period[i, j]} {unit}s in "
             f"common, but stamp only {by_stamp[i, j]} of them alike, and the others are not "
@@ -193,16 +195,16 @@ def _week_warnings(columns: Sequence[Column], index: pd.Index) -> list[str]:
     weekday = np.asarray(index.day_of_week)
     counts = np.array([np.bincount(weekday[column.rows], minlength=7) for column in columns])
     trades = counts > 0.5 * counts.max(axis=1, keepdims=True)
-    is_daily = trades.sum(axis=1) >= 5
+    is_daily = (trades.sum(axis=1) >= 5) & (np.median(np.diff(_days(index))) < 4)
     differ = (trades[:, None] != trades).any(axis=2) & np.outer(is_daily, is_daily)
     found = _unequal_spans(columns, index, differ) if differ.any() else None
     if found is None:
         return []
     shifted = (
-        "A series that runs from Sunday to Thursday because its dates were taken in UTC is a day "
-        "early: use tz_convert to its market's zone before you drop the times. "
+        " But a series that runs from Sunday to Thursday only because its dates were taken in UTC "
+        "is a day early: use tz_convert to its market's zone before you drop the times."
     ) * bool((trades[:, 6] & ~trades[:, 4] & is_daily).any())
-    return [f"The series trade on different days of the week. {shifted}{found} {_USE_SHARED}"]
+    return [f"The series trade on different days of the week. {found} {_USE_SHARED}{shifted}"]
 
 
 def calendar_warnings(returns: Sequence[Column], index: pd.Index) -> list[str]:

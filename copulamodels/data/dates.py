@@ -20,8 +20,8 @@ _PARSE_YOURSELF = "Convert them first with pd.to_datetime(dates, format=...), gi
 DAILY_STAMPS = (
     "For daily data, reduce each series to its market's own calendar days before joining them: "
     "s.index.tz_convert(zone).tz_localize(None).normalize(), where zone is that market's, such as "
-    "'Europe/Berlin'. In UTC its day can be the day before. Stamps in local time with no zone "
-    "need only s.index.normalize()."
+    "'Europe/Berlin'. In UTC its day can be the day before. Stamps in UTC with no zone need "
+    "s.tz_localize('UTC') first. Stamps in local time with no zone need only s.index.normalize()."
 )
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:([ T])\d\d:\d\d(:\d\d)?(\.\d+)?(Z|[+-]\d\d:\d\d)?)?")
 # Months, quarters and days as Stata, the IMF and others write them, and each as pandas reads it.

@@ -211,9 +211,12 @@ def _check_labels(index: pd.Index, values: Array, frame: pd.DataFrame) -> None:
     if not index.is_unique:
         label = index[index.duplicated()][0]
         kind, other = ("date", "") if is_dated(index) else ("label", ", or call reset_index")
+        # Rows that each have some of the columns are to be merged, not dropped.
+        merged = np.isnan(values[:, np.asarray(index.duplicated(keep=False))]).any()
+        remedy = "data.groupby(level=0).first()" if merged else "data[~data.index.duplicated()]"
         raise DataError(
             f"The {kind} {show(label)} is duplicated in {observed(np.asarray(index == label))}. "
-            f"Keep one row for each {kind}, as in data[~data.index.duplicated()]{other}."
+            f"Keep one row for each {kind}, as in {remedy}{other}."
         )
 
 

@@ -14,6 +14,8 @@ from copulamodels.data.quality import ColumnCheck, Finding
 # The shortest suspect run of one value. Liquid prices have stood still for ten days in the past.
 # A run at the end needs less, since it sets the variance that a forecast starts from.
 _RUN, _FINAL_RUN = 12, 5
+# Among the last dates, returns that differ by this share of what is usual hardly vary.
+_END, _USUAL, _STILL = 60, 500, 0.02
 _REMEDY = (
     "If prices were carried forward, set each such return and the next one to NaN, as "
     "returns.mask((returns == 0) | (returns.shift() == 0)) does for zeros."
@@ -35,6 +37,26 @@ def _long_runs(values: Array) -> list[slice]:
         if length >= 20 or (chance < 1e-3 and (is_final or length >= _RUN)):
             runs.append(slice(start, stop))
     return runs
+
+
+def _still_end(column: Column, index: pd.Index) -> Finding | None:
+    """A stretch near the end in which the returns hardly differ, though they are not equal."""
+    changes = np.abs(np.diff(column.values[-_USUAL - _END :]))
+    if changes.size < 2 * _END:
+        return None
+    windows = np.lib.stride_tricks.sliding_window_view(changes[-_END:], _RUN)
+    usual = np.partition(changes, 3 * changes.size // 4)[3 * changes.size // 4]
+    limit = _STILL * usual
+    still = np.flatnonzero((windows < limit).sum(axis=1) >= _RUN - 3)
+    if not still.size or np.unique(column.values[-_USUAL:]).size < 20:  # discrete data stand still
+        return None
+    small = np.abs(np.diff(column.values)) < limit
+    last = small.size - _END + still[-1] + _RUN
+    first = last - 1 - int(np.argmax(np.cumsum(small[last - 1 :: -1] - 0.5)))
+    span = f"from about {show(index[column.rows[first]])} to {show(index[column.rows[last]])}"
+    return Finding(
+        f"hardly varies {span}, as filled-in prices or other units would", span, last - first
+    )
 
 
 def _run(column: Column, index: pd.Index) -> Finding | None:
@@ -86,6 +108,12 @@ RUNS = ColumnCheck(
     "repeat one value for long",
     f"A run makes the variance, and a forecast after it, far too small. {_REMEDY}",
 )
+STILL_END = ColumnCheck(
+    lambda column, index: None if _long_runs(column.values[-_END:]) else _still_end(column, index),
+    "hardly vary near their end",
+    "That makes the variance, and every forecast, far too small. Correct the units, or set the "
+    "returns on those dates to NaN.",
+)
 _DISTORT = f"Such dates distort the tails. {_REMEDY}"
 _OFTEN_STALE = ColumnCheck(_often_stale, "are often exactly zero", _DISTORT)
 
@@ -122,4 +150,5 @@ def _scattered_warnings(columns: Sequence[Column], index: pd.Index) -> list[str]
 
 def stale_warnings(columns: Sequence[Column], index: pd.Index) -> list[str]:
     """Warnings for returns whose prices seem to have been carried forward."""
-    return RUNS.warnings(columns, index) + _scattered_warnings(columns, index)
+    in_runs = RUNS.warnings(columns, index) + STILL_END.warnings(columns, index)
+    return in_runs + _scattered_warnings(columns, index)

@@ -47,6 +47,11 @@ def _remedy(bad: list[object], label: object, n_filled: int, index: pd.Index) ->
     """What to do about the ``bad`` cells of a column that has ``n_filled`` cells with content."""
     first, is_whole = bad[0], len(bad) == n_filled
     text = first.strip() if isinstance(first, str) else ""
+    if re.fullmatch(r"\([\d.,]+\)", text):
+        remedy = f"data[{label!r}].str.replace('(', '-').str.rstrip(')')"
+        return f"Parentheses mark a negative number: {remedy}."
+    if re.fullmatch(r"[\u2010-\u2015\u2212]\s?[\d.,]+", text):
+        return f"Its sign is not a plain minus: data[{label!r}].str.replace({text[0]!r}, '-')."
     if _WITH_UNIT.fullmatch(text):
         unit = re.sub(r"[\d.,+\-\s]", "", text)
         return f"Remove the unit, as in data[{label!r}].str.replace({unit!r}, '')."
@@ -60,6 +65,8 @@ def _remedy(bad: list[object], label: object, n_filled: int, index: pd.Index) ->
         return _separator_remedy(text)
     marks = list(dict.fromkeys(cell for cell in bad if isinstance(cell, str)))
     marks = [mark for mark in marks if not _WITH_SEPARATORS.fullmatch(mark.strip())]
+    if len(marks) > 8 and any(character.isdigit() for character in text):
+        return "These cells hold numbers with other characters. Remove those characters."
     if text and not is_whole:
         return (
             "If it marks a missing value or a failed formula, read the file with "
@@ -81,11 +88,12 @@ def read_values(column: pd.Series, index: pd.Index, dummies: bool) -> Array:
     if bad:
         cell = cells[bad[0]]
         kind = "the text" if isinstance(cell, str) else f"the {type(cell).__name__}"
+        shown = repr(cell) if isinstance(cell, str) else show(cell)
         place = "a row with no date" if pd.isna(index[bad[0]]) else show(index[bad[0]])
         n_filled = sum(number is None or not np.isnan(number) for number in numbers)
         raise DataError(
-            f"There is {kind} {cell!r} in column {column.name!r} at {place}, where a number "
-            f"should be ({len(bad)} such cells in all). "
+            f"There is {kind} {shown} in column {column.name!r} at {place}, where a number "
+            f"should be ({len(bad)} in all). "
             + _remedy(list(cells[bad]), column.name, n_filled, index)
         )
     return np.array(numbers, dtype=float)

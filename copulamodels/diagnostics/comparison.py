@@ -56,9 +56,7 @@ def _nested(small: FittedModel, large: FittedModel, relation: str) -> tuple[Any,
         warnings.simplefilter("always", InferenceWarning)
         found = likelihood_ratio(large, small)
     note = f"{relation} the baseline, {found.df} df"
-    if "adjusted_pvalue" in found.details:
-        note += f"; adjusted p = {found.details['adjusted_pvalue']:.3g}"
-    elif doubts:
+    if doubts:
         note += f". {str(doubts[0].message).partition('. ')[0]}."
     for doubt in doubts:
         warn(str(doubt.message), doubt.category)

@@ -1,15 +1,17 @@
-"""The dependence measures of a fitted copula, and their standard errors by the delta method."""
+"""The dependence measures of a fitted copula, with their standard errors and intervals."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from copulamodels._typing import Array
 from copulamodels.estimation.fitted import FittedModel
 from copulamodels.families._kernel import Kernel
 from copulamodels.families._measures import MEASURES, all_measures, measure_slopes
+from copulamodels.inference.image import correlations, image
+from copulamodels.inference.intervals import is_wald, limits_to_map, normal_quantile, wald_limits
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.numerics.correlation import pairs
 
@@ -43,6 +45,27 @@ def delta_variances(slopes: Array, coordinates: Array, cov: Array) -> Array:
     return np.maximum(
         (slopes[..., :, None] * blocks * slopes[..., None, :]).sum(axis=(-2, -1)), 0.0
     )
+
+
+def mapped_limits(
+    fitted: FittedModel,
+    function: Callable[[Array], Array],
+    pair: Kernel,
+    thetas: Array,
+    coordinates: Array,
+    alpha: float,
+) -> Array:
+    """The interval of a ``function`` of constant copulas, with a row of ``thetas`` for each.
+
+    ``coordinates`` has the coordinate of each entry of ``thetas``, or -1 for one that is held.
+    """
+    if fitted.fit.method is None:
+        return np.full((len(thetas), 2), np.nan)
+    limits = limits_to_map(fitted, normal_quantile(alpha), thetas, coordinates)
+    cov = fitted.coordinates_cov if fitted.x.size else np.zeros((1, 1))
+    both_free = (coordinates >= 0)[:, :, None] & (coordinates >= 0)[:, None, :]
+    blocks = np.where(both_free, cov[coordinates[:, :, None], coordinates[:, None, :]], 0.0)
+    return image(function, thetas, limits, correlations(blocks), pair.region)
 
 
 class ConstantDependence:
@@ -86,6 +109,15 @@ class ConstantDependence:
             variances[(unknown & (np.abs(self._slopes(1.0)) > 1e-12)).any(axis=-1)] = np.nan
         return np.sqrt(variances).ravel()
 
+    def intervals(self, alpha: float) -> Array:
+        """The limits of each measure, from those of the parameters."""
+        arguments = self._pair, self._thetas(self._fitted.x), self._coordinates[:, 0], alpha
+        by_measure = [
+            mapped_limits(self._fitted, partial(measure, self._pair), *arguments)
+            for measure in MEASURES.values()
+        ]
+        return np.stack(by_measure, axis=1).reshape(-1, 2)
+
     def table(self, estimate: Array, errors: Array, intervals: Array) -> pd.DataFrame:
         """The columns that every ``dependence()`` has."""
         index = pd.Index(list(MEASURES))
@@ -96,9 +128,10 @@ class ConstantDependence:
         return pd.DataFrame(values, index=index, columns=["estimate", "std_err", "lower", "upper"])
 
 
-def dependence_table(fitted: FittedModel, alpha: float) -> pd.DataFrame:
-    """The measures with normal intervals of level ``1 - alpha``."""
+def dependence_table(fitted: FittedModel, alpha: float, method: str | None) -> pd.DataFrame:
+    """The measures with intervals of level ``1 - alpha``."""
     measures = ConstantDependence(fitted)
     estimate, errors = measures.at(fitted.x), measures.standard_errors()
-    half = -special.ndtri(alpha / 2.0) * errors
-    return measures.table(estimate, errors, np.column_stack([estimate - half, estimate + half]))
+    if is_wald(method):
+        return measures.table(estimate, errors, wald_limits(estimate, errors, alpha))
+    return measures.table(estimate, errors, measures.intervals(alpha))

@@ -5,7 +5,7 @@ import numpy as np
 from copulamodels._messages import listed, warn
 from copulamodels._typing import Array
 from copulamodels.covariance import sandwich
-from copulamodels.covariance.inverse import invert
+from copulamodels.covariance.scores import copula_scores
 from copulamodels.diagnostics.nesting import (
     Embedding,
     check_same_sample,
@@ -14,11 +14,11 @@ from copulamodels.diagnostics.nesting import (
     null_within,
 )
 from copulamodels.diagnostics.outcome import HypothesisTest, chi_square_pvalue
+from copulamodels.diagnostics.rank_bootstrap import ranks_pvalue
 from copulamodels.estimation.fitted import FittedModel
 from copulamodels.estimation.methods import METHODS
 from copulamodels.exceptions import InferenceWarning
 from copulamodels.likelihood.joint import Likelihood
-from copulamodels.likelihood.stack import staged_equations
 from copulamodels.numerics.derivatives import gradient_steps, jacobian
 from copulamodels.numerics.parameter import Role
 
@@ -67,16 +67,17 @@ def _check_identified(
 
 
 def _inflation(full: FittedModel, restricted: FittedModel) -> float:
-    """The statistic's mean per degree of freedom, given the margins' error (Rao and Scott)."""
-    large, small, embedded = (
-        full.likelihood,
-        restricted.likelihood,
-        Embedding(full.likelihood, restricted.likelihood),
-    )
-    with np.errstate(all="ignore"):
-        stack, copula = staged_equations(large, full.x, True), large.copula_slice
-    terms = sandwich.influence(invert(stack, large, full.x).matrix[copula], stack.rows)
-    curvature, cov = -stack.jacobian[copula, copula], terms @ terms.T
+    """The statistic's mean per degree of freedom, given the margins' error (Rao and Scott).
+
+    The curvature is the Hessian, so that a wrong family is allowed for too. On a bound, or where
+    the Hessian is not concave, it is the outer product of the scores.
+    """
+    large, small = full.likelihood, restricted.likelihood
+    embedded, (plain, carried, hessian) = Embedding(large, small), copula_scores(large, full.x)
+    is_regular = np.isfinite(full.coordinates_cov.diagonal()[large.copula_slice]).all()
+    curvature = -hessian if is_regular else plain @ plain.T
+    terms = np.linalg.solve(curvature, carried)
+    cov = sandwich.hac(terms, full.fit.cov_kwds) if full.fit.cov_type == "hac" else terms @ terms.T
 
     def embed(moved: Array) -> Array:
         return large.copula.chart.coordinates(embedded.of_part(-1, moved))
@@ -137,26 +138,29 @@ def likelihood_ratio(full: FittedModel, restricted: FittedModel) -> HypothesisTe
             "The parameters do not show that the models are nested. The test is valid only "
             "if they are, and conservative if the null is on a boundary. If not, use cm.compare."
         )
+    pvalue = unadjusted = chi_square_pvalue(statistic, df, bool(edge))
     if not METHODS[method].joint and large.has_margin_estimates:
-        notes.append(
-            "The chi-square is approximate: the fits were made in stages, and the statistic does "
-            "not allow for the margins' error."
-        )
         if large.copula_slice.start != small.copula_slice.start:
             doubts.append(
-                "A margin is restricted, and then the p-value can be far too small. Use "
-                "wald_test(), or fit both with method='fiml'."
+                "A margin is restricted and the fits were made in stages, so the p-value can be "
+                "far too small. Use wald_test(), or fit both with method='fiml'."
             )
-        elif nested and not large.copula.region.on_bounds(x_large[large.copula_slice]).any():
+        elif not nested:
+            notes.append("The p-value does not allow for the margins' error.")
+        elif statistic:
             factor = _inflation(full, restricted)
-            adjusted = chi_square_pvalue(statistic / factor, df, bool(edge))
-            details = {"inflation": factor, "adjusted_pvalue": adjusted}
-            text = f"The robust covariance inflates the statistic {factor:.2f} times, giving "
-            text += f"p = {adjusted:.3g}."
-            (doubts if factor > 1.5 else notes).append(text)
+            pvalue = chi_square_pvalue(statistic / factor, df, bool(edge))
+            details = {"inflation": factor, "adjusted_pvalue": pvalue}
+            notes.append(
+                f"The fits were made in stages. For the margins' error, the p-value is that of the "
+                f"statistic over {factor:.2f}."
+            )
+            if edge and any(m.is_empirical for m in large.structure.marginals):
+                pvalue, remark = ranks_pvalue(large, small, x_small, statistic, pvalue)
+                (doubts if remark.category else notes).append(remark.text)
     if doubts:
         warn(" ".join(doubts + notes), InferenceWarning)
-    pvalue, note = chi_square_pvalue(statistic, df, bool(edge)), " ".join(doubts + notes)
+    note, details = " ".join(doubts + notes), details | {"unadjusted_pvalue": unadjusted}
     return HypothesisTest(
         "Likelihood ratio test",
         "the restricted model is true",

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from copulamodels._options import choose
 from copulamodels._typing import Array
@@ -14,11 +13,21 @@ from copulamodels.data.panel import positions
 from copulamodels.diagnostics.dependence import (
     coordinates_of,
     delta_variances,
+    mapped_limits,
     pair_labels,
     pair_sources,
 )
 from copulamodels.estimation.fitted import FittedModel
 from copulamodels.families._measures import MEASURES
+from copulamodels.inference.image import correlations, image
+from copulamodels.inference.intervals import (
+    is_wald,
+    limits_to_map,
+    normal_quantile,
+    plausible_points,
+    wald_limits,
+)
+from copulamodels.likelihood.varying import VaryingStage
 from copulamodels.numerics.correlation import pair_number, pairs
 from copulamodels.numerics.derivatives import gradient_steps, jacobian
 from copulamodels.numerics.interpolation import at_many
@@ -152,7 +161,56 @@ class Path:
         variances = self.variances(np.einsum("pnmq,nmq->pnm", self._moves, slopes))
         return np.sqrt(variances + self._plug_in_variance * slopes[..., 0] ** 2)
 
-    def table(self, measures: Sequence[str] | None, alpha: float) -> pd.DataFrame:
+    def _moving_limits(self, alpha: float) -> tuple[Array, Array]:
+        """Under a recursion: the limits of :attr:`thetas`, and their correlations.
+
+        A moving parameter's limits are normal on the scale of its link. They are widened to take in
+        the path of each point of the profile likelihood that the data do not reject.
+        """
+        fitted, z, stage = self._fitted, normal_quantile(alpha), self._fitted.likelihood.copula
+        assert isinstance(stage, VaryingStage)
+        recursion, known = stage.part.recursion, np.nan_to_num(fitted.coordinates_cov)
+        assert recursion is not None
+        cov = np.einsum("pnmi,pnmj->nmij", np.tensordot(known, self._moves, 1), self._moves)
+        cov[..., 0, 0] += np.nan_to_num(self._plug_in_variance)
+        errors = np.sqrt(np.maximum(np.einsum("nmii->nmi", cov), 0.0))
+        positions = stage.part.regimes.members[stage.which, stage.part.offset :][:, self._sources]
+        coordinates = coordinates_of(fitted.likelihood, positions)
+        moving = (
+            np.isin(self._sources, recursion.moving)
+            & (np.arange(len(errors)) < stage.length)[:, None, None]
+        )
+        limits = limits_to_map(fitted, z, self.thetas, np.where(moving, -1, coordinates))
+        points = plausible_points(fitted, z)
+        for j in np.flatnonzero(moving[0, 0]):
+            head = np.s_[: stage.length, :, j]
+            squash = recursion.squash(int(self._sources[0, j]))
+            limits[head] = squash.limits(self.thetas[head], z * errors[head])
+            if not (self._has_errors or points):
+                limits[head] = np.nan
+        for x in points:
+            with np.errstate(all="ignore"):
+                path = np.where(moving, self._thetas_at(x), np.nan)
+            limits = np.stack([np.fmin(limits[..., 0], path), np.fmax(limits[..., 1], path)], -1)
+        limits[np.isnan(self._plug_in_variance)[..., None] & moving] = np.nan
+        return limits, correlations(cov)
+
+    def _bands(self, names: Sequence[str], alpha: float) -> list[Array]:
+        """The limits of each measure, by row of :attr:`thetas` and by pair."""
+        shape, size = (*self.thetas.shape[:-1], 2), self.thetas.shape[-1]
+        rows, functions = self.thetas.reshape(-1, size), [partial(self._evaluate, n) for n in names]
+        if not self._fitted.x.size:
+            return [np.full(shape, np.nan)] * len(names)
+        if not self._moves_by_date:
+            arguments = self.pair, rows, self._coordinates.reshape(rows.shape), alpha
+            return [mapped_limits(self._fitted, f, *arguments).reshape(shape) for f in functions]
+        limits, corr = self._moving_limits(alpha)
+        limits, corr = limits.reshape(-1, size, 2), corr.reshape(-1, size, size)
+        return [image(f, rows, limits, corr, self.pair.region).reshape(shape) for f in functions]
+
+    def table(
+        self, measures: Sequence[str] | None, alpha: float, method: str | None = None
+    ) -> pd.DataFrame:
         """Each measure with its error and its band, under each pair where the pairs differ."""
         valid = [*self.parameters, *MEASURES]
         wanted = [measures] if isinstance(measures, str) else measures or valid
@@ -167,11 +225,13 @@ class Path:
                 "take too much memory. Choose some of the series, as in "
                 f"series={list(self._fitted.panel.labels[:2])}."
             )
-        for name in names:
+        bands = None if is_wald(method) else self._bands(names, alpha)
+        for number, name in enumerate(names):
             values, slopes = self._in_thetas(name)
             errors = self._errors(slopes)
-            half = -special.ndtri(alpha / 2.0) * errors
-            blocks.append(np.stack([values, errors, values - half, values + half], axis=-1))
+            band = wald_limits(values, errors, alpha) if bands is None else bands[number]
+            low, high = np.minimum(band[..., 0], values), np.maximum(band[..., 1], values)
+            blocks.append(np.stack([values, errors, low, high], axis=-1))
         levels = {"measure": names, None: ["estimate", "std_err", "lower", "upper"]}
         if not self._fitted.likelihood.copula.kernel.exchangeable:
             levels = {"pair": pair_labels(columns), **levels}

@@ -20,12 +20,12 @@ _Row = tuple[float, float, float, str]
 
 
 def _serial_tests(
-    u: Array, tested: list[int], dates: Array, lags: int, size: int
+    u: Array, tested: list[int], dates: Array, lags: int, size: int, centred: bool
 ) -> list[list[_Row]]:
     """For each ``tested`` row of ``u`` and each power, ``size`` times the R-squared.
 
     The regression is on the lags of all rows, over ``dates``. A lag that is NaN counts as its
-    mean, and so predicts nothing.
+    mean, and so predicts nothing. The powers are of ``u`` less its mean if ``centred``.
     """
     df = len(u) * lags
     if dates.size < 2 * (df + 1):
@@ -35,7 +35,7 @@ def _serial_tests(
         )
     out: list[list[_Row]] = [[] for _ in tested]
     for power in _POWERS:
-        values = (u - np.nanmean(u, axis=1, keepdims=True)) ** power
+        values = (u - centred * np.nanmean(u, axis=1, keepdims=True)) ** power
         values = np.nan_to_num(values - np.nanmean(values, axis=1, keepdims=True))
         windows = sliding_window_view(values, lags, axis=1)[:, dates - lags]
         design = windows.transpose(1, 0, 2).reshape(dates.size, df)
@@ -48,7 +48,7 @@ def _serial_tests(
     return out
 
 
-def _serial_tests_on_own_dates(points: Points, column: int, lags: int) -> list[_Row]:
+def _serial_tests_on_own_dates(points: Points, column: int, lags: int, centred: bool) -> list[_Row]:
     """The tests of one series of a ragged sample, with a note of what they used.
 
     The regressors are the lags of the series that share half of its dates, if that leaves ten
@@ -61,7 +61,7 @@ def _serial_tests_on_own_dates(points: Points, column: int, lags: int) -> list[_
     if dates.size < 2 * (lags + 1):
         return [(np.nan, np.nan, np.nan, f"{shared[column]} dates are too few")] * len(_POWERS)
     tested = [int(np.searchsorted(partners, column))]
-    rows = _serial_tests(points.u[partners], tested, dates, lags, dates.size - lags)[0]
+    rows = _serial_tests(points.u[partners], tested, dates, lags, dates.size - lags, centred)[0]
     regressors = "its own lags" if partners.size == 1 else f"lags of {partners.size} series"
     return [(*row[:3], f"on {shared[column]} dates, with {regressors}") for row in rows]
 
@@ -77,16 +77,21 @@ def _table(rows: Sequence[_Row], level: str, labels: Sequence[object]) -> pd.Dat
     return pd.DataFrame(rows, index=index, columns=["statistic", "df", "pvalue", "note"])
 
 
-def margin_tests(fitted: FittedModel, lags: int) -> pd.DataFrame:
+def margin_tests(fitted: FittedModel, lags: int, centred: bool) -> pd.DataFrame:
     """Patton's Table III: serial tests on the overlap, and uniformity on a margin's dates."""
     points, lags = fitted.likelihood.points(fitted.x), count("lags", lags, 1)
     if points.terms.is_complete:
         # Patton's T - 40. Taking off every series' lags would leave many series no power.
         serial = _serial_tests(
-            points.u, list(range(points.k)), np.arange(lags, points.n), lags, points.n - 2 * lags
+            points.u,
+            list(range(points.k)),
+            np.arange(lags, points.n),
+            lags,
+            points.n - 2 * lags,
+            centred,
         )
     else:
-        serial = [_serial_tests_on_own_dates(points, j, lags) for j in range(points.k)]
+        serial = [_serial_tests_on_own_dates(points, j, lags, centred) for j in range(points.k)]
     rows, ranks = [], (np.nan, np.nan, np.nan, "ranks are uniform by construction")
     for moments, margin in zip(serial, fitted.likelihood.fitted_margins(fitted.x), strict=True):
         rows += moments
@@ -98,7 +103,7 @@ def margin_tests(fitted: FittedModel, lags: int) -> pd.DataFrame:
     return _table(rows, "series", fitted.panel.labels)
 
 
-def copula_tests(fitted: FittedModel, lags: int) -> pd.DataFrame:
+def copula_tests(fitted: FittedModel, lags: int, centred: bool) -> pd.DataFrame:
     """Patton's Table V: each date's conditional transforms in turn make one series."""
     copula, lags, tied = FittedCopula.of(fitted), count("lags", lags, 1), tied_series(fitted)
     ranks = any(marginal.is_empirical for marginal in fitted.structure.marginals)
@@ -106,7 +111,7 @@ def copula_tests(fitted: FittedModel, lags: int) -> pd.DataFrame:
     for order in orders:
         series = order.rosenblatt().T[order.points.terms.observed.T]
         found = _serial_tests(
-            series[None], [0], np.arange(lags, series.size), lags, series.size - lags
+            series[None], [0], np.arange(lags, series.size), lags, series.size - lags, centred
         )[0]
         note = (
             ""

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from copulamodels._typing import Array, Real
+from copulamodels.dynamics._squash import Squash
 from copulamodels.families._kernel import Kernel
 from copulamodels.numerics.parameter import Parameter
 from copulamodels.numerics.points import Points
@@ -53,6 +54,21 @@ class Recursion(ABC):
     @abstractmethod
     def anchor(self, theta: Array, points: Points) -> Array:
         """The anchor, from the constant copula's estimate."""
+
+    def squash(self, position: int) -> Squash:
+        """A map from the real line onto the range of the moving parameter at ``position``."""
+        return Squash.of(self.kernel, position, gentle=False)
+
+    def betas_to_scan(self, anchor: Array, moves: int) -> Array:
+        """Values of beta, in order, if the likelihood tends to have separate hills along it.
+
+        ``moves`` is the position of the kernel's parameter that this beta belongs to.
+        """
+        return np.empty(0)
+
+    def resting_omega(self, anchor: Array, moves: int, beta: Real) -> Real:
+        """The omega that keeps the parameter at its first value, if alpha is zero."""
+        raise NotImplementedError
 
     @abstractmethod
     def region(self, anchor: Array | None) -> Region:

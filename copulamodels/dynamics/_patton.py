@@ -7,12 +7,15 @@ from functools import cached_property
 import numpy as np
 
 from copulamodels._options import count
-from copulamodels._typing import Array
+from copulamodels._typing import Array, Real
 from copulamodels.dynamics._base import Dynamics, Recursion, Stepper, Trace, lagged
 from copulamodels.dynamics._scalar import ScalarRecursion
 from copulamodels.families._kernel import Kernel
 from copulamodels.numerics.compiled import compiled
 from copulamodels.numerics.points import Points
+
+# The shares of a disturbance that last one date, at which a profile likelihood is scanned.
+_PERSISTENCES = np.array([0.15, 0.3, 0.45, 0.6, 0.7, 0.8, 0.87, 0.92, 0.95, 0.975, 1.0, 1.03])
 
 
 @compiled
@@ -59,7 +62,9 @@ class _Forcing:
 
 class _PattonRecursion(ScalarRecursion):
     def __init__(self, kernel: Kernel, given: Sequence[int], window: int) -> None:
-        super().__init__(f"Patton(window={window})", kernel, given, gentle=True, bounded={})
+        super().__init__(
+            f"Patton(window={window})", kernel, given, gentle=True, bounded={}, is_skewed=True
+        )
         self.window = window
 
     def counts(self, n: int) -> Array:
@@ -69,6 +74,15 @@ class _PattonRecursion(ScalarRecursion):
     def window_sums(self, values: Array) -> Array:
         """For each date, the sum over the window of dates before it."""
         return lagged(np.convolve(values, np.ones(min(self.window, values.size)))[: values.size])
+
+    def betas_to_scan(self, anchor: Array, moves: int) -> Array:
+        squash = self.squash(moves)
+        slope = float(squash.slope(squash.inverse(anchor[self.moving.index(moves)])))
+        return np.concatenate([-_PERSISTENCES[::-1], [0.0], _PERSISTENCES]) / max(slope, 0.02)
+
+    def resting_omega(self, anchor: Array, moves: int, beta: Real) -> Real:
+        first = anchor[self.moving.index(moves)]
+        return self.squash(moves).inverse(first) - beta * first
 
     def starts(self, anchor: Array, theta: Array, points: Points) -> list[list[Array]]:
         forcing = _Forcing(self.kernel, points, theta, points).values

@@ -2,84 +2,16 @@
 
 import itertools
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
-from copulamodels._typing import Array, Real
+from copulamodels._typing import Array
 from copulamodels.dynamics._base import Recursion
+from copulamodels.dynamics._squash import Squash
 from copulamodels.families._kernel import Kernel
 from copulamodels.numerics.parameter import Parameter, Role
 from copulamodels.numerics.points import Points
 from copulamodels.numerics.region import Region
-from copulamodels.numerics.special import softplus
-
-# A link's argument beyond this leaves the parameter within 0.1% of the end of its range.
-_STUCK = 7.0
-
-
-@dataclass(frozen=True)
-class Squash:
-    """The map from the real line onto a parameter's range.
-
-    It is logistic between two ends, and the identity with none. Above a single end it is the
-    exponential, or if ``gentle`` the softplus.
-    """
-
-    parameter: Parameter
-    lower: float
-    upper: float
-    gentle: bool
-
-    @classmethod
-    def of(cls, kernel: Kernel, position: int, gentle: bool) -> "Squash":
-        """A family made for one sign of dependence keeps to that side of independence."""
-        parameter = kernel.parameters[position]
-        lower = max(parameter.lower, parameter.null) if kernel.direction else parameter.lower
-        return cls(parameter, lower, parameter.upper, gentle)
-
-    def __call__(self, f: Real) -> Array:
-        if np.isfinite(self.upper):
-            return self.lower + (self.upper - self.lower) * special.expit(f)
-        if np.isfinite(self.lower):
-            return self.lower + (softplus(f) if self.gentle else np.exp(f))
-        return f
-
-    def slope(self, f: Real) -> Array:
-        """The derivative."""
-        if np.isfinite(self.upper):
-            return (self.upper - self.lower) * special.expit(f) * special.expit(-f)
-        if np.isfinite(self.lower):
-            return special.expit(f) if self.gentle else np.exp(f)
-        return np.ones_like(f)
-
-    def inverse(self, value: float) -> float:
-        """The argument that gives ``value``, which must be inside the range."""
-        above = value - self.lower
-        if np.isfinite(self.upper):
-            return float(np.log(above / (self.upper - value)))
-        if np.isfinite(self.lower):
-            return float(above + np.log(-np.expm1(-above)) if self.gentle else np.log(above))
-        return value
-
-    def coordinate(self, value: Real) -> Array:
-        """The kernel's coordinate for a value of the parameter."""
-        link = self.parameter.link
-        return value if link is None else link.to_coordinate(value, None)
-
-    def coordinate_slope(self, value: Array) -> Array:
-        """The derivative of :meth:`coordinate`, by a complex step."""
-        if self.parameter.link is None:
-            return np.ones_like(value)
-        return self.coordinate(np.maximum(value, 1e-200) * (1.0 + 1e-30j)).imag / (
-            1e-30 * np.maximum(value, 1e-200)
-        )
-
-    def stuck(self, f: Array) -> float:
-        """The share of the arguments that leave the parameter at an end."""
-        low, high = np.isfinite(self.lower) & (f < -_STUCK), np.isfinite(self.upper) & (f > _STUCK)
-        return float((low | high).mean())
 
 
 class ScalarRecursion(Recursion):
@@ -95,6 +27,7 @@ class ScalarRecursion(Recursion):
         given: Sequence[int],
         gentle: bool,
         bounded: Mapping[Role, tuple[float, float]],
+        is_skewed: bool = False,
     ) -> None:
         if kernel.k != 2:
             raise ValueError(
@@ -116,11 +49,15 @@ class ScalarRecursion(Recursion):
                 *bounded.get(role, (-np.inf, np.inf)),
                 "[]",
                 role=role,
+                is_skewed=is_skewed,
                 moves=i,
             )
             for i in self.moving
             for symbol, role in roles.items()
         ]
+
+    def squash(self, position: int) -> Squash:
+        return self.squashes[self.moving.index(position)]
 
     def region(self, anchor: Array | None) -> Region:
         return Region.box([(parameter.lower, parameter.upper) for parameter in self.parameters])

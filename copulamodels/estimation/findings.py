@@ -1,5 +1,7 @@
 """What the user should be told about an estimate, whichever method gave it."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from copulamodels._messages import Note, about_series, listed, quoted
@@ -19,7 +21,6 @@ from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.margin_stage import MARGIN_LABEL
 from copulamodels.likelihood.overlap import STRUCTURED
 from copulamodels.numerics.correlation import pairs
-from copulamodels.numerics.parameter import Role
 
 # Patton's recursion on exchange rates amplifies a disturbance up to 13 times; the knife-edge maxima
 # that it finds in data from a constant copula, from 50 times up.
@@ -33,7 +34,7 @@ def of_estimate(likelihood: Likelihood, solution: Solution) -> list[Note]:
     x, matched = solution.x, solution.match is not None
     notes = boundaries(likelihood, x, matched) + singular_matrix(likelihood, x)
     notes += doubtful_margins(likelihood, x) + wrong_sign(likelihood, x)
-    notes += beyond_constraints(likelihood, x) + unstable_recursion(likelihood, x)
+    notes += beyond_constraints(likelihood, x) + unstable_recursion(likelihood, x, solution.others)
     notes += [] if matched else no_density(likelihood, x)
     return notes + other_maxima(likelihood, x, solution.others)
 
@@ -221,8 +222,8 @@ def wrong_sign(likelihood: Likelihood, x: Array) -> list[Note]:
     return [Note(text, DependenceWarning)]
 
 
-def unstable_recursion(likelihood: Likelihood, x: Array) -> list[Note]:
-    """A warning if the fitted recursion is explosive, sticks at a bound, or does not settle."""
+def _instabilities(likelihood: Likelihood, x: Array) -> list[str]:
+    """The ways in which a recursion is explosive, sticks at a bound, or does not settle."""
     trace = likelihood.copula.run(x[likelihood.copula_slice], likelihood.points(x))[1]
     if trace is None:
         return []
@@ -244,16 +245,31 @@ def unstable_recursion(likelihood: Likelihood, x: Array) -> list[Note]:
         )
     if unsettled := trace.unsettled():
         texts.append(f"{unsettled} A simulation can drift far from the data's dependence.")
-    advice = "Its standard errors are not reliable. Compare local_maxima, or simplify the dynamics."
-    text = " It also ".join(texts)
-    if texts:
-        return [Note(f"The fitted recursion {text} {advice}", DynamicsWarning)]
-    weak = any(p.role is Role.PERSISTENCE and p.moves is not None for p in likelihood.parameters)
-    caution = (
-        "The recursion's beta is often weakly identified, and then the intervals of omega, alpha "
-        "and beta are too narrow. bootstrap() gives a check."
-    )
-    return [Note(caution)] * weak
+    return texts
+
+
+def unstable_recursion(
+    likelihood: Likelihood, x: Array, others: Sequence[Array] = ()
+) -> list[Note]:
+    """A warning if the recursion is unstable, which names the best of ``others`` that is not."""
+    texts = _instabilities(likelihood, x)
+    if not texts:
+        return []
+    text = f"The fitted recursion {' It also '.join(texts)} Its standard errors are not reliable."
+    row = next((i for i, other in enumerate(others) if not _instabilities(likelihood, other)), None)
+    if row is None:
+        advice = "The search met no stable maximum. " * bool(x.size) + "Try simpler dynamics."
+    else:
+        values = dict(zip(likelihood.structure.names, likelihood.params(others[row]), strict=True))
+        named = [
+            f"{name} = {values[name]:.4g}" for name in likelihood.names[likelihood.copula_slice]
+        ]
+        advice = (
+            f"The best stable maximum is {likelihood.value(x) - likelihood.value(others[row]):.2f} "
+            f"lower in log-likelihood, at {listed(named)}. To take it, fit with "
+            f"start_params=res.local_maxima.iloc[{row + 1}].drop('llf')."
+        )
+    return [Note(f"{text} {advice}", DynamicsWarning)]
 
 
 def other_maxima(likelihood: Likelihood, x: Array, others: list[Array]) -> list[Note]:

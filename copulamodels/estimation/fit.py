@@ -1,7 +1,7 @@
 """The one route from a model and an estimator to a fit, and the record of that fit."""
 
 import zlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -54,13 +54,13 @@ class Estimator:
     settings: Settings
 
     @classmethod
-    def of(cls, fit: "Fit", sample: Structure) -> "Estimator":
-        """The estimator that gave ``fit`` on ``sample``, with its default start values."""
+    def of(cls, fit: "Fit", names: Sequence[str]) -> "Estimator":
+        """The estimator that gave ``fit``, with its default start values."""
         assert fit.method is not None and fit.cov_type is not None
-        values, idle = dict(zip(sample.names, fit.params, strict=True)), sample.idle
+        values = dict(zip(names, fit.params, strict=True))
         matching = None if fit.match is None else fit.match.options
         settings = Settings(maxiter=fit.maxiter, matching=matching)
-        fixed = {name: values[name] for name in fit.fixed if idle.get(name) != values[name]}
+        fixed = {name: values[name] for name in fit.fixed if name not in fit.idle}
         return cls(fit.method, fit.cov_type, fit.cov_kwds, fixed, settings)
 
     def without_errors(self) -> "Estimator":
@@ -93,7 +93,9 @@ class Estimator:
         idle = {name: value for name, value in sample.idle.items() if name not in estimator.fixed}
         estimator = replace(estimator, fixed={**estimator.fixed, **idle})
         fit = estimator._fit(Likelihood(sample, estimator.fixed))
-        return replace(fit, notes=(*findings.idle_regressors(list(idle)), *fit.notes))
+        return replace(
+            fit, notes=(*findings.idle_regressors(list(idle)), *fit.notes), idle=tuple(idle)
+        )
 
     def covariance(self, likelihood: Likelihood, x: Array) -> tuple[Array, Inverse]:
         """The covariance of all the parameters, and the inverse Jacobian behind it."""
@@ -199,6 +201,8 @@ class Fit:
     match: Match | None = None
     # If rows have been appended: how many came before them.
     sample_end: int | None = None
+    # Those of ``fixed`` that the user did not fix: their regressors add nothing on this sample.
+    idle: tuple[str, ...] = ()
 
     @property
     def cov(self) -> Array:
@@ -240,6 +244,7 @@ def evaluate(sample: Structure, params: Array) -> Fit:
         raise ValueError("The copula's recursion does not stay finite at these parameters.")
     notes = (
         *findings.beyond_constraints(likelihood, x),
+        *findings.doubtful_margins(likelihood, x),
         *findings.unstable_recursion(likelihood, x),
     )
     cov = no_covariance(params.size)

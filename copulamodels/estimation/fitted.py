@@ -30,6 +30,8 @@ class FittedModel:
 
     def __init__(self, specification: Specification, fit: Fit) -> None:
         self.specification, self.fit, self.panel = specification, fit, specification.panel
+        # What the rooms above derive from this fit at some cost.
+        self.memo: dict[str, Any] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return FittedModel, (self.specification, self.fit)
@@ -128,6 +130,11 @@ class FittedModel:
         self.likelihood.coordinates_jacobian(self.fit.params).finite().transform(cov)
         cov[unknown] = cov[:, unknown] = np.nan
         return cov
+
+    @cached_property
+    def joint_hessian(self) -> Array:
+        """The Hessian of the joint likelihood in the coordinates."""
+        return self.likelihood.hessian(self.x)[0]
 
     @cached_property
     def influence(self) -> Array:

@@ -9,7 +9,7 @@ from copulamodels._typing import Array, Real
 from copulamodels.families._archimedean import away_from_zero, log1p_scaled
 from copulamodels.families._family import ThetaFamily
 from copulamodels.families._kernel import NEAR_ZERO, Kernel, diagonal_corners, rough_tau
-from copulamodels.numerics.parameter import Parameter
+from copulamodels.numerics.parameter import INDEPENDENCE, Parameter
 from copulamodels.numerics.points import Points
 from copulamodels.numerics.special import ascending, logit_from_log
 
@@ -55,7 +55,7 @@ class ClaytonKernel(Kernel):
     def parameters(self) -> Sequence[Parameter]:
         if self.k == 2:
             return [Parameter("theta", -1.0, np.inf, "()", (-1.0 + 1e-6, np.inf))]
-        return [Parameter("theta", 0.0, np.inf, "[)", (0.0, np.inf))]
+        return [Parameter("theta", 0.0, np.inf, "[)", (0.0, np.inf), null_model=INDEPENDENCE)]
 
     def starts(self, points: Points) -> list[Array]:
         # A negative start could leave a point outside the support.

@@ -22,7 +22,16 @@ from copulamodels.numerics.special import softplus
 
 _EDGE = 1e-10
 NU = Parameter(
-    "nu", 0.0, np.inf, "(]", (0.0, 10.0), RECIPROCAL, null=np.inf, role=Role.DEGREES_OF_FREEDOM
+    "nu",
+    0.0,
+    np.inf,
+    "(]",
+    (0.0, 10.0),
+    RECIPROCAL,
+    null=np.inf,
+    role=Role.DEGREES_OF_FREEDOM,
+    null_model="the Gaussian copula",
+    is_skewed=True,
 )
 
 

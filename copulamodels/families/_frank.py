@@ -13,7 +13,7 @@ from copulamodels.families._archimedean import (
 )
 from copulamodels.families._family import ThetaFamily
 from copulamodels.families._kernel import NEAR_ZERO, Kernel, diagonal_corners, rough_tau
-from copulamodels.numerics.parameter import Parameter
+from copulamodels.numerics.parameter import INDEPENDENCE, Parameter
 from copulamodels.numerics.points import Points
 from copulamodels.numerics.special import (
     log1mexp,
@@ -68,7 +68,7 @@ class FrankKernel(Archimedean):
     def parameters(self) -> Sequence[Parameter]:
         if self.k == 2:
             return [Parameter("theta", -np.inf, np.inf, "()", (-np.inf, np.inf))]
-        return [Parameter("theta", 0.0, np.inf, "[)", (0.0, np.inf))]
+        return [Parameter("theta", 0.0, np.inf, "[)", (0.0, np.inf), null_model=INDEPENDENCE)]
 
     def starts(self, points: Points) -> list[Array]:
         tau = rough_tau(points) if self.k == 2 else max(rough_tau(points), 0.01)

@@ -8,11 +8,13 @@ from copulamodels._typing import Array
 from copulamodels.families._archimedean import Archimedean, log_and_inverse, log_polynomial
 from copulamodels.families._family import ThetaFamily
 from copulamodels.families._kernel import Kernel, Simulator, diagonal_corners, rough_tau
-from copulamodels.numerics.parameter import Parameter
+from copulamodels.numerics.parameter import INDEPENDENCE, Parameter
 from copulamodels.numerics.points import Points
 from copulamodels.numerics.special import ascending, log1mexp_exp
 
-AT_LEAST_ONE = Parameter("theta", 1.0, np.inf, "[)", (1.0, np.inf), null=1.0)
+AT_LEAST_ONE = Parameter(
+    "theta", 1.0, np.inf, "[)", (1.0, np.inf), null=1.0, null_model=INDEPENDENCE
+)
 INFINITE_INFORMATION = "at theta = 1 the score has infinite variance"
 
 

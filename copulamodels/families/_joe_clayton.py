@@ -40,9 +40,9 @@ def _tau_from_gamma(gamma: Any, _: Any = None) -> Any:
 
 # The likelihood is smooth in Clayton's exponent, but has an infinite slope in tau at zero.
 _AS_GAMMA = Link(_gamma_from_tau, _tau_from_gamma)
-_UPPER = Parameter("tau_upper", 0.0, 1.0, "[)", (0.0, 1.0 - 1e-8))
-_UPPER_AS_GAMMA = Parameter("tau_upper", 0.0, 1.0, "[)", (0.0, np.inf), _AS_GAMMA)
-_LOWER_AS_GAMMA = Parameter("tau_lower", 0.0, 1.0, "[)", (0.0, np.inf), _AS_GAMMA)
+_UPPER = Parameter("tau_upper", 0.0, 1.0, "[)", (0.0, 1.0 - 1e-8), is_skewed=True)
+_UPPER_AS_GAMMA = Parameter("tau_upper", 0.0, 1.0, "[)", (0.0, np.inf), _AS_GAMMA, is_skewed=True)
+_LOWER_AS_GAMMA = Parameter("tau_lower", 0.0, 1.0, "[)", (0.0, np.inf), _AS_GAMMA, is_skewed=True)
 _NO_TAIL = "at a tail coefficient of zero the score has infinite variance"
 
 

@@ -10,7 +10,7 @@ from copulamodels.families._family import ThetaFamily
 from copulamodels.families._frank import turned_where
 from copulamodels.families._kernel import Kernel, diagonal_corners, rough_tau
 from copulamodels.numerics.chart import LOG
-from copulamodels.numerics.parameter import Parameter
+from copulamodels.numerics.parameter import INDEPENDENCE, Parameter
 from copulamodels.numerics.points import Points
 from copulamodels.numerics.special import softplus
 
@@ -32,7 +32,11 @@ class PlackettKernel(Kernel):
 
     @property
     def parameters(self) -> Sequence[Parameter]:
-        return [Parameter("theta", 0.0, np.inf, "()", (-50.0, 50.0), LOG, null=1.0)]
+        return [
+            Parameter(
+                "theta", 0.0, np.inf, "()", (-50.0, 50.0), LOG, null=1.0, null_model=INDEPENDENCE
+            )
+        ]
 
     def starts(self, points: Points) -> list[Array]:
         return [np.array([4.5 * np.arctanh(rough_tau(points))])]

@@ -42,9 +42,7 @@ def refitted(fitted: FittedModel, new_data: Any, regressors: Any) -> FittedModel
     if fitted.fit.method is None:
         raise ValueError("refit repeats a fit, and this result is from fix().")
     specification = fitted.specification.extended(new_data, regressors)
-    whole, end = fitted.specification.structure, fitted.fit.sample_end
-    sample = fitted.structure if end is None else whole.between(0, end)
-    fit = Estimator.of(fitted.fit, sample)(specification.structure)
+    fit = Estimator.of(fitted.fit, list(fitted.names))(specification.structure)
     warn_of(fit.notes)
     return FittedModel(specification, fit)
 

@@ -122,7 +122,9 @@ def simulate_paths(
                 if not start:  # taking a typical mean off keeps the squares from cancelling
                     first[j] = mean[0, 0]
                     is_estimated = likelihood.margins[live[j]].region.size > 0
-                    _refuse(breakdown.of_margin(margin, is_estimated, ahead[1][0, 0] ** 2))
+                    _refuse(
+                        breakdown.of_margin(margin, is_estimated, (ahead[0][0, 0], ahead[1][0, 0]))
+                    )
                 terms = (mean - first[j], (mean - first[j]) ** 2, spread * scale**2)
                 moments[j] += [count / n * term.mean(axis=1) for term in terms]
             if not np.isfinite(batch[j]).all():

@@ -17,9 +17,9 @@ from copulamodels.margins.fitted import FittedMargin
 
 # The recent residuals, which show how calm a series has become: about a month's.
 _RECENT = 22
-# Given parameters need not suit the data. Their variances in the sample count as plausible up to
-# this many times beyond the squared residuals.
-_GIVEN_REACH = 1e3
+# Given parameters need not suit the data. Their volatility in the sample counts as plausible up to
+# this many times beyond the residuals.
+_GIVEN_REACH = 30.0
 # The loss of log-likelihood, at most one a date, by which the data reject a copula's path.
 _EVIDENCE = 25.0
 
@@ -38,44 +38,57 @@ class Breakdown:
         return f"A filter breaks down on {show(index[self.row])}: {self.why}."
 
 
-def _variance_range(residuals: Array, fitted: Array, is_estimated: bool) -> tuple[Array, Array]:
-    """The least and the greatest plausible variance on the date after each residual.
-
-    The least is half the least ``fitted`` variance, or a fifth of the recent mean square if that is
-    lower. The greatest is four times the largest squared residual so far.
-    """
-    squares, last_fitted = residuals**2, fitted.size - 1
-    recent = np.convolve(squares, np.full(_RECENT, 1.0 / _RECENT))[: squares.size]
-    calmest = max(fitted.min(), squares[: fitted.size].mean() / _GIVEN_REACH)
-    largest = np.maximum.accumulate(squares)
+def _reach(sizes: Array, of_filter: Array, is_estimated: bool) -> Array:
+    """Twice the largest of ``sizes`` so far. ``of_filter`` has the filter's own in the fit."""
+    largest = np.maximum.accumulate(sizes)
     if not is_estimated:
-        largest = np.maximum(largest, min(fitted.max(), largest[last_fitted] * _GIVEN_REACH))
-    return np.minimum(calmest / 2.0, recent / 5.0), 4.0 * largest
+        largest = np.maximum(
+            largest, min(of_filter.max(), largest[of_filter.size - 1] * _GIVEN_REACH)
+        )
+    return 2.0 * largest
+
+
+def _least_volatility(residuals: Array, fitted: Array) -> Array:
+    """On the date after each residual: the root of a quarter of the least ``fitted`` variance, or
+    of a tenth of the recent mean square if that is lower."""
+    recent = np.convolve(residuals**2, np.full(_RECENT, 1.0 / _RECENT))[: residuals.size]
+    calmest = max(fitted.min(), residuals[: fitted.size].std() / _GIVEN_REACH)
+    return np.minimum(calmest / 2.0, np.sqrt(recent / 10.0))
 
 
 def of_margin(
-    margin: FittedMargin, is_estimated: bool, next_variance: float | None = None
+    margin: FittedMargin, is_estimated: bool, following: tuple[float, float] | None = None
 ) -> tuple[int, str] | None:
-    """The position of the first implausible variance after the fitted dates, and a clause on it.
+    """The position of the first implausible date after the fitted ones, and a clause on it.
 
-    ``next_variance`` is the variance on the date after the last.
+    ``following`` is the conditional mean and volatility on the date after the last.
     """
-    marginal = margin.marginal
-    n_fitted = marginal.n_fitted or marginal.rows.size
-    if not marginal.filter.is_dynamic or (n_fitted == marginal.rows.size and next_variance is None):
+    marginal, name = margin.marginal, margin.marginal.column.name
+    n_fitted, values = marginal.n_fitted or marginal.rows.size, marginal.values
+    if not marginal.filter.is_dynamic or (n_fitted == values.size and following is None):
         return None
     with np.errstate(all="ignore"):
-        location, scale = margin.location_scale()
-        variance = np.append(scale**2, [] if next_variance is None else next_variance)
-        low, high = _variance_range(marginal.values - location, variance[:n_fitted], is_estimated)
-    later, before = variance[n_fitted:], slice(n_fitted - 1, variance.size - 1)
-    plausible = (later > low[before]) & (later < high[before])
-    if plausible.all():
+        paths = np.array(margin.location_scale())
+        mean, scale = paths if following is None else np.column_stack([paths, following])
+        # A mean that runs off takes the residuals with it, so the values themselves bound both.
+        centre, residuals = values[:n_fitted].mean(), values - paths[0]
+        moves = np.abs(values - centre)
+        highest = _reach(np.fmin(np.abs(residuals), moves), scale[:n_fitted], is_estimated)
+        farthest = _reach(moves, np.abs(mean[:n_fitted] - centre), is_estimated)
+        lowest = _least_volatility(residuals, scale[:n_fitted])
+    later, before = slice(n_fitted, None), slice(n_fitted - 1, scale.size - 1)
+    is_high = (scale[later] > highest[before]) & (not marginal.filter.follows_regressors)
+    is_wild = is_high | ~(np.isfinite(scale[later]) & (scale[later] > lowest[before]))
+    is_far = (np.abs(mean[later] - centre) > farthest[before]) & (
+        not marginal.filter.regressor_names
+    )
+    if not (is_wild | is_far).any():
         return None
-    position, fitted = n_fitted + int(plausible.argmin()), scale[:n_fitted]
-    return position, (
-        f"the volatility of {marginal.column.name!r} is {np.sqrt(variance[position]):.3g}, which "
-        f"the returns before do not explain (the fit had {fitted.min():.3g} to {fitted.max():.3g})"
+    first = int((is_wild | is_far).argmax())
+    kind, path = ("volatility", scale) if is_wild[first] else ("conditional mean", mean)
+    return n_fitted + first, (
+        f"the {kind} of {name!r} is {path[later][first]:.3g}, which the returns before do not "
+        f"explain (the fit had {path[:n_fitted].min():.3g} to {path[:n_fitted].max():.3g})"
     )
 
 

@@ -18,7 +18,8 @@ from copulamodels.data.future import (
     regressors_on,
 )
 from copulamodels.data.panel import REORDERED, read_panel
-from copulamodels.data.stale import RUNS, stale_warnings
+from copulamodels.data.shifts import shift_warnings
+from copulamodels.data.stale import RUNS, STILL_END, stale_warnings
 from copulamodels.data.wrong_prices import WRONG_VALUES
 from copulamodels.dynamics._base import Dynamics
 from copulamodels.exceptions import DataWarning
@@ -97,7 +98,8 @@ class Specification:
         for check in dict.fromkeys(check for marginal in marginals for check in marginal.checks):
             texts += check.warnings([m.column for m in marginals if check in m.checks], index)
         columns = [marginal.column for marginal in marginals]
-        texts += stale_warnings(columns, index) + calendar_warnings(columns, index)
+        texts += stale_warnings(columns, index)
+        texts += calendar_warnings(columns, index) or shift_warnings(columns, index)
         if not structure.is_partial and len(marginals) > 2 and structure.overlap.size < len(index):
             terms = structure.terms_on(np.arange(len(index)))
             texts += lost_dates_warnings(structure.columns, terms, structure.overlap.size)
@@ -137,6 +139,7 @@ class Specification:
             texts += WRONG_VALUES.new_warnings(
                 [earlier[j] for j in checked], [columns[j] for j in checked], index
             )
+            texts += STILL_END.new_warnings(earlier, columns, index)
         for text in texts + RUNS.new_warnings(earlier, columns, index):
             warn(text, DataWarning)
         return longer

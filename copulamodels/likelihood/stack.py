@@ -8,7 +8,7 @@ from copulamodels._messages import Note, about_series
 from copulamodels._typing import Array
 from copulamodels.families._derivatives import Derivatives
 from copulamodels.likelihood.joint import Likelihood, completed_hessian, symmetrized
-from copulamodels.likelihood.margin_stage import MARGIN_LABEL
+from copulamodels.likelihood.margin_stage import MARGIN_LABEL, MarginStage
 from copulamodels.numerics.derivatives import curvature_steps, jacobian, partials
 
 _KINK = Note(
@@ -43,18 +43,21 @@ def stage_blocks(likelihood: Likelihood) -> list[tuple[str, slice]]:
     ]
 
 
+def margin_hessian(stage: MarginStage, x: Array) -> tuple[Array, bool]:
+    """The Hessian of one margin's own likelihood, and whether it was measured across a kink."""
+    steps, has_kink = stage.hessian_steps(x)
+    differences = jacobian(stage.gradient, x, steps, stage.region.lower, stage.region.upper)
+    return symmetrized(differences, steps, stage.scores(x)), has_kink
+
+
 def margin_equations(likelihood: Likelihood, x: Array) -> Stack:
     """Each margin's own scores, with the copula's equations left at zero."""
     rows, kinked = np.zeros((x.size, likelihood.calendar.size)), []
     stack = Stack(np.zeros((x.size, x.size)), rows, stage_blocks(likelihood))
     for stage, where, margin_x in likelihood.each_margin(x):
         if margin_x.size:
-            scores = rows[where, stage.positions] = stage.scores(margin_x)
-            steps, has_kink = stage.hessian_steps(margin_x)
-            differences = jacobian(
-                stage.gradient, margin_x, steps, stage.region.lower, stage.region.upper
-            )
-            stack.jacobian[where, where] = symmetrized(differences, steps, scores)
+            rows[where, stage.positions] = stage.scores(margin_x)
+            stack.jacobian[where, where], has_kink = margin_hessian(stage, margin_x)
             kinked += [stage.marginal.column.name] * has_kink
     stack.notes = about_series((_KINK, name) for name in kinked)
     return stack

@@ -20,7 +20,6 @@ from copulamodels.margins.guide import SearchGuide
 from copulamodels.margins.regressors import redundant
 from copulamodels.margins.variance_recursion import WITHOUT_STATE, VarianceRegressors, runs_by_date
 from copulamodels.numerics.chart import Link
-from copulamodels.numerics.parameter import Role
 from copulamodels.numerics.regimes import last
 from copulamodels.numerics.region import Region
 
@@ -62,6 +61,8 @@ class ArchFilter(Filter):
         self.size = self.n_mean + parts.process.num_params
         self._require(self.size + parts.n_shapes + 1)
         self.idle = self._idle()
+        is_linear = isinstance(parts.process, VarianceRegressors) and not parts.process.in_logs
+        self.follows_regressors = is_linear and parts.mean.kind != "in-mean"
         self.mean_start = self.mean.start()
         self.first_residuals = self.mean.residuals(self.mean_start)
         if self.first_residuals.std() <= 1e-10 * np.abs(column.values).max():
@@ -71,17 +72,27 @@ class ArchFilter(Filter):
             )
         self.volatility = self._started_from(self.first_residuals)
 
+    @property
+    def regressors(self) -> dict[int, Array]:
+        parts, width = self._parts, self.mean.design.shape[1]
+        found = dict(enumerate(parts.x[self.hold_back :].T, start=width - parts.x.shape[1]))
+        if isinstance(parts.process, VarianceRegressors):
+            x = parts.process.x[parts.first + self.hold_back :][: self.values.size]
+            found |= enumerate(x.T, start=self.size - x.shape[1])
+        return found
+
     def _idle(self) -> list[int]:
-        process, idle = self._parts.process, np.flatnonzero(self.mean.redundant).tolist()
-        if idle and self.mean.parameters[idle[0]].role is not Role.REGRESSOR:
+        regressors, idle = self.regressors, np.flatnonzero(self.mean.redundant).tolist()
+        if not set(idle) <= set(regressors):
             raise DataError(
                 f"The lags in the mean of column {self.column.name!r} are collinear, since the "
                 "series repeats itself. Use fewer lags."
             )
-        if isinstance(process, VarianceRegressors):
-            x = process.x[self._parts.first + self.hold_back :][: self.values.size]
-            flags = redundant(np.column_stack([np.ones(len(x)), x]))[1:]
-            idle += (self.n_mean + process.base.num_params + np.flatnonzero(flags)).tolist()
+        if in_variance := [i for i in regressors if i >= self.n_mean]:
+            design = np.column_stack(
+                [np.ones(self.values.size), *(regressors[i] for i in in_variance)]
+            )
+            idle += np.array(in_variance)[redundant(design)[1:]].tolist()
         return idle
 
     def _started_from(self, residuals: Array) -> Volatility:

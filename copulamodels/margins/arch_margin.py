@@ -1,7 +1,7 @@
 """The user's specification of an arch margin."""
 
 import copy
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -30,7 +30,6 @@ from copulamodels.margins.marginal import Marginal
 from copulamodels.margins.regressors import VARIANCE_SUFFIX, check_complete, read_tables
 from copulamodels.margins.variance_recursion import VarianceRegressors, check_regressors_fit
 from copulamodels.numerics.chart import Chart
-from copulamodels.numerics.parameter import Parameter, Role
 from copulamodels.numerics.ranks import TIE_RULES
 
 # Each mean's filter, and the keywords that it reads.
@@ -106,13 +105,10 @@ def _check_backcast(backcast: Any, process: Any) -> None:
     process.backcast_transform(backcast)
 
 
-def _check_regressors(
-    column: str, parameters: Sequence[Parameter], idle: Sequence[int], values: Sequence[Array]
-) -> None:
+def _check_regressors(arch_filter: ArchFilter, symbols: list[str]) -> None:
     """Raise for a regressor that repeats a name, or other terms. One that is all zero may stay."""
-    symbols = [record.symbol for record in parameters]
-    positions = [i for i, record in enumerate(parameters) if record.role is Role.REGRESSOR]
-    for i, regressor in zip(positions, values, strict=True):
+    column, idle = arch_filter.column.name, arch_filter.idle
+    for i, regressor in arch_filter.regressors.items():
         subject = f"The regressor {symbols[i]!r} of column {column!r}"
         if symbols.count(symbols[i]) > 1:
             raise DataError(
@@ -334,8 +330,7 @@ class ArchMargin(Margin):
         )
         arch_filter = ArchFilter(column, parts)
         parameters = (*arch_filter.mean.parameters, *later)
-        values = [row[self._hold_back :] for table in tables.values() for row in table.values]
-        _check_regressors(column.name, parameters, arch_filter.idle, values)
+        _check_regressors(arch_filter, [record.symbol for record in parameters])
         label = (
             f"{filter_label}, {'empirical' if ranked else _DIST_LABELS.get(type(dist), dist.name)}"
         )

@@ -204,10 +204,13 @@ class Volatility:
         return self._in_units(self.process.starting_values(self._residuals / self._unit))
 
     def typical(self, thorough: bool) -> list[Array]:
-        """Parameters of high, middling and low persistence, for a process of GARCH's kind."""
+        """Parameters of high, middling and low persistence, for a process of GARCH's kind.
+
+        A ``thorough`` list has extreme ones too, and serves any process with an intercept.
+        """
         base = self._base
         if not (isinstance(base, GARCH | EGARCH | APARCH | NGARCH) and base.p and base.q):
-            return []
+            return self._scattered() if thorough and self._intercept is not None else []
         out = []
         for alpha, persistence in _TYPICAL + _AFTER_AN_OUTLIER * thorough:
             standard = np.zeros(self._size)
@@ -220,6 +223,20 @@ class Volatility:
                 standard[self._with(Role.PERSISTENCE)] = (persistence - alpha) / base.q
             out.append(self._in_units(standard))
         return out
+
+    def _scattered(self) -> list[Array]:
+        """Fixed points across the bounds of the coefficients, mostly near their ends."""
+        region, rng, out = self.region(), np.random.default_rng(0), []
+        start = self.process.starting_values(self._residuals / self._unit)
+        bounded = np.isfinite(region.upper - region.lower)
+        for intercept in np.geomspace(0.01, 1.0, 12):
+            standard, shares = start.copy(), rng.beta(0.4, 0.4, start.size)[bounded]
+            standard[bounded] = (
+                region.lower[bounded] + shares * (region.upper - region.lower)[bounded]
+            )
+            standard[0] = intercept
+            out.append(self._in_units(standard))
+        return out if self._size > 1 else []
 
     def _with(self, role: Role) -> Array:
         return np.array([record.role is role for record in variance_records(self.process)])

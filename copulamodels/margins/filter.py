@@ -28,6 +28,8 @@ class Filter:
     has_intercept = True
     # The names under which the user gives later values of the mean's and the variance's regressors.
     regressor_names: Sequence[str] = ()
+    # Whether the variance is a sum of regressors and past shocks, and so may rise with regressors.
+    follows_regressors = False
     # The positions of the coefficients whose regressors add nothing on this sample.
     idle: Sequence[int] = ()
 
@@ -38,6 +40,11 @@ class Filter:
     def values(self) -> Array:
         """The data after those that start the lags."""
         return self.column.values[self.hold_back :]
+
+    @property
+    def regressors(self) -> dict[int, Array]:
+        """Each regressor on the dates of :attr:`values`, by the position of its coefficient."""
+        return {}
 
     def on(self, column: Column, keep: slice) -> Self:
         """The same filter on ``column``, which has the dates ``keep`` of this filter's series."""

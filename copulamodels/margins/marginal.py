@@ -72,9 +72,16 @@ class Marginal:
     @property
     def idle(self) -> list[int]:
         """The positions of the coefficients whose regressors add nothing on this sample."""
-        if not (self.filter.idle and self.regimes.breaks):
+        regressors = self.filter.regressors
+        if not (regressors and self.regimes.breaks):
             return list(self.filter.idle)
-        return np.flatnonzero(np.isin(self.regimes.sources, self.filter.idle)).tolist()
+        each = zip(self.regimes.sources.tolist(), self.regimes.masks(self.rows), strict=True)
+        return [
+            position
+            for position, (source, dates) in enumerate(each)
+            if source in self.filter.idle
+            or (source in regressors and not regressors[source][dates].any())
+        ]
 
     @cached_property
     def guide(self) -> SearchGuide:

@@ -153,8 +153,10 @@ class Chart:
             moved[block] = values
             return f(moved)[block]
 
+        # A step must be far below its value, and a tail coefficient can be 1e-60.
+        steps = np.where(at[block] == 0, 1e-40, np.clip(1e-20 * np.abs(at[block]), 1e-300, 1e-40))
         with np.errstate(all="ignore"):
-            return Jacobian(((block, approx_fprime_cs(at[block], within_block, 1e-40)),))
+            return Jacobian(((block, approx_fprime_cs(at[block], within_block, steps)),))
 
     def params_jacobian(self, x: Array) -> Jacobian:
         """The derivative of the free parameters (rows) in the coordinates (columns)."""

@@ -61,6 +61,8 @@ def constrained_step(x: Array, gradient: Array, curvature: Array, region: Region
 
     ``curvature`` must be positive definite.
     """
+    if not np.isfinite(curvature).all():
+        return None
     if x.size == 1:
         free_step = gradient / curvature[0]
     else:
@@ -70,6 +72,7 @@ def constrained_step(x: Array, gradient: Array, curvature: Array, region: Region
     # In whitened coordinates the correction is the shortest vector in a polyhedron.
     factor = np.linalg.cholesky(curvature)
     rows, limits = region.inequalities()
+    rows, limits = rows[rows.any(axis=1)], limits[rows.any(axis=1)]  # arch's APARCH has empty rows
     faces = linalg.solve_triangular(factor, rows.T, lower=True)
     lengths = np.linalg.norm(faces, axis=0)
     faces, gaps = faces / lengths, (limits - rows @ (x + free_step)) / lengths

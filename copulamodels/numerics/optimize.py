@@ -24,6 +24,7 @@ from copulamodels.numerics.region import Region
 # Thresholds on the decrement g' B^-1 g: the squared distance to the top, in standard errors.
 _EXACT = 1e-13
 _ROUNDING = 1e-8
+_ROUGH = 1e-4
 _CONVERGED = 1e-3
 # The gain in log-likelihood which shows that a search had stopped short.
 _SHORT = 1e-5
@@ -101,6 +102,7 @@ def _climb(
     region: Region,
     iterations: range,
     tick: Callable[[], None],
+    close_enough: float = _EXACT,
 ) -> Maximum:
     value = objective.value(x)
     if not np.isfinite(value):
@@ -121,7 +123,7 @@ def _climb(
         found = None
         if target is not None:
             decrement = float(gradient @ (target - x))
-            if decrement < _EXACT or (decrement < _ROUNDING and decrement > previous):
+            if decrement < close_enough or (decrement < _ROUNDING and decrement > previous):
                 return Maximum(x, value, iteration)
             if iteration == maxiter:
                 break
@@ -165,3 +167,11 @@ def maximize(
                 return Maximum.at_limit(x, objective.value(x), maxiter)
             top = _climb(objective, x, region, range(top.iterations + 1, maxiter + 1), tick)
         return top
+
+
+def approach(objective: Objective, start: Array, region: Region, maxiter: int) -> Maximum:
+    """:func:`maximize` to about 1e-4 in log-likelihood, for the many points of a profile."""
+    if not start.size:
+        return Maximum(start, objective.value(start))
+    with np.errstate(all="ignore"):
+        return _climb(objective, start, region, range(maxiter + 1), lambda: None, _ROUGH)

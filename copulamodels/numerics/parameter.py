@@ -9,6 +9,8 @@ import numpy as np
 from copulamodels._typing import Real
 from copulamodels.numerics.chart import Link
 
+INDEPENDENCE = "independence"
+
 
 class Role(Enum):
     """What a parameter does in its part of the model."""
@@ -28,6 +30,9 @@ class Role(Enum):
     WEIGHT = auto()  # of a mixture's component
 
 
+RECURSION_ROLES = (Role.INTERCEPT, Role.REACTION, Role.ASYMMETRY, Role.PERSISTENCE)
+
+
 @dataclass(frozen=True)
 class Parameter:
     """One scalar parameter.
@@ -44,6 +49,11 @@ class Parameter:
         The formulas see the parameter through ``link``, and ``search`` bounds that coordinate.
     null : float
         The value under a simpler model that lacks this parameter.
+    null_model : str
+        That simpler copula, if ``tvalues`` and ``pvalues`` test ``null`` in place of zero.
+    is_skewed : bool
+        Whether the estimate is far from normal at the usual sample sizes, so that the default
+        interval is from the profile likelihood.
     pair, group : tuple of int
         The two columns, or the group of columns, that the parameter belongs to, if any.
     moves : int
@@ -66,6 +76,8 @@ class Parameter:
     link: Link | None = None
     null: float = 0.0
     role: Role = Role.DEPENDENCE
+    null_model: str = ""
+    is_skewed: bool = False
     pair: tuple[int, int] | None = None
     group: tuple[int, ...] | None = None
     moves: int | None = None

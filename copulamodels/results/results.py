@@ -7,15 +7,16 @@ from typing import TYPE_CHECKING, Any, Generic, Protocol, Self, TypeVar
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import special
 from statsmodels.iolib.summary import Summary
 from statsmodels.stats.contrast import ContrastResults
 
 from copulamodels._options import count, probability
 from copulamodels._typing import Array, Seed
-from copulamodels.diagnostics import curves, dynamics_tests, uniformity
+from copulamodels.diagnostics import curves, uniformity
+from copulamodels.diagnostics.asymmetry import asymmetry
 from copulamodels.diagnostics.constancy import constancy_test
 from copulamodels.diagnostics.dependence import dependence_table
+from copulamodels.diagnostics.efficiency import efficiency
 from copulamodels.diagnostics.fitted import FittedCopula
 from copulamodels.diagnostics.goodness_of_fit import fit_test
 from copulamodels.diagnostics.hits import hit_tests
@@ -24,10 +25,13 @@ from copulamodels.diagnostics.likelihood_ratio import likelihood_ratio
 from copulamodels.diagnostics.outcome import HypothesisTest
 from copulamodels.diagnostics.overidentification import j_test
 from copulamodels.diagnostics.paths import Path, chosen_columns
+from copulamodels.diagnostics.time_variation import time_variation
 from copulamodels.estimation.fitted import FittedModel
 from copulamodels.families._family import Family
 from copulamodels.forecasting import later
 from copulamodels.forecasting.paths import simulate_paths
+from copulamodels.inference.intervals import parameter_intervals
+from copulamodels.inference.nulls import z_tests
 from copulamodels.likelihood.specification import Specification
 from copulamodels.resampling.bootstrap import bootstrap
 from copulamodels.resampling.scale import warn_of_scale
@@ -105,20 +109,35 @@ class CopulaResults(Generic[ModelT]):
 
     @property
     def tvalues(self) -> pd.Series:
-        """Each estimate over its standard error."""
-        return (self.params / self.bse).rename("tvalues")
+        """Each estimate's distance from its null, in standard errors.
+
+        The null is zero, except where zero means nothing. For a copula's ``theta`` it is
+        independence. For a copula's ``nu`` it is the Gaussian copula, and the distance is in 1/nu.
+        """
+        return members.by_parameter(self._fitted, z_tests(self._fitted)[0], "tvalues")
 
     @property
     def pvalues(self) -> pd.Series:
-        """Two-sided normal p-values for the null that a parameter is zero."""
-        return members.by_parameter(
-            self._fitted, 2.0 * special.ndtr(-np.abs(self.tvalues.to_numpy())), "pvalues"
-        )
+        """The normal p-values of :attr:`tvalues`: one-sided if the null is the edge of the range
+        of a copula's ``theta`` or ``nu``, and otherwise two-sided."""
+        return members.by_parameter(self._fitted, z_tests(self._fitted)[1], "pvalues")
 
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Normal intervals of level ``1 - alpha``, in columns ``lower`` and ``upper``."""
-        half = -special.ndtri(probability("alpha", alpha) / 2.0) * self.bse
-        return pd.DataFrame({"lower": self.params - half, "upper": self.params + half})
+    def conf_int(self, alpha: float = 0.05, method: str | None = None) -> pd.DataFrame:
+        """Intervals of level ``1 - alpha``, in columns ``lower`` and ``upper``.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the level.
+        method : {"wald", "profile"}, optional
+            "wald" gives the estimate plus and minus a multiple of ``bse``. "profile" gives the
+            values that a likelihood ratio test, scaled for the margins' error, does not reject.
+            By default "profile" serves for Patton's recursion, for a copula's ``nu`` and tail
+            coefficients, and for an estimate at or near a bound. Any other interval is normal, and
+            ends where the parameter's range does. :meth:`summary` says which is which.
+        """
+        limits = parameter_intervals(self._fitted, probability("alpha", alpha), method).limits
+        return pd.DataFrame(limits, self._fitted.names.copy(), ["lower", "upper"])
 
     def cov_params(self) -> pd.DataFrame:
         """The covariance of the estimates."""
@@ -211,6 +230,22 @@ class CopulaResults(Generic[ModelT]):
         """
         return members.local_maxima(self._fitted)
 
+    def efficiency(self) -> pd.DataFrame:
+        """The multi-stage estimator on all the data against the one-stage one on the overlap.
+
+        This is Proposition 1 of Patton (2006), with the fitted model taken as true. The asymptotic
+        variances come from about 100,000 simulated dates, and are good to a few percent.
+
+        Returns
+        -------
+        DataFrame
+            By parameter. ``ratio`` is the variance of ``"msmle"`` over that of ``"1smle"``, so the
+            stages win where it is below one. ``share`` is the overlap's part of the dates of a
+            margin. The stages win once ``share`` is below ``threshold``, which is the variance of
+            ``"1smle"`` over that of ``"msmle"`` when both have only the overlap.
+        """
+        return efficiency(self._fitted)
+
     @property
     def moments(self) -> pd.DataFrame:
         """The ``sample`` moments of a method of moments, their ``std_err``, and the ``fitted``."""
@@ -232,14 +267,16 @@ class CopulaResults(Generic[ModelT]):
 
     # Dependence.
 
-    def dependence(self, alpha: float = 0.05) -> pd.DataFrame:
+    def dependence(self, alpha: float = 0.05, method: str | None = None) -> pd.DataFrame:
         """Kendall's tau, Spearman's rho and both tail coefficients of the fitted copula.
 
-        The errors are by the delta method from ``cov_params()``, and the intervals are normal,
-        of level ``1 - alpha``. Where the pairs differ, the rows are by pair and then by measure.
-        A measure that moves with a parameter on its boundary has NaN for its error.
+        The errors are by the delta method from ``cov_params()``, and are NaN for a measure that
+        moves with a parameter on its boundary. The intervals, of level ``1 - alpha``, are those of
+        :meth:`conf_int` carried through each measure, so they stay within its range.
+        ``method="wald"`` gives symmetric ones from the errors. Where the pairs differ, the rows are
+        by pair and then by measure.
         """
-        return dependence_table(self._fitted, probability("alpha", alpha))
+        return dependence_table(self._fitted, probability("alpha", alpha), method)
 
     def dependence_path(
         self,
@@ -247,16 +284,18 @@ class CopulaResults(Generic[ModelT]):
         *,
         measures: Sequence[str] | None = None,
         series: Sequence[Hashable] | None = None,
+        method: str | None = None,
     ) -> pd.DataFrame:
         """The copula's parameters and dependence measures on each date, with pointwise bands.
 
         The columns are by pair where the pairs differ, then by measure, and then ``estimate``,
         ``std_err``, ``lower`` and ``upper``: ``res.dependence_path()["rho"]``. The errors are by
         the delta method, from all the parameters and DCC's target. ``measures`` picks some names,
-        and ``series`` the pairs among two or more columns.
+        and ``series`` the pairs among two or more columns. The bands stay within each measure's
+        range; ``method="wald"`` gives symmetric ones from the errors.
         """
         return Path(self._fitted, chosen_columns(self._fitted, series)).table(
-            measures, probability("alpha", alpha)
+            measures, probability("alpha", alpha), method
         )
 
     def implied_correlation(
@@ -324,7 +363,9 @@ class CopulaResults(Generic[ModelT]):
         """The likelihood ratio test of a ``restricted`` model that is nested in this one.
 
         The outcome unpacks as ``statistic, pvalue, df``. A null on the boundary, such as the
-        Gaussian copula within the t, gets the mixture of chi-squares that applies there.
+        Gaussian copula within the t, gets the mixture of chi-squares that applies there, or on
+        ranks a parametric bootstrap. After fits in stages the p-value allows for the margins'
+        error, and ``details["unadjusted_pvalue"]`` does not.
         """
         return likelihood_ratio(self._fitted, _fit_of(restricted, "restricted"))
 
@@ -332,22 +373,24 @@ class CopulaResults(Generic[ModelT]):
         """The J test that the copula has all the moments of a method of moments."""
         return j_test(self._fitted)
 
-    def test_margins(self, lags: int = 20) -> pd.DataFrame:
+    def test_margins(self, lags: int = 20, *, centred: bool = True) -> pd.DataFrame:
         """Tests that each margin's transforms are independent and uniform (Patton's Table III).
 
         ``moment_1`` to ``moment_4`` are LM tests: that power of a series' centred transforms is
         regressed on ``lags`` lags of the same power of every series, on the overlap. ``ks`` is
         Kolmogorov-Smirnov's on all the series' dates, and is conservative after estimation. Under
         a partial overlap each series is tested on its own dates, and ``note`` says how.
+        ``centred=False`` takes powers of the transforms themselves. The even powers then mostly
+        repeat the first, and so see less of a wrong variance.
 
         Returns
         -------
         DataFrame
             ``statistic``, ``df``, ``pvalue`` and ``note``, by series and test.
         """
-        return uniformity.margin_tests(self._fitted, lags)
+        return uniformity.margin_tests(self._fitted, lags, centred)
 
-    def test_copula(self, lags: int = 20) -> pd.DataFrame:
+    def test_copula(self, lags: int = 20, *, centred: bool = True) -> pd.DataFrame:
         """The tests of :meth:`test_margins` on the conditional transforms (Patton's Table V).
 
         Each date gives the first series' transform, the second's given the first, and so on. In
@@ -359,7 +402,7 @@ class CopulaResults(Generic[ModelT]):
         DataFrame
             ``statistic``, ``df``, ``pvalue`` and ``note``, by order and test.
         """
-        return uniformity.copula_tests(self._fitted, lags)
+        return uniformity.copula_tests(self._fitted, lags, centred)
 
     def test_hits(
         self,
@@ -444,17 +487,24 @@ class CopulaResults(Generic[ModelT]):
         """
         return constancy_test(self._fitted, reps, rng, n_jobs, progress)
 
-    def test_time_variation(self) -> HypothesisTest:
-        """Patton's test that the copula is constant: refit with beta held at zero, and test alpha.
+    def test_time_variation(self, statistic: str = "score") -> HypothesisTest:
+        """The test that the copula is constant: that alpha is zero, with beta held at zero.
 
         A model without dynamics is tested against ``Patton()``, or ``DCC()`` for more than two
         series. Under ``GAS`` and ``DCC`` the test sees one date back, and can miss slow movement.
+
+        Parameters
+        ----------
+        statistic : {"score", "lr", "wald"}
+            The score test needs only the constant copula. The likelihood ratio and Patton's Wald
+            test fit the recursion, and the Wald test rejects too often when dependence is weak.
+            Each allows for the margins' error.
         """
-        return dynamics_tests.time_variation(self._fitted)
+        return time_variation(self._fitted, statistic)
 
     def test_asymmetry(self) -> HypothesisTest:
         """The test that upper and lower tail dependence are equal, on average if they move."""
-        return dynamics_tests.asymmetry(self._fitted)
+        return asymmetry(self._fitted)
 
     # Figures. Each takes and returns matplotlib axes.
 

@@ -4,7 +4,6 @@ import textwrap
 from collections import defaultdict
 
 import numpy as np
-from scipy import special
 
 from copulamodels._messages import Note, listed
 from copulamodels._typing import Array
@@ -13,6 +12,8 @@ from copulamodels.diagnostics.outcome import HypothesisTest
 from copulamodels.diagnostics.overidentification import j_test
 from copulamodels.estimation.fitted import FittedModel
 from copulamodels.estimation.methods import METHODS
+from copulamodels.inference.intervals import parameter_intervals
+from copulamodels.inference.nulls import null_notes, z_tests
 from copulamodels.numerics.correlation import pairs
 from copulamodels.results import members
 from copulamodels.results.tables import ModelSummary, Table
@@ -115,24 +116,25 @@ def _samples(fitted: FittedModel, brief: bool) -> Table:
     return Table([["Sample", "First", "Last", "Observations", "Log-likelihood"], *lines], "lrrrr")
 
 
-def _estimates(fitted: FittedModel, which: list[int], alpha: float) -> Table:
+def _estimates(fitted: FittedModel, which: list[int], alpha: float) -> tuple[Table, list[Note]]:
+    """The table of these parameters, and what its tests and intervals are."""
     rows = [["", "coef", "std err", "z", "P>|z|", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]]
-    errors, quantile = np.sqrt(fitted.fit.cov.diagonal()), -special.ndtri(alpha / 2.0)
-    for i in which:
-        name, value, error = fitted.names[i], fitted.fit.params[i], errors[i]
+    errors, (statistics, pvalues) = np.sqrt(fitted.fit.cov.diagonal()), z_tests(fitted)
+    intervals = parameter_intervals(fitted, alpha, which=which)
+    for i, limits in zip(which, intervals.limits, strict=True):
+        name, value, z = fitted.names[i], fitted.fit.params[i], statistics[i]
         if not fitted.free[i]:
             rows.append([name, number(value), "(fixed)", "", "", "", ""])
             continue
-        with np.errstate(all="ignore"):
-            z = value / error
-        test = [f"{z:.3f}" if abs(z) < 1e4 else f"{z:.2e}", f"{2.0 * special.ndtr(-abs(z)):.3f}"]
-        bounds = [number(value - quantile * error), number(value + quantile * error)]
-        rows.append([name, number(value), number(error), *test, *bounds])
-    return Table(rows, "lrrrrrr")
+        test = [f"{z:.3f}" if abs(z) < 1e4 else f"{z:.2e}", f"{pvalues[i]:.3f}"]
+        rows.append([name, number(value), number(errors[i]), *test, *map(number, limits)])
+    records = list(fitted.structure.parameters.values())
+    tested = null_notes(records[i] for i in which if fitted.free[i])
+    return Table(rows, "lrrrrrr"), tested + intervals.notes
 
 
-def _estimates_in_brief(fitted: FittedModel, alpha: float) -> list[Table]:
-    """A parameter that many series or pairs have is shown by its range, and any other in full."""
+def _estimates_by_kind(fitted: FittedModel) -> tuple[list[Table], list[int]]:
+    """The ranges of the parameters that many series or pairs have, and the other parameters."""
     kinds, k = defaultdict(list), len(fitted.structure.marginals)
     for i, record in enumerate(fitted.structure.parameters.values()):
         prefix = "copula" if record.part == k else "*"
@@ -152,8 +154,7 @@ def _estimates_in_brief(fitted: FittedModel, alpha: float) -> list[Table]:
             np.median(known) if known.size else np.nan,
         ]
         rows.append([name, str(len(which)), *map(number, spread)])
-    tables = [Table(rows, "lrrrrr")] * (len(rows) > 1)
-    return tables + [_estimates(fitted, sorted(single), alpha)] * bool(single)
+    return [Table(rows, "lrrrrr")] * (len(rows) > 1), sorted(single)
 
 
 def _remarks(fitted: FittedModel, test: HypothesisTest | None, brief: bool) -> list[Note]:
@@ -193,13 +194,15 @@ def summarize(fitted: FittedModel, alpha: float, full: bool) -> ModelSummary:
     if match is not None and len(match.names) > match.jacobian.shape[1]:
         test = j_test(fitted)
     summary.tables = [_header(fitted, test), _models(fitted, brief), _samples(fitted, brief)]
-    if brief:
-        summary.tables += _estimates_in_brief(fitted, alpha)
-    elif size:
-        summary.tables.append(_estimates(fitted, list(range(size)), alpha))
+    ranges, single = _estimates_by_kind(fitted) if brief else ([], list(range(size)))
+    summary.tables += ranges
+    of_table: list[Note] = []
+    if single:
+        table, of_table = _estimates(fitted, single, alpha)
+        summary.tables.append(table)
     if match is not None and not (brief and len(match.names) > _MOST_PARAMETERS):
         summary.tables.append(_moments(fitted))
-    if notes := [*fitted.notes, *fitted.fit.late_notes, *_remarks(fitted, test, brief)]:
+    if notes := [*fitted.notes, *fitted.fit.late_notes, *of_table, *_remarks(fitted, test, brief)]:
         texts = [" ".join(worded(note).splitlines()) for note in notes]
         if brief:
             rest = " ... (summary(full=True) has the rest.)"

@@ -43,6 +43,7 @@ _PLAIN = (
     "others",
     "match",
     "sample_end",
+    "idle",
 )
 
 
@@ -114,6 +115,7 @@ def _build(document: dict[str, Any], members: Members) -> FittedModel:
         stored["sample_end"] = None
     if document["format_version"] < 3:
         document["model"]["overlap"] = "complete"
+    stored.setdefault("idle", {"tuple": []})
     model = _model(document["model"], members)
     if stored["param_names"] != model.structure.names:
         raise ValueError("its estimates do not match its model")
@@ -181,6 +183,8 @@ def save(fitted: FittedModel, path: str | os.PathLike[str]) -> None:
         ) from error
     if not target.parent.is_dir():
         raise FileNotFoundError(f"There is no folder {target.parent} to save {target.name} in.")
+    if target.is_dir():
+        raise IsADirectoryError(f"{target} is a folder. Give the name of a file to save in.")
     temporary = target.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
         with temporary.open("xb") as file:

@@ -18,7 +18,7 @@ ARRAY_BYTES, COVARIANCE_BYTES, EXPANSION = 32 * MEGABYTE, 256 * MEGABYTE, 100
 _MOST = {
     "series": (2000, 2000),
     "lag terms": (250, 50_000),
-    "dates of memory": (100_000, 5_000_000),
+    "dates in a lag or a truncation": (100_000, 5_000_000),
     "copula components": (1, 200),
     "correlations": (50_000, 50_000),
     "break dates": (500, 500),
@@ -69,11 +69,11 @@ def _demands(model: dict[str, Any], n_dates: int, k: int) -> Iterator[tuple[str,
     for _, arguments in _instances([model["margins"], model["dynamics"]]):
         for name, value in arguments.items():
             numbers = _numbers(value) if name in _ORDERS + _MEMORIES else []
-            yield "dates of memory", max(numbers, default=0)
             if numbers and name in _ORDERS:
                 terms = len(numbers) if isinstance(value, list | dict) else numbers[0]
                 yield "lag terms", terms
                 yield "dates times lag terms", n_dates * terms
+            yield "dates in a lag or a truncation", max(numbers, default=0)
 
 
 def check_model(model: dict[str, Any], n_dates: int, k: int) -> None:

@@ -239,3 +239,73 @@ def test_polars_keeps_nanoseconds(zone):
     assert cm.CopulaModel(frame, cm.families.Gaussian()).endog.index.equals(
         stamps.tz_localize(zone)
     )
+
+
+@pytest.mark.parametrize("simple", [False, True])
+@pytest.mark.parametrize("factor", [0.01, 1.3])
+def test_both_returns_of_a_wrong_price_are_named(factor, simple):
+    prices = np.exp(daily().cumsum() / 100)
+    prices.iloc[300, 1] *= factor
+    returns = 100 * (prices.pct_change() if simple else np.log(prices).diff())
+    _, (text,) = said(lambda: fit(returns))
+    assert sorted(re.findall(r"\d{4}-\d\d-\d\d", text)) == list(prices.index[300:302].astype(str))
+
+
+@pytest.mark.parametrize(("row", "value"), [(300, -99.99), (599, -99.0), (300, -69.3), (599, 50.0)])
+def test_a_lone_return_that_no_market_gives(row, value):
+    returns = 1.2 * daily()
+    returns.iloc[row, 0] = value
+    assert f"{returns.index[row]:%Y-%m-%d}" in said(lambda: fit(returns))[1][0]
+
+
+def test_prices_that_are_often_in_pence():
+    prices = np.exp(daily().cumsum() / 100)
+    prices.iloc[5::3, 0] *= 100
+    assert "'a' moves by" in said(lambda: cm.log_returns(prices))[1][0]
+
+
+@pytest.mark.parametrize("fault", ["excess", "ticks", "interpolated", "units"])
+def test_an_end_that_hardly_varies(fault):
+    returns, start = daily(), {"interpolated": 560, "units": 500}.get(fault, 581)
+    returns.iloc[start : 590 if fault == "interpolated" else None, 0] = {
+        "excess": -0.01 - 1e-4 * np.arange(19),
+        "ticks": 0.02 * (np.arange(19) == 7) - 0.02 * (np.arange(19) == 15),
+        "interpolated": 0.2 / (1 + 0.002 * np.arange(30)),
+        "units": returns["a"][500:] / 100,
+    }[fault]
+    _, (text,) = said(lambda: fit(returns))
+    first, last = re.search(r"'a' hardly varies from about (\S+) to (\S+),", text).groups()
+    assert abs(returns.index.get_loc(first) - start) <= 3
+    returns.loc[first:last, "a"] = np.nan
+    assert not said(lambda: fit(returns))[1]
+
+
+@pytest.mark.parametrize("freq", ["M", "W"])
+def test_periods_that_a_zone_or_a_label_has_shifted(freq):
+    data = pd.DataFrame(moves(120), pd.period_range("2001", periods=120, freq=freq), ["a", "b"])
+    zones = ["Europe/Berlin", "America/New_York"]
+    series = [
+        data[c].to_timestamp().tz_localize(z).tz_convert("UTC")
+        for c, z in zip(data, zones, strict=True)
+    ]
+    text = refusal(fit, series)
+    assert text.index("tz_convert") < text.index("to_period")
+    shifted = pd.concat([s.tz_localize(None).to_period(freq) for s in series], axis=1, sort=True)
+    _, (text,) = said(lambda: fit(shifted))
+    shifted["a"] = follow(text, r"data\['a'\]\.shift\(1\)", data=shifted)
+    assert fit(shifted).llf == fit(data).llf
+
+
+@pytest.mark.parametrize("write", [lambda v: f"({-v:.4f})", lambda v: f"\u2212{-v:.4f}"])
+def test_other_ways_to_write_a_negative_number(write):
+    data = daily().round(4)
+    data["b"] = data["b"].map(lambda v: write(v) if v < 0 else f"{v:.4f}")
+    data["b"] = follow(refusal(fit, data), r"data\[.*\)", data=data)
+    assert fit(data).llf == fit(daily().round(4)).llf
+
+
+def test_duplicate_dates_that_each_have_some_columns_are_merged():
+    stamps = [pd.date_range("2001", periods=120, freq=freq) for freq in ("ME", "BME")]
+    series = [pd.Series(v, i, name=i.freqstr) for v, i in zip(moves(120).T, stamps, strict=True)]
+    data = pd.concat(series, axis=1, sort=True).to_period("M")
+    assert fit(follow(refusal(fit, data), r"data\.groupby.*\)", data=data)).nobs == 120

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from arch import arch_model
+from arch.univariate import FIGARCH, ConstantMean
 from scipy import stats
 
 import copulamodels as cm
@@ -84,6 +85,28 @@ def test_an_outlier_does_not_leave_a_margin_on_a_lower_maximum():
             )
         gains.append(ours - theirs[0].loglikelihood)
     assert max(gains) > 5
+
+
+def test_nor_does_it_leave_a_long_memory_variance_there():
+    for seed in range(3):
+        data = with_outlier(seed, 60, n=600)
+        margins = {"a": cm.ArchMargin(vol=FIGARCH(truncation=50)), "b": "empirical"}
+        ours, theirs = cm.CopulaModel(data, Gaussian(), margins).fit(), ConstantMean(data["a"])
+        theirs.volatility = FIGARCH(truncation=50)
+        for start in (
+            [0, 1.0, 0.001, 0.99, 0.01],
+            [0, 2.0, 0.3, 0.01, 0.2],
+            [0, 0.2, 0.1, 0.7, 0.7],
+        ):
+            fit = theirs.fit(disp="off", starting_values=start, show_warning=False)
+            assert fit.convergence_flag or ours.margins["a"].llf > fit.loglikelihood - 0.05
+
+
+def test_aparch_with_two_lagged_variances():
+    returns = cm.log_returns(cm.datasets.stock_indices())["2007":"2010"]
+    options = {"vol": "APARCH", "o": 1, "q": 2}
+    ours = cm.CopulaModel(returns, Gaussian(), cm.ArchMargin(**options)).fit().margins["sp500"]
+    assert ours.llf > arch_model(returns["sp500"], **options).fit(disp="off").loglikelihood - 0.01
 
 
 def test_clean_data_are_searched_once(monkeypatch):

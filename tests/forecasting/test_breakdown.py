@@ -115,6 +115,31 @@ def test_sound_filters_pass_through_a_crisis(margin, moving):
     assert quietly(model.fit).append(returns["2007":]).forecast(10, n_paths=2000, rng=0)
 
 
+@pytest.mark.parametrize(("form", "first"), [("var", "2005-06"), ("vol", "2004-06")])
+def test_a_mean_that_runs_off_with_its_variance_is_caught(form, first):
+    margins = {"sp500": cm.ArchMargin(mean="ARCHInMean", form=form), "nasdaq": cm.ArchMargin()}
+    model = cm.CopulaModel(Y[first:"2009"], families.Gaussian(), margins)
+    var = quietly(lambda: cm.backtest(model, [1, 0], 500, refit_every=1000, **QUICK)).value_at_risk
+    assert var[0.01].isna().any() and var[0.01].dropna().abs().max() < 40
+
+
+def test_a_variance_may_follow_its_regressor_to_new_heights():
+    rng = np.random.default_rng(0)
+    x = np.append(rng.uniform(0.5, 1.5, 580), np.full(20, 60.0))
+    data = pd.DataFrame(np.sqrt(x)[:, None] * rng.normal(size=(600, 2)))
+    model = quietly(
+        lambda: cm.CopulaModel(data, families.Gaussian(), cm.ArchMargin(vol="Constant", vol_x=x))
+    )
+    var = cm.backtest(model, [1, 0], 500, refit_every=100, **QUICK).value_at_risk[0.01]
+    assert var.notna().all() and var.iloc[-1] == pytest.approx(2.33 * np.sqrt(60), rel=0.25)
+
+
+def test_an_egarch_that_a_long_rally_has_calmed_is_sound():
+    res = cm.CopulaModel(Y[:"2016"], families.Gaussian(), EGARCH).fit().append(Y["2017":])
+    assert res.margins["sp500"].conditional_volatility["2018-01"].min() < 0.25
+    assert res.forecast(1, n_paths=2000, rng=0)
+
+
 def test_paths_that_explode_are_refused_or_named():
     explosive = fixed(cm.ArchMargin(), [0, 0.1, 0.3, 0.85])
     with pytest.raises(EstimationError, match="of the simulated paths the volatility of 'sp500'"):

@@ -93,3 +93,18 @@ def test_a_full_set_of_dummies_is_refused_by_the_name_of_the_last(place):
 def test_other_names_of_asymmetric_garch_lead_to_its_keywords(name, words):
     with pytest.raises(ValueError, match=f"write vol='GARCH', {words}"):
         cm.ArchMargin(vol=name)
+
+
+def test_a_users_own_zero_stays_at_a_refit(tmp_path):
+    with pytest.warns(DataWarning, match="Held at zero: nasdaq.crisis\\."):
+        res = model(PLACES["mean"](CRISIS), Y[:"2007"]).fit_constrained({"sp500.crisis": 0})
+    res.save(tmp_path / "fit")
+    again = cm.load(tmp_path / "fit").append(Y["2008":], regressors=CRISIS, refit=True)
+    assert again.params["sp500.crisis"] == 0 != again.params["nasdaq.crisis"]
+
+
+def test_a_dummy_is_held_in_a_regime_that_has_none():
+    margin = PLACES["mean"](CRISIS)
+    with pytest.warns(DataWarning, match="Held at zero: sp500.crisis\\."):
+        res = cm.CopulaModel(Y, Gaussian(), margin, breaks={"2006": ["sp500.crisis"]}).fit()
+    assert res.aic == pytest.approx(model(margin).fit().aic)

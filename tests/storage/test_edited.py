@@ -157,9 +157,9 @@ def test_small_files_that_ask_for_much_are_refused_under_a_cap(original, tmp_pat
         (original, params["array"], "does not have the size of its array"),
         (original, "result.json", "bytes of JSON, and the limit"),
         (huge, params["array"], "bytes of arrays, and the limit"),
-        (edited((*FIGARCH, "truncation"), 10**8), None, "100,000,000 dates of memory"),
+        (edited((*FIGARCH, "truncation"), 10**8), None, "100,000,000 dates in a lag"),
         (edited(margin, {"p": 10**5}), None, "lag terms"),
-        (edited(margin, {"mean": "HAR", "lags": [1, 10**9]}), None, "dates of memory"),
+        (edited(margin, {"mean": "HAR", "lags": [1, 10**9]}), None, "dates in a lag"),
         (edited(("model", "copula", "arguments", "k_dim"), 10**5), None, "series"),
         (edited(("fit", "notes"), [[]] * 2_000_000), None, "JSON lists"),
     ]

@@ -1,0 +1,30 @@
+"""Patton's test of asymmetric tails."""
+
+import numpy as np
+from scipy import stats
+
+from copulamodels.diagnostics.outcome import HypothesisTest
+from copulamodels.diagnostics.paths import Path
+from copulamodels.estimation.fitted import FittedModel
+
+
+def asymmetry(fitted: FittedModel) -> HypothesisTest:
+    """The z test that the two tail coefficients, averaged over the dates, are equal."""
+    fitted.estimated_by("test_asymmetry")
+    path, varies = Path(fitted, np.arange(len(fitted.panel.labels))), fitted.structure.copula.varies
+    (upper, lower), slopes = zip(*map(path.mean, ("tail_upper", "tail_lower")), strict=True)
+    if np.linalg.matrix_rank(np.array(slopes), tol=1e-9) < 2:
+        raise ValueError(
+            "test_asymmetry needs two tail coefficients that are estimated apart and are both "
+            "above zero. Use SymmetrizedJoeClayton, JoeClayton, or a mixture such as "
+            "Mixture([Clayton(), Gumbel()])."
+        )
+    difference, error = upper - lower, float(np.sqrt(path.variances(slopes[0] - slopes[1])))
+    if np.isnan(error):
+        raise ValueError("There is no test: a copula parameter has no standard error.")
+    null = "upper and lower tail dependence are equal" + " on average over the dates" * varies
+    z, note = difference / error, "Upper less lower, over its standard error; normal, two-sided."
+    details = {"difference": difference, "std_err": error}
+    return HypothesisTest(
+        "Test of asymmetry", null, z, 2.0 * stats.norm.sf(abs(z)), None, note, details
+    )

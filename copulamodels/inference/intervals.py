@@ -1,0 +1,175 @@
+"""Intervals for a fit's parameters, each by the method that keeps its level."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from copulamodels._messages import Note, listed
+from copulamodels._options import choose
+from copulamodels._typing import Array
+from copulamodels.estimation.fitted import FittedModel
+from copulamodels.estimation.methods import METHODS
+from copulamodels.inference.profile import stage_profile
+from copulamodels.numerics.parameter import RECURSION_ROLES
+
+# By default a copula of more series than this has no profile, unless its estimate is on a bound:
+# each would take several fits. With so many series the normal approximation is also better.
+_MOST_SERIES = 10
+
+
+def normal_quantile(alpha: float) -> float:
+    """The standard errors on either side of a normal interval of level ``1 - alpha``."""
+    return float(-special.ndtri(alpha / 2.0))
+
+
+def wald_limits(estimates: Array, errors: Array, alpha: float) -> Array:
+    """Symmetric normal limits along a new last axis, whatever the range of the quantity."""
+    return estimates[..., None] + normal_quantile(alpha) * errors[..., None] * np.array([-1.0, 1.0])
+
+
+def is_wald(method: str | None) -> bool:
+    """Whether the user asks for :func:`wald_limits` in place of a measure's default interval."""
+    return method is not None and bool(choose("method", method, ("wald",)))
+
+
+def _has_likelihood(fitted: FittedModel) -> bool:
+    fit = fitted.fit
+    return fit.method is not None and METHODS[fit.method].maximises and fit.sample_end is None
+
+
+def _normal_limits(fitted: FittedModel, z: float) -> Array:
+    """Of each coordinate, with no regard to its bounds; of shape ``(p, 2)``."""
+    errors = np.sqrt(fitted.coordinates_cov.diagonal())
+    return fitted.x[:, None] + z * errors[:, None] * np.array([-1.0, 1.0])
+
+
+def profiled_by_default(fitted: FittedModel, z: float) -> Array:
+    """Flags the coordinates whose default interval is from the profile likelihood.
+
+    They are those on a bound, and in a small copula those that are skewed or within reach of a
+    bound.
+    """
+    likelihood, region = fitted.likelihood, fitted.likelihood.region
+    if not (_has_likelihood(fitted) and fitted.fit.converged):
+        return np.zeros(fitted.x.size, dtype=bool)
+    flags, copula = region.on_bounds(fitted.x), likelihood.copula_slice
+    if len(likelihood.margins) <= _MOST_SERIES:
+        lower, upper = _normal_limits(fitted, z).T
+        flags[copula] |= ((lower < region.lower) | (upper > region.upper))[copula]
+        flags[copula] |= np.array([p.is_skewed for p in likelihood.parameters[copula]], dtype=bool)
+    elif likelihood.copula.part.recursion is not None:
+        flags[copula] = False
+    return flags
+
+
+def coordinate_limits(fitted: FittedModel, z: float, which: Array, profiled: Array) -> Array:
+    """The limits of the coordinates ``which``, within their bounds and NaN where there are none."""
+    region = fitted.likelihood.region
+    limits = np.clip(_normal_limits(fitted, z), region.lower[:, None], region.upper[:, None])[which]
+    for row in np.flatnonzero(profiled[which]):
+        profile, position = stage_profile(fitted, int(which[row]))
+        pieces = profile.confidence_set(position, z).pieces
+        limits[row] = pieces[0][0], pieces[-1][1]
+    return limits
+
+
+def limits_to_map(fitted: FittedModel, z: float, centre: Array, coordinates: Array) -> Array:
+    """The default limits of some ``coordinates``, along a new last axis, for :func:`image`.
+
+    A coordinate of -1 is held at ``centre``. An interval that a bound cuts off reaches past the
+    bound, so that a function's limit gets to the bound as well.
+    """
+    distinct, back = np.unique(coordinates, return_inverse=True)
+    free, limits = distinct[distinct >= 0], np.zeros((distinct.size, 2))
+    if free.size:
+        region, x = fitted.likelihood.region, fitted.x[free, None]
+        found = coordinate_limits(fitted, z, free, profiled_by_default(fitted, z))
+        arms, bounds = found - x, np.column_stack([region.lower, region.upper])[free]
+        longer = np.fmax(1.2 * np.abs(arms), np.abs(_normal_limits(fitted, z)[free] - x))
+        reach = np.where(found == bounds, np.sign(arms) * longer, arms)
+        limits[distinct >= 0] = np.clip(reach, -1e6, 1e6)
+    return centre[..., None] + limits[back.reshape(coordinates.shape)]
+
+
+def plausible_points(fitted: FittedModel, z: float) -> list[Array]:
+    """Points in the default profile sets of a recursion's coefficients, with their ends."""
+    likelihood, points = fitted.likelihood, {}
+    first = likelihood.copula_slice.start
+    for coordinate in np.flatnonzero(profiled_by_default(fitted, z)).tolist():
+        if coordinate >= first and likelihood.parameters[coordinate].role in RECURSION_ROLES:
+            profile, position = stage_profile(fitted, coordinate)
+            for point in profile.confidence_set(position, z).points + profile.seeds(position, z):
+                points[id(point)] = np.concatenate([fitted.x[:first], point.x])
+    return list(points.values())
+
+
+def _as_parameter(fitted: FittedModel, coordinate: int, values: Sequence[float]) -> Array:
+    """Values of one coordinate in the user's units, in rising order."""
+    likelihood, out = fitted.likelihood, []
+    record = likelihood.parameters[coordinate]
+    where, chart = likelihood.slices[record.part], likelihood.stages[record.part].chart
+    for value in values:
+        x = fitted.x[where].copy()
+        x[coordinate - where.start] = value
+        with np.errstate(all="ignore"):
+            out.append(chart.params(x)[record.position])
+    return np.sort(out)
+
+
+@dataclass(frozen=True)
+class Intervals:
+    """``limits`` has a row for each parameter that was asked for; ``notes`` say how they arose."""
+
+    limits: Array
+    notes: list[Note]
+
+
+def _profile_notes(fitted: FittedModel, z: float, coordinates: list[int]) -> list[Note]:
+    names, texts, unidentified = fitted.likelihood.names, [], []
+    for coordinate in coordinates:
+        profile, position = stage_profile(fitted, coordinate)
+        pieces = profile.confidence_set(position, z).pieces
+        if profile.is_unidentified(position, z):
+            unidentified.append(names[coordinate])
+        elif len(pieces) > 1:
+            ends = _as_parameter(fitted, coordinate, np.ravel(pieces).tolist()).reshape(-1, 2)
+            shown = " and ".join(f"[{low:.3g}, {high:.3g}]" for low, high in ends)
+            texts.append(f"The interval of {names[coordinate]} spans the separate pieces {shown}.")
+    if unidentified:
+        texts.append(
+            f"The data allow any value of {listed(unidentified)}, since they do not reject a "
+            "constant copula."
+        )
+    first = (
+        f"The intervals of {listed([names[i] for i in coordinates])} are from the profile "
+        "likelihood, not from the standard errors."
+    )
+    return [Note(" ".join([first, *texts]))] * bool(coordinates)
+
+
+def parameter_intervals(
+    fitted: FittedModel, alpha: float, method: str | None = None, which: Sequence[int] | None = None
+) -> Intervals:
+    """The intervals of the parameters ``which``, or of all, by ``method`` or by their defaults."""
+    z, params = normal_quantile(alpha), fitted.fit.params
+    chosen = np.arange(params.size) if which is None else np.array(which, dtype=int)
+    limits = wald_limits(params, np.sqrt(fitted.fit.cov.diagonal()), alpha)
+    method = None if method is None else choose("method", method, ("wald", "profile"))
+    if method == "wald" or (method is None and not (fitted.fit.method and fitted.free.any())):
+        return Intervals(limits[chosen], [])
+    if method == "profile" and not METHODS[fitted.estimated_by("A profile")].maximises:
+        raise ValueError(
+            f"method={fitted.fit.method!r} maximises no likelihood, so there is none to profile. "
+            "Leave method out, or use bootstrap()."
+        )
+    profiled = profiled_by_default(fitted, z) | (method == "profile")
+    records, free = fitted.likelihood.parameters, np.flatnonzero(fitted.free)
+    asked = np.flatnonzero(np.isin(free, chosen)).tolist()
+    apart = np.array([i for i in asked if profiled[i] or records[i].link], dtype=int)
+    ranges = np.array([(record.lower, record.upper) for record in records])
+    limits[free] = np.clip(limits[free], ranges[:, :1], ranges[:, 1:])
+    for i, ends in zip(apart, coordinate_limits(fitted, z, apart, profiled), strict=True):
+        limits[free[i]] = _as_parameter(fitted, i, ends.tolist())
+    return Intervals(limits[chosen], _profile_notes(fitted, z, [i for i in asked if profiled[i]]))

@@ -1,0 +1,49 @@
+"""The z test of each parameter: against zero, or where zero means nothing, a simpler copula."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+
+import numpy as np
+from scipy import special
+
+from copulamodels._messages import Note, listed
+from copulamodels._typing import Array
+from copulamodels.estimation.fitted import FittedModel
+from copulamodels.numerics.parameter import Parameter
+from copulamodels.numerics.region import ACTIVE
+
+
+def _is_one_sided(record: Parameter) -> bool:
+    return record.null in (record.lower, record.upper)
+
+
+def z_tests(fitted: FittedModel) -> tuple[Array, Array]:
+    """Each parameter's statistic and p-value.
+
+    A simpler copula is tested in the coordinate of the search, such as 1/nu. If it lies on the
+    boundary the test is one-sided, and an estimate that lies there too has a p-value of one.
+    """
+    with np.errstate(all="ignore"):
+        z = fitted.fit.params / np.sqrt(fitted.fit.cov.diagonal())
+    pvalues = 2.0 * special.ndtr(-np.abs(z))
+    for i, record in enumerate(fitted.structure.parameters.values()):
+        if not (record.null_model and fitted.free[i]):
+            continue
+        coordinate = int(fitted.free[:i].sum())
+        null = record.null if record.link is None else record.link.to_coordinate(record.null, None)
+        gap = fitted.x[coordinate] - null
+        if _is_one_sided(record) and gap <= ACTIVE:
+            z[i], pvalues[i] = 0.0, 1.0
+            continue
+        z[i] = gap / np.sqrt(fitted.coordinates_cov[coordinate, coordinate])
+        pvalues[i] = special.ndtr(-abs(z[i])) * (1.0 if _is_one_sided(record) else 2.0)
+    return z, pvalues
+
+
+def null_notes(records: Iterable[Parameter]) -> list[Note]:
+    """A sentence on each null that is not a two-sided zero."""
+    names = defaultdict(list)
+    for record in (record for record in records if record.null_model):
+        sides = "one-sided" if _is_one_sided(record) else "two-sided"
+        names[f"{record.null:g} ({record.null_model}), {sides}"].append(record.name)
+    return [Note(f"z and P>|z| test {listed(group)} = {null}.") for null, group in names.items()]
