@@ -1,5 +1,6 @@
 """The replication scripts run in their quick mode, with real data where there are any."""
 
+import re
 import runpy
 import sys
 import warnings
@@ -13,18 +14,23 @@ from tests import simulate
 from tests.conftest import SHARED_DATA
 
 FOLDER = Path(__file__).parents[1] / "examples" / "replication"
-# Each script's parts, with a published figure and a picture that they must give.
+# Each script's parts, with a picture that they must give, and a published figure with how near ours
+# must come. The distance is one published standard error, or three for the banks, whose data
+# differ. The ratio of mean squared errors, from two replications, need only be below one.
 PARTS = {
-    "patton_2006 application": ("71.08 | ", "patton-2006-figure-6"),
-    "patton_2006 table_1 one_step": ("0.16 | ", "patton-2006-one-step"),
-    "patton_2001 four_copulas": ("37.8395 | ", "patton-2001-hits"),
-    "patton_2001 euro_break": ("0.5435 | ", "patton-2001-break-normal-correlation"),
+    "patton_2006 application three_copulas footnote_16": ("patton-2006-figure-6", "0.279", 0.030),
+    "patton_2006 table_1 one_step one_step_grid": ("patton-2006-one-step", "0.16", 0.84),
+    "patton_2001 four_copulas rival": ("patton-2001-hits", "0.4560", 0.0167),
+    "patton_2001 euro_break": ("patton-2001-break-normal-correlation", "0.5435", 0.0146),
     "dakovic_czado six_methods information simulation": (
-        "5.292 | 5.292",
         "dakovic-czado-figures-4-6",
+        "5.292",
+        1e-3,
     ),
-    "oh_patton banks tables_1_and_2 table_3 table_4": ("19.820 | ", "oh-patton-figure-1"),
+    "oh_patton banks tables_1_and_2 table_3 table_4": ("oh-patton-figure-1", "0.650", 0.021),
 }
+# On simulated stand-ins, the copula's correlation is known in place of the published one.
+STAND_IN_RHO = pytest.approx(0.5, abs=0.12)
 
 
 def prices(columns, start, end):
@@ -64,8 +70,14 @@ def run(command, data, out, monkeypatch):
 @pytest.mark.parametrize("command", PARTS)
 def test_quick_mode(command, stand_in, monkeypatch, capsys):
     run(command, SHARED_DATA if SHARED_DATA.exists() else stand_in, stand_in, monkeypatch)
-    (figure, picture), printed = PARTS[command], capsys.readouterr().out
-    assert figure in printed and "Skipped" not in printed
+    (picture, figure, distance), printed = PARTS[command], capsys.readouterr().out
+    ours = float(re.search(rf" {re.escape(figure)} \| +(\S+?)\*?\s", printed).group(1))
+    needs_data = figure not in ("0.16", "5.292")
+    if SHARED_DATA.exists() or not needs_data:
+        assert abs(ours - float(figure)) < distance
+    else:
+        assert ours == STAND_IN_RHO
+    assert "Skipped" not in printed
     assert (stand_in / f"{picture}.png").exists()
 
 

@@ -90,7 +90,9 @@ class Path:
         if name in self.parameters:
             return self.pair.values(rows)[:, self.parameters.index(name)]
         measure = partial(MEASURES[name], self.pair)
-        return at_many(measure, rows) if name in _COSTLY else measure(rows)
+        if name not in _COSTLY:
+            return measure(rows)
+        return np.clip(at_many(measure, rows), -1.0, 1.0)  # an interpolant can pass them by 1e-6
 
     def mean(self, name: str) -> tuple[float, Array]:
         """A measure's mean over the dates and the pairs, and its gradient in the coordinates."""

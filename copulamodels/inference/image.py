@@ -55,7 +55,7 @@ def image(
     for sign in (-1.0, 1.0):
         gains = np.maximum(sign * changes, 0.0)
         slopes = np.where(gains[..., 1] >= gains[..., 0], gains[..., 1], -gains[..., 0])
-        slopes /= np.maximum(np.abs(slopes).max(axis=1, keepdims=True), 1e-300)
+        slopes /= np.maximum(np.abs(slopes).max(axis=1, keepdims=True, initial=0.0), 1e-300)
         pull = np.einsum("nij,nj->ni", corr, slopes)
         pull /= np.sqrt(np.maximum((pull * slopes).sum(axis=1, keepdims=True), 1e-300))
         steps = np.where(pull > 0, arms[..., 1], -arms[..., 0]) * pull * ~unknown

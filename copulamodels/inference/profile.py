@@ -18,8 +18,9 @@ from copulamodels.numerics.held import Held
 from copulamodels.numerics.parameter import Role
 from copulamodels.numerics.profile import Point, Profile
 
-# The most further points from which one coordinate's set is followed outwards.
-_MOST_SEEDS = 4
+# A set is followed outwards from further points until its searches have taken so many steps. Only a
+# rough likelihood gets that far, and then a quadratic around each point left stands in.
+_MOST_STEPS = 150
 # A scan stops climbing where its start lies this far below the top.
 _HOPELESS = 200.0
 
@@ -172,20 +173,24 @@ class StageProfile:
         """The pieces around the estimate, and around each known point that reaches further."""
         floor, seeds = self._floor(i, z), self.seeds(i, z)
         free = ~np.isin(np.arange(self._everything.size), list(self._scans))
+        budget = self._profile.steps + _MOST_STEPS
         found = self._around(self._top, i, floor, free)
-        seeds = [seed for seed in seeds if seed is not self._top]
-        reach = [self._half_width(seed, i, floor, free) for seed in seeds]
-        for _ in range(min(_MOST_SEEDS, len(seeds))):
+        waiting = [(s, self._half_width(s, i, floor, free)) for s in seeds if s is not self._top]
+        while waiting:
             beyond = [
                 min(max(low - seed.x[i], seed.x[i] - high) + half for low, high in found.pieces)
-                for seed, half in zip(seeds, reach, strict=True)
+                for seed, half in waiting
             ]
             if max(beyond) <= 0:
                 break
-            worst = int(np.argmax(beyond))
-            more, _ = self._around(seeds.pop(worst), i, floor, free), reach.pop(worst)
+            seed, half = waiting.pop(int(np.argmax(beyond)))
+            region = self._stage.region
+            ends = np.clip(seed.x[i] + np.array([-half, half]), region.lower[i], region.upper[i])
+            more = ProfileSet([(ends[0], ends[1])], [])
+            if self._profile.steps < budget:
+                more = self._around(seed, i, floor, free)
             found = ProfileSet(_merged(found.pieces + more.pieces), found.points + more.points)
-        return ProfileSet(_merged(found.pieces + [(s.x[i], s.x[i]) for s in seeds]), found.points)
+        return found
 
     def confidence_set(self, i: int, z: float) -> ProfileSet:
         """The set for coordinate ``i`` that matches an interval of ``z`` standard errors."""

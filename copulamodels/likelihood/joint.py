@@ -181,15 +181,18 @@ class Likelihood(Objective):
         return self.some_scores(x, np.arange(x.size))
 
     def some_scores(self, x: Array, which: Array) -> Array:
-        """The rows ``which`` of the scores. They are in order, and include all the margins'."""
+        """The rows ``which`` of the scores. They are in order."""
         copula, start = self.copula_terms(x), self.copula_slice.start
-        out = np.zeros((which.size, self.calendar.size))
+        of_copula = which[which >= start] - start
+        out = np.zeros((start + of_copula.size, self.calendar.size))
         for j, (stage, where, margin_x) in enumerate(self.each_margin(x)):
             if margin_x.size:
                 out[where, stage.positions] = stage.scores(margin_x)
                 out[where, self.overlap] += stage.logit_slopes(margin_x) * copula.in_logits[j]
-        out[start:, self.overlap] = copula.some_scores(which[start:] - start)
-        return out
+        out[start:, self.overlap] = copula.some_scores(of_copula)
+        return (
+            out if len(out) == which.size else np.delete(out, np.setdiff1d(range(start), which), 0)
+        )
 
     def hessian(self, x: Array) -> tuple[Array, list[str]]:
         """The Hessian, and the series whose curvature had to be measured across a kink."""

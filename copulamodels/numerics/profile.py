@@ -13,7 +13,7 @@ from copulamodels.numerics.region import Region
 # An end is found once the log-likelihood is this near the floor, as a share of the whole drop.
 _TOLERANCE = 1e-3
 # The most searches for one end, and the most steps of each.
-_MOST_SEARCHES, _MOST_STEPS = 24, 40
+_MOST_SEARCHES, _MOST_STEPS = 20, 15
 # Beyond this many coordinates, the outer product of the scores is not formed.
 _FEW = 100
 
@@ -31,6 +31,7 @@ class Profile:
 
     def __init__(self, objective: Objective, region: Region) -> None:
         self.objective, self.region = objective, region
+        self.steps = 0  # of all the searches so far
 
     def best(self, starts: list[Array], free: Array) -> Point:
         """The top in the ``free`` coordinates, from the highest of ``starts``."""
@@ -45,6 +46,7 @@ class Profile:
             if not candidates:
                 return Point(starts[0], -np.inf)
             top = approach(held, max(candidates, key=lambda c: c[0])[1], region, _MOST_STEPS)
+        self.steps += top.iterations + len(starts)
         return Point(held.filled(top.x), top.value if np.isfinite(top.value) else -np.inf)
 
     def spread(self, x: Array, i: int, free: Array | None = None) -> Array:
@@ -99,7 +101,7 @@ class Profile:
                 value = here + step if abs(step) < abs(bound - here) else bound
             else:
                 width = outside.x[i] - here
-                if abs(width) < 1e-3 * abs(outside.x[i] - start.x[i]):
+                if abs(width) < 1e-2 * abs(outside.x[i] - start.x[i]):
                     return here + width / 2, inside
                 share = (1.0 - root(inside)) / (root(outside) - root(inside))
                 is_slow = abs(run) >= 3 or not np.isfinite(outside.value)

@@ -5,6 +5,7 @@ The data are marks and yen per dollar, daily, from 1991 to 12 October 2000. Put 
     XUDLJYD of the Bank of England's database.
 """
 
+import bekk
 import numpy as np
 import pandas as pd
 from common import Run, beside, cut_to, estimates, flat
@@ -87,6 +88,16 @@ def four_copulas(run):
         run.save(ax, f"patton-2001-{measure}")
 
 
+def rival(run):
+    """AR-BEKK. The slides print verdicts on it, and no figures."""
+    e = bekk.residuals(read(run), {"mark": [1], "yen": [1, 10]})
+    errors = dict(run.some({"normal": False, "t": True}.items()))
+    table = pd.DataFrame(
+        {name: bekk.pvalues(*bekk.fit(e, heavy)) for name, heavy in errors.items()}
+    )
+    print(f"\nAR-BEKK by its errors: p-values\n{table.round(3).to_string()}")
+
+
 def euro_break(run):
     returns, margin = read(run), ["mark.mu", "mark.omega"]
     breaks = {name: {EURO: [*margin, *(f"copula.{p}" for p in STARTS[name])]} for name in FAMILIES}
@@ -127,4 +138,4 @@ def euro_break(run):
 
 
 if __name__ == "__main__":
-    Run(__doc__, [four_copulas, euro_break]).main()
+    Run(__doc__, [four_copulas, rival, euro_break]).main()

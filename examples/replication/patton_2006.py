@@ -10,13 +10,12 @@ import itertools
 
 import numpy as np
 import pandas as pd
-import statsmodels.api as sm
 from common import NoData, Run, beside, cut_to, estimates, flat, published
 from scipy import stats
 
 import copulamodels as cm
 from copulamodels.dynamics import DCC, Patton
-from copulamodels.families import Clayton, Gaussian, StudentT
+from copulamodels.families import Clayton, Gaussian, Plackett, StudentT, SymmetrizedJoeClayton
 
 THETAS = {0.25: 0.41, 0.5: 1.10, 0.75: 2.50}  # by rank correlation
 PARTS = {"first margin": "y1.", "second margin": "y2.", "copula": "copula."}
@@ -83,6 +82,20 @@ def one_step(run):
     run.save(ax, "patton-2006-one-step")
 
 
+def one_step_grid(run):
+    """Table I's designs for the one-step estimator, as the slides' charts have them."""
+    cells = {}
+    for n, share, rho in run.some(itertools.product((1500, 3000), (0.25, 0.5, 0.75), THETAS)):
+        name, nobs = f"one-step {n} {share} {rho}", [n, int(share * n)]
+        methods = ["onestep", "1smle"]
+        mc = run.monte_carlo(name, true_model(THETAS[rho]), nobs, methods, 1000, std_errors=False)
+        ratios = by_part(mc.mse_ratio(*methods))["ratio"]
+        ratios["percent refused"] = 100 * mc.params["onestep"].isna().all(axis=1).mean()
+        cells[f"n={n} rho={rho}", share] = ratios
+    table = flat(pd.concat(cells).unstack(0).sort_index(level=0, sort_remaining=False))
+    print(f"\nMSE of the one-step estimator over the 1SMLE's\n{table.round(2).to_string()}")
+
+
 def prices(run):
     if not (run.has("fx_boe.csv") or run.has("DEXJPUS.csv")):
         raise NoData("fx_boe.csv, or DEXJPUS.csv with DEXUSEU.csv,")
@@ -113,23 +126,6 @@ def fit(returns, name, method):
     return model.fit(method, start_params=start and dict(zip(names, start, strict=True)))
 
 
-def uncentred(u):
-    """The LM tests on u**k in place of (u - mean)**k, which is nearer to the printed p-values."""
-    rows, df = {}, 20 * u.shape[1]
-    for k in (1, 2, 3, 4):
-        lags = np.hstack([u.shift(lag)[20:] ** k for lag in range(1, 21)])
-        shares = [sm.OLS(u[name][20:] ** k, sm.add_constant(lags)).fit().rsquared for name in u]
-        rows[f"moment_{k}"] = stats.chi2.sf((len(u) - df) * np.array(shares), df)
-    return pd.DataFrame(rows, u.columns).T
-
-
-def uncentred_copula(res):
-    """Both copulas are exchangeable, so the other order only swaps the columns."""
-    orders = {"yen,euro": res.pit.dropna(), "euro,yen": res.pit.dropna()[["euro", "yen"]]}
-    series = {order: res.copula.rosenblatt(u.to_numpy()).ravel() for order, u in orders.items()}
-    return pd.concat({order: uncentred(pd.DataFrame(own))[0] for order, own in series.items()})
-
-
 def application(run):
     levels = prices(run)
     returns = cm.log_returns(levels)
@@ -140,9 +136,8 @@ def application(run):
     table = pd.concat([estimates(best, "msmle"), late], axis=1)
     beside("Table II: the margins", "patton-2006-2", table)
     beside("Table III: their p-values", "patton-2006-3", best.test_margins()["pvalue"].unstack(0))
-    beside(
-        "The same with powers that are not centred", "patton-2006-3", uncentred(best.pit.dropna())
-    )
+    uncentred = best.test_margins(centred=False)["pvalue"].unstack(0).drop("ks")
+    beside("The same with powers that are not centred", "patton-2006-3", uncentred)
     rows = {
         n: estimates(staged[n], "msmle", True).join(estimates(joint[n], "1smle", True))
         for n in names
@@ -152,7 +147,10 @@ def application(run):
     beside("Table IV: the copulas", "patton-2006-4", flat(pd.concat(rows)))
     pvalues = pd.DataFrame({name: res.test_copula()["pvalue"] for name, res in staged.items()})
     beside("Table V: their p-values", "patton-2006-5", flat(pvalues))
-    pvalues = pd.DataFrame({name: uncentred_copula(res) for name, res in staged.items()})
+    pvalues = pd.DataFrame(
+        {n: res.test_copula(centred=False)["pvalue"] for n, res in staged.items()}
+    )
+    pvalues = pvalues.drop("ks", level="test")
     beside("The same with powers that are not centred", "patton-2006-5", flat(pvalues))
     stepped = {
         name: estimates(fit(returns, name, "onestep"), "onestep", True)
@@ -172,8 +170,8 @@ def application(run):
 
 
 def in_the_text(fits):
-    best, tail = fits["moving t"], fits["t"].dependence().loc["tail_lower"]
-    path = best.dependence_path(measures=["tail_lower"])["tail_lower", "estimate"]
+    best, tail = fits["moving t"], fits["t"].dependence(method="wald").loc["tail_lower"]
+    path = best.dependence_path(measures=["tail_lower"], method="wald")["tail_lower", "estimate"]
     margins = "yen.nu@1999-01-01 = euro.nu"
     found = {
         "t: tail dependence": tail["estimate"],
@@ -185,9 +183,41 @@ def in_the_text(fits):
         "p: margins and copula have one nu": best.wald_test(f"{margins} = copula.nu").pvalue,
         "p: normal against t": fits["t"].compare_lr_test(fits["normal"]).pvalue,
         "p: moving normal against moving t": best.compare_lr_test(fits["moving normal"]).pvalue,
-        "p: no time variation": best.test_time_variation().pvalue,
+        "p: no time variation": best.test_time_variation("wald").pvalue,
     }
     beside("In the text", "patton-2006-text", pd.Series(found, dtype=float).to_frame("value"))
+
+
+def three_copulas(run):
+    """The application of the two-stage slides, which had the euro's first 643 returns."""
+    returns = cm.log_returns(prices(run))
+    returns = returns[: returns["euro"].dropna().index[:643][-1]]
+    families = {"normal": Gaussian(), "Plackett": Plackett(), "Clayton": Clayton()}
+    fits = {name: cm.CopulaModel(returns, c, MARGINS).fit() for name, c in families.items()}
+    table = cm.compare(fits)[["llf_copula", "pvalue", "note"]]
+    print(f"\nOn the slides, weak evidence favours Clayton\n{table.round(3).to_string()}")
+    for name, res in fits.items():
+        run.save(res.plot_contours(), f"patton-2006-contours-{name}")
+
+
+def footnote_16(run):
+    """The symmetrized Joe-Clayton copula: Patton finds no asymmetry, and no gain over the t."""
+    returns, rows = cm.log_returns(prices(run)), {}
+    for name, dynamics in run.some({"t": None, "moving t": Patton()}.items()):
+        breaks = {"1999-01-01": ["yen.nu"]}
+        model = cm.CopulaModel(
+            returns, SymmetrizedJoeClayton(), MARGINS, dynamics=dynamics, breaks=breaks
+        )
+        tails, t = model.fit(progress=False), fit(returns, name, "msmle")
+        versus = cm.compare({"t": t, "tails": tails}, baseline="t").loc["tails"]
+        rows["moving" if dynamics else "constant"] = {
+            "llf of the copula": tails.llf_copula,
+            "llf of the t copula": t.llf_copula,
+            "p: equal tails": tails.test_asymmetry().pvalue,
+            "p: as good as the t": versus["pvalue"],
+        }
+        print(f"\nThe two tails against the {name}: {versus['note']}")
+    print(f"\nFootnote 16: the symmetrized Joe-Clayton copula\n{pd.DataFrame(rows).round(3)}")
 
 
 def figures(run, levels, returns, fits):
@@ -216,4 +246,4 @@ def figures(run, levels, returns, fits):
 
 
 if __name__ == "__main__":
-    Run(__doc__, [application, table_1, one_step]).main()
+    Run(__doc__, [application, three_copulas, footnote_16, table_1, one_step, one_step_grid]).main()

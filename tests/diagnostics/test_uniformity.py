@@ -90,3 +90,11 @@ def test_ties_among_ranks_give_no_false_pvalue():
     assert np.isnan(row.pvalue) and row.note == "too many ties in y1, y2"
     with pytest.warns(cm.exceptions.InferenceWarning, match="'y1' have many ties"):
         res.test_hits("y1")
+
+
+def test_powers_need_not_be_centred():
+    u = np.random.default_rng(0).random((400, 2))
+    table = cm.CopulaModel(u, f.Gaussian(), "uniform").fit().test_margins(5, centred=False)
+    lags = np.hstack([u[5 - lag : -lag] ** 2 for lag in range(1, 6)])
+    share = sm.OLS(u[5:, 0] ** 2, sm.add_constant(lags)).fit().rsquared
+    assert table.loc[("y1", "moment_2"), "statistic"] == pytest.approx(390 * share)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import optimize, stats
 
 import copulamodels as cm
 from copulamodels import families as f
@@ -108,10 +108,10 @@ def test_every_likelihood_method_works_with_unequal_lengths(family, dynamics):
     assert_allclose(ranked.bse, fits["msmle"].bse[4:], rtol=0.5)
 
 
-def test_bands_are_the_delta_method():
+def test_wald_bands_are_the_delta_method():
     model = cm.CopulaModel(X, f.StudentT(nu=8), NORMAL, dynamics=Patton())
     res = model.fit()
-    table, p = res.dependence_path(alpha=0.1), res.params.to_numpy()
+    table, p = res.dependence_path(alpha=0.1, method="wald"), res.params.to_numpy()
     assert table.index.equals(res.copula_params.index)
 
     def measures(q):
@@ -157,12 +157,12 @@ def test_implied_correlation():
         cm.CopulaModel(X, f.Gaussian(), cm.IIDMargin(stats.t(2.3))).fix([0.5]).implied_correlation()
 
 
-def test_time_variation_is_the_wald_test_with_beta_at_zero():
+def test_the_wald_test_of_time_variation_holds_beta_at_zero():
     model = cm.CopulaModel(X, f.Gaussian(), NORMAL, dynamics=Patton())
     held = model.fit_constrained({"copula.rho.beta": 0})
     constant = cm.CopulaModel(X, f.Gaussian(), NORMAL).fit()
     for res in (model.fit(), constant):
-        found = res.test_time_variation()
+        found = res.test_time_variation("wald")
         assert found.statistic == pytest.approx(held.tvalues["copula.rho.alpha"] ** 2)
         assert found.pvalue == pytest.approx(held.pvalues["copula.rho.alpha"])
     for null in (constant, model.fit_constrained({"copula.rho.alpha": 0, "copula.rho.beta": 0})):
@@ -170,7 +170,9 @@ def test_time_variation_is_the_wald_test_with_beta_at_zero():
             model.fit().compare_lr_test(null)
     with pytest.warns(cm.exceptions.InferenceWarning, match="nested"):
         ratio = held.compare_lr_test(constant)
-    assert np.log(found.details["lr_pvalue"]) == pytest.approx(np.log(ratio.pvalue), abs=0.1)
+    assert np.log(found.details["lr_pvalue"]) == pytest.approx(
+        np.log(ratio.details["unadjusted_pvalue"]), abs=0.1
+    )
     broken = cm.CopulaModel(X, f.Gaussian(), NORMAL, breaks={400: ["copula.rho"]}).fit()
     with pytest.raises(ValueError, match="already changes at a break"):
         broken.test_time_variation()
@@ -180,7 +182,7 @@ def test_a_wald_test_that_the_likelihood_contradicts_warns():
     u = f.SymmetrizedJoeClayton(tau_upper=0.2, tau_lower=0.15).rvs(750, rng=90)
     res = cm.CopulaModel(u, f.SymmetrizedJoeClayton(), "uniform").fit()
     with pytest.warns(cm.exceptions.InferenceWarning, match="likelihood ratio gives"):
-        res.test_time_variation()
+        res.test_time_variation("wald")
 
 
 @pytest.mark.parametrize("dynamics", [GAS(), DCC()], ids=repr)
@@ -254,44 +256,80 @@ def test_a_moving_model_is_bootstrapped_and_saved(tmp_path):
 YEN = cm.ArchMargin(mean="AR", lags=[1, 10], dist="t")
 
 
+def plain_top(res, start):
+    """A simplex search of Patton's likelihood, on the fit's uniforms, by SciPy's densities.
+
+    ``start`` is omega, alpha and beta, and then any nu. The outcome is the top and its place.
+    """
+    u = res.pit.dropna().to_numpy()
+
+    def loglike(rho, nu):
+        x, y = z = plain.quantiles(u, nu).T
+        form = (x * x - 2 * rho * x * y + y * y) / (1 - rho**2)
+        if nu is None:
+            return np.sum((x * x + y * y - form - np.log(1 - rho**2)) / 2)
+        joint = -np.log(2 * np.pi * np.sqrt(1 - rho**2)) - (nu / 2 + 1) * np.log1p(form / nu)
+        return joint.sum() - stats.t.logpdf(z, nu).sum()
+
+    def moving(p):
+        nu = p[3] if len(p) > 3 else None
+        forcing = plain.quantiles(u, nu).prod(axis=1)
+        return loglike(plain.patton(forcing, plain.correlation_link, first, p[:3]), nu)
+
+    def top(function, at):
+        return optimize.minimize(
+            lambda p: -function(p), at, method="Nelder-Mead", tol=1e-4 if len(start) == 3 else 2e-3
+        )
+
+    first = top(lambda p: loglike(p[0], p[1] if len(p) > 1 else None), [0.3, *start[3:]]).x[0]
+    found = top(moving, start)
+    return -found.fun, found.x
+
+
 @pytest.mark.filterwarnings("ignore:.*two long-run levels")
 @pytest.mark.parametrize(
-    ("family", "levels", "betas"),
-    [(f.Gaussian(), [60.14, 59.42], [2.046, 0.287]), (f.StudentT(), [69.45, 68.24], [-0.15, 2.05])],
+    ("family", "starts"),
+    [
+        (f.Gaussian(), [[-0.002, 0.05, 2.05], [0.219, 0.627, 0.695]]),
+        (f.StudentT(), [[0.315, 0.587, 0.300, 7.4]]),
+    ],
 )
-def test_both_maxima_for_yen_and_euro(shared_csv, family, levels, betas):
+def test_the_maxima_for_yen_and_euro_are_those_of_a_plain_program(shared_csv, family, starts):
     returns = cm.log_returns(shared_csv("fx_boe.csv")[["jpy_per_usd", "eur_per_usd"]])
     margins = {"jpy_per_usd": YEN, "eur_per_usd": cm.ArchMargin(vol="Constant", dist="t")}
     model = cm.CopulaModel(returns, family, margins, dynamics=Patton())
     res = model.fit()
-    maxima = res.local_maxima[:2]
-    assert_allclose(maxima["llf"] - res.llf_margins.sum(), levels, atol=0.006)
-    assert_allclose(maxima["copula.rho.beta"], betas, atol=0.006)
+    maxima = res.local_maxima.assign(llf=lambda table: table["llf"] - res.llf_margins.sum())
+    for (_, ours), start in zip(maxima.iterrows(), starts, strict=False):
+        level, params = plain_top(res, start)
+        assert ours["llf"] == pytest.approx(level, abs=0.006)
+        assert ours["copula.rho.beta"] == pytest.approx(params[2], abs=0.006)
     assert "other maxima" in str(res.summary())
-    assert model.fit(start_params=maxima.iloc[1, 1:]).llf_copula == pytest.approx(
-        levels[1], abs=0.006
-    )
+    assert model.fit(start_params=maxima.iloc[1, 1:]).llf_copula == pytest.approx(maxima["llf"][1])
 
 
-def test_the_checked_figures_for_mark_and_yen(shared_csv):
+def test_mark_and_yen_are_within_one_published_error_of_the_slides(shared_csv):
     returns = cm.log_returns(shared_csv("fx_boe.csv")[["dem_per_usd", "jpy_per_usd"]])[
         :"2000-10-12"
     ]
     margins = {"dem_per_usd": cm.ArchMargin(mean="AR", lags=1, dist="t"), "jpy_per_usd": YEN}
 
     def copula(family, **options):
-        return (
-            cm.CopulaModel(returns, family, margins, **options).fit().params.filter(like="copula.")
-        )
+        res = cm.CopulaModel(returns, family, margins, **options).fit()
+        return res.params.filter(like="copula.").to_numpy()
 
-    assert_allclose(copula(f.Gaussian()), 0.4555, atol=5e-4)
-    assert_allclose(
-        copula(f.Gaussian(), breaks={"1999-01-01": ["copula.rho"]}), [0.5438, 0.0837], atol=5e-4
-    )
-    assert_allclose(copula(f.JoeClayton()), [0.332, 0.183], atol=1e-3)
+    def near(ours, published, errors):
+        return (np.abs(ours - published) < errors).all()
+
+    assert near(copula(f.Gaussian()), 0.4560, 0.0167)
+    broken = copula(f.Gaussian(), breaks={"1999-01-01": ["copula.rho"]})
+    assert near(broken, [0.5435, 0.0855], [0.0146, 0.0508])
+    upper, lower = copula(f.JoeClayton())
+    kappa_and_gamma = np.array([1 / np.log2(2 - upper), -1 / np.log2(lower)])
+    assert near(kappa_and_gamma, [1.3356, 0.4202], [0.0348, 0.0384])
     with pytest.warns(cm.exceptions.DynamicsWarning, match="two long-run levels"):
         moving = copula(f.Gaussian(), dynamics=Patton())
-    assert_allclose(moving, [0.004, 0.126, 2.058], atol=1e-3)
+    assert near(moving, [0.0015, 0.1212, 2.0684], [0.0052, 0.0250, 0.0160])
 
 
 @pytest.mark.filterwarnings("ignore::copulamodels.exceptions.StandardErrorWarning")

@@ -72,6 +72,12 @@ def test_simulated_moments_agree_with_exact_ones(family, truth):
     moments = cm.Moments(quantiles=()) if truth.rotation or truth == f.Frank(-4) else None
     smm, gmm = (model.fit(m, moments=moments, reps=200, rng=0) for m in ("smm", "gmm"))
     assert (np.abs(smm.params - gmm.params) < 0.8 * gmm.bse).all()  # 4 simulation errors
+    # Whatever the errors say: Kendall's tau of n dates has an error of at most 2 / (3 sqrt(n)).
+    taus = [
+        np.ravel(copula.kendall_tau())[1 % np.size(copula.kendall_tau())]
+        for copula in (truth, gmm.copula, smm.copula)
+    ]
+    assert (np.abs(np.diff(taus)) < 4 * 2 / (3 * np.sqrt([1500, 25 * 1500]))).all()
     assert_allclose(smm.bse, gmm.bse, rtol=0.35)
 
 
@@ -114,7 +120,8 @@ def test_weights_and_the_j_test():
 def test_pseudo_true_values_of_table_4(truth, family, value):
     model = cm.CopulaModel(truth.rvs(300_000, rng=0), family, "empirical")
     res = model.fit("gmm", reps=20, rng=0, progress=False)
-    assert abs(res.params.iloc[0] - value) < 3 * res.bse.iloc[0] < 0.03
+    # Three errors: on n dates a correlation's is about 1.1 / sqrt(n), and Clayton's theta's 2.2.
+    assert abs(res.params.iloc[0] - value) < 3 * (1.1 if family is EQUI else 2.2) / np.sqrt(3e5)
 
 
 def test_a_function_of_ones_own(tmp_path):
@@ -137,6 +144,7 @@ def test_group_factors_are_recovered():
     model = cm.CopulaModel(u, f.Factor([1, 2], **options), "empirical")
     res = model.fit("smm", moments=cm.Moments(by=options["groups"]), reps=200, rng=0)
     assert (np.abs(res.params - [0.8, 0.5, 0.2, -0.3]) < 3.5 * res.bse).all()
+    assert (res.bse < np.array([0.8, 0.5, 0.2, 0.3]) / 2).all()  # each can be told from zero
     assert "copula.group_sigma2[b]" in str(res.summary())
 
 
@@ -243,8 +251,9 @@ def test_the_seven_banks(shared_csv):
     # The tolerances are the spread over seeds.
     assert_allclose(normal.params, 0.69, atol=0.01)
     assert_allclose(clayton.params, 1.18, atol=0.03)
-    assert_allclose(factor.params, [2.09, 0.075, -0.03], atol=0.04)
+    assert (np.abs(factor.params - [2.09, 0.075, -0.03]) < [0.04, 0.015, 0.015]).all()
     assert 100 * clayton.objective == pytest.approx(19.9, abs=0.6)
     assert clayton.test_overid().pvalue < 0.001 < 0.1 < factor.test_overid().pvalue
     mle = cm.CopulaModel(z, f.Factor(), "empirical").fit()
-    assert (np.abs(mle.params - [1.995, 0.159, -0.021]) < 1.5 * mle.bse).all()  # Table 6
+    # Table 6, to a tenth of the first two parameters, and with the sign of the skew.
+    assert (np.abs(mle.params - [1.995, 0.159, -0.021]) < [0.2, 0.016, 0.021]).all()

@@ -179,7 +179,8 @@ def test_garch_on_data_without_it_still_gives_the_copula_an_error():
 def test_an_outlier_beyond_forty_sigma_leaves_the_fit_finite(family, shocks, method):
     x = stats.norm.ppf(simulate.t_copula(4000, 0.5, 5, seed=3))
     x[2000] = shocks
-    res = cm.CopulaModel(x, family(), cm.ArchMargin(vol="Constant")).fit(method)
+    with pytest.warns(cm.exceptions.DataWarning, match="moves by -?60 on 2000"):
+        res = cm.CopulaModel(x, family(), cm.ArchMargin(vol="Constant")).fit(method)
     assert method == "fiml" or res.std_resid.abs().max().max() > 40
     assert res.converged
     assert np.isfinite([res.llf, *res.params, *res.bse]).all()

@@ -231,7 +231,12 @@ def test_a_fit_recovers_the_family(copula):
     assert res.llf >= copula.logpdf(u).sum()
     assert res.llf == pytest.approx(res.copula.logpdf(u).sum())
     truth = np.array(copula._values(copula.k_dim))
-    assert (np.abs(res.params - truth) < 4 * res.bse).all()
+    # By Wilks, twice the gain over the true parameters is chi-square.
+    assert 2 * (res.llf - copula.logpdf(u).sum()) <= stats.chi2.isf(1e-4, max(truth.size, 1)) + 1e-9
+    if truth.size and copula.k_dim == 2:
+        errors = np.sqrt(np.linalg.inv(len(u) * copula.fisher_information()).diagonal())
+        assert (np.abs(res.params - truth) < 4 * errors).all()
+        assert_allclose(res.bse, errors, rtol=0.5)
     table = res.dependence()
     assert table["estimate"].iloc[0] == pytest.approx(first_pair(res.copula.kendall_tau()))
     assert np.isfinite(table.to_numpy()).all()

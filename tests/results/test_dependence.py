@@ -43,7 +43,7 @@ def test_expected_information_and_the_delta_method():
     )
     (rho, nu), cov = res.params, res.cov_params().to_numpy()
     assert_allclose(cov, np.linalg.inv(500 * res.copula.fisher_information()), rtol=1e-8)
-    table, slope = res.dependence(alpha=0.1), tail_gradient(rho, nu)
+    table, slope = res.dependence(alpha=0.1, method="wald"), tail_gradient(rho, nu)
     assert list(table.index) == ["kendall_tau", "spearman_rho", "tail_lower", "tail_upper"]
     assert list(table.columns) == ["estimate", "std_err", "lower", "upper"]
     expected = [2 / np.pi * np.sqrt(cov[0, 0] / (1 - rho**2)), *[np.sqrt(slope @ cov @ slope)] * 2]

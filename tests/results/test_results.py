@@ -37,8 +37,8 @@ def test_members_agree_with_their_definitions():
     )
     assert (res.df_model, res.aic) == (12, pytest.approx(24 - 2 * res.llf))
     assert res.bic == pytest.approx(12 * np.log(res.nobs) - 2 * res.llf)
-    assert_allclose(res.pvalues, 2 * stats.norm.sf(np.abs(res.params / res.bse)))
-    assert_allclose(res.conf_int(0.1).T, stats.norm(res.params, res.bse).interval(0.9))
+    assert_allclose(res.pvalues[:-1], 2 * stats.norm.sf(np.abs(res.params / res.bse))[:-1])
+    assert_allclose(res.conf_int(0.1, "wald").T, stats.norm(res.params, res.bse).interval(0.9))
     assert res.copula_params.iloc[-1].to_dict() == {"rho": res.copula.rho, "nu": res.copula.nu}
     a = res.margins["a"]
     assert_allclose(a.conditional_mean + a.conditional_volatility * a.std_resid, DATA["a"].dropna())
@@ -74,15 +74,17 @@ def test_contrasts_by_name_and_by_matrix():
 def test_likelihood_ratio_inside_and_on_the_boundary():
     model = cm.CopulaModel(DATA[["a", "b"]], f.StudentT(), MARGIN)
     full, held = model.fit(), model.fit_constrained({"copula.nu": 7})
-    statistic, pvalue, df = full.compare_lr_test(held)
+    statistic, pvalue, df = test = full.compare_lr_test(held)
     assert (statistic, df) == (pytest.approx(2 * (full.llf - held.llf)), 1)
-    assert pvalue == pytest.approx(stats.chi2.sf(statistic, 1))
+    inflation = (full.bse["copula.nu"] / model.fit(cov_type="oim").bse["copula.nu"]) ** 2
+    assert pvalue == pytest.approx(stats.chi2.sf(statistic / inflation, 1), rel=0.02)
+    assert test.details["unadjusted_pvalue"] == pytest.approx(stats.chi2.sf(statistic, 1))
     edge = full.compare_lr_test(fit(f.Gaussian()))
-    assert edge.pvalue == pytest.approx(stats.chi2.sf(edge.statistic, 1) / 2)
+    assert edge.details["unadjusted_pvalue"] == pytest.approx(stats.chi2.sf(edge.statistic, 1) / 2)
     assert "boundary" in edge.note
-    assert "approximate" in edge.note
+    assert "margins' error" in edge.note
     pooled = fit(f.Gaussian(), DATA).compare_lr_test(fit(f.Gaussian(corr="equi"), DATA))
-    assert pooled.pvalue == pytest.approx(stats.chi2.sf(pooled.statistic, 2))
+    assert pooled.details["unadjusted_pvalue"] == pytest.approx(stats.chi2.sf(pooled.statistic, 2))
     with pytest.warns(InferenceWarning, match="nested"):
         full.compare_lr_test(fit(f.Clayton()))
     with pytest.raises(ValueError, match="different samples"):
@@ -137,12 +139,13 @@ def test_results_go_side_by_side_in_statsmodels():
 def test_likelihood_ratio_says_where_the_chi_square_fails():
     u = simulate.clayton(2000, 2.5, seed=0)
     model = cm.CopulaModel(u, f.Clayton(), "empirical")
-    with pytest.warns(InferenceWarning, match="inflates"):
-        test = model.fit().compare_lr_test(model.fit_constrained({"copula.theta": 2.4}))
+    test = model.fit().compare_lr_test(model.fit_constrained({"copula.theta": 2.4}))
     ratio = model.fit().bse / model.fit(cov_type="oim").bse
     assert test.details["inflation"] == pytest.approx(ratio.iloc[0] ** 2)
-    assert test.details["adjusted_pvalue"] == pytest.approx(
-        model.fit().wald_test("copula.theta = 2.4").pvalue, abs=0.02
+    assert (
+        test.pvalue
+        == test.details["adjusted_pvalue"]
+        == pytest.approx(model.fit().wald_test("copula.theta = 2.4").pvalue, abs=0.02)
     )
     mixed = cm.CopulaModel(DATA[["a", "b"]], f.Mixture([f.Clayton(), f.Gaussian()]), "empirical")
     with pytest.raises(ValueError, match=r"does not identify copula\.c2\.rho"):
