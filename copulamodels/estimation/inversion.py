@@ -24,12 +24,11 @@ from copulamodels.estimation.search import (
 )
 from copulamodels.exceptions import DataError, DependenceWarning
 from copulamodels.families._measures import MEASURES
-from copulamodels.likelihood.copula_stage import GivenPoints
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.stack import Stack, add_copula_scores, margin_equations
 from copulamodels.numerics import correlation, ranks
-from copulamodels.numerics.curvature import Objective
 from copulamodels.numerics.derivatives import gradient_steps
+from copulamodels.numerics.held import Held
 from copulamodels.numerics.optimize import Maximum
 
 # No family's parameter is searched beyond this, where tau is 1 to within 1e-5.
@@ -96,27 +95,6 @@ class _Pairs:
     def pool(self, by_pair: Array) -> Array:
         """Values for the inverted coordinates from values for the pairs, along the first axis."""
         return (self.shares @ by_pair)[None] if self.pooled else by_pair
-
-
-class _Profile(Objective):
-    """The copula's likelihood in the profiled coordinates alone."""
-
-    def __init__(self, objective: GivenPoints, copula_x: Array, which: Array) -> None:
-        self._objective, self._copula_x, self._which = objective, copula_x, which
-
-    def _filled(self, x: Array) -> Array:
-        copula_x = self._copula_x.copy()
-        copula_x[self._which] = x
-        return copula_x
-
-    def value(self, x: Array) -> float:
-        return self._objective.value(self._filled(x))
-
-    def gradient(self, x: Array) -> Array:
-        return self._objective.gradient(self._filled(x))[self._which]
-
-    def scores(self, x: Array) -> Array:
-        return self._objective.some_scores(self._filled(x), self._which)
 
 
 def _repaired(values: Array, held: Array) -> tuple[Array, Note | None]:
@@ -219,10 +197,8 @@ class Inversion:
         notes = [] if targets is None else self._match(likelihood, pairs, targets, copula_x)
         # Spearman's rho of the t copula moves a little with nu, so the two steps alternate.
         for turn in range(30 if pairs.profiled.size else 0):
-            profile = _Profile(objective, copula_x, pairs.profiled)
-            region = stage.region.restrict(
-                np.isin(np.arange(copula_x.size), pairs.profiled), copula_x
-            )
+            free = np.isin(np.arange(copula_x.size), pairs.profiled)
+            profile, region = Held(objective, copula_x, free), stage.region.restrict(free, copula_x)
             top = search(
                 stage.label, profile, [copula_x[pairs.profiled]], region, settings.maxiter
             )[0]

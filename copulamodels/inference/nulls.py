@@ -45,5 +45,7 @@ def null_notes(records: Iterable[Parameter]) -> list[Note]:
     names = defaultdict(list)
     for record in (record for record in records if record.null_model):
         sides = "one-sided" if _is_one_sided(record) else "two-sided"
+        if record.null == record.lower == 1:  # the score has infinite variance there
+            sides += " and conservative"
         names[f"{record.null:g} ({record.null_model}), {sides}"].append(record.name)
     return [Note(f"z and P>|z| test {listed(group)} = {null}.") for null, group in names.items()]

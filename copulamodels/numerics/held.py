@@ -39,7 +39,7 @@ class Held(Objective):
         return self._whole.gradient(self.filled(x))[self._free]
 
     def scores(self, x: Array) -> Array:
-        return self._whole.scores(self.filled(x))[self._free]
+        return self._whole.some_scores(self.filled(x), self._free)
 
     def some_scores(self, x: Array, which: Array) -> Array:
         return self._whole.some_scores(self.filled(x), self._free[which])
