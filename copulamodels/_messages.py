@@ -1,5 +1,6 @@
 """Notes and warnings: how they are worded for many series, and where they point."""
 
+import functools
 import inspect
 import warnings
 from collections.abc import Iterable, Sequence
@@ -20,7 +21,7 @@ class Note:
 def warn(text: str, category: type[Warning]) -> None:
     """Give a warning that points at the user's own line, however deep the call is."""
     frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+    while frame is not None and frame.f_code.co_filename.startswith((_PACKAGE, functools.__file__)):
         frame, level = frame.f_back, level + 1
     warnings.warn(text, category, stacklevel=level)
 

@@ -38,6 +38,7 @@ def copula_scores(likelihood: Likelihood, x: Array) -> CopulaScores:
 def inverse_outer(scores: Array) -> Array:
     """The inverse of the scores' outer product, without the directions that move no term."""
     scores = np.nan_to_num(scores, posinf=0.0, neginf=0.0)
-    sizes = np.maximum(np.linalg.norm(scores, axis=1), 1e-150)
+    sizes = np.linalg.norm(scores, axis=1)
+    sizes = np.where(sizes > 1e-10 * sizes.max(initial=0.0), sizes, np.inf)  # the rest is rounding
     unit = scores / sizes[:, None]
     return np.linalg.pinv(unit @ unit.T, 1e-12, hermitian=True) / sizes / sizes[:, None]

@@ -86,7 +86,7 @@ def efficiency(fitted: FittedModel) -> pd.DataFrame:
     shares = [*(short.rows.size / long.rows.size for short, long in each), 1.0]
     table = {
         "ratio": staged / joint,
-        "threshold": joint / staged_on_overlap,
+        "threshold": np.minimum(joint / staged_on_overlap, 1.0),  # more is simulation error
         "share": [shares[record.part] for record in likelihood.parameters],
     }
     return pd.DataFrame(table, index=likelihood.names)

@@ -58,6 +58,7 @@ def _check_identified(
     if null is not None:
         with np.errstate(all="ignore"):
             idle = np.array(large.names)[np.abs(large.scores(null)).max(axis=1) < 1e-8]
+        idle = idle[~np.isin(idle, small.names)]  # one that both models estimate does no harm
         if idle.size:
             raise ValueError(
                 f"The null does not identify {listed(idle.tolist())}, so the likelihood ratio is "

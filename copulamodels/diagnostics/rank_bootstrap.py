@@ -67,4 +67,6 @@ def ranks_pvalue(
         f"Ranks bias the statistic, so the p-value is instead from {count} samples of the null "
         f"with a fixed seed, of which {passed} passed it."
     )
+    if asymptotic > pvalue and not all(stage.marginal.is_empirical for stage in large.margins):
+        return asymptotic, Note("A bootstrap of the ranks alone gave a smaller p-value.")
     return pvalue, Note(text)

@@ -19,7 +19,12 @@ from copulamodels.estimation.fit import Estimator
 from copulamodels.estimation.fitted import FittedModel
 from copulamodels.estimation.methods import METHODS
 from copulamodels.estimation.search import Settings
-from copulamodels.exceptions import BoundaryWarning, DynamicsWarning, InferenceWarning
+from copulamodels.exceptions import (
+    BoundaryWarning,
+    DependenceWarning,
+    DynamicsWarning,
+    InferenceWarning,
+)
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.specification import Specification
 from copulamodels.numerics.parameter import Role
@@ -46,6 +51,21 @@ def _with_recursion(specification: Specification) -> Specification:
             "free parameter in a bivariate family other than a mixture or Factor, or a "
             "Gaussian or t copula with a full correlation matrix."
         ) from reason
+
+
+def _keep_inside(likelihood: Likelihood, x: Array) -> None:
+    """Move each omega that has run to the end of its link back to the recursion's first value.
+
+    That value lies just inside the range, where the scores have not yet rounded to zero.
+    """
+    part = likelihood.structure.copula
+    assert part.recursion is not None and part.anchor is not None
+    for i, record in enumerate(likelihood.parameters):
+        if record.role is Role.INTERCEPT and record.moves is not None:
+            squash = part.recursion.squash(record.moves)
+            if squash.stuck(x[i : i + 1]):
+                first = squash.inverse(part.anchor[part.recursion.moving.index(record.moves)])
+                x[i] = min(x[i], max(first, 7.0)) if x[i] > 0 else max(x[i], min(first, -7.0))
 
 
 class _Alternative(Mapping[str, Any]):
@@ -86,6 +106,11 @@ class _Alternative(Mapping[str, Any]):
     @cached_property
     def constant(self) -> FittedModel:
         fit = self._constant_by(self._estimator)(self.specification.structure)
+        if any(note.category is DependenceWarning for note in fit.notes):
+            raise ValueError(
+                "There is no test: a recursion keeps this family to one sign of dependence, and "
+                "the data have the other. Use a rotation of it, or a family with both signs."
+            )
         warn_of(n for n in fit.notes if n.category not in (BoundaryWarning, DynamicsWarning))
         return FittedModel(self.specification, fit)
 
@@ -105,6 +130,7 @@ class _Alternative(Mapping[str, Any]):
             sample, {n: v for n, v in null.likelihood.fixed.items() if n not in names}
         )
         x, where = likelihood.coordinates(params), likelihood.copula_slice
+        _keep_inside(likelihood, x)
         plain, carried, _ = copula_scores(likelihood, x)
         tested = np.isin(likelihood.names[where], names)
         others = ~tested & ~likelihood.region.on_bounds(x)[where]
@@ -124,7 +150,8 @@ class _Alternative(Mapping[str, Any]):
     @property
     def ratio(self) -> float:
         """The likelihood ratio statistic."""
-        return max(2.0 * (self.moving.llf - self.constant.llf), 0.0)
+        statistic = -2.0 * (self.constant.llf - self.moving.llf)
+        return statistic if statistic > 1e-9 else 0.0
 
     def _quadratic_form(self, values: Array, cov: Array) -> float:
         """Under one-sided alternatives an alpha that does not rise adds nothing."""
@@ -204,6 +231,7 @@ def time_variation(fitted: FittedModel, kind: str) -> HypothesisTest:
     ]
     if alternative.one_sided:
         notes.append("Alpha cannot be negative, so the p-value is from a mixture of chi-squares.")
+        notes += ["With several alphas it is an upper bound."] * (len(alternative.tested) > 1)
     if not isinstance(dynamics, Patton):
         notes.append("With beta at zero the test sees one date back, and can miss slow movement.")
     if doubts := _doubts(fitted, alternative, kind, pvalue):

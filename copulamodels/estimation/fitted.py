@@ -1,5 +1,6 @@
 """A model together with its fit. Tests, forecasts, bootstraps and files all start from here."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -45,6 +46,16 @@ class FittedModel:
     def structure(self) -> Structure:
         """The model on that sample."""
         return self.likelihood.structure
+
+    @property
+    def before_appending(self) -> "FittedModel":
+        """The fit on the rows that its estimates come from."""
+        return self if self.fit.sample_end is None else self._on_fitted_rows
+
+    @cached_property
+    def _on_fitted_rows(self) -> "FittedModel":
+        rows = self.panel.frame().iloc[: self.fit.sample_end]
+        return FittedModel(self.specification.changed(rows), replace(self.fit, sample_end=None))
 
     @cached_property
     def x(self) -> Array:

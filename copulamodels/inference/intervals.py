@@ -12,7 +12,7 @@ from copulamodels._typing import Array
 from copulamodels.estimation.fitted import FittedModel
 from copulamodels.estimation.methods import METHODS
 from copulamodels.inference.profile import stage_profile
-from copulamodels.numerics.parameter import RECURSION_ROLES
+from copulamodels.numerics.parameter import RECURSION_ROLES, Role
 
 # By default a copula of more series than this has no profile, unless its estimate is on a bound:
 # each would take several fits. With so many series the normal approximation is also better.
@@ -31,12 +31,17 @@ def wald_limits(estimates: Array, errors: Array, alpha: float) -> Array:
 
 def is_wald(method: str | None) -> bool:
     """Whether the user asks for :func:`wald_limits` in place of a measure's default interval."""
-    return method is not None and bool(choose("method", method, ("wald",)))
+    if method is not None and str(method).lower() != "wald":
+        raise ValueError(
+            f"method must be 'wald' or left out, not {method!r}. By default a measure's interval "
+            "follows from those of conf_int(), which are profiles where that matters."
+        )
+    return method is not None
 
 
 def _has_likelihood(fitted: FittedModel) -> bool:
     fit = fitted.fit
-    return fit.method is not None and METHODS[fit.method].maximises and fit.sample_end is None
+    return fit.method is not None and METHODS[fit.method].maximises
 
 
 def _normal_limits(fitted: FittedModel, z: float) -> Array:
@@ -49,7 +54,8 @@ def profiled_by_default(fitted: FittedModel, z: float) -> Array:
     """Flags the coordinates whose default interval is from the profile likelihood.
 
     They are those on a bound, and in a small copula those that are skewed or within reach of a
-    bound.
+    bound. If an alpha or a mixture's weight may be at its bound, the parameters that it would
+    switch off are barely identified, so all but the correlations of a matrix are flagged.
     """
     likelihood, region = fitted.likelihood, fitted.likelihood.region
     if not (_has_likelihood(fitted) and fitted.fit.converged):
@@ -58,7 +64,12 @@ def profiled_by_default(fitted: FittedModel, z: float) -> Array:
     if len(likelihood.margins) <= _MOST_SERIES:
         lower, upper = _normal_limits(fitted, z).T
         flags[copula] |= ((lower < region.lower) | (upper > region.upper))[copula]
-        flags[copula] |= np.array([p.is_skewed for p in likelihood.parameters[copula]], dtype=bool)
+        records = likelihood.parameters[copula]
+        each = zip(records, flags[copula], strict=True)
+        switch = any(flag and p.role in (Role.REACTION, Role.WEIGHT) for p, flag in each)
+        flags[copula] |= np.array(
+            [p.is_skewed or (switch and not p.pair) for p in records], dtype=bool
+        )
     elif likelihood.copula.part.recursion is not None:
         flags[copula] = False
     return flags
@@ -110,6 +121,8 @@ def _as_parameter(fitted: FittedModel, coordinate: int, values: Sequence[float])
     likelihood, out = fitted.likelihood, []
     record = likelihood.parameters[coordinate]
     where, chart = likelihood.slices[record.part], likelihood.stages[record.part].chart
+    if chart.entangled[coordinate - where.start]:  # its profile is in the parameter itself
+        return np.array(values)
     for value in values:
         x = fitted.x[where].copy()
         x[coordinate - where.start] = value
@@ -143,8 +156,8 @@ def _profile_notes(fitted: FittedModel, z: float, coordinates: list[int]) -> lis
             "constant copula."
         )
     first = (
-        f"The intervals of {listed([names[i] for i in coordinates])} are from the profile "
-        "likelihood, not from the standard errors."
+        f"For {listed([names[i] for i in coordinates])}, the interval is from the profile "
+        "likelihood and not from the standard error."
     )
     return [Note(" ".join([first, *texts]))] * bool(coordinates)
 
@@ -159,7 +172,10 @@ def parameter_intervals(
     method = None if method is None else choose("method", method, ("wald", "profile"))
     if method == "wald" or (method is None and not (fitted.fit.method and fitted.free.any())):
         return Intervals(limits[chosen], [])
-    if method == "profile" and not METHODS[fitted.estimated_by("A profile")].maximises:
+    if (
+        method == "profile"
+        and not METHODS[fitted.before_appending.estimated_by("A profile")].maximises
+    ):
         raise ValueError(
             f"method={fitted.fit.method!r} maximises no likelihood, so there is none to profile. "
             "Leave method out, or use bootstrap()."

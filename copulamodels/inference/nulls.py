@@ -48,4 +48,7 @@ def null_notes(records: Iterable[Parameter]) -> list[Note]:
         if record.null == record.lower == 1:  # the score has infinite variance there
             sides += " and conservative"
         names[f"{record.null:g} ({record.null_model}), {sides}"].append(record.name)
-    return [Note(f"z and P>|z| test {listed(group)} = {null}.") for null, group in names.items()]
+    return [
+        Note(f"z and P>|z| test {'each of ' * (len(group) > 1)}{listed(group)} = {null}.")
+        for null, group in names.items()
+    ]

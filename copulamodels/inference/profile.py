@@ -14,6 +14,7 @@ from copulamodels.estimation.fitted import FittedModel
 from copulamodels.estimation.methods import METHODS
 from copulamodels.inference.scale import profile_scales
 from copulamodels.numerics.curvature import Objective
+from copulamodels.numerics.disentangled import Disentangled
 from copulamodels.numerics.held import Held
 from copulamodels.numerics.parameter import Role
 from copulamodels.numerics.profile import Point, Profile
@@ -43,7 +44,10 @@ def _merged(pieces: list[tuple[float, float]]) -> list[tuple[float, float]]:
 
 
 class StageProfile:
-    """The profile likelihoods of the stage ``part``. Positions count within the stage."""
+    """The profile likelihoods of the stage ``part``. Positions count within the stage.
+
+    A coordinate that its chart entangles with others is replaced by its parameter.
+    """
 
     def __init__(self, fitted: FittedModel, part: int) -> None:
         likelihood, x = fitted.likelihood, fitted.x
@@ -58,9 +62,13 @@ class StageProfile:
             )
         else:
             objective = likelihood.margins[part]
-        self._profile = Profile(objective, self._stage.region)
+        region, top = self._stage.region, x[self._where]
+        if self._stage.chart.entangled.any():
+            objective = Disentangled(objective, self._stage.chart)
+            region, top = objective.region, objective.outward(top)
+        self._profile = Profile(objective, region)
         self._everything = np.ones(len(self._records), dtype=bool)
-        self._top = Point(x[self._where], objective.value(x[self._where]))
+        self._top = Point(top, objective.value(top))
         self._sets: dict[tuple[int, float], ProfileSet] = {}
 
     @cached_property
@@ -117,15 +125,15 @@ class StageProfile:
         return scans
 
     @cached_property
-    def _constants(self) -> dict[int | None, float]:
-        """By scanned parameter, the best log-likelihood with its recursion standing still."""
-        found: dict[int | None, float] = {}
+    def _constants(self) -> dict[int | None, Point]:
+        """By scanned parameter, the best point with its recursion standing still."""
+        found: dict[int | None, Point] = {}
         for moves in {self._records[i].moves for i in self._scans}:
             assert moves is not None
             still = np.where(self._with(Role.PERSISTENCE, moves), 0.0, self._top.x)
             if (start := self._resting(still, moves)) is not None:
                 free = np.array([record.moves != moves for record in self._records])
-                found[moves] = self._profile.best([start], free).value
+                found[moves] = self._profile.best([start], free)
         return found
 
     def _floor(self, i: int, z: float) -> float:
@@ -139,7 +147,23 @@ class StageProfile:
         record = self._records[i]
         if record.moves is None or record.role is Role.REACTION:
             return False
-        return self._constants.get(record.moves, -np.inf) >= self._floor(i, z)
+        constant = self._constants.get(record.moves)
+        return constant is not None and constant.value >= self._floor(i, z)
+
+    def _extreme_constants(self, i: int, z: float) -> list[Point]:
+        """For an unidentified omega: the weakest and the strongest constant copula in its set."""
+        record = self._records[i]
+        if record.role is not Role.INTERCEPT:
+            return []
+        start, levels = self._constants[record.moves], (self._floor(i, z), self._top.value)
+        free = np.array(
+            [p.moves != record.moves or p.role is Role.INTERCEPT for p in self._records]
+        )
+        held = Held(self._profile.objective, start.x, free)
+        still = Profile(held, self._profile.region.restrict(free, start.x))
+        first, position = Point(start.x[free], start.value), int(free[:i].sum())
+        ends = (still.end(first, position, step, levels)[1] for step in (-0.3, 0.3))
+        return [Point(held.filled(end.x), end.value) for end in ends]
 
     def _half_width(self, point: Point, i: int, floor: float, free: Array | None = None) -> float:
         variance = self._profile.spread(point.x, i, free)[i]
@@ -184,7 +208,7 @@ class StageProfile:
             if max(beyond) <= 0:
                 break
             seed, half = waiting.pop(int(np.argmax(beyond)))
-            region = self._stage.region
+            region = self._profile.region
             ends = np.clip(seed.x[i] + np.array([-half, half]), region.lower[i], region.upper[i])
             more = ProfileSet([(ends[0], ends[1])], [])
             if self._profile.steps < budget:
@@ -196,7 +220,7 @@ class StageProfile:
         """The set for coordinate ``i`` that matches an interval of ``z`` standard errors."""
         if (i, z) not in self._sets:
             if self.is_unidentified(i, z):
-                self._sets[i, z] = ProfileSet([(-np.inf, np.inf)], [])
+                self._sets[i, z] = ProfileSet([(-np.inf, np.inf)], self._extreme_constants(i, z))
             elif i in self._scans:
                 self._sets[i, z] = self._along_scan(i, self._floor(i, z))
             else:
@@ -206,6 +230,7 @@ class StageProfile:
 
 def stage_profile(fitted: FittedModel, coordinate: int) -> tuple[StageProfile, int]:
     """The profile of the stage that has this coordinate, and the coordinate's position in it."""
+    fitted = fitted.before_appending
     part = fitted.likelihood.parameters[coordinate].part
     if (key := f"profile of part {part}") not in fitted.memo:
         fitted.memo[key] = StageProfile(fitted, part)

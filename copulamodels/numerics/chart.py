@@ -106,6 +106,13 @@ class Chart:
         self._held_coordinates = self.all_coordinates(self._held)
         self.region = region.restrict(self.free, self._held_coordinates)
 
+    @property
+    def entangled(self) -> Array:
+        """Flags the free coordinates whose parameter also depends on other coordinates."""
+        flags = np.zeros(self.free.size, dtype=bool)
+        flags[[i for i, link in self._links if link.reads]] = True
+        return flags[self.free]
+
     def all_coordinates(self, params: Array) -> Array:
         """The coordinate of every parameter, fixed or free."""
         out = params.copy()

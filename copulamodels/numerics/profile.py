@@ -13,7 +13,9 @@ from copulamodels.numerics.region import Region
 # An end is found once the log-likelihood is this near the floor, as a share of the whole drop.
 _TOLERANCE = 1e-3
 # The most searches for one end, and the most steps of each.
-_MOST_SEARCHES, _MOST_STEPS = 20, 15
+_MOST_SEARCHES, _MOST_STEPS = 30, 15
+# A set that reaches this many times its first step is unbounded.
+_UNBOUNDED = 1e4
 # Beyond this many coordinates, the outer product of the scores is not formed.
 _FEW = 100
 
@@ -87,6 +89,7 @@ class Profile:
         The root of the drop from the top is nearly linear, so a secant on it needs few searches.
         """
         floor, top = levels
+        farthest = _UNBOUNDED * abs(step)
         bound = (self.region.upper if step > 0 else self.region.lower)[i]
 
         def root(point: Point) -> float:
@@ -96,16 +99,20 @@ class Profile:
         for _ in range(_MOST_SEARCHES):
             here = inside.x[i]
             if outside is None:
-                if abs(bound - here) <= 1e-12:
+                if abs(bound - here) <= 1e-12 or (
+                    np.isinf(bound) and abs(here - start.x[i]) > farthest
+                ):
                     return bound, inside
                 value = here + step if abs(step) < abs(bound - here) else bound
             else:
                 width = outside.x[i] - here
-                if abs(width) < 1e-2 * abs(outside.x[i] - start.x[i]):
-                    return here + width / 2, inside
+                if abs(width) < 1e-2 * min(abs(outside.x[i] - start.x[i]), 1.0 + abs(here)):
+                    break
                 share = (1.0 - root(inside)) / (root(outside) - root(inside))
                 is_slow = abs(run) >= 3 or not np.isfinite(outside.value)
                 value = here + width * (0.5 if is_slow else np.clip(share, 0.02, 0.98))
+                if here > 1e3 and outside.x[i] < 1e-2 * here:  # as for degrees of freedom of 1e11
+                    value = np.sqrt(here * max(outside.x[i], 1.0))
             point = self.at(inside, i, value)
             if abs(point.value - floor) < _TOLERANCE * (top - floor):
                 return value, point
@@ -115,4 +122,6 @@ class Profile:
             rise = root(point) - root(inside)
             step = (value - here) * min((1.0 - root(point)) / rise if rise > 0 else 3.0, 3.0)
             inside, run = point, max(run, 0) + 1
-        return (bound if outside is None else (inside.x[i] + outside.x[i]) / 2), inside
+        if outside is None:
+            return bound, inside
+        return (outside if np.isfinite(outside.value) else inside).x[i], inside

@@ -241,8 +241,8 @@ class CopulaResults(Generic[ModelT]):
         DataFrame
             By parameter. ``ratio`` is the variance of ``"msmle"`` over that of ``"1smle"``, so the
             stages win where it is below one. ``share`` is the overlap's part of the dates of a
-            margin. The stages win once ``share`` is below ``threshold``, which is the variance of
-            ``"1smle"`` over that of ``"msmle"`` when both have only the overlap.
+            margin. For a margin's parameter the stages win once ``share`` is below ``threshold``:
+            the variance of ``"1smle"`` over that of ``"msmle"`` when both have only the overlap.
         """
         return efficiency(self._fitted)
 

@@ -216,8 +216,8 @@ def footnote_16(run):
             "p: equal tails": tails.test_asymmetry().pvalue,
             "p: as good as the t": versus["pvalue"],
         }
-        print(f"\nThe two tails against the {name}: {versus['note']}")
-    print(f"\nFootnote 16: the symmetrized Joe-Clayton copula\n{pd.DataFrame(rows).round(3)}")
+    title = "Footnote 16: the symmetrized Joe-Clayton copula; NaN if too alike for a test"
+    print(f"\n{title}\n{pd.DataFrame(rows).round(3)}")
 
 
 def figures(run, levels, returns, fits):

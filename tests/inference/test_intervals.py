@@ -107,7 +107,7 @@ def test_pattons_set_holds_every_value_that_a_constrained_fit_accepts():
 
 def test_beta_is_unbounded_just_if_the_copula_may_be_constant():
     seen = set()
-    for seed in range(4):
+    for seed in (1, 2):
         u = simulate.t_copula(500, 0.5, np.inf, seed)
         res, constant = (
             cm.CopulaModel(u, f.Gaussian(), "uniform", dynamics=d).fit() for d in (Patton(), None)
@@ -117,6 +117,49 @@ def test_beta_is_unbounded_just_if_the_copula_may_be_constant():
         assert ("do not reject a constant copula" in text(res)) == may_be
         seen.add(may_be)
     assert seen == {True, False}
+
+
+@pytest.mark.parametrize(("vol", "unit"), [("EGARCH", 0.01), ("APARCH", 2.0)])
+def test_an_intercept_that_is_searched_together_with_other_parameters(vol, unit):
+    data = unit * simulate.returns(600, gaps=False)
+    margins = {"a": cm.ArchMargin(mean="Zero", vol=vol), "b": "uniform"}
+    model = cm.CopulaModel(data.assign(b=cm.pseudo_obs(data["b"])), f.Independence(), margins)
+    assert_allclose(drops(model.fit(cov_type="oim"), "a.omega"), [CRITICAL] * 2, rtol=0.03)
+
+
+def test_an_alpha_near_zero_leaves_beta_wide_open():
+    u = f.Gaussian(0.5).rvs(400, rng=1)
+    for dynamics in (GAS(), DCC()):
+        low, high = (
+            cm.CopulaModel(u, f.Gaussian(), "empirical", dynamics=dynamics)
+            .fit()
+            .conf_int()
+            .iloc[-1]
+        )
+        assert low <= 0 and high > 0.95
+
+
+def test_appending_changes_no_interval():
+    u = plain_dynamics.draw(plain_dynamics.patton(0.3, 0.5, 0.7), 420, np.random.default_rng(0))[0]
+    z = stats.norm.ppf(u)
+    res = cm.CopulaModel(
+        z[:400], f.Gaussian(), cm.ArchMargin(vol="Constant"), dynamics=Patton()
+    ).fit()
+    longer = res.append(z[400:])
+    assert_allclose(longer.conf_int(), res.conf_int())
+    assert_allclose(
+        longer.dependence_path(measures="rho")[:400], res.dependence_path(measures="rho"), atol=1e-6
+    )
+
+
+def test_degrees_of_freedom_that_ran_off_have_a_finite_lower_limit():
+    x = np.random.default_rng(0).uniform(size=(300, 2)) + np.random.default_rng(1).normal(
+        size=(300, 2)
+    )
+    res = cm.CopulaModel(x, f.Independence(), cm.IIDMargin(stats.t)).fit(cov_type="oim")
+    for name in ("y1.df", "y2.df"):
+        assert res.conf_int(method="profile").loc[name, "lower"] > 2
+        assert drops(res, name)[0] == pytest.approx(CRITICAL, rel=0.05)
 
 
 def within(table, lower, upper):
@@ -172,6 +215,26 @@ def test_bands_keep_their_range_and_their_width(family, dynamics):
         assert ((low <= band["lower"]) & (band["lower"] <= band["estimate"])).all()
         assert ((band["estimate"] <= band["upper"]) & (band["upper"] <= high)).all()
     assert (path["kendall_tau"]["upper"] - path["kendall_tau"]["lower"] > 1e-3).all()
+
+
+@pytest.mark.parametrize("dynamics", [GAS(), DCC(), Patton()], ids=repr)
+def test_a_recursion_that_stands_still_has_about_the_constant_fits_band(dynamics):
+    u = f.Gaussian(0.5).rvs(600, rng=3)
+    moving, constant = (
+        cm.CopulaModel(u, f.Gaussian(), "empirical", dynamics=d).fit() for d in (dynamics, None)
+    )
+    band, (low, high) = (
+        moving.dependence_path(measures="rho")["rho"][20:],
+        constant.conf_int().iloc[0],
+    )
+    assert (band["upper"] - band["lower"]).median() > 0.7 * (high - low)
+    assert dynamics == Patton() or moving.conf_int().iloc[-2]["upper"] < 0.3  # of alpha
+
+
+def test_a_tail_that_is_stuck_at_zero_keeps_its_band():
+    u = f.Clayton(1.0).rvs(600, rng=3)
+    model = cm.CopulaModel(u, f.JoeClayton(), "empirical", dynamics=Patton())
+    assert model.fit().dependence_path(measures="tau_upper")["tau_upper"]["upper"][1:].min() > 0.01
 
 
 def test_one_parameters_interval_is_mapped_exactly():

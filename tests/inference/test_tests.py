@@ -1,6 +1,7 @@
 """The score test, the likelihood ratio on ranks, and Proposition 1."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pytest
@@ -40,6 +41,21 @@ def test_the_three_statistics_agree_under_estimated_margins(method):
         stats.norm.isf(res.test_time_variation(kind).pvalue / 2) for kind in ("score", "lr", "wald")
     ]
     assert min(roots) > 2 and np.ptp(roots) < 0.25 * max(roots)
+
+
+@pytest.mark.parametrize("family", [f.Gumbel, f.Clayton, f.JoeClayton])
+def test_the_score_test_at_independence_and_beyond(family):
+    samples = (np.random.default_rng(seed).random((400, 2)) for seed in range(4))
+    with warnings.catch_warnings(action="ignore", category=cm.exceptions.StandardErrorWarning):
+        pvalues = [
+            cm.CopulaModel(u, family(), "empirical").fit().test_time_variation().pvalue
+            for u in samples
+        ]
+    assert min(pvalues) > 0.001 and max(pvalues) < 0.9999
+    with warnings.catch_warnings(action="ignore"), pytest.raises(ValueError, match="one sign"):
+        cm.CopulaModel(
+            f.Gaussian(-0.4).rvs(400, rng=1), family(), "empirical"
+        ).fit().test_time_variation()
 
 
 def test_on_ranks_a_boundary_null_is_simulated():
