@@ -4,13 +4,16 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 R_PACKAGES := copula,VineCopula,fCopulae,fGarch
 
-.PHONY: demo test lint docs lowest parity record bench rpy2 clean
+.PHONY: demo test test-slow lint docs lowest parity record bench rpy2 clean
 
 demo: $(VENV)/.installed-base
 	$(BIN)/python examples/quickstart.py
 
 test: $(VENV)/.installed-test
-	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal -m "not slow"
+
+test-slow: $(VENV)/.installed-test
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal -m slow
 
 lint: $(VENV)/.installed-lint
 	$(BIN)/ruff check .

@@ -44,9 +44,7 @@ def null_notes(records: Iterable[Parameter]) -> list[Note]:
     """A sentence on each null that is not a two-sided zero."""
     names = defaultdict(list)
     for record in (record for record in records if record.null_model):
-        sides = "one-sided" if _is_one_sided(record) else "two-sided"
-        if record.null == record.lower == 1:  # the score has infinite variance there
-            sides += " and conservative"
+        sides = "one-sided and conservative" if _is_one_sided(record) else "two-sided"
         names[f"{record.null:g} ({record.null_model}), {sides}"].append(record.name)
     return [
         Note(f"z and P>|z| test {'each of ' * (len(group) > 1)}{listed(group)} = {null}.")

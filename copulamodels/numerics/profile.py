@@ -111,7 +111,7 @@ class Profile:
                 share = (1.0 - root(inside)) / (root(outside) - root(inside))
                 is_slow = abs(run) >= 3 or not np.isfinite(outside.value)
                 value = here + width * (0.5 if is_slow else np.clip(share, 0.02, 0.98))
-                if here > 1e3 and outside.x[i] < 1e-2 * here:  # as for degrees of freedom of 1e11
+                if here > 4.0 and outside.x[i] < 1e-2 * here:  # as for degrees of freedom of 1e11
                     value = np.sqrt(here * max(outside.x[i], 1.0))
             point = self.at(inside, i, value)
             if abs(point.value - floor) < _TOLERANCE * (top - floor):

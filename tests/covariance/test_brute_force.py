@@ -9,6 +9,7 @@ from scipy.linalg import block_diag
 
 import copulamodels as cm
 from copulamodels.families import Clayton, StudentT
+from scripts import coverage
 from tests import simulate
 
 DATA = simulate.returns(1200, k=3)
@@ -118,3 +119,14 @@ def test_expected_information_of_a_garch_margin_is_near_the_observed():
         simulate.ar_garch(z), Clayton(), cm.ArchMargin(mean="AR", lags=1, dist="t")
     )
     assert_allclose(model.fit(cov_type="eim").bse, model.fit(cov_type="oim").bse, rtol=0.1)
+
+
+@pytest.mark.slow
+def test_intervals_cover_in_pattons_design():
+    # 150 replications put three Monte Carlo errors at 5.3 points; scripts/coverage.py has 1000.
+    found = coverage.run("patton", reps=150, n_jobs=1)
+    assert 0.897 <= found.loc["robust", "coverage"] <= 1
+    assert found.loc["oim", "coverage"] < 0.897
+    assert found.loc["robust", "mean error"] == pytest.approx(
+        found.loc["robust", "spread"], rel=0.18
+    )

@@ -88,6 +88,7 @@ def test_clean_real_returns_draw_no_warning(name, shared_csv):
     assert not said(lambda: model_of(shared_csv(name)))[1]
 
 
+@pytest.mark.slow
 def test_uncleaned_stocks_of_four_markets_reach_a_summary(shared_csv):
     files = [shared_csv(f"qrm_{name}.csv") for name in ("ftse", "eurstx", "hsi", "dj")]
     table = pd.concat(files, axis=1, sort=True)

@@ -31,6 +31,7 @@ def test_known_margins_give_a_hac_t_test_of_the_log_densities():
 @pytest.mark.parametrize(
     "margins", ["empirical", cm.ArchMargin(vol="Constant")], ids=["ranks", "normal"]
 )
+@pytest.mark.slow
 def test_the_variance_has_the_margins_error(margins):
     """The jackknife knows nothing of influence functions."""
     from scipy import stats

@@ -36,6 +36,7 @@ def sample(family, dynamics, params, n, seed=0, k=2):
     ],
     ids=repr,
 )
+@pytest.mark.slow
 def test_parameters_are_recovered(family, dynamics, params, k):
     res = cm.CopulaModel(
         sample(family, dynamics, params, 6000, k=k), family, "uniform", dynamics=dynamics
@@ -221,6 +222,7 @@ def test_an_integrated_recursion_warns():
 
 
 @pytest.mark.parametrize("k", [2, 3])
+@pytest.mark.slow
 def test_time_variation_keeps_its_size(k):
     fits = (
         cm.CopulaModel(simulate.t_copula(800, 0.5, np.inf, seed, k), f.Gaussian(), "uniform").fit()

@@ -67,6 +67,7 @@ def test_fast_ranks():
     ],
     ids=lambda family: type(family).__name__,
 )
+@pytest.mark.slow
 def test_simulated_moments_agree_with_exact_ones(family, truth):
     model = cm.CopulaModel(truth.rvs(1500, rng=0), family, "empirical")
     moments = cm.Moments(quantiles=()) if truth.rotation or truth == f.Frank(-4) else None

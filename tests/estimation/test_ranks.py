@@ -118,6 +118,7 @@ def test_pseudo_likelihood_of_the_gaussian_copula_reaches_its_known_variance():
     ids=repr,
 )
 @pytest.mark.filterwarnings("ignore:The copula uses only the")
+@pytest.mark.slow
 def test_errors_are_the_spread_of_the_estimates(copula, method):
     fits = []
     for seed in range(200):

@@ -48,6 +48,7 @@ IDS = [f"{family.__name__}{params}" for family, _, params in CLOSED_FORMS]
 
 
 @pytest.mark.parametrize(("family", "cdf", "params"), CLOSED_FORMS, ids=IDS)
+@pytest.mark.slow
 def test_bivariate_closed_forms(family, cdf, params):
     copula = family(*params)
     density = [mp.log(exact.mixed_derivative(cdf, u, 2, *params)) for u in SQUARE]
@@ -119,6 +120,7 @@ def test_elliptical_densities(k, rho, nu):
 
 @pytest.mark.parametrize("nu", [None, 0.7, 4.3, 300])
 @pytest.mark.parametrize("rho", [-0.9999, -0.4, 0.6, 0.9999])
+@pytest.mark.slow
 def test_bivariate_elliptical_cdf(rho, nu):
     points = [(1e-12, 1e-12), (1e-6, 0.3), (0.3, 0.31), (0.3, 0.7), (0.5, 0.5), (0.999, 0.002)]
     copula = f.Gaussian(rho) if nu is None else f.StudentT(rho, nu)

@@ -115,4 +115,4 @@ def test_three_normal_loadings_are_the_gaussian_copula_in_other_coordinates():
         for copula in (f.Factor(nu_inv=0, skew=0, groups="series"), f.Gaussian())
     )
     assert factor.llf == pytest.approx(gaussian.llf, abs=1e-6)
-    assert_allclose(factor.dependence(), gaussian.dependence(), atol=1e-5)
+    assert_allclose(factor.dependence(method="wald"), gaussian.dependence(method="wald"), atol=1e-5)

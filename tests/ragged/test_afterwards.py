@@ -78,6 +78,7 @@ def test_dependence_has_each_pairs_own_error():
 
 
 @pytest.mark.parametrize("kind", ["parametric", "nonparametric", "stationary"])
+@pytest.mark.slow
 def test_bootstraps_agree_with_the_sandwich(kind):
     res = cm.CopulaModel(NEVER_ALL, f.Gaussian(), "empirical", overlap="partial").fit()
     boot = res.bootstrap(kind, 200, rng=0)

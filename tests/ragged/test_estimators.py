@@ -51,6 +51,7 @@ def joint_rows(params):
 
 
 @pytest.mark.parametrize("method, rows_at", [("msmle", staged_rows), ("fiml", joint_rows)])
+@pytest.mark.slow
 def test_the_sandwich_is_a_brute_force_one(method, rows_at):
     res = MODEL.fit(method)
     params = res.params.to_numpy()

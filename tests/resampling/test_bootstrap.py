@@ -85,6 +85,7 @@ def test_intervals_are_scipys_on_the_same_draws(method):
 
 @pytest.mark.parametrize("method", ["msmle", "itau"])
 @pytest.mark.parametrize("kind", KINDS[:2])
+@pytest.mark.slow
 def test_the_bootstraps_of_dakovic_and_czado(method, kind):
     res = cm.CopulaModel(simulate.t_copula(1500, 0.5, 3, seed=3), f.StudentT(), "empirical").fit(
         method

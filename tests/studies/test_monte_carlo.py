@@ -35,6 +35,7 @@ def assert_same(first, second):
     pd.testing.assert_frame_equal(first.table(), second.table(), check_exact=True)
 
 
+@pytest.mark.slow
 def test_the_table_against_asymptotic_theory_and_the_bootstrap():
     mc = cm.monte_carlo(TRUTH, 400, ["msmle", "itau"], 600, rng=0)
     row, rho = mc.table().loc["msmle", "copula.rho"], 0.5
