@@ -21,6 +21,7 @@ from copulamodels.numerics.quadrature import unit_rule
 from copulamodels.numerics.special import softplus
 
 _EDGE = 1e-10
+_USUAL_ETA = 0.125
 NU = Parameter(
     "nu",
     0.0,
@@ -117,7 +118,16 @@ class Elliptical(Kernel):
             rho = rho.mean(keepdims=True)
         elif not points.terms.is_complete:
             rho = correlation.repaired(rho)
-        return [np.append(rho, [0.125] * self.heavy)]
+        if not (self.heavy and self.matrices):
+            return [np.append(rho, [_USUAL_ETA] * self.heavy)]
+        # With many series, tails that are too heavy let the outliers rule the first steps.
+        best, height = np.append(rho, _USUAL_ETA), -np.inf
+        for eta in _USUAL_ETA / 3.0 ** np.arange(5):
+            theta = np.append(rho, eta)
+            if not (found := self.logpdf(points, theta).sum()) > height:
+                break
+            best, height = theta, found
+        return [best]
 
     def logpdf(self, points: Points, theta: Array) -> Array:
         return self.derivatives(points, theta, np.zeros(theta.shape[-1], dtype=bool)).logpdf

@@ -34,6 +34,7 @@ class MarginStage(Objective):
         self.region = self.chart.region
         self.label = MARGIN_LABEL.format(repr(self.marginal.column.name))
 
+    @remember_last
     def at(self, x: Array) -> fitted.FittedMargin:
         """The margin at the coordinates ``x``."""
         return fitted.at(self.marginal, self.chart.params(x))
@@ -77,7 +78,10 @@ class MarginStage(Objective):
 
     @remember_last
     def scores(self, x: Array) -> Array:
-        return self._jacobian(lambda moved: self.at(moved).loglikeobs(), x)
+        in_params = self.at(x).scores() if x.size else None
+        if in_params is None:
+            return self._jacobian(lambda moved: self.at(moved).loglikeobs(), x)
+        return self.chart.params_jacobian(x).T @ in_params[self.chart.free]
 
     def gradient(self, x: Array) -> Array:
         return self.scores(x).sum(axis=1)

@@ -96,6 +96,17 @@ class ArchDistribution(Distribution):
     def loglikeobs(self, shape: Array, residuals: Array, variance: Array) -> Array:
         return self.dist.loglikelihood(shape, residuals, variance, True)
 
+    def slopes(self, shape: Array, innovations: Array) -> tuple[Array, Array] | None:
+        if type(self.dist) is Normal:
+            return -innovations, np.empty((0, innovations.size))
+        if type(self.dist) is not StudentsT:
+            return None
+        nu, square = shape[0], innovations * innovations
+        weight = (nu + 1.0) / (nu - 2.0 + square)
+        constant = special.digamma((nu + 1.0) / 2) - special.digamma(nu / 2)
+        in_nu = constant + (weight * square - 1.0) / (nu - 2.0) - np.log1p(square / (nu - 2.0))
+        return -weight * innovations, 0.5 * in_nu[None]
+
     def to_logits(self, shape: Array, innovations: Array) -> Array:
         if type(self.dist) in _EXACT:
             return _EXACT[type(self.dist)](innovations, shape)

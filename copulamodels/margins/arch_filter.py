@@ -13,7 +13,7 @@ from copulamodels._typing import Array
 from copulamodels.data.panel import Column
 from copulamodels.exceptions import DataError, EstimationError
 from copulamodels.margins.arch_distributions import ArchDistribution
-from copulamodels.margins.arch_means import MeanSpec
+from copulamodels.margins.arch_means import LinearMean, MeanSpec
 from copulamodels.margins.arch_volatility import Volatility, refuse_fixed
 from copulamodels.margins.filter import Filter
 from copulamodels.margins.guide import SearchGuide
@@ -140,6 +140,18 @@ class ArchFilter(Filter):
 
     def run(self, params: Array) -> tuple[Array, Array]:
         return self.mean.filter(params[: self.n_mean], params[self.n_mean :], self.volatility)
+
+    def slopes(
+        self, params: Array, residuals: Array, variance: Array
+    ) -> tuple[Array, Array] | None:
+        if type(self.mean) is not LinearMean:
+            return None
+        of_residuals = np.zeros((self.size, residuals.size))
+        of_residuals[: self.n_mean] = -self.mean.design.T
+        of_variance = self.volatility.slopes(
+            params[self.n_mean :], residuals, variance, of_residuals[: self.n_mean]
+        )
+        return None if of_variance is None else (of_residuals, of_variance)
 
     def innovations(self, params: Array) -> Array:
         residuals, variance = self.run(params)

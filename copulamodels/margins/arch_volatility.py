@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from arch.univariate import (
     APARCH,
+    ARCH,
     EGARCH,
     FIAPARCH,
     FIGARCH,
@@ -18,6 +19,7 @@ from arch.univariate import (
     FixedVariance,
     MIDASHyperbolic,
 )
+from scipy import signal
 
 from copulamodels._messages import Note
 from copulamodels._typing import Array
@@ -152,6 +154,33 @@ class Volatility:
             return variance_by_date(self.process, table, residuals, self.backcast)
         out = np.empty(residuals.size)
         return self.process.compute_variance(params, residuals, out, self.backcast, self.bounds)
+
+    def slopes(
+        self, params: Array, residuals: Array, variance: Array, residual_slopes: Array
+    ) -> Array | None:
+        """The derivatives of a GARCH or GJR variance in the mean's parameters and then in its own.
+
+        None for any other process, and where arch has held the variance within its bounds.
+        """
+        process = self.process
+        if type(process) not in (GARCH, ARCH) or process.power != 2.0:
+            return None
+        if not ((self.bounds[:, 0] < variance) & (variance < self.bounds[:, 1])).all():
+            return None
+        p, o, n_mean = process.p, process.o, len(residual_slopes)
+        falls = np.minimum(residuals, 0.0)
+        # For each coefficient after omega: its lag, its term, and that term before the sample.
+        terms = [(lag, residuals * residuals, 1.0) for lag in range(1, p + 1)]
+        terms += [(lag, falls * falls, 0.5) for lag in range(1, o + 1)]
+        terms += [(lag, variance, 1.0) for lag in range(1, process.q + 1)]
+        drive = np.zeros((n_mean + params.size, residuals.size))
+        drive[n_mean] = 1.0
+        for i, (lag, term, share) in enumerate(terms, start=1):
+            drive[n_mean + i, :lag], drive[n_mean + i, lag:] = share * self.backcast, term[:-lag]
+            if i <= p + o:
+                shock = residuals if i <= p else falls
+                drive[:n_mean, lag:] += 2.0 * params[i] * (shock * residual_slopes)[:, :-lag]
+        return signal.lfilter([1.0], np.append(1.0, -params[1 + p + o :]), drive)
 
     def generated(self, params: Array | Piecewise, innovations: Array) -> Array:
         """The variance of the series whose residuals are ``sqrt(variance) * innovations``."""

@@ -18,6 +18,10 @@ class Distribution:
         """The log-density of a filter's residuals. Without a filter, the variance is one."""
         return self.logpdf(shape, residuals)
 
+    def slopes(self, shape: Array, innovations: Array) -> tuple[Array, Array] | None:
+        """The log-density's derivatives in the innovations and in the shape, if in closed form."""
+        return None
+
     def to_logits(self, shape: Array, innovations: Array) -> Array:
         """The logit of the distribution function."""
         return logit(innovations)

@@ -67,6 +67,15 @@ class Filter:
         """The residuals and their conditional variance."""
         return self.values, np.ones(self.values.size)
 
+    def slopes(
+        self, params: Array, residuals: Array, variance: Array
+    ) -> tuple[Array, Array] | None:
+        """The derivatives of what :meth:`run` gave, each of shape ``(size, n)``.
+
+        None means that they have no closed form here, and must be differenced.
+        """
+        return None
+
     def innovations(self, params: Array) -> Array:
         """The residuals over their conditional standard deviation."""
         return self.values

@@ -45,12 +45,33 @@ class FittedMargin:
 
     def loglikeobs(self) -> Array:
         """The log-density of each value; for an empirical margin, the criterion of its filter."""
-        filtered = self._filter.run(self._filter_params)
+        filtered = self._filtered
         return select(self._shape, lambda shape: self._distribution.loglikeobs(shape, *filtered))
+
+    @cached_property
+    def _filtered(self) -> tuple[Array, Array]:
+        return self._filter.run(self._filter_params)
+
+    def scores(self) -> Array | None:
+        """The derivatives of :meth:`loglikeobs` in the parameters, if they have a closed form."""
+        if self.marginal.regimes.breaks:
+            return None
+        residuals, variance = self._filtered
+        scale = np.sqrt(variance)
+        innovations = residuals / scale
+        of_density = self._distribution.slopes(self._shape, innovations)
+        of_filter = of_density and self._filter.slopes(self._filter_params, residuals, variance)
+        if of_density is None or of_filter is None:
+            return None
+        (in_innovation, in_shape), (of_residuals, of_variance) = of_density, of_filter
+        in_variance = -0.5 * (1.0 + in_innovation * innovations) / variance
+        return np.vstack(
+            [of_residuals * (in_innovation / scale) + of_variance * in_variance, in_shape]
+        )
 
     def location_scale(self) -> tuple[Array, Array]:
         """By date, what turns an innovation into a value: ``location + scale * innovation``."""
-        residuals, variance = self._filter.run(self._filter_params)
+        residuals, variance = self._filtered
         return self.marginal.values - residuals, np.sqrt(variance)
 
     def moments(self) -> tuple[Array, Array]:

@@ -1,0 +1,37 @@
+"""The scores in closed form, against differences of arch's own likelihood."""
+
+import numpy as np
+import pytest
+from arch import arch_model
+from statsmodels.tools.numdiff import approx_fprime
+
+import copulamodels as cm
+from copulamodels.margins import fitted
+from tests import simulate
+
+
+@pytest.mark.parametrize(
+    ("options", "params"),
+    [
+        ({}, [0.02, 0.05, 0.1, 0.85]),
+        ({"o": 1, "dist": "t"}, [0.02, 0.05, 0.03, 0.1, 0.85, 6.0]),
+        ({"mean": "AR", "lags": 2, "p": 2, "q": 2}, [0.02, 0.1, -0.05, 0.05, 0.1, 0.03, 0.5, 0.3]),
+        ({"mean": "Zero", "vol": "ARCH", "p": 2, "dist": "t"}, [0.5, 0.3, 0.1, 300.0]),
+    ],
+)
+def test_scores_equal_differences_of_archs_likelihood(options, params):
+    data = simulate.ar_garch(np.random.default_rng(1).standard_normal((400, 2)))
+    model = cm.CopulaModel(data, cm.families.Gaussian(), cm.ArchMargin(**options))
+    scores = fitted.at(model._structure.marginals[0], np.array(params)).scores()
+    peer = arch_model(np.asarray(data)[:, 0], rescale=False, **options)
+    steps = np.where(np.array(params) > 100, 0.3, 1e-5)  # the likelihood is flat in a large nu
+    expected = approx_fprime(
+        np.array(params), lambda p: peer.fix(p).loglikelihood, steps, centered=True
+    )
+    np.testing.assert_allclose(scores.sum(axis=1), expected, rtol=2e-6, atol=1e-8)
+
+
+def test_a_variance_that_arch_holds_within_its_bounds_is_differenced():
+    data = simulate.ar_garch(np.random.default_rng(1).standard_normal((400, 2)))
+    model = cm.CopulaModel(data, cm.families.Gaussian(), cm.ArchMargin())
+    assert fitted.at(model._structure.marginals[0], np.array([0, 1e-12, 0, 0])).scores() is None
