@@ -141,8 +141,8 @@ class CopulaModel:
 
     @property
     def copula(self) -> Family:
-        """The family, as it was given."""
-        return self._structure.copula.family
+        """The family, as it was given, with any groups in the order of the columns."""
+        return self._specification.copula
 
     @property
     def margins(self) -> dict[Hashable, Margin]:
@@ -254,18 +254,20 @@ class CopulaModel:
         rng: Seed = None,
         n_jobs: int | None = None,
         progress: bool | None = None,
+        pairs: str | Sequence[Sequence[Hashable]] = "all",
     ) -> CopulaResults[Self]:
         """Estimate the model. Neither the model nor the user's objects change.
 
         Parameters
         ----------
-        method : {"msmle", "1smle", "fiml", "onestep", "itau", "irho", "smm", "gmm"}
+        method : {"msmle", "1smle", "fiml", "onestep", "composite", "itau", "irho", "smm", "gmm"}
             "msmle" fits each margin on all its own data, and then the copula on the overlap.
             "1smle" cuts every series to the overlap's first and last date, and fits all
             parameters at once. "fiml" does that on all the data. "onestep" takes one Newton step
-            from "msmle" towards "fiml". "itau" and "irho" invert Kendall's tau or Spearman's rho
-            after fitting the margins. "smm" and "gmm" match several rank moments to simulated
-            or to exact ones.
+            from "msmle" towards "fiml". "composite" is "msmle" with the copula's likelihood
+            replaced by a sum over pairs of series, for constant copulas and DCC. "itau" and "irho"
+            invert Kendall's tau or Spearman's rho after fitting the margins. "smm" and "gmm" match
+            several rank moments to simulated or to exact ones.
         cov_type : {"robust", "hac", "oim", "eim"}
             "robust" is the sandwich, with the error of every earlier stage. "hac" also allows
             for serial correlation in the scores. "oim" and "eim" invert the observed and the
@@ -296,6 +298,8 @@ class CopulaModel:
         progress : bool, optional
             Whether to show progress on standard error. By default a step that takes over three
             seconds shows it.
+        pairs : "all", "adjacent" or list of pairs of columns
+            For "composite": the pairs in the sum. "adjacent" pairs each column with the next.
         """
         return self._fit(locals() | {"constraints": {}})
 
@@ -317,6 +321,7 @@ class CopulaModel:
         rng: Seed = None,
         n_jobs: int | None = None,
         progress: bool | None = None,
+        pairs: str | Sequence[Sequence[Hashable]] = "all",
     ) -> CopulaResults[Self]:
         """Estimate the model with the parameters in ``constraints`` held at their values.
 

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from copulamodels._typing import Array
+from copulamodels.dynamics._squash import Squash
 from copulamodels.estimation.fitted import FittedModel
-from copulamodels.families._kernel import Kernel
 from copulamodels.families._measures import MEASURES, all_measures, measure_slopes
+from copulamodels.families._pair_map import PairMap
 from copulamodels.inference.image import correlations, image
 from copulamodels.inference.intervals import is_wald, limits_to_map, normal_quantile, wald_limits
 from copulamodels.likelihood.joint import Likelihood
@@ -19,12 +20,6 @@ from copulamodels.numerics.correlation import pairs
 def pair_labels(columns: Sequence[str]) -> list[str]:
     """Each pair's name, as in ``rho[BAC,BK]``."""
     return [f"{columns[i]},{columns[j]}" for i, j in zip(*pairs(len(columns)), strict=True)]
-
-
-def pair_sources(kernel: Kernel) -> tuple[Kernel, Array]:
-    """The bivariate kernel, and the positions in ``theta`` of each distinct pair's values."""
-    pair, sources = kernel.by_pair(np.arange(len(kernel.parameters), dtype=float))
-    return pair, sources.astype(int)
 
 
 def coordinates_of(likelihood: Likelihood, positions: Array) -> Array:
@@ -50,22 +45,39 @@ def delta_variances(slopes: Array, coordinates: Array, cov: Array) -> Array:
 def mapped_limits(
     fitted: FittedModel,
     function: Callable[[Array], Array],
-    pair: Kernel,
-    thetas: Array,
+    pair_map: PairMap,
+    entries: Array,
     coordinates: Array,
     alpha: float,
 ) -> Array:
-    """The interval of a ``function`` of constant copulas, with a row of ``thetas`` for each.
+    """The interval of a ``function`` of each pair's constant copula, along a new last axis.
 
-    ``coordinates`` has the coordinate of each entry of ``thetas``, or -1 for one that is held.
+    ``coordinates`` has the coordinate of each of the pairs' ``entries``, or -1 for one that is
+    held. A correlation that is derived from the entries has normal limits on Fisher's scale.
     """
+    thetas, z = pair_map.thetas(entries), normal_quantile(alpha)
     if fitted.fit.method is None:
-        return np.full((len(thetas), 2), np.nan)
-    limits = limits_to_map(fitted, normal_quantile(alpha), thetas, coordinates)
+        return np.full((*thetas.shape[:-1], 2), np.nan)
+    limits = limits_to_map(fitted, z, entries, coordinates)
     cov = fitted.coordinates_cov if fitted.x.size else np.zeros((1, 1))
-    both_free = (coordinates >= 0)[:, :, None] & (coordinates >= 0)[:, None, :]
-    blocks = np.where(both_free, cov[coordinates[:, :, None], coordinates[:, None, :]], 0.0)
-    return image(function, thetas, limits, correlations(blocks), pair.region)
+    both_free = (coordinates >= 0)[..., None] & (coordinates >= 0)[..., None, :]
+    blocks = np.where(both_free, cov[coordinates[..., None], coordinates[..., None, :]], 0.0)
+    size = thetas.shape[-1]
+    if pair_map.derive is not None:
+        # An entry on its bound has no variance, so its interval supplies one.
+        implied = (np.abs(limits - entries[..., None]).max(axis=-1) / z) ** 2
+        same = coordinates[..., None] == coordinates[..., None, :]
+        blocks = np.where(np.isnan(blocks), np.where(same, implied[..., None], 0.0), blocks)
+        slopes = pair_map.slopes(entries)
+        blocks, limits = slopes @ blocks @ slopes.swapaxes(-1, -2), limits[..., -size:, :]
+        fisher = Squash.of(pair_map.kernel, 0, gentle=False)
+        limits[..., 0, :] = fisher.limits(thetas[..., 0], z * np.sqrt(blocks[..., 0, 0]))
+    rows = int(np.prod(thetas.shape[:-1]))
+    flat = thetas.reshape(rows, size), limits.reshape(rows, size, 2)
+    found = image(
+        function, *flat, correlations(blocks).reshape(rows, size, size), pair_map.kernel.region
+    )
+    return found.reshape(*thetas.shape[:-1], 2)
 
 
 class ConstantDependence:
@@ -78,20 +90,22 @@ class ConstantDependence:
                 "result's dependence_path()."
             )
         self._fitted, self._kernel = fitted, fitted.likelihood.copula.kernel
-        self._pair, self._sources = pair_sources(self._kernel)
+        self._map = PairMap.of(self._kernel)
+        self._pair, self._sources = self._map.kernel, self._map.sources
         self._coordinates = coordinates_of(fitted.likelihood, self._sources)[:, None, :]
 
-    def _thetas(self, x: Array) -> Array:
+    def _entries(self, x: Array) -> Array:
         likelihood = self._fitted.likelihood
         return likelihood.copula.chart.filled(x[likelihood.copula_slice])[self._sources]
 
     def at(self, x: Array) -> Array:
         """The measures at the coordinates ``x``, by pair and then by measure."""
-        return all_measures(self._pair, self._thetas(x)).ravel()
+        return all_measures(self._pair, self._map.thetas(self._entries(x))).ravel()
 
     def _slopes(self, relative_step: float = 1e-5) -> Array:
-        slopes = measure_slopes(self._pair, self._thetas(self._fitted.x), relative_step)
-        return slopes * (self._coordinates >= 0)
+        entries = self._entries(self._fitted.x)
+        slopes = measure_slopes(self._pair, self._map.thetas(entries), relative_step)
+        return slopes @ self._map.slopes(entries) * (self._coordinates >= 0)
 
     def influence(self) -> Array:
         """Each date's share in the error of each measure."""
@@ -111,7 +125,7 @@ class ConstantDependence:
 
     def intervals(self, alpha: float) -> Array:
         """The limits of each measure, from those of the parameters."""
-        arguments = self._pair, self._thetas(self._fitted.x), self._coordinates[:, 0], alpha
+        arguments = self._map, self._entries(self._fitted.x), self._coordinates[:, 0], alpha
         by_measure = [
             mapped_limits(self._fitted, partial(measure, self._pair), *arguments)
             for measure in MEASURES.values()

@@ -1,7 +1,8 @@
 """A fitted copula beside the uniforms that it describes."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -21,14 +22,20 @@ from copulamodels.numerics.special import logit
 class FittedCopula:
     """``theta`` is one vector, or has a row for each of the ``points``, which may be ragged.
 
+    ``entries`` gives some of the entries of ``theta``, so that a wide model's need not all be held.
     ``positions`` has the place of each point in the model's overlap.
     """
 
     kernel: Kernel
-    theta: Array
+    entries: Callable[[Array], Array]
     points: Points
     names: Sequence[str]
     positions: Array
+
+    @cached_property
+    def theta(self) -> Array:
+        """All the entries."""
+        return self.entries(np.arange(len(self.kernel.parameters)))
 
     @classmethod
     def at(cls, likelihood: Likelihood, x: Array) -> "FittedCopula":
@@ -36,7 +43,7 @@ class FittedCopula:
         kernel, points = likelihood.copula.kernel, likelihood.points(x)
         return cls(
             kernel,
-            likelihood.copula_path(x),
+            partial(likelihood.copula_path, x),
             points,
             likelihood.structure.columns,
             np.arange(points.n),
@@ -53,10 +60,15 @@ class FittedCopula:
     def part(self, columns: Array, dates: Array) -> "FittedCopula":
         """The copula of some series, in this order, on ``dates`` that have them all."""
         kernel, sources = self.kernel.subset(columns)
-        theta = self.theta[sources] if self.theta.ndim == 1 else self.theta[np.ix_(dates, sources)]
+        theta = self.theta[..., sources] if "theta" in vars(self) else self.entries(sources)
+        theta = theta if theta.ndim == 1 else theta[dates]
         points = Points(self.points.logits[np.ix_(columns, dates)])
         return FittedCopula(
-            kernel, theta, points, [self.names[j] for j in columns], self.positions[dates]
+            kernel,
+            partial(theta.take, axis=-1),
+            points,
+            [self.names[j] for j in columns],
+            self.positions[dates],
         )
 
     def pair(self, i: int, j: int) -> "FittedCopula":
@@ -74,6 +86,7 @@ class FittedCopula:
         terms = self.points.terms
         if terms.is_complete:
             return [self]
+        _ = self.theta  # one run of the recursion serves every pattern
         return [
             self.part(t.columns, t.positions)
             for t in terms.by_pattern

@@ -96,7 +96,7 @@ def likelihood_ratio(full: FittedModel, restricted: FittedModel) -> HypothesisTe
     restricted.check_own_sample("compare_lr_test")
     if not METHODS[method].maximises or restricted.fit.method not in (None, method):
         raise ValueError(
-            "compare_lr_test needs two fits by the same likelihood method, not "
+            "compare_lr_test needs two fits by the same full likelihood method, not "
             f"{method!r} and {restricted.fit.method!r}."
         )
     large, x_large, small, x_small = full.likelihood, full.x, restricted.likelihood, restricted.x

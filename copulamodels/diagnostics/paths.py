@@ -9,16 +9,18 @@ import pandas as pd
 
 from copulamodels._options import choose
 from copulamodels._typing import Array
+from copulamodels.covariance.scores import inverse_outer
 from copulamodels.data.panel import positions
 from copulamodels.diagnostics.dependence import (
     coordinates_of,
     delta_variances,
     mapped_limits,
     pair_labels,
-    pair_sources,
 )
+from copulamodels.dynamics._squash import Squash
 from copulamodels.estimation.fitted import FittedModel
 from copulamodels.families._measures import MEASURES
+from copulamodels.families._pair_map import PairMap
 from copulamodels.inference.image import correlations, image
 from copulamodels.inference.intervals import (
     is_wald,
@@ -27,7 +29,7 @@ from copulamodels.inference.intervals import (
     plausible_points,
     wald_limits,
 )
-from copulamodels.likelihood.varying import VaryingStage
+from copulamodels.likelihood.varying_stage import VaryingStage
 from copulamodels.numerics.correlation import pair_number, pairs
 from copulamodels.numerics.derivatives import gradient_steps, jacobian
 from copulamodels.numerics.interpolation import at_many
@@ -58,27 +60,40 @@ class Path:
 
     def __init__(self, fitted: FittedModel, columns: Array) -> None:
         self._fitted, self._columns, stage = fitted, columns, fitted.likelihood.copula
-        self.pair, self._sources = pair_sources(stage.kernel)
-        if not stage.kernel.exchangeable:
-            self._sources = self._sources[self._pair_numbers]
+        first, second = (columns[side] for side in pairs(columns.size))
+        self._map = PairMap.of(stage.kernel, pair_number(first, second, stage.kernel.k))
+        self.pair, self._sources = self._map.kernel, self._map.sources
         self.parameters = [parameter.symbol for parameter in self.pair.parameters]
         self._moves_by_date = stage.part.recursion is not None
         if self._moves_by_date:
-            self.thetas, self.row_of_date = self._thetas_at(fitted.x), np.arange(stage.rows.size)
+            self._check_size(stage.rows.size * self._sources.size)
+            self._entries = fitted.likelihood.copula_path(fitted.x, self._sources)
+            self.thetas, self.row_of_date = (
+                self._map.thetas(self._entries),
+                np.arange(stage.rows.size),
+            )
             return
         members, spans = zip(*stage.regimes(), strict=True)
         positions = np.array(members)[:, self._sources]
-        self.thetas = stage.chart.filled(fitted.x[fitted.likelihood.copula_slice])[positions]
+        self._entries = stage.chart.filled(fitted.x[fitted.likelihood.copula_slice])[positions]
+        self.thetas = self._map.thetas(self._entries)
         self._coordinates = coordinates_of(fitted.likelihood, positions)
         self.row_of_date = np.repeat(np.arange(len(spans)), [s.stop - s.start for s in spans])
 
-    @property
-    def _pair_numbers(self) -> Array:
-        first, second = (self._columns[side] for side in pairs(self._columns.size))
-        return pair_number(first, second, len(self._fitted.panel.labels))
+    def _check_size(self, numbers: int) -> None:
+        if numbers > _MOST_NUMBERS:
+            raise ValueError(
+                f"The paths of {len(self._sources)} pairs on {self._fitted.dates.size} dates would "
+                "take too much memory. Choose some of the series, as in "
+                f"series={list(self._fitted.panel.labels[:2])}."
+            )
 
     def _thetas_at(self, x: Array) -> Array:
-        return self._fitted.likelihood.copula_path(x)[:, self._sources]
+        return self._map.thetas(self._fitted.likelihood.copula_path(x, self._sources))
+
+    def _in_entries(self, slopes: Array) -> Array:
+        """Derivatives in :attr:`thetas` as derivatives in the entries that the pairs read."""
+        return (slopes[..., None, :] @ self._map.slopes(self._entries))[..., 0, :]
 
     @cached_property
     def _moves(self) -> Array:
@@ -102,7 +117,7 @@ class Path:
         if self._moves_by_date:
             return float((shares * values).sum()), np.tensordot(self._moves, slopes, 3)
         gradient = np.bincount(
-            self._coordinates.ravel() + 1, slopes.ravel(), self._fitted.x.size + 1
+            self._coordinates.ravel() + 1, self._in_entries(slopes).ravel(), self._fitted.x.size + 1
         )
         return float((shares * values).sum()), gradient[1:]
 
@@ -125,18 +140,21 @@ class Path:
     @cached_property
     def _plug_in_variance(self) -> Array:
         """By date and pair, the variance of rho that comes from a recursion's sample moments."""
-        likelihood, x, out = (
-            self._fitted.likelihood,
-            self._fitted.x,
-            np.zeros(self.thetas.shape[:-1]),
-        )
-        trace = likelihood.copula.run(x[likelihood.copula_slice], likelihood.points(x))[1]
+        likelihood, out = self._fitted.likelihood, np.zeros(self.thetas.shape[:-1])
+        trace = likelihood.copula_trace(self._fitted.x)
         assert trace is not None
-        found = trace.plug_in_variance()
-        if found is None:
+        if (scores := trace.scores_of_values()) is not None:
+            moving, cov = (
+                likelihood.copula.part.moving,
+                np.zeros((len(likelihood.copula.kernel.parameters),) * 2),
+            )
+            cov[np.ix_(moving, moving)] = inverse_outer(scores)
+            slopes = self._map.slopes(self._entries)[: scores.shape[1], :, 0]
+            out[: len(slopes)] = delta_variances(slopes, self._sources, cov)
+        elif (found := trace.plug_in_variance(self._sources[:, 0])) is None:
             out[0] = np.nan  # the first value is given to the recursion, not estimated by it
         else:
-            out[: found.shape[1]] = found[self._pair_numbers].T
+            out[: found.shape[1]] = found.T
         return out
 
     @property
@@ -159,7 +177,11 @@ class Path:
         if not self._has_errors:
             return np.full(slopes.shape[:-1], np.nan)
         if not self._moves_by_date:
-            return np.sqrt(delta_variances(slopes, self._coordinates, self._fitted.coordinates_cov))
+            return np.sqrt(
+                delta_variances(
+                    self._in_entries(slopes), self._coordinates, self._fitted.coordinates_cov
+                )
+            )
         variances = self.variances(np.einsum("pnmq,nmq->pnm", self._moves, slopes))
         return np.sqrt(variances + self._plug_in_variance * slopes[..., 0] ** 2)
 
@@ -176,17 +198,28 @@ class Path:
         cov = np.einsum("pnmi,pnmj->nmij", np.tensordot(known, self._moves, 1), self._moves)
         cov[..., 0, 0] += np.nan_to_num(self._plug_in_variance)
         errors = np.sqrt(np.maximum(np.einsum("nmii->nmi", cov), 0.0))
-        positions = stage.part.regimes.members[stage.which, stage.part.offset :][:, self._sources]
-        coordinates = coordinates_of(fitted.likelihood, positions)
-        moving = (
-            np.isin(self._sources, recursion.moving)
-            & (np.arange(len(errors)) < stage.length)[:, None, None]
+        sources, is_derived = (
+            self._sources[:, -len(self.parameters) :],
+            self._map.derive is not None,
         )
+        positions = stage.part.regimes.members[:, stage.part.offset + sources][stage.which]
+        coordinates, length = (
+            coordinates_of(fitted.likelihood, positions),
+            len(errors) if is_derived else stage.length,
+        )
+        moving = (
+            np.isin(sources, recursion.moving) & (np.arange(len(errors)) < length)[:, None, None]
+        )
+        moving[..., 0] |= is_derived
         limits = limits_to_map(fitted, z, self.thetas, np.where(moving, -1, coordinates))
         points = plausible_points(fitted, z)
         for j in np.flatnonzero(moving[0, 0]):
-            head = np.s_[: stage.length, :, j]
-            squash = recursion.squash(int(self._sources[0, j]))
+            head = np.s_[:length, :, j]
+            squash = (
+                Squash.of(self.pair, 0, gentle=False)
+                if is_derived
+                else recursion.squash(int(sources[0, j]))
+            )
             limits[head] = squash.limits(self.thetas[head], z * errors[head])
             if not (self._has_errors or points):
                 limits[head] = np.nan
@@ -204,8 +237,8 @@ class Path:
         if not self._fitted.x.size:
             return [np.full(shape, np.nan)] * len(names)
         if not self._moves_by_date:
-            arguments = self.pair, rows, self._coordinates.reshape(rows.shape), alpha
-            return [mapped_limits(self._fitted, f, *arguments).reshape(shape) for f in functions]
+            arguments = self._map, self._entries, self._coordinates, alpha
+            return [mapped_limits(self._fitted, f, *arguments) for f in functions]
         limits, corr = self._moving_limits(alpha)
         limits, corr = limits.reshape(-1, size, 2), corr.reshape(-1, size, size)
         return [image(f, rows, limits, corr, self.pair.region).reshape(shape) for f in functions]
@@ -221,12 +254,7 @@ class Path:
         depth = max(
             4 * len(names), self._moves_by_date * self._fitted.x.size * len(self.parameters)
         )
-        if self.row_of_date.size * len(self._sources) * depth > _MOST_NUMBERS:
-            raise ValueError(
-                f"The paths of {len(self._sources)} pairs on {self.row_of_date.size} dates would "
-                "take too much memory. Choose some of the series, as in "
-                f"series={list(self._fitted.panel.labels[:2])}."
-            )
+        self._check_size(self.row_of_date.size * len(self._sources) * depth)
         bands = None if is_wald(method) else self._bands(names, alpha)
         for number, name in enumerate(names):
             values, slopes = self._in_thetas(name)

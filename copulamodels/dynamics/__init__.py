@@ -2,8 +2,9 @@
 
 from copulamodels.dynamics._base import Dynamics
 from copulamodels.dynamics._dcc import DCC
+from copulamodels.dynamics._deco import DECO
 from copulamodels.dynamics._gas import GAS
 from copulamodels.dynamics._patton import Patton
 
 # Listing a recursion here registers it: saved results name it.
-__all__ = ["DCC", "GAS", "Dynamics", "Patton"]
+__all__ = ["DCC", "DECO", "GAS", "Dynamics", "Patton"]

@@ -1,14 +1,20 @@
-"""The contract between a recursion and the likelihood."""
+"""The contract between a recursion and the likelihood.
+
+A recursion is a filter: from the past uniforms it gives each date's parameters and log-density,
+their derivatives, and the step to the next date.
+"""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from copulamodels._typing import Array, Real
 from copulamodels.dynamics._squash import Squash
+from copulamodels.families._family import Family
 from copulamodels.families._kernel import Kernel
 from copulamodels.numerics.parameter import Parameter
 from copulamodels.numerics.points import Points
@@ -27,8 +33,40 @@ class Dynamics(ABC):
     def _bind(self, kernel: Kernel, given: Sequence[int]) -> "Recursion":
         """The recursion for a family with the parameters at the positions ``given`` held."""
 
+    def _for_columns(self, columns: Sequence[str]) -> Self:
+        """The recursion with any groups that were given by column put in their order."""
+        return self
+
+    def _family(self, family: Family) -> Family:
+        """The family whose parameters the recursion moves, given the user's."""
+        return family
+
     def _spec(self) -> dict[str, Any]:
         return asdict(self)
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """What a recursion runs on.
+
+    ``psi`` has a row for each of its parameters and a column for each date. ``theta`` has a row for
+    each date, and supplies the kernel's coordinates that do not move; ``free`` flags those that are
+    estimated. Any kink is taken on the side where the points ``reference`` lie.
+    """
+
+    psi: Array
+    theta: Array
+    free: Array
+    points: Points
+    anchor: Array
+    reference: Points
+
+
+class Direction(NamedTuple):
+    """A parameter at ``position`` in ``psi`` followed by ``theta``, on the ``dates`` it flags."""
+
+    position: int
+    dates: Array
 
 
 class Recursion(ABC):
@@ -45,15 +83,27 @@ class Recursion(ABC):
     n_fitted: int | None = None
     # How many of the copula's parameters it estimates by sample moments, outside ``psi``.
     targets = 0
+    # Whether those moments need every pair of series to meet.
+    needs_every_pair = False
+    # Whether it carries a matrix of all the series from date to date.
+    has_matrix = False
 
     @property
     def anchor_size(self) -> int:
         """The length of the anchor."""
         return len(self.moving)
 
+    def pilot_kernel(self) -> Kernel:
+        """The constant copula of the first fit. Its last parameters are those that do not move."""
+        return self.kernel
+
     @abstractmethod
     def anchor(self, theta: Array, points: Points) -> Array:
         """The anchor, from the constant copula's estimate."""
+
+    def remarks(self, anchor: Array) -> list[str]:
+        """What a summary should say of the anchor."""
+        return []
 
     def squash(self, position: int) -> Squash:
         """A map from the real line onto the range of the moving parameter at ``position``."""
@@ -79,57 +129,64 @@ class Recursion(ABC):
         """Groups of start values for ``psi``. A search begins from the best of each group."""
 
     @abstractmethod
-    def trace(
-        self, psi: Array, theta: Array, points: Points, anchor: Array, reference: Points
-    ) -> "Trace":
-        """The recursion run over ``points``.
-
-        ``psi`` has a row for each parameter and a column for each date. ``theta`` supplies the
-        coordinates that do not move. Any kink is taken on the side where ``reference`` lies.
-        """
+    def trace(self, inputs: Inputs) -> "Trace":
+        """The recursion run over the points."""
 
 
 class Trace(ABC):
-    """One run of a recursion, with its linearisation in a state of shape ``(s, n)``.
+    """One run of a recursion. Each member is computed when it is first asked for."""
 
-    To first order ``state[:, t] = coefficients[t] state[:, t - 1] + drive[:, t]``.
-    """
-
-    # The moving coordinates, of shape (m, n).
+    # The moving coordinates, of shape (m, n), unless they are too many and come in blocks.
     values: Array
 
-    @property
-    @abstractmethod
-    def coefficients(self) -> Array:
-        """The derivative of each state in the one before."""
+    def blocks(self, which: Array) -> Iterator[tuple[slice, Array]]:
+        """The rows ``which`` of :attr:`values`, a stretch of dates at a time."""
+        yield slice(0, self.values.shape[1]), self.values[which]
+
+    @cached_property
+    def logpdf(self) -> Array:
+        """Each date's log-density given the dates before it."""
+        raise NotImplementedError
 
     @abstractmethod
-    def weights(self, scores: Array) -> Array:
-        """Derivatives in :attr:`values` as derivatives in the state."""
+    def gradient(self, direction: Direction) -> float:
+        """The derivative of the summed log-density."""
 
-    @abstractmethod
-    def drive(self, position: int) -> Array:
-        """The direct derivative of each state in that date's ``psi[position]``."""
+    def scores(self, direction: Direction) -> Array | None:
+        """The derivative of each date's log-density; None if it has to be differenced."""
+        return None
 
-    @abstractmethod
-    def eta_drive(self, mask: Array) -> Array:
-        """The same in the t copula's ``eta`` on the dates that ``mask`` flags."""
+    @cached_property
+    def in_logits(self) -> Array:
+        """The derivatives of the summed log-density in the logits, of shape ``(k, n)``."""
+        raise NotImplementedError
 
-    @abstractmethod
-    def in_logits(self, adjoint: Array) -> Array:
-        """The derivative in the logits, through the recursion, given that in each drive."""
+    @cached_property
+    def plug_in(self) -> Array | None:
+        """How each date moves that sum through sample moments that the recursion uses, if any."""
+        return None
+
+    def plug_in_variance(self, which: Array) -> Array | None:
+        """The variance that the error in those moments adds to the rows ``which`` of the values."""
+        return None
+
+    def scores_of_values(self) -> Array | None:
+        """If the level of the values is targeted: each date's derivatives in them, ``(m, n)``.
+
+        The inverse of their outer product is about the covariance of that level's error.
+        """
+        return None
 
     @abstractmethod
     def stepper(self, date: int = 0) -> Stepper:
         """The same recursion one date at a time, from its state on ``date``."""
 
-    def plug_in(self, adjoint: Array) -> Array | None:
-        """How each date moves the sum through sample moments that the recursion uses, if any."""
-        return None
+    @abstractmethod
+    def log_growth(self) -> Array:
+        """The log of the factor by which a disturbance grows, on each date after the first.
 
-    def plug_in_variance(self) -> Array | None:
-        """The variance that the error in those moments adds to :attr:`values`."""
-        return None
+        There is a row for each part of the state that runs by itself.
+        """
 
     def unsettled(self) -> str | None:
         """Why the recursion has no single long-run level, if that is known."""
@@ -138,16 +195,6 @@ class Trace(ABC):
     def stuck(self) -> float:
         """The largest share of the dates that a parameter spends at an end of its range."""
         return 0.0
-
-    def growth(self) -> tuple[float, float]:
-        """The log of the factor by which a disturbance grows: per date on average, and at most
-        over any stretch of dates."""
-        coefficients = self.coefficients[..., 1:]
-        if coefficients.ndim == 3:
-            coefficients = coefficients.diagonal().T
-        total = np.cumsum(np.log(np.abs(coefficients) + 1e-300), axis=1)
-        rise = total - np.minimum(np.minimum.accumulate(total, axis=1), 0.0)
-        return float(total[:, -1].max() / total.shape[1]), float(rise.max())
 
 
 def lagged(values: Array) -> Array:
@@ -162,7 +209,7 @@ def led(values: Array) -> Array:
     return lagged(values[..., ::-1])[..., ::-1]
 
 
-def with_moving(theta: Array, moving: list[int], values: Real) -> Array:
+def with_moving(theta: Array, moving: list[int] | Array, values: Real) -> Array:
     """``theta`` with a row for each date, and ``values`` in its moving coordinates."""
     out = np.empty((values.shape[1], theta.shape[-1]))
     out[:] = theta

@@ -9,6 +9,7 @@ import numpy as np
 from copulamodels._typing import Array
 from copulamodels.dynamics._base import (
     Dynamics,
+    Inputs,
     Recursion,
     Stepper,
     Trace,
@@ -18,8 +19,11 @@ from copulamodels.dynamics._base import (
 )
 from copulamodels.dynamics._gas_tails import has_tails, tails_path
 from copulamodels.dynamics._information import Table, information_table
+from copulamodels.dynamics._linearised import LinearisedTrace
+from copulamodels.dynamics._moving_loadings import LoadingsRecursion
 from copulamodels.dynamics._scalar import ScalarRecursion
 from copulamodels.families._kernel import Kernel
+from copulamodels.families._loadings import Loadings
 from copulamodels.numerics.parameter import Role
 from copulamodels.numerics.points import Points
 from copulamodels.numerics.recursions import linear_recursion
@@ -69,13 +73,11 @@ class _GASRecursion(ScalarRecursion):
             groups.append([[np.array([(1 - b) * f, a, b]) for a in alphas] for b in betas])
         return self.combine(groups)
 
-    def trace(
-        self, psi: Array, theta: Array, points: Points, anchor: Array, reference: Points
-    ) -> Trace:
-        return _GASTrace(self, psi, theta, points, self.first(anchor))
+    def trace(self, inputs: Inputs) -> Trace:
+        return _GASTrace(self, inputs)
 
 
-class _GASTrace(Trace):
+class _GASTrace(LinearisedTrace):
     """The state is the links' arguments.
 
     Each date's score needs that date's parameter, which would take a compiled copy of every
@@ -83,9 +85,10 @@ class _GASTrace(Trace):
     and a compiled linear recursion, and reaches the same path to rounding in a few sweeps.
     """
 
-    def __init__(
-        self, recursion: _GASRecursion, psi: Array, theta: Array, points: Points, first: Array
-    ) -> None:
+    def __init__(self, recursion: _GASRecursion, inputs: Inputs) -> None:
+        super().__init__(recursion, inputs)
+        psi, theta, points = inputs.psi, inputs.theta, inputs.points
+        first = recursion.first(inputs.anchor)
         self._recursion, self._theta, self._points = recursion, theta, points
         self._omega, self._alpha, self._beta = psi[::3], psi[1::3], psi[2::3]
         with np.errstate(all="ignore"):
@@ -138,15 +141,15 @@ class _GASTrace(Trace):
         out[i] = lagged((np.ones(self._points.n), self._score[i], self._f[i])[position % 3])
         return out
 
-    def eta_drive(self, mask: Array) -> Array:
-        move = 1e-6 * (np.arange(self._theta.shape[-1]) == self._theta.shape[-1] - 1)
+    def constant_drive(self, position: int, dates: Array) -> Array:
+        move = 1e-6 * (np.arange(self._theta.shape[-1]) == position)
         near, far = (
             self._recursion.scaled_score(self._f, self._theta + size * move, self._points)
             for size in (1.0, 2.0)
-        )  # one-sided, because eta may be zero
-        return self._alpha * lagged(mask * (4.0 * near - 3.0 * self._score - far) / 2e-6)
+        )  # one-sided, because the parameter may be on its lower bound
+        return self._alpha * lagged(dates * (4.0 * near - 3.0 * self._score - far) / 2e-6)
 
-    def in_logits(self, adjoint: Array) -> Array:
+    def through_state(self, adjoint: Array) -> Array:
         in_score, logits, out = led(self._alpha * adjoint), self._points.logits, []
         for move in _STEP * np.eye(2)[:, :, None]:
             above, below = (
@@ -178,12 +181,18 @@ class _GASTrace(Trace):
 
 @dataclass(frozen=True)
 class GAS(Dynamics):
-    """The score-driven recursion, for the bivariate families.
+    """The score-driven recursion, for the bivariate families and for the loadings of factors.
 
     ``f[t + 1] = omega + beta f[t] + alpha s[t] / sqrt(I[t])``, where ``s`` and ``I`` are the
     score and the information of a dependence parameter that the family leaves out, and ``f`` is
     its transform to the real line. The first value is the constant copula's estimate.
+
+    Under ``corr="factor"``, ``f`` is a loading and its score is not scaled. The market loadings
+    share one alpha and beta, and so do the groups'. ``omega`` is ``1 - beta`` times the constant
+    copula's loading.
     """
 
     def _bind(self, kernel: Kernel, given: Sequence[int]) -> Recursion:
+        if isinstance(kernel, Loadings):
+            return LoadingsRecursion(kernel, given)
         return _GASRecursion(kernel, given)

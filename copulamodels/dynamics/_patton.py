@@ -8,7 +8,8 @@ import numpy as np
 
 from copulamodels._options import count
 from copulamodels._typing import Array, Real
-from copulamodels.dynamics._base import Dynamics, Recursion, Stepper, Trace, lagged
+from copulamodels.dynamics._base import Dynamics, Inputs, Recursion, Stepper, Trace, lagged
+from copulamodels.dynamics._linearised import LinearisedTrace
 from copulamodels.dynamics._scalar import ScalarRecursion
 from copulamodels.families._kernel import Kernel
 from copulamodels.numerics.compiled import compiled
@@ -50,8 +51,10 @@ class _Forcing:
     def variance(self) -> float | None:
         return None if self._latent is None else float(np.mean(self._latent.x**2))
 
-    def in_eta(self) -> Array:
-        assert self._latent is not None
+    def in_constant(self) -> Real:
+        """The derivative in a parameter that does not move. Only the t's quantiles have one."""
+        if self._latent is None:
+            return 0.0
         return (self._latent.in_eta * self._latent.x[::-1]).sum(axis=0)
 
     def in_logits(self) -> Array:
@@ -101,16 +104,17 @@ class _PattonRecursion(ScalarRecursion):
             groups.append(by_persistence)
         return self.combine(groups)
 
-    def trace(
-        self, psi: Array, theta: Array, points: Points, anchor: Array, reference: Points
-    ) -> Trace:
-        return _PattonTrace(self, psi, _Forcing(self.kernel, points, theta, reference), anchor)
+    def trace(self, inputs: Inputs) -> Trace:
+        return _PattonTrace(self, inputs)
 
 
-class _PattonTrace(Trace):
+class _PattonTrace(LinearisedTrace):
     """The state is the parameters' own values."""
 
-    def __init__(self, recursion: _PattonRecursion, psi: Array, forcing: _Forcing, anchor: Array):
+    def __init__(self, recursion: _PattonRecursion, inputs: Inputs) -> None:
+        super().__init__(recursion, inputs)
+        psi, anchor = inputs.psi, inputs.anchor
+        forcing = _Forcing(recursion.kernel, inputs.points, inputs.theta, inputs.reference)
         self._recursion, self._forcing = recursion, forcing
         self._alpha, self._beta, self._last = psi[1::3], psi[2::3], psi[:, -1]
         self._counts = recursion.counts(psi.shape[1])
@@ -137,11 +141,11 @@ class _PattonTrace(Trace):
         out[i] = self._slopes[i] * (1.0, self._average, lagged(self._state[i]))[position % 3]
         return out
 
-    def eta_drive(self, mask: Array) -> Array:
-        average = self._recursion.window_sums(mask * self._forcing.in_eta()) / self._counts
+    def constant_drive(self, position: int, dates: Array) -> Array:
+        average = self._recursion.window_sums(dates * self._forcing.in_constant()) / self._counts
         return self._slopes * self._alpha * average
 
-    def in_logits(self, adjoint: Array) -> Array:
+    def through_state(self, adjoint: Array) -> Array:
         in_average = (adjoint * self._slopes * self._alpha).sum(axis=0) / self._counts
         return self._recursion.window_sums(in_average[::-1])[::-1] * self._forcing.in_logits()
 

@@ -29,10 +29,12 @@ class ScalarRecursion(Recursion):
         bounded: Mapping[Role, tuple[float, float]],
         is_skewed: bool = False,
     ) -> None:
+        if kernel.derives_pairs:
+            raise ValueError(f"{label} does not move loadings. Use cm.dynamics.GAS().")
         if kernel.k != 2:
             raise ValueError(
-                f"{label} is for two series, not {kernel.k}. Use cm.dynamics.DCC() with a Gaussian "
-                "or t copula."
+                f"{label} is for two series, not {kernel.k}. Use a Gaussian or t copula with "
+                "cm.dynamics.DCC(), DECO(), or corr='factor' and GAS()."
             )
         self.label, self.kernel = label, kernel
         self.moving = [i for i in kernel.movable if i not in given]

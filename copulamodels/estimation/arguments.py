@@ -8,6 +8,7 @@ import pandas as pd
 
 from copulamodels._options import choose, count
 from copulamodels.covariance.table import COV_TYPES
+from copulamodels.estimation.composite import read_pairs
 from copulamodels.estimation.fit import Estimator
 from copulamodels.estimation.methods import METHODS
 from copulamodels.estimation.search import Settings
@@ -44,5 +45,11 @@ def read_estimator(structure: Structure, arguments: Mapping[str, Any]) -> Estima
         inputs.check_values(METHODS[method].sample(structure), start | fixed)
     check_workers(arguments["n_jobs"])
     maxiter, matching = count("maxiter", arguments["maxiter"], 0), _read_matching(method, arguments)
-    settings = Settings(start, maxiter, matching, arguments["n_jobs"], arguments["progress"])
+    pairs = read_pairs(arguments["pairs"], structure.columns)
+    if method != "composite" and pairs != "all":
+        raise ValueError("pairs has no effect unless method is 'composite'.")
+    workers = arguments["n_jobs"], arguments["progress"]
+    settings = Settings(
+        start, maxiter, matching, *workers, pairs=pairs if method == "composite" else None
+    )
     return Estimator(method, cov_type, arguments["cov_kwds"] or {}, fixed, settings)

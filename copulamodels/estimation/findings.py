@@ -81,7 +81,8 @@ def singular_matrix(likelihood: Likelihood, x: Array) -> list[Note]:
     Complete data cannot do that, and neither can any set of series that is seen together.
     """
     terms, notes = likelihood.structure.terms, []
-    for block in [] if terms.is_complete else likelihood.matrices:
+    by_pairs = likelihood.structure.pairs is not None
+    for block in [] if terms.is_complete or by_pairs else likelihood.matrices:
         matrix = block.matrix(x)
         values, vectors = np.linalg.eigh(matrix)
         if values[0] < 1e-3 * np.linalg.eigvalsh(terms.submatrices(matrix)).min():
@@ -224,10 +225,12 @@ def wrong_sign(likelihood: Likelihood, x: Array) -> list[Note]:
 
 def _instabilities(likelihood: Likelihood, x: Array) -> list[str]:
     """The ways in which a recursion is explosive, sticks at a bound, or does not settle."""
-    trace = likelihood.copula.run(x[likelihood.copula_slice], likelihood.points(x))[1]
+    trace = likelihood.copula_trace(x)
     if trace is None:
         return []
-    (average, worst), texts = trace.growth(), []
+    total, texts = np.cumsum(trace.log_growth(), axis=1), []
+    average = total[:, -1].max() / total.shape[1]
+    worst = (total - np.minimum(np.minimum.accumulate(total, axis=1), 0.0)).max()
     if average >= -1e-9:
         texts.append(
             f"is explosive: a disturbance is multiplied by {np.exp(average):.4f} a date on "
@@ -238,10 +241,9 @@ def _instabilities(likelihood: Likelihood, x: Array) -> list[str]:
             f"is explosive over a stretch of dates, where a disturbance grows {np.exp(worst):.3g} "
             "times. Such maxima are often spurious."
         )
-    if trace.stuck() > 0.1:
+    if (stuck := trace.stuck()) > 0.1:
         texts.append(
-            f"sticks at a bound: a parameter is at an end of its range on {trace.stuck():.0%} of "
-            "the dates."
+            f"sticks at a bound: a parameter is at an end of its range on {stuck:.0%} of the dates."
         )
     if unsettled := trace.unsettled():
         texts.append(f"{unsettled} A simulation can drift far from the data's dependence.")
@@ -276,8 +278,8 @@ def other_maxima(likelihood: Likelihood, x: Array, others: list[Array]) -> list[
     """The other maxima that the search met."""
     if not others:
         return []
-    best = likelihood.value(x)
-    gaps = ", ".join(f"{best - likelihood.value(other):.2f}" for other in others)
+    best, weight = likelihood.value(x), likelihood.copula.weight
+    gaps = ", ".join(f"{(best - likelihood.value(other)) / weight:.2f}" for other in others)
     text = (
         f"The search met other maxima, lower in log-likelihood by {gaps}. local_maxima has their "
         "parameters, and start_params picks one."

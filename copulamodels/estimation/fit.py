@@ -14,9 +14,10 @@ from copulamodels.covariance.inverse import Inverse, invert_margins
 from copulamodels.covariance.moments import matched
 from copulamodels.covariance.table import COV_TYPES, covariance, in_users_units
 from copulamodels.estimation import findings
+from copulamodels.estimation.composite import with_pairs
 from copulamodels.estimation.methods import METHODS, check_method
 from copulamodels.estimation.pilot import anchored, with_anchor
-from copulamodels.estimation.search import Settings, Solution
+from copulamodels.estimation.search import Pairs, Settings, Solution
 from copulamodels.exceptions import EstimationError
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.stack import margin_equations
@@ -59,7 +60,7 @@ class Estimator:
         assert fit.method is not None and fit.cov_type is not None
         values = dict(zip(names, fit.params, strict=True))
         matching = None if fit.match is None else fit.match.options
-        settings = Settings(maxiter=fit.maxiter, matching=matching)
+        settings = Settings(maxiter=fit.maxiter, matching=matching, pairs=fit.pairs)
         fixed = {name: values[name] for name in fit.fixed if name not in fit.idle}
         return cls(fit.method, fit.cov_type, fit.cov_kwds, fixed, settings)
 
@@ -78,7 +79,7 @@ class Estimator:
     def check(self, structure: Structure) -> None:
         """Raise if the method or the covariance does not suit the model."""
         check_method(
-            Likelihood(structure, self._for(structure).fixed),
+            Likelihood(with_pairs(structure, self.settings.pairs), self._for(structure).fixed),
             self.method,
             self.cov_type,
             self.cov_kwds,
@@ -92,7 +93,7 @@ class Estimator:
             sample = anchored(sample, self.settings)
         idle = {name: value for name, value in sample.idle.items() if name not in estimator.fixed}
         estimator = replace(estimator, fixed={**estimator.fixed, **idle})
-        fit = estimator._fit(Likelihood(sample, estimator.fixed))
+        fit = estimator._fit(Likelihood(with_pairs(sample, self.settings.pairs), estimator.fixed))
         return replace(
             fit, notes=(*findings.idle_regressors(list(idle)), *fit.notes), idle=tuple(idle)
         )
@@ -153,6 +154,7 @@ class Estimator:
             likelihood.structure.copula.anchor,
             tuple(likelihood.params(other) for other in solution.others),
             solution.match,
+            pairs=self.settings.pairs,
         )
 
 
@@ -203,6 +205,8 @@ class Fit:
     sample_end: int | None = None
     # Those of ``fixed`` that the user did not fix: their regressors add nothing on this sample.
     idle: tuple[str, ...] = ()
+    # What a composite likelihood summed over.
+    pairs: Pairs | None = None
 
     @property
     def cov(self) -> Array:
@@ -230,6 +234,12 @@ class Fit:
             sample = sample.started_on(self.sample_end)
         return Likelihood(sample, {name: values[name] for name in self.fixed})
 
+    def estimating(self, likelihood: Likelihood) -> Likelihood:
+        """The likelihood that the estimator worked on: the full one, or its composite form."""
+        if self.pairs is None:
+            return likelihood
+        return Likelihood(with_pairs(likelihood.structure, self.pairs), likelihood.fixed)
+
     def carried_on(self, structure: Structure) -> "Fit":
         """This fit to ``structure``, for use on the same model with later rows."""
         if self.sample_end is not None:
@@ -240,7 +250,7 @@ class Fit:
 def evaluate(sample: Structure, params: Array) -> Fit:
     """The fit that holds every parameter of ``sample``, whose recursion is anchored."""
     likelihood, x = Likelihood(sample, dict(zip(sample.names, params, strict=True))), np.empty(0)
-    if not np.isfinite(likelihood.copula_path(x)).all():
+    if not likelihood.recursion_is_finite(x):
         raise ValueError("The copula's recursion does not stay finite at these parameters.")
     notes = (
         *findings.beyond_constraints(likelihood, x),
@@ -262,7 +272,7 @@ def refit(structure: Structure, fit: Fit) -> tuple[Likelihood, Array]:
     options = None if fit.match is None else fit.match.options
     matching = None if options is None else replace(options, seed=options.seed + seed)
     solution = METHODS[fit.method].solve(
-        likelihood, Settings(maxiter=fit.maxiter, matching=matching)
+        fit.estimating(likelihood), Settings(maxiter=fit.maxiter, matching=matching)
     )
     if not solution.converged:
         limit = f" within fit()'s maxiter={fit.maxiter}" * solution.ran_out

@@ -42,6 +42,11 @@ class FittedModel:
         """The likelihood on the estimator's own sample."""
         return self.fit.likelihood(self.specification.structure)
 
+    @cached_property
+    def estimating(self) -> Likelihood:
+        """The likelihood that the estimator worked on: the full one, or its composite form."""
+        return self.fit.estimating(self.likelihood)
+
     @property
     def structure(self) -> Structure:
         """The model on that sample."""
@@ -109,17 +114,25 @@ class FittedModel:
 
     @property
     def llf_copula(self) -> float:
-        """The copula's log-likelihood."""
+        """The copula's log-likelihood; after a composite fit, its pairs' on the fitted rows."""
         if self.fit.match is not None:
             raise _NotAvailableError(
                 f"method={self.fit.method!r} matches moments, so llf, aic, bic and their kin mean "
                 "nothing. Use objective and test_overid(), or fit with method='msmle'."
             )
-        return float(self.likelihood.copula_terms(self.x).logpdf.sum())
+        fitted = self if self.fit.pairs is None else self.before_appending
+        terms = fitted.estimating.copula_terms(fitted.x).logpdf
+        return float(terms.sum() / fitted.estimating.copula.weight)
 
     @property
     def llf(self) -> float:
         """The log-likelihood of the whole model."""
+        if self.fit.pairs is not None:
+            raise _NotAvailableError(
+                "A composite likelihood counts each series many times, so llf, aic, bic and "
+                "likelihood ratios do not apply. llf_copula is the sum over the pairs. To compare "
+                "models, use log_score() or compare_accuracy() on later dates."
+            )
         return sum(self.margin_llfs) + self.llf_copula
 
     @property
@@ -152,8 +165,8 @@ class FittedModel:
         """Each date's share in the error of :attr:`x`, of shape ``(p, n)``."""
         equations = METHODS[self.estimated_by("This")].equations
         with np.errstate(all="ignore"):
-            stack = equations(self.likelihood, self.x, True)
-        return sandwich.influence(invert(stack, self.likelihood, self.x).matrix, stack.rows)
+            stack = equations(self.estimating, self.x, True)
+        return sandwich.influence(invert(stack, self.estimating, self.x).matrix, stack.rows)
 
     def estimated_by(self, member: str) -> str:
         """The method, or an error that ``member`` needs estimates from this sample."""

@@ -97,7 +97,8 @@ class _Pairs:
         return (self.shares @ by_pair)[None] if self.pooled else by_pair
 
 
-def _repaired(values: Array, held: Array) -> tuple[Array, Note | None]:
+def definite(values: Array, held: Array) -> tuple[Array, Note | None]:
+    """Pairwise correlations as a positive definite matrix, and a warning if they had to move."""
     smallest = correlation.smallest_eigenvalue(values)
     if smallest > 1e-8:
         return values, None
@@ -128,6 +129,8 @@ class Inversion:
                 "A rank correlation describes a constant copula. With dynamics, or breaks in the "
                 "copula, use method='msmle'."
             )
+        if kernel.derives_pairs:
+            raise ValueError("Loadings are not found pair by pair. Use method='msmle'.")
         each_pair = len(kernel.by_pair(np.zeros(free.size))[0].parameters) - kernel.profiled
         needed = free[: free.size - kernel.profiled].sum() if kernel.exchangeable else each_pair
         if needed > 1:
@@ -180,7 +183,7 @@ class Inversion:
             notes.append(Note(text, DependenceWarning))
         for group in stage.kernel.matrices:
             theta = stage.chart.filled(copula_x)
-            theta[group], note = _repaired(theta[group], ~stage.chart.free[group])
+            theta[group], note = definite(theta[group], ~stage.chart.free[group])
             copula_x[:] = theta[stage.chart.free]
             notes += [note] if note else []
         return notes

@@ -4,23 +4,9 @@ import numpy as np
 
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.overlap import STRUCTURED, check_bounded
-from copulamodels.likelihood.structure import Structure
 
 MOST_SERIES = 150
 MOST_CORRELATIONS = MOST_SERIES * (MOST_SERIES - 1) // 2
-# DCC holds each date's matrix, several times over.
-MOST_DCC_ENTRIES = 50_000_000
-
-
-def check_recursion_size(structure: Structure) -> None:
-    """Raise if DCC's matrices would not fit into a workstation's memory."""
-    k, n = len(structure.marginals), structure.overlap.size
-    if structure.targets and (k > MOST_SERIES or n * k * k > MOST_DCC_ENTRIES):
-        raise ValueError(
-            f"DCC on {k} series and {n} dates is too large: it takes at most {MOST_SERIES} series, "
-            f"and dates * series**2 up to {MOST_DCC_ENTRIES:,}. Fit fewer series, such as a sector "
-            "at a time, or a constant copula with breaks."
-        )
 
 
 def check_matrices(likelihood: Likelihood, by_likelihood: bool) -> None:
@@ -29,16 +15,20 @@ def check_matrices(likelihood: Likelihood, by_likelihood: bool) -> None:
     The second matters only to an estimator that works ``by_likelihood``.
     """
     structure, stage = likelihood.structure, likelihood.copula
-    check_recursion_size(structure)
     count = sum(block.coordinates.size for block in stage.matrices)
     if count > MOST_CORRELATIONS:
         raise ValueError(
             f"This model has {count} correlations, and the limit is {MOST_CORRELATIONS}: one "
             f"unstructured matrix of {MOST_SERIES} series. Their covariance alone would take "
-            f"{8e-9 * count**2:.1f} GB. Use {STRUCTURED}, whose groups= gives each sector a "
-            "loading; or fit fewer series."
+            f"{8e-9 * count**2:.1f} GB. Use {STRUCTURED}, or fit fewer series."
         )
-    if not by_likelihood or not (stage.matrices or structure.targets > 1):
+    recursion, k = stage.part.recursion, len(structure.marginals)
+    if by_likelihood and recursion and recursion.kernel.matrices and k > MOST_SERIES:
+        raise ValueError(
+            f"DCC on {k} series is too large for the full likelihood, which takes at most "
+            f"{MOST_SERIES}. Use method='composite', DECO(), or corr='factor' with GAS()."
+        )
+    if not by_likelihood or not (stage.matrices or (structure.targets_pairs and k > 2)):
         return
     # A regime counts by itself if it shares no correlation with another.
     periods = [slice(None)]

@@ -6,7 +6,7 @@ from typing import Any
 
 from copulamodels._typing import Array
 from copulamodels.covariance.table import COV_TYPES, Equations
-from copulamodels.estimation import full, multistage, onestep
+from copulamodels.estimation import composite, full, multistage, onestep
 from copulamodels.estimation.inversion import KENDALL, SPEARMAN
 from copulamodels.estimation.limits import check_matrices
 from copulamodels.estimation.matching import EXACT, SIMULATED
@@ -36,6 +36,7 @@ class Method:
     check: Callable[[Likelihood], None] = lambda likelihood: None
     joint: bool = False
     cut: bool = False
+    # Whether the estimate is the top of the copula's full likelihood.
     maximises: bool = True
     # The arguments of ``fit`` that only this method reads.
     options: tuple[str, ...] = ()
@@ -63,6 +64,9 @@ METHODS = {
     ),
     "onestep": Method(
         "One-step efficient", onestep.solve, joint_equations, _needs_densities, joint=True
+    ),
+    "composite": Method(
+        "Composite likelihood", composite.solve, staged_equations, composite.check, maximises=False
     ),
     "itau": Method(
         "Inversion of tau", KENDALL.solve, KENDALL.equations, KENDALL.check, maximises=False
@@ -102,8 +106,8 @@ def _check_cov_type(method: str, cov_type: str, likelihood: Likelihood) -> None:
         )
     if COV_TYPES[cov_type].spread is None and not METHODS[method].maximises:
         raise ValueError(
-            f"method={method!r} maximises no likelihood, so it has no cov_type={cov_type!r}. The "
-            "valid options are 'robust', 'hac'."
+            f"method={method!r} maximises no full likelihood, so it has no cov_type={cov_type!r}. "
+            "The valid options are 'robust', 'hac'."
         )
     if COV_TYPES[cov_type].equations is None:
         return

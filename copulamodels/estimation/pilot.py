@@ -2,12 +2,16 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from copulamodels._typing import Array
 from copulamodels.estimation import limits, multistage
 from copulamodels.estimation.search import Settings
+from copulamodels.exceptions import EstimationError
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.structure import Structure
 from copulamodels.likelihood.varying import VaryingPart
+from copulamodels.likelihood.varying_stage import NO_LONG_RUN
 
 
 def anchored(structure: Structure, settings: Settings | None = None) -> Structure:
@@ -21,15 +25,20 @@ def anchored(structure: Structure, settings: Settings | None = None) -> Structur
         return structure
     if "anchored" in structure.memo:
         return structure.memo["anchored"]
-    constant = Likelihood(replace(structure, copula=part.constant), structure.idle)
-    limits.check_recursion_size(structure)
+    constant = Likelihood(replace(structure, copula=part.pilot_part()), structure.idle)
     limits.check_matrices(constant, by_likelihood=True)
     settings = settings or Settings()
     x = multistage.solve(constant, Settings(n_jobs=settings.n_jobs, progress=settings.progress)).x
     theta = constant.copula.chart.filled(x[constant.copula_slice])
+    # A first fit with one correlation gives it to every pair.
+    theta = np.append(np.repeat(theta[:1], len(part.kernel.parameters) - theta.size), theta)
+    try:
+        anchor = part.recursion.anchor(theta, constant.points(x))
+    except np.linalg.LinAlgError:
+        raise EstimationError(NO_LONG_RUN) from None
     structure.memo["anchored"] = replace(
         structure,
-        copula=part.anchored(theta, part.recursion.anchor(theta, constant.points(x))),
+        copula=part.anchored(theta, anchor),
         margin_starts=tuple(margin.params for margin in constant.fitted_margins(x)),
     )
     return structure.memo["anchored"]

@@ -19,6 +19,9 @@ from copulamodels.numerics.optimize import Maximum, maximize, move_inside
 from copulamodels.numerics.region import Region
 from copulamodels.parallel import Progress, plain_map
 
+# For the composite likelihood: "all", "adjacent", or the names of each pair's columns.
+Pairs = str | tuple[tuple[str, str], ...]
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -33,6 +36,7 @@ class Settings:
     progress: bool | None = False
     # Whether to compute the covariance.
     errors: bool = True
+    pairs: Pairs | None = None
 
 
 @dataclass

@@ -1,27 +1,69 @@
 """The Gaussian and Student t families."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from copulamodels._groups import Groups, numbered, read_groups, stated_dimension
 from copulamodels._options import choose
 from copulamodels._typing import Real
 from copulamodels.families._elliptical_kernel import Elliptical
 from copulamodels.families._family import Family, frozen_value
+from copulamodels.families._loadings import Loadings, idle_group_factors
 from copulamodels.numerics import correlation
+
+
+def _factor_arguments(
+    rho: Any, k_dim: int | None, rotation: int, groups: Any, group_factors: Any, **loadings: Any
+) -> tuple[dict[str, Any], int | None]:
+    """The checked attributes of a family with ``corr="factor"``, and its ``k_dim``."""
+    if rho is not None:
+        raise ValueError("With corr='factor' the loadings give rho. Set market and group instead.")
+    if rotation in (90, 270):
+        raise ValueError("corr='factor' takes no rotation. A market loading may be negative.")
+    values, groups = (
+        {n: frozen_value(n, v, max_ndim=2) for n, v in loadings.items()},
+        read_groups(groups),
+    )
+    if groups == "series" and np.ndim(values["market"]):
+        k_dim = k_dim or values["market"].shape[-1]
+    if group_factors and len(numbered(groups, 2)[1] or ()) < 2:
+        raise ValueError("group_factors needs groups, with two or more groups among them.")
+    if values["group"] is not None and not group_factors:
+        raise ValueError("group has no effect unless group_factors is True. Did you mean groups?")
+    options = {"groups": groups, "group_factors": bool(group_factors)}
+    return values | options, stated_dimension(groups, k_dim)
 
 
 class _EllipticalFamily(Family):
     rho: Real
     corr: str
+    groups: Groups
+    group_factors: bool
+    market: Real
+    group: Real
     _rho_labels: list[str]
 
     def _set_elliptical(
-        self, rho: ArrayLike | None, corr: str, k_dim: int | None, rotation: int, **others: Real
+        self,
+        rho: ArrayLike | None,
+        corr: str,
+        k_dim: int | None,
+        rotation: int,
+        of_factors: Mapping[str, Any],
+        **others: Real,
     ) -> None:
-        corr = choose("corr", corr, ("unstructured", "equi"))
+        corr = choose("corr", corr, ("unstructured", "equi", "factor"))
+        if corr == "factor":
+            attributes, k_dim = _factor_arguments(rho, k_dim, rotation, **of_factors)
+            self._set(k_dim, rotation, rho=None, corr=corr, _rho_labels=[], **attributes, **others)
+            return
+        for name in (
+            n for n, value in of_factors.items() if value is not None and value is not False
+        ):
+            raise ValueError(f"{name} has no effect unless corr is 'factor'.")
         value = frozen_value("rho", rho, max_ndim=3)
         if np.ndim(value) == 1 and corr == "unstructured" and k_dim not in (None, 2):
             if len(value) != k_dim * (k_dim - 1) // 2:
@@ -38,9 +80,13 @@ class _EllipticalFamily(Family):
             if size == 2:
                 value = frozen_value("rho", value[..., 0, 1])
         labels = [str(label) for label in getattr(rho, "columns", ())]
-        self._set(k_dim, rotation, rho=value, corr=corr, _rho_labels=labels, **others)
+        self._set(k_dim, rotation, rho=value, corr=corr, _rho_labels=labels, **of_factors, **others)
 
     def _check_columns(self, columns: Sequence[str]) -> None:
+        if self.market is None and numbered(self.groups, len(columns))[0] == [0, 1]:
+            raise ValueError(
+                "Two series have one correlation, and so one loading. Leave groups out."
+            )
         labels = self._rho_labels
         if len(labels) > 2 and set(labels) == set(columns) and labels != list(columns):
             raise ValueError(
@@ -61,24 +107,60 @@ class _EllipticalFamily(Family):
         return size
 
     def _unrotated(self, k: int) -> Elliptical:
-        return Elliptical(k, heavy="nu" in self._arguments, equi=self.corr == "equi")
+        heavy = "nu" in self._arguments
+        if self.corr != "factor":
+            return Elliptical(k, heavy, equi=self.corr == "equi")
+        members, labels = numbered(self.groups, k)
+        return Loadings(members, labels, heavy, self.group_factors, shared=not any(members))
+
+    def _loading_values(self, k: int) -> list[Real]:
+        sizes, out = np.bincount(numbered(self.groups, k)[0]), []
+        for name in ("market", "group")[: 1 + self.group_factors]:
+            value = getattr(self, name)
+            by_group = self.groups is not None and np.ndim(value) > 0
+            if np.ndim(value) > 1 + by_group or (by_group and value.shape[-1] != sizes.size):
+                raise ValueError(
+                    f"{name} has the shape {value.shape}, but there are {sizes.size} groups."
+                )
+            out += list(value.T) if by_group else [value] * sizes.size
+        if self.group_factors and self.group is None:
+            for g in np.flatnonzero(idle_group_factors(sizes)):
+                out[sizes.size + g] = 0.0
+        return out
 
     def _values(self, k: int) -> list[Real]:
         rho, *others = super()._values(k)
+        if self.corr == "factor":
+            return self._loading_values(k) + others
         if np.ndim(rho) > 1:
             return [*rho[..., *correlation.pairs(k)].T, *others]
         return [rho] * self._unrotated(k).n_rho + others
 
     def _keywords(self, values: Iterator[float], k: int) -> dict[str, Any]:
         rho = np.broadcast_arrays(*(next(values) for _ in range(self._unrotated(k).n_rho)))
-        keywords = {"rho": rho[0] if len(rho) == 1 else correlation.to_matrix(np.stack(rho, -1))}
+        if self.corr == "factor":
+            kinds = np.split(np.stack(rho, -1), 1 + self.group_factors, axis=-1)
+            found = kinds if self.groups else rho
+            keywords = dict(zip(("market", "group"), found, strict=False))
+        else:
+            keywords = {
+                "rho": rho[0] if len(rho) == 1 else correlation.to_matrix(np.stack(rho, -1))
+            }
         return keywords | {name: next(values) for name in self._arguments[1:]}
 
     def _options(self) -> dict[str, Any]:
-        return super()._options() | ({"corr": "equi"} if self.corr == "equi" else {})
+        options = {"groups": self.groups, "group_factors": self.group_factors}
+        options["corr"] = self.corr * (self.corr != "unstructured")
+        return super()._options() | {name: value for name, value in options.items() if value}
+
+    def _spec(self) -> dict[str, Any]:
+        loadings = {"market": self.market, "group": self.group}
+        return {name: v for name, v in loadings.items() if v is not None} | super()._spec()
 
     def _label(self) -> str:
-        return super()._label() + (", equicorrelated" if self.corr == "equi" else "")
+        factors = "market and group factors" if self.group_factors else "one factor"
+        structure = {"equi": ", equicorrelated", "factor": f", {factors}"}
+        return super()._label() + structure.get(self.corr, "")
 
 
 class Gaussian(_EllipticalFamily):
@@ -92,8 +174,18 @@ class Gaussian(_EllipticalFamily):
         vector for two series or with ``corr="equi"``, else an array of shape ``(n, k, k)``.
     k_dim, rotation : int, optional
         See :class:`Family`.
-    corr : {"unstructured", "equi"}
-        Whether a model estimates a correlation for each pair, or one for all.
+    corr : {"unstructured", "equi", "factor"}
+        Whether a model estimates a correlation for each pair, one for all, or loadings on factors.
+        Under "factor", a series of group ``g`` is ``market[g] Z + group[g] Z[g] + e``, with all
+        three terms standard normal, and ``rho`` is the correlation of these sums.
+    groups : list, dict, Series or "series", optional
+        Each series' group, in the order of the columns or by column. The series of a group share
+        their loadings. "series" gives each series its own, and by default all share one.
+    group_factors : bool
+        Adds the factors ``Z[g]``. A group of one series has none, and nor has the second of just
+        two groups: the data could not tell those from the market.
+    market, group : float or array_like, optional
+        The loadings: one value, or one for each group in the order of their first members.
     """
 
     _arguments = ("rho",)
@@ -105,8 +197,14 @@ class Gaussian(_EllipticalFamily):
         k_dim: int | None = None,
         rotation: int = 0,
         corr: str = "unstructured",
+        groups: Any = None,
+        group_factors: bool = False,
+        market: ArrayLike | None = None,
+        group: ArrayLike | None = None,
     ) -> None:
-        self._set_elliptical(rho, corr, k_dim, rotation)
+        of_factors = {"groups": groups, "group_factors": group_factors}
+        of_factors |= {"market": market, "group": group}
+        self._set_elliptical(rho, corr, k_dim, rotation, of_factors)
 
 
 class StudentT(_EllipticalFamily):
@@ -121,8 +219,8 @@ class StudentT(_EllipticalFamily):
         A model searches in ``1 / nu``, so Gaussian data can end at ``inf``.
     k_dim, rotation : int, optional
         See :class:`Family`.
-    corr : {"unstructured", "equi"}
-        Whether a model estimates a correlation for each pair, or one for all.
+    corr, groups, group_factors, market, group : optional
+        The structure of the correlations, as for :class:`Gaussian`.
     """
 
     _arguments = ("rho", "nu")
@@ -136,5 +234,11 @@ class StudentT(_EllipticalFamily):
         k_dim: int | None = None,
         rotation: int = 0,
         corr: str = "unstructured",
+        groups: Any = None,
+        group_factors: bool = False,
+        market: ArrayLike | None = None,
+        group: ArrayLike | None = None,
     ) -> None:
-        self._set_elliptical(rho, corr, k_dim, rotation, nu=frozen_value("nu", nu))
+        of_factors = {"groups": groups, "group_factors": group_factors}
+        of_factors |= {"market": market, "group": group}
+        self._set_elliptical(rho, corr, k_dim, rotation, of_factors, nu=frozen_value("nu", nu))

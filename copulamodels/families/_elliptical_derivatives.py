@@ -19,9 +19,16 @@ from copulamodels.numerics.points import Points
 from copulamodels.numerics.special import log_gamma_ratio
 
 
-def _log_constant(eta: Real, size: Real) -> Real:
+def log_constant(eta: Real, size: Real) -> Real:
     """The part of the t copula's log-density that depends on ``eta`` and the dimension alone."""
     return log_gamma_ratio(2.0 * eta, 0.5 * size) - size * log_gamma_ratio(2.0 * eta, 0.5)
+
+
+def log_constant_slope(eta: Real, size: Real, largest_size: int) -> Real:
+    """Its derivative in ``eta``."""
+    step = 2e-4 / largest_size
+    around = log_constant(step * np.array([[-2], [-1], [1], [2]]) + eta, size)
+    return np.array([1, -8, 8, -1]) @ around / (12.0 * step)
 
 
 def _key(eta: Real) -> bytes:
@@ -34,7 +41,7 @@ def _margins_part(points: Points, eta: Real) -> tuple[Array, Array]:
     def make() -> tuple[Array, Array]:
         q = math.quantiles(points.padded, eta)
         kernels = math.log_kernel(q.each * q.each, eta, q.each_shift)
-        constant = _log_constant(eta, points.terms.sizes) if np.any(eta) else 0.0
+        constant = log_constant(eta, points.terms.sizes) if np.any(eta) else 0.0
         return kernels, constant + 0.5 * (1.0 + eta) * kernels.sum(axis=0)
 
     return points.remember("margins_part", make, _key(eta))
@@ -81,12 +88,16 @@ class EllipticalDerivatives(Derivatives):
             free[self._n_rho :].any(),
         )
         self._q = math.quantiles(points.padded, eta)
-        self._inverse = inverse_of(rho, points.terms)
-        self._white = self._inverse.whiten(self._q.x)
-        self._square = np.einsum("kn,kn->n", self._white, self._white)
         self._power = 1.0 + self._terms.sizes * eta
+        self._half_log_det, self._square = self._solve(rho)
+
+    def _solve(self, rho: Array) -> tuple[Real, Array]:
+        """Half of ``log|R|``, and ``x' R^-1 x``, on each date."""
+        self._inverse = inverse_of(rho, self._terms)
+        self._white = self._inverse.whiten(self._q.x)
         if isinstance(self._inverse, ByPattern):
             self.closed = np.arange(self._free_rho.size)
+        return self._inverse.half_log_det, np.einsum("kn,kn->n", self._white, self._white)
 
     @cached_property
     def _y(self) -> Array:
@@ -106,7 +117,7 @@ class EllipticalDerivatives(Derivatives):
 
     @cached_property
     def logpdf(self) -> Array:
-        with_rho = self._inverse.half_log_det + 0.5 * self._power * self._joint
+        with_rho = self._half_log_det + 0.5 * self._power * self._joint
         return _margins_part(self._points, self._eta)[1] - with_rho
 
     @cached_property
@@ -143,10 +154,7 @@ class EllipticalDerivatives(Derivatives):
             slopes = math.log_kernel_slope(square, eta, q.each_shift, kernels)
             pulls = square / (np.exp(-2.0 * q.each_shift) + eta * square)
             terms = 0.5 * kernels + (1.0 + eta) * (0.5 * slopes + pulls * moves)
-            step = 2e-4 / points.k
-            around = _log_constant(step * np.array([[-2], [-1], [1], [2]]) + eta, sizes)
-            constant = np.array([1, -8, 8, -1]) @ around / (12.0 * step)
-            return moves * q.x, constant + terms.sum(axis=0)
+            return moves * q.x, log_constant_slope(eta, sizes, points.k) + terms.sum(axis=0)
 
         moved, rest = points.remember("in_eta", free_of_rho, _key(eta))
         slope = math.log_kernel_slope(self._square, eta, q.shift, self._joint)

@@ -22,6 +22,7 @@ from copulamodels.numerics.special import softplus
 
 _EDGE = 1e-10
 _USUAL_ETA = 0.125
+_MANY = 8
 NU = Parameter(
     "nu",
     0.0,
@@ -34,6 +35,11 @@ NU = Parameter(
     null_model="the Gaussian copula",
     is_skewed=True,
 )
+
+
+def rough_correlations(points: Points) -> Array:
+    """The correlation matrix of the normal quantiles, bounded so that no outlier decides it."""
+    return points.correlations(np.clip(points.padded.normal_quantiles, -5.0, 5.0))
 
 
 class _BivariateGaussianDerivatives(KernelDerivatives):
@@ -59,6 +65,8 @@ class Elliptical(Kernel):
         self._n_pairs = k * (k - 1) // 2
         self.n_rho = 1 if self.exchangeable else self._n_pairs
         self.matrices = [] if self.exchangeable else [np.arange(self.n_rho)]
+        # Whether each pair has a correlation of its own.
+        self.is_unstructured = self.n_rho == self._n_pairs
 
     @cached_property
     def parameters(self) -> Sequence[Parameter]:
@@ -83,7 +91,7 @@ class Elliptical(Kernel):
     def check(self, values: Sequence[Real | None]) -> None:
         super().check(values)
         rho = values[: self.n_rho]
-        if not self.exchangeable and all(value is not None for value in rho):
+        if self.matrices and all(value is not None for value in rho):
             smallest = correlation.smallest_eigenvalue(np.array(rho).T)
             if smallest <= 1e-14:
                 raise ValueError(
@@ -95,31 +103,34 @@ class Elliptical(Kernel):
         rho = theta[..., : self.n_rho]
         if self.n_rho < self._n_pairs:
             rho = np.repeat(rho, self._n_pairs, axis=-1)
-        return rho, self._eta(theta)
+        return rho, self.eta(theta)
 
-    def _eta(self, theta: Array) -> Real:
+    def eta(self, theta: Array) -> Real:
+        """``1 / nu``: one number, unless it differs between the rows of ``theta``."""
         eta = theta[..., -1] if self.heavy else 0.0
         if np.ndim(eta) == 1 and (eta == theta[0, -1]).all():  # the quantile table takes one value
             eta = theta[0, -1]
         return eta
 
     def latent(self, points: Points, theta: Array) -> Latent:
-        return Quantiles(points, self._eta(theta))
+        return Quantiles(points, self.eta(theta))
 
     def known_information(self, theta: Array) -> Array:
-        rho, eta = theta[..., 0], self._eta(theta)
+        rho, eta = theta[..., 0], self.eta(theta)
         return (1.0 + rho * rho + 2.0 * eta) / ((1.0 + 4.0 * eta) * (1.0 - rho * rho) ** 2)
 
     def starts(self, points: Points) -> list[Array]:
-        # Bounding the quantiles keeps one outlier from deciding where the search begins.
-        matrix = points.correlations(np.clip(points.padded.normal_quantiles, -5.0, 5.0))
-        rho = 0.9999 * matrix[correlation.pairs(self.k)]
+        rho = 0.9999 * rough_correlations(points)[correlation.pairs(self.k)]
         if self.exchangeable:
             rho = rho.mean(keepdims=True)
         elif not points.terms.is_complete:
             rho = correlation.repaired(rho)
-        if not (self.heavy and self.matrices):
-            return [np.append(rho, [_USUAL_ETA] * self.heavy)]
+        return [self._with_tails(rho, points)]
+
+    def _with_tails(self, rho: Array, points: Points) -> Array:
+        """The start values ``rho``, and then any for ``eta``."""
+        if not self.heavy or self.k < _MANY:
+            return np.append(rho, [_USUAL_ETA] * self.heavy)
         # With many series, tails that are too heavy let the outliers rule the first steps.
         best, height = np.append(rho, _USUAL_ETA), -np.inf
         for eta in _USUAL_ETA / 3.0 ** np.arange(5):
@@ -127,7 +138,7 @@ class Elliptical(Kernel):
             if not (found := self.logpdf(points, theta).sum()) > height:
                 break
             best, height = theta, found
-        return [best]
+        return best
 
     def logpdf(self, points: Points, theta: Array) -> Array:
         return self.derivatives(points, theta, np.zeros(theta.shape[-1], dtype=bool)).logpdf
@@ -147,7 +158,7 @@ class Elliptical(Kernel):
         if not self.heavy and self.k == 2:
             return _BivariateGaussianDerivatives(self, points, theta, free)
         try:
-            return EllipticalDerivatives(points, theta[..., : self.n_rho], self._eta(theta), free)
+            return EllipticalDerivatives(points, theta[..., : self.n_rho], self.eta(theta), free)
         except np.linalg.LinAlgError:  # a recursion has left the positive definite matrices
             return Impossible(points.k, points.n, int(free.sum()))
 
@@ -198,9 +209,12 @@ class Elliptical(Kernel):
             spread = np.hypot(spread, np.sqrt(eta) * white[j])
         return student.logit_cdf(math.Cholesky(rho, points.k).colour(white), eta)
 
+    def _normal_draws(self, n: int, theta: Array, rng: np.random.Generator) -> Array:
+        """Normal vectors with the copula's correlations, of shape ``(k, n)``."""
+        return math.Cholesky(self.split(theta)[0], self.k).colour(rng.standard_normal((self.k, n)))
+
     def draw(self, n: int, theta: Array, rng: np.random.Generator) -> Array:
-        rho, eta = self.split(theta)
-        x = math.Cholesky(rho, self.k).colour(rng.standard_normal((self.k, n)))
+        x, eta = self._normal_draws(n, theta, rng), self.eta(theta)
         if np.any(eta):
             shape = 0.5 / np.maximum(eta, 1e-100)
             x /= np.sqrt(rng.standard_gamma(shape, n) / shape)
@@ -236,8 +250,11 @@ class Elliptical(Kernel):
 
         return simulate
 
+    def _distinct_correlations(self, theta: Array) -> Array:
+        return theta[..., : self.n_rho]
+
     def by_pair(self, theta: Array) -> tuple[Kernel, Array]:
-        rho = theta[..., : self.n_rho]
+        rho = self._distinct_correlations(theta)
         columns = [rho, np.broadcast_to(theta[..., -1:], rho.shape)][: 1 + self.heavy]
         return Elliptical(2, self.heavy), np.stack(columns, axis=-1)
 
@@ -245,7 +262,7 @@ class Elliptical(Kernel):
         return 2.0 / np.pi * np.arcsin(theta[..., 0])
 
     def spearman_rho(self, theta: Array) -> Array:
-        rho, eta = np.broadcast_arrays(theta[..., 0], self._eta(theta))
+        rho, eta = np.broadcast_arrays(theta[..., 0], self.eta(theta))
         out = np.empty(rho.shape)
         for value in np.unique(eta):
             shrink, weights = _spearman_rule(float(value))
@@ -254,7 +271,7 @@ class Elliptical(Kernel):
         return out
 
     def corners(self, theta: Array) -> Array:
-        rho, eta = theta[..., 0], self._eta(theta)
+        rho, eta = theta[..., 0], self.eta(theta)
         out = np.zeros((*rho.shape, 2, 2))
         if np.any(eta):
             df = 1.0 + 1.0 / np.maximum(eta, 1e-100)

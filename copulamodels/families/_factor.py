@@ -1,12 +1,13 @@
 """The factor family."""
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from copulamodels._options import choose, group_labels
+from copulamodels._groups import Groups, numbered, read_groups, stated_dimension
+from copulamodels._options import choose
 from copulamodels._typing import Real
 from copulamodels.families._factor_kernel import FactorKernel
 from copulamodels.families._family import Family, frozen_value
@@ -30,9 +31,9 @@ class Factor(Family):
         See :class:`Family`.
     shocks : {"t", "normal"}
         A t shock has the factor's degrees of freedom.
-    groups : list or "series", optional
-        Each series' group, in the order of the columns: a loading for each group, in the order
-        of their first members. "series" gives a loading for each series.
+    groups : list, dict, Series or "series", optional
+        Each series' group, in the order of the columns or by column: a loading for each group,
+        in the order of their first members. "series" gives a loading for each series.
     group_factors : bool
         Adds a t factor for each group. That form has no density, and is fitted by ``"smm"``.
     group_sigma2 : float or array_like, optional
@@ -45,7 +46,7 @@ class Factor(Family):
     nu_inv: Real
     skew: Real
     shocks: str
-    groups: tuple[str, ...] | str | None
+    groups: Groups
     group_factors: bool
 
     def __init__(
@@ -57,22 +58,17 @@ class Factor(Family):
         k_dim: int | None = None,
         rotation: int = 0,
         shocks: str = "t",
-        groups: Sequence[Hashable] | str | None = None,
+        groups: Any = None,
         group_factors: bool = False,
         group_sigma2: ArrayLike | None = None,
     ) -> None:
         given = {"sigma2": sigma2, "nu_inv": nu_inv, "skew": skew, "group_sigma2": group_sigma2}
         values = {name: frozen_value(name, value) for name, value in given.items()}
-        labels: tuple[str, ...] | str | None = None
-        if isinstance(groups, str):
-            labels = choose("groups", groups, ["series"])
+        labels = read_groups(groups)
+        if labels == "series":
             k_dim = k_dim or (len(values["sigma2"]) if np.ndim(values["sigma2"]) else None)
-        elif groups is not None:
-            labels = group_labels("groups", groups)
-            if k_dim not in (None, len(labels)):
-                raise ValueError(f"groups has {len(labels)} entries, but k_dim is {k_dim}.")
-            k_dim = len(labels)
-        if group_factors and not (isinstance(labels, tuple) and len(set(labels)) > 1):
+        k_dim = stated_dimension(labels, k_dim)
+        if group_factors and len(numbered(labels, 2)[1] or ()) < 2:
             raise ValueError("group_factors needs groups: a list with two or more groups in it.")
         if group_sigma2 is not None and not group_factors:
             raise ValueError("group_sigma2 has no effect unless group_factors is True.")
@@ -82,10 +78,7 @@ class Factor(Family):
         )
 
     def _unrotated(self, k: int) -> FactorKernel:
-        members, labels = list(range(k)) if self.groups else [0] * k, None
-        if isinstance(self.groups, tuple):
-            labels = list(dict.fromkeys(self.groups))
-            members = [labels.index(group) for group in self.groups]
+        members, labels = numbered(self.groups, k)
         return FactorKernel(members, labels, self.shocks == "t", self.group_factors)
 
     def _values(self, k: int) -> list[Real]:

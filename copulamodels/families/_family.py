@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from copulamodels._groups import ByColumn, in_order, numbered
 from copulamodels._options import count, probability
 from copulamodels._typing import Array, Real, Seed
 from copulamodels.families import _measures
@@ -113,6 +114,20 @@ class Family(ABC):
         """The family in ``k`` dimensions with every parameter taken from ``values``."""
         options = self._options() | {"k_dim": None if k == 2 else k}
         return type(self)(**(options | self._keywords(values, k)))
+
+    def _for_columns(self, columns: Sequence[str]) -> Self:
+        """The family with any groups that were given by column put in the order of ``columns``."""
+        spec = self._spec()
+        if not isinstance(groups := spec.get("groups"), ByColumn):
+            return self
+        ordered = in_order(groups, columns)
+        by_group = any(np.ndim(value) for name, value in spec.items() if name != "groups")
+        if by_group and numbered(ordered, len(columns))[1] != numbered(groups, len(groups))[1]:
+            raise ValueError(
+                "Values for each group follow the order in which the groups first appear, and that "
+                "differs between groups and the columns. Put groups in the order of the columns."
+            )
+        return type(self)(**(spec | {"groups": ordered, "k_dim": None}))
 
     def _check_columns(self, columns: Sequence[str]) -> None:  # noqa: B027
         """Raise if the family was given values under these names, but in another order."""

@@ -118,6 +118,8 @@ class Kernel(ABC):
     slow_cdf = False
     # Whether it has formulas for its density and its pairs, or can only be simulated.
     has_pairs = True
+    # Whether a pair's parameters are functions of ``theta``, and not just some of its entries.
+    derives_pairs = False
 
     # The positions in theta of the pairs of each unstructured correlation matrix.
     matrices: Sequence[Array] = ()
@@ -236,6 +238,12 @@ class Kernel(ABC):
         That axis has length one if the kernel is exchangeable.
         """
         return (self if self.k == 2 else type(self)(2)), theta[..., None, :]
+
+    def derived_pairs(
+        self, numbers: Array | slice
+    ) -> tuple["Kernel", Array, Callable[[Array], Array]]:
+        """If :attr:`derives_pairs`: the fields of a ``PairMap`` for the pairs at these places."""
+        raise NotImplementedError
 
     def rosenblatt(self, points: Points, theta: Array) -> Array:
         """The log of each dimension's distribution function given the earlier ones."""

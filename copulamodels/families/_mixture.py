@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -178,7 +178,16 @@ class Mixture(Family):
         self._set(k_dim, rotation, components=parts, weights=shares)
 
     def _unrotated(self, k: int) -> Kernel:
-        return MixtureKernel([part._kernel(k) for part in self.components])
+        kernels = [part._kernel(k) for part in self.components]
+        if any(kernel.derives_pairs for kernel in kernels):
+            raise ValueError("A component of a mixture cannot have corr='factor'.")
+        return MixtureKernel(kernels)
+
+    def _for_columns(self, columns: Sequence[str]) -> Self:
+        components = tuple(part._for_columns(columns) for part in self.components)
+        if components == self.components:
+            return self
+        return type(self)(components, self.weights, rotation=self.rotation)
 
     def _values(self, k: int) -> list[Real]:
         for part in self.components:

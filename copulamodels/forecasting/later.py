@@ -25,7 +25,7 @@ def _carried_on(fitted: FittedModel, new_data: Any, regressors: Any) -> FittedMo
                 f"The value at {show(longer.panel.index[row])} is impossible under "
                 f"{stage.label}. Correct it, or use refit=True."
             )
-    if not np.isfinite(longer.likelihood.copula_path(longer.x)).all():
+    if not longer.likelihood.recursion_is_finite(longer.x):
         raise EstimationError("The copula's recursion does not stay finite on the new rows.")
     return longer
 

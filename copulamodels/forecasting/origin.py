@@ -51,7 +51,8 @@ class MissedDates:
     """The last dates, on which the series that lack them are drawn given the series that have them.
 
     ``logits`` has a row for each live series and a column for each of those dates, with NaN where
-    it is not observed. ``missed`` counts each live series' last dates without a value.
+    it is not observed. ``missed`` counts each live series' last dates without a value. ``path`` has
+    the copula's parameters on the overlap's last dates, at least as many as those.
     """
 
     likelihood: Likelihood
@@ -73,13 +74,10 @@ class MissedDates:
                 "Group factors have no conditional distribution here, so the dates that a series "
             )
             warn(text + "missed are drawn without regard to the other series.", InferenceWarning)
-        return cls(
-            likelihood,
-            live,
-            missed,
-            logits,
-            likelihood.copula_path(x) if logits.size else np.empty(0),
-        )
+        n = likelihood.overlap.size
+        recent = np.arange(max(n - logits.shape[1], 0), n)
+        path = likelihood.copula_path(x, dates=recent) if logits.size else np.empty(0)
+        return cls(likelihood, live, missed, logits, path)
 
     def draw(self, n: int, next_theta: Array, rng: np.random.Generator) -> list[Array]:
         """For each live series, the logits of its missed dates on ``n`` paths.
@@ -91,7 +89,8 @@ class MissedDates:
         for back in range(count, 0, -1):
             kernel, sources = self.likelihood.copula.kernel.subset(self.live)
             position = np.searchsorted(structure.overlap, len(structure.index) - back)
-            known = self.path.ndim > 1 and position < len(self.path)
+            position -= structure.overlap.size  # counted from the end
+            known = self.path.ndim > 1 and position < 0
             theta = (self.path[position] if known else next_theta)[sources]
             if kernel.has_pairs:
                 drawn = kernel.draw_given(self.logits[:, -back], n, theta, rng)

@@ -93,8 +93,9 @@ def simulate_paths(
     margins = [margin for j, margin in enumerate(likelihood.fitted_margins(x)) if j in live]
     tables = future_regressors([m.marginal for m in margins], regressors, horizon, panel.index)
     gap, sources = MissedDates.of(likelihood, x, live), stage.kernel.subset(live)[1]
-    # A moving copula has a matrix for each path.
-    size = max(_BATCH // (points.k * max(horizon, points.k if stage.part.recursion else 1)), 500)
+    # After the first date, a moving copula has a matrix for each path.
+    depth = max(horizon, points.k if stage.part.recursion and horizon > 1 else 1)
+    size = max(_BATCH // (points.k * depth), min(10 * _BATCH // (points.k * depth) + 1, 500))
     values, moments = np.empty((k, horizon, n)), np.zeros((k, 3, horizon))
     first, params = np.zeros((k, 1)), np.zeros((horizon, sources.size))
     runaways = [_Runaways(margin, horizon) for margin in margins]

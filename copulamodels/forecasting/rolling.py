@@ -87,10 +87,8 @@ class Forecaster:
         portfolio = replace(self.portfolio, weights=weights[held])
         margins = [margin for j, margin in enumerate(likelihood.fitted_margins(x)) if j in held]
         filters = [np.array(m.location_scale())[:, np.isin(m.marginal.rows, rows)] for m in margins]
-        path = likelihood.copula_path(x)
-        thetas = np.broadcast_to(path, (structure.overlap.size, path.shape[-1]))[
-            np.isin(structure.overlap, rows)
-        ]
+        path = likelihood.copula_path(x, dates=np.flatnonzero(np.isin(structure.overlap, rows)))
+        thetas = np.broadcast_to(path, (rows.size, path.shape[-1]))
         out = np.empty((rows.size, len(self.levels), 2))
         for t, (location, scale) in enumerate(np.transpose(filters, (2, 1, 0))[..., None]):
             if not t or (thetas[t] != thetas[t - 1]).any():

@@ -177,8 +177,8 @@ def parameter_intervals(
         and not METHODS[fitted.before_appending.estimated_by("A profile")].maximises
     ):
         raise ValueError(
-            f"method={fitted.fit.method!r} maximises no likelihood, so there is none to profile. "
-            "Leave method out, or use bootstrap()."
+            f"method={fitted.fit.method!r} maximises no full likelihood, so there is none to "
+            "profile. Leave method out, or use bootstrap()."
         )
     profiled = profiled_by_default(fitted, z) | (method == "profile")
     records, free = fitted.likelihood.parameters, np.flatnonzero(fitted.free)

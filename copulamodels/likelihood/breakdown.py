@@ -118,11 +118,13 @@ def of_copula(
     """As :func:`of_margin`, for the copula's recursion, with positions in the overlap.
 
     Dependence is implausible if it is ten times nearer to perfect than on any fitted date, or if
-    it stays outside its fitted range against the data. DCC only averages past matrices, so it
-    cannot run off.
+    it stays outside its fitted range against the data. DCC and DECO only average past matrices,
+    so they cannot run off.
     """
     recursion = likelihood.copula.part.recursion
-    if recursion is None or (n_fitted == likelihood.overlap.size and next_theta is None):
+    if recursion is None or recursion.has_matrix:
+        return None
+    if n_fitted == likelihood.overlap.size and next_theta is None:
         return None
     with np.errstate(all="ignore"):
         path = likelihood.copula_path(x)
@@ -134,7 +136,7 @@ def of_copula(
             ) - 1, "the copula's recursion is not finite"
         later = later if next_theta is None else np.vstack([later, next_theta])
         outside = ((later < fitted.min(axis=0)) | (later > fitted.max(axis=0))).any(axis=1)
-        if recursion.targets or not outside.any():
+        if not outside.any():
             return None
         ends = _taus(likelihood, fitted[[*fitted.argmin(axis=0), *fitted.argmax(axis=0)]])
         taus = np.zeros(outside.size)

@@ -28,27 +28,16 @@ from copulamodels.numerics.terms import Term, Terms
 _CHUNK = 25_000
 
 
-def constant_terms(kernel: Kernel, points: Points, theta: Array, free: Array) -> Derivatives:
-    """The log-density at one ``theta``, with derivatives in the coordinates flagged ``free``."""
-    k, n, p = points.k, points.n, int(free.sum())
-    # A date's series can have a definite submatrix, or a mixture a density, when the whole has not.
-    if not all(correlation.is_definite(theta[matrix]) for matrix in kernel.matrices):
-        return Impossible(k, n, p)
-    if n <= 2 * _CHUNK:
-        return kernel.on_terms(points, theta, free)
-    pieces = []
-    for start in range(0, n, _CHUNK):
-        chunk = kernel.on_terms(points.between(start, start + _CHUNK), theta, free)
-        pieces.append(Piece(chunk, Term.of_all(k, start, min(start + _CHUNK, n)), np.arange(p)))
-    return Summed(pieces, k, n, p)
-
-
 class CopulaPart:
     """A family bound to the columns of a model, with parameters that never change."""
 
     dynamics: Dynamics | None = None
     recursion: Recursion | None = None
     regimes = Regimes(0)
+    # Under a recursion: the count of its parameters, and the kernel's coordinates that it moves.
+    offset, moving = 0, list[int]()
+    # The constant copula's estimate, and what the recursion takes from it.
+    pilot: Array | None = None
     anchor: Array | None = None
 
     def __init__(
@@ -99,6 +88,11 @@ class CopulaPart:
         return self.family._label() + (f", {held}" if held else "")
 
     @property
+    def constant(self) -> "CopulaPart":
+        """The part without its recursion and its breaks."""
+        return self
+
+    @property
     def varies(self) -> bool:
         """Whether the parameters differ by date."""
         return self.recursion is not None or bool(self.regimes.breaks)
@@ -131,6 +125,10 @@ class CopulaStage:
     label = "the copula"
     # While a Hessian is differenced: the points on whose side of each kink the terms stay.
     reference: Points | None = None
+    # The factor in every term.
+    weight = 1.0
+    # Whether a search should difference the gradient, as the scores say little of the curvature.
+    differences_curvature = False
 
     def __init__(
         self, part: CopulaPart, fixed: Mapping[int, float], rows: Array, terms: Terms
@@ -147,6 +145,9 @@ class CopulaStage:
     @cached_property
     def matrices(self) -> list[MatrixBlock]:
         """The unstructured correlation matrices that have free entries."""
+        return self._matrices()
+
+    def _matrices(self) -> list[MatrixBlock]:
         free, held = self.chart.free, self.chart.filled(np.zeros(self.region.size))
         coordinate = np.where(free, np.cumsum(free) - 1, -1)
         versions, counts = [], np.zeros(free.size, dtype=int)
@@ -179,22 +180,56 @@ class CopulaStage:
             out.append(theta[free])
         return out
 
-    def run(self, x: Array, points: Points) -> tuple[Array, Trace | None]:
-        """The kernel's ``theta``, one vector or a row for each date, and any recursion's trace."""
-        return self.chart.filled(x), None
+    def trace(self, x: Array, points: Points) -> Trace | None:
+        """The run of any recursion."""
+        return None
 
-    def path(self, x: Array, points: Points) -> Array:
-        """The ``theta`` of :meth:`run`."""
-        return self.run(x, points)[0]
+    def blocks(self, x: Array, points: Points, positions: Array) -> Iterator[tuple[slice, Array]]:
+        """The entries ``positions`` of ``theta`` with a row for each date, a stretch at a time."""
+        theta = self.chart.filled(x)[positions]
+        yield slice(0, points.n), np.broadcast_to(theta, (points.n, theta.size))
+
+    def path(
+        self, x: Array, points: Points, positions: Array | None = None, dates: Array | None = None
+    ) -> Array:
+        """The kernel's ``theta``: one vector, or a row for each date if it differs by date.
+
+        ``positions`` picks some entries, and ``dates``, in rising order, some rows.
+        """
+        theta = self.chart.filled(x)
+        return theta if positions is None else theta[positions]
+
+    def constant_terms(self, points: Points, theta: Array, free: Array) -> Derivatives:
+        """The log-density at one ``theta``, with derivatives in the ``free`` coordinates."""
+        kernel, k, n, p = self.kernel, points.k, points.n, int(free.sum())
+        # A date's series can have a definite submatrix, or a mixture a density, when the whole has
+        # not.
+        if not all(correlation.is_definite(theta[matrix]) for matrix in kernel.matrices):
+            return Impossible(k, n, p)
+        if n <= 2 * _CHUNK:
+            return kernel.on_terms(points, theta, free)
+        pieces = []
+        for start in range(0, n, _CHUNK):
+            chunk = kernel.on_terms(points.between(start, start + _CHUNK), theta, free)
+            pieces.append(Piece(chunk, Term.of_all(k, start, min(start + _CHUNK, n)), np.arange(p)))
+        return Summed(pieces, k, n, p)
 
     def derivatives(self, x: Array, points: Points) -> Derivatives:
         """The log-density on each date of the overlap, and its first derivatives."""
-        return constant_terms(self.kernel, points, self.chart.filled(x), self.chart.free)
+        return self.constant_terms(points, self.chart.filled(x), self.chart.free)
 
     def draw(
-        self, x: Array, points: Points, rng: np.random.Generator, n: int | None = None
+        self,
+        x: Array,
+        points: Points,
+        rng: np.random.Generator,
+        n: int | None = None,
+        kept: Array | None = None,
     ) -> tuple[Array, Array]:
-        """Random logits, and ``theta``, for the dates of ``points`` or else for ``n`` new dates."""
+        """Random logits, and ``theta``, for the dates of ``points`` or else for ``n`` new dates.
+
+        A ``theta`` that differs by date has a row for each of the dates ``kept``, by default all.
+        """
         theta = self.chart.filled(x)
         return self.kernel.draw(points.n if n is None else n, theta, rng), theta
 
@@ -221,6 +256,7 @@ class GivenPoints(Objective):
 
     def __init__(self, stage: CopulaStage, points: Points) -> None:
         self._stage, self.points, self.matrices = stage, points, stage.matrices
+        self.differences_curvature = stage.differences_curvature
 
     def value(self, x: Array) -> float:
         return float(self.derivatives(x).logpdf.sum())

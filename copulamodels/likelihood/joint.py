@@ -6,7 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from copulamodels._typing import Array
+from copulamodels.dynamics._base import Trace
 from copulamodels.families._derivatives import Derivatives
+from copulamodels.likelihood.composite import composite_stage
 from copulamodels.likelihood.copula_stage import CopulaStage, GivenPoints
 from copulamodels.likelihood.margin_stage import MarginStage
 from copulamodels.likelihood.memo import remember_last
@@ -48,7 +50,11 @@ class Likelihood(Objective):
             MarginStage(structure, j, held[j], position[marginal.rows])
             for j, marginal in enumerate(structure.marginals)
         ]
-        self.copula = structure.copula.stage(held_in_copula, structure.overlap, structure.terms)
+        sample = held_in_copula, structure.overlap, structure.terms
+        if structure.pairs is None:
+            self.copula = structure.copula.stage(*sample)
+        else:
+            self.copula = composite_stage(structure.copula, *sample, structure.pairs)
         self.stages: list[MarginStage | CopulaStage] = [*self.margins, self.copula]
         self.slices: list[slice] = []
         for stage in self.stages:
@@ -136,9 +142,23 @@ class Likelihood(Objective):
         """The copula's log-density on each date of the overlap, and its derivatives."""
         return self.given_margins(x).derivatives(x[self.copula_slice])
 
-    def copula_path(self, x: Array) -> Array:
-        """The kernel's ``theta``: one vector, or a row for each date of the overlap."""
-        return self.copula.path(x[self.copula_slice], self.points(x))
+    def copula_path(
+        self, x: Array, positions: Array | None = None, dates: Array | None = None
+    ) -> Array:
+        """The kernel's ``theta``: one vector, or a row for each date of the overlap.
+
+        ``positions`` picks some entries, and ``dates``, in rising order, some rows.
+        """
+        return self.copula.path(x[self.copula_slice], self.points(x), positions, dates)
+
+    def copula_trace(self, x: Array) -> Trace | None:
+        """The run of any recursion."""
+        return self.copula.trace(x[self.copula_slice], self.points(x))
+
+    def recursion_is_finite(self, x: Array) -> bool:
+        """Whether any recursion stays finite. A matrix only averages products, and always does."""
+        recursion = self.copula.part.recursion
+        return not recursion or recursion.has_matrix or bool(np.isfinite(self.copula_path(x)).all())
 
     def draw(self, x: Array, rng: np.random.Generator) -> Array:
         """Logits from the copula at ``x`` for every date of the calendar, of shape ``(k, n)``.
@@ -146,11 +166,12 @@ class Likelihood(Objective):
         A date outside the overlap has the parameters of the next date in it, or of the last.
         """
         out = np.empty((len(self.margins), self.calendar.size))
-        out[:, self.overlap], theta = self.copula.draw(x[self.copula_slice], self.points(x), rng)
         others = np.delete(np.arange(self.calendar.size), self.overlap)
+        like = np.minimum(np.searchsorted(self.overlap, others), self.overlap.size - 1)
+        out[:, self.overlap], theta = self.copula.draw(
+            x[self.copula_slice], self.points(x), rng, kept=like
+        )
         if others.size:
-            if theta.ndim > 1:
-                theta = theta[np.minimum(np.searchsorted(self.overlap, others), len(theta) - 1)]
             out[:, others] = self.copula.kernel.draw(others.size, theta, rng)
         return out
 

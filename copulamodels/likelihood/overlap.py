@@ -13,7 +13,7 @@ from copulamodels.exceptions import DataError
 from copulamodels.numerics.correlation import pairs
 from copulamodels.numerics.terms import Terms
 
-STRUCTURED = "a family with one parameter for all pairs, such as corr='equi', or Factor()"
+STRUCTURED = "a structure such as corr='equi', corr='factor' or DCC(target='shrinkage')"
 # The share of a pair's dates that the complete overlap may leave out without a warning.
 _TOLERATED_LOSS = 0.2
 

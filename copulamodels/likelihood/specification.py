@@ -56,12 +56,13 @@ class Specification:
             )
         if dynamics is not None and not isinstance(dynamics, Dynamics):
             raise TypeError(
-                f"dynamics must be cm.dynamics.Patton(), GAS() or DCC(); got {dynamics!r}."
+                f"dynamics must be cm.dynamics.Patton(), GAS(), DCC() or DECO(); got {dynamics!r}."
             )
-        self.copula, self.dynamics = copula, dynamics
         self.overlap = choose("overlap", overlap, ("complete", "partial"))
         self.panel = panel = read_panel(endog)
         check_shape(panel)
+        self.copula = copula._for_columns(panel.names)
+        self.dynamics = None if dynamics is None else dynamics._for_columns(panel.names)
         self.margins: dict[Hashable, Margin] = dict(
             zip(panel.labels, assign(margins, panel), strict=True)
         )
@@ -75,7 +76,8 @@ class Specification:
 
     def _assembled(self, marginals: Sequence[Marginal]) -> Structure:
         index, breaks, is_partial = self.panel.index, self.breaks, self.overlap == "partial"
-        part = CopulaPart.of(self.copula, self.panel.names)
+        family = self.copula if self.dynamics is None else self.dynamics._family(self.copula)
+        part = CopulaPart.of(family, self.panel.names)
         if self.dynamics is not None or breaks:
             varying = VaryingPart(part, self.dynamics)
             valid = Structure(tuple(marginals), varying, index).names

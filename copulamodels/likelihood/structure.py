@@ -36,6 +36,8 @@ class Structure:
     is_partial: bool = False
     # The margins' multi-stage estimates, where an earlier fit has found them.
     margin_starts: tuple[Array, ...] = ()
+    # For the composite likelihood: the pairs of columns that it sums over, of shape (m, 2).
+    pairs: Array | None = None
     # What is costly to derive from this very structure.
     memo: dict[str, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
@@ -118,6 +120,11 @@ class Structure:
         """The number of parameters that have no name, since sample moments estimate them."""
         return self.copula.recursion.targets if self.copula.recursion else 0
 
+    @property
+    def targets_pairs(self) -> bool:
+        """Whether each pair's long-run correlation comes from that pair's dates alone."""
+        return bool(self.copula.recursion and self.copula.recursion.needs_every_pair)
+
     def by_part(self, values: Mapping[str, float]) -> list[dict[int, float]]:
         """Values by name as values by position, for each part."""
         out: list[dict[int, float]] = [{} for _ in self.parts]
@@ -150,7 +157,7 @@ class Structure:
         everywhere = np.ones(self.overlap.size, dtype=bool)
         # The dates of a period, and flags for the pairs that have a value for just those dates.
         periods = {
-            everywhere.tobytes(): (everywhere, np.full(k * (k - 1) // 2, bool(self.targets)))
+            everywhere.tobytes(): (everywhere, np.full(k * (k - 1) // 2, self.targets_pairs))
         }
         for position, record in enumerate(self.copula.parameters):
             if record.pair is not None and position not in self.copula.given:

@@ -20,6 +20,8 @@ class Objective:
 
     # The correlation matrices among the coordinates.
     matrices: Sequence[MatrixBlock] = ()
+    # Whether the outer product of the scores is far from the curvature, which is then differenced.
+    differences_curvature = False
 
     def value(self, x: Array) -> float:
         """The sum."""
@@ -89,11 +91,25 @@ def _outer_product(scores: Array) -> Array:
     return outer + np.diag(ridge * diagonal + 1e-8)
 
 
+def _differenced(objective: Objective, x: Array, region: Region) -> Array | None:
+    """Minus the Hessian by one-sided differences, with each eigenvalue made positive."""
+    gradient, rows = objective.gradient(x), []
+    for move in 1e-6 * np.eye(x.size):
+        sign = 1.0 if region.contains(x + move) else -1.0
+        rows.append(sign * 1e6 * (gradient - objective.gradient(x + sign * move)))
+    if not np.isfinite(rows).all():
+        return None
+    values, vectors = np.linalg.eigh(0.5 * (rows + np.transpose(rows)))
+    return vectors * (np.abs(values) + 1e-8 * np.abs(values).max() + 1e-8) @ vectors.T
+
+
 class DenseCurvature:
-    """BFGS on the whole matrix, from the outer product of the scores at ``x``."""
+    """BFGS on the whole matrix, from the outer product of the scores or from differences."""
 
     def __init__(self, objective: Objective, x: Array, region: Region) -> None:
-        self._matrix, self._region = _outer_product(objective.scores(x)), region
+        found = _differenced(objective, x, region) if objective.differences_curvature else None
+        self._matrix = _outer_product(objective.scores(x)) if found is None else found
+        self._region = region
 
     def target(self, x: Array, gradient: Array) -> Array | None:
         """The top of the quadratic model around ``x`` within the region, if there is one."""

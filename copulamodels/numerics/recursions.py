@@ -1,9 +1,13 @@
 """Compiled linear recursions, on which the derivatives of every moving parameter rest."""
 
 import numpy as np
+from scipy.linalg import lapack
 
 from copulamodels._typing import Array
 from copulamodels.numerics.compiled import compiled
+from copulamodels.numerics.correlation import to_matrix
+
+_SMALL = 60
 
 
 @compiled
@@ -64,8 +68,11 @@ def _factor_rows(rho: Array, size: int, lower: Array, inverse: Array) -> None:
 def factor_rows(rho: Array, size: int, k: int) -> tuple[Array, Array]:
     """The Cholesky factor, and its inverse, of the leading ``k`` dimensions of each row's matrix.
 
-    LAPACK spends ten times the arithmetic on calls when the matrices are this small.
+    On small matrices LAPACK spends ten times the arithmetic on calls, so a loop serves there.
     """
+    if k > _SMALL:
+        lower = np.linalg.cholesky(to_matrix(rho)[:, :k, :k])
+        return lower, np.array([lapack.dtrtri(matrix.T)[0].T for matrix in lower])
     lower, inverse = np.zeros((2, len(rho), k, k))
     _factor_rows(np.array(rho, order="C"), size, lower, inverse)
     if not np.isfinite(inverse[:, -1, -1]).all():

@@ -88,10 +88,10 @@ class Regimes:
         """The regime of each of ``rows``."""
         return np.searchsorted(self.rows, rows, side="right")
 
-    def masks(self, rows: Array) -> Array:
-        """Whether each parameter (first axis) is in force on each of ``rows``."""
+    def masks(self, rows: Array, parameters: Array | slice = slice(None)) -> Array:
+        """Whether each of the ``parameters`` (first axis) is in force on each of ``rows``."""
         in_force = self.members[:, self.sources] == np.arange(self.sources.size)
-        return in_force[self.which(rows)].T
+        return in_force[:, parameters][self.which(rows)].T
 
     def expand(self, values: Sequence[T] | Array) -> list[T]:
         """A copy of each original parameter's entry for each of its later values."""

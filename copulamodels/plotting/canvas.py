@@ -52,11 +52,11 @@ def single(ax: "Axes | None", size: tuple[float, float] = (7.0, 4.0)) -> "Axes":
     return grid(ax, 1, 1, size)[0, 0]
 
 
-def line(number: int) -> dict[str, Any]:
+def line(number: int, width: float = 1.6) -> dict[str, Any]:
     """The colour and dashes of one of several lines."""
     colour = _LINES[number % len(_LINES)][0]
     dashes = _LINES[(number + number // len(_LINES)) % len(_LINES)][1]
-    return {"color": colour, "linestyle": dashes, "linewidth": 1.6}
+    return {"color": colour, "linestyle": dashes, "linewidth": width}
 
 
 def literal(label: object) -> str:

@@ -121,3 +121,16 @@ def path(
     ax.margins(x=0)
     canvas.legend(ax)
     return ax
+
+
+def averages(table: pd.DataFrame, title: str, ax: "Axes | None") -> "Axes":
+    """Mean correlations by date: the first column, of all pairs, over one for each group."""
+    ax = canvas.single(ax, (7.0, 4.0 + 0.06 * table.shape[1]))
+    times, values = canvas.time_axis(ax, table.index), table.to_numpy().T
+    ax.plot(times, values[0], color="black", lw=1.3, label="All pairs", zorder=3)
+    for number, (label, row) in enumerate(zip(table.columns[1:], values[1:], strict=True)):
+        ax.plot(times, row, label=canvas.literal(label), **canvas.line(number, width=0.8))
+    ax.set(ylabel="Mean correlation", title=canvas.literal(title))
+    ax.margins(x=0)
+    canvas.legend(ax)
+    return ax

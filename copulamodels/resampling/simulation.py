@@ -35,7 +35,7 @@ def _new_sample(
     likelihood, x, nobs = fitted.likelihood, fitted.x, count("nobs", nobs, 1)
     tables = future_regressors(fitted.structure.marginals, regressors, nobs)
     logits, _ = likelihood.copula.draw(
-        x[likelihood.copula_slice], likelihood.points(x), rng, BURN + nobs
+        x[likelihood.copula_slice], likelihood.points(x), rng, BURN + nobs, np.empty(0, int)
     )
     each = zip(likelihood.fitted_margins(x), logits, tables, strict=True)
     values = np.array([margin.simulate(row, table) for margin, row, table in each])

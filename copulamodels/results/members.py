@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -81,7 +82,7 @@ def fitted_family(fitted: FittedModel) -> Family:
     """The family with its fitted values."""
     columns = np.atleast_2d(_copula_values(fitted)).T
     values: list[Any] = [float(c[0]) if (c == c[0]).all() else c for c in columns]
-    return fitted.specification.copula._with_values(iter(values), len(fitted.panel.labels))
+    return fitted.structure.copula.family._with_values(iter(values), len(fitted.panel.labels))
 
 
 def copula_params(fitted: FittedModel) -> pd.DataFrame:
@@ -101,8 +102,9 @@ def pair_counts(fitted: FittedModel) -> pd.DataFrame:
 
 def local_maxima(fitted: FittedModel) -> pd.DataFrame:
     """The estimate and each other maximum that the search met, with its log-likelihood."""
-    likelihood, others = fitted.likelihood, fitted.fit.others
-    levels = [fitted.llf, *(likelihood.value(likelihood.coordinates(row)) for row in others)]
+    others = fitted.fit.others
+    tops = [FittedModel(fitted.specification, replace(fitted.fit, params=row)) for row in others]
+    levels = [f.llf if f.fit.pairs is None else f.llf_copula for f in (fitted, *tops)]
     table = pd.DataFrame([fitted.fit.params, *others], columns=list(fitted.names))
     table.insert(0, "llf", levels)
     return table

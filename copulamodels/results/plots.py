@@ -10,6 +10,7 @@ from copulamodels._options import choose, count, probability
 from copulamodels._typing import Array, Seed
 from copulamodels.data.panel import positions
 from copulamodels.diagnostics import curves
+from copulamodels.diagnostics.averages import correlation_path
 from copulamodels.diagnostics.fitted import FittedCopula
 from copulamodels.diagnostics.hits import hit_tests
 from copulamodels.diagnostics.implied import implied_correlation
@@ -106,6 +107,12 @@ def path(
         rolling = curves.rolling_estimate(pair, values, measure, count("window", window, 10))
     title = f"{' and '.join(pair.names)}: {fitted.structure.copula.label}"
     return dependence.path(table.iloc[pair.positions], rolling, measure, 1.0 - alpha, title, ax)
+
+
+def correlation(fitted: FittedModel, groups: Any, ax: "Axes | None") -> "Axes":
+    """The mean correlation of all pairs, and of each group's."""
+    canvas.pyplot()
+    return dependence.averages(correlation_path(fitted, groups), fitted.structure.copula.label, ax)
 
 
 def hits(

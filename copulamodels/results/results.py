@@ -14,6 +14,7 @@ from copulamodels._options import count, probability
 from copulamodels._typing import Array, Seed
 from copulamodels.diagnostics import curves, uniformity
 from copulamodels.diagnostics.asymmetry import asymmetry
+from copulamodels.diagnostics.averages import correlation_path
 from copulamodels.diagnostics.constancy import constancy_test
 from copulamodels.diagnostics.dependence import dependence_table
 from copulamodels.diagnostics.efficiency import efficiency
@@ -151,7 +152,7 @@ class CopulaResults(Generic[ModelT]):
 
     @property
     def llf_copula(self) -> float:
-        """The copula's log-likelihood."""
+        """The copula's log-likelihood; after ``method="composite"``, the sum over its pairs."""
         return self._fitted.llf_copula
 
     @property
@@ -180,7 +181,8 @@ class CopulaResults(Generic[ModelT]):
     def df_model(self) -> int:
         """The number of estimated parameters; after ``fix``, of all of them, as in ``arch``.
 
-        DCC's long-run correlations count, though they are not in ``params``.
+        Long-run correlations and loadings that a recursion targets count, though they are not in
+        ``params``.
         """
         return self._fitted.df_model
 
@@ -297,6 +299,15 @@ class CopulaResults(Generic[ModelT]):
         return Path(self._fitted, chosen_columns(self._fitted, series)).table(
             measures, probability("alpha", alpha), method
         )
+
+    def correlation_path(self, groups: Any = None) -> pd.DataFrame:
+        """The mean ``rho`` of a Gaussian or t copula on each date: of all pairs, and within groups.
+
+        The first column, ``all``, averages the pairs whose two series have begun and have not
+        ended. Each further column does so within one group of two or more series. ``groups`` is a
+        list, a dict or a Series, and by default the model's own. No date's matrix is kept.
+        """
+        return correlation_path(self._fitted, groups)
 
     def implied_correlation(
         self, *, series: Sequence[Hashable] | None = None
@@ -575,6 +586,10 @@ class CopulaResults(Generic[ModelT]):
             The band has level ``1 - alpha``.
         """
         return plots.path(self._fitted, measure, series, window, alpha, ax)
+
+    def plot_correlation(self, groups: Any = None, *, ax: "Axes | None" = None) -> "Axes":
+        """The lines of :meth:`correlation_path`."""
+        return plots.correlation(self._fitted, groups, ax)
 
     def plot_hits(
         self,

@@ -39,6 +39,15 @@ def worded(note: Note) -> str:
 
 
 def _criteria(fitted: FittedModel, test: HypothesisTest | None) -> list[list[str]]:
+    if fitted.fit.pairs is not None:
+        pairs = fitted.before_appending.estimating.structure.pairs
+        assert pairs is not None
+        kind = fitted.fit.pairs if isinstance(fitted.fit.pairs, str) else "listed"
+        rows = [
+            ["Pairs:", f"{len(pairs)} ({kind})"],
+            ["Sum over pairs:", f"{fitted.llf_copula:.3f}"],
+        ]
+        return [*rows, ["AIC, BIC:", "none"]]
     if fitted.fit.match is None:
         aic, bic = fitted.criterion(2.0), fitted.criterion(np.log(fitted.structure.overlap.size))
         values = {"Log-likelihood:": fitted.llf, "AIC:": aic, "BIC:": bic}
@@ -111,7 +120,7 @@ def _samples(fitted: FittedModel, brief: bool) -> Table:
         name = f"{len(llfs)} {'other ' * bool(named)}series"
         each[named:] = [(name, [rows for (rows,) in row_sets], sum(llfs))]
     lines = [line(*sample) for sample in each]
-    llf = None if fitted.fit.match else fitted.llf_copula
+    llf = None if fitted.fit.match or fitted.fit.pairs else fitted.llf_copula
     lines.append(line("overlap (copula)", [structure.overlap], llf))
     return Table([["Sample", "First", "Last", "Observations", "Log-likelihood"], *lines], "lrrrr")
 
@@ -165,6 +174,8 @@ def _remarks(fitted: FittedModel, test: HypothesisTest | None, brief: bool) -> l
             f"The overlap is partial: each date adds the copula of the series that it has. A pair "
             f"shares from {shared.min()} to {shared.max()} dates, as nobs_pairs shows."
         )
+    if (recursion := structure.copula.recursion) is not None and fitted.fit.anchor is not None:
+        texts += recursion.remarks(fitted.fit.anchor)
     lagged = [
         f"{m.filter.hold_back} of {m.column.name!r}"
         for m in structure.marginals

@@ -44,6 +44,7 @@ _PLAIN = (
     "match",
     "sample_end",
     "idle",
+    "pairs",
 )
 
 
@@ -116,6 +117,7 @@ def _build(document: dict[str, Any], members: Members) -> FittedModel:
     if document["format_version"] < 3:
         document["model"]["overlap"] = "complete"
     stored.setdefault("idle", {"tuple": []})
+    stored.setdefault("pairs", None)
     model = _model(document["model"], members)
     if stored["param_names"] != model.structure.names:
         raise ValueError("its estimates do not match its model")

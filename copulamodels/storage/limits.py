@@ -20,7 +20,7 @@ _MOST = {
     "lag terms": (250, 50_000),
     "dates in a lag or a truncation": (100_000, 5_000_000),
     "copula components": (1, 200),
-    "correlations": (50_000, 50_000),
+    "correlations": (500_000, 500_000),
     "break dates": (500, 500),
     "parameters that break": (20_000, 20_000),
     "dates times lag terms": (math.inf, 2e8),
@@ -56,6 +56,11 @@ def _numbers(value: Any) -> list[float]:
     return [abs(value)] if isinstance(value, int | float) else []
 
 
+def _has_matrix(model: dict[str, Any], arguments: dict[str, Any]) -> bool:
+    is_deco = any(kind == "DECO" for kind, _ in _instances(model["dynamics"]))
+    return not is_deco and str(arguments.get("corr")).lower() not in ("equi", "factor")
+
+
 def _demands(model: dict[str, Any], n_dates: int, k: int) -> Iterator[tuple[str, float]]:
     yield "series", k
     yield "break dates", len(model["break_names"])
@@ -64,7 +69,7 @@ def _demands(model: dict[str, Any], n_dates: int, k: int) -> Iterator[tuple[str,
         yield "copula components", 1
         size = max([k, *_numbers(arguments.get("k_dim"))])
         yield "series", size - k
-        if kind in ("Gaussian", "StudentT") and str(arguments.get("corr")).lower() != "equi":
+        if kind in ("Gaussian", "StudentT") and _has_matrix(model, arguments):
             yield "correlations", size * (size - 1) // 2
     for _, arguments in _instances([model["margins"], model["dynamics"]]):
         for name, value in arguments.items():

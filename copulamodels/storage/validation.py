@@ -6,6 +6,7 @@ import numpy as np
 
 from copulamodels._options import count
 from copulamodels.covariance.table import COV_TYPES
+from copulamodels.estimation.composite import read_pairs
 from copulamodels.estimation.fit import Fit
 from copulamodels.estimation.fitted import FittedModel
 from copulamodels.estimation.methods import METHODS
@@ -76,6 +77,11 @@ def _check_record(fit: Fit, structure: Structure) -> None:
         _check_match(fit.match, len(set(of_copula) - set(fit.fixed)))
     else:
         _require(fit.match is None, "only a method of moments has a match")
+    is_read = fit.pairs is not None and read_pairs(fit.pairs, structure.columns) == fit.pairs
+    _require(
+        is_read if fit.method == "composite" else fit.pairs is None,
+        "only a composite fit has pairs",
+    )
     if fit.sample_end is not None:
         inside = count("sample_end", fit.sample_end, 1) <= len(structure.index)
         _require(inside, "sample_end lies beyond the data")

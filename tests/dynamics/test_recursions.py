@@ -114,7 +114,7 @@ def test_gas_solves_its_recursion_to_the_last_date():
 def test_the_compiled_tails_follow_the_array_formulas(family, u, psi):
     likelihood = Likelihood(anchored(model(family, GAS(), u)._structure), {})
     x, points = likelihood.coordinates(np.array(psi)), Points.from_uniforms(u)
-    theta, trace = likelihood.copula.run(x, points)
+    theta, trace = likelihood.copula.path(x, points), likelihood.copula.trace(x, points)
     step = trace.stepper()
     expected = [step(Points(points.logits[:, [t]]), theta[t], x) for t in range(points.n - 1)]
     assert_allclose(trace.values[:, 1:], np.hstack(expected), rtol=1e-7)
@@ -128,7 +128,7 @@ def test_the_compiled_loop_goes_on_when_a_tail_rounds_to_zero(family, gone, monk
     likelihood = Likelihood(anchored(model(family, GAS(), U)._structure), {})
     points = Points.from_uniforms(U)
     monkeypatch.delattr("copulamodels.dynamics._gas._GASTrace._solve")  # the slow way round
-    theta, trace = likelihood.copula.run(psi, points)
+    theta, trace = likelihood.copula.path(psi, points), likelihood.copula.trace(psi, points)
     step = trace.stepper()
     expected = [step(Points(points.logits[:, [t]]), theta[t], psi) for t in range(points.n - 1)]
     assert (trace.values[gone, 3:] == 0).all()
@@ -202,7 +202,9 @@ def test_derivatives_pass_through_the_recursion(name):
     for i, h in enumerate(1e-5 * np.eye(x.size)):
         change = stage.derivatives(x + h, points).logpdf - stage.derivatives(x - h, points).logpdf
         assert_allclose(found.scores[i], change / 2e-5, rtol=1e-5, atol=1e-5)
-    assert_allclose(found.gradient, found.scores.sum(axis=1), rtol=1e-9, atol=1e-9)
+        assert found.gradient[i] == pytest.approx(change.sum() / 2e-5, rel=1e-6, abs=1e-5)
+    if not name.startswith("dcc"):  # whose scores are themselves differences
+        assert_allclose(found.gradient, found.scores.sum(axis=1), rtol=1e-9, atol=1e-9)
     for where in [(0, 0), (1, 7), (0, 99), (1, 199), (1, 299)]:
         h = np.zeros_like(points.logits)
         h[where] = 1e-5

@@ -1,0 +1,84 @@
+"""Engle and Kelly's dynamic equicorrelation."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+from copulamodels._groups import in_order, read_groups
+from copulamodels._typing import Array
+from copulamodels.dynamics._base import Dynamics, Inputs, Recursion, Trace
+from copulamodels.dynamics._corrected import check_variance
+from copulamodels.dynamics._deco_trace import DECOTrace
+from copulamodels.dynamics._matrix import MatrixRecursion
+from copulamodels.families._blocks import Blocks, InBlocks
+from copulamodels.families._elliptical import Gaussian, StudentT
+from copulamodels.families._family import Family
+from copulamodels.families._kernel import Kernel
+from copulamodels.numerics.points import Points
+
+
+class _DECORecursion(MatrixRecursion):
+    """The anchor is the constant copula's correlations, under which absent series are completed."""
+
+    def __init__(self, kernel: Kernel) -> None:
+        super().__init__(kernel, "deco", corrected=True, asymmetric=False)
+        self.layout = kernel if isinstance(kernel, Blocks) else Blocks([0] * kernel.k, None, False)
+        count = self.layout.sizes.size
+        self.label = "DECO" + f" in {count} groups" * (count > 1)
+        self.targets = len(self.moving)  # of all the entries of S, only the blocks' means matter
+
+    def anchor(self, theta: Array, points: Points) -> Array:
+        check_variance(self.kernel, theta)
+        return theta[self.moving]
+
+    def trace(self, inputs: Inputs) -> Trace:
+        return DECOTrace(self, inputs, self.layout)
+
+
+@dataclass(frozen=True)
+class DECO(Dynamics):
+    """Dynamic equicorrelation, for Gaussian and t copulas of many series.
+
+    The matrix of ``DCC(corrected=True)`` runs in the background. On each date the copula has one
+    correlation for all pairs: the mean of that matrix's. The t copula needs ``nu`` above 2.
+
+    On a date that lacks some series, their products are replaced by their expectation given the
+    other series, under the constant copula with the same groups.
+
+    Parameters
+    ----------
+    groups : list, dict or Series, optional
+        Each series' group, in the order of the columns or by column. The mean is then taken within
+        each group, and between each two groups.
+
+    References
+    ----------
+    Engle and Kelly (2012), Journal of Business and Economic Statistics 30, 212-228.
+    """
+
+    groups: Any = None
+
+    def __post_init__(self) -> None:
+        if isinstance(self.groups, str):
+            raise ValueError(
+                f"groups must be a list, a dict or a Series, not {self.groups!r}. For a "
+                "correlation for each pair, use DCC(corrected=True)."
+            )
+        object.__setattr__(self, "groups", read_groups(self.groups))
+
+    def _for_columns(self, columns: Sequence[str]) -> Self:
+        return replace(self, groups=in_order(self.groups, columns))
+
+    def _family(self, family: Family) -> Family:
+        if not isinstance(family, Gaussian | StudentT) or family.rotation in (90, 270):
+            raise ValueError("DECO needs a Gaussian or StudentT copula with no rotation.")
+        if family.rho is not None or family.corr == "factor":
+            raise ValueError("DECO moves the correlations. Leave rho and corr out of the family.")
+        if self.groups is None or len(set(self.groups)) == 1:
+            arguments = family._spec()
+            arguments["corr"] = "equi"
+            return type(family)(**arguments)
+        return InBlocks(family, self.groups)
+
+    def _bind(self, kernel: Kernel, given: Sequence[int]) -> Recursion:
+        return _DECORecursion(kernel)

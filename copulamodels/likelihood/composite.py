@@ -1,0 +1,94 @@
+"""The copula's stage under the composite likelihood, which sums over pairs of series."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from copulamodels._typing import Array
+from copulamodels.data.checks import MIN_OVERLAP
+from copulamodels.dynamics._base import Trace
+from copulamodels.dynamics._dcc_pairs import PairsTrace
+from copulamodels.dynamics._matrix import MatrixRecursion
+from copulamodels.families._derivatives import Derivatives
+from copulamodels.families._pairwise import PairwiseDerivatives, pair_weight
+from copulamodels.likelihood.copula_stage import CopulaPart, CopulaStage, GivenPoints
+from copulamodels.likelihood.varying_stage import VaryingStage
+from copulamodels.numerics.optimize import approach, move_inside
+from copulamodels.numerics.points import Points
+from copulamodels.numerics.scoring import MatrixBlock
+from copulamodels.numerics.terms import Terms
+
+# With over twice this many pairs for each series, a search on so many finds the start values.
+_SCOUTS = 2
+
+
+class _SeparatePairs(MatrixBlock):
+    """A matrix whose correlations each have a likelihood of their own, weighted in ``counts``."""
+
+    def scoring(self, x: Array) -> Callable[[Array], Array]:
+        squares = x[self.coordinates] ** 2
+        variances = (1.0 - squares) ** 2 / ((1.0 + squares) * self.counts[self.owned])
+        return lambda gradients: gradients * variances
+
+
+class _Pairwise(CopulaStage):
+    """What the two composite stages share. Each pair's term has the :attr:`weight`."""
+
+    def __init__(
+        self, part: CopulaPart, fixed: Mapping[int, float], rows: Array, terms: Terms, pairs: Array
+    ) -> None:
+        super().__init__(part, fixed, rows, terms)
+        self._fixed, self.pairs, self.weight = fixed, pairs, pair_weight(terms.k, pairs)
+
+    def constant_terms(self, points: Points, theta: Array, free: Array) -> Derivatives:
+        return PairwiseDerivatives(self.kernel, points, theta, free, self.pairs)
+
+    @cached_property
+    def matrices(self) -> list[MatrixBlock]:
+        blocks = (replace(block, counts=self.weight * block.counts) for block in self._matrices())
+        return [_SeparatePairs(**vars(block)) for block in blocks]
+
+
+class _VaryingPairwise(_Pairwise, VaryingStage):
+    """Under DCC a pair needs its own target, so one with too few dates has no term."""
+
+    @property
+    def differences_curvature(self) -> bool:  # type: ignore[override]
+        return self.length == self.rows.size
+
+    @cached_property
+    def pairs_with_a_target(self) -> Array:
+        """The pairs that enter on the recursion's dates."""
+        counts = self.terms.on(slice(self.length)).pair_counts
+        return np.ascontiguousarray(self.pairs[counts[*self.pairs.T] >= MIN_OVERLAP])
+
+    def _new_trace(self, x: Array, points: Points) -> Trace:
+        assert isinstance(self.part.recursion, MatrixRecursion)
+        inputs = self.inputs(x, points)
+        return PairsTrace(self.part.recursion, inputs, self.pairs_with_a_target, self.weight)
+
+    def trace(self, x: Array, points: Points) -> None:
+        return None
+
+    def starts(self, points: Points) -> list[Array]:
+        stride = len(self.pairs) // (_SCOUTS * points.k)
+        if stride < 2 or not self.differences_curvature:
+            return super().starts(points)
+        few = _VaryingPairwise(self.part, self._fixed, self.rows, self.terms, self.pairs[::stride])
+        starts = (move_inside(x, self.region) for x in few.starts(points))
+        tops = [
+            approach(GivenPoints(few, points), x, self.region, 50) for x in starts if x is not None
+        ]
+        tops.sort(key=lambda top: -top.value)
+        # A second hill is worth a search on all the pairs if it is apart, and nearly as high.
+        rivals = [t for t in tops[1:] if 0.01 < tops[0].value - t.value < 3.0 * points.k]
+        return [top.x for top in tops[:1] + rivals] or super().starts(points)
+
+
+def composite_stage(
+    part: CopulaPart, fixed: Mapping[int, float], rows: Array, terms: Terms, pairs: Array
+) -> CopulaStage:
+    """``part.stage`` with the likelihood of these ``pairs`` in place of the whole."""
+    return (_VaryingPairwise if part.varies else _Pairwise)(part, fixed, rows, terms, pairs)
