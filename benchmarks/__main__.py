@@ -10,6 +10,7 @@ from benchmarks import (
     inputs,
     models,
     moments,
+    moving,
     specification,
     wide,
 )
@@ -23,6 +24,7 @@ if __name__ == "__main__":
             copulas,
             wide,
             dynamics,
+            moving,
             moments,
             specification,
             forecasts,

@@ -23,6 +23,7 @@ from copulamodels.results.margin import MarginResults
 from copulamodels.results.monte_carlo import MonteCarloResults
 from copulamodels.results.results import CopulaResults
 from copulamodels.studies.backtest import backtest
+from copulamodels.studies.groups import select_groups
 from copulamodels.studies.monte_carlo import monte_carlo
 
 __all__ = [
@@ -51,4 +52,5 @@ __all__ = [
     "monte_carlo",
     "pseudo_obs",
     "sample_dependence",
+    "select_groups",
 ]

@@ -39,8 +39,9 @@ class _DECORecursion(MatrixRecursion):
 class DECO(Dynamics):
     """Dynamic equicorrelation, for Gaussian and t copulas of many series.
 
-    The matrix of ``DCC(corrected=True)`` runs in the background. On each date the copula has one
-    correlation for all pairs: the mean of that matrix's. The t copula needs ``nu`` above 2.
+    The matrix of the corrected DCC recursion runs in the background, with the sample correlation of
+    the quantiles as its target. On each date the copula has one correlation for all pairs: the mean
+    of that matrix's. The t copula needs ``nu`` above 2.
 
     On a date that lacks some series, their products are replaced by their expectation given the
     other series, under the constant copula with the same groups.

@@ -12,7 +12,7 @@ import numpy as np
 from copulamodels._typing import Array
 from copulamodels.dynamics._base import Inputs, Stepper, lagged, led
 from copulamodels.dynamics._block_products import BlockAlgebra, Source
-from copulamodels.dynamics._corrected import Diagonal, before_unit_diagonal, unit_diagonal
+from copulamodels.dynamics._corrected import Diagonal, before_unit_diagonal, eta_of, unit_diagonal
 from copulamodels.dynamics._matrix import Adjoint, MatrixRecursion, MatrixTrace
 from copulamodels.families._blocks import BlockMatrix, Blocks
 from copulamodels.families._derivatives import Derivatives
@@ -64,13 +64,19 @@ class DECOTrace(MatrixTrace):
         self._absent, self._z, self._squares = self._completed(points, self._shocks.x)
         self._diagonal = Diagonal(self._alpha, self._beta, self._squares)
         scales, ones = self._diagonal.scales, np.broadcast_to(1.0, (points.n, *self._n_pairs.shape))
-        self._sources = [Source(scales * self._z, ones)]
+        self._unscaled = [Source(self._z, ones)]
         if self._absent is not None:
-            self._sources.append(Source(scales * self._absent.flags, self._absent.covariances))
+            self._unscaled.append(Source(self._absent.flags, self._absent.covariances))
+        self._sources = [Source(scales * s.vectors, s.weights) for s in self._unscaled]
         fitted = np.arange(points.n) < (recursion.n_fitted or points.n)
         self._shares = fitted / fitted.sum()
-        self._mean = algebra.total(self._sources, self._shares)
-        self._mean += np.diag(self._diagonal.q * self._squares @ self._shares)
+        self._mean = points.remember(
+            ("deco_mean", recursion.n_fitted, layout.members.tobytes()),
+            lambda: (
+                algebra.total(self._unscaled, self._shares) + np.diag(self._squares @ self._shares)
+            ),
+            (inputs.anchor.tobytes(), eta_of(self._kernel, inputs.theta).tobytes()),
+        )
         self._target = unit_diagonal(self._mean) * ~np.eye(points.k, dtype=bool)
         self._decay = np.maximum(self._beta, _LEAST_BETA)
         drive = np.append(1.0, (1.0 - self._alpha - self._beta)[1:])
@@ -132,6 +138,20 @@ class DECOTrace(MatrixTrace):
         read = (in_q.weights * self._past_sums).sum(axis=(1, 2))
         return in_vectors, in_alpha, lagged(np.cumsum(self._alpha * in_alpha - read)) / self._decay
 
+    def _through_target(self, in_target: Array) -> tuple[Array, Array]:
+        """The derivative through S in the completed quantiles, and each date's effect on the sum."""
+        algebra, in_mean = self._algebra, before_unit_diagonal(self._mean, in_target)
+        in_own, off_diagonal = in_mean.diagonal()[:, None], in_mean - np.diag(in_mean.diagonal())
+        halves = [
+            algebra.weighed(algebra.times(off_diagonal, s.vectors), s.weights)
+            for s in self._unscaled
+        ]
+        by_date = (in_own * self._squares).sum(axis=0)
+        for half, source in zip(halves, self._unscaled, strict=True):
+            by_date += (half * source.vectors).sum(axis=0)
+        in_z = 2.0 * (halves[0] + in_own * self._z) * self._shares
+        return in_z, (by_date - by_date @ self._shares) * self._shares[0]
+
     @cached_property
     def adjoint(self) -> Adjoint:
         algebra, scores, diagonal = self._algebra, self._density.scores, self._diagonal
@@ -142,26 +162,20 @@ class DECOTrace(MatrixTrace):
         in_c = linear_recursion(self._beta[None], in_c[None], backwards=True)[0]
         in_alpha[1:] -= in_c[1:]
         in_beta[1:] += in_c[1:] * (self._c[:-1] - 1.0)
-        in_mean = before_unit_diagonal(self._mean, algebra.total([in_q], self._c))
-        in_own, off_diagonal = in_mean.diagonal()[:, None], in_mean - np.diag(in_mean.diagonal())
-        by_date = (in_own * diagonal.q * self._squares).sum(axis=0)
         in_probe = 2.0 * algebra.weighed(self._of_past + self._c * self._of_target, in_q.weights)
-        in_squares = in_own * diagonal.q * self._shares
-        in_log_scales = 2.0 * in_squares * self._squares - in_probe * self._probe
+        in_log_scales = -in_probe * self._probe
         for source, found in zip(self._sources, in_vectors, strict=True):
-            half = algebra.weighed(algebra.times(off_diagonal, source.vectors), source.weights)
-            found += 2.0 * half * self._shares
-            by_date += (half * source.vectors).sum(axis=0)
             in_log_scales += found * source.vectors
-        more_alpha, more_beta, more_squares = diagonal.pull_back(in_log_scales)
-        in_z = in_vectors[0] * diagonal.scales + 2.0 * (in_squares + more_squares) * self._z
+        more_alpha, more_beta, in_squares = diagonal.pull_back(in_log_scales)
+        in_z, plug_in = self._through_target(algebra.total([in_q], self._c))
+        in_z += in_vectors[0] * diagonal.scales + 2.0 * in_squares * self._z
         in_x = in_z if self._absent is None else self._absent.pull_back(in_z)
         return self._through_shocks(
             [in_alpha + more_alpha, in_beta + more_beta],
             scores[len(self.values) :].sum(axis=0),
             self._density.in_logits,
             in_x[np.argsort(self._order)],
-            (by_date - by_date @ self._shares) * self._shares[0],
+            plug_in,
         )
 
     def _matrix_on(self, date: int) -> Array:

@@ -9,9 +9,9 @@ import numpy as np
 
 from copulamodels._groups import numbered
 from copulamodels._typing import Array, Real
-from copulamodels.families._elliptical_kernel import NU, Elliptical
+from copulamodels.families._elliptical_kernel import NU, Elliptical, rough_correlations
 from copulamodels.families._family import Family
-from copulamodels.families._grouped import Grouped, GroupedDerivatives
+from copulamodels.families._grouped import Grouped, GroupedDerivatives, block_means
 from copulamodels.families._kernel import Kernel
 from copulamodels.numerics.correlation import to_matrix
 from copulamodels.numerics.parameter import Parameter
@@ -102,7 +102,7 @@ class Blocks(Grouped):
         return kernel, np.append(sources, [self.n_rho] * self.heavy).astype(int)
 
     def starts(self, points: Points) -> list[Array]:
-        rho = self._rough_blocks(points)[self.entries]
+        rho = block_means(rough_correlations(points), self.membership)[self.entries]
         while True:  # correlations from different dates need not fit together
             rho = 0.98 * rho
             try:

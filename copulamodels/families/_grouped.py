@@ -10,9 +10,16 @@ import numpy as np
 from copulamodels._typing import Array, Real
 from copulamodels.families._derivatives import Derivatives, Impossible
 from copulamodels.families._elliptical_derivatives import EllipticalDerivatives
-from copulamodels.families._elliptical_kernel import Elliptical, rough_correlations
+from copulamodels.families._elliptical_kernel import Elliptical
 from copulamodels.numerics.correlation import pairs
 from copulamodels.numerics.points import Points
+
+
+def block_means(matrix: Array, membership: Array) -> Array:
+    """The mean correlation between each two groups, and zero within a group of one series."""
+    others = 1.0 - np.eye(len(matrix))
+    sums, counts = (membership.T @ values @ membership for values in (matrix * others, others))
+    return sums / np.maximum(counts, 1.0)
 
 
 class GroupSums(NamedTuple):
@@ -73,15 +80,6 @@ class Grouped(Elliptical):
             ("group_sums", self.members.tobytes()),
             lambda: GroupSums.of(x, points.terms.observed, self.membership[: points.k]),
             np.asarray(eta).tobytes(),
-        )
-
-    def _rough_blocks(self, points: Points) -> Array:
-        """The mean sample correlation between each two groups, and zero within a group of one."""
-        sums = self.membership.T @ (rough_correlations(points) * ~np.eye(self.k, dtype=bool))
-        return (
-            sums
-            @ self.membership
-            / np.maximum(np.outer(self.sizes, self.sizes) - np.diag(self.sizes), 1)
         )
 
     def _some_groups(self, columns: Array) -> tuple[Array, list[int], list[str] | None]:

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from copulamodels._typing import Array, Real
-from copulamodels.families._elliptical_kernel import NU, Elliptical
+from copulamodels.families._elliptical_kernel import NU, Elliptical, rough_correlations
 from copulamodels.families._elliptical_math import ScaledQuantiles
-from copulamodels.families._grouped import Grouped, GroupedDerivatives
+from copulamodels.families._grouped import Grouped, GroupedDerivatives, block_means
 from copulamodels.families._kernel import Kernel
 from copulamodels.families._loadings_math import all_terms
 from copulamodels.numerics.chart import Link
@@ -149,7 +149,9 @@ class Loadings(Grouped):
         return pair, sources, partial(_pair_thetas, groups[:, 0] == groups[:, 1], self.heavy)
 
     def starts(self, points: Points) -> list[Array]:
-        loadings = rough_loadings(self._rough_blocks(points), self.sizes, self.group_factors)
+        loadings = rough_loadings(
+            block_means(rough_correlations(points), self.membership), self.sizes, self.group_factors
+        )
         rho = loadings[0] ** 2 if self.shared else loadings.ravel()[: self.n_rho]
         return [self._with_tails(rho, points)]
 
@@ -167,7 +169,7 @@ def idle_group_factors(sizes: Array) -> Array:
     return (np.arange(sizes.size) == sizes.size - 1) | (sizes == 1).any()
 
 
-def rough_loadings(blocks: Array, sizes: Array, group_factors: bool) -> Array:
+def rough_loadings(blocks: Array, sizes: Array, group_factors: bool | Array) -> Array:
     """The rows ``m`` and ``phi`` that roughly give these mean correlations between groups.
 
     Turning every ``m`` round changes nothing. Their mean over the series is made positive.

@@ -15,6 +15,14 @@ from copulamodels._typing import Array
 from copulamodels.numerics.compiled import compiled_with
 
 
+def group_parts(loadings: Array, n: Array, s: Array, squares: Array) -> Array:
+    """What each group adds: to ``log|R| + x' R^-1 x`` directly, to ``H``, and to ``b``."""
+    m, phi = loadings
+    c, a = 1.0 + m * m + phi, 1.0 / (1.0 + n * phi)
+    direct = c * (squares - phi * a * s * s) - n * np.log(c) - np.log(a)
+    return np.array([direct, n * m * m * a, m * np.sqrt(c) * a * s])
+
+
 def date_terms(
     loadings: Array, n: Array, s: Array, squares: Array, floor: float, eta: float, out: Array
 ) -> tuple[float, float]:

@@ -20,7 +20,7 @@ from copulamodels.numerics.points import Points
 from copulamodels.numerics.scoring import MatrixBlock
 from copulamodels.numerics.terms import Terms
 
-# With over twice this many pairs for each series, a search on so many finds the start values.
+# With over twice this many pairs for each series, just so many give the start and the curvature.
 _SCOUTS = 2
 
 
@@ -54,9 +54,15 @@ class _Pairwise(CopulaStage):
 class _VaryingPairwise(_Pairwise, VaryingStage):
     """Under DCC a pair needs its own target, so one with too few dates has no term."""
 
-    @property
-    def differences_curvature(self) -> bool:  # type: ignore[override]
-        return self.length == self.rows.size
+    @cached_property
+    def for_curvature(self) -> CopulaStage | None:
+        if self.length < self.rows.size:
+            return None
+        pairs = self.pairs_with_a_target
+        stride = len(pairs) // (_SCOUTS * self.terms.k)
+        if stride < 2:
+            return self
+        return _VaryingPairwise(self.part, self._fixed, self.rows, self.terms, pairs[::stride])
 
     @cached_property
     def pairs_with_a_target(self) -> Array:
@@ -73,10 +79,9 @@ class _VaryingPairwise(_Pairwise, VaryingStage):
         return None
 
     def starts(self, points: Points) -> list[Array]:
-        stride = len(self.pairs) // (_SCOUTS * points.k)
-        if stride < 2 or not self.differences_curvature:
+        few = self.for_curvature
+        if few is None or few is self:
             return super().starts(points)
-        few = _VaryingPairwise(self.part, self._fixed, self.rows, self.terms, self.pairs[::stride])
         starts = (move_inside(x, self.region) for x in few.starts(points))
         tops = [
             approach(GivenPoints(few, points), x, self.region, 50) for x in starts if x is not None

@@ -127,8 +127,6 @@ class CopulaStage:
     reference: Points | None = None
     # The factor in every term.
     weight = 1.0
-    # Whether a search should difference the gradient, as the scores say little of the curvature.
-    differences_curvature = False
 
     def __init__(
         self, part: CopulaPart, fixed: Mapping[int, float], rows: Array, terms: Terms
@@ -136,6 +134,11 @@ class CopulaStage:
         self.part, self.kernel, self.rows, self.terms = part, part.kernel, rows, terms
         self.chart = Chart(*part.coordinates(), {**part.given, **fixed})
         self.region = self.chart.region
+
+    @cached_property
+    def for_curvature(self) -> "CopulaStage | None":
+        """If the scores say little of the curvature: a like stage, to be differenced for it."""
+        return None
 
     def regimes(self) -> list[tuple[Array, slice]]:
         """For each stretch of dates with a constant copula: the part's parameters that make up
@@ -256,7 +259,16 @@ class GivenPoints(Objective):
 
     def __init__(self, stage: CopulaStage, points: Points) -> None:
         self._stage, self.points, self.matrices = stage, points, stage.matrices
-        self.differences_curvature = stage.differences_curvature
+
+    def for_curvature(self) -> Objective | None:
+        stage = self._stage.for_curvature
+        return (
+            None
+            if stage is None
+            else self
+            if stage is self._stage
+            else GivenPoints(stage, self.points)
+        )
 
     def value(self, x: Array) -> float:
         return float(self.derivatives(x).logpdf.sum())

@@ -55,6 +55,10 @@ class MarginStage(Objective):
         A variance can take an outlier as a shock or pass over it, and has a maximum for each.
         """
         marginal, starts = self.marginal, []
+        if self._known_start is not None and self.chart.free.sum() == len(
+            marginal.parameters
+        ) - len(marginal.given):
+            return []  # the fit that gave that start has tried them
         if marginal.earlier_estimate is not None:
             earlier = self.chart.start(marginal.earlier_estimate)
             starts += [earlier] * (self.value(earlier) > self.value(x) + 1e-6)

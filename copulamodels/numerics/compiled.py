@@ -20,7 +20,7 @@ def compiled(function: F, helpers: Sequence[Callable[..., Any]] = ()) -> F:
         from numba.extending import register_jitable
 
         for helper in helpers:
-            register_jitable(error_model="numpy")(helper)
+            register_jitable(error_model="numpy", forceinline=True)(helper)
         try:
             return numba.njit(cache=True, error_model="numpy")(function)
         except RuntimeError:  # neither the package's folder nor the user's cache is writable

@@ -20,8 +20,6 @@ class Objective:
 
     # The correlation matrices among the coordinates.
     matrices: Sequence[MatrixBlock] = ()
-    # Whether the outer product of the scores is far from the curvature, which is then differenced.
-    differences_curvature = False
 
     def value(self, x: Array) -> float:
         """The sum."""
@@ -38,6 +36,10 @@ class Objective:
     def some_scores(self, x: Array, which: Array) -> Array:
         """The rows ``which`` of :meth:`scores`."""
         return self.scores(x)[which]
+
+    def for_curvature(self) -> "Objective | None":
+        """If the scores say little of the curvature: a like objective, to be differenced for it."""
+        return None
 
 
 def _active_faces(faces: Array, gaps: Array) -> Array:
@@ -107,7 +109,8 @@ class DenseCurvature:
     """BFGS on the whole matrix, from the outer product of the scores or from differences."""
 
     def __init__(self, objective: Objective, x: Array, region: Region) -> None:
-        found = _differenced(objective, x, region) if objective.differences_curvature else None
+        alike = objective.for_curvature()
+        found = None if alike is None else _differenced(alike, x, region)
         self._matrix = _outer_product(objective.scores(x)) if found is None else found
         self._region = region
 

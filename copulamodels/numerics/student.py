@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from copulamodels._typing import Array, Real
+from copulamodels.numerics.compiled import compiled
 from copulamodels.numerics.special import LOG2, log_gamma_ratio, logit_from_tail
 
 _LOG_ROOT_2PI = 0.5 * float(np.log(2 * np.pi))
@@ -134,6 +135,8 @@ _PANEL = 0.25
 _DEGREE = 9
 _TABLE_END = 8.5
 _TABLE_MAX_ETA = 1.0
+# With this many points a loop is four times as fast as NumPy, and worth the import of numba.
+_MANY_POINTS = 200_000
 
 
 @cache
@@ -141,6 +144,15 @@ def _panel_rule() -> tuple[Array, Array]:
     """Chebyshev nodes on (-1, 1), and the matrix from values there to monomial coefficients."""
     nodes = np.polynomial.chebyshev.chebpts1(_DEGREE + 1)
     return nodes, np.linalg.inv(np.vander(nodes))
+
+
+@compiled
+def _horner(coefficients: Array, panels: Array, offsets: Array, out: Array) -> None:
+    for i in range(out.size):
+        row, total = coefficients[panels[i]], 0.0
+        for power in range(_DEGREE + 1):
+            total = total * offsets[i] + row[power]
+        out[i] = total
 
 
 class StretchTable:
@@ -172,10 +184,14 @@ class StretchTable:
         level = values.mean(axis=0)
         coefficients = _panel_rule()[1] @ (values - level)
         coefficients[-1] += level
-        out = coefficients[0].take(self._panel)
-        for row in coefficients[1:]:
-            out *= self._offset
-            out += row.take(self._panel)
+        if self._g.size > _MANY_POINTS:
+            out = np.empty(self._g.shape)
+            _horner(coefficients.T.copy(), self._panel.ravel(), self._offset.ravel(), out.ravel())
+        else:
+            out = coefficients[0].take(self._panel)
+            for row in coefficients[1:]:
+                out *= self._offset
+                out += row.take(self._panel)
         if self._beyond[0].size:
             out[self._beyond] = exact(self._g[self._beyond], eta)
         return out

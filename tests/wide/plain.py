@@ -90,7 +90,7 @@ def long_run(x, intensity=0.0):
             return moments
 
 
-def matrices(products, alpha, beta, corrected, intensity=0.0):
+def matrices(products, alpha, beta, corrected, intensity=0.0, target=None):
     """DCC's correlation matrices, from each date's product of quantiles."""
     if corrected:
         q, products = np.ones(products.shape[1]), products.copy()
@@ -98,7 +98,8 @@ def matrices(products, alpha, beta, corrected, intensity=0.0):
             product *= np.sqrt(np.outer(q, q))
             q = 1 - alpha - beta + alpha * product.diagonal() + beta * q
     mean = products.mean(axis=0)
-    target = shrunk(scaled(mean) if corrected else mean, intensity)
+    if target is None:
+        target = shrunk(scaled(mean) if corrected else mean, intensity)
     path = [target]
     for product in products[:-1]:
         path.append((1 - alpha - beta) * target + alpha * product + beta * path[-1])
@@ -127,7 +128,8 @@ def block_means(matrix, members):
 def deco(u, alpha, beta, nu, members, constant):
     """``constant`` is the matrix under which absent series are completed."""
     products = expected_products(unit_quantiles(u, nu), constant)
-    return np.array([block_means(r, members) for r in matrices(products, alpha, beta, True)])
+    path = matrices(products, alpha, beta, True, target=scaled(products.mean(axis=0)))
+    return np.array([block_means(matrix, members) for matrix in path])
 
 
 def sample(n, matrix, nu, seed):
