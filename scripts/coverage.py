@@ -3,7 +3,6 @@
 python -m scripts.coverage [--reps 1000] [design ...]
 """
 
-import argparse
 import warnings
 from functools import partial
 
@@ -14,6 +13,7 @@ from scipy import stats
 import copulamodels as cm
 from copulamodels.families import Clayton, StudentT
 from copulamodels.parallel import seeded_map
+from scripts.command import each_design
 from tests import simulate
 
 BURN = 500
@@ -75,9 +75,5 @@ def run(design, reps, n_jobs):
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("designs", nargs="*", default=list(DESIGNS))
-    parser.add_argument("--reps", type=int, default=1000)
-    options = parser.parse_args()
-    tables = {design: run(design, options.reps, n_jobs=-1) for design in options.designs}
+    tables = {name: run(name, *more) for name, *more in each_design(__doc__, DESIGNS, 1000)}
     print(pd.concat(tables).round(4).to_string())

@@ -6,7 +6,6 @@ as a miss. "Wald" and "unadjusted" mark the former defaults, on the same samples
 python -m scripts.levels [--reps 400] [--jobs -1] [design ...]
 """
 
-import argparse
 import warnings
 from functools import partial
 
@@ -19,6 +18,7 @@ from copulamodels import families as f
 from copulamodels.dynamics import DCC, GAS, Patton
 from copulamodels.parallel import seeded_map
 from scripts import plain_dynamics as plain
+from scripts.command import each_design
 from tests import simulate
 
 MARGINS = {"estimated": cm.ArchMargin(mean="AR", lags=1), "ranks": "empirical"}
@@ -155,15 +155,5 @@ def run(design, reps, n_jobs):
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("designs", nargs="*", default=list(DESIGNS))
-    parser.add_argument("--reps", type=int, default=400)
-    parser.add_argument("--jobs", type=int, default=-1)
-    options = parser.parse_args()
-    for design in options.designs:
-        print(
-            design,
-            run(design, options.reps, options.jobs).round(1).to_string(),
-            sep="\n",
-            flush=True,
-        )
+    for design, reps, n_jobs in each_design(__doc__, DESIGNS, 400):
+        print(design, run(design, reps, n_jobs).round(1).to_string(), sep="\n", flush=True)

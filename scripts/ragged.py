@@ -6,7 +6,6 @@ The data come from plain NumPy: a Gaussian DCC or a constant t copula runs on al
 drives GARCH(1,1) margins with normal innovations, and only then loses the missing dates.
 """
 
-import argparse
 import warnings
 from functools import partial
 
@@ -16,6 +15,7 @@ from scipy import stats
 
 import copulamodels as cm
 from copulamodels.parallel import seeded_map
+from scripts.command import each_design
 
 DATES, BURN = 2500, 500
 # The first and the last date of each series. A fifth of the dates have them all.
@@ -89,15 +89,5 @@ def run(design, reps, n_jobs):
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("designs", nargs="*", default=list(DESIGNS))
-    parser.add_argument("--reps", type=int, default=1000)
-    parser.add_argument("--jobs", type=int, default=-1)
-    options = parser.parse_args()
-    for design in options.designs:
-        print(
-            design,
-            run(design, options.reps, options.jobs).round(4).to_string(),
-            sep="\n",
-            flush=True,
-        )
+    for design, reps, n_jobs in each_design(__doc__, DESIGNS, 1000):
+        print(design, run(design, reps, n_jobs).round(4).to_string(), sep="\n", flush=True)

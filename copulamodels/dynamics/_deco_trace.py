@@ -139,7 +139,7 @@ class DECOTrace(MatrixTrace):
         return in_vectors, in_alpha, lagged(np.cumsum(self._alpha * in_alpha - read)) / self._decay
 
     def _through_target(self, in_target: Array) -> tuple[Array, Array]:
-        """The derivative through S in the completed quantiles, and each date's effect on the sum."""
+        """Through S: the derivative in the completed quantiles, and each date's effect."""
         algebra, in_mean = self._algebra, before_unit_diagonal(self._mean, in_target)
         in_own, off_diagonal = in_mean.diagonal()[:, None], in_mean - np.diag(in_mean.diagonal())
         halves = [

@@ -156,10 +156,12 @@ class GroupSearch:
 
     def best(self, count: int, fewer: Grouping | None) -> Grouping:
         """The best grouping that is found, given any with one group ``fewer``."""
-        starts = list(self._starts(count))
-        if fewer is not None:
-            splits = sorted(map(self._moments.fitted, self._splits(fewer)), key=lambda g: -g.llf)
-            starts += [split.members for split in splits[:3]]
+        splits = [] if fewer is None else list(map(self._moments.fitted, self._splits(fewer)))
+        splits.sort(key=lambda split: -split.llf)
+        starts = [*self._starts(count), *(split.members for split in splits[:3])]
         distinct = np.unique([_in_first_order(members) for members in starts], axis=0)
         top = max(map(self._moments.climbed, distinct), key=lambda grouping: grouping.llf)
-        return self._dates.climbed(top.members)
+        found = self._dates.climbed(top.members)
+        if fewer is not None and found.llf < fewer.llf:  # the correlations alone have misled
+            return max(found, self._dates.climbed(splits[0].members), key=lambda g: g.llf)
+        return found
