@@ -112,6 +112,7 @@ def _check_loadings(pair_map: PairMap, free: Any) -> None:
 def solve(likelihood: Likelihood, settings: Settings) -> Solution:
     """The maximum, with any matrix of correlations made positive definite."""
     solution, structure = multistage.solve(likelihood, settings), likelihood.structure
+    solution.root = solution.x.copy()
     for block in likelihood.matrices:
         values = block.matrix(solution.x)[correlation.pairs(len(structure.marginals))]
         values, note = definite(values, ~block.owned)

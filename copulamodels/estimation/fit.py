@@ -106,7 +106,7 @@ class Estimator:
 
     def _errors(self, likelihood: Likelihood, solution: Solution) -> "Array | LateCovariance":
         """The covariance, now or later. What should be said of it goes into ``solution``."""
-        x, method = solution.x, METHODS[self.method]
+        x, method = solution.x if solution.root is None else solution.root, METHODS[self.method]
         cov: Array | None = None
         if solution.match is not None and solution.moment_draws is not None:
             matrix, inverse = matched(likelihood, x, solution.match, solution.moment_draws)

@@ -279,7 +279,7 @@ def test_nu_is_tested_against_the_gaussian_copula():
 
 def test_what_has_no_profile_says_why():
     model = cm.CopulaModel(simulate.t_copula(300, 0.5, 12, 0), f.StudentT(), "empirical")
-    with pytest.raises(ValueError, match="maximises no likelihood"):
+    with pytest.raises(ValueError, match="maximises no full likelihood"):
         model.fit("itau").conf_int(method="profile")
     with pytest.raises(ValueError, match="needs estimated parameters"):
         model.fix([0.5, 5]).conf_int(method="profile")

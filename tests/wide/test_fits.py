@@ -1,0 +1,233 @@
+"""The wide models' estimates and errors against brute force, and what they refuse."""
+
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import optimize, stats
+
+import copulamodels as cm
+from copulamodels import families as f
+from copulamodels.dynamics import DCC, DECO, GAS, Patton
+from copulamodels.exceptions import DataError, DataWarning, DependenceWarning
+from scripts import plain_wide
+from tests.ragged.plain import assert_same_covariance, derivative
+from tests.wide import plain
+
+MARGIN = cm.ArchMargin(mean="Zero", vol="Constant")
+MEMBERS = np.array([0, 0, 1, 1, 2, 2])
+TARGET = plain.factor_matrix(MEMBERS, [0.9, 0.6, 1.1], [0.8, 0.7, 0.9])
+U = plain_wide.corrected_dcc(TARGET, 0.08, 0.85, None, 400, np.random.default_rng(0))
+Y = stats.norm.ppf(plain.ragged(U))
+
+
+def model(data, family, dynamics=None, margins="uniform"):
+    return cm.CopulaModel(data, family, margins, dynamics=dynamics, overlap="partial")
+
+
+def pair_terms(x, rho):
+    square = (x[:, 0] ** 2 + x[:, 1] ** 2) * rho**2 - 2 * rho * x[:, 0] * x[:, 1]
+    return np.nan_to_num(-0.5 * (np.log1p(-(rho**2)) + square / (1 - rho**2)))
+
+
+def assert_is_the_sandwich(res, rows_at, values, first=0):
+    """``rows_at`` gives every estimating equation by date, with ``first`` targets before params."""
+    jacobian, rows = derivative(lambda v: rows_at(v).sum(axis=1), values).T, rows_at(values)
+    assert_allclose(np.linalg.solve(jacobian, rows.sum(axis=1))[first:] / res.bse, 0, atol=1e-3)
+    assert_same_covariance(res.cov_params(), jacobian, rows, first)
+
+
+def test_the_constant_composite_sandwich_sums_within_dates_and_carries_the_margins():
+    y, pairs = Y[:, :4], list(itertools.combinations(range(4), 2))
+    res = model(y, f.Gaussian(), margins=MARGIN).fit("composite")
+
+    def rows_at(values):
+        x = y / np.sqrt(values[:4])
+
+        def terms(rho):
+            return sum(pair_terms(x[:, pair], r) for pair, r in zip(pairs, rho, strict=True))
+
+        return np.vstack([np.nan_to_num(y**2 - values[:4]).T, derivative(terms, values[4:], 1e-5)])
+
+    assert_is_the_sandwich(res, rows_at, res.params.to_numpy())
+
+
+def test_the_composite_dccs_sandwich_carries_each_pairs_target():
+    y, pairs = Y[:, :3], [(0, 1), (1, 2)]
+    res = model(y, f.Gaussian(), DCC(), MARGIN).fit("composite", pairs="adjacent")
+    y = res.model.endog.to_numpy()
+
+    def products(x, pair):
+        return x[:, pair][:, [0, 1, 0]] * x[:, pair][:, [0, 1, 1]]
+
+    def terms(x, targets, psi):
+        out = np.zeros(len(x))
+        for pair, target in zip(pairs, targets, strict=True):
+            shared, q, rho = ~np.isnan(x[:, pair]).any(axis=1), target, []
+            for product in products(x, pair)[shared]:
+                rho.append(q[2] / np.sqrt(q[0] * q[1]))
+                q = target + psi[0] * (product - target) + psi[1] * (q - target)
+            out[shared] += pair_terms(x[shared][:, pair], np.array(rho))
+        return out
+
+    def surprises(x, targets):
+        gaps = [products(x, pair) - target for pair, target in zip(pairs, targets, strict=True)]
+        return np.nan_to_num(np.hstack([gap + 0 * gap[:, 2:] for gap in gaps])).T
+
+    def rows_at(values):
+        targets, x = values[:6].reshape(2, 3), y / np.sqrt(values[6:9])
+        in_psi = derivative(lambda psi: terms(x, targets, psi), values[9:], 1e-5)
+        return np.vstack([surprises(x, targets), np.nan_to_num(y**2 - values[6:9]).T, in_psi])
+
+    sums = surprises(y / np.sqrt(res.params.to_numpy()[:3]), np.zeros((2, 3)))
+    targets = sums.sum(axis=1) / np.count_nonzero(sums, axis=1)
+    assert_is_the_sandwich(res, rows_at, np.append(targets, res.params), first=6)
+
+
+@pytest.mark.parametrize("dynamics", [DECO(), DCC(corrected=True, target="shrinkage")], ids=repr)
+def test_the_plug_in_is_the_effect_of_a_dates_weight_in_the_target(dynamics):
+    likelihood = model(U[:120], f.Gaussian(), dynamics).fix([0.06, 0.9])._fitted.likelihood
+    x, is_deco = stats.norm.ppf(U[:120]), dynamics == DECO()
+    products, q = x[:, :, None] * x[:, None, :], np.ones(6)
+    in_target = products.copy()
+    for product in [] if is_deco else in_target:
+        product *= np.sqrt(np.outer(q, q))
+        q = 0.04 + 0.06 * product.diagonal() + 0.9 * q
+
+    def llf(date, weight):
+        mean = np.average(in_target, axis=0, weights=1 + weight * (np.arange(120) == date))
+        target = plain.shrunk(
+            plain.scaled(mean), 0 if is_deco else likelihood.copula.part.anchor[1]
+        )
+        path = plain.matrices(products, 0.06, 0.9, True, target=target)
+        return plain.terms(
+            U[:120], [plain.block_means(r, [0] * 6) for r in path] if is_deco else path, None
+        ).sum()
+
+    found = likelihood.copula_terms(np.empty(0)).plug_in
+    for date in (3, 77):
+        assert found[date] == pytest.approx((llf(date, 1e-3) - llf(date, -1e-3)) / 2e-3, abs=1e-7)
+
+
+def test_the_factor_estimate_is_the_maximum_with_a_positive_market():
+    u = plain.ragged(U[:150])
+    res = model(1 - u, f.Gaussian(corr="factor", groups=MEMBERS)).fit()
+    top = optimize.minimize(
+        lambda m: -plain.terms(u, plain.factor_matrix(MEMBERS, m), None).sum(), -np.ones(3)
+    )
+    assert_allclose(res.params, -top.x, atol=1e-4)
+    assert list(res.params.index) == [f"copula.market[{g}]" for g in range(3)]
+
+
+def test_a_group_of_one_and_the_second_of_two_have_no_factor():
+    def names(groups):
+        family = f.Gaussian(corr="factor", groups=list(groups), group_factors=True)
+        return [n for n in model(U, family).param_names if "group" in n]
+
+    assert names("aabbbc") == ["copula.group[a]", "copula.group[b]"]
+    assert names("aaabbb") == ["copula.group[a]"]
+
+
+def test_groups_by_column_are_put_in_the_columns_order():
+    data = pd.DataFrame(U, columns=list("uvwxyz"))
+    by_name = dict(zip("zyxwvuq", "ccbbaad", strict=True))
+    for family in (f.Gaussian(corr="factor", groups=by_name), f.Factor(groups=pd.Series(by_name))):
+        assert model(data, family).copula.groups == tuple("aabbcc")
+    assert model(data, f.Gaussian(), DECO(by_name)).dynamics == DECO(list("aabbcc"))
+
+
+def test_shrinkage_fits_more_series_than_complete_dates():
+    u = plain_wide.corrected_dcc(
+        0.4 + 0.6 * np.eye(20), 0.06, 0.9, None, 200, np.random.default_rng(0)
+    )
+    u[:95, :6] = u[105:, 6:12] = np.nan
+    with pytest.raises(DataError, match="target='shrinkage'"):
+        model(u, f.Gaussian(), DCC())
+    with pytest.warns(DataWarning, match="left out of the composite"):
+        res = model(u, f.Gaussian(), DCC(target="shrinkage")).fit("composite")
+    assert np.linalg.eigvalsh(res.copula.rho).min() > 0
+    assert res.copula.rho[0, :6, 6:12].mean() == pytest.approx(0.4, abs=0.15)
+    assert "take that intensity as known" in str(res.summary())
+
+
+def test_pairwise_correlations_that_do_not_fit_together_are_repaired_and_reported():
+    u = np.full((300, 3), np.nan)
+    for start, pair, rho in ((0, [0, 1], 0.9), (100, [1, 2], 0.9), (200, [0, 2], -0.5)):
+        u[start : start + 100, pair] = f.Gaussian(rho).rvs(100, rng=start)
+    with pytest.warns(DependenceWarning, match="repaired"):
+        res = model(u, f.Gaussian()).fit("composite")
+    assert np.linalg.eigvalsh(res.copula.rho)[0] > 0
+
+
+def test_a_composite_fit_has_no_plain_criteria():
+    res = model(U, f.Gaussian(corr="equi")).fit("composite")
+    x, rho = stats.norm.ppf(U), res.params.iloc[0]
+    pairs = itertools.combinations(range(6), 2)
+    assert res.llf_copula == pytest.approx(sum(pair_terms(x[:, p], rho).sum() for p in pairs))
+    for member in ("llf", "aic", "bic"):
+        with pytest.raises(ValueError, match="counts each series many times"):
+            getattr(res, member)
+    larger = model(U, f.Gaussian()).fit("composite")
+    with pytest.raises(ValueError, match="full likelihood"):
+        larger.compare_lr_test(res)
+    with pytest.raises(ValueError, match="counts each series many times"):
+        cm.compare([larger, res])
+
+
+def test_select_groups_finds_known_groups_and_reports_their_likelihood():
+    members = np.arange(12) % 3
+    u = plain.ragged(
+        plain.sample(500, plain.factor_matrix(members, [1, 0.6, 1], [0.8, 0.7, 0.6]), 8, 0)
+    )
+    chosen = cm.select_groups(u, "uniform")
+    assert chosen.best.tolist() == (members + 1).tolist() and chosen.table.index[0] == 3
+    for number in (1, 2, 3):
+        res = chosen.results[number]
+        assert chosen.table.loc[number, "llf_copula"] == pytest.approx(res.llf, abs=1e-4)
+        assert chosen.table.loc[number, "bic"] == pytest.approx(res.bic, abs=1e-3)
+    assert cm.select_groups(u, "uniform", 3, rng=1).best.equals(chosen.best)
+
+
+@pytest.mark.parametrize(
+    ("action", "message"),
+    [
+        (lambda: f.Gaussian(groups=[1, 2]), "no effect unless corr is 'factor'"),
+        (lambda: f.Gaussian(0.5, corr="factor"), "loadings give rho"),
+        (lambda: f.Gaussian(corr="factor", group_factors=True), "needs groups"),
+        (lambda: f.Gaussian(corr="factor", groups=[1, None, 2]), "missing value"),
+        (lambda: f.Mixture([f.Gaussian(corr="factor"), f.Clayton()]), "cannot have corr='factor'"),
+        (
+            lambda: model(U, f.Gaussian(corr="factor", groups={"y1": 1, "y2": 2})),
+            "no entry for 'y3'",
+        ),
+        (lambda: model(U[:, :2], f.Gaussian(corr="factor", groups="series")), "one loading"),
+        (lambda: model(U[:, :2], f.Gaussian(corr="factor"), Patton()), "does not move loadings"),
+        (lambda: model(U, f.Gaussian(corr="factor")).fit("itau"), "not found pair by pair"),
+        (lambda: model(U, f.Gaussian(corr="factor"), DCC()), "Leave rho and corr out"),
+        (lambda: model(U, f.Clayton(), DECO()), "Gaussian or StudentT"),
+        (lambda: model(U, f.Gaussian(), DECO([1, 2])), "2 entries, but there are 6"),
+        (lambda: model(U, f.StudentT(nu=2), DECO()).fit(), "nu above 2"),
+        (lambda: DCC(asymmetric=True, corrected=True), "no asymmetric form"),
+        (lambda: model(U, f.Gaussian()).fit(pairs="adjacent"), "unless method is 'composite'"),
+        (lambda: model(U, f.Gaussian()).fit("composite", pairs="adjacent"), "No pair bears on"),
+        (lambda: model(U, f.Gaussian()).fit("composite", pairs=[("y1", "y9")]), "Unknown series"),
+        (lambda: model(U, f.Gaussian()).fit("composite", pairs=["y1", "y2"]), "list of pairs"),
+        (lambda: model(U, f.Gaussian()).fit("composite", "oim"), "no full likelihood"),
+        (
+            lambda: model(U, f.Gaussian(corr="factor"), GAS()).fit("composite"),
+            "constant copulas and DCC",
+        ),
+        (
+            lambda: model(U, f.Gaussian(corr="factor", groups="series")).fit(
+                "composite", pairs="adjacent"
+            ),
+            "too few",
+        ),
+        (lambda: cm.select_groups(U, "uniform", 7), "between 1 and the 6"),
+    ],
+)
+def test_refusals(action, message):
+    with pytest.raises((ValueError, cm.exceptions.EstimationError), match=message):
+        action()
