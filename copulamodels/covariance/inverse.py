@@ -95,6 +95,11 @@ def _directions(curvature: Array, constraints: Array) -> tuple[Array, Array, Arr
     return values, basis @ vectors, scale
 
 
+def bends_up(curvature: Array) -> bool:
+    """Whether minus a Hessian clearly shows that its point is no maximum."""
+    return bool(curvature.size and _directions(curvature, np.empty(0))[0][0] < _WRONG_WAY)
+
+
 def _on_a_ridge(scores: Array) -> bool:
     """Whether some direction moves no date's term. The scores show that far more sharply than a
     Hessian from differences does."""

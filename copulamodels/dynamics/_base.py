@@ -17,7 +17,7 @@ from copulamodels.dynamics._squash import Squash
 from copulamodels.families._family import Family
 from copulamodels.families._kernel import Kernel
 from copulamodels.numerics.parameter import Parameter
-from copulamodels.numerics.points import Points
+from copulamodels.numerics.points import Points, Search
 from copulamodels.numerics.region import Region
 
 # Takes a date's points, the kernel's theta on that date and the next date's ``psi``, and returns
@@ -60,6 +60,7 @@ class Inputs:
     points: Points
     anchor: Array
     reference: Points
+    search: Search | None = None
 
 
 class Direction(NamedTuple):
@@ -187,6 +188,11 @@ class Trace(ABC):
 
         There is a row for each part of the state that runs by itself.
         """
+
+    def log_amplification(self) -> float:
+        """The log of the most by which a disturbance grows over any stretch of dates."""
+        total = np.cumsum(self.log_growth(), axis=1)
+        return float((total - np.minimum(np.minimum.accumulate(total, axis=1), 0.0)).max())
 
     def unsettled(self) -> str | None:
         """Why the recursion has no single long-run level, if that is known."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -17,19 +17,17 @@ from copulamodels.dynamics._base import (
     led,
     with_moving,
 )
-from copulamodels.dynamics._gas_tails import has_tails, tails_path
-from copulamodels.dynamics._information import Table, information_table
+from copulamodels.dynamics._gas_path import Score, is_rough, solve, transitions
+from copulamodels.dynamics._information import information_table
 from copulamodels.dynamics._linearised import LinearisedTrace
 from copulamodels.dynamics._moving_loadings import LoadingsRecursion
 from copulamodels.dynamics._scalar import ScalarRecursion
 from copulamodels.families._kernel import Kernel
 from copulamodels.families._loadings import Loadings
 from copulamodels.numerics.parameter import Role
-from copulamodels.numerics.points import Points
-from copulamodels.numerics.recursions import linear_recursion
+from copulamodels.numerics.points import Points, Search
 
 _STEP = 1e-4
-_MAX_SWEEPS = 100
 
 
 class _GASRecursion(ScalarRecursion):
@@ -42,22 +40,14 @@ class _GASRecursion(ScalarRecursion):
         """The kernel's moving coordinates at the states ``f``."""
         return self.coordinates(np.array([s(row) for s, row in zip(self.squashes, f, strict=True)]))
 
-    def _table(self, theta: Array) -> Table:
-        return information_table(self.kernel.base, self.moving, self.squashes, theta)
-
-    def direct(self, psi: Array, theta: Array, points: Points, first: Array) -> Array | None:
-        """The states from a compiled loop, if the family has one that suits these points."""
-        if not has_tails(self.kernel):
-            return None
-        table = self._table(theta[0])
-        return tails_path(self.kernel, self.moving, table, psi, theta, points, first)
-
     def scaled_score(self, f: Array, theta: Array, points: Points) -> Array:
         """The score over the root of its information, which is the same in any coordinate."""
         full = with_moving(theta, self.moving, self.values(f))
         information = self.kernel.base.known_information(full)
         if information is None:
-            information = self._table(full[0])(f)
+            information = information_table(self.kernel.base, self.moving, self.squashes, full[0])(
+                f
+            )
         return self.kernel.derivatives(points, full, self._free).scores / np.sqrt(information)
 
     def first(self, anchor: Array) -> Array:
@@ -78,59 +68,35 @@ class _GASRecursion(ScalarRecursion):
 
 
 class _GASTrace(LinearisedTrace):
-    """The state is the links' arguments.
-
-    Each date's score needs that date's parameter, which would take a compiled copy of every
-    family. Where there is none, Newton's method on the whole path needs only the array formulas
-    and a compiled linear recursion, and reaches the same path to rounding in a few sweeps.
-    """
+    """The state is the links' arguments."""
 
     def __init__(self, recursion: _GASRecursion, inputs: Inputs) -> None:
         super().__init__(recursion, inputs)
-        psi, theta, points = inputs.psi, inputs.theta, inputs.points
-        first = recursion.first(inputs.anchor)
-        self._recursion, self._theta, self._points = recursion, theta, points
-        self._omega, self._alpha, self._beta = psi[::3], psi[1::3], psi[2::3]
+        self._recursion, self._theta, self._points = recursion, inputs.theta, inputs.points
+        self._alpha, self._beta = inputs.psi[1::3], inputs.psi[2::3]
+        # A search starts each path from its last one, which changes only the rounding.
+        search = inputs.search or Search()
         with np.errstate(all="ignore"):
-            direct = recursion.direct(psi, theta, points, first)
-            self._f = np.repeat(first[:, None], points.n, axis=1) if direct is None else direct
-            if direct is None and not self._solve(first):
-                self._f[:, 1:] = np.nan
+            first = recursion.first(inputs.anchor)
+            self._f, self._solved = solve(inputs.psi, first, self._score_on, search)
             self.values = recursion.values(self._f)
+        search.last = self._solved or search.last
+        if is_rough(search) and self._solved:
+            self.coefficients = transitions(inputs.psi, self._solved.slopes)
 
-    def _at(self, f: Array) -> Array:
-        return self._recursion.scaled_score(f, self._theta, self._points)
-
-    def _linearised(self, slopes: Array) -> Array:
-        """The coefficients, given the scaled score's derivative ``[i, j]`` in state ``j``."""
-        identity = np.eye(len(slopes))[:, :, None]
-        return self._beta[:, None] * identity + self._alpha[:, None] * lagged(slopes)
-
-    def _solve(self, first: Array) -> bool:
-        moves = 1e-6 * np.eye(first.size)[:, :, None]
-        for _ in range(_MAX_SWEEPS):
-            f, score = self._f, self._at(self._f)
-            gap = self._omega + self._beta * lagged(f) + self._alpha * lagged(score) - f
-            gap[:, 0] = 0.0
-            slopes = np.stack([(self._at(f + move) - score) / 1e-6 for move in moves], axis=1)
-            change = linear_recursion(np.nan_to_num(self._linearised(slopes)), gap)
-            if np.isnan(change).any():
-                return False
-            reach = 0.7 + 0.2 * np.abs(f)  # how far the linearisation is trusted
-            self._f = f + np.clip(change, -reach, reach)
-            if np.abs(change).max() < 1e-7:
-                return True
-        return False
+    def _score_on(self, dates: slice) -> Score:
+        points = self._points if dates == slice(None) else Points(self._points.logits[:, dates])
+        return partial(self._recursion.scaled_score, theta=self._theta[dates], points=points)
 
     @cached_property
     def _score(self) -> Array:
-        return self._at(self._f)
+        return self._solved.score if self._solved else self._score_on(slice(None))(self._f)
 
     @cached_property
     def coefficients(self) -> Array:
-        moves = _STEP * np.eye(len(self._f))[:, :, None]
-        slopes = [(self._at(self._f + m) - self._at(self._f - m)) / (2 * _STEP) for m in moves]
-        return self._linearised(np.stack(slopes, axis=1))
+        at, moves = self._score_on(slice(None)), _STEP * np.eye(len(self._f))[:, :, None]
+        slopes = [(at(self._f + move) - at(self._f - move)) / (2 * _STEP) for move in moves]
+        return transitions(self._inputs.psi, np.stack(slopes, axis=1))
 
     def weights(self, scores: Array) -> Array:
         each = zip(self._recursion.squashes, self._f, strict=True)

@@ -20,19 +20,24 @@ _PERSISTENCES = np.array([0.15, 0.3, 0.45, 0.6, 0.7, 0.8, 0.87, 0.92, 0.95, 0.97
 
 
 @compiled
-def _arguments(
-    level: Array, beta: Array, first: float, lower: float, upper: float, out: Array
-) -> None:
-    """``out[t] = level[t] + beta[t] * link(out[t - 1])``, with the gentle link of ``Squash``."""
-    out[0], value = 0.0, first
+def _run(level: Array, beta: Array, first: float, lower: float, upper: float, out: Array) -> None:
+    """``f[t] = level[t] + beta[t] * link(f[t - 1])``, with the gentle link of ``Squash``.
+
+    The rows of ``out`` receive ``f``, the link's value and its slope.
+    """
+    out[0, 0], out[1, 0], out[2, 0], value = 0.0, first, 0.0, first
     for t in range(1, level.size):
-        f = out[t] = level[t] + beta[t] * value
+        f = level[t] + beta[t] * value
+        odds = np.exp(-abs(f))
+        larger = 1.0 / (1.0 + odds)
+        share = larger if f > 0.0 else odds * larger
         if upper < np.inf:
-            value = lower + (upper - lower) / (1.0 + np.exp(-f))
+            value, slope = lower + (upper - lower) * share, (upper - lower) * odds * larger**2
         elif lower > -np.inf:
-            value = lower + max(f, 0.0) + np.log1p(np.exp(-abs(f)))
+            value, slope = lower + max(f, 0.0) + np.log1p(odds), share
         else:
-            value = f
+            value, slope = f, 1.0
+        out[0, t], out[1, t], out[2, t] = f, value, slope
 
 
 class _Forcing:
@@ -70,9 +75,21 @@ class _PattonRecursion(ScalarRecursion):
         )
         self.window = window
 
-    def counts(self, n: int) -> Array:
+    def counts(self, points: Points) -> Array:
         """How many earlier dates each date's average has."""
-        return np.clip(np.arange(n), 1, self.window)
+        return points.remember(
+            "window", lambda: np.clip(np.arange(points.n), 1.0, self.window), self.window
+        )
+
+    def forcing(self, inputs: Inputs) -> tuple[_Forcing, Array]:
+        """The forcing term and its averages, which are kept until the held parameters change."""
+
+        def make() -> tuple[_Forcing, Array]:
+            forcing = _Forcing(self.kernel, inputs.points, inputs.theta, inputs.reference)
+            return forcing, self.window_sums(forcing.values) / self.counts(inputs.points)
+
+        held = inputs.theta[:, self.kernel.movable.stop :].tobytes()
+        return inputs.points.remember("forcing", make, (self, held, inputs.reference))
 
     def window_sums(self, values: Array) -> Array:
         """For each date, the sum over the window of dates before it."""
@@ -89,7 +106,7 @@ class _PattonRecursion(ScalarRecursion):
 
     def starts(self, anchor: Array, theta: Array, points: Points) -> list[list[Array]]:
         forcing = _Forcing(self.kernel, points, theta, points).values
-        averages = (self.window_sums(forcing) / self.counts(points.n))[1:]
+        averages = (self.window_sums(forcing) / self.counts(points))[1:]
         centre, spread = np.median(averages), np.subtract(*np.quantile(averages, [0.84, 0.16])) / 2
         groups = []
         for squash, value in zip(self.squashes, anchor, strict=True):
@@ -114,18 +131,14 @@ class _PattonTrace(LinearisedTrace):
     def __init__(self, recursion: _PattonRecursion, inputs: Inputs) -> None:
         super().__init__(recursion, inputs)
         psi, anchor = inputs.psi, inputs.anchor
-        forcing = _Forcing(recursion.kernel, inputs.points, inputs.theta, inputs.reference)
-        self._recursion, self._forcing = recursion, forcing
+        self._recursion, self._counts = recursion, recursion.counts(inputs.points)
+        self._forcing, self._average = recursion.forcing(inputs)
         self._alpha, self._beta, self._last = psi[1::3], psi[2::3], psi[:, -1]
-        self._counts = recursion.counts(psi.shape[1])
-        self._average = recursion.window_sums(forcing.values) / self._counts
         levels = psi[::3] + self._alpha * self._average
-        self._f, self._state, self._slopes = np.empty((3, *levels.shape))
+        out = np.empty((len(levels), 3, levels.shape[1]))
         for i, squash in enumerate(recursion.squashes):
-            f = self._f[i]
-            _arguments(levels[i], self._beta[i].copy(), anchor[i], squash.lower, squash.upper, f)
-            self._state[i], self._slopes[i] = squash(f), squash.slope(f)
-        self._state[:, 0], self._slopes[:, 0] = anchor, 0.0
+            _run(levels[i], self._beta[i].copy(), anchor[i], squash.lower, squash.upper, out[i])
+        self._f, self._state, self._slopes = out.swapaxes(0, 1)
         self.values = recursion.coordinates(self._state)
 
     @cached_property

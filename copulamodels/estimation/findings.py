@@ -21,12 +21,13 @@ from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.margin_stage import MARGIN_LABEL
 from copulamodels.likelihood.overlap import STRUCTURED
 from copulamodels.numerics.correlation import pairs
+from copulamodels.numerics.parameter import Role
+from copulamodels.numerics.rivals import UNSTABLE
 
-# Patton's recursion on exchange rates amplifies a disturbance up to 13 times; the knife-edge maxima
-# that it finds in data from a constant copula, from 50 times up.
-_AMPLIFICATION = 30.0
 # With 1.3, 2 and 5 dates for each other series, 95% intervals cover 68, 84 and 92%.
 _DATES_PER_PARTNER = 4
+# In simulations DCC's full likelihood lowers alpha by 2 to 4 times alpha * series / dates.
+_ALPHA_BIAS = 3.0
 
 
 def of_estimate(likelihood: Likelihood, solution: Solution) -> list[Note]:
@@ -120,6 +121,24 @@ def short_series(likelihood: Likelihood) -> list[Note]:
         "are too small. method='itau' takes each pair by itself, and keeps its level."
     )
     return [Note(text, InferenceWarning)] * bool(found)
+
+
+def biased_alpha(likelihood: Likelihood, params: Array, cov: Array) -> list[Note]:
+    """A warning if DCC's full likelihood biases alpha by more than its standard error."""
+    structure, recursion = likelihood.structure, likelihood.copula.part.recursion
+    if structure.pairs is not None or not (recursion and recursion.kernel.matrices):
+        return []
+    terms, notes = structure.terms, []
+    share = _ALPHA_BIAS * np.mean(terms.sizes) / terms.pair_counts[pairs(terms.k)].mean()
+    for i, (name, record) in enumerate(structure.parameters.items()):
+        if record.role is Role.REACTION and (bias := share * params[i]) > np.sqrt(cov[i, i]):
+            text = (
+                f"With this many series for its dates, the full likelihood's {name} is biased "
+                f"towards zero by roughly {bias:.2g}, which is {bias / np.sqrt(cov[i, i]):.1f} "
+                "standard errors, so its interval is too low. method='composite' has no such bias."
+            )
+            notes.append(Note(text, InferenceWarning))
+    return notes
 
 
 def beyond_constraints(likelihood: Likelihood, x: Array) -> list[Note]:
@@ -228,15 +247,13 @@ def _instabilities(likelihood: Likelihood, x: Array) -> list[str]:
     trace = likelihood.copula_trace(x)
     if trace is None:
         return []
-    total, texts = np.cumsum(trace.log_growth(), axis=1), []
-    average = total[:, -1].max() / total.shape[1]
-    worst = (total - np.minimum(np.minimum.accumulate(total, axis=1), 0.0)).max()
+    average, worst, texts = trace.log_growth().mean(axis=1).max(), trace.log_amplification(), []
     if average >= -1e-9:
         texts.append(
             f"is explosive: a disturbance is multiplied by {np.exp(average):.4f} a date on "
             "average, so the path never forgets its start."
         )
-    elif worst > np.log(_AMPLIFICATION):
+    elif worst > np.log(UNSTABLE):
         texts.append(
             f"is explosive over a stretch of dates, where a disturbance grows {np.exp(worst):.3g} "
             "times. Such maxima are often spurious."

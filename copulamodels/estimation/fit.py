@@ -125,6 +125,7 @@ class Estimator:
         solution.notes += findings.missing_errors(likelihood, x, inverse)
         if cov is None:
             return LateCovariance(self, likelihood.structure, x, tuple(solution.notes))
+        solution.notes += findings.biased_alpha(likelihood, likelihood.params(x), cov)
         return cov
 
     def _fit(self, likelihood: Likelihood) -> "Fit":

@@ -1,26 +1,30 @@
 """What every estimator is given and returns, and one stage's search."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 
 from copulamodels._messages import Note, about_series
 from copulamodels._typing import Array
+from copulamodels.covariance.inverse import bends_up
 from copulamodels.data.dates import show
 from copulamodels.exceptions import ConvergenceWarning, EstimationError
-from copulamodels.likelihood.joint import Likelihood
+from copulamodels.likelihood.joint import Likelihood, symmetrized
 from copulamodels.likelihood.margin_stage import MARGIN_LABEL, MarginStage
 from copulamodels.moments.match import Match, Matching
 from copulamodels.numerics.chart import Chart
 from copulamodels.numerics.curvature import Objective
+from copulamodels.numerics.derivatives import curvature_steps, partials
 from copulamodels.numerics.optimize import Maximum, maximize, move_inside
 from copulamodels.numerics.region import Region
+from copulamodels.numerics.rivals import UNSTABLE, Rivals
 from copulamodels.parallel import Progress, plain_map
 
 # For the composite likelihood: "all", "adjacent", or the names of each pair's columns.
 Pairs = str | tuple[tuple[str, str], ...]
+_NO_MAXIMUM = "it ended at a point that is not a maximum"
 
 
 @dataclass(frozen=True)
@@ -58,8 +62,7 @@ class Solution:
     def refute(self) -> None:
         """Take note that the curvature shows the estimate to be no maximum."""
         if self.converged:
-            failure = "it ended at a point that is not a maximum"
-            self.record("the estimates", Maximum(self.x, 0.0, failure=failure))
+            self.record("the estimates", Maximum(self.x, 0.0, failure=_NO_MAXIMUM))
 
     def record(self, label: str, top: Maximum, others: Sequence[Maximum] = ()) -> None:
         """Take note of how the best search ended, and of any other that climbed higher."""
@@ -105,6 +108,20 @@ def with_start_values(chart: Chart, defaults: list[Array], given: dict[int, floa
     return [np.where(chosen, chart.coordinates(params), defaults[0])]
 
 
+def _confirmed(objective: Objective, top: Maximum, region: Region) -> Maximum:
+    """``top``, as a failure if an unstable recursion has stopped the search on a cliff."""
+    with np.errstate(all="ignore"):
+        if top.failure or not top.x.size or objective.log_amplification(top.x) < np.log(UNSTABLE):
+            return top
+        free, scores = np.flatnonzero(~region.on_bounds(top.x)), objective.scores(top.x)
+        steps = curvature_steps(top.x, scores)
+        rows = partials(objective.gradient, top.x, free, steps, region)[:, free]
+        curvature = -symmetrized(rows, steps[free], scores[free])
+    if np.isfinite(curvature).all() and not bends_up(curvature):
+        return top
+    return replace(top, failure=_NO_MAXIMUM)
+
+
 def search(
     label: str,
     objective: Objective,
@@ -114,13 +131,16 @@ def search(
     progress: bool | None = False,
 ) -> list[Maximum]:
     """Where the searches from the starts end: those that converged first, and then by height."""
-    tops = []
+    tops: list[Maximum] = []
     with Progress(f"search for {label}", progress if region.size else False) as bar:
         for start in starts:
             inside = move_inside(start, region)
             if inside is None:
                 raise ValueError(f"The fixed values leave no valid parameters for {label}.")
-            tops.append(maximize(objective, inside, region, maxiter, bar.tick))
+            rivals = Rivals(objective, tops)
+            top = maximize(objective, inside, region, maxiter, bar.tick, rivals)
+            is_new = not any(top is other for other in tops)
+            tops += [_confirmed(objective, top, region)] if is_new else []
     tops = best_first(tops)
     if not np.isfinite(tops[0].value):
         raise EstimationError(

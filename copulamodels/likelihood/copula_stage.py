@@ -18,7 +18,7 @@ from copulamodels.numerics import correlation
 from copulamodels.numerics.chart import Chart, Link
 from copulamodels.numerics.curvature import Objective
 from copulamodels.numerics.parameter import Parameter
-from copulamodels.numerics.points import Points
+from copulamodels.numerics.points import Points, Search
 from copulamodels.numerics.regimes import Regimes
 from copulamodels.numerics.region import Region
 from copulamodels.numerics.scoring import MatrixBlock
@@ -270,8 +270,20 @@ class GivenPoints(Objective):
             else GivenPoints(stage, self.points)
         )
 
+    def log_amplification(self, x: Array) -> float:
+        trace = self._stage.trace(x, self.points) if self.points.k == 2 else None
+        return 0.0 if trace is None else trace.log_amplification()
+
     def value(self, x: Array) -> float:
         return float(self.derivatives(x).logpdf.sum())
+
+    def trial(self, x: Array, gain: float) -> float:
+        search = self.points.search or Search()
+        search.gain = gain
+        try:
+            return self.value(x)
+        finally:
+            search.gain = 0.0
 
     @remember_last
     def derivatives(self, x: Array) -> Derivatives:

@@ -17,7 +17,7 @@ from copulamodels.margins.fitted import FittedMargin
 from copulamodels.numerics.chart import Jacobian
 from copulamodels.numerics.curvature import Objective
 from copulamodels.numerics.derivatives import curvature_steps, partials
-from copulamodels.numerics.points import Points
+from copulamodels.numerics.points import Points, Search
 from copulamodels.numerics.region import Region
 
 
@@ -128,7 +128,7 @@ class Likelihood(Objective):
     @remember_last
     def _given_margins(self, x: Array) -> GivenPoints:
         logits = [stage.logits(margin_x) for stage, _, margin_x in self.each_margin(x)]
-        return GivenPoints(self.copula, Points(np.array(logits), self.structure.terms))
+        return GivenPoints(self.copula, Points(np.array(logits), self.structure.terms, Search()))
 
     def given_margins(self, x: Array) -> GivenPoints:
         """The copula's objective at the margins' coordinates in ``x``."""

@@ -94,6 +94,7 @@ class VaryingStage(CopulaStage):
             points.between(0, n),
             part.anchor,
             (self.reference or points).between(0, n),
+            points.search,
         )
 
     def _new_trace(self, x: Array, points: Points) -> Trace:

@@ -25,6 +25,13 @@ class Objective:
         """The sum."""
         raise NotImplementedError
 
+    def trial(self, x: Array, gain: float) -> float:
+        """The sum at a step that a search only tries, to a small part of the ``gain`` it promises.
+
+        It may be ``-inf`` if it is hard to find.
+        """
+        return self.value(x)
+
     def gradient(self, x: Array) -> Array:
         """Its gradient."""
         raise NotImplementedError
@@ -40,6 +47,10 @@ class Objective:
     def for_curvature(self) -> "Objective | None":
         """If the scores say little of the curvature: a like objective, to be differenced for it."""
         return None
+
+    def log_amplification(self, x: Array) -> float:
+        """The log of the most by which a recursion behind the terms multiplies a disturbance."""
+        return 0.0
 
 
 def _active_faces(faces: Array, gaps: Array) -> Array:
@@ -85,7 +96,8 @@ def constrained_step(x: Array, gradient: Array, curvature: Array, region: Region
     return _settled(x + free_step + linalg.solve_triangular(factor.T, shift), free_step, region)
 
 
-def _outer_product(scores: Array) -> Array:
+def outer_product(scores: Array) -> Array:
+    """The information from the ``scores``, with a ridge that keeps it positive definite."""
     outer = scores @ scores.T
     diagonal = outer.diagonal()
     # The ridge covers parameters that, for now, move no term or move them all alike.
@@ -111,7 +123,7 @@ class DenseCurvature:
     def __init__(self, objective: Objective, x: Array, region: Region) -> None:
         alike = objective.for_curvature()
         found = None if alike is None else _differenced(alike, x, region)
-        self._matrix = _outer_product(objective.scores(x)) if found is None else found
+        self._matrix = outer_product(objective.scores(x)) if found is None else found
         self._region = region
 
     def target(self, x: Array, gradient: Array) -> Array | None:
@@ -143,7 +155,7 @@ def inverse_information(objective: Objective, x: Array) -> Callable[[Array], Arr
     blocks = [(block.coordinates, block.scoring(x)) for block in objective.matrices]
     others = np.delete(np.arange(x.size), np.concatenate([at for at, _ in blocks]))
     if others.size:
-        inverse = np.linalg.inv(_outer_product(objective.some_scores(x, others)))
+        inverse = np.linalg.inv(outer_product(objective.some_scores(x, others)))
         blocks.append((others, lambda gradients: gradients @ inverse))
 
     def solve(gradients: Array) -> Array:

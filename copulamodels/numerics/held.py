@@ -35,6 +35,9 @@ class Held(Objective):
     def value(self, x: Array) -> float:
         return self._whole.value(self.filled(x))
 
+    def trial(self, x: Array, gain: float) -> float:
+        return self._whole.trial(self.filled(x), gain)
+
     def gradient(self, x: Array) -> Array:
         return self._whole.gradient(self.filled(x))[self._free]
 

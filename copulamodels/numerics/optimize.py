@@ -28,6 +28,8 @@ _ROUGH = 1e-4
 _CONVERGED = 1e-3
 # The gain in log-likelihood which shows that a search had stopped short.
 _SHORT = 1e-5
+# A step that is cut to under this share of its length shows that the curvature has gone stale.
+_CUT_SHORT = 0.1
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,14 @@ class Maximum:
         return cls(x, value, maxiter, f"it reached maxiter={maxiter}", ran_out=True)
 
 
+class Referee:
+    """Sees each step of a search, and may end the search. This one never does."""
+
+    def verdict(self, x: Array, value: float, target: Array) -> Maximum | None:
+        """The outcome, if the search at ``x`` need not go on to ``target``."""
+        return None
+
+
 def move_inside(x: Array, region: Region) -> Array | None:
     """The point of ``region`` nearest to ``x`` in relative terms; None if there is none."""
     if region.contains(x):
@@ -60,7 +70,7 @@ def _line_search(
     noise = 1e-13 * max(abs(value), 1e3)
     length, trial = 1.0, target
     for _ in range(40):
-        found = objective.value(trial)
+        found = objective.trial(trial, length * slope)
         if found >= value + 1e-4 * length * slope - noise:
             return trial, found
         if length * slope < noise:
@@ -102,6 +112,7 @@ def _climb(
     region: Region,
     iterations: range,
     tick: Callable[[], None],
+    referee: Referee,
     close_enough: float = _EXACT,
 ) -> Maximum:
     value = objective.value(x)
@@ -127,12 +138,16 @@ def _climb(
                 return Maximum(x, value, iteration)
             if iteration == maxiter:
                 break
+            if (verdict := referee.verdict(x, value, target)) is not None:
+                return verdict
             found = _line_search(objective, x, value, target, decrement)
         previous = decrement
         if found is not None:
             moved, gain = found[0], found[1] - value
             new_gradient = objective.gradient(moved)
             curvature.learn(moved - x, gradient - new_gradient)
+            if np.abs(moved - x).max() < _CUT_SHORT * np.abs(target - x).max():
+                curvature = None
             tick()
             (x, value), gradient = found, new_gradient
             if gain > 1e-9 or decrement < _ROUNDING:
@@ -153,6 +168,7 @@ def maximize(
     region: Region,
     maxiter: int,
     tick: Callable[[], None] = lambda: None,
+    referee: Referee | None = None,
 ) -> Maximum:
     """Climb from ``start``, which must lie in ``region``, to a local maximum.
 
@@ -160,12 +176,15 @@ def maximize(
     """
     if not start.size:
         return Maximum(start, objective.value(start))
+    referee = referee or Referee()
     with np.errstate(all="ignore"):  # trial points may overflow; they are then rejected
-        top = _climb(objective, start, region, range(maxiter + 1), tick)
+        top = _climb(objective, start, region, range(maxiter + 1), tick, referee)
         while top.failure is None and (x := _higher_point(objective, top, region)) is not None:
             if top.iterations == maxiter:
                 return Maximum.at_limit(x, objective.value(x), maxiter)
-            top = _climb(objective, x, region, range(top.iterations + 1, maxiter + 1), tick)
+            top = _climb(
+                objective, x, region, range(top.iterations + 1, maxiter + 1), tick, referee
+            )
         return top
 
 
@@ -174,4 +193,4 @@ def approach(objective: Objective, start: Array, region: Region, maxiter: int) -
     if not start.size:
         return Maximum(start, objective.value(start))
     with np.errstate(all="ignore"):
-        return _climb(objective, start, region, range(maxiter + 1), lambda: None, _ROUGH)
+        return _climb(objective, start, region, range(maxiter + 1), lambda: None, Referee(), _ROUGH)

@@ -1,6 +1,7 @@
 """Points of the open unit cube, held so that neither tail loses precision."""
 
 from collections.abc import Callable, Hashable
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -15,6 +16,18 @@ from copulamodels.numerics.terms import Term, Terms
 T = TypeVar("T")
 
 
+@dataclass
+class Search:
+    """What a recursion may know of the one search that is running on some points.
+
+    ``last`` is the recursion's own record of its last run. During a step that the search only
+    tries, ``gain`` is the rise in log-likelihood that the step promises; otherwise it is zero.
+    """
+
+    last: Any = None
+    gain: float = 0.0
+
+
 class Points:
     """``n`` points in ``k`` dimensions, as logits in an array of shape ``(k, n)``.
 
@@ -24,8 +37,10 @@ class Points:
     Only ``Kernel.starts`` and ``Kernel.on_terms`` take such points.
     """
 
-    def __init__(self, logits: Array, terms: Terms | None = None) -> None:
-        self.logits = logits
+    def __init__(
+        self, logits: Array, terms: Terms | None = None, search: Search | None = None
+    ) -> None:
+        self.logits, self.search = logits, search
         if terms is not None:
             self.terms = terms
         self.k, self.n = logits.shape

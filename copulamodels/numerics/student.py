@@ -1,8 +1,11 @@
 """Student's t distribution in ``eta = 1 / nu``, from the normal limit to the farthest tail."""
 
+import math
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
+from numpy.polynomial import chebyshev
 from scipy import special
 
 from copulamodels._typing import Array, Real
@@ -134,16 +137,55 @@ def log_stretch_slope(g: Array, eta: Real) -> Array:
 _PANEL = 0.25
 _DEGREE = 9
 _TABLE_END = 8.5
-_TABLE_MAX_ETA = 1.0
+_TABLE_MIN_ETA, _TABLE_MAX_ETA = 2.0**-9, 1.0
+_ETA_NODES = 18
 # With this many points a loop is four times as fast as NumPy, and worth the import of numba.
 _MANY_POINTS = 200_000
+_FEW_POINTS = 200
 
 
 @cache
 def _panel_rule() -> tuple[Array, Array]:
     """Chebyshev nodes on (-1, 1), and the matrix from values there to monomial coefficients."""
-    nodes = np.polynomial.chebyshev.chebpts1(_DEGREE + 1)
+    nodes = chebyshev.chebpts1(_DEGREE + 1)
     return nodes, np.linalg.inv(np.vander(nodes))
+
+
+def _in_panels(exact: Callable[[Array, Real], Array], eta: float) -> Array:
+    """The monomial coefficients of ``exact`` in each panel of ``g``, with the panels last."""
+    nodes, solve = _panel_rule()
+    values = exact(_PANEL * (np.arange(_TABLE_END / _PANEL) + 0.5 * (1.0 + nodes[:, None])), eta)
+    # Centring each panel keeps the rounding of the solve off the constant term.
+    level = values.mean(axis=0)
+    coefficients = solve @ (values - level)
+    coefficients[-1] += level
+    return coefficients
+
+
+@cache
+def _octave(exponent: int) -> tuple[Array, Array]:
+    """Chebyshev series of the panels' coefficients, and of their slopes, in ``eta`` over an octave.
+
+    The octave ends at ``2**exponent``. A search stays in one or two, so each new ``eta`` then costs
+    one small product.
+    """
+    nodes = chebyshev.chebpts1(_ETA_NODES)
+    values = np.array([_in_panels(log_stretch, np.ldexp(0.75 + x / 4, exponent)) for x in nodes])
+    level = values.mean(axis=0)
+    series = np.tensordot(chebyshev.chebvander(nodes, _ETA_NODES - 1), values - level, (0, 0))
+    series *= 2.0 / _ETA_NODES
+    series[0] = level
+    return series, chebyshev.chebder(series, scl=np.ldexp(4.0, -exponent))
+
+
+def _coefficients(eta: float, slope: bool) -> Array:
+    """The panels' coefficients for :func:`log_stretch`, or for its ``slope`` in ``eta``."""
+    if eta < _TABLE_MIN_ETA:
+        return _in_panels(log_stretch_slope if slope else log_stretch, eta)
+    fraction, exponent = math.frexp(eta)
+    series = _octave(exponent)[slope]
+    basis = np.cos(math.acos(4.0 * fraction - 3.0) * np.arange(len(series)))
+    return np.einsum("c,cdp->dp", basis, series)
 
 
 @compiled
@@ -158,7 +200,7 @@ def _horner(coefficients: Array, panels: Array, offsets: Array, out: Array) -> N
 class StretchTable:
     """:func:`log_stretch` at many fixed normal quantiles, for one ``eta`` after another.
 
-    The exact function is evaluated at a few hundred nodes and interpolated by piecewise
+    The exact function is interpolated in the quantile and in ``eta`` by piecewise
     polynomials, with an error below 1e-13. Quantiles beyond the table, very heavy tails and an
     ``eta`` for each row go to the exact function.
     """
@@ -171,19 +213,13 @@ class StretchTable:
         position = size / _PANEL
         self._panel = position.astype(np.intp)
         self._offset = 2.0 * (position - self._panel) - 1.0
-        starts = np.arange(self._panel.max(initial=0) + 1)
-        self._nodes = _PANEL * (starts + 0.5 * (1.0 + _panel_rule()[0][:, None]))
 
     def __call__(self, eta: Real, slope: bool = False) -> Array:
         """The stretch, or its derivative in ``eta``."""
         exact = log_stretch_slope if slope else log_stretch
-        if np.ndim(eta) or eta > _TABLE_MAX_ETA or self._g.size <= self._nodes.size:
+        if np.ndim(eta) or eta >= _TABLE_MAX_ETA or self._g.size <= _FEW_POINTS:
             return exact(self._g, eta)
-        values = exact(self._nodes, eta)
-        # Centring each panel keeps the rounding of the solve off the constant term.
-        level = values.mean(axis=0)
-        coefficients = _panel_rule()[1] @ (values - level)
-        coefficients[-1] += level
+        coefficients = _coefficients(float(eta), slope)
         if self._g.size > _MANY_POINTS:
             out = np.empty(self._g.shape)
             _horner(coefficients.T.copy(), self._panel.ravel(), self._offset.ravel(), out.ravel())

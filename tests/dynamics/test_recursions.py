@@ -98,6 +98,12 @@ def test_gas_solves_its_recursion_to_the_last_date():
     assert_allclose(model(f.Gaussian(), GAS()).fix(psi).copula_params, expected, atol=1e-8)
 
 
+@pytest.mark.parametrize("sweeps", [1, 3])
+def test_gas_runs_in_stretches_where_the_whole_path_fails(sweeps, monkeypatch):
+    monkeypatch.setattr("copulamodels.dynamics._gas_path._SWEEPS", sweeps)
+    test_gas_solves_its_recursion_to_the_last_date()
+
+
 @pytest.mark.parametrize(
     ("family", "u", "psi"),
     [
@@ -111,7 +117,7 @@ def test_gas_solves_its_recursion_to_the_last_date():
         (f.SymmetrizedJoeClayton(tau_upper=0.3), U, [-0.05, 0.2, 0.9]),
     ],
 )
-def test_the_compiled_tails_follow_the_array_formulas(family, u, psi):
+def test_the_whole_path_of_two_tails_is_the_one_date_by_date(family, u, psi):
     likelihood = Likelihood(anchored(model(family, GAS(), u)._structure), {})
     x, points = likelihood.coordinates(np.array(psi)), Points.from_uniforms(u)
     theta, trace = likelihood.copula.path(x, points), likelihood.copula.trace(x, points)
@@ -122,12 +128,11 @@ def test_the_compiled_tails_follow_the_array_formulas(family, u, psi):
 
 @pytest.mark.parametrize("family", [f.JoeClayton(), f.SymmetrizedJoeClayton()], ids=repr)
 @pytest.mark.parametrize("gone", [0, 1])
-def test_the_compiled_loop_goes_on_when_a_tail_rounds_to_zero(family, gone, monkeypatch):
+def test_gas_goes_on_when_a_tail_rounds_to_zero(family, gone):
     psi = np.array([-0.05, 0.2, 0.9] * 2)
     psi[3 * gone] = -500.0
     likelihood = Likelihood(anchored(model(family, GAS(), U)._structure), {})
     points = Points.from_uniforms(U)
-    monkeypatch.delattr("copulamodels.dynamics._gas._GASTrace._solve")  # the slow way round
     theta, trace = likelihood.copula.path(psi, points), likelihood.copula.trace(psi, points)
     step = trace.stepper()
     expected = [step(Points(points.logits[:, [t]]), theta[t], psi) for t in range(points.n - 1)]

@@ -158,7 +158,7 @@ def test_past_the_stated_size_a_model_is_refused_before_any_search(monkeypatch):
         patched.delattr("copulamodels.estimation.search.maximize")
         with pytest.raises(ValueError, match=r"11325 correlations.*150 series.*corr='equi'"):
             cm.CopulaModel(x, f.Gaussian(), "empirical").fit()
-        with pytest.raises(ValueError, match="DCC on 151 series is too large.*composite"):
+        with pytest.raises(ValueError, match=r"DCC on 151 series is too large.*composite"):
             cm.CopulaModel(x, f.Gaussian(), "empirical", dynamics=DCC()).fit()
     assert cm.CopulaModel(x, f.Gaussian(corr="equi"), "empirical").fit().converged
 

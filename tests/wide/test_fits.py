@@ -11,7 +11,7 @@ from scipy import optimize, stats
 import copulamodels as cm
 from copulamodels import families as f
 from copulamodels.dynamics import DCC, DECO, GAS, Patton
-from copulamodels.exceptions import DataError, DataWarning, DependenceWarning
+from copulamodels.exceptions import DataError, DataWarning, DependenceWarning, InferenceWarning
 from scripts import plain_wide
 from tests.ragged.plain import assert_same_covariance, derivative
 from tests.wide import plain
@@ -150,6 +150,17 @@ def test_shrinkage_fits_more_series_than_complete_dates():
     assert np.linalg.eigvalsh(res.copula.rho).min() > 0
     assert res.copula.rho[0, :6, 6:12].mean() == pytest.approx(0.4, abs=0.15)
     assert "take that intensity as known" in str(res.summary())
+
+
+def test_a_full_likelihood_dcc_says_when_its_alpha_is_biased():
+    rng = np.random.default_rng(0)
+    u = plain_wide.corrected_dcc(0.4 + 0.6 * np.eye(30), 0.05, 0.9, None, 300, rng)
+    wide = model(u, f.Gaussian(), DCC(corrected=True))
+    with pytest.warns(InferenceWarning, match="alpha is biased towards zero"):
+        full = wide.fit()
+    assert full.conf_int().iloc[0, 1] < 0.05
+    lower, upper = wide.fit("composite").conf_int().iloc[0]
+    assert lower < 0.05 < upper
 
 
 def test_pairwise_correlations_that_do_not_fit_together_are_repaired_and_reported():
