@@ -108,11 +108,16 @@ def with_start_values(chart: Chart, defaults: list[Array], given: dict[int, floa
     return [np.where(chosen, chart.coordinates(params), defaults[0])]
 
 
+def _is_unstable(objective: Objective, top: Maximum) -> bool:
+    with np.errstate(all="ignore"):
+        return bool(top.x.size and objective.log_amplification(top.x) > np.log(UNSTABLE))
+
+
 def _confirmed(objective: Objective, top: Maximum, region: Region) -> Maximum:
     """``top``, as a failure if an unstable recursion has stopped the search on a cliff."""
+    if top.failure or not _is_unstable(objective, top):
+        return top
     with np.errstate(all="ignore"):
-        if top.failure or not top.x.size or objective.log_amplification(top.x) < np.log(UNSTABLE):
-            return top
         free, scores = np.flatnonzero(~region.on_bounds(top.x)), objective.scores(top.x)
         steps = curvature_steps(top.x, scores)
         rows = partials(objective.gradient, top.x, free, steps, region)[:, free]
@@ -133,14 +138,18 @@ def search(
     """Where the searches from the starts end: those that converged first, and then by height."""
     tops: list[Maximum] = []
     with Progress(f"search for {label}", progress if region.size else False) as bar:
-        for start in starts:
-            inside = move_inside(start, region)
-            if inside is None:
-                raise ValueError(f"The fixed values leave no valid parameters for {label}.")
-            rivals = Rivals(objective, tops)
-            top = maximize(objective, inside, region, maxiter, bar.tick, rivals)
-            is_new = not any(top is other for other in tops)
-            tops += [_confirmed(objective, top, region)] if is_new else []
+        for is_patient in (True, False):
+            for start in starts:
+                inside = move_inside(start, region)
+                if inside is None:
+                    raise ValueError(f"The fixed values leave no valid parameters for {label}.")
+                rivals = Rivals(objective, tops, is_patient)
+                top = maximize(objective, inside, region, maxiter, bar.tick, rivals)
+                is_new = not any(top is other for other in tops)
+                tops += [_confirmed(objective, top, region)] if is_new else []
+            # If every search has ended on a cliff, they run again with more careful steps.
+            if not all(top.failure and _is_unstable(objective, top) for top in tops):
+                break
     tops = best_first(tops)
     if not np.isfinite(tops[0].value):
         raise EstimationError(

@@ -28,8 +28,6 @@ _ROUGH = 1e-4
 _CONVERGED = 1e-3
 # The gain in log-likelihood which shows that a search had stopped short.
 _SHORT = 1e-5
-# A step that is cut to under this share of its length shows that the curvature has gone stale.
-_CUT_SHORT = 0.1
 
 
 @dataclass(frozen=True)
@@ -54,6 +52,10 @@ class Referee:
     def verdict(self, x: Array, value: float, target: Array) -> Maximum | None:
         """The outcome, if the search at ``x`` need not go on to ``target``."""
         return None
+
+    def doubts_curvature(self, share: float) -> bool:
+        """Whether to take a fresh curvature, after a step that was cut to this ``share``."""
+        return False
 
 
 def move_inside(x: Array, region: Region) -> Array | None:
@@ -146,7 +148,7 @@ def _climb(
             moved, gain = found[0], found[1] - value
             new_gradient = objective.gradient(moved)
             curvature.learn(moved - x, gradient - new_gradient)
-            if np.abs(moved - x).max() < _CUT_SHORT * np.abs(target - x).max():
+            if referee.doubts_curvature(np.abs(moved - x).max() / np.abs(target - x).max()):
                 curvature = None
             tick()
             (x, value), gradient = found, new_gradient

@@ -16,18 +16,27 @@ _KNIFE_EDGE = 1e4
 # Its pace is its gain over this many steps, and it must be able to draw level in so many more.
 _RECENT_STEPS, _STEPS_TO_DRAW_LEVEL = 10, 200
 _MOST_STEPS_ON_EDGE = 120
+# A step that is cut to under this share of its length shows that the curvature has gone stale.
+_CUT_SHORT = 0.1
+# Up to these many steps a search keeps its curvature: when it is far behind, and when it is not.
+_YOUNG, _OLD = 12, 70
+_NEAR_THE_LEAD = 8.0
 
 
 class Rivals(Referee):
-    """Follows one search, given the maxima that earlier searches have ``found``.
+    """Follows one search, given where the earlier searches have ``ended``.
 
-    The search ends at one of those maxima once it is plainly on that hill. It is given up if it
+    The search ends at one of their maxima once it is plainly on that hill. It is given up if it
     crawls along a knife edge, far behind them or for very long: there a recursion's path balances
     between two levels, the likelihood has a cliff, and hundreds of steps gain almost nothing.
     """
 
-    def __init__(self, objective: Objective, found: Sequence[Maximum]) -> None:
-        self._objective, self._found = objective, [top for top in found if top.failure is None]
+    def __init__(
+        self, objective: Objective, ended: Sequence[Maximum], is_patient: bool = True
+    ) -> None:
+        self._objective, self._found = objective, [top for top in ended if top.failure is None]
+        self._lead = max((top.value for top in self._found or ended), default=-np.inf)
+        self._is_patient = is_patient
         self._information: dict[int, Array] = {}
         self._values: list[float] = []
         self._steps_on_edge = 0
@@ -43,7 +52,6 @@ class Rivals(Referee):
         return bool(0.7 * gap < now < 6.0 * gap and then < 0.25 * now)
 
     def _crawls(self, x: Array, value: float) -> bool:
-        self._values.append(value)
         if len(self._values) < _RECENT_STEPS // 2:
             return False
         on_edge = self._objective.log_amplification(x) > np.log(_KNIFE_EDGE)
@@ -51,11 +59,18 @@ class Rivals(Referee):
         if self._steps_on_edge <= _RECENT_STEPS // 2 or len(self._values) <= _RECENT_STEPS:
             return False
         pace = (value - self._values[-1 - _RECENT_STEPS]) / _RECENT_STEPS
-        behind = max(top.value for top in self._found) - value
+        behind = self._lead - value
         return pace * _STEPS_TO_DRAW_LEVEL < behind or self._steps_on_edge > _MOST_STEPS_ON_EDGE
 
+    def doubts_curvature(self, share: float) -> bool:
+        # Steps that overshoot find the hills among the cliffs, so a search keeps them while it is
+        # young, or near the lead.
+        patience = _YOUNG if self._lead - self._values[-1] > _NEAR_THE_LEAD else _OLD
+        return share < _CUT_SHORT and len(self._values) > patience * self._is_patient
+
     def verdict(self, x: Array, value: float, target: Array) -> Maximum | None:
-        if not self._found:
+        self._values.append(value)
+        if self._lead == -np.inf:
             return None
         if self._crawls(x, value):
             return Maximum(x, value, failure="it crawled along a knife edge")
