@@ -9,7 +9,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
+from scripts import plain_wide
 from tests import simulate
 from tests.conftest import SHARED_DATA
 
@@ -28,9 +30,12 @@ PARTS = {
         1e-3,
     ),
     "oh_patton banks tables_1_and_2 table_3 table_4": ("oh-patton-figure-1", "0.650", 0.021),
+    "engle_kelly table_3b": ("engle-kelly-DECO", "0.034", 0.005),
 }
 # On simulated stand-ins, the copula's correlation is known in place of the published one.
 STAND_IN_RHO = pytest.approx(0.5, abs=0.12)
+# Three of the spreads in Engle and Kelly's Table 1, at three times their dates.
+STAND_IN_ALPHA = pytest.approx(0.034, abs=3 * 0.007 / np.sqrt(3))
 
 
 def prices(columns, start, end):
@@ -52,6 +57,17 @@ def stand_in(tmp_path):
         tmp_path / "banks.csv"
     )
     simulate.returns(600, gaps=False).to_csv(tmp_path / "sp100_sp600.csv")
+    path = plain_wide.corrected_dcc(
+        0.5 + 0.5 * np.eye(5),
+        0.034,
+        0.95,
+        None,
+        3000,
+        np.random.default_rng(0),
+        equicorrelated=True,
+    )
+    dow = pd.DataFrame(stats.norm.ppf(path), pd.bdate_range("1995", periods=3000), list("abcde"))
+    dow.to_csv(tmp_path / "dow_1995_2008_returns.csv")
     return tmp_path
 
 
@@ -76,7 +92,7 @@ def test_quick_mode(command, stand_in, monkeypatch, capsys):
     if SHARED_DATA.exists() or not needs_data:
         assert abs(ours - float(figure)) < distance
     else:
-        assert ours == STAND_IN_RHO
+        assert ours == (STAND_IN_ALPHA if figure == "0.034" else STAND_IN_RHO)
     assert "Skipped" not in printed
     assert (stand_in / f"{picture}.png").exists()
 

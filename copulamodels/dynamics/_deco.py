@@ -22,6 +22,8 @@ class _DECORecursion(MatrixRecursion):
 
     def __init__(self, kernel: Kernel) -> None:
         super().__init__(kernel, "deco", corrected=True, asymmetric=False)
+        # Each date shows one correlation however many the series, so these stay far from normal.
+        self.parameters = [replace(record, is_skewed=True) for record in self.parameters]
         self.layout = kernel if isinstance(kernel, Blocks) else Blocks([0] * kernel.k, None, False)
         count = self.layout.sizes.size
         self.label = "DECO" + f" in {count} groups" * (count > 1)

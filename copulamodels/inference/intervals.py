@@ -14,8 +14,9 @@ from copulamodels.estimation.methods import METHODS
 from copulamodels.inference.profile import stage_profile
 from copulamodels.numerics.parameter import RECURSION_ROLES, Role
 
-# By default a copula of more series than this has no profile, unless its estimate is on a bound:
-# each would take several fits. With so many series the normal approximation is also better.
+# By default a copula of more series than this has no profile, unless its estimate is on a bound or
+# it is DECO's alpha or beta: each would take a fit's time.
+# With so many series the normal approximation is also better.
 _MOST_SERIES = 10
 
 
@@ -71,7 +72,8 @@ def profiled_by_default(fitted: FittedModel, z: float) -> Array:
             [p.is_skewed or (switch and not p.pair) for p in records], dtype=bool
         )
     elif likelihood.copula.part.recursion is not None:
-        flags[copula] = False
+        records = likelihood.parameters[copula]
+        flags[copula] = [p.is_skewed and p.role in RECURSION_ROLES for p in records]
     return flags
 
 

@@ -163,6 +163,16 @@ def test_a_full_likelihood_dcc_says_when_its_alpha_is_biased():
     assert lower < 0.05 < upper
 
 
+def test_decos_default_interval_is_a_profile_at_any_size():
+    rng = np.random.default_rng(0)
+    u = plain_wide.corrected_dcc(0.4 + 0.6 * np.eye(12), 0.1, 0.8, None, 500, rng, True)
+    wide = model(u, f.Gaussian(), DECO())
+    res = wide.fit(cov_type="oim")
+    for limit in res.conf_int().loc["copula.deco.alpha"]:
+        held = wide.fit_constrained({"copula.deco.alpha": limit})
+        assert 2 * (res.llf - held.llf) == pytest.approx(stats.chi2.ppf(0.95, 1), abs=0.02)
+
+
 def test_pairwise_correlations_that_do_not_fit_together_are_repaired_and_reported():
     u = np.full((300, 3), np.nan)
     for start, pair, rho in ((0, [0, 1], 0.9), (100, [1, 2], 0.9), (200, [0, 2], -0.5)):
