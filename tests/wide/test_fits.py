@@ -170,7 +170,8 @@ def test_decos_default_interval_is_a_profile_at_any_size():
     res = wide.fit(cov_type="oim")
     for limit in res.conf_int().loc["copula.deco.alpha"]:
         held = wide.fit_constrained({"copula.deco.alpha": limit})
-        assert 2 * (res.llf - held.llf) == pytest.approx(stats.chi2.ppf(0.95, 1), abs=0.02)
+        # An end is found to 1% of its distance, which is 2% of the likelihood ratio.
+        assert 2 * (res.llf - held.llf) == pytest.approx(stats.chi2.ppf(0.95, 1), rel=0.02)
 
 
 def test_pairwise_correlations_that_do_not_fit_together_are_repaired_and_reported():
