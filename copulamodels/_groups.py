@@ -1,7 +1,7 @@
 """The ``groups`` argument: each series' group, by position or by column."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence, Set
 from typing import Any
 
 import pandas as pd
@@ -21,27 +21,32 @@ class ByColumn(dict[str, str]):
 Groups = tuple[str, ...] | ByColumn | str | None
 
 
-def _check_labels(labels: Iterable[tuple[Any, Any]]) -> None:
-    missing = [
-        str(name) for name, label in labels if label is None or label is pd.NA or label != label
-    ]
-    if missing:
-        raise ValueError(f"groups has a missing value for {quoted(missing)}. Give each a group.")
+def _is_missing(label: Any) -> bool:
+    return pd.api.types.is_scalar(label) and bool(pd.isna(label))
 
 
 def read_groups(groups: Any) -> Groups:
     """The user's list, dict, Series or "series", with every label as text."""
     if groups is None or isinstance(groups, str):
         return groups and choose("groups", groups, ["series"])
+    if isinstance(groups, Set):
+        raise ValueError("groups cannot be a set, which has no order. Give a list or a dict.")
     if not hasattr(groups, "items") or isinstance(groups, pd.DataFrame):
         labels = group_labels("groups", listed := list(groups) if _is_list(groups) else groups)
-        _check_labels(enumerate(listed))
+        if missing := [str(place) for place, label in enumerate(listed) if _is_missing(label)]:
+            raise ValueError(f"groups has a missing value at {quoted(missing)}. Give each a group.")
         return labels
-    _check_labels(groups.items())
+    for name in (name for name, label in groups.items() if not isinstance(label, Hashable)):
+        raise ValueError(
+            f"groups must map each column to its group, as in {{'BAC': 'banks'}}, but it maps "
+            f"{name!r} to several values. It may be the wrong way round."
+        )
     names = Counter(str(name) for name, _ in groups.items())
     if repeated := [name for name, count in names.items() if count > 1]:
         raise ValueError(f"groups names {quoted(repeated)} more than once.")
-    return ByColumn({str(name): str(label) for name, label in groups.items()})
+    return ByColumn(
+        {str(name): str(label) for name, label in groups.items() if not _is_missing(label)}
+    )
 
 
 def _is_list(groups: Any) -> bool:
@@ -53,8 +58,8 @@ def in_order(groups: Groups, columns: Sequence[str]) -> tuple[str, ...] | str | 
     if isinstance(groups, ByColumn):
         if missing := [name for name in columns if name not in groups]:
             raise ValueError(
-                f"groups has no entry for {quoted(missing)}. A dict or a Series must name every "
-                "column; a list goes by position."
+                f"groups has no entry for {quoted(missing)}. A dict or a Series must give "
+                "every column a group that is not missing; a list goes by position."
             )
         return tuple(groups[name] for name in columns)
     if isinstance(groups, tuple) and len(groups) != len(columns):

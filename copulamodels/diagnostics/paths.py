@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from copulamodels._messages import Note, warn_of
 from copulamodels._options import choose
 from copulamodels._typing import Array
 from copulamodels.covariance.scores import inverse_outer
@@ -19,6 +20,7 @@ from copulamodels.diagnostics.dependence import (
 )
 from copulamodels.dynamics._squash import Squash
 from copulamodels.estimation.fitted import FittedModel
+from copulamodels.exceptions import StandardErrorWarning
 from copulamodels.families._measures import MEASURES
 from copulamodels.families._pair_map import PairMap
 from copulamodels.inference.image import correlations, image
@@ -155,6 +157,11 @@ class Path:
             out[0] = np.nan  # the first value is given to the recursion, not estimated by it
         else:
             out[: found.shape[1]] = found.T
+            text = (
+                "A pair that the fit never saw together has no band. Its correlation comes from "
+                "the other pairs, and no data confirm it."
+            )
+            warn_of([Note(text, StandardErrorWarning)] * bool(np.isnan(found).any()))
         return out
 
     @property

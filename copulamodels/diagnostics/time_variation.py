@@ -15,6 +15,8 @@ from copulamodels.covariance import sandwich
 from copulamodels.covariance.scores import copula_scores, inverse_outer
 from copulamodels.diagnostics.outcome import HypothesisTest, chi_square_pvalue
 from copulamodels.dynamics import DCC, Patton
+from copulamodels.dynamics._base import Dynamics
+from copulamodels.dynamics._gas import GAS
 from copulamodels.estimation.fit import Estimator
 from copulamodels.estimation.fitted import FittedModel
 from copulamodels.estimation.methods import METHODS
@@ -25,6 +27,7 @@ from copulamodels.exceptions import (
     DynamicsWarning,
     InferenceWarning,
 )
+from copulamodels.families._loadings import Loadings
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.specification import Specification
 from copulamodels.numerics.parameter import Role
@@ -42,14 +45,16 @@ def _with_recursion(specification: Specification) -> Specification:
             + " Or fit dynamics=cm.dynamics.Patton() with the break in its omega, and test that."
             * (len(specification.margins) == 2)
         )
-    dynamics = Patton() if len(specification.margins) == 2 else DCC()
+    dynamics: Dynamics = Patton() if len(specification.margins) == 2 else DCC()
+    if isinstance(specification.structure.copula.kernel, Loadings):
+        dynamics = GAS()
     try:
         return specification.changed(specification.panel.frame(), dynamics=dynamics)
     except ValueError as reason:
         raise ValueError(
             "test_time_variation has no recursion to test this copula against. It needs a "
             "free parameter in a bivariate family other than a mixture or Factor, or a "
-            "Gaussian or t copula with a full correlation matrix."
+            "Gaussian or t copula with a full correlation matrix or with corr='factor'."
         ) from reason
 
 

@@ -19,6 +19,7 @@ from copulamodels.families._kernel import Kernel
 from copulamodels.numerics.parameter import Parameter
 from copulamodels.numerics.points import Points, Search
 from copulamodels.numerics.region import Region
+from copulamodels.numerics.terms import Terms
 
 # Takes a date's points, the kernel's theta on that date and the next date's ``psi``, and returns
 # the moving coordinates of the next date, with a row for each point.
@@ -102,8 +103,8 @@ class Recursion(ABC):
     def anchor(self, theta: Array, points: Points) -> Array:
         """The anchor, from the constant copula's estimate."""
 
-    def remarks(self, anchor: Array) -> list[str]:
-        """What a summary should say of the anchor."""
+    def remarks(self, anchor: Array, terms: Terms) -> list[str]:
+        """What a summary should say of the anchor, and of the absent series."""
         return []
 
     def squash(self, position: int) -> Squash:

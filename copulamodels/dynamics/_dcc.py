@@ -18,6 +18,7 @@ from copulamodels.dynamics._shrinkage import best_intensity
 from copulamodels.families._elliptical_kernel import Elliptical
 from copulamodels.families._kernel import Kernel
 from copulamodels.numerics.points import Points
+from copulamodels.numerics.terms import Terms
 
 
 class DCCRecursion(MatrixRecursion):
@@ -56,7 +57,7 @@ class DCCRecursion(MatrixRecursion):
             weight = linalg.eigvalsh(of_falls, of_all)[-1]
         return np.array([weight, intensity])[: self.anchor_size]
 
-    def remarks(self, anchor: Array) -> list[str]:
+    def remarks(self, anchor: Array, terms: Terms) -> list[str]:
         text = (
             f"The target is shrunk by {anchor[-1]:.3g} towards one correlation for all pairs. The "
             "standard errors take that intensity as known."

@@ -15,6 +15,7 @@ from copulamodels.families._elliptical import Gaussian, StudentT
 from copulamodels.families._family import Family
 from copulamodels.families._kernel import Kernel
 from copulamodels.numerics.points import Points
+from copulamodels.numerics.terms import Terms
 
 
 class _DECORecursion(MatrixRecursion):
@@ -32,6 +33,13 @@ class _DECORecursion(MatrixRecursion):
     def anchor(self, theta: Array, points: Points) -> Array:
         check_variance(self.kernel, theta)
         return theta[self.moving]
+
+    def remarks(self, anchor: Array, terms: Terms) -> list[str]:
+        text = (
+            "DECO's mean is over all the series, also on dates before one begins or after it ends. "
+            "A series that is unlike its group moves that group's correlation on those dates too."
+        )
+        return [text] * (not terms.is_complete)
 
     def trace(self, inputs: Inputs) -> Trace:
         return DECOTrace(self, inputs, self.layout)

@@ -14,12 +14,13 @@ from copulamodels.dynamics._base import Direction, Inputs, Recursion, Stepper, T
 from copulamodels.families._derivatives import Derivatives
 from copulamodels.families._elliptical_math import quantiles
 from copulamodels.families._grouped import GroupSums
-from copulamodels.families._loadings import Loadings, tails_by_date
+from copulamodels.families._loadings import VANISHED, Loadings, tails_by_date
 from copulamodels.families._loadings_math import all_terms, date_terms
 from copulamodels.numerics.compiled import compiled_with
 from copulamodels.numerics.parameter import Parameter, Role
 from copulamodels.numerics.points import Points
 from copulamodels.numerics.region import Region
+from copulamodels.numerics.terms import Terms
 
 # The change in a loading by which the score is differenced.
 _STEP = 1e-5
@@ -115,12 +116,13 @@ class LoadingsRecursion(Recursion):
         self.kinds = kernel.loadings(flags)
 
     def anchor(self, theta: Array, points: Points) -> Array:
-        return self.kernel.values(theta)[self.moving]
+        levels = self.kernel.values(theta)[self.moving]
+        return np.where(np.abs(levels) < VANISHED, 0.0, levels)
 
-    def remarks(self, anchor: Array) -> list[str]:
+    def remarks(self, anchor: Array, terms: Terms) -> list[str]:
         return [
-            "Each loading reverts to the constant copula's estimate. The standard errors of the "
-            "parameters take those levels as known."
+            "Each loading reverts to the constant copula's estimate, which is the first row of "
+            "copula_params. The standard errors of the parameters take those levels as known."
         ]
 
     def region(self, anchor: Array | None) -> Region:

@@ -21,13 +21,7 @@ from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.margin_stage import MARGIN_LABEL
 from copulamodels.likelihood.overlap import STRUCTURED
 from copulamodels.numerics.correlation import pairs
-from copulamodels.numerics.parameter import Role
 from copulamodels.numerics.rivals import UNSTABLE
-
-# With 1.3, 2 and 5 dates for each other series, 95% intervals cover 68, 84 and 92%.
-_DATES_PER_PARTNER = 4
-# In simulations DCC's full likelihood lowers alpha by 2 to 4 times alpha * series / dates.
-_ALPHA_BIAS = 3.0
 
 
 def of_estimate(likelihood: Likelihood, solution: Solution) -> list[Note]:
@@ -96,48 +90,6 @@ def singular_matrix(likelihood: Likelihood, x: Array) -> list[Note]:
                 f"use {STRUCTURED}."
             )
             notes.append(Note(text, BoundaryWarning))
-    return notes
-
-
-def short_series(likelihood: Likelihood) -> list[Note]:
-    """A warning if a short series has too few dates for a correlation with each other series.
-
-    The likelihood in effect regresses that series on those beside it, and the sandwich understates
-    the error of a regression with few dates for each regressor.
-    """
-    terms = likelihood.structure.terms
-    if terms.is_complete or not likelihood.matrices:
-        return []
-    dates = terms.pair_counts.diagonal()
-    partners = terms.pair_counts.sum(axis=1) / dates - 1.0
-    short = np.flatnonzero((dates < _DATES_PER_PARTNER * partners) & (dates < 0.5 * terms.n))
-    found = [
-        f"{likelihood.structure.columns[j]!r} has {dates[j]} dates beside {partners[j]:.0f} series"
-        for j in short.tolist()
-    ]
-    text = (
-        f"Column {listed(found, 6, '; ')}. With under {_DATES_PER_PARTNER} dates for each such "
-        "series, the correlations of a column are biased towards zero and their standard errors "
-        "are too small. method='itau' takes each pair by itself, and keeps its level."
-    )
-    return [Note(text, InferenceWarning)] * bool(found)
-
-
-def biased_alpha(likelihood: Likelihood, params: Array, cov: Array) -> list[Note]:
-    """A warning if DCC's full likelihood biases alpha by more than its standard error."""
-    structure, recursion = likelihood.structure, likelihood.copula.part.recursion
-    if structure.pairs is not None or not (recursion and recursion.kernel.matrices):
-        return []
-    terms, notes = structure.terms, []
-    share = _ALPHA_BIAS * np.mean(terms.sizes) / terms.pair_counts[pairs(terms.k)].mean()
-    for i, (name, record) in enumerate(structure.parameters.items()):
-        if record.role is Role.REACTION and (bias := share * params[i]) > np.sqrt(cov[i, i]):
-            text = (
-                f"With this many series for its dates, the full likelihood's {name} is biased "
-                f"towards zero by roughly {bias:.2g}, which is {bias / np.sqrt(cov[i, i]):.1f} "
-                "standard errors, so its interval is too low. method='composite' has no such bias."
-            )
-            notes.append(Note(text, InferenceWarning))
     return notes
 
 

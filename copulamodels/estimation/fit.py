@@ -13,7 +13,7 @@ from copulamodels._typing import Array
 from copulamodels.covariance.inverse import Inverse, invert_margins
 from copulamodels.covariance.moments import matched
 from copulamodels.covariance.table import COV_TYPES, covariance, in_users_units
-from copulamodels.estimation import findings
+from copulamodels.estimation import findings, wide_findings
 from copulamodels.estimation.composite import with_pairs
 from copulamodels.estimation.methods import METHODS, check_method
 from copulamodels.estimation.pilot import anchored, with_anchor
@@ -125,7 +125,7 @@ class Estimator:
         solution.notes += findings.missing_errors(likelihood, x, inverse)
         if cov is None:
             return LateCovariance(self, likelihood.structure, x, tuple(solution.notes))
-        solution.notes += findings.biased_alpha(likelihood, likelihood.params(x), cov)
+        solution.notes += wide_findings.of_errors(likelihood, likelihood.params(x), cov)
         return cov
 
     def _fit(self, likelihood: Likelihood) -> "Fit":
@@ -133,7 +133,8 @@ class Estimator:
         check_method(likelihood, self.method, self.cov_type, self.cov_kwds)
         solution = method.solve(likelihood, self.settings)
         solution.notes += findings.of_estimate(likelihood, solution)
-        solution.notes += findings.short_series(likelihood) if method.maximises else []
+        solution.notes += wide_findings.short_series(likelihood) if method.maximises else []
+        solution.notes += wide_findings.noisy_matrix(likelihood)
         cov: Array | LateCovariance = no_covariance(len(likelihood.structure.parameters))
         label = "none"
         if self.settings.errors and solution.x.size:

@@ -89,7 +89,10 @@ class FittedModel:
         found, end = [*self.specification.notes, *self.fit.notes], self.fit.sample_end
         if end is not None:
             text = f"The parameters date from {show(self.panel.index[end - 1])}. The later "
-            found.append(Note(text + "rows were appended, and count in the log-likelihoods."))
+            counted = "and count in the log-likelihoods"
+            if self.fit.pairs is not None:
+                counted = "and do not count in the sum over the pairs"
+            found.append(Note(f"{text}rows were appended, {counted}."))
         return found + self.breakdown_notes
 
     @cached_property

@@ -29,8 +29,15 @@ def _factor_arguments(
     )
     if groups == "series" and np.ndim(values["market"]):
         k_dim = k_dim or values["market"].shape[-1]
-    if group_factors and len(numbered(groups, 2)[1] or ()) < 2:
-        raise ValueError("group_factors needs groups, with two or more groups among them.")
+    if not isinstance(group_factors, bool | np.bool_):
+        raise ValueError(f"group_factors must be True or False, not {group_factors!r}.")
+    if group_factors and (labels := numbered(groups, 2)[1]) is None:
+        raise ValueError(
+            "group_factors needs groups as a list, a dict or a Series. With no groups, or with "
+            "groups='series', the data could not identify a group's factor."
+        )
+    # The factor of the only group is the market.
+    group_factors = group_factors and len(labels or ()) > 1
     if values["group"] is not None and not group_factors:
         raise ValueError("group has no effect unless group_factors is True. Did you mean groups?")
     options = {"groups": groups, "group_factors": bool(group_factors)}

@@ -32,6 +32,8 @@ def _root(value: Any, _: Any) -> Any:
 
 # Where only a loading's square matters, the square is searched: at zero it still has a score.
 _SQUARED = Parameter("group", 0.0, np.inf, "[)", (0.0, LARGEST**2), Link(_square, _root))
+# A loading under this is zero but for the search's rounding.
+VANISHED = 1e-3
 _SIGNED = Parameter("market", search=(-LARGEST, LARGEST))
 
 
@@ -108,6 +110,12 @@ class Loadings(Grouped):
             replace(p, group=members[i % count], subscript=(labels[i % count],))
             for i, p in enumerate(self.parameters[: self.n_rho])
         ] + [NU] * self.heavy
+
+    def irregularity(self, theta: Array, free: Array) -> str | None:
+        market = slice(0 if self.shared else self.sizes.size)
+        if free[market].any() and np.abs(theta[market]).max() < VANISHED:
+            return "every market loading is zero, and there the loadings have no score"
+        return None
 
     def subset(self, columns: Array) -> tuple[Kernel, Array]:
         groups, members, labels = self._some_groups(columns)

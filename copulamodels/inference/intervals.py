@@ -11,13 +11,9 @@ from copulamodels._options import choose
 from copulamodels._typing import Array
 from copulamodels.estimation.fitted import FittedModel
 from copulamodels.estimation.methods import METHODS
+from copulamodels.estimation.wide_findings import MOST_PROFILED_SERIES
 from copulamodels.inference.profile import stage_profile
 from copulamodels.numerics.parameter import RECURSION_ROLES, Role
-
-# By default a copula of more series than this has no profile, unless its estimate is on a bound or
-# it is DECO's alpha or beta: each would take a fit's time.
-# With so many series the normal approximation is also better.
-_MOST_SERIES = 10
 
 
 def normal_quantile(alpha: float) -> float:
@@ -25,9 +21,13 @@ def normal_quantile(alpha: float) -> float:
     return float(-special.ndtri(alpha / 2.0))
 
 
+def _around(centres: Array, arms: Array) -> Array:
+    return np.stack([centres - arms, centres + arms], axis=-1)
+
+
 def wald_limits(estimates: Array, errors: Array, alpha: float) -> Array:
     """Symmetric normal limits along a new last axis, whatever the range of the quantity."""
-    return estimates[..., None] + normal_quantile(alpha) * errors[..., None] * np.array([-1.0, 1.0])
+    return _around(estimates, normal_quantile(alpha) * errors)
 
 
 def is_wald(method: str | None) -> bool:
@@ -47,8 +47,7 @@ def _has_likelihood(fitted: FittedModel) -> bool:
 
 def _normal_limits(fitted: FittedModel, z: float) -> Array:
     """Of each coordinate, with no regard to its bounds; of shape ``(p, 2)``."""
-    errors = np.sqrt(fitted.coordinates_cov.diagonal())
-    return fitted.x[:, None] + z * errors[:, None] * np.array([-1.0, 1.0])
+    return _around(fitted.x, z * np.sqrt(fitted.coordinates_cov.diagonal()))
 
 
 def profiled_by_default(fitted: FittedModel, z: float) -> Array:
@@ -56,13 +55,14 @@ def profiled_by_default(fitted: FittedModel, z: float) -> Array:
 
     They are those on a bound, and in a small copula those that are skewed or within reach of a
     bound. If an alpha or a mixture's weight may be at its bound, the parameters that it would
-    switch off are barely identified, so all but the correlations of a matrix are flagged.
+    switch off are barely identified, so all but the correlations of a matrix are flagged. In a
+    large copula with a recursion, only that recursion's skewed coefficients are flagged.
     """
     likelihood, region = fitted.likelihood, fitted.likelihood.region
     if not (_has_likelihood(fitted) and fitted.fit.converged):
         return np.zeros(fitted.x.size, dtype=bool)
     flags, copula = region.on_bounds(fitted.x), likelihood.copula_slice
-    if len(likelihood.margins) <= _MOST_SERIES:
+    if len(likelihood.margins) <= MOST_PROFILED_SERIES:
         lower, upper = _normal_limits(fitted, z).T
         flags[copula] |= ((lower < region.lower) | (upper > region.upper))[copula]
         records = likelihood.parameters[copula]

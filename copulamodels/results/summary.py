@@ -170,12 +170,13 @@ def _remarks(fitted: FittedModel, test: HypothesisTest | None, brief: bool) -> l
     structure, texts = fitted.structure, []
     if not structure.terms.is_complete:
         shared = structure.terms.pair_counts[pairs(structure.terms.k)]
+        added = "copula of the series" if fitted.fit.pairs is None else "pairs"
         texts.append(
-            f"The overlap is partial: each date adds the copula of the series that it has. A pair "
+            f"The overlap is partial: each date adds the {added} that it has. A pair "
             f"shares from {shared.min()} to {shared.max()} dates, as nobs_pairs shows."
         )
     if (recursion := structure.copula.recursion) is not None and fitted.fit.anchor is not None:
-        texts += recursion.remarks(fitted.fit.anchor)
+        texts += recursion.remarks(fitted.fit.anchor, structure.terms)
     lagged = [
         f"{m.filter.hold_back} of {m.column.name!r}"
         for m in structure.marginals

@@ -1,6 +1,7 @@
 """The wide models' estimates and errors against brute force, and what they refuse."""
 
 import itertools
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,13 @@ from scipy import optimize, stats
 import copulamodels as cm
 from copulamodels import families as f
 from copulamodels.dynamics import DCC, DECO, GAS, Patton
-from copulamodels.exceptions import DataError, DataWarning, DependenceWarning, InferenceWarning
+from copulamodels.exceptions import (
+    DataError,
+    DataWarning,
+    DependenceWarning,
+    InferenceWarning,
+    StandardErrorWarning,
+)
 from scripts import plain_wide
 from tests.ragged.plain import assert_same_covariance, derivative
 from tests.wide import plain
@@ -128,11 +135,12 @@ def test_a_group_of_one_and_the_second_of_two_have_no_factor():
 
     assert names("aabbbc") == ["copula.group[a]", "copula.group[b]"]
     assert names("aaabbb") == ["copula.group[a]"]
+    assert names("aaaaaa") == []
 
 
 def test_groups_by_column_are_put_in_the_columns_order():
     data = pd.DataFrame(U, columns=list("uvwxyz"))
-    by_name = dict(zip("zyxwvuq", "ccbbaad", strict=True))
+    by_name = dict(zip("zyxwvuq", [*"ccbbaa", np.nan], strict=True))
     for family in (f.Gaussian(corr="factor", groups=by_name), f.Factor(groups=pd.Series(by_name))):
         assert model(data, family).copula.groups == tuple("aabbcc")
     assert model(data, f.Gaussian(), DECO(by_name)).dynamics == DECO(list("aabbcc"))
@@ -149,7 +157,20 @@ def test_shrinkage_fits_more_series_than_complete_dates():
         res = model(u, f.Gaussian(), DCC(target="shrinkage")).fit("composite")
     assert np.linalg.eigvalsh(res.copula.rho).min() > 0
     assert res.copula.rho[0, :6, 6:12].mean() == pytest.approx(0.4, abs=0.15)
-    assert "take that intensity as known" in str(res.summary())
+    assert "take that intensity as known" in " ".join(str(res.summary()).split())
+
+
+def test_a_pair_that_never_meets_has_no_band_and_says_so():
+    u = U.copy()
+    u[:200, 0] = u[200:, 1] = np.nan
+    res = model(u, f.Gaussian(), DCC(target="shrinkage")).fit("composite", pairs=[("y3", "y4")])
+    with pytest.warns(StandardErrorWarning, match="never saw together has no band"):
+        assert (
+            res.dependence_path(measures="rho", series=["y1", "y2"])
+            .iloc[:, 1:]
+            .isna()
+            .all(axis=None)
+        )
 
 
 def test_a_full_likelihood_dcc_says_when_its_alpha_is_biased():
@@ -172,6 +193,36 @@ def test_decos_default_interval_is_a_profile_at_any_size():
         held = wide.fit_constrained({"copula.deco.alpha": limit})
         # An end is found to 1% of its distance, which is 2% of the likelihood ratio.
         assert 2 * (res.llf - held.llf) == pytest.approx(stats.chi2.ppf(0.95, 1), rel=0.02)
+
+
+def notes_of(model, *arguments):
+    with warnings.catch_warnings(action="ignore"):
+        res = model.fit(*arguments)
+    return res, " ".join(res.notes)
+
+
+@pytest.mark.parametrize("dynamics", [None, DCC(), DCC(target="shrinkage")], ids=repr)
+def test_a_composite_fit_says_when_its_whole_matrix_is_nearly_singular(dynamics):
+    u = f.Gaussian(0.4, k_dim=25, corr="equi").rvs(22, rng=0)
+    notes = notes_of(model(u, f.Gaussian(), dynamics), "composite")[1]
+    assert ("nearly singular" in notes) == (dynamics != DCC(target="shrinkage"))
+
+
+def test_independent_series_get_no_confident_loadings_or_beta():
+    u = np.random.default_rng(0).random((600, 9))
+    for groups, dynamics in (("aaabbbccc", None), ("aaabbbcca", GAS())):
+        res, notes = notes_of(model(u, f.Gaussian(corr="factor", groups=list(groups)), dynamics))
+        assert res.bse.isna().all() and "No standard error" in notes
+    dcc = model(u, f.Gaussian(), DCC(corrected=True, target="shrinkage"))
+    assert "any beta fits" in notes_of(dcc, "composite")[1]
+
+
+def test_a_constant_factor_copula_is_tested_against_gas():
+    level, observed = np.array([[0.9, 0.6, 1.1], [0.0, 0.0, 0.0]]), np.ones((1500, 6), dtype=bool)
+    rng, alphas, betas = np.random.default_rng(0), np.array([0.1, 0.0]), np.array([0.5, 0.5])
+    u = plain_wide.factor_gas(MEMBERS, level, alphas, betas, 8, observed, rng)
+    res = model(u, f.StudentT(corr="factor", groups=MEMBERS)).fit()
+    assert res.test_time_variation().pvalue < 0.01
 
 
 def test_pairwise_correlations_that_do_not_fit_together_are_repaired_and_reported():
@@ -219,6 +270,9 @@ def test_select_groups_finds_known_groups_and_reports_their_likelihood():
         (lambda: f.Gaussian(0.5, corr="factor"), "loadings give rho"),
         (lambda: f.Gaussian(corr="factor", group_factors=True), "needs groups"),
         (lambda: f.Gaussian(corr="factor", groups=[1, None, 2]), "missing value"),
+        (lambda: f.Gaussian(corr="factor", groups={"a", "b", "c"}), "cannot be a set"),
+        (lambda: DECO({"banks": pd.Index(["y1", "y2"])}), "wrong way round"),
+        (lambda: f.Gaussian(corr="factor", groups=[1, 2], group_factors="no"), "True or False"),
         (lambda: f.Mixture([f.Gaussian(corr="factor"), f.Clayton()]), "cannot have corr='factor'"),
         (
             lambda: model(U, f.Gaussian(corr="factor", groups={"y1": 1, "y2": 2})),

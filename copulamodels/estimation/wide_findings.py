@@ -1,0 +1,106 @@
+"""What the user should be told about a fit to many series, or by the composite likelihood."""
+
+import numpy as np
+
+from copulamodels._messages import Note, listed, quoted
+from copulamodels._typing import Array
+from copulamodels.exceptions import DependenceWarning, InferenceWarning
+from copulamodels.likelihood.joint import Likelihood
+from copulamodels.numerics.correlation import pairs
+from copulamodels.numerics.parameter import Role
+from copulamodels.numerics.terms import Terms
+
+# By default a copula of more series than this has profile intervals only where they are needed
+# most, because each takes about a fit's time.
+MOST_PROFILED_SERIES = 10
+# With 1.3, 2 and 5 dates for each other series, 95% intervals cover 68, 84 and 92%.
+_DATES_PER_PARTNER = 4
+# In simulations DCC's full likelihood lowers alpha by 2 to 4 times alpha * series / dates.
+_ALPHA_BIAS = 3.0
+
+
+def _dates_and_partners(terms: Terms) -> tuple[Array, Array]:
+    """For each series: its dates, and the mean number of other series on those dates."""
+    dates = terms.pair_counts.diagonal()
+    return dates, terms.pair_counts.sum(axis=1) / dates - 1.0
+
+
+def short_series(likelihood: Likelihood) -> list[Note]:
+    """A warning if a short series has too few dates for a correlation with each other series.
+
+    The likelihood in effect regresses that series on those beside it, and the sandwich understates
+    the error of a regression with few dates for each regressor.
+    """
+    terms = likelihood.structure.terms
+    if terms.is_complete or not likelihood.matrices:
+        return []
+    dates, partners = _dates_and_partners(terms)
+    short = np.flatnonzero((dates < _DATES_PER_PARTNER * partners) & (dates < 0.5 * terms.n))
+    found = [
+        f"{likelihood.structure.columns[j]!r} has {dates[j]} dates beside {partners[j]:.0f} series"
+        for j in short.tolist()
+    ]
+    text = (
+        f"Column {listed(found, 6, '; ')}. With under {_DATES_PER_PARTNER} dates for each such "
+        "series, the correlations of a column are biased towards zero and their standard errors "
+        "are too small. method='itau' takes each pair by itself, and keeps its level."
+    )
+    return [Note(text, InferenceWarning)] * bool(found)
+
+
+def noisy_matrix(likelihood: Likelihood) -> list[Note]:
+    """A warning if pairs give a matrix whose inverse is mostly noise, or which is singular."""
+    structure, recursion = likelihood.structure, likelihood.copula.part.recursion
+    is_raw = recursion.needs_every_pair if recursion else bool(likelihood.matrices)
+    dates, partners = _dates_and_partners(structure.terms)
+    short = [structure.columns[j] for j in np.flatnonzero(dates < _DATES_PER_PARTNER * partners)]
+    text = (
+        f"The columns {quoted(short)} have under {_DATES_PER_PARTNER} dates for each series beside "
+        "them. The estimates hold, but the whole correlation matrix is nearly singular, or with "
+        "fewer dates than series exactly so. Forecasts, simulations and log scores that use it "
+        "are not reliable. Use DCC(target='shrinkage')."
+    )
+    return [Note(text, DependenceWarning)] * bool(short and is_raw and structure.pairs is not None)
+
+
+def biased_alpha(likelihood: Likelihood, params: Array, cov: Array) -> list[Note]:
+    """A warning if DCC's full likelihood biases alpha by more than its standard error."""
+    structure, recursion = likelihood.structure, likelihood.copula.part.recursion
+    if structure.pairs is not None or not (recursion and recursion.kernel.matrices):
+        return []
+    terms, notes = structure.terms, []
+    share = _ALPHA_BIAS * np.mean(terms.sizes) / terms.pair_counts[pairs(terms.k)].mean()
+    for i, (name, record) in enumerate(structure.parameters.items()):
+        if record.role is Role.REACTION and (bias := share * params[i]) > np.sqrt(cov[i, i]):
+            text = (
+                f"With this many series for its dates, the full likelihood's {name} is biased "
+                f"towards zero by roughly {bias:.2g}, which is {bias / np.sqrt(cov[i, i]):.1f} "
+                "standard errors, so its interval is too low. method='composite' has no such bias."
+            )
+            notes.append(Note(text, InferenceWarning))
+    return notes
+
+
+def loose_beta(likelihood: Likelihood, params: Array, cov: Array) -> list[Note]:
+    """A warning if an alpha may be zero, and beta has no profile interval to show what follows."""
+    structure = likelihood.structure
+    by_pairs = structure.pairs is not None
+    weak = [
+        name
+        for i, (name, record) in enumerate(structure.parameters.items())
+        if record.role is Role.REACTION
+        and (by_pairs or (structure.terms.k > MOST_PROFILED_SERIES and not record.is_skewed))
+        and params[i] < 1.96 * np.sqrt(cov[i, i])
+    ]
+    text = (
+        f"The 95% interval of {listed(weak)} reaches zero, where the copula is constant and any "
+        "beta fits. The standard error, test and interval of that beta are not reliable."
+    )
+    return [Note(text, InferenceWarning)] * bool(weak)
+
+
+def of_errors(likelihood: Likelihood, params: Array, cov: Array) -> list[Note]:
+    """All that there is to say of a recursion's coefficients, once their covariance is known."""
+    if likelihood.copula.part.recursion is None:
+        return []
+    return biased_alpha(likelihood, params, cov) + loose_beta(likelihood, params, cov)
