@@ -145,14 +145,15 @@ class Path:
         likelihood, out = self._fitted.likelihood, np.zeros(self.thetas.shape[:-1])
         trace = likelihood.copula_trace(self._fitted.x)
         assert trace is not None
-        if (scores := trace.scores_of_values()) is not None:
-            moving, cov = (
-                likelihood.copula.part.moving,
-                np.zeros((len(likelihood.copula.kernel.parameters),) * 2),
-            )
-            cov[np.ix_(moving, moving)] = inverse_outer(scores)
-            slopes = self._map.slopes(self._entries)[: scores.shape[1], :, 0]
-            out[: len(slopes)] = delta_variances(slopes, self._sources, cov)
+        if (level := trace.level_error()) is not None:
+            stage, n = likelihood.copula, level.reach.shape[1]
+            moving, size = stage.part.moving, len(stage.kernel.parameters)
+            cov, (reach, offset) = np.zeros((size, size)), np.zeros((2, n, size))
+            cov[np.ix_(moving, moving)] = inverse_outer(level.scores)
+            reach[:, moving], offset[:, moving] = level.reach.T, np.transpose(level.offset)
+            slopes = self._map.slopes(self._entries)[:n, :, 0]
+            out[:n] = delta_variances(slopes * reach[:, self._sources], self._sources, cov)
+            out[:n] += (slopes * offset[:, self._sources]).sum(axis=-1) ** 2
         elif (found := trace.plug_in_variance(self._sources[:, 0])) is None:
             out[0] = np.nan  # the first value is given to the recursion, not estimated by it
         else:
@@ -163,6 +164,13 @@ class Path:
             )
             warn_of([Note(text, StandardErrorWarning)] * bool(np.isnan(found).any()))
         return out
+
+    def _joined(self, of_parameters: Array, of_target: Array) -> Array:
+        """The variance from two errors: independent ones, or else at their most."""
+        recursion = self._fitted.likelihood.copula.part.recursion
+        if recursion and recursion.target_errs_with_parameters:
+            return (np.sqrt(np.maximum(of_parameters, 0.0)) + np.sqrt(of_target)) ** 2
+        return of_parameters + of_target
 
     @property
     def _has_errors(self) -> bool:
@@ -190,7 +198,7 @@ class Path:
                 )
             )
         variances = self.variances(np.einsum("pnmq,nmq->pnm", self._moves, slopes))
-        return np.sqrt(variances + self._plug_in_variance * slopes[..., 0] ** 2)
+        return np.sqrt(self._joined(variances, self._plug_in_variance * slopes[..., 0] ** 2))
 
     def _moving_limits(self, alpha: float) -> tuple[Array, Array]:
         """Under a recursion: the limits of :attr:`thetas`, and their correlations.
@@ -203,7 +211,7 @@ class Path:
         recursion, known = stage.part.recursion, np.nan_to_num(fitted.coordinates_cov)
         assert recursion is not None
         cov = np.einsum("pnmi,pnmj->nmij", np.tensordot(known, self._moves, 1), self._moves)
-        cov[..., 0, 0] += np.nan_to_num(self._plug_in_variance)
+        cov[..., 0, 0] = self._joined(cov[..., 0, 0], np.nan_to_num(self._plug_in_variance))
         errors = np.sqrt(np.maximum(np.einsum("nmii->nmi", cov), 0.0))
         sources, is_derived = (
             self._sources[:, -len(self.parameters) :],

@@ -33,6 +33,10 @@ from copulamodels.likelihood.specification import Specification
 from copulamodels.numerics.parameter import Role
 
 _TITLES = {"score": "score", "lr": "likelihood ratio", "wald": "Wald"}
+_MISSED = (
+    "this test has missed slow movement. Fit the constant copula, and use its "
+    "test_time_variation() or test_constancy()."
+)
 
 
 def _with_recursion(specification: Specification) -> Specification:
@@ -90,12 +94,13 @@ class _Alternative(Mapping[str, Any]):
         if not self.tested:
             raise ValueError("test_time_variation has nothing to test: alpha is fixed.")
         self.one_sided = self.tested[0].lower == 0
+        self.by_pairs = fit.pairs is not None and isinstance(self.specification.dynamics, DCC)
         self._estimator = Estimator(
-            method if METHODS[method].maximises else "msmle",
+            method if METHODS[method].maximises or self.by_pairs else "msmle",
             "oim" if fit.cov_type == "eim" else str(fit.cov_type),
             fit.cov_kwds,
             fixed,
-            Settings(progress=None),
+            Settings(progress=None, pairs=fit.pairs if self.by_pairs else None),
         )
 
     def _constant_by(self, estimator: Estimator) -> Estimator:
@@ -127,7 +132,7 @@ class _Alternative(Mapping[str, Any]):
         The net score is in effect that of the centred forcing term.
         """
         estimator, null = self._estimator, self.constant
-        sample, params = null.structure, null.fit.params
+        sample, params = null.estimating.structure, null.fit.params
         if METHODS[estimator.method].joint:
             params = self._constant_by(replace(estimator, method="msmle"))(sample).params
         names = [record.name for record in self.tested]
@@ -194,10 +199,10 @@ class _Alternative(Mapping[str, Any]):
         return self.alphas.tolist() if key == "alpha" else self.pvalue(self.ratio)
 
     def __iter__(self) -> Iterator[str]:
-        return iter(("alpha", "lr_pvalue"))
+        return iter(("alpha", "lr_pvalue")[: len(self)])
 
     def __len__(self) -> int:
-        return 2
+        return 1 if self.by_pairs else 2
 
     def __repr__(self) -> str:
         return repr(dict(self))
@@ -206,6 +211,11 @@ class _Alternative(Mapping[str, Any]):
 def _doubts(fitted: FittedModel, alternative: _Alternative, kind: str, pvalue: float) -> list[str]:
     """The signs that this test's verdict is wrong."""
     doubts, dynamics = [], fitted.specification.dynamics
+    if alternative.by_pairs:  # there is no likelihood ratio
+        at = fitted.names.get_indexer([record.name for record in alternative.tested])[0]
+        z = fitted.fit.params[at] / np.sqrt(fitted.fit.cov[at, at]) if dynamics else 0.0
+        text = f"The fitted alpha is {z:.1f} standard errors above zero, so "
+        return [text + _MISSED] * bool(pvalue >= 0.05 and z > stats.norm.isf(0.001))
     if kind == "wald" and pvalue < 0.05 and alternative["lr_pvalue"] > max(10.0 * pvalue, 0.01):
         doubts.append(
             f"The likelihood ratio gives p = {alternative['lr_pvalue']:.3g}. The Wald test rejects "
@@ -216,8 +226,7 @@ def _doubts(fitted: FittedModel, alternative: _Alternative, kind: str, pvalue: f
         if stats.chi2.sf(2.0 * gain, 2 * len(alternative.tested)) < 0.001:
             doubts.append(
                 f"The fitted recursion is {gain:.1f} above a constant copula in log-likelihood, so "
-                "this test has missed slow movement. Fit the constant copula, and use its "
-                "test_time_variation() or test_constancy()."
+                + _MISSED
             )
     return doubts
 

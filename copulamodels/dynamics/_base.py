@@ -71,6 +71,19 @@ class Direction(NamedTuple):
     dates: Array
 
 
+class LevelError(NamedTuple):
+    """The error that a targeted level leaves in ``m`` moving values.
+
+    ``scores`` has each date's derivatives in the values, ``(m, n)``. The inverse of their outer
+    product would be the error's covariance if the dates were independent. Each date's error is
+    ``reach`` times that error, plus any ``offset``; both are ``(m, n)``.
+    """
+
+    scores: Array
+    reach: Array
+    offset: Real = 0.0
+
+
 class Recursion(ABC):
     """A recursion for the kernel's coordinates ``moving``, with its own parameters ``psi``.
 
@@ -89,6 +102,8 @@ class Recursion(ABC):
     needs_every_pair = False
     # Whether it carries a matrix of all the series from date to date.
     has_matrix = False
+    # Whether the error of its target is too closely tied to that of ``psi`` to count as apart.
+    target_errs_with_parameters = False
 
     @property
     def anchor_size(self) -> int:
@@ -172,11 +187,8 @@ class Trace(ABC):
         """The variance that the error in those moments adds to the rows ``which`` of the values."""
         return None
 
-    def scores_of_values(self) -> Array | None:
-        """If the level of the values is targeted: each date's derivatives in them, ``(m, n)``.
-
-        The inverse of their outer product is about the covariance of that level's error.
-        """
+    def level_error(self) -> LevelError | None:
+        """If the level of the values is targeted: how its error reaches each date's values."""
         return None
 
     @abstractmethod

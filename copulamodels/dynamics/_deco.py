@@ -21,6 +21,8 @@ from copulamodels.numerics.terms import Terms
 class _DECORecursion(MatrixRecursion):
     """The anchor is the constant copula's correlations, under which absent series are completed."""
 
+    target_errs_with_parameters = True
+
     def __init__(self, kernel: Kernel) -> None:
         super().__init__(kernel, "deco", corrected=True, asymmetric=False)
         # Each date shows one correlation however many the series, so these stay far from normal.

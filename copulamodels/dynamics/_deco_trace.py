@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from copulamodels._typing import Array
-from copulamodels.dynamics._base import Inputs, Stepper, lagged, led
+from copulamodels.dynamics._base import Inputs, LevelError, Stepper, lagged, led
 from copulamodels.dynamics._block_products import BlockAlgebra, Source
 from copulamodels.dynamics._corrected import Diagonal, before_unit_diagonal, eta_of, unit_diagonal
 from copulamodels.dynamics._matrix import Adjoint, MatrixRecursion, MatrixTrace
@@ -121,8 +121,22 @@ class DECOTrace(MatrixTrace):
     def logpdf(self) -> Array:
         return self._density.logpdf
 
-    def scores_of_values(self) -> Array:
+    @property
+    def _in_values(self) -> Array:
         return self._density.scores[: len(self.values)]
+
+    def level_error(self) -> LevelError:
+        # The error in S is that of a mean of independent products times (1 - beta) / (1 - alpha -
+        # beta). S is also off by about its gap to the corrected recursion's consistent target.
+        intercept = max(np.mean(1.0 - self._alpha - self._beta), 1.0 / self._c.size)
+        factor, algebra = np.mean(1.0 - self._beta) / intercept, self._algebra
+        squares = np.diag((self._squares * self._diagonal.q) @ self._shares)
+        consistent = unit_diagonal(algebra.total(self._sources, self._shares) + squares)
+        gaps = consistent * ~np.eye(len(squares), dtype=bool) - self._target
+        ones = np.ones((len(gaps), 1))
+        offset = self._means(algebra.block_sums(algebra.times(gaps, ones), ones))
+        reach = np.broadcast_to(factor * self._c, self.values.shape)
+        return LevelError(self._in_values, reach, offset * reach)
 
     def _through_past(self, in_q: Source) -> tuple[list[Array], Array, Array]:
         """The derivatives through G, in the sources' vectors and in each date's alpha and beta."""
@@ -155,7 +169,7 @@ class DECOTrace(MatrixTrace):
     @cached_property
     def adjoint(self) -> Adjoint:
         algebra, scores, diagonal = self._algebra, self._density.scores, self._diagonal
-        weights = self._layout.between_groups(self.scores_of_values().T) / self._n_pairs
+        weights = self._layout.between_groups(self._in_values.T) / self._n_pairs
         in_q = Source(self._probe, weights * 0.5 * (1.0 + np.eye(len(self._n_pairs))))
         in_vectors, in_alpha, in_beta = self._through_past(in_q)
         in_c = (in_q.weights * self._target_sums).sum(axis=(1, 2))

@@ -10,7 +10,16 @@ from functools import cached_property
 import numpy as np
 
 from copulamodels._typing import Array
-from copulamodels.dynamics._base import Direction, Inputs, Recursion, Stepper, Trace, lagged, led
+from copulamodels.dynamics._base import (
+    Direction,
+    Inputs,
+    LevelError,
+    Recursion,
+    Stepper,
+    Trace,
+    lagged,
+    led,
+)
 from copulamodels.families._derivatives import Derivatives
 from copulamodels.families._elliptical_math import quantiles
 from copulamodels.families._grouped import GroupSums
@@ -213,9 +222,18 @@ class _LoadingsTrace(Trace):
         above, below, factor = self._either_side
         return self._direct.in_logits + factor * (above.in_logits - below.in_logits)
 
-    def scores_of_values(self) -> Array:
-        scores = all_terms(_squared_groups(self._f), self._data[:3], self._data[3])[2][:, :2]
-        return self._recursion.kernel.in_coordinates(scores).T[self._recursion.moving]
+    def level_error(self) -> LevelError:
+        # With I a date's information, the constant fit's error is 1 + alpha I / (1 - beta) times
+        # that from independent dates. The excess dies away at the rate beta - alpha I.
+        recursion, n = self._recursion, len(self._f)
+        in_values = all_terms(_squared_groups(self._f), self._data[:3], self._data[3])[2][:, :2]
+        scores, information, alpha, beta = (
+            recursion.kernel.in_coordinates(each).T[recursion.moving]
+            for each in (in_values, self._scores**2, self._alpha, self._beta)
+        )
+        pull, beta = (alpha * information).mean(axis=1)[:, None], beta.mean(axis=1)[:, None]
+        excess = pull / np.maximum(1.0 - beta, 1.0 / n)
+        return LevelError(scores, 1.0 + excess * np.clip(beta - pull, 0.0, 1.0) ** np.arange(n))
 
     def log_growth(self) -> Array:
         start = np.zeros_like(self._f)

@@ -2,7 +2,8 @@
 
 import itertools
 import tracemalloc
-from functools import cache
+import warnings
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -132,6 +133,29 @@ def test_a_backtest_scores_as_the_fit_does(name):
     options = {"refit_every": 100, "n_paths": 2000, "fit_kwds": MODELS[name][2], "rng": 0}
     test = cm.backtest(model(name, data), np.ones(7) / 7, 600, **options)
     assert_allclose(test.log_score(), fit(name).log_score(data[600:]), atol=1e-6)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["deco", "gas"])
+def test_the_first_dates_band_has_the_whole_error_of_a_persistent_target(name):
+    """The first value is the target. Its spread is measured on samples at known parameters."""
+    members, level, rng = np.zeros(5, int), np.array([[1.0], [0.0]]), np.random.default_rng(0)
+    if name == "deco":
+        family, dynamics, psi = Gaussian(), DECO(), [0.04, 0.92]
+        draw = partial(plain_wide.corrected_dcc, 0.4 + 0.6 * np.eye(5), *psi, None, 1500, rng, True)
+    else:
+        family, dynamics, psi = StudentT(corr="factor", nu=30), GAS(), [0.03, 0.96]
+        alphas, betas, observed = np.array([0.03, 0]), np.array([0.96, 0]), np.ones((1500, 5), bool)
+        draw = partial(plain_wide.factor_gas, members, level, alphas, betas, 30, observed, rng)
+    firsts = []
+    for _ in range(25):
+        each = cm.CopulaModel(draw(), family, "uniform", dynamics=dynamics)
+        with warnings.catch_warnings(action="ignore"):
+            table = each.fit(start_params=psi).dependence_path(measures="rho", method="wald")
+        firsts.append(table.iloc[0, :2])
+    estimates, errors = np.transpose(firsts)
+    # A spread from 25 samples has a relative error of 0.14. Independent dates would give under 0.5.
+    assert np.median(errors) / estimates.std(ddof=1) == pytest.approx(1, abs=0.42)
 
 
 def test_a_derived_correlation_has_the_delta_methods_error():

@@ -225,6 +225,18 @@ def test_a_constant_factor_copula_is_tested_against_gas():
     assert res.test_time_variation().pvalue < 0.01
 
 
+def test_a_composite_fit_is_tested_for_time_variation_on_its_pairs():
+    def test(u, **options):
+        return model(u, f.Gaussian()).fit("composite").test_time_variation(**options)
+
+    samples = [f.Gaussian(0.5, k_dim=4, corr="equi").rvs(300, rng=seed) for seed in range(40)]
+    assert sum(test(u).pvalue < 0.05 for u in samples) <= stats.binom.isf(0.001, 40, 0.05)
+    moving = plain_wide.corrected_dcc(TARGET, 0.3, 0.3, None, 400, np.random.default_rng(0))
+    assert test(moving).pvalue < 0.001 and list(test(moving).details) == ["alpha"]
+    with pytest.raises(ValueError, match="counts each series many times"):
+        test(moving, statistic="lr")
+
+
 def test_pairwise_correlations_that_do_not_fit_together_are_repaired_and_reported():
     u = np.full((300, 3), np.nan)
     for start, pair, rho in ((0, [0, 1], 0.9), (100, [1, 2], 0.9), (200, [0, 2], -0.5)):
