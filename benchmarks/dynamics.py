@@ -29,6 +29,8 @@ start = time.perf_counter()
 for data, dynamics in ((u[:, :2], d.Patton()), (u[:, :2], d.GAS()), (u, d.DCC())):
     cm.CopulaModel(data, f.Gaussian(), "uniform", dynamics=dynamics).fit(maxiter=2)
 cm.CopulaModel(u[:, :2], f.JoeClayton(), "uniform", dynamics=d.GAS()).fix([0, 0.1, 0.5] * 2).llf
+cm.CopulaModel(u, f.Gaussian(corr="factor"), "uniform", dynamics=d.GAS()).fit(maxiter=2)
+cm.CopulaModel(u, f.Gaussian(), "uniform", dynamics=d.DCC()).fit("composite", maxiter=2)
 cm.CopulaModel(u - 0.5, f.Gaussian(), breaks={100: ["y1.omega"]}).fit("itau", maxiter=2)
 for method in ("smm", "msmle"):
     cm.CopulaModel(u, f.Factor(nu_inv=0.2, skew=0), "uniform").fit(method, maxiter=2)
@@ -66,7 +68,7 @@ def _ratios(samples, family, dynamics):
         return [model.fit(disp="off").std_err for model in fits]
 
     times = {
-        name: race(partial(ours, data), partial(theirs, data), repeats=3)
+        name: race(partial(ours, data), partial(theirs, data), repeats=2)
         for name, data in samples.items()
     }
     return sorted(times.items(), key=lambda item: item[1][0] / item[1][1])

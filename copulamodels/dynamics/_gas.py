@@ -43,11 +43,10 @@ class _GASRecursion(ScalarRecursion):
     def scaled_score(self, f: Array, theta: Array, points: Points) -> Array:
         """The score over the root of its information, which is the same in any coordinate."""
         full = with_moving(theta, self.moving, self.values(f))
-        information = self.kernel.base.known_information(full)
-        if information is None:
-            information = information_table(self.kernel.base, self.moving, self.squashes, full[0])(
-                f
-            )
+        known = self.kernel.base.scaled_score(points.flipped(self.kernel.flips), full)
+        if known is not None:
+            return known
+        information = information_table(self.kernel.base, self.moving, self.squashes, full[0])(f)
         return self.kernel.derivatives(points, full, self._free).scores / np.sqrt(information)
 
     def first(self, anchor: Array) -> Array:

@@ -75,7 +75,8 @@ def biased_alpha(likelihood: Likelihood, params: Array, cov: Array) -> list[Note
             text = (
                 f"With this many series for its dates, the full likelihood's {name} is biased "
                 f"towards zero by roughly {bias:.2g}, which is {bias / np.sqrt(cov[i, i]):.1f} "
-                "standard errors, so its interval is too low. method='composite' has no such bias."
+                "standard errors, so its interval is too low. method='composite' has no such bias, "
+                "though this fit may well forecast better."
             )
             notes.append(Note(text, InferenceWarning))
     return notes

@@ -115,9 +115,16 @@ class Elliptical(Kernel):
     def latent(self, points: Points, theta: Array) -> Latent:
         return Quantiles(points, self.eta(theta))
 
-    def known_information(self, theta: Array) -> Array:
+    def scaled_score(self, points: Points, theta: Array) -> Array:
         rho, eta = theta[..., 0], self.eta(theta)
-        return (1.0 + rho * rho + 2.0 * eta) / ((1.0 + 4.0 * eta) * (1.0 - rho * rho) ** 2)
+        q, rest = math.quantiles(points, eta), (1.0 - rho) * (1.0 + rho)
+        x, y = q.x
+        first, second = x - rho * y, y - rho * x
+        weight = (1.0 + 2.0 * eta) / (
+            np.exp(-2.0 * q.shift) * rest + eta * (first**2 + rest * y * y)
+        )
+        information = (1.0 + rho * rho + 2.0 * eta) / (1.0 + 4.0 * eta)
+        return ((weight * first * second + rho) / np.sqrt(information))[None]
 
     def starts(self, points: Points) -> list[Array]:
         rho = 0.9999 * rough_correlations(points)[correlation.pairs(self.k)]

@@ -1,4 +1,4 @@
-"""The log-density and scores of the two Joe-Clayton copulas, for arrays or inside compiled loops.
+"""The log-density and scores of the two Joe-Clayton copulas.
 
 They leave logarithms, so they are for points that :func:`within_reach` accepts. ``low`` and
 ``high`` are the smaller and the larger of a point's two values of ``log(1 - u)``.

@@ -164,8 +164,8 @@ class Kernel(ABC):
         """The quantiles behind the points, if the copula is elliptical."""
         return None
 
-    def known_information(self, theta: Array) -> Array | None:
-        """The information of the one movable coordinate, where it has a closed form."""
+    def scaled_score(self, points: Points, theta: Array) -> Array | None:
+        """A pair's one movable score over the root of its information, if it has a closed form."""
         return None
 
     def records(self, columns: Sequence[str]) -> Sequence[Parameter]:

@@ -84,6 +84,9 @@ def log_gamma_ratio(inverse: Real, shift: float) -> Array:
     It tends to zero with ``inverse``, where a difference of log-gammas would be all rounding.
     The series also holds for small negative ``inverse``, which central differences reach.
     """
+    if np.ndim(inverse) == np.ndim(shift) == 0 and inverse >= 0.05:  # ten times as fast
+        a = 1.0 / inverse
+        return special.gammaln(a + shift) - special.gammaln(a) - shift * np.log(a)
     inverse = np.asarray(inverse, dtype=float)
     large = inverse < 0.05
     a = 1.0 / np.where(np.abs(inverse) < 1e-100, 1e-100, inverse)

@@ -139,8 +139,8 @@ _DEGREE = 9
 _TABLE_END = 8.5
 _TABLE_MIN_ETA, _TABLE_MAX_ETA = 2.0**-9, 1.0
 _ETA_NODES = 18
-# With this many points a loop is four times as fast as NumPy, and worth the import of numba.
-_MANY_POINTS = 200_000
+# With this many points a loop is four times as fast as NumPy, and worth loading.
+_MANY_POINTS = 2000
 _FEW_POINTS = 200
 
 
