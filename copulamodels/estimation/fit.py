@@ -270,7 +270,9 @@ def refit(structure: Structure, fit: Fit) -> tuple[Likelihood, Array]:
     if fit.method is None:
         return likelihood, np.empty(0)
     # Each sample has its own simulation draws, so that the spread of the refits has their error.
-    seed = zlib.crc32(structure.marginals[0].values.tobytes())
+    # The order of its values gives the seed: their last digits differ from machine to machine.
+    order = np.argsort(structure.marginals[0].values, kind="stable")
+    seed = zlib.crc32(order.astype("<i8").tobytes())
     options = None if fit.match is None else fit.match.options
     matching = None if options is None else replace(options, seed=options.seed + seed)
     solution = METHODS[fit.method].solve(

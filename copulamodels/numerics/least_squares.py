@@ -12,6 +12,8 @@ from copulamodels.numerics.region import Region
 # Returns None outside its domain.
 Function = Callable[[Array], Array | None]
 _STALLED = "no step brought the moments closer; try a larger n_sim, or fewer moments"
+# The shares of a step that are tried before the search is said to have stalled.
+_SCAN = np.linspace(0.0, 1.0, 17)
 
 
 def _secant(
@@ -57,6 +59,14 @@ def wide_jacobian(
     return np.array(columns).T
 
 
+def _roughness(heights: Array) -> float:
+    """How far the heights along ``_SCAN`` scatter about a parabola; zero if one is not finite."""
+    if not np.isfinite(heights).all():
+        return 0.0
+    parabola = np.polynomial.Polynomial.fit(_SCAN, heights, 2)
+    return float(np.std(heights - parabola(_SCAN), ddof=3))
+
+
 def gauss_newton(
     f: Function,
     start: Array,
@@ -69,8 +79,9 @@ def gauss_newton(
 ) -> Maximum:
     """Bring ``f`` nearest to ``target``. The result's value is minus the weighted square.
 
-    The search ends when a step promises less than ``tolerance``. It differences by ``step``, and
-    keeps a Jacobian while the point stays within that distance.
+    The search ends when a step promises less than ``tolerance``, or a small gain that the jumps of
+    ``f`` hide. It differences by ``step``, and keeps a Jacobian while the point stays within that
+    distance.
     """
 
     def distance(values: Array | None) -> float:
@@ -96,10 +107,19 @@ def gauss_newton(
                 x, values = trial, found
                 break
         else:
-            # If little is promised, or even a fresh Jacobian finds nothing, this is mere noise.
-            if origin is x or promised < 1e2 * tolerance:
-                near = promised < max(1e3 * tolerance, 0.02 * distance(values))
-                failure = None if near else _STALLED
-                return Maximum(x, -distance(values), iteration, failure)
-            origin = None
+            if origin is not x and promised >= 1e2 * tolerance:
+                origin = None  # a fresh Jacobian may find a way
+                continue
+            if promised < max(1e3 * tolerance, 0.02 * distance(values)):
+                return Maximum(x, -distance(values), iteration)
+            # The point may lie in a dip of a jagged objective: look at the whole step.
+            line = [x + length * (goal - x) for length in _SCAN]
+            scanned = [f(point) for point in line]
+            heights = np.array([distance(found) for found in scanned])
+            lowest = int(heights.argmin())
+            if heights[lowest] >= distance(values):
+                is_noise = promised < min(1e4 * tolerance, 4.0 * _roughness(heights))
+                return Maximum(x, -distance(values), iteration, None if is_noise else _STALLED)
+            x, values = line[lowest], scanned[lowest]
+            assert values is not None
     return Maximum.at_limit(x, -distance(values), maxiter)
