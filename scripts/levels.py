@@ -1,7 +1,8 @@
 """How often each default 95% interval covers, and each default 5% test rejects a true null.
 
 Every design runs with estimated AR-GARCH margins, and with ranks. An interval that is NaN counts
-as a miss. "Wald" and "unadjusted" mark the former defaults, on the same samples.
+as a miss. "Wald" and "unadjusted" mark the former defaults, on the same samples. The
+specification tests' designs also give the power against a wrong model.
 
 python -m scripts.levels [--reps 400] [--jobs -1] [design ...]
 """
@@ -18,6 +19,7 @@ from copulamodels import families as f
 from copulamodels.dynamics import DCC, GAS, Patton
 from copulamodels.parallel import seeded_map
 from scripts import plain_dynamics as plain
+from scripts import specification
 from scripts.command import each_design
 from tests import simulate
 
@@ -155,5 +157,6 @@ def run(design, reps, n_jobs):
 
 
 if __name__ == "__main__":
-    for design, reps, n_jobs in each_design(__doc__, DESIGNS, 400):
-        print(design, run(design, reps, n_jobs).round(1).to_string(), sep="\n", flush=True)
+    for design, reps, n_jobs in each_design(__doc__, DESIGNS | specification.DESIGNS, 400):
+        table = (run if design in DESIGNS else specification.run)(design, reps, n_jobs)
+        print(design, table.round(1).to_string(), sep="\n", flush=True)

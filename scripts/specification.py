@@ -1,9 +1,8 @@
 """How often each specification test rejects at 5%, under a true model and under a wrong one.
 
-python -m scripts.specification [--reps 1000] [design ...]
+These are designs of ``scripts.levels``, which runs them.
 """
 
-import argparse
 import warnings
 from functools import partial
 
@@ -125,20 +124,11 @@ def rejections(outcomes):
     return 100 * (found <= 0.05).mean()
 
 
-def run(design, reps):
+def run(design, reps, n_jobs):
     columns = {}
     for name, wrong, count in (("size", False, reps), ("power", True, reps // 4)):
         task = partial(replication, design, wrong)
-        table = pd.DataFrame(seeded_map(task, count, 2006, -1, False, design))
+        table = pd.DataFrame(seeded_map(task, count, 2006, n_jobs, False, design))
         columns[name] = table.apply(rejections)
         columns[f"no test ({name})"] = 100 * table.isna().mean()
     return pd.DataFrame(columns)
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("designs", nargs="*", default=list(DESIGNS))
-    parser.add_argument("--reps", type=int, default=1000)
-    options = parser.parse_args()
-    for design in options.designs:
-        print(design, run(design, options.reps).round(1).to_string(), sep="\n", flush=True)

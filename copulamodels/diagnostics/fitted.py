@@ -134,3 +134,19 @@ def tied_series(fitted: FittedModel) -> list[str]:
             if ordering.sizes.max() > max(0.5 * ordering.group.size**0.5, 2):
                 found.append(stage.marginal.column.name)
     return found
+
+
+def is_estimated(fitted: FittedModel, column: int | None = None) -> bool:
+    """Whether the model, or the margin of ``column``, has ranks or a free parameter.
+
+    A test that takes such a fit as known rejects a true model less often than its level.
+    """
+    stages = fitted.likelihood.margins
+    if column is not None:
+        return bool(stages[column].region.size or stages[column].marginal.is_empirical)
+    return bool(fitted.x.size) or any(stage.marginal.is_empirical for stage in stages)
+
+
+def with_caution(note: str, caution: str, applies: bool) -> str:
+    """A row's note, with ``caution`` at its end if that ``applies``."""
+    return "; ".join(filter(None, [note, caution * applies]))

@@ -14,7 +14,7 @@ from copulamodels._typing import Array
 from copulamodels.data.checks import MIN_OVERLAP
 from copulamodels.data.dates import show
 from copulamodels.data.panel import Column, Panel, positions, read_regressors
-from copulamodels.diagnostics.fitted import FittedCopula, tied_series
+from copulamodels.diagnostics.fitted import FittedCopula, is_estimated, tied_series, with_caution
 from copulamodels.diagnostics.regions import JOINT, Regions
 from copulamodels.estimation.fitted import FittedModel
 from copulamodels.exceptions import DataError, InferenceWarning
@@ -35,13 +35,6 @@ def _no_test(reason: str) -> _Outcome:
     return np.nan, np.nan, np.nan, reason
 
 
-def _outcome(ratios: Sequence[Ratio], notes: Sequence[str] = ()) -> _Outcome:
-    statistic, df = sum(r.statistic for r in ratios), sum(r.df for r in ratios)
-    if any(ratio.separated.any() for ratio in ratios):
-        notes = [*notes, _PARTIAL]
-    return statistic, df, stats.chi2.sf(statistic, df), "; ".join(notes)
-
-
 @dataclass(frozen=True)
 class HitTests:
     """The regressors are a constant, the count of hits in each of ``windows``, and ``extra``."""
@@ -49,6 +42,14 @@ class HitTests:
     regions: Regions
     windows: Sequence[int]
     extra: Array
+    # Whether the chances of a hit come from estimates, which the tests take as known.
+    estimated: bool
+
+    def _outcome(self, ratios: Sequence[Ratio], note: str = "") -> _Outcome:
+        statistic, df = sum(r.statistic for r in ratios), sum(r.df for r in ratios)
+        note = with_caution(note, _PARTIAL, any(ratio.separated.any() for ratio in ratios))
+        note = with_caution(note, "conservative", self.estimated)
+        return statistic, df, stats.chi2.sf(statistic, df), note
 
     def _design(self, hits: Array) -> Array:
         before, dates = np.append(0, np.cumsum(hits)), np.arange(hits.size)
@@ -66,7 +67,7 @@ class HitTests:
         if hits.all():
             return _no_test("every date is a hit")
         ratio = self._ratio(hits, chance, 1.0 - chance, slice(None))
-        return _no_test(_PERFECT) if ratio.separated.all() else _outcome([ratio])
+        return _no_test(_PERFECT) if ratio.separated.all() else self._outcome([ratio])
 
     def _joint(self, hits: Array, chances: Array) -> _Outcome:
         """The multinomial likelihood is a product of binary ones: each region against what is
@@ -90,7 +91,7 @@ class HitTests:
             left = left & ~hits[j]
         if len(empty) == len(ratios):
             return _no_test("no hits")
-        return _outcome(ratios, [f"no hits in {', '.join(empty)}"] if empty else [])
+        return self._outcome(ratios, f"no hits in {', '.join(empty)}" if empty else "")
 
     def table(self, u: Array, cdf: Callable[..., Array]) -> pd.DataFrame:
         """The tests of ``u``, of shape ``(k, n)``, whose distribution by date is ``cdf``."""
@@ -140,9 +141,8 @@ def hit_tests(
             special.expit(margin.logits()),
             _regressors(regressors, fitted.panel, margin.marginal.rows),
         )
-        return HitTests(Regions.read(regions, 1), windows, extra).table(
-            u[None], lambda level: np.full(u.size, level)
-        )
+        tests = HitTests(Regions.read(regions, 1), windows, extra, is_estimated(fitted, chosen[0]))
+        return tests.table(u[None], lambda level: np.full(u.size, level))
     copula, boxes, tables = FittedCopula.of(fitted), Regions.read(regions, 2), {}
     extra = _regressors(regressors, fitted.panel, structure.overlap)
     for i, j in [chosen] if chosen else zip(*pairs(k), strict=True):
@@ -152,7 +152,6 @@ def hit_tests(
             tables[label] = pd.DataFrame([row], pd.Index([JOINT], name="region"), _COLUMNS)
             continue
         pair = copula.pair(i, j)
-        tables[label] = HitTests(boxes, windows, extra[:, pair.positions]).table(
-            pair.points.u, pair.cdf_by_date
-        )
+        tests = HitTests(boxes, windows, extra[:, pair.positions], is_estimated(fitted))
+        tables[label] = tests.table(pair.points.u, pair.cdf_by_date)
     return pd.concat(tables, names=["pair"]) if len(tables) > 1 else tables.popitem()[1]

@@ -10,7 +10,7 @@ from scipy import special, stats
 from copulamodels._messages import listed
 from copulamodels._options import count
 from copulamodels._typing import Array
-from copulamodels.diagnostics.fitted import FittedCopula, tied_series
+from copulamodels.diagnostics.fitted import FittedCopula, is_estimated, tied_series, with_caution
 from copulamodels.estimation.fitted import FittedModel
 from copulamodels.numerics.points import Points
 
@@ -66,9 +66,9 @@ def _serial_tests_on_own_dates(points: Points, column: int, lags: int, centred: 
     return [(*row[:3], f"on {shared[column]} dates, with {regressors}") for row in rows]
 
 
-def _kolmogorov_smirnov(u: Array, note: str = "") -> _Row:
+def _kolmogorov_smirnov(u: Array, estimated: bool, note: str = "") -> _Row:
     found = stats.ks_1samp(u, stats.uniform.cdf)
-    return found.statistic, np.nan, found.pvalue, note
+    return found.statistic, np.nan, found.pvalue, with_caution(note, "very conservative", estimated)
 
 
 def _table(rows: Sequence[_Row], level: str, labels: Sequence[object]) -> pd.DataFrame:
@@ -93,12 +93,16 @@ def margin_tests(fitted: FittedModel, lags: int, centred: bool) -> pd.DataFrame:
     else:
         serial = [_serial_tests_on_own_dates(points, j, lags, centred) for j in range(points.k)]
     rows, ranks = [], (np.nan, np.nan, np.nan, "ranks are uniform by construction")
-    for moments, margin in zip(serial, fitted.likelihood.fitted_margins(fitted.x), strict=True):
-        rows += moments
+    for j, margin in enumerate(fitted.likelihood.fitted_margins(fitted.x)):
+        estimated = is_estimated(fitted, j)
+        rows += [
+            (*row[:3], with_caution(row[3], "conservative", estimated and not np.isnan(row[2])))
+            for row in serial[j]
+        ]
         rows.append(
             ranks
             if margin.marginal.is_empirical
-            else _kolmogorov_smirnov(special.expit(margin.logits()))
+            else _kolmogorov_smirnov(special.expit(margin.logits()), estimated)
         )
     return _table(rows, "series", fitted.panel.labels)
 
@@ -106,7 +110,6 @@ def margin_tests(fitted: FittedModel, lags: int, centred: bool) -> pd.DataFrame:
 def copula_tests(fitted: FittedModel, lags: int, centred: bool) -> pd.DataFrame:
     """Patton's Table V: each date's conditional transforms in turn make one series."""
     copula, lags, tied = FittedCopula.of(fitted), count("lags", lags, 1), tied_series(fitted)
-    ranks = any(marginal.is_empirical for marginal in fitted.structure.marginals)
     orders, rows = [copula, copula.pair(1, 0)] if copula.kernel.k == 2 else [copula], []
     for order in orders:
         series = order.rosenblatt().T[order.points.terms.observed.T]
@@ -119,7 +122,7 @@ def copula_tests(fitted: FittedModel, lags: int, centred: bool) -> pd.DataFrame:
             else f"on all {order.points.n} dates, each with its own series"
         )
         rows += [(*row[:3], note) for row in found]
-        rows.append(_kolmogorov_smirnov(series, "very conservative on ranks" if ranks else note))
+        rows.append(_kolmogorov_smirnov(series, is_estimated(fitted), note))
         if tied:
             rows[-1] = np.nan, np.nan, np.nan, f"too many ties in {listed(tied)}"
     return _table(rows, "order", [listed(order.names, 30, ",") for order in orders])

@@ -131,7 +131,7 @@ def test_separation(constant):
     assert_allclose(
         row.statistic, 2 * (best - stats.bernoulli.logpmf(hits, row.expected / 1500).sum())
     )
-    assert row.note == "partial separation"
+    assert row.note == "partial separation; conservative"
 
 
 def test_unions_overlaps_and_bad_regions(constant):

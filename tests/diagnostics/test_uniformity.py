@@ -35,6 +35,23 @@ def test_margins_are_pattons_regressions():
     assert "ranks" in table.loc[("b", "ks"), "note"]
 
 
+def test_rows_that_take_estimates_as_known_say_that_they_are_conservative():
+    res = cm.CopulaModel(simulate.returns(), f.Gaussian(), cm.ArchMargin()).fit()
+    assert list(res.test_margins()["note"]["a"]) == ["conservative"] * 4 + ["very conservative"]
+    assert list(res.test_copula()["note"]["a,b"]) == [""] * 4 + ["very conservative"]
+    for table in (res.test_hits(), res.test_hits("a")):
+        assert table["note"].str.endswith("conservative").all()
+
+
+def test_no_row_is_called_conservative_when_nothing_is_estimated():
+    u = stats.norm.cdf(np.random.default_rng(0).standard_normal((800, 2)))
+    model = cm.CopulaModel(u, f.Gaussian(), "uniform")
+    known = model.fix([0.0])
+    for table in (known.test_margins(), known.test_copula(), known.test_hits()):
+        assert not table["note"].str.contains("conservative").any()
+    assert not model.fit().test_margins()["note"].any()
+
+
 def test_a_missing_variance_model_shows_in_the_even_moments():
     data = simulate.returns(2000, gaps=False)
     pvalues = cm.CopulaModel(data, f.Gaussian(), "empirical").fit().test_margins()["pvalue"]
