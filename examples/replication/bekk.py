@@ -96,7 +96,7 @@ def pvalues(u, copula):
     margins = cm.CopulaModel(u.clip(1e-15, 1 - 1e-15), cm.families.Independence(), "uniform").fit()
     found = {" ".join(key): p for key, p in margins.test_margins()["pvalue"].items()}
     found |= {f"{name} hits, joint": margins.test_hits(name).loc["joint", "pvalue"] for name in u}
-    hits = HitTests(Regions.read(None, 2), (1, 5, 22), np.empty((0, len(u)))).table(
+    hits = HitTests(Regions.read(None, 2), (1, 5, 22), np.empty((0, len(u))), estimated=True).table(
         u.to_numpy().T, lambda a, b: copula.cdf(np.tile([a, b], (len(u), 1)))
     )
     return pd.Series(found | {f"copula hits, {region}": p for region, p in hits["pvalue"].items()})
