@@ -36,10 +36,10 @@ def read_groups(groups: Any) -> Groups:
         if missing := [str(place) for place, label in enumerate(listed) if _is_missing(label)]:
             raise ValueError(f"groups has a missing value at {quoted(missing)}. Give each a group.")
         return labels
-    for name in (name for name, label in groups.items() if not isinstance(label, Hashable)):
+    if several := [name for name, label in groups.items() if not isinstance(label, Hashable)]:
         raise ValueError(
             f"groups must map each column to its group, as in {{'BAC': 'banks'}}, but it maps "
-            f"{name!r} to several values. It may be the wrong way round."
+            f"{several[0]!r} to several values. It may be the wrong way round."
         )
     names = Counter(str(name) for name, _ in groups.items())
     if repeated := [name for name, count in names.items() if count > 1]:

@@ -145,6 +145,7 @@ def hit_tests(
         return tests.table(u[None], lambda level: np.full(u.size, level))
     copula, boxes, tables = FittedCopula.of(fitted), Regions.read(regions, 2), {}
     extra = _regressors(regressors, fitted.panel, structure.overlap)
+    estimated = is_estimated(fitted)
     for i, j in [chosen] if chosen else zip(*pairs(k), strict=True):
         label, shared = f"{copula.names[i]},{copula.names[j]}", structure.terms.pair_counts[i, j]
         if shared < MIN_OVERLAP and not chosen:
@@ -152,6 +153,6 @@ def hit_tests(
             tables[label] = pd.DataFrame([row], pd.Index([JOINT], name="region"), _COLUMNS)
             continue
         pair = copula.pair(i, j)
-        tests = HitTests(boxes, windows, extra[:, pair.positions], is_estimated(fitted))
+        tests = HitTests(boxes, windows, extra[:, pair.positions], estimated)
         tables[label] = tests.table(pair.points.u, pair.cdf_by_date)
     return pd.concat(tables, names=["pair"]) if len(tables) > 1 else tables.popitem()[1]

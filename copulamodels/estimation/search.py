@@ -145,8 +145,8 @@ def search(
                     raise ValueError(f"The fixed values leave no valid parameters for {label}.")
                 rivals = Rivals(objective, tops, is_patient)
                 top = maximize(objective, inside, region, maxiter, bar.tick, rivals)
-                is_new = not any(top is other for other in tops)
-                tops += [_confirmed(objective, top, region)] if is_new else []
+                if not any(top is other for other in tops):
+                    tops.append(_confirmed(objective, top, region))
             # If every search has ended on a cliff, they run again with more careful steps.
             if not all(top.failure and _is_unstable(objective, top) for top in tops):
                 break

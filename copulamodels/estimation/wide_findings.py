@@ -52,6 +52,8 @@ def noisy_matrix(likelihood: Likelihood) -> list[Note]:
     """A warning if pairs give a matrix whose inverse is mostly noise, or which is singular."""
     structure, recursion = likelihood.structure, likelihood.copula.part.recursion
     is_raw = recursion.needs_every_pair if recursion else bool(likelihood.matrices)
+    if structure.pairs is None or not is_raw:
+        return []
     dates, partners = _dates_and_partners(structure.terms)
     short = [structure.columns[j] for j in np.flatnonzero(dates < _DATES_PER_PARTNER * partners)]
     text = (
@@ -60,7 +62,7 @@ def noisy_matrix(likelihood: Likelihood) -> list[Note]:
         "fewer dates than series exactly so. Forecasts, simulations and log scores that use it "
         "are not reliable. Use DCC(target='shrinkage')."
     )
-    return [Note(text, DependenceWarning)] * bool(short and is_raw and structure.pairs is not None)
+    return [Note(text, DependenceWarning)] * bool(short)
 
 
 def biased_alpha(likelihood: Likelihood, params: Array, cov: Array) -> list[Note]:

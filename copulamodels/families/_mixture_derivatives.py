@@ -29,7 +29,7 @@ class MixtureDerivatives(Derivatives):
         weights: Sequence[Real],
         free_weights: Array,
     ) -> None:
-        self._components, self._free_weights = components, free_weights
+        self._free_weights = free_weights
         self._weights = np.stack([np.broadcast_to(w, components[0].logpdf.shape) for w in weights])
         self._logs = np.stack([component.logpdf for component in components])
         starts = np.cumsum([0, *counts[:-1]])

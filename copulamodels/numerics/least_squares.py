@@ -87,6 +87,13 @@ def gauss_newton(
     def distance(values: Array | None) -> float:
         return np.inf if values is None else float((target - values) @ weights @ (target - values))
 
+    def first_lower(x: Array, goal: Array, height: float) -> tuple[Array, Array] | None:
+        for length in (1.0, 0.5, 0.2, 0.05):
+            trial = goal if length == 1.0 else x + length * (goal - x)
+            if (found := f(trial)) is not None and distance(found) < height:
+                return trial, found
+        return None
+
     x, values, origin = start, f(start), None
     if values is None:
         return Maximum(x, -np.inf, 0, "the start values are outside the parameter space")
@@ -100,19 +107,13 @@ def gauss_newton(
         promised = 0.0 if goal is None else float(pull @ (goal - x))
         if goal is None or promised < tolerance:
             return Maximum(x, -distance(values), iteration)
-        for length in (1.0, 0.5, 0.2, 0.05):
-            trial = goal if length == 1.0 else x + length * (goal - x)
-            found = f(trial)
-            if found is not None and distance(found) < distance(values):
-                x, values = trial, found
-                break
-        else:
-            if origin is not x and promised >= 1e2 * tolerance:
-                origin = None  # a fresh Jacobian may find a way
-                continue
-            if promised < max(1e3 * tolerance, 0.02 * distance(values)):
-                return Maximum(x, -distance(values), iteration)
-            # The point may lie in a dip of a jagged objective: look at the whole step.
+        if (lower := first_lower(x, goal, distance(values))) is not None:
+            x, values = lower
+        elif origin is not x and promised >= 1e2 * tolerance:
+            origin = None  # a fresh Jacobian may find a way
+        elif promised < max(1e3 * tolerance, 0.02 * distance(values)):
+            return Maximum(x, -distance(values), iteration)
+        else:  # the point may lie in a dip of a jagged objective: look at the whole step
             line = [x + length * (goal - x) for length in _SCAN]
             scanned = [f(point) for point in line]
             heights = np.array([distance(found) for found in scanned])
