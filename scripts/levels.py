@@ -117,6 +117,8 @@ def asymmetry(margins, rng):
 BOTH = ["kendall_tau", "tail_lower"]
 DESIGNS = {
     "t-light": partial(constant, f.StudentT(0.4, 12), 750, BOTH, of_margin=True),
+    "garch-500": partial(constant, f.Gaussian(0.4), 500, [], of_margin=True),
+    "garch-1000": partial(constant, f.Gaussian(0.4), 1000, [], of_margin=True),
     "t-heavy": partial(constant, f.StudentT(0.7, 4), 500, BOTH),
     "tails": partial(constant, f.SymmetrizedJoeClayton(0.05, 0.3), 750, []),
     "clayton": partial(constant, f.Clayton(1.0), 500, BOTH),

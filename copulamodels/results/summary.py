@@ -5,7 +5,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from copulamodels._messages import Note, listed
+from copulamodels._messages import Note, listed, quoted
 from copulamodels._typing import Array
 from copulamodels.data.dates import show
 from copulamodels.diagnostics.outcome import HypothesisTest
@@ -15,11 +15,14 @@ from copulamodels.estimation.methods import METHODS
 from copulamodels.inference.intervals import parameter_intervals
 from copulamodels.inference.nulls import null_notes, z_tests
 from copulamodels.numerics.correlation import pairs
+from copulamodels.numerics.parameter import Role
 from copulamodels.results import members
 from copulamodels.results.tables import ModelSummary, Table
 
 # A model with more parameters, or more series, than these is summarised in brief.
 _MOST_PARAMETERS, _MOST_SERIES = 200, 30
+# On fewer dates, the 95% intervals of GARCH's alpha and beta cover under 92% (scripts.levels).
+_FEWEST_GARCH_DATES = 1000
 # In brief, the most rows that one kind of thing has.
 _FEW = 12
 # In brief, the most characters of one note.
@@ -166,6 +169,17 @@ def _estimates_by_kind(fitted: FittedModel) -> tuple[list[Table], list[int]]:
     return [Table(rows, "lrrrrr")] * (len(rows) > 1), sorted(single)
 
 
+def _short_variance_models(fitted: FittedModel) -> list[str]:
+    """The series whose variance recursion was estimated on too few dates for normal intervals."""
+    likelihood = fitted.likelihood
+    return [
+        marginal.column.name
+        for marginal, at in zip(fitted.structure.marginals, likelihood.slices, strict=False)
+        if (marginal.n_fitted or marginal.rows.size) < _FEWEST_GARCH_DATES
+        and any(record.role is Role.PERSISTENCE for record in likelihood.parameters[at])
+    ]
+
+
 def _remarks(fitted: FittedModel, test: HypothesisTest | None, brief: bool) -> list[Note]:
     structure, texts = fitted.structure, []
     if not structure.terms.is_complete:
@@ -184,6 +198,12 @@ def _remarks(fitted: FittedModel, test: HypothesisTest | None, brief: bool) -> l
     ]
     if lagged:
         texts.append(f"The first values start the lags, uncounted: {listed(lagged)}.")
+    if short := _short_variance_models(fitted):
+        texts.append(
+            f"The variance of {quoted(short)} is fitted to under {_FEWEST_GARCH_DATES} dates, so "
+            "the intervals of its coefficients cover less often than their level. In simulations "
+            "of GARCH(1,1) on 500 to 750 dates, 95% intervals of alpha and beta covered about 90%."
+        )
     if test is not None:
         texts.append(f"J tests the overidentifying restrictions. {test.note}")
     if fitted.fit.match is None and any(marginal.is_empirical for marginal in structure.marginals):

@@ -287,3 +287,14 @@ def test_what_has_no_profile_says_why():
         model.fit().conf_int(method="bca")
     with warnings.catch_warnings(action="error"):
         assert model.fit("itau").conf_int().loc["copula.nu", "lower"] > 0
+
+
+def test_the_summary_names_the_variances_with_too_few_dates_for_their_intervals():
+    data = simulate.returns(1200, gaps=False)
+    data.iloc[:500, 1] = np.nan
+
+    def summary(margin):
+        return " ".join(str(cm.CopulaModel(data, f.Gaussian(), margin).fit().summary()).split())
+
+    assert "The variance of 'b' is fitted to under 1000 dates" in summary(cm.ArchMargin())
+    assert "under 1000 dates" not in summary(cm.ArchMargin(vol="Constant"))
