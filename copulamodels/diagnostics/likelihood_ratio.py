@@ -55,6 +55,13 @@ def _check_identified(
                 f"A constant variance does not identify {beta.name}, so the likelihood ratio "
                 "is not chi-square. Use test_margins(), or hold beta in this model too."
             )
+    for j, (stage, params) in enumerate(zip(large.margins, large.by_part(values), strict=False)):
+        is_restricted = stage.region.size > small.margins[j].region.size
+        if is_restricted and stage.marginal.guide.has_common_root(params, stage.chart.free):
+            raise ValueError(
+                f"Under the null an AR and an MA root of {stage.label} cancel, so the likelihood "
+                "ratio is not chi-square. Drop one lag at a time, or compare information criteria."
+            )
     if null is not None:
         with np.errstate(all="ignore"):
             idle = np.array(large.names)[np.abs(large.scores(null)).max(axis=1) < 1e-8]

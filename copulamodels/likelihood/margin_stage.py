@@ -52,7 +52,8 @@ class MarginStage(Objective):
         """Starts for further searches, if the one that ended at ``x`` may have missed the top.
 
         The signs are a search that ``failed``, an earlier estimate that is higher, and an outlier.
-        A variance can take an outlier as a shock or pass over it, and has a maximum for each.
+        A variance can take an outlier as a shock or pass over it, and has a maximum for each. An
+        ARMA mean adds starts of its own.
         """
         marginal, starts = self.marginal, []
         if self._known_start is not None and self.chart.free.sum() == len(
@@ -67,7 +68,7 @@ class MarginStage(Objective):
             if failed or squares.max() > max(_OUTLIER**2, _OUTLIER_SHARE * squares.size):
                 others = marginal.guide.restarts(self.chart.params(x), thorough=True)
                 starts += [self.chart.start(params) for params in others]
-        return starts
+        return starts + [self.chart.start(p) for p in marginal.guide.rivals(self.at(x).params)]
 
     def _jacobian(self, f: Callable[[Array], Array], x: Array) -> Array:
         return jacobian(f, x, gradient_steps(x), self.region.lower, self.region.upper)
@@ -78,6 +79,8 @@ class MarginStage(Objective):
         return self.at(x).loglikeobs()
 
     def value(self, x: Array) -> float:
+        if not self.marginal.guide.admits(self.at(x).params, self.chart.free):
+            return -np.inf
         return float(self.loglikeobs(x).sum())
 
     @remember_last
@@ -109,7 +112,8 @@ class MarginStage(Objective):
 
         def bend(i: int, step: float) -> float:
             move = step * (np.arange(x.size) == i)
-            return (self.value(x + move) + self.value(x - move) - 2.0 * value) / step**2
+            above, below = self.loglikeobs(x + move).sum(), self.loglikeobs(x - move).sum()
+            return (above + below - 2.0 * value) / step**2
 
         room = np.minimum(x - self.region.lower, self.region.upper - x)
         location = location[room[location] > wide[location]]

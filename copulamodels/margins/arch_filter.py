@@ -13,8 +13,9 @@ from copulamodels._typing import Array
 from copulamodels.data.panel import Column
 from copulamodels.exceptions import DataError, EstimationError
 from copulamodels.margins.arch_distributions import ArchDistribution
-from copulamodels.margins.arch_means import LinearMean, MeanSpec
+from copulamodels.margins.arch_means import InMean, LinearMean, MeanSpec
 from copulamodels.margins.arch_volatility import Volatility, refuse_fixed
+from copulamodels.margins.arma import ArmaMean
 from copulamodels.margins.filter import Filter
 from copulamodels.margins.guide import SearchGuide
 from copulamodels.margins.regressors import redundant
@@ -54,9 +55,10 @@ class ArchFilter(Filter):
         self._parts, self.label, self.hold_back = parts, parts.label, parts.hold_back
         self.regressor_names = parts.regressor_names
         self.has_intercept = not isinstance(parts.process, EWMAVariance | RiskMetrics2006)
-        self._require(2)
+        self._require(2 + max(parts.mean.ma_lags, default=0))
         x_names = parts.regressor_names[: parts.x.shape[1]]
-        self.mean = parts.mean.build(column.values, parts.x, x_names, parts.hold_back)
+        kind = {"ARMA": ArmaMean, "in-mean": InMean}.get(parts.mean.kind, LinearMean)
+        self.mean = kind(parts.mean, column.values, parts.x, x_names, parts.hold_back)
         self.n_mean = len(self.mean.parameters)
         self.size = self.n_mean + parts.process.num_params
         self._require(self.size + parts.n_shapes + 1)
@@ -105,8 +107,8 @@ class ArchFilter(Filter):
         if self.values.size < count:
             raise DataError(
                 f"Column {self.column.name!r} has {self.column.rows.size} values, too few for "
-                f"its margin's {self.hold_back} lags and its parameters. Simplify the margin, or "
-                "use a longer sample."
+                f"its margin's {max((self.hold_back, *self._parts.mean.ma_lags))} lags and its "
+                "parameters. Simplify the margin, or use a longer sample."
             )
 
     def on(self, column: Column, keep: slice) -> Self:
@@ -144,10 +146,10 @@ class ArchFilter(Filter):
     def slopes(
         self, params: Array, residuals: Array, variance: Array
     ) -> tuple[Array, Array] | None:
-        if type(self.mean) is not LinearMean:
+        if (of_mean := self.mean.slopes(params[: self.n_mean], residuals)) is None:
             return None
         of_residuals = np.zeros((self.size, residuals.size))
-        of_residuals[: self.n_mean] = -self.mean.design.T
+        of_residuals[: self.n_mean] = of_mean
         of_variance = self.volatility.slopes(
             params[self.n_mean :], residuals, variance, of_residuals[: self.n_mean]
         )
@@ -219,6 +221,19 @@ class ArchGuide(SearchGuide):
         of_variance = self.filter.volatility.typical(thorough)
         return [np.concatenate([mean, vol, shape]) for vol in of_variance]
 
+    def rivals(self, params: Array) -> list[Array]:
+        mean, rest = np.split(params, [self.filter.n_mean])
+        return [np.concatenate([start, rest]) for start in self.filter.mean.rivals(mean)]
+
+    def admits(self, params: Array, free: Array) -> bool:
+        return self.filter.mean.admits(params, free)
+
+    def has_common_root(self, params: Array, free: Array) -> bool:
+        return self.filter.mean.explained_by_closest_roots(params, free) < 1e-12
+
     def doubts(self, params: Array, free: Array) -> list[Note]:
         of_variance = slice(self.filter.n_mean, self.filter.size)
-        return self.filter.volatility.doubts(params[of_variance], free[of_variance])
+        return [
+            *self.filter.mean.doubts(params, free),
+            *self.filter.volatility.doubts(params[of_variance], free[of_variance]),
+        ]

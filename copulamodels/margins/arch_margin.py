@@ -41,7 +41,8 @@ _MEANS = {
     "ARX": ("AR", ("x", "lags", "constant")),
     "HAR": ("HAR", ("lags", "constant", "use_rotated")),
     "HARX": ("HAR", ("x", "lags", "constant", "use_rotated")),
-    "MA": ("MA", ("lags", "constant")),
+    "MA": ("ARMA", ("lags", "constant")),
+    "ARMA": ("ARMA", ("x", "lags", "ma_lags", "constant")),
     "ARCHInMean": ("in-mean", ("x", "lags", "constant", "form")),
 }
 _VOLS = {
@@ -62,7 +63,8 @@ _DISTS = (
     *("ged", "generalized error", "empirical"),
 )
 _DIST_LABELS = {uv.Normal: "normal", uv.StudentsT: "t", uv.SkewStudent: "skewed t"}
-_MEAN_DEFAULTS = {"x": None, "lags": 0, "constant": True, "use_rotated": False, "form": "vol"}
+_MEAN_DEFAULTS = {"x": None, "lags": 0, "ma_lags": None}
+_MEAN_DEFAULTS |= {"constant": True, "use_rotated": False, "form": "vol"}
 _VOL_DEFAULTS = {"p": 1, "o": 0, "q": 1, "power": 2.0}
 
 
@@ -94,6 +96,33 @@ def _named_process(vol: Any) -> str:
         if (keywords := _ASYMMETRIC.get(str(vol).upper())) is None:
             raise
         raise ValueError(f"{error} For {vol}, write {keywords}.") from None
+
+
+def _each_lag(argument: str, lags: Any) -> tuple[int, ...]:
+    """The lags that an order, or a list of lags, stands for."""
+    if not isinstance(lags, list):
+        return tuple(range(1, count(argument, lags, 0) + 1))
+    return tuple(sorted({count(f"Each of {argument}", lag, 1) for lag in lags}))
+
+
+def _mean_spec(mean: str, arguments: dict[str, Any]) -> MeanSpec:
+    """The mean that these keywords of ``ArchMargin`` describe."""
+    lags, ma_lags, form = arguments["lags"], arguments["ma_lags"], arguments["form"]
+    if mean == "MA":
+        uv.MAMean(lags=lags, constant=arguments["constant"])  # arch judges the order
+        lags, ma_lags = 0, lags
+    elif mean == "ARMA":
+        if lags == 0 and ma_lags is None:
+            raise ValueError("mean='ARMA' needs its orders. For ARMA(1,1) give lags=1, ma_lags=1.")
+        lags = list(_each_lag("lags", lags)) or 0
+    return MeanSpec(
+        _MEANS[mean][0],
+        lags,
+        arguments["constant"] and mean != "Zero",
+        arguments["use_rotated"],
+        form.lower() if isinstance(form, str) else form,
+        _each_lag("ma_lags", 0 if ma_lags is None else ma_lags),
+    )
 
 
 def _check_backcast(backcast: Any, process: Any) -> None:
@@ -131,9 +160,11 @@ class ArchMargin(Margin):
     ----------
     x : table or Series, optional
         Regressors in the mean. A pandas object is matched by date, an array by position.
-    mean : {"Constant", "Zero", "LS", "AR", "ARX", "HAR", "HARX", "MA", "ARCHInMean"}
+    mean : {"Constant", "Zero", "LS", "AR", "ARX", "HAR", "HARX", "MA", "ARMA", "ARCHInMean"}
+        "ARMA" is ``y[t] = mu + sum(phi[i] y[t-i]) + x[t] b + sum(theta[j] e[t-j]) + e[t]``. Its
+        estimates are kept stationary and invertible.
     lags : int or list of int
-        The lags of the mean.
+        The lags of the mean; for "ARMA", those of its AR part.
     vol : str or arch.univariate.volatility.VolatilityProcess
         "GARCH", "ARCH", "EGARCH", "FIGARCH", "APARCH", "FIAPARCH", "NGARCH", "HARCH" or
         "Constant"; or any process, such as ``EWMAVariance()``.
@@ -153,6 +184,8 @@ class ArchMargin(Margin):
         Regressors in the variance, matched as ``x`` is. Each date's row is added to that date's
         intercept, so lag them yourself. Unless ``vol`` is EGARCH they must not be negative.
         If ``x`` has a regressor of the same name, the coefficient here is named ``<name>_vol``.
+    ma_lags : int or list of int, optional
+        The lags of the MA part of an "ARMA" mean.
     constant : bool
         Whether a mean with lags or regressors also has a constant.
     use_rotated : bool
@@ -186,6 +219,7 @@ class ArchMargin(Margin):
         rescale: bool | None = None,
         *,
         vol_x: Any = None,
+        ma_lags: Any = None,
         constant: bool = True,
         use_rotated: bool = False,
         form: str | float = "vol",
@@ -196,10 +230,9 @@ class ArchMargin(Margin):
             raise TypeError(f"The first argument is x, the regressors. Write mean={x!r}.")
         mean, ties = choose("mean", mean, _MEANS), choose("ties", ties, TIE_RULES)
         lags = 0 if lags is None else np.asarray(lags).tolist()
-        of_mean = _changed(
-            {"x": x, "lags": lags, "constant": constant, "use_rotated": use_rotated, "form": form},
-            _MEAN_DEFAULTS,
-        )
+        mean_arguments = {"x": x, "lags": lags, "ma_lags": np.asarray(ma_lags).tolist()}
+        mean_arguments |= {"constant": constant, "use_rotated": use_rotated, "form": form}
+        of_mean = _changed(mean_arguments, _MEAN_DEFAULTS)
         _refuse_unread(of_mean, "mean", mean, {name: read for name, (_, read) in _MEANS.items()})
         if not isinstance(vol, uv.volatility.VolatilityProcess):
             vol = _named_process(vol)
@@ -216,8 +249,7 @@ class ArchMargin(Margin):
         self._arguments = copy.deepcopy(
             {"mean": mean, **of_mean, "vol": vol, **of_vol, "dist": dist, **others}
         )
-        form = form.lower() if isinstance(form, str) else form
-        self._mean = MeanSpec(_MEANS[mean][0], lags, constant and mean != "Zero", use_rotated, form)
+        self._mean = _mean_spec(mean, mean_arguments)
         self._check_mean()
         if vol_x is not None:
             check_regressors_fit(self._process_and_dist()[0])
@@ -230,9 +262,7 @@ class ArchMargin(Margin):
     def _check_mean(self) -> None:
         """Let arch judge the lags, the orders and the form, in its own words."""
         spec, process = self._mean, self._process_and_dist()[0]
-        if spec.kind == "MA":
-            uv.MAMean(lags=spec.lags, constant=spec.constant)
-        elif spec.kind == "HAR":
+        if spec.kind == "HAR":
             uv.HARX(lags=spec.lags, constant=spec.constant, use_rotated=spec.use_rotated)
         elif spec.kind == "in-mean":
             try:
@@ -276,9 +306,11 @@ class ArchMargin(Margin):
         return ArchMargin(**spec)
 
     def _filter_label(self, process: Any) -> str:
-        mean = self._arguments["mean"]
-        if self._mean.lags != 0:
-            mean += f"({self._mean.lags})".replace(" ", "")
+        mean, lags = self._arguments["mean"], self._arguments.get("lags", 0)
+        if mean == "ARMA":
+            mean += f"({lags},{self._arguments.get('ma_lags', 0)})".replace(" ", "")
+        elif lags != 0:
+            mean += f"({lags})".replace(" ", "")
         orders = [getattr(process, name, None) for name in ("p", "o", "q")]
         if not orders[1]:
             del orders[1]

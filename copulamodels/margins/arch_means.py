@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from arch.univariate import ARX, HARX, MAMean
+from arch.univariate import ARX, HARX
 from scipy import signal
 
+from copulamodels._messages import Note
 from copulamodels._typing import Array
 from copulamodels.margins.arch_internals import in_mean_filter
 from copulamodels.margins.arch_volatility import Volatility
@@ -20,29 +21,29 @@ from copulamodels.numerics.region import Region
 
 @dataclass(frozen=True)
 class MeanSpec:
-    """A mean model. ``kind`` is "AR", "HAR", "MA" or "in-mean"; a constant is an AR(0)."""
+    """A mean model. ``kind`` is "AR", "HAR", "ARMA" or "in-mean"; a constant is an AR(0).
+
+    ``lags`` are the lags of the series itself, and ``ma_lags`` those of its residuals.
+    """
 
     kind: str
     lags: Any
     constant: bool
     use_rotated: bool
     form: str | float
+    ma_lags: tuple[int, ...] = ()
     ma_symbol: str = "theta"
 
     @property
     def longest_lag(self) -> int:
         """The number of values that the lags use up."""
-        return 0 if self.kind == "MA" else int(np.max(self.lags))
-
-    def build(self, y: Array, x: Array, x_names: list[str], hold_back: int) -> "LinearMean":
-        """The filter of ``y`` with regressors ``x``, of shape ``(n, m)``."""
-        return {"MA": MovingAverage, "in-mean": InMean}.get(self.kind, LinearMean)(
-            self, y, x, x_names, hold_back
-        )
+        return int(np.max(self.lags))
 
 
-def _unwind(polynomial_of: Callable[[Array], Array], params: Any, drive: Array) -> Array:
+def unwind(polynomial_of: Callable[[Array], Array], params: Any, drive: Array) -> Array:
     """``drive`` through the inverse of a lag polynomial that may change between regimes."""
+    if not isinstance(params, Piecewise):
+        return signal.lfilter([1.0], polynomial_of(params), drive)
     out = np.empty(drive.size)
     for values, dates in segments(params, drive.size):
         polynomial = polynomial_of(values)
@@ -100,9 +101,30 @@ class LinearMean:
         links: list[Link | None] = [scaled(unit / size) for size in self._sizes()]
         return links, Region.box([(-np.inf, np.inf)] * len(links))
 
+    def admits(self, params: Array, free: Array) -> bool:
+        """Whether ``params`` meet any constraint on the ``free`` ones that is not linear."""
+        return True
+
+    def rivals(self, params: Array) -> list[Array]:
+        """Starts from which a search may climb higher than it did at ``params``."""
+        return []
+
+    def explained_by_closest_roots(self, params: Array, free: Array) -> float:
+        """The share of the variance that the closest AR and MA roots explain; zero if they cancel,
+        and infinite if the estimates have no such pair."""
+        return np.inf
+
+    def doubts(self, params: Array, free: Array) -> list[Note]:
+        """What makes the estimates hard to trust. Each text has ``{}`` for the series' name."""
+        return []
+
     def residuals(self, params: Array) -> Array:
         """The series less the part of its mean that does not depend on the variance."""
         return self._y - select(params[: self.design.shape[1]], self.design.dot)
+
+    def slopes(self, params: Array, residuals: Array) -> Array | None:
+        """The derivatives of the filter's residuals in ``params``, if they have a closed form."""
+        return -self.design.T
 
     def filter(self, params: Array, vol_params: Array, vol: Volatility) -> tuple[Array, Array]:
         """The residuals and their conditional variance."""
@@ -112,7 +134,7 @@ class LinearMean:
     def rebuild(self, params: Array, residuals: Array, variance: Array) -> Array:
         """The whole series with these residuals, from the same first values and regressors."""
         # The model is linear, so the change in the series is the filtered change in the residuals.
-        change = _unwind(self._polynomial, params, residuals - self.residuals(params))
+        change = unwind(self._polynomial, params, residuals - LinearMean.residuals(self, params))
         return np.concatenate([self._history, self._y + change])
 
     def ahead(
@@ -121,7 +143,7 @@ class LinearMean:
         """The conditional mean along paths of ``residuals``, after the ``past`` ones."""
         width, slopes = self.design.shape[1], -self._polynomial(params)
         level = params[: int(self._spec.constant)].sum() + x @ params[width - x.shape[1] : width]
-        mean = level[:, None] + self._premium(params, variance)
+        mean = level[:, None] + self._other_terms(params, past, residuals, variance)
         series: list[Any] = list(np.append(self._history, self._y)[1 - slopes.size :])
         for row, residual in zip(mean, residuals, strict=True):
             for lag in np.flatnonzero(slopes)[1:]:
@@ -129,7 +151,8 @@ class LinearMean:
             series.append(row + residual)
         return mean
 
-    def _premium(self, params: Array, variance: Array) -> Array:
+    def _other_terms(self, params: Array, past: Array, residuals: Array, variance: Array) -> Array:
+        """What a subclass adds to the mean along the paths of :meth:`ahead`."""
         return np.zeros(variance.shape)
 
     def _polynomial(self, params: Array) -> Array:
@@ -175,6 +198,12 @@ class InMean(LinearMean):
     def rebuild(self, params: Array, residuals: Array, variance: Array) -> Array:
         return super().rebuild(params, residuals + self._premium(params, variance), variance)
 
+    def slopes(self, params: Array, residuals: Array) -> None:
+        return None
+
+    def _other_terms(self, params: Array, past: Array, residuals: Array, variance: Array) -> Array:
+        return self._premium(params, variance)
+
     def _premium(self, params: Array, variance: Array) -> Array:
         term = variance ** (self._power / 2) if self._power else np.log(variance)
         return select(params[-1:], lambda kappa: kappa * term)
@@ -189,48 +218,3 @@ class InMean(LinearMean):
             if not np.abs(residuals - previous).max() > 1e-14 * plain.std():
                 break
         return residuals, variance
-
-
-class MovingAverage(LinearMean):
-    """A constant and lagged residuals."""
-
-    def __init__(
-        self, spec: MeanSpec, y: Array, x: Array, x_names: list[str], hold_back: int
-    ) -> None:
-        super().__init__(spec, y, x, x_names, hold_back)
-        self._model = MAMean(self._y.copy(), lags=spec.lags, constant=spec.constant)
-        self.parameters += [
-            Parameter(f"{spec.ma_symbol}[{lag + 1}]", role=Role.MEAN) for lag in range(spec.lags)
-        ]
-
-    def start(self) -> Array:
-        return self._model.starting_values()
-
-    def coordinates(self, unit: float) -> tuple[list[Link | None], Region]:
-        box, (matrix, offset) = Region.box(self._model.bounds()), self._model.constraints()
-        links = [*super().coordinates(unit)[0], *[None] * self._spec.lags]
-        return links, Region(box.lower, box.upper, matrix, offset)
-
-    def residuals(self, params: Array) -> Array:
-        if not isinstance(params, Piecewise):
-            return self._model.resids(params)
-        return _unwind(self._polynomial, params, self._y - self._level(params))
-
-    def _polynomial(self, params: Array) -> Array:
-        return np.append(1.0, params[int(self._spec.constant) :])
-
-    def ahead(
-        self, params: Array, past: Array, residuals: Array, variance: Array, x: Array
-    ) -> Array:
-        mean, series = np.full(variance.shape, self._level(params)[-1]), [*past, *residuals]
-        for t, row in enumerate(mean, start=past.size):
-            for lag, theta in enumerate(self._polynomial(params)[1:], start=1):
-                row += theta * series[t - lag]
-        return mean
-
-    def _level(self, params: Any) -> Array:
-        return select(params[: int(self._spec.constant)], self.design.dot)
-
-    def rebuild(self, params: Array, residuals: Array, variance: Array) -> Array:
-        moving = select(params, lambda p: signal.lfilter(self._polynomial(p), [1.0], residuals))
-        return np.concatenate([self._history, self._level(params) + moving])

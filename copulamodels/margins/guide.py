@@ -39,6 +39,18 @@ class SearchGuide:
         """
         return []
 
+    def rivals(self, params: Array) -> list[Array]:
+        """Starts that must be tried before the maximum at ``params`` counts as the highest."""
+        return []
+
+    def admits(self, params: Array, free: Array) -> bool:
+        """Whether ``params`` meet any constraint that :meth:`coordinates` cannot express."""
+        return True
+
+    def has_common_root(self, params: Array, free: Array) -> bool:
+        """Whether an AR and an MA root cancel, so that other coefficients give the same model."""
+        return False
+
     def irregularity(self, params: Array, free: Array) -> str | None:
         """Why the estimates are not asymptotically normal, if they are not."""
         return None
@@ -64,10 +76,23 @@ class GuideByRegime(SearchGuide):
     def start(self) -> Array:
         return self._inner.start()[self._regimes.sources]
 
+    def _in_every_regime(self, params: Array, starts: list[Array]) -> list[Array]:
+        """``params`` with the changes that ``starts`` make to those of the first regime."""
+        sources = self._regimes.sources
+        return [np.where(s[sources] == params[sources], params, s[sources]) for s in starts]
+
     def restarts(self, params: Array, thorough: bool = False) -> list[Array]:
-        first, sources = params[: self._regimes.size], self._regimes.sources
-        restarts = [restart[sources] for restart in self._inner.restarts(first, thorough)]
-        return [np.where(restart == first[sources], params, restart) for restart in restarts]
+        first = params[: self._regimes.size]
+        return self._in_every_regime(params, self._inner.restarts(first, thorough))
+
+    def rivals(self, params: Array) -> list[Array]:
+        return self._in_every_regime(params, self._inner.rivals(params[: self._regimes.size]))
+
+    def admits(self, params: Array, free: Array) -> bool:
+        return all(self._inner.admits(params[m], free[m]) for m in self._regimes.members)
+
+    def has_common_root(self, params: Array, free: Array) -> bool:
+        return all(self._inner.has_common_root(params[m], free[m]) for m in self._regimes.members)
 
     def irregularity(self, params: Array, free: Array) -> str | None:
         reasons = (self._inner.irregularity(params[m], free[m]) for m in self._regimes.members)
