@@ -7,6 +7,7 @@ The public names are those listed here and in ``families``, ``dynamics``, ``data
 from copulamodels import datasets, dynamics, exceptions, families
 from copulamodels._version import __version__
 from copulamodels.data.transforms import log_returns, pseudo_obs
+from copulamodels.diagnostics.description import describe
 from copulamodels.diagnostics.outcome import HypothesisTest
 from copulamodels.diagnostics.sample_dependence import sample_dependence
 from copulamodels.forecasting.risk import Simulated
@@ -21,9 +22,12 @@ from copulamodels.results.comparison import compare
 from copulamodels.results.forecast import ForecastResults
 from copulamodels.results.margin import MarginResults
 from copulamodels.results.monte_carlo import MonteCarloResults
+from copulamodels.results.paper_tables import summary_table
 from copulamodels.results.results import CopulaResults
 from copulamodels.studies.backtest import backtest
+from copulamodels.studies.copula_choice import select_copula
 from copulamodels.studies.groups import select_groups
+from copulamodels.studies.margin_choice import select_margins
 from copulamodels.studies.monte_carlo import monte_carlo
 
 __all__ = [
@@ -44,6 +48,7 @@ __all__ = [
     "backtest",
     "compare",
     "datasets",
+    "describe",
     "dynamics",
     "exceptions",
     "families",
@@ -52,5 +57,8 @@ __all__ = [
     "monte_carlo",
     "pseudo_obs",
     "sample_dependence",
+    "select_copula",
     "select_groups",
+    "select_margins",
+    "summary_table",
 ]

@@ -12,7 +12,7 @@ from copulamodels._messages import about_series, listed, warn_of
 from copulamodels._options import choose
 from copulamodels._typing import Array, Seed
 from copulamodels.dynamics import Dynamics
-from copulamodels.estimation.arguments import read_estimator
+from copulamodels.estimation.arguments import read_estimator, read_method
 from copulamodels.estimation.fit import Estimator, Fit, evaluate
 from copulamodels.estimation.fitted import FittedModel
 from copulamodels.estimation.methods import METHODS
@@ -22,13 +22,17 @@ from copulamodels.exceptions import DataError
 from copulamodels.families import Family
 from copulamodels.likelihood import inputs
 from copulamodels.likelihood.joint import Likelihood
-from copulamodels.likelihood.specification import Specification
+from copulamodels.likelihood.specification import SingleSeries, Specification
 from copulamodels.likelihood.structure import Structure
 from copulamodels.margins.arch_margin import ArchMargin
 from copulamodels.margins.base import Margin
 from copulamodels.margins.from_arch import from_arch
 from copulamodels.moments.spec import Moments
+from copulamodels.plotting.canvas import Style
 from copulamodels.plotting.spans import spans
+from copulamodels.results import members
+from copulamodels.results.headings import Heading
+from copulamodels.results.margin import MarginResults
 from copulamodels.results.results import CopulaResults
 from copulamodels.storage import archive
 
@@ -166,8 +170,8 @@ class CopulaModel:
 
     @property
     def endog_names(self) -> list[str]:
-        """The names of the series."""
-        return self._specification.panel.names
+        """The names of the series. As text, the list is the model's heading in ``summary_col``."""
+        return Heading(self._specification.panel.names, self._structure.copula.label)
 
     @property
     def param_names(self) -> list[str]:
@@ -186,8 +190,13 @@ class CopulaModel:
         values = likelihood.params(start_values(likelihood))
         return pd.Series(values, index=self.param_names, name="start_params", dtype=float)
 
-    def plot_spans(self, *, ax: "Axes | None" = None) -> "Axes":
-        """The dates on which each series is observed, and their overlap."""
+    def plot_spans(
+        self, *, ax: "Axes | None" = None, color: Any = None, label: str | None = None
+    ) -> "Axes":
+        """The dates on which each series is observed, and their overlap.
+
+        ``color`` and ``label`` are those of the series' bars.
+        """
         rows = [marginal.column.rows for marginal in self._structure.marginals]
         return spans(
             self.endog_names,
@@ -195,6 +204,7 @@ class CopulaModel:
             self._structure.observed_together,
             self._specification.panel.index,
             ax,
+            Style(color, label),
         )
 
     def _at(self, params: Any) -> tuple[Likelihood, Array, Array]:
@@ -337,7 +347,7 @@ class CopulaModel:
         bound = signature.bind(**{"constraints": {}, **named})
         bound.apply_defaults()
         given = bound.arguments | {"progress": False, "n_jobs": None}  # the study has its own
-        if METHODS[choose("method", given["method"], METHODS)].options and given["rng"] is None:
+        if METHODS[read_method(given["method"])].options and given["rng"] is None:
             given["rng"] = rng
         return read_estimator(self._structure, given)
 
@@ -358,6 +368,19 @@ class CopulaModel:
         fit = evaluate(anchored(self._structure), values)
         warn_of(fit.notes)
         return self._results(fit)
+
+
+def _fit_alone(margin: Margin, series: Any, arguments: Mapping[str, Any]) -> MarginResults:
+    """What :meth:`Margin.fit` does."""
+    model = CopulaModel._of(SingleSeries(series, margin))
+    warn_of(model._specification.notes)
+    if isinstance(start := arguments["start_params"], Mapping | pd.Series):
+        named = {f"{model.endog_names[0]}.{name}": value for name, value in start.items()}
+        arguments = {**arguments, "start_params": named}
+    return members.margin(model.fit(**arguments)._fitted, 0)
+
+
+Margin._fit_alone = _fit_alone
 
 
 def load(path: str | os.PathLike[str]) -> CopulaResults[CopulaModel]:

@@ -154,6 +154,17 @@ ref_garch <- function(y) {
   )
 }
 
+# ARMA(1,1)-GARCH(1,1) with t innovations: the estimates, and the last 20 residuals and volatilities.
+ref_arma_garch <- function(y) {
+  library(fGarch)
+  fit <- garchFit(~ arma(1, 1) + garch(1, 1), data = y, cond.dist = "std", trace = FALSE)
+  list(
+    estimate = fit@fit$par,
+    residuals = tail(fit@residuals, 20),
+    volatility = tail(fit@sigma.t, 20)
+  )
+}
+
 # For benchmarks/: fitCopula as users call it, on an unstructured t copula.
 time_t_fit <- function(u, method) {
   made <- copula::tCopula(dim = ncol(u), dispstr = "un")

@@ -1,4 +1,7 @@
-"""Record R's values for every parity case: ``python -m r_reference.record``."""
+"""Record R's values for the parity cases: ``python -m r_reference.record [package ...]``.
+
+Without a package, it draws the samples again and records every case.
+"""
 
 import json
 import sys
@@ -10,11 +13,11 @@ from tests.parity.cases import CASES, SAMPLES
 
 
 def main():
-    packages = sorted({case.package for case in CASES.values()})
+    packages = sys.argv[1:] or sorted({case.package for case in CASES.values()})
     missing = [package for package in packages if bridge.versions(package) is None]
     if missing:
         sys.exit(f"Cannot reach {', '.join(missing)} through rpy2. See r_reference/README.md.")
-    for name, arguments in SAMPLES.items():
+    for name, arguments in () if sys.argv[1:] else SAMPLES.items():
         u = bridge.call("ref_draw", arguments)["u"]
         np.savetxt(bridge.sample_path(name), u, fmt="%.8f", delimiter=",")
     for package in packages:

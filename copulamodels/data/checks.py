@@ -16,14 +16,32 @@ LONGEST_HOLIDAY = 10
 USE_PARTIAL = 'Pass overlap="partial" to use every date that has two or more series.'
 
 
-def check_shape(panel: Panel) -> None:
-    """Raise unless there are two or more series, each with values that vary."""
-    k, n = panel.values.shape
-    if k < 2:
+def check_several_series(panel: Panel) -> None:
+    """Raise unless there are two or more series."""
+    if len(panel.labels) < 2:
         raise DataError(
             f"A copula needs at least two series, but the data have only {panel.names[0]!r}. "
-            "Give one column for each series."
+            "Give one column for each series. To fit one series alone, use margin.fit(series)."
         )
+
+
+def check_one_series(panel: Panel) -> None:
+    """Raise unless there is just one series, and it is long enough for a fit."""
+    if len(panel.labels) > 1:
+        raise DataError(
+            f"A margin is fitted to one series, but the data have {len(panel.labels)} columns. "
+            f"Pick one, as in returns[{panel.labels[0]!r}]. cm.select_margins takes a whole table."
+        )
+    if len(panel.index) < MIN_OVERLAP:
+        raise DataError(
+            f"Column {panel.names[0]!r} has {len(panel.index)} values, and a fit needs at least "
+            f"{MIN_OVERLAP}."
+        )
+
+
+def check_values_vary(panel: Panel) -> None:
+    """Raise unless the series run down the columns, each with values that vary."""
+    k, n = panel.values.shape
     if n < MIN_OVERLAP <= k:
         raise DataError(f"The data have {n} rows and {k} columns. Transpose them: a row per date.")
     for name, values in zip(panel.names, panel.values, strict=True):

@@ -72,6 +72,13 @@ class Panel:
         """The labels as text."""
         return [label_text(label) for label in self.labels]
 
+    def of_column(self, column: int) -> "Panel":
+        """One series, on the rows that have it."""
+        rows = np.flatnonzero(~np.isnan(self.values[column]))
+        source = None if self.source is None else self.source[rows]
+        values, labels = self.values[[column]][:, rows], (self.labels[column],)
+        return replace(self, values=values, index=self.index[rows], labels=labels, source=source)
+
     def columns(self) -> list["Column"]:
         """Each series' observed values."""
         return [Column.of(self, position) for position in range(len(self.labels))]

@@ -12,6 +12,7 @@ from copulamodels._options import count
 from copulamodels._typing import Array
 from copulamodels.diagnostics import nesting
 from copulamodels.diagnostics.likelihood_ratio import likelihood_ratio
+from copulamodels.diagnostics.reordering import in_order_of
 from copulamodels.diagnostics.rivers_vuong import distinguishable, equal_means, loglike_influence
 from copulamodels.estimation.fitted import FittedModel
 from copulamodels.exceptions import InferenceWarning
@@ -94,6 +95,8 @@ def comparison_table(
     }
     for fitted in fits.values():
         fitted.check_own_sample("compare")
+    fits = {label: in_order_of(fitted, first.panel.names) for label, fitted in fits.items()}
+    for fitted in fits.values():
         _check_comparable(first, fitted)
     if maxlags is not None and count("maxlags", maxlags, 0) >= nobs:
         raise ValueError(f"maxlags must be less than the {nobs} dates, not {maxlags}.")

@@ -15,6 +15,7 @@ from copulamodels.diagnostics.nesting import (
 )
 from copulamodels.diagnostics.outcome import HypothesisTest, chi_square_pvalue
 from copulamodels.diagnostics.rank_bootstrap import ranks_pvalue
+from copulamodels.diagnostics.reordering import in_order_of
 from copulamodels.estimation.fitted import FittedModel
 from copulamodels.estimation.methods import METHODS
 from copulamodels.exceptions import InferenceWarning
@@ -106,6 +107,7 @@ def likelihood_ratio(full: FittedModel, restricted: FittedModel) -> HypothesisTe
             "compare_lr_test needs two fits by the same full likelihood method, not "
             f"{method!r} and {restricted.fit.method!r}."
         )
+    restricted = in_order_of(restricted, full.panel.names)
     large, x_large, small, x_small = full.likelihood, full.x, restricted.likelihood, restricted.x
     check_same_sample(large.structure, small.structure)
     df, null_value = dimension(large) - dimension(small), small.value(x_small)

@@ -32,11 +32,6 @@ def check_same_sample(first: Structure, second: Structure) -> None:
     """Raise unless both likelihoods have terms for the same values on the same dates."""
     if len(first.marginals) != len(second.marginals):
         raise ValueError("The results are from different samples: they differ in their series.")
-    if first.columns != second.columns and set(first.columns) == set(second.columns):
-        raise ValueError(
-            f"The results have their columns in different orders: {first.columns} and "
-            f"{second.columns}. Fit both with the same order."
-        )
     for a, b in zip(first.marginals, second.marginals, strict=True):
         if a.rows.size != b.rows.size:
             raise ValueError(
@@ -49,9 +44,9 @@ def check_same_sample(first: Structure, second: Structure) -> None:
                 f"The results are from different samples: column {a.column.name!r} has other dates "
                 "or values in one, perhaps in other units. Fit both to the same data."
             )
-        if a.is_empirical and b.is_empirical and bool(a.parameters) != bool(b.parameters):
+        if a.is_empirical and b.is_empirical and a.has_likelihood != b.has_likelihood:
             raise ranked_differently(a.column.name)
-        if a.is_empirical != b.is_empirical or bool(a.parameters) != bool(b.parameters):
+        if a.is_empirical != b.is_empirical or a.has_likelihood != b.has_likelihood:
             raise ValueError(
                 f"The likelihoods are not comparable: the margins of column {a.column.name!r} do "
                 "not both have a density."

@@ -11,7 +11,8 @@ from copulamodels.data import quality
 from copulamodels.data.checks import (
     MIN_OVERLAP,
     check_overlap,
-    check_shape,
+    check_several_series,
+    check_values_vary,
     common_rows,
 )
 from copulamodels.data.panel import Column, read_panel
@@ -46,7 +47,8 @@ def sample_dependence(
     if max(probability("tail", tail), probability("asymmetry", asymmetry)) >= 0.5:
         raise ValueError("tail and asymmetry must be below one half.")
     panel = read_panel(data)
-    check_shape(panel)
+    check_several_series(panel)
+    check_values_vary(panel)
     k, points = len(panel.labels), Points.masked(panel.values, ~np.isnan(panel.values))
     columns, (first, second) = [Column.of(panel, j) for j in range(k)], pairs(k)
     counts = points.terms.pair_counts[first, second]

@@ -1,4 +1,7 @@
-"""Diebold, Gunther and Tay's tests that probability transforms are independent and uniform."""
+"""Diebold, Gunther and Tay's tests that probability transforms are independent and uniform.
+
+The table of the margins also has the usual tests of their residuals.
+"""
 
 from collections.abc import Sequence
 
@@ -10,18 +13,18 @@ from scipy import special, stats
 from copulamodels._messages import listed
 from copulamodels._options import count
 from copulamodels._typing import Array
-from copulamodels.diagnostics.fitted import FittedCopula, is_estimated, tied_series, with_caution
+from copulamodels.diagnostics.fitted import FittedCopula, is_estimated, tied_series
+from copulamodels.diagnostics.residuals import BY_CONSTRUCTION, RESIDUAL_TESTS, Row, residual_tests
 from copulamodels.estimation.fitted import FittedModel
 from copulamodels.numerics.points import Points
 
 _POWERS = (1, 2, 3, 4)
 _TESTS = [*(f"moment_{power}" for power in _POWERS), "ks"]
-_Row = tuple[float, float, float, str]
 
 
 def _serial_tests(
     u: Array, tested: list[int], dates: Array, lags: int, size: int, centred: bool
-) -> list[list[_Row]]:
+) -> list[list[Row]]:
     """For each ``tested`` row of ``u`` and each power, ``size`` times the R-squared.
 
     The regression is on the lags of all rows, over ``dates``. A lag that is NaN counts as its
@@ -33,7 +36,7 @@ def _serial_tests(
             f"{dates.size + lags} values are too few for a regression on {df} lagged ones. Give a "
             "smaller lags."
         )
-    out: list[list[_Row]] = [[] for _ in tested]
+    out: list[list[Row]] = [[] for _ in tested]
     for power in _POWERS:
         values = (u - centred * np.nanmean(u, axis=1, keepdims=True)) ** power
         values = np.nan_to_num(values - np.nanmean(values, axis=1, keepdims=True))
@@ -44,11 +47,11 @@ def _serial_tests(
         explained = design @ np.linalg.lstsq(design, targets)[0]
         shares = (explained**2).sum(axis=0) / (targets**2).sum(axis=0)
         for rows, statistic in zip(out, size * shares, strict=True):
-            rows.append((statistic, df, stats.chi2.sf(statistic, df), ""))
+            rows.append(Row(statistic, df, stats.chi2.sf(statistic, df)))
     return out
 
 
-def _serial_tests_on_own_dates(points: Points, column: int, lags: int, centred: bool) -> list[_Row]:
+def _serial_tests_on_own_dates(points: Points, column: int, lags: int, centred: bool) -> list[Row]:
     """The tests of one series of a ragged sample, with a note of what they used.
 
     The regressors are the lags of the series that share half of its dates, if that leaves ten
@@ -59,21 +62,25 @@ def _serial_tests_on_own_dates(points: Points, column: int, lags: int, centred: 
     if 10 * partners.size * lags > dates.size:
         partners = np.array([column])
     if dates.size < 2 * (lags + 1):
-        return [(np.nan, np.nan, np.nan, f"{shared[column]} dates are too few")] * len(_POWERS)
+        return [Row(note=f"{shared[column]} dates are too few")] * len(_POWERS)
     tested = [int(np.searchsorted(partners, column))]
     rows = _serial_tests(points.u[partners], tested, dates, lags, dates.size - lags, centred)[0]
     regressors = "its own lags" if partners.size == 1 else f"lags of {partners.size} series"
-    return [(*row[:3], f"on {shared[column]} dates, with {regressors}") for row in rows]
+    return [row._replace(note=f"on {shared[column]} dates, with {regressors}") for row in rows]
 
 
-def _kolmogorov_smirnov(u: Array, estimated: bool, note: str = "") -> _Row:
+def _kolmogorov_smirnov(u: Array, estimated: bool, note: str = "") -> Row:
     found = stats.ks_1samp(u, stats.uniform.cdf)
-    return found.statistic, np.nan, found.pvalue, with_caution(note, "very conservative", estimated)
+    return Row(found.statistic, np.nan, found.pvalue, note).cautioned(
+        "very conservative", estimated
+    )
 
 
-def _table(rows: Sequence[_Row], level: str, labels: Sequence[object]) -> pd.DataFrame:
+def _table(
+    rows: Sequence[Row], level: str, labels: Sequence[object], tests: Sequence[str]
+) -> pd.DataFrame:
     first = pd.Index(list(labels), tupleize_cols=False)
-    index = pd.MultiIndex.from_product([first, _TESTS], names=[level, "test"])
+    index = pd.MultiIndex.from_product([first, tests], names=[level, "test"])
     return pd.DataFrame(rows, index=index, columns=["statistic", "df", "pvalue", "note"])
 
 
@@ -92,19 +99,17 @@ def margin_tests(fitted: FittedModel, lags: int, centred: bool) -> pd.DataFrame:
         )
     else:
         serial = [_serial_tests_on_own_dates(points, j, lags, centred) for j in range(points.k)]
-    rows, ranks = [], (np.nan, np.nan, np.nan, "ranks are uniform by construction")
+    rows = []
     for j, margin in enumerate(fitted.likelihood.fitted_margins(fitted.x)):
         estimated = is_estimated(fitted, j)
-        rows += [
-            (*row[:3], with_caution(row[3], "conservative", estimated and not np.isnan(row[2])))
-            for row in serial[j]
-        ]
+        rows += [row.cautioned("conservative", estimated) for row in serial[j]]
         rows.append(
-            ranks
+            BY_CONSTRUCTION
             if margin.marginal.is_empirical
             else _kolmogorov_smirnov(special.expit(margin.logits()), estimated)
         )
-    return _table(rows, "series", fitted.panel.labels)
+        rows += residual_tests(fitted, j, lags).values()
+    return _table(rows, "series", fitted.panel.labels, [*_TESTS, *RESIDUAL_TESTS])
 
 
 def copula_tests(fitted: FittedModel, lags: int, centred: bool) -> pd.DataFrame:
@@ -121,8 +126,8 @@ def copula_tests(fitted: FittedModel, lags: int, centred: bool) -> pd.DataFrame:
             if order.points.terms.is_complete
             else f"on all {order.points.n} dates, each with its own series"
         )
-        rows += [(*row[:3], note) for row in found]
+        rows += [row._replace(note=note) for row in found]
         rows.append(_kolmogorov_smirnov(series, is_estimated(fitted), note))
         if tied:
-            rows[-1] = np.nan, np.nan, np.nan, f"too many ties in {listed(tied)}"
-    return _table(rows, "order", [listed(order.names, 30, ",") for order in orders])
+            rows[-1] = Row(note=f"too many ties in {listed(tied)}")
+    return _table(rows, "order", [listed(order.names, 30, ",") for order in orders], _TESTS)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from copulamodels._messages import quoted
 from copulamodels._options import choose, count
 from copulamodels.covariance.table import COV_TYPES
 from copulamodels.estimation.composite import read_pairs
@@ -16,6 +17,23 @@ from copulamodels.likelihood import inputs
 from copulamodels.likelihood.structure import Structure
 from copulamodels.moments.match import Matching
 from copulamodels.parallel import check_workers
+
+# What R's copula and the textbooks call our methods.
+_OTHER_NAMES = {
+    "ifm": "Inference functions for margins is method='msmle', the default.",
+    "mpl": "Maximum pseudo-likelihood is method='msmle', the default, on empirical margins.",
+    "ml": "Maximum likelihood of the margins and the copula at once is method='fiml'.",
+}
+_OTHER_NAMES |= {"cml": _OTHER_NAMES["mpl"], "mle": _OTHER_NAMES["ml"]}
+
+
+def read_method(method: Any) -> str:
+    """The user's ``method``, or an error that gives our name for it."""
+    if (advice := _OTHER_NAMES.get(str(method).lower())) is not None:
+        raise ValueError(
+            f"Unknown method {method!r}. {advice} The valid options are {quoted(METHODS)}."
+        )
+    return choose("method", method, METHODS)
 
 
 def _read_matching(method: str, arguments: Mapping[str, Any]) -> Matching | None:
@@ -37,7 +55,7 @@ def read_estimator(structure: Structure, arguments: Mapping[str, Any]) -> Estima
     fixed, start = {}, {}
     if len(arguments["constraints"]):
         fixed = inputs.named_values(structure, arguments["constraints"], "constraints")
-    method = choose("method", arguments["method"], METHODS)
+    method = read_method(arguments["method"])
     cov_type = choose("cov_type", arguments["cov_type"], COV_TYPES)
     if arguments["start_params"] is not None:
         start = inputs.named_values(structure, arguments["start_params"], "start_params")

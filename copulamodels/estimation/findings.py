@@ -7,6 +7,7 @@ import numpy as np
 from copulamodels._messages import Note, about_series, listed, quoted
 from copulamodels._typing import Array
 from copulamodels.covariance.inverse import Inverse
+from copulamodels.data.dates import show
 from copulamodels.estimation.search import Solution
 from copulamodels.exceptions import (
     BoundaryWarning,
@@ -28,7 +29,8 @@ def of_estimate(likelihood: Likelihood, solution: Solution) -> list[Note]:
     """All that there is to say before the covariance is known."""
     x, matched = solution.x, solution.match is not None
     notes = boundaries(likelihood, x, matched) + singular_matrix(likelihood, x)
-    notes += doubtful_margins(likelihood, x) + wrong_sign(likelihood, x)
+    notes += doubtful_margins(likelihood, x) + beyond_the_tails(likelihood, x)
+    notes += wrong_sign(likelihood, x)
     notes += beyond_constraints(likelihood, x) + unstable_recursion(likelihood, x, solution.others)
     notes += [] if matched else no_density(likelihood, x)
     return notes + other_maxima(likelihood, x, solution.others)
@@ -114,6 +116,23 @@ def doubtful_margins(likelihood: Likelihood, x: Array) -> list[Note]:
         for stage, _, margin_x in likelihood.each_margin(x)
         for doubt in stage.marginal.guide.doubts(stage.chart.params(margin_x), stage.chart.free)
     )
+
+
+def beyond_the_tails(likelihood: Likelihood, x: Array, first_row: int = 0) -> list[Note]:
+    """A warning for the values, from ``first_row`` on, that a bounded Pareto tail rules out."""
+    found = [
+        f"{margin.marginal.column.name!r} at {show(likelihood.structure.index[row])}"
+        for margin in likelihood.fitted_margins(x)
+        for row in margin.marginal.rows[margin.impossible()]
+        if row >= first_row
+    ]
+    text = (
+        f"A Pareto tail with a negative xi has an end, and these values lie beyond it: "
+        f"{listed(found)}. The margin gives them no probability, so it understates the risk in "
+        "that tail. The copula takes each at the tail probability 0.5 / (n + 1), as ranks would. "
+        "Fit again with these dates, or hold that xi at zero."
+    )
+    return [Note(text, DataWarning)] * bool(found)
 
 
 def no_density(likelihood: Likelihood, x: Array) -> list[Note]:

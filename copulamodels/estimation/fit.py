@@ -257,6 +257,7 @@ def evaluate(sample: Structure, params: Array) -> Fit:
     notes = (
         *findings.beyond_constraints(likelihood, x),
         *findings.doubtful_margins(likelihood, x),
+        *findings.beyond_the_tails(likelihood, x),
         *findings.unstable_recursion(likelihood, x),
     )
     cov = no_covariance(params.size)

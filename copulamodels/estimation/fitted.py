@@ -12,6 +12,7 @@ from copulamodels._typing import Array
 from copulamodels.covariance import sandwich
 from copulamodels.covariance.inverse import invert
 from copulamodels.data.dates import show
+from copulamodels.estimation import findings
 from copulamodels.estimation.fit import Fit
 from copulamodels.estimation.methods import METHODS
 from copulamodels.exceptions import DynamicsWarning, EstimationError
@@ -78,6 +79,12 @@ class FittedModel:
         fixed = set(self.fit.fixed)
         return np.array([name not in fixed for name in self.names], dtype=bool)
 
+    @cached_property
+    def positions_by_part(self) -> list[Array]:
+        """The places in ``params`` of each margin's parameters, and then of the copula's."""
+        parts = np.array([record.part for record in self.structure.parameters.values()], dtype=int)
+        return [np.flatnonzero(parts == part) for part in range(len(self.structure.parts))]
+
     @property
     def dates(self) -> pd.Index:
         """The labels of the overlap."""
@@ -93,7 +100,15 @@ class FittedModel:
             if self.fit.pairs is not None:
                 counted = "and do not count in the sum over the pairs"
             found.append(Note(f"{text}rows were appended, {counted}."))
-        return found + self.breakdown_notes
+        return found + self.appended_notes
+
+    @property
+    def appended_notes(self) -> list[Note]:
+        """The warnings about any appended rows."""
+        end = self.fit.sample_end
+        if end is None:
+            return []
+        return self.breakdown_notes or findings.beyond_the_tails(self.likelihood, self.x, end)
 
     @cached_property
     def breakdown_notes(self) -> list[Note]:

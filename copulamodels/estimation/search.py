@@ -13,10 +13,12 @@ from copulamodels.data.dates import show
 from copulamodels.exceptions import ConvergenceWarning, EstimationError
 from copulamodels.likelihood.joint import Likelihood, symmetrized
 from copulamodels.likelihood.margin_stage import MARGIN_LABEL, MarginStage
+from copulamodels.likelihood.tailed_stage import TailedStage
 from copulamodels.moments.match import Match, Matching
 from copulamodels.numerics.chart import Chart
 from copulamodels.numerics.curvature import Objective
 from copulamodels.numerics.derivatives import curvature_steps, partials
+from copulamodels.numerics.held import Held
 from copulamodels.numerics.optimize import Maximum, maximize, move_inside
 from copulamodels.numerics.region import Region
 from copulamodels.numerics.rivals import UNSTABLE, Rivals
@@ -165,8 +167,21 @@ def start_values(likelihood: Likelihood) -> Array:
     return np.concatenate([x, likelihood.copula.starts(likelihood.points(x))[0]])
 
 
+def _fit_filter_then_tails(stage: TailedStage, given: dict[int, float], maxiter: int) -> Maximum:
+    of_filter = {i: value for i, value in given.items() if stage.of_filter.chart.free[i]}
+    top = _fit_margin(stage.of_filter, of_filter, maxiter)
+    of_tails = {i: value for i, value in given.items() if i not in of_filter}
+    (x,) = with_start_values(stage.chart, [stage.with_tail_starts(top.x)], of_tails)
+    objective = Held(stage.criterion(x), x, stage.is_tail)
+    region = stage.region.restrict(stage.is_tail, x)
+    tails = search(stage.label, objective, [x[stage.is_tail]], region, maxiter)[0]
+    return replace(top if top.failure else tails, x=objective.filled(tails.x))
+
+
 def _fit_margin(stage: MarginStage, given: dict[int, float], maxiter: int) -> Maximum:
     """The search from the user's start values; or from the margin's, and on any doubt from more."""
+    if isinstance(stage, TailedStage):
+        return _fit_filter_then_tails(stage, given, maxiter)
     if not stage.region.size:
         return search(stage.label, stage, [np.empty(0)], stage.region, maxiter)[0]
     starts = with_start_values(stage.chart, [stage.start()], given)

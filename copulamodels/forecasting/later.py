@@ -33,7 +33,7 @@ def _carried_on(fitted: FittedModel, new_data: Any, regressors: Any) -> FittedMo
 def appended(fitted: FittedModel, new_data: Any, regressors: Any) -> FittedModel:
     """The same estimates, with every filter carried on over ``new_data``."""
     longer = _carried_on(fitted, new_data, regressors)
-    warn_of(longer.breakdown_notes)
+    warn_of(longer.appended_notes)
     return longer
 
 
@@ -51,6 +51,7 @@ def scores_on(fitted: FittedModel, new_data: Any, regressors: Any) -> Scores:
     """The log predictive densities of ``new_data``."""
     longer = _carried_on(fitted, new_data, regressors)
     longer.check_filters()
+    warn_of(longer.appended_notes)
     rows = np.arange(len(fitted.panel.index), len(longer.panel.index))
     return Scores.of(longer.likelihood, longer.x, rows)
 

@@ -28,7 +28,8 @@ class Paths:
 
     ``values`` has shape ``(k, h, n)``. The moments, of shape ``(k, h)``, are exact given each
     path's past, and ``copula_params`` has each date's mean over the paths. ``last_dates`` has
-    every series of the model, and ``labels`` those that are forecast.
+    every series of the model, and ``labels`` those that are forecast. ``smallest_levels`` has the
+    least tail probability that the margin of each of those can tell.
     """
 
     values: Array
@@ -40,6 +41,7 @@ class Paths:
     labels: list[Hashable]
     last_dates: dict[Hashable, Hashable]
     origin: Hashable
+    smallest_levels: dict[Hashable, float]
 
 
 def _refuse(broken: tuple[int, str] | None) -> None:
@@ -152,4 +154,5 @@ def simulate_paths(
         [panel.labels[j] for j in live],
         dict(zip(panel.labels, panel.index[-1 - missed_dates(whole)], strict=True)),
         panel.index[-1],
+        {panel.labels[j]: m.marginal.smallest_level for j, m in zip(live, margins, strict=True)},
     )

@@ -7,11 +7,11 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from copulamodels._messages import warn
+from copulamodels._messages import Note, quoted, warn
 from copulamodels._options import choose, probability
 from copulamodels._typing import Array
 from copulamodels.data.panel import positions
-from copulamodels.exceptions import DataWarning
+from copulamodels.exceptions import DataWarning, InferenceWarning
 
 # A tail needs this many paths for its quantile to have an error worth stating.
 _FEWEST = 10
@@ -98,6 +98,20 @@ def check_enough(paths: int, share: float) -> None:
             f"A tail of probability {share:g} has {paths * share:.2g} of the {paths} paths, which "
             f"is too few. Raise n_paths to {int(np.ceil(_FEWEST / share))} at the very least."
         )
+
+
+def beyond_the_sample(level: float, smallest_levels: Mapping[Any, float]) -> list[Note]:
+    """A warning if ``level`` is below the smallest that some series' empirical margin can tell."""
+    short = {label: least for label, least in smallest_levels.items() if level < least}
+    if not short:
+        return []
+    text = (
+        f"A tail probability of {level:g} is beyond the sample of {quoted(short)}: an empirical "
+        f"margin of {1 / max(short.values()):.0f} values draws nothing worse than the worst of "
+        "them. The figure stops rising there, which its simulation error does not show. Give the "
+        "margin pareto_tails=0.1, or use a parametric one."
+    )
+    return [Note(text, InferenceWarning)]
 
 
 def tail_measures(losses: Array, level: float) -> tuple[Simulated, Simulated]:

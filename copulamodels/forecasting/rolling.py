@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from copulamodels._typing import Array
+from copulamodels.estimation.findings import beyond_the_tails
 from copulamodels.estimation.fit import Fit
 from copulamodels.exceptions import EstimationError
 from copulamodels.forecasting.risk import Portfolio, tail_measures
@@ -70,6 +71,8 @@ class Forecaster:
                 with np.errstate(all="ignore"):
                     measures = self._measures(likelihood, x, rows, weights, rng)
                     scores = Scores.of(likelihood, x, rows)
+                later = beyond_the_tails(likelihood, x, window.stop)
+                fit = replace(fit, notes=(*fit.notes, *later))
                 return Outcome(fit, sample.names, measures, scores, breakdown)
             rows, breakdown = rows[rows < found.row], found.sentence(self.structure.index)
         return breakdown

@@ -53,15 +53,17 @@ def _normal_limits(fitted: FittedModel, z: float) -> Array:
 def profiled_by_default(fitted: FittedModel, z: float) -> Array:
     """Flags the coordinates whose default interval is from the profile likelihood.
 
-    They are those on a bound, and in a small copula those that are skewed or within reach of a
-    bound. If an alpha or a mixture's weight may be at its bound, the parameters that it would
-    switch off are barely identified, so all but the correlations of a matrix are flagged. In a
-    large copula with a recursion, only that recursion's skewed coefficients are flagged.
+    They are those on a bound or of a Pareto tail, and in a small copula those that are skewed or
+    within reach of a bound. If an alpha or a mixture's weight may be at its bound, the parameters
+    that it would switch off are barely identified, so all but the correlations of a matrix are
+    flagged. In a large copula with a recursion, only that recursion's skewed coefficients are
+    flagged.
     """
     likelihood, region = fitted.likelihood, fitted.likelihood.region
     if not (_has_likelihood(fitted) and fitted.fit.converged):
         return np.zeros(fitted.x.size, dtype=bool)
     flags, copula = region.on_bounds(fitted.x), likelihood.copula_slice
+    flags |= np.array([p.role is Role.TAIL for p in likelihood.parameters], dtype=bool)
     if len(likelihood.margins) <= MOST_PROFILED_SERIES:
         lower, upper = _normal_limits(fitted, z).T
         flags[copula] |= ((lower < region.lower) | (upper > region.upper))[copula]

@@ -61,7 +61,7 @@ class StageProfile:
                 likelihood, x, np.array([p.part == part for p in likelihood.parameters])
             )
         else:
-            objective = likelihood.margins[part]
+            objective = likelihood.margins[part].criterion(x[self._where])
         region, top = self._stage.region, x[self._where]
         if self._stage.chart.entangled.any():
             objective = Disentangled(objective, self._stage.chart)

@@ -32,8 +32,8 @@ def _moments(fitted: FittedModel, part: int) -> tuple[Array, Array, Array]:
     if where == likelihood.copula_slice:
         scores, carried, hessian = copula_scores(likelihood, x)
         return scores, hessian, inverse_outer(scores) @ carried
-    scores = likelihood.margins[part].scores(x[where])
-    hessian = margin_hessian(likelihood.margins[part], x[where])[0]
+    criterion = likelihood.margins[part].criterion(x[where])
+    scores, hessian = criterion.scores(x[where]), margin_hessian(criterion, x[where])[0]
     return scores, hessian, inverse_outer(scores) @ scores
 
 

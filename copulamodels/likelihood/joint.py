@@ -13,6 +13,7 @@ from copulamodels.likelihood.copula_stage import CopulaStage, GivenPoints
 from copulamodels.likelihood.margin_stage import MarginStage
 from copulamodels.likelihood.memo import remember_last
 from copulamodels.likelihood.structure import Structure
+from copulamodels.likelihood.tailed_stage import TailedStage
 from copulamodels.margins.fitted import FittedMargin
 from copulamodels.numerics.chart import Jacobian
 from copulamodels.numerics.curvature import Objective
@@ -47,7 +48,9 @@ class Likelihood(Objective):
         self.calendar, position = np.flatnonzero(used), np.cumsum(used) - 1
         self.overlap = position[structure.overlap]
         self.margins = [
-            MarginStage(structure, j, held[j], position[marginal.rows])
+            (TailedStage if marginal.tail_share else MarginStage)(
+                structure, j, held[j], position[marginal.rows]
+            )
             for j, marginal in enumerate(structure.marginals)
         ]
         sample = held_in_copula, structure.overlap, structure.terms

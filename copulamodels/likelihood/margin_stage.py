@@ -7,10 +7,12 @@ import numpy as np
 from copulamodels._typing import Array
 from copulamodels.likelihood.memo import remember_last
 from copulamodels.likelihood.structure import Structure
-from copulamodels.margins import fitted
+from copulamodels.margins import empirical
+from copulamodels.margins.fitted import FittedMargin
 from copulamodels.numerics.chart import Chart
 from copulamodels.numerics.curvature import Objective
 from copulamodels.numerics.derivatives import curvature_steps, gradient_steps, jacobian
+from copulamodels.numerics.parameter import Role
 from copulamodels.numerics.quadrature import unit_rule
 from copulamodels.numerics.ranks import Ordering
 
@@ -35,9 +37,9 @@ class MarginStage(Objective):
         self.label = MARGIN_LABEL.format(repr(self.marginal.column.name))
 
     @remember_last
-    def at(self, x: Array) -> fitted.FittedMargin:
+    def at(self, x: Array) -> FittedMargin:
         """The margin at the coordinates ``x``."""
-        return fitted.at(self.marginal, self.chart.params(x))
+        return empirical.at(self.marginal, self.chart.params(x))
 
     def start(self) -> Array:
         """The estimate of an earlier fit to the same data, or the margin's own start values."""
@@ -56,9 +58,9 @@ class MarginStage(Objective):
         ARMA mean adds starts of its own.
         """
         marginal, starts = self.marginal, []
-        if self._known_start is not None and self.chart.free.sum() == len(
-            marginal.parameters
-        ) - len(marginal.given):
+        held = set(np.flatnonzero(~self.chart.free).tolist()) - set(marginal.given)
+        is_same_search = all(marginal.parameters[i].role is Role.TAIL for i in held)
+        if self._known_start is not None and is_same_search:
             return []  # the fit that gave that start has tried them
         if marginal.earlier_estimate is not None:
             earlier = self.chart.start(marginal.earlier_estimate)
@@ -92,6 +94,14 @@ class MarginStage(Objective):
 
     def gradient(self, x: Array) -> Array:
         return self.scores(x).sum(axis=1)
+
+    def criterion(self, x: Array) -> "MarginStage":
+        """The objective whose maximum the estimate ``x`` is."""
+        return self
+
+    def equations(self, x: Array, hessian: Array) -> Array:
+        """Each date's estimating equations, given the ``hessian`` of :meth:`criterion`."""
+        return self.scores(x)
 
     def irregularity(self, x: Array) -> str | None:
         """Why the estimates are not asymptotically normal, if they are not."""

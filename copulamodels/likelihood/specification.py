@@ -1,5 +1,6 @@
 """A user's data, margins, family, dynamics and breaks, checked and put together."""
 
+import copy
 from collections.abc import Hashable, Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -10,20 +11,20 @@ import pandas as pd
 from copulamodels._messages import Note, warn
 from copulamodels._options import choose
 from copulamodels.data.calendars import calendar_warnings, check_stamps
-from copulamodels.data.checks import check_shape
+from copulamodels.data.checks import check_one_series, check_several_series, check_values_vary
 from copulamodels.data.future import (
     continuity_warnings,
     read_later_rows,
     refuse_unused,
     regressors_on,
 )
-from copulamodels.data.panel import REORDERED, read_panel
+from copulamodels.data.panel import REORDERED, Panel, read_panel
 from copulamodels.data.shifts import shift_warnings
 from copulamodels.data.stale import RUNS, STILL_END, stale_warnings
 from copulamodels.data.wrong_prices import WRONG_VALUES
 from copulamodels.dynamics._base import Dynamics
 from copulamodels.exceptions import DataWarning
-from copulamodels.families._family import Family
+from copulamodels.families import Family, Independence
 from copulamodels.likelihood.breaks import read_breaks, regimes_of
 from copulamodels.likelihood.copula_stage import CopulaPart
 from copulamodels.likelihood.overlap import lost_dates_warnings
@@ -34,11 +35,26 @@ from copulamodels.margins.base import Margin
 from copulamodels.margins.marginal import Marginal
 
 
+def check_kinds(copula: object, dynamics: object) -> None:
+    """Raise unless ``copula`` is a family, and ``dynamics`` is a recursion or None."""
+    if not isinstance(copula, Family):
+        raise TypeError(
+            "copula must be a family with its parentheses, such as cm.families.StudentT(); "
+            f"got {copula!r}."
+        )
+    if dynamics is not None and not isinstance(dynamics, Dynamics):
+        raise TypeError(
+            f"dynamics must be cm.dynamics.Patton(), GAS(), DCC() or DECO(); got {dynamics!r}."
+        )
+
+
 class Specification:
     """The arguments of a ``CopulaModel`` as they were read, and the ``structure`` that they give.
 
     It gives no warning itself: :attr:`notes` has what looks wrong in the data.
     """
+
+    _check_width = staticmethod(check_several_series)
 
     def __init__(
         self,
@@ -49,18 +65,11 @@ class Specification:
         breaks: Mapping[Any, Sequence[str]] | None,
         overlap: str,
     ) -> None:
-        if not isinstance(copula, Family):
-            raise TypeError(
-                "copula must be a family with its parentheses, such as cm.families.StudentT(); "
-                f"got {copula!r}."
-            )
-        if dynamics is not None and not isinstance(dynamics, Dynamics):
-            raise TypeError(
-                f"dynamics must be cm.dynamics.Patton(), GAS(), DCC() or DECO(); got {dynamics!r}."
-            )
+        check_kinds(copula, dynamics)
         self.overlap = choose("overlap", overlap, ("complete", "partial"))
-        self.panel = panel = read_panel(endog)
-        check_shape(panel)
+        self.panel = panel = endog if isinstance(endog, Panel) else read_panel(endog)
+        self._check_width(panel)
+        check_values_vary(panel)
         self.copula = copula._for_columns(panel.names)
         self.dynamics = None if dynamics is None else dynamics._for_columns(panel.names)
         self.margins: dict[Hashable, Margin] = dict(
@@ -68,9 +77,10 @@ class Specification:
         )
         columns = panel.columns()
         check_stamps(columns, panel.index)
-        marginals = [m._bind(panel, c) for m, c in zip(self.margins.values(), columns, strict=True)]
+        each = zip(self.margins.values(), columns, strict=True)
+        self._unbroken = [margin._bind(panel, column) for margin, column in each]
         self.breaks = {} if breaks is None else read_breaks(breaks, panel.index)
-        self.structure = self._assembled(marginals)
+        self.structure = self._assembled(self._unbroken)
         self.structure.check()
         self.notes = tuple(Note(text, DataWarning) for text in self._doubts())
 
@@ -107,6 +117,19 @@ class Specification:
             texts += lost_dates_warnings(structure.columns, terms, structure.overlap.size)
         in_order = self.dynamics or any(m.filter.is_dynamic or m.regimes.breaks for m in marginals)
         return texts + [REORDERED] * bool(self.panel.reordered and in_order)
+
+    def with_copula(
+        self, copula: Family, dynamics: Dynamics | None, breaks: Mapping[Any, list[str]]
+    ) -> "Specification":
+        """Another copula on the same data and margins, which are not read and checked again."""
+        other, names = copy.copy(self), self.panel.names
+        other.copula, other.breaks = copula._for_columns(names), dict(breaks)
+        other.dynamics = None if dynamics is None else dynamics._for_columns(names)
+        other.structure = other._assembled(self._unbroken)
+        other.structure.check_copula()
+        if dynamics and self.panel.reordered and Note(REORDERED, DataWarning) not in self.notes:
+            other.notes += (Note(REORDERED, DataWarning),)
+        return other
 
     def portable_margins(self) -> list[dict[str, Any]]:
         """Each margin's arguments, with any data in them aligned to its series' dates."""
@@ -145,3 +168,32 @@ class Specification:
         for text in texts + RUNS.new_warnings(earlier, columns, index):
             warn(text, DataWarning)
         return longer
+
+
+class SingleSeries(Specification):
+    """One series and its margin: a model whose copula has no pair and no parameter."""
+
+    _check_width = staticmethod(check_one_series)
+
+    def __init__(self, series: Any, margin: Margin) -> None:
+        super().__init__(series, Independence(), margin, None, None, "complete")
+
+    def with_margin(self, margin: Margin) -> "SingleSeries":
+        """The series under another margin. The data are checked again only if the checks differ."""
+        (column,), earlier = self.panel.columns(), self.structure.marginals[0]
+        marginal = margin._bind(self.panel, column)
+        kinds = [(m.checks, m.filter.is_dynamic) for m in (marginal, earlier)]
+        if kinds[0] != kinds[1]:
+            return SingleSeries(self.panel, margin)
+        other = copy.copy(self)
+        other.margins, other._unbroken = dict.fromkeys(self.margins, margin), [marginal]
+        other.structure = other._assembled(other._unbroken)
+        return other
+
+    def without_first(self, count: int) -> "SingleSeries":
+        """The model without the first ``count`` values of its series."""
+        if not count:
+            return self
+        other, rows = copy.copy(self), self.structure.marginals[0].column.rows
+        other.structure = self.structure.between(rows[count], rows[-1] + 1)
+        return other

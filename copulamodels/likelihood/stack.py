@@ -56,8 +56,9 @@ def margin_equations(likelihood: Likelihood, x: Array) -> Stack:
     stack = Stack(np.zeros((x.size, x.size)), rows, stage_blocks(likelihood))
     for stage, where, margin_x in likelihood.each_margin(x):
         if margin_x.size:
-            rows[where, stage.positions] = stage.scores(margin_x)
-            stack.jacobian[where, where], has_kink = margin_hessian(stage, margin_x)
+            hessian, has_kink = margin_hessian(stage.criterion(margin_x), margin_x)
+            stack.jacobian[where, where] = hessian
+            rows[where, stage.positions] = stage.equations(margin_x, hessian)
             kinked += [stage.marginal.column.name] * has_kink
     stack.notes = about_series((_KINK, name) for name in kinked)
     return stack

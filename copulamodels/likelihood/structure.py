@@ -138,17 +138,21 @@ class Structure:
         """Raise unless the overlap can identify the copula, and every regime has its dates."""
         row_sets = [marginal.rows for marginal in self.marginals]
         check_overlap(self.columns, row_sets, self.overlap, self.index, self.is_partial)
-        samples = [*row_sets, self.overlap]
-        for prefix, part, rows in zip([*self.columns, "copula"], self.parts, samples, strict=True):
-            check_dates(part.regimes, rows, prefix, part.parameters, self.index)
-        if not self.terms.is_complete:
-            overlap.check_each_series_meets(self.columns, self.terms)
-            self._check_pairs()
+        for name, marginal in zip(self.columns, self.marginals, strict=True):
+            check_dates(marginal.regimes, marginal.rows, name, marginal.parameters, self.index)
+        self.check_copula()
         values = np.full((len(row_sets), self.overlap.size), np.nan)
         for j, marginal in enumerate(self.marginals):
             among_rows, in_overlap = self.in_overlap(j)
             values[j, in_overlap] = marginal.values[among_rows]
         check_distinct_movement(self.columns, values)
+
+    def check_copula(self) -> None:
+        """The part of :meth:`check` that depends on the family, the dynamics and their breaks."""
+        check_dates(self.copula.regimes, self.overlap, "copula", self.copula.parameters, self.index)
+        if not self.terms.is_complete:
+            overlap.check_each_series_meets(self.columns, self.terms)
+            self._check_pairs()
 
     def _check_pairs(self) -> None:
         """Raise unless each pair or group with a parameter of its own has enough of its regime."""

@@ -50,6 +50,36 @@ def _generalized_error(z: Array, shape: Array) -> Array:
     return logit_from_tail(log_tails - LOG2, z > 0)
 
 
+def _t_slopes(z: Array, shape: Array) -> tuple[Array, Array]:
+    nu, square = shape[0], z * z
+    weight = (nu + 1.0) / (nu - 2.0 + square)
+    constant = special.digamma((nu + 1.0) / 2) - special.digamma(nu / 2)
+    in_nu = constant + (weight * square - 1.0) / (nu - 2.0) - np.log1p(square / (nu - 2.0))
+    return -weight * z, 0.5 * in_nu[None]
+
+
+def _skewed_t_slopes(z: Array, shape: Array) -> tuple[Array, Array]:
+    """Hansen's density is ``b`` times the t's at ``(b z + a) / (1 +- skew)``."""
+    nu, skew = shape
+    a_in_skew = (
+        4.0 * np.exp(student.log_density_constant(1.0 / nu)) * np.sqrt(nu * (nu - 2)) / (nu - 1)
+    )
+    a = skew * a_in_skew
+    b = np.sqrt(1.0 + 3.0 * skew**2 - a**2)
+    digammas = special.digamma((nu + 1.0) / 2) - special.digamma(nu / 2)
+    a_slopes = np.array([a * (0.5 * digammas + 0.5 / (nu - 2) - 1.0 / (nu - 1)), a_in_skew])
+    b_slopes = (np.array([0.0, 3.0 * skew]) - a * a_slopes) / b
+    sign = np.sign(b * z + a)
+    side = 1.0 + sign * skew
+    inner = (b * z + a) / side
+    in_inner, in_nu = _t_slopes(inner, shape)
+    in_inner /= side
+    in_shape = in_inner * (b_slopes[:, None] * z + a_slopes[:, None]) + b_slopes[:, None] / b
+    in_shape[0] += in_nu[0]
+    in_shape[1] -= in_inner * inner * sign
+    return b * in_inner, in_shape
+
+
 _EXACT: dict[type, Callable[[Array, Array], Array]] = {
     Normal: _normal,
     StudentsT: _t,
@@ -99,13 +129,8 @@ class ArchDistribution(Distribution):
     def slopes(self, shape: Array, innovations: Array) -> tuple[Array, Array] | None:
         if type(self.dist) is Normal:
             return -innovations, np.empty((0, innovations.size))
-        if type(self.dist) is not StudentsT:
-            return None
-        nu, square = shape[0], innovations * innovations
-        weight = (nu + 1.0) / (nu - 2.0 + square)
-        constant = special.digamma((nu + 1.0) / 2) - special.digamma(nu / 2)
-        in_nu = constant + (weight * square - 1.0) / (nu - 2.0) - np.log1p(square / (nu - 2.0))
-        return -weight * innovations, 0.5 * in_nu[None]
+        known = {StudentsT: _t_slopes, SkewStudent: _skewed_t_slopes}.get(type(self.dist))
+        return None if known is None else known(innovations, shape)
 
     def to_logits(self, shape: Array, innovations: Array) -> Array:
         if type(self.dist) in _EXACT:

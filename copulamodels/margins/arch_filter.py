@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
-from arch.univariate import EWMAVariance, RiskMetrics2006
+from arch.univariate import ConstantVariance, EWMAVariance, FixedVariance, RiskMetrics2006
 
 from copulamodels._messages import Note
 from copulamodels._typing import Array
@@ -18,6 +18,7 @@ from copulamodels.margins.arch_volatility import Volatility, refuse_fixed
 from copulamodels.margins.arma import ArmaMean
 from copulamodels.margins.filter import Filter
 from copulamodels.margins.guide import SearchGuide
+from copulamodels.margins.pareto import TailGuide
 from copulamodels.margins.regressors import redundant
 from copulamodels.margins.variance_recursion import WITHOUT_STATE, VarianceRegressors, runs_by_date
 from copulamodels.numerics.chart import Link
@@ -62,7 +63,10 @@ class ArchFilter(Filter):
         self.n_mean = len(self.mean.parameters)
         self.size = self.n_mean + parts.process.num_params
         self._require(self.size + parts.n_shapes + 1)
-        self.idle = self._idle()
+        self.idle, self.lag_coefficients = self._idle(), self.mean.lag_coefficients
+        self.has_moving_variance = not isinstance(
+            getattr(parts.process, "base", parts.process), ConstantVariance | FixedVariance
+        )
         is_linear = isinstance(parts.process, VarianceRegressors) and not parts.process.in_logs
         self.follows_regressors = is_linear and parts.mean.kind != "in-mean"
         self.mean_start = self.mean.start()
@@ -237,3 +241,7 @@ class ArchGuide(SearchGuide):
             *self.filter.mean.doubts(params, free),
             *self.filter.volatility.doubts(params[of_variance], free[of_variance]),
         ]
+
+
+class ArchTailGuide(TailGuide, ArchGuide):
+    """For a filter whose ranked innovations have Pareto tails."""

@@ -17,7 +17,7 @@ from copulamodels.data.panel import Column, Panel, label_text
 from copulamodels.data.wrong_prices import WRONG_VALUES
 from copulamodels.exceptions import DataError
 from copulamodels.margins.arch_distributions import ArchDistribution
-from copulamodels.margins.arch_filter import ArchFilter, ArchGuide, ArchParts
+from copulamodels.margins.arch_filter import ArchFilter, ArchGuide, ArchParts, ArchTailGuide
 from copulamodels.margins.arch_means import MeanSpec
 from copulamodels.margins.arch_volatility import (
     fixed_variances,
@@ -27,6 +27,7 @@ from copulamodels.margins.arch_volatility import (
 )
 from copulamodels.margins.base import Margin
 from copulamodels.margins.marginal import Marginal
+from copulamodels.margins.pareto import read_share, with_tails
 from copulamodels.margins.regressors import VARIANCE_SUFFIX, check_complete, read_tables
 from copulamodels.margins.variance_recursion import VarianceRegressors, check_regressors_fit
 from copulamodels.numerics.chart import Chart
@@ -63,9 +64,10 @@ _DISTS = (
     *("ged", "generalized error", "empirical"),
 )
 _DIST_LABELS = {uv.Normal: "normal", uv.StudentsT: "t", uv.SkewStudent: "skewed t"}
-_MEAN_DEFAULTS = {"x": None, "lags": 0, "ma_lags": None}
+_MEAN_DEFAULTS: dict[str, Any] = {"x": None, "lags": 0, "ma_lags": None}
 _MEAN_DEFAULTS |= {"constant": True, "use_rotated": False, "form": "vol"}
 _VOL_DEFAULTS = {"p": 1, "o": 0, "q": 1, "power": 2.0}
+_RANK_DEFAULTS = {"ties": "average", "pareto_tails": None}
 
 
 def _changed(values: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:
@@ -194,6 +196,9 @@ class ArchMargin(Margin):
         The function of the volatility in an "ARCHInMean" mean.
     ties : {"average", "min", "max"}
         The rank that equal residuals share under ``dist="empirical"``.
+    pareto_tails : float, optional
+        Under ``dist="empirical"``, the share of the residuals, such as 0.1, that forms each of two
+        generalized Pareto tails. Without tails, no simulated residual goes beyond the sample's.
     backcast : float, optional
         The variance before the first date, as in ``arch``'s ``fit``. By default it is a weighted
         mean of the first 75 squared residuals. A fit whose sample starts later, such as a
@@ -225,6 +230,7 @@ class ArchMargin(Margin):
         form: str | float = "vol",
         ties: str = "average",
         backcast: float | None = None,
+        pareto_tails: float | None = None,
     ) -> None:
         if isinstance(x, str):
             raise TypeError(f"The first argument is x, the regressors. Write mean={x!r}.")
@@ -240,12 +246,13 @@ class ArchMargin(Margin):
         _refuse_unread(of_vol, "vol", vol, _VOLS)
         if not isinstance(dist, uv.Distribution):
             dist = choose("dist", dist, _DISTS)
-        if ties != "average" and dist != "empirical":
-            raise ValueError("ties has no effect unless dist is 'empirical'. Leave it out.")
-        others = _changed(
-            {"hold_back": hold_back, "vol_x": vol_x, "ties": ties, "backcast": backcast},
-            {"hold_back": None, "vol_x": None, "ties": "average", "backcast": None},
+        of_ranks = _changed(
+            {"ties": ties, "pareto_tails": read_share(pareto_tails)}, _RANK_DEFAULTS
         )
+        for name in of_ranks if dist != "empirical" else ():
+            raise ValueError(f"{name} has no effect unless dist is 'empirical'. Leave it out.")
+        others = {"hold_back": hold_back, "vol_x": vol_x, "backcast": backcast}
+        others = _changed(others, dict.fromkeys(others)) | of_ranks
         self._arguments = copy.deepcopy(
             {"mean": mean, **of_mean, "vol": vol, **of_vol, "dist": dist, **others}
         )
@@ -362,11 +369,14 @@ class ArchMargin(Margin):
         )
         arch_filter = ArchFilter(column, parts)
         parameters = (*arch_filter.mean.parameters, *later)
-        _check_regressors(arch_filter, [record.symbol for record in parameters])
         label = (
             f"{filter_label}, {'empirical' if ranked else _DIST_LABELS.get(type(dist), dist.name)}"
         )
         checks = (quality.LEVELS, quality.UNIFORMS, WRONG_VALUES)
-        return Marginal(
+        marginal = Marginal(
             label, arch_filter, distribution, ArchGuide, parameters, ties=ties, checks=checks
-        ).with_ranges()
+        )
+        if "pareto_tails" in self._arguments:
+            marginal = with_tails(marginal, self._arguments["pareto_tails"], ArchTailGuide)
+        _check_regressors(arch_filter, [record.symbol for record in marginal.parameters])
+        return marginal.with_ranges()

@@ -81,6 +81,7 @@ class LinearMean:
                 f"phi[{start}:{stop}]" if spec.kind == "HAR" else f"phi[{stop}]"
                 for start, stop in self._spans
             ]
+        self.lag_coefficients = list(range(spec.constant, len(symbols)))
         self.parameters = [Parameter(symbol, role=Role.MEAN) for symbol in symbols]
         self.parameters += [Parameter(name, role=Role.REGRESSOR) for name in x_names]
         ones = np.ones((y.size, int(spec.constant)))

@@ -158,11 +158,13 @@ class Volatility:
     def slopes(
         self, params: Array, residuals: Array, variance: Array, residual_slopes: Array
     ) -> Array | None:
-        """The derivatives of a GARCH or GJR variance in the mean's parameters and then in its own.
+        """A constant, GARCH or GJR variance's derivatives in the mean's and its own parameters.
 
         None for any other process, and where arch has held the variance within its bounds.
         """
         process = self.process
+        if type(process) is ConstantVariance:
+            return np.vstack([np.zeros(residual_slopes.shape), np.ones(residuals.size)])
         if type(process) not in (GARCH, ARCH) or process.power != 2.0:
             return None
         if not ((self.bounds[:, 0] < variance) & (variance < self.bounds[:, 1])).all():

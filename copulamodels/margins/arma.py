@@ -95,6 +95,7 @@ class ArmaMean(LinearMean):
         super().__init__(spec, y, x, x_names, hold_back)
         self._ar = _LagPolynomial([stop for _, stop in self._spans], int(spec.constant), -1.0)
         self._ma = _LagPolynomial(spec.ma_lags, self.design.shape[1], 1.0)
+        self.lag_coefficients += self._ma.positions.tolist()
         self.parameters += [
             Parameter(f"{spec.ma_symbol}[{lag}]", role=Role.MEAN) for lag in spec.ma_lags
         ]

@@ -10,7 +10,8 @@ from copulamodels.margins.nonparametric import EmpiricalMargin, UniformMargin
 _NAMED: dict[str, Margin] = {"empirical": EmpiricalMargin(), "uniform": UniformMargin()}
 
 
-def _one(margin: object, argument: str) -> Margin:
+def read_margin(margin: object, argument: str) -> Margin:
+    """A margin, or the one that a name stands for."""
     if isinstance(margin, Margin):
         return margin
     if isinstance(margin, str):
@@ -28,7 +29,7 @@ def _one(margin: object, argument: str) -> Margin:
 def assign(margins: Margin | str | Mapping[Hashable, Margin | str], panel: Panel) -> list[Margin]:
     """One margin for each column of ``panel``."""
     if not isinstance(margins, Mapping):
-        return [_one(margins, "margins")] * len(panel.labels)
+        return [read_margin(margins, "margins")] * len(panel.labels)
     names, by_name = panel.names, {label_text(key): value for key, value in margins.items()}
     listed = ", ".join(map(repr, panel.labels))
     for name in by_name:
@@ -42,4 +43,4 @@ def assign(margins: Margin | str | Mapping[Hashable, Margin | str], panel: Panel
             raise ValueError(
                 f"margins has no entry for column {name!r}. Give one each to {listed}."
             )
-    return [_one(by_name[name], f"the margin of column {name!r}") for name in names]
+    return [read_margin(by_name[name], f"the margin of column {name!r}") for name in names]

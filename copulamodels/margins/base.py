@@ -1,8 +1,8 @@
 """What a user specifies for a column."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,45 @@ from copulamodels.margins.marginal import Marginal
 
 class Margin(ABC):
     """What a user specifies for a column. It holds no series, and fitting never changes it."""
+
+    # Estimation lies in the rooms above this one, so ``model.py`` supplies this method.
+    _fit_alone: ClassVar[Callable[["Margin", Any, Mapping[str, Any]], Any]]
+
+    def fit(
+        self,
+        series: Any,
+        cov_type: str = "robust",
+        *,
+        cov_kwds: Mapping[str, Any] | None = None,
+        start_params: Any = None,
+        maxiter: int = 500,
+        disp: bool | str = False,
+    ) -> Any:
+        """Estimate this margin on one series, with no copula.
+
+        The estimates and their errors are those that the series gets in a ``CopulaModel`` by the
+        default method.
+
+        Parameters
+        ----------
+        series : Series or array
+            One series, with NaN where it is not observed.
+        cov_type, cov_kwds, start_params, maxiter, disp : optional
+            As for :meth:`CopulaModel.fit`. Parameters are named without the column's prefix.
+
+        Returns
+        -------
+        MarginResults
+
+        Examples
+        --------
+        >>> import copulamodels as cm
+        >>> oil = cm.log_returns(cm.datasets.oil_and_stocks())["oil"]
+        >>> cm.ArchMargin(dist="t").fit(oil).params.index.tolist()
+        ['mu', 'omega', 'alpha[1]', 'beta[1]', 'nu']
+        """
+        options = {"cov_type": cov_type, "cov_kwds": cov_kwds, "start_params": start_params}
+        return self._fit_alone(series, options | {"maxiter": maxiter, "disp": disp})
 
     @abstractmethod
     def _bind(self, panel: Panel, column: Column) -> Marginal:

@@ -5,17 +5,17 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from copulamodels._typing import Array
 from copulamodels.margins.marginal import Marginal
-from copulamodels.numerics.ranks import ranks_among, scaled_ranks
 from copulamodels.numerics.regimes import Piecewise, last, select
-from copulamodels.numerics.special import logit
 
 
 class FittedMargin:
-    """``marginal`` at ``params``, its whole vector in the user's units. Build it by :func:`at`."""
+    """``marginal`` at ``params``, its whole vector in the user's units.
+
+    Build it by ``empirical.at``, which picks the subclass for an empirical margin.
+    """
 
     def __init__(self, marginal: Marginal, params: Array) -> None:
         self.marginal, self.params = marginal, params
@@ -79,7 +79,7 @@ class FittedMargin:
         if self._filter.is_dynamic:
             return self.location_scale()
         ones, sample = np.ones(self.innovations.size), self.innovations[: self.marginal.n_fitted]
-        if not self.params.size:
+        if self.marginal.is_empirical or not self.params.size:
             return sample.mean() * ones, sample.std() * ones
         mean = select(self._shape, lambda shape: self._distribution.moments(shape)[0] * ones)
         variance = select(self._shape, lambda shape: self._distribution.moments(shape)[1] * ones)
@@ -94,6 +94,10 @@ class FittedMargin:
     def logits(self, positions: Array | slice = slice(None)) -> Array:
         """The logits of the probability integral transforms at ``positions``."""
         return self._to_logits(self.innovations, positions)
+
+    def impossible(self) -> Array:
+        """The positions of the innovations that have a transform only by a convention."""
+        return np.empty(0, dtype=int)
 
     def logits_nearby(self, positions: Array | slice, logits: Array) -> Callable[[Array], Array]:
         """A function of the parameters with the value ``logits`` and the derivatives of
@@ -152,34 +156,3 @@ class FittedMargin:
     def ahead(self, innovations: Array, x: Array) -> tuple[Array, Array]:
         """:meth:`location_scale` along paths of ``innovations`` after the last date."""
         return self._filter.ahead(self._filter_params, innovations, x)
-
-
-class _RankedMargin(FittedMargin):
-    """An empirical margin: the distribution of its innovations is that of the fitted sample."""
-
-    @cached_property
-    def _sorted_sample(self) -> Array:
-        return np.sort(self.innovations[: self.marginal.n_fitted])
-
-    def logits(self, positions: Array | slice = slice(None)) -> Array:
-        sample = self.innovations[: self.marginal.n_fitted]
-        ranks = scaled_ranks(sample, str(self.marginal.ties))
-        if sample.size < self.innovations.size:
-            ranks = np.append(ranks, ranks_among(sample, self.innovations[sample.size :]))
-        return logit(ranks[positions])
-
-    def quantiles(self, logits: Array, row: int | None = None) -> Array:
-        sample = self._sorted_sample  # np.quantile is far slower
-        return np.interp(special.expit(logits), np.linspace(0.0, 1.0, sample.size), sample)
-
-    def draws(self, logits: Array) -> Array:
-        sample = self._sorted_sample
-        return sample.take((special.expit(logits) * sample.size).astype(np.intp), mode="clip")
-
-    def draw_moments(self) -> tuple[float, float]:
-        return self._sorted_sample.mean(), self._sorted_sample.var()
-
-
-def at(marginal: Marginal, params: Array) -> FittedMargin:
-    """``marginal`` at these values of its parameters."""
-    return (_RankedMargin if marginal.is_empirical else FittedMargin)(marginal, params)

@@ -13,7 +13,7 @@ from copulamodels.data.quality import ColumnCheck
 from copulamodels.margins.distribution import Distribution
 from copulamodels.margins.filter import Filter
 from copulamodels.margins.guide import GuideByRegime, SearchGuide
-from copulamodels.numerics.parameter import Parameter
+from copulamodels.numerics.parameter import Parameter, Role
 from copulamodels.numerics.regimes import Regimes
 
 
@@ -29,6 +29,8 @@ class Marginal:
         The values that the user gave, by position.
     ties
         The rule for ties if the uniforms are ranks. The distribution then only fits the filter.
+    tail_share
+        For ranks with Pareto tails, the share of the innovations in each tail.
     checks
         What to look for in the data that this margin is given.
     n_fitted
@@ -44,6 +46,7 @@ class Marginal:
     parameters: tuple[Parameter, ...] = ()
     given: Mapping[int, float] = field(default_factory=dict)
     ties: str | None = None
+    tail_share: float | None = None
     checks: tuple[ColumnCheck, ...] = ()
     regimes: Regimes = Regimes(0)  # noqa: RUF009
     n_fitted: int | None = None
@@ -68,6 +71,17 @@ class Marginal:
     def is_empirical(self) -> bool:
         """Whether the uniforms are ranks. Such a margin has no density."""
         return self.ties is not None
+
+    @property
+    def smallest_level(self) -> float:
+        """The least tail probability that the margin can tell: for ranks alone, one in ``n``."""
+        is_bounded = self.is_empirical and self.tail_share is None
+        return 1.0 / (self.n_fitted or self.rows.size) if is_bounded else 0.0
+
+    @property
+    def has_likelihood(self) -> bool:
+        """Whether the margin has a density, or a filter with a Gaussian criterion."""
+        return any(record.role is not Role.TAIL for record in self.parameters)
 
     @property
     def idle(self) -> list[int]:
@@ -107,6 +121,11 @@ class Marginal:
         """The margin with these breaks in its parameters. Its filter runs on through each."""
         if not regimes.breaks:
             return self
+        if any(self.parameters[b.position].role is Role.TAIL for b in regimes.breaks):
+            raise ValueError(
+                f"The Pareto tails of column {self.column.name!r} cannot have a break, since its "
+                "ranks are those of the whole sample. Break the filter's parameters instead."
+            )
         self.filter.check_breaks([b.position for b in regimes.breaks])
         earlier = None if self.earlier_estimate is None else self.earlier_estimate[regimes.sources]
         records = regimes.records(self.parameters)

@@ -1,4 +1,4 @@
-"""Margins with no parameters: data that are uniform already, and ranks."""
+"""Margins with no filter and no distribution: data that are uniform already, and ranks."""
 
 from typing import Any
 
@@ -13,6 +13,7 @@ from copulamodels.exceptions import DataError
 from copulamodels.margins.base import Margin
 from copulamodels.margins.filter import Filter
 from copulamodels.margins.marginal import Marginal
+from copulamodels.margins.pareto import TailGuide, read_share, with_tails
 from copulamodels.numerics.ranks import TIE_RULES
 
 
@@ -42,14 +43,20 @@ class EmpiricalMargin(Margin):
     ----------
     ties : {"average", "min", "max"}
         The rank that equal values share.
+    pareto_tails : float, optional
+        The share of the data, such as 0.1, that forms each of two generalized Pareto tails. Each
+        tail has a ``xi`` and a ``scale``. Without tails, no forecast goes beyond the sample.
     """
 
-    def __init__(self, ties: str = "average") -> None:
-        self._ties = choose("ties", ties, TIE_RULES)
+    def __init__(self, ties: str = "average", *, pareto_tails: float | None = None) -> None:
+        self._ties, self._share = choose("ties", ties, TIE_RULES), read_share(pareto_tails)
 
     def _spec(self) -> dict[str, Any]:
-        return {"ties": self._ties}
+        return {"ties": self._ties} | ({"pareto_tails": self._share} if self._share else {})
 
     def _bind(self, panel: Panel, column: Column) -> Marginal:
         checks = (quality.LEVELS, quality.TIES, WRONG_VALUES)
-        return Marginal("Empirical", Filter(column), ties=self._ties, checks=checks)
+        ranks = Marginal("Empirical", Filter(column), ties=self._ties, checks=checks)
+        if self._share is None:
+            return ranks
+        return with_tails(ranks, self._share, TailGuide).with_ranges()

@@ -26,6 +26,7 @@ class Role(Enum):
     VARIANCE = auto()  # any other parameter of a variance
     DEGREES_OF_FREEDOM = auto()
     SHAPE = auto()  # any other parameter of a distribution
+    TAIL = auto()  # the xi or the scale of a Pareto tail
     DEPENDENCE = auto()  # a correlation, a theta, a tail coefficient or a loading
     WEIGHT = auto()  # of a mixture's component
 

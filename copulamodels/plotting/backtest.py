@@ -17,6 +17,7 @@ def losses_and_risk(
     level: float,
     title: str,
     ax: "Axes | None",
+    style: canvas.Style,
 ) -> "Axes":
     """The losses as points, both forecasts as lines, and the hits marked."""
     ax = canvas.single(ax)
@@ -34,8 +35,17 @@ def losses_and_risk(
         label=label,
         zorder=4,
     )
-    ax.plot(times, var, color=canvas.BLUE, lw=1.0, label=f"{100 * level:g}% value at risk")
-    ax.plot(times, shortfall, "k--", lw=0.8, label=f"{100 * level:g}% expected shortfall")
+    times, *forecasts = canvas.without_nights(times, var, shortfall)
+    label = f"{100 * level:g}%"
+    ax.plot(
+        times,
+        forecasts[0],
+        color=style.colour(),
+        lw=1.0,
+        label=style.name(f"{label} value at risk"),
+    )
+    colour = style.colour("black")
+    ax.plot(times, forecasts[1], "--", color=colour, lw=0.8, label=f"{label} expected shortfall")
     ax.set(
         ylabel="Portfolio loss, in the units of the data",
         title=f"One-step forecasts: {canvas.literal(title)}",

@@ -1,5 +1,6 @@
 """Axes to draw on, and the style that all figures share. It also reads in black and white."""
 
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,6 +21,26 @@ _LINES = [
     (PURPLE, (0, (7, 2))),
     (ORANGE, (0, (3, 1, 1, 1, 1, 1))),
 ]
+
+
+# In intraday data, a pause is a night if it lasts this long, and over this many usual steps.
+_NIGHT, _NIGHT_STEPS = np.timedelta64(3, "h"), 3
+
+
+@dataclass(frozen=True)
+class Style:
+    """The user's ``color`` and ``label`` for the model's part of a figure, or None."""
+
+    color: Any = None
+    label: object = None
+
+    def colour(self, default: str = BLUE) -> Any:
+        """The colour to draw in."""
+        return default if self.color is None else self.color
+
+    def name(self, default: str) -> str:
+        """The text for the legend."""
+        return default if self.label is None else literal(self.label)
 
 
 def pyplot() -> Any:
@@ -80,14 +101,19 @@ def legend(ax: "Axes") -> None:
     from matplotlib.transforms import offset_copy
 
     figure: Any = ax.figure
+    handles, labels = ax.get_legend_handles_labels()
+    once = dict(zip(labels, handles, strict=True))  # plots on the same axes repeat the data's
+    entries = list(once.values()), list(once)
     if getattr(figure, "figure", figure).get_layout_engine() is None:
-        ax.legend(fontsize="x-small", framealpha=0.9)
+        ax.legend(*entries, fontsize="x-small", framealpha=0.9)
         return
-    longest = max(map(len, ax.get_legend_handles_labels()[1]))
+    longest = max(map(len, labels))
     columns = int(np.clip(1.25 * width(ax) / (0.6 + 0.055 * longest), 1, 3))
     under = offset_copy(ax.transAxes, figure, y=-34, units="points")
     place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0.0)}
-    ax.legend(**place, bbox_transform=under, ncols=columns, frameon=False, fontsize="small")
+    ax.legend(
+        *entries, **place, bbox_transform=under, ncols=columns, frameon=False, fontsize="small"
+    )
 
 
 def time_axis(ax: "Axes", index: pd.Index) -> Array:
@@ -104,3 +130,31 @@ def time_axis(ax: "Axes", index: pd.Index) -> Array:
     ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
     ax.set_xlabel("Date")
     return index.tz_localize(None).to_numpy()
+
+
+def without_nights(times: Array, *lines: Any) -> list[Array]:
+    """The times and each line's values, with a NaN in each night or weekend of intraday data."""
+    values = [np.asarray(line, dtype=float) for line in lines]
+    steps = np.diff(times)
+    if times.dtype.kind != "M" or not steps.size:
+        return [times, *values]
+    usual = np.sort(steps)[steps.size // 4]
+    is_night = (
+        (steps > _NIGHT_STEPS * usual) & (steps >= _NIGHT) & (usual < np.timedelta64(12, "h"))
+    )
+    mornings = np.flatnonzero(is_night) + 1
+    middles = times[mornings] - steps[is_night] / 2
+    return [np.insert(times, mornings, middles), *(np.insert(v, mornings, np.nan) for v in values)]
+
+
+def through_known(times: Array, line: pd.Series) -> list[Array]:
+    """:func:`without_nights` for a line that is NaN between its points.
+
+    Where it crosses a night, the line gains a point on the evening and one on the morning.
+    """
+    times, values, is_known = without_nights(
+        times, line.interpolate(limit_area="inside"), line.notna()
+    )
+    is_beside_night = np.convolve(np.isnan(is_known), np.ones(3), "same") > 0
+    kept = (is_known == 1.0) | is_beside_night
+    return [times[kept], values[kept]]

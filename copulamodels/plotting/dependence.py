@@ -34,6 +34,7 @@ def contours(
     names: Sequence[str],
     title: str,
     ax: "Axes | None",
+    style: canvas.Style,
 ) -> "Axes":
     """Contours of ``density[y, x]``, labelled by the probability inside, over the data."""
     ax = canvas.single(ax, (5.2, 5.6))
@@ -50,12 +51,12 @@ def contours(
         label="Data",
         rasterized=True,
     )
-    lines = ax.contour(grid, grid, density, levels, colors=canvas.BLUE, linewidths=1.3)
+    lines = ax.contour(grid, grid, density, levels, colors=[style.colour()], linewidths=1.3)
     texts = {level: f"{100 * share:g}%" for level, share in zip(levels, _ENCLOSED, strict=True)}
     for label in ax.clabel(lines, fmt=texts, fontsize="small"):
         label.set_bbox({"facecolor": "white", "edgecolor": "none", "pad": 1.5})
         label.set(color="black", zorder=5)
-    ax.plot([], [], color=canvas.BLUE, label="Density, with the share inside")
+    ax.plot([], [], color=style.colour(), label=style.name("Density, with the share inside"))
     reach = max(3.8, np.abs(normal_quantiles).max() + 0.2)
     ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal", title=canvas.literal(title))
     ax.set_xlabel(f"{canvas.literal(names[0])}, normal score")
@@ -70,25 +71,28 @@ def quantile_dependence(
     level: float,
     title: str,
     ax: "Axes | None",
+    style: canvas.Style,
 ) -> "Axes":
-    """The ``sample`` by quantile with its band, and a line for each model."""
+    """The ``sample`` by quantile with its band, and a dashed line for each model."""
     ax, q = canvas.single(ax, (6.5, 4.6)), table.index.to_numpy()
     ax.plot(q, table["sample"], "o-", color="black", ms=3, lw=1, label="Data")
     band = f"{100 * level:g}% pointwise bootstrap band"
     ax.fill_between(q, table["lower"], table["upper"], color=canvas.BAND, lw=0, label=band)
     for number, (label, values) in enumerate(models.items()):
-        ax.plot(q, values, label=canvas.literal(label), **canvas.line(number))
+        line = canvas.line(number)
+        line["color"] = style.colour(line["color"])
+        ax.plot(q, values, label=style.name(canvas.literal(label)), **line)
     ax.set(xlim=(0, 1), xlabel="Quantile $q$", title=canvas.literal(title))
     ax.set_ylabel("Quantile dependence")
     low, high = ax.get_ylim()
     ax.set_ylim(max(low, 0.0), high + 0.08 * (high - low))
-    style: dict[str, Any] = {
+    corner: dict[str, Any] = {
         "va": "top",
         "size": min(9.0, 2.4 * canvas.width(ax)),
         "transform": ax.transAxes,
     }
-    ax.text(0.02, 0.97, r"$P(U \leq q \mid V \leq q)$", ha="left", **style)
-    ax.text(0.98, 0.97, r"$P(U > q \mid V > q)$", ha="right", **style)
+    ax.text(0.02, 0.97, r"$P(U \leq q \mid V \leq q)$", ha="left", **corner)
+    ax.text(0.98, 0.97, r"$P(U > q \mid V > q)$", ha="right", **corner)
     canvas.legend(ax)
     return ax
 
@@ -100,21 +104,24 @@ def path(
     level: float,
     title: str,
     ax: "Axes | None",
+    style: canvas.Style,
 ) -> "Axes":
     """The ``estimate`` by date with any band, and a ``rolling`` estimate named for its legend."""
     ax = canvas.single(ax)
     times = canvas.time_axis(ax, table.index)
-    ax.plot(times, table["estimate"], color=canvas.BLUE, lw=0.9, label="Model", zorder=3)
+    line = canvas.without_nights(times, table["estimate"])
+    ax.plot(*line, color=style.colour(), lw=0.9, label=style.name("Model"), zorder=3)
     if "lower" in table and table["lower"].notna().any():
         # A symmetric band can cross the end of the measure's range, where it means nothing.
         ends = (0.0, 1.0) if measure.startswith(("tail", "tau")) else (None, np.inf)
-        band = (table[side].clip(*ends) for side in ("lower", "upper"))
+        at, low, high = canvas.without_nights(
+            times, *(table[side].clip(*ends) for side in ("lower", "upper"))
+        )
         label = f"{100 * level:g}% pointwise band"
-        ax.fill_between(times, *band, color=canvas.BLUE, alpha=0.25, lw=0, label=label)
+        ax.fill_between(at, low, high, color=style.colour(), alpha=0.25, lw=0, label=label)
     if rolling is not None:
-        known = rolling.notna().to_numpy()
-        style = {"color": "black", "lw": 1.0, "linestyle": "--", "zorder": 4}
-        ax.plot(times[known], rolling[known], label=str(rolling.name), **style)  # type: ignore[arg-type]
+        line = canvas.through_known(times, rolling)
+        ax.plot(*line, "k--", lw=1.0, label=str(rolling.name), zorder=4)
     if ax.get_ylim()[0] < 0 < ax.get_ylim()[1]:
         ax.axhline(0.0, color=canvas.GREY, lw=0.5, zorder=1)
     ax.set(ylabel=_MEASURES.get(measure, measure), title=canvas.literal(title))
@@ -123,11 +130,18 @@ def path(
     return ax
 
 
-def averages(table: pd.DataFrame, title: str, ax: "Axes | None") -> "Axes":
+def averages(table: pd.DataFrame, title: str, ax: "Axes | None", style: canvas.Style) -> "Axes":
     """Mean correlations by date: the first column, of all pairs, over one for each group."""
     ax = canvas.single(ax, (7.0, 4.0 + 0.06 * table.shape[1]))
-    times, values = canvas.time_axis(ax, table.index), table.to_numpy().T
-    ax.plot(times, values[0], color="black", lw=1.3, label="All pairs", zorder=3)
+    times, *values = canvas.without_nights(canvas.time_axis(ax, table.index), *table.to_numpy().T)
+    ax.plot(
+        times,
+        values[0],
+        color=style.colour("black"),
+        lw=1.3,
+        label=style.name("All pairs"),
+        zorder=3,
+    )
     for number, (label, row) in enumerate(zip(table.columns[1:], values[1:], strict=True)):
         ax.plot(times, row, label=canvas.literal(label), **canvas.line(number, width=0.8))
     ax.set(ylabel="Mean correlation", title=canvas.literal(title))

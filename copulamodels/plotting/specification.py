@@ -33,18 +33,20 @@ def hits(
     model: str,
     alpha: float,
     ax: "Axes | None",
+    style: canvas.Style,
 ) -> "Axes":
     """Each region with its hits, those expected and its p-value. A margin's are strips."""
     rectangle = canvas.pyplot().Rectangle
     ax = canvas.single(ax, (6.4, 6.8) if len(names) == 2 else (7.0, 2.6))
     scale = min((canvas.side if len(names) == 2 else canvas.width)(ax) / 4.9, 1.0)
+    marked = _REJECTED | {"facecolor": style.colour(_REJECTED["facecolor"])}
     for (name, region), row in zip(boxes.items(), table.itertuples(), strict=False):
         rejected = row.pvalue < alpha
-        style = _UNTESTED if np.isnan(row.pvalue) else _REJECTED if rejected else _PASSED
+        look = _UNTESTED if np.isnan(row.pvalue) else marked if rejected else _PASSED
         title = f"{'R' * isinstance(name, int)}{canvas.literal(name)}{'*' * rejected}"
         for number, box in enumerate(region):
             (left, right), (low, high) = box[0], box[1] if len(box) == 2 else (0.0, 1.0)
-            ax.add_patch(rectangle((left, low), right - left, high - low, **style))
+            ax.add_patch(rectangle((left, low), right - left, high - low, **look))
             text = (
                 title
                 if number
@@ -67,15 +69,17 @@ def hits(
     else:
         ax.set_yticks([])
     joint = f"; joint test: {_pvalue(table['pvalue'].iloc[-1])}" if len(boxes) > 1 else ""
-    ax.set_title(f"{canvas.literal(model)}\nHits (expected){joint}", size=12 * scale**0.7)
-    ax.add_patch(rectangle((0, 0), 0, 0, label=f"* Rejected at {100 * alpha:g}%", **_REJECTED))
+    ax.set_title(
+        f"{style.name(canvas.literal(model))}\nHits (expected){joint}", size=12 * scale**0.7
+    )
+    ax.add_patch(rectangle((0, 0), 0, 0, label=f"* Rejected at {100 * alpha:g}%", **marked))
     ax.add_patch(rectangle((0, 0), 0, 0, label="Not rejected", **_PASSED))
     canvas.legend(ax)
     return ax
 
 
-def _histogram(ax: "Axes", u: Array, ranked: bool) -> None:
-    ax.hist(u, _BINS, range=(0, 1), density=True, color=canvas.BLUE, alpha=0.6, edgecolor="white")
+def _histogram(ax: "Axes", u: Array, ranked: bool, colour: Any) -> None:
+    ax.hist(u, _BINS, range=(0, 1), density=True, color=colour, alpha=0.6, edgecolor="white")
     if ranked:
         ax.text(0.5, 1.15, "Ranks: uniform by construction", ha="center", size="small")
     else:
@@ -84,10 +88,10 @@ def _histogram(ax: "Axes", u: Array, ranked: bool) -> None:
     ax.set(xlim=(0, 1), ylim=(0, max(1.5, ax.get_ylim()[1])))
 
 
-def _correlogram(ax: "Axes", values: Array, most: int) -> None:
+def _correlogram(ax: "Axes", values: Array, most: int, colour: Any) -> None:
     centred, lags = values - values.mean(), np.arange(1, min(most, values.size - 1) + 1)
     found = [centred[lag:] @ centred[:-lag] / (centred @ centred) for lag in lags]
-    ax.bar(lags, found, 0.5, color=canvas.BLUE)
+    ax.bar(lags, found, 0.5, color=colour)
     half = 1.96 / np.sqrt(values.size)
     ax.axhline(0.0, color="black", lw=0.5)
     for bound in (-half, half):
@@ -97,13 +101,15 @@ def _correlogram(ax: "Axes", values: Array, most: int) -> None:
     ax.xaxis.get_major_locator().set_params(integer=True, nbins=5)  # type: ignore[call-arg]
 
 
-def panels(rows: Sequence[tuple[str, Array, bool]], lags: int, axes: Any) -> Array:
+def panels(
+    rows: Sequence[tuple[str, Array, bool]], lags: int, axes: Any, style: canvas.Style
+) -> Array:
     """For each label, transform and whether that is ranks: a histogram and two correlograms."""
     axes = canvas.grid(axes, len(rows), 3, (10.0, 0.8 + min(1.8 * len(rows), 11.0)))
     for (first, second, third), (label, u, ranked) in zip(axes, rows, strict=True):
-        _histogram(first, u, ranked)
-        _correlogram(second, u, lags)
-        _correlogram(third, (u - u.mean()) ** 2, lags)
+        _histogram(first, u, ranked, style.colour())
+        _correlogram(second, u, lags, style.colour())
+        _correlogram(third, (u - u.mean()) ** 2, lags, style.colour())
         first.set_ylabel(canvas.literal(label))
     titles = ["Density of $u$", "Autocorrelation of $u$", r"Autocorrelation of $(u - \bar u)^2$"]
     for top, bottom, title, below in zip(
@@ -112,5 +118,7 @@ def panels(rows: Sequence[tuple[str, Array, bool]], lags: int, axes: Any) -> Arr
         top.set_title(title)
         bottom.set_xlabel(below)
     axes[-1, 1].plot([], [], "k--", lw=0.8, label="95% pointwise limits under the model")
+    if style.label is not None:
+        axes[-1, 1].containers[-1].set_label(style.name(""))
     canvas.legend(axes[-1, 1])
     return axes

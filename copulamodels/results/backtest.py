@@ -1,8 +1,9 @@
 """A portfolio's risk forecasts, date by date, against what happened."""
 
+import itertools
 from collections import Counter
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -18,10 +19,13 @@ from copulamodels.exceptions import (
     DynamicsWarning,
     InferenceWarning,
 )
+from copulamodels.forecasting.risk import beyond_the_sample
 from copulamodels.forecasting.rolling import Forecaster, Outcome
 from copulamodels.forecasting.scores import Scores, accuracy_test
 from copulamodels.plotting.backtest import losses_and_risk
-from copulamodels.results.summary import number
+from copulamodels.plotting.canvas import Style
+from copulamodels.results.estimates import number
+from copulamodels.results.members import copula_in_words
 from copulamodels.results.tables import ModelSummary, Table
 
 if TYPE_CHECKING:
@@ -73,6 +77,7 @@ class BacktestResults:
         self.notes = pd.Series(notes, firsts, name="notes")
         kept = [found for found in outcomes if isinstance(found, Outcome)]
         self._scores, self._label = Scores.join([o.scores for o in kept]), structure.copula.label
+        self._title = copula_in_words(structure.copula)
         self._scheme, self._skipped = scheme, values.shape[1] - rows[0] - rows.size
         held = zip(structure.columns, task.portfolio.weights, strict=True)
         compounded = ", compounded" * (task.portfolio.log_scale is not None)
@@ -80,6 +85,10 @@ class BacktestResults:
             ["Portfolio:", listed([f"{name} {w:.3g}" for name, w in held if w], 30) + compounded],
             ["Margins:", " / ".join(dict.fromkeys(m.label for m in structure.marginals))],
         ]
+        shortest = task.windows[0].sample(structure).marginals
+        weights = task.portfolio.weights[task.windows[0].columns]
+        smallest = {m.column.name: m.smallest_level for m in itertools.compress(shortest, weights)}
+        self._beyond = beyond_the_sample(min(task.levels), smallest)
         self._kinds = Counter(c for o in kept for c in {n.category for n in o.fit.notes} if c)
 
     def __repr__(self) -> str:
@@ -125,7 +134,9 @@ class BacktestResults:
 
     def _remarks(self) -> list[tuple[str, type[Warning] | None]]:
         fits, failed = len(self.notes), int(self.notes.str.startswith("Failed: ").sum())
-        out: list[tuple[str, type[Warning] | None]] = []
+        out: list[tuple[str, type[Warning] | None]] = [
+            (note.text, note.category) for note in self._beyond
+        ]
         if failed:
             lost = self.value_at_risk.iloc[:, 0].isna().sum()
             text = (
@@ -182,11 +193,23 @@ class BacktestResults:
             summary.add_extra_txt(remarks)
         return summary
 
-    def plot(self, level: float | None = None, *, ax: "Axes | None" = None) -> "Axes":
-        """The losses against both forecasts at ``level``, by default the first, with the hits."""
+    def plot(
+        self,
+        level: float | None = None,
+        *,
+        ax: "Axes | None" = None,
+        color: Any = None,
+        label: str | None = None,
+    ) -> "Axes":
+        """The losses against both forecasts at ``level``, by default the first, with the hits.
+
+        ``color`` is that of both forecasts, and ``label`` names the value at risk in the legend.
+        """
         levels = self.value_at_risk.columns.tolist()
         level = levels[0] if level is None else level
         if level not in levels:
             raise ValueError(f"level must be one of this backtest's, {levels}; got {level!r}.")
         forecasts = self.value_at_risk[level], self.expected_shortfall[level]
-        return losses_and_risk(-self.returns, *forecasts, level, self._label, ax)
+        return losses_and_risk(
+            -self.returns, *forecasts, level, self._title, ax, Style(color, label)
+        )

@@ -15,8 +15,8 @@ from copulamodels.estimation.fitted import FittedModel
 from copulamodels.exceptions import InferenceWarning, StandardErrorWarning
 from copulamodels.resampling.bootstrap import Draws
 from copulamodels.resampling.intervals import INTERVALS, skewness
+from copulamodels.results.estimates import number
 from copulamodels.results.members import by_parameter
-from copulamodels.results.summary import number
 from copulamodels.results.tables import ModelSummary, Table
 
 

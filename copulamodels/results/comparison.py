@@ -16,7 +16,8 @@ def compare(
     Parameters
     ----------
     results : list or dict of CopulaResults
-        A dict's keys name the rows. Results from different samples are refused.
+        A dict's keys name the rows. Columns are matched by name, and results from different
+        samples are refused.
     baseline : label or int, optional
         The row, or its position, that the others are tested against. By default the lowest AIC.
     maxlags : int, optional

@@ -1,5 +1,6 @@
 """What follows from simulated paths of the next dates."""
 
+import itertools
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from copulamodels._messages import quoted, warn
+from copulamodels._messages import quoted, warn, warn_of
 from copulamodels._options import count, probability
 from copulamodels._typing import Array
 from copulamodels.data.dates import show
@@ -61,6 +62,10 @@ class ForecastResults:
         self._refuse_ended(label for label, weight in weights.items() if weight != 0)
         return {label: weight for label, weight in weights.items() if label not in self._ended}
 
+    def _warn_if_beyond(self, level: float, labels: Iterable[Hashable]) -> None:
+        smallest = self._paths.smallest_levels
+        warn_of(risk.beyond_the_sample(level, {label: smallest[label] for label in labels}))
+
     @property
     def paths(self) -> Array:
         """Each date's own value, of shape ``(n_paths, horizon, series)``. It is read-only."""
@@ -105,8 +110,10 @@ class ForecastResults:
 
     def quantile(self, q: ArrayLike, *, horizon: int | None = None) -> pd.Series | pd.DataFrame:
         """Each series' quantile at ``q``, or a row for each of several. These are not losses."""
-        for level in np.ravel(np.array(q, dtype=object)):
-            risk.check_enough(self.n_paths, min(probability("q", level), 1.0 - level))
+        levels = [probability("q", level) for level in np.ravel(np.array(q, dtype=object))]
+        rarest = min((min(level, 1.0 - level) for level in levels), default=0.5)
+        risk.check_enough(self.n_paths, rarest)
+        self._warn_if_beyond(rarest, self._labels)
         return self.returns(horizon=horizon).quantile(q)
 
     def cov(self, *, horizon: int | None = None) -> pd.DataFrame:
@@ -124,7 +131,9 @@ class ForecastResults:
             self._live_weights(weights), self._labels, units, self._paths.values[:, 0]
         )
         losses = -portfolio.returns(self._sums(horizon))
-        return risk.tail_measures(losses, risk.tail_level("level", level))
+        measures = risk.tail_measures(losses, risk.tail_level("level", level))
+        self._warn_if_beyond(level, itertools.compress(self._labels, portfolio.weights))
+        return measures
 
     def value_at_risk(
         self,
@@ -210,6 +219,9 @@ class ForecastResults:
         Ergün define it.
         """
         self._refuse_ended([series, given])
-        at_risk, other = self._sums(horizon)[positions(self._labels, [series, given], (2,))]
+        pair = positions(self._labels, [series, given], (2,))
+        at_risk, other = self._sums(horizon)[pair]
         level, distress = risk.tail_level("level", level), risk.tail_level("distress", distress)
-        return risk.conditional_quantile(-at_risk, other, level, distress)
+        found = risk.conditional_quantile(-at_risk, other, level, distress)
+        self._warn_if_beyond(level * distress, [self._labels[pair[0]]])
+        return found

@@ -2,12 +2,43 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
+from statsmodels.iolib.summary import Summary
+
+from copulamodels._messages import Note
+from copulamodels._options import probability
+from copulamodels._typing import Array
+from copulamodels.data.dates import show
+from copulamodels.diagnostics.residuals import residual_tests
+from copulamodels.estimation.fitted import FittedModel
+from copulamodels.inference.intervals import parameter_intervals
+from copulamodels.inference.nulls import z_tests
+from copulamodels.numerics.parameter import Role
+from copulamodels.results.estimates import estimates_table, margin_remarks
+from copulamodels.results.tables import ModelSummary, Table, worded
+
+# The lags of the residuals' tests in a summary.
+SUMMARY_LAGS = 20
+
+
+def margin_criteria(fitted: FittedModel, column: int) -> dict[str, float]:
+    """One margin's ``llf``, ``df_model``, ``aic`` and ``bic``. Pareto tails count in none."""
+    marginal, llf = fitted.structure.marginals[column], fitted.margin_llfs[column]
+    records, at = list(fitted.structure.parameters.values()), fitted.positions_by_part[column]
+    size = sum(
+        records[i].role is not Role.TAIL for i in at if fitted.free[i] or not fitted.fit.method
+    )
+    deviance = -2.0 * llf if marginal.has_likelihood else np.nan
+    aic, bic = (deviance + penalty * size for penalty in (2.0, float(np.log(marginal.rows.size))))
+    return {"llf": llf, "df_model": size, "aic": aic, "bic": bic}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class MarginResults:
     """One fitted margin, on the dates where it has a term, in the units of the data.
+
+    ``margin.fit(series)`` returns one, and a model's result has one for each column in ``margins``.
 
     Attributes
     ----------
@@ -38,6 +69,118 @@ class MarginResults:
     resid: pd.Series
     std_resid: pd.Series
     pit: pd.Series
+    _fitted: FittedModel
+    _column: int
 
     def __repr__(self) -> str:
         return f"<MarginResults of {self.pit.name!r}: {self.model}; {self.nobs} observations>"
+
+    @property
+    def _at(self) -> Array:
+        return self._fitted.positions_by_part[self._column]
+
+    @property
+    def converged(self) -> bool:
+        """Whether every search of the fit ended at a checked maximum."""
+        return self._fitted.fit.converged
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The warnings and remarks of the fit that this margin comes from."""
+        return tuple(map(worded, self._fitted.notes))
+
+    @property
+    def fittedvalues(self) -> pd.Series:
+        """``conditional_mean``, under statsmodels' name."""
+        return self.conditional_mean
+
+    @property
+    def df_model(self) -> int:
+        """The number of estimated parameters in ``llf``, which leaves out any Pareto tails."""
+        return int(margin_criteria(self._fitted, self._column)["df_model"])
+
+    @property
+    def df_resid(self) -> int:
+        """``nobs - df_model``."""
+        return self.nobs - self.df_model
+
+    @property
+    def aic(self) -> float:
+        """``2 df_model - 2 llf``; NaN for a margin with no likelihood, such as plain ranks."""
+        return margin_criteria(self._fitted, self._column)["aic"]
+
+    @property
+    def bic(self) -> float:
+        """``log(nobs) df_model - 2 llf``; NaN where :attr:`aic` is."""
+        return margin_criteria(self._fitted, self._column)["bic"]
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """Each estimate over its standard error."""
+        return pd.Series(z_tests(self._fitted)[0][self._at], self.params.index, name="tvalues")
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """The two-sided normal p-values of :attr:`tvalues`."""
+        return pd.Series(z_tests(self._fitted)[1][self._at], self.params.index, name="pvalues")
+
+    def cov_params(self) -> pd.DataFrame:
+        """The covariance of the estimates."""
+        cov = self._fitted.fit.cov[np.ix_(self._at, self._at)]
+        return pd.DataFrame(cov, self.params.index, self.params.index)
+
+    def conf_int(self, alpha: float = 0.05, method: str | None = None) -> pd.DataFrame:
+        """Intervals of level ``1 - alpha``, as :meth:`CopulaResults.conf_int` gives them."""
+        found = parameter_intervals(
+            self._fitted, probability("alpha", alpha), method, self._at.tolist()
+        )
+        return pd.DataFrame(found.limits, self.params.index, ["lower", "upper"])
+
+    def _header(self, title: str) -> Table:
+        dates, fit = self.pit.index, self._fitted.fit
+        rows = [
+            ["Observations:", str(self.nobs), "Log-likelihood:", f"{self.llf:.3f}"],
+            ["Sample:", f"{show(dates[0])} to {show(dates[-1])}", "AIC:", f"{self.aic:.3f}"],
+            ["Covariance:", fit.cov_label, "BIC:", f"{self.bic:.3f}"],
+            ["Converged:", "yes" if fit.converged else "NO", "Parameters:", str(self.df_model)],
+        ]
+        return Table(rows, "lrlr", headed=False, title=title)
+
+    def _tests(self) -> Table:
+        rows = [
+            [
+                name,
+                *(
+                    "" if np.isnan(v) else f"{v:.{d}f}"
+                    for v, d in zip(row[:3], (3, 0, 3), strict=True)
+                ),
+                row.note,
+            ]
+            for name, row in residual_tests(self._fitted, self._column, SUMMARY_LAGS).items()
+        ]
+        return Table(
+            [[f"Tests ({SUMMARY_LAGS} lags)", "statistic", "df", "p-value", ""], *rows], "lrrrl"
+        )
+
+    def summary(self, alpha: float = 0.05, *, title: str | None = None) -> Summary:
+        """The estimates, with intervals of level ``1 - alpha``, and tests of the residuals.
+
+        Print it, or export it with ``as_latex()``, ``as_html()`` or ``as_csv()``. ``title``
+        replaces the first line.
+        """
+        fitted, summary, alpha = self._fitted, ModelSummary(), probability("alpha", alpha)
+        table, notes = estimates_table(fitted, self._at.tolist(), alpha, prefixed=False)
+        summary.tables = [
+            self._header("Margin Results" if title is None else str(title)),
+            Table([["Series", "Model"], [str(self.pit.name), self.model]], "ll"),
+            *[table] * bool(self._at.size),
+            self._tests(),
+        ]
+        remarks = margin_remarks(fitted, [self._column])
+        if fitted.structure.marginals[self._column].is_empirical:
+            remarks.append(
+                "An empirical margin has no density. Its log-likelihood is that of its Gaussian "
+                "filter, or zero."
+            )
+        summary.add_notes([*fitted.notes, *notes, *map(Note, remarks)])
+        return summary

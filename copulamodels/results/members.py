@@ -12,7 +12,9 @@ from scipy import special
 from copulamodels._typing import Array
 from copulamodels.data.dates import show
 from copulamodels.estimation.fitted import FittedModel
-from copulamodels.families._family import Family
+from copulamodels.families import Family, Mixture
+from copulamodels.likelihood.copula_stage import CopulaPart
+from copulamodels.results.headings import MarginLabel
 from copulamodels.results.margin import MarginResults
 
 
@@ -26,47 +28,43 @@ def by_column(fitted: FittedModel, values: list[Any], name: str) -> pd.Series:
     return pd.Series(values, index=list(fitted.panel.labels), name=name)
 
 
-def _margin_paths(fitted: FittedModel) -> list[dict[str, Array]]:
-    out = []
-    for margin in fitted.likelihood.fitted_margins(fitted.x):
-        mean, spread = margin.moments()
-        resid = margin.marginal.values - mean
-        paths = {"conditional_mean": mean, "conditional_volatility": spread, "resid": resid}
-        out.append(paths | {"std_resid": resid / spread, "pit": special.expit(margin.logits())})
-    return out
+def _margin_paths(fitted: FittedModel, column: int) -> dict[str, Array]:
+    likelihood = fitted.likelihood
+    margin = likelihood.margins[column].at(fitted.x[likelihood.slices[column]])
+    mean, spread = margin.moments()
+    resid = margin.marginal.values - mean
+    paths = {"conditional_mean": mean, "conditional_volatility": spread, "resid": resid}
+    return paths | {"std_resid": resid / spread, "pit": special.expit(margin.logits())}
+
+
+def margin(fitted: FittedModel, column: int) -> MarginResults:
+    """One column's fitted margin."""
+    marginal, label = fitted.structure.marginals[column], fitted.panel.labels[column]
+    at, dates = fitted.positions_by_part[column], fitted.structure.index[marginal.rows]
+    names = [p.short_name for i, p in enumerate(marginal.parameters) if i not in marginal.given]
+    index, paths = pd.Index(names, dtype=object), _margin_paths(fitted, column)
+    return MarginResults(
+        MarginLabel.of(marginal.label, marginal.column.name, names),
+        pd.Series(fitted.fit.params[at], index, name="params"),
+        pd.Series(np.sqrt(fitted.fit.cov.diagonal()[at]), index, name="bse"),
+        fitted.margin_llfs[column],
+        marginal.rows.size,
+        **{member: pd.Series(path, dates, name=label) for member, path in paths.items()},
+        _fitted=fitted,
+        _column=column,
+    )
 
 
 def margins(fitted: FittedModel) -> dict[Hashable, MarginResults]:
     """Each column's fitted margin."""
-    structure, out = fitted.structure, {}
-    records, errors = list(structure.parameters.values()), np.sqrt(fitted.fit.cov.diagonal())
-    parts = np.array([record.part for record in records], dtype=int)
-    for j, (label, paths) in enumerate(
-        zip(fitted.panel.labels, _margin_paths(fitted), strict=True)
-    ):
-        marginal, at = structure.marginals[j], np.flatnonzero(parts == j)
-        names, dates = (
-            pd.Index([records[i].short_name for i in at], dtype=object),
-            structure.index[marginal.rows],
-        )
-        out[label] = MarginResults(
-            marginal.label,
-            pd.Series(fitted.fit.params[at], names, name="params"),
-            pd.Series(errors[at], names, name="bse"),
-            fitted.margin_llfs[j],
-            marginal.rows.size,
-            **{member: pd.Series(path, dates, name=label) for member, path in paths.items()},
-        )
-    return out
+    return {label: margin(fitted, j) for j, label in enumerate(fitted.panel.labels)}
 
 
 def on_calendar(fitted: FittedModel, member: str) -> pd.DataFrame:
     """One member of every margin on the dates of the data, with NaN where it has no value."""
     values = np.full(fitted.panel.values.shape, np.nan)
-    for row, marginal, paths in zip(
-        values, fitted.structure.marginals, _margin_paths(fitted), strict=True
-    ):
-        row[marginal.rows] = paths[member]
+    for j, marginal in enumerate(fitted.structure.marginals):
+        values[j, marginal.rows] = _margin_paths(fitted, j)[member]
     return fitted.panel.frame(values)
 
 
@@ -118,7 +116,24 @@ def moments(fitted: FittedModel) -> pd.DataFrame:
     return pd.DataFrame(table, index=match.names, copy=True)
 
 
-def default_labels(fits: Sequence[FittedModel]) -> list[str]:
+def copula_in_words(part: CopulaPart) -> str:
+    """The family and any dynamics for a title, without their arguments."""
+    name, _, details = part.family._label().partition(", ")
+    words = f"{name} copula" + f", {details}" * bool(details)
+    if isinstance(part.family, Mixture):
+        words = part.family._label()
+    return words if part.dynamics is None else f"{words}, {type(part.dynamics).__name__} dynamics"
+
+
+def numbered_if_repeated(names: Sequence[Hashable]) -> list[Hashable]:
+    """The names, with its place in the list added to each that is not the only one."""
+    return [
+        name if names.count(name) == 1 else f"{name} ({number})"
+        for number, name in enumerate(names, start=1)
+    ]
+
+
+def default_labels(fits: Sequence[FittedModel]) -> list[Hashable]:
     """Names for several fits: their copulas, and whatever else differs between them."""
     features = [
         [
@@ -133,7 +148,4 @@ def default_labels(fits: Sequence[FittedModel]) -> list[str]:
     ]
     shown = [not i or len(set(values)) > 1 for i, values in enumerate(zip(*features, strict=True))]
     names = ["; ".join(filter(None, itertools.compress(values, shown))) for values in features]
-    return [
-        name if names.count(name) == 1 else f"{name} ({number})"
-        for number, name in enumerate(names, start=1)
-    ]
+    return numbered_if_repeated(names)

@@ -20,13 +20,16 @@ from copulamodels.estimation.fitted import FittedModel
 from copulamodels.families._measures import MEASURES
 from copulamodels.likelihood.structure import Structure
 from copulamodels.plotting import canvas, dependence, specification
+from copulamodels.plotting.canvas import Style
 from copulamodels.plotting.spans import spans as draw_spans
-from copulamodels.results.members import on_calendar
+from copulamodels.results.members import copula_in_words, on_calendar
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_PANELS = 8
+# The default rolling window is this many times the root of the dates: 125 of about 4000.
+_WINDOW_FACTOR = 2.0
 
 
 def _chosen(fitted: FittedModel, series: Any, sizes: Sequence[int] = (2,)) -> list[int]:
@@ -36,19 +39,28 @@ def _chosen(fitted: FittedModel, series: Any, sizes: Sequence[int] = (2,)) -> li
     return [0, 1] if series is None else positions(labels, series, sizes)
 
 
-def spans(structure: Structure, ax: "Axes | None") -> "Axes":
+def _window(window: int | str, dates: int) -> int:
+    if isinstance(window, str):
+        choose("window", window, ["auto"])
+        return max(10, 5 * round(min(_WINDOW_FACTOR * dates**0.5, dates / 2) / 5))
+    return count("window", window, 10)
+
+
+def spans(structure: Structure, ax: "Axes | None", style: Style) -> "Axes":
     """The dates on which each margin has a term, and the overlap."""
     rows = [marginal.rows for marginal in structure.marginals]
-    return draw_spans(structure.columns, rows, structure.overlap, structure.index, ax)
+    return draw_spans(structure.columns, rows, structure.overlap, structure.index, ax, style)
 
 
-def contours(fitted: FittedModel, series: Any, ax: "Axes | None") -> "Axes":
+def contours(fitted: FittedModel, series: Any, ax: "Axes | None", style: Style) -> "Axes":
     """A pair's density on standard normal margins, over its data."""
     canvas.pyplot()
     pair, part = FittedCopula.of(fitted).pair(*_chosen(fitted, series)), fitted.structure.copula
     title = f"{part.family._label()} copula" + ", averaged over the dates" * part.varies
     grid, density = curves.normal_density(pair)
-    return dependence.contours(grid, density, pair.points.normal_quantiles, pair.names, title, ax)
+    return dependence.contours(
+        grid, density, pair.points.normal_quantiles, pair.names, title, ax, style
+    )
 
 
 def quantile_dependence(
@@ -62,9 +74,12 @@ def quantile_dependence(
     n_jobs: int | None,
     progress: bool | None,
     ax: "Axes | None",
+    style: Style,
 ) -> "Axes":
     """The quantile dependence of the data of ``fitted``, against that of each of ``models``."""
     canvas.pyplot()
+    if style.label is not None and len(models) > 1:
+        raise ValueError("label names one model. To name several, give models as a dict.")
     copula, generator, lines = FittedCopula.of(fitted, series), np.random.default_rng(rng), {}
     table = curves.quantile_dependence(copula, quantiles, alpha, reps, generator, n_jobs, progress)
     for label, other in models.items():
@@ -77,16 +92,17 @@ def quantile_dependence(
             )
     k = len(copula.names)
     title = " and ".join(copula.names) if k == 2 else f"Average over {k * (k - 1) // 2} pairs"
-    return dependence.quantile_dependence(table, lines, 1.0 - alpha, title, ax)
+    return dependence.quantile_dependence(table, lines, 1.0 - alpha, title, ax, style)
 
 
 def path(
     fitted: FittedModel,
     measure: str | None,
     series: Any,
-    window: int | None,
+    window: int | str | None,
     alpha: float,
     ax: "Axes | None",
+    style: Style,
 ) -> "Axes":
     """A pair's measure on the dates that it shares, with a band and a rolling estimate."""
     canvas.pyplot()
@@ -104,15 +120,20 @@ def path(
         table.columns = table.columns.get_level_values(-1)
     rolling = None
     if window is not None:
-        rolling = curves.rolling_estimate(pair, values, measure, count("window", window, 10))
-    title = f"{' and '.join(pair.names)}: {fitted.structure.copula.label}"
-    return dependence.path(table.iloc[pair.positions], rolling, measure, 1.0 - alpha, title, ax)
+        rolling = curves.rolling_estimate(pair, values, measure, _window(window, pair.points.n))
+    # A label stands in the legend, since other models may be drawn on the same axes.
+    model = f": {copula_in_words(fitted.structure.copula)}" * (style.label is None)
+    title = " and ".join(pair.names) + model
+    return dependence.path(
+        table.iloc[pair.positions], rolling, measure, 1.0 - alpha, title, ax, style
+    )
 
 
-def correlation(fitted: FittedModel, groups: Any, ax: "Axes | None") -> "Axes":
+def correlation(fitted: FittedModel, groups: Any, ax: "Axes | None", style: Style) -> "Axes":
     """The mean correlation of all pairs, and of each group's."""
     canvas.pyplot()
-    return dependence.averages(correlation_path(fitted, groups), fitted.structure.copula.label, ax)
+    title = copula_in_words(fitted.structure.copula)
+    return dependence.averages(correlation_path(fitted, groups), title, ax, style)
 
 
 def hits(
@@ -123,6 +144,7 @@ def hits(
     regressors: Any,
     alpha: float,
     ax: "Axes | None",
+    style: Style,
 ) -> "Axes":
     """The regions of the hit tests of a margin or a pair, each with its outcome."""
     chosen, alpha, structure = (
@@ -134,13 +156,13 @@ def hits(
         hit_tests(fitted, series, regions, windows, regressors),
         [structure.columns[j] for j in chosen],
     )
-    label = structure.copula.label if len(chosen) == 2 else structure.marginals[chosen[0]].label
+    label = copula_in_words(structure.copula) if len(chosen) == 2 else f"The margin of {names[0]}"
     return specification.hits(
-        Regions.read(regions, len(chosen)).boxes, table, names, label, alpha, ax
+        Regions.read(regions, len(chosen)).boxes, table, names, label, alpha, ax, style
     )
 
 
-def diagnostics(fitted: FittedModel, series: Any, lags: int, axes: Any) -> Array:
+def diagnostics(fitted: FittedModel, series: Any, lags: int, axes: Any, style: Style) -> Array:
     """A histogram and two correlograms of each series' transforms, and of the copula's."""
     labels, margins = fitted.panel.labels, fitted.likelihood.fitted_margins(fitted.x)
     if series is None and len(labels) > _MOST_PANELS:
@@ -156,4 +178,4 @@ def diagnostics(fitted: FittedModel, series: Any, lags: int, axes: Any) -> Array
         given = copula.names[0] if len(chosen) == 2 else "the others"
         last = copula.rosenblatt()[-1, copula.points.terms.observed[-1]]
         rows.append((f"{copula.names[-1]} given\n{given}", last, False))
-    return specification.panels(rows, count("lags", lags, 1), axes)
+    return specification.panels(rows, count("lags", lags, 1), axes, style)

@@ -34,6 +34,7 @@ from copulamodels.forecasting.paths import simulate_paths
 from copulamodels.inference.intervals import parameter_intervals
 from copulamodels.inference.nulls import z_tests
 from copulamodels.likelihood.specification import Specification
+from copulamodels.plotting.canvas import Style
 from copulamodels.resampling.bootstrap import bootstrap
 from copulamodels.resampling.scale import warn_of_scale
 from copulamodels.resampling.simulation import simulate
@@ -41,7 +42,8 @@ from copulamodels.results import contrasts, members, plots
 from copulamodels.results.bootstrap import BootstrapResults
 from copulamodels.results.forecast import ForecastResults
 from copulamodels.results.margin import MarginResults
-from copulamodels.results.summary import summarize, worded
+from copulamodels.results.summary import summarize
+from copulamodels.results.tables import worded
 from copulamodels.storage import archive
 
 if TYPE_CHECKING:
@@ -134,8 +136,9 @@ class CopulaResults(Generic[ModelT]):
             "wald" gives the estimate plus and minus a multiple of ``bse``. "profile" gives the
             values that a likelihood ratio test, scaled for the margins' error, does not reject.
             By default "profile" serves for Patton's recursion, for a copula's ``nu`` and tail
-            coefficients, and for an estimate at or near a bound. Any other interval is normal, and
-            ends where the parameter's range does. :meth:`summary` says which is which.
+            coefficients, for Pareto tails, and for an estimate at or near a bound. Any other
+            interval is normal, and ends where the parameter's range does. :meth:`summary` says
+            which is which.
         """
         limits = parameter_intervals(self._fitted, probability("alpha", alpha), method).limits
         return pd.DataFrame(limits, self._fitted.names.copy(), ["lower", "upper"])
@@ -187,6 +190,11 @@ class CopulaResults(Generic[ModelT]):
         return self._fitted.df_model
 
     @property
+    def df_resid(self) -> int:
+        """``nobs - df_model``. No test uses it: they all refer to the normal or the chi-square."""
+        return self.nobs - self.df_model
+
+    @property
     def aic(self) -> float:
         """Akaike's criterion, ``2 df_model - 2 llf``."""
         return self._fitted.criterion(2.0)
@@ -200,6 +208,21 @@ class CopulaResults(Generic[ModelT]):
     def margins(self) -> dict[Hashable, MarginResults]:
         """Each column's fitted margin."""
         return members.margins(self._fitted)
+
+    @property
+    def fittedvalues(self) -> pd.DataFrame:
+        """The conditional means on the dates of the data, NaN where there is none."""
+        return members.on_calendar(self._fitted, "conditional_mean")
+
+    @property
+    def resid(self) -> pd.DataFrame:
+        """The data less :attr:`fittedvalues`."""
+        return members.on_calendar(self._fitted, "resid")
+
+    @property
+    def conditional_volatility(self) -> pd.DataFrame:
+        """The conditional standard deviations on the dates of the data, NaN where there is none."""
+        return members.on_calendar(self._fitted, "conditional_volatility")
 
     @property
     def std_resid(self) -> pd.DataFrame:
@@ -258,14 +281,17 @@ class CopulaResults(Generic[ModelT]):
         """Q: the weighted square of the gap between those moments."""
         return self._fitted.match("objective").objective
 
-    def summary(self, alpha: float = 0.05, *, full: bool = False) -> Summary:
+    def summary(
+        self, alpha: float = 0.05, *, full: bool = False, title: str | None = None
+    ) -> Summary:
         """The fit in tables, with intervals of level ``1 - alpha``.
 
         Print it, or export it with ``as_latex()``, ``as_html()`` or ``as_csv()``. A model with
         over 200 parameters or 30 series shows each kind of parameter by its range, unless ``full``
-        is true.
+        is true. ``title`` replaces the first line.
         """
-        return summarize(self._fitted, probability("alpha", alpha), full)
+        title = "Copula Model Results" if title is None else str(title)
+        return summarize(self._fitted, probability("alpha", alpha), full, title)
 
     # Dependence.
 
@@ -394,6 +420,11 @@ class CopulaResults(Generic[ModelT]):
         ``centred=False`` takes powers of the transforms themselves. The even powers then mostly
         repeat the first, and so see less of a wrong variance.
 
+        Four tests use all of a series' dates. ``ljung_box`` and ``ljung_box_squared`` are of the
+        standardized residuals and of their squares; the first loses a degree of freedom for each
+        ARMA coefficient. ``arch_lm`` is Engle's test of those residuals, and ``anderson_darling``
+        tests uniformity with more weight on the tails than ``ks``.
+
         Returns
         -------
         DataFrame
@@ -519,17 +550,29 @@ class CopulaResults(Generic[ModelT]):
 
     # Figures. Each takes and returns matplotlib axes.
 
-    def plot_spans(self, *, ax: "Axes | None" = None) -> "Axes":
-        """The dates on which each margin has a term in this fit, and their overlap."""
-        return plots.spans(self._fitted.structure, ax)
+    def plot_spans(
+        self, *, ax: "Axes | None" = None, color: Any = None, label: str | None = None
+    ) -> "Axes":
+        """The dates on which each margin has a term in this fit, and their overlap.
 
-    def plot_contours(self, series: _Series = None, *, ax: "Axes | None" = None) -> "Axes":
+        ``color`` and ``label`` are those of the margins' bars.
+        """
+        return plots.spans(self._fitted.structure, ax, Style(color, label))
+
+    def plot_contours(
+        self,
+        series: _Series = None,
+        *,
+        ax: "Axes | None" = None,
+        color: Any = None,
+        label: str | None = None,
+    ) -> "Axes":
         """The copula's density on standard normal margins, over the data's normal scores.
 
         ``series`` is the pair, which is needed if there are more than two. A copula that differs
-        by date is averaged over the dates.
+        by date is averaged over the dates. ``color`` and ``label`` are those of the contours.
         """
-        return plots.contours(self._fitted, series, ax)
+        return plots.contours(self._fitted, series, ax, Style(color, label))
 
     def plot_quantile_dependence(
         self,
@@ -543,6 +586,8 @@ class CopulaResults(Generic[ModelT]):
         n_jobs: int | None = None,
         progress: bool | None = None,
         ax: "Axes | None" = None,
+        color: Any = None,
+        label: str | None = None,
     ) -> "Axes":
         """The data's quantile dependence against the fitted copula's (Oh and Patton's Figure 1).
 
@@ -552,10 +597,22 @@ class CopulaResults(Generic[ModelT]):
             The fits to draw, in place of this one alone. A dict's keys name them.
         series, quantiles, alpha, reps, rng, n_jobs, progress : optional
             As for :meth:`quantile_dependence`.
+        ax, color, label : optional
+            The axes to draw on, the colour of the models' lines, and one model's legend entry.
         """
         fits = labelled([self] if models is None else models, "models")
         return plots.quantile_dependence(
-            self._fitted, fits, series, quantiles, alpha, reps, rng, n_jobs, progress, ax
+            self._fitted,
+            fits,
+            series,
+            quantiles,
+            alpha,
+            reps,
+            rng,
+            n_jobs,
+            progress,
+            ax,
+            Style(color, label),
         )
 
     def plot_path(
@@ -563,9 +620,11 @@ class CopulaResults(Generic[ModelT]):
         measure: str | None = None,
         series: _Series = None,
         *,
-        window: int | None = 125,
+        window: int | str | None = "auto",
         alpha: float = 0.05,
         ax: "Axes | None" = None,
+        color: Any = None,
+        label: str | None = None,
     ) -> "Axes":
         """A measure of dependence by date, with a band and a rolling estimate.
 
@@ -579,17 +638,27 @@ class CopulaResults(Generic[ModelT]):
             one, and otherwise "kendall_tau".
         series : pair of labels, optional
             Needed if there are more than two.
-        window : int or None
-            The dates in the rolling estimate, or None for none. A correlation is that of the
-            sample, and any other measure is that of the constant copula fitted to the window.
+        window : int, "auto" or None
+            The dates in the rolling estimate, or None for none. "auto" is twice the square root of
+            the pair's dates, rounded to a multiple of five. A correlation is that of the sample,
+            and any other measure is that of the constant copula fitted to the window.
         alpha : float
             The band has level ``1 - alpha``.
+        ax, color, label : optional
+            The axes to draw on, and the colour and legend entry of the model's path.
         """
-        return plots.path(self._fitted, measure, series, window, alpha, ax)
+        return plots.path(self._fitted, measure, series, window, alpha, ax, Style(color, label))
 
-    def plot_correlation(self, groups: Any = None, *, ax: "Axes | None" = None) -> "Axes":
-        """The lines of :meth:`correlation_path`."""
-        return plots.correlation(self._fitted, groups, ax)
+    def plot_correlation(
+        self,
+        groups: Any = None,
+        *,
+        ax: "Axes | None" = None,
+        color: Any = None,
+        label: str | None = None,
+    ) -> "Axes":
+        """The lines of :meth:`correlation_path`. ``color`` and ``label`` are those of all pairs."""
+        return plots.correlation(self._fitted, groups, ax, Style(color, label))
 
     def plot_hits(
         self,
@@ -600,23 +669,34 @@ class CopulaResults(Generic[ModelT]):
         regressors: Any = None,
         alpha: float = 0.05,
         ax: "Axes | None" = None,
+        color: Any = None,
+        label: str | None = None,
     ) -> "Axes":
         """The regions of :meth:`test_hits`, each with its hits, those expected and its p-value.
 
-        A region that is rejected at level ``alpha`` is marked.
+        A region that is rejected at level ``alpha`` is filled with ``color``. ``label`` replaces
+        the model's name in the title.
         """
-        return plots.hits(self._fitted, series, regions, windows, regressors, alpha, ax)
+        return plots.hits(
+            self._fitted, series, regions, windows, regressors, alpha, ax, Style(color, label)
+        )
 
     def plot_diagnostics(
-        self, series: _Series = None, *, lags: int = 20, axes: Any = None
+        self,
+        series: _Series = None,
+        *,
+        lags: int = 20,
+        axes: Any = None,
+        color: Any = None,
+        label: str | None = None,
     ) -> Array:
         """A histogram and two correlograms of each series' transforms, and of the copula's.
 
         The copula's row is the transform of the last series given the others. ``series`` picks
         some columns; for a pair, the copula's row is that pair's. ``axes`` has three columns and
-        a row for each, and is returned.
+        a row for each, and is returned. ``color`` and ``label`` are those of the bars.
         """
-        return plots.diagnostics(self._fitted, series, lags, axes)
+        return plots.diagnostics(self._fitted, series, lags, axes, Style(color, label))
 
     # New samples and later dates.
 

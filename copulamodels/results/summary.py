@@ -5,40 +5,32 @@ from collections import defaultdict
 
 import numpy as np
 
-from copulamodels._messages import Note, listed, quoted
+from copulamodels._messages import Note
 from copulamodels._typing import Array
 from copulamodels.data.dates import show
+from copulamodels.diagnostics.dependence import dependence_table
 from copulamodels.diagnostics.outcome import HypothesisTest
 from copulamodels.diagnostics.overidentification import j_test
+from copulamodels.diagnostics.overview import HEADLINE_MEASURES, overview
 from copulamodels.estimation.fitted import FittedModel
 from copulamodels.estimation.methods import METHODS
-from copulamodels.inference.intervals import parameter_intervals
-from copulamodels.inference.nulls import null_notes, z_tests
+from copulamodels.families._measures import MEASURES
 from copulamodels.numerics.correlation import pairs
-from copulamodels.numerics.parameter import Role
 from copulamodels.results import members
+from copulamodels.results.estimates import (
+    estimates_table,
+    interval_headings,
+    margin_remarks,
+    number,
+)
 from copulamodels.results.tables import ModelSummary, Table
 
 # A model with more parameters, or more series, than these is summarised in brief.
 _MOST_PARAMETERS, _MOST_SERIES = 200, 30
-# On fewer dates, the 95% intervals of GARCH's alpha and beta cover under 92% (scripts.levels).
-_FEWEST_GARCH_DATES = 1000
 # In brief, the most rows that one kind of thing has.
 _FEW = 12
 # In brief, the most characters of one note.
 _LONGEST_NOTE = 600
-
-
-def number(value: float) -> str:
-    """Four decimals, or four significant digits where that would hide or waste them."""
-    if value == 0 or 0.1 <= abs(value) < 1e4:
-        return f"{value:.4f}"
-    return f"{value:#.4g}" if 1e-3 <= abs(value) < 0.1 else f"{value:.3e}"
-
-
-def worded(note: Note) -> str:
-    """A note as a summary prints it."""
-    return f"{'Warning' if note.category else 'Note'}: {note.text}"
 
 
 def _criteria(fitted: FittedModel, test: HypothesisTest | None) -> list[list[str]]:
@@ -66,7 +58,7 @@ def _moments(fitted: FittedModel) -> Table:
     return Table([["Moment", "sample", "std err", "fitted"], *rows], "lrrr")
 
 
-def _header(fitted: FittedModel, test: HypothesisTest | None) -> Table:
+def _header(fitted: FittedModel, test: HypothesisTest | None, title: str) -> Table:
     fit, targets = fitted.fit, fitted.structure.targets
     method = "Fixed parameters" if fit.method is None else METHODS[fit.method].title
     left = [
@@ -82,7 +74,7 @@ def _header(fitted: FittedModel, test: HypothesisTest | None) -> Table:
         left.append(["Weights:", weights if isinstance(weights, str) else "given"])
         right.append(["Simulated dates:", str(fit.match.n_sim or "none")])
     rows = [[*first, *second] for first, second in zip(left, right, strict=True)]
-    return Table(rows, "lrlr", headed=False, title="Copula Model Results")
+    return Table(rows, "lrlr", headed=False, title=title)
 
 
 def _models(fitted: FittedModel, brief: bool) -> Table:
@@ -128,23 +120,6 @@ def _samples(fitted: FittedModel, brief: bool) -> Table:
     return Table([["Sample", "First", "Last", "Observations", "Log-likelihood"], *lines], "lrrrr")
 
 
-def _estimates(fitted: FittedModel, which: list[int], alpha: float) -> tuple[Table, list[Note]]:
-    """The table of these parameters, and what its tests and intervals are."""
-    rows = [["", "coef", "std err", "z", "P>|z|", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]]
-    errors, (statistics, pvalues) = np.sqrt(fitted.fit.cov.diagonal()), z_tests(fitted)
-    intervals = parameter_intervals(fitted, alpha, which=which)
-    for i, limits in zip(which, intervals.limits, strict=True):
-        name, value, z = fitted.names[i], fitted.fit.params[i], statistics[i]
-        if not fitted.free[i]:
-            rows.append([name, number(value), "(fixed)", "", "", "", ""])
-            continue
-        test = [f"{z:.3f}" if abs(z) < 1e4 else f"{z:.2e}", f"{pvalues[i]:.3f}"]
-        rows.append([name, number(value), number(errors[i]), *test, *map(number, limits)])
-    records = list(fitted.structure.parameters.values())
-    tested = null_notes(records[i] for i in which if fitted.free[i])
-    return Table(rows, "lrrrrrr"), tested + intervals.notes
-
-
 def _estimates_by_kind(fitted: FittedModel) -> tuple[list[Table], list[int]]:
     """The ranges of the parameters that many series or pairs have, and the other parameters."""
     kinds, k = defaultdict(list), len(fitted.structure.marginals)
@@ -169,15 +144,29 @@ def _estimates_by_kind(fitted: FittedModel) -> tuple[list[Table], list[int]]:
     return [Table(rows, "lrrrrr")] * (len(rows) > 1), sorted(single)
 
 
-def _short_variance_models(fitted: FittedModel) -> list[str]:
-    """The series whose variance recursion was estimated on too few dates for normal intervals."""
-    likelihood = fitted.likelihood
-    return [
-        marginal.column.name
-        for marginal, at in zip(fitted.structure.marginals, likelihood.slices, strict=False)
-        if (marginal.n_fitted or marginal.rows.size) < _FEWEST_GARCH_DATES
-        and any(record.role is Role.PERSISTENCE for record in likelihood.parameters[at])
-    ]
+def _dependence(fitted: FittedModel, alpha: float) -> tuple[Table, list[Note]] | None:
+    """Kendall's tau and tail dependence: with errors if each is one number, and else its range."""
+    if (found := overview(fitted)) is None:
+        return None
+    if found.over:
+        rows = [
+            [name, *map(_share, (values.mean(), values.min(), values.max()))]
+            for name, values in found.values.items()
+        ]
+        member = "dependence_path()" if fitted.structure.copula.varies else "dependence()"
+        note = Note(
+            f"The table of dependence is over {found.over}. {member} has each, with errors."
+        )
+        return Table([["Dependence", "mean", "min", "max"], *rows], "lrrr"), [note]
+    table = dependence_table(fitted, alpha, None).set_axis(list(MEASURES))
+    rows = [[name, *map(_share, table.loc[name])] for name in HEADLINE_MEASURES]
+    return Table(
+        [["Dependence", "estimate", "std err", *interval_headings(alpha)], *rows], "lrrrr"
+    ), []
+
+
+def _share(value: float) -> str:
+    return f"{value + 0.0:.4f}"
 
 
 def _remarks(fitted: FittedModel, test: HypothesisTest | None, brief: bool) -> list[Note]:
@@ -191,19 +180,7 @@ def _remarks(fitted: FittedModel, test: HypothesisTest | None, brief: bool) -> l
         )
     if (recursion := structure.copula.recursion) is not None and fitted.fit.anchor is not None:
         texts += recursion.remarks(fitted.fit.anchor, structure.terms)
-    lagged = [
-        f"{m.filter.hold_back} of {m.column.name!r}"
-        for m in structure.marginals
-        if m.filter.hold_back
-    ]
-    if lagged:
-        texts.append(f"The first values start the lags, uncounted: {listed(lagged)}.")
-    if short := _short_variance_models(fitted):
-        texts.append(
-            f"The variance of {quoted(short)} is fitted to under {_FEWEST_GARCH_DATES} dates, so "
-            "the intervals of its coefficients cover less often than their level. In simulations "
-            "of GARCH(1,1) on 500 to 750 dates, 95% intervals of alpha and beta covered about 90%."
-        )
+    texts += margin_remarks(fitted, range(len(structure.marginals)))
     if test is not None:
         texts.append(f"J tests the overidentifying restrictions. {test.note}")
     if fitted.fit.match is None and any(marginal.is_empirical for marginal in structure.marginals):
@@ -219,25 +196,30 @@ def _remarks(fitted: FittedModel, test: HypothesisTest | None, brief: bool) -> l
     return [Note(text) for text in texts]
 
 
-def summarize(fitted: FittedModel, alpha: float, full: bool) -> ModelSummary:
+def summarize(fitted: FittedModel, alpha: float, full: bool, title: str) -> ModelSummary:
     """The summary with intervals of level ``1 - alpha``; brief if wide and not ``full``."""
     summary, match, test, size = ModelSummary(), fitted.fit.match, None, len(fitted.names)
     brief = not full and (size > _MOST_PARAMETERS or len(fitted.structure.marginals) > _MOST_SERIES)
     if match is not None and len(match.names) > match.jacobian.shape[1]:
         test = j_test(fitted)
-    summary.tables = [_header(fitted, test), _models(fitted, brief), _samples(fitted, brief)]
+    summary.tables = [_header(fitted, test, title), _models(fitted, brief), _samples(fitted, brief)]
     ranges, single = _estimates_by_kind(fitted) if brief else ([], list(range(size)))
     summary.tables += ranges
     of_table: list[Note] = []
     if single:
-        table, of_table = _estimates(fitted, single, alpha)
+        table, of_table = estimates_table(fitted, single, alpha)
         summary.tables.append(table)
     if match is not None and not (brief and len(match.names) > _MOST_PARAMETERS):
         summary.tables.append(_moments(fitted))
-    if notes := [*fitted.notes, *fitted.fit.late_notes, *of_table, *_remarks(fitted, test, brief)]:
-        texts = [" ".join(worded(note).splitlines()) for note in notes]
-        if brief:
-            rest = " ... (summary(full=True) has the rest.)"
-            texts = [textwrap.shorten(text, _LONGEST_NOTE, placeholder=rest) for text in texts]
-        summary.add_extra_txt(texts)
+    if (dependence := _dependence(fitted, alpha)) is not None:
+        summary.tables.append(dependence[0])
+        of_table += dependence[1]
+    notes = [*fitted.notes, *fitted.fit.late_notes, *of_table, *_remarks(fitted, test, brief)]
+    if brief:
+        rest = " ... (summary(full=True) has the rest.)"
+        notes = [
+            Note(textwrap.shorten(n.text, _LONGEST_NOTE, placeholder=rest), n.category)
+            for n in notes
+        ]
+    summary.add_notes(notes)
     return summary

@@ -5,11 +5,13 @@ import html
 import io
 import textwrap
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
+
+from copulamodels._messages import Note
 
 WIDTH = 80
 _LATEX = str.maketrans(
@@ -17,6 +19,11 @@ _LATEX = str.maketrans(
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
     | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
 )
+
+
+def worded(note: Note) -> str:
+    """A note as a summary prints it."""
+    return f"{'Warning' if note.category else 'Note'}: {note.text}"
 
 
 def _width(text: str) -> int:
@@ -53,14 +60,19 @@ def _csv(rows: Sequence[Sequence[str]]) -> str:
 
 class Table(SimpleTable):
     """Rows of text, the first of them a heading if ``headed``. ``aligns`` has "l" or "r" for each
-    column."""
+    column. ``sections`` has the titles that stand above some rows, by the number of the row."""
 
     def __init__(
-        self, rows: Sequence[Sequence[str]], aligns: str, headed: bool = True, title: str = ""
+        self,
+        rows: Sequence[Sequence[str]],
+        aligns: str,
+        headed: bool = True,
+        title: str = "",
+        sections: Mapping[int, str] | None = None,
     ) -> None:
         body = rows[1:] if headed else rows
         super().__init__(body, headers=list(rows[0]) if headed else None, title=title)
-        self._aligns, self._headed = aligns, headed
+        self._aligns, self._headed, self._sections = aligns, headed, dict(sections or {})
 
     def _cells(self) -> list[list[str]]:
         return [[" ".join(str(cell).splitlines()) for cell in row] for row in self.data]
@@ -84,6 +96,10 @@ class Table(SimpleTable):
         lines = [self.title.center(WIDTH).rstrip()] if self.title else []
         lines.append("=" * WIDTH)
         for number, row in enumerate(rows):
+            if number in self._sections:
+                lines += ["-" * WIDTH] * (number > self._headed) + _wrap(
+                    self._sections[number], WIDTH
+                )
             if _width(row[0]) > widths[0]:
                 lines += _wrap(row[0], WIDTH)
                 row[0] = ""
@@ -105,6 +121,11 @@ class Table(SimpleTable):
         if self.title:
             lines.append(f"<caption>{html.escape(self.title)}</caption>")
         for number, row in enumerate(self._cells()):
+            if number in self._sections:
+                title = html.escape(self._sections[number])
+                lines.append(
+                    f'<tr><th colspan="{len(row)}" style="text-align: left">{title}</th></tr>'
+                )
             tags = [
                 "th" if j == 0 or (self._headed and not number) else "td" for j in range(len(row))
             ]
@@ -114,8 +135,16 @@ class Table(SimpleTable):
 
     def as_latex_tabular(self, center: bool = True, **fmt_dict: Any) -> str:
         """The table as LaTeX, which needs the booktabs package."""
-        lines = [rf"\begin{{tabular}}{{{self._aligns}}}", r"\toprule"]
+        lines = [rf"\begin{{tabular}}{{{self._aligns}}}"]
+        if self.title:
+            title = self.title.translate(_LATEX)
+            lines.append(rf"\multicolumn{{{len(self._aligns)}}}{{c}}{{{title}}} \\")
+        lines.append(r"\toprule")
         for number, row in enumerate(self._cells()):
+            if number in self._sections:
+                title = self._sections[number].translate(_LATEX)
+                lines += [r"\midrule"] * (number > self._headed)
+                lines.append(rf"\multicolumn{{{len(row)}}}{{l}}{{\textit{{{title}}}}} \\")
             cells = [cell.translate(_LATEX) for cell in row]
             heading = self._headed and number == 0
             bold = [rf"\textbf{{{c}}}" if heading or j == 0 else c for j, c in enumerate(cells)]
@@ -126,6 +155,11 @@ class Table(SimpleTable):
 
 class ModelSummary(Summary):
     """Tables, and notes with one paragraph on each line of ``extra_txt``."""
+
+    def add_notes(self, notes: Sequence[Note]) -> None:
+        """Put the notes under the tables."""
+        if notes:
+            self.add_extra_txt([" ".join(worded(note).splitlines()) for note in notes])
 
     def _notes(self) -> list[str]:
         return self.extra_txt.split("\n") if self.extra_txt else []

@@ -25,7 +25,7 @@ _MOST = {
     "parameters that break": (20_000, 20_000),
     "dates times lag terms": (math.inf, 2e8),
 }
-_ORDERS = ("p", "o", "q", "kmax", "lags")
+_ORDERS = ("p", "o", "q", "kmax", "lags", "ma_lags")
 _MEMORIES = ("truncation", "m", "window")
 
 

@@ -72,7 +72,6 @@ def test_what_cannot_be_compared():
         (fit(f.Clayton(), U[1:]), "different samples"),
         (fit(f.Clayton(), U[::-1]), "different samples"),
         (fit(f.Clayton(), U, "empirical"), "not both have a density"),
-        (fit(f.Clayton(), pd.DataFrame(U, columns=["y1", "y2"])[["y2", "y1"]]), "different orders"),
         (cm.CopulaModel(U, f.Clayton(), "uniform").fit("gmm", reps=50), "matches moments"),
     ]:
         with pytest.raises(ValueError, match=message):
@@ -178,3 +177,33 @@ def test_ranks_after_other_regressors_get_no_test():
     fits = [fit(f.Gaussian(), y, cm.ArchMargin(z, "LS", dist="empirical")) for z in (x[["p"]], x)]
     row = cm.compare(fits, baseline=0).iloc[1]
     assert row["test"] == "none" and "different filters" in row["note"]
+
+
+@pytest.mark.filterwarnings("ignore::copulamodels.exceptions.CopulaModelsWarning")
+def test_columns_are_matched_by_name():
+    data = simulate.returns(600, k=3)
+
+    def fits(order):
+        options = [
+            {"copula": f.Gaussian()},
+            {"copula": f.Clayton()},
+            {"copula": f.Gaussian(), "dynamics": cm.dynamics.DCC()},
+            {"copula": f.Gaussian(), "breaks": {"2002-06-03": ["a.omega"]}},
+        ]
+        return [cm.CopulaModel(data[order], **given).fit() for given in options]
+
+    t = cm.CopulaModel(data, f.StudentT()).fit()
+    same, shuffled = fits(["a", "b", "c"]), fits(["c", "a", "b"])
+    tables = [cm.compare([t, *others], baseline=0) for others in (same, shuffled)]
+    pd.testing.assert_frame_equal(*tables, rtol=1e-3)
+    assert_allclose(*(t.compare_lr_test(others[0]).pvalue for others in (same, shuffled)), 1e-3)
+
+
+def test_a_quarter_turn_changes_with_the_order_of_the_columns():
+    u = pd.DataFrame(simulate.clayton(400, 2, 0) * [-1, 1] + [1, 0], columns=["a", "b"])
+    normal, turned = fit(f.Gaussian(), u), fit(f.Clayton(rotation=90), u)
+    swapped = fit(f.Clayton(rotation=270), u[["b", "a"]])
+    found = (
+        cm.compare([normal, other], baseline=0)["statistic"].iloc[1] for other in (turned, swapped)
+    )
+    assert_allclose(*found, rtol=1e-6)

@@ -37,7 +37,8 @@ def test_margins_are_pattons_regressions():
 
 def test_rows_that_take_estimates_as_known_say_that_they_are_conservative():
     res = cm.CopulaModel(simulate.returns(), f.Gaussian(), cm.ArchMargin()).fit()
-    assert list(res.test_margins()["note"]["a"]) == ["conservative"] * 4 + ["very conservative"]
+    mild, very = "conservative", "very conservative"
+    assert list(res.test_margins()["note"]["a"]) == [*[mild] * 4, very, "", mild, mild, very]
     assert list(res.test_copula()["note"]["a,b"]) == [""] * 4 + ["very conservative"]
     for table in (res.test_hits(), res.test_hits("a")):
         assert table["note"].str.endswith("conservative").all()

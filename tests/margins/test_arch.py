@@ -15,7 +15,7 @@ import copulamodels as cm
 from copulamodels.exceptions import BoundaryWarning, DataError
 from copulamodels.families import Gaussian, Independence
 from copulamodels.margins import arch_distributions
-from copulamodels.margins.fitted import at
+from copulamodels.margins.empirical import at
 from tests import simulate
 
 DATA = cm.log_returns(cm.datasets.oil_and_stocks())["2009":"2014"]
@@ -206,7 +206,7 @@ def test_tails_equal_the_integral_of_archs_density(dist, shape):
 @pytest.mark.parametrize(
     ("keywords", "message"),
     [
-        ({"mean": "ARMA"}, "valid options are 'Constant'"),
+        ({"mean": "ARIMA"}, "valid options are 'Constant'"),
         ({"vol": "GJR"}, "'GARCH', 'ARCH'"),
         ({"dist": "laplace"}, "'skewt'"),
         ({"lags": 2}, "lags has no effect.*'AR'"),

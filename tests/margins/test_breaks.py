@@ -12,7 +12,7 @@ import copulamodels as cm
 from copulamodels import families as f
 from copulamodels.dynamics import Patton
 from copulamodels.exceptions import DataError
-from copulamodels.margins.fitted import at
+from copulamodels.margins.empirical import at
 from copulamodels.margins.variance_recursion import VarianceRegressors, variance_by_date
 from tests import simulate
 

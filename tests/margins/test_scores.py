@@ -6,7 +6,7 @@ from arch import arch_model
 from statsmodels.tools.numdiff import approx_fprime
 
 import copulamodels as cm
-from copulamodels.margins import fitted
+from copulamodels.margins import empirical
 from tests import simulate
 
 
@@ -16,13 +16,15 @@ from tests import simulate
         ({}, [0.02, 0.05, 0.1, 0.85]),
         ({"o": 1, "dist": "t"}, [0.02, 0.05, 0.03, 0.1, 0.85, 6.0]),
         ({"mean": "AR", "lags": 2, "p": 2, "q": 2}, [0.02, 0.1, -0.05, 0.05, 0.1, 0.03, 0.5, 0.3]),
+        ({"dist": "skewt"}, [0.02, 0.05, 0.1, 0.85, 6.0, -0.3]),
+        ({"vol": "Constant", "dist": "skewt"}, [0.02, 1.3, 4.0, 0.5]),
         ({"mean": "Zero", "vol": "ARCH", "p": 2, "dist": "t"}, [0.5, 0.3, 0.1, 300.0]),
     ],
 )
 def test_scores_equal_differences_of_archs_likelihood(options, params):
     data = simulate.ar_garch(np.random.default_rng(1).standard_normal((400, 2)))
     model = cm.CopulaModel(data, cm.families.Gaussian(), cm.ArchMargin(**options))
-    scores = fitted.at(model._structure.marginals[0], np.array(params)).scores()
+    scores = empirical.at(model._structure.marginals[0], np.array(params)).scores()
     peer = arch_model(np.asarray(data)[:, 0], rescale=False, **options)
     steps = np.where(np.array(params) > 100, 0.3, 1e-5)  # the likelihood is flat in a large nu
     expected = approx_fprime(
@@ -34,4 +36,4 @@ def test_scores_equal_differences_of_archs_likelihood(options, params):
 def test_a_variance_that_arch_holds_within_its_bounds_is_differenced():
     data = simulate.ar_garch(np.random.default_rng(1).standard_normal((400, 2)))
     model = cm.CopulaModel(data, cm.families.Gaussian(), cm.ArchMargin())
-    assert fitted.at(model._structure.marginals[0], np.array([0, 1e-12, 0, 0])).scores() is None
+    assert empirical.at(model._structure.marginals[0], np.array([0, 1e-12, 0, 0])).scores() is None

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from arch import arch_model
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import signal, stats
 
 import copulamodels as cm
 from copulamodels import families as f
@@ -374,3 +374,24 @@ def check_garch(r):
 
 
 CASES["garch-oil"] = Case("fGarch", "ref_garch", lambda: {"y": oil().to_numpy()}, check_garch)
+
+
+def arma_oil():
+    """Oil's returns as the shocks of an ARMA(1,1) whose roots are far apart."""
+    return np.round(signal.lfilter([1.0, 0.3], [1.0, -0.6], oil() + 0.2), 8)
+
+
+def check_arma_garch(r):
+    y = arma_oil()
+    options = {"mean": "ARMA", "lags": 1, "ma_lags": 1, "dist": "t"}
+    # fGarch starts the variance at the residuals' own, and counts a first residual of zero.
+    res = cm.ArchMargin(**options, backcast=oil().var()).fit(y)
+    assert (np.abs(res.params - r["estimate"]) < 0.05 * res.bse).all()
+    data = pd.DataFrame({"y": y, "u": np.arange(1, y.size + 1) * np.sqrt(2) % 1})
+    model = cm.CopulaModel(data, f.Independence(), {"y": cm.ArchMargin(**options), "u": "uniform"})
+    margin = model.fix(r["estimate"]).margins["y"]
+    assert_allclose(margin.resid[-20:], r["residuals"], rtol=1e-9)
+    assert_allclose(margin.conditional_volatility[-20:], r["volatility"], rtol=1e-9)
+
+
+CASES["arma-garch"] = Case("fGarch", "ref_arma_garch", lambda: {"y": arma_oil()}, check_arma_garch)

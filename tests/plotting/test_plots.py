@@ -77,7 +77,7 @@ def test_quantile_dependence_of_three_series():
     assert ((table["lower"] < table["fitted"]) & (table["fitted"] < table["upper"])).all()
     with pytest.raises(ValueError, match="Choose a pair"):
         res.plot_path()
-    assert res.plot_path(series=["y3", "y1"]).get_title() == "y1 and y3: Clayton"
+    assert res.plot_path(series=["y3", "y1"]).get_title() == "y1 and y3: Clayton copula"
 
 
 def test_a_path_with_pattons_rolling_correlation(res):
@@ -131,3 +131,55 @@ def test_any_index_and_dollar_signs(index):
     for ax in (res.plot_spans(), res.plot_path(window=None)):
         ax.figure.canvas.draw()
         assert ax.get_xlabel() in ("Date", "Observation")
+
+
+@pytest.mark.parametrize("name", [*PLOTS, "correlation", "diagnostics"])
+def test_every_plot_takes_a_colour_and_a_label(res, name):
+    options = {"reps": 20, "rng": 0} if name == "quantile_dependence" else {}
+    found = getattr(res, f"plot_{name}")(color="#123456", label="Mine", **options)
+    figure = np.ravel(found)[0].figure
+    figure.canvas.draw()
+    texts = [text.get_text() for text in figure.findobj(plt.Text)]
+    assert any(text.startswith("Mine") for text in texts)
+    pixels = np.asarray(figure.canvas.buffer_rgba())[..., :3]
+    assert (pixels == [0x12, 0x34, 0x56]).all(axis=-1).any()
+
+
+def test_two_paths_share_their_axes(res):
+    ax = res.plot_path(label="first")
+    res.plot_path(ax=ax, color="red", label="second")
+    entries = [text.get_text() for text in ax.get_legend().get_texts()]
+    assert {"first", "second"} < set(entries) and len(set(entries)) == len(entries)
+    assert ax.get_title() == "a and b"
+
+
+def test_titles_have_no_code():
+    u = simulate.t_copula(300, 0.6, 8, 0)
+    model = cm.CopulaModel(u, f.StudentT(nu=5), "uniform", dynamics=cm.dynamics.Patton())
+    fit = model.fix([0.5, 0.1, 1.0])
+    for ax in (fit.plot_path(), fit.plot_correlation(), fit.plot_hits()):
+        assert "Student t copula, Patton dynamics" in ax.get_title()
+        assert "=" not in ax.get_title().partition("\n")[0]
+
+
+@pytest.mark.parametrize(("n", "window"), [(60, 15), (400, 40), (4000, 125)])
+def test_the_rolling_window_follows_the_sample(n, window):
+    fit = cm.CopulaModel(simulate.t_copula(n, 0.6, 8, 0), f.Gaussian(), "uniform").fit()
+    assert f"Rolling estimate, last {window} dates" in lines(fit.plot_path())
+
+
+def test_no_line_crosses_a_night():
+    days = pd.bdate_range("2020-01-06", periods=12)
+    index = pd.DatetimeIndex(
+        [d + pd.Timedelta(minutes=570 + 5 * i) for d in days for i in range(78)]
+    )
+    data = pd.DataFrame(simulate.t_copula(len(index), 0.6, 8, 0), index)
+    model = cm.CopulaModel(data, f.Gaussian(), "uniform", dynamics=cm.dynamics.GAS())
+    fit, constant = model.fix([0.1, 0.05, 0.9]), cm.CopulaModel(data, f.Gaussian(), "uniform")
+    bt = cm.backtest(constant, [1, 1], 500, refit_every=250, n_paths=1000, rng=0)
+    for ax in (fit.plot_path(), fit.plot_correlation(), bt.plot()):
+        for line in (line for line in ax.lines if line.get_linestyle() != "None"):
+            times, values = map(np.asarray, line.get_data())
+            is_drawn = ~np.isnan(values[1:] + values[:-1])
+            assert is_drawn.sum() > 300
+            assert np.diff(times)[is_drawn].max() < np.timedelta64(1, "h")

@@ -10,12 +10,15 @@ import copulamodels as cm
 from tests.release.surface import surface
 
 HERE = Path(__file__).parent
+# Defaults that changed on purpose. A rolling window of 125 dates was an error on a shorter sample.
+NEW_DEFAULTS = {"keyword_only window=125": "keyword_only window='auto'"}
 
 
 def keeps(old, new):
     """Whether every call that suited the arguments ``old`` means the same under ``new``."""
     if isinstance(old, str) or not isinstance(new, list):
         return old == new
+    old = [NEW_DEFAULTS.get(argument, argument) for argument in old]
     positional = [argument for argument in old if argument.startswith("positional")]
     optional = all("=" in argument for argument in set(new) - set(old))
     return new[: len(positional)] == positional and set(old) <= set(new) and optional

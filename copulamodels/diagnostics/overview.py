@@ -1,0 +1,52 @@
+"""Kendall's tau and tail dependence of any fitted copula, over all its pairs and dates."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from copulamodels._typing import Array
+from copulamodels.estimation.fitted import FittedModel
+from copulamodels.families._measures import MEASURES
+from copulamodels.families._pair_map import PairMap
+from copulamodels.numerics.interpolation import at_many
+
+HEADLINE_MEASURES = ("kendall_tau", "tail_lower", "tail_upper")
+# Beyond this many pairs times dates, evenly spaced pairs and dates stand for the others.
+_MOST_POINTS, _FEWEST_DATES = 200_000, 100
+
+
+@dataclass(frozen=True)
+class Overview:
+    """Each of the :data:`HEADLINE_MEASURES` at many points, and in words what those range over."""
+
+    values: dict[str, Array]
+    over: str
+
+
+def _evenly(size: int, most: int) -> Array:
+    return np.arange(size) if size <= most else ((np.arange(most) + 0.5) * size / most).astype(int)
+
+
+def _counted(chosen: int, size: int, noun: str) -> str:
+    return f"the {size} {noun}" if chosen == size else f"{chosen} evenly spaced {noun} of {size}"
+
+
+def overview(fitted: FittedModel) -> Overview | None:
+    """The measures, or None for a copula whose pairs have no formulas."""
+    likelihood, part = fitted.likelihood, fitted.structure.copula
+    kernel, n_dates = likelihood.copula.kernel, likelihood.overlap.size if part.varies else 1
+    if not kernel.has_pairs:
+        return None
+    n_pairs = 1 if kernel.exchangeable else kernel.k * (kernel.k - 1) // 2
+    dates = _evenly(n_dates, max(_MOST_POINTS // n_pairs, _FEWEST_DATES))
+    pairs = _evenly(n_pairs, _MOST_POINTS // dates.size)
+    pair_map = PairMap.of(kernel, pairs)
+    entries = likelihood.copula_path(fitted.x, pair_map.sources, dates if part.varies else None)
+    thetas = pair_map.thetas(entries)
+    rows = thetas.reshape(dates.size * pairs.size, thetas.shape[-1])
+    tau, *tails = (partial(MEASURES[name], pair_map.kernel) for name in HEADLINE_MEASURES)
+    values = [np.clip(at_many(tau, rows), -1.0, 1.0), *(tail(rows) for tail in tails)]
+    over = [_counted(pairs.size, n_pairs, "pairs")] * (n_pairs > 1)
+    over += [_counted(dates.size, n_dates, "dates")] * (n_dates > 1)
+    return Overview(dict(zip(HEADLINE_MEASURES, values, strict=True)), " and ".join(over))

@@ -1,0 +1,212 @@
+"""The choice of the family, its rotation and its dynamics by an information criterion."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from copulamodels import families as f
+from copulamodels._messages import warn_of
+from copulamodels._options import choose
+from copulamodels.dynamics import Dynamics
+from copulamodels.estimation import findings
+from copulamodels.estimation.fitted import FittedModel
+from copulamodels.estimation.search import Settings, fit_margins
+from copulamodels.exceptions import EstimationError
+from copulamodels.likelihood.breaks import read_breaks
+from copulamodels.likelihood.joint import Likelihood
+from copulamodels.likelihood.specification import Specification, check_kinds
+from copulamodels.likelihood.structure import unknown_parameter
+from copulamodels.margins.arch_margin import ArchMargin
+from copulamodels.margins.base import Margin
+from copulamodels.model import CopulaModel
+from copulamodels.numerics.correlation import pairs
+from copulamodels.parallel import check_workers
+from copulamodels.results import members
+from copulamodels.results.results import CopulaResults
+from copulamodels.results.selection import Selection
+from copulamodels.studies import candidates as search
+
+_DEFAULT_MARGIN = ArchMargin()
+# This list is fixed: a new family does not join it, so that a script keeps its choice.
+_DEFAULT_FAMILIES = (
+    *(f.Gaussian(), f.StudentT(), f.Clayton(), f.Gumbel(), f.Frank(), f.Joe()),
+    *(f.Plackett(), f.SymmetrizedJoeClayton()),
+)
+# In ``breaks``, this stands for every parameter of a candidate's copula.
+_WHOLE_COPULA = "copula"
+
+Breaks = Mapping[Any, list[str]]
+
+
+class _Candidate(NamedTuple):
+    """``key`` is the user's name for the family, and ``is_turned`` whether we added a rotation."""
+
+    key: Hashable | None
+    family: f.Family
+    dynamics: Dynamics | None
+    is_turned: bool
+
+
+def _rotations(family: f.Family, is_negative: bool) -> list[f.Family]:
+    """``family`` in each rotation that has the data's sign, unless it was given one."""
+    is_rotatable = not (family.rotation or isinstance(family, f.Factor | f.Mixture))
+    if not (is_rotatable and family._kernel(family.k_dim).direction):
+        return [family]
+    angles = [90, 270] if is_negative else [0, 180]
+    if isinstance(family, f.SymmetrizedJoeClayton) and family == type(family)():
+        del angles[1]  # a half turn only swaps its two parameters
+    return [type(family)(**family._spec() | {"rotation": angle}) for angle in angles]
+
+
+def _read_candidates(families: Any, dynamics: Any) -> tuple[list[Any], list[Any]]:
+    items = search.named(
+        "families", _DEFAULT_FAMILIES if families is None else families, "[cm.families.Clayton()]"
+    )
+    if dynamics is None or isinstance(dynamics, Dynamics):
+        dynamics = [dynamics]
+    recursions = [d for _, d in search.named("dynamics", dynamics, "[None, cm.dynamics.GAS()]")]
+    for _, family in items:
+        for recursion in recursions:
+            check_kinds(family, recursion)
+    return items, recursions
+
+
+def _is_of_copula(name: Any) -> bool:
+    return name == _WHOLE_COPULA or str(name).startswith("copula.")
+
+
+def _model(base: Specification, breaks: Breaks, candidate: _Candidate) -> Specification:
+    """The candidate, with a break in those of the named parameters that its copula has."""
+    unbroken = base.with_copula(candidate.family, candidate.dynamics, base.breaks)
+    if breaks == base.breaks:
+        return unbroken
+    own, chosen = [name for name in unbroken.structure.names if _is_of_copula(name)], {}
+    for date, names in breaks.items():
+        asked = [name for name in names if _is_of_copula(name)]
+        found = own if _WHOLE_COPULA in asked else [name for name in asked if name in own]
+        if asked and not found and (own or _WHOLE_COPULA not in asked):
+            raise ValueError(
+                f"{unknown_parameter(asked[0], own)} To break every parameter of every candidate, "
+                f"write {_WHOLE_COPULA!r} in breaks."
+            )
+        if together := [*base.breaks.get(date, []), *found]:
+            chosen[date] = together
+    return base.with_copula(candidate.family, candidate.dynamics, chosen)
+
+
+def _check_break_names(breaks: Breaks, attempts: list[search.Attempt]) -> None:
+    """Raise for a parameter that no candidate has."""
+    models = [model for model in attempts if not isinstance(model, str)]
+    known = list(dict.fromkeys(name for model in models for name in model.structure.names))
+    for name in (name for names in breaks.values() for name in names if models):
+        if name != _WHOLE_COPULA and name not in known:
+            raise ValueError(unknown_parameter(name, known))
+
+
+def _label(candidate: _Candidate, model: search.Attempt, has_dynamics: bool) -> Hashable:
+    key, family, dynamics, is_turned = candidate
+    if key is None and not isinstance(model, str):
+        return model.structure.copula.label
+    if key is not None and not (is_turned or has_dynamics):
+        return key
+    name = family._label() if key is None else f"{key}" + f", rotated {family.rotation}" * is_turned
+    return name if dynamics is None else f"{name}; {type(dynamics).__name__}"
+
+
+def _figures(fitted: FittedModel) -> dict[str, float]:
+    penalties = {"aic": 2.0, "bic": float(np.log(fitted.structure.overlap.size))}
+    out = {"llf": fitted.llf, "llf_copula": fitted.llf_copula, "df_model": fitted.df_model}
+    return out | {name: fitted.criterion(penalty) for name, penalty in penalties.items()}
+
+
+def select_copula(
+    returns: Any,
+    margins: Margin | str | Mapping[Any, Margin | str] = _DEFAULT_MARGIN,
+    families: Sequence[f.Family] | Mapping[Any, f.Family] | None = None,
+    dynamics: Sequence[Dynamics | None] = (None,),
+    criterion: str = "aic",
+    *,
+    overlap: str = "complete",
+    breaks: Mapping[Any, Sequence[str]] | None = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> Selection:
+    """Fit the margins once, then every family with every dynamics, and choose the best.
+
+    Parameters
+    ----------
+    returns, margins, overlap
+        As for :class:`CopulaModel`.
+    families : list or dict of families, optional
+        By default the Gaussian, t, Clayton, Gumbel, Frank, Joe, Plackett and symmetrized
+        Joe-Clayton. A family made for one sign, if it has no rotation, is tried at 0 and 180
+        degrees; for two series with a negative rank correlation, at 90 and 270. A dict's keys name
+        the rows.
+    dynamics : list of Dynamics or None
+        None is the constant copula: ``[None, cm.dynamics.GAS()]`` tries each family both ways.
+    criterion : {"aic", "bic"}
+    breaks : dict, optional
+        As for :class:`CopulaModel`. Each candidate takes those of the named copula parameters that
+        it has, and the name ``"copula"`` stands for all of its own: ``{"2008-09-15": ["copula"]}``.
+    n_jobs : int, optional
+        The number of workers, or -1 for all cores. The outcome is the same for any number.
+    progress : bool, optional
+        Whether to show a bar. By default one appears on long runs.
+
+    Returns
+    -------
+    Selection
+        ``best`` is the chosen :class:`CopulaResults`; its errors take the choice as given.
+        ``table`` has a row for each candidate, best first, and ``results`` has each row's fit. A
+        candidate that fails or does not converge is never chosen. Its ``note`` has the reason, as
+        it has each candidate's warnings. Only the chosen fit gives its own as warnings.
+
+    Examples
+    --------
+    >>> import copulamodels as cm
+    >>> u = cm.families.Gumbel(2.0, rotation=180).rvs(1000, rng=0)
+    >>> cm.select_copula(u, "uniform").table.index[0]
+    'Gumbel, rotated 180'
+    """
+    criterion = choose("criterion", criterion, search.CRITERIA)
+    check_workers(n_jobs)
+    items, recursions = _read_candidates(families, dynamics)
+    base = Specification(returns, f.Independence(), margins, None, None, overlap)
+    dated = {} if breaks is None else read_breaks(breaks, base.panel.index)
+    of_margins = {d: [n for n in names if not _is_of_copula(n)] for d, names in dated.items()}
+    base = base.with_copula(base.copula, None, {d: n for d, n in of_margins.items() if n})
+    warn_of(base.notes)
+    likelihood = Likelihood(base.structure, base.structure.idle)
+    solution = fit_margins(likelihood, Settings(n_jobs=n_jobs, progress=progress))
+    if not solution.converged:
+        failures = " ".join(note.text for note in solution.notes if note.category)
+        raise EstimationError(f"No copula can be chosen on these margins. {failures}")
+    points = likelihood.points(solution.x)
+    is_negative = points.k == 2 and points.uniform_correlations[pairs(2)][0] < 0
+    distinct: dict[Hashable, _Candidate] = {}
+    for key, listed in items:
+        for family in _rotations(listed, is_negative):
+            for recursion in recursions:
+                candidate = _Candidate(key, family, recursion, family.rotation != listed.rotation)
+                distinct.setdefault(candidate[:3], candidate)
+    attempts = [search.attempted(_model, base, dated, c) for c in distinct.values()]
+    _check_break_names(dated, attempts)
+    each = zip(distinct.values(), attempts, strict=True)
+    labels = members.numbered_if_repeated([_label(*both, any(recursions)) for both in each])
+    starts = tuple(margin.params for margin in likelihood.fitted_margins(solution.x))
+    of_margins_alone = findings.of_estimate(likelihood, solution)
+    outcomes = search.fit_all(attempts, n_jobs, progress, starts)
+    found = search.ranked(
+        dict(zip(labels, outcomes, strict=True)),
+        _figures,
+        criterion,
+        "the copula",
+        of_margins_alone,
+    )
+    warn_of(note for note in found.fits[found.best].notes if note not in base.notes)
+    results = {
+        label: CopulaResults(CopulaModel._of(fitted.specification), fitted)
+        for label, fitted in found.fits.items()
+    }
+    return Selection(found.table, results, results[found.best])
