@@ -3,6 +3,7 @@
 import sys
 
 from benchmarks import (
+    choice,
     copulas,
     dynamics,
     forecasts,
@@ -22,6 +23,7 @@ if __name__ == "__main__":
         for module in (
             models,
             copulas,
+            choice,
             wide,
             dynamics,
             moving,

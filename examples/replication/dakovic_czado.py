@@ -71,12 +71,12 @@ def simulation(run):
 
 
 def six_methods(run):
-    """The filter is AR(1)-GARCH(1,1), where they have an ARMA(1,1) mean."""
+    """The filter is theirs: ARMA(1,1)-GARCH(1,1)."""
     from matplotlib import pyplot as plt
 
     returns, margin = (
         run.read("sp100_sp600.csv"),
-        cm.ArchMargin(mean="AR", lags=1, dist="empirical"),
+        cm.ArchMargin(mean="ARMA", lags=1, ma_lags=1, dist="empirical"),
     )
     ranks = cm.CopulaModel(returns, cm.families.Independence(), margin).fit().pit
     model = cm.CopulaModel(ranks, StudentT(), "uniform")  # they take the ranks as known
