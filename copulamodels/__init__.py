@@ -23,6 +23,7 @@ from copulamodels.results.forecast import ForecastResults
 from copulamodels.results.margin import MarginResults
 from copulamodels.results.monte_carlo import MonteCarloResults
 from copulamodels.results.paper_tables import summary_table
+from copulamodels.results.prediction import PredictionResults
 from copulamodels.results.results import CopulaResults
 from copulamodels.studies.backtest import backtest
 from copulamodels.studies.copula_choice import select_copula
@@ -43,6 +44,7 @@ __all__ = [
     "MarginResults",
     "Moments",
     "MonteCarloResults",
+    "PredictionResults",
     "Simulated",
     "__version__",
     "backtest",

@@ -31,10 +31,11 @@ from copulamodels.moments.spec import Moments
 from copulamodels.plotting.canvas import Style
 from copulamodels.plotting.spans import spans
 from copulamodels.results import members
+from copulamodels.results.backtest import BacktestResults
 from copulamodels.results.headings import Heading
 from copulamodels.results.margin import MarginResults
 from copulamodels.results.results import CopulaResults
-from copulamodels.storage import archive
+from copulamodels.storage import archive, backtests, container
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -58,7 +59,7 @@ class CopulaModel:
         Such as ``cm.dynamics.Patton()``: a recursion that moves the copula's parameters.
     breaks : dict, optional
         ``{"1999-01-01": ["yen.nu", "copula.rho"]}`` gives those parameters a second value from
-        that date on, named as in ``yen.nu@1999-01-01``.
+        that date on, named as in ``yen.nu@1999-01-01``. ``"copula"`` names all of the copula's.
     overlap : {"complete", "partial"}
         The dates that the copula uses. "complete" takes the dates that have every series. With
         "partial", each date that has two or more series adds the copula of those series.
@@ -383,13 +384,19 @@ def _fit_alone(margin: Margin, series: Any, arguments: Mapping[str, Any]) -> Mar
 Margin._fit_alone = _fit_alone
 
 
-def load(path: str | os.PathLike[str]) -> CopulaResults[CopulaModel]:
-    """The result that :meth:`CopulaResults.save` wrote to ``path``. Nothing is fitted again.
+def load(path: str | os.PathLike[str]) -> Any:
+    """The result or the backtest that ``save`` wrote to ``path``. Nothing is fitted again.
+
+    Returns
+    -------
+    CopulaResults or BacktestResults
 
     Raises
     ------
     copulamodels.exceptions.FormatError
         If the file is damaged, is something else, or comes from a newer version.
     """
-    fitted = archive.read(path)
-    return CopulaResults(CopulaModel._of(fitted.specification), fitted)
+    found = container.read([archive.RESULT, backtests.BACKTEST], path)
+    if isinstance(found, FittedModel):
+        return CopulaResults(CopulaModel._of(found.specification), found)
+    return BacktestResults(found)

@@ -1,6 +1,12 @@
 """The command line that the simulation scripts share."""
 
 import argparse
+import warnings
+from functools import partial
+
+import pandas as pd
+
+from copulamodels.parallel import seeded_map
 
 
 def each_design(description, designs, reps):
@@ -15,3 +21,16 @@ def each_design(description, designs, reps):
     for unknown in set(options.designs) - set(designs):
         parser.error(f"unknown design {unknown!r}; the designs are {', '.join(designs)}")
     return [(design, options.reps, options.jobs) for design in options.designs]
+
+
+def _quietly(design, _, rng):
+    with warnings.catch_warnings(action="ignore"):
+        return design(rng)
+
+
+def print_shares(description, designs, reps):
+    """Run the designs, each a function from a generator to shares by name, and print the means."""
+    for name, count, jobs in each_design(description, designs, reps):
+        found = seeded_map(partial(_quietly, designs[name]), count, 0, jobs, False, name)
+        shares = (100 * pd.DataFrame(found).mean()).round(1)
+        print(f"{name}, {count} samples, in percent\n{shares.to_string()}\n", flush=True)

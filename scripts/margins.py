@@ -3,16 +3,13 @@
 python -m scripts.margins [--reps 1000] [--jobs -1] [design ...]
 """
 
-import warnings
 from functools import partial
 
 import numpy as np
-import pandas as pd
 from scipy import signal, stats
 
 import copulamodels as cm
-from copulamodels.parallel import seeded_map
-from scripts.command import each_design
+from scripts.command import print_shares
 from scripts.levels import covers
 
 
@@ -69,13 +66,5 @@ DESIGNS = {
 }
 
 
-def _quietly(design, _, rng):
-    with warnings.catch_warnings(action="ignore"):
-        return design(rng)
-
-
 if __name__ == "__main__":
-    for name, reps, jobs in each_design(__doc__, DESIGNS, 1000):
-        found = seeded_map(partial(_quietly, DESIGNS[name]), reps, 0, jobs, False, name)
-        shares = (100 * pd.DataFrame(found).mean()).round(1)
-        print(f"{name}, {reps} samples, in percent\n{shares.to_string()}\n")
+    print_shares(__doc__, DESIGNS, 1000)

@@ -19,7 +19,8 @@ from copulamodels.exceptions import InferenceWarning
 from copulamodels.numerics.parameter import Role
 
 
-def _check_comparable(first: FittedModel, second: FittedModel) -> None:
+def check_comparable(first: FittedModel, second: FittedModel) -> None:
+    """Raise unless the two likelihoods are of the same data, and of the same kind."""
     nesting.check_same_sample(first.structure, second.structure)
     for one, other in zip(first.structure.marginals, second.structure.marginals, strict=True):
         if one.is_empirical and one.label != other.label:
@@ -97,7 +98,7 @@ def comparison_table(
         fitted.check_own_sample("compare")
     fits = {label: in_order_of(fitted, first.panel.names) for label, fitted in fits.items()}
     for fitted in fits.values():
-        _check_comparable(first, fitted)
+        check_comparable(first, fitted)
     if maxlags is not None and count("maxlags", maxlags, 0) >= nobs:
         raise ValueError(f"maxlags must be less than the {nobs} dates, not {maxlags}.")
     if baseline is None:

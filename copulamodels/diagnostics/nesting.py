@@ -24,7 +24,7 @@ def ranked_differently(column: str) -> ValueError:
     """The error for two fits that do not rank the same residuals."""
     return ValueError(
         f"The likelihoods are not comparable: column {column!r} is ranked after different "
-        "filters, whose criteria are not densities. Use the same margins."
+        "filters, or with different tails, and ranks have no density. Use the same margins."
     )
 
 

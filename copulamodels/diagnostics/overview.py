@@ -18,10 +18,15 @@ _MOST_POINTS, _FEWEST_DATES = 200_000, 100
 
 @dataclass(frozen=True)
 class Overview:
-    """Each of the :data:`HEADLINE_MEASURES` at many points, and in words what those range over."""
+    """Each of the :data:`HEADLINE_MEASURES` at many points, and in words what those range over.
+
+    For two series with a negative tau, ``opposite`` has the mean tail dependence in two more
+    corners: the first series low with the second high, and the reverse.
+    """
 
     values: dict[str, Array]
     over: str
+    opposite: tuple[float, float] | None
 
 
 def _evenly(size: int, most: int) -> Array:
@@ -49,4 +54,8 @@ def overview(fitted: FittedModel) -> Overview | None:
     values = [np.clip(at_many(tau, rows), -1.0, 1.0), *(tail(rows) for tail in tails)]
     over = [_counted(pairs.size, n_pairs, "pairs")] * (n_pairs > 1)
     over += [_counted(dates.size, n_dates, "dates")] * (n_dates > 1)
-    return Overview(dict(zip(HEADLINE_MEASURES, values, strict=True)), " and ".join(over))
+    opposite = None
+    if kernel.k == 2 and values[0].mean() < 0:
+        corners = pair_map.kernel.corners(rows).mean(axis=0)
+        opposite = float(corners[0, 1]), float(corners[1, 0])
+    return Overview(dict(zip(HEADLINE_MEASURES, values, strict=True)), " and ".join(over), opposite)

@@ -33,11 +33,13 @@ from copulamodels.inference.intervals import (
 )
 from copulamodels.likelihood.varying_stage import VaryingStage
 from copulamodels.numerics.correlation import pair_number, pairs
-from copulamodels.numerics.derivatives import gradient_steps, jacobian
+from copulamodels.numerics.derivatives import gradient_steps, jacobian, partials
 from copulamodels.numerics.interpolation import at_many
 
 # These are integrals for most families, and so are interpolated along a path.
 _COSTLY = ("kendall_tau", "spearman_rho")
+# With more series than this, a measure of a pair leaves out the other series' margins' error.
+_MOST_CARRIED = 10
 # The most numbers that the table, or the derivatives behind it, may have.
 _MOST_NUMBERS = 500_000_000
 
@@ -123,6 +125,28 @@ class Path:
         )
         return float((shares * values).sum()), gradient[1:]
 
+    def carried(self, slopes: Array, positions: Array) -> tuple[Array, Array, Array]:
+        """Carry on a quantity's ``slopes`` in one pair's ``theta`` on these dates of the overlap.
+
+        The outcome is some coordinates, the derivatives in them with a column for each date, and
+        the variance that comes from a recursion's sample moments.
+        """
+        likelihood, x, rows = self._fitted.likelihood, self._fitted.x, self.row_of_date[positions]
+        if not self._moves_by_date:
+            in_entries = (slopes[:, None] @ self._map.slopes(self._entries)[rows, 0])[:, 0]
+            places = self._coordinates[rows, 0]
+            which = np.unique(places[places >= 0])
+            gradient = [(in_entries * (places == i)).sum(axis=1) for i in which]
+            return which, np.reshape(gradient, (which.size, rows.size)), np.zeros(rows.size)
+        k = len(likelihood.margins)
+        columns = range(k) if k <= _MOST_CARRIED else self._columns
+        # The error in a filter does not reach its ranks.
+        parts = [k, *(j for j in columns if not likelihood.margins[j].marginal.is_empirical)]
+        which = np.flatnonzero([record.part in parts for record in likelihood.parameters])
+        moves = partials(self._thetas_at, x, which, gradient_steps(x), likelihood.region)
+        of_target = np.nan_to_num(self._plug_in_variance[rows, 0]) * slopes[:, 0] ** 2
+        return which, np.einsum("pnq,nq->pn", moves[:, rows, 0], slopes), of_target
+
     def _in_thetas(self, name: str) -> tuple[Array, Array]:
         rows, region = self.thetas.reshape(-1, self.thetas.shape[-1]), self.pair.region
         versions = [rows]
@@ -165,7 +189,7 @@ class Path:
             warn_of([Note(text, StandardErrorWarning)] * bool(np.isnan(found).any()))
         return out
 
-    def _joined(self, of_parameters: Array, of_target: Array) -> Array:
+    def joined(self, of_parameters: Array, of_target: Array) -> Array:
         """The variance from two errors: independent ones, or else at their most."""
         recursion = self._fitted.likelihood.copula.part.recursion
         if recursion and recursion.target_errs_with_parameters:
@@ -198,7 +222,7 @@ class Path:
                 )
             )
         variances = self.variances(np.einsum("pnmq,nmq->pnm", self._moves, slopes))
-        return np.sqrt(self._joined(variances, self._plug_in_variance * slopes[..., 0] ** 2))
+        return np.sqrt(self.joined(variances, self._plug_in_variance * slopes[..., 0] ** 2))
 
     def _moving_limits(self, alpha: float) -> tuple[Array, Array]:
         """Under a recursion: the limits of :attr:`thetas`, and their correlations.
@@ -211,7 +235,7 @@ class Path:
         recursion, known = stage.part.recursion, np.nan_to_num(fitted.coordinates_cov)
         assert recursion is not None
         cov = np.einsum("pnmi,pnmj->nmij", np.tensordot(known, self._moves, 1), self._moves)
-        cov[..., 0, 0] = self._joined(cov[..., 0, 0], np.nan_to_num(self._plug_in_variance))
+        cov[..., 0, 0] = self.joined(cov[..., 0, 0], np.nan_to_num(self._plug_in_variance))
         errors = np.sqrt(np.maximum(np.einsum("nmii->nmi", cov), 0.0))
         sources, is_derived = (
             self._sources[:, -len(self.parameters) :],

@@ -63,8 +63,12 @@ def in_order_of(fitted: FittedModel, columns: list[str]) -> FittedModel:
     own = fitted.panel.names
     if own == columns or sorted(own) != sorted(columns):
         return fitted
-    llf, other = fitted.llf, _reordered(fitted, np.array([own.index(name) for name in columns]))
-    if not abs(other.llf - llf) < 1e-3:
+    llf = fitted.llf
+    try:
+        other = _reordered(fitted, np.array([own.index(name) for name in columns]))
+    except KeyError:  # in the other order, the copula has other parameters
+        other = None
+    if other is None or not abs(other.llf - llf) < 1e-3:
         raise ValueError(
             f"The results have their columns in different orders, {own} and {columns}, and the "
             f"copula {fitted.structure.copula.label} depends on that order. Fit both with the same."

@@ -156,14 +156,15 @@ class DCCTrace(MatrixTrace):
         factor = np.mean(1.0 - self._beta) / max(intercept.mean(), 1.0 / n)
         for row, pair in zip(out, np.transpose(pairs(self._all.size))[which], strict=True):
             stretch, shared = next(self._stretches(pair, self._n)), terms.shared(pair)
+            shared = shared[shared < n]
             drive = np.where(lagged(terms.observed[pair].all(axis=0)), intercept, 1.0 - self._beta)
             drive[0] = 1.0
             reach = factor * linear_recursion(self._beta[None], drive[None])[0]
             in_rho = 0.5 * (1.0 - np.eye(2))[..., None]
             slopes = before_unit_diagonal(self._matrices(pair, stretch), in_rho).reshape(4, -1)
             surprises = (stretch.centred[0] - stretch.gaps[..., :-1]).reshape(4, -1)[:, shared]
-            spread = np.cov(surprises) if (shared < n).sum() > 1 else np.full((4, 4), np.nan)
-            row[:] = (spread @ slopes * slopes).sum(axis=0) * reach**2 / max((shared < n).sum(), 1)
+            spread = np.cov(surprises) if shared.size > 1 else np.full((4, 4), np.nan)
+            row[:] = (spread @ slopes * slopes).sum(axis=0) * reach**2 / max(shared.size, 1)
         return out
 
     @cached_property

@@ -21,6 +21,7 @@ from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.specification import Specification
 from copulamodels.likelihood.structure import Structure
 from copulamodels.moments.match import Match
+from copulamodels.numerics.parameter import Role
 
 
 class _NotAvailableError(ValueError, AttributeError):
@@ -111,19 +112,22 @@ class FittedModel:
         return self.breakdown_notes or findings.beyond_the_tails(self.likelihood, self.x, end)
 
     @cached_property
+    def _breakdown(self) -> breakdown.Breakdown | None:
+        end = self.fit.sample_end
+        return None if end is None else breakdown.first_breakdown(self.likelihood, self.x, end)
+
+    @property
     def breakdown_notes(self) -> list[Note]:
         """A warning if a filter leaves every plausible range on the appended rows."""
-        end = self.fit.sample_end
-        found = None if end is None else breakdown.first_breakdown(self.likelihood, self.x, end)
-        if found is None:
+        if self._breakdown is None:
             return []
-        text = f"{found.sentence(self.panel.index)} What follows from the later rows is not valid."
-        return [Note(f"{text} {breakdown.ADVICE}", DynamicsWarning)]
+        text = f"{self._breakdown.sentence(self.panel.index)} What follows from the later rows is "
+        return [Note(f"{text}not valid. {breakdown.ADVICE}", DynamicsWarning)]
 
-    def check_filters(self) -> None:
-        """Raise if a filter has broken down on the appended rows."""
-        for note in self.breakdown_notes:
-            raise EstimationError(note.text)
+    def check_filters(self, stop: int | None = None) -> None:
+        """Raise if a filter has broken down on the appended rows, or on those before ``stop``."""
+        if self._breakdown is not None and (stop is None or self._breakdown.row < stop):
+            raise EstimationError(self.breakdown_notes[0].text)
 
     @cached_property
     def margin_llfs(self) -> list[float]:
@@ -156,8 +160,13 @@ class FittedModel:
     @property
     def df_model(self) -> int:
         """The number of estimated parameters and targets; after ``fix``, of all of them."""
-        named = int(self.free.sum()) if self.fit.method else self.free.size
-        return named + self.structure.targets
+        return int(self.counted.sum()) + self.structure.targets
+
+    @cached_property
+    def counted(self) -> Array:
+        """Flags the parameters of :attr:`df_model`. Pareto tails add nothing to a likelihood."""
+        is_tail = [record.role is Role.TAIL for record in self.structure.parameters.values()]
+        return (self.free | (self.fit.method is None)) & ~np.array(is_tail, dtype=bool)
 
     def criterion(self, penalty: float) -> float:
         """An information criterion with this ``penalty`` for each parameter."""
@@ -172,6 +181,12 @@ class FittedModel:
         self.likelihood.coordinates_jacobian(self.fit.params).finite().transform(cov)
         cov[unknown] = cov[:, unknown] = np.nan
         return cov
+
+    def without_errors(self, coordinates: Array) -> list[str]:
+        """The names of those of the coordinates that have no error, although on no bound."""
+        likelihood = self.likelihood
+        lost = np.isnan(self.coordinates_cov.diagonal()) & ~likelihood.region.on_bounds(self.x)
+        return [likelihood.parameters[i].name for i in np.unique(coordinates) if lost[i]]
 
     @cached_property
     def joint_hessian(self) -> Array:

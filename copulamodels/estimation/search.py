@@ -167,6 +167,12 @@ def start_values(likelihood: Likelihood) -> Array:
     return np.concatenate([x, likelihood.copula.starts(likelihood.points(x))[0]])
 
 
+def _unless_spurious(stage: MarginStage, top: Maximum) -> Maximum:
+    if not stage.marginal.guide.is_spurious(stage.chart.params(top.x), stage.chart.free):
+        return top
+    return replace(top, failure="it ended at an MA unit root that an AR root nearly cancels")
+
+
 def _fit_filter_then_tails(stage: TailedStage, given: dict[int, float], maxiter: int) -> Maximum:
     of_filter = {i: value for i, value in given.items() if stage.of_filter.chart.free[i]}
     top = _fit_margin(stage.of_filter, of_filter, maxiter)
@@ -187,11 +193,12 @@ def _fit_margin(stage: MarginStage, given: dict[int, float], maxiter: int) -> Ma
     starts = with_start_values(stage.chart, [stage.start()], given)
     top = search(stage.label, stage, starts, stage.region, maxiter)[0]
     if given:
-        return top
+        return _unless_spurious(stage, top)
     with np.errstate(all="ignore"):
         starts = stage.rivals(top.x, failed=top.failure is not None and not top.ran_out)
     inside = (move_inside(start, stage.region) for start in starts)
     tops = [maximize(stage, start, stage.region, maxiter) for start in inside if start is not None]
+    top, *tops = (_unless_spurious(stage, found) for found in (top, *tops))
     best = best_first([top, *tops])[0]
     return best if top.failure is not None or best.value > top.value + 1e-6 else top
 

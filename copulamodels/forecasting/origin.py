@@ -1,16 +1,30 @@
-"""Where a forecast starts when the series do not all end on the last date."""
+"""A fit's forecast: the series that it has, and the scenario and parameters that it starts from."""
 
-from dataclasses import dataclass
+import itertools
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
 
 import numpy as np
+import pandas as pd
+from scipy import special
 
 from copulamodels._messages import listed, warn
 from copulamodels._typing import Array
 from copulamodels.data.checks import LONGEST_HOLIDAY
 from copulamodels.data.dates import show
+from copulamodels.data.panel import positions
+from copulamodels.estimation.fitted import FittedModel
 from copulamodels.exceptions import DataError, InferenceWarning
-from copulamodels.likelihood.joint import Likelihood
+from copulamodels.forecasting.paths import Origin, Paths, held_innovations, simulate_paths
+from copulamodels.forecasting.uncertainty import parameter_draws
 from copulamodels.likelihood.structure import Structure
+from copulamodels.resampling.simulation import future_regressors
+
+# The sets of parameters among which the paths are shared, if they carry the estimates' error.
+_PARAMETER_SETS = 200
+# A held return that is rarer than this is taken for a mistake in its units.
+_RAREST = 1e-12
 
 
 def missed_dates(structure: Structure) -> Array:
@@ -46,56 +60,85 @@ def live_columns(structure: Structure) -> Array:
     return np.flatnonzero(~ended)
 
 
-@dataclass(frozen=True)
-class MissedDates:
-    """The last dates, on which the series that lack them are drawn given the series that have them.
-
-    ``logits`` has a row for each live series and a column for each of those dates, with NaN where
-    it is not observed. ``missed`` counts each live series' last dates without a value. ``path`` has
-    the copula's parameters on the overlap's last dates, at least as many as those.
-    """
-
-    likelihood: Likelihood
-    live: Array
-    missed: Array
-    logits: Array
-    path: Array
-
-    @classmethod
-    def of(cls, likelihood: Likelihood, x: Array, live: Array) -> "MissedDates":
-        """The dates that the ``live`` series of a fit miss."""
-        missed, end = missed_dates(likelihood.structure)[live], len(likelihood.structure.index)
-        logits, margins = np.full((live.size, missed.max()), np.nan), likelihood.fitted_margins(x)
-        for row, j in zip(logits, live, strict=True) if logits.size else ():
-            recent = np.flatnonzero(margins[j].marginal.rows >= end - row.size)
-            row[margins[j].marginal.rows[recent] - end] = margins[j].logits(recent)
-        if logits.size and not likelihood.copula.kernel.has_pairs:
-            text = (
-                "Group factors have no conditional distribution here, so the dates that a series "
+def _read_given(fitted: FittedModel, given: Any) -> dict[int, float]:
+    """The user's stress scenario, by column."""
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping | pd.Series):
+        raise TypeError(
+            f"given must be a dict of returns by series, such as {{'oil': -10}}; got {given!r}."
+        )
+    if len(given) and not fitted.likelihood.copula.kernel.has_pairs:
+        raise ValueError(
+            "Group factors have no conditional distribution here, so given cannot be used."
+        )
+    missed, out = missed_dates(fitted.specification.structure), {}
+    for label, value in given.items():
+        (column,) = positions(fitted.panel.labels, [label])
+        if isinstance(value, bool) or not isinstance(value, Real) or not np.isfinite(float(value)):
+            raise ValueError(f"given must have one finite return for {label!r}, not {value!r}.")
+        if missed[column]:
+            last = show(fitted.panel.index[-1 - missed[column]])
+            raise DataError(
+                f"{label!r} ends at {last}, before the data do, so its next return has no known "
+                f"distribution and cannot be held. Cut the data at {last}."
             )
-            warn(text + "missed are drawn without regard to the other series.", InferenceWarning)
-        n = likelihood.overlap.size
-        recent = np.arange(max(n - logits.shape[1], 0), n)
-        path = likelihood.copula_path(x, dates=recent) if logits.size else np.empty(0)
-        return cls(likelihood, live, missed, logits, path)
+        out[column] = float(value)
+    return out
 
-    def draw(self, n: int, next_theta: Array, rng: np.random.Generator) -> list[Array]:
-        """For each live series, the logits of its missed dates on ``n`` paths.
 
-        ``next_theta`` is the copula's on any date after the overlap's last.
-        """
-        structure, count = self.likelihood.structure, self.logits.shape[1]
-        out = [np.empty((missed, n)) for missed in self.missed]
-        for back in range(count, 0, -1):
-            kernel, sources = self.likelihood.copula.kernel.subset(self.live)
-            position = np.searchsorted(structure.overlap, len(structure.index) - back)
-            position -= structure.overlap.size  # counted from the end
-            known = self.path.ndim > 1 and position < 0
-            theta = (self.path[position] if known else next_theta)[sources]
-            if kernel.has_pairs:
-                drawn = kernel.draw_given(self.logits[:, -back], n, theta, rng)
-            else:
-                drawn = kernel.draw(n, theta, rng)
-            for j in np.flatnonzero(self.missed >= back):
-                out[j][-back] = drawn[j]
-        return out
+def _check_scenario(origin: Origin, x: Array) -> None:
+    """Refuse a held return that its margin rules out, and warn of one that it barely allows."""
+    margins = origin.likelihood.fitted_margins(x)
+    for column, innovation in held_innovations(origin, x).items():
+        marginal = margins[column].marginal
+        with np.errstate(all="ignore"):
+            chance = special.expit(
+                -np.abs(margins[column].logits_of(np.array([innovation])))
+            ).item()
+        subject = f"The return {origin.given[column]:g} of {marginal.column.name!r}"
+        if not chance > 0:
+            raise ValueError(f"{subject} is impossible under its margin, {marginal.label}.")
+        if chance < 0.75 * marginal.smallest_level:
+            warn(
+                f"{subject} is beyond its sample, so the copula sees it as just past the worst "
+                "value, however large it is. Give the margin pareto_tails=0.1.",
+                InferenceWarning,
+            )
+        elif chance < _RAREST:
+            warn(
+                f"{subject} has a tail probability of {chance:.1g} under its margin, and the other "
+                "series are drawn given so rare an event. Check its units, or use heavier tails.",
+                InferenceWarning,
+            )
+
+
+def forecast(
+    fitted: FittedModel,
+    horizon: int,
+    n: int,
+    regressors: Any,
+    given: Any,
+    estimation_error: bool,
+    rng: np.random.Generator,
+) -> Paths:
+    """``n`` paths of ``horizon`` dates after the last date of the data."""
+    whole, panel = fitted.specification.structure, fitted.panel
+    live = live_columns(whole)
+    if fitted.likelihood.calendar[-1] < len(panel.index) - 1:  # the estimator cut the last dates
+        fitted = FittedModel(fitted.specification, fitted.fit.carried_on(whole))
+    fitted.check_filters()
+    marginals = [fitted.structure.marginals[j] for j in live]
+    origin = Origin(
+        fitted.likelihood,
+        panel.labels,
+        int((fitted.structure.overlap < (fitted.fit.sample_end or len(panel.index))).sum()),
+        live,
+        future_regressors(marginals, regressors, horizon, panel.index),
+        missed_dates(whole)[live],
+        _read_given(fitted, given),
+    )
+    _check_scenario(origin, fitted.x)
+    sets = min(_PARAMETER_SETS, n) if estimation_error else 0
+    draws = list(itertools.islice(parameter_draws(fitted, rng), sets))
+    return simulate_paths(origin, fitted.x, n, rng, draws)

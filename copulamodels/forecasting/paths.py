@@ -1,25 +1,25 @@
 """Simulated paths from the end of the sample."""
 
 import itertools
-from collections.abc import Hashable
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from copulamodels._messages import quoted, warn
 from copulamodels._typing import Array
-from copulamodels.estimation.fitted import FittedModel
 from copulamodels.exceptions import DynamicsWarning, EstimationError
-from copulamodels.forecasting.origin import MissedDates, live_columns, missed_dates
+from copulamodels.forecasting.missed import MissedDates
 from copulamodels.likelihood import breakdown
+from copulamodels.likelihood.joint import Likelihood
 from copulamodels.margins.fitted import FittedMargin
-from copulamodels.resampling.simulation import future_regressors
 
 # Paths are made in batches of about this many numbers, which bounds the memory beside the result.
 _BATCH = 2_000_000
 # A path has run off once its volatility is this many times the largest residual in the data.
 _RUNAWAY = 100.0
+# The logit of a held return that a drawn Pareto tail does not reach.
+_FAR = 700.0
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,59 @@ class Paths:
     last_dates: dict[Hashable, Hashable]
     origin: Hashable
     smallest_levels: dict[Hashable, float]
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The end of the sample of ``likelihood``, from which the ``live`` series go on.
+
+    Attributes
+    ----------
+    labels : sequence
+        The label of every series of the model.
+    n_fitted : int
+        How many dates of the overlap the estimates come from.
+    regressors : list of array
+        Each live series' regressors, with a row for each date ahead.
+    missed : array
+        For each live series, how many of the last dates it is first stepped through.
+    given : mapping
+        The returns that are held on the first date, by column.
+    """
+
+    likelihood: Likelihood
+    labels: Sequence[Hashable]
+    n_fitted: int
+    live: Array
+    regressors: list[Array]
+    missed: Array
+    given: Mapping[int, float] = field(default_factory=dict)
+
+    @property
+    def horizon(self) -> int:
+        """The number of dates ahead."""
+        return len(self.regressors[0])
+
+
+def paths_of(
+    origin: Origin, margins: list[FittedMargin], values: Array, moments: Array, copula_params: Array
+) -> Paths:
+    """The record of these ``values``, their three ``moments`` and the copula's parameters."""
+    structure, labels = origin.likelihood.structure, [origin.labels[j] for j in origin.live]
+    kernel, ends = origin.likelihood.copula.kernel, [m.column.rows[-1] for m in structure.marginals]
+    records = kernel.records(structure.columns)
+    return Paths(
+        values,
+        moments[0],
+        moments[1],
+        moments[2],
+        copula_params,
+        [records[i].short_name for i in kernel.subset(origin.live)[1]],
+        labels,
+        dict(zip(origin.labels, structure.index[ends], strict=True)),
+        structure.index[max(ends)],
+        {label: m.marginal.smallest_level for label, m in zip(labels, margins, strict=True)},
+    )
 
 
 def _refuse(broken: tuple[int, str] | None) -> None:
@@ -81,78 +134,129 @@ class _Runaways:
         return bool((self._variances[0] > 0.5 * self._variances[1]).any())
 
 
-def simulate_paths(
-    fitted: FittedModel, horizon: int, n: int, regressors: Any, rng: np.random.Generator
-) -> Paths:
-    """``n`` paths of ``horizon`` dates, along which every filter moves."""
-    whole, panel = fitted.specification.structure, fitted.panel
-    live = live_columns(whole)
-    if fitted.likelihood.calendar[-1] < len(panel.index) - 1:  # the estimator cut the last dates
-        fitted = FittedModel(fitted.specification, fitted.fit.carried_on(whole))
-    fitted.check_filters()
-    likelihood, x, k = fitted.likelihood, fitted.x, live.size
-    stage, points = likelihood.copula, likelihood.points(x)
-    margins = [margin for j, margin in enumerate(likelihood.fitted_margins(x)) if j in live]
-    tables = future_regressors([m.marginal for m in margins], regressors, horizon, panel.index)
-    gap, sources = MissedDates.of(likelihood, x, live), stage.kernel.subset(live)[1]
-    # After the first date, a moving copula has a matrix for each path.
-    depth = max(horizon, points.k if stage.part.recursion and horizon > 1 else 1)
-    size = max(_BATCH // (points.k * depth), min(10 * _BATCH // (points.k * depth) + 1, 500))
-    values, moments = np.empty((k, horizon, n)), np.zeros((k, 3, horizon))
-    first, params = np.zeros((k, 1)), np.zeros((horizon, sources.size))
-    runaways = [_Runaways(margin, horizon) for margin in margins]
-    n_fitted = int((fitted.structure.overlap < (fitted.fit.sample_end or len(panel.index))).sum())
-    for start in range(0, n, size):
-        batch = values[:, :, start : start + size]
-        count, is_live = batch.shape[2], np.isin(np.arange(points.k), live)
-        dates = stage.ahead(x[likelihood.copula_slice], points, rng, count, is_live)
-        for t, (logits, theta) in enumerate(itertools.islice(dates, horizon)):
-            batch[:, t] = logits[live]
-            params[t] += count / n * np.atleast_2d(stage.kernel.values(theta)).mean(axis=0)[sources]
-            if not t and not start:
-                _refuse(breakdown.of_copula(likelihood, x, n_fitted, theta))
-            if not t:
-                earlier = gap.draw(count, theta, rng)
-        for j, (margin, missed) in enumerate(zip(margins, gap.missed, strict=True)):
-            draws = margin.draws(np.vstack([earlier[j], batch[j]]) if missed else batch[j])
-            centre, spread = margin.draw_moments()
-            with np.errstate(all="ignore"):
-                ahead = margin.ahead(draws, np.pad(tables[j], ((missed, 0), (0, 0))))
-                location, scale = (path[missed:] for path in ahead)
-                runaways[j].add(scale)
-                batch[j] = location + scale * draws[missed:]
-                mean = location + scale * centre
-                if not start:  # taking a typical mean off keeps the squares from cancelling
-                    first[j] = mean[0, 0]
-                    is_estimated = likelihood.margins[live[j]].region.size > 0
-                    _refuse(
-                        breakdown.of_margin(margin, is_estimated, (ahead[0][0, 0], ahead[1][0, 0]))
-                    )
-                terms = (mean - first[j], (mean - first[j]) ** 2, spread * scale**2)
-                moments[j] += [count / n * term.mean(axis=1) for term in terms]
-            if not np.isfinite(batch[j]).all():
-                raise EstimationError(
-                    f"The simulated paths of {margin.marginal.column.name!r} do not stay finite: "
-                    "its filter is explosive. Shorten the horizon, or change the margin."
-                )
-    if names := [paths.name for paths in runaways if paths.dominate(n)]:
-        warn(
-            f"On a few simulated paths the volatility of {quoted(names)} explodes. Those paths "
-            "decide the forecast's variance and expected shortfall, which may be infinite under "
-            "this model. Quantiles and the value at risk still hold.",
-            DynamicsWarning,
+def held_innovations(origin: Origin, x: Array) -> dict[int, float]:
+    """The innovations that give the held returns on the first date, by column."""
+    margins, out = origin.likelihood.fitted_margins(x), {}
+    for column, value in origin.given.items():
+        regressors = origin.regressors[int(np.searchsorted(origin.live, column))]
+        location, scale = margins[column].ahead(np.zeros((1, 1)), regressors[:1])
+        out[column] = ((value - location) / scale).item()
+    return out
+
+
+class _Simulation:
+    """Fills ``n`` paths a batch at a time, and sums up their moments."""
+
+    def __init__(self, origin: Origin, estimate: Array, n: int, rng: np.random.Generator) -> None:
+        self._origin, self._rng, self._filled = origin, rng, 0
+        likelihood, k, horizon = origin.likelihood, origin.live.size, origin.horizon
+        self._margins = [likelihood.fitted_margins(estimate)[j] for j in origin.live]
+        self._runaways = [_Runaways(margin, horizon) for margin in self._margins]
+        self._sources = likelihood.copula.kernel.subset(origin.live)[1]
+        self._values, self._moments = np.empty((k, horizon, n)), np.zeros((k, 3, horizon))
+        self._params = np.zeros((horizon, self._sources.size))
+        # Taking each series' typical mean off keeps the squares from cancelling.
+        self._typical = np.zeros((k, 1))
+
+    def add(self, x: Array, count: int) -> None:
+        """Simulate ``count`` more paths at the coordinates ``x``."""
+        origin, likelihood = self._origin, self._origin.likelihood
+        margins, k = likelihood.fitted_margins(x), len(likelihood.margins)
+        gap, held = (
+            MissedDates.of(likelihood, x, origin.live, origin.missed),
+            held_innovations(origin, x),
         )
-    shift, square, residual = moments.transpose(1, 0, 2)
-    records = stage.kernel.records(panel.names)
-    return Paths(
-        values,
-        first + shift,
-        residual + square - shift**2,
-        residual,
-        params,
-        [records[i].short_name for i in sources],
-        [panel.labels[j] for j in live],
-        dict(zip(panel.labels, panel.index[-1 - missed_dates(whole)], strict=True)),
-        panel.index[-1],
-        {panel.labels[j]: m.marginal.smallest_level for j, m in zip(live, margins, strict=True)},
-    )
+        given = np.full(k, np.nan)
+        for column, innovation in held.items():
+            given[column] = np.clip(margins[column].logits_of(np.array([innovation])), -_FAR, _FAR)[
+                0
+            ]
+        # After the first date, a moving copula has a matrix for each path.
+        depth = k * max(
+            origin.horizon, k if likelihood.copula.part.recursion and origin.horizon > 1 else 1
+        )
+        size, stop = max(_BATCH // depth, min(10 * _BATCH // depth + 1, 500)), self._filled + count
+        while self._filled < stop:
+            batch = self._values[:, :, self._filled : min(self._filled + size, stop)]
+            earlier = self._draw_logits(x, batch, gap, given if held else None)
+            for j, column in enumerate(origin.live):
+                self._to_values(j, margins[column], batch[j], earlier[j], held.get(column))
+            self._filled += batch.shape[2]
+
+    def _draw_logits(
+        self, x: Array, batch: Array, gap: MissedDates, given: Array | None
+    ) -> list[Array]:
+        """Fill ``batch`` with logits, and return those of each series' missed dates."""
+        origin, likelihood, count = self._origin, self._origin.likelihood, batch.shape[2]
+        stage, is_live = likelihood.copula, np.isin(np.arange(len(likelihood.margins)), origin.live)
+        dates = stage.ahead(
+            x[likelihood.copula_slice], likelihood.points(x), self._rng, count, is_live, given
+        )
+        for t, (logits, theta) in enumerate(itertools.islice(dates, origin.horizon)):
+            batch[:, t], params = logits[origin.live], np.atleast_2d(stage.kernel.values(theta))
+            self._params[t] += count / self._values.shape[2] * params.mean(axis=0)[self._sources]
+            if not t and not self._filled:
+                _refuse(breakdown.of_copula(likelihood, x, origin.n_fitted, theta))
+            if not t:
+                earlier = gap.draw(count, theta, self._rng)
+        return earlier
+
+    def _to_values(
+        self, j: int, margin: FittedMargin, batch: Array, earlier: Array, held: float | None
+    ) -> None:
+        """Overwrite the logits of the ``j``-th live series with its values."""
+        origin, missed = self._origin, len(earlier)
+        draws = margin.draws(np.vstack([earlier, batch]) if missed else batch)
+        if held is not None:
+            draws[0] = held
+        centre, spread = margin.draw_moments()
+        with np.errstate(all="ignore"):
+            ahead = margin.ahead(draws, np.pad(origin.regressors[j], ((missed, 0), (0, 0))))
+            location, scale = (path[missed:] for path in ahead)
+            self._runaways[j].add(scale)
+            batch[:] = location + scale * draws[missed:]
+            mean = location + scale * centre
+            if not self._filled:
+                self._typical[j] = mean[0, 0]
+                is_estimated = origin.likelihood.margins[origin.live[j]].region.size > 0
+                _refuse(breakdown.of_margin(margin, is_estimated, (ahead[0][0, 0], ahead[1][0, 0])))
+            terms = (mean - self._typical[j], (mean - self._typical[j]) ** 2, spread * scale**2)
+            share = batch.shape[1] / self._values.shape[2]
+            self._moments[j] += [share * term.mean(axis=1) for term in terms]
+        if held is not None:
+            batch[0] = origin.given[origin.live[j]]
+        if not np.isfinite(batch).all():
+            raise EstimationError(
+                f"The simulated paths of {margin.marginal.column.name!r} do not stay finite: "
+                "its filter is explosive. Shorten the horizon, or change the margin."
+            )
+
+    def paths(self) -> Paths:
+        """The finished paths."""
+        if names := [paths.name for paths in self._runaways if paths.dominate(self._filled)]:
+            warn(
+                f"On a few simulated paths the volatility of {quoted(names)} explodes. Those paths "
+                "decide the forecast's variance and expected shortfall, which may be infinite "
+                "under this model. Quantiles and the value at risk still hold.",
+                DynamicsWarning,
+            )
+        shift, square, residual = self._moments.transpose(1, 0, 2)
+        moments = np.array([self._typical + shift, residual + square - shift**2, residual])
+        if self._origin.given:  # under stress, the first date's innovations have another law
+            first = self._values[:, 0] - self._values[:, 0, :1]
+            moments[0, :, 0] = self._values[:, 0, 0] + first.mean(axis=1)
+            moments[1:, :, 0] = first.var(axis=1)
+        return paths_of(self._origin, self._margins, self._values, moments, self._params)
+
+
+def simulate_paths(
+    origin: Origin, estimate: Array, n: int, rng: np.random.Generator, draws: Sequence[Array] = ()
+) -> Paths:
+    """``n`` paths along which every filter moves.
+
+    The paths are at the coordinates ``estimate``, or are shared among other ``draws`` of them.
+    """
+    simulation, parameters = _Simulation(origin, estimate, n, rng), draws or [estimate]
+    for x, paths in zip(parameters, np.array_split(np.arange(n), len(parameters)), strict=True):
+        simulation.add(x, paths.size)
+    return simulation.paths()

@@ -1,7 +1,7 @@
 """Portfolios, and measures of their simulated losses with the error of the simulation."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -15,13 +15,15 @@ from copulamodels.exceptions import DataWarning, InferenceWarning
 
 # A tail needs this many paths for its quantile to have an error worth stating.
 _FEWEST = 10
-_UNITS = {"log_percent": 100.0, "log": 1.0}
+# For each of the user's units: the value of a 100% return, and whether the returns are logs.
+_UNITS = {"log_percent": (100.0, True), "log": (1.0, True)}
+_UNITS |= {"simple_percent": (100.0, False), "simple": (1.0, False)}
 
 
 class Simulated(float):
     """A number from simulated paths. It is a float, whose ``std_err`` is the simulation's error.
 
-    That error falls with the root of ``n_paths``, and leaves out the parameters' uncertainty.
+    That error falls with the root of ``n_paths``. It is not the error of the estimates.
     """
 
     std_err: float
@@ -39,44 +41,97 @@ class Simulated(float):
 
 
 @dataclass(frozen=True)
+class Units:
+    """What the series are. With no ``scale`` they are added, over dates and over assets.
+
+    Otherwise they are returns, of which ``scale`` is 100%, and are compounded exactly.
+    """
+
+    scale: float | None = None
+    are_logs: bool = False
+
+    @classmethod
+    def read(cls, units: Any, data: Array) -> Self:
+        """The user's ``units``, checked against some ``data``."""
+        if units is None:
+            return cls()
+        scale, are_logs = _UNITS[choose("units", units, _UNITS)]
+        if not 0.0003 < (size := np.nanmean(np.abs(data)) / scale) < 0.3:
+            text = f"With units={units!r}, a typical return is {100 * size:.2g}% a date."
+            warn(f"{text} cm.log_returns gives 'log_percent'.", DataWarning)
+        return cls(scale, are_logs)
+
+    def simple(self, values: Array) -> Array:
+        """The returns that a portfolio's weights multiply."""
+        return (
+            self.scale * np.expm1(values / self.scale) if self.scale and self.are_logs else values
+        )
+
+    def over_dates(self, values: Array) -> Array:
+        """Each series' return over the dates, which run along the second axis."""
+        if self.scale is None or self.are_logs or values.shape[1] == 1:
+            return self.simple(values.sum(axis=1))
+        growth = 1.0 + values / self.scale
+        if (ruined := (growth < 0).any(axis=(0, 1))).any():
+            warn(
+                f"On {ruined.sum()} of {ruined.size} paths a simple return is below -100%. That "
+                "counts as the loss of the whole position. Log returns have no such paths.",
+                InferenceWarning,
+            )
+        return self.scale * (np.maximum(growth, 0.0).prod(axis=1) - 1.0)
+
+
+def read_weights(weights: Any, labels: Sequence[Hashable]) -> Array:
+    """Weights by position, or by name with zero for a series that is left out."""
+    named = isinstance(weights, Mapping | pd.Series)
+    try:
+        values = np.array([w for _, w in weights.items()] if named else weights, dtype=float)
+    except (TypeError, ValueError):
+        values = np.array(np.nan)
+    if named and values.ndim == 1:
+        given, values = values, np.zeros(len(labels))
+        values[positions(labels, list(weights.keys()))] = given
+    if values.shape != (len(labels),) or not np.isfinite(values).all() or not values.any():
+        raise ValueError(
+            f"weights must be {len(labels)} finite numbers, not all zero, in the order "
+            f"{list(labels)}, or a dict of them by name; got {weights!r}."
+        )
+    return values
+
+
+@dataclass(frozen=True)
 class Portfolio:
-    """With a ``log_scale``, the series are log returns times that, and are compounded exactly."""
+    """A weight for each series, and their units."""
 
     weights: Array
-    log_scale: float | None
+    units: Units = Units()
 
     @classmethod
     def read(cls, weights: Any, labels: Sequence[Hashable], units: Any, data: Array) -> Self:
-        """From weights by position, or by name with zero for a series that is left out.
+        """The user's weights and ``units``, which are checked against some ``data``."""
+        values = read_weights(weights, labels)
+        return cls(values, Units.read(units, data[values != 0]))
 
-        ``data`` has some dates of each series, against which the ``units`` are checked.
-        """
-        named = isinstance(weights, Mapping | pd.Series)
-        try:
-            values = np.array([w for _, w in weights.items()] if named else weights, dtype=float)
-        except (TypeError, ValueError):
-            values = np.array(np.nan)
-        if named and values.ndim == 1:
-            given, values = values, np.zeros(len(labels))
-            values[positions(labels, list(weights.keys()))] = given
-        if values.shape != (len(labels),) or not np.isfinite(values).all() or not values.any():
-            raise ValueError(
-                f"weights must be {len(labels)} finite numbers, not all zero, in the order "
-                f"{list(labels)}, or a dict of them by name; got {weights!r}."
-            )
-        if units is None:
-            return cls(values, None)
-        scale, size = _UNITS[choose("units", units, _UNITS)], np.nanmean(np.abs(data[values != 0]))
-        if not 0.0003 < size / scale < 0.3:
-            text = f"With units={units!r}, a typical return is {100 * size / scale:.2g}% a date."
-            warn(f"{text} cm.log_returns gives 'log_percent'.", DataWarning)
-        return cls(values, scale)
+    def of(self, columns: Array) -> Self:
+        """The portfolio of some of the series."""
+        return replace(self, weights=self.weights[columns])
 
     def returns(self, values: Array) -> Array:
-        """The portfolio's, from the series' along the first axis."""
+        """The portfolio's return, from values by series, then by date, and then by path."""
         held = self.weights != 0
-        values, scale = values[held], self.log_scale
-        return self.weights[held] @ (values if scale is None else scale * np.expm1(values / scale))
+        return self.weights[held] @ self.units.over_dates(values if held.all() else values[held])
+
+    def losses(self, location: Array, scale: Array, innovations: Array) -> Array:
+        """The losses on one date, when each series is ``location + scale * innovations``."""
+        if self.units.are_logs:
+            return -self.weights @ self.units.simple(
+                location[:, None] + scale[:, None] * innovations
+            )
+        return (-self.weights * scale) @ innovations - self.weights @ location
+
+    def losses_of_one(self, values: Array) -> Array:
+        """The losses on one date of a position in one series, at these values of that series."""
+        return -self.weights.item() * self.units.simple(values)
 
 
 def tail_level(argument: str, level: Any) -> float:
@@ -114,28 +169,25 @@ def beyond_the_sample(level: float, smallest_levels: Mapping[Any, float]) -> lis
     return [Note(text, InferenceWarning)]
 
 
-def tail_measures(losses: Array, level: float) -> tuple[Simulated, Simulated]:
+def tail_values(losses: Array, level: float) -> tuple[float, float]:
     """The value at risk and the expected shortfall."""
+    place = (losses.size - 1) * (1.0 - level)
+    tail = np.partition(losses, int(place))[int(place) :]
+    quantile = tail[0] + (place - int(place)) * (tail[1:].min() - tail[0])
+    return float(quantile), float(quantile + (tail[1:] - quantile).sum() / (level * losses.size))
+
+
+def tail_measures(losses: Array, level: float) -> tuple[Simulated, Simulated]:
+    """:func:`tail_values`, each with the error of the simulation."""
     check_enough(n := losses.size, level)
+    quantile, mean = tail_values(losses, level)
     place, spread = (n - 1) * (1.0 - level), np.sqrt(n * level * (1.0 - level))
     first = max(int(place - 5.0 * spread), 0)
     tail, ranks = np.sort(np.partition(losses, first)[first:]), np.arange(first, n)
-    quantile = float(np.interp(place, ranks, tail))
     # Maritz and Jarrett: another run's quantile is a nearby order statistic, by a binomial chance.
     near = ranks < place + 5.0 * spread
     chances = np.exp(-0.5 * ((ranks[near] - place) / spread) ** 2)
     error = float(np.cov(tail[near], aweights=chances, ddof=0)) ** 0.5
     excess = np.maximum(tail - quantile, 0.0) / level
-    mean, square = excess.sum() / n, excess @ excess / n
-    return Simulated(quantile, error), Simulated(quantile + mean, np.sqrt((square - mean**2) / n))
-
-
-def conditional_quantile(losses: Array, other: Array, level: float, distress: float) -> Simulated:
-    """The value at risk where ``other`` is at or below its quantile at ``distress``."""
-    check_enough(losses.size, level * distress)
-    inner, edge = np.quantile(other, [0.8 * distress, distress])
-    found = tail_measures(losses[other <= edge], level)[0]
-    # The edge is random too, and matters as far as the tail's share there differs from the level.
-    there = np.mean(losses[(other >= inner) & (other <= edge)] > found)
-    added = (level - there) ** 2 * (1.0 - distress) / (level * (1.0 - level))
-    return Simulated(found, found.std_err * np.sqrt(1.0 + added))
+    variance = excess @ excess / n - (mean - quantile) ** 2
+    return Simulated(quantile, error), Simulated(mean, np.sqrt(variance / n))

@@ -1,102 +1,280 @@
-"""One-step forecasts of a portfolio's risk, from a model that is refitted now and then."""
+"""Forecasts of a portfolio's risk on each date, from a model that is refitted now and then."""
 
-from collections.abc import Callable, Sequence
+import itertools
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from scipy import special
 
+from copulamodels._messages import Note
 from copulamodels._typing import Array
+from copulamodels.data.dates import show
+from copulamodels.data.panel import Panel
 from copulamodels.estimation.findings import beyond_the_tails
-from copulamodels.estimation.fit import Fit
+from copulamodels.estimation.fit import Estimator, Fit
 from copulamodels.exceptions import EstimationError
-from copulamodels.forecasting.risk import Portfolio, tail_measures
+from copulamodels.forecasting.common_draws import draws_by_date
+from copulamodels.forecasting.conditional import Distress
+from copulamodels.forecasting.paths import Origin, Paths, simulate_paths
+from copulamodels.forecasting.risk import Portfolio, Units, tail_values
 from copulamodels.forecasting.scores import Scores
+from copulamodels.forecasting.systemic import Scenarios, tail_quantile
+from copulamodels.forecasting.windows import Window
 from copulamodels.likelihood.breakdown import first_breakdown
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.structure import Structure
 
+# A forecast's tail is kept as the means of this many equally likely slices.
+_SLICES = 10
+# Under DCC and DECO, the fits come in chains of this length. Each but a chain's first starts its
+# copula from the fit before. The chains are fixed, so no result depends on the workers.
+_CHAIN = 10
+
+
+def figure_shapes(k: int, n_levels: int, has_pair: bool) -> dict[str, tuple[int, ...]]:
+    """What is kept of each date, and its shape. ``joint`` and ``copula`` are log scores."""
+    shapes: dict[str, tuple[int, ...]] = dict.fromkeys(("returns", "pit", "joint", "copula"), ())
+    shapes |= {"weights": (k,), "logits": (k,), "tails": (n_levels, _SLICES)}
+    shapes |= dict.fromkeys(("value_at_risk", "expected_shortfall"), (n_levels,))
+    if has_pair:
+        shapes |= {"co_value_at_risk": (n_levels,), "at_risk": (), "in_distress": ()}
+    return shapes
+
 
 @dataclass(frozen=True)
-class Window:
-    """A fit of ``columns`` on the rows from ``start`` up to ``stop``, to forecast ``rows``."""
+class Plan:
+    """What is forecast on each date.
 
-    start: int
-    stop: int
-    rows: Array
-    columns: Array
+    Attributes
+    ----------
+    weights : array or callable
+        By series and by row of the data; or a function from a date's paths to its weights.
+    pair : tuple of int, optional
+        For CoVaR: the series at risk, and the series whose ``distress`` is given.
+    """
 
-    def sample(self, structure: Structure, stop: int | None = None) -> Structure:
-        """The model on the rows that are fitted, or on to a later ``stop``."""
-        return structure.of_columns(self.columns).between(self.start, stop or self.stop)
+    weights: Array | Callable[[Paths], Array]
+    units: Units
+    levels: Sequence[float]
+    horizon: int
+    n_paths: int
+    pair: tuple[int, int] | None
+    distress: Distress
+
+    def blank(self, k: int, n: int) -> dict[str, Array]:
+        """The figures of ``n`` dates, before any is known."""
+        shapes = figure_shapes(k, len(self.levels), self.pair is not None)
+        return {name: np.full((n, *shape), np.nan) for name, shape in shapes.items()}
 
 
-@dataclass(frozen=True)
+@dataclass
 class Outcome:
-    """``measures`` is by date, level, and then value at risk and expected shortfall. It stops
-    early if a filter breaks down, and ``breakdown`` then says how."""
+    """One window's fit, and its ``figures`` with a row for each date that it forecasts.
 
-    fit: Fit
-    names: list[str]
-    measures: Array
-    scores: Scores
-    breakdown: str
+    The figures are NaN from where the fit or a filter fails, and ``failure`` then says how.
+    """
+
+    params: dict[str, float]
+    notes: list[Note]
+    failure: str
+    figures: dict[str, Array]
+
+
+def _slices(losses: Array, level: float) -> Array:
+    count = round(level * losses.size)
+    tail = np.sort(np.partition(losses, -count)[-count:])
+    edges = np.arange(_SLICES + 1) * count // _SLICES
+    means = np.add.reduceat(tail, edges[:-1]) / np.diff(edges)
+    return means / means.mean()
 
 
 @dataclass(frozen=True)
 class Forecaster:
-    """A task for each of ``windows``. It returns an :class:`Outcome`, or why there is none."""
+    """A task for each of :attr:`chains`, which returns an :class:`Outcome` for each window."""
 
     structure: Structure
-    estimator: Callable[[Structure], Fit]
+    panel: Panel
+    estimator: Estimator
     windows: Sequence[Window]
-    portfolio: Portfolio
-    levels: Sequence[float]
-    n_paths: int
+    plan: Plan
 
-    def __call__(self, number: int, rng: np.random.Generator) -> Outcome | str:
-        window = self.windows[number]
+    @property
+    def chains(self) -> list[Sequence[Window]]:
+        """The windows in groups that are fitted in turn."""
+        recursion = self.structure.copula.recursion
+        size = _CHAIN if recursion and recursion.has_matrix else 1
+        return [self.windows[i : i + size] for i in range(0, len(self.windows), size)]
+
+    def __call__(self, number: int, rng: np.random.Generator) -> list[Outcome]:
+        outcomes, start = [], dict[str, float]()
+        for window in self.chains[number]:
+            outcome, start = self._of_window(window, start, rng)
+            outcomes.append(outcome)
+        return outcomes
+
+    def _of_window(
+        self, window: Window, start: dict[str, float], rng: np.random.Generator
+    ) -> tuple[Outcome, dict[str, float]]:
+        """The window's outcome, and the start values that it leaves for the next."""
+        weights = self.plan.weights
+        outcome = Outcome({}, [], "", self.plan.blank(len(self.panel.labels), window.rows.size))
+        if not callable(weights):
+            for t, row in enumerate(window.rows):
+                self._enter_weights(outcome, t, row, weights[:, row])
         try:
             sample = window.sample(self.structure)
-            fit = self.estimator(sample)
+            fit = self._fit(sample, start)
         except (ValueError, EstimationError) as error:
-            return str(error)
-        carried, rows, breakdown = fit.carried_on(sample), window.rows, ""
-        weights = self.portfolio.weights[window.columns]
+            return replace(outcome, failure=str(error)), {}
+        outcome.params = dict(zip(sample.names, fit.params.tolist(), strict=True))
+        outcome.notes = [note for note in fit.notes if note.category]
+        self._forecast(window, fit.carried_on(sample), outcome, rng)
+        estimates = {name: outcome.params[name] for name in sample.copula_names}
+        # At an alpha of zero, beta is anywhere, and so is no place to start from.
+        is_inside = all(0 < abs(value) < np.inf for value in estimates.values())
+        return outcome, estimates if fit.converged and is_inside else {}
+
+    def _fit(self, sample: Structure, start: dict[str, float]) -> Fit:
+        """The fit from the copula's ``start`` values, or if that fails from the usual ones."""
+        settings = self.estimator.settings
+        if start and not settings.start:
+            fit = replace(self.estimator, settings=replace(settings, start=start))(sample)
+            if fit.converged:
+                return fit
+        return self.estimator(sample)
+
+    def _realised(self, row: int, columns: Any) -> Array:
+        """These series' next ``horizon`` values from ``row`` on, by series, date and one path."""
+        out = np.full((len(columns), self.plan.horizon, 1), np.nan)
+        for values, j in zip(out, columns, strict=True):
+            column = self.structure.marginals[j].column
+            found = column.values[np.searchsorted(column.rows, row) :][: self.plan.horizon]
+            values[: found.size, 0] = found
+        return out
+
+    def _enter_weights(self, outcome: Outcome, t: int, row: int, weights: Array) -> None:
+        held, portfolio = np.flatnonzero(weights), Portfolio(weights, self.plan.units)
+        outcome.figures["weights"][t] = weights
+        outcome.figures["returns"][t] = portfolio.of(held).returns(self._realised(row, held)).item()
+
+    def _forecast(
+        self, window: Window, fit: Fit, outcome: Outcome, rng: np.random.Generator
+    ) -> None:
+        rows = window.rows
         # A shock that breaks a filter must not take with it the forecasts up to its own date.
         while rows.size:
-            likelihood = carried.likelihood(window.sample(self.structure, rows[-1] + 1))
+            likelihood = fit.likelihood(window.sample(self.structure, rows[-1] + 1))
             x = likelihood.coordinates(fit.params)
-            found = first_breakdown(likelihood, x, window.stop)
-            if found is None:
-                with np.errstate(all="ignore"):
-                    measures = self._measures(likelihood, x, rows, weights, rng)
-                    scores = Scores.of(likelihood, x, rows)
-                later = beyond_the_tails(likelihood, x, window.stop)
-                fit = replace(fit, notes=(*fit.notes, *later))
-                return Outcome(fit, sample.names, measures, scores, breakdown)
-            rows, breakdown = rows[rows < found.row], found.sentence(self.structure.index)
-        return breakdown
+            if (found := first_breakdown(likelihood, x, window.stop)) is None:
+                break
+            rows, outcome.failure = rows[rows < found.row], found.sentence(self.structure.index)
+        if not rows.size:
+            return
+        outcome.notes += beyond_the_tails(likelihood, x, window.stop)
+        with np.errstate(all="ignore"):
+            self._enter_scores(outcome, window, Scores.of(likelihood, x, rows))
+            if self.plan.horizon == 1 and not callable(self.plan.weights):
+                self._from_common_draws(outcome, replace(window, rows=rows), likelihood, x, rng)
+                return
+        self._from_paths(outcome, replace(window, rows=rows), fit, rng)
 
-    def _measures(
+    def _enter_scores(self, outcome: Outcome, window: Window, scores: Scores) -> None:
+        count = len(scores.logits)
+        outcome.figures["logits"][:count, window.columns] = scores.logits
+        for name, values in (("joint", scores.joint), ("copula", scores.copula)):
+            outcome.figures[name][:count] = np.nan if values is None else values
+
+    def _present(self, window: Window, row: int) -> Array:
+        """The places, among the window's series, of those that are observed on ``row``."""
+        return np.flatnonzero(~np.isnan(self.panel.values[window.columns, row]))
+
+    def _from_common_draws(
         self,
+        outcome: Outcome,
+        window: Window,
         likelihood: Likelihood,
         x: Array,
-        rows: Array,
-        weights: Array,
         rng: np.random.Generator,
-    ) -> Array:
+    ) -> None:
         """The filters on each date know only the dates before it, so they are its forecast."""
-        held, structure = np.flatnonzero(weights), likelihood.structure
-        portfolio = replace(self.portfolio, weights=weights[held])
-        margins = [margin for j, margin in enumerate(likelihood.fitted_margins(x)) if j in held]
-        filters = [np.array(m.location_scale())[:, np.isin(m.marginal.rows, rows)] for m in margins]
-        path = likelihood.copula_path(x, dates=np.flatnonzero(np.isin(structure.overlap, rows)))
-        thetas = np.broadcast_to(path, (rows.size, path.shape[-1]))
-        out = np.empty((rows.size, len(self.levels), 2))
-        for t, (location, scale) in enumerate(np.transpose(filters, (2, 1, 0))[..., None]):
-            if not t or (thetas[t] != thetas[t - 1]).any():
-                logits = likelihood.copula.kernel.draw(self.n_paths, thetas[t], rng)
-                draws = np.array([m.draws(z) for m, z in zip(margins, logits[held], strict=True)])
-            losses = -portfolio.returns(location + scale * draws)
-            out[t] = [tail_measures(losses, level) for level in self.levels]
-        return out
+        plan, weights, seed = self.plan, outcome.figures["weights"], int(rng.integers(2**62))
+
+        def needed(t: int) -> tuple[int, ...]:
+            return tuple(sorted({*np.flatnonzero(weights[t]).tolist(), *(plan.pair or ())}))
+
+        for columns, group in itertools.groupby(range(window.rows.size), needed):
+            dates, places = np.array(list(group)), np.searchsorted(window.columns, columns)
+            draws = draws_by_date(likelihood, x, places, window.rows[dates], plan.n_paths, seed)
+            for t, (location, scale, z) in zip(dates, draws, strict=True):
+                losses = Portfolio(weights[t, columns], plan.units).losses(location, scale, z)
+                pair = [columns.index(j) for j in plan.pair or ()]
+                values = location[pair, None] + scale[pair, None] * z[pair]
+                self._enter_risk(outcome, t, window.rows[t], losses, values)
+
+    def _paths(
+        self, window: Window, fit: Fit, rng: np.random.Generator
+    ) -> Iterator[tuple[Array, Paths]]:
+        """For each of the window's rows: its columns, and their paths from the row before."""
+        plan, labels = self.plan, self.panel.labels
+        for row in window.rows.tolist():
+            likelihood, live = (
+                fit.likelihood(window.sample(self.structure, row)),
+                self._present(window, row),
+            )
+            origin = Origin(
+                likelihood,
+                [labels[j] for j in window.columns],
+                int((likelihood.structure.overlap < window.stop).sum()),
+                live,
+                [self._regressors(window.columns[j], row) for j in live],
+                np.zeros(live.size, dtype=int),
+            )
+            paths = simulate_paths(origin, likelihood.coordinates(fit.params), plan.n_paths, rng)
+            absent: dict[Hashable, Hashable] = dict.fromkeys(labels, paths.origin)
+            yield window.columns[live], replace(paths, last_dates=absent | paths.last_dates)
+
+    def _regressors(self, column: int, row: int) -> Array:
+        """A series' regressors on ``row``, which were known before it, for each date ahead."""
+        marginal = self.structure.marginals[column]
+        place = np.searchsorted(marginal.rows, row)
+        known = [values[place] for values in marginal.filter.regressors.values()]
+        return np.tile(known, (self.plan.horizon, 1))
+
+    def _from_paths(
+        self, outcome: Outcome, window: Window, fit: Fit, rng: np.random.Generator
+    ) -> None:
+        plan, forecasts = self.plan, self._paths(window, fit, rng)
+        for t, row in enumerate(window.rows.tolist()):
+            try:
+                columns, paths = next(forecasts)
+            except EstimationError as error:
+                outcome.failure = f"The forecast of {show(self.panel.index[row])} fails. {error}"
+                return
+            if callable(plan.weights):
+                weights = np.zeros(len(self.panel.labels))
+                weights[columns] = plan.weights(paths)
+                self._enter_weights(outcome, t, row, weights)
+            portfolio = Portfolio(outcome.figures["weights"][t, columns], plan.units)
+            pair = paths.values[np.searchsorted(columns, plan.pair or ())].sum(axis=1)
+            self._enter_risk(outcome, t, row, -portfolio.returns(paths.values), pair)
+
+    def _enter_risk(self, outcome: Outcome, t: int, row: int, losses: Array, pair: Array) -> None:
+        """One date's figures, from its simulated ``losses`` and values of the CoVaR's ``pair``."""
+        plan, figures = self.plan, outcome.figures
+        measures = np.transpose([tail_values(losses, level) for level in plan.levels])
+        figures["value_at_risk"][t], figures["expected_shortfall"][t] = measures
+        figures["tails"][t] = [_slices(losses, level) for level in plan.levels]
+        figures["pit"][t] = np.count_nonzero(losses >= -figures["returns"][t]) / losses.size
+        (held,) = np.nonzero(weights := figures["weights"][t])
+        if plan.horizon == held.size == 1:  # then the margin has it exactly
+            figures["pit"][t] = special.expit(np.sign(weights[held]) * figures["logits"][t, held])[
+                0
+            ]
+        if plan.pair is not None:
+            at_risk, given = self._realised(row, plan.pair).sum(axis=(1, 2))
+            in_distress = Scenarios(pair[0], pair[1], is_upper=False).in_distress(plan.distress)
+            figures["co_value_at_risk"][t] = [tail_quantile(in_distress, q) for q in plan.levels]
+            figures["at_risk"][t] = at_risk
+            figures["in_distress"][t] = given <= np.quantile(pair[1], plan.distress.probability)

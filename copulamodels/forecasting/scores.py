@@ -8,6 +8,7 @@ import pandas as pd
 
 from copulamodels._options import choose, count
 from copulamodels._typing import Array
+from copulamodels.covariance.sandwich import hac_lags
 from copulamodels.data.dates import show
 from copulamodels.diagnostics.outcome import HypothesisTest
 from copulamodels.diagnostics.rivers_vuong import equal_means
@@ -44,12 +45,6 @@ class Scores:
         logits = by_date(likelihood.points(x).logits, structure.overlap)
         return cls(joint, copula, data, logits.set_axis(structure.columns, axis=1))
 
-    @classmethod
-    def join(cls, parts: list[Self]) -> Self:
-        """Consecutive stretches of dates as one."""
-        fields = zip(*(vars(part).values() for part in parts), strict=True)
-        return cls(*(None if each[0] is None else pd.concat(each) for each in fields))
-
     def series(self, part: str) -> pd.Series:
         """The ``"joint"`` scores, or the ``"copula"``'s alone."""
         found = getattr(self, choose("part", part, ("joint", "copula")))
@@ -79,17 +74,30 @@ def accuracy_test(first: Scores, second: Scores, part: str, maxlags: int | None)
     gaps = ours - theirs
     for date in gaps.index[~np.isfinite(gaps)]:
         raise ValueError(f"One of the models gives the data at {show(date)} no density at all.")
-    if gaps.size < 20:
-        raise ValueError(f"The test needs at least 20 dates, not {gaps.size}.")
-    lags = None if maxlags is None else count("maxlags", maxlags, 0)
-    z, pvalue, label = equal_means(gaps.sum(), (gaps - gaps.mean()).to_numpy(), lags)
+    return equal_loss_test(gaps, "log score", maxlags)
+
+
+def equal_loss_test(
+    gains: pd.Series, name: str, maxlags: int | None, horizon: int = 1
+) -> HypothesisTest:
+    """The test that one model's ``gains`` over another, in the score ``name``, have mean zero."""
+    if gains.size < 20 * horizon:
+        raise ValueError(f"The test needs at least {20 * horizon} dates, not {gains.size}.")
+    lags = (
+        hac_lags({}, gains.size) + 3 * (horizon - 1)
+        if maxlags is None
+        else count("maxlags", maxlags, 0)
+    )
+    # A quantile loss has the data's units, and equal_means takes tiny terms for none at all.
+    terms = gains.to_numpy() / (1.0 if name == "log score" else gains.std() or 1.0)
+    z, pvalue, label = equal_means(terms.sum(), terms - terms.mean(), lags)
     return HypothesisTest(
         "Test of equal predictive accuracy",
-        "the two models have the same expected log score",
+        f"the two models have the same expected {name}",
         z,
         pvalue,
         None,
-        f"This model's mean score less the other's is {gaps.mean():.4g}, over {gaps.size} dates. "
-        f"The statistic is that over its error ({label}); normal, two-sided.",
-        {"difference": float(gaps.mean()), "std_err": float(gaps.mean() / z), "nobs": gaps.size},
+        f"This model's mean {name} is better than the other's by {gains.mean():.4g}, over "
+        f"{gains.size} dates. The statistic is that over its error ({label}); normal, two-sided.",
+        {"difference": float(gains.mean()), "std_err": float(gains.mean() / z), "nobs": gains.size},
     )

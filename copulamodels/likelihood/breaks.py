@@ -14,6 +14,9 @@ from copulamodels.exceptions import DataError
 from copulamodels.numerics.parameter import Parameter
 from copulamodels.numerics.regimes import Break, Regimes
 
+# Among the names of a break, this stands for every parameter of the copula.
+WHOLE_COPULA = "copula"
+
 
 def as_label(date: Any, index: pd.Index, owner: str = "The break at") -> Any:
     """``date`` in the kind of label that ``index`` has."""

@@ -237,13 +237,22 @@ class CopulaStage:
         return self.kernel.draw(points.n if n is None else n, theta, rng), theta
 
     def ahead(
-        self, x: Array, points: Points, rng: np.random.Generator, n: int, live: Array
+        self,
+        x: Array,
+        points: Points,
+        rng: np.random.Generator,
+        n: int,
+        live: Array,
+        given: Array | None = None,
     ) -> Iterator[tuple[Array, Array]]:
         """For each date after ``points``, the logits of ``n`` paths and their ``theta``.
 
-        A recursion sees only the series that ``live`` flags.
+        A recursion sees only the series that ``live`` flags. ``given`` has the first date's logits
+        of some series, and NaN for the others.
         """
         theta = self.chart.filled(x)
+        if given is not None:
+            yield self.kernel.draw_given(given, n, theta, rng), theta
         while True:
             yield self.kernel.draw(n, theta, rng), theta
 

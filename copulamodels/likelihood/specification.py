@@ -1,6 +1,7 @@
 """A user's data, margins, family, dynamics and breaks, checked and put together."""
 
 import copy
+import itertools
 from collections.abc import Hashable, Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -25,14 +26,13 @@ from copulamodels.data.wrong_prices import WRONG_VALUES
 from copulamodels.dynamics._base import Dynamics
 from copulamodels.exceptions import DataWarning
 from copulamodels.families import Family, Independence
-from copulamodels.likelihood.breaks import read_breaks, regimes_of
+from copulamodels.likelihood.breaks import WHOLE_COPULA, read_breaks, regimes_of
 from copulamodels.likelihood.copula_stage import CopulaPart
 from copulamodels.likelihood.overlap import lost_dates_warnings
 from copulamodels.likelihood.structure import Structure, unknown_parameter
 from copulamodels.likelihood.varying import VaryingPart
 from copulamodels.margins.assign import assign
 from copulamodels.margins.base import Margin
-from copulamodels.margins.marginal import Marginal
 
 
 def check_kinds(copula: object, dynamics: object) -> None:
@@ -79,13 +79,23 @@ class Specification:
         check_stamps(columns, panel.index)
         each = zip(self.margins.values(), columns, strict=True)
         self._unbroken = [margin._bind(panel, column) for margin, column in each]
-        self.breaks = {} if breaks is None else read_breaks(breaks, panel.index)
-        self.structure = self._assembled(self._unbroken)
+        self.breaks = self._spelled_out({} if breaks is None else read_breaks(breaks, panel.index))
+        self.structure = self._assembled(self.breaks)
         self.structure.check()
         self.notes = tuple(Note(text, DataWarning) for text in self._doubts())
 
-    def _assembled(self, marginals: Sequence[Marginal]) -> Structure:
-        index, breaks, is_partial = self.panel.index, self.breaks, self.overlap == "partial"
+    def _spelled_out(self, breaks: Mapping[Any, list[str]]) -> dict[Any, list[str]]:
+        """``breaks``, with the names of the copula's parameters in place of "copula"."""
+        if not any(WHOLE_COPULA in names for names in breaks.values()):
+            return dict(breaks)
+        own, out = self._assembled({}).copula_names, {}
+        for date, names in breaks.items():
+            each = (own if name == WHOLE_COPULA else [name] for name in names)
+            out[date] = list(dict.fromkeys(itertools.chain.from_iterable(each)))
+        return {date: names for date, names in out.items() if names}
+
+    def _assembled(self, breaks: Mapping[Any, list[str]]) -> Structure:
+        marginals, index, is_partial = self._unbroken, self.panel.index, self.overlap == "partial"
         family = self.copula if self.dynamics is None else self.dynamics._family(self.copula)
         part = CopulaPart.of(family, self.panel.names)
         if self.dynamics is not None or breaks:
@@ -123,9 +133,10 @@ class Specification:
     ) -> "Specification":
         """Another copula on the same data and margins, which are not read and checked again."""
         other, names = copy.copy(self), self.panel.names
-        other.copula, other.breaks = copula._for_columns(names), dict(breaks)
+        other.copula = copula._for_columns(names)
         other.dynamics = None if dynamics is None else dynamics._for_columns(names)
-        other.structure = other._assembled(self._unbroken)
+        other.breaks = other._spelled_out(breaks)
+        other.structure = other._assembled(other.breaks)
         other.structure.check_copula()
         if dynamics and self.panel.reordered and Note(REORDERED, DataWarning) not in self.notes:
             other.notes += (Note(REORDERED, DataWarning),)
@@ -187,7 +198,7 @@ class SingleSeries(Specification):
             return SingleSeries(self.panel, margin)
         other = copy.copy(self)
         other.margins, other._unbroken = dict.fromkeys(self.margins, margin), [marginal]
-        other.structure = other._assembled(other._unbroken)
+        other.structure = other._assembled({})
         return other
 
     def without_first(self, count: int) -> "SingleSeries":

@@ -108,6 +108,11 @@ class Structure:
         return list(self.parameters)
 
     @property
+    def copula_names(self) -> list[str]:
+        """Those of the copula's parameters."""
+        return [name for name, p in self.parameters.items() if p.part == len(self.marginals)]
+
+    @property
     def idle(self) -> dict[str, float]:
         """Zero for each coefficient whose regressor adds nothing on this sample, such as a dummy
         that never switches. A fit holds them."""

@@ -223,7 +223,13 @@ class VaryingStage(CopulaStage):
         raise EstimationError(_EXPLODES)
 
     def ahead(
-        self, x: Array, points: Points, rng: np.random.Generator, n: int, live: Array
+        self,
+        x: Array,
+        points: Points,
+        rng: np.random.Generator,
+        n: int,
+        live: Array,
+        given: Array | None = None,
     ) -> Iterator[tuple[Array, Array]]:
         part, trace = self.part, self.trace(x, points)
         psi, held = np.split(self._by_date(x, self.which[-1:])[0], [part.offset])
@@ -235,6 +241,8 @@ class VaryingStage(CopulaStage):
                     theta = with_moving(held, part.moving, step(latest, held, psi))
                     theta = theta[0] if len(theta) == 1 else theta
                 logits = self._drawn(n, theta, rng)
+                if given is not None:
+                    logits, given = self.kernel.draw_given(given, n, theta, rng), None
             latest = (
                 Points(logits)
                 if live.all()

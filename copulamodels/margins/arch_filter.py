@@ -232,6 +232,9 @@ class ArchGuide(SearchGuide):
     def admits(self, params: Array, free: Array) -> bool:
         return self.filter.mean.admits(params, free)
 
+    def is_spurious(self, params: Array, free: Array) -> bool:
+        return self.filter.mean.is_spurious(params, free)
+
     def has_common_root(self, params: Array, free: Array) -> bool:
         return self.filter.mean.explained_by_closest_roots(params, free) < 1e-12
 

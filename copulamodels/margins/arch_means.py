@@ -106,6 +106,10 @@ class LinearMean:
         """Whether ``params`` meet any constraint on the ``free`` ones that is not linear."""
         return True
 
+    def is_spurious(self, params: Array, free: Array) -> bool:
+        """Whether a maximum at ``params`` owes its height to how the filter starts."""
+        return False
+
     def rivals(self, params: Array) -> list[Array]:
         """Starts from which a search may climb higher than it did at ``params``."""
         return []

@@ -21,13 +21,15 @@ _GAP = 1e-8
 # An AR root and an MA root nearly cancel if together they explain less than this share of the
 # variance, or if that share times the dates, about a likelihood ratio, is below the second number.
 _LEAST_SHARE, _LEAST_EVIDENCE = 0.01, 25.0
+# A maximum is spurious if such roots are within this number over the dates of the unit circle.
+_SPURIOUS_GAP = 10.0
 # Where a pair of roots cancels, the likelihood has several maxima. Searches start at these roots.
-_COMMON_ROOTS = (-0.97, -0.8, -0.4, 0.4, 0.8, 0.97)
+_COMMON_ROOTS = (-0.95, -0.8, -0.4, 0.0, 0.4, 0.8, 0.95)
 
 _CANCELLING = Note(
     "An AR root and an MA root of the mean of {} nearly cancel, so the data barely identify the "
-    "ARMA coefficients. Their estimates, standard errors and tests are not reliable, although the "
-    "residuals are. Lower lags and ma_lags by one each.",
+    "ARMA coefficients. Their estimates, standard errors and tests are not reliable. If those "
+    "matter, use a mean with one AR lag and one MA lag fewer.",
     InferenceWarning,
 )
 
@@ -167,6 +169,14 @@ class ArmaMean(LinearMean):
 
     def _nearly_cancels(self, share: float) -> bool:
         return bool(share < max(_LEAST_SHARE, _LEAST_EVIDENCE / self._y.size))
+
+    def is_spurious(self, params: Array, free: Array) -> bool:
+        """An MA unit root that the AR part nearly cancels never forgets the first residual, and
+        sums up any error in mu. That fits a trend to the sample, and drifts on later dates."""
+        if not self._nearly_cancels(self.explained_by_closest_roots(params, free)):
+            return False
+        root = self._ma.inverse_roots(params)[self._closest_roots(params)[2]]
+        return bool(abs(root) > max(1.0 - _SPURIOUS_GAP / self._y.size, 0.95))
 
     def rivals(self, params: Array) -> list[Array]:
         share, i, j = self._closest_roots(params)

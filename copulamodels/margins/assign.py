@@ -19,6 +19,8 @@ def read_margin(margin: object, argument: str) -> Margin:
             return _NAMED[choose(argument, margin, _NAMED)]
         except ValueError as error:
             raise ValueError(f"{error} For a model, pass cm.ArchMargin or cm.IIDMargin.") from None
+    if hasattr(margin, "best"):
+        raise TypeError(f"{argument} is a whole selection. Pass its choice, selection.best.")
     raise TypeError(
         f"{argument} must be cm.ArchMargin(...), cm.IIDMargin(...), 'empirical' or 'uniform', "
         f"and a dict by column gives each its own; got a {type(margin).__name__}. For arch's own "

@@ -1,6 +1,7 @@
 """A fitted margin whose innovations have the distribution of their sample."""
 
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy import special
@@ -16,10 +17,16 @@ from copulamodels.numerics.special import logit, logit_from_tail
 class RankedMargin(FittedMargin):
     """The uniforms are ranks, and no draw lies beyond the fitted sample."""
 
-    @property
+    @cached_property
     def sample(self) -> Array:
         """The innovations of the fitted dates."""
         return self.innovations[: self.marginal.n_fitted]
+
+    def with_sample(self, sample: Array) -> Self:
+        """The margin whose draws come from another sample."""
+        other = type(self)(self.marginal, self.params)
+        other.sample = sample
+        return other
 
     @cached_property
     def _sorted_sample(self) -> Array:
@@ -32,15 +39,18 @@ class RankedMargin(FittedMargin):
             ranks = np.append(ranks, ranks_among(sample, self.innovations[sample.size :]))
         return logit(ranks[positions])
 
+    def logits_of(self, innovations: Array) -> Array:
+        return logit(ranks_among(self.sample, innovations))
+
     def quantiles(self, logits: Array, row: int | None = None) -> Array:
         sample = self._sorted_sample  # np.quantile is far slower
         return np.interp(special.expit(logits), np.linspace(0.0, 1.0, sample.size), sample)
 
-    def draws(self, logits: Array) -> Array:
+    def draws(self, logits: Array, row: int | None = None) -> Array:
         sample = self._sorted_sample
         return sample.take((special.expit(logits) * sample.size).astype(np.intp), mode="clip")
 
-    def draw_moments(self) -> tuple[float, float]:
+    def draw_moments(self, row: int | None = None) -> tuple[float, float]:
         return self._sorted_sample.mean(), self._sorted_sample.var()
 
 
@@ -65,27 +75,26 @@ class TailedMargin(RankedMargin):
         of_filter = super().scores()  # the criterion of the filter does not read the tails
         return None if of_filter is None else np.pad(of_filter, ((0, 4), (0, 0)))
 
-    @cached_property
-    def _in_tails(self) -> list[tuple[Array, Array]]:
-        """For each tail: the positions of its innovations, and the log-probability beyond each."""
-        out = []
+    def _with_tails(self, innovations: Array, of_ranks: Array) -> Array:
+        """The logits of innovations, given those of their ranks; infinite beyond a tail's end."""
         for tail, params in zip(self.tails, self.tail_params, strict=True):
-            excesses = tail.excess(self.innovations)
-            members = np.flatnonzero(excesses > 0)
-            out.append((members, tail.log_probability(params, excesses[members])))
-        return out
+            excesses = tail.excess(innovations)
+            logs = tail.log_probability(params, excesses[excesses > 0])
+            of_ranks[excesses > 0] = logit_from_tail(logs, np.full(logs.size, tail.sign > 0))
+        return of_ranks
 
     def impossible(self) -> Array:
         """The positions of the innovations beyond the end of a tail with a negative xi."""
-        return np.sort(np.concatenate([at[np.isinf(logs)] for at, logs in self._in_tails]))
+        return np.flatnonzero(np.isinf(self._with_tails(self.innovations, 0.0 * self.innovations)))
 
     def logits(self, positions: Array | slice = slice(None)) -> Array:
         """An :meth:`impossible` innovation is placed beyond the sample, as the ranks place it."""
-        out = super().logits()
-        for tail, (members, logs) in zip(self.tails, self._in_tails, strict=True):
-            logs = np.where(np.isinf(logs), np.log(0.5 / (tail.size + 1.0)), logs)
-            out[members] = logit_from_tail(logs, np.full(logs.size, tail.sign > 0))
-        return out[positions]
+        out = self._with_tails(self.innovations, super().logits())
+        beyond = np.copysign(np.log(2.0 * self.sample.size + 1.0), out)
+        return np.where(np.isinf(out), beyond, out)[positions]
+
+    def logits_of(self, innovations: Array) -> Array:
+        return self._with_tails(innovations, super().logits_of(innovations))
 
     def quantiles(self, logits: Array, row: int | None = None) -> Array:
         sample = self._sorted_sample  # the i-th is at i / (n + 1), with straight lines between
@@ -97,10 +106,10 @@ class TailedMargin(RankedMargin):
             out[beyond] = tail.quantiles(params, special.expit(-tail.sign * logits[beyond]))
         return out
 
-    def draws(self, logits: Array) -> Array:
+    def draws(self, logits: Array, row: int | None = None) -> Array:
         return self.quantiles(logits)
 
-    def draw_moments(self) -> tuple[float, float]:
+    def draw_moments(self, row: int | None = None) -> tuple[float, float]:
         (lower, upper), sample = self.tails, self._sorted_sample
         centre = sample[lower.members.size : sample.size - upper.members.size]
         a, b = centre[:-1], centre[1:]

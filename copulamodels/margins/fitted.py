@@ -131,18 +131,26 @@ class FittedMargin:
         location, scale = self.location_scale()
         return location + scale * self._distribution.from_logits(self._shape, logits)[:, None]
 
+    def _shape_on(self, row: int | None) -> Array:
+        """The distribution's parameters on a row of the panel, by default the last."""
+        return last(self._shape) if row is None else self._on_row(row)[self._filter.size :]
+
     def quantiles(self, logits: Array, row: int | None = None) -> Array:
         """The innovations at these levels: one for each date, or all for the panel's ``row``."""
-        shape = self._shape if row is None else self._on_row(row)[self._filter.size :]
+        shape = self._shape if row is None else self._shape_on(row)
         return select(shape, lambda values: self._distribution.from_logits(values, logits))
 
-    def draws(self, logits: Array) -> Array:
-        """Innovations after the last date, at many levels."""
-        return self._distribution.draws(last(self._shape), logits)
+    def draws(self, logits: Array, row: int | None = None) -> Array:
+        """Innovations at many levels, on the panel's ``row`` or by default after the last date."""
+        return self._distribution.draws(self._shape_on(row), logits)
 
-    def draw_moments(self) -> tuple[float, float]:
+    def draw_moments(self, row: int | None = None) -> tuple[float, float]:
         """The mean and variance of :meth:`draws`."""
-        return self._distribution.moments(last(self._shape))
+        return self._distribution.moments(self._shape_on(row))
+
+    def logits_of(self, innovations: Array) -> Array:
+        """The levels of new innovations after the last date."""
+        return self._distribution.to_logits(last(self._shape), innovations)
 
     def rebuild(self, innovations: Array) -> Array:
         """The whole series, held-back values included, that has these innovations."""

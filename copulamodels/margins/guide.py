@@ -47,6 +47,10 @@ class SearchGuide:
         """Whether ``params`` meet any constraint that :meth:`coordinates` cannot express."""
         return True
 
+    def is_spurious(self, params: Array, free: Array) -> bool:
+        """Whether a maximum at ``params`` has an MA unit root that an AR root nearly cancels."""
+        return False
+
     def has_common_root(self, params: Array, free: Array) -> bool:
         """Whether an AR and an MA root cancel, so that other coefficients give the same model."""
         return False
@@ -90,6 +94,9 @@ class GuideByRegime(SearchGuide):
 
     def admits(self, params: Array, free: Array) -> bool:
         return all(self._inner.admits(params[m], free[m]) for m in self._regimes.members)
+
+    def is_spurious(self, params: Array, free: Array) -> bool:
+        return any(self._inner.is_spurious(params[m], free[m]) for m in self._regimes.members)
 
     def has_common_root(self, params: Array, free: Array) -> bool:
         return all(self._inner.has_common_root(params[m], free[m]) for m in self._regimes.members)

@@ -45,7 +45,7 @@ class Tail:
     Attributes
     ----------
     members : array
-        The positions of the values beyond the threshold. A value equal to it is no member.
+        The positions of the values beyond the threshold.
     probability : float
         The probability of passing the threshold.
     """
@@ -55,6 +55,9 @@ class Tail:
         place = sample.size - int(share * sample.size + 1e-9) - 1
         self.threshold = self.sign * np.partition(self.sign * sample, place)[place]
         self.members = np.flatnonzero(self.excess(sample) > 0)
+        if self.members.size and np.count_nonzero(sample == self.threshold) > 1:
+            # Rounded values stand for all that lie within half a tick of them.
+            self.threshold += self.sign * self.excess(sample[self.members]).min() / 2.0
         self.excesses = self.excess(sample[self.members])
         self.probability = (self.members.size + 1.0) / (sample.size + 1.0)
         if self.members.size < _FEWEST_EXCESSES:

@@ -45,6 +45,23 @@ def at_many(function: Callable[[Array], Array], rows: Array) -> Array:
     return np.concatenate(found)[np.argsort(np.concatenate(members))]
 
 
+def to_tolerance(function: Callable[[Array], Array], rows: Array, tolerance: float) -> Array:
+    """``function(rows)`` for distinct rows, by interpolation where that is within ``tolerance``.
+
+    The interpolant is checked at some of the rows. Where it fails, they are split in two.
+    """
+    varying = np.flatnonzero(np.ptp(rows, axis=0))
+    if varying.size != 1 or len(rows) <= 64:  # in two coordinates, the nodes are too many
+        return function(rows)
+    order = np.argsort(rows[:, varying[0]])
+    out, probes = _interpolated(function, rows, varying), order[:: (len(rows) - 1) // 7]
+    if np.abs(out[probes] - function(rows[probes])).max() < tolerance:
+        return out
+    for half in np.array_split(order, 2):
+        out[half] = to_tolerance(function, rows[half], tolerance)
+    return out
+
+
 def tabulated(function: Callable[[Array], Array], x: Array) -> Array:
     """``function(x)`` for an elementwise one, by cubics between exact values if ``x`` is large.
 

@@ -117,7 +117,9 @@ def path(
         at, low, high = canvas.without_nights(
             times, *(table[side].clip(*ends) for side in ("lower", "upper"))
         )
-        label = f"{100 * level:g}% pointwise band"
+        label = (
+            f"{style.name('')}: " * (style.label is not None) + f"{100 * level:g}% pointwise band"
+        )
         ax.fill_between(at, low, high, color=style.colour(), alpha=0.25, lw=0, label=label)
     if rolling is not None:
         line = canvas.through_known(times, rolling)

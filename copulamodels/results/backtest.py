@@ -1,196 +1,356 @@
 """A portfolio's risk forecasts, date by date, against what happened."""
 
-import itertools
-from collections import Counter
-from collections.abc import Sequence
+import os
+from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from statsmodels.iolib.summary import Summary
 
-from copulamodels._messages import listed
+from copulamodels._messages import Note
+from copulamodels._options import choose, count
 from copulamodels._typing import Array
 from copulamodels.data.dates import show
+from copulamodels.data.panel import label_text
+from copulamodels.diagnostics import risk_tests
 from copulamodels.diagnostics.outcome import HypothesisTest
-from copulamodels.exceptions import (
-    ConvergenceWarning,
-    DependenceWarning,
-    DynamicsWarning,
-    InferenceWarning,
-)
-from copulamodels.forecasting.risk import beyond_the_sample
-from copulamodels.forecasting.rolling import Forecaster, Outcome
-from copulamodels.forecasting.scores import Scores, accuracy_test
-from copulamodels.plotting.backtest import losses_and_risk
+from copulamodels.diagnostics.risk_tests import Figures
+from copulamodels.forecasting.record import Record
+from copulamodels.forecasting.scores import Scores, accuracy_test, equal_loss_test
 from copulamodels.plotting.canvas import Style
+from copulamodels.plotting.risk import losses_and_risk
 from copulamodels.results.estimates import number
-from copulamodels.results.members import copula_in_words
 from copulamodels.results.tables import ModelSummary, Table
+from copulamodels.storage import backtests
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# The warnings of a fit that bear on its forecasts, and not only on its standard errors.
-_SERIOUS = (ConvergenceWarning, DependenceWarning, DynamicsWarning)
+_LOSSES = {"log": "log score", "quantile": "quantile loss", "fz": "FZ0 loss"}
+_OVERLAP = (
+    "The outcomes overlap. Each test runs on every series of forecasts that are {} dates apart, "
+    "and its p-value is Bonferroni's bound, which is conservative."
+)
+# Takes a level, and a function that gives a figure on the tested dates and at that level.
+Test = Callable[[float, Callable[[str], Array]], Figures]
 
 
 class BacktestResults:
-    """What :func:`backtest` returns. Each row is labelled with the date that it forecasts.
+    """What :func:`backtest` returns. Each row is labelled with the first date that it forecasts.
 
     Attributes
     ----------
     returns : Series
-        The portfolio's realised return.
+        The portfolio's realised return over the horizon.
     value_at_risk, expected_shortfall : DataFrame
         The forecasts, as positive losses, with a column for each level.
+    weights : DataFrame
+        The portfolio on each date.
+    horizon : int
+        The dates that each forecast covers.
     params : DataFrame
         Each fit's estimates, by the first date that it forecasts.
     notes : Series
         On the same dates, each fit's warnings, or why it failed. Its forecasts are then NaN.
     """
 
-    def __init__(
-        self, task: Forecaster, outcomes: Sequence[Outcome | str], values: Array, scheme: str
-    ) -> None:
-        structure, rows = task.structure, np.concatenate([w.rows for w in task.windows])
-        dates, firsts = structure.index[rows], structure.index[[w.rows[0] for w in task.windows]]
-        measures, params, notes = [], list[dict[str, float]](), []
-        for window, found in zip(task.windows, outcomes, strict=True):
-            measures.append(block := np.full((window.rows.size, len(task.levels), 2), np.nan))
-            if isinstance(found, str):
-                params.append({})
-                notes.append(f"Failed: {found}")
-                continue
-            done, texts = len(found.measures), [n.text for n in found.fit.notes if n.category]
-            block[:done] = found.measures
-            if found.breakdown:
-                texts.insert(0, f"Failed: {found.breakdown}")
-            params.append(dict(zip(found.names, found.fit.params, strict=True)))
-            notes.append(" ".join(texts))
-        levels = pd.Index(task.levels, name="level")
-        self.value_at_risk, self.expected_shortfall = (
-            pd.DataFrame(table.T, dates, levels) for table in np.concatenate(measures).T
+    def __init__(self, record: Record) -> None:
+        self._record, self._dates, self.horizon = record, record.data.index, record.horizon
+        self.value_at_risk = self._by_level("value_at_risk")
+        self.expected_shortfall = self._by_level("expected_shortfall")
+        self.returns = pd.Series(record.figures["returns"], self._dates, name="returns", copy=True)
+        self.weights = pd.DataFrame(
+            record.figures["weights"], self._dates, record.data.columns, copy=True
         )
-        self.returns = pd.Series(task.portfolio.returns(values[:, rows]), dates, name="returns")
-        self.params = pd.DataFrame(params, firsts, structure.names, float)
-        self.notes = pd.Series(notes, firsts, name="notes")
-        kept = [found for found in outcomes if isinstance(found, Outcome)]
-        self._scores, self._label = Scores.join([o.scores for o in kept]), structure.copula.label
-        self._title = copula_in_words(structure.copula)
-        self._scheme, self._skipped = scheme, values.shape[1] - rows[0] - rows.size
-        held = zip(structure.columns, task.portfolio.weights, strict=True)
-        compounded = ", compounded" * (task.portfolio.log_scale is not None)
-        self._model = [
-            ["Portfolio:", listed([f"{name} {w:.3g}" for name, w in held if w], 30) + compounded],
-            ["Margins:", " / ".join(dict.fromkeys(m.label for m in structure.marginals))],
-        ]
-        shortest = task.windows[0].sample(structure).marginals
-        weights = task.portfolio.weights[task.windows[0].columns]
-        smallest = {m.column.name: m.smallest_level for m in itertools.compress(shortest, weights)}
-        self._beyond = beyond_the_sample(min(task.levels), smallest)
-        self._kinds = Counter(c for o in kept for c in {n.category for n in o.fit.notes} if c)
+        self.params = record.params.copy()
+        self.notes = pd.Series(record.notes, record.params.index, name="notes")
+        self._has_forecast = ~np.isnan(record.figures["value_at_risk"][:, 0])
+        self._is_tested = self._has_forecast & ~np.isnan(record.figures["returns"])
 
     def __repr__(self) -> str:
         return f"<BacktestResults of {len(self.returns)} dates; print(bt.summary()) shows them>"
 
+    def _by_level(self, name: str) -> pd.DataFrame:
+        levels = pd.Index(self._record.levels, name="level")
+        return pd.DataFrame(self._record.figures[name], self._dates, levels, copy=True)
+
+    def _level(self, level: float | None) -> float:
+        levels = self._record.levels
+        if level is not None and level not in levels:
+            raise ValueError(f"level must be one of this backtest's, {levels}; got {level!r}.")
+        return levels[0] if level is None else level
+
     @property
     def hits(self) -> pd.DataFrame:
         """Whether the loss exceeded the value at risk, on the dates that have a forecast."""
-        known = self.value_at_risk.dropna()
-        return known.lt(-self.returns[known.index], axis=0)
+        return self.value_at_risk.lt(-self.returns, axis=0)[self._is_tested]
 
-    def test_coverage(self) -> pd.DataFrame:
-        """``arch``'s tests of the hits: their ``statistic``, ``df`` and ``pvalue`` by level.
+    @property
+    def pit(self) -> pd.Series:
+        """Each forecast's probability of a return at or below the realised one."""
+        return pd.Series(self._record.figures["pit"], self._dates, name="pit").where(
+            self._is_tested
+        )
 
-        ``coverage`` is Kupiec's, of their rate. ``independence`` is Christoffersen's, and
-        ``conditional_coverage`` is both at once.
+    @property
+    def turnover(self) -> pd.Series:
+        """The sum of the absolute changes in the weights since the row before.
+
+        It leaves out the trades that only offset the drift of prices, so fixed weights have none.
         """
-        from arch import univariate as uv
+        return self.weights.diff().abs().sum(axis=1, skipna=False).rename("turnover")
 
-        rows = {}
-        for level, forecast in self.value_at_risk.dropna().items():
-            data = self.returns[forecast.index].to_numpy(), forecast.to_numpy()
-            for name, found in (
-                ("coverage", uv.kupiec_pof(*data, level)),
-                ("independence", uv.christoffersen_independence(*data)),
-                ("conditional_coverage", uv.christoffersen_conditional_coverage(*data, level)),
-            ):
-                rows[level, name] = found.stat, found.df, found.pval
-        index = pd.MultiIndex.from_tuples(rows, names=["level", "test"])
-        return pd.DataFrame(list(rows.values()), index, ["statistic", "df", "pvalue"])
+    @property
+    def co_value_at_risk(self) -> pd.DataFrame:
+        """The forecasts of the CoVaR that ``backtest(co_value_at_risk=)`` named, by level."""
+        if "co_value_at_risk" not in self._record.figures:
+            raise _NoPairError(
+                "This backtest has no CoVaR. Name the series at risk and the one in distress, as "
+                "in backtest(..., co_value_at_risk=('sp500', 'oil'))."
+            )
+        return self._by_level("co_value_at_risk")
+
+    def _run(self, test: Test, level: float, dates: Array) -> Figures:
+        """``test`` on the ``dates`` that these flags mark, with any overlap allowed for."""
+        steps, column = np.flatnonzero(dates), self._record.levels.index(level)
+
+        def figure(chosen: Array, name: str) -> Array:
+            values = self._record.figures[name][steps[chosen]]
+            return values if values.ndim == 1 else values[:, column]
+
+        return risk_tests.allowing_for_overlap(
+            lambda chosen: test(level, partial(figure, chosen)), steps, self.horizon
+        )
+
+    def _table(self, tests: dict[str, Test]) -> pd.DataFrame:
+        levels = self._record.levels
+        rows = [
+            self._run(test, level, self._is_tested) for level in levels for test in tests.values()
+        ]
+        return pd.DataFrame(
+            rows, pd.MultiIndex.from_product([levels, list(tests)], names=["level", "test"])
+        )
+
+    def test_coverage(self, lags: int = 4) -> pd.DataFrame:
+        """Tests of the hits: their ``statistic``, ``df`` and ``pvalue`` by level.
+
+        ``coverage`` is Kupiec's test of their rate. ``independence`` is Christoffersen's, and
+        ``conditional_coverage`` is both at once. ``dynamic_quantile`` is Engle and Manganelli's
+        regression of the hits on ``lags`` earlier ones and on the value at risk; its p-value is
+        simulated. Beyond one date, each test runs on every series of forecasts that do not overlap,
+        and its p-value is Bonferroni's bound from exact ones.
+        """
+        lags = count("lags", lags, 1)
+
+        def of_arch(name: str) -> Test:
+            return lambda level, figure: risk_tests.coverage_test(
+                name, figure("returns"), figure("value_at_risk"), level, self.horizon > 1
+            )
+
+        def regression(level: float, figure: Callable[[str], Array]) -> Figures:
+            var = figure("value_at_risk")
+            return risk_tests.dynamic_quantile(-figure("returns") > var, var, level, lags)
+
+        tests = {
+            name: of_arch(name) for name in ("coverage", "independence", "conditional_coverage")
+        }
+        return self._table(tests | {"dynamic_quantile": regression})
+
+    def test_shortfall(self, lags: int = 4) -> pd.DataFrame:
+        """Tests of the expected shortfall, by level.
+
+        ``unconditional`` and ``conditional`` are Du and Escanciano's: that the depths of the
+        outcomes in the forecasts' tails have the right mean, and no autocorrelation up to ``lags``.
+        ``z2`` is Acerbi and Székely's, which is negative where the shortfall is understated; its
+        p-value is one-sided, and simulated from the forecasts.
+
+        Returns
+        -------
+        DataFrame
+            ``statistic``, ``df``, ``pvalue`` and ``simulated_pvalue``. Du and Escanciano's
+            ``pvalue`` is from their normal and chi-square limits, and the chi-square rejects too
+            often with under about 100 hits. ``simulated_pvalue`` is right for any number. Beyond
+            one date, both are Bonferroni's bound from the simulated ones.
+        """
+        lags = count("lags", lags, 1)
+
+        def z2(level: float, figure: Callable[[str], Array]) -> Figures:
+            var, shortfall = figure("value_at_risk"), figure("expected_shortfall")
+            return risk_tests.acerbi_szekely(
+                -figure("returns"), var, shortfall, figure("tails"), level
+            )
+
+        return self._table(
+            {
+                "unconditional": lambda level, of: risk_tests.mean_violation(of("pit"), level),
+                "conditional": lambda level, of: risk_tests.serial_violations(
+                    of("pit"), level, lags
+                ),
+                "z2": z2,
+            }
+        )
+
+    def test_co_value_at_risk(self) -> pd.DataFrame:
+        """The exact binomial test that, on the dates of distress, CoVaR is passed at its rate.
+
+        Returns
+        -------
+        DataFrame
+            By level: the dates of ``distress``, the ``hits`` among them, the number ``expected``,
+            and the ``pvalue``.
+        """
+        forecasts, figures, rows = self.co_value_at_risk, self._record.figures, []
+        dates = (figures["in_distress"] == 1.0) & ~np.isnan(figures["at_risk"])
+
+        def test(level: float, figure: Callable[[str], Array]) -> Figures:
+            return risk_tests.hit_count(-figure("at_risk") > figure("co_value_at_risk"), level)
+
+        for level in self._record.levels:
+            hits = (-figures["at_risk"] > forecasts[level])[dates].sum()
+            row = {"distress": dates.sum(), "hits": hits, "expected": level * dates.sum()}
+            rows.append(
+                row | (self._run(test, level, dates) if dates.any() else {"pvalue": np.nan})
+            )
+        return pd.DataFrame(rows, forecasts.columns)
+
+    @property
+    def _scores(self) -> Scores:
+        figures, known = self._record.figures, self._has_forecast
+        data = self._record.data.set_axis(list(map(label_text, self._record.data)), axis=1)
+        joint, copula = (
+            None if np.isnan(figures[name]).all() else pd.Series(figures[name], self._dates)[known]
+            for name in ("joint", "copula")
+        )
+        logits = pd.DataFrame(figures["logits"], self._dates, data.columns)
+        return Scores(joint, copula, data[known], logits[known])
 
     def log_score(self, part: str = "joint") -> pd.Series:
-        """The log predictive density of the series, or with ``"copula"`` of their transforms."""
+        """The log predictive density of the series, or with ``"copula"`` of their transforms.
+
+        It is that of each forecast's first date, whatever the horizon.
+        """
         return self._scores.series(part)
 
+    def losses(self, loss: str = "log", level: float | None = None) -> pd.Series:
+        """Each forecast's loss, of which less is better.
+
+        Several backtests' losses, as the columns of a table, are what ``arch.bootstrap.MCS`` takes.
+
+        Parameters
+        ----------
+        loss : {"log", "quantile", "fz"}
+            Minus :meth:`log_score`; the quantile loss of the value at risk; or Fissler and Ziegel's
+            FZ0 loss of the value at risk and the expected shortfall together.
+        level : float, optional
+            For the last two, by default the backtest's first.
+        """
+        loss = choose("loss", loss, _LOSSES)
+        if loss == "log":
+            if level is not None:
+                raise ValueError("level has no effect unless loss is 'quantile' or 'fz'.")
+            return -self.log_score().rename("loss")
+        level, known = self._level(level), self._is_tested
+        lost, var = -self.returns[known], self.value_at_risk[level][known]
+        if loss == "quantile":
+            return pd.Series(risk_tests.quantile_loss(lost, var, level), name="loss")
+        shortfall = self.expected_shortfall[level][known]
+        for date in shortfall.index[shortfall <= 0]:
+            raise ValueError(
+                f"The FZ0 loss needs a positive expected shortfall, and that of {show(date)} is "
+                f"{shortfall[date]:.3g}. Use loss='quantile'."
+            )
+        return pd.Series(risk_tests.fz_loss(lost, var, shortfall, level), name="loss")
+
     def compare_accuracy(
-        self, other: "BacktestResults", *, part: str = "joint", maxlags: int | None = None
+        self,
+        other: "BacktestResults",
+        loss: str = "log",
+        *,
+        level: float | None = None,
+        part: str = "joint",
+        maxlags: int | None = None,
     ) -> HypothesisTest:
-        """The test that ``other``, on the same dates, has the same expected :meth:`log_score`."""
+        """Diebold and Mariano's test that ``other``, on the same dates, has the same expected loss.
+
+        The statistic is positive where this backtest does better.
+
+        Parameters
+        ----------
+        other : BacktestResults
+            For the quantile and FZ0 losses, of the same portfolio and horizon.
+        loss, level : optional
+            As for :meth:`losses`.
+        part : {"joint", "copula"}
+            Which :meth:`log_score` to compare.
+        maxlags : int, optional
+            The lags of the Newey-West variance. The default is ``floor(4 (T / 100)**(2 / 9))``,
+            plus three for each date by which the outcomes overlap.
+        """
         if not isinstance(other, BacktestResults):
             raise TypeError(f"other must be the result of a backtest; got {other!r}.")
-        return accuracy_test(self._scores, other._scores, part, maxlags)
+        if choose("loss", loss, _LOSSES) == "log" and level is None:
+            return accuracy_test(self._scores, other._scores, part, maxlags)
+        if part != "joint":
+            raise ValueError("part has no effect unless loss is 'log'.")
+        ours = self.losses(loss, level)
+        theirs = other.losses(loss, self._level(level))
+        if not ours.index.equals(theirs.index):
+            raise ValueError("The two sets of forecasts are not on the same dates.")
+        if not np.allclose(self.returns[ours.index], other.returns[ours.index], 1e-9, 0.0):
+            raise ValueError(
+                "The two backtests forecast different returns, so their losses cannot be compared. "
+                "Use the same data, weights, units and horizon."
+            )
+        return equal_loss_test(theirs - ours, _LOSSES[loss.lower()], maxlags, self.horizon)
 
-    def _remarks(self) -> list[tuple[str, type[Warning] | None]]:
-        fits, failed = len(self.notes), int(self.notes.str.startswith("Failed: ").sum())
-        out: list[tuple[str, type[Warning] | None]] = [
-            (note.text, note.category) for note in self._beyond
-        ]
-        if failed:
-            lost = self.value_at_risk.iloc[:, 0].isna().sum()
-            text = (
-                f"{failed} of {fits} fits failed, or their filters broke down, which leaves {lost} "
-            )
-            text += "dates without a forecast."
-            text += " Those are often the worst dates, so the tests flatter the model. See notes."
-            out.append((text, InferenceWarning))
-        for kind, times in self._kinds.items():
-            text = f"{times} of {fits} fits gave a {kind.__name__}, and were used. See notes."
-            out.append((text, kind if kind in _SERIOUS else None))
-        if self._skipped:
-            text = (
-                "dates lack a series, or its history: the filters see them, but they have no "
-                "forecast."
-            )
-            out.append((f"{self._skipped} {text}", None))
-        return out
+    def _summary_column(
+        self, level: float, coverage: pd.DataFrame, shortfall: pd.DataFrame
+    ) -> dict[str, str]:
+        flags, pvalues = self.hits[level], coverage["pvalue"][level]
+        dates, of_shortfall = flags.index[flags], shortfall["simulated_pvalue"][level]
+        tests = {
+            "coverage": pvalues["coverage"],
+            "independence": pvalues["independence"],
+            "both": pvalues["conditional_coverage"],
+            "dynamic quantile": pvalues["dynamic_quantile"],
+            "shortfall, unconditional": of_shortfall["unconditional"],
+            "shortfall, conditional": of_shortfall["conditional"],
+            "shortfall, Z2": of_shortfall["z2"],
+        }
+        if "co_value_at_risk" in self._record.figures:
+            tests["CoVaR in distress"] = self.test_co_value_at_risk()["pvalue"][level]
+        return {
+            "Level": f"{level:g}",
+            "Hits": str(flags.sum()),
+            "Expected hits": f"{level * flags.size:.1f}",
+            "Rate": f"{flags.mean():.4f}",
+            "Mean shortfall forecast, on hits": number(
+                self.expected_shortfall[level][dates].mean()
+            ),
+            "Mean loss, on hits": number(-self.returns[dates].mean()),
+            "Z2 (zero if the shortfall is right)": f"{shortfall['statistic'][level, 'z2']:.3f}",
+        } | {f"P-value, {name}": f"{pvalue:.3f}" for name, pvalue in tests.items()}
 
     def summary(self) -> Summary:
-        """The hits, the mean shortfall forecast and realised on their dates, and the tests."""
-        hits, pvalues = self.hits, self.test_coverage()["pvalue"]
-        head = [
-            *self._model,
-            ["Copula:", self._label],
-            ["Forecasts:", f"{len(hits)}, from {show(hits.index[0])} to {show(hits.index[-1])}"],
-            ["Estimation:", self._scheme],
-        ]
-        columns = [["Level", "Hits", "Expected hits", "Rate", "Mean shortfall forecast, on hits"]]
-        columns[0] += [
-            "Mean loss, on hits",
-            "P>chi2, coverage",
-            "P>chi2, independence",
-            "P>chi2, both",
-        ]
-        for level, flags in hits.items():
-            dates = hits.index[flags]
-            means = self.expected_shortfall[level][dates].mean(), -self.returns[dates].mean()
-            counts = (
-                f"{level:g}",
-                str(flags.sum()),
-                f"{level * flags.size:.1f}",
-                f"{flags.mean():.4f}",
-            )
-            columns.append([*counts, *map(number, means), *(f"{p:.3f}" for p in pvalues[level])])
+        """The hits, the shortfall and the p-values of every test, by level."""
+        dates, tests = self.hits.index, (self.test_coverage(), self.test_shortfall())
+        span = ["Forecasts:", f"{len(dates)}, from {show(dates[0])} to {show(dates[-1])}"]
+        columns = [self._summary_column(level, *tests) for level in self._record.levels]
         summary = ModelSummary()
         summary.tables = [
-            Table(head, "ll", headed=False, title="Value-at-Risk Backtest"),
-            Table(list(zip(*columns, strict=True)), "l" + "r" * hits.shape[1]),
+            Table(
+                [*self._record.heading, span], "ll", headed=False, title="Value-at-Risk Backtest"
+            ),
+            Table(
+                [[name, *(c[name] for c in columns)] for name in columns[0]],
+                "l" + "r" * len(columns),
+            ),
         ]
-        if remarks := [
-            f"{'Warning' if kind else 'Note'}: {text}" for text, kind in self._remarks()
-        ]:
-            summary.add_extra_txt(remarks)
+        texts = ["The p-values of the dynamic quantile and shortfall tests are simulated."]
+        texts += [_OVERLAP.format(self.horizon)] * (self.horizon > 1)
+        summary.add_notes([*self._record.remarks, *map(Note, texts)])
         return summary
 
     def plot(
@@ -205,11 +365,19 @@ class BacktestResults:
 
         ``color`` is that of both forecasts, and ``label`` names the value at risk in the legend.
         """
-        levels = self.value_at_risk.columns.tolist()
-        level = levels[0] if level is None else level
-        if level not in levels:
-            raise ValueError(f"level must be one of this backtest's, {levels}; got {level!r}.")
+        level = self._level(level)
         forecasts = self.value_at_risk[level], self.expected_shortfall[level]
-        return losses_and_risk(
-            -self.returns, *forecasts, level, self._title, ax, Style(color, label)
-        )
+        ahead = "One-step" if self.horizon == 1 else f"{self.horizon}-step"
+        title = f"{ahead} forecasts: {self._record.title}"
+        return losses_and_risk(-self.returns, *forecasts, level, title, ax, Style(color, label))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the forecasts and their outcomes to ``path``, for ``cm.load``.
+
+        The file holds no pickle. A file already there is replaced only once the new one is whole.
+        """
+        backtests.save(self._record, path)
+
+
+class _NoPairError(ValueError, AttributeError):
+    """A member that only a backtest of CoVaR has."""

@@ -15,7 +15,7 @@ def compare(
 
     Parameters
     ----------
-    results : list or dict of CopulaResults
+    results : list or dict of CopulaResults, or what select_copula returns
         A dict's keys name the rows. Columns are matched by name, and results from different
         samples are refused.
     baseline : label or int, optional

@@ -68,7 +68,9 @@ def margin_remarks(fitted: FittedModel, columns: Sequence[int]) -> list[str]:
         if is_garch and (marginal.n_fitted or marginal.rows.size) < _FEWEST_GARCH_DATES:
             short.append(marginal.column.name)
     if lagged:
-        texts.append(f"The first values start the lags, uncounted: {listed(lagged)}.")
+        texts.append(
+            f"These first values only start the lags, and have no likelihood: {listed(lagged)}."
+        )
     if short:
         texts.append(
             f"The variance of {quoted(short)} is fitted to under {_FEWEST_GARCH_DATES} dates, so "

@@ -1,7 +1,7 @@
 """What follows from simulated paths of the next dates."""
 
 import itertools
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,14 +9,16 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from copulamodels._messages import quoted, warn, warn_of
-from copulamodels._options import count, probability
+from copulamodels._options import choose, count, probability
 from copulamodels._typing import Array
 from copulamodels.data.dates import show
 from copulamodels.data.panel import positions
 from copulamodels.exceptions import InferenceWarning
-from copulamodels.forecasting import risk
+from copulamodels.forecasting import optimal, risk
+from copulamodels.forecasting.conditional import Distress
 from copulamodels.forecasting.paths import Paths
 from copulamodels.forecasting.risk import Portfolio, Simulated
+from copulamodels.forecasting.systemic import Scenarios, Statistic, tail_mean, tail_quantile
 
 
 class ForecastResults:
@@ -97,12 +99,15 @@ class ForecastResults:
         """The copula's parameters on each date, averaged over the paths."""
         return self._by_step(self._paths.copula_params, self._paths.copula_names)
 
-    def _sums(self, horizon: int | None) -> Array:
+    def _first(self, horizon: int | None) -> Array:
         if horizon is not None and count("horizon", horizon, 1) > self.horizon:
             raise ValueError(
                 f"This forecast has {self.horizon} dates, so horizon={horizon} is too far."
             )
-        return self._paths.values[:, :horizon].sum(axis=1)
+        return self._paths.values[:, :horizon]
+
+    def _sums(self, horizon: int | None) -> Array:
+        return self._first(horizon).sum(axis=1)
 
     def returns(self, *, horizon: int | None = None) -> pd.DataFrame:
         """Each series summed over the dates, with a row for each path."""
@@ -130,7 +135,7 @@ class ForecastResults:
         portfolio = Portfolio.read(
             self._live_weights(weights), self._labels, units, self._paths.values[:, 0]
         )
-        losses = -portfolio.returns(self._sums(horizon))
+        losses = -portfolio.returns(self._first(horizon))
         measures = risk.tail_measures(losses, risk.tail_level("level", level))
         self._warn_if_beyond(level, itertools.compress(self._labels, portfolio.weights))
         return measures
@@ -153,9 +158,10 @@ class ForecastResults:
             0.01 gives the 99% value at risk.
         horizon : int, optional
             The number of dates that the portfolio is held.
-        units : {"log_percent", "log"}, optional
-            By default the portfolio's return is the weighted sum of the series. If they are log
-            returns, in percent or not, this turns each into a simple return first, which is exact.
+        units : {"log_percent", "log", "simple_percent", "simple"}, optional
+            What the series are: log or simple returns, in percent or as fractions. Each is then
+            compounded over the dates into a simple return, which is exact. By default the series
+            are added over the dates and weighted, which understates a short position's loss.
 
         Returns
         -------
@@ -204,6 +210,23 @@ class ForecastResults:
             warn(text, InferenceWarning)
         return Simulated(share, np.sqrt(share * (1.0 - share) / self.n_paths) or np.nan)
 
+    def _of_pair(
+        self,
+        pair: list[Hashable],
+        statistic: Statistic,
+        distress: Distress,
+        level: float,
+        horizon: int | None,
+    ) -> Simulated:
+        self._refuse_ended(pair)
+        columns = positions(self._labels, pair, (2,))
+        at_risk, given = self._first(horizon)[columns].sum(axis=1)
+        if not np.ptp(given):
+            raise ValueError(f"{pair[1]!r} is held in this scenario, so it has no tail to be in.")
+        found = Scenarios(at_risk, given, distress.is_upper).measured(statistic, distress, level)
+        self._warn_if_beyond(level * distress.probability, [self._labels[columns[0]]])
+        return found
+
     def co_value_at_risk(
         self,
         series: Hashable,
@@ -211,17 +234,115 @@ class ForecastResults:
         level: float = 0.05,
         distress: float = 0.05,
         *,
+        tail: str = "lower",
+        condition: str = "beyond",
         horizon: int | None = None,
     ) -> Simulated:
         """CoVaR: the value at risk of ``series`` at ``level``, when ``given`` is in distress.
 
-        Distress is a return at or below that series' quantile at ``distress``, as Girardi and
-        Ergün define it.
+        The arguments are those of :meth:`PredictionResults.co_value_at_risk`. No path lies exactly
+        at a quantile, so ``condition="at"`` takes the paths whose ranks lie within a fifth of
+        ``distress`` on either side.
         """
-        self._refuse_ended([series, given])
-        pair = positions(self._labels, [series, given], (2,))
-        at_risk, other = self._sums(horizon)[pair]
-        level, distress = risk.tail_level("level", level), risk.tail_level("distress", distress)
-        found = risk.conditional_quantile(-at_risk, other, level, distress)
-        self._warn_if_beyond(level * distress, [self._labels[pair[0]]])
-        return found
+        state, level = Distress.read(distress, tail, condition), risk.tail_level("level", level)
+        return self._of_pair(
+            [series, given],
+            lambda losses: tail_quantile(losses(state), level),
+            state,
+            level,
+            horizon,
+        )
+
+    def delta_co_value_at_risk(
+        self,
+        series: Hashable,
+        given: Hashable,
+        level: float = 0.05,
+        distress: float = 0.05,
+        *,
+        tail: str = "lower",
+        condition: str = "beyond",
+        horizon: int | None = None,
+    ) -> Simulated:
+        """:meth:`co_value_at_risk`, whose arguments it has, less the same at ``distress=0.5``."""
+        state, level = Distress.read(distress, tail, condition), risk.tail_level("level", level)
+
+        def difference(losses: Callable[[Distress], Array]) -> float:
+            return tail_quantile(losses(state), level) - tail_quantile(losses(state.calm), level)
+
+        return self._of_pair([series, given], difference, state, level, horizon)
+
+    def co_expected_shortfall(
+        self,
+        series: Hashable,
+        given: Hashable,
+        level: float = 0.05,
+        distress: float = 0.05,
+        *,
+        tail: str = "lower",
+        condition: str = "beyond",
+        horizon: int | None = None,
+    ) -> Simulated:
+        """CoES: the mean loss beyond :meth:`co_value_at_risk`, whose arguments it has."""
+        state, level = Distress.read(distress, tail, condition), risk.tail_level("level", level)
+        return self._of_pair(
+            [series, given], lambda losses: tail_mean(losses(state), level), state, level, horizon
+        )
+
+    def marginal_expected_shortfall(
+        self,
+        series: Hashable,
+        given: Hashable,
+        distress: float = 0.05,
+        *,
+        tail: str = "lower",
+        condition: str = "beyond",
+        horizon: int | None = None,
+    ) -> Simulated:
+        """The mean loss of ``series`` when ``given`` is in distress.
+
+        The arguments are those of :meth:`co_value_at_risk`.
+        """
+        state = Distress.read(distress, tail, condition)
+        return self._of_pair(
+            [series, given], lambda losses: losses(state).mean(), state, 1.0, horizon
+        )
+
+    def optimal_weights(
+        self,
+        objective: str = "shortfall",
+        level: float = 0.05,
+        bounds: Any = (0, 1),
+        *,
+        horizon: int | None = None,
+        units: str | None = None,
+    ) -> pd.Series:
+        """The weights that sum to one and have the least risk over these paths.
+
+        Parameters
+        ----------
+        objective : {"shortfall", "variance"}
+            The expected shortfall at ``level``, by a linear program, or the variance.
+        level : float
+            The probability of the tail.
+        bounds : pair, or list or dict of pairs
+            The least and the greatest weight of every series, or of each; None is no bound. A
+            series that a dict leaves out has ``(0, 1)``.
+        horizon, units : optional
+            As for :meth:`value_at_risk`.
+
+        Returns
+        -------
+        Series
+            By series, ready for ``weights=``.
+        """
+        is_shortfall = choose("objective", objective, ("shortfall", "variance")) == "shortfall"
+        limits, level = optimal.read_bounds(bounds, self._labels), risk.tail_level("level", level)
+        returns = risk.Units.read(units, self._paths.values[:, 0]).over_dates(self._first(horizon))
+        if is_shortfall:
+            risk.check_enough(self.n_paths, level)
+            self._warn_if_beyond(level, self._labels)
+            weights = optimal.least_shortfall(returns, level, limits)
+        else:
+            weights = optimal.least_variance(returns, limits)
+        return pd.Series(weights, pd.Index(self._labels, tupleize_cols=False), name="weights")

@@ -14,21 +14,19 @@ from copulamodels.diagnostics.residuals import residual_tests
 from copulamodels.estimation.fitted import FittedModel
 from copulamodels.inference.intervals import parameter_intervals
 from copulamodels.inference.nulls import z_tests
-from copulamodels.numerics.parameter import Role
 from copulamodels.results.estimates import estimates_table, margin_remarks
 from copulamodels.results.tables import ModelSummary, Table, worded
 
-# The lags of the residuals' tests in a summary.
-SUMMARY_LAGS = 20
+
+def summary_lags(nobs: int) -> int:
+    """The lags of the residuals' tests in a summary: 20, or a fifth of a short sample."""
+    return max(min(20, nobs // 5), 1)
 
 
 def margin_criteria(fitted: FittedModel, column: int) -> dict[str, float]:
     """One margin's ``llf``, ``df_model``, ``aic`` and ``bic``. Pareto tails count in none."""
     marginal, llf = fitted.structure.marginals[column], fitted.margin_llfs[column]
-    records, at = list(fitted.structure.parameters.values()), fitted.positions_by_part[column]
-    size = sum(
-        records[i].role is not Role.TAIL for i in at if fitted.free[i] or not fitted.fit.method
-    )
+    size = int(fitted.counted[fitted.positions_by_part[column]].sum())
     deviance = -2.0 * llf if marginal.has_likelihood else np.nan
     aic, bic = (deviance + penalty * size for penalty in (2.0, float(np.log(marginal.rows.size))))
     return {"llf": llf, "df_model": size, "aic": aic, "bic": bic}
@@ -147,6 +145,7 @@ class MarginResults:
         return Table(rows, "lrlr", headed=False, title=title)
 
     def _tests(self) -> Table:
+        lags = summary_lags(self.nobs)
         rows = [
             [
                 name,
@@ -156,11 +155,9 @@ class MarginResults:
                 ),
                 row.note,
             ]
-            for name, row in residual_tests(self._fitted, self._column, SUMMARY_LAGS).items()
+            for name, row in residual_tests(self._fitted, self._column, lags).items()
         ]
-        return Table(
-            [[f"Tests ({SUMMARY_LAGS} lags)", "statistic", "df", "p-value", ""], *rows], "lrrrl"
-        )
+        return Table([[f"Tests ({lags} lags)", "statistic", "df", "p-value", ""], *rows], "lrrrl")
 
     def summary(self, alpha: float = 0.05, *, title: str | None = None) -> Summary:
         """The estimates, with intervals of level ``1 - alpha``, and tests of the residuals.

@@ -1,28 +1,33 @@
 """Several fits side by side, as a paper prints them."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from statsmodels.iolib.summary import Summary
 
-from copulamodels._messages import Note, listed
+from copulamodels._messages import Note, listed, quoted
 from copulamodels._options import choose
-from copulamodels.diagnostics.nesting import check_same_sample
+from copulamodels.diagnostics.comparison import check_comparable
 from copulamodels.diagnostics.overview import overview
+from copulamodels.diagnostics.reordering import in_order_of
 from copulamodels.diagnostics.residuals import residual_tests
+from copulamodels.estimation import findings
+from copulamodels.estimation.fit import Estimator
 from copulamodels.estimation.fitted import FittedModel
+from copulamodels.exceptions import DependenceWarning, DynamicsWarning
 from copulamodels.inference.nulls import z_tests
+from copulamodels.likelihood.specification import SingleSeries
 from copulamodels.results import members
 from copulamodels.results.estimates import number
-from copulamodels.results.margin import SUMMARY_LAGS, MarginResults
+from copulamodels.results.margin import MarginResults, summary_lags
 from copulamodels.results.results import CopulaResults, labelled
 from copulamodels.results.selection import Selection
-from copulamodels.results.tables import ModelSummary, Table
+from copulamodels.results.tables import ModelSummary, PaperTable
 
-# A kind of parameter that more pairs or groups have than this is shown by its range.
-_MOST_OF_A_KIND = 6
+# A kind of parameter that more pairs, or more groups, have than these is shown by its range.
+_MOST_PAIRS, _MOST_GROUPS = 6, 12
 # The series in one block of the margins' table.
 _SERIES_ACROSS = 5
 _STARS = "Standard errors are in parentheses. * p < 0.1, ** p < 0.05, *** p < 0.01."
@@ -50,16 +55,26 @@ def _cells(fitted: FittedModel, positions: Sequence[int]) -> list[tuple[str, str
     return out
 
 
-def _warnings(fits: Fits) -> list[Note]:
+def _of_margins(fitted: FittedModel) -> list[Note]:
+    return findings.doubtful_margins(fitted.likelihood, fitted.x)
+
+
+def _of_copula(fitted: FittedModel) -> list[Note]:
+    kinds = (DependenceWarning, DynamicsWarning)
+    return [n for n in fitted.notes if n.category in kinds and n not in _of_margins(fitted)]
+
+
+def _warnings(fits: Fits, of_other_part: Callable[[FittedModel], list[Note]]) -> list[Note]:
     """Each warning once, with the names of the fits that gave it."""
     names: dict[Note, list[str]] = defaultdict(list)
     for label, fitted in fits.items():
-        for note in (note for note in fitted.notes if note.category):
+        elsewhere = of_other_part(fitted)
+        for note in (note for note in fitted.notes if note.category and note not in elsewhere):
             names[note].append(str(label))
     return [
         note
         if len(each) == len(fits)
-        else Note(f"{listed(each, 6, ' / ')}: {note.text}", note.category)
+        else Note(f"In {quoted(each, 6)}: {note.text}", note.category)
         for note, each in names.items()
     ]
 
@@ -71,7 +86,7 @@ def _copula_rows(fitted: FittedModel) -> list[list[str]]:
         kinds[records[i].symbol, records[i].since].append(i)
     rows, cells = [], dict(zip(at, _cells(fitted, at), strict=True))
     for (symbol, since), which in kinds.items():
-        if len(which) <= _MOST_OF_A_KIND:
+        if len(which) <= (_MOST_PAIRS if records[which[0]].pair else _MOST_GROUPS):
             rows += [[records[i].short_name, *cells[i]] for i in which]
         else:
             values, name = fitted.fit.params[which], symbol + f"@{since}" * bool(since)
@@ -90,7 +105,7 @@ def _fit_row(fitted: FittedModel, measures: Sequence[float]) -> list[str]:
 def _are_comparable(fits: Sequence[FittedModel]) -> bool:
     try:
         for fitted in fits[1:]:
-            check_same_sample(fits[0].structure, fitted.structure)
+            check_comparable(fits[0], in_order_of(fitted, fits[0].panel.names))
     except ValueError:
         return False
     return True
@@ -98,14 +113,12 @@ def _are_comparable(fits: Sequence[FittedModel]) -> bool:
 
 def _copula_notes(fits: Fits, averaged: dict[str, list[str]]) -> list[Note]:
     nulls = dict.fromkeys(
-        f"{record.symbol} against {record.null_model}"
+        f"{record.symbol} is tested against {record.null_model}"
         for fitted in fits.values()
         for record in fitted.likelihood.parameters
         if record.null_model
     )
-    texts = [
-        f"{_STARS} The tests are against zero" + f", but {listed(list(nulls))}" * bool(nulls) + "."
-    ]
+    texts = [f"{_STARS} {listed([*nulls, 'other parameters against zero'])}." if nulls else _STARS]
     sizes = [fitted.structure.overlap.size for fitted in fits.values()]
     counts = (
         f"{sizes[0]}" if len(set(sizes)) == 1 else f"{listed(list(map(str, sizes)), 99)} (by row)"
@@ -115,7 +128,7 @@ def _copula_notes(fits: Fits, averaged: dict[str, list[str]]) -> list[Note]:
         "Kendall's, and lower and upper are the coefficients of tail dependence."
     )
     texts += [
-        f"For {listed(names, 6, ' / ')}, these three are means over {over}."
+        f"tau, lower and upper are means over {over} for {quoted(names, 6)}."
         for over, names in averaged.items()
     ]
     if not _are_comparable(list(fits.values())):
@@ -124,29 +137,39 @@ def _copula_notes(fits: Fits, averaged: dict[str, list[str]]) -> list[Note]:
         )
     if any(fitted.fit.match or fitted.fit.pairs for fitted in fits.values()):
         texts.append("A fit by moments or by composite likelihood has no logL, AIC or BIC.")
-    return [*map(Note, texts), *_warnings(fits)]
+    return [*map(Note, texts), *_warnings(fits, _of_margins)]
 
 
-def _copula_table(fits: Fits) -> ModelSummary:
-    estimates, figures, averaged = [], [], defaultdict(list)
+def _copula_table(fits: Fits, failed: Sequence[Hashable]) -> ModelSummary:
+    estimates, figures, corners, averaged = [], [], [], defaultdict(list)
     for label, fitted in fits.items():
         name, found = f"{label}" + " (not converged)" * (not fitted.fit.converged), overview(fitted)
         estimates += [[name * (not i), *row] for i, row in enumerate(_copula_rows(fitted))]
         means = [np.nan] * 3 if found is None else [v.mean() for v in found.values.values()]
         figures.append([name, *_fit_row(fitted, means)])
+        if found is not None and found.opposite is not None and any(found.opposite):
+            corners.append([name, *(_fixed(value, 3) for value in found.opposite)])
         if found is not None and found.over:
             averaged[found.over].append(str(label))
     summary = ModelSummary()
     summary.tables = [
-        *[Table([["Copula", "Parameter", "Estimate", "Std err"], *estimates], "llrr")]
+        *[PaperTable([["Copula", "Parameter", "Estimate", "Std err"], *estimates], "llrr")]
         * bool(estimates),
-        Table([["Copula", "logL", "AIC", "BIC", "tau", "lower", "upper"], *figures], "lrrrrrr"),
+        PaperTable(
+            [["Copula", "logL", "AIC", "BIC", "tau", "lower", "upper"], *figures], "lrrrrrr"
+        ),
     ]
-    summary.add_notes(_copula_notes(fits, averaged))
+    if corners:
+        heading = ["Tail dependence in opposite corners", "first low, second high", "the reverse"]
+        summary.tables.append(PaperTable([heading, *corners], "lrr"))
+    left_out = [Note(f"These candidates failed, and are left out: {quoted(failed)}.")] * bool(
+        failed
+    )
+    summary.add_notes([*_copula_notes(fits, averaged), *left_out])
     return summary
 
 
-def _margin_block(margins: Mapping[Hashable, MarginResults]) -> Table:
+def _margin_block(margins: Mapping[Hashable, MarginResults], lags: int) -> PaperTable:
     """Some margins as columns."""
     cells = [
         dict(zip(m.params.index, _cells(m._fitted, m._at.tolist()), strict=True))
@@ -166,28 +189,37 @@ def _margin_block(margins: Mapping[Hashable, MarginResults]) -> Table:
     for name, member in (("Log-likelihood", "llf"), ("AIC", "aic"), ("BIC", "bic")):
         rows.append([name, *(_fixed(getattr(m, member), 2) for m in margins.values())])
     sections[len(rows)] = "P-values of tests of the residuals"
-    tests = [residual_tests(m._fitted, m._column, SUMMARY_LAGS) for m in margins.values()]
+    tests = [residual_tests(m._fitted, m._column, lags) for m in margins.values()]
     rows += [
         [name, *(_fixed(each[test].pvalue, 3) for each in tests)] for test, name in _TESTS.items()
     ]
-    return Table(rows, "l" + "r" * len(margins), sections=sections)
+    return PaperTable(rows, "l" + "r" * len(margins), sections=sections)
 
 
 def _margin_table(margins: Mapping[Hashable, MarginResults]) -> ModelSummary:
     items, summary, models = list(margins.items()), ModelSummary(), defaultdict(list)
+    lags = summary_lags(min(margin.nobs for margin in margins.values()))
     blocks = np.array_split(np.arange(len(items)), -(-len(items) // _SERIES_ACROSS))
-    summary.tables = [_margin_block(dict(items[i] for i in block)) for block in blocks]
+    summary.tables = [_margin_block(dict(items[i] for i in block), lags) for block in blocks]
     for label, margin in items:
         models[str(margin.model)].append(str(label))
     texts = [f"{listed(names, len(names))}: {model}." for model, names in models.items()]
     texts += [
         _STARS,
-        f"Ljung-Box and ARCH-LM have {SUMMARY_LAGS} lags. After estimation, the last three tests "
+        f"Ljung-Box and ARCH-LM have {lags} lags. After estimation, the last three tests "
         "reject a true model less often than their level.",
     ]
     fits = {id(margin._fitted): (label, margin._fitted) for label, margin in items}
-    summary.add_notes([*map(Note, texts), *_warnings(dict(fits.values()))])
+    summary.add_notes([*map(Note, texts), *_warnings(dict(fits.values()), _of_copula)])
     return summary
+
+
+def _on_all_dates(candidate: MarginResults) -> MarginResults:
+    """A margin that was chosen on a common sample, as a model with it would be fitted."""
+    fitted = candidate._fitted
+    whole = SingleSeries(fitted.panel, *fitted.specification.margins.values())
+    fit = Estimator.of(fitted.fit, list(fitted.names))(whole.structure)
+    return members.margin(FittedModel(whole, fit), 0)
 
 
 def _read_margins(results: Any) -> Mapping[Hashable, MarginResults]:
@@ -195,7 +227,7 @@ def _read_margins(results: Any) -> Mapping[Hashable, MarginResults]:
         results = results.best
     elif isinstance(results, Selection) and isinstance(results.best, dict):
         firsts = results.table.index[~results.table.index.droplevel(-1).duplicated()]
-        results = {label[0]: results.results[label] for label in firsts}
+        results = {label[0]: _on_all_dates(results.results[label]) for label in firsts}
     each = list(results.values()) if isinstance(results, Mapping) else results
     each = list(each) if isinstance(each, Sequence) else [each]
     if len(each) == 1 and isinstance(each[0], CopulaResults):
@@ -209,7 +241,19 @@ def _read_margins(results: Any) -> Mapping[Hashable, MarginResults]:
     return dict(zip(results if isinstance(results, Mapping) else names, each, strict=True))
 
 
-def summary_table(results: Any, part: str = "copula") -> Summary:
+def _read_fits(results: Any) -> Fits:
+    each = list(results.values()) if isinstance(results, Mapping) else results
+    if any(
+        isinstance(one, MarginResults) for one in (each if isinstance(each, Sequence) else [each])
+    ):
+        raise TypeError("These are fitted margins, which have no copula. Pass part='margins'.")
+    fits = labelled([results] if isinstance(results, CopulaResults) else results, "results")
+    if not fits:
+        raise ValueError("results is empty. Give at least one fit.")
+    return fits
+
+
+def summary_table(results: Any, part: str = "copula", *, title: str | None = None) -> Summary:
     """Several copulas, or several margins, in one table for a paper.
 
     Parameters
@@ -220,7 +264,10 @@ def summary_table(results: Any, part: str = "copula") -> Summary:
         "copula" gives two panels. The first has each copula parameter with its stars and standard
         error. The second has each fit's log-likelihood, AIC, BIC, Kendall's tau and tail
         dependence. "margins" gives a column for each series of one fit, or for each
-        :class:`MarginResults`, with the estimates, the criteria and tests of the residuals.
+        :class:`MarginResults`, with the estimates, the criteria and tests of the residuals. The
+        margins that ``select_margins`` chose are fitted again on all their dates.
+    title : str, optional
+        A line above the table.
 
     Returns
     -------
@@ -237,14 +284,12 @@ def summary_table(results: Any, part: str = "copula") -> Summary:
     'Clayton'
     """
     if choose("part", part, ("copula", "margins")) == "margins":
-        return _margin_table(_read_margins(results))
-    results = results.results if isinstance(results, Selection) else results
-    each = list(results.values()) if isinstance(results, Mapping) else results
-    if any(
-        isinstance(one, MarginResults) for one in (each if isinstance(each, Sequence) else [each])
-    ):
-        raise TypeError("These are fitted margins, which have no copula. Pass part='margins'.")
-    fits = labelled([results] if isinstance(results, CopulaResults) else results, "results")
-    if not fits:
-        raise ValueError("results is empty. Give at least one fit.")
-    return _copula_table(fits)
+        summary = _margin_table(_read_margins(results))
+    else:
+        is_selection = isinstance(results, Selection)
+        failed = (
+            [c for c in results.table.index if c not in results.results] if is_selection else []
+        )
+        summary = _copula_table(_read_fits(results.results if is_selection else results), failed)
+    summary.tables[0].title = "" if title is None else str(title)
+    return summary

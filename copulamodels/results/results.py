@@ -30,7 +30,7 @@ from copulamodels.diagnostics.time_variation import time_variation
 from copulamodels.estimation.fitted import FittedModel
 from copulamodels.families._family import Family
 from copulamodels.forecasting import later
-from copulamodels.forecasting.paths import simulate_paths
+from copulamodels.forecasting.origin import forecast
 from copulamodels.inference.intervals import parameter_intervals
 from copulamodels.inference.nulls import z_tests
 from copulamodels.likelihood.specification import Specification
@@ -42,6 +42,8 @@ from copulamodels.results import contrasts, members, plots
 from copulamodels.results.bootstrap import BootstrapResults
 from copulamodels.results.forecast import ForecastResults
 from copulamodels.results.margin import MarginResults
+from copulamodels.results.prediction import PredictionResults
+from copulamodels.results.selection import Selection
 from copulamodels.results.summary import summarize
 from copulamodels.results.tables import worded
 from copulamodels.storage import archive
@@ -50,7 +52,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _Series = Hashable | Sequence[Hashable] | None
-Fits = Sequence["CopulaResults"] | Mapping[Any, "CopulaResults"]
+Fits = Sequence["CopulaResults"] | Mapping[Any, "CopulaResults"] | Selection
 
 
 class _Model(Protocol):
@@ -752,12 +754,37 @@ class CopulaResults(Generic[ModelT]):
         draws = bootstrap(self._fitted, kind, reps, block_length, rng, n_jobs, progress)
         return BootstrapResults(self._fitted, draws)
 
+    def get_prediction(
+        self, start: Any = None, end: Any = None, n_paths: int = 50_000, rng: Seed = None
+    ) -> PredictionResults:
+        """Each date's distribution given the dates before it, for measures of risk by date.
+
+        The estimates come from the whole fitted sample. On rows added by :meth:`append` the
+        prediction is therefore strictly out of sample.
+
+        Parameters
+        ----------
+        start, end : label or int, optional
+            The first and the last date, both included. Beside dates, an integer is a position.
+        n_paths : int
+            The draws behind a portfolio's measures. Those of one or two series need none.
+        rng : int or Generator, optional
+            The seed of those draws.
+        """
+        return PredictionResults(self._fitted, start, end, n_paths, rng)
+
+    def predict(self, start: Any = None, end: Any = None) -> pd.DataFrame:
+        """Each series' mean given the dates before: the ``mean`` of :meth:`get_prediction`."""
+        return self.get_prediction(start, end).mean
+
     def forecast(
         self,
         horizon: int = 1,
         n_paths: int = 100_000,
         *,
         regressors: Any = None,
+        given: Mapping[Any, float] | None = None,
+        estimation_error: bool = False,
         rng: Seed = None,
     ) -> ForecastResults:
         """Simulated paths of the next dates, along which every filter moves.
@@ -771,14 +798,19 @@ class CopulaResults(Generic[ModelT]):
             The number of paths. They take ``8 * n_paths * horizon`` bytes for each series.
         regressors : table, dict by name, or dict of these by series, optional
             The values of ``x`` and ``vol_x`` under their own names, with a row for each date.
+        given : dict, optional
+            A stress scenario, such as ``{"oil": -10}``. These series have these returns on the
+            first date, and the others are drawn from the copula given that.
+        estimation_error : bool
+            Whether the paths also carry the error of the estimates. They are then shared among 200
+            sets of parameters, which are drawn from the estimates' normal distribution.
         rng : int or Generator, optional
             The seed.
         """
         horizon, n_paths = count("horizon", horizon, 1), count("n_paths", n_paths, 2)
         generator = np.random.default_rng(rng)
-        return ForecastResults(
-            simulate_paths(self._fitted, horizon, n_paths, regressors, generator)
-        )
+        options = regressors, given, bool(estimation_error)
+        return ForecastResults(forecast(self._fitted, horizon, n_paths, *options, generator))
 
     def append(
         self, new_data: Any, refit: bool = False, *, regressors: Any = None
@@ -840,6 +872,7 @@ def _fit_of(results: object, argument: str) -> FittedModel:
 
 def labelled(results: Fits, argument: str) -> dict[Hashable, FittedModel]:
     """The fits by name. Those of a list are named by their copulas and by what else differs."""
+    results = results.results if isinstance(results, Selection) else results
     each = list(results.values()) if isinstance(results, Mapping) else results
     if not isinstance(each, Sequence) or not all(isinstance(res, CopulaResults) for res in each):
         raise TypeError(f"{argument} must be a list or a dict of the results of fit().")

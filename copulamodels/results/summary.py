@@ -15,6 +15,7 @@ from copulamodels.diagnostics.overview import HEADLINE_MEASURES, overview
 from copulamodels.estimation.fitted import FittedModel
 from copulamodels.estimation.methods import METHODS
 from copulamodels.families._measures import MEASURES
+from copulamodels.inference.intervals import normal_quantile
 from copulamodels.numerics.correlation import pairs
 from copulamodels.results import members
 from copulamodels.results.estimates import (
@@ -144,25 +145,39 @@ def _estimates_by_kind(fitted: FittedModel) -> tuple[list[Table], list[int]]:
     return [Table(rows, "lrrrrr")] * (len(rows) > 1), sorted(single)
 
 
-def _dependence(fitted: FittedModel, alpha: float) -> tuple[Table, list[Note]] | None:
+def _dependence(fitted: FittedModel, alpha: float) -> tuple[Table, list[str]] | None:
     """Kendall's tau and tail dependence: with errors if each is one number, and else its range."""
     if (found := overview(fitted)) is None:
         return None
+    texts = []
+    if found.opposite is not None and any(found.opposite):
+        first, second = fitted.structure.columns
+        texts.append(
+            f"The dependence is negative. Tail dependence is {found.opposite[0]:.4f} where "
+            f"{first!r} is low and {second!r} is high, and {found.opposite[1]:.4f} the other way "
+            "round."
+        )
     if found.over:
         rows = [
             [name, *map(_share, (values.mean(), values.min(), values.max()))]
             for name, values in found.values.items()
         ]
         member = "dependence_path()" if fitted.structure.copula.varies else "dependence()"
-        note = Note(
+        texts.append(
             f"The table of dependence is over {found.over}. {member} has each, with errors."
         )
-        return Table([["Dependence", "mean", "min", "max"], *rows], "lrrr"), [note]
+        return Table([["Dependence", "mean", "min", "max"], *rows], "lrrr"), texts
     table = dependence_table(fitted, alpha, None).set_axis(list(MEASURES))
+    tau = table.loc["kendall_tau"]
+    if tau["upper"] - tau["lower"] > 4.0 * normal_quantile(alpha) * tau["std_err"]:
+        texts.append(
+            "The intervals of dependence follow from those of the parameters, which the data "
+            "barely tell apart, so they are conservative. dependence(method='wald') has the "
+            "intervals from the standard errors."
+        )
     rows = [[name, *map(_share, table.loc[name])] for name in HEADLINE_MEASURES]
-    return Table(
-        [["Dependence", "estimate", "std err", *interval_headings(alpha)], *rows], "lrrrr"
-    ), []
+    heading = ["Dependence", "estimate", "std err", *interval_headings(alpha)]
+    return Table([heading, *rows], "lrrrr"), texts
 
 
 def _share(value: float) -> str:
@@ -213,7 +228,7 @@ def summarize(fitted: FittedModel, alpha: float, full: bool, title: str) -> Mode
         summary.tables.append(_moments(fitted))
     if (dependence := _dependence(fitted, alpha)) is not None:
         summary.tables.append(dependence[0])
-        of_table += dependence[1]
+        of_table += map(Note, dependence[1])
     notes = [*fitted.notes, *fitted.fit.late_notes, *of_table, *_remarks(fitted, test, brief)]
     if brief:
         rest = " ... (summary(full=True) has the rest.)"

@@ -3,6 +3,7 @@
 import csv
 import html
 import io
+import re
 import textwrap
 import unicodedata
 from collections.abc import Mapping, Sequence
@@ -18,6 +19,10 @@ _LATEX = str.maketrans(
     {character: "\\" + character for character in "&%$#_{}"}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
     | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
+)
+_GREEK = re.compile(
+    "(alpha|beta|gamma|delta|eta|theta|kappa|lambda|mu|nu|xi|rho|tau|phi|omega)"
+    r"(?:_(lower|upper))?(?:\[(\d+)\])?"
 )
 
 
@@ -61,6 +66,8 @@ def _csv(rows: Sequence[Sequence[str]]) -> str:
 class Table(SimpleTable):
     """Rows of text, the first of them a heading if ``headed``. ``aligns`` has "l" or "r" for each
     column. ``sections`` has the titles that stand above some rows, by the number of the row."""
+
+    _has_bold_stubs = True
 
     def __init__(
         self,
@@ -133,6 +140,9 @@ class Table(SimpleTable):
             lines.append(f"<tr>{''.join(cells)}</tr>")
         return "\n".join([*lines, "</table>"])
 
+    def _latex(self, cell: str) -> str:
+        return cell.translate(_LATEX)
+
     def as_latex_tabular(self, center: bool = True, **fmt_dict: Any) -> str:
         """The table as LaTeX, which needs the booktabs package."""
         lines = [rf"\begin{{tabular}}{{{self._aligns}}}"]
@@ -145,12 +155,35 @@ class Table(SimpleTable):
                 title = self._sections[number].translate(_LATEX)
                 lines += [r"\midrule"] * (number > self._headed)
                 lines.append(rf"\multicolumn{{{len(row)}}}{{l}}{{\textit{{{title}}}}} \\")
-            cells = [cell.translate(_LATEX) for cell in row]
+            cells = [self._latex(cell) for cell in row]
             heading = self._headed and number == 0
-            bold = [rf"\textbf{{{c}}}" if heading or j == 0 else c for j, c in enumerate(cells)]
+            bold = [
+                rf"\textbf{{{c}}}" if heading or (j == 0 and self._has_bold_stubs) else c
+                for j, c in enumerate(cells)
+            ]
             lines += [" & ".join(bold) + r" \\"] + [r"\midrule"] * heading
         lines += [r"\bottomrule", r"\end{tabular}"]
         return "\n".join([r"\begin{center}", *lines, r"\end{center}"] if center else lines)
+
+
+class PaperTable(Table):
+    """A table whose LaTeX is small enough for a page, with Greek letters and raised stars."""
+
+    _has_bold_stubs = False
+
+    def _latex(self, cell: str) -> str:
+        if starred := re.fullmatch(r"(-?[\d.]+(?:e[-+]\d+)?)(\*+)", cell):
+            return rf"{starred[1]}\rlap{{$^{{{starred[2]}}}$}}"
+        if named := _GREEK.fullmatch(cell):
+            letter, side, lag = named.groups()
+            above, below = f"^{side[0].upper()}" if side else "", f"_{{{lag}}}" if lag else ""
+            return f"$\\{letter}{above}{below}$"
+        return super()._latex(cell)
+
+    def as_latex_tabular(self, center: bool = True, **fmt_dict: Any) -> str:
+        """The table as LaTeX, which needs the booktabs package."""
+        tabular = "{\\footnotesize\n" + super().as_latex_tabular(False) + "}"
+        return "\n".join([r"\begin{center}", tabular, r"\end{center}"]) if center else tabular
 
 
 class ModelSummary(Summary):

@@ -4,14 +4,15 @@ Only the classes listed here are ever built from a file.
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from copulamodels import dynamics, families
+from copulamodels import dynamics, exceptions, families
+from copulamodels._messages import Note
 from copulamodels._typing import Array
 from copulamodels.exceptions import FormatError
 from copulamodels.margins import arch_objects
@@ -129,3 +130,16 @@ def decode(value: Any, arrays: Callable[[str], Array]) -> Any:
     if "scipy" in value:
         return _distribution(value["scipy"])
     return float(value["float"]) if "float" in value else arrays(value["array"])
+
+
+def notes_out(notes: Iterable[Note]) -> list[dict[str, Any]]:
+    """Notes as JSON."""
+    return [{"text": n.text, "warning": n.category and n.category.__name__} for n in notes]
+
+
+def notes_in(notes: list[dict[str, Any]]) -> tuple[Note, ...]:
+    """The inverse of :func:`notes_out`."""
+    categories = {None: None} | {name: getattr(exceptions, name) for name in exceptions.__all__}
+    if not all(isinstance(note["text"], str) for note in notes):
+        raise ValueError("a note must be text")
+    return tuple(Note(note["text"], categories[note["warning"]]) for note in notes)

@@ -1,74 +1,97 @@
 """A model refitted through its sample, for forecasts from earlier data alone."""
 
-from collections.abc import Hashable, Mapping, Sequence
+import os
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from copulamodels._messages import warn
+from copulamodels._messages import warn_of
 from copulamodels._options import count
 from copulamodels._typing import Array, Seed
-from copulamodels.data.checks import LONGEST_HOLIDAY, MIN_OVERLAP
 from copulamodels.data.dates import show
-from copulamodels.exceptions import (
-    EstimationError,
-)
+from copulamodels.data.panel import Panel, positions, read_panel
+from copulamodels.exceptions import DataError, EstimationError
 from copulamodels.forecasting import risk
-from copulamodels.forecasting.rolling import Forecaster, Window
-from copulamodels.likelihood.breaks import as_label
+from copulamodels.forecasting.conditional import Distress
+from copulamodels.forecasting.paths import Paths
+from copulamodels.forecasting.record import assemble
+from copulamodels.forecasting.rolling import Forecaster, Plan
+from copulamodels.forecasting.windows import Scheme, Window
+from copulamodels.likelihood.structure import Structure
 from copulamodels.model import CopulaModel
 from copulamodels.parallel import seeded_map
 from copulamodels.results.backtest import BacktestResults
-
-# Under a partial overlap, the dates that a series needs in a window, or half of a shorter window.
-_HISTORY = 250
-
-
-def _partial_window(window: Window, observed: Array, held: Array, history: int) -> Window | None:
-    """``window`` with the series that it can fit, and the rows on which it can forecast."""
-    sample = observed[:, window.start : window.stop]
-    usable = (sample.sum(axis=1) >= history) & sample[:, -LONGEST_HOLIDAY - 1 :].any(axis=1)
-    later = observed[:, window.rows]
-    rows = window.rows[later[held].all(axis=0) & (later[usable].sum(axis=0) > 1)]
-    if not (usable[held].all() and rows.size):
-        return None
-    return Window(window.start, window.stop, rows, np.flatnonzero(usable))
+from copulamodels.results.forecast import ForecastResults
+from copulamodels.results.members import copula_in_words
+from copulamodels.studies.backtest_checkpoint import resumed
 
 
-def _windows(
-    model: CopulaModel, held: Array, size: int, every: int, expanding: bool, start: Hashable | None
-) -> list[Window]:
-    structure, panel = model._specification.structure, model._specification.panel
-    rows, first = structure.observed_together, size
-    counted = "dates with two or more series" if structure.is_partial else "dates with every series"
-    if start is not None:
-        first = int((panel.index[rows] < as_label(start, panel.index, "The start")).sum())
-    if first < size:
-        raise ValueError(f"Only {first} {counted} come before start, and window is {size}.")
-    if rows.size - first < 2:
-        raise ValueError(
-            f"The data have {rows.size} {counted}, and the first {first} are fitted, "
-            "which leaves too few to forecast. Give a smaller window or an earlier start."
+def _chosen_weights(strategy: Callable[[ForecastResults], Any], paths: Paths) -> Array:
+    """The weights that the user's function gives to the series of one forecast."""
+    forecast = ForecastResults(paths)
+    chosen = strategy(forecast)
+    try:
+        return risk.read_weights(forecast._live_weights(chosen), paths.labels)
+    except ValueError as error:
+        raise ValueError(f"On the forecast after {show(paths.origin)}: {error}") from None
+
+
+def _weights_by_row(weights: Any, panel: Panel) -> Array:
+    """The user's fixed weights or table, by series and by row; NaN where a table has no row."""
+    if not isinstance(weights, pd.DataFrame):
+        fixed = risk.read_weights(weights, panel.labels)
+        return np.broadcast_to(fixed[:, None], panel.values.shape)
+    table, out = read_panel(weights, "the weights"), np.zeros(panel.values.shape)
+    places = table.index.get_indexer(panel.index)
+    out[positions(panel.labels, list(table.labels))] = table.values[:, places]
+    return np.where(places < 0, np.nan, out)
+
+
+def _check_table(weights: Array, windows: Sequence[Window], index: pd.Index) -> None:
+    rows = np.concatenate([window.rows for window in windows])
+    if (lacking := rows[np.isnan(weights[:, rows]).any(axis=0)]).size:
+        raise DataError(
+            f"weights lacks a value on {lacking.size} of the dates to forecast, first on "
+            f"{show(index[lacking[0]])}. Write 0 for no position. To hold each row until the next, "
+            "use weights.reindex(returns.index, method='ffill')."
         )
-    windows = [
-        Window(
-            0 if expanding else int(rows[i - size]),
-            int(rows[i]),
-            rows[i : i + every],
-            np.arange(held.size),
+    for row in rows[~weights[:, rows].any(axis=0)]:
+        raise DataError(
+            f"Every weight is zero on {show(index[row])}, which leaves no risk to test."
         )
-        for i in range(first, rows.size, every)
-    ]
-    if not structure.is_partial or held.size == 2:
-        return windows
-    observed, history = ~np.isnan(panel.values), max(min(_HISTORY, size // 2), MIN_OVERLAP)
-    windows = [w for window in windows if (w := _partial_window(window, observed, held, history))]
-    if sum(window.rows.size for window in windows) < 2:
-        raise ValueError(
-            f"No date can be forecast: none has every series of the portfolio, each with {history} "
-            "earlier dates in its window. Give the series with the fewest dates no weight."
-        )
-    return windows
+
+
+def _read_levels(level: Any) -> list[float]:
+    levels = [risk.tail_level("level", q) for q in np.ravel(np.array(level, dtype=object))]
+    if not levels or len(set(levels)) < len(levels):
+        raise ValueError("Give at least one level, and each once.")
+    return levels
+
+
+def _check_horizon(structure: Structure, horizon: int) -> None:
+    for marginal in structure.marginals if horizon > 1 else ():
+        if marginal.filter.regressor_names:
+            raise ValueError(
+                f"The margin of {marginal.column.name!r} has regressors, whose later values a "
+                "forecast cannot know. Use horizon=1, or leave them out."
+            )
+
+
+def _check_ends(task: Forecaster) -> None:
+    """Raise now if the model cannot be fitted to the first or the last window."""
+    for end in (task.windows[0], task.windows[-1]):
+        try:
+            sample = end.sample(task.structure)
+            sample.started_on(end.stop)
+        except ValueError as error:
+            date = show(task.structure.index[end.stop])
+            raise ValueError(
+                f"The model cannot be used on the window before {date}. {error}"
+            ) from error
+        task.estimator.check(sample)
 
 
 def backtest(
@@ -76,18 +99,22 @@ def backtest(
     weights: Any,
     window: int,
     *,
+    horizon: int = 1,
     expanding: bool = False,
     refit_every: int = 20,
     start: Hashable | None = None,
     level: float | Sequence[float] = (0.01, 0.05),
     units: str | None = None,
+    co_value_at_risk: Sequence[Hashable] | None = None,
+    distress: float = 0.05,
     n_paths: int = 50_000,
     fit_kwds: Mapping[str, Any] | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
     rng: Seed = None,
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> BacktestResults:
-    """Forecast a portfolio's risk one date ahead through the sample, from earlier data alone.
+    """Forecast a portfolio's risk on each date through the sample, from earlier data alone.
 
     Parameters
     ----------
@@ -95,53 +122,88 @@ def backtest(
         On all the data. Only the dates on which every series is observed are forecast. With
         ``overlap="partial"`` a date needs only the series that have a weight, and each fit takes
         the series that are under way and have 250 dates in its window, or half of the window.
-    weights, level, units
+    weights : sequence, dict, Series, DataFrame or callable
+        Fixed weights, as for :meth:`ForecastResults.value_at_risk`. A DataFrame has the weights of
+        each date, which must be known before that date. A function takes each date's
+        :class:`ForecastResults` and returns the weights, as ``lambda f: f.optimal_weights()`` does.
+    level, units
         As for :meth:`ForecastResults.value_at_risk`; ``level`` may be several.
     window : int
         How many dates of the overlap each fit has, or with ``expanding`` the first has.
+    horizon : int
+        The dates that each forecast covers. A forecast still starts on every date, so the outcomes
+        overlap, which the tests allow for.
     expanding : bool
         Whether each fit takes all earlier data, a longer series' own history included.
     refit_every : int
         The dates between fits. In between, the filters run on with the parameters held.
     start : date, optional
         The first date to forecast. By default, the one after the first window.
+    co_value_at_risk : pair of labels, optional
+        A series at risk and a series in distress, whose CoVaR is then forecast and tested too.
+    distress : float
+        The probability of that distress.
     n_paths : int
         The draws behind each forecast.
     fit_kwds : dict, optional
         Arguments of :meth:`CopulaModel.fit_constrained`, such as ``{"method": "itau"}``.
+    checkpoint : path, optional
+        A file that collects the fits as they finish. The same call then resumes from it, with the
+        same result.
     rng, n_jobs, progress : optional
         As for :meth:`CopulaResults.bootstrap`.
     """
     if not isinstance(model, CopulaModel):
         raise TypeError(f"model must be a CopulaModel, such as res.model; got {model!r}.")
     structure, panel = model._specification.structure, model._specification.panel
-    portfolio = risk.Portfolio.read(weights, panel.labels, units, panel.values)
-    levels = [risk.tail_level("level", q) for q in np.ravel(np.array(level, dtype=object))]
-    if not levels or len(set(levels)) < len(levels):
-        raise ValueError("Give at least one level, and each once.")
-    risk.check_enough(count("n_paths", n_paths, 1), min(levels))
-    every, generator = count("refit_every", refit_every, 1), np.random.default_rng(rng)
-    windows = _windows(
-        model, portfolio.weights != 0, count("window", window, 1), every, expanding, start
+    levels, n_paths, state = (
+        _read_levels(level),
+        count("n_paths", n_paths, 1),
+        Distress.read(distress, "lower", "beyond"),
     )
-    estimator = model._estimator_by_keywords(fit_kwds or {}, generator)
-    for end in (windows[0], windows[-1]):
-        try:
-            sample = end.sample(structure)
-            sample.started_on(end.stop)
-        except ValueError as error:
-            date = show(structure.index[end.stop])
-            raise ValueError(
-                f"The model cannot be used on the window before {date}. {error}"
-            ) from error
-        estimator.check(sample)
-    task = Forecaster(structure, estimator.without_errors(), windows, portfolio, levels, n_paths)
-    outcomes = seeded_map(task, len(windows), generator, n_jobs, progress, "backtest")
-    if all(isinstance(found, str) for found in outcomes):
-        raise EstimationError(f"Every fit failed. The first: {outcomes[0]}")
-    scheme = f"{'expanding from' if expanding else 'rolling,'} {window} dates, every {every}"
-    results = BacktestResults(task, outcomes, panel.values, scheme)
-    for text, kind in results._remarks():
-        if kind is not None:
-            warn(text, kind)
-    return results
+    scheme = Scheme(
+        count("window", window, 1),
+        count("refit_every", refit_every, 1),
+        expanding,
+        start,
+        count("horizon", horizon, 1),
+    )
+    _check_horizon(structure, scheme.horizon)
+    pair, needed = None, np.zeros(panel.values.shape, dtype=bool)
+    if co_value_at_risk is not None:
+        at_risk, given = positions(panel.labels, co_value_at_risk, (2,))
+        pair, needed[[at_risk, given]] = (at_risk, given), True
+    risk.check_enough(n_paths, min(levels) * (1.0 if pair is None else state.probability))
+    portfolio = (
+        partial(_chosen_weights, weights) if callable(weights) else _weights_by_row(weights, panel)
+    )
+    is_held: Any = np.ones(len(panel.labels), dtype=bool)
+    if not callable(portfolio):
+        needed |= np.abs(portfolio) > 0
+        is_held = (np.abs(portfolio) > 0).any(axis=1)
+    windows = scheme.windows(structure, ~np.isnan(panel.values), needed)
+    if not callable(portfolio):
+        _check_table(portfolio, windows, panel.index)
+    plan = Plan(
+        portfolio,
+        risk.Units.read(units, panel.values[is_held]),
+        levels,
+        scheme.horizon,
+        n_paths,
+        pair,
+        state,
+    )
+    seed = None if rng is None else int(np.random.default_rng(rng).integers(2**62))
+    # A method of moments has a seed of its own, which a resumed run must find again.
+    estimator = model._estimator_by_keywords(fit_kwds or {}, seed or 0).without_errors()
+    _check_ends(task := Forecaster(structure, panel, estimator, windows, plan))
+    if checkpoint is None:
+        chains = seeded_map(task, len(task.chains), seed, n_jobs, progress, "backtest")
+    else:
+        chains = resumed(task, checkpoint, seed, n_jobs, progress)
+    outcomes = [outcome for chain in chains for outcome in chain]
+    if all(np.isnan(outcome.figures["value_at_risk"]).all() for outcome in outcomes):
+        raise EstimationError(f"Every fit failed. The first: {outcomes[0].failure}")
+    record = assemble(task, outcomes, str(scheme), copula_in_words(structure.copula))
+    warn_of(record.remarks)
+    return BacktestResults(record)

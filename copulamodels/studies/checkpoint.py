@@ -1,15 +1,21 @@
-"""The finished replications of a study, as lines of JSON. docs/monte-carlo.md gives the format."""
+"""The finished parts of a long run, as lines of JSON. docs/saving.md gives the formats."""
 
 import json
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from copulamodels.exceptions import FormatError
 
-FORMAT = "copulamodels-monte-carlo"
-FORMAT_VERSION = 1
+
+class Kind(NamedTuple):
+    """A format, the ``function`` that writes it, and the ``check`` of its header and records."""
+
+    format: str
+    version: int
+    function: str
+    check: Callable[[Mapping[str, Any], list[Any]], None]
 
 
 def _check_numbers(header: Mapping[str, Any], records: list[Any]) -> None:
@@ -29,11 +35,14 @@ def _check_numbers(header: Mapping[str, Any], records: list[Any]) -> None:
             raise ValueError(f"it has {number!r} where a number should be")
 
 
+MONTE_CARLO = Kind("copulamodels-monte-carlo", 1, "monte_carlo", _check_numbers)
+
+
 class Checkpoint:
     """``header`` is None for a new file. A line that was cut off is left out, and written over."""
 
-    def __init__(self, path: str | os.PathLike[str]) -> None:
-        self.path = Path(path)
+    def __init__(self, path: str | os.PathLike[str], kind: Kind) -> None:
+        self.path, self._kind = Path(path), kind
         if not self.path.parent.is_dir():
             raise FileNotFoundError(f"There is no folder {self.path.parent} for the checkpoint.")
         content = self.path.read_bytes() if self.path.exists() else b""
@@ -46,17 +55,17 @@ class Checkpoint:
     def _read(self, lines: list[bytes]) -> None:
         try:
             header, *records = (json.loads(line) for line in lines if line.strip())
-            if header["format"] != FORMAT:
+            if header["format"] != self._kind.format:
                 raise ValueError("it is in another format")
-            newer = header["format_version"] > FORMAT_VERSION
+            newer = header["format_version"] > self._kind.version
             if not newer and [r["replication"] for r in records] != list(range(len(records))):
                 raise ValueError("its replications are out of order, as after two runs at once")
             if not newer:
-                _check_numbers(header, records)
+                self._kind.check(header, records)
         except (ValueError, KeyError, TypeError, AttributeError) as error:
             raise FormatError(
-                f"{self.path} is damaged, or is no checkpoint of monte_carlo ({error}). It was "
-                "left as it is; give another path."
+                f"{self.path} is damaged, or is no checkpoint of {self._kind.function} ({error}). "
+                "It was left as it is; give another path."
             ) from error
         if newer:
             raise FormatError(f"{self.path} is from a newer copulamodels. Upgrade to resume it.")
@@ -64,7 +73,7 @@ class Checkpoint:
 
     def begin(self, header: Mapping[str, Any]) -> None:
         """Write the first line of a new file."""
-        self.append([{"format": FORMAT, "format_version": FORMAT_VERSION, **header}])
+        self.append([{"format": self._kind.format, "format_version": self._kind.version, **header}])
 
     def append(self, records: Iterable[Mapping[str, Any]]) -> None:
         """Add lines, and see them onto the disk."""

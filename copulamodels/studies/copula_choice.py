@@ -13,7 +13,7 @@ from copulamodels.estimation import findings
 from copulamodels.estimation.fitted import FittedModel
 from copulamodels.estimation.search import Settings, fit_margins
 from copulamodels.exceptions import EstimationError
-from copulamodels.likelihood.breaks import read_breaks
+from copulamodels.likelihood.breaks import WHOLE_COPULA, read_breaks
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.specification import Specification, check_kinds
 from copulamodels.likelihood.structure import unknown_parameter
@@ -33,8 +33,6 @@ _DEFAULT_FAMILIES = (
     *(f.Gaussian(), f.StudentT(), f.Clayton(), f.Gumbel(), f.Frank(), f.Joe()),
     *(f.Plackett(), f.SymmetrizedJoeClayton()),
 )
-# In ``breaks``, this stands for every parameter of a candidate's copula.
-_WHOLE_COPULA = "copula"
 
 Breaks = Mapping[Any, list[str]]
 
@@ -72,36 +70,33 @@ def _read_candidates(families: Any, dynamics: Any) -> tuple[list[Any], list[Any]
     return items, recursions
 
 
-def _is_of_copula(name: Any) -> bool:
-    return name == _WHOLE_COPULA or str(name).startswith("copula.")
-
-
 def _model(base: Specification, breaks: Breaks, candidate: _Candidate) -> Specification:
     """The candidate, with a break in those of the named parameters that its copula has."""
     unbroken = base.with_copula(candidate.family, candidate.dynamics, base.breaks)
     if breaks == base.breaks:
         return unbroken
-    own, chosen = [name for name in unbroken.structure.names if _is_of_copula(name)], {}
+    own, chosen = unbroken.structure.copula_names, {}
     for date, names in breaks.items():
-        asked = [name for name in names if _is_of_copula(name)]
-        found = own if _WHOLE_COPULA in asked else [name for name in asked if name in own]
-        if asked and not found and (own or _WHOLE_COPULA not in asked):
+        of_margins = base.breaks.get(date, [])
+        asked = [name for name in names if name not in of_margins]
+        found = [name for name in asked if name in (*own, WHOLE_COPULA)]
+        if asked and not found:
             raise ValueError(
                 f"{unknown_parameter(asked[0], own)} To break every parameter of every candidate, "
-                f"write {_WHOLE_COPULA!r} in breaks."
+                f"write {WHOLE_COPULA!r} in breaks."
             )
-        if together := [*base.breaks.get(date, []), *found]:
-            chosen[date] = together
+        chosen[date] = [*of_margins, *found]
     return base.with_copula(candidate.family, candidate.dynamics, chosen)
 
 
-def _check_break_names(breaks: Breaks, attempts: list[search.Attempt]) -> None:
+def _check_break_names(base: Specification, breaks: Breaks, attempts: list[search.Attempt]) -> None:
     """Raise for a parameter that no candidate has."""
     models = [model for model in attempts if not isinstance(model, str)]
     known = list(dict.fromkeys(name for model in models for name in model.structure.names))
-    for name in (name for names in breaks.values() for name in names if models):
-        if name != _WHOLE_COPULA and name not in known:
-            raise ValueError(unknown_parameter(name, known))
+    for name in (name for names in breaks.values() for name in names):
+        is_unknown = name not in (WHOLE_COPULA, *known, *base.structure.names)
+        if is_unknown and (models or not str(name).startswith("copula.")):
+            raise ValueError(unknown_parameter(name, known or base.structure.names))
 
 
 def _label(candidate: _Candidate, model: search.Attempt, has_dynamics: bool) -> Hashable:
@@ -174,7 +169,9 @@ def select_copula(
     items, recursions = _read_candidates(families, dynamics)
     base = Specification(returns, f.Independence(), margins, None, None, overlap)
     dated = {} if breaks is None else read_breaks(breaks, base.panel.index)
-    of_margins = {d: [n for n in names if not _is_of_copula(n)] for d, names in dated.items()}
+    of_margins = {
+        d: [n for n in names if n in base.structure.parameters] for d, names in dated.items()
+    }
     base = base.with_copula(base.copula, None, {d: n for d, n in of_margins.items() if n})
     warn_of(base.notes)
     likelihood = Likelihood(base.structure, base.structure.idle)
@@ -191,7 +188,7 @@ def select_copula(
                 candidate = _Candidate(key, family, recursion, family.rotation != listed.rotation)
                 distinct.setdefault(candidate[:3], candidate)
     attempts = [search.attempted(_model, base, dated, c) for c in distinct.values()]
-    _check_break_names(dated, attempts)
+    _check_break_names(base, dated, attempts)
     each = zip(distinct.values(), attempts, strict=True)
     labels = members.numbered_if_repeated([_label(*both, any(recursions)) for both in each])
     starts = tuple(margin.params for margin in likelihood.fitted_margins(solution.x))

@@ -138,7 +138,7 @@ def select_margins(
     check_values_vary(panel)
     given = _default_candidates() if candidates is None else candidates
     items = [
-        (key, read_margin(margin, "each candidate"))
+        (key, read_margin(margin, "candidate"))
         for key, margin in search.named("candidates", given, "[cm.ArchMargin(dist='t')]")
     ]
     margins = [margin for _, margin in items]

@@ -23,7 +23,7 @@ from copulamodels.resampling.scale import TRIALS, warn_of_scale
 from copulamodels.resampling.simulation import simulate
 from copulamodels.results.monte_carlo import MonteCarloResults
 from copulamodels.results.results import CopulaResults
-from copulamodels.studies.checkpoint import Checkpoint
+from copulamodels.studies.checkpoint import MONTE_CARLO, Checkpoint
 
 Extra = Callable[[CopulaResults], Mapping[str, float] | pd.Series]
 _OF_MODEL = ("copula", "margins", "dynamics", "breaks", "overlap")
@@ -240,7 +240,7 @@ def monte_carlo(
     trials = (task.sample(np.random.default_rng(i)) for i in range(min(reps, TRIALS)))
     warn_of_scale(truth._fitted.likelihood, (list(sample.to_numpy().T) for sample in trials))
     seed = None if rng is None else int(np.random.default_rng(rng).integers(2**62))
-    file, records = None if checkpoint is None else Checkpoint(checkpoint), []
+    file, records = None if checkpoint is None else Checkpoint(checkpoint, MONTE_CARLO), []
     if file is not None:
         fitted = {name: " ".join(fitted_names) for name, fitted_names in names.items()}
         design = {

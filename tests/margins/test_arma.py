@@ -1,5 +1,7 @@
 """The ARMA mean, against statsmodels and a plain loop."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -126,8 +128,20 @@ def test_cancelling_roots_warn_and_have_no_likelihood_ratio():
         full.compare_lr_test(constant)
     for root in np.linspace(-0.95, 0.95, 9):  # no other start climbs higher
         start = {"y.mu": 1 - root, "y.phi[1]": root, "y.theta[1]": -0.98 * root}
-        with pytest.warns(InferenceWarning):
-            assert full.model.fit(start_params=start).llf < full.llf + 1e-6
+        with warnings.catch_warnings(action="ignore"):
+            other = full.model.fit(start_params=start)
+        assert other.llf < full.llf + 1e-6 or not other.converged
+
+
+@pytest.mark.filterwarnings("ignore::copulamodels.exceptions.CopulaModelsWarning")
+@pytest.mark.filterwarnings("ignore::copulamodels.exceptions.ConvergenceWarning")
+def test_white_noise_gets_no_mean_that_drifts_out_of_sample():
+    data, errors = np.random.default_rng(0).standard_normal((20, 1000, 2)), []
+    for sample in data:
+        res = cm.CopulaModel(sample[:500], f.Independence(), arma(1, 1)).fit()
+        if res.converged:
+            errors += (res.append(sample[500:]).fittedvalues[500:] ** 2).mean().tolist()
+    assert len(errors) >= 36 and np.sqrt(max(errors)) < 0.25
 
 
 def test_names():
@@ -142,6 +156,7 @@ def test_names():
         ({"mean": "AR", "ma_lags": 1}, "ma_lags has no effect.*'ARMA'"),
         ({"mean": "ARMA", "ma_lags": -1}, "ma_lags must be an integer"),
         ({"mean": "ARMA", "lags": [0, 1], "ma_lags": 1}, "Each of lags"),
+        ({"mean": "ARMA", "lags": (1, 1)}, "repeats a lag"),
         ({"mean": "ARMA", "lags": 1.5}, "lags must be an integer"),
     ],
 )

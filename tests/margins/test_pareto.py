@@ -134,7 +134,7 @@ def test_tails_leave_the_filter_as_it_was(tmp_path):
     names = plain.params.index[:-1]
     assert_allclose(tailed.params[names], plain.params[names], rtol=1e-9)
     assert_allclose(tailed.bse[names], plain.bse[names], rtol=1e-5)
-    assert tailed.bse.notna().all()
+    assert tailed.bse.notna().all() and tailed.df_model == plain.df_model
     tailed.save(tmp_path / "tails.zip")
     assert str(cm.load(tmp_path / "tails.zip").summary()) == str(tailed.summary())
 
@@ -149,3 +149,10 @@ def test_what_tails_refuse():
         TAILS.fit(DATA["a"][:50])
     with pytest.raises(ValueError, match="cannot have a break"):
         cm.CopulaModel(DATA, f.Gaussian(), TAILS, breaks={500: ["a.xi_lower"]})
+
+
+@pytest.mark.filterwarnings("ignore::copulamodels.exceptions.DataWarning")
+def test_rounding_leaves_the_tail_index_alone():
+    values = np.random.default_rng(0).standard_t(4, 20_000)
+    exact, rounded = (TAILS.fit(v) for v in (values, np.round(values * 8) / 8))
+    assert (np.abs(rounded.params - exact.params) < exact.bse).filter(like="xi").all()

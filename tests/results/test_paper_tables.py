@@ -127,6 +127,26 @@ def test_the_margins_table(res):
         cm.summary_table([res, res], "margins")
 
 
+def test_chosen_margins_are_shown_as_the_model_fits_them(res):
+    chosen = cm.select_margins(RETURNS, [MARGIN, cm.ArchMargin(mean="AR", lags=30)])
+    ours, theirs = (cm.summary_table(fits, "margins").tables[0].data for fits in (chosen, res))
+    assert ours == theirs
+
+
+def test_negative_dependence_shows_the_opposite_corners():
+    u = f.Clayton(2.0, rotation=90).rvs(500, rng=0)  # the first is high where the second is low
+    res = cm.CopulaModel(u, f.Clayton(rotation=90), "uniform").fit()
+    tail = 2 ** (-1 / res.params.item())
+    assert cm.summary_table(res).tables[2].data[1][1:] == ["0.000", f"{tail:.3f}"]
+    assert f"and {tail:.4f} the other way round" in res.summary().extra_txt
+
+
+@pytest.mark.filterwarnings("ignore::copulamodels.exceptions.CopulaModelsWarning")
+def test_a_short_sample_has_fewer_lags():
+    table = cm.summary_table(cm.ArchMargin(vol="Constant").fit(RETURNS["a"][:36]), "margins")
+    assert all(row[1] for row in table.tables[0].data[-4:]) and "7 lags" in table.extra_txt
+
+
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="LaTeX is not installed")
 def test_the_latex_compiles(res, chosen, tmp_path):
     tables = [cm.summary_table(chosen), cm.summary_table(res, "margins"), res.summary()]

@@ -110,6 +110,7 @@ def test_coverage_summary_and_plot(rolling):
     table = rolling.test_coverage().loc[0.05]
     assert_allclose(table.loc["coverage"], [ratio, 1, stats.chi2.sf(ratio, 1)])
     assert_allclose(table["statistic"].iloc[2], table["statistic"].iloc[:2].sum())
+    assert table.index[3] == "dynamic_quantile"
     text = str(rolling.summary())
     assert f"{hits.mean():.4f}" in text and "dates lack a series" in text
     assert max(map(len, text.splitlines())) <= 80

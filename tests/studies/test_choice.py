@@ -142,6 +142,14 @@ def test_breaks_in_the_copula():
         select("copula.rho", "copula.rh")
 
 
+def test_the_whole_copula_breaks_in_a_model_too():
+    data = simulate.returns(600, gaps=False).set_axis(["copula", "b"], axis=1)
+    options = {"margins": cm.ArchMargin(vol="Constant"), "breaks": {"2002-01-02": ["copula"]}}
+    best = cm.select_copula(data, families=[f.Gaussian()], **options).best
+    assert list(best.model.breaks.values()) == [["copula.rho"]]
+    assert_allclose(cm.CopulaModel(data, f.Gaussian(), **options).fit().params, best.params, 1e-6)
+
+
 def test_progress_is_shown(capsys):
     cm.select_copula(simulate.clayton(200, 2.0, 0), "uniform", [f.Frank()], progress=True)
     cm.select_margins(RETURNS, [cm.ArchMargin()], progress=True)

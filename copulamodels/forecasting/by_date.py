@@ -1,0 +1,215 @@
+"""Measures of one or two series on each date, given the dates before it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from copulamodels._messages import quoted
+from copulamodels._typing import Array
+from copulamodels.data.checks import common_rows
+from copulamodels.data.dates import is_dated, show
+from copulamodels.diagnostics.paths import Path
+from copulamodels.estimation.fitted import FittedModel
+from copulamodels.families._kernel import Kernel
+from copulamodels.families._rotation import rotate
+from copulamodels.forecasting.conditional import (
+    REACH,
+    SMOOTH_STEP,
+    STAIRCASE_STEP,
+    ConditionalLaw,
+    Distress,
+    Rule,
+    SimulatedLaw,
+)
+from copulamodels.margins.fitted import FittedMargin
+from copulamodels.numerics.interpolation import to_tolerance
+
+# Takes the law of the series at risk in each state of distress, and gives a measure.
+Formula = Callable[[Callable[[Distress], ConditionalLaw | SimulatedLaw]], Rule]
+# Takes logits and a row of the panel, and gives the innovations at those levels on that row.
+Quantiles = Callable[[Array, int], Array]
+
+
+def read_span(index: pd.Index, start: Any, end: Any) -> slice:
+    """The rows from ``start`` to ``end``, both included. Beside dates, an integer is a position."""
+    limits = []
+    for argument, given, side in (("start", start, 0), ("end", end, 1)):
+        if given is None:
+            limits.append(side * len(index))
+        elif isinstance(given, Integral) and (is_dated(index) or index.dtype.kind not in "iuf"):
+            limits.append(int(given) + len(index) * (int(given) < 0) + side)
+        else:
+            try:
+                limits.append(index.slice_locs(given, given)[side])
+                is_later = index.slice_locs(given, given)[0] >= len(index)
+            except (KeyError, TypeError, ValueError):
+                raise ValueError(
+                    f"{argument} must be a label of the data, not {given!r}."
+                ) from None
+            limits[-1] += is_later
+    if max(limits) > len(index):
+        raise ValueError(
+            f"The data end at {show(index[-1])}. For later dates, use append() once they are "
+            "observed, or forecast()."
+        )
+    if not 0 <= limits[0] < limits[1]:
+        raise ValueError(f"No date of the data lies from start={start!r} to end={end!r}.")
+    return slice(*limits)
+
+
+def rows_of(fitted: FittedModel, columns: Any, span: slice) -> Array:
+    """The rows of ``span`` that have all these series, and on which the model joins them."""
+    structure = fitted.structure
+    row_sets = [structure.marginals[j].rows for j in columns]
+    if len(row_sets) > 1 and structure.copula.varies:
+        row_sets.append(structure.overlap)
+    rows = common_rows(row_sets)
+    rows = rows[(rows >= span.start) & (rows < span.stop)]
+    if not rows.size:
+        raise ValueError(
+            f"The fit has no date from {show(structure.index[span.start])} to "
+            f"{show(structure.index[span.stop - 1])} with all of "
+            f"{quoted(structure.columns[j] for j in columns)}."
+        )
+    return rows
+
+
+def by_regime(margin: FittedMargin, rows: Array) -> list[Array]:
+    """The positions among ``rows`` of each of the margin's regimes."""
+    regimes = margin.marginal.regimes.which(rows)
+    return [np.flatnonzero(regimes == regime) for regime in np.unique(regimes)]
+
+
+def filtered(margin: FittedMargin, rows: Array) -> Array:
+    """The margin's location and scale on these rows."""
+    return np.array(margin.location_scale())[:, np.searchsorted(margin.marginal.rows, rows)]
+
+
+def predictive_moments(margin: FittedMargin, rows: Array) -> Array:
+    """The mean and the variance on these rows."""
+    (location, scale), out = filtered(margin, rows), np.empty((2, rows.size))
+    for dates in by_regime(margin, rows):
+        out[:, dates] = np.reshape(margin.draw_moments(rows[dates[0]]), (2, 1))
+    return np.array([location + scale * out[0], scale**2 * out[1]])
+
+
+def quadrature_step(margin: FittedMargin) -> float:
+    """The step that suits the margin's quantile function."""
+    return STAIRCASE_STEP if margin.marginal.is_empirical else SMOOTH_STEP
+
+
+@dataclass(frozen=True)
+class Measure:
+    """A measure of the series ``column`` on ``rows``: the ``rule``'s sum over its quantiles.
+
+    ``which`` is each row's row of the rule, and ``outcome`` turns a return into a loss or a gain.
+    """
+
+    column: int
+    rows: Array
+    rule: Rule
+    which: Array
+    outcome: Callable[[Array], Array]
+
+    def _terms(self, margin: FittedMargin, quantiles: Quantiles | None) -> Array:
+        (location, scale), logits = (
+            filtered(margin, self.rows),
+            np.clip(self.rule.logits, -REACH, REACH),
+        )
+        out = np.empty((self.rows.size, logits.shape[1]))
+        for dates in by_regime(margin, self.rows):
+            out[dates] = (quantiles or margin.draws)(logits, self.rows[dates[0]])[self.which[dates]]
+        with np.errstate(over="ignore", invalid="ignore"):
+            return self.rule.weights[self.which] * self.outcome(
+                location[:, None] + scale[:, None] * out
+            )
+
+    def values(self, margin: FittedMargin, quantiles: Quantiles | None = None) -> Array:
+        """The measure by row under this margin, or with other ``quantiles`` of its innovations."""
+        return self._terms(margin, quantiles).sum(axis=1)
+
+    def check_finite(self, margin: FittedMargin) -> None:
+        """Raise if the far end of a tail decides a mean."""
+        sizes = np.abs(self._terms(margin, None))
+        is_far = np.abs(self.rule.logits)[self.which] > 0.8 * REACH
+        if (
+            sizes.shape[1] > 2
+            and not ((sizes * is_far).sum(axis=1) < 2e-3 * sizes.sum(axis=1)).all()
+        ):
+            raise ValueError(
+                f"The tail of {margin.marginal.column.name!r} is so heavy that this mean is "
+                "infinite, or nearly so. Use a quantile, such as the value at risk."
+            )
+
+
+class PairMeasure:
+    """A ``formula`` for the series ``at_risk`` when ``given`` is in ``distress``, on each date.
+
+    ``draws`` is the number and the seed of the draws that serve a copula without formulas.
+    """
+
+    def __init__(
+        self,
+        fitted: FittedModel,
+        pair: tuple[int, int],
+        formula: Formula,
+        distress: Distress,
+        span: slice,
+        draws: tuple[int, int],
+    ) -> None:
+        self.at_risk, self.given = pair
+        self._formula, self._distress, self._draws = formula, distress, draws
+        self.rows = rows_of(fitted, pair, span)
+        self.margin = fitted.likelihood.fitted_margins(fitted.x)[self.at_risk]
+        self._fitted, self._whole = fitted, fitted.likelihood.copula.kernel
+        # Each row's place in the overlap, which is all the same to a constant copula.
+        self.positions = np.searchsorted(fitted.structure.overlap, self.rows)
+        self.positions *= fitted.structure.copula.varies
+
+    @cached_property
+    def path(self) -> Path | None:
+        """The pair's copula by date; None if it can only be simulated."""
+        columns = np.sort([self.at_risk, self.given])
+        return Path(self._fitted, columns) if self._whole.has_pairs else None
+
+    @cached_property
+    def _copula(self) -> tuple[Kernel, Array, Array]:
+        """The kernel of (given, at risk), its parameters' places, and each row's ``theta``."""
+        if self.path is None:
+            kernel, sources = self._whole.subset(np.array([self.given, self.at_risk]))
+            thetas = self._fitted.likelihood.copula_path(self._fitted.x, sources)
+            sources, thetas = np.arange(sources.size), np.atleast_2d(thetas)[self.positions]
+        else:
+            kernel, sources = self.path.pair.subset(
+                np.argsort(np.argsort([self.given, self.at_risk]))
+            )
+            thetas = self.path.thetas[self.path.row_of_date[self.positions], 0]
+        return rotate(kernel, 180 * self._distress.is_upper), sources, thetas
+
+    @property
+    def thetas(self) -> Array:
+        """The pair's parameters on each of :attr:`rows`."""
+        return self._copula[2]
+
+    def _stacked_rule(self, thetas: Array) -> Array:
+        kernel, sources, _ = self._copula
+        law: Callable[[Distress], ConditionalLaw | SimulatedLaw]
+        if self.path is None:
+            law = partial(SimulatedLaw, kernel, thetas, n=self._draws[0], seed=self._draws[1])
+        else:
+            step = quadrature_step(self.margin)
+            law = partial(ConditionalLaw, kernel, thetas[:, sources], step=step)
+        return np.hstack(self._formula(law))
+
+    def at(self, thetas: Array) -> Measure:
+        """The measure, if the pair had these parameters on its :attr:`rows`."""
+        distinct, which = np.unique(thetas, axis=0, return_inverse=True)
+        rule = Rule(*np.hsplit(to_tolerance(self._stacked_rule, distinct, 1e-9), 2))
+        if self._distress.is_upper:
+            return Measure(self.at_risk, self.rows, rule.reflected(), which.ravel(), np.positive)
+        return Measure(self.at_risk, self.rows, rule, which.ravel(), np.negative)

@@ -1,0 +1,131 @@
+"""Draws of several series' innovations on each date, from random numbers that never change.
+
+A measure of such draws moves smoothly from date to date, and each date costs far less than new
+draws would. No date's draws depend on another date's parameters.
+"""
+
+import itertools
+from collections.abc import Callable, Iterator
+from functools import cache
+
+import numpy as np
+
+from copulamodels._typing import Array
+from copulamodels.families._elliptical_kernel import Elliptical
+from copulamodels.families._kernel import Kernel
+from copulamodels.forecasting.by_date import filtered
+from copulamodels.forecasting.conditional import REACH
+from copulamodels.likelihood.joint import Likelihood
+from copulamodels.margins.fitted import FittedMargin
+from copulamodels.numerics import correlation, student
+from copulamodels.numerics.compiled import compiled
+from copulamodels.numerics.special import logit
+
+# The points on either side of zero in a table of innovations. The error is about 1e-5.
+_TABLE_POINTS = 2048
+# The spacing, in arcsinh(theta), of the parameters between which draws are interpolated.
+_SPACING = 0.1
+
+# Takes theta, and a row of the panel that stands for the margins' regimes, to the innovations.
+Source = Callable[[Array, int], Array]
+
+
+@compiled
+def _look_up(latent: Array, tables: Array, density: float) -> None:
+    """Overwrite each row with its table's value, which is linear in the signed root."""
+    for j in range(len(latent)):
+        row, table = latent[j], tables[j]
+        for i in range(row.size):
+            place = _TABLE_POINTS + density * np.copysign(np.sqrt(abs(row[i])), row[i])
+            below = min(max(int(place), 0), 2 * _TABLE_POINTS - 1)
+            row[i] = table[below] + (place - below) * (table[below + 1] - table[below])
+
+
+def _innovations(margins: list[FittedMargin], logits: Array, row: int) -> Array:
+    return np.array([m.draws(z, row) for m, z in zip(margins, logits, strict=True)])
+
+
+def _fresh(kernel: Kernel, margins: list[FittedMargin], n: int, seed: int) -> Source:
+    """For a copula whose parameters seldom change."""
+    return lambda theta, row: _innovations(
+        margins, kernel.draw(n, theta, np.random.default_rng(seed)), row
+    )
+
+
+def _elliptical(kernel: Kernel, margins: list[FittedMargin], n: int, seed: int) -> Source:
+    """Each date correlates the same spherical draws, and a table turns them into innovations."""
+    base, signs = kernel.base, np.where(kernel.flips, -1.0, 1.0)[:, None]
+    assert isinstance(base, Elliptical)
+
+    @cache
+    def prepared(eta: float, row: int) -> tuple[Array, Array, float]:
+        rng = np.random.default_rng(seed)
+        spherical = rng.standard_normal((kernel.k, n))
+        if eta:
+            spherical /= np.sqrt(2.0 * eta * rng.standard_gamma(0.5 / eta, n))
+        reach = np.linalg.norm(spherical, axis=0).max() ** 0.5
+        roots = np.linspace(-reach, reach, 2 * _TABLE_POINTS + 1)
+        logits = np.clip(student.logit_cdf(roots * np.abs(roots), eta), -REACH, REACH)
+        return spherical, _innovations(margins, signs * logits, row), _TABLE_POINTS / reach
+
+    def source(theta: Array, row: int) -> Array:
+        rho, eta = base.split(theta)
+        spherical, tables, density = prepared(float(eta), row)
+        latent = np.linalg.cholesky(correlation.to_matrix(rho)) @ spherical
+        _look_up(latent, tables, density)
+        return latent
+
+    return source
+
+
+def _on_a_lattice(kernel: Kernel, margins: list[FittedMargin], n: int, seed: int) -> Source:
+    """Draws are made at a fixed lattice of parameters, and each date's lie between its corners'."""
+    simulate, region = kernel.simulator(n, np.random.default_rng(seed)), kernel.region
+
+    @cache
+    def at_corner(theta: tuple[float, ...], row: int) -> Array:
+        return _innovations(margins, simulate(np.array(theta)), row)
+
+    def source(theta: Array, row: int) -> Array:
+        cell = np.floor(np.arcsinh(theta) / _SPACING) + np.array([[0.0], [1.0]])
+        low, high = np.clip(np.sinh(_SPACING * cell), region.lower, region.upper)
+        shares = (theta - low) / np.where(high > low, high - low, 1.0)
+        corners = map(np.array, itertools.product((False, True), repeat=theta.size))
+        return np.sum(
+            [
+                np.where(up, shares, 1.0 - shares).prod()
+                * at_corner(tuple(np.where(up, high, low)), row)
+                for up in corners
+            ],
+            axis=0,
+        )
+
+    return source
+
+
+def draws_by_date(
+    likelihood: Likelihood, x: Array, columns: Array, rows: Array, n: int, seed: int
+) -> Iterator[tuple[Array, Array, Array]]:
+    """For each of ``rows``: the series' locations and scales, and ``n`` draws of their innovations.
+
+    The series must all have a term on those rows. One series alone gets evenly spaced quantiles.
+    """
+    structure, every = likelihood.structure, likelihood.fitted_margins(x)
+    margins = [every[j] for j in columns]
+    filters = np.array([filtered(margin, rows) for margin in margins]).T
+    regimes = np.sum([margin.marginal.regimes.which(rows) for margin in margins], axis=0)
+    first_rows = rows[np.searchsorted(regimes, regimes)].tolist()
+    if columns.size == 1:
+        logits, thetas = logit((np.arange(n)[None] + 0.5) / n), np.empty((rows.size, 0))
+        source: Source = lambda _, row: _innovations(margins, logits, row)  # noqa: E731
+    else:
+        kernel, sources = likelihood.copula.kernel.subset(columns)
+        path = likelihood.copula_path(x, sources, np.searchsorted(structure.overlap, rows))
+        thetas, kind = np.broadcast_to(path, (rows.size, sources.size)), _fresh
+        if structure.copula.recursion is not None:
+            kind = _elliptical if isinstance(kernel.base, Elliptical) else _on_a_lattice
+        source = kind(kernel, margins, n, seed)
+    for t, (location, scale) in enumerate(filters):
+        if not t or first_rows[t] != first_rows[t - 1] or (thetas[t] != thetas[t - 1]).any():
+            innovations = source(thetas[t], first_rows[t])
+        yield location, scale, innovations

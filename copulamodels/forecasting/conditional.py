@@ -1,0 +1,162 @@
+"""Where one series lies when another is in distress, from their copula alone.
+
+U is the uniform of the series in distress, and V that of the series at risk. Both are in their
+lower tails here; a caller reflects the copula for the upper ones. A measure is a :class:`Rule`: a
+weighted sum of the quantiles of the series at risk.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy import special
+from scipy.optimize import elementwise
+
+from copulamodels._options import choose
+from copulamodels._typing import Array
+from copulamodels.exceptions import EstimationError
+from copulamodels.families._kernel import Kernel
+from copulamodels.forecasting.risk import tail_level
+from copulamodels.numerics.points import Points
+from copulamodels.numerics.quadrature import piecewise_rule, unit_rule
+from copulamodels.numerics.special import logit
+
+# The step of the quadrature, which gives about eight digits. Ranks are a staircase, and need more
+# nodes for three.
+SMOOTH_STEP, STAIRCASE_STEP = 0.1, 0.02
+# Beyond this logit a quantile function sees a probability of one.
+REACH = 34.0
+# The probability of "distress" at which a delta CoVaR takes the other series to be calm.
+MEDIAN = 0.5
+
+
+class Rule(NamedTuple):
+    """``sum(weights * quantile(logits))`` along the last axis, with a row for each ``theta``."""
+
+    logits: Array
+    weights: Array
+
+    def reflected(self) -> "Rule":
+        """The same measure in the upper tail."""
+        return Rule(-self.logits, self.weights)
+
+    def less(self, other: "Rule") -> "Rule":
+        """The difference of two measures."""
+        return Rule(
+            np.hstack([self.logits, other.logits]), np.hstack([self.weights, -other.weights])
+        )
+
+
+def quantile_rule(level: float) -> Rule:
+    """One series' quantile."""
+    return Rule(np.full((1, 1), special.logit(level)), np.ones((1, 1)))
+
+
+def tail_mean_rule(level: float, step: float) -> Rule:
+    """One series' mean below that quantile."""
+    logits, weights = unit_rule(step)
+    return Rule(logit(level * special.expit(logits))[None], weights[None])
+
+
+@dataclass(frozen=True)
+class Distress:
+    """The state of the given series: in a tail of this ``probability``, or on its edge."""
+
+    probability: float
+    is_upper: bool
+    is_at_edge: bool
+
+    @classmethod
+    def read(cls, distress: object, tail: object, condition: object) -> Self:
+        """From the user's keywords."""
+        return cls(
+            tail_level("distress", distress),
+            choose("tail", tail, ("lower", "upper")) == "upper",
+            choose("condition", condition, ("beyond", "at")) == "at",
+        )
+
+    @property
+    def calm(self) -> Self:
+        """The state that a delta CoVaR compares with."""
+        return replace(self, probability=MEDIAN)
+
+
+class ConditionalLaw:
+    """The law of V in ``distress`` under a bivariate ``kernel``, at each row of ``thetas``."""
+
+    def __init__(self, kernel: Kernel, thetas: Array, distress: Distress, step: float) -> None:
+        self._kernel, self._thetas, self._distress, self._step = kernel, thetas, distress, step
+
+    def _at(self, formula: Callable[..., Array], logits: Array, rows: Array) -> Array:
+        edge = np.full(logits.size, special.logit(self._distress.probability))
+        return formula(np.stack([edge, logits]), self._thetas[rows])
+
+    def _cdf(self, pair: Array, thetas: Array) -> Array:
+        if self._distress.is_at_edge:
+            return np.exp(self._kernel.log_conditional(Points(pair), thetas))
+        return self._kernel.cdf(Points(pair), thetas) / self._distress.probability
+
+    def _density(self, pair: Array, thetas: Array) -> Array:
+        if self._distress.is_at_edge:
+            return np.exp(self._kernel.logpdf(Points(pair), thetas))
+        swapped, sources = self._kernel.subset(np.array([1, 0]))
+        log_h = swapped.log_conditional(Points(pair[::-1].copy()), thetas[:, sources])
+        return np.exp(log_h) / self._distress.probability
+
+    def quantile(self, level: float) -> Rule:
+        """The quantile of V at ``level``."""
+        a, rows = self._distress.probability, np.arange(len(self._thetas))
+        if self._distress.is_at_edge:
+            levels = np.tile(special.logit([[a], [level]]), rows.size)
+            logits = self._kernel.inverse_rosenblatt(Points(levels), self._thetas)[1]
+            return Rule(logits[:, None], np.ones((rows.size, 1)))
+        # Perfect dependence of either sign bounds the root.
+        low, high = special.logit([a * level, 1.0 - a + a * level]) + np.array([-0.01, 0.01])
+        found = elementwise.find_root(
+            lambda logits, at: self._at(self._cdf, logits, at) - level,
+            (np.full(rows.size, low), high),
+            args=(rows,),
+            tolerances={"xatol": 1e-11, "xrtol": 0.0},
+        )
+        if not found.success.all():
+            raise EstimationError("The copula's distribution function is not finite in this tail.")
+        return Rule(found.x[:, None], np.ones((rows.size, 1)))
+
+    def mean(self, level: float = 1.0) -> Rule:
+        """The mean of the quantiles below that at ``level``; at one, of them all."""
+        n, a = len(self._thetas), self._distress.probability
+        top = np.ones(n) if level == 1.0 else special.expit(self.quantile(level).logits[:, 0])
+        # Strong dependence makes the density turn sharply at a, or at 1 - a.
+        edges = np.stack([0.0 * top, np.minimum(a, top), np.minimum(1.0 - a, top), top])
+        nodes, weights = (part.T for part in piecewise_rule(edges, self._step))
+        logits = logit(np.minimum(nodes, special.expit(REACH)))
+        rows, used = np.indices(logits.shape)[0], weights > 0
+        weights[used] *= self._at(self._density, logits[used], rows[used])
+        return Rule(logits, weights / weights.sum(axis=1, keepdims=True))
+
+
+class SimulatedLaw:
+    """:class:`ConditionalLaw` for a copula that has no formulas, from ``n`` draws."""
+
+    def __init__(
+        self, kernel: Kernel, thetas: Array, distress: Distress, n: int, seed: int
+    ) -> None:
+        if distress.is_at_edge:
+            raise ValueError(
+                "This copula can only be simulated, and no draw lies exactly at a quantile. Use "
+                "condition='beyond'."
+            )
+        draws = (kernel.draw(n, theta, np.random.default_rng(seed)) for theta in thetas)
+        count = round(n * distress.probability)
+        self._ordered = np.array([np.sort(v[np.argsort(u)[:count]]) for u, v in draws])
+
+    def quantile(self, level: float) -> Rule:
+        """The quantile of V at ``level``."""
+        logits = np.quantile(self._ordered, level, axis=1)[:, None]
+        return Rule(logits, np.ones(logits.shape))
+
+    def mean(self, level: float = 1.0) -> Rule:
+        """The mean of the quantiles below that at ``level``; at one, of them all."""
+        logits = self._ordered[:, : round(level * self._ordered.shape[1])]
+        return Rule(logits, np.full(logits.shape, 1.0 / logits.shape[1]))

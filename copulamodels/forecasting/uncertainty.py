@@ -1,0 +1,71 @@
+"""Parameters drawn from the distribution of the estimates, for paths that carry their error."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from copulamodels._messages import listed
+from copulamodels._typing import Array
+from copulamodels.estimation.fitted import FittedModel
+from copulamodels.exceptions import EstimationError
+from copulamodels.likelihood.joint import Likelihood
+from copulamodels.numerics.optimize import move_inside
+
+# So many draws in a row may be rejected.
+_PATIENCE = 200
+
+
+def _root(fitted: FittedModel) -> Array:
+    """A square root of the coordinates' covariance. An estimate on a bound stays there."""
+    if fitted.fit.method is None:
+        raise ValueError("estimation_error needs estimates, and this result is from fix().")
+    if names := fitted.without_errors(np.arange(fitted.x.size)):
+        raise ValueError(
+            f"estimation_error needs every standard error, and {listed(names)} has none. The "
+            "summary says why. Simplify the model, or hold that parameter."
+        )
+    cov = np.nan_to_num(fitted.coordinates_cov)
+    sizes = np.sqrt(cov.diagonal())
+    scale = np.where(sizes > 0, sizes, 1.0)
+    values, vectors = np.linalg.eigh(cov / np.outer(scale, scale))
+    return sizes[:, None] * vectors * np.sqrt(np.maximum(values, 0.0))
+
+
+def _within_constraints(likelihood: Likelihood, x: Array) -> Array | None:
+    """The nearest point that meets each stage's linear constraints, as an estimate would."""
+    each = zip(likelihood.stages, likelihood.slices, strict=True)
+    parts = [move_inside(x[where], stage.region) for stage, where in each]
+    return None if any(part is None for part in parts) else np.concatenate(parts)  # type: ignore[arg-type]
+
+
+def _is_plausible(likelihood: Likelihood, estimate: Array, x: Array) -> bool:
+    """Whether the model exists at ``x``, and the data do not rule out its recursion.
+
+    The likelihood of Patton's and the GAS recursion has a curved ridge, which a normal draw can
+    leave by far.
+    """
+    if not np.isfinite(likelihood.value(x)):
+        return False
+    recursion, where = likelihood.copula.part.recursion, likelihood.copula_slice
+    if recursion is None or recursion.has_matrix:
+        return True
+    given = likelihood.given_margins(x)
+    return given.value(estimate[where]) - given.value(x[where]) < 5.0 * (1 + x[where].size)
+
+
+def parameter_draws(fitted: FittedModel, rng: np.random.Generator) -> Iterator[Array]:
+    """Coordinates from the estimates' normal distribution, in pairs on either side of them."""
+    likelihood, estimate, root, rejected = fitted.likelihood, fitted.x, _root(fitted), 0
+    while rejected < _PATIENCE:
+        step = root @ rng.standard_normal(estimate.size)
+        for x in (estimate + step, estimate - step):
+            with np.errstate(all="ignore"):
+                inside = _within_constraints(likelihood, x)
+                is_kept = inside is not None and _is_plausible(likelihood, estimate, inside)
+            rejected = 0 if is_kept else rejected + 1
+            if is_kept and inside is not None:
+                yield inside
+    raise EstimationError(
+        "The estimates are too far from normal for estimation_error: nearly every draw is an "
+        "impossible model. Use a simpler copula, or leave the option out."
+    )

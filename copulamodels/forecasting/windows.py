@@ -1,0 +1,92 @@
+"""The fits of a backtest: each one's rows and series, and the rows that it forecasts."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+
+from copulamodels._typing import Array
+from copulamodels.data.checks import LONGEST_HOLIDAY, MIN_OVERLAP
+from copulamodels.likelihood.breaks import as_label
+from copulamodels.likelihood.structure import Structure
+
+# Under a partial overlap, the dates that a series needs in a window, or half of a shorter window.
+_HISTORY = 250
+
+
+@dataclass(frozen=True)
+class Window:
+    """A fit of ``columns`` on the rows from ``start`` up to ``stop``, to forecast ``rows``."""
+
+    start: int
+    stop: int
+    rows: Array
+    columns: Array
+
+    def sample(self, structure: Structure, stop: int | None = None) -> Structure:
+        """The model on the rows that are fitted, or on to a later ``stop``."""
+        return structure.of_columns(self.columns).between(self.start, stop or self.stop)
+
+
+def _partial_window(window: Window, observed: Array, needed: Array, history: int) -> Window | None:
+    """``window`` with the series that it can fit, and the rows on which it can forecast."""
+    sample = observed[:, window.start : window.stop]
+    usable = (sample.sum(axis=1) >= history) & sample[:, -LONGEST_HOLIDAY - 1 :].any(axis=1)
+    present = observed[:, window.rows] & usable[:, None]
+    rows = window.rows[(present >= needed[:, window.rows]).all(axis=0) & (present.sum(axis=0) > 1)]
+    return Window(window.start, window.stop, rows, np.flatnonzero(usable)) if rows.size else None
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """Fits of ``size`` dates, or of all earlier ones if ``expanding``, ``every`` dates apart."""
+
+    size: int
+    every: int
+    expanding: bool
+    start: Hashable | None
+    horizon: int
+
+    def __str__(self) -> str:
+        kind = "expanding from" if self.expanding else "rolling,"
+        return f"{kind} {self.size} dates, every {self.every}"
+
+    def windows(self, structure: Structure, observed: Array, needed: Array) -> list[Window]:
+        """The fits. A row is forecast only if it has the series that ``needed`` flags on it."""
+        rows, size, first, k = structure.observed_together, self.size, self.size, len(observed)
+        counted = (
+            "dates with two or more series" if structure.is_partial else "dates with every series"
+        )
+        if self.start is not None:
+            start = as_label(self.start, structure.index, "The start")
+            first = int((structure.index[rows] < start).sum())
+        if first < size:
+            raise ValueError(f"Only {first} {counted} come before start, and window is {size}.")
+        if rows.size - first < self.horizon + 1:
+            raise ValueError(
+                f"The data have {rows.size} {counted}, and the first {first} are fitted, "
+                "which leaves too few to forecast. Give a smaller window or an earlier start."
+            )
+        rows = rows[: rows.size + 1 - self.horizon]  # the later outcomes are not complete
+        windows = [
+            Window(
+                0 if self.expanding else int(rows[i - size]),
+                int(rows[i]),
+                rows[i : i + self.every],
+                np.arange(k),
+            )
+            for i in range(first, rows.size, self.every)
+        ]
+        if not structure.is_partial or k == 2:
+            return windows
+        history = max(min(_HISTORY, size // 2), MIN_OVERLAP)
+        windows = [
+            w for window in windows if (w := _partial_window(window, observed, needed, history))
+        ]
+        if sum(window.rows.size for window in windows) < 2:
+            raise ValueError(
+                "No date can be forecast: none has every series of the portfolio, each with "
+                f"{history} earlier dates in its window. Give the series with the fewest dates no "
+                "weight."
+            )
+        return windows

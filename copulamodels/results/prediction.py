@@ -1,0 +1,350 @@
+"""Each date's distribution given the dates before it, and its measures of risk."""
+
+from collections.abc import Callable, Hashable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from copulamodels._messages import quoted, warn_of
+from copulamodels._options import count, probability
+from copulamodels._typing import Array, Seed
+from copulamodels.data.dates import show
+from copulamodels.data.panel import positions
+from copulamodels.diagnostics.implied import implied_correlation
+from copulamodels.diagnostics.paths import chosen_columns
+from copulamodels.estimation.fitted import FittedModel
+from copulamodels.forecasting import by_date, risk
+from copulamodels.forecasting.bands import standard_errors
+from copulamodels.forecasting.by_date import Formula, Measure, PairMeasure
+from copulamodels.forecasting.common_draws import draws_by_date
+from copulamodels.forecasting.conditional import Distress, Rule, quantile_rule, tail_mean_rule
+from copulamodels.inference.intervals import wald_limits
+from copulamodels.numerics.correlation import pairs
+from copulamodels.parallel import Progress
+from copulamodels.plotting.canvas import Style
+from copulamodels.plotting.risk import returns_and_risk
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# The most numbers that the covariances by date may have.
+_MOST_NUMBERS = 200_000_000
+
+
+class PredictionResults:
+    """What :meth:`CopulaResults.get_prediction` returns, in the units of the data.
+
+    Given the estimates, each date's value uses the earlier dates only. A measure has a row for each
+    date on which its series are all observed; for a copula that differs by date, only the dates of
+    the overlap count. Losses are positive, and ``level`` is the probability of the tail.
+    """
+
+    def __init__(self, fitted: FittedModel, start: Any, end: Any, n_paths: int, rng: Seed) -> None:
+        self._fitted, self._labels = fitted, list(fitted.panel.labels)
+        self._span = by_date.read_span(fitted.panel.index, start, end)
+        fitted.check_filters(self._span.stop)
+        self._draws = count("n_paths", n_paths, 2), int(np.random.default_rng(rng).integers(2**62))
+        self._margins = fitted.likelihood.fitted_margins(fitted.x)
+
+    def __repr__(self) -> str:
+        first, last = (show(date) for date in self._fitted.panel.index[self._span][[0, -1]])
+        return f"<PredictionResults of [{quoted(self._labels)}], from {first} to {last}>"
+
+    def _by_series(self, values: Callable[[int, Array], Array]) -> pd.DataFrame:
+        """A table of ``values(column, rows)``, with NaN where a series has no term."""
+        out = np.full(self._fitted.panel.values.shape, np.nan)
+        for j, margin in enumerate(self._margins):
+            out[j, margin.marginal.rows] = values(j, margin.marginal.rows)
+        return self._fitted.panel.frame(out).iloc[self._span]
+
+    def _warn_if_beyond(self, level: float, columns: Any) -> None:
+        smallest = {self._labels[j]: self._margins[j].marginal.smallest_level for j in columns}
+        warn_of(risk.beyond_the_sample(level, smallest))
+
+    @property
+    def mean(self) -> pd.DataFrame:
+        """Each series' mean, with NaN where the series is not observed."""
+        return self._by_series(
+            lambda j, rows: by_date.predictive_moments(self._margins[j], rows)[0]
+        )
+
+    @property
+    def variance(self) -> pd.DataFrame:
+        """Each series' variance."""
+        return self._by_series(
+            lambda j, rows: by_date.predictive_moments(self._margins[j], rows)[1]
+        )
+
+    def quantile(self, q: ArrayLike) -> pd.DataFrame:
+        """Each series' quantile at ``q``. For several, the columns are by ``q`` and then by series.
+
+        These are returns, not losses.
+        """
+        if np.ndim(q):
+            return pd.concat(
+                {level: self.quantile(level) for level in np.ravel(q).tolist()}, axis=1
+            )
+        level = probability("q", q)
+        self._warn_if_beyond(min(level, 1.0 - level), range(len(self._labels)))
+
+        def quantiles(j: int, rows: Array) -> Array:
+            measure = Measure(j, rows, quantile_rule(level), 0 * rows, np.positive)
+            return measure.values(self._margins[j])
+
+        return self._by_series(quantiles)
+
+    def cov(self, *, series: Sequence[Hashable] | None = None) -> pd.DataFrame:
+        """The covariance matrix on each date of the overlap, of all the series or of ``series``.
+
+        The rows are by date and then by series, so ``cov().loc[date]`` is one matrix. A series
+        that is absent on a date has NaN there.
+        """
+        fitted, columns = self._fitted, chosen_columns(self._fitted, series)
+        overlap, k = fitted.structure.overlap, columns.size
+        inside = (overlap >= self._span.start) & (overlap < self._span.stop)
+        if inside.sum() * k * k > _MOST_NUMBERS:
+            raise ValueError(
+                f"The covariances of {k} series on {inside.sum()} dates would take too much "
+                "memory. Choose some with series=, or fewer dates with start= and end=."
+            )
+        sizes = np.sqrt(self.variance.to_numpy()[overlap[inside] - self._span.start][:, columns])
+        out, (first, second) = np.tile(np.eye(k), (len(sizes), 1, 1)), pairs(k)
+        correlations = pd.DataFrame(implied_correlation(fitted, columns)).to_numpy()[inside]
+        out[:, first, second] = out[:, second, first] = correlations
+        out *= sizes[:, :, None] * sizes[:, None, :]
+        labels = pd.Index([self._labels[j] for j in columns], tupleize_cols=False)
+        index = pd.MultiIndex.from_product([fitted.dates[inside], labels])
+        return pd.DataFrame(out.reshape(-1, k), index, labels)
+
+    def _table(
+        self, measure: Measure, pair: PairMeasure | None, alpha: float | None
+    ) -> pd.DataFrame:
+        margin = self._margins[measure.column]
+        measure.check_finite(margin)
+        table = pd.DataFrame({"estimate": measure.values(margin)})
+        if alpha is not None:
+            alpha = probability("alpha", alpha)
+            table["std_err"] = errors = standard_errors(self._fitted, measure, pair)
+            table[["lower", "upper"]] = wald_limits(table["estimate"].to_numpy(), errors, alpha)
+        return table.set_axis(self._fitted.panel.index[measure.rows])
+
+    def _of_portfolio(
+        self, is_mean: bool, weights: Any, level: float, units: str | None, alpha: float | None
+    ) -> pd.Series | pd.DataFrame:
+        fitted, level = self._fitted, risk.tail_level("level", level)
+        portfolio = risk.Portfolio.read(weights, self._labels, units, fitted.panel.values)
+        held, name = (
+            np.flatnonzero(portfolio.weights),
+            ("value_at_risk", "expected_shortfall")[is_mean],
+        )
+        portfolio, rows = portfolio.of(held), by_date.rows_of(fitted, held, self._span)
+        self._warn_if_beyond(level, held)
+        if held.size == 1:
+            step = by_date.quadrature_step(self._margins[held[0]])
+            rule = tail_mean_rule(level, step) if is_mean else quantile_rule(level)
+            rule = rule if portfolio.weights[0] > 0 else rule.reflected()
+            measure = Measure(int(held[0]), rows, rule, 0 * rows, portfolio.losses_of_one)
+            table = self._table(measure, None, alpha)
+            return table["estimate"].rename(name) if alpha is None else table
+        if alpha is not None:
+            raise ValueError(
+                "Only a position in one series has a band. A portfolio's measures are simulated, "
+                "so leave alpha out."
+            )
+        risk.check_enough(self._draws[0], level)
+        values = []
+        with Progress(name, None, rows.size) as bar:
+            for draws in draws_by_date(fitted.likelihood, fitted.x, held, rows, *self._draws):
+                values.append(risk.tail_values(portfolio.losses(*draws), level)[is_mean])
+                bar.tick()
+        return pd.Series(values, fitted.panel.index[rows], name=name)
+
+    def value_at_risk(
+        self,
+        weights: Any,
+        level: float = 0.05,
+        *,
+        units: str | None = None,
+        alpha: float | None = None,
+    ) -> pd.Series | pd.DataFrame:
+        """The portfolio's loss that is exceeded with probability ``level``, on each date.
+
+        A position in one series is exact. Any other portfolio is simulated, from the same random
+        numbers on every date.
+
+        Parameters
+        ----------
+        weights, level, units
+            As for :meth:`ForecastResults.value_at_risk`.
+        alpha : float, optional
+            For a position in one series: return a table with a band of level ``1 - alpha``, as
+            :meth:`co_value_at_risk` does.
+
+        Returns
+        -------
+        Series
+        """
+        return self._of_portfolio(False, weights, level, units, alpha)
+
+    def expected_shortfall(
+        self,
+        weights: Any,
+        level: float = 0.05,
+        *,
+        units: str | None = None,
+        alpha: float | None = None,
+    ) -> pd.Series | pd.DataFrame:
+        """The mean loss beyond :meth:`value_at_risk`, whose arguments it has."""
+        return self._of_portfolio(True, weights, level, units, alpha)
+
+    def _of_pair(
+        self,
+        pair: list[Hashable],
+        formula: Formula,
+        distress: Distress,
+        level: float,
+        alpha: float | None,
+    ) -> pd.DataFrame:
+        at_risk, given = positions(self._labels, pair, (2,))
+        if not self._fitted.likelihood.copula.kernel.has_pairs:
+            risk.check_enough(self._draws[0], level * distress.probability)
+        found = PairMeasure(
+            self._fitted, (at_risk, given), formula, distress, self._span, self._draws
+        )
+        self._warn_if_beyond(level * distress.probability, [at_risk])
+        return self._table(found.at(found.thetas), found, alpha)
+
+    def co_value_at_risk(
+        self,
+        series: Hashable,
+        given: Hashable,
+        level: float = 0.05,
+        distress: float = 0.05,
+        *,
+        tail: str = "lower",
+        condition: str = "beyond",
+        alpha: float | None = 0.05,
+    ) -> pd.DataFrame:
+        """CoVaR on each date: the value at risk of ``series`` when ``given`` is in distress.
+
+        Parameters
+        ----------
+        series, given : label
+            The series at risk, and the series in distress.
+        level : float
+            The probability that ``series`` passes its CoVaR, given the distress.
+        distress : float
+            The probability of the tail of ``given``.
+        tail : {"lower", "upper"}
+            With "upper" both series are in their upper tails, and the measure is a gain.
+        condition : {"beyond", "at"}
+            Distress is a return at or beyond the quantile of ``given``, as in Girardi and Ergün
+            (2013), or exactly at that quantile, as in Adrian and Brunnermeier (2016).
+        alpha : float or None
+            The pointwise band has level ``1 - alpha``. It carries the error of the margins and of
+            the copula. None gives only the ``estimate``, which is faster.
+
+        Returns
+        -------
+        DataFrame
+            ``estimate``, ``std_err``, ``lower`` and ``upper``, by date.
+
+        Examples
+        --------
+        >>> import copulamodels as cm
+        >>> returns = cm.log_returns(cm.datasets.oil_and_stocks())
+        >>> res = cm.CopulaModel(returns, cm.families.StudentT(), cm.ArchMargin(dist="t")).fit()
+        >>> res.get_prediction().co_value_at_risk("sp500", given="oil").shape
+        (5011, 4)
+        """
+        state, level = Distress.read(distress, tail, condition), risk.tail_level("level", level)
+        return self._of_pair(
+            [series, given], lambda law: law(state).quantile(level), state, level, alpha
+        )
+
+    def delta_co_value_at_risk(
+        self,
+        series: Hashable,
+        given: Hashable,
+        level: float = 0.05,
+        distress: float = 0.05,
+        *,
+        tail: str = "lower",
+        condition: str = "beyond",
+        alpha: float | None = 0.05,
+    ) -> pd.DataFrame:
+        """:meth:`co_value_at_risk`, whose arguments it has, less the same at ``distress=0.5``."""
+        state, level = Distress.read(distress, tail, condition), risk.tail_level("level", level)
+
+        def formula(law: Any) -> Rule:
+            return law(state).quantile(level).less(law(state.calm).quantile(level))
+
+        return self._of_pair([series, given], formula, state, level, alpha)
+
+    def co_expected_shortfall(
+        self,
+        series: Hashable,
+        given: Hashable,
+        level: float = 0.05,
+        distress: float = 0.05,
+        *,
+        tail: str = "lower",
+        condition: str = "beyond",
+        alpha: float | None = 0.05,
+    ) -> pd.DataFrame:
+        """CoES: the mean loss beyond :meth:`co_value_at_risk`, whose arguments it has."""
+        state, level = Distress.read(distress, tail, condition), risk.tail_level("level", level)
+        return self._of_pair(
+            [series, given], lambda law: law(state).mean(level), state, level, alpha
+        )
+
+    def marginal_expected_shortfall(
+        self,
+        series: Hashable,
+        given: Hashable,
+        distress: float = 0.05,
+        *,
+        tail: str = "lower",
+        condition: str = "beyond",
+        alpha: float | None = 0.05,
+    ) -> pd.DataFrame:
+        """The mean loss of ``series`` when ``given`` is in distress.
+
+        The arguments are those of :meth:`co_value_at_risk`.
+        """
+        state = Distress.read(distress, tail, condition)
+        return self._of_pair([series, given], lambda law: law(state).mean(), state, 1.0, alpha)
+
+    def plot(
+        self,
+        series: Hashable,
+        given: Hashable | None = None,
+        level: float = 0.05,
+        distress: float = 0.05,
+        *,
+        tail: str = "lower",
+        condition: str = "beyond",
+        alpha: float | None = 0.05,
+        ax: "Axes | None" = None,
+        color: Any = None,
+        label: str | None = None,
+    ) -> "Axes":
+        """The returns of ``series`` with its value at risk, and with ``given`` its CoVaR and band.
+
+        The measures are drawn as returns, so a loss lies below zero. The arguments are those of
+        :meth:`co_value_at_risk`. ``color`` and ``label`` are those of the CoVaR, or without
+        ``given`` of the value at risk.
+        """
+        sign = 1.0 if Distress.read(distress, tail, condition).is_upper else -1.0
+        var = sign * self.value_at_risk({series: -sign}, level)
+        covar, title = None, str(series)
+        if given is not None:
+            options: dict[str, Any] = {"tail": tail, "condition": condition, "alpha": alpha}
+            covar = sign * self.co_value_at_risk(series, given, level, distress, **options)
+            var, place = var.loc[covar.index], "at" if condition.lower() == "at" else "in"
+            end = "quantile" if place == "at" else "tail"
+            title += f", with {given} {place} its {tail.lower()} {100 * distress:g}% {end}"
+        returns = self._fitted.panel.frame().iloc[:, self._labels.index(series)].loc[var.index]
+        return returns_and_risk(returns, var, covar, level, alpha, title, ax, Style(color, label))

@@ -1,0 +1,133 @@
+"""A backtest's finished fits in a checkpoint, and the check that a file is this backtest's."""
+
+import hashlib
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from copulamodels.forecasting.rolling import Forecaster, Outcome
+from copulamodels.parallel import seeded_map
+from copulamodels.storage.codec import notes_in, notes_out
+from copulamodels.studies.checkpoint import Checkpoint, Kind
+
+
+def _line(number: int, outcomes: list[Outcome]) -> dict[str, Any]:
+    fits = [
+        vars(o)
+        | {"notes": notes_out(o.notes), "figures": {n: v.tolist() for n, v in o.figures.items()}}
+        for o in outcomes
+    ]
+    return {"replication": number, "fits": fits}
+
+
+def _outcomes(line: Mapping[str, Any]) -> list[Outcome]:
+    return [
+        Outcome(
+            {name: float(value) for name, value in fit["params"].items()},
+            list(notes_in(fit["notes"])),
+            "" + fit["failure"],
+            {name: np.array(values, dtype=float) for name, values in fit["figures"].items()},
+        )
+        for fit in line["fits"]
+    ]
+
+
+def _check_lines(header: Mapping[str, Any], lines: list[Any]) -> None:
+    if type(header["seed"]) is not int or not isinstance(header["design"], dict):
+        raise ValueError("its first line lacks the seed or the design")
+    for line in lines:
+        _outcomes(line)
+
+
+_KIND = Kind("copulamodels-backtest-checkpoint", 1, "backtest", _check_lines)
+
+
+def _digest(*arrays: Any) -> str:
+    """A fingerprint that the last digits, which differ between machines, seldom change."""
+    rounded = (np.nan_to_num(np.asarray(a, dtype="<f4"), nan=np.inf).tobytes() for a in arrays)
+    return hashlib.sha256(b"".join(rounded)).hexdigest()
+
+
+def _design(task: Forecaster) -> dict[str, Any]:
+    plan, structure, estimator = task.plan, task.structure, task.estimator
+    regressors = (values for m in structure.marginals for values in m.filter.regressors.values())
+    return {
+        "data": _digest(task.panel.values, *regressors),
+        "model": [*(part.label for part in structure.parts), *structure.names],
+        "estimator": [estimator.method, dict(estimator.fixed)],
+        "windows": _digest(*([w.start, w.stop, *w.rows, *w.columns] for w in task.windows)),
+        "weights": "a function" if callable(plan.weights) else _digest(plan.weights),
+        "settings": repr(
+            (plan.units, plan.levels, plan.horizon, plan.n_paths, plan.pair, plan.distress)
+        ),
+    }
+
+
+def _is_like(first: Outcome, second: Outcome) -> bool:
+    return first.figures.keys() == second.figures.keys() and all(
+        np.shape(values) == np.shape(second.figures[name]) for name, values in first.figures.items()
+    )
+
+
+def _repeats(task: Forecaster, stored: list[Outcome], seed: int) -> bool:
+    """Whether the first fit's forecasts come out as in the file."""
+    first = Forecaster(task.structure, task.panel, task.estimator, task.windows[:1], task.plan)
+    again = seeded_map(first, 1, seed, 1, False, "")[0][0].figures
+    return all(
+        np.allclose(again[name], stored[0].figures[name], 1e-3, 1e-6, equal_nan=True)
+        for name in ("weights", "value_at_risk")
+    )
+
+
+def _difference(task: Forecaster, file: Checkpoint, seed: int | None) -> str | None:
+    """How the file's backtest differs from this one, if it does."""
+    assert file.header is not None
+    if seed not in (None, file.header["seed"]):
+        return "its rng differs"
+    for part, ours in _design(task).items():
+        if ours != file.header["design"].get(part):
+            return f"it differs in its {part}"
+    k, done = len(task.panel.labels), [_outcomes(line) for line in file.records]
+    blanks = [
+        [Outcome({}, [], "", task.plan.blank(k, w.rows.size)) for w in c] for c in task.chains
+    ]
+    is_whole = len(done) <= len(blanks) and all(
+        len(found) == len(blank) and all(map(_is_like, found, blank))
+        for found, blank in zip(done, blanks, strict=False)
+    )
+    if not is_whole:
+        return "its lines do not match its windows"
+    if done and not _repeats(task, done[0], file.header["seed"]):
+        return "its first forecasts do not repeat, as when an option or the weights have changed"
+    return None
+
+
+def resumed(
+    task: Forecaster,
+    path: str | os.PathLike[str],
+    seed: int | None,
+    n_jobs: int | None,
+    progress: bool | None,
+) -> list[list[Outcome]]:
+    """Every chain's outcomes: those in the file, and then the others, which are added to it."""
+    file = Checkpoint(path, _KIND)
+    if file.header is None:
+        seed = int(np.random.default_rng().integers(2**62)) if seed is None else seed
+        file.begin({"seed": seed, "design": _design(task)})
+    elif cause := _difference(task, file, seed):
+        raise ValueError(
+            f"The checkpoint {file.path} is from another backtest: {cause}. Repeat that call to "
+            "resume it, or give another path."
+        )
+    else:
+        seed = file.header["seed"]
+    done = [_outcomes(line) for line in file.records]
+
+    def keep(chains: list[list[Outcome]]) -> None:
+        file.append([_line(number, chain) for number, chain in enumerate(chains, len(done))])
+        done.extend(chains)
+
+    seeded_map(task, len(task.chains), seed, n_jobs, progress, "backtest", len(done), keep)
+    return done
