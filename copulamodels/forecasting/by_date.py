@@ -1,7 +1,7 @@
 """Measures of one or two series on each date, given the dates before it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from numbers import Integral
 from typing import Any
@@ -26,6 +26,7 @@ from copulamodels.forecasting.conditional import (
     Rule,
     SimulatedLaw,
 )
+from copulamodels.forecasting.risk import Units
 from copulamodels.margins.fitted import FittedMargin
 from copulamodels.numerics.interpolation import to_tolerance
 
@@ -107,40 +108,45 @@ def quadrature_step(margin: FittedMargin) -> float:
 class Measure:
     """A measure of the series ``column`` on ``rows``: the ``rule``'s sum over its quantiles.
 
-    ``which`` is each row's row of the rule, and ``outcome`` turns a return into a loss or a gain.
+    ``which`` is each row's row of the rule. The sum is of simple returns if the ``units`` say how
+    to get them, and is multiplied by ``factor``, which is negative for the loss of a long position.
     """
 
     column: int
     rows: Array
     rule: Rule
     which: Array
-    outcome: Callable[[Array], Array]
-
-    def _terms(self, margin: FittedMargin, quantiles: Quantiles | None) -> Array:
-        (location, scale), logits = (
-            filtered(margin, self.rows),
-            np.clip(self.rule.logits, -REACH, REACH),
-        )
-        out = np.empty((self.rows.size, logits.shape[1]))
-        for dates in by_regime(margin, self.rows):
-            out[dates] = (quantiles or margin.draws)(logits, self.rows[dates[0]])[self.which[dates]]
-        with np.errstate(over="ignore", invalid="ignore"):
-            return self.rule.weights[self.which] * self.outcome(
-                location[:, None] + scale[:, None] * out
-            )
+    factor: float = 1.0
+    units: Units = field(default_factory=Units)
 
     def values(self, margin: FittedMargin, quantiles: Quantiles | None = None) -> Array:
         """The measure by row under this margin, or with other ``quantiles`` of its innovations."""
-        return self._terms(margin, quantiles).sum(axis=1)
+        (location, scale), out = filtered(margin, self.rows), np.empty(self.rows.size)
+        logits, weights = np.clip(self.rule.logits, -REACH, REACH), self.rule.weights
+        for dates in by_regime(margin, self.rows):
+            z, which = (quantiles or margin.draws)(logits, self.rows[dates[0]]), self.which[dates]
+            if self.units.are_logs:
+                with np.errstate(over="ignore", invalid="ignore"):
+                    returns = self.units.simple(
+                        location[dates, None] + scale[dates, None] * z[which]
+                    )
+                    out[dates] = (weights[which] * returns).sum(axis=1)
+            else:
+                total, mean = weights.sum(axis=1), np.einsum("rm,rm->r", weights, z)
+                out[dates] = location[dates] * total[which] + scale[dates] * mean[which]
+        return self.factor * out
 
     def check_finite(self, margin: FittedMargin) -> None:
         """Raise if the far end of a tail decides a mean."""
-        sizes = np.abs(self._terms(margin, None))
-        is_far = np.abs(self.rule.logits)[self.which] > 0.8 * REACH
-        if (
-            sizes.shape[1] > 2
-            and not ((sizes * is_far).sum(axis=1) < 2e-3 * sizes.sum(axis=1)).all()
-        ):
+        logits, weights = self.rule
+        if logits.shape[1] <= 2:
+            return
+        edge = 0.8 * REACH
+        low, middle, high = (
+            np.abs(replace(self, rule=Rule(logits, weights * part)).values(margin)).max()
+            for part in (logits < -edge, np.abs(logits) <= edge, logits > edge)
+        )
+        if not low + high < 2e-3 * (middle + abs(self.factor) * margin.marginal.values.std()):
             raise ValueError(
                 f"The tail of {margin.marginal.column.name!r} is so heavy that this mean is "
                 "infinite, or nearly so. Use a quantile, such as the value at risk."
@@ -211,5 +217,5 @@ class PairMeasure:
         distinct, which = np.unique(thetas, axis=0, return_inverse=True)
         rule = Rule(*np.hsplit(to_tolerance(self._stacked_rule, distinct, 1e-9), 2))
         if self._distress.is_upper:
-            return Measure(self.at_risk, self.rows, rule.reflected(), which.ravel(), np.positive)
-        return Measure(self.at_risk, self.rows, rule, which.ravel(), np.negative)
+            return Measure(self.at_risk, self.rows, rule.reflected(), which.ravel())
+        return Measure(self.at_risk, self.rows, rule, which.ravel(), -1.0)

@@ -56,6 +56,7 @@ def _elliptical(kernel: Kernel, margins: list[FittedMargin], n: int, seed: int) 
     """Each date correlates the same spherical draws, and a table turns them into innovations."""
     base, signs = kernel.base, np.where(kernel.flips, -1.0, 1.0)[:, None]
     assert isinstance(base, Elliptical)
+    latent = np.empty((kernel.k, n))
 
     @cache
     def prepared(eta: float, row: int) -> tuple[Array, Array, float]:
@@ -71,7 +72,7 @@ def _elliptical(kernel: Kernel, margins: list[FittedMargin], n: int, seed: int) 
     def source(theta: Array, row: int) -> Array:
         rho, eta = base.split(theta)
         spherical, tables, density = prepared(float(eta), row)
-        latent = np.linalg.cholesky(correlation.to_matrix(rho)) @ spherical
+        np.matmul(np.linalg.cholesky(correlation.to_matrix(rho)), spherical, out=latent)
         _look_up(latent, tables, density)
         return latent
 
@@ -109,6 +110,7 @@ def draws_by_date(
     """For each of ``rows``: the series' locations and scales, and ``n`` draws of their innovations.
 
     The series must all have a term on those rows. One series alone gets evenly spaced quantiles.
+    Each date's draws overwrite those of the date before.
     """
     structure, every = likelihood.structure, likelihood.fitted_margins(x)
     margins = [every[j] for j in columns]

@@ -129,10 +129,6 @@ class Portfolio:
             )
         return (-self.weights * scale) @ innovations - self.weights @ location
 
-    def losses_of_one(self, values: Array) -> Array:
-        """The losses on one date of a position in one series, at these values of that series."""
-        return -self.weights.item() * self.units.simple(values)
-
 
 def tail_level(argument: str, level: Any) -> float:
     """``level`` as the probability of a tail."""

@@ -80,6 +80,26 @@ def _skewed_t_slopes(z: Array, shape: Array) -> tuple[Array, Array]:
     return b * in_inner, in_shape
 
 
+def _generalized_error_slopes(z: Array, shape: Array) -> tuple[Array, Array] | None:
+    """The density is proportional to ``exp(-|z / s|**nu)``. Below nu = 1 it has a cusp at zero."""
+    nu, a = shape[0], 1.0 / shape[0]
+    if nu <= 1.0:
+        return None
+    log_s = 0.5 * (special.gammaln(a) - special.gammaln(3.0 * a))
+    log_s_slope = 0.5 * a * a * (3.0 * special.digamma(3.0 * a) - special.digamma(a))
+    size = np.maximum(np.abs(z), 1e-300)
+    log_ratio = np.log(size) - log_s
+    power = np.exp(nu * log_ratio)
+    in_nu = a + a * a * special.digamma(a) - log_s_slope - power * (log_ratio - nu * log_s_slope)
+    return -nu * np.sign(z) * power / size, in_nu[None]
+
+
+_SLOPES: dict[type, Callable[[Array, Array], tuple[Array, Array] | None]] = {
+    Normal: lambda z, _: (-z, np.empty((0, z.size))),
+    StudentsT: _t_slopes,
+    SkewStudent: _skewed_t_slopes,
+    GeneralizedError: _generalized_error_slopes,
+}
 _EXACT: dict[type, Callable[[Array, Array], Array]] = {
     Normal: _normal,
     StudentsT: _t,
@@ -127,9 +147,7 @@ class ArchDistribution(Distribution):
         return self.dist.loglikelihood(shape, residuals, variance, True)
 
     def slopes(self, shape: Array, innovations: Array) -> tuple[Array, Array] | None:
-        if type(self.dist) is Normal:
-            return -innovations, np.empty((0, innovations.size))
-        known = {StudentsT: _t_slopes, SkewStudent: _skewed_t_slopes}.get(type(self.dist))
+        known = _SLOPES.get(type(self.dist))
         return None if known is None else known(innovations, shape)
 
     def to_logits(self, shape: Array, innovations: Array) -> Array:

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from arch.univariate import (
     APARCH,
-    ARCH,
     EGARCH,
     FIAPARCH,
     FIGARCH,
@@ -19,12 +18,11 @@ from arch.univariate import (
     FixedVariance,
     MIDASHyperbolic,
 )
-from scipy import signal
 
 from copulamodels._messages import Note
 from copulamodels._typing import Array
 from copulamodels.exceptions import DynamicsWarning
-from copulamodels.margins import variance_inverse
+from copulamodels.margins import variance_inverse, variance_slopes
 from copulamodels.margins.variance_recursion import (
     VarianceRegressors,
     runs_by_date,
@@ -158,31 +156,15 @@ class Volatility:
     def slopes(
         self, params: Array, residuals: Array, variance: Array, residual_slopes: Array
     ) -> Array | None:
-        """A constant, GARCH or GJR variance's derivatives in the mean's and its own parameters.
+        """The variance's derivatives in the mean's parameters and then in its own.
 
-        None for any other process, and where arch has held the variance within its bounds.
+        None if the process has no formula, or arch has held the variance within its bounds.
         """
-        process = self.process
-        if type(process) is ConstantVariance:
-            return np.vstack([np.zeros(residual_slopes.shape), np.ones(residuals.size)])
-        if type(process) not in (GARCH, ARCH) or process.power != 2.0:
+        formula = variance_slopes.formula_of(self.process)
+        is_inside = (self.bounds[:, 0] < variance) & (variance < self.bounds[:, 1])
+        if formula is None or not is_inside.all():
             return None
-        if not ((self.bounds[:, 0] < variance) & (variance < self.bounds[:, 1])).all():
-            return None
-        p, o, n_mean = process.p, process.o, len(residual_slopes)
-        falls = np.minimum(residuals, 0.0)
-        # For each coefficient after omega: its lag, its term, and that term before the sample.
-        terms = [(lag, residuals * residuals, 1.0) for lag in range(1, p + 1)]
-        terms += [(lag, falls * falls, 0.5) for lag in range(1, o + 1)]
-        terms += [(lag, variance, 1.0) for lag in range(1, process.q + 1)]
-        drive = np.zeros((n_mean + params.size, residuals.size))
-        drive[n_mean] = 1.0
-        for i, (lag, term, share) in enumerate(terms, start=1):
-            drive[n_mean + i, :lag], drive[n_mean + i, lag:] = share * self.backcast, term[:-lag]
-            if i <= p + o:
-                shock = residuals if i <= p else falls
-                drive[:n_mean, lag:] += 2.0 * params[i] * (shock * residual_slopes)[:, :-lag]
-        return signal.lfilter([1.0], np.append(1.0, -params[1 + p + o :]), drive)
+        return formula(self.process, params, self.backcast, residuals, variance, residual_slopes)
 
     def generated(self, params: Array | Piecewise, innovations: Array) -> Array:
         """The variance of the series whose residuals are ``sqrt(variance) * innovations``."""

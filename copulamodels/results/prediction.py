@@ -90,7 +90,7 @@ class PredictionResults:
         self._warn_if_beyond(min(level, 1.0 - level), range(len(self._labels)))
 
         def quantiles(j: int, rows: Array) -> Array:
-            measure = Measure(j, rows, quantile_rule(level), 0 * rows, np.positive)
+            measure = Measure(j, rows, quantile_rule(level), 0 * rows)
             return measure.values(self._margins[j])
 
         return self._by_series(quantiles)
@@ -145,7 +145,9 @@ class PredictionResults:
             step = by_date.quadrature_step(self._margins[held[0]])
             rule = tail_mean_rule(level, step) if is_mean else quantile_rule(level)
             rule = rule if portfolio.weights[0] > 0 else rule.reflected()
-            measure = Measure(int(held[0]), rows, rule, 0 * rows, portfolio.losses_of_one)
+            measure = Measure(
+                int(held[0]), rows, rule, 0 * rows, -portfolio.weights[0], portfolio.units
+            )
             table = self._table(measure, None, alpha)
             return table["estimate"].rename(name) if alpha is None else table
         if alpha is not None:
