@@ -35,10 +35,12 @@ def _look_up(latent: Array, tables: Array, density: float) -> None:
     """Overwrite each row with its table's value, which is linear in the signed root."""
     for j in range(len(latent)):
         row, table = latent[j], tables[j]
-        for i in range(row.size):
+        for i in range(row.size):  # a loop of its own, so that it is vectorised
             place = _TABLE_POINTS + density * np.copysign(np.sqrt(abs(row[i])), row[i])
-            below = min(max(int(place), 0), 2 * _TABLE_POINTS - 1)
-            row[i] = table[below] + (place - below) * (table[below + 1] - table[below])
+            row[i] = min(max(place, 0.0), 2.0 * _TABLE_POINTS - 1e-9)
+        for i in range(row.size):  # an unsigned index needs no test of its sign
+            below = np.uint32(row[i])
+            row[i] = table[below] + (row[i] - below) * (table[below + np.uint32(1)] - table[below])
 
 
 def _innovations(margins: list[FittedMargin], logits: Array, row: int) -> Array:

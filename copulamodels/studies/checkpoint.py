@@ -1,4 +1,4 @@
-"""The finished parts of a long run, as lines of JSON. docs/saving.md gives the formats."""
+"""The finished parts of a long run, as lines of JSON. The manual gives the formats."""
 
 import json
 import os

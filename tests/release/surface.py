@@ -21,6 +21,7 @@ MADE_BY_THE_LIBRARY = (
     cm.ForecastResults,
     cm.MarginResults,
     cm.MonteCarloResults,
+    cm.PredictionResults,
 )
 
 
