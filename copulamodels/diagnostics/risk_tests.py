@@ -127,6 +127,13 @@ def serial_violations(pit: Array, level: float, lags: int) -> Figures:
     return figures | {"simulated_pvalue": simulated_pvalue(found, _null(statistic, pit.size))}
 
 
+def z2_statistic(losses: Array, var: Array, shortfall: Array, *, level: float) -> float:
+    """Acerbi and Székely's Z2; NaN unless every expected shortfall is a loss."""
+    if not (shortfall > 0).all():
+        return np.nan
+    return float(1.0 - np.mean((losses > var) * losses / shortfall) / level)
+
+
 def acerbi_szekely(
     losses: Array, var: Array, shortfall: Array, tails: Array, level: float
 ) -> Figures:
@@ -134,7 +141,7 @@ def acerbi_szekely(
 
     ``tails`` has each forecast's equally likely losses beyond its value at risk, over their mean.
     """
-    if not (shortfall > 0).all():
+    if np.isnan(z2 := z2_statistic(losses, var, shortfall, level=level)):
         return _NO_TEST | {"simulated_pvalue": np.nan}
 
     def simulated(u: Array) -> Array:
@@ -142,7 +149,6 @@ def acerbi_szekely(
         sizes = tails[dates, (u[samples, dates] / level * tails.shape[1]).astype(int)]
         return 1.0 - np.bincount(samples, sizes, len(u)) / (level * losses.size)
 
-    z2 = 1.0 - np.mean((losses > var) * losses / shortfall) / level
     pvalue = simulated_pvalue(-z2, -_null(simulated, losses.size))
     return {"statistic": z2, "df": np.nan, "pvalue": pvalue, "simulated_pvalue": pvalue}
 

@@ -5,12 +5,13 @@ quantiles, which a bootstrap of its dates measures.
 """
 
 import numpy as np
+from scipy import special
 
 from copulamodels._messages import listed, warn
 from copulamodels._typing import Array
 from copulamodels.covariance.inverse import invert_margins
 from copulamodels.estimation.fitted import FittedModel
-from copulamodels.exceptions import StandardErrorWarning
+from copulamodels.exceptions import InferenceWarning, StandardErrorWarning
 from copulamodels.forecasting.by_date import Measure, PairMeasure, Quantiles
 from copulamodels.likelihood.stack import margin_equations
 from copulamodels.margins.empirical import RankedMargin
@@ -18,6 +19,8 @@ from copulamodels.margins.fitted import FittedMargin
 from copulamodels.numerics.derivatives import gradient_steps, jacobian
 
 _RESAMPLES = 200
+# The values that an empirical margin needs beyond a quantile, and in the mean of a tail.
+_FEWEST = (5, 40)
 # The logits between which an empirical quantile function is made straight, so that it has a slope.
 _KNOTS = np.arange(-12.0, 12.1, 0.75)
 
@@ -89,6 +92,20 @@ def _of_sample(fitted: FittedModel, measure: Measure, gradient: Array) -> Array:
     return np.var(in_all, axis=0) - np.var(by_parameters, axis=0)
 
 
+def _warn_if_thin(fitted: FittedModel, measure: Measure) -> None:
+    """Warn if a measure rests on too few of an empirical margin's values for a normal band."""
+    marginal, (logits, weights) = fitted.structure.marginals[measure.column], measure.rule
+    is_mean, tails = logits.shape[1] > 2, special.expit(-np.abs(logits))
+    share = np.median((tails * (weights > 0)).max(axis=1))
+    if (count := share * (marginal.n_fitted or marginal.rows.size)) < _FEWEST[is_mean]:
+        warn(
+            f"This measure rests on about {count:.0f} of the values of {marginal.column.name!r}, "
+            "so its band is too narrow. In simulations with ten values, the 95% band of a tail's "
+            "mean covered about 80%. Use a larger level, or a parametric margin.",
+            InferenceWarning,
+        )
+
+
 def standard_errors(fitted: FittedModel, measure: Measure, pair: PairMeasure | None) -> Array:
     """The errors of a measure of one series, or of a ``pair``. A bound estimate counts as known."""
     unknown = np.full(measure.rows.size, np.nan)
@@ -112,6 +129,7 @@ def standard_errors(fitted: FittedModel, measure: Measure, pair: PairMeasure | N
     variance = np.einsum("pn,pn->n", cov @ gradient, gradient)
     if fitted.structure.marginals[measure.column].is_empirical:
         variance += _of_sample(fitted, measure, in_margin)
+        _warn_if_thin(fitted, measure)
     if pair is not None and pair.path is not None and of_target is not None:
         variance = pair.path.joined(variance, of_target)
     return np.sqrt(np.maximum(variance, 0.0))

@@ -23,8 +23,9 @@ from copulamodels.numerics.special import logit
 
 # The points on either side of zero in a table of innovations. The error is about 1e-5.
 _TABLE_POINTS = 2048
-# The spacing, in arcsinh(theta), of the parameters between which draws are interpolated.
-_SPACING = 0.1
+# The lattice of parameters is even in arcsinh(distance from independence / _UNIT), with this
+# spacing times the number of parameters. Risk bends most near independence.
+_UNIT, _SPACING = 0.2, 0.15
 
 # Takes theta, and a row of the panel that stands for the margins' regimes, to the innovations.
 Source = Callable[[Array, int], Array]
@@ -82,26 +83,27 @@ def _elliptical(kernel: Kernel, margins: list[FittedMargin], n: int, seed: int) 
 
 
 def _on_a_lattice(kernel: Kernel, margins: list[FittedMargin], n: int, seed: int) -> Source:
-    """Draws are made at a fixed lattice of parameters, and each date's lie between its corners'."""
+    """Draws are made on a fixed lattice of parameters, and a date mixes its corners' draws.
+
+    The mixture has exact margins. A mean of the corners' draws would have thinner tails.
+    """
     simulate, region = kernel.simulator(n, np.random.default_rng(seed)), kernel.region
+    origin, spacing = np.maximum(region.lower, 0.0), _SPACING * region.size
 
     @cache
     def at_corner(theta: tuple[float, ...], row: int) -> Array:
         return _innovations(margins, simulate(np.array(theta)), row)
 
     def source(theta: Array, row: int) -> Array:
-        cell = np.floor(np.arcsinh(theta) / _SPACING) + np.array([[0.0], [1.0]])
-        low, high = np.clip(np.sinh(_SPACING * cell), region.lower, region.upper)
+        cell = np.floor(np.arcsinh((theta - origin) / _UNIT) / spacing) + np.array([[0.0], [1.0]])
+        low, high = np.clip(origin + _UNIT * np.sinh(spacing * cell), region.lower, region.upper)
         shares = (theta - low) / np.where(high > low, high - low, 1.0)
-        corners = map(np.array, itertools.product((False, True), repeat=theta.size))
-        return np.sum(
-            [
-                np.where(up, shares, 1.0 - shares).prod()
-                * at_corner(tuple(np.where(up, high, low)), row)
-                for up in corners
-            ],
-            axis=0,
+        corners = np.array(list(itertools.product((False, True), repeat=theta.size)))
+        ends = np.rint(n * np.where(corners, shares, 1.0 - shares).prod(axis=1).cumsum()).astype(
+            int
         )
+        each = zip(np.where(corners, high, low), [0, *ends], ends, strict=False)
+        return np.hstack([at_corner(tuple(at), row)[:, a:b] for at, a, b in each if a < b])
 
     return source
 

@@ -56,7 +56,8 @@ def quantile_rule(level: float) -> Rule:
 def tail_mean_rule(level: float, step: float) -> Rule:
     """One series' mean below that quantile."""
     logits, weights = unit_rule(step)
-    return Rule(logit(level * special.expit(logits))[None], weights[None])
+    kept = np.abs(logits) < REACH
+    return Rule(logit(level * special.expit(logits[kept]))[None], weights[None, kept])
 
 
 @dataclass(frozen=True)
@@ -93,24 +94,29 @@ class ConditionalLaw:
         return formula(np.stack([edge, logits]), self._thetas[rows])
 
     def _cdf(self, pair: Array, thetas: Array) -> Array:
-        if self._distress.is_at_edge:
-            return np.exp(self._kernel.log_conditional(Points(pair), thetas))
         return self._kernel.cdf(Points(pair), thetas) / self._distress.probability
 
     def _density(self, pair: Array, thetas: Array) -> Array:
-        if self._distress.is_at_edge:
-            return np.exp(self._kernel.logpdf(Points(pair), thetas))
         swapped, sources = self._kernel.subset(np.array([1, 0]))
         log_h = swapped.log_conditional(Points(pair[::-1].copy()), thetas[:, sources])
         return np.exp(log_h) / self._distress.probability
+
+    def _on_edge(self, rule: Rule) -> Rule:
+        """A ``rule`` for the conditional law's own quantiles, as one for those of V."""
+        n, levels = len(self._thetas), rule.logits[0]
+        rows = np.repeat(np.arange(n), levels.size)
+        logits = self._at(
+            lambda pair, thetas: self._kernel.inverse_rosenblatt(Points(pair), thetas)[1],
+            np.tile(levels, n),
+            rows,
+        )
+        return Rule(logits.reshape(n, -1), np.repeat(rule.weights, n, axis=0))
 
     def quantile(self, level: float) -> Rule:
         """The quantile of V at ``level``."""
         a, rows = self._distress.probability, np.arange(len(self._thetas))
         if self._distress.is_at_edge:
-            levels = np.tile(special.logit([[a], [level]]), rows.size)
-            logits = self._kernel.inverse_rosenblatt(Points(levels), self._thetas)[1]
-            return Rule(logits[:, None], np.ones((rows.size, 1)))
+            return self._on_edge(quantile_rule(level))
         # Perfect dependence of either sign bounds the root.
         low, high = special.logit([a * level, 1.0 - a + a * level]) + np.array([-0.01, 0.01])
         found = elementwise.find_root(
@@ -125,6 +131,8 @@ class ConditionalLaw:
 
     def mean(self, level: float = 1.0) -> Rule:
         """The mean of the quantiles below that at ``level``; at one, of them all."""
+        if self._distress.is_at_edge:
+            return self._on_edge(tail_mean_rule(level, self._step))
         n, a = len(self._thetas), self._distress.probability
         top = np.ones(n) if level == 1.0 else special.expit(self.quantile(level).logits[:, 0])
         # Strong dependence makes the density turn sharply at a, or at 1 - a.

@@ -81,7 +81,7 @@ def least_shortfall(returns: Array, level: float, bounds: Array) -> Array:
 def least_variance(returns: Array, bounds: Array) -> Array:
     """The weights of least variance."""
     cov, k = np.cov(returns), len(returns)
-    cov /= cov.diagonal().min()
+    cov /= np.median(cov.diagonal()) or cov.max() or 1.0
     found = optimize.minimize(
         lambda w: (w @ cov @ w, 2.0 * cov @ w),
         np.clip(np.full(k, 1.0 / k), *bounds),

@@ -9,7 +9,9 @@ import numpy as np
 from copulamodels._messages import quoted, warn
 from copulamodels._typing import Array
 from copulamodels.exceptions import DynamicsWarning, EstimationError
+from copulamodels.families._elliptical_kernel import Elliptical
 from copulamodels.forecasting.missed import MissedDates
+from copulamodels.forecasting.risk import GROUPS
 from copulamodels.likelihood import breakdown
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.margins.fitted import FittedMargin
@@ -29,7 +31,8 @@ class Paths:
     ``values`` has shape ``(k, h, n)``. The moments, of shape ``(k, h)``, are exact given each
     path's past, and ``copula_params`` has each date's mean over the paths. ``last_dates`` has
     every series of the model, and ``labels`` those that are forecast. ``smallest_levels`` has the
-    least tail probability that the margin of each of those can tell.
+    least tail probability that the margin of each of those can tell. ``groups`` puts the paths
+    into independent groups, and ``is_clustered`` says that paths within one depend on each other.
     """
 
     values: Array
@@ -42,6 +45,8 @@ class Paths:
     last_dates: dict[Hashable, Hashable]
     origin: Hashable
     smallest_levels: dict[Hashable, float]
+    groups: Array
+    is_clustered: bool
 
 
 @dataclass(frozen=True)
@@ -74,27 +79,6 @@ class Origin:
     def horizon(self) -> int:
         """The number of dates ahead."""
         return len(self.regressors[0])
-
-
-def paths_of(
-    origin: Origin, margins: list[FittedMargin], values: Array, moments: Array, copula_params: Array
-) -> Paths:
-    """The record of these ``values``, their three ``moments`` and the copula's parameters."""
-    structure, labels = origin.likelihood.structure, [origin.labels[j] for j in origin.live]
-    kernel, ends = origin.likelihood.copula.kernel, [m.column.rows[-1] for m in structure.marginals]
-    records = kernel.records(structure.columns)
-    return Paths(
-        values,
-        moments[0],
-        moments[1],
-        moments[2],
-        copula_params,
-        [records[i].short_name for i in kernel.subset(origin.live)[1]],
-        labels,
-        dict(zip(origin.labels, structure.index[ends], strict=True)),
-        structure.index[max(ends)],
-        {label: m.marginal.smallest_level for label, m in zip(labels, margins, strict=True)},
-    )
 
 
 def _refuse(broken: tuple[int, str] | None) -> None:
@@ -154,12 +138,13 @@ class _Simulation:
         self._runaways = [_Runaways(margin, horizon) for margin in self._margins]
         self._sources = likelihood.copula.kernel.subset(origin.live)[1]
         self._values, self._moments = np.empty((k, horizon, n)), np.zeros((k, 3, horizon))
+        self._groups = np.empty(n, dtype=np.int8)
         self._params = np.zeros((horizon, self._sources.size))
         # Taking each series' typical mean off keeps the squares from cancelling.
         self._typical = np.zeros((k, 1))
 
-    def add(self, x: Array, count: int) -> None:
-        """Simulate ``count`` more paths at the coordinates ``x``."""
+    def add(self, x: Array, count: int, group: int | None) -> None:
+        """Simulate ``count`` more paths at the coordinates ``x``, in one ``group`` or in all."""
         origin, likelihood = self._origin, self._origin.likelihood
         margins, k = likelihood.fitted_margins(x), len(likelihood.margins)
         gap, held = (
@@ -181,6 +166,8 @@ class _Simulation:
             earlier = self._draw_logits(x, batch, gap, given if held else None)
             for j, column in enumerate(origin.live):
                 self._to_values(j, margins[column], batch[j], earlier[j], held.get(column))
+            groups = np.arange(batch.shape[2]) if group is None else group
+            self._groups[self._filled : self._filled + batch.shape[2]] = groups % GROUPS
             self._filled += batch.shape[2]
 
     def _draw_logits(
@@ -231,7 +218,7 @@ class _Simulation:
                 "its filter is explosive. Shorten the horizon, or change the margin."
             )
 
-    def paths(self) -> Paths:
+    def paths(self, shares_parameters: bool) -> Paths:
         """The finished paths."""
         if names := [paths.name for paths in self._runaways if paths.dominate(self._filled)]:
             warn(
@@ -246,7 +233,33 @@ class _Simulation:
             first = self._values[:, 0] - self._values[:, 0, :1]
             moments[0, :, 0] = self._values[:, 0, 0] + first.mean(axis=1)
             moments[1:, :, 0] = first.var(axis=1)
-        return paths_of(self._origin, self._margins, self._values, moments, self._params)
+        origin, structure = self._origin, self._origin.likelihood.structure
+        kernel, labels = origin.likelihood.copula.kernel, [origin.labels[j] for j in origin.live]
+        records, ends = (
+            kernel.records(structure.columns),
+            [m.column.rows[-1] for m in structure.marginals],
+        )
+        # Such a copula repeats a thousand draws given the held returns.
+        repeats_draws = (
+            bool(origin.given) and kernel.slow_cdf and not isinstance(kernel.base, Elliptical)
+        )
+        return Paths(
+            self._values,
+            moments[0],
+            moments[1],
+            moments[2],
+            self._params,
+            [records[i].short_name for i in self._sources],
+            labels,
+            dict(zip(origin.labels, structure.index[ends], strict=True)),
+            structure.index[max(ends)],
+            {
+                label: m.marginal.smallest_level
+                for label, m in zip(labels, self._margins, strict=True)
+            },
+            self._groups,
+            shares_parameters or repeats_draws,
+        )
 
 
 def simulate_paths(
@@ -254,9 +267,9 @@ def simulate_paths(
 ) -> Paths:
     """``n`` paths along which every filter moves.
 
-    The paths are at the coordinates ``estimate``, or are shared among other ``draws`` of them.
+    The paths are at the coordinates ``estimate``, or are shared among pairs of other ``draws``.
     """
     simulation, parameters = _Simulation(origin, estimate, n, rng), draws or [estimate]
-    for x, paths in zip(parameters, np.array_split(np.arange(n), len(parameters)), strict=True):
-        simulation.add(x, paths.size)
-    return simulation.paths()
+    for number, paths in enumerate(np.array_split(np.arange(n), len(parameters))):
+        simulation.add(parameters[number], paths.size, number // 2 if draws else None)
+    return simulation.paths(bool(draws))

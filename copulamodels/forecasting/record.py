@@ -79,9 +79,7 @@ def _heading(task: Forecaster, weights: Array) -> list[list[str]]:
     ]
     if plan.pair is not None:
         at_risk, given = (structure.columns[j] for j in plan.pair)
-        rows.append(
-            ["CoVaR:", f"{at_risk}, given {given} in its {plan.distress.probability:g} tail"]
-        )
+        rows.append(["CoVaR:", f"{at_risk}, given {given} in its {plan.distress:g} tail"])
     return rows + [["Horizon:", f"{plan.horizon} dates"]] * (plan.horizon > 1)
 
 
@@ -108,6 +106,8 @@ def _remarks(
     if unknown := (forecast & np.isnan(figures["returns"])).sum():
         text = f"{unknown} forecasts are not tested, since a held series ends within their horizon."
         out.append(Note(text, InferenceWarning))
+    if idle := (forecast & ~figures["weights"].any(axis=1)).sum():
+        out.append(Note(f"The tests leave out the dates without a position: {idle}."))
     kinds = Counter(
         kind for o in outcomes for kind in dict.fromkeys(n.category for n in o.notes) if kind
     )
@@ -115,10 +115,8 @@ def _remarks(
         text = f"{times} of {fits} fits gave a {kind.__name__}, and were used. See notes."
         out.append(Note(text, kind if kind in _SERIOUS else None))
     if skipped := task.windows[-1].rows[-1] + 1 - first.rows[0] - forecast.size:
-        text = (
-            "dates lack a series, or its history: the filters see them, but they have no forecast."
-        )
-        out.append(Note(f"{skipped} {text}"))
+        text = "Some dates lack a series, or its history. The filters see them, but they have no "
+        out.append(Note(f"{text}forecast: {skipped}."))
     return out
 
 

@@ -1,6 +1,6 @@
 """Portfolios, and measures of their simulated losses with the error of the simulation."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -15,6 +15,8 @@ from copulamodels.exceptions import DataWarning, InferenceWarning
 
 # A tail needs this many paths for its quantile to have an error worth stating.
 _FEWEST = 10
+# The groups of paths, each of which the jackknife leaves out in turn.
+GROUPS = 20
 # For each of the user's units: the value of a 100% return, and whether the returns are logs.
 _UNITS = {"log_percent": (100.0, True), "log": (1.0, True)}
 _UNITS |= {"simple_percent": (100.0, False), "simple": (1.0, False)}
@@ -40,6 +42,12 @@ class Simulated(float):
         return str(float(self))
 
 
+def jackknifed(statistic: Callable[[Array], float], groups: Array) -> Simulated:
+    """``statistic``, of flags for the paths that count, with its error from independent groups."""
+    without = [statistic(groups != group) for group in np.unique(groups)]
+    return Simulated(statistic(groups >= 0), np.sqrt((len(without) - 1) * np.var(without)))
+
+
 @dataclass(frozen=True)
 class Units:
     """What the series are. With no ``scale`` they are added, over dates and over assets.
@@ -57,7 +65,9 @@ class Units:
             return cls()
         scale, are_logs = _UNITS[choose("units", units, _UNITS)]
         if not 0.0003 < (size := np.nanmean(np.abs(data)) / scale) < 0.3:
-            text = f"With units={units!r}, a typical return is {100 * size:.2g}% a date."
+            text = (
+                f"With units={units!r}, a typical return is {float(f'{100 * size:.2g}'):g}% a date."
+            )
             warn(f"{text} cm.log_returns gives 'log_percent'.", DataWarning)
         return cls(scale, are_logs)
 
@@ -81,7 +91,7 @@ class Units:
         return self.scale * (np.maximum(growth, 0.0).prod(axis=1) - 1.0)
 
 
-def read_weights(weights: Any, labels: Sequence[Hashable]) -> Array:
+def read_weights(weights: Any, labels: Sequence[Hashable], may_be_cash: bool = False) -> Array:
     """Weights by position, or by name with zero for a series that is left out."""
     named = isinstance(weights, Mapping | pd.Series)
     try:
@@ -91,7 +101,11 @@ def read_weights(weights: Any, labels: Sequence[Hashable]) -> Array:
     if named and values.ndim == 1:
         given, values = values, np.zeros(len(labels))
         values[positions(labels, list(weights.keys()))] = given
-    if values.shape != (len(labels),) or not np.isfinite(values).all() or not values.any():
+    if (
+        values.shape != (len(labels),)
+        or not np.isfinite(values).all()
+        or not (may_be_cash or values.any())
+    ):
         raise ValueError(
             f"weights must be {len(labels)} finite numbers, not all zero, in the order "
             f"{list(labels)}, or a dict of them by name; got {weights!r}."
@@ -142,12 +156,14 @@ def tail_level(argument: str, level: Any) -> float:
     return float(level)
 
 
-def check_enough(paths: int, share: float) -> None:
-    """Raise unless this ``share`` of the paths is enough to estimate from."""
-    if paths * share < _FEWEST - 1e-9:
+def check_enough(paths: int, share: float, distress: float = 1.0) -> None:
+    """Raise unless this ``share`` of the paths, or of those in ``distress``, is enough."""
+    if (count := paths * share * distress) < _FEWEST - 1e-9:
+        within = f" within a distress of probability {distress:g}" * (distress < 1.0)
         raise ValueError(
-            f"A tail of probability {share:g} has {paths * share:.2g} of the {paths} paths, which "
-            f"is too few. Raise n_paths to {int(np.ceil(_FEWEST / share))} at the very least."
+            f"A tail of probability {share:g}{within} has {count:.2g} of the {paths} paths, which "
+            f"is too few. Raise n_paths to {int(np.ceil(_FEWEST / share / distress))} at the very "
+            "least."
         )
 
 
@@ -159,8 +175,8 @@ def beyond_the_sample(level: float, smallest_levels: Mapping[Any, float]) -> lis
     text = (
         f"A tail probability of {level:g} is beyond the sample of {quoted(short)}: an empirical "
         f"margin of {1 / max(short.values()):.0f} values draws nothing worse than the worst of "
-        "them. The figure stops rising there, which its simulation error does not show. Give the "
-        "margin pareto_tails=0.1, or use a parametric one."
+        "them. The figure stops rising there. Give the margin pareto_tails=0.1, or use a "
+        "parametric one."
     )
     return [Note(text, InferenceWarning)]
 

@@ -16,11 +16,10 @@ from copulamodels.estimation.findings import beyond_the_tails
 from copulamodels.estimation.fit import Estimator, Fit
 from copulamodels.exceptions import EstimationError
 from copulamodels.forecasting.common_draws import draws_by_date
-from copulamodels.forecasting.conditional import Distress
 from copulamodels.forecasting.paths import Origin, Paths, simulate_paths
 from copulamodels.forecasting.risk import Portfolio, Units, tail_values
 from copulamodels.forecasting.scores import Scores
-from copulamodels.forecasting.systemic import Scenarios, tail_quantile
+from copulamodels.forecasting.systemic import tail_quantile
 from copulamodels.forecasting.windows import Window
 from copulamodels.likelihood.breakdown import first_breakdown
 from copulamodels.likelihood.joint import Likelihood
@@ -61,7 +60,7 @@ class Plan:
     horizon: int
     n_paths: int
     pair: tuple[int, int] | None
-    distress: Distress
+    distress: float
 
     def blank(self, k: int, n: int) -> dict[str, Array]:
         """The figures of ``n`` dates, before any is known."""
@@ -87,7 +86,7 @@ def _slices(losses: Array, level: float) -> Array:
     tail = np.sort(np.partition(losses, -count)[-count:])
     edges = np.arange(_SLICES + 1) * count // _SLICES
     means = np.add.reduceat(tail, edges[:-1]) / np.diff(edges)
-    return means / means.mean()
+    return means / (means.mean() or 1.0)
 
 
 @dataclass(frozen=True)
@@ -202,7 +201,8 @@ class Forecaster:
         plan, weights, seed = self.plan, outcome.figures["weights"], int(rng.integers(2**62))
 
         def needed(t: int) -> tuple[int, ...]:
-            return tuple(sorted({*np.flatnonzero(weights[t]).tolist(), *(plan.pair or ())}))
+            held = {*np.flatnonzero(weights[t]).tolist(), *(plan.pair or ())}
+            return tuple(sorted(held or window.columns[self._present(window, window.rows[t])[:1]]))
 
         for columns, group in itertools.groupby(range(window.rows.size), needed):
             dates, places = np.array(list(group)), np.searchsorted(window.columns, columns)
@@ -274,7 +274,8 @@ class Forecaster:
             ]
         if plan.pair is not None:
             at_risk, given = self._realised(row, plan.pair).sum(axis=(1, 2))
-            in_distress = Scenarios(pair[0], pair[1], is_upper=False).in_distress(plan.distress)
+            edge = np.quantile(pair[1], plan.distress)
+            in_distress = -pair[0][pair[1] <= edge]
             figures["co_value_at_risk"][t] = [tail_quantile(in_distress, q) for q in plan.levels]
             figures["at_risk"][t] = at_risk
-            figures["in_distress"][t] = given <= np.quantile(pair[1], plan.distress.probability)
+            figures["in_distress"][t] = given <= edge

@@ -65,7 +65,10 @@ def accuracy_test(first: Scores, second: Scores, part: str, maxlags: int | None)
         ours.index.equals(theirs.index)
         and first.data.sort_index(axis=1).equals(second.data.sort_index(axis=1))
     ):
-        raise ValueError("The two sets of forecasts are not of the same data on the same dates.")
+        raise ValueError(
+            "The two sets of forecasts are not of the same data on the same dates. Under a partial "
+            "overlap, backtests with different windows can also leave out different series."
+        )
     if part.lower() == "copula" and ((first.logits - second.logits).abs() > 1e-3).any(axis=None):
         raise ValueError(
             "The copulas' scores are comparable only on the same margins, and these differ. Use "
@@ -81,6 +84,8 @@ def equal_loss_test(
     gains: pd.Series, name: str, maxlags: int | None, horizon: int = 1
 ) -> HypothesisTest:
     """The test that one model's ``gains`` over another, in the score ``name``, have mean zero."""
+    if not gains.any():
+        raise ValueError(f"The two models have the same {name} on every date.")
     if gains.size < 20 * horizon:
         raise ValueError(f"The test needs at least {20 * horizon} dates, not {gains.size}.")
     lags = (

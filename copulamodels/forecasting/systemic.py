@@ -1,18 +1,16 @@
 """CoVaR and its kin from simulated paths, with the error of the simulation."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from copulamodels._typing import Array
 from copulamodels.forecasting.conditional import Distress
-from copulamodels.forecasting.risk import Simulated, check_enough, tail_values
+from copulamodels.forecasting.risk import Simulated, check_enough, jackknifed, tail_values
 
 # The paths are "at" a quantile if their ranks lie within this share of its tail's probability.
 _NEARNESS = 0.2
-# The simulation's error is by the jackknife, which leaves out each of this many groups of paths.
-# Paths that cross the two edges of an "at" window make that error about 15% too large.
-_GROUPS = 20
 
 # Takes the losses of the series at risk in each state of distress, and gives a measure.
 Statistic = Callable[[Callable[[Distress], Array]], float]
@@ -28,10 +26,10 @@ def _ranks_in(distress: Distress) -> tuple[float, float]:
 class Scenarios:
     """The simulated values of a series at risk, and of the series whose distress is given."""
 
-    def __init__(self, at_risk: Array, given: Array, is_upper: bool) -> None:
+    def __init__(self, at_risk: Array, given: Array, is_upper: bool, groups: Array) -> None:
         sign = 1.0 if is_upper else -1.0
         order = np.argsort(-sign * given)
-        self._sizes, self._groups = sign * at_risk[order], order % _GROUPS
+        self._sizes, self._groups = sign * at_risk[order], groups[order]
 
     @staticmethod
     def _within(sizes: Array, distress: Distress) -> Array:
@@ -42,12 +40,15 @@ class Scenarios:
         return self._within(self._sizes, distress)
 
     def measured(self, statistic: Statistic, distress: Distress, level: float) -> Simulated:
-        """A statistic of the tail of probability ``level`` in ``distress``."""
+        """A statistic of the tail of probability ``level`` in ``distress``.
+
+        Paths that cross the two edges of an "at" window make its error about 15% too large.
+        """
         first, last = _ranks_in(distress)
-        check_enough(self._sizes.size, level * (last - first))
-        samples = (self._sizes[self._groups != group] for group in range(_GROUPS))
-        without = [statistic(lambda state, s=s: self._within(s, state)) for s in samples]  # type: ignore[misc]
-        return Simulated(statistic(self.in_distress), np.sqrt((_GROUPS - 1) * np.var(without)))
+        check_enough(self._sizes.size, level, last - first)
+        return jackknifed(
+            lambda kept: statistic(partial(self._within, self._sizes[kept])), self._groups
+        )
 
 
 def tail_quantile(losses: Array, level: float) -> float:

@@ -31,11 +31,18 @@ def _root(fitted: FittedModel) -> Array:
     return sizes[:, None] * vectors * np.sqrt(np.maximum(values, 0.0))
 
 
-def _within_constraints(likelihood: Likelihood, x: Array) -> Array | None:
-    """The nearest point that meets each stage's linear constraints, as an estimate would."""
-    each = zip(likelihood.stages, likelihood.slices, strict=True)
-    parts = [move_inside(x[where], stage.region) for stage, where in each]
-    return None if any(part is None for part in parts) else np.concatenate(parts)  # type: ignore[arg-type]
+def _allowed(likelihood: Likelihood, estimate: Array, step: Array) -> Array:
+    """``step``, shortened until both it and its opposite meet every linear constraint.
+
+    A step that was cut on one side alone would pull the mean of the draws away from the estimate:
+    next to a persistence of one, towards less risk.
+    """
+    out = step.copy()
+    for stage, where in zip(likelihood.stages, likelihood.slices, strict=True):
+        for sign in (1.0, -1.0) * 3:
+            inside = move_inside(estimate[where] + sign * out[where], stage.region)
+            out[where] = 0.0 if inside is None else sign * (inside - estimate[where])
+    return out
 
 
 def _is_plausible(likelihood: Likelihood, estimate: Array, x: Array) -> bool:
@@ -44,7 +51,7 @@ def _is_plausible(likelihood: Likelihood, estimate: Array, x: Array) -> bool:
     The likelihood of Patton's and the GAS recursion has a curved ridge, which a normal draw can
     leave by far.
     """
-    if not np.isfinite(likelihood.value(x)):
+    if not (likelihood.region.contains(x, 1e-9) and np.isfinite(likelihood.value(x))):
         return False
     recursion, where = likelihood.copula.part.recursion, likelihood.copula_slice
     if recursion is None or recursion.has_matrix:
@@ -56,15 +63,14 @@ def _is_plausible(likelihood: Likelihood, estimate: Array, x: Array) -> bool:
 def parameter_draws(fitted: FittedModel, rng: np.random.Generator) -> Iterator[Array]:
     """Coordinates from the estimates' normal distribution, in pairs on either side of them."""
     likelihood, estimate, root, rejected = fitted.likelihood, fitted.x, _root(fitted), 0
+    region = likelihood.region
     while rejected < _PATIENCE:
-        step = root @ rng.standard_normal(estimate.size)
-        for x in (estimate + step, estimate - step):
-            with np.errstate(all="ignore"):
-                inside = _within_constraints(likelihood, x)
-                is_kept = inside is not None and _is_plausible(likelihood, estimate, inside)
-            rejected = 0 if is_kept else rejected + 1
-            if is_kept and inside is not None:
-                yield inside
+        with np.errstate(all="ignore"):
+            step = _allowed(likelihood, estimate, root @ rng.standard_normal(estimate.size))
+            pair = [np.clip(estimate + s, region.lower, region.upper) for s in (step, -step)]
+            is_kept = all(_is_plausible(likelihood, estimate, x) for x in pair)
+        rejected = 0 if is_kept else rejected + 1
+        yield from pair * is_kept
     raise EstimationError(
         "The estimates are too far from normal for estimation_error: nearly every draw is an "
         "impossible model. Use a simpler copula, or leave the option out."

@@ -69,9 +69,14 @@ def returns_and_risk(
     ax, percent = canvas.single(ax), f"{100 * level:g}%"
     times = canvas.time_axis(ax, returns.index)
     ax.plot(times, returns, ".", color=canvas.GREY, ms=2, label="Return", rasterized=True)
-    of_var = style if covar is None else canvas.Style()
-    line, name = canvas.without_nights(times, var), of_var.name(f"{percent} value at risk")
-    ax.plot(*line, color=of_var.colour(), lw=0.8, label=name)
+    line, name = canvas.without_nights(times, var), f"{percent} value at risk"
+    if covar is None:
+        ax.plot(*line, color=style.colour(), lw=0.8, label=style.name(name))
+    else:
+        name = name if style.label is None else f"{style.name('')}: {name}"
+        ax.plot(
+            *line, color=style.colour(), lw=0.8, ls="-" if style.color is None else ":", label=name
+        )
     if covar is not None:
         line, colour = canvas.without_nights(times, covar["estimate"]), style.colour(canvas.RED)
         ax.plot(*line, color=colour, lw=0.8, label=style.name(f"{percent} CoVaR"))

@@ -68,6 +68,7 @@ class BacktestResults:
         self.notes = pd.Series(record.notes, record.params.index, name="notes")
         self._has_forecast = ~np.isnan(record.figures["value_at_risk"][:, 0])
         self._is_tested = self._has_forecast & ~np.isnan(record.figures["returns"])
+        self._is_tested &= record.figures["weights"].any(axis=1)
 
     def __repr__(self) -> str:
         return f"<BacktestResults of {len(self.returns)} dates; print(bt.summary()) shows them>"
@@ -84,7 +85,7 @@ class BacktestResults:
 
     @property
     def hits(self) -> pd.DataFrame:
-        """Whether the loss exceeded the value at risk, on the dates that have a forecast."""
+        """Whether the loss passed the value at risk, on each date that is tested."""
         return self.value_at_risk.lt(-self.returns, axis=0)[self._is_tested]
 
     @property
@@ -103,14 +104,9 @@ class BacktestResults:
         return self.weights.diff().abs().sum(axis=1, skipna=False).rename("turnover")
 
     @property
-    def co_value_at_risk(self) -> pd.DataFrame:
-        """The forecasts of the CoVaR that ``backtest(co_value_at_risk=)`` named, by level."""
-        if "co_value_at_risk" not in self._record.figures:
-            raise _NoPairError(
-                "This backtest has no CoVaR. Name the series at risk and the one in distress, as "
-                "in backtest(..., co_value_at_risk=('sp500', 'oil'))."
-            )
-        return self._by_level("co_value_at_risk")
+    def co_value_at_risk(self) -> pd.DataFrame | None:
+        """The forecasts of the CoVaR that ``backtest(co_value_at_risk=)`` named; else None."""
+        return self._by_level("co_value_at_risk") if "at_risk" in self._record.figures else None
 
     def _run(self, test: Test, level: float, dates: Array) -> Figures:
         """``test`` on the ``dates`` that these flags mark, with any overlap allowed for."""
@@ -172,7 +168,8 @@ class BacktestResults:
             ``statistic``, ``df``, ``pvalue`` and ``simulated_pvalue``. Du and Escanciano's
             ``pvalue`` is from their normal and chi-square limits, and the chi-square rejects too
             often with under about 100 hits. ``simulated_pvalue`` is right for any number. Beyond
-            one date, both are Bonferroni's bound from the simulated ones.
+            one date, both are Bonferroni's bound from the simulated ones. Z2 is then still that of
+            all the dates, and the other statistics are of the series that rejects most.
         """
         lags = count("lags", lags, 1)
 
@@ -182,7 +179,7 @@ class BacktestResults:
                 -figure("returns"), var, shortfall, figure("tails"), level
             )
 
-        return self._table(
+        table = self._table(
             {
                 "unconditional": lambda level, of: risk_tests.mean_violation(of("pit"), level),
                 "conditional": lambda level, of: risk_tests.serial_violations(
@@ -191,6 +188,13 @@ class BacktestResults:
                 "z2": z2,
             }
         )
+        for level in self._record.levels:  # Z2 is a mean, which the overlap does not bias
+            var, shortfall = self.value_at_risk[level], self.expected_shortfall[level]
+            each = (
+                values.to_numpy()[self._is_tested] for values in (-self.returns, var, shortfall)
+            )
+            table.loc[(level, "z2"), "statistic"] = risk_tests.z2_statistic(*each, level=level)
+        return table
 
     def test_co_value_at_risk(self) -> pd.DataFrame:
         """The exact binomial test that, on the dates of distress, CoVaR is passed at its rate.
@@ -202,6 +206,11 @@ class BacktestResults:
             and the ``pvalue``.
         """
         forecasts, figures, rows = self.co_value_at_risk, self._record.figures, []
+        if forecasts is None:
+            raise ValueError(
+                "This backtest has no CoVaR. Name the series at risk and the one in distress, as "
+                "in backtest(..., co_value_at_risk=('sp500', 'oil'))."
+            )
         dates = (figures["in_distress"] == 1.0) & ~np.isnan(figures["at_risk"])
 
         def test(level: float, figure: Callable[[str], Array]) -> Figures:
@@ -224,7 +233,7 @@ class BacktestResults:
             for name in ("joint", "copula")
         )
         logits = pd.DataFrame(figures["logits"], self._dates, data.columns)
-        return Scores(joint, copula, data[known], logits[known])
+        return Scores(joint, copula, data.where(logits.notna())[known], logits[known])
 
     def log_score(self, part: str = "joint") -> pd.Series:
         """The log predictive density of the series, or with ``"copula"`` of their transforms.
@@ -296,12 +305,14 @@ class BacktestResults:
             raise ValueError("part has no effect unless loss is 'log'.")
         ours = self.losses(loss, level)
         theirs = other.losses(loss, self._level(level))
+        if self.horizon != other.horizon:
+            raise ValueError("The two backtests have different horizons.")
         if not ours.index.equals(theirs.index):
             raise ValueError("The two sets of forecasts are not on the same dates.")
         if not np.allclose(self.returns[ours.index], other.returns[ours.index], 1e-9, 0.0):
             raise ValueError(
                 "The two backtests forecast different returns, so their losses cannot be compared. "
-                "Use the same data, weights, units and horizon."
+                "Use the same data, weights and units."
             )
         return equal_loss_test(theirs - ours, _LOSSES[loss.lower()], maxlags, self.horizon)
 
@@ -350,6 +361,8 @@ class BacktestResults:
         ]
         texts = ["The p-values of the dynamic quantile and shortfall tests are simulated."]
         texts += [_OVERLAP.format(self.horizon)] * (self.horizon > 1)
+        if any("nan" in column.values() for column in columns):
+            texts.append("A figure is nan where there are too few dates or hits for it.")
         summary.add_notes([*self._record.remarks, *map(Note, texts)])
         return summary
 
@@ -377,7 +390,3 @@ class BacktestResults:
         The file holds no pickle. A file already there is replaced only once the new one is whole.
         """
         backtests.save(self._record, path)
-
-
-class _NoPairError(ValueError, AttributeError):
-    """A member that only a backtest of CoVaR has."""

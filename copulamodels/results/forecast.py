@@ -126,8 +126,8 @@ class ForecastResults:
         return pd.DataFrame(np.cov(self._sums(horizon)), self._labels, self._labels)
 
     def corr(self, *, horizon: int | None = None) -> pd.DataFrame:
-        """Their linear correlation matrix."""
-        return pd.DataFrame(np.corrcoef(self._sums(horizon)), self._labels, self._labels)
+        """Their linear correlation matrix, with NaN for a series that is held."""
+        return self.returns(horizon=horizon).corr()
 
     def _tail(
         self, weights: Any, level: float, horizon: int | None, units: str | None
@@ -138,7 +138,13 @@ class ForecastResults:
         losses = -portfolio.returns(self._first(horizon))
         measures = risk.tail_measures(losses, risk.tail_level("level", level))
         self._warn_if_beyond(level, itertools.compress(self._labels, portfolio.weights))
-        return measures
+        if not self._paths.is_clustered:
+            return measures
+        groups = self._paths.groups
+        return (
+            risk.jackknifed(lambda kept: tail_quantile(losses[kept], level), groups),
+            risk.jackknifed(lambda kept: tail_mean(losses[kept], level), groups),
+        )
 
     def value_at_risk(
         self,
@@ -203,7 +209,10 @@ class ForecastResults:
                 conditions.append(compare(sums[positions(self._labels, [label])[0]], limit))
         if not conditions:
             raise ValueError("Give the event as below= or above=, each a dict of values by series.")
-        share = float(np.all(conditions, axis=0).mean())
+        is_met = np.all(conditions, axis=0)
+        share = float(is_met.mean())
+        if share and self._paths.is_clustered:
+            return risk.jackknifed(lambda kept: is_met[kept].mean(), self._paths.groups)
         if not share:
             text = "The event is on none of the paths. Its probability may still be up to "
             text += f"{3 / self.n_paths:.1g}."
@@ -217,13 +226,17 @@ class ForecastResults:
         distress: Distress,
         level: float,
         horizon: int | None,
+        units: str | None,
     ) -> Simulated:
         self._refuse_ended(pair)
         columns = positions(self._labels, pair, (2,))
-        at_risk, given = self._first(horizon)[columns].sum(axis=1)
+        values = self._first(horizon)[columns]
+        at_risk, given = risk.Units.read(units, values[:, 0]).over_dates(values)
         if not np.ptp(given):
             raise ValueError(f"{pair[1]!r} is held in this scenario, so it has no tail to be in.")
-        found = Scenarios(at_risk, given, distress.is_upper).measured(statistic, distress, level)
+        found = Scenarios(at_risk, given, distress.is_upper, self._paths.groups).measured(
+            statistic, distress, level
+        )
         self._warn_if_beyond(level * distress.probability, [self._labels[columns[0]]])
         return found
 
@@ -237,12 +250,13 @@ class ForecastResults:
         tail: str = "lower",
         condition: str = "beyond",
         horizon: int | None = None,
+        units: str | None = None,
     ) -> Simulated:
         """CoVaR: the value at risk of ``series`` at ``level``, when ``given`` is in distress.
 
-        The arguments are those of :meth:`PredictionResults.co_value_at_risk`. No path lies exactly
-        at a quantile, so ``condition="at"`` takes the paths whose ranks lie within a fifth of
-        ``distress`` on either side.
+        The arguments are those of :meth:`PredictionResults.co_value_at_risk` and of
+        :meth:`value_at_risk`. No path lies exactly at a quantile, so ``condition="at"`` takes those
+        nearby: at ``distress=0.05``, the paths between the 4% and the 6% quantile.
         """
         state, level = Distress.read(distress, tail, condition), risk.tail_level("level", level)
         return self._of_pair(
@@ -251,6 +265,7 @@ class ForecastResults:
             state,
             level,
             horizon,
+            units,
         )
 
     def delta_co_value_at_risk(
@@ -263,6 +278,7 @@ class ForecastResults:
         tail: str = "lower",
         condition: str = "beyond",
         horizon: int | None = None,
+        units: str | None = None,
     ) -> Simulated:
         """:meth:`co_value_at_risk`, whose arguments it has, less the same at ``distress=0.5``."""
         state, level = Distress.read(distress, tail, condition), risk.tail_level("level", level)
@@ -270,7 +286,7 @@ class ForecastResults:
         def difference(losses: Callable[[Distress], Array]) -> float:
             return tail_quantile(losses(state), level) - tail_quantile(losses(state.calm), level)
 
-        return self._of_pair([series, given], difference, state, level, horizon)
+        return self._of_pair([series, given], difference, state, level, horizon, units)
 
     def co_expected_shortfall(
         self,
@@ -282,11 +298,17 @@ class ForecastResults:
         tail: str = "lower",
         condition: str = "beyond",
         horizon: int | None = None,
+        units: str | None = None,
     ) -> Simulated:
         """CoES: the mean loss beyond :meth:`co_value_at_risk`, whose arguments it has."""
         state, level = Distress.read(distress, tail, condition), risk.tail_level("level", level)
         return self._of_pair(
-            [series, given], lambda losses: tail_mean(losses(state), level), state, level, horizon
+            [series, given],
+            lambda losses: tail_mean(losses(state), level),
+            state,
+            level,
+            horizon,
+            units,
         )
 
     def marginal_expected_shortfall(
@@ -298,6 +320,7 @@ class ForecastResults:
         tail: str = "lower",
         condition: str = "beyond",
         horizon: int | None = None,
+        units: str | None = None,
     ) -> Simulated:
         """The mean loss of ``series`` when ``given`` is in distress.
 
@@ -305,7 +328,7 @@ class ForecastResults:
         """
         state = Distress.read(distress, tail, condition)
         return self._of_pair(
-            [series, given], lambda losses: losses(state).mean(), state, 1.0, horizon
+            [series, given], lambda losses: losses(state).mean(), state, 1.0, horizon, units
         )
 
     def optimal_weights(

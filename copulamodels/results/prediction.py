@@ -95,7 +95,7 @@ class PredictionResults:
 
         return self._by_series(quantiles)
 
-    def cov(self, *, series: Sequence[Hashable] | None = None) -> pd.DataFrame:
+    def cov(self, series: Sequence[Hashable] | None = None) -> pd.DataFrame:
         """The covariance matrix on each date of the overlap, of all the series or of ``series``.
 
         The rows are by date and then by series, so ``cov().loc[date]`` is one matrix. A series
@@ -211,7 +211,7 @@ class PredictionResults:
     ) -> pd.DataFrame:
         at_risk, given = positions(self._labels, pair, (2,))
         if not self._fitted.likelihood.copula.kernel.has_pairs:
-            risk.check_enough(self._draws[0], level * distress.probability)
+            risk.check_enough(self._draws[0], level, distress.probability)
         found = PairMeasure(
             self._fitted, (at_risk, given), formula, distress, self._span, self._draws
         )
@@ -348,5 +348,7 @@ class PredictionResults:
             var, place = var.loc[covar.index], "at" if condition.lower() == "at" else "in"
             end = "quantile" if place == "at" else "tail"
             title += f", with {given} {place} its {tail.lower()} {100 * distress:g}% {end}"
+        if ax is not None and ax.lines:  # the title must hold for what is already drawn too
+            title = str(series) if ax.get_title() != title else title
         returns = self._fitted.panel.frame().iloc[:, self._labels.index(series)].loc[var.index]
         return returns_and_risk(returns, var, covar, level, alpha, title, ax, Style(color, label))

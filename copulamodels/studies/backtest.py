@@ -15,7 +15,6 @@ from copulamodels.data.dates import show
 from copulamodels.data.panel import Panel, positions, read_panel
 from copulamodels.exceptions import DataError, EstimationError
 from copulamodels.forecasting import risk
-from copulamodels.forecasting.conditional import Distress
 from copulamodels.forecasting.paths import Paths
 from copulamodels.forecasting.record import assemble
 from copulamodels.forecasting.rolling import Forecaster, Plan
@@ -34,7 +33,7 @@ def _chosen_weights(strategy: Callable[[ForecastResults], Any], paths: Paths) ->
     forecast = ForecastResults(paths)
     chosen = strategy(forecast)
     try:
-        return risk.read_weights(forecast._live_weights(chosen), paths.labels)
+        return risk.read_weights(forecast._live_weights(chosen), paths.labels, may_be_cash=True)
     except ValueError as error:
         raise ValueError(f"On the forecast after {show(paths.origin)}: {error}") from None
 
@@ -45,6 +44,11 @@ def _weights_by_row(weights: Any, panel: Panel) -> Array:
         fixed = risk.read_weights(weights, panel.labels)
         return np.broadcast_to(fixed[:, None], panel.values.shape)
     table, out = read_panel(weights, "the weights"), np.zeros(panel.values.shape)
+    zones = [getattr(index, "tz", None) is None for index in (table.index, panel.index)]
+    if zones[0] != zones[1]:
+        raise DataError(
+            "Only one of weights and the data has a time zone. Give both one, or neither."
+        )
     places = table.index.get_indexer(panel.index)
     out[positions(panel.labels, list(table.labels))] = table.values[:, places]
     return np.where(places < 0, np.nan, out)
@@ -58,10 +62,8 @@ def _check_table(weights: Array, windows: Sequence[Window], index: pd.Index) -> 
             f"{show(index[lacking[0]])}. Write 0 for no position. To hold each row until the next, "
             "use weights.reindex(returns.index, method='ffill')."
         )
-    for row in rows[~weights[:, rows].any(axis=0)]:
-        raise DataError(
-            f"Every weight is zero on {show(index[row])}, which leaves no risk to test."
-        )
+    if not weights[:, rows].any():
+        raise DataError("Every weight is zero on every date, which leaves no risk to test.")
 
 
 def _read_levels(level: Any) -> list[float]:
@@ -156,10 +158,10 @@ def backtest(
     if not isinstance(model, CopulaModel):
         raise TypeError(f"model must be a CopulaModel, such as res.model; got {model!r}.")
     structure, panel = model._specification.structure, model._specification.panel
-    levels, n_paths, state = (
+    levels, n_paths, distress = (
         _read_levels(level),
         count("n_paths", n_paths, 1),
-        Distress.read(distress, "lower", "beyond"),
+        risk.tail_level("distress", distress),
     )
     scheme = Scheme(
         count("window", window, 1),
@@ -173,7 +175,7 @@ def backtest(
     if co_value_at_risk is not None:
         at_risk, given = positions(panel.labels, co_value_at_risk, (2,))
         pair, needed[[at_risk, given]] = (at_risk, given), True
-    risk.check_enough(n_paths, min(levels) * (1.0 if pair is None else state.probability))
+    risk.check_enough(n_paths, min(levels), 1.0 if pair is None else distress)
     portfolio = (
         partial(_chosen_weights, weights) if callable(weights) else _weights_by_row(weights, panel)
     )
@@ -191,7 +193,7 @@ def backtest(
         scheme.horizon,
         n_paths,
         pair,
-        state,
+        distress,
     )
     seed = None if rng is None else int(np.random.default_rng(rng).integers(2**62))
     # A method of moments has a seed of its own, which a resumed run must find again.

@@ -1,10 +1,15 @@
 """A backtest's finished fits in a checkpoint, and the check that a file is this backtest's."""
 
 import hashlib
+import itertools
 import os
+import uuid
 from collections.abc import Mapping
+from dataclasses import replace
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
+import joblib
 import numpy as np
 
 from copulamodels.forecasting.rolling import Forecaster, Outcome
@@ -71,12 +76,41 @@ def _is_like(first: Outcome, second: Outcome) -> bool:
     )
 
 
-def _repeats(task: Forecaster, stored: list[Outcome], seed: int) -> bool:
-    """Whether the first fit's forecasts come out as in the file."""
-    first = Forecaster(task.structure, task.panel, task.estimator, task.windows[:1], task.plan)
-    again = seeded_map(first, 1, seed, 1, False, "")[0][0].figures
+def _fingerprint(value: Any, depth: int = 0) -> str:
+    """Text that changes with a function's code, and with the values that it reads."""
+    if isinstance(value, CodeType):
+        return repr((value.co_code, value.co_names, [_fingerprint(c) for c in value.co_consts]))
+    if isinstance(value, FunctionType) and depth < 3:
+        read = [value.__globals__.get(name) for name in value.__code__.co_names]
+        read += [cell.cell_contents for cell in value.__closure__ or ()]
+        parts = [value.__code__, value.__defaults__, value.__kwdefaults__, *read]
+        return repr([_fingerprint(part, depth + 1) for part in parts])
+    if isinstance(value, ModuleType):
+        return value.__name__
+    try:
+        return str(joblib.hash(value))
+    except Exception:  # what cannot be pickled cannot be known to be the same
+        return uuid.uuid4().hex
+
+
+def _strategy(task: Forecaster) -> str:
+    """The fingerprint of the user's function for the weights, if there is one."""
+    function = getattr(task.plan.weights, "args", [None])[0]
+    return hashlib.sha256(_fingerprint(function).encode()).hexdigest()
+
+
+def _repeats(task: Forecaster, file: Checkpoint, stored: list[list[Outcome]]) -> bool:
+    """Whether the first fit's forecasts come out as in the file.
+
+    If the function for the weights is not known to be the same, every fit's must.
+    """
+    assert file.header is not None
+    if not callable(task.plan.weights) or file.header.get("strategy") == _strategy(task):
+        task, stored = replace(task, windows=task.windows[:1]), [stored[0][:1]]
+    again = seeded_map(task, len(stored), file.header["seed"], 1, None, "checking the checkpoint")
     return all(
-        np.allclose(again[name], stored[0].figures[name], 1e-3, 1e-6, equal_nan=True)
+        np.allclose(ours.figures[name], theirs.figures[name], 1e-3, 1e-6, equal_nan=True)
+        for ours, theirs in zip(*map(itertools.chain.from_iterable, (again, stored)), strict=True)
         for name in ("weights", "value_at_risk")
     )
 
@@ -99,8 +133,8 @@ def _difference(task: Forecaster, file: Checkpoint, seed: int | None) -> str | N
     )
     if not is_whole:
         return "its lines do not match its windows"
-    if done and not _repeats(task, done[0], file.header["seed"]):
-        return "its first forecasts do not repeat, as when an option or the weights have changed"
+    if done and not _repeats(task, file, done):
+        return "its forecasts do not repeat, as when an option or the weights have changed"
     return None
 
 
@@ -115,7 +149,7 @@ def resumed(
     file = Checkpoint(path, _KIND)
     if file.header is None:
         seed = int(np.random.default_rng().integers(2**62)) if seed is None else seed
-        file.begin({"seed": seed, "design": _design(task)})
+        file.begin({"seed": seed, "design": _design(task), "strategy": _strategy(task)})
     elif cause := _difference(task, file, seed):
         raise ValueError(
             f"The checkpoint {file.path} is from another backtest: {cause}. Repeat that call to "

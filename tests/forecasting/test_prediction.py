@@ -281,3 +281,27 @@ def test_the_plot_has_the_measures_as_returns(normal):
     assert_allclose(lines["5% CoVaR"], -covar)
     assert_allclose(lines["5% value at risk"], prediction.quantile(0.05)["a"][covar.index])
     assert_allclose(lines["Return"], DATA["a"][covar.index])
+
+
+def test_a_moving_gumbel_near_independence_keeps_its_tails():
+    data, margin = simulate.returns(60, gaps=False), cm.IIDMargin(stats.t(5))
+    moving = cm.CopulaModel(data, f.Gumbel(), margin, dynamics=d.GAS()).fix([np.log(0.1), 0, 0])
+    assert_allclose(moving.copula_params["theta"].iloc[-1], 1.1)
+    found = moving.get_prediction(-1, n_paths=2_000_000, rng=0).expected_shortfall([-1, -1], 0.01)
+    sums = np.sort(stats.t.ppf(f.Gumbel(1.1).rvs(2_000_000, rng=1), 5).sum(axis=1))
+    assert_allclose(found, sums[-20_000:].mean(), rtol=0.015)
+
+
+def test_a_mean_at_the_edge_of_a_negative_claytons_support():
+    res = cm.CopulaModel(UNIFORMS, f.Clayton(-0.7), cm.IIDMargin(stats.norm())).fix([])
+    found = res.get_prediction().marginal_expected_shortfall("a", "b", condition="at")
+    mean = integrate.quad(
+        lambda p: stats.norm.ppf(((p ** (7 / 3) - 1) * 0.05**0.7 + 1) ** (1 / 0.7)), 0, 1
+    )
+    assert_allclose(found["estimate"], -mean[0], rtol=1e-6)
+
+
+def test_a_band_on_few_values_says_so():
+    res = cm.CopulaModel(DATA, f.Gaussian(), "empirical").fit()
+    with pytest.warns(InferenceWarning, match="band is too narrow"):
+        res.get_prediction().co_expected_shortfall("a", "b")

@@ -119,6 +119,11 @@ def test_estimation_error_adds_the_variance_of_the_estimates():
     assert_allclose(sums.var(), expected, rtol=0.3)  # from 100 pairs of draws
     assert_allclose(sums.mean(), 100 * res.params["y1.loc"], atol=0.3)
     assert_allclose(res.forecast(100, 20_000, rng=0).returns()["y1"].var(), 100, rtol=0.04)
+    var = [
+        res.forecast(20, 4000, estimation_error=True, rng=s).value_at_risk([1, 0])
+        for s in range(12)
+    ]
+    assert 0.6 < np.mean([number.std_err for number in var]) / np.std(var, ddof=1) < 1.7
     with pytest.raises(ValueError, match="from fix"):
         res.model.fix(res.params).forecast(estimation_error=True)
 
@@ -147,3 +152,14 @@ def test_the_errors_of_the_systemic_measures_are_their_spread(normal):
     at_edge, *others = np.mean(errors, axis=0) / np.std(found, axis=0)
     assert_allclose(others, 1, rtol=0.13)
     assert_allclose(at_edge, 1.15, rtol=0.13)  # as forecasting/systemic.py explains
+
+
+@pytest.mark.filterwarnings("ignore::copulamodels.exceptions.CopulaModelsWarning")
+def test_estimation_error_does_not_lower_a_persistence_of_one():
+    returns = cm.log_returns(cm.datasets.oil_and_stocks()).dropna()[-400:]
+    res = cm.CopulaModel(returns, f.Gaussian(), cm.ArchMargin(dist="t")).fit()
+    assert_allclose(res.params[["sp500.alpha[1]", "sp500.beta[1]"]].sum(), 1)
+    plain, drawn = (
+        res.forecast(3, estimation_error=flag, rng=0).variance for flag in (False, True)
+    )
+    assert_allclose(drawn["sp500"], plain["sp500"], rtol=0.06)

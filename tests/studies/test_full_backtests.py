@@ -54,6 +54,10 @@ def test_a_longer_horizon():
         for h in (found.hits[0.05][i::5] for i in range(5))
     )
     assert_allclose(found.test_coverage()["pvalue"][0.05, "coverage"], min(5 * min(each), 1))
+    scaled = (found.returns / found.expected_shortfall[0.05])[found.hits[0.05]]
+    assert_allclose(
+        found.test_shortfall()["statistic"].iloc[2], 1 + scaled.sum() / (0.05 * sums.size)
+    )
     assert "Bonferroni" in str(found.summary())
 
 
@@ -91,8 +95,13 @@ def test_weights_by_date():
     assert_allclose(found.value_at_risk[0.05], -stats.norm.ppf(0.05, mean, sd), rtol=0.02)
     with pytest.raises(DataError, match=r"lacks a value on 50 .*ffill"):
         cm.backtest(IID, table[::2], 600)
-    with pytest.raises(DataError, match="Every weight is zero"):
-        cm.backtest(IID, table[["a"]], 600)
+    for weights in (
+        table[["a"]],
+        lambda forecast: [1.0 - DATA.index.get_loc(forecast.origin) % 2, 0],
+    ):
+        half = cm.backtest(IID, weights, 600, **SMALL)
+        assert half.hits.index.equals(DATA.index[601::2]) and (half.turnover[1:] == 1).all()
+        assert not half.returns[::2].any() and "without a position: 50" in str(half.summary())
 
 
 def test_du_and_escancianos_published_figures(shared_csv):
@@ -225,11 +234,12 @@ def test_a_killed_backtest_resumes_with_the_same_result(tmp_path):
         cm.backtest(IID, strategy, 660, checkpoint=path, rng=0, **options)
     path.write_bytes(path.read_bytes() + b'{"replication": 2, "fi')
     resumed = cm.backtest(IID, strategy, 660, checkpoint=path, **options)
-    assert len(calls) == 25 + 10 + 20  # the first fit is repeated as a check
+    assert len(calls) == 25 + 20 + 20  # the function's list has changed, so both fits are checked
     assert same(resumed, cm.backtest(IID, strategy, 660, rng=0, **options))
     for changed, cause in [
         ({"weights": W}, "its weights"),
         ({"weights": lambda forecast: W}, "do not repeat"),
+        ({"weights": lambda f: strategy(f) if f.origin < DATA.index[690] else W}, "do not repeat"),
         ({"rng": 1}, "rng"),
         ({"window": 650}, "its windows"),
         ({"model": cm.CopulaModel(1.001 * DATA, f.Gaussian(), IID.margins)}, "its data"),
@@ -247,3 +257,15 @@ def test_refits_of_dcc_reach_the_same_maximum_on_any_workers():
     assert len(one.params) > 10 and same(one, two)
     fresh = cm.CopulaModel(returns[100:1100], f.Gaussian(), dynamics=d.DCC()).fit()
     assert_allclose(one.params.iloc[5], fresh.params, rtol=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore::copulamodels.exceptions.CopulaModelsWarning")
+def test_log_scores_of_different_series_are_not_compared():
+    data = simulate.returns(700, k=3, gaps=False)
+    data.iloc[:450, 2] = np.nan
+    model = cm.CopulaModel(data, f.Gaussian(), IID.margins["a"], overlap="partial")
+    short, long = (
+        cm.backtest(model, [1, 1, 0], n, start=data.index[600], **SMALL) for n in (200, 600)
+    )
+    with pytest.raises(ValueError, match="leave out different series"):
+        short.compare_accuracy(long)
