@@ -102,6 +102,10 @@ class Recursion(ABC):
     needs_every_pair = False
     # Whether it carries a matrix of all the series from date to date.
     has_matrix = False
+    # Whether its path is found by iteration, which takes longer the further the parameters move.
+    is_iterative = False
+    # Whether its persistence is bounded by one, where the likelihood can be extremely steep.
+    has_steep_edges = False
     # Whether the error of its target is too closely tied to that of ``psi`` to count as apart.
     target_errs_with_parameters = False
 
@@ -173,6 +177,10 @@ class Trace(ABC):
         """The derivative of each date's log-density; None if it has to be differenced."""
         return None
 
+    def rough_scores(self, directions: Sequence[Direction]) -> Array | None:
+        """A row like :meth:`scores` for each direction, to guide a search; None for the exact."""
+        return None
+
     @cached_property
     def in_logits(self) -> Array:
         """The derivatives of the summed log-density in the logits, of shape ``(k, n)``."""
@@ -230,7 +238,7 @@ def led(values: Array) -> Array:
 
 def with_moving(theta: Array, moving: list[int] | Array, values: Real) -> Array:
     """``theta`` with a row for each date, and ``values`` in its moving coordinates."""
-    out = np.empty((values.shape[1], theta.shape[-1]))
-    out[:] = theta
-    out[:, moving] = values.T
-    return out
+    out = np.empty((theta.shape[-1], values.shape[1]))  # a family reads it a coordinate at a time
+    out[:] = np.atleast_2d(theta).T
+    out[moving] = values
+    return out.T

@@ -1,94 +1,107 @@
 """Sums of outer products, read only through their blocks, so that no date's matrix is formed.
 
-The series are sorted by group. A :class:`Source` stands for the matrices
-``u[i, t] u[j, t] weights[t, g(i), g(j)]``. Every result leaves out the diagonal.
+The series are sorted by group. A matrix times a vector *by group* has the shape ``(groups, k, n)``:
+its entry ``[h, i, t]`` sums over the columns of group ``h`` alone.
 """
 
-from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from copulamodels._typing import Array
-from copulamodels.numerics.recursions import linear_recursion
 
 # The dates that are handled together, by matrix products.
 _STRETCH = 64
 
 
-class Source(NamedTuple):
-    """``vectors`` is ``(k, n)``, and the symmetric ``weights`` are ``(n, groups, groups)``."""
+class Groups:
+    """``members`` has each series' group, in rising order. Some of the ``count`` may be empty."""
 
-    vectors: Array
-    weights: Array
+    def __init__(self, members: Array, count: int) -> None:
+        edges = np.searchsorted(members, np.arange(count + 1))
+        self.members, self.slices = members, [slice(start, stop) for start, stop in pairwise(edges)]
 
-    def reversed(self) -> "Source":
-        """The same from the last date to the first."""
-        return Source(self.vectors[:, ::-1], self.weights[::-1])
-
-
-class BlockAlgebra:
-    """For series whose groups, in rising order, are ``members``.
-
-    A matrix times a vector *by group* has the shape ``(groups, k, n)``: its entry ``[h, i, t]``
-    sums over the columns of group ``h`` alone.
-    """
-
-    def __init__(self, members: Array) -> None:
-        edges = np.searchsorted(members, np.arange(members[-1] + 2))
-        self.members, self._starts = members, edges[:-1]
-        self._groups = [slice(start, stop) for start, stop in pairwise(edges)]
-
-    def _weighted(self, source: Source, group: int, dates: slice = slice(None)) -> Array:
-        return source.vectors[:, dates] * source.weights[dates, :, group].T[self.members]
-
-    def total(self, sources: Sequence[Source], shares: Array) -> Array:
-        """The sum of all the matrices, each times its date's share."""
-        out = np.zeros((self.members.size,) * 2)
-        for source in sources:
-            for group, columns in enumerate(self._groups):
-                out[:, columns] += (
-                    self._weighted(source, group) @ (source.vectors[columns] * shares).T
-                )
-        np.fill_diagonal(out, 0.0)
-        return out
+    def sums(self, values: Array) -> Array:
+        """The sums of ``values`` of shape ``(k, n)`` within each group."""
+        return np.array([values[rows].sum(axis=0) for rows in self.slices])
 
     def times(self, matrix: Array, vectors: Array) -> Array:
         """One ``matrix`` times each date's vector, by group."""
-        return np.array([matrix[:, columns] @ vectors[columns] for columns in self._groups])
+        out = np.empty((len(self.slices), *vectors.shape))
+        for found, columns in zip(out, self.slices, strict=True):
+            np.matmul(matrix[:, columns], vectors[columns], out=found)
+        return out
 
     def weighed(self, by_group: Array, weights: Array) -> Array:
         """A product by group, summed over the groups with each date's ``weights``."""
-        return sum(each * weights[:, :, h].T[self.members] for h, each in enumerate(by_group))  # type: ignore[return-value]
+        out, by_date = np.empty(by_group.shape[1:]), np.ascontiguousarray(weights.T)
+        for group, rows in enumerate(self.slices):
+            np.einsum("hit,ht->it", by_group[:, rows], by_date[:, group], out=out[rows])
+        return out
 
     def block_sums(self, by_group: Array, vectors: Array) -> Array:
         """``v' M v`` within each block, of shape ``(n, groups, groups)``, from ``M v`` by group."""
-        return np.add.reduceat(by_group * vectors, self._starts, axis=1).T
+        sums = [np.einsum("hit,it->ht", by_group[:, rows], vectors[rows]) for rows in self.slices]
+        return np.transpose(sums)
 
-    def smoothed(self, sources: Sequence[Source], decay: Array, probes: Sequence[Array]) -> Array:
-        """``M[t]`` times each probe's vector of date ``t``, by group.
 
-        ``M[t]`` is ``decay[t] M[t - 1]`` plus the sources' matrices of date ``t``.
+class Outer(NamedTuple):
+    """The matrices ``vectors[i, t] vectors[j, t] weights[t, g(i), g(j)]``, without their diagonal.
+
+    ``vectors`` is ``(k, n)``, and the symmetric ``weights`` are ``(n, groups, groups)``.
+    """
+
+    groups: Groups
+    vectors: Array
+    weights: Array
+
+    def _weighted(self, group: int, dates: slice = slice(None)) -> Array:
+        return self.vectors[:, dates] * self.weights[dates, :, group].T[self.groups.members]
+
+    def matrices(self) -> Array:
+        """The matrices themselves along a last axis, diagonal included. They suit a few dates."""
+        members = self.groups.members
+        return self.vectors[:, None] * self.vectors * self.weights.T[members][:, members]
+
+    def block_sums(self) -> Array:
+        """The sum of each date's matrix within each block, in the shape of the weights."""
+        sums, squares = self.groups.sums(self.vectors).T, self.groups.sums(self.vectors**2).T
+        own = squares[:, None] * np.eye(len(self.groups.slices))
+        return (sums[:, None] * sums[..., None] - own) * self.weights
+
+    def total(self, shares: Array) -> Array:
+        """The sum of all the matrices, each times its date's share."""
+        shared = self._replace(weights=self.weights * shares[:, None, None])
+        out = np.hstack(
+            [
+                shared._weighted(group) @ self.vectors[columns].T
+                for group, columns in enumerate(self.groups.slices)
+            ]
+        )
+        np.fill_diagonal(out, 0.0)
+        return out
+
+    def smoothed(self, decay: Array, probe: Array) -> Array:
+        """``M[t] probe[:, t]`` by group, where ``M[t]`` is made of the matrices before ``t``.
+
+        ``M[0]`` is zero, and ``M[t + 1]`` is ``decay[t] M[t]`` plus the matrix of date ``t``.
         """
-        k, n = probes[0].shape
-        out, matrix = np.empty((len(probes), len(self._groups), k, n)), np.zeros((k, k))
+        k, n = probe.shape
+        out, matrix = np.empty((len(self.groups.slices), k, n)), np.zeros((k, k))
         for start in range(0, n, _STRETCH):
             dates = slice(start, start + _STRETCH)
-            logs = np.cumsum(np.log(decay[dates]))
-            reach = np.tile(
-                np.triu(np.exp(np.minimum(logs - logs[:, None], 0.0))), (len(sources), 1)
-            )
-            vectors = np.hstack([source.vectors[:, dates] for source in sources])
-            for group, columns in enumerate(self._groups):
-                weighted = np.hstack([self._weighted(source, group, dates) for source in sources])
-                for found, probe in zip(out, probes, strict=True):
-                    own = probe[columns, dates]
-                    found[group, :, dates] = matrix[:, columns] @ (own * np.exp(logs))
-                    found[group, :, dates] += weighted @ (vectors[columns].T @ own * reach)
-                matrix[:, columns] *= np.exp(logs[-1])
-                matrix[:, columns] += (weighted * reach[:, -1]) @ vectors[columns].T
-        squares = sum(s.vectors**2 * s.weights.diagonal(0, 1, 2).T[self.members] for s in sources)
-        diagonal = linear_recursion(decay[None], squares)  # type: ignore[arg-type]
-        out[:, self.members, np.arange(k)] -= diagonal * np.array(probes)
+            logs = np.append(0.0, np.cumsum(np.log(decay[dates])))
+            # The weights in M, on these dates and the next: of its first value, and of each date.
+            left, reach = np.exp(logs), np.triu(np.exp(np.minimum(logs - logs[1:, None], 0.0)), 1)
+            for group, columns in enumerate(self.groups.slices):
+                weighted = self._weighted(group, dates)
+                vectors, own = self.vectors[columns, dates].copy(), probe[columns, dates].copy()
+                found = matrix[columns].T @ (own * left[:-1])
+                found += weighted @ (vectors.T @ own * reach[:, :-1])
+                found[columns] -= (weighted[columns] * vectors) @ reach[:, :-1] * own
+                out[group, :, dates] = found
+                matrix[columns] *= left[-1]
+                matrix[columns] += (vectors * reach[:, -1]) @ weighted.T
+            np.fill_diagonal(matrix, 0.0)
         return out

@@ -7,6 +7,7 @@ from copulamodels.dynamics._base import lagged, led
 from copulamodels.exceptions import EstimationError
 from copulamodels.families._kernel import Kernel, Latent
 from copulamodels.numerics.recursions import linear_recursion
+from copulamodels.numerics.region import ROUNDING
 
 
 def eta_of(kernel: Kernel, theta: Array) -> Real:
@@ -42,6 +43,15 @@ class Shocks:
         return (in_x * slopes).sum(axis=0)
 
 
+def intercept_of(alpha: Array, beta: Array) -> Array:
+    """``1 - alpha - beta``, and zero where only rounding keeps it from zero.
+
+    With no intercept the diagonal can sink to 1e-15, and a remainder of 1e-16 would then show.
+    """
+    intercept = 1.0 - alpha - beta
+    return np.where(np.abs(intercept) < ROUNDING, 0.0, intercept)
+
+
 class Diagonal:
     """``q[t] = 1 - alpha - beta + (alpha x[t - 1]**2 + beta) q[t - 1]``, from one, for each series.
 
@@ -51,7 +61,7 @@ class Diagonal:
     def __init__(self, alpha: Array, beta: Array, squares: Array) -> None:
         self._alpha, self._squares = alpha, squares
         self._coefficients = alpha * lagged(squares) + beta
-        drive = np.tile(1.0 - alpha - beta, (len(squares), 1))
+        drive = np.tile(intercept_of(alpha, beta), (len(squares), 1))
         drive[:, 0] = 1.0
         self.q = linear_recursion(self._coefficients, drive)
         self.scales = np.sqrt(self.q)

@@ -1,13 +1,13 @@
 """One run of DCC, a stretch of dates at a time, so that no array has every date's matrix."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from copulamodels._typing import Array
-from copulamodels.dynamics._base import Inputs, Stepper, lagged, led
+from copulamodels.dynamics._base import Direction, Inputs, Stepper, lagged, led
 from copulamodels.dynamics._completion import Completed
 from copulamodels.dynamics._corrected import Diagonal, before_unit_diagonal, unit_diagonal
 from copulamodels.dynamics._matrix import Adjoint, MatrixRecursion, MatrixTrace
@@ -113,18 +113,40 @@ class DCCTrace(MatrixTrace):
             stretch = self._stretch(self._all, dates, first_gap)
             yield stretch, self._density(stretch)
 
+    def _in_matrices(self, stretch: _Stretch, density: Derivatives) -> Array:
+        """The derivative of each date's log-density in that date's Q."""
+        (first, second), out = pairs(self._all.size), np.zeros_like(stretch.centred[0])
+        out[first, second] = out[second, first] = 0.5 * density.scores[: first.size]
+        return before_unit_diagonal(self._matrices(self._all, stretch), out)
+
+    def rough_scores(self, directions: Sequence[Direction]) -> Array:
+        # As if the products and their targets were given. Engle's depend on nu alone.
+        out, k = np.empty((len(directions), self._n)), self._all.size
+        latest = np.zeros((len(directions), k, k, 1))  # the derivatives of Q
+        for stretch in self._stretches(self._all):
+            dates, density = stretch.dates, self._density(stretch)
+            in_q = self._in_matrices(stretch, density)
+            drives = [stretch.centred[0], stretch.gaps[..., :-1], *stretch.centred[1:]]
+            for i, (position, in_force) in enumerate(directions):
+                if position >= len(drives):
+                    out[i, dates] = in_force[dates] * density.scores[-1]
+                    continue
+                drive = np.concatenate([latest[i], led(in_force)[dates] * drives[position]], -1)
+                moves = self._recur(dates, drive)
+                out[i, dates] = np.einsum("ijt,ijt->t", in_q, moves[..., :-1])
+                latest[i] = moves[..., -1:]
+        return out
+
     @cached_property
     def adjoint(self) -> Adjoint:
-        k, (first, second) = self._all.size, pairs(self._all.size)
+        k, n_pairs = self._all.size, len(self._recursion.moving)
         sums, later = [InProducts(products) for products in self._products], np.zeros((k, k))
         in_next, in_eta = np.zeros_like(self._inputs.psi), np.zeros(self._n)
         in_logits = np.empty((k, self._n))
         for stretch, density in self._backwards():
-            dates, scores = stretch.dates, density.scores
-            in_logits[:, dates], in_eta[dates] = density.in_logits, scores[first.size :].sum(axis=0)
-            in_q = np.zeros_like(stretch.centred[0])
-            in_q[first, second] = in_q[second, first] = 0.5 * scores[: first.size]
-            in_q = before_unit_diagonal(self._matrices(self._all, stretch), in_q)
+            dates, in_q = stretch.dates, self._in_matrices(stretch, density)
+            in_logits[:, dates] = density.in_logits
+            in_eta[dates] = density.scores[n_pairs:].sum(axis=0)
             sums[0].in_target += in_q.sum(axis=-1)
             adjoint = self._recur(
                 dates, np.concatenate([in_q, later[..., None]], -1), backwards=True

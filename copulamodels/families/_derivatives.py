@@ -46,6 +46,11 @@ class Derivatives:
         """How each date moves the summed log-density through sample moments that it uses."""
         return None
 
+    @cached_property
+    def rough_scores(self) -> Array:
+        """Scores that are only good enough to guide a search, if those cost less."""
+        return self.scores
+
     def some_scores(self, which: Array) -> Array:
         """The rows ``which`` of :attr:`scores`."""
         return self.scores[which]

@@ -45,8 +45,9 @@ class Equicorrelated:
         self.half_log_det = 0.5 * ((terms.sizes - 1) * np.log(self._across) + np.log(self._along))
 
     def whiten(self, x: Array) -> Array:
-        mean = x.sum(axis=0) / self._terms.sizes * self._terms.observed
-        return (x - mean) / np.sqrt(self._across) + mean / np.sqrt(self._along)
+        mean, across = x.sum(axis=0) / self._terms.sizes, 1.0 / np.sqrt(self._across)
+        out = (x - mean) * across + mean / np.sqrt(self._along)
+        return out if self._terms.is_complete else out * self._terms.observed
 
     finish_solve = whiten  # the root is symmetric
 

@@ -272,6 +272,11 @@ class _RecursionDerivatives(Derivatives):
         )
 
     @cached_property
+    def rough_scores(self) -> Array:
+        known = self._trace.rough_scores(self._stage.directions)
+        return self.scores if known is None else known
+
+    @cached_property
     def gradient(self) -> Array:
         return np.array(
             [self._trace.gradient(d) if d.dates.any() else 0.0 for d in self._stage.directions]

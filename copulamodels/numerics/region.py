@@ -10,6 +10,8 @@ from copulamodels._typing import Array
 
 # A constraint with less slack than this counts as met with equality.
 ACTIVE = 1e-9
+# The slack that rounding can leave in a constraint whose terms are at most one.
+ROUNDING = 1e-15
 
 
 def unit_rows(positions: Array, size: int) -> Array:
