@@ -31,6 +31,8 @@ _STEP = 1e-4
 
 
 class _GASRecursion(ScalarRecursion):
+    is_iterative = has_steep_edges = True
+
     def __init__(self, kernel: Kernel, given: Sequence[int]) -> None:
         bounded = {Role.REACTION: (0.0, np.inf), Role.PERSISTENCE: (-1.0, 1.0)}
         super().__init__("GAS", kernel, given, gentle=False, bounded=bounded)

@@ -36,7 +36,8 @@ class Squash:
 
     def __call__(self, f: Real) -> Array:
         if np.isfinite(self.upper):
-            return self.lower + (self.upper - self.lower) * special.expit(f)
+            with np.errstate(over="ignore"):  # over twice as fast as SciPy's expit
+                return self.lower + (self.upper - self.lower) / (1.0 + np.exp(-f))
         if np.isfinite(self.lower):
             return self.lower + (softplus(f) if self.gentle else np.exp(f))
         return f

@@ -19,7 +19,7 @@ from copulamodels.numerics.curvature import Objective
 from copulamodels.numerics.derivatives import curvature_steps, partials
 from copulamodels.numerics.optimize import Maximum, maximize, move_inside
 from copulamodels.numerics.region import Region
-from copulamodels.numerics.rivals import UNSTABLE, Rivals
+from copulamodels.numerics.rivals import Rivals, is_unstable
 from copulamodels.parallel import Progress, plain_map
 
 # For the composite likelihood: "all", "adjacent", or the names of each pair's columns.
@@ -108,14 +108,9 @@ def with_start_values(chart: Chart, defaults: list[Array], given: dict[int, floa
     return [np.where(chosen, chart.coordinates(params), defaults[0])]
 
 
-def _is_unstable(objective: Objective, top: Maximum) -> bool:
-    with np.errstate(all="ignore"):
-        return bool(top.x.size and objective.log_amplification(top.x) > np.log(UNSTABLE))
-
-
 def _confirmed(objective: Objective, top: Maximum, region: Region) -> Maximum:
     """``top``, as a failure if an unstable recursion has stopped the search on a cliff."""
-    if top.failure or not _is_unstable(objective, top):
+    if top.failure or not is_unstable(objective, top):
         return top
     with np.errstate(all="ignore"):
         free, scores = np.flatnonzero(~region.on_bounds(top.x)), objective.scores(top.x)
@@ -138,7 +133,7 @@ def search(
     """Where the searches from the starts end: those that converged first, and then by height."""
     tops: list[Maximum] = []
     with Progress(f"search for {label}", progress if region.size else False) as bar:
-        for is_patient in (True, False):
+        for is_patient in (False,) if objective.has_costly_trials else (True, False):
             for start in starts:
                 inside = move_inside(start, region)
                 if inside is None:
@@ -148,7 +143,7 @@ def search(
                 if not any(top is other for other in tops):
                     tops.append(_confirmed(objective, top, region))
             # If every search has ended on a cliff, they run again with more careful steps.
-            if not all(top.failure and _is_unstable(objective, top) for top in tops):
+            if not all(top.failure and is_unstable(objective, top) for top in tops):
                 break
     tops = best_first(tops)
     if not np.isfinite(tops[0].value):

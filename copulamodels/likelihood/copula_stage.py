@@ -259,6 +259,9 @@ class GivenPoints(Objective):
 
     def __init__(self, stage: CopulaStage, points: Points) -> None:
         self._stage, self.points, self.matrices = stage, points, stage.matrices
+        recursion = stage.part.recursion
+        self.has_steep_edges = recursion is not None and recursion.has_steep_edges
+        self.has_costly_trials = recursion is not None and recursion.is_iterative
 
     def for_curvature(self) -> Objective | None:
         stage = self._stage.for_curvature
@@ -295,6 +298,9 @@ class GivenPoints(Objective):
 
     def scores(self, x: Array) -> Array:
         return self.derivatives(x).scores
+
+    def rough_scores(self, x: Array) -> Array:
+        return self.derivatives(x).rough_scores
 
     def some_scores(self, x: Array, which: Array) -> Array:
         return self.derivatives(x).some_scores(which)

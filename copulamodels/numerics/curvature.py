@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg, optimize
 
 from copulamodels._typing import Array
-from copulamodels.numerics.region import Region
+from copulamodels.numerics.region import ROUNDING, Region
 from copulamodels.numerics.scoring import MatrixBlock
 
 # How many of its last steps a limited-memory search learns from.
@@ -20,6 +20,10 @@ class Objective:
 
     # The correlation matrices among the coordinates.
     matrices: Sequence[MatrixBlock] = ()
+    # Whether trying a step costs more than taking a fresh curvature.
+    has_costly_trials = False
+    # Whether the slope across a constraint can dwarf every other, as where a persistence is one.
+    has_steep_edges = False
 
     def value(self, x: Array) -> float:
         """The sum."""
@@ -43,6 +47,10 @@ class Objective:
     def some_scores(self, x: Array, which: Array) -> Array:
         """The rows ``which`` of :meth:`scores`."""
         return self.scores(x)[which]
+
+    def rough_scores(self, x: Array) -> Array:
+        """Scores that are only good enough to guide a search, if those cost less."""
+        return self.scores(x)
 
     def for_curvature(self) -> "Objective | None":
         """If the scores say little of the curvature: a like objective, to be differenced for it."""
@@ -71,10 +79,13 @@ def _settled(target: Array, free_step: Array, region: Region) -> Array | None:
     return np.where(region.upper - target < 1e-12, region.upper, target)
 
 
-def constrained_step(x: Array, gradient: Array, curvature: Array, region: Region) -> Array | None:
+def constrained_step(
+    x: Array, gradient: Array, curvature: Array, region: Region, exactly: bool = False
+) -> Array | None:
     """The top of the quadratic model around ``x`` within ``region``; None if that is empty.
 
-    ``curvature`` must be positive definite.
+    ``curvature`` must be positive definite. ``exactly`` refines a top that lies on constraints,
+    until it meets them to rounding.
     """
     if not np.isfinite(curvature).all():
         return None
@@ -93,7 +104,14 @@ def constrained_step(x: Array, gradient: Array, curvature: Array, region: Region
     faces, gaps = faces / lengths, (limits - rows @ (x + free_step)) / lengths
     active = _active_faces(faces, gaps)
     shift = np.linalg.lstsq(faces[:, active].T, gaps[active])[0]
-    return _settled(x + free_step + linalg.solve_triangular(factor.T, shift), free_step, region)
+    target = _settled(x + free_step + linalg.solve_triangular(factor.T, shift), free_step, region)
+    if target is None or not exactly:
+        return target
+    # A long free step leaves its rounding in the target, which then misses the active constraints.
+    misses = limits[active] - rows[active] @ target
+    if not (np.abs(misses) > ROUNDING).any():
+        return target
+    return _settled(target + np.linalg.lstsq(rows[active], misses)[0], free_step, region)
 
 
 def outer_product(scores: Array) -> Array:
@@ -123,12 +141,12 @@ class DenseCurvature:
     def __init__(self, objective: Objective, x: Array, region: Region) -> None:
         alike = objective.for_curvature()
         found = None if alike is None else _differenced(alike, x, region)
-        self._matrix = outer_product(objective.scores(x)) if found is None else found
-        self._region = region
+        self._matrix = outer_product(objective.rough_scores(x)) if found is None else found
+        self._region, self._exactly = region, objective.has_steep_edges
 
     def target(self, x: Array, gradient: Array) -> Array | None:
         """The top of the quadratic model around ``x`` within the region, if there is one."""
-        return constrained_step(x, gradient, self._matrix, self._region)
+        return constrained_step(x, gradient, self._matrix, self._region, self._exactly)
 
     def learn(self, step: Array, change: Array) -> None:
         """Take in that ``step`` lowered the gradient by ``change``.

@@ -28,6 +28,8 @@ _ROUGH = 1e-4
 _CONVERGED = 1e-3
 # The gain in log-likelihood which shows that a search had stopped short.
 _SHORT = 1e-5
+# The largest slope against a linear constraint that a search takes at its value.
+_HARDEST_PUSH = 1e5
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,19 @@ def move_inside(x: Array, region: Region) -> Array | None:
     return constrained_step(x, np.zeros(x.size), metric, region)
 
 
+def _gradient(objective: Objective, x: Array, region: Region) -> Array:
+    """The gradient, with a limit on its push against any linear constraint that ``x`` lies on.
+
+    A corrected DCC recursion can push with 1e12 where alpha + beta is one. Any hard push keeps a
+    step on the constraint, but the rounding of that one would hide the slope along it.
+    """
+    gradient = objective.gradient(x)
+    for row in region.active_rows(x) if objective.has_steep_edges else ():
+        if (excess := -(row @ gradient) - _HARDEST_PUSH) > 0:
+            gradient = gradient + row * (excess / (row @ row))
+    return gradient
+
+
 def _line_search(
     objective: Objective, x: Array, value: float, target: Array, slope: float
 ) -> tuple[Array, float] | None:
@@ -97,7 +112,7 @@ def _higher_point(objective: Objective, top: Maximum, region: Region) -> Array |
     What a search has learnt at a steep place, such as a correlation next to one, can make every
     later step look too short to matter.
     """
-    gradient = objective.gradient(top.x)
+    gradient = _gradient(objective, top.x, region)
     try:
         target = _fresh_curvature(objective, top.x, region).target(top.x, gradient)
     except np.linalg.LinAlgError:
@@ -120,7 +135,7 @@ def _climb(
     value = objective.value(x)
     if not np.isfinite(value):
         return Maximum(x, -np.inf, 0, "the log-likelihood is not finite at the start values")
-    gradient = objective.gradient(x)
+    gradient = _gradient(objective, x, region)
     maxiter = iterations[-1]
     curvature: DenseCurvature | LimitedCurvature | None = None
     restart_value, previous, decrement = -np.inf, np.inf, np.inf
@@ -146,7 +161,7 @@ def _climb(
         previous = decrement
         if found is not None:
             moved, gain = found[0], found[1] - value
-            new_gradient = objective.gradient(moved)
+            new_gradient = _gradient(objective, moved, region)
             curvature.learn(moved - x, gradient - new_gradient)
             if referee.doubts_curvature(np.abs(moved - x).max() / np.abs(target - x).max()):
                 curvature = None
@@ -154,6 +169,10 @@ def _climb(
             (x, value), gradient = found, new_gradient
             if gain > 1e-9 or decrement < _ROUNDING:
                 continue
+        elif abs((exact := objective.value(x)) - value) > _ROUNDING:
+            # The value came from a rough trial, and the later trials could not match it.
+            value, gradient, curvature = exact, _gradient(objective, x, region), None
+            continue
         # No progress: a kink, rounding, or a poor curvature. Only the last is worth a restart.
         if value - restart_value < 1e-7 or decrement < _ROUNDING:
             failure = None if decrement < _CONVERGED else "no step raised the log-likelihood"

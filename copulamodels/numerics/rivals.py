@@ -1,6 +1,7 @@
 """Several searches of one likelihood, of which the later ones can be ended early."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -15,12 +16,23 @@ UNSTABLE = 30.0
 _KNIFE_EDGE = 1e4
 # Its pace is its gain over this many steps, and it must be able to draw level in so many more.
 _RECENT_STEPS, _STEPS_TO_DRAW_LEVEL = 10, 200
-_MOST_STEPS_ON_EDGE = 120
+# The most steps on an edge. Costly trials are of a path found by iteration, which fails there.
+_MOST_STEPS_ON_EDGE, _MOST_COSTLY_STEPS_ON_EDGE = 120, 10
 # A step that is cut to under this share of its length shows that the curvature has gone stale.
-_CUT_SHORT = 0.1
-# Up to these many steps a search keeps its curvature: when it is far behind, and when it is not.
+# One trial cuts a step to a tenth at most, which the second of these shares includes.
+_CUT_SHORT, _CUT_ONCE = 0.1, 0.11
+# The scores miss the curvature in a parameter that is barely identified. BFGS needs steps for it.
+_STEPS_TO_LEARN = 3
+# Up to these many steps a patient search keeps its curvature: when behind, and when near the lead.
 _YOUNG, _OLD = 12, 70
-_NEAR_THE_LEAD = 8.0
+# Gaps in log-likelihood to the best of the earlier searches.
+_NEAR_THE_LEAD, _FAR_BEHIND = 8.0, 20.0
+
+
+def is_unstable(objective: Objective, top: Maximum) -> bool:
+    """Whether a search has ended where the objective's recursion is unstable."""
+    with np.errstate(all="ignore"):
+        return bool(top.x.size and objective.log_amplification(top.x) > np.log(UNSTABLE))
 
 
 class Rivals(Referee):
@@ -35,11 +47,11 @@ class Rivals(Referee):
         self, objective: Objective, ended: Sequence[Maximum], is_patient: bool = True
     ) -> None:
         self._objective, self._found = objective, [top for top in ended if top.failure is None]
-        self._lead = max((top.value for top in self._found or ended), default=-np.inf)
-        self._is_patient = is_patient
+        self._is_patient, self._leaders = is_patient, self._found or list(ended)
+        self._lead = max((top.value for top in self._leaders), default=-np.inf)
         self._information: dict[int, Array] = {}
         self._values: list[float] = []
-        self._steps_on_edge = 0
+        self._steps_on_edge = self._last_doubt = 0
 
     def _is_on_hill(self, number: int, x: Array, value: float, target: Array) -> bool:
         """Whether ``x`` is near that maximum, as high as its curvature implies, and heads there."""
@@ -47,7 +59,7 @@ class Rivals(Referee):
         if not 0.0 < (gap := top.value - value) < 0.5 or self._objective.matrices:
             return False
         if number not in self._information:
-            self._information[number] = outer_product(self._objective.scores(top.x))
+            self._information[number] = outer_product(self._objective.rough_scores(top.x))
         now, then = (d @ self._information[number] @ d for d in (x - top.x, target - top.x))
         return bool(0.7 * gap < now < 6.0 * gap and then < 0.25 * now)
 
@@ -60,13 +72,30 @@ class Rivals(Referee):
             return False
         pace = (value - self._values[-1 - _RECENT_STEPS]) / _RECENT_STEPS
         behind = self._lead - value
-        return pace * _STEPS_TO_DRAW_LEVEL < behind or self._steps_on_edge > _MOST_STEPS_ON_EDGE
+        costly = self._objective.has_costly_trials
+        most = _MOST_COSTLY_STEPS_ON_EDGE if costly else _MOST_STEPS_ON_EDGE
+        return pace * _STEPS_TO_DRAW_LEVEL < behind or self._steps_on_edge > most
+
+    @cached_property
+    def _has_met_cliffs(self) -> bool:
+        return any(is_unstable(self._objective, top) for top in self._leaders)
 
     def doubts_curvature(self, share: float) -> bool:
-        # Steps that overshoot find the hills among the cliffs, so a search keeps them while it is
-        # young, or near the lead.
-        patience = _YOUNG if self._lead - self._values[-1] > _NEAR_THE_LEAD else _OLD
-        return share < _CUT_SHORT and len(self._values) > patience * self._is_patient
+        # Below a cliff the likelihood bends upwards. BFGS then lowers its curvature fivefold at
+        # each step, and soon needs dozens of trials for one. But steps that overshoot also find
+        # the hills among the cliffs, so a patient search keeps them while it is young or near the
+        # lead.
+        steps, behind = len(self._values), self._lead - self._values[-1]
+        if self._objective.has_costly_trials:
+            doubts = share < _CUT_ONCE and steps - self._last_doubt >= _STEPS_TO_LEARN
+        elif behind > _FAR_BEHIND and not self._has_met_cliffs:
+            doubts = share < _CUT_ONCE
+        else:
+            patience = _YOUNG if behind > _NEAR_THE_LEAD else _OLD
+            doubts = share < _CUT_SHORT and steps > patience * self._is_patient
+        if doubts:
+            self._last_doubt = steps
+        return doubts
 
     def verdict(self, x: Array, value: float, target: Array) -> Maximum | None:
         self._values.append(value)

@@ -1,0 +1,78 @@
+"""What guides the search for a recursion's parameters, and where that search ends."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import optimize, stats
+
+import copulamodels as cm
+from copulamodels import families as f
+from copulamodels.dynamics import DCC, DECO
+from copulamodels.estimation.pilot import anchored
+from copulamodels.likelihood.joint import Likelihood
+from copulamodels.numerics.curvature import Objective
+from copulamodels.numerics.optimize import maximize
+from copulamodels.numerics.region import Region
+
+
+def wandering(n, k, seed=0):
+    """Uniforms whose common correlation follows a random walk."""
+    rng = np.random.default_rng(seed)
+    rho = 0.95 * np.tanh(0.3 + np.cumsum(0.04 * rng.standard_normal((n, 1)), axis=0)) ** 2
+    common, own = rng.standard_normal((n, 1)), rng.standard_normal((n, k))
+    return stats.norm.cdf(np.sqrt(rho) * common + np.sqrt(1 - rho) * own)
+
+
+def likelihood_of(u, family, dynamics, **options):
+    model = cm.CopulaModel(u, family, "uniform", dynamics=dynamics, overlap="partial", **options)
+    return Likelihood(anchored(model._structure), {})
+
+
+def test_the_rough_scores_of_engles_recursion_are_its_scores(monkeypatch):
+    monkeypatch.setattr("copulamodels.dynamics._dcc_trace._STRETCH", 16 * 70)
+    breaks = {120: ["copula.dcc.beta"]}
+    likelihood = likelihood_of(wandering(300, 4), f.StudentT(nu=6), DCC(True), breaks=breaks)
+    terms = likelihood.copula_terms(np.array([0.03, 0.85, 0.08, 0.7]))
+    assert_allclose(terms.rough_scores, terms.scores, rtol=1e-5, atol=1e-5)
+
+
+@pytest.mark.parametrize("dynamics", [DCC(corrected=True), DECO(), DECO([0, 1] * 4)], ids=repr)
+def test_rough_scores_follow_the_differences(dynamics):
+    u = wandering(800, 8)
+    u[:200, :3] = np.nan
+    likelihood = likelihood_of(u, f.StudentT(), dynamics)
+    terms = likelihood.copula_terms(likelihood.coordinates(np.array([0.03, 0.9, 12])))
+    for rough, exact in zip(terms.rough_scores, terms.scores, strict=True):
+        assert np.linalg.norm(rough - exact) < 0.5 * np.linalg.norm(exact)
+
+
+@pytest.mark.filterwarnings("ignore::copulamodels.exceptions.CopulaModelsWarning")
+@pytest.mark.parametrize("dynamics", [DCC(corrected=True), DECO()], ids=repr)
+def test_the_search_moves_along_a_persistence_of_one(dynamics):
+    u = wandering(3000, 3)
+    res = cm.CopulaModel(u, f.Gaussian(), "uniform", dynamics=dynamics).fit()
+    likelihood = likelihood_of(u, f.Gaussian(), dynamics)
+    along = optimize.minimize_scalar(
+        lambda alpha: -likelihood.value(np.array([alpha, 1 - alpha])), bounds=(0.005, 0.1)
+    )
+    assert res.converged
+    assert res.llf > -along.fun - 1e-6
+
+
+def test_a_trial_that_came_out_too_high_does_not_end_the_search():
+    class Rough(Objective):
+        def value(self, x):
+            return -float(x @ x)
+
+        def trial(self, x, gain):
+            return self.value(x) + 2.0 * (gain > 10)
+
+        def gradient(self, x):
+            return -2.0 * x
+
+        def scores(self, x):
+            return np.ones((1, 3))
+
+    top = maximize(Rough(), np.array([3.0]), Region.box([(-9, 9)]), 50)
+    assert top.failure is None
+    assert top.value == pytest.approx(0.0, abs=1e-10)
