@@ -9,6 +9,8 @@ from collections.abc import Callable, Sequence
 from typing import Any, TypeVar, cast
 
 F = TypeVar("F", bound=Callable[..., Any])
+# No loop is passed to another as a pointer, and none has the array expressions that numba rewrites.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "no_rewrites": True}
 
 
 def compiled(function: F, helpers: Sequence[Callable[..., Any]] = ()) -> F:
@@ -20,11 +22,11 @@ def compiled(function: F, helpers: Sequence[Callable[..., Any]] = ()) -> F:
         from numba.extending import register_jitable
 
         for helper in helpers:
-            register_jitable(error_model="numpy", forceinline=True)(helper)
+            register_jitable(forceinline=True, **_OPTIONS)(helper)
         try:
-            return numba.njit(cache=True, error_model="numpy")(function)
+            return numba.njit(cache=True, **_OPTIONS)(function)
         except RuntimeError:  # neither the package's folder nor the user's cache is writable
-            return numba.njit(error_model="numpy")(function)
+            return numba.njit(**_OPTIONS)(function)
 
     @functools.wraps(function)
     def call(*args: Any) -> Any:
