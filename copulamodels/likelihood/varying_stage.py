@@ -179,6 +179,8 @@ class VaryingStage(CopulaStage):
 
     def irregularity(self, x: Array) -> str | None:
         part, moving = self.part, self.chart.free.copy()
+        if part.recursion and part.recursion.corrected and self.region.active_rows(x).size:
+            return "alpha + beta is one, where the likelihood is too steep to be differenced"
         moving[self.chart.free] = ~self.region.on_bounds(x)
         theta = self.chart.filled(x)
         members = part.regimes.members[:, part.offset :]

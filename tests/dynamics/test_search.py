@@ -57,6 +57,7 @@ def test_the_search_moves_along_a_persistence_of_one(dynamics):
     )
     assert res.converged
     assert res.llf > -along.fun - 1e-6
+    assert res.bse.isna().all() and any("alpha + beta is one" in note for note in res.notes)
 
 
 def test_a_trial_that_came_out_too_high_does_not_end_the_search():
