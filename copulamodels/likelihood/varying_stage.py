@@ -23,6 +23,9 @@ NO_LONG_RUN = (
 )
 # The most numbers that a path of parameters may have: four gigabytes.
 _MOST_NUMBERS = 500_000_000
+# The least 1 - alpha - beta at which a corrected recursion has standard errors. Its target changes
+# on the scale of that gap, which must therefore span many differencing steps.
+_LEAST_SLACK = 1e-4
 
 
 class VaryingStage(CopulaStage):
@@ -179,8 +182,12 @@ class VaryingStage(CopulaStage):
 
     def irregularity(self, x: Array) -> str | None:
         part, moving = self.part, self.chart.free.copy()
-        if part.recursion and part.recursion.corrected and self.region.active_rows(x).size:
-            return "alpha + beta is one, where the likelihood is too steep to be differenced"
+        slack = self.region.matrix @ x - self.region.offset
+        if part.recursion and part.recursion.corrected and (slack < _LEAST_SLACK).any():
+            return (
+                f"alpha + beta is one to within {_LEAST_SLACK:g}, where the likelihood is too "
+                "steep to be differenced"
+            )
         moving[self.chart.free] = ~self.region.on_bounds(x)
         theta = self.chart.filled(x)
         members = part.regimes.members[:, part.offset :]
