@@ -12,6 +12,8 @@ from copulamodels.diagnostics.fitted import is_estimated, with_caution
 from copulamodels.estimation.fitted import FittedModel
 
 RESIDUAL_TESTS = ("ljung_box", "ljung_box_squared", "arch_lm", "anderson_darling")
+# The chi-square limit of the tests of squares is poor above this excess kurtosis, a t(10)'s.
+_HEAVY_KURTOSIS, _HEAVY_TAILS = 1.0, "rejects too often under such heavy tails"
 
 
 class Row(NamedTuple):
@@ -98,11 +100,11 @@ def residual_tests(fitted: FittedModel, column: int, lags: int) -> dict[str, Row
     z = margin.innovations
     z = z if marginal.filter.is_dynamic else z - z.mean()
     n_coefficients = int(stage.chart.free[list(marginal.filter.lag_coefficients)].sum())
-    is_filtered = estimated and marginal.filter.has_moving_variance
+    is_heavy = bool(np.ptp(z) and stats.kurtosis(z) > _HEAVY_KURTOSIS)
     rows = [
         ljung_box(z, lags, n_coefficients),
-        ljung_box(z**2, lags).cautioned("conservative", is_filtered),
-        arch_lm(z, lags).cautioned("conservative", is_filtered),
+        ljung_box(z**2, lags).cautioned(_HEAVY_TAILS, is_heavy),
+        arch_lm(z, lags).cautioned(_HEAVY_TAILS, is_heavy),
         BY_CONSTRUCTION
         if marginal.is_empirical
         else anderson_darling(margin.logits()).cautioned("very conservative", estimated),

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
-from arch.univariate import ConstantVariance, EWMAVariance, FixedVariance, RiskMetrics2006
+from arch.univariate import EWMAVariance, RiskMetrics2006
 
 from copulamodels._messages import Note
 from copulamodels._typing import Array
@@ -64,9 +64,6 @@ class ArchFilter(Filter):
         self.size = self.n_mean + parts.process.num_params
         self._require(self.size + parts.n_shapes + 1)
         self.idle, self.lag_coefficients = self._idle(), self.mean.lag_coefficients
-        self.has_moving_variance = not isinstance(
-            getattr(parts.process, "base", parts.process), ConstantVariance | FixedVariance
-        )
         is_linear = isinstance(parts.process, VarianceRegressors) and not parts.process.in_logs
         self.follows_regressors = is_linear and parts.mean.kind != "in-mean"
         self.mean_start = self.mean.start()

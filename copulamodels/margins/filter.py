@@ -24,8 +24,6 @@ class Filter:
     hold_back = 0
     # Whether there is a mean and a variance to filter, so that the order of the rows matters.
     is_dynamic = False
-    # Whether the variance follows past residuals.
-    has_moving_variance = False
     # The positions of the AR and MA coefficients.
     lag_coefficients: Sequence[int] = ()
     # Whether something keeps a simulated variance from dying out.

@@ -206,8 +206,8 @@ def _margin_table(margins: Mapping[Hashable, MarginResults]) -> ModelSummary:
     texts = [f"{listed(names, len(names))}: {model}." for model, names in models.items()]
     texts += [
         _STARS,
-        f"Ljung-Box and ARCH-LM have {lags} lags. After estimation, the last three tests "
-        "reject a true model less often than their level.",
+        f"Ljung-Box and ARCH-LM have {lags} lags. The two tests of squares reject a true "
+        "model too often if its tails are heavy. Anderson-Darling's rejects it too seldom.",
     ]
     fits = {id(margin._fitted): (label, margin._fitted) for label, margin in items}
     summary.add_notes([*map(Note, texts), *_warnings(dict(fits.values()), _of_copula)])

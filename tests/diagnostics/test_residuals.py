@@ -37,6 +37,14 @@ def test_the_tests_of_a_margin():
     assert "must exceed the 2 ARMA" in res.test_margins(2).loc[("a", "ljung_box"), "note"]
 
 
+def test_the_tests_of_squares_name_heavy_tails():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"thin": rng.standard_normal(2000), "heavy": rng.standard_t(4, 2000)})
+    notes = cm.CopulaModel(data, f.Independence(), "empirical").fit().test_margins()["note"]
+    for name in ("ljung_box_squared", "arch_lm"):
+        assert not notes["thin", name] and "rejects too often" in notes["heavy", name]
+
+
 def test_anderson_and_darlings_critical_values():
     found = [residuals._anderson_darling_pvalue(value) for value in (1.933, 2.492, 3.878)]
     assert_allclose(found, [0.10, 0.05, 0.01], rtol=1e-3)

@@ -38,7 +38,8 @@ def test_margins_are_pattons_regressions():
 def test_rows_that_take_estimates_as_known_say_that_they_are_conservative():
     res = cm.CopulaModel(simulate.returns(), f.Gaussian(), cm.ArchMargin()).fit()
     mild, very = "conservative", "very conservative"
-    assert list(res.test_margins()["note"]["a"]) == [*[mild] * 4, very, "", mild, mild, very]
+    heavy = "rejects too often under such heavy tails"
+    assert list(res.test_margins()["note"]["a"]) == [*[mild] * 4, very, "", heavy, heavy, very]
     assert list(res.test_copula()["note"]["a,b"]) == [""] * 4 + ["very conservative"]
     for table in (res.test_hits(), res.test_hits("a")):
         assert table["note"].str.endswith("conservative").all()
