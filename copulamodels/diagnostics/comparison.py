@@ -90,10 +90,7 @@ def comparison_table(
         raise ValueError("compare needs at least two results.")
     labels, first = list(fits), next(iter(fits.values()))
     nobs = first.structure.overlap.size
-    rows = {
-        label: [f.llf, f.llf_copula, f.df_model, f.criterion(2.0), f.criterion(np.log(nobs))]
-        for label, f in fits.items()
-    }
+    rows = {label: [f.llf, f.llf_copula, f.df_model, f.aic, f.bic] for label, f in fits.items()}
     for fitted in fits.values():
         fitted.check_own_sample("compare")
     fits = {label: in_order_of(fitted, first.panel.names) for label, fitted in fits.items()}
@@ -102,7 +99,7 @@ def comparison_table(
     if maxlags is not None and count("maxlags", maxlags, 0) >= nobs:
         raise ValueError(f"maxlags must be less than the {nobs} dates, not {maxlags}.")
     if baseline is None:
-        baseline = min(labels, key=lambda label: fits[label].criterion(2.0))
+        baseline = min(labels, key=lambda label: fits[label].aic)
     elif baseline not in fits:
         if baseline not in range(len(labels)):
             raise ValueError(f"baseline must be a position or one of {labels}, not {baseline!r}.")

@@ -168,9 +168,15 @@ class FittedModel:
         is_tail = [record.role is Role.TAIL for record in self.structure.parameters.values()]
         return (self.free | (self.fit.method is None)) & ~np.array(is_tail, dtype=bool)
 
-    def criterion(self, penalty: float) -> float:
-        """An information criterion with this ``penalty`` for each parameter."""
-        return penalty * self.df_model - 2.0 * self.llf
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion."""
+        return 2.0 * self.df_model - 2.0 * self.llf
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion, on the number of the copula's dates."""
+        return float(np.log(self.structure.overlap.size)) * self.df_model - 2.0 * self.llf
 
     @cached_property
     def coordinates_cov(self) -> Array:

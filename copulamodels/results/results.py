@@ -199,12 +199,12 @@ class CopulaResults(Generic[ModelT]):
     @property
     def aic(self) -> float:
         """Akaike's criterion, ``2 df_model - 2 llf``."""
-        return self._fitted.criterion(2.0)
+        return self._fitted.aic
 
     @property
     def bic(self) -> float:
         """Schwarz's criterion, ``log(nobs) df_model - 2 llf``."""
-        return self._fitted.criterion(float(np.log(self.nobs)))
+        return self._fitted.bic
 
     @property
     def margins(self) -> dict[Hashable, MarginResults]:

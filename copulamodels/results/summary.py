@@ -45,7 +45,7 @@ def _criteria(fitted: FittedModel, test: HypothesisTest | None) -> list[list[str
         ]
         return [*rows, ["AIC, BIC:", "none"]]
     if fitted.fit.match is None:
-        aic, bic = fitted.criterion(2.0), fitted.criterion(np.log(fitted.structure.overlap.size))
+        aic, bic = fitted.aic, fitted.bic
         values = {"Log-likelihood:": fitted.llf, "AIC:": aic, "BIC:": bic}
         return [[name, f"{value:.3f}"] for name, value in values.items()]
     statistic = pvalue = "just identified"

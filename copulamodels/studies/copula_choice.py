@@ -3,8 +3,6 @@
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from copulamodels import families as f
 from copulamodels._messages import warn_of
 from copulamodels._options import choose
@@ -110,9 +108,7 @@ def _label(candidate: _Candidate, model: search.Attempt, has_dynamics: bool) -> 
 
 
 def _figures(fitted: FittedModel) -> dict[str, float]:
-    penalties = {"aic": 2.0, "bic": float(np.log(fitted.structure.overlap.size))}
-    out = {"llf": fitted.llf, "llf_copula": fitted.llf_copula, "df_model": fitted.df_model}
-    return out | {name: fitted.criterion(penalty) for name, penalty in penalties.items()}
+    return {name: getattr(fitted, name) for name in ("llf", "llf_copula", "df_model", "aic", "bic")}
 
 
 def select_copula(
