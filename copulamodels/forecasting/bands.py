@@ -1,8 +1,11 @@
-"""The standard error of a measure on each date, from the margins' estimates and the copula's.
+"""The band of a measure on each date, from the errors of the margins' estimates and the copula's.
 
 The error in the parameters is carried by the delta method. An empirical margin also errs in its
-quantiles, which a bootstrap of its dates measures.
+quantiles, which a bootstrap of its dates measures. The error of such a margin's mean in a tail is
+far from symmetric, so that band comes from ``plausible_quantiles``.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 from scipy import special
@@ -11,32 +14,54 @@ from copulamodels._messages import listed, warn
 from copulamodels._typing import Array
 from copulamodels.covariance.inverse import invert_margins
 from copulamodels.estimation.fitted import FittedModel
-from copulamodels.exceptions import InferenceWarning, StandardErrorWarning
+from copulamodels.exceptions import DataError, InferenceWarning, StandardErrorWarning
 from copulamodels.forecasting.by_date import Measure, PairMeasure, Quantiles
+from copulamodels.forecasting.plausible import plausible_quantiles
+from copulamodels.inference.intervals import wald_limits
 from copulamodels.likelihood.stack import margin_equations
 from copulamodels.margins.empirical import RankedMargin
 from copulamodels.margins.fitted import FittedMargin
+from copulamodels.margins.pareto import SIDES, Tail
 from copulamodels.numerics.derivatives import gradient_steps, jacobian
 
-_RESAMPLES = 200
+_RESAMPLES, _PLAUSIBLE = 200, 600
+# The share of each tail that is extrapolated, if the margin has no Pareto tails of its own.
+_TAIL_SHARE = 0.1
 # The values that an empirical margin needs beyond a quantile, and in the mean of a tail.
 _FEWEST = (5, 40)
 # The logits between which an empirical quantile function is made straight, so that it has a slope.
 _KNOTS = np.arange(-12.0, 12.1, 0.75)
 
+# Takes an empirical margin as fitted and at moved parameters, and gives the moved quantiles.
+Held = Callable[[RankedMargin, RankedMargin], Quantiles]
 
-def _in_margin(fitted: FittedModel, measure: Measure) -> Array:
-    """The measure's derivatives in its margin's coordinates, with any empirical sample held."""
+
+def _in_margin(fitted: FittedModel, measure: Measure, held: Held) -> Array:
+    """The measure's derivatives in its margin's coordinates.
+
+    ``held`` gives an empirical margin's quantiles at other parameters.
+    """
     stage, _, x = fitted.likelihood.each_margin(fitted.x)[measure.column]
     own = stage.at(x)
 
     def values(moved: Array) -> Array:
         margin = stage.at(moved)
         if isinstance(margin, RankedMargin) and isinstance(own, RankedMargin):
-            return measure.values(margin, margin.with_sample(own.sample).draws)
+            return measure.values(margin, held(own, margin))
         return measure.values(margin)
 
     return jacobian(values, x, 5.0 * gradient_steps(x), stage.region.lower, stage.region.upper)
+
+
+def _same_sample(own: RankedMargin, moved: RankedMargin) -> Quantiles:
+    return moved.with_sample(own.sample).draws
+
+
+def _same_shape(own: RankedMargin, moved: RankedMargin) -> Quantiles:
+    """The fitted quantiles, with the mean and the spread of the moved filter's innovations."""
+    ratio = moved.sample.std() / own.sample.std()
+    shift = moved.sample.mean() - ratio * own.sample.mean()
+    return lambda logits, row: shift + ratio * own.draws(logits, row)
 
 
 def _with_slope(margin: FittedMargin) -> Quantiles | None:
@@ -95,41 +120,89 @@ def _of_sample(fitted: FittedModel, measure: Measure, gradient: Array) -> Array:
 def _warn_if_thin(fitted: FittedModel, measure: Measure) -> None:
     """Warn if a measure rests on too few of an empirical margin's values for a normal band."""
     marginal, (logits, weights) = fitted.structure.marginals[measure.column], measure.rule
-    is_mean, tails = logits.shape[1] > 2, special.expit(-np.abs(logits))
+    is_mean, tails = measure.rule.is_mean, special.expit(-np.abs(logits))
     share = np.median((tails * (weights > 0)).max(axis=1))
     if (count := share * (marginal.n_fitted or marginal.rows.size)) < _FEWEST[is_mean]:
         warn(
             f"This measure rests on about {count:.0f} of the values of {marginal.column.name!r}, "
-            "so its band is too narrow. In simulations with ten values, the 95% band of a tail's "
-            "mean covered about 80%. Use a larger level, or a parametric margin.",
+            "so its band is too narrow. Use a larger level, or a parametric margin.",
             InferenceWarning,
         )
 
 
-def standard_errors(fitted: FittedModel, measure: Measure, pair: PairMeasure | None) -> Array:
-    """The errors of a measure of one series, or of a ``pair``. A bound estimate counts as known."""
-    unknown = np.full(measure.rows.size, np.nan)
+class _DeltaMethod:
+    """The variance that the estimates give a measure. An estimate on a bound counts as known."""
+
+    def __init__(self, fitted: FittedModel, measure: Measure, pair: PairMeasure | None) -> None:
+        self._fitted, self._path = fitted, None if pair is None else pair.path
+        self.coordinates = np.arange(fitted.x.size)[fitted.likelihood.slices[measure.column]]
+        self._in_others, self._of_target = np.empty((0, measure.rows.size)), None
+        if pair is not None and pair.path is not None:
+            others, self._in_others, self._of_target = pair.path.carried(
+                _in_thetas(pair, measure), pair.positions
+            )
+            self.coordinates = np.append(self.coordinates, others)
+
+    def variance(self, in_margin: Array, of_sample: Array | float = 0.0) -> Array:
+        """From the derivatives ``in_margin``, and the variance from an empirical sample."""
+        gradient = np.vstack([in_margin, self._in_others])
+        cov = self._fitted.coordinates_cov[np.ix_(self.coordinates, self.coordinates)]
+        out = np.einsum("pn,pn->n", np.nan_to_num(cov) @ gradient, gradient) + of_sample
+        if self._path is not None and self._of_target is not None:
+            out = self._path.joined(out, self._of_target)
+        return np.maximum(out, 0.0)
+
+
+def _skewed_limits(
+    fitted: FittedModel, measure: Measure, delta: _DeltaMethod, alpha: float
+) -> Array | None:
+    """The band of an empirical margin's mean; None if a tail has too few values to extrapolate.
+
+    On each side, the distance that the sample leaves open and that of the other estimates are
+    added in squares, as in Zou and Donner's recovery of variance estimates.
+    """
+    margin = fitted.likelihood.fitted_margins(fitted.x)[measure.column]
+    assert isinstance(margin, RankedMargin)
+    share, name = margin.marginal.tail_share or _TAIL_SHARE, margin.marginal.column.name
+    try:
+        tails = [Tail(margin.sample, share, side, name) for side in SIDES]
+    except DataError:
+        return None
+    functions = plausible_quantiles(margin.sample, tails, _PLAUSIBLE, np.random.default_rng(0))
+    draws = [measure.values(margin, quantiles) for quantiles in functions]
+    ends = np.quantile(
+        draws, [alpha / 2.0, 1.0 - alpha / 2.0], axis=0, method="closest_observation"
+    )
+    estimate, signs = measure.values(margin)[:, None], np.array([-1.0, 1.0])
+    of_others = np.sqrt(delta.variance(_in_margin(fitted, measure, _same_shape)))[:, None]
+    distances = np.maximum(signs * (ends.T - estimate), 0.0)
+    return estimate + signs * np.hypot(distances, special.ndtri(alpha / 2.0) * of_others)
+
+
+def band(fitted: FittedModel, measure: Measure, pair: PairMeasure | None, alpha: float) -> Array:
+    """By date, the standard error and the limits of a measure of one series, or of a ``pair``."""
+    unknown = np.full((measure.rows.size, 3), np.nan)
     if fitted.fit.method is None:
         return unknown
     if pair is not None and pair.path is None:
         text = "This copula can only be simulated, so its measures have no band. Use bootstrap()."
         warn(text, StandardErrorWarning)
         return unknown
-    own = np.arange(fitted.x.size)[fitted.likelihood.slices[measure.column]]
-    in_margin = _in_margin(fitted, measure)
-    coordinates, gradient, of_target = own, in_margin, None
-    if pair is not None and pair.path is not None:
-        others, in_others, of_target = pair.path.carried(_in_thetas(pair, measure), pair.positions)
-        coordinates, gradient = np.append(own, others), np.vstack([in_margin, in_others])
-    if names := fitted.without_errors(coordinates):
+    delta = _DeltaMethod(fitted, measure, pair)
+    if names := fitted.without_errors(delta.coordinates):
         text = f"This measure has no band, since {listed(names)} has no standard error."
         warn(text, StandardErrorWarning)
         return unknown
-    cov = np.nan_to_num(fitted.coordinates_cov[np.ix_(coordinates, coordinates)])
-    variance = np.einsum("pn,pn->n", cov @ gradient, gradient)
-    if fitted.structure.marginals[measure.column].is_empirical:
-        variance += _of_sample(fitted, measure, in_margin)
-        _warn_if_thin(fitted, measure)
-    if pair is not None and pair.path is not None and of_target is not None:
-        variance = pair.path.joined(variance, of_target)
-    return np.sqrt(np.maximum(variance, 0.0))
+    margin = fitted.likelihood.fitted_margins(fitted.x)[measure.column]
+    in_margin, limits = _in_margin(fitted, measure, _same_sample), None
+    if margin.marginal.is_empirical:
+        errors = np.sqrt(delta.variance(in_margin, _of_sample(fitted, measure, in_margin)))
+        if measure.rule.is_mean:
+            limits = _skewed_limits(fitted, measure, delta, alpha)
+        if limits is None:
+            _warn_if_thin(fitted, measure)
+    else:
+        errors = np.sqrt(delta.variance(in_margin))
+    if limits is None:
+        limits = wald_limits(measure.values(margin), errors, alpha)
+    return np.column_stack([errors, limits])

@@ -139,7 +139,7 @@ class Measure:
     def check_finite(self, margin: FittedMargin) -> None:
         """Raise if the far end of a tail decides a mean."""
         logits, weights = self.rule
-        if logits.shape[1] <= 2:
+        if not self.rule.is_mean:
             return
         edge = 0.8 * REACH
         low, middle, high = (

@@ -37,6 +37,11 @@ class Rule(NamedTuple):
     logits: Array
     weights: Array
 
+    @property
+    def is_mean(self) -> bool:
+        """Whether it is an integral, and not a quantile or the difference of two."""
+        return self.logits.shape[1] > 2
+
     def reflected(self) -> "Rule":
         """The same measure in the upper tail."""
         return Rule(-self.logits, self.weights)

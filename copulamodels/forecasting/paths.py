@@ -31,7 +31,8 @@ class Paths:
     ``values`` has shape ``(k, h, n)``. The moments, of shape ``(k, h)``, are exact given each
     path's past, and ``copula_params`` has each date's mean over the paths. ``last_dates`` has
     every series of the model, and ``labels`` those that are forecast. ``smallest_levels`` has the
-    least tail probability that the margin of each of those can tell. ``groups`` puts the paths
+    least tail probability that the margin of each of those can tell, and ``growth_reaches`` its
+    ``dates_with_mean_growth``. ``groups`` puts the paths
     into independent groups, and ``is_clustered`` says that paths within one depend on each other.
     """
 
@@ -45,6 +46,7 @@ class Paths:
     last_dates: dict[Hashable, Hashable]
     origin: Hashable
     smallest_levels: dict[Hashable, float]
+    growth_reaches: dict[Hashable, float]
     groups: Array
     is_clustered: bool
 
@@ -243,6 +245,7 @@ class _Simulation:
         repeats_draws = (
             bool(origin.given) and kernel.slow_cdf and not isinstance(kernel.base, Elliptical)
         )
+        margins = dict(zip(labels, self._margins, strict=True))
         return Paths(
             self._values,
             moments[0],
@@ -253,10 +256,8 @@ class _Simulation:
             labels,
             dict(zip(origin.labels, structure.index[ends], strict=True)),
             structure.index[max(ends)],
-            {
-                label: m.marginal.smallest_level
-                for label, m in zip(labels, self._margins, strict=True)
-            },
+            {label: margin.marginal.smallest_level for label, margin in margins.items()},
+            {label: margin.dates_with_mean_growth() for label, margin in margins.items()},
             self._groups,
             shares_parameters or repeats_draws,
         )

@@ -112,7 +112,7 @@ def _remarks(
         kind for o in outcomes for kind in dict.fromkeys(n.category for n in o.notes) if kind
     )
     for kind, times in kinds.items():
-        text = f"{times} of {fits} fits gave a {kind.__name__}, and were used. See notes."
+        text = f"{times} of {fits} fits warned ({kind.__name__}), and were used. See notes."
         out.append(Note(text, kind if kind in _SERIOUS else None))
     if skipped := task.windows[-1].rows[-1] + 1 - first.rows[0] - forecast.size:
         text = "Some dates lack a series, or its history. The filters see them, but they have no "

@@ -91,6 +91,11 @@ class Units:
         return self.scale * (np.maximum(growth, 0.0).prod(axis=1) - 1.0)
 
 
+def are_logs(units: Any) -> bool:
+    """Whether the user's ``units`` are log returns."""
+    return units is not None and _UNITS[choose("units", units, _UNITS)][1]
+
+
 def read_weights(weights: Any, labels: Sequence[Hashable], may_be_cash: bool = False) -> Array:
     """Weights by position, or by name with zero for a series that is left out."""
     named = isinstance(weights, Mapping | pd.Series)
@@ -179,6 +184,20 @@ def beyond_the_sample(level: float, smallest_levels: Mapping[Any, float]) -> lis
         "parametric one."
     )
     return [Note(text, InferenceWarning)]
+
+
+def infinite_when_compounded(reaches: Mapping[Any, float], horizon: int) -> list[Note]:
+    """A warning if a mean in the upper tail of these series' compounded log returns is infinite.
+
+    ``reaches`` has each series' ``FittedMargin.dates_with_mean_growth``.
+    """
+    heavy = [label for label, dates in reaches.items() if horizon > dates]
+    text = (
+        f"Compounded from log returns, the gain of {quoted(heavy)} has an infinite mean under its "
+        "margin, and so has the loss of a short position in it. This figure is finite only because "
+        "it leaves out the rarest outcomes. Report the value at risk, or model simple returns."
+    )
+    return [Note(text, InferenceWarning)] if heavy else []
 
 
 def tail_values(losses: Array, level: float) -> tuple[float, float]:

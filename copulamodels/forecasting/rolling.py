@@ -17,7 +17,7 @@ from copulamodels.estimation.fit import Estimator, Fit
 from copulamodels.exceptions import EstimationError
 from copulamodels.forecasting.common_draws import draws_by_date
 from copulamodels.forecasting.paths import Origin, Paths, simulate_paths
-from copulamodels.forecasting.risk import Portfolio, Units, tail_values
+from copulamodels.forecasting.risk import Portfolio, Units, infinite_when_compounded, tail_values
 from copulamodels.forecasting.scores import Scores
 from copulamodels.forecasting.systemic import tail_quantile
 from copulamodels.forecasting.windows import Window
@@ -176,8 +176,13 @@ class Forecaster:
             self._enter_scores(outcome, window, Scores.of(likelihood, x, rows))
             if self.plan.horizon == 1 and not callable(self.plan.weights):
                 self._from_common_draws(outcome, replace(window, rows=rows), likelihood, x, rng)
-                return
-        self._from_paths(outcome, replace(window, rows=rows), fit, rng)
+            else:
+                self._from_paths(outcome, replace(window, rows=rows), fit, rng)
+        if self.plan.units.are_logs:
+            is_short = np.nan_to_num(outcome.figures["weights"]).min(axis=0)[window.columns] < 0
+            short = itertools.compress(likelihood.fitted_margins(x), is_short)
+            reaches = {m.marginal.column.name: m.dates_with_mean_growth() for m in short}
+            outcome.notes += infinite_when_compounded(reaches, self.plan.horizon)
 
     def _enter_scores(self, outcome: Outcome, window: Window, scores: Scores) -> None:
         count = len(scores.logits)

@@ -53,6 +53,9 @@ class RankedMargin(FittedMargin):
     def draw_moments(self, row: int | None = None) -> tuple[float, float]:
         return self._sorted_sample.mean(), self._sorted_sample.var()
 
+    def dates_with_mean_growth(self) -> float:
+        return np.inf
+
 
 class TailedMargin(RankedMargin):
     """Ranks between two thresholds, and a generalized Pareto tail beyond each.
@@ -118,6 +121,9 @@ class TailedMargin(RankedMargin):
         with np.errstate(invalid="ignore"):
             mean, square = moments + sum(map(Tail.moments, self.tails, self.tail_params))
         return mean, np.inf if np.isinf(square) else square - mean**2
+
+    def dates_with_mean_growth(self) -> float:
+        return 0.0 if self.tail_params[1, 0] > 0 else np.inf
 
 
 def at(marginal: Marginal, params: Array) -> FittedMargin:

@@ -148,6 +148,18 @@ class FittedMargin:
         """The mean and variance of :meth:`draws`."""
         return self._distribution.moments(self._shape_on(row))
 
+    def dates_with_mean_growth(self) -> float:
+        """Over how many dates the exponential of the summed series surely has a finite mean.
+
+        A tail that is heavier than exponential leaves none. Under a moving volatility any unbounded
+        innovations have such a tail by the third date.
+        """
+        with np.errstate(all="ignore"):
+            far = self._distribution.logpdf(last(self._shape), np.array([1e100, 20.0]))
+        if far[0] > -1e91:
+            return 0.0
+        return 2.0 if np.ptp(self._filtered[1]) and far[1] > -np.inf else np.inf
+
     def logits_of(self, innovations: Array) -> Array:
         """The levels of new innovations after the last date."""
         return self._distribution.to_logits(last(self._shape), innovations)

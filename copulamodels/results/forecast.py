@@ -68,6 +68,14 @@ class ForecastResults:
         smallest = self._paths.smallest_levels
         warn_of(risk.beyond_the_sample(level, {label: smallest[label] for label in labels}))
 
+    def _warn_if_infinite(
+        self, gaining: Iterable[Hashable], horizon: int | None, units: str | None
+    ) -> None:
+        """Warn if a mean of these series' large gains does not exist in these ``units``."""
+        if risk.are_logs(units):
+            reaches = {label: self._paths.growth_reaches[label] for label in gaining}
+            warn_of(risk.infinite_when_compounded(reaches, horizon or self.horizon))
+
     @property
     def paths(self) -> Array:
         """Each date's own value, of shape ``(n_paths, horizon, series)``. It is read-only."""
@@ -185,7 +193,10 @@ class ForecastResults:
         units: str | None = None,
     ) -> Simulated:
         """The mean loss beyond :meth:`value_at_risk`, whose arguments it has."""
-        return self._tail(weights, level, horizon, units)[1]
+        found = self._tail(weights, level, horizon, units)[1]
+        is_short = risk.read_weights(self._live_weights(weights), self._labels) < 0
+        self._warn_if_infinite(itertools.compress(self._labels, is_short), horizon, units)
+        return found
 
     def probability(
         self,
@@ -302,7 +313,7 @@ class ForecastResults:
     ) -> Simulated:
         """CoES: the mean loss beyond :meth:`co_value_at_risk`, whose arguments it has."""
         state, level = Distress.read(distress, tail, condition), risk.tail_level("level", level)
-        return self._of_pair(
+        found = self._of_pair(
             [series, given],
             lambda losses: tail_mean(losses(state), level),
             state,
@@ -310,6 +321,8 @@ class ForecastResults:
             horizon,
             units,
         )
+        self._warn_if_infinite([series] * state.is_upper, horizon, units)
+        return found
 
     def marginal_expected_shortfall(
         self,
@@ -327,9 +340,11 @@ class ForecastResults:
         The arguments are those of :meth:`co_value_at_risk`.
         """
         state = Distress.read(distress, tail, condition)
-        return self._of_pair(
+        found = self._of_pair(
             [series, given], lambda losses: losses(state).mean(), state, 1.0, horizon, units
         )
+        self._warn_if_infinite([series] * state.is_upper, horizon, units)
+        return found
 
     def optimal_weights(
         self,
@@ -366,6 +381,7 @@ class ForecastResults:
             risk.check_enough(self.n_paths, level)
             self._warn_if_beyond(level, self._labels)
             weights = optimal.least_shortfall(returns, level, limits)
+            self._warn_if_infinite(itertools.compress(self._labels, weights < 0), horizon, units)
         else:
             weights = optimal.least_variance(returns, limits)
         return pd.Series(weights, pd.Index(self._labels, tupleize_cols=False), name="weights")

@@ -16,11 +16,10 @@ from copulamodels.diagnostics.implied import implied_correlation
 from copulamodels.diagnostics.paths import chosen_columns
 from copulamodels.estimation.fitted import FittedModel
 from copulamodels.forecasting import by_date, risk
-from copulamodels.forecasting.bands import standard_errors
+from copulamodels.forecasting.bands import band
 from copulamodels.forecasting.by_date import Formula, Measure, PairMeasure
 from copulamodels.forecasting.common_draws import draws_by_date
 from copulamodels.forecasting.conditional import Distress, Rule, quantile_rule, tail_mean_rule
-from copulamodels.inference.intervals import wald_limits
 from copulamodels.numerics.correlation import pairs
 from copulamodels.parallel import Progress
 from copulamodels.plotting.canvas import Style
@@ -125,9 +124,8 @@ class PredictionResults:
         measure.check_finite(margin)
         table = pd.DataFrame({"estimate": measure.values(margin)})
         if alpha is not None:
-            alpha = probability("alpha", alpha)
-            table["std_err"] = errors = standard_errors(self._fitted, measure, pair)
-            table[["lower", "upper"]] = wald_limits(table["estimate"].to_numpy(), errors, alpha)
+            found = band(self._fitted, measure, pair, probability("alpha", alpha))
+            table[["std_err", "lower", "upper"]] = found
         return table.set_axis(self._fitted.panel.index[measure.rows])
 
     def _of_portfolio(
@@ -141,6 +139,10 @@ class PredictionResults:
         )
         portfolio, rows = portfolio.of(held), by_date.rows_of(fitted, held, self._span)
         self._warn_if_beyond(level, held)
+        if is_mean and portfolio.units.are_logs:
+            short = held[portfolio.weights < 0]
+            reaches = {self._labels[j]: self._margins[j].dates_with_mean_growth() for j in short}
+            warn_of(risk.infinite_when_compounded(reaches, 1))
         if held.size == 1:
             step = by_date.quadrature_step(self._margins[held[0]])
             rule = tail_mean_rule(level, step) if is_mean else quantile_rule(level)

@@ -304,4 +304,42 @@ def test_a_mean_at_the_edge_of_a_negative_claytons_support():
 def test_a_band_on_few_values_says_so():
     res = cm.CopulaModel(DATA, f.Gaussian(), "empirical").fit()
     with pytest.warns(InferenceWarning, match="band is too narrow"):
-        res.get_prediction().co_expected_shortfall("a", "b")
+        res.get_prediction().value_at_risk([1, 0], 0.004, alpha=0.05)
+
+
+def test_the_band_of_an_empirical_tails_mean_covers_and_is_skewed():
+    """With 1000 values of t(5), the mean beyond the 1% quantile rests on ten of them."""
+    law, rng, covered = stats.t(5), np.random.default_rng(0), []
+    true = -law.expect(ub=law.ppf(0.01), conditional=True)
+    for _ in range(60):
+        data = pd.DataFrame(law.rvs((1000, 2), random_state=rng), columns=["a", "b"])
+        prediction = cm.CopulaModel(data, f.Gaussian(), "empirical").fit().get_prediction(-1)
+        row = prediction.expected_shortfall([1, 0], 0.01, alpha=0.05).iloc[0]
+        covered.append([row["lower"] < true < row["upper"], *(row - row["estimate"]).iloc[2:]])
+    share, below, above = np.mean(covered, axis=0)
+    assert share > stats.binom.ppf(0.01, 60, 0.95) / 60
+    assert above > -1.5 * below
+
+
+@pytest.mark.parametrize(("dist", "horizon"), [("t", 1), ("normal", 3)])
+def test_a_short_positions_infinite_shortfall_says_so(dist, horizon):
+    res = cm.CopulaModel(DATA.dropna(), f.Gaussian(), cm.ArchMargin(dist=dist)).fit()
+    forecast, options = res.forecast(horizon, n_paths=20_000, rng=0), {"units": "log_percent"}
+    calls = [
+        lambda: forecast.expected_shortfall([1, -1], **options),
+        lambda: forecast.co_expected_shortfall("b", "a", tail="upper", **options),
+    ]
+    if horizon == 1:
+        calls.append(lambda: res.get_prediction(-2).expected_shortfall([1, -1], **options))
+    for call in calls:
+        with pytest.warns(InferenceWarning, match="gain of 'b' has an infinite mean"):
+            call()
+    # These exist, and any warning fails the test.
+    forecast.expected_shortfall([1, 1], **options)
+    forecast.value_at_risk([1, -1], **options)
+    forecast.expected_shortfall([1, -1], units="simple_percent")
+    with pytest.warns(InferenceWarning, match="fits warned"):
+        bt = cm.backtest(
+            res.model, [1, -1], res.nobs - 8, horizon=horizon, n_paths=2000, rng=0, **options
+        )
+    assert "infinite mean" in bt.notes.iloc[0]
