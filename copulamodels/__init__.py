@@ -1,10 +1,10 @@
 """Copula models of time series.
 
-The public names are those listed here and in ``families``, ``dynamics``, ``datasets`` and
-``exceptions``. Every other module is internal.
+The public names are those listed here and in ``families``, ``dynamics``, ``datasets``,
+``exceptions`` and ``testing``. Every other module is internal.
 """
 
-from copulamodels import datasets, dynamics, exceptions, families
+from copulamodels import datasets, dynamics, exceptions, families, testing
 from copulamodels._version import __version__
 from copulamodels.data.transforms import log_returns, pseudo_obs
 from copulamodels.diagnostics.description import describe
@@ -63,4 +63,5 @@ __all__ = [
     "select_groups",
     "select_margins",
     "summary_table",
+    "testing",
 ]

@@ -12,6 +12,9 @@ build <- function(family, param, dim, rotation = 0, corr = "un") {
     frank = copula::frankCopula(param, dim = dim),
     joe = copula::joeCopula(param, dim = dim),
     plackett = copula::plackettCopula(param),
+    galambos = copula::galambosCopula(param),
+    husler = copula::huslerReissCopula(param),
+    tawn = copula::khoudrajiCopula(copula2 = copula::gumbelCopula(param[3]), shapes = param[1:2]),
     independence = copula::indepCopula(dim),
     mixture = copula::mixCopula(
       list(copula::claytonCopula(param[1], dim = dim), copula::gumbelCopula(param[2], dim = dim)),
@@ -42,7 +45,8 @@ maximise <- function(f, start) {
 
 ref_draw <- function(family, param, dim, n, seed) {
   set.seed(seed)
-  if (family == "bb7") return(list(u = VineCopula::BiCopSim(n, 9, param[1], param[2])))
+  code <- c(bb1 = 7, bb6 = 8, bb7 = 9, bb8 = 10, tawn1 = 104)[family]
+  if (!is.na(code)) return(list(u = VineCopula::BiCopSim(n, code, param[1], param[2])))
   list(u = copula::rCopula(n, build(family, param, dim)))
 }
 
@@ -113,22 +117,32 @@ ref_mvdc <- function(family, start, x) {
 # BB7 is family 9 of VineCopula. `tails` is the upper and the lower coefficient.
 bb7 <- function(tails) VineCopula::BiCop(9, 1 / log2(2 - tails[1]), -1 / log2(tails[2]))
 
-ref_bb7 <- function(tails, u) {
-  made <- bb7(tails)
+# `code` is VineCopula's number of a family with two parameters.
+ref_pair <- function(code, param, u) {
+  made <- VineCopula::BiCop(code, param[1], param[2])
   list(
     logpdf = log(VineCopula::BiCopPDF(u[, 1], u[, 2], obj = made)),
     cdf = VineCopula::BiCopCDF(u[, 1], u[, 2], obj = made),
     conditional = VineCopula::BiCopHfunc1(u[, 1], u[, 2], obj = made),
-    tau = VineCopula::BiCopPar2Tau(9, made$par, made$par2),
+    tau = VineCopula::BiCopPar2Tau(code, made$par, made$par2),
     tails = c(made$taildep$lower, made$taildep$upper)
   )
 }
 
-ref_bb7_fit <- function(tails, u) {
-  loglik <- function(p) sum(log(VineCopula::BiCopPDF(u[, 1], u[, 2], obj = bb7(p))))
-  best <- maximise(loglik, tails)
+ref_bb7 <- function(tails, u) ref_pair(9, c(bb7(tails)$par, bb7(tails)$par2), u)
+
+pair_fit <- function(make, start, u) {
+  loglik <- function(p) sum(log(VineCopula::BiCopPDF(u[, 1], u[, 2], obj = make(p))))
+  best <- maximise(loglik, start)
   hessian <- numDeriv::hessian(loglik, best, method.args = list(d = 0.01))
   list(estimate = best, loglik = loglik(best), se = sqrt(diag(solve(-hessian))))
+}
+
+ref_bb7_fit <- function(tails, u) pair_fit(bb7, tails, u)
+
+# With `swap`, the parameters are in the order of the Tawn family: psi, and then theta.
+ref_pair_fit <- function(code, start, swap, u) {
+  pair_fit(function(p) VineCopula::BiCop(code, p[1 + swap], p[2 - swap]), start, u)
 }
 
 ref_fcopulae_density <- function(family, param, u) {

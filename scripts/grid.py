@@ -34,7 +34,7 @@ MARGINS = {
 FAMILIES = {
     name: f.Mixture([f.Clayton(), f.Gumbel()]) if name == "Mixture" else getattr(f, name)()
     for name in f.__all__
-    if name != "Family"
+    if name not in ("Family", "PairFamily", "register", "Vine")
 }
 DYNAMICS = {"none": None, "`Patton`": d.Patton(), "`GAS`": d.GAS(), "`DCC`": d.DCC()}
 METHODS = ("msmle", "1smle", "fiml", "onestep", "itau", "irho", "smm", "gmm")

@@ -96,6 +96,34 @@ def symmetrized_cdf(u, upper, lower):
     return (joe_clayton_cdf(u, upper, lower) + survival) / 2
 
 
+def bb1_cdf(u, theta, delta):
+    return (1 + sum((v**-theta - 1) ** delta for v in u) ** (1 / delta)) ** (-1 / theta)
+
+
+def bb6_cdf(u, theta, delta):
+    total = sum((-mp.log1p(-((1 - v) ** theta))) ** delta for v in u)
+    return 1 - (-mp.expm1(-(total ** (1 / delta)))) ** (1 / theta)
+
+
+def bb8_cdf(u, theta, delta):
+    product = mp.fprod(1 - (1 - delta * v) ** theta for v in u) / (1 - (1 - delta) ** theta)
+    return (1 - (1 - product) ** (1 / theta)) / delta
+
+
+def galambos_cdf(u, theta):
+    return mp.fprod(u) * mp.exp(sum((-mp.log(v)) ** -theta for v in u) ** (-1 / theta))
+
+
+def husler_reiss_cdf(u, theta):
+    x, y = (-mp.log(v) for v in u)
+    gap = theta * mp.log(x / y) / 2
+    return mp.exp(-x * mp.ncdf(1 / theta + gap) - y * mp.ncdf(1 / theta - gap))
+
+
+def tawn_cdf(u, psi1, psi2, theta):
+    return u[0] ** (1 - psi1) * u[1] ** (1 - psi2) * gumbel_cdf([u[0] ** psi1, u[1] ** psi2], theta)
+
+
 def mixed_derivative(cdf, u, order, *params):
     """The derivative of ``cdf`` in its first ``order`` arguments, by plain differences.
 

@@ -11,6 +11,7 @@ from copulamodels.diagnostics.nesting import (
     check_same_sample,
     contains,
     dimension,
+    names_within,
     null_within,
 )
 from copulamodels.diagnostics.outcome import HypothesisTest, chi_square_pvalue
@@ -66,7 +67,7 @@ def _check_identified(
     if null is not None:
         with np.errstate(all="ignore"):
             idle = np.array(large.names)[np.abs(large.scores(null)).max(axis=1) < 1e-8]
-        idle = idle[~np.isin(idle, small.names)]  # one that both models estimate does no harm
+        idle = idle[~np.isin(idle, names_within(large, small))]  # these do no harm
         if idle.size:
             raise ValueError(
                 f"The null does not identify {listed(idle.tolist())}, so the likelihood ratio is "
@@ -130,7 +131,7 @@ def likelihood_ratio(full: FittedModel, restricted: FittedModel) -> HypothesisTe
         )
     statistic = statistic if statistic > 1e-9 else 0.0
     on_bounds = np.array(large.names)[large.region.on_bounds(null) & nested]
-    edge = on_bounds[~np.isin(on_bounds, small.names)].tolist()
+    edge = on_bounds[~np.isin(on_bounds, names_within(large, small))].tolist()
     notes, doubts, details = [], [], {}
     if edge:
         notes.append(

@@ -64,6 +64,18 @@ def _identity(parameter: Parameter, pooled: bool = False) -> Hashable:
     return kind, parameter.symbol, () if pooled else parameter.pair or parameter.subscript
 
 
+def _as_in(large: CopulaPart, small: CopulaPart, parameter: Parameter) -> Parameter:
+    """A ``parameter`` of the ``small`` copula, under its symbol in the ``large`` one."""
+    symbols = large.kernel.base.special_cases.get(small.kernel.name, {})
+    return replace(parameter, symbol=symbols.get(parameter.symbol, parameter.symbol))
+
+
+def names_within(large: Likelihood, small: Likelihood) -> list[str]:
+    """The names that ``large`` has for the free parameters of ``small``."""
+    copulas, k = (large.structure.copula, small.structure.copula), len(small.margins)
+    return [(_as_in(*copulas, p) if p.part == k else p).name for p in small.parameters]
+
+
 class Embedding:
     """The parameters of ``small`` as those of ``large``, which has the null value of each other."""
 
@@ -79,6 +91,8 @@ class Embedding:
     def _matched(ours: Marginal | CopulaPart, theirs: Marginal | CopulaPart) -> Array:
         """For each of our parameters, the position of theirs that is in force with it, or -1."""
         first = theirs.parameters[: len(theirs.parameters) - len(theirs.regimes.breaks)]
+        if isinstance(ours, CopulaPart) and isinstance(theirs, CopulaPart):
+            first = tuple(_as_in(ours, theirs, parameter) for parameter in first)
         place = {_identity(parameter): i for i, parameter in enumerate(first)}
         # arch's t and skewed t have different symbols for their degrees of freedom.
         tails = [

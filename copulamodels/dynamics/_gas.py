@@ -36,6 +36,12 @@ class _GASRecursion(ScalarRecursion):
     def __init__(self, kernel: Kernel, given: Sequence[int]) -> None:
         bounded = {Role.REACTION: (0.0, np.inf), Role.PERSISTENCE: (-1.0, 1.0)}
         super().__init__("GAS", kernel, given, gentle=False, bounded=bounded)
+        if len(self.moving) > 2:
+            raise ValueError(
+                f"GAS moves at most two parameters, and this {kernel.name} copula leaves out "
+                f"{len(self.moving)}. Give the others their values from a constant fit, or use "
+                "cm.dynamics.Patton()."
+            )
         self._free = np.isin(np.arange(len(kernel.parameters)), self.moving)
 
     def values(self, f: Array) -> Array:
@@ -58,7 +64,7 @@ class _GASRecursion(ScalarRecursion):
     def starts(self, anchor: Array, theta: Array, points: Points) -> list[list[Array]]:
         groups = []
         for squash, f in zip(self.squashes, self.first(anchor), strict=True):
-            unit = 1.0 if np.isfinite(squash.lower) else 3.0 + abs(f) / 2
+            unit = 1.0 if squash.end[1] else 3.0 + abs(f) / 2
             alphas = unit * np.array([0.003, 0.03, 0.08, 0.2])
             betas = (0.5, 0.93, 0.99)
             groups.append([[np.array([(1 - b) * f, a, b]) for a in alphas] for b in betas])

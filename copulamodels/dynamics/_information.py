@@ -17,6 +17,8 @@ _ORDER = _DEGREE + 1
 # Within this of an end, the table's corner is rounded. A maximum tends to settle on a kink, and
 # has no curvature there.
 _CORNER = 0.1
+# A parameter can lose all effect in a corner of the table, where the score is then only rounding.
+_LEAST = 1e-14
 
 
 @compiled
@@ -76,10 +78,11 @@ _TABLES: dict[tuple[object, ...], Table] = {}
 
 def _nodes(squash: Squash, count: int) -> Array:
     """Arguments of the link from next to independence to a Kendall's tau above 0.9."""
-    if np.isfinite(squash.upper):
-        return np.linspace(-6.0, 3.0, count)
-    if np.isfinite(squash.lower):
-        return np.linspace(-7.0, 7.0 if squash.parameter.null > squash.lower else 4.5, count)
+    if squash.is_logistic:
+        return np.linspace(-6.0, 3.0 if squash.parameter.is_skewed else 6.0, count)
+    if squash.end[1]:
+        far = 7.0 if squash.parameter.null > squash.lower > -np.inf else 4.5
+        return np.sort(squash.end[1] * np.linspace(-7.0, far, count))
     return np.sinh(np.linspace(-5.0, 5.0, count))
 
 
@@ -90,7 +93,7 @@ def _build(kernel: Kernel, moving: list[int], squashes: Sequence[Squash], theta:
     for node in itertools.product(*axes):
         at = theta.copy()
         at[moving] = [s.coordinate(s(f)) for s, f in zip(squashes, node, strict=True)]
-        logs.append(np.log(kernel.information(at, free, step=step).diagonal()))
+        logs.append(np.log(np.maximum(kernel.information(at, free, step=step).diagonal(), _LEAST)))
     coefficients, knots = np.reshape(logs, (*(axis.size for axis in axes), -1)), []
     for number, axis in enumerate(axes):
         spline = interpolate.make_interp_spline(axis, coefficients, k=_DEGREE, axis=number)
@@ -103,7 +106,7 @@ def information_table(
     kernel: Kernel, moving: list[int], squashes: Sequence[Squash], theta: Array
 ) -> Table:
     """The table, which is built once in a process."""
-    key = (type(kernel), *moving, np.delete(theta, moving).tobytes())
+    key = (kernel.identity, *moving, np.delete(theta, moving).tobytes())
     if key not in _TABLES:
         _TABLES[key] = _build(kernel, moving, squashes, theta)
     return _TABLES[key]

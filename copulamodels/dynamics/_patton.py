@@ -31,10 +31,12 @@ def _run(level: Array, beta: Array, first: float, lower: float, upper: float, ou
         odds = np.exp(-abs(f))
         larger = 1.0 / (1.0 + odds)
         share = larger if f > 0.0 else odds * larger
-        if upper < np.inf:
+        if upper - lower < np.inf:
             value, slope = lower + (upper - lower) * share, (upper - lower) * odds * larger**2
         elif lower > -np.inf:
             value, slope = lower + max(f, 0.0) + np.log1p(odds), share
+        elif upper < np.inf:
+            value, slope = upper + min(f, 0.0) - np.log1p(odds), 1.0 - share
         else:
             value, slope = f, 1.0
         out[0, t], out[1, t], out[2, t] = f, value, slope

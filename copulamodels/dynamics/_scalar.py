@@ -1,6 +1,5 @@
 """What the recursions that move each parameter of a bivariate family by itself share."""
 
-import itertools
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -66,7 +65,9 @@ class ScalarRecursion(Recursion):
 
     def anchor(self, theta: Array, points: Points) -> Array:
         # A link never reaches its ends, so an estimate at or beyond one starts just inside.
-        ends = np.array([(s.lower + 1e-3, s.upper - 1e-6) for s in self.squashes])
+        ends = np.array(
+            [(s.lower + 1e-3, s.upper - (1e-3 if s.reaches_upper else 1e-6)) for s in self.squashes]
+        )
         return np.clip(self.kernel.values(theta)[self.moving], *ends.T)
 
     def coordinates(self, values: Array) -> Array:
@@ -77,8 +78,8 @@ class ScalarRecursion(Recursion):
         """Groups of whole start values from ``groups[parameter][persistence][reaction]``."""
         count = len(groups[0])
         picks = [(level,) * len(groups) for level in range(count)]
-        if len(groups) > 1:  # one tail may be persistent and the other not
-            picks += itertools.permutations((0, count - 2))
+        if len(groups) > 1:  # one parameter may be persistent and the others not
+            picks += [tuple((count - 2) * row) for row in np.eye(len(groups), dtype=int)[::-1]]
         return [
             [
                 np.concatenate(parts)

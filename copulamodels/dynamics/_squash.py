@@ -18,8 +18,8 @@ _STUCK = 7.0
 class Squash:
     """The map from the real line onto a parameter's range.
 
-    It is logistic between two ends, and the identity with none. Above a single end it is the
-    exponential, or if ``gentle`` the softplus.
+    It is logistic between two ends, and the identity with none. The distance from a single end is
+    the exponential, or if ``gentle`` the softplus.
     """
 
     parameter: Parameter
@@ -29,35 +29,51 @@ class Squash:
 
     @classmethod
     def of(cls, kernel: Kernel, position: int, gentle: bool) -> "Squash":
-        """A family made for one sign of dependence keeps to that side of independence."""
+        """A family that also reaches the opposite sign of dependence keeps to its own sign."""
         parameter = kernel.parameters[position]
-        lower = max(parameter.lower, parameter.null) if kernel.direction else parameter.lower
+        lower = max(parameter.lower, parameter.null) if kernel.two_sided else parameter.lower
         return cls(parameter, lower, parameter.upper, gentle)
 
+    @property
+    def is_logistic(self) -> bool:
+        """Whether the range has two ends."""
+        return bool(np.isfinite(self.upper - self.lower))
+
+    @property
+    def reaches_upper(self) -> bool:
+        """Whether the upper end belongs to the family, and so is not perfect dependence."""
+        return self.parameter.ends[1] == "]"
+
+    @property
+    def end(self) -> tuple[float, float]:
+        """A single end, and the side of it on which the range lies; the side is 0 without one."""
+        if np.isfinite(self.lower):
+            return self.lower, 1.0
+        return self.upper, -1.0 * np.isfinite(self.upper)
+
     def __call__(self, f: Real) -> Array:
-        if np.isfinite(self.upper):
+        if self.is_logistic:
             with np.errstate(over="ignore"):  # over twice as fast as SciPy's expit
                 return self.lower + (self.upper - self.lower) / (1.0 + np.exp(-f))
-        if np.isfinite(self.lower):
-            return self.lower + (softplus(f) if self.gentle else np.exp(f))
-        return f
+        end, side = self.end
+        return end + side * (softplus if self.gentle else np.exp)(side * f) if side else f
 
     def slope(self, f: Real) -> Array:
         """The derivative."""
-        if np.isfinite(self.upper):
+        if self.is_logistic:
             return (self.upper - self.lower) * special.expit(f) * special.expit(-f)
-        if np.isfinite(self.lower):
-            return special.expit(f) if self.gentle else np.exp(f)
-        return np.ones_like(f)
+        side = self.end[1]
+        return (special.expit if self.gentle else np.exp)(side * f) if side else np.ones_like(f)
 
     def inverse(self, value: Real) -> Real:
         """The argument that gives ``value``, which must be inside the range."""
-        above = value - self.lower
-        if np.isfinite(self.upper):
-            return np.log(above / (self.upper - value))
-        if np.isfinite(self.lower):
-            return above + np.log(-np.expm1(-above)) if self.gentle else np.log(above)
-        return value
+        if self.is_logistic:
+            return np.log((value - self.lower) / (self.upper - value))
+        end, side = self.end
+        if not side:
+            return value
+        gap = side * (value - end)
+        return side * (gap + np.log(-np.expm1(-gap)) if self.gentle else np.log(gap))
 
     def coordinate(self, value: Real) -> Array:
         """The kernel's coordinate for a value of the parameter."""

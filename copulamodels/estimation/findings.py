@@ -30,7 +30,7 @@ def of_estimate(likelihood: Likelihood, solution: Solution) -> list[Note]:
     x, matched = solution.x, solution.match is not None
     notes = boundaries(likelihood, x, matched) + singular_matrix(likelihood, x)
     notes += doubtful_margins(likelihood, x) + beyond_the_tails(likelihood, x)
-    notes += wrong_sign(likelihood, x)
+    notes += wrong_sign(likelihood, x) + beyond_plain_uniforms(likelihood, x)
     notes += beyond_constraints(likelihood, x) + unstable_recursion(likelihood, x, solution.others)
     notes += [] if matched else no_density(likelihood, x)
     return notes + other_maxima(likelihood, x, solution.others)
@@ -131,6 +131,23 @@ def beyond_the_tails(likelihood: Likelihood, x: Array, first_row: int = 0) -> li
         f"{listed(found)}. The margin gives them no probability, so it understates the risk in "
         "that tail. The copula takes each at the tail probability 0.5 / (n + 1), as ranks would. "
         "Fit again with these dates, or hold that xi at zero."
+    )
+    return [Note(text, DataWarning)] * bool(found)
+
+
+def beyond_plain_uniforms(likelihood: Likelihood, x: Array) -> list[Note]:
+    """A warning for the uniforms that a user's own formulas cannot tell from one."""
+    kernel, structure = likelihood.copula.kernel, likelihood.structure
+    if np.isinf(kernel.reach):
+        return []
+    found = [
+        f"{structure.columns[j]!r} at {show(structure.index[structure.overlap[t]])}"
+        for j, t in np.argwhere(np.abs(likelihood.points(x).logits) > kernel.reach)
+    ]
+    text = (
+        f"These uniforms lie within 2e-16 of 0 or 1: {listed(found)}. Your own family gets plain "
+        "uniforms, of which the largest is 1 - 2e-16, so its density may be wrong there. Use "
+        "margins with heavier tails."
     )
     return [Note(text, DataWarning)] * bool(found)
 

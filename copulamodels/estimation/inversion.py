@@ -73,12 +73,15 @@ class _Pairs:
     def invert(self, targets: Array, copula_x: Array) -> tuple[Array, Array]:
         """The coordinate for each target, and a mask of the targets that are out of reach."""
         ends = np.array([self.lower, self.upper])
-        found = elementwise.find_root(
-            lambda y, target: self.measure(np.clip(np.sinh(y), *ends), copula_x) - target,
-            tuple(np.arcsinh(ends)),
-            args=(targets,),
-            tolerances={"xatol": 1e-13, "fatol": 1e-15},
-        )
+        for bracket in filter(None, (self._pair.safe_range(self._position), tuple(ends))):
+            found = elementwise.find_root(
+                lambda y, target: self.measure(np.clip(np.sinh(y), *ends), copula_x) - target,
+                tuple(np.arcsinh(bracket)),
+                args=(targets,),
+                tolerances={"xatol": 1e-13, "fatol": 1e-15},
+            )
+            if found.success.all():
+                break
         beyond = found.status == -1
         nearest = ends[np.argmin(np.abs(found.f_bracket), axis=0)]
         return np.where(beyond, nearest, np.clip(np.sinh(found.x), *ends)), beyond

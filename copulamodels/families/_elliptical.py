@@ -89,7 +89,7 @@ class _EllipticalFamily(Family):
         labels = [str(label) for label in getattr(rho, "columns", ())]
         self._set(k_dim, rotation, rho=value, corr=corr, _rho_labels=labels, **of_factors, **others)
 
-    def _check_columns(self, columns: Sequence[str]) -> None:
+    def _check_in_model(self, columns: Sequence[str]) -> None:
         if self.market is None and numbered(self.groups, len(columns))[0] == [0, 1]:
             raise ValueError(
                 "Two series have one correlation, and so one loading. Leave groups out."

@@ -115,6 +115,10 @@ class Family(ABC):
         options = self._options() | {"k_dim": None if k == 2 else k}
         return type(self)(**(options | self._keywords(values, k)))
 
+    def _without_values(self) -> Self:
+        """The family with every parameter left out."""
+        return type(self)(**self._options())
+
     def _for_columns(self, columns: Sequence[str]) -> Self:
         """The family with any groups that were given by column put in the order of ``columns``."""
         spec = self._spec()
@@ -129,8 +133,8 @@ class Family(ABC):
             )
         return type(self)(**(spec | {"groups": ordered, "k_dim": None}))
 
-    def _check_columns(self, columns: Sequence[str]) -> None:  # noqa: B027
-        """Raise if the family was given values under these names, but in another order."""
+    def _check_in_model(self, columns: Sequence[str]) -> None:  # noqa: B027
+        """Raise for what only a model on these ``columns`` has to refuse."""
 
     def _label(self) -> str:
         """The name for a summary."""

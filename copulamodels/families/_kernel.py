@@ -2,8 +2,9 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
+from types import MappingProxyType
 from typing import Protocol
 
 import numpy as np
@@ -110,7 +111,7 @@ class Kernel(ABC):
     two_sided = False
     # Whether 1 - U has the same copula as U.
     radial = False
-    # Whether every pair has the same copula.
+    # Whether every pair has the same copula. Only `subset` gives a pair's in the other order.
     exchangeable = True
     # How many of the last parameters an inversion of tau or rho leaves to the likelihood.
     profiled = 0
@@ -120,6 +121,11 @@ class Kernel(ABC):
     has_pairs = True
     # Whether a pair's parameters are functions of ``theta``, and not just some of its entries.
     derives_pairs = False
+
+    # The logit from which on its formulas cannot tell a uniform from one.
+    reach = np.inf
+    # For a simpler family that it contains: the symbol here of each parameter that has another.
+    special_cases: Mapping[str, Mapping[str, str]] = MappingProxyType({})
 
     # The positions in theta of the pairs of each unstructured correlation matrix.
     matrices: Sequence[Array] = ()
@@ -156,9 +162,18 @@ class Kernel(ABC):
         """Tail dependence in each corner: ``[..., i, j]`` with 0 for lower and 1 for upper."""
 
     @property
+    def identity(self) -> object:
+        """What kernels with the same formulas have in common."""
+        return type(self)
+
+    @property
     def movable(self) -> range:
         """The parameters that a recursion can move."""
         return range(len(self.parameters) - self.profiled)
+
+    def safe_range(self, position: int) -> tuple[float, float] | None:
+        """If the formulas may overflow near a coordinate's bounds: a range in which they hold."""
+        return None
 
     def latent(self, points: Points, theta: Array) -> Latent | None:
         """The quantiles behind the points, if the copula is elliptical."""

@@ -37,6 +37,7 @@ class MixtureKernel(Blend):
         self.has_pairs = all(kernel.has_pairs for kernel in kernels)
         self.radial = all(kernel.radial for kernel in kernels)
         self.exchangeable = all(kernel.exchangeable for kernel in kernels)
+        self.reach = min(kernel.reach for kernel in kernels)
         each = zip(kernels, self._slices, strict=True)
         self.matrices = [at + where.start for kernel, where in each for at in kernel.matrices]
 
@@ -183,11 +184,18 @@ class Mixture(Family):
             raise ValueError("A component of a mixture cannot have corr='factor'.")
         return MixtureKernel(kernels)
 
+    def _without_values(self) -> Self:
+        return type(self)([part._without_values() for part in self.components], **self._options())
+
     def _for_columns(self, columns: Sequence[str]) -> Self:
         components = tuple(part._for_columns(columns) for part in self.components)
         if components == self.components:
             return self
         return type(self)(components, self.weights, rotation=self.rotation)
+
+    def _check_in_model(self, columns: Sequence[str]) -> None:
+        for part in self.components:
+            part._check_in_model(columns)
 
     def _values(self, k: int) -> list[Real]:
         for part in self.components:

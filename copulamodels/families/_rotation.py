@@ -74,7 +74,7 @@ class Rotated(Kernel):
         self.direction = base.direction * self._sign
         self.radial, self.exchangeable = base.radial, base.exchangeable
         self.profiled, self.slow_cdf, self.has_pairs = base.profiled, base.slow_cdf, base.has_pairs
-        self.matrices = base.matrices
+        self.matrices, self.reach = base.matrices, base.reach
 
     @property
     def parameters(self) -> Sequence[Parameter]:
@@ -87,6 +87,9 @@ class Rotated(Kernel):
     @property
     def movable(self) -> range:
         return self.base.movable
+
+    def safe_range(self, position: int) -> tuple[float, float] | None:
+        return self.base.safe_range(position)
 
     def records(self, columns: Sequence[str]) -> Sequence[Parameter]:
         return self.base.records(columns)

@@ -20,7 +20,7 @@ from copulamodels.forecasting.risk import beyond_the_sample
 from copulamodels.forecasting.rolling import Forecaster, Outcome, figure_shapes
 
 # The warnings of a fit that bear on its forecasts, and not only on its standard errors.
-_SERIOUS = (ConvergenceWarning, DependenceWarning, DynamicsWarning)
+_SERIOUS = (InferenceWarning, ConvergenceWarning, DependenceWarning, DynamicsWarning)
 
 
 @dataclass(frozen=True)

@@ -32,7 +32,7 @@ def z_tests(fitted: FittedModel) -> tuple[Array, Array]:
         coordinate = int(fitted.free[:i].sum())
         null = record.null if record.link is None else record.link.to_coordinate(record.null, None)
         gap = fitted.x[coordinate] - null
-        if _is_one_sided(record) and gap <= ACTIVE:
+        if _is_one_sided(record) and abs(gap) <= ACTIVE:
             z[i], pvalues[i] = 0.0, 1.0
             continue
         z[i] = gap / np.sqrt(fitted.coordinates_cov[coordinate, coordinate])

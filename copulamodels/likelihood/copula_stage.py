@@ -60,7 +60,7 @@ class CopulaPart:
                 "has one value per row."
             )
         kernel.check(values)
-        family._check_columns(columns)
+        family._check_in_model(columns)
         given = {i: float(value) for i, value in enumerate(values) if value is not None}
         return CopulaPart(family, kernel, kernel.records(columns), given)
 

@@ -1,6 +1,6 @@
 """The values in a specification as JSON, with their arrays kept beside it.
 
-Only the classes listed here are ever built from a file.
+Only the classes listed here, and a user's registered families, are ever built from a file.
 """
 
 import math
@@ -15,6 +15,7 @@ from copulamodels import dynamics, exceptions, families
 from copulamodels._messages import Note
 from copulamodels._typing import Array
 from copulamodels.exceptions import FormatError
+from copulamodels.families._pair_family import REGISTERED
 from copulamodels.margins import arch_objects
 from copulamodels.margins.arch_margin import ArchMargin
 from copulamodels.margins.iid import IIDMargin
@@ -23,8 +24,9 @@ from copulamodels.moments.match import Match, Matching
 from copulamodels.moments.spec import Moments
 from copulamodels.storage.labels import build_index, build_label, index_fields, label_fields
 
+_NO_FAMILIES = {"Family", "PairFamily", "register"}
 _OWN = [
-    *(getattr(families, name) for name in families.__all__ if name != "Family"),
+    *(getattr(families, name) for name in set(families.__all__) - _NO_FAMILIES),
     *(getattr(dynamics, name) for name in dynamics.__all__ if name != "Dynamics"),
     *(ArchMargin, EmpiricalMargin, IIDMargin, UniformMargin, Match, Matching, Moments),
 ]
@@ -49,6 +51,8 @@ class Encoder:
 
     def instance(self, value: Any, arguments: Mapping[str, Any] | None = None) -> dict[str, Any]:
         """An object of a listed class, as its name and its constructor's arguments."""
+        if isinstance(value, families.PairFamily):
+            return {"registered": _registered_name(value), "arguments": self.fields(value._spec())}
         if type(value) not in _NAMES:
             raise _refuse(value)
         if arguments is None:
@@ -90,6 +94,25 @@ class Encoder:
         return self.instance(value)
 
 
+def _registered_name(family: families.PairFamily) -> str:
+    name = type(family).__name__
+    if REGISTERED.get(name) is not type(family):
+        raise FormatError(
+            f"A file names your own family, and {name} is not the class that is registered under "
+            f"that name. Nothing was written. Call cm.families.register({name}), and save again."
+        )
+    return name
+
+
+def _registered_family(name: str) -> type[families.PairFamily]:
+    if name not in REGISTERED:
+        raise FormatError(
+            f"This result has its author's own family {name!r}. Define that class, and call "
+            "cm.families.register on it before load()."
+        )
+    return REGISTERED[name]
+
+
 def _scipy_name(dist: Any) -> dict[str, str]:
     name = dist.name
     if type(getattr(stats, name, None)) is not type(dist):
@@ -116,6 +139,8 @@ def decode(value: Any, arrays: Callable[[str], Array]) -> Any:
 
     if "class" in value:
         return _CLASSES[value["class"]](**fields("arguments"))
+    if "registered" in value:
+        return _registered_family(value["registered"])(**fields("arguments"))
     if "frame" in value:
         frame = fields("frame")
         if np.shape(frame["values"]) != (len(frame["rows"]), len(frame["columns"])):

@@ -35,6 +35,12 @@ CLOSED_FORMS = [
     *[(f.Joe, exact.joe_cdf, (t,)) for t in (1, 1 + 1e-9, 2, 100)],
     *[(f.Frank, exact.frank_cdf, (t,)) for t in (-500, -4, -1e-9, 1e-9, 5, 500)],
     *[(f.Plackett, exact.plackett_cdf, (t,)) for t in (1e-6, 0.3, 1 - 1e-9, 1 + 1e-9, 7, 1e6)],
+    *[(f.BB1, exact.bb1_cdf, p) for p in [(1e-9, 1.5), (0.8, 1), (0.8, 1.5), (9, 7)]],
+    *[(f.BB6, exact.bb6_cdf, p) for p in [(1, 1.5), (2, 1 + 1e-9), (1.8, 1.4), (7, 8)]],
+    *[(f.BB8, exact.bb8_cdf, p) for p in [(1, 0.5), (3, 1), (3, 1 - 1e-9), (50, 1e-4), (40, 0.9)]],
+    *[(f.Galambos, exact.galambos_cdf, (t,)) for t in (0.02, 0.3, 1.2, 60)],
+    *[(f.HuslerReiss, exact.husler_reiss_cdf, (t,)) for t in (0.1, 0.6, 3)],
+    *[(f.Tawn, exact.tawn_cdf, p) for p in [(0.4, 0.85, 3), (1, 1e-6, 60), (1, 1, 2), (1, 0.5, 1)]],
     *[
         (family, cdf, taus)
         for family, cdf in [

@@ -36,6 +36,9 @@ CLASSES = {
     "joe": f.Joe,
     "plackett": f.Plackett,
     "bb7": f.JoeClayton,
+    "galambos": f.Galambos,
+    "husler": f.HuslerReiss,
+    "tawn": f.Tawn,
 }
 ARCHIMEDEAN = {"clayton": 2.0, "gumbel": 1.8, "frank": 5.0, "joe": 2.2}
 
@@ -73,10 +76,29 @@ MODELS = {
     "plackett2-negative": ("plackett", [0.2], 2),
     "frank2-negative": ("frank", [-4.0], 2),
     "clayton2-negative": ("clayton", [-0.15], 2),
+    "galambos2": ("galambos", [1.2], 2),
+    "husler2": ("husler", [1.6], 2),
 }
+# VineCopula's families with two parameters, by its codes: (name, code, its parameters, ours)
+PAIRS = [
+    ("bb1", 7, [0.8, 1.5], f.BB1(0.8, 1.5)),
+    ("bb6", 8, [1.4, 1.8], f.BB6(1.4, 1.8)),  # at a larger theta, R loses digits next to u = 1
+    ("bb8", 10, [3.5, 0.8], f.BB8(3.5, 0.8)),
+    ("tawn1", 104, [3.0, 0.5], f.Tawn(0.5, 1, 3)),
+    ("tawn2", 204, [3.0, 0.5], f.Tawn(1, 0.5, 3)),
+    ("bb1-180", 17, [0.8, 1.5], f.BB1(0.8, 1.5, rotation=180)),
+    ("bb6-90", 28, [-2.0, -1.5], f.BB6(2.0, 1.5, rotation=90)),
+    ("bb8-270", 40, [-3.5, -0.8], f.BB8(3.5, 0.8, rotation=270)),
+    ("tawn1-180", 114, [3.0, 0.5], f.Tawn(0.5, 1, 3, rotation=180)),
+    # A quarter turn there also swaps the two series, where ours only reflects one.
+    ("tawn1-90", 124, [-3.0, 0.5], f.Tawn(1, 0.5, 3, rotation=90)),
+    ("tawn1-270", 134, [-3.0, 0.5], f.Tawn(1, 0.5, 3, rotation=270)),
+]
 SAMPLES = {
     name: {"family": family, "param": param, "dim": k, "n": 400 if k == 7 else 1000, "seed": 1}
-    for name, (family, param, k) in (MODELS | {"bb7": ("bb7", [1.6, 1.2], 2)}).items()
+    for name, (family, param, k) in (
+        MODELS | {"bb7": ("bb7", [1.6, 1.2], 2)} | {n: (n, p, 2) for n, _, p, _ in PAIRS[:4]}
+    ).items()
 }
 
 
@@ -120,10 +142,11 @@ def add_distribution(name, family, param, k, rotation=0, without=()):
 
 
 # What R lacks, or only approximates. mpmath is the judge of those.
-NOT_IN_R = {"plackett": ("rosenblatt", "tau")}
+NOT_IN_R = dict.fromkeys(("plackett", "galambos", "husler"), ("rosenblatt", "tau"))
 for name, (family, param, k) in MODELS.items():
     add_distribution(name, family, param, k, without=NOT_IN_R.get(family, ()))
 add_distribution("t2-fractional", "t", [-0.4, 3.7], 2, without=("cdf",))
+add_distribution("tawn2", "tawn", [0.4, 0.85, 3.0], 2, without=("rosenblatt", "tau", "tails"))
 add_distribution("independence3", "independence", [0.0], 3)
 add_distribution("mixture2", "mixture", [2.0, 1.5, 0.3], 2, without=("tau", "rosenblatt"))
 add_distribution("mixture3", "mixture", [2.0, 1.5, 0.3], 3, without=("tau", "rosenblatt"))
@@ -133,8 +156,8 @@ for family in ("clayton", "gumbel", "joe"):
         add_distribution(name, family, param, k, rotation, without=("rosenblatt", "tau", "tails"))
 
 
-def check_bb7(tails, r):
-    copula, u = f.JoeClayton(*tails), points(2)
+def check_pair(copula, r):
+    u = points(2)
     assert_allclose(copula.logpdf(u), r["logpdf"], rtol=0, atol=1e-9)
     assert_allclose(copula.cdf(u), r["cdf"], rtol=0, atol=1e-9)
     assert_allclose(copula.rosenblatt(u)[:, 1], r["conditional"], rtol=0, atol=1e-9)
@@ -145,7 +168,17 @@ def check_bb7(tails, r):
 
 for tails in ([0.45, 0.55], [0.1, 0.7], [0.5, 0.05]):
     CASES[f"distribution-bb7-{tails[0]}-{tails[1]}"] = Case(
-        "VineCopula", "ref_bb7", partial(dict, tails=tails, u=points(2)), partial(check_bb7, tails)
+        "VineCopula",
+        "ref_bb7",
+        partial(dict, tails=tails, u=points(2)),
+        partial(check_pair, f.JoeClayton(*tails)),
+    )
+for name, code, param, copula in PAIRS:
+    CASES[f"distribution-pair-{name}"] = Case(
+        "VineCopula",
+        "ref_pair",
+        partial(dict, code=code, param=param, u=points(2)),
+        partial(check_pair, copula),
     )
 
 
@@ -189,6 +222,20 @@ CASES["ml-bb7"] = Case(
     lambda: {"tails": [0.45, 0.55], "u": sample("bb7")},
     partial(check_ml, "bb7", f.JoeClayton()),
 )
+
+
+def pair_fit_arguments(name, code, param):
+    swap = code > 100
+    return {"code": code, "start": param[:: -1 if swap else 1], "swap": swap, "u": sample(name)}
+
+
+for name, code, param, copula in PAIRS[:4]:
+    CASES[f"ml-{name}"] = Case(
+        "VineCopula",
+        "ref_pair_fit",
+        partial(pair_fit_arguments, name, code, param),
+        partial(check_ml, name, f.Tawn(psi2=1) if code > 100 else type(copula)()),
+    )
 
 
 def gamma_and_normal(name):
