@@ -37,6 +37,7 @@ FAMILIES = {
     if name not in ("Family", "PairFamily", "register", "Vine")
 }
 DYNAMICS = {"none": None, "`Patton`": d.Patton(), "`GAS`": d.GAS(), "`DCC`": d.DCC()}
+DYNAMICS["`MarkovSwitching`"] = d.MarkovSwitching()
 METHODS = ("msmle", "1smle", "fiml", "onestep", "itau", "irho", "smm", "gmm")
 COV_TYPES = ("robust", "hac", "oim", "eim")
 OPTIONS = {"smm": {"reps": 50, "n_sim": 2000, "rng": 0}, "gmm": {"reps": 50, "rng": 0}}

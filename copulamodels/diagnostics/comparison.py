@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Hashable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,10 @@ from copulamodels.diagnostics.reordering import in_order_of
 from copulamodels.diagnostics.rivers_vuong import distinguishable, equal_means, loglike_influence
 from copulamodels.estimation.fitted import FittedModel
 from copulamodels.exceptions import InferenceWarning
+from copulamodels.families import Mixture
+from copulamodels.likelihood.copula_stage import CopulaPart
+from copulamodels.likelihood.joint import Likelihood
+from copulamodels.likelihood.switching import SwitchingPart
 from copulamodels.numerics.parameter import Role
 
 
@@ -65,6 +70,22 @@ def _nested(small: FittedModel, large: FittedModel, relation: str) -> tuple[Any,
     return "likelihood ratio", found.statistic, found.pvalue, note
 
 
+def _has_fewer_regimes(small: FittedModel, large: FittedModel) -> bool:
+    """Whether ``large`` has more regimes, which may all be those of ``small``."""
+    part, own = large.structure.copula, small.structure.copula
+    if not isinstance(part, SwitchingPart) or own.k_regimes >= part.k_regimes:
+        return False
+    if own.varies or isinstance(own.family, Mixture):
+        return own.k_regimes > 1 or not own.varies
+    regimes = (CopulaPart.of(family, small.structure.columns) for family in part.regime_families)
+    return any(
+        nesting.contains(
+            Likelihood(replace(small.structure, copula=r), {}), small.likelihood, small.x
+        )
+        for r in regimes
+    )
+
+
 def _test(fitted: FittedModel, base: FittedModel, maxlags: int | None) -> tuple[Any, ...]:
     """The name, statistic, p-value and note of the test that suits the pair."""
     small, large = sorted((fitted, base), key=lambda f: nesting.dimension(f.likelihood))
@@ -75,6 +96,10 @@ def _test(fitted: FittedModel, base: FittedModel, maxlags: int | None) -> tuple[
             names = [[p.short_name for p in marginal.parameters] for marginal in (one, other)]
             if one.is_empirical and names[0] != names[1]:
                 raise nesting.ranked_differently(one.column.name)
+        if _has_fewer_regimes(small, large) or _has_fewer_regimes(large, small):
+            raise ValueError(
+                "Nested, or nearly so, with a regime unidentified. See test_regimes()."
+            )
         if wider and nesting.contains(large.likelihood, small.likelihood, small.x):
             return _nested(small, large, "within" if small is fitted else "contains")
         return _not_nested(fitted, base, maxlags)

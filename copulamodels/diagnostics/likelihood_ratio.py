@@ -108,6 +108,12 @@ def likelihood_ratio(full: FittedModel, restricted: FittedModel) -> HypothesisTe
             "compare_lr_test needs two fits by the same full likelihood method, not "
             f"{method!r} and {restricted.fit.method!r}."
         )
+    if full.structure.copula.k_regimes != restricted.structure.copula.k_regimes:
+        raise ValueError(
+            "With a regime fewer, its transition probabilities are not identified, so the "
+            "likelihood ratio is not chi-square. Use the larger result's test_regimes(), which "
+            "is a bootstrap."
+        )
     restricted = in_order_of(restricted, full.panel.names)
     large, x_large, small, x_small = full.likelihood, full.x, restricted.likelihood, restricted.x
     check_same_sample(large.structure, small.structure)

@@ -280,7 +280,19 @@ class Path:
             return [mapped_limits(self._fitted, f, *arguments) for f in functions]
         limits, corr = self._moving_limits(alpha)
         limits, corr = limits.reshape(-1, size, 2), corr.reshape(-1, size, size)
-        return [image(f, rows, limits, corr, self.pair.region).reshape(shape) for f in functions]
+        return [
+            self._on_fishers_scale(name, alpha)
+            if name in _COSTLY and size > 2  # too many coordinates to interpolate in
+            else image(function, rows, limits, corr, self.pair.region).reshape(shape)
+            for name, function in zip(names, functions, strict=True)
+        ]
+
+    def _on_fishers_scale(self, name: str, alpha: float) -> Array:
+        """The limits of a rank correlation that are normal in its inverse hyperbolic tangent."""
+        values, slopes = self._in_thetas(name)
+        with np.errstate(all="ignore"):
+            errors = self._errors(slopes) / (1.0 - values**2)
+            return np.tanh(wald_limits(np.arctanh(values), errors, alpha))
 
     def table(
         self, measures: Sequence[str] | None, alpha: float, method: str | None = None

@@ -41,6 +41,8 @@ _MISSED = (
 
 def _with_recursion(specification: Specification) -> Specification:
     """The model, with the default recursion if it has none."""
+    if specification.structure.copula.k_regimes > 1:
+        raise ValueError("Under MarkovSwitching, the test of a constant copula is test_regimes().")
     if specification.dynamics is not None:
         return specification
     if specification.structure.copula.varies:

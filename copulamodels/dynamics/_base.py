@@ -102,6 +102,8 @@ class Recursion(ABC):
     needs_every_pair = False
     # Whether it carries a matrix of all the series from date to date.
     has_matrix = False
+    # Whether each date's state is an average of bounded ones, so that the path cannot run off.
+    only_averages = False
     # Whether its path is found by iteration, which takes longer the further the parameters move.
     is_iterative = False
     # Whether its persistence is bounded by one, where the likelihood can be extremely steep.
@@ -120,9 +122,9 @@ class Recursion(ABC):
         """The constant copula of the first fit. Its last parameters are those that do not move."""
         return self.kernel
 
-    @abstractmethod
     def anchor(self, theta: Array, points: Points) -> Array:
-        """The anchor, from the constant copula's estimate."""
+        """The anchor, from the constant copula's estimate. Without one, that fit is not made."""
+        raise NotImplementedError
 
     def remarks(self, anchor: Array, terms: Terms) -> list[str]:
         """What a summary should say of the anchor, and of the absent series."""
@@ -147,9 +149,9 @@ class Recursion(ABC):
     def region(self, anchor: Array | None) -> Region:
         """Where ``psi`` may lie."""
 
-    @abstractmethod
     def starts(self, anchor: Array, theta: Array, points: Points) -> list[list[Array]]:
-        """Groups of start values for ``psi``. A search begins from the best of each group."""
+        """Groups of start values for ``psi`` from the anchor. A search takes the best of each."""
+        raise NotImplementedError
 
     @abstractmethod
     def trace(self, inputs: Inputs) -> "Trace":

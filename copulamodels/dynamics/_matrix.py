@@ -20,7 +20,7 @@ _ROLES = {"alpha": Role.REACTION, "beta": Role.PERSISTENCE, "gamma": Role.ASYMME
 class MatrixRecursion(Recursion):
     """``psi`` is alpha, beta and any gamma, which are named after ``prefix``."""
 
-    has_matrix = has_steep_edges = True
+    has_matrix = only_averages = has_steep_edges = True
 
     def __init__(self, kernel: Kernel, prefix: str, corrected: bool, asymmetric: bool) -> None:
         self.kernel, self.corrected, self.asymmetric = kernel, corrected, asymmetric

@@ -17,6 +17,7 @@ from copulamodels.estimation import findings, wide_findings
 from copulamodels.estimation.composite import with_pairs
 from copulamodels.estimation.methods import METHODS, check_method
 from copulamodels.estimation.pilot import anchored, with_anchor
+from copulamodels.estimation.regime_findings import doubtful_regimes
 from copulamodels.estimation.search import Pairs, Settings, Solution
 from copulamodels.exceptions import EstimationError
 from copulamodels.likelihood.joint import Likelihood
@@ -134,6 +135,7 @@ class Estimator:
         solution = method.solve(likelihood, self.settings)
         solution.notes += findings.of_estimate(likelihood, solution)
         solution.notes += wide_findings.short_series(likelihood) if method.maximises else []
+        solution.notes += doubtful_regimes(likelihood, solution.x)
         solution.notes += wide_findings.noisy_matrix(likelihood)
         cov: Array | LateCovariance = no_covariance(len(likelihood.structure.parameters))
         label = "none"

@@ -24,7 +24,7 @@ from copulamodels.moments.match import Match
 from copulamodels.numerics.parameter import Role
 
 
-class _NotAvailableError(ValueError, AttributeError):
+class NotAvailableError(ValueError, AttributeError):
     """A member that this estimator lacks. As an AttributeError, ``summary_col`` leaves it blank."""
 
 
@@ -138,7 +138,7 @@ class FittedModel:
     def llf_copula(self) -> float:
         """The copula's log-likelihood; after a composite fit, its pairs' on the fitted rows."""
         if self.fit.match is not None:
-            raise _NotAvailableError(
+            raise NotAvailableError(
                 f"method={self.fit.method!r} matches moments, so llf, aic, bic and their kin mean "
                 "nothing. Use objective and test_overid(), or fit with method='msmle'."
             )
@@ -150,7 +150,7 @@ class FittedModel:
     def llf(self) -> float:
         """The log-likelihood of the whole model."""
         if self.fit.pairs is not None:
-            raise _NotAvailableError(
+            raise NotAvailableError(
                 "A composite likelihood counts each series many times, so llf, aic, bic and "
                 "likelihood ratios do not apply. llf_copula is the sum over the pairs. To compare "
                 "models, use log_score() or compare_accuracy() on later dates."
@@ -225,5 +225,5 @@ class FittedModel:
     def match(self, member: str) -> Match:
         """What a method of moments matched, or an error that ``member`` needs one."""
         if self.fit.match is None:
-            raise _NotAvailableError(f"{member} belongs to a fit by method='smm' or 'gmm'.")
+            raise NotAvailableError(f"{member} belongs to a fit by method='smm' or 'gmm'.")
         return self.fit.match

@@ -61,6 +61,8 @@ def solve(likelihood: Likelihood, settings: Settings) -> Solution:
             "the model", likelihood, higher, likelihood.region, settings.maxiter, settings.progress
         )
         tops = best_first([*tops, *more])
+    for top in tops:
+        top.x[likelihood.copula_slice] = likelihood.copula.in_order(top.x[likelihood.copula_slice])
     solution = Solution(tops[0].x, others=[top.x for top in distinct_others(tops)])
     solution.record("the model", tops[0], tops)
     return solution

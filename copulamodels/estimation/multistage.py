@@ -1,5 +1,7 @@
 """The multi-stage maximum likelihood estimator of Patton (2006)."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from copulamodels.estimation.search import (
@@ -20,6 +22,7 @@ def solve(likelihood: Likelihood, settings: Settings) -> Solution:
     given = likelihood.structure.by_part(settings.start)[-1]
     starts = with_start_values(stage.chart, stage.starts(objective.points), given)
     tops = search(stage.label, objective, starts, stage.region, settings.maxiter, settings.progress)
+    tops = [replace(top, x=stage.in_order(top.x)) for top in tops]
     solution.x[likelihood.copula_slice] = tops[0].x
     solution.record(stage.label, tops[0], tops)
     margins = solution.x[: likelihood.copula_slice.start]

@@ -21,7 +21,7 @@ def anchored(structure: Structure, settings: Settings | None = None) -> Structur
     Of the ``settings``, only the workers and the progress count.
     """
     part = structure.copula
-    if not isinstance(part, VaryingPart) or part.recursion is None:
+    if not isinstance(part, VaryingPart) or not (part.recursion and part.recursion.anchor_size):
         return structure
     if "anchored" in structure.memo:
         return structure.memo["anchored"]

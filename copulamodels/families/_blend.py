@@ -3,6 +3,7 @@
 import itertools
 from abc import abstractmethod
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -41,6 +42,19 @@ def _concordance(a: Part, b: Part) -> float:
     return float(4.0 * inner[kept] @ b.kernel.cdf(points, b.theta) - 1.0)
 
 
+def _concordances(first: Kernel, second: Kernel, rows: Array) -> Array:
+    """:func:`_concordance` at each of ``rows``, which have both kernels' parameters in turn."""
+    thetas = zip(*np.hsplit(rows, [len(first.parameters)]), strict=True)
+    return np.array([_concordance(Part(1.0, first, a), Part(1.0, second, b)) for a, b in thetas])
+
+
+def _once_each(measure: Callable[[Array], Array], theta: Array) -> Array:
+    """``measure(theta)``, computed once for each distinct row."""
+    rows = theta.reshape(int(np.prod(theta.shape[:-1])), theta.shape[-1])
+    distinct, back = np.unique(rows, axis=0, return_inverse=True)
+    return measure(distinct)[back.ravel()].reshape(theta.shape[:-1])
+
+
 class Blend(Kernel):
     """A kernel whose distribution is a weighted average of other kernels'."""
 
@@ -48,10 +62,19 @@ class Blend(Kernel):
     def parts(self, theta: Array) -> list[Part]:
         """The components at ``theta``."""
 
+    def _at_points(self, theta: Array) -> list[Part]:
+        """:meth:`parts`, with one vector for a component whose rows are all the same."""
+        return [
+            part._replace(theta=part.theta[0])
+            if part.theta.ndim == 2 and len(part.theta) and (part.theta == part.theta[0]).all()
+            else part
+            for part in self.parts(theta)
+        ]
+
     def _log_shares(self, points: Points, theta: Array) -> Array:
         """Each component's log of weight times density."""
         out = []
-        for weight, kernel, values in self.parts(theta):
+        for weight, kernel, values in self._at_points(theta):
             with np.errstate(divide="ignore", invalid="ignore"):
                 log_weight = np.log(weight)
             out.append(
@@ -66,17 +89,17 @@ class Blend(Kernel):
         return np.sum([w * of(kernel, values) for w, kernel, values in self.parts(theta)], axis=0)
 
     def cdf(self, points: Points, theta: Array) -> Array:
-        return self._average(lambda kernel, values: kernel.cdf(points, values), theta)
+        return np.sum([w * kernel.cdf(points, at) for w, kernel, at in self._at_points(theta)], 0)
 
     def log_conditional(self, points: Points, theta: Array) -> Array:
         shares = self._log_shares(points.head(points.k - 1), theta)
         each = np.stack(
-            [kernel.log_conditional(points, values) for _, kernel, values in self.parts(theta)]
+            [kernel.log_conditional(points, values) for _, kernel, values in self._at_points(theta)]
         )
         return log_sum(shares + each) - log_sum(shares)
 
     def draw(self, n: int, theta: Array, rng: np.random.Generator) -> Array:
-        parts = self.parts(theta)
+        parts = self._at_points(theta)
         limits = np.cumsum([np.broadcast_to(part.weight, n) for part in parts[:-1]], axis=0)
         chosen = (rng.random(n) >= limits).sum(axis=0)
         out = np.empty((self.k, n))
@@ -112,17 +135,16 @@ class Blend(Kernel):
         return Points(logits), np.concatenate([share * weights for share, _, weights in rules])
 
     def kendall_tau(self, theta: Array) -> Array:
-        def one(row: Array) -> float:
-            parts = sorted(self.parts(row), key=lambda part: not part.kernel.slow_cdf)
-            tau = sum(w * w * kernel.kendall_tau(values) for w, kernel, values in parts)
-            for a, b in itertools.combinations(parts, 2):
-                tau += 2.0 * a.weight * b.weight * _concordance(a, b)
-            return float(tau)
-
-        return np.apply_along_axis(one, -1, theta)
+        parts = sorted(self.parts(theta), key=lambda part: not part.kernel.slow_cdf)
+        tau = sum(w * w * _once_each(kernel.kendall_tau, values) for w, kernel, values in parts)
+        for a, b in itertools.combinations(parts, 2):
+            thetas = np.concatenate([a.theta, b.theta], axis=-1)
+            both = _once_each(partial(_concordances, a.kernel, b.kernel), thetas)
+            tau += 2.0 * a.weight * b.weight * both
+        return np.asarray(tau)
 
     def spearman_rho(self, theta: Array) -> Array:
-        return self._average(lambda kernel, values: kernel.spearman_rho(values), theta)
+        return self._average(lambda kernel, values: _once_each(kernel.spearman_rho, values), theta)
 
     def corners(self, theta: Array) -> Array:
         first = (-2, -1), (0, 1)  # puts the rows last, where the weights have them

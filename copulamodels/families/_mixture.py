@@ -14,6 +14,7 @@ from copulamodels.families._derivatives import Derivatives
 from copulamodels.families._family import Family, frozen_value
 from copulamodels.families._kernel import Kernel
 from copulamodels.families._mixture_derivatives import MixtureDerivatives
+from copulamodels.families._rotation import turned
 from copulamodels.numerics.parameter import Parameter, Role
 from copulamodels.numerics.points import Points
 from copulamodels.numerics.region import Region
@@ -22,13 +23,13 @@ from copulamodels.numerics.region import Region
 class MixtureKernel(Blend):
     """``theta`` is each component's in turn, and then every weight but the last."""
 
-    name = "Mixture"
+    name, letter = "Mixture", "c"
 
     def __init__(self, kernels: Sequence[Kernel]) -> None:
         super().__init__(kernels[0].k)
-        self._kernels = kernels
+        self.components = kernels
         ends = np.cumsum([len(kernel.parameters) for kernel in kernels])
-        self._slices = [slice(start, end) for start, end in zip([0, *ends], ends, strict=False)]
+        self.slices = [slice(start, end) for start, end in zip([0, *ends], ends, strict=False)]
         self._weights = slice(ends[-1], None)
         directions = {kernel.direction for kernel in kernels if kernel.parameters}
         self.direction = directions.pop() if len(directions) == 1 else 0
@@ -38,47 +39,44 @@ class MixtureKernel(Blend):
         self.radial = all(kernel.radial for kernel in kernels)
         self.exchangeable = all(kernel.exchangeable for kernel in kernels)
         self.reach = min(kernel.reach for kernel in kernels)
-        each = zip(kernels, self._slices, strict=True)
+        each = zip(kernels, self.slices, strict=True)
         self.matrices = [at + where.start for kernel, where in each for at in kernel.matrices]
 
     def _with_weights(self, by_component: list[Sequence[Parameter]]) -> list[Parameter]:
         numbered = [
-            replace(parameter, symbol=f"c{number}.{parameter.symbol}")
+            replace(parameter, symbol=f"{self.letter}{number}.{parameter.symbol}")
             for number, parameters in enumerate(by_component, start=1)
             for parameter in parameters
         ]
         return numbered + [
-            Parameter(f"c{number}.weight", 0.0, 1.0, "[]", (0.0, 1.0), role=Role.WEIGHT)
+            Parameter(f"{self.letter}{number}.weight", 0.0, 1.0, "[]", (0.0, 1.0), role=Role.WEIGHT)
             for number in range(1, len(by_component))
         ]
 
     @cached_property
     def parameters(self) -> Sequence[Parameter]:
-        return self._with_weights([kernel.parameters for kernel in self._kernels])
+        return self._with_weights([kernel.parameters for kernel in self.components])
 
     @property
     def movable(self) -> range:
         return range(0)
 
     def records(self, columns: Sequence[str]) -> Sequence[Parameter]:
-        return self._with_weights([kernel.records(columns) for kernel in self._kernels])
+        return self._with_weights([kernel.records(columns) for kernel in self.components])
 
     def subset(self, columns: Array) -> tuple[Kernel, Array]:
-        kernels, sources = zip(*(kernel.subset(columns) for kernel in self._kernels), strict=True)
-        shifted = [at + where.start for at, where in zip(sources, self._slices, strict=True)]
+        kernels, sources = zip(*(kernel.subset(columns) for kernel in self.components), strict=True)
+        shifted = [at + where.start for at, where in zip(sources, self.slices, strict=True)]
         weights = self._weights.start + np.arange(len(kernels) - 1)
-        return MixtureKernel(kernels), np.concatenate([*shifted, weights])
+        return type(self)(kernels), np.concatenate([*shifted, weights])
 
     @cached_property
     def region(self) -> Region:
-        size = len(self._kernels) - 1
-        simplex = Region.box([(0.0, 1.0)] * size)
-        if size > 1:
-            simplex = replace(simplex, matrix=-np.ones((1, size)), offset=-np.ones(1))
-        return Region.join([*(kernel.region for kernel in self._kernels), simplex])
+        simplex = Region.simplex(len(self.components) - 1)
+        return Region.join([*(kernel.region for kernel in self.components), simplex])
 
     def check(self, values: Sequence[Real | None]) -> None:
-        for kernel, where in zip(self._kernels, self._slices, strict=True):
+        for kernel, where in zip(self.components, self.slices, strict=True):
             kernel.check(values[where])
         super().check(values)
         if np.any(sum(w for w in values[self._weights] if w is not None) > 1.0 + 1e-9):
@@ -86,11 +84,11 @@ class MixtureKernel(Blend):
 
     def starts(self, points: Points) -> list[Array]:
         # All components alike, and then each in turn heavier and more dependent than the rest.
-        count = len(self._kernels)
+        count = len(self.components)
         noise = np.random.default_rng(0).logistic(size=points.logits.shape)
         weaker = Points(0.8 * points.logits + 0.6 * noise, points.terms)
-        plain = [kernel.starts(points)[0] for kernel in self._kernels]
-        weak = [kernel.starts(weaker)[0] for kernel in self._kernels]
+        plain = [kernel.starts(points)[0] for kernel in self.components]
+        weak = [kernel.starts(weaker)[0] for kernel in self.components]
         out = [np.concatenate([*plain, np.full(count - 1, 1.0 / count)])]
         for lead in range(count):
             weights = np.where(np.arange(count) == lead, 0.7, 0.3 / (count - 1))
@@ -98,7 +96,7 @@ class MixtureKernel(Blend):
         return out
 
     def irregularity(self, theta: Array, free: Array) -> str | None:
-        for (weight, kernel, values), where in zip(self.parts(theta), self._slices, strict=True):
+        for (weight, kernel, values), where in zip(self.parts(theta), self.slices, strict=True):
             reason = kernel.irregularity(values, free[where])
             if weight > 0 and reason is not None:
                 return reason
@@ -110,14 +108,14 @@ class MixtureKernel(Blend):
         shares = [*np.moveaxis(weights, -1, 0), np.where(np.abs(last) < 1e-9, 0.0, last)]
         return [
             Part(share, kernel, theta[..., where])
-            for share, kernel, where in zip(shares, self._kernels, self._slices, strict=True)
+            for share, kernel, where in zip(shares, self.components, self.slices, strict=True)
         ]
 
     def derivatives(self, points: Points, theta: Array, free: Array) -> Derivatives:
         parts = self.parts(theta)
-        each = zip(parts, self._slices, strict=True)
+        each = zip(parts, self.slices, strict=True)
         components = [part.kernel.on_terms(points, part.theta, free[where]) for part, where in each]
-        counts = [int(free[where].sum()) for where in self._slices]
+        counts = [int(free[where].sum()) for where in self.slices]
         return MixtureDerivatives(
             components, counts, [p.weight for p in parts], free[self._weights]
         )
@@ -129,7 +127,13 @@ class MixtureKernel(Blend):
         blocks = [values for _, values in pairs] + [theta[..., None, self._weights]]
         shape = np.broadcast_shapes(*(block.shape[:-1] for block in blocks))
         spread = [np.broadcast_to(block, (*shape, block.shape[-1])) for block in blocks]
-        return MixtureKernel([kernel for kernel, _ in pairs]), np.concatenate(spread, axis=-1)
+        return type(self)([kernel for kernel, _ in pairs]), np.concatenate(spread, axis=-1)
+
+
+class RegimeKernel(MixtureKernel):
+    """The copula of one date under Markov switching. Its weights are the regimes' probabilities."""
+
+    letter = "r"
 
 
 class Mixture(Family):
@@ -149,6 +153,7 @@ class Mixture(Family):
     """
 
     _arguments = ("components", "weights")
+    _kernel_class = MixtureKernel
     components: tuple[Family, ...]
     weights: Array | None
 
@@ -181,8 +186,8 @@ class Mixture(Family):
     def _unrotated(self, k: int) -> Kernel:
         kernels = [part._kernel(k) for part in self.components]
         if any(kernel.derives_pairs for kernel in kernels):
-            raise ValueError("A component of a mixture cannot have corr='factor'.")
-        return MixtureKernel(kernels)
+            raise ValueError("A mixture's component, or a regime, cannot have corr='factor'.")
+        return self._kernel_class(kernels)
 
     def _without_values(self) -> Self:
         return type(self)([part._without_values() for part in self.components], **self._options())
@@ -213,3 +218,39 @@ class Mixture(Family):
 
     def _label(self) -> str:
         return f"{super()._label()} ({'; '.join(part._label() for part in self.components)})"
+
+
+class RegimeMixture(Mixture):
+    """The regimes of a Markov chain, as the family of a model."""
+
+    _kernel_class = RegimeKernel
+
+    @classmethod
+    def of(cls, family: Family, k_regimes: int) -> Self:
+        """So many copies of the user's ``family``, or the components of a mixture."""
+        if not isinstance(family, Mixture):
+            if all(value is not None for value in family._values(family.k_dim)):
+                raise ValueError(
+                    f"Every regime would be {family!r}. Leave a parameter out, or list the regimes "
+                    "in a Mixture."
+                )
+            return cls([family] * k_regimes)
+        if len(family.components) != k_regimes:
+            raise ValueError(
+                f"The mixture's {len(family.components)} components become the regimes, but "
+                f"k_regimes is {k_regimes}. Use MarkovSwitching({len(family.components)})."
+            )
+        if family.weights is not None:
+            raise ValueError("The regimes' probabilities are the weights. Leave weights out.")
+        components = [
+            type(part)(**part._spec() | {"rotation": turned(part.rotation, family.rotation)})
+            for part in family.components
+        ]
+        return cls(components, k_dim=family._stated_dim)
+
+    def _with_values(self, values: Iterator[float], k: int) -> Mixture:  # type: ignore[override]
+        return Mixture(self.components)._with_values(values, k)
+
+    def _label(self) -> str:
+        labels = [part._label() for part in self.components]
+        return labels[0] if len(set(labels)) == 1 else " or ".join(labels)

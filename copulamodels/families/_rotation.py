@@ -19,6 +19,12 @@ ROTATIONS = (0, 90, 180, 270)
 _MAX_FLIPPED_CDF = 16
 
 
+def turned(first: int, second: int) -> int:
+    """The one rotation that reflects the same series as these two in turn."""
+    reflected = (0, 90, 270, 180)  # the first series is bit one, and the second bit two
+    return reflected[reflected.index(first) ^ reflected.index(second)]
+
+
 def rotate(kernel: Kernel, rotation: int) -> Kernel:
     """The kernel of ``(1 - U, V)`` for 90, ``1 - U`` for 180 and ``(U, 1 - V)`` for 270."""
     if rotation == 0 or (rotation == 180 and kernel.radial):

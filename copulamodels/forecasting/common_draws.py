@@ -13,6 +13,7 @@ import numpy as np
 from copulamodels._typing import Array
 from copulamodels.families._elliptical_kernel import Elliptical
 from copulamodels.families._kernel import Kernel
+from copulamodels.families._mixture import RegimeKernel
 from copulamodels.forecasting.by_date import filtered
 from copulamodels.forecasting.conditional import REACH
 from copulamodels.likelihood.joint import Likelihood
@@ -108,6 +109,30 @@ def _on_a_lattice(kernel: Kernel, margins: list[FittedMargin], n: int, seed: int
     return source
 
 
+def _of_regimes(kernel: Kernel, margins: list[FittedMargin], n: int, seed: int) -> Source:
+    """Each regime has its own draws, of which a date takes as many as the regime is likely."""
+    assert isinstance(kernel, RegimeKernel)
+
+    @cache
+    def of_regime(regime: int, theta: tuple[float, ...], row: int) -> Array:
+        logits = kernel.components[regime].draw(
+            n, np.array(theta), np.random.default_rng([seed, regime])
+        )
+        return _innovations(margins, logits, row)
+
+    def source(theta: Array, row: int) -> Array:
+        parts = kernel.parts(theta)
+        ends = np.rint(n * np.cumsum([0.0, *(part.weight for part in parts)])).astype(int)
+        return np.hstack(
+            [
+                of_regime(i, tuple(p.theta), row)[:, ends[i] : ends[i + 1]]
+                for i, p in enumerate(parts)
+            ]
+        )
+
+    return source
+
+
 def draws_by_date(
     likelihood: Likelihood, x: Array, columns: Array, rows: Array, n: int, seed: int
 ) -> Iterator[tuple[Array, Array, Array]]:
@@ -130,6 +155,7 @@ def draws_by_date(
         thetas, kind = np.broadcast_to(path, (rows.size, sources.size)), _fresh
         if structure.copula.recursion is not None:
             kind = _elliptical if isinstance(kernel.base, Elliptical) else _on_a_lattice
+            kind = _of_regimes if isinstance(kernel, RegimeKernel) else kind
         source = kind(kernel, margins, n, seed)
     for t, (location, scale) in enumerate(filters):
         if not t or first_rows[t] != first_rows[t - 1] or (thetas[t] != thetas[t - 1]).any():

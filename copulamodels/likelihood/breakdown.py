@@ -118,11 +118,11 @@ def of_copula(
     """As :func:`of_margin`, for the copula's recursion, with positions in the overlap.
 
     Dependence is implausible if it is ten times nearer to perfect than on any fitted date, or if
-    it stays outside its fitted range against the data. DCC and DECO only average past matrices,
-    so they cannot run off.
+    it stays outside its fitted range against the data. A recursion that only averages, as DCC and
+    Hamilton's filter do, cannot run off.
     """
     recursion = likelihood.copula.part.recursion
-    if recursion is None or recursion.has_matrix:
+    if recursion is None or recursion.only_averages:
         return None
     if n_fitted == likelihood.overlap.size and next_theta is None:
         return None

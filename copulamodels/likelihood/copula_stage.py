@@ -93,6 +93,11 @@ class CopulaPart:
         return self
 
     @property
+    def k_regimes(self) -> int:
+        """The number of regimes of a Markov chain; one without."""
+        return 1
+
+    @property
     def varies(self) -> bool:
         """Whether the parameters differ by date."""
         return self.recursion is not None or bool(self.regimes.breaks)
@@ -172,16 +177,22 @@ class CopulaStage:
 
     def starts(self, points: Points) -> list[Array]:
         """Start values that agree with the fixed parameters."""
-        free, out = self.chart.free, []
-        for start in self.kernel.starts(points):
-            theta = self.chart.filled(start[free])
-            for group in self.kernel.matrices:
-                completed = correlation.complete(theta[group], ~free[group])
-                if completed is None:
-                    raise ValueError("No positive definite matrix has the fixed correlations.")
-                theta[group] = completed
-            out.append(theta[free])
-        return out
+        return [self.with_held_values(start) for start in self.kernel.starts(points)]
+
+    def with_held_values(self, start: Array) -> Array:
+        """The free coordinates of a ``start`` for all of them, with any matrix kept definite."""
+        free = self.chart.free
+        whole = self.chart.filled(start[free])
+        for group in (self.part.offset + matrix for matrix in self.kernel.matrices):
+            completed = correlation.complete(whole[group], ~free[group])
+            if completed is None:
+                raise ValueError("No positive definite matrix has the fixed correlations.")
+            whole[group] = completed
+        return whole[free]
+
+    def in_order(self, x: Array) -> Array:
+        """``x`` under the usual labels, if other labels give the same likelihood."""
+        return x
 
     def trace(self, x: Array, points: Points) -> Trace | None:
         """The run of any recursion."""

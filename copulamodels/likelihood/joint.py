@@ -159,9 +159,11 @@ class Likelihood(Objective):
         return self.copula.trace(x[self.copula_slice], self.points(x))
 
     def recursion_is_finite(self, x: Array) -> bool:
-        """Whether any recursion stays finite. A matrix only averages products, and always does."""
+        """Whether any recursion stays finite. One that only averages always does."""
         recursion = self.copula.part.recursion
-        return not recursion or recursion.has_matrix or bool(np.isfinite(self.copula_path(x)).all())
+        return (
+            not recursion or recursion.only_averages or bool(np.isfinite(self.copula_path(x)).all())
+        )
 
     def draw(self, x: Array, rng: np.random.Generator) -> Array:
         """Logits from the copula at ``x`` for every date of the calendar, of shape ``(k, n)``.

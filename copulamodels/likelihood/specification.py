@@ -23,13 +23,14 @@ from copulamodels.data.panel import REORDERED, Panel, read_panel
 from copulamodels.data.shifts import shift_warnings
 from copulamodels.data.stale import RUNS, STILL_END, stale_warnings
 from copulamodels.data.wrong_prices import WRONG_VALUES
-from copulamodels.dynamics._base import Dynamics
+from copulamodels.dynamics import Dynamics, MarkovSwitching
 from copulamodels.exceptions import DataWarning
 from copulamodels.families import Family, Independence
 from copulamodels.likelihood.breaks import WHOLE_COPULA, read_breaks, regimes_of
 from copulamodels.likelihood.copula_stage import CopulaPart
 from copulamodels.likelihood.overlap import lost_dates_warnings
 from copulamodels.likelihood.structure import Structure, unknown_parameter
+from copulamodels.likelihood.switching import SwitchingPart
 from copulamodels.likelihood.varying import VaryingPart
 from copulamodels.margins.assign import assign
 from copulamodels.margins.base import Margin
@@ -44,7 +45,8 @@ def check_kinds(copula: object, dynamics: object) -> None:
         )
     if dynamics is not None and not isinstance(dynamics, Dynamics):
         raise TypeError(
-            f"dynamics must be cm.dynamics.Patton(), GAS(), DCC() or DECO(); got {dynamics!r}."
+            "dynamics must be cm.dynamics.Patton(), GAS(), DCC(), DECO() or MarkovSwitching(); "
+            f"got {dynamics!r}."
         )
 
 
@@ -99,7 +101,8 @@ class Specification:
         family = self.copula if self.dynamics is None else self.dynamics._family(self.copula)
         part = CopulaPart.of(family, self.panel.names)
         if self.dynamics is not None or breaks:
-            varying = VaryingPart(part, self.dynamics)
+            kind = SwitchingPart if isinstance(self.dynamics, MarkovSwitching) else VaryingPart
+            varying = kind(part, self.dynamics)
             valid = Structure(tuple(marginals), varying, index).names
             valid += [f"copula.{part.parameters[i].short_name}" for i in varying.moving]
             for name in (name for names in breaks.values() for name in names if name not in valid):

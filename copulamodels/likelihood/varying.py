@@ -49,7 +49,7 @@ class VaryingPart(CopulaPart):
         return f"copula.{self.parameters[position].short_name}"
 
     def subset(self, columns: Array) -> CopulaPart:
-        other = VaryingPart(self.constant.subset(columns), self.dynamics)
+        other = type(self)(self.constant.subset(columns), self.dynamics)
         kept = [*range(self.offset), *(self.offset + self.kernel.subset(columns)[1])]
         place = {position: i for i, position in enumerate(kept)}
         breaks = [

@@ -29,6 +29,7 @@ class Role(Enum):
     TAIL = auto()  # the xi or the scale of a Pareto tail
     DEPENDENCE = auto()  # a correlation, a theta, a tail coefficient or a loading
     WEIGHT = auto()  # of a mixture's component
+    TRANSITION = auto()  # the probability of going from one Markov regime to another
 
 
 RECURSION_ROLES = (Role.INTERCEPT, Role.REACTION, Role.ASYMMETRY, Role.PERSISTENCE)

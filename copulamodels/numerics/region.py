@@ -37,6 +37,12 @@ class Region:
         return cls(lower, upper, np.empty((0, lower.size)), np.empty(0))
 
     @classmethod
+    def simplex(cls, size: int) -> "Region":
+        """So many shares, which sum to at most one."""
+        rows = int(size > 1)
+        return cls(np.zeros(size), np.ones(size), -np.ones((rows, size)), -np.ones(rows))
+
+    @classmethod
     def join(cls, regions: Sequence["Region"]) -> "Region":
         """The product of several regions."""
         filled = [region for region in regions if region.size]

@@ -19,10 +19,13 @@ from copulamodels.diagnostics.regions import Regions
 from copulamodels.estimation.fitted import FittedModel
 from copulamodels.families._measures import MEASURES
 from copulamodels.likelihood.structure import Structure
+from copulamodels.likelihood.switching import SwitchingStage
 from copulamodels.plotting import canvas, dependence, specification
 from copulamodels.plotting.canvas import Style
+from copulamodels.plotting.regimes import probabilities
 from copulamodels.plotting.spans import spans as draw_spans
 from copulamodels.results.members import copula_in_words, on_calendar
+from copulamodels.results.regimes import RegimeResults
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -134,6 +137,20 @@ def correlation(fitted: FittedModel, groups: Any, ax: "Axes | None", style: Styl
     canvas.pyplot()
     title = copula_in_words(fitted.structure.copula)
     return dependence.averages(correlation_path(fitted, groups), title, ax, style)
+
+
+def regimes(fitted: FittedModel, kind: str, ax: "Axes | None", style: Style) -> "Axes":
+    """The regimes' probabilities of this ``kind``."""
+    canvas.pyplot()
+    kind, stage = (
+        choose("kind", kind, ("smoothed", "filtered", "predicted")),
+        fitted.likelihood.copula,
+    )
+    shares = getattr(RegimeResults.of(fitted), kind)
+    assert isinstance(stage, SwitchingStage)
+    taus = stage.taus(fitted.x[fitted.likelihood.copula_slice])
+    labels = [f"Regime {number}, tau = {tau:.2f}" for number, tau in enumerate(taus, start=1)]
+    return probabilities(shares, labels, kind, ax, style)
 
 
 def hits(

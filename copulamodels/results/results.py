@@ -26,6 +26,7 @@ from copulamodels.diagnostics.likelihood_ratio import likelihood_ratio
 from copulamodels.diagnostics.outcome import HypothesisTest
 from copulamodels.diagnostics.overidentification import j_test
 from copulamodels.diagnostics.paths import Path, chosen_columns
+from copulamodels.diagnostics.regime_test import regime_test
 from copulamodels.diagnostics.time_variation import time_variation
 from copulamodels.estimation.fitted import FittedModel
 from copulamodels.families._family import Family
@@ -43,6 +44,7 @@ from copulamodels.results.bootstrap import BootstrapResults
 from copulamodels.results.forecast import ForecastResults
 from copulamodels.results.margin import MarginResults
 from copulamodels.results.prediction import PredictionResults
+from copulamodels.results.regimes import RegimeResults
 from copulamodels.results.selection import Selection
 from copulamodels.results.summary import summarize
 from copulamodels.results.tables import worded
@@ -248,6 +250,11 @@ class CopulaResults(Generic[ModelT]):
     def copula_params(self) -> pd.DataFrame:
         """The family's parameters on each date of the overlap."""
         return members.copula_params(self._fitted)
+
+    @property
+    def regimes(self) -> RegimeResults:
+        """Under ``MarkovSwitching``: the regimes' probabilities by date, and their durations."""
+        return RegimeResults.of(self._fitted)
 
     @property
     def local_maxima(self) -> pd.DataFrame:
@@ -546,6 +553,29 @@ class CopulaResults(Generic[ModelT]):
         """
         return time_variation(self._fitted, statistic)
 
+    def test_regimes(
+        self,
+        reps: int = 500,
+        *,
+        rng: Seed = None,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> HypothesisTest:
+        """Under ``MarkovSwitching``: the likelihood ratio test that one regime fewer is enough.
+
+        The ratio is not chi-square, so both models are fitted again, margins included, to samples
+        from the smaller model. If the regimes' families differ, the smaller model is the best of
+        those that lack one.
+
+        Parameters
+        ----------
+        reps : int
+            The number of samples.
+        rng, n_jobs, progress : optional
+            As for :meth:`bootstrap`.
+        """
+        return regime_test(self._fitted, reps, rng, n_jobs, progress)
+
     def test_asymmetry(self) -> HypothesisTest:
         """The test that upper and lower tail dependence are equal, on average if they move."""
         return asymmetry(self._fitted)
@@ -661,6 +691,20 @@ class CopulaResults(Generic[ModelT]):
     ) -> "Axes":
         """The lines of :meth:`correlation_path`. ``color`` and ``label`` are those of all pairs."""
         return plots.correlation(self._fitted, groups, ax, Style(color, label))
+
+    def plot_regimes(
+        self,
+        kind: str = "smoothed",
+        *,
+        ax: "Axes | None" = None,
+        color: Any = None,
+        label: str | None = None,
+    ) -> "Axes":
+        """The ``"smoothed"``, ``"filtered"`` or ``"predicted"`` probabilities of :attr:`regimes`.
+
+        They are stacked in tints of ``color``, and ``label`` is the title.
+        """
+        return plots.regimes(self._fitted, kind, ax, Style(color, label))
 
     def plot_hits(
         self,

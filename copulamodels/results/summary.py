@@ -24,6 +24,7 @@ from copulamodels.results.estimates import (
     margin_remarks,
     number,
 )
+from copulamodels.results.regimes import regime_table
 from copulamodels.results.tables import ModelSummary, Table
 
 # A model with more parameters, or more series, than these is summarised in brief.
@@ -226,6 +227,7 @@ def summarize(fitted: FittedModel, alpha: float, full: bool, title: str) -> Mode
         summary.tables.append(table)
     if match is not None and not (brief and len(match.names) > _MOST_PARAMETERS):
         summary.tables.append(_moments(fitted))
+    summary.tables += regime_table(fitted)
     if (dependence := _dependence(fitted, alpha)) is not None:
         summary.tables.append(dependence[0])
         of_table += map(Note, dependence[1])

@@ -1,0 +1,76 @@
+"""The warnings about a fit with Markov switching."""
+
+import itertools
+
+import numpy as np
+from scipy import stats
+
+from copulamodels._messages import Note
+from copulamodels._typing import Array
+from copulamodels.exceptions import DynamicsWarning
+from copulamodels.likelihood.copula_stage import CopulaPart, GivenPoints
+from copulamodels.likelihood.joint import Likelihood
+from copulamodels.likelihood.switching import SwitchingStage
+from copulamodels.numerics.optimize import approach, move_inside
+
+# A regime is nearly empty with fewer expected dates than this, or with a smaller share of them.
+_FEWEST_DATES, _LEAST_SHARE = 20, 0.02
+# It has collapsed above this tau, if it is also five times nearer to one than any other regime.
+_NEARLY_PERFECT = 0.9
+# Two regimes coincide if their log-densities differ by less than this, in squares over all dates.
+_APART = 4.0
+_ADVICE = "Its estimates and standard errors are not reliable. Use fewer regimes."
+
+
+def _gain_over_constant(
+    likelihood: Likelihood, x: Array, stage: SwitchingStage
+) -> tuple[float, int]:
+    """The gain over the best constant copula of any regime, and the parameters that it takes."""
+    tops = []
+    for family in dict.fromkeys(stage.part.regime_families):
+        constant = CopulaPart.of(family, likelihood.structure.columns).stage(
+            {}, stage.rows, stage.terms
+        )
+        objective = GivenPoints(constant, likelihood.points(x))
+        start = move_inside(constant.starts(objective.points)[0], constant.region)
+        if start is not None:
+            tops.append((approach(objective, start, constant.region, 100).value, start.size))
+    level, size = max(tops)
+    return likelihood.copula_terms(x).logpdf.sum() - level, max(stage.region.size - size, 1)
+
+
+def doubtful_regimes(likelihood: Likelihood, x: Array) -> list[Note]:
+    """A warning for regimes that are nearly empty, have collapsed, coincide or add nothing."""
+    stage, copula_x, texts = likelihood.copula, x[likelihood.copula_slice], []
+    if not isinstance(stage, SwitchingStage):
+        return []
+    trace, taus = stage.filter(copula_x, likelihood.points(x)), stage.taus(copula_x)
+    n, gaps = stage.rows.size, 1.0 - np.abs(taus)
+    for regime, dates in enumerate(trace.smoothed.sum(axis=1)):
+        if dates < max(_FEWEST_DATES, _LEAST_SHARE * n):
+            texts.append(
+                f"Regime {regime + 1} is nearly empty: it has about {dates:.0f} of the {n} dates. "
+                + _ADVICE
+            )
+        if gaps[regime] < min(1.0 - _NEARLY_PERFECT, np.delete(gaps, regime).min() / 5.0):
+            texts.append(
+                f"Regime {regime + 1} has collapsed to a Kendall's tau of {taus[regime]:.3f}. "
+                "Dates whose uniforms are equal, such as shared holidays, give the likelihood "
+                "such spikes. " + _ADVICE
+            )
+    for a, b in itertools.combinations(range(taus.size), 2):
+        with np.errstate(invalid="ignore"):
+            distance = np.square(trace.regime_logpdf[a] - trace.regime_logpdf[b]).sum()
+        if distance < _APART:
+            texts.append(
+                f"Regimes {a + 1} and {b + 1} have collapsed into one: the data cannot tell their "
+                "copulas apart, so their probabilities mean nothing. Use fewer regimes."
+            )
+    gain, extra = _gain_over_constant(likelihood, x, stage)
+    if not texts and 2.0 * gain < stats.chi2.isf(0.05, extra):
+        texts.append(
+            f"The regimes raise the log-likelihood by only {gain:.2f} over a constant copula, so "
+            "the data hardly identify them, and their standard errors are not reliable. See "
+            "test_regimes()."
+        )
+    return [Note(text, DynamicsWarning) for text in texts]

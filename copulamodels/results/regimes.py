@@ -1,0 +1,73 @@
+"""The regimes of a fit with Markov switching."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from copulamodels.diagnostics.dependence import coordinates_of, delta_variances
+from copulamodels.estimation.fitted import FittedModel, NotAvailableError
+from copulamodels.likelihood.switching import SwitchingStage
+from copulamodels.results.estimates import number
+from copulamodels.results.tables import Table
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class RegimeResults:
+    """What ``res.regimes`` is. The regimes are numbered from 1, as in the parameters' names.
+
+    Attributes
+    ----------
+    smoothed, filtered, predicted : DataFrame
+        On each date of the overlap, each regime's probability: given all the dates, given the dates
+        up to this one, and given the dates before it.
+    transition : DataFrame
+        The probability of going from the row's regime to the column's.
+    expected_durations : Series
+        The mean number of dates that a regime lasts, ``1 / (1 - p[i,i])``.
+    """
+
+    smoothed: pd.DataFrame
+    filtered: pd.DataFrame
+    predicted: pd.DataFrame
+    transition: pd.DataFrame
+    expected_durations: pd.Series
+
+    @classmethod
+    def of(cls, fitted: FittedModel) -> Self:
+        """The regimes of a fit, or an error if it has none."""
+        likelihood, x = fitted.likelihood, fitted.x
+        if not isinstance(likelihood.copula, SwitchingStage):
+            raise NotAvailableError("Only a model with dynamics=MarkovSwitching() has regimes.")
+        trace = likelihood.copula.filter(x[likelihood.copula_slice], likelihood.points(x))
+        labels = pd.RangeIndex(1, len(trace.transition) + 1, name="regime")
+        smoothed, filtered, predicted = (
+            pd.DataFrame(np.minimum(shares.T, 1.0), fitted.dates, labels)
+            for shares in (trace.smoothed, trace.filtered, trace.predicted)
+        )
+        transition = pd.DataFrame(
+            trace.transition.copy(), labels.rename("from"), labels.rename("to")
+        )
+        stay = pd.Series(trace.transition.diagonal(), labels, name="expected_duration")
+        return cls(smoothed, filtered, predicted, transition, 1.0 / (1.0 - stay))
+
+    def __repr__(self) -> str:
+        return f"<RegimeResults on {len(self.smoothed)} dates>\n{self.transition}"
+
+
+def regime_table(fitted: FittedModel) -> list[Table]:
+    """For a summary: each regime's tau, share of the dates and duration, if there are regimes."""
+    likelihood, stage = fitted.likelihood, fitted.likelihood.copula
+    if not isinstance(stage, SwitchingStage):
+        return []
+    regimes, (rows, columns) = RegimeResults.of(fitted), stage.part.recursion.cells
+    stays = coordinates_of(likelihood, np.flatnonzero(rows == columns))[:, None]
+    durations = regimes.expected_durations.to_numpy()
+    with np.errstate(invalid="ignore"):
+        variances = delta_variances(durations[:, None] ** 2, stays, fitted.coordinates_cov)
+    errors = np.sqrt(np.where(variances > 0, variances, np.nan))
+    taus = stage.taus(fitted.x[likelihood.copula_slice])
+    each = zip(regimes.smoothed, taus, regimes.smoothed.mean(), durations, errors, strict=True)
+    heading = ["Regime", "kendall_tau", "share of dates", "expected duration", "std err"]
+    return [Table([heading, *([str(i), *map(number, row)] for i, *row in each)], "lrrrr")]
