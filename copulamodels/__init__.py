@@ -30,6 +30,7 @@ from copulamodels.studies.copula_choice import select_copula
 from copulamodels.studies.groups import select_groups
 from copulamodels.studies.margin_choice import select_margins
 from copulamodels.studies.monte_carlo import monte_carlo
+from copulamodels.studies.vine_choice import select_vine
 
 __all__ = [
     "ArchMargin",
@@ -62,6 +63,7 @@ __all__ = [
     "select_copula",
     "select_groups",
     "select_margins",
+    "select_vine",
     "summary_table",
     "testing",
 ]

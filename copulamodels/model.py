@@ -210,6 +210,8 @@ class CopulaModel:
 
     def _at(self, params: Any) -> tuple[Likelihood, Array, Array]:
         # The slack lets a user's own numerical derivative step over a margin's bound.
+        if reason := self._structure.without_likelihood:
+            raise ValueError(reason)
         values = inputs.all_values(self._structure, params, slack=1e-3)
         likelihood = Likelihood(anchored(self._structure), {})
         return likelihood, likelihood.coordinates(values), values

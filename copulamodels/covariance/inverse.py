@@ -126,7 +126,7 @@ def invert(stack: Stack, likelihood: Likelihood, x: Array) -> Inverse:
     # Moment equations ask nothing of the copula's likelihood.
     stages = likelihood.stages if stack.symmetric else likelihood.margins
     pairs = zip(stages, likelihood.slices, strict=False)
-    reasons = {at.start: why for stage, at in pairs if (why := stage.irregularity(x[at]))}
+    reasons = [(at, why) for stage, at in pairs if (why := stage.irregularity(x[at]))]
     failed, held_on_boundary = np.zeros(x.size, dtype=bool), []
 
     def fail(where: slice, reason: str) -> None:
@@ -135,7 +135,9 @@ def invert(stack: Stack, likelihood: Likelihood, x: Array) -> Inverse:
 
     for label, where in stack.blocks:
         earlier = stack.jacobian[where, : where.start]
-        irregular = next((why for i, why in reasons.items() if where.start <= i < where.stop), None)
+        irregular = next(
+            (why for at, why in reasons if at.start < where.stop and where.start < at.stop), None
+        )
         if irregular is not None:
             fail(where, irregular)
             continue
@@ -143,7 +145,8 @@ def invert(stack: Stack, likelihood: Likelihood, x: Array) -> Inverse:
             fail(where, f"the derivatives of {label} are not finite")
             continue
         if earlier[:, failed[: where.start]].any():
-            fail(where, "the error of a margin, which they carry, is not known")
+            part = "an earlier edge" if failed[likelihood.copula_slice].any() else "a margin"
+            fail(where, f"the error of {part}, which they carry, is not known")
             continue
         curvature, here = -stack.jacobian[where, where], active[:, where].any(axis=1)
         # Moment equations have no concavity to check: each has only to move with its coordinate.

@@ -80,17 +80,33 @@ def mapped_limits(
     return found.reshape(*thetas.shape[:-1], 2)
 
 
-class ConstantDependence:
-    """Kendall's tau, Spearman's rho and both tail coefficients of each pair that differs."""
+def check_constant(fitted: FittedModel) -> None:
+    """Raise if the copula differs by date."""
+    if fitted.structure.copula.varies:
+        raise ValueError(
+            "dependence() describes a constant copula, and this one differs by date. Use the "
+            "result's dependence_path()."
+        )
 
-    def __init__(self, fitted: FittedModel) -> None:
-        if fitted.structure.copula.varies:
-            raise ValueError(
-                "dependence() describes a constant copula, and this one differs by date. Use the "
-                "result's dependence_path()."
-            )
-        self._fitted, self._kernel = fitted, fitted.likelihood.copula.kernel
-        self._map = PairMap.of(self._kernel)
+
+def labelled_measures(fitted: FittedModel, rows: Array) -> pd.DataFrame:
+    """The table of ``dependence()``, from its rows by pair and then by measure."""
+    index = pd.Index(list(MEASURES))
+    if not fitted.likelihood.copula.kernel.exchangeable:
+        levels = [pair_labels(fitted.structure.columns), list(MEASURES)]
+        index = pd.MultiIndex.from_product(levels, names=["pair", "measure"])
+    return pd.DataFrame(rows, index=index, columns=["estimate", "std_err", "lower", "upper"])
+
+
+class ConstantDependence:
+    """Kendall's tau, Spearman's rho and both tail coefficients of each pair that differs.
+
+    ``numbers`` picks some pairs, by their places in the list of all.
+    """
+
+    def __init__(self, fitted: FittedModel, numbers: Array | slice = slice(None)) -> None:
+        check_constant(fitted)
+        self._fitted, self._map = fitted, PairMap.of(fitted.likelihood.copula.kernel, numbers)
         self._pair, self._sources = self._map.kernel, self._map.sources
         self._coordinates = coordinates_of(fitted.likelihood, self._sources)[:, None, :]
 
@@ -132,20 +148,8 @@ class ConstantDependence:
         ]
         return np.stack(by_measure, axis=1).reshape(-1, 2)
 
-    def table(self, estimate: Array, errors: Array, intervals: Array) -> pd.DataFrame:
-        """The columns that every ``dependence()`` has."""
-        index = pd.Index(list(MEASURES))
-        if not self._kernel.exchangeable:
-            levels = [pair_labels(self._fitted.structure.columns), list(MEASURES)]
-            index = pd.MultiIndex.from_product(levels, names=["pair", "measure"])
-        values = np.column_stack([estimate, errors, intervals])
-        return pd.DataFrame(values, index=index, columns=["estimate", "std_err", "lower", "upper"])
-
-
-def dependence_table(fitted: FittedModel, alpha: float, method: str | None) -> pd.DataFrame:
-    """The measures with intervals of level ``1 - alpha``."""
-    measures = ConstantDependence(fitted)
-    estimate, errors = measures.at(fitted.x), measures.standard_errors()
-    if is_wald(method):
-        return measures.table(estimate, errors, wald_limits(estimate, errors, alpha))
-    return measures.table(estimate, errors, measures.intervals(alpha))
+    def rows(self, alpha: float, method: str | None) -> Array:
+        """Each measure's estimate, error and limits of level ``1 - alpha``."""
+        estimate, errors = self.at(self._fitted.x), self.standard_errors()
+        limits = wald_limits(estimate, errors, alpha) if is_wald(method) else self.intervals(alpha)
+        return np.column_stack([estimate, errors, limits])

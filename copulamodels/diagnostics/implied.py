@@ -15,6 +15,8 @@ from copulamodels.numerics.interpolation import at_many
 
 # Beyond this logit a quantile function sees a probability of one.
 _REACH = 34.0
+# The draws for pairs that have no formulas. The error is then about 0.003.
+_DRAWS = 100_000
 
 
 def _correlation(pair: Kernel, first: partial[Array], second: partial[Array], rows: Array) -> Array:
@@ -46,13 +48,21 @@ def implied_correlation(fitted: FittedModel, columns: Array) -> pd.Series | pd.D
     labels = [stage.label for stage in fitted.likelihood.margins]
     for j in (j for j in columns if not np.isfinite(margins[j].moments()[1]).all()):
         raise ValueError(f"There is no correlation: {labels[j]} has no finite variance.")
-    path, (first, second) = Path(fitted, columns), pairs(columns.size)
+    kernel, sources = fitted.likelihood.copula.kernel.subset(columns)
+    is_simulated = fitted.likelihood.copula.kernel.has_density and not kernel.has_pairs
+    path, (first, second) = None if is_simulated else Path(fitted, columns), pairs(columns.size)
     out = np.empty((structure.overlap.size, first.size))
     regime = np.sum([part.regimes.which(structure.overlap) for part in structure.parts], axis=0)
     for dates in (np.flatnonzero(regime == r) for r in np.unique(regime)):
         laws = [partial(margins[j].quantiles, row=structure.overlap[dates[0]]) for j in columns]
         for law, j in zip(laws, columns, strict=True):
             _check_variance(law, labels[j])
+        if path is None:  # a vine
+            theta = np.atleast_2d(fitted.likelihood.copula_path(fitted.x, sources, dates[:1]))[0]
+            draws = kernel.draw(_DRAWS, theta, np.random.default_rng(0))
+            values = [law(np.clip(z, -_REACH, _REACH)) for law, z in zip(laws, draws, strict=True)]
+            out[dates] = np.corrcoef(values)[first, second]
+            continue
         for number, (i, j) in enumerate(zip(first, second, strict=True)):
             thetas = path.thetas[np.unique(path.row_of_date[dates]), number % path.thetas.shape[1]]
             out[dates, number] = at_many(partial(_correlation, path.pair, laws[i], laws[j]), thetas)

@@ -25,6 +25,7 @@ from copulamodels.families._measures import MEASURES
 from copulamodels.families._pair_map import PairMap
 from copulamodels.inference.image import correlations, image
 from copulamodels.inference.intervals import (
+    fisher_limits,
     is_wald,
     limits_to_map,
     normal_quantile,
@@ -290,9 +291,7 @@ class Path:
     def _on_fishers_scale(self, name: str, alpha: float) -> Array:
         """The limits of a rank correlation that are normal in its inverse hyperbolic tangent."""
         values, slopes = self._in_thetas(name)
-        with np.errstate(all="ignore"):
-            errors = self._errors(slopes) / (1.0 - values**2)
-            return np.tanh(wald_limits(np.arctanh(values), errors, alpha))
+        return fisher_limits(values, self._errors(slopes), alpha)
 
     def table(
         self, measures: Sequence[str] | None, alpha: float, method: str | None = None

@@ -194,6 +194,6 @@ class MarkovSwitching(Dynamics):
 
     def _bind(self, kernel: Kernel, given: Sequence[int]) -> Recursion:
         assert isinstance(kernel, RegimeKernel)
-        if not kernel.has_pairs:
+        if not kernel.has_density:
             raise ValueError("A regime needs a density, and group factors have none here.")
         return Switching(kernel)

@@ -142,6 +142,8 @@ class FittedModel:
                 f"method={self.fit.method!r} matches moments, so llf, aic, bic and their kin mean "
                 "nothing. Use objective and test_overid(), or fit with method='msmle'."
             )
+        if reason := self.structure.without_likelihood:
+            raise NotAvailableError(reason)
         fitted = self if self.fit.pairs is None else self.before_appending
         terms = fitted.estimating.copula_terms(fitted.x).logpdf
         return float(terms.sum() / fitted.estimating.copula.weight)

@@ -6,11 +6,12 @@ from typing import Any
 
 from copulamodels._typing import Array
 from copulamodels.covariance.table import COV_TYPES, Equations
-from copulamodels.estimation import composite, full, multistage, onestep
+from copulamodels.estimation import composite, full, multistage, onestep, stepwise
 from copulamodels.estimation.inversion import KENDALL, SPEARMAN
 from copulamodels.estimation.limits import check_matrices
 from copulamodels.estimation.matching import EXACT, SIMULATED
 from copulamodels.estimation.search import Settings, Solution
+from copulamodels.families._vine.kernel import VineKernel
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.stack import Stack, joint_equations, staged_equations
 from copulamodels.likelihood.structure import Structure
@@ -68,6 +69,9 @@ METHODS = {
     "composite": Method(
         "Composite likelihood", composite.solve, staged_equations, composite.check, maximises=False
     ),
+    "stepwise": Method(
+        "Stepwise ML", stepwise.solve, stepwise.equations, stepwise.check, maximises=False
+    ),
     "itau": Method(
         "Inversion of tau", KENDALL.solve, KENDALL.equations, KENDALL.check, maximises=False
     ),
@@ -92,10 +96,24 @@ def check_method(
     likelihood: Likelihood, method: str, cov_type: str, cov_kwds: Mapping[str, Any]
 ) -> None:
     """Raise if the method or the covariance does not suit the model."""
+    if isinstance(likelihood.copula.kernel, VineKernel) and method != "stepwise":
+        _check_vine(likelihood, method)
     METHODS[method].check(likelihood)
     _check_cov_type(method, cov_type, likelihood)
     COV_TYPES[cov_type].check_options(cov_kwds)
     check_matrices(likelihood, METHODS[method].maximises)
+
+
+def _check_vine(likelihood: Likelihood, method: str) -> None:
+    if not METHODS[method].maximises:
+        raise ValueError(
+            f"method={method!r} takes the series pair by pair, and a vine's later trees join pairs "
+            "given other series. Use method='stepwise' or 'msmle'."
+        )
+    if reason := likelihood.structure.without_likelihood:
+        raise ValueError(
+            f"{reason} Or fit by method='stepwise', in which each edge uses its own dates."
+        )
 
 
 def _check_cov_type(method: str, cov_type: str, likelihood: Likelihood) -> None:

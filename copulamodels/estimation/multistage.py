@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from copulamodels.estimation import stepwise
 from copulamodels.estimation.search import (
     Settings,
     Solution,
@@ -20,7 +21,12 @@ def solve(likelihood: Likelihood, settings: Settings) -> Solution:
     solution = fit_margins(likelihood, settings)
     stage, objective = likelihood.copula, likelihood.given_margins(solution.x)
     given = likelihood.structure.by_part(settings.start)[-1]
-    starts = with_start_values(stage.chart, stage.starts(objective.points), given)
+    if stepwise.applies(likelihood):  # how its searches end does not matter to this one
+        stepwise.fit_edges(likelihood, settings, by_edge := Solution(solution.x.copy()))
+        starts = [by_edge.x[likelihood.copula_slice]]
+    else:
+        starts = stage.starts(objective.points)
+    starts = with_start_values(stage.chart, starts, given)
     tops = search(stage.label, objective, starts, stage.region, settings.maxiter, settings.progress)
     tops = [replace(top, x=stage.in_order(top.x)) for top in tops]
     solution.x[likelihood.copula_slice] = tops[0].x

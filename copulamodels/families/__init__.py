@@ -14,6 +14,7 @@ from copulamodels.families._joe_clayton import JoeClayton, SymmetrizedJoeClayton
 from copulamodels.families._mixture import Mixture
 from copulamodels.families._pair_family import PairFamily, register
 from copulamodels.families._plackett import Plackett
+from copulamodels.families._vine.family import Vine
 
 # Listing a family here registers it: saved results name it, and the property tests run on it.
 __all__ = [
@@ -37,5 +38,6 @@ __all__ = [
     "StudentT",
     "SymmetrizedJoeClayton",
     "Tawn",
+    "Vine",
     "register",
 ]

@@ -57,7 +57,7 @@ class FactorKernel(Kernel):
         super().__init__(len(members))
         self.members, self._labels = np.array(members), labels
         self._heavy_shocks, self.nested = heavy_shocks, nested
-        self.has_pairs = not nested
+        self.has_pairs = self.has_density = not nested
         self.n_groups = max(members) + 1
         self.exchangeable = self.n_groups == 1
 

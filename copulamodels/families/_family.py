@@ -58,6 +58,8 @@ class Family(ABC):
     # The constructor's arguments that are parameters, in order.
     _arguments: tuple[str, ...] = ()
     _bivariate_only = False
+    # Whether it may be a mixture's component, a regime, or an edge of a vine.
+    _can_be_a_part = True
     _stated_dim: int | None
     rotation: int
 

@@ -18,6 +18,7 @@ from copulamodels.numerics.points import Points
 from copulamodels.numerics.quadrature import square_rule
 from copulamodels.numerics.region import Region
 from copulamodels.numerics.special import logit
+from copulamodels.numerics.terms import Terms
 
 # The logit that stands for u = 1: the probability above it is less than any double.
 TOP = 750.0
@@ -117,7 +118,9 @@ class Kernel(ABC):
     profiled = 0
     # Whether the distribution function is itself an integral.
     slow_cdf = False
-    # Whether it has formulas for its density and its pairs, or can only be simulated.
+    # Whether it has a formula for its density, or can only be simulated.
+    has_density = True
+    # Whether one bivariate kernel has the formulas of all its pairs.
     has_pairs = True
     # Whether a pair's parameters are functions of ``theta``, and not just some of its entries.
     derives_pairs = False
@@ -247,6 +250,10 @@ class Kernel(ABC):
             pieces.append(Piece(derivatives, term, coordinate[sources[free[sources]]]))
         return Summed(pieces, points.k, points.n, int(free.sum()))
 
+    def lacks_density(self, terms: Terms) -> tuple[int, int] | None:
+        """The first date whose series have no closed-form density, and a series that it lacks."""
+        return None
+
     def by_pair(self, theta: Array) -> tuple["Kernel", Array]:
         """The bivariate kernel, and its ``theta`` with a new next-to-last axis over the pairs.
 
@@ -306,6 +313,10 @@ class Kernel(ABC):
             levels = logit((rng.permutation(count) + rng.random(count)) / count)
             out[j] = kernel._conditional_quantile(out[:j], levels, theta[sources])
         return out[np.argsort(order)].take(np.arange(n), axis=1, mode="wrap")
+
+    def draw_second(self, first: Array, theta: Array, rng: np.random.Generator) -> Array | None:
+        """For a pair with no formulas: draws of the second series given the ``first``, if any."""
+        return None
 
     def simulator(self, n: int, rng: np.random.Generator) -> Simulator:
         """Draws as a function of ``theta``, from random numbers that are drawn once, here."""

@@ -36,6 +36,7 @@ class MixtureKernel(Blend):
         self.two_sided = any(kernel.two_sided for kernel in kernels)
         self.slow_cdf = any(kernel.slow_cdf for kernel in kernels)
         self.has_pairs = all(kernel.has_pairs for kernel in kernels)
+        self.has_density = all(kernel.has_density for kernel in kernels)
         self.radial = all(kernel.radial for kernel in kernels)
         self.exchangeable = all(kernel.exchangeable for kernel in kernels)
         self.reach = min(kernel.reach for kernel in kernels)
@@ -171,6 +172,8 @@ class Mixture(Family):
                 "components must be a list of two or more families, such as "
                 f"[Clayton(), Gumbel()]; got {components!r}."
             )
+        if not all(part._can_be_a_part for part in parts):
+            raise ValueError("A Vine cannot be a mixture's component, or a regime.")
         shares = frozen_value("weights", weights, max_ndim=2)
         if shares is not None:
             if np.shape(shares)[-1:] != (len(parts),):

@@ -7,6 +7,7 @@ import numpy as np
 
 from copulamodels._typing import Array
 from copulamodels.families._kernel import Kernel
+from copulamodels.numerics.correlation import pairs
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,10 @@ class PairMap:
     def of(cls, whole: Kernel, numbers: Array | slice = slice(None)) -> "PairMap":
         """The pairs at the places ``numbers`` in the list of all pairs."""
         numbers = slice(None) if whole.exchangeable else numbers
+        if not whole.has_pairs and not isinstance(numbers, slice) and numbers.size == 1:
+            margin, sources = whole.subset(np.array(pairs(whole.k))[:, numbers[0]])
+            kernel, sources = margin.by_pair(sources.astype(float))
+            return cls(kernel, sources.astype(int))
         if whole.derives_pairs:
             return cls(*whole.derived_pairs(numbers))
         kernel, sources = whole.by_pair(np.arange(len(whole.parameters), dtype=float))

@@ -80,7 +80,7 @@ class Rotated(Kernel):
         self.direction = base.direction * self._sign
         self.radial, self.exchangeable = base.radial, base.exchangeable
         self.profiled, self.slow_cdf, self.has_pairs = base.profiled, base.slow_cdf, base.has_pairs
-        self.matrices, self.reach = base.matrices, base.reach
+        self.matrices, self.reach, self.has_density = base.matrices, base.reach, base.has_density
 
     @property
     def parameters(self) -> Sequence[Parameter]:
@@ -153,6 +153,10 @@ class Rotated(Kernel):
 
     def draw_given(self, logits: Array, n: int, theta: Array, rng: np.random.Generator) -> Array:
         return self._signs * self.base.draw_given(self._signs[:, 0] * logits, n, theta, rng)
+
+    def draw_second(self, first: Array, theta: Array, rng: np.random.Generator) -> Array | None:
+        second = self.base.draw_second(self._signs[0] * first, theta, rng)
+        return None if second is None else self._signs[1] * second
 
     def simulator(self, n: int, rng: np.random.Generator) -> Simulator:
         simulate = self.base.simulator(n, rng)

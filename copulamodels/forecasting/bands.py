@@ -185,7 +185,7 @@ def band(fitted: FittedModel, measure: Measure, pair: PairMeasure | None, alpha:
     if fitted.fit.method is None:
         return unknown
     if pair is not None and pair.path is None:
-        text = "This copula can only be simulated, so its measures have no band. Use bootstrap()."
+        text = "This pair's copula can only be simulated, so its measures have no band."
         warn(text, StandardErrorWarning)
         return unknown
     delta = _DeltaMethod(fitted, measure, pair)

@@ -181,7 +181,7 @@ class PairMeasure:
     def path(self) -> Path | None:
         """The pair's copula by date; None if it can only be simulated."""
         columns = np.sort([self.at_risk, self.given])
-        return Path(self._fitted, columns) if self._whole.has_pairs else None
+        return Path(self._fitted, columns) if self._whole.subset(columns)[0].has_pairs else None
 
     @cached_property
     def _copula(self) -> tuple[Kernel, Array, Array]:

@@ -155,14 +155,23 @@ class SimulatedLaw:
     def __init__(
         self, kernel: Kernel, thetas: Array, distress: Distress, n: int, seed: int
     ) -> None:
+        draws = (self._in_distress(kernel, theta, distress, n, seed) for theta in thetas)
+        self._ordered = np.sort(list(draws), axis=1)
+
+    @staticmethod
+    def _in_distress(kernel: Kernel, theta: Array, distress: Distress, n: int, seed: int) -> Array:
+        """Draws of V: all ``n`` if they can be made given U, and else those in distress."""
+        rng, shares = np.random.default_rng(seed), (np.arange(n) + 0.5) / n
+        first = logit(distress.probability * (np.ones(n) if distress.is_at_edge else shares))
+        if (second := kernel.draw_second(first, theta, rng)) is not None:
+            return second
         if distress.is_at_edge:
             raise ValueError(
                 "This copula can only be simulated, and no draw lies exactly at a quantile. Use "
                 "condition='beyond'."
             )
-        draws = (kernel.draw(n, theta, np.random.default_rng(seed)) for theta in thetas)
-        count = round(n * distress.probability)
-        self._ordered = np.array([np.sort(v[np.argsort(u)[:count]]) for u, v in draws])
+        u, v = kernel.draw(n, theta, rng)
+        return v[np.argsort(u)[: round(n * distress.probability)]]
 
     def quantile(self, level: float) -> Rule:
         """The quantile of V at ``level``."""

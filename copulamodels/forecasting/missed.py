@@ -33,7 +33,7 @@ class MissedDates:
         for row, j in zip(logits, live, strict=True) if logits.size else ():
             recent = np.flatnonzero(margins[j].marginal.rows >= end - row.size)
             row[margins[j].marginal.rows[recent] - end] = margins[j].logits(recent)
-        if logits.size and not likelihood.copula.kernel.has_pairs:
+        if logits.size and not likelihood.copula.kernel.has_density:
             text = (
                 "Group factors have no conditional distribution here, so the dates that a series "
             )
@@ -56,7 +56,7 @@ class MissedDates:
             position -= structure.overlap.size  # counted from the end
             known = self.path.ndim > 1 and position < 0
             theta = (self.path[position] if known else next_theta)[sources]
-            if kernel.has_pairs:
+            if self.likelihood.copula.kernel.has_density:
                 drawn = kernel.draw_given(self.logits[:, -back], n, theta, rng)
             else:
                 drawn = kernel.draw(n, theta, rng)

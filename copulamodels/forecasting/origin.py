@@ -68,7 +68,7 @@ def _read_given(fitted: FittedModel, given: Any) -> dict[int, float]:
         raise TypeError(
             f"given must be a dict of returns by series, such as {{'oil': -10}}; got {given!r}."
         )
-    if len(given) and not fitted.likelihood.copula.kernel.has_pairs:
+    if len(given) and not fitted.likelihood.copula.kernel.has_density:
         raise ValueError(
             "Group factors have no conditional distribution here, so given cannot be used."
         )

@@ -34,7 +34,8 @@ class Scores:
             return pd.DataFrame(values.T[kept], structure.index[value_rows[kept]])
 
         joint = copula = None
-        if likelihood.copula.kernel.has_pairs:
+        kernel, scored = likelihood.copula.kernel, np.intersect1d(rows, structure.overlap)
+        if kernel.has_density and kernel.lacks_density(structure.terms_on(scored)) is None:
             terms = likelihood.copula_terms(x).logpdf
             copula = by_date(terms, structure.overlap)[0]
             if not any(marginal.is_empirical for marginal in marginals):
@@ -49,7 +50,9 @@ class Scores:
         """The ``"joint"`` scores, or the ``"copula"``'s alone."""
         found = getattr(self, choose("part", part, ("joint", "copula")))
         if self.copula is None:
-            raise ValueError("This copula has no density here, and so no log score.")
+            raise ValueError(
+                "This copula has no density here for the series of some dates, and so no log score."
+            )
         if found is None:
             raise ValueError(
                 "An empirical margin has no density, so there is no joint log score. Use "

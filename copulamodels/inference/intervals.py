@@ -30,6 +30,12 @@ def wald_limits(estimates: Array, errors: Array, alpha: float) -> Array:
     return _around(estimates, normal_quantile(alpha) * errors)
 
 
+def fisher_limits(estimates: Array, errors: Array, alpha: float) -> Array:
+    """Limits for correlations that are normal in their inverse hyperbolic tangent."""
+    with np.errstate(all="ignore"):
+        return np.tanh(wald_limits(np.arctanh(estimates), errors / (1.0 - estimates**2), alpha))
+
+
 def is_wald(method: str | None) -> bool:
     """Whether the user asks for :func:`wald_limits` in place of a measure's default interval."""
     if method is not None and str(method).lower() != "wald":

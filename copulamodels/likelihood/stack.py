@@ -150,6 +150,16 @@ def add_copula_scores(
         stack.jacobian[block] = symmetrized(stack.jacobian[block], steps[which], scores)
 
 
+def set_closed_equations(
+    stack: Stack, likelihood: Likelihood, x: Array, equations: Derivatives, carried: bool
+) -> None:
+    """Make these the copula's equations. Each must have its derivatives in closed form."""
+    where = likelihood.copula_slice
+    stack.rows[where, likelihood.overlap] = equations.scores
+    stack.jacobian[where, where] = equations.hessian(np.ones(likelihood.overlap.size))
+    _MarginEffects(likelihood, x, carried).add_closed_form(stack, equations)
+
+
 def staged_equations(likelihood: Likelihood, x: Array, carried: bool) -> Stack:
     """The margins' scores and then the copula's: Theorem 1 of Patton (2006)."""
     stack, size = margin_equations(likelihood, x), likelihood.copula.region.size

@@ -10,9 +10,15 @@ import numpy as np
 import pandas as pd
 
 from copulamodels._typing import Array
-from copulamodels.data.checks import check_distinct_movement, check_overlap, common_rows
+from copulamodels.data.checks import (
+    MIN_OVERLAP,
+    check_distinct_movement,
+    check_overlap,
+    common_rows,
+)
 from copulamodels.data.dates import show
 from copulamodels.exceptions import DataError
+from copulamodels.families._vine.kernel import VineKernel
 from copulamodels.likelihood import overlap
 from copulamodels.likelihood.breaks import check_dates
 from copulamodels.likelihood.copula_stage import CopulaPart
@@ -130,6 +136,18 @@ class Structure:
         """Whether each pair's long-run correlation comes from that pair's dates alone."""
         return bool(self.copula.recursion and self.copula.recursion.needs_every_pair)
 
+    @cached_property
+    def without_likelihood(self) -> str:
+        """Why the copula has no exact likelihood on these ragged data; empty if it has one."""
+        if (found := self.copula.kernel.lacks_density(self.terms)) is None:
+            return ""
+        date, name = show(self.index[self.overlap[found[0]]]), self.columns[found[1]]
+        return (
+            f"This vine has no exact likelihood on these data. At {date} column {name!r} is "
+            "absent, and the vine joins other series through it, so their copula has no closed "
+            "form. Use overlap='complete', or a vine with that series at an end of its trees."
+        )
+
     def by_part(self, values: Mapping[str, float]) -> list[dict[int, float]]:
         """Values by name as values by position, for each part."""
         out: list[dict[int, float]] = [{} for _ in self.parts]
@@ -158,6 +176,20 @@ class Structure:
         if not self.terms.is_complete:
             overlap.check_each_series_meets(self.columns, self.terms)
             self._check_pairs()
+            self._check_edges()
+
+    def _check_edges(self) -> None:
+        """Raise unless enough dates have the series of each edge of a vine that is estimated."""
+        kernel = self.copula.kernel
+        if not isinstance(kernel, VineKernel):
+            return
+        for pair, series in zip(kernel.pairs, kernel.layout.needs, strict=True):
+            dates = int(self.terms.observed[list(series)].all(axis=0).sum())
+            if dates < MIN_OVERLAP:
+                raise DataError(
+                    f"{dates} dates have all the series of the edge {pair.name}, and it needs "
+                    f"{MIN_OVERLAP}. Leave the edge out, or choose other trees."
+                )
 
     def _check_pairs(self) -> None:
         """Raise unless each pair or group with a parameter of its own has enough of its regime."""

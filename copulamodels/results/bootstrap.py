@@ -10,7 +10,7 @@ from statsmodels.iolib.summary import Summary
 from copulamodels._messages import warn
 from copulamodels._options import choose, probability
 from copulamodels._typing import Array
-from copulamodels.diagnostics.dependence import ConstantDependence
+from copulamodels.diagnostics.dependence import ConstantDependence, labelled_measures
 from copulamodels.estimation.fitted import FittedModel
 from copulamodels.exceptions import InferenceWarning, StandardErrorWarning
 from copulamodels.resampling.bootstrap import Draws
@@ -119,7 +119,9 @@ class BootstrapResults:
         measures, draws = ConstantDependence(self._fitted), self._measure_draws
         estimate = measures.at(self._fitted.x)
         bounds = self._interval(draws, estimate, measures.influence, alpha, method)
-        return measures.table(estimate, draws.std(axis=0, ddof=1), bounds)
+        return labelled_measures(
+            self._fitted, np.column_stack([estimate, draws.std(axis=0, ddof=1), bounds])
+        )
 
     def summary(self, alpha: float = 0.05, method: str = "percentile") -> Summary:
         """The estimates with the bootstrap's errors and intervals, and any failures."""

@@ -1,5 +1,6 @@
 """The figures of a fit: the numbers from the diagnostics, handed to the plotting room."""
 
+from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -17,15 +18,21 @@ from copulamodels.diagnostics.implied import implied_correlation
 from copulamodels.diagnostics.paths import Path
 from copulamodels.diagnostics.regions import Regions
 from copulamodels.estimation.fitted import FittedModel
+from copulamodels.families import Vine
 from copulamodels.families._measures import MEASURES
+from copulamodels.families._vine.family import edge_name
+from copulamodels.families._vine.kernel import VineKernel
 from copulamodels.likelihood.structure import Structure
 from copulamodels.likelihood.switching import SwitchingStage
 from copulamodels.plotting import canvas, dependence, specification
 from copulamodels.plotting.canvas import Style
 from copulamodels.plotting.regimes import probabilities
 from copulamodels.plotting.spans import spans as draw_spans
+from copulamodels.plotting.vine import Line
+from copulamodels.plotting.vine import trees as draw_trees
 from copulamodels.results.members import copula_in_words, on_calendar
 from copulamodels.results.regimes import RegimeResults
+from copulamodels.results.vine import fitted_edges
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -153,6 +160,26 @@ def regimes(fitted: FittedModel, kind: str, ax: "Axes | None", style: Style) -> 
     return probabilities(shares, labels, kind, ax, style)
 
 
+def trees(fitted: FittedModel, numbers: Any, axes: Any, style: Style) -> Array:
+    """Some trees of a vine: by default the first three that have an edge."""
+    canvas.pyplot()
+    vine, lines = fitted.structure.copula.family, defaultdict(list)
+    if not isinstance(vine, Vine) or not vine.edges:
+        raise ValueError("plot_trees() needs a Vine with an edge.")
+
+    def node(span: frozenset[int]) -> str:
+        pair = vine._trees.get(span, span)
+        return edge_name(tuple(vine.columns[j] for j in [*sorted(pair), *sorted(span - pair)]))
+
+    for (a, b, given), edge in zip(vine._numbered, fitted_edges(fitted), strict=True):
+        ends = node(given | {a}), node(given | {b})
+        lines[len(given) + 1].append(Line(*ends, edge.family, edge.kendall_tau))
+    chosen = list(lines)[:3] if numbers is None else np.ravel(numbers).tolist()
+    if not chosen or not set(chosen) <= set(lines):
+        raise ValueError(f"trees must be among {list(lines)}, not {numbers!r}.")
+    return draw_trees({number: lines[number] for number in chosen}, axes, style)
+
+
 def hits(
     fitted: FittedModel,
     series: Any,
@@ -190,9 +217,15 @@ def diagnostics(fitted: FittedModel, series: Any, lags: int, axes: Any, style: S
         for m in (margins[j] for j in chosen)
     ]
     copula = FittedCopula.of(fitted)
-    if copula.kernel.has_pairs and (series is None or len(chosen) == 2):
-        copula = copula.pair(*chosen) if len(chosen) == 2 else copula
+    copula = copula.pair(*chosen) if len(chosen) == 2 else copula
+    kernel, terms = copula.kernel, copula.points.terms
+    if (
+        kernel.has_density
+        and not kernel.lacks_density(terms)
+        and (series is None or len(chosen) == 2)
+    ):
+        last = kernel.order[-1].series if isinstance(kernel, VineKernel) else kernel.k - 1
         given = copula.names[0] if len(chosen) == 2 else "the others"
-        last = copula.rosenblatt()[-1, copula.points.terms.observed[-1]]
-        rows.append((f"{copula.names[-1]} given\n{given}", last, False))
+        levels = copula.rosenblatt()[last, terms.observed[last]]
+        rows.append((f"{copula.names[last]} given\n{given}", levels, False))
     return specification.panels(rows, count("lags", lags, 1), axes, style)

@@ -212,7 +212,9 @@ class PredictionResults:
         alpha: float | None,
     ) -> pd.DataFrame:
         at_risk, given = positions(self._labels, pair, (2,))
-        if not self._fitted.likelihood.copula.kernel.has_pairs:
+        if not self._fitted.likelihood.copula.kernel.subset(np.array([given, at_risk]))[
+            0
+        ].has_pairs:
             risk.check_enough(self._draws[0], level, distress.probability)
         found = PairMeasure(
             self._fitted, (at_risk, given), formula, distress, self._span, self._draws

@@ -16,7 +16,7 @@ from copulamodels.diagnostics import curves, uniformity
 from copulamodels.diagnostics.asymmetry import asymmetry
 from copulamodels.diagnostics.averages import correlation_path
 from copulamodels.diagnostics.constancy import constancy_test
-from copulamodels.diagnostics.dependence import dependence_table
+from copulamodels.diagnostics.dependence_table import dependence_table
 from copulamodels.diagnostics.efficiency import efficiency
 from copulamodels.diagnostics.fitted import FittedCopula
 from copulamodels.diagnostics.goodness_of_fit import fit_test
@@ -705,6 +705,21 @@ class CopulaResults(Generic[ModelT]):
         They are stacked in tints of ``color``, and ``label`` is the title.
         """
         return plots.regimes(self._fitted, kind, ax, Style(color, label))
+
+    def plot_trees(
+        self,
+        trees: int | Sequence[int] | None = None,
+        *,
+        axes: Any = None,
+        color: Any = None,
+        label: str | None = None,
+    ) -> Array:
+        """A vine's ``trees``, numbered from 1; by default the first three. It returns their axes.
+
+        Each edge shows its family, rotation and Kendall's tau. Its line is thicker for a stronger
+        tau, and dashed for a negative one.
+        """
+        return plots.trees(self._fitted, trees, axes, Style(color, label))
 
     def plot_hits(
         self,

@@ -8,7 +8,7 @@ import numpy as np
 from copulamodels._messages import Note
 from copulamodels._typing import Array
 from copulamodels.data.dates import show
-from copulamodels.diagnostics.dependence import dependence_table
+from copulamodels.diagnostics.dependence_table import dependence_table
 from copulamodels.diagnostics.outcome import HypothesisTest
 from copulamodels.diagnostics.overidentification import j_test
 from copulamodels.diagnostics.overview import HEADLINE_MEASURES, overview
@@ -26,6 +26,7 @@ from copulamodels.results.estimates import (
 )
 from copulamodels.results.regimes import regime_table
 from copulamodels.results.tables import ModelSummary, Table
+from copulamodels.results.vine import edge_table
 
 # A model with more parameters, or more series, than these is summarised in brief.
 _MOST_PARAMETERS, _MOST_SERIES = 200, 30
@@ -45,6 +46,8 @@ def _criteria(fitted: FittedModel, test: HypothesisTest | None) -> list[list[str
             ["Sum over pairs:", f"{fitted.llf_copula:.3f}"],
         ]
         return [*rows, ["AIC, BIC:", "none"]]
+    if fitted.structure.without_likelihood:
+        return [[name, "none"] for name in ("Log-likelihood:", "AIC:", "BIC:")]
     if fitted.fit.match is None:
         aic, bic = fitted.aic, fitted.bic
         values = {"Log-likelihood:": fitted.llf, "AIC:": aic, "BIC:": bic}
@@ -117,7 +120,8 @@ def _samples(fitted: FittedModel, brief: bool) -> Table:
         name = f"{len(llfs)} {'other ' * bool(named)}series"
         each[named:] = [(name, [rows for (rows,) in row_sets], sum(llfs))]
     lines = [line(*sample) for sample in each]
-    llf = None if fitted.fit.match or fitted.fit.pairs else fitted.llf_copula
+    has_llf = not (fitted.fit.match or fitted.fit.pairs or structure.without_likelihood)
+    llf = fitted.llf_copula if has_llf else None
     lines.append(line("overlap (copula)", [structure.overlap], llf))
     return Table([["Sample", "First", "Last", "Observations", "Log-likelihood"], *lines], "lrrrr")
 
@@ -190,10 +194,12 @@ def _remarks(fitted: FittedModel, test: HypothesisTest | None, brief: bool) -> l
     if not structure.terms.is_complete:
         shared = structure.terms.pair_counts[pairs(structure.terms.k)]
         added = "copula of the series" if fitted.fit.pairs is None else "pairs"
+        added = "edges" if structure.without_likelihood else added
         texts.append(
             f"The overlap is partial: each date adds the {added} that it has. A pair "
             f"shares from {shared.min()} to {shared.max()} dates, as nobs_pairs shows."
         )
+    texts += filter(None, [structure.without_likelihood])
     if (recursion := structure.copula.recursion) is not None and fitted.fit.anchor is not None:
         texts += recursion.remarks(fitted.fit.anchor, structure.terms)
     texts += margin_remarks(fitted, range(len(structure.marginals)))
@@ -227,7 +233,9 @@ def summarize(fitted: FittedModel, alpha: float, full: bool, title: str) -> Mode
         summary.tables.append(table)
     if match is not None and not (brief and len(match.names) > _MOST_PARAMETERS):
         summary.tables.append(_moments(fitted))
-    summary.tables += regime_table(fitted)
+    edges, of_edges = edge_table(fitted, brief)
+    summary.tables += edges + regime_table(fitted)
+    of_table += map(Note, of_edges)
     if (dependence := _dependence(fitted, alpha)) is not None:
         summary.tables.append(dependence[0])
         of_table += map(Note, dependence[1])

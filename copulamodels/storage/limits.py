@@ -20,6 +20,7 @@ _MOST = {
     "lag terms": (250, 50_000),
     "dates in a lag or a truncation": (100_000, 5_000_000),
     "copula components": (1, 200),
+    "edges of a vine": (20_000, 20_000),
     "correlations": (500_000, 500_000),
     "break dates": (500, 500),
     "parameters that break": (20_000, 20_000),
@@ -65,10 +66,11 @@ def _demands(model: dict[str, Any], n_dates: int, k: int) -> Iterator[tuple[str,
     yield "series", k
     yield "break dates", len(model["break_names"])
     yield "parameters that break", sum(map(len, model["break_names"]))
+    is_vine = model["copula"].get("class") == "Vine"
     for kind, arguments in _instances(model["copula"]):
-        yield "copula components", 1
-        size = max([k, *_numbers(arguments.get("k_dim"))])
-        yield "series", size - k
+        yield "edges of a vine" if is_vine else "copula components", 1
+        size = max([2 if is_vine else k, *_numbers(arguments.get("k_dim"))])
+        yield "series", max(size - k, 0)
         if kind in ("Gaussian", "StudentT") and _has_matrix(model, arguments):
             yield "correlations", size * (size - 1) // 2
     for _, arguments in _instances([model["margins"], model["dynamics"]]):

@@ -11,8 +11,9 @@ import pandas as pd
 from copulamodels._messages import Note, listed
 from copulamodels.estimation.fit import Estimator, Fit
 from copulamodels.estimation.fitted import FittedModel
-from copulamodels.estimation.search import Settings
+from copulamodels.estimation.search import Settings, Solution, fit_margins
 from copulamodels.exceptions import EstimationError
+from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.specification import Specification
 from copulamodels.likelihood.structure import Structure
 from copulamodels.parallel import plain_map
@@ -46,6 +47,16 @@ def attempted(build: Callable[..., Specification], *arguments: Any) -> Attempt:
         return build(*arguments)
     except FAILURES as error:
         return str(error)
+
+
+def fitted_margins(base: Specification, settings: Settings) -> tuple[Likelihood, Solution]:
+    """The margins on which copulas are compared. It raises unless they all converge."""
+    likelihood = Likelihood(base.structure, base.structure.idle)
+    solution = fit_margins(likelihood, settings)
+    if not solution.converged:
+        failures = " ".join(note.text for note in solution.notes if note.category)
+        raise EstimationError(f"No copula can be chosen on these margins. {failures}")
+    return likelihood, solution
 
 
 def _fit(structure: Structure) -> Fit | str:

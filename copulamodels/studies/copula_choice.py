@@ -9,10 +9,8 @@ from copulamodels._options import choose
 from copulamodels.dynamics import Dynamics
 from copulamodels.estimation import findings
 from copulamodels.estimation.fitted import FittedModel
-from copulamodels.estimation.search import Settings, fit_margins
-from copulamodels.exceptions import EstimationError
+from copulamodels.estimation.search import Settings
 from copulamodels.likelihood.breaks import WHOLE_COPULA, read_breaks
-from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.specification import Specification, check_kinds
 from copulamodels.likelihood.structure import unknown_parameter
 from copulamodels.margins.arch_margin import ArchMargin
@@ -25,9 +23,9 @@ from copulamodels.results.results import CopulaResults
 from copulamodels.results.selection import Selection
 from copulamodels.studies import candidates as search
 
-_DEFAULT_MARGIN = ArchMargin()
+DEFAULT_MARGIN = ArchMargin()
 # This list is fixed: a new family does not join it, so that a script keeps its choice.
-_DEFAULT_FAMILIES = (
+DEFAULT_FAMILIES = (
     *(f.Gaussian(), f.StudentT(), f.Clayton(), f.Gumbel(), f.Frank(), f.Joe()),
     *(f.Plackett(), f.SymmetrizedJoeClayton()),
 )
@@ -57,7 +55,7 @@ def _rotations(family: f.Family, is_negative: bool) -> list[f.Family]:
 
 def _read_candidates(families: Any, dynamics: Any) -> tuple[list[Any], list[Any]]:
     items = search.named(
-        "families", _DEFAULT_FAMILIES if families is None else families, "[cm.families.Clayton()]"
+        "families", DEFAULT_FAMILIES if families is None else families, "[cm.families.Clayton()]"
     )
     if dynamics is None or isinstance(dynamics, Dynamics):
         dynamics = [dynamics]
@@ -113,7 +111,7 @@ def _figures(fitted: FittedModel) -> dict[str, float]:
 
 def select_copula(
     returns: Any,
-    margins: Margin | str | Mapping[Any, Margin | str] = _DEFAULT_MARGIN,
+    margins: Margin | str | Mapping[Any, Margin | str] = DEFAULT_MARGIN,
     families: Sequence[f.Family] | Mapping[Any, f.Family] | None = None,
     dynamics: Sequence[Dynamics | None] = (None,),
     criterion: str = "aic",
@@ -170,11 +168,7 @@ def select_copula(
     }
     base = base.with_copula(base.copula, None, {d: n for d, n in of_margins.items() if n})
     warn_of(base.notes)
-    likelihood = Likelihood(base.structure, base.structure.idle)
-    solution = fit_margins(likelihood, Settings(n_jobs=n_jobs, progress=progress))
-    if not solution.converged:
-        failures = " ".join(note.text for note in solution.notes if note.category)
-        raise EstimationError(f"No copula can be chosen on these margins. {failures}")
+    likelihood, solution = search.fitted_margins(base, Settings(n_jobs=n_jobs, progress=progress))
     points = likelihood.points(solution.x)
     is_negative = points.k == 2 and points.uniform_correlations[pairs(2)][0] < 0
     distinct: dict[Hashable, _Candidate] = {}

@@ -98,6 +98,7 @@ def first_pair(value):
 
 def test_every_family_is_covered():
     registered = {getattr(f, name) for name in f.__all__} - {f.Family, f.PairFamily, f.register}
+    registered.remove(f.Vine)  # tests/vines has its own
     assert {type(c) for c in MEMBERS} == {type(make(0)) for make in INDEPENDENT} == registered
 
 

@@ -1,0 +1,1 @@
+"""Vine copulas: a density that is a product of bivariate ones, arranged in trees."""

@@ -1,0 +1,193 @@
+"""The choice of a vine's trees and families, which pyvinecopulib makes."""
+
+import itertools
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import joblib
+import numpy as np
+from scipy import special
+
+from copulamodels import families as f
+from copulamodels._messages import Note, listed, warn_of
+from copulamodels._options import choose, count
+from copulamodels._typing import Array
+from copulamodels.data.checks import MIN_OVERLAP
+from copulamodels.data.panel import positions
+from copulamodels.estimation.fit import Estimator
+from copulamodels.estimation.fitted import FittedModel
+from copulamodels.estimation.search import Settings
+from copulamodels.exceptions import DataWarning
+from copulamodels.families._vine import conversion
+from copulamodels.families._vine.family import edge_name
+from copulamodels.likelihood.specification import Specification, check_kinds
+from copulamodels.margins.base import Margin
+from copulamodels.model import CopulaModel
+from copulamodels.numerics.points import Points
+from copulamodels.parallel import check_workers
+from copulamodels.results.results import CopulaResults
+from copulamodels.studies import candidates as search
+from copulamodels.studies.copula_choice import DEFAULT_FAMILIES, DEFAULT_MARGIN
+
+
+def _read_families(families: Any) -> list[Any]:
+    given = DEFAULT_FAMILIES[:6] if families is None else families
+    out = []
+    for _, family in search.named("families", given, "[cm.families.Clayton()]"):
+        check_kinds(family, None)
+        out.append(conversion.their_family(family, "select_vine"))
+        if family != type(family)():
+            raise ValueError(
+                "select_vine chooses each edge's rotation and values, so it cannot take "
+                f"{family!r}. List {type(family).__name__}(), or give such edges in a Vine."
+            )
+    return out
+
+
+def _roots(correlations: Array) -> list[int]:
+    """For a C-vine: each root has the strongest partial correlations, given the roots before it."""
+    out, left, cov = [], list(range(len(correlations))), correlations.copy()
+    while left:
+        sizes = np.sqrt(np.maximum(cov.diagonal()[left], 1e-12))
+        strengths = np.abs(cov[np.ix_(left, left)] / np.outer(sizes, sizes)).sum(axis=1)
+        out.append(root := left.pop(int(strengths.argmax())))
+        cov -= np.outer(cov[root], cov[root]) / max(cov[root, root], 1e-12)
+    return out
+
+
+def _path(correlations: Array) -> list[int]:
+    """For a D-vine: a path of strong correlations, which no reversed stretch makes stronger."""
+    k, strengths = len(correlations), np.pad(np.abs(correlations), (0, 1))  # the last is no series
+
+    def from_start(start: int) -> list[int]:
+        path = [k, start]
+        while len(path) <= k:
+            path.append(max(set(range(k)) - set(path), key=strengths[path[-1]].__getitem__))
+        return [*path, k]
+
+    path, is_better = (
+        max(map(from_start, range(k)), key=lambda p: strengths[p[:-1], p[1:]].sum()),
+        True,
+    )
+    while is_better:
+        is_better = False
+        for i, j in itertools.combinations(range(1, k + 1), 2):
+            before, after = path[i - 1], path[j + 1]
+            gain = strengths[before, path[j]] + strengths[path[i], after]
+            if gain > strengths[before, path[i]] + strengths[path[j], after] + 1e-12:
+                path[i : j + 1], is_better = path[i : j + 1][::-1], True
+    return path[1:-1]
+
+
+def _trees(kind: str, order: list[int] | None, points: Points) -> Any:
+    """pyvinecopulib's structure of a C- or D-vine; None for it to choose a regular one."""
+    if kind == "R":
+        return None
+    correlations = points.correlations(points.padded.normal_quantiles)
+    build, find = (f.Vine.c_vine, _roots) if kind == "C" else (f.Vine.d_vine, _path)
+    edges = build(order or find(correlations), f.Independence()).edges
+    return f.Vine(edges).to_pyvinecopulib().structure
+
+
+def _with_enough_dates(vine: f.Vine, observed: Array) -> tuple[f.Vine, list[Note]]:
+    """``vine`` without its values, and with independence on each edge that has too few dates."""
+    edges, thin = dict(vine._without_values().edges), []
+    for key, edge in zip(list(edges), vine._numbered, strict=True):
+        if observed[list(edge.span)].all(axis=0).sum() < MIN_OVERLAP:
+            edges[key] = f.Independence()
+            thin.append(edge_name(key))
+    text = (
+        f"Under {MIN_OVERLAP} dates have all the series of these edges, which are therefore taken "
+        f"as independent: {listed(thin, 6, '; ')}."
+    )
+    return f.Vine(edges, columns=vine.columns), [Note(text, DataWarning)] * bool(thin)
+
+
+def select_vine(
+    returns: Any,
+    margins: Margin | str | Mapping[Any, Margin | str] = DEFAULT_MARGIN,
+    families: Sequence[f.Family] | None = None,
+    criterion: str = "aic",
+    truncation: int | None = None,
+    *,
+    structure: str = "R",
+    order: Sequence[Hashable] | None = None,
+    overlap: str = "complete",
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> CopulaResults:
+    """Fit the margins, choose a vine for their uniforms, and fit the vine tree by tree.
+
+    pyvinecopulib makes the choice, by the algorithm of Dißmann and others: each tree has the
+    largest sum of absolute Kendall's taus, and each edge the family with the best ``criterion``.
+
+    Parameters
+    ----------
+    returns, margins, overlap
+        As for :class:`CopulaModel`.
+    families : list of families, optional
+        By default the Gaussian, t, Clayton, Gumbel, Frank and Joe, each in its rotations. The
+        others that may be listed are Independence, BB1, BB6, JoeClayton, BB8 and Tawn.
+    criterion : {"aic", "bic"}
+    truncation : int, optional
+        The number of trees. The edges of later trees are independent.
+    structure : {"R", "C", "D"}
+        A regular vine, one whose trees are stars, or one whose trees are paths.
+    order : sequence, optional
+        For "C" and "D": the series, as for :meth:`Vine.c_vine` and :meth:`Vine.d_vine`. By default
+        the order follows from the correlations of the uniforms' normal quantiles.
+    n_jobs : int, optional
+        The number of workers, or -1 for all cores.
+    progress : bool, optional
+        Whether to show a bar. By default one appears on long runs.
+
+    Returns
+    -------
+    CopulaResults
+        The fit by ``method="stepwise"``. Its ``copula`` is the :class:`~families.Vine`, and its
+        errors take the choice as given. ``res.model.fit()`` estimates all the edges at once.
+
+    Examples
+    --------
+    >>> import copulamodels as cm
+    >>> u = cm.families.Gumbel(2.0, k_dim=3).rvs(500, rng=0)
+    >>> len(cm.select_vine(u, "uniform", truncation=1).copula.edges)
+    2
+    """
+    pv, kinds = conversion.library(), _read_families(families)
+    criterion, kind = (
+        choose("criterion", criterion, search.CRITERIA),
+        choose("structure", structure, "RCD"),
+    )
+    depth = {} if truncation is None else {"trunc_lvl": count("truncation", truncation, 1)}
+    check_workers(n_jobs)
+    if order is not None and kind == "R":
+        raise ValueError("order has no effect unless structure is 'C' or 'D'.")
+    base = Specification(returns, f.Independence(), margins, None, None, overlap)
+    labels = base.panel.labels
+    places = None if order is None else positions(labels, list(order), (len(labels),))
+    warn_of(base.notes)
+    settings = Settings(n_jobs=n_jobs, progress=progress)
+    likelihood, solution = search.fitted_margins(base, settings)
+    points = likelihood.points(solution.x)
+    controls = pv.FitControlsVinecop(
+        family_set=kinds,
+        selection_criterion=criterion,
+        num_threads=joblib.effective_n_jobs(n_jobs),
+        **depth,
+    )
+    chosen = pv.Vinecop.from_data(
+        special.expit(points.logits).T, controls=controls, structure=_trees(kind, places, points)
+    )
+    vine, notes = _with_enough_dates(
+        f.Vine.from_pyvinecopulib(chosen, labels), points.terms.observed
+    )
+    model = base.with_copula(vine, None, {})
+    starts = tuple(margin.params for margin in likelihood.fitted_margins(solution.x))
+    fit = Estimator("stepwise", "robust", {}, {}, settings)(
+        replace(model.structure, margin_starts=starts)
+    )
+    fit = replace(fit, notes=(*notes, *fit.notes))
+    warn_of(fit.notes)
+    return CopulaResults(CopulaModel._of(model), FittedModel(model, fit))
