@@ -13,6 +13,7 @@ from benchmarks import (
     moments,
     moving,
     specification,
+    vines_and_regimes,
     wide,
 )
 from benchmarks.common import Unavailable
@@ -27,6 +28,7 @@ if __name__ == "__main__":
             wide,
             dynamics,
             moving,
+            vines_and_regimes,
             moments,
             specification,
             forecasts,

@@ -70,10 +70,10 @@ def under(name, value, limit, unit):
     _report(name, f"{value:.3g} {unit}", value < limit, f"under {limit} {unit}")
 
 
-def table(file):
+def table(file, **options):
     if not (DATA / file).exists():
         raise Unavailable(f"{file} is not in {DATA}")
-    return pd.read_csv(DATA / file, index_col=0, parse_dates=True)
+    return pd.read_csv(DATA / file, **{"index_col": 0, "parse_dates": True} | options)
 
 
 def returns(file):

@@ -1,0 +1,46 @@
+"""A vine's selection against pyvinecopulib's, and Markov switching against the constant fit."""
+
+import itertools
+from functools import partial
+
+import numpy as np
+
+import copulamodels as cm
+from benchmarks.common import Unavailable, at_most, race, returns, table
+from copulamodels import families as f
+
+
+def _uniforms(file):
+    return table(file, index_col=None, parse_dates=False)
+
+
+def vine_choice():
+    try:
+        import pyvinecopulib as pv
+    except ImportError:
+        raise Unavailable("pyvinecopulib is not installed") from None
+    names = ("gaussian", "student", "clayton", "gumbel", "frank", "joe")
+    kinds = [getattr(pv.BicopFamily, name) for name in names]
+    controls = pv.FitControlsVinecop(family_set=kinds, selection_criterion="aic")
+    samples = {file: _uniforms(file) for file in ("daxreturns.csv", "worldindices.csv")}
+    samples["ranks of banks.csv"] = cm.pseudo_obs(returns("banks.csv"))
+    for name, u in samples.items():
+        theirs = partial(pv.Vinecop.from_data, np.asfortranarray(u), controls=controls)
+        ours = partial(cm.select_vine, u, "empirical", progress=False)
+        at_most(f"select_vine on {name}, with errors", *race(ours, theirs, repeats=3), 1.5)
+
+
+def _fit(u, dynamics):
+    return cm.CopulaModel(u, f.Gumbel(), "uniform", dynamics=dynamics).fit(progress=False).bse
+
+
+def regimes():
+    dax = _uniforms("daxreturns.csv")
+    samples = {" and ".join(pair): dax[list(pair)] for pair in itertools.pairwise(dax.columns[:11])}
+    samples["one simulated regime"] = f.Gumbel(1.6).rvs(len(dax), rng=0)
+    for name, u in samples.items():
+        times = race(partial(_fit, u, cm.dynamics.MarkovSwitching()), partial(_fit, u, None))
+        at_most(f"Two Gumbel regimes on {name}, against the constant fit", *times, 100)
+
+
+BENCHMARKS = [vine_choice, regimes]
