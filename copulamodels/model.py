@@ -56,7 +56,8 @@ class CopulaModel:
     margins : ArchMargin, IIDMargin, "empirical", "uniform", or a dict of these by column
         By default a constant mean with GARCH(1,1) variance and normal innovations.
     dynamics : Dynamics, optional
-        Such as ``cm.dynamics.Patton()``: a recursion that moves the copula's parameters.
+        Such as ``cm.dynamics.Patton()``, a recursion that moves the copula's parameters, or
+        ``cm.dynamics.MarkovSwitching()``.
     breaks : dict, optional
         ``{"1999-01-01": ["yen.nu", "copula.rho"]}`` gives those parameters a second value from
         that date on, named as in ``yen.nu@1999-01-01``. ``"copula"`` names all of the copula's.
@@ -273,14 +274,15 @@ class CopulaModel:
 
         Parameters
         ----------
-        method : {"msmle", "1smle", "fiml", "onestep", "composite", "itau", "irho", "smm", "gmm"}
+        method : str
             "msmle" fits each margin on all its own data, and then the copula on the overlap.
             "1smle" cuts every series to the overlap's first and last date, and fits all
             parameters at once. "fiml" does that on all the data. "onestep" takes one Newton step
             from "msmle" towards "fiml". "composite" is "msmle" with the copula's likelihood
             replaced by a sum over pairs of series, for constant copulas and DCC. "itau" and "irho"
             invert Kendall's tau or Spearman's rho after fitting the margins. "smm" and "gmm" match
-            several rank moments to simulated or to exact ones.
+            several rank moments to simulated or to exact ones. "stepwise" fits the margins, and
+            then a vine's edges one by one.
         cov_type : {"robust", "hac", "oim", "eim"}
             "robust" is the sandwich, with the error of every earlier stage. "hac" also allows
             for serial correlation in the scores. "oim" and "eim" invert the observed and the
