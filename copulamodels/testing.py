@@ -1,6 +1,7 @@
 """Checks of a copula family: the properties that every built-in family is tested for."""
 
 import itertools
+import re
 import warnings
 from collections.abc import Callable, Iterator
 
@@ -158,13 +159,16 @@ def _members(family: Family) -> Iterator[Family]:
     yield from (members[i] for i in dict.fromkeys([order[0], order[len(order) // 2], order[-1]]))
 
 
-def _failure(check: Callable[[Family], None], copula: Family) -> str:
-    try:
-        check(copula)
-    except (AssertionError, ArithmeticError, TypeError, ValueError, RuntimeError) as error:
-        detail = [line for line in str(error).splitlines() if line.startswith("Max abs")]
-        claim = f"For {copula!r} it is not true that {check.__doc__}."
-        return f"\n- {claim} {detail[0] if detail else error}"
+def _failure(check: Callable[[Family], None], members: list[Family]) -> str:
+    """A line on the first of the ``members`` that fails the check; empty if none does."""
+    for copula in members:
+        try:
+            check(copula)
+        except (AssertionError, ArithmeticError, TypeError, ValueError, RuntimeError) as error:
+            gap = re.search(r"Max absolute difference.*: (\S+)", str(error))
+            values = ", ".join(f"{value:.4g}" for value in copula._values(copula.k_dim))
+            detail = f"The largest difference is {float(gap[1]):.2g}." if gap else error
+            return f"\n- At the values ({values}) it is not true that {check.__doc__}. {detail}"
     return ""
 
 
@@ -196,5 +200,9 @@ def check_family(family: Family | type[Family]) -> None:
         raise TypeError(f"family must be a subclass of PairFamily, or a family; got {family!r}.")
     members = list(_members(copula))
     for checks in (_OF_FORMULAS, _OF_DRAWS):
-        if failures := "".join(_failure(check, member) for check in checks for member in members):
+        if failures := "".join(_failure(check, members) for check in checks):
             raise AssertionError(f"{type(copula).__name__} fails these checks:{failures}")
+    if isinstance(copula, PairFamily) and (mismatch := copula._formulas.mismatch):
+        raise AssertionError(
+            f"{type(copula).__name__} is not a copula in all its ranges: {mismatch}"
+        )

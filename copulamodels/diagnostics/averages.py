@@ -34,7 +34,7 @@ def correlation_path(fitted: FittedModel, groups: Any) -> pd.DataFrame:
     likelihood, x, kernel = fitted.likelihood, fitted.x, fitted.likelihood.copula.kernel
     if not isinstance(kernel, Elliptical):
         raise ValueError(
-            "correlation_path() needs a Gaussian or StudentT copula. For other families, use "
+            "correlation_path() needs a Gaussian or StudentT copula with no regimes. Otherwise use "
             "dependence_path()."
         )
     members, labels = _groups(kernel, groups, fitted.structure.columns)

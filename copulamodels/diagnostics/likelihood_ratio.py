@@ -19,6 +19,7 @@ from copulamodels.diagnostics.rank_bootstrap import ranks_pvalue
 from copulamodels.diagnostics.reordering import in_order_of
 from copulamodels.estimation.fitted import FittedModel
 from copulamodels.estimation.methods import METHODS
+from copulamodels.estimation.regime_findings import keeps_its_regimes
 from copulamodels.exceptions import InferenceWarning
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.numerics.derivatives import gradient_steps, jacobian
@@ -113,6 +114,12 @@ def likelihood_ratio(full: FittedModel, restricted: FittedModel) -> HypothesisTe
             "With a regime fewer, its transition probabilities are not identified, so the "
             "likelihood ratio is not chi-square. Use the larger result's test_regimes(), which "
             "is a bootstrap."
+        )
+    if not keeps_its_regimes(restricted.likelihood, restricted.x):
+        raise ValueError(
+            "In the restricted fit a regime is empty, equals another, or has changed its place in "
+            "the order of tau, so the likelihood ratio is not chi-square. Use test_regimes() for "
+            "the number of regimes, or conf_int() for one parameter."
         )
     restricted = in_order_of(restricted, full.panel.names)
     large, x_large, small, x_small = full.likelihood, full.x, restricted.likelihood, restricted.x

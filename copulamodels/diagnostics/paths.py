@@ -199,8 +199,13 @@ class Path:
 
     @property
     def _has_errors(self) -> bool:
-        """Whether each copula parameter has an error. A margin's without one counts as known."""
-        variances = self._fitted.coordinates_cov.diagonal()
+        """Whether each copula parameter has an error. A margin's without one counts as known,
+        and so does a regime's on its bound, which switches no other parameter off."""
+        fitted, variances = self._fitted, self._fitted.coordinates_cov.diagonal()
+        if fitted.structure.copula.k_regimes > 1 and variances.size:
+            return not fitted.without_errors(
+                np.arange(variances.size)[fitted.likelihood.copula_slice]
+            )
         return (
             bool(variances.size)
             and not np.isnan(variances[self._fitted.likelihood.copula_slice]).any()
@@ -309,6 +314,10 @@ class Path:
         for number, name in enumerate(names):
             values, slopes = self._in_thetas(name)
             errors = self._errors(slopes)
+            if name in self.parameters:  # one that is on its bound has no error
+                i, region = self.parameters.index(name), self.pair.region
+                on_bound = np.isin(self.thetas[..., i], [region.lower[i], region.upper[i]])
+                errors[on_bound & (errors == 0) & self._moves_by_date] = np.nan
             band = wald_limits(values, errors, alpha) if bands is None else bands[number]
             low, high = np.minimum(band[..., 0], values), np.maximum(band[..., 1], values)
             blocks.append(np.stack([values, errors, low, high], axis=-1))

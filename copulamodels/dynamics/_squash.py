@@ -29,10 +29,14 @@ class Squash:
 
     @classmethod
     def of(cls, kernel: Kernel, position: int, gentle: bool) -> "Squash":
-        """A family that also reaches the opposite sign of dependence keeps to its own sign."""
+        """A family that also reaches the opposite sign of dependence keeps to its own sign.
+
+        A range with no upper end ends where a search of the constant copula stops.
+        """
         parameter = kernel.parameters[position]
         lower = max(parameter.lower, parameter.null) if kernel.two_sided else parameter.lower
-        return cls(parameter, lower, parameter.upper, gentle)
+        is_capped = np.isinf(parameter.upper) and parameter.link is None
+        return cls(parameter, lower, parameter.search[1] if is_capped else parameter.upper, gentle)
 
     @property
     def is_logistic(self) -> bool:

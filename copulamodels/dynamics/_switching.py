@@ -24,6 +24,8 @@ from copulamodels.numerics.points import Points
 from copulamodels.numerics.region import Region
 
 MOST_REGIMES = 10
+# How far a search or a user may leave the sum of a row's probabilities above one.
+_ROUNDING = 1e-7
 
 
 class Switching(Recursion):
@@ -81,9 +83,12 @@ class SwitchingTrace(Trace):
 
     def __init__(self, recursion: Switching, inputs: Inputs) -> None:
         self._recursion, self._free, theta = recursion, inputs.free, inputs.theta[0]
-        if not all(correlation.is_definite(theta[at]) for at in recursion.kernel.matrices):
-            raise np.linalg.LinAlgError
         self.transition = recursion.transition(inputs.psi[:, 0])
+        # Outside the model, so that a difference next to a probability of zero is one-sided.
+        if self.transition.sum(axis=1).max() > 1.0 + _ROUNDING or not all(
+            correlation.is_definite(theta[at]) for at in recursion.kernel.matrices
+        ):
+            raise np.linalg.LinAlgError
         self._regimes = self._on(inputs.points, theta, inputs.free)
         self.regime_logpdf = np.array([regime.logpdf for regime in self._regimes])
         self._filter = markov.Filter(self.regime_logpdf, self.transition)

@@ -31,6 +31,7 @@ def of_estimate(likelihood: Likelihood, solution: Solution) -> list[Note]:
     notes = boundaries(likelihood, x, matched) + singular_matrix(likelihood, x)
     notes += doubtful_margins(likelihood, x) + beyond_the_tails(likelihood, x)
     notes += wrong_sign(likelihood, x) + beyond_plain_uniforms(likelihood, x)
+    notes += [] if matched else doubtful_copula(likelihood, x)
     notes += beyond_constraints(likelihood, x) + unstable_recursion(likelihood, x, solution.others)
     notes += [] if matched else no_density(likelihood, x)
     return notes + other_maxima(likelihood, x, solution.others)
@@ -64,9 +65,11 @@ def boundaries(likelihood: Likelihood, x: Array, matched: bool) -> list[Note]:
     involved = (np.flatnonzero(row) for row in region.active_rows(x))
     bound = [listed([names[i] for i in group]) for group in involved if not on_bounds[group].all()]
     if bound:
+        is_chain = likelihood.structure.copula.k_regimes > 1
+        example = "a persistence of one" + " or a transition probability of zero" * is_chain
         texts.append(
-            "On the boundary of the parameter space: a joint constraint, such as a persistence of "
-            f"one, binds on {listed(bound, 12, '; ')}. Their tests and intervals are approximate "
+            f"On the boundary of the parameter space: a joint constraint, such as {example}, "
+            f"binds on {listed(bound, 12, '; ')}. Their tests and intervals are approximate "
             "at best."
         )
     return [Note(text, BoundaryWarning) for text in texts]
@@ -116,6 +119,20 @@ def doubtful_margins(likelihood: Likelihood, x: Array) -> list[Note]:
         for stage, _, margin_x in likelihood.each_margin(x)
         for doubt in stage.marginal.guide.doubts(stage.chart.params(margin_x), stage.chart.free)
     )
+
+
+def doubtful_copula(likelihood: Likelihood, x: Array) -> list[Note]:
+    """What the family has to say against its own estimate, in each period that it is constant."""
+    stage, points = likelihood.copula, likelihood.points(x)
+    values, free = stage.chart.filled(x[likelihood.copula_slice]), stage.chart.free
+    texts = [
+        text
+        for members, dates in stage.regimes()
+        for text in stage.kernel.doubts(
+            points.between(dates.start, dates.stop), values[members], free[members]
+        )
+    ]
+    return [Note(text, InferenceWarning) for text in dict.fromkeys(texts)]
 
 
 def beyond_the_tails(likelihood: Likelihood, x: Array, first_row: int = 0) -> list[Note]:

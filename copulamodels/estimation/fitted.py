@@ -135,6 +135,11 @@ class FittedModel:
         return [stage.value(margin_x) for stage, _, margin_x in self.likelihood.each_margin(self.x)]
 
     @property
+    def has_likelihood(self) -> bool:
+        """Whether :attr:`llf` exists."""
+        return not (self.fit.match or self.fit.pairs or self.structure.without_likelihood)
+
+    @property
     def llf_copula(self) -> float:
         """The copula's log-likelihood; after a composite fit, its pairs' on the fitted rows."""
         if self.fit.match is not None:

@@ -4,7 +4,14 @@ import numpy as np
 
 from copulamodels._typing import Array
 from copulamodels.estimation import multistage
-from copulamodels.estimation.search import Settings, Solution, best_first, distinct_others, search
+from copulamodels.estimation.search import (
+    Settings,
+    Solution,
+    best_first,
+    distinct_others,
+    in_usual_order,
+    search,
+)
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.numerics.optimize import Maximum, maximize
 
@@ -61,8 +68,7 @@ def solve(likelihood: Likelihood, settings: Settings) -> Solution:
             "the model", likelihood, higher, likelihood.region, settings.maxiter, settings.progress
         )
         tops = best_first([*tops, *more])
-    for top in tops:
-        top.x[likelihood.copula_slice] = likelihood.copula.in_order(top.x[likelihood.copula_slice])
+    tops = in_usual_order(likelihood.copula, tops)
     solution = Solution(tops[0].x, others=[top.x for top in distinct_others(tops)])
     solution.record("the model", tops[0], tops)
     return solution

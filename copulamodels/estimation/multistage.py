@@ -1,7 +1,5 @@
 """The multi-stage maximum likelihood estimator of Patton (2006)."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from copulamodels.estimation import stepwise
@@ -10,6 +8,7 @@ from copulamodels.estimation.search import (
     Solution,
     distinct_others,
     fit_margins,
+    in_usual_order,
     search,
     with_start_values,
 )
@@ -28,7 +27,7 @@ def solve(likelihood: Likelihood, settings: Settings) -> Solution:
         starts = stage.starts(objective.points)
     starts = with_start_values(stage.chart, starts, given)
     tops = search(stage.label, objective, starts, stage.region, settings.maxiter, settings.progress)
-    tops = [replace(top, x=stage.in_order(top.x)) for top in tops]
+    tops = in_usual_order(stage, tops)
     solution.x[likelihood.copula_slice] = tops[0].x
     solution.record(stage.label, tops[0], tops)
     margins = solution.x[: likelihood.copula_slice.start]

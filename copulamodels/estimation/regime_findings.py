@@ -39,6 +39,17 @@ def _gain_over_constant(
     return likelihood.copula_terms(x).logpdf.sum() - level, max(stage.region.size - size, 1)
 
 
+def keeps_its_regimes(likelihood: Likelihood, x: Array) -> bool:
+    """Whether every regime recurs and differs from the others, and all have their usual labels."""
+    stage, copula_x = likelihood.copula, x[likelihood.copula_slice]
+    if not isinstance(stage, SwitchingStage):
+        return True
+    trace = stage.filter(copula_x, likelihood.points(x))
+    are_apart = len(np.unique(trace.regime_logpdf.round(6), axis=0)) == stage.part.k_regimes
+    recur = trace.predicted[:, 0].min() > 1e-9 and trace.transition.diagonal().max() < 1.0
+    return are_apart and recur and stage.is_in_order(copula_x)
+
+
 def doubtful_regimes(likelihood: Likelihood, x: Array) -> list[Note]:
     """A warning for regimes that are nearly empty, have collapsed, coincide or add nothing."""
     stage, copula_x, texts = likelihood.copula, x[likelihood.copula_slice], []
@@ -66,6 +77,11 @@ def doubtful_regimes(likelihood: Likelihood, x: Array) -> list[Note]:
                 f"Regimes {a + 1} and {b + 1} have collapsed into one: the data cannot tell their "
                 "copulas apart, so their probabilities mean nothing. Use fewer regimes."
             )
+    if not stage.is_in_order(copula_x):
+        texts.append(
+            "The regimes are not in rising order of Kendall's tau, so a held value belongs to "
+            "another regime than in the free fit. The search met no maximum in the usual order."
+        )
     gain, extra = _gain_over_constant(likelihood, x, stage)
     if not texts and 2.0 * gain < stats.chi2.isf(0.05, extra):
         texts.append(

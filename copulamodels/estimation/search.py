@@ -11,6 +11,7 @@ from copulamodels._typing import Array
 from copulamodels.covariance.inverse import bends_up
 from copulamodels.data.dates import show
 from copulamodels.exceptions import ConvergenceWarning, EstimationError
+from copulamodels.likelihood.copula_stage import CopulaStage
 from copulamodels.likelihood.joint import Likelihood, symmetrized
 from copulamodels.likelihood.margin_stage import MARGIN_LABEL, MarginStage
 from copulamodels.likelihood.tailed_stage import TailedStage
@@ -88,6 +89,19 @@ class Solution:
 def best_first(tops: Sequence[Maximum]) -> list[Maximum]:
     """By height, but a search that did not converge has met no maximum, and comes last."""
     return sorted(tops, key=lambda t: (bool(t.failure), -t.value if t.value < np.inf else np.inf))
+
+
+def in_usual_order(stage: CopulaStage, tops: Sequence[Maximum]) -> list[Maximum]:
+    """``tops``, which end in the copula's coordinates, with any regimes under their usual labels.
+
+    A maximum at which a held value stands for another regime is left out, if any other converged.
+    """
+    out, usual = [], []
+    for top in tops:
+        margins, copula = np.split(top.x, [top.x.size - stage.region.size])
+        out.append(replace(top, x=np.append(margins, copula := stage.in_order(copula))))
+        usual += out[-1:] * stage.is_in_order(copula)
+    return usual if any(top.failure is None for top in usual) else out
 
 
 def distinct_others(tops: Sequence[Maximum]) -> list[Maximum]:

@@ -78,6 +78,21 @@ class Archimedean(Kernel):
         )
 
 
+class PairArchimedean(Archimedean):
+    """An Archimedean kernel for two series alone."""
+
+    def quadrature(self, theta: Array, step: float = 0.06) -> tuple[Points, Array]:
+        # The conditional quantile takes a root search. But phi(U) + phi(V) has the density
+        # t psi''(t), and phi(U)'s share of it is uniform and independent, which takes none.
+        grid, weights = square_rule(step)
+        level, share = Points(grid[:1]), Points(grid[1:])
+        log_t, log_slope = (part[0] for part in self.generator(level, theta))
+        weights = weights * np.exp(log_t + self.log_derivative(2, log_t, theta) + log_slope)
+        log_u = self.log_derivative(0, log_t + np.vstack([share.log_u, share.log_v]), theta)
+        kept = weights > 1e-17
+        return Points(logit_from_log(np.minimum(log_u[:, kept], -1e-300))), weights[kept]
+
+
 def log_polynomial(
     order: int,
     log_y: Array,

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from copulamodels._typing import Array, Real
-from copulamodels.families._archimedean import Archimedean, away_from_zero
+from copulamodels.families._archimedean import PairArchimedean, away_from_zero
 from copulamodels.families._family import Family, frozen_value
 from copulamodels.families._gumbel import AT_LEAST_ONE
 from copulamodels.families._joe import joe_generator, joe_log_derivative
@@ -36,7 +36,7 @@ def _half_of_tau(points: Points) -> float:
     return (1.0 - max(rough_tau(points), 0.02)) ** -0.5
 
 
-class _OuterPower(Archimedean):
+class _OuterPower(PairArchimedean):
     """The generator of a one-parameter family, to the power ``delta``."""
 
     special_cases = MappingProxyType({"Gumbel": {"theta": "delta"}})
@@ -126,10 +126,11 @@ class BB6Kernel(_OuterPower):
         return diagonal_corners(0.0, 2.0 - np.exp2(1.0 / theta.prod(axis=-1)))
 
 
-class BB8Kernel(Archimedean):
+class BB8Kernel(PairArchimedean):
     """Joe's generator of ``delta * u``, less its value at ``u = 1``."""
 
     name = "BB8"
+    is_loose_at_independence = True
 
     @property
     def parameters(self) -> Sequence[Parameter]:

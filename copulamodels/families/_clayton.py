@@ -102,7 +102,7 @@ class ClaytonKernel(Kernel):
             depth = depth + step
         return out
 
-    def information(self, theta: Array, free: Array, step: float = 0.06) -> Array:
+    def information(self, theta: Array, free: Array, step: float | None = None) -> Array:
         if theta[0] < -0.25:
             raise ValueError(
                 "Below theta = -0.25 the Clayton copula's information comes from the very edge of "

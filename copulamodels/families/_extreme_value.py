@@ -154,6 +154,7 @@ class HuslerReissKernel(_FlatAtZero):
 
 class TawnKernel(_ExtremeValue):
     name = "Tawn"
+    is_loose_at_independence = True
 
     @property
     def parameters(self) -> Sequence[Parameter]:

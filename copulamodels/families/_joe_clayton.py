@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from copulamodels._typing import Array, Real
-from copulamodels.families._archimedean import Archimedean, away_from_zero
+from copulamodels.families._archimedean import PairArchimedean, away_from_zero
 from copulamodels.families._blend import Blend, Part
 from copulamodels.families._family import Family, frozen_value
 from copulamodels.families._joe import joe_generator, joe_log_derivative
@@ -18,12 +18,10 @@ from copulamodels.families._rotation import rotate
 from copulamodels.numerics.chart import Link
 from copulamodels.numerics.parameter import Parameter
 from copulamodels.numerics.points import Points
-from copulamodels.numerics.quadrature import square_rule
 from copulamodels.numerics.special import (
     LOG2,
     log_add,
     log_softplus,
-    logit_from_log,
     softplus,
 )
 
@@ -55,7 +53,7 @@ def _start_tail(points: Points) -> float:
     return float(np.clip(rough_tau(points), 0.05, 0.95))
 
 
-class JoeClaytonKernel(Archimedean):
+class JoeClaytonKernel(PairArchimedean):
     """Clayton's generator of Joe's. ``theta`` is ``tau_upper`` and Clayton's exponent."""
 
     name = "Joe-Clayton"
@@ -94,17 +92,6 @@ class JoeClaytonKernel(Archimedean):
             return None
         density, *scores = plain(logs[0], logs[1], theta[..., 0], theta[..., 1])
         return density, np.stack(scores)
-
-    def quadrature(self, theta: Array, step: float = 0.06) -> tuple[Points, Array]:
-        # The conditional quantile takes a root search. But phi(U) + phi(V) has the density
-        # t psi''(t), and phi(U)'s share of it is uniform and independent, which takes none.
-        grid, weights = square_rule(step)
-        level, share = Points(grid[:1]), Points(grid[1:])
-        log_t, log_slope = (part[0] for part in self.generator(level, theta))
-        weights = weights * np.exp(log_t + self.log_derivative(2, log_t, theta) + log_slope)
-        log_u = self.log_derivative(0, log_t + np.vstack([share.log_u, share.log_v]), theta)
-        kept = weights > 1e-17
-        return Points(logit_from_log(log_u[:, kept])), weights[kept]
 
     def corners(self, theta: Array) -> Array:
         return diagonal_corners(_tau_from_gamma(theta[..., 1]), theta[..., 0])

@@ -25,6 +25,8 @@ TOP = 750.0
 # Analytic scores in 1 / theta cancel when theta is nearer to zero than this; differences do not.
 NEAR_ZERO = 1e-4
 _SLOW_DRAWS = 1000
+# A log-likelihood that a search over unidentified parameters hardly reaches on independent data.
+_CLEAR_GAIN = 12.0
 # Takes theta to a new array of shape (k, n) whose rows have the ranks of draws from the copula.
 Simulator = Callable[[Array], Array]
 
@@ -57,6 +59,8 @@ class KernelDerivatives(Derivatives):
     def _difference(self, i: int) -> Array:
         theta, lower, upper = self.theta, self.kernel.region.lower[i], self.kernel.region.upper[i]
         step = gradient_steps(theta[..., i])
+        if theta[..., i].max() > upper and np.isinf(self.kernel.parameters[i].upper):
+            upper = np.inf  # a given value may lie beyond where a search stops
         if theta.ndim == 1:
             return partial(
                 lambda at: self.kernel.logpdf(self.points, at), theta, i, float(step), lower, upper
@@ -125,6 +129,8 @@ class Kernel(ABC):
     # Whether a pair's parameters are functions of ``theta``, and not just some of its entries.
     derives_pairs = False
 
+    # Whether some parameters mean nothing when the others give independence.
+    is_loose_at_independence = False
     # The logit from which on its formulas cannot tell a uniform from one.
     reach = np.inf
     # For a simpler family that it contains: the symbol here of each parameter that has another.
@@ -225,6 +231,19 @@ class Kernel(ABC):
     def irregularity(self, theta: Array, free: Array) -> str | None:
         """Why estimates of the ``free`` coordinates are not asymptotically normal, if so."""
         return None
+
+    def doubts(self, points: Points, theta: Array, free: Array) -> list[str]:
+        """Sentences against ``theta`` as the estimate of the ``free`` coordinates on ``points``."""
+        if not (self.is_loose_at_independence and free.sum() > 1):
+            return []
+        if (gain := self.logpdf(points, theta).sum()) > _CLEAR_GAIN:
+            return []
+        return [
+            f"The {self.name} copula has a log-likelihood of only {gain:.2f}, and independence has "
+            "0. Near independence the data do not identify its parameters, so its standard errors, "
+            "tests and intervals can show dependence where there is none. Use a family with one "
+            "parameter."
+        ]
 
     def scored(self, points: Points, theta: Array) -> tuple[Array, Array] | None:
         """The log-density and its analytic scores ``(p, n)``; None where there is no formula."""
@@ -347,9 +366,12 @@ class Kernel(ABC):
 
         return np.apply_along_axis(one, -1, theta)
 
-    def information(self, theta: Array, free: Array, step: float = 0.06) -> Array:
-        """Fisher's information of one observation, in the ``free`` coordinates."""
-        points, weights = self.quadrature(theta, step)
+    def information(self, theta: Array, free: Array, step: float | None = None) -> Array:
+        """Fisher's information of one observation, in the ``free`` coordinates.
+
+        ``step`` asks for a rough one, by a quadrature of that step.
+        """
+        points, weights = self.quadrature(theta, step or 0.06)
         scores = self.derivatives(points, theta, free).scores
         return (scores * weights) @ scores.T
 

@@ -103,6 +103,13 @@ class MixtureKernel(Blend):
                 return reason
         return None
 
+    def doubts(self, points: Points, theta: Array, free: Array) -> list[str]:
+        # A component's own likelihood on all the dates says nothing, so none counts as estimated.
+        each = zip(self.components, self.slices, strict=True)
+        return [
+            d for kernel, at in each for d in kernel.doubts(points, theta[at], free[at] & False)
+        ]
+
     def parts(self, theta: Array) -> list[Part]:
         weights = theta[..., self._weights]
         last = 1.0 - weights.sum(axis=-1)

@@ -17,7 +17,7 @@ from copulamodels.numerics.parameter import Parameter
 # A search stays this far inside an open end of a range, relative to the range's size.
 _INSIDE = 1e-6
 # The names that mean something else among a family's arguments.
-_RESERVED = ("rotation", "groups", "components", "columns", "self", "u", "v")
+_RESERVED = ("rotation", "groups", "components", "columns", "weight", "self", "u", "v")
 
 REGISTERED: dict[str, type["PairFamily"]] = {}
 

@@ -23,6 +23,7 @@ PLAIN_REACH = 36.0
 _SLOPE_REACH = 17.0
 _MOST_TRIALS = 400
 _PROBES = Points.from_uniforms(np.array([[0.2, 0.35], [0.55, 0.5], [0.85, 0.7], [0.7, 0.25]]))
+_CORNERS = np.array(list(itertools.product((1e-3, 1.0 - 1e-3), repeat=2))).T[:, :, None]
 # The tail probabilities from which a tail coefficient is extrapolated, and the agreement it needs.
 _TAILS, _SETTLED = 10.0 ** -np.arange(3.0, 7.5), 1e-3
 
@@ -69,8 +70,9 @@ class Formulas:
             return np.broadcast_to(out, u.shape).reshape(shape).copy()
         except (TypeError, ValueError, AttributeError) as error:
             raise TypeError(
-                f"{self.name}.{formula}(u, v, {', '.join(values)}) failed: {error}. It must work "
-                "on arrays, in the parameters too, and return one value for each point."
+                f"{self.name}.{formula}(u, v, {', '.join(values)}) failed: {error}. It must be a "
+                "@staticmethod with these arguments, work on arrays in all of them, and return one "
+                "value for each point."
             ) from error
 
     def at_probes(self, formula: str, thetas: Array, shift: Any = 0.0) -> Array:
@@ -78,15 +80,18 @@ class Formulas:
         return self(formula, (_PROBES.u.T + shift).T[:, :, None], thetas)
 
     @cached_property
+    def _grid(self) -> Array:
+        rows = np.array(list(itertools.product(*map(_trial_values, self._ranges))))
+        return np.random.default_rng(0).permutation(rows)[:_MOST_TRIALS]
+
+    @cached_property
     def trials(self) -> Array:
         """Rows of ``theta`` across the ranges, at which the formulas are finite."""
-        rows = np.array(list(itertools.product(*map(_trial_values, self._ranges))))
-        rows = np.random.default_rng(0).permutation(rows)[:_MOST_TRIALS]
-        is_finite = np.isfinite(self.at_probes("distribution_function", rows)).all(axis=0)
-        is_finite &= np.isfinite(self.at_probes("log_density", rows)[1])
+        is_finite = np.isfinite(self.at_probes("distribution_function", self._grid)).all(axis=0)
+        is_finite &= np.isfinite(self.at_probes("log_density", self._grid)[1])
         if not is_finite.any():
             raise ValueError(f"The formulas of {self.name} are not finite anywhere in its ranges.")
-        return rows[is_finite]
+        return self._grid[is_finite]
 
     def _excess(self, thetas: Array) -> Array:
         """How far the copula lies above independence at each probe."""
@@ -109,6 +114,24 @@ class Formulas:
                 return [replace(first, null=null, null_model=INDEPENDENCE if null else "")]
         return self._ranges
 
+    def _first(self, complaints: dict[str, Any], rows: Array) -> str:
+        """The first complaint that flags any of ``rows``, at the last row that it flags."""
+        for complaint, is_wrong in complaints.items():
+            if is_wrong.any():
+                each = zip(self._ranges, rows[is_wrong][-1], strict=True)
+                return f"at {', '.join(f'{p.symbol}={x:.3g}' for p, x in each)} {complaint}."
+        return ""
+
+    def without_density(self, rows: Array) -> str:
+        """A sentence on a row of ``theta`` whose density is no number in a corner, if any."""
+        complaint = (
+            "its log-density is NaN near a corner. Narrow the range if the density is negative "
+            "there, and return -inf outside a support"
+        )
+        return self._first(
+            {complaint: np.isnan(self("log_density", _CORNERS, rows)).any(axis=0)}, rows
+        )
+
     @cached_property
     def mismatch(self) -> str:
         """A sentence on where the formulas plainly are no copula; empty if they pass."""
@@ -127,17 +150,14 @@ class Formulas:
                 np.abs(slopes - np.exp(density)) > 1e-3 * (1.0 + np.abs(slopes))
             ).any(axis=0),
         }
-        for complaint, is_wrong in complaints.items():
-            if is_wrong.any():
-                each = zip(self._ranges, rows[is_wrong][-1], strict=True)
-                return f"at {', '.join(f'{p.symbol}={x:.3g}' for p, x in each)} {complaint}."
-        return ""
+        return self._first(complaints, rows) or self.without_density(self._grid)
 
 
 class PlainKernel(Kernel):
     """If ``is_swapped``, the formulas take the two series the other way round."""
 
     reach = PLAIN_REACH
+    is_loose_at_independence = True  # for all that is known
 
     def __init__(self, formulas: Formulas, is_swapped: bool = False) -> None:
         super().__init__(2)
@@ -167,6 +187,28 @@ class PlainKernel(Kernel):
         is_possible = [np.isfinite(self.logpdf(points, row)).all() for row in trials]
         best = np.lexsort((heights, is_possible))[::-1]
         return list(trials[best[: 1 if trials.shape[1] == 1 else 3]])
+
+    def doubts(self, points: Points, theta: Array, free: Array) -> list[str]:
+        wrong = self._formulas.without_density(theta[None])
+        return (
+            [f"{self.name} is not a copula: {wrong}"]
+            if wrong
+            else super().doubts(points, theta, free)
+        )
+
+    def information(self, theta: Array, free: Array, step: float | None = None) -> Array:
+        if step is not None:
+            return super().information(theta, free, step)
+        found = super().information(theta, free)
+        for finer in (0.03, 0.015, 0.0075):
+            found, before = super().information(theta, free, finer), found
+            sizes = np.sqrt(np.outer(found.diagonal(), found.diagonal()))
+            if (np.abs(found - before) <= 1e-3 * sizes).all():
+                return found
+        raise ValueError(
+            f"The information of this {self.name} copula does not settle in a quadrature: the "
+            "density is too sharp. Use a sandwich."
+        )
 
     def _evaluate(self, formula: str, pair: Any, theta: Array) -> Array:
         return self._formulas(formula, pair[::-1] if self._is_swapped else pair, theta)

@@ -110,6 +110,12 @@ class Rotated(Kernel):
     def irregularity(self, theta: Array, free: Array) -> str | None:
         return self.base.irregularity(theta, free)
 
+    def doubts(self, points: Points, theta: Array, free: Array) -> list[str]:
+        return self.base.doubts(points.flipped(self.flips), theta, free)
+
+    def information(self, theta: Array, free: Array, step: float | None = None) -> Array:
+        return self.base.information(theta, free, step)
+
     def starts(self, points: Points) -> list[Array]:
         return self.base.starts(points.flipped(self.flips))
 

@@ -192,10 +192,11 @@ def infinite_when_compounded(reaches: Mapping[Any, float], horizon: int) -> list
     ``reaches`` has each series' ``FittedMargin.dates_with_mean_growth``.
     """
     heavy = [label for label, dates in reaches.items() if horizon > dates]
+    has = "can have" if horizon == 2 and all(reaches[label] for label in heavy) else "has"
     text = (
-        f"Compounded from log returns, the gain of {quoted(heavy)} has an infinite mean under its "
-        "margin, and so has the loss of a short position in it. This figure is finite only because "
-        "it leaves out the rarest outcomes. Report the value at risk, or model simple returns."
+        f"Compounded from log returns, the gain of {quoted(heavy)} {has} an infinite mean under "
+        "its margin, as then has the loss of a short position in it. This figure leaves out the "
+        "rarest outcomes, and so stays finite. Report the value at risk, or model simple returns."
     )
     return [Note(text, InferenceWarning)] if heavy else []
 

@@ -23,6 +23,8 @@ class Scores:
     copula: pd.Series | None
     data: pd.DataFrame
     logits: pd.DataFrame
+    # Why there is no copula score, if more can be said than that the copula has no density.
+    reason: str = ""
 
     @classmethod
     def of(cls, likelihood: Likelihood, x: Array, rows: Array) -> Self:
@@ -34,8 +36,8 @@ class Scores:
             return pd.DataFrame(values.T[kept], structure.index[value_rows[kept]])
 
         joint = copula = None
-        kernel, scored = likelihood.copula.kernel, np.intersect1d(rows, structure.overlap)
-        if kernel.has_density and kernel.lacks_density(structure.terms_on(scored)) is None:
+        reason = structure.without_density(np.intersect1d(rows, structure.overlap))
+        if likelihood.copula.kernel.has_density and not reason:
             terms = likelihood.copula_terms(x).logpdf
             copula = by_date(terms, structure.overlap)[0]
             if not any(marginal.is_empirical for marginal in marginals):
@@ -44,15 +46,13 @@ class Scores:
             {m.column.name: by_date(m.values, m.rows)[0] for m in marginals}, axis=1, sort=True
         )
         logits = by_date(likelihood.points(x).logits, structure.overlap)
-        return cls(joint, copula, data, logits.set_axis(structure.columns, axis=1))
+        return cls(joint, copula, data, logits.set_axis(structure.columns, axis=1), reason)
 
     def series(self, part: str) -> pd.Series:
         """The ``"joint"`` scores, or the ``"copula"``'s alone."""
         found = getattr(self, choose("part", part, ("joint", "copula")))
         if self.copula is None:
-            raise ValueError(
-                "This copula has no density here for the series of some dates, and so no log score."
-            )
+            raise ValueError(self.reason or "This copula has no density here, and so no log score.")
         if found is None:
             raise ValueError(
                 "An empirical margin has no density, so there is no joint log score. Use "

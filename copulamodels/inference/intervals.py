@@ -12,6 +12,7 @@ from copulamodels._typing import Array
 from copulamodels.estimation.fitted import FittedModel
 from copulamodels.estimation.methods import METHODS
 from copulamodels.estimation.wide_findings import MOST_PROFILED_SERIES
+from copulamodels.families._vine.kernel import VineKernel
 from copulamodels.inference.profile import stage_profile
 from copulamodels.numerics.parameter import RECURSION_ROLES, Role
 
@@ -63,14 +64,16 @@ def profiled_by_default(fitted: FittedModel, z: float) -> Array:
     within reach of a bound. If an alpha or a mixture's weight may be at its bound, the parameters
     that it would switch off are barely identified, so all but the correlations of a matrix are
     flagged. In a large copula with a recursion, only that recursion's skewed coefficients are
-    flagged.
+    flagged, and in a vine none.
     """
     likelihood, region = fitted.likelihood, fitted.likelihood.region
     if not (_has_likelihood(fitted) and fitted.fit.converged):
         return np.zeros(fitted.x.size, dtype=bool)
     flags, copula = region.on_bounds(fitted.x), likelihood.copula_slice
     flags |= np.array([p.role is Role.TAIL for p in likelihood.parameters], dtype=bool)
-    if len(likelihood.margins) <= MOST_PROFILED_SERIES:
+    if isinstance(likelihood.copula.kernel, VineKernel):  # each profile would refit every edge
+        flags[copula] = False
+    elif len(likelihood.margins) <= MOST_PROFILED_SERIES:
         lower, upper = _normal_limits(fitted, z).T
         flags[copula] |= ((lower < region.lower) | (upper > region.upper))[copula]
         records = likelihood.parameters[copula]

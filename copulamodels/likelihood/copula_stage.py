@@ -194,6 +194,10 @@ class CopulaStage:
         """``x`` under the usual labels, if other labels give the same likelihood."""
         return x
 
+    def is_in_order(self, x: Array) -> bool:
+        """Whether ``x`` has the usual labels. Held values can keep :meth:`in_order` from them."""
+        return True
+
     def trace(self, x: Array, points: Points) -> Trace | None:
         """The run of any recursion."""
         return None

@@ -139,9 +139,14 @@ class Structure:
     @cached_property
     def without_likelihood(self) -> str:
         """Why the copula has no exact likelihood on these ragged data; empty if it has one."""
-        if (found := self.copula.kernel.lacks_density(self.terms)) is None:
+        return self.without_density(self.overlap)
+
+    def without_density(self, rows: Array) -> str:
+        """Why one of these rows of the overlap has no exact density; empty if all have one."""
+        terms = self.terms if rows is self.overlap else self.terms_on(rows)
+        if (found := self.copula.kernel.lacks_density(terms)) is None:
             return ""
-        date, name = show(self.index[self.overlap[found[0]]]), self.columns[found[1]]
+        date, name = show(self.index[rows[found[0]]]), self.columns[found[1]]
         return (
             f"This vine has no exact likelihood on these data. At {date} column {name!r} is "
             "absent, and the vine joins other series through it, so their copula has no closed "

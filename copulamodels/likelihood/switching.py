@@ -9,6 +9,7 @@ from scipy import ndimage
 
 from copulamodels._typing import Array
 from copulamodels.dynamics._switching import Switching, SwitchingTrace
+from copulamodels.exceptions import EstimationError
 from copulamodels.families import Family, Mixture
 from copulamodels.families._measures import MEASURES, by_pair
 from copulamodels.likelihood.copula_stage import CopulaStage
@@ -77,6 +78,15 @@ class SwitchingStage(VaryingStage):
         assert isinstance(trace, SwitchingTrace)
         return trace
 
+    def path(
+        self, x: Array, points: Points, positions: Array | None = None, dates: Array | None = None
+    ) -> Array:
+        """NaN where ``x`` is outside the model, so that a difference there is one-sided."""
+        try:
+            return super().path(x, points, positions, dates)
+        except EstimationError:
+            return np.array(np.nan)
+
     def _orders(self) -> list[tuple[int, ...]]:
         """Ways to rank the regimes by dependence that differ in more than the labels."""
         families, slices = self.part.regime_families, self.part.recursion.kernel.slices
@@ -126,16 +136,21 @@ class SwitchingStage(VaryingStage):
         parts = self.part.recursion.kernel.parts(self.chart.filled(x)[self.part.offset :])
         return np.array([by_pair(MEASURES["kendall_tau"], *part[1:]).mean() for part in parts])
 
-    def in_order(self, x: Array) -> Array:
-        """Regimes of one family are put in rising order of tau, if that moves no held value."""
-        recursion, offset, whole = self.part.recursion, self.part.offset, self.chart.filled(x)
-        if not np.isfinite(x).all():
-            return x
-        families, taus = self.part.regime_families, self.taus(x)
-        order = np.arange(len(families))
+    def _rising(self, x: Array) -> Array:
+        """The regimes, with those of one family in rising order of tau."""
+        families, order = self.part.regime_families, np.arange(self.part.k_regimes)
+        taus = self.taus(x).round(9) if np.isfinite(x).all() else order
         for family in set(families):
             alike = np.flatnonzero([other == family for other in families])
             order[alike] = alike[np.argsort(taus[alike], kind="stable")]
+        return order
+
+    def is_in_order(self, x: Array) -> bool:
+        return bool((np.diff(self._rising(x)) > 0).all())
+
+    def in_order(self, x: Array) -> Array:
+        recursion, offset, whole = self.part.recursion, self.part.offset, self.chart.filled(x)
+        order = self._rising(x)
         theta, slices = whole[offset:], recursion.kernel.slices
         matrix = recursion.transition(whole[:offset])[np.ix_(order, order)]
         blocks = [matrix[recursion.cells], *(theta[slices[i]] for i in order)]

@@ -123,7 +123,9 @@ class TailedMargin(RankedMargin):
         return mean, np.inf if np.isinf(square) else square - mean**2
 
     def dates_with_mean_growth(self) -> float:
-        return 0.0 if self.tail_params[1, 0] > 0 else np.inf
+        if self.tail_params[1, 0] > 0:
+            return 0.0
+        return 1.0 if self._has_moving_volatility and self.tail_params[:, 0].max() >= 0 else np.inf
 
 
 def at(marginal: Marginal, params: Array) -> FittedMargin:

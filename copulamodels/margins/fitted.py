@@ -148,17 +148,21 @@ class FittedMargin:
         """The mean and variance of :meth:`draws`."""
         return self._distribution.moments(self._shape_on(row))
 
+    @property
+    def _has_moving_volatility(self) -> bool:
+        return bool(np.ptp(self._filtered[1]))
+
     def dates_with_mean_growth(self) -> float:
         """Over how many dates the exponential of the summed series surely has a finite mean.
 
-        A tail that is heavier than exponential leaves none. Under a moving volatility any unbounded
-        innovations have such a tail by the third date.
+        A tail that is heavier than exponential leaves none. Under a moving volatility, unbounded
+        innovations can give the second date such a tail, and do give the third one.
         """
         with np.errstate(all="ignore"):
             far = self._distribution.logpdf(last(self._shape), np.array([1e100, 20.0]))
         if far[0] > -1e91:
             return 0.0
-        return 2.0 if np.ptp(self._filtered[1]) and far[1] > -np.inf else np.inf
+        return 1.0 if self._has_moving_volatility and far[1] > -np.inf else np.inf
 
     def logits_of(self, innovations: Array) -> Array:
         """The levels of new innovations after the last date."""

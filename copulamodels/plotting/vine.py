@@ -48,13 +48,13 @@ def _places(lines: Sequence[Line]) -> dict[str, tuple[float, float]]:
     return out
 
 
-def _tree(ax: "Axes", number: int, lines: Sequence[Line], style: canvas.Style) -> None:
+def _tree(ax: "Axes", number: str, lines: Sequence[Line], style: canvas.Style) -> None:
     places, centred = _places(lines), dict[str, Any](ha="center", va="center")
     for line in lines:
         ends = np.array([places[line.first], places[line.second]])
         dashes = "-" if line.tau >= 0 else "--"
         ax.plot(*ends.T, dashes, color=style.colour(), lw=0.6 + 3.0 * abs(line.tau), zorder=1)
-        text = f"{line.family.replace(', rotated', '')}\n{line.tau:.2f}"
+        text = f"{line.family.replace(', rotated', '')}\ntau {line.tau:.2f}"
         box = {"fc": "white", "ec": "none", "pad": 0.6, "alpha": 0.9}
         x, y = ends.mean(axis=0)
         ax.text(x, y, canvas.literal(text), fontsize="xx-small", bbox=box, **centred)
@@ -67,8 +67,8 @@ def _tree(ax: "Axes", number: int, lines: Sequence[Line], style: canvas.Style) -
     ax.set_axis_off()
 
 
-def trees(lines: dict[int, list[Line]], axes: Any, style: canvas.Style) -> Array:
-    """Each tree in a panel of its own, one below the other."""
+def trees(lines: dict[int, list[Line]], total: int, axes: Any, style: canvas.Style) -> Array:
+    """Some of the ``total`` trees, each in a panel of its own, one below the other."""
     extents = np.array([np.max(list(_places(tree).values()), axis=0) for tree in lines.values()])
     heights = 1.0 + 0.75 * extents[:, 1]
     size = max(7.0, 1.9 * (extents[:, 0].max() + 1)), float(heights.sum())
@@ -76,5 +76,5 @@ def trees(lines: dict[int, list[Line]], axes: Any, style: canvas.Style) -> Array
     if axes is None:
         grid[0].get_gridspec().set_height_ratios(heights)
     for ax, (number, tree) in zip(grid, lines.items(), strict=True):
-        _tree(ax, number, tree, style)
+        _tree(ax, f"{number} of {total}", tree, style)
     return grid

@@ -15,6 +15,7 @@ from copulamodels.covariance.table import COV_TYPES
 from copulamodels.estimation.fitted import FittedModel
 from copulamodels.exceptions import InferenceWarning
 from copulamodels.likelihood.structure import unknown_parameter
+from copulamodels.likelihood.switching import SwitchingPart
 
 
 def _restrictions(hypothesis: Any, names: list[str]) -> tuple[Array, Array]:
@@ -51,6 +52,25 @@ def _restrictions(hypothesis: Any, names: list[str]) -> tuple[Array, Array]:
     return constraint.coefs, constraint.constants.ravel()
 
 
+def _warn_if_a_regime_may_go(fitted: FittedModel, matrix: Array, null: Array) -> None:
+    """Warn of a null that ties two regimes together, or under which a regime never ends."""
+    part = fitted.structure.copula
+    if not isinstance(part, SwitchingPart):
+        return
+    own, records = fitted.positions_by_part[-1], list(fitted.structure.parameters.values())
+    ends = [part.offset, *(part.offset + where.stop for where in part.recursion.kernel.slices)]
+    regimes = np.searchsorted(ends, [records[i].position for i in own], side="right")
+    for row, value in zip(matrix[:, own], null, strict=True):
+        used = regimes[row != 0]  # with zero for a transition probability
+        if len(set(used) - {0}) > 1 or (used.tolist() == [0] and value == row.sum()):
+            return warn(
+                "If this null makes two regimes the same, or keeps the chain in one, the test is "
+                "not valid, and rejects far too often. Use test_regimes() for the number of "
+                "regimes.",
+                InferenceWarning,
+            )
+
+
 def _contrast(hypothesis: Any, fitted: FittedModel) -> tuple[Array, Array, Array, Array]:
     """The restrictions on the parameters that they use, flags for those, and the restricted
     combinations with their values under the null."""
@@ -62,6 +82,7 @@ def _contrast(hypothesis: Any, fitted: FittedModel) -> tuple[Array, Array, Array
             f"{listed(list(unknown))} cannot be tested: it is fixed or has no standard error, as "
             "summary() shows."
         )
+    _warn_if_a_regime_may_go(fitted, matrix, null)
     return matrix[:, used], used, matrix[:, used] @ fitted.fit.params[used], null
 
 

@@ -96,7 +96,7 @@ def _copula_rows(fitted: FittedModel) -> list[list[str]]:
 
 def _fit_row(fitted: FittedModel, measures: Sequence[float]) -> list[str]:
     figures = [np.nan] * 3
-    if fitted.fit.match is None and fitted.fit.pairs is None:
+    if fitted.has_likelihood:
         figures = [fitted.llf_copula, fitted.aic, fitted.bic]
     return [*(_fixed(value, 2) for value in figures), *(_fixed(value, 3) for value in measures)]
 

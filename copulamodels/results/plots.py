@@ -66,7 +66,8 @@ def contours(fitted: FittedModel, series: Any, ax: "Axes | None", style: Style) 
     """A pair's density on standard normal margins, over its data."""
     canvas.pyplot()
     pair, part = FittedCopula.of(fitted).pair(*_chosen(fitted, series)), fitted.structure.copula
-    title = f"{part.family._label()} copula" + ", averaged over the dates" * part.varies
+    title = f"{part.family._label()} " + ("regimes" if part.k_regimes > 1 else "copula")
+    title += ", averaged over the dates" * part.varies
     grid, density = curves.normal_density(pair)
     return dependence.contours(
         grid, density, pair.points.normal_quantiles, pair.names, title, ax, style
@@ -177,7 +178,7 @@ def trees(fitted: FittedModel, numbers: Any, axes: Any, style: Style) -> Array:
     chosen = list(lines)[:3] if numbers is None else np.ravel(numbers).tolist()
     if not chosen or not set(chosen) <= set(lines):
         raise ValueError(f"trees must be among {list(lines)}, not {numbers!r}.")
-    return draw_trees({number: lines[number] for number in chosen}, axes, style)
+    return draw_trees({number: lines[number] for number in chosen}, max(lines), axes, style)
 
 
 def hits(

@@ -120,8 +120,7 @@ def _samples(fitted: FittedModel, brief: bool) -> Table:
         name = f"{len(llfs)} {'other ' * bool(named)}series"
         each[named:] = [(name, [rows for (rows,) in row_sets], sum(llfs))]
     lines = [line(*sample) for sample in each]
-    has_llf = not (fitted.fit.match or fitted.fit.pairs or structure.without_likelihood)
-    llf = fitted.llf_copula if has_llf else None
+    llf = fitted.llf_copula if fitted.has_likelihood else None
     lines.append(line("overlap (copula)", [structure.overlap], llf))
     return Table([["Sample", "First", "Last", "Observations", "Log-likelihood"], *lines], "lrrrr")
 

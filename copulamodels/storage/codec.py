@@ -98,8 +98,8 @@ def _registered_name(family: families.PairFamily) -> str:
     name = type(family).__name__
     if REGISTERED.get(name) is not type(family):
         raise FormatError(
-            f"A file names your own family, and {name} is not the class that is registered under "
-            f"that name. Nothing was written. Call cm.families.register({name}), and save again."
+            f"{name} is not registered, or has been defined again since. Nothing was written. Call "
+            f"cm.families.register({name}), and save again."
         )
     return name
 

@@ -10,18 +10,17 @@ import numpy as np
 from scipy import special
 
 from copulamodels import families as f
-from copulamodels._messages import Note, listed, warn_of
+from copulamodels._messages import Note, listed, quoted, warn_of
 from copulamodels._options import choose, count
 from copulamodels._typing import Array
 from copulamodels.data.checks import MIN_OVERLAP
-from copulamodels.data.panel import positions
 from copulamodels.estimation.fit import Estimator
 from copulamodels.estimation.fitted import FittedModel
 from copulamodels.estimation.search import Settings
 from copulamodels.exceptions import DataWarning
 from copulamodels.families._vine import conversion
 from copulamodels.families._vine.family import edge_name
-from copulamodels.likelihood.specification import Specification, check_kinds
+from copulamodels.likelihood.specification import Specification
 from copulamodels.margins.base import Margin
 from copulamodels.model import CopulaModel
 from copulamodels.numerics.points import Points
@@ -35,7 +34,11 @@ def _read_families(families: Any) -> list[Any]:
     given = DEFAULT_FAMILIES[:6] if families is None else families
     out = []
     for _, family in search.named("families", given, "[cm.families.Clayton()]"):
-        check_kinds(family, None)
+        if not isinstance(family, f.Family):
+            raise TypeError(
+                "families must list families with their parentheses, such as Gumbel(); got "
+                f"{family!r}."
+            )
         out.append(conversion.their_family(family, "select_vine"))
         if family != type(family)():
             raise ValueError(
@@ -166,7 +169,9 @@ def select_vine(
         raise ValueError("order has no effect unless structure is 'C' or 'D'.")
     base = Specification(returns, f.Independence(), margins, None, None, overlap)
     labels = base.panel.labels
-    places = None if order is None else positions(labels, list(order), (len(labels),))
+    if order is not None and sorted(map(str, order)) != sorted(base.panel.names):
+        raise ValueError(f"order must have each of {quoted(labels, 40)} once; got {order!r}.")
+    places = None if order is None else [base.panel.names.index(str(label)) for label in order]
     warn_of(base.notes)
     settings = Settings(n_jobs=n_jobs, progress=progress)
     likelihood, solution = search.fitted_margins(base, settings)

@@ -1,6 +1,7 @@
 """Markov switching, against a sum over all paths of the regimes and against plain differences."""
 
 import itertools
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from statsmodels.tools.numdiff import approx_fprime
 import copulamodels as cm
 from copulamodels import families as f
 from copulamodels.dynamics import MarkovSwitching
-from copulamodels.exceptions import DynamicsWarning
+from copulamodels.exceptions import BoundaryWarning, DynamicsWarning, InferenceWarning
 
 P2 = np.array([[0.97, 0.03], [0.05, 0.95]])
 P3 = np.array([[0.8, 0.15, 0.05], [0.1, 0.6, 0.3], [0.25, 0.05, 0.7]])
@@ -220,6 +221,34 @@ def test_doubtful_regimes_are_reported():
         cm.CopulaModel(u, f.Gaussian(), "uniform", dynamics=MarkovSwitching()).fit().notes
     )
     assert "Regime 2 is nearly empty" in notes and "Regime 2 has collapsed" in notes
+
+
+def test_a_constraint_neither_swaps_the_regimes_nor_removes_one_from_a_test(gumbels):
+    res = gumbels[0]
+    held = res.model.fit_constrained({"copula.p[1,1]": 0.9})
+    assert held.params["copula.r1.theta"] < held.params["copula.r2.theta"]
+    lower = res.conf_int().loc["copula.p[1,1]", "lower"]
+    edge = res.model.fit_constrained({"copula.p[1,1]": lower})
+    assert res.compare_lr_test(held).pvalue < 1e-3 < res.compare_lr_test(edge).pvalue < 0.06
+    for constraints in ({"copula.p[1,1]": 1}, {"copula.r1.theta": 1.5, "copula.r2.theta": 1.5}):
+        with warnings.catch_warnings(action="ignore"):
+            restricted = res.model.fit_constrained(constraints)
+        with pytest.raises(ValueError, match="not chi-square"):
+            res.compare_lr_test(restricted)
+    with pytest.warns(InferenceWarning, match="two regimes the same"):
+        res.wald_test("copula.r1.theta = copula.r2.theta")
+
+
+def test_a_transition_that_never_happens_leaves_the_other_errors():
+    cycle = np.array([[0.97, 0.03, 0], [0, 0.97, 0.03], [0.03, 0, 0.97]])
+    u, _ = draw([f.Gaussian(rho) for rho in (-0.6, 0.2, 0.9)], cycle, 1500)
+    model = cm.CopulaModel(u, f.Gaussian(), "uniform", dynamics=MarkovSwitching(3))
+    with pytest.warns(BoundaryWarning) as caught:
+        res = model.fit()
+    assert any("transition probability of zero" in str(w.message) for w in caught)
+    assert res.converged and res.regimes.transition.loc[1, 3] < 1e-9
+    assert (np.abs(res.params[-3:] - [-0.6, 0.2, 0.9]) < 3 * res.bse[-3:]).all()
+    assert np.isfinite(res.dependence_path()["kendall_tau"]).all(axis=None)
 
 
 def test_refusals(gumbels):

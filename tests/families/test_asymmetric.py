@@ -67,3 +67,37 @@ def test_the_gumbel_copula_is_nested_in_the_larger_families():
         test = large.compare_lr_test(small)
         expected = stats.chi2.sf(test.statistic, 1) / 2 if test.statistic else 1.0
         assert test.pvalue == pytest.approx(expected) and "boundary" in test.note
+
+
+@pytest.mark.parametrize("family", [f.Tawn(), f.BB8(), f.Vine({(0, 1): f.Tawn(psi2=1)})], ids=repr)
+@pytest.mark.filterwarnings("ignore")
+def test_a_fit_to_independent_data_says_that_it_is_not_identified(family):
+    for seed in range(10):
+        u = np.random.default_rng(seed).random((500, 2))
+        assert "where there is none" in " ".join(cm.CopulaModel(u, family, "uniform").fit().notes)
+
+
+@pytest.mark.filterwarnings("ignore::copulamodels.exceptions.CopulaModelsWarning")
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda s: f.BB1(0.2 + s, 1.1 + s),
+        lambda s: f.BB6(1.5, 1.1 + s),
+        lambda s: f.BB8(2 + 4 * s, 0.8),
+        lambda s: f.Galambos(0.5 + 2 * s),
+        lambda s: f.HuslerReiss(0.8 + 2 * s),
+    ],
+    ids=lambda make: type(make(0)).__name__,
+)
+@pytest.mark.slow
+def test_gas_follows_the_dependence(make):
+    true = make(0.5 + 0.5 * np.sin(np.arange(1500) / 80))
+    model = cm.CopulaModel(
+        true.rvs(1500, rng=0), true._without_values(), "uniform", dynamics=cm.dynamics.GAS()
+    )
+    assert np.corrcoef(model.fit().copula.blomqvist_beta(), true.blomqvist_beta())[0, 1] > 0.6
+
+
+def test_a_given_value_may_lie_beyond_where_a_search_stops():
+    near, beyond = (f.BB8(theta, 0.1).fisher_information() for theta in (49.99, 50.01))
+    assert_allclose(beyond, near, rtol=2e-3)

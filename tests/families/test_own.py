@@ -86,6 +86,11 @@ def test_every_estimator_gives_the_built_in_familys_estimate(method):
     assert own.bse.iloc[-1] == pytest.approx(error / theta**2, rel=5e-3)
 
 
+def test_the_information_of_a_sharp_family():
+    expected = f.Tawn(0.3, 1, 6).fisher_information()[np.ix_([0, 2], [0, 2])]
+    assert_allclose(Lopsided(0.3, 6).fisher_information(), expected, rtol=2e-3)
+
+
 def test_independence_is_found_and_tested():
     res = cm.CopulaModel(f.Gumbel(1.03).rvs(500, rng=2), Logistic(), "uniform").fit()
     z = (res.params.iloc[0] - 1) / res.bse.iloc[0]
@@ -141,6 +146,8 @@ def test_wrong_formulas_are_named():
         cm.testing.check_family(TooWide)
     with pytest.raises(ValueError, match="density is not the derivative"):
         cm.CopulaModel(f.Frank(2).rvs(100, rng=0), WrongDensity(), "uniform")
+    with pytest.raises(ValueError, match="log-density is NaN near a corner"):
+        cm.CopulaModel(f.Frank(2).rvs(100, rng=0), TooWide(), "uniform")
     with pytest.raises(TypeError, match=r"Scalar\.distribution_function.*arrays"):
         cm.testing.check_family(Scalar)
 

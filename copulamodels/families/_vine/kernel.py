@@ -80,6 +80,16 @@ class VineKernel(Kernel):
                 return f"on the edge {pair.name}, {reason}"
         return None
 
+    def doubts(self, points: Points, theta: Array, free: Array) -> list[str]:
+        run = self.run(points.logits, theta)
+        return [
+            f"On the edge {pair.name}: {doubt}"
+            for step, pair in enumerate(self.pairs)
+            for doubt in pair.kernel.doubts(
+                Points(run.arguments(step)[1]), theta[pair.positions], free[pair.positions]
+            )
+        ]
+
     def run(self, logits: Array, theta: Array) -> Run:
         """The vine's slots on these logits."""
         return Run(self.layout, self.pairs, logits, theta)
