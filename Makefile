@@ -21,7 +21,7 @@ lint: $(VENV)/.installed-lint
 	$(BIN)/mypy
 
 docs: $(VENV)/.installed-docs
-	$(BIN)/python -m sphinx --quiet --fail-on-warning --keep-going docs build/manual
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python -m sphinx --quiet --fail-on-warning --keep-going docs build/manual
 
 lowest: $(VENV)/.installed-lint
 	$(BIN)/python -m pip install --quiet uv

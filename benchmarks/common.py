@@ -1,6 +1,7 @@
 """Timing, data and reporting for the benchmarks. Every target is a ratio within one run."""
 
 import multiprocessing
+import os
 import resource
 import sys
 import time
@@ -11,7 +12,7 @@ import pandas as pd
 
 import copulamodels as cm
 
-DATA = Path(__file__).parents[2] / "shared" / "data"
+DATA = os.environ.get("COPULAMODELS_DATA")
 YEN_AND_EURO = {
     "yen": {"mean": "AR", "lags": [1, 10], "dist": "t"},
     "euro": {"vol": "Constant", "dist": "t"},
@@ -71,9 +72,9 @@ def under(name, value, limit, unit):
 
 
 def table(file, **options):
-    if not (DATA / file).exists():
-        raise Unavailable(f"{file} is not in {DATA}")
-    return pd.read_csv(DATA / file, **{"index_col": 0, "parse_dates": True} | options)
+    if not (DATA and Path(DATA, file).exists()):
+        raise Unavailable(f"COPULAMODELS_DATA names no folder with {file}")
+    return pd.read_csv(Path(DATA, file), **{"index_col": 0, "parse_dates": True} | options)
 
 
 def returns(file):

@@ -7,7 +7,11 @@ author = "The copulamodels developers"
 copyright = author
 release = __version__
 
-extensions = ["myst_parser", "numpydoc", "sphinx.ext.autodoc"]
+extensions = ["myst_nb", "numpydoc", "sphinx.ext.autodoc"]
+myst_enable_extensions = ["dollarmath"]
+# The tutorial and the worked examples run at each build. A summary repeats its fit's warnings.
+nb_execution_mode, nb_execution_timeout, nb_execution_raise_on_error = "force", 600, True
+nb_output_stderr, nb_merge_streams = "remove", True
 myst_heading_anchors = 3
 autodoc_default_options = {"members": True, "inherited-members": "ABC,float"}
 autodoc_typehints = "none"

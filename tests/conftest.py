@@ -5,7 +5,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-SHARED_DATA = Path(__file__).parents[2] / "shared" / "data"
+_FOLDER = os.environ.get("COPULAMODELS_DATA")
+REAL_DATA = Path(_FOLDER).resolve() if _FOLDER and Path(_FOLDER).is_dir() else None
 os.environ["MPLBACKEND"] = "agg"
 
 
@@ -21,9 +22,9 @@ def shared_csv():
     """Reads a file of real data, and skips the test where that folder is absent."""
 
     def read(name, **options):
-        if not (SHARED_DATA / name).exists():
-            pytest.skip(f"{name} is not in ../shared/data")
-        return pd.read_csv(SHARED_DATA / name, **({"index_col": 0, "parse_dates": True} | options))
+        if not (REAL_DATA and (REAL_DATA / name).exists()):
+            pytest.skip(f"COPULAMODELS_DATA names no folder with {name}")
+        return pd.read_csv(REAL_DATA / name, **({"index_col": 0, "parse_dates": True} | options))
 
     return read
 

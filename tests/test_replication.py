@@ -13,7 +13,7 @@ from scipy import stats
 
 from scripts import plain_wide
 from tests import simulate
-from tests.conftest import SHARED_DATA
+from tests.conftest import REAL_DATA
 
 FOLDER = Path(__file__).parents[1] / "examples" / "replication"
 # Each script's parts, with a picture that they must give, and a published figure with how near ours
@@ -85,11 +85,11 @@ def run(command, data, out, monkeypatch):
 @pytest.mark.filterwarnings("ignore::copulamodels.exceptions.ConvergenceWarning")
 @pytest.mark.parametrize("command", PARTS)
 def test_quick_mode(command, stand_in, monkeypatch, capsys):
-    run(command, SHARED_DATA if SHARED_DATA.exists() else stand_in, stand_in, monkeypatch)
+    run(command, REAL_DATA or stand_in, stand_in, monkeypatch)
     (picture, figure, distance), printed = PARTS[command], capsys.readouterr().out
     ours = float(re.search(rf" {re.escape(figure)} \| +(\S+?)\*?\s", printed).group(1))
     needs_data = figure not in ("0.16", "5.292")
-    if SHARED_DATA.exists() or not needs_data:
+    if REAL_DATA or not needs_data:
         assert abs(ours - float(figure)) < distance
     else:
         assert ours == (STAND_IN_ALPHA if figure == "0.034" else STAND_IN_RHO)
