@@ -176,8 +176,9 @@ def check_family(family: Family | type[Family]) -> None:
     """Check that a family is a copula, and that it can be simulated and estimated.
 
     The margins must be uniform, the distribution function within the Fréchet bounds, and the
-    density its derivative, also far into the tails. Draws must have the family's measures of
-    dependence, and a fit to them must find the parameters. It takes a few seconds.
+    density the derivative of the distribution function, also far into the tails. Draws must have
+    the family's measures of dependence, and a fit to the draws must find the parameters. The checks
+    take a few seconds.
 
     Parameters
     ----------

@@ -28,7 +28,18 @@ Stepper = Callable[[Points, Array, Array], Array]
 
 @dataclass(frozen=True)
 class Dynamics(ABC):
-    """Base of the recursions. Instances are immutable."""
+    """Base of the recursions that move a copula's parameters over time. Instances are immutable.
+
+    Pass an instance of a subclass to :class:`~copulamodels.CopulaModel` as ``dynamics``. Each
+    date's copula then depends on the uniforms of the earlier dates. The *uniforms* are the series
+    after each has been passed through its own conditional distribution function.
+
+    Examples
+    --------
+    >>> import copulamodels as cm
+    >>> isinstance(cm.dynamics.GAS(), cm.dynamics.Dynamics)
+    True
+    """
 
     @abstractmethod
     def _bind(self, kernel: Kernel, given: Sequence[int]) -> "Recursion":

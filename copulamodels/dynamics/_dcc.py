@@ -72,8 +72,13 @@ class DCCRecursion(MatrixRecursion):
 class DCC(Dynamics):
     """Dynamic conditional correlation, for Gaussian and t copulas of any dimension.
 
-    With ``x`` the copula's quantiles and ``S`` the sample mean of ``x x'``, the correlations are
-    those of ``Q[t] = S + alpha (x x' - S) + beta (Q[t - 1] - S)``, starting from ``S``.
+    The correlation matrix on date ``t`` is ``Q[t]``, scaled to a unit diagonal::
+
+        Q[t] = S + alpha (x x' - S) + beta (Q[t - 1] - S)
+
+    ``x`` holds the normal or t quantiles of the uniforms on date ``t - 1``. ``S`` is the sample
+    mean of ``x x'``, and is also the first ``Q``. The *uniforms* are the series after each has been
+    passed through its own conditional distribution function.
 
     On a date that lacks some series, ``x x'`` is replaced by its expectation under ``S`` given the
     series that the date has. ``S`` is then the mean of these completed products.
@@ -89,11 +94,20 @@ class DCC(Dynamics):
         the sample correlation of these products, taken afresh at each alpha and beta.
     target : {"sample", "shrinkage"}
         "shrinkage" moves ``S`` towards one correlation for all pairs, by Ledoit and Wolf's
-        intensity. It works with more series than dates, and with pairs that never meet.
+        intensity. That target works with more series than dates, and with pairs that share no date.
 
     References
     ----------
     Engle (2002), Journal of Business and Economic Statistics 20, 339-350.
+
+    Examples
+    --------
+    >>> import copulamodels as cm
+    >>> returns = cm.log_returns(cm.datasets.stock_indices()).loc["2017":]
+    >>> dynamics = cm.dynamics.DCC(asymmetric=True)
+    >>> model = cm.CopulaModel(returns, cm.families.Gaussian(), dynamics=dynamics)
+    >>> [name for name in model.param_names if name.startswith("copula")]
+    ['copula.dcc.alpha', 'copula.dcc.beta', 'copula.dcc.gamma']
     """
 
     asymmetric: bool = False

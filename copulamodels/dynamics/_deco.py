@@ -51,12 +51,13 @@ class _DECORecursion(MatrixRecursion):
 class DECO(Dynamics):
     """Dynamic equicorrelation, for Gaussian and t copulas of many series.
 
-    The matrix of the corrected DCC recursion runs in the background, with the sample correlation of
-    the quantiles as its target. On each date the copula has one correlation for all pairs: the mean
-    of that matrix's. The t copula needs ``nu`` above 2.
+    On each date the copula has one correlation for all pairs: the mean of the pairwise correlations
+    from a corrected :class:`DCC` recursion. The target of that recursion is the sample correlation
+    of the normal or t quantiles of the uniforms. The *uniforms* are the series after each has been
+    passed through its own conditional distribution function. The t copula needs ``nu`` above 2.
 
-    On a date that lacks some series, their products are replaced by their expectation given the
-    other series, under the constant copula with the same groups.
+    On a date that lacks some series, the products of those series' quantiles are replaced by their
+    expectation given the other series, under the constant copula with the same groups.
 
     Parameters
     ----------
@@ -67,6 +68,15 @@ class DECO(Dynamics):
     References
     ----------
     Engle and Kelly (2012), Journal of Business and Economic Statistics 30, 212-228.
+
+    Examples
+    --------
+    >>> import copulamodels as cm
+    >>> copula = cm.families.Gaussian(0.5, k_dim=5, corr="equi")
+    >>> u = copula.rvs(500, rng=0)
+    >>> dynamics = cm.dynamics.DECO()
+    >>> cm.CopulaModel(u, cm.families.Gaussian(), "uniform", dynamics=dynamics).param_names
+    ['copula.deco.alpha', 'copula.deco.beta']
     """
 
     groups: Any = None

@@ -156,13 +156,26 @@ class _GASTrace(LinearisedTrace):
 class GAS(Dynamics):
     """The score-driven recursion, for the bivariate families and for the loadings of factors.
 
-    ``f[t + 1] = omega + beta f[t] + alpha s[t] / sqrt(I[t])``, where ``s`` and ``I`` are the
-    score and the information of a dependence parameter that the family leaves out, and ``f`` is
-    its transform to the real line. The first value is the constant copula's estimate.
+    Each dependence parameter that the family leaves out is mapped to the real line, where its value
+    ``f`` follows::
+
+        f[t + 1] = omega + beta f[t] + alpha s[t] / sqrt(I[t])
+
+    ``s`` is the score of the copula's log-density in ``f``, and ``I`` is the Fisher information.
+    The first value is the constant copula's estimate.
 
     Under ``corr="factor"``, ``f`` is a loading and its score is not scaled. The market loadings
     share one alpha and beta, and so do the groups'. ``omega`` is ``1 - beta`` times the constant
     copula's loading.
+
+    Examples
+    --------
+    >>> import copulamodels as cm
+    >>> returns = cm.log_returns(cm.datasets.stock_indices()).loc["2017":]
+    >>> dynamics = cm.dynamics.GAS()
+    >>> model = cm.CopulaModel(returns, cm.families.Gumbel(), dynamics=dynamics)
+    >>> [name for name in model.param_names if name.startswith("copula")]
+    ['copula.theta.omega', 'copula.theta.alpha', 'copula.theta.beta']
     """
 
     def _bind(self, kernel: Kernel, given: Sequence[int]) -> Recursion:

@@ -199,15 +199,38 @@ class _PattonTrace(LinearisedTrace):
 class Patton(Dynamics):
     """Patton's (2006) recursion, for the bivariate families.
 
-    Each dependence parameter that the family leaves out follows
-    ``link(omega + beta * its last value + alpha * m)``. ``m`` averages, over the last ``window``
-    dates, the product of the two quantiles for the Gaussian and t copulas and ``|u - v|`` for
-    the others. The first value is the constant copula's estimate.
+    Each dependence parameter ``theta`` that the family leaves out follows::
+
+        theta[t] = link(omega + beta * theta[t - 1] + alpha * m[t])
+
+    ``m[t]`` is an average over the ``window`` dates before ``t``. For the Gaussian and t copulas it
+    averages the product of the normal or t quantiles of the uniforms ``u`` and ``v``, and for the
+    other families ``|u - v|``. The *uniforms* are the series after each has been passed through its
+    own conditional distribution function.
+
+    The link keeps ``theta`` in its range: for a correlation,
+    ``link(x) = (1 - exp(-x)) / (1 + exp(-x))``. The first value is the constant copula's estimate.
 
     Parameters
     ----------
     window : int
-        The number of dates in the average. At the start it has the dates that there are.
+        The number of dates in the average. Near the start, the average has all the earlier dates.
+
+    References
+    ----------
+    Patton (2006), Journal of Applied Econometrics 21, 147-173.
+
+    Patton (June 2001), "Modelling Time-Varying Exchange Rate Dependence using the Conditional
+    Copula", slides.
+
+    Examples
+    --------
+    >>> import copulamodels as cm
+    >>> returns = cm.log_returns(cm.datasets.stock_indices()).loc["2017":]
+    >>> dynamics = cm.dynamics.Patton(window=10)
+    >>> model = cm.CopulaModel(returns, cm.families.Gaussian(), dynamics=dynamics)
+    >>> [name for name in model.param_names if name.startswith("copula")]
+    ['copula.rho.omega', 'copula.rho.alpha', 'copula.rho.beta']
     """
 
     window: int = 10

@@ -166,8 +166,9 @@ class MarkovSwitching(Dynamics):
     """A copula that switches between regimes, which follow a hidden Markov chain.
 
     With ``w[t]`` the regimes' probabilities given the earlier dates, a date's density is
-    ``sum(w[t, k] * c_k(u[t]))``. The first date has the chain's long-run probabilities. The margins
-    do not switch.
+    ``sum(w[t, k] * c_k(u[t]))``, where ``c_k`` is the copula density of regime ``k``. The first
+    date has the chain's long-run probabilities. The margins, which are the models of the single
+    series, do not switch.
 
     The regimes are copies of the model's family, in rising order of Kendall's tau, or else the
     components of its :class:`~copulamodels.families.Mixture`. The second regime's ``theta`` is

@@ -193,8 +193,11 @@ class _BBFamily(Family):
 class BB1(_BBFamily):
     """The Clayton-Gumbel copula, for two series, with dependence in both tails.
 
-    Its generator is ``(u**-theta - 1)**delta``. The lower tail dependence is
-    ``2**(-1 / (theta * delta))``, and the upper is ``2 - 2**(1 / delta)``.
+    The copula is Archimedean, so ``g(C(u, v)) = g(u) + g(v)``. The generator is
+    ``g(u) = (u**-theta - 1)**delta``. The lower tail dependence is ``2**(-1 / (theta * delta))``,
+    and the upper is ``2 - 2**(1 / delta)``.
+
+    A parameter that is given is held fixed, and a model estimates the others.
 
     Parameters
     ----------
@@ -202,8 +205,10 @@ class BB1(_BBFamily):
         At least 0, which gives the Gumbel copula.
     delta : float or array_like, optional
         At least 1, which gives the Clayton copula.
-    k_dim, rotation : int, optional
-        See :class:`Family`.
+    k_dim : int, optional
+        The number of series, which can only be two.
+    rotation : {0, 90, 180, 270}
+        Reflects the first series (90), all series (180) or the second series (270).
 
     Examples
     --------
@@ -219,8 +224,11 @@ class BB1(_BBFamily):
 class BB6(_BBFamily):
     """The Joe-Gumbel copula, for two series.
 
-    Its generator is ``(-log(1 - (1 - u)**theta))**delta``. The upper tail dependence is
+    The copula is Archimedean, so ``g(C(u, v)) = g(u) + g(v)``. The generator is
+    ``g(u) = (-log(1 - (1 - u)**theta))**delta``. The upper tail dependence is
     ``2 - 2**(1 / (theta * delta))``, and there is none in the lower tail.
+
+    A parameter that is given is held fixed, and a model estimates the others.
 
     Parameters
     ----------
@@ -228,8 +236,17 @@ class BB6(_BBFamily):
         At least 1, which gives the Gumbel copula.
     delta : float or array_like, optional
         At least 1, which gives the Joe copula.
-    k_dim, rotation : int, optional
-        See :class:`Family`.
+    k_dim : int, optional
+        The number of series, which can only be two.
+    rotation : {0, 90, 180, 270}
+        Reflects the first series (90), all series (180) or the second series (270).
+
+    Examples
+    --------
+    >>> import copulamodels as cm
+    >>> lower, upper = cm.families.BB6(2.0, 1.5).tail_dependence()
+    >>> print(f"{lower:.3f} {upper:.3f}")
+    0.000 0.740
     """
 
     def _unrotated(self, k: int) -> Kernel:
@@ -239,17 +256,29 @@ class BB6(_BBFamily):
 class BB8(_BBFamily):
     """The Joe-Frank copula, for two series. It has tail dependence only at ``delta=1``.
 
-    Its generator is ``-log((1 - (1 - delta * u)**theta) / (1 - (1 - delta)**theta))``.
+    The copula is Archimedean, so ``g(C(u, v)) = g(u) + g(v)``. The generator is::
+
+        g(u) = -log((1 - (1 - delta * u)**theta) / (1 - (1 - delta)**theta))
+
+    A parameter that is given is held fixed, and a model estimates the others.
 
     Parameters
     ----------
     theta : float or array_like, optional
-        At least 1, which is independence. As it grows with ``theta * delta`` held, the copula
-        tends to Frank's. A fit stops at 50, with a warning.
+        At least 1, which is independence. As ``theta`` grows with ``theta * delta`` held, the
+        copula tends to Frank's. A fit stops at 50, with a warning.
     delta : float or array_like, optional
         Above 0 and at most 1, which gives the Joe copula.
-    k_dim, rotation : int, optional
-        See :class:`Family`.
+    k_dim : int, optional
+        The number of series, which can only be two.
+    rotation : {0, 90, 180, 270}
+        Reflects the first series (90), all series (180) or the second series (270).
+
+    Examples
+    --------
+    >>> import copulamodels as cm
+    >>> round(cm.families.BB8(3.0, 0.8).kendall_tau(), 3)
+    0.347
     """
 
     def _unrotated(self, k: int) -> Kernel:

@@ -125,13 +125,32 @@ def _exponent(theta: Real, depth: Array, step: Array) -> Array:
 class Clayton(ThetaFamily):
     """The Clayton copula, in any dimension, with lower tail dependence ``2**(-1 / theta)``.
 
+    For two series, ``C(u, v) = max(u**-theta + v**-theta - 1, 0)**(-1 / theta)``.
+
+    A parameter that is given is held fixed, and a model estimates the others.
+
     Parameters
     ----------
     theta : float or array_like, optional
         Zero is independence. Two series may have any value above -1; more need at least 0.
         A negative value puts no probability near the lower corner.
-    k_dim, rotation : int, optional
-        See :class:`Family`.
+    k_dim : int, optional
+        The number of series: two unless stated. A model takes the number from its data.
+    rotation : {0, 90, 180, 270}
+        Reflects the first series (90), all series (180) or the second series (270).
+
+    Examples
+    --------
+    >>> import copulamodels as cm
+    >>> lower, upper = cm.families.Clayton(2.0).tail_dependence()
+    >>> print(f"{lower:.3f} {upper:.3f}")
+    0.707 0.000
+
+    The survival copula has its dependence in the upper tail:
+
+    >>> lower, upper = cm.families.Clayton(2.0, rotation=180).tail_dependence()
+    >>> print(f"{lower:.3f} {upper:.3f}")
+    0.000 0.707
     """
 
     def _unrotated(self, k: int) -> Kernel:

@@ -173,14 +173,21 @@ class _EllipticalFamily(Family):
 class Gaussian(_EllipticalFamily):
     """The Gaussian copula, in any dimension. It has no tail dependence.
 
+    ``C(u)`` is the multivariate normal distribution function with correlations ``rho``, evaluated
+    at the standard normal quantiles of ``u``.
+
+    A parameter that is given is held fixed, and a model estimates the others.
+
     Parameters
     ----------
     rho : float or array_like, optional
         One correlation for every pair, or the correlation matrix. With ``k_dim`` above two,
         also a vector of the pairs (1, 2), (1, 3), ..., (2, 3), ... For one value per row: a
         vector for two series or with ``corr="equi"``, else an array of shape ``(n, k, k)``.
-    k_dim, rotation : int, optional
-        See :class:`Family`.
+    k_dim : int, optional
+        The number of series: two unless stated. A model takes the number from its data.
+    rotation : {0, 90, 180, 270}
+        Reflects the first series (90), all series (180) or the second series (270).
     corr : {"unstructured", "equi", "factor"}
         Whether a model estimates a correlation for each pair, one for all, or loadings on factors.
         Under "factor", a series of group ``g`` is ``market[g] Z + group[g] Z[g] + e``, with all
@@ -190,9 +197,17 @@ class Gaussian(_EllipticalFamily):
         their loadings. "series" gives each series its own, and by default all share one.
     group_factors : bool
         Adds the factors ``Z[g]``. A group of one series has none, and nor has the second of just
-        two groups: the data could not tell those from the market.
+        two groups: the data could not tell such factors from the market.
     market, group : float or array_like, optional
         The loadings: one value, or one for each group in the order of their first members.
+
+    Examples
+    --------
+    >>> import copulamodels as cm
+    >>> round(cm.families.Gaussian(0.5).kendall_tau(), 3)
+    0.333
+    >>> cm.families.Gaussian(0.5, k_dim=4, corr="equi").rvs(100, rng=0).shape
+    (100, 4)
     """
 
     _arguments = ("rho",)
@@ -217,17 +232,45 @@ class Gaussian(_EllipticalFamily):
 class StudentT(_EllipticalFamily):
     """The Student t copula, in any dimension. Both tails have the same dependence.
 
+    ``C(u)`` is the multivariate t distribution function with correlations ``rho`` and ``nu``
+    degrees of freedom, evaluated at the univariate t quantiles of ``u``.
+
+    A parameter that is given is held fixed, and a model estimates the others.
+
     Parameters
     ----------
     rho : float or array_like, optional
-        The correlations, as for :class:`Gaussian`.
+        One correlation for every pair, or the correlation matrix. With ``k_dim`` above two,
+        also a vector of the pairs (1, 2), (1, 3), ..., (2, 3), ... For one value per row: a
+        vector for two series or with ``corr="equi"``, else an array of shape ``(n, k, k)``.
     nu : float or array_like, optional
         The degrees of freedom: any positive number, or ``inf`` for the Gaussian copula.
         A model searches in ``1 / nu``, so Gaussian data can end at ``inf``.
-    k_dim, rotation : int, optional
-        See :class:`Family`.
-    corr, groups, group_factors, market, group : optional
-        The structure of the correlations, as for :class:`Gaussian`.
+    k_dim : int, optional
+        The number of series: two unless stated. A model takes the number from its data.
+    rotation : {0, 90, 180, 270}
+        Reflects the first series (90), all series (180) or the second series (270).
+    corr : {"unstructured", "equi", "factor"}
+        Whether a model estimates a correlation for each pair, one for all, or loadings on factors.
+        :class:`Gaussian` gives the factor structure in full.
+    groups : list, dict, Series or "series", optional
+        Each series' group, in the order of the columns or by column. A group shares its loadings.
+    group_factors : bool
+        Adds a factor for each group to the market factor.
+    market, group : float or array_like, optional
+        The loadings on the market and the group factors: one value, or one for each group.
+
+    References
+    ----------
+    Dakovic and Czado, "Comparing point and interval estimates in the bivariate t-copula model with
+    application to financial data".
+
+    Examples
+    --------
+    >>> import copulamodels as cm
+    >>> lower, upper = cm.families.StudentT(rho=0.5, nu=4).tail_dependence()
+    >>> print(f"{lower:.3f} {upper:.3f}")
+    0.253 0.253
     """
 
     _arguments = ("rho", "nu")

@@ -196,15 +196,26 @@ class TawnKernel(_ExtremeValue):
 class Galambos(ThetaFamily):
     """The Galambos copula, for two series, with upper tail dependence ``2**(-1 / theta)``.
 
-    With ``x = -log(u)`` and ``y = -log(v)``, it is
+    With ``x = -log(u)`` and ``y = -log(v)``, ``C(u, v)`` is
     ``u * v * exp((x**-theta + y**-theta)**(-1 / theta))``.
+
+    A parameter that is given is held fixed, and a model estimates the others.
 
     Parameters
     ----------
     theta : float or array_like, optional
         At least 0, which is independence.
-    k_dim, rotation : int, optional
-        See :class:`Family`.
+    k_dim : int, optional
+        The number of series, which can only be two.
+    rotation : {0, 90, 180, 270}
+        Reflects the first series (90), all series (180) or the second series (270).
+
+    Examples
+    --------
+    >>> import copulamodels as cm
+    >>> lower, upper = cm.families.Galambos(1.0).tail_dependence()
+    >>> print(f"{lower:.3f} {upper:.3f}")
+    0.000 0.500
     """
 
     _bivariate_only = True
@@ -216,15 +227,27 @@ class Galambos(ThetaFamily):
 class HuslerReiss(ThetaFamily):
     """The Hüsler-Reiss copula, for two series, with upper tail dependence ``2 Phi(-1 / theta)``.
 
-    With ``x = -log(u)``, ``y = -log(v)`` and ``d = theta * log(x / y) / 2``, it is
-    ``exp(-x * Phi(1 / theta + d) - y * Phi(1 / theta - d))``.
+    With ``x = -log(u)``, ``y = -log(v)`` and ``d = theta * log(x / y) / 2``, ``C(u, v)`` is
+    ``exp(-x * Phi(1 / theta + d) - y * Phi(1 / theta - d))``. ``Phi`` is the standard normal
+    distribution function.
+
+    A parameter that is given is held fixed, and a model estimates the others.
 
     Parameters
     ----------
     theta : float or array_like, optional
         At least 0, which is independence.
-    k_dim, rotation : int, optional
-        See :class:`Family`.
+    k_dim : int, optional
+        The number of series, which can only be two.
+    rotation : {0, 90, 180, 270}
+        Reflects the first series (90), all series (180) or the second series (270).
+
+    Examples
+    --------
+    >>> import copulamodels as cm
+    >>> lower, upper = cm.families.HuslerReiss(1.0).tail_dependence()
+    >>> print(f"{lower:.3f} {upper:.3f}")
+    0.000 0.317
     """
 
     _bivariate_only = True
@@ -236,18 +259,32 @@ class HuslerReiss(ThetaFamily):
 class Tawn(Family):
     """Tawn's asymmetric Gumbel copula, for two series. The order of the series matters.
 
-    With ``x = -log(u)`` and ``y = -log(v)``, its log is minus ``(1 - psi1) * x + (1 - psi2) * y +
-    ((psi1 * x)**theta + (psi2 * y)**theta)**(1 / theta)``, as in pyvinecopulib. VineCopula's
-    type 1 is ``Tawn(psi2=1)``, and its type 2 is ``Tawn(psi1=1)``.
+    With ``x = -log(u)`` and ``y = -log(v)``, and as in pyvinecopulib::
+
+        -log(C(u, v)) = (1 - psi1) * x + (1 - psi2) * y
+                        + ((psi1 * x)**theta + (psi2 * y)**theta)**(1 / theta)
+
+    VineCopula's type 1 is ``Tawn(psi2=1)``, and its type 2 is ``Tawn(psi1=1)``.
+
+    A parameter that is given is held fixed, and a model estimates the others.
 
     Parameters
     ----------
     psi1, psi2 : float or array_like, optional
-        From 0 to 1, for the first and the second series. With both at 1 it is the Gumbel copula.
+        From 0 to 1, for the first and the second series. Both at 1 give the Gumbel copula.
     theta : float or array_like, optional
         At least 1, which is independence. A fit stops at 100, with a warning.
-    k_dim, rotation : int, optional
-        See :class:`Family`.
+    k_dim : int, optional
+        The number of series, which can only be two.
+    rotation : {0, 90, 180, 270}
+        Reflects the first series (90), all series (180) or the second series (270).
+
+    Examples
+    --------
+    >>> import copulamodels as cm
+    >>> copula = cm.families.Tawn(psi1=0.4, psi2=1.0, theta=3.0)
+    >>> copula.cdf([[0.3, 0.7], [0.7, 0.3]]).round(3)
+    array([0.283, 0.242])
     """
 
     _arguments = ("psi1", "psi2", "theta")

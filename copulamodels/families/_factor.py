@@ -16,8 +16,10 @@ from copulamodels.families._family import Family, frozen_value
 class Factor(Family):
     """The copula of ``X[i] = sqrt(sigma2) Z + e[i]``, of Oh and Patton (2013), in any dimension.
 
-    ``Z`` has Hansen's skewed t distribution, and it and the shocks have variance one.
-    ``skew=0`` gives a t factor, and ``nu_inv=0`` as well a normal one.
+    The factor ``Z`` has Hansen's skewed t distribution. ``Z`` and the independent shocks ``e[i]``
+    have variance one. ``skew=0`` gives a t factor, and ``nu_inv=0`` as well gives a normal factor.
+
+    A parameter that is given is held fixed, and a model estimates the others.
 
     Parameters
     ----------
@@ -27,8 +29,10 @@ class Factor(Family):
         The reciprocal of the degrees of freedom, in [0, 0.5).
     skew : float or array_like, optional
         The factor's skewness parameter, in (-1, 1).
-    k_dim, rotation : int, optional
-        See :class:`Family`.
+    k_dim : int, optional
+        The number of series: two unless stated. A model takes the number from its data.
+    rotation : {0, 90, 180, 270}
+        Reflects the first series (90), all series (180) or the second series (270).
     shocks : {"t", "normal"}
         A t shock has the factor's degrees of freedom.
     groups : list, dict, Series or "series", optional
@@ -37,7 +41,20 @@ class Factor(Family):
     group_factors : bool
         Adds a t factor for each group. That form has no density, and is fitted by ``"smm"``.
     group_sigma2 : float or array_like, optional
-        The squared loadings on those factors.
+        The squared loadings on the factors of the groups.
+
+    References
+    ----------
+    Oh and Patton (2013), "Simulated Method of Moments Estimation for Copula-Based Multivariate
+    Models", Journal of the American Statistical Association.
+
+    Examples
+    --------
+    >>> import copulamodels as cm
+    >>> copula = cm.families.Factor(sigma2=1.0, nu_inv=0.25, skew=-0.5)
+    >>> lower, upper = copula.tail_dependence()
+    >>> print(f"{lower:.2f} {upper:.2f}")
+    0.83 0.02
     """
 
     _arguments = ("sigma2", "group_sigma2", "nu_inv", "skew")
@@ -110,7 +127,19 @@ class Factor(Family):
         return ", ".join([super()._label(), *extras])
 
     def tail_dependence(self) -> tuple[Real, Real]:
-        """The lower and the upper tail dependence coefficient of a pair."""
+        """The lower and the upper tail dependence coefficient of each pair of series.
+
+        The lower is the limit of ``P(U <= q | V <= q)`` as ``q`` falls to 0, and the upper is the
+        limit of ``P(U > q | V > q)`` as ``q`` rises to 1.
+
+        Returns
+        -------
+        lower : float or ndarray
+            A number for two series, or if the family gives all pairs the same copula. Otherwise a
+            ``(k_dim, k_dim)`` matrix.
+        upper : float or ndarray
+            The upper coefficient, in the same shape.
+        """
         if not self.group_factors:
             return super().tail_dependence()
         tails = self._unrotated(self.k_dim).tail_matrices(self._complete()[1]) * (

@@ -37,22 +37,38 @@ def frozen_value(name: str, value: ArrayLike | None, max_ndim: int = 1) -> Real:
 class Family(ABC):
     """Base of the copula families. Instances are immutable.
 
-    A parameter that is given is held fixed, and one left out is estimated by a model. With
-    every parameter given, the family is a distribution. A parameter may be an array with one
-    value per row of the points.
+    A copula is the joint distribution of *uniforms*: the series after each has been passed through
+    its own distribution function, or *margin*.
+
+    A parameter that is given is held fixed, and a parameter that is left out is estimated by a
+    model. With every parameter given, the family is a distribution. A parameter may be an array
+    with one value per row of the points. To write your own family, subclass :class:`PairFamily`.
 
     Methods take points ``u`` of shape ``(n, k_dim)``, or one point of shape ``(k_dim,)``.
     ``args`` supplies the parameters that were left out, in order, as statsmodels'
     ``CopulaDistribution`` passes them. Dependence measures are numbers, or matrices over the
-    pairs where those differ.
+    pairs of series if the pairs differ.
 
     Attributes
     ----------
     k_dim : int
-        The number of dimensions: two unless stated. A model takes it from the data.
+        The number of dimensions: two unless stated. A model takes the number from the data.
     rotation : {0, 90, 180, 270}
         The copula of ``(1 - U, V)`` for 90, of ``1 - U`` in every dimension for 180 (the
         survival copula), and of ``(U, 1 - V)`` for 270.
+
+    Examples
+    --------
+    >>> import copulamodels as cm
+    >>> copula = cm.families.Clayton(2.0)
+    >>> isinstance(copula, cm.families.Family)
+    True
+    >>> copula.rvs(100, rng=0).shape
+    (100, 2)
+    >>> round(copula.cdf([0.5, 0.5]), 3)
+    0.378
+    >>> round(cm.families.Clayton().cdf([0.5, 0.5], args=(2.0,)), 3)
+    0.378
     """
 
     # The constructor's arguments that are parameters, in order.
@@ -145,6 +161,7 @@ class Family(ABC):
 
     @property
     def k_dim(self) -> int:
+        """The number of dimensions: two unless stated."""
         return self._stated_dim or 2
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
@@ -210,18 +227,57 @@ class Family(ABC):
         return Points.from_uniforms(rows), array.ndim == 1 and theta.ndim == 1
 
     def logpdf(self, u: ArrayLike, args: Sequence[Any] = ()) -> Real:
-        """The log-density at points strictly inside the unit cube."""
+        """The log of the copula density.
+
+        Parameters
+        ----------
+        u : array_like
+            Points strictly inside the unit cube, of shape ``(n, k_dim)`` or ``(k_dim,)``.
+        args : sequence, optional
+            The values of the parameters that were left out, in the constructor's order.
+
+        Returns
+        -------
+        float or ndarray
+            A value for each row of ``u``, or a float for a single point.
+        """
         kernel, theta = self._complete(args)
         points, single = self._points(u, theta)
         out = kernel.logpdf(points, theta)
         return float(out[0]) if single else out
 
     def pdf(self, u: ArrayLike, args: Sequence[Any] = ()) -> Real:
-        """The density at points strictly inside the unit cube."""
+        """The copula density.
+
+        Parameters
+        ----------
+        u : array_like
+            Points strictly inside the unit cube, of shape ``(n, k_dim)`` or ``(k_dim,)``.
+        args : sequence, optional
+            The values of the parameters that were left out, in the constructor's order.
+
+        Returns
+        -------
+        float or ndarray
+            A value for each row of ``u``, or a float for a single point.
+        """
         return np.exp(self.logpdf(u, args))
 
     def cdf(self, u: ArrayLike, args: Sequence[Any] = ()) -> Real:
-        """The distribution function, on the closed unit cube."""
+        """The distribution function, ``C(u) = P(U[1] <= u[1], ..., U[k] <= u[k])``.
+
+        Parameters
+        ----------
+        u : array_like
+            Points in the closed unit cube, of shape ``(n, k_dim)`` or ``(k_dim,)``.
+        args : sequence, optional
+            The values of the parameters that were left out, in the constructor's order.
+
+        Returns
+        -------
+        float or ndarray
+            A value for each row of ``u``, or a float for a single point.
+        """
         kernel, theta = self._complete(args)
         points, single = self._points(u, theta, closed=True)
         out = kernel.cdf(Points(np.clip(points.logits, -TOP, TOP)), theta)
@@ -232,7 +288,22 @@ class Family(ABC):
         return float(out[0]) if single else out
 
     def rvs(self, nobs: int = 1, args: Sequence[Any] = (), *, rng: Seed = None) -> Array:
-        """Random points, of shape ``(nobs, k_dim)``. ``rng`` is a seed or a Generator."""
+        """Draw random points from the copula.
+
+        Parameters
+        ----------
+        nobs : int
+            The number of draws. Parameters given row by row must have this many rows.
+        args : sequence, optional
+            The values of the parameters that were left out, in the constructor's order.
+        rng : int or Generator, optional
+            The seed.
+
+        Returns
+        -------
+        ndarray
+            A row for each draw and a column for each of the ``k_dim`` series.
+        """
         nobs = count("nobs", nobs, 1)
         if np.isscalar(args):
             raise TypeError(f"Pass the seed by name: rvs({nobs}, rng={args!r}).")
@@ -246,6 +317,16 @@ class Family(ABC):
 
         Draws from the copula become independent uniforms. For two series the second column is
         the conditional cdf ``C(v | u)``.
+
+        Parameters
+        ----------
+        u : array_like
+            Points strictly inside the unit cube, of shape ``(n, k_dim)`` or ``(k_dim,)``.
+
+        Returns
+        -------
+        ndarray
+            The conditional probabilities, in the shape of ``u``.
         """
         kernel, theta = self._complete()
         points, single = self._points(u, theta)
@@ -253,7 +334,18 @@ class Family(ABC):
         return out[0] if single else out
 
     def inverse_rosenblatt(self, u: ArrayLike) -> Array:
-        """The inverse of :meth:`rosenblatt`: independent uniforms become draws."""
+        """The inverse of :meth:`rosenblatt`: independent uniforms become draws.
+
+        Parameters
+        ----------
+        u : array_like
+            Points strictly inside the unit cube, of shape ``(n, k_dim)`` or ``(k_dim,)``.
+
+        Returns
+        -------
+        ndarray
+            The points that :meth:`rosenblatt` maps to ``u``, in the shape of ``u``.
+        """
         kernel, theta = self._complete()
         points, single = self._points(u, theta)
         out = special.expit(kernel.inverse_rosenblatt(points, theta)).T.copy()
@@ -266,26 +358,71 @@ class Family(ABC):
         return values[..., 0] if values.ndim > 1 else float(values[0])
 
     def kendall_tau(self) -> Real:
-        """Kendall's tau of a pair."""
+        """Compute Kendall's tau of each pair of series, ``4 E[C(U, V)] - 1``.
+
+        Returns
+        -------
+        float or ndarray
+            A number for two series, or if the family gives all pairs the same copula. Otherwise a
+            ``(k_dim, k_dim)`` matrix. Parameters given row by row add a first axis.
+        """
         return self._measure(_measures.MEASURES["kendall_tau"])
 
     def spearman_rho(self) -> Real:
-        """Spearman's rho of a pair."""
+        """Compute Spearman's rho of each pair of series, ``12 E[U V] - 3``.
+
+        Returns
+        -------
+        float or ndarray
+            A number for two series, or if the family gives all pairs the same copula. Otherwise a
+            ``(k_dim, k_dim)`` matrix. Parameters given row by row add a first axis.
+        """
         return self._measure(_measures.MEASURES["spearman_rho"])
 
     def blomqvist_beta(self) -> Real:
-        """Blomqvist's beta of a pair, ``4 C(1/2, 1/2) - 1``."""
+        """Compute Blomqvist's beta of each pair of series, ``4 C(1/2, 1/2) - 1``.
+
+        Returns
+        -------
+        float or ndarray
+            A number for two series, or if the family gives all pairs the same copula. Otherwise a
+            ``(k_dim, k_dim)`` matrix. Parameters given row by row add a first axis.
+        """
         return 2.0 * self.quantile_dependence(0.5) - 1.0
 
     def tail_dependence(self) -> tuple[Real, Real]:
-        """The lower and the upper tail dependence coefficient of a pair."""
+        """The lower and the upper tail dependence coefficient of each pair of series.
+
+        The lower is the limit of ``P(U <= q | V <= q)`` as ``q`` falls to 0, and the upper is the
+        limit of ``P(U > q | V > q)`` as ``q`` rises to 1.
+
+        Returns
+        -------
+        lower : float or ndarray
+            A number for two series, or if the family gives all pairs the same copula. Otherwise a
+            ``(k_dim, k_dim)`` matrix.
+        upper : float or ndarray
+            The upper coefficient, in the same shape.
+        """
         lower, upper = (_measures.MEASURES[name] for name in ("tail_lower", "tail_upper"))
         return self._measure(lower), self._measure(upper)
 
     def quantile_dependence(self, q: ArrayLike) -> Real:
-        """``P(U <= q | V <= q)`` for ``q`` up to one half, and ``P(U > q | V > q)`` above it.
+        """The probability that a series is in a tail, given that another series is in that tail.
 
-        For several levels the result has them along its first axis.
+        This is ``P(U <= q | V <= q)`` for ``q`` up to one half, and ``P(U > q | V > q)`` above one
+        half.
+
+        Parameters
+        ----------
+        q : float or array_like
+            One or more levels, strictly between 0 and 1.
+
+        Returns
+        -------
+        float or ndarray
+            A number for two series, or if the family gives all pairs the same copula. Otherwise a
+            ``(k_dim, k_dim)`` matrix. Several levels add a first axis.
         """
         levels = np.asarray(q, dtype=float)
         if levels.ndim:
@@ -294,9 +431,16 @@ class Family(ABC):
         return self._measure(lambda pair, theta: _measures.quantile_dependence(pair, theta, level))
 
     def fisher_information(self) -> Array:
-        """Fisher's information of one observation with known margins, by quadrature.
+        """The Fisher information of one observation with known margins, for two series.
 
-        For two dimensions. Rows and columns follow the constructor's parameters.
+        This is ``E[s s']``, where ``s`` is the gradient of the log-density in the parameters. The
+        expectation is computed by quadrature.
+
+        Returns
+        -------
+        ndarray
+            A square matrix, whose rows and columns follow the constructor's parameters. Parameters
+            given row by row add a first axis.
         """
         kernel, theta = self._complete()
         if self.k_dim != 2:

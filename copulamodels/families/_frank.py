@@ -125,12 +125,27 @@ class FrankKernel(Archimedean):
 class Frank(ThetaFamily):
     """The Frank copula, in any dimension. It has no tail dependence.
 
+    For two series::
+
+        C(u, v) = -log(1 + g(u) * g(v) / g(1)) / theta
+        g(u) = exp(-theta * u) - 1
+
+    A parameter that is given is held fixed, and a model estimates the others.
+
     Parameters
     ----------
     theta : float or array_like, optional
         Zero is independence. Two series may have any value; more need at least 0.
-    k_dim, rotation : int, optional
-        See :class:`Family`.
+    k_dim : int, optional
+        The number of series: two unless stated. A model takes the number from its data.
+    rotation : {0, 90, 180, 270}
+        Reflects the first series (90), all series (180) or the second series (270).
+
+    Examples
+    --------
+    >>> import copulamodels as cm
+    >>> round(cm.families.Frank(5.0).kendall_tau(), 3)
+    0.457
     """
 
     def _unrotated(self, k: int) -> Kernel:

@@ -85,12 +85,26 @@ class GumbelKernel(Archimedean):
 class Gumbel(ThetaFamily):
     """The Gumbel copula, in any dimension, with upper tail dependence ``2 - 2**(1 / theta)``.
 
+    For two series, ``C(u, v) = exp(-((-log(u))**theta + (-log(v))**theta)**(1 / theta))``.
+
+    A parameter that is given is held fixed, and a model estimates the others.
+
     Parameters
     ----------
     theta : float or array_like, optional
         At least 1, which is independence.
-    k_dim, rotation : int, optional
-        See :class:`Family`.
+    k_dim : int, optional
+        The number of series: two unless stated. A model takes the number from its data.
+    rotation : {0, 90, 180, 270}
+        Reflects the first series (90), all series (180) or the second series (270).
+
+    Examples
+    --------
+    >>> import copulamodels as cm
+    >>> round(cm.families.Gumbel(2.0).kendall_tau(), 3)
+    0.5
+    >>> cm.families.Gumbel(2.0, k_dim=3).rvs(100, rng=0).shape
+    (100, 3)
     """
 
     def _unrotated(self, k: int) -> Kernel:

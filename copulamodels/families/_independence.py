@@ -47,10 +47,20 @@ class IndependenceKernel(Kernel):
 class Independence(Family):
     """The copula of independent series, in any dimension. It has no parameters.
 
+    ``C(u)`` is the product of the entries of ``u``, and the density is one.
+
     Parameters
     ----------
-    k_dim, rotation : int, optional
-        See :class:`Family`.
+    k_dim : int, optional
+        The number of series: two unless stated. A model takes the number from its data.
+    rotation : {0, 90, 180, 270}
+        Reflects the first series (90), all series (180) or the second series (270).
+
+    Examples
+    --------
+    >>> import copulamodels as cm
+    >>> round(cm.families.Independence(k_dim=3).cdf([0.5, 0.5, 0.5]), 3)
+    0.125
     """
 
     def __init__(self, *, k_dim: int | None = None, rotation: int = 0) -> None:

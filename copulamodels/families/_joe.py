@@ -76,12 +76,26 @@ class JoeKernel(Archimedean):
 class Joe(ThetaFamily):
     """The Joe copula, in any dimension, with upper tail dependence ``2 - 2**(1 / theta)``.
 
+    For two series, with ``a = (1 - u)**theta`` and ``b = (1 - v)**theta``,
+    ``C(u, v) = 1 - (a + b - a * b)**(1 / theta)``.
+
+    A parameter that is given is held fixed, and a model estimates the others.
+
     Parameters
     ----------
     theta : float or array_like, optional
         At least 1, which is independence.
-    k_dim, rotation : int, optional
-        See :class:`Family`.
+    k_dim : int, optional
+        The number of series: two unless stated. A model takes the number from its data.
+    rotation : {0, 90, 180, 270}
+        Reflects the first series (90), all series (180) or the second series (270).
+
+    Examples
+    --------
+    >>> import copulamodels as cm
+    >>> lower, upper = cm.families.Joe(2.0).tail_dependence()
+    >>> print(f"{lower:.3f} {upper:.3f}")
+    0.000 0.586
     """
 
     def _unrotated(self, k: int) -> Kernel:

@@ -152,13 +152,35 @@ class _TailFamily(Family):
 class JoeClayton(_TailFamily):
     """The Joe-Clayton copula (Joe's BB7), for two series.
 
+    The family is written in terms of its tail dependence coefficients, which set ``kappa`` and
+    ``gamma`` in::
+
+        C(u, v) = 1 - (1 - (g(u) + g(v) - 1)**(-1 / gamma))**(1 / kappa)
+        g(u) = (1 - (1 - u)**kappa)**-gamma
+
+    A parameter that is given is held fixed, and a model estimates the others.
+
     Parameters
     ----------
     tau_upper, tau_lower : float or array_like, optional
         The upper and lower tail dependence coefficients, in [0, 1). BB7's parameters are
-        ``1 / log2(2 - tau_upper)`` and ``-1 / log2(tau_lower)``.
-    k_dim, rotation : int, optional
-        See :class:`Family`.
+        ``kappa = 1 / log2(2 - tau_upper)`` and ``gamma = -1 / log2(tau_lower)``.
+    k_dim : int, optional
+        The number of series, which can only be two.
+    rotation : {0, 90, 180, 270}
+        Reflects the first series (90), all series (180) or the second series (270).
+
+    References
+    ----------
+    Patton (June 2001), "Modelling Time-Varying Exchange Rate Dependence using the Conditional
+    Copula", slides.
+
+    Examples
+    --------
+    >>> import copulamodels as cm
+    >>> lower, upper = cm.families.JoeClayton(tau_upper=0.4, tau_lower=0.2).tail_dependence()
+    >>> print(f"{lower:.3f} {upper:.3f}")
+    0.200 0.400
     """
 
     def _unrotated(self, k: int) -> Kernel:
@@ -168,14 +190,31 @@ class JoeClayton(_TailFamily):
 class SymmetrizedJoeClayton(_TailFamily):
     """Patton's average of the Joe-Clayton copula and its survival copula, for two series.
 
-    Unlike :class:`JoeClayton`, it is radially symmetric when the two coefficients are equal.
+    With ``J`` the Joe-Clayton copula::
+
+        C(u, v) = (J(u, v; tau_upper, tau_lower)
+                   + J(1 - u, 1 - v; tau_lower, tau_upper) + u + v - 1) / 2
+
+    Unlike :class:`JoeClayton`, this copula is radially symmetric when the two coefficients are
+    equal.
+
+    A parameter that is given is held fixed, and a model estimates the others.
 
     Parameters
     ----------
     tau_upper, tau_lower : float or array_like, optional
         The upper and lower tail dependence coefficients, in [0, 1).
-    k_dim, rotation : int, optional
-        See :class:`Family`.
+    k_dim : int, optional
+        The number of series, which can only be two.
+    rotation : {0, 90, 180, 270}
+        Reflects the first series (90), all series (180) or the second series (270).
+
+    Examples
+    --------
+    >>> import copulamodels as cm
+    >>> lower, upper = cm.families.SymmetrizedJoeClayton(0.4, 0.2).tail_dependence()
+    >>> print(f"{lower:.3f} {upper:.3f}")
+    0.200 0.400
     """
 
     def _unrotated(self, k: int) -> Kernel:

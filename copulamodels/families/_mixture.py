@@ -145,10 +145,12 @@ class RegimeKernel(MixtureKernel):
 
 
 class Mixture(Family):
-    """A weighted average of copulas.
+    """A weighted average of copulas, ``C(u) = sum(weights[i] * C_i(u))``.
 
     In a model, component ``i``'s parameters are named ``copula.c<i>.<name>``, and its weight
-    ``copula.c<i>.weight``. The last weight is what the others leave.
+    ``copula.c<i>.weight``. The last weight is one minus the sum of the others.
+
+    A parameter that is given is held fixed, and a model estimates the others.
 
     Parameters
     ----------
@@ -156,8 +158,18 @@ class Mixture(Family):
         Two or more families, each with its own rotation and given or free parameters.
     weights : array_like, optional
         One per component, summing to one; or an array with such a row for each point.
-    k_dim, rotation : int, optional
-        See :class:`Family`.
+    k_dim : int, optional
+        The number of series: two unless stated. A model takes the number from its data.
+    rotation : {0, 90, 180, 270}
+        Reflects the first series (90), all series (180) or the second series (270).
+
+    Examples
+    --------
+    >>> import copulamodels as cm
+    >>> parts = [cm.families.Clayton(2.0), cm.families.Gumbel(2.0)]
+    >>> lower, upper = cm.families.Mixture(parts, weights=[0.3, 0.7]).tail_dependence()
+    >>> print(f"{lower:.3f} {upper:.3f}")
+    0.212 0.410
     """
 
     _arguments = ("components", "weights")

@@ -45,16 +45,21 @@ def _read_range(family: str, name: Any, given: Any) -> Parameter:
 class PairFamily(Family):
     """Base of your own family for two series.
 
-    A subclass names its parameters, and gives two formulas on plain uniforms. It then has all that
-    a built-in family has: rotations, every estimator, dynamics, tests and forecasts. Run
-    :func:`copulamodels.testing.check_family` on it first, and :func:`register` it to save results.
+    A subclass names its parameters, and gives two formulas in ``u`` and ``v``:
+    :meth:`distribution_function` and :meth:`log_density`. The subclass then has all that a built-in
+    family has: rotations, every estimator, dynamics, tests and forecasts. Check the formulas first
+    with :func:`copulamodels.testing.check_family`, and :func:`register` the class to save results.
 
     Parameters
     ----------
-    *values, **named : float or array_like, optional
-        The parameters that are held, in order or by name.
-    k_dim, rotation : int, optional
-        See :class:`Family`.
+    *values : float or array_like, optional
+        The parameters that are held fixed, in the order of ``parameters``.
+    k_dim : int, optional
+        The number of series, which can only be two.
+    rotation : {0, 90, 180, 270}
+        Reflects the first series (90), all series (180) or the second series (270).
+    **named : float or array_like, optional
+        The parameters that are held fixed, by name.
 
     Attributes
     ----------
@@ -118,16 +123,44 @@ class PairFamily(Family):
     @staticmethod
     @abstractmethod
     def distribution_function(u: Array, v: Array, *args: Any, **parameters: Any) -> Array:
-        """The copula ``C(u, v)``.
+        """The copula ``C(u, v)``, which a subclass must define.
 
-        ``u`` and ``v`` are arrays strictly between 0 and 1. The parameters come by name, each as a
-        number or as an array like ``u``, so use ``np.where`` in place of ``if``.
+        Parameters
+        ----------
+        u, v : ndarray
+            The coordinates of the points, strictly between 0 and 1.
+        *args : tuple
+            Never passed. In a subclass, list the parameters after ``u`` and ``v``.
+        **parameters : float or ndarray
+            The parameters by name. Each may be an array like ``u``, so use ``np.where`` in place of
+            ``if``.
+
+        Returns
+        -------
+        ndarray
+            The value at each point.
         """
 
     @staticmethod
     @abstractmethod
     def log_density(u: Array, v: Array, *args: Any, **parameters: Any) -> Array:
-        """The log of the density, with the arguments of :meth:`distribution_function`."""
+        """The log of the copula density, which a subclass must define.
+
+        Parameters
+        ----------
+        u, v : ndarray
+            The coordinates of the points, strictly between 0 and 1.
+        *args : tuple
+            Never passed. In a subclass, list the parameters after ``u`` and ``v``.
+        **parameters : float or ndarray
+            The parameters by name. Each may be an array like ``u``, so use ``np.where`` in place of
+            ``if``.
+
+        Returns
+        -------
+        ndarray
+            The value at each point, with ``-inf`` outside the support.
+        """
 
     def _unrotated(self, k: int) -> Kernel:
         return PlainKernel(self._formulas)
@@ -144,19 +177,38 @@ FamilyClass = TypeVar("FamilyClass", bound=type[PairFamily])
 
 
 def register(family: FamilyClass) -> FamilyClass:
-    """Let results with your own family be saved, and loaded where it is registered again.
+    """Let results with your own family be saved, and loaded where the family is registered.
 
-    A file has only the name of the class, and never causes an import. A later class of the same
-    name takes the earlier one's place.
+    A file has only the name of the class, and never causes an import, so register the class again
+    before loading. A later class of the same name replaces the earlier class.
 
     Parameters
     ----------
     family : subclass of PairFamily
+        The class itself, not an instance.
 
     Returns
     -------
     type
         ``family`` itself, so that ``@cm.families.register`` can stand above the class.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import copulamodels as cm
+    >>> @cm.families.register
+    ... class FarlieGumbel(cm.families.PairFamily):
+    ...     parameters = {"theta": (-1, 1, "[]")}
+    ...
+    ...     @staticmethod
+    ...     def distribution_function(u, v, theta):
+    ...         return u * v * (1 + theta * (1 - u) * (1 - v))
+    ...
+    ...     @staticmethod
+    ...     def log_density(u, v, theta):
+    ...         return np.log1p(theta * (1 - 2 * u) * (1 - 2 * v))
+    >>> FarlieGumbel(0.5)
+    FarlieGumbel(theta=0.5)
     """
     if not (isinstance(family, type) and issubclass(family, PairFamily) and family._arguments):
         raise TypeError(f"register takes a subclass of PairFamily, with no (); got {family!r}.")

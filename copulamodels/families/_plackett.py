@@ -79,13 +79,25 @@ class PlackettKernel(Kernel):
 class Plackett(ThetaFamily):
     """The Plackett copula, for two series. It has no tail dependence.
 
+    ``C = C(u, v)`` solves ``theta = C * (1 - u - v + C) / ((u - C) * (v - C))``.
+
+    A parameter that is given is held fixed, and a model estimates the others.
+
     Parameters
     ----------
     theta : float or array_like, optional
         The odds ratio of every two-by-two table: 1 is independence, and a value between 0
         and 1 is negative dependence.
-    k_dim, rotation : int, optional
-        See :class:`Family`.
+    k_dim : int, optional
+        The number of series, which can only be two.
+    rotation : {0, 90, 180, 270}
+        Reflects the first series (90), all series (180) or the second series (270).
+
+    Examples
+    --------
+    >>> import copulamodels as cm
+    >>> round(cm.families.Plackett(4.0).spearman_rho(), 3)
+    0.434
     """
 
     _bivariate_only = True

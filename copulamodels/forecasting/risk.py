@@ -23,9 +23,26 @@ _UNITS |= {"simple_percent": (100.0, False), "simple": (1.0, False)}
 
 
 class Simulated(float):
-    """A number from simulated paths. It is a float, whose ``std_err`` is the simulation's error.
+    """A float that was computed from simulated paths, with the error of the simulation.
 
-    That error falls with the root of ``n_paths``. It is not the error of the estimates.
+    The error falls with the square root of ``n_paths``. It is not the error of the model's
+    estimates. Arithmetic gives a plain float.
+
+    Parameters
+    ----------
+    value : float
+        The number.
+    std_err : float, optional
+        The simulation's standard error, kept as the attribute ``std_err``; by default NaN.
+
+    Examples
+    --------
+    >>> import copulamodels as cm
+    >>> loss = cm.Simulated(2.5, std_err=0.02)
+    >>> loss
+    2.5 (simulation error 0.02)
+    >>> loss.std_err, 2 * loss
+    (0.02, 5.0)
     """
 
     std_err: float

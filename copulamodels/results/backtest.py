@@ -38,7 +38,11 @@ Test = Callable[[float, Callable[[str], Array]], Figures]
 
 
 class BacktestResults:
-    """What :func:`backtest` returns. Each row is labelled with the first date that it forecasts.
+    """A portfolio's risk forecasts, date by date, with the outcomes and their tests.
+
+    :func:`backtest` returns this object. Each row is labelled with the first date that it
+    forecasts. A *hit* is a loss above the value at risk. A date is *tested* if it has a forecast,
+    an outcome and a weight that is not zero.
 
     Attributes
     ----------
@@ -49,11 +53,22 @@ class BacktestResults:
     weights : DataFrame
         The portfolio on each date.
     horizon : int
-        The dates that each forecast covers.
+        The number of dates that each forecast covers.
     params : DataFrame
         Each fit's estimates, by the first date that it forecasts.
     notes : Series
-        On the same dates, each fit's warnings, or why it failed. Its forecasts are then NaN.
+        On the same dates, each fit's warnings, or why it failed. A failed fit has NaN forecasts.
+
+    Examples
+    --------
+    >>> import copulamodels as cm
+    >>> returns = cm.log_returns(cm.datasets.stock_indices()).loc["2017":]
+    >>> model = cm.CopulaModel(returns, cm.families.Gaussian())
+    >>> bt = cm.backtest(model, [0.5, 0.5], window=400, refit_every=60, n_paths=2000, rng=0)
+    >>> bt.hits.shape
+    (102, 2)
+    >>> bt.test_coverage().loc[0.05].index.tolist()
+    ['coverage', 'independence', 'conditional_coverage', 'dynamic_quantile']
     """
 
     def __init__(self, record: Record) -> None:
@@ -130,13 +145,25 @@ class BacktestResults:
         )
 
     def test_coverage(self, lags: int = 4) -> pd.DataFrame:
-        """Tests of the hits: their ``statistic``, ``df`` and ``pvalue`` by level.
+        """Test that the hits have the right rate and cannot be predicted.
 
-        ``coverage`` is Kupiec's test of their rate. ``independence`` is Christoffersen's, and
-        ``conditional_coverage`` is both at once. ``dynamic_quantile`` is Engle and Manganelli's
-        regression of the hits on ``lags`` earlier ones and on the value at risk; its p-value is
-        simulated. Beyond one date, each test runs on every series of forecasts that do not overlap,
-        and its p-value is Bonferroni's bound from exact ones.
+        A hit is a loss above the value at risk. ``coverage`` is Kupiec's test of the rate of hits.
+        ``independence`` is Christoffersen's test, and ``conditional_coverage`` tests both at once.
+        ``dynamic_quantile`` is Engle and Manganelli's regression of the hits on earlier hits and on
+        the value at risk; its p-value is simulated.
+
+        If the horizon is above one date, each test runs on every series of forecasts that do not
+        overlap, and the p-value is Bonferroni's bound from the exact p-values of these series.
+
+        Parameters
+        ----------
+        lags : int
+            The number of earlier hits in the dynamic quantile regression.
+
+        Returns
+        -------
+        DataFrame
+            ``statistic``, ``df`` and ``pvalue``, by level and then by test.
         """
         lags = count("lags", lags, 1)
 
@@ -155,21 +182,33 @@ class BacktestResults:
         return self._table(tests | {"dynamic_quantile": regression})
 
     def test_shortfall(self, lags: int = 4) -> pd.DataFrame:
-        """Tests of the expected shortfall, by level.
+        """Test the forecasts of the expected shortfall.
 
-        ``unconditional`` and ``conditional`` are Du and Escanciano's: that the depths of the
-        outcomes in the forecasts' tails have the right mean, and no autocorrelation up to ``lags``.
-        ``z2`` is Acerbi and Székely's, which is negative where the shortfall is understated; its
-        p-value is one-sided, and simulated from the forecasts.
+        ``unconditional`` and ``conditional`` are Du and Escanciano's tests. They take the depth of
+        each outcome in its forecast's tail, ``max(level - pit, 0) / level``, and test that the
+        depths have the mean ``level / 2`` and no autocorrelation.
+
+        ``z2`` is Acerbi and Székely's ``1 - mean(hit * loss / shortfall) / level``, which is
+        negative where the shortfall is understated. Its p-value is one-sided, and simulated from
+        the forecasts.
+
+        Parameters
+        ----------
+        lags : int
+            The number of autocorrelations in the conditional test.
 
         Returns
         -------
         DataFrame
-            ``statistic``, ``df``, ``pvalue`` and ``simulated_pvalue``. Du and Escanciano's
-            ``pvalue`` is from their normal and chi-square limits, and the chi-square rejects too
-            often with under about 100 hits. ``simulated_pvalue`` is right for any number. Beyond
-            one date, both are Bonferroni's bound from the simulated ones. Z2 is then still that of
-            all the dates, and the other statistics are of the series that rejects most.
+            ``statistic``, ``df``, ``pvalue`` and ``simulated_pvalue``, by level and then by test.
+            Du and Escanciano's ``pvalue`` is from their normal and chi-square limits, and the
+            chi-square rejects too often with under about 100 hits. ``simulated_pvalue`` is right
+            for any number of hits.
+
+            If the horizon is above one date, each test runs on every series of forecasts that do
+            not overlap, and both p-values are Bonferroni's bound from the simulated p-values. Z2 is
+            then still that of all the dates, and the other statistics are of the series that
+            rejects most.
         """
         lags = count("lags", lags, 1)
 
@@ -236,14 +275,31 @@ class BacktestResults:
         return Scores(joint, copula, data.where(logits.notna())[known], logits[known])
 
     def log_score(self, part: str = "joint") -> pd.Series:
-        """The log predictive density of the series, or with ``"copula"`` of their transforms.
+        """The log predictive density at each outcome. Higher is better.
 
-        It is that of each forecast's first date, whatever the horizon.
+        The density is that of each forecast's first date, whatever the horizon.
+
+        Parameters
+        ----------
+        part : {"joint", "copula"}
+            The joint density of the series, or the copula density of their probability integral
+            transforms.
+
+        Returns
+        -------
+        Series
+            The log score, by date.
         """
         return self._scores.series(part)
 
     def losses(self, loss: str = "log", level: float | None = None) -> pd.Series:
-        """Each forecast's loss, of which less is better.
+        """The value of a loss function for each forecast. Lower is better.
+
+        With ``L`` the portfolio's loss, ``VaR`` its value at risk and ``ES`` its expected
+        shortfall::
+
+            quantile = ((L > VaR) - level) * (L - VaR)
+            fz = (max(L - VaR, 0) / level + VaR) / ES + log(ES) - 1
 
         Several backtests' losses, as the columns of a table, are what ``arch.bootstrap.MCS`` takes.
 
@@ -253,7 +309,12 @@ class BacktestResults:
             Minus :meth:`log_score`; the quantile loss of the value at risk; or Fissler and Ziegel's
             FZ0 loss of the value at risk and the expected shortfall together.
         level : float, optional
-            For the last two, by default the backtest's first.
+            For "quantile" and "fz": one of the backtest's levels, by default the first.
+
+        Returns
+        -------
+        Series
+            The loss, by date.
         """
         loss = choose("loss", loss, _LOSSES)
         if loss == "log":
@@ -288,14 +349,22 @@ class BacktestResults:
         Parameters
         ----------
         other : BacktestResults
-            For the quantile and FZ0 losses, of the same portfolio and horizon.
-        loss, level : optional
-            As for :meth:`losses`.
+            The rival backtest. For the quantile and FZ0 losses, it must have the same portfolio and
+            horizon.
+        loss : {"log", "quantile", "fz"}
+            The loss function; see :meth:`losses`.
+        level : float, optional
+            For "quantile" and "fz": one of the backtest's levels, by default the first.
         part : {"joint", "copula"}
             Which :meth:`log_score` to compare.
         maxlags : int, optional
             The lags of the Newey-West variance. The default is ``floor(4 (T / 100)**(2 / 9))``,
             plus three for each date by which the outcomes overlap.
+
+        Returns
+        -------
+        HypothesisTest
+            The statistic and its p-value.
         """
         if not isinstance(other, BacktestResults):
             raise TypeError(f"other must be the result of a backtest; got {other!r}.")
@@ -345,7 +414,13 @@ class BacktestResults:
         } | {f"P-value, {name}": f"{pvalue:.3f}" for name, pvalue in tests.items()}
 
     def summary(self) -> Summary:
-        """The hits, the shortfall and the p-values of every test, by level."""
+        """The hits, the shortfall and the p-values of every test, by level.
+
+        Returns
+        -------
+        Summary
+            A statsmodels summary, to print.
+        """
         dates, tests = self.hits.index, (self.test_coverage(), self.test_shortfall())
         span = ["Forecasts:", f"{len(dates)}, from {show(dates[0])} to {show(dates[-1])}"]
         columns = [self._summary_column(level, *tests) for level in self._record.levels]
@@ -374,9 +449,23 @@ class BacktestResults:
         color: Any = None,
         label: str | None = None,
     ) -> "Axes":
-        """The losses against both forecasts at ``level``, by default the first, with the hits.
+        """Plot the losses against the value at risk and the expected shortfall, with the hits.
 
-        ``color`` is that of both forecasts, and ``label`` names the value at risk in the legend.
+        Parameters
+        ----------
+        level : float, optional
+            One of the backtest's levels, by default the first.
+        ax : Axes, optional
+            The matplotlib axes to draw on; by default those of a new figure.
+        color : matplotlib color, optional
+            The colour of both forecasts.
+        label : str, optional
+            The legend's name for the value at risk.
+
+        Returns
+        -------
+        Axes
+            The axes that were drawn on.
         """
         level = self._level(level)
         forecasts = self.value_at_risk[level], self.expected_shortfall[level]
@@ -385,8 +474,13 @@ class BacktestResults:
         return losses_and_risk(-self.returns, *forecasts, level, title, ax, Style(color, label))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the forecasts and their outcomes to ``path``, for ``cm.load``.
+        """Write the forecasts and their outcomes to a file, for ``cm.load``.
 
-        The file holds no pickle. A file already there is replaced only once the new one is whole.
+        The file holds no pickle.
+
+        Parameters
+        ----------
+        path : str or path
+            Where to write. A file already there is replaced only once the new file is whole.
         """
         backtests.save(self._record, path)

@@ -21,20 +21,34 @@ from copulamodels.results.tables import ModelSummary, Table
 
 
 class BootstrapResults:
-    """What :meth:`CopulaResults.bootstrap` returns.
+    """A bootstrap's estimates, with the standard errors and intervals that they give.
+
+    :meth:`CopulaResults.bootstrap` returns this object. A *draw* is the vector of estimates from
+    one replication.
 
     Attributes
     ----------
     kind : str
-        The scheme.
+        The scheme: "parametric", "nonparametric" or "stationary".
     reps : int
         The number of replications asked for.
     n_failed : int
         How many refits failed. They are left out of everything here.
     failures : dict
-        Their count by reason.
+        The number of failed refits, by reason.
     block_length : int or None
         The mean length of a stationary block.
+
+    Examples
+    --------
+    >>> import copulamodels as cm
+    >>> u = cm.families.Clayton(2.0).rvs(300, rng=0)
+    >>> res = cm.CopulaModel(u, cm.families.Clayton(), "uniform").fit()
+    >>> boot = res.bootstrap(reps=40, rng=0)
+    >>> boot.draws.shape
+    (40, 1)
+    >>> boot.conf_int().columns.tolist()
+    ['lower', 'upper']
     """
 
     def __init__(self, fitted: FittedModel, draws: Draws) -> None:
@@ -69,12 +83,19 @@ class BootstrapResults:
         return np.atleast_2d(np.cov(np.where(finite & free, self._draws, np.nan), rowvar=False))
 
     def cov_params(self) -> pd.DataFrame:
-        """The covariance of the draws."""
+        """The sample covariance matrix of the draws.
+
+        Returns
+        -------
+        DataFrame
+            A row and a column for each parameter. A parameter that is held fixed, or that has an
+            infinite draw, has NaN.
+        """
         return pd.DataFrame(self._cov(), index=self.params.index, columns=self.params.index)
 
     @property
     def bse(self) -> pd.Series:
-        """The standard deviation of the draws."""
+        """The bootstrap standard errors: the standard deviation of the draws."""
         return pd.Series(np.sqrt(self._cov().diagonal()), index=self.params.index, name="bse")
 
     def _interval(
@@ -103,7 +124,20 @@ class BootstrapResults:
         return out
 
     def conf_int(self, alpha: float = 0.05, method: str = "percentile") -> pd.DataFrame:
-        """Intervals of level ``1 - alpha``: ``"percentile"``, or ``"bca"`` for Efron's."""
+        """The bootstrap confidence intervals of the parameters.
+
+        Parameters
+        ----------
+        alpha : float
+            The intervals have level ``1 - alpha``.
+        method : {"percentile", "bca"}
+            The quantiles of the draws, or Efron's bias-corrected and accelerated interval.
+
+        Returns
+        -------
+        DataFrame
+            ``lower`` and ``upper``, by parameter. A parameter that is held fixed has NaN.
+        """
         estimate = self.params.to_numpy()
         bounds = self._interval(self._draws, estimate, self._params_terms, alpha, method)
         bounds[~self._fitted.free] = np.nan
@@ -115,7 +149,24 @@ class BootstrapResults:
         return np.array([measures.at(likelihood.coordinates(draw)) for draw in self._draws])
 
     def dependence(self, alpha: float = 0.05, method: str = "percentile") -> pd.DataFrame:
-        """:meth:`CopulaResults.dependence`, with the bootstrap's errors and intervals."""
+        """The copula's measures of dependence, with bootstrap standard errors and intervals.
+
+        The measures are Kendall's tau, Spearman's rho and both tail dependence coefficients, as in
+        :meth:`CopulaResults.dependence`. The copula must be constant over time.
+
+        Parameters
+        ----------
+        alpha : float
+            The intervals have level ``1 - alpha``.
+        method : {"percentile", "bca"}
+            The quantiles of the draws, or Efron's bias-corrected and accelerated interval.
+
+        Returns
+        -------
+        DataFrame
+            ``estimate``, ``std_err``, ``lower`` and ``upper``, by measure. If the pairs of series
+            differ, the rows are by pair and then by measure.
+        """
         measures, draws = ConstantDependence(self._fitted), self._measure_draws
         estimate = measures.at(self._fitted.x)
         bounds = self._interval(draws, estimate, measures.influence, alpha, method)
@@ -124,7 +175,20 @@ class BootstrapResults:
         )
 
     def summary(self, alpha: float = 0.05, method: str = "percentile") -> Summary:
-        """The estimates with the bootstrap's errors and intervals, and any failures."""
+        """The estimates with the bootstrap's errors and intervals, and any failures.
+
+        Parameters
+        ----------
+        alpha : float
+            The intervals have level ``1 - alpha``.
+        method : {"percentile", "bca"}
+            The quantiles of the draws, or Efron's bias-corrected and accelerated interval.
+
+        Returns
+        -------
+        Summary
+            A statsmodels summary, to print.
+        """
         bounds = self.conf_int(alpha, method)
         rows = [["", "coef", "std err", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]]
         table = np.column_stack([self.params, self.bse, bounds])

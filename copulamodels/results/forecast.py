@@ -22,7 +22,9 @@ from copulamodels.forecasting.systemic import Scenarios, Statistic, tail_mean, t
 
 
 class ForecastResults:
-    """What :meth:`CopulaResults.forecast` returns, in the units of the data.
+    """Simulated paths of the dates after the sample, and the measures of risk that they give.
+
+    :meth:`CopulaResults.forecast` returns this object. Values are in the units of the data.
 
     Every method describes the series summed over the first ``horizon`` dates, by default all of
     them. Losses are positive, and ``level`` is the probability of the tail. A series that has
@@ -32,7 +34,22 @@ class ForecastResults:
     ----------
     origin : label
         The last date of the data.
-    horizon, n_paths : int
+    horizon : int
+        The number of dates on each path.
+    n_paths : int
+        The number of paths.
+
+    Examples
+    --------
+    >>> import copulamodels as cm
+    >>> returns = cm.log_returns(cm.datasets.stock_indices()).loc["2017":]
+    >>> res = cm.CopulaModel(returns, cm.families.Gaussian()).fit()
+    >>> forecast = res.forecast(horizon=5, n_paths=10_000, rng=0)
+    >>> forecast.paths.shape
+    (10000, 5, 2)
+    >>> portfolio = {"sp500": 0.5, "nasdaq": 0.5}
+    >>> forecast.expected_shortfall(portfolio) > forecast.value_at_risk(portfolio) > 0
+    True
     """
 
     def __init__(self, paths: Paths) -> None:
@@ -78,7 +95,7 @@ class ForecastResults:
 
     @property
     def paths(self) -> Array:
-        """Each date's own value, of shape ``(n_paths, horizon, series)``. It is read-only."""
+        """The simulated values, not summed, as a read-only ``(n_paths, horizon, series)`` array."""
         view = self._paths.values.T
         view.flags.writeable = False
         return view
@@ -89,12 +106,18 @@ class ForecastResults:
 
     @property
     def mean(self) -> pd.DataFrame:
-        """The mean of each date's own value. It is exact one date after a series' last."""
+        """The mean of each series (columns) on each date ahead (rows), not summed over dates.
+
+        The mean is exact one date after a series' last observation, and simulated beyond.
+        """
         return self._by_step(self._paths.mean.T, self._labels)
 
     @property
     def variance(self) -> pd.DataFrame:
-        """The variance of each date's own value. It is exact one date after a series' last."""
+        """The variance of each series (columns) on each date ahead (rows), not summed over dates.
+
+        The variance is exact one date after a series' last observation, and simulated beyond.
+        """
         return self._by_step(self._paths.variance.T, self._labels)
 
     @property
@@ -118,11 +141,36 @@ class ForecastResults:
         return self._first(horizon).sum(axis=1)
 
     def returns(self, *, horizon: int | None = None) -> pd.DataFrame:
-        """Each series summed over the dates, with a row for each path."""
+        """The simulated series, each summed over the dates.
+
+        Parameters
+        ----------
+        horizon : int, optional
+            The number of dates that the series are summed over; by default all.
+
+        Returns
+        -------
+        DataFrame
+            A row for each path and a column for each series.
+        """
         return pd.DataFrame(self._sums(horizon).T, columns=self._labels)
 
     def quantile(self, q: ArrayLike, *, horizon: int | None = None) -> pd.Series | pd.DataFrame:
-        """Each series' quantile at ``q``, or a row for each of several. These are not losses."""
+        """The quantiles of each series, summed over the dates. These are returns, not losses.
+
+        Parameters
+        ----------
+        q : float or array_like
+            One or more probabilities, strictly between 0 and 1.
+        horizon : int, optional
+            The number of dates that the series are summed over; by default all.
+
+        Returns
+        -------
+        Series or DataFrame
+            A value for each series. For several ``q``, a row for each ``q`` and a column for each
+            series.
+        """
         levels = [probability("q", level) for level in np.ravel(np.array(q, dtype=object))]
         rarest = min((min(level, 1.0 - level) for level in levels), default=0.5)
         risk.check_enough(self.n_paths, rarest)
@@ -130,11 +178,34 @@ class ForecastResults:
         return self.returns(horizon=horizon).quantile(q)
 
     def cov(self, *, horizon: int | None = None) -> pd.DataFrame:
-        """The covariance matrix of the series."""
+        """The covariance matrix of the series, each summed over the dates.
+
+        Parameters
+        ----------
+        horizon : int, optional
+            The number of dates that the series are summed over; by default all.
+
+        Returns
+        -------
+        DataFrame
+            A row and a column for each series.
+        """
         return pd.DataFrame(np.cov(self._sums(horizon)), self._labels, self._labels)
 
     def corr(self, *, horizon: int | None = None) -> pd.DataFrame:
-        """Their linear correlation matrix, with NaN for a series that is held."""
+        """The linear correlation matrix of the series, each summed over the dates.
+
+        Parameters
+        ----------
+        horizon : int, optional
+            The number of dates that the series are summed over; by default all.
+
+        Returns
+        -------
+        DataFrame
+            A row and a column for each series, with NaN for a series that a stress scenario holds
+            fixed.
+        """
         return self.returns(horizon=horizon).corr()
 
     def _tail(
@@ -169,9 +240,9 @@ class ForecastResults:
         weights : sequence, dict or Series
             By position, or by name with zero for a series left out. They need not sum to one.
         level : float
-            0.01 gives the 99% value at risk.
+            The probability of the tail: 0.01 gives the 99% value at risk.
         horizon : int, optional
-            The number of dates that the portfolio is held.
+            The number of dates that the portfolio is held; by default all.
         units : {"log_percent", "log", "simple_percent", "simple"}, optional
             What the series are: log or simple returns, in percent or as fractions. Each is then
             compounded over the dates into a simple return, which is exact. By default the series
@@ -192,7 +263,25 @@ class ForecastResults:
         horizon: int | None = None,
         units: str | None = None,
     ) -> Simulated:
-        """The mean loss beyond :meth:`value_at_risk`, whose arguments it has."""
+        """The portfolio's mean loss beyond its value at risk, ``E[loss | loss > VaR]``.
+
+        Parameters
+        ----------
+        weights : sequence, dict or Series
+            By position, or by name with zero for a series left out. They need not sum to one.
+        level : float
+            The probability of the tail: 0.01 gives the 99% value at risk.
+        horizon : int, optional
+            The number of dates that the position is held; by default all.
+        units : {"log_percent", "log", "simple_percent", "simple"}, optional
+            What the series are: log or simple returns, in percent or as fractions. Each series is
+            then compounded into a simple return. By default the values are just added.
+
+        Returns
+        -------
+        Simulated
+            A float, whose ``std_err`` is the simulation's error.
+        """
         found = self._tail(weights, level, horizon, units)[1]
         is_short = risk.read_weights(self._live_weights(weights), self._labels) < 0
         self._warn_if_infinite(itertools.compress(self._labels, is_short), horizon, units)
@@ -207,7 +296,19 @@ class ForecastResults:
     ) -> Simulated:
         """The probability that all the named series end ``below`` or ``above`` their values.
 
-        ``probability(below={"oil": -5, "sp500": -2})`` is that of a joint crash.
+        ``probability(below={"oil": -5, "sp500": -2})`` is the probability of a joint crash.
+
+        Parameters
+        ----------
+        below, above : dict, optional
+            The thresholds, by series, for the sum over the dates. Give at least one of the two.
+        horizon : int, optional
+            The number of dates that the series are summed over; by default all.
+
+        Returns
+        -------
+        Simulated
+            A float, whose ``std_err`` is the simulation's error.
         """
         sums, conditions = self._sums(horizon), []
         for name, limits, compare in (("below", below, np.less), ("above", above, np.greater)):
@@ -265,9 +366,34 @@ class ForecastResults:
     ) -> Simulated:
         """CoVaR: the value at risk of ``series`` at ``level``, when ``given`` is in distress.
 
-        The arguments are those of :meth:`PredictionResults.co_value_at_risk` and of
-        :meth:`value_at_risk`. No path lies exactly at a quantile, so ``condition="at"`` takes those
-        nearby: at ``distress=0.05``, the paths between the 4% and the 6% quantile.
+        For the lower tail, CoVaR solves ``P(series < -CoVaR | distress) = level``. No path lies
+        exactly at a quantile, so ``condition="at"`` takes the paths nearby: at ``distress=0.05``,
+        the paths between the 4% and the 6% quantile.
+
+        Parameters
+        ----------
+        series : label
+            The series at risk.
+        given : label
+            The series in distress.
+        level : float
+            The probability that ``series`` passes its CoVaR, given the distress.
+        distress : float
+            The probability of the tail of ``given``.
+        tail : {"lower", "upper"}
+            With "upper" both series are in their upper tails, and the measure is a gain.
+        condition : {"beyond", "at"}
+            Whether distress is a return at or beyond the quantile of ``given``, or exactly at it.
+        horizon : int, optional
+            The number of dates that the position is held; by default all.
+        units : {"log_percent", "log", "simple_percent", "simple"}, optional
+            What the series are: log or simple returns, in percent or as fractions. Each series is
+            then compounded into a simple return. By default the values are just added.
+
+        Returns
+        -------
+        Simulated
+            A float, whose ``std_err`` is the simulation's error.
         """
         state, level = Distress.read(distress, tail, condition), risk.tail_level("level", level)
         return self._of_pair(
@@ -291,7 +417,36 @@ class ForecastResults:
         horizon: int | None = None,
         units: str | None = None,
     ) -> Simulated:
-        """:meth:`co_value_at_risk`, whose arguments it has, less the same at ``distress=0.5``."""
+        """Delta CoVaR: CoVaR in distress, less CoVaR at ``distress=0.5``.
+
+        CoVaR is the value at risk of ``series`` when ``given`` is in distress; see
+        :meth:`co_value_at_risk`.
+
+        Parameters
+        ----------
+        series : label
+            The series at risk.
+        given : label
+            The series in distress.
+        level : float
+            The probability that ``series`` passes its CoVaR, given the distress.
+        distress : float
+            The probability of the tail of ``given``.
+        tail : {"lower", "upper"}
+            With "upper" both series are in their upper tails, and the measure is a gain.
+        condition : {"beyond", "at"}
+            Whether distress is a return at or beyond the quantile of ``given``, or exactly at it.
+        horizon : int, optional
+            The number of dates that the position is held; by default all.
+        units : {"log_percent", "log", "simple_percent", "simple"}, optional
+            What the series are: log or simple returns, in percent or as fractions. Each series is
+            then compounded into a simple return. By default the values are just added.
+
+        Returns
+        -------
+        Simulated
+            A float, whose ``std_err`` is the simulation's error.
+        """
         state, level = Distress.read(distress, tail, condition), risk.tail_level("level", level)
 
         def difference(losses: Callable[[Distress], Array]) -> float:
@@ -311,7 +466,36 @@ class ForecastResults:
         horizon: int | None = None,
         units: str | None = None,
     ) -> Simulated:
-        """CoES: the mean loss beyond :meth:`co_value_at_risk`, whose arguments it has."""
+        """CoES: the mean loss of ``series`` beyond its CoVaR.
+
+        Both the mean and the CoVaR are conditional on the distress of ``given``; see
+        :meth:`co_value_at_risk`.
+
+        Parameters
+        ----------
+        series : label
+            The series at risk.
+        given : label
+            The series in distress.
+        level : float
+            The probability that ``series`` passes its CoVaR, given the distress.
+        distress : float
+            The probability of the tail of ``given``.
+        tail : {"lower", "upper"}
+            With "upper" both series are in their upper tails, and the measure is a gain.
+        condition : {"beyond", "at"}
+            Whether distress is a return at or beyond the quantile of ``given``, or exactly at it.
+        horizon : int, optional
+            The number of dates that the position is held; by default all.
+        units : {"log_percent", "log", "simple_percent", "simple"}, optional
+            What the series are: log or simple returns, in percent or as fractions. Each series is
+            then compounded into a simple return. By default the values are just added.
+
+        Returns
+        -------
+        Simulated
+            A float, whose ``std_err`` is the simulation's error.
+        """
         state, level = Distress.read(distress, tail, condition), risk.tail_level("level", level)
         found = self._of_pair(
             [series, given],
@@ -335,9 +519,30 @@ class ForecastResults:
         horizon: int | None = None,
         units: str | None = None,
     ) -> Simulated:
-        """The mean loss of ``series`` when ``given`` is in distress.
+        """The mean loss of ``series`` when ``given`` is in distress, ``E[-series | distress]``.
 
-        The arguments are those of :meth:`co_value_at_risk`.
+        Parameters
+        ----------
+        series : label
+            The series at risk.
+        given : label
+            The series in distress.
+        distress : float
+            The probability of the tail of ``given``.
+        tail : {"lower", "upper"}
+            With "upper" both series are in their upper tails, and the measure is a gain.
+        condition : {"beyond", "at"}
+            Whether distress is a return at or beyond the quantile of ``given``, or exactly at it.
+        horizon : int, optional
+            The number of dates that the position is held; by default all.
+        units : {"log_percent", "log", "simple_percent", "simple"}, optional
+            What the series are: log or simple returns, in percent or as fractions. Each series is
+            then compounded into a simple return. By default the values are just added.
+
+        Returns
+        -------
+        Simulated
+            A float, whose ``std_err`` is the simulation's error.
         """
         state = Distress.read(distress, tail, condition)
         found = self._of_pair(
@@ -366,13 +571,16 @@ class ForecastResults:
         bounds : pair, or list or dict of pairs
             The least and the greatest weight of every series, or of each; None is no bound. A
             series that a dict leaves out has ``(0, 1)``.
-        horizon, units : optional
-            As for :meth:`value_at_risk`.
+        horizon : int, optional
+            The number of dates that the position is held; by default all.
+        units : {"log_percent", "log", "simple_percent", "simple"}, optional
+            What the series are: log or simple returns, in percent or as fractions. Each series is
+            then compounded into a simple return. By default the values are just added.
 
         Returns
         -------
         Series
-            By series, ready for ``weights=``.
+            The weight of each series, ready for ``weights=``.
         """
         is_shortfall = choose("objective", objective, ("shortfall", "variance")) == "shortfall"
         limits, level = optimal.read_bounds(bounds, self._labels), risk.tail_level("level", level)

@@ -41,7 +41,10 @@ def _measures(values: Array, errors: Array, true: float, z: float) -> list[float
 
 
 class MonteCarloResults:
-    """What :func:`monte_carlo` returns. Its tables by replication have NaN where a fit failed.
+    """The estimates from each sample of a Monte Carlo study, and their accuracy.
+
+    :func:`monte_carlo` returns this object. ``params``, ``bse``, ``extra`` and ``seconds`` have a
+    row for each replication, with NaN where a fit failed.
 
     Attributes
     ----------
@@ -53,6 +56,17 @@ class MonteCarloResults:
         The time of each fit, by estimator.
     failures : Series
         The count of failed fits, by estimator and reason.
+
+    Examples
+    --------
+    >>> import copulamodels as cm
+    >>> u = cm.families.Clayton(2.0).rvs(200, rng=0)
+    >>> truth = cm.CopulaModel(u, cm.families.Clayton(), "empirical").fix({"copula.theta": 2.0})
+    >>> mc = cm.monte_carlo(truth, 200, ["msmle", "itau"], reps=10, rng=0)
+    >>> mc.params.shape
+    (10, 2)
+    >>> mc.mse_ratio("itau", "msmle").columns.tolist()
+    ['ratio', 'ratio_se']
     """
 
     def __init__(
@@ -84,11 +98,20 @@ class MonteCarloResults:
         return f"<MonteCarloResults of {len(self.params)} replications; mc.table() shows them>"
 
     def table(self, alpha: float = 0.05) -> pd.DataFrame:
-        """A row for each estimator and parameter, over the fits that did not fail.
+        """Each estimator's bias, spread and coverage, over the fits that did not fail.
 
-        ``bias``, ``std``, ``median``, ``mse`` and the ``coverage`` of normal intervals of level
-        ``1 - alpha`` are each followed by their Monte Carlo error, as in ``bias_se``. The fits in
-        ``no_std_err`` had no interval, and count as not covering.
+        Parameters
+        ----------
+        alpha : float
+            The coverage is that of normal confidence intervals of level ``1 - alpha``.
+
+        Returns
+        -------
+        DataFrame
+            A row for each estimator and parameter. After the ``true`` value come ``bias``, ``std``,
+            ``median``, ``mse`` and ``coverage``, each followed by its Monte Carlo error, as in
+            ``bias_se``. ``failures`` counts the failed fits. ``no_std_err`` counts the fits that
+            had no interval, which count as not covering.
         """
         z, rows = -special.ndtri(probability("alpha", alpha) / 2.0), []
         for (estimator, name), values in self.params.items():
@@ -102,9 +125,18 @@ class MonteCarloResults:
         return pd.DataFrame(rows, self.params.columns, columns)
 
     def mse_ratio(self, numerator: str, denominator: str) -> pd.DataFrame:
-        """One estimator's MSE over another's, as ``ratio`` and ``ratio_se`` by parameter.
+        """The ratio of two estimators' mean squared errors, on the samples where neither failed.
 
-        It uses the samples on which neither failed.
+        Parameters
+        ----------
+        numerator, denominator : str
+            The names of the two estimators.
+
+        Returns
+        -------
+        DataFrame
+            ``ratio`` and its Monte Carlo error ``ratio_se``, for each parameter that both
+            estimators have. A ratio below one favours ``numerator``.
         """
         names = [choose("estimator", name, self.seconds) for name in (numerator, denominator)]
         both = [self.params[name] for name in names]

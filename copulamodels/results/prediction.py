@@ -33,11 +33,25 @@ _MOST_NUMBERS = 200_000_000
 
 
 class PredictionResults:
-    """What :meth:`CopulaResults.get_prediction` returns, in the units of the data.
+    """Each date's distribution given the dates before it, and its measures of risk.
+
+    :meth:`CopulaResults.get_prediction` returns this object. Values are in the units of the data.
+    Losses are positive, and ``level`` is the probability of the tail.
 
     Given the estimates, each date's value uses the earlier dates only. A measure has a row for each
-    date on which its series are all observed; for a copula that differs by date, only the dates of
-    the overlap count. Losses are positive, and ``level`` is the probability of the tail.
+    date on which its series are all observed. If the copula differs by date, only the *overlap*
+    counts: the dates that the copula covers, which by default are the dates that have every series.
+
+    Examples
+    --------
+    >>> import copulamodels as cm
+    >>> returns = cm.log_returns(cm.datasets.stock_indices()).loc["2017":]
+    >>> res = cm.CopulaModel(returns, cm.families.Gaussian()).fit()
+    >>> prediction = res.get_prediction(start="2018-01-02")
+    >>> prediction.value_at_risk({"sp500": 1.0}, level=0.01).shape
+    (251,)
+    >>> prediction.co_value_at_risk("sp500", given="nasdaq").columns.tolist()
+    ['estimate', 'std_err', 'lower', 'upper']
     """
 
     def __init__(self, fitted: FittedModel, start: Any, end: Any, n_paths: int, rng: Seed) -> None:
@@ -64,22 +78,31 @@ class PredictionResults:
 
     @property
     def mean(self) -> pd.DataFrame:
-        """Each series' mean, with NaN where the series is not observed."""
+        """Each series' conditional mean by date, with NaN where the series is not observed."""
         return self._by_series(
             lambda j, rows: by_date.predictive_moments(self._margins[j], rows)[0]
         )
 
     @property
     def variance(self) -> pd.DataFrame:
-        """Each series' variance."""
+        """Each series' conditional variance by date, with NaN where the series is not observed."""
         return self._by_series(
             lambda j, rows: by_date.predictive_moments(self._margins[j], rows)[1]
         )
 
     def quantile(self, q: ArrayLike) -> pd.DataFrame:
-        """Each series' quantile at ``q``. For several, the columns are by ``q`` and then by series.
+        """Each series' conditional quantile on each date. These are returns, not losses.
 
-        These are returns, not losses.
+        Parameters
+        ----------
+        q : float or array_like
+            One or more probabilities, strictly between 0 and 1.
+
+        Returns
+        -------
+        DataFrame
+            A row for each date and a column for each series. For several ``q``, the columns are by
+            ``q`` and then by series.
         """
         if np.ndim(q):
             return pd.concat(
@@ -95,10 +118,18 @@ class PredictionResults:
         return self._by_series(quantiles)
 
     def cov(self, series: Sequence[Hashable] | None = None) -> pd.DataFrame:
-        """The covariance matrix on each date of the overlap, of all the series or of ``series``.
+        """The conditional covariance matrix on each date that the copula covers.
 
-        The rows are by date and then by series, so ``cov().loc[date]`` is one matrix. A series
-        that is absent on a date has NaN there.
+        Parameters
+        ----------
+        series : sequence of labels, optional
+            The series to include; by default all.
+
+        Returns
+        -------
+        DataFrame
+            The rows are by date and then by series, so ``cov().loc[date]`` is one matrix. A series
+            that is absent on a date has NaN there.
         """
         fitted, columns = self._fitted, chosen_columns(self._fitted, series)
         overlap, k = fitted.structure.overlap, columns.size
@@ -180,15 +211,22 @@ class PredictionResults:
 
         Parameters
         ----------
-        weights, level, units
-            As for :meth:`ForecastResults.value_at_risk`.
+        weights : sequence, dict or Series
+            By position, or by name with zero for a series left out. They need not sum to one.
+        level : float
+            The probability of the tail: 0.01 gives the 99% value at risk.
+        units : {"log_percent", "log", "simple_percent", "simple"}, optional
+            What the series are: log or simple returns, in percent or as fractions. Log returns are
+            then turned into simple returns before they are weighted. By default the series are
+            weighted as they are.
         alpha : float, optional
-            For a position in one series: return a table with a band of level ``1 - alpha``, as
-            :meth:`co_value_at_risk` does.
+            For a position in one series: add a pointwise confidence band of level ``1 - alpha``.
 
         Returns
         -------
-        Series
+        Series or DataFrame
+            The measure by date. With ``alpha``, the columns ``estimate``, ``std_err``, ``lower``
+            and ``upper``.
         """
         return self._of_portfolio(False, weights, level, units, alpha)
 
@@ -200,7 +238,30 @@ class PredictionResults:
         units: str | None = None,
         alpha: float | None = None,
     ) -> pd.Series | pd.DataFrame:
-        """The mean loss beyond :meth:`value_at_risk`, whose arguments it has."""
+        """The portfolio's mean loss beyond its value at risk, on each date.
+
+        A position in one series is exact. Any other portfolio is simulated, from the same random
+        numbers on every date.
+
+        Parameters
+        ----------
+        weights : sequence, dict or Series
+            By position, or by name with zero for a series left out. They need not sum to one.
+        level : float
+            The probability of the tail: 0.01 gives the 99% value at risk.
+        units : {"log_percent", "log", "simple_percent", "simple"}, optional
+            What the series are: log or simple returns, in percent or as fractions. Log returns are
+            then turned into simple returns before they are weighted. By default the series are
+            weighted as they are.
+        alpha : float, optional
+            For a position in one series: add a pointwise confidence band of level ``1 - alpha``.
+
+        Returns
+        -------
+        Series or DataFrame
+            The measure by date. With ``alpha``, the columns ``estimate``, ``std_err``, ``lower``
+            and ``upper``.
+        """
         return self._of_portfolio(True, weights, level, units, alpha)
 
     def _of_pair(
@@ -235,6 +296,8 @@ class PredictionResults:
     ) -> pd.DataFrame:
         """CoVaR on each date: the value at risk of ``series`` when ``given`` is in distress.
 
+        For the lower tail, CoVaR solves ``P(series < -CoVaR | distress) = level``.
+
         Parameters
         ----------
         series, given : label
@@ -249,8 +312,8 @@ class PredictionResults:
             Distress is a return at or beyond the quantile of ``given``, as in Girardi and Ergün
             (2013), or exactly at that quantile, as in Adrian and Brunnermeier (2016).
         alpha : float or None
-            The pointwise band has level ``1 - alpha``. It carries the error of the margins and of
-            the copula. None gives only the ``estimate``, which is faster.
+            The pointwise band has level ``1 - alpha``. The band carries the estimation error of the
+            margins and of the copula. None gives only the ``estimate``, which is faster.
 
         Returns
         -------
@@ -281,7 +344,33 @@ class PredictionResults:
         condition: str = "beyond",
         alpha: float | None = 0.05,
     ) -> pd.DataFrame:
-        """:meth:`co_value_at_risk`, whose arguments it has, less the same at ``distress=0.5``."""
+        """Delta CoVaR on each date: CoVaR in distress, less CoVaR at ``distress=0.5``.
+
+        CoVaR is the value at risk of ``series`` when ``given`` is in distress; see
+        :meth:`co_value_at_risk`.
+
+        Parameters
+        ----------
+        series : label
+            The series at risk.
+        given : label
+            The series in distress.
+        level : float
+            The probability that ``series`` passes its CoVaR, given the distress.
+        distress : float
+            The probability of the tail of ``given``.
+        tail : {"lower", "upper"}
+            With "upper" both series are in their upper tails, and the measure is a gain.
+        condition : {"beyond", "at"}
+            Whether distress is a return at or beyond the quantile of ``given``, or exactly at it.
+        alpha : float or None
+            The pointwise confidence band has level ``1 - alpha``. None gives only the ``estimate``.
+
+        Returns
+        -------
+        DataFrame
+            ``estimate``, ``std_err``, ``lower`` and ``upper``, by date.
+        """
         state, level = Distress.read(distress, tail, condition), risk.tail_level("level", level)
 
         def formula(law: Any) -> Rule:
@@ -300,7 +389,33 @@ class PredictionResults:
         condition: str = "beyond",
         alpha: float | None = 0.05,
     ) -> pd.DataFrame:
-        """CoES: the mean loss beyond :meth:`co_value_at_risk`, whose arguments it has."""
+        """CoES on each date: the mean loss of ``series`` beyond its CoVaR.
+
+        Both the mean and the CoVaR are conditional on the distress of ``given``; see
+        :meth:`co_value_at_risk`.
+
+        Parameters
+        ----------
+        series : label
+            The series at risk.
+        given : label
+            The series in distress.
+        level : float
+            The probability that ``series`` passes its CoVaR, given the distress.
+        distress : float
+            The probability of the tail of ``given``.
+        tail : {"lower", "upper"}
+            With "upper" both series are in their upper tails, and the measure is a gain.
+        condition : {"beyond", "at"}
+            Whether distress is a return at or beyond the quantile of ``given``, or exactly at it.
+        alpha : float or None
+            The pointwise confidence band has level ``1 - alpha``. None gives only the ``estimate``.
+
+        Returns
+        -------
+        DataFrame
+            ``estimate``, ``std_err``, ``lower`` and ``upper``, by date.
+        """
         state, level = Distress.read(distress, tail, condition), risk.tail_level("level", level)
         return self._of_pair(
             [series, given], lambda law: law(state).mean(level), state, level, alpha
@@ -316,9 +431,27 @@ class PredictionResults:
         condition: str = "beyond",
         alpha: float | None = 0.05,
     ) -> pd.DataFrame:
-        """The mean loss of ``series`` when ``given`` is in distress.
+        """The mean loss of ``series`` when ``given`` is in distress, on each date.
 
-        The arguments are those of :meth:`co_value_at_risk`.
+        Parameters
+        ----------
+        series : label
+            The series at risk.
+        given : label
+            The series in distress.
+        distress : float
+            The probability of the tail of ``given``.
+        tail : {"lower", "upper"}
+            With "upper" both series are in their upper tails, and the measure is a gain.
+        condition : {"beyond", "at"}
+            Whether distress is a return at or beyond the quantile of ``given``, or exactly at it.
+        alpha : float or None
+            The pointwise confidence band has level ``1 - alpha``. None gives only the ``estimate``.
+
+        Returns
+        -------
+        DataFrame
+            ``estimate``, ``std_err``, ``lower`` and ``upper``, by date.
         """
         state = Distress.read(distress, tail, condition)
         return self._of_pair([series, given], lambda law: law(state).mean(), state, 1.0, alpha)
@@ -337,11 +470,37 @@ class PredictionResults:
         color: Any = None,
         label: str | None = None,
     ) -> "Axes":
-        """The returns of ``series`` with its value at risk, and with ``given`` its CoVaR and band.
+        """Plot the returns of ``series`` with its value at risk, and optionally its CoVaR.
 
-        The measures are drawn as returns, so a loss lies below zero. The arguments are those of
-        :meth:`co_value_at_risk`. ``color`` and ``label`` are those of the CoVaR, or without
-        ``given`` of the value at risk.
+        The measures are drawn as returns, so a loss lies below zero.
+
+        Parameters
+        ----------
+        series : label
+            The series at risk.
+        given : label, optional
+            The series in distress. Adds the CoVaR and its band.
+        level : float
+            The probability of the tail, for the value at risk and the CoVaR.
+        distress : float
+            The probability of the tail of ``given``.
+        tail : {"lower", "upper"}
+            With "upper" both series are in their upper tails, and the measure is a gain.
+        condition : {"beyond", "at"}
+            Whether distress is a return at or beyond the quantile of ``given``, or exactly at it.
+        alpha : float or None
+            The CoVaR's pointwise band has level ``1 - alpha``. None draws no band.
+        ax : Axes, optional
+            The matplotlib axes to draw on; by default those of a new figure.
+        color : matplotlib color, optional
+            The colour of the lines and the band.
+        label : str, optional
+            The legend's name for the CoVaR, or without ``given`` for the value at risk.
+
+        Returns
+        -------
+        Axes
+            The axes that were drawn on.
         """
         sign = 1.0 if Distress.read(distress, tail, condition).is_upper else -1.0
         var = sign * self.value_at_risk({series: -sign}, level)

@@ -118,42 +118,69 @@ def backtest(
 ) -> BacktestResults:
     """Forecast a portfolio's risk on each date through the sample, from earlier data alone.
 
+    The model is fitted on a moving or expanding window. Each date's value at risk and expected
+    shortfall are then simulated from the latest fit, and kept with the realised return.
+
     Parameters
     ----------
     model : CopulaModel
-        On all the data. Only the dates on which every series is observed are forecast. With
+        A model of all the data. Only the dates on which every series is observed are forecast. With
         ``overlap="partial"`` a date needs only the series that have a weight, and each fit takes
         the series that are under way and have 250 dates in its window, or half of the window.
     weights : sequence, dict, Series, DataFrame or callable
-        Fixed weights, as for :meth:`ForecastResults.value_at_risk`. A DataFrame has the weights of
-        each date, which must be known before that date. A function takes each date's
+        Fixed weights go by position, or by name with zero for a series left out. A DataFrame has
+        the weights of each date, which must be known before that date. A function takes each date's
         :class:`ForecastResults` and returns the weights, as ``lambda f: f.optimal_weights()`` does.
-    level, units
-        As for :meth:`ForecastResults.value_at_risk`; ``level`` may be several.
     window : int
-        How many dates of the overlap each fit has, or with ``expanding`` the first has.
+        The number of dates in each fit, or with ``expanding`` in the first fit. Only dates with
+        every series count, or under ``overlap="partial"`` dates with two or more series.
     horizon : int
-        The dates that each forecast covers. A forecast still starts on every date, so the outcomes
-        overlap, which the tests allow for.
+        The number of dates that each forecast covers. A forecast still starts on every date, so the
+        outcomes overlap, which the tests allow for.
     expanding : bool
         Whether each fit takes all earlier data, a longer series' own history included.
     refit_every : int
-        The dates between fits. In between, the filters run on with the parameters held.
+        The number of dates between fits. In between, the filters run on with the parameters held.
     start : date, optional
-        The first date to forecast. By default, the one after the first window.
+        The first date to forecast. By default, the date after the first window.
+    level : float or sequence of float
+        The probabilities of the tail: 0.01 gives the 99% value at risk.
+    units : {"log_percent", "log", "simple_percent", "simple"}, optional
+        What the series are: log or simple returns, in percent or as fractions. Each series is then
+        compounded into a simple return. By default the values are just added.
     co_value_at_risk : pair of labels, optional
         A series at risk and a series in distress, whose CoVaR is then forecast and tested too.
     distress : float
         The probability of that distress.
     n_paths : int
-        The draws behind each forecast.
+        The number of simulated paths behind each forecast.
     fit_kwds : dict, optional
         Arguments of :meth:`CopulaModel.fit_constrained`, such as ``{"method": "itau"}``.
     checkpoint : path, optional
         A file that collects the fits as they finish. The same call then resumes from it, with the
         same result.
-    rng, n_jobs, progress : optional
-        As for :meth:`CopulaResults.bootstrap`.
+    rng : int or Generator, optional
+        The seed. The outcome is the same for any ``n_jobs``.
+    n_jobs : int, optional
+        The number of workers, or -1 for all cores.
+    progress : bool, optional
+        Whether to show a bar. By default a bar appears on long runs.
+
+    Returns
+    -------
+    BacktestResults
+        The forecasts and the realised returns by date, with their tests.
+
+    Examples
+    --------
+    >>> import copulamodels as cm
+    >>> returns = cm.log_returns(cm.datasets.stock_indices()).loc["2017":]
+    >>> model = cm.CopulaModel(returns, cm.families.Gaussian())
+    >>> bt = cm.backtest(model, [0.5, 0.5], window=400, refit_every=60, n_paths=2000, rng=0)
+    >>> bt.value_at_risk.columns.tolist()
+    [0.01, 0.05]
+    >>> len(bt.returns), len(bt.params)  # forecasts and fits
+    (102, 2)
     """
     if not isinstance(model, CopulaModel):
         raise TypeError(f"model must be a CopulaModel, such as res.model; got {model!r}.")

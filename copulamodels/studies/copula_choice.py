@@ -125,8 +125,11 @@ def select_copula(
 
     Parameters
     ----------
-    returns, margins, overlap
-        As for :class:`CopulaModel`.
+    returns : DataFrame, array, or dict or list of Series
+        A row for each date and a column for each series, with NaN where a series is not observed.
+    margins : ArchMargin, IIDMargin, "empirical", "uniform", or a dict of these by column
+        The model of each single series. By default a constant mean with GARCH(1,1) variance and
+        normal innovations.
     families : list or dict of families, optional
         By default the Gaussian, t, Clayton, Gumbel, Frank, Joe, Plackett and symmetrized
         Joe-Clayton. A family made for one sign, if it has no rotation, is tried at 0 and 180
@@ -135,21 +138,25 @@ def select_copula(
     dynamics : list of Dynamics or None
         None is the constant copula: ``[None, cm.dynamics.GAS()]`` tries each family both ways.
     criterion : {"aic", "bic"}
+        The information criterion, Akaike's or Schwarz's. The lowest value wins.
+    overlap : {"complete", "partial"}
+        The dates that the copula uses: those with every series, or those with two or more.
     breaks : dict, optional
-        As for :class:`CopulaModel`. Each candidate takes those of the named copula parameters that
-        it has, and the name ``"copula"`` stands for all of its own: ``{"2008-09-15": ["copula"]}``.
+        From a date to the names of the parameters that take a second value from that date on. Each
+        candidate takes the named copula parameters that it has, and the name ``"copula"`` stands
+        for all of them: ``{"2008-09-15": ["copula"]}``.
     n_jobs : int, optional
         The number of workers, or -1 for all cores. The outcome is the same for any number.
     progress : bool, optional
-        Whether to show a bar. By default one appears on long runs.
+        Whether to show a bar. By default a bar appears on long runs.
 
     Returns
     -------
     Selection
         ``best`` is the chosen :class:`CopulaResults`; its errors take the choice as given.
         ``table`` has a row for each candidate, best first, and ``results`` has each row's fit. A
-        candidate that fails or does not converge is never chosen. Its ``note`` has the reason, as
-        it has each candidate's warnings. Only the chosen fit gives its own as warnings.
+        candidate that fails or does not converge is never chosen. The ``note`` column has the
+        reason, and each candidate's warnings. Only the chosen fit issues its warnings.
 
     Examples
     --------

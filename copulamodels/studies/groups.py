@@ -64,17 +64,22 @@ def select_groups(
 
     Parameters
     ----------
-    returns, margins
-        As for :class:`CopulaModel`.
+    returns : DataFrame, array, or dict or list of Series
+        A row for each date and a column for each series, with NaN where a series is not observed.
+    margins : ArchMargin, IIDMargin, "empirical", "uniform", or a dict of these by column
+        The model of each single series. By default a constant mean with GARCH(1,1) variance and
+        normal innovations.
     n_groups : int or list of int, optional
         The numbers of groups to try. By default they rise from one until three in a row have not
         lowered the BIC, and at most to 40.
     overlap : {"partial", "complete"}
-        As for :class:`CopulaModel`, but by default every date with two series counts.
+        The dates that the copula uses: those with two or more series, or those with every series.
     rng : int or Generator
         The seed of the random starts.
-    n_jobs, progress : optional
-        The workers that share out the margins, and whether to show progress.
+    n_jobs : int, optional
+        The number of workers that fit the margins, or -1 for all cores.
+    progress : bool, optional
+        Whether to show a bar. By default a bar appears on long runs.
 
     Returns
     -------

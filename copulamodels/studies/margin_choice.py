@@ -100,21 +100,23 @@ def select_margins(
 ) -> Selection:
     """Fit every candidate margin to every series, and choose each series' best.
 
-    A series' candidates are all scored on the same dates: those after the longest lag of any.
+    A *margin* is the model of a single series. A series' candidates are all scored on the same
+    dates: the dates after the longest lag of any candidate.
 
     Parameters
     ----------
-    returns : table, Series, or dict or list of Series
-        In any form that a model takes.
+    returns : DataFrame, array, Series, or dict or list of Series
+        A row for each date and a column for each series, with NaN where a series is not observed.
     candidates : list or dict of margins, optional
         A dict's keys name the rows. By default there are 27: a constant, AR(1) or ARMA(1,1) mean;
         a constant, GARCH(1,1) or GJR-GARCH(1,1,1) variance; and normal, t or skewed t innovations.
         Margins with ``dist="empirical"`` can be compared with each other only.
     criterion : {"bic", "aic"}
+        The information criterion, Akaike's or Schwarz's. The lowest value wins.
     n_jobs : int, optional
         The number of workers, or -1 for all cores. The outcome is the same for any number.
     progress : bool, optional
-        Whether to show a bar. By default one appears on long runs.
+        Whether to show a bar. By default a bar appears on long runs.
 
     Returns
     -------
@@ -122,8 +124,8 @@ def select_margins(
         ``best`` is a dict by column, for ``CopulaModel``'s ``margins``. ``table`` has a row for
         each series and candidate, with each series' best first, and ``results[series, candidate]``
         is that row's :class:`MarginResults`. A candidate that fails or does not converge is never
-        chosen. Its ``note`` has the reason, as it has each candidate's warnings. Only the chosen
-        margins give theirs as warnings.
+        chosen. The ``note`` column has the reason, and each candidate's warnings. Only the chosen
+        margins issue their warnings.
 
     Examples
     --------

@@ -203,14 +203,15 @@ def monte_carlo(
     Parameters
     ----------
     truth : CopulaResults
-        A fit, or ``model.fix(params)``.
+        The model to simulate from: a fit, or ``model.fix(params)``.
     nobs : int, list or dict of int, or None
         The length of every series, or of each; they end together. None keeps the dates, gaps,
         regressors and breaks of the true model's data.
     estimators : list or dict
-        Methods, such as ``["msmle", "1smle"]``, or by name a method or a dict of keywords. These
-        are the arguments of :meth:`CopulaModel.fit_constrained`, and ``copula``, ``margins``,
-        ``dynamics``, ``breaks`` or ``overlap`` where the fitted model is not the true one.
+        A list of methods, such as ``["msmle", "1smle"]``. Or a dict from a name to a method or to a
+        dict of keywords. The keywords are the arguments of :meth:`CopulaModel.fit_constrained`, and
+        ``copula``, ``margins``, ``dynamics``, ``breaks`` or ``overlap`` where the fitted model is
+        not the true model.
     reps : int
         The number of samples.
     true_params : dict, optional
@@ -223,8 +224,27 @@ def monte_carlo(
     checkpoint : path, optional
         A file that collects the replications as they finish. The same call then resumes from it,
         with the same result, and a larger ``reps`` extends it.
-    rng, n_jobs, progress : optional
-        As for :meth:`CopulaResults.bootstrap`.
+    rng : int or Generator, optional
+        The seed. The outcome is the same for any ``n_jobs``.
+    n_jobs : int, optional
+        The number of workers, or -1 for all cores.
+    progress : bool, optional
+        Whether to show a bar. By default a bar appears on long runs.
+
+    Returns
+    -------
+    MonteCarloResults
+        The estimates and standard errors from each sample. Its ``table()`` has the bias, mean
+        squared error and coverage of each estimator.
+
+    Examples
+    --------
+    >>> import copulamodels as cm
+    >>> u = cm.families.Clayton(2.0).rvs(200, rng=0)
+    >>> truth = cm.CopulaModel(u, cm.families.Clayton(), "empirical").fix({"copula.theta": 2.0})
+    >>> mc = cm.monte_carlo(truth, 200, ["msmle", "itau"], reps=10, rng=0)
+    >>> mc.table().index.tolist()
+    [('msmle', 'copula.theta'), ('itau', 'copula.theta')]
     """
     if not isinstance(truth, CopulaResults):
         raise TypeError(

@@ -122,28 +122,38 @@ def select_vine(
 ) -> CopulaResults:
     """Fit the margins, choose a vine for their uniforms, and fit the vine tree by tree.
 
+    The *uniforms* are the series after each has been passed through its own conditional
+    distribution function.
+
     pyvinecopulib makes the choice, by the algorithm of Dißmann and others: each tree has the
     largest sum of absolute Kendall's taus, and each edge the family with the best ``criterion``.
 
     Parameters
     ----------
-    returns, margins, overlap
-        As for :class:`CopulaModel`.
+    returns : DataFrame, array, or dict or list of Series
+        A row for each date and a column for each series, with NaN where a series is not observed.
+    margins : ArchMargin, IIDMargin, "empirical", "uniform", or a dict of these by column
+        The model of each single series. By default a constant mean with GARCH(1,1) variance and
+        normal innovations.
     families : list of families, optional
         By default the Gaussian, t, Clayton, Gumbel, Frank and Joe, each in its rotations. The
         others that may be listed are Independence, BB1, BB6, JoeClayton, BB8 and Tawn.
     criterion : {"aic", "bic"}
+        The information criterion, Akaike's or Schwarz's. The lowest value wins.
     truncation : int, optional
         The number of trees. The edges of later trees are independent.
     structure : {"R", "C", "D"}
         A regular vine, one whose trees are stars, or one whose trees are paths.
     order : sequence, optional
-        For "C" and "D": the series, as for :meth:`Vine.c_vine` and :meth:`Vine.d_vine`. By default
-        the order follows from the correlations of the uniforms' normal quantiles.
+        For "C", the centres of the stars in turn, and for "D", the path of the first tree. List
+        every series. By default the order follows from the correlations of the uniforms' normal
+        quantiles.
+    overlap : {"complete", "partial"}
+        The dates that the copula uses: those with every series, or those with two or more.
     n_jobs : int, optional
         The number of workers, or -1 for all cores.
     progress : bool, optional
-        Whether to show a bar. By default one appears on long runs.
+        Whether to show a bar. By default a bar appears on long runs.
 
     Returns
     -------

@@ -74,8 +74,8 @@ class Vine(Family):
     ----------
     edges : dict
         From ``(a, b, *given)`` to the family of ``a`` and ``b``, in that order, given the other
-        series. They are named by their labels, or else by their positions from 0. An absent edge
-        is independent, so to truncate a vine, leave its later trees out.
+        series. The series are named by their labels, or else by their positions from 0. An absent
+        edge is independent, so to truncate a vine, leave its later trees out.
     columns : sequence, optional
         The order of the series in arrays. By default numbers are sorted, and other labels come as
         they first appear. A model takes the order from its data.
@@ -83,8 +83,9 @@ class Vine(Family):
     Attributes
     ----------
     edges : mapping
-        The edges, tree by tree. Those of a result's ``copula`` have the fitted values.
+        The edges, tree by tree. In a result's ``copula``, the edges have the fitted values.
     columns : tuple
+        The order of the series in arrays.
 
     Examples
     --------
@@ -135,6 +136,11 @@ class Vine(Family):
             The family of every edge.
         truncation : int, optional
             The number of trees; by default all.
+
+        Returns
+        -------
+        Vine
+            The vine, whose ``columns`` are ``order``.
         """
         labels = tuple(order)
         ends = itertools.combinations(range(len(labels)), 2)
@@ -148,7 +154,19 @@ class Vine(Family):
     ) -> Self:
         """The D-vine along ``order``: each pair is joined given the series between the two.
 
-        The arguments are those of :meth:`c_vine`.
+        Parameters
+        ----------
+        order : sequence
+            The series. The first tree joins each series to the next.
+        family : Family
+            The family of every edge.
+        truncation : int, optional
+            The number of trees; by default all.
+
+        Returns
+        -------
+        Vine
+            The vine, whose ``columns`` are ``order``.
         """
         labels = tuple(order)
         ends = itertools.combinations(range(len(labels)), 2)
@@ -162,9 +180,14 @@ class Vine(Family):
         Parameters
         ----------
         vinecop : Vinecop
-            Of continuous series, with parametric edges.
+            A vine of continuous series, with parametric edges.
         columns : sequence, optional
             The label of each of its series; by default their positions from 0.
+
+        Returns
+        -------
+        Vine
+            The same copula, with every parameter given.
         """
         edges, labels = (
             conversion.read(vinecop),
@@ -175,7 +198,13 @@ class Vine(Family):
         return cls({tuple(labels[j] for j in key): f for key, f in edges.items()}, columns=labels)
 
     def to_pyvinecopulib(self) -> Any:
-        """The same copula as a ``pyvinecopulib.Vinecop``, with the series as in :attr:`columns`."""
+        """Convert the vine to a ``pyvinecopulib.Vinecop``. Every parameter must have a value.
+
+        Returns
+        -------
+        Vinecop
+            The same copula, with the series in the order of :attr:`columns`.
+        """
         self._complete()
         depth = max((len(key) - 1 for key, _ in self._items), default=1)
         each = zip(self._numbered, self._items, strict=True)
@@ -184,6 +213,7 @@ class Vine(Family):
 
     @property
     def edges(self) -> Mapping[Key, Family]:
+        """A read-only mapping from ``(a, b, *given)`` to the family of that edge, tree by tree."""
         return MappingProxyType(dict(self._items))
 
     @cached_property
@@ -262,16 +292,42 @@ class Vine(Family):
         """Each column's distribution function given the series before it in :attr:`order`.
 
         Draws from the vine become independent uniforms.
+
+        Parameters
+        ----------
+        u : array_like or DataFrame
+            Points strictly inside the unit cube, of shape ``(n, k_dim)`` or ``(k_dim,)``. A
+            DataFrame that has the vine's labels is matched by name.
+
+        Returns
+        -------
+        ndarray
+            The conditional probabilities, in the shape of ``u``.
         """
         return super().rosenblatt(u)[..., np.argsort(self._places_in(u))]
 
     def inverse_rosenblatt(self, u: ArrayLike) -> Array:
-        """The inverse of :meth:`rosenblatt`: independent uniforms become draws."""
+        """The inverse of :meth:`rosenblatt`: independent uniforms become draws.
+
+        Parameters
+        ----------
+        u : array_like or DataFrame
+            Points strictly inside the unit cube, of shape ``(n, k_dim)`` or ``(k_dim,)``. A
+            DataFrame that has the vine's labels is matched by name.
+
+        Returns
+        -------
+        ndarray
+            The points that :meth:`rosenblatt` maps to ``u``, in the shape of ``u``.
+        """
         return super().inverse_rosenblatt(u)[..., np.argsort(self._places_in(u))]
 
     @property
     def order(self) -> tuple[Hashable, ...]:
-        """The order of :meth:`rosenblatt`. It is that of the columns, if the edges allow that."""
+        """The order in which :meth:`rosenblatt` conditions on the series.
+
+        This is the order of :attr:`columns`, if the edges allow that order.
+        """
         return tuple(self.columns[chain.series] for chain in self._vine_kernel.order)
 
     def _by_pair(self, measure: _measures.Measure, otherwise: Any) -> Real:
@@ -301,7 +357,22 @@ class Vine(Family):
         return self._by_pair(measure, lambda pair, *_: self._draws.rank_correlation(name, *pair)[0])
 
     def quantile_dependence(self, q: ArrayLike) -> Real:
-        """As for any family. Beyond the first tree it is a quasi-Monte Carlo integral."""
+        """The probability that a series is in a tail, given that another series is in that tail.
+
+        This is ``P(U <= q | V <= q)`` for ``q`` up to one half, and ``P(U > q | V > q)`` above one
+        half. For a pair beyond the first tree, the value is a quasi-Monte Carlo integral.
+
+        Parameters
+        ----------
+        q : float or array_like
+            One or more levels, strictly between 0 and 1.
+
+        Returns
+        -------
+        float or ndarray
+            A number for two series, and otherwise a ``(k_dim, k_dim)`` matrix. Several levels add a
+            first axis.
+        """
         if np.ndim(q):
             return super().quantile_dependence(q)
         level = probability("q", float(q))  # type: ignore[arg-type]
