@@ -46,32 +46,52 @@ _DEFAULT_MARGIN = ArchMargin()
 class CopulaModel:
     """Two or more time series, each with its own margin, joined by a copula.
 
+    A margin is the model of a single series: its distribution ``F_i``, with density ``f_i``, given
+    the past. The margin turns each observation into a uniform, ``u[i,t] = F_i(y[i,t] | past)``. The
+    copula, with density ``c``, is the joint distribution of a date's uniforms. The log-likelihood
+    of ``k`` series is::
+
+        sum_i sum_t log f_i(y[i,t] | past) + sum_t log c(u[1,t], ..., u[k,t] | past)
+
+    Each margin's sum runs over the dates of its own series. The copula's sum runs over the overlap,
+    which by default is the dates that have every series.
+
     Parameters
     ----------
     endog : DataFrame, array, or dict or list of Series
-        A row for each date and a column for each series, with NaN where one is not observed.
+        A row for each date and a column for each series, with NaN where a series is not observed.
         Series may start late, end early and have their own holidays. The data are copied.
     copula : Family
-        Such as ``cm.families.StudentT()``. The parameters that it was given are held.
-    margins : ArchMargin, IIDMargin, "empirical", "uniform", or a dict of these by column
-        By default a constant mean with GARCH(1,1) variance and normal innovations.
+        The copula, such as ``cm.families.StudentT()``. Parameters given to the family, as in
+        ``StudentT(nu=5)``, are held at their values.
+    margins : ArchMargin, IIDMargin, EmpiricalMargin, str, or a dict of these by column
+        By default a constant mean with GARCH(1,1) variance and normal innovations. ``"empirical"``
+        ranks the data, and ``"uniform"`` takes the data as uniforms already.
     dynamics : Dynamics, optional
-        Such as ``cm.dynamics.Patton()``, a recursion that moves the copula's parameters, or
-        ``cm.dynamics.MarkovSwitching()``.
+        How the copula moves, such as ``cm.dynamics.Patton()``, a recursion for the copula's
+        parameters, or ``cm.dynamics.MarkovSwitching()``.
     breaks : dict, optional
-        ``{"1999-01-01": ["yen.nu", "copula.rho"]}`` gives those parameters a second value from
-        that date on, named as in ``yen.nu@1999-01-01``. ``"copula"`` names all of the copula's.
+        ``{"1999-01-01": ["yen.nu", "copula.rho"]}`` gives the listed parameters a second value from
+        that date on, named as in ``yen.nu@1999-01-01``. ``"copula"`` names all of the copula's
+        parameters.
     overlap : {"complete", "partial"}
         The dates that the copula uses. "complete" takes the dates that have every series. With
-        "partial", each date that has two or more series adds the copula of those series.
+        "partial", each date that has two or more series adds the copula of the series observed.
+
+    References
+    ----------
+    Patton (2006), Journal of Applied Econometrics 21, 147-173.
 
     Examples
     --------
     >>> import copulamodels as cm
     >>> returns = cm.log_returns(cm.datasets.oil_and_stocks())
     >>> model = cm.CopulaModel(returns, cm.families.StudentT(), cm.ArchMargin(dist="t"))
-    >>> model.fit().nobs
+    >>> res = model.fit()
+    >>> res.nobs
     5011
+    >>> print(f"{res.params['copula.rho']:.2f}")
+    0.17
     """
 
     def __init__(
@@ -108,17 +128,28 @@ class CopulaModel:
         breaks: Mapping[Any, Sequence[str]] | None = None,
         overlap: str = "complete",
     ) -> Self:
-        """A model whose data and margins are those of ``arch`` models.
+        """Build a model whose data and margins come from ``arch`` models.
 
         Parameters
         ----------
         models : list or dict of arch models, or of their fitted results
-            A dict's keys name the series; in a list, each series keeps its own name. A result
-            gives its specification, its sample and its ``backcast``. ``fit`` estimates it again,
-            and ends no lower than the result did. A warning names any option that is not carried
-            over.
-        copula, dynamics, breaks, overlap
-            As for the constructor.
+            A dict's keys name the series; in a list, each series keeps its own name. A fitted
+            result gives its specification, its sample and its ``backcast``. :meth:`fit` estimates
+            that margin again, and ends at a likelihood no lower than the result's. A warning names
+            any option that is not carried over.
+        copula : Family
+            The copula, such as ``cm.families.StudentT()``.
+        dynamics : Dynamics, optional
+            How the copula moves, such as ``cm.dynamics.Patton()``.
+        breaks : dict, optional
+            By date, the names of the parameters that take a new value from that date on.
+        overlap : {"complete", "partial"}
+            Whether the copula uses the dates that have every series, or all dates with two or more.
+
+        Returns
+        -------
+        CopulaModel
+            The model, not yet fitted.
         """
         if not isinstance(models, Sequence | Mapping):
             raise TypeError("models must be a list or a dict of arch models, one for each series.")
@@ -147,7 +178,7 @@ class CopulaModel:
 
     @property
     def copula(self) -> Family:
-        """The family, as it was given, with any groups in the order of the columns."""
+        """The copula family as it was given, with any groups in the order of the columns."""
         return self._specification.copula
 
     @property
@@ -157,7 +188,7 @@ class CopulaModel:
 
     @property
     def dynamics(self) -> Dynamics | None:
-        """The recursion, as it was given."""
+        """The copula's dynamics as they were given, or None."""
         return self._structure.copula.dynamics
 
     @property
@@ -167,7 +198,7 @@ class CopulaModel:
 
     @property
     def overlap(self) -> str:
-        """Whether the copula uses the "complete" dates alone, or the "partial" ones too."""
+        """The dates that the copula uses: "complete" (every series) or "partial" (two or more)."""
         return self._specification.overlap
 
     @property
@@ -177,7 +208,7 @@ class CopulaModel:
 
     @property
     def param_names(self) -> list[str]:
-        """The names of the parameters: each column's, and then the copula's."""
+        """The names of the parameters: each margin's, and then the copula's."""
         return self._structure.names
 
     @property
@@ -187,7 +218,7 @@ class CopulaModel:
 
     @property
     def start_params(self) -> pd.Series:
-        """Start values. A fit takes the copula's afresh once it has the margins."""
+        """The start values. A fit computes the copula's again once the margins are estimated."""
         likelihood = Likelihood(anchored(self._structure), {})
         values = likelihood.params(start_values(likelihood))
         return pd.Series(values, index=self.param_names, name="start_params", dtype=float)
@@ -195,9 +226,21 @@ class CopulaModel:
     def plot_spans(
         self, *, ax: "Axes | None" = None, color: Any = None, label: str | None = None
     ) -> "Axes":
-        """The dates on which each series is observed, and their overlap.
+        """Plot the dates on which each series is observed, and the dates that the series share.
 
-        ``color`` and ``label`` are those of the series' bars.
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+        color : color, optional
+            The colour of the series' bars.
+        label : str, optional
+            The legend entry of the series' bars.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
         """
         rows = [marginal.column.rows for marginal in self._structure.marginals]
         return spans(
@@ -225,29 +268,81 @@ class CopulaModel:
     def loglike(self, params: Any) -> float:
         """The joint log-likelihood of all the data, which ``method="fiml"`` maximises.
 
-        ``params`` is an array in the order of ``param_names``, or a dict or Series by name.
+        Parameters
+        ----------
+        params : array_like, dict or Series
+            Every parameter's value, in the order of ``param_names`` or by name.
+
+        Returns
+        -------
+        float
+            The sum of the margins' and the copula's log-likelihoods.
         """
         likelihood, x, _ = self._at(params)
         return likelihood.value(x)
 
     def loglikeobs(self, params: Any) -> Array:
-        """The term of :meth:`loglike` for each row of ``endog``."""
+        """Each date's term of the joint log-likelihood.
+
+        Parameters
+        ----------
+        params : array_like, dict or Series
+            Every parameter's value, in the order of ``param_names`` or by name.
+
+        Returns
+        -------
+        ndarray
+            A value for each row of ``endog``. The values sum to :meth:`loglike`.
+        """
         likelihood, x, _ = self._at(params)
         return self._on_all_dates(likelihood, likelihood.loglikeobs(x))
 
     def score(self, params: Any) -> Array:
-        """The gradient of :meth:`loglike`."""
+        """The gradient of the joint log-likelihood.
+
+        Parameters
+        ----------
+        params : array_like, dict or Series
+            Every parameter's value, in the order of ``param_names`` or by name.
+
+        Returns
+        -------
+        ndarray
+            A derivative for each parameter, in the order of ``param_names``.
+        """
         likelihood, x, values = self._at(params)
         return likelihood.coordinates_jacobian(values).T @ likelihood.gradient(x)
 
     def score_obs(self, params: Any) -> Array:
-        """The gradient of :meth:`loglikeobs`, with a row for each date."""
+        """The gradient of each date's term of the joint log-likelihood.
+
+        Parameters
+        ----------
+        params : array_like, dict or Series
+            Every parameter's value, in the order of ``param_names`` or by name.
+
+        Returns
+        -------
+        ndarray
+            A row for each row of ``endog``, and a column for each parameter.
+        """
         likelihood, x, values = self._at(params)
         scores = (likelihood.coordinates_jacobian(values).T @ likelihood.scores(x)).T
         return self._on_all_dates(likelihood, scores)
 
     def hessian(self, params: Any) -> Array:
-        """The Hessian of :meth:`loglike`."""
+        """The second derivatives of the joint log-likelihood.
+
+        Parameters
+        ----------
+        params : array_like, dict or Series
+            Every parameter's value, in the order of ``param_names`` or by name.
+
+        Returns
+        -------
+        ndarray
+            A row and a column for each parameter, in the order of ``param_names``.
+        """
         likelihood, _, values = self._at(params)
         return likelihood.hessian_in_params(values)
 
@@ -272,49 +367,70 @@ class CopulaModel:
     ) -> CopulaResults[Self]:
         """Estimate the model. Neither the model nor the user's objects change.
 
+        The overlap, below, is the set of dates that the copula uses.
+
         Parameters
         ----------
         method : str
-            "msmle" fits each margin on all its own data, and then the copula on the overlap.
-            "1smle" cuts every series to the overlap's first and last date, and fits all
-            parameters at once. "fiml" does that on all the data. "onestep" takes one Newton step
-            from "msmle" towards "fiml". "composite" is "msmle" with the copula's likelihood
-            replaced by a sum over pairs of series, for constant copulas and DCC. "itau" and "irho"
-            invert Kendall's tau or Spearman's rho after fitting the margins. "smm" and "gmm" match
-            several rank moments to simulated or to exact ones. "stepwise" fits the margins, and
-            then a vine's edges one by one.
+            The estimator.
+
+            - "msmle", multi-stage maximum likelihood, fits each margin on all its own data, and
+              then the copula on the overlap.
+            - "1smle", one-stage maximum likelihood, cuts every series to the overlap's first and
+              last date, and fits all parameters at once.
+            - "fiml", full-information maximum likelihood, fits all parameters at once on all data.
+            - "onestep" takes one Newton step from "msmle" towards "fiml".
+            - "composite" is "msmle" with the copula's likelihood replaced by a sum over pairs of
+              series. It is for constant copulas and DCC.
+            - "itau" and "irho" fit the margins, and then invert Kendall's tau or Spearman's rho.
+            - "smm" and "gmm" match several rank moments to simulated or to exact moments.
+            - "stepwise" fits the margins, and then a vine's edges one by one.
         cov_type : {"robust", "hac", "oim", "eim"}
-            "robust" is the sandwich, with the error of every earlier stage. "hac" also allows
-            for serial correlation in the scores. "oim" and "eim" invert the observed and the
+            "robust" is the sandwich, with the estimation error of every earlier stage. "hac" also
+            allows for serial correlation in the scores. "oim" and "eim" invert the observed and the
             expected information stage by stage, and so take the margins as known.
         cov_kwds : dict, optional
-            ``{"maxlags": n}`` for "hac". The default is ``floor(4 (T / 100)**(2 / 9))``.
+            ``{"maxlags": n}`` for "hac". The default for T dates is
+            ``floor(4 (T / 100)**(2 / 9))``.
         start_params : array, dict or Series, optional
-            Start values: all of them in order, or some by name.
+            Start values: for all parameters in order, or for some by name.
         maxiter : int
             The most iterations of each search.
         disp : bool or str
             Accepted as in statsmodels and ``arch``. A fit prints nothing but its progress.
         moments : Moments or callable, optional
-            For "smm" and "gmm": what to match, by default ``cm.Moments()``. A function takes the
-            scaled ranks, of shape ``(n, k)``, and returns the moments.
+            For "smm" and "gmm": the moments to match, by default ``cm.Moments()``. A function takes
+            the scaled ranks, of shape ``(n, k)`` for n dates and k series, and returns the moments.
         weights : "identity", "efficient" or matrix, optional
-            Their weights; the identity by default.
-        n_sim, step : optional
-            For "smm": the number of simulated dates, 25 times the sample's by default, and the
-            step of the moments' derivative, 0.1 by default.
+            The weight matrix of the moments; the identity by default.
+        n_sim : int, optional
+            For "smm": the number of simulated dates, by default 25 times the sample's.
         reps : int, optional
-            The bootstraps for the moments' covariance; 1000 by default.
+            The number of bootstraps for the moments' covariance; 1000 by default.
+        step : float, optional
+            For "smm": the step of the moments' numerical derivative; 0.1 by default.
         rng : int or Generator, optional
-            The seed of those bootstraps and of the simulation.
+            The seed of the moments' bootstraps and of the simulation.
         n_jobs : int, optional
-            The number of workers that share out the margins and those bootstraps, or -1 for all
-            cores. The estimates are the same for any number.
+            The number of workers that share out the margins and the moments' bootstraps, or -1 for
+            all cores. The estimates are the same for any number.
         progress : bool, optional
-            Whether to show progress on standard error. By default a step that takes over three
-            seconds shows it.
+            Whether to show progress on standard error. By default, progress is shown for a step
+            that takes over three seconds.
         pairs : "all", "adjacent" or list of pairs of columns
             For "composite": the pairs in the sum. "adjacent" pairs each column with the next.
+
+        Returns
+        -------
+        CopulaResults
+            The estimates, with their covariance, tests and forecasts.
+
+        References
+        ----------
+        Patton (2006), Journal of Applied Econometrics 21, 147-173.
+
+        Oh and Patton (2013), "Simulated Method of Moments Estimation for Copula-Based Multivariate
+        Models", Journal of the American Statistical Association.
         """
         return self._fit(locals() | {"constraints": {}})
 
@@ -338,10 +454,49 @@ class CopulaModel:
         progress: bool | None = None,
         pairs: str | Sequence[Sequence[Hashable]] = "all",
     ) -> CopulaResults[Self]:
-        """Estimate the model with the parameters in ``constraints`` held at their values.
+        """Estimate the model with some parameters held at given values.
 
-        They stay in the result's ``params``, with no standard error. The other arguments are
-        those of :meth:`fit`.
+        :meth:`fit` describes the arguments after ``constraints`` in full.
+
+        Parameters
+        ----------
+        constraints : dict
+            The values to hold, by name, such as ``{"copula.nu": 5}``.
+        method : str
+            The estimator. The default fits the margins first, and then the copula.
+        cov_type : {"robust", "hac", "oim", "eim"}
+            The estimator of the covariance.
+        cov_kwds : dict, optional
+            ``{"maxlags": n}`` for "hac".
+        start_params : array, dict or Series, optional
+            Start values: for all parameters in order, or for some by name.
+        maxiter : int
+            The most iterations of each search.
+        disp : bool or str
+            Accepted as in statsmodels and ``arch``, and has no effect.
+        moments : Moments or callable, optional
+            For "smm" and "gmm": the moments to match.
+        weights : "identity", "efficient" or matrix, optional
+            The weight matrix of the moments.
+        n_sim : int, optional
+            For "smm": the number of simulated dates.
+        reps : int, optional
+            The number of bootstraps for the moments' covariance.
+        step : float, optional
+            For "smm": the step of the moments' numerical derivative.
+        rng : int or Generator, optional
+            The seed of the moments' bootstraps and of the simulation.
+        n_jobs : int, optional
+            The number of workers, or -1 for all cores.
+        progress : bool, optional
+            Whether to show progress on standard error.
+        pairs : "all", "adjacent" or list of pairs of columns
+            For "composite": the pairs in the sum.
+
+        Returns
+        -------
+        CopulaResults
+            The held parameters stay in ``params``, with no standard error.
         """
         return self._fit(locals())
 
@@ -365,9 +520,17 @@ class CopulaModel:
         return self._results(fit)
 
     def fix(self, params: Any) -> CopulaResults[Self]:
-        """The result at given parameters, with nothing estimated and so no standard errors.
+        """Evaluate the model at given parameters, with nothing estimated.
 
-        ``params`` is an array in the order of ``param_names``, or a dict or Series by name.
+        Parameters
+        ----------
+        params : array_like, dict or Series
+            Every parameter's value, in the order of ``param_names`` or by name.
+
+        Returns
+        -------
+        CopulaResults
+            The result at ``params``, which has no standard errors.
         """
         values = inputs.all_values(self._structure, params)
         fit = evaluate(anchored(self._structure), values)
@@ -389,16 +552,34 @@ Margin._fit_alone = _fit_alone
 
 
 def load(path: str | os.PathLike[str]) -> Any:
-    """The result or the backtest that ``save`` wrote to ``path``. Nothing is fitted again.
+    """Read a result or a backtest that its ``save`` method wrote. Nothing is fitted again.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file to read.
 
     Returns
     -------
     CopulaResults or BacktestResults
+        The object that was saved.
 
     Raises
     ------
     copulamodels.exceptions.FormatError
-        If the file is damaged, is something else, or comes from a newer version.
+        If the file is damaged, is not a saved result or backtest, or comes from a newer version.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import copulamodels as cm
+    >>> u = cm.families.Clayton(2.0).rvs(500, rng=0)
+    >>> res = cm.CopulaModel(u, cm.families.Clayton(), "uniform").fit()
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     res.save(f"{folder}/clayton.fit")
+    ...     loaded = cm.load(f"{folder}/clayton.fit")
+    >>> loaded.params.equals(res.params)
+    True
     """
     found = container.read([archive.RESULT, backtests.BACKTEST], path)
     if isinstance(found, FittedModel):

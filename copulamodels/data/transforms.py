@@ -48,23 +48,33 @@ def _on_shared_dates(panel: Panel) -> Panel:
 def log_returns(prices: Any, dates: str = "own") -> pd.DataFrame | pd.Series:
     """Log returns in percent: ``100 * log(price / previous price)``.
 
-    A warning names any price that looks wrong, any return over a long gap, and any two series
-    whose returns often cover different spans.
+    A warning names any price that looks wrong, any return over a long gap, and any two series whose
+    returns often cover different spans.
 
     Parameters
     ----------
     prices : table, Series, or dict or list of Series
-        Positive prices in any form that a model takes, with NaN where a market was closed.
+        Positive prices, with a row for each date, a column for each series and NaN where a market
+        was closed. Any form that ``CopulaModel`` takes is accepted.
     dates : {"own", "shared"}
         Under "own" a return runs from its column's previous price, so the day after a holiday is
-        kept. Under "shared" it runs between dates on which every column has a price, so the
-        returns in a row cover the same span. Use that for a series that trades seven days a week
-        beside one that trades five.
+        kept. Under "shared" a return runs between dates on which every column has a price, so the
+        returns in a row cover the same span. Use "shared" for a series that trades seven days a
+        week beside a series that trades five.
 
     Returns
     -------
     DataFrame, or Series for a Series
-        In time order, on the dates that have at least one return.
+        A column for each series and, in time order, a row for each date with at least one return.
+
+    Examples
+    --------
+    >>> import copulamodels as cm
+    >>> prices = cm.datasets.oil_and_stocks()
+    >>> cm.log_returns(prices).count().to_dict()
+    {'oil': 8320, 'sp500': 5030}
+    >>> cm.log_returns(prices, dates="shared").count().to_dict()
+    {'oil': 5011, 'sp500': 5011}
     """
     is_shared = choose("dates", dates, ("own", "shared")) == "shared"
     panel, doubts = read_panel(prices, "the prices"), []
@@ -86,18 +96,28 @@ def log_returns(prices: Any, dates: str = "own") -> pd.DataFrame | pd.Series:
 
 
 def pseudo_obs(data: Any, ties: str = "average") -> Any:
-    """Each column's ranks over its own ``n`` observed values, divided by ``n + 1``.
+    """Pseudo-observations: each column's ranks, scaled to lie between zero and one.
+
+    A value becomes ``rank / (n + 1)``, where ``n`` counts the observed values of its own column.
 
     Parameters
     ----------
     data : table, Series, or dict or list of Series
-        NaN stays NaN, and the rows of a table keep their order.
+        A column for each series. NaN stays NaN, and the rows of a table keep their order.
     ties : {"average", "min", "max"}
         The rank that equal values share. No rule depends on the order of the rows.
 
     Returns
     -------
-    ndarray for an array, Series for a Series, and otherwise DataFrame
+    ndarray, Series or DataFrame
+        The scaled ranks: an array for an array, a Series for a Series, and otherwise a DataFrame.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import copulamodels as cm
+    >>> cm.pseudo_obs(np.array([0.3, -1.2, np.nan, 2.5])).tolist()
+    [0.5, 0.25, nan, 0.75]
     """
     rule = choose("ties", ties, TIE_RULES)
     several = isinstance(data, list | tuple) and any(isinstance(s, pd.Series) for s in data)

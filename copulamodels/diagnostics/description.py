@@ -32,23 +32,25 @@ def _figures(column: Column, index: pd.Index, lags: int) -> dict[str, Any]:
 
 
 def describe(returns: Any, lags: int = 20) -> pd.DataFrame:
-    """Descriptive statistics, with a column for each series, on that series' own dates.
+    """Descriptive statistics and tests of each series, on that series' own dates.
 
     Parameters
     ----------
     returns : table, Series, or dict or list of Series
-        In any form that a model takes.
+        A column for each series, in any form that ``CopulaModel`` takes.
     lags : int
         The lags of the Ljung-Box and ARCH-LM tests.
 
     Returns
     -------
     DataFrame
-        The rows are ``first``, ``last``, ``nobs``, ``mean``, ``std``, ``skewness``,
-        ``excess_kurtosis``, ``min`` and ``max``. Five tests follow, each with a ``_pvalue`` row.
-        ``jarque_bera`` tests normality. ``ljung_box`` tests for no autocorrelation, and rejects too
-        often if volatility clusters; ``robust_ljung_box`` does not. ``ljung_box_squared`` and
-        ``arch_lm`` test that volatility does not cluster. Export the table with
+        A column for each series. The rows are the dates ``first`` and ``last``, and ``nobs``,
+        ``mean``, ``std``, ``skewness``, ``excess_kurtosis``, ``min`` and ``max``.
+
+        Five tests follow, each with a ``_pvalue`` row. ``jarque_bera`` tests normality.
+        ``ljung_box`` tests for no autocorrelation, and rejects too often if volatility clusters;
+        ``robust_ljung_box`` allows for clustering. ``ljung_box_squared`` and ``arch_lm`` test that
+        volatility does not cluster. Export the table with
         ``to_latex(float_format="%.3f", escape=True)``.
 
     Examples

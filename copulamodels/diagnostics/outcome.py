@@ -12,21 +12,34 @@ from copulamodels._typing import Array
 
 @dataclass(frozen=True, repr=False)
 class HypothesisTest:
-    """The outcome of a test. It unpacks as ``statistic, pvalue, df``, as statsmodels' do.
+    """The outcome of a test, which unpacks as ``statistic, pvalue, df``.
+
+    That order is the same as in statsmodels' ``compare_lr_test``.
 
     Attributes
     ----------
     name : str
-        The test.
+        The name of the test.
     null : str
         The null hypothesis in words.
     statistic, pvalue : float
+        The test statistic and its p-value.
     df : int or None
         The degrees of freedom, if the reference distribution has any.
     note : str
-        How the p-value was found, and what limits it.
+        How the p-value was found, and what limits its accuracy.
     details : dict
-        What else the test found.
+        Further findings, which differ by test.
+
+    Examples
+    --------
+    >>> import copulamodels as cm
+    >>> u = cm.families.Clayton(2.0).rvs(500, rng=0)
+    >>> model = cm.CopulaModel(u, cm.families.Clayton(), "uniform")
+    >>> test = model.fit().compare_lr_test(model.fit_constrained({"copula.theta": 2.0}))
+    >>> statistic, pvalue, df = test
+    >>> print(f"{statistic:.2f} {pvalue:.2f} {df}")
+    0.56 0.45 1
     """
 
     name: str

@@ -25,24 +25,44 @@ from copulamodels.numerics.points import Points
 def sample_dependence(
     data: Any, tail: float = 0.01, asymmetry: float = 0.10
 ) -> dict[str, pd.DataFrame]:
-    """The four measures of Oh and Patton's Table 5, each pair on the dates that it shares.
+    """Correlations, tail dependence and asymmetry of each pair, on the dates that the pair shares.
+
+    These are the four measures of Oh and Patton's Table 5. Two rest on quantile dependence. For
+    scaled ranks ``u`` and ``v``, quantile dependence ``L(q)`` is ``P(u <= q, v <= q) / q`` for
+    ``q <= 0.5``, and ``P(u > q, v > q) / (1 - q)`` otherwise.
 
     Parameters
     ----------
     data : table, or dict or list of Series
-        In any form that a model takes, such as a result's ``std_resid``.
-    tail, asymmetry : float
-        The levels of the last two tables, below one half.
+        A column for each series, in any form that ``CopulaModel`` takes, such as a result's
+        ``std_resid``.
+    tail : float
+        The level of the ``"tail"`` table, below one half.
+    asymmetry : float
+        The level of the ``"asymmetry"`` table, below one half.
 
     Returns
     -------
-    dict of symmetric DataFrames, with NaN on the diagonal
-        ``"linear"`` and ``"spearman_rho"`` are correlations. ``"tail"`` is the mean of quantile
-        dependence at ``tail`` and ``1 - tail``. ``"asymmetry"`` is that at ``1 - asymmetry`` less
-        that at ``asymmetry``, so it is negative where crashes are shared more than booms.
+    dict of DataFrame
+        Four symmetric tables with a row and a column for each series, and NaN on the diagonal.
+        ``"linear"`` and ``"spearman_rho"`` are correlations. ``"tail"`` is
+        ``(L(tail) + L(1 - tail)) / 2``. ``"asymmetry"`` is ``L(1 - asymmetry) - L(asymmetry)``,
+        which is negative where crashes are shared more than booms.
 
-        A pair that shares under 20 dates has NaN. So has quantile dependence at level q if the pair
-        shares n dates and n q < 2. Both give a warning.
+        A pair that shares under 20 dates has NaN. Quantile dependence at level q is also NaN if the
+        pair shares n dates and n q < 2. Both cases give a warning.
+
+    References
+    ----------
+    Oh and Patton (2013), "Simulated Method of Moments Estimation for Copula-Based Multivariate
+    Models", Journal of the American Statistical Association.
+
+    Examples
+    --------
+    >>> import copulamodels as cm
+    >>> tables = cm.sample_dependence(cm.log_returns(cm.datasets.stock_indices()))
+    >>> {name: round(float(table.loc["sp500", "nasdaq"]), 2) for name, table in tables.items()}
+    {'linear': 0.89, 'spearman_rho': 0.89, 'tail': 0.53, 'asymmetry': -0.02}
     """
     if max(probability("tail", tail), probability("asymmetry", asymmetry)) >= 0.5:
         raise ValueError("tail and asymmetry must be below one half.")

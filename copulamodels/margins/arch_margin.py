@@ -159,39 +159,49 @@ def _check_regressors(arch_filter: ArchFilter, symbols: list[str]) -> None:
 
 
 class ArchMargin(Margin):
-    """A conditional mean, variance and distribution from ``arch``.
+    """A margin with a conditional mean, variance and distribution from ``arch``.
+
+    A margin is the model of a single series. By default this margin is::
+
+        y[t] = mu + e[t],  e[t] = sigma[t] z[t]
+        sigma[t]**2 = omega + alpha e[t-1]**2 + beta sigma[t-1]**2
+
+    The innovations ``z[t]`` are independent, with mean zero, variance one and the distribution
+    function ``F`` that ``dist`` names. The copula joins the uniforms ``F(z[t])``.
 
     The keywords and defaults are those of :func:`arch.arch_model`. The series is the column's
-    observed values in order, so lags skip its holidays.
+    observed values in order, so lags skip the series' holidays.
 
     Parameters
     ----------
     x : table or Series, optional
         Regressors in the mean. A pandas object is matched by date, an array by position.
     mean : {"Constant", "Zero", "LS", "AR", "ARX", "HAR", "HARX", "MA", "ARMA", "ARCHInMean"}
-        "ARMA" is ``y[t] = mu + sum(phi[i] y[t-i]) + x[t] b + sum(theta[j] e[t-j]) + e[t]``. Its
-        estimates are kept stationary and invertible.
+        The conditional mean. "ARMA" is ``y[t] = mu + sum(phi[i] y[t-i]) + x[t] b + sum(theta[j]
+        e[t-j]) + e[t]``, and its estimates are kept stationary and invertible.
     lags : int or list of int
-        The lags of the mean; for "ARMA", those of its AR part.
+        The lags of the mean; for "ARMA", the lags of the AR part.
     vol : str or arch.univariate.volatility.VolatilityProcess
-        "GARCH", "ARCH", "EGARCH", "FIGARCH", "APARCH", "FIAPARCH", "NGARCH", "HARCH" or
-        "Constant"; or any process, such as ``EWMAVariance()``.
+        The conditional variance: "GARCH", "ARCH", "EGARCH", "FIGARCH", "APARCH", "FIAPARCH",
+        "NGARCH", "HARCH" or "Constant"; or any process, such as ``EWMAVariance()``.
     p, o, q : int
         The symmetric, asymmetric and lagged-variance orders. ``o=1`` gives GJR-GARCH.
     power : float
         The power in GARCH and FIGARCH.
     dist : str or arch.univariate.Distribution
-        "normal", "t", "skewt" or "ged". "empirical" fits the filter by Gaussian quasi-maximum
-        likelihood and takes the ranks of its standardized residuals.
+        The innovations' distribution: "normal", "t", "skewt" or "ged". "empirical" fits the mean
+        and variance by Gaussian quasi-maximum likelihood, and takes the ranks of the standardized
+        residuals.
     hold_back : int, optional
         The number of first values that only start the lags. By default, the longest lag.
     rescale : bool, optional
-        Accepted as in ``arch``, and changes nothing: the search is always scaled, and the
-        results are always in the units of the data.
+        Accepted as in ``arch``, and changes nothing: the search is always scaled, and the results
+        are always in the units of the data.
     vol_x : table or Series, optional
-        Regressors in the variance, matched as ``x`` is. Each date's row is added to that date's
-        intercept, so lag them yourself. Unless ``vol`` is EGARCH they must not be negative.
-        If ``x`` has a regressor of the same name, the coefficient here is named ``<name>_vol``.
+        Regressors in the variance, matched as ``x`` is. Each date's row enters that date's
+        intercept, so lag the regressors yourself. Unless ``vol`` is EGARCH they must not be
+        negative. If ``x`` has a regressor of the same name, the coefficient in the variance is
+        named ``<name>_vol``.
     ma_lags : int or list of int, optional
         The lags of the MA part of an "ARMA" mean.
     constant : bool
@@ -202,13 +212,23 @@ class ArchMargin(Margin):
         The function of the volatility in an "ARCHInMean" mean.
     ties : {"average", "min", "max"}
         The rank that equal residuals share under ``dist="empirical"``.
+    backcast : float, optional
+        The variance before the first date, as in ``arch``'s ``fit``. The default is a weighted mean
+        of the first 75 squared residuals. A fit whose sample starts later, such as a backtest's
+        rolling window, uses that default on its own dates.
     pareto_tails : float, optional
         Under ``dist="empirical"``, the share of the residuals, such as 0.1, that forms each of two
         generalized Pareto tails. Without tails, no simulated residual goes beyond the sample's.
-    backcast : float, optional
-        The variance before the first date, as in ``arch``'s ``fit``. By default it is a weighted
-        mean of the first 75 squared residuals. A fit whose sample starts later, such as a
-        backtest's rolling window, uses that default on its own dates.
+
+    Examples
+    --------
+    An AR(1) mean with GJR-GARCH(1,1) variance and skewed t innovations:
+
+    >>> import copulamodels as cm
+    >>> returns = cm.log_returns(cm.datasets.oil_and_stocks())
+    >>> margin = cm.ArchMargin(mean="AR", lags=1, o=1, dist="skewt")
+    >>> margin.fit(returns["oil"]).params.index.tolist()
+    ['mu', 'phi[1]', 'omega', 'alpha[1]', 'gamma[1]', 'beta[1]', 'eta', 'lambda']
     """
 
     # The parameters of the arch result that the margin was made from, and the factor by which arch

@@ -12,7 +12,7 @@ from copulamodels.margins.marginal import Marginal
 
 
 class Margin(ABC):
-    """What a user specifies for a column. It holds no series, and fitting never changes it."""
+    """The model of a single series. A margin holds no series, and fitting never changes it."""
 
     # Estimation lies in the rooms above this one, so ``model.py`` supplies this method.
     _fit_alone: ClassVar[Callable[["Margin", Any, Mapping[str, Any]], Any]]
@@ -29,19 +29,31 @@ class Margin(ABC):
     ) -> Any:
         """Estimate this margin on one series, with no copula.
 
-        The estimates and their errors are those that the series gets in a ``CopulaModel`` by the
-        default method.
+        The estimates and standard errors are the same as the series gets in a ``CopulaModel`` by
+        the default method.
 
         Parameters
         ----------
         series : Series or array
             One series, with NaN where it is not observed.
-        cov_type, cov_kwds, start_params, maxiter, disp : optional
-            As for :meth:`CopulaModel.fit`. Parameters are named without the column's prefix.
+        cov_type : {"robust", "hac", "oim", "eim"}
+            "robust" is the sandwich, and "hac" also allows for serial correlation in the scores.
+            "oim" and "eim" invert the observed and the expected information.
+        cov_kwds : dict, optional
+            ``{"maxlags": n}`` for "hac". The default for T dates is
+            ``floor(4 (T / 100)**(2 / 9))``.
+        start_params : array, dict or Series, optional
+            Start values: for all parameters in order, or for some by name. Names have no column
+            prefix, as in ``{"nu": 8}``.
+        maxiter : int
+            The most iterations of each search.
+        disp : bool or str
+            Accepted as in statsmodels and ``arch``, and has no effect.
 
         Returns
         -------
         MarginResults
+            The estimates, with their covariance and the residuals.
 
         Examples
         --------

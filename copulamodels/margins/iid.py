@@ -143,15 +143,27 @@ class _SciPyGuide(SearchGuide):
 
 
 class IIDMargin(Margin):
-    """A continuous SciPy distribution, the same on every date.
+    """A margin that is one continuous SciPy distribution, the same on every date.
+
+    A margin is the model of a single series. Here the observations are independent draws from
+    ``dist``, whose parameters are estimated by maximum likelihood. The copula joins the uniforms
+    ``dist.cdf(y[t])``.
 
     Parameters
     ----------
     dist : scipy.stats.rv_continuous
-        Such as ``scipy.stats.gamma``. A frozen distribution is taken as known.
+        The distribution, such as ``scipy.stats.gamma``. A frozen distribution is taken as known.
     **given : float
-        Parameters to hold, under SciPy's names: ``IIDMargin(scipy.stats.gamma, loc=0)``.
-        The shapes, ``loc`` and ``scale`` that are left out are estimated.
+        Parameters to hold, under SciPy's names: ``IIDMargin(scipy.stats.gamma, loc=0)``. The
+        shapes, ``loc`` and ``scale`` that are left out are estimated.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> import copulamodels as cm
+    >>> sample = stats.gamma(2.0, scale=3.0).rvs(2000, random_state=0)
+    >>> cm.IIDMargin(stats.gamma, loc=0).fit(sample).params.round(1).to_dict()
+    {'a': 2.0, 'scale': 2.9}
     """
 
     def __init__(self, dist: Any, **given: float) -> None:

@@ -37,7 +37,12 @@ class UniformMargin(Margin):
 
 
 class EmpiricalMargin(Margin):
-    """The ranks of the data, ``rank / (n + 1)``. ``"empirical"`` is this with its default.
+    """A margin that is the empirical distribution of the series, the same on every date.
+
+    A margin is the model of a single series. This margin gives the copula the uniforms
+    ``u[t] = rank(y[t]) / (n + 1)``, where ``n`` counts the series' observations.
+    ``margins="empirical"`` stands for ``EmpiricalMargin()``. To rank GARCH residuals in place of
+    the data, use ``ArchMargin(dist="empirical")``.
 
     Parameters
     ----------
@@ -45,7 +50,16 @@ class EmpiricalMargin(Margin):
         The rank that equal values share.
     pareto_tails : float, optional
         The share of the data, such as 0.1, that forms each of two generalized Pareto tails. Each
-        tail has a ``xi`` and a ``scale``. Without tails, no forecast goes beyond the sample.
+        tail has a shape ``xi`` and a ``scale``: a value in the tail passes the threshold by more
+        than ``e`` with probability ``(1 + xi e / scale)**(-1 / xi)``. Without tails, no forecast
+        goes beyond the sample.
+
+    Examples
+    --------
+    >>> import copulamodels as cm
+    >>> returns = cm.log_returns(cm.datasets.oil_and_stocks())
+    >>> cm.EmpiricalMargin(pareto_tails=0.1).fit(returns["sp500"]).params.index.tolist()
+    ['xi_lower', 'scale_lower', 'xi_upper', 'scale_upper']
     """
 
     def __init__(self, ties: str = "average", *, pareto_tails: float | None = None) -> None:

@@ -11,9 +11,11 @@ from copulamodels._options import choose, group_labels, probability
 
 @dataclass(frozen=True)
 class Moments:
-    """The rank dependence measures that ``"smm"`` and ``"gmm"`` match.
+    """The rank dependence measures that ``fit(method="smm")`` and ``fit(method="gmm")`` match.
 
-    The defaults are Oh and Patton's.
+    For two series with scaled ranks ``u`` and ``v``, quantile dependence at level ``q`` is
+    ``P(u <= q, v <= q) / q`` for ``q <= 0.5``, and ``P(u > q, v > q) / (1 - q)`` otherwise. The
+    default moments are Oh and Patton's.
 
     Parameters
     ----------
@@ -22,8 +24,24 @@ class Moments:
     quantiles : sequence of float
         The levels of quantile dependence; may be empty.
     by : "all", "pair" or list
-        Each measure is averaged over all pairs, or kept for each pair. A list gives each series'
-        group, in the order of the columns, for averages within and between the groups.
+        "all" averages each measure over all pairs of series, and "pair" keeps each pair's own. A
+        list gives each series' group, in the order of the columns, for averages within and between
+        the groups.
+
+    References
+    ----------
+    Oh and Patton (2013), "Simulated Method of Moments Estimation for Copula-Based Multivariate
+    Models", Journal of the American Statistical Association.
+
+    Examples
+    --------
+    >>> import copulamodels as cm
+    >>> u = cm.families.Clayton(2.0).rvs(500, rng=0)
+    >>> model = cm.CopulaModel(u, cm.families.Clayton(), "empirical")
+    >>> moments = cm.Moments(["kendall_tau"], quantiles=[0.1, 0.9])
+    >>> res = model.fit("gmm", moments=moments, reps=100, rng=0)
+    >>> res.moments["sample"].round(2).tolist()
+    [0.47, 0.68, 0.26]
     """
 
     measures: Sequence[str] = ("spearman_rho",)

@@ -34,27 +34,41 @@ def margin_criteria(fitted: FittedModel, column: int) -> dict[str, float]:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class MarginResults:
-    """One fitted margin, on the dates where it has a term, in the units of the data.
+    """A fitted margin: the model of a single series given its past.
 
-    ``margin.fit(series)`` returns one, and a model's result has one for each column in ``margins``.
+    ``margin.fit(series)`` returns a ``MarginResults``, and ``CopulaResults.margins`` has one for
+    each column. Results are in the units of the data, on the dates where the margin's likelihood
+    has a term.
 
     Attributes
     ----------
     model : str
         The specification in words.
     params, bse : Series
-        Its estimates and standard errors, named without the column's prefix.
+        The estimates and their standard errors, named without the column's prefix.
     llf : float
-        Its log-likelihood.
+        The margin's log-likelihood.
     nobs : int
-        The number of its terms.
+        The number of terms in the log-likelihood.
     conditional_mean, conditional_volatility : Series
-        The mean and standard deviation given the past. Without dynamics they are constant:
-        the distribution's own, or the sample's where there is no distribution.
-    resid, std_resid : Series
-        The data less the mean, and that over the volatility.
+        The mean and standard deviation given the past. Without dynamics both are constant: the
+        distribution's own, or the sample's where there is no distribution.
+    resid : Series
+        The data less the conditional mean.
+    std_resid : Series
+        ``resid`` divided by the conditional volatility.
     pit : Series
-        The probability integral transforms: the uniforms that the copula sees.
+        The probability integral transforms ``F(y[t] | past)``: the uniforms that the copula joins.
+
+    Examples
+    --------
+    >>> import copulamodels as cm
+    >>> returns = cm.log_returns(cm.datasets.oil_and_stocks())
+    >>> res = cm.ArchMargin(dist="t").fit(returns["sp500"])
+    >>> res.nobs
+    5030
+    >>> res.params[["alpha[1]", "beta[1]"]].round(2).tolist()
+    [0.1, 0.9]
     """
 
     model: str
@@ -109,7 +123,7 @@ class MarginResults:
 
     @property
     def bic(self) -> float:
-        """``log(nobs) df_model - 2 llf``; NaN where :attr:`aic` is."""
+        """``log(nobs) df_model - 2 llf``; NaN for a margin with no likelihood, such as ranks."""
         return margin_criteria(self._fitted, self._column)["bic"]
 
     @property
@@ -123,12 +137,33 @@ class MarginResults:
         return pd.Series(z_tests(self._fitted)[1][self._at], self.params.index, name="pvalues")
 
     def cov_params(self) -> pd.DataFrame:
-        """The covariance of the estimates."""
+        """The covariance of the margin's estimates.
+
+        Returns
+        -------
+        DataFrame
+            A row and a column for each parameter.
+        """
         cov = self._fitted.fit.cov[np.ix_(self._at, self._at)]
         return pd.DataFrame(cov, self.params.index, self.params.index)
 
     def conf_int(self, alpha: float = 0.05, method: str | None = None) -> pd.DataFrame:
-        """Intervals of level ``1 - alpha``, as :meth:`CopulaResults.conf_int` gives them."""
+        """Confidence intervals for the margin's parameters.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the level of the intervals.
+        method : {"wald", "profile"}, optional
+            "wald" gives the estimate plus and minus a multiple of ``bse``. "profile" inverts a
+            likelihood ratio test. The default chooses for each parameter, by the rule of
+            :meth:`CopulaResults.conf_int`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each parameter, with the columns ``lower`` and ``upper``.
+        """
         found = parameter_intervals(
             self._fitted, probability("alpha", alpha), method, self._at.tolist()
         )
@@ -160,10 +195,19 @@ class MarginResults:
         return Table([[f"Tests ({lags} lags)", "statistic", "df", "p-value", ""], *rows], "lrrrl")
 
     def summary(self, alpha: float = 0.05, *, title: str | None = None) -> Summary:
-        """The estimates, with intervals of level ``1 - alpha``, and tests of the residuals.
+        """The margin's estimates and tests of its residuals, in tables.
 
-        Print it, or export it with ``as_latex()``, ``as_html()`` or ``as_csv()``. ``title``
-        replaces the first line.
+        Parameters
+        ----------
+        alpha : float
+            One minus the level of the intervals.
+        title : str, optional
+            Text that replaces the first line.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+            Print the summary, or export it with ``as_latex()``, ``as_html()`` or ``as_csv()``.
         """
         fitted, summary, alpha = self._fitted, ModelSummary(), probability("alpha", alpha)
         table, notes = estimates_table(fitted, self._at.tolist(), alpha, prefixed=False)

@@ -258,21 +258,24 @@ def summary_table(results: Any, part: str = "copula", *, title: str | None = Non
     Parameters
     ----------
     results : a result, a list or dict of results, or what a ``select_`` function returns
-        A dict's keys name the fits.
+        The fits to show. A dict's keys name the fits.
     part : {"copula", "margins"}
         "copula" gives two panels. The first has each copula parameter with its stars and standard
         error. The second has each fit's log-likelihood, AIC, BIC, Kendall's tau and tail
-        dependence. "margins" gives a column for each series of one fit, or for each
-        :class:`MarginResults`, with the estimates, the criteria and tests of the residuals. The
-        margins that ``select_margins`` chose are fitted again on all their dates.
+        dependence.
+
+        "margins" shows the models of the single series. It gives a column for each series of one
+        fit, or for each :class:`MarginResults`, with the estimates, the information criteria and
+        tests of the residuals. The margins that ``select_margins`` chose are fitted again on all
+        their dates.
     title : str, optional
         A line above the table.
 
     Returns
     -------
     statsmodels.iolib.summary.Summary
-        Print it, or export it with ``as_latex()``, ``as_html()`` or ``as_csv()``. The stars follow
-        each result's ``pvalues``.
+        Print the table, or export it with ``as_latex()``, ``as_html()`` or ``as_csv()``. One, two
+        and three stars mark a result's ``pvalues`` below 0.1, 0.05 and 0.01.
 
     Examples
     --------

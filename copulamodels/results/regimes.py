@@ -15,17 +15,36 @@ from copulamodels.results.tables import Table
 
 @dataclass(frozen=True, repr=False, eq=False)
 class RegimeResults:
-    """What ``res.regimes`` is. The regimes are numbered from 1, as in the parameters' names.
+    """The regimes of a fit with ``MarkovSwitching`` dynamics, as ``res.regimes`` gives them.
+
+    The regimes are numbered from 1, as in the parameters' names. Each table of probabilities by
+    date has a row for each date that the copula uses, and a column for each regime.
 
     Attributes
     ----------
-    smoothed, filtered, predicted : DataFrame
-        On each date of the overlap, each regime's probability: given all the dates, given the dates
-        up to this one, and given the dates before it.
+    smoothed : DataFrame
+        Each regime's probability given the whole sample.
+    filtered : DataFrame
+        Each regime's probability given the data up to and including the row's date.
+    predicted : DataFrame
+        Each regime's probability given the data before the row's date.
     transition : DataFrame
-        The probability of going from the row's regime to the column's.
+        The probability ``p[i,j]`` of going from the row's regime i to the column's regime j.
     expected_durations : Series
         The mean number of dates that a regime lasts, ``1 / (1 - p[i,i])``.
+
+    Examples
+    --------
+    The correlation of this sample rises from 0.1 to 0.8 half way.
+
+    >>> import numpy as np
+    >>> import copulamodels as cm
+    >>> weak = cm.families.Gaussian(0.1).rvs(300, rng=0)
+    >>> strong = cm.families.Gaussian(0.8).rvs(300, rng=1)
+    >>> u, switching = np.vstack([weak, strong]), cm.dynamics.MarkovSwitching()
+    >>> res = cm.CopulaModel(u, cm.families.Gaussian(), "uniform", dynamics=switching).fit()
+    >>> res.regimes.smoothed.iloc[[100, 500]].idxmax(axis=1).tolist()
+    [1, 2]
     """
 
     smoothed: pd.DataFrame
@@ -36,7 +55,18 @@ class RegimeResults:
 
     @classmethod
     def of(cls, fitted: FittedModel) -> Self:
-        """The regimes of a fit, or an error if it has none."""
+        """Compute the regimes of a fit. Users get the same from ``res.regimes``.
+
+        Parameters
+        ----------
+        fitted : FittedModel
+            The internal record of a fit. A fit without ``MarkovSwitching`` raises an error.
+
+        Returns
+        -------
+        RegimeResults
+            The regimes' probabilities and durations.
+        """
         likelihood, x = fitted.likelihood, fitted.x
         if not isinstance(likelihood.copula, SwitchingStage):
             raise NotAvailableError("Only a model with dynamics=MarkovSwitching() has regimes.")

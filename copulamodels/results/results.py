@@ -68,12 +68,27 @@ ModelT = TypeVar("ModelT", bound=_Model)
 
 
 class CopulaResults(Generic[ModelT]):
-    """What :meth:`CopulaModel.fit` returns. Its members follow statsmodels' names.
+    """A fitted copula model, as :meth:`CopulaModel.fit` returns it.
+
+    The members follow statsmodels' names. A margin is the model of a single series. The uniforms,
+    or probability integral transforms, are each margin's distribution function at the data,
+    ``F(y[t] | past)``. The overlap is the set of dates on which the copula joins the uniforms: by
+    default, the dates that have every series.
 
     Attributes
     ----------
     model : CopulaModel
         The model that was fitted.
+
+    Examples
+    --------
+    >>> import copulamodels as cm
+    >>> returns = cm.log_returns(cm.datasets.oil_and_stocks())
+    >>> res = cm.CopulaModel(returns, cm.families.StudentT(), cm.ArchMargin(dist="t")).fit()
+    >>> res.nobs, res.nobs_margins.to_dict()
+    (5011, {'oil': 8320, 'sp500': 5030})
+    >>> res.dependence()["estimate"].round(2).to_dict()
+    {'kendall_tau': 0.11, 'spearman_rho': 0.16, 'tail_lower': 0.02, 'tail_upper': 0.02}
     """
 
     def __init__(self, model: ModelT, fitted: FittedModel) -> None:
@@ -111,50 +126,65 @@ class CopulaResults(Generic[ModelT]):
 
     @property
     def bse(self) -> pd.Series:
-        """The standard errors. One is NaN if it is fixed, or for a reason given in ``notes``."""
+        """The standard errors: NaN for a fixed parameter, or for a reason given in ``notes``."""
         return members.by_parameter(self._fitted, np.sqrt(self._fitted.fit.cov.diagonal()), "bse")
 
     @property
     def tvalues(self) -> pd.Series:
         """Each estimate's distance from its null, in standard errors.
 
-        The null is zero, except where zero means nothing. For a copula's ``theta`` it is
-        independence. For a copula's ``nu`` it is the Gaussian copula, and the distance is in 1/nu.
+        The null is zero, except where zero means nothing. For a copula's ``theta`` the null is
+        independence. For a copula's ``nu`` the null is the Gaussian copula, and the distance is in
+        1/nu.
         """
         return members.by_parameter(self._fitted, z_tests(self._fitted)[0], "tvalues")
 
     @property
     def pvalues(self) -> pd.Series:
-        """The normal p-values of :attr:`tvalues`: one-sided if the null is the edge of the range
-        of a copula's ``theta`` or ``nu``, and otherwise two-sided."""
+        """The normal p-values of :attr:`tvalues`.
+
+        A p-value is one-sided if the null is the edge of the range of a copula's ``theta`` or
+        ``nu``, and otherwise two-sided.
+        """
         return members.by_parameter(self._fitted, z_tests(self._fitted)[1], "pvalues")
 
     def conf_int(self, alpha: float = 0.05, method: str | None = None) -> pd.DataFrame:
-        """Intervals of level ``1 - alpha``, in columns ``lower`` and ``upper``.
+        """Confidence intervals for the parameters.
 
         Parameters
         ----------
         alpha : float
-            One minus the level.
+            One minus the level of the intervals.
         method : {"wald", "profile"}, optional
             "wald" gives the estimate plus and minus a multiple of ``bse``. "profile" gives the
-            values that a likelihood ratio test, scaled for the margins' error, does not reject.
-            By default "profile" serves for Patton's recursion, for a copula's ``nu`` and tail
-            coefficients, for Pareto tails, and for an estimate at or near a bound. Any other
-            interval is normal, and ends where the parameter's range does. :meth:`summary` says
-            which is which.
+            values that a likelihood ratio test, scaled for the margins' estimation error, does not
+            reject. By default "profile" serves for Patton's recursion, for a copula's ``nu`` and
+            tail coefficients, for Pareto tails, and for an estimate at or near a bound. Any other
+            interval is normal, and is cut at the ends of the parameter's range. :meth:`summary`
+            says which parameter has which kind.
+
+        Returns
+        -------
+        DataFrame
+            A row for each parameter, with the columns ``lower`` and ``upper``.
         """
         limits = parameter_intervals(self._fitted, probability("alpha", alpha), method).limits
         return pd.DataFrame(limits, self._fitted.names.copy(), ["lower", "upper"])
 
     def cov_params(self) -> pd.DataFrame:
-        """The covariance of the estimates."""
+        """The covariance of the estimates.
+
+        Returns
+        -------
+        DataFrame
+            A row and a column for each parameter.
+        """
         names = list(self._fitted.names)
         return pd.DataFrame(self._fitted.fit.cov, index=names, columns=names, copy=True)
 
     @property
     def llf(self) -> float:
-        """The log-likelihood: the margins' on their own dates plus the copula's on the overlap."""
+        """The log-likelihood: each margin's on its own dates plus the copula's on shared dates."""
         return self._fitted.llf
 
     @property
@@ -169,7 +199,7 @@ class CopulaResults(Generic[ModelT]):
 
     @property
     def nobs(self) -> int:
-        """The number of dates in the overlap: those on which the copula has a term."""
+        """The number of dates in the overlap, on which the copula's likelihood has a term."""
         return self._fitted.structure.overlap.size
 
     @property
@@ -181,12 +211,12 @@ class CopulaResults(Generic[ModelT]):
 
     @property
     def nobs_pairs(self) -> pd.DataFrame:
-        """The dates that the copula used for each pair, with each series' own on the diagonal."""
+        """The number of dates that the copula used for each pair; on the diagonal, each series."""
         return members.pair_counts(self._fitted)
 
     @property
     def df_model(self) -> int:
-        """The number of estimated parameters; after ``fix``, of all of them, as in ``arch``.
+        """The number of estimated parameters; after ``fix``, of all parameters, as in ``arch``.
 
         Long-run correlations and loadings that a recursion targets count, though they are not in
         ``params``.
@@ -195,7 +225,7 @@ class CopulaResults(Generic[ModelT]):
 
     @property
     def df_resid(self) -> int:
-        """``nobs - df_model``. No test uses it: they all refer to the normal or the chi-square."""
+        """``nobs - df_model``. No test uses this number: none refers to a t or F distribution."""
         return self.nobs - self.df_model
 
     @property
@@ -210,7 +240,7 @@ class CopulaResults(Generic[ModelT]):
 
     @property
     def margins(self) -> dict[Hashable, MarginResults]:
-        """Each column's fitted margin."""
+        """Each series' fitted margin, as a dict of :class:`MarginResults` by column."""
         return members.margins(self._fitted)
 
     @property
@@ -235,20 +265,23 @@ class CopulaResults(Generic[ModelT]):
 
     @property
     def pit(self) -> pd.DataFrame:
-        """The probability integral transforms on the dates of the data, NaN where there is none."""
+        """The uniforms ``F(y[t] | past)``, or probability integral transforms, by date and series.
+
+        The rows are the dates of the data, with NaN where a series has no uniform.
+        """
         return members.on_calendar(self._fitted, "pit")
 
     @property
     def copula(self) -> Family:
         """The family with its fitted values: a distribution ready to use.
 
-        A parameter that moves or breaks has one value for each date of the overlap.
+        A parameter that moves or breaks has one value for each date that the copula uses.
         """
         return members.fitted_family(self._fitted)
 
     @property
     def copula_params(self) -> pd.DataFrame:
-        """The family's parameters on each date of the overlap."""
+        """The family's parameters, with a row for each date that the copula uses."""
         return members.copula_params(self._fitted)
 
     @property
@@ -258,46 +291,64 @@ class CopulaResults(Generic[ModelT]):
 
     @property
     def local_maxima(self) -> pd.DataFrame:
-        """The estimate and each other maximum that the search met, with its ``llf``, best first.
+        """The estimate and each other maximum that the search met, as rows, best first.
 
-        A row without ``llf`` can be given to ``fit`` as ``start_params``.
+        The columns are ``llf`` and the parameters. Drop ``llf`` from a row to give that row to
+        ``fit`` as ``start_params``.
         """
         return members.local_maxima(self._fitted)
 
     def efficiency(self) -> pd.DataFrame:
-        """The multi-stage estimator on all the data against the one-stage one on the overlap.
+        """Compare the multi-stage estimator on all the data with the one-stage on the overlap.
 
-        This is Proposition 1 of Patton (2006), with the fitted model taken as true. The asymptotic
-        variances come from about 100,000 simulated dates, and are good to a few percent.
+        The overlap is the set of dates that the copula uses. The comparison is Proposition 1 of
+        Patton (2006), with the fitted model taken as true. The asymptotic variances come from about
+        100,000 simulated dates, and are good to a few percent.
 
         Returns
         -------
         DataFrame
-            By parameter. ``ratio`` is the variance of ``"msmle"`` over that of ``"1smle"``, so the
-            stages win where it is below one. ``share`` is the overlap's part of the dates of a
-            margin. For a margin's parameter the stages win once ``share`` is below ``threshold``:
-            the variance of ``"1smle"`` over that of ``"msmle"`` when both have only the overlap.
+            A row for each parameter. ``ratio`` is the variance of ``"msmle"`` over the variance of
+            ``"1smle"``, so the multi-stage estimator wins where ``ratio`` is below one. ``share``
+            is the overlap's part of a margin's dates. For a margin's parameter the multi-stage
+            estimator wins once ``share`` is below ``threshold``, which is the variance of
+            ``"1smle"`` over the variance of ``"msmle"`` when both have only the overlap.
+
+        References
+        ----------
+        Patton (2006), Journal of Applied Econometrics 21, 147-173.
         """
         return efficiency(self._fitted)
 
     @property
     def moments(self) -> pd.DataFrame:
-        """The ``sample`` moments of a method of moments, their ``std_err``, and the ``fitted``."""
+        """After "smm" or "gmm": each moment's ``sample`` value, ``std_err`` and ``fitted``."""
         return members.moments(self._fitted)
 
     @property
     def objective(self) -> float:
-        """Q: the weighted square of the gap between those moments."""
+        """After "smm" or "gmm": ``Q = g' W g``, for sample less fitted moments g and weights W."""
         return self._fitted.match("objective").objective
 
     def summary(
         self, alpha: float = 0.05, *, full: bool = False, title: str | None = None
     ) -> Summary:
-        """The fit in tables, with intervals of level ``1 - alpha``.
+        """The estimates and the fit, in tables.
 
-        Print it, or export it with ``as_latex()``, ``as_html()`` or ``as_csv()``. A model with
-        over 200 parameters or 30 series shows each kind of parameter by its range, unless ``full``
-        is true. ``title`` replaces the first line.
+        Parameters
+        ----------
+        alpha : float
+            One minus the level of the intervals.
+        full : bool
+            Whether to list every parameter of a large model. By default a model with over 200
+            parameters or 30 series shows each kind of parameter by its range.
+        title : str, optional
+            Text that replaces the first line.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+            Print the summary, or export it with ``as_latex()``, ``as_html()`` or ``as_csv()``.
         """
         title = "Copula Model Results" if title is None else str(title)
         return summarize(self._fitted, probability("alpha", alpha), full, title)
@@ -305,13 +356,29 @@ class CopulaResults(Generic[ModelT]):
     # Dependence.
 
     def dependence(self, alpha: float = 0.05, method: str | None = None) -> pd.DataFrame:
-        """Kendall's tau, Spearman's rho and both tail coefficients of the fitted copula.
+        """The fitted copula's Kendall's tau, Spearman's rho and both tail coefficients.
 
-        The errors are by the delta method from ``cov_params()``, and are NaN for a measure that
-        moves with a parameter on its boundary. The intervals, of level ``1 - alpha``, are those of
-        :meth:`conf_int` carried through each measure, so they stay within its range.
-        ``method="wald"`` gives symmetric ones from the errors. Where the pairs differ, the rows are
-        by pair and then by measure.
+        For a copula ``C``, lower tail dependence is the limit of ``C(q, q) / q`` as q falls to 0.
+        Upper tail dependence is the limit of ``(1 - 2 q + C(q, q)) / (1 - q)`` as q rises to 1. The
+        standard errors are by the delta method from ``cov_params()``, and are NaN for a measure
+        that moves with a parameter on its boundary. For a copula that differs by date, use
+        :meth:`dependence_path`.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the level of the intervals.
+        method : {"wald"}, optional
+            By default the intervals of :meth:`conf_int` are carried through each measure, and so
+            stay within the measure's range. "wald" gives symmetric intervals from the standard
+            errors.
+
+        Returns
+        -------
+        DataFrame
+            The rows are ``kendall_tau``, ``spearman_rho``, ``tail_lower`` and ``tail_upper``; where
+            the pairs of series differ, by pair and then by measure. The columns are ``estimate``,
+            ``std_err``, ``lower`` and ``upper``.
         """
         return dependence_table(self._fitted, probability("alpha", alpha), method)
 
@@ -325,11 +392,27 @@ class CopulaResults(Generic[ModelT]):
     ) -> pd.DataFrame:
         """The copula's parameters and dependence measures on each date, with pointwise bands.
 
-        The columns are by pair where the pairs differ, then by measure, and then ``estimate``,
-        ``std_err``, ``lower`` and ``upper``: ``res.dependence_path()["rho"]``. The errors are by
-        the delta method, from all the parameters and DCC's target. ``measures`` picks some names,
-        and ``series`` the pairs among two or more columns. The bands stay within each measure's
-        range; ``method="wald"`` gives symmetric ones from the errors.
+        The standard errors are by the delta method, from all the parameters and DCC's target.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the level of the bands.
+        measures : sequence of str, optional
+            Some of the family's parameters, such as "rho", and of "kendall_tau", "spearman_rho",
+            "tail_lower" and "tail_upper". By default all.
+        series : sequence of labels, optional
+            Two or more columns, whose pairs are shown. By default all columns.
+        method : {"wald"}, optional
+            By default the bands stay within each measure's range. "wald" gives symmetric bands from
+            the standard errors.
+
+        Returns
+        -------
+        DataFrame
+            A row for each date that the copula uses. The columns are by pair where the pairs
+            differ, then by measure, and then ``estimate``, ``std_err``, ``lower`` and ``upper``.
+            ``res.dependence_path()["rho"]`` picks a measure.
         """
         return Path(self._fitted, chosen_columns(self._fitted, series)).table(
             measures, probability("alpha", alpha), method
@@ -338,9 +421,20 @@ class CopulaResults(Generic[ModelT]):
     def correlation_path(self, groups: Any = None) -> pd.DataFrame:
         """The mean ``rho`` of a Gaussian or t copula on each date: of all pairs, and within groups.
 
-        The first column, ``all``, averages the pairs whose two series have begun and have not
-        ended. Each further column does so within one group of two or more series. ``groups`` is a
-        list, a dict or a Series, and by default the model's own. No date's matrix is kept.
+        A date's mean is over the pairs whose two series have begun and have not ended. No date's
+        correlation matrix is kept in memory.
+
+        Parameters
+        ----------
+        groups : list, dict or Series, optional
+            Each series' group, in the order of the columns or by column. By default the model's own
+            groups.
+
+        Returns
+        -------
+        DataFrame
+            A row for each date that the copula uses. The column ``all`` averages all pairs. Each
+            further column averages the pairs within a group of two or more series.
         """
         return correlation_path(self._fitted, groups)
 
@@ -349,9 +443,19 @@ class CopulaResults(Generic[ModelT]):
     ) -> pd.Series | pd.DataFrame:
         """The conditional linear correlation that the margins and the copula imply together.
 
-        By date of the overlap: a Series for two series, and otherwise a column for each pair.
-        It differs from ``rho`` unless the margins are those of the copula's own distribution.
-        ``series`` picks the pairs among two or more columns.
+        This correlation of the series differs from the copula's ``rho``, unless the margins have
+        the copula's own distribution, as normal margins do under a Gaussian copula.
+
+        Parameters
+        ----------
+        series : sequence of labels, optional
+            Two or more columns, whose pairs are shown. By default all columns.
+
+        Returns
+        -------
+        Series or DataFrame
+            A row for each date that the copula uses: a Series for two series, and otherwise a
+            column for each pair.
         """
         return implied_correlation(self._fitted, chosen_columns(self._fitted, series))
 
@@ -368,21 +472,32 @@ class CopulaResults(Generic[ModelT]):
     ) -> pd.DataFrame:
         """The data's quantile dependence with a bootstrap band, beside the fitted copula's.
 
+        Let ``u`` and ``v`` be two series' probability integral transforms. Quantile dependence at
+        level ``q`` is ``P(u <= q, v <= q) / q`` for ``q <= 0.5``, and ``P(u > q, v > q) / (1 - q)``
+        otherwise.
+
         Parameters
         ----------
         quantiles : array_like, optional
-            By default from 0.025 to 0.975, in steps of 0.025.
+            The levels ``q``. By default from 0.025 to 0.975, in steps of 0.025.
         series : pair of labels, optional
-            By default the figures are averages over all pairs.
-        alpha, reps : optional
-            The band has level ``1 - alpha``, from ``reps`` bootstraps of the dates.
-        rng, n_jobs, progress : optional
-            As for :meth:`bootstrap`.
+            Two columns. By default the figures are averages over all pairs.
+        alpha : float
+            One minus the level of the band.
+        reps : int
+            The number of bootstraps of the dates.
+        rng : int or Generator, optional
+            The seed. The draws are the same for any ``n_jobs``.
+        n_jobs : int, optional
+            The number of workers, or -1 for all cores.
+        progress : bool, optional
+            Whether to show a progress bar. By default a bar appears on long runs.
 
         Returns
         -------
         DataFrame
-            ``sample``, ``lower``, ``upper`` and ``fitted``, by quantile.
+            A row for each quantile. The columns are the data's value ``sample``, its band ``lower``
+            and ``upper``, and the copula's value ``fitted``.
         """
         copula = FittedCopula.of(self._fitted, series)
         return curves.quantile_dependence(copula, quantiles, alpha, reps, rng, n_jobs, progress)
@@ -390,68 +505,140 @@ class CopulaResults(Generic[ModelT]):
     # Tests.
 
     def t_test(self, r_matrix: Any) -> ContrastResults:
-        """A z test of each linear restriction.
+        """Test each of some linear restrictions on the parameters, by a z test.
 
-        ``r_matrix`` is text such as ``"yen.nu = euro.nu, copula.rho = 0"``, a matrix ``R`` for
-        ``R params = 0``, or a pair ``(R, q)``.
+        Parameters
+        ----------
+        r_matrix : str, array_like or tuple
+            Text such as ``"yen.nu = euro.nu, copula.rho = 0"``, a matrix ``R`` for
+            ``R params = 0``, or a pair ``(R, q)`` for ``R params = q``.
+
+        Returns
+        -------
+        statsmodels.stats.contrast.ContrastResults
+            Each restriction's ``effect``, standard error ``sd``, ``statistic`` and ``pvalue``.
         """
         return contrasts.t_test(self._fitted, r_matrix)
 
     def wald_test(self, r_matrix: Any, *, scalar: bool = True) -> ContrastResults:
-        """The chi-square test of linear restrictions, written as for :meth:`t_test`.
+        """Test linear restrictions on the parameters jointly, by a chi-square test.
 
-        ``scalar`` is accepted as in statsmodels; the statistic is always a number. A sandwich
-        covariance has a rank below the number of dates, and more restrictions are refused.
+        With the estimates ``b`` and their covariance ``V``, the statistic is
+        ``(R b - q)' inv(R V R') (R b - q)``. A sandwich covariance has a rank below the number of
+        dates, and more restrictions than that rank are refused.
+
+        Parameters
+        ----------
+        r_matrix : str, array_like or tuple
+            Text such as ``"yen.nu = euro.nu, copula.rho = 0"``, a matrix ``R`` for
+            ``R params = 0``, or a pair ``(R, q)`` for ``R params = q``.
+        scalar : bool
+            Accepted as in statsmodels; the statistic is always a number.
+
+        Returns
+        -------
+        statsmodels.stats.contrast.ContrastResults
+            The ``statistic`` and its ``pvalue``.
         """
         return contrasts.wald_test(self._fitted, r_matrix)
 
     def compare_lr_test(self, restricted: "CopulaResults") -> HypothesisTest:
-        """The likelihood ratio test of a ``restricted`` model that is nested in this one.
+        """The likelihood ratio test of a restricted model that is nested in this model.
 
-        The outcome unpacks as ``statistic, pvalue, df``. A null on the boundary, such as the
-        Gaussian copula within the t, gets the mixture of chi-squares that applies there, or on
-        ranks a parametric bootstrap. After fits in stages the p-value allows for the margins'
-        error, and ``details["unadjusted_pvalue"]`` does not.
+        A null on the boundary, such as the Gaussian copula within the t, gets the mixture of
+        chi-squares that applies there, or with empirical margins a parametric bootstrap. After fits
+        in stages the p-value allows for the margins' estimation error.
+
+        Parameters
+        ----------
+        restricted : CopulaResults
+            The fit of the smaller model to the same sample.
+
+        Returns
+        -------
+        HypothesisTest
+            The outcome, which unpacks as ``statistic, pvalue, df``. After fits in stages,
+            ``details["unadjusted_pvalue"]`` takes the margins as known.
         """
         return likelihood_ratio(self._fitted, _fit_of(restricted, "restricted"))
 
     def test_overid(self) -> HypothesisTest:
-        """The J test that the copula has all the moments of a method of moments."""
+        """After "smm" or "gmm": the J test that the copula matches all the moments.
+
+        For T dates and S simulated dates the statistic is ``objective / (1 / T + 1 / S)``; under
+        "gmm" there is no term in S. With efficient weights the statistic is chi-square, and with
+        other weights its distribution is simulated.
+
+        Returns
+        -------
+        HypothesisTest
+            The outcome. ``details["critical_values"]`` are at the 10%, 5% and 1% levels.
+
+        References
+        ----------
+        Oh and Patton (2013), "Simulated Method of Moments Estimation for Copula-Based Multivariate
+        Models", Journal of the American Statistical Association.
+        """
         return j_test(self._fitted)
 
     def test_margins(self, lags: int = 20, *, centred: bool = True) -> pd.DataFrame:
-        """Tests that each margin's transforms are independent and uniform (Patton's Table III).
+        """Test that each margin's uniforms are independent and uniform (Patton's Table III).
 
-        ``moment_1`` to ``moment_4`` are LM tests: that power of a series' centred transforms is
-        regressed on ``lags`` lags of the same power of every series, on the overlap. ``ks`` is
-        Kolmogorov-Smirnov's on all the series' dates, and is conservative after estimation. Under
-        a partial overlap each series is tested on its own dates, and ``note`` says how.
-        ``centred=False`` takes powers of the transforms themselves. The even powers then mostly
-        repeat the first, and so see less of a wrong variance.
+        The uniforms are the probability integral transforms, :attr:`pit`. ``moment_1`` to
+        ``moment_4`` are LM tests: that power of a series' centred uniforms is regressed on lags of
+        the same power of every series, on the dates that the copula uses. Under
+        ``overlap="partial"`` each series is tested on its own dates, and ``note`` says how.
 
-        Four tests use all of a series' dates. ``ljung_box`` and ``ljung_box_squared`` are of the
-        standardized residuals and of their squares; the first loses a degree of freedom for each
-        ARMA coefficient. ``arch_lm`` is Engle's test of those residuals, and ``anderson_darling``
-        tests uniformity with more weight on the tails than ``ks``.
+        Five more tests use all of a series' dates. ``ks`` is Kolmogorov-Smirnov's test of
+        uniformity, and is conservative after estimation. ``anderson_darling`` tests uniformity with
+        more weight on the tails. ``ljung_box`` and ``ljung_box_squared`` test the standardized
+        residuals and their squares; ``ljung_box`` loses a degree of freedom for each ARMA
+        coefficient. ``arch_lm`` is Engle's test of the standardized residuals.
+
+        Parameters
+        ----------
+        lags : int
+            The number of lags in the regressions and the Ljung-Box tests.
+        centred : bool
+            False takes powers of the uniforms without subtracting their mean. The even powers then
+            mostly repeat the first, and so have less power against a wrong variance.
 
         Returns
         -------
         DataFrame
-            ``statistic``, ``df``, ``pvalue`` and ``note``, by series and test.
+            A row for each series and test, with ``statistic``, ``df``, ``pvalue`` and ``note``.
+
+        References
+        ----------
+        Patton (2006), Journal of Applied Econometrics 21, 147-173.
         """
         return uniformity.margin_tests(self._fitted, lags, centred)
 
     def test_copula(self, lags: int = 20, *, centred: bool = True) -> pd.DataFrame:
-        """The tests of :meth:`test_margins` on the conditional transforms (Patton's Table V).
+        """Test that the copula's conditional transforms are independent and uniform.
 
-        Each date gives the first series' transform, the second's given the first, and so on. In
-        that sequence all are independent and uniform if the model is right. Two series are
-        tested in both orders, and more in the order of the columns.
+        This is Patton's Table V. Each date gives the first series' probability integral transform
+        ``u1``, then the second's given the first, ``C(u2 | u1)``, and so on. If the model is right,
+        all values in that sequence are independent and uniform. The sequence gets the LM tests
+        ``moment_1`` to ``moment_4``, which regress each power on its own lags, and
+        Kolmogorov-Smirnov's ``ks``. Two series are tested in both orders, and more series in the
+        order of the columns.
+
+        Parameters
+        ----------
+        lags : int
+            The number of lags in the regressions.
+        centred : bool
+            Whether the transforms' mean is subtracted before powers are taken.
 
         Returns
         -------
         DataFrame
-            ``statistic``, ``df``, ``pvalue`` and ``note``, by order and test.
+            A row for each order and test, with ``statistic``, ``df``, ``pvalue`` and ``note``.
+
+        References
+        ----------
+        Patton (2006), Journal of Applied Econometrics 21, 147-173.
         """
         return uniformity.copula_tests(self._fitted, lags, centred)
 
@@ -463,28 +650,39 @@ class CopulaResults(Generic[ModelT]):
         windows: Sequence[int] | None = None,
         regressors: Any = None,
     ) -> pd.DataFrame:
-        """Patton's tests that each region is hit as often as the model says, and unpredictably.
+        """Test that each region is hit as often as the model says, and unpredictably.
+
+        In these tests of Patton's, a hit is a date whose probability integral transforms fall in a
+        region. The hits get a logistic regression whose offset is the model's log odds of a hit. If
+        the model is right, all the coefficients are zero.
 
         Parameters
         ----------
         series : label or pair of labels, optional
-            One column for its margin, or two for their copula. By default, every pair's copula.
+            One column to test its margin, or two to test their copula. By default, every pair's
+            copula.
         regions : list or dict, optional
-            Each is ``(low, high)`` for a margin and ``((u_low, u_high), (v_low, v_high))`` for a
-            copula, or a list of such parts. The defaults are Patton's five and seven.
+            Each region is ``(low, high)`` for a margin and ``((u_low, u_high), (v_low, v_high))``
+            for a copula, or a list of such parts. The defaults are Patton's five regions for a
+            margin and seven for a copula.
         windows : sequence of int, optional
-            The regressors count a region's hits over these numbers of earlier dates. The default
-            is ``(1, 5, 22)``, or none if there are ``regressors``.
+            The regressors count a region's hits over these numbers of earlier dates. The default is
+            ``(1, 5, 22)``, or no windows if there are ``regressors``.
         regressors : table or Series, optional
-            Your own, matched by date. They must be known before their date, so lag them
-            yourself. A constant is always included.
+            Your own regressors, matched by date. Each value must be known before its date, so lag
+            the regressors yourself. A constant is always included.
 
         Returns
         -------
         DataFrame
-            A row for each region and one for the ``"joint"`` multinomial test, with ``hits``,
+            A row for each region and a row for the ``"joint"`` multinomial test, with ``hits``,
             ``expected``, the likelihood ratio ``statistic``, ``df``, ``pvalue`` and ``note``. With
             no hits or perfect separation there is no p-value, and the note says so.
+
+        References
+        ----------
+        Patton (2001), "Modelling Time-Varying Exchange Rate Dependence using the Conditional
+        Copula", slides, University of California, San Diego.
         """
         return hit_tests(self._fitted, series, regions, windows, regressors)
 
@@ -498,20 +696,34 @@ class CopulaResults(Generic[ModelT]):
         n_jobs: int | None = None,
         progress: bool | None = None,
     ) -> HypothesisTest:
-        """The test that the copula fits, by a parametric bootstrap that repeats the whole fit.
+        """Test that the copula fits, by a parametric bootstrap that repeats the whole fit.
+
+        An empirical distribution function is compared with the model's at each of n dates.
 
         Parameters
         ----------
         statistic : {"cvm", "ks"}
-            Cramér-von Mises or Kolmogorov-Smirnov. The outcome's ``details`` have both.
+            Cramér-von Mises, the sum of the squared gaps; or Kolmogorov-Smirnov, ``sqrt(n)`` times
+            the largest absolute gap.
         reps : int
             The number of bootstraps.
         transform : {"empirical", "rosenblatt"}, optional
-            The empirical copula is compared with the model's, or the Rosenblatt transform's with
-            independence. The default is the first, except for a copula that differs by date, and
-            one of three or more series whose distribution function is slow, such as the t.
-        rng, n_jobs, progress : optional
-            As for :meth:`bootstrap`.
+            "empirical" compares the empirical copula with the model's copula. "rosenblatt" compares
+            the empirical copula of the Rosenblatt transform with independence. The default is
+            "rosenblatt" for a copula that differs by date, and for a copula of three or more series
+            whose distribution function is slow, such as the t. Otherwise the default is
+            "empirical".
+        rng : int or Generator, optional
+            The seed. The draws are the same for any ``n_jobs``.
+        n_jobs : int, optional
+            The number of workers, or -1 for all cores.
+        progress : bool, optional
+            Whether to show a progress bar. By default a bar appears on long runs.
+
+        Returns
+        -------
+        HypothesisTest
+            The outcome for ``statistic``. Its ``details`` have both statistics.
         """
         return fit_test(self._fitted, statistic, reps, transform, rng, n_jobs, progress)
 
@@ -523,33 +735,49 @@ class CopulaResults(Generic[ModelT]):
         n_jobs: int | None = None,
         progress: bool | None = None,
     ) -> HypothesisTest:
-        """Rémillard's test that the copula is constant, against a change at an unknown date.
+        """Test that the copula is constant, against a change at an unknown date (Rémillard's test).
 
-        It reads only the margins' transforms on the dates that have every series, so the family
-        plays no part.
-        ``details["date"]`` is the estimated first date of the new copula.
+        The statistic is the largest scaled gap between the empirical copulas before and after a
+        date. The test reads only the margins' probability integral transforms, on the dates that
+        have every series, so the copula family plays no part.
 
         Parameters
         ----------
         reps : int
-            The number of multiplier draws.
-        rng, n_jobs, progress : optional
-            As for :meth:`bootstrap`.
+            The number of multiplier draws behind the p-value.
+        rng : int or Generator, optional
+            The seed. The draws are the same for any ``n_jobs``.
+        n_jobs : int, optional
+            The number of workers, or -1 for all cores.
+        progress : bool, optional
+            Whether to show a progress bar. By default a bar appears on long runs.
+
+        Returns
+        -------
+        HypothesisTest
+            The outcome. ``details["date"]`` is the estimated first date of the new copula, and
+            ``details["path"]`` has the gap for a change at each date.
         """
         return constancy_test(self._fitted, reps, rng, n_jobs, progress)
 
     def test_time_variation(self, statistic: str = "score") -> HypothesisTest:
-        """The test that the copula is constant: that alpha is zero, with beta held at zero.
+        """Test that the copula is constant, against a recursion that moves its parameters.
 
-        A model without dynamics is tested against ``Patton()``, or ``DCC()`` for more than two
-        series. Under ``GAS`` and ``DCC`` the test sees one date back, and can miss slow movement.
+        The null is that the recursion's alpha is zero. Beta is held at zero throughout. A model
+        without dynamics is tested against ``Patton()``, or ``DCC()`` for more than two series.
+        Under ``GAS`` and ``DCC`` the test sees one date back, and can miss slow movement.
 
         Parameters
         ----------
         statistic : {"score", "lr", "wald"}
             The score test needs only the constant copula. The likelihood ratio and Patton's Wald
-            test fit the recursion, and the Wald test rejects too often when dependence is weak.
-            Each allows for the margins' error.
+            test fit the recursion, and the Wald test rejects too often when dependence is weak. All
+            three allow for the margins' estimation error.
+
+        Returns
+        -------
+        HypothesisTest
+            The statistic, its degrees of freedom and its p-value.
         """
         return time_variation(self._fitted, statistic)
 
@@ -565,19 +793,38 @@ class CopulaResults(Generic[ModelT]):
 
         The ratio is not chi-square, so both models are fitted again, margins included, to samples
         from the smaller model. If the regimes' families differ, the smaller model is the best of
-        those that lack one.
+        the models that leave out one regime.
 
         Parameters
         ----------
         reps : int
             The number of samples.
-        rng, n_jobs, progress : optional
-            As for :meth:`bootstrap`.
+        rng : int or Generator, optional
+            The seed. The draws are the same for any ``n_jobs``.
+        n_jobs : int, optional
+            The number of workers, or -1 for all cores.
+        progress : bool, optional
+            Whether to show a progress bar. By default a bar appears on long runs.
+
+        Returns
+        -------
+        HypothesisTest
+            The likelihood ratio and its bootstrap p-value.
         """
         return regime_test(self._fitted, reps, rng, n_jobs, progress)
 
     def test_asymmetry(self) -> HypothesisTest:
-        """The test that upper and lower tail dependence are equal, on average if they move."""
+        """Test that upper and lower tail dependence are equal, on average if they move.
+
+        The copula needs two tail coefficients that are estimated separately, as in
+        ``SymmetrizedJoeClayton``.
+
+        Returns
+        -------
+        HypothesisTest
+            The two-sided z test of upper less lower tail dependence. ``details`` has that
+            ``difference`` and its ``std_err``.
+        """
         return asymmetry(self._fitted)
 
     # Figures. Each takes and returns matplotlib axes.
@@ -585,9 +832,21 @@ class CopulaResults(Generic[ModelT]):
     def plot_spans(
         self, *, ax: "Axes | None" = None, color: Any = None, label: str | None = None
     ) -> "Axes":
-        """The dates on which each margin has a term in this fit, and their overlap.
+        """Plot the dates that each margin uses in this fit, and the dates that the copula uses.
 
-        ``color`` and ``label`` are those of the margins' bars.
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+        color : color, optional
+            The colour of the margins' bars.
+        label : str, optional
+            The legend entry of the margins' bars.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
         """
         return plots.spans(self._fitted.structure, ax, Style(color, label))
 
@@ -599,10 +858,26 @@ class CopulaResults(Generic[ModelT]):
         color: Any = None,
         label: str | None = None,
     ) -> "Axes":
-        """The copula's density on standard normal margins, over the data's normal scores.
+        """Plot the copula's density on standard normal margins, over a scatter of the data.
 
-        ``series`` is the pair, which is needed if there are more than two. A copula that differs
-        by date is averaged over the dates. ``color`` and ``label`` are those of the contours.
+        The scatter shows the normal quantiles of the probability integral transforms. A copula that
+        differs by date is averaged over the dates.
+
+        Parameters
+        ----------
+        series : pair of labels, optional
+            The two columns to draw. Needed if the model has more than two series.
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+        color : color, optional
+            The colour of the contours.
+        label : str, optional
+            The legend entry of the contours.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
         """
         return plots.contours(self._fitted, series, ax, Style(color, label))
 
@@ -621,16 +896,44 @@ class CopulaResults(Generic[ModelT]):
         color: Any = None,
         label: str | None = None,
     ) -> "Axes":
-        """The data's quantile dependence against the fitted copula's (Oh and Patton's Figure 1).
+        """Plot the data's :meth:`quantile_dependence` against the fitted copula's.
+
+        This is Oh and Patton's Figure 1.
 
         Parameters
         ----------
         models : list or dict of CopulaResults, optional
-            The fits to draw, in place of this one alone. A dict's keys name them.
-        series, quantiles, alpha, reps, rng, n_jobs, progress : optional
-            As for :meth:`quantile_dependence`.
-        ax, color, label : optional
-            The axes to draw on, the colour of the models' lines, and one model's legend entry.
+            The fits to draw, in place of this fit alone. A dict's keys name the fits.
+        series : pair of labels, optional
+            Two columns. By default the lines are averages over all pairs.
+        quantiles : array_like, optional
+            The levels. By default from 0.025 to 0.975, in steps of 0.025.
+        alpha : float
+            One minus the level of the band around the data's line.
+        reps : int
+            The number of bootstraps of the dates.
+        rng : int or Generator, optional
+            The seed. The draws are the same for any ``n_jobs``.
+        n_jobs : int, optional
+            The number of workers, or -1 for all cores.
+        progress : bool, optional
+            Whether to show a progress bar. By default a bar appears on long runs.
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+        color : color, optional
+            The colour of the models' lines.
+        label : str, optional
+            The legend entry, if a single model is drawn.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        References
+        ----------
+        Oh and Patton (2013), "Simulated Method of Moments Estimation for Copula-Based Multivariate
+        Models", Journal of the American Statistical Association.
         """
         fits = labelled([self] if models is None else models, "models")
         return plots.quantile_dependence(
@@ -658,26 +961,40 @@ class CopulaResults(Generic[ModelT]):
         color: Any = None,
         label: str | None = None,
     ) -> "Axes":
-        """A measure of dependence by date, with a band and a rolling estimate.
+        """Plot a measure of dependence by date, with a band and a rolling estimate.
 
         These are Patton's Figures 4 to 6.
 
         Parameters
         ----------
         measure : str, optional
-            One of :meth:`dependence_path`, such as "rho" or "tail_lower", or "correlation" for
-            :meth:`implied_correlation`, which has no band. By default "rho" where the family has
-            one, and otherwise "kendall_tau".
+            A measure of :meth:`dependence_path`, such as "rho" or "tail_lower", or "correlation"
+            for :meth:`implied_correlation`, which has no band. By default "rho" where the family
+            has that parameter, and otherwise "kendall_tau".
         series : pair of labels, optional
-            Needed if there are more than two.
+            The two columns to draw. Needed if the model has more than two series.
         window : int, "auto" or None
-            The dates in the rolling estimate, or None for none. "auto" is twice the square root of
-            the pair's dates, rounded to a multiple of five. A correlation is that of the sample,
-            and any other measure is that of the constant copula fitted to the window.
+            The number of dates in the rolling estimate, or None for no rolling estimate. "auto" is
+            twice the square root of the number of the pair's dates, rounded to a multiple of five.
+            A rolling correlation is the sample's. Any other measure comes from the constant copula
+            fitted to the window.
         alpha : float
-            The band has level ``1 - alpha``.
-        ax, color, label : optional
-            The axes to draw on, and the colour and legend entry of the model's path.
+            One minus the level of the band.
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+        color : color, optional
+            The colour of the model's path.
+        label : str, optional
+            The legend entry of the model's path.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        References
+        ----------
+        Patton (2006), Journal of Applied Econometrics 21, 147-173.
         """
         return plots.path(self._fitted, measure, series, window, alpha, ax, Style(color, label))
 
@@ -689,7 +1006,25 @@ class CopulaResults(Generic[ModelT]):
         color: Any = None,
         label: str | None = None,
     ) -> "Axes":
-        """The lines of :meth:`correlation_path`. ``color`` and ``label`` are those of all pairs."""
+        """Plot the copula's mean correlation by date, as :meth:`correlation_path` gives it.
+
+        Parameters
+        ----------
+        groups : list, dict or Series, optional
+            Each series' group, in the order of the columns or by column. By default the model's own
+            groups.
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+        color : color, optional
+            The colour of the line for all pairs.
+        label : str, optional
+            The legend entry of the line for all pairs.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
         return plots.correlation(self._fitted, groups, ax, Style(color, label))
 
     def plot_regimes(
@@ -700,9 +1035,24 @@ class CopulaResults(Generic[ModelT]):
         color: Any = None,
         label: str | None = None,
     ) -> "Axes":
-        """The ``"smoothed"``, ``"filtered"`` or ``"predicted"`` probabilities of :attr:`regimes`.
+        """Under ``MarkovSwitching``: plot the regimes' probabilities by date, stacked.
 
-        They are stacked in tints of ``color``, and ``label`` is the title.
+        Parameters
+        ----------
+        kind : {"smoothed", "filtered", "predicted"}
+            The probabilities given the whole sample, the data up to each date, or the data before
+            each date.
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+        color : color, optional
+            The colour whose tints fill the regimes.
+        label : str, optional
+            The title.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
         """
         return plots.regimes(self._fitted, kind, ax, Style(color, label))
 
@@ -714,10 +1064,26 @@ class CopulaResults(Generic[ModelT]):
         color: Any = None,
         label: str | None = None,
     ) -> Array:
-        """A vine's ``trees``, numbered from 1; by default the first three. It returns their axes.
+        """Plot the trees of a vine copula.
 
-        Each edge shows its family, rotation and Kendall's tau. Its line is thicker for a stronger
-        tau, and dashed for a negative one.
+        Each edge shows its family, rotation and Kendall's tau. An edge's line is thicker for a
+        stronger tau, and dashed for a negative tau.
+
+        Parameters
+        ----------
+        trees : int or sequence of int, optional
+            The trees to draw, numbered from 1. By default the first three.
+        axes : array of matplotlib.axes.Axes, optional
+            The axes to draw on, one for each tree. By default a new figure is made.
+        color : color, optional
+            The colour of the edges.
+        label : str, optional
+            Text that goes before each tree's number in its title.
+
+        Returns
+        -------
+        ndarray of matplotlib.axes.Axes
+            The axes of the trees.
         """
         return plots.trees(self._fitted, trees, axes, Style(color, label))
 
@@ -733,10 +1099,32 @@ class CopulaResults(Generic[ModelT]):
         color: Any = None,
         label: str | None = None,
     ) -> "Axes":
-        """The regions of :meth:`test_hits`, each with its hits, those expected and its p-value.
+        """Plot the regions of :meth:`test_hits`, with their hits, expected hits and p-values.
 
-        A region that is rejected at level ``alpha`` is filled with ``color``. ``label`` replaces
-        the model's name in the title.
+        Parameters
+        ----------
+        series : label or pair of labels, optional
+            One column for its margin, or two for their copula. By default the copula, if the model
+            has only two series.
+        regions : list or dict, optional
+            The regions, written as for :meth:`test_hits`. By default Patton's.
+        windows : sequence of int, optional
+            The numbers of earlier dates over which the regressors count a region's hits.
+        regressors : table or Series, optional
+            Your own regressors, matched by date and already lagged.
+        alpha : float
+            The level at which a region is rejected.
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+        color : color, optional
+            The colour that fills a rejected region.
+        label : str, optional
+            Text that replaces the model's name in the title.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
         """
         return plots.hits(
             self._fitted, series, regions, windows, regressors, alpha, ax, Style(color, label)
@@ -751,11 +1139,31 @@ class CopulaResults(Generic[ModelT]):
         color: Any = None,
         label: str | None = None,
     ) -> Array:
-        """A histogram and two correlograms of each series' transforms, and of the copula's.
+        """Plot a histogram and two correlograms of each series' uniforms, and of the copula's.
 
-        The copula's row is the transform of the last series given the others. ``series`` picks
-        some columns; for a pair, the copula's row is that pair's. ``axes`` has three columns and
-        a row for each, and is returned. ``color`` and ``label`` are those of the bars.
+        The uniforms are the probability integral transforms, :attr:`pit`. The correlograms are of
+        the uniforms and of their centred squares. The copula's row shows the transform of the last
+        series given the other series.
+
+        Parameters
+        ----------
+        series : label or sequence of labels, optional
+            The columns to draw. For a pair, the copula's row is that pair's; any other choice has
+            no row for the copula. Needed if the model has more than eight series.
+        lags : int
+            The number of lags in the correlograms.
+        axes : array of matplotlib.axes.Axes, optional
+            The axes to draw on: three columns, and a row for each series and for the copula. By
+            default a new figure is made.
+        color : color, optional
+            The colour of the bars.
+        label : str, optional
+            The legend entry of the bars.
+
+        Returns
+        -------
+        ndarray of matplotlib.axes.Axes
+            The axes, in three columns.
         """
         return plots.diagnostics(self._fitted, series, lags, axes, Style(color, label))
 
@@ -764,18 +1172,24 @@ class CopulaResults(Generic[ModelT]):
     def simulate(
         self, nobs: int | None = None, *, regressors: Any = None, rng: Seed = None
     ) -> pd.DataFrame:
-        """A sample from the fitted model, in the units of the data.
+        """Draw a sample from the fitted model.
 
         Parameters
         ----------
         nobs : int, optional
-            The length of a new, complete sample with numbered rows. It follows a run-in of 500
-            dates, and has the parameters after the last break. Without ``nobs`` the sample has
+            The length of a new, complete sample with numbered rows. That sample follows a run-in of
+            500 dates, and has the parameters after the last break. Without ``nobs`` the sample has
             the dates, gaps, regressors and breaks of the data that were fitted.
         regressors : table, or dict of tables by series, optional
-            With ``nobs``, the values of ``x`` and ``vol_x`` under their own names.
+            With ``nobs``, the values of the margins' ``x`` and ``vol_x``, under the regressors' own
+            names.
         rng : int or Generator, optional
             The seed.
+
+        Returns
+        -------
+        DataFrame
+            A row for each date and a column for each series, in the units of the data.
         """
         sample = simulate(self._fitted, nobs, regressors, np.random.default_rng(rng))
         warn_of_scale(self._fitted.likelihood, [list(sample.to_numpy().T)])
@@ -796,9 +1210,10 @@ class CopulaResults(Generic[ModelT]):
         Parameters
         ----------
         kind : {"parametric", "nonparametric", "stationary"}
-            Innovations are drawn from the fitted model; or resampled by date; or resampled in
-            blocks of random length, for data whose dependence over time the margins leave in.
-            They then pass through the fitted filters.
+            "parametric" draws the innovations from the fitted model, and "nonparametric" resamples
+            them by date. "stationary" resamples them in blocks of random length, for data whose
+            dependence over time the margins leave in. The innovations then pass through the fitted
+            mean and variance equations.
         reps : int
             The number of replications.
         block_length : int, optional
@@ -808,7 +1223,12 @@ class CopulaResults(Generic[ModelT]):
         n_jobs : int, optional
             The number of workers, or -1 for all cores, on joblib's current back end.
         progress : bool, optional
-            Whether to show a bar. By default one appears on long runs.
+            Whether to show a progress bar. By default a bar appears on long runs.
+
+        Returns
+        -------
+        BootstrapResults
+            The replications' estimates, with the standard errors and intervals that they give.
         """
         draws = bootstrap(self._fitted, kind, reps, block_length, rng, n_jobs, progress)
         return BootstrapResults(self._fitted, draws)
@@ -816,7 +1236,7 @@ class CopulaResults(Generic[ModelT]):
     def get_prediction(
         self, start: Any = None, end: Any = None, n_paths: int = 50_000, rng: Seed = None
     ) -> PredictionResults:
-        """Each date's distribution given the dates before it, for measures of risk by date.
+        """Each date's distribution given the earlier dates, for measures of risk by date.
 
         The estimates come from the whole fitted sample. On rows added by :meth:`append` the
         prediction is therefore strictly out of sample.
@@ -824,16 +1244,35 @@ class CopulaResults(Generic[ModelT]):
         Parameters
         ----------
         start, end : label or int, optional
-            The first and the last date, both included. Beside dates, an integer is a position.
+            The first and the last date, both included. If the index has dates, an integer is a
+            position.
         n_paths : int
-            The draws behind a portfolio's measures. Those of one or two series need none.
+            The number of draws behind a portfolio's measures. Measures of one or two series need no
+            draws.
         rng : int or Generator, optional
-            The seed of those draws.
+            The seed of the draws.
+
+        Returns
+        -------
+        PredictionResults
+            Means, variances, quantiles and measures of risk, by date.
         """
         return PredictionResults(self._fitted, start, end, n_paths, rng)
 
     def predict(self, start: Any = None, end: Any = None) -> pd.DataFrame:
-        """Each series' mean given the dates before: the ``mean`` of :meth:`get_prediction`."""
+        """Each series' mean given the earlier dates: the ``mean`` of :meth:`get_prediction`.
+
+        Parameters
+        ----------
+        start, end : label or int, optional
+            The first and the last date, both included. If the index has dates, an integer is a
+            position.
+
+        Returns
+        -------
+        DataFrame
+            A row for each date and a column for each series.
+        """
         return self.get_prediction(start, end).mean
 
     def forecast(
@@ -846,25 +1285,34 @@ class CopulaResults(Generic[ModelT]):
         estimation_error: bool = False,
         rng: Seed = None,
     ) -> ForecastResults:
-        """Simulated paths of the next dates, along which every filter moves.
+        """Simulate paths of the series over the dates after the sample.
+
+        Along each path the margins' means and variances and the copula's dynamics keep moving.
 
         Parameters
         ----------
         horizon : int
             The number of dates after the last. A series that lacks up to ten of the last dates is
-            first stepped through them, given the other series. One that lacks more is left out.
+            first stepped through the missing dates, given the other series. A series that lacks
+            more is left out.
         n_paths : int
-            The number of paths. They take ``8 * n_paths * horizon`` bytes for each series.
+            The number of paths. The paths take ``8 * n_paths * horizon`` bytes for each series.
         regressors : table, dict by name, or dict of these by series, optional
-            The values of ``x`` and ``vol_x`` under their own names, with a row for each date.
+            The values of the margins' ``x`` and ``vol_x``, under the regressors' own names, with a
+            row for each date.
         given : dict, optional
-            A stress scenario, such as ``{"oil": -10}``. These series have these returns on the
-            first date, and the others are drawn from the copula given that.
+            A stress scenario, such as ``{"oil": -10}``. The named series have these returns on the
+            first date, and the other series are drawn from the copula given these returns.
         estimation_error : bool
-            Whether the paths also carry the error of the estimates. They are then shared among 200
-            sets of parameters, which are drawn from the estimates' normal distribution.
+            Whether the paths also carry the error of the estimates. The paths are then shared among
+            200 sets of parameters, which are drawn from the estimates' normal distribution.
         rng : int or Generator, optional
             The seed.
+
+        Returns
+        -------
+        ForecastResults
+            The paths, with their means, variances, quantiles and measures of risk.
         """
         horizon, n_paths = count("horizon", horizon, 1), count("n_paths", n_paths, 2)
         generator = np.random.default_rng(rng)
@@ -874,27 +1322,48 @@ class CopulaResults(Generic[ModelT]):
     def append(
         self, new_data: Any, refit: bool = False, *, regressors: Any = None
     ) -> "CopulaResults":
-        """The result on the data followed by ``new_data``. This one does not change.
+        """Extend the result to later data, as a new result. This result does not change.
 
         Parameters
         ----------
         new_data : table
             Later rows with the same columns, and NaN where a series is not observed.
         refit : bool
-            By default the filters run on with the estimates and their covariance held, and
-            nothing about a date depends on later ones. With True, the fit is repeated on all
-            the data from the default start values.
+            By default the margins and the copula run on with the estimates and their covariance
+            held, and nothing about a date depends on later dates. With True, the fit is repeated on
+            all the data from the default start values.
         regressors : table, or dict of tables by series, optional
-            The values of ``x`` and ``vol_x`` on the new dates, under their own names.
+            The values of the margins' ``x`` and ``vol_x`` on the new dates, under the regressors'
+            own names.
+
+        Returns
+        -------
+        CopulaResults
+            The result on the data followed by ``new_data``.
         """
         longer = (later.refitted if refit else later.appended)(self._fitted, new_data, regressors)
         return CopulaResults(self.model._of(longer.specification), longer)
 
     def log_score(self, new_data: Any, *, part: str = "joint", regressors: Any = None) -> pd.Series:
-        """The log predictive density of each row of ``new_data``, given the rows before it.
+        """The log predictive density of each row of ``new_data``, given the earlier rows.
 
-        The parameters are held, as by :meth:`append`. ``part="copula"`` gives the copula's term
-        alone, on the dates of the overlap; empirical margins have no other.
+        The parameters are held at their estimates, as by :meth:`append`.
+
+        Parameters
+        ----------
+        new_data : table
+            Later rows with the same columns, and NaN where a series is not observed.
+        part : {"joint", "copula"}
+            "joint" scores the margins and the copula together. "copula" scores the copula alone, on
+            the dates that the copula uses. Empirical margins have no density, and so need "copula".
+        regressors : table, or dict of tables by series, optional
+            The values of the margins' ``x`` and ``vol_x`` on the new dates, under the regressors'
+            own names.
+
+        Returns
+        -------
+        Series
+            The log score by date. Higher is better.
         """
         return later.scores_on(self._fitted, new_data, regressors).series(part)
 
@@ -907,18 +1376,45 @@ class CopulaResults(Generic[ModelT]):
         maxlags: int | None = None,
         regressors: Any = None,
     ) -> HypothesisTest:
-        """The test that ``other`` has the same expected :meth:`log_score` on ``new_data``.
+        """Test that two models have the same expected :meth:`log_score` on later data.
 
-        The statistic is normal, with a Newey-West variance of ``maxlags`` lags, and is positive
-        where this model does better. The models may be nested.
+        The statistic is the mean difference in log scores over its Newey-West standard error, as in
+        Diebold and Mariano's test, and is referred to the normal. The models may be nested.
+
+        Parameters
+        ----------
+        other : CopulaResults
+            The rival fit.
+        new_data : table
+            Later rows with the same columns, and NaN where a series is not observed.
+        part : {"joint", "copula"}
+            "joint" scores the margins and the copula together. "copula" scores the copula alone, on
+            the dates that the copula uses. Empirical margins have no density, and so need "copula".
+        maxlags : int, optional
+            The lags of the Newey-West variance. The default for T new dates is
+            ``floor(4 (T / 100)**(2 / 9))``.
+        regressors : table, or dict of tables by series, optional
+            The values of the margins' ``x`` and ``vol_x`` on the new dates, under the regressors'
+            own names.
+
+        Returns
+        -------
+        HypothesisTest
+            The two-sided test, whose statistic is positive where this model does better.
+            ``details`` has the mean ``difference`` and its ``std_err``.
         """
         both = self._fitted, _fit_of(other, "other")
         return later.accuracy_on(both, new_data, regressors, part, maxlags)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the specification, data, estimates and covariance to ``path``, for ``cm.load``.
+        """Write the specification, data, estimates and covariance to a file, for ``cm.load``.
 
-        The file holds no pickle. A file already there is replaced only once the new one is whole.
+        The file holds no pickle.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file to write. An existing file is replaced only once the new file is complete.
         """
         archive.save(self._fitted, path)
 

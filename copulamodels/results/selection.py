@@ -33,16 +33,28 @@ class FittedOnDemand(Mapping[Hashable, Any]):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Selection:
-    """What a ``select_`` function returns.
+    """The ranked candidates of ``select_copula``, ``select_margins`` or ``select_groups``.
 
     Attributes
     ----------
     table : DataFrame
-        A row for each candidate, best first.
+        A row for each candidate, best first. ``select_margins`` ranks within each series.
     results : mapping
         Each candidate's fit, under its label in ``table``.
-    best
-        The choice, in the form that a model takes.
+    best : CopulaResults, dict or Series
+        The choice. ``select_copula`` gives the best fit. ``select_margins`` gives a dict that a
+        model takes as ``margins``, and ``select_groups`` a Series that a family takes as
+        ``groups``.
+
+    Examples
+    --------
+    >>> import copulamodels as cm
+    >>> u = cm.families.Clayton(2.0).rvs(500, rng=0)
+    >>> selection = cm.select_copula(u, "uniform", [cm.families.Gaussian(), cm.families.Clayton()])
+    >>> selection.table.index[0]
+    'Clayton'
+    >>> selection.best.params.round(1).to_dict()
+    {'copula.theta': 1.9}
     """
 
     table: pd.DataFrame
