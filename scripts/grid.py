@@ -1,13 +1,15 @@
 """Every combination of margins, family, dynamics, method and covariance, on small data.
 
 Each must work through its summary, tests, forecast and file, or be refused at once with a reason.
-It prints the table of docs/limits.md, and then whatever did neither.
+It prints the count of each outcome, and then whatever did neither. The whole grid takes many hours,
+so by default it takes a sample of the models, each with one method and covariance that it accepts.
 
-python -m scripts.grid [--families Gaussian ...]
+python -m scripts.grid [--sample 150 | --all] [--families Gaussian ...] [--jobs -1]
 """
 
 import argparse
 import itertools
+import random
 import tempfile
 import time
 import warnings
@@ -23,6 +25,7 @@ import copulamodels as cm
 from copulamodels import dynamics as d
 from copulamodels import families as f
 from tests import simulate
+from tests.families.own import AliMikhailHaq
 
 MARGINS = {
     "`ArchMargin`": cm.ArchMargin(vol="Constant", mean="AR", lags=1),
@@ -36,9 +39,22 @@ FAMILIES = {
     for name in f.__all__
     if name not in ("Family", "PairFamily", "register", "Vine")
 }
+FAMILIES |= {"Vine": f.Vine({(1, 0): f.Gumbel(rotation=180)}), "own": AliMikhailHaq()}
+f.register(AliMikhailHaq)
 DYNAMICS = {"none": None, "`Patton`": d.Patton(), "`GAS`": d.GAS(), "`DCC`": d.DCC()}
 DYNAMICS["`MarkovSwitching`"] = d.MarkovSwitching()
-METHODS = ("msmle", "1smle", "fiml", "onestep", "itau", "irho", "smm", "gmm")
+METHODS = (
+    "msmle",
+    "1smle",
+    "fiml",
+    "onestep",
+    "stepwise",
+    "composite",
+    "itau",
+    "irho",
+    "smm",
+    "gmm",
+)
 COV_TYPES = ("robust", "hac", "oim", "eim")
 OPTIONS = {"smm": {"reps": 50, "n_sim": 2000, "rng": 0}, "gmm": {"reps": 50, "rng": 0}}
 
@@ -72,20 +88,31 @@ def exercise(res, refit):
     assert shown[0] == shown[1] and np.isfinite(shown[0][1])
 
 
-def cells(margins, family, dynamics):
-    """Each method and covariance's outcome: "works", "refused", or what went wrong."""
+def cells(margins, family, dynamics, seed=None):
+    """Each method and covariance's outcome: "works", "refused", or what went wrong.
+
+    With a ``seed`` they come in a random order, up to the first that is not refused.
+    """
     warnings.simplefilter("ignore")
     try:
         model = build(margins, family, dynamics)
     except ValueError:
         return dict.fromkeys(itertools.product(METHODS, COV_TYPES), "refused")
-    out, starts = {}, {}
-    for method, cov_type in itertools.product(METHODS, COV_TYPES):
+    out, starts, every = {}, {}, list(itertools.product(METHODS, COV_TYPES))
+    if seed is not None:
+        random.Random(seed).shuffle(every)
+    for method, cov_type in every:
+        if seed is not None and set(out.values()) - {"refused"}:
+            break
         start = time.process_time()
         try:
             try:  # the search is the same for every covariance, so it is done in full once
                 res = model.fit(
-                    method, cov_type, start_params=starts.get(method), **OPTIONS.get(method, {})
+                    method,
+                    cov_type,
+                    start_params=starts.get(method),
+                    progress=False,
+                    **OPTIONS.get(method, {}),
                 )
             except ValueError as reason:
                 slow = time.process_time() - start > 0.5
@@ -111,32 +138,18 @@ def accepted(outcomes):
     return "; ".join(groups)
 
 
-def table(found):
-    """The rows that accept the same methods, merged over families, dynamics and margins."""
-    columns = ["dynamics", "families", "margins", "methods"]
-    rows = pd.DataFrame([(*key[::-1], accepted(own)) for key, own in found.items()], None, columns)
-    rows = rows[rows["methods"] != ""]
-    for merged in ("margins", "families", "dynamics"):
-        others = [column for column in columns if column != merged]
-        rows = rows.groupby(others, sort=False)[merged].agg(", ".join).reset_index()
-    lines = ["| " + " | ".join(row) + " |" for row in rows[columns].to_numpy()]
-    return "\n".join(
-        ["| dynamics | families | margins | methods (covariances) |", "| --- " * 4 + "|", *lines]
-    )
-
-
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--families", nargs="+", default=list(FAMILIES))
-    keys = [
-        (margins, family, dynamics)
-        for dynamics, family, margins in itertools.product(
-            DYNAMICS, parser.parse_args().families, MARGINS
-        )
-    ]
-    outcomes = joblib.Parallel(n_jobs=-1, verbose=5)(joblib.delayed(cells)(*key) for key in keys)
-    found = dict(zip(keys, outcomes, strict=True))
-    print(table(found))
+    parser.add_argument("--sample", type=int, default=150)
+    parser.add_argument("--all", action="store_true")
+    parser.add_argument("--jobs", type=int, default=-1)
+    options = parser.parse_args()
+    keys = list(itertools.product(MARGINS, options.families, DYNAMICS))
+    if not options.all:
+        keys = random.Random(0).sample(keys, min(options.sample, len(keys)))
+    tasks = (joblib.delayed(cells)(*key, None if options.all else i) for i, key in enumerate(keys))
+    found = dict(zip(keys, joblib.Parallel(options.jobs, verbose=5)(tasks), strict=True))
     every = pd.Series(
         {(*key, *cell): text for key, own in found.items() for cell, text in own.items()}
     )

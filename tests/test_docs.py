@@ -29,3 +29,10 @@ def test_quickstart_prints_the_summary(capsys):
     assert re.search(
         r"oil +1986-01-03.*sp500 +1999-01-06.*copula\.nu", capsys.readouterr().out, re.DOTALL
     )
+
+
+def test_the_readme_shows_what_its_code_prints(capsys):
+    text = (ROOT / "README.md").read_text("utf-8")
+    exec(CODE.findall(text)[0], {})
+    shown = re.search(r"```text\n(.*?)```", text, re.DOTALL).group(1)
+    assert capsys.readouterr().out.split() == shown.split()

@@ -1,4 +1,4 @@
-"""A slice of scripts/grid.py, whose whole run gives the table in docs/limits.md."""
+"""A slice of scripts/grid.py: what docs/limits.md accepts works, and the rest is refused."""
 
 import warnings
 
@@ -14,9 +14,16 @@ from scripts import grid
             '`dist="empirical"`',
             "Frank",
             "none",
-            "msmle (robust, hac, oim, eim); itau, irho (robust, hac); smm, gmm (robust)",
+            "msmle (robust, hac, oim, eim); composite, itau, irho (robust, hac); smm, gmm (robust)",
         ),
-        ('`"uniform"`', "Gaussian", "`DCC`", "msmle, 1smle, fiml, onestep (robust, hac, oim)"),
+        (
+            '`"uniform"`',
+            "Gaussian",
+            "`DCC`",
+            "msmle, 1smle, fiml, onestep (robust, hac, oim); composite (robust, hac)",
+        ),
+        ('`"empirical"`', "Gumbel", "`MarkovSwitching`", "msmle (robust, hac, oim)"),
+        ('`"empirical"`', "Vine", "none", "msmle (robust, hac, oim, eim); stepwise (robust, hac)"),
         ("`ArchMargin`", "Clayton", "`DCC`", ""),
     ],
 )
