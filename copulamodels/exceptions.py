@@ -33,7 +33,7 @@ class DataError(ValueError):
 
 
 class EstimationError(RuntimeError):
-    """An estimator has no answer on these data. The message names an alternative.
+    """An estimator has no answer on these data. The message says why.
 
     Examples
     --------

@@ -46,8 +46,8 @@ class Family(ABC):
 
     Methods take points ``u`` of shape ``(n, k_dim)``, or one point of shape ``(k_dim,)``.
     ``args`` supplies the parameters that were left out, in order, as statsmodels'
-    ``CopulaDistribution`` passes them. Dependence measures are numbers, or matrices over the
-    pairs of series if the pairs differ.
+    ``CopulaDistribution`` passes them. A dependence measure is a number for two series, or if
+    the family gives all pairs the same copula, and otherwise a matrix over the pairs of series.
 
     Attributes
     ----------
@@ -394,7 +394,8 @@ class Family(ABC):
         """The lower and the upper tail dependence coefficient of each pair of series.
 
         The lower is the limit of ``P(U <= q | V <= q)`` as ``q`` falls to 0, and the upper is the
-        limit of ``P(U > q | V > q)`` as ``q`` rises to 1.
+        limit of ``P(U > q | V > q)`` as ``q`` rises to 1. A ``Vine`` has coefficients for the pairs
+        of its first tree, and NaN for the other pairs.
 
         Returns
         -------

@@ -31,7 +31,7 @@ from copulamodels.plotting.spans import spans as draw_spans
 from copulamodels.plotting.vine import Line
 from copulamodels.plotting.vine import trees as draw_trees
 from copulamodels.results.members import copula_in_words, on_calendar
-from copulamodels.results.regimes import RegimeResults
+from copulamodels.results.regimes import regimes_of
 from copulamodels.results.vine import fitted_edges
 
 if TYPE_CHECKING:
@@ -154,7 +154,7 @@ def regimes(fitted: FittedModel, kind: str, ax: "Axes | None", style: Style) -> 
         choose("kind", kind, ("smoothed", "filtered", "predicted")),
         fitted.likelihood.copula,
     )
-    shares = getattr(RegimeResults.of(fitted), kind)
+    shares = getattr(regimes_of(fitted), kind)
     assert isinstance(stage, SwitchingStage)
     taus = stage.taus(fitted.x[fitted.likelihood.copula_slice])
     labels = [f"Regime {number}, tau = {tau:.2f}" for number, tau in enumerate(taus, start=1)]

@@ -1,7 +1,6 @@
 """The regimes of a fit with Markov switching."""
 
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -53,37 +52,24 @@ class RegimeResults:
     transition: pd.DataFrame
     expected_durations: pd.Series
 
-    @classmethod
-    def of(cls, fitted: FittedModel) -> Self:
-        """Compute the regimes of a fit. Users get the same from ``res.regimes``.
-
-        Parameters
-        ----------
-        fitted : FittedModel
-            The internal record of a fit. A fit without ``MarkovSwitching`` raises an error.
-
-        Returns
-        -------
-        RegimeResults
-            The regimes' probabilities and durations.
-        """
-        likelihood, x = fitted.likelihood, fitted.x
-        if not isinstance(likelihood.copula, SwitchingStage):
-            raise NotAvailableError("Only a model with dynamics=MarkovSwitching() has regimes.")
-        trace = likelihood.copula.filter(x[likelihood.copula_slice], likelihood.points(x))
-        labels = pd.RangeIndex(1, len(trace.transition) + 1, name="regime")
-        smoothed, filtered, predicted = (
-            pd.DataFrame(np.minimum(shares.T, 1.0), fitted.dates, labels)
-            for shares in (trace.smoothed, trace.filtered, trace.predicted)
-        )
-        transition = pd.DataFrame(
-            trace.transition.copy(), labels.rename("from"), labels.rename("to")
-        )
-        stay = pd.Series(trace.transition.diagonal(), labels, name="expected_duration")
-        return cls(smoothed, filtered, predicted, transition, 1.0 / (1.0 - stay))
-
     def __repr__(self) -> str:
         return f"<RegimeResults on {len(self.smoothed)} dates>\n{self.transition}"
+
+
+def regimes_of(fitted: FittedModel) -> RegimeResults:
+    """The probabilities and durations of the regimes of a fit with Markov switching."""
+    likelihood, x = fitted.likelihood, fitted.x
+    if not isinstance(likelihood.copula, SwitchingStage):
+        raise NotAvailableError("Only a model with dynamics=MarkovSwitching() has regimes.")
+    trace = likelihood.copula.filter(x[likelihood.copula_slice], likelihood.points(x))
+    labels = pd.RangeIndex(1, len(trace.transition) + 1, name="regime")
+    smoothed, filtered, predicted = (
+        pd.DataFrame(np.minimum(shares.T, 1.0), fitted.dates, labels)
+        for shares in (trace.smoothed, trace.filtered, trace.predicted)
+    )
+    transition = pd.DataFrame(trace.transition.copy(), labels.rename("from"), labels.rename("to"))
+    stay = pd.Series(trace.transition.diagonal(), labels, name="expected_duration")
+    return RegimeResults(smoothed, filtered, predicted, transition, 1.0 / (1.0 - stay))
 
 
 def regime_table(fitted: FittedModel) -> list[Table]:
@@ -91,7 +77,7 @@ def regime_table(fitted: FittedModel) -> list[Table]:
     likelihood, stage = fitted.likelihood, fitted.likelihood.copula
     if not isinstance(stage, SwitchingStage):
         return []
-    regimes, (rows, columns) = RegimeResults.of(fitted), stage.part.recursion.cells
+    regimes, (rows, columns) = regimes_of(fitted), stage.part.recursion.cells
     stays = coordinates_of(likelihood, np.flatnonzero(rows == columns))[:, None]
     durations = regimes.expected_durations.to_numpy()
     with np.errstate(invalid="ignore"):

@@ -44,7 +44,7 @@ from copulamodels.results.bootstrap import BootstrapResults
 from copulamodels.results.forecast import ForecastResults
 from copulamodels.results.margin import MarginResults
 from copulamodels.results.prediction import PredictionResults
-from copulamodels.results.regimes import RegimeResults
+from copulamodels.results.regimes import RegimeResults, regimes_of
 from copulamodels.results.selection import Selection
 from copulamodels.results.summary import summarize
 from copulamodels.results.tables import worded
@@ -287,7 +287,7 @@ class CopulaResults(Generic[ModelT]):
     @property
     def regimes(self) -> RegimeResults:
         """Under ``MarkovSwitching``: the regimes' probabilities by date, and their durations."""
-        return RegimeResults.of(self._fitted)
+        return regimes_of(self._fitted)
 
     @property
     def local_maxima(self) -> pd.DataFrame:
@@ -963,7 +963,7 @@ class CopulaResults(Generic[ModelT]):
     ) -> "Axes":
         """Plot a measure of dependence by date, with a band and a rolling estimate.
 
-        These are Patton's Figures 4 to 6.
+        These are Figures 4 to 6 of Patton (2006).
 
         Parameters
         ----------
