@@ -1,6 +1,8 @@
 """Moving dependence among many series, against arch fitting the same margins, on one worker."""
 
+import importlib.util
 import itertools
+import multiprocessing
 import warnings
 from functools import partial
 
@@ -84,16 +86,31 @@ def five_hundred():
             under("The same: peak memory", memory, 4, "GB")
 
 
-def composite_against_multiarch():
-    try:
-        import multiarch
-    except ImportError:
-        raise Unavailable("multiarch is not installed") from None
-    data = simulated(100, 1000)
+def _multiarch_fit(data, pipe):
+    import multiarch
+
     with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
-        theirs = seconds(lambda: multiarch.DCC(data, dist="t", copula="t").fit(se="two-step"))
+        multiarch.DCC(simulated(3, 200), dist="t", copula="t").fit(se="two-step")  # compiles
+        pipe.send("started")
+        pipe.send(seconds(lambda: multiarch.DCC(data, dist="t", copula="t").fit(se="two-step")))
+
+
+def composite_against_multiarch(patience=20):
+    """multiarch is stopped at ``patience`` times our time, and the ratio is then a lower bound."""
+    if importlib.util.find_spec("multiarch") is None:
+        raise Unavailable("multiarch is not installed")
+    data, context = simulated(100, 1000), multiprocessing.get_context("forkserver")
     ours = timed(data, StudentT(), "t", DCC(), {"method": "composite"})
-    faster("100 complete series, composite DCC t, against multiarch's DCC", ours, theirs, 10)
+    reader, writer = context.Pipe(duplex=False)
+    peer = context.Process(target=_multiarch_fit, args=(data, writer))
+    peer.start()
+    writer.close()  # so that a peer that dies raises EOFError, and does not look slow
+    reader.recv()
+    finished = reader.poll(patience * ours)
+    theirs = reader.recv() if finished else patience * ours
+    peer.kill()
+    label = "100 complete series, composite DCC t, against multiarch's DCC"
+    faster(label if finished else f"{label}, stopped unfinished", ours, theirs, 10)
 
 
 def growth_of_moving_fits():
