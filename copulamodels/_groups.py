@@ -28,7 +28,7 @@ def _is_missing(label: Any) -> bool:
 def read_groups(groups: Any) -> Groups:
     """The user's list, dict, Series or "series", with every label as text."""
     if groups is None or isinstance(groups, str):
-        return groups and choose("groups", groups, ["series"])
+        return None if groups is None else choose("groups", groups, ["series"])
     if isinstance(groups, Set):
         raise ValueError("groups cannot be a set, which has no order. Give a list or a dict.")
     if not hasattr(groups, "items") or isinstance(groups, pd.DataFrame):

@@ -24,7 +24,7 @@ from copulamodels.likelihood import inputs
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.specification import SingleSeries, Specification
 from copulamodels.likelihood.structure import Structure
-from copulamodels.margins.arch_margin import ArchMargin
+from copulamodels.margins.arch_margin import DEFAULT_MARGIN
 from copulamodels.margins.base import Margin
 from copulamodels.margins.from_arch import from_arch
 from copulamodels.moments.spec import Moments
@@ -39,8 +39,6 @@ from copulamodels.storage import archive, backtests, container
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_DEFAULT_MARGIN = ArchMargin()
 
 
 class CopulaModel:
@@ -98,7 +96,7 @@ class CopulaModel:
         self,
         endog: Any,
         copula: Family,
-        margins: Margin | str | Mapping[Any, Margin | str] = _DEFAULT_MARGIN,
+        margins: Margin | str | Mapping[Any, Margin | str] = DEFAULT_MARGIN,
         *,
         dynamics: Dynamics | None = None,
         breaks: Mapping[Any, Sequence[str]] | None = None,

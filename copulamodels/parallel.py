@@ -21,6 +21,11 @@ _LONG = 3.0
 _ROUND = 4
 
 
+def draw_seed(rng: Seed) -> int:
+    """An integer seed from ``rng``, which can be saved, or sent to a worker."""
+    return int(np.random.default_rng(rng).integers(2**62))
+
+
 class Progress:
     """A bar on standard error that is ``shown`` always, never, or if None once the run is long.
 

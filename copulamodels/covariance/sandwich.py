@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from copulamodels._options import choose, count
+from copulamodels._options import count
 from copulamodels._typing import Array
 
 
@@ -25,7 +25,8 @@ def robust(terms: Array, options: Mapping[str, Any]) -> Array:
 def hac_options(options: Mapping[str, Any]) -> None:
     """Raise unless ``options`` are those of :func:`hac`."""
     for name in options:
-        choose("entry of cov_kwds", name, ("maxlags",))
+        if name != "maxlags":
+            raise ValueError(f"Unknown entry of cov_kwds {name!r}. The valid option is 'maxlags'.")
     if options:
         count("maxlags", options.get("maxlags"), 0)
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from copulamodels._messages import listed
 from copulamodels._typing import Array
-from copulamodels.data.checks import LONGEST_HOLIDAY, MIN_OVERLAP
+from copulamodels.data.checks import LONGEST_HOLIDAY, MIN_DATES
 from copulamodels.data.dates import DAILY_STAMPS, is_dated, show
 from copulamodels.data.panel import Column, row_flags
 from copulamodels.data.quality import ColumnCheck, Finding
@@ -129,7 +129,7 @@ def _is_aligned(columns: Sequence[Column], index: pd.Index) -> bool:
 def check_stamps(columns: Sequence[Column], index: pd.Index) -> None:
     """Raise if two series would overlap, but for the way in which their dates are stamped."""
     found = None if _is_aligned(columns, index) else _other_stamps(columns, index)
-    if found is not None and found.stamps < MIN_OVERLAP <= found.periods:
+    if found is not None and found.stamps < MIN_DATES <= found.periods:
         raise DataError(f"Too little overlap. {found.text}")
 
 
@@ -149,7 +149,7 @@ def _frequency_warnings(columns: Sequence[Column], index: pd.Index) -> list[str]
             longest = max(LONGEST_HOLIDAY + 1, 5 * np.median(steps))
             flags[rows[0] : rows[-1]] |= np.repeat(steps <= longest, steps)
     shared, counts = _pair_counts(observed), _pair_counts(observed, under_way)
-    apart = (shared < 0.6 * counts) & (counts >= MIN_OVERLAP)
+    apart = (shared < 0.6 * counts) & (counts >= MIN_DATES)
     if not apart.any():
         return []
     i, j = _worst_pair(np.where(apart, counts - shared, 0))

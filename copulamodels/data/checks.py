@@ -10,7 +10,8 @@ from copulamodels.data.dates import show
 from copulamodels.data.panel import Panel
 from copulamodels.exceptions import DataError
 
-MIN_OVERLAP = 20
+# The fewest dates on which a series, a pair or a regime is estimated.
+MIN_DATES = 20
 # A series that lacks more dates in a row than this has stopped, for a time or for good.
 LONGEST_HOLIDAY = 10
 USE_PARTIAL = 'Pass overlap="partial" to use every date that has two or more series.'
@@ -32,17 +33,17 @@ def check_one_series(panel: Panel) -> None:
             f"A margin is fitted to one series, but the data have {len(panel.labels)} columns. "
             f"Pick one, as in returns[{panel.labels[0]!r}]. cm.select_margins takes a whole table."
         )
-    if len(panel.index) < MIN_OVERLAP:
+    if len(panel.index) < MIN_DATES:
         raise DataError(
             f"Column {panel.names[0]!r} has {len(panel.index)} values, and a fit needs at least "
-            f"{MIN_OVERLAP}."
+            f"{MIN_DATES}."
         )
 
 
 def check_values_vary(panel: Panel) -> None:
     """Raise unless the series run down the columns, each with values that vary."""
     k, n = panel.values.shape
-    if n < MIN_OVERLAP <= k:
+    if n < MIN_DATES <= k:
         raise DataError(f"The data have {n} rows and {k} columns. Transpose them: a row per date.")
     for name, values in zip(panel.names, panel.values, strict=True):
         observed = values[~np.isnan(values)]
@@ -75,7 +76,7 @@ def check_overlap(
     is_partial: bool,
 ) -> None:
     """Raise unless the copula has enough dates."""
-    needed = MIN_OVERLAP if is_partial else max(MIN_OVERLAP, len(names) + 1)
+    needed = MIN_DATES if is_partial else max(MIN_DATES, len(names) + 1)
     if overlap.size >= needed:
         return
     shortest = sorted(zip(names, row_sets, strict=True), key=lambda item: item[1].size)[:6]
@@ -110,7 +111,7 @@ def check_distinct_movement(names: Sequence[str], values: Array) -> None:
     agreement, moving = changes @ changes.T, np.abs(changes) @ np.abs(changes).T
     for i, j in zip(*np.nonzero(np.triu(np.abs(agreement) == moving, 1)), strict=True):
         first, second = values[[i, j]][:, ~(absent[i] | absent[j])]
-        if first.size < MIN_OVERLAP:
+        if first.size < MIN_DATES:
             continue
         for sign, kind in ((1.0, "an increasing"), (-1.0, "a decreasing")):
             if (np.diff(sign * second[np.lexsort((sign * second, first))]) >= 0).all():

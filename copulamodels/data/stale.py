@@ -81,9 +81,9 @@ def _stale_value(column: Column) -> tuple[float, Array]:
     twice as common as any other, which it is not in discrete data.
     """
     values = column.values
-    if (values == 0).sum() < 10 and (values[1:] == values[:-1]).sum() < 3:
-        return 0.0, column.rows[:0]
     distinct, counts = np.unique(values, return_counts=True)
+    if counts.max(initial=0) < 10:
+        return 0.0, column.rows[:0]
     value, counts = float(distinct[counts.argmax()]), np.sort(counts)
     stale = values == value
     for run in _long_runs(values):
@@ -115,7 +115,7 @@ STILL_END = ColumnCheck(
     "returns on those dates to NaN.",
 )
 _DISTORT = f"Such dates distort the tails. {_REMEDY}"
-_OFTEN_STALE = ColumnCheck(_often_stale, "are often exactly zero", _DISTORT)
+_OFTEN_STALE = ColumnCheck(_often_stale, "are often unchanged", _DISTORT)
 
 
 def _scattered_warnings(columns: Sequence[Column], index: pd.Index) -> list[str]:
@@ -130,7 +130,7 @@ def _scattered_warnings(columns: Sequence[Column], index: pd.Index) -> list[str]
     dates = np.flatnonzero(shared & (still == observed))
     if dates.size >= max(10, 0.02 * shared.sum()):
         return [
-            f"Every series is exactly zero on {dates.size} of the {shared.sum()} shared dates, "
+            f"Every series is unchanged on {dates.size} of the {shared.sum()} shared dates, "
             f"first on {show(index[dates[0]])}. Such dates distort the tails. If prices were "
             "carried forward, leave those dates out."
         ]
@@ -140,7 +140,7 @@ def _scattered_warnings(columns: Sequence[Column], index: pd.Index) -> list[str]
         counts = stale[:, dates].sum(axis=1)
         names = [columns[j].name for j in np.argsort(-counts) if counts[j] >= 0.2 * dates.size]
         found.append(
-            f"On {dates.size} dates, over a quarter of the series are exactly zero, as when a "
+            f"On {dates.size} dates, over a quarter of the series are unchanged, as when a "
             "closed market's prices are filled in: "
             f"{listed([show(index[row]) for row in dates], 8)}. The series that are most often "
             f"among them are {quoted(names)}. "

@@ -7,7 +7,7 @@ import pandas as pd
 
 from copulamodels._options import count
 from copulamodels._typing import Array, Seed
-from copulamodels.data.checks import MIN_OVERLAP
+from copulamodels.data.checks import MIN_DATES
 from copulamodels.data.dates import show
 from copulamodels.diagnostics.outcome import HypothesisTest, simulated_pvalue
 from copulamodels.estimation.fitted import FittedModel
@@ -90,9 +90,9 @@ def constancy_test(
     """The test on the dates that have every series, with ``reps`` draws of the multipliers."""
     reps, points = count("reps", reps, 1), fitted.likelihood.points(fitted.x)
     complete = points.terms.shared(np.arange(points.k))
-    if complete.size < MIN_OVERLAP:
+    if complete.size < MIN_DATES:
         raise DataError(
-            f"test_constancy needs {MIN_OVERLAP} dates that have every series, and there are "
+            f"test_constancy needs {MIN_DATES} dates that have every series, and there are "
             f"{complete.size}. Fit a model to series that share their dates, and test that."
         )
     multipliers, dates = Multipliers(points.logits[:, complete]), fitted.dates[complete]

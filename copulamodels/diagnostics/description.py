@@ -51,7 +51,7 @@ def describe(returns: Any, lags: int = 20) -> pd.DataFrame:
         ``ljung_box`` tests for no autocorrelation, and rejects too often if volatility clusters;
         ``robust_ljung_box`` allows for clustering. ``ljung_box_squared`` and ``arch_lm`` test that
         volatility does not cluster. Export the table with
-        ``to_latex(float_format="%.3f", escape=True)``.
+        ``to_latex(float_format="%.3f", escape=True)``, for which pandas needs Jinja2.
 
     Examples
     --------

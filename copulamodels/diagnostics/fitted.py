@@ -7,7 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from copulamodels._typing import Array
-from copulamodels.data.checks import MIN_OVERLAP
+from copulamodels.data.checks import MIN_DATES
 from copulamodels.data.panel import positions
 from copulamodels.estimation.fitted import FittedModel
 from copulamodels.exceptions import DataError
@@ -74,10 +74,10 @@ class FittedCopula:
     def pair(self, i: int, j: int) -> "FittedCopula":
         """The copula of two of the series, in this order, on the dates that they share."""
         dates = self.points.terms.shared([i, j])
-        if dates.size < MIN_OVERLAP:
+        if dates.size < MIN_DATES:
             raise DataError(
                 f"{self.names[i]!r} and {self.names[j]!r} share {dates.size} dates, and this needs "
-                f"{MIN_OVERLAP}. Choose another pair."
+                f"{MIN_DATES}. Choose another pair."
             )
         return self.part(np.array([i, j]), dates)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from copulamodels._options import choose, count
 from copulamodels._typing import Array, Seed
-from copulamodels.data.checks import MIN_OVERLAP
+from copulamodels.data.checks import MIN_DATES
 from copulamodels.diagnostics.fitted import FittedCopula
 from copulamodels.diagnostics.outcome import HypothesisTest, simulated_pvalue
 from copulamodels.estimation.fit import Fit, refit
@@ -47,7 +47,7 @@ def _gaps(fitted: FittedCopula, transform: str) -> Array:
 
 def _distances(fitted: FittedCopula, transform: str) -> Array:
     """The ``STATISTICS``. Over the patterns of ragged data they are a sum and a maximum."""
-    each = [_gaps(part, transform) for part in fitted.by_pattern(MIN_OVERLAP)]
+    each = [_gaps(part, transform) for part in fitted.by_pattern(MIN_DATES)]
     return np.array(
         [
             sum(gaps @ gaps for gaps in each),
@@ -79,10 +79,10 @@ def fit_test(
             "This copula differs by date, so there is no one copula for the empirical one to "
             "match. Use transform='rosenblatt'."
         )
-    used = terms.pattern_counts[terms.pattern_counts >= MIN_OVERLAP]
+    used = terms.pattern_counts[terms.pattern_counts >= MIN_DATES]
     if not used.size:
         raise DataError(
-            f"test_gof needs {MIN_OVERLAP} dates with one and the same set of series, and there "
+            f"test_gof needs {MIN_DATES} dates with one and the same set of series, and there "
             f"are at most {terms.pattern_counts.max()}. Use test_copula() or test_hits()."
         )
     observed = _distances(copula, transform)
@@ -109,7 +109,7 @@ def fit_test(
     if not terms.is_complete:
         note += (
             f" It uses {used.sum()} of the {terms.n} dates: those of the {used.size} sets of "
-            f"series that have {MIN_OVERLAP} or more dates to themselves. "
+            f"series that have {MIN_DATES} or more dates to themselves. "
             f"{(terms.sizes == terms.k).sum()} dates have every series."
         )
     return HypothesisTest(

@@ -11,7 +11,7 @@ from scipy import special, stats
 from copulamodels._messages import quoted, warn
 from copulamodels._options import count
 from copulamodels._typing import Array
-from copulamodels.data.checks import MIN_OVERLAP
+from copulamodels.data.checks import MIN_DATES
 from copulamodels.data.dates import show
 from copulamodels.data.panel import Column, Panel, positions, read_regressors
 from copulamodels.diagnostics.fitted import FittedCopula, is_estimated, tied_series, with_caution
@@ -148,7 +148,7 @@ def hit_tests(
     estimated = is_estimated(fitted)
     for i, j in [chosen] if chosen else zip(*pairs(k), strict=True):
         label, shared = f"{copula.names[i]},{copula.names[j]}", structure.terms.pair_counts[i, j]
-        if shared < MIN_OVERLAP and not chosen:
+        if shared < MIN_DATES and not chosen:
             row = [0, np.nan, *_no_test(f"the pair shares {shared} dates")]
             tables[label] = pd.DataFrame([row], pd.Index([JOINT], name="region"), _COLUMNS)
             continue

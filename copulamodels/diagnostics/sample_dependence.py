@@ -9,7 +9,7 @@ from copulamodels._messages import listed, warn
 from copulamodels._options import probability
 from copulamodels.data import quality
 from copulamodels.data.checks import (
-    MIN_OVERLAP,
+    MIN_DATES,
     check_overlap,
     check_several_series,
     check_values_vary,
@@ -72,19 +72,19 @@ def sample_dependence(
     k, points = len(panel.labels), Points.masked(panel.values, ~np.isnan(panel.values))
     columns, (first, second) = [Column.of(panel, j) for j in range(k)], pairs(k)
     counts = points.terms.pair_counts[first, second]
-    if counts.max() < MIN_OVERLAP:
+    if counts.max() < MIN_DATES:
         rows = [columns[side[counts.argmax()]] for side in (first, second)]
         shared = common_rows([column.rows for column in rows])
         check_overlap([c.name for c in rows], [c.rows for c in rows], shared, panel.index, False)
     doubts = quality.LEVELS.warnings(columns, panel.index) + quality.TIES.warnings(
         columns, panel.index
     )
-    if (apart := counts < MIN_OVERLAP).any():
+    if (apart := counts < MIN_DATES).any():
         found = [
             f"{panel.names[i]!r} and {panel.names[j]!r}"
             for i, j in zip(first[apart], second[apart], strict=True)
         ]
-        doubts.append(f"A pair with under {MIN_OVERLAP} dates has NaN: {listed(found, 8, '; ')}.")
+        doubts.append(f"A pair with under {MIN_DATES} dates has NaN: {listed(found, 8, '; ')}.")
     first, second, counts = first[~apart], second[~apart], counts[~apart]
     levels = (tail, 1 - tail, asymmetry, 1 - asymmetry)
     rho, *tails, lower, upper = pair_measures(tie_groups(points), first, second, levels)

@@ -88,7 +88,8 @@ def margin_tests(fitted: FittedModel, lags: int, centred: bool) -> pd.DataFrame:
     """Patton's Table III: serial tests on the overlap, and uniformity on a margin's dates."""
     points, lags = fitted.likelihood.points(fitted.x), count("lags", lags, 1)
     if points.terms.is_complete:
-        # Patton's T - 40. Taking off every series' lags would leave many series no power.
+        # The multiplier is n - 2 * lags, as in Patton's test of two series. Taking off k * lags
+        # would leave a wide model no power.
         serial = _serial_tests(
             points.u,
             list(range(points.k)),

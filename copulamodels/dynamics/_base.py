@@ -25,6 +25,9 @@ from copulamodels.numerics.terms import Terms
 # the moving coordinates of the next date, with a row for each point.
 Stepper = Callable[[Points, Array, Array], Array]
 
+# What a warning says of a recursion whose beta is one.
+INTEGRATED = "has no long-run level: beta is at its bound."
+
 
 @dataclass(frozen=True)
 class Dynamics(ABC):

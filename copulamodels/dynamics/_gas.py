@@ -8,6 +8,7 @@ import numpy as np
 
 from copulamodels._typing import Array
 from copulamodels.dynamics._base import (
+    INTEGRATED,
     Dynamics,
     Inputs,
     Recursion,
@@ -134,7 +135,7 @@ class _GASTrace(LinearisedTrace):
 
     def unsettled(self) -> str | None:
         integrated = (np.abs(self._beta[:, -1]) > 1.0 - 1e-6).any()
-        return "has no long-run level: beta is at its bound." if integrated else None
+        return INTEGRATED if integrated else None
 
     def stuck(self) -> float:
         return max(s.stuck(f) for s, f in zip(self._recursion.squashes, self._f, strict=True))

@@ -11,6 +11,7 @@ import numpy as np
 
 from copulamodels._typing import Array
 from copulamodels.dynamics._base import (
+    INTEGRATED,
     Direction,
     Inputs,
     LevelError,
@@ -243,7 +244,7 @@ class _LoadingsTrace(Trace):
 
     def unsettled(self) -> str | None:
         integrated = self._beta[-1].max() > 1.0 - 1e-6
-        return "has no long-run level: beta is at its bound." if integrated else None
+        return INTEGRATED if integrated else None
 
     def stepper(self, date: int = 0) -> Stepper:
         recursion, kernel, f = self._recursion, self._recursion.kernel, self._f[[date]]

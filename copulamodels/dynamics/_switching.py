@@ -91,7 +91,7 @@ class SwitchingTrace(Trace):
             raise np.linalg.LinAlgError
         self._regimes = self._on(inputs.points, theta, inputs.free)
         self.regime_logpdf = np.array([regime.logpdf for regime in self._regimes])
-        self._filter = markov.Filter(self.regime_logpdf, self.transition)
+        self._filter = markov.HamiltonFilter(self.regime_logpdf, self.transition)
         self.predicted, self.filtered = self._filter.predicted, self._filter.filtered
         self.values = self.predicted[:-1]
 

@@ -1,1 +1,1 @@
-"""Estimators. None of them knows any one family or margin."""
+"""Estimators, the warnings about their estimates, and the record of a fit."""

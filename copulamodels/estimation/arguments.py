@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from copulamodels._messages import quoted
@@ -16,7 +15,7 @@ from copulamodels.estimation.search import Settings
 from copulamodels.likelihood import inputs
 from copulamodels.likelihood.structure import Structure
 from copulamodels.moments.match import Matching
-from copulamodels.parallel import check_workers
+from copulamodels.parallel import check_workers, draw_seed
 
 # What R's copula and the textbooks call our methods.
 _OTHER_NAMES = {
@@ -45,7 +44,7 @@ def _read_matching(method: str, arguments: Mapping[str, Any]) -> Matching | None
         raise ValueError(f"{name} has no effect unless method is {' or '.join(readers)}.")
     if not read:
         return None
-    return Matching(int(np.random.default_rng(given.pop("rng", None)).integers(2**62)), **given)
+    return Matching(draw_seed(given.pop("rng", None)), **given)
 
 
 def read_estimator(structure: Structure, arguments: Mapping[str, Any]) -> Estimator:

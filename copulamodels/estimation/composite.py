@@ -8,7 +8,7 @@ import numpy as np
 
 from copulamodels._messages import Note, listed, quoted
 from copulamodels._options import choose
-from copulamodels.data.checks import MIN_OVERLAP
+from copulamodels.data.checks import MIN_DATES
 from copulamodels.dynamics._dcc import DCCRecursion
 from copulamodels.estimation import multistage
 from copulamodels.estimation.inversion import definite
@@ -61,8 +61,8 @@ def with_pairs(structure: Structure, pairs: Pairs | None) -> Structure:
         found = np.array([sorted(place[name] for name in pair) for pair in kept], int).reshape(
             -1, 2
         )
-    if not (structure.terms.pair_counts[*found.T] >= MIN_OVERLAP).any():
-        raise DataError(f"None of the pairs shares {MIN_OVERLAP} dates. Choose other pairs.")
+    if not (structure.terms.pair_counts[*found.T] >= MIN_DATES).any():
+        raise DataError(f"None of the pairs shares {MIN_DATES} dates. Choose other pairs.")
     return replace(structure, pairs=np.ascontiguousarray(found))
 
 
@@ -120,10 +120,10 @@ def solve(likelihood: Likelihood, settings: Settings) -> Solution:
         solution.notes += [note] if note else []
     assert structure.pairs is not None
     if structure.copula.recursion is not None:
-        left_out = structure.pairs[structure.terms.pair_counts[*structure.pairs.T] < MIN_OVERLAP]
+        left_out = structure.pairs[structure.terms.pair_counts[*structure.pairs.T] < MIN_DATES]
         names = [" and ".join(repr(structure.columns[j]) for j in pair) for pair in left_out]
         text = (
-            f"These pairs share under {MIN_OVERLAP} dates, too few for a target of their own, and "
+            f"These pairs share under {MIN_DATES} dates, too few for a target of their own, and "
             f"are left out of the composite likelihood: {listed(names, 6, '; ')}."
         )
         solution.notes += [Note(text, DataWarning)] * bool(names)

@@ -14,7 +14,7 @@ from scipy.optimize import elementwise
 
 from copulamodels._messages import Note, quoted
 from copulamodels._typing import Array
-from copulamodels.data.checks import MIN_OVERLAP
+from copulamodels.data.checks import MIN_DATES
 from copulamodels.estimation.search import (
     Settings,
     Solution,
@@ -54,9 +54,9 @@ class _Pairs:
         self.pooled = kernel.exchangeable
         # Either one coordinate serves the pairs that meet, or each free pair has its own.
         self._position = int(np.argmax(free)) if self.pooled else 0
-        used = counts >= MIN_OVERLAP if self.pooled else free[inverted]
+        used = counts >= MIN_DATES if self.pooled else free[inverted]
         if self.pooled and not used.any():
-            raise DataError(f"No pair shares {MIN_OVERLAP} dates. Use method='msmle'.")
+            raise DataError(f"No pair shares {MIN_DATES} dates. Use method='msmle'.")
         self.first, self.second = self.first[used], self.second[used]
         self.shares = counts[used] / counts[used].sum()
         region = self._pair.region
@@ -195,8 +195,8 @@ class Inversion:
         """The margins, the inversion, and then any profile likelihood."""
         solution, pairs = fit_margins(likelihood, settings), _Pairs(likelihood, self.measure)
         stage, objective = likelihood.copula, likelihood.given_margins(solution.x)
-        given = likelihood.structure.by_part(settings.start)[-1]
-        copula_x = with_start_values(stage.chart, stage.starts(objective.points), given)[0]
+        user_start = likelihood.structure.by_part(settings.start)[-1]
+        copula_x = with_start_values(stage.chart, stage.starts(objective.points), user_start)[0]
         targets = None
         if pairs.inverted.size:
             targets = np.array([value for value, _ in self._sample(likelihood, solution.x, pairs)])

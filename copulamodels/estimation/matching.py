@@ -151,9 +151,9 @@ class Matcher:
         # The objective that noise alone would leave, per moment, sets the scale of the search.
         floor = np.trace(weights @ spread) / (n * sample.size)
         step, tolerance = (0.05, 1e-4 * floor) if self.simulated else (1e-4, 1e-10 * floor)
-        given = likelihood.structure.by_part(settings.start)[-1]
+        user_start = likelihood.structure.by_part(settings.start)[-1]
         tops = []
-        for start in with_start_values(stage.chart, stage.starts(points), given):
+        for start in with_start_values(stage.chart, stage.starts(points), user_start):
             inside = move_inside(start, stage.region)
             if inside is None:
                 raise ValueError("The fixed values leave no valid parameters for the copula.")

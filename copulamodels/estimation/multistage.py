@@ -19,13 +19,13 @@ def solve(likelihood: Likelihood, settings: Settings) -> Solution:
     """Each margin on all its own data, and then the copula on the overlap."""
     solution = fit_margins(likelihood, settings)
     stage, objective = likelihood.copula, likelihood.given_margins(solution.x)
-    given = likelihood.structure.by_part(settings.start)[-1]
+    user_start = likelihood.structure.by_part(settings.start)[-1]
     if stepwise.applies(likelihood):  # how its searches end does not matter to this one
         stepwise.fit_edges(likelihood, settings, by_edge := Solution(solution.x.copy()))
         starts = [by_edge.x[likelihood.copula_slice]]
     else:
         starts = stage.starts(objective.points)
-    starts = with_start_values(stage.chart, starts, given)
+    starts = with_start_values(stage.chart, starts, user_start)
     tops = search(stage.label, objective, starts, stage.region, settings.maxiter, settings.progress)
     tops = in_usual_order(stage, tops)
     solution.x[likelihood.copula_slice] = tops[0].x

@@ -113,14 +113,16 @@ def distinct_others(tops: Sequence[Maximum]) -> list[Maximum]:
     return kept[1:]
 
 
-def with_start_values(chart: Chart, defaults: list[Array], given: dict[int, float]) -> list[Array]:
+def with_start_values(
+    chart: Chart, defaults: list[Array], user_start: dict[int, float]
+) -> list[Array]:
     """The default starts, or the first of them with the user's values in place of its own."""
-    if not given:
+    if not user_start:
         return defaults
     params = chart.params(defaults[0])
-    params[list(given)] = list(given.values())
+    params[list(user_start)] = list(user_start.values())
     # The others keep their coordinates, so that a variance's intercept keeps its level.
-    chosen = np.isin(np.flatnonzero(chart.free), list(given))
+    chosen = np.isin(np.flatnonzero(chart.free), list(user_start))
     return [np.where(chosen, chart.coordinates(params), defaults[0])]
 
 
@@ -182,10 +184,12 @@ def _unless_spurious(stage: MarginStage, top: Maximum) -> Maximum:
     return replace(top, failure="it ended at an MA unit root that an AR root nearly cancels")
 
 
-def _fit_filter_then_tails(stage: TailedStage, given: dict[int, float], maxiter: int) -> Maximum:
-    of_filter = {i: value for i, value in given.items() if stage.of_filter.chart.free[i]}
+def _fit_filter_then_tails(
+    stage: TailedStage, user_start: dict[int, float], maxiter: int
+) -> Maximum:
+    of_filter = {i: value for i, value in user_start.items() if stage.of_filter.chart.free[i]}
     top = _fit_margin(stage.of_filter, of_filter, maxiter)
-    of_tails = {i: value for i, value in given.items() if i not in of_filter}
+    of_tails = {i: value for i, value in user_start.items() if i not in of_filter}
     (x,) = with_start_values(stage.chart, [stage.with_tail_starts(top.x)], of_tails)
     objective = Held(stage.criterion(x), x, stage.is_tail)
     region = stage.region.restrict(stage.is_tail, x)
@@ -193,18 +197,18 @@ def _fit_filter_then_tails(stage: TailedStage, given: dict[int, float], maxiter:
     return replace(top if top.failure else tails, x=objective.filled(tails.x))
 
 
-def _fit_margin(stage: MarginStage, given: dict[int, float], maxiter: int) -> Maximum:
+def _fit_margin(stage: MarginStage, user_start: dict[int, float], maxiter: int) -> Maximum:
     """The search from the user's start values; or from the margin's, and on any doubt from more."""
     if isinstance(stage, TailedStage):
-        return _fit_filter_then_tails(stage, given, maxiter)
+        return _fit_filter_then_tails(stage, user_start, maxiter)
     if not stage.region.size:
         return search(stage.label, stage, [np.empty(0)], stage.region, maxiter)[0]
-    starts = with_start_values(stage.chart, [stage.start()], given)
+    starts = with_start_values(stage.chart, [stage.start()], user_start)
     top = search(stage.label, stage, starts, stage.region, maxiter)[0]
-    if given:
+    if user_start:
         return _unless_spurious(stage, top)
     with np.errstate(all="ignore"):
-        starts = stage.rivals(top.x, failed=top.failure is not None and not top.ran_out)
+        starts = stage.further_starts(top.x, failed=top.failure is not None and not top.ran_out)
     inside = (move_inside(start, stage.region) for start in starts)
     tops = [maximize(stage, start, stage.region, maxiter) for start in inside if start is not None]
     top, *tops = (_unless_spurious(stage, found) for found in (top, *tops))
@@ -214,13 +218,14 @@ def _fit_margin(stage: MarginStage, given: dict[int, float], maxiter: int) -> Ma
 
 def fit_margins(likelihood: Likelihood, settings: Settings) -> Solution:
     """Each margin on all its own data. The copula's coordinates are left at zero."""
-    solution, given = (
+    solution, user_start = (
         Solution(np.zeros(likelihood.region.size)),
         likelihood.structure.by_part(settings.start),
     )
     columns = [j for j, stage in enumerate(likelihood.margins) if stage.marginal.parameters]
     tasks = [
-        partial(_fit_margin, likelihood.margins[j], given[j], settings.maxiter) for j in columns
+        partial(_fit_margin, likelihood.margins[j], user_start[j], settings.maxiter)
+        for j in columns
     ]
     names: list[str] = []
     for j, top in zip(

@@ -45,7 +45,7 @@ def fit_edges(likelihood: Likelihood, settings: Settings, solution: Solution) ->
     stage, structure, kernel = likelihood.copula, likelihood.structure, likelihood.copula.kernel
     assert isinstance(kernel, VineKernel)
     held = stage.part.given | structure.by_part(likelihood.fixed)[-1]
-    given = structure.by_part(settings.start)[-1]
+    user_start = structure.by_part(settings.start)[-1]
     theta = stage.chart.filled(solution.x[likelihood.copula_slice])
     run = kernel.run(likelihood.points(solution.x).logits, theta)
     with Progress("edges", settings.progress, len(kernel.pairs)) as bar:
@@ -55,7 +55,7 @@ def fit_edges(likelihood: Likelihood, settings: Settings, solution: Solution) ->
             part = CopulaPart(stage.part.family, pair.kernel, pair.kernel.parameters, {})
             edge = part.stage(_within(held, pair.positions), stage.rows[rows], points.terms)
             starts = with_start_values(
-                edge.chart, edge.starts(points), _within(given, pair.positions)
+                edge.chart, edge.starts(points), _within(user_start, pair.positions)
             )
             tops = search(label, GivenPoints(edge, points), starts, edge.region, settings.maxiter)
             theta[pair.positions] = edge.chart.filled(tops[0].x)

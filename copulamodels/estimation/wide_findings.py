@@ -7,7 +7,7 @@ from copulamodels._typing import Array
 from copulamodels.exceptions import DependenceWarning, InferenceWarning
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.numerics.correlation import pairs
-from copulamodels.numerics.parameter import Role
+from copulamodels.numerics.parameter import Parameter, Role
 from copulamodels.numerics.terms import Terms
 
 # By default a copula of more series than this has profile intervals only where they are needed
@@ -65,6 +65,16 @@ def noisy_matrix(likelihood: Likelihood) -> list[Note]:
     return [Note(text, DependenceWarning)] * bool(short)
 
 
+def _copula_alphas(likelihood: Likelihood) -> list[tuple[int, Parameter]]:
+    """The alphas of the copula's recursion, with their positions. A GARCH margin has its own."""
+    structure = likelihood.structure
+    return [
+        (i, record)
+        for i, record in enumerate(structure.parameters.values())
+        if record.role is Role.REACTION and record.part == len(structure.marginals)
+    ]
+
+
 def biased_alpha(likelihood: Likelihood, params: Array, cov: Array) -> list[Note]:
     """A warning if DCC's full likelihood biases alpha by more than its standard error."""
     structure, recursion = likelihood.structure, likelihood.copula.part.recursion
@@ -72,13 +82,13 @@ def biased_alpha(likelihood: Likelihood, params: Array, cov: Array) -> list[Note
         return []
     terms, notes = structure.terms, []
     share = _ALPHA_BIAS * np.mean(terms.sizes) / terms.pair_counts[pairs(terms.k)].mean()
-    for i, (name, record) in enumerate(structure.parameters.items()):
-        if record.role is Role.REACTION and (bias := share * params[i]) > np.sqrt(cov[i, i]):
+    for i, alpha in _copula_alphas(likelihood):
+        if (bias := share * params[i]) > np.sqrt(cov[i, i]):
             text = (
-                f"With this many series for its dates, the full likelihood's {name} is biased "
-                f"towards zero by roughly {bias:.2g}, which is {bias / np.sqrt(cov[i, i]):.1f} "
-                "standard errors, so its interval is too low. method='composite' has no such bias, "
-                "though this fit may well forecast better."
+                f"With this many series for its dates, the full likelihood's {alpha.name} is "
+                f"biased towards zero by roughly {bias:.2g}, which is "
+                f"{bias / np.sqrt(cov[i, i]):.1f} standard errors, so its interval is too low. "
+                "method='composite' has no such bias, though this fit may well forecast better."
             )
             notes.append(Note(text, InferenceWarning))
     return notes
@@ -89,10 +99,9 @@ def loose_beta(likelihood: Likelihood, params: Array, cov: Array) -> list[Note]:
     structure = likelihood.structure
     by_pairs = structure.pairs is not None
     weak = [
-        name
-        for i, (name, record) in enumerate(structure.parameters.items())
-        if record.role is Role.REACTION
-        and (by_pairs or (structure.terms.k > MOST_PROFILED_SERIES and not record.is_skewed))
+        alpha.name
+        for i, alpha in _copula_alphas(likelihood)
+        if (by_pairs or (structure.terms.k > MOST_PROFILED_SERIES and not alpha.is_skewed))
         and params[i] < 1.96 * np.sqrt(cov[i, i])
     ]
     text = (

@@ -107,7 +107,7 @@ class Summed(Derivatives):
     def logpdf(self) -> Array:
         out = np.zeros(self._n)
         for piece in self._pieces:
-            out[piece.term.positions] += piece.term.weight * piece.derivatives.logpdf
+            out[piece.term.positions] += piece.derivatives.logpdf
         return out
 
     @cached_property
@@ -121,21 +121,21 @@ class Summed(Derivatives):
             rows = row_of[piece.coordinates]
             scores = piece.derivatives.some_scores(np.flatnonzero(rows >= 0))
             for row, values in zip(rows[rows >= 0], scores, strict=True):
-                out[row][piece.term.positions] += piece.term.weight * values
+                out[row][piece.term.positions] += values
         return out
 
     @cached_property
     def gradient(self) -> Array:
         out = np.zeros(self._p)
         for piece in self._pieces:
-            out[piece.coordinates] += piece.term.weight * piece.derivatives.gradient
+            out[piece.coordinates] += piece.derivatives.gradient
         return out
 
     @cached_property
     def in_logits(self) -> Array:
         out = np.zeros((self._k, self._n))
         for piece in self._pieces:
-            out[piece.term.cells] += piece.term.weight * piece.derivatives.in_logits
+            out[piece.term.cells] += piece.derivatives.in_logits
         return out
 
     @cached_property
@@ -144,26 +144,25 @@ class Summed(Derivatives):
         for piece in self._pieces:
             if piece.derivatives.plug_in is not None:
                 out = np.zeros(self._n) if out is None else out
-                out[piece.term.positions] += piece.term.weight * piece.derivatives.plug_in
+                out[piece.term.positions] += piece.derivatives.plug_in
         return out
 
     def hessian(self, weights: Array) -> Array:
         out = np.zeros((self.closed.size,) * 2)
         for piece, at in self._curved:
             term = piece.term
-            out[np.ix_(at, at)] += piece.derivatives.hessian(term.weight * weights[term.positions])
+            out[np.ix_(at, at)] += piece.derivatives.hessian(weights[term.positions])
         return out
 
     def mixed(self, column: int) -> Array:
         out = np.zeros((self.closed.size, self._n))
         for piece, at in self._curved:
             term = piece.term
-            out[np.ix_(at, term.positions)] += term.weight * piece.derivatives.mixed(column)
+            out[np.ix_(at, term.positions)] += piece.derivatives.mixed(column)
         return out
 
     def mixed_along(self, column: int, slopes: Array) -> Array:
         out = np.zeros((self.closed.size, len(slopes)))
         for piece, at in self._curved:
-            weighted = piece.term.weight * slopes[:, piece.term.positions]
-            out[at] += piece.derivatives.mixed_along(column, weighted)
+            out[at] += piece.derivatives.mixed_along(column, slopes[:, piece.term.positions])
         return out

@@ -228,7 +228,7 @@ class OneFactor:
         return np.minimum(out, 0.0)
 
 
-class Margin:
+class LatentMargin:
     """The distribution of one ``X``, tabulated out to the normal quantile ``reach``.
 
     The grid is the quantiles of a slightly wider t, on which its own normal score and its
@@ -287,6 +287,6 @@ class Margin:
 
 
 @lru_cache(maxsize=128)
-def margin(model: OneFactor, loading: float, reach: float) -> Margin:
-    """A :class:`Margin`, kept for the next call."""
-    return Margin(model, loading, reach)
+def margin(model: OneFactor, loading: float, reach: float) -> LatentMargin:
+    """A :class:`LatentMargin`, kept for the next call."""
+    return LatentMargin(model, loading, reach)

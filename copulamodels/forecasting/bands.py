@@ -15,7 +15,7 @@ from copulamodels._typing import Array
 from copulamodels.covariance.inverse import invert_margins
 from copulamodels.estimation.fitted import FittedModel
 from copulamodels.exceptions import DataError, InferenceWarning, StandardErrorWarning
-from copulamodels.forecasting.by_date import Measure, PairMeasure, Quantiles
+from copulamodels.forecasting.by_date import PairMeasure, Quantiles, RiskMeasure
 from copulamodels.forecasting.plausible import plausible_quantiles
 from copulamodels.inference.intervals import wald_limits
 from copulamodels.likelihood.stack import margin_equations
@@ -28,15 +28,15 @@ _RESAMPLES, _PLAUSIBLE = 200, 600
 # The share of each tail that is extrapolated, if the margin has no Pareto tails of its own.
 _TAIL_SHARE = 0.1
 # The values that an empirical margin needs beyond a quantile, and in the mean of a tail.
-_FEWEST = (5, 40)
+_FEWEST_FOR_QUANTILE, _FEWEST_FOR_MEAN = 5, 40
 # The logits between which an empirical quantile function is made straight, so that it has a slope.
 _KNOTS = np.arange(-12.0, 12.1, 0.75)
 
 # Takes an empirical margin as fitted and at moved parameters, and gives the moved quantiles.
-Held = Callable[[RankedMargin, RankedMargin], Quantiles]
+MovedQuantiles = Callable[[RankedMargin, RankedMargin], Quantiles]
 
 
-def _in_margin(fitted: FittedModel, measure: Measure, held: Held) -> Array:
+def _in_margin(fitted: FittedModel, measure: RiskMeasure, held: MovedQuantiles) -> Array:
     """The measure's derivatives in its margin's coordinates.
 
     ``held`` gives an empirical margin's quantiles at other parameters.
@@ -70,7 +70,7 @@ def _with_slope(margin: FittedMargin) -> Quantiles | None:
     return lambda logits, row: np.interp(logits, _KNOTS, margin.quantiles(_KNOTS))
 
 
-def _in_thetas(pair: PairMeasure, measure: Measure) -> Array:
+def _in_thetas(pair: PairMeasure, measure: RiskMeasure) -> Array:
     """The measure's derivatives in the pair's parameters on the same date."""
     assert pair.path is not None
     thetas, region, quantiles = pair.thetas, pair.path.pair.region, _with_slope(pair.margin)
@@ -86,7 +86,7 @@ def _in_thetas(pair: PairMeasure, measure: Measure) -> Array:
     return out
 
 
-def _of_sample(fitted: FittedModel, measure: Measure, gradient: Array) -> Array:
+def _of_sample(fitted: FittedModel, measure: RiskMeasure, gradient: Array) -> Array:
     """What the error in an empirical margin's quantiles adds to each date's variance.
 
     ``gradient`` is that of :func:`_in_margin`. Each resample moves the filter's estimates by their
@@ -117,12 +117,13 @@ def _of_sample(fitted: FittedModel, measure: Measure, gradient: Array) -> Array:
     return np.var(in_all, axis=0) - np.var(by_parameters, axis=0)
 
 
-def _warn_if_thin(fitted: FittedModel, measure: Measure) -> None:
+def _warn_if_thin(fitted: FittedModel, measure: RiskMeasure) -> None:
     """Warn if a measure rests on too few of an empirical margin's values for a normal band."""
     marginal, (logits, weights) = fitted.structure.marginals[measure.column], measure.rule
     is_mean, tails = measure.rule.is_mean, special.expit(-np.abs(logits))
     share = np.median((tails * (weights > 0)).max(axis=1))
-    if (count := share * (marginal.n_fitted or marginal.rows.size)) < _FEWEST[is_mean]:
+    count = share * (marginal.n_fitted or marginal.rows.size)
+    if count < (_FEWEST_FOR_MEAN if is_mean else _FEWEST_FOR_QUANTILE):
         warn(
             f"This measure rests on about {count:.0f} of the values of {marginal.column.name!r}, "
             "so its band is too narrow. Use a larger level, or a parametric margin.",
@@ -133,7 +134,7 @@ def _warn_if_thin(fitted: FittedModel, measure: Measure) -> None:
 class _DeltaMethod:
     """The variance that the estimates give a measure. An estimate on a bound counts as known."""
 
-    def __init__(self, fitted: FittedModel, measure: Measure, pair: PairMeasure | None) -> None:
+    def __init__(self, fitted: FittedModel, measure: RiskMeasure, pair: PairMeasure | None) -> None:
         self._fitted, self._path = fitted, None if pair is None else pair.path
         self.coordinates = np.arange(fitted.x.size)[fitted.likelihood.slices[measure.column]]
         self._in_others, self._of_target = np.empty((0, measure.rows.size)), None
@@ -154,7 +155,7 @@ class _DeltaMethod:
 
 
 def _skewed_limits(
-    fitted: FittedModel, measure: Measure, delta: _DeltaMethod, alpha: float
+    fitted: FittedModel, measure: RiskMeasure, delta: _DeltaMethod, alpha: float
 ) -> Array | None:
     """The band of an empirical margin's mean; None if a tail has too few values to extrapolate.
 
@@ -179,7 +180,9 @@ def _skewed_limits(
     return estimate + signs * np.hypot(distances, special.ndtri(alpha / 2.0) * of_others)
 
 
-def band(fitted: FittedModel, measure: Measure, pair: PairMeasure | None, alpha: float) -> Array:
+def band(
+    fitted: FittedModel, measure: RiskMeasure, pair: PairMeasure | None, alpha: float
+) -> Array:
     """By date, the standard error and the limits of a measure of one series, or of a ``pair``."""
     unknown = np.full((measure.rows.size, 3), np.nan)
     if fitted.fit.method is None:

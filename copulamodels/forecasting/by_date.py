@@ -105,7 +105,7 @@ def quadrature_step(margin: FittedMargin) -> float:
 
 
 @dataclass(frozen=True)
-class Measure:
+class RiskMeasure:
     """A measure of the series ``column`` on ``rows``: the ``rule``'s sum over its quantiles.
 
     ``which`` is each row's row of the rule. The sum is of simple returns if the ``units`` say how
@@ -212,10 +212,10 @@ class PairMeasure:
             law = partial(ConditionalLaw, kernel, thetas[:, sources], step=step)
         return np.hstack(self._formula(law))
 
-    def at(self, thetas: Array) -> Measure:
+    def at(self, thetas: Array) -> RiskMeasure:
         """The measure, if the pair had these parameters on its :attr:`rows`."""
         distinct, which = np.unique(thetas, axis=0, return_inverse=True)
         rule = Rule(*np.hsplit(to_tolerance(self._stacked_rule, distinct, 1e-9), 2))
         if self._distress.is_upper:
-            return Measure(self.at_risk, self.rows, rule.reflected(), which.ravel())
-        return Measure(self.at_risk, self.rows, rule, which.ravel(), -1.0)
+            return RiskMeasure(self.at_risk, self.rows, rule.reflected(), which.ravel())
+        return RiskMeasure(self.at_risk, self.rows, rule, which.ravel(), -1.0)

@@ -24,6 +24,7 @@ from copulamodels.forecasting.windows import Window
 from copulamodels.likelihood.breakdown import first_breakdown
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.structure import Structure
+from copulamodels.parallel import draw_seed
 
 # A forecast's tail is kept as the means of this many equally likely slices.
 _SLICES = 10
@@ -203,7 +204,7 @@ class Forecaster:
         rng: np.random.Generator,
     ) -> None:
         """The filters on each date know only the dates before it, so they are its forecast."""
-        plan, weights, seed = self.plan, outcome.figures["weights"], int(rng.integers(2**62))
+        plan, weights, seed = self.plan, outcome.figures["weights"], draw_seed(rng)
 
         def needed(t: int) -> tuple[int, ...]:
             held = {*np.flatnonzero(weights[t]).tolist(), *(plan.pair or ())}

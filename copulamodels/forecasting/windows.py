@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from copulamodels._typing import Array
-from copulamodels.data.checks import LONGEST_HOLIDAY, MIN_OVERLAP
+from copulamodels.data.checks import LONGEST_HOLIDAY, MIN_DATES
 from copulamodels.likelihood.breaks import as_label
 from copulamodels.likelihood.structure import Structure
 
@@ -79,7 +79,7 @@ class Scheme:
         ]
         if not structure.is_partial or k == 2:
             return windows
-        history = max(min(_HISTORY, size // 2), MIN_OVERLAP)
+        history = max(min(_HISTORY, size // 2), MIN_DATES)
         windows = [
             w for window in windows if (w := _partial_window(window, observed, needed, history))
         ]

@@ -17,7 +17,7 @@ from copulamodels.numerics.curvature import Objective
 from copulamodels.numerics.disentangled import Disentangled
 from copulamodels.numerics.held import Held
 from copulamodels.numerics.parameter import Role
-from copulamodels.numerics.profile import Point, Profile
+from copulamodels.numerics.profile import Profile, ProfilePoint
 
 # A set is followed outwards from further points until its searches have taken so many steps. Only a
 # rough likelihood gets that far, and then a quadratic around each point left stands in.
@@ -31,7 +31,7 @@ class ProfileSet:
     """``pieces`` are the separate intervals, in order. ``points`` are in the set, near its ends."""
 
     pieces: list[tuple[float, float]]
-    points: list[Point]
+    points: list[ProfilePoint]
 
 
 def _merged(pieces: list[tuple[float, float]]) -> list[tuple[float, float]]:
@@ -68,7 +68,7 @@ class StageProfile:
             region, top = objective.region, objective.outward(top)
         self._profile = Profile(objective, region)
         self._everything = np.ones(len(self._records), dtype=bool)
-        self._top = Point(top, objective.value(top))
+        self._top = ProfilePoint(top, objective.value(top))
         self._sets: dict[tuple[int, float], ProfileSet] = {}
 
     @cached_property
@@ -93,7 +93,7 @@ class StageProfile:
         return out
 
     @cached_property
-    def _maxima(self) -> list[Point]:
+    def _maxima(self) -> list[ProfilePoint]:
         """The estimate, and the other maxima that the fit met."""
         if self._stage is not self._fitted.likelihood.copula:
             return [self._top]
@@ -103,7 +103,7 @@ class StageProfile:
         return [self._top, *(self._profile.best([x], self._everything) for x in others)]
 
     @cached_property
-    def _scans(self) -> dict[int, list[Point]]:
+    def _scans(self) -> dict[int, list[ProfilePoint]]:
         """For each beta that can have several hills, the top at each of a grid of its values."""
         part, scans = self._fitted.structure.copula, {}
         for i, record in enumerate(self._records):
@@ -125,9 +125,9 @@ class StageProfile:
         return scans
 
     @cached_property
-    def _constants(self) -> dict[int | None, Point]:
+    def _constants(self) -> dict[int | None, ProfilePoint]:
         """By scanned parameter, the best point with its recursion standing still."""
-        found: dict[int | None, Point] = {}
+        found: dict[int | None, ProfilePoint] = {}
         for moves in {self._records[i].moves for i in self._scans}:
             assert moves is not None
             still = np.where(self._with(Role.PERSISTENCE, moves), 0.0, self._top.x)
@@ -150,7 +150,7 @@ class StageProfile:
         constant = self._constants.get(record.moves)
         return constant is not None and constant.value >= self._floor(i, z)
 
-    def _extreme_constants(self, i: int, z: float) -> list[Point]:
+    def _extreme_constants(self, i: int, z: float) -> list[ProfilePoint]:
         """For an unidentified omega: the weakest and the strongest constant copula in its set."""
         record = self._records[i]
         if record.role is not Role.INTERCEPT:
@@ -161,15 +161,17 @@ class StageProfile:
         )
         held = Held(self._profile.objective, start.x, free)
         still = Profile(held, self._profile.region.restrict(free, start.x))
-        first, position = Point(start.x[free], start.value), int(free[:i].sum())
+        first, position = ProfilePoint(start.x[free], start.value), int(free[:i].sum())
         ends = (still.end(first, position, step, levels)[1] for step in (-0.3, 0.3))
-        return [Point(held.filled(end.x), end.value) for end in ends]
+        return [ProfilePoint(held.filled(end.x), end.value) for end in ends]
 
-    def _half_width(self, point: Point, i: int, floor: float, free: Array | None = None) -> float:
+    def _half_width(
+        self, point: ProfilePoint, i: int, floor: float, free: Array | None = None
+    ) -> float:
         variance = self._profile.spread(point.x, i, free)[i]
         return float(np.sqrt(2.0 * max(point.value - floor, 0.0) * variance))
 
-    def _around(self, point: Point, i: int, floor: float, free: Array | None) -> ProfileSet:
+    def _around(self, point: ProfilePoint, i: int, floor: float, free: Array | None) -> ProfileSet:
         """The piece of the set that has ``point``."""
         step, levels = self._half_width(point, i, floor, free), (floor, self._top.value)
         step = min(max(step, 1e-9), 10.0 * (1.0 + abs(point.x[i])))
@@ -188,7 +190,7 @@ class StageProfile:
         values = [value for value, _ in ends]
         return ProfileSet(list(zip(values[::2], values[1::2], strict=True)), [p for _, p in ends])
 
-    def seeds(self, i: int, z: float) -> list[Point]:
+    def seeds(self, i: int, z: float) -> list[ProfilePoint]:
         """The known points that lie in coordinate ``i``'s set."""
         points = [point for scan in self._scans.values() for point in scan] or self._maxima
         return [point for point in points if point.value >= self._floor(i, z)]

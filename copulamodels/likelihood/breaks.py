@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from copulamodels._typing import Array
-from copulamodels.data.checks import MIN_OVERLAP
+from copulamodels.data.checks import MIN_DATES
 from copulamodels.data.dates import is_dated, read_index, show
 from copulamodels.exceptions import DataError
 from copulamodels.numerics.parameter import Parameter
@@ -77,11 +77,11 @@ def check_dates(
     if not regimes.breaks:
         return
     counts = regimes.masks(rows).sum(axis=1)
-    for position in np.flatnonzero(counts < MIN_OVERLAP).tolist():
+    for position in np.flatnonzero(counts < MIN_DATES).tolist():
         dates = [b.label for b in regimes.breaks if b.position == regimes.sources[position]]
         raise DataError(
             f"The break at {', '.join(dates)} leaves {counts[position]} dates for "
-            f"{prefix}.{parameters[position].short_name}, and at least {MIN_OVERLAP} are needed: "
+            f"{prefix}.{parameters[position].short_name}, and at least {MIN_DATES} are needed: "
             f"its sample runs from {show(index[rows[0]])} to {show(index[rows[-1]])}. Move or "
             "remove the break. The copula's sample is the overlap, and so is every margin's under "
             "method='1smle'."

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from copulamodels._typing import Array
-from copulamodels.data.checks import MIN_OVERLAP
+from copulamodels.data.checks import MIN_DATES
 from copulamodels.dynamics._base import Trace
 from copulamodels.dynamics._dcc_pairs import PairsTrace
 from copulamodels.dynamics._matrix import MatrixRecursion
@@ -68,7 +68,7 @@ class _VaryingPairwise(_Pairwise, VaryingStage):
     def pairs_with_a_target(self) -> Array:
         """The pairs that enter on the recursion's dates."""
         counts = self.terms.on(slice(self.length)).pair_counts
-        return np.ascontiguousarray(self.pairs[counts[*self.pairs.T] >= MIN_OVERLAP])
+        return np.ascontiguousarray(self.pairs[counts[*self.pairs.T] >= MIN_DATES])
 
     def _new_trace(self, x: Array, points: Points) -> Trace:
         assert isinstance(self.part.recursion, MatrixRecursion)

@@ -50,7 +50,7 @@ class MarginStage(Objective):
         """Other coordinates, from which a search may reach another maximum than ``x``."""
         return [self.chart.start(p) for p in self.marginal.guide.restarts(self.chart.params(x))]
 
-    def rivals(self, x: Array, failed: bool) -> list[Array]:
+    def further_starts(self, x: Array, failed: bool) -> list[Array]:
         """Starts for further searches, if the one that ended at ``x`` may have missed the top.
 
         The signs are a search that ``failed``, an earlier estimate that is higher, and an outlier.
@@ -70,7 +70,9 @@ class MarginStage(Objective):
             if failed or squares.max() > max(_OUTLIER**2, _OUTLIER_SHARE * squares.size):
                 others = marginal.guide.restarts(self.chart.params(x), thorough=True)
                 starts += [self.chart.start(params) for params in others]
-        return starts + [self.chart.start(p) for p in marginal.guide.rivals(self.at(x).params)]
+        return starts + [
+            self.chart.start(p) for p in marginal.guide.further_starts(self.at(x).params)
+        ]
 
     def _jacobian(self, f: Callable[[Array], Array], x: Array) -> Array:
         return jacobian(f, x, gradient_steps(x), self.region.lower, self.region.upper)

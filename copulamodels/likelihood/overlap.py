@@ -7,7 +7,7 @@ import pandas as pd
 
 from copulamodels._messages import listed, quoted
 from copulamodels._typing import Array
-from copulamodels.data.checks import MIN_OVERLAP, USE_PARTIAL
+from copulamodels.data.checks import MIN_DATES, USE_PARTIAL
 from copulamodels.data.dates import show
 from copulamodels.exceptions import DataError
 from copulamodels.numerics.correlation import pairs
@@ -21,20 +21,20 @@ _TOLERATED_LOSS = 0.2
 def check_each_series_meets(names: Sequence[str], terms: Terms) -> None:
     """Raise if a series is seldom observed beside any other."""
     counts = terms.observed.sum(axis=1)
-    lonely = [f"{names[j]!r} on {counts[j]}" for j in np.flatnonzero(counts < MIN_OVERLAP).tolist()]
+    lonely = [f"{names[j]!r} on {counts[j]}" for j in np.flatnonzero(counts < MIN_DATES).tolist()]
     if lonely:
         raise DataError(
             f"Too little overlap: each series must be observed beside another on at least "
-            f"{MIN_OVERLAP} dates, but only {listed(lonely)}. Remove each such series."
+            f"{MIN_DATES} dates, but only {listed(lonely)}. Remove each such series."
         )
 
 
 def check_group_is_seen(parameter: str, count: int) -> None:
     """Raise if the series that ``parameter`` belongs to have too few dates between its breaks."""
-    if count < MIN_OVERLAP:
+    if count < MIN_DATES:
         raise DataError(
             f"The series behind {parameter} are observed on {count} of its dates, and at least "
-            f"{MIN_OVERLAP} are needed. Move or remove its break."
+            f"{MIN_DATES} are needed. Move or remove its break."
         )
 
 
@@ -44,7 +44,7 @@ def check_pairs_meet(names: Sequence[str], counts: Array, needed: Array, period:
     ``counts`` is a square table of shared dates, and ``period`` says which dates were counted.
     """
     first, second = pairs(len(names))
-    short = np.flatnonzero(needed & (counts[first, second] < MIN_OVERLAP))
+    short = np.flatnonzero(needed & (counts[first, second] < MIN_DATES))
     if not short.size:
         return
     first, second = first[short], second[short]
@@ -62,7 +62,7 @@ def check_pairs_meet(names: Sequence[str], counts: Array, needed: Array, period:
         leave_out.append(names[j])
         first, second = (side[(first != j) & (second != j)] for side in (first, second))
     raise DataError(
-        f"An unstructured correlation matrix needs {MIN_OVERLAP} shared dates for each "
+        f"An unstructured correlation matrix needs {MIN_DATES} shared dates for each "
         f"pair{period}, but {listed(found, 8, '; ')}. Leave out {quoted(leave_out, 40)}, or use "
         f"{STRUCTURED}."
     )

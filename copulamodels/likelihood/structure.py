@@ -11,12 +11,13 @@ import pandas as pd
 
 from copulamodels._typing import Array
 from copulamodels.data.checks import (
-    MIN_OVERLAP,
+    MIN_DATES,
     check_distinct_movement,
     check_overlap,
     common_rows,
 )
 from copulamodels.data.dates import show
+from copulamodels.data.panel import row_flags
 from copulamodels.exceptions import DataError
 from copulamodels.families._vine.kernel import VineKernel
 from copulamodels.likelihood import overlap
@@ -72,9 +73,7 @@ class Structure:
 
     def terms_on(self, rows: Array) -> Terms:
         """Which margins have a term on each of ``rows``."""
-        observed = np.zeros((len(self.marginals), len(self.index)), dtype=bool)
-        for flags, marginal in zip(observed, self.marginals, strict=True):
-            flags[marginal.rows] = True
+        observed = row_flags([marginal.rows for marginal in self.marginals], len(self.index))
         return Terms(observed[:, rows])
 
     @cached_property
@@ -190,10 +189,10 @@ class Structure:
             return
         for pair, series in zip(kernel.pairs, kernel.layout.needs, strict=True):
             dates = int(self.terms.observed[list(series)].all(axis=0).sum())
-            if dates < MIN_OVERLAP:
+            if dates < MIN_DATES:
                 raise DataError(
                     f"{dates} dates have all the series of the edge {pair.name}, and it needs "
-                    f"{MIN_OVERLAP}. Leave the edge out, or choose other trees."
+                    f"{MIN_DATES}. Leave the edge out, or choose other trees."
                 )
 
     def _check_pairs(self) -> None:

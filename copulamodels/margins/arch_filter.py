@@ -222,9 +222,9 @@ class ArchGuide(SearchGuide):
         of_variance = self.filter.volatility.typical(thorough)
         return [np.concatenate([mean, vol, shape]) for vol in of_variance]
 
-    def rivals(self, params: Array) -> list[Array]:
+    def further_starts(self, params: Array) -> list[Array]:
         mean, rest = np.split(params, [self.filter.n_mean])
-        return [np.concatenate([start, rest]) for start in self.filter.mean.rivals(mean)]
+        return [np.concatenate([start, rest]) for start in self.filter.mean.further_starts(mean)]
 
     def admits(self, params: Array, free: Array) -> bool:
         return self.filter.mean.admits(params, free)

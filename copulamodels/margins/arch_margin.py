@@ -406,3 +406,6 @@ class ArchMargin(Margin):
             marginal = with_tails(marginal, self._arguments["pareto_tails"], ArchTailGuide)
         _check_regressors(arch_filter, [record.symbol for record in marginal.parameters])
         return marginal.with_ranges()
+
+
+DEFAULT_MARGIN = ArchMargin()

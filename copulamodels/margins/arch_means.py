@@ -110,7 +110,7 @@ class LinearMean:
         """Whether a maximum at ``params`` owes its height to how the filter starts."""
         return False
 
-    def rivals(self, params: Array) -> list[Array]:
+    def further_starts(self, params: Array) -> list[Array]:
         """Starts from which a search may climb higher than it did at ``params``."""
         return []
 

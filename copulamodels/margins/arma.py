@@ -178,7 +178,7 @@ class ArmaMean(LinearMean):
         root = self._ma.inverse_roots(params)[self._closest_roots(params)[2]]
         return bool(abs(root) > max(1.0 - _SPURIOUS_GAP / self._y.size, 0.95))
 
-    def rivals(self, params: Array) -> list[Array]:
+    def further_starts(self, params: Array) -> list[Array]:
         share, i, j = self._closest_roots(params)
         is_simple = self._ar.order + self._ma.order == 2 and not self._nearly_cancels(share)
         if share == np.inf or is_simple:

@@ -39,7 +39,7 @@ class SearchGuide:
         """
         return []
 
-    def rivals(self, params: Array) -> list[Array]:
+    def further_starts(self, params: Array) -> list[Array]:
         """Starts that must be tried before the maximum at ``params`` counts as the highest."""
         return []
 
@@ -89,8 +89,10 @@ class GuideByRegime(SearchGuide):
         first = params[: self._regimes.size]
         return self._in_every_regime(params, self._inner.restarts(first, thorough))
 
-    def rivals(self, params: Array) -> list[Array]:
-        return self._in_every_regime(params, self._inner.rivals(params[: self._regimes.size]))
+    def further_starts(self, params: Array) -> list[Array]:
+        return self._in_every_regime(
+            params, self._inner.further_starts(params[: self._regimes.size])
+        )
 
     def admits(self, params: Array, free: Array) -> bool:
         return all(self._inner.admits(params[m], free[m]) for m in self._regimes.members)

@@ -51,7 +51,7 @@ class Tail:
     """
 
     def __init__(self, sample: Array, share: float, side: str, column: str) -> None:
-        self.side, self.sign, self.size = side, SIDES[side], sample.size
+        self.sign, self.size = SIDES[side], sample.size
         place = sample.size - int(share * sample.size + 1e-9) - 1
         self.threshold = self.sign * np.partition(self.sign * sample, place)[place]
         self.members = np.flatnonzero(self.excess(sample) > 0)

@@ -6,7 +6,7 @@ import numpy as np
 
 from copulamodels._messages import listed
 from copulamodels._typing import Array
-from copulamodels.data.checks import MIN_OVERLAP
+from copulamodels.data.checks import MIN_DATES
 from copulamodels.exceptions import DataError
 from copulamodels.families._kernel import Kernel
 from copulamodels.moments.sample import PairMoments
@@ -112,7 +112,7 @@ class RaggedMoments(PairMoments):
         super().__init__(spec, columns)
         self._exchangeable, (first, second) = exchangeable, pairs(terms.k)
         rarest = min((min(q, 1.0 - q) for q in spec.quantiles), default=0.5)
-        self.fewest = max(MIN_OVERLAP, int(np.ceil(2.0 / rarest - 1e-9)))
+        self.fewest = max(MIN_DATES, int(np.ceil(2.0 / rarest - 1e-9)))
         counts = terms.pair_counts[first, second]
         self._weights = counts * (counts >= self.fewest)
         self.left_out = int((self._weights == 0).sum())

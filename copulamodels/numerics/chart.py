@@ -93,16 +93,16 @@ class Chart:
     """Coordinates for the free parameters of one stage.
 
     ``links`` has None for a parameter that is its own coordinate. ``region`` is in coordinates
-    and covers every parameter; ``fixed`` maps positions to the values at which they are held.
+    and covers every parameter; ``held`` maps positions to the values at which they are held.
     """
 
     def __init__(
-        self, links: Sequence[Link | None], region: Region, fixed: Mapping[int, float]
+        self, links: Sequence[Link | None], region: Region, held: Mapping[int, float]
     ) -> None:
         self._links = [(i, link) for i, link in enumerate(links) if link is not None][::-1]
         self.whole_region = region
-        self.free = np.array([i not in fixed for i in range(len(links))], dtype=bool)
-        self._held = np.array([fixed.get(i, 0.5) for i in range(len(links))], dtype=float)
+        self.free = np.array([i not in held for i in range(len(links))], dtype=bool)
+        self._held = np.array([held.get(i, 0.5) for i in range(len(links))], dtype=float)
         self._held_coordinates = self.all_coordinates(self._held)
         self.region = region.restrict(self.free, self._held_coordinates)
 
@@ -114,7 +114,7 @@ class Chart:
         return flags[self.free]
 
     def all_coordinates(self, params: Array) -> Array:
-        """The coordinate of every parameter, fixed or free."""
+        """The coordinate of every parameter, held or free."""
         out = params.copy()
         for i, link in self._links:
             out[i] = link.to_coordinate(params[i], params)
@@ -132,13 +132,13 @@ class Chart:
         return self.all_coordinates(params)[self.free]
 
     def filled(self, x: Array) -> Array:
-        """``x`` with the coordinates of the fixed parameters put back."""
+        """``x`` with the coordinates of the held parameters put back."""
         out = self._held_coordinates.copy()
         out[self.free] = x
         return out
 
     def params(self, x: Array) -> Array:
-        """Every parameter, fixed or free."""
+        """Every parameter, held or free."""
         out = self._held.astype(x.dtype)
         out[self.free] = x
         for i, link in self._links:

@@ -14,6 +14,9 @@ from copulamodels.numerics.scoring import MatrixBlock
 # How many of its last steps a limited-memory search learns from.
 _MEMORY = 50
 
+# The most directions that ``bends_down`` tries.
+_MOST_STEPS = 40
+
 
 class Objective:
     """A sum of per-date terms. Outside its domain the value is ``-inf`` or NaN."""
@@ -235,7 +238,7 @@ class LimitedCurvature:
             self._history.append((step, change))
 
 
-def bends_down(objective: Objective, x: Array, free: Array, most_steps: int = 40) -> bool:
+def bends_down(objective: Objective, x: Array, free: Array) -> bool:
     """Whether the Hessian in the ``free`` coordinates is negative definite, without forming it.
 
     Conjugate gradients on a random right-hand side meet any direction that bends the wrong way
@@ -245,7 +248,7 @@ def bends_down(objective: Objective, x: Array, free: Array, most_steps: int = 40
     residual = np.random.default_rng(0).standard_normal(x.size) * free
     direction = solve(residual) * free
     first = size = residual @ direction
-    for _ in range(most_steps):
+    for _ in range(_MOST_STEPS):
         length = 1e-3 / np.sqrt(size)  # about a thousandth of a standard error
         pushed = (gradient - objective.gradient(x + length * direction)) * free / length
         if not direction @ pushed > 1e-6 * size:

@@ -14,6 +14,7 @@ class Held(Objective):
 
     def __init__(self, whole: Objective, x: Array, free: Array) -> None:
         self._whole, self._x, self._free = whole, x, np.flatnonzero(free)
+        self.has_steep_edges = whole.has_steep_edges
         blocks = (self._within(block, free) for block in whole.matrices)
         self.matrices = [block for block in blocks if block.owned.any()]
 

@@ -84,7 +84,7 @@ def walk(thresholds: Array, first: int, levels: Array, out: Array) -> None:
         out[t] = state
 
 
-class Filter:
+class HamiltonFilter:
     """The filter of the regimes' ``log_densities``, for a chain that starts in its long-run law.
 
     Attributes

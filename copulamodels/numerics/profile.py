@@ -21,7 +21,7 @@ _FEW = 100
 
 
 @dataclass(frozen=True)
-class Point:
+class ProfilePoint:
     """Coordinates and their log-likelihood."""
 
     x: Array
@@ -35,7 +35,7 @@ class Profile:
         self.objective, self.region = objective, region
         self.steps = 0  # of all the searches so far
 
-    def best(self, starts: list[Array], free: Array) -> Point:
+    def best(self, starts: list[Array], free: Array) -> ProfilePoint:
         """The top in the ``free`` coordinates, from the highest of ``starts``."""
         region, candidates = self.region.restrict(free, starts[0]), []
         held = Held(self.objective, starts[0], free)
@@ -46,10 +46,10 @@ class Profile:
                 if inside is not None and self.region.contains(held.filled(inside), 1e-9):
                     candidates.append((np.nan_to_num(held.value(inside), nan=-np.inf), inside))
             if not candidates:
-                return Point(starts[0], -np.inf)
+                return ProfilePoint(starts[0], -np.inf)
             top = approach(held, max(candidates, key=lambda c: c[0])[1], region, _MOST_STEPS)
         self.steps += top.iterations + len(starts)
-        return Point(held.filled(top.x), top.value if np.isfinite(top.value) else -np.inf)
+        return ProfilePoint(held.filled(top.x), top.value if np.isfinite(top.value) else -np.inf)
 
     def spread(self, x: Array, i: int, free: Array | None = None) -> Array:
         """Column ``i`` of the inverse information of the ``free`` coordinates, roughly.
@@ -67,7 +67,9 @@ class Profile:
         out[moving] = inverse[:, moving[:i].sum()]
         return out
 
-    def at(self, near: Point, i: int, value: float, more_starts: tuple[Array, ...] = ()) -> Point:
+    def at(
+        self, near: ProfilePoint, i: int, value: float, more_starts: tuple[Array, ...] = ()
+    ) -> ProfilePoint:
         """The top with coordinate ``i`` held at ``value``, starting from the point ``near``."""
         column = self.spread(near.x, i)
         starts = [near.x + column / column[i] * (value - near.x[i]), near.x, *more_starts]
@@ -76,12 +78,12 @@ class Profile:
 
     def end(
         self,
-        start: Point,
+        start: ProfilePoint,
         i: int,
         step: float,
         levels: tuple[float, float],
-        outside: Point | None = None,
-    ) -> tuple[float, Point]:
+        outside: ProfilePoint | None = None,
+    ) -> tuple[float, ProfilePoint]:
         """Where the profile of coordinate ``i`` first meets the floor, going by ``step``.
 
         ``levels`` are the floor and the top, and ``start`` lies above the floor. The outcome is
@@ -92,7 +94,7 @@ class Profile:
         farthest = _UNBOUNDED * abs(step)
         bound = (self.region.upper if step > 0 else self.region.lower)[i]
 
-        def root(point: Point) -> float:
+        def root(point: ProfilePoint) -> float:
             return float(np.sqrt(max(top - point.value, 0.0) / (top - floor)))
 
         inside, run = start, 0  # the run of points on one side, counted up inside and down outside

@@ -41,6 +41,7 @@ class Rivals(Referee):
     The search ends at one of their maxima once it is plainly on that hill. It is given up if it
     crawls along a knife edge, far behind them or for very long: there a recursion's path balances
     between two levels, the likelihood has a cliff, and hundreds of steps gain almost nothing.
+    A patient search keeps its curvature through its early steps, even if they are cut short.
     """
 
     def __init__(

@@ -11,7 +11,7 @@ from copulamodels._typing import Array, Real
 
 @dataclass(frozen=True)
 class Term:
-    """``weight`` times the log-density of the series ``columns``, on the dates at ``positions``.
+    """The log-density of the series ``columns``, on the dates at ``positions``.
 
     For a copula that treats all series alike, ``columns`` may have a second axis with each
     date's own series.
@@ -19,7 +19,6 @@ class Term:
 
     columns: Array
     positions: Array
-    weight: float = 1.0
 
     @classmethod
     def of_all(cls, k: int, start: int, stop: int) -> Self:

@@ -1,1 +1,1 @@
-"""The bootstrap. It refits through a function that it is handed."""
+"""Simulation from a fitted model, and the bootstrap."""

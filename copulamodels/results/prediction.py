@@ -17,11 +17,11 @@ from copulamodels.diagnostics.paths import chosen_columns
 from copulamodels.estimation.fitted import FittedModel
 from copulamodels.forecasting import by_date, risk
 from copulamodels.forecasting.bands import band
-from copulamodels.forecasting.by_date import Formula, Measure, PairMeasure
+from copulamodels.forecasting.by_date import Formula, PairMeasure, RiskMeasure
 from copulamodels.forecasting.common_draws import draws_by_date
 from copulamodels.forecasting.conditional import Distress, Rule, quantile_rule, tail_mean_rule
 from copulamodels.numerics.correlation import pairs
-from copulamodels.parallel import Progress
+from copulamodels.parallel import Progress, draw_seed
 from copulamodels.plotting.canvas import Style
 from copulamodels.plotting.risk import returns_and_risk
 
@@ -58,7 +58,7 @@ class PredictionResults:
         self._fitted, self._labels = fitted, list(fitted.panel.labels)
         self._span = by_date.read_span(fitted.panel.index, start, end)
         fitted.check_filters(self._span.stop)
-        self._draws = count("n_paths", n_paths, 2), int(np.random.default_rng(rng).integers(2**62))
+        self._draws = count("n_paths", n_paths, 2), draw_seed(rng)
         self._margins = fitted.likelihood.fitted_margins(fitted.x)
 
     def __repr__(self) -> str:
@@ -112,7 +112,7 @@ class PredictionResults:
         self._warn_if_beyond(min(level, 1.0 - level), range(len(self._labels)))
 
         def quantiles(j: int, rows: Array) -> Array:
-            measure = Measure(j, rows, quantile_rule(level), 0 * rows)
+            measure = RiskMeasure(j, rows, quantile_rule(level), 0 * rows)
             return measure.values(self._margins[j])
 
         return self._by_series(quantiles)
@@ -149,7 +149,7 @@ class PredictionResults:
         return pd.DataFrame(out.reshape(-1, k), index, labels)
 
     def _table(
-        self, measure: Measure, pair: PairMeasure | None, alpha: float | None
+        self, measure: RiskMeasure, pair: PairMeasure | None, alpha: float | None
     ) -> pd.DataFrame:
         margin = self._margins[measure.column]
         measure.check_finite(margin)
@@ -178,7 +178,7 @@ class PredictionResults:
             step = by_date.quadrature_step(self._margins[held[0]])
             rule = tail_mean_rule(level, step) if is_mean else quantile_rule(level)
             rule = rule if portfolio.weights[0] > 0 else rule.reflected()
-            measure = Measure(
+            measure = RiskMeasure(
                 int(held[0]), rows, rule, 0 * rows, -portfolio.weights[0], portfolio.units
             )
             table = self._table(measure, None, alpha)

@@ -1,1 +1,1 @@
-"""Work that fits a model many times: backtests and Monte Carlo studies."""
+"""Work that fits a model many times: backtests, Monte Carlo studies and the choice of a model."""

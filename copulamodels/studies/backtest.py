@@ -21,7 +21,7 @@ from copulamodels.forecasting.rolling import Forecaster, Plan
 from copulamodels.forecasting.windows import Scheme, Window
 from copulamodels.likelihood.structure import Structure
 from copulamodels.model import CopulaModel
-from copulamodels.parallel import seeded_map
+from copulamodels.parallel import draw_seed, seeded_map
 from copulamodels.results.backtest import BacktestResults
 from copulamodels.results.forecast import ForecastResults
 from copulamodels.results.members import copula_in_words
@@ -222,7 +222,7 @@ def backtest(
         pair,
         distress,
     )
-    seed = None if rng is None else int(np.random.default_rng(rng).integers(2**62))
+    seed = None if rng is None else draw_seed(rng)
     # A method of moments has a seed of its own, which a resumed run must find again.
     estimator = model._estimator_by_keywords(fit_kwds or {}, seed or 0).without_errors()
     _check_ends(task := Forecaster(structure, panel, estimator, windows, plan))

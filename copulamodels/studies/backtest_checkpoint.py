@@ -13,7 +13,7 @@ import joblib
 import numpy as np
 
 from copulamodels.forecasting.rolling import Forecaster, Outcome
-from copulamodels.parallel import seeded_map
+from copulamodels.parallel import draw_seed, seeded_map
 from copulamodels.storage.codec import notes_in, notes_out
 from copulamodels.studies.checkpoint import Checkpoint, Kind
 
@@ -32,7 +32,7 @@ def _outcomes(line: Mapping[str, Any]) -> list[Outcome]:
         Outcome(
             {name: float(value) for name, value in fit["params"].items()},
             list(notes_in(fit["notes"])),
-            "" + fit["failure"],
+            "" + fit["failure"],  # raises TypeError unless it is text
             {name: np.array(values, dtype=float) for name, values in fit["figures"].items()},
         )
         for fit in line["fits"]
@@ -148,7 +148,7 @@ def resumed(
     """Every chain's outcomes: those in the file, and then the others, which are added to it."""
     file = Checkpoint(path, _KIND)
     if file.header is None:
-        seed = int(np.random.default_rng().integers(2**62)) if seed is None else seed
+        seed = draw_seed(None) if seed is None else seed
         file.begin({"seed": seed, "design": _design(task), "strategy": _strategy(task)})
     elif cause := _difference(task, file, seed):
         raise ValueError(

@@ -25,7 +25,7 @@ _ESTIMATOR = Estimator("msmle", "robust", {}, {}, Settings())
 
 # A candidate's model or fit, or the reason why it has none.
 Attempt = Specification | str
-Outcome = FittedModel | str
+FitOrFailure = FittedModel | str
 
 
 def named(argument: str, given: Any, example: str) -> list[tuple[Hashable | None, Any]]:
@@ -71,7 +71,7 @@ def fit_all(
     n_jobs: int | None,
     progress: bool | None,
     margin_starts: tuple[np.ndarray, ...] = (),
-) -> list[Outcome]:
+) -> list[FitOrFailure]:
     """Each candidate's fit by the default method. ``margin_starts`` are known estimates."""
     models = [model for model in attempts if not isinstance(model, str)]
     tasks = [partial(_fit, replace(m.structure, margin_starts=margin_starts)) for m in models]
@@ -95,7 +95,7 @@ class Ranking:
 
 
 def ranked(
-    outcomes: Mapping[Hashable, Outcome],
+    outcomes: Mapping[Hashable, FitOrFailure],
     figures: Callable[[FittedModel], dict[str, float]],
     criterion: str,
     subject: str,

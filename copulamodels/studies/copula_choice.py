@@ -13,7 +13,7 @@ from copulamodels.estimation.search import Settings
 from copulamodels.likelihood.breaks import WHOLE_COPULA, read_breaks
 from copulamodels.likelihood.specification import Specification, check_kinds
 from copulamodels.likelihood.structure import unknown_parameter
-from copulamodels.margins.arch_margin import ArchMargin
+from copulamodels.margins.arch_margin import DEFAULT_MARGIN
 from copulamodels.margins.base import Margin
 from copulamodels.model import CopulaModel
 from copulamodels.numerics.correlation import pairs
@@ -23,7 +23,6 @@ from copulamodels.results.results import CopulaResults
 from copulamodels.results.selection import Selection
 from copulamodels.studies import candidates as search
 
-DEFAULT_MARGIN = ArchMargin()
 # This list is fixed: a new family does not join it, so that a script keeps its choice.
 DEFAULT_FAMILIES = (
     *(f.Gaussian(), f.StudentT(), f.Clayton(), f.Gumbel(), f.Frank(), f.Joe()),

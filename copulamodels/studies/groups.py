@@ -17,13 +17,12 @@ from copulamodels.exceptions import BoundaryWarning
 from copulamodels.families import Gaussian, Independence
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.specification import Specification
-from copulamodels.margins.arch_margin import ArchMargin
+from copulamodels.margins.arch_margin import DEFAULT_MARGIN
 from copulamodels.margins.base import Margin
 from copulamodels.model import CopulaModel
 from copulamodels.parallel import Progress, check_workers
 from copulamodels.results.selection import FittedOnDemand, Selection
 
-_DEFAULT_MARGIN = ArchMargin()
 # By default the search stops once so many further groups have not lowered the BIC.
 _PATIENCE, _MOST_GROUPS = 3, 40
 
@@ -48,7 +47,7 @@ def _fit(specification: Specification, found: Mapping[int, Grouping], number: in
 
 def select_groups(
     returns: Any,
-    margins: Margin | str | Mapping[Any, Margin | str] = _DEFAULT_MARGIN,
+    margins: Margin | str | Mapping[Any, Margin | str] = DEFAULT_MARGIN,
     n_groups: int | Sequence[int] | None = None,
     *,
     overlap: str = "partial",

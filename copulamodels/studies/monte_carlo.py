@@ -17,7 +17,7 @@ from copulamodels.data.panel import positions
 from copulamodels.estimation.fit import Estimator
 from copulamodels.exceptions import EstimationError, InferenceWarning
 from copulamodels.model import CopulaModel
-from copulamodels.parallel import seeded_map
+from copulamodels.parallel import draw_seed, seeded_map
 from copulamodels.resampling.replicate import brief_reason
 from copulamodels.resampling.scale import TRIALS, warn_of_scale
 from copulamodels.resampling.simulation import simulate
@@ -109,7 +109,7 @@ class _Replication:
         return found | {"extra": {str(key): float(value) for key, value in numbers.items()}}
 
     def __call__(self, number: int, rng: np.random.Generator) -> dict[str, Any]:
-        seed, data = int(rng.integers(2**62)), self.sample(rng)
+        seed, data = draw_seed(rng), self.sample(rng)
         fits = {name: self._fit(name, data, seed) for name in self.estimators}
         return {"replication": number, "fits": fits}
 
@@ -164,7 +164,7 @@ def _same(first: Any, second: Any) -> bool:
 def _resumed(file: Checkpoint, task: _Replication, seed: int | None, design: dict[str, Any]) -> int:
     """The seed of the file's study, once that is known to be this one. A new file gets ours."""
     if file.header is None:
-        seed = int(np.random.default_rng().integers(2**62)) if seed is None else seed
+        seed = draw_seed(None) if seed is None else seed
         file.begin({"seed": seed, "design": design})
         return seed
     theirs, cause = file.header["seed"], None
@@ -259,7 +259,7 @@ def monte_carlo(
     _with_given(true, names, true_params or {})
     trials = (task.sample(np.random.default_rng(i)) for i in range(min(reps, TRIALS)))
     warn_of_scale(truth._fitted.likelihood, (list(sample.to_numpy().T) for sample in trials))
-    seed = None if rng is None else int(np.random.default_rng(rng).integers(2**62))
+    seed = None if rng is None else draw_seed(rng)
     file, records = None if checkpoint is None else Checkpoint(checkpoint, MONTE_CARLO), []
     if file is not None:
         fitted = {name: " ".join(fitted_names) for name, fitted_names in names.items()}

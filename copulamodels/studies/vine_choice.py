@@ -13,7 +13,7 @@ from copulamodels import families as f
 from copulamodels._messages import Note, listed, quoted, warn_of
 from copulamodels._options import choose, count
 from copulamodels._typing import Array
-from copulamodels.data.checks import MIN_OVERLAP
+from copulamodels.data.checks import MIN_DATES
 from copulamodels.estimation.fit import Estimator
 from copulamodels.estimation.fitted import FittedModel
 from copulamodels.estimation.search import Settings
@@ -21,17 +21,18 @@ from copulamodels.exceptions import DataWarning
 from copulamodels.families._vine import conversion
 from copulamodels.families._vine.family import edge_name
 from copulamodels.likelihood.specification import Specification
+from copulamodels.margins.arch_margin import DEFAULT_MARGIN
 from copulamodels.margins.base import Margin
 from copulamodels.model import CopulaModel
 from copulamodels.numerics.points import Points
 from copulamodels.parallel import check_workers
 from copulamodels.results.results import CopulaResults
 from copulamodels.studies import candidates as search
-from copulamodels.studies.copula_choice import DEFAULT_FAMILIES, DEFAULT_MARGIN
+from copulamodels.studies.copula_choice import DEFAULT_FAMILIES
 
 
 def _read_families(families: Any) -> list[Any]:
-    given = DEFAULT_FAMILIES[:6] if families is None else families
+    given = DEFAULT_FAMILIES[:6] if families is None else families  # pyvinecopulib has these six
     out = []
     for _, family in search.named("families", given, "[cm.families.Clayton()]"):
         if not isinstance(family, f.Family):
@@ -97,11 +98,11 @@ def _with_enough_dates(vine: f.Vine, observed: Array) -> tuple[f.Vine, list[Note
     """``vine`` without its values, and with independence on each edge that has too few dates."""
     edges, thin = dict(vine._without_values().edges), []
     for key, edge in zip(list(edges), vine._numbered, strict=True):
-        if observed[list(edge.span)].all(axis=0).sum() < MIN_OVERLAP:
+        if observed[list(edge.span)].all(axis=0).sum() < MIN_DATES:
             edges[key] = f.Independence()
             thin.append(edge_name(key))
     text = (
-        f"Under {MIN_OVERLAP} dates have all the series of these edges, which are therefore taken "
+        f"Under {MIN_DATES} dates have all the series of these edges, which are therefore taken "
         f"as independent: {listed(thin, 6, '; ')}."
     )
     return f.Vine(edges, columns=vine.columns), [Note(text, DataWarning)] * bool(thin)

@@ -102,11 +102,18 @@ def test_prices_carried_over_closed_days_are_noticed():
     weekdays = prices.asfreq("B").dropna()
     filled = cm.log_returns(weekdays.asfreq("D").ffill())
     closed = len(filled) + 1 - len(weekdays)
-    with pytest.warns(DataWarning, match=f"Every series is exactly zero on {closed} of"):
+    with pytest.warns(DataWarning, match=f"Every series is unchanged on {closed} of"):
         model(filled)
     filled["a"] = np.random.default_rng(0).standard_normal(len(filled))  # trades every day
     with pytest.warns(DataWarning, match=f"'b' is exactly zero on {closed} of its"):
         model(filled)
+
+
+def test_single_stale_dates_are_noticed_after_the_mean_is_taken_off():
+    returns = DATA.dropna().copy()
+    returns.iloc[::12] = 0.0
+    with pytest.warns(DataWarning, match=f"unchanged on {len(returns.iloc[::12])} of"):
+        model(returns - returns.mean())
 
 
 def test_filled_values_mixed_frequencies_and_long_gaps_are_noticed():

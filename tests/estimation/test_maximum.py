@@ -110,8 +110,10 @@ def test_aparch_with_two_lagged_variances():
 
 
 def test_clean_data_are_searched_once(monkeypatch):
-    rivals, seen = MarginStage.rivals, []
-    monkeypatch.setattr(MarginStage, "rivals", lambda *a, **k: seen.append(rivals(*a, **k)) or [])
+    further_starts, seen = MarginStage.further_starts, []
+    monkeypatch.setattr(
+        MarginStage, "further_starts", lambda *a, **k: seen.append(further_starts(*a, **k)) or []
+    )
     cm.CopulaModel(cm.log_returns(cm.datasets.oil_and_stocks()), Gaussian()).fit()
     assert seen == [[], []]
 

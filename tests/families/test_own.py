@@ -16,7 +16,6 @@ import copulamodels as cm
 from copulamodels import dynamics as d
 from copulamodels import families as f
 from copulamodels.exceptions import DataWarning, FormatError
-from copulamodels.families._pair_family import REGISTERED
 from tests.families.own import AliMikhailHaq, Logistic, Lopsided, Mirrored, Normal
 
 TWINS = [
@@ -190,7 +189,7 @@ def test_a_registered_family_saves_and_a_file_imports_nothing(tmp_path, monkeypa
     res = cm.CopulaModel(u, AliMikhailHaq(rotation=180), "uniform").fit()
     with pytest.raises(FormatError, match=r"register\(AliMikhailHaq\)"):
         res.save(path)
-    assert f.register(AliMikhailHaq) is AliMikhailHaq and "AliMikhailHaq" not in REGISTERED
+    assert f.register(AliMikhailHaq) is AliMikhailHaq and "AliMikhailHaq" in registered
     res.save(path)
     assert cm.load(path).copula == res.copula
     assert "tests" not in json.dumps(json.loads(zipfile.ZipFile(path).read("result.json")))

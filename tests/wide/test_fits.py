@@ -138,6 +138,11 @@ def test_a_group_of_one_and_the_second_of_two_have_no_factor():
     assert names("aaaaaa") == []
 
 
+def test_empty_text_is_no_grouping():
+    with pytest.raises(ValueError, match="groups"):
+        cm.dynamics.DECO(groups="")
+
+
 def test_groups_by_column_are_put_in_the_columns_order():
     data = pd.DataFrame(U, columns=list("uvwxyz"))
     by_name = dict(zip("zyxwvuq", [*"ccbbaa", np.nan], strict=True))
@@ -215,6 +220,17 @@ def test_independent_series_get_no_confident_loadings_or_beta():
         assert res.bse.isna().all() and "No standard error" in notes
     dcc = model(u, f.Gaussian(), DCC(corrected=True, target="shrinkage"))
     assert "any beta fits" in notes_of(dcc, "composite")[1]
+
+
+@pytest.mark.parametrize("method", ["msmle", "composite"])
+def test_a_margins_alpha_is_not_taken_for_the_copulas(method):
+    rng = np.random.default_rng(0)
+    u = plain_wide.corrected_dcc(0.4 + 0.6 * np.eye(12), 0.05, 0.9, None, 300, rng)
+    garch = cm.CopulaModel(stats.norm.ppf(u), f.Gaussian(), dynamics=DCC(corrected=True))
+    res = notes_of(garch, method)[0]
+    assert (res.tvalues.filter(like=".alpha[1]") < 1.96).any()
+    about_alpha = [note for note in res.notes if "any beta fits" in note or "is biased" in note]
+    assert not any("alpha[1]" in note for note in about_alpha)
 
 
 def test_a_constant_factor_copula_is_tested_against_gas():
