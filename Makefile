@@ -23,10 +23,11 @@ lint: $(VENV)/.installed-lint
 docs: $(VENV)/.installed-docs
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python -m sphinx --quiet --fail-on-warning --keep-going docs build/manual
 
+# pandas 2.2 cannot read the time zones of dateutil 4.
 lowest: $(VENV)/.installed-lint
 	$(BIN)/python -m pip install --quiet uv
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python build/lowest
-	$(BIN)/uv pip install --quiet --python build/lowest --resolution lowest-direct --editable ".[test]"
+	$(BIN)/uv pip install --quiet --python build/lowest --resolution lowest-direct --editable ".[test]" "python-dateutil>=2.9,<3"
 	OMP_NUM_THREADS=1 build/lowest/bin/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 parity: $(VENV)/.installed-test rpy2
