@@ -90,7 +90,7 @@ def _multiarch_fit(data, pipe):
     import multiarch
 
     with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
-        multiarch.DCC(simulated(3, 200), dist="t", copula="t").fit(se="two-step")  # compiles
+        multiarch.DCC(data.iloc[:, :3], dist="t", copula="t").fit(se="two-step")  # compiles
         pipe.send("started")
         pipe.send(seconds(lambda: multiarch.DCC(data, dist="t", copula="t").fit(se="two-step")))
 
