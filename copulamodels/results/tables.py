@@ -178,6 +178,9 @@ class PaperTable(Table):
             letter, side, lag = named.groups()
             above, below = f"^{side[0].upper()}" if side else "", f"_{{{lag}}}" if lag else ""
             return f"$\\{letter}{above}{below}$"
+        owner, _, symbol = cell.rpartition(".")  # as in rho.omega or dcc.alpha
+        if re.fullmatch(r"\w+", owner) and symbol.isalpha() and _GREEK.fullmatch(symbol):
+            return rf"$\{symbol}_{{\mbox{{\scriptsize {self._latex(owner)}}}}}$"
         return super()._latex(cell)
 
     def as_latex_tabular(self, center: bool = True, **fmt_dict: Any) -> str:

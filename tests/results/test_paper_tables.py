@@ -147,9 +147,20 @@ def test_a_short_sample_has_fewer_lags():
     assert all(row[1] for row in table.tables[0].data[-4:]) and "7 lags" in table.extra_txt
 
 
+@pytest.fixture(scope="module")
+def moving():
+    family, gas = cm.families.Gaussian(), cm.dynamics.GAS()
+    u = np.vstack([cm.families.Gaussian(rho).rvs(200, rng=0) for rho in (0.1, 0.8, 0.3)])
+    return cm.summary_table([cm.CopulaModel(u, family, "uniform", dynamics=gas).fit()])
+
+
+def test_latex_has_a_recursions_coefficients_in_greek(moving):
+    assert r"$\alpha_{\mbox{\scriptsize $\rho$}}$" in moving.as_latex()
+
+
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="LaTeX is not installed")
-def test_the_latex_compiles(res, chosen, tmp_path):
-    tables = [cm.summary_table(chosen), cm.summary_table(res, "margins"), res.summary()]
+def test_the_latex_compiles(res, chosen, moving, tmp_path):
+    tables = [cm.summary_table(chosen), cm.summary_table(res, "margins"), res.summary(), moving]
     body = "\n\n".join(table.as_latex() for table in [*tables, res.margins["a"].summary()])
     head = r"\documentclass{article}\usepackage{booktabs}\begin{document}"
     (tmp_path / "tables.tex").write_text(head + body + r"\end{document}")
