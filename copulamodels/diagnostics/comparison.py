@@ -90,7 +90,7 @@ def _test(fitted: FittedModel, base: FittedModel, maxlags: int | None) -> tuple[
     """The name, statistic, p-value and note of the test that suits the pair."""
     small, large = sorted((fitted, base), key=lambda f: nesting.dimension(f.likelihood))
     sizes = [nesting.dimension(f.likelihood) for f in (small, large)]
-    wider = sizes[0] < sizes[1] and large.fit.method is not None  # given values contain no model
+    wider = sizes[0] < sizes[1] and large.fit.method is not None  # a result of fix() nests nothing
     try:
         for one, other in zip(small.structure.marginals, large.structure.marginals, strict=True):
             names = [[p.short_name for p in marginal.parameters] for marginal in (one, other)]

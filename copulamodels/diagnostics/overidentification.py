@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import stats
 
-from copulamodels.diagnostics.outcome import HypothesisTest
+from copulamodels.diagnostics.outcome import HypothesisTest, simulated_pvalue
 from copulamodels.estimation.fitted import FittedModel
 
 _DRAWS = 100_000
@@ -16,10 +16,10 @@ def j_test(fitted: FittedModel) -> HypothesisTest:
     Parameters on a bound count as known, which is conservative.
     """
     match, likelihood = fitted.match("test_overid()"), fitted.likelihood
-    held = likelihood.copula.region.on_bounds(fitted.x[likelihood.copula_slice])
-    if len(match.names) <= held.size:
+    on_bounds = likelihood.copula.region.on_bounds(fitted.x[likelihood.copula_slice])
+    if len(match.names) <= on_bounds.size:
         raise ValueError("test_overid needs more moments than parameters. Add a moment.")
-    match = match.holding(held)
+    match = match.holding(on_bounds)
     df = match.jacobian.shape[0] - match.jacobian.shape[1]
     statistic = match.objective / match.noise
     if match.options.efficient:
@@ -32,7 +32,7 @@ def j_test(fitted: FittedModel) -> HypothesisTest:
         rng, draws = np.random.default_rng([match.options.seed, 2]), np.zeros(_DRAWS)
         for weight in np.linalg.eigvalsh(left @ match.spread @ left.T)[-df:]:
             draws += weight * rng.standard_normal(_DRAWS) ** 2
-        pvalue = (1 + np.count_nonzero(draws >= statistic)) / (1 + _DRAWS)
+        pvalue = simulated_pvalue(statistic, draws)
         critical = np.quantile(draws, 1.0 - np.array(_LEVELS))
         note = f"The p-value is from {_DRAWS:,} draws of the weighted chi-square limit."
     details = {"critical_values": dict(zip(_LEVELS, critical.tolist(), strict=True))}

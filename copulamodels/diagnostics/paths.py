@@ -127,7 +127,7 @@ class Path:
         return float((shares * values).sum()), gradient[1:]
 
     def carried(self, slopes: Array, positions: Array) -> tuple[Array, Array, Array]:
-        """Carry on a quantity's ``slopes`` in one pair's ``theta`` on these dates of the overlap.
+        """Turn ``slopes`` in a pair's ``theta``, on these dates, into slopes in the coordinates.
 
         The outcome is some coordinates, the derivatives in them with a column for each date, and
         the variance that comes from a recursion's sample moments.
@@ -191,7 +191,7 @@ class Path:
         return out
 
     def joined(self, of_parameters: Array, of_target: Array) -> Array:
-        """The variance from two errors: independent ones, or else at their most."""
+        """The two errors' joint variance: their sum if independent, else its upper bound."""
         recursion = self._fitted.likelihood.copula.part.recursion
         if recursion and recursion.target_errs_with_parameters:
             return (np.sqrt(np.maximum(of_parameters, 0.0)) + np.sqrt(of_target)) ** 2
@@ -303,7 +303,11 @@ class Path:
     ) -> pd.DataFrame:
         """Each measure with its error and its band, under each pair where the pairs differ."""
         valid = [*self.parameters, *MEASURES]
-        wanted = [measures] if isinstance(measures, str) else measures or valid
+        wanted = (
+            [measures]
+            if isinstance(measures, str)
+            else list(() if measures is None else measures) or valid
+        )
         names, blocks = [choose("measure", name, valid) for name in wanted], []
         columns = [self._fitted.structure.columns[j] for j in self._columns]
         depth = max(

@@ -245,6 +245,11 @@ def time_variation(fitted: FittedModel, kind: str) -> HypothesisTest:
         f"A {_TITLES[kind]} test of alpha in {dynamics!r}, with beta held at zero: the null does "
         "not identify it."
     ]
+    if inflation != 1.0:
+        notes.append(
+            f"To allow for the margins' error, the p-value is that of the statistic divided by "
+            f"{inflation:.2f}."
+        )
     if alternative.one_sided:
         notes.append("Alpha cannot be negative, so the p-value is from a mixture of chi-squares.")
         notes += ["With several alphas it is an upper bound."] * (len(alternative.tested) > 1)

@@ -159,9 +159,9 @@ class Recursion(ABC):
         """The omega that keeps the parameter at its first value, if alpha is zero."""
         raise NotImplementedError
 
-    @abstractmethod
     def region(self, anchor: Array | None) -> Region:
-        """Where ``psi`` may lie."""
+        """Where ``psi`` may lie: by default, each coefficient within its own range."""
+        return Region.box([(parameter.lower, parameter.upper) for parameter in self.parameters])
 
     def starts(self, anchor: Array, theta: Array, points: Points) -> list[list[Array]]:
         """Groups of start values for ``psi`` from the anchor. A search takes the best of each."""

@@ -120,7 +120,7 @@ class DCCTrace(MatrixTrace):
         return before_unit_diagonal(self._matrices(self._all, stretch), out)
 
     def rough_scores(self, directions: Sequence[Direction]) -> Array:
-        # As if the products and their targets were given. Engle's depend on nu alone.
+        # Treats the products and their targets as constants. Uncorrected, only nu moves them.
         out, k = np.empty((len(directions), self._n)), self._all.size
         latest = np.zeros((len(directions), k, k, 1))  # the derivatives of Q
         for stretch in self._stretches(self._all):

@@ -64,7 +64,7 @@ def _newton_step(psi: Array, f: Array, score: Array, slopes: Array) -> tuple[Arr
     change = linear_recursion(transitions(psi, np.where(np.isfinite(slopes), slopes, 0.0)), gap)
     reach = _reach(f)
     moved = f + np.where(np.isnan(change), 0.0, np.clip(change, -reach, reach))
-    moved[:, 1] = f[:, 1] + change[:, 1]  # exact, because the first state is
+    moved[:, 1] = f[:, 1] + change[:, 1]  # exact, because the first state is known
     return moved, np.abs(change).max(axis=0)
 
 

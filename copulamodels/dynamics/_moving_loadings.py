@@ -29,7 +29,6 @@ from copulamodels.families._loadings_math import all_terms, date_terms
 from copulamodels.numerics.compiled import compiled_with
 from copulamodels.numerics.parameter import Parameter, Role
 from copulamodels.numerics.points import Points
-from copulamodels.numerics.region import Region
 from copulamodels.numerics.terms import Terms
 
 # The change in a loading by which the score is differenced.
@@ -134,9 +133,6 @@ class LoadingsRecursion(Recursion):
             "Each loading reverts to the constant copula's estimate, which is the first row of "
             "copula_params. The standard errors of the parameters take those levels as known."
         ]
-
-    def region(self, anchor: Array | None) -> Region:
-        return Region.box([(parameter.lower, parameter.upper) for parameter in self.parameters])
 
     def starts(self, anchor: Array, theta: Array, points: Points) -> list[list[Array]]:
         # The score of a loading grows with the series that share it.

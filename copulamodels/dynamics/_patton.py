@@ -84,14 +84,14 @@ class _PattonRecursion(ScalarRecursion):
         )
 
     def forcing(self, inputs: Inputs) -> tuple[_Forcing, Array]:
-        """The forcing term and its averages, which are kept until the held parameters change."""
+        """The forcing term and its averages, which are kept until any nu changes."""
 
         def make() -> tuple[_Forcing, Array]:
             forcing = _Forcing(self.kernel, inputs.points, inputs.theta, inputs.reference)
             return forcing, self.window_sums(forcing.values) / self.counts(inputs.points)
 
-        held = inputs.theta[:, self.kernel.movable.stop :].tobytes()
-        return inputs.points.remember("forcing", make, (self, held, inputs.reference))
+        constant = inputs.theta[:, self.kernel.movable.stop :].tobytes()
+        return inputs.points.remember("forcing", make, (self, constant, inputs.reference))
 
     def window_sums(self, values: Array) -> Array:
         """For each date, the sum over the window of dates before it."""

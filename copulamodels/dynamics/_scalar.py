@@ -10,7 +10,6 @@ from copulamodels.dynamics._squash import Squash
 from copulamodels.families._kernel import Kernel
 from copulamodels.numerics.parameter import Parameter, Role
 from copulamodels.numerics.points import Points
-from copulamodels.numerics.region import Region
 
 
 class ScalarRecursion(Recursion):
@@ -59,9 +58,6 @@ class ScalarRecursion(Recursion):
 
     def squash(self, position: int) -> Squash:
         return self.squashes[self.moving.index(position)]
-
-    def region(self, anchor: Array | None) -> Region:
-        return Region.box([(parameter.lower, parameter.upper) for parameter in self.parameters])
 
     def anchor(self, theta: Array, points: Points) -> Array:
         # A link never reaches its ends, so an estimate at or beyond one starts just inside.

@@ -15,7 +15,7 @@ from copulamodels.numerics.quadrature import piecewise_rule, unit_rule
 from copulamodels.numerics.special import log_sum, logit
 
 
-class Part(NamedTuple):
+class Component(NamedTuple):
     """One component of a blend, at given parameters."""
 
     weight: Real
@@ -23,7 +23,7 @@ class Part(NamedTuple):
     theta: Array
 
 
-def _concordance(a: Part, b: Part) -> float:
+def _concordance(a: Component, b: Component) -> float:
     """``4 E_a[C_b] - 1``, which is symmetric in the two.
 
     A strongly dependent ``b`` bends sharply along a diagonal, so the integral is split at both.
@@ -45,7 +45,9 @@ def _concordance(a: Part, b: Part) -> float:
 def _concordances(first: Kernel, second: Kernel, rows: Array) -> Array:
     """:func:`_concordance` at each of ``rows``, which have both kernels' parameters in turn."""
     thetas = zip(*np.hsplit(rows, [len(first.parameters)]), strict=True)
-    return np.array([_concordance(Part(1.0, first, a), Part(1.0, second, b)) for a, b in thetas])
+    return np.array(
+        [_concordance(Component(1.0, first, a), Component(1.0, second, b)) for a, b in thetas]
+    )
 
 
 def _once_each(measure: Callable[[Array], Array], theta: Array) -> Array:
@@ -59,10 +61,10 @@ class Blend(Kernel):
     """A kernel whose distribution is a weighted average of other kernels'."""
 
     @abstractmethod
-    def parts(self, theta: Array) -> list[Part]:
+    def parts(self, theta: Array) -> list[Component]:
         """The components at ``theta``."""
 
-    def _at_points(self, theta: Array) -> list[Part]:
+    def _at_points(self, theta: Array) -> list[Component]:
         """:meth:`parts`, with one vector for a component whose rows are all the same."""
         return [
             part._replace(theta=part.theta[0])

@@ -22,6 +22,7 @@ from copulamodels.numerics.special import softplus
 
 _EDGE = 1e-10
 _USUAL_ETA = 0.125
+# From this many series on, several start values of eta are tried.
 _MANY = 8
 NU = Parameter(
     "nu",

@@ -85,6 +85,8 @@ class Factor(Family):
         if labels == "series":
             k_dim = k_dim or (len(values["sigma2"]) if np.ndim(values["sigma2"]) else None)
         k_dim = stated_dimension(labels, k_dim)
+        if isinstance(group_factors, str):
+            raise ValueError(f"group_factors must be True or False, not {group_factors!r}.")
         if group_factors and len(numbered(labels, 2)[1] or ()) < 2:
             raise ValueError("group_factors needs groups: a list with two or more groups in it.")
         if group_sigma2 is not None and not group_factors:
@@ -142,8 +144,11 @@ class Factor(Family):
         """
         if not self.group_factors:
             return super().tail_dependence()
-        tails = self._unrotated(self.k_dim).tail_matrices(self._complete()[1]) * (
-            self.rotation % 180 == 0
-        )
+        if (theta := self._complete()[1]).ndim > 1:
+            raise ValueError(
+                "With group factors, tail_dependence() needs one value for each parameter, and "
+                "not a value for each row."
+            )
+        tails = self._unrotated(self.k_dim).tail_matrices(theta) * (self.rotation % 180 == 0)
         lower, upper = np.maximum(tails[:: -1 if self.rotation else 1], np.eye(self.k_dim))
         return lower, upper

@@ -68,7 +68,7 @@ class SkewedT:
 class Shocks:
     """Fixed draws of shape ``(k, n)``, as standardized t variables for one ``eta`` after another.
 
-    The quantile is interpolated linearly in the normal score, to 2e-6 of its size or of one.
+    The quantile is interpolated linearly in the normal quantile, to 2e-6 of its size or of one.
     """
 
     def __init__(self, normal_quantiles: Array) -> None:
@@ -231,7 +231,7 @@ class OneFactor:
 class LatentMargin:
     """The distribution of one ``X``, tabulated out to the normal quantile ``reach``.
 
-    The grid is the quantiles of a slightly wider t, on which its own normal score and its
+    The grid is the quantiles of a slightly wider t, on which its own normal quantile and its
     log-density are smooth and nearly linear or quadratic.
     """
 

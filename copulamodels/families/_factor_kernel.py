@@ -121,7 +121,7 @@ class FactorKernel(Kernel):
         if self.nested:
             raise ValueError(_NO_FORMULA.format(what))
         model, loadings = self._model(theta), self._loadings(theta)[0, : points.k]
-        # Beyond a score of 9 a probability is 1, so a cdf needs no more.
+        # Beyond a normal quantile of 9 a probability is 1, so a cdf needs no more.
         normal_quantiles = (
             points.normal_quantiles
             if what == "density"

@@ -192,7 +192,7 @@ class Family(ABC):
         missing = [i for i, value in enumerate(values) if value is None]
         if len(args) != len(missing):
             names = dict.fromkeys(kernel.parameters[i].symbol for i in missing)
-            if not args:
+            if not len(args):
                 raise ValueError(
                     f"{self!r} has no value for {', '.join(names)}. Give one, or fit a model "
                     "and use its result's copula."
@@ -202,7 +202,7 @@ class Family(ABC):
             )
         for i, value in zip(missing, args, strict=True):
             values[i] = frozen_value(kernel.parameters[i].symbol, value)
-        if args:
+        if len(args):
             kernel.check(values)
         return kernel, kernel.coordinates(values)
 

@@ -9,7 +9,7 @@ from scipy import special
 
 from copulamodels._typing import Array, Real
 from copulamodels.families._archimedean import PairArchimedean, away_from_zero
-from copulamodels.families._blend import Blend, Part
+from copulamodels.families._blend import Blend, Component
 from copulamodels.families._family import Family, frozen_value
 from copulamodels.families._joe import joe_generator, joe_log_derivative
 from copulamodels.families._joe_clayton_math import excess_of, plain, symmetrized, within_reach
@@ -115,12 +115,12 @@ class SymmetrizedKernel(Blend):
     def irregularity(self, theta: Array, free: Array) -> str | None:
         return _NO_TAIL if (theta[free] == 0).any() else None
 
-    def parts(self, theta: Array) -> list[Part]:
+    def parts(self, theta: Array) -> list[Component]:
         upper, lower = theta[..., 0], theta[..., 1]
         # The tails change places in the survival half, so that each keeps its coefficient.
         return [
-            Part(0.5, self._plain, np.stack([_tau_from_gamma(upper), lower], axis=-1)),
-            Part(0.5, self._survival, np.stack([_tau_from_gamma(lower), upper], axis=-1)),
+            Component(0.5, self._plain, np.stack([_tau_from_gamma(upper), lower], axis=-1)),
+            Component(0.5, self._survival, np.stack([_tau_from_gamma(lower), upper], axis=-1)),
         ]
 
     def scored(self, points: Points, theta: Array) -> tuple[Array, Array] | None:

@@ -133,7 +133,7 @@ class Kernel(ABC):
     is_loose_at_independence = False
     # The logit from which on its formulas cannot tell a uniform from one.
     reach = np.inf
-    # For a simpler family that it contains: the symbol here of each parameter that has another.
+    # By the name of a nested family: a map from its symbols to ours, where they differ.
     special_cases: Mapping[str, Mapping[str, str]] = MappingProxyType({})
 
     # The positions in theta of the pairs of each unstructured correlation matrix.

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from copulamodels._typing import Array, Real
-from copulamodels.families._blend import Blend, Part
+from copulamodels.families._blend import Blend, Component
 from copulamodels.families._derivatives import Derivatives
 from copulamodels.families._family import Family, frozen_value
 from copulamodels.families._kernel import Kernel
@@ -110,12 +110,12 @@ class MixtureKernel(Blend):
             d for kernel, at in each for d in kernel.doubts(points, theta[at], free[at] & False)
         ]
 
-    def parts(self, theta: Array) -> list[Part]:
+    def parts(self, theta: Array) -> list[Component]:
         weights = theta[..., self._weights]
         last = 1.0 - weights.sum(axis=-1)
         shares = [*np.moveaxis(weights, -1, 0), np.where(np.abs(last) < 1e-9, 0.0, last)]
         return [
-            Part(share, kernel, theta[..., where])
+            Component(share, kernel, theta[..., where])
             for share, kernel, where in zip(shares, self.components, self.slices, strict=True)
         ]
 

@@ -468,7 +468,10 @@ class BacktestResults:
             The axes that were drawn on.
         """
         level = self._level(level)
-        forecasts = self.value_at_risk[level], self.expected_shortfall[level]
+        forecasts = (  # on the tested dates, which the expected number of hits counts
+            self.value_at_risk[level].where(self._is_tested),
+            self.expected_shortfall[level].where(self._is_tested),
+        )
         ahead = "One-step" if self.horizon == 1 else f"{self.horizon}-step"
         title = f"{ahead} forecasts: {self._record.title}"
         return losses_and_risk(-self.returns, *forecasts, level, title, ax, Style(color, label))

@@ -15,7 +15,7 @@ from copulamodels.estimation.fitted import FittedModel
 from copulamodels.exceptions import InferenceWarning, StandardErrorWarning
 from copulamodels.resampling.bootstrap import Draws
 from copulamodels.resampling.intervals import INTERVALS, skewness
-from copulamodels.results.estimates import number
+from copulamodels.results.estimates import interval_headings, number
 from copulamodels.results.members import by_parameter
 from copulamodels.results.tables import ModelSummary, Table
 
@@ -190,7 +190,7 @@ class BootstrapResults:
             A statsmodels summary, to print.
         """
         bounds = self.conf_int(alpha, method)
-        rows = [["", "coef", "std err", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]]
+        rows = [["", "coef", "std err", *interval_headings(alpha)]]
         table = np.column_stack([self.params, self.bse, bounds])
         rows += [[n, *map(number, row)] for n, row in zip(self.params.index, table, strict=True)]
         blocks = f", blocks of {self.block_length}" if self.block_length else ""

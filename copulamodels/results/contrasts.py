@@ -61,7 +61,7 @@ def _warn_if_a_regime_may_go(fitted: FittedModel, matrix: Array, null: Array) ->
     ends = [part.offset, *(part.offset + where.stop for where in part.recursion.kernel.slices)]
     regimes = np.searchsorted(ends, [records[i].position for i in own], side="right")
     for row, value in zip(matrix[:, own], null, strict=True):
-        used = regimes[row != 0]  # with zero for a transition probability
+        used = regimes[row != 0]  # regimes count from 1; 0 marks a transition probability
         if len(set(used) - {0}) > 1 or (used.tolist() == [0] and value == row.sum()):
             return warn(
                 "If this null makes two regimes the same, or keeps the chain in one, the test is "
@@ -72,8 +72,7 @@ def _warn_if_a_regime_may_go(fitted: FittedModel, matrix: Array, null: Array) ->
 
 
 def _contrast(hypothesis: Any, fitted: FittedModel) -> tuple[Array, Array, Array, Array]:
-    """The restrictions on the parameters that they use, flags for those, and the restricted
-    combinations with their values under the null."""
+    """For ``R params = q``: R's nonzero columns, flags for them, ``R params``, and ``q``."""
     matrix, null = _restrictions(hypothesis, list(fitted.names))
     used = np.asarray(matrix.any(axis=0))
     unknown = fitted.names[used & np.isnan(fitted.fit.cov.diagonal())]

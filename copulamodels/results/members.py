@@ -60,7 +60,7 @@ def margins(fitted: FittedModel) -> dict[Hashable, MarginResults]:
     return {label: margin(fitted, j) for j, label in enumerate(fitted.panel.labels)}
 
 
-def on_calendar(fitted: FittedModel, member: str) -> pd.DataFrame:
+def on_data_index(fitted: FittedModel, member: str) -> pd.DataFrame:
     """One member of every margin on the dates of the data, with NaN where it has no value."""
     values = np.full(fitted.panel.values.shape, np.nan)
     for j, marginal in enumerate(fitted.structure.marginals):

@@ -30,7 +30,7 @@ from copulamodels.plotting.regimes import probabilities
 from copulamodels.plotting.spans import spans as draw_spans
 from copulamodels.plotting.vine import Line
 from copulamodels.plotting.vine import trees as draw_trees
-from copulamodels.results.members import copula_in_words, on_calendar
+from copulamodels.results.members import copula_in_words, on_data_index
 from copulamodels.results.regimes import regimes_of
 from copulamodels.results.vine import fitted_edges
 
@@ -125,7 +125,7 @@ def path(
     if measure == "correlation":
         table = implied_correlation(fitted, chosen).to_frame("estimate")
         rows = fitted.structure.overlap[pair.positions]
-        values = on_calendar(fitted, "std_resid").iloc[rows, chosen].T.to_numpy()
+        values = on_data_index(fitted, "std_resid").iloc[rows, chosen].T.to_numpy()
     else:
         table = by_date.table([measure], probability("alpha", alpha))
         table.columns = table.columns.get_level_values(-1)

@@ -246,22 +246,22 @@ class CopulaResults(Generic[ModelT]):
     @property
     def fittedvalues(self) -> pd.DataFrame:
         """The conditional means on the dates of the data, NaN where there is none."""
-        return members.on_calendar(self._fitted, "conditional_mean")
+        return members.on_data_index(self._fitted, "conditional_mean")
 
     @property
     def resid(self) -> pd.DataFrame:
         """The data less :attr:`fittedvalues`."""
-        return members.on_calendar(self._fitted, "resid")
+        return members.on_data_index(self._fitted, "resid")
 
     @property
     def conditional_volatility(self) -> pd.DataFrame:
         """The conditional standard deviations on the dates of the data, NaN where there is none."""
-        return members.on_calendar(self._fitted, "conditional_volatility")
+        return members.on_data_index(self._fitted, "conditional_volatility")
 
     @property
     def std_resid(self) -> pd.DataFrame:
         """The standardized residuals on the dates of the data, NaN where there is none."""
-        return members.on_calendar(self._fitted, "std_resid")
+        return members.on_data_index(self._fitted, "std_resid")
 
     @property
     def pit(self) -> pd.DataFrame:
@@ -269,7 +269,7 @@ class CopulaResults(Generic[ModelT]):
 
         The rows are the dates of the data, with NaN where a series has no uniform.
         """
-        return members.on_calendar(self._fitted, "pit")
+        return members.on_data_index(self._fitted, "pit")
 
     @property
     def copula(self) -> Family:

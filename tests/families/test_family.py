@@ -124,3 +124,15 @@ def test_kendalls_tau_of_a_mixture_in_closed_form(rho):
     mixture = f.Mixture([f.Gaussian(0.2), f.Gaussian(rho)], [0.4, 0.6])
     tau = 2 / np.pi * np.arcsin([0.2, (0.2 + rho) / 2, rho]) @ [0.16, 0.48, 0.36]
     assert mixture.kendall_tau() == pytest.approx(tau, abs=1e-7)
+
+
+def test_an_array_of_args_is_checked_as_a_tuple_is():
+    point = [0.3, 0.6]
+    assert f.StudentT().logpdf(point, np.array([0.5, 4])) == f.StudentT(0.5, 4).logpdf(point)
+    with pytest.raises(ValueError, match="must lie in"):
+        f.Gumbel().cdf(point, np.array([0.0]))
+
+
+def test_group_factors_are_not_turned_on_by_text():
+    with pytest.raises(ValueError, match="True or False"):
+        f.Factor(groups=list("aabb"), group_factors="False")

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -166,3 +168,13 @@ def test_what_is_refused_at_once():
     ]:
         with pytest.raises(ValueError, match=message):
             call()
+
+
+def test_the_plot_expects_hits_only_on_dates_with_a_position():
+    data = pd.DataFrame(np.random.default_rng(0).standard_normal((300, 2)))
+    weights = pd.DataFrame(1.0, data.index, data.columns)
+    weights.iloc[250:] = 0.0
+    model = cm.CopulaModel(data, cm.families.Gaussian(), cm.ArchMargin(vol="Constant"))
+    with warnings.catch_warnings(action="ignore"):
+        bt = cm.backtest(model, weights, 200, refit_every=100, n_paths=1000, rng=0)
+    assert "against 2.5 expected" in bt.plot(0.05).lines[1].get_label()

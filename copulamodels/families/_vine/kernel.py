@@ -25,8 +25,8 @@ from copulamodels.numerics.terms import Terms
 
 # The points of the rule for a distribution function, as a power of two.
 _CDF_POWER = 12
-# Draws that are weighted come from so many independent pools, each the next draw's in turn. A
-# forecast's groups of paths are as many, so that its errors count the pools'.
+# Resampled draws come from this many independent pools, taken in rotation. A forecast has as
+# many groups of paths, so that its standard errors include the variation between pools.
 _POOLS = 20
 # The sizes of a pool that are tried, and the effective draws that a pool needs on average.
 _POOL_SIZES, _FEWEST_EFFECTIVE = (2500, 20_000), 50
@@ -145,29 +145,29 @@ class VineKernel(Kernel):
         return self.drawn(self.order, points.logits, theta).logits
 
     def drawn(
-        self, order: list[Chain], levels: Array, theta: Array, held: Sequence[int] = ()
+        self, order: list[Chain], levels: Array, theta: Array, known: Sequence[int] = ()
     ) -> Run:
-        """The run in which each series has its row of ``levels``; if ``held``, as its value."""
+        """The run in which each series has its row of ``levels``; if ``known``, as its value."""
         run = self.run(levels, theta)
-        for chain in (chain for chain in order if chain.series not in held):
+        for chain in (chain for chain in order if chain.series not in known):
             run.invert(chain, levels[chain.series])
         return run
 
     def draw_given(self, logits: Array, n: int, theta: Array, rng: np.random.Generator) -> Array:
         """Exact if the known series can come first. Otherwise the others are drawn given the known
         series before them, and are resampled by the density of the known series after them."""
-        held = np.flatnonzero(~np.isnan(logits)).tolist()
-        order = self.layout.in_turn(held)
-        is_exact = all(chain.series in held for chain in order[: len(held)])
+        known = np.flatnonzero(~np.isnan(logits)).tolist()
+        order = self.layout.in_turn(known)
+        is_exact = all(chain.series in known for chain in order[: len(known)])
 
         def run_of(count: int) -> Run:
             levels = rng.logistic(size=(self.k, count))
-            levels[held] = logits[held, None]
-            return self.drawn(order, levels, theta, held)
+            levels[known] = logits[known, None]
+            return self.drawn(order, levels, theta, known)
 
         if is_exact:
             return run_of(n).logits
-        weighted = [step for chain in order if chain.series in held for step, _ in chain.steps]
+        weighted = [step for chain in order if chain.series in known for step, _ in chain.steps]
         for size in _POOL_SIZES:
             run = run_of(_POOLS * size)
             shares = special.softmax(run.logpdf(weighted).reshape(_POOLS, size), axis=1)
