@@ -10,6 +10,7 @@ from copulamodels._typing import Array
 from copulamodels.diagnostics.dependence import (
     ConstantDependence,
     check_constant,
+    coordinates_of,
     labelled_measures,
 )
 from copulamodels.estimation.fitted import FittedModel
@@ -25,10 +26,7 @@ def _of_vine(fitted: FittedModel, kernel: VineKernel, alpha: float, method: str 
     check_constant(fitted)
     likelihood = fitted.likelihood
     where, free = likelihood.copula_slice, likelihood.copula.chart.free
-    coordinates, limits = (
-        where.start + np.cumsum(free) - 1,
-        wald_limits if is_wald(method) else fisher_limits,
-    )
+    limits = wald_limits if is_wald(method) else fisher_limits
 
     @cache
     def simulated() -> tuple[EvenDraws, Array]:
@@ -37,7 +35,7 @@ def _of_vine(fitted: FittedModel, kernel: VineKernel, alpha: float, method: str 
 
     def rows_of(pair: tuple[int, int], sources: Array) -> Array:
         (draws, scores), out = simulated(), np.full((len(MEASURES), 4), np.nan)
-        used = coordinates[sources[free[sources]]]
+        used = coordinates_of(likelihood, sources[free[sources]])
         for row, name in zip(out, STATISTICS, strict=False):
             row[0], shares = draws.rank_correlation(name, *pair)
             if fitted.fit.method is not None and not fitted.without_errors(used):

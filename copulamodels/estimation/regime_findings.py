@@ -7,14 +7,15 @@ from scipy import stats
 
 from copulamodels._messages import Note
 from copulamodels._typing import Array
+from copulamodels.data.checks import MIN_DATES
 from copulamodels.exceptions import DynamicsWarning
 from copulamodels.likelihood.copula_stage import CopulaPart, GivenPoints
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.switching import SwitchingStage
 from copulamodels.numerics.optimize import approach, move_inside
 
-# A regime is nearly empty with fewer expected dates than this, or with a smaller share of them.
-_FEWEST_DATES, _LEAST_SHARE = 20, 0.02
+# A regime is nearly empty with under ``MIN_DATES`` expected dates, or under this share of them.
+_LEAST_SHARE = 0.02
 # It has collapsed above this tau, if it is also five times nearer to one than any other regime.
 _NEARLY_PERFECT = 0.9
 # Two regimes coincide if their log-densities differ by less than this, in squares over all dates.
@@ -58,7 +59,7 @@ def doubtful_regimes(likelihood: Likelihood, x: Array) -> list[Note]:
     trace, taus = stage.filter(copula_x, likelihood.points(x)), stage.taus(copula_x)
     n, gaps = stage.rows.size, 1.0 - np.abs(taus)
     for regime, dates in enumerate(trace.smoothed.sum(axis=1)):
-        if dates < max(_FEWEST_DATES, _LEAST_SHARE * n):
+        if dates < max(MIN_DATES, _LEAST_SHARE * n):
             texts.append(
                 f"Regime {regime + 1} is nearly empty: it has about {dates:.0f} of the {n} dates. "
                 + _ADVICE

@@ -188,7 +188,7 @@ class Structure:
         if not isinstance(kernel, VineKernel):
             return
         for pair, series in zip(kernel.pairs, kernel.layout.needs, strict=True):
-            dates = int(self.terms.observed[list(series)].all(axis=0).sum())
+            dates = self.terms.shared(list(series)).size
             if dates < MIN_DATES:
                 raise DataError(
                     f"{dates} dates have all the series of the edge {pair.name}, and it needs "

@@ -27,12 +27,9 @@ def fitted_edges(fitted: FittedModel) -> list[FittedEdge]:
     if not isinstance(vine, Vine):
         return []
     last = np.atleast_2d(fitted.likelihood.copula_path(fitted.x))[-1]
-    vine, observed = (
-        vine._with_values(iter(kernel.values(last)), kernel.k),
-        fitted.structure.terms.observed,
-    )
+    vine = vine._with_values(iter(kernel.values(last)), kernel.k)
     each = zip(vine._vine_kernel.pairs, vine._vine_kernel.layout.needs, strict=True)
-    dates = {pair.name: int(observed[list(series)].all(axis=0).sum()) for pair, series in each}
+    dates = {pair.name: fitted.structure.terms.shared(list(series)).size for pair, series in each}
     return [
         FittedEdge(
             key, f._label(), dates.get(edge_name(key), 0), f.kendall_tau(), *f.tail_dependence()

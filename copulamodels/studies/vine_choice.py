@@ -25,6 +25,7 @@ from copulamodels.margins.arch_margin import DEFAULT_MARGIN
 from copulamodels.margins.base import Margin
 from copulamodels.model import CopulaModel
 from copulamodels.numerics.points import Points
+from copulamodels.numerics.terms import Terms
 from copulamodels.parallel import check_workers
 from copulamodels.results.results import CopulaResults
 from copulamodels.studies import candidates as search
@@ -94,11 +95,11 @@ def _trees(kind: str, order: list[int] | None, points: Points) -> Any:
     return f.Vine(edges).to_pyvinecopulib().structure
 
 
-def _with_enough_dates(vine: f.Vine, observed: Array) -> tuple[f.Vine, list[Note]]:
+def _with_enough_dates(vine: f.Vine, terms: Terms) -> tuple[f.Vine, list[Note]]:
     """``vine`` without its values, and with independence on each edge that has too few dates."""
     edges, thin = dict(vine._without_values().edges), []
     for key, edge in zip(list(edges), vine._numbered, strict=True):
-        if observed[list(edge.span)].all(axis=0).sum() < MIN_DATES:
+        if terms.shared(list(edge.span)).size < MIN_DATES:
             edges[key] = f.Independence()
             thin.append(edge_name(key))
     text = (
@@ -196,9 +197,7 @@ def select_vine(
     chosen = pv.Vinecop.from_data(
         special.expit(points.logits).T, controls=controls, structure=_trees(kind, places, points)
     )
-    vine, notes = _with_enough_dates(
-        f.Vine.from_pyvinecopulib(chosen, labels), points.terms.observed
-    )
+    vine, notes = _with_enough_dates(f.Vine.from_pyvinecopulib(chosen, labels), points.terms)
     model = base.with_copula(vine, None, {})
     starts = tuple(margin.params for margin in likelihood.fitted_margins(solution.x))
     fit = Estimator("stepwise", "robust", {}, {}, settings)(
