@@ -16,6 +16,7 @@ from copulamodels._typing import Array, Real
 from copulamodels.dynamics._squash import Squash
 from copulamodels.families._family import Family
 from copulamodels.families._kernel import Kernel
+from copulamodels.numerics.objective import Ridge
 from copulamodels.numerics.parameter import Parameter
 from copulamodels.numerics.points import Points, Search
 from copulamodels.numerics.region import Region
@@ -83,6 +84,14 @@ class Direction(NamedTuple):
 
     position: int
     dates: Array
+
+
+class Runs(NamedTuple):
+    """A recursion on given points, as a function of a search's coordinates."""
+
+    directions: Sequence[Direction]
+    inputs: Callable[[Array], Inputs]
+    trace: Callable[[Array], "Trace"]
 
 
 class LevelError(NamedTuple):
@@ -167,6 +176,10 @@ class Recursion(ABC):
         """Groups of start values for ``psi`` from the anchor. A search takes the best of each."""
         raise NotImplementedError
 
+    def ridge(self, runs: Runs, x: Array) -> Ridge | None:
+        """If the likelihood at the coordinates ``x`` has a narrow ridge, that ridge."""
+        return None
+
     @abstractmethod
     def trace(self, inputs: Inputs) -> "Trace":
         """The recursion run over the points."""
@@ -228,6 +241,7 @@ class Trace(ABC):
         There is a row for each part of the state that runs by itself.
         """
 
+    @cached_property
     def log_amplification(self) -> float:
         """The log of the most by which a disturbance grows over any stretch of dates."""
         total = np.cumsum(self.log_growth(), axis=1)

@@ -63,13 +63,14 @@ class _GASRecursion(ScalarRecursion):
         return np.array([s.inverse(value) for s, value in zip(self.squashes, anchor, strict=True)])
 
     def starts(self, anchor: Array, theta: Array, points: Points) -> list[list[Array]]:
-        groups = []
-        for squash, f in zip(self.squashes, self.first(anchor), strict=True):
-            unit = 1.0 if squash.end[1] else 3.0 + abs(f) / 2
+        first = self.first(anchor)
+
+        def at(i: int, beta: float) -> Array:
+            unit = 1.0 if self.squashes[i].end[1] else 3.0 + abs(first[i]) / 2
             alphas = unit * np.array([0.003, 0.03, 0.08, 0.2])
-            betas = (0.5, 0.93, 0.99)
-            groups.append([[np.array([(1 - b) * f, a, b]) for a in alphas] for b in betas])
-        return self.combine(groups)
+            return np.array([[(1 - beta) * first[i], alpha, beta] for alpha in alphas])
+
+        return self.start_groups(at, (0.5, 0.93, 0.99), [(0.5, 0.93)])
 
     def trace(self, inputs: Inputs) -> Trace:
         return _GASTrace(self, inputs)
@@ -86,8 +87,8 @@ class _GASTrace(LinearisedTrace):
         search = inputs.search or Search()
         with np.errstate(all="ignore"):
             first = recursion.first(inputs.anchor)
-            self._f, self._solved = solve(inputs.psi, first, self._score_on, search)
-            self.values = recursion.values(self._f)
+            self.state, self._solved = solve(inputs.psi, first, self._score_on, search)
+            self.values = recursion.values(self.state)
         search.last = self._solved or search.last
         if is_rough(search) and self._solved:
             self.coefficients = transitions(inputs.psi, self._solved.slopes)
@@ -98,27 +99,27 @@ class _GASTrace(LinearisedTrace):
 
     @cached_property
     def _score(self) -> Array:
-        return self._solved.score if self._solved else self._score_on(slice(None))(self._f)
+        return self._solved.score if self._solved else self._score_on(slice(None))(self.state)
 
     @cached_property
     def coefficients(self) -> Array:
-        at, moves = self._score_on(slice(None)), _STEP * np.eye(len(self._f))[:, :, None]
-        slopes = [(at(self._f + move) - at(self._f - move)) / (2 * _STEP) for move in moves]
+        at, moves = self._score_on(slice(None)), _STEP * np.eye(len(self.state))[:, :, None]
+        slopes = [(at(self.state + move) - at(self.state - move)) / (2 * _STEP) for move in moves]
         return transitions(self._inputs.psi, np.stack(slopes, axis=1))
 
     def weights(self, scores: Array) -> Array:
-        each = zip(self._recursion.squashes, self._f, strict=True)
+        each = zip(self._recursion.squashes, self.state, strict=True)
         return scores * [s.coordinate_slope(s(f)) * s.slope(f) for s, f in each]
 
     def drive(self, position: int) -> Array:
-        i, out = position // 3, np.zeros_like(self._f)
-        out[i] = lagged((np.ones(self._points.n), self._score[i], self._f[i])[position % 3])
+        i, out = position // 3, np.zeros_like(self.state)
+        out[i] = lagged((np.ones(self._points.n), self._score[i], self.state[i])[position % 3])
         return out
 
     def constant_drive(self, position: int, dates: Array) -> Array:
         move = 1e-6 * (np.arange(self._theta.shape[-1]) == position)
         near, far = (
-            self._recursion.scaled_score(self._f, self._theta + size * move, self._points)
+            self._recursion.scaled_score(self.state, self._theta + size * move, self._points)
             for size in (1.0, 2.0)
         )  # one-sided, because the parameter may be on its lower bound
         return self._alpha * lagged(dates * (4.0 * near - 3.0 * self._score - far) / 2e-6)
@@ -127,7 +128,7 @@ class _GASTrace(LinearisedTrace):
         in_score, logits, out = led(self._alpha * adjoint), self._points.logits, []
         for move in _STEP * np.eye(2)[:, :, None]:
             above, below = (
-                self._recursion.scaled_score(self._f, self._theta, Points(logits + sign * move))
+                self._recursion.scaled_score(self.state, self._theta, Points(logits + sign * move))
                 for sign in (1.0, -1.0)
             )
             out.append((in_score * (above - below)).sum(axis=0) / (2 * _STEP))
@@ -138,10 +139,10 @@ class _GASTrace(LinearisedTrace):
         return INTEGRATED if integrated else None
 
     def stuck(self) -> float:
-        return max(s.stuck(f) for s, f in zip(self._recursion.squashes, self._f, strict=True))
+        return max(s.stuck(f) for s, f in zip(self._recursion.squashes, self.state, strict=True))
 
     def stepper(self, date: int = 0) -> Stepper:
-        recursion, state = self._recursion, self._f[:, [date]]
+        recursion, state = self._recursion, self.state[:, [date]]
 
         def step(points: Points, theta: Array, psi: Array) -> Array:
             nonlocal state

@@ -18,6 +18,8 @@ class LinearisedTrace(Trace):
     the derivative of the summed log-density in each drive.
     """
 
+    state: Array
+
     def __init__(self, recursion: Recursion, inputs: Inputs) -> None:
         self._kernel, self._moving, self._inputs = recursion.kernel, recursion.moving, inputs
         self._wanted = inputs.free.copy()
@@ -81,9 +83,13 @@ class LinearisedTrace(Trace):
         direct, drive = self._effects(direction)
         return direct.sum() + np.einsum("sn,sn->", self._adjoint, drive)
 
+    def state_slopes(self, direction: Direction) -> Array:
+        """The derivative of each state."""
+        return linear_recursion(self.coefficients, self._effects(direction)[1])
+
     def scores(self, direction: Direction) -> Array:
-        direct, drive = self._effects(direction)
-        return direct + (self._weights * linear_recursion(self.coefficients, drive)).sum(axis=0)
+        through_state = (self._weights * self.state_slopes(direction)).sum(axis=0)
+        return self._effects(direction)[0] + through_state
 
     @cached_property
     def in_logits(self) -> Array:

@@ -8,11 +8,13 @@ import numpy as np
 
 from copulamodels._options import count
 from copulamodels._typing import Array, Real
-from copulamodels.dynamics._base import Dynamics, Inputs, Recursion, Stepper, Trace, lagged
+from copulamodels.dynamics._base import Dynamics, Inputs, Recursion, Runs, Stepper, Trace, lagged
 from copulamodels.dynamics._linearised import LinearisedTrace
+from copulamodels.dynamics._patton_ridge import Paths, ridge_at
 from copulamodels.dynamics._scalar import ScalarRecursion
 from copulamodels.families._kernel import Kernel
 from copulamodels.numerics.compiled import compiled
+from copulamodels.numerics.objective import Ridge
 from copulamodels.numerics.points import Points
 
 # The shares of a disturbance that last one date, at which a profile likelihood is scanned.
@@ -110,21 +112,21 @@ class _PattonRecursion(ScalarRecursion):
         forcing = _Forcing(self.kernel, points, theta, points).values
         averages = (self.window_sums(forcing) / self.counts(points))[1:]
         centre, spread = np.median(averages), np.subtract(*np.quantile(averages, [0.84, 0.16])) / 2
-        groups = []
-        for squash, value in zip(self.squashes, anchor, strict=True):
-            f, by_persistence = squash.inverse(value), []
-            for persistence in (0.0, 0.5, 0.9, 0.97):
-                beta = persistence / max(float(squash.slope(f)), 0.1)
-                unit = (1.0 - persistence) ** 0.7 * max(1.0, abs(f) / 2) / spread
-                alphas = unit * np.array([-0.4, -0.15, -0.02, 0.02, 0.15, 0.4, 0.0])
-                by_persistence.append(
-                    [np.array([f - beta * value - a * centre, a, beta]) for a in alphas]
-                )
-            groups.append(by_persistence)
-        return self.combine(groups)
+
+        def at(i: int, persistence: float) -> Array:
+            f = self.squashes[i].inverse(anchor[i])
+            beta = persistence / max(float(self.squashes[i].slope(f)), 0.1)
+            unit = (1.0 - persistence) ** 0.7 * max(1.0, abs(f) / 2) / spread
+            alphas = unit * np.array([-0.4, -0.15, -0.02, 0.02, 0.15, 0.4, 0.0])
+            return np.array([[f - beta * anchor[i] - a * centre, a, beta] for a in alphas])
+
+        return self.start_groups(at, (0.0, 0.5, 0.9, 0.97), [(0.0, 0.9), (-1.0, 0.9)])
 
     def trace(self, inputs: Inputs) -> Trace:
         return _PattonTrace(self, inputs)
+
+    def ridge(self, runs: Runs, x: Array) -> Ridge | None:
+        return ridge_at(Paths(runs, self.squashes, lambda inputs: self.forcing(inputs)[1]), x)
 
 
 class _PattonTrace(LinearisedTrace):
@@ -140,20 +142,20 @@ class _PattonTrace(LinearisedTrace):
         out = np.empty((len(levels), 3, levels.shape[1]))
         for i, squash in enumerate(recursion.squashes):
             _run(levels[i], self._beta[i].copy(), anchor[i], squash.lower, squash.upper, out[i])
-        self._f, self._state, self._slopes = out.swapaxes(0, 1)
-        self.values = recursion.coordinates(self._state)
+        self._f, self.state, self._slopes = out.swapaxes(0, 1)
+        self.values = recursion.coordinates(self.state)
 
     @cached_property
     def coefficients(self) -> Array:
         return self._slopes * self._beta
 
     def weights(self, scores: Array) -> Array:
-        each = zip(self._recursion.squashes, self._state, strict=True)
+        each = zip(self._recursion.squashes, self.state, strict=True)
         return scores * [squash.coordinate_slope(row) for squash, row in each]
 
     def drive(self, position: int) -> Array:
-        i, out = position // 3, np.zeros_like(self._state)
-        out[i] = self._slopes[i] * (1.0, self._average, lagged(self._state[i]))[position % 3]
+        i, out = position // 3, np.zeros_like(self.state)
+        out[i] = self._slopes[i] * (1.0, self._average, lagged(self.state[i]))[position % 3]
         return out
 
     def constant_drive(self, position: int, dates: Array) -> Array:
@@ -180,7 +182,7 @@ class _PattonTrace(LinearisedTrace):
         return max(s.stuck(f) for s, f in zip(self._recursion.squashes, self._f, strict=True))
 
     def stepper(self, date: int = 0) -> Stepper:
-        recursion, state = self._recursion, self._state[:, [date]]
+        recursion, state = self._recursion, self.state[:, [date]]
         recent = list(self._forcing.values[:date][-recursion.window :])
 
         def step(points: Points, theta: Array, psi: Array) -> Array:

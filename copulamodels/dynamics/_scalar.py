@@ -1,6 +1,6 @@
 """What the recursions that move each parameter of a bivariate family by itself share."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -70,16 +70,21 @@ class ScalarRecursion(Recursion):
         """The kernel's coordinates from the parameters' values, both of shape ``(m, n)``."""
         return np.array([s.coordinate(row) for s, row in zip(self.squashes, values, strict=True)])
 
-    def combine(self, groups: list[list[list[Array]]]) -> list[list[Array]]:
-        """Groups of whole start values from ``groups[parameter][persistence][reaction]``."""
-        count = len(groups[0])
-        picks = [(level,) * len(groups) for level in range(count)]
-        if len(groups) > 1:  # one parameter may be persistent and the others not
-            picks += [tuple((count - 2) * row) for row in np.eye(len(groups), dtype=int)[::-1]]
-        return [
-            [
-                np.concatenate(parts)
-                for parts in zip(*map(list.__getitem__, groups, pick), strict=True)
-            ]
-            for pick in picks
-        ]
+    def start_groups(
+        self,
+        at: Callable[[int, float], Array],
+        persistences: Sequence[float],
+        unequal: Sequence[tuple[float, float]],
+    ) -> list[list[Array]]:
+        """A group of start values at each of the ``persistences``.
+
+        ``at(i, persistence)`` has rows of omega, alpha and beta for the ``i``-th moving parameter.
+        If several move, each pair in ``unequal`` adds a group for every parameter: that parameter
+        takes the pair's second persistence, and the others take the first.
+        """
+        count = len(self.moving)
+        levels = [np.full(count, persistence) for persistence in persistences]
+        if count > 1:
+            is_own = np.eye(count, dtype=bool)[::-1]
+            levels += [np.where(row, own, rest) for rest, own in unequal for row in is_own]
+        return [list(np.hstack([at(*each) for each in enumerate(level)])) for level in levels]

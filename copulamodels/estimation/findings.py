@@ -252,7 +252,7 @@ def _instabilities(likelihood: Likelihood, x: Array) -> list[str]:
     trace = likelihood.copula_trace(x)
     if trace is None:
         return []
-    average, worst, texts = trace.log_growth().mean(axis=1).max(), trace.log_amplification(), []
+    average, worst, texts = trace.log_growth().mean(axis=1).max(), trace.log_amplification, []
     if average >= -1e-9:
         texts.append(
             f"is explosive: a disturbance is multiplied by {np.exp(average):.4f} a date on "

@@ -6,7 +6,7 @@ from copulamodels._typing import Array
 from copulamodels.families._derivatives import Derivatives
 from copulamodels.families._kernel import Kernel
 from copulamodels.likelihood.memo import remember_last
-from copulamodels.numerics.curvature import Objective
+from copulamodels.numerics.objective import Objective
 from copulamodels.numerics.optimize import maximize
 from copulamodels.numerics.points import Points
 

@@ -17,9 +17,9 @@ from copulamodels.likelihood.margin_stage import MARGIN_LABEL, MarginStage
 from copulamodels.likelihood.tailed_stage import TailedStage
 from copulamodels.moments.match import Match, Matching
 from copulamodels.numerics.chart import Chart
-from copulamodels.numerics.curvature import Objective
 from copulamodels.numerics.derivatives import curvature_steps, partials
 from copulamodels.numerics.held import Held
+from copulamodels.numerics.objective import Objective
 from copulamodels.numerics.optimize import Maximum, maximize, move_inside
 from copulamodels.numerics.region import Region
 from copulamodels.numerics.rivals import Rivals, is_unstable
@@ -158,7 +158,7 @@ def search(
                     raise ValueError(f"The fixed values leave no valid parameters for {label}.")
                 rivals = Rivals(objective, tops, is_patient)
                 top = maximize(objective, inside, region, maxiter, bar.tick, rivals)
-                if not any(top is other for other in tops):
+                if not rivals.has_seen(top):
                     tops.append(_confirmed(objective, top, region))
             # If every search has ended on a cliff, they run again with more careful steps.
             if not all(top.failure and is_unstable(objective, top) for top in tops):

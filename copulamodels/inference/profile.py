@@ -13,9 +13,9 @@ from copulamodels._typing import Array
 from copulamodels.estimation.fitted import FittedModel
 from copulamodels.estimation.methods import METHODS
 from copulamodels.inference.scale import profile_scales
-from copulamodels.numerics.curvature import Objective
 from copulamodels.numerics.disentangled import Disentangled
 from copulamodels.numerics.held import Held
+from copulamodels.numerics.objective import Objective
 from copulamodels.numerics.parameter import Role
 from copulamodels.numerics.profile import Profile, ProfilePoint
 

@@ -16,7 +16,7 @@ from copulamodels.families._kernel import Kernel
 from copulamodels.likelihood.memo import remember_last
 from copulamodels.numerics import correlation
 from copulamodels.numerics.chart import Chart, Link
-from copulamodels.numerics.curvature import Objective
+from copulamodels.numerics.objective import Objective, Ridge
 from copulamodels.numerics.parameter import Parameter
 from copulamodels.numerics.points import Points, Search
 from copulamodels.numerics.regimes import Regimes
@@ -198,6 +198,10 @@ class CopulaStage:
         """Whether ``x`` has the usual labels. Held values can keep :meth:`in_order` from them."""
         return True
 
+    def ridge(self, x: Array, points: Points) -> Ridge | None:
+        """The narrow ridge of the likelihood on which a recursion has put ``x``, if any."""
+        return None
+
     def trace(self, x: Array, points: Points) -> Trace | None:
         """The run of any recursion."""
         return None
@@ -299,7 +303,10 @@ class GivenPoints(Objective):
 
     def log_amplification(self, x: Array) -> float:
         trace = self._stage.trace(x, self.points) if self.points.k == 2 else None
-        return 0.0 if trace is None else trace.log_amplification()
+        return 0.0 if trace is None else trace.log_amplification
+
+    def ridge(self, x: Array) -> Ridge | None:
+        return self._stage.ridge(x, self.points)
 
     def value(self, x: Array) -> float:
         return float(self.derivatives(x).logpdf.sum())

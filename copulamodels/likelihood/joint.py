@@ -16,8 +16,8 @@ from copulamodels.likelihood.structure import Structure
 from copulamodels.likelihood.tailed_stage import TailedStage
 from copulamodels.margins.fitted import FittedMargin
 from copulamodels.numerics.chart import Jacobian
-from copulamodels.numerics.curvature import Objective
 from copulamodels.numerics.derivatives import curvature_steps, partials
+from copulamodels.numerics.objective import Objective
 from copulamodels.numerics.points import Points, Search
 from copulamodels.numerics.region import Region
 

@@ -10,8 +10,8 @@ from copulamodels.likelihood.structure import Structure
 from copulamodels.margins import empirical
 from copulamodels.margins.fitted import FittedMargin
 from copulamodels.numerics.chart import Chart
-from copulamodels.numerics.curvature import Objective
 from copulamodels.numerics.derivatives import curvature_steps, gradient_steps, jacobian
+from copulamodels.numerics.objective import Objective
 from copulamodels.numerics.parameter import Role
 from copulamodels.numerics.quadrature import unit_rule
 from copulamodels.numerics.ranks import Ordering

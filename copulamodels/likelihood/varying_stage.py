@@ -7,11 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from copulamodels._typing import Array
-from copulamodels.dynamics._base import Direction, Inputs, Trace, with_moving
+from copulamodels.dynamics._base import Direction, Inputs, Runs, Trace, with_moving
 from copulamodels.exceptions import EstimationError
 from copulamodels.families._derivatives import Derivatives, Impossible, Piece, Summed
 from copulamodels.likelihood.copula_stage import CopulaPart, CopulaStage
 from copulamodels.numerics.derivatives import gradient_steps, partial
+from copulamodels.numerics.objective import Ridge
 from copulamodels.numerics.points import Points
 from copulamodels.numerics.terms import Term, Terms
 
@@ -116,6 +117,14 @@ class VaryingStage(CopulaStage):
             return None if self.part.recursion is None else self._run(x, points)
         except np.linalg.LinAlgError:
             raise EstimationError(NO_LONG_RUN) from None
+
+    def ridge(self, x: Array, points: Points) -> Ridge | None:
+        if self.part.recursion is None:
+            return None
+        runs = Runs(
+            self.directions, lambda at: self.inputs(at, points), lambda at: self._run(at, points)
+        )
+        return self.part.recursion.ridge(runs, x)
 
     def blocks(self, x: Array, points: Points, positions: Array) -> Iterator[tuple[slice, Array]]:
         table = self.chart.filled(x)[self.part.regimes.members][:, self.part.offset + positions]

@@ -1,15 +1,17 @@
 """What a search knows of its objective's curvature, and the step that follows from it."""
 
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, optimize
 
 from copulamodels._typing import Array
+from copulamodels.numerics.objective import Objective, Ridge
 from copulamodels.numerics.region import ROUNDING, Region
-from copulamodels.numerics.scoring import MatrixBlock
 
 # How many of its last steps a limited-memory search learns from.
 _MEMORY = 50
@@ -18,50 +20,27 @@ _MEMORY = 50
 _MOST_STEPS = 40
 
 
-class Objective:
-    """A sum of per-date terms. Outside its domain the value is ``-inf`` or NaN."""
+class Slope(NamedTuple):
+    """A point, and the gradient there."""
 
-    # The correlation matrices among the coordinates.
-    matrices: Sequence[MatrixBlock] = ()
-    # Whether trying a step costs more than taking a fresh curvature.
-    has_costly_trials = False
-    # Whether the slope across a constraint can dwarf every other, as where a persistence is one.
-    has_steep_edges = False
+    x: Array
+    gradient: Array
 
-    def value(self, x: Array) -> float:
-        """The sum."""
+
+class Curvature:
+    """A quadratic model of the objective, which learns from each step."""
+
+    def target(self, at: Slope) -> Array | None:
+        """The top of the model around a point, within the region; None if there is no top."""
         raise NotImplementedError
 
-    def trial(self, x: Array, gain: float) -> float:
-        """The sum at a step that a search only tries, to a small part of the ``gain`` it promises.
+    def corrected(self, trial: Array) -> Array | None:
+        """The point to try in place of one on the straight line to the target, if there is any."""
+        return trial
 
-        It may be ``-inf`` if it is hard to find.
-        """
-        return self.value(x)
-
-    def gradient(self, x: Array) -> Array:
-        """Its gradient."""
+    def learn(self, before: Slope, after: Slope) -> None:
+        """Take in a step."""
         raise NotImplementedError
-
-    def scores(self, x: Array) -> Array:
-        """The gradient of each term, of shape ``(p, n)``."""
-        raise NotImplementedError
-
-    def some_scores(self, x: Array, which: Array) -> Array:
-        """The rows ``which`` of :meth:`scores`."""
-        return self.scores(x)[which]
-
-    def rough_scores(self, x: Array) -> Array:
-        """Scores that are only good enough to guide a search, if those cost less."""
-        return self.scores(x)
-
-    def for_curvature(self) -> "Objective | None":
-        """If the scores say little of the curvature: a like objective, to be differenced for it."""
-        return None
-
-    def log_amplification(self, x: Array) -> float:
-        """The log of the most by which a recursion behind the terms multiplies a disturbance."""
-        return 0.0
 
 
 def _active_faces(faces: Array, gaps: Array) -> Array:
@@ -138,24 +117,20 @@ def _differenced(objective: Objective, x: Array, region: Region) -> Array | None
     return vectors * (np.abs(values) + 1e-8 * np.abs(values).max() + 1e-8) @ vectors.T
 
 
-class DenseCurvature:
-    """BFGS on the whole matrix, from the outer product of the scores or from differences."""
+class DenseCurvature(Curvature):
+    """BFGS on the whole matrix, whose first guess is ``matrix``.
 
-    def __init__(self, objective: Objective, x: Array, region: Region) -> None:
-        alike = objective.for_curvature()
-        found = None if alike is None else _differenced(alike, x, region)
-        self._matrix = outer_product(objective.rough_scores(x)) if found is None else found
-        self._region, self._exactly = region, objective.has_steep_edges
+    Each update is damped as Powell proposed, so that the matrix stays positive definite.
+    """
 
-    def target(self, x: Array, gradient: Array) -> Array | None:
-        """The top of the quadratic model around ``x`` within the region, if there is one."""
-        return constrained_step(x, gradient, self._matrix, self._region, self._exactly)
+    def __init__(self, matrix: Array, region: Region, exactly: bool = False) -> None:
+        self._matrix, self._region, self._exactly = matrix, region, exactly
 
-    def learn(self, step: Array, change: Array) -> None:
-        """Take in that ``step`` lowered the gradient by ``change``.
+    def target(self, at: Slope) -> Array | None:
+        return constrained_step(*at, self._matrix, self._region, self._exactly)
 
-        The update is damped as Powell proposed, so that the matrix stays positive definite.
-        """
+    def learn(self, before: Slope, after: Slope) -> None:
+        step, change = after.x - before.x, before.gradient - after.gradient
         pushed = self._matrix.dot(step)
         expected, seen = step @ pushed, step @ change
         if not expected > 0:
@@ -165,6 +140,35 @@ class DenseCurvature:
             change, seen = share * change + (1.0 - share) * pushed, 0.2 * expected
         gained, lost = change[:, None] * (change / seen), pushed[:, None] * (pushed / expected)
         self._matrix = self._matrix + gained - lost
+
+
+class RidgeCurvature(Curvature):
+    """BFGS in the coordinates of a :class:`Ridge`, so that each step follows the ridge's bend."""
+
+    def __init__(self, ridge: Ridge, scores: Array, region: Region) -> None:
+        self._ridge = ridge
+        self._inner = DenseCurvature(outer_product(self._converted(scores)), region)
+
+    def _converted(self, gradients: Array) -> Array:
+        return np.linalg.solve(self._ridge.jacobian.T, gradients)
+
+    def _slope(self, at: Slope) -> Slope:
+        return Slope(self._ridge.coordinates, self._converted(at.gradient))
+
+    def target(self, at: Slope) -> Array | None:
+        ridge, target = self._ridge, self._inner.target(self._slope(at))
+        if target is not None:
+            step = np.linalg.solve(ridge.jacobian, target - ridge.coordinates)
+            target[ridge.replaced] = (at.x + step)[ridge.replaced]
+        return target
+
+    def corrected(self, trial: Array) -> Array | None:
+        return self._ridge.regained(trial)
+
+    def learn(self, before: Slope, after: Slope) -> None:
+        before, self._ridge = self._slope(before), self._ridge.at(after.x)
+        with suppress(np.linalg.LinAlgError):  # the next target raises it again, and is abandoned
+            self._inner.learn(before, self._slope(after))
 
 
 def inverse_information(objective: Objective, x: Array) -> Callable[[Array], Array]:
@@ -188,14 +192,14 @@ def inverse_information(objective: Objective, x: Array) -> Callable[[Array], Arr
     return solve
 
 
-class LimitedCurvature:
-    """Limited-memory BFGS around :func:`inverse_information`, with the methods of the dense one.
+class LimitedCurvature(Curvature):
+    """Limited-memory BFGS around :func:`inverse_information`.
 
     No matrix of the size of the coordinates is formed. SciPy's L-BFGS-B takes neither such a
     first guess nor linear constraints.
     """
 
-    def __init__(self, objective: Objective, x: Array, region: Region) -> None:
+    def __init__(self, objective: Objective, region: Region) -> None:
         self._objective = objective
         self._history: deque[tuple[Array, Array]] = deque(maxlen=_MEMORY)
         # The objective itself rejects a matrix that is not positive definite.
@@ -216,7 +220,8 @@ class LimitedCurvature:
             out += (share - out @ change / (step @ change))[:, None] * step
         return out
 
-    def target(self, x: Array, gradient: Array) -> Array | None:
+    def target(self, at: Slope) -> Array | None:
+        x, gradient = at
         first_guess = inverse_information(self._objective, x)
         free_step = self._solve(first_guess, gradient[None])[0]
         target, gaps = x + free_step, self._limits - self._rows @ (x + free_step)
@@ -233,9 +238,22 @@ class LimitedCurvature:
             target = x + free_step + (pushes / lengths[active]) @ moves[active]
         return _settled(target, free_step, self._region)
 
-    def learn(self, step: Array, change: Array) -> None:
+    def learn(self, before: Slope, after: Slope) -> None:
+        step, change = after.x - before.x, before.gradient - after.gradient
         if step @ change > 1e-12 * np.abs(step * change).sum():
             self._history.append((step, change))
+
+
+def fresh_curvature(objective: Objective, x: Array, region: Region) -> Curvature:
+    """The curvature that suits the objective at ``x``, with nothing learnt yet."""
+    if objective.matrices:
+        return LimitedCurvature(objective, region)
+    if (ridge := objective.ridge(x)) is not None:
+        return RidgeCurvature(ridge, objective.rough_scores(x), region)
+    alike = objective.for_curvature()
+    found = None if alike is None else _differenced(alike, x, region)
+    matrix = outer_product(objective.rough_scores(x)) if found is None else found
+    return DenseCurvature(matrix, region, objective.has_steep_edges)
 
 
 def bends_down(objective: Objective, x: Array, free: Array) -> bool:

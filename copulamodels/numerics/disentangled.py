@@ -7,7 +7,7 @@ from statsmodels.tools.numdiff import approx_fprime_cs
 
 from copulamodels._typing import Array
 from copulamodels.numerics.chart import Chart
-from copulamodels.numerics.curvature import Objective
+from copulamodels.numerics.objective import Objective
 
 
 class Disentangled(Objective):

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from copulamodels._typing import Array
-from copulamodels.numerics.curvature import Objective
+from copulamodels.numerics.objective import Objective
 from copulamodels.numerics.scoring import MatrixBlock
 
 

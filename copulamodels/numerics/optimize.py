@@ -8,17 +8,13 @@ start from the identity and stop on absolute changes, which gives neither.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from copulamodels._typing import Array
-from copulamodels.numerics.curvature import (
-    DenseCurvature,
-    LimitedCurvature,
-    Objective,
-    constrained_step,
-)
+from copulamodels.numerics.curvature import Curvature, Slope, constrained_step, fresh_curvature
+from copulamodels.numerics.objective import Objective
 from copulamodels.numerics.region import Region
 
 # Thresholds on the decrement g' B^-1 g: the squared distance to the top, in standard errors.
@@ -30,6 +26,11 @@ _CONVERGED = 1e-3
 _SHORT = 1e-5
 # The largest slope against a linear constraint that a search takes at its value.
 _HARDEST_PUSH = 1e5
+# Where the likelihood bends upwards, BFGS lowers its curvature at each step, and soon proposes
+# steps that are a billion times too long. So after a step that had to be cut to under ``CUT_SHORT``
+# of its length, the next step starts where it promises ``_GROWTH`` times as much as that one did.
+# One trial cuts a step to a tenth at most, which this share includes.
+CUT_SHORT, _GROWTH = 0.11, 10.0
 
 
 @dataclass(frozen=True)
@@ -55,8 +56,12 @@ class Referee:
         """The outcome, if the search at ``x`` need not go on to ``target``."""
         return None
 
-    def doubts_curvature(self, share: float) -> bool:
-        """Whether to take a fresh curvature, after a step that was cut to this ``share``."""
+    def has_seen(self, top: Maximum) -> bool:
+        """Whether ``top`` is the outcome of an earlier search."""
+        return False
+
+    def doubts_curvature(self, x: Array, share: float) -> bool:
+        """Whether to take a fresh curvature, after a step to ``x`` that was cut to a ``share``."""
         return False
 
 
@@ -68,7 +73,7 @@ def move_inside(x: Array, region: Region) -> Array | None:
     return constrained_step(x, np.zeros(x.size), metric, region)
 
 
-def _gradient(objective: Objective, x: Array, region: Region) -> Array:
+def _slope(objective: Objective, x: Array, region: Region) -> Slope:
     """The gradient, with a limit on its push against any linear constraint that ``x`` lies on.
 
     A corrected DCC recursion can push with 1e12 where alpha + beta is one. Any hard push keeps a
@@ -78,32 +83,39 @@ def _gradient(objective: Objective, x: Array, region: Region) -> Array:
     for row in region.active_rows(x) if objective.has_steep_edges else ():
         if (excess := -(row @ gradient) - _HARDEST_PUSH) > 0:
             gradient = gradient + row * (excess / (row @ row))
-    return gradient
+    return Slope(x, gradient)
+
+
+class _Step(NamedTuple):
+    """Where a step has led, and what ``share`` of the way to its target it went."""
+
+    x: Array
+    value: float
+    share: float
 
 
 def _line_search(
-    objective: Objective, x: Array, value: float, target: Array, slope: float
-) -> tuple[Array, float] | None:
-    noise = 1e-13 * max(abs(value), 1e3)
-    length, trial = 1.0, target
+    objective: Objective,
+    curvature: Curvature,
+    at: Slope,
+    value: float,
+    target: Array,
+    most_gain: float = np.inf,
+) -> _Step | None:
+    """The first step towards ``target`` that gains, of those that promise at most ``most_gain``."""
+    noise, promised = 1e-13 * max(abs(value), 1e3), float(at.gradient @ (target - at.x))
+    share = min(1.0, most_gain / promised)
     for _ in range(40):
-        found = objective.trial(trial, length * slope)
-        if found >= value + 1e-4 * length * slope - noise:
-            return trial, found
-        if length * slope < noise:
+        trial = curvature.corrected(target if share == 1.0 else at.x + share * (target - at.x))
+        gain, found = share * promised, -np.inf
+        if trial is not None and (found := objective.trial(trial, gain)) >= (
+            value + 1e-4 * gain - noise
+        ):
+            return _Step(trial, found, share)
+        if gain < noise:
             break
-        shrink = 0.3
-        if np.isfinite(found):
-            shrink = max(0.5 * length * slope / (length * slope - (found - value)), 0.1)
-        length *= shrink
-        trial = x + length * (target - x)
+        share *= max(0.5 * gain / (gain - (found - value)), 0.1) if np.isfinite(found) else 0.3
     return None
-
-
-def _fresh_curvature(
-    objective: Objective, x: Array, region: Region
-) -> DenseCurvature | LimitedCurvature:
-    return (LimitedCurvature if objective.matrices else DenseCurvature)(objective, x, region)
 
 
 def _higher_point(objective: Objective, top: Maximum, region: Region) -> Array | None:
@@ -112,15 +124,16 @@ def _higher_point(objective: Objective, top: Maximum, region: Region) -> Array |
     What a search has learnt at a steep place, such as a correlation next to one, can make every
     later step look too short to matter.
     """
-    gradient = _gradient(objective, top.x, region)
+    at = _slope(objective, top.x, region)
     try:
-        target = _fresh_curvature(objective, top.x, region).target(top.x, gradient)
+        curvature = fresh_curvature(objective, top.x, region)
+        target = curvature.target(at)
     except np.linalg.LinAlgError:
         return None
-    if target is None or not (slope := float(gradient @ (target - top.x))) > _SHORT:
+    if target is None or not at.gradient @ (target - top.x) > _SHORT:
         return None
-    found = _line_search(objective, top.x, top.value, target, slope)
-    return found[0] if found is not None and found[1] > top.value + _SHORT else None
+    step = _line_search(objective, curvature, at, top.value, target)
+    return step.x if step is not None and step.value > top.value + _SHORT else None
 
 
 def _climb(
@@ -135,52 +148,53 @@ def _climb(
     value = objective.value(x)
     if not np.isfinite(value):
         return Maximum(x, -np.inf, 0, "the log-likelihood is not finite at the start values")
-    gradient = _gradient(objective, x, region)
-    maxiter = iterations[-1]
-    curvature: DenseCurvature | LimitedCurvature | None = None
-    restart_value, previous, decrement = -np.inf, np.inf, np.inf
+    at, maxiter = _slope(objective, x, region), iterations[-1]
+    curvature: Curvature | None = None
+    restart_value, previous, decrement, most_gain = -np.inf, np.inf, np.inf, np.inf
     for iteration in iterations:
-        if not np.isfinite(gradient).all():
-            return Maximum(x, value, iteration, "the score is not finite")
+        if not np.isfinite(at.gradient).all():
+            return Maximum(at.x, value, iteration, "the score is not finite")
         if curvature is None:
-            curvature, restart_value = _fresh_curvature(objective, x, region), value
+            curvature = fresh_curvature(objective, at.x, region)
+            restart_value, most_gain = value, np.inf
         try:
-            target = curvature.target(x, gradient)
+            target = curvature.target(at)
         except np.linalg.LinAlgError:
             target = None
-        found = None
+        step = None
         if target is not None:
-            decrement = float(gradient @ (target - x))
+            decrement = float(at.gradient @ (target - at.x))
             if decrement < close_enough or (decrement < _ROUNDING and decrement > previous):
-                return Maximum(x, value, iteration)
+                return Maximum(at.x, value, iteration)
             if iteration == maxiter:
                 break
-            if (verdict := referee.verdict(x, value, target)) is not None:
+            if (verdict := referee.verdict(at.x, value, target)) is not None:
                 return verdict
-            found = _line_search(objective, x, value, target, decrement)
+            step = _line_search(objective, curvature, at, value, target, most_gain)
         previous = decrement
-        if found is not None:
-            moved, gain = found[0], found[1] - value
-            new_gradient = _gradient(objective, moved, region)
-            curvature.learn(moved - x, gradient - new_gradient)
-            if referee.doubts_curvature(np.abs(moved - x).max() / np.abs(target - x).max()):
+        if step is not None:
+            before, at = at, _slope(objective, step.x, region)
+            gain, value = step.value - value, step.value
+            most_gain = _GROWTH * step.share * decrement if step.share < CUT_SHORT else np.inf
+            if referee.doubts_curvature(at.x, step.share):
                 curvature = None
+            else:
+                curvature.learn(before, at)
             tick()
-            (x, value), gradient = found, new_gradient
             if gain > 1e-9 or decrement < _ROUNDING:
                 continue
-        elif abs((exact := objective.value(x)) - value) > _ROUNDING:
+        elif abs((exact := objective.value(at.x)) - value) > _ROUNDING:
             # The value came from a rough trial, and the later trials could not match it.
-            value, gradient, curvature = exact, _gradient(objective, x, region), None
+            value, at, curvature = exact, _slope(objective, at.x, region), None
             continue
         # No progress: a kink, rounding, or a poor curvature. Only the last is worth a restart.
         if value - restart_value < 1e-7 or decrement < _ROUNDING:
             failure = None if decrement < _CONVERGED else "no step raised the log-likelihood"
-            return Maximum(x, value, iteration, failure)
+            return Maximum(at.x, value, iteration, failure)
         curvature = None
     if decrement < _ROUNDING:
-        return Maximum(x, value, maxiter)
-    return Maximum.at_limit(x, value, maxiter)
+        return Maximum(at.x, value, maxiter)
+    return Maximum.at_limit(at.x, value, maxiter)
 
 
 def maximize(
@@ -200,7 +214,9 @@ def maximize(
     referee = referee or Referee()
     with np.errstate(all="ignore"):  # trial points may overflow; they are then rejected
         top = _climb(objective, start, region, range(maxiter + 1), tick, referee)
-        while top.failure is None and (x := _higher_point(objective, top, region)) is not None:
+        while top.failure is None and not referee.has_seen(top):
+            if (x := _higher_point(objective, top, region)) is None:
+                break
             if top.iterations == maxiter:
                 return Maximum.at_limit(x, objective.value(x), maxiter)
             top = _climb(

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from copulamodels._typing import Array
-from copulamodels.numerics.curvature import Objective
 from copulamodels.numerics.held import Held
+from copulamodels.numerics.objective import Objective
 from copulamodels.numerics.optimize import approach, move_inside
 from copulamodels.numerics.region import Region
 

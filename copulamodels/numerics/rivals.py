@@ -6,23 +6,27 @@ from functools import cached_property
 import numpy as np
 
 from copulamodels._typing import Array
-from copulamodels.numerics.curvature import Objective, outer_product
-from copulamodels.numerics.optimize import Maximum, Referee
+from copulamodels.numerics.curvature import outer_product
+from copulamodels.numerics.objective import NARROW, Objective
+from copulamodels.numerics.optimize import CUT_SHORT, Maximum, Referee
 
 # Patton's recursion on exchange rates amplifies a disturbance up to 13 times; the spurious maxima
 # that it finds in data from a constant copula, from 50 times up.
 UNSTABLE = 30.0
 # A search is on a knife edge where a recursion multiplies a disturbance by more than this.
 _KNIFE_EDGE = 1e4
+# Beyond this factor, the last digit of a coefficient moves the path, and there is no top to find.
+_BEYOND_ROUNDING = 1e12
 # Its pace is its gain over this many steps, and it must be able to draw level in so many more.
 _RECENT_STEPS, _STEPS_TO_DRAW_LEVEL = 10, 200
 # The most steps on an edge. Costly trials are of a path found by iteration, which fails there.
 _MOST_STEPS_ON_EDGE, _MOST_COSTLY_STEPS_ON_EDGE = 120, 10
-# A step that is cut to under this share of its length shows that the curvature has gone stale.
-# One trial cuts a step to a tenth at most, which the second of these shares includes.
-_CUT_SHORT, _CUT_ONCE = 0.1, 0.11
+# A step that is cut to under this share has failed more than one trial.
+_CUT_TWICE = 0.1
 # The scores miss the curvature in a parameter that is barely identified. BFGS needs steps for it.
 _STEPS_TO_LEARN = 3
+# On a ridge, a step that is halved shows that the pins have gone stale, after this many steps.
+_STEPS_TO_REPIN = 5
 # Up to these many steps a patient search keeps its curvature: when behind, and when near the lead.
 _YOUNG, _OLD = 12, 70
 # Gaps in log-likelihood to the best of the earlier searches.
@@ -64,45 +68,51 @@ class Rivals(Referee):
         now, then = (d @ self._information[number] @ d for d in (x - top.x, target - top.x))
         return bool(0.7 * gap < now < 6.0 * gap and then < 0.25 * now)
 
-    def _crawls(self, x: Array, value: float) -> bool:
+    def _reason_to_give_up(self, x: Array, value: float) -> str | None:
         if len(self._values) < _RECENT_STEPS // 2:
-            return False
-        on_edge = self._objective.log_amplification(x) > np.log(_KNIFE_EDGE)
-        self._steps_on_edge = (self._steps_on_edge + 1) * on_edge
+            return None
+        amplification = self._objective.log_amplification(x)
+        if amplification > np.log(_BEYOND_ROUNDING):
+            return "the recursion became so unstable that rounding decides its path"
+        if self._lead == -np.inf:
+            return None
+        self._steps_on_edge = (self._steps_on_edge + 1) * (amplification > np.log(_KNIFE_EDGE))
         if self._steps_on_edge <= _RECENT_STEPS // 2 or len(self._values) <= _RECENT_STEPS:
-            return False
+            return None
         pace = (value - self._values[-1 - _RECENT_STEPS]) / _RECENT_STEPS
-        behind = self._lead - value
         costly = self._objective.has_costly_trials
         most = _MOST_COSTLY_STEPS_ON_EDGE if costly else _MOST_STEPS_ON_EDGE
-        return pace * _STEPS_TO_DRAW_LEVEL < behind or self._steps_on_edge > most
+        crawls = pace * _STEPS_TO_DRAW_LEVEL < self._lead - value or self._steps_on_edge > most
+        return "it crawled along a knife edge" if crawls else None
 
     @cached_property
     def _has_met_cliffs(self) -> bool:
         return any(is_unstable(self._objective, top) for top in self._leaders)
 
-    def doubts_curvature(self, share: float) -> bool:
-        # Below a cliff the likelihood bends upwards. BFGS then lowers its curvature fivefold at
-        # each step, and soon needs dozens of trials for one. But steps that overshoot also find
-        # the hills among the cliffs, so a patient search keeps them while it is young or near the
-        # lead.
+    def has_seen(self, top: Maximum) -> bool:
+        return any(top is other for other in self._found)
+
+    def doubts_curvature(self, x: Array, share: float) -> bool:
+        # Below a cliff the likelihood bends upwards, and steps overshoot. A fresh curvature ends
+        # that. But such steps also find the hills among the cliffs, so a patient search keeps them
+        # while it is young or near the lead.
         steps, behind = len(self._values), self._lead - self._values[-1]
         if self._objective.has_costly_trials:
-            doubts = share < _CUT_ONCE and steps - self._last_doubt >= _STEPS_TO_LEARN
+            doubts = share < CUT_SHORT and steps - self._last_doubt >= _STEPS_TO_LEARN
+        elif share < 0.5 and self._objective.log_amplification(x) > np.log(NARROW):
+            doubts = steps - self._last_doubt >= _STEPS_TO_REPIN
         elif behind > _FAR_BEHIND and not self._has_met_cliffs:
-            doubts = share < _CUT_ONCE
+            doubts = share < CUT_SHORT
         else:
             patience = _YOUNG if behind > _NEAR_THE_LEAD else _OLD
-            doubts = share < _CUT_SHORT and steps > patience * self._is_patient
+            doubts = share < _CUT_TWICE and steps > patience * self._is_patient
         if doubts:
             self._last_doubt = steps
         return doubts
 
     def verdict(self, x: Array, value: float, target: Array) -> Maximum | None:
         self._values.append(value)
-        if self._lead == -np.inf:
-            return None
-        if self._crawls(x, value):
-            return Maximum(x, value, failure="it crawled along a knife edge")
+        if (reason := self._reason_to_give_up(x, value)) is not None:
+            return Maximum(x, value, failure=reason)
         hills = (i for i in range(len(self._found)) if self._is_on_hill(i, x, value, target))
         return next((self._found[i] for i in hills), None)

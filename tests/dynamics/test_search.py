@@ -10,7 +10,7 @@ from copulamodels import families as f
 from copulamodels.dynamics import DCC, DECO
 from copulamodels.estimation.pilot import anchored
 from copulamodels.likelihood.joint import Likelihood
-from copulamodels.numerics.curvature import Objective
+from copulamodels.numerics.objective import Objective
 from copulamodels.numerics.optimize import maximize
 from copulamodels.numerics.region import Region
 

@@ -13,7 +13,8 @@ from copulamodels.dynamics import DCC
 from copulamodels.estimation import fit as fitting
 from copulamodels.exceptions import ConvergenceWarning, InferenceWarning
 from copulamodels.families._elliptical_derivatives import EllipticalDerivatives
-from copulamodels.numerics.curvature import Objective, bends_down
+from copulamodels.numerics.curvature import bends_down
+from copulamodels.numerics.objective import Objective
 from copulamodels.numerics.scoring import MatrixBlock
 from tests.ragged import plain
 

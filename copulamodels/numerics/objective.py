@@ -1,0 +1,83 @@
+"""What a search may ask of the function that it maximises."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+from copulamodels._typing import Array
+from copulamodels.numerics.scoring import MatrixBlock
+
+# Where a recursion multiplies a disturbance by more than this, the likelihood has narrow ridges.
+NARROW = 100.0
+
+
+class Ridge(ABC):
+    """Coordinates around one point, in which a narrow and bent ridge is wide and straight.
+
+    They are the objective's own, except at the positions ``replaced``, which have no bounds.
+    """
+
+    replaced: list[int]
+    # The point in the ridge's coordinates, and their derivatives in the objective's own.
+    coordinates: Array
+    jacobian: Array
+
+    @abstractmethod
+    def at(self, x: Array) -> "Ridge":
+        """The same coordinates around another point."""
+
+    @abstractmethod
+    def regained(self, trial: Array) -> Array | None:
+        """The point that has the coordinates which :attr:`jacobian` predicts for ``trial``.
+
+        It differs from ``trial`` only where :attr:`replaced`, and is None if it is hard to find.
+        """
+
+
+class Objective:
+    """A sum of per-date terms. Outside its domain the value is ``-inf`` or NaN."""
+
+    # The correlation matrices among the coordinates.
+    matrices: Sequence[MatrixBlock] = ()
+    # Whether trying a step costs more than taking a fresh curvature.
+    has_costly_trials = False
+    # Whether the slope across a constraint can dwarf every other, as where a persistence is one.
+    has_steep_edges = False
+
+    def value(self, x: Array) -> float:
+        """The sum."""
+        raise NotImplementedError
+
+    def trial(self, x: Array, gain: float) -> float:
+        """The sum at a step that a search only tries, to a small part of the ``gain`` it promises.
+
+        It may be ``-inf`` if it is hard to find.
+        """
+        return self.value(x)
+
+    def gradient(self, x: Array) -> Array:
+        """Its gradient."""
+        raise NotImplementedError
+
+    def scores(self, x: Array) -> Array:
+        """The gradient of each term, of shape ``(p, n)``."""
+        raise NotImplementedError
+
+    def some_scores(self, x: Array, which: Array) -> Array:
+        """The rows ``which`` of :meth:`scores`."""
+        return self.scores(x)[which]
+
+    def rough_scores(self, x: Array) -> Array:
+        """Scores that are only good enough to guide a search, if those cost less."""
+        return self.scores(x)
+
+    def for_curvature(self) -> "Objective | None":
+        """If the scores say little of the curvature: a like objective, to be differenced for it."""
+        return None
+
+    def log_amplification(self, x: Array) -> float:
+        """The log of the most by which a recursion behind the terms multiplies a disturbance."""
+        return 0.0
+
+    def ridge(self, x: Array) -> Ridge | None:
+        """If ``x`` lies on a ridge that is too narrow for straight steps, that ridge."""
+        return None
