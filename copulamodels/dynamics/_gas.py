@@ -18,7 +18,7 @@ from copulamodels.dynamics._base import (
     led,
     with_moving,
 )
-from copulamodels.dynamics._gas_path import Score, is_rough, solve, transitions
+from copulamodels.dynamics._gas_path import Score, forward_slopes, is_rough, solve, transitions
 from copulamodels.dynamics._information import information_table
 from copulamodels.dynamics._linearised import LinearisedTrace
 from copulamodels.dynamics._moving_loadings import LoadingsRecursion
@@ -83,15 +83,18 @@ class _GASTrace(LinearisedTrace):
         super().__init__(recursion, inputs)
         self._recursion, self._theta, self._points = recursion, inputs.theta, inputs.points
         self._alpha, self._beta = inputs.psi[1::3], inputs.psi[2::3]
-        # A search starts each path from its last one, which changes only the rounding.
-        search = inputs.search or Search()
+        search = self._search = inputs.search or Search()
         with np.errstate(all="ignore"):
             first = recursion.first(inputs.anchor)
             self.state, self._solved = solve(inputs.psi, first, self._score_on, search)
             self.values = recursion.values(self.state)
-        search.last = self._solved or search.last
-        if is_rough(search) and self._solved:
-            self.coefficients = transitions(inputs.psi, self._solved.slopes)
+        self._is_rough, self._is_trial = is_rough(search), search.is_trial
+        if not (search.is_trial and search.last):
+            self._keep_as_start()
+
+    def _keep_as_start(self) -> None:
+        """Have the search start its later paths from this one, which changes only the rounding."""
+        self._search.last = self._solved or self._search.last
 
     def _score_on(self, dates: slice) -> Score:
         points = self._points if dates == slice(None) else Points(self._points.logits[:, dates])
@@ -103,9 +106,17 @@ class _GASTrace(LinearisedTrace):
 
     @cached_property
     def coefficients(self) -> Array:
-        at, moves = self._score_on(slice(None)), _STEP * np.eye(len(self.state))[:, :, None]
+        # A search asks for derivatives at the trials that it accepts. A rejected trial may be far
+        # from every shorter step, and is no start for them.
+        self._keep_as_start()
+        at, psi = self._score_on(slice(None)), self._inputs.psi
+        if self._solved and self._is_rough:
+            return transitions(psi, self._solved.slopes)
+        if self._is_trial:
+            return transitions(psi, forward_slopes(at, self.state, self._score))
+        moves = _STEP * np.eye(len(self.state))[:, :, None]
         slopes = [(at(self.state + move) - at(self.state - move)) / (2 * _STEP) for move in moves]
-        return transitions(self._inputs.psi, np.stack(slopes, axis=1))
+        return transitions(psi, np.stack(slopes, axis=1))
 
     def weights(self, scores: Array) -> Array:
         each = zip(self._recursion.squashes, self.state, strict=True)

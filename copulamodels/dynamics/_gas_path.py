@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from copulamodels._typing import Array
+from copulamodels._typing import Array, Real
 from copulamodels.dynamics._base import lagged
+from copulamodels.numerics.compiled import compiled
 from copulamodels.numerics.points import Search
-from copulamodels.numerics.recursions import linear_recursion
 
 # The scaled scores at the states ``(m, n)`` of some dates.
 Score = Callable[[Array], Array]
@@ -24,6 +24,8 @@ _STEP = 1e-6
 _EXACT = 1e-13
 # The slopes are taken afresh once the path has moved this far from where they were taken.
 _STALE = 0.02
+# The tolerance, and that distance, of a path that need only tell a gain of one.
+_ROUGH, _ROUGHLY_STALE = 0.01, 0.3
 # A search's step is not tried if it would move the path by this many times :func:`_reach`.
 _TOO_FAR = 3.0
 
@@ -47,25 +49,42 @@ def transitions(psi: Array, slopes: Array) -> Array:
     return psi[2::3, None] * identity + psi[1::3, None] * lagged(slopes)
 
 
-def _slopes(score_at: Score, f: Array, score: Array) -> Array:
+def forward_slopes(score_at: Score, f: Array, score: Array) -> Array:
+    """The derivatives of the ``score`` at ``f``, to six digits."""
     moves = _STEP * np.eye(len(f))[:, :, None]
     return np.stack([(score_at(f + move) - score) / _STEP for move in moves], axis=1)
 
 
-def _reach(f: Array) -> Array:
+@compiled
+def _advance(psi: Array, f: Array, score: Array, slopes: Array, change: Array) -> None:
+    """``change`` takes ``f`` to the path on which each score is linear in its state."""
+    for t in range(1, f.shape[1]):
+        for i in range(len(f)):
+            moved = score[i, t - 1]
+            for j in range(len(f)):
+                if abs(slopes[i, j, t - 1]) < np.inf:
+                    moved += slopes[i, j, t - 1] * change[j, t - 1]
+            omega, alpha, beta = psi[3 * i, t], psi[3 * i + 1, t], psi[3 * i + 2, t]
+            gap = omega + beta * f[i, t - 1] - f[i, t]
+            change[i, t] = gap + beta * change[i, t - 1] + alpha * moved
+
+
+def _reach(f: Real) -> Array:
     """How far from each state the linearisation is trusted."""
     return 0.7 + 0.2 * np.abs(f)
 
 
 def _newton_step(psi: Array, f: Array, score: Array, slopes: Array) -> tuple[Array, Array]:
     """The next guess at the path, and how far each date's state wanted to move."""
-    gap = psi[::3] + psi[2::3] * lagged(f) + psi[1::3] * lagged(score) - f
-    gap[:, 0] = 0.0
-    change = linear_recursion(transitions(psi, np.where(np.isfinite(slopes), slopes, 0.0)), gap)
-    reach = _reach(f)
-    moved = f + np.where(np.isnan(change), 0.0, np.clip(change, -reach, reach))
-    moved[:, 1] = f[:, 1] + change[:, 1]  # exact, because the first state is known
-    return moved, np.abs(change).max(axis=0)
+    change = np.zeros(f.shape)
+    psi, f, score, slopes = map(np.ascontiguousarray, (psi, f, score, slopes))
+    _advance(psi, f, score, slopes, change)
+    sizes, moved = np.abs(change).max(axis=0), f + change
+    if not sizes.max() < _reach(0.0):
+        # The second state stays exact, because the first is known.
+        reach = _reach(f[:, 2:])
+        moved[:, 2:] = f[:, 2:] + np.nan_to_num(np.clip(change[:, 2:], -reach, reach))
+    return moved, sizes
 
 
 def _sweeps(
@@ -75,6 +94,7 @@ def _sweeps(
     slopes: Array | None,
     most: int,
     tolerance: float = _EXACT,
+    most_stale: float = _STALE,
 ) -> tuple[Solved, int]:
     """Newton's method from ``f``, whose first state is known; and how many dates it has solved.
 
@@ -83,8 +103,8 @@ def _sweeps(
     stale = _STALE
     for _ in range(most):
         score = score_at(f)
-        if slopes is None or not stale <= _STALE:
-            slopes, stale = _slopes(score_at, f, score), 0.0
+        if slopes is None or not stale <= most_stale:
+            slopes, stale = forward_slopes(score_at, f, score), 0.0
         before, (f, sizes) = f, _newton_step(psi, f, score, slopes)
         # The error that a step leaves is about its size times the error in the slopes.
         is_solved = sizes * (stale + sizes + _STEP) < tolerance
@@ -112,15 +132,18 @@ def solve(
     f, slopes = np.repeat(first[:, None], n, axis=1), None
     if n == 1:
         return f, None
-    whole, is_trial = score_on(slice(None)), search.gain > 0 and search.last is not None
+    whole, is_trial = score_on(slice(None)), search.is_trial and search.last is not None
     if search.last is not None:
         f, sizes = _newton_step(psi, *search.last)
         slopes = search.last.slopes if sizes.max() <= _STALE else None
         if is_trial and not (sizes < _TOO_FAR * _reach(search.last.f).max(axis=0)).all():
             return np.full_like(f, np.nan), None
     most = _TRIAL_SWEEPS if is_trial else _SWEEPS
-    tolerance = 1e-3 * min(search.gain, 1.0) if is_rough(search) else _EXACT
-    found, count = _sweeps(psi, whole, f, slopes, most, tolerance)
+    tolerance, most_stale = _EXACT, _STALE
+    if is_rough(search):
+        gain = min(search.gain, 1.0)
+        tolerance, most_stale = _ROUGH * gain, _ROUGHLY_STALE * gain**0.5
+    found, count = _sweeps(psi, whole, f, slopes, most, tolerance, most_stale)
     if count == n:
         return found.f, found
     if is_trial:
@@ -135,4 +158,4 @@ def solve(
         f[:, last:] = np.nan
         return f, None
     score = whole(f)
-    return f, Solved(f, score, _slopes(whole, f, score))
+    return f, Solved(f, score, forward_slopes(whole, f, score))

@@ -22,33 +22,40 @@ _LEAST = 1e-14
 
 
 @compiled
-def _evaluate(pieces: Array, edges: Array, f: Array, out: Array) -> None:
-    """``pieces[a, b]`` has the polynomials of one cell, in the offsets from its lower corner."""
-    cells = edges.shape[1] - 1
-    for t in range(f.shape[1]):
-        a, b, x, y = 0, 0, 0.0, 0.0
-        for i in range(len(f)):
-            low, high = edges[i, 0], edges[i, cells]
-            at, cell, step = min(max(f[i, t], low), high), 0, 32
-            near_low = max(_CORNER - abs(f[i, t] - low), 0.0)
-            near_high = max(_CORNER - abs(f[i, t] - high), 0.0)
-            at += (near_low**2 - near_high**2) / (4.0 * _CORNER)
-            while step:
-                if cell + step < cells and edges[i, cell + step] <= at:
-                    cell += step
-                step //= 2
-            if i == 0:
-                a, x = cell, at - edges[i, cell]
-            else:
-                b, y = cell, at - edges[i, cell]
-        for i in range(len(f)):
-            total = 0.0
-            for q in range(pieces.shape[3] - 1, -1, -1):
-                inner = 0.0
-                for p in range(_DEGREE, -1, -1):
-                    inner = inner * x + pieces[a, b, i, q, p]
-                total = total * y + inner
-            out[i, t] = total
+def _locate(edges: Array, f: Array, cells: Array, offsets: Array) -> None:
+    """Each argument's cell on one axis, and its offset from that cell's lower edge."""
+    low, high, cell = edges[0], edges[-1], 0
+    for t in range(f.size):
+        near_low = max(_CORNER - abs(f[t] - low), 0.0)
+        near_high = max(_CORNER - abs(f[t] - high), 0.0)
+        at = min(max(f[t], low), high) + (near_low**2 - near_high**2) * (0.25 / _CORNER)
+        while cell > 0 and at < edges[cell]:  # a path seldom leaves its cell
+            cell -= 1
+        while cell + 2 < edges.size and at >= edges[cell + 1]:
+            cell += 1
+        cells[t], offsets[t] = cell, at - edges[cell]
+
+
+@compiled
+def _evaluate(pieces: Array, cells: Array, offsets: Array, out: Array) -> None:
+    """Add to ``out`` the polynomials ``pieces[a, b]`` of each cell, highest powers first.
+
+    The innermost loop is over a run of dates in one cell, so the processor does several at once.
+    """
+    start, n = 0, out.shape[1]
+    while start < n:
+        a, b, stop = cells[0, start], cells[1, start], start + 1
+        while stop < n and cells[0, stop] == a and cells[1, stop] == b:
+            stop += 1
+        for i in range(len(out)):
+            for q in range(pieces.shape[3]):
+                c = pieces[a, b, i, q]
+                c0, c1, c2, c3, c4, c5 = c[0], c[1], c[2], c[3], c[4], c[5]
+                for t in range(np.uint64(start), np.uint64(stop)):
+                    x = offsets[0, t]
+                    inner = ((((c0 * x + c1) * x + c2) * x + c3) * x + c4) * x + c5
+                    out[i, t] = out[i, t] * offsets[1, t] + inner
+        start = stop
 
 
 class Table:
@@ -65,11 +72,14 @@ class Table:
         self._pieces = np.empty((cells, cells ** (m - 1), m, _ORDER ** (m - 1), _ORDER))
         for q, p in np.ndindex(*self._pieces.shape[3:]):
             taylor = spline(corners, nu=(p, q)[:m]) / (math.factorial(p) * math.factorial(q))
-            self._pieces[..., q, p] = taylor.reshape(cells, -1, m)
+            self._pieces[..., -1 - q, -1 - p] = taylor.reshape(cells, -1, m)
 
     def __call__(self, f: Array) -> Array:
-        out = np.empty(f.shape)
-        _evaluate(self._pieces, self._edges, np.array(f, order="C"), out)
+        out, offsets = np.zeros(f.shape), np.zeros((2, f.shape[1]))
+        cells = np.zeros(offsets.shape, dtype=np.intp)
+        for i, edges in enumerate(self._edges):
+            _locate(edges, np.ascontiguousarray(f[i]), cells[i], offsets[i])
+        _evaluate(self._pieces, cells, offsets, out)
         return np.exp(out)
 
 
@@ -106,7 +116,7 @@ def information_table(
     kernel: Kernel, moving: list[int], squashes: Sequence[Squash], theta: Array
 ) -> Table:
     """The table, which is built once in a process."""
-    key = (kernel.identity, *moving, np.delete(theta, moving).tobytes())
+    key = (kernel.identity, *moving, *(x for i, x in enumerate(theta.tolist()) if i not in moving))
     if key not in _TABLES:
         _TABLES[key] = _build(kernel, moving, squashes, theta)
     return _TABLES[key]

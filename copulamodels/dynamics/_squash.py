@@ -65,7 +65,8 @@ class Squash:
     def slope(self, f: Real) -> Array:
         """The derivative."""
         if self.is_logistic:
-            return (self.upper - self.lower) * special.expit(f) * special.expit(-f)
+            odds = np.exp(-np.abs(f))
+            return (self.upper - self.lower) * odds / (1.0 + odds) ** 2
         side = self.end[1]
         return (special.expit if self.gentle else np.exp)(side * f) if side else np.ones_like(f)
 
@@ -85,12 +86,13 @@ class Squash:
         return value if link is None else link.to_coordinate(value, None)
 
     def coordinate_slope(self, value: Array) -> Array:
-        """The derivative of :meth:`coordinate`, by a complex step."""
-        if self.parameter.link is None:
+        """The derivative of :meth:`coordinate`: the link's own formula, or a complex step."""
+        link, value = self.parameter.link, np.maximum(value, 1e-200)
+        if link is None:
             return np.ones_like(value)
-        return self.coordinate(np.maximum(value, 1e-200) * (1.0 + 1e-30j)).imag / (
-            1e-30 * np.maximum(value, 1e-200)
-        )
+        if link.slope is not None:
+            return link.slope(value)
+        return self.coordinate(value * (1.0 + 1e-30j)).imag / (1e-30 * value)
 
     def limits(self, coordinate: Array, half_width: Array) -> Array:
         """An interval for the kernel's ``coordinate`` that is symmetric in the link's argument.

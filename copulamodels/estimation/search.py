@@ -156,7 +156,7 @@ def search(
                 inside = move_inside(start, region)
                 if inside is None:
                     raise ValueError(f"The fixed values leave no valid parameters for {label}.")
-                rivals = Rivals(objective, tops, is_patient)
+                rivals = Rivals(objective, tops, is_patient, is_alone=len(starts) == 1)
                 top = maximize(objective, inside, region, maxiter, bar.tick, rivals)
                 if not rivals.has_seen(top):
                     tops.append(_confirmed(objective, top, region))

@@ -31,13 +31,18 @@ def _gamma_from_tau(tau: Any, _: Any = None) -> Any:
         return -LOG2 / np.log(tau)
 
 
+def _gamma_slope(tau: Array) -> Array:
+    with np.errstate(divide="ignore"):
+        return LOG2 / (tau * np.log(tau) ** 2)
+
+
 def _tau_from_gamma(gamma: Any, _: Any = None) -> Any:
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.exp(np.divide(-LOG2, gamma + 0.0))
 
 
 # The likelihood is smooth in Clayton's exponent, but has an infinite slope in tau at zero.
-_AS_GAMMA = Link(_gamma_from_tau, _tau_from_gamma)
+_AS_GAMMA = Link(_gamma_from_tau, _tau_from_gamma, slope=_gamma_slope)
 _UPPER = Parameter("tau_upper", 0.0, 1.0, "[)", (0.0, 1.0 - 1e-8), is_skewed=True)
 _UPPER_AS_GAMMA = Parameter("tau_upper", 0.0, 1.0, "[)", (0.0, np.inf), _AS_GAMMA, is_skewed=True)
 _LOWER_AS_GAMMA = Parameter("tau_lower", 0.0, 1.0, "[)", (0.0, np.inf), _AS_GAMMA, is_skewed=True)

@@ -25,36 +25,40 @@ def within_reach(points: Points) -> Array | None:
 
 def excess_of(tau_upper: Any) -> Any:
     """``kappa - 1``, kept apart from the one so that a tiny value stays exact."""
-    shortfall = np.log1p(-0.5 * tau_upper) / LOG2
-    return -shortfall / (1.0 + shortfall) + 0.0
+    shortfall = np.log1p(-0.5 * tau_upper)
+    return shortfall / (-LOG2 - shortfall) + 0.0
 
 
 def plain(low: Any, high: Any, tau_upper: Any, gamma: Any) -> tuple[Any, Any, Any]:
     """The log-density, and its derivatives in ``tau_upper`` and Clayton's exponent ``gamma``."""
     excess = excess_of(tau_upper)
     kappa = 1.0 + excess
-    # Where both powers of 1 - u are tiny, every term is homogeneous in them. They are raised by a
-    # common factor so that the larger cannot underflow, and the logarithms take it back.
-    shift = np.minimum(kappa * high + 100.0, 0.0)
-    odds_low = 1.0 / np.expm1(np.minimum(shift - kappa * low, 700.0))
-    odds_high = 1.0 / np.expm1(shift - kappa * high)
+    power_low, power_high, shift = kappa * low, kappa * high, 0.0
+    if power_low.min(initial=0.0) < -100.0:
+        # Where both powers of 1 - u are tiny, every term is homogeneous in them. They are raised by
+        # a common factor so that the larger cannot underflow, and the logarithms take it back.
+        shift = np.minimum(power_high + 100.0, 0.0)
+        power_low, power_high = np.maximum(power_low - shift, -700.0), power_high - shift
+    odds_low, odds_high = 1.0 / np.expm1(-power_low), 1.0 / np.expm1(-power_high)
     a_low, a_high = np.log1p(odds_low), np.log1p(odds_high)
     ratio = np.exp(gamma * (a_low - a_high))
     share = ratio * -np.expm1(-gamma * a_low)
     depth = a_high + np.log1p(share) / gamma
-    y, alpha = 1.0 / np.expm1(depth), 1.0 / kappa
-    log_h = shift - np.log1p(y)
-    last, total = 1.0 + gamma + excess * alpha * y, a_low + a_high
-    density = np.log(kappa * last) - shift + excess * (low + high - alpha * log_h)
-    density += (1.0 + gamma) * total - (1.0 + 2.0 * gamma) * depth
-    in_depth = -1.0 - 2.0 * gamma - excess * alpha * y * (1.0 + (1.0 + y) / last)
+    y, alpha, steep = 1.0 / np.expm1(depth), 1.0 / kappa, 1.0 + gamma
+    log_h, pull, steeper = shift - np.log1p(y), excess * alpha, steep + gamma
+    pulled, total, logs = pull * y, a_low + a_high, low + high
+    last = steep + pulled
+    density = np.log(kappa * last) - shift + excess * logs - pull * log_h
+    density += steep * total - steeper * depth
+    inverse, weight = 1.0 / last, 1.0 / (1.0 + share)
+    shallower = steeper + pulled * (1.0 + (1.0 + y) * inverse)  # minus the derivative in the depth
     move_low, move_high = odds_low * low, odds_high * high  # of each a in kappa
-    in_kappa = alpha + low + high + alpha**2 * (y / last - log_h)
-    in_kappa += (1.0 + gamma) * (move_low + move_high)
-    in_kappa += in_depth * (ratio * move_low + move_high) / (1.0 + share)
-    deepening = ((ratio * a_low + a_high) / (1.0 + share) - depth) / gamma
-    in_gamma = total - 2.0 * depth + 1.0 / last + in_depth * deepening
-    return density, in_kappa * kappa**2 / ((2.0 - tau_upper) * LOG2), in_gamma
+    in_kappa = logs + steep * (move_low + move_high)
+    in_kappa -= shallower * weight * (ratio * move_low + move_high)
+    in_log_kappa = kappa * in_kappa + 1.0 + alpha * (y * inverse - log_h)
+    deepening = (weight * (ratio * a_low + a_high) - depth) / gamma
+    in_gamma = total - 2.0 * depth + inverse - shallower * deepening
+    return density, in_log_kappa * kappa / ((2.0 - tau_upper) * LOG2), in_gamma
 
 
 def symmetrized(upright: Any, turned: Any, upper: Any, lower: Any) -> tuple[Any, Any, Any]:
@@ -62,11 +66,13 @@ def symmetrized(upright: Any, turned: Any, upper: Any, lower: Any) -> tuple[Any,
 
     ``upright`` holds ``low`` and ``high``, and ``turned`` those of ``1 - u``.
     """
-    tau_upper, tau_lower = np.exp(-LOG2 / upper), np.exp(-LOG2 / lower)
+    log_upper, log_lower = -LOG2 / upper, -LOG2 / lower
+    tau_upper, tau_lower = np.exp(log_upper), np.exp(log_lower)
     first = plain(upright[0], upright[1], tau_upper, lower)
     second = plain(turned[0], turned[1], tau_lower, upper)
     top = np.maximum(first[0], second[0])
     a, b = np.exp(first[0] - top), np.exp(second[0] - top)
-    in_upper = a * first[1] * LOG2 * tau_upper / upper**2 + b * second[2]
-    in_lower = a * first[2] + b * second[1] * LOG2 * tau_lower / lower**2
-    return top + np.log(0.5 * (a + b)), in_upper / (a + b), in_lower / (a + b)
+    total = a + b
+    in_upper = b * second[2] - a * first[1] * tau_upper * log_upper / upper
+    in_lower = a * first[2] - b * second[1] * tau_lower * log_lower / lower
+    return top + np.log(0.5 * total), in_upper / total, in_lower / total

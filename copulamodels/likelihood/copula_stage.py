@@ -312,12 +312,8 @@ class GivenPoints(Objective):
         return float(self.derivatives(x).logpdf.sum())
 
     def trial(self, x: Array, gain: float) -> float:
-        search = self.points.search or Search()
-        search.gain = gain
-        try:
+        with (self.points.search or Search()).roughly(gain, is_trial=True):
             return self.value(x)
-        finally:
-            search.gain = 0.0
 
     @remember_last
     def derivatives(self, x: Array) -> Derivatives:

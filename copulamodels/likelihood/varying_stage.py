@@ -13,7 +13,7 @@ from copulamodels.families._derivatives import Derivatives, Impossible, Piece, S
 from copulamodels.likelihood.copula_stage import CopulaPart, CopulaStage
 from copulamodels.numerics.derivatives import gradient_steps, partial
 from copulamodels.numerics.objective import Ridge
-from copulamodels.numerics.points import Points
+from copulamodels.numerics.points import Points, Search
 from copulamodels.numerics.terms import Term, Terms
 
 _EXPLODES = "The copula's recursion explodes when it is simulated."
@@ -27,6 +27,8 @@ _MOST_NUMBERS = 500_000_000
 # The least 1 - alpha - beta at which a corrected recursion has standard errors. Its target changes
 # on the scale of that gap, which must therefore span many differencing steps.
 _LEAST_SLACK = 1e-4
+# Start values whose log-likelihoods differ by less than this are equally good.
+_GAIN_OF_STARTS = 0.5
 
 
 class VaryingStage(CopulaStage):
@@ -62,9 +64,10 @@ class VaryingStage(CopulaStage):
         out = []
         for group in part.recursion.starts(part.anchor, theta, points.between(0, self.length)):
             options = [np.append(psi, part.pilot)[sources][free] for psi in group]
-            with np.errstate(all="ignore"):
+            with np.errstate(all="ignore"), (points.search or Search()).roughly(_GAIN_OF_STARTS):
                 values = [self.derivatives(x, points).logpdf.sum() for x in options]
             out.append(options[int(np.argmax(np.nan_to_num(values, nan=-np.inf)))])
+        self._remembered = None  # a rough run must not pass for an exact one
         if part.recursion.has_matrix and not np.isfinite(values).any():
             self.trace(out[0], points)  # which says so if there is no long-run matrix
         return [x for i, x in enumerate(out) if not any((x == y).all() for y in out[:i])]

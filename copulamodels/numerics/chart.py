@@ -18,11 +18,13 @@ class Link:
 
     Both functions take the value and the whole parameter vector, of which they read the later
     entries ``reads``. They must accept complex numbers, which give their exact derivatives.
+    ``slope``, if given, is the derivative of ``to_coordinate`` by a faster formula.
     """
 
     to_coordinate: Callable[[Any, Any], Any]
     to_parameter: Callable[[Any, Any], Any]
     reads: tuple[int, ...] = ()
+    slope: Callable[[Array], Array] | None = None
 
 
 def _reciprocal(value: Any, _: Any) -> Any:

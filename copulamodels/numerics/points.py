@@ -1,6 +1,7 @@
 """Points of the open unit cube, held so that neither tail loses precision."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeVar
@@ -20,12 +21,23 @@ T = TypeVar("T")
 class Search:
     """What a recursion may know of the one search that is running on some points.
 
-    ``last`` is the recursion's own record of its last run. During a step that the search only
-    tries, ``gain`` is the rise in log-likelihood that the step promises; otherwise it is zero.
+    ``last`` is the recursion's own record of an earlier run. ``gain`` is the difference in
+    log-likelihood that the search has to tell, or zero if it needs the exact value. ``is_trial``
+    says that the search only tries this step, and can do without its value.
     """
 
     last: Any = None
     gain: float = 0.0
+    is_trial: bool = False
+
+    @contextmanager
+    def roughly(self, gain: float, is_trial: bool = False) -> Iterator[None]:
+        """The runs within this context need only be good enough to tell a ``gain``."""
+        self.gain, self.is_trial = gain, is_trial
+        try:
+            yield
+        finally:
+            self.gain, self.is_trial = 0.0, False
 
 
 class Points:

@@ -13,14 +13,14 @@ from copulamodels.numerics.optimize import CUT_SHORT, Maximum, Referee
 # Patton's recursion on exchange rates amplifies a disturbance up to 13 times; the spurious maxima
 # that it finds in data from a constant copula, from 50 times up.
 UNSTABLE = 30.0
-# A search is on a knife edge where a recursion multiplies a disturbance by more than this.
-_KNIFE_EDGE = 1e4
+# A search is on a knife edge where a recursion multiplies a disturbance by more than the first of
+# these numbers, and may take so many steps there. Costly trials are of a path found by iteration,
+# which is slow there, and whose ridges cannot be followed.
+_KNIFE_EDGE, _COSTLY_KNIFE_EDGE = (1e4, 120), (NARROW, 10)
 # Beyond this factor, the last digit of a coefficient moves the path, and there is no top to find.
 _BEYOND_ROUNDING = 1e12
-# Its pace is its gain over this many steps, and it must be able to draw level in so many more.
+# A search's pace is its gain over this many steps. It must be able to draw level in so many more.
 _RECENT_STEPS, _STEPS_TO_DRAW_LEVEL = 10, 200
-# The most steps on an edge. Costly trials are of a path found by iteration, which fails there.
-_MOST_STEPS_ON_EDGE, _MOST_COSTLY_STEPS_ON_EDGE = 120, 10
 # A step that is cut to under this share has failed more than one trial.
 _CUT_TWICE = 0.1
 # The scores miss the curvature in a parameter that is barely identified. BFGS needs steps for it.
@@ -45,15 +45,17 @@ class Rivals(Referee):
     The search ends at one of their maxima once it is plainly on that hill. It is given up if it
     crawls along a knife edge, far behind them or for very long: there a recursion's path balances
     between two levels, the likelihood has a cliff, and hundreds of steps gain almost nothing.
+    A search that ``is_alone``, with no other start before or after it, may crawl on.
     A patient search keeps its curvature through its early steps, even if they are cut short.
     """
 
     def __init__(
-        self, objective: Objective, ended: Sequence[Maximum], is_patient: bool = True
+        self, objective: Objective, ended: Sequence[Maximum], is_patient: bool, is_alone: bool
     ) -> None:
         self._objective, self._found = objective, [top for top in ended if top.failure is None]
         self._is_patient, self._leaders = is_patient, self._found or list(ended)
         self._lead = max((top.value for top in self._leaders), default=-np.inf)
+        self._is_alone = is_alone
         self._information: dict[int, Array] = {}
         self._values: list[float] = []
         self._steps_on_edge = self._last_doubt = 0
@@ -74,15 +76,17 @@ class Rivals(Referee):
         amplification = self._objective.log_amplification(x)
         if amplification > np.log(_BEYOND_ROUNDING):
             return "the recursion became so unstable that rounding decides its path"
-        if self._lead == -np.inf:
+        if self._is_alone:
             return None
-        self._steps_on_edge = (self._steps_on_edge + 1) * (amplification > np.log(_KNIFE_EDGE))
+        costly = self._objective.has_costly_trials
+        edge, most_steps = _COSTLY_KNIFE_EDGE if costly else _KNIFE_EDGE
+        self._steps_on_edge = (self._steps_on_edge + 1) * (amplification > np.log(edge))
         if self._steps_on_edge <= _RECENT_STEPS // 2 or len(self._values) <= _RECENT_STEPS:
             return None
         pace = (value - self._values[-1 - _RECENT_STEPS]) / _RECENT_STEPS
-        costly = self._objective.has_costly_trials
-        most = _MOST_COSTLY_STEPS_ON_EDGE if costly else _MOST_STEPS_ON_EDGE
-        crawls = pace * _STEPS_TO_DRAW_LEVEL < self._lead - value or self._steps_on_edge > most
+        crawls = (
+            pace * _STEPS_TO_DRAW_LEVEL < self._lead - value or self._steps_on_edge > most_steps
+        )
         return "it crawled along a knife edge" if crawls else None
 
     @cached_property
