@@ -190,6 +190,8 @@ class Trace(ABC):
 
     # The moving coordinates, of shape (m, n), unless they are too many and come in blocks.
     values: Array
+    # Whether each date's scores take far longer than rough ones, because they are differenced.
+    has_costly_scores = False
 
     def blocks(self, which: Array) -> Iterator[tuple[slice, Array]]:
         """The rows ``which`` of :attr:`values`, a stretch of dates at a time."""

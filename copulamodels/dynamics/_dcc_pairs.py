@@ -197,14 +197,15 @@ class PairsTrace(MatrixTrace):
         # By series and date, the number of its pairs that have a term.
         self._partners = ((listed + listed.T) @ observed) * observed
         self._kernels = math.log_kernel(self._x**2, self._eta)
-        psi, sums, self._in_xs = np.zeros((n, 4)), np.zeros((n, _SUMS)), np.zeros((k, n, 2))
+        # By columns, the loops over dates can do several at once and skip what they do not read.
+        psi, sums, self._in_xs = np.zeros((n, 4)), np.zeros((_SUMS, n)).T, np.zeros((k, n, 2))
         psi[:, : len(inputs.psi)], psi[:, 3] = inputs.psi.T, self._eta
         sums[:, [_DETERMINANTS, _SIZES]] = 1.0
         xs, options = (
             np.stack([self._x, self._shocks.x], -1),
             (recursion.corrected, recursion.asymmetric),
         )
-        scratch = np.ones((n, _WIDTH)), np.empty(n, dtype=np.uint64)
+        scratch = np.ones((_WIDTH, n)).T, np.empty(n, dtype=np.uint64)
         _each_pair(pairs, observed, xs, psi, options, sums, self._in_xs, *scratch)
         self._sums, self._over_eta = sums.T, 1.0 / np.maximum(self._eta, 1e-100)
         self._logs = np.log(self._sums[[_DETERMINANTS, _SIZES]]) + self._sums[_LOGS : _LOGS + 2]

@@ -61,6 +61,8 @@ class Adjoint:
 class MatrixTrace(Trace):
     """A run whose derivatives all come from one pass backwards, :attr:`adjoint`."""
 
+    has_costly_scores = True
+
     def __init__(self, recursion: MatrixRecursion, inputs: Inputs) -> None:
         self._kernel, self._inputs = recursion.kernel, inputs
         self._alpha, self._beta = inputs.psi[:2]

@@ -20,6 +20,8 @@ class Derivatives:
     """
 
     closed: Array = np.empty(0, dtype=int)
+    # Whether the scores take far longer than rough ones, because they are differenced.
+    has_costly_scores = False
 
     @cached_property
     def logpdf(self) -> Array:

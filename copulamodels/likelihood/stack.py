@@ -1,5 +1,6 @@
 """An estimator as a stack of per-date estimating equations."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -126,17 +127,27 @@ def add_copula_scores(
     """
     objective, copula_x = likelihood.given_margins(x), x[likelihood.copula_slice]
     copula, effects = objective.derivatives(copula_x), _MarginEffects(likelihood, x, carried)
-    equations, scores = likelihood.copula_slice.start + which, copula.some_scores(which)
-    steps, is_closed = np.zeros(copula_x.size), np.isin(which, copula.closed)
-    steps[which] = curvature_steps(copula_x[which], scores)
-    differenced = equations[~is_closed]
-    differences = partials(
-        lambda moved: effects.first_derivatives(objective.derivatives(moved)),
-        copula_x,
-        which[~is_closed],
-        steps,
-        likelihood.copula.region,
-    )
+    equations, is_closed = likelihood.copula_slice.start + which, np.isin(which, copula.closed)
+    steps, differenced = np.zeros(copula_x.size), equations[~is_closed]
+
+    def differences_of(f: Callable[[Derivatives], Array], sizes: Array) -> Array:
+        """Differences in each coordinate, whose step follows from scores of the right ``sizes``."""
+        steps[which], region = curvature_steps(copula_x[which], sizes), likelihood.copula.region
+        return partials(
+            lambda moved: f(objective.derivatives(moved)),
+            copula_x,
+            which[~is_closed],
+            steps,
+            region,
+        )
+
+    if copula.has_costly_scores:  # the same runs of the recursion then give the scores too
+        rough = (objective.for_curvature() or objective).rough_scores(copula_x)[which]
+        both = differences_of(lambda at: np.append(at.logpdf, effects.first_derivatives(at)), rough)
+        scores, differences = np.hsplit(both, [likelihood.overlap.size])
+    else:
+        scores = copula.some_scores(which)
+        differences = differences_of(effects.first_derivatives, scores)
     stack.jacobian[differenced] = differences[:, : x.size]
     _add_rows(stack.rows, equations, likelihood.overlap, scores)
     if effects.by_date:

@@ -277,6 +277,7 @@ class _RecursionDerivatives(Derivatives):
 
     def __init__(self, stage: VaryingStage, x: Array, points: Points, trace: Trace) -> None:
         self._stage, self._x, self._points, self._trace = stage, x.copy(), points, trace
+        self.has_costly_scores = trace.has_costly_scores
 
     @cached_property
     def logpdf(self) -> Array:
