@@ -176,6 +176,10 @@ class Recursion(ABC):
         """Groups of start values for ``psi`` from the anchor. A search takes the best of each."""
         raise NotImplementedError
 
+    def scouts(self, terms: Terms) -> Array | None:
+        """If a few of the series have the same parameters and a like likelihood, their columns."""
+        return None
+
     def ridge(self, runs: Runs, x: Array) -> Ridge | None:
         """If the likelihood at the coordinates ``x`` has a narrow ridge, that ridge."""
         return None

@@ -233,7 +233,7 @@ class PairsTrace(MatrixTrace):
         return self._through_shocks(
             list(weight * sums[: len(self._inputs.psi)]),
             weight * in_eta,
-            weight * in_x * latent.in_logits,
+            lambda: weight * in_x * latent.in_logits,
             weight * self._in_xs[..., 1],
             weight * sums[_PLUG_IN],
         )

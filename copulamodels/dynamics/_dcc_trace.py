@@ -165,7 +165,7 @@ class DCCTrace(MatrixTrace):
         for of_falls in sums[1:]:
             in_falls, more = of_falls.in_quantiles(None)
             in_x, plug_in = in_x + in_falls * (self._shocks.x < 0), plug_in + more
-        return self._through_shocks(list(in_psi), in_eta, in_logits, in_x, plug_in)
+        return self._through_shocks(list(in_psi), in_eta, lambda: in_logits, in_x, plug_in)
 
     def plug_in_variance(self, which: Array) -> Array:
         # The error in S is the mean of the products' surprises, times (1 - beta) / (1 - alpha -

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
+import numpy as np
+
 from copulamodels._groups import in_order, read_groups
 from copulamodels._typing import Array
 from copulamodels.dynamics._base import Dynamics, Inputs, Recursion, Trace
@@ -16,6 +18,9 @@ from copulamodels.families._family import Family
 from copulamodels.families._kernel import Kernel
 from copulamodels.numerics.points import Points
 from copulamodels.numerics.terms import Terms
+
+# About this many series give the start values, if there are over twice as many.
+_SCOUTS = 80
 
 
 class _DECORecursion(MatrixRecursion):
@@ -42,6 +47,15 @@ class _DECORecursion(MatrixRecursion):
             "A series that is unlike its group moves that group's correlation on those dates too."
         )
         return [text] * (not terms.is_complete)
+
+    def scouts(self, terms: Terms) -> Array | None:
+        # The longest series of each group. Ties go to series from all over the table.
+        stride, members = max(terms.k // _SCOUTS, 1), self.layout.members
+        order = np.lexsort((np.arange(terms.k) % stride, -terms.observed.sum(axis=1)))
+        counts = np.maximum(self.layout.sizes // stride, 2)
+        chosen = np.concatenate([order[members[order] == g][:n] for g, n in enumerate(counts)])
+        has_every_date = terms.observed[chosen].sum(axis=0).min() >= 2
+        return np.sort(chosen) if has_every_date and 2 * chosen.size <= terms.k else None
 
     def trace(self, inputs: Inputs) -> Trace:
         return DECOTrace(self, inputs, self.layout)

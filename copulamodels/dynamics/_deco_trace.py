@@ -225,6 +225,7 @@ class DECOTrace(MatrixTrace):
     @cached_property
     def adjoint(self) -> Adjoint:
         groups, products, diagonal = self._groups, self._products, self._diagonal
+        density = self._density
         weights = self._layout.between_groups(self._in_values.T) / self._n_pairs
         in_q = Outer(groups, self._probe, weights * 0.5 * (1.0 + np.eye(len(self._n_pairs))))
         in_vectors, in_alpha, in_beta = self._through_past(in_q)
@@ -241,8 +242,8 @@ class DECOTrace(MatrixTrace):
         in_x = in_z if products.absent is None else products.absent.pull_back(in_z)
         return self._through_shocks(
             [in_alpha + more_alpha, in_beta + more_beta],
-            self._density.scores[len(self.values) :].sum(axis=0),
-            self._density.in_logits,
+            density.scores[len(self.values) :].sum(axis=0),
+            lambda: density.in_logits,
             in_x[np.argsort(self._order)],
             plug_in,
         )

@@ -1,6 +1,6 @@
 """What DCC and DECO share: a matrix of all the series, with an alpha and a beta."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -54,7 +54,7 @@ class Adjoint:
 
     in_psi: Sequence[Array]
     in_eta: Array
-    in_logits: Array
+    in_logits: Callable[[], Array]  # which a search does not need
     plug_in: Array
 
 
@@ -76,12 +76,18 @@ class MatrixTrace(Trace):
         raise NotImplementedError
 
     def _through_shocks(
-        self, in_psi: Sequence[Array], in_eta: Array, in_logits: Array, in_x: Array, plug_in: Array
+        self,
+        in_psi: Sequence[Array],
+        in_eta: Array,
+        in_logits: Callable[[], Array],
+        in_x: Array,
+        plug_in: Array,
     ) -> Adjoint:
         """The adjoint, from the density's own derivatives and those in the driving quantiles."""
         if self._inputs.free.any():
             in_eta = in_eta + self._shocks.in_eta(in_x)
-        return Adjoint(in_psi, in_eta, in_logits + self._shocks.in_logits(in_x), plug_in)
+        shocks = self._shocks
+        return Adjoint(in_psi, in_eta, lambda: in_logits() + shocks.in_logits(in_x), plug_in)
 
     def gradient(self, direction: Direction) -> float:
         by_date = [*self.adjoint.in_psi, self.adjoint.in_eta]
@@ -89,7 +95,7 @@ class MatrixTrace(Trace):
 
     @cached_property
     def in_logits(self) -> Array:
-        return self.adjoint.in_logits
+        return self.adjoint.in_logits()
 
     @cached_property
     def plug_in(self) -> Array:

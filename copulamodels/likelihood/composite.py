@@ -13,9 +13,8 @@ from copulamodels.dynamics._dcc_pairs import PairsTrace
 from copulamodels.dynamics._matrix import MatrixRecursion
 from copulamodels.families._derivatives import Derivatives
 from copulamodels.families._pairwise import PairwiseDerivatives, pair_weight
-from copulamodels.likelihood.copula_stage import CopulaPart, CopulaStage, GivenPoints
+from copulamodels.likelihood.copula_stage import CopulaPart, CopulaStage
 from copulamodels.likelihood.varying_stage import VaryingStage
-from copulamodels.numerics.optimize import approach, move_inside
 from copulamodels.numerics.points import Points
 from copulamodels.numerics.scoring import MatrixBlock
 from copulamodels.numerics.terms import Terms
@@ -40,7 +39,7 @@ class _Pairwise(CopulaStage):
         self, part: CopulaPart, fixed: Mapping[int, float], rows: Array, terms: Terms, pairs: Array
     ) -> None:
         super().__init__(part, fixed, rows, terms)
-        self._fixed, self.pairs, self.weight = fixed, pairs, pair_weight(terms.k, pairs)
+        self.pairs, self.weight = pairs, pair_weight(terms.k, pairs)
 
     def constant_terms(self, points: Points, theta: Array, free: Array) -> Derivatives:
         return PairwiseDerivatives(self.kernel, points, theta, free, self.pairs)
@@ -78,18 +77,9 @@ class _VaryingPairwise(_Pairwise, VaryingStage):
     def trace(self, x: Array, points: Points) -> None:
         return None
 
-    def starts(self, points: Points) -> list[Array]:
+    def _scout(self, points: Points) -> tuple[CopulaStage, Points] | None:
         few = self.for_curvature
-        if few is None or few is self:
-            return super().starts(points)
-        starts = (move_inside(x, self.region) for x in few.starts(points))
-        tops = [
-            approach(GivenPoints(few, points), x, self.region, 50) for x in starts if x is not None
-        ]
-        tops.sort(key=lambda top: -top.value)
-        # A second hill is worth a search on all the pairs if it is apart, and nearly as high.
-        rivals = [t for t in tops[1:] if 0.01 < tops[0].value - t.value < 3.0 * points.k]
-        return [top.x for top in tops[:1] + rivals] or super().starts(points)
+        return None if few is None or few is self else (few, points)
 
 
 def composite_stage(

@@ -26,6 +26,9 @@ from copulamodels.numerics.terms import Term, Terms
 
 # Long samples are evaluated this many rows at a time, which keeps the work in the cache.
 _CHUNK = 25_000
+# With a matrix of this many series a step takes seconds, and rounding soon hides its gain. The
+# search then ends a ten-thousandth of a standard error from the top.
+_WIDE, _WIDE_CLOSE_ENOUGH = 50, 1e-8
 
 
 class CopulaPart:
@@ -290,6 +293,8 @@ class GivenPoints(Objective):
         recursion = stage.part.recursion
         self.has_steep_edges = recursion is not None and recursion.has_steep_edges
         self.has_costly_trials = recursion is not None and recursion.is_iterative
+        if recursion is not None and recursion.has_matrix and points.k >= _WIDE:
+            self.close_enough = _WIDE_CLOSE_ENOUGH
 
     def for_curvature(self) -> Objective | None:
         stage = self._stage.for_curvature

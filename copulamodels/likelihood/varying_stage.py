@@ -10,9 +10,10 @@ from copulamodels._typing import Array
 from copulamodels.dynamics._base import Direction, Inputs, Runs, Trace, with_moving
 from copulamodels.exceptions import EstimationError
 from copulamodels.families._derivatives import Derivatives, Impossible, Piece, Summed
-from copulamodels.likelihood.copula_stage import CopulaPart, CopulaStage
+from copulamodels.likelihood.copula_stage import CopulaPart, CopulaStage, GivenPoints
 from copulamodels.numerics.derivatives import gradient_steps, partial
 from copulamodels.numerics.objective import Ridge
+from copulamodels.numerics.optimize import approach, move_inside
 from copulamodels.numerics.points import Points, Search
 from copulamodels.numerics.terms import Term, Terms
 
@@ -38,7 +39,7 @@ class VaryingStage(CopulaStage):
         self, part: CopulaPart, fixed: Mapping[int, float], rows: Array, terms: Terms
     ) -> None:
         super().__init__(part, fixed, rows, terms)
-        self.which, self.length = part.regimes.which(rows), 0
+        self._fixed, self.which, self.length = fixed, part.regimes.which(rows), 0
         if part.moving:
             self.length = int(
                 part.regimes.masks(rows, np.array([part.offset + part.moving[0]])).sum()
@@ -53,7 +54,33 @@ class VaryingStage(CopulaStage):
             (row, slice(start, stop)) for row, start, stop in spans if stop > start >= self.length
         ]
 
+    def _scout(self, points: Points) -> tuple[CopulaStage, Points] | None:
+        """A far cheaper stage with the same coordinates and a like likelihood, and its points."""
+        part = self.part
+        columns = part.recursion.scouts(self.terms) if part.recursion else None
+        if columns is None:
+            return None
+        few, terms = part.subset(columns), Terms(self.terms.observed[columns])
+        few.pilot, few.anchor = part.pilot, part.anchor
+        return few.stage(self._fixed, self.rows, terms), Points(points.logits[columns], terms)
+
     def starts(self, points: Points) -> list[Array]:
+        """The maxima of any scout's likelihood, or else the recursion's own start values."""
+        if (scout := self._scout(points)) is None:
+            return self._usual_starts(points)
+        stage, its_points = scout
+        inside = (move_inside(x, self.region) for x in stage.starts(its_points))
+        starts = [x for x in inside if x is not None]
+        tops = [approach(GivenPoints(*scout), x, self.region, 50) for x in starts]
+        tops = sorted((top for top in tops if top.value > -np.inf), key=lambda top: -top.value)
+        # A second hill is worth a search of the whole if it is apart, and nearly as high.
+        rivals = [t for t in tops[1:] if 0.01 < tops[0].value - t.value < 3.0 * points.k]
+        # The constant copula's nu, which comes from all the data, is nearer than the scout's.
+        is_psi = [direction.position < self.part.offset for direction in self.directions]
+        found = [np.where(is_psi, top.x, starts[0]) for top in tops[:1] + rivals]
+        return found or self._usual_starts(points)
+
+    def _usual_starts(self, points: Points) -> list[Array]:
         part, sources, free = self.part, self.part.regimes.sources, self.chart.free
         if part.recursion is None:
             constant = part.constant.stage({}, self.rows, self.terms)

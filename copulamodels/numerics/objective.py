@@ -42,6 +42,8 @@ class Objective:
     has_costly_trials = False
     # Whether the slope across a constraint can dwarf every other, as where a persistence is one.
     has_steep_edges = False
+    # A search ends at this squared distance from the top, in standard errors.
+    close_enough = 1e-13
 
     def value(self, x: Array) -> float:
         """The sum."""

@@ -18,7 +18,6 @@ from copulamodels.numerics.objective import Objective
 from copulamodels.numerics.region import Region
 
 # Thresholds on the decrement g' B^-1 g: the squared distance to the top, in standard errors.
-_EXACT = 1e-13
 _ROUNDING = 1e-8
 _ROUGH = 1e-4
 _CONVERGED = 1e-3
@@ -143,12 +142,13 @@ def _climb(
     iterations: range,
     tick: Callable[[], None],
     referee: Referee,
-    close_enough: float = _EXACT,
+    close_enough: float = 0.0,
 ) -> Maximum:
     value = objective.value(x)
     if not np.isfinite(value):
         return Maximum(x, -np.inf, 0, "the log-likelihood is not finite at the start values")
     at, maxiter = _slope(objective, x, region), iterations[-1]
+    close_enough = max(close_enough, objective.close_enough)
     curvature: Curvature | None = None
     restart_value, previous, decrement, most_gain = -np.inf, np.inf, np.inf, np.inf
     for iteration in iterations:
