@@ -7,7 +7,7 @@ from scipy import optimize, stats
 
 import copulamodels as cm
 from copulamodels import families as f
-from copulamodels.dynamics import DCC, DECO
+from copulamodels.dynamics import DCC, DECO, GAS
 from copulamodels.estimation.pilot import anchored
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.numerics.objective import Objective
@@ -77,3 +77,69 @@ def test_a_trial_that_came_out_too_high_does_not_end_the_search():
     top = maximize(Rough(), np.array([3.0]), Region.box([(-9, 9)]), 50)
     assert top.failure is None
     assert top.value == pytest.approx(0.0, abs=1e-10)
+
+
+def test_steps_below_a_cliff_start_near_the_length_of_the_last():
+    class BendsUp(Objective):
+        trials = 0
+
+        def value(self, x):
+            return float(x[0] + x[0] ** 2 / 100 - 1e4 * max(x[0] - 50, 0) ** 2)
+
+        def trial(self, x, gain):
+            self.trials += 1
+            return self.value(x)
+
+        def gradient(self, x):
+            return 1 + x / 50 - 2e4 * np.maximum(x - 50, 0)
+
+        def scores(self, x):
+            return np.full((1, 1), 1.0)
+
+    objective = BendsUp()
+    top = maximize(objective, np.zeros(1), Region.box([(-np.inf, np.inf)]), 200)
+    assert top.x[0] == pytest.approx((1e6 + 1) / (2e4 - 0.02), abs=1e-6)
+    assert objective.trials < 3 * top.iterations
+
+
+def test_a_rejected_trial_of_gas_does_not_spoil_the_shorter_ones():
+    likelihood = likelihood_of(wandering(1000, 2), f.Gumbel(), GAS())
+    x = np.array([-0.05, 0.1, 0.95])
+    objective, direction = likelihood.given_margins(x), np.array([-0.06, 0.0, 0.0])
+    objective.gradient(x)
+    for share in range(1, 9):  # each within reach of the one before
+        objective.trial(x + share * direction, 1.0)
+    near = objective.trial(x + 0.01 * direction, 1e-3)
+    exact = likelihood_of(wandering(1000, 2), f.Gumbel(), GAS()).value(x + 0.01 * direction)
+    assert near == pytest.approx(exact, abs=1e-8)
+
+
+@pytest.mark.filterwarnings("ignore::copulamodels.exceptions.CopulaModelsWarning")
+@pytest.mark.filterwarnings("ignore::copulamodels.exceptions.ConvergenceWarning")
+@pytest.mark.parametrize("maxiter", [1, 2, 3, 500])
+@pytest.mark.parametrize("start", [None, {"copula.tau_upper.beta": 0.5}])
+def test_a_gas_fit_reports_the_exact_path_however_its_search_ends(maxiter, start):
+    def model():
+        return cm.CopulaModel(wandering(1000, 2), f.JoeClayton(), "uniform", dynamics=GAS())
+
+    res = model().fit(maxiter=maxiter, start_params=start)
+    exact = model().fix(res.params)
+    assert res.llf == pytest.approx(exact.llf, abs=1e-8)
+    assert_allclose(res.copula_params, exact.copula_params, atol=1e-9)
+
+
+@pytest.mark.filterwarnings("ignore::copulamodels.exceptions.CopulaModelsWarning")
+@pytest.mark.parametrize("groups", [None, [0] * 9 + [1] * 8 + [2]])
+def test_a_deco_that_starts_from_a_few_series_ends_at_the_maximum_of_all(monkeypatch, groups):
+    monkeypatch.setattr("copulamodels.dynamics._deco._SCOUTS", 4)
+    u = wandering(400, 18)
+    u[:100, ::3] = np.nan
+    likelihood = likelihood_of(u, f.StudentT(nu=8), DECO(groups))
+    assert likelihood.copula.part.recursion.scouts(likelihood.copula.terms).size <= 5
+    model = cm.CopulaModel(u, f.StudentT(nu=8), "uniform", dynamics=DECO(groups), overlap="partial")
+    plain = optimize.minimize(
+        lambda x: -likelihood.value(x) if x.min() >= 0 and x.sum() <= 1 else np.inf,
+        [0.05, 0.9],
+        method="Nelder-Mead",
+    )
+    assert -plain.fun - 1e-6 < model.fit().llf < -plain.fun + 0.1
