@@ -22,7 +22,7 @@ Score = Callable[[Array], Array]
 _SWEEPS, _TRIAL_SWEEPS = 25, 7
 _STEP = 1e-6
 _EXACT = 1e-13
-# The slopes are taken afresh once the path has moved this far from where they were taken.
+# For an exact path, the slopes serve until it has moved this far from where they were taken.
 _STALE = 0.02
 # The tolerance, and that distance, of a path that need only tell a gain of one.
 _ROUGH, _ROUGHLY_STALE = 0.01, 0.3
@@ -98,7 +98,8 @@ def _sweeps(
 ) -> tuple[Solved, int]:
     """Newton's method from ``f``, whose first state is known; and how many dates it has solved.
 
-    ``slopes``, if given, must be those of a path within ``_STALE`` of ``f``.
+    ``slopes``, if given, must be those of a path near ``f``. They are taken afresh once the path
+    has moved by ``most_stale``.
     """
     stale = _STALE
     for _ in range(most):

@@ -120,6 +120,7 @@ class _PattonRecursion(ScalarRecursion):
             alphas = unit * np.array([-0.4, -0.15, -0.02, 0.02, 0.15, 0.4, 0.0])
             return np.array([[f - beta * anchor[i] - a * centre, a, beta] for a in alphas])
 
+        # One tail coefficient often has a maximum where it alternates, at a persistence near -1.
         return self.start_groups(at, (0.0, 0.5, 0.9, 0.97), [(0.0, 0.9), (-1.0, 0.9)])
 
     def trace(self, inputs: Inputs) -> Trace:

@@ -45,8 +45,8 @@ class Rivals(Referee):
     The search ends at one of their maxima once it is plainly on that hill. It is given up if it
     crawls along a knife edge, far behind them or for very long: there a recursion's path balances
     between two levels, the likelihood has a cliff, and hundreds of steps gain almost nothing.
-    A search that ``is_alone``, with no other start before or after it, may crawl on.
-    A patient search keeps its curvature through its early steps, even if they are cut short.
+    A search that ``is_alone``, with no other start before or after it, may crawl on. A patient
+    search keeps its curvature through its early steps, even if they are cut short.
     """
 
     def __init__(

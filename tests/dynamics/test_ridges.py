@@ -12,7 +12,7 @@ from copulamodels.dynamics import Patton
 from copulamodels.estimation.pilot import anchored
 from copulamodels.likelihood.joint import Likelihood
 
-pytestmark = pytest.mark.filterwarnings("ignore::copulamodels.exceptions.DynamicsWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::copulamodels.exceptions.CopulaModelsWarning")
 
 
 @pytest.fixture(scope="module")
