@@ -104,7 +104,12 @@ def likelihood_ratio(full: FittedModel, restricted: FittedModel) -> HypothesisTe
     """The test of the ``restricted`` fit against the ``full`` one."""
     method = full.estimated_by("compare_lr_test")
     restricted.check_own_sample("compare_lr_test")
-    if not METHODS[method].maximises or restricted.fit.method not in (None, method):
+    if not METHODS[method].maximises:
+        raise ValueError(
+            f"compare_lr_test needs a full likelihood, and method={method!r} maximises none. Use "
+            "wald_test()."
+        )
+    if restricted.fit.method not in (None, method):
         raise ValueError(
             "compare_lr_test needs two fits by the same full likelihood method, not "
             f"{method!r} and {restricted.fit.method!r}."

@@ -155,12 +155,18 @@ class _GASTrace(LinearisedTrace):
     def stepper(self, date: int = 0) -> Stepper:
         recursion, state = self._recursion, self.state[:, [date]]
 
+        def inside(f: Array) -> Array:
+            # One path in many thousands comes so near perfect dependence that no draw can tell.
+            each = zip(recursion.squashes, f, strict=True)
+            return np.array([squash.short_of_open_ends(row) for squash, row in each])
+
         def step(points: Points, theta: Array, psi: Array) -> Array:
             nonlocal state
             omega, alpha, beta = psi.reshape(-1, 3).T[:, :, None]
             state = np.broadcast_to(state, (len(state), points.n))
-            state = omega + beta * state + alpha * recursion.scaled_score(state, theta, points)
-            return recursion.values(state)
+            score = recursion.scaled_score(inside(state), theta, points)
+            state = omega + beta * state + alpha * score
+            return recursion.values(inside(state))
 
         return step
 

@@ -11,6 +11,7 @@ from copulamodels._typing import Array
 from copulamodels.dynamics._scalar import Squash
 from copulamodels.families._kernel import Kernel
 from copulamodels.numerics.compiled import compiled
+from copulamodels.numerics.special import softplus
 
 _DEGREE = 5
 _ORDER = _DEGREE + 1
@@ -61,11 +62,13 @@ def _evaluate(pieces: Array, cells: Array, offsets: Array, out: Array) -> None:
 class Table:
     """Each moving coordinate's information as a function of the links' arguments ``(m, n)``.
 
-    ``spline`` gives its log, and beyond the table it keeps its last value. The spline is evaluated
-    as polynomials in a compiled loop, because SciPy takes longer than the family's scores do.
+    ``spline`` gives its log, and beyond the table it keeps its last value. The exceptions are the
+    ``tails``: the information of a tail coefficient grows as ``1 / (1 - tau)**2``. The spline is
+    evaluated as polynomials in a compiled loop, because SciPy takes longer than the scores do.
     """
 
-    def __init__(self, spline: interpolate.NdBSpline) -> None:
+    def __init__(self, spline: interpolate.NdBSpline, tails: Sequence[int] = ()) -> None:
+        self._tails = tails
         self._edges = np.array([np.unique(knots) for knots in spline.t])
         m, cells = len(self._edges), self._edges.shape[1] - 1
         corners = np.stack(np.meshgrid(*self._edges[:, :-1], indexing="ij"), axis=-1)
@@ -80,6 +83,10 @@ class Table:
         for i, edges in enumerate(self._edges):
             _locate(edges, np.ascontiguousarray(f[i]), cells[i], offsets[i])
         _evaluate(self._pieces, cells, offsets, out)
+        for i in self._tails:
+            if f[i].max() > self._edges[i, -1] - _CORNER:
+                inside = self._edges[i, cells[i]] + offsets[i]
+                out[i] += 2.0 * np.maximum(softplus(f[i]) - softplus(inside), 0.0)
         return np.exp(out)
 
 
@@ -96,6 +103,13 @@ def _nodes(squash: Squash, count: int) -> Array:
     return np.sinh(np.linspace(-5.0, 5.0, count))
 
 
+def _is_tail_coefficient(squash: Squash) -> bool:
+    """Whether the coordinate is such a coefficient itself, which is one at perfect dependence."""
+    parameter = squash.parameter
+    is_share = (squash.lower, squash.upper) == (0.0, 1.0) and not squash.reaches_upper
+    return is_share and parameter.is_skewed and parameter.link is None
+
+
 def _build(kernel: Kernel, moving: list[int], squashes: Sequence[Squash], theta: Array) -> Table:
     axes = [_nodes(squash, 57 if len(moving) == 1 else 10) for squash in squashes]
     free, logs = np.isin(np.arange(theta.size), moving), []
@@ -109,7 +123,8 @@ def _build(kernel: Kernel, moving: list[int], squashes: Sequence[Squash], theta:
         spline = interpolate.make_interp_spline(axis, coefficients, k=_DEGREE, axis=number)
         coefficients = np.moveaxis(spline.c, 0, number)
         knots.append(spline.t)
-    return Table(interpolate.NdBSpline(tuple(knots), coefficients, _DEGREE))
+    tails = [i for i, squash in enumerate(squashes) if _is_tail_coefficient(squash)]
+    return Table(interpolate.NdBSpline(tuple(knots), coefficients, _DEGREE), tails)
 
 
 def information_table(

@@ -65,31 +65,30 @@ def _sweep(
     n, size, moved, scratch, above, below = len(f), f.shape[2], work[0], work[1], work[2], work[3]
     for step in range(n):
         t = n - 1 - step if task == _BACKWARDS else step
-        if task == _RUN:
-            _score(f[t], t, data, scratch, above)
-            for i in range(2):
-                for g in range(size):
-                    out[t, i, g] = above[i, g]
-                    if t + 1 < n:
-                        gap = beta[t + 1, i, g] * (f[t, i, g] - f[0, i, g])
-                        f[t + 1, i, g] = f[0, i, g] + gap + alpha[t + 1, i, g] * above[i, g]
-            continue
-        if t + 1 == n:
+        if t + 1 == n and task != _RUN:
             continue
         source, target = (t + 1, t) if task == _BACKWARDS else (t, t + 1)
         largest = 1e-300
         for i in range(2):
             for g in range(size):
                 weight = alpha[t + 1, i, g] if task == _BACKWARDS else 1.0
-                work[4, i, g] = weight * out[source, i, g]
+                work[4, i, g] = 0.0 if task == _RUN else weight * out[source, i, g]
                 largest = max(largest, abs(work[4, i, g]))
-        for side in range(2):
+        # A run needs the score itself, and the other tasks its difference. Each further call of
+        # ``_score`` would be compiled again.
+        for side in range(1 if task == _RUN else 2):
             for i in range(2):
                 for g in range(size):
                     moved[i, g] = f[t, i, g] + (1 - 2 * side) * _STEP * (work[4, i, g] / largest)
             _score(moved, t, data, scratch, work[2 + side])
         for i in range(2):
             for g in range(size):
+                if task == _RUN:
+                    out[t, i, g] = above[i, g]
+                    if t + 1 < n:
+                        gap = beta[t + 1, i, g] * (f[t, i, g] - f[0, i, g])
+                        f[t + 1, i, g] = f[0, i, g] + gap + alpha[t + 1, i, g] * above[i, g]
+                    continue
                 bend = (above[i, g] - below[i, g]) / (2.0 * _STEP)
                 kept = beta[t + 1, i, g] * out[source, i, g]
                 if task == _BACKWARDS:

@@ -15,7 +15,7 @@ from copulamodels._typing import Array
 from copulamodels.dynamics._base import Direction, Inputs, Runs, lagged
 from copulamodels.dynamics._linearised import LinearisedTrace
 from copulamodels.dynamics._squash import Squash
-from copulamodels.numerics.objective import NARROW, Ridge
+from copulamodels.numerics.objective import BEYOND_ROUNDING, NARROW, Ridge
 from copulamodels.numerics.recursions import linear_recursion
 
 # A state is pinned if it responds to the coefficients this many times as much as the median date's.
@@ -106,7 +106,7 @@ class _Pinned(Ridge):
 
 def ridge_at(paths: Paths, x: Array) -> Ridge | None:
     """The ridge on which ``x`` lies, if any. Elimination with complete pivoting picks its pins."""
-    if not paths.runs.trace(x).log_amplification > np.log(NARROW):
+    if not np.log(NARROW) < paths.runs.trace(x).log_amplification < np.log(BEYOND_ROUNDING):
         return None
     state, slopes = paths.linearised(x)
     if not np.isfinite(slopes).all():

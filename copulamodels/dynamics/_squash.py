@@ -12,6 +12,8 @@ from copulamodels.numerics.special import softplus
 
 # A link's argument beyond this leaves the parameter within 0.1% of the end of its range.
 _STUCK = 7.0
+# Beyond this one it is within 1e-8 of the end, and soon rounds to it.
+_ROUNDS = 18.0
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,13 @@ class Squash:
                 return self.lower + (self.upper - self.lower) / (1.0 + np.exp(-f))
         end, side = self.end
         return end + side * (softplus if self.gentle else np.exp)(side * f) if side else f
+
+    def short_of_open_ends(self, f: Array) -> Array:
+        """``f``, but never so far out that its value rounds to an end that the family lacks."""
+        if not self.is_logistic:
+            return f
+        lowest = -_ROUNDS if self.parameter.ends[0] == "(" and self.lower else -np.inf
+        return np.clip(f, lowest, np.inf if self.reaches_upper else _ROUNDS)
 
     def slope(self, f: Real) -> Array:
         """The derivative."""

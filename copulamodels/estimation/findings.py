@@ -22,6 +22,7 @@ from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.margin_stage import MARGIN_LABEL
 from copulamodels.likelihood.overlap import STRUCTURED
 from copulamodels.numerics.correlation import pairs
+from copulamodels.numerics.parameter import Role
 from copulamodels.numerics.rivals import UNSTABLE
 
 
@@ -280,6 +281,13 @@ def unstable_recursion(
     if not texts:
         return []
     text = f"The fitted recursion {' It also '.join(texts)} Its standard errors are not reliable."
+    each = zip(
+        likelihood.copula.part.parameters, likelihood.by_part(likelihood.params(x))[-1], strict=True
+    )
+    alphas = [value for record, value in each if record.role in (Role.REACTION, Role.ASYMMETRY)]
+    if alphas and not any(alphas):
+        advice = "With alpha at zero the path does not react to the data. Use a constant copula."
+        return [Note(f"{text} {advice}", DynamicsWarning)]
     row = next((i for i, other in enumerate(others) if not _instabilities(likelihood, other)), None)
     if row is None:
         advice = "The search met no stable maximum. " * bool(x.size) + "Try simpler dynamics."

@@ -26,7 +26,10 @@ def _carried_on(fitted: FittedModel, new_data: Any, regressors: Any) -> FittedMo
                 f"{stage.label}. Correct it, or use refit=True."
             )
     if not longer.likelihood.recursion_is_finite(longer.x):
-        raise EstimationError("The copula's recursion does not stay finite on the new rows.")
+        raise EstimationError(
+            "The copula's recursion does not stay finite on the new rows. "
+            "Use refit=True, or simpler dynamics."
+        )
     return longer
 
 

@@ -14,6 +14,7 @@ from copulamodels.estimation.methods import METHODS
 from copulamodels.estimation.wide_findings import MOST_PROFILED_SERIES
 from copulamodels.families._vine.kernel import VineKernel
 from copulamodels.inference.profile import stage_profile
+from copulamodels.numerics.objective import NARROW
 from copulamodels.numerics.parameter import RECURSION_ROLES, Role
 
 
@@ -57,6 +58,21 @@ def _normal_limits(fitted: FittedModel, z: float) -> Array:
     return _around(fitted.x, z * np.sqrt(fitted.coordinates_cov.diagonal()))
 
 
+def _on_a_narrow_ridge(fitted: FittedModel) -> Array:
+    """Flags the copula's coordinates if its recursion is too unstable to have standard errors.
+
+    The scores are then collinear to rounding, and give a profile likelihood no scale.
+    """
+    fitted, flags = fitted.before_appending, np.zeros(fitted.x.size, dtype=bool)
+    likelihood, x, copula = fitted.likelihood, fitted.x, fitted.likelihood.copula_slice
+    if likelihood.copula.part.recursion is not None:
+        is_lost = np.isnan(fitted.coordinates_cov.diagonal()) & ~likelihood.region.on_bounds(x)
+        if is_lost[copula].any():
+            amplification = likelihood.given_margins(x).log_amplification(x[copula])
+            flags[copula] = amplification > np.log(NARROW)
+    return flags
+
+
 def profiled_by_default(fitted: FittedModel, z: float) -> Array:
     """Flags the coordinates whose default interval is from the profile likelihood.
 
@@ -64,7 +80,7 @@ def profiled_by_default(fitted: FittedModel, z: float) -> Array:
     within reach of a bound. If an alpha or a mixture's weight may be at its bound, the parameters
     that it would switch off are barely identified, so all but the correlations of a matrix are
     flagged. In a large copula with a recursion, only that recursion's skewed coefficients are
-    flagged, and in a vine none.
+    flagged, and in a vine or on a narrow ridge none.
     """
     likelihood, region = fitted.likelihood, fitted.likelihood.region
     if not (_has_likelihood(fitted) and fitted.fit.converged):
@@ -85,7 +101,7 @@ def profiled_by_default(fitted: FittedModel, z: float) -> Array:
     elif likelihood.copula.part.recursion is not None:
         records = likelihood.parameters[copula]
         flags[copula] = [p.is_skewed and p.role in RECURSION_ROLES for p in records]
-    return flags
+    return flags & ~_on_a_narrow_ridge(fitted)
 
 
 def coordinate_limits(fitted: FittedModel, z: float, which: Array, profiled: Array) -> Array:
@@ -193,7 +209,9 @@ def parameter_intervals(
             f"method={fitted.fit.method!r} maximises no full likelihood, so there is none to "
             "profile. Leave method out, or use bootstrap()."
         )
-    profiled = profiled_by_default(fitted, z) | (method == "profile")
+    profiled = (
+        ~_on_a_narrow_ridge(fitted) if method == "profile" else profiled_by_default(fitted, z)
+    )
     records, free = fitted.likelihood.parameters, np.flatnonzero(fitted.free)
     asked = np.flatnonzero(np.isin(free, chosen)).tolist()
     apart = np.array([i for i in asked if profiled[i] or records[i].link], dtype=int)

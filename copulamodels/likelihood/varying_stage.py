@@ -17,7 +17,10 @@ from copulamodels.numerics.optimize import approach, move_inside
 from copulamodels.numerics.points import Points, Search
 from copulamodels.numerics.terms import Term, Terms
 
-_EXPLODES = "The copula's recursion explodes when it is simulated."
+_EXPLODES = (
+    "The copula's recursion explodes when it is simulated: on some path its parameters leave the "
+    "family. Use a smaller alpha, a stable maximum from local_maxima, or simpler dynamics."
+)
 NO_LONG_RUN = (
     "DCC has no long-run matrix on these data: the correlations of different periods do not fit "
     "into one positive definite matrix. Use DCC(target='shrinkage'), or leave out a series that "
@@ -30,6 +33,8 @@ _MOST_NUMBERS = 500_000_000
 _LEAST_SLACK = 1e-4
 # Start values whose log-likelihoods differ by less than this are equally good.
 _GAIN_OF_STARTS = 0.5
+# A scout that gains less than this over a constant copula has hills of noise, unlike the whole's.
+_CLEAR_MOVEMENT = 15.0
 
 
 class VaryingStage(CopulaStage):
@@ -68,17 +73,22 @@ class VaryingStage(CopulaStage):
         """The maxima of any scout's likelihood, or else the recursion's own start values."""
         if (scout := self._scout(points)) is None:
             return self._usual_starts(points)
-        stage, its_points = scout
+        (stage, its_points), objective = scout, GivenPoints(*scout)
         inside = (move_inside(x, self.region) for x in stage.starts(its_points))
         starts = [x for x in inside if x is not None]
-        tops = [approach(GivenPoints(*scout), x, self.region, 50) for x in starts]
-        tops = sorted((top for top in tops if top.value > -np.inf), key=lambda top: -top.value)
+        tops = sorted(
+            (approach(objective, x, self.region, 50) for x in starts), key=lambda top: -top.value
+        )
+        is_psi = [direction.position < self.part.offset for direction in self.directions]
+        with np.errstate(all="ignore"):
+            if not tops or not tops[0].value > _CLEAR_MOVEMENT + objective.value(
+                np.where(is_psi, 0.0, tops[0].x)
+            ):
+                return self._usual_starts(points)
         # A second hill is worth a search of the whole if it is apart, and nearly as high.
         rivals = [t for t in tops[1:] if 0.01 < tops[0].value - t.value < 3.0 * points.k]
         # The constant copula's nu, which comes from all the data, is nearer than the scout's.
-        is_psi = [direction.position < self.part.offset for direction in self.directions]
-        found = [np.where(is_psi, top.x, starts[0]) for top in tops[:1] + rivals]
-        return found or self._usual_starts(points)
+        return [np.where(is_psi, top.x, starts[0]) for top in tops[:1] + rivals]
 
     def _usual_starts(self, points: Points) -> list[Array]:
         part, sources, free = self.part, self.part.regimes.sources, self.chart.free
@@ -267,7 +277,8 @@ class VaryingStage(CopulaStage):
         """Draws at parameters that a simulated recursion has reached."""
         if np.isfinite(theta).all():
             with suppress(np.linalg.LinAlgError):
-                return self.kernel.draw(n, theta, rng)
+                if not np.isnan(logits := self.kernel.draw(n, theta, rng)).any():
+                    return logits
         raise EstimationError(_EXPLODES)
 
     def ahead(

@@ -249,7 +249,8 @@ def fresh_curvature(objective: Objective, x: Array, region: Region) -> Curvature
     if objective.matrices:
         return LimitedCurvature(objective, region)
     if (ridge := objective.ridge(x)) is not None:
-        return RidgeCurvature(ridge, objective.rough_scores(x), region)
+        with suppress(np.linalg.LinAlgError):  # two pins that move as one are no coordinates
+            return RidgeCurvature(ridge, objective.rough_scores(x), region)
     alike = objective.for_curvature()
     found = None if alike is None else _differenced(alike, x, region)
     matrix = outer_product(objective.rough_scores(x)) if found is None else found

@@ -8,6 +8,8 @@ from copulamodels.numerics.scoring import MatrixBlock
 
 # Where a recursion multiplies a disturbance by more than this, the likelihood has narrow ridges.
 NARROW = 100.0
+# Beyond this factor, the last digit of a coefficient moves the path, and there is no top to find.
+BEYOND_ROUNDING = 1e12
 
 
 class Ridge(ABC):

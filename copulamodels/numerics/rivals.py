@@ -7,7 +7,7 @@ import numpy as np
 
 from copulamodels._typing import Array
 from copulamodels.numerics.curvature import outer_product
-from copulamodels.numerics.objective import NARROW, Objective
+from copulamodels.numerics.objective import BEYOND_ROUNDING, NARROW, Objective
 from copulamodels.numerics.optimize import CUT_SHORT, Maximum, Referee
 
 # Patton's recursion on exchange rates amplifies a disturbance up to 13 times; the spurious maxima
@@ -17,8 +17,6 @@ UNSTABLE = 30.0
 # these numbers, and may take so many steps there. Costly trials are of a path found by iteration,
 # which is slow there, and whose ridges cannot be followed.
 _KNIFE_EDGE, _COSTLY_KNIFE_EDGE = (1e4, 120), (NARROW, 10)
-# Beyond this factor, the last digit of a coefficient moves the path, and there is no top to find.
-_BEYOND_ROUNDING = 1e12
 # A search's pace is its gain over this many steps. It must be able to draw level in so many more.
 _RECENT_STEPS, _STEPS_TO_DRAW_LEVEL = 10, 200
 # A step that is cut to under this share has failed more than one trial.
@@ -74,7 +72,7 @@ class Rivals(Referee):
         if len(self._values) < _RECENT_STEPS // 2:
             return None
         amplification = self._objective.log_amplification(x)
-        if amplification > np.log(_BEYOND_ROUNDING):
+        if amplification > np.log(BEYOND_ROUNDING):
             return "the recursion became so unstable that rounding decides its path"
         if self._is_alone:
             return None

@@ -11,6 +11,9 @@ from scipy import optimize, stats
 import copulamodels as cm
 from copulamodels import families as f
 from copulamodels.dynamics import DCC, GAS, Patton
+from copulamodels.dynamics._information import information_table
+from copulamodels.dynamics._squash import Squash
+from copulamodels.numerics.points import Points
 from tests import simulate
 from tests.dynamics import plain
 
@@ -346,3 +349,38 @@ def test_a_spurious_maximum_in_constant_data_is_flagged_or_set_aside():
         res = fit(7)
     assert res.converged
     assert "set aside" in " ".join(res.notes)
+
+
+@pytest.mark.filterwarnings("ignore::copulamodels.exceptions.CopulaModelsWarning")
+@pytest.mark.parametrize("family", [cm.families.JoeClayton(), cm.families.Gaussian()], ids=repr)
+def test_gas_paths_that_come_next_to_perfect_dependence_can_be_simulated(family):
+    u = cm.families.Gaussian(0.7).rvs(50, rng=0)
+    model = cm.CopulaModel(u, family, "uniform", dynamics=cm.dynamics.GAS())
+    res = model.fix([0.1, 0.05, 0.8, 0.0, 0.05, 0.8][: len(model.param_names)])
+    trace = res._fitted.likelihood.copula_trace(res._fitted.x)
+    step, theta = trace.stepper(), np.zeros(len(trace.values))
+    points = Points(np.zeros((2, 1)))
+    for _ in range(5):  # an intercept of 50 rounds the parameter to one
+        psi = np.array([50.0, 0.5, 0.5, 0.0, 0.1, 0.9])[: 3 * theta.size]
+        theta = step(points, theta, psi)[:, 0]
+        points = Points(family._kernel(2).draw(1, theta, np.random.default_rng(0)))
+        assert 1 - 1e-7 < theta[0] < 1
+        assert points.logits[0] == pytest.approx(points.logits[1], abs=0.01)
+
+
+def test_the_information_of_a_tail_coefficient_grows_beyond_its_table():
+    kernel, free = cm.families.JoeClayton()._kernel(2), np.ones(2, dtype=bool)
+    squashes = [Squash.of(kernel, i, gentle=False) for i in range(2)]
+    table = information_table(kernel, [0, 1], squashes, np.zeros(2))
+    states = np.array([[7.0, 10.0], [0.0, 0.0]])
+    thetas = [kernel.coordinates([tau, 0.5]) for tau in squashes[0](states[0])]
+    ratios = table(states)[0] / [kernel.information(theta, free)[0, 0] for theta in thetas]
+    assert ratios[1] == pytest.approx(ratios[0], rel=0.01)  # while each grows 400 times
+    assert 0.75 < ratios[0] < 1  # the manual's limit
+
+
+def test_a_recursion_at_its_bound_with_no_reaction_points_to_the_constant_copula():
+    u = cm.families.Gaussian(0.5).rvs(200, rng=0)
+    model = cm.CopulaModel(u, cm.families.Gaussian(), "uniform", dynamics=cm.dynamics.GAS())
+    with pytest.warns(cm.exceptions.DynamicsWarning, match="Use a constant copula"):
+        model.fit_constrained({"copula.rho.alpha": 0.0, "copula.rho.beta": 1.0})

@@ -1,6 +1,7 @@
 """Searches along the narrow ridges of Patton's likelihood, against grids on a plain loop."""
 
 import itertools
+import warnings
 
 import numpy as np
 import pytest
@@ -83,3 +84,20 @@ def test_a_held_coefficient_leaves_the_ridge_to_the_others(model, res, held):
     refit = model.fit_constrained({name: res.params[name]}, start_params=start)
     assert refit.converged
     assert refit.llf == pytest.approx(res.llf, abs=1e-6)
+
+
+def test_a_ridge_without_standard_errors_has_no_intervals(res):
+    assert res.bse.isna().all()
+    for method in (None, "profile"):
+        assert res.conf_int(method=method).isna().all(axis=None)
+    assert "do not reject" not in " ".join(str(res.summary()).split())
+
+
+def test_a_held_beta_that_makes_the_recursion_explode_is_no_ridge():
+    u = f.Gaussian(0.5).rvs(400, rng=0)
+    model = cm.CopulaModel(u, f.Clayton(), "uniform", dynamics=Patton())
+    with warnings.catch_warnings(action="ignore"):
+        res = model.fit_constrained({"copula.theta.beta": 1.5})
+    constant = cm.CopulaModel(u, f.Clayton(), "uniform").fit()
+    assert res.converged
+    assert res.llf >= constant.llf  # which alpha = 0 gives at any beta
