@@ -131,6 +131,8 @@ class Recursion(ABC):
     is_iterative = False
     # Whether its persistence is bounded by one, where the likelihood can be extremely steep.
     has_steep_edges = False
+    # Whether :meth:`ridge` ever finds one.
+    has_ridges = False
     # Whether it is Aielli's corrected recursion, whose diagonal sinks at a persistence of one.
     corrected = False
     # Whether the error of its target is too closely tied to that of ``psi`` to count as apart.

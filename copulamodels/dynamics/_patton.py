@@ -73,6 +73,8 @@ class _Forcing:
 
 
 class _PattonRecursion(ScalarRecursion):
+    has_ridges = True
+
     def __init__(self, kernel: Kernel, given: Sequence[int], window: int) -> None:
         super().__init__(
             f"Patton(window={window})", kernel, given, gentle=True, bounded={}, is_skewed=True

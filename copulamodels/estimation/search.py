@@ -19,7 +19,7 @@ from copulamodels.moments.match import Match, Matching
 from copulamodels.numerics.chart import Chart
 from copulamodels.numerics.derivatives import curvature_steps, partials
 from copulamodels.numerics.held import Held
-from copulamodels.numerics.objective import Objective
+from copulamodels.numerics.objective import NARROW, Objective
 from copulamodels.numerics.optimize import Maximum, maximize, move_inside
 from copulamodels.numerics.region import Region
 from copulamodels.numerics.rivals import Rivals, is_unstable
@@ -28,6 +28,10 @@ from copulamodels.parallel import Progress, plain_map
 # For the composite likelihood: "all", "adjacent", or the names of each pair's columns.
 Pairs = str | tuple[tuple[str, str], ...]
 _NO_MAXIMUM = "it ended at a point that is not a maximum"
+# A maximum whose recursion multiplies a disturbance by more than this is lost when its estimates
+# are rounded to seven digits, and its path strays on the first new dates.
+_FRAGILE = 1e7
+_TOO_FRAGILE = "its recursion multiplies a disturbance by over ten million"
 
 
 @dataclass(frozen=True)
@@ -72,8 +76,8 @@ class Solution:
         highest = max([top, *others], key=lambda other: other.value)
         if (higher := highest.value - top.value) > 1e-3:
             text = (
-                f"Another search for {label} climbed {higher:.2f} higher in log-likelihood without "
-                "converging, and was set aside."
+                f"Another search for {label} climbed {higher:.2f} higher in log-likelihood, but "
+                f"was set aside because {highest.failure}."
             ) + " A larger maxiter may finish it." * highest.ran_out
             self.notes.append(Note(text))
         if top.failure is not None:
@@ -140,6 +144,16 @@ def _confirmed(objective: Objective, top: Maximum, region: Region) -> Maximum:
     return replace(top, failure=_NO_MAXIMUM)
 
 
+def _without_fragile(objective: Objective, tops: list[Maximum]) -> list[Maximum]:
+    """``tops``, with the fragile maxima as failures if any maximum is off the narrow ridges."""
+    with np.errstate(all="ignore"):
+        logs = [np.nan if top.failure else objective.log_amplification(top.x) for top in tops]
+    if not any(log < np.log(NARROW) for log in logs):
+        return tops
+    each = zip(tops, logs, strict=True)
+    return [replace(t, failure=_TOO_FRAGILE) if log > np.log(_FRAGILE) else t for t, log in each]
+
+
 def search(
     label: str,
     objective: Objective,
@@ -150,19 +164,22 @@ def search(
 ) -> list[Maximum]:
     """Where the searches from the starts end: those that converged first, and then by height."""
     tops: list[Maximum] = []
+    information: dict[int, Array] = {}
     with Progress(f"search for {label}", progress if region.size else False) as bar:
         for is_patient in (False,) if objective.has_costly_trials else (True, False):
             for start in starts:
                 inside = move_inside(start, region)
                 if inside is None:
                     raise ValueError(f"The fixed values leave no valid parameters for {label}.")
-                rivals = Rivals(objective, tops, is_patient, is_alone=len(starts) == 1)
+                rivals = Rivals(objective, tops, information, is_patient, len(starts) == 1)
                 top = maximize(objective, inside, region, maxiter, bar.tick, rivals)
                 if not rivals.has_seen(top):
                     tops.append(_confirmed(objective, top, region))
             # If every search has ended on a cliff, they run again with more careful steps.
             if not all(top.failure and is_unstable(objective, top) for top in tops):
                 break
+    if objective.has_ridges:
+        tops = _without_fragile(objective, tops)
     tops = best_first(tops)
     if not np.isfinite(tops[0].value):
         raise EstimationError(

@@ -70,7 +70,7 @@ class VaryingStage(CopulaStage):
         return few.stage(self._fixed, self.rows, terms), Points(points.logits[columns], terms)
 
     def starts(self, points: Points) -> list[Array]:
-        """The maxima of any scout's likelihood, or else the recursion's own start values."""
+        """The maxima of any scout's likelihood; unless those are clear, the usual starts too."""
         if (scout := self._scout(points)) is None:
             return self._usual_starts(points)
         (stage, its_points), objective = scout, GivenPoints(*scout)
@@ -79,16 +79,14 @@ class VaryingStage(CopulaStage):
         tops = sorted(
             (approach(objective, x, self.region, 50) for x in starts), key=lambda top: -top.value
         )
-        is_psi = [direction.position < self.part.offset for direction in self.directions]
-        with np.errstate(all="ignore"):
-            if not tops or not tops[0].value > _CLEAR_MOVEMENT + objective.value(
-                np.where(is_psi, 0.0, tops[0].x)
-            ):
-                return self._usual_starts(points)
         # A second hill is worth a search of the whole if it is apart, and nearly as high.
         rivals = [t for t in tops[1:] if 0.01 < tops[0].value - t.value < 3.0 * points.k]
         # The constant copula's nu, which comes from all the data, is nearer than the scout's.
-        return [np.where(is_psi, top.x, starts[0]) for top in tops[:1] + rivals]
+        is_psi = [direction.position < self.part.offset for direction in self.directions]
+        found = [np.where(is_psi, top.x, starts[0]) for top in tops[:1] + rivals]
+        with np.errstate(all="ignore"):
+            gains = [top.value - objective.value(np.where(is_psi, 0.0, top.x)) for top in tops[:1]]
+        return found if gains and gains[0] > _CLEAR_MOVEMENT else found + self._usual_starts(points)
 
     def _usual_starts(self, points: Points) -> list[Array]:
         part, sources, free = self.part, self.part.regimes.sources, self.chart.free

@@ -44,6 +44,8 @@ class Objective:
     has_costly_trials = False
     # Whether the slope across a constraint can dwarf every other, as where a persistence is one.
     has_steep_edges = False
+    # Whether :meth:`ridge` ever finds one.
+    has_ridges = False
     # A search ends at this squared distance from the top, in standard errors.
     close_enough = 1e-13
 
@@ -56,6 +58,10 @@ class Objective:
 
         It may be ``-inf`` if it is hard to find.
         """
+        return self.value(x)
+
+    def at_start(self, x: Array) -> float:
+        """The sum at the start of a search, which may be as rough as a trial's."""
         return self.value(x)
 
     def gradient(self, x: Array) -> Array:

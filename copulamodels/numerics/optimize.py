@@ -144,7 +144,7 @@ def _climb(
     referee: Referee,
     close_enough: float = 0.0,
 ) -> Maximum:
-    value = objective.value(x)
+    value = objective.at_start(x)
     if not np.isfinite(value):
         return Maximum(x, -np.inf, 0, "the log-likelihood is not finite at the start values")
     at, maxiter = _slope(objective, x, region), iterations[-1]

@@ -45,16 +45,21 @@ class Rivals(Referee):
     between two levels, the likelihood has a cliff, and hundreds of steps gain almost nothing.
     A search that ``is_alone``, with no other start before or after it, may crawl on. A patient
     search keeps its curvature through its early steps, even if they are cut short.
+    All the searches share ``information``, which keeps that of each maximum by its number.
     """
 
     def __init__(
-        self, objective: Objective, ended: Sequence[Maximum], is_patient: bool, is_alone: bool
+        self,
+        objective: Objective,
+        ended: Sequence[Maximum],
+        information: dict[int, Array],
+        is_patient: bool,
+        is_alone: bool,
     ) -> None:
         self._objective, self._found = objective, [top for top in ended if top.failure is None]
         self._is_patient, self._leaders = is_patient, self._found or list(ended)
         self._lead = max((top.value for top in self._leaders), default=-np.inf)
-        self._is_alone = is_alone
-        self._information: dict[int, Array] = {}
+        self._is_alone, self._information = is_alone, information
         self._values: list[float] = []
         self._steps_on_edge = self._last_doubt = 0
 

@@ -12,6 +12,7 @@ from copulamodels import families as f
 from copulamodels.dynamics import Patton
 from copulamodels.estimation.pilot import anchored
 from copulamodels.likelihood.joint import Likelihood
+from tests import simulate
 
 pytestmark = pytest.mark.filterwarnings("ignore::copulamodels.exceptions.CopulaModelsWarning")
 
@@ -101,3 +102,11 @@ def test_a_held_beta_that_makes_the_recursion_explode_is_no_ridge():
     constant = cm.CopulaModel(u, f.Clayton(), "uniform").fit()
     assert res.converged
     assert res.llf >= constant.llf  # which alpha = 0 gives at any beta
+
+
+def test_a_fragile_maximum_gives_way_to_a_stable_one():
+    old = simulate.returns()[:700]  # their dependence is constant
+    res = cm.CopulaModel(old, f.Gaussian(), "empirical", dynamics=Patton()).fit()
+    assert any("set aside because its recursion multiplies" in note for note in res.notes)
+    assert res.converged and res.bse.notna().all()
+    assert res.model.fix(res.params.round(7)).llf == pytest.approx(res.llf, abs=1e-6)
