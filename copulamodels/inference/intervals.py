@@ -182,7 +182,7 @@ def _profile_notes(fitted: FittedModel, z: float, coordinates: list[int]) -> lis
     if unidentified:
         texts.append(
             f"The data allow any value of {listed(unidentified)}, since they do not reject a "
-            "constant copula."
+            "constant copula. The standard errors and z tests of these parameters are not valid."
         )
     first = (
         f"For {listed([names[i] for i in coordinates])}, the interval is from the profile "

@@ -144,7 +144,8 @@ def _climb(
     referee: Referee,
     close_enough: float = 0.0,
 ) -> Maximum:
-    value = objective.at_start(x)
+    # A search that need not get close may end where it starts, and so needs the exact value there.
+    value = objective.value(x) if close_enough else objective.at_start(x)
     if not np.isfinite(value):
         return Maximum(x, -np.inf, 0, "the log-likelihood is not finite at the start values")
     at, maxiter = _slope(objective, x, region), iterations[-1]
