@@ -19,7 +19,7 @@ from copulamodels.moments.match import Match, Matching
 from copulamodels.numerics.chart import Chart
 from copulamodels.numerics.derivatives import curvature_steps, partials
 from copulamodels.numerics.held import Held
-from copulamodels.numerics.objective import NARROW, Objective
+from copulamodels.numerics.objective import Objective
 from copulamodels.numerics.optimize import Maximum, maximize, move_inside
 from copulamodels.numerics.region import Region
 from copulamodels.numerics.rivals import Rivals, is_unstable
@@ -28,10 +28,6 @@ from copulamodels.parallel import Progress, plain_map
 # For the composite likelihood: "all", "adjacent", or the names of each pair's columns.
 Pairs = str | tuple[tuple[str, str], ...]
 _NO_MAXIMUM = "it ended at a point that is not a maximum"
-# A maximum whose recursion multiplies a disturbance by more than this is lost when its estimates
-# are rounded to seven digits, and its path strays on the first new dates.
-_FRAGILE = 1e7
-_TOO_FRAGILE = "its recursion multiplies a disturbance by over ten million"
 
 
 @dataclass(frozen=True)
@@ -144,16 +140,6 @@ def _confirmed(objective: Objective, top: Maximum, region: Region) -> Maximum:
     return replace(top, failure=_NO_MAXIMUM)
 
 
-def _without_fragile(objective: Objective, tops: list[Maximum]) -> list[Maximum]:
-    """``tops``, with the fragile maxima as failures if any maximum is off the narrow ridges."""
-    with np.errstate(all="ignore"):
-        logs = [np.nan if top.failure else objective.log_amplification(top.x) for top in tops]
-    if not any(log < np.log(NARROW) for log in logs):
-        return tops
-    each = zip(tops, logs, strict=True)
-    return [replace(t, failure=_TOO_FRAGILE) if log > np.log(_FRAGILE) else t for t, log in each]
-
-
 def search(
     label: str,
     objective: Objective,
@@ -178,8 +164,6 @@ def search(
             # If every search has ended on a cliff, they run again with more careful steps.
             if not all(top.failure and is_unstable(objective, top) for top in tops):
                 break
-    if objective.has_ridges:
-        tops = _without_fragile(objective, tops)
     tops = best_first(tops)
     if not np.isfinite(tops[0].value):
         raise EstimationError(

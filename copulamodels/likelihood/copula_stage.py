@@ -292,7 +292,6 @@ class GivenPoints(Objective):
         self._stage, self.points, self.matrices = stage, points, stage.matrices
         recursion = stage.part.recursion
         self.has_steep_edges = recursion is not None and recursion.has_steep_edges
-        self.has_ridges = recursion is not None and recursion.has_ridges
         self.has_costly_trials = recursion is not None and recursion.is_iterative
         if recursion is not None and recursion.has_matrix and points.k >= _WIDE:
             self.close_enough = _WIDE_CLOSE_ENOUGH

@@ -8,6 +8,8 @@ from copulamodels.numerics.scoring import MatrixBlock
 
 # Where a recursion multiplies a disturbance by more than this, the likelihood has narrow ridges.
 NARROW = 100.0
+# Beyond this factor a ridge is a knife edge, where the path balances between two levels.
+KNIFE_EDGE = 1e4
 # Beyond this factor, the last digit of a coefficient moves the path, and there is no top to find.
 BEYOND_ROUNDING = 1e12
 
@@ -44,8 +46,6 @@ class Objective:
     has_costly_trials = False
     # Whether the slope across a constraint can dwarf every other, as where a persistence is one.
     has_steep_edges = False
-    # Whether :meth:`ridge` ever finds one.
-    has_ridges = False
     # A search ends at this squared distance from the top, in standard errors.
     close_enough = 1e-13
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from copulamodels._typing import Array
 from copulamodels.numerics.curvature import outer_product
-from copulamodels.numerics.objective import BEYOND_ROUNDING, NARROW, Objective
+from copulamodels.numerics.objective import BEYOND_ROUNDING, KNIFE_EDGE, NARROW, Objective
 from copulamodels.numerics.optimize import CUT_SHORT, Maximum, Referee
 
 # Patton's recursion on exchange rates amplifies a disturbance up to 13 times; the spurious maxima
@@ -16,7 +16,7 @@ UNSTABLE = 30.0
 # A search is on a knife edge where a recursion multiplies a disturbance by more than the first of
 # these numbers, and may take so many steps there. Costly trials are of a path found by iteration,
 # which is slow there, and whose ridges cannot be followed.
-_KNIFE_EDGE, _COSTLY_KNIFE_EDGE = (1e4, 120), (NARROW, 10)
+_CRAWL, _CRAWL_IF_COSTLY = (KNIFE_EDGE, 120), (NARROW, 10)
 # A search's pace is its gain over this many steps. It must be able to draw level in so many more.
 _RECENT_STEPS, _STEPS_TO_DRAW_LEVEL = 10, 200
 # A step that is cut to under this share has failed more than one trial.
@@ -82,7 +82,7 @@ class Rivals(Referee):
         if self._is_alone:
             return None
         costly = self._objective.has_costly_trials
-        edge, most_steps = _COSTLY_KNIFE_EDGE if costly else _KNIFE_EDGE
+        edge, most_steps = _CRAWL_IF_COSTLY if costly else _CRAWL
         self._steps_on_edge = (self._steps_on_edge + 1) * (amplification > np.log(edge))
         if self._steps_on_edge <= _RECENT_STEPS // 2 or len(self._values) <= _RECENT_STEPS:
             return None
