@@ -12,6 +12,7 @@ from copulamodels.exceptions import EstimationError
 from copulamodels.families._derivatives import Derivatives, Impossible, Piece, Summed
 from copulamodels.likelihood.copula_stage import CopulaPart, CopulaStage, GivenPoints
 from copulamodels.numerics.derivatives import gradient_steps, partial
+from copulamodels.numerics.held import Held
 from copulamodels.numerics.objective import Ridge
 from copulamodels.numerics.optimize import approach, move_inside
 from copulamodels.numerics.points import Points, Search
@@ -76,17 +77,20 @@ class VaryingStage(CopulaStage):
         (stage, its_points), objective = scout, GivenPoints(*scout)
         inside = (move_inside(x, self.region) for x in stage.starts(its_points))
         starts = [x for x in inside if x is not None]
+        # The scout keeps the constant copula's nu, which comes from all the data.
+        is_psi = np.array([direction.position < self.part.offset for direction in self.directions])
+        if not (starts and is_psi.any()):
+            return self._usual_starts(points)
+        held, region = Held(objective, starts[0], is_psi), self.region.restrict(is_psi, starts[0])
         tops = sorted(
-            (approach(objective, x, self.region, 50) for x in starts), key=lambda top: -top.value
+            (approach(held, x[is_psi], region, 50) for x in starts), key=lambda top: -top.value
         )
         # A second hill is worth a search of the whole if it is apart, and nearly as high.
         rivals = [t for t in tops[1:] if 0.01 < tops[0].value - t.value < 3.0 * points.k]
-        # The constant copula's nu, which comes from all the data, is nearer than the scout's.
-        is_psi = [direction.position < self.part.offset for direction in self.directions]
-        found = [np.where(is_psi, top.x, starts[0]) for top in tops[:1] + rivals]
+        found = [held.filled(top.x) for top in tops[:1] + rivals]
         with np.errstate(all="ignore"):
-            gains = [top.value - objective.value(np.where(is_psi, 0.0, top.x)) for top in tops[:1]]
-        return found if gains and gains[0] > _CLEAR_MOVEMENT else found + self._usual_starts(points)
+            is_clear = tops[0].value - held.value(0.0 * tops[0].x) > _CLEAR_MOVEMENT
+        return found if is_clear else found + self._usual_starts(points)
 
     def _usual_starts(self, points: Points) -> list[Array]:
         part, sources, free = self.part, self.part.regimes.sources, self.chart.free

@@ -45,5 +45,9 @@ class Held(Objective):
     def scores(self, x: Array) -> Array:
         return self._whole.some_scores(self.filled(x), self._free)
 
+    def for_curvature(self) -> Objective | None:
+        alike = self._whole.for_curvature()
+        return alike and Held(alike, self._x, np.isin(np.arange(self._x.size), self._free))
+
     def some_scores(self, x: Array, which: Array) -> Array:
         return self._whole.some_scores(self.filled(x), self._free[which])
