@@ -88,8 +88,8 @@ class LinearisedTrace(Trace):
         return linear_recursion(self.coefficients, self._effects(direction)[1])
 
     def scores(self, direction: Direction) -> Array:
-        through_state = (self._weights * self.state_slopes(direction)).sum(axis=0)
-        return self._effects(direction)[0] + through_state
+        direct, drive = self._effects(direction)
+        return direct + (self._weights * linear_recursion(self.coefficients, drive)).sum(axis=0)
 
     @cached_property
     def in_logits(self) -> Array:

@@ -12,7 +12,7 @@ from copulamodels.numerics.special import softplus
 
 # A link's argument beyond this leaves the parameter within 0.1% of the end of its range.
 _STUCK = 7.0
-# Beyond this one it is within 1e-8 of the end, and soon rounds to it.
+# Beyond this one it is within 2e-8 of the end, and soon rounds to it.
 _ROUNDS = 18.0
 
 

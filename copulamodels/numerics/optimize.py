@@ -106,10 +106,9 @@ def _line_search(
     share = min(1.0, most_gain / promised)
     for _ in range(40):
         trial = curvature.corrected(target if share == 1.0 else at.x + share * (target - at.x))
-        gain, found = share * promised, -np.inf
-        if trial is not None and (found := objective.trial(trial, gain)) >= (
-            value + 1e-4 * gain - noise
-        ):
+        gain = share * promised
+        found = -np.inf if trial is None else objective.trial(trial, gain)
+        if trial is not None and found >= value + 1e-4 * gain - noise:
             return _Step(trial, found, share)
         if gain < noise:
             break
