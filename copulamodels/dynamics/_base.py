@@ -94,6 +94,21 @@ class Runs(NamedTuple):
     trace: Callable[[Array], "Trace"]
 
 
+class Hill(NamedTuple):
+    """Start values ``x`` near a top, and roughly their ``gain`` in log-likelihood over a maximum.
+
+    ``is_stable`` speaks only of the parameter whose coefficients differ from that maximum's.
+    """
+
+    x: Array
+    gain: float
+    is_stable: bool
+
+
+# Takes the coordinates of a maximum, and returns other hills of the likelihood, highest first.
+Survey = Callable[[Array], list[Hill]]
+
+
 class LevelError(NamedTuple):
     """The error that a targeted level leaves in ``m`` moving values.
 
@@ -131,8 +146,6 @@ class Recursion(ABC):
     is_iterative = False
     # Whether its persistence is bounded by one, where the likelihood can be extremely steep.
     has_steep_edges = False
-    # Whether :meth:`ridge` ever finds one.
-    has_ridges = False
     # Whether it is Aielli's corrected recursion, whose diagonal sinks at a persistence of one.
     corrected = False
     # Whether the error of its target is too closely tied to that of ``psi`` to count as apart.
@@ -185,6 +198,10 @@ class Recursion(ABC):
     def ridge(self, runs: Runs, x: Array) -> Ridge | None:
         """If the likelihood at the coordinates ``x`` has a narrow ridge, that ridge."""
         return None
+
+    def surveys(self, runs: Runs) -> list[Survey]:
+        """Cheap looks for other hills of the likelihood, each in a few of the coordinates."""
+        return []
 
     @abstractmethod
     def trace(self, inputs: Inputs) -> "Trace":

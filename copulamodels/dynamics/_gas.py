@@ -6,7 +6,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from copulamodels._typing import Array
+from copulamodels._typing import Array, Real
 from copulamodels.dynamics._base import (
     INTEGRATED,
     Dynamics,
@@ -20,15 +20,20 @@ from copulamodels.dynamics._base import (
 )
 from copulamodels.dynamics._gas_path import Score, forward_slopes, is_rough, solve, transitions
 from copulamodels.dynamics._information import information_table
+from copulamodels.dynamics._landscapes import GASLandscape
 from copulamodels.dynamics._linearised import LinearisedTrace
 from copulamodels.dynamics._moving_loadings import LoadingsRecursion
 from copulamodels.dynamics._scalar import ScalarRecursion
+from copulamodels.dynamics._survey import Landscape
+from copulamodels.families._derivatives import Derivatives
 from copulamodels.families._kernel import Kernel
 from copulamodels.families._loadings import Loadings
 from copulamodels.numerics.parameter import Role
 from copulamodels.numerics.points import Points, Search
 
 _STEP = 1e-4
+# The betas from which searches start, by the number of moving parameters.
+_START_BETAS = {1: [[0.5], [0.93], [0.99]], 2: [[0.5, 0.93], [0.93, 0.5], [0.98, 0.98]]}
 
 
 class _GASRecursion(ScalarRecursion):
@@ -49,14 +54,19 @@ class _GASRecursion(ScalarRecursion):
         """The kernel's moving coordinates at the states ``f``."""
         return self.coordinates(np.array([s(row) for s, row in zip(self.squashes, f, strict=True)]))
 
-    def scaled_score(self, f: Array, theta: Array, points: Points) -> Array:
-        """The score over the root of its information, which is the same in any coordinate."""
+    def _terms(self, f: Array, theta: Array, points: Points) -> tuple[Derivatives, Array]:
+        """Each date's log-density with its derivatives, and its scaled scores."""
         full = with_moving(theta, self.moving, self.values(f))
+        terms = self.kernel.derivatives(points, full, self._free)
         known = self.kernel.base.scaled_score(points.flipped(self.kernel.flips), full)
         if known is not None:
-            return known
+            return terms, known
         information = information_table(self.kernel.base, self.moving, self.squashes, full[0])(f)
-        return self.kernel.derivatives(points, full, self._free).scores / np.sqrt(information)
+        return terms, terms.scores / np.sqrt(information)
+
+    def scaled_score(self, f: Array, theta: Array, points: Points) -> Array:
+        """The score over the root of its information, which is the same in any coordinate."""
+        return self._terms(f, theta, points)[1]
 
     def first(self, anchor: Array) -> Array:
         """The first state."""
@@ -70,7 +80,18 @@ class _GASRecursion(ScalarRecursion):
             alphas = unit * np.array([0.003, 0.03, 0.08, 0.2])
             return np.array([[(1 - beta) * first[i], alpha, beta] for alpha in alphas])
 
-        return self.start_groups(at, (0.5, 0.93, 0.99), [(0.5, 0.93)])
+        return self.start_groups(at, _START_BETAS[len(self.moving)])
+
+    def landscape(self, inputs: Inputs, trace: Trace, row: int) -> Landscape:
+        assert isinstance(trace, _GASTrace)
+        squash, state = self.squashes[row], trace.state.copy()
+
+        def logpdf_and_score(f: Real) -> Array:
+            state[row] = squash.short_of_open_ends(f)
+            terms, scores = self._terms(state, inputs.theta, inputs.points)
+            return np.stack([terms.logpdf, scores[row]])
+
+        return GASLandscape(squash, float(self.first(inputs.anchor)[row]), logpdf_and_score)
 
     def trace(self, inputs: Inputs) -> Trace:
         return _GASTrace(self, inputs)

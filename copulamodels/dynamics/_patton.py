@@ -8,10 +8,21 @@ import numpy as np
 
 from copulamodels._options import count
 from copulamodels._typing import Array, Real
-from copulamodels.dynamics._base import Dynamics, Inputs, Recursion, Runs, Stepper, Trace, lagged
+from copulamodels.dynamics._base import (
+    Dynamics,
+    Inputs,
+    Recursion,
+    Runs,
+    Stepper,
+    Trace,
+    lagged,
+    with_moving,
+)
+from copulamodels.dynamics._landscapes import PattonLandscape
 from copulamodels.dynamics._linearised import LinearisedTrace
 from copulamodels.dynamics._patton_ridge import Paths, ridge_at
 from copulamodels.dynamics._scalar import ScalarRecursion
+from copulamodels.dynamics._survey import Landscape
 from copulamodels.families._kernel import Kernel
 from copulamodels.numerics.compiled import compiled
 from copulamodels.numerics.objective import Ridge
@@ -73,8 +84,6 @@ class _Forcing:
 
 
 class _PattonRecursion(ScalarRecursion):
-    has_ridges = True
-
     def __init__(self, kernel: Kernel, given: Sequence[int], window: int) -> None:
         super().__init__(
             f"Patton(window={window})", kernel, given, gentle=True, bounded={}, is_skewed=True
@@ -122,8 +131,19 @@ class _PattonRecursion(ScalarRecursion):
             alphas = unit * np.array([-0.4, -0.15, -0.02, 0.02, 0.15, 0.4, 0.0])
             return np.array([[f - beta * anchor[i] - a * centre, a, beta] for a in alphas])
 
-        # One tail coefficient often has a maximum where it alternates, at a persistence near -1.
-        return self.start_groups(at, (0.0, 0.5, 0.9, 0.97), [(0.0, 0.9), (-1.0, 0.9)])
+        count = len(self.moving)
+        persistences = (0.0, 0.5, 0.9, 0.97) if count == 1 else (0.5, 0.9, 0.97)
+        return self.start_groups(at, [[each] * count for each in persistences])
+
+    def landscape(self, inputs: Inputs, trace: Trace, row: int) -> Landscape:
+        squash, theta = self.squashes[row], with_moving(inputs.theta, self.moving, trace.values)
+
+        def logpdf(f: Real) -> Array:
+            theta[:, self.moving[row]] = squash.coordinate(squash(squash.short_of_open_ends(f)))
+            return self.kernel.derivatives(inputs.points, theta, inputs.free).logpdf[None]
+
+        first, averages = float(squash.inverse(inputs.anchor[row])), self.forcing(inputs)[1]
+        return PattonLandscape(squash, first, logpdf, averages, is_alone=len(self.moving) == 1)
 
     def trace(self, inputs: Inputs) -> Trace:
         return _PattonTrace(self, inputs)

@@ -1,12 +1,14 @@
 """What the recursions that move each parameter of a bivariate family by itself share."""
 
+from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
 from copulamodels._typing import Array
-from copulamodels.dynamics._base import Recursion
+from copulamodels.dynamics._base import Inputs, Recursion, Runs, Survey, Trace
 from copulamodels.dynamics._squash import Squash
+from copulamodels.dynamics._survey import CoefficientSurvey, Landscape, coefficient_sets
 from copulamodels.families._kernel import Kernel
 from copulamodels.numerics.parameter import Parameter, Role
 from copulamodels.numerics.points import Points
@@ -70,21 +72,22 @@ class ScalarRecursion(Recursion):
         """The kernel's coordinates from the parameters' values, both of shape ``(m, n)``."""
         return np.array([s.coordinate(row) for s, row in zip(self.squashes, values, strict=True)])
 
+    @abstractmethod
+    def landscape(self, inputs: Inputs, trace: Trace, row: int) -> Landscape:
+        """The likelihood of the ``row``-th moving parameter, with the others as in ``trace``."""
+
+    def surveys(self, runs: Runs) -> list[Survey]:
+        return [
+            CoefficientSurvey(self.landscape, self.region(None), runs, row, coordinates)
+            for row in range(len(self.moving))
+            for coordinates in coefficient_sets(runs.directions, row)
+        ]
+
     def start_groups(
-        self,
-        at: Callable[[int, float], Array],
-        persistences: Sequence[float],
-        unequal: Sequence[tuple[float, float]],
+        self, at: Callable[[int, float], Array], persistences: Sequence[Sequence[float]]
     ) -> list[list[Array]]:
-        """A group of start values at each of the ``persistences``.
+        """A group of start values for each row of ``persistences``, which has one by parameter.
 
         ``at(i, persistence)`` has rows of omega, alpha and beta for the ``i``-th moving parameter.
-        If several move, each pair in ``unequal`` adds a group for every parameter: that parameter
-        takes the pair's second persistence, and the others take the first.
         """
-        count = len(self.moving)
-        levels = [np.full(count, persistence) for persistence in persistences]
-        if count > 1:
-            is_own = np.eye(count, dtype=bool)[::-1]
-            levels += [np.where(row, own, rest) for rest, own in unequal for row in is_own]
-        return [list(np.hstack([at(*each) for each in enumerate(level)])) for level in levels]
+        return [list(np.hstack([at(*each) for each in enumerate(row)])) for row in persistences]

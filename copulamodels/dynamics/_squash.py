@@ -64,7 +64,7 @@ class Squash:
         end, side = self.end
         return end + side * (softplus if self.gentle else np.exp)(side * f) if side else f
 
-    def short_of_open_ends(self, f: Array) -> Array:
+    def short_of_open_ends(self, f: Real) -> Array:
         """``f``, but never so far out that its value rounds to an end that the family lacks."""
         if not self.is_logistic:
             return f

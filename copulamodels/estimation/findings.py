@@ -22,8 +22,8 @@ from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.margin_stage import MARGIN_LABEL
 from copulamodels.likelihood.overlap import STRUCTURED
 from copulamodels.numerics.correlation import pairs
+from copulamodels.numerics.objective import UNSTABLE
 from copulamodels.numerics.parameter import Role
-from copulamodels.numerics.rivals import UNSTABLE
 
 
 def of_estimate(likelihood: Likelihood, solution: Solution) -> list[Note]:

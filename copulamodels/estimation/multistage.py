@@ -3,7 +3,7 @@
 import numpy as np
 
 from copulamodels.estimation import stepwise
-from copulamodels.estimation.fragile import without_fragile
+from copulamodels.estimation.hills import with_surveyed_hills
 from copulamodels.estimation.search import (
     Settings,
     Solution,
@@ -28,7 +28,9 @@ def solve(likelihood: Likelihood, settings: Settings) -> Solution:
         starts = stage.starts(objective.points)
     starts = with_start_values(stage.chart, starts, user_start)
     tops = search(stage.label, objective, starts, stage.region, settings.maxiter, settings.progress)
-    tops = in_usual_order(stage, without_fragile(stage, objective, tops))
+    if not user_start:
+        tops = with_surveyed_hills(stage, objective, tops, settings.maxiter)
+    tops = in_usual_order(stage, tops)
     solution.x[likelihood.copula_slice] = tops[0].x
     solution.record(stage.label, tops[0], tops)
     margins = solution.x[: likelihood.copula_slice.start]

@@ -147,23 +147,20 @@ def search(
     region: Region,
     maxiter: int,
     progress: bool | None = False,
+    earlier: Sequence[Maximum] = (),
 ) -> list[Maximum]:
-    """Where the searches from the starts end: those that converged first, and then by height."""
-    tops: list[Maximum] = []
+    """Where these searches and any ``earlier`` ones end: the converged first, then by height."""
+    tops, is_alone = list(earlier), len(starts) == 1 and not earlier
     information: dict[int, Array] = {}
     with Progress(f"search for {label}", progress if region.size else False) as bar:
-        for is_patient in (False,) if objective.has_costly_trials else (True, False):
-            for start in starts:
-                inside = move_inside(start, region)
-                if inside is None:
-                    raise ValueError(f"The fixed values leave no valid parameters for {label}.")
-                rivals = Rivals(objective, tops, information, is_patient, len(starts) == 1)
-                top = maximize(objective, inside, region, maxiter, bar.tick, rivals)
-                if not rivals.has_seen(top):
-                    tops.append(_confirmed(objective, top, region))
-            # If every search has ended on a cliff, they run again with more careful steps.
-            if not all(top.failure and is_unstable(objective, top) for top in tops):
-                break
+        for start in starts:
+            inside = move_inside(start, region)
+            if inside is None:
+                raise ValueError(f"The fixed values leave no valid parameters for {label}.")
+            rivals = Rivals(objective, tops, information, is_alone)
+            top = maximize(objective, inside, region, maxiter, bar.tick, rivals)
+            if not rivals.has_seen(top):
+                tops.append(_confirmed(objective, top, region))
     tops = best_first(tops)
     if not np.isfinite(tops[0].value):
         raise EstimationError(

@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 
 from copulamodels._typing import Array
-from copulamodels.dynamics._base import Dynamics, Recursion, Trace
+from copulamodels.dynamics._base import Dynamics, Recursion, Survey, Trace
 from copulamodels.families._derivatives import Derivatives, Impossible, Piece, Summed
 from copulamodels.families._family import Family
 from copulamodels.families._kernel import Kernel
@@ -29,6 +29,9 @@ _CHUNK = 25_000
 # With a matrix of this many series a step takes seconds, and rounding soon hides its gain. The
 # search then ends a ten-thousandth of a standard error from the top.
 _WIDE, _WIDE_CLOSE_ENOUGH = 50, 1e-8
+# A recursion's likelihood bends upwards below its cliffs, where a learnt curvature soon misleads.
+# But its scores miss the curvature in a barely identified parameter, and BFGS needs steps for that.
+_RECURSION_STEPS_TO_LEARN = 3
 
 
 class CopulaPart:
@@ -205,6 +208,10 @@ class CopulaStage:
         """The narrow ridge of the likelihood on which a recursion has put ``x``, if any."""
         return None
 
+    def surveys(self, points: Points) -> list[Survey]:
+        """A recursion's cheap looks for other hills of the likelihood."""
+        return []
+
     def trace(self, x: Array, points: Points) -> Trace | None:
         """The run of any recursion."""
         return None
@@ -293,6 +300,8 @@ class GivenPoints(Objective):
         recursion = stage.part.recursion
         self.has_steep_edges = recursion is not None and recursion.has_steep_edges
         self.has_costly_trials = recursion is not None and recursion.is_iterative
+        if recursion is not None:
+            self.steps_to_learn = _RECURSION_STEPS_TO_LEARN
         if recursion is not None and recursion.has_matrix and points.k >= _WIDE:
             self.close_enough = _WIDE_CLOSE_ENOUGH
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from copulamodels._typing import Array
-from copulamodels.dynamics._base import Direction, Inputs, Runs, Trace, with_moving
+from copulamodels.dynamics._base import Direction, Inputs, Runs, Survey, Trace, with_moving
 from copulamodels.exceptions import EstimationError
 from copulamodels.families._derivatives import Derivatives, Impossible, Piece, Summed
 from copulamodels.likelihood.copula_stage import CopulaPart, CopulaStage, GivenPoints
@@ -100,8 +100,10 @@ class VaryingStage(CopulaStage):
         assert part.pilot is not None and part.anchor is not None
         theta = self.chart.filled(np.append(np.zeros(part.offset), part.pilot)[sources][free])
         theta = theta[part.offset : part.regimes.size]
-        out = []
-        for group in part.recursion.starts(part.anchor, theta, points.between(0, self.length)):
+        out, groups = [], part.recursion.starts(part.anchor, theta, points.between(0, self.length))
+        if len(self.surveys(points)) == 1:  # it moves every coefficient, and sees the hills between
+            groups = [groups[0], groups[-1]]
+        for group in groups:
             options = [np.append(psi, part.pilot)[sources][free] for psi in group]
             with np.errstate(all="ignore"), (points.search or Search()).roughly(_GAIN_OF_STARTS):
                 values = [self.derivatives(x, points).logpdf.sum() for x in options]
@@ -160,13 +162,18 @@ class VaryingStage(CopulaStage):
         except np.linalg.LinAlgError:
             raise EstimationError(NO_LONG_RUN) from None
 
-    def ridge(self, x: Array, points: Points) -> Ridge | None:
-        if self.part.recursion is None:
-            return None
-        runs = Runs(
-            self.directions, lambda at: self.inputs(at, points), lambda at: self._run(at, points)
+    def _runs(self, points: Points) -> Runs:
+        return Runs(
+            self.directions, lambda x: self.inputs(x, points), lambda x: self._run(x, points)
         )
-        return self.part.recursion.ridge(runs, x)
+
+    def ridge(self, x: Array, points: Points) -> Ridge | None:
+        recursion = self.part.recursion
+        return None if recursion is None else recursion.ridge(self._runs(points), x)
+
+    def surveys(self, points: Points) -> list[Survey]:
+        recursion = self.part.recursion
+        return [] if recursion is None else recursion.surveys(self._runs(points))
 
     def blocks(self, x: Array, points: Points, positions: Array) -> Iterator[tuple[slice, Array]]:
         table = self.chart.filled(x)[self.part.regimes.members][:, self.part.offset + positions]

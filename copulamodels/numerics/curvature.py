@@ -117,11 +117,23 @@ def _differenced(objective: Objective, x: Array, region: Region) -> Array | None
     return vectors * (np.abs(values) + 1e-8 * np.abs(values).max() + 1e-8) @ vectors.T
 
 
-class DenseCurvature(Curvature):
-    """BFGS on the whole matrix, whose first guess is ``matrix``.
+def damped_update(matrix: Array, step: Array, change: Array) -> Array:
+    """BFGS's update for a ``step`` that lowered the gradient by ``change``; NaN for no step.
 
-    Each update is damped as Powell proposed, so that the matrix stays positive definite.
+    It is damped as Powell proposed, so that the matrix stays positive definite. Any leading axes
+    run over separate searches.
     """
+    step, change = step[..., None], change[..., None]
+    pushed = matrix @ step
+    expected, seen = step.mT @ pushed, step.mT @ change
+    share = np.where(seen < 0.2 * expected, 0.8 * expected / (expected - seen), 1.0)
+    change, seen = share * change + (1.0 - share) * pushed, np.maximum(seen, 0.2 * expected)
+    expected = np.where(expected > 0, expected, np.nan)
+    return matrix + change * (change / seen).mT - pushed * (pushed / expected).mT
+
+
+class DenseCurvature(Curvature):
+    """BFGS on the whole matrix, whose first guess is ``matrix``."""
 
     def __init__(self, matrix: Array, region: Region, exactly: bool = False) -> None:
         self._matrix, self._region, self._exactly = matrix, region, exactly
@@ -130,16 +142,9 @@ class DenseCurvature(Curvature):
         return constrained_step(*at, self._matrix, self._region, self._exactly)
 
     def learn(self, before: Slope, after: Slope) -> None:
-        step, change = after.x - before.x, before.gradient - after.gradient
-        pushed = self._matrix.dot(step)
-        expected, seen = step @ pushed, step @ change
-        if not expected > 0:
-            return
-        if seen < 0.2 * expected:
-            share = 0.8 * expected / (expected - seen)
-            change, seen = share * change + (1.0 - share) * pushed, 0.2 * expected
-        gained, lost = change[:, None] * (change / seen), pushed[:, None] * (pushed / expected)
-        self._matrix = self._matrix + gained - lost
+        learnt = damped_update(self._matrix, after.x - before.x, before.gradient - after.gradient)
+        if not np.isnan(learnt).any():
+            self._matrix = learnt
 
 
 class RidgeCurvature(Curvature):

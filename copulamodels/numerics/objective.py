@@ -6,7 +6,10 @@ from collections.abc import Sequence
 from copulamodels._typing import Array
 from copulamodels.numerics.scoring import MatrixBlock
 
-# Where a recursion multiplies a disturbance by more than this, the likelihood has narrow ridges.
+# A recursion is unstable if it multiplies a disturbance by more than this. Patton's factor is up to
+# 13 on exchange rates, and 50 or more at its spurious maxima on data from a constant copula.
+UNSTABLE = 30.0
+# Beyond this factor, the likelihood has narrow ridges.
 NARROW = 100.0
 # Beyond this factor a ridge is a knife edge, where the path balances between two levels.
 KNIFE_EDGE = 1e4
@@ -44,6 +47,8 @@ class Objective:
     matrices: Sequence[MatrixBlock] = ()
     # Whether trying a step costs more than taking a fresh curvature.
     has_costly_trials = False
+    # The steps for which a search keeps a curvature, even if those steps have to be cut short.
+    steps_to_learn = 70
     # Whether the slope across a constraint can dwarf every other, as where a persistence is one.
     has_steep_edges = False
     # A search ends at this squared distance from the top, in standard errors.

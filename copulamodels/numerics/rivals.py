@@ -1,34 +1,22 @@
 """Several searches of one likelihood, of which the later ones can be ended early."""
 
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 
 from copulamodels._typing import Array
 from copulamodels.numerics.curvature import outer_product
-from copulamodels.numerics.objective import BEYOND_ROUNDING, KNIFE_EDGE, NARROW, Objective
+from copulamodels.numerics.objective import BEYOND_ROUNDING, KNIFE_EDGE, NARROW, UNSTABLE, Objective
 from copulamodels.numerics.optimize import CUT_SHORT, Maximum, Referee
 
-# Patton's recursion on exchange rates amplifies a disturbance up to 13 times; the spurious maxima
-# that it finds in data from a constant copula, from 50 times up.
-UNSTABLE = 30.0
-# A search is on a knife edge where a recursion multiplies a disturbance by more than the first of
-# these numbers, and may take so many steps there. Costly trials are of a path found by iteration,
-# which is slow there, and whose ridges cannot be followed.
-_CRAWL, _CRAWL_IF_COSTLY = (KNIFE_EDGE, 120), (NARROW, 10)
+# A search crawls on a knife edge where a recursion multiplies a disturbance by more than the first
+# of these numbers, and may take so many steps there. Costly trials are of a path found by
+# iteration, which is slow there, and whose ridges cannot be followed.
+_CRAWL, _CRAWL_IF_COSTLY = (KNIFE_EDGE, 80), (NARROW, 10)
 # A search's pace is its gain over this many steps. It must be able to draw level in so many more.
 _RECENT_STEPS, _STEPS_TO_DRAW_LEVEL = 10, 200
-# A step that is cut to under this share has failed more than one trial.
-_CUT_TWICE = 0.1
-# The scores miss the curvature in a parameter that is barely identified. BFGS needs steps for it.
-_STEPS_TO_LEARN = 3
 # On a ridge, a step that is halved shows that the pins have gone stale, after this many steps.
 _STEPS_TO_REPIN = 5
-# Up to these many steps a patient search keeps its curvature: when behind, and when near the lead.
-_YOUNG, _OLD = 12, 70
-# Gaps in log-likelihood to the best of the earlier searches.
-_NEAR_THE_LEAD, _FAR_BEHIND = 8.0, 20.0
 
 
 def is_unstable(objective: Objective, top: Maximum) -> bool:
@@ -43,8 +31,7 @@ class Rivals(Referee):
     The search ends at one of their maxima once it is plainly on that hill. It is given up if it
     crawls along a knife edge, far behind them or for very long: there a recursion's path balances
     between two levels, the likelihood has a cliff, and hundreds of steps gain almost nothing.
-    A search that ``is_alone``, with no other start before or after it, may crawl on. A patient
-    search keeps its curvature through its early steps, even if they are cut short.
+    A search that ``is_alone``, with no other start before or after it, may crawl on.
     All the searches share ``information``, which keeps that of each maximum by its number.
     """
 
@@ -53,12 +40,10 @@ class Rivals(Referee):
         objective: Objective,
         ended: Sequence[Maximum],
         information: dict[int, Array],
-        is_patient: bool,
         is_alone: bool,
     ) -> None:
         self._objective, self._found = objective, [top for top in ended if top.failure is None]
-        self._is_patient, self._leaders = is_patient, self._found or list(ended)
-        self._lead = max((top.value for top in self._leaders), default=-np.inf)
+        self._lead = max((top.value for top in self._found or ended), default=-np.inf)
         self._is_alone, self._information = is_alone, information
         self._values: list[float] = []
         self._steps_on_edge = self._last_doubt = 0
@@ -83,7 +68,9 @@ class Rivals(Referee):
             return None
         costly = self._objective.has_costly_trials
         edge, most_steps = _CRAWL_IF_COSTLY if costly else _CRAWL
-        self._steps_on_edge = (self._steps_on_edge + 1) * (amplification > np.log(edge))
+        if not amplification > np.log(edge):
+            return None
+        self._steps_on_edge += 1
         if self._steps_on_edge <= _RECENT_STEPS // 2 or len(self._values) <= _RECENT_STEPS:
             return None
         pace = (value - self._values[-1 - _RECENT_STEPS]) / _RECENT_STEPS
@@ -92,27 +79,17 @@ class Rivals(Referee):
         )
         return "it crawled along a knife edge" if crawls else None
 
-    @cached_property
-    def _has_met_cliffs(self) -> bool:
-        return any(is_unstable(self._objective, top) for top in self._leaders)
-
     def has_seen(self, top: Maximum) -> bool:
         return any(top is other for other in self._found)
 
     def doubts_curvature(self, x: Array, share: float) -> bool:
-        # Below a cliff the likelihood bends upwards, and steps overshoot. A fresh curvature ends
-        # that. But such steps also find the hills among the cliffs, so a patient search keeps them
-        # while it is young or near the lead.
-        steps, behind = len(self._values), self._lead - self._values[-1]
-        if self._objective.has_costly_trials:
-            doubts = share < CUT_SHORT and steps - self._last_doubt >= _STEPS_TO_LEARN
-        elif share < 0.5 and self._objective.log_amplification(x) > np.log(NARROW):
+        # Below a cliff the likelihood bends upwards, and a learnt curvature overshoots.
+        objective, steps = self._objective, len(self._values)
+        may_repin = share < 0.5 and not objective.has_costly_trials
+        if may_repin and objective.log_amplification(x) > np.log(NARROW):
             doubts = steps - self._last_doubt >= _STEPS_TO_REPIN
-        elif behind > _FAR_BEHIND and not self._has_met_cliffs:
-            doubts = share < CUT_SHORT
         else:
-            patience = _YOUNG if behind > _NEAR_THE_LEAD else _OLD
-            doubts = share < _CUT_TWICE and steps > patience * self._is_patient
+            doubts = share < CUT_SHORT and steps - self._last_doubt >= objective.steps_to_learn
         if doubts:
             self._last_doubt = steps
         return doubts
@@ -120,6 +97,6 @@ class Rivals(Referee):
     def verdict(self, x: Array, value: float, target: Array) -> Maximum | None:
         self._values.append(value)
         if (reason := self._reason_to_give_up(x, value)) is not None:
-            return Maximum(x, value, failure=reason)
+            return Maximum(x, value, len(self._values), reason)
         hills = (i for i in range(len(self._found)) if self._is_on_hill(i, x, value, target))
         return next((self._found[i] for i in hills), None)
