@@ -10,11 +10,10 @@ from copulamodels._typing import Array
 from copulamodels.dynamics._base import Direction, Inputs, Runs, Survey, Trace, with_moving
 from copulamodels.exceptions import EstimationError
 from copulamodels.families._derivatives import Derivatives, Impossible, Piece, Summed
-from copulamodels.likelihood.copula_stage import CopulaPart, CopulaStage, GivenPoints
+from copulamodels.likelihood.copula_stage import CopulaPart, CopulaStage
+from copulamodels.likelihood.scouting import scouted_starts
 from copulamodels.numerics.derivatives import gradient_steps, partial
-from copulamodels.numerics.held import Held
 from copulamodels.numerics.objective import Ridge
-from copulamodels.numerics.optimize import approach, move_inside
 from copulamodels.numerics.points import Points, Search
 from copulamodels.numerics.terms import Term, Terms
 
@@ -34,8 +33,6 @@ _MOST_NUMBERS = 500_000_000
 _LEAST_SLACK = 1e-4
 # Start values whose log-likelihoods differ by less than this are equally good.
 _GAIN_OF_STARTS = 0.5
-# A scout that gains less than this over a constant copula has hills of noise, unlike the whole's.
-_CLEAR_MOVEMENT = 15.0
 
 
 class VaryingStage(CopulaStage):
@@ -74,22 +71,8 @@ class VaryingStage(CopulaStage):
         """The maxima of any scout's likelihood; unless those are clear, the usual starts too."""
         if (scout := self._scout(points)) is None:
             return self._usual_starts(points)
-        (stage, its_points), objective = scout, GivenPoints(*scout)
-        inside = (move_inside(x, self.region) for x in stage.starts(its_points))
-        starts = [x for x in inside if x is not None]
-        # The scout keeps the constant copula's nu, which comes from all the data.
         is_psi = np.array([direction.position < self.part.offset for direction in self.directions])
-        if not (starts and is_psi.any()):
-            return self._usual_starts(points)
-        held, region = Held(objective, starts[0], is_psi), self.region.restrict(is_psi, starts[0])
-        tops = sorted(
-            (approach(held, x[is_psi], region, 50) for x in starts), key=lambda top: -top.value
-        )
-        # A second hill is worth a search of the whole if it is apart, and nearly as high.
-        rivals = [t for t in tops[1:] if 0.01 < tops[0].value - t.value < 3.0 * points.k]
-        found = [held.filled(top.x) for top in tops[:1] + rivals]
-        with np.errstate(all="ignore"):
-            is_clear = tops[0].value - held.value(0.0 * tops[0].x) > _CLEAR_MOVEMENT
+        found, is_clear = scouted_starts(*scout, self.region, is_psi, reach=3.0 * points.k)
         return found if is_clear else found + self._usual_starts(points)
 
     def _usual_starts(self, points: Points) -> list[Array]:
