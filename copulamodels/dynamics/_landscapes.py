@@ -55,7 +55,7 @@ class PattonLandscape(Landscape):
         self._squash, self._is_alone = squash, is_alone
         if is_alone:  # a lone parameter that alternates from date to date only fits noise
             self.least_beta = 0.0
-        self._usual_average, self._spread = np.median(averages[1:]), averages[1:].std()
+        self._usual_average, self._spread = np.median(averages[1:]), averages[1:].std() or 1.0
 
     def _guesses(
         self, rng: np.random.Generator, levels: Array, persistences: Array, reaction: float = 0.5

@@ -127,7 +127,7 @@ class _PattonRecursion(ScalarRecursion):
         def at(i: int, persistence: float) -> Array:
             f = self.squashes[i].inverse(anchor[i])
             beta = persistence / max(float(self.squashes[i].slope(f)), 0.1)
-            unit = (1.0 - persistence) ** 0.7 * max(1.0, abs(f) / 2) / spread
+            unit = (1.0 - persistence) ** 0.7 * max(1.0, abs(f) / 2) / (spread or 1.0)
             alphas = unit * np.array([-0.4, -0.15, -0.02, 0.02, 0.15, 0.4, 0.0])
             return np.array([[f - beta * anchor[i] - a * centre, a, beta] for a in alphas])
 

@@ -74,9 +74,12 @@ class CoefficientSurvey:
         for i, role in zip(self.coordinates, self._roles, strict=True):
             moved[role] += self.runs.directions[i].dates
         current = psi[own, moved.sum(axis=0).argmax()]
-        least = np.maximum(self.region.lower[own], [-np.inf, -np.inf, landscape.least_beta])
-        lower, upper = np.where(moved.any(axis=1), [least, self.region.upper[own]], current)
         held = psi[own] - moved * current[:, None]
+        # Each period's coefficients must stay within the bounds.
+        gaps = moved * held
+        least = np.maximum(self.region.lower[own], [-np.inf, -np.inf, landscape.least_beta])
+        bounds = least - gaps.min(axis=1), self.region.upper[own] - gaps.max(axis=1)
+        lower, upper = np.where(moved.any(axis=1), bounds, current)
         likelihood = TabulatedLikelihood(landscape.tables, held, moved)
         return Terrain(likelihood, lower, upper, landscape.most_amplification), current
 

@@ -8,11 +8,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from copulamodels._typing import Array
 from copulamodels.dynamics._base import Hill, Survey
-from copulamodels.estimation.search import best_first, distinct_others, search
+from copulamodels.estimation.search import Settings, best_first, distinct_others, search
 from copulamodels.likelihood.copula_stage import CopulaStage, GivenPoints
 from copulamodels.numerics.optimize import Maximum
 from copulamodels.numerics.rivals import is_unstable
+from copulamodels.parallel import Progress
 
 # A maximum whose recursion multiplies a disturbance by more than this is lost with a change in
 # the eighth digit of the margins' estimates, which is all that their own searches settle.
@@ -23,7 +25,7 @@ _FRAGILE = 1e8
 _NEAR_THE_BEST, _STABLE_REACH, _UNSTABLE_REACH = 1.5, 1.0, 0.4
 # If no stable maximum is known, the best is taken to be this far above one.
 _WITHOUT_A_STABLE = 5.0
-# How often each survey may run, and how many hills of each kind, stable or not, a run climbs.
+# How often a survey may run on average, and how many stable and unstable hills a run climbs.
 _MOST_RUNS, _MOST_CLIMBS = 3, 2
 # No survey runs again after so many steps of all the searches, or so many if trials are costly.
 _MOST_STEPS, _MOST_COSTLY_STEPS = 320, 120
@@ -36,6 +38,10 @@ def _level(top: Maximum) -> float:
     return float(np.round(top.value, 3))
 
 
+def _is_among(top: Maximum, tops: list[Maximum]) -> bool:
+    return any(top is other for other in tops)
+
+
 class _Climber:
     """Keeps ``tops``, the ends of all searches so far, in the order of ``best_first``."""
 
@@ -43,69 +49,92 @@ class _Climber:
         self, stage: CopulaStage, objective: GivenPoints, tops: list[Maximum], maxiter: int
     ) -> None:
         self._stage, self._objective, self._maxiter = stage, objective, maxiter
-        self.tops = self._without_fragile(tops)
+        self.tops: list[Maximum] = []
+        self._sound: list[Maximum] = []  # those that converged and are not fragile
+        self._take_in(tops)
+
+    def _take_in(self, tops: list[Maximum]) -> None:
+        """Keep ``tops``. The fragile maxima count as failures if there is a sound one."""
+        self._sound += [
+            top
+            for top in tops
+            if not (top.failure or _is_among(top, self.tops))
+            and self._objective.log_amplification(top.x) < np.log(_FRAGILE)
+        ]
+        reason = "its recursion multiplies a disturbance by over a hundred million"
+        stands = (top.failure or not self._sound or _is_among(top, self._sound) for top in tops)
+        each = zip(tops, stands, strict=True)
+        self.tops = best_first([top if ok else replace(top, failure=reason) for top, ok in each])
 
     @property
     def is_spent(self) -> bool:
-        """Whether the searches have taken all the steps that a fit can afford."""
+        """Whether there is a sound maximum, and the searches have taken all their steps."""
         steps = sum(t.iterations + _STEPS_OF_A_FAILURE * bool(t.failure) for t in self.tops)
-        return steps > (_MOST_COSTLY_STEPS if self._objective.has_costly_trials else _MOST_STEPS)
+        most = _MOST_COSTLY_STEPS if self._objective.has_costly_trials else _MOST_STEPS
+        return bool(self._sound) and steps > most
 
-    def _without_fragile(self, tops: list[Maximum]) -> list[Maximum]:
-        """``tops``, with the fragile maxima that lead as failures if any other converged."""
-        reason = "its recursion multiplies a disturbance by over a hundred million"
-        for i, top in enumerate(tops):
-            if not (top.failure or self._objective.log_amplification(top.x) > np.log(_FRAGILE)):
-                return best_first([*(replace(t, failure=reason) for t in tops[:i]), *tops[i:]])
-        return tops
+    def bases(self, start: Maximum) -> list[Maximum]:
+        """The points that are worth a survey, best first.
+
+        Without a sound maximum the ``start`` is one, since its other paths are on no knife edge.
+        """
+        best, others = self.tops[0], distinct_others(self.tops)
+        if not self._sound:
+            return [best, start]
+        return [best, *(top for top in others if top.value > best.value - _NEAR_THE_BEST)]
 
     def _height_to_beat(self, hill: Hill) -> float:
         """A stable hill need only rival the stable maxima, since a warning names their best."""
-        best = self.tops[0].value
+        best = self.tops[0].value if self._sound else -np.inf
         if not hill.is_stable:
             return best - _UNSTABLE_REACH
         stable = (t.value for t in self.tops if not (t.failure or is_unstable(self._objective, t)))
         return next(stable, best - _WITHOUT_A_STABLE) - _STABLE_REACH
 
-    def _climb(self, hill: Hill) -> None:
-        label, region = self._stage.label, self._stage.region
-        tops = search(label, self._objective, [hill.x], region, self._maxiter, earlier=self.tops)
-        self.tops = self._without_fragile(tops)
-
-    def near_the_best(self) -> list[Maximum]:
-        """The distinct maxima that are worth a survey, best first."""
-        best, others = self.tops[0], distinct_others(self.tops)
-        return [best, *(top for top in others if top.value > best.value - _NEAR_THE_BEST)]
-
-    def follow(self, survey: Survey, top: Maximum) -> None:
-        """Climb the promising hills that the ``survey`` sees from ``top``."""
+    def follow(self, survey: Survey, base: Maximum) -> None:
+        """Climb the promising hills that the ``survey`` sees from ``base``."""
+        label, region, objective = self._stage.label, self._stage.region, self._objective
         climbs = {True: 0, False: 0}  # of stable hills, and of unstable ones
-        for hill in survey(top.x):
-            if climbs[hill.is_stable] < _MOST_CLIMBS and (
-                top.value + hill.gain > self._height_to_beat(hill)
-            ):
+        for hill in survey(base.x):
+            may_climb = climbs[hill.is_stable] < _MOST_CLIMBS
+            if may_climb and base.value + hill.gain > self._height_to_beat(hill):
                 climbs[hill.is_stable] += 1
-                self._climb(hill)
+                self._take_in(
+                    search(label, objective, [hill.x], region, self._maxiter, earlier=self.tops)
+                )
 
 
 def with_surveyed_hills(
-    stage: CopulaStage, objective: GivenPoints, tops: list[Maximum], maxiter: int
+    stage: CopulaStage,
+    objective: GivenPoints,
+    tops: list[Maximum],
+    start: Array,
+    settings: Settings,
 ) -> list[Maximum]:
-    """``tops`` and the further maxima to which the stage's surveys lead, best first."""
+    """``tops`` and the further maxima to which the stage's surveys lead, best first.
+
+    ``start`` is where the first search began.
+    """
     surveys = stage.surveys(objective.points)
     if not surveys:
         return tops
-    done: set[tuple[float, int]] = set()  # the level of a maximum, and the number of a survey
-    with np.errstate(all="ignore"):
-        climber = _Climber(stage, objective, tops, maxiter)
-        # A single survey sees the same hills from every maximum.
-        for run in range(_MOST_RUNS * len(surveys) if len(surveys) > 1 else 1):
-            pairs = ((top, i) for top in climber.near_the_best() for i in range(len(surveys)))
-            waiting = [(top, i) for top, i in pairs if (_level(top), i) not in done]
-            if not waiting or (climber.is_spent and run >= len(surveys)):
+    done: set[tuple[float, int]] = set()  # the level of a base, and the number of a survey
+    runs = [0] * len(surveys)
+    with np.errstate(all="ignore"), Progress(f"surveys of {stage.label}", settings.progress) as bar:
+        climber = _Climber(stage, objective, tops, settings.maxiter)
+        first = Maximum(start, objective.value(start))
+        # A single survey moves every coefficient, so its base hardly matters.
+        for _ in range(_MOST_RUNS * len(surveys) if len(surveys) > 1 else 1):
+            allowed = [
+                i for i in np.argsort(runs, stable=True) if not (runs[i] and climber.is_spent)
+            ]
+            pairs = ((base, i) for base in climber.bases(first) for i in allowed)
+            if not (waiting := [(base, i) for base, i in pairs if (_level(base), i) not in done]):
                 break
-            (top, i), before = waiting[0], set(map(_level, climber.tops))
-            climber.follow(surveys[i], top)
+            (base, i), before = waiting[0], set(map(_level, climber.tops))
+            climber.follow(surveys[i], base)
             found = set(map(_level, climber.tops)) - before
-            done |= {(level, i) for level in (_level(top), *found)}
+            done |= {(level, i) for level in (_level(base), *found)}
+            runs[i] += 1
+            bar.tick()
     return climber.tops

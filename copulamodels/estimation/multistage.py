@@ -29,7 +29,7 @@ def solve(likelihood: Likelihood, settings: Settings) -> Solution:
     starts = with_start_values(stage.chart, starts, user_start)
     tops = search(stage.label, objective, starts, stage.region, settings.maxiter, settings.progress)
     if not user_start:
-        tops = with_surveyed_hills(stage, objective, tops, settings.maxiter)
+        tops = with_surveyed_hills(stage, objective, tops, starts[0], settings)
     tops = in_usual_order(stage, tops)
     solution.x[likelihood.copula_slice] = tops[0].x
     solution.record(stage.label, tops[0], tops)

@@ -10,7 +10,7 @@ from scipy import optimize, special, stats
 import copulamodels as cm
 from copulamodels import families as f
 from copulamodels.dynamics import GAS, Patton
-from copulamodels.dynamics._survey import coefficient_sets
+from copulamodels.dynamics._survey import CoefficientSurvey, coefficient_sets
 from copulamodels.dynamics._tabulated import TabulatedLikelihood
 from copulamodels.estimation.pilot import anchored
 from copulamodels.likelihood.joint import Likelihood
@@ -205,3 +205,55 @@ def test_the_highest_known_maximum_of_oil_and_stocks_is_reached():
         released = [-0.027, -8.874, 2.647, 3.678, -28.888, -36.012]
         known = model.fit(start_params=dict(zip(res.params.index[-6:], released, strict=True)))
     assert res.llf > known.llf - 1e-4
+
+
+def normal_sample(rho, seed):
+    x, own = np.random.default_rng(seed).normal(size=(len(rho), 2)).T
+    return stats.norm.cdf(np.column_stack([x, rho * x + np.sqrt(1 - rho**2) * own]))
+
+
+def test_every_parameter_is_surveyed_however_long_the_searches_take(monkeypatch):
+    rows, look = [], CoefficientSurvey.__call__
+    monkeypatch.setattr(
+        CoefficientSurvey, "__call__", lambda s, x: rows.append(s.row) or look(s, x)
+    )
+    monkeypatch.setattr("copulamodels.estimation.hills._MOST_STEPS", 0)
+    cm.CopulaModel(U[:200], f.Tawn(), "uniform", dynamics=Patton()).fit(maxiter=30)
+    assert rows[:3] == [0, 1, 2]
+
+
+@pytest.mark.parametrize(
+    ("family", "seed", "breaks"),
+    [(f.Tawn(), 3, None), (f.JoeClayton(), 1, {150: ["copula.tau_upper.omega"]})],
+    ids=["three parameters", "a break"],
+)
+def test_the_surveys_go_on_until_a_maximum_survives_rounding(family, seed, breaks):
+    u = normal_sample(np.full(300, 0.5), seed)
+    model = cm.CopulaModel(u, family, "uniform", dynamics=Patton(), breaks=breaks)
+    res = model.fit()
+    assert res.converged
+    assert model.fix(res.params.round(11)).llf == pytest.approx(res.llf, abs=1e-3)
+
+
+def test_hills_keep_the_coefficients_of_every_period_within_their_bounds():
+    dates, names = np.arange(400), [f"copula.rho.{c}" for c in ("omega", "alpha", "beta")]
+    are_inside = []
+    for seed in range(5):
+        u = normal_sample(0.5 + 0.3 * np.sin(dates / 30) * (dates < 200), seed)
+        res = cm.CopulaModel(u, f.Gaussian(), "uniform", dynamics=GAS(), breaks={200: names}).fit()
+        likelihood, x = res._fitted.likelihood, res._fitted.x
+        with np.errstate(all="ignore"):
+            surveys = likelihood.copula.surveys(likelihood.points(x))
+            hills = [hill for survey in surveys for hill in survey(x)]
+        are_inside += [likelihood.region.contains(hill.x, slack=1e-12) for hill in hills]
+    assert are_inside and all(are_inside)
+
+
+def test_a_forcing_term_that_never_changes_leaves_the_constant_copula_within_reach():
+    rng = np.random.default_rng(0)
+    u = rng.integers(130, 890, 200) / 1024
+    u = np.column_stack([u, u + rng.choice([-0.125, 0.125], 200)])
+    constant = cm.CopulaModel(u, f.Frank(), "uniform").fit()
+    with warnings.catch_warnings(action="ignore"):
+        res = cm.CopulaModel(u, f.Frank(), "uniform", dynamics=Patton()).fit()
+    assert res.llf > constant.llf - 1e-6
