@@ -13,7 +13,7 @@ from copulamodels.dynamics._squash import Squash
 from copulamodels.dynamics._survey import Landscape
 from copulamodels.dynamics._tabulated import Axis, Tables
 from copulamodels.numerics.crowd import Crowd, Terrain
-from copulamodels.numerics.objective import KNIFE_EDGE, NARROW
+from copulamodels.numerics.objective import KNIFE_EDGE, NARROW, UNSTABLE
 
 # The cells of a table of Patton's link, whose error an unstable recursion multiplies.
 _LINK_CELLS = 2048
@@ -53,8 +53,8 @@ class PattonLandscape(Landscape):
         link = squash(axis.nodes(_LINK_CELLS))[None]
         self.tables = Tables(axis, first, axis.tabulate(logpdf)[0], link, averages)
         self._squash, self._is_alone = squash, is_alone
-        if is_alone:  # a lone parameter that alternates from date to date only fits noise
-            self.least_beta = 0.0
+        if is_alone:  # a lone parameter whose alternation does not die out only fits noise
+            self.least_beta = -0.97 / float(squash.slope(axis.centre))
         self._usual_average, self._spread = np.median(averages[1:]), averages[1:].std() or 1.0
 
     def _guesses(
@@ -71,7 +71,7 @@ class PattonLandscape(Landscape):
         """``count`` guesses of each of four kinds."""
         tables, lasting = self.tables, 1.0 - _log_uniform(rng, 0.003, 1.0, count)
         if self._is_alone:
-            others = [rng.uniform(0.0, 1.0, count), 1.03 - _log_uniform(rng, 0.01, 0.3, count)]
+            others = [rng.uniform(-0.9, 1.0, count), 1.03 - _log_uniform(rng, 0.01, 0.3, count)]
         else:  # one of two tail coefficients often has maxima where it alternates
             others = [-_log_uniform(rng, 0.2, 5.0, 2 * count)]
         spread_out = _levels(tables, rng, 3 * count), np.concatenate([lasting, *others])
@@ -93,7 +93,11 @@ class PattonLandscape(Landscape):
         # A ridge has many tops in a row, so more searches start around the best that are known.
         best = crowd.x[crowd.leaders(12)]
         near = self._neighbours(rng, np.resize(np.vstack([current, best[:4]]), (160, 3)))
-        return terrain.climb(np.vstack([best, near]), [(48, 12), (16, 30)])
+        crowd = terrain.climb(np.vstack([best, near]), [(48, 12), (16, 30)])
+        beta, is_stable = crowd.x[:, 2], crowd.amplification < UNSTABLE
+        return (
+            crowd[(beta >= 0) | (is_stable & (beta > self.least_beta))] if self._is_alone else crowd
+        )
 
 
 class GASLandscape(Landscape):

@@ -290,7 +290,11 @@ def unstable_recursion(
         return [Note(f"{text} {advice}", DynamicsWarning)]
     row = next((i for i, other in enumerate(others) if not _instabilities(likelihood, other)), None)
     if row is None:
-        advice = "The search met no stable maximum. " * bool(x.size) + "Try simpler dynamics."
+        advice = "Try simpler dynamics."
+        if x.size:
+            advice = (
+                "The search met no stable maximum. Drop any start_params, or try simpler dynamics."
+            )
     else:
         values = dict(zip(likelihood.structure.names, likelihood.params(others[row]), strict=True))
         named = [

@@ -67,25 +67,36 @@ class _Climber:
         self.tops = best_first([top if ok else replace(top, failure=reason) for top, ok in each])
 
     @property
+    def _is_stranded(self) -> bool:
+        """Whether there is no sound maximum, and the best search has ended on a knife edge."""
+        return not self._sound and is_unstable(self._objective, self.tops[0])
+
+    @property
     def is_spent(self) -> bool:
-        """Whether there is a sound maximum, and the searches have taken all their steps."""
+        """Whether the searches have taken all their steps. A stranded climber has no limit."""
         steps = sum(t.iterations + _STEPS_OF_A_FAILURE * bool(t.failure) for t in self.tops)
         most = _MOST_COSTLY_STEPS if self._objective.has_costly_trials else _MOST_STEPS
-        return bool(self._sound) and steps > most
+        return steps > most and not self._is_stranded
 
     def bases(self, start: Maximum) -> list[Maximum]:
         """The points that are worth a survey, best first.
 
-        Without a sound maximum the ``start`` is one, since its other paths are on no knife edge.
+        A stranded climber goes back to the ``start``, whose other paths are on no knife edge.
         """
         best, others = self.tops[0], distinct_others(self.tops)
-        if not self._sound:
+        if self._is_stranded:
             return [best, start]
         return [best, *(top for top in others if top.value > best.value - _NEAR_THE_BEST)]
 
     def _height_to_beat(self, hill: Hill) -> float:
-        """A stable hill need only rival the stable maxima, since a warning names their best."""
-        best = self.tops[0].value if self._sound else -np.inf
+        """A stable hill need only rival the stable maxima, since a warning names their best.
+
+        If every search has stalled on level ground, as next to independence, so would one from a
+        hill that is not clearly higher.
+        """
+        if not self._sound:
+            return -np.inf if self._is_stranded else self.tops[0].value + _UNSTABLE_REACH
+        best = self.tops[0].value
         if not hill.is_stable:
             return best - _UNSTABLE_REACH
         stable = (t.value for t in self.tops if not (t.failure or is_unstable(self._objective, t)))

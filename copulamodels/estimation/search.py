@@ -165,7 +165,8 @@ def search(
     if not np.isfinite(tops[0].value):
         raise EstimationError(
             f"The log-likelihood of {label} is not finite at the start values: some observation "
-            "is impossible under them. Change the fixed values or start_params."
+            "is impossible under them, or a recursion explodes. Change the fixed values or "
+            "start_params."
         )
     return tops
 

@@ -257,3 +257,10 @@ def test_a_forcing_term_that_never_changes_leaves_the_constant_copula_within_rea
     with warnings.catch_warnings(action="ignore"):
         res = cm.CopulaModel(u, f.Frank(), "uniform", dynamics=Patton()).fit()
     assert res.llf > constant.llf - 1e-6
+
+
+def test_a_lone_parameter_with_a_negative_beta_is_found(shared_csv):
+    returns = shared_csv("us_ragged_returns.csv")[["HON", "ADBE"]].dropna().iloc[-1000:]
+    model = cm.CopulaModel(returns, f.Gumbel(), "empirical", dynamics=Patton())
+    with warnings.catch_warnings(action="ignore"):
+        assert model.fit().llf > model.fit(start_params=[2.0, -2.0, -2.0]).llf - 1e-6
