@@ -46,5 +46,7 @@ def test_the_comparison_sees_each_kind_of_break():
 def test_a_released_fit_repeats(name):
     saved = cm.load(HERE.parent / "storage" / "samples" / "v1" / f"{name}.zip")
     again = saved.model.fit(saved.method, saved.cov_type)
-    assert_allclose(again.params, saved.params, rtol=1e-4, atol=1e-6)
+    # The release missed a stable maximum of Patton's likelihood that is 3.8 above its estimate.
+    rank = 1 if name == "patton-breaks" else 0
+    assert_allclose(again.local_maxima.iloc[rank].drop("llf"), saved.params, rtol=1e-4, atol=1e-6)
     assert again.nobs == saved.nobs
