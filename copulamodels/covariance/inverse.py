@@ -9,6 +9,7 @@ from copulamodels._messages import Note, about_series
 from copulamodels._typing import Array
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.stack import Stack
+from copulamodels.numerics.objective import NARROW
 from copulamodels.numerics.region import unit_rows
 
 # Eigenvalues of a Hessian scaled to a unit diagonal. Below the first, a direction is flat as far
@@ -109,6 +110,14 @@ def _on_a_ridge(scores: Array) -> bool:
     return bool(np.linalg.eigvalsh(scores @ scores.T / np.outer(sizes, sizes))[0] < _RIDGE)
 
 
+def _why_flat(likelihood: Likelihood, x: Array, where: slice) -> str:
+    """Why the block ``where`` is singular."""
+    trace = likelihood.copula_trace(x) if where == likelihood.copula_slice else None
+    if trace is not None and trace.log_amplification > np.log(NARROW):
+        return "the recursion is so unstable that the likelihood is high only on a narrow ridge"
+    return "the data do not identify them"
+
+
 def invert(stack: Stack, likelihood: Likelihood, x: Array) -> Inverse:
     """Invert block by block, giving a reason for each coordinate that cannot be had.
 
@@ -173,11 +182,11 @@ def invert(stack: Stack, likelihood: Likelihood, x: Array) -> Inverse:
         flat = values < _FLAT
         of_copula = stack.symmetric and where == likelihood.copula_slice
         if of_copula and not flat.any() and _on_a_ridge(stack.rows[where][~held]):
-            fail(where, "the data do not identify them")
+            fail(where, _why_flat(likelihood, x, where))
             continue
-        out.lose(
-            "the data do not identify them", index[where][(vectors[:, flat] ** 2).sum(1) > 1e-4]
-        )
+        if flat.any():
+            is_flat = (vectors[:, flat] ** 2).sum(axis=1) > 1e-4
+            out.lose(_why_flat(likelihood, x, where), index[where][is_flat])
         out.lose("the estimate is on a boundary", index[where][(vectors**2).sum(axis=1) < 1e-12])
         basis = scale[:, None] * vectors[:, ~flat]
         out.put(where, basis @ np.linalg.solve(basis.T @ curvature @ basis, basis.T), earlier)

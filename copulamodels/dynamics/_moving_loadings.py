@@ -110,14 +110,13 @@ class LoadingsRecursion(Recursion):
         self.targets = len(self.moving)
         symbols = [kernel.parameters[i].symbol for i in self.moving]
         kinds = list(dict.fromkeys(symbols))
-        self.parameters = [
-            record
-            for kind in kinds
-            for record in (
-                Parameter(f"{kind}.alpha", 0.0, np.inf, "[]", role=Role.REACTION),
-                Parameter(f"{kind}.beta", 0.0, 1.0, "[]", role=Role.PERSISTENCE),
-            )
-        ]
+        self.parameters = []
+        for kind in kinds:
+            first = self.moving[symbols.index(kind)]
+            self.parameters += [
+                Parameter(f"{kind}.alpha", 0.0, np.inf, "[]", role=Role.REACTION, moves=first),
+                Parameter(f"{kind}.beta", 0.0, 1.0, "[]", role=Role.PERSISTENCE, moves=first),
+            ]
         flags = np.zeros((len(kinds), kernel.n_rho))
         flags[[kinds.index(symbol) for symbol in symbols], self.moving] = 1.0
         # For each kind, flags for its moving loadings in the layout of ``f``.

@@ -255,9 +255,10 @@ def _instabilities(likelihood: Likelihood, x: Array) -> list[str]:
         return []
     average, worst, texts = trace.log_growth().mean(axis=1).max(), trace.log_amplification, []
     if average >= -1e-9:
+        factor = f"{np.exp(average):.4f}"
+        fate = "keeps its size" if float(factor) == 1 else f"is multiplied by {factor} a date"
         texts.append(
-            f"is explosive: a disturbance is multiplied by {np.exp(average):.4f} a date on "
-            "average, so the path never forgets its start."
+            f"is explosive: a disturbance {fate} on average, so the path never forgets its start."
         )
     elif worst > np.log(UNSTABLE):
         texts.append(

@@ -59,7 +59,8 @@ class Parameter:
     pair, group : tuple of int
         The two columns, or the group of columns, that the parameter belongs to, if any.
     moves : int
-        For a coefficient of a copula's recursion: the position of the parameter that it moves.
+        For a coefficient of a copula's recursion: the position of the parameter that it moves, or
+        of the first among a kind of loadings.
     subscript : tuple of str
         The names of that pair or group.
     regime : int, since : str

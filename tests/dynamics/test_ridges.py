@@ -89,6 +89,7 @@ def test_a_held_coefficient_leaves_the_ridge_to_the_others(model, res, held):
 
 def test_a_ridge_without_standard_errors_has_no_intervals(res):
     assert res.bse.isna().all()
+    assert any("high only on a narrow ridge" in note for note in res.notes)
     for method in (None, "profile"):
         assert res.conf_int(method=method).isna().all(axis=None)
     assert "do not reject" not in " ".join(str(res.summary()).split())
