@@ -7,6 +7,7 @@ python -m scripts.maxima [--reps 20] [--jobs -1] [design ...]
 """
 
 import warnings
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -17,6 +18,7 @@ import copulamodels as cm
 from benchmarks.dynamics import pairs
 from copulamodels import families as f
 from copulamodels.dynamics import GAS, Patton
+from copulamodels.exceptions import EstimationError
 from copulamodels.parallel import seeded_map
 from scripts.command import each_design
 
@@ -53,8 +55,9 @@ def gap(design, samples, reps, number, rng):
         for _ in range(reps):
             starts = [random_start(*each, dynamics, rng) for each in first.items()]
             start = {name: value for each in starts for name, value in each.items()}
-            other = model.fit(start_params=start, maxiter=100, progress=False)
-            best = max(best, other.llf) if other.converged else best
+            with suppress(EstimationError):  # the recursion can explode at a random start
+                other = model.fit(start_params=start, maxiter=100, progress=False)
+                best = max(best, other.llf) if other.converged else best
     return res.llf - best
 
 
