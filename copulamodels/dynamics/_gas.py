@@ -32,8 +32,9 @@ from copulamodels.numerics.parameter import Role
 from copulamodels.numerics.points import Points, Search
 
 _STEP = 1e-4
-# The betas from which searches start, by the number of moving parameters.
-_START_BETAS = {1: [[0.5], [0.93], [0.99]], 2: [[0.5, 0.93], [0.93, 0.5], [0.98, 0.98]]}
+# The betas from which searches start, by the number of moving parameters. Two parameters can trade
+# their persistences, which no survey of one of them shows.
+_START_BETAS = {1: [[0.5], [0.93], [0.99]], 2: [[0.5, 0.5], [0.93, 0.995], [0.995, 0.93]]}
 
 
 class _GASRecursion(ScalarRecursion):

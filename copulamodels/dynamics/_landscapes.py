@@ -114,7 +114,8 @@ class GASLandscape(Landscape):
         self._unit = 1.0 if squash.end[1] else 3.0 + abs(axis.centre) / 2
 
     def explore(self, terrain: Terrain, current: Array, rng: np.random.Generator) -> Crowd:
-        beta = np.append(1.0 - _log_uniform(rng, 3e-4, 1.0, 104), rng.uniform(-1.0, 1.0, 56))
+        lasting, alternating = _log_uniform(rng, 3e-4, 1.0, 104), _log_uniform(rng, 3e-3, 0.3, 24)
+        beta = np.concatenate([1.0 - lasting, rng.uniform(-1.0, 1.0, 47), alternating - 1.0])
         alpha = self._unit * _log_uniform(rng, 0.01, 0.3, beta.size) * np.sqrt(1.001 - beta**2)
         omega = (1.0 - beta) * _levels(self.tables, rng, beta.size)
         trend = [0.0, 0.0, 1.0]  # from which omega alone makes the path a straight line

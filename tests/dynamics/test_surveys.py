@@ -264,3 +264,19 @@ def test_a_lone_parameter_with_a_negative_beta_is_found(shared_csv):
     model = cm.CopulaModel(returns, f.Gumbel(), "empirical", dynamics=Patton())
     with warnings.catch_warnings(action="ignore"):
         assert model.fit().llf > model.fit(start_params=[2.0, -2.0, -2.0]).llf - 1e-6
+
+
+@pytest.mark.parametrize(
+    ("pair", "start", "dates", "known"),
+    [
+        (["AMT", "BA"], "2001-07-03", 750, [-2.919, 0.077, -0.988, 0.008, 0.0, 1.0]),
+        (["AMZN", "TGT"], "2005-10-14", 2500, [-0.094, 0.148, 0.938, -0.023, 0.067, 0.983]),
+    ],
+    ids=["a beta next to -1", "the tails trade their persistences"],
+)
+def test_gas_reaches_a_maximum_that_an_earlier_release_found(shared_csv, pair, start, dates, known):
+    returns = shared_csv("us_ragged_returns.csv").loc[start:, pair].iloc[:dates]
+    model = cm.CopulaModel(returns, f.JoeClayton(), cm.ArchMargin(dist="t"), dynamics=GAS())
+    res = model.fit()
+    other = model.fit(start_params=dict(zip(res.params.index[-6:], known, strict=True)))
+    assert other.converged and res.llf > other.llf - 1e-4
