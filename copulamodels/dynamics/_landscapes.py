@@ -54,7 +54,7 @@ class PattonLandscape(Landscape):
         self.tables = Tables(axis, first, axis.tabulate(logpdf)[0], link, averages)
         self._squash, self._is_alone = squash, is_alone
         if is_alone:  # a lone parameter whose alternation does not die out only fits noise
-            self.least_beta = -0.97 / float(squash.slope(axis.centre))
+            self.least_beta = -1.0 / float(squash.slope(axis.centre))
         self._usual_average, self._spread = np.median(averages[1:]), averages[1:].std() or 1.0
 
     def _guesses(
@@ -71,7 +71,7 @@ class PattonLandscape(Landscape):
         """``count`` guesses of each of four kinds."""
         tables, lasting = self.tables, 1.0 - _log_uniform(rng, 0.003, 1.0, count)
         if self._is_alone:
-            others = [rng.uniform(-0.9, 1.0, count), 1.03 - _log_uniform(rng, 0.01, 0.3, count)]
+            others = [rng.uniform(-1.0, 1.0, count), 1.03 - _log_uniform(rng, 0.01, 0.3, count)]
         else:  # one of two tail coefficients often has maxima where it alternates
             others = [-_log_uniform(rng, 0.2, 5.0, 2 * count)]
         spread_out = _levels(tables, rng, 3 * count), np.concatenate([lasting, *others])

@@ -280,3 +280,10 @@ def test_gas_reaches_a_maximum_that_an_earlier_release_found(shared_csv, pair, s
     res = model.fit()
     other = model.fit(start_params=dict(zip(res.params.index[-6:], known, strict=True)))
     assert other.converged and res.llf > other.llf - 1e-4
+
+
+def test_a_lone_parameter_whose_alternation_barely_dies_out_is_found(shared_csv):
+    returns = shared_csv("us_ragged_returns.csv").loc["2002-08-23":, ["NFLX", "LMT"]].iloc[:3500]
+    model = cm.CopulaModel(returns, f.StudentT(), cm.ArchMargin(dist="t"), dynamics=Patton())
+    known = {"copula.rho.omega": 0.618, "copula.rho.alpha": 0.341, "copula.rho.beta": -2.017}
+    assert model.fit().llf > model.fit(start_params=known).llf - 1e-6
