@@ -53,8 +53,8 @@ class PattonLandscape(Landscape):
         link = squash(axis.nodes(_LINK_CELLS))[None]
         self.tables = Tables(axis, first, axis.tabulate(logpdf)[0], link, averages)
         self._squash, self._is_alone = squash, is_alone
-        if is_alone:  # a lone parameter whose alternation does not die out only fits noise
-            self.least_beta = -1.0 / float(squash.slope(axis.centre))
+        if is_alone:  # a lone parameter that alternates for ever only fits noise
+            self.least_beta = -1.05 / float(squash.slope(axis.centre))
         self._usual_average, self._spread = np.median(averages[1:]), averages[1:].std() or 1.0
 
     def _guesses(
@@ -88,16 +88,21 @@ class PattonLandscape(Landscape):
         omega = omega + noise[0] - more_alpha * self._usual_average - more_beta * value
         return np.column_stack([omega, alpha + more_alpha, beta + more_beta])
 
+    def _keeps_alternating(self, crowd: Crowd) -> Array:
+        """Flags the points with a negative beta under which a disturbance does not die out."""
+        (omega, alpha, beta), squash, f = crowd.x.T, self._squash, self.tables.axis.centre
+        gap = omega + alpha * self.tables.averages[1:].mean() + beta * squash(f) - f
+        level = f + gap / (1.0 - beta * squash.slope(f))  # by one step of Newton's method
+        dies_out = (beta * squash.slope(level) > -1.0) & (crowd.amplification < UNSTABLE)
+        return (beta < 0) & ~(dies_out & (beta > self.least_beta))
+
     def explore(self, terrain: Terrain, current: Array, rng: np.random.Generator) -> Crowd:
         crowd = terrain.climb(self._first_guesses(rng, 80), [(96, 22), (16, 30)])
         # A ridge has many tops in a row, so more searches start around the best that are known.
         best = crowd.x[crowd.leaders(12)]
         near = self._neighbours(rng, np.resize(np.vstack([current, best[:4]]), (160, 3)))
         crowd = terrain.climb(np.vstack([best, near]), [(48, 12), (16, 30)])
-        beta, is_stable = crowd.x[:, 2], crowd.amplification < UNSTABLE
-        return (
-            crowd[(beta >= 0) | (is_stable & (beta > self.least_beta))] if self._is_alone else crowd
-        )
+        return crowd[~self._keeps_alternating(crowd)] if self._is_alone else crowd
 
 
 class GASLandscape(Landscape):

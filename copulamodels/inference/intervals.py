@@ -182,39 +182,13 @@ def _profile_notes(fitted: FittedModel, z: float, coordinates: list[int]) -> lis
     if unidentified:
         texts.append(
             f"The data allow any value of {listed(unidentified)}, since they do not reject a "
-            "constant copula."
+            "constant copula. The standard errors and z tests of these parameters are not valid."
         )
     first = (
         f"For {listed([names[i] for i in coordinates])}, the interval is from the profile "
         "likelihood and not from the standard error."
     )
     return [Note(" ".join([first, *texts]))] * bool(coordinates)
-
-
-def _void_tests(fitted: FittedModel, limits: Array, chosen: Array) -> list[Note]:
-    """A note for each beta of the copula, with any omega, whose alphas may all be zero.
-
-    ``limits`` has a row for every parameter. Only the ``chosen`` parameters are looked at.
-    """
-    records, free = list(fitted.structure.parameters.values()), fitted.free
-    may_be_zero = np.where(free, (limits[:, 0] <= 0) & (limits[:, 1] >= 0), fitted.fit.params == 0)
-    copula, notes = len(fitted.structure.marginals), []
-    coefficients = [
-        i for i in chosen if records[i].part == copula and records[i].role in RECURSION_ROLES
-    ]
-    for moves in dict.fromkeys(records[i].moves for i in coefficients):
-        own = [i for i in coefficients if records[i].moves == moves]
-        alphas = [i for i in own if records[i].role in (Role.REACTION, Role.ASYMMETRY)]
-        others = [i for i in own if free[i] and i not in alphas]
-        has_beta = any(records[i].role is Role.PERSISTENCE for i in others)
-        if has_beta and (may_be_zero[alphas].all() or np.isinf(limits[others]).any()):
-            void, idle = (listed([records[i].name for i in each]) for each in (others, alphas))
-            text = (
-                f"The standard errors and z tests of {void} are not valid. The data allow zero for "
-                f"{idle}, and then they hardly identify beta."
-            )
-            notes.append(Note(text))
-    return notes
 
 
 def parameter_intervals(
@@ -245,5 +219,4 @@ def parameter_intervals(
     limits[free] = np.clip(limits[free], ranges[:, :1], ranges[:, 1:])
     for i, ends in zip(apart, coordinate_limits(fitted, z, apart, profiled), strict=True):
         limits[free[i]] = _as_parameter(fitted, i, ends.tolist())
-    notes = _profile_notes(fitted, z, [i for i in asked if profiled[i]])
-    return Intervals(limits[chosen], notes + _void_tests(fitted, limits, chosen))
+    return Intervals(limits[chosen], _profile_notes(fitted, z, [i for i in asked if profiled[i]]))

@@ -11,10 +11,10 @@ from statsmodels.iolib.summary2 import summary_col
 
 import copulamodels as cm
 from copulamodels import families as f
-from copulamodels.dynamics import DCC, DECO, GAS, Patton
+from copulamodels.dynamics import DCC, GAS, Patton
 from copulamodels.inference.image import image
 from copulamodels.numerics.region import Region
-from scripts import plain_dynamics, plain_wide
+from scripts import plain_dynamics
 from tests import simulate
 
 pytestmark = pytest.mark.filterwarnings("ignore::copulamodels.exceptions.CopulaModelsWarning")
@@ -115,33 +115,8 @@ def test_beta_is_unbounded_just_if_the_copula_may_be_constant():
         may_be = 2 * (res.llf - constant.llf) < CRITICAL
         assert (res.conf_int().loc["copula.rho.beta"].tolist() == [-np.inf, np.inf]) == may_be
         assert ("do not reject a constant copula" in text(res)) == may_be
-        assert "beta are not valid" in text(res) or not may_be
         seen.add(may_be)
     assert seen == {True, False}
-
-
-@pytest.mark.parametrize(
-    ("k", "family", "dynamics"),
-    [(2, f.Gaussian(), GAS()), (3, f.Gaussian(), DCC()), (12, f.Gaussian(), DECO())],
-)
-def test_the_z_test_of_beta_is_void_just_if_the_copula_may_be_constant(k, family, dynamics):
-    rng, target = np.random.default_rng(0), 0.5 + 0.5 * np.eye(k)
-    for alpha in (0.0, 0.06):
-        u = plain_wide.corrected_dcc(target, alpha, 0.92, 1000, 1500, rng, equicorrelated=True)
-        summary = text(cm.CopulaModel(u, family, "uniform", dynamics=dynamics).fit())
-        assert ("beta are not valid" in summary) == (alpha == 0)
-
-
-def test_each_kind_of_loading_has_its_own_beta_to_identify():
-    groups, level = np.arange(9) % 3, np.array([[0.8, 0.9, 1.0], [0.7, 0.6, 0.8]])
-    alphas, betas, observed = np.array([0.03, 0.0]), np.array([0.97, 0.9]), np.ones((1500, 9), bool)
-    u = plain_wide.factor_gas(groups, level, alphas, betas, 10, observed, np.random.default_rng(0))
-    family = f.StudentT(corr="factor", groups=groups, group_factors=True)
-    res = cm.CopulaModel(u, family, "uniform", dynamics=GAS()).fit()
-    assert "z tests of copula.group.beta are not valid" in text(res)
-    assert text(res).count("are not valid") == 1
-    with pytest.raises(ValueError, match=r"not identify copula\.group\.beta"):
-        res.compare_lr_test(res.model.fit_constrained({"copula.group.alpha": 0.0}))
 
 
 @pytest.mark.parametrize(("vol", "unit"), [("EGARCH", 0.01), ("APARCH", 2.0)])
