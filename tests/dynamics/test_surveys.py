@@ -9,7 +9,7 @@ from scipy import optimize, special, stats
 
 import copulamodels as cm
 from copulamodels import families as f
-from copulamodels.dynamics import GAS, Patton
+from copulamodels.dynamics import DCC, GAS, Patton
 from copulamodels.dynamics._survey import CoefficientSurvey, coefficient_sets
 from copulamodels.dynamics._tabulated import TabulatedLikelihood
 from copulamodels.estimation.pilot import anchored
@@ -287,3 +287,13 @@ def test_a_lone_parameter_whose_alternation_barely_dies_out_is_found(shared_csv)
     model = cm.CopulaModel(returns, f.StudentT(), cm.ArchMargin(dist="t"), dynamics=Patton())
     known = {"copula.rho.omega": 0.618, "copula.rho.alpha": 0.341, "copula.rho.beta": -2.017}
     assert model.fit().llf > model.fit(start_params=known).llf - 1e-6
+
+
+@pytest.mark.parametrize("alpha", [0.05, 0.1])
+def test_a_search_from_start_params_does_not_rest_where_alpha_is_zero(shared_csv, alpha):
+    returns = shared_csv("us_ragged_returns.csv")["2011":"2015"].iloc[:, :12]
+    model = cm.CopulaModel(
+        returns, f.Gaussian(), cm.ArchMargin(dist="t"), dynamics=DCC(), overlap="partial"
+    )
+    res = model.fit(start_params={"copula.dcc.alpha": alpha})
+    assert res.llf > model.fit_constrained({"copula.dcc.beta": 0.9}).llf
