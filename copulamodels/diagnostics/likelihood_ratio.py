@@ -44,7 +44,8 @@ def _check_identified(
             if not any(in_force.values()):
                 raise ValueError(
                     f"A constant copula does not identify {beta.name}, so the likelihood ratio is "
-                    "not chi-square. Use test_time_variation(), or hold beta in this model too."
+                    "not chi-square. Use test_time_variation(), or compare two fits of the moving "
+                    "model that hold beta at the same value."
                 )
             continue
         simpler = small.structure.marginals[beta.part].parameters

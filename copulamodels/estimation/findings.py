@@ -281,7 +281,10 @@ def unstable_recursion(
     texts = _instabilities(likelihood, x)
     if not texts:
         return []
-    text = f"The fitted recursion {' It also '.join(texts)} Its standard errors are not reliable."
+    text = (
+        f"The fitted recursion {' It also '.join(texts)} Its standard errors are not reliable, "
+        "and nor are its intervals."
+    )
     each = zip(
         likelihood.copula.part.parameters, likelihood.by_part(likelihood.params(x))[-1], strict=True
     )

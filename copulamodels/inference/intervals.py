@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from copulamodels._messages import Note, listed
 from copulamodels._options import choose
 from copulamodels._typing import Array
 from copulamodels.estimation.fitted import FittedModel
@@ -58,6 +57,16 @@ def _normal_limits(fitted: FittedModel, z: float) -> Array:
     return _around(fitted.x, z * np.sqrt(fitted.coordinates_cov.diagonal()))
 
 
+def amplification(fitted: FittedModel) -> float:
+    """The most by which the copula's recursion multiplies a disturbance in the fitted sample."""
+    fitted = fitted.before_appending
+    likelihood, x = fitted.likelihood, fitted.x
+    with np.errstate(over="ignore"):
+        return float(
+            np.exp(likelihood.given_margins(x).log_amplification(x[likelihood.copula_slice]))
+        )
+
+
 def _on_a_narrow_ridge(fitted: FittedModel) -> Array:
     """Flags the copula's coordinates if its recursion is too unstable to have standard errors.
 
@@ -68,8 +77,7 @@ def _on_a_narrow_ridge(fitted: FittedModel) -> Array:
     if likelihood.copula.part.recursion is not None:
         is_lost = np.isnan(fitted.coordinates_cov.diagonal()) & ~likelihood.region.on_bounds(x)
         if is_lost[copula].any():
-            amplification = likelihood.given_margins(x).log_amplification(x[copula])
-            flags[copula] = amplification > np.log(NARROW)
+            flags[copula] = amplification(fitted) > NARROW
     return flags
 
 
@@ -145,7 +153,7 @@ def plausible_points(fitted: FittedModel, z: float) -> list[Array]:
     return list(points.values())
 
 
-def _as_parameter(fitted: FittedModel, coordinate: int, values: Sequence[float]) -> Array:
+def as_parameter(fitted: FittedModel, coordinate: int, values: Sequence[float]) -> Array:
     """Values of one coordinate in the user's units, in rising order."""
     likelihood, out = fitted.likelihood, []
     record = likelihood.parameters[coordinate]
@@ -162,33 +170,13 @@ def _as_parameter(fitted: FittedModel, coordinate: int, values: Sequence[float])
 
 @dataclass(frozen=True)
 class Intervals:
-    """``limits`` has a row for each parameter that was asked for; ``notes`` say how they arose."""
+    """``limits`` has a row for each parameter that was asked for.
+
+    ``profiled`` has the coordinates among them whose limits are from the profile likelihood.
+    """
 
     limits: Array
-    notes: list[Note]
-
-
-def _profile_notes(fitted: FittedModel, z: float, coordinates: list[int]) -> list[Note]:
-    names, texts, unidentified = fitted.likelihood.names, [], []
-    for coordinate in coordinates:
-        profile, position = stage_profile(fitted, coordinate)
-        pieces = profile.confidence_set(position, z).pieces
-        if profile.is_unidentified(position, z):
-            unidentified.append(names[coordinate])
-        elif len(pieces) > 1:
-            ends = _as_parameter(fitted, coordinate, np.ravel(pieces).tolist()).reshape(-1, 2)
-            shown = " and ".join(f"[{low:.3g}, {high:.3g}]" for low, high in ends)
-            texts.append(f"The interval of {names[coordinate]} spans the separate pieces {shown}.")
-    if unidentified:
-        texts.append(
-            f"The data allow any value of {listed(unidentified)}, since they do not reject a "
-            "constant copula. The standard errors and z tests of these parameters are not valid."
-        )
-    first = (
-        f"For {listed([names[i] for i in coordinates])}, the interval is from the profile "
-        "likelihood and not from the standard error."
-    )
-    return [Note(" ".join([first, *texts]))] * bool(coordinates)
+    profiled: list[int]
 
 
 def parameter_intervals(
@@ -218,5 +206,5 @@ def parameter_intervals(
     ranges = np.array([(record.lower, record.upper) for record in records])
     limits[free] = np.clip(limits[free], ranges[:, :1], ranges[:, 1:])
     for i, ends in zip(apart, coordinate_limits(fitted, z, apart, profiled), strict=True):
-        limits[free[i]] = _as_parameter(fitted, i, ends.tolist())
-    return Intervals(limits[chosen], _profile_notes(fitted, z, [i for i in asked if profiled[i]]))
+        limits[free[i]] = as_parameter(fitted, i, ends.tolist())
+    return Intervals(limits[chosen], [i for i in asked if profiled[i]])

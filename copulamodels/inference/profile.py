@@ -139,16 +139,23 @@ class StageProfile:
     def _floor(self, i: int, z: float) -> float:
         return self._top.value - self._scales[i] * z**2 / 2.0
 
+    def gain_over_constant(self, i: int) -> float:
+        """For an omega or a beta: the top less the best with its recursion standing still.
+
+        It is infinite for any other coordinate, and if that beta is not scanned.
+        """
+        record = self._records[i]
+        if record.moves is None or record.role is Role.REACTION:
+            return np.inf
+        constant = self._constants.get(record.moves)
+        return np.inf if constant is None else self._top.value - constant.value
+
     def is_unidentified(self, i: int, z: float) -> bool:
         """Whether this is an omega or a beta, and the set has the constant copula.
 
         With alpha at zero, every beta has an omega that gives that same constant copula.
         """
-        record = self._records[i]
-        if record.moves is None or record.role is Role.REACTION:
-            return False
-        constant = self._constants.get(record.moves)
-        return constant is not None and constant.value >= self._floor(i, z)
+        return bool(self.gain_over_constant(i) <= self._top.value - self._floor(i, z))
 
     def _extreme_constants(self, i: int, z: float) -> list[ProfilePoint]:
         """For an unidentified omega: the weakest and the strongest constant copula in its set."""

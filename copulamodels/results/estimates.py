@@ -8,6 +8,7 @@ from copulamodels._messages import Note, listed, quoted
 from copulamodels.estimation.fitted import FittedModel
 from copulamodels.inference.intervals import parameter_intervals
 from copulamodels.inference.nulls import null_notes, z_tests
+from copulamodels.inference.profile_notes import profile_notes
 from copulamodels.numerics.parameter import Role
 from copulamodels.results.tables import Table
 
@@ -51,7 +52,8 @@ def estimates_table(
         rows.append([*row, number(errors[i]), *test, *map(number, limits)])
     tested = null_notes(records[i] for i in which if fitted.free[i])
     titles = {row: title for title, row in sections.items() if prefixed}
-    return Table(rows, "lrrrrrr", sections=titles), tested + intervals.notes
+    notes = tested + profile_notes(fitted, alpha, intervals.profiled)
+    return Table(rows, "lrrrrrr", sections=titles), notes
 
 
 def margin_remarks(fitted: FittedModel, columns: Sequence[int]) -> list[str]:

@@ -1,0 +1,110 @@
+"""What a summary says about the intervals that come from a profile likelihood."""
+
+import numpy as np
+
+from copulamodels._messages import Note, listed
+from copulamodels.estimation.fitted import FittedModel
+from copulamodels.inference.intervals import amplification, as_parameter, normal_quantile
+from copulamodels.inference.profile import ProfileSet, stage_profile
+from copulamodels.numerics.objective import UNSTABLE
+from copulamodels.numerics.parameter import RECURSION_ROLES
+
+# On data from a constant copula, a stable maximum of Patton's likelihood gains this much over the
+# constant copula in about one sample of twenty. A chi-square(1) would give 1.9.
+_LUCKY_GAIN = 3.7
+
+
+class _Sets:
+    """The profile sets of some ``coordinates``, at ``z`` standard errors."""
+
+    def __init__(self, fitted: FittedModel, z: float, coordinates: list[int]) -> None:
+        self._fitted, self._z, self._records = fitted, z, fitted.likelihood.parameters
+        self._sets: dict[int, ProfileSet] = {}
+        self._gains: dict[int, float] = {}  # of the estimate over a path that stands still
+        self._unbounded: list[int] = []
+        for i in coordinates:
+            profile, position = stage_profile(fitted, i)
+            self._sets[i] = profile.confidence_set(position, z)
+            self._gains[i] = profile.gain_over_constant(position)
+            self._unbounded += [i] * profile.is_unidentified(position, z)
+        first = fitted.likelihood.copula_slice.start
+        self._coefficients = [
+            i for i in coordinates if i >= first and self._records[i].role in RECURSION_ROLES
+        ]
+
+    def _names(self, coordinates: list[int]) -> str:
+        return listed([self._records[i].name for i in coordinates])
+
+    def _constant(self, coordinates: list[int]) -> str:
+        """Names what stands still if the recursions of these coefficients do."""
+        recursion = self._fitted.structure.copula.recursion
+        assert recursion is not None
+        moved = [
+            m for m in recursion.moving if any(self._records[i].moves == m for i in coordinates)
+        ]
+        symbols = " or ".join(recursion.kernel.parameters[m].symbol for m in moved)
+        return f"a constant {symbols if len(recursion.moving) > 1 else 'copula'}"
+
+    def _pieces(self) -> list[str]:
+        texts = []
+        for i, found in self._sets.items():
+            if len(found.pieces) > 1:
+                ends = as_parameter(self._fitted, i, np.ravel(found.pieces).tolist()).reshape(-1, 2)
+                shown = " and ".join(f"[{low:.3g}, {high:.3g}]" for low, high in ends)
+                texts.append(
+                    f"The interval of {self._names([i])} spans the separate pieces {shown}."
+                )
+        return texts
+
+    def _unidentified(self, coordinates: list[int]) -> list[str]:
+        if not coordinates:
+            return []
+        return [
+            f"The data allow any value of {self._names(coordinates)}, since they do not reject "
+            f"{self._constant(coordinates)}. The standard errors and z tests of these parameters "
+            "are not valid."
+        ]
+
+    def _lucky(self) -> list[str]:
+        lucky = [i for i, gain in self._gains.items() if gain < _LUCKY_GAIN]
+        if not lucky or self._unbounded:
+            return []
+        return [
+            f"The fit gains under {_LUCKY_GAIN} in log-likelihood over {self._constant(lucky)}, "
+            "which a search over beta can gain by chance. Run test_time_variation()."
+        ]
+
+    def _contradicts_its_z_test(self, i: int) -> bool:
+        error, pieces = np.sqrt(self._fitted.coordinates_cov[i, i]), self._sets[i].pieces
+        has_zero = pieces[0][0] <= 0 <= pieces[-1][1]
+        return bool(np.isfinite(error) and has_zero == (abs(self._fitted.x[i]) > self._z * error))
+
+    def _contradicted(self) -> list[str]:
+        bounded = (i for i in self._coefficients if i not in self._unbounded)
+        found = list(filter(self._contradicts_its_z_test, bounded))
+        return [
+            f"For {self._names(found)}, the z test and the interval disagree about zero. Report "
+            "the interval: the z test needs a likelihood that is nearly quadratic."
+        ] * bool(found)
+
+    def sentences(self) -> list[str]:
+        texts = [
+            f"For {self._names(list(self._sets))}, the interval is from the profile likelihood and "
+            "not from the standard error.",
+            *self._pieces(),
+        ]
+        if not (self._coefficients and amplification(self._fitted) > UNSTABLE):
+            return (
+                texts + self._unidentified(self._unbounded) + self._lucky() + self._contradicted()
+            )
+        # The recursion multiplies the margins' error, so a set can be unbounded for that alone.
+        clear = [i for i in self._unbounded if self._gains[i] <= self._z**2 / 2]
+        doubt = "The recursion is explosive, so its intervals can be far too wide or too narrow."
+        return [*texts, *self._unidentified(clear), doubt]
+
+
+def profile_notes(fitted: FittedModel, alpha: float, coordinates: list[int]) -> list[Note]:
+    """A note on the intervals of level ``1 - alpha`` of the profiled ``coordinates``, if any."""
+    if not coordinates:
+        return []
+    return [Note(" ".join(_Sets(fitted, normal_quantile(alpha), coordinates).sentences()))]
