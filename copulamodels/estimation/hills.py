@@ -27,6 +27,8 @@ _NEAR_THE_BEST, _STABLE_REACH, _UNSTABLE_REACH = 1.5, 1.0, 0.4
 _WITHOUT_A_STABLE = 5.0
 # How often a survey may run on average, and how many stable and unstable hills a run climbs.
 _MOST_RUNS, _MOST_CLIMBS = 3, 2
+# A narrow ridge shows as a row of hills that differ by less than this in every coefficient.
+_SAME_RIDGE = 0.1
 # No survey runs again after so many steps of all the searches, or so many if trials are costly.
 _MOST_STEPS, _MOST_COSTLY_STEPS = 320, 120
 # What a search that fails counts for, on top of its steps.
@@ -106,13 +108,17 @@ class _Climber:
         """Climb the promising hills that the ``survey`` sees from ``base``."""
         label, region, objective = self._stage.label, self._stage.region, self._objective
         climbs = {True: 0, False: 0}  # of stable hills, and of unstable ones
+        dead_ends: list[Array] = []  # hills whose searches have led to no new sound maximum
         for hill in survey(base.x):
-            may_climb = climbs[hill.is_stable] < _MOST_CLIMBS
+            is_new = all(np.abs(hill.x - x).max() > _SAME_RIDGE for x in dead_ends)
+            may_climb = is_new and climbs[hill.is_stable] < _MOST_CLIMBS
             if may_climb and base.value + hill.gain > self._height_to_beat(hill):
                 climbs[hill.is_stable] += 1
+                known = len(self._sound)
                 self._take_in(
                     search(label, objective, [hill.x], region, self._maxiter, earlier=self.tops)
                 )
+                dead_ends += [hill.x] * (len(self._sound) == known and not hill.is_stable)
 
 
 def with_surveyed_hills(
