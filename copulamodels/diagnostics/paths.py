@@ -23,6 +23,7 @@ from copulamodels.estimation.fitted import FittedModel
 from copulamodels.exceptions import StandardErrorWarning
 from copulamodels.families._measures import MEASURES
 from copulamodels.families._pair_map import PairMap
+from copulamodels.inference.explosive import stand_in
 from copulamodels.inference.image import correlations, image
 from copulamodels.inference.intervals import (
     fisher_limits,
@@ -284,6 +285,8 @@ class Path:
         if not self._moves_by_date:
             arguments = self._map, self._entries, self._coordinates, alpha
             return [mapped_limits(self._fitted, f, *arguments) for f in functions]
+        if (stable := stand_in(self._fitted)) is not None:
+            return Path(stable, self._columns)._bands(names, alpha)
         limits, corr = self._moving_limits(alpha)
         limits, corr = limits.reshape(-1, size, 2), corr.reshape(-1, size, size)
         return [

@@ -248,7 +248,7 @@ def wrong_sign(likelihood: Likelihood, x: Array) -> list[Note]:
     return [Note(text, DependenceWarning)]
 
 
-def _instabilities(likelihood: Likelihood, x: Array) -> list[str]:
+def instabilities(likelihood: Likelihood, x: Array) -> list[str]:
     """The ways in which a recursion is explosive, sticks at a bound, or does not settle."""
     trace = likelihood.copula_trace(x)
     if trace is None:
@@ -278,13 +278,10 @@ def unstable_recursion(
     likelihood: Likelihood, x: Array, others: Sequence[Array] = ()
 ) -> list[Note]:
     """A warning if the recursion is unstable, which names the best of ``others`` that is not."""
-    texts = _instabilities(likelihood, x)
+    texts = instabilities(likelihood, x)
     if not texts:
         return []
-    text = (
-        f"The fitted recursion {' It also '.join(texts)} Its standard errors are not reliable, "
-        "and nor are its intervals."
-    )
+    text = f"The fitted recursion {' It also '.join(texts)} Its standard errors are not reliable."
     each = zip(
         likelihood.copula.part.parameters, likelihood.by_part(likelihood.params(x))[-1], strict=True
     )
@@ -292,7 +289,7 @@ def unstable_recursion(
     if alphas and not any(alphas):
         advice = "With alpha at zero the path does not react to the data. Use a constant copula."
         return [Note(f"{text} {advice}", DynamicsWarning)]
-    row = next((i for i, other in enumerate(others) if not _instabilities(likelihood, other)), None)
+    row = next((i for i, other in enumerate(others) if not instabilities(likelihood, other)), None)
     if row is None:
         advice = "Try simpler dynamics."
         if x.size:

@@ -12,6 +12,7 @@ from copulamodels.estimation.fitted import FittedModel
 from copulamodels.estimation.methods import METHODS
 from copulamodels.estimation.wide_findings import MOST_PROFILED_SERIES
 from copulamodels.families._vine.kernel import VineKernel
+from copulamodels.inference.explosive import amplification, stand_in
 from copulamodels.inference.profile import stage_profile
 from copulamodels.numerics.objective import NARROW
 from copulamodels.numerics.parameter import RECURSION_ROLES, Role
@@ -55,16 +56,6 @@ def _has_likelihood(fitted: FittedModel) -> bool:
 def _normal_limits(fitted: FittedModel, z: float) -> Array:
     """Of each coordinate, with no regard to its bounds; of shape ``(p, 2)``."""
     return _around(fitted.x, z * np.sqrt(fitted.coordinates_cov.diagonal()))
-
-
-def amplification(fitted: FittedModel) -> float:
-    """The most by which the copula's recursion multiplies a disturbance in the fitted sample."""
-    fitted = fitted.before_appending
-    likelihood, x = fitted.likelihood, fitted.x
-    with np.errstate(over="ignore"):
-        return float(
-            np.exp(likelihood.given_margins(x).log_amplification(x[likelihood.copula_slice]))
-        )
 
 
 def _on_a_narrow_ridge(fitted: FittedModel) -> Array:
@@ -173,10 +164,12 @@ class Intervals:
     """``limits`` has a row for each parameter that was asked for.
 
     ``profiled`` has the coordinates among them whose limits are from the profile likelihood.
+    ``is_of_stand_in`` says that a stable maximum has stood in for an explosive estimate.
     """
 
     limits: Array
     profiled: list[int]
+    is_of_stand_in: bool = False
 
 
 def parameter_intervals(
@@ -197,6 +190,11 @@ def parameter_intervals(
             f"method={fitted.fit.method!r} maximises no full likelihood, so there is none to "
             "profile. Leave method out, or use bootstrap()."
         )
+    if np.isin(chosen, fitted.positions_by_part[-1]).any() and (stable := stand_in(fitted)):
+        found = parameter_intervals(stable, alpha, method, which)
+        lower, upper = found.limits.T
+        held = np.minimum(lower, params[chosen]), np.maximum(upper, params[chosen])
+        return Intervals(np.column_stack(held), found.profiled, is_of_stand_in=True)
     profiled = (
         ~_on_a_narrow_ridge(fitted) if method == "profile" else profiled_by_default(fitted, z)
     )

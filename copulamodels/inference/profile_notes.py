@@ -4,7 +4,8 @@ import numpy as np
 
 from copulamodels._messages import Note, listed
 from copulamodels.estimation.fitted import FittedModel
-from copulamodels.inference.intervals import amplification, as_parameter, normal_quantile
+from copulamodels.inference.explosive import amplification
+from copulamodels.inference.intervals import Intervals, as_parameter, normal_quantile
 from copulamodels.inference.profile import ProfileSet, stage_profile
 from copulamodels.numerics.objective import UNSTABLE
 from copulamodels.numerics.parameter import RECURSION_ROLES
@@ -12,6 +13,11 @@ from copulamodels.numerics.parameter import RECURSION_ROLES
 # On data from a constant copula, a stable maximum of Patton's likelihood gains this much over the
 # constant copula in about one sample of twenty. A chi-square(1) would give 1.9.
 _LUCKY_GAIN = 3.7
+_EXPLOSIVE = "The recursion is explosive, so its intervals can be far too wide or too narrow."
+_STAND_IN = (
+    "The recursion is explosive. So the copula's intervals, and the bands of dependence_path(), "
+    "are those of the best stable maximum, widened to hold the estimate."
+)
 
 
 class _Sets:
@@ -56,8 +62,8 @@ class _Sets:
                 )
         return texts
 
-    def _unidentified(self, coordinates: list[int]) -> list[str]:
-        if not coordinates:
+    def _unidentified(self) -> list[str]:
+        if not (coordinates := self._unbounded):
             return []
         return [
             f"The data allow any value of {self._names(coordinates)}, since they do not reject "
@@ -88,23 +94,19 @@ class _Sets:
         ] * bool(found)
 
     def sentences(self) -> list[str]:
-        texts = [
-            f"For {self._names(list(self._sets))}, the interval is from the profile likelihood and "
-            "not from the standard error.",
-            *self._pieces(),
-        ]
-        if not (self._coefficients and amplification(self._fitted) > UNSTABLE):
-            return (
-                texts + self._unidentified(self._unbounded) + self._lucky() + self._contradicted()
-            )
-        # The recursion multiplies the margins' error, so a set can be unbounded for that alone.
-        clear = [i for i in self._unbounded if self._gains[i] <= self._z**2 / 2]
-        doubt = "The recursion is explosive, so its intervals can be far too wide or too narrow."
-        return [*texts, *self._unidentified(clear), doubt]
+        if self._coefficients and amplification(self._fitted) > UNSTABLE:
+            return [*self._pieces(), _EXPLOSIVE]
+        return self._pieces() + self._unidentified() + self._lucky() + self._contradicted()
 
 
-def profile_notes(fitted: FittedModel, alpha: float, coordinates: list[int]) -> list[Note]:
-    """A note on the intervals of level ``1 - alpha`` of the profiled ``coordinates``, if any."""
-    if not coordinates:
-        return []
-    return [Note(" ".join(_Sets(fitted, normal_quantile(alpha), coordinates).sentences()))]
+def profile_notes(fitted: FittedModel, alpha: float, intervals: Intervals) -> list[Note]:
+    """A note on these ``intervals`` of level ``1 - alpha``, unless all are plain normal ones."""
+    names = listed([fitted.likelihood.names[i] for i in intervals.profiled])
+    texts = [
+        f"For {names}, the interval is from the profile likelihood and not from the standard error."
+    ] * bool(names)
+    if intervals.is_of_stand_in:
+        texts.append(_STAND_IN)
+    elif names:
+        texts += _Sets(fitted, normal_quantile(alpha), intervals.profiled).sentences()
+    return [Note(" ".join(texts))] * bool(texts)

@@ -52,7 +52,7 @@ def estimates_table(
         rows.append([*row, number(errors[i]), *test, *map(number, limits)])
     tested = null_notes(records[i] for i in which if fitted.free[i])
     titles = {row: title for title, row in sections.items() if prefixed}
-    notes = tested + profile_notes(fitted, alpha, intervals.profiled)
+    notes = tested + profile_notes(fitted, alpha, intervals)
     return Table(rows, "lrrrrrr", sections=titles), notes
 
 
