@@ -108,7 +108,8 @@ class _Climber:
         """Climb the promising hills that the ``survey`` sees from ``base``."""
         label, region, objective = self._stage.label, self._stage.region, self._objective
         climbs = {True: 0, False: 0}  # of stable hills, and of unstable ones
-        dead_ends: list[Array] = []  # hills whose searches have led to no new sound maximum
+        # Points from which a search leads to no new sound maximum.
+        dead_ends = [base.x] * (self._is_stranded and base is self.tops[0] and not base.failure)
         for hill in survey(base.x):
             is_new = all(np.abs(hill.x - x).max() > _SAME_RIDGE for x in dead_ends)
             may_climb = is_new and climbs[hill.is_stable] < _MOST_CLIMBS
