@@ -2,7 +2,7 @@
 
 With any other parameter's path held, each date's log-density depends on one number: the argument
 ``f`` of the parameter's link. So does the step to the next date. A compiled loop reads both from
-tables, for any family and for many coefficients at once. That costs about a twentieth of an exact
+tables, for any family and for many coefficients at once. That costs under a tenth of an exact
 evaluation, and is accurate enough to tell which hills are worth an exact search.
 """
 
