@@ -6,6 +6,7 @@ from copulamodels._messages import Note, listed
 from copulamodels.estimation.fitted import FittedModel
 from copulamodels.inference.explosive import amplification
 from copulamodels.inference.intervals import Intervals, as_parameter, normal_quantile
+from copulamodels.inference.nulls import z_tests
 from copulamodels.inference.profile import ProfileSet, stage_profile
 from copulamodels.numerics.objective import UNSTABLE
 from copulamodels.numerics.parameter import RECURSION_ROLES
@@ -80,14 +81,16 @@ class _Sets:
             "which a search over beta can gain by chance. Run test_time_variation()."
         ]
 
-    def _contradicts_its_z_test(self, i: int) -> bool:
-        error, pieces = np.sqrt(self._fitted.coordinates_cov[i, i]), self._sets[i].pieces
-        has_zero = pieces[0][0] <= 0 <= pieces[-1][1]
-        return bool(np.isfinite(error) and has_zero == (abs(self._fitted.x[i]) > self._z * error))
+    def _has_zero(self, i: int) -> bool:
+        pieces = self._sets[i].pieces
+        return pieces[0][0] <= 0 <= pieces[-1][1]
 
     def _contradicted(self) -> list[str]:
-        bounded = (i for i in self._coefficients if i not in self._unbounded)
-        found = list(filter(self._contradicts_its_z_test, bounded))
+        sizes = np.abs(z_tests(self._fitted)[0][self._fitted.free])
+        tested = (
+            i for i in self._coefficients if i not in self._unbounded and np.isfinite(sizes[i])
+        )
+        found = [i for i in tested if self._has_zero(i) == (sizes[i] > self._z)]
         return [
             f"For {self._names(found)}, the z test and the interval disagree about zero. Report "
             "the interval: the z test needs a likelihood that is nearly quadratic."
