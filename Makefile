@@ -2,9 +2,13 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-R_PACKAGES := copula,VineCopula,fCopulae,fGarch
+# The R of the parity tests. It is installed here, unless R_HOME names another with the packages.
+R_HOME ?= $(abspath build/r/lib/R)
+# R's libraries go first, because NumPy would load an older libstdc++ than they need.
+WITH_R := R_HOME="$(R_HOME)" RPY2_CFFI_MODE=ABI LD_LIBRARY_PATH="$(R_HOME)/.." OMP_NUM_THREADS=1
+R := $(VENV)/.installed-parity $(R_HOME)
 
-.PHONY: demo test test-slow lint docs lowest parity record bench rpy2 clean
+.PHONY: demo test test-slow lint docs lowest parity record bench clean
 
 demo: $(VENV)/.installed-base
 	$(BIN)/python examples/quickstart.py
@@ -30,16 +34,21 @@ lowest: $(VENV)/.installed-lint
 	$(BIN)/uv pip install --quiet --python build/lowest --resolution lowest-direct --editable ".[test]" "python-dateutil>=2.9,<3"
 	OMP_NUM_THREADS=1 build/lowest/bin/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 
-parity: $(VENV)/.installed-test rpy2
-	REQUIRE_R=$(R_PACKAGES) $(BIN)/python -m pytest -q tests/parity
+parity: $(VENV)/.installed-test $(R)
+	$(WITH_R) REQUIRE_R=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 tests/parity -k live
 
-record: $(VENV)/.installed-test rpy2
-	$(BIN)/python -m r_reference.record
+record: $(VENV)/.installed-test $(R)
+	$(WITH_R) $(BIN)/python -m r_reference.record $(PACKAGES)
 
 bench: $(VENV)/.installed-bench
 	$(BIN)/python -m benchmarks
 
-rpy2: $(VENV)/.installed-parity
+$(abspath build/r/lib/R): r_reference/install.sh
+	r_reference/install.sh || (rm -rf build/r; false)
+	touch $@
+
+# In this mode rpy2 compiles nothing, and so needs no development files of R.
+$(VENV)/.installed-parity: export RPY2_CFFI_MODE = ABI
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -1,6 +1,6 @@
 """Each case of cases.py against its record, and against R itself where that is installed.
 
-``REQUIRE_R`` lists, with commas, the R packages whose absence is a failure and not a skip.
+`make parity` sets ``REQUIRE_R``, under which a missing R package is a failure and not a skip.
 """
 
 import os
@@ -29,7 +29,7 @@ def test_live(name):
     case = CASES[name]
     if bridge.versions(case.package) is None:
         reason = f"R's {case.package} cannot be reached through rpy2; see r_reference/README.md"
-        if case.package in os.environ.get("REQUIRE_R", "").split(","):
+        if os.environ.get("REQUIRE_R"):
             pytest.fail(reason, pytrace=False)
         pytest.skip(reason)
     live, record = bridge.call(case.function, case.arguments()), record_of(name)[1]

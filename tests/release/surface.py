@@ -11,8 +11,10 @@ from functools import cached_property
 import numpy as np
 
 import copulamodels as cm
+from copulamodels.results.regimes import RegimeResults
+from copulamodels.results.selection import Selection
 
-MODULES = (cm, cm.families, cm.dynamics, cm.datasets, cm.exceptions)
+MODULES = (cm, cm.families, cm.dynamics, cm.datasets, cm.exceptions, cm.testing)
 # The library makes these objects, so their constructors are not public.
 MADE_BY_THE_LIBRARY = (
     cm.BacktestResults,
@@ -23,6 +25,8 @@ MADE_BY_THE_LIBRARY = (
     cm.MonteCarloResults,
     cm.PredictionResults,
 )
+# Public functions return these, though no public module lists them.
+UNLISTED = (RegimeResults, Selection)
 
 
 def arguments(function):
@@ -47,6 +51,9 @@ def instances():
             cm.monte_carlo(res, 50, reps=2, rng=0),
             *(f.Gaussian(), f.StudentT(), f.Clayton(), f.Factor(), f.JoeClayton()),
             *(f.Mixture([f.Joe(), f.Frank()]), cm.dynamics.Patton(), cm.dynamics.DCC()),
+            *(cm.dynamics.DECO(), cm.dynamics.MarkovSwitching(), res.get_prediction()),
+            *(f.BB1(), f.BB6(), f.BB8(), f.Galambos(), f.HuslerReiss(), f.Tawn()),
+            *(f.Vine({(0, 1): f.Joe()}), cm.ArchMargin(), cm.EmpiricalMargin()),
         ]
 
 
@@ -74,6 +81,9 @@ def surface():
                     found[path] = arguments(value)
             elif callable(value):
                 found[path] = arguments(value)
+    for kind in UNLISTED:
+        names = [*kind.__dataclass_fields__, *dict(members(kind))]
+        found |= {f"{kind.__name__}.{name}": "attribute" for name in names}
     for instance in instances():
         public = [name for name in vars(instance) if not name.startswith("_")]
         found |= {f"{paths[type(instance)]}.{name}": "attribute" for name in public}
