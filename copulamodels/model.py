@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 
-from copulamodels._messages import about_series, listed, warn_of
-from copulamodels._options import choose
-from copulamodels._typing import Array, Seed
+from copulamodels.common.aliases import Array, Seed
+from copulamodels.common.messages import about_series, listed, warn_of
+from copulamodels.common.options import choose
 from copulamodels.dynamics import Dynamics
 from copulamodels.estimation.arguments import read_estimator, read_method
 from copulamodels.estimation.fit import Estimator, Fit, evaluate
-from copulamodels.estimation.fitted import FittedModel
+from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.estimation.methods import METHODS
 from copulamodels.estimation.pilot import anchored
 from copulamodels.estimation.search import start_values
@@ -24,16 +24,16 @@ from copulamodels.likelihood import inputs
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.specification import SingleSeries, Specification
 from copulamodels.likelihood.structure import Structure
-from copulamodels.margins.arch_margin import DEFAULT_MARGIN
+from copulamodels.margins.arch.arch_margin import DEFAULT_MARGIN
+from copulamodels.margins.arch.from_arch import from_arch
 from copulamodels.margins.base import Margin
-from copulamodels.margins.from_arch import from_arch
 from copulamodels.moments.spec import Moments
 from copulamodels.plotting.canvas import Style
 from copulamodels.plotting.spans import spans
 from copulamodels.results import members
-from copulamodels.results.backtest import BacktestResults
-from copulamodels.results.headings import Heading
+from copulamodels.results.backtest_results import BacktestResults
 from copulamodels.results.margin import MarginResults
+from copulamodels.results.report.headings import Heading
 from copulamodels.results.results import CopulaResults
 from copulamodels.storage import archive, backtests, container
 

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from copulamodels._typing import Array, Real
+from copulamodels.common.aliases import Array, Real
+from copulamodels.core.points import Points
 from copulamodels.exceptions import CopulaModelsWarning
 from copulamodels.families import Family, PairFamily
 from copulamodels.model import CopulaModel
-from copulamodels.numerics.points import Points
 
 __all__ = ["check_family"]
 

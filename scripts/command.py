@@ -6,7 +6,7 @@ from functools import partial
 
 import pandas as pd
 
-from copulamodels.parallel import seeded_map
+from copulamodels.common.parallel import seeded_map
 
 
 def each_design(description, designs, reps):

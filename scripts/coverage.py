@@ -11,8 +11,8 @@ import pandas as pd
 from scipy import stats
 
 import copulamodels as cm
+from copulamodels.common.parallel import seeded_map
 from copulamodels.families import Clayton, StudentT
-from copulamodels.parallel import seeded_map
 from scripts.command import each_design
 from tests import simulate
 

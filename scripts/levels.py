@@ -16,8 +16,8 @@ from scipy import stats
 
 import copulamodels as cm
 from copulamodels import families as f
+from copulamodels.common.parallel import seeded_map
 from copulamodels.dynamics import DCC, GAS, Patton
-from copulamodels.parallel import seeded_map
 from scripts import plain_dynamics as plain
 from scripts import specification
 from scripts.command import each_design

@@ -17,9 +17,9 @@ from scipy import special
 import copulamodels as cm
 from benchmarks.dynamics import pairs
 from copulamodels import families as f
+from copulamodels.common.parallel import seeded_map
 from copulamodels.dynamics import GAS, Patton
 from copulamodels.exceptions import EstimationError
-from copulamodels.parallel import seeded_map
 from scripts.command import each_design
 
 FAMILIES = {"t": f.StudentT(), "jc": f.JoeClayton(), "sjc": f.SymmetrizedJoeClayton()}

@@ -12,8 +12,8 @@ import pandas as pd
 from scipy import stats
 
 import copulamodels as cm
+from copulamodels.common.parallel import seeded_map
 from copulamodels.families import Clayton, Factor, Gaussian
-from copulamodels.parallel import seeded_map
 from scripts.coverage import BURN, FILTERED
 from tests import simulate
 

@@ -14,7 +14,7 @@ import pandas as pd
 from scipy import stats
 
 import copulamodels as cm
-from copulamodels.parallel import seeded_map
+from copulamodels.common.parallel import seeded_map
 from scripts.command import each_design
 
 DATES, BURN = 2500, 500

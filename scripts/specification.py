@@ -11,8 +11,8 @@ import pandas as pd
 from scipy import stats
 
 import copulamodels as cm
+from copulamodels.common.parallel import seeded_map
 from copulamodels.families import Clayton, Gaussian, StudentT
-from copulamodels.parallel import seeded_map
 from tests import simulate
 
 N, BURN = 1000, 500

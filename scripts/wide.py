@@ -14,9 +14,9 @@ import pandas as pd
 from scipy import stats
 
 import copulamodels as cm
+from copulamodels.common.parallel import seeded_map
 from copulamodels.dynamics import DCC, DECO, GAS
 from copulamodels.families import Gaussian, StudentT
-from copulamodels.parallel import seeded_map
 from scripts import plain_wide as plain
 from scripts.command import each_design
 

@@ -8,7 +8,7 @@ import pytest
 from numpydoc.validate import validate
 
 import copulamodels as cm
-from copulamodels.results.regimes import RegimeResults
+from copulamodels.results.regime_results import RegimeResults
 from copulamodels.results.selection import Selection
 
 # Our summaries start on the line of the quotes. An extended summary and See Also are optional.

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.linalg import lapack, null_space
 
-from copulamodels._messages import Note, about_series
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
+from copulamodels.common.messages import Note, about_series
+from copulamodels.core.region import unit_rows
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.stack import Stack
-from copulamodels.numerics.objective import NARROW
-from copulamodels.numerics.region import unit_rows
+from copulamodels.optimize.objective import NARROW
 
 # Eigenvalues of a Hessian scaled to a unit diagonal. Below the first, a direction is flat as far
 # as numerical derivatives can tell; below the second, it clearly bends the wrong way.

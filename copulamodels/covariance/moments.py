@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
+from copulamodels.common.parallel import seeded_map
 from copulamodels.covariance import sandwich
 from copulamodels.covariance.inverse import Inverse, invert_margins
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.stack import margin_equations
 from copulamodels.moments.match import Match
 from copulamodels.moments.sample import resampled_dates
-from copulamodels.parallel import seeded_map
 
 
 def _finite(likelihood: Likelihood, x: Array) -> list[int]:

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from copulamodels._options import count
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
+from copulamodels.common.options import count
 
 
 def influence(inverse: Array, rows: Array) -> Array:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
 from copulamodels.covariance import sandwich
 from copulamodels.covariance.inverse import invert_margins
 from copulamodels.likelihood.joint import Likelihood

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from copulamodels._messages import listed
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
+from copulamodels.common.messages import listed
 from copulamodels.data.checks import LONGEST_HOLIDAY, MIN_DATES
 from copulamodels.data.dates import DAILY_STAMPS, is_dated, show
 from copulamodels.data.panel import Column, row_flags

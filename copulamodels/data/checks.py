@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
 from copulamodels.data.dates import show
 from copulamodels.data.panel import Panel
 from copulamodels.exceptions import DataError

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from copulamodels._messages import listed
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
+from copulamodels.common.messages import listed
 from copulamodels.data.dates import is_dated, on_one_calendar, read_index, show
 from copulamodels.data.panel import Column, Panel, as_frame, label_text, read_panel, read_table
 from copulamodels.exceptions import DataError

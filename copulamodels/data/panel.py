@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from copulamodels._messages import quoted
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
+from copulamodels.common.messages import quoted
 from copulamodels.data.dates import (
     is_dated,
     looks_like_date,

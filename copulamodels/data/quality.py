@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from copulamodels._messages import listed
+from copulamodels.common.messages import listed
 from copulamodels.data.panel import Column
 
 # The most series that one warning names.

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from copulamodels._messages import listed, quoted
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
+from copulamodels.common.messages import listed, quoted
 from copulamodels.data.dates import show
 from copulamodels.data.panel import Column, row_flags
 from copulamodels.data.quality import ColumnCheck, Finding

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from copulamodels._messages import warn
-from copulamodels._options import choose
+from copulamodels.common.messages import warn
+from copulamodels.common.options import choose
 from copulamodels.data.calendars import LONG_GAPS, check_stamps, span_warnings, stamp_warnings
 from copulamodels.data.dates import show
 from copulamodels.data.panel import (

@@ -7,7 +7,7 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
 from copulamodels.data.dates import is_dated, looks_like_date, show
 from copulamodels.exceptions import DataError
 

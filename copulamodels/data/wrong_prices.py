@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import ndimage
 
-from copulamodels._messages import listed
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
+from copulamodels.common.messages import listed
 from copulamodels.data.dates import show
 from copulamodels.data.panel import Column
 from copulamodels.data.quality import ColumnCheck, Finding

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import stats
 
+from copulamodels.diagnostics.dependence_path import Path
 from copulamodels.diagnostics.outcome import HypothesisTest
-from copulamodels.diagnostics.paths import Path
-from copulamodels.estimation.fitted import FittedModel
+from copulamodels.estimation.fitted_model import FittedModel
 
 
 def asymmetry(fitted: FittedModel) -> HypothesisTest:

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from copulamodels._groups import in_order, numbered, read_groups
-from copulamodels._typing import Array
-from copulamodels.estimation.fitted import FittedModel
-from copulamodels.families._elliptical_kernel import Elliptical
-from copulamodels.families._grouped import Grouped
-from copulamodels.families._kernel import Kernel
+from copulamodels.common.aliases import Array
+from copulamodels.common.groups import in_order, numbered, read_groups
+from copulamodels.estimation.fitted_model import FittedModel
+from copulamodels.families.elliptical.elliptical_kernel import Elliptical
+from copulamodels.families.elliptical.grouped import Grouped
+from copulamodels.families.kernel import Kernel
 from copulamodels.numerics.correlation import pairs
 
 _ALL = "all"

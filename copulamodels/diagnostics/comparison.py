@@ -8,20 +8,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from copulamodels._messages import warn
-from copulamodels._options import count
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
+from copulamodels.common.messages import warn
+from copulamodels.common.options import count
+from copulamodels.core.parameter import Role
 from copulamodels.diagnostics import nesting
 from copulamodels.diagnostics.likelihood_ratio import likelihood_ratio
 from copulamodels.diagnostics.reordering import in_order_of
 from copulamodels.diagnostics.rivers_vuong import distinguishable, equal_means, loglike_influence
-from copulamodels.estimation.fitted import FittedModel
+from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.exceptions import InferenceWarning
 from copulamodels.families import Mixture
 from copulamodels.likelihood.copula_stage import CopulaPart
 from copulamodels.likelihood.joint import Likelihood
-from copulamodels.likelihood.switching import SwitchingPart
-from copulamodels.numerics.parameter import Role
+from copulamodels.likelihood.switching_stage import SwitchingPart
 
 
 def check_comparable(first: FittedModel, second: FittedModel) -> None:

@@ -5,15 +5,15 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from copulamodels._options import count
-from copulamodels._typing import Array, Seed
+from copulamodels.common.aliases import Array, Seed
+from copulamodels.common.options import count
+from copulamodels.common.parallel import seeded_map
 from copulamodels.data.checks import MIN_DATES
 from copulamodels.data.dates import show
 from copulamodels.diagnostics.outcome import HypothesisTest, simulated_pvalue
-from copulamodels.estimation.fitted import FittedModel
+from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.exceptions import DataError
 from copulamodels.numerics.compiled import compiled
-from copulamodels.parallel import seeded_map
 
 # The table of comparisons has a byte for each pair of dates.
 _MOST_DATES = 30_000

@@ -8,13 +8,15 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from copulamodels._messages import listed, warn
-from copulamodels._options import count, probability
-from copulamodels._typing import Array, Seed
-from copulamodels.diagnostics.fitted import FittedCopula
+from copulamodels.common.aliases import Array, Seed
+from copulamodels.common.messages import listed, warn
+from copulamodels.common.options import count, probability
+from copulamodels.common.parallel import seeded_map
+from copulamodels.core.points import Points
+from copulamodels.diagnostics.fitted_copula import FittedCopula
 from copulamodels.estimation.local import local_estimate
 from copulamodels.exceptions import DataWarning
-from copulamodels.families._measures import MEASURES
+from copulamodels.families.measures import MEASURES
 from copulamodels.moments.ragged import pair_moments, tie_groups
 from copulamodels.moments.sample import (
     PairMoments,
@@ -23,8 +25,6 @@ from copulamodels.moments.sample import (
 from copulamodels.moments.spec import Moments
 from copulamodels.numerics import ranks, student
 from copulamodels.numerics.correlation import pairs
-from copulamodels.numerics.points import Points
-from copulamodels.parallel import seeded_map
 
 # A copula that differs by date is averaged over this many dates.
 _DATES = 40

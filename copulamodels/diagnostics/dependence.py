@@ -6,11 +6,10 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from copulamodels._typing import Array
-from copulamodels.dynamics._squash import Squash
-from copulamodels.estimation.fitted import FittedModel
-from copulamodels.families._measures import MEASURES, all_measures, measure_slopes
-from copulamodels.families._pair_map import PairMap
+from copulamodels.common.aliases import Array
+from copulamodels.dynamics.link import Link
+from copulamodels.estimation.fitted_model import FittedModel
+from copulamodels.families.measures import MEASURES, PairMap, all_measures, measure_slopes
 from copulamodels.inference.image import correlations, image
 from copulamodels.inference.intervals import is_wald, limits_to_map, normal_quantile, wald_limits
 from copulamodels.likelihood.joint import Likelihood
@@ -70,7 +69,7 @@ def mapped_limits(
         blocks = np.where(np.isnan(blocks), np.where(same, implied[..., None], 0.0), blocks)
         slopes = pair_map.slopes(entries)
         blocks, limits = slopes @ blocks @ slopes.swapaxes(-1, -2), limits[..., -size:, :]
-        fisher = Squash.of(pair_map.kernel, 0, gentle=False)
+        fisher = Link.of(pair_map.kernel, 0, gentle=False)
         limits[..., 0, :] = fisher.limits(thetas[..., 0], z * np.sqrt(blocks[..., 0, 0]))
     rows = int(np.prod(thetas.shape[:-1]))
     flat = thetas.reshape(rows, size), limits.reshape(rows, size, 2)

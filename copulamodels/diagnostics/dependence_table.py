@@ -6,17 +6,17 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
 from copulamodels.diagnostics.dependence import (
     ConstantDependence,
     check_constant,
     coordinates_of,
     labelled_measures,
 )
-from copulamodels.estimation.fitted import FittedModel
-from copulamodels.families._measures import MEASURES
-from copulamodels.families._vine.kernel import VineKernel
-from copulamodels.families._vine.measures import STATISTICS, EvenDraws
+from copulamodels.estimation.fitted_model import FittedModel
+from copulamodels.families.measures import MEASURES
+from copulamodels.families.vine.simulated_pairs import STATISTICS, EvenDraws
+from copulamodels.families.vine.vine_kernel import VineKernel
 from copulamodels.inference.intervals import fisher_limits, is_wald, wald_limits
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from copulamodels._messages import quoted, warn
-from copulamodels._options import count
+from copulamodels.common.messages import quoted, warn
+from copulamodels.common.options import count
 from copulamodels.data.checks import check_values_vary
 from copulamodels.data.panel import REORDERED, Column, read_panel
 from copulamodels.diagnostics import residuals

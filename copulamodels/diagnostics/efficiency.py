@@ -8,8 +8,8 @@ samples from the fitted model. No Hessian is needed, and nothing is fitted again
 import numpy as np
 import pandas as pd
 
-from copulamodels._typing import Array
-from copulamodels.estimation.fitted import FittedModel
+from copulamodels.common.aliases import Array
+from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.estimation.methods import METHODS
 from copulamodels.estimation.pilot import with_anchor
 from copulamodels.likelihood.joint import Likelihood

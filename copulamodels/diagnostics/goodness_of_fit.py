@@ -4,16 +4,16 @@ from functools import partial
 
 import numpy as np
 
-from copulamodels._options import choose, count
-from copulamodels._typing import Array, Seed
+from copulamodels.common.aliases import Array, Seed
+from copulamodels.common.options import choose, count
 from copulamodels.data.checks import MIN_DATES
-from copulamodels.diagnostics.fitted import FittedCopula
+from copulamodels.diagnostics.fitted_copula import FittedCopula
 from copulamodels.diagnostics.outcome import HypothesisTest, simulated_pvalue
 from copulamodels.estimation.fit import Fit, refit
-from copulamodels.estimation.fitted import FittedModel
+from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.exceptions import DataError
 from copulamodels.likelihood.structure import Structure
-from copulamodels.numerics.dominance import empirical_cdf
+from copulamodels.numerics.ranks import empirical_cdf
 from copulamodels.resampling.replicate import Replication, replicate
 from copulamodels.resampling.schemes import Sampler
 

@@ -8,15 +8,20 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
-from copulamodels._messages import quoted, warn
-from copulamodels._options import count
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
+from copulamodels.common.messages import quoted, warn
+from copulamodels.common.options import count
 from copulamodels.data.checks import MIN_DATES
 from copulamodels.data.dates import show
 from copulamodels.data.panel import Column, Panel, positions, read_regressors
-from copulamodels.diagnostics.fitted import FittedCopula, is_estimated, tied_series, with_caution
+from copulamodels.diagnostics.fitted_copula import (
+    FittedCopula,
+    is_estimated,
+    tied_series,
+    with_caution,
+)
 from copulamodels.diagnostics.regions import JOINT, Regions
-from copulamodels.estimation.fitted import FittedModel
+from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.exceptions import DataError, InferenceWarning
 from copulamodels.numerics.correlation import pairs
 from copulamodels.numerics.logistic import Ratio, logistic_ratio

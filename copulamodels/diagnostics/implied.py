@@ -5,11 +5,11 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
 from copulamodels.diagnostics.dependence import pair_labels
-from copulamodels.diagnostics.paths import Path
-from copulamodels.estimation.fitted import FittedModel
-from copulamodels.families._kernel import Kernel
+from copulamodels.diagnostics.dependence_path import Path
+from copulamodels.estimation.fitted_model import FittedModel
+from copulamodels.families.kernel import Kernel
 from copulamodels.numerics.correlation import pairs
 from copulamodels.numerics.interpolation import at_many
 

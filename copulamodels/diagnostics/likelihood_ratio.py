@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from copulamodels._messages import listed, warn
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
+from copulamodels.common.messages import listed, warn
+from copulamodels.core.parameter import Role
 from copulamodels.covariance import sandwich
 from copulamodels.covariance.scores import copula_scores
 from copulamodels.diagnostics.nesting import (
@@ -17,13 +18,12 @@ from copulamodels.diagnostics.nesting import (
 from copulamodels.diagnostics.outcome import HypothesisTest, chi_square_pvalue
 from copulamodels.diagnostics.rank_bootstrap import ranks_pvalue
 from copulamodels.diagnostics.reordering import in_order_of
-from copulamodels.estimation.fitted import FittedModel
+from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.estimation.methods import METHODS
 from copulamodels.estimation.regime_findings import keeps_its_regimes
 from copulamodels.exceptions import InferenceWarning
 from copulamodels.likelihood.joint import Likelihood
-from copulamodels.numerics.derivatives import gradient_steps, jacobian
-from copulamodels.numerics.parameter import Role
+from copulamodels.numerics.differences import gradient_steps, jacobian
 
 
 def _check_identified(

@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
+from copulamodels.core.parameter import Parameter, Role
 from copulamodels.estimation.pilot import with_anchor
 from copulamodels.likelihood.copula_stage import CopulaPart
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.structure import Structure
-from copulamodels.likelihood.varying import VaryingPart
+from copulamodels.likelihood.varying_part import VaryingPart
 from copulamodels.margins.marginal import Marginal
-from copulamodels.numerics.parameter import Parameter, Role
 
 
 def dimension(likelihood: Likelihood) -> int:

@@ -7,7 +7,7 @@ from typing import Any
 
 from scipy import stats
 
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
 
 
 @dataclass(frozen=True, repr=False)

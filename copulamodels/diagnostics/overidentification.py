@@ -4,7 +4,7 @@ import numpy as np
 from scipy import stats
 
 from copulamodels.diagnostics.outcome import HypothesisTest, simulated_pvalue
-from copulamodels.estimation.fitted import FittedModel
+from copulamodels.estimation.fitted_model import FittedModel
 
 _DRAWS = 100_000
 _LEVELS = (0.10, 0.05, 0.01)

@@ -5,10 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from copulamodels._typing import Array
-from copulamodels.estimation.fitted import FittedModel
-from copulamodels.families._measures import MEASURES
-from copulamodels.families._pair_map import PairMap
+from copulamodels.common.aliases import Array
+from copulamodels.estimation.fitted_model import FittedModel
+from copulamodels.families.measures import MEASURES, PairMap
 from copulamodels.numerics.interpolation import at_many
 
 HEADLINE_MEASURES = ("kendall_tau", "tail_lower", "tail_upper")

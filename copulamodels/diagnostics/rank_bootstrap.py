@@ -8,15 +8,15 @@ samples of five series. Samples from the null, ranked in the same way, have the 
 import numpy as np
 from scipy import special
 
-from copulamodels._messages import Note
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
+from copulamodels.common.messages import Note
+from copulamodels.core.points import Points
 from copulamodels.diagnostics.nesting import Embedding
 from copulamodels.exceptions import InferenceWarning
 from copulamodels.likelihood.copula_stage import GivenPoints
 from copulamodels.likelihood.joint import Likelihood
-from copulamodels.numerics.optimize import approach
-from copulamodels.numerics.points import Points
 from copulamodels.numerics.ranks import scaled_ranks
+from copulamodels.optimize.maximize import approach
 
 # Besag and Clifford's sequential test: it stops once so many samples have passed the statistic.
 _EXCEEDANCES, _MOST_SAMPLES = 15, 299

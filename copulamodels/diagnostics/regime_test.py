@@ -5,18 +5,18 @@ from functools import partial
 
 import numpy as np
 
-from copulamodels._options import count
-from copulamodels._typing import Array, Seed
+from copulamodels.common.aliases import Array, Seed
+from copulamodels.common.options import count
 from copulamodels.diagnostics.outcome import HypothesisTest, simulated_pvalue
 from copulamodels.dynamics import MarkovSwitching
-from copulamodels.estimation.fitted import FittedModel
+from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.estimation.methods import METHODS
 from copulamodels.estimation.search import Settings
 from copulamodels.families import Mixture
 from copulamodels.likelihood.copula_stage import CopulaPart
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.structure import Structure
-from copulamodels.likelihood.switching import SwitchingPart
+from copulamodels.likelihood.switching_stage import SwitchingPart
 from copulamodels.resampling.replicate import Replication, replicate
 from copulamodels.resampling.schemes import Sampler
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
 
 _LOW, _HIGH = (0.0, 0.25), (0.75, 1.0)
 _BANDS = [(0.0, 0.10), (0.90, 1.0), (0.10, 0.25), (0.75, 0.90), (0.25, 0.75)]

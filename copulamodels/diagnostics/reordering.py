@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from copulamodels._typing import Array
-from copulamodels.estimation.fitted import FittedModel
+from copulamodels.common.aliases import Array
+from copulamodels.core.parameter import Parameter
+from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.estimation.methods import METHODS
 from copulamodels.estimation.pilot import anchored
-from copulamodels.numerics.parameter import Parameter
 
 
 def _part_in_order(part: Any, order: Array) -> Any:

@@ -7,9 +7,9 @@ from scipy import special, stats
 from statsmodels.stats.diagnostic import het_arch
 from statsmodels.tsa.stattools import acf, q_stat
 
-from copulamodels._typing import Array
-from copulamodels.diagnostics.fitted import is_estimated, with_caution
-from copulamodels.estimation.fitted import FittedModel
+from copulamodels.common.aliases import Array
+from copulamodels.diagnostics.fitted_copula import is_estimated, with_caution
+from copulamodels.estimation.fitted_model import FittedModel
 
 RESIDUAL_TESTS = ("ljung_box", "ljung_box_squared", "arch_lm", "anderson_darling")
 # The chi-square limit of the tests of squares is poor above this excess kurtosis, a t(10)'s.

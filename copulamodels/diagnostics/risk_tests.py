@@ -10,7 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import stats
 
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
 from copulamodels.diagnostics.outcome import simulated_pvalue
 
 _SIMULATIONS, _AT_ONCE = 2000, 100

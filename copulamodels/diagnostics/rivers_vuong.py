@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import stats
 
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
 from copulamodels.covariance.sandwich import hac, hac_lags
 from copulamodels.likelihood.joint import Likelihood
 

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from copulamodels._messages import listed, warn
-from copulamodels._options import probability
+from copulamodels.common.messages import listed, warn
+from copulamodels.common.options import probability
+from copulamodels.core.points import Points
 from copulamodels.data import quality
 from copulamodels.data.checks import (
     MIN_DATES,
@@ -19,7 +20,6 @@ from copulamodels.data.panel import Column, read_panel
 from copulamodels.exceptions import DataWarning
 from copulamodels.moments.ragged import pair_measures, tie_groups
 from copulamodels.numerics.correlation import pairs
-from copulamodels.numerics.points import Points
 
 
 def sample_dependence(

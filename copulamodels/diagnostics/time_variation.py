@@ -8,17 +8,18 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from copulamodels._messages import warn, warn_of
-from copulamodels._options import choose
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
+from copulamodels.common.messages import warn, warn_of
+from copulamodels.common.options import choose
+from copulamodels.core.parameter import Role
 from copulamodels.covariance import sandwich
 from copulamodels.covariance.scores import copula_scores, inverse_outer
 from copulamodels.diagnostics.outcome import HypothesisTest, chi_square_pvalue
 from copulamodels.dynamics import DCC, Patton
-from copulamodels.dynamics._base import Dynamics
-from copulamodels.dynamics._gas import GAS
+from copulamodels.dynamics.recursion import Dynamics
+from copulamodels.dynamics.scalar.gas import GAS
 from copulamodels.estimation.fit import Estimator
-from copulamodels.estimation.fitted import FittedModel
+from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.estimation.methods import METHODS
 from copulamodels.estimation.search import Settings
 from copulamodels.exceptions import (
@@ -27,10 +28,9 @@ from copulamodels.exceptions import (
     DynamicsWarning,
     InferenceWarning,
 )
-from copulamodels.families._loadings import Loadings
+from copulamodels.families.elliptical.loadings_kernel import Loadings
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.specification import Specification
-from copulamodels.numerics.parameter import Role
 
 _TITLES = {"score": "score", "lr": "likelihood ratio", "wald": "Wald"}
 _MISSED = (
@@ -73,9 +73,9 @@ def _keep_inside(likelihood: Likelihood, x: Array) -> None:
     assert part.recursion is not None and part.anchor is not None
     for i, record in enumerate(likelihood.parameters):
         if record.role is Role.INTERCEPT and record.moves is not None:
-            squash = part.recursion.squash(record.moves)
-            if squash.stuck(x[i : i + 1]):
-                first = squash.inverse(part.anchor[part.recursion.moving.index(record.moves)])
+            link = part.recursion.link(record.moves)
+            if link.stuck(x[i : i + 1]):
+                first = link.inverse(part.anchor[part.recursion.moving.index(record.moves)])
                 x[i] = min(x[i], max(first, 7.0)) if x[i] > 0 else max(x[i], min(first, -7.0))
 
 

@@ -10,13 +10,13 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special, stats
 
-from copulamodels._messages import listed
-from copulamodels._options import count
-from copulamodels._typing import Array
-from copulamodels.diagnostics.fitted import FittedCopula, is_estimated, tied_series
+from copulamodels.common.aliases import Array
+from copulamodels.common.messages import listed
+from copulamodels.common.options import count
+from copulamodels.core.points import Points
+from copulamodels.diagnostics.fitted_copula import FittedCopula, is_estimated, tied_series
 from copulamodels.diagnostics.residuals import BY_CONSTRUCTION, RESIDUAL_TESTS, Row, residual_tests
-from copulamodels.estimation.fitted import FittedModel
-from copulamodels.numerics.points import Points
+from copulamodels.estimation.fitted_model import FittedModel
 
 _POWERS = (1, 2, 3, 4)
 _TESTS = [*(f"moment_{power}" for power in _POWERS), "ks"]

@@ -5,9 +5,10 @@ from typing import Any
 
 import pandas as pd
 
-from copulamodels._messages import quoted
-from copulamodels._options import choose, count
-from copulamodels.covariance.table import COV_TYPES
+from copulamodels.common.messages import quoted
+from copulamodels.common.options import choose, count
+from copulamodels.common.parallel import check_workers, draw_seed
+from copulamodels.covariance.cov_types import COV_TYPES
 from copulamodels.estimation.composite import read_pairs
 from copulamodels.estimation.fit import Estimator
 from copulamodels.estimation.methods import METHODS
@@ -15,7 +16,6 @@ from copulamodels.estimation.search import Settings
 from copulamodels.likelihood import inputs
 from copulamodels.likelihood.structure import Structure
 from copulamodels.moments.match import Matching
-from copulamodels.parallel import check_workers, draw_seed
 
 # What R's copula and the textbooks call our methods.
 _OTHER_NAMES = {

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from copulamodels._messages import Note, listed, quoted
-from copulamodels._options import choose
+from copulamodels.common.messages import Note, listed, quoted
+from copulamodels.common.options import choose
 from copulamodels.data.checks import MIN_DATES
-from copulamodels.dynamics._dcc import DCCRecursion
+from copulamodels.dynamics.correlation.dcc import DCCRecursion
 from copulamodels.estimation import multistage
 from copulamodels.estimation.inversion import definite
 from copulamodels.estimation.search import Pairs, Settings, Solution
 from copulamodels.exceptions import DataError, DataWarning
-from copulamodels.families._pair_map import PairMap
+from copulamodels.families.measures import PairMap
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.structure import Structure
 from copulamodels.numerics import correlation

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from copulamodels._messages import Note, about_series, listed, quoted
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
+from copulamodels.common.messages import Note, about_series, listed, quoted
+from copulamodels.core.parameter import Role
 from copulamodels.covariance.inverse import Inverse
 from copulamodels.data.dates import show
 from copulamodels.estimation.search import Solution
@@ -17,13 +18,12 @@ from copulamodels.exceptions import (
     InferenceWarning,
     StandardErrorWarning,
 )
-from copulamodels.families._measures import MEASURES, by_pair
+from copulamodels.families.measures import MEASURES, by_pair
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.margin_stage import MARGIN_LABEL
 from copulamodels.likelihood.overlap import STRUCTURED
 from copulamodels.numerics.correlation import pairs
-from copulamodels.numerics.objective import UNSTABLE
-from copulamodels.numerics.parameter import Role
+from copulamodels.optimize.objective import UNSTABLE
 
 
 def of_estimate(likelihood: Likelihood, solution: Solution) -> list[Note]:

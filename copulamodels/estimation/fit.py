@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from copulamodels._messages import Note, warn_of
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
+from copulamodels.common.messages import Note, warn_of
+from copulamodels.covariance.cov_types import COV_TYPES, covariance, in_users_units
 from copulamodels.covariance.inverse import Inverse, invert_margins
 from copulamodels.covariance.moments import matched
-from copulamodels.covariance.table import COV_TYPES, covariance, in_users_units
 from copulamodels.estimation import findings, wide_findings
 from copulamodels.estimation.composite import with_pairs
 from copulamodels.estimation.methods import METHODS, check_method
@@ -24,7 +24,7 @@ from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.stack import margin_equations
 from copulamodels.likelihood.structure import Structure
 from copulamodels.moments.match import Match
-from copulamodels.numerics.curvature import bends_down
+from copulamodels.optimize.curvature import bends_down
 
 # With more correlations than this, a fit in stages leaves its covariance until it is asked for.
 WIDE = 2000

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
 from copulamodels.estimation import multistage
 from copulamodels.estimation.search import (
     Settings,
@@ -13,7 +13,7 @@ from copulamodels.estimation.search import (
     search,
 )
 from copulamodels.likelihood.joint import Likelihood
-from copulamodels.numerics.optimize import Maximum, maximize
+from copulamodels.optimize.maximize import Maximum, maximize
 
 # A multi-stage maximum this far below the best may overtake it once the margins are free.
 _WITHIN_REACH = 5.0

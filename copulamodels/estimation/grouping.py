@@ -11,13 +11,17 @@ from scipy import optimize
 from scipy.cluster import hierarchy
 from scipy.spatial import distance
 
-from copulamodels._typing import Array
-from copulamodels.families._elliptical_kernel import rough_correlations
-from copulamodels.families._grouped import GroupSums, block_means
-from copulamodels.families._loadings import LARGEST, idle_group_factors, rough_loadings
-from copulamodels.families._loadings_math import all_terms, group_parts
+from copulamodels.common.aliases import Array
+from copulamodels.core.points import Points
+from copulamodels.families.elliptical.elliptical_kernel import rough_correlations
+from copulamodels.families.elliptical.grouped import GroupSums, block_means
+from copulamodels.families.elliptical.loadings_density import all_terms, group_parts
+from copulamodels.families.elliptical.loadings_kernel import (
+    LARGEST,
+    idle_group_factors,
+    rough_loadings,
+)
 from copulamodels.numerics import correlation
-from copulamodels.numerics.points import Points
 
 _RANDOM_STARTS, _MOST_ROUNDS = 6, 30
 

@@ -8,13 +8,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from copulamodels._typing import Array
-from copulamodels.dynamics._base import Hill, Survey
+from copulamodels.common.aliases import Array
+from copulamodels.common.parallel import Progress
+from copulamodels.dynamics.recursion import Hill, Survey
 from copulamodels.estimation.search import Settings, best_first, distinct_others, search
 from copulamodels.likelihood.copula_stage import CopulaStage, GivenPoints
-from copulamodels.numerics.optimize import Maximum
-from copulamodels.numerics.rivals import is_unstable
-from copulamodels.parallel import Progress
+from copulamodels.optimize.maximize import Maximum
+from copulamodels.optimize.rivals import is_unstable
 
 # A maximum whose recursion multiplies a disturbance by more than this is lost with a change in
 # the eighth digit of the margins' estimates, which is all that their own searches settle.

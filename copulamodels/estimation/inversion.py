@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import elementwise
 
-from copulamodels._messages import Note, quoted
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
+from copulamodels.common.messages import Note, quoted
 from copulamodels.data.checks import MIN_DATES
 from copulamodels.estimation.search import (
     Settings,
@@ -23,13 +23,13 @@ from copulamodels.estimation.search import (
     with_start_values,
 )
 from copulamodels.exceptions import DataError, DependenceWarning
-from copulamodels.families._measures import MEASURES
+from copulamodels.families.measures import MEASURES
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.stack import Stack, add_copula_scores, margin_equations
 from copulamodels.numerics import correlation, ranks
-from copulamodels.numerics.derivatives import gradient_steps
-from copulamodels.numerics.held import Held
-from copulamodels.numerics.optimize import Maximum
+from copulamodels.numerics.differences import gradient_steps
+from copulamodels.optimize.maximize import Maximum
+from copulamodels.optimize.objective import Held
 
 # No family's parameter is searched beyond this, where tau is 1 to within 1e-5.
 _FARTHEST = 1e6

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from copulamodels._typing import Array
-from copulamodels.families._derivatives import Derivatives
-from copulamodels.families._kernel import Kernel
-from copulamodels.likelihood.memo import remember_last
-from copulamodels.numerics.objective import Objective
-from copulamodels.numerics.optimize import maximize
-from copulamodels.numerics.points import Points
+from copulamodels.common.aliases import Array
+from copulamodels.common.memo import remember_last
+from copulamodels.core.points import Points
+from copulamodels.families.derivatives import Derivatives
+from copulamodels.families.kernel import Kernel
+from copulamodels.optimize.maximize import maximize
+from copulamodels.optimize.objective import Objective
 
 
 class _Movable(Objective):

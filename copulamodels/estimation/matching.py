@@ -5,8 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from copulamodels._messages import Note
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
+from copulamodels.common.messages import Note
+from copulamodels.common.parallel import seeded_map
 from copulamodels.estimation.search import Settings, Solution, fit_margins, with_start_values
 from copulamodels.exceptions import InferenceWarning
 from copulamodels.likelihood.joint import Likelihood
@@ -20,9 +21,8 @@ from copulamodels.moments.sample import (
 )
 from copulamodels.moments.spec import Moments
 from copulamodels.numerics import correlation
-from copulamodels.numerics.least_squares import gauss_newton, wide_jacobian
-from copulamodels.numerics.optimize import move_inside
-from copulamodels.parallel import seeded_map
+from copulamodels.optimize.least_squares import gauss_newton, wide_jacobian
+from copulamodels.optimize.maximize import move_inside
 
 MomentFunction = PairMoments | OwnMoments
 

@@ -4,14 +4,14 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from copulamodels._typing import Array
-from copulamodels.covariance.table import COV_TYPES, Equations
+from copulamodels.common.aliases import Array
+from copulamodels.covariance.cov_types import COV_TYPES, Equations
 from copulamodels.estimation import composite, full, multistage, onestep, stepwise
 from copulamodels.estimation.inversion import KENDALL, SPEARMAN
 from copulamodels.estimation.limits import check_matrices
 from copulamodels.estimation.matching import EXACT, SIMULATED
 from copulamodels.estimation.search import Settings, Solution
-from copulamodels.families._vine.kernel import VineKernel
+from copulamodels.families.vine.vine_kernel import VineKernel
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.stack import Stack, joint_equations, staged_equations
 from copulamodels.likelihood.structure import Structure

@@ -5,7 +5,8 @@ from itertools import compress
 
 import numpy as np
 
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
+from copulamodels.core.parameter import Role
 from copulamodels.estimation import stepwise
 from copulamodels.estimation.hills import with_surveyed_hills
 from copulamodels.estimation.search import (
@@ -19,7 +20,6 @@ from copulamodels.estimation.search import (
 )
 from copulamodels.likelihood.copula_stage import CopulaStage
 from copulamodels.likelihood.joint import Likelihood
-from copulamodels.numerics.parameter import Role
 
 
 def _has_overshot(stage: CopulaStage, start: Array, end: Array) -> bool:

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from copulamodels._messages import Note
+from copulamodels.common.messages import Note
 from copulamodels.estimation import multistage
 from copulamodels.estimation.search import Settings, Solution
 from copulamodels.exceptions import ConvergenceWarning, EstimationError
 from copulamodels.likelihood.joint import Likelihood
-from copulamodels.numerics.curvature import constrained_step
+from copulamodels.optimize.curvature import constrained_step
 
 _ADVICE = "Use method='fiml', which has the same asymptotic distribution."
 

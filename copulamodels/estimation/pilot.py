@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
 from copulamodels.estimation import limits, multistage
 from copulamodels.estimation.search import Settings
 from copulamodels.exceptions import EstimationError
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.structure import Structure
-from copulamodels.likelihood.varying import VaryingPart
+from copulamodels.likelihood.varying_part import VaryingPart
 from copulamodels.likelihood.varying_stage import NO_LONG_RUN
 
 

@@ -5,14 +5,14 @@ import itertools
 import numpy as np
 from scipy import stats
 
-from copulamodels._messages import Note
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
+from copulamodels.common.messages import Note
 from copulamodels.data.checks import MIN_DATES
 from copulamodels.exceptions import DynamicsWarning
 from copulamodels.likelihood.copula_stage import CopulaPart, GivenPoints
 from copulamodels.likelihood.joint import Likelihood
-from copulamodels.likelihood.switching import SwitchingStage
-from copulamodels.numerics.optimize import approach, move_inside
+from copulamodels.likelihood.switching_stage import SwitchingStage
+from copulamodels.optimize.maximize import approach, move_inside
 
 # A regime is nearly empty with under ``MIN_DATES`` expected dates, or under this share of them.
 _LEAST_SHARE = 0.02

@@ -6,8 +6,11 @@ from functools import partial
 
 import numpy as np
 
-from copulamodels._messages import Note, about_series
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
+from copulamodels.common.messages import Note, about_series
+from copulamodels.common.parallel import Progress, plain_map
+from copulamodels.core.chart import Chart
+from copulamodels.core.region import Region
 from copulamodels.covariance.inverse import bends_up
 from copulamodels.data.dates import show
 from copulamodels.exceptions import ConvergenceWarning, EstimationError
@@ -16,14 +19,10 @@ from copulamodels.likelihood.joint import Likelihood, symmetrized
 from copulamodels.likelihood.margin_stage import MARGIN_LABEL, MarginStage
 from copulamodels.likelihood.tailed_stage import TailedStage
 from copulamodels.moments.match import Match, Matching
-from copulamodels.numerics.chart import Chart
-from copulamodels.numerics.derivatives import curvature_steps, partials
-from copulamodels.numerics.held import Held
-from copulamodels.numerics.objective import Objective
-from copulamodels.numerics.optimize import Maximum, maximize, move_inside
-from copulamodels.numerics.region import Region
-from copulamodels.numerics.rivals import Rivals, is_unstable
-from copulamodels.parallel import Progress, plain_map
+from copulamodels.numerics.differences import curvature_steps, partials
+from copulamodels.optimize.maximize import Maximum, maximize, move_inside
+from copulamodels.optimize.objective import Held, Objective
+from copulamodels.optimize.rivals import Rivals, is_unstable
 
 # For the composite likelihood: "all", "adjacent", or the names of each pair's columns.
 Pairs = str | tuple[tuple[str, str], ...]

@@ -4,7 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
+from copulamodels.common.parallel import Progress
+from copulamodels.core.points import Points
 from copulamodels.estimation.search import (
     Settings,
     Solution,
@@ -12,13 +14,11 @@ from copulamodels.estimation.search import (
     search,
     with_start_values,
 )
-from copulamodels.families._vine.derivatives import StepwiseEquations
-from copulamodels.families._vine.kernel import VineKernel
+from copulamodels.families.vine.chain_rule import StepwiseEquations
+from copulamodels.families.vine.vine_kernel import VineKernel
 from copulamodels.likelihood.copula_stage import CopulaPart, GivenPoints
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.stack import Stack, margin_equations, set_closed_equations
-from copulamodels.numerics.points import Points
-from copulamodels.parallel import Progress
 
 
 def applies(likelihood: Likelihood) -> bool:

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from copulamodels._messages import Note, listed, quoted
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
+from copulamodels.common.messages import Note, listed, quoted
+from copulamodels.core.parameter import Parameter, Role
+from copulamodels.core.terms import Terms
 from copulamodels.exceptions import DependenceWarning, InferenceWarning
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.numerics.correlation import pairs
-from copulamodels.numerics.parameter import Parameter, Role
-from copulamodels.numerics.terms import Terms
 
 # By default a copula of more series than this has profile intervals only where they are needed
 # most, because each takes about a fit's time.

@@ -10,19 +10,19 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from copulamodels._messages import listed, warn
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
+from copulamodels.common.messages import listed, warn
 from copulamodels.covariance.inverse import invert_margins
-from copulamodels.estimation.fitted import FittedModel
+from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.exceptions import DataError, InferenceWarning, StandardErrorWarning
 from copulamodels.forecasting.by_date import PairMeasure, Quantiles, RiskMeasure
 from copulamodels.forecasting.plausible import plausible_quantiles
 from copulamodels.inference.intervals import wald_limits
 from copulamodels.likelihood.stack import margin_equations
 from copulamodels.margins.empirical import RankedMargin
-from copulamodels.margins.fitted import FittedMargin
+from copulamodels.margins.fitted_margin import FittedMargin
 from copulamodels.margins.pareto import SIDES, Tail
-from copulamodels.numerics.derivatives import gradient_steps, jacobian
+from copulamodels.numerics.differences import gradient_steps, jacobian
 
 _RESAMPLES, _PLAUSIBLE = 200, 600
 # The share of each tail that is extrapolated, if the margin has no Pareto tails of its own.

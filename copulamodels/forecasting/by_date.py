@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from copulamodels._messages import quoted
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
+from copulamodels.common.messages import quoted
 from copulamodels.data.checks import common_rows
 from copulamodels.data.dates import is_dated, show
-from copulamodels.diagnostics.paths import Path
-from copulamodels.estimation.fitted import FittedModel
-from copulamodels.families._kernel import Kernel
-from copulamodels.families._rotation import rotate
+from copulamodels.diagnostics.dependence_path import Path
+from copulamodels.estimation.fitted_model import FittedModel
+from copulamodels.families.kernel import Kernel
+from copulamodels.families.rotation import rotate
 from copulamodels.forecasting.conditional import (
     REACH,
     SMOOTH_STEP,
@@ -27,7 +27,7 @@ from copulamodels.forecasting.conditional import (
     SimulatedLaw,
 )
 from copulamodels.forecasting.risk import Units
-from copulamodels.margins.fitted import FittedMargin
+from copulamodels.margins.fitted_margin import FittedMargin
 from copulamodels.numerics.interpolation import to_tolerance
 
 # Takes the law of the series at risk in each state of distress, and gives a measure.

@@ -10,14 +10,14 @@ from functools import cache
 
 import numpy as np
 
-from copulamodels._typing import Array
-from copulamodels.families._elliptical_kernel import Elliptical
-from copulamodels.families._kernel import Kernel
-from copulamodels.families._mixture import RegimeKernel
+from copulamodels.common.aliases import Array
+from copulamodels.families.elliptical.elliptical_kernel import Elliptical
+from copulamodels.families.kernel import Kernel
+from copulamodels.families.mixture.mixture_family import RegimeKernel
 from copulamodels.forecasting.by_date import filtered
 from copulamodels.forecasting.conditional import REACH
 from copulamodels.likelihood.joint import Likelihood
-from copulamodels.margins.fitted import FittedMargin
+from copulamodels.margins.fitted_margin import FittedMargin
 from copulamodels.numerics import correlation, student
 from copulamodels.numerics.compiled import compiled
 from copulamodels.numerics.special import logit

@@ -13,12 +13,12 @@ import numpy as np
 from scipy import special
 from scipy.optimize import elementwise
 
-from copulamodels._options import choose
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
+from copulamodels.common.options import choose
+from copulamodels.core.points import Points
 from copulamodels.exceptions import EstimationError
-from copulamodels.families._kernel import Kernel
+from copulamodels.families.kernel import Kernel
 from copulamodels.forecasting.risk import tail_level
-from copulamodels.numerics.points import Points
 from copulamodels.numerics.quadrature import piecewise_rule, unit_rule
 from copulamodels.numerics.special import logit
 

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from copulamodels._messages import warn_of
+from copulamodels.common.messages import warn_of
 from copulamodels.data.dates import show
 from copulamodels.diagnostics.outcome import HypothesisTest
 from copulamodels.estimation.fit import Estimator
-from copulamodels.estimation.fitted import FittedModel
+from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.exceptions import DataError, EstimationError
-from copulamodels.forecasting.scores import Scores, accuracy_test
+from copulamodels.forecasting.log_scores import Scores, accuracy_test
 
 
 def _carried_on(fitted: FittedModel, new_data: Any, regressors: Any) -> FittedModel:

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from copulamodels._messages import warn
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
+from copulamodels.common.messages import warn
 from copulamodels.exceptions import InferenceWarning
 from copulamodels.likelihood.joint import Likelihood
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
 from copulamodels.data.panel import positions
 from copulamodels.exceptions import EstimationError
 

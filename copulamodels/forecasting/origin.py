@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from copulamodels._messages import listed, warn
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
+from copulamodels.common.messages import listed, warn
 from copulamodels.data.checks import LONGEST_HOLIDAY
 from copulamodels.data.dates import show
 from copulamodels.data.panel import positions
-from copulamodels.estimation.fitted import FittedModel
+from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.exceptions import DataError, InferenceWarning
 from copulamodels.forecasting.paths import Origin, Paths, held_innovations, simulate_paths
 from copulamodels.forecasting.uncertainty import parameter_draws

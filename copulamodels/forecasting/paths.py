@@ -6,15 +6,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from copulamodels._messages import quoted, warn
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
+from copulamodels.common.messages import quoted, warn
 from copulamodels.exceptions import DynamicsWarning, EstimationError
-from copulamodels.families._elliptical_kernel import Elliptical
+from copulamodels.families.elliptical.elliptical_kernel import Elliptical
 from copulamodels.forecasting.missed import MissedDates
 from copulamodels.forecasting.risk import GROUPS
 from copulamodels.likelihood import breakdown
 from copulamodels.likelihood.joint import Likelihood
-from copulamodels.margins.fitted import FittedMargin
+from copulamodels.margins.fitted_margin import FittedMargin
 
 # Paths are made in batches of about this many numbers, which bounds the memory beside the result.
 _BATCH = 2_000_000

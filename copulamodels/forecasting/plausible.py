@@ -13,7 +13,7 @@ from functools import partial
 import numpy as np
 from scipy import special, stats
 
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
 from copulamodels.forecasting.by_date import Quantiles
 from copulamodels.margins.pareto import Tail
 from copulamodels.numerics.special import logit

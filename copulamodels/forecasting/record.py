@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from copulamodels._messages import Note, listed
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
+from copulamodels.common.messages import Note, listed
 from copulamodels.exceptions import (
     ConvergenceWarning,
     DependenceWarning,

@@ -7,9 +7,9 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from copulamodels._messages import Note, quoted, warn
-from copulamodels._options import choose, probability
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
+from copulamodels.common.messages import Note, quoted, warn
+from copulamodels.common.options import choose, probability
 from copulamodels.data.panel import positions
 from copulamodels.exceptions import DataWarning, InferenceWarning
 

@@ -8,23 +8,23 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from copulamodels._messages import Note
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
+from copulamodels.common.messages import Note
+from copulamodels.common.parallel import draw_seed
 from copulamodels.data.dates import show
 from copulamodels.data.panel import Panel
 from copulamodels.estimation.findings import beyond_the_tails
 from copulamodels.estimation.fit import Estimator, Fit
 from copulamodels.exceptions import EstimationError
 from copulamodels.forecasting.common_draws import draws_by_date
+from copulamodels.forecasting.log_scores import Scores
 from copulamodels.forecasting.paths import Origin, Paths, simulate_paths
 from copulamodels.forecasting.risk import Portfolio, Units, infinite_when_compounded, tail_values
-from copulamodels.forecasting.scores import Scores
 from copulamodels.forecasting.systemic import tail_quantile
 from copulamodels.forecasting.windows import Window
 from copulamodels.likelihood.breakdown import first_breakdown
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.structure import Structure
-from copulamodels.parallel import draw_seed
 
 # A forecast's tail is kept as the means of this many equally likely slices.
 _SLICES = 10

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
 from copulamodels.forecasting.conditional import Distress
 from copulamodels.forecasting.risk import Simulated, check_enough, jackknifed, tail_values
 

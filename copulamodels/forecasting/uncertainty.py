@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from copulamodels._messages import listed
-from copulamodels._typing import Array
-from copulamodels.estimation.fitted import FittedModel
+from copulamodels.common.aliases import Array
+from copulamodels.common.messages import listed
+from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.exceptions import EstimationError
 from copulamodels.likelihood.joint import Likelihood
-from copulamodels.numerics.optimize import move_inside
+from copulamodels.optimize.maximize import move_inside
 
 # So many draws in a row may be rejected.
 _PATIENCE = 200

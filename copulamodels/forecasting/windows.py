@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
 from copulamodels.data.checks import LONGEST_HOLIDAY, MIN_DATES
 from copulamodels.likelihood.breaks import as_label
 from copulamodels.likelihood.structure import Structure

@@ -10,9 +10,9 @@ import numpy as np
 
 from copulamodels.estimation.findings import instabilities
 from copulamodels.estimation.fit import Estimator
-from copulamodels.estimation.fitted import FittedModel
+from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.estimation.methods import METHODS
-from copulamodels.numerics.objective import UNSTABLE
+from copulamodels.optimize.objective import UNSTABLE
 
 # Luck hardly lifts an explosive maximum further than this above the stable ones.
 _MOST_LUCK = 10.0

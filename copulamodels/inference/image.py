@@ -10,8 +10,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from copulamodels._typing import Array
-from copulamodels.numerics.region import Region
+from copulamodels.common.aliases import Array
+from copulamodels.core.region import Region
 
 
 def correlations(cov: Array) -> Array:

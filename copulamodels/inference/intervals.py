@@ -6,16 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from copulamodels._options import choose
-from copulamodels._typing import Array
-from copulamodels.estimation.fitted import FittedModel
+from copulamodels.common.aliases import Array
+from copulamodels.common.options import choose
+from copulamodels.core.parameter import RECURSION_ROLES, Role
+from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.estimation.methods import METHODS
 from copulamodels.estimation.wide_findings import MOST_PROFILED_SERIES
-from copulamodels.families._vine.kernel import VineKernel
+from copulamodels.families.vine.vine_kernel import VineKernel
 from copulamodels.inference.explosive import amplification, stand_in
-from copulamodels.inference.profile import stage_profile
-from copulamodels.numerics.objective import NARROW
-from copulamodels.numerics.parameter import RECURSION_ROLES, Role
+from copulamodels.inference.stage_profile import stage_profile
+from copulamodels.optimize.objective import NARROW
 
 
 def normal_quantile(alpha: float) -> float:
@@ -200,7 +200,7 @@ def parameter_intervals(
     )
     records, free = fitted.likelihood.parameters, np.flatnonzero(fitted.free)
     asked = np.flatnonzero(np.isin(free, chosen)).tolist()
-    apart = np.array([i for i in asked if profiled[i] or records[i].link], dtype=int)
+    apart = np.array([i for i in asked if profiled[i] or records[i].transform], dtype=int)
     ranges = np.array([(record.lower, record.upper) for record in records])
     limits[free] = np.clip(limits[free], ranges[:, :1], ranges[:, 1:])
     for i, ends in zip(apart, coordinate_limits(fitted, z, apart, profiled), strict=True):

@@ -6,11 +6,11 @@ from collections.abc import Iterable
 import numpy as np
 from scipy import special
 
-from copulamodels._messages import Note, listed
-from copulamodels._typing import Array
-from copulamodels.estimation.fitted import FittedModel
-from copulamodels.numerics.parameter import Parameter
-from copulamodels.numerics.region import ACTIVE
+from copulamodels.common.aliases import Array
+from copulamodels.common.messages import Note, listed
+from copulamodels.core.parameter import Parameter
+from copulamodels.core.region import ACTIVE
+from copulamodels.estimation.fitted_model import FittedModel
 
 
 def _is_one_sided(record: Parameter) -> bool:
@@ -30,7 +30,11 @@ def z_tests(fitted: FittedModel) -> tuple[Array, Array]:
         if not (record.null_model and fitted.free[i]):
             continue
         coordinate = int(fitted.free[:i].sum())
-        null = record.null if record.link is None else record.link.to_coordinate(record.null, None)
+        null = (
+            record.null
+            if record.transform is None
+            else record.transform.to_coordinate(record.null, None)
+        )
         gap = fitted.x[coordinate] - null
         if _is_one_sided(record) and abs(gap) <= ACTIVE:
             z[i], pvalues[i] = 0.0, 1.0

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from copulamodels._messages import Note, listed
-from copulamodels.estimation.fitted import FittedModel
+from copulamodels.common.messages import Note, listed
+from copulamodels.core.parameter import RECURSION_ROLES
+from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.inference.explosive import amplification
 from copulamodels.inference.intervals import Intervals, as_parameter, normal_quantile
 from copulamodels.inference.nulls import z_tests
-from copulamodels.inference.profile import ProfileSet, stage_profile
-from copulamodels.numerics.objective import UNSTABLE
-from copulamodels.numerics.parameter import RECURSION_ROLES
+from copulamodels.inference.stage_profile import ProfileSet, stage_profile
+from copulamodels.optimize.objective import UNSTABLE
 
 # On data from a constant copula, a stable maximum of Patton's likelihood gains this much over the
 # constant copula in about one sample of twenty. A chi-square(1) would give 1.9.

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
 from copulamodels.data.dates import show
-from copulamodels.families._measures import MEASURES, by_pair
+from copulamodels.families.measures import MEASURES, by_pair
 from copulamodels.likelihood.joint import Likelihood
-from copulamodels.margins.fitted import FittedMargin
+from copulamodels.margins.fitted_margin import FittedMargin
 
 # The recent residuals, which show how calm a series has become: about a month's.
 _RECENT = 22

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
+from copulamodels.core.parameter import Parameter
+from copulamodels.core.regimes import Break, Regimes
 from copulamodels.data.checks import MIN_DATES
 from copulamodels.data.dates import is_dated, read_index, show
 from copulamodels.exceptions import DataError
-from copulamodels.numerics.parameter import Parameter
-from copulamodels.numerics.regimes import Break, Regimes
 
 # Among the names of a break, this stands for every parameter of the copula.
 WHOLE_COPULA = "copula"

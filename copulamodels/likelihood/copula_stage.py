@@ -8,21 +8,21 @@ from typing import Self
 
 import numpy as np
 
-from copulamodels._typing import Array
-from copulamodels.dynamics._base import Dynamics, Recursion, Survey, Trace
-from copulamodels.families._derivatives import Derivatives, Impossible, Piece, Summed
-from copulamodels.families._family import Family
-from copulamodels.families._kernel import Kernel
-from copulamodels.likelihood.memo import remember_last
+from copulamodels.common.aliases import Array
+from copulamodels.common.memo import remember_last
+from copulamodels.core.chart import Chart, Transform
+from copulamodels.core.parameter import Parameter
+from copulamodels.core.points import Points, Search
+from copulamodels.core.regimes import Regimes
+from copulamodels.core.region import Region
+from copulamodels.core.terms import Term, Terms
+from copulamodels.dynamics.recursion import Dynamics, Recursion, Survey, Trace
+from copulamodels.families.derivatives import Derivatives, Impossible, Piece, Summed
+from copulamodels.families.family import Family
+from copulamodels.families.kernel import Kernel
 from copulamodels.numerics import correlation
-from copulamodels.numerics.chart import Chart, Link
-from copulamodels.numerics.objective import Objective, Ridge
-from copulamodels.numerics.parameter import Parameter
-from copulamodels.numerics.points import Points, Search
-from copulamodels.numerics.regimes import Regimes
-from copulamodels.numerics.region import Region
-from copulamodels.numerics.scoring import MatrixBlock
-from copulamodels.numerics.terms import Term, Terms
+from copulamodels.optimize.objective import Objective, Ridge
+from copulamodels.optimize.scoring import MatrixBlock
 
 # Long samples are evaluated this many rows at a time, which keeps the work in the cache.
 _CHUNK = 25_000
@@ -108,9 +108,9 @@ class CopulaPart:
         """Whether the parameters differ by date."""
         return self.recursion is not None or bool(self.regimes.breaks)
 
-    def coordinates(self) -> tuple[list[Link | None], Region]:
-        """How the parameters are searched: their links, and the region in those coordinates."""
-        return [parameter.link for parameter in self.kernel.parameters], self.kernel.region
+    def coordinates(self) -> tuple[list[Transform | None], Region]:
+        """How the parameters are searched: their transforms, and the region of the coordinates."""
+        return [parameter.transform for parameter in self.kernel.parameters], self.kernel.region
 
     def check(self, values: Mapping[int, float]) -> None:
         """Raise unless these values, by position, belong to the family."""

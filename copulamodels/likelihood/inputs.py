@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
+from copulamodels.core.chart import Chart
 from copulamodels.likelihood.structure import Structure, unknown_parameter
 from copulamodels.margins.marginal import Marginal
-from copulamodels.numerics.chart import Chart
 
 
 def named_values(structure: Structure, values: Any, argument: str) -> dict[str, float]:
@@ -35,12 +35,12 @@ def named_values(structure: Structure, values: Any, argument: str) -> dict[str, 
 
 
 def _check_margin(marginal: Marginal, values: dict[int, float], slack: float) -> None:
-    links, region = marginal.guide.coordinates()
+    transforms, region = marginal.guide.coordinates()
     held = {**marginal.given, **values}
-    complete = len(held) == len(links)
-    params = np.zeros(len(links)) if complete else marginal.guide.start().copy()
+    complete = len(held) == len(transforms)
+    params = np.zeros(len(transforms)) if complete else marginal.guide.start().copy()
     params[list(held)] = list(held.values())
-    chart, prefix = Chart(links, region, {}), marginal.column.name
+    chart, prefix = Chart(transforms, region, {}), marginal.column.name
     with np.errstate(all="ignore"):
         x = chart.all_coordinates(params)
     for i, value in values.items():

@@ -5,21 +5,21 @@ from functools import cached_property
 
 import numpy as np
 
-from copulamodels._typing import Array
-from copulamodels.dynamics._base import Trace
-from copulamodels.families._derivatives import Derivatives
-from copulamodels.likelihood.composite import composite_stage
+from copulamodels.common.aliases import Array
+from copulamodels.common.memo import remember_last
+from copulamodels.core.chart import Jacobian
+from copulamodels.core.points import Points, Search
+from copulamodels.core.region import Region
+from copulamodels.dynamics.recursion import Trace
+from copulamodels.families.derivatives import Derivatives
+from copulamodels.likelihood.composite_stage import composite_stage
 from copulamodels.likelihood.copula_stage import CopulaStage, GivenPoints
 from copulamodels.likelihood.margin_stage import MarginStage
-from copulamodels.likelihood.memo import remember_last
 from copulamodels.likelihood.structure import Structure
 from copulamodels.likelihood.tailed_stage import TailedStage
-from copulamodels.margins.fitted import FittedMargin
-from copulamodels.numerics.chart import Jacobian
-from copulamodels.numerics.derivatives import curvature_steps, partials
-from copulamodels.numerics.objective import Objective
-from copulamodels.numerics.points import Points, Search
-from copulamodels.numerics.region import Region
+from copulamodels.margins.fitted_margin import FittedMargin
+from copulamodels.numerics.differences import curvature_steps, partials
+from copulamodels.optimize.objective import Objective
 
 
 class Likelihood(Objective):
@@ -242,8 +242,10 @@ class Likelihood(Objective):
         """The Hessian in the parameters themselves, where none is fixed."""
         x, slopes = self.coordinates(params), self.coordinates_jacobian(params)
         gradient, bends = self.gradient(x), np.zeros((x.size, x.size))
-        # Away from a maximum the curvature of the links counts too.
-        for i in (i for linked, _ in slopes.blocks for i in linked if np.isfinite(params[i])):
+        # Away from a maximum the curvature of the transforms counts too.
+        for i in (
+            i for transformed, _ in slopes.blocks for i in transformed if np.isfinite(params[i])
+        ):
             move = 1e-5 * (abs(params[i]) or 1.0) * (np.arange(x.size) == i)
             above, below = (
                 self.coordinates_jacobian(params + m).T @ gradient for m in (move, -move)

@@ -4,17 +4,17 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from copulamodels._typing import Array
-from copulamodels.likelihood.memo import remember_last
+from copulamodels.common.aliases import Array
+from copulamodels.common.memo import remember_last
+from copulamodels.core.chart import Chart
+from copulamodels.core.parameter import Role
 from copulamodels.likelihood.structure import Structure
 from copulamodels.margins import empirical
-from copulamodels.margins.fitted import FittedMargin
-from copulamodels.numerics.chart import Chart
-from copulamodels.numerics.derivatives import curvature_steps, gradient_steps, jacobian
-from copulamodels.numerics.objective import Objective
-from copulamodels.numerics.parameter import Role
+from copulamodels.margins.fitted_margin import FittedMargin
+from copulamodels.numerics.differences import curvature_steps, gradient_steps, jacobian
 from copulamodels.numerics.quadrature import unit_rule
 from copulamodels.numerics.ranks import Ordering
+from copulamodels.optimize.objective import Objective
 
 # How a message names one or more margins, with their names in place of the braces.
 MARGIN_LABEL = "the margin of {}"

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from copulamodels._messages import listed, quoted
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
+from copulamodels.common.messages import listed, quoted
+from copulamodels.core.terms import Terms
 from copulamodels.data.checks import MIN_DATES, USE_PARTIAL
 from copulamodels.data.dates import show
 from copulamodels.exceptions import DataError
 from copulamodels.numerics.correlation import pairs
-from copulamodels.numerics.terms import Terms
 
 STRUCTURED = "a structure such as corr='equi', corr='factor' or DCC(target='shrinkage')"
 # The share of a pair's dates that the complete overlap may leave out without a warning.

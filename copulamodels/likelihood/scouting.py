@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
+from copulamodels.core.points import Points
+from copulamodels.core.region import Region
 from copulamodels.likelihood.copula_stage import CopulaStage, GivenPoints
-from copulamodels.numerics.held import Held
-from copulamodels.numerics.optimize import approach, move_inside
-from copulamodels.numerics.points import Points
-from copulamodels.numerics.region import Region
+from copulamodels.optimize.maximize import approach, move_inside
+from copulamodels.optimize.objective import Held
 
 # A scout that gains less than this over a constant copula has hills of noise, unlike the whole's.
 _CLEAR_MOVEMENT = 15.0

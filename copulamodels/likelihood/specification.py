@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from copulamodels._messages import Note, warn
-from copulamodels._options import choose
+from copulamodels.common.messages import Note, warn
+from copulamodels.common.options import choose
 from copulamodels.data.calendars import calendar_warnings, check_stamps
 from copulamodels.data.checks import check_one_series, check_several_series, check_values_vary
 from copulamodels.data.future import (
@@ -30,8 +30,8 @@ from copulamodels.likelihood.breaks import WHOLE_COPULA, read_breaks, regimes_of
 from copulamodels.likelihood.copula_stage import CopulaPart
 from copulamodels.likelihood.overlap import lost_dates_warnings
 from copulamodels.likelihood.structure import Structure, unknown_parameter
-from copulamodels.likelihood.switching import SwitchingPart
-from copulamodels.likelihood.varying import VaryingPart
+from copulamodels.likelihood.switching_stage import SwitchingPart
+from copulamodels.likelihood.varying_part import VaryingPart
 from copulamodels.margins.assign import assign
 from copulamodels.margins.base import Margin
 

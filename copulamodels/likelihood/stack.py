@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from copulamodels._messages import Note, about_series
-from copulamodels._typing import Array
-from copulamodels.families._derivatives import Derivatives
+from copulamodels.common.aliases import Array
+from copulamodels.common.messages import Note, about_series
+from copulamodels.families.derivatives import Derivatives
 from copulamodels.likelihood.joint import Likelihood, completed_hessian, symmetrized
 from copulamodels.likelihood.margin_stage import MARGIN_LABEL, MarginStage
-from copulamodels.numerics.derivatives import curvature_steps, jacobian, partials
+from copulamodels.numerics.differences import curvature_steps, jacobian, partials
 
 _KINK = Note(
     f"The likelihood of {MARGIN_LABEL} has a kink at the estimate. Its curvature in the location "

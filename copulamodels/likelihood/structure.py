@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
+from copulamodels.core.parameter import Parameter
+from copulamodels.core.terms import Terms
 from copulamodels.data.checks import (
     MIN_DATES,
     check_distinct_movement,
@@ -19,14 +21,12 @@ from copulamodels.data.checks import (
 from copulamodels.data.dates import show
 from copulamodels.data.panel import row_flags
 from copulamodels.exceptions import DataError
-from copulamodels.families._vine.kernel import VineKernel
+from copulamodels.families.vine.vine_kernel import VineKernel
 from copulamodels.likelihood import overlap
 from copulamodels.likelihood.breaks import check_dates
 from copulamodels.likelihood.copula_stage import CopulaPart
 from copulamodels.margins.marginal import Marginal
 from copulamodels.numerics.correlation import pair_number
-from copulamodels.numerics.parameter import Parameter
-from copulamodels.numerics.terms import Terms
 
 
 @dataclass(frozen=True)

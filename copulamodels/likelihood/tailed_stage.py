@@ -12,13 +12,13 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 from scipy import linalg
 
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
+from copulamodels.core.parameter import Role
 from copulamodels.likelihood.margin_stage import MarginStage
 from copulamodels.likelihood.structure import Structure
 from copulamodels.margins.empirical import TailedMargin
 from copulamodels.margins.pareto import Tail
-from copulamodels.numerics.derivatives import jacobian
-from copulamodels.numerics.parameter import Role
+from copulamodels.numerics.differences import jacobian
 
 
 def _information(tail: Tail, params: Array) -> Array:

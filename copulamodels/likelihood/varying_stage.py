@@ -6,16 +6,16 @@ from functools import cached_property
 
 import numpy as np
 
-from copulamodels._typing import Array
-from copulamodels.dynamics._base import Direction, Inputs, Runs, Survey, Trace, with_moving
+from copulamodels.common.aliases import Array
+from copulamodels.core.points import Points, Search
+from copulamodels.core.terms import Term, Terms
+from copulamodels.dynamics.recursion import Direction, Inputs, Runs, Survey, Trace, with_moving
 from copulamodels.exceptions import EstimationError
-from copulamodels.families._derivatives import Derivatives, Impossible, Piece, Summed
+from copulamodels.families.derivatives import Derivatives, Impossible, Piece, Summed
 from copulamodels.likelihood.copula_stage import CopulaPart, CopulaStage
 from copulamodels.likelihood.scouting import scouted_starts
-from copulamodels.numerics.derivatives import gradient_steps, partial
-from copulamodels.numerics.objective import Ridge
-from copulamodels.numerics.points import Points, Search
-from copulamodels.numerics.terms import Term, Terms
+from copulamodels.numerics.differences import gradient_steps, partial
+from copulamodels.optimize.objective import Ridge
 
 _EXPLODES = (
     "The copula's recursion explodes when it is simulated: on some path its parameters leave the "

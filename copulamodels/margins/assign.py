@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 
-from copulamodels._options import choose
+from copulamodels.common.options import choose
 from copulamodels.data.panel import Panel, label_text
 from copulamodels.margins.base import Margin
 from copulamodels.margins.nonparametric import EmpiricalMargin, UniformMargin

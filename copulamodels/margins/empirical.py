@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from copulamodels._typing import Array
-from copulamodels.margins.fitted import FittedMargin
+from copulamodels.common.aliases import Array
+from copulamodels.margins.fitted_margin import FittedMargin
 from copulamodels.margins.marginal import Marginal
 from copulamodels.margins.pareto import SIDES, Tail
 from copulamodels.numerics.ranks import ranks_among, scaled_ranks

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
 from copulamodels.data.panel import Column
 
 

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from copulamodels._messages import Note
-from copulamodels._typing import Array
-from copulamodels.numerics.chart import Link
-from copulamodels.numerics.regimes import Regimes
-from copulamodels.numerics.region import Region
+from copulamodels.common.aliases import Array
+from copulamodels.common.messages import Note
+from copulamodels.core.chart import Transform
+from copulamodels.core.regimes import Regimes
+from copulamodels.core.region import Region
 
 
 class SearchGuide:
@@ -20,8 +20,8 @@ class SearchGuide:
     def __init__(self, filter: Any, distribution: Any) -> None:
         self.filter, self.distribution = filter, distribution
 
-    def coordinates(self) -> tuple[list[Link | None], Region]:
-        """How the parameters are searched: their links, and the region in those coordinates."""
+    def coordinates(self) -> tuple[list[Transform | None], Region]:
+        """How the parameters are searched: their transforms, and the region of the coordinates."""
         return [], Region.box([])
 
     def location(self) -> Array:
@@ -70,9 +70,9 @@ class GuideByRegime(SearchGuide):
     def __init__(self, inner: SearchGuide, regimes: Regimes) -> None:
         self._inner, self._regimes = inner, regimes
 
-    def coordinates(self) -> tuple[list[Link | None], Region]:
-        links, region = self._inner.coordinates()
-        return self._regimes.expand(links), self._regimes.region(region)
+    def coordinates(self) -> tuple[list[Transform | None], Region]:
+        transforms, region = self._inner.coordinates()
+        return self._regimes.expand(transforms), self._regimes.region(region)
 
     def location(self) -> Array:
         return np.flatnonzero(np.isin(self._regimes.sources, self._inner.location()))

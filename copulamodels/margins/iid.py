@@ -8,19 +8,18 @@ from typing import Any
 import numpy as np
 from scipy import special, stats
 
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
+from copulamodels.core.chart import LOG, Transform, scaled
+from copulamodels.core.parameter import Parameter, Role
+from copulamodels.core.region import Region
 from copulamodels.data import quality
 from copulamodels.data.panel import Column, Panel
 from copulamodels.exceptions import DataError
 from copulamodels.margins.base import Margin
-from copulamodels.margins.distribution import Distribution
+from copulamodels.margins.distribution import Distribution, integrated_log_tail
 from copulamodels.margins.filter import Filter
 from copulamodels.margins.guide import SearchGuide
 from copulamodels.margins.marginal import Marginal
-from copulamodels.margins.tails import integrated_log_tail
-from copulamodels.numerics.chart import LOG, Link, scaled
-from copulamodels.numerics.parameter import Parameter, Role
-from copulamodels.numerics.region import Region
 from copulamodels.numerics.special import logit_from_tail
 
 
@@ -136,10 +135,10 @@ class _SciPyGuide(SearchGuide):
                     )
         return None
 
-    def coordinates(self) -> tuple[list[Link | None], Region]:
-        links: list[Link | None] = [None] * (self._size - 2)
-        links += [scaled(10.0 * self.filter.values.std()), LOG]
-        return links, Region.box([(-np.inf, np.inf)] * len(links))
+    def coordinates(self) -> tuple[list[Transform | None], Region]:
+        transforms: list[Transform | None] = [None] * (self._size - 2)
+        transforms += [scaled(10.0 * self.filter.values.std()), LOG]
+        return transforms, Region.box([(-np.inf, np.inf)] * len(transforms))
 
 
 class IIDMargin(Margin):

@@ -7,14 +7,14 @@ from typing import Self
 
 import numpy as np
 
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
+from copulamodels.core.parameter import Parameter, Role
+from copulamodels.core.regimes import Regimes
 from copulamodels.data.panel import Column
 from copulamodels.data.quality import ColumnCheck
 from copulamodels.margins.distribution import Distribution
 from copulamodels.margins.filter import Filter
 from copulamodels.margins.guide import GuideByRegime, SearchGuide
-from copulamodels.numerics.parameter import Parameter, Role
-from copulamodels.numerics.regimes import Regimes
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,15 +105,15 @@ class Marginal:
 
     def with_ranges(self) -> Self:
         """The margin with each parameter's range taken from the bounds of the search."""
-        links, region = self.guide.coordinates()
+        transforms, region = self.guide.coordinates()
         records = []
-        for record, link, *ends in zip(
-            self.parameters, links, region.lower, region.upper, strict=True
+        for record, transform, *ends in zip(
+            self.parameters, transforms, region.lower, region.upper, strict=True
         ):
-            if link is not None and link.reads:  # the range moves with other parameters
+            if transform is not None and transform.reads:  # the range moves with other parameters
                 ends = [-np.inf, np.inf]
-            elif link is not None:
-                ends = sorted(link.to_parameter(end, None) for end in ends)
+            elif transform is not None:
+                ends = sorted(transform.to_parameter(end, None) for end in ends)
             records.append(replace(record, lower=float(ends[0]), upper=float(ends[1]), ends="[]"))
         return replace(self, parameters=tuple(records))
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from copulamodels._options import choose
+from copulamodels.common.options import choose
 from copulamodels.data import quality
 from copulamodels.data.dates import show
 from copulamodels.data.panel import Column, Panel

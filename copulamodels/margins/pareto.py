@@ -12,14 +12,14 @@ from typing import Any
 import numpy as np
 from scipy import special, stats
 
-from copulamodels._messages import Note
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
+from copulamodels.common.messages import Note
+from copulamodels.core.chart import LOG, Transform
+from copulamodels.core.parameter import Parameter, Role
+from copulamodels.core.region import Region
 from copulamodels.exceptions import DataError, InferenceWarning
 from copulamodels.margins.guide import SearchGuide
 from copulamodels.margins.marginal import Marginal
-from copulamodels.numerics.chart import LOG, Link
-from copulamodels.numerics.parameter import Parameter, Role
-from copulamodels.numerics.region import Region
 
 SIDES = {"lower": -1.0, "upper": 1.0}
 # Maximum likelihood is asymptotically normal only for a xi above -1/2 (Smith, 1985).
@@ -112,10 +112,10 @@ class Tail:
 class TailGuide(SearchGuide):
     """Adds both tails' parameters to those of the filter, whose guide is the next base class."""
 
-    def coordinates(self) -> tuple[list[Link | None], Region]:
-        links, region = super().coordinates()
+    def coordinates(self) -> tuple[list[Transform | None], Region]:
+        transforms, region = super().coordinates()
         tails = Region.box([_XI_RANGE, (-np.inf, np.inf)] * 2)
-        return [*links, None, LOG, None, LOG], Region.join([region, tails])
+        return [*transforms, None, LOG, None, LOG], Region.join([region, tails])
 
     def start(self) -> Array:
         """The tails are exponential, of a typical size. A fit starts them afresh."""

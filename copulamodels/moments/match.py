@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from copulamodels._options import choose, count
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
+from copulamodels.common.options import choose, count
 from copulamodels.moments.spec import Moments
 
 

@@ -4,18 +4,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from copulamodels._messages import listed
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
+from copulamodels.common.messages import listed
+from copulamodels.core.points import Points
+from copulamodels.core.terms import Terms
 from copulamodels.data.checks import MIN_DATES
 from copulamodels.exceptions import DataError
-from copulamodels.families._kernel import Kernel
+from copulamodels.families.kernel import Kernel
 from copulamodels.moments.sample import PairMoments
 from copulamodels.moments.spec import Moments
 from copulamodels.numerics import ranks
 from copulamodels.numerics.compiled import compiled_with
 from copulamodels.numerics.correlation import pairs
-from copulamodels.numerics.points import Points
-from copulamodels.numerics.terms import Terms
 
 
 def tie_groups(points: Points) -> Array:

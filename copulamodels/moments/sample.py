@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from copulamodels._typing import Array
-from copulamodels.families._kernel import Kernel
-from copulamodels.families._measures import MEASURES, quantile_dependence
+from copulamodels.common.aliases import Array
+from copulamodels.families.kernel import Kernel
+from copulamodels.families.measures import MEASURES, quantile_dependence
 from copulamodels.moments.spec import Moments
 from copulamodels.numerics import ranks
 from copulamodels.numerics.compiled import compiled

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from copulamodels._options import choose, group_labels, probability
+from copulamodels.common.options import choose, group_labels, probability
 
 
 @dataclass(frozen=True)

@@ -1,1 +1,1 @@
-"""Special functions, quadrature, derivatives and the optimizer. Knows no model."""
+"""Special functions, quadrature, interpolation and differences. Knows no model."""

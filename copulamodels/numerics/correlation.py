@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from copulamodels._typing import Array, Real
+from copulamodels.common.aliases import Array, Real
 
 
 @cache

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
 
 # A coordinate with no more values than this is not interpolated in.
 _FEW = 12

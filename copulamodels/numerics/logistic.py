@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
 
 
 class Ratio(NamedTuple):

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
 from copulamodels.numerics.compiled import compiled
 
 # A chain that can never leave some regimes has no single long-run law. So little leaks out of each.

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 from scipy import special
 
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
 
 
 @cache

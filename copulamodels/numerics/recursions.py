@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import lapack
 
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
 from copulamodels.numerics.compiled import compiled
 from copulamodels.numerics.correlation import to_matrix
 

@@ -7,7 +7,7 @@ holds both tails in full, far beyond the point where ``u`` rounds to 0 or 1.
 import numpy as np
 from scipy import special
 
-from copulamodels._typing import Array, Real
+from copulamodels.common.aliases import Array, Real
 
 LOG2 = float(np.log(2.0))
 # Below this exponent, exp(x) is lost in rounding when it is added to one.

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy import special
 
-from copulamodels._typing import Array, Real
+from copulamodels.common.aliases import Array, Real
 from copulamodels.numerics.compiled import compiled
 from copulamodels.numerics.special import LOG2, log_gamma_ratio, logit_from_tail
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

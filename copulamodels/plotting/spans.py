@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
 from copulamodels.plotting import canvas
 
 if TYPE_CHECKING:

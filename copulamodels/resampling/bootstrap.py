@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from functools import partial
 
-from copulamodels._options import choose, count
-from copulamodels._typing import Array, Seed
+from copulamodels.common.aliases import Array, Seed
+from copulamodels.common.options import choose, count
 from copulamodels.estimation.fit import Fit, refit
-from copulamodels.estimation.fitted import FittedModel
+from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.likelihood.structure import Structure
 from copulamodels.resampling.replicate import Replication, replicate
 from copulamodels.resampling.schemes import SCHEMES, Sampler, automatic_block_length

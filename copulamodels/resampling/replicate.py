@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from copulamodels._messages import warn
-from copulamodels._typing import Array, Seed
+from copulamodels.common.aliases import Array, Seed
+from copulamodels.common.messages import warn
+from copulamodels.common.parallel import seeded_map
 from copulamodels.exceptions import EstimationError, InferenceWarning
 from copulamodels.likelihood.structure import Structure
-from copulamodels.parallel import seeded_map
-from copulamodels.resampling.scale import TRIALS, warn_of_scale
+from copulamodels.resampling.drift import TRIALS, warn_of_scale
 from copulamodels.resampling.schemes import Sampler
 
 

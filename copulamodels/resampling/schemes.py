@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from copulamodels._messages import warn
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
+from copulamodels.common.messages import warn
 from copulamodels.data.checks import LONGEST_HOLIDAY
 from copulamodels.exceptions import InferenceWarning
 from copulamodels.likelihood.joint import Likelihood

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from copulamodels._options import count
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
+from copulamodels.common.options import count
 from copulamodels.data.future import refuse_unused, regressors_in_order
-from copulamodels.estimation.fitted import FittedModel
+from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.margins.marginal import Marginal
 from copulamodels.resampling.schemes import Sampler
 

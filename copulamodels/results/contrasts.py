@@ -9,13 +9,13 @@ from patsy import DesignInfo, PatsyError
 from scipy import stats
 from statsmodels.stats.contrast import ContrastResults
 
-from copulamodels._messages import listed, warn
-from copulamodels._typing import Array
-from copulamodels.covariance.table import COV_TYPES
-from copulamodels.estimation.fitted import FittedModel
+from copulamodels.common.aliases import Array
+from copulamodels.common.messages import listed, warn
+from copulamodels.covariance.cov_types import COV_TYPES
+from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.exceptions import InferenceWarning
 from copulamodels.likelihood.structure import unknown_parameter
-from copulamodels.likelihood.switching import SwitchingPart
+from copulamodels.likelihood.switching_stage import SwitchingPart
 
 
 def _restrictions(hypothesis: Any, names: list[str]) -> tuple[Array, Array]:

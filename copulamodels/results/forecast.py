@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from copulamodels._messages import quoted, warn, warn_of
-from copulamodels._options import choose, count, probability
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
+from copulamodels.common.messages import quoted, warn, warn_of
+from copulamodels.common.options import choose, count, probability
 from copulamodels.data.dates import show
 from copulamodels.data.panel import positions
 from copulamodels.exceptions import InferenceWarning

@@ -6,16 +6,16 @@ import numpy as np
 import pandas as pd
 from statsmodels.iolib.summary import Summary
 
-from copulamodels._messages import Note
-from copulamodels._options import probability
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
+from copulamodels.common.messages import Note
+from copulamodels.common.options import probability
 from copulamodels.data.dates import show
 from copulamodels.diagnostics.residuals import residual_tests
-from copulamodels.estimation.fitted import FittedModel
+from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.inference.intervals import parameter_intervals
 from copulamodels.inference.nulls import z_tests
-from copulamodels.results.estimates import estimates_table, margin_remarks
-from copulamodels.results.tables import ModelSummary, Table, worded
+from copulamodels.results.report.estimates import estimates_table, margin_remarks
+from copulamodels.results.report.tables import ModelSummary, Table, worded
 
 
 def summary_lags(nobs: int) -> int:

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
 from copulamodels.data.dates import show
-from copulamodels.estimation.fitted import FittedModel
+from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.families import Family, Mixture
 from copulamodels.likelihood.copula_stage import CopulaPart
-from copulamodels.results.headings import MarginLabel
 from copulamodels.results.margin import MarginResults
+from copulamodels.results.report.headings import MarginLabel
 
 
 def by_parameter(fitted: FittedModel, values: Array, name: str) -> pd.Series:

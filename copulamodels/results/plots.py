@@ -7,32 +7,32 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import special
 
-from copulamodels._options import choose, count, probability
-from copulamodels._typing import Array, Seed
+from copulamodels.common.aliases import Array, Seed
+from copulamodels.common.options import choose, count, probability
 from copulamodels.data.panel import positions
 from copulamodels.diagnostics import curves
 from copulamodels.diagnostics.averages import correlation_path
-from copulamodels.diagnostics.fitted import FittedCopula
+from copulamodels.diagnostics.dependence_path import Path
+from copulamodels.diagnostics.fitted_copula import FittedCopula
 from copulamodels.diagnostics.hits import hit_tests
 from copulamodels.diagnostics.implied import implied_correlation
-from copulamodels.diagnostics.paths import Path
 from copulamodels.diagnostics.regions import Regions
-from copulamodels.estimation.fitted import FittedModel
+from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.families import Vine
-from copulamodels.families._measures import MEASURES
-from copulamodels.families._vine.family import edge_name
-from copulamodels.families._vine.kernel import VineKernel
+from copulamodels.families.measures import MEASURES
+from copulamodels.families.vine.vine_family import edge_name
+from copulamodels.families.vine.vine_kernel import VineKernel
 from copulamodels.likelihood.structure import Structure
-from copulamodels.likelihood.switching import SwitchingStage
-from copulamodels.plotting import canvas, dependence, specification
+from copulamodels.likelihood.switching_stage import SwitchingStage
+from copulamodels.plotting import canvas, dependence_plots, specification_plots
 from copulamodels.plotting.canvas import Style
-from copulamodels.plotting.regimes import probabilities
+from copulamodels.plotting.dependence_plots import probabilities
 from copulamodels.plotting.spans import spans as draw_spans
-from copulamodels.plotting.vine import Line
-from copulamodels.plotting.vine import trees as draw_trees
+from copulamodels.plotting.vine_plots import Line
+from copulamodels.plotting.vine_plots import trees as draw_trees
 from copulamodels.results.members import copula_in_words, on_data_index
-from copulamodels.results.regimes import regimes_of
-from copulamodels.results.vine import fitted_edges
+from copulamodels.results.regime_results import regimes_of
+from copulamodels.results.report.vine_edges import fitted_edges
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -69,7 +69,7 @@ def contours(fitted: FittedModel, series: Any, ax: "Axes | None", style: Style) 
     title = f"{part.family._label()} " + ("regimes" if part.k_regimes > 1 else "copula")
     title += ", averaged over the dates" * part.varies
     grid, density = curves.normal_density(pair)
-    return dependence.contours(
+    return dependence_plots.contours(
         grid, density, pair.points.normal_quantiles, pair.names, title, ax, style
     )
 
@@ -103,7 +103,7 @@ def quantile_dependence(
             )
     k = len(copula.names)
     title = " and ".join(copula.names) if k == 2 else f"Average over {k * (k - 1) // 2} pairs"
-    return dependence.quantile_dependence(table, lines, 1.0 - alpha, title, ax, style)
+    return dependence_plots.quantile_dependence(table, lines, 1.0 - alpha, title, ax, style)
 
 
 def path(
@@ -135,7 +135,7 @@ def path(
     # A label stands in the legend, since other models may be drawn on the same axes.
     model = f": {copula_in_words(fitted.structure.copula)}" * (style.label is None)
     title = " and ".join(pair.names) + model
-    return dependence.path(
+    return dependence_plots.path(
         table.iloc[pair.positions], rolling, measure, 1.0 - alpha, title, ax, style
     )
 
@@ -144,7 +144,7 @@ def correlation(fitted: FittedModel, groups: Any, ax: "Axes | None", style: Styl
     """The mean correlation of all pairs, and of each group's."""
     canvas.pyplot()
     title = copula_in_words(fitted.structure.copula)
-    return dependence.averages(correlation_path(fitted, groups), title, ax, style)
+    return dependence_plots.averages(correlation_path(fitted, groups), title, ax, style)
 
 
 def regimes(fitted: FittedModel, kind: str, ax: "Axes | None", style: Style) -> "Axes":
@@ -202,7 +202,7 @@ def hits(
         [structure.columns[j] for j in chosen],
     )
     label = copula_in_words(structure.copula) if len(chosen) == 2 else f"The margin of {names[0]}"
-    return specification.hits(
+    return specification_plots.hits(
         Regions.read(regions, len(chosen)).boxes, table, names, label, alpha, ax, style
     )
 
@@ -229,4 +229,4 @@ def diagnostics(fitted: FittedModel, series: Any, lags: int, axes: Any, style: S
         given = copula.names[0] if len(chosen) == 2 else "the others"
         levels = copula.rosenblatt()[last, terms.observed[last]]
         rows.append((f"{copula.names[last]} given\n{given}", levels, False))
-    return specification.panels(rows, count("lags", lags, 1), axes, style)
+    return specification_plots.panels(rows, count("lags", lags, 1), axes, style)

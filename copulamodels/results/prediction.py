@@ -7,23 +7,23 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from copulamodels._messages import quoted, warn_of
-from copulamodels._options import count, probability
-from copulamodels._typing import Array, Seed
+from copulamodels.common.aliases import Array, Seed
+from copulamodels.common.messages import quoted, warn_of
+from copulamodels.common.options import count, probability
+from copulamodels.common.parallel import Progress, draw_seed
 from copulamodels.data.dates import show
 from copulamodels.data.panel import positions
+from copulamodels.diagnostics.dependence_path import chosen_columns
 from copulamodels.diagnostics.implied import implied_correlation
-from copulamodels.diagnostics.paths import chosen_columns
-from copulamodels.estimation.fitted import FittedModel
+from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.forecasting import by_date, risk
 from copulamodels.forecasting.bands import band
 from copulamodels.forecasting.by_date import Formula, PairMeasure, RiskMeasure
 from copulamodels.forecasting.common_draws import draws_by_date
 from copulamodels.forecasting.conditional import Distress, Rule, quantile_rule, tail_mean_rule
 from copulamodels.numerics.correlation import pairs
-from copulamodels.parallel import Progress, draw_seed
 from copulamodels.plotting.canvas import Style
-from copulamodels.plotting.risk import returns_and_risk
+from copulamodels.plotting.risk_plots import returns_and_risk
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,26 +10,26 @@ from numpy.typing import ArrayLike
 from statsmodels.iolib.summary import Summary
 from statsmodels.stats.contrast import ContrastResults
 
-from copulamodels._options import count, probability
-from copulamodels._typing import Array, Seed
+from copulamodels.common.aliases import Array, Seed
+from copulamodels.common.options import count, probability
 from copulamodels.diagnostics import curves, uniformity
 from copulamodels.diagnostics.asymmetry import asymmetry
 from copulamodels.diagnostics.averages import correlation_path
 from copulamodels.diagnostics.constancy import constancy_test
+from copulamodels.diagnostics.dependence_path import Path, chosen_columns
 from copulamodels.diagnostics.dependence_table import dependence_table
 from copulamodels.diagnostics.efficiency import efficiency
-from copulamodels.diagnostics.fitted import FittedCopula
+from copulamodels.diagnostics.fitted_copula import FittedCopula
 from copulamodels.diagnostics.goodness_of_fit import fit_test
 from copulamodels.diagnostics.hits import hit_tests
 from copulamodels.diagnostics.implied import implied_correlation
 from copulamodels.diagnostics.likelihood_ratio import likelihood_ratio
 from copulamodels.diagnostics.outcome import HypothesisTest
 from copulamodels.diagnostics.overidentification import j_test
-from copulamodels.diagnostics.paths import Path, chosen_columns
 from copulamodels.diagnostics.regime_test import regime_test
 from copulamodels.diagnostics.time_variation import time_variation
-from copulamodels.estimation.fitted import FittedModel
-from copulamodels.families._family import Family
+from copulamodels.estimation.fitted_model import FittedModel
+from copulamodels.families.family import Family
 from copulamodels.forecasting import later
 from copulamodels.forecasting.origin import forecast
 from copulamodels.inference.intervals import parameter_intervals
@@ -37,17 +37,17 @@ from copulamodels.inference.nulls import z_tests
 from copulamodels.likelihood.specification import Specification
 from copulamodels.plotting.canvas import Style
 from copulamodels.resampling.bootstrap import bootstrap
-from copulamodels.resampling.scale import warn_of_scale
+from copulamodels.resampling.drift import warn_of_scale
 from copulamodels.resampling.simulation import simulate
 from copulamodels.results import contrasts, members, plots
-from copulamodels.results.bootstrap import BootstrapResults
+from copulamodels.results.bootstrap_results import BootstrapResults
 from copulamodels.results.forecast import ForecastResults
 from copulamodels.results.margin import MarginResults
 from copulamodels.results.prediction import PredictionResults
-from copulamodels.results.regimes import RegimeResults, regimes_of
+from copulamodels.results.regime_results import RegimeResults, regimes_of
+from copulamodels.results.report.summary import summarize
+from copulamodels.results.report.tables import worded
 from copulamodels.results.selection import Selection
-from copulamodels.results.summary import summarize
-from copulamodels.results.tables import worded
 from copulamodels.storage import archive
 
 if TYPE_CHECKING:

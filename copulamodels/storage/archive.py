@@ -6,12 +6,12 @@ from typing import Any
 import pandas as pd
 
 from copulamodels.estimation.fit import Fit
-from copulamodels.estimation.fitted import FittedModel
+from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.likelihood.specification import Specification
-from copulamodels.storage import container, limits
+from copulamodels.storage import container, size_limits
 from copulamodels.storage.codec import Encoder, decode, notes_in, notes_out
-from copulamodels.storage.members import Members
 from copulamodels.storage.validation import check_fit
+from copulamodels.storage.zip_members import Members
 
 FORMAT_VERSION = 3
 _PLAIN = (
@@ -58,7 +58,7 @@ def _document(fitted: FittedModel, encode: Encoder) -> dict[str, Any]:
 
 def _model(stored: dict[str, Any], members: Members) -> Specification:
     endog = decode(stored["endog"], members.array)
-    limits.check_model(stored, *endog.shape)
+    size_limits.check_model(stored, *endog.shape)
     copula, margins, dynamics, dates = (
         decode(stored[name], members.array)
         for name in ("copula", "margins", "dynamics", "break_dates")

@@ -6,7 +6,7 @@ from typing import Any
 from copulamodels.forecasting.record import Record
 from copulamodels.storage import container
 from copulamodels.storage.codec import Encoder, decode, notes_in, notes_out
-from copulamodels.storage.members import Members
+from copulamodels.storage.zip_members import Members
 
 _PLAIN = ("data", "levels", "horizon", "params", "notes", "heading", "title")
 

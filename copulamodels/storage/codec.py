@@ -12,12 +12,12 @@ import pandas as pd
 from scipy import stats
 
 from copulamodels import dynamics, exceptions, families
-from copulamodels._messages import Note
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
+from copulamodels.common.messages import Note
 from copulamodels.exceptions import FormatError
-from copulamodels.families._pair_family import REGISTERED
-from copulamodels.margins import arch_objects
-from copulamodels.margins.arch_margin import ArchMargin
+from copulamodels.families.custom.pair_family import REGISTERED
+from copulamodels.margins.arch import objects as arch_objects
+from copulamodels.margins.arch.arch_margin import ArchMargin
 from copulamodels.margins.iid import IIDMargin
 from copulamodels.margins.nonparametric import EmpiricalMargin, UniformMargin
 from copulamodels.moments.match import Match, Matching

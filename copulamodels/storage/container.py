@@ -15,9 +15,9 @@ import numpy as np
 
 from copulamodels._version import __version__
 from copulamodels.exceptions import FormatError
-from copulamodels.storage import limits
+from copulamodels.storage import size_limits
 from copulamodels.storage.codec import Encoder
-from copulamodels.storage.members import Members
+from copulamodels.storage.zip_members import Members
 
 # Compressing a larger array, such as a wide model's covariance, takes long and gains little.
 _MOST_COMPRESSED = 2**24
@@ -74,7 +74,7 @@ def _from_file(file: IO[bytes], kinds: Sequence[Format], source: str) -> Any:
             members = Members(archive, file.seek(0, os.SEEK_END))
             document = members.document()
             return _format_of(document, kinds, source).build(document, members)
-    except limits.TooLargeError as error:
+    except size_limits.TooLargeError as error:
         raise FormatError(f"{source} is too large to load: {error}.") from error
     except FormatError:
         raise

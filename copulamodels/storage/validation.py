@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from copulamodels._options import count
-from copulamodels.covariance.table import COV_TYPES
+from copulamodels.common.options import count
+from copulamodels.covariance.cov_types import COV_TYPES
 from copulamodels.estimation.composite import read_pairs
 from copulamodels.estimation.fit import Fit
-from copulamodels.estimation.fitted import FittedModel
+from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.estimation.methods import METHODS
 from copulamodels.likelihood import inputs
 from copulamodels.likelihood.structure import Structure

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from copulamodels._messages import warn_of
-from copulamodels._options import count
-from copulamodels._typing import Array, Seed
+from copulamodels.common.aliases import Array, Seed
+from copulamodels.common.messages import warn_of
+from copulamodels.common.options import count
+from copulamodels.common.parallel import draw_seed, seeded_map
 from copulamodels.data.dates import show
 from copulamodels.data.panel import Panel, positions, read_panel
 from copulamodels.exceptions import DataError, EstimationError
@@ -21,8 +22,7 @@ from copulamodels.forecasting.rolling import Forecaster, Plan
 from copulamodels.forecasting.windows import Scheme, Window
 from copulamodels.likelihood.structure import Structure
 from copulamodels.model import CopulaModel
-from copulamodels.parallel import draw_seed, seeded_map
-from copulamodels.results.backtest import BacktestResults
+from copulamodels.results.backtest_results import BacktestResults
 from copulamodels.results.forecast import ForecastResults
 from copulamodels.results.members import copula_in_words
 from copulamodels.studies.backtest_checkpoint import resumed

@@ -12,8 +12,8 @@ from typing import Any
 import joblib
 import numpy as np
 
+from copulamodels.common.parallel import draw_seed, seeded_map
 from copulamodels.forecasting.rolling import Forecaster, Outcome
-from copulamodels.parallel import draw_seed, seeded_map
 from copulamodels.storage.codec import notes_in, notes_out
 from copulamodels.studies.checkpoint import Checkpoint, Kind
 

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from copulamodels._messages import Note, listed
+from copulamodels.common.messages import Note, listed
+from copulamodels.common.parallel import plain_map
 from copulamodels.estimation.fit import Estimator, Fit
-from copulamodels.estimation.fitted import FittedModel
+from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.estimation.search import Settings, Solution, fit_margins
 from copulamodels.exceptions import EstimationError
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.specification import Specification
 from copulamodels.likelihood.structure import Structure
-from copulamodels.parallel import plain_map
 
 CRITERIA = ("aic", "bic")
 # What a model that does not suit the data raises. Any other error is a fault, and is not caught.

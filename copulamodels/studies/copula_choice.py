@@ -4,20 +4,20 @@ from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from copulamodels import families as f
-from copulamodels._messages import warn_of
-from copulamodels._options import choose
+from copulamodels.common.messages import warn_of
+from copulamodels.common.options import choose
+from copulamodels.common.parallel import check_workers
 from copulamodels.dynamics import Dynamics
 from copulamodels.estimation import findings
-from copulamodels.estimation.fitted import FittedModel
+from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.estimation.search import Settings
 from copulamodels.likelihood.breaks import WHOLE_COPULA, read_breaks
 from copulamodels.likelihood.specification import Specification, check_kinds
 from copulamodels.likelihood.structure import unknown_parameter
-from copulamodels.margins.arch_margin import DEFAULT_MARGIN
+from copulamodels.margins.arch.arch_margin import DEFAULT_MARGIN
 from copulamodels.margins.base import Margin
 from copulamodels.model import CopulaModel
 from copulamodels.numerics.correlation import pairs
-from copulamodels.parallel import check_workers
 from copulamodels.results import members
 from copulamodels.results.results import CopulaResults
 from copulamodels.results.selection import Selection

@@ -7,16 +7,16 @@ from typing import Any
 
 import pandas as pd
 
-from copulamodels._messages import Note, about_series, warn_of
-from copulamodels._options import choose
+from copulamodels.common.messages import Note, about_series, warn_of
+from copulamodels.common.options import choose
+from copulamodels.common.parallel import check_workers
 from copulamodels.data.checks import check_values_vary
 from copulamodels.data.panel import Panel, read_panel
-from copulamodels.estimation.fitted import FittedModel
+from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.likelihood.specification import SingleSeries
-from copulamodels.margins.arch_margin import ArchMargin
+from copulamodels.margins.arch.arch_margin import ArchMargin
 from copulamodels.margins.assign import read_margin
 from copulamodels.margins.base import Margin
-from copulamodels.parallel import check_workers
 from copulamodels.results import members
 from copulamodels.results.margin import MarginResults, margin_criteria
 from copulamodels.results.selection import FittedOnDemand, Selection

@@ -10,18 +10,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from copulamodels._messages import warn
-from copulamodels._options import count
-from copulamodels._typing import Seed
+from copulamodels.common.aliases import Seed
+from copulamodels.common.messages import warn
+from copulamodels.common.options import count
+from copulamodels.common.parallel import draw_seed, seeded_map
 from copulamodels.data.panel import positions
 from copulamodels.estimation.fit import Estimator
 from copulamodels.exceptions import EstimationError, InferenceWarning
 from copulamodels.model import CopulaModel
-from copulamodels.parallel import draw_seed, seeded_map
+from copulamodels.resampling.drift import TRIALS, warn_of_scale
 from copulamodels.resampling.replicate import brief_reason
-from copulamodels.resampling.scale import TRIALS, warn_of_scale
 from copulamodels.resampling.simulation import simulate
-from copulamodels.results.monte_carlo import MonteCarloResults
+from copulamodels.results.monte_carlo_results import MonteCarloResults
 from copulamodels.results.results import CopulaResults
 from copulamodels.studies.checkpoint import MONTE_CARLO, Checkpoint
 

@@ -10,23 +10,23 @@ import numpy as np
 from scipy import special
 
 from copulamodels import families as f
-from copulamodels._messages import Note, listed, quoted, warn_of
-from copulamodels._options import choose, count
-from copulamodels._typing import Array
+from copulamodels.common.aliases import Array
+from copulamodels.common.messages import Note, listed, quoted, warn_of
+from copulamodels.common.options import choose, count
+from copulamodels.common.parallel import check_workers
+from copulamodels.core.points import Points
+from copulamodels.core.terms import Terms
 from copulamodels.data.checks import MIN_DATES
 from copulamodels.estimation.fit import Estimator
-from copulamodels.estimation.fitted import FittedModel
+from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.estimation.search import Settings
 from copulamodels.exceptions import DataWarning
-from copulamodels.families._vine import conversion
-from copulamodels.families._vine.family import edge_name
+from copulamodels.families.vine import conversion
+from copulamodels.families.vine.vine_family import edge_name
 from copulamodels.likelihood.specification import Specification
-from copulamodels.margins.arch_margin import DEFAULT_MARGIN
+from copulamodels.margins.arch.arch_margin import DEFAULT_MARGIN
 from copulamodels.margins.base import Margin
 from copulamodels.model import CopulaModel
-from copulamodels.numerics.points import Points
-from copulamodels.numerics.terms import Terms
-from copulamodels.parallel import check_workers
 from copulamodels.results.results import CopulaResults
 from copulamodels.studies import candidates as search
 from copulamodels.studies.copula_choice import DEFAULT_FAMILIES

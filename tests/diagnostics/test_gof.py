@@ -9,7 +9,7 @@ from scipy import stats
 import copulamodels as cm
 from copulamodels import families as f
 from copulamodels.diagnostics.constancy import Multipliers
-from copulamodels.numerics.dominance import empirical_cdf
+from copulamodels.numerics.ranks import empirical_cdf
 from tests import simulate
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from copulamodels.dynamics._block_products import Groups, Outer
+from copulamodels.dynamics.correlation.block_products import Groups, Outer
 
 
 @pytest.mark.parametrize("members", [[0, 0, 0], [0, 0, 1, 2, 2], [0, 2, 2], [1]])

@@ -10,10 +10,10 @@ from scipy import optimize, stats
 
 import copulamodels as cm
 from copulamodels import families as f
+from copulamodels.core.points import Points
 from copulamodels.dynamics import DCC, GAS, Patton
-from copulamodels.dynamics._information import information_table
-from copulamodels.dynamics._squash import Squash
-from copulamodels.numerics.points import Points
+from copulamodels.dynamics.link import Link
+from copulamodels.dynamics.scalar.information import information_table
 from tests import simulate
 from tests.dynamics import plain
 
@@ -370,10 +370,10 @@ def test_gas_paths_that_come_next_to_perfect_dependence_can_be_simulated(family)
 
 def test_the_information_of_a_tail_coefficient_grows_beyond_its_table():
     kernel, free = cm.families.JoeClayton()._kernel(2), np.ones(2, dtype=bool)
-    squashes = [Squash.of(kernel, i, gentle=False) for i in range(2)]
-    table = information_table(kernel, [0, 1], squashes, np.zeros(2))
+    links = [Link.of(kernel, i, gentle=False) for i in range(2)]
+    table = information_table(kernel, [0, 1], links, np.zeros(2))
     states = np.array([[7.0, 10.0], [0.0, 0.0]])
-    thetas = [kernel.coordinates([tau, 0.5]) for tau in squashes[0](states[0])]
+    thetas = [kernel.coordinates([tau, 0.5]) for tau in links[0](states[0])]
     ratios = table(states)[0] / [kernel.information(theta, free)[0, 0] for theta in thetas]
     assert ratios[1] == pytest.approx(ratios[0], rel=0.01)  # while each grows 400 times
     assert 0.75 < ratios[0] < 1  # the manual's limit

@@ -7,11 +7,11 @@ from scipy import special, stats
 
 import copulamodels as cm
 from copulamodels import families as f
+from copulamodels.core.points import Points
 from copulamodels.dynamics import DCC, GAS, Patton
 from copulamodels.estimation.pilot import anchored, with_anchor
 from copulamodels.exceptions import DynamicsWarning
 from copulamodels.likelihood.joint import Likelihood
-from copulamodels.numerics.points import Points
 from tests import simulate
 from tests.dynamics import plain
 
@@ -100,7 +100,7 @@ def test_gas_solves_its_recursion_to_the_last_date():
 
 @pytest.mark.parametrize("sweeps", [1, 3])
 def test_gas_runs_in_stretches_where_the_whole_path_fails(sweeps, monkeypatch):
-    monkeypatch.setattr("copulamodels.dynamics._gas_path._SWEEPS", sweeps)
+    monkeypatch.setattr("copulamodels.dynamics.scalar.gas_path._SWEEPS", sweeps)
     test_gas_solves_its_recursion_to_the_last_date()
 
 

@@ -7,12 +7,12 @@ from scipy import optimize, stats
 
 import copulamodels as cm
 from copulamodels import families as f
+from copulamodels.core.region import Region
 from copulamodels.dynamics import DCC, DECO, GAS
 from copulamodels.estimation.pilot import anchored
 from copulamodels.likelihood.joint import Likelihood
-from copulamodels.numerics.objective import Objective
-from copulamodels.numerics.optimize import maximize
-from copulamodels.numerics.region import Region
+from copulamodels.optimize.maximize import maximize
+from copulamodels.optimize.objective import Objective
 
 
 def wandering(n, k, seed=0):
@@ -29,7 +29,7 @@ def likelihood_of(u, family, dynamics, **options):
 
 
 def test_the_rough_scores_of_engles_recursion_are_its_scores(monkeypatch):
-    monkeypatch.setattr("copulamodels.dynamics._dcc_trace._STRETCH", 16 * 70)
+    monkeypatch.setattr("copulamodels.dynamics.correlation.dcc_filter._STRETCH", 16 * 70)
     breaks = {120: ["copula.dcc.beta"]}
     likelihood = likelihood_of(wandering(300, 4), f.StudentT(nu=6), DCC(True), breaks=breaks)
     terms = likelihood.copula_terms(np.array([0.03, 0.85, 0.08, 0.7]))
@@ -131,7 +131,7 @@ def test_a_gas_fit_reports_the_exact_path_however_its_search_ends(maxiter, start
 @pytest.mark.filterwarnings("ignore::copulamodels.exceptions.CopulaModelsWarning")
 @pytest.mark.parametrize("groups", [None, [0] * 9 + [1] * 8 + [2]])
 def test_a_deco_that_starts_from_a_few_series_ends_at_the_maximum_of_all(monkeypatch, groups):
-    monkeypatch.setattr("copulamodels.dynamics._deco._SCOUTS", 4)
+    monkeypatch.setattr("copulamodels.dynamics.correlation.deco._SCOUTS", 4)
     u = wandering(400, 18)
     u[:100, ::3] = np.nan
     likelihood = likelihood_of(u, f.StudentT(nu=8), DECO(groups))

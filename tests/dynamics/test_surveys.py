@@ -10,11 +10,11 @@ from scipy import optimize, special, stats
 import copulamodels as cm
 from copulamodels import families as f
 from copulamodels.dynamics import DCC, GAS, Patton
-from copulamodels.dynamics._survey import CoefficientSurvey, coefficient_sets
-from copulamodels.dynamics._tabulated import TabulatedLikelihood
+from copulamodels.dynamics.scalar.survey import CoefficientSurvey, coefficient_sets
+from copulamodels.dynamics.scalar.tabulated import TabulatedLikelihood
 from copulamodels.estimation.pilot import anchored
 from copulamodels.likelihood.joint import Likelihood
-from copulamodels.numerics.crowd import Crowd, Terrain
+from copulamodels.optimize.crowd import Crowd, Terrain
 from tests import simulate
 from tests.dynamics import plain
 

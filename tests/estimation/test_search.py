@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from copulamodels.estimation.search import Solution
-from copulamodels.numerics.optimize import Maximum
+from copulamodels.optimize.maximize import Maximum
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from scipy import stats
 import copulamodels as cm
 from copulamodels import families as f
 from copulamodels.diagnostics.curves import normal_density
-from copulamodels.diagnostics.fitted import FittedCopula
+from copulamodels.diagnostics.fitted_copula import FittedCopula
 
 MARGINS = {"a": cm.IIDMargin(stats.norm()), "b": cm.IIDMargin(stats.expon())}
 

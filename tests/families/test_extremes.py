@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from copulamodels import families as f
-from copulamodels.numerics.points import Points
+from copulamodels.core.points import Points
 from tests import exact
 
 LEVELS = [1e-15, 1e-6, 0.002, 0.3, 0.5, 0.93, 1 - 1e-6, 1 - 1e-15]
@@ -78,9 +78,10 @@ def test_joe_clayton_scores_where_the_powers_underflow(family, cdf):
     density, scores = kernel.scored(Points.from_uniforms(u), kernel.coordinates(taus))
 
     def log_density(point, theta):
-        links = [parameter.link for parameter in kernel.parameters]
+        transforms = [parameter.transform for parameter in kernel.parameters]
         values = [
-            mp.exp(-mp.log(2) / t) if link else t for link, t in zip(links, theta, strict=True)
+            mp.exp(-mp.log(2) / t) if transform else t
+            for transform, t in zip(transforms, theta, strict=True)
         ]
         return mp.log(exact.mixed_derivative(cdf, point, 2, *values))
 

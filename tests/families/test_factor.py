@@ -7,7 +7,7 @@ from scipy import integrate, optimize, special, stats
 
 import copulamodels as cm
 from copulamodels import families as f
-from copulamodels.families._factor_integral import Shocks
+from copulamodels.families.factor.integral import Shocks
 
 PIECES = [(-np.inf, -6), (-6, 0), (0, 6), (6, np.inf)]
 

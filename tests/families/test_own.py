@@ -184,7 +184,7 @@ def test_a_uniform_that_rounds_to_one_is_reported():
 
 def test_a_registered_family_saves_and_a_file_imports_nothing(tmp_path, monkeypatch):
     monkeypatch.setattr("copulamodels.storage.codec.REGISTERED", registered := {})
-    monkeypatch.setattr("copulamodels.families._pair_family.REGISTERED", registered)
+    monkeypatch.setattr("copulamodels.families.custom.pair_family.REGISTERED", registered)
     u, path = AliMikhailHaq(0.5).rvs(500, rng=0), tmp_path / "own.zip"
     res = cm.CopulaModel(u, AliMikhailHaq(rotation=180), "uniform").fit()
     with pytest.raises(FormatError, match=r"register\(AliMikhailHaq\)"):

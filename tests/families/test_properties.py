@@ -11,7 +11,7 @@ from statsmodels.distributions.copula.api import CopulaDistribution
 
 import copulamodels as cm
 from copulamodels import families as f
-from copulamodels.numerics.points import Points
+from copulamodels.core.points import Points
 
 R3 = [[1, 0.6, -0.3], [0.6, 1, 0.1], [-0.3, 0.1, 1]]
 MEMBERS = [

@@ -11,9 +11,9 @@ from statsmodels.iolib.summary2 import summary_col
 
 import copulamodels as cm
 from copulamodels import families as f
+from copulamodels.core.region import Region
 from copulamodels.dynamics import DCC, GAS, Patton
 from copulamodels.inference.image import image
-from copulamodels.numerics.region import Region
 from scripts import plain_dynamics
 from tests import simulate
 

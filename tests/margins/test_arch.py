@@ -14,7 +14,7 @@ from scipy import stats
 import copulamodels as cm
 from copulamodels.exceptions import BoundaryWarning, DataError
 from copulamodels.families import Gaussian, Independence
-from copulamodels.margins import arch_distributions
+from copulamodels.margins.arch import distributions as arch_distributions
 from copulamodels.margins.empirical import at
 from tests import simulate
 

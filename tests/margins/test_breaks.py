@@ -12,8 +12,8 @@ import copulamodels as cm
 from copulamodels import families as f
 from copulamodels.dynamics import Patton
 from copulamodels.exceptions import DataError
+from copulamodels.margins.arch.variance_recursion import VarianceRegressors, variance_by_date
 from copulamodels.margins.empirical import at
-from copulamodels.margins.variance_recursion import VarianceRegressors, variance_by_date
 from tests import simulate
 
 DATA = simulate.returns(900)

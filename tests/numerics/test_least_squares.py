@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from copulamodels.numerics.least_squares import gauss_newton
-from copulamodels.numerics.region import Region
+from copulamodels.core.region import Region
+from copulamodels.optimize.least_squares import gauss_newton
 
 LINE = Region.box([(-1.0, 1.0)])
 

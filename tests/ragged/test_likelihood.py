@@ -7,9 +7,9 @@ from scipy import stats
 
 import copulamodels as cm
 from copulamodels import families as f
+from copulamodels.core.points import Points
 from copulamodels.dynamics import DCC, GAS
 from copulamodels.likelihood.joint import Likelihood
-from copulamodels.numerics.points import Points
 from tests import simulate
 from tests.ragged import plain
 from tests.ragged.plain import RHO

@@ -12,10 +12,10 @@ from copulamodels import families as f
 from copulamodels.dynamics import DCC
 from copulamodels.estimation import fit as fitting
 from copulamodels.exceptions import ConvergenceWarning, InferenceWarning
-from copulamodels.families._elliptical_derivatives import EllipticalDerivatives
-from copulamodels.numerics.curvature import bends_down
-from copulamodels.numerics.objective import Objective
-from copulamodels.numerics.scoring import MatrixBlock
+from copulamodels.families.elliptical.density import EllipticalDerivatives
+from copulamodels.optimize.curvature import bends_down
+from copulamodels.optimize.objective import Objective
+from copulamodels.optimize.scoring import MatrixBlock
 from tests.ragged import plain
 
 

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 import copulamodels as cm
-from copulamodels.results.regimes import RegimeResults
+from copulamodels.results.regime_results import RegimeResults
 from copulamodels.results.selection import Selection
 
 MODULES = (cm, cm.families, cm.dynamics, cm.datasets, cm.exceptions, cm.testing)

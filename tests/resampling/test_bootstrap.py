@@ -8,8 +8,8 @@ from statsmodels.stats.sandwich_covariance import S_hac_simple
 
 import copulamodels as cm
 from copulamodels import families as f
+from copulamodels.common.parallel import seeded_map
 from copulamodels.exceptions import EstimationError, InferenceWarning, StandardErrorWarning
-from copulamodels.parallel import seeded_map
 from copulamodels.resampling.schemes import Sampler
 from tests import simulate
 

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import copulamodels as cm
 from copulamodels import families as f
-from copulamodels.numerics.parameter import Role
+from copulamodels.core.parameter import Role
 from tests import simulate
 
 DATA = simulate.returns(500, k=3, gaps=False)

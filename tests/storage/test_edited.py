@@ -17,7 +17,7 @@ from scipy import stats
 import copulamodels as cm
 from copulamodels import families as f
 from copulamodels.exceptions import FormatError
-from copulamodels.storage import limits
+from copulamodels.storage import size_limits
 from tests import simulate
 
 DATA = simulate.returns(300)
@@ -172,7 +172,7 @@ def test_small_files_that_ask_for_much_are_refused_under_a_cap(original, tmp_pat
 
 def test_a_large_covariance_of_nan_alone_takes_no_memory(monkeypatch, tmp_path):
     res = cm.CopulaModel(DATA, f.Gaussian()).fit()
-    monkeypatch.setattr(limits, "COVARIANCE_BYTES", -(10**9))
+    monkeypatch.setattr(size_limits, "COVARIANCE_BYTES", -(10**9))
     res.model.fix(res.params).save(tmp_path / "fixed")
     assert cm.load(tmp_path / "fixed").cov_params().isna().all(axis=None)
     with pytest.raises(FormatError, match=r"bytes of covariance.*Nothing was written"):

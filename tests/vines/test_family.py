@@ -14,7 +14,7 @@ from scipy import stats
 
 import copulamodels as cm
 from copulamodels import families as f
-from copulamodels.numerics.points import Points
+from copulamodels.core.points import Points
 from tests import exact
 from tests.families.own import Lopsided
 from tests.vines.plain import FIVE, THREE, edge_terms, sample

@@ -11,7 +11,7 @@ from statsmodels.tools.numdiff import approx_fprime
 import copulamodels as cm
 from copulamodels import families as f
 from copulamodels.exceptions import DataError, DataWarning, StandardErrorWarning
-from copulamodels.families._vine.family import edge_name
+from copulamodels.families.vine.vine_family import edge_name
 from tests.vines.plain import FIVE, THREE, edge_terms, sample
 
 NORMAL, FREE = cm.IIDMargin(stats.norm), f.Vine(THREE)._without_values()

@@ -9,11 +9,12 @@ from scipy import special, stats
 
 import copulamodels as cm
 from copulamodels import families as f
-from copulamodels.dynamics import DCC, DECO, GAS, _dcc_trace
+from copulamodels.core.points import Points
+from copulamodels.dynamics import DCC, DECO, GAS
+from copulamodels.dynamics.correlation import dcc_filter
 from copulamodels.estimation.composite import with_pairs
 from copulamodels.estimation.pilot import anchored
 from copulamodels.likelihood.joint import Likelihood
-from copulamodels.numerics.points import Points
 from tests.wide import plain
 
 MEMBERS, GROUPS = [0, 1, 0, 2, 1, 2, 0], list("abacbca")
@@ -66,7 +67,7 @@ def test_loadings_follow_their_unscaled_score(nu):
 @pytest.mark.parametrize("corrected", [False, True])
 @pytest.mark.parametrize("target", ["sample", "shrinkage"])
 def test_dcc(u, nu, corrected, target, monkeypatch):
-    monkeypatch.setattr(_dcc_trace, "_STRETCH", 49 * 40)
+    monkeypatch.setattr(dcc_filter, "_STRETCH", 49 * 40)
     built = model(u, family(nu), DCC(corrected=corrected, target=target))
     intensity = anchored(built._structure).copula.anchor[-1]
     assert (intensity > 0) == (target == "shrinkage")
@@ -153,7 +154,7 @@ def stage_of(name, u):
 @each_sample
 @pytest.mark.parametrize("name", DESIGNS)
 def test_derivatives(name, u, monkeypatch):
-    monkeypatch.setattr(_dcc_trace, "_STRETCH", 49 * 40)
+    monkeypatch.setattr(dcc_filter, "_STRETCH", 49 * 40)
     stage, x, points = stage_of(name, u)
     found = stage.derivatives(x, points)
     for i, h in enumerate(1e-6 * np.eye(x.size)):

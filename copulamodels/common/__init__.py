@@ -1,0 +1,1 @@
+"""What every room shares: type aliases, messages, checks of arguments, and workers."""

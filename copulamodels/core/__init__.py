@@ -1,0 +1,1 @@
+"""The types that models are made of: points, terms, parameters, charts, regions and breaks."""

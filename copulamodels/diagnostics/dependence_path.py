@@ -1,0 +1,335 @@
+"""A copula's parameters and dependence measures by date, with their standard errors."""
+
+from collections.abc import Sequence
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from copulamodels.common.aliases import Array
+from copulamodels.common.messages import Note, warn_of
+from copulamodels.common.options import choose
+from copulamodels.covariance.scores import inverse_outer
+from copulamodels.data.panel import positions
+from copulamodels.diagnostics.dependence import (
+    coordinates_of,
+    delta_variances,
+    mapped_limits,
+    pair_labels,
+)
+from copulamodels.dynamics.link import Link
+from copulamodels.estimation.fitted_model import FittedModel
+from copulamodels.exceptions import StandardErrorWarning
+from copulamodels.families.measures import MEASURES, PairMap
+from copulamodels.inference.explosive import stand_in
+from copulamodels.inference.image import correlations, image
+from copulamodels.inference.intervals import (
+    fisher_limits,
+    is_wald,
+    limits_to_map,
+    normal_quantile,
+    plausible_points,
+    wald_limits,
+)
+from copulamodels.likelihood.varying_stage import VaryingStage
+from copulamodels.numerics.correlation import pair_number, pairs
+from copulamodels.numerics.differences import gradient_steps, jacobian, partials
+from copulamodels.numerics.interpolation import at_many
+
+# These are integrals for most families, and so are interpolated along a path.
+_COSTLY = ("kendall_tau", "spearman_rho")
+# With more series than this, a measure of a pair leaves out the other series' margins' error.
+_MOST_CARRIED = 10
+# The most numbers that the table, or the derivatives behind it, may have.
+_MOST_NUMBERS = 500_000_000
+
+
+def chosen_columns(fitted: FittedModel, series: Any) -> Array:
+    """The positions, in order, of two or more ``series`` that a user names; by default of all."""
+    k = len(fitted.panel.labels)
+    return (
+        np.arange(k)
+        if series is None
+        else np.sort(positions(fitted.panel.labels, series, range(2, k + 1)))
+    )
+
+
+class Path:
+    """The copula of each pair of ``columns`` on each date of the overlap.
+
+    :attr:`thetas` has an axis for the dates, one for the pairs that differ, and one for the
+    coordinates of :attr:`pair`. Without a recursion the first axis has only a row for each regime,
+    and :attr:`row_of_date` finds each date's.
+    """
+
+    def __init__(self, fitted: FittedModel, columns: Array) -> None:
+        self._fitted, self._columns, stage = fitted, columns, fitted.likelihood.copula
+        first, second = (columns[side] for side in pairs(columns.size))
+        self._map = PairMap.of(stage.kernel, pair_number(first, second, stage.kernel.k))
+        self.pair, self._sources = self._map.kernel, self._map.sources
+        self.parameters = [parameter.symbol for parameter in self.pair.parameters]
+        self._moves_by_date = stage.part.recursion is not None
+        if self._moves_by_date:
+            self._check_size(stage.rows.size * self._sources.size)
+            self._entries = fitted.likelihood.copula_path(fitted.x, self._sources)
+            self.thetas, self.row_of_date = (
+                self._map.thetas(self._entries),
+                np.arange(stage.rows.size),
+            )
+            return
+        members, spans = zip(*stage.regimes(), strict=True)
+        positions = np.array(members)[:, self._sources]
+        self._entries = stage.chart.filled(fitted.x[fitted.likelihood.copula_slice])[positions]
+        self.thetas = self._map.thetas(self._entries)
+        self._coordinates = coordinates_of(fitted.likelihood, positions)
+        self.row_of_date = np.repeat(np.arange(len(spans)), [s.stop - s.start for s in spans])
+
+    def _check_size(self, numbers: int) -> None:
+        if numbers > _MOST_NUMBERS:
+            raise ValueError(
+                f"The paths of {len(self._sources)} pairs on {self._fitted.dates.size} dates would "
+                "take too much memory. Choose some of the series, as in "
+                f"series={list(self._fitted.panel.labels[:2])}."
+            )
+
+    def _thetas_at(self, x: Array) -> Array:
+        return self._map.thetas(self._fitted.likelihood.copula_path(x, self._sources))
+
+    def _in_entries(self, slopes: Array) -> Array:
+        """Derivatives in :attr:`thetas` as derivatives in the entries that the pairs read."""
+        return (slopes[..., None, :] @ self._map.slopes(self._entries))[..., 0, :]
+
+    @cached_property
+    def _moves(self) -> Array:
+        """The derivatives of :attr:`thetas`, along a first axis over the coordinates."""
+        x, region = self._fitted.x, self._fitted.likelihood.region
+        return jacobian(self._thetas_at, x, gradient_steps(x), region.lower, region.upper)
+
+    def _evaluate(self, name: str, rows: Array) -> Array:
+        if name in self.parameters:
+            return self.pair.values(rows)[:, self.parameters.index(name)]
+        measure = partial(MEASURES[name], self.pair)
+        if name not in _COSTLY:
+            return measure(rows)
+        return np.clip(at_many(measure, rows), -1.0, 1.0)  # an interpolant can pass them by 1e-6
+
+    def mean(self, name: str) -> tuple[float, Array]:
+        """A measure's mean over the dates and the pairs, and its gradient in the coordinates."""
+        values, slopes = self._in_thetas(name)
+        shares = np.bincount(self.row_of_date)[:, None] / (self.row_of_date.size * values.shape[1])
+        slopes = slopes * shares[..., None]
+        if self._moves_by_date:
+            return float((shares * values).sum()), np.tensordot(self._moves, slopes, 3)
+        gradient = np.bincount(
+            self._coordinates.ravel() + 1, self._in_entries(slopes).ravel(), self._fitted.x.size + 1
+        )
+        return float((shares * values).sum()), gradient[1:]
+
+    def carried(self, slopes: Array, positions: Array) -> tuple[Array, Array, Array]:
+        """Turn ``slopes`` in a pair's ``theta``, on these dates, into slopes in the coordinates.
+
+        The outcome is some coordinates, the derivatives in them with a column for each date, and
+        the variance that comes from a recursion's sample moments.
+        """
+        likelihood, x, rows = self._fitted.likelihood, self._fitted.x, self.row_of_date[positions]
+        if not self._moves_by_date:
+            in_entries = (slopes[:, None] @ self._map.slopes(self._entries)[rows, 0])[:, 0]
+            places = self._coordinates[rows, 0]
+            which = np.unique(places[places >= 0])
+            gradient = [(in_entries * (places == i)).sum(axis=1) for i in which]
+            return which, np.reshape(gradient, (which.size, rows.size)), np.zeros(rows.size)
+        k = len(likelihood.margins)
+        columns = range(k) if k <= _MOST_CARRIED else self._columns
+        # The error in a filter does not reach its ranks.
+        parts = [k, *(j for j in columns if not likelihood.margins[j].marginal.is_empirical)]
+        which = np.flatnonzero([record.part in parts for record in likelihood.parameters])
+        moves = partials(self._thetas_at, x, which, gradient_steps(x), likelihood.region)
+        of_target = np.nan_to_num(self._plug_in_variance[rows, 0]) * slopes[:, 0] ** 2
+        return which, np.einsum("pnq,nq->pn", moves[:, rows, 0], slopes), of_target
+
+    def _in_thetas(self, name: str) -> tuple[Array, Array]:
+        rows, region = self.thetas.reshape(-1, self.thetas.shape[-1]), self.pair.region
+        versions = [rows]
+        for move in np.eye(rows.shape[1]):
+            step = 5.0 * gradient_steps(rows) * move
+            versions += [np.clip(rows + s * step, region.lower, region.upper) for s in (1.0, -1.0)]
+        with np.errstate(invalid="ignore"):  # nu may be infinite
+            values = self._evaluate(name, np.vstack(versions)).reshape(len(versions), -1)
+            widths = np.array(
+                [(a - b).sum(axis=1) for a, b in zip(versions[1::2], versions[2::2], strict=True)]
+            )
+            slopes = np.nan_to_num(
+                (values[1::2] - values[2::2]) / widths.reshape(-1, len(rows)), posinf=0, neginf=0
+            )
+        return values[0].reshape(self.thetas.shape[:-1]), slopes.T.reshape(self.thetas.shape)
+
+    @cached_property
+    def _plug_in_variance(self) -> Array:
+        """By date and pair, the variance of rho that comes from a recursion's sample moments."""
+        likelihood, out = self._fitted.likelihood, np.zeros(self.thetas.shape[:-1])
+        trace = likelihood.copula_trace(self._fitted.x)
+        assert trace is not None
+        if (level := trace.level_error()) is not None:
+            stage, n = likelihood.copula, level.reach.shape[1]
+            moving, size = stage.part.moving, len(stage.kernel.parameters)
+            cov, (reach, offset) = np.zeros((size, size)), np.zeros((2, n, size))
+            cov[np.ix_(moving, moving)] = inverse_outer(level.scores)
+            reach[:, moving], offset[:, moving] = level.reach.T, np.transpose(level.offset)
+            slopes = self._map.slopes(self._entries)[:n, :, 0]
+            out[:n] = delta_variances(slopes * reach[:, self._sources], self._sources, cov)
+            out[:n] += (slopes * offset[:, self._sources]).sum(axis=-1) ** 2
+        elif (found := trace.plug_in_variance(self._sources[:, 0])) is None:
+            out[0] = np.nan  # the first value is given to the recursion, not estimated by it
+        else:
+            out[: found.shape[1]] = found.T
+            text = (
+                "A pair that the fit never saw together has no band. Its correlation comes from "
+                "the other pairs, and no data confirm it."
+            )
+            warn_of([Note(text, StandardErrorWarning)] * bool(np.isnan(found).any()))
+        return out
+
+    def joined(self, of_parameters: Array, of_target: Array) -> Array:
+        """The two errors' joint variance: their sum if independent, else its upper bound."""
+        recursion = self._fitted.likelihood.copula.part.recursion
+        if recursion and recursion.target_errs_with_parameters:
+            return (np.sqrt(np.maximum(of_parameters, 0.0)) + np.sqrt(of_target)) ** 2
+        return of_parameters + of_target
+
+    @property
+    def _has_errors(self) -> bool:
+        """Whether each copula parameter has an error. A margin's without one counts as known,
+        and so does a regime's on its bound, which switches no other parameter off."""
+        fitted, variances = self._fitted, self._fitted.coordinates_cov.diagonal()
+        if fitted.structure.copula.k_regimes > 1 and variances.size:
+            return not fitted.without_errors(
+                np.arange(variances.size)[fitted.likelihood.copula_slice]
+            )
+        return (
+            bool(variances.size)
+            and not np.isnan(variances[self._fitted.likelihood.copula_slice]).any()
+        )
+
+    def variances(self, gradients: Array) -> Array:
+        """The variances of quantities with these derivatives along the first axis."""
+        if not self._has_errors:
+            return np.full(gradients.shape[1:], np.nan)
+        spread = np.tensordot(np.nan_to_num(self._fitted.coordinates_cov), gradients, axes=1)
+        return np.maximum((spread * gradients).sum(axis=0), 0.0)
+
+    def _errors(self, slopes: Array) -> Array:
+        if not self._has_errors:
+            return np.full(slopes.shape[:-1], np.nan)
+        if not self._moves_by_date:
+            return np.sqrt(
+                delta_variances(
+                    self._in_entries(slopes), self._coordinates, self._fitted.coordinates_cov
+                )
+            )
+        variances = self.variances(np.einsum("pnmq,nmq->pnm", self._moves, slopes))
+        return np.sqrt(self.joined(variances, self._plug_in_variance * slopes[..., 0] ** 2))
+
+    def _moving_limits(self, alpha: float) -> tuple[Array, Array]:
+        """Under a recursion: the limits of :attr:`thetas`, and their correlations.
+
+        A moving parameter's limits are normal on the scale of its link. They are widened to take in
+        the path of each point of the profile likelihood that the data do not reject.
+        """
+        fitted, z, stage = self._fitted, normal_quantile(alpha), self._fitted.likelihood.copula
+        assert isinstance(stage, VaryingStage)
+        recursion, known = stage.part.recursion, np.nan_to_num(fitted.coordinates_cov)
+        assert recursion is not None
+        cov = np.einsum("pnmi,pnmj->nmij", np.tensordot(known, self._moves, 1), self._moves)
+        cov[..., 0, 0] = self.joined(cov[..., 0, 0], np.nan_to_num(self._plug_in_variance))
+        errors = np.sqrt(np.maximum(np.einsum("nmii->nmi", cov), 0.0))
+        sources, is_derived = (
+            self._sources[:, -len(self.parameters) :],
+            self._map.derive is not None,
+        )
+        positions = stage.part.regimes.members[:, stage.part.offset + sources][stage.which]
+        coordinates, length = (
+            coordinates_of(fitted.likelihood, positions),
+            len(errors) if is_derived else stage.length,
+        )
+        moving = (
+            np.isin(sources, recursion.moving) & (np.arange(len(errors)) < length)[:, None, None]
+        )
+        moving[..., 0] |= is_derived
+        limits = limits_to_map(fitted, z, self.thetas, np.where(moving, -1, coordinates))
+        points = plausible_points(fitted, z)
+        for j in np.flatnonzero(moving[0, 0]):
+            head = np.s_[:length, :, j]
+            link = (
+                Link.of(self.pair, 0, gentle=False)
+                if is_derived
+                else recursion.link(int(sources[0, j]))
+            )
+            limits[head] = link.limits(self.thetas[head], z * errors[head])
+            if not (self._has_errors or points):
+                limits[head] = np.nan
+        for x in points:
+            with np.errstate(all="ignore"):
+                path = np.where(moving, self._thetas_at(x), np.nan)
+            limits = np.stack([np.fmin(limits[..., 0], path), np.fmax(limits[..., 1], path)], -1)
+        limits[np.isnan(self._plug_in_variance)[..., None] & moving] = np.nan
+        return limits, correlations(cov)
+
+    def _bands(self, names: Sequence[str], alpha: float) -> list[Array]:
+        """The limits of each measure, by row of :attr:`thetas` and by pair."""
+        shape, size = (*self.thetas.shape[:-1], 2), self.thetas.shape[-1]
+        rows, functions = self.thetas.reshape(-1, size), [partial(self._evaluate, n) for n in names]
+        if not self._fitted.x.size:
+            return [np.full(shape, np.nan)] * len(names)
+        if not self._moves_by_date:
+            arguments = self._map, self._entries, self._coordinates, alpha
+            return [mapped_limits(self._fitted, f, *arguments) for f in functions]
+        if (stable := stand_in(self._fitted)) is not None:
+            return Path(stable, self._columns)._bands(names, alpha)
+        limits, corr = self._moving_limits(alpha)
+        limits, corr = limits.reshape(-1, size, 2), corr.reshape(-1, size, size)
+        return [
+            self._on_fishers_scale(name, alpha)
+            if name in _COSTLY and size > 2  # too many coordinates to interpolate in
+            else image(function, rows, limits, corr, self.pair.region).reshape(shape)
+            for name, function in zip(names, functions, strict=True)
+        ]
+
+    def _on_fishers_scale(self, name: str, alpha: float) -> Array:
+        """The limits of a rank correlation that are normal in its inverse hyperbolic tangent."""
+        values, slopes = self._in_thetas(name)
+        return fisher_limits(values, self._errors(slopes), alpha)
+
+    def table(
+        self, measures: Sequence[str] | None, alpha: float, method: str | None = None
+    ) -> pd.DataFrame:
+        """Each measure with its error and its band, under each pair where the pairs differ."""
+        valid = [*self.parameters, *MEASURES]
+        wanted = (
+            [measures]
+            if isinstance(measures, str)
+            else list(() if measures is None else measures) or valid
+        )
+        names, blocks = [choose("measure", name, valid) for name in wanted], []
+        columns = [self._fitted.structure.columns[j] for j in self._columns]
+        depth = max(
+            4 * len(names), self._moves_by_date * self._fitted.x.size * len(self.parameters)
+        )
+        self._check_size(self.row_of_date.size * len(self._sources) * depth)
+        bands = None if is_wald(method) else self._bands(names, alpha)
+        for number, name in enumerate(names):
+            values, slopes = self._in_thetas(name)
+            errors = self._errors(slopes)
+            if name in self.parameters:  # one that is on its bound has no error
+                i, region = self.parameters.index(name), self.pair.region
+                on_bound = np.isin(self.thetas[..., i], [region.lower[i], region.upper[i]])
+                errors[on_bound & (errors == 0) & self._moves_by_date] = np.nan
+            band = wald_limits(values, errors, alpha) if bands is None else bands[number]
+            low, high = np.minimum(band[..., 0], values), np.maximum(band[..., 1], values)
+            blocks.append(np.stack([values, errors, low, high], axis=-1))
+        levels = {"measure": names, None: ["estimate", "std_err", "lower", "upper"]}
+        if not self._fitted.likelihood.copula.kernel.exchangeable:
+            levels = {"pair": pair_labels(columns), **levels}
+        index = pd.MultiIndex.from_product(list(levels.values()), names=list(levels))
+        table = np.stack(blocks, axis=2).reshape(len(self.thetas), -1)[self.row_of_date]
+        return pd.DataFrame(table, index=self._fitted.dates, columns=index, copy=False)

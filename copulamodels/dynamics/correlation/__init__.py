@@ -1,0 +1,1 @@
+"""Recursions of a whole correlation matrix: DCC and DECO."""

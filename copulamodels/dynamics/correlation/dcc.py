@@ -1,0 +1,130 @@
+"""Engle's dynamic conditional correlation, on the quantiles of an elliptical copula."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from copulamodels.common.aliases import Array
+from copulamodels.common.options import choose
+from copulamodels.core.points import Points
+from copulamodels.core.terms import Terms
+from copulamodels.dynamics.correlation.corrected import check_variance
+from copulamodels.dynamics.correlation.dcc_filter import DCCTrace, completed_shocks
+from copulamodels.dynamics.correlation.matrix_recursion import MatrixRecursion
+from copulamodels.dynamics.correlation.products import Products
+from copulamodels.dynamics.correlation.shrinkage import best_intensity
+from copulamodels.dynamics.recursion import Dynamics, Inputs, Recursion, Trace
+from copulamodels.families.elliptical.elliptical_kernel import Elliptical
+from copulamodels.families.kernel import Kernel
+
+
+class DCCRecursion(MatrixRecursion):
+    """The anchor is gamma's weight in the persistence, and then any shrinkage intensity."""
+
+    def __init__(self, kernel: Kernel, given: Sequence[int], options: "DCC") -> None:
+        super().__init__(kernel, "dcc", options.corrected, options.asymmetric)
+        self.shrinks = options.target == "shrinkage"
+        self.needs_every_pair = not self.shrinks
+        kind = "asymmetric " * self.asymmetric + "corrected " * self.corrected
+        self.label = f"{kind}DCC" + ", shrunken target" * self.shrinks
+        if not isinstance(kernel, Elliptical):
+            raise ValueError(
+                "DCC needs a Gaussian or StudentT copula with no rotation. Other families take "
+                "cm.dynamics.Patton() or GAS()."
+            )
+        if not kernel.is_unstructured or set(self.moving) & set(given):
+            raise ValueError("DCC moves every correlation. Leave rho and corr out of the family.")
+
+    def pilot_kernel(self) -> Kernel:
+        # The first fit only gives nu its start, unless gamma's weight depends on that nu.
+        return Elliptical(self.kernel.k, bool(self.kernel.profiled), equi=not self.asymmetric)
+
+    @property
+    def anchor_size(self) -> int:
+        return 1 + self.shrinks
+
+    def anchor(self, theta: Array, points: Points) -> Array:
+        if self.corrected:
+            check_variance(self.kernel, theta)
+        normal = points.padded.normal_quantiles
+        intensity, weight = best_intensity(normal, points.terms) if self.shrinks else 0.0, 0.0
+        if self.asymmetric:  # the intercept is definite while alpha + beta + weight * gamma < 1
+            completed = completed_shocks(self, points, self.shocks(points, theta).x, intensity)
+            of_all, of_falls = (Products(shock, None, intensity).target for shock in completed)
+            weight = linalg.eigvalsh(of_falls, of_all)[-1]
+        return np.array([weight, intensity])[: self.anchor_size]
+
+    def remarks(self, anchor: Array, terms: Terms) -> list[str]:
+        text = (
+            f"The target is shrunk by {anchor[-1]:.3g} towards one correlation for all pairs. The "
+            "standard errors take that intensity as known."
+        )
+        return [text] * self.shrinks
+
+    def trace(self, inputs: Inputs) -> Trace:
+        return DCCTrace(self, inputs, float(inputs.anchor[1]) if self.shrinks else 0.0)
+
+
+@dataclass(frozen=True)
+class DCC(Dynamics):
+    """Dynamic conditional correlation, for Gaussian and t copulas of any dimension.
+
+    The correlation matrix on date ``t`` is ``Q[t]``, scaled to a unit diagonal::
+
+        Q[t] = S + alpha (x x' - S) + beta (Q[t - 1] - S)
+
+    ``x`` holds the normal or t quantiles of the uniforms on date ``t - 1``. ``S`` is the sample
+    mean of ``x x'``, and is also the first ``Q``. The *uniforms* are the series after each has been
+    passed through its own conditional distribution function.
+
+    On a date that lacks some series, ``x x'`` is replaced by its expectation under ``S`` given the
+    series that the date has. ``S`` is then the mean of these completed products.
+
+    Parameters
+    ----------
+    asymmetric : bool
+        Adds ``gamma (n n' - N)``, where ``n`` keeps the negative entries of ``x`` and ``N`` is the
+        sample mean of ``n n'``.
+    corrected : bool
+        Aielli's recursion, whose target is consistent. ``x`` is scaled to unit variance, which
+        needs ``nu`` above 2, and is then multiplied by the root of the diagonal of ``Q``. ``S`` is
+        the sample correlation of these products, taken afresh at each alpha and beta.
+    target : {"sample", "shrinkage"}
+        "shrinkage" moves ``S`` towards one correlation for all pairs, by Ledoit and Wolf's
+        intensity. That target works with more series than dates, and with pairs that share no date.
+
+    References
+    ----------
+    Engle (2002), Journal of Business and Economic Statistics 20, 339-350.
+
+    Examples
+    --------
+    >>> import copulamodels as cm
+    >>> returns = cm.log_returns(cm.datasets.stock_indices()).loc["2017":]
+    >>> dynamics = cm.dynamics.DCC(asymmetric=True)
+    >>> model = cm.CopulaModel(returns, cm.families.Gaussian(), dynamics=dynamics)
+    >>> [name for name in model.param_names if name.startswith("copula")]
+    ['copula.dcc.alpha', 'copula.dcc.beta', 'copula.dcc.gamma']
+    """
+
+    asymmetric: bool = False
+    corrected: bool = False
+    target: str = "sample"
+
+    def __post_init__(self) -> None:
+        for name in ("asymmetric", "corrected"):
+            if not isinstance(getattr(self, name), bool):
+                raise ValueError(f"{name} must be True or False, not {getattr(self, name)!r}.")
+        object.__setattr__(self, "target", choose("target", self.target, ("sample", "shrinkage")))
+        if self.asymmetric and self.corrected:
+            raise ValueError("The corrected recursion has no asymmetric form. Choose one of them.")
+
+    def _spec(self) -> dict[str, Any]:
+        defaults = {"corrected": False, "target": "sample"}
+        return {name: v for name, v in super()._spec().items() if defaults.get(name) != v}
+
+    def _bind(self, kernel: Kernel, given: Sequence[int]) -> Recursion:
+        return DCCRecursion(kernel, given, self)

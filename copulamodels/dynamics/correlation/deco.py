@@ -1,0 +1,121 @@
+"""Engle and Kelly's dynamic equicorrelation."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from copulamodels.common.aliases import Array
+from copulamodels.common.groups import in_order, read_groups
+from copulamodels.core.points import Points
+from copulamodels.core.terms import Terms
+from copulamodels.dynamics.correlation.corrected import check_variance
+from copulamodels.dynamics.correlation.deco_filter import DECOTrace
+from copulamodels.dynamics.correlation.matrix_recursion import MatrixRecursion
+from copulamodels.dynamics.recursion import Dynamics, Inputs, Recursion, Trace
+from copulamodels.families.elliptical.blocks import Blocks, InBlocks
+from copulamodels.families.elliptical.gaussian_and_t import Gaussian, StudentT
+from copulamodels.families.family import Family
+from copulamodels.families.kernel import Kernel
+
+# About this many series give the start values, if there are over twice as many.
+_SCOUTS = 80
+
+
+class _DECORecursion(MatrixRecursion):
+    """The anchor is the constant copula's correlations, under which absent series are completed."""
+
+    target_errs_with_parameters = True
+
+    def __init__(self, kernel: Kernel) -> None:
+        super().__init__(kernel, "deco", corrected=True, asymmetric=False)
+        # Each date shows one correlation however many the series, so these stay far from normal.
+        self.parameters = [replace(record, is_skewed=True) for record in self.parameters]
+        self.layout = kernel if isinstance(kernel, Blocks) else Blocks([0] * kernel.k, None, False)
+        count = self.layout.sizes.size
+        self.label = "DECO" + f" in {count} groups" * (count > 1)
+        self.targets = len(self.moving)  # of all the entries of S, only the blocks' means matter
+
+    def anchor(self, theta: Array, points: Points) -> Array:
+        check_variance(self.kernel, theta)
+        return theta[self.moving]
+
+    def remarks(self, anchor: Array, terms: Terms) -> list[str]:
+        text = (
+            "DECO's mean is over all the series, also on dates before one begins or after it ends. "
+            "A series that is unlike its group moves that group's correlation on those dates too."
+        )
+        return [text] * (not terms.is_complete)
+
+    def scouts(self, terms: Terms) -> Array | None:
+        # The longest series of each group. Ties go to series from all over the table.
+        stride, members = max(terms.k // _SCOUTS, 1), self.layout.members
+        order = np.lexsort((np.arange(terms.k) % stride, -terms.observed.sum(axis=1)))
+        counts = np.maximum(self.layout.sizes // stride, 2)
+        chosen = np.concatenate([order[members[order] == g][:n] for g, n in enumerate(counts)])
+        has_every_date = terms.observed[chosen].sum(axis=0).min() >= 2
+        return np.sort(chosen) if has_every_date and 2 * chosen.size <= terms.k else None
+
+    def trace(self, inputs: Inputs) -> Trace:
+        return DECOTrace(self, inputs, self.layout)
+
+
+@dataclass(frozen=True)
+class DECO(Dynamics):
+    """Dynamic equicorrelation, for Gaussian and t copulas of many series.
+
+    On each date the copula has one correlation for all pairs: the mean of the pairwise correlations
+    from a corrected :class:`DCC` recursion. The target of that recursion is the sample correlation
+    of the normal or t quantiles of the uniforms. The *uniforms* are the series after each has been
+    passed through its own conditional distribution function. The t copula needs ``nu`` above 2.
+
+    On a date that lacks some series, the products of those series' quantiles are replaced by their
+    expectation given the other series, under the constant copula with the same groups.
+
+    Parameters
+    ----------
+    groups : list, dict or Series, optional
+        Each series' group, in the order of the columns or by column. The mean is then taken within
+        each group, and between each two groups.
+
+    References
+    ----------
+    Engle and Kelly (2012), Journal of Business and Economic Statistics 30, 212-228.
+
+    Examples
+    --------
+    >>> import copulamodels as cm
+    >>> copula = cm.families.Gaussian(0.5, k_dim=5, corr="equi")
+    >>> u = copula.rvs(500, rng=0)
+    >>> dynamics = cm.dynamics.DECO()
+    >>> cm.CopulaModel(u, cm.families.Gaussian(), "uniform", dynamics=dynamics).param_names
+    ['copula.deco.alpha', 'copula.deco.beta']
+    """
+
+    groups: Any = None
+
+    def __post_init__(self) -> None:
+        if isinstance(self.groups, str):
+            raise ValueError(
+                f"groups must be a list, a dict or a Series, not {self.groups!r}. For a "
+                "correlation for each pair, use DCC(corrected=True)."
+            )
+        object.__setattr__(self, "groups", read_groups(self.groups))
+
+    def _for_columns(self, columns: Sequence[str]) -> Self:
+        return replace(self, groups=in_order(self.groups, columns))
+
+    def _family(self, family: Family) -> Family:
+        if not isinstance(family, Gaussian | StudentT) or family.rotation in (90, 270):
+            raise ValueError("DECO needs a Gaussian or StudentT copula with no rotation.")
+        if family.rho is not None or family.corr == "factor":
+            raise ValueError("DECO moves the correlations. Leave rho and corr out of the family.")
+        if self.groups is None or len(set(self.groups)) == 1:
+            arguments = family._spec()
+            arguments["corr"] = "equi"
+            return type(family)(**arguments)
+        return InBlocks(family, self.groups)
+
+    def _bind(self, kernel: Kernel, given: Sequence[int]) -> Recursion:
+        return _DECORecursion(kernel)

@@ -1,0 +1,275 @@
+"""One run of DECO, and its derivatives.
+
+``Q[t] = c[t] S + G[t]``, where ``G`` is the smoothed sum of the past products and ``c`` the weight
+that is left for the target. The copula's correlations are the means, over each block, of
+``Q[i, j] / (s[i] s[j])``, with ``s`` the root of the diagonal.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from copulamodels.common.aliases import Array
+from copulamodels.core.points import Points
+from copulamodels.dynamics.correlation.block_products import Groups, Outer
+from copulamodels.dynamics.correlation.corrected import (
+    Diagonal,
+    before_unit_diagonal,
+    eta_of,
+    intercept_of,
+    unit_diagonal,
+)
+from copulamodels.dynamics.correlation.matrix_recursion import Adjoint, MatrixRecursion, MatrixTrace
+from copulamodels.dynamics.recursion import Direction, Inputs, LevelError, Stepper, lagged, led
+from copulamodels.families.derivatives import Derivatives
+from copulamodels.families.elliptical.blocks import BlockMatrix, Blocks
+from copulamodels.numerics.recursions import linear_recursion
+
+# G lasts with at least this beta, because the derivative in beta is found from that in its log.
+_LEAST_BETA = 1e-7
+# Matrices that add up, each with the rows of the series that it covers.
+_Parts = list[tuple[slice | Array, Outer]]
+
+
+class _Absent:
+    """The law of each date's absent series given the others, under the correlations ``between``.
+
+    ``series`` lists those that are ever absent, and :attr:`variances` and the vectors of
+    :attr:`covariances` have a row for each. An absent series of group ``g`` has the mean
+    ``regressions[t, g] @ sums``, with ``sums`` those of the groups' quantiles.
+    """
+
+    def __init__(self, between: Array, groups: Groups, observed: Array) -> None:
+        self._groups, self.series = groups, np.flatnonzero(~observed.all(axis=1))
+        self._flags = 1.0 - observed[self.series]
+        self._own = own = Groups(groups.members[self.series], len(between))
+        matrix = BlockMatrix(between, groups.sums(observed).T)
+        solved = between @ (matrix.roots[..., None] * matrix.inverse)
+        self._regressions = solved / np.maximum(matrix.roots, 1.0)[:, None]
+        common = between - (solved * matrix.roots[:, None]) @ between
+        self.covariances = Outer(own, self._flags, common)
+        self.variances = self._flags * (common.diagonal(0, 1, 2) + matrix.rest).T[own.members]
+
+    def completed(self, x: Array) -> Array:
+        """``x``, which is zero for an absent series, with that series' mean put in."""
+        means, out = np.einsum("tgh,ht->gt", self._regressions, self._groups.sums(x)), x.copy()
+        out[self.series] += self._flags * means[self._own.members]
+        return out
+
+    def pull_back(self, in_completed: Array) -> Array:
+        """A sum's derivative in ``x``, from that in :meth:`completed`."""
+        in_means = self._own.sums(self._flags * in_completed[self.series])
+        in_sums = np.einsum("tgh,gt->ht", self._regressions, in_means)
+        out = in_completed + in_sums[self._groups.members]
+        out[self.series] *= 1.0 - self._flags
+        return out
+
+
+class _Products:
+    """Each date's expected product of the quantiles ``x``, given the series that it has.
+
+    ``squares`` is its diagonal. The rest is the sum of the ``parts``, each with the rows of its
+    series: the products of the completed quantiles ``z``, and the covariances of any ``absent``.
+    """
+
+    def __init__(self, x: Array, groups: Groups, absent: _Absent | None) -> None:
+        self.absent, self.z = absent, x if absent is None else absent.completed(x)
+        self.squares, ones = self.z * self.z, np.ones((x.shape[1], *(len(groups.slices),) * 2))
+        self.parts: _Parts = [(slice(None), Outer(groups, self.z, ones))]
+        if absent is not None:
+            self.squares[absent.series] += absent.variances
+            self.parts.append((absent.series, absent.covariances))
+
+
+def _square(rows: slice | Array) -> tuple[slice | Array, ...]:
+    return (rows, rows) if isinstance(rows, slice) else np.ix_(rows, rows)
+
+
+def _total(parts: _Parts, diagonal: Array, shares: Array) -> Array:
+    """The sum over the dates of these parts' matrices and their diagonal, each times its share."""
+    out = np.diag(diagonal @ shares)
+    for rows, part in parts:
+        out[_square(rows)] += part.total(shares)
+    return out
+
+
+class DECOTrace(MatrixTrace):
+    """Within the trace the series are sorted by the groups of ``layout``."""
+
+    def __init__(self, recursion: MatrixRecursion, inputs: Inputs, layout: Blocks) -> None:
+        super().__init__(recursion, inputs)
+        self._recursion, self._layout, points = recursion, layout, inputs.points
+        self._order = np.argsort(layout.members, kind="stable")
+        self._groups = Groups(layout.members[self._order], layout.sizes.size)
+        self._n_pairs = np.maximum(np.outer(layout.sizes, layout.sizes) - np.diag(layout.sizes), 1)
+        fitted = np.arange(points.n) < (recursion.n_fitted or points.n)
+        self._shares = fitted / fitted.sum()
+
+        def make() -> tuple[_Products, Array]:
+            products = self._products_of(points, self._shocks.x)
+            return products, _total(products.parts, products.squares, self._shares)
+
+        self._products, self._mean = points.remember(
+            ("deco_products", recursion.n_fitted, layout.members.tobytes()),
+            make,
+            (inputs.anchor.tobytes(), eta_of(self._kernel, inputs.theta).tobytes()),
+        )
+        self._target = unit_diagonal(self._mean) * ~np.eye(points.k, dtype=bool)
+        self._diagonal = Diagonal(self._alpha, self._beta, self._products.squares)
+        scales, self._decay = self._diagonal.scales, np.maximum(self._beta, _LEAST_BETA)
+        self._scaled: _Parts = [
+            (rows, part._replace(vectors=scales[rows] * part.vectors))
+            for rows, part in self._products.parts
+        ]
+        drive = np.append(1.0, intercept_of(self._alpha, self._beta)[1:])
+        self._c = linear_recursion(self._beta[None], drive[None])[0]
+        self._probe = 1.0 / scales
+        # Q times the probe, by group: first the target's part, and then with G's.
+        self._of_q = self._groups.times(self._target, self._probe)
+        self._target_sums = self._groups.block_sums(self._of_q, self._probe)
+        self._of_q *= self._c
+        self._past_sums = np.zeros_like(self._target_sums)
+        loadings, decay = led(self._alpha)[:, None, None], np.roll(self._decay, -1)
+        for rows, part in self._scaled:
+            entering, probe = part._replace(weights=loadings * part.weights), self._probe[rows]
+            of_past = entering.smoothed(decay, probe)
+            self._past_sums += part.groups.block_sums(of_past, probe)
+            self._of_q[:, rows] += of_past
+        self.values = self._means(self._past_sums + self._c[:, None, None] * self._target_sums)
+
+    def _means(self, sums: Array) -> Array:
+        """The kernel's correlations, from each date's sums over the pairs of each block."""
+        first, second = self._layout.entries
+        return (sums / self._n_pairs)[:, first, second].T
+
+    def _products_of(self, points: Points, x: Array) -> _Products:
+        anchor, layout, absent = self._inputs.anchor, self._layout, None
+
+        def make() -> _Absent:
+            observed = points.terms.observed[self._order]
+            return _Absent(layout.between_groups(anchor), self._groups, observed)
+
+        if not points.terms.is_complete:
+            absent = points.remember(("absent", layout.members.tobytes()), make, anchor.tobytes())
+        return _Products(x[self._order], self._groups, absent)
+
+    @cached_property
+    def _density(self) -> Derivatives:
+        theta = np.hstack([self.values.T, self._inputs.theta[:, len(self.values) :]])
+        return self._kernel.on_terms(self._inputs.points, theta, self._wanted)
+
+    @cached_property
+    def logpdf(self) -> Array:
+        return self._density.logpdf
+
+    @property
+    def _in_values(self) -> Array:
+        return self._density.scores[: len(self.values)]
+
+    def rough_scores(self, directions: Sequence[Direction]) -> Array:
+        # As if all the series of a group had the same diagonal, and nu moved no correlation.
+        first, second = self._layout.entries
+        means = self._means(np.sum([part.block_sums() for _, part in self._products.parts], axis=0))
+        squares = self._groups.sums(self._products.squares) / self._layout.sizes[:, None]
+        gaps = self.values - self.values[:, :1]
+        surprises = means - self.values * 0.5 * (squares[first] + squares[second])
+        drives, out = lagged(np.array([gaps + surprises, gaps])), []
+        for position, dates in directions:
+            if position < len(drives):
+                moves = linear_recursion(self._beta[None], dates * drives[position])
+                out.append((self._in_values * moves).sum(axis=0))
+            else:
+                out.append(dates * self._density.scores[-1])
+        return np.array(out)
+
+    def level_error(self) -> LevelError:
+        # The error in S is that of a mean of independent products times (1 - beta) / (1 - alpha -
+        # beta). S is also off by about its gap to the corrected recursion's consistent target.
+        intercept = max(np.mean(1.0 - self._alpha - self._beta), 1.0 / self._c.size)
+        factor, groups = np.mean(1.0 - self._beta) / intercept, self._groups
+        squares = self._products.squares * self._diagonal.q
+        consistent = unit_diagonal(_total(self._scaled, squares, self._shares))
+        gaps = consistent * ~np.eye(len(squares), dtype=bool) - self._target
+        ones = np.ones((len(gaps), 1))
+        offset = self._means(groups.block_sums(groups.times(gaps, ones), ones))
+        reach = np.broadcast_to(factor * self._c, self.values.shape)
+        return LevelError(self._in_values, reach, offset * reach)
+
+    def _through_past(self, in_q: Outer) -> tuple[list[Array], Array, Array]:
+        """The derivatives through G, in the scaled vectors and in each date's alpha and beta."""
+        in_vectors, in_next_alpha = [], np.zeros(self._c.size)
+        for rows, part in self._scaled:
+            later = Outer(part.groups, in_q.vectors[rows, ::-1], in_q.weights[::-1])
+            pulled = later.smoothed(np.roll(self._decay, -1)[::-1], part.vectors[:, ::-1])
+            half = part.groups.weighed(pulled[..., ::-1], part.weights)
+            in_next_alpha += np.einsum("it,it->t", half, part.vectors)
+            in_vectors.append(2.0 * led(self._alpha) * half)
+        # beta[t] multiplies whatever has entered G before t and is read from t on.
+        in_alpha, read = lagged(in_next_alpha), (in_q.weights * self._past_sums).sum(axis=(1, 2))
+        return in_vectors, in_alpha, lagged(np.cumsum(self._alpha * in_alpha - read)) / self._decay
+
+    def _through_target(self, in_target: Array) -> tuple[Array, Array]:
+        """Through S: the derivative in the completed quantiles, and each date's effect."""
+        in_mean = before_unit_diagonal(self._mean, in_target)
+        in_own, off_diagonal = in_mean.diagonal(), in_mean - np.diag(in_mean.diagonal())
+        by_date, halves = in_own @ self._products.squares, []
+        for rows, (groups, vectors, weights) in self._products.parts:
+            halves.append(
+                groups.weighed(groups.times(off_diagonal[_square(rows)], vectors), weights)
+            )
+            by_date += np.einsum("it,it->t", halves[-1], vectors)
+        in_z = (halves[0] + in_own[:, None] * self._products.z) * (2.0 * self._shares)
+        return in_z, (by_date - by_date @ self._shares) * self._shares[0]
+
+    @cached_property
+    def adjoint(self) -> Adjoint:
+        groups, products, diagonal = self._groups, self._products, self._diagonal
+        density = self._density
+        weights = self._layout.between_groups(self._in_values.T) / self._n_pairs
+        in_q = Outer(groups, self._probe, weights * 0.5 * (1.0 + np.eye(len(self._n_pairs))))
+        in_vectors, in_alpha, in_beta = self._through_past(in_q)
+        in_c = (in_q.weights * self._target_sums).sum(axis=(1, 2))
+        in_c = linear_recursion(self._beta[None], in_c[None], backwards=True)[0]
+        in_alpha[1:] -= in_c[1:]
+        in_beta[1:] += in_c[1:] * (self._c[:-1] - 1.0)
+        in_log_scales = groups.weighed(self._of_q, -2.0 * in_q.weights) * self._probe
+        for (rows, part), found in zip(self._scaled, in_vectors, strict=True):
+            in_log_scales[rows] += found * part.vectors
+        more_alpha, more_beta, in_squares = diagonal.pull_back(in_log_scales)
+        in_z, plug_in = self._through_target(in_q.total(self._c))
+        in_z += in_vectors[0] * diagonal.scales + 2.0 * in_squares * products.z
+        in_x = in_z if products.absent is None else products.absent.pull_back(in_z)
+        return self._through_shocks(
+            [in_alpha + more_alpha, in_beta + more_beta],
+            density.scores[len(self.values) :].sum(axis=0),
+            lambda: density.in_logits,
+            in_x[np.argsort(self._order)],
+            plug_in,
+        )
+
+    def _matrix_on(self, date: int) -> Array:
+        shares, lasting = np.zeros(self._c.size), np.cumprod(self._decay[date:1:-1])[::-1]
+        shares[:date] = self._alpha[1 : date + 1] * np.append(lasting, 1.0)
+        out = self._c[date] * self._target + _total(self._scaled, self._diagonal.q, shares)
+        np.fill_diagonal(out, self._diagonal.q[:, date])
+        return out
+
+    def stepper(self, date: int = 0) -> Stepper:
+        members, target = self._groups.members, self._target + np.eye(self._order.size)
+        matrix, flags = self._matrix_on(date)[..., None], np.eye(len(self._n_pairs))[members]
+        at = np.arange(members.size)
+
+        def step(points: Points, theta: Array, psi: Array) -> Array:
+            nonlocal matrix
+            new = self._products_of(points, self._recursion.shocks(points, theta).x)
+            products, scales = new.z[:, None] * new.z, np.sqrt(matrix.diagonal().T)
+            for rows, part in new.parts[1:]:
+                products[_square(rows)] += part.matrices()
+            products[at, at] = new.squares
+            products *= psi[0] * scales * scales[:, None]
+            matrix = (1.0 - psi.sum()) * target[..., None] + products + psi[1] * matrix
+            sums = flags.T @ unit_diagonal(matrix).T @ flags - np.diag(self._layout.sizes)
+            return self._means(sums)
+
+        return step

@@ -1,0 +1,256 @@
+"""Score-driven loadings on factors: ``f[t] = level + beta (f[t - 1] - level) + alpha s[t - 1]``.
+
+``f`` has two rows, the loadings on the market and those on the groups' own factors. ``s`` is the
+unscaled score, and the level is the constant copula's estimate.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from copulamodels.common.aliases import Array
+from copulamodels.core.parameter import Parameter, Role
+from copulamodels.core.points import Points
+from copulamodels.core.terms import Terms
+from copulamodels.dynamics.recursion import (
+    INTEGRATED,
+    Direction,
+    Inputs,
+    LevelError,
+    Recursion,
+    Stepper,
+    Trace,
+    lagged,
+    led,
+)
+from copulamodels.families.derivatives import Derivatives
+from copulamodels.families.elliptical.formulas import quantiles
+from copulamodels.families.elliptical.grouped import GroupSums
+from copulamodels.families.elliptical.loadings_density import all_terms, date_terms
+from copulamodels.families.elliptical.loadings_kernel import VANISHED, Loadings, tails_by_date
+from copulamodels.numerics.compiled import compiled_with
+
+# The change in a loading by which the score is differenced.
+_STEP = 1e-5
+_RUN, _BACKWARDS, _DISTURB = range(3)
+
+
+def _score(f: Array, t: int, data: tuple[Array, ...], work: Array, out: Array) -> None:
+    """Put the score of the loadings ``f`` on date ``t`` in the first two rows of ``out``."""
+    n, s, squares, tails = data
+    for g in range(f.shape[1]):
+        work[0, g], work[1, g] = f[0, g], f[1, g] * f[1, g]
+    date_terms(work, n[t], s[t], squares[t], tails[0, t], tails[1, t], out)
+    for g in range(f.shape[1]):
+        out[1, g] *= 2.0 * f[1, g]
+
+
+@compiled_with(date_terms, _score)
+def _sweep(
+    task: int,
+    f: Array,
+    out: Array,
+    alpha: Array,
+    beta: Array,
+    data: tuple[Array, ...],
+    work: Array,
+) -> None:
+    """One pass over the dates, which run along the first axis.
+
+    ``_RUN`` fills ``f`` from its first entry, the level, and puts the scores in ``out``.
+    ``_BACKWARDS`` turns the scores in ``out`` into the derivatives of the summed log-density.
+    ``_DISTURB`` carries ``out[0]`` forwards, each date from the last one's scaled to size one.
+    """
+    n, size, moved, scratch, above, below = len(f), f.shape[2], work[0], work[1], work[2], work[3]
+    for step in range(n):
+        t = n - 1 - step if task == _BACKWARDS else step
+        if t + 1 == n and task != _RUN:
+            continue
+        source, target = (t + 1, t) if task == _BACKWARDS else (t, t + 1)
+        largest = 1e-300
+        for i in range(2):
+            for g in range(size):
+                weight = alpha[t + 1, i, g] if task == _BACKWARDS else 1.0
+                work[4, i, g] = 0.0 if task == _RUN else weight * out[source, i, g]
+                largest = max(largest, abs(work[4, i, g]))
+        # A run needs the score itself, and the other tasks its difference. Each further call of
+        # ``_score`` would be compiled again.
+        for side in range(1 if task == _RUN else 2):
+            for i in range(2):
+                for g in range(size):
+                    moved[i, g] = f[t, i, g] + (1 - 2 * side) * _STEP * (work[4, i, g] / largest)
+            _score(moved, t, data, scratch, work[2 + side])
+        for i in range(2):
+            for g in range(size):
+                if task == _RUN:
+                    out[t, i, g] = above[i, g]
+                    if t + 1 < n:
+                        gap = beta[t + 1, i, g] * (f[t, i, g] - f[0, i, g])
+                        f[t + 1, i, g] = f[0, i, g] + gap + alpha[t + 1, i, g] * above[i, g]
+                    continue
+                bend = (above[i, g] - below[i, g]) / (2.0 * _STEP)
+                kept = beta[t + 1, i, g] * out[source, i, g]
+                if task == _BACKWARDS:
+                    out[target, i, g] += kept + largest * bend
+                else:
+                    out[target, i, g] = kept / largest + alpha[t + 1, i, g] * bend
+
+
+class LoadingsRecursion(Recursion):
+    """``psi`` is alpha and beta for each kind of loading that moves; the anchor, their levels."""
+
+    kernel: Loadings
+    label = "GAS"
+
+    def __init__(self, kernel: Loadings, given: Sequence[int]) -> None:
+        self.kernel, self.moving = kernel, [i for i in kernel.movable if i not in given]
+        if not self.moving:
+            raise ValueError("GAS has nothing to move: every loading of this copula is given.")
+        self.targets = len(self.moving)
+        symbols = [kernel.parameters[i].symbol for i in self.moving]
+        kinds = list(dict.fromkeys(symbols))
+        self.parameters = []
+        for kind in kinds:
+            first = self.moving[symbols.index(kind)]
+            self.parameters += [
+                Parameter(f"{kind}.alpha", 0.0, np.inf, "[]", role=Role.REACTION, moves=first),
+                Parameter(f"{kind}.beta", 0.0, 1.0, "[]", role=Role.PERSISTENCE, moves=first),
+            ]
+        flags = np.zeros((len(kinds), kernel.n_rho))
+        flags[[kinds.index(symbol) for symbol in symbols], self.moving] = 1.0
+        # For each kind, flags for its moving loadings in the layout of ``f``.
+        self.kinds = kernel.loadings(flags)
+
+    def anchor(self, theta: Array, points: Points) -> Array:
+        levels = self.kernel.values(theta)[self.moving]
+        return np.where(np.abs(levels) < VANISHED, 0.0, levels)
+
+    def remarks(self, anchor: Array, terms: Terms) -> list[str]:
+        return [
+            "Each loading reverts to the constant copula's estimate, which is the first row of "
+            "copula_params. The standard errors of the parameters take those levels as known."
+        ]
+
+    def starts(self, anchor: Array, theta: Array, points: Points) -> list[list[Array]]:
+        # The score of a loading grows with the series that share it.
+        unit = 1.0 / np.sqrt(self.kernel.sizes.mean())
+        options = [(0.003, 0.98), (0.02, 0.98), (0.06, 0.93), (0.06, 0.7)]
+        return [[np.tile([unit * alpha, beta], len(self.kinds)) for alpha, beta in options]]
+
+    def trace(self, inputs: Inputs) -> Trace:
+        return _LoadingsTrace(self, inputs)
+
+    def coordinates(self, f: Array) -> Array:
+        """The kernel's entries for the loadings, along a last axis."""
+        return self.kernel.in_coordinates(_squared_groups(f))
+
+    def coefficients(self, psi: Array) -> tuple[Array, Array]:
+        """Alpha and beta in the layout of ``f``, from ``psi`` with any dates along a last axis."""
+        return np.tensordot(psi[::2].T, self.kinds, 1), np.tensordot(psi[1::2].T, self.kinds, 1)
+
+
+def _squared_groups(f: Array) -> Array:
+    return np.stack([f[..., 0, :], f[..., 1, :] ** 2], axis=-2)
+
+
+class _LoadingsTrace(Trace):
+    """The state is ``f``."""
+
+    def __init__(self, recursion: LoadingsRecursion, inputs: Inputs) -> None:
+        self._recursion, self._inputs, kernel = recursion, inputs, recursion.kernel
+        points, eta = inputs.points, kernel.eta(inputs.theta)
+        q = quantiles(points.padded, eta)
+        self._data = (*kernel.group_sums(points, q.x, eta), tails_by_date(q, eta))
+        self._alpha, self._beta = recursion.coefficients(inputs.psi)
+        level = kernel.values(inputs.theta[0].copy())
+        level[recursion.moving] = inputs.anchor
+        self._f = np.tile(kernel.loadings(level), (points.n, 1, 1))
+        self._scores = self._swept(_RUN, np.empty_like(self._f))
+        self.values = recursion.coordinates(self._f).T[recursion.moving]
+
+    def _swept(self, task: int, out: Array) -> Array:
+        work = np.empty((5, 3, self._f.shape[2]))
+        _sweep(task, self._f, out, self._alpha, self._beta, self._data, work)
+        return out
+
+    def _density(self, f: Array) -> Derivatives:
+        inputs, rho = self._inputs, self._recursion.coordinates(f)
+        theta = np.hstack([rho, inputs.theta[:, rho.shape[1] :]])
+        free = inputs.free & (np.arange(inputs.free.size) >= rho.shape[1])
+        return self._recursion.kernel.on_terms(inputs.points, theta, free)
+
+    @cached_property
+    def _direct(self) -> Derivatives:
+        return self._density(self._f)
+
+    @cached_property
+    def logpdf(self) -> Array:
+        return self._direct.logpdf
+
+    @cached_property
+    def _adjoint(self) -> Array:
+        return self._swept(_BACKWARDS, self._scores.copy())
+
+    @cached_property
+    def _either_side(self) -> tuple[Derivatives, Derivatives, Array]:
+        """A date's score moves the sum as the slope of its log-density along the next date's
+        adjoint does. These are the densities a step to either side, and the factor to that
+        slope."""
+        along = led((self._alpha * self._adjoint).T).T
+        sizes = np.maximum(np.abs(along).max(axis=(1, 2)), 1e-300)
+        step = _STEP * (along / sizes[:, None, None])
+        return self._density(self._f + step), self._density(self._f - step), sizes / (2.0 * _STEP)
+
+    def gradient(self, direction: Direction) -> float:
+        if direction.position >= len(self._inputs.psi):  # eta
+            above, below, factor = self._either_side
+            by_date = (self._direct.scores + factor * (above.scores - below.scores))[0]
+        else:
+            kind, is_beta = divmod(direction.position, 2)
+            drive = lagged((self._f - self._f[0] if is_beta else self._scores).T).T
+            by_date = np.tensordot(self._adjoint * drive, self._recursion.kinds[kind], 2)
+        return float(by_date @ direction.dates)
+
+    @cached_property
+    def in_logits(self) -> Array:
+        above, below, factor = self._either_side
+        return self._direct.in_logits + factor * (above.in_logits - below.in_logits)
+
+    def level_error(self) -> LevelError:
+        # With I a date's information, the constant fit's error is 1 + alpha I / (1 - beta) times
+        # that from independent dates. The excess dies away at the rate beta - alpha I.
+        recursion, n = self._recursion, len(self._f)
+        in_values = all_terms(_squared_groups(self._f), self._data[:3], self._data[3])[2][:, :2]
+        scores, information, alpha, beta = (
+            recursion.kernel.in_coordinates(each).T[recursion.moving]
+            for each in (in_values, self._scores**2, self._alpha, self._beta)
+        )
+        pull, beta = (alpha * information).mean(axis=1)[:, None], beta.mean(axis=1)[:, None]
+        excess = pull / np.maximum(1.0 - beta, 1.0 / n)
+        return LevelError(scores, 1.0 + excess * np.clip(beta - pull, 0.0, 1.0) ** np.arange(n))
+
+    def log_growth(self) -> Array:
+        start = np.zeros_like(self._f)
+        start[0] = self._recursion.kinds.sum(axis=0)
+        sizes = np.abs(self._swept(_DISTURB, start)[1:]).max(axis=(1, 2))
+        return np.log(sizes + 1e-300)[None]
+
+    def unsettled(self) -> str | None:
+        integrated = self._beta[-1].max() > 1.0 - 1e-6
+        return INTEGRATED if integrated else None
+
+    def stepper(self, date: int = 0) -> Stepper:
+        recursion, kernel, f = self._recursion, self._recursion.kernel, self._f[[date]]
+
+        def step(points: Points, theta: Array, psi: Array) -> Array:
+            nonlocal f
+            eta, (alpha, beta) = kernel.eta(theta), recursion.coefficients(psi)
+            q = quantiles(points.padded, eta)
+            sums = GroupSums.of(q.x, points.terms.observed, kernel.membership)
+            scores = all_terms(_squared_groups(f), sums, tails_by_date(q, eta))[2][:, :2]
+            scores[:, 1] *= 2.0 * f[:, 1]
+            f = self._f[0] + beta * (f - self._f[0]) + alpha * scores
+            return recursion.coordinates(f).T[recursion.moving]
+
+        return step

@@ -1,0 +1,1 @@
+"""Recursions that move each parameter of a pair's copula by itself: Patton's and GAS."""

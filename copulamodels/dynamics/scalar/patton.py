@@ -1,0 +1,267 @@
+"""Patton's recursion: a link of the last value and of a moving average of the data."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from copulamodels.common.aliases import Array, Real
+from copulamodels.common.options import count
+from copulamodels.core.points import Points
+from copulamodels.dynamics.recursion import (
+    Dynamics,
+    Inputs,
+    Recursion,
+    Runs,
+    Stepper,
+    Trace,
+    lagged,
+    with_moving,
+)
+from copulamodels.dynamics.scalar.landscapes import PattonLandscape
+from copulamodels.dynamics.scalar.patton_ridge import Paths, ridge_at
+from copulamodels.dynamics.scalar.scalar_recursion import ScalarRecursion
+from copulamodels.dynamics.scalar.survey import Landscape
+from copulamodels.dynamics.state_filter import LinearisedTrace
+from copulamodels.families.kernel import Kernel
+from copulamodels.numerics.compiled import compiled
+from copulamodels.optimize.objective import Ridge
+
+# The shares of a disturbance that last one date, at which a profile likelihood is scanned.
+_PERSISTENCES = np.array([0.15, 0.3, 0.45, 0.6, 0.7, 0.8, 0.87, 0.92, 0.95, 0.975, 1.0, 1.03])
+
+
+@compiled
+def _run(level: Array, beta: Array, first: float, lower: float, upper: float, out: Array) -> None:
+    """``f[t] = level[t] + beta[t] * link(f[t - 1])``, with the gentle link of ``Link``.
+
+    The rows of ``out`` receive ``f``, the link's value and its slope.
+    """
+    out[0, 0], out[1, 0], out[2, 0], value = 0.0, first, 0.0, first
+    for t in range(1, level.size):
+        f = level[t] + beta[t] * value
+        odds = np.exp(-abs(f))
+        larger = 1.0 / (1.0 + odds)
+        share = larger if f > 0.0 else odds * larger
+        if upper - lower < np.inf:
+            value, slope = lower + (upper - lower) * share, (upper - lower) * odds * larger**2
+        elif lower > -np.inf:
+            value, slope = lower + max(f, 0.0) + np.log1p(odds), share
+        elif upper < np.inf:
+            value, slope = upper + min(f, 0.0) - np.log1p(odds), 1.0 - share
+        else:
+            value, slope = f, 1.0
+        out[0, t], out[1, t], out[2, t] = f, value, slope
+
+
+class _Forcing:
+    """The product of the quantiles for an elliptical family, and otherwise ``|u - v|``."""
+
+    def __init__(self, kernel: Kernel, points: Points, theta: Array, reference: Points) -> None:
+        self._signs = np.where(kernel.flips, -1.0, 1.0)[:, None]
+        self._points = points.flipped(kernel.flips)
+        self._latent = kernel.base.latent(self._points, theta)
+        if self._latent is None:
+            self._side = np.sign(np.subtract(*reference.flipped(kernel.flips).logits))
+            self.values = self._side * np.subtract(*self._points.u)
+        else:
+            self.values = np.multiply(*self._latent.x)
+
+    def variance(self) -> float | None:
+        return None if self._latent is None else float(np.mean(self._latent.x**2))
+
+    def in_constant(self) -> Real:
+        """The derivative in a parameter that does not move. Only the t's quantiles have one."""
+        if self._latent is None:
+            return 0.0
+        return (self._latent.in_eta * self._latent.x[::-1]).sum(axis=0)
+
+    def in_logits(self) -> Array:
+        if self._latent is not None:
+            return self._signs * self._latent.in_logits * self._latent.x[::-1]
+        return self._signs * [[1.0], [-1.0]] * self._side * self._points.u * self._points.v
+
+
+class _PattonRecursion(ScalarRecursion):
+    def __init__(self, kernel: Kernel, given: Sequence[int], window: int) -> None:
+        super().__init__(
+            f"Patton(window={window})", kernel, given, gentle=True, bounded={}, is_skewed=True
+        )
+        self.window = window
+
+    def counts(self, points: Points) -> Array:
+        """How many earlier dates each date's average has."""
+        return points.remember(
+            "window", lambda: np.clip(np.arange(points.n), 1.0, self.window), self.window
+        )
+
+    def forcing(self, inputs: Inputs) -> tuple[_Forcing, Array]:
+        """The forcing term and its averages, which are kept until any nu changes."""
+
+        def make() -> tuple[_Forcing, Array]:
+            forcing = _Forcing(self.kernel, inputs.points, inputs.theta, inputs.reference)
+            return forcing, self.window_sums(forcing.values) / self.counts(inputs.points)
+
+        constant = inputs.theta[:, self.kernel.movable.stop :].tobytes()
+        return inputs.points.remember("forcing", make, (self, constant, inputs.reference))
+
+    def window_sums(self, values: Array) -> Array:
+        """For each date, the sum over the window of dates before it."""
+        return lagged(np.convolve(values, np.ones(min(self.window, values.size)))[: values.size])
+
+    def betas_to_scan(self, anchor: Array, moves: int) -> Array:
+        link = self.link(moves)
+        slope = float(link.slope(link.inverse(anchor[self.moving.index(moves)])))
+        return np.concatenate([-_PERSISTENCES[::-1], [0.0], _PERSISTENCES]) / max(slope, 0.02)
+
+    def resting_omega(self, anchor: Array, moves: int, beta: Real) -> Real:
+        first = anchor[self.moving.index(moves)]
+        return self.link(moves).inverse(first) - beta * first
+
+    def starts(self, anchor: Array, theta: Array, points: Points) -> list[list[Array]]:
+        forcing = _Forcing(self.kernel, points, theta, points).values
+        averages = (self.window_sums(forcing) / self.counts(points))[1:]
+        centre, spread = np.median(averages), np.subtract(*np.quantile(averages, [0.84, 0.16])) / 2
+
+        def at(i: int, persistence: float) -> Array:
+            f = self.links[i].inverse(anchor[i])
+            beta = persistence / max(float(self.links[i].slope(f)), 0.1)
+            unit = (1.0 - persistence) ** 0.7 * max(1.0, abs(f) / 2) / (spread or 1.0)
+            alphas = unit * np.array([-0.4, -0.15, -0.02, 0.02, 0.15, 0.4, 0.0])
+            return np.array([[f - beta * anchor[i] - a * centre, a, beta] for a in alphas])
+
+        count = len(self.moving)
+        persistences = (0.0, 0.5, 0.9, 0.97) if count == 1 else (0.5, 0.9, 0.97)
+        return self.start_groups(at, [[each] * count for each in persistences])
+
+    def landscape(self, inputs: Inputs, trace: Trace, row: int) -> Landscape:
+        link, theta = self.links[row], with_moving(inputs.theta, self.moving, trace.values)
+
+        def logpdf(f: Real) -> Array:
+            theta[:, self.moving[row]] = link.coordinate(link(link.short_of_open_ends(f)))
+            return self.kernel.derivatives(inputs.points, theta, inputs.free).logpdf[None]
+
+        first, averages = float(link.inverse(inputs.anchor[row])), self.forcing(inputs)[1]
+        return PattonLandscape(link, first, logpdf, averages, is_alone=len(self.moving) == 1)
+
+    def trace(self, inputs: Inputs) -> Trace:
+        return _PattonTrace(self, inputs)
+
+    def ridge(self, runs: Runs, x: Array) -> Ridge | None:
+        return ridge_at(Paths(runs, self.links, lambda inputs: self.forcing(inputs)[1]), x)
+
+
+class _PattonTrace(LinearisedTrace):
+    """The state is the parameters' own values."""
+
+    def __init__(self, recursion: _PattonRecursion, inputs: Inputs) -> None:
+        super().__init__(recursion, inputs)
+        psi, anchor = inputs.psi, inputs.anchor
+        self._recursion, self._counts = recursion, recursion.counts(inputs.points)
+        self._forcing, self._average = recursion.forcing(inputs)
+        self._alpha, self._beta, self._last = psi[1::3], psi[2::3], psi[:, -1]
+        levels = psi[::3] + self._alpha * self._average
+        out = np.empty((len(levels), 3, levels.shape[1]))
+        for i, link in enumerate(recursion.links):
+            _run(levels[i], self._beta[i].copy(), anchor[i], link.lower, link.upper, out[i])
+        self._f, self.state, self._slopes = out.swapaxes(0, 1)
+        self.values = recursion.coordinates(self.state)
+
+    @cached_property
+    def coefficients(self) -> Array:
+        return self._slopes * self._beta
+
+    def weights(self, scores: Array) -> Array:
+        each = zip(self._recursion.links, self.state, strict=True)
+        return scores * [link.coordinate_slope(row) for link, row in each]
+
+    def drive(self, position: int) -> Array:
+        i, out = position // 3, np.zeros_like(self.state)
+        out[i] = self._slopes[i] * (1.0, self._average, lagged(self.state[i]))[position % 3]
+        return out
+
+    def constant_drive(self, position: int, dates: Array) -> Array:
+        average = self._recursion.window_sums(dates * self._forcing.in_constant()) / self._counts
+        return self._slopes * self._alpha * average
+
+    def through_state(self, adjoint: Array) -> Array:
+        in_average = (adjoint * self._slopes * self._alpha).sum(axis=0) / self._counts
+        return self._recursion.window_sums(in_average[::-1])[::-1] * self._forcing.in_logits()
+
+    def unsettled(self) -> str | None:
+        # For an elliptical family the forcing's mean is rho times the quantiles' variance.
+        variance, rho = self._forcing.variance(), np.linspace(-1.0, 1.0, 2001)
+        if variance is None:
+            return None
+        omega, alpha, beta = self._last
+        rises = self._recursion.links[0](omega + (beta + alpha * variance) * rho) > rho
+        levels = rho[1:][rises[:-1] & ~rises[1:]]
+        if levels.size < 2:
+            return None
+        return f"has two long-run levels, near rho = {levels[0]:.2f} and {levels[1]:.2f}."
+
+    def stuck(self) -> float:
+        return max(s.stuck(f) for s, f in zip(self._recursion.links, self._f, strict=True))
+
+    def stepper(self, date: int = 0) -> Stepper:
+        recursion, state = self._recursion, self.state[:, [date]]
+        recent = list(self._forcing.values[:date][-recursion.window :])
+
+        def step(points: Points, theta: Array, psi: Array) -> Array:
+            nonlocal state
+            recent.append(_Forcing(recursion.kernel, points, theta, points).values)
+            del recent[: -recursion.window]
+            omega, alpha, beta = psi.reshape(-1, 3).T[:, :, None]
+            f = omega + beta * state + alpha * (sum(recent) / len(recent))
+            state = np.array([s(row) for s, row in zip(recursion.links, f, strict=True)])
+            return recursion.coordinates(state)
+
+        return step
+
+
+@dataclass(frozen=True)
+class Patton(Dynamics):
+    """Patton's (2006) recursion, for the bivariate families.
+
+    Each dependence parameter ``theta`` that the family leaves out follows::
+
+        theta[t] = link(omega + beta * theta[t - 1] + alpha * m[t])
+
+    ``m[t]`` is an average over the ``window`` dates before ``t``. For the Gaussian and t copulas it
+    averages the product of the normal or t quantiles of the uniforms ``u`` and ``v``, and for the
+    other families ``|u - v|``. The *uniforms* are the series after each has been passed through its
+    own conditional distribution function.
+
+    The link keeps ``theta`` in its range: for a correlation,
+    ``link(x) = (1 - exp(-x)) / (1 + exp(-x))``. The first value is the constant copula's estimate.
+
+    Parameters
+    ----------
+    window : int
+        The number of dates in the average. Near the start, the average has all the earlier dates.
+
+    References
+    ----------
+    Patton (2006), Journal of Applied Econometrics 21, 147-173.
+
+    Patton (June 2001), "Modelling Time-Varying Exchange Rate Dependence using the Conditional
+    Copula", slides.
+
+    Examples
+    --------
+    >>> import copulamodels as cm
+    >>> returns = cm.log_returns(cm.datasets.stock_indices()).loc["2017":]
+    >>> dynamics = cm.dynamics.Patton(window=10)
+    >>> model = cm.CopulaModel(returns, cm.families.Gaussian(), dynamics=dynamics)
+    >>> [name for name in model.param_names if name.startswith("copula")]
+    ['copula.rho.omega', 'copula.rho.alpha', 'copula.rho.beta']
+    """
+
+    window: int = 10
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "window", count("window", self.window, 1))
+
+    def _bind(self, kernel: Kernel, given: Sequence[int]) -> Recursion:
+        return _PattonRecursion(kernel, given, self.window)

@@ -1,0 +1,93 @@
+"""What the recursions that move each parameter of a bivariate family by itself share."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+
+from copulamodels.common.aliases import Array
+from copulamodels.core.parameter import Parameter, Role
+from copulamodels.core.points import Points
+from copulamodels.dynamics.link import Link
+from copulamodels.dynamics.recursion import Inputs, Recursion, Runs, Survey, Trace
+from copulamodels.dynamics.scalar.survey import CoefficientSurvey, Landscape, coefficient_sets
+from copulamodels.families.kernel import Kernel
+
+
+class ScalarRecursion(Recursion):
+    """``psi`` is each moving parameter's omega, alpha and beta; the anchor, its first value.
+
+    ``bounded`` has the ranges of the coefficients that are not free on the whole line.
+    """
+
+    def __init__(
+        self,
+        label: str,
+        kernel: Kernel,
+        given: Sequence[int],
+        gentle: bool,
+        bounded: Mapping[Role, tuple[float, float]],
+        is_skewed: bool = False,
+    ) -> None:
+        if kernel.derives_pairs:
+            raise ValueError(f"{label} does not move loadings. Use cm.dynamics.GAS().")
+        if kernel.k != 2:
+            raise ValueError(
+                f"{label} is for two series, not {kernel.k}. Use a Gaussian or t copula with "
+                "cm.dynamics.DCC(), DECO(), or corr='factor' and GAS()."
+            )
+        self.label, self.kernel = label, kernel
+        self.moving = [i for i in kernel.movable if i not in given]
+        if not self.moving:
+            raise ValueError(
+                f"{label} has nothing to move in this {kernel.name} copula. It needs a family "
+                "other than a mixture or Factor, with its dependence parameter left out."
+            )
+        self.links = [Link.of(kernel, i, gentle) for i in self.moving]
+        roles = {"omega": Role.INTERCEPT, "alpha": Role.REACTION, "beta": Role.PERSISTENCE}
+        self.parameters = [
+            Parameter(
+                f"{kernel.parameters[i].symbol}.{symbol}",
+                *bounded.get(role, (-np.inf, np.inf)),
+                "[]",
+                role=role,
+                is_skewed=is_skewed,
+                moves=i,
+            )
+            for i in self.moving
+            for symbol, role in roles.items()
+        ]
+
+    def link(self, position: int) -> Link:
+        return self.links[self.moving.index(position)]
+
+    def anchor(self, theta: Array, points: Points) -> Array:
+        # A link never reaches its ends, so an estimate at or beyond one starts just inside.
+        ends = np.array(
+            [(s.lower + 1e-3, s.upper - (1e-3 if s.reaches_upper else 1e-6)) for s in self.links]
+        )
+        return np.clip(self.kernel.values(theta)[self.moving], *ends.T)
+
+    def coordinates(self, values: Array) -> Array:
+        """The kernel's coordinates from the parameters' values, both of shape ``(m, n)``."""
+        return np.array([s.coordinate(row) for s, row in zip(self.links, values, strict=True)])
+
+    @abstractmethod
+    def landscape(self, inputs: Inputs, trace: Trace, row: int) -> Landscape:
+        """The likelihood of the ``row``-th moving parameter, with the others as in ``trace``."""
+
+    def surveys(self, runs: Runs) -> list[Survey]:
+        return [
+            CoefficientSurvey(self.landscape, self.region(None), runs, row, coordinates)
+            for row in range(len(self.moving))
+            for coordinates in coefficient_sets(runs.directions, row)
+        ]
+
+    def start_groups(
+        self, at: Callable[[int, float], Array], persistences: Sequence[Sequence[float]]
+    ) -> list[list[Array]]:
+        """A group of start values for each row of ``persistences``, which has one by parameter.
+
+        ``at(i, persistence)`` has rows of omega, alpha and beta for the ``i``-th moving parameter.
+        """
+        return [list(np.hstack([at(*each) for each in enumerate(row)])) for row in persistences]

@@ -1,0 +1,205 @@
+"""Markov switching between copulas, by Hamilton's filter.
+
+On each date the copula is a mixture of the regimes, whose weights are the regimes' probabilities
+given the dates before. So the filter is a recursion that moves a mixture's weights.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from copulamodels.common.aliases import Array
+from copulamodels.common.options import count
+from copulamodels.core.parameter import Parameter, Role
+from copulamodels.core.points import Points
+from copulamodels.core.region import Region
+from copulamodels.dynamics.recursion import Direction, Dynamics, Inputs, Recursion, Stepper, Trace
+from copulamodels.families.derivatives import Derivatives
+from copulamodels.families.family import Family
+from copulamodels.families.kernel import Kernel
+from copulamodels.families.mixture.mixture_family import RegimeKernel, RegimeMixture
+from copulamodels.numerics import correlation, markov
+
+MOST_REGIMES = 10
+# How far a search or a user may leave the sum of a row's probabilities above one.
+_ROUNDING = 1e-7
+
+
+class Switching(Recursion):
+    """``psi`` has each row of the transition matrix without its last entry off the diagonal."""
+
+    kernel: RegimeKernel
+    only_averages = True
+
+    def __init__(self, kernel: RegimeKernel) -> None:
+        self.kernel, self.k_regimes = kernel, (size := len(kernel.components))
+        self.label = f"Markov switching, {size} regimes"
+        self.moving = list(range(kernel.slices[-1].stop, len(kernel.parameters)))
+        # For each row, the column that is what the others leave.
+        self._rest = np.append(np.full(size - 1, size - 1), size - 2)
+        self.cells = np.nonzero(np.arange(size) != self._rest[:, None])
+        self.parameters = [
+            Parameter(
+                "p",
+                0.0,
+                1.0,
+                "[]",
+                role=Role.TRANSITION,
+                is_skewed=True,
+                subscript=(str(i + 1), str(j + 1)),
+            )
+            for i, j in zip(*self.cells, strict=True)
+        ]
+
+    @property
+    def anchor_size(self) -> int:
+        return 0
+
+    def transition(self, psi: Array) -> Array:
+        """The matrix of the probabilities of going from the row's regime to the column's."""
+        out = np.zeros((self.k_regimes,) * 2)
+        out[self.cells] = psi
+        out[np.arange(self.k_regimes), self._rest] = np.maximum(1.0 - out.sum(axis=1), 0.0)
+        return out
+
+    def transition_slope(self, position: int) -> Array:
+        """Its derivative in one entry of ``psi``."""
+        out, (i, j) = np.zeros((self.k_regimes,) * 2), np.array(self.cells)[:, position]
+        out[i, j], out[i, self._rest[i]] = 1.0, -1.0
+        return out
+
+    def region(self, anchor: Array | None) -> Region:
+        return Region.join([Region.simplex(self.k_regimes - 1)] * self.k_regimes)
+
+    def trace(self, inputs: Inputs) -> "SwitchingTrace":
+        return SwitchingTrace(self, inputs)
+
+
+class SwitchingTrace(Trace):
+    """The filter's run. Each array of probabilities has a row for each regime."""
+
+    def __init__(self, recursion: Switching, inputs: Inputs) -> None:
+        self._recursion, self._free, theta = recursion, inputs.free, inputs.theta[0]
+        self.transition = recursion.transition(inputs.psi[:, 0])
+        # Outside the model, so that a difference next to a probability of zero is one-sided.
+        if self.transition.sum(axis=1).max() > 1.0 + _ROUNDING or not all(
+            correlation.is_definite(theta[at]) for at in recursion.kernel.matrices
+        ):
+            raise np.linalg.LinAlgError
+        self._regimes = self._on(inputs.points, theta, inputs.free)
+        self.regime_logpdf = np.array([regime.logpdf for regime in self._regimes])
+        self._filter = markov.HamiltonFilter(self.regime_logpdf, self.transition)
+        self.predicted, self.filtered = self._filter.predicted, self._filter.filtered
+        self.values = self.predicted[:-1]
+
+    def _on(self, points: Points, theta: Array, free: Array) -> list[Derivatives]:
+        kernel = self._recursion.kernel
+        return [
+            regime.on_terms(points, theta[where], free[where])
+            for regime, where in zip(kernel.components, kernel.slices, strict=True)
+        ]
+
+    @cached_property
+    def logpdf(self) -> Array:
+        return self._filter.logpdf
+
+    @property
+    def smoothed(self) -> Array:
+        """The regimes' probabilities given all the dates."""
+        return self._filter.smoothed
+
+    def _regime_scores(self, position: int) -> tuple[int, Array]:
+        """The regime that has this entry of ``theta``, and the scores of its own density."""
+        slices = self._recursion.kernel.slices
+        regime = next(number for number, where in enumerate(slices) if position < where.stop)
+        row = np.count_nonzero(self._free[slices[regime].start : position])
+        return regime, np.where(self.filtered[regime] > 0, self._regimes[regime].scores[row], 0.0)
+
+    def gradient(self, direction: Direction) -> float:
+        position = direction.position - len(self._recursion.parameters)
+        if position < 0:
+            slope = self._recursion.transition_slope(direction.position)
+            return float((self._filter.in_transition * slope).sum())
+        regime, scores = self._regime_scores(position)
+        return float(self.smoothed[regime] @ scores)
+
+    def scores(self, direction: Direction) -> Array:
+        position = direction.position - len(self._recursion.parameters)
+        of_logs, of_transition = np.zeros_like(self.filtered), np.zeros_like(self.transition)
+        if position < 0:
+            of_transition = self._recursion.transition_slope(direction.position)
+        else:
+            regime, scores = self._regime_scores(position)
+            of_logs[regime] = scores
+        return self._filter.scores(of_logs, of_transition)
+
+    @cached_property
+    def in_logits(self) -> Array:
+        each = zip(self.smoothed, self._regimes, strict=True)
+        return np.sum([np.where(share > 0, own.in_logits, 0.0) * share for share, own in each], 0)
+
+    def plug_in_variance(self, which: Array) -> Array:
+        return np.zeros((which.size, self.logpdf.size))
+
+    def log_growth(self) -> Array:
+        gaps = np.abs(self.transition[:, None] - self.transition).sum(axis=-1) / 2.0
+        return np.log(np.clip([[gaps.max()]], 1e-300, 1.0 - 1e-6))  # Dobrushin's coefficient
+
+    def stepper(self, date: int = 0) -> Stepper:
+        state = self.predicted[:, [date]]
+
+        def step(points: Points, theta: Array, psi: Array) -> Array:
+            nonlocal state
+            logs = [regime.logpdf for regime in self._on(points, theta, np.zeros_like(self._free))]
+            filtered = special.softmax(np.log(state) + np.array(logs), axis=0)
+            state = self._recursion.transition(psi).T @ filtered
+            return state[:-1]
+
+        return step
+
+
+@dataclass(frozen=True)
+class MarkovSwitching(Dynamics):
+    """A copula that switches between regimes, which follow a hidden Markov chain.
+
+    With ``w[t]`` the regimes' probabilities given the earlier dates, a date's density is
+    ``sum(w[t, k] * c_k(u[t]))``, where ``c_k`` is the copula density of regime ``k``. The first
+    date has the chain's long-run probabilities. The margins, which are the models of the single
+    series, do not switch.
+
+    The regimes are copies of the model's family, in rising order of Kendall's tau, or else the
+    components of its :class:`~copulamodels.families.Mixture`. The second regime's ``theta`` is
+    ``copula.r2.theta``, and ``copula.p[1,2]`` is the probability of going from regime 1 to 2.
+
+    Parameters
+    ----------
+    k_regimes : int
+        The number of regimes, from 2 to 10.
+
+    Examples
+    --------
+    >>> import copulamodels as cm
+    >>> u = cm.families.Gumbel([1.2] * 300 + [3.0] * 300).rvs(600, rng=0)
+    >>> switching = cm.dynamics.MarkovSwitching()
+    >>> cm.CopulaModel(u, cm.families.Gumbel(), "uniform", dynamics=switching).param_names
+    ['copula.p[1,1]', 'copula.p[2,2]', 'copula.r1.theta', 'copula.r2.theta']
+    """
+
+    k_regimes: int = 2
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "k_regimes", count("k_regimes", self.k_regimes, 2))
+        if self.k_regimes > MOST_REGIMES:
+            raise ValueError(f"k_regimes must be at most {MOST_REGIMES}, not {self.k_regimes}.")
+
+    def _family(self, family: Family) -> Family:
+        return RegimeMixture.of(family, self.k_regimes)
+
+    def _bind(self, kernel: Kernel, given: Sequence[int]) -> Recursion:
+        assert isinstance(kernel, RegimeKernel)
+        if not kernel.has_density:
+            raise ValueError("A regime needs a density, and group factors have none here.")
+        return Switching(kernel)

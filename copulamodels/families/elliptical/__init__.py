@@ -1,0 +1,1 @@
+"""The Gaussian and t copulas, with any structure of their correlations."""

@@ -1,0 +1,1 @@
+"""The factor copula of Oh and Patton (2013)."""

@@ -1,0 +1,390 @@
+"""The contract between a family's formulas and everything that uses them."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from types import MappingProxyType
+from typing import Protocol
+
+import numpy as np
+from scipy.optimize import elementwise
+
+from copulamodels.common.aliases import Array, Real
+from copulamodels.core.parameter import Parameter
+from copulamodels.core.points import Points
+from copulamodels.core.region import Region
+from copulamodels.core.terms import Terms
+from copulamodels.families.derivatives import Derivatives, Piece, Summed
+from copulamodels.numerics.differences import gradient_steps, logit_steps, partial
+from copulamodels.numerics.quadrature import square_rule
+from copulamodels.numerics.special import logit
+
+# The logit that stands for u = 1: the probability above it is less than any double.
+TOP = 750.0
+# Analytic scores in 1 / theta cancel when theta is nearer to zero than this; differences do not.
+NEAR_ZERO = 1e-4
+_SLOW_DRAWS = 1000
+# A log-likelihood that a search over unidentified parameters hardly reaches on independent data.
+_CLEAR_GAIN = 12.0
+# Takes theta to a new array of shape (k, n) whose rows have the ranks of draws from the copula.
+Simulator = Callable[[Array], Array]
+
+
+class KernelDerivatives(Derivatives):
+    """A kernel's derivatives on complete points: differences, wherever it has no formula."""
+
+    def __init__(self, kernel: "Kernel", points: Points, theta: Array, free: Array) -> None:
+        self.kernel, self.points, self.theta, self.free = kernel, points, theta, free
+
+    @cached_property
+    def _analytic(self) -> tuple[Array, Array] | None:
+        return self.kernel.scored(self.points, self.theta)
+
+    @cached_property
+    def logpdf(self) -> Array:
+        if self._analytic is None:
+            return self.kernel.logpdf(self.points, self.theta)
+        return self._analytic[0]
+
+    @cached_property
+    def scores(self) -> Array:
+        if self._analytic is not None:
+            return self._analytic[1][self.free]
+        out = np.empty((np.count_nonzero(self.free), self.points.n))
+        for row, i in enumerate(np.flatnonzero(self.free).tolist()):
+            out[row] = self._difference(i)
+        return out
+
+    def _difference(self, i: int) -> Array:
+        theta, lower, upper = self.theta, self.kernel.region.lower[i], self.kernel.region.upper[i]
+        step = gradient_steps(theta[..., i])
+        if theta[..., i].max() > upper and np.isinf(self.kernel.parameters[i].upper):
+            upper = np.inf  # a given value may lie beyond where a search stops
+        if theta.ndim == 1:
+            return partial(
+                lambda at: self.kernel.logpdf(self.points, at), theta, i, float(step), lower, upper
+            )
+        above, below = theta.copy(), theta.copy()
+        above[:, i] = np.minimum(theta[:, i] + step, upper)
+        below[:, i] = np.maximum(theta[:, i] - step, lower)
+        change = self.kernel.logpdf(self.points, above) - self.kernel.logpdf(self.points, below)
+        return change / (above[:, i] - below[:, i])
+
+    @cached_property
+    def in_logits(self) -> Array:
+        known = self.kernel.logit_slopes(self.points, self.theta)
+        if known is not None:
+            return known
+        logits = self.points.logits
+        out = np.empty_like(logits)
+        for j in range(self.points.k):
+            step = np.zeros_like(logits)
+            step[j] = logit_steps(logits[j])
+            above = self.kernel.logpdf(Points(logits + step), self.theta)
+            below = self.kernel.logpdf(Points(logits - step), self.theta)
+            out[j] = (above - below) / (2.0 * step[j])
+        return out
+
+
+class Latent(Protocol):
+    """The quantiles of an elliptical copula, of shape ``(k, n)``, and their derivatives."""
+
+    @property
+    def x(self) -> Array: ...
+
+    @property
+    def in_logits(self) -> Array: ...
+
+    @property
+    def in_eta(self) -> Array: ...
+
+
+class Kernel(ABC):
+    """The formulas of one family in ``k`` dimensions.
+
+    ``theta`` holds the coordinates of :attr:`parameters` along its last axis, with shape
+    ``(p,)``, or ``(n, p)`` for one set per point. :meth:`logpdf` and :meth:`log_conditional`
+    also take the first two or more dimensions alone, and then describe that margin.
+    Dependence measures are asked of bivariate kernels only; see :meth:`by_pair`.
+    """
+
+    name: str
+    # The sign of dependence that the family is made for; 0 if it treats both alike.
+    direction = 1
+    # Whether it reaches the opposite sign at all.
+    two_sided = False
+    # Whether 1 - U has the same copula as U.
+    radial = False
+    # Whether every pair has the same copula. Only `subset` gives a pair's in the other order.
+    exchangeable = True
+    # How many of the last parameters an inversion of tau or rho leaves to the likelihood.
+    profiled = 0
+    # Whether the distribution function is itself an integral.
+    slow_cdf = False
+    # Whether it has a formula for its density, or can only be simulated.
+    has_density = True
+    # Whether one bivariate kernel has the formulas of all its pairs.
+    has_pairs = True
+    # Whether a pair's parameters are functions of ``theta``, and not just some of its entries.
+    derives_pairs = False
+
+    # Whether some parameters mean nothing when the others give independence.
+    is_loose_at_independence = False
+    # The logit from which on its formulas cannot tell a uniform from one.
+    reach = np.inf
+    # By the name of a nested family: a map from its symbols to ours, where they differ.
+    special_cases: Mapping[str, Mapping[str, str]] = MappingProxyType({})
+
+    # The positions in theta of the pairs of each unstructured correlation matrix.
+    matrices: Sequence[Array] = ()
+
+    def __init__(self, k: int) -> None:
+        self.k = k
+        # The kernel before any rotation, and the dimensions that the rotation reflects.
+        self.base: Kernel = self
+        self.flips = (False,) * k
+
+    @property
+    @abstractmethod
+    def parameters(self) -> Sequence[Parameter]:
+        """The scalar parameters, in order."""
+
+    @abstractmethod
+    def starts(self, points: Points) -> list[Array]:
+        """Start values for a fit: several where the likelihood may have several maxima."""
+
+    @abstractmethod
+    def logpdf(self, points: Points, theta: Array) -> Array:
+        """The log-density."""
+
+    @abstractmethod
+    def cdf(self, points: Points, theta: Array) -> Array:
+        """The distribution function."""
+
+    @abstractmethod
+    def log_conditional(self, points: Points, theta: Array) -> Array:
+        """The log distribution function of the last dimension, given the others."""
+
+    @abstractmethod
+    def corners(self, theta: Array) -> Array:
+        """Tail dependence in each corner: ``[..., i, j]`` with 0 for lower and 1 for upper."""
+
+    @property
+    def identity(self) -> object:
+        """What kernels with the same formulas have in common."""
+        return type(self)
+
+    @property
+    def movable(self) -> range:
+        """The parameters that a recursion can move."""
+        return range(len(self.parameters) - self.profiled)
+
+    def safe_range(self, position: int) -> tuple[float, float] | None:
+        """If the formulas may overflow near a coordinate's bounds: a range in which they hold."""
+        return None
+
+    def latent(self, points: Points, theta: Array) -> Latent | None:
+        """The quantiles behind the points, if the copula is elliptical."""
+        return None
+
+    def scaled_score(self, points: Points, theta: Array) -> Array | None:
+        """A pair's one movable score over the root of its information, if it has a closed form."""
+        return None
+
+    def records(self, columns: Sequence[str]) -> Sequence[Parameter]:
+        """:attr:`parameters`, with the names of their pairs or groups among these columns."""
+        return self.parameters
+
+    def subset(self, columns: Array) -> tuple["Kernel", Array]:
+        """The kernel of these series in this order, and the positions in ``theta`` of its own."""
+        kernel = self if len(columns) == self.k else type(self)(len(columns))
+        return kernel, np.arange(len(self.parameters))
+
+    @cached_property
+    def region(self) -> Region:
+        """Where a search may go."""
+        return Region.box([parameter.search for parameter in self.parameters])
+
+    def check(self, values: Sequence[Real | None]) -> None:
+        """Raise unless the given values, in the users' units, belong to the family."""
+        for parameter, value in zip(self.parameters, values, strict=True):
+            if value is not None:
+                parameter.check(value, f"{self.name} copula in {self.k} dimensions")
+
+    def coordinates(self, values: Sequence[Real]) -> Array:
+        """``theta`` from a value, or an array of them, for each parameter."""
+        transformed = [
+            value if parameter.transform is None else parameter.transform.to_coordinate(value, None)
+            for parameter, value in zip(self.parameters, values, strict=True)
+        ]
+        return np.stack(np.broadcast_arrays(*transformed), axis=-1) if transformed else np.empty(0)
+
+    def values(self, theta: Array) -> Array:
+        """The inverse of :meth:`coordinates`, with the parameters along the last axis."""
+        out = theta.copy()
+        for i, parameter in enumerate(self.parameters):
+            if parameter.transform is not None:
+                out[..., i] = parameter.transform.to_parameter(theta[..., i], None)
+        return out
+
+    def irregularity(self, theta: Array, free: Array) -> str | None:
+        """Why estimates of the ``free`` coordinates are not asymptotically normal, if so."""
+        return None
+
+    def doubts(self, points: Points, theta: Array, free: Array) -> list[str]:
+        """Sentences against ``theta`` as the estimate of the ``free`` coordinates on ``points``."""
+        if not (self.is_loose_at_independence and free.sum() > 1):
+            return []
+        if (gain := self.logpdf(points, theta).sum()) > _CLEAR_GAIN:
+            return []
+        return [
+            f"The {self.name} copula has a log-likelihood of only {gain:.2f}, and independence has "
+            "0. Near independence the data do not identify its parameters, so its standard errors, "
+            "tests and intervals can show dependence where there is none. Use a family with one "
+            "parameter."
+        ]
+
+    def scored(self, points: Points, theta: Array) -> tuple[Array, Array] | None:
+        """The log-density and its analytic scores ``(p, n)``; None where there is no formula."""
+        return None
+
+    def logit_slopes(self, points: Points, theta: Array) -> Array | None:
+        """The log-density's derivatives in the logits; None to difference each series in turn."""
+        return None
+
+    def derivatives(self, points: Points, theta: Array, free: Array) -> Derivatives:
+        """The log-density and its derivatives, in the coordinates that ``free`` flags."""
+        return KernelDerivatives(self, points, theta, free)
+
+    def on_terms(self, points: Points, theta: Array, free: Array) -> Derivatives:
+        """:meth:`derivatives` on a ragged sample: each date has the copula of its own series."""
+        if points.terms.is_complete:
+            return self.derivatives(points, theta, free)
+        pieces, coordinate = [], np.cumsum(free) - 1
+        for term in points.terms.by_size if self.exchangeable else points.terms.by_pattern:
+            kernel, sources = self.subset(term.cells[0][:, 0])
+            values = theta[sources] if theta.ndim == 1 else theta[np.ix_(term.positions, sources)]
+            derivatives = kernel.derivatives(points.of(term), values, free[sources])
+            pieces.append(Piece(derivatives, term, coordinate[sources[free[sources]]]))
+        return Summed(pieces, points.k, points.n, int(free.sum()))
+
+    def lacks_density(self, terms: Terms) -> tuple[int, int] | None:
+        """The first date whose series have no closed-form density, and a series that it lacks."""
+        return None
+
+    def by_pair(self, theta: Array) -> tuple["Kernel", Array]:
+        """The bivariate kernel, and its ``theta`` with a new next-to-last axis over the pairs.
+
+        That axis has length one if the kernel is exchangeable.
+        """
+        return (self if self.k == 2 else type(self)(2)), theta[..., None, :]
+
+    def derived_pairs(
+        self, numbers: Array | slice
+    ) -> tuple["Kernel", Array, Callable[[Array], Array]]:
+        """If :attr:`derives_pairs`: the fields of a ``PairMap`` for the pairs at these places."""
+        raise NotImplementedError
+
+    def rosenblatt(self, points: Points, theta: Array) -> Array:
+        """The log of each dimension's distribution function given the earlier ones."""
+        later = [self.log_conditional(points.head(j + 1), theta) for j in range(1, points.k)]
+        return np.minimum(np.stack([points.log_u[0], *later]), 0.0)
+
+    def inverse_rosenblatt(self, points: Points, theta: Array) -> Array:
+        """The logits whose Rosenblatt transform is ``points``."""
+        out = points.logits.copy()
+        for j in range(1, points.k):
+            out[j] = self._conditional_quantile(out[:j], points.logits[j], theta)
+        return out
+
+    def _conditional_quantile(self, given: Array, level: Array, theta: Array) -> Array:
+        def gap(z: Array, rows: Array) -> Array:
+            points = Points(np.vstack([given[:, rows], z]))
+            log_h = self.log_conditional(points, theta[rows] if theta.ndim > 1 else theta)
+            # On the logit scale the function is close to linear. The bounds keep it finite
+            # where the probability is 0 or 1 to rounding, which is never at the root.
+            log_h = np.clip(log_h, -1e5, -1e-300)
+            return log_h - np.log(-np.expm1(log_h)) - level[rows]
+
+        reach = 50.0 + 2.0 * (np.abs(level) + np.abs(given).max(axis=0))
+        found = elementwise.find_root(
+            gap,
+            (-reach, reach),
+            args=(np.arange(level.size),),
+            tolerances={"xatol": 1e-13, "xrtol": 1e-14},
+        )
+        # No sign change means a level nearer to 1 than the formula can resolve.
+        return np.where(found.status == -1, np.copysign(reach, level), found.x)
+
+    def draw(self, n: int, theta: Array, rng: np.random.Generator) -> Array:
+        """The logits of ``n`` random points."""
+        return self.inverse_rosenblatt(Points(rng.logistic(size=(self.k, n))), theta)
+
+    def draw_given(self, logits: Array, n: int, theta: Array, rng: np.random.Generator) -> Array:
+        """``n`` random points that have these ``logits``, with each NaN among them drawn."""
+        order = np.argsort(np.isnan(logits), kind="stable")
+        kernel, sources = self.subset(order)
+        # Where a conditional quantile is a root of an integral, fewer draws are made and repeated.
+        count = min(n, _SLOW_DRAWS) if self.slow_cdf else n
+        out = np.repeat(logits[order, None], count, axis=1)
+        for j in np.flatnonzero(np.isnan(logits[order])):
+            levels = logit((rng.permutation(count) + rng.random(count)) / count)
+            out[j] = kernel._conditional_quantile(out[:j], levels, theta[sources])
+        return out[np.argsort(order)].take(np.arange(n), axis=1, mode="wrap")
+
+    def draw_second(self, first: Array, theta: Array, rng: np.random.Generator) -> Array | None:
+        """For a pair with no formulas: draws of the second series given the ``first``, if any."""
+        return None
+
+    def simulator(self, n: int, rng: np.random.Generator) -> Simulator:
+        """Draws as a function of ``theta``, from random numbers that are drawn once, here."""
+        points = Points(rng.logistic(size=(self.k, n)))
+        return lambda theta: np.array(self.inverse_rosenblatt(points, theta))
+
+    def quadrature(self, theta: Array, step: float = 0.06) -> tuple[Points, Array]:
+        """Points and weights that turn an expectation under the copula into a sum."""
+        grid, weights = square_rule(step)
+        kept = weights > 1e-17
+        return Points(self.inverse_rosenblatt(Points(grid[:, kept]), theta)), weights[kept]
+
+    def kendall_tau(self, theta: Array) -> Array:
+        """Kendall's tau."""
+
+        def one(row: Array) -> float:
+            points, weights = self.quadrature(row)
+            return float(4.0 * weights @ self.cdf(points, row) - 1.0)
+
+        return np.apply_along_axis(one, -1, theta)
+
+    def spearman_rho(self, theta: Array) -> Array:
+        """Spearman's rho."""
+
+        def one(row: Array) -> float:
+            points, weights = self.quadrature(row)
+            return float(12.0 * weights @ (points.u - 0.5).prod(axis=0))
+
+        return np.apply_along_axis(one, -1, theta)
+
+    def information(self, theta: Array, free: Array, step: float | None = None) -> Array:
+        """Fisher's information of one observation, in the ``free`` coordinates.
+
+        ``step`` asks for a rough one, by a quadrature of that step.
+        """
+        points, weights = self.quadrature(theta, step or 0.06)
+        scores = self.derivatives(points, theta, free).scores
+        return (scores * weights) @ scores.T
+
+
+def diagonal_corners(lower: Real, upper: Real) -> Array:
+    """Corner coefficients of a family that has none in the two discordant corners."""
+    out = np.zeros((*np.broadcast_shapes(np.shape(lower), np.shape(upper)), 2, 2))
+    out[..., 0, 0], out[..., 1, 1] = lower, upper
+    return out
+
+
+def rough_tau(points: Points) -> float:
+    """A cheap guess at the average Kendall's tau, for start values."""
+    spearman = (points.uniform_correlations.sum() / points.k - 1.0) / (points.k - 1)
+    rho = 2.0 * math.sin(math.pi / 6.0 * min(max(spearman, -0.999), 0.999))
+    return 2.0 / math.pi * math.asin(rho)

@@ -1,0 +1,94 @@
+"""Each pair's bivariate copula, and its measures of dependence by name."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from copulamodels.common.aliases import Array
+from copulamodels.core.points import Points
+from copulamodels.families.kernel import Kernel
+from copulamodels.families.rotation import rotate
+from copulamodels.numerics.correlation import pairs
+
+Measure = Callable[[Kernel, Array], Array]
+
+MEASURES: dict[str, Measure] = {
+    "kendall_tau": lambda kernel, theta: kernel.kendall_tau(theta),
+    "spearman_rho": lambda kernel, theta: kernel.spearman_rho(theta),
+    "tail_lower": lambda kernel, theta: kernel.corners(theta)[..., 0, 0],
+    "tail_upper": lambda kernel, theta: kernel.corners(theta)[..., 1, 1],
+}
+
+
+def quantile_dependence(kernel: Kernel, theta: Array, q: float) -> Array:
+    """``P(U <= q | V <= q)`` up to one half, and ``P(U > q | V > q)`` above it."""
+    if q > 0.5:
+        kernel, q = rotate(kernel, 180), 1.0 - q
+    rows = theta.reshape(int(np.prod(theta.shape[:-1])), theta.shape[-1])
+    diagonal = Points.from_uniforms(np.full((len(rows), 2), q))
+    return (kernel.cdf(diagonal, rows) / q).reshape(theta.shape[:-1])
+
+
+def by_pair(measure: Measure, kernel: Kernel, theta: Array) -> Array:
+    """``measure`` along a last axis over the pairs, which has length one if all are alike."""
+    return measure(*kernel.by_pair(theta))
+
+
+def all_measures(pair: Kernel, thetas: Array) -> Array:
+    """Every measure at each row of ``thetas``: shape ``(n, len(MEASURES))``."""
+    distinct, back = np.unique(thetas, axis=0, return_inverse=True)
+    return np.stack([measure(pair, distinct) for measure in MEASURES.values()], -1)[back.ravel()]
+
+
+def measure_slopes(pair: Kernel, thetas: Array, relative_step: float = 1e-5) -> Array:
+    """The derivatives of :func:`all_measures`, along a new last axis over the coordinates."""
+    out, region = np.zeros((len(thetas), len(MEASURES), thetas.shape[1])), pair.region
+    for i, values in enumerate(thetas.T):
+        step = relative_step * np.maximum(np.abs(values), 0.1)
+        above, below = thetas.copy(), thetas.copy()
+        above[:, i] = np.minimum(values + step, region.upper[i])
+        below[:, i] = np.maximum(values - step, region.lower[i])
+        outside = (above @ region.matrix.T < region.offset - 1e-9).any(axis=1)
+        above[outside] = thetas[outside]
+        change = all_measures(pair, above) - all_measures(pair, below)
+        out[..., i] = change / np.maximum(above[:, i] - below[:, i], 1e-300)[:, None]
+    return out
+
+
+@dataclass(frozen=True)
+class PairMap:
+    """``sources`` has a row for each pair, with the positions in ``theta`` that the pair reads.
+
+    Those entries are the ``theta`` of the bivariate ``kernel``, unless ``derive`` turns them into
+    it, as for a correlation that is a product of loadings. The derived entry comes first, and the
+    last ones are copied. If all pairs are alike there is one row.
+    """
+
+    kernel: Kernel
+    sources: Array
+    derive: Callable[[Array], Array] | None = None
+
+    @classmethod
+    def of(cls, whole: Kernel, numbers: Array | slice = slice(None)) -> "PairMap":
+        """The pairs at the places ``numbers`` in the list of all pairs."""
+        numbers = slice(None) if whole.exchangeable else numbers
+        if not whole.has_pairs and not isinstance(numbers, slice) and numbers.size == 1:
+            margin, sources = whole.subset(np.array(pairs(whole.k))[:, numbers[0]])
+            kernel, sources = margin.by_pair(sources.astype(float))
+            return cls(kernel, sources.astype(int))
+        if whole.derives_pairs:
+            return cls(*whole.derived_pairs(numbers))
+        kernel, sources = whole.by_pair(np.arange(len(whole.parameters), dtype=float))
+        return cls(kernel, sources[numbers].astype(int))
+
+    def thetas(self, entries: Array) -> Array:
+        """Each pair's ``theta``, from its ``entries``, whose last two axes are those of sources."""
+        return entries if self.derive is None else self.derive(entries)
+
+    def slopes(self, entries: Array) -> Array:
+        """The derivatives of :meth:`thetas`, along a new last axis over the entries."""
+        moves = np.eye(entries.shape[-1])
+        if self.derive is None:
+            return np.broadcast_to(moves, (*entries.shape, len(moves)))
+        return np.stack([self.derive(entries + 1e-30j * move).imag / 1e-30 for move in moves], -1)

@@ -1,0 +1,156 @@
+"""The formulas of a weighted average of copulas."""
+
+import itertools
+from abc import abstractmethod
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from copulamodels.common.aliases import Array, Real
+from copulamodels.core.points import Points
+from copulamodels.families.kernel import Kernel
+from copulamodels.numerics.quadrature import piecewise_rule, unit_rule
+from copulamodels.numerics.special import log_sum, logit
+
+
+class Component(NamedTuple):
+    """One component of a blend, at given parameters."""
+
+    weight: Real
+    kernel: Kernel
+    theta: Array
+
+
+def _concordance(a: Component, b: Component) -> float:
+    """``4 E_a[C_b] - 1``, which is symmetric in the two.
+
+    A strongly dependent ``b`` bends sharply along a diagonal, so the integral is split at both.
+    """
+    logits, weights = unit_rule(0.1)
+    crossings = [
+        np.exp(a.kernel.log_conditional(Points(np.stack([logits, side * logits])), a.theta))
+        for side in (1.0, -1.0)
+    ]
+    edges = np.sort(np.vstack([0.0 * logits, *np.minimum(crossings, 1.0), 1.0 + 0.0 * logits]), 0)
+    levels, inner = piecewise_rule(edges, 0.15)
+    inner *= weights
+    kept = (inner > 1e-15) & (levels < 1.0)
+    grid = Points(np.stack([np.broadcast_to(logits, levels.shape)[kept], logit(levels[kept])]))
+    points = Points(a.kernel.inverse_rosenblatt(grid, a.theta))
+    return float(4.0 * inner[kept] @ b.kernel.cdf(points, b.theta) - 1.0)
+
+
+def _concordances(first: Kernel, second: Kernel, rows: Array) -> Array:
+    """:func:`_concordance` at each of ``rows``, which have both kernels' parameters in turn."""
+    thetas = zip(*np.hsplit(rows, [len(first.parameters)]), strict=True)
+    return np.array(
+        [_concordance(Component(1.0, first, a), Component(1.0, second, b)) for a, b in thetas]
+    )
+
+
+def _once_each(measure: Callable[[Array], Array], theta: Array) -> Array:
+    """``measure(theta)``, computed once for each distinct row."""
+    rows = theta.reshape(int(np.prod(theta.shape[:-1])), theta.shape[-1])
+    distinct, back = np.unique(rows, axis=0, return_inverse=True)
+    return measure(distinct)[back.ravel()].reshape(theta.shape[:-1])
+
+
+class Blend(Kernel):
+    """A kernel whose distribution is a weighted average of other kernels'."""
+
+    @abstractmethod
+    def parts(self, theta: Array) -> list[Component]:
+        """The components at ``theta``."""
+
+    def _at_points(self, theta: Array) -> list[Component]:
+        """:meth:`parts`, with one vector for a component whose rows are all the same."""
+        return [
+            part._replace(theta=part.theta[0])
+            if part.theta.ndim == 2 and len(part.theta) and (part.theta == part.theta[0]).all()
+            else part
+            for part in self.parts(theta)
+        ]
+
+    def _log_shares(self, points: Points, theta: Array) -> Array:
+        """Each component's log of weight times density."""
+        out = []
+        for weight, kernel, values in self._at_points(theta):
+            with np.errstate(divide="ignore", invalid="ignore"):
+                log_weight = np.log(weight)
+            out.append(
+                log_weight + (kernel.logpdf(points, values) if points.k > 1 else 0 * points.u[0])
+            )
+        return np.stack(out)
+
+    def logpdf(self, points: Points, theta: Array) -> Array:
+        return log_sum(self._log_shares(points, theta))
+
+    def _average(self, of: Callable[[Kernel, Array], Array], theta: Array) -> Array:
+        return np.sum([w * of(kernel, values) for w, kernel, values in self.parts(theta)], axis=0)
+
+    def cdf(self, points: Points, theta: Array) -> Array:
+        return np.sum([w * kernel.cdf(points, at) for w, kernel, at in self._at_points(theta)], 0)
+
+    def log_conditional(self, points: Points, theta: Array) -> Array:
+        shares = self._log_shares(points.head(points.k - 1), theta)
+        each = np.stack(
+            [kernel.log_conditional(points, values) for _, kernel, values in self._at_points(theta)]
+        )
+        return log_sum(shares + each) - log_sum(shares)
+
+    def draw(self, n: int, theta: Array, rng: np.random.Generator) -> Array:
+        parts = self._at_points(theta)
+        limits = np.cumsum([np.broadcast_to(part.weight, n) for part in parts[:-1]], axis=0)
+        chosen = (rng.random(n) >= limits).sum(axis=0)
+        out = np.empty((self.k, n))
+        for index, (_, kernel, values) in enumerate(parts):
+            rows = np.flatnonzero(chosen == index)
+            if rows.size:
+                out[:, rows] = kernel.draw(
+                    rows.size, values[rows] if values.ndim > 1 else values, rng
+                )
+        return out
+
+    def draw_given(self, logits: Array, n: int, theta: Array, rng: np.random.Generator) -> Array:
+        known, parts = np.flatnonzero(~np.isnan(logits)), self.parts(theta)
+        chances = np.array([part.weight for part in parts])
+        if known.size > 1:  # the known series tell which component is the likelier
+            kernel, sources = self.subset(known)
+            assert isinstance(kernel, Blend)
+            shares = kernel._log_shares(Points(logits[known, None]), theta[sources])[:, 0]
+            chances = np.exp(shares - shares.max())
+        chosen, out = rng.choice(len(parts), n, p=chances / chances.sum()), np.empty((self.k, n))
+        for number, part in enumerate(parts):
+            if count := int((chosen == number).sum()):
+                out[:, chosen == number] = part.kernel.draw_given(logits, count, part.theta, rng)
+        return out
+
+    def quadrature(self, theta: Array, step: float = 0.06) -> tuple[Points, Array]:
+        rules = [
+            (w, *kernel.quadrature(values, step))
+            for w, kernel, values in self.parts(theta)
+            if w > 0
+        ]
+        logits = np.hstack([points.logits for _, points, _ in rules])
+        return Points(logits), np.concatenate([share * weights for share, _, weights in rules])
+
+    def kendall_tau(self, theta: Array) -> Array:
+        parts = sorted(self.parts(theta), key=lambda part: not part.kernel.slow_cdf)
+        tau = sum(w * w * _once_each(kernel.kendall_tau, values) for w, kernel, values in parts)
+        for a, b in itertools.combinations(parts, 2):
+            thetas = np.concatenate([a.theta, b.theta], axis=-1)
+            both = _once_each(partial(_concordances, a.kernel, b.kernel), thetas)
+            tau += 2.0 * a.weight * b.weight * both
+        return np.asarray(tau)
+
+    def spearman_rho(self, theta: Array) -> Array:
+        return self._average(lambda kernel, values: _once_each(kernel.spearman_rho, values), theta)
+
+    def corners(self, theta: Array) -> Array:
+        first = (-2, -1), (0, 1)  # puts the rows last, where the weights have them
+        average = self._average(
+            lambda kernel, values: np.moveaxis(kernel.corners(values), *first), theta
+        )
+        return np.moveaxis(average, *first[::-1])

@@ -1,0 +1,389 @@
+"""The ``Vine`` family: its edges under the user's labels."""
+
+import itertools
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
+from numbers import Integral
+from types import MappingProxyType
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from copulamodels.common.aliases import Array, Real
+from copulamodels.common.messages import quoted
+from copulamodels.common.options import count, probability
+from copulamodels.core.points import Points
+from copulamodels.families import measures
+from copulamodels.families.family import Family
+from copulamodels.families.independence import Independence
+from copulamodels.families.kernel import Kernel
+from copulamodels.families.vine import conversion
+from copulamodels.families.vine.layout import Layout
+from copulamodels.families.vine.simulated_pairs import STATISTICS, EvenDraws
+from copulamodels.families.vine.trees import Edge, Trees, full_trees, with_absent_edges
+from copulamodels.families.vine.vine_kernel import VineKernel
+from copulamodels.numerics.correlation import to_matrix
+
+Key = tuple[Hashable, ...]
+
+
+def edge_name(key: Key) -> str:
+    """The edge as the parameters' names have it: ``a,b;c,d``."""
+    return ";".join(",".join(map(str, labels)) for labels in (key[:2], key[2:]) if labels)
+
+
+def _read_edges(edges: Any) -> tuple[tuple[Key, Family], ...]:
+    """The user's edges in the order of their trees."""
+    example = "{('a', 'b'): Gumbel(), ('b', 'c'): StudentT(), ('a', 'c', 'b'): Frank()}"
+    try:
+        items = [
+            (key, family)
+            for key, family in (edges.items() if isinstance(edges, Mapping) else edges)
+        ]
+    except (TypeError, ValueError):
+        raise TypeError(f"edges must be a dict such as {example}; got {edges!r}.") from None
+    for key, family in items:
+        if not isinstance(key, tuple) or not 2 <= len(key) == len(set(map(str, key))):
+            raise ValueError(
+                f"An edge is a tuple of different series: the two that it joins, and then any "
+                f"that are given, as in {example}; got {key!r}."
+            )
+        if not isinstance(family, Family) or family.k_dim != 2 or not family._can_be_a_part:
+            raise TypeError(
+                f"The edge {edge_name(key)} needs a family for two series, with its parentheses, "
+                f"such as Gumbel(); got {family!r}."
+            )
+    return tuple(sorted(items, key=lambda item: len(item[0])))
+
+
+def _are_positions(labels: Iterable[Hashable]) -> bool:
+    return all(isinstance(label, Integral) for label in labels)
+
+
+class Vine(Family):
+    """A regular vine: a copula of many series that is built from copulas of two.
+
+    The first tree joins pairs of series. Each later tree joins pairs given one series more, and
+    takes as its uniforms the conditional distribution functions of the tree below. The density is
+    the product over the edges. In a model, ``rho`` of the edge ``("a", "b", "c")`` is named
+    ``copula.rho[a,b;c]``. :func:`copulamodels.select_vine` chooses the edges from the data.
+
+    Parameters
+    ----------
+    edges : dict
+        From ``(a, b, *given)`` to the family of ``a`` and ``b``, in that order, given the other
+        series. The series are named by their labels, or else by their positions from 0. An absent
+        edge is independent, so to truncate a vine, leave its later trees out.
+    columns : sequence, optional
+        The order of the series in arrays. By default numbers are sorted, and other labels come as
+        they first appear. A model takes the order from its data.
+
+    Attributes
+    ----------
+    edges : mapping
+        The edges, tree by tree. In a result's ``copula``, the edges have the fitted values.
+    columns : tuple
+        The order of the series in arrays.
+
+    Examples
+    --------
+    >>> from copulamodels import families as f
+    >>> vine = f.Vine({(0, 1): f.Gumbel(2), (1, 2): f.Clayton(2), (0, 2, 1): f.Frank(1)})
+    >>> vine.rvs(500, rng=0).shape
+    (500, 3)
+    """
+
+    _can_be_a_part = False
+    _items: tuple[tuple[Key, Family], ...]
+    columns: tuple[Hashable, ...]
+
+    def __init__(
+        self, edges: Mapping[Key, Family], *, columns: Sequence[Hashable] | None = None
+    ) -> None:
+        items = _read_edges(edges)
+        named = list(dict.fromkeys(label for key, _ in items for label in key))
+        if columns is None:
+            columns = sorted(named) if _are_positions(named) else named  # type: ignore[type-var]
+        names = list(map(str, columns))
+        if not 2 <= len(names) == len(set(names)):
+            raise ValueError("A vine needs an edge, or columns with two or more different series.")
+        if unknown := [label for label in named if str(label) not in names]:
+            raise ValueError(
+                f"The vine has edges for {quoted(unknown)}, but the series are {quoted(names, 40)}."
+            )
+        self._set(len(names), 0, _items=items, columns=tuple(columns))
+
+    @classmethod
+    def _regular(
+        cls, keys: Iterable[Key], family: Family, columns: Key, truncation: int | None
+    ) -> Self:
+        depth = len(columns) if truncation is None else count("truncation", truncation, 1)
+        return cls({key: family for key in keys if len(key) <= depth + 1}, columns=columns)
+
+    @classmethod
+    def c_vine(
+        cls, order: Sequence[Hashable], family: Family, truncation: int | None = None
+    ) -> Self:
+        """The C-vine whose trees are stars around each series of ``order`` in turn.
+
+        Parameters
+        ----------
+        order : sequence
+            The series. The first is joined to all others, the second to the rest given the first.
+        family : Family
+            The family of every edge.
+        truncation : int, optional
+            The number of trees; by default all.
+
+        Returns
+        -------
+        Vine
+            The vine, whose ``columns`` are ``order``.
+        """
+        labels = tuple(order)
+        ends = itertools.combinations(range(len(labels)), 2)
+        return cls._regular(
+            ((labels[i], labels[j], *labels[:i]) for i, j in ends), family, labels, truncation
+        )
+
+    @classmethod
+    def d_vine(
+        cls, order: Sequence[Hashable], family: Family, truncation: int | None = None
+    ) -> Self:
+        """The D-vine along ``order``: each pair is joined given the series between the two.
+
+        Parameters
+        ----------
+        order : sequence
+            The series. The first tree joins each series to the next.
+        family : Family
+            The family of every edge.
+        truncation : int, optional
+            The number of trees; by default all.
+
+        Returns
+        -------
+        Vine
+            The vine, whose ``columns`` are ``order``.
+        """
+        labels = tuple(order)
+        ends = itertools.combinations(range(len(labels)), 2)
+        keys = ((labels[i], labels[j], *labels[i + 1 : j]) for i, j in ends)
+        return cls._regular(keys, family, labels, truncation)
+
+    @classmethod
+    def from_pyvinecopulib(cls, vinecop: Any, columns: Sequence[Hashable] | None = None) -> Self:
+        """The vine with the structure, families and values of a ``pyvinecopulib.Vinecop``.
+
+        Parameters
+        ----------
+        vinecop : Vinecop
+            A vine of continuous series, with parametric edges.
+        columns : sequence, optional
+            The label of each of its series; by default their positions from 0.
+
+        Returns
+        -------
+        Vine
+            The same copula, with every parameter given.
+        """
+        edges, labels = (
+            conversion.read(vinecop),
+            tuple(range(vinecop.dim) if columns is None else columns),
+        )
+        if len(labels) != vinecop.dim:
+            raise ValueError(f"The vine has {vinecop.dim} series, and columns has {len(labels)}.")
+        return cls({tuple(labels[j] for j in key): f for key, f in edges.items()}, columns=labels)
+
+    def to_pyvinecopulib(self) -> Any:
+        """Convert the vine to a ``pyvinecopulib.Vinecop``. Every parameter must have a value.
+
+        Returns
+        -------
+        Vinecop
+            The same copula, with the series in the order of :attr:`columns`.
+        """
+        self._complete()
+        depth = max((len(key) - 1 for key, _ in self._items), default=1)
+        each = zip(self._numbered, self._items, strict=True)
+        edges = {edge: (edge_name(key), family) for edge, (key, family) in each}
+        return conversion.write(self.k_dim, full_trees(self._trees, self.k_dim, depth), edges)
+
+    @property
+    def edges(self) -> Mapping[Key, Family]:
+        """A read-only mapping from ``(a, b, *given)`` to the family of that edge, tree by tree."""
+        return MappingProxyType(dict(self._items))
+
+    @cached_property
+    def _numbered(self) -> list[Edge]:
+        place = {str(label): j for j, label in enumerate(self.columns)}
+        keys = ([place[str(label)] for label in key] for key, _ in self._items)
+        return [Edge(first, second, frozenset(given)) for first, second, *given in keys]
+
+    @cached_property
+    def _trees(self) -> Trees:
+        names = dict(zip(self._numbered, map(edge_name, self.edges), strict=False))
+        return with_absent_edges(self._numbered, names.__getitem__)
+
+    @cached_property
+    def _vine_kernel(self) -> VineKernel:
+        each = zip(self._numbered, self._items, strict=True)
+        dependent = {e: item for e, item in each if not isinstance(item[1], Independence)}
+        layout = Layout.of(self.k_dim, list(dependent), self._trees)
+        return VineKernel(layout, [(edge_name(key), f._kernel(2)) for key, f in dependent.values()])
+
+    def _unrotated(self, k: int) -> Kernel:
+        return self._vine_kernel
+
+    def _values(self, k: int) -> list[Real]:
+        return [value for _, family in self._items for value in family._values(2)]
+
+    def _spec(self) -> dict[str, Any]:
+        return {"edges": self._items, "columns": self.columns}
+
+    def __repr__(self) -> str:
+        return f"Vine({dict(self._items)!r}, columns={self.columns!r})"
+
+    def _key(self) -> tuple[object, ...]:
+        return Vine, self.columns, frozenset(zip(self._numbered, self.edges.values(), strict=True))
+
+    def _with_values(self, values: Iterator[float], k: int) -> Self:
+        edges = {key: family._with_values(values, 2) for key, family in self._items}
+        return type(self)(edges, columns=self.columns)
+
+    def _without_values(self) -> Self:
+        edges = {key: family._without_values() for key, family in self._items}
+        return type(self)(edges, columns=self.columns)
+
+    def _for_columns(self, columns: Sequence[str]) -> Self:
+        own, edges = {str(label): label for label in self.columns}, dict(self._items)
+        if not own.keys() <= set(columns) and _are_positions(self.columns):
+            if not set(self.columns) <= set(range(len(columns))):
+                raise ValueError(
+                    f"The vine numbers its series {quoted(self.columns)}, but positions run from 0 "
+                    f"to {len(columns) - 1}. Use those, or the names {quoted(columns, 40)}."
+                )
+            edges = {tuple(columns[j] for j in key): f for key, f in edges.items()}  # type: ignore[call-overload]
+            own = {}
+        return type(self)(edges, columns=[own.get(name, name) for name in columns])
+
+    def _check_in_model(self, columns: Sequence[str]) -> None:
+        for key, family in self._items:
+            family._check_in_model(list(map(str, key[:2])))
+
+    def _label(self) -> str:
+        edges, trees = len(self._items), len({len(key) for key, _ in self._items})
+        return f"Vine, {edges} edge{'s' * (edges != 1)} in {trees} tree{'s' * (trees != 1)}"
+
+    def _places_in(self, u: Any) -> list[int]:
+        """Where ``u`` has each of the columns: by name, if it is a table that has their names."""
+        names = list(map(str, u.columns)) if isinstance(u, pd.DataFrame) else []
+        if sorted(names) != sorted(map(str, self.columns)):
+            return list(range(self.k_dim))
+        return [names.index(str(label)) for label in self.columns]
+
+    def _points(self, u: ArrayLike, theta: Array, closed: bool = False) -> tuple[Points, bool]:
+        points, is_single = super()._points(u, theta, closed)
+        return Points(points.logits[self._places_in(u)]), is_single
+
+    def rosenblatt(self, u: ArrayLike) -> Array:
+        """Each column's distribution function given the series before it in :attr:`order`.
+
+        Draws from the vine become independent uniforms.
+
+        Parameters
+        ----------
+        u : array_like or DataFrame
+            Points strictly inside the unit cube, of shape ``(n, k_dim)`` or ``(k_dim,)``. A
+            DataFrame that has the vine's labels is matched by name.
+
+        Returns
+        -------
+        ndarray
+            The conditional probabilities, in the shape of ``u``.
+        """
+        return super().rosenblatt(u)[..., np.argsort(self._places_in(u))]
+
+    def inverse_rosenblatt(self, u: ArrayLike) -> Array:
+        """The inverse of :meth:`rosenblatt`: independent uniforms become draws.
+
+        Parameters
+        ----------
+        u : array_like or DataFrame
+            Points strictly inside the unit cube, of shape ``(n, k_dim)`` or ``(k_dim,)``. A
+            DataFrame that has the vine's labels is matched by name.
+
+        Returns
+        -------
+        ndarray
+            The points that :meth:`rosenblatt` maps to ``u``, in the shape of ``u``.
+        """
+        return super().inverse_rosenblatt(u)[..., np.argsort(self._places_in(u))]
+
+    @property
+    def order(self) -> tuple[Hashable, ...]:
+        """The order in which :meth:`rosenblatt` conditions on the series.
+
+        This is the order of :attr:`columns`, if the edges allow that order.
+        """
+        return tuple(self.columns[chain.series] for chain in self._vine_kernel.order)
+
+    def _by_pair(self, measure: measures.Measure, otherwise: Any) -> Real:
+        """``measure`` where a pair has formulas, and else ``otherwise(pair, kernel, theta)``."""
+        whole, theta = self._complete()
+        if theta.ndim > 1:
+            raise ValueError(
+                "A vine's measures need one value for each parameter, not one per row."
+            )
+        values = []
+        for pair in itertools.combinations(range(self.k_dim), 2):
+            kernel, sources = whole.subset(np.array(pair))
+            if kernel.has_pairs:
+                values.append(measures.by_pair(measure, kernel, theta[sources]).item())
+            else:
+                values.append(otherwise(pair, kernel, theta[sources]))
+        return to_matrix(np.array(values)) if self.k_dim > 2 else values[0]
+
+    @cached_property
+    def _draws(self) -> EvenDraws:
+        return EvenDraws(self._vine_kernel, self._complete()[1])
+
+    def _measure(self, measure: measures.Measure) -> Real:
+        name = next(name for name, known in measures.MEASURES.items() if known is measure)
+        if name not in STATISTICS:
+            return self._by_pair(measure, lambda *_: np.nan)
+        return self._by_pair(measure, lambda pair, *_: self._draws.rank_correlation(name, *pair)[0])
+
+    def quantile_dependence(self, q: ArrayLike) -> Real:
+        """The probability that a series is in a tail, given that another series is in that tail.
+
+        This is ``P(U <= q | V <= q)`` for ``q`` up to one half, and ``P(U > q | V > q)`` above one
+        half. For a pair beyond the first tree, the value is a quasi-Monte Carlo integral.
+
+        Parameters
+        ----------
+        q : float or array_like
+            One or more levels, strictly between 0 and 1.
+
+        Returns
+        -------
+        float or ndarray
+            A number for two series, and otherwise a ``(k_dim, k_dim)`` matrix. Several levels add a
+            first axis.
+        """
+        if np.ndim(q):
+            return super().quantile_dependence(q)
+        level = probability("q", float(q))  # type: ignore[arg-type]
+
+        def integral(pair: Any, margin: Any, theta: Array) -> float:
+            kernel = margin if level <= 0.5 else type(margin)(margin.whole.reflected(), 2)
+            return measures.quantile_dependence(kernel, theta, min(level, 1.0 - level)).item()
+
+        return self._by_pair(
+            lambda pair, at: measures.quantile_dependence(pair, at, level), integral
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_draws"}

@@ -1,0 +1,1 @@
+"""Margins with the means, volatilities and distributions of ``arch``."""

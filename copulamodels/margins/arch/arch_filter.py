@@ -1,0 +1,251 @@
+"""An arch mean and volatility, stacked and bound to one series."""
+
+import copy
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from arch.univariate import EWMAVariance, RiskMetrics2006
+
+from copulamodels.common.aliases import Array
+from copulamodels.common.messages import Note
+from copulamodels.core.chart import Transform
+from copulamodels.core.regimes import last
+from copulamodels.core.region import Region
+from copulamodels.data.panel import Column
+from copulamodels.exceptions import DataError, EstimationError
+from copulamodels.margins.arch.arma import ArmaMean
+from copulamodels.margins.arch.distributions import ArchDistribution
+from copulamodels.margins.arch.means import InMean, LinearMean, MeanSpec
+from copulamodels.margins.arch.regressors import redundant
+from copulamodels.margins.arch.variance_recursion import (
+    WITHOUT_STATE,
+    VarianceRegressors,
+    runs_by_date,
+)
+from copulamodels.margins.arch.volatility import Volatility, refuse_fixed
+from copulamodels.margins.filter import Filter
+from copulamodels.margins.guide import SearchGuide
+from copulamodels.margins.pareto import TailGuide
+
+
+@dataclass(frozen=True)
+class ArchParts:
+    """A specification with its regressors, of shape ``(n, m)``, on the dates of one series.
+
+    ``n_shapes`` counts the distribution's parameters, and ``first`` the values that were cut from
+    the start of the series. ``x`` has the mean's regressors, and ``regressor_names`` names those
+    and then the variance's.
+    """
+
+    label: str
+    mean: MeanSpec
+    process: Any
+    n_shapes: int
+    hold_back: int
+    x: Array
+    regressor_names: list[str]
+    backcast: Any = None
+    first: int = 0
+
+
+class ArchFilter(Filter):
+    """Evaluates arch's own recursions, in the user's units. The mean's parameters come first."""
+
+    is_dynamic = True
+
+    def __init__(self, column: Column, parts: ArchParts) -> None:
+        super().__init__(column)
+        self._parts, self.label, self.hold_back = parts, parts.label, parts.hold_back
+        self.regressor_names = parts.regressor_names
+        self.has_intercept = not isinstance(parts.process, EWMAVariance | RiskMetrics2006)
+        self._require(2 + max(parts.mean.ma_lags, default=0))
+        x_names = parts.regressor_names[: parts.x.shape[1]]
+        kind = {"ARMA": ArmaMean, "in-mean": InMean}.get(parts.mean.kind, LinearMean)
+        self.mean = kind(parts.mean, column.values, parts.x, x_names, parts.hold_back)
+        self.n_mean = len(self.mean.parameters)
+        self.size = self.n_mean + parts.process.num_params
+        self._require(self.size + parts.n_shapes + 1)
+        self.idle, self.lag_coefficients = self._idle(), self.mean.lag_coefficients
+        is_linear = isinstance(parts.process, VarianceRegressors) and not parts.process.in_logs
+        self.follows_regressors = is_linear and parts.mean.kind != "in-mean"
+        self.mean_start = self.mean.start()
+        self.first_residuals = self.mean.residuals(self.mean_start)
+        if self.first_residuals.std() <= 1e-10 * np.abs(column.values).max():
+            raise DataError(
+                f"The mean of column {column.name!r} fits it exactly, which leaves nothing to "
+                "model. Remove the regressor that repeats the column."
+            )
+        self.volatility = self._started_from(self.first_residuals)
+
+    @property
+    def regressors(self) -> dict[int, Array]:
+        parts, width = self._parts, self.mean.design.shape[1]
+        found = dict(enumerate(parts.x[self.hold_back :].T, start=width - parts.x.shape[1]))
+        if isinstance(parts.process, VarianceRegressors):
+            x = parts.process.x[parts.first + self.hold_back :][: self.values.size]
+            found |= enumerate(x.T, start=self.size - x.shape[1])
+        return found
+
+    def _idle(self) -> list[int]:
+        regressors, idle = self.regressors, np.flatnonzero(self.mean.redundant).tolist()
+        if not set(idle) <= set(regressors):
+            raise DataError(
+                f"The lags in the mean of column {self.column.name!r} are collinear, since the "
+                "series repeats itself. Use fewer lags."
+            )
+        if in_variance := [i for i in regressors if i >= self.n_mean]:
+            design = np.column_stack(
+                [np.ones(self.values.size), *(regressors[i] for i in in_variance)]
+            )
+            idle += np.array(in_variance)[redundant(design)[1:]].tolist()
+        return idle
+
+    def _started_from(self, residuals: Array) -> Volatility:
+        parts = self._parts
+        backcast = None if parts.first else parts.backcast  # it is for the first date alone
+        first = parts.first + self.hold_back
+        return Volatility(parts.process, residuals, first, self.n_mean, backcast)
+
+    def _require(self, count: int) -> None:
+        if self.values.size < count:
+            raise DataError(
+                f"Column {self.column.name!r} has {self.column.rows.size} values, too few for "
+                f"its margin's {max((self.hold_back, *self._parts.mean.ma_lags))} lags and its "
+                "parameters. Simplify the margin, or use a longer sample."
+            )
+
+    def on(self, column: Column, keep: slice) -> Self:
+        parts = self._parts
+        cut = replace(parts, x=parts.x[keep], first=parts.first + (keep.start or 0))
+        return type(self)(column, cut)
+
+    def started_like(self, other: Filter) -> Self:
+        alike = copy.copy(self)
+        if isinstance(other, ArchFilter):
+            alike.volatility = self._started_from(other.first_residuals)
+        return alike
+
+    def started_on(self, count: int) -> Self:
+        refuse_fixed(self._parts.process, self.column.name)
+        column, keep, other = self.column, slice(0, count), copy.copy(self)
+        early = self.on(Column(column.name, column.values[keep], column.rows[keep]), keep)
+        other.mean_start, other.first_residuals = early.mean_start, early.first_residuals
+        other.volatility = early.volatility.lengthened(self.values.size)
+        return other
+
+    def check_breaks(self, positions: Sequence[int]) -> None:
+        process = self._parts.process
+        known = runs_by_date(process) or type(process) in WITHOUT_STATE
+        if not known and any(self.n_mean <= i < self.size for i in positions):
+            raise ValueError(
+                f"The variance of column {self.column.name!r} cannot have a break: how a "
+                f"{type(process).__name__} carries its state across one is not known. Use one of "
+                "arch's own processes."
+            )
+
+    def run(self, params: Array) -> tuple[Array, Array]:
+        return self.mean.filter(params[: self.n_mean], params[self.n_mean :], self.volatility)
+
+    def slopes(
+        self, params: Array, residuals: Array, variance: Array
+    ) -> tuple[Array, Array] | None:
+        if (of_mean := self.mean.slopes(params[: self.n_mean], residuals)) is None:
+            return None
+        of_residuals = np.zeros((self.size, residuals.size))
+        of_residuals[: self.n_mean] = of_mean
+        of_variance = self.volatility.slopes(
+            params[self.n_mean :], residuals, variance, of_residuals[: self.n_mean]
+        )
+        return None if of_variance is None else (of_residuals, of_variance)
+
+    def innovations(self, params: Array) -> Array:
+        residuals, variance = self.run(params)
+        return residuals / np.sqrt(variance)
+
+    def rebuild(self, params: Array, innovations: Array) -> Array:
+        with np.errstate(all="ignore"):
+            variance = self.volatility.generated(params[self.n_mean :], innovations)
+        if not np.isfinite(variance).all():
+            raise EstimationError(f"The simulated variance of {self.column.name!r} is not finite.")
+        return self.mean.rebuild(params[: self.n_mean], np.sqrt(variance) * innovations, variance)
+
+    def simulate(self, params: Array, innovations: Array, x: Array) -> Array:
+        parts, process, size = self._parts, self._parts.process, self.hold_back + innovations.size
+        refuse_fixed(process, self.column.name, "Leave nobs out to simulate on those.")
+        # The sample, repeated, gives the filters a start and the run-in its regressors.
+        repeated, in_mean = np.arange(size) % self.values.size + self.hold_back, parts.x.shape[1]
+        mean_x = np.vstack([parts.x[repeated[: -len(x)]], x[:, :in_mean]])
+        if isinstance(process, VarianceRegressors):
+            vol_x = np.vstack([process.x[parts.first + repeated[: -len(x)]], x[:, in_mean:]])
+            process = VarianceRegressors(process.base, vol_x, process.x_names)
+            process.check_signs(self.column.name, vol_x)
+        column = Column(self.column.name, self.column.values[repeated], np.arange(size))
+        longer = ArchFilter(column, replace(parts, x=mean_x, process=process, first=0))
+        return longer.rebuild(params, innovations)[-len(x) :]
+
+    def ahead(self, params: Array, innovations: Array, x: Array) -> tuple[Array, Array]:
+        refuse_fixed(self._parts.process, self.column.name)
+        filtered, latest, in_mean = self.run(params), last(params), self._parts.x.shape[1]
+        if isinstance(self._parts.process, VarianceRegressors):
+            self._parts.process.check_signs(self.column.name, x[:, in_mean:])
+        vol_params = latest[self.n_mean :]
+        variance = self.volatility.ahead(vol_params, *filtered, innovations, x[:, in_mean:])
+        scale = np.sqrt(variance)
+        paths = scale * innovations, variance, x[:, :in_mean]
+        return self.mean.ahead(latest[: self.n_mean], filtered[0], *paths), scale
+
+
+class ArchGuide(SearchGuide):
+    """arch's own bounds, constraints and start values, on data of unit variance."""
+
+    filter: ArchFilter
+    distribution: ArchDistribution
+
+    def coordinates(self) -> tuple[list[Transform | None], Region]:
+        residuals, volatility = self.filter.first_residuals, self.filter.volatility
+        unit = float(residuals.std())
+        mean_transforms, mean_region = self.filter.mean.coordinates(unit)
+        shape_transforms, shape_region = self.distribution.coordinates(residuals / unit)
+        regions = [mean_region, volatility.region(), shape_region]
+        return [*mean_transforms, *volatility.transforms, *shape_transforms], Region.join(regions)
+
+    def location(self) -> Array:
+        return np.arange(self.filter.n_mean)
+
+    def start(self) -> Array:
+        residuals, volatility = self.filter.first_residuals, self.filter.volatility
+        vol_params = volatility.start()
+        innovations = residuals / np.sqrt(volatility.variance(vol_params, residuals))
+        shape = self.distribution.dist.starting_values(innovations)
+        return np.concatenate([self.filter.mean_start, vol_params, shape])
+
+    def restarts(self, params: Array, thorough: bool = False) -> list[Array]:
+        mean, shape = params[: self.filter.n_mean], params[self.filter.size :]
+        of_variance = self.filter.volatility.typical(thorough)
+        return [np.concatenate([mean, vol, shape]) for vol in of_variance]
+
+    def further_starts(self, params: Array) -> list[Array]:
+        mean, rest = np.split(params, [self.filter.n_mean])
+        return [np.concatenate([start, rest]) for start in self.filter.mean.further_starts(mean)]
+
+    def admits(self, params: Array, free: Array) -> bool:
+        return self.filter.mean.admits(params, free)
+
+    def is_spurious(self, params: Array, free: Array) -> bool:
+        return self.filter.mean.is_spurious(params, free)
+
+    def has_common_root(self, params: Array, free: Array) -> bool:
+        return self.filter.mean.explained_by_closest_roots(params, free) < 1e-12
+
+    def doubts(self, params: Array, free: Array) -> list[Note]:
+        of_variance = slice(self.filter.n_mean, self.filter.size)
+        return [
+            *self.filter.mean.doubts(params, free),
+            *self.filter.volatility.doubts(params[of_variance], free[of_variance]),
+        ]
+
+
+class ArchTailGuide(TailGuide, ArchGuide):
+    """For a filter whose ranked innovations have Pareto tails."""

@@ -1,0 +1,225 @@
+"""arch's mean models as filters from a series to its residuals, and back."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from arch.univariate import ARX, HARX
+from scipy import signal
+
+from copulamodels.common.aliases import Array
+from copulamodels.common.messages import Note
+from copulamodels.core.chart import Transform, scaled
+from copulamodels.core.parameter import Parameter, Role
+from copulamodels.core.regimes import Piecewise, segments, select
+from copulamodels.core.region import Region
+from copulamodels.margins.arch.internals import in_mean_filter
+from copulamodels.margins.arch.regressors import redundant
+from copulamodels.margins.arch.volatility import Volatility
+
+
+@dataclass(frozen=True)
+class MeanSpec:
+    """A mean model. ``kind`` is "AR", "HAR", "ARMA" or "in-mean"; a constant is an AR(0).
+
+    ``lags`` are the lags of the series itself, and ``ma_lags`` those of its residuals.
+    """
+
+    kind: str
+    lags: Any
+    constant: bool
+    use_rotated: bool
+    form: str | float
+    ma_lags: tuple[int, ...] = ()
+    ma_symbol: str = "theta"
+
+    @property
+    def longest_lag(self) -> int:
+        """The number of values that the lags use up."""
+        return int(np.max(self.lags))
+
+
+def unwind(polynomial_of: Callable[[Array], Array], params: Any, drive: Array) -> Array:
+    """``drive`` through the inverse of a lag polynomial that may change between regimes."""
+    if not isinstance(params, Piecewise):
+        return signal.lfilter([1.0], polynomial_of(params), drive)
+    out = np.empty(drive.size)
+    for values, dates in segments(params, drive.size):
+        polynomial = polynomial_of(values)
+        state = signal.lfiltic([1.0], polynomial, out[: dates.start][::-1][: polynomial.size])
+        out[dates] = signal.lfilter([1.0], polynomial, drive[dates], zi=state)[0]
+    return out
+
+
+def _spans(spec: MeanSpec, lags: Any) -> list[tuple[int, int]]:
+    """For each term of an AR or HAR mean, ``(a, b)``: it averages the lags ``a + 1`` to ``b``."""
+    lags = np.asarray(lags)
+    if lags.ndim == 2:  # ranges, which is also how arch holds an AR's lags
+        return sorted((first - 1, last) for first, last in lags.T.tolist())
+    ends = np.unique(lags).tolist() if lags.ndim else list(range(1, int(lags) + 1))
+    return list(zip([0, *ends] if spec.use_rotated else [0] * len(ends), ends, strict=False))
+
+
+class LinearMean:
+    """A constant, own lags and regressors."""
+
+    def __init__(
+        self, spec: MeanSpec, y: Array, x: Array, x_names: list[str], hold_back: int
+    ) -> None:
+        self._spec, self._history, self._y = spec, y[:hold_back], y[hold_back:]
+        self._spans: list[tuple[int, int]] = []
+        symbols, lagged = ["mu"] * spec.constant, np.empty((y.size, 0))
+        if spec.longest_lag:
+            if spec.kind == "HAR":
+                model = HARX(y, lags=spec.lags, constant=False, use_rotated=spec.use_rotated)
+            else:
+                model = ARX(y, lags=spec.lags, constant=False)
+            lagged = model.regressors
+            self._spans = _spans(spec, model.lags)
+            symbols += [
+                f"phi[{start}:{stop}]" if spec.kind == "HAR" else f"phi[{stop}]"
+                for start, stop in self._spans
+            ]
+        self.lag_coefficients = list(range(spec.constant, len(symbols)))
+        self.parameters = [Parameter(symbol, role=Role.MEAN) for symbol in symbols]
+        self.parameters += [Parameter(name, role=Role.REGRESSOR) for name in x_names]
+        ones = np.ones((y.size, int(spec.constant)))
+        self.design = np.ascontiguousarray(np.hstack([ones, lagged, x])[hold_back:])
+        self.redundant = redundant(self.design)
+
+    def _sizes(self) -> Array:
+        sizes = np.sqrt(np.mean(self.design**2, axis=0))
+        return np.where(sizes > 0, sizes, 1.0)
+
+    def start(self) -> Array:
+        """Least squares, as in arch, with zero for each :attr:`redundant` term."""
+        sizes, used = self._sizes(), ~self.redundant
+        return np.linalg.lstsq(self.design * used / sizes, self._y)[0] * used / sizes
+
+    def coordinates(self, unit: float) -> tuple[list[Transform | None], Region]:
+        """Transforms and region, for residuals of typical size ``unit``."""
+        transforms: list[Transform | None] = [scaled(unit / size) for size in self._sizes()]
+        return transforms, Region.box([(-np.inf, np.inf)] * len(transforms))
+
+    def admits(self, params: Array, free: Array) -> bool:
+        """Whether ``params`` meet any constraint on the ``free`` ones that is not linear."""
+        return True
+
+    def is_spurious(self, params: Array, free: Array) -> bool:
+        """Whether a maximum at ``params`` owes its height to how the filter starts."""
+        return False
+
+    def further_starts(self, params: Array) -> list[Array]:
+        """Starts from which a search may climb higher than it did at ``params``."""
+        return []
+
+    def explained_by_closest_roots(self, params: Array, free: Array) -> float:
+        """The share of the variance that the closest AR and MA roots explain; zero if they cancel,
+        and infinite if the estimates have no such pair."""
+        return np.inf
+
+    def doubts(self, params: Array, free: Array) -> list[Note]:
+        """What makes the estimates hard to trust. Each text has ``{}`` for the series' name."""
+        return []
+
+    def residuals(self, params: Array) -> Array:
+        """The series less the part of its mean that does not depend on the variance."""
+        return self._y - select(params[: self.design.shape[1]], self.design.dot)
+
+    def slopes(self, params: Array, residuals: Array) -> Array | None:
+        """The derivatives of the filter's residuals in ``params``, if they have a closed form."""
+        return -self.design.T
+
+    def filter(self, params: Array, vol_params: Array, vol: Volatility) -> tuple[Array, Array]:
+        """The residuals and their conditional variance."""
+        residuals = self.residuals(params)
+        return residuals, vol.variance(vol_params, residuals)
+
+    def rebuild(self, params: Array, residuals: Array, variance: Array) -> Array:
+        """The whole series with these residuals, from the same first values and regressors."""
+        # The model is linear, so the change in the series is the filtered change in the residuals.
+        change = unwind(self._polynomial, params, residuals - LinearMean.residuals(self, params))
+        return np.concatenate([self._history, self._y + change])
+
+    def ahead(
+        self, params: Array, past: Array, residuals: Array, variance: Array, x: Array
+    ) -> Array:
+        """The conditional mean along paths of ``residuals``, after the ``past`` ones."""
+        width, slopes = self.design.shape[1], -self._polynomial(params)
+        level = params[: int(self._spec.constant)].sum() + x @ params[width - x.shape[1] : width]
+        mean = level[:, None] + self._other_terms(params, past, residuals, variance)
+        series: list[Any] = list(np.append(self._history, self._y)[1 - slopes.size :])
+        for row, residual in zip(mean, residuals, strict=True):
+            for lag in np.flatnonzero(slopes)[1:]:
+                row += slopes[lag] * series[-lag]
+            series.append(row + residual)
+        return mean
+
+    def _other_terms(self, params: Array, past: Array, residuals: Array, variance: Array) -> Array:
+        """What a subclass adds to the mean along the paths of :meth:`ahead`."""
+        return np.zeros(variance.shape)
+
+    def _polynomial(self, params: Array) -> Array:
+        polynomial = np.append(1.0, np.zeros(max(self._spec.longest_lag, 1)))
+        for (start, stop), phi in zip(
+            self._spans, params[int(self._spec.constant) :], strict=False
+        ):
+            polynomial[start + 1 : stop + 1] -= phi / (stop - start)
+        return polynomial
+
+
+class InMean(LinearMean):
+    """A linear mean plus ``kappa`` times a power, or the log, of the volatility."""
+
+    def __init__(
+        self, spec: MeanSpec, y: Array, x: Array, x_names: list[str], hold_back: int
+    ) -> None:
+        super().__init__(spec, y, x, x_names, hold_back)
+        self.parameters.append(Parameter("kappa", role=Role.MEAN))
+        self._power = float({"log": 0.0, "vol": 1.0, "var": 2.0}.get(str(spec.form), spec.form))
+
+    def start(self) -> Array:
+        return np.append(super().start(), 0.0)
+
+    def coordinates(self, unit: float) -> tuple[list[Transform | None], Region]:
+        transforms = [*super().coordinates(unit)[0], scaled(unit ** (1.0 - self._power))]
+        return transforms, Region.box([(-np.inf, np.inf)] * len(transforms))
+
+    def filter(self, params: Array, vol_params: Array, vol: Volatility) -> tuple[Array, Array]:
+        by_date = isinstance(params, Piecewise) or isinstance(vol_params, Piecewise)
+        if by_date or not vol.process.updateable:
+            return self._settle(params, vol_params, vol)
+        return in_mean_filter(
+            vol.process,
+            self._y,
+            self.design,
+            (params, vol_params),
+            vol.backcast,
+            vol.bounds,
+            self._power,
+        )
+
+    def rebuild(self, params: Array, residuals: Array, variance: Array) -> Array:
+        return super().rebuild(params, residuals + self._premium(params, variance), variance)
+
+    def slopes(self, params: Array, residuals: Array) -> None:
+        return None
+
+    def _other_terms(self, params: Array, past: Array, residuals: Array, variance: Array) -> Array:
+        return self._premium(params, variance)
+
+    def _premium(self, params: Array, variance: Array) -> Array:
+        term = variance ** (self._power / 2) if self._power else np.log(variance)
+        return select(params[-1:], lambda kappa: kappa * term)
+
+    def _settle(self, params: Array, vol_params: Array, vol: Volatility) -> tuple[Array, Array]:
+        """The filter by repetition, where arch has no joint recursion. Each pass settles at least
+        one more date, and in practice all of them soon."""
+        residuals = plain = self.residuals(params)
+        for _ in range(plain.size):
+            variance, previous = vol.variance(vol_params, residuals), residuals
+            residuals = plain - self._premium(params, variance)
+            if not np.abs(residuals - previous).max() > 1e-14 * plain.std():
+                break
+        return residuals, variance

@@ -1,0 +1,216 @@
+"""The GARCH-type recursions with parameters that differ by date, and variance regressors.
+
+arch's own recursions take one parameter vector. These start as arch's do, and equal them while
+the parameters stay the same.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from arch import univariate as uv
+
+from copulamodels.common.aliases import Array
+from copulamodels.exceptions import DataError
+from copulamodels.numerics.compiled import compiled
+
+_THRESHOLD, _POWER, _SHIFTED, _LOG = range(4)
+
+
+@compiled
+def _recursion(
+    kind: int,
+    table: Array,
+    orders: tuple[int, int, int],
+    shocks: Array,
+    out: Array,
+    first: int,
+    backcast: float,
+    standardized: bool,
+) -> None:
+    """Fill ``out`` with the variance of each row of ``shocks``, from the date ``first`` on.
+
+    Each row of ``table`` is that date's omega, alphas, asymmetries, betas and power. If the
+    shocks from ``first`` on come ``standardized``, they are scaled in place.
+    """
+    p, o, q = orders
+    for path in range(len(shocks)):
+        e, variance = shocks[path], out[path]
+        for t in range(first, e.size):
+            row = table[t]
+            power, total = row[-1], row[0]
+            early = backcast ** (power / 2) if kind == _POWER else backcast
+            for j in range(max(p, o)):
+                alpha, gamma = row[1 + j] if j < p else 0.0, row[1 + p + j] if j < o else 0.0
+                if j >= t:
+                    if kind == _THRESHOLD:
+                        total += (alpha + 0.5 * gamma) * early
+                    elif kind != _LOG:
+                        total += alpha * early * (1.0 + gamma * gamma * (kind == _SHIFTED))
+                    continue
+                shock = e[t - 1 - j]
+                if kind == _THRESHOLD:
+                    size = shock * shock if power == 2.0 else abs(shock) ** power
+                    total += (alpha + gamma * (shock < 0)) * size
+                elif kind == _POWER:
+                    total += alpha * (abs(shock) - gamma * shock) ** power
+                elif kind == _SHIFTED:
+                    total += alpha * (shock - gamma * np.sqrt(variance[t - 1 - j])) ** 2
+                else:
+                    shock /= np.sqrt(variance[t - 1 - j])
+                    total += alpha * (abs(shock) - np.sqrt(2 / np.pi)) + gamma * shock
+            for j in range(q):
+                past = early
+                if j < t:
+                    past = variance[t - 1 - j]
+                    if kind == _LOG:
+                        past = np.log(past)
+                    elif power != 2.0:
+                        past **= power / 2
+                total += row[1 + p + o + j] * past
+            if kind == _LOG:
+                total = np.exp(total)
+            variance[t] = total if power == 2.0 else total ** (2 / power)
+            if standardized:
+                e[t] *= np.sqrt(variance[t])
+
+
+def _with_power(table: Array, power: float) -> Array:
+    return np.column_stack([table, np.full(len(table), power)])
+
+
+def _aparch(process: Any, table: Array) -> Array:
+    if not np.isnan(process.delta):
+        table = _with_power(table, process.delta)
+    repeats = np.ones(table.shape[1], dtype=int)
+    repeats[1 + process.p] = process.o if process.common_asym else 1
+    return np.repeat(table, repeats, axis=1)
+
+
+def _ewma(process: Any, table: Array) -> Array:
+    if not process.num_params:
+        table = np.full((len(table), 1), process.lam)
+    return _with_power(np.column_stack([0.0 * table, 1.0 - table, table]), 2.0)
+
+
+# Each process's recursion, and its parameters as the rows that the recursion reads.
+_FORMS: dict[type, tuple[int, Callable[[Any, Array], Array]]] = {
+    uv.GARCH: (_THRESHOLD, lambda process, table: _with_power(table, process.power)),
+    uv.ARCH: (_THRESHOLD, lambda _, table: _with_power(table, 2.0)),
+    uv.ConstantVariance: (_THRESHOLD, lambda _, table: _with_power(table, 2.0)),
+    uv.APARCH: (_POWER, _aparch),
+    uv.NGARCH: (_SHIFTED, lambda _, table: _with_power(table, 2.0)),
+    uv.EGARCH: (_LOG, lambda _, table: _with_power(table, 2.0)),
+    uv.EWMAVariance: (_THRESHOLD, _ewma),
+}
+# These are functions of the past residuals alone, so each date can take its own parameters' value.
+WITHOUT_STATE = (uv.HARCH, uv.MIDASHyperbolic, uv.FIGARCH, uv.FIAPARCH, uv.FixedVariance)
+
+
+def runs_by_date(process: Any) -> bool:
+    """Whether :func:`variance_by_date` knows the process."""
+    return type(process) in _FORMS or isinstance(process, VarianceRegressors)
+
+
+def _form(process: Any, table: Array, x: Array | None) -> tuple[int, Array, tuple[int, int, int]]:
+    """The first arguments of the recursion, from each date's parameters and regressors."""
+    if isinstance(process, VarianceRegressors):
+        size = process.base.num_params
+        x = process.x[process.start : process.stop] if x is None else x
+        shift = np.einsum("nm,nm->n", table[:, size:], x)
+        process, table = process.base, table[:, :size].copy()
+        table[:, 0] += shift
+    kind, rows = _FORMS[type(process)]
+    p, o, q = (int(getattr(process, name, 0)) for name in ("p", "o", "q"))
+    if isinstance(process, uv.EWMAVariance):
+        p, q = 1, 1
+    return kind, np.array(rows(process, table), order="C"), (p, o, q)
+
+
+def variance_by_date(
+    process: Any, table: Array, shocks: Array, backcast: float, standardized: bool = False
+) -> Array:
+    """The variance when each date has its own row of parameters.
+
+    The ``shocks`` are the residuals, or if ``standardized`` the innovations.
+    """
+    out, form = np.empty((1, shocks.size)), _form(process, table, None)
+    _recursion(*form, np.array([shocks]), out, 0, float(backcast), standardized)
+    return out[0]
+
+
+def variance_ahead(
+    process: Any, params: Array, x: Array, residuals: Array, variance: Array, innovations: Array
+) -> Array:
+    """The variance along paths of ``innovations``, of shape ``(h, n)``, after the sample."""
+    kind, table, orders = _form(process, np.tile(params, (len(x), 1)), x)
+    past = max(*orders, 1)
+    shocks, out = np.empty((2, innovations.shape[1], past + len(x)))
+    shocks[:, :past], shocks[:, past:] = residuals[-past:], innovations.T
+    out[:, :past] = variance[-past:]
+    _recursion(kind, np.pad(table, ((past, 0), (0, 0))), orders, shocks, out, past, 1.0, True)
+    return np.ascontiguousarray(out[:, past:].T)
+
+
+def check_regressors_fit(process: Any) -> None:
+    """Raise unless regressors can be added to the intercept of ``process``."""
+    if type(process) not in _FORMS or isinstance(process, uv.EWMAVariance):
+        raise ValueError(
+            f"vol_x cannot be added to {process.name}. The valid options for vol are 'GARCH', "
+            "'ARCH', 'EGARCH', 'APARCH', 'NGARCH' and 'Constant'."
+        )
+
+
+class VarianceRegressors:
+    """The process ``base`` with ``x[t] @ coefficients`` added to its intercept.
+
+    It has those members of an arch process that a margin uses. ``x_names`` name the coefficients.
+    Unless ``base`` is in logs, the regressors and their coefficients are not negative.
+    """
+
+    updateable = False
+
+    def __init__(self, base: Any, x: Array, names: list[str]) -> None:
+        self.base, self.x, self.x_names = base, x, names
+        self.in_logs = isinstance(base, uv.EGARCH)
+        self.num_params = base.num_params + len(names)
+        self.start, self.stop = 0, len(x)
+
+    def check_signs(self, column: str, x: Array) -> None:
+        """Raise if the regressors' values ``x`` could make the variance negative."""
+        negative = np.flatnonzero((x < 0).any(axis=0))
+        if negative.size and not self.in_logs:
+            raise DataError(
+                f"The variance regressor {self.x_names[negative[0]]!r} of column {column!r} has "
+                "negative values. Square it or shift it, or use vol='EGARCH'."
+            )
+
+    def parameter_names(self) -> list[str]:
+        return [*self.base.parameter_names(), *self.x_names]
+
+    def backcast(self, resids: Array) -> float:
+        return self.base.backcast(resids)
+
+    def backcast_transform(self, backcast: float) -> float:
+        return self.base.backcast_transform(backcast)
+
+    def variance_bounds(self, resids: Array) -> Array:
+        return self.base.variance_bounds(resids)
+
+    def starting_values(self, resids: Array) -> Array:
+        return np.append(self.base.starting_values(resids), np.zeros(len(self.x_names)))
+
+    def bounds(self, resids: Array) -> list[tuple[float, float]]:
+        of_regressor = (-np.inf if self.in_logs else 0.0, np.inf)
+        return [*self.base.bounds(resids), *[of_regressor] * len(self.x_names)]
+
+    def constraints(self) -> tuple[Array, Array]:
+        matrix, offset = self.base.constraints()
+        return np.pad(matrix, ((0, 0), (0, len(self.x_names)))), offset
+
+    def compute_variance(
+        self, parameters: Array, resids: Array, sigma2: Array, backcast: float, var_bounds: Array
+    ) -> Array:
+        table = np.broadcast_to(parameters, (resids.size, self.num_params))
+        sigma2[:] = variance_by_date(self, table, resids, backcast)
+        return sigma2

@@ -1,0 +1,322 @@
+"""An arch volatility process on one sample, and how its parameters depend on the data's units."""
+
+import copy
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from arch.univariate import (
+    APARCH,
+    EGARCH,
+    FIAPARCH,
+    FIGARCH,
+    GARCH,
+    HARCH,
+    NGARCH,
+    ConstantVariance,
+    FixedVariance,
+    MIDASHyperbolic,
+)
+
+from copulamodels.common.aliases import Array
+from copulamodels.common.messages import Note
+from copulamodels.core.chart import Transform, scaled
+from copulamodels.core.parameter import Parameter, Role
+from copulamodels.core.regimes import Piecewise, select
+from copulamodels.core.region import Region
+from copulamodels.exceptions import DynamicsWarning
+from copulamodels.margins.arch import variance_inverse, variance_slopes
+from copulamodels.margins.arch.variance_recursion import (
+    VarianceRegressors,
+    runs_by_date,
+    variance_ahead,
+    variance_by_date,
+)
+
+# Pairs of a reaction and a persistence, which between them lie near each usual maximum.
+_TYPICAL = ((0.03, 0.985), (0.1, 0.9), (0.1, 0.4))
+_AFTER_AN_OUTLIER = ((0.001, 0.999), (0.3, 0.7), (0.3, 0.999), (0.9, 0.989))
+
+
+def _by_power(unit: float, position: int, omega: Any, params: Any) -> Any:
+    return omega * unit ** params[position]
+
+
+def _by_log(shift: float, betas: slice, omega: Any, params: Any) -> Any:
+    return omega + shift * (1.0 - params[betas].sum())
+
+
+def _estimated_power(process: Any, unit: float, end: int) -> Transform:
+    if not np.isnan(process.delta):
+        return scaled(unit**process.delta)
+    inward, outward = (partial(_by_power, size, end - 1) for size in (1.0 / unit, unit))
+    return Transform(inward, outward, reads=(end - 1,))
+
+
+def _logarithmic(process: Any, unit: float, end: int) -> Transform:
+    shift, betas = 2.0 * np.log(unit), slice(end - process.q, end)
+    inward, outward = (partial(_by_log, size, betas) for size in (-shift, shift))
+    return Transform(inward, outward, reads=tuple(range(end)[betas]))
+
+
+# The transform between a process's intercept and its value on data of unit variance. ``end`` is the
+# position after the process's last parameter. Any other is searched in units of its start values.
+_INTERCEPT_TRANSFORMS: list[tuple[tuple[type, ...], Callable[[Any, float, int], Transform]]] = [
+    ((GARCH, FIGARCH), lambda process, unit, end: scaled(unit**process.power)),
+    ((ConstantVariance, HARCH, MIDASHyperbolic, NGARCH), lambda _, unit, end: scaled(unit**2)),
+    ((APARCH, FIAPARCH), _estimated_power),
+    ((EGARCH,), _logarithmic),
+]
+
+
+def fixed_variances(process: Any) -> Array:
+    """The series inside a ``FixedVariance``, which arch gives out only through its recursion."""
+    probe = copy.deepcopy(process)
+
+    def read(start: int, stop: int) -> Array | None:
+        probe.start, probe.stop = start, stop
+        blank, ones = np.zeros(stop - start), np.ones(probe.num_params)
+        try:
+            return probe.compute_variance(ones, blank, blank.copy(), 1.0, np.empty((0, 2)))
+        except ValueError:
+            return None
+
+    length, step = 0, 2**30
+    while step:
+        if read(length + step - 1, length + step) is not None:
+            length += step
+        step //= 2
+    found = read(0, length)
+    assert found is not None
+    return found
+
+
+def variance_records(process: Any) -> list[Parameter]:
+    """The parameters of a process. Their roles follow from its class and its orders."""
+    if isinstance(process, VarianceRegressors):
+        regressors = [Parameter(name, role=Role.REGRESSOR) for name in process.x_names]
+        return variance_records(process.base) + regressors
+    roles = [Role.CONSTANT_VARIANCE] * isinstance(process, ConstantVariance)
+    if isinstance(process, GARCH | EGARCH | APARCH | NGARCH):
+        asymmetries = min(process.o, 1) if getattr(process, "common_asym", False) else process.o
+        roles = [Role.INTERCEPT, *[Role.REACTION] * process.p, *[Role.ASYMMETRY] * asymmetries]
+        roles += [Role.PERSISTENCE] * process.q
+    roles += [Role.VARIANCE] * process.num_params
+    return [Parameter(s, role=r) for s, r in zip(process.parameter_names(), roles, strict=False)]
+
+
+class Volatility:
+    """A private copy of ``process``, started as ``arch`` starts it from the first ``residuals``.
+
+    ``first`` is the place of the first residual in the series, which a ``FixedVariance`` needs.
+    ``offset`` is the number of the margin's parameters that come before the process's.
+    ``backcast`` is the user's variance before the first residual, if there is one.
+    """
+
+    def __init__(
+        self, process: Any, residuals: Array, first: int, offset: int, backcast: Any = None
+    ) -> None:
+        self.process = copy.deepcopy(process)
+        self.process.start, self.process.stop = first, first + residuals.size
+        self._size = len(self.process.parameter_names())
+        self.backcast = self.process.backcast(residuals)
+        if backcast is not None:
+            self.backcast = self.process.backcast_transform(backcast)
+        self.bounds = self.process.variance_bounds(residuals)
+        self._residuals, self._offset = residuals, offset
+        self.transforms: list[Transform | None] = [None] * self._size
+        self._unit, self._sizes = 1.0, np.ones(self._size)
+        self._intercept: Transform | None = None
+        has_regressors = isinstance(self.process, VarianceRegressors)
+        self._base = base = self.process.base if has_regressors else self.process
+        transform = next(
+            (transform for kinds, transform in _INTERCEPT_TRANSFORMS if isinstance(base, kinds)),
+            None,
+        )
+        if transform is not None:
+            self._unit = float(np.sqrt(np.mean(residuals**2)))
+            self.transforms[0] = self._intercept = transform(
+                base, self._unit, offset + base.num_params
+            )
+            if has_regressors:
+                size = 1.0 if process.in_logs else self._unit ** getattr(base, "power", 2.0)
+                means = np.abs(process.x[first : first + residuals.size]).mean(axis=0)
+                self.transforms[base.num_params :] = [
+                    scaled(size / (mean or 1.0)) for mean in means
+                ]
+        elif self._size:
+            start = np.abs(self.process.starting_values(residuals))
+            self._sizes = np.where(start > 0, start, 1.0)
+            self.transforms = [scaled(size) for size in self._sizes]
+
+    def variance(self, params: Array | Piecewise, residuals: Array) -> Array:
+        """The conditional variance."""
+        if isinstance(params, Piecewise):
+            if not runs_by_date(self.process):
+                return select(params, lambda values: self.variance(values, residuals))
+            table = params.table[params.which]
+            return variance_by_date(self.process, table, residuals, self.backcast)
+        out = np.empty(residuals.size)
+        return self.process.compute_variance(params, residuals, out, self.backcast, self.bounds)
+
+    def slopes(
+        self, params: Array, residuals: Array, variance: Array, residual_slopes: Array
+    ) -> Array | None:
+        """The variance's derivatives in the mean's parameters and then in its own.
+
+        None if the process has no formula, or arch has held the variance within its bounds.
+        """
+        formula = variance_slopes.formula_of(self.process)
+        is_inside = (self.bounds[:, 0] < variance) & (variance < self.bounds[:, 1])
+        if formula is None or not is_inside.all():
+            return None
+        return formula(self.process, params, self.backcast, residuals, variance, residual_slopes)
+
+    def generated(self, params: Array | Piecewise, innovations: Array) -> Array:
+        """The variance of the series whose residuals are ``sqrt(variance) * innovations``."""
+        process, unit = self.process, float(self._residuals.std())
+        if runs_by_date(process):
+            table = (
+                params.table[params.which]
+                if isinstance(params, Piecewise)
+                else np.broadcast_to(params, (innovations.size, params.size))
+            )
+            return variance_by_date(process, table, innovations, self.backcast, standardized=True)
+        if isinstance(params, Piecewise) or type(process) not in variance_inverse.POWERS:
+            return variance_inverse.by_repetition(partial(self.variance, params), innovations, unit)
+        unbounded = copy.copy(self)
+        unbounded.bounds = np.tile([0.0, np.finfo(float).max], (innovations.size, 1))
+        power = variance_inverse.POWERS[type(process)](process, params)
+        return variance_inverse.by_weights(
+            partial(unbounded.variance, params), power, innovations, unit
+        )
+
+    def lengthened(self, size: int) -> "Volatility":
+        """The process as it was started here, for ``size`` residuals."""
+        other, widest = copy.copy(self), [self.bounds[:, 0].min(), self.bounds[:, 1].max()]
+        other.process = copy.deepcopy(self.process)
+        other.process.stop = self.process.start + size
+        other.bounds = np.vstack([self.bounds, np.tile(widest, (size - len(self.bounds), 1))])
+        return other
+
+    def ahead(
+        self, params: Array, residuals: Array, variance: Array, innovations: Array, x: Array
+    ) -> Array:
+        """The variance along paths of ``innovations``, of shape ``(h, n)``, after the sample."""
+        if runs_by_date(self.process):
+            return variance_ahead(self.process, params, x, residuals, variance, innovations)
+        horizon, n = innovations.shape
+        found = self.process.forecast(
+            params,
+            residuals,
+            self.backcast,
+            self.bounds,
+            horizon=horizon,
+            method="simulation",
+            simulations=n,
+            rng=lambda size: innovations.T,
+        )
+        return found.forecast_paths[-1].T
+
+    def start(self) -> Array:
+        """arch's start values, in the user's units."""
+        return self._in_units(self.process.starting_values(self._residuals / self._unit))
+
+    def typical(self, thorough: bool) -> list[Array]:
+        """Parameters of high, middling and low persistence, for a process of GARCH's kind.
+
+        A ``thorough`` list has extreme ones too, and serves any process with an intercept.
+        """
+        base = self._base
+        if not (isinstance(base, GARCH | EGARCH | APARCH | NGARCH) and base.p and base.q):
+            return self._scattered() if thorough and self._intercept is not None else []
+        out = []
+        for alpha, persistence in _TYPICAL + _AFTER_AN_OUTLIER * thorough:
+            standard = np.zeros(self._size)
+            if isinstance(base, EGARCH):  # its alpha is about twice GARCH's, and has mean zero
+                standard[self._with(Role.REACTION)] = 2.0 * alpha / base.p
+                standard[self._with(Role.PERSISTENCE)] = persistence / base.q
+            else:
+                standard[0], standard[self._with(Role.VARIANCE)] = 1.0 - persistence, 2.0  # a power
+                standard[self._with(Role.REACTION)] = alpha / base.p
+                standard[self._with(Role.PERSISTENCE)] = (persistence - alpha) / base.q
+            out.append(self._in_units(standard))
+        return out
+
+    def _scattered(self) -> list[Array]:
+        """Fixed points across the bounds of the coefficients, mostly near their ends."""
+        region, rng, out = self.region(), np.random.default_rng(0), []
+        start = self.process.starting_values(self._residuals / self._unit)
+        bounded = np.isfinite(region.upper - region.lower)
+        for intercept in np.geomspace(0.01, 1.0, 12):
+            standard, shares = start.copy(), rng.beta(0.4, 0.4, start.size)[bounded]
+            standard[bounded] = (
+                region.lower[bounded] + shares * (region.upper - region.lower)[bounded]
+            )
+            standard[0] = intercept
+            out.append(self._in_units(standard))
+        return out if self._size > 1 else []
+
+    def _with(self, role: Role) -> Array:
+        return np.array([record.role is role for record in variance_records(self.process)])
+
+    def doubts(self, params: Array, free: Array) -> list[Note]:
+        """The signs that the process is not stationary, or has too little of an ARCH effect."""
+        alpha, beta = self._with(Role.REACTION), self._with(Role.PERSISTENCE)
+        if isinstance(self._base, NGARCH):  # arch's constraint leaves the shifts out
+            shifts = params[self._with(Role.ASYMMETRY)]
+            persistence = params[alpha | beta].sum() + params[alpha][: shifts.size] @ shifts**2
+            text = (
+                "The variance of {} is not stationary: NGARCH's persistence, sum(alpha (1 + "
+                "theta^2)) + sum(beta), is 1 or more. Forecasts and simulations of the variance "
+                "grow without limit."
+            )
+            return [Note(text, DynamicsWarning)] * bool(persistence >= 1.0)
+        if not isinstance(self._base, GARCH | EGARCH | APARCH) or not self._base.q:
+            return []
+        if isinstance(self._base, EGARCH):
+            text = (
+                "The variance of {} falls after a large shock: EGARCH's alpha is negative. The "
+                "likelihood can then be so rough that rounding, or the data's units, decide where "
+                "a search ends. Use a longer sample or another variance."
+            )
+            return [Note(text, DynamicsWarning)] * bool(
+                free[alpha].any() and params[alpha].sum() < 0
+            )
+        shocks = alpha | (self._with(Role.ASYMMETRY) & isinstance(self._base, GARCH))
+        drifts = np.abs(params[shocks]).sum() < 1e-9 and free[beta].any() and params[beta].any()
+        text = (
+            "No shock moves the variance of {}, so its beta rests on how the recursion starts. The "
+            "standard errors of its omega and beta mean little."
+        )
+        return [Note(text)] * bool(drifts and self._base is self.process)
+
+    def _in_units(self, standard: Array) -> Array:
+        params = np.concatenate([np.zeros(self._offset), standard])
+        if self._intercept is not None:
+            params[self._offset] = self._intercept.to_parameter(standard[0], params)
+        return params[self._offset :]
+
+    def region(self) -> Region:
+        """arch's bounds and constraints, in the coordinates of :attr:`transforms`."""
+        sizes = self._sizes
+        box = Region.box(self.process.bounds(self._residuals / self._unit))
+        matrix, offset = self.process.constraints()
+        rows = np.reshape(matrix, (len(offset), self._size)) * sizes
+        return Region(box.lower / sizes, box.upper / sizes, rows, np.asarray(offset, dtype=float))
+
+
+def is_fixed(process: Any) -> bool:
+    """Whether the process carries its own series of variances."""
+    return isinstance(process, FixedVariance)
+
+
+def refuse_fixed(
+    process: Any, column: str, advice: str = "Choose a model of the variance."
+) -> None:
+    """Raise if ``process`` cannot go beyond the dates of the data."""
+    if is_fixed(process):
+        raise ValueError(
+            f"The FixedVariance of column {column!r} exists only on the dates of the data. {advice}"
+        )

@@ -1,0 +1,1 @@
+"""Maximisation under linear constraints: one search, several searches, and profiles."""
