@@ -254,8 +254,8 @@ class CopulaModel:
         # The slack lets a user's own numerical derivative step over a margin's bound.
         if reason := self._structure.without_likelihood:
             raise ValueError(reason)
-        values = inputs.all_values(self._structure, params, slack=1e-3)
         likelihood = Likelihood(anchored(self._structure), {})
+        values = inputs.all_values(likelihood.structure, params, slack=1e-3)
         return likelihood, likelihood.coordinates(values), values
 
     def _on_all_dates(self, likelihood: Likelihood, terms: Array) -> Array:
@@ -530,8 +530,8 @@ class CopulaModel:
         CopulaResults
             The result at ``params``, which has no standard errors.
         """
-        values = inputs.all_values(self._structure, params)
-        fit = evaluate(anchored(self._structure), values)
+        sample = anchored(self._structure)
+        fit = evaluate(sample, inputs.all_values(sample, params))
         warn_of(fit.notes)
         return self._results(fit)
 

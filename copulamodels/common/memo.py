@@ -1,5 +1,6 @@
 """Remembering the last result of a method of one array."""
 
+import copy
 import functools
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -21,3 +22,12 @@ def remember_last(method: Callable[[Any, Array], T]) -> Callable[[Any, Array], T
         return held[1]
 
     return remembered
+
+
+def without_memory(instance: T) -> T:
+    """A shallow copy that remembers no result."""
+    other = copy.copy(instance)
+    other.__dict__ = {
+        name: v for name, v in vars(instance).items() if not name.startswith("_last_")
+    }
+    return other

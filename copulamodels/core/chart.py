@@ -135,6 +135,16 @@ class Chart:
         """
         return self.all_coordinates(params)[self.free]
 
+    def with_values(self, starts: list[Array], values: Mapping[int, float]) -> list[Array]:
+        """The ``starts``; or given a user's ``values`` by position, the first with those put in."""
+        if not values:
+            return starts
+        params = self.params(starts[0])
+        params[list(values)] = list(values.values())
+        # The others keep their coordinates, so that a variance's intercept keeps its level.
+        chosen = np.isin(np.flatnonzero(self.free), list(values))
+        return [np.where(chosen, self.coordinates(params), starts[0])]
+
     def filled(self, x: Array) -> Array:
         """``x`` with the coordinates of the held parameters put back."""
         out = self._held_coordinates.copy()

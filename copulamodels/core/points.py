@@ -1,8 +1,6 @@
 """Points of the open unit cube, held so that neither tail loses precision."""
 
-from collections.abc import Callable, Hashable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -17,29 +15,6 @@ from copulamodels.numerics.student import StretchTable
 T = TypeVar("T")
 
 
-@dataclass
-class Search:
-    """What a recursion may know of the one search that is running on some points.
-
-    ``last`` is the recursion's own record of an earlier run. ``gain`` is the difference in
-    log-likelihood that the search has to tell, or zero if it needs the exact value. ``is_trial``
-    says that the search only tries this step, and can do without its value.
-    """
-
-    last: Any = None
-    gain: float = 0.0
-    is_trial: bool = False
-
-    @contextmanager
-    def roughly(self, gain: float, is_trial: bool = False) -> Iterator[None]:
-        """The runs within this context need only be good enough to tell a ``gain``."""
-        self.gain, self.is_trial = gain, is_trial
-        try:
-            yield
-        finally:
-            self.gain, self.is_trial = 0.0, False
-
-
 class Points:
     """``n`` points in ``k`` dimensions, as logits in an array of shape ``(k, n)``.
 
@@ -47,12 +22,15 @@ class Points:
 
     In a ragged sample ``terms`` says which series each date has, and the others' logits are NaN.
     Only ``Kernel.starts`` and ``Kernel.on_terms`` take such points.
+
+    A likelihood with kinks stays on the side of each where any ``reference`` points lie, so that it
+    can be differenced around those.
     """
 
     def __init__(
-        self, logits: Array, terms: Terms | None = None, search: Search | None = None
+        self, logits: Array, terms: Terms | None = None, reference: "Points | None" = None
     ) -> None:
-        self.logits, self.search = logits, search
+        self.logits, self.reference = logits, reference
         if terms is not None:
             self.terms = terms
         self.k, self.n = logits.shape
@@ -90,9 +68,13 @@ class Points:
         """The dates from ``start`` up to ``stop``, which is left out."""
         if start == 0 and stop >= self.n:
             return self
-        dates = slice(start, stop)
+        dates, reference = (
+            slice(start, stop),
+            self.reference and self.reference.between(start, stop),
+        )
         return self.remember(
-            ("between", start, stop), lambda: Points(self.logits[:, dates], self.terms.on(dates))
+            ("between", start, stop),
+            lambda: Points(self.logits[:, dates], self.terms.on(dates), reference),
         )
 
     def remember(self, slot: Hashable, make: Callable[[], T], key: Hashable = None) -> T:

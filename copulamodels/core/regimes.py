@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from copulamodels.common.aliases import Array
+from copulamodels.core.design import Design
 from copulamodels.core.parameter import Parameter
 from copulamodels.core.region import Region
 
@@ -41,6 +42,11 @@ def segments(params: Array | Piecewise, n: int) -> list[tuple[Array, slice]]:
         return [(params, slice(0, n))]
     edges = np.searchsorted(params.which, np.arange(len(params.table) + 1))
     return [(row, slice(edges[r], edges[r + 1])) for r, row in enumerate(params.table)]
+
+
+def by_regime(params: Array | Piecewise, n: int) -> Piecewise:
+    """``params`` on ``n`` dates as a table, even if there is only one regime."""
+    return params if isinstance(params, Piecewise) else Piecewise(params[None], np.zeros(n, int))
 
 
 def last(params: Array | Piecewise) -> Array:
@@ -92,6 +98,12 @@ class Regimes:
         """Whether each of the ``parameters`` (first axis) is in force on each of ``rows``."""
         in_force = self.members[:, self.sources] == np.arange(self.sources.size)
         return in_force[:, parameters][self.which(rows)].T
+
+    def design(self, rows: Array) -> Design:
+        """The design on ``rows``, with zeros and ones for each value of a parameter that breaks."""
+        broken = np.flatnonzero(np.isin(self.sources, [b.position for b in self.breaks]))
+        broken = broken[np.argsort(self.sources[broken], kind="stable")]
+        return Design(self.size, broken, self.sources[broken], self.masks(rows, broken))
 
     def expand(self, values: Sequence[T] | Array) -> list[T]:
         """A copy of each original parameter's entry for each of its later values."""

@@ -10,7 +10,6 @@ from copulamodels.common.messages import Note, about_series
 from copulamodels.core.region import unit_rows
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.stack import Stack
-from copulamodels.optimize.objective import NARROW
 
 # Eigenvalues of a Hessian scaled to a unit diagonal. Below the first, a direction is flat as far
 # as numerical derivatives can tell; below the second, it clearly bends the wrong way.
@@ -96,11 +95,6 @@ def _directions(curvature: Array, constraints: Array) -> tuple[Array, Array, Arr
     return values, basis @ vectors, scale
 
 
-def bends_up(curvature: Array) -> bool:
-    """Whether minus a Hessian clearly shows that its point is no maximum."""
-    return bool(curvature.size and _directions(curvature, np.empty(0))[0][0] < _WRONG_WAY)
-
-
 def _on_a_ridge(scores: Array) -> bool:
     """Whether some direction moves no date's term. The scores show that far more sharply than a
     Hessian from differences does."""
@@ -112,8 +106,7 @@ def _on_a_ridge(scores: Array) -> bool:
 
 def _why_flat(likelihood: Likelihood, x: Array, where: slice) -> str:
     """Why the block ``where`` is singular."""
-    trace = likelihood.copula_trace(x) if where == likelihood.copula_slice else None
-    if trace is not None and trace.log_amplification > np.log(NARROW):
+    if where == likelihood.copula_slice and likelihood.is_explosive(x):
         return "the recursion is so unstable that the likelihood is high only on a narrow ridge"
     return "the data do not identify them"
 

@@ -33,12 +33,3 @@ def copula_scores(likelihood: Likelihood, x: Array) -> CopulaScores:
     plain[:, likelihood.overlap] = likelihood.copula_terms(x).scores
     carried = stack.rows[copula] + stack.jacobian[copula, margins] @ errors
     return CopulaScores(plain, carried, stack.jacobian[copula, copula])
-
-
-def inverse_outer(scores: Array) -> Array:
-    """The inverse of the scores' outer product, without the directions that move no term."""
-    scores = np.nan_to_num(scores, posinf=0.0, neginf=0.0)
-    sizes = np.linalg.norm(scores, axis=1)
-    sizes = np.where(sizes > 1e-10 * sizes.max(initial=0.0), sizes, np.inf)  # the rest is rounding
-    unit = scores / sizes[:, None]
-    return np.linalg.pinv(unit @ unit.T, 1e-12, hermitian=True) / sizes / sizes[:, None]

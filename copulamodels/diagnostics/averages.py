@@ -9,8 +9,6 @@ from scipy import sparse
 from copulamodels.common.aliases import Array
 from copulamodels.common.groups import in_order, numbered, read_groups
 from copulamodels.estimation.fitted_model import FittedModel
-from copulamodels.families.elliptical.elliptical_kernel import Elliptical
-from copulamodels.families.elliptical.grouped import Grouped
 from copulamodels.families.kernel import Kernel
 from copulamodels.numerics.correlation import pairs
 
@@ -24,7 +22,7 @@ def _groups(kernel: Kernel, groups: Any, columns: list[str]) -> tuple[Array, lis
     if groups is not None:
         members, labels = numbered(in_order(read_groups(groups), columns), len(columns))
         return np.array(members), labels or []
-    if isinstance(kernel, Grouped) and kernel.labels and not kernel.exchangeable:
+    if kernel.labels and not kernel.exchangeable:
         return kernel.members, list(kernel.labels)
     return np.zeros(len(columns), dtype=int), []
 
@@ -32,7 +30,7 @@ def _groups(kernel: Kernel, groups: Any, columns: list[str]) -> tuple[Array, lis
 def correlation_path(fitted: FittedModel, groups: Any) -> pd.DataFrame:
     """On each date, the mean over the pairs whose two series have begun and have not ended."""
     likelihood, x, kernel = fitted.likelihood, fitted.x, fitted.likelihood.copula.kernel
-    if not isinstance(kernel, Elliptical):
+    if not kernel.n_rho:
         raise ValueError(
             "correlation_path() needs a Gaussian or StudentT copula with no regimes. Otherwise use "
             "dependence_path()."
@@ -49,7 +47,7 @@ def correlation_path(fitted: FittedModel, groups: Any) -> pd.DataFrame:
     every, points = np.arange(len(kernel.parameters)), likelihood.points(x)
     for dates, thetas in likelihood.copula.blocks(x[likelihood.copula_slice], points, every):
         for start in range(0, len(thetas), length):
-            rho = kernel.split(thetas[start : start + length])[0].T
+            rho = kernel.correlations(thetas[start : start + length]).T
             rows = slice(dates.start + start, dates.start + start + rho.shape[1])
             counted = is_listed[first, rows] & is_listed[second, rows]
             with np.errstate(invalid="ignore"):  # a group may have no pair yet

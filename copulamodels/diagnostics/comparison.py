@@ -21,7 +21,6 @@ from copulamodels.exceptions import InferenceWarning
 from copulamodels.families import Mixture
 from copulamodels.likelihood.copula_stage import CopulaPart
 from copulamodels.likelihood.joint import Likelihood
-from copulamodels.likelihood.switching_stage import SwitchingPart
 
 
 def check_comparable(first: FittedModel, second: FittedModel) -> None:
@@ -73,7 +72,7 @@ def _nested(small: FittedModel, large: FittedModel, relation: str) -> tuple[Any,
 def _has_fewer_regimes(small: FittedModel, large: FittedModel) -> bool:
     """Whether ``large`` has more regimes, which may all be those of ``small``."""
     part, own = large.structure.copula, small.structure.copula
-    if not isinstance(part, SwitchingPart) or own.k_regimes >= part.k_regimes:
+    if own.k_regimes >= part.k_regimes:
         return False
     if own.varies or isinstance(own.family, Mixture):
         return own.k_regimes > 1 or not own.varies

@@ -14,6 +14,7 @@ from copulamodels.inference.image import correlations, image
 from copulamodels.inference.intervals import is_wald, limits_to_map, normal_quantile, wald_limits
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.numerics.correlation import pairs
+from copulamodels.numerics.variances import delta_variances
 
 
 def pair_labels(columns: Sequence[str]) -> list[str]:
@@ -25,20 +26,6 @@ def coordinates_of(likelihood: Likelihood, positions: Array) -> Array:
     """The coordinate of each of these parameters of the copula, or -1 for one that is held."""
     free = likelihood.copula.chart.free
     return np.where(free, likelihood.copula_slice.start + np.cumsum(free) - 1, -1)[positions]
-
-
-def delta_variances(slopes: Array, coordinates: Array, cov: Array) -> Array:
-    """The variances of quantities with these ``slopes`` in ``coordinates``, along the last axis.
-
-    A coordinate that is held, or has no variance in ``cov``, counts as known.
-    """
-    if not cov.size:
-        return np.zeros(slopes.shape[:-1])
-    slopes = slopes * (coordinates >= 0)
-    blocks = np.nan_to_num(cov[coordinates[..., :, None], coordinates[..., None, :]])
-    return np.maximum(
-        (slopes[..., :, None] * blocks * slopes[..., None, :]).sum(axis=(-2, -1)), 0.0
-    )
 
 
 def mapped_limits(

@@ -8,21 +8,14 @@ import numpy as np
 import pandas as pd
 
 from copulamodels.common.aliases import Array
-from copulamodels.common.messages import Note, warn_of
+from copulamodels.common.messages import warn
 from copulamodels.common.options import choose
-from copulamodels.covariance.scores import inverse_outer
 from copulamodels.data.panel import positions
-from copulamodels.diagnostics.dependence import (
-    coordinates_of,
-    delta_variances,
-    mapped_limits,
-    pair_labels,
-)
+from copulamodels.diagnostics.dependence import coordinates_of, mapped_limits, pair_labels
 from copulamodels.dynamics.link import Link
 from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.exceptions import StandardErrorWarning
 from copulamodels.families.measures import MEASURES, PairMap
-from copulamodels.inference.explosive import stand_in
 from copulamodels.inference.image import correlations, image
 from copulamodels.inference.intervals import (
     fisher_limits,
@@ -32,10 +25,13 @@ from copulamodels.inference.intervals import (
     plausible_points,
     wald_limits,
 )
-from copulamodels.likelihood.varying_stage import VaryingStage
 from copulamodels.numerics.correlation import pair_number, pairs
-from copulamodels.numerics.differences import gradient_steps, jacobian, partials
+from copulamodels.numerics.differences import (
+    gradient_steps,
+    jacobian,
+)
 from copulamodels.numerics.interpolation import at_many
+from copulamodels.numerics.variances import delta_variances
 
 # These are integrals for most families, and so are interpolated along a path.
 _COSTLY = ("kendall_tau", "spearman_rho")
@@ -104,7 +100,7 @@ class Path:
     def _moves(self) -> Array:
         """The derivatives of :attr:`thetas`, along a first axis over the coordinates."""
         x, region = self._fitted.x, self._fitted.likelihood.region
-        return jacobian(self._thetas_at, x, gradient_steps(x), region.lower, region.upper)
+        return jacobian(self._thetas_at, x, gradient_steps(x), region)
 
     def _evaluate(self, name: str, rows: Array) -> Array:
         if name in self.parameters:
@@ -144,8 +140,8 @@ class Path:
         # The error in a filter does not reach its ranks.
         parts = [k, *(j for j in columns if not likelihood.margins[j].marginal.is_empirical)]
         which = np.flatnonzero([record.part in parts for record in likelihood.parameters])
-        moves = partials(self._thetas_at, x, which, gradient_steps(x), likelihood.region)
-        of_target = np.nan_to_num(self._plug_in_variance[rows, 0]) * slopes[:, 0] ** 2
+        moves = jacobian(self._thetas_at, x, gradient_steps(x), likelihood.region, which)
+        of_target = np.nan_to_num(self._target_variance[rows, 0]) * slopes[:, 0] ** 2
         return which, np.einsum("pnq,nq->pn", moves[:, rows, 0], slopes), of_target
 
     def _in_thetas(self, name: str) -> tuple[Array, Array]:
@@ -165,37 +161,28 @@ class Path:
         return values[0].reshape(self.thetas.shape[:-1]), slopes.T.reshape(self.thetas.shape)
 
     @cached_property
-    def _plug_in_variance(self) -> Array:
-        """By date and pair, the variance of rho that comes from a recursion's sample moments."""
-        likelihood, out = self._fitted.likelihood, np.zeros(self.thetas.shape[:-1])
-        trace = likelihood.copula_trace(self._fitted.x)
-        assert trace is not None
-        if (level := trace.level_error()) is not None:
-            stage, n = likelihood.copula, level.reach.shape[1]
-            moving, size = stage.part.moving, len(stage.kernel.parameters)
-            cov, (reach, offset) = np.zeros((size, size)), np.zeros((2, n, size))
-            cov[np.ix_(moving, moving)] = inverse_outer(level.scores)
-            reach[:, moving], offset[:, moving] = level.reach.T, np.transpose(level.offset)
-            slopes = self._map.slopes(self._entries)[:n, :, 0]
-            out[:n] = delta_variances(slopes * reach[:, self._sources], self._sources, cov)
-            out[:n] += (slopes * offset[:, self._sources]).sum(axis=-1) ** 2
-        elif (found := trace.plug_in_variance(self._sources[:, 0])) is None:
-            out[0] = np.nan  # the first value is given to the recursion, not estimated by it
-        else:
-            out[: found.shape[1]] = found.T
-            text = (
-                "A pair that the fit never saw together has no band. Its correlation comes from "
-                "the other pairs, and no data confirm it."
-            )
-            warn_of([Note(text, StandardErrorWarning)] * bool(np.isnan(found).any()))
+    def _target_variance(self) -> Array:
+        """By date and pair, the variance of rho that comes from a recursion's target."""
+        run, out = (
+            self._fitted.likelihood.copula_filter(self._fitted.x),
+            np.zeros(self.thetas.shape[:-1]),
+        )
+        assert run is not None
+        out[: run.n] = run.target_variance(
+            self._sources, self._map.slopes(self._entries)[: run.n, :, 0]
+        )
+        text = (
+            "A pair that the fit never saw together has no band. Its correlation comes from the "
+            "other pairs, and no data confirm it."
+        )
+        if np.isnan(out[1:]).any():
+            warn(text, StandardErrorWarning)
         return out
 
     def joined(self, of_parameters: Array, of_target: Array) -> Array:
-        """The two errors' joint variance: their sum if independent, else its upper bound."""
-        recursion = self._fitted.likelihood.copula.part.recursion
-        if recursion and recursion.target_errs_with_parameters:
-            return (np.sqrt(np.maximum(of_parameters, 0.0)) + np.sqrt(of_target)) ** 2
-        return of_parameters + of_target
+        """The variance from the errors of the parameters and of any target together."""
+        run = self._fitted.likelihood.copula_filter(self._fitted.x)
+        return of_parameters if run is None else run.total_variance(of_parameters, of_target)
 
     @property
     def _has_errors(self) -> bool:
@@ -228,7 +215,7 @@ class Path:
                 )
             )
         variances = self.variances(np.einsum("pnmq,nmq->pnm", self._moves, slopes))
-        return np.sqrt(self.joined(variances, self._plug_in_variance * slopes[..., 0] ** 2))
+        return np.sqrt(self.joined(variances, self._target_variance * slopes[..., 0] ** 2))
 
     def _moving_limits(self, alpha: float) -> tuple[Array, Array]:
         """Under a recursion: the limits of :attr:`thetas`, and their correlations.
@@ -237,20 +224,22 @@ class Path:
         the path of each point of the profile likelihood that the data do not reject.
         """
         fitted, z, stage = self._fitted, normal_quantile(alpha), self._fitted.likelihood.copula
-        assert isinstance(stage, VaryingStage)
         recursion, known = stage.part.recursion, np.nan_to_num(fitted.coordinates_cov)
-        assert recursion is not None
+        run = fitted.likelihood.copula_filter(fitted.x)
+        assert recursion is not None and run is not None
         cov = np.einsum("pnmi,pnmj->nmij", np.tensordot(known, self._moves, 1), self._moves)
-        cov[..., 0, 0] = self.joined(cov[..., 0, 0], np.nan_to_num(self._plug_in_variance))
+        cov[..., 0, 0] = self.joined(cov[..., 0, 0], np.nan_to_num(self._target_variance))
         errors = np.sqrt(np.maximum(np.einsum("nmii->nmi", cov), 0.0))
         sources, is_derived = (
             self._sources[:, -len(self.parameters) :],
             self._map.derive is not None,
         )
-        positions = stage.part.regimes.members[:, stage.part.offset + sources][stage.which]
+        positions = stage.part.regimes.members[:, stage.part.offset + sources][
+            stage.part.regimes.which(stage.rows)
+        ]
         coordinates, length = (
             coordinates_of(fitted.likelihood, positions),
-            len(errors) if is_derived else stage.length,
+            len(errors) if is_derived else run.n,
         )
         moving = (
             np.isin(sources, recursion.moving) & (np.arange(len(errors)) < length)[:, None, None]
@@ -272,7 +261,7 @@ class Path:
             with np.errstate(all="ignore"):
                 path = np.where(moving, self._thetas_at(x), np.nan)
             limits = np.stack([np.fmin(limits[..., 0], path), np.fmax(limits[..., 1], path)], -1)
-        limits[np.isnan(self._plug_in_variance)[..., None] & moving] = np.nan
+        limits[np.isnan(self._target_variance)[..., None] & moving] = np.nan
         return limits, correlations(cov)
 
     def _bands(self, names: Sequence[str], alpha: float) -> list[Array]:
@@ -284,8 +273,6 @@ class Path:
         if not self._moves_by_date:
             arguments = self._map, self._entries, self._coordinates, alpha
             return [mapped_limits(self._fitted, f, *arguments) for f in functions]
-        if (stable := stand_in(self._fitted)) is not None:
-            return Path(stable, self._columns)._bands(names, alpha)
         limits, corr = self._moving_limits(alpha)
         limits, corr = limits.reshape(-1, size, 2), corr.reshape(-1, size, size)
         return [

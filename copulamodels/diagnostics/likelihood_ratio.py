@@ -20,10 +20,12 @@ from copulamodels.diagnostics.rank_bootstrap import ranks_pvalue
 from copulamodels.diagnostics.reordering import in_order_of
 from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.estimation.methods import METHODS
-from copulamodels.estimation.regime_findings import keeps_its_regimes
 from copulamodels.exceptions import InferenceWarning
 from copulamodels.likelihood.joint import Likelihood
-from copulamodels.numerics.differences import gradient_steps, jacobian
+from copulamodels.numerics.differences import (
+    gradient_steps,
+    jacobian,
+)
 
 
 def _check_identified(
@@ -95,7 +97,7 @@ def _inflation(full: FittedModel, restricted: FittedModel) -> float:
         return large.copula.chart.coordinates(embedded.of_part(-1, moved))
 
     x, region = restricted.x[small.copula_slice], small.copula.region
-    directions = jacobian(embed, x, gradient_steps(x), region.lower, region.upper)
+    directions = jacobian(embed, x, gradient_steps(x), region)
     kept = directions @ curvature
     shared = np.trace(np.linalg.solve(kept @ directions.T, kept @ cov @ kept.T))
     return float(((curvature * cov).sum() - shared) / (len(cov) - len(kept)))
@@ -121,7 +123,8 @@ def likelihood_ratio(full: FittedModel, restricted: FittedModel) -> HypothesisTe
             "likelihood ratio is not chi-square. Use the larger result's test_regimes(), which "
             "is a bootstrap."
         )
-    if not keeps_its_regimes(restricted.likelihood, restricted.x):
+    small, x = restricted.likelihood, restricted.x
+    if not small.copula.keeps_its_regimes(x[small.copula_slice], small.points(x)):
         raise ValueError(
             "In the restricted fit a regime is empty, equals another, or has changed its place in "
             "the order of tau, so the likelihood ratio is not chi-square. Use test_regimes() for "

@@ -1,6 +1,6 @@
 """Whether two fits share their sample, and whether one model contains the other."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +11,6 @@ from copulamodels.estimation.pilot import with_anchor
 from copulamodels.likelihood.copula_stage import CopulaPart
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.structure import Structure
-from copulamodels.likelihood.varying_part import VaryingPart
 from copulamodels.margins.marginal import Marginal
 
 
@@ -81,25 +80,30 @@ class Embedding:
 
     def __init__(self, large: Likelihood, small: Likelihood) -> None:
         self._large, self._small = large, small
-        parts = zip(large.structure.parts, small.structure.parts, strict=True)
-        self._sources = [self._matched(*both) for both in parts]
+        ours, theirs = large.structure, small.structure
+        margins = zip(ours.marginals, theirs.marginals, strict=True)
+        self._sources = [self._matched(a, b, b.parameters, True) for a, b in margins]
+        renamed = [_as_in(ours.copula, theirs.copula, p) for p in theirs.copula.parameters]
+        self._sources.append(self._matched(ours.copula, theirs.copula, renamed, False))
         self._nulls = [
             np.array([p.null for p in part.parameters]) for part in large.structure.parts
         ]
 
     @staticmethod
-    def _matched(ours: Marginal | CopulaPart, theirs: Marginal | CopulaPart) -> Array:
-        """For each of our parameters, the position of theirs that is in force with it, or -1."""
-        first = theirs.parameters[: len(theirs.parameters) - len(theirs.regimes.breaks)]
-        if isinstance(ours, CopulaPart) and isinstance(theirs, CopulaPart):
-            first = tuple(_as_in(ours, theirs, parameter) for parameter in first)
+    def _matched(
+        ours: Marginal | CopulaPart,
+        theirs: Marginal | CopulaPart,
+        records: Sequence[Parameter],
+        is_margin: bool,
+    ) -> Array:
+        """For each of our parameters, the position of theirs that is in force with it, or -1.
+
+        ``records`` are their parameters under our symbols.
+        """
+        first = records[: len(records) - len(theirs.regimes.breaks)]
         place = {_identity(parameter): i for i, parameter in enumerate(first)}
         # arch's t and skewed t have different symbols for their degrees of freedom.
-        tails = [
-            i
-            for i, p in enumerate(first)
-            if p.role is Role.DEGREES_OF_FREEDOM and isinstance(theirs, Marginal)
-        ]
+        tails = [i for i, p in enumerate(first) if p.role is Role.DEGREES_OF_FREEDOM and is_margin]
         rows = [0] * (len(ours.parameters) - len(ours.regimes.breaks)) + [
             b.row for b in ours.regimes.breaks
         ]
@@ -173,7 +177,7 @@ def null_within(large: Likelihood, small: Likelihood, x: Array) -> tuple[Array, 
 def contains(large: Likelihood, small: Likelihood, x: Array) -> bool:
     """Whether the parameters' records show ``small``, estimated at ``x``, to be nested."""
     part = large.structure.copula
-    if isinstance(part, VaryingPart) and part.dynamics and not small.structure.copula.dynamics:
+    if part.dynamics and not small.structure.copula.dynamics:
         constant = replace(large.structure, copula=part.constant)
         held = {name: value for name, value in large.fixed.items() if name in constant.parameters}
         for name in large.fixed.keys() - held.keys():

@@ -13,10 +13,11 @@ from copulamodels.common.messages import Note
 from copulamodels.core.points import Points
 from copulamodels.diagnostics.nesting import Embedding
 from copulamodels.exceptions import InferenceWarning
-from copulamodels.likelihood.copula_stage import GivenPoints
+from copulamodels.likelihood.copula_stage import CopulaStage, GivenPoints
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.numerics.ranks import scaled_ranks
 from copulamodels.optimize.maximize import approach
+from copulamodels.optimize.objective import Evaluation
 
 # Besag and Clifford's sequential test: it stops once so many samples have passed the statistic.
 _EXCEEDANCES, _MOST_SAMPLES = 15, 299
@@ -35,11 +36,12 @@ def _ranked_sample(small: Likelihood, x: Array, rng: np.random.Generator) -> Poi
 
 
 def _ratio(large: Likelihood, small: Likelihood, x: Array, points: Points) -> float:
-    null = approach(
-        GivenPoints(small.copula, points), x[small.copula_slice], small.copula.region, 50
-    )
-    start = large.copula.chart.coordinates(Embedding(large, small).of_part(-1, null.x))
-    top = approach(GivenPoints(large.copula, points), start, large.copula.region, 50)
+    def maximum(stage: CopulaStage, start: Array) -> Evaluation:
+        return approach(GivenPoints(stage, points).evaluate(start), stage.region, 50)[0]
+
+    null = maximum(small.copula, x[small.copula_slice])
+    embedded = Embedding(large, small).of_part(-1, null.x)
+    top = maximum(large.copula, large.copula.chart.coordinates(embedded))
     return 2.0 * (top.value - null.value)
 
 

@@ -16,12 +16,11 @@ from copulamodels.families import Mixture
 from copulamodels.likelihood.copula_stage import CopulaPart
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.structure import Structure
-from copulamodels.likelihood.switching_stage import SwitchingPart
 from copulamodels.resampling.replicate import Replication, replicate
 from copulamodels.resampling.schemes import Sampler
 
 
-def _with_one_fewer(fitted: FittedModel, part: SwitchingPart) -> list[CopulaPart]:
+def _with_one_fewer(fitted: FittedModel, part: CopulaPart) -> list[CopulaPart]:
     """Each distinct copula that lacks one of the regimes."""
     families, spec = part.regime_families, fitted.specification
     fewer = dict.fromkeys(families[:i] + families[i + 1 :] for i in range(len(families)))
@@ -66,7 +65,7 @@ def regime_test(
         fitted.structure.copula,
         count("reps", reps, 1),
     )
-    if not isinstance(part, SwitchingPart):
+    if part.k_regimes == 1:
         raise ValueError(
             "test_regimes belongs to the larger model. Fit with "
             "dynamics=cm.dynamics.MarkovSwitching(), and call it on that result."

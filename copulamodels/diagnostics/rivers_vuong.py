@@ -21,8 +21,8 @@ def loglike_influence(likelihood: Likelihood, x: Array, influence: Array | None)
         else likelihood.gradient(x) @ influence
     )
     out[likelihood.overlap] += found.logpdf - found.logpdf.mean()
-    if found.plug_in is not None:
-        out[likelihood.overlap] += found.plug_in
+    if found.target_influence is not None:
+        out[likelihood.overlap] += found.target_influence
     for j, (stage, _, margin_x) in enumerate(likelihood.each_margin(x)):
         out[stage.positions] += stage.loglikeobs(margin_x) - stage.loglikeobs(margin_x).mean()
         if stage.marginal.is_empirical:

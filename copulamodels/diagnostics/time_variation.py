@@ -13,7 +13,7 @@ from copulamodels.common.messages import warn, warn_of
 from copulamodels.common.options import choose
 from copulamodels.core.parameter import Role
 from copulamodels.covariance import sandwich
-from copulamodels.covariance.scores import copula_scores, inverse_outer
+from copulamodels.covariance.scores import copula_scores
 from copulamodels.diagnostics.outcome import HypothesisTest, chi_square_pvalue
 from copulamodels.dynamics import DCC, Patton
 from copulamodels.dynamics.recursion import Dynamics
@@ -28,9 +28,9 @@ from copulamodels.exceptions import (
     DynamicsWarning,
     InferenceWarning,
 )
-from copulamodels.families.elliptical.loadings_kernel import Loadings
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.specification import Specification
+from copulamodels.numerics.variances import inverse_outer
 
 _TITLES = {"score": "score", "lr": "likelihood ratio", "wald": "Wald"}
 _MISSED = (
@@ -52,7 +52,7 @@ def _with_recursion(specification: Specification) -> Specification:
             * (len(specification.margins) == 2)
         )
     dynamics: Dynamics = Patton() if len(specification.margins) == 2 else DCC()
-    if isinstance(specification.structure.copula.kernel, Loadings):
+    if specification.structure.copula.kernel.derives_pairs:
         dynamics = GAS()
     try:
         return specification.changed(specification.panel.frame(), dynamics=dynamics)
@@ -96,7 +96,10 @@ class _Alternative(Mapping[str, Any]):
         if not self.tested:
             raise ValueError("test_time_variation has nothing to test: alpha is fixed.")
         self.one_sided = self.tested[0].lower == 0
-        self.by_pairs = fit.pairs is not None and isinstance(self.specification.dynamics, DCC)
+        recursion = self.specification.structure.copula.recursion
+        assert recursion is not None
+        self.has_window = recursion.window is not None
+        self.by_pairs = fit.pairs is not None and recursion.has_matrix
         self._estimator = Estimator(
             method if METHODS[method].maximises or self.by_pairs else "msmle",
             "oim" if fit.cov_type == "eim" else str(fit.cov_type),
@@ -223,7 +226,7 @@ def _doubts(fitted: FittedModel, alternative: _Alternative, kind: str, pvalue: f
             f"The likelihood ratio gives p = {alternative['lr_pvalue']:.3g}. The Wald test rejects "
             "too often when dependence is weak and the sample short."
         )
-    if dynamics is not None and not isinstance(dynamics, Patton) and pvalue >= 0.05:
+    if dynamics is not None and not alternative.has_window and pvalue >= 0.05:
         gain = fitted.llf - alternative.constant.llf
         if stats.chi2.sf(2.0 * gain, 2 * len(alternative.tested)) < 0.001:
             doubts.append(
@@ -253,7 +256,7 @@ def time_variation(fitted: FittedModel, kind: str) -> HypothesisTest:
     if alternative.one_sided:
         notes.append("Alpha cannot be negative, so the p-value is from a mixture of chi-squares.")
         notes += ["With several alphas it is an upper bound."] * (len(alternative.tested) > 1)
-    if not isinstance(dynamics, Patton):
+    if not alternative.has_window:
         notes.append("With beta at zero the test sees one date back, and can miss slow movement.")
     if doubts := _doubts(fitted, alternative, kind, pvalue):
         warn(" ".join(doubts), InferenceWarning)

@@ -117,7 +117,13 @@ class Link:
                 self(np.stack([f - reach, f + np.minimum(reach, 30.0 + np.abs(f))], axis=-1))
             )
 
+    @property
+    def stuck_beyond(self) -> tuple[float, float]:
+        """The arguments below and above which the parameter is at an end of its range."""
+        low, high = np.where(np.isfinite([self.lower, self.upper]), _STUCK, np.inf)
+        return -low, high
+
     def stuck(self, f: Array) -> float:
         """The share of the arguments that leave the parameter at an end."""
-        low, high = np.isfinite(self.lower) & (f < -_STUCK), np.isfinite(self.upper) & (f > _STUCK)
-        return float((low | high).mean())
+        low, high = self.stuck_beyond
+        return np.count_nonzero((f < low) | (f > high)) / f.size

@@ -4,36 +4,31 @@
 unscaled score, and the level is the constant copula's estimate.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
 
-from copulamodels.common.aliases import Array
+from copulamodels.common.aliases import Array, Real
+from copulamodels.core.design import DesignColumn
 from copulamodels.core.parameter import Parameter, Role
 from copulamodels.core.points import Points
+from copulamodels.core.region import Region
 from copulamodels.core.terms import Terms
-from copulamodels.dynamics.recursion import (
-    INTEGRATED,
-    Direction,
-    Inputs,
-    LevelError,
-    Recursion,
-    Stepper,
-    Trace,
-    lagged,
-    led,
-)
+from copulamodels.dynamics.recursion import Recursion
+from copulamodels.dynamics.state_filter import Inputs, StateFilter
 from copulamodels.families.derivatives import Derivatives
 from copulamodels.families.elliptical.formulas import quantiles
 from copulamodels.families.elliptical.grouped import GroupSums
 from copulamodels.families.elliptical.loadings_density import all_terms, date_terms
 from copulamodels.families.elliptical.loadings_kernel import VANISHED, Loadings, tails_by_date
 from copulamodels.numerics.compiled import compiled_with
+from copulamodels.numerics.differences import jacobian, slope, with_entry
+from copulamodels.numerics.recursions import lagged, led
 
 # The change in a loading by which the score is differenced.
 _STEP = 1e-5
-_RUN, _BACKWARDS, _DISTURB = range(3)
+_RUN, _BACKWARDS, _FORWARDS, _DISTURB = range(4)
 
 
 def _score(f: Array, t: int, data: tuple[Array, ...], work: Array, out: Array) -> None:
@@ -60,6 +55,7 @@ def _sweep(
 
     ``_RUN`` fills ``f`` from its first entry, the level, and puts the scores in ``out``.
     ``_BACKWARDS`` turns the scores in ``out`` into the derivatives of the summed log-density.
+    ``_FORWARDS`` turns a parameter's direct effects on ``f``, in ``out``, into its whole effects.
     ``_DISTURB`` carries ``out[0]`` forwards, each date from the last one's scaled to size one.
     """
     n, size, moved, scratch, above, below = len(f), f.shape[2], work[0], work[1], work[2], work[3]
@@ -93,6 +89,8 @@ def _sweep(
                 kept = beta[t + 1, i, g] * out[source, i, g]
                 if task == _BACKWARDS:
                     out[target, i, g] += kept + largest * bend
+                elif task == _FORWARDS:
+                    out[target, i, g] += kept + alpha[t + 1, i, g] * largest * bend
                 else:
                     out[target, i, g] = kept / largest + alpha[t + 1, i, g] * bend
 
@@ -123,7 +121,7 @@ class LoadingsRecursion(Recursion):
         self.kinds = kernel.loadings(flags)
 
     def anchor(self, theta: Array, points: Points) -> Array:
-        levels = self.kernel.values(theta)[self.moving]
+        levels = super().anchor(theta, points)
         return np.where(np.abs(levels) < VANISHED, 0.0, levels)
 
     def remarks(self, anchor: Array, terms: Terms) -> list[str]:
@@ -138,8 +136,8 @@ class LoadingsRecursion(Recursion):
         options = [(0.003, 0.98), (0.02, 0.98), (0.06, 0.93), (0.06, 0.7)]
         return [[np.tile([unit * alpha, beta], len(self.kinds)) for alpha, beta in options]]
 
-    def trace(self, inputs: Inputs) -> Trace:
-        return _LoadingsTrace(self, inputs)
+    def filter(self, inputs: Inputs) -> StateFilter:
+        return _LoadingsFilter(self, inputs)
 
     def coordinates(self, f: Array) -> Array:
         """The kernel's entries for the loadings, along a last axis."""
@@ -154,73 +152,117 @@ def _squared_groups(f: Array) -> Array:
     return np.stack([f[..., 0, :], f[..., 1, :] ** 2], axis=-2)
 
 
-class _LoadingsTrace(Trace):
-    """The state is ``f``."""
+class _LoadingsFilter(StateFilter):
+    """The state is ``f``, with the paths or the dates along its first axis."""
 
     def __init__(self, recursion: LoadingsRecursion, inputs: Inputs) -> None:
-        self._recursion, self._inputs, kernel = recursion, inputs, recursion.kernel
+        super().__init__(inputs)
+        self._recursion, kernel = recursion, recursion.kernel
         points, eta = inputs.points, kernel.eta(inputs.theta)
         q = quantiles(points.padded, eta)
         self._data = (*kernel.group_sums(points, q.x, eta), tails_by_date(q, eta))
         self._alpha, self._beta = recursion.coefficients(inputs.psi)
-        level = kernel.values(inputs.theta[0].copy())
-        level[recursion.moving] = inputs.anchor
-        self._f = np.tile(kernel.loadings(level), (points.n, 1, 1))
+        level = with_entry(kernel.values(inputs.theta[0]), recursion.moving, inputs.anchor)
+        self._level = kernel.loadings(level)[None]
+        self._f = np.repeat(self._level, points.n, axis=0)
         self._scores = self._swept(_RUN, np.empty_like(self._f))
-        self.values = recursion.coordinates(self._f).T[recursion.moving]
+        self.values = self.theta(self._f)
+
+    def initial(self) -> Array:
+        return self._level
+
+    def theta(self, state: Array) -> Array:
+        return self._recursion.coordinates(state).T[self._recursion.moving]
+
+    def _scores_at(self, f: Array, points: Points, eta: Real) -> Array:
+        q, membership = quantiles(points.padded, eta), self._recursion.kernel.membership
+        sums = GroupSums.of(q.x, points.terms.observed, membership)
+        scores = all_terms(_squared_groups(f), sums, tails_by_date(q, eta))[2][:, :2]
+        scores[:, 1] *= 2.0 * f[:, 1]
+        return scores
+
+    def step(self, state: Array, points: Points, theta: Array, psi: Array) -> Array:
+        alpha, beta = self._recursion.coefficients(psi)
+        scores = self._scores_at(state, points, self._recursion.kernel.eta(theta))
+        return self._level + beta * (state - self._level) + alpha * scores
+
+    @property
+    def last_state(self) -> Array:
+        return self._f[-1:]
 
     def _swept(self, task: int, out: Array) -> Array:
         work = np.empty((5, 3, self._f.shape[2]))
         _sweep(task, self._f, out, self._alpha, self._beta, self._data, work)
         return out
 
-    def _density(self, f: Array) -> Derivatives:
-        inputs, rho = self._inputs, self._recursion.coordinates(f)
+    def _density_at(self, f: Array) -> Derivatives:
+        inputs, rho = self.inputs, self._recursion.coordinates(f)
         theta = np.hstack([rho, inputs.theta[:, rho.shape[1] :]])
         free = inputs.free & (np.arange(inputs.free.size) >= rho.shape[1])
-        return self._recursion.kernel.on_terms(inputs.points, theta, free)
+        return self.kernel.on_terms(inputs.points, theta, free)
 
     @cached_property
-    def _direct(self) -> Derivatives:
-        return self._density(self._f)
-
-    @cached_property
-    def logpdf(self) -> Array:
-        return self._direct.logpdf
+    def density(self) -> Derivatives:
+        return self._density_at(self._f)
 
     @cached_property
     def _adjoint(self) -> Array:
         return self._swept(_BACKWARDS, self._scores.copy())
 
     @cached_property
-    def _either_side(self) -> tuple[Derivatives, Derivatives, Array]:
-        """A date's score moves the sum as the slope of its log-density along the next date's
-        adjoint does. These are the densities a step to either side, and the factor to that
-        slope."""
+    def _through_next(self) -> Callable[[Callable[[Derivatives], Array]], Array]:
+        """Takes a direct derivative of the density, and gives what it adds through the next date.
+
+        A date's score moves the sum as the slope of its log-density along the next adjoint does.
+        """
         along = led((self._alpha * self._adjoint).T).T
         sizes = np.maximum(np.abs(along).max(axis=(1, 2)), 1e-300)
-        step = _STEP * (along / sizes[:, None, None])
-        return self._density(self._f + step), self._density(self._f - step), sizes / (2.0 * _STEP)
+        unit = along / sizes[:, None, None]
+        moved = {step: self._density_at(self._f + step * unit) for step in (_STEP, -_STEP)}
+        return lambda of: sizes * slope(lambda step: of(moved[float(step)]), 0.0, _STEP)
 
-    def gradient(self, direction: Direction) -> float:
-        if direction.position >= len(self._inputs.psi):  # eta
-            above, below, factor = self._either_side
-            by_date = (self._direct.scores + factor * (above.scores - below.scores))[0]
-        else:
-            kind, is_beta = divmod(direction.position, 2)
-            drive = lagged((self._f - self._f[0] if is_beta else self._scores).T).T
-            by_date = np.tensordot(self._adjoint * drive, self._recursion.kinds[kind], 2)
-        return float(by_date @ direction.dates)
+    def drive(self, column: DesignColumn) -> Array:
+        kind, is_beta = divmod(column.position, 2)
+        if kind < len(self._recursion.kinds):
+            factor = lagged((self._f - self._level if is_beta else self._scores).T)
+            return (column.values * factor).T * self._recursion.kinds[kind]
+        eta = self._recursion.kernel.eta(self.inputs.theta)
+
+        def scores(moved: Array) -> Array:
+            return self._scores_at(self._f, self.inputs.points, eta + moved[0])
+
+        room = Region.box([(-np.min(eta), np.inf)])
+        in_eta = jacobian(scores, np.zeros(1), np.full(1, 1e-6), room)[0]
+        return self._alpha * lagged(column.values * in_eta.T).T
+
+    def _direct(self, column: DesignColumn) -> Real:
+        return (
+            0.0
+            if column.position < len(self.inputs.psi)
+            else column.values * self.density.scores[0]
+        )
+
+    def gradient(self, column: DesignColumn) -> float:
+        if column.position < len(self.inputs.psi):
+            return float(np.vdot(self._adjoint, self.drive(column)))
+        in_eta = self.density.scores + self._through_next(lambda density: density.scores)
+        return float(in_eta[0] @ column.values)
+
+    def scores(self, columns: Sequence[DesignColumn]) -> Array:
+        changes = (self._swept(_FORWARDS, self.drive(c).copy(order="C")) for c in columns)
+        each = zip(columns, changes, strict=True)
+        return np.array(
+            [self._direct(c) + np.einsum("nig,nig->n", self._scores, d) for c, d in each]
+        )
 
     @cached_property
     def in_logits(self) -> Array:
-        above, below, factor = self._either_side
-        return self._direct.in_logits + factor * (above.in_logits - below.in_logits)
+        return self.density.in_logits + self._through_next(lambda density: density.in_logits)
 
-    def level_error(self) -> LevelError:
+    def target_variance(self, sources: Array, slopes: Array) -> Array:
         # With I a date's information, the constant fit's error is 1 + alpha I / (1 - beta) times
         # that from independent dates. The excess dies away at the rate beta - alpha I.
-        recursion, n = self._recursion, len(self._f)
+        recursion, n = self._recursion, self.n
         in_values = all_terms(_squared_groups(self._f), self._data[:3], self._data[3])[2][:, :2]
         scores, information, alpha, beta = (
             recursion.kernel.in_coordinates(each).T[recursion.moving]
@@ -228,29 +270,11 @@ class _LoadingsTrace(Trace):
         )
         pull, beta = (alpha * information).mean(axis=1)[:, None], beta.mean(axis=1)[:, None]
         excess = pull / np.maximum(1.0 - beta, 1.0 / n)
-        return LevelError(scores, 1.0 + excess * np.clip(beta - pull, 0.0, 1.0) ** np.arange(n))
+        reach = 1.0 + excess * np.clip(beta - pull, 0.0, 1.0) ** np.arange(n)
+        return self._variance_of_levels(scores, reach, sources, slopes)
 
     def log_growth(self) -> Array:
         start = np.zeros_like(self._f)
         start[0] = self._recursion.kinds.sum(axis=0)
         sizes = np.abs(self._swept(_DISTURB, start)[1:]).max(axis=(1, 2))
         return np.log(sizes + 1e-300)[None]
-
-    def unsettled(self) -> str | None:
-        integrated = self._beta[-1].max() > 1.0 - 1e-6
-        return INTEGRATED if integrated else None
-
-    def stepper(self, date: int = 0) -> Stepper:
-        recursion, kernel, f = self._recursion, self._recursion.kernel, self._f[[date]]
-
-        def step(points: Points, theta: Array, psi: Array) -> Array:
-            nonlocal f
-            eta, (alpha, beta) = kernel.eta(theta), recursion.coefficients(psi)
-            q = quantiles(points.padded, eta)
-            sums = GroupSums.of(q.x, points.terms.observed, kernel.membership)
-            scores = all_terms(_squared_groups(f), sums, tails_by_date(q, eta))[2][:, :2]
-            scores[:, 1] *= 2.0 * f[:, 1]
-            f = self._f[0] + beta * (f - self._f[0]) + alpha * scores
-            return recursion.coordinates(f).T[recursion.moving]
-
-        return step

@@ -13,13 +13,16 @@ from scipy import special
 
 from copulamodels.common.aliases import Array
 from copulamodels.common.options import count
+from copulamodels.core.design import DesignColumn
 from copulamodels.core.parameter import Parameter, Role
 from copulamodels.core.points import Points
 from copulamodels.core.region import Region
-from copulamodels.dynamics.recursion import Direction, Dynamics, Inputs, Recursion, Stepper, Trace
+from copulamodels.dynamics.recursion import Dynamics, Recursion
+from copulamodels.dynamics.state_filter import Inputs, StateFilter
 from copulamodels.families.derivatives import Derivatives
 from copulamodels.families.family import Family
 from copulamodels.families.kernel import Kernel
+from copulamodels.families.measures import MEASURES, by_pair
 from copulamodels.families.mixture.mixture_family import RegimeKernel, RegimeMixture
 from copulamodels.numerics import correlation, markov
 
@@ -71,32 +74,49 @@ class Switching(Recursion):
         out[i, j], out[i, self._rest[i]] = 1.0, -1.0
         return out
 
+    def taus(self, theta: Array) -> Array:
+        """Each regime's Kendall's tau, averaged over its pairs."""
+        parts = self.kernel.parts(theta)
+        return np.array([by_pair(MEASURES["kendall_tau"], *part[1:]).mean() for part in parts])
+
     def region(self, anchor: Array | None) -> Region:
         return Region.join([Region.simplex(self.k_regimes - 1)] * self.k_regimes)
 
-    def trace(self, inputs: Inputs) -> "SwitchingTrace":
-        return SwitchingTrace(self, inputs)
+    def filter(self, inputs: Inputs) -> "SwitchingFilter":
+        return SwitchingFilter(self, inputs)
 
 
-class SwitchingTrace(Trace):
-    """The filter's run. Each array of probabilities has a row for each regime."""
+class SwitchingFilter(StateFilter):
+    """The state is the regimes' predicted probabilities, with a row for each regime."""
 
     def __init__(self, recursion: Switching, inputs: Inputs) -> None:
-        self._recursion, self._free, theta = recursion, inputs.free, inputs.theta[0]
+        super().__init__(inputs)
+        self.recursion, self._free, theta = recursion, inputs.free, inputs.theta[0]
         self.transition = recursion.transition(inputs.psi[:, 0])
         # Outside the model, so that a difference next to a probability of zero is one-sided.
         if self.transition.sum(axis=1).max() > 1.0 + _ROUNDING or not all(
             correlation.is_definite(theta[at]) for at in recursion.kernel.matrices
         ):
             raise np.linalg.LinAlgError
-        self._regimes = self._on(inputs.points, theta, inputs.free)
+        self._regimes = self._of_regimes(inputs.points, theta, inputs.free)
         self.regime_logpdf = np.array([regime.logpdf for regime in self._regimes])
         self._filter = markov.HamiltonFilter(self.regime_logpdf, self.transition)
         self.predicted, self.filtered = self._filter.predicted, self._filter.filtered
-        self.values = self.predicted[:-1]
+        self.states = self.predicted
 
-    def _on(self, points: Points, theta: Array, free: Array) -> list[Derivatives]:
-        kernel = self._recursion.kernel
+    def initial(self) -> Array:
+        return markov.long_run(self.transition)[:, None]
+
+    def theta(self, state: Array) -> Array:
+        return state[:-1]
+
+    def step(self, state: Array, points: Points, theta: Array, psi: Array) -> Array:
+        regimes = self._of_regimes(points, theta, np.zeros_like(self._free))
+        filtered = special.softmax(np.log(state) + [regime.logpdf for regime in regimes], axis=0)
+        return self.recursion.transition(psi[:, 0]).T @ filtered
+
+    def _of_regimes(self, points: Points, theta: Array, free: Array) -> list[Derivatives]:
+        kernel = self.recursion.kernel
         return [
             regime.on_terms(points, theta[where], free[where])
             for regime, where in zip(kernel.components, kernel.slices, strict=True)
@@ -107,30 +127,38 @@ class SwitchingTrace(Trace):
         return self._filter.logpdf
 
     @property
+    def taus(self) -> Array:
+        """Each regime's Kendall's tau."""
+        return self.recursion.taus(self.inputs.theta[0])
+
+    @property
     def smoothed(self) -> Array:
         """The regimes' probabilities given all the dates."""
         return self._filter.smoothed
 
     def _regime_scores(self, position: int) -> tuple[int, Array]:
         """The regime that has this entry of ``theta``, and the scores of its own density."""
-        slices = self._recursion.kernel.slices
+        slices = self.recursion.kernel.slices
         regime = next(number for number, where in enumerate(slices) if position < where.stop)
         row = np.count_nonzero(self._free[slices[regime].start : position])
         return regime, np.where(self.filtered[regime] > 0, self._regimes[regime].scores[row], 0.0)
 
-    def gradient(self, direction: Direction) -> float:
-        position = direction.position - len(self._recursion.parameters)
+    def gradient(self, column: DesignColumn) -> float:
+        position = column.position - len(self.recursion.parameters)
         if position < 0:
-            slope = self._recursion.transition_slope(direction.position)
+            slope = self.recursion.transition_slope(column.position)
             return float((self._filter.in_transition * slope).sum())
         regime, scores = self._regime_scores(position)
         return float(self.smoothed[regime] @ scores)
 
-    def scores(self, direction: Direction) -> Array:
-        position = direction.position - len(self._recursion.parameters)
+    def scores(self, columns: Sequence[DesignColumn]) -> Array:
+        return np.array([self._scores(column) for column in columns])
+
+    def _scores(self, column: DesignColumn) -> Array:
+        position = column.position - len(self.recursion.parameters)
         of_logs, of_transition = np.zeros_like(self.filtered), np.zeros_like(self.transition)
         if position < 0:
-            of_transition = self._recursion.transition_slope(direction.position)
+            of_transition = self.recursion.transition_slope(column.position)
         else:
             regime, scores = self._regime_scores(position)
             of_logs[regime] = scores
@@ -141,24 +169,12 @@ class SwitchingTrace(Trace):
         each = zip(self.smoothed, self._regimes, strict=True)
         return np.sum([np.where(share > 0, own.in_logits, 0.0) * share for share, own in each], 0)
 
-    def plug_in_variance(self, which: Array) -> Array:
-        return np.zeros((which.size, self.logpdf.size))
+    def target_variance(self, sources: Array, slopes: Array) -> Array:
+        return np.zeros(slopes.shape[:2])
 
     def log_growth(self) -> Array:
         gaps = np.abs(self.transition[:, None] - self.transition).sum(axis=-1) / 2.0
         return np.log(np.clip([[gaps.max()]], 1e-300, 1.0 - 1e-6))  # Dobrushin's coefficient
-
-    def stepper(self, date: int = 0) -> Stepper:
-        state = self.predicted[:, [date]]
-
-        def step(points: Points, theta: Array, psi: Array) -> Array:
-            nonlocal state
-            logs = [regime.logpdf for regime in self._on(points, theta, np.zeros_like(self._free))]
-            filtered = special.softmax(np.log(state) + np.array(logs), axis=0)
-            state = self._recursion.transition(psi).T @ filtered
-            return state[:-1]
-
-        return step
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,6 @@ import numpy as np
 from copulamodels.common.messages import Note, listed, quoted
 from copulamodels.common.options import choose
 from copulamodels.data.checks import MIN_DATES
-from copulamodels.dynamics.correlation.dcc import DCCRecursion
 from copulamodels.estimation import multistage
 from copulamodels.estimation.inversion import definite
 from copulamodels.estimation.search import Pairs, Settings, Solution
@@ -70,11 +69,8 @@ def check(likelihood: Likelihood) -> None:
     """Raise unless the pairs have densities of their own, which bear on every free parameter."""
     structure, stage = likelihood.structure, likelihood.copula
     recursion, pairs = stage.part.recursion, structure.pairs
-    if recursion is not None and not isinstance(recursion, DCCRecursion):
-        raise ValueError(
-            f"method='composite' is for constant copulas and DCC. {recursion.label} is fast under "
-            "its full likelihood, so use method='msmle'."
-        )
+    if recursion is not None:
+        recursion.pairwise()
     assert pairs is not None
     pairs = pairs[structure.terms.pair_counts[*pairs.T] > 0]
     numbers = correlation.pair_number(pairs[:, 0], pairs[:, 1], stage.kernel.k)

@@ -20,21 +20,21 @@ from copulamodels.exceptions import (
 )
 from copulamodels.families.measures import MEASURES, by_pair
 from copulamodels.likelihood.joint import Likelihood
-from copulamodels.likelihood.margin_stage import MARGIN_LABEL
 from copulamodels.likelihood.overlap import STRUCTURED
 from copulamodels.numerics.correlation import pairs
-from copulamodels.optimize.objective import UNSTABLE
+from copulamodels.optimize.multistart import MOST_LUCK
 
 
 def of_estimate(likelihood: Likelihood, solution: Solution) -> list[Note]:
     """All that there is to say before the covariance is known."""
     x, matched = solution.x, solution.match is not None
     notes = boundaries(likelihood, x, matched) + singular_matrix(likelihood, x)
-    notes += doubtful_margins(likelihood, x) + beyond_the_tails(likelihood, x)
+    notes += of_margins(likelihood, x) + beyond_the_tails(likelihood, x)
     notes += wrong_sign(likelihood, x) + beyond_plain_uniforms(likelihood, x)
-    notes += [] if matched else doubtful_copula(likelihood, x)
-    notes += beyond_constraints(likelihood, x) + unstable_recursion(likelihood, x, solution.others)
-    notes += [] if matched else no_density(likelihood, x)
+    if not matched:
+        notes += likelihood.copula.findings(x[likelihood.copula_slice], likelihood.points(x))
+        notes += no_density(likelihood, x)
+    notes += unstable_recursion(likelihood, x, solution.others)
     return notes + other_maxima(likelihood, x, solution.others)
 
 
@@ -99,41 +99,13 @@ def singular_matrix(likelihood: Likelihood, x: Array) -> list[Note]:
     return notes
 
 
-def beyond_constraints(likelihood: Likelihood, x: Array) -> list[Note]:
-    """A warning for fixed values that break a margin's constraint."""
-    notes = []
-    for stage, _, margin_x in likelihood.each_margin(x) if likelihood.fixed else []:
-        region, marginal = stage.chart.whole_region, stage.marginal
-        at = stage.chart.all_coordinates(stage.chart.params(margin_x))
-        for row in region.matrix[region.matrix @ at < region.offset - 1e-6]:
-            names = [marginal.parameters[i].short_name for i in np.flatnonzero(row)]
-            text = f"The values of {listed(names)} break a constraint of {MARGIN_LABEL}, such "
-            text += "as a persistence of at most one."
-            notes.append((Note(text, BoundaryWarning), marginal.column.name))
-    return about_series(notes)
-
-
-def doubtful_margins(likelihood: Likelihood, x: Array) -> list[Note]:
-    """What the margins have to say against their own estimates."""
+def of_margins(likelihood: Likelihood, x: Array) -> list[Note]:
+    """What the margins have to say against their own values."""
     return about_series(
-        (doubt, stage.marginal.column.name)
+        (note, stage.marginal.column.name)
         for stage, _, margin_x in likelihood.each_margin(x)
-        for doubt in stage.marginal.guide.doubts(stage.chart.params(margin_x), stage.chart.free)
+        for note in stage.findings(margin_x)
     )
-
-
-def doubtful_copula(likelihood: Likelihood, x: Array) -> list[Note]:
-    """What the family has to say against its own estimate, in each period that it is constant."""
-    stage, points = likelihood.copula, likelihood.points(x)
-    values, free = stage.chart.filled(x[likelihood.copula_slice]), stage.chart.free
-    texts = [
-        text
-        for members, dates in stage.regimes()
-        for text in stage.kernel.doubts(
-            points.between(dates.start, dates.stop), values[members], free[members]
-        )
-    ]
-    return [Note(text, InferenceWarning) for text in dict.fromkeys(texts)]
 
 
 def beyond_the_tails(likelihood: Likelihood, x: Array, first_row: int = 0) -> list[Note]:
@@ -248,37 +220,16 @@ def wrong_sign(likelihood: Likelihood, x: Array) -> list[Note]:
     return [Note(text, DependenceWarning)]
 
 
-def instabilities(likelihood: Likelihood, x: Array) -> list[str]:
-    """The ways in which a recursion is explosive, sticks at a bound, or does not settle."""
-    trace = likelihood.copula_trace(x)
-    if trace is None:
-        return []
-    average, worst, texts = trace.log_growth().mean(axis=1).max(), trace.log_amplification, []
-    if average >= -1e-9:
-        factor = f"{np.exp(average):.4f}"
-        fate = "keeps its size" if float(factor) == 1 else f"is multiplied by {factor} a date"
-        texts.append(
-            f"is explosive: a disturbance {fate} on average, so the path never forgets its start."
-        )
-    elif worst > np.log(UNSTABLE):
-        texts.append(
-            f"is explosive over a stretch of dates, where a disturbance grows {np.exp(worst):.3g} "
-            "times. Such maxima are often spurious."
-        )
-    if (stuck := trace.stuck()) > 0.1:
-        texts.append(
-            f"sticks at a bound: a parameter is at an end of its range on {stuck:.0%} of the dates."
-        )
-    if unsettled := trace.unsettled():
-        texts.append(f"{unsettled} A simulation can drift far from the data's dependence.")
-    return texts
+def _take(row: int) -> str:
+    """How to fit at a row of ``local_maxima``."""
+    return f"fit with start_params=res.local_maxima.iloc[{row}].drop('llf')"
 
 
 def unstable_recursion(
     likelihood: Likelihood, x: Array, others: Sequence[Array] = ()
 ) -> list[Note]:
     """A warning if the recursion is unstable, which names the best of ``others`` that is not."""
-    texts = instabilities(likelihood, x)
+    texts = likelihood.copula.instabilities(x[likelihood.copula_slice], likelihood.points(x))
     if not texts:
         return []
     text = f"The fitted recursion {' It also '.join(texts)} Its standard errors are not reliable."
@@ -289,34 +240,43 @@ def unstable_recursion(
     if alphas and not any(alphas):
         advice = "With alpha at zero the path does not react to the data. Use a constant copula."
         return [Note(f"{text} {advice}", DynamicsWarning)]
-    row = next((i for i, other in enumerate(others) if not instabilities(likelihood, other)), None)
-    if row is None:
-        advice = "Try simpler dynamics."
-        if x.size:
+    if not x.size:
+        return [Note(f"{text} Try simpler dynamics.", DynamicsWarning)]
+    stage, where = likelihood.copula, likelihood.copula_slice
+    for row, other in enumerate(others, start=1):
+        if not stage.instabilities(other[where], likelihood.points(other)):
+            values = dict(zip(likelihood.structure.names, likelihood.params(other), strict=True))
+            named = [f"{name} = {values[name]:.4g}" for name in likelihood.names[where]]
             advice = (
-                "The search met no stable maximum. Drop any start_params, or try simpler dynamics."
+                f"The best stable maximum is {likelihood.value(x) - likelihood.value(other):.2f} "
+                f"lower in log-likelihood, at {listed(named)}. To take it, {_take(row)}."
             )
-    else:
-        values = dict(zip(likelihood.structure.names, likelihood.params(others[row]), strict=True))
-        named = [
-            f"{name} = {values[name]:.4g}" for name in likelihood.names[likelihood.copula_slice]
-        ]
-        advice = (
-            f"The best stable maximum is {likelihood.value(x) - likelihood.value(others[row]):.2f} "
-            f"lower in log-likelihood, at {listed(named)}. To take it, fit with "
-            f"start_params=res.local_maxima.iloc[{row + 1}].drop('llf')."
-        )
+            return [Note(f"{text} {advice}", DynamicsWarning)]
+    advice = "The search met no stable maximum. Drop any start_params, or try simpler dynamics."
     return [Note(f"{text} {advice}", DynamicsWarning)]
 
 
 def other_maxima(likelihood: Likelihood, x: Array, others: list[Array]) -> list[Note]:
-    """The other maxima that the search met."""
+    """The other maxima that the search met, in order of height. Any higher one is unstable."""
     if not others:
         return []
-    best, weight = likelihood.value(x), likelihood.copula.weight
-    gaps = ", ".join(f"{(best - likelihood.value(other)) / weight:.2f}" for other in others)
-    text = (
-        f"The search met other maxima, lower in log-likelihood by {gaps}. local_maxima has their "
-        "parameters, and start_params picks one."
-    )
-    return [Note(text)]
+    level, weight, notes = likelihood.value(x), likelihood.copula.weight, []
+    gains = [(likelihood.value(other) - level) / weight for other in others]
+    if higher := [f"{gain:.2f}" for gain in gains if gain > 0]:
+        subject, which = "a maximum that is", "it"
+        if len(higher) > 1:
+            subject, which = "maxima that are", "the highest"
+        text = (
+            f"The search met {subject} higher in log-likelihood by {', '.join(higher)}, where the "
+            f"recursion is explosive or stuck at a bound. A gain of under {MOST_LUCK:g} at such a "
+            "maximum usually fits noise, so the estimate is the highest stable maximum. To take "
+            f"{which} instead, {_take(1)}."
+        )
+        notes.append(Note(text))
+    if lower := [f"{-gain:.2f}" for gain in gains if gain <= 0]:
+        text = (
+            f"The search met other maxima, lower in log-likelihood by {', '.join(lower)}. "
+            "local_maxima has their parameters, and start_params picks one."
+        )
+        notes.append(Note(text))
+    return notes

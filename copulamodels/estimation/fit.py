@@ -17,9 +17,9 @@ from copulamodels.estimation import findings, wide_findings
 from copulamodels.estimation.composite import with_pairs
 from copulamodels.estimation.methods import METHODS, check_method
 from copulamodels.estimation.pilot import anchored, with_anchor
-from copulamodels.estimation.regime_findings import doubtful_regimes
 from copulamodels.estimation.search import Pairs, Settings, Solution
 from copulamodels.exceptions import EstimationError
+from copulamodels.likelihood import inputs
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.stack import margin_equations
 from copulamodels.likelihood.structure import Structure
@@ -92,6 +92,7 @@ class Estimator:
         if sample.copula.recursion is not None:
             self.check(sample)  # before the fit that anchors the recursion
             sample = anchored(sample, self.settings)
+            inputs.check_copula(sample, {**estimator.settings.start, **estimator.fixed})
         idle = {name: value for name, value in sample.idle.items() if name not in estimator.fixed}
         estimator = replace(estimator, fixed={**estimator.fixed, **idle})
         fit = estimator._fit(Likelihood(with_pairs(sample, self.settings.pairs), estimator.fixed))
@@ -135,7 +136,6 @@ class Estimator:
         solution = method.solve(likelihood, self.settings)
         solution.notes += findings.of_estimate(likelihood, solution)
         solution.notes += wide_findings.short_series(likelihood) if method.maximises else []
-        solution.notes += doubtful_regimes(likelihood, solution.x)
         solution.notes += wide_findings.noisy_matrix(likelihood)
         cov: Array | LateCovariance = no_covariance(len(likelihood.structure.parameters))
         label = "none"
@@ -257,8 +257,7 @@ def evaluate(sample: Structure, params: Array) -> Fit:
     if not likelihood.recursion_is_finite(x):
         raise ValueError("The copula's recursion does not stay finite at these parameters.")
     notes = (
-        *findings.beyond_constraints(likelihood, x),
-        *findings.doubtful_margins(likelihood, x),
+        *findings.of_margins(likelihood, x),
         *findings.beyond_the_tails(likelihood, x),
         *findings.unstable_recursion(likelihood, x),
     )

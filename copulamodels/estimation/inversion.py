@@ -8,6 +8,7 @@ t copula's degrees of freedom then maximise the likelihood with the correlations
 import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.optimize import elementwise
@@ -15,20 +16,19 @@ from scipy.optimize import elementwise
 from copulamodels.common.aliases import Array
 from copulamodels.common.messages import Note, quoted
 from copulamodels.data.checks import MIN_DATES
-from copulamodels.estimation.search import (
-    Settings,
-    Solution,
-    fit_margins,
-    search,
-    with_start_values,
-)
+from copulamodels.estimation.search import Settings, Solution, fit_margins
 from copulamodels.exceptions import DataError, DependenceWarning
 from copulamodels.families.measures import MEASURES
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.stack import Stack, add_copula_scores, margin_equations
 from copulamodels.numerics import correlation, ranks
-from copulamodels.numerics.differences import gradient_steps
-from copulamodels.optimize.maximize import Maximum
+from copulamodels.numerics.differences import (
+    gradient_steps,
+    jacobian,
+    slope,
+)
+from copulamodels.optimize.maximize import Limits, Maximum
+from copulamodels.optimize.multistart import multistart
 from copulamodels.optimize.objective import Held
 
 # No family's parameter is searched beyond this, where tau is 1 to within 1e-5.
@@ -43,7 +43,7 @@ class _Pairs:
     def __init__(self, likelihood: Likelihood, measure: str) -> None:
         self._stage, self._measure = likelihood.copula, MEASURES[measure]
         kernel, free = self._stage.kernel, self._stage.chart.free
-        inverted = np.arange(free.size) < free.size - kernel.profiled
+        inverted = np.arange(free.size) < free.size - kernel.n_shapes
         self.inverted, self.profiled = (
             np.flatnonzero(inverted[free]),
             np.flatnonzero(~inverted[free]),
@@ -89,11 +89,7 @@ class _Pairs:
     def slopes(self, values: Array, copula_x: Array) -> Array:
         """The derivative of the measure in the inverted coordinate."""
         steps = 10.0 * gradient_steps(values)
-        above, below = (
-            np.minimum(values + steps, self.upper),
-            np.maximum(values - steps, self.lower),
-        )
-        return (self.measure(above, copula_x) - self.measure(below, copula_x)) / (above - below)
+        return slope(lambda at: self.measure(at, copula_x), values, steps, self.lower, self.upper)
 
     def pool(self, by_pair: Array) -> Array:
         """Values for the inverted coordinates from values for the pairs, along the first axis."""
@@ -134,8 +130,8 @@ class Inversion:
             )
         if kernel.derives_pairs:
             raise ValueError("Loadings are not found pair by pair. Use method='msmle'.")
-        each_pair = len(kernel.by_pair(np.zeros(free.size))[0].parameters) - kernel.profiled
-        needed = free[: free.size - kernel.profiled].sum() if kernel.exchangeable else each_pair
+        each_pair = len(kernel.by_pair(np.zeros(free.size))[0].parameters) - kernel.n_shapes
+        needed = free[: free.size - kernel.n_shapes].sum() if kernel.exchangeable else each_pair
         if needed > 1:
             raise ValueError(
                 f"One rank correlation cannot identify {needed} parameters of the {kernel.name} "
@@ -196,7 +192,7 @@ class Inversion:
         solution, pairs = fit_margins(likelihood, settings), _Pairs(likelihood, self.measure)
         stage, objective = likelihood.copula, likelihood.given_margins(solution.x)
         user_start = likelihood.structure.by_part(settings.start)[-1]
-        copula_x = with_start_values(stage.chart, stage.starts(objective.points), user_start)[0]
+        copula_x = stage.chart.with_values(stage.starts(objective.points), user_start)[0]
         targets = None
         if pairs.inverted.size:
             targets = np.array([value for value, _ in self._sample(likelihood, solution.x, pairs)])
@@ -205,8 +201,8 @@ class Inversion:
         for turn in range(30 if pairs.profiled.size else 0):
             free = np.isin(np.arange(copula_x.size), pairs.profiled)
             profile, region = Held(objective, copula_x, free), stage.region.restrict(free, copula_x)
-            top = search(
-                stage.label, profile, [copula_x[pairs.profiled]], region, settings.maxiter
+            top = multistart(
+                stage.label, profile, [copula_x[pairs.profiled]], region, Limits(settings.maxiter)
             )[0]
             copula_x[pairs.profiled], before = top.x, copula_x[pairs.inverted]
             if targets is not None:
@@ -248,9 +244,9 @@ class Inversion:
                         terms / slopes[block, None]
                     )
             stack.jacobian[equations, equations] = -1.0
-            for i in pairs.profiled:
-                moved = copula_x + 1e-6 * (np.arange(copula_x.size) == i)
-                shift = (pairs.measure(values, moved) - pairs.measure(values, copula_x)) / 1e-6
+            steps, region = gradient_steps(copula_x), likelihood.copula.region
+            for i in pairs.profiled.tolist():
+                (shift,) = jacobian(partial(pairs.measure, values), copula_x, steps, region, [i])
                 stack.jacobian[equations, start + i] = -pairs.pool(shift / slopes)
             stack.symmetric = False
         return stack

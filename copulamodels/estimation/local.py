@@ -7,7 +7,7 @@ from copulamodels.common.memo import remember_last
 from copulamodels.core.points import Points
 from copulamodels.families.derivatives import Derivatives
 from copulamodels.families.kernel import Kernel
-from copulamodels.optimize.maximize import maximize
+from copulamodels.optimize.maximize import Limits, maximize
 from copulamodels.optimize.objective import Objective
 
 
@@ -41,5 +41,5 @@ def local_estimate(kernel: Kernel, theta: Array, points: Points) -> Array | None
     """``theta`` with its movable coordinates fitted to ``points``; None if the search fails."""
     objective = _Movable(kernel, theta, points)
     region = kernel.region.restrict(objective.free, theta)
-    top = maximize(objective, kernel.starts(points)[0][objective.free], region, 200)
+    top = maximize(objective, kernel.starts(points)[0][objective.free], region, Limits(200))
     return None if top.failure else objective.filled(top.x)

@@ -8,7 +8,7 @@ import numpy as np
 from copulamodels.common.aliases import Array
 from copulamodels.common.messages import Note
 from copulamodels.common.parallel import seeded_map
-from copulamodels.estimation.search import Settings, Solution, fit_margins, with_start_values
+from copulamodels.estimation.search import Settings, Solution, fit_margins
 from copulamodels.exceptions import InferenceWarning
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.moments.match import Match, Matching
@@ -118,12 +118,7 @@ class Matcher:
         points = likelihood.points(solution.x)
         groups, n = tie_groups(points), points.n
         moments = self._moments(options, likelihood, groups)
-        if isinstance(moments, MatchedMoments) and moments.left_out:
-            text = (
-                f"The moments leave out {moments.left_out} pairs that share under {moments.fewest} "
-                "dates."
-            )
-            solution.notes.append(Note(text))
+        solution.notes += map(Note, moments.remarks())
         n_sim = (options.n_sim or 25 * n) if self.simulated else None
         simulate = n_sim and stage.kernel.simulator(n_sim, np.random.default_rng([options.seed, 1]))
 
@@ -141,9 +136,7 @@ class Matcher:
         draws = seeded_map(
             task, options.reps, options.seed, settings.n_jobs, settings.progress, "moments"
         )
-        # On short pairs the bootstrap's ties shift the tails' moments, which is no variance.
-        centre = np.mean(draws, axis=0) if isinstance(moments, MatchedMoments) else sample
-        solution.moment_draws = np.array(draws) - centre
+        solution.moment_draws = np.array(draws) - moments.centre(sample, np.array(draws))
         spread = n * solution.moment_draws.T @ solution.moment_draws / options.reps
         if options.efficient:
             solution.notes += _rare_moments(moments.names, np.array(draws))
@@ -153,7 +146,7 @@ class Matcher:
         step, tolerance = (0.05, 1e-4 * floor) if self.simulated else (1e-4, 1e-10 * floor)
         user_start = likelihood.structure.by_part(settings.start)[-1]
         tops = []
-        for start in with_start_values(stage.chart, stage.starts(points), user_start):
+        for start in stage.chart.with_values(stage.starts(points), user_start):
             inside = move_inside(start, stage.region)
             if inside is None:
                 raise ValueError("The fixed values leave no valid parameters for the copula.")

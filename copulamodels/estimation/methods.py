@@ -11,7 +11,6 @@ from copulamodels.estimation.inversion import KENDALL, SPEARMAN
 from copulamodels.estimation.limits import check_matrices
 from copulamodels.estimation.matching import EXACT, SIMULATED
 from copulamodels.estimation.search import Settings, Solution
-from copulamodels.families.vine.vine_kernel import VineKernel
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.stack import Stack, joint_equations, staged_equations
 from copulamodels.likelihood.structure import Structure
@@ -39,8 +38,20 @@ class Method:
     cut: bool = False
     # Whether the estimate is the top of the copula's full likelihood.
     maximises: bool = True
+    # Whether it takes the series pair by pair.
+    by_pairs: bool = False
     # The arguments of ``fit`` that only this method reads.
     options: tuple[str, ...] = ()
+
+    def supports(self, likelihood: Likelihood, name: str) -> None:
+        """Raise if the method, which users call ``name``, does not suit the model."""
+        if self.by_pairs:
+            likelihood.copula.kernel.check_pairwise(name)
+        if self.maximises and (reason := likelihood.structure.without_likelihood):
+            raise ValueError(
+                f"{reason} Or fit by method='stepwise', in which each edge uses its own dates."
+            )
+        self.check(likelihood)
 
     def sample(self, structure: Structure) -> Structure:
         """The model on the data that the method uses."""
@@ -67,16 +78,31 @@ METHODS = {
         "One-step efficient", onestep.solve, joint_equations, _needs_densities, joint=True
     ),
     "composite": Method(
-        "Composite likelihood", composite.solve, staged_equations, composite.check, maximises=False
+        "Composite likelihood",
+        composite.solve,
+        staged_equations,
+        composite.check,
+        maximises=False,
+        by_pairs=True,
     ),
     "stepwise": Method(
         "Stepwise ML", stepwise.solve, stepwise.equations, stepwise.check, maximises=False
     ),
     "itau": Method(
-        "Inversion of tau", KENDALL.solve, KENDALL.equations, KENDALL.check, maximises=False
+        "Inversion of tau",
+        KENDALL.solve,
+        KENDALL.equations,
+        KENDALL.check,
+        maximises=False,
+        by_pairs=True,
     ),
     "irho": Method(
-        "Inversion of rho", SPEARMAN.solve, SPEARMAN.equations, SPEARMAN.check, maximises=False
+        "Inversion of rho",
+        SPEARMAN.solve,
+        SPEARMAN.equations,
+        SPEARMAN.check,
+        maximises=False,
+        by_pairs=True,
     ),
     "smm": Method(
         "Simulated moments",
@@ -84,10 +110,17 @@ METHODS = {
         _no_terms,
         SIMULATED.check,
         maximises=False,
+        by_pairs=True,
         options=(*_MATCHING, "n_sim", "step"),
     ),
     "gmm": Method(
-        "Method of moments", EXACT.solve, _no_terms, EXACT.check, maximises=False, options=_MATCHING
+        "Method of moments",
+        EXACT.solve,
+        _no_terms,
+        EXACT.check,
+        maximises=False,
+        by_pairs=True,
+        options=_MATCHING,
     ),
 }
 
@@ -96,24 +129,10 @@ def check_method(
     likelihood: Likelihood, method: str, cov_type: str, cov_kwds: Mapping[str, Any]
 ) -> None:
     """Raise if the method or the covariance does not suit the model."""
-    if isinstance(likelihood.copula.kernel, VineKernel) and method != "stepwise":
-        _check_vine(likelihood, method)
-    METHODS[method].check(likelihood)
+    METHODS[method].supports(likelihood, method)
     _check_cov_type(method, cov_type, likelihood)
     COV_TYPES[cov_type].check_options(cov_kwds)
     check_matrices(likelihood, METHODS[method].maximises)
-
-
-def _check_vine(likelihood: Likelihood, method: str) -> None:
-    if not METHODS[method].maximises:
-        raise ValueError(
-            f"method={method!r} takes the series pair by pair, and a vine's later trees join pairs "
-            "given other series. Use method='stepwise' or 'msmle'."
-        )
-    if reason := likelihood.structure.without_likelihood:
-        raise ValueError(
-            f"{reason} Or fit by method='stepwise', in which each edge uses its own dates."
-        )
 
 
 def _check_cov_type(method: str, cov_type: str, likelihood: Likelihood) -> None:

@@ -10,7 +10,6 @@ from copulamodels.estimation.search import Settings
 from copulamodels.exceptions import EstimationError
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.structure import Structure
-from copulamodels.likelihood.varying_part import VaryingPart
 from copulamodels.likelihood.varying_stage import NO_LONG_RUN
 
 
@@ -21,11 +20,11 @@ def anchored(structure: Structure, settings: Settings | None = None) -> Structur
     Of the ``settings``, only the workers and the progress count.
     """
     part = structure.copula
-    if not isinstance(part, VaryingPart) or not (part.recursion and part.recursion.anchor_size):
+    if part.recursion is None or (pilot := part.pilot_part()) is None:
         return structure
     if "anchored" in structure.memo:
         return structure.memo["anchored"]
-    constant = Likelihood(replace(structure, copula=part.pilot_part()), structure.idle)
+    constant = Likelihood(replace(structure, copula=pilot), structure.idle)
     limits.check_matrices(constant, by_likelihood=True)
     settings = settings or Settings()
     x = multistage.solve(constant, Settings(n_jobs=settings.n_jobs, progress=settings.progress)).x
@@ -46,6 +45,6 @@ def anchored(structure: Structure, settings: Settings | None = None) -> Structur
 
 def with_anchor(structure: Structure, anchor: Array | None) -> Structure:
     """``structure`` with the anchor that an earlier fit found."""
-    if anchor is None or not isinstance(structure.copula, VaryingPart):
+    if anchor is None or structure.copula.recursion is None:
         return structure
     return replace(structure, copula=structure.copula.anchored(None, anchor))

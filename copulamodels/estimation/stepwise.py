@@ -7,28 +7,25 @@ import numpy as np
 from copulamodels.common.aliases import Array
 from copulamodels.common.parallel import Progress
 from copulamodels.core.points import Points
-from copulamodels.estimation.search import (
-    Settings,
-    Solution,
-    fit_margins,
-    search,
-    with_start_values,
-)
+from copulamodels.estimation.search import Settings, Solution, fit_margins
 from copulamodels.families.vine.chain_rule import StepwiseEquations
 from copulamodels.families.vine.vine_kernel import VineKernel
 from copulamodels.likelihood.copula_stage import CopulaPart, GivenPoints
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.stack import Stack, margin_equations, set_closed_equations
+from copulamodels.optimize.maximize import Limits
+from copulamodels.optimize.multistart import multistart
 
 
-def applies(likelihood: Likelihood) -> bool:
-    """Whether the copula is a vine with the same parameters on every date."""
-    return isinstance(likelihood.copula.kernel, VineKernel) and not likelihood.copula.part.varies
+def vine_of(likelihood: Likelihood) -> VineKernel | None:
+    """The copula's kernel, if that is a vine with the same parameters on every date."""
+    kernel = likelihood.copula.kernel
+    return kernel if isinstance(kernel, VineKernel) and not likelihood.copula.part.varies else None
 
 
 def check(likelihood: Likelihood) -> None:
-    """Raise unless the method :func:`applies`."""
-    if not applies(likelihood):
+    """Raise unless the copula is such a vine."""
+    if vine_of(likelihood) is None:
         raise ValueError(
             "method='stepwise' is for a Vine with no break in its parameters. Use method='msmle'."
         )
@@ -42,8 +39,8 @@ def _within(values: dict[int, float], positions: slice) -> dict[int, float]:
 
 def fit_edges(likelihood: Likelihood, settings: Settings, solution: Solution) -> None:
     """Enter each edge's estimate in ``solution``, which has the margins'."""
-    stage, structure, kernel = likelihood.copula, likelihood.structure, likelihood.copula.kernel
-    assert isinstance(kernel, VineKernel)
+    stage, structure, kernel = likelihood.copula, likelihood.structure, vine_of(likelihood)
+    assert kernel is not None
     held = stage.part.given | structure.by_part(likelihood.fixed)[-1]
     user_start = structure.by_part(settings.start)[-1]
     theta = stage.chart.filled(solution.x[likelihood.copula_slice])
@@ -54,10 +51,12 @@ def fit_edges(likelihood: Likelihood, settings: Settings, solution: Solution) ->
             points, label = Points(logits), f"the edge {pair.name}"
             part = CopulaPart(stage.part.family, pair.kernel, pair.kernel.parameters, {})
             edge = part.stage(_within(held, pair.positions), stage.rows[rows], points.terms)
-            starts = with_start_values(
-                edge.chart, edge.starts(points), _within(user_start, pair.positions)
+            starts = edge.chart.with_values(
+                edge.starts(points), _within(user_start, pair.positions)
             )
-            tops = search(label, GivenPoints(edge, points), starts, edge.region, settings.maxiter)
+            tops = multistart(
+                label, GivenPoints(edge, points), starts, edge.region, Limits(settings.maxiter)
+            )
             theta[pair.positions] = edge.chart.filled(tops[0].x)
             solution.record(label, tops[0], tops)
             bar.tick()
@@ -76,9 +75,9 @@ def equations(likelihood: Likelihood, x: Array, carried: bool) -> Stack:
     stack, stage, kernel = (
         margin_equations(likelihood, x),
         likelihood.copula,
-        likelihood.copula.kernel,
+        vine_of(likelihood),
     )
-    assert isinstance(kernel, VineKernel)
+    assert kernel is not None
     if not stage.region.size:
         return stack
     run = kernel.run(likelihood.points(x).logits, stage.chart.filled(x[likelihood.copula_slice]))

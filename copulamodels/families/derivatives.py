@@ -20,8 +20,6 @@ class Derivatives:
     """
 
     closed: Array = np.empty(0, dtype=int)
-    # Whether the scores take far longer than rough ones, because they are differenced.
-    has_costly_scores = False
 
     @cached_property
     def logpdf(self) -> Array:
@@ -44,14 +42,9 @@ class Derivatives:
         return self.scores.sum(axis=1)
 
     @cached_property
-    def plug_in(self) -> Array | None:
-        """How each date moves the summed log-density through sample moments that it uses."""
+    def target_influence(self) -> Array | None:
+        """How each date moves the summed log-density through the target of a recursion, if any."""
         return None
-
-    @cached_property
-    def rough_scores(self) -> Array:
-        """Scores that are only good enough to guide a search, if those cost less."""
-        return self.scores
 
     def some_scores(self, which: Array) -> Array:
         """The rows ``which`` of :attr:`scores`."""
@@ -141,12 +134,12 @@ class Summed(Derivatives):
         return out
 
     @cached_property
-    def plug_in(self) -> Array | None:
+    def target_influence(self) -> Array | None:
         out = None
         for piece in self._pieces:
-            if piece.derivatives.plug_in is not None:
+            if piece.derivatives.target_influence is not None:
                 out = np.zeros(self._n) if out is None else out
-                out[piece.term.positions] += piece.derivatives.plug_in
+                out[piece.term.positions] += piece.derivatives.target_influence
         return out
 
     def hessian(self, weights: Array) -> Array:

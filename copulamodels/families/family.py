@@ -154,6 +154,18 @@ class Family(ABC):
     def _check_in_model(self, columns: Sequence[str]) -> None:  # noqa: B027
         """Raise for what only a model on these ``columns`` has to refuse."""
 
+    def _rotations(self, is_negative: bool) -> list[Self]:
+        """The family in each rotation that has the data's sign, unless it was given one."""
+        if self.rotation or not self._kernel(self.k_dim).direction:
+            return [self]
+        angles = (90, 270) if is_negative else (0, 180)
+        return [type(self)(**self._spec() | {"rotation": angle}) for angle in angles]
+
+    def _in_words(self) -> str:
+        """The family for a title."""
+        name, comma, details = self._label().partition(", ")
+        return f"{name} copula{comma}{details}"
+
     def _label(self) -> str:
         """The name for a summary."""
         name = self._unrotated(self.k_dim).name

@@ -3,7 +3,8 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, partial
 from types import MappingProxyType
 from typing import Protocol
 
@@ -15,8 +16,16 @@ from copulamodels.core.parameter import Parameter
 from copulamodels.core.points import Points
 from copulamodels.core.region import Region
 from copulamodels.core.terms import Terms
+from copulamodels.families.common_draws import Draws, MarginQuantiles, on_a_lattice
 from copulamodels.families.derivatives import Derivatives, Piece, Summed
-from copulamodels.numerics.differences import gradient_steps, logit_steps, partial
+from copulamodels.numerics.differences import (
+    gradient_steps,
+    jacobian,
+    logit_steps,
+    row_slopes,
+    slope,
+    with_entry,
+)
 from copulamodels.numerics.quadrature import square_rule
 from copulamodels.numerics.special import logit
 
@@ -29,6 +38,17 @@ _SLOW_DRAWS = 1000
 _CLEAR_GAIN = 12.0
 # Takes theta to a new array of shape (k, n) whose rows have the ranks of draws from the copula.
 Simulator = Callable[[Array], Array]
+
+
+def slopes_in_logits(f: Callable[[Points], Array], points: Points, widen: float = 1.0) -> Array:
+    """The derivatives in each series' logits of a function that takes each date by itself."""
+    logits, steps = points.logits, widen * logit_steps(points.logits)
+
+    def moved(j: int, row: Array) -> Array:
+        return f(Points(with_entry(logits, j, row, axis=0), points.terms))
+
+    rows = [slope(partial(moved, j), logits[j], steps[j]) for j in range(points.k)]
+    return np.where(points.terms.observed, rows, 0.0)
 
 
 class KernelDerivatives(Derivatives):
@@ -51,44 +71,33 @@ class KernelDerivatives(Derivatives):
     def scores(self) -> Array:
         if self._analytic is not None:
             return self._analytic[1][self.free]
-        out = np.empty((np.count_nonzero(self.free), self.points.n))
-        for row, i in enumerate(np.flatnonzero(self.free).tolist()):
-            out[row] = self._difference(i)
-        return out
-
-    def _difference(self, i: int) -> Array:
-        theta, lower, upper = self.theta, self.kernel.region.lower[i], self.kernel.region.upper[i]
-        step = gradient_steps(theta[..., i])
-        if theta[..., i].max() > upper and np.isinf(self.kernel.parameters[i].upper):
-            upper = np.inf  # a given value may lie beyond where a search stops
+        if not self.free.any():
+            return np.empty((0, self.points.n))
+        kernel, theta, which = self.kernel, self.theta, np.flatnonzero(self.free)
+        region, logpdf = kernel.region, partial(kernel.logpdf, self.points)
+        beyond = np.atleast_2d(theta).max(axis=0) > region.upper
+        if beyond.any():  # a given value may lie beyond where a search stops
+            is_open = np.isinf([parameter.upper for parameter in kernel.parameters])
+            region = replace(region, upper=np.where(beyond & is_open, np.inf, region.upper))
+        steps = gradient_steps(theta)
         if theta.ndim == 1:
-            return partial(
-                lambda at: self.kernel.logpdf(self.points, at), theta, i, float(step), lower, upper
-            )
-        above, below = theta.copy(), theta.copy()
-        above[:, i] = np.minimum(theta[:, i] + step, upper)
-        below[:, i] = np.maximum(theta[:, i] - step, lower)
-        change = self.kernel.logpdf(self.points, above) - self.kernel.logpdf(self.points, below)
-        return change / (above[:, i] - below[:, i])
+            return jacobian(logpdf, theta, steps, region, which)
+        rows = [row_slopes(logpdf, theta, i, steps, region) for i in which.tolist()]
+        return np.reshape(rows, (which.size, self.points.n))
 
     @cached_property
     def in_logits(self) -> Array:
         known = self.kernel.logit_slopes(self.points, self.theta)
         if known is not None:
             return known
-        logits = self.points.logits
-        out = np.empty_like(logits)
-        for j in range(self.points.k):
-            step = np.zeros_like(logits)
-            step[j] = logit_steps(logits[j])
-            above = self.kernel.logpdf(Points(logits + step), self.theta)
-            below = self.kernel.logpdf(Points(logits - step), self.theta)
-            out[j] = (above - below) / (2.0 * step[j])
-        return out
+        return slopes_in_logits(lambda moved: self.kernel.logpdf(moved, self.theta), self.points)
 
 
 class Latent(Protocol):
-    """The quantiles of an elliptical copula, of shape ``(k, n)``, and their derivatives."""
+    """The quantiles ``x`` behind a copula's points, of shape ``(k, n)``, and their derivatives.
+
+    ``in_shapes`` has a first axis over the shape parameters, such as ``1 / nu``.
+    """
 
     @property
     def x(self) -> Array: ...
@@ -97,7 +106,7 @@ class Latent(Protocol):
     def in_logits(self) -> Array: ...
 
     @property
-    def in_eta(self) -> Array: ...
+    def in_shapes(self) -> Array: ...
 
 
 class Kernel(ABC):
@@ -118,8 +127,11 @@ class Kernel(ABC):
     radial = False
     # Whether every pair has the same copula. Only `subset` gives a pair's in the other order.
     exchangeable = True
-    # How many of the last parameters an inversion of tau or rho leaves to the likelihood.
-    profiled = 0
+    # How many of the last parameters are shapes. They do not move, and an inversion of tau or rho
+    # leaves them to the likelihood.
+    n_shapes = 0
+    # How many of the first parameters give the correlations of its :meth:`latent` quantiles.
+    n_rho = 0
     # Whether the distribution function is itself an integral.
     slow_cdf = False
     # Whether it has a formula for its density, or can only be simulated.
@@ -129,6 +141,8 @@ class Kernel(ABC):
     # Whether a pair's parameters are functions of ``theta``, and not just some of its entries.
     derives_pairs = False
 
+    # Whether a profile likelihood would have to fit very many parameters again at each point.
+    has_costly_profiles = False
     # Whether some parameters mean nothing when the others give independence.
     is_loose_at_independence = False
     # The logit from which on its formulas cannot tell a uniform from one.
@@ -144,6 +158,9 @@ class Kernel(ABC):
         # The kernel before any rotation, and the dimensions that the rotation reflects.
         self.base: Kernel = self
         self.flips = (False,) * k
+        # Each series' group, if the parameters go by groups, and any names of those groups.
+        self.members = np.zeros(k, dtype=int)
+        self.labels: Sequence[str] | None = None
 
     @property
     @abstractmethod
@@ -178,15 +195,27 @@ class Kernel(ABC):
     @property
     def movable(self) -> range:
         """The parameters that a recursion can move."""
-        return range(len(self.parameters) - self.profiled)
+        return range(len(self.parameters) - self.n_shapes)
 
     def safe_range(self, position: int) -> tuple[float, float] | None:
         """If the formulas may overflow near a coordinate's bounds: a range in which they hold."""
         return None
 
-    def latent(self, points: Points, theta: Array) -> Latent | None:
-        """The quantiles behind the points, if the copula is elliptical."""
+    def latent(self, points: Points, theta: Array, standardised: bool = False) -> Latent | None:
+        """The quantiles behind the points, if it has any; ``standardised``, with variance one."""
         return None
+
+    def correlations(self, theta: Array) -> Array:
+        """The correlation of each pair's :meth:`latent` quantiles, along a last axis."""
+        raise NotImplementedError
+
+    def lacks_variance(self, theta: Array) -> str | None:
+        """The value that leaves its :meth:`latent` quantiles without a variance, if any."""
+        return None
+
+    def equicorrelated(self) -> "Kernel":
+        """The like kernel with one correlation for all the pairs."""
+        raise NotImplementedError
 
     def scaled_score(self, points: Points, theta: Array) -> Array | None:
         """A pair's one movable score over the root of its information, if it has a closed form."""
@@ -269,6 +298,14 @@ class Kernel(ABC):
             pieces.append(Piece(derivatives, term, coordinate[sources[free[sources]]]))
         return Summed(pieces, points.k, points.n, int(free.sum()))
 
+    def check_sample(self, terms: Terms) -> None:
+        """Raise if a ragged sample cannot identify a parameter that belongs to no pair or group."""
+        return None
+
+    def check_pairwise(self, method: str) -> None:
+        """Raise if its parameters cannot be estimated from the series pair by pair."""
+        return None
+
     def lacks_density(self, terms: Terms) -> tuple[int, int] | None:
         """The first date whose series have no closed-form density, and a series that it lacks."""
         return None
@@ -285,6 +322,11 @@ class Kernel(ABC):
     ) -> tuple["Kernel", Array, Callable[[Array], Array]]:
         """If :attr:`derives_pairs`: the fields of a ``PairMap`` for the pairs at these places."""
         raise NotImplementedError
+
+    @property
+    def last_series(self) -> int:
+        """The series that :meth:`rosenblatt` takes given all the others."""
+        return self.k - 1
 
     def rosenblatt(self, points: Points, theta: Array) -> Array:
         """The log of each dimension's distribution function given the earlier ones."""
@@ -321,12 +363,16 @@ class Kernel(ABC):
         """The logits of ``n`` random points."""
         return self.inverse_rosenblatt(Points(rng.logistic(size=(self.k, n))), theta)
 
+    @property
+    def repeats_draws_given(self) -> bool:
+        """Whether :meth:`draw_given` repeats a few draws, each the root of an integral."""
+        return self.slow_cdf
+
     def draw_given(self, logits: Array, n: int, theta: Array, rng: np.random.Generator) -> Array:
         """``n`` random points that have these ``logits``, with each NaN among them drawn."""
         order = np.argsort(np.isnan(logits), kind="stable")
         kernel, sources = self.subset(order)
-        # Where a conditional quantile is a root of an integral, fewer draws are made and repeated.
-        count = min(n, _SLOW_DRAWS) if self.slow_cdf else n
+        count = min(n, _SLOW_DRAWS) if self.repeats_draws_given else n
         out = np.repeat(logits[order, None], count, axis=1)
         for j in np.flatnonzero(np.isnan(logits[order])):
             levels = logit((rng.permutation(count) + rng.random(count)) / count)
@@ -341,6 +387,12 @@ class Kernel(ABC):
         """Draws as a function of ``theta``, from random numbers that are drawn once, here."""
         points = Points(rng.logistic(size=(self.k, n)))
         return lambda theta: np.array(self.inverse_rosenblatt(points, theta))
+
+    def common_draws(self, quantiles: MarginQuantiles, n: int, seed: int) -> Draws:
+        """``n`` draws, through the margins' ``quantiles``, as a cheap function of ``theta``."""
+        return on_a_lattice(
+            self.simulator(n, np.random.default_rng(seed)), self.region, quantiles, n
+        )
 
     def quadrature(self, theta: Array, step: float = 0.06) -> tuple[Points, Array]:
         """Points and weights that turn an expectation under the copula into a sum."""

@@ -10,6 +10,7 @@ from copulamodels.core.points import Points
 from copulamodels.families.kernel import Kernel
 from copulamodels.families.rotation import rotate
 from copulamodels.numerics.correlation import pairs
+from copulamodels.numerics.differences import slope, with_entry
 
 Measure = Callable[[Kernel, Array], Array]
 
@@ -43,16 +44,19 @@ def all_measures(pair: Kernel, thetas: Array) -> Array:
 
 def measure_slopes(pair: Kernel, thetas: Array, relative_step: float = 1e-5) -> Array:
     """The derivatives of :func:`all_measures`, along a new last axis over the coordinates."""
-    out, region = np.zeros((len(thetas), len(MEASURES), thetas.shape[1])), pair.region
+    region, steps = pair.region, relative_step * np.maximum(np.abs(thetas), 0.1)
+    out = np.zeros((len(thetas), len(MEASURES), thetas.shape[1]))
     for i, values in enumerate(thetas.T):
-        step = relative_step * np.maximum(np.abs(values), 0.1)
-        above, below = thetas.copy(), thetas.copy()
-        above[:, i] = np.minimum(values + step, region.upper[i])
-        below[:, i] = np.maximum(values - step, region.lower[i])
-        outside = (above @ region.matrix.T < region.offset - 1e-9).any(axis=1)
-        above[outside] = thetas[outside]
-        change = all_measures(pair, above) - all_measures(pair, below)
-        out[..., i] = change / np.maximum(above[:, i] - below[:, i], 1e-300)[:, None]
+        above = with_entry(thetas, i, np.minimum(values + steps[:, i], region.upper[i]))
+        is_blocked = (above @ region.matrix.T < region.offset - 1e-9).any(axis=1)
+        ends = region.lower[i], np.where(is_blocked, values, region.upper[i])
+
+        def measures(at: Array, i: int = i) -> Array:
+            return all_measures(pair, with_entry(thetas, i, at)).T
+
+        with np.errstate(invalid="ignore"):  # a mixture's weight may have no room either way
+            found = slope(measures, values, steps[:, i], *ends)
+        out[..., i] = np.where(ends[0] < ends[1], found, 0.0).T
     return out
 
 

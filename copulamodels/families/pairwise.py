@@ -12,7 +12,9 @@ from copulamodels.families.derivatives import Derivatives
 from copulamodels.families.kernel import Kernel
 from copulamodels.families.measures import PairMap
 from copulamodels.numerics.correlation import pair_number
-from copulamodels.numerics.differences import logit_steps
+from copulamodels.numerics.differences import (
+    logit_steps,
+)
 
 # The pairs are evaluated about this many points at a time, and kept if there are few batches.
 _BATCH, _MOST_KEPT = 100_000, 20

@@ -10,6 +10,7 @@ from copulamodels.common.aliases import Array, Real
 from copulamodels.core.parameter import Parameter
 from copulamodels.core.points import Points
 from copulamodels.core.region import Region
+from copulamodels.families.common_draws import Draws, MarginQuantiles
 from copulamodels.families.derivatives import Derivatives
 from copulamodels.families.kernel import TOP, Kernel, Simulator
 from copulamodels.numerics.special import log1mexp
@@ -79,7 +80,7 @@ class Rotated(Kernel):
         self.name, self.two_sided = base.name, base.two_sided
         self.direction = base.direction * self._sign
         self.radial, self.exchangeable = base.radial, base.exchangeable
-        self.profiled, self.slow_cdf, self.has_pairs = base.profiled, base.slow_cdf, base.has_pairs
+        self.n_shapes, self.slow_cdf, self.has_pairs = base.n_shapes, base.slow_cdf, base.has_pairs
         self.matrices, self.reach, self.has_density = base.matrices, base.reach, base.has_density
 
     @property
@@ -157,6 +158,10 @@ class Rotated(Kernel):
     def draw(self, n: int, theta: Array, rng: np.random.Generator) -> Array:
         return self._signs * self.base.draw(n, theta, rng)
 
+    @property
+    def repeats_draws_given(self) -> bool:
+        return self.base.repeats_draws_given
+
     def draw_given(self, logits: Array, n: int, theta: Array, rng: np.random.Generator) -> Array:
         return self._signs * self.base.draw_given(self._signs[:, 0] * logits, n, theta, rng)
 
@@ -167,6 +172,9 @@ class Rotated(Kernel):
     def simulator(self, n: int, rng: np.random.Generator) -> Simulator:
         simulate = self.base.simulator(n, rng)
         return lambda theta: self._signs * simulate(theta)
+
+    def common_draws(self, quantiles: MarginQuantiles, n: int, seed: int) -> Draws:
+        return self.base.common_draws(lambda at, key: quantiles(self._signs * at, key), n, seed)
 
     def quadrature(self, theta: Array, step: float = 0.06) -> tuple[Points, Array]:
         points, weights = self.base.quadrature(theta, step)

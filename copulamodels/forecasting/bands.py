@@ -6,6 +6,7 @@ far from symmetric, so that band comes from ``plausible_quantiles``.
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy import special
@@ -19,10 +20,14 @@ from copulamodels.forecasting.by_date import PairMeasure, Quantiles, RiskMeasure
 from copulamodels.forecasting.plausible import plausible_quantiles
 from copulamodels.inference.intervals import wald_limits
 from copulamodels.likelihood.stack import margin_equations
-from copulamodels.margins.empirical import RankedMargin
 from copulamodels.margins.fitted_margin import FittedMargin
 from copulamodels.margins.pareto import SIDES, Tail
-from copulamodels.numerics.differences import gradient_steps, jacobian
+from copulamodels.numerics.differences import (
+    forward_slope,
+    gradient_steps,
+    jacobian,
+    with_entry,
+)
 
 _RESAMPLES, _PLAUSIBLE = 200, 600
 # The share of each tail that is extrapolated, if the margin has no Pareto tails of its own.
@@ -33,7 +38,7 @@ _FEWEST_FOR_QUANTILE, _FEWEST_FOR_MEAN = 5, 40
 _KNOTS = np.arange(-12.0, 12.1, 0.75)
 
 # Takes an empirical margin as fitted and at moved parameters, and gives the moved quantiles.
-MovedQuantiles = Callable[[RankedMargin, RankedMargin], Quantiles]
+MovedQuantiles = Callable[[FittedMargin, FittedMargin], Quantiles]
 
 
 def _in_margin(fitted: FittedModel, measure: RiskMeasure, held: MovedQuantiles) -> Array:
@@ -46,18 +51,16 @@ def _in_margin(fitted: FittedModel, measure: RiskMeasure, held: MovedQuantiles) 
 
     def values(moved: Array) -> Array:
         margin = stage.at(moved)
-        if isinstance(margin, RankedMargin) and isinstance(own, RankedMargin):
-            return measure.values(margin, held(own, margin))
-        return measure.values(margin)
+        return measure.values(margin, held(own, margin) if own.marginal.is_empirical else None)
 
-    return jacobian(values, x, 5.0 * gradient_steps(x), stage.region.lower, stage.region.upper)
+    return jacobian(values, x, 5.0 * gradient_steps(x), stage.region)
 
 
-def _same_sample(own: RankedMargin, moved: RankedMargin) -> Quantiles:
+def _same_sample(own: FittedMargin, moved: FittedMargin) -> Quantiles:
     return moved.with_sample(own.sample).draws
 
 
-def _same_shape(own: RankedMargin, moved: RankedMargin) -> Quantiles:
+def _same_shape(own: FittedMargin, moved: FittedMargin) -> Quantiles:
     """The fitted quantiles, with the mean and the spread of the moved filter's innovations."""
     ratio = moved.sample.std() / own.sample.std()
     shift = moved.sample.mean() - ratio * own.sample.mean()
@@ -75,14 +78,16 @@ def _in_thetas(pair: PairMeasure, measure: RiskMeasure) -> Array:
     assert pair.path is not None
     thetas, region, quantiles = pair.thetas, pair.path.pair.region, _with_slope(pair.margin)
     centre, out = measure.values(pair.margin, quantiles), np.empty(thetas.shape)
+
+    def moved(i: int, values: Array) -> Array:
+        return pair.at(with_entry(thetas, i, values)).values(pair.margin, quantiles)
+
     for i, values in enumerate(thetas.T):
-        moved, step = thetas.copy(), 1e-4 * np.maximum(np.abs(values), 0.3)
+        step = 1e-4 * np.maximum(np.abs(values), 0.3)
         # The step is inwards, which keeps a mixture's weights below one in sum as well.
         middle = np.clip(0.0, region.lower[i] + 2.0 * step, region.upper[i] - 2.0 * step)
-        moved[:, i] += np.where(values > middle, -step, step)
-        out[:, i] = (pair.at(moved).values(pair.margin, quantiles) - centre) / (moved - thetas)[
-            :, i
-        ]
+        step = np.where(values > middle, -step, step)
+        out[:, i] = forward_slope(partial(moved, i), values, step, centre)
     return out
 
 
@@ -94,7 +99,6 @@ def _of_sample(fitted: FittedModel, measure: RiskMeasure, gradient: Array) -> Ar
     """
     stage, where, x = fitted.likelihood.each_margin(fitted.x)[measure.column]
     margin, first = stage.at(x), fitted.before_appending
-    assert isinstance(margin, RankedMargin)
     n, rng = margin.sample.size, np.random.default_rng(0)
     influence = np.zeros((x.size, n))
     if x.size:
@@ -102,13 +106,7 @@ def _of_sample(fitted: FittedModel, measure: RiskMeasure, gradient: Array) -> Ar
         inverse = invert_margins(stack, first.likelihood, first.x).matrix[where, where]
         influence = inverse @ stack.rows[where, first.likelihood.margins[measure.column].positions]
     centre, by_parameters, in_all = measure.values(margin), [], []
-    slopes = jacobian(
-        lambda moved: stage.at(moved).innovations[:n],
-        x,
-        gradient_steps(x),
-        stage.region.lower,
-        stage.region.upper,
-    )
+    slopes = jacobian(lambda at: stage.at(at).innovations[:n], x, gradient_steps(x), stage.region)
     for dates in rng.integers(n, size=(_RESAMPLES, n)):
         move = influence @ (np.bincount(dates, minlength=n) - 1.0)
         resampled = margin.with_sample((margin.sample + move @ slopes)[dates])
@@ -163,7 +161,6 @@ def _skewed_limits(
     added in squares, as in Zou and Donner's recovery of variance estimates.
     """
     margin = fitted.likelihood.fitted_margins(fitted.x)[measure.column]
-    assert isinstance(margin, RankedMargin)
     share, name = margin.marginal.tail_share or _TAIL_SHARE, margin.marginal.column.name
     try:
         tails = [Tail(margin.sample, share, side, name) for side in SIDES]

@@ -17,6 +17,7 @@ from copulamodels.common.aliases import Array
 from copulamodels.common.options import choose
 from copulamodels.core.points import Points
 from copulamodels.exceptions import EstimationError
+from copulamodels.families.common_draws import REACH
 from copulamodels.families.kernel import Kernel
 from copulamodels.forecasting.risk import tail_level
 from copulamodels.numerics.quadrature import piecewise_rule, unit_rule
@@ -25,8 +26,6 @@ from copulamodels.numerics.special import logit
 # The step of the quadrature, which gives about eight digits. Ranks are a staircase, and need more
 # nodes for three.
 SMOOTH_STEP, STAIRCASE_STEP = 0.1, 0.02
-# Beyond this logit a quantile function sees a probability of one.
-REACH = 34.0
 # The probability of "distress" at which a delta CoVaR takes the other series to be calm.
 MEDIAN = 0.5
 

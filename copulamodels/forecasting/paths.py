@@ -9,12 +9,12 @@ import numpy as np
 from copulamodels.common.aliases import Array
 from copulamodels.common.messages import quoted, warn
 from copulamodels.exceptions import DynamicsWarning, EstimationError
-from copulamodels.families.elliptical.elliptical_kernel import Elliptical
 from copulamodels.forecasting.missed import MissedDates
 from copulamodels.forecasting.risk import GROUPS
 from copulamodels.likelihood import breakdown
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.margins.fitted_margin import FittedMargin
+from copulamodels.margins.stepping import step_together
 
 # Paths are made in batches of about this many numbers, which bounds the memory beside the result.
 _BATCH = 2_000_000
@@ -120,14 +120,26 @@ class _Runaways:
         return bool((self._variances[0] > 0.5 * self._variances[1]).any())
 
 
+def _filtered_ahead(
+    origin: Origin, margins: Sequence[FittedMargin], draws: Sequence[Array]
+) -> list[tuple[Array, Array]]:
+    """The live series' means and volatilities, where ``draws`` begin with their missed dates."""
+    each = zip(margins, draws, origin.regressors, origin.missed.tolist(), strict=True)
+    with np.errstate(all="ignore"):
+        return step_together(
+            [m.equations_ahead(z, np.pad(x, ((gap, 0), (0, 0)))[: len(z)]) for m, z, x, gap in each]
+        )
+
+
 def held_innovations(origin: Origin, x: Array) -> dict[int, float]:
     """The innovations that give the held returns on the first date, by column."""
-    margins, out = origin.likelihood.fitted_margins(x), {}
-    for column, value in origin.given.items():
-        regressors = origin.regressors[int(np.searchsorted(origin.live, column))]
-        location, scale = margins[column].ahead(np.zeros((1, 1)), regressors[:1])
-        out[column] = ((value - location) / scale).item()
-    return out
+    if not origin.given:
+        return {}
+    every = origin.likelihood.fitted_margins(x)
+    margins = [every[j] for j in origin.live]
+    found = _filtered_ahead(origin, margins, [np.zeros((gap + 1, 1)) for gap in origin.missed])
+    first = dict(zip(origin.live.tolist(), found, strict=True))
+    return {j: ((value - first[j][0]) / first[j][1]).item() for j, value in origin.given.items()}
 
 
 class _Simulation:
@@ -166,8 +178,13 @@ class _Simulation:
         while self._filled < stop:
             batch = self._values[:, :, self._filled : min(self._filled + size, stop)]
             earlier = self._draw_logits(x, batch, gap, given if held else None)
-            for j, column in enumerate(origin.live):
-                self._to_values(j, margins[column], batch[j], earlier[j], held.get(column))
+            live = [margins[column] for column in origin.live]
+            each = zip(live, earlier, batch, strict=True)
+            draws = [m.draws(np.vstack([z, own]) if len(z) else own) for m, z, own in each]
+            for column, innovation in held.items():
+                draws[np.searchsorted(origin.live, column)][0] = innovation
+            for j, ahead in enumerate(_filtered_ahead(origin, live, draws)):
+                self._to_values(j, live[j], batch[j], draws[j], ahead)
             groups = np.arange(batch.shape[2]) if group is None else group
             self._groups[self._filled : self._filled + batch.shape[2]] = groups % GROUPS
             self._filled += batch.shape[2]
@@ -191,16 +208,12 @@ class _Simulation:
         return earlier
 
     def _to_values(
-        self, j: int, margin: FittedMargin, batch: Array, earlier: Array, held: float | None
+        self, j: int, margin: FittedMargin, batch: Array, draws: Array, ahead: tuple[Array, Array]
     ) -> None:
         """Overwrite the logits of the ``j``-th live series with its values."""
-        origin, missed = self._origin, len(earlier)
-        draws = margin.draws(np.vstack([earlier, batch]) if missed else batch)
-        if held is not None:
-            draws[0] = held
+        origin, missed = self._origin, self._origin.missed[j]
         centre, spread = margin.draw_moments()
         with np.errstate(all="ignore"):
-            ahead = margin.ahead(draws, np.pad(origin.regressors[j], ((missed, 0), (0, 0))))
             location, scale = (path[missed:] for path in ahead)
             self._runaways[j].add(scale)
             batch[:] = location + scale * draws[missed:]
@@ -212,7 +225,7 @@ class _Simulation:
             terms = (mean - self._typical[j], (mean - self._typical[j]) ** 2, spread * scale**2)
             share = batch.shape[1] / self._values.shape[2]
             self._moments[j] += [share * term.mean(axis=1) for term in terms]
-        if held is not None:
+        if origin.live[j] in origin.given:
             batch[0] = origin.given[origin.live[j]]
         if not np.isfinite(batch).all():
             raise EstimationError(
@@ -241,10 +254,7 @@ class _Simulation:
             kernel.records(structure.columns),
             [m.column.rows[-1] for m in structure.marginals],
         )
-        # Such a copula repeats a thousand draws given the held returns.
-        repeats_draws = (
-            bool(origin.given) and kernel.slow_cdf and not isinstance(kernel.base, Elliptical)
-        )
+        repeats_draws = bool(origin.given) and kernel.repeats_draws_given
         margins = dict(zip(labels, self._margins, strict=True))
         return Paths(
             self._values,

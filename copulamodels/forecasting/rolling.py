@@ -16,7 +16,7 @@ from copulamodels.data.panel import Panel
 from copulamodels.estimation.findings import beyond_the_tails
 from copulamodels.estimation.fit import Estimator, Fit
 from copulamodels.exceptions import EstimationError
-from copulamodels.forecasting.common_draws import draws_by_date
+from copulamodels.forecasting.draws_by_date import draws_by_date
 from copulamodels.forecasting.log_scores import Scores
 from copulamodels.forecasting.paths import Origin, Paths, simulate_paths
 from copulamodels.forecasting.risk import Portfolio, Units, infinite_when_compounded, tail_values

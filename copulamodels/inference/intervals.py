@@ -12,10 +12,7 @@ from copulamodels.core.parameter import RECURSION_ROLES, Role
 from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.estimation.methods import METHODS
 from copulamodels.estimation.wide_findings import MOST_PROFILED_SERIES
-from copulamodels.families.vine.vine_kernel import VineKernel
-from copulamodels.inference.explosive import amplification, stand_in
 from copulamodels.inference.stage_profile import stage_profile
-from copulamodels.optimize.objective import NARROW
 
 
 def normal_quantile(alpha: float) -> float:
@@ -65,10 +62,8 @@ def _on_a_narrow_ridge(fitted: FittedModel) -> Array:
     """
     fitted, flags = fitted.before_appending, np.zeros(fitted.x.size, dtype=bool)
     likelihood, x, copula = fitted.likelihood, fitted.x, fitted.likelihood.copula_slice
-    if likelihood.copula.part.recursion is not None:
-        is_lost = np.isnan(fitted.coordinates_cov.diagonal()) & ~likelihood.region.on_bounds(x)
-        if is_lost[copula].any():
-            flags[copula] = amplification(fitted) > NARROW
+    is_lost = np.isnan(fitted.coordinates_cov.diagonal()) & ~likelihood.region.on_bounds(x)
+    flags[copula] = is_lost[copula].any() and likelihood.is_explosive(x)
     return flags
 
 
@@ -86,7 +81,7 @@ def profiled_by_default(fitted: FittedModel, z: float) -> Array:
         return np.zeros(fitted.x.size, dtype=bool)
     flags, copula = region.on_bounds(fitted.x), likelihood.copula_slice
     flags |= np.array([p.role is Role.TAIL for p in likelihood.parameters], dtype=bool)
-    if isinstance(likelihood.copula.kernel, VineKernel):  # each profile would refit every edge
+    if likelihood.copula.kernel.has_costly_profiles:
         flags[copula] = False
     elif len(likelihood.margins) <= MOST_PROFILED_SERIES:
         lower, upper = _normal_limits(fitted, z).T
@@ -164,12 +159,10 @@ class Intervals:
     """``limits`` has a row for each parameter that was asked for.
 
     ``profiled`` has the coordinates among them whose limits are from the profile likelihood.
-    ``is_of_stand_in`` says that a stable maximum has stood in for an explosive estimate.
     """
 
     limits: Array
     profiled: list[int]
-    is_of_stand_in: bool = False
 
 
 def parameter_intervals(
@@ -190,11 +183,6 @@ def parameter_intervals(
             f"method={fitted.fit.method!r} maximises no full likelihood, so there is none to "
             "profile. Leave method out, or use bootstrap()."
         )
-    if np.isin(chosen, fitted.positions_by_part[-1]).any() and (stable := stand_in(fitted)):
-        found = parameter_intervals(stable, alpha, method, which)
-        lower, upper = found.limits.T
-        held = np.minimum(lower, params[chosen]), np.maximum(upper, params[chosen])
-        return Intervals(np.column_stack(held), found.profiled, is_of_stand_in=True)
     profiled = (
         ~_on_a_narrow_ridge(fitted) if method == "profile" else profiled_by_default(fitted, z)
     )

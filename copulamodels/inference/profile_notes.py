@@ -5,20 +5,11 @@ import numpy as np
 from copulamodels.common.messages import Note, listed
 from copulamodels.core.parameter import RECURSION_ROLES
 from copulamodels.estimation.fitted_model import FittedModel
-from copulamodels.inference.explosive import amplification
 from copulamodels.inference.intervals import Intervals, as_parameter, normal_quantile
 from copulamodels.inference.nulls import z_tests
 from copulamodels.inference.stage_profile import ProfileSet, stage_profile
-from copulamodels.optimize.objective import UNSTABLE
 
-# On data from a constant copula, a stable maximum of Patton's likelihood gains this much over the
-# constant copula in about one sample of twenty. A chi-square(1) would give 1.9.
-_LUCKY_GAIN = 3.7
 _EXPLOSIVE = "The recursion is explosive, so its intervals can be far too wide or too narrow."
-_STAND_IN = (
-    "The recursion is explosive. So the copula's intervals, and the bands of dependence_path(), "
-    "are those of the best stable maximum, widened to hold the estimate."
-)
 
 
 class _Sets:
@@ -27,12 +18,10 @@ class _Sets:
     def __init__(self, fitted: FittedModel, z: float, coordinates: list[int]) -> None:
         self._fitted, self._z, self._records = fitted, z, fitted.likelihood.parameters
         self._sets: dict[int, ProfileSet] = {}
-        self._gains: dict[int, float] = {}  # of the estimate over a path that stands still
         self._unbounded: list[int] = []
         for i in coordinates:
             profile, position = stage_profile(fitted, i)
             self._sets[i] = profile.confidence_set(position, z)
-            self._gains[i] = profile.gain_over_constant(position)
             self._unbounded += [i] * profile.is_unidentified(position, z)
         first = fitted.likelihood.copula_slice.start
         self._coefficients = [
@@ -72,15 +61,6 @@ class _Sets:
             "are not valid."
         ]
 
-    def _lucky(self) -> list[str]:
-        lucky = [i for i, gain in self._gains.items() if gain < _LUCKY_GAIN]
-        if not lucky or self._unbounded:
-            return []
-        return [
-            f"The fit gains under {_LUCKY_GAIN} in log-likelihood over {self._constant(lucky)}, "
-            "which a search over beta can gain by chance. Run test_time_variation()."
-        ]
-
     def _has_zero(self, i: int) -> bool:
         pieces = self._sets[i].pieces
         return pieces[0][0] <= 0 <= pieces[-1][1]
@@ -97,19 +77,19 @@ class _Sets:
         ] * bool(found)
 
     def sentences(self) -> list[str]:
-        if self._coefficients and amplification(self._fitted) > UNSTABLE:
+        fitted = self._fitted.before_appending
+        if self._coefficients and fitted.likelihood.is_explosive(fitted.x):
             return [*self._pieces(), _EXPLOSIVE]
-        return self._pieces() + self._unidentified() + self._lucky() + self._contradicted()
+        return self._pieces() + self._unidentified() + self._contradicted()
 
 
 def profile_notes(fitted: FittedModel, alpha: float, intervals: Intervals) -> list[Note]:
     """A note on these ``intervals`` of level ``1 - alpha``, unless all are plain normal ones."""
+    if not intervals.profiled:
+        return []
     names = listed([fitted.likelihood.names[i] for i in intervals.profiled])
-    texts = [
+    text = (
         f"For {names}, the interval is from the profile likelihood and not from the standard error."
-    ] * bool(names)
-    if intervals.is_of_stand_in:
-        texts.append(_STAND_IN)
-    elif names:
-        texts += _Sets(fitted, normal_quantile(alpha), intervals.profiled).sentences()
-    return [Note(" ".join(texts))] * bool(texts)
+    )
+    more = _Sets(fitted, normal_quantile(alpha), intervals.profiled).sentences()
+    return [Note(" ".join([text, *more]))]

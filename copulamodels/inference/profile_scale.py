@@ -8,10 +8,11 @@ import numpy as np
 
 from copulamodels.common.aliases import Array
 from copulamodels.covariance.cov_types import COV_TYPES
-from copulamodels.covariance.scores import copula_scores, inverse_outer
+from copulamodels.covariance.scores import copula_scores
 from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.estimation.methods import METHODS
 from copulamodels.likelihood.stack import margin_hessian
+from copulamodels.numerics.variances import inverse_outer
 
 
 def _moments(fitted: FittedModel, part: int) -> tuple[Array, Array, Array]:

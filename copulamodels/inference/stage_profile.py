@@ -66,7 +66,8 @@ class StageProfile:
             region, top = objective.region, objective.outward(top)
         self._profile = Profile(objective, region)
         self._everything = np.ones(len(self._records), dtype=bool)
-        self._top = ProfilePoint(top, objective.value(top))
+        estimate = objective.evaluate(top)
+        self._top = ProfilePoint(top, estimate.value, estimate.warm_start)
         self._sets: dict[tuple[int, float], ProfileSet] = {}
 
     @cached_property
@@ -92,13 +93,13 @@ class StageProfile:
 
     @cached_property
     def _maxima(self) -> list[ProfilePoint]:
-        """The estimate, and the other maxima that the fit met."""
-        if self._stage is not self._fitted.likelihood.copula:
+        """The estimate, and the other stable maxima that the fit met."""
+        likelihood = self._fitted.likelihood
+        if self._stage is not likelihood.copula:
             return [self._top]
-        others = (
-            self._fitted.likelihood.coordinates(p)[self._where] for p in self._fitted.fit.others
-        )
-        return [self._top, *(self._profile.best([x], self._everything) for x in others)]
+        others = (likelihood.coordinates(params)[self._where] for params in self._fitted.fit.others)
+        stable = filter(self._profile.objective.is_stable, others)
+        return [self._top, *(self._profile.best([x], self._everything) for x in stable)]
 
     @cached_property
     def _scans(self) -> dict[int, list[ProfilePoint]]:
@@ -137,7 +138,7 @@ class StageProfile:
     def _floor(self, i: int, z: float) -> float:
         return self._top.value - self._scales[i] * z**2 / 2.0
 
-    def gain_over_constant(self, i: int) -> float:
+    def _gain_over_constant(self, i: int) -> float:
         """For an omega or a beta: the top less the best with its recursion standing still.
 
         It is infinite for any other coordinate, and if that beta is not scanned.
@@ -153,7 +154,7 @@ class StageProfile:
 
         With alpha at zero, every beta has an omega that gives that same constant copula.
         """
-        return bool(self.gain_over_constant(i) <= self._top.value - self._floor(i, z))
+        return bool(self._gain_over_constant(i) <= self._top.value - self._floor(i, z))
 
     def _extreme_constants(self, i: int, z: float) -> list[ProfilePoint]:
         """For an unidentified omega: the weakest and the strongest constant copula in its set."""
@@ -173,7 +174,7 @@ class StageProfile:
     def _half_width(
         self, point: ProfilePoint, i: int, floor: float, free: Array | None = None
     ) -> float:
-        variance = self._profile.spread(point.x, i, free)[i]
+        variance = self._profile.spread(point, i, free)[i]
         return float(np.sqrt(2.0 * max(point.value - floor, 0.0) * variance))
 
     def _around(self, point: ProfilePoint, i: int, floor: float, free: Array | None) -> ProfileSet:

@@ -10,9 +10,7 @@ from copulamodels.common.aliases import Array
 from copulamodels.core.points import Points
 from copulamodels.core.terms import Terms
 from copulamodels.data.checks import MIN_DATES
-from copulamodels.dynamics.correlation.dcc_pairs import PairsTrace
-from copulamodels.dynamics.correlation.matrix_recursion import MatrixRecursion
-from copulamodels.dynamics.recursion import Trace
+from copulamodels.dynamics.state_filter import Inputs, StateFilter
 from copulamodels.families.derivatives import Derivatives
 from copulamodels.families.pairwise import PairwiseDerivatives, pair_weight
 from copulamodels.likelihood.copula_stage import CopulaPart, CopulaStage
@@ -20,7 +18,7 @@ from copulamodels.likelihood.varying_stage import VaryingStage
 from copulamodels.optimize.scoring import MatrixBlock
 
 # With over twice this many pairs for each series, just so many give the start and the curvature.
-_SCOUTS = 2
+_SUBSAMPLE = 2
 
 
 class _SeparatePairs(MatrixBlock):
@@ -58,7 +56,7 @@ class _VaryingPairwise(_Pairwise, VaryingStage):
         if self.length < self.rows.size:
             return None
         pairs = self.pairs_with_a_target
-        stride = len(pairs) // (_SCOUTS * self.terms.k)
+        stride = len(pairs) // (_SUBSAMPLE * self.terms.k)
         if stride < 2:
             return self
         return _VaryingPairwise(self.part, self._fixed, self.rows, self.terms, pairs[::stride])
@@ -69,15 +67,14 @@ class _VaryingPairwise(_Pairwise, VaryingStage):
         counts = self.terms.on(slice(self.length)).pair_counts
         return np.ascontiguousarray(self.pairs[counts[*self.pairs.T] >= MIN_DATES])
 
-    def _new_trace(self, x: Array, points: Points) -> Trace:
-        assert isinstance(self.part.recursion, MatrixRecursion)
-        inputs = self.inputs(x, points)
-        return PairsTrace(self.part.recursion, inputs, self.pairs_with_a_target, self.weight)
+    def _new_filter(self, inputs: Inputs) -> StateFilter:
+        assert self.part.recursion is not None
+        return self.part.recursion.pairwise()(inputs, self.pairs_with_a_target, self.weight)
 
-    def trace(self, x: Array, points: Points) -> None:
+    def filter(self, x: Array, points: Points) -> None:
         return None
 
-    def _scout(self, points: Points) -> tuple[CopulaStage, Points] | None:
+    def _subsample(self, points: Points) -> tuple[CopulaStage, Points] | None:
         few = self.for_curvature
         return None if few is None or few is self else (few, points)
 

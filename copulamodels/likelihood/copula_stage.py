@@ -4,34 +4,33 @@ import copy
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from copulamodels.common.aliases import Array
 from copulamodels.common.memo import remember_last
+from copulamodels.common.messages import Note
 from copulamodels.core.chart import Chart, Transform
 from copulamodels.core.parameter import Parameter
-from copulamodels.core.points import Points, Search
+from copulamodels.core.points import Points
 from copulamodels.core.regimes import Regimes
 from copulamodels.core.region import Region
 from copulamodels.core.terms import Term, Terms
-from copulamodels.dynamics.recursion import Dynamics, Recursion, Survey, Trace
+from copulamodels.dynamics.recursion import Dynamics, Recursion
+from copulamodels.dynamics.state_filter import StateFilter
+from copulamodels.dynamics.switching import SwitchingFilter
+from copulamodels.exceptions import InferenceWarning
 from copulamodels.families.derivatives import Derivatives, Impossible, Piece, Summed
 from copulamodels.families.family import Family
 from copulamodels.families.kernel import Kernel
 from copulamodels.numerics import correlation
-from copulamodels.optimize.objective import Objective, Ridge
+from copulamodels.optimize.multistart import Restarts
+from copulamodels.optimize.objective import Evaluation, Objective
 from copulamodels.optimize.scoring import MatrixBlock
 
 # Long samples are evaluated this many rows at a time, which keeps the work in the cache.
 _CHUNK = 25_000
-# With a matrix of this many series a step takes seconds, and rounding soon hides its gain. The
-# search then ends a ten-thousandth of a standard error from the top.
-_WIDE, _WIDE_CLOSE_ENOUGH = 50, 1e-8
-# A recursion's likelihood bends upwards below its cliffs, where a learnt curvature soon misleads.
-# But its scores miss the curvature in a barely identified parameter, and BFGS needs steps for that.
-_RECURSION_STEPS_TO_LEARN = 3
 
 
 class CopulaPart:
@@ -45,6 +44,8 @@ class CopulaPart:
     # The constant copula's estimate, and what the recursion takes from it.
     pilot: Array | None = None
     anchor: Array | None = None
+    # How many first dates any sample moments come from, if later ones have been appended.
+    n_fitted: int | None = None
 
     def __init__(
         self,
@@ -99,9 +100,24 @@ class CopulaPart:
         return self
 
     @property
+    def regime_families(self) -> tuple[Family, ...]:
+        """The family of each regime of a Markov chain; without one, the family itself."""
+        return (self.family,)
+
+    @property
     def k_regimes(self) -> int:
-        """The number of regimes of a Markov chain; one without."""
-        return 1
+        """The number of those regimes."""
+        return len(self.regime_families)
+
+    def pilot_part(self) -> "CopulaPart | None":
+        """The constant copula whose fit anchors any recursion."""
+        return None
+
+    def anchored(self, pilot: Array | None, anchor: Array) -> Self:
+        """The part with the outcome of that fit."""
+        other = copy.copy(self)
+        other.pilot, other.anchor = pilot, anchor
+        return other
 
     @property
     def varies(self) -> bool:
@@ -120,9 +136,7 @@ class CopulaPart:
     def started_on(self, count: int) -> Self:
         """The part with any sample moments taken from the first ``count`` dates alone."""
         other = copy.copy(self)
-        if self.recursion is not None:
-            other.recursion = copy.copy(self.recursion)
-            other.recursion.n_fitted = count
+        other.n_fitted = count
         return other
 
     def stage(self, fixed: Mapping[int, float], rows: Array, terms: Terms) -> "CopulaStage":
@@ -134,8 +148,6 @@ class CopulaStage:
     """A copula whose parameters are the same on every date."""
 
     label = "the copula"
-    # While a Hessian is differenced: the points on whose side of each kink the terms stay.
-    reference: Points | None = None
     # The factor in every term.
     weight = 1.0
 
@@ -204,17 +216,47 @@ class CopulaStage:
         """Whether ``x`` has the usual labels. Held values can keep :meth:`in_order` from them."""
         return True
 
-    def ridge(self, x: Array, points: Points) -> Ridge | None:
-        """The narrow ridge of the likelihood on which a recursion has put ``x``, if any."""
-        return None
+    def keeps_its_regimes(self, x: Array, points: Points) -> bool:
+        """Whether any Markov regimes all recur, differ, and have their usual labels."""
+        return True
 
-    def surveys(self, points: Points) -> list[Survey]:
-        """A recursion's cheap looks for other hills of the likelihood."""
+    def restarts(self, points: Points, start: Array) -> list[Restarts]:
+        """What may lead to other maxima, after searches that began at ``start`` and elsewhere."""
         return []
 
-    def trace(self, x: Array, points: Points) -> Trace | None:
-        """The run of any recursion."""
+    def filter(self, x: Array, points: Points) -> StateFilter | None:
+        """The filter of any recursion."""
         return None
+
+    def markov_filter(self, x: Array, points: Points) -> SwitchingFilter | None:
+        """Hamilton's filter, under Markov switching."""
+        return None
+
+    def iterated(
+        self, x: Array, points: Points, warm_start: Any, gain: float
+    ) -> StateFilter | None:
+        """The filter if it is found by iteration, with the arguments of ``Objective.evaluate``."""
+        return None
+
+    def is_stable(self, x: Array, points: Points) -> bool:
+        """Whether any recursion is neither explosive nor stuck at a bound."""
+        return True
+
+    def instabilities(self, x: Array, points: Points) -> list[str]:
+        """The ways in which any recursion is explosive, sticks at a bound, or does not settle."""
+        return []
+
+    def findings(self, x: Array, points: Points) -> list[Note]:
+        """What the copula has to say against ``x`` as the maximum of its likelihood."""
+        values, free = self.chart.filled(x), self.chart.free
+        texts = [
+            text
+            for members, dates in self.regimes()
+            for text in self.kernel.doubts(
+                points.between(dates.start, dates.stop), values[members], free[members]
+            )
+        ]
+        return [Note(text, InferenceWarning) for text in dict.fromkeys(texts)]
 
     def blocks(self, x: Array, points: Points, positions: Array) -> Iterator[tuple[slice, Array]]:
         """The entries ``positions`` of ``theta`` with a row for each date, a stretch at a time."""
@@ -246,8 +288,11 @@ class CopulaStage:
             pieces.append(Piece(chunk, Term.of_all(k, start, min(start + _CHUNK, n)), np.arange(p)))
         return Summed(pieces, k, n, p)
 
-    def derivatives(self, x: Array, points: Points) -> Derivatives:
-        """The log-density on each date of the overlap, and its first derivatives."""
+    def derivatives(self, x: Array, points: Points, run: StateFilter | None = None) -> Derivatives:
+        """The log-density on each date of the overlap, and its first derivatives.
+
+        ``run`` is the filter at ``x``, if that is known.
+        """
         return self.constant_terms(points, self.chart.filled(x), self.chart.free)
 
     def draw(
@@ -292,51 +337,57 @@ class CopulaStage:
         return self.kernel.irregularity(self.chart.filled(x), moving)
 
 
+class _Iterated(Evaluation):
+    """An evaluation whose filter ``run`` was found by iteration."""
+
+    def __init__(
+        self, objective: Objective, x: Array, terms: Derivatives, run: StateFilter
+    ) -> None:
+        super().__init__(objective, x)
+        self._terms, self._run = terms, run
+        self.value, self.warm_start = float(terms.logpdf.sum()), run.warm_start
+
+    @cached_property
+    def gradient(self) -> Array:
+        return self._terms.gradient
+
+    @cached_property
+    def is_stable(self) -> bool:
+        return not self._run.instabilities()
+
+    def scores(self, which: Array) -> Array:
+        return self._terms.some_scores(which)
+
+
 class GivenPoints(Objective):
     """The copula stage as an objective, with the uniforms held."""
 
     def __init__(self, stage: CopulaStage, points: Points) -> None:
         self._stage, self.points, self.matrices = stage, points, stage.matrices
-        recursion = stage.part.recursion
-        self.has_steep_edges = recursion is not None and recursion.has_steep_edges
-        self.has_costly_trials = recursion is not None and recursion.is_iterative
-        if recursion is not None:
-            self.steps_to_learn = _RECURSION_STEPS_TO_LEARN
-        if recursion is not None and recursion.has_matrix and points.k >= _WIDE:
-            self.close_enough = _WIDE_CLOSE_ENOUGH
 
     def for_curvature(self) -> Objective | None:
         stage = self._stage.for_curvature
-        return (
-            None
-            if stage is None
-            else self
-            if stage is self._stage
-            else GivenPoints(stage, self.points)
-        )
-
-    def log_amplification(self, x: Array) -> float:
-        trace = self._stage.trace(x, self.points) if self.points.k == 2 else None
-        return 0.0 if trace is None else trace.log_amplification
-
-    def ridge(self, x: Array) -> Ridge | None:
-        return self._stage.ridge(x, self.points)
-
-    def value(self, x: Array) -> float:
-        return float(self.derivatives(x).logpdf.sum())
-
-    def trial(self, x: Array, gain: float) -> float:
-        with (self.points.search or Search()).roughly(gain, is_trial=True):
-            return self.value(x)
-
-    def at_start(self, x: Array) -> float:
-        with (self.points.search or Search()).roughly(0.1):
-            return self.value(x)
+        if stage is None:
+            return None
+        return self if stage is self._stage else GivenPoints(stage, self.points)
 
     @remember_last
     def derivatives(self, x: Array) -> Derivatives:
         """The first derivatives."""
         return self._stage.derivatives(x, self.points)
+
+    def derivatives_from(self, warm_start: Any, x: Array) -> Derivatives:
+        """:meth:`derivatives`, with any iteration begun from a ``warm_start``."""
+        run = self._stage.iterated(x, self.points, warm_start, 0.0)
+        return self._stage.derivatives(x, self.points, run)
+
+    def evaluate(self, x: Array, warm_start: Any = None, gain: float = 0.0) -> Evaluation:
+        if (run := self._stage.iterated(x, self.points, warm_start, gain)) is None:
+            return Evaluation(self, x)
+        return _Iterated(self, x, self._stage.derivatives(x, self.points, run), run)
+
+    def value(self, x: Array) -> float:
+        return float(self.derivatives(x).logpdf.sum())
 
     def gradient(self, x: Array) -> Array:
         return self.derivatives(x).gradient
@@ -344,8 +395,8 @@ class GivenPoints(Objective):
     def scores(self, x: Array) -> Array:
         return self.derivatives(x).scores
 
-    def rough_scores(self, x: Array) -> Array:
-        return self.derivatives(x).rough_scores
-
     def some_scores(self, x: Array, which: Array) -> Array:
         return self.derivatives(x).some_scores(which)
+
+    def is_stable(self, x: Array) -> bool:
+        return self._stage.is_stable(x, self.points)

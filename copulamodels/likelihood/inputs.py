@@ -63,10 +63,15 @@ def _check_margin(marginal: Marginal, values: dict[int, float], slack: float) ->
             raise ValueError(f"The values of {names} would let the variance turn negative.")
 
 
+def check_copula(structure: Structure, values: Mapping[str, float]) -> None:
+    """Raise unless the copula's values lie in its region, which a recursion's anchor can narrow."""
+    structure.copula.check(structure.by_part(values)[-1])
+
+
 def check_values(structure: Structure, values: Mapping[str, float], slack: float = 1e-7) -> None:
     """Raise unless the values belong to their parts. A margin's may stray by ``slack``."""
-    *of_margins, of_copula = structure.by_part(values)
-    structure.copula.check(of_copula)
+    check_copula(structure, values)
+    of_margins = structure.by_part(values)[:-1]
     for marginal, margin_values in zip(structure.marginals, of_margins, strict=True):
         if margin_values:
             _check_margin(marginal, margin_values, slack)

@@ -6,11 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from copulamodels.common.aliases import Array
-from copulamodels.common.memo import remember_last
+from copulamodels.common.memo import remember_last, without_memory
 from copulamodels.core.chart import Jacobian
-from copulamodels.core.points import Points, Search
+from copulamodels.core.points import Points
 from copulamodels.core.region import Region
-from copulamodels.dynamics.recursion import Trace
+from copulamodels.dynamics.state_filter import EXPLOSIVE, StateFilter
+from copulamodels.dynamics.switching import SwitchingFilter
 from copulamodels.families.derivatives import Derivatives
 from copulamodels.likelihood.composite_stage import composite_stage
 from copulamodels.likelihood.copula_stage import CopulaStage, GivenPoints
@@ -18,7 +19,10 @@ from copulamodels.likelihood.margin_stage import MarginStage
 from copulamodels.likelihood.structure import Structure
 from copulamodels.likelihood.tailed_stage import TailedStage
 from copulamodels.margins.fitted_margin import FittedMargin
-from copulamodels.numerics.differences import curvature_steps, partials
+from copulamodels.numerics.differences import (
+    curvature_steps,
+    jacobian,
+)
 from copulamodels.optimize.objective import Objective
 
 
@@ -38,6 +42,9 @@ class Likelihood(Objective):
     parameters : list of Parameter
         The record of each coordinate.
     """
+
+    # The points on whose side of each kink the copula's terms stay.
+    _reference: Points | None = None
 
     def __init__(self, structure: Structure, fixed: Mapping[str, float]) -> None:
         self.structure, self.fixed = structure, dict(fixed)
@@ -131,7 +138,9 @@ class Likelihood(Objective):
     @remember_last
     def _given_margins(self, x: Array) -> GivenPoints:
         logits = [stage.logits(margin_x) for stage, _, margin_x in self.each_margin(x)]
-        return GivenPoints(self.copula, Points(np.array(logits), self.structure.terms, Search()))
+        return GivenPoints(
+            self.copula, Points(np.array(logits), self.structure.terms, self._reference)
+        )
 
     def given_margins(self, x: Array) -> GivenPoints:
         """The copula's objective at the margins' coordinates in ``x``."""
@@ -154,9 +163,24 @@ class Likelihood(Objective):
         """
         return self.copula.path(x[self.copula_slice], self.points(x), positions, dates)
 
-    def copula_trace(self, x: Array) -> Trace | None:
-        """The run of any recursion."""
-        return self.copula.trace(x[self.copula_slice], self.points(x))
+    def copula_filter(self, x: Array) -> StateFilter | None:
+        """The filter of any recursion."""
+        return self.copula.filter(x[self.copula_slice], self.points(x))
+
+    def markov_filter(self, x: Array) -> SwitchingFilter | None:
+        """Hamilton's filter, under Markov switching."""
+        return self.copula.markov_filter(x[self.copula_slice], self.points(x))
+
+    def is_explosive(self, x: Array) -> bool:
+        """Whether a recursion multiplies a disturbance many times over some stretch of dates."""
+        recursion = self.copula.part.recursion
+        with np.errstate(all="ignore"):
+            run = self.copula_filter(x) if recursion and not recursion.only_averages else None
+            return run is not None and run.growth[1] > EXPLOSIVE
+
+    def is_stable(self, x: Array) -> bool:
+        recursion = self.copula.part.recursion
+        return not recursion or self.copula.is_stable(x[self.copula_slice], self.points(x))
 
     def recursion_is_finite(self, x: Array) -> bool:
         """Whether any recursion stays finite. One that only averages always does."""
@@ -231,11 +255,9 @@ class Likelihood(Objective):
                 kinked.append(stage.marginal.column.name)
         closed = self.copula_slice.start + copula.closed
         others, out = np.delete(np.arange(x.size), closed), np.empty((x.size, x.size))
-        self.copula.reference = self.points(x)
-        try:
-            out[others] = partials(self.gradient, x, others, steps, self.region)
-        finally:
-            self.copula.reference = None
+        smooth = without_memory(self)
+        smooth._reference = self.points(x)
+        out[others] = jacobian(smooth.gradient, x, steps, self.region, others)
         return completed_hessian(out, closed, copula, steps, scores), kinked
 
     def hessian_in_params(self, params: Array) -> Array:
@@ -243,14 +265,11 @@ class Likelihood(Objective):
         x, slopes = self.coordinates(params), self.coordinates_jacobian(params)
         gradient, bends = self.gradient(x), np.zeros((x.size, x.size))
         # Away from a maximum the curvature of the transforms counts too.
-        for i in (
-            i for transformed, _ in slopes.blocks for i in transformed if np.isfinite(params[i])
-        ):
-            move = 1e-5 * (abs(params[i]) or 1.0) * (np.arange(x.size) == i)
-            above, below = (
-                self.coordinates_jacobian(params + m).T @ gradient for m in (move, -move)
-            )
-            bends[i] = (above - below) / (2.0 * move[i])
+        bent = [i for block, _ in slopes.blocks for i in block if np.isfinite(params[i])]
+        steps = 1e-5 * np.where(params == 0, 1.0, np.abs(params))
+        bends[bent] = jacobian(
+            lambda at: self.coordinates_jacobian(at).T @ gradient, params, steps, which=bent
+        )
         return slopes.T.transform(self.hessian(x)[0]) + 0.5 * (bends + bends.T)
 
 

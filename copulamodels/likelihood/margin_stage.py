@@ -6,14 +6,22 @@ import numpy as np
 
 from copulamodels.common.aliases import Array
 from copulamodels.common.memo import remember_last
+from copulamodels.common.messages import Note, listed
 from copulamodels.core.chart import Chart
 from copulamodels.core.parameter import Role
+from copulamodels.exceptions import BoundaryWarning
 from copulamodels.likelihood.structure import Structure
 from copulamodels.margins import empirical
 from copulamodels.margins.fitted_margin import FittedMargin
-from copulamodels.numerics.differences import curvature_steps, gradient_steps, jacobian
+from copulamodels.numerics.differences import (
+    curvature_steps,
+    gradient_steps,
+    jacobian,
+)
 from copulamodels.numerics.quadrature import unit_rule
 from copulamodels.numerics.ranks import Ordering
+from copulamodels.optimize.maximize import Limits, Maximum
+from copulamodels.optimize.multistart import multistart
 from copulamodels.optimize.objective import Objective
 
 # How a message names one or more margins, with their names in place of the braces.
@@ -46,25 +54,32 @@ class MarginStage(Objective):
         known = self._known_start
         return self.chart.start(self.marginal.guide.start() if known is None else known)
 
-    def restarts(self, x: Array) -> list[Array]:
+    def other_persistences(self, x: Array) -> list[Array]:
         """Other coordinates, from which a search may reach another maximum than ``x``."""
         return [self.chart.start(p) for p in self.marginal.guide.restarts(self.chart.params(x))]
 
-    def further_starts(self, x: Array, failed: bool) -> list[Array]:
-        """Starts for further searches, if the one that ended at ``x`` may have missed the top.
+    def rejection(self, x: Array) -> str | None:
+        if self.marginal.guide.is_spurious(self.chart.params(x), self.chart.free):
+            return "it ended at an MA unit root that an AR root nearly cancels"
+        return None
 
-        The signs are a search that ``failed``, an earlier estimate that is higher, and an outlier.
+    def restarts(self, best: Maximum) -> list[Array]:
+        """Starts for further searches, if the one that ended at ``best`` may have missed the top.
+
+        The signs are a search that failed, an earlier estimate that is higher, and an outlier.
         A variance can take an outlier as a shock or pass over it, and has a maximum for each. An
         ARMA mean adds starts of its own.
         """
-        marginal, starts = self.marginal, []
+        marginal, x, starts = self.marginal, best.x, []
+        failed = best.failure not in (None, self.rejection(x)) and not best.ran_out
         held = set(np.flatnonzero(~self.chart.free).tolist()) - set(marginal.given)
         is_same_search = all(marginal.parameters[i].role is Role.TAIL for i in held)
         if self._known_start is not None and is_same_search:
             return []  # the fit that gave that start has tried them
         if marginal.earlier_estimate is not None:
             earlier = self.chart.start(marginal.earlier_estimate)
-            starts += [earlier] * (self.value(earlier) > self.value(x) + 1e-6)
+            if self.value(earlier) > best.value + 1e-6:
+                starts.append(earlier)
         if marginal.filter.is_dynamic:
             squares = self.at(x).innovations ** 2
             if failed or squares.max() > max(_OUTLIER**2, _OUTLIER_SHARE * squares.size):
@@ -75,7 +90,7 @@ class MarginStage(Objective):
         ]
 
     def _jacobian(self, f: Callable[[Array], Array], x: Array) -> Array:
-        return jacobian(f, x, gradient_steps(x), self.region.lower, self.region.upper)
+        return jacobian(f, x, gradient_steps(x), self.region)
 
     @remember_last
     def loglikeobs(self, x: Array) -> Array:
@@ -104,6 +119,30 @@ class MarginStage(Objective):
     def equations(self, x: Array, hessian: Array) -> Array:
         """Each date's estimating equations, given the ``hessian`` of :meth:`criterion`."""
         return self.scores(x)
+
+    def findings(self, x: Array) -> list[Note]:
+        """What the margin has to say against ``x``. Each text has ``{}`` for the series' name."""
+        params, region, notes = self.chart.params(x), self.chart.whole_region, []
+        if not self.chart.free.all():
+            slack = region.matrix @ self.chart.all_coordinates(params) - region.offset
+            for row in region.matrix[slack < -1e-6]:
+                names = listed(
+                    [self.marginal.parameters[i].short_name for i in np.flatnonzero(row)]
+                )
+                text = (
+                    f"The values of {names} break a constraint of {MARGIN_LABEL}, such as a "
+                    "persistence of at most one."
+                )
+                notes.append(Note(text, BoundaryWarning))
+        return notes + self.marginal.guide.doubts(params, self.chart.free)
+
+    def search(self, start: Mapping[int, float], maxiter: int) -> Maximum:
+        """The estimate from the user's ``start`` values, or from the margin's own."""
+        starts = self.chart.with_values(
+            [self.start()] if self.region.size else [np.empty(0)], start
+        )
+        restarts = [self.restarts] if self.region.size and not start else []
+        return multistart(self.label, self, starts, self.region, Limits(maxiter), restarts)[0]
 
     def irregularity(self, x: Array) -> str | None:
         """Why the estimates are not asymptotically normal, if they are not."""

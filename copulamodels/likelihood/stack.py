@@ -1,6 +1,5 @@
 """An estimator as a stack of per-date estimating equations."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,7 +9,7 @@ from copulamodels.common.messages import Note, about_series
 from copulamodels.families.derivatives import Derivatives
 from copulamodels.likelihood.joint import Likelihood, completed_hessian, symmetrized
 from copulamodels.likelihood.margin_stage import MARGIN_LABEL, MarginStage
-from copulamodels.numerics.differences import curvature_steps, jacobian, partials
+from copulamodels.numerics.differences import curvature_steps, jacobian
 
 _KINK = Note(
     f"The likelihood of {MARGIN_LABEL} has a kink at the estimate. Its curvature in the location "
@@ -47,7 +46,7 @@ def stage_blocks(likelihood: Likelihood) -> list[tuple[str, slice]]:
 def margin_hessian(stage: MarginStage, x: Array) -> tuple[Array, bool]:
     """The Hessian of one margin's own likelihood, and whether it was measured across a kink."""
     steps, has_kink = stage.hessian_steps(x)
-    differences = jacobian(stage.gradient, x, steps, stage.region.lower, stage.region.upper)
+    differences = jacobian(stage.gradient, x, steps, stage.region)
     return symmetrized(differences, steps, stage.scores(x)), has_kink
 
 
@@ -83,7 +82,7 @@ class _MarginEffects:
             if at.size and not stage.marginal.is_empirical
         ]
         self.by_date = bool(self.ranked) or (
-            carried and likelihood.copula_terms(x).plug_in is not None
+            carried and likelihood.copula_terms(x).target_influence is not None
         )
 
     def first_derivatives(self, copula: Derivatives) -> Array:
@@ -96,8 +95,8 @@ class _MarginEffects:
             out[where] = slopes @ copula.in_logits[j]
         for j, stage, margin_x in self.ranked:
             out[self.size + stage.positions] += stage.rank_influence(margin_x, copula.in_logits[j])
-        if self.by_date and copula.plug_in is not None:
-            out[self.size + likelihood.overlap] += copula.plug_in
+        if self.by_date and copula.target_influence is not None:
+            out[self.size + likelihood.overlap] += copula.target_influence
         return out
 
     def add_closed_form(self, stack: Stack, copula: Derivatives) -> None:
@@ -128,26 +127,16 @@ def add_copula_scores(
     objective, copula_x = likelihood.given_margins(x), x[likelihood.copula_slice]
     copula, effects = objective.derivatives(copula_x), _MarginEffects(likelihood, x, carried)
     equations, is_closed = likelihood.copula_slice.start + which, np.isin(which, copula.closed)
-    steps, differenced = np.zeros(copula_x.size), equations[~is_closed]
-
-    def differences_of(f: Callable[[Derivatives], Array], sizes: Array) -> Array:
-        """Differences in each coordinate, whose step follows from scores of the right ``sizes``."""
-        steps[which], region = curvature_steps(copula_x[which], sizes), likelihood.copula.region
-        return partials(
-            lambda moved: f(objective.derivatives(moved)),
-            copula_x,
-            which[~is_closed],
-            steps,
-            region,
-        )
-
-    if copula.has_costly_scores:  # the same runs of the recursion then give the scores too
-        rough = (objective.for_curvature() or objective).rough_scores(copula_x)[which]
-        both = differences_of(lambda at: np.append(at.logpdf, effects.first_derivatives(at)), rough)
-        scores, differences = np.hsplit(both, [likelihood.overlap.size])
-    else:
-        scores = copula.some_scores(which)
-        differences = differences_of(effects.first_derivatives, scores)
+    scores, steps = copula.some_scores(which), np.zeros(copula_x.size)
+    steps[which], differenced = curvature_steps(copula_x[which], scores), equations[~is_closed]
+    warm_start = objective.evaluate(copula_x).warm_start
+    differences = jacobian(
+        lambda moved: effects.first_derivatives(objective.derivatives_from(warm_start, moved)),
+        copula_x,
+        steps,
+        likelihood.copula.region,
+        which[~is_closed],
+    )
     stack.jacobian[differenced] = differences[:, : x.size]
     _add_rows(stack.rows, equations, likelihood.overlap, scores)
     if effects.by_date:
@@ -183,11 +172,15 @@ def joint_equations(likelihood: Likelihood, x: Array, carried: bool) -> Stack:
     """The scores of the joint likelihood."""
     hessian, kinked = likelihood.hessian(x)
     rows, copula = likelihood.scores(x), likelihood.copula_terms(x)
-    if carried and copula.plug_in is not None:
+    if carried and copula.target_influence is not None:
         which = np.delete(np.arange(x.size), likelihood.copula_slice.start + copula.closed)
         steps = curvature_steps(x, rows)
-        moves = partials(
-            lambda at: likelihood.copula_terms(at).plug_in, x, which, steps, likelihood.region
+        moves = jacobian(
+            lambda at: likelihood.copula_terms(at).target_influence,
+            x,
+            steps,
+            likelihood.region,
+            which,
         )
         _add_rows(rows, which, likelihood.overlap, moves)
     notes = about_series((_KINK, name) for name in kinked)

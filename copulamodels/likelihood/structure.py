@@ -13,7 +13,6 @@ from copulamodels.common.aliases import Array
 from copulamodels.core.parameter import Parameter
 from copulamodels.core.terms import Terms
 from copulamodels.data.checks import (
-    MIN_DATES,
     check_distinct_movement,
     check_overlap,
     common_rows,
@@ -21,7 +20,6 @@ from copulamodels.data.checks import (
 from copulamodels.data.dates import show
 from copulamodels.data.panel import row_flags
 from copulamodels.exceptions import DataError
-from copulamodels.families.vine.vine_kernel import VineKernel
 from copulamodels.likelihood import overlap
 from copulamodels.likelihood.breaks import check_dates
 from copulamodels.likelihood.copula_stage import CopulaPart
@@ -180,20 +178,7 @@ class Structure:
         if not self.terms.is_complete:
             overlap.check_each_series_meets(self.columns, self.terms)
             self._check_pairs()
-            self._check_edges()
-
-    def _check_edges(self) -> None:
-        """Raise unless enough dates have the series of each edge of a vine that is estimated."""
-        kernel = self.copula.kernel
-        if not isinstance(kernel, VineKernel):
-            return
-        for pair, series in zip(kernel.pairs, kernel.layout.needs, strict=True):
-            dates = self.terms.shared(list(series)).size
-            if dates < MIN_DATES:
-                raise DataError(
-                    f"{dates} dates have all the series of the edge {pair.name}, and it needs "
-                    f"{MIN_DATES}. Leave the edge out, or choose other trees."
-                )
+            self.copula.kernel.check_sample(self.terms)
 
     def _check_pairs(self) -> None:
         """Raise unless each pair or group with a parameter of its own has enough of its regime."""

@@ -8,14 +8,15 @@ import numpy as np
 from scipy import ndimage
 
 from copulamodels.common.aliases import Array
+from copulamodels.common.messages import Note
 from copulamodels.core.points import Points
 from copulamodels.core.regimes import Regimes
 from copulamodels.core.terms import Terms
-from copulamodels.dynamics.switching import Switching, SwitchingTrace
+from copulamodels.dynamics.switching import Switching, SwitchingFilter
 from copulamodels.exceptions import EstimationError
 from copulamodels.families import Family, Mixture
-from copulamodels.families.measures import MEASURES, by_pair
 from copulamodels.likelihood.copula_stage import CopulaStage
+from copulamodels.likelihood.regime_findings import doubtful_regimes
 from copulamodels.likelihood.varying_part import VaryingPart
 from copulamodels.likelihood.varying_stage import VaryingStage
 from copulamodels.numerics import markov
@@ -32,17 +33,12 @@ _MOST_ORDERS = 6
 class SwitchingPart(VaryingPart):
     """The parameters are the transition probabilities, and then each regime's."""
 
+    family: Mixture
     recursion: Switching
     anchor = np.empty(0)
 
     @property
-    def k_regimes(self) -> int:
-        return self.recursion.k_regimes
-
-    @property
     def regime_families(self) -> tuple[Family, ...]:
-        """Each regime's family."""
-        assert isinstance(self.family, Mixture)
         return self.family.components
 
     def with_regimes(self, regimes: Regimes) -> Self:
@@ -72,11 +68,19 @@ class SwitchingStage(VaryingStage):
     def regimes(self) -> list[tuple[Array, slice]]:
         return [(np.arange(self.part.offset, len(self.part.parameters)), slice(0, self.rows.size))]
 
-    def filter(self, x: Array, points: Points) -> SwitchingTrace:
-        """Hamilton's filter at ``x``."""
-        trace = self.trace(x, points)
-        assert isinstance(trace, SwitchingTrace)
-        return trace
+    def markov_filter(self, x: Array, points: Points) -> SwitchingFilter:
+        return self.part.recursion.filter(self.inputs(x, points))
+
+    def keeps_its_regimes(self, x: Array, points: Points) -> bool:
+        run = self.markov_filter(x, points)
+        are_apart = len(np.unique(run.regime_logpdf.round(6), axis=0)) == self.part.k_regimes
+        recur = run.predicted[:, 0].min() > 1e-9 and run.transition.diagonal().max() < 1.0
+        return are_apart and recur and self.is_in_order(x)
+
+    def findings(self, x: Array, points: Points) -> list[Note]:
+        return super().findings(x, points) + doubtful_regimes(
+            self, self.markov_filter(x, points), x
+        )
 
     def path(
         self, x: Array, points: Points, positions: Array | None = None, dates: Array | None = None
@@ -131,15 +135,11 @@ class SwitchingStage(VaryingStage):
             out += [options[np.argmax(np.nan_to_num(values, nan=-np.inf))]] if options else []
         return out
 
-    def taus(self, x: Array) -> Array:
-        """Each regime's Kendall's tau, averaged over its pairs."""
-        parts = self.part.recursion.kernel.parts(self.chart.filled(x)[self.part.offset :])
-        return np.array([by_pair(MEASURES["kendall_tau"], *part[1:]).mean() for part in parts])
-
     def _rising(self, x: Array) -> Array:
         """The regimes, with those of one family in rising order of tau."""
         families, order = self.part.regime_families, np.arange(self.part.k_regimes)
-        taus = self.taus(x).round(9) if np.isfinite(x).all() else order
+        theta = self.chart.filled(x)[self.part.offset :]
+        taus = self.part.recursion.taus(theta).round(9) if np.isfinite(x).all() else order
         for family in set(families):
             alike = np.flatnonzero([other == family for other in families])
             order[alike] = alike[np.argsort(taus[alike], kind="stable")]

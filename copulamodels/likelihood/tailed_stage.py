@@ -8,6 +8,7 @@ leaves xi and the uniforms as they are.
 
 import copy
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 from scipy import linalg
@@ -18,7 +19,12 @@ from copulamodels.likelihood.margin_stage import MarginStage
 from copulamodels.likelihood.structure import Structure
 from copulamodels.margins.empirical import TailedMargin
 from copulamodels.margins.pareto import Tail
-from copulamodels.numerics.differences import jacobian
+from copulamodels.numerics.differences import (
+    jacobian,
+)
+from copulamodels.optimize.maximize import Limits, Maximum
+from copulamodels.optimize.multistart import multistart
+from copulamodels.optimize.objective import Held
 
 
 def _information(tail: Tail, params: Array) -> Array:
@@ -27,8 +33,8 @@ def _information(tail: Tail, params: Array) -> Array:
     def gradient(at: Array) -> Array:
         return tail.scores(np.array([at[0], np.exp(at[1])])).sum(axis=1)
 
-    at, anywhere = np.array([params[0], np.log(params[1])]), np.full(2, np.inf)
-    return -jacobian(gradient, at, np.full(2, 1e-6), -anywhere, anywhere)
+    at = np.array([params[0], np.log(params[1])])
+    return -jacobian(gradient, at, np.full(2, 1e-6))
 
 
 def _threshold_moves(tail: Tail) -> Array:
@@ -100,7 +106,20 @@ class TailedStage(MarginStage):
         is_solved[self._free] = ~self.region.on_bounds(x)[self.is_tail]
         return zip(margin.tails, margin.tail_params, np.split(is_solved, 2), strict=True)
 
-    def with_tail_starts(self, filter_x: Array) -> Array:
+    def search(self, start: Mapping[int, float], maxiter: int) -> Maximum:
+        """The filter's estimate, and then the tails'."""
+        of_filter = {i: value for i, value in start.items() if self.of_filter.chart.free[i]}
+        top = self.of_filter.search(of_filter, maxiter)
+        of_tails = {i: value for i, value in start.items() if i not in of_filter}
+        (x,) = self.chart.with_values([self._with_tail_starts(top.x)], of_tails)
+        objective, region = (
+            Held(self.criterion(x), x, self.is_tail),
+            self.region.restrict(self.is_tail, x),
+        )
+        tails = multistart(self.label, objective, [x[self.is_tail]], region, Limits(maxiter))[0]
+        return replace(top if top.failure else tails, x=objective.filled(tails.x))
+
+    def _with_tail_starts(self, filter_x: Array) -> Array:
         """All the coordinates, with start values for the tails of that filter's innovations."""
         x = np.zeros(self.region.size)
         x[~self.is_tail] = filter_x

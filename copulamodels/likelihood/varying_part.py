@@ -13,7 +13,7 @@ from copulamodels.core.parameter import Parameter
 from copulamodels.core.regimes import Regimes
 from copulamodels.core.region import Region
 from copulamodels.core.terms import Terms
-from copulamodels.dynamics.recursion import Dynamics
+from copulamodels.dynamics.recursion import Dynamics, weighted
 from copulamodels.likelihood.copula_stage import CopulaPart, CopulaStage
 from copulamodels.likelihood.varying_stage import VaryingStage
 
@@ -77,15 +77,9 @@ class VaryingPart(CopulaPart):
             )
         return other
 
-    def anchored(self, pilot: Array | None, anchor: Array) -> Self:
-        """The part with the outcome of the constant copula's fit."""
-        other = copy.copy(self)
-        other.pilot, other.anchor = pilot, anchor
-        return other
-
-    def pilot_part(self) -> CopulaPart:
-        """The constant copula whose fit anchors the recursion."""
-        assert self.recursion is not None
+    def pilot_part(self) -> CopulaPart | None:
+        if self.recursion is None or not self.recursion.anchor_size:
+            return None
         kernel, constant = self.recursion.pilot_kernel(), self.constant
         shift = len(kernel.parameters) - len(constant.parameters)
         if not shift:
@@ -112,7 +106,7 @@ class VaryingPart(CopulaPart):
         for row, offset in zip(region.matrix, region.offset, strict=True):
             used = np.flatnonzero(row).tolist()
             if sum(row[i] * values.get(i, 0.0) for i in used) < offset - 1e-7:
-                names = ", ".join(self._name(i) for i in used)
+                names = ", ".join(weighted(-row[used], [self._name(i) for i in used]))
                 raise ValueError(f"The values of {names} must not sum to more than one.")
         for members in self.regimes.members[:, self.offset :]:
             self.constant.check({i: values[j] for i, j in enumerate(members) if j in values})

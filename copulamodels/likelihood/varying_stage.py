@@ -1,21 +1,25 @@
 """The likelihood and the draws of a copula whose parameters differ by date."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
 from copulamodels.common.aliases import Array
-from copulamodels.core.points import Points, Search
+from copulamodels.core.design import Design, DesignColumn
+from copulamodels.core.points import Points
 from copulamodels.core.terms import Term, Terms
-from copulamodels.dynamics.recursion import Direction, Inputs, Runs, Survey, Trace, with_moving
+from copulamodels.dynamics.recursion import Survey
+from copulamodels.dynamics.state_filter import Inputs, StateFilter, with_moving
 from copulamodels.exceptions import EstimationError
 from copulamodels.families.derivatives import Derivatives, Impossible, Piece, Summed
-from copulamodels.likelihood.copula_stage import CopulaPart, CopulaStage
-from copulamodels.likelihood.scouting import scouted_starts
-from copulamodels.numerics.differences import gradient_steps, partial
-from copulamodels.optimize.objective import Ridge
+from copulamodels.likelihood.copula_stage import CopulaPart, CopulaStage, GivenPoints
+from copulamodels.likelihood.subsample import subsample_starts
+from copulamodels.numerics.differences import with_entry
+from copulamodels.optimize.maximize import Maximum
+from copulamodels.optimize.multistart import Restarts
 
 _EXPLODES = (
     "The copula's recursion explodes when it is simulated: on some path its parameters leave the "
@@ -28,11 +32,11 @@ NO_LONG_RUN = (
 )
 # The most numbers that a path of parameters may have: four gigabytes.
 _MOST_NUMBERS = 500_000_000
-# The least 1 - alpha - beta at which a corrected recursion has standard errors. Its target changes
-# on the scale of that gap, which must therefore span many differencing steps.
-_LEAST_SLACK = 1e-4
 # Start values whose log-likelihoods differ by less than this are equally good.
 _GAIN_OF_STARTS = 0.5
+# So many of the maxima that a survey sees get an exact search, unless they are this far below the
+# estimate. The coefficients that the survey holds add a little.
+_MOST_RESTARTS, _REACH = 2, 1.0
 
 
 class VaryingStage(CopulaStage):
@@ -43,11 +47,20 @@ class VaryingStage(CopulaStage):
     ) -> None:
         super().__init__(part, fixed, rows, terms)
         self._fixed, self.which, self.length = fixed, part.regimes.which(rows), 0
-        if part.moving:
-            self.length = int(
-                part.regimes.masks(rows, np.array([part.offset + part.moving[0]])).sum()
-            )
-        self._remembered: tuple[tuple[object, ...], Trace] | None = None
+        if part.moving:  # a break in a moving parameter ends the recursion
+            self.length = int(self.design.column(part.offset + part.moving[0]).values.sum())
+        self._remembered: tuple[tuple[bytes, Points], StateFilter] | None = None
+
+    @cached_property
+    def design(self) -> Design:
+        """How the part's parameters give each date's ``psi``, and then its ``theta``."""
+        return self.part.regimes.design(self.rows)
+
+    @cached_property
+    def columns(self) -> list[DesignColumn]:
+        """Each coordinate's column of the design, on the recursion's dates."""
+        free = np.flatnonzero(self.chart.free).tolist()
+        return [self.design.column(i, slice(self.length)) for i in free]
 
     def regimes(self) -> list[tuple[Array, slice]]:
         members = self.part.regimes.members[:, self.part.offset :]
@@ -57,22 +70,22 @@ class VaryingStage(CopulaStage):
             (row, slice(start, stop)) for row, start, stop in spans if stop > start >= self.length
         ]
 
-    def _scout(self, points: Points) -> tuple[CopulaStage, Points] | None:
+    def _subsample(self, points: Points) -> tuple[CopulaStage, Points] | None:
         """A far cheaper stage with the same coordinates and a like likelihood, and its points."""
         part = self.part
-        columns = part.recursion.scouts(self.terms) if part.recursion else None
-        if columns is None:
+        series = part.recursion.subsample(self.terms) if part.recursion else None
+        if series is None:
             return None
-        few, terms = part.subset(columns), Terms(self.terms.observed[columns])
+        few, terms = part.subset(series), Terms(self.terms.observed[series])
         few.pilot, few.anchor = part.pilot, part.anchor
-        return few.stage(self._fixed, self.rows, terms), Points(points.logits[columns], terms)
+        return few.stage(self._fixed, self.rows, terms), Points(points.logits[series], terms)
 
     def starts(self, points: Points) -> list[Array]:
-        """The maxima of any scout's likelihood; unless those are clear, the usual starts too."""
-        if (scout := self._scout(points)) is None:
+        """The maxima of any subsample's likelihood, and unless those are clear the usual starts."""
+        if (few := self._subsample(points)) is None:
             return self._usual_starts(points)
-        is_psi = np.array([direction.position < self.part.offset for direction in self.directions])
-        found, is_clear = scouted_starts(*scout, self.region, is_psi, reach=3.0 * points.k)
+        is_psi = np.array([column.position < self.part.offset for column in self.columns])
+        found, is_clear = subsample_starts(*few, self.region, is_psi, reach=3.0 * points.k)
         return found if is_clear else found + self._usual_starts(points)
 
     def _usual_starts(self, points: Points) -> list[Array]:
@@ -84,91 +97,104 @@ class VaryingStage(CopulaStage):
         theta = self.chart.filled(np.append(np.zeros(part.offset), part.pilot)[sources][free])
         theta = theta[part.offset : part.regimes.size]
         out, groups = [], part.recursion.starts(part.anchor, theta, points.between(0, self.length))
-        if len(self.surveys(points)) == 1:  # it moves every coefficient, and sees the hills between
+        if len(part.recursion.surveys(self.columns)) == 1:  # which sees the maxima in between
             groups = [groups[0], groups[-1]]
+        objective = GivenPoints(self, points)
         for group in groups:
             options = [np.append(psi, part.pilot)[sources][free] for psi in group]
-            with np.errstate(all="ignore"), (points.search or Search()).roughly(_GAIN_OF_STARTS):
-                values = [self.derivatives(x, points).logpdf.sum() for x in options]
+            with np.errstate(all="ignore"):
+                values = [objective.evaluate(x, gain=_GAIN_OF_STARTS).value for x in options]
             out.append(options[int(np.argmax(np.nan_to_num(values, nan=-np.inf)))])
-        self._remembered = None  # a rough run must not pass for an exact one
-        if part.recursion.has_matrix and not np.isfinite(values).any():
-            self.trace(out[0], points)  # which says so if there is no long-run matrix
+        if not np.isfinite(values).any():
+            self.filter(out[0], points)  # which says so if there is no long-run matrix
         return [x for i, x in enumerate(out) if not any((x == y).all() for y in out[:i])]
 
-    def _by_date(self, x: Array, which: Array) -> Array:
-        """``psi`` and ``theta`` in a row for each date of ``which``; for one regime, a view."""
-        table = self.chart.filled(x)[self.part.regimes.members]
-        if which.size and which[0] == which[-1]:
-            return np.broadcast_to(table[which[0]], (which.size, table.shape[1]))
-        return table[which]
+    def restarts(self, points: Points, start: Array) -> list[Restarts]:
+        def surveyed(survey: Survey, best: Maximum) -> list[Array]:
+            # A survey holds the other parameters' paths, which must be stable.
+            is_sound = best.is_stable and best.failure is None
+            x, reach = (best.x, _REACH) if is_sound else (start, np.inf)
+            steps = [step for step, gain in survey(self._run(x, points)) if gain > -reach]
+            return [x + step for step in steps[:_MOST_RESTARTS]]
 
-    @cached_property
-    def directions(self) -> list[Direction]:
-        """For each coordinate: its parameter, and the recursion's dates on which it is in force."""
-        regimes, free = self.part.regimes, np.flatnonzero(self.chart.free)
-        masks = regimes.masks(self.rows[: self.length], free)
-        return [
-            Direction(*each) for each in zip(regimes.sources[free].tolist(), masks, strict=True)
-        ]
+        surveys = self.part.recursion.surveys(self.columns) if self.part.recursion else []
+        return [partial(surveyed, survey) for survey in surveys]
 
     def inputs(self, x: Array, points: Points) -> Inputs:
         """What the recursion runs on."""
         part, n = self.part, self.length
         assert part.anchor is not None
-        table, free = self._by_date(x, self.which[:n]), np.zeros(part.regimes.size, dtype=bool)
-        free[[d.position for d in self.directions if d.dates.any()]] = True
-        return Inputs(
-            np.ascontiguousarray(table[:, : part.offset].T),
-            table[:, part.offset :],
-            free[part.offset :],
-            points.between(0, n),
-            part.anchor,
-            (self.reference or points).between(0, n),
-            points.search,
-        )
+        table = self.design.coefficients(self.chart.filled(x), slice(n))
+        psi, theta = np.ascontiguousarray(table[:, : part.offset].T), table[:, part.offset :]
+        sample = points.between(0, n), part.anchor, min(part.n_fitted or n, n)
+        return Inputs(self.kernel, part.moving, psi, theta, self._free_in_theta, *sample)
 
-    def _new_trace(self, x: Array, points: Points) -> Trace:
+    @cached_property
+    def _free_in_theta(self) -> Array:
+        free = np.zeros(self.design.size, dtype=bool)
+        free[[column.position for column in self.columns if column.values.any()]] = True
+        return free[self.part.offset :]
+
+    def _new_filter(self, inputs: Inputs) -> StateFilter:
         assert self.part.recursion is not None
-        return self.part.recursion.trace(self.inputs(x, points))
+        return self.part.recursion.filter(inputs)
 
-    def _run(self, x: Array, points: Points) -> Trace:
-        """The trace, which is kept until the coordinates or the points change."""
-        key = x.tobytes(), points, self.reference
+    def _run(self, x: Array, points: Points) -> StateFilter:
+        """The filter, which is kept until the coordinates or the points change."""
+        key = x.tobytes(), points
         if self._remembered is None or self._remembered[0] != key:
-            self._remembered = key, self._new_trace(x, points)
+            self._remembered = key, self._new_filter(self.inputs(x, points))
         return self._remembered[1]
 
-    def trace(self, x: Array, points: Points) -> Trace | None:
+    def filter(self, x: Array, points: Points) -> StateFilter | None:
         try:
             return None if self.part.recursion is None else self._run(x, points)
         except np.linalg.LinAlgError:
             raise EstimationError(NO_LONG_RUN) from None
 
-    def _runs(self, points: Points) -> Runs:
-        return Runs(
-            self.directions, lambda x: self.inputs(x, points), lambda x: self._run(x, points)
+    def iterated(
+        self, x: Array, points: Points, warm_start: Any, gain: float
+    ) -> StateFilter | None:
+        recursion = self.part.recursion
+        if recursion is None or not recursion.is_iterative:
+            return None
+        if warm_start is None and not gain:
+            return self._run(x, points)
+        return recursion.iterated(self.inputs(x, points), warm_start, gain)
+
+    def is_stable(self, x: Array, points: Points) -> bool:
+        recursion = self.part.recursion
+        with np.errstate(all="ignore"):
+            return (
+                not recursion or recursion.only_averages or not self._run(x, points).instabilities()
+            )
+
+    def instabilities(self, x: Array, points: Points) -> list[str]:
+        recursion, run = self.part.recursion, self.filter(x, points)
+        if recursion is None or run is None:
+            return []
+        texts, drifts = (
+            run.instabilities(),
+            "A simulation can drift far from the data's dependence.",
         )
-
-    def ridge(self, x: Array, points: Points) -> Ridge | None:
-        recursion = self.part.recursion
-        return None if recursion is None else recursion.ridge(self._runs(points), x)
-
-    def surveys(self, points: Points) -> list[Survey]:
-        recursion = self.part.recursion
-        return [] if recursion is None else recursion.surveys(self._runs(points))
+        if persistence := recursion.integrated(run.inputs.psi[:, -1], run.inputs.anchor):
+            texts.append(f"has no long-run level: {persistence}. {drifts}")
+        if (levels := run.long_run_levels()).size > 1:
+            near = f"near rho = {levels[0]:.2f} and {levels[1]:.2f}"
+            texts.append(f"has two long-run levels, {near}. {drifts}")
+        return texts
 
     def blocks(self, x: Array, points: Points, positions: Array) -> Iterator[tuple[slice, Array]]:
-        table = self.chart.filled(x)[self.part.regimes.members][:, self.part.offset + positions]
-        moves, trace = np.isin(positions, self.part.moving), self.trace(x, points)
-        start = self.length if trace and moves.any() else 0
-        if trace and start:
-            for dates, values in trace.blocks(np.searchsorted(self.part.moving, positions[moves])):
-                block = table[self.which[dates]]
-                block[:, moves] = values.T
-                yield dates, block
+        held = partial(
+            self.design.coefficients, self.chart.filled(x), which=self.part.offset + positions
+        )
+        moves, run = np.isin(positions, self.part.moving), self.filter(x, points)
+        start = self.length if run and moves.any() else 0
+        if run and start:
+            for dates, values in run.blocks(np.searchsorted(self.part.moving, positions[moves])):
+                yield dates, with_entry(held(dates), np.flatnonzero(moves), values, axis=1)
         for dates in (slice(t, min(t + 256, points.n)) for t in range(start, points.n, 256)):
-            yield dates, table[self.which[dates]]
+            yield dates, held(dates)
 
     def path(
         self, x: Array, points: Points, positions: Array | None = None, dates: Array | None = None
@@ -186,32 +212,16 @@ class VaryingStage(CopulaStage):
             out[rows] = block[dates[rows] - stretch.start]
         return out.reshape(dates.size, *positions.shape)
 
-    def derivatives(self, x: Array, points: Points) -> Derivatives:
-        try:
-            return self._derivatives(x, points)
-        except np.linalg.LinAlgError:  # a trial value of nu leaves DCC no long-run matrix
-            return Impossible(points.k, points.n, x.size)
-
-    def differenced_scores(self, x: Array, points: Points, i: int) -> Array:
-        """The derivative of each date's log-density in the coordinate ``i``."""
-
-        def logpdf(moved: Array) -> Array:
-            return self.derivatives(moved, points).logpdf
-
-        region = self.region
-        return partial(logpdf, x, i, gradient_steps(x)[i], region.lower[i], region.upper[i])
-
-    def _on_recursion(self, x: Array, points: Points) -> Derivatives:
-        """The derivatives on the recursion's dates."""
-        return _RecursionDerivatives(self, x, points, self._run(x, points))
-
-    def _derivatives(self, x: Array, points: Points) -> Derivatives:
-        if self.length == points.n:
-            return self._on_recursion(x, points)
+    def derivatives(self, x: Array, points: Points, run: StateFilter | None = None) -> Derivatives:
         k, values, free = points.k, self.chart.filled(x), self.chart.free
         pieces, coordinate = [], np.cumsum(free) - 1
         if self.length:
-            moving = self._on_recursion(x, points)
+            try:
+                moving = _FilterDerivatives(run or self._run(x, points), self.columns)
+            except np.linalg.LinAlgError:  # a trial value of nu leaves DCC no long-run matrix
+                return Impossible(k, points.n, x.size)
+            if self.length == points.n:
+                return moving
             pieces.append(Piece(moving, Term.of_all(k, 0, self.length), np.arange(x.size)))
         for members, dates in self.regimes():
             regime = self.constant_terms(
@@ -224,11 +234,8 @@ class VaryingStage(CopulaStage):
     def irregularity(self, x: Array) -> str | None:
         part, moving = self.part, self.chart.free.copy()
         slack = self.region.matrix @ x - self.region.offset
-        if part.recursion and part.recursion.corrected and (slack < _LEAST_SLACK).any():
-            return (
-                f"alpha + beta is one to within {_LEAST_SLACK:g}, where the likelihood is too "
-                "steep to be differenced"
-            )
+        if part.recursion and (reason := part.recursion.irregularity(slack)):
+            return reason
         moving[self.chart.free] = ~self.region.on_bounds(x)
         theta = self.chart.filled(x)
         members = part.regimes.members[:, part.offset :]
@@ -244,25 +251,24 @@ class VaryingStage(CopulaStage):
         n: int | None = None,
         kept: Array | None = None,
     ) -> tuple[Array, Array]:
-        part, trace = self.part, self.trace(x, points)
-        which = self.which if n is None else np.full(n, self.which[-1])
-        length = self.length if n is None else n * (self.length == points.n)
-        table, logits = self._by_date(x, which), np.empty((self.kernel.k, which.size))
-        psi, theta = table[:, : part.offset], table[:, part.offset :]
-        kept = np.arange(which.size) if kept is None else kept
-        thetas, moving = theta[kept], np.array(part.moving)
-        if trace is not None:
-            step, values = trace.stepper(), next(trace.blocks(np.arange(moving.size)))[1][:, :1]
+        part, run, params = self.part, self.filter(x, points), self.chart.filled(x)
+        table = self.design.coefficients(params, slice(None) if n is None else slice(-1, None))
+        size, length = (points.n, self.length) if n is None else (n, n * (self.length == points.n))
+        psi, theta = np.hsplit(np.broadcast_to(table, (size, table.shape[1])), [part.offset])
+        kept = np.arange(size) if kept is None else kept
+        logits, thetas, moving = np.empty((self.kernel.k, size)), theta[kept], np.array(part.moving)
+        if run is not None:
+            state = run.initial()
             for t in range(length):
-                thetas[kept == t] = row = with_moving(theta[t], moving, values)[0]
                 with np.errstate(all="ignore"):
+                    thetas[kept == t] = row = with_moving(theta[t], moving, run.theta(state))[0]
                     logits[:, t : t + 1] = drawn = self._drawn(1, row, rng)
                     seen = (
                         Points(drawn) if n else Points.masked(drawn, points.terms.observed[:, [t]])
                     )
-                    values = step(seen, row, psi[min(t + 1, length - 1)])
-        if length < which.size:
-            logits[:, length:] = self.kernel.draw(which.size - length, theta[length:], rng)
+                    state = run.step(state, seen, row, psi[min(t + 1, length - 1), :, None])
+        if length < size:
+            logits[:, length:] = self.kernel.draw(size - length, theta[length:], rng)
         return logits, thetas
 
     def _drawn(self, n: int, theta: Array, rng: np.random.Generator) -> Array:
@@ -282,14 +288,15 @@ class VaryingStage(CopulaStage):
         live: Array,
         given: Array | None = None,
     ) -> Iterator[tuple[Array, Array]]:
-        part, trace = self.part, self.trace(x, points)
-        psi, held = np.split(self._by_date(x, self.which[-1:])[0], [part.offset])
-        step = trace.stepper(points.n - 1) if trace and self.length == points.n else None
+        part, run = self.part, self.filter(x, points) if self.length == points.n else None
+        last = self.design.coefficients(self.chart.filled(x), slice(-1, None))[0].copy()
+        (psi, held), state = np.split(last, [part.offset]), run and run.last_state
         theta, latest = held, points.between(points.n - 1, points.n)
         while True:
             with np.errstate(all="ignore"):
-                if step is not None:
-                    theta = with_moving(held, part.moving, step(latest, held, psi))
+                if run is not None:
+                    state = run.step(state, latest, held, psi[:, None])
+                    theta = with_moving(held, part.moving, run.theta(state))
                     theta = theta[0] if len(theta) == 1 else theta
                 logits = self._drawn(n, theta, rng)
                 if given is not None:
@@ -302,50 +309,36 @@ class VaryingStage(CopulaStage):
             yield logits, theta
 
 
-class _RecursionDerivatives(Derivatives):
-    """The derivatives of a recursion's ``trace``, in the coordinates ``x`` of its ``stage``."""
+class _FilterDerivatives(Derivatives):
+    """The derivatives of a filter, in the coordinates that have these ``columns`` of the design."""
 
-    def __init__(self, stage: VaryingStage, x: Array, points: Points, trace: Trace) -> None:
-        self._stage, self._x, self._points, self._trace = stage, x.copy(), points, trace
-        self.has_costly_scores = trace.has_costly_scores
+    def __init__(self, run: StateFilter, columns: Sequence[DesignColumn]) -> None:
+        self._run, self._columns = run, columns
+        # A parameter that takes effect only after the recursion has ended has no score here.
+        self._used = [i for i, column in enumerate(columns) if column.values.any()]
 
     @cached_property
     def logpdf(self) -> Array:
         with np.errstate(all="ignore"):  # a link may have rounded to the end of its range
-            return np.where(np.isfinite(self._trace.logpdf), self._trace.logpdf, -np.inf)
-
-    def _scores_of(self, i: int) -> Array:
-        stage, direction = self._stage, self._stage.directions[i]
-        if not direction.dates.any():
-            return np.zeros(stage.length)
-        known = self._trace.scores(direction)
-        return (
-            stage.differenced_scores(self._x, self._points, i)[: stage.length]
-            if known is None
-            else known
-        )
+            return np.where(np.isfinite(self._run.logpdf), self._run.logpdf, -np.inf)
 
     @cached_property
     def scores(self) -> Array:
-        return np.reshape(
-            [self._scores_of(i) for i in range(self._x.size)], (-1, self._stage.length)
-        )
-
-    @cached_property
-    def rough_scores(self) -> Array:
-        known = self._trace.rough_scores(self._stage.directions)
-        return self.scores if known is None else known
+        out = np.zeros((len(self._columns), self._run.n))
+        if self._used:
+            out[self._used] = self._run.scores([self._columns[i] for i in self._used])
+        return out
 
     @cached_property
     def gradient(self) -> Array:
-        return np.array(
-            [self._trace.gradient(d) if d.dates.any() else 0.0 for d in self._stage.directions]
-        )
+        out = np.zeros(len(self._columns))
+        out[self._used] = [self._run.gradient(self._columns[i]) for i in self._used]
+        return out
 
     @cached_property
     def in_logits(self) -> Array:
-        return self._trace.in_logits
+        return self._run.in_logits
 
     @cached_property
-    def plug_in(self) -> Array | None:
-        return self._trace.plug_in
+    def target_influence(self) -> Array | None:
+        return self._run.target_influence

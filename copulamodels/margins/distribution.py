@@ -6,6 +6,7 @@ import numpy as np
 from scipy import integrate, special
 
 from copulamodels.common.aliases import Array
+from copulamodels.numerics.differences import forward_slope
 from copulamodels.numerics.special import logit
 
 
@@ -48,8 +49,7 @@ def integrated_log_tail(
     sign = np.where(upper, 1.0, -1.0)
     with np.errstate(all="ignore"):
         # Distances are in units of the length over which the density falls by a factor e.
-        step = 1e-6 * np.abs(x)
-        length = np.abs(step / (logpdf(x - sign * step) - logpdf(x)))
+        length = 1.0 / np.abs(forward_slope(logpdf, x, -1e-6 * sign * np.abs(x), logpdf(x)))
         length = np.where(np.isfinite(length) & (length > 0), length, 1.0)
         room = np.where(upper, support[1] - x, x - support[0]) / length
 

@@ -1,7 +1,6 @@
 """A fitted margin whose innovations have the distribution of their sample."""
 
 from functools import cached_property
-from typing import Self
 
 import numpy as np
 from scipy import special
@@ -16,17 +15,6 @@ from copulamodels.numerics.special import logit, logit_from_tail
 
 class RankedMargin(FittedMargin):
     """The uniforms are ranks, and no draw lies beyond the fitted sample."""
-
-    @cached_property
-    def sample(self) -> Array:
-        """The innovations of the fitted dates."""
-        return self.innovations[: self.marginal.n_fitted]
-
-    def with_sample(self, sample: Array) -> Self:
-        """The margin whose draws come from another sample."""
-        other = type(self)(self.marginal, self.params)
-        other.sample = sample
-        return other
 
     @cached_property
     def _sorted_sample(self) -> Array:

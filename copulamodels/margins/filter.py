@@ -8,6 +8,7 @@ import numpy as np
 
 from copulamodels.common.aliases import Array
 from copulamodels.data.panel import Column
+from copulamodels.margins.stepping import Equations
 
 
 class Filter:
@@ -82,20 +83,19 @@ class Filter:
         """The residuals over their conditional standard deviation."""
         return self.values
 
-    def rebuild(self, params: Array, innovations: Array) -> Array:
-        """The whole series, held-back values included, that has these innovations."""
-        return innovations
+    def equations(self, params: Array, innovations: Array) -> Equations:
+        """The filter in reverse on its own dates: from ``innovations`` to a series."""
+        return Equations(self.column.name, innovations[:, None])
 
-    def simulate(self, params: Array, innovations: Array, x: Array) -> Array:
-        """A new series with a date for each row of the regressors ``x``.
+    def equations_ahead(
+        self, params: Array, filtered: tuple[Array, Array], innovations: Array, x: Array
+    ) -> Equations:
+        """The same along paths after the last date, up to which :meth:`run` gave ``filtered``.
 
-        The innovations before those dates run the filter in.
+        ``innovations`` has a row for each date and a column for each path; ``x`` has regressors.
         """
-        return innovations[innovations.size - len(x) :]
+        return Equations(self.column.name, innovations, past=(self.column.values, *filtered))
 
-    def ahead(self, params: Array, innovations: Array, x: Array) -> tuple[Array, Array]:
-        """The conditional mean and standard deviation along paths after the last date.
-
-        The arrays have a row for each date and a column for each path. ``x`` has the regressors.
-        """
-        return np.zeros((len(x), 1)), np.ones((len(x), 1))
+    def lengthened(self, size: int, x: Array) -> "Filter":
+        """The filter on ``size`` new dates, of which the last have the regressors ``x``."""
+        return self

@@ -1,14 +1,16 @@
 """A margin at values of its parameters: its uniforms and likelihood, and new draws from it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from copulamodels.common.aliases import Array
 from copulamodels.core.regimes import Piecewise, last, select
 from copulamodels.margins.marginal import Marginal
+from copulamodels.margins.stepping import Equations, series_of
+from copulamodels.numerics.differences import slope
 
 
 class FittedMargin:
@@ -42,6 +44,17 @@ class FittedMargin:
     def innovations(self) -> Array:
         """The series with its dynamics removed: independent draws, if the model is right."""
         return self._filter.innovations(self._filter_params)
+
+    @cached_property
+    def sample(self) -> Array:
+        """The innovations of the fitted dates."""
+        return self.innovations[: self.marginal.n_fitted]
+
+    def with_sample(self, sample: Array) -> Self:
+        """The margin with another :attr:`sample`, from which an empirical margin draws."""
+        other = type(self)(self.marginal, self.params)
+        other.sample = sample
+        return other
 
     def loglikeobs(self) -> Array:
         """The log-density of each value; for an empirical margin, the criterion of its filter."""
@@ -78,7 +91,7 @@ class FittedMargin:
         """The conditional mean and standard deviation; the sample's if nothing models them."""
         if self._filter.is_dynamic:
             return self.location_scale()
-        ones, sample = np.ones(self.innovations.size), self.innovations[: self.marginal.n_fitted]
+        ones, sample = np.ones(self.innovations.size), self.sample
         if self.marginal.is_empirical or not self.params.size:
             return sample.mean() * ones, sample.std() * ones
         mean = select(self._shape, lambda shape: self._distribution.moments(shape)[0] * ones)
@@ -87,7 +100,7 @@ class FittedMargin:
 
     def _to_logits(self, innovations: Array, positions: Array | slice) -> Array:
         to_logits = self._distribution.to_logits
-        if isinstance(self._shape, Piecewise):
+        if self.marginal.regimes.breaks:
             return select(self._shape, lambda shape: to_logits(shape, innovations))[positions]
         return to_logits(self._shape, innovations[positions])
 
@@ -108,16 +121,17 @@ class FittedMargin:
         """
         z, size, regimes = self.innovations, self._filter.size, self.marginal.regimes
         of_shape = (regimes.sources if regimes.breaks else np.arange(self.params.size)) >= size
-        step, slope = 2e-6 * (1.0 + np.abs(z)), np.empty(0)
+        in_innovation = np.empty(0)
         if size:
-            change = self._to_logits(z + step, positions) - self._to_logits(z - step, positions)
-            slope = change / (2.0 * step[positions])
+            in_innovation = slope(
+                lambda at: self._to_logits(at, slice(None)), z, 2e-6 * (1.0 + np.abs(z))
+            )[positions]
 
         def nearby(params: Array) -> Array:
             moved = FittedMargin(self.marginal, params)
             if not size or (params != self.params)[of_shape].any():
                 return moved._to_logits(z, positions)
-            return logits + slope * (moved.innovations - z)[positions]
+            return logits + in_innovation * (moved.innovations - z)[positions]
 
         return nearby
 
@@ -168,15 +182,24 @@ class FittedMargin:
         """The levels of new innovations after the last date."""
         return self._distribution.to_logits(last(self._shape), innovations)
 
-    def rebuild(self, innovations: Array) -> Array:
-        """The whole series, held-back values included, that has these innovations."""
-        return self._filter.rebuild(self._filter_params, innovations)
+    def equations(self, innovations: Array) -> Equations:
+        """The margin on its own dates, driven by other ``innovations``."""
+        return self._filter.equations(self._filter_params, innovations)
 
-    def simulate(self, logits: Array, x: Array) -> Array:
-        """A new series under the last regime, with a date for each row of the regressors ``x``."""
-        innovations = self.quantiles(logits, row=self.marginal.rows[-1])
-        return self._filter.simulate(last(self._filter_params), innovations, x)
+    def equations_anew(self, innovations: Array, x: Array) -> Equations:
+        """The last regime's margin on new dates, of which the last have the regressors ``x``."""
+        longer = self._filter.lengthened(innovations.size, x)
+        return longer.equations(last(self._filter_params), innovations)
 
-    def ahead(self, innovations: Array, x: Array) -> tuple[Array, Array]:
-        """:meth:`location_scale` along paths of ``innovations`` after the last date."""
-        return self._filter.ahead(self._filter_params, innovations, x)
+    def equations_ahead(self, innovations: Array, x: Array) -> Equations:
+        """The margin along paths after its last date. Both arrays have a row for each date."""
+        return self._filter.equations_ahead(
+            last(self._filter_params), self._filtered, innovations, x
+        )
+
+
+def rebuilt(margins: Sequence[FittedMargin], innovations: Sequence[Array]) -> list[Array]:
+    """The whole series, held-back values included, that have these innovations on their dates."""
+    equations = [margin.equations(own) for margin, own in zip(margins, innovations, strict=True)]
+    each = zip(margins, series_of(equations, [m.marginal.rows for m in margins]), strict=True)
+    return [np.append(m.marginal.column.values[: -values.size], values) for m, values in each]

@@ -178,6 +178,13 @@ class MatchedMoments(RaggedMoments):
             self._mixes.append(mix * ends[:, None] / min(q, 1.0 - q))
             self._levels += (1.0 - ends if q > 0.5 else ends).tolist()
 
+    def centre(self, sample: Array, draws: Array) -> Array:
+        return draws.mean(axis=0)  # on short pairs ties shift the tails, which is no variance
+
+    def remarks(self) -> list[str]:
+        text = f"The moments leave out {self.left_out} pairs that share under {self.fewest} dates."
+        return [text] if self.left_out else []
+
     def _mixed(self, values: Array) -> Array:
         rows = iter(values.reshape(-1, self.n_classes))
         measures = [next(rows) for _ in self._spec.measures]

@@ -119,6 +119,14 @@ class SampleMoments:
         """The moments on ``dates``, which may repeat, of a sample given by its tie ``groups``."""
         return self(resampled_ranks(groups, dates))
 
+    def centre(self, sample: Array, draws: Array) -> Array:
+        """What the bootstrap's ``draws`` of the ``sample`` moments are taken to vary about."""
+        return sample
+
+    def remarks(self) -> list[str]:
+        """What a summary should say of the moments."""
+        return []
+
     def resampled(self, groups: Array, number: int, rng: np.random.Generator) -> Array:
         """The moments of one bootstrap replication of that sample."""
         return self.of_sample(groups, resampled_dates(groups.shape[1], rng))

@@ -10,6 +10,18 @@ from copulamodels.numerics.correlation import to_matrix
 _SMALL = 60
 
 
+def lagged(values: Array) -> Array:
+    """Each date's previous value along the last axis, with zero for the first."""
+    out = np.zeros_like(values)
+    out[..., 1:] = values[..., :-1]
+    return out
+
+
+def led(values: Array) -> Array:
+    """The adjoint of :func:`lagged`."""
+    return lagged(values[..., ::-1])[..., ::-1]
+
+
 @compiled
 def _separate(coefficients: Array, out: Array, backwards: bool) -> None:
     n = out.shape[1]

@@ -9,6 +9,7 @@ from numpy.polynomial import chebyshev
 from scipy import special
 
 from copulamodels.common.aliases import Array, Real
+from copulamodels.numerics import differences
 from copulamodels.numerics.compiled import compiled
 from copulamodels.numerics.special import LOG2, log_gamma_ratio, logit_from_tail
 
@@ -129,9 +130,7 @@ def log_stretch(g: Array, eta: Real) -> Array:
 def log_stretch_slope(g: Array, eta: Real) -> Array:
     """The derivative of :func:`log_stretch` in ``eta``."""
     # The step keeps a negative eta inside the range of Fisher's expansion.
-    step = 3e-5 * (eta + 1.0 / (1.0 + g * g))
-    above, below = log_stretch(g, np.stack([eta + step, eta - step]))
-    return (above - below) / (2.0 * step)
+    return differences.slope(lambda at: log_stretch(g, at), eta, 3e-5 * (eta + 1.0 / (1.0 + g * g)))
 
 
 _PANEL = 0.25

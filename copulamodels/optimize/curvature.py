@@ -2,7 +2,6 @@
 
 from collections import deque
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,7 +10,8 @@ from scipy import linalg, optimize
 
 from copulamodels.common.aliases import Array
 from copulamodels.core.region import ROUNDING, Region
-from copulamodels.optimize.objective import Objective, Ridge
+from copulamodels.numerics.differences import forward_slope
+from copulamodels.optimize.objective import Evaluation, Objective
 
 # How many of its last steps a limited-memory search learns from.
 _MEMORY = 50
@@ -33,10 +33,6 @@ class Curvature:
     def target(self, at: Slope) -> Array | None:
         """The top of the model around a point, within the region; None if there is no top."""
         raise NotImplementedError
-
-    def corrected(self, trial: Array) -> Array | None:
-        """The point to try in place of one on the straight line to the target, if there is any."""
-        return trial
 
     def learn(self, before: Slope, after: Slope) -> None:
         """Take in a step."""
@@ -61,13 +57,10 @@ def _settled(target: Array, free_step: Array, region: Region) -> Array | None:
     return np.where(region.upper - target < 1e-12, region.upper, target)
 
 
-def constrained_step(
-    x: Array, gradient: Array, curvature: Array, region: Region, exactly: bool = False
-) -> Array | None:
+def constrained_step(x: Array, gradient: Array, curvature: Array, region: Region) -> Array | None:
     """The top of the quadratic model around ``x`` within ``region``; None if that is empty.
 
-    ``curvature`` must be positive definite. ``exactly`` refines a top that lies on constraints,
-    until it meets them to rounding.
+    ``curvature`` must be positive definite.
     """
     if not np.isfinite(curvature).all():
         return None
@@ -87,8 +80,8 @@ def constrained_step(
     active = _active_faces(faces, gaps)
     shift = np.linalg.lstsq(faces[:, active].T, gaps[active])[0]
     target = _settled(x + free_step + linalg.solve_triangular(factor.T, shift), free_step, region)
-    if target is None or not exactly:
-        return target
+    if target is None:
+        return None
     # A long free step leaves its rounding in the target, which then misses the active constraints.
     misses = limits[active] - rows[active] @ target
     if not (np.abs(misses) > ROUNDING).any():
@@ -97,20 +90,25 @@ def constrained_step(
 
 
 def outer_product(scores: Array) -> Array:
-    """The information from the ``scores``, with a ridge that keeps it positive definite."""
+    """The information from the ``scores``, with a diagonal added to keep it definite."""
     outer = scores @ scores.T
     diagonal = outer.diagonal()
-    # The ridge covers parameters that, for now, move no term or move them all alike.
-    ridge = 1e-8 if len(scores) < scores.shape[1] else 0.1
-    return outer + np.diag(ridge * diagonal + 1e-8)
+    # That covers parameters that, for now, move no term or move them all alike.
+    share = 1e-8 if len(scores) < scores.shape[1] else 0.1
+    return outer + np.diag(share * diagonal + 1e-8)
+
+
+def _bend(objective: Objective, at: Slope, direction: Array, step: float) -> Array:
+    """The Hessian times a ``direction``."""
+    return forward_slope(lambda s: objective.gradient(at.x + s * direction), 0.0, step, at.gradient)
 
 
 def _differenced(objective: Objective, x: Array, region: Region) -> Array | None:
     """Minus the Hessian by one-sided differences, with each eigenvalue made positive."""
     gradient, rows = objective.gradient(x), []
-    for move in 1e-6 * np.eye(x.size):
-        sign = 1.0 if region.contains(x + move) else -1.0
-        rows.append(sign * 1e6 * (gradient - objective.gradient(x + sign * move)))
+    for unit in np.eye(x.size):
+        step = 1e-6 if region.contains(x + 1e-6 * unit) else -1e-6
+        rows.append(-_bend(objective, Slope(x, gradient), unit, step))
     if not np.isfinite(rows).all():
         return None
     values, vectors = np.linalg.eigh(0.5 * (rows + np.transpose(rows)))
@@ -135,45 +133,16 @@ def damped_update(matrix: Array, step: Array, change: Array) -> Array:
 class DenseCurvature(Curvature):
     """BFGS on the whole matrix, whose first guess is ``matrix``."""
 
-    def __init__(self, matrix: Array, region: Region, exactly: bool = False) -> None:
-        self._matrix, self._region, self._exactly = matrix, region, exactly
+    def __init__(self, matrix: Array, region: Region) -> None:
+        self._matrix, self._region = matrix, region
 
     def target(self, at: Slope) -> Array | None:
-        return constrained_step(*at, self._matrix, self._region, self._exactly)
+        return constrained_step(*at, self._matrix, self._region)
 
     def learn(self, before: Slope, after: Slope) -> None:
         learnt = damped_update(self._matrix, after.x - before.x, before.gradient - after.gradient)
         if not np.isnan(learnt).any():
             self._matrix = learnt
-
-
-class RidgeCurvature(Curvature):
-    """BFGS in the coordinates of a :class:`Ridge`, so that each step follows the ridge's bend."""
-
-    def __init__(self, ridge: Ridge, scores: Array, region: Region) -> None:
-        self._ridge = ridge
-        self._inner = DenseCurvature(outer_product(self._converted(scores)), region)
-
-    def _converted(self, gradients: Array) -> Array:
-        return np.linalg.solve(self._ridge.jacobian.T, gradients)
-
-    def _slope(self, at: Slope) -> Slope:
-        return Slope(self._ridge.coordinates, self._converted(at.gradient))
-
-    def target(self, at: Slope) -> Array | None:
-        ridge, target = self._ridge, self._inner.target(self._slope(at))
-        if target is not None:
-            step = np.linalg.solve(ridge.jacobian, target - ridge.coordinates)
-            target[ridge.replaced] = (at.x + step)[ridge.replaced]
-        return target
-
-    def corrected(self, trial: Array) -> Array | None:
-        return self._ridge.regained(trial)
-
-    def learn(self, before: Slope, after: Slope) -> None:
-        before, self._ridge = self._slope(before), self._ridge.at(after.x)
-        with suppress(np.linalg.LinAlgError):  # the next target raises it again, and is abandoned
-            self._inner.learn(before, self._slope(after))
 
 
 def inverse_information(objective: Objective, x: Array) -> Callable[[Array], Array]:
@@ -249,17 +218,15 @@ class LimitedCurvature(Curvature):
             self._history.append((step, change))
 
 
-def fresh_curvature(objective: Objective, x: Array, region: Region) -> Curvature:
-    """The curvature that suits the objective at ``x``, with nothing learnt yet."""
-    if objective.matrices:
-        return LimitedCurvature(objective, region)
-    if (ridge := objective.ridge(x)) is not None:
-        with suppress(np.linalg.LinAlgError):  # two pins that move as one are no coordinates
-            return RidgeCurvature(ridge, objective.rough_scores(x), region)
-    alike = objective.for_curvature()
-    found = None if alike is None else _differenced(alike, x, region)
-    matrix = outer_product(objective.rough_scores(x)) if found is None else found
-    return DenseCurvature(matrix, region, objective.has_steep_edges)
+def fresh_curvature(at: Evaluation, region: Region) -> Curvature:
+    """The curvature that suits an objective ``at`` one point, with nothing learnt yet."""
+    if at.objective.matrices:
+        return LimitedCurvature(at.objective, region)
+    alike = at.objective.for_curvature()
+    matrix = None if alike is None else _differenced(alike, at.x, region)
+    if matrix is None:
+        matrix = outer_product(at.scores(np.arange(at.x.size)))
+    return DenseCurvature(matrix, region)
 
 
 def bends_down(objective: Objective, x: Array, free: Array) -> bool:
@@ -274,7 +241,7 @@ def bends_down(objective: Objective, x: Array, free: Array) -> bool:
     first = size = residual @ direction
     for _ in range(_MOST_STEPS):
         length = 1e-3 / np.sqrt(size)  # about a thousandth of a standard error
-        pushed = (gradient - objective.gradient(x + length * direction)) * free / length
+        pushed = -_bend(objective, Slope(x, gradient), direction, length) * free
         if not direction @ pushed > 1e-6 * size:
             return False
         residual = residual - size / (direction @ pushed) * pushed

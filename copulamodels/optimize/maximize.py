@@ -7,7 +7,7 @@ start from the identity and stop on absolute changes, which gives neither.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -15,21 +15,23 @@ import numpy as np
 from copulamodels.common.aliases import Array
 from copulamodels.core.region import Region
 from copulamodels.optimize.curvature import Curvature, Slope, constrained_step, fresh_curvature
-from copulamodels.optimize.objective import Objective
+from copulamodels.optimize.objective import Evaluation, Objective
 
 # Thresholds on the decrement g' B^-1 g: the squared distance to the top, in standard errors.
 _ROUNDING = 1e-8
 _ROUGH = 1e-4
 _CONVERGED = 1e-3
+# The gain in log-likelihood that the value at a start must be good enough to tell.
+_GAIN_AT_START = 0.1
 # The gain in log-likelihood which shows that a search had stopped short.
 _SHORT = 1e-5
 # The largest slope against a linear constraint that a search takes at its value.
 _HARDEST_PUSH = 1e5
 # Where the likelihood bends upwards, BFGS lowers its curvature at each step, and soon proposes
-# steps that are a billion times too long. So after a step that had to be cut to under ``CUT_SHORT``
-# of its length, the next step starts where it promises ``_GROWTH`` times as much as that one did.
+# steps that are a billion times too long. So after a step that had to be cut to under the first of
+# these shares of its length, the next starts where it promises the second times as much as it did.
 # One trial cuts a step to a tenth at most, which this share includes.
-CUT_SHORT, _GROWTH = 0.11, 10.0
+_CUT_SHORT, _GROWTH = 0.11, 10.0
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,7 @@ class Maximum:
     iterations: int = 0
     failure: str | None = None
     ran_out: bool = False
+    is_stable: bool = True
 
     @classmethod
     def at_limit(cls, x: Array, value: float, maxiter: int) -> Self:
@@ -48,20 +51,18 @@ class Maximum:
         return cls(x, value, maxiter, f"it reached maxiter={maxiter}", ran_out=True)
 
 
-class Referee:
-    """Sees each step of a search, and may end the search. This one never does."""
+class Limits(NamedTuple):
+    """When a search ends, and when it takes a fresh curvature."""
 
-    def verdict(self, x: Array, value: float, target: Array) -> Maximum | None:
-        """The outcome, if the search at ``x`` need not go on to ``target``."""
-        return None
+    maxiter: int
+    # The decrement at which the search ends.
+    close_enough: float = 1e-13
+    # The steps for which it keeps a curvature, even if those steps have to be cut short.
+    steps_to_learn: int = 70
 
-    def has_seen(self, top: Maximum) -> bool:
-        """Whether ``top`` is the outcome of an earlier search."""
-        return False
 
-    def doubts_curvature(self, x: Array, share: float) -> bool:
-        """Whether to take a fresh curvature, after a step to ``x`` that was cut to a ``share``."""
-        return False
+# Sees each point of a search with its next target, and may end the search with an outcome.
+Monitor = Callable[[Evaluation, Array], Maximum | None]
 
 
 def move_inside(x: Array, region: Region) -> Array | None:
@@ -72,162 +73,155 @@ def move_inside(x: Array, region: Region) -> Array | None:
     return constrained_step(x, np.zeros(x.size), metric, region)
 
 
-def _slope(objective: Objective, x: Array, region: Region) -> Slope:
-    """The gradient, with a limit on its push against any linear constraint that ``x`` lies on.
+def _slope(here: Evaluation, region: Region) -> Slope:
+    """The gradient, with a limit on its push against any linear constraint that the point is on.
 
     A corrected DCC recursion can push with 1e12 where alpha + beta is one. Any hard push keeps a
     step on the constraint, but the rounding of that one would hide the slope along it.
     """
-    gradient = objective.gradient(x)
-    for row in region.active_rows(x) if objective.has_steep_edges else ():
+    gradient = here.gradient
+    for row in region.active_rows(here.x):
         if (excess := -(row @ gradient) - _HARDEST_PUSH) > 0:
             gradient = gradient + row * (excess / (row @ row))
-    return Slope(x, gradient)
+    return Slope(here.x, gradient)
 
 
-class _Step(NamedTuple):
-    """Where a step has led, and what ``share`` of the way to its target it went."""
-
-    x: Array
-    value: float
-    share: float
+def _target(curvature: Curvature, at: Slope) -> Array | None:
+    try:
+        return curvature.target(at)
+    except np.linalg.LinAlgError:
+        return None
 
 
 def _line_search(
-    objective: Objective,
-    curvature: Curvature,
-    at: Slope,
-    value: float,
-    target: Array,
-    most_gain: float = np.inf,
-) -> _Step | None:
-    """The first step towards ``target`` that gains, of those that promise at most ``most_gain``."""
-    noise, promised = 1e-13 * max(abs(value), 1e3), float(at.gradient @ (target - at.x))
-    share = min(1.0, most_gain / promised)
+    here: Evaluation, target: Array, promised: float, most_gain: float = np.inf
+) -> tuple[Evaluation, float] | None:
+    """The first step towards ``target`` that gains, and the share of the way that it goes.
+
+    The whole way has ``promised`` a gain, and no step is tried that promises over ``most_gain``.
+    """
+    noise, share = 1e-13 * max(abs(here.value), 1e3), min(1.0, most_gain / promised)
     for _ in range(40):
-        trial = curvature.corrected(target if share == 1.0 else at.x + share * (target - at.x))
-        gain = share * promised
-        found = -np.inf if trial is None else objective.trial(trial, gain)
-        if trial is not None and found >= value + 1e-4 * gain - noise:
-            return _Step(trial, found, share)
+        x, gain = target if share == 1.0 else here.x + share * (target - here.x), share * promised
+        trial = here.objective.evaluate(x, here.warm_start, gain)
+        rise = trial.value - here.value
+        if rise >= 1e-4 * gain - noise:
+            return trial, share
         if gain < noise:
             break
-        share *= max(0.5 * gain / (gain - (found - value)), 0.1) if np.isfinite(found) else 0.3
+        share *= max(0.5 * gain / (gain - rise), 0.1) if np.isfinite(rise) else 0.3
     return None
 
 
-def _higher_point(objective: Objective, top: Maximum, region: Region) -> Array | None:
-    """A point clearly above ``top``, if a step with a fresh curvature reaches one.
+class _Search:
+    """One search, which is :attr:`here` after so many :attr:`steps`."""
 
-    What a search has learnt at a steep place, such as a correlation next to one, can make every
-    later step look too short to matter.
-    """
-    at = _slope(objective, top.x, region)
-    try:
-        curvature = fresh_curvature(objective, top.x, region)
-        target = curvature.target(at)
-    except np.linalg.LinAlgError:
-        return None
-    if target is None or not at.gradient @ (target - top.x) > _SHORT:
-        return None
-    step = _line_search(objective, curvature, at, top.value, target)
-    return step.x if step is not None and step.value > top.value + _SHORT else None
+    def __init__(self, here: Evaluation, region: Region, limits: Limits) -> None:
+        self.here, self.steps, self._region, self._limits = here, 0, region, limits
 
+    def _ended(self, failure: str | None = None) -> Maximum:
+        return Maximum(self.here.x, self.here.value, self.steps, failure)
 
-def _climb(
-    objective: Objective,
-    x: Array,
-    region: Region,
-    iterations: range,
-    tick: Callable[[], None],
-    referee: Referee,
-    close_enough: float = 0.0,
-) -> Maximum:
-    # A search that need not get close may end where it starts, and so needs the exact value there.
-    value = objective.value(x) if close_enough else objective.at_start(x)
-    if not np.isfinite(value):
-        return Maximum(x, -np.inf, 0, "the log-likelihood is not finite at the start values")
-    at, maxiter = _slope(objective, x, region), iterations[-1]
-    close_enough = max(close_enough, objective.close_enough)
-    curvature: Curvature | None = None
-    restart_value, previous, decrement, most_gain = -np.inf, np.inf, np.inf, np.inf
-    for iteration in iterations:
-        if not np.isfinite(at.gradient).all():
-            return Maximum(at.x, value, iteration, "the score is not finite")
-        if curvature is None:
-            curvature = fresh_curvature(objective, at.x, region)
-            restart_value, most_gain = value, np.inf
-        try:
-            target = curvature.target(at)
-        except np.linalg.LinAlgError:
-            target = None
-        step = None
-        if target is not None:
-            decrement = float(at.gradient @ (target - at.x))
-            if decrement < close_enough or (decrement < _ROUNDING and decrement > previous):
-                return Maximum(at.x, value, iteration)
-            if iteration == maxiter:
-                break
-            if (verdict := referee.verdict(at.x, value, target)) is not None:
-                return verdict
-            step = _line_search(objective, curvature, at, value, target, most_gain)
-        previous = decrement
-        if step is not None:
-            before, at = at, _slope(objective, step.x, region)
-            gain, value = step.value - value, step.value
-            most_gain = _GROWTH * step.share * decrement if step.share < CUT_SHORT else np.inf
-            if referee.doubts_curvature(at.x, step.share):
-                curvature = None
-            else:
-                curvature.learn(before, at)
-            tick()
-            if gain > 1e-9 or decrement < _ROUNDING:
+    def _is_made_exact(self) -> bool:
+        """Evaluate the point exactly, and say whether its value had been rough."""
+        rough = self.here
+        self.here = rough.objective.evaluate(rough.x, rough.warm_start)
+        return abs(self.here.value - rough.value) > _ROUNDING
+
+    def climb(self, monitor: Monitor | None) -> tuple[Maximum, bool]:
+        """Where BFGS steps lead, and whether the ``monitor`` let the search get there."""
+        if not np.isfinite(self.here.value):
+            failure = "the log-likelihood is not finite at the start values"
+            return Maximum(self.here.x, -np.inf, 0, failure), True
+        region, (maxiter, close_enough, steps_to_learn) = self._region, self._limits
+        at, curvature, last_doubt = _slope(self.here, region), None, self.steps
+        restart_value, previous, decrement, most_gain = -np.inf, np.inf, np.inf, np.inf
+        for self.steps in range(self.steps, maxiter + 1):  # noqa: B020
+            if not np.isfinite(at.gradient).all():
+                return self._ended("the score is not finite"), True
+            if curvature is None:
+                curvature = fresh_curvature(self.here, region)
+                restart_value, most_gain = self.here.value, np.inf
+            step, before = None, self.here
+            if (target := _target(curvature, at)) is not None:
+                decrement = float(at.gradient @ (target - at.x))
+                if decrement < close_enough or (decrement < _ROUNDING and decrement > previous):
+                    return self._ended(), True
+                if self.steps == maxiter:
+                    break
+                if monitor and (outcome := monitor(self.here, target)) is not None:
+                    return outcome, False
+                step = _line_search(self.here, target, decrement, most_gain)
+            previous = decrement
+            if step is not None:
+                (self.here, share), earlier = step, at
+                at = _slope(self.here, region)
+                most_gain = _GROWTH * share * decrement if share < _CUT_SHORT else np.inf
+                # Below a cliff the likelihood bends upwards, and a learnt curvature overshoots.
+                if share < _CUT_SHORT and self.steps + 1 - last_doubt >= steps_to_learn:
+                    curvature, last_doubt = None, self.steps + 1
+                else:
+                    curvature.learn(earlier, at)
+                if self.here.value - before.value > 1e-9 or decrement < _ROUNDING:
+                    continue
+            elif self._is_made_exact():  # the trials could not match a rough value
+                at, curvature = _slope(self.here, region), None
                 continue
-        elif abs((exact := objective.value(at.x)) - value) > _ROUNDING:
-            # The value came from a rough trial, and the later trials could not match it.
-            value, at, curvature = exact, _slope(objective, at.x, region), None
-            continue
-        # No progress: a kink, rounding, or a poor curvature. Only the last is worth a restart.
-        if value - restart_value < 1e-7 or decrement < _ROUNDING:
-            failure = None if decrement < _CONVERGED else "no step raised the log-likelihood"
-            return Maximum(at.x, value, iteration, failure)
-        curvature = None
-    if decrement < _ROUNDING:
-        return Maximum(at.x, value, maxiter)
-    return Maximum.at_limit(at.x, value, maxiter)
+            # No progress: a kink, rounding, or a poor curvature. Only the last is worth a restart.
+            if self.here.value - restart_value < 1e-7 or decrement < _ROUNDING:
+                stalled = None if decrement < _CONVERGED else "no step raised the log-likelihood"
+                return self._ended(stalled), True
+            curvature = None
+        if decrement < _ROUNDING:
+            return self._ended(), True
+        return Maximum.at_limit(self.here.x, self.here.value, maxiter), True
+
+    def moves_higher(self) -> bool:
+        """Take a step with a fresh curvature if it leads clearly higher, and say whether it did.
+
+        What a search has learnt at a steep place, such as a correlation next to one, can make
+        every later step look too short to matter.
+        """
+        at = _slope(self.here, self._region)
+        try:
+            target = fresh_curvature(self.here, self._region).target(at)
+        except np.linalg.LinAlgError:
+            return False
+        if target is None or not (promised := float(at.gradient @ (target - at.x))) > _SHORT:
+            return False
+        step = _line_search(self.here, target, promised)
+        if step is None or not step[0].value > self.here.value + _SHORT:
+            return False
+        self.here, self.steps = step[0], self.steps + 1
+        return True
 
 
 def maximize(
     objective: Objective,
     start: Array,
     region: Region,
-    maxiter: int,
-    tick: Callable[[], None] = lambda: None,
-    referee: Referee | None = None,
+    limits: Limits,
+    monitor: Monitor | None = None,
 ) -> Maximum:
-    """Climb from ``start``, which must lie in ``region``, to a local maximum.
-
-    ``tick`` is called after each step.
-    """
+    """Climb from ``start``, which must lie in ``region``, to a local maximum."""
     if not start.size:
         return Maximum(start, objective.value(start))
-    referee = referee or Referee()
     with np.errstate(all="ignore"):  # trial points may overflow; they are then rejected
-        top = _climb(objective, start, region, range(maxiter + 1), tick, referee)
-        while top.failure is None and not referee.has_seen(top):
-            if (x := _higher_point(objective, top, region)) is None:
-                break
-            if top.iterations == maxiter:
-                return Maximum.at_limit(x, objective.value(x), maxiter)
-            top = _climb(
-                objective, x, region, range(top.iterations + 1, maxiter + 1), tick, referee
-            )
-        return top
+        search = _Search(objective.evaluate(start, gain=_GAIN_AT_START), region, limits)
+        while True:
+            top, has_ended = search.climb(monitor)
+            if not has_ended:
+                return top
+            if top.failure is not None or not search.moves_higher():
+                return replace(top, is_stable=search.here.is_stable)
+            if search.steps > limits.maxiter:
+                return Maximum.at_limit(search.here.x, search.here.value, limits.maxiter)
 
 
-def approach(objective: Objective, start: Array, region: Region, maxiter: int) -> Maximum:
-    """:func:`maximize` to about 1e-4 in log-likelihood, for the many points of a profile."""
-    if not start.size:
-        return Maximum(start, objective.value(start))
+def approach(start: Evaluation, region: Region, maxiter: int) -> tuple[Evaluation, int]:
+    """:func:`maximize` to about 1e-4 in log-likelihood: where it ends, and after how many steps."""
+    search = _Search(start, region, Limits(maxiter, _ROUGH))
     with np.errstate(all="ignore"):
-        return _climb(objective, start, region, range(maxiter + 1), lambda: None, Referee(), _ROUGH)
+        if np.isfinite(start.value) and start.x.size:
+            search.climb(None)
+    return search.here, search.steps

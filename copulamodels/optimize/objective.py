@@ -1,8 +1,9 @@
 """What a search may ask of the function that it maximises, and two views of such a function."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from statsmodels.tools.numdiff import approx_fprime_cs
@@ -11,68 +12,19 @@ from copulamodels.common.aliases import Array
 from copulamodels.core.chart import Chart
 from copulamodels.optimize.scoring import MatrixBlock
 
-# A recursion is unstable if it multiplies a disturbance by more than this. Patton's factor is up to
-# 13 on exchange rates, and 50 or more at its spurious maxima on data from a constant copula.
-UNSTABLE = 30.0
-# Beyond this factor, the likelihood has narrow ridges.
-NARROW = 100.0
-# Beyond this factor a ridge is a knife edge, where the path balances between two levels.
-KNIFE_EDGE = 1e4
-# Beyond this factor, the last digit of a coefficient moves the path, and there is no top to find.
-BEYOND_ROUNDING = 1e12
-
-
-class Ridge(ABC):
-    """Coordinates around one point, in which a narrow and bent ridge is wide and straight.
-
-    They are the objective's own, except at the positions ``replaced``, which have no bounds.
-    """
-
-    replaced: list[int]
-    # The point in the ridge's coordinates, and their derivatives in the objective's own.
-    coordinates: Array
-    jacobian: Array
-
-    @abstractmethod
-    def at(self, x: Array) -> "Ridge":
-        """The same coordinates around another point."""
-
-    @abstractmethod
-    def regained(self, trial: Array) -> Array | None:
-        """The point that has the coordinates which :attr:`jacobian` predicts for ``trial``.
-
-        It differs from ``trial`` only where :attr:`replaced`, and is None if it is hard to find.
-        """
-
 
 class Objective:
-    """A sum of per-date terms. Outside its domain the value is ``-inf`` or NaN."""
+    """A sum of per-date terms, as a pure function of the coordinates ``x``.
+
+    Outside its domain the value is ``-inf`` or NaN.
+    """
 
     # The correlation matrices among the coordinates.
     matrices: Sequence[MatrixBlock] = ()
-    # Whether trying a step costs more than taking a fresh curvature.
-    has_costly_trials = False
-    # The steps for which a search keeps a curvature, even if those steps have to be cut short.
-    steps_to_learn = 70
-    # Whether the slope across a constraint can dwarf every other, as where a persistence is one.
-    has_steep_edges = False
-    # A search ends at this squared distance from the top, in standard errors.
-    close_enough = 1e-13
 
     def value(self, x: Array) -> float:
         """The sum."""
         raise NotImplementedError
-
-    def trial(self, x: Array, gain: float) -> float:
-        """The sum at a step that a search only tries, to a small part of the ``gain`` it promises.
-
-        It may be ``-inf`` if it is hard to find.
-        """
-        return self.value(x)
-
-    def at_start(self, x: Array) -> float:
-        """The sum at the start of a search, which may be as rough as a trial's."""
-        return self.value(x)
 
     def gradient(self, x: Array) -> Array:
         """Its gradient."""
@@ -86,21 +38,65 @@ class Objective:
         """The rows ``which`` of :meth:`scores`."""
         return self.scores(x)[which]
 
-    def rough_scores(self, x: Array) -> Array:
-        """Scores that are only good enough to guide a search, if those cost less."""
-        return self.scores(x)
+    def is_stable(self, x: Array) -> bool:
+        """Whether any recursion behind the terms is neither explosive nor stuck at a bound."""
+        return True
+
+    def rejection(self, x: Array) -> str | None:
+        """Why a maximum at ``x`` is no estimate, if it is none."""
+        return None
 
     def for_curvature(self) -> "Objective | None":
         """If the scores say little of the curvature: a like objective, to be differenced for it."""
         return None
 
-    def log_amplification(self, x: Array) -> float:
-        """The log of the most by which a recursion behind the terms multiplies a disturbance."""
-        return 0.0
+    def evaluate(self, x: Array, warm_start: Any = None, gain: float = 0.0) -> "Evaluation":
+        """The objective at ``x``, for a search.
 
-    def ridge(self, x: Array) -> Ridge | None:
-        """If ``x`` lies on a ridge that is too narrow for straight steps, that ridge."""
-        return None
+        An objective that is found by iteration may begin from the ``warm_start`` of an earlier
+        evaluation, and may stop once it can tell a ``gain`` in its value. Given both, it may
+        answer ``-inf`` for a point that is hard to reach, and the search takes a shorter step.
+        """
+        return Evaluation(self, x)
+
+
+class Evaluation:
+    """An objective at the point ``x``. Each member is computed when it is first asked for."""
+
+    warm_start: Any = None
+
+    def __init__(self, objective: Objective, x: Array) -> None:
+        self.objective, self.x = objective, x
+
+    @cached_property
+    def value(self) -> float:
+        return self.objective.value(self.x)
+
+    @cached_property
+    def gradient(self) -> Array:
+        return self.objective.gradient(self.x)
+
+    @cached_property
+    def is_stable(self) -> bool:
+        return self.objective.is_stable(self.x)
+
+    def scores(self, which: Array) -> Array:
+        """The scores in the coordinates ``which``."""
+        return self.objective.some_scores(self.x, which)
+
+
+class _HeldEvaluation(Evaluation):
+    def __init__(self, objective: Objective, x: Array, whole: Evaluation, free: Array) -> None:
+        super().__init__(objective, x)
+        self._whole, self._free = whole, free
+        self.value, self.warm_start = whole.value, whole.warm_start
+
+    @cached_property
+    def gradient(self) -> Array:
+        return self._whole.gradient[self._free]
+
+    def scores(self, which: Array) -> Array:
+        return self._whole.scores(self._free[which])
 
 
 class Held(Objective):
@@ -108,7 +104,6 @@ class Held(Objective):
 
     def __init__(self, whole: Objective, x: Array, free: Array) -> None:
         self._whole, self._x, self._free = whole, x, np.flatnonzero(free)
-        self.has_steep_edges = whole.has_steep_edges
         blocks = (self._within(block, free) for block in whole.matrices)
         self.matrices = [block for block in blocks if block.owned.any()]
 
@@ -130,8 +125,9 @@ class Held(Objective):
     def value(self, x: Array) -> float:
         return self._whole.value(self.filled(x))
 
-    def trial(self, x: Array, gain: float) -> float:
-        return self._whole.trial(self.filled(x), gain)
+    def evaluate(self, x: Array, warm_start: Any = None, gain: float = 0.0) -> Evaluation:
+        whole = self._whole.evaluate(self.filled(x), warm_start, gain)
+        return _HeldEvaluation(self, x, whole, self._free)
 
     def gradient(self, x: Array) -> Array:
         return self._whole.gradient(self.filled(x))[self._free]

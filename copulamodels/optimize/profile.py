@@ -1,6 +1,7 @@
 """The values of one coordinate at which the best log-likelihood stays above a floor."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -25,6 +26,7 @@ class ProfilePoint:
 
     x: Array
     value: float
+    warm_start: Any = None
 
 
 class Profile:
@@ -34,7 +36,7 @@ class Profile:
         self.objective, self.region = objective, region
         self.steps = 0  # of all the searches so far
 
-    def best(self, starts: list[Array], free: Array) -> ProfilePoint:
+    def best(self, starts: list[Array], free: Array, warm_start: Any = None) -> ProfilePoint:
         """The top in the ``free`` coordinates, from the highest of ``starts``."""
         region, candidates = self.region.restrict(free, starts[0]), []
         held = Held(self.objective, starts[0], free)
@@ -43,22 +45,26 @@ class Profile:
                 boxed = np.clip(start[free], region.lower, region.upper)
                 inside = move_inside(boxed, region) if np.abs(start).max() < 1e100 else None
                 if inside is not None and self.region.contains(held.filled(inside), 1e-9):
-                    candidates.append((np.nan_to_num(held.value(inside), nan=-np.inf), inside))
-            if not candidates:
-                return ProfilePoint(starts[0], -np.inf)
-            top = approach(held, max(candidates, key=lambda c: c[0])[1], region, _MOST_STEPS)
-        self.steps += top.iterations + len(starts)
-        return ProfilePoint(held.filled(top.x), top.value if np.isfinite(top.value) else -np.inf)
+                    candidates.append(held.evaluate(inside, warm_start))
+        if not candidates:
+            return ProfilePoint(starts[0], -np.inf)
+        highest = max(candidates, key=lambda point: np.nan_to_num(point.value, nan=-np.inf))
+        top, steps = approach(highest, region, _MOST_STEPS)
+        self.steps += steps + len(starts)
+        value = top.value if np.isfinite(top.value) else -np.inf
+        return ProfilePoint(held.filled(top.x), value, top.warm_start)
 
-    def spread(self, x: Array, i: int, free: Array | None = None) -> Array:
+    def spread(self, point: ProfilePoint, i: int, free: Array | None = None) -> Array:
         """Column ``i`` of the inverse information of the ``free`` coordinates, roughly.
 
         The coordinates that lie on a bound stay there.
         """
+        x = point.x
         moving = ~self.region.on_bounds(x) & (x.size <= _FEW)
         moving = (moving if free is None else moving & free) | (np.arange(x.size) == i)
         with np.errstate(all="ignore"):
-            scores = np.nan_to_num(self.objective.some_scores(x, np.flatnonzero(moving)))
+            here = self.objective.evaluate(x, point.warm_start)
+            scores = np.nan_to_num(here.scores(np.flatnonzero(moving)))
             sizes = np.clip(np.linalg.norm(scores, axis=1), 1e-8, 1e150)
             unit = scores / sizes[:, None]
         inverse = np.linalg.inv(unit @ unit.T + 1e-9 * np.eye(len(unit))) / np.outer(sizes, sizes)
@@ -70,10 +76,10 @@ class Profile:
         self, near: ProfilePoint, i: int, value: float, more_starts: tuple[Array, ...] = ()
     ) -> ProfilePoint:
         """The top with coordinate ``i`` held at ``value``, starting from the point ``near``."""
-        column = self.spread(near.x, i)
+        column = self.spread(near, i)
         starts = [near.x + column / column[i] * (value - near.x[i]), near.x, *more_starts]
         free = np.arange(near.x.size) != i
-        return self.best([np.where(free, start, value) for start in starts], free)
+        return self.best([np.where(free, start, value) for start in starts], free, near.warm_start)
 
     def end(
         self,

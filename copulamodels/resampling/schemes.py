@@ -10,6 +10,7 @@ from copulamodels.common.messages import warn
 from copulamodels.data.checks import LONGEST_HOLIDAY
 from copulamodels.exceptions import InferenceWarning
 from copulamodels.likelihood.joint import Likelihood
+from copulamodels.margins.fitted_margin import rebuilt
 
 SCHEMES = ("parametric", "nonparametric", "stationary")
 # Dates whose pattern of observed series is rarer than this also draw from fuller dates.
@@ -66,7 +67,7 @@ class Sampler:
         return self._groups(under_way)
 
     def _series(self, innovations: list[Array]) -> list[Array]:
-        return [margin.rebuild(row) for margin, row in zip(self.margins, innovations, strict=True)]
+        return rebuilt(self.margins, innovations)
 
     def parametric(self, rng: np.random.Generator) -> list[Array]:
         """Draws from the fitted copula, through the fitted margins."""

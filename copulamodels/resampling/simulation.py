@@ -11,6 +11,7 @@ from copulamodels.common.options import count
 from copulamodels.data.future import refuse_unused, regressors_in_order
 from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.margins.marginal import Marginal
+from copulamodels.margins.stepping import series_of
 from copulamodels.resampling.schemes import Sampler
 
 # The dates simulated and discarded before a new sample, so that it forgets how it started.
@@ -38,7 +39,11 @@ def _new_sample(
         x[likelihood.copula_slice], likelihood.points(x), rng, BURN + nobs, np.empty(0, int)
     )
     each = zip(likelihood.fitted_margins(x), logits, tables, strict=True)
-    values = np.array([margin.simulate(row, table) for margin, row, table in each])
+    equations = [
+        margin.equations_anew(margin.quantiles(row, margin.marginal.rows[-1]), table)
+        for margin, row, table in each
+    ]
+    values = np.array(series_of(equations))[:, BURN:]
     return pd.DataFrame(values.T, columns=list(fitted.panel.labels))
 
 

@@ -15,7 +15,6 @@ from copulamodels.covariance.cov_types import COV_TYPES
 from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.exceptions import InferenceWarning
 from copulamodels.likelihood.structure import unknown_parameter
-from copulamodels.likelihood.switching_stage import SwitchingPart
 
 
 def _restrictions(hypothesis: Any, names: list[str]) -> tuple[Array, Array]:
@@ -54,11 +53,11 @@ def _restrictions(hypothesis: Any, names: list[str]) -> tuple[Array, Array]:
 
 def _warn_if_a_regime_may_go(fitted: FittedModel, matrix: Array, null: Array) -> None:
     """Warn of a null that ties two regimes together, or under which a regime never ends."""
-    part = fitted.structure.copula
-    if not isinstance(part, SwitchingPart):
+    if (run := fitted.likelihood.markov_filter(fitted.x)) is None:
         return
+    part = fitted.structure.copula
     own, records = fitted.positions_by_part[-1], list(fitted.structure.parameters.values())
-    ends = [part.offset, *(part.offset + where.stop for where in part.recursion.kernel.slices)]
+    ends = [part.offset, *(part.offset + where.stop for where in run.recursion.kernel.slices)]
     regimes = np.searchsorted(ends, [records[i].position for i in own], side="right")
     for row, value in zip(matrix[:, own], null, strict=True):
         used = regimes[row != 0]  # regimes count from 1; 0 marks a transition probability

@@ -12,7 +12,7 @@ from scipy import special
 from copulamodels.common.aliases import Array
 from copulamodels.data.dates import show
 from copulamodels.estimation.fitted_model import FittedModel
-from copulamodels.families import Family, Mixture
+from copulamodels.families import Family
 from copulamodels.likelihood.copula_stage import CopulaPart
 from copulamodels.results.margin import MarginResults
 from copulamodels.results.report.headings import MarginLabel
@@ -118,10 +118,7 @@ def moments(fitted: FittedModel) -> pd.DataFrame:
 
 def copula_in_words(part: CopulaPart) -> str:
     """The family and any dynamics for a title, without their arguments."""
-    name, _, details = part.family._label().partition(", ")
-    words = f"{name} copula" + f", {details}" * bool(details)
-    if isinstance(part.family, Mixture):
-        words = part.family._label()
+    words = part.family._in_words()
     return words if part.dynamics is None else f"{words}, {type(part.dynamics).__name__} dynamics"
 
 

@@ -21,9 +21,7 @@ from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.families import Vine
 from copulamodels.families.measures import MEASURES
 from copulamodels.families.vine.vine_family import edge_name
-from copulamodels.families.vine.vine_kernel import VineKernel
 from copulamodels.likelihood.structure import Structure
-from copulamodels.likelihood.switching_stage import SwitchingStage
 from copulamodels.plotting import canvas, dependence_plots, specification_plots
 from copulamodels.plotting.canvas import Style
 from copulamodels.plotting.dependence_plots import probabilities
@@ -150,14 +148,10 @@ def correlation(fitted: FittedModel, groups: Any, ax: "Axes | None", style: Styl
 def regimes(fitted: FittedModel, kind: str, ax: "Axes | None", style: Style) -> "Axes":
     """The regimes' probabilities of this ``kind``."""
     canvas.pyplot()
-    kind, stage = (
-        choose("kind", kind, ("smoothed", "filtered", "predicted")),
-        fitted.likelihood.copula,
-    )
-    shares = getattr(regimes_of(fitted), kind)
-    assert isinstance(stage, SwitchingStage)
-    taus = stage.taus(fitted.x[fitted.likelihood.copula_slice])
-    labels = [f"Regime {number}, tau = {tau:.2f}" for number, tau in enumerate(taus, start=1)]
+    kind = choose("kind", kind, ("smoothed", "filtered", "predicted"))
+    shares, run = getattr(regimes_of(fitted), kind), fitted.likelihood.markov_filter(fitted.x)
+    assert run is not None
+    labels = [f"Regime {number}, tau = {tau:.2f}" for number, tau in enumerate(run.taus, start=1)]
     return probabilities(shares, labels, kind, ax, style)
 
 
@@ -225,7 +219,7 @@ def diagnostics(fitted: FittedModel, series: Any, lags: int, axes: Any, style: S
         and not kernel.lacks_density(terms)
         and (series is None or len(chosen) == 2)
     ):
-        last = kernel.order[-1].series if isinstance(kernel, VineKernel) else kernel.k - 1
+        last = kernel.last_series
         given = copula.names[0] if len(chosen) == 2 else "the others"
         levels = copula.rosenblatt()[last, terms.observed[last]]
         rows.append((f"{copula.names[last]} given\n{given}", levels, False))

@@ -19,8 +19,8 @@ from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.forecasting import by_date, risk
 from copulamodels.forecasting.bands import band
 from copulamodels.forecasting.by_date import Formula, PairMeasure, RiskMeasure
-from copulamodels.forecasting.common_draws import draws_by_date
 from copulamodels.forecasting.conditional import Distress, Rule, quantile_rule, tail_mean_rule
+from copulamodels.forecasting.draws_by_date import draws_by_date
 from copulamodels.numerics.correlation import pairs
 from copulamodels.plotting.canvas import Style
 from copulamodels.plotting.risk_plots import returns_and_risk

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from copulamodels.diagnostics.dependence import coordinates_of, delta_variances
+from copulamodels.diagnostics.dependence import coordinates_of
 from copulamodels.estimation.fitted_model import FittedModel, NotAvailableError
-from copulamodels.likelihood.switching_stage import SwitchingStage
+from copulamodels.numerics.variances import delta_variances
 from copulamodels.results.report.estimates import number
 from copulamodels.results.report.tables import Table
 
@@ -58,32 +58,29 @@ class RegimeResults:
 
 def regimes_of(fitted: FittedModel) -> RegimeResults:
     """The probabilities and durations of the regimes of a fit with Markov switching."""
-    likelihood, x = fitted.likelihood, fitted.x
-    if not isinstance(likelihood.copula, SwitchingStage):
+    if (run := fitted.likelihood.markov_filter(fitted.x)) is None:
         raise NotAvailableError("Only a model with dynamics=MarkovSwitching() has regimes.")
-    trace = likelihood.copula.filter(x[likelihood.copula_slice], likelihood.points(x))
-    labels = pd.RangeIndex(1, len(trace.transition) + 1, name="regime")
+    labels = pd.RangeIndex(1, len(run.transition) + 1, name="regime")
     smoothed, filtered, predicted = (
         pd.DataFrame(np.minimum(shares.T, 1.0), fitted.dates, labels)
-        for shares in (trace.smoothed, trace.filtered, trace.predicted)
+        for shares in (run.smoothed, run.filtered, run.predicted)
     )
-    transition = pd.DataFrame(trace.transition.copy(), labels.rename("from"), labels.rename("to"))
-    stay = pd.Series(trace.transition.diagonal(), labels, name="expected_duration")
+    transition = pd.DataFrame(run.transition.copy(), labels.rename("from"), labels.rename("to"))
+    stay = pd.Series(run.transition.diagonal(), labels, name="expected_duration")
     return RegimeResults(smoothed, filtered, predicted, transition, 1.0 / (1.0 - stay))
 
 
 def regime_table(fitted: FittedModel) -> list[Table]:
     """For a summary: each regime's tau, share of the dates and duration, if there are regimes."""
-    likelihood, stage = fitted.likelihood, fitted.likelihood.copula
-    if not isinstance(stage, SwitchingStage):
+    likelihood = fitted.likelihood
+    if (run := likelihood.markov_filter(fitted.x)) is None:
         return []
-    regimes, (rows, columns) = regimes_of(fitted), stage.part.recursion.cells
+    regimes, (rows, columns) = regimes_of(fitted), run.recursion.cells
     stays = coordinates_of(likelihood, np.flatnonzero(rows == columns))[:, None]
     durations = regimes.expected_durations.to_numpy()
     with np.errstate(invalid="ignore"):
         variances = delta_variances(durations[:, None] ** 2, stays, fitted.coordinates_cov)
     errors = np.sqrt(np.where(variances > 0, variances, np.nan))
-    taus = stage.taus(fitted.x[likelihood.copula_slice])
-    each = zip(regimes.smoothed, taus, regimes.smoothed.mean(), durations, errors, strict=True)
+    each = zip(regimes.smoothed, run.taus, regimes.smoothed.mean(), durations, errors, strict=True)
     heading = ["Regime", "kendall_tau", "share of dates", "expected duration", "std err"]
     return [Table([heading, *([str(i), *map(number, row)] for i, *row in each)], "lrrrr")]

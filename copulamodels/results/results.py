@@ -291,10 +291,12 @@ class CopulaResults(Generic[ModelT]):
 
     @property
     def local_maxima(self) -> pd.DataFrame:
-        """The estimate and each other maximum that the search met, as rows, best first.
+        """The estimate and each other maximum that the search met, as rows.
 
-        The columns are ``llf`` and the parameters. Drop ``llf`` from a row to give that row to
-        ``fit`` as ``start_params``.
+        The first row is the estimate, and the others follow from the highest down. One is higher
+        than the estimate only if its recursion is explosive or stuck at a bound. The columns are
+        ``llf`` and the parameters. Drop ``llf`` from a row to give it to ``fit`` as
+        ``start_params``.
         """
         return members.local_maxima(self._fitted)
 

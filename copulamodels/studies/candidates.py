@@ -82,8 +82,8 @@ def fit_all(
 
 @dataclass(frozen=True)
 class Ranking:
-    """``table`` has the converged candidates by their criterion, then the other ``fits``, and last
-    those that failed."""
+    """``table`` has the converged and stable candidates by their criterion, then the other
+    ``fits``, and last those that failed."""
 
     table: pd.DataFrame
     fits: dict[Hashable, FittedModel]
@@ -113,11 +113,14 @@ def ranked(
         note = " ".join(n.text for n in found.fit.notes if n.category and n not in shared_notes)
         row: dict[str, Any] = {**figures(found), "converged": found.fit.converged, "note": note}
         is_usable = found.fit.converged and np.isfinite(row[criterion])
+        is_usable = is_usable and found.likelihood.is_stable(found.x)
         rows[label], keys[label] = row, (int(not is_usable), np.nan_to_num(row[criterion]))
     order = sorted(rows, key=keys.__getitem__)
     if keys[order[0]][0]:
         reasons = listed([f"\n{label}: {row['note']}" for label, row in rows.items()], 8, "")
-        raise EstimationError(f"No candidate for {subject} gave a converged fit.{reasons}")
+        raise EstimationError(
+            f"No candidate for {subject} gave a converged fit that is stable.{reasons}"
+        )
     index = pd.Index(order, name="candidate", tupleize_cols=False)
     fits = {label: fit for label in order if isinstance(fit := outcomes[label], FittedModel)}
     return Ranking(pd.DataFrame([rows[label] for label in order], index), fits)

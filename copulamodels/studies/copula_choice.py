@@ -41,17 +41,6 @@ class _Candidate(NamedTuple):
     is_turned: bool
 
 
-def _rotations(family: f.Family, is_negative: bool) -> list[f.Family]:
-    """``family`` in each rotation that has the data's sign, unless it was given one."""
-    is_rotatable = not (family.rotation or isinstance(family, f.Factor | f.Mixture))
-    if not (is_rotatable and family._kernel(family.k_dim).direction):
-        return [family]
-    angles = [90, 270] if is_negative else [0, 180]
-    if isinstance(family, f.SymmetrizedJoeClayton) and family == type(family)():
-        del angles[1]  # a half turn only swaps its two parameters
-    return [type(family)(**family._spec() | {"rotation": angle}) for angle in angles]
-
-
 def _read_candidates(families: Any, dynamics: Any) -> tuple[list[Any], list[Any]]:
     items = search.named(
         "families", DEFAULT_FAMILIES if families is None else families, "[cm.families.Clayton()]"
@@ -179,7 +168,7 @@ def select_copula(
     is_negative = points.k == 2 and points.uniform_correlations[pairs(2)][0] < 0
     distinct: dict[Hashable, _Candidate] = {}
     for key, listed in items:
-        for family in _rotations(listed, is_negative):
+        for family in listed._rotations(is_negative):
             for recursion in recursions:
                 candidate = _Candidate(key, family, recursion, family.rotation != listed.rotation)
                 distinct.setdefault(candidate[:3], candidate)

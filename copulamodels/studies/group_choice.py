@@ -101,9 +101,7 @@ def select_groups(
     structure, counts = specification.structure, _counts(n_groups, len(specification.margins))
     likelihood = Likelihood(structure, structure.idle)
     solution = fit_margins(likelihood, Settings(n_jobs=n_jobs, progress=progress))
-    warn_of(
-        [*specification.notes, *solution.notes, *findings.doubtful_margins(likelihood, solution.x)]
-    )
+    warn_of([*specification.notes, *solution.notes, *findings.of_margins(likelihood, solution.x)])
     search, penalty = (
         GroupSearch(likelihood.points(solution.x), np.random.default_rng(rng)),
         np.log(structure.overlap.size),

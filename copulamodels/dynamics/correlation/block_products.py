@@ -64,12 +64,6 @@ class Outer(NamedTuple):
         members = self.groups.members
         return self.vectors[:, None] * self.vectors * self.weights.T[members][:, members]
 
-    def block_sums(self) -> Array:
-        """The sum of each date's matrix within each block, in the shape of the weights."""
-        sums, squares = self.groups.sums(self.vectors).T, self.groups.sums(self.vectors**2).T
-        own = squares[:, None] * np.eye(len(self.groups.slices))
-        return (sums[:, None] * sums[..., None] - own) * self.weights
-
     def total(self, shares: Array) -> Array:
         """The sum of all the matrices, each times its date's share."""
         shared = self._replace(weights=self.weights * shares[:, None, None])
@@ -82,26 +76,27 @@ class Outer(NamedTuple):
         np.fill_diagonal(out, 0.0)
         return out
 
-    def smoothed(self, decay: Array, probe: Array) -> Array:
+    def smoothed(self, decay: Array, probe: Array, left: Array | None = None) -> Array:
         """``M[t] probe[:, t]`` by group, where ``M[t]`` is made of the matrices before ``t``.
 
         ``M[0]`` is zero, and ``M[t + 1]`` is ``decay[t] M[t]`` plus the matrix of date ``t``.
+        ``left``, if given, replaces the vectors of those matrices' rows.
         """
-        k, n = probe.shape
+        (k, n), rows = probe.shape, self if left is None else self._replace(vectors=left)
         out, matrix = np.empty((len(self.groups.slices), k, n)), np.zeros((k, k))
         for start in range(0, n, _STRETCH):
             dates = slice(start, start + _STRETCH)
             logs = np.append(0.0, np.cumsum(np.log(decay[dates])))
             # The weights in M, on these dates and the next: of its first value, and of each date.
-            left, reach = np.exp(logs), np.triu(np.exp(np.minimum(logs - logs[1:, None], 0.0)), 1)
+            kept, reach = np.exp(logs), np.triu(np.exp(np.minimum(logs - logs[1:, None], 0.0)), 1)
             for group, columns in enumerate(self.groups.slices):
-                weighted = self._weighted(group, dates)
+                weighted = rows._weighted(group, dates)
                 vectors, own = self.vectors[columns, dates].copy(), probe[columns, dates].copy()
-                found = matrix[columns].T @ (own * left[:-1])
+                found = matrix[columns].T @ (own * kept[:-1])
                 found += weighted @ (vectors.T @ own * reach[:, :-1])
                 found[columns] -= (weighted[columns] * vectors) @ reach[:, :-1] * own
                 out[group, :, dates] = found
-                matrix[columns] *= left[-1]
+                matrix[columns] *= kept[-1]
                 matrix[columns] += (vectors * reach[:, -1]) @ weighted.T
             np.fill_diagonal(matrix, 0.0)
         return out

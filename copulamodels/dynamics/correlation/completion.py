@@ -1,11 +1,9 @@
 """The quantiles that drive DCC, with each absent series replaced by its conditional law."""
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy.sparse import linalg
 
-from copulamodels.common.aliases import Array
+from copulamodels.common.aliases import Array, Real
 from copulamodels.core.points import Points
 from copulamodels.core.terms import Terms
 from copulamodels.dynamics.correlation.shrinkage import shrunk
@@ -64,7 +62,9 @@ class _LongRun:
         log_dets = np.linalg.slogdet(self._terms.submatrices(law.moments))[1]
         return float(self._shares @ log_dets + (law.precisions * self._sums).sum())
 
-    def _with_feedback(self, law: _Conditional, direct: Array, adjoint: bool) -> Array:
+    def _with_feedback(
+        self, law: _Conditional, direct: Array, adjoint: bool, tolerance: float = 1e-12
+    ) -> Array:
         """The ``E`` that equals ``direct`` plus the change which ``E`` makes in :meth:`_updated`.
 
         The slope has ``k**4`` entries, so the solve uses only its products.
@@ -80,7 +80,6 @@ class _LongRun:
             return flat - shrunk(half + half.T, self._intensity).ravel()
 
         operator = linalg.LinearOperator((direct.size,) * 2, net, dtype=float)
-        tolerance = 1e-12 if adjoint else 1e-4
         found = linalg.gmres(operator, direct.ravel(), rtol=tolerance, restart=100, maxiter=10)[0]
         return 0.5 * (found.reshape(direct.shape) + found.reshape(direct.shape).T)
 
@@ -89,7 +88,7 @@ class _LongRun:
         law = _Conditional(start, self._terms)
         for _ in range(_MOST_STEPS):
             updated = self._updated(law)
-            step = self._with_feedback(law, updated - law.moments, adjoint=False)
+            step = self._with_feedback(law, updated - law.moments, adjoint=False, tolerance=1e-4)
             if np.abs(step).max() < 1e-9 * variance:  # which leaves an error near rounding
                 if not np.linalg.eigvalsh(law.moments + step)[0] > 1e-10 * variance:
                     break
@@ -99,6 +98,10 @@ class _LongRun:
             better = (trial for trial in trials if self._misfit(trial) < level)
             law = next(better, None) or _Conditional(updated, self._terms)
         raise np.linalg.LinAlgError("The long-run matrix is singular.")
+
+    def change(self, of_mean: Array) -> Array:
+        """The change in ``S``, from a direct one in the mean of the completed products."""
+        return self._with_feedback(self._law, shrunk(of_mean, self._intensity), adjoint=False)
 
     def in_mean(self, in_moments: Array) -> Array:
         """A sum's derivative in the mean of the completed products, given that in ``S``."""
@@ -115,8 +118,8 @@ class Completed:
     :attr:`variances` is None.
     """
 
-    def __init__(self, x: Array, terms: Terms, n_fitted: int | None, intensity: float) -> None:
-        self.terms, self.n_fitted = terms, min(n_fitted or terms.n, terms.n)
+    def __init__(self, x: Array, terms: Terms, n_fitted: int, intensity: float) -> None:
+        self.terms, self.n_fitted = terms, n_fitted
         self.z, self.variances = x, None
         if terms.is_complete:
             return
@@ -131,9 +134,23 @@ class Completed:
     @property
     def squares(self) -> Array:
         """The diagonal of each date's product."""
+        return self.z**2 + self.diagonals(self.variances)
+
+    def diagonals(self, by_pattern: Array | None) -> Real:
+        """Each date's diagonal of the matrix of its pattern; zero if there are no matrices."""
+        if by_pattern is None:
+            return 0.0
+        return by_pattern.diagonal(0, 1, 2).T[:, self.terms.pattern_of_date]
+
+    def push(self, d_x: Array) -> tuple[Array, Array | None]:
+        """The changes in ``z`` and ``V`` that a small change in ``x`` makes."""
         if self.variances is None:
-            return self.z**2
-        return self.z**2 + self.variances.diagonal(0, 1, 2).T[:, self.terms.pattern_of_date]
+            return d_x, None
+        law, fitted = self._law, slice(self.n_fitted)
+        d_z = self.terms.apply(law.regressions, d_x)
+        half = d_z[:, fitted] @ self.z[:, fitted].T / self.n_fitted
+        moved = law.residuals @ self._long_run.change(half + half.T)
+        return d_z + self.terms.apply(moved, self._y), moved @ _turned(law.residuals)
 
     def pull_back(self, in_z: Array, in_variances: Array) -> tuple[Array, Array]:
         """From a sum's derivatives in ``z`` and ``V``: that in ``x``, and how each date moves the
@@ -152,16 +169,14 @@ class Completed:
         in_x = terms.apply(_turned(self._law.regressions), in_z)
         return in_x, by_date - by_date[: self.n_fitted].mean()
 
-    def of_new(self, moments: Array) -> Callable[[Array, Array], Array]:
-        """A function from other quantiles, and one set of flags for the series that they have, to
-        their products ``(k, k, n)``. If this sample is complete, ``moments`` serves as ``S``."""
+    def of_new(self, x: Array, observed: Array, moments: Array) -> Array:
+        """The products ``(k, k, n)`` of other quantiles, which all have the series ``observed``.
+
+        If this sample is complete, ``moments`` serves as ``S``.
+        """
+        if observed.all():
+            return x[:, None] * x
         moments = moments if self.variances is None else self._law.moments
-
-        def products(x: Array, observed: Array) -> Array:
-            if observed.all():
-                return x[:, None] * x
-            law = _Conditional(moments, Terms(observed[:, None]))
-            z = law.regressions[0] @ x
-            return z[:, None] * z + law.variances[0, :, :, None]
-
-        return products
+        law = _Conditional(moments, Terms(observed[:, None]))
+        z = law.regressions[0] @ x
+        return z[:, None] * z + law.variances[0, :, :, None]

@@ -4,43 +4,7 @@ import numpy as np
 
 from copulamodels.common.aliases import Array, Real
 from copulamodels.core.region import ROUNDING
-from copulamodels.dynamics.recursion import lagged, led
-from copulamodels.exceptions import EstimationError
-from copulamodels.families.kernel import Kernel, Latent
-from copulamodels.numerics.recursions import linear_recursion
-
-
-def eta_of(kernel: Kernel, theta: Array) -> Real:
-    """An elliptical copula's ``1 / nu`` in each row of ``theta``."""
-    return theta[..., -1] if kernel.profiled else np.zeros(theta.shape[:-1])
-
-
-def check_variance(kernel: Kernel, theta: Array) -> None:
-    """Raise if the constant copula ``theta`` has quantiles without a variance."""
-    if (eta := eta_of(kernel, theta)) >= 0.5:
-        raise EstimationError(
-            "The corrected recursion needs quantiles with a variance, and so nu above 2, but the "
-            f"constant copula has nu = {1.0 / eta:.3g}. Use cm.dynamics.DCC() without corrected."
-        )
-
-
-class Shocks:
-    """The quantiles ``x`` that drive a recursion; if ``standardised``, with a variance of one."""
-
-    def __init__(self, latent: Latent, eta: Real, standardised: bool) -> None:
-        self.latent, self._standardised = latent, standardised
-        with np.errstate(invalid="ignore"):  # NaN rejects a trial nu below 2
-            self._unit = np.sqrt(1.0 - 2.0 * eta) if standardised else 1.0
-        self.x = latent.x * self._unit
-
-    def in_logits(self, in_x: Array) -> Array:
-        """A sum's derivative in the logits, from that in :attr:`x`."""
-        return in_x * self._unit * self.latent.in_logits
-
-    def in_eta(self, in_x: Array) -> Array:
-        """Its derivative in each date's ``eta``."""
-        slopes = self._unit * self.latent.in_eta - self._standardised * self.latent.x / self._unit
-        return (in_x * slopes).sum(axis=0)
+from copulamodels.numerics.recursions import lagged, led, linear_recursion
 
 
 def intercept_of(alpha: Array, beta: Array) -> Array:
@@ -73,6 +37,12 @@ class Diagonal:
         in_beta = (adjoint * lagged(self.q - 1.0)).sum(axis=0)
         return in_alpha, in_beta, led(self._alpha * adjoint) * self.q
 
+    def push(self, d_alpha: Array, d_beta: Array, d_squares: Real) -> Array:
+        """The change in the log scales, from those in each date's alpha, beta and squares."""
+        drive = d_alpha * lagged(self.q * self._squares - 1.0) + d_beta * lagged(self.q - 1.0)
+        drive += self._alpha * lagged(self.q * d_squares)
+        return 0.5 * linear_recursion(self._coefficients, drive) / self.q
+
 
 def unit_diagonal(matrix: Array) -> Array:
     """``matrix``, or each one along a last axis, scaled to a diagonal of ones."""
@@ -87,3 +57,9 @@ def before_unit_diagonal(matrix: Array, in_scaled: Array) -> Array:
     out = in_scaled * roots * roots[:, None]
     out[at, at] -= (out * matrix).sum(axis=1) / diagonal
     return out
+
+
+def after_unit_diagonal(matrix: Array, change: Array) -> Array:
+    """The change in :func:`unit_diagonal` that a small ``change`` in one ``matrix`` makes."""
+    roots, shares = np.sqrt(matrix.diagonal()), 0.5 * change.diagonal() / matrix.diagonal()
+    return (change - matrix * (shares + shares[:, None])) / np.outer(roots, roots)

@@ -1,7 +1,8 @@
 """Engle's dynamic conditional correlation, on the quantiles of an elliptical copula."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,13 +12,13 @@ from copulamodels.common.aliases import Array
 from copulamodels.common.options import choose
 from copulamodels.core.points import Points
 from copulamodels.core.terms import Terms
-from copulamodels.dynamics.correlation.corrected import check_variance
-from copulamodels.dynamics.correlation.dcc_filter import DCCTrace, completed_shocks
+from copulamodels.dynamics.correlation.dcc_filter import DCCFilter, completed_shocks
+from copulamodels.dynamics.correlation.dcc_pairs import PairsFilter
 from copulamodels.dynamics.correlation.matrix_recursion import MatrixRecursion
 from copulamodels.dynamics.correlation.products import Products
 from copulamodels.dynamics.correlation.shrinkage import best_intensity
-from copulamodels.dynamics.recursion import Dynamics, Inputs, Recursion, Trace
-from copulamodels.families.elliptical.elliptical_kernel import Elliptical
+from copulamodels.dynamics.recursion import Dynamics, Recursion
+from copulamodels.dynamics.state_filter import Inputs, StateFilter
 from copulamodels.families.kernel import Kernel
 
 
@@ -30,29 +31,30 @@ class DCCRecursion(MatrixRecursion):
         self.needs_every_pair = not self.shrinks
         kind = "asymmetric " * self.asymmetric + "corrected " * self.corrected
         self.label = f"{kind}DCC" + ", shrunken target" * self.shrinks
-        if not isinstance(kernel, Elliptical):
+        if not kernel.n_rho:
             raise ValueError(
                 "DCC needs a Gaussian or StudentT copula with no rotation. Other families take "
                 "cm.dynamics.Patton() or GAS()."
             )
-        if not kernel.is_unstructured or set(self.moving) & set(given):
+        if kernel.derives_pairs or kernel.n_rho < self.targets or set(self.moving) & set(given):
             raise ValueError("DCC moves every correlation. Leave rho and corr out of the family.")
 
     def pilot_kernel(self) -> Kernel:
         # The first fit only gives nu its start, unless gamma's weight depends on that nu.
-        return Elliptical(self.kernel.k, bool(self.kernel.profiled), equi=not self.asymmetric)
+        return self.kernel if self.asymmetric else self.kernel.equicorrelated()
 
     @property
     def anchor_size(self) -> int:
         return 1 + self.shrinks
 
     def anchor(self, theta: Array, points: Points) -> Array:
-        if self.corrected:
-            check_variance(self.kernel, theta)
+        self._check_variance(theta)
         normal = points.padded.normal_quantiles
         intensity, weight = best_intensity(normal, points.terms) if self.shrinks else 0.0, 0.0
         if self.asymmetric:  # the intercept is definite while alpha + beta + weight * gamma < 1
-            completed = completed_shocks(self, points, self.shocks(points, theta).x, intensity)
+            completed = completed_shocks(
+                self, points, self.shocks(points, theta).x, points.n, intensity
+            )
             of_all, of_falls = (Products(shock, None, intensity).target for shock in completed)
             weight = linalg.eigvalsh(of_falls, of_all)[-1]
         return np.array([weight, intensity])[: self.anchor_size]
@@ -64,8 +66,13 @@ class DCCRecursion(MatrixRecursion):
         )
         return [text] * self.shrinks
 
-    def trace(self, inputs: Inputs) -> Trace:
-        return DCCTrace(self, inputs, float(inputs.anchor[1]) if self.shrinks else 0.0)
+    def filter(self, inputs: Inputs) -> StateFilter:
+        return DCCFilter(self, inputs, float(inputs.anchor[1]) if self.shrinks else 0.0)
+
+    def pairwise(self) -> Callable[[Inputs, Array, float], StateFilter]:
+        if self.kernel.n_shapes > 1:  # the pairs' loop has the t copula's density built in
+            raise ValueError("method='composite' takes DCC with a Gaussian or StudentT copula.")
+        return partial(PairsFilter, self)
 
 
 @dataclass(frozen=True)

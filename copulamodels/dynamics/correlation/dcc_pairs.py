@@ -1,30 +1,38 @@
 """The composite likelihood of DCC: each pair runs the bivariate recursion on its own dates.
 
-One sweep gives the log-density and all its derivatives. In the loops, the digits 0, 1 and 2 mark a
-pair's two variances and its covariance, and ``u`` counts the pair's own dates.
+One sweep gives the log-density and the derivatives of its sum, and on request each date's scores.
+In the loops, the digits 0, 1 and 2 mark a pair's two variances and its covariance, and ``u`` counts
+the pair's own dates.
 """
 
+from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from copulamodels.common.aliases import Array
-from copulamodels.dynamics.correlation.corrected import eta_of
-from copulamodels.dynamics.correlation.matrix_recursion import Adjoint, MatrixRecursion, MatrixTrace
-from copulamodels.dynamics.recursion import Inputs, Stepper
+from copulamodels.core.design import DesignColumn
+from copulamodels.dynamics.correlation.matrix_recursion import (
+    Adjoint,
+    MatrixFilter,
+    MatrixRecursion,
+)
+from copulamodels.dynamics.state_filter import Inputs
 from copulamodels.families.elliptical import formulas
-from copulamodels.families.elliptical.density import log_constant, log_constant_slope
+from copulamodels.families.elliptical.density import Quantiles, log_constant, log_constant_slope
 from copulamodels.numerics.compiled import compiled_with
 
 # The columns of the work array: the two shocks, the diagonal of the corrected recursion with its
 # geometric mean, Q less its target, the derivatives in Q, those of Q in its two targets, the factor
-# that makes a correlation of the covariance, and rho with 1 / (1 - rho**2).
-_X, _DIAGONAL, _GAP, _IN_Q, _REACH, _SCALE, _RHO, _WIDTH = 0, 2, 5, 8, 11, 13, 14, 16
+# that makes a correlation of the covariance, rho with 1 / (1 - rho**2), and the derivatives in one
+# parameter of the products and of the falls' products.
+_X, _DIAGONAL, _GAP, _IN_Q, _REACH, _SCALE, _RHO, _CHANGE, _WIDTH = 0, 2, 5, 8, 11, 13, 14, 16, 22
 # The columns of the sums by date, after the derivatives in alpha, beta and gamma. With s = x'R^-1 x
 # and K = log(1 + eta s) / eta, they are the products of 1 / |R| and of 1 + eta s, the logs that
 # have been taken out of those, the sum of s / (1 + eta s), and K and its slope where eta s is
 # small.
-_PLUG_IN, _DETERMINANTS, _SIZES, _LOGS, _DAMPED, _SMALL, _SUMS = 3, 4, 5, 6, 8, 9, 11
+_INFLUENCE, _DETERMINANTS, _SIZES, _LOGS, _DAMPED, _SMALL, _SUMS = 3, 4, 5, 6, 8, 9, 11
 _Triple = tuple[float, float, float]
 
 
@@ -83,7 +91,65 @@ def _density(
     return -damping * first, -damping * second, damping * first * second + rho * over_rest
 
 
-@compiled_with(_products, _falls, _means, _density)
+def _add_scores(
+    w: Array,
+    dates: Array,
+    psi: Array,
+    d_psi: Array,
+    d_x: Array,
+    d_y: Array,
+    means: tuple[_Triple, _Triple, _Triple],
+    options: tuple[bool, bool],
+    out: Array,
+) -> None:
+    """Add to ``out`` each date's derivative through Q, in the parameter that changes ``psi`` by
+    ``d_psi`` and the shocks by ``d_x`` and ``d_y``. ``means`` are the products', the target and the
+    falls'."""
+    (corrected, asymmetric), ((m0, m1, _), (s0, s1, s2), (n0, n1, n2)) = options, means
+    l0 = l1 = e0 = e1 = e2 = f0 = f1 = f2 = 0.0  # ``l`` is the change in the log of the diagonal
+    for u in range(dates.size):
+        t, a, b, (p0, p1, p2) = dates[u], w[u, _X], w[u, _X + 1], _products(w, u)
+        if corrected and u:
+            q0, q1, (r0, r1, _) = w[u - 1, _DIAGONAL], w[u - 1, _DIAGONAL + 1], _products(w, u - 1)
+            l0 = psi[t, 0] * w[u - 1, _CHANGE] + psi[t, 1] * l0 * q0
+            l1 = psi[t, 0] * w[u - 1, _CHANGE + 1] + psi[t, 1] * l1 * q1
+            l0 = (l0 + d_psi[0, t] * (r0 - 1.0) + d_psi[1, t] * (q0 - 1.0)) / w[u, _DIAGONAL]
+            l1 = (l1 + d_psi[0, t] * (r1 - 1.0) + d_psi[1, t] * (q1 - 1.0)) / w[u, _DIAGONAL + 1]
+        da, db = d_x[t], d_y[t]
+        w[u, _CHANGE] = l0 * p0 + 2.0 * w[u, _DIAGONAL] * a * da
+        w[u, _CHANGE + 1] = l1 * p1 + 2.0 * w[u, _DIAGONAL + 1] * b * db
+        w[u, _CHANGE + 2] = 0.5 * (l0 + l1) * p2 + w[u, _DIAGONAL + 2] * (da * b + a * db)
+        e0, e1, e2 = e0 + w[u, _CHANGE], e1 + w[u, _CHANGE + 1], e2 + w[u, _CHANGE + 2]
+        if asymmetric:
+            a, b, da, db = min(a, 0.0), min(b, 0.0), da * (a < 0), db * (b < 0)
+            p0, p1, p2 = 2.0 * a * da, 2.0 * b * db, da * b + a * db
+            w[u, _CHANGE + 3], w[u, _CHANGE + 4], w[u, _CHANGE + 5] = p0, p1, p2
+            f0, f1, f2 = f0 + p0 / dates.size, f1 + p1 / dates.size, f2 + p2 / dates.size
+    e0, e1, e2 = e0 / dates.size, e1 / dates.size, e2 / dates.size
+    if corrected:
+        e0, e1, e2 = 0.0, 0.0, e2 / np.sqrt(m0 * m1) - 0.5 * s2 * (e0 / m0 + e1 / m1)
+    g0 = g1 = g2 = 0.0
+    for u in range(dates.size):
+        t, v = dates[u], u - 1
+        if u:
+            alpha, beta, more, longer = psi[t, 0], psi[t, 1], d_psi[0, t], d_psi[1, t]
+            p0, p1, p2 = _products(w, v)
+            g0 = beta * g0 + longer * w[v, _GAP] + more * (p0 - s0)
+            g1 = beta * g1 + longer * w[v, _GAP + 1] + more * (p1 - s1)
+            g2 = beta * g2 + longer * w[v, _GAP + 2] + more * (p2 - s2)
+            g0, g1 = g0 + alpha * (w[v, _CHANGE] - e0), g1 + alpha * (w[v, _CHANGE + 1] - e1)
+            g2 += alpha * (w[v, _CHANGE + 2] - e2)
+            if asymmetric:
+                gamma, more, (p0, p1, p2) = psi[t, 2], d_psi[2, t], _falls(w, v)
+                g0 += more * (p0 - n0) + gamma * (w[v, _CHANGE + 3] - f0)
+                g1 += more * (p1 - n1) + gamma * (w[v, _CHANGE + 4] - f1)
+                g2 += more * (p2 - n2) + gamma * (w[v, _CHANGE + 5] - f2)
+        out[t] += (
+            w[u, _IN_Q] * (g0 + e0) + w[u, _IN_Q + 1] * (g1 + e1) + w[u, _IN_Q + 2] * (g2 + e2)
+        )
+
+
+@compiled_with(_products, _falls, _means, _density, _add_scores)
 def _each_pair(
     pairs: Array,
     observed: Array,
@@ -94,9 +160,13 @@ def _each_pair(
     in_xs: Array,
     w: Array,
     shared: Array,
+    d_psi: Array,
+    d_xs: Array,
+    scores: Array,
 ) -> None:
     """``psi`` has each date's alpha, beta, gamma and eta. Along its last axis ``xs`` has the
-    quantile and the shock, and ``in_xs`` gets the derivatives in both."""
+    quantile and the shock, and ``in_xs`` gets the derivatives in both. The last three arrays
+    have a row for each parameter whose scores are wanted."""
     corrected, asymmetric = options
     for pair in range(len(pairs)):
         i, j, n = pairs[pair, 0], pairs[pair, 1], 0
@@ -151,6 +221,12 @@ def _each_pair(
                     in_n1 + reach_n * d1,
                     in_n2 + reach_n * d2,
                 )
+        means = (m0, m1, m2), (s0, s1, s2), (n0, n1, n2)
+        for c in range(len(scores)):
+            _add_scores(
+                w, shared[:n], psi, d_psi[c], d_xs[c, i], d_xs[c, j], means, options, scores[c]
+            )
+
         # The derivatives in any one date's products, by way of the targets.
         e0, e1, e2, f0, f1, f2 = in_s0 / n, in_s1 / n, in_s2 / n, in_n0 / n, in_n1 / n, in_n2 / n
         if corrected:
@@ -163,7 +239,7 @@ def _each_pair(
             alpha, beta, q0, q1 = psi[after, 0], psi[after, 1], w[u, _DIAGONAL], w[u, _DIAGONAL + 1]
             sums[after, 0] += d0 * (p0 - s0) + d1 * (p1 - s1) + d2 * (p2 - s2)
             sums[after, 1] += d0 * w[u, _GAP] + d1 * w[u, _GAP + 1] + d2 * w[u, _GAP + 2]
-            sums[t, _PLUG_IN] += e0 * (p0 - m0) + e1 * (p1 - m1) + e2 * (p2 - m2)
+            sums[t, _INFLUENCE] += e0 * (p0 - m0) + e1 * (p1 - m1) + e2 * (p2 - m2)
             in0, in1, in2 = e0 + alpha * (d0 + c0), e1 + alpha * (d1 + c1), e2 + alpha * d2
             in_x[t, 1] += 2.0 * in0 * q0 * a + in2 * w[u, _DIAGONAL + 2] * b
             in_y[t, 1] += 2.0 * in1 * q1 * b + in2 * w[u, _DIAGONAL + 2] * a
@@ -175,41 +251,55 @@ def _each_pair(
             if asymmetric:
                 gamma, (p0, p1, p2), a, b = psi[after, 2], _falls(w, u), min(a, 0.0), min(b, 0.0)
                 sums[after, 2] += d0 * (p0 - n0) + d1 * (p1 - n1) + d2 * (p2 - n2)
-                sums[t, _PLUG_IN] += f0 * (p0 - n0) + f1 * (p1 - n1) + f2 * (p2 - n2)
+                sums[t, _INFLUENCE] += f0 * (p0 - n0) + f1 * (p1 - n1) + f2 * (p2 - n2)
                 in_x[t, 1] += (2.0 * (f0 + gamma * d0) * a + (f2 + gamma * d2) * b) * (a < 0)
                 in_y[t, 1] += (2.0 * (f1 + gamma * d1) * b + (f2 + gamma * d2) * a) * (b < 0)
             d0, d1 = w[u, _IN_Q] + beta * d0, w[u, _IN_Q + 1] + beta * d1
             d2, after = w[u, _IN_Q + 2] + beta * d2, t
 
 
-class PairsTrace(MatrixTrace):
+class PairsFilter(MatrixFilter):
     """The sum over ``pairs``, each with this ``weight``. It has no matrix, and so no values."""
 
     def __init__(
         self, recursion: MatrixRecursion, inputs: Inputs, pairs: Array, weight: float
     ) -> None:
         super().__init__(recursion, inputs)
-        self._weight = weight
-        self._eta, self._x = eta_of(self._kernel, inputs.theta).copy(), self._shocks.latent.x
-        observed, (k, n) = np.array(inputs.points.terms.observed, order="C"), self._x.shape
-        listed = np.zeros((k, k))
+        self._pairs, self._weight, points = pairs, weight, inputs.points
+        self._eta = inputs.theta[:, -1].copy() if self.kernel.n_shapes else np.zeros(self.n)
+        self._latent = Quantiles(points, self._eta if np.ptp(self._eta) else self._eta[0])
+        self._x, self._observed = self._latent.x, np.array(points.terms.observed, order="C")
+        listed = np.zeros((points.k, points.k))
         listed[*pairs.T] = 1.0
         # By series and date, the number of its pairs that have a term.
-        self._partners = ((listed + listed.T) @ observed) * observed
+        self._partners = ((listed + listed.T) @ self._observed) * self._observed
         self._kernels = formulas.log_kernel(self._x**2, self._eta)
-        # By columns, the loops over dates can do several at once and skip what they do not read.
-        psi, sums, self._in_xs = np.zeros((n, 4)), np.zeros((_SUMS, n)).T, np.zeros((k, n, 2))
-        psi[:, : len(inputs.psi)], psi[:, 3] = inputs.psi.T, self._eta
-        sums[:, [_DETERMINANTS, _SIZES]] = 1.0
-        xs, options = (
-            np.stack([self._x, self._shocks.x], -1),
-            (recursion.corrected, recursion.asymmetric),
-        )
-        scratch = np.ones((_WIDTH, n)).T, np.empty(n, dtype=np.uint64)
-        _each_pair(pairs, observed, xs, psi, options, sums, self._in_xs, *scratch)
-        self._sums, self._over_eta = sums.T, 1.0 / np.maximum(self._eta, 1e-100)
+        self._sums, self._in_xs, _ = self._sweep([])
+        self._over_eta = 1.0 / np.maximum(self._eta, 1e-100)
         self._logs = np.log(self._sums[[_DETERMINANTS, _SIZES]]) + self._sums[_LOGS : _LOGS + 2]
         self._joint = self._logs[1] * self._over_eta + self._sums[_SMALL]
+
+    def _refuse(self, *arguments: Any, **named: Any) -> Any:
+        raise NotImplementedError("Each pair has its own filter, and they share no state.")
+
+    initial = theta = step = _refuse
+
+    def _sweep(self, columns: Sequence[DesignColumn]) -> tuple[Array, Array, Array]:
+        """The sums by date, the derivatives in ``xs``, and the scores through Q for ``columns``."""
+        (k, n), size, recursion = self._x.shape, len(self.inputs.psi), self._recursion
+        # By columns, the loops over dates can do several at once and skip what they do not read.
+        psi, sums, in_xs = np.zeros((n, 4)), np.zeros((_SUMS, n)).T, np.zeros((k, n, 2))
+        psi[:, :size], psi[:, 3] = self.inputs.psi.T, self._eta
+        sums[:, [_DETERMINANTS, _SIZES]] = 1.0
+        d_psi, d_xs, scores = (np.zeros((len(columns), *s)) for s in ((size, n), (k, n), (n,)))
+        for i, column in enumerate(columns):
+            d_psi[i], d_x = self._changes(column)
+            d_xs[i] = 0.0 if d_x is None else d_x
+        data = self._pairs, self._observed, np.stack([self._x, self._shocks.x], -1), psi
+        scratch = np.ones((_WIDTH, n)).T, np.empty(n, dtype=np.uint64)
+        options = recursion.corrected, recursion.asymmetric
+        _each_pair(*data, options, sums, in_xs, *scratch, d_psi, d_xs, scores)
+        return sums.T, in_xs, scores
 
     @cached_property
     def logpdf(self) -> Array:
@@ -221,22 +311,26 @@ class PairsTrace(MatrixTrace):
 
     @cached_property
     def adjoint(self) -> Adjoint:
-        sums, x, eta, latent = self._sums, self._x, self._eta, self._shocks.latent
+        sums, x, eta, latent = self._sums, self._x, self._eta, self._latent
         in_x = self._in_xs[..., 0] + self._partners * (1.0 + eta) * x / (1.0 + eta * x * x)
         slope = (sums[_DAMPED] - self._logs[1] * self._over_eta) * self._over_eta + sums[_SMALL + 1]
         in_eta = -self._joint - 0.5 * (1.0 + 2.0 * eta) * slope
-        if self._inputs.free.any():
+        if self.inputs.free.any():
             bends = formulas.log_kernel_slope(x * x, eta, 0.0, self._kernels)
             of_margins = 0.5 * (log_constant_slope(eta, 2, 2) + self._kernels + (1.0 + eta) * bends)
-            in_eta += (self._partners * of_margins + in_x * latent.in_eta).sum(axis=0)
+            in_eta += (self._partners * of_margins + in_x * latent.in_shapes[0]).sum(axis=0)
         weight = self._weight
-        return self._through_shocks(
-            list(weight * sums[: len(self._inputs.psi)]),
-            weight * in_eta,
+        return Adjoint(
+            weight * sums[: len(self.inputs.psi)],
+            weight * in_eta[None],
             lambda: weight * in_x * latent.in_logits,
             weight * self._in_xs[..., 1],
-            weight * sums[_PLUG_IN],
+            weight * sums[_INFLUENCE],
         )
 
-    def stepper(self, date: int = 0) -> Stepper:
-        raise NotImplementedError("Pairs do not make a distribution to draw from.")
+    def scores(self, columns: Sequence[DesignColumn]) -> Array:
+        out = self._weight * self._sweep(columns)[2]
+        for row, column in zip(out, columns, strict=True):
+            if self._shape_of(column) is not None:
+                row += column.values * self.adjoint.in_shapes[0]
+        return out

@@ -10,35 +10,33 @@ from copulamodels.common.aliases import Array
 from copulamodels.common.groups import in_order, read_groups
 from copulamodels.core.points import Points
 from copulamodels.core.terms import Terms
-from copulamodels.dynamics.correlation.corrected import check_variance
-from copulamodels.dynamics.correlation.deco_filter import DECOTrace
+from copulamodels.dynamics.correlation.deco_filter import DECOFilter
 from copulamodels.dynamics.correlation.matrix_recursion import MatrixRecursion
-from copulamodels.dynamics.recursion import Dynamics, Inputs, Recursion, Trace
+from copulamodels.dynamics.recursion import Dynamics, Recursion
+from copulamodels.dynamics.state_filter import Inputs, StateFilter
 from copulamodels.families.elliptical.blocks import Blocks, InBlocks
 from copulamodels.families.elliptical.gaussian_and_t import Gaussian, StudentT
 from copulamodels.families.family import Family
 from copulamodels.families.kernel import Kernel
 
 # About this many series give the start values, if there are over twice as many.
-_SCOUTS = 80
+_SUBSAMPLE = 80
 
 
 class _DECORecursion(MatrixRecursion):
     """The anchor is the constant copula's correlations, under which absent series are completed."""
 
-    target_errs_with_parameters = True
-
     def __init__(self, kernel: Kernel) -> None:
         super().__init__(kernel, "deco", corrected=True, asymmetric=False)
         # Each date shows one correlation however many the series, so these stay far from normal.
         self.parameters = [replace(record, is_skewed=True) for record in self.parameters]
-        self.layout = kernel if isinstance(kernel, Blocks) else Blocks([0] * kernel.k, None, False)
+        self.layout = Blocks(kernel.members.tolist(), None, heavy=False)
         count = self.layout.sizes.size
         self.label = "DECO" + f" in {count} groups" * (count > 1)
         self.targets = len(self.moving)  # of all the entries of S, only the blocks' means matter
 
     def anchor(self, theta: Array, points: Points) -> Array:
-        check_variance(self.kernel, theta)
+        self._check_variance(theta)
         return theta[self.moving]
 
     def remarks(self, anchor: Array, terms: Terms) -> list[str]:
@@ -48,17 +46,17 @@ class _DECORecursion(MatrixRecursion):
         )
         return [text] * (not terms.is_complete)
 
-    def scouts(self, terms: Terms) -> Array | None:
+    def subsample(self, terms: Terms) -> Array | None:
         # The longest series of each group. Ties go to series from all over the table.
-        stride, members = max(terms.k // _SCOUTS, 1), self.layout.members
+        stride, members = max(terms.k // _SUBSAMPLE, 1), self.layout.members
         order = np.lexsort((np.arange(terms.k) % stride, -terms.observed.sum(axis=1)))
         counts = np.maximum(self.layout.sizes // stride, 2)
         chosen = np.concatenate([order[members[order] == g][:n] for g, n in enumerate(counts)])
         has_every_date = terms.observed[chosen].sum(axis=0).min() >= 2
         return np.sort(chosen) if has_every_date and 2 * chosen.size <= terms.k else None
 
-    def trace(self, inputs: Inputs) -> Trace:
-        return DECOTrace(self, inputs, self.layout)
+    def filter(self, inputs: Inputs) -> StateFilter:
+        return DECOFilter(self, inputs, self.layout)
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""One run of DECO, and its derivatives.
+"""The filter of DECO, and its derivatives.
 
 ``Q[t] = c[t] S + G[t]``, where ``G`` is the smoothed sum of the past products and ``c`` the weight
 that is left for the target. The copula's correlations are the means, over each block, of
@@ -10,21 +10,25 @@ from functools import cached_property
 
 import numpy as np
 
-from copulamodels.common.aliases import Array
+from copulamodels.common.aliases import Array, Real
+from copulamodels.core.design import DesignColumn
 from copulamodels.core.points import Points
 from copulamodels.dynamics.correlation.block_products import Groups, Outer
 from copulamodels.dynamics.correlation.corrected import (
     Diagonal,
+    after_unit_diagonal,
     before_unit_diagonal,
-    eta_of,
     intercept_of,
     unit_diagonal,
 )
-from copulamodels.dynamics.correlation.matrix_recursion import Adjoint, MatrixRecursion, MatrixTrace
-from copulamodels.dynamics.recursion import Direction, Inputs, LevelError, Stepper, lagged, led
-from copulamodels.families.derivatives import Derivatives
+from copulamodels.dynamics.correlation.matrix_recursion import (
+    Adjoint,
+    MatrixFilter,
+    MatrixRecursion,
+)
+from copulamodels.dynamics.state_filter import Inputs
 from copulamodels.families.elliptical.blocks import BlockMatrix, Blocks
-from copulamodels.numerics.recursions import linear_recursion
+from copulamodels.numerics.recursions import lagged, led, linear_recursion
 
 # G lasts with at least this beta, because the derivative in beta is found from that in its log.
 _LEAST_BETA = 1e-7
@@ -94,16 +98,16 @@ def _total(parts: _Parts, diagonal: Array, shares: Array) -> Array:
     return out
 
 
-class DECOTrace(MatrixTrace):
-    """Within the trace the series are sorted by the groups of ``layout``."""
+class DECOFilter(MatrixFilter):
+    """The state is Q, with the series sorted by the groups of ``layout`` and the paths last."""
 
     def __init__(self, recursion: MatrixRecursion, inputs: Inputs, layout: Blocks) -> None:
         super().__init__(recursion, inputs)
-        self._recursion, self._layout, points = recursion, layout, inputs.points
+        self._layout, points = layout, inputs.points
         self._order = np.argsort(layout.members, kind="stable")
         self._groups = Groups(layout.members[self._order], layout.sizes.size)
         self._n_pairs = np.maximum(np.outer(layout.sizes, layout.sizes) - np.diag(layout.sizes), 1)
-        fitted = np.arange(points.n) < (recursion.n_fitted or points.n)
+        fitted = np.arange(points.n) < inputs.n_fitted
         self._shares = fitted / fitted.sum()
 
         def make() -> tuple[_Products, Array]:
@@ -111,9 +115,9 @@ class DECOTrace(MatrixTrace):
             return products, _total(products.parts, products.squares, self._shares)
 
         self._products, self._mean = points.remember(
-            ("deco_products", recursion.n_fitted, layout.members.tobytes()),
+            ("deco_products", inputs.n_fitted, layout.members.tobytes()),
             make,
-            (inputs.anchor.tobytes(), eta_of(self._kernel, inputs.theta).tobytes()),
+            (inputs.anchor.tobytes(), inputs.theta[:, self.kernel.n_rho :].tobytes()),
         )
         self._target = unit_diagonal(self._mean) * ~np.eye(points.k, dtype=bool)
         self._diagonal = Diagonal(self._alpha, self._beta, self._products.squares)
@@ -144,7 +148,7 @@ class DECOTrace(MatrixTrace):
         return (sums / self._n_pairs)[:, first, second].T
 
     def _products_of(self, points: Points, x: Array) -> _Products:
-        anchor, layout, absent = self._inputs.anchor, self._layout, None
+        anchor, layout, absent = self.inputs.anchor, self._layout, None
 
         def make() -> _Absent:
             observed = points.terms.observed[self._order]
@@ -154,47 +158,99 @@ class DECOTrace(MatrixTrace):
             absent = points.remember(("absent", layout.members.tobytes()), make, anchor.tobytes())
         return _Products(x[self._order], self._groups, absent)
 
-    @cached_property
-    def _density(self) -> Derivatives:
-        theta = np.hstack([self.values.T, self._inputs.theta[:, len(self.values) :]])
-        return self._kernel.on_terms(self._inputs.points, theta, self._wanted)
+    def initial(self) -> Array:
+        return (self._target + np.eye(self.kernel.k))[..., None]
+
+    def theta(self, state: Array) -> Array:
+        flags = np.eye(len(self._n_pairs))[self._groups.members]
+        return self._means(flags.T @ unit_diagonal(state).T @ flags - np.diag(self._layout.sizes))
+
+    def step(self, state: Array, points: Points, theta: Array, psi: Array) -> Array:
+        new, at = (
+            self._products_of(points, self._recursion.shocks(points, theta).x),
+            np.arange(points.k),
+        )
+        products, scales = new.z[:, None] * new.z, np.sqrt(state.diagonal().T)
+        for rows, part in new.parts[1:]:
+            products[_square(rows)] += part.matrices()
+        products[at, at] = new.squares
+        products *= psi[0] * scales * scales[:, None]
+        return (1.0 - psi[0] - psi[1]) * self.initial() + products + psi[1] * state
 
     @cached_property
-    def logpdf(self) -> Array:
-        return self._density.logpdf
+    def last_state(self) -> Array:
+        shares = led(self._alpha) * np.append(np.cumprod(self._decay[:1:-1])[::-1], [1.0, 0.0])
+        out = self._c[-1] * self._target + _total(self._scaled, self._diagonal.q, shares)
+        np.fill_diagonal(out, self._diagonal.q[:, -1])
+        return out[..., None]
 
     @property
     def _in_values(self) -> Array:
-        return self._density.scores[: len(self.values)]
+        return self.density.scores[: len(self.values)]
 
-    def rough_scores(self, directions: Sequence[Direction]) -> Array:
-        # As if all the series of a group had the same diagonal, and nu moved no correlation.
-        first, second = self._layout.entries
-        means = self._means(np.sum([part.block_sums() for _, part in self._products.parts], axis=0))
-        squares = self._groups.sums(self._products.squares) / self._layout.sizes[:, None]
-        gaps = self.values - self.values[:, :1]
-        surprises = means - self.values * 0.5 * (squares[first] + squares[second])
-        drives, out = lagged(np.array([gaps + surprises, gaps])), []
-        for position, dates in directions:
-            if position < len(drives):
-                moves = linear_recursion(self._beta[None], dates * drives[position])
-                out.append((self._in_values * moves).sum(axis=0))
-            else:
-                out.append(dates * self._density.scores[-1])
-        return np.array(out)
+    def _value_changes(self, d_psi: Array, d_x: Array | None) -> Array:
+        """The derivatives of :attr:`values`. ``half`` and its transpose add up to their sums'."""
+        groups, products, probe, (d_alpha, d_beta) = (
+            self._groups,
+            self._products,
+            self._probe,
+            d_psi,
+        )
+        d_z: Real = 0.0
+        d_c = linear_recursion(
+            self._beta[None], (d_beta * lagged(self._c - 1.0) - lagged(led(d_alpha)))[None]
+        )[0]
+        # beta[t] multiplies whatever has entered G before t and is read from t on.
+        d_log_decay = np.cumsum(d_beta / self._decay)
+        half = 0.5 * (d_c * self._target_sums.T + d_log_decay * self._past_sums.T).T
+        if d_x is not None:
+            d_z = (
+                d_x[self._order]
+                if products.absent is None
+                else products.absent.completed(d_x[self._order])
+            )
+            d_mean = d_z * self._shares @ products.z.T
+            d_target = after_unit_diagonal(self._mean, d_mean + d_mean.T)
+            half += (
+                0.5
+                * self._c[:, None, None]
+                * groups.block_sums(groups.times(d_target, probe), probe)
+            )
+        d_logs = self._diagonal.push(d_alpha, d_beta, 2.0 * products.z * d_z)
+        half -= groups.block_sums(self._of_q, probe * d_logs)
+        loadings, decay = led(self._alpha), np.roll(self._decay, -1)
+        shares = 0.5 * led(d_alpha - self._alpha * d_log_decay) + loadings * d_logs
+        d_scaled = loadings * self._diagonal.scales * d_z
+        for (rows, part), more in zip(self._scaled, (d_scaled, 0.0), strict=False):
+            of_past = part.smoothed(decay, probe[rows], left=shares[rows] * part.vectors + more)
+            half += part.groups.block_sums(of_past, probe[rows])
+        return self._means(half + half.mT)
 
-    def level_error(self) -> LevelError:
+    def scores(self, columns: Sequence[DesignColumn]) -> Array:
+        out = np.empty((len(columns), self.n))
+        for row, column in zip(out, columns, strict=True):
+            row[:] = (self._in_values * self._value_changes(*self._changes(column))).sum(axis=0)
+            if (shape := self._shape_of(column)) is not None:
+                row += column.values * self._in_shapes(self.density)[shape]
+        return out
+
+    def target_variance(self, sources: Array, slopes: Array) -> Array:
         # The error in S is that of a mean of independent products times (1 - beta) / (1 - alpha -
         # beta). S is also off by about its gap to the corrected recursion's consistent target.
-        intercept = max(np.mean(1.0 - self._alpha - self._beta), 1.0 / self._c.size)
+        intercept = max(np.mean(1.0 - self._alpha - self._beta), 1.0 / self.n)
         factor, groups = np.mean(1.0 - self._beta) / intercept, self._groups
         squares = self._products.squares * self._diagonal.q
         consistent = unit_diagonal(_total(self._scaled, squares, self._shares))
         gaps = consistent * ~np.eye(len(squares), dtype=bool) - self._target
         ones = np.ones((len(gaps), 1))
-        offset = self._means(groups.block_sums(groups.times(gaps, ones), ones))
         reach = np.broadcast_to(factor * self._c, self.values.shape)
-        return LevelError(self._in_values, reach, offset * reach)
+        offset = reach * self._means(groups.block_sums(groups.times(gaps, ones), ones))
+        bias = slopes[..., 0] * offset.T[:, sources[:, 0]]
+        return self._variance_of_levels(self._in_values, reach, sources, slopes) + bias**2
+
+    def total_variance(self, of_parameters: Array, of_target: Array) -> Array:
+        """The upper bound, since the target errs together with alpha and beta."""
+        return (np.sqrt(np.maximum(of_parameters, 0.0)) + np.sqrt(of_target)) ** 2
 
     def _through_past(self, in_q: Outer) -> tuple[list[Array], Array, Array]:
         """The derivatives through G, in the scaled vectors and in each date's alpha and beta."""
@@ -225,7 +281,7 @@ class DECOTrace(MatrixTrace):
     @cached_property
     def adjoint(self) -> Adjoint:
         groups, products, diagonal = self._groups, self._products, self._diagonal
-        density = self._density
+        density = self.density
         weights = self._layout.between_groups(self._in_values.T) / self._n_pairs
         in_q = Outer(groups, self._probe, weights * 0.5 * (1.0 + np.eye(len(self._n_pairs))))
         in_vectors, in_alpha, in_beta = self._through_past(in_q)
@@ -237,39 +293,13 @@ class DECOTrace(MatrixTrace):
         for (rows, part), found in zip(self._scaled, in_vectors, strict=True):
             in_log_scales[rows] += found * part.vectors
         more_alpha, more_beta, in_squares = diagonal.pull_back(in_log_scales)
-        in_z, plug_in = self._through_target(in_q.total(self._c))
+        in_z, influence = self._through_target(in_q.total(self._c))
         in_z += in_vectors[0] * diagonal.scales + 2.0 * in_squares * products.z
         in_x = in_z if products.absent is None else products.absent.pull_back(in_z)
-        return self._through_shocks(
-            [in_alpha + more_alpha, in_beta + more_beta],
-            density.scores[len(self.values) :].sum(axis=0),
+        return Adjoint(
+            np.array([in_alpha + more_alpha, in_beta + more_beta]),
+            self._in_shapes(density),
             lambda: density.in_logits,
             in_x[np.argsort(self._order)],
-            plug_in,
+            influence,
         )
-
-    def _matrix_on(self, date: int) -> Array:
-        shares, lasting = np.zeros(self._c.size), np.cumprod(self._decay[date:1:-1])[::-1]
-        shares[:date] = self._alpha[1 : date + 1] * np.append(lasting, 1.0)
-        out = self._c[date] * self._target + _total(self._scaled, self._diagonal.q, shares)
-        np.fill_diagonal(out, self._diagonal.q[:, date])
-        return out
-
-    def stepper(self, date: int = 0) -> Stepper:
-        members, target = self._groups.members, self._target + np.eye(self._order.size)
-        matrix, flags = self._matrix_on(date)[..., None], np.eye(len(self._n_pairs))[members]
-        at = np.arange(members.size)
-
-        def step(points: Points, theta: Array, psi: Array) -> Array:
-            nonlocal matrix
-            new = self._products_of(points, self._recursion.shocks(points, theta).x)
-            products, scales = new.z[:, None] * new.z, np.sqrt(matrix.diagonal().T)
-            for rows, part in new.parts[1:]:
-                products[_square(rows)] += part.matrices()
-            products[at, at] = new.squares
-            products *= psi[0] * scales * scales[:, None]
-            matrix = (1.0 - psi.sum()) * target[..., None] + products + psi[1] * matrix
-            sums = flags.T @ unit_diagonal(matrix).T @ flags - np.diag(self._layout.sizes)
-            return self._means(sums)
-
-        return step

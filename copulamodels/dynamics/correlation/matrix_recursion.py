@@ -1,26 +1,33 @@
 """What DCC and DECO share: a matrix of all the series, with an alpha and a beta."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from copulamodels.common.aliases import Array
+from copulamodels.core.design import DesignColumn
 from copulamodels.core.parameter import Parameter, Role
 from copulamodels.core.points import Points
 from copulamodels.core.region import Region
-from copulamodels.dynamics.correlation.corrected import Shocks, eta_of
-from copulamodels.dynamics.recursion import Direction, Inputs, Recursion, Trace
-from copulamodels.families.kernel import Kernel
+from copulamodels.dynamics.recursion import Recursion
+from copulamodels.dynamics.state_filter import Inputs, StateFilter
+from copulamodels.exceptions import EstimationError
+from copulamodels.families.derivatives import Derivatives
+from copulamodels.families.kernel import Kernel, Latent
+from copulamodels.numerics.differences import with_entry
 
+# The least 1 - alpha - beta at which a corrected recursion has standard errors. Its target changes
+# on the scale of that gap, which must therefore span many differencing steps.
+_LEAST_SLACK = 1e-4
 _ROLES = {"alpha": Role.REACTION, "beta": Role.PERSISTENCE, "gamma": Role.ASYMMETRY}
 
 
 class MatrixRecursion(Recursion):
     """``psi`` is alpha, beta and any gamma, which are named after ``prefix``."""
 
-    has_matrix = only_averages = has_steep_edges = True
+    has_matrix = only_averages = True
 
     def __init__(self, kernel: Kernel, prefix: str, corrected: bool, asymmetric: bool) -> None:
         self.kernel, self.corrected, self.asymmetric = kernel, corrected, asymmetric
@@ -28,11 +35,27 @@ class MatrixRecursion(Recursion):
         records = [Parameter(f"{prefix}.{s}", 0.0, 1.0, "[]", role=r) for s, r in _ROLES.items()]
         self.parameters = records[: 2 + asymmetric]
 
-    def shocks(self, points: Points, theta: Array) -> Shocks:
+    def shocks(self, points: Points, theta: Array) -> Latent:
         """The quantiles that drive the recursion."""
-        latent = self.kernel.latent(points, theta)
+        latent = self.kernel.latent(points, theta, standardised=self.corrected)
         assert latent is not None
-        return Shocks(latent, eta_of(self.kernel, theta), self.corrected)
+        return latent
+
+    def _check_variance(self, theta: Array) -> None:
+        """Raise if the correction cannot standardise the quantiles of the constant copula."""
+        if self.corrected and (value := self.kernel.lacks_variance(theta)):
+            raise EstimationError(
+                "The corrected recursion needs quantiles with a variance, and so nu above 2, but "
+                f"the constant copula has {value}. Use cm.dynamics.DCC() without corrected."
+            )
+
+    def irregularity(self, slack: Array) -> str | None:
+        if self.corrected and (slack < _LEAST_SLACK).any():
+            return (
+                f"alpha + beta is one to within {_LEAST_SLACK:g}, where the likelihood is too "
+                "steep to be differenced"
+            )
+        return None
 
     def region(self, anchor: Array | None) -> Region:
         """Under ``asymmetric``, the anchor starts with gamma's weight in the persistence."""
@@ -47,68 +70,68 @@ class MatrixRecursion(Recursion):
         return [[np.array([a, b, a / 4])[:size] for a, b in group] for group in (high, low)]
 
 
-@dataclass(frozen=True)
-class Adjoint:
-    """The derivatives of the summed log-density in each date's ``psi``, ``eta`` and logits, and how
-    each date moves it through sample moments."""
+class Adjoint(NamedTuple):
+    """The derivatives of the summed log-density, by date."""
 
-    in_psi: Sequence[Array]
-    in_eta: Array
+    in_psi: Array
+    # In the shape parameters and the logits, other than through the driving quantiles.
+    in_shapes: Array
     in_logits: Callable[[], Array]  # which a search does not need
-    plug_in: Array
+    in_shocks: Array
+    target_influence: Array
 
 
-class MatrixTrace(Trace):
-    """A run whose derivatives all come from one pass backwards, :attr:`adjoint`."""
-
-    has_costly_scores = True
+class MatrixFilter(StateFilter):
+    """The gradient comes from one pass backwards, and the scores from one pass forwards."""
 
     def __init__(self, recursion: MatrixRecursion, inputs: Inputs) -> None:
-        self._kernel, self._inputs = recursion.kernel, inputs
-        self._alpha, self._beta = inputs.psi[:2]
+        super().__init__(inputs)
+        self._recursion, (self._alpha, self._beta) = recursion, inputs.psi[:2]
         self._shocks = recursion.shocks(inputs.points, inputs.theta)
-        self._wanted = inputs.free.copy()
-        self._wanted[: len(recursion.moving)] = True
 
     @cached_property
     def adjoint(self) -> Adjoint:
-        """All the first derivatives."""
+        """All the first derivatives of the sum."""
         raise NotImplementedError
 
-    def _through_shocks(
-        self,
-        in_psi: Sequence[Array],
-        in_eta: Array,
-        in_logits: Callable[[], Array],
-        in_x: Array,
-        plug_in: Array,
-    ) -> Adjoint:
-        """The adjoint, from the density's own derivatives and those in the driving quantiles."""
-        if self._inputs.free.any():
-            in_eta = in_eta + self._shocks.in_eta(in_x)
-        shocks = self._shocks
-        return Adjoint(in_psi, in_eta, lambda: in_logits() + shocks.in_logits(in_x), plug_in)
+    def _shape_of(self, column: DesignColumn) -> int | None:
+        """Which shape parameter a column belongs to; None for a coefficient of the recursion."""
+        shape = column.position - len(self.inputs.psi) - self.kernel.n_rho
+        return None if shape < 0 else shape
 
-    def gradient(self, direction: Direction) -> float:
-        by_date = [*self.adjoint.in_psi, self.adjoint.in_eta]
-        return float(by_date[min(direction.position, len(by_date) - 1)] @ direction.dates)
+    def _in_shapes(self, density: Derivatives) -> Array:
+        """A density's derivatives in every shape parameter, with zero for one that is held."""
+        n_rho, scores = self.kernel.n_rho, density.scores
+        out = np.zeros((self.kernel.n_shapes, scores.shape[1]))
+        out[self.inputs.free[n_rho:]] = scores[n_rho:]
+        return out
+
+    def _changes(self, column: DesignColumn) -> tuple[Array, Array | None]:
+        """The derivatives in one parameter: of ``psi``, and of the shocks if it moves those."""
+        d_psi = np.zeros_like(self.inputs.psi)
+        if (shape := self._shape_of(column)) is None:
+            return with_entry(d_psi, column.position, column.values, axis=0), None
+        return d_psi, column.values * self._shocks.in_shapes[shape]
+
+    def gradient(self, column: DesignColumn) -> float:
+        adjoint = self.adjoint
+        if (shape := self._shape_of(column)) is None:
+            return float(adjoint.in_psi[column.position] @ column.values)
+        through_shocks = np.einsum("kn,kn->n", adjoint.in_shocks, self._shocks.in_shapes[shape])
+        return float((adjoint.in_shapes[shape] + through_shocks) @ column.values)
 
     @cached_property
     def in_logits(self) -> Array:
-        return self.adjoint.in_logits()
+        return self.adjoint.in_logits() + self.adjoint.in_shocks * self._shocks.in_logits
 
     @cached_property
-    def plug_in(self) -> Array:
-        return self.adjoint.plug_in
+    def target_influence(self) -> Array:
+        return self.adjoint.target_influence
 
     def log_growth(self) -> Array:
         return np.log(self._beta[None, 1:] + 1e-300)
 
-    def unsettled(self) -> str | None:
-        integrated = self._alpha[-1] + self._beta[-1] > 1.0 - 1e-6
-        return "has no long-run level: alpha + beta is one." if integrated else None
-
     def stuck(self) -> float:
-        every = np.arange(len(self._kernel.movable))
+        every = np.arange(self.kernel.n_rho)
         counts = sum((np.abs(values) > 0.998).sum(axis=1) for _, values in self.blocks(every))
-        return float(np.max(counts) / self._beta.size)
+        return float(np.max(counts) / self.n)

@@ -2,9 +2,13 @@
 
 import numpy as np
 
-from copulamodels.common.aliases import Array
+from copulamodels.common.aliases import Array, Real
 from copulamodels.dynamics.correlation.completion import Completed
-from copulamodels.dynamics.correlation.corrected import before_unit_diagonal, unit_diagonal
+from copulamodels.dynamics.correlation.corrected import (
+    after_unit_diagonal,
+    before_unit_diagonal,
+    unit_diagonal,
+)
 from copulamodels.dynamics.correlation.shrinkage import shrunk
 
 
@@ -32,13 +36,48 @@ class Products:
         """The products of some series less the target, with the dates along the last axis."""
         shocks, square = self.shocks[series, dates], np.ix_(series, series)
         out = shocks[:, None] * shocks - self.target[square][..., None]
-        if (variances := self.completed.variances) is not None:
-            scales = self.scales[series, dates]
-            patterns, back = np.unique(
-                self.completed.terms.pattern_of_date[dates], return_inverse=True
+        if self.completed.variances is not None:
+            out += self.scaled(self.completed.variances, series, dates)
+        return out
+
+    def scaled(self, by_pattern: Array, series: Array, dates: slice) -> Array:
+        """Each date's matrix of its pattern, times the products of that date's scales."""
+        scales = self.scales[series, dates]
+        patterns, back = np.unique(self.completed.terms.pattern_of_date[dates], return_inverse=True)
+        by_date = by_pattern[np.ix_(patterns, series, series)].transpose(1, 2, 0)[..., back]
+        return by_date * scales * scales[:, None]
+
+
+class ProductChanges:
+    """The derivatives of ``products`` in one parameter, from those of their sources."""
+
+    def __init__(
+        self, products: Products, d_z: Real, d_variances: Array | None, d_log_scales: Real
+    ) -> None:
+        self._products, self._d_variances, completed = products, d_variances, products.completed
+        self._d_logs = np.broadcast_to(d_log_scales, products.shocks.shape)
+        self._d_shocks = products.scales * d_z + products.shocks * d_log_scales
+        half = self._d_shocks * products.fitted @ products.shocks.T
+        if completed.variances is not None:
+            moved = products.scales * d_log_scales * products.fitted
+            half += (completed.variances * completed.terms.outer_sums(moved, products.scales)).sum(
+                0
             )
-            by_date = variances[np.ix_(patterns, series, series)].transpose(1, 2, 0)[..., back]
-            out += by_date * scales * scales[:, None]
+        d_mean = (half + half.T) / completed.n_fitted
+        if d_variances is not None:
+            d_mean += (d_variances * products.scale_means).sum(axis=0)
+        d_mean = after_unit_diagonal(products.mean, d_mean) if products.is_scaled else d_mean
+        self.target = shrunk(d_mean, products.intensity)
+
+    def centred(self, dates: slice) -> Array:
+        """Those of :meth:`Products.centred` for all the series."""
+        products, series = self._products, np.arange(len(self.target))
+        half = self._d_shocks[:, None, dates] * products.shocks[:, dates]
+        if products.is_scaled and (variances := products.completed.variances) is not None:
+            half += products.scaled(variances, series, dates) * self._d_logs[:, dates]
+        out = half + half.swapaxes(0, 1) - self.target[..., None]
+        if self._d_variances is not None:
+            out += products.scaled(self._d_variances, series, dates)
         return out
 
 

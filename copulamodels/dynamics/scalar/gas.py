@@ -7,44 +7,35 @@ from functools import cached_property, partial
 import numpy as np
 
 from copulamodels.common.aliases import Array, Real
+from copulamodels.core.design import DesignColumn
 from copulamodels.core.parameter import Role
-from copulamodels.core.points import Points, Search
+from copulamodels.core.points import Points
 from copulamodels.dynamics.loadings import LoadingsRecursion
-from copulamodels.dynamics.recursion import (
-    INTEGRATED,
-    Dynamics,
-    Inputs,
-    Recursion,
-    Stepper,
-    Trace,
-    lagged,
-    led,
-    with_moving,
-)
+from copulamodels.dynamics.recursion import Dynamics, Recursion
 from copulamodels.dynamics.scalar.gas_path import (
+    ROUGH_GAIN,
     Score,
+    Solved,
     forward_slopes,
-    is_rough,
     solve,
     transitions,
 )
 from copulamodels.dynamics.scalar.information import information_table
-from copulamodels.dynamics.scalar.landscapes import GASLandscape
 from copulamodels.dynamics.scalar.scalar_recursion import ScalarRecursion
-from copulamodels.dynamics.scalar.survey import Landscape
-from copulamodels.dynamics.state_filter import LinearisedTrace
+from copulamodels.dynamics.scalar.tabulated import Tables
+from copulamodels.dynamics.state_filter import Inputs, StateFilter, with_moving
 from copulamodels.families.derivatives import Derivatives
 from copulamodels.families.elliptical.loadings_kernel import Loadings
 from copulamodels.families.kernel import Kernel
+from copulamodels.numerics.recursions import lagged
 
-_STEP = 1e-4
 # The betas from which searches start, by the number of moving parameters. Two parameters can trade
 # their persistences, which no survey of one of them shows.
 _START_BETAS = {1: [[0.5], [0.93], [0.99]], 2: [[0.5, 0.5], [0.93, 0.995], [0.995, 0.93]]}
 
 
 class _GASRecursion(ScalarRecursion):
-    is_iterative = has_steep_edges = True
+    is_iterative = True
 
     def __init__(self, kernel: Kernel, given: Sequence[int]) -> None:
         bounded = {Role.REACTION: (0.0, np.inf), Role.PERSISTENCE: (-1.0, 1.0)}
@@ -89,114 +80,110 @@ class _GASRecursion(ScalarRecursion):
 
         return self.start_groups(at, _START_BETAS[len(self.moving)])
 
-    def landscape(self, inputs: Inputs, trace: Trace, row: int) -> Landscape:
-        assert isinstance(trace, _GASTrace)
-        link, state = self.links[row], trace.state.copy()
+    def tables(self, run: StateFilter, row: int) -> Tables:
+        inputs, link, states = run.inputs, self.links[row], run.states.copy()
 
         def logpdf_and_score(f: Real) -> Array:
-            state[row] = link.short_of_open_ends(f)
-            terms, scores = self._terms(state, inputs.theta, inputs.points)
+            states[row] = link.short_of_open_ends(f)
+            terms, scores = self._terms(states, inputs.theta, inputs.points)
             return np.stack([terms.logpdf, scores[row]])
 
-        return GASLandscape(link, float(self.first(inputs.anchor)[row]), logpdf_and_score)
+        return Tables.of_gas(link, float(self.first(inputs.anchor)[row]), logpdf_and_score)
 
-    def trace(self, inputs: Inputs) -> Trace:
-        return _GASTrace(self, inputs)
+    def filter(self, inputs: Inputs) -> StateFilter:
+        return _GASFilter(self, inputs)
+
+    def iterated(self, inputs: Inputs, warm_start: Solved | None, gain: float) -> StateFilter:
+        return _GASFilter(self, inputs, warm_start, gain)
 
 
-class _GASTrace(LinearisedTrace):
-    """The state is the links' arguments."""
+class _GASFilter(StateFilter):
+    """The state is the links' arguments. ``near`` and ``gain`` are those of ``solve``."""
 
-    def __init__(self, recursion: _GASRecursion, inputs: Inputs) -> None:
-        super().__init__(recursion, inputs)
-        self._recursion, self._theta, self._points = recursion, inputs.theta, inputs.points
-        self._alpha, self._beta = inputs.psi[1::3], inputs.psi[2::3]
-        search = self._search = inputs.search or Search()
-        with np.errstate(all="ignore"):
-            first = recursion.first(inputs.anchor)
-            self.state, self._solved = solve(inputs.psi, first, self._score_on, search)
-            self.values = recursion.values(self.state)
-        self._is_rough, self._is_trial = is_rough(search), search.is_trial
-        if not (search.is_trial and search.last):
-            self._keep_as_start()
+    def __init__(
+        self,
+        recursion: _GASRecursion,
+        inputs: Inputs,
+        near: Solved | None = None,
+        gain: float = 0.0,
+    ) -> None:
+        super().__init__(inputs)
+        self._recursion, self._near, self._gain = recursion, near, gain
 
-    def _keep_as_start(self) -> None:
-        """Have the search start its later paths from this one, which changes only the rounding."""
-        self._search.last = self._solved or self._search.last
+    def _on(self, inputs: Inputs) -> StateFilter:
+        return _GASFilter(self._recursion, inputs)
+
+    def _inside(self, f: Array) -> Array:
+        # One path in many thousands comes so near perfect dependence that no draw can tell.
+        each = zip(self._recursion.links, f, strict=True)
+        return np.array([link.short_of_open_ends(row) for link, row in each])
+
+    def initial(self) -> Array:
+        return self._recursion.first(self.inputs.anchor)[:, None]
+
+    def theta(self, state: Array) -> Array:
+        return self._recursion.values(self._inside(state))
+
+    def step(self, state: Array, points: Points, theta: Array, psi: Array) -> Array:
+        state = np.broadcast_to(state, (len(state), points.n))
+        score = self._recursion.scaled_score(self._inside(state), theta, points)
+        return psi[::3] + psi[2::3] * state + psi[1::3] * score
 
     def _score_on(self, dates: slice) -> Score:
-        points = self._points if dates == slice(None) else Points(self._points.logits[:, dates])
-        return partial(self._recursion.scaled_score, theta=self._theta[dates], points=points)
+        points, theta = self.inputs.points, self.inputs.theta[dates]
+        points = points if dates == slice(None) else Points(points.logits[:, dates])
+        return partial(self._recursion.scaled_score, theta=theta, points=points)
+
+    @cached_property
+    def _solution(self) -> tuple[Array, Solved | None]:
+        with np.errstate(all="ignore"):
+            first = self.initial()[:, 0]
+            return solve(self.inputs.psi, first, self._score_on, self._near, self._gain)
+
+    @cached_property
+    def states(self) -> Array:
+        return self._solution[0]
+
+    @cached_property
+    def warm_start(self) -> Solved | None:
+        return self._solution[1]
+
+    @cached_property
+    def values(self) -> Array:
+        with np.errstate(all="ignore"):
+            return self._recursion.values(self.states)
 
     @cached_property
     def _score(self) -> Array:
-        return self._solved.score if self._solved else self._score_on(slice(None))(self.state)
+        solved = self.warm_start
+        return solved.score if solved else self._score_on(slice(None))(self.states)
 
     @cached_property
-    def coefficients(self) -> Array:
-        # A search asks for derivatives at the trials that it accepts. A rejected trial may be far
-        # from every shorter step, and is no start for them.
-        self._keep_as_start()
-        at, psi = self._score_on(slice(None)), self._inputs.psi
-        if self._solved and self._is_rough:
-            return transitions(psi, self._solved.slopes)
-        if self._is_trial:
-            return transitions(psi, forward_slopes(at, self.state, self._score))
-        moves = _STEP * np.eye(len(self.state))[:, :, None]
-        slopes = [(at(self.state + move) - at(self.state - move)) / (2 * _STEP) for move in moves]
-        return transitions(psi, np.stack(slopes, axis=1))
+    def transitions(self) -> Array:
+        score_at = self._score_on(slice(None))
+        if self.warm_start and self._gain > ROUGH_GAIN:
+            slopes = self.warm_start.slopes
+        elif self._gain:
+            slopes = forward_slopes(score_at, self.states, self._score)
+        else:
+            slopes = self._in_states(score_at)
+        return transitions(self.inputs.psi, slopes)
 
-    def weights(self, scores: Array) -> Array:
-        each = zip(self._recursion.links, self.state, strict=True)
-        return scores * [s.coordinate_slope(s(f)) * s.slope(f) for s, f in each]
+    def _through_values(self, in_values: Array) -> Array:
+        each = zip(self._recursion.links, self.states, strict=True)
+        return in_values * [link.coordinate_slope(link(f)) * link.slope(f) for link, f in each]
 
-    def drive(self, position: int) -> Array:
-        i, out = position // 3, np.zeros_like(self.state)
-        out[i] = lagged((np.ones(self._points.n), self._score[i], self.state[i])[position % 3])
+    def drive(self, column: DesignColumn) -> Array:
+        (row, term), out = divmod(column.position, 3), np.zeros_like(self.states)
+        if row >= len(out):
+            return super().drive(column)
+        factor = (np.ones(self.n), self._score[row], self.states[row])[term]
+        out[row] = column.values * lagged(factor)
         return out
 
-    def constant_drive(self, position: int, dates: Array) -> Array:
-        move = 1e-6 * (np.arange(self._theta.shape[-1]) == position)
-        near, far = (
-            self._recursion.scaled_score(self.state, self._theta + size * move, self._points)
-            for size in (1.0, 2.0)
-        )  # one-sided, because the parameter may be on its lower bound
-        return self._alpha * lagged(dates * (4.0 * near - 3.0 * self._score - far) / 2e-6)
-
-    def through_state(self, adjoint: Array) -> Array:
-        in_score, logits, out = led(self._alpha * adjoint), self._points.logits, []
-        for move in _STEP * np.eye(2)[:, :, None]:
-            above, below = (
-                self._recursion.scaled_score(self.state, self._theta, Points(logits + sign * move))
-                for sign in (1.0, -1.0)
-            )
-            out.append((in_score * (above - below)).sum(axis=0) / (2 * _STEP))
-        return np.array(out)
-
-    def unsettled(self) -> str | None:
-        integrated = (np.abs(self._beta[:, -1]) > 1.0 - 1e-6).any()
-        return INTEGRATED if integrated else None
-
     def stuck(self) -> float:
-        return max(s.stuck(f) for s, f in zip(self._recursion.links, self.state, strict=True))
-
-    def stepper(self, date: int = 0) -> Stepper:
-        recursion, state = self._recursion, self.state[:, [date]]
-
-        def inside(f: Array) -> Array:
-            # One path in many thousands comes so near perfect dependence that no draw can tell.
-            each = zip(recursion.links, f, strict=True)
-            return np.array([link.short_of_open_ends(row) for link, row in each])
-
-        def step(points: Points, theta: Array, psi: Array) -> Array:
-            nonlocal state
-            omega, alpha, beta = psi.reshape(-1, 3).T[:, :, None]
-            state = np.broadcast_to(state, (len(state), points.n))
-            score = recursion.scaled_score(inside(state), theta, points)
-            state = omega + beta * state + alpha * score
-            return recursion.values(inside(state))
-
-        return step
+        each = zip(self._recursion.links, self.states, strict=True)
+        return max(link.stuck(f) for link, f in each)
 
 
 @dataclass(frozen=True)

@@ -7,14 +7,15 @@ found in shorter stretches, down to one date at a time.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from copulamodels.common.aliases import Array, Real
-from copulamodels.core.points import Search
-from copulamodels.dynamics.recursion import lagged
 from copulamodels.numerics.compiled import compiled
+from copulamodels.numerics.differences import forward_slope, with_entry
+from copulamodels.numerics.recursions import lagged
 
 # The scaled scores at the states ``(m, n)`` of some dates.
 Score = Callable[[Array], Array]
@@ -26,6 +27,8 @@ _EXACT = 1e-13
 _STALE = 0.02
 # The tolerance, and that distance, of a path that need only tell a gain of one.
 _ROUGH, _ROUGHLY_STALE = 0.01, 0.3
+# A rough path will do for a search that must tell no smaller a gain than this.
+ROUGH_GAIN = 0.01
 # A search's step is not tried if it would move the path by this many times :func:`_reach`.
 _TOO_FAR = 3.0
 
@@ -38,11 +41,6 @@ class Solved(NamedTuple):
     slopes: Array
 
 
-def is_rough(search: Search) -> bool:
-    """Whether the search's step promises so much that a rough path and slopes will do."""
-    return search.gain > 0.01
-
-
 def transitions(psi: Array, slopes: Array) -> Array:
     """The derivative of each state in the one before."""
     identity = np.eye(len(slopes))[:, :, None]
@@ -51,8 +49,13 @@ def transitions(psi: Array, slopes: Array) -> Array:
 
 def forward_slopes(score_at: Score, f: Array, score: Array) -> Array:
     """The derivatives of the ``score`` at ``f``, to six digits."""
-    moves = _STEP * np.eye(len(f))[:, :, None]
-    return np.stack([(score_at(f + move) - score) / _STEP for move in moves], axis=1)
+
+    def moved(j: int, row: Array) -> Array:
+        return score_at(with_entry(f, j, row, axis=0))
+
+    return np.stack(
+        [forward_slope(partial(moved, j), f[j], _STEP, score) for j in range(len(f))], 1
+    )
 
 
 @compiled
@@ -121,28 +124,30 @@ def solve(
     psi: Array,
     first: Array,
     score_on: Callable[[slice], Score],
-    search: Search,
+    near: Solved | None,
+    gain: float,
 ) -> tuple[Array, Solved | None]:
     """The states, with NaN once they explode; and if they do not, the whole solution.
 
-    ``psi`` has omega, alpha and beta for each state, with a column for each date. The ``search``
-    gives a solution at other parameters to start from. If its step is only a trial and the path is
-    slow to converge, the states are NaN, because a shorter step will start nearer its solution.
+    ``psi`` has omega, alpha and beta for each state, with a column for each date. ``near`` is a
+    solution at other coefficients to start from, and the path need only be good enough to tell a
+    ``gain`` in log-likelihood. With both, this is a search's trial. If it is then slow to converge,
+    the states are NaN, because a shorter step will start nearer its solution.
     """
     n = psi.shape[1]
     f, slopes = np.repeat(first[:, None], n, axis=1), None
     if n == 1:
         return f, None
-    whole, is_trial = score_on(slice(None)), search.is_trial and search.last is not None
-    if search.last is not None:
-        f, sizes = _newton_step(psi, *search.last)
-        slopes = search.last.slopes if sizes.max() <= _STALE else None
-        if is_trial and not (sizes < _TOO_FAR * _reach(search.last.f).max(axis=0)).all():
+    whole, is_trial = score_on(slice(None)), gain > 0 and near is not None
+    if near is not None:
+        f, sizes = _newton_step(psi, *near)
+        slopes = near.slopes if sizes.max() <= _STALE else None
+        if is_trial and not (sizes < _TOO_FAR * _reach(near.f).max(axis=0)).all():
             return np.full_like(f, np.nan), None
     most = _TRIAL_SWEEPS if is_trial else _SWEEPS
     tolerance, most_stale = _EXACT, _STALE
-    if is_rough(search):
-        gain = min(search.gain, 1.0)
+    if gain > ROUGH_GAIN:
+        gain = min(gain, 1.0)
         tolerance, most_stale = _ROUGH * gain, _ROUGHLY_STALE * gain**0.5
     found, count = _sweeps(psi, whole, f, slopes, most, tolerance, most_stale)
     if count == n:

@@ -3,30 +3,21 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from copulamodels.common.aliases import Array, Real
 from copulamodels.common.options import count
+from copulamodels.core.design import DesignColumn
 from copulamodels.core.points import Points
-from copulamodels.dynamics.recursion import (
-    Dynamics,
-    Inputs,
-    Recursion,
-    Runs,
-    Stepper,
-    Trace,
-    lagged,
-    with_moving,
-)
-from copulamodels.dynamics.scalar.landscapes import PattonLandscape
-from copulamodels.dynamics.scalar.patton_ridge import Paths, ridge_at
+from copulamodels.dynamics.recursion import Dynamics, Recursion
 from copulamodels.dynamics.scalar.scalar_recursion import ScalarRecursion
-from copulamodels.dynamics.scalar.survey import Landscape
-from copulamodels.dynamics.state_filter import LinearisedTrace
+from copulamodels.dynamics.scalar.tabulated import Tables
+from copulamodels.dynamics.state_filter import Inputs, StateFilter
 from copulamodels.families.kernel import Kernel
 from copulamodels.numerics.compiled import compiled
-from copulamodels.optimize.objective import Ridge
+from copulamodels.numerics.recursions import lagged
 
 # The shares of a disturbance that last one date, at which a profile likelihood is scanned.
 _PERSISTENCES = np.array([0.15, 0.3, 0.45, 0.6, 0.7, 0.8, 0.87, 0.92, 0.95, 0.975, 1.0, 1.03])
@@ -58,12 +49,14 @@ def _run(level: Array, beta: Array, first: float, lower: float, upper: float, ou
 class _Forcing:
     """The product of the quantiles for an elliptical family, and otherwise ``|u - v|``."""
 
-    def __init__(self, kernel: Kernel, points: Points, theta: Array, reference: Points) -> None:
+    def __init__(self, kernel: Kernel, points: Points, theta: Array) -> None:
         self._signs = np.where(kernel.flips, -1.0, 1.0)[:, None]
         self._points = points.flipped(kernel.flips)
         self._latent = kernel.base.latent(self._points, theta)
         if self._latent is None:
-            self._side = np.sign(np.subtract(*reference.flipped(kernel.flips).logits))
+            self._side = np.sign(
+                np.subtract(*(points.reference or points).flipped(kernel.flips).logits)
+            )
             self.values = self._side * np.subtract(*self._points.u)
         else:
             self.values = np.multiply(*self._latent.x)
@@ -71,11 +64,10 @@ class _Forcing:
     def variance(self) -> float | None:
         return None if self._latent is None else float(np.mean(self._latent.x**2))
 
-    def in_constant(self) -> Real:
-        """The derivative in a parameter that does not move. Only the t's quantiles have one."""
-        if self._latent is None:
-            return 0.0
-        return (self._latent.in_eta * self._latent.x[::-1]).sum(axis=0)
+    def in_shape(self, number: int) -> Array:
+        """The derivative in a shape parameter, which only a family with quantiles has."""
+        assert self._latent is not None
+        return (self._latent.in_shapes[number] * self._latent.x[::-1]).sum(axis=0)
 
     def in_logits(self) -> Array:
         if self._latent is not None:
@@ -84,6 +76,8 @@ class _Forcing:
 
 
 class _PattonRecursion(ScalarRecursion):
+    window: int
+
     def __init__(self, kernel: Kernel, given: Sequence[int], window: int) -> None:
         super().__init__(
             f"Patton(window={window})", kernel, given, gentle=True, bounded={}, is_skewed=True
@@ -100,11 +94,11 @@ class _PattonRecursion(ScalarRecursion):
         """The forcing term and its averages, which are kept until any nu changes."""
 
         def make() -> tuple[_Forcing, Array]:
-            forcing = _Forcing(self.kernel, inputs.points, inputs.theta, inputs.reference)
+            forcing = _Forcing(self.kernel, inputs.points, inputs.theta)
             return forcing, self.window_sums(forcing.values) / self.counts(inputs.points)
 
         constant = inputs.theta[:, self.kernel.movable.stop :].tobytes()
-        return inputs.points.remember("forcing", make, (self, constant, inputs.reference))
+        return inputs.points.remember("forcing", make, (self, constant))
 
     def window_sums(self, values: Array) -> Array:
         """For each date, the sum over the window of dates before it."""
@@ -120,7 +114,7 @@ class _PattonRecursion(ScalarRecursion):
         return self.link(moves).inverse(first) - beta * first
 
     def starts(self, anchor: Array, theta: Array, points: Points) -> list[list[Array]]:
-        forcing = _Forcing(self.kernel, points, theta, points).values
+        forcing = _Forcing(self.kernel, points, theta).values
         averages = (self.window_sums(forcing) / self.counts(points))[1:]
         centre, spread = np.median(averages), np.subtract(*np.quantile(averages, [0.84, 0.16])) / 2
 
@@ -135,89 +129,95 @@ class _PattonRecursion(ScalarRecursion):
         persistences = (0.0, 0.5, 0.9, 0.97) if count == 1 else (0.5, 0.9, 0.97)
         return self.start_groups(at, [[each] * count for each in persistences])
 
-    def landscape(self, inputs: Inputs, trace: Trace, row: int) -> Landscape:
-        link, theta = self.links[row], with_moving(inputs.theta, self.moving, trace.values)
+    def tables(self, run: StateFilter, row: int) -> Tables:
+        inputs, link = run.inputs, self.links[row]
+        theta = inputs.with_moving(run.values)
 
         def logpdf(f: Real) -> Array:
             theta[:, self.moving[row]] = link.coordinate(link(link.short_of_open_ends(f)))
             return self.kernel.derivatives(inputs.points, theta, inputs.free).logpdf[None]
 
-        first, averages = float(link.inverse(inputs.anchor[row])), self.forcing(inputs)[1]
-        return PattonLandscape(link, first, logpdf, averages, is_alone=len(self.moving) == 1)
+        first = float(link.inverse(inputs.anchor[row]))
+        return Tables.of_patton(link, first, logpdf, self.forcing(inputs)[1])
 
-    def trace(self, inputs: Inputs) -> Trace:
-        return _PattonTrace(self, inputs)
-
-    def ridge(self, runs: Runs, x: Array) -> Ridge | None:
-        return ridge_at(Paths(runs, self.links, lambda inputs: self.forcing(inputs)[1]), x)
+    def filter(self, inputs: Inputs) -> StateFilter:
+        return _PattonFilter(self, inputs)
 
 
-class _PattonTrace(LinearisedTrace):
-    """The state is the parameters' own values."""
+class _State(NamedTuple):
+    """The parameters' own ``values``, and the forcing term on each ``recent`` date."""
+
+    values: Array
+    recent: tuple[Array, ...]
+
+
+class _PattonFilter(StateFilter):
+    """:attr:`states` has the values alone, since the recent forcing terms follow from the data."""
 
     def __init__(self, recursion: _PattonRecursion, inputs: Inputs) -> None:
-        super().__init__(recursion, inputs)
+        super().__init__(inputs)
         psi, anchor = inputs.psi, inputs.anchor
         self._recursion, self._counts = recursion, recursion.counts(inputs.points)
         self._forcing, self._average = recursion.forcing(inputs)
-        self._alpha, self._beta, self._last = psi[1::3], psi[2::3], psi[:, -1]
+        self._alpha, self._beta = psi[1::3], psi[2::3]
         levels = psi[::3] + self._alpha * self._average
         out = np.empty((len(levels), 3, levels.shape[1]))
         for i, link in enumerate(recursion.links):
             _run(levels[i], self._beta[i].copy(), anchor[i], link.lower, link.upper, out[i])
-        self._f, self.state, self._slopes = out.swapaxes(0, 1)
-        self.values = recursion.coordinates(self.state)
+        self._f, self.states, self._slopes = out.swapaxes(0, 1)
+        self.values = recursion.coordinates(self.states)
+
+    def initial(self) -> _State:
+        return _State(self.inputs.anchor[:, None], ())
+
+    def theta(self, state: _State) -> Array:
+        return self._recursion.coordinates(state.values)
+
+    def step(self, state: _State, points: Points, theta: Array, psi: Array) -> _State:
+        recent = (*state.recent, _Forcing(self.kernel, points, theta).values)
+        recent = recent[-self._recursion.window :]
+        f = psi[::3] + psi[2::3] * state.values + psi[1::3] * (sum(recent) / len(recent))
+        each = zip(self._recursion.links, f, strict=True)
+        return _State(np.array([link(row) for link, row in each]), recent)
+
+    @property
+    def last_state(self) -> _State:
+        recent = self._forcing.values[:-1][-self._recursion.window :]
+        return _State(self.states[:, -1:], tuple(recent))
 
     @cached_property
-    def coefficients(self) -> Array:
+    def transitions(self) -> Array:
         return self._slopes * self._beta
 
-    def weights(self, scores: Array) -> Array:
-        each = zip(self._recursion.links, self.state, strict=True)
-        return scores * [link.coordinate_slope(row) for link, row in each]
+    def _through_values(self, in_values: Array) -> Array:
+        each = zip(self._recursion.links, self.states, strict=True)
+        return in_values * [link.coordinate_slope(row) for link, row in each]
 
-    def drive(self, position: int) -> Array:
-        i, out = position // 3, np.zeros_like(self.state)
-        out[i] = self._slopes[i] * (1.0, self._average, lagged(self.state[i]))[position % 3]
-        return out
+    def drive(self, column: DesignColumn) -> Array:
+        (row, term), out = divmod(column.position, 3), np.zeros_like(self.states)
+        if row < len(out):
+            factor = (1.0, self._average, lagged(self.states[row]))[term]
+            out[row] = column.values * self._slopes[row] * factor
+            return out
+        shape = column.position - len(self.inputs.psi) - self.kernel.movable.stop
+        sums = self._recursion.window_sums(column.values * self._forcing.in_shape(shape))
+        return self._slopes * self._alpha * sums / self._counts
 
-    def constant_drive(self, position: int, dates: Array) -> Array:
-        average = self._recursion.window_sums(dates * self._forcing.in_constant()) / self._counts
-        return self._slopes * self._alpha * average
-
-    def through_state(self, adjoint: Array) -> Array:
-        in_average = (adjoint * self._slopes * self._alpha).sum(axis=0) / self._counts
+    def _through_steps(self) -> Array:
+        in_average = (self._adjoint * self._slopes * self._alpha).sum(axis=0) / self._counts
         return self._recursion.window_sums(in_average[::-1])[::-1] * self._forcing.in_logits()
 
-    def unsettled(self) -> str | None:
+    def long_run_levels(self) -> Array:
         # For an elliptical family the forcing's mean is rho times the quantiles' variance.
         variance, rho = self._forcing.variance(), np.linspace(-1.0, 1.0, 2001)
         if variance is None:
-            return None
-        omega, alpha, beta = self._last
+            return np.empty(0)
+        omega, alpha, beta = self.inputs.psi[:, -1]
         rises = self._recursion.links[0](omega + (beta + alpha * variance) * rho) > rho
-        levels = rho[1:][rises[:-1] & ~rises[1:]]
-        if levels.size < 2:
-            return None
-        return f"has two long-run levels, near rho = {levels[0]:.2f} and {levels[1]:.2f}."
+        return rho[1:][rises[:-1] & ~rises[1:]]
 
     def stuck(self) -> float:
-        return max(s.stuck(f) for s, f in zip(self._recursion.links, self._f, strict=True))
-
-    def stepper(self, date: int = 0) -> Stepper:
-        recursion, state = self._recursion, self.state[:, [date]]
-        recent = list(self._forcing.values[:date][-recursion.window :])
-
-        def step(points: Points, theta: Array, psi: Array) -> Array:
-            nonlocal state
-            recent.append(_Forcing(recursion.kernel, points, theta, points).values)
-            del recent[: -recursion.window]
-            omega, alpha, beta = psi.reshape(-1, 3).T[:, :, None]
-            f = omega + beta * state + alpha * (sum(recent) / len(recent))
-            state = np.array([s(row) for s, row in zip(recursion.links, f, strict=True)])
-            return recursion.coordinates(state)
-
-        return step
+        return max(link.stuck(f) for link, f in zip(self._recursion.links, self._f, strict=True))
 
 
 @dataclass(frozen=True)

@@ -2,15 +2,19 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
 from copulamodels.common.aliases import Array
+from copulamodels.core.design import DesignColumn
 from copulamodels.core.parameter import Parameter, Role
 from copulamodels.core.points import Points
 from copulamodels.dynamics.link import Link
-from copulamodels.dynamics.recursion import Inputs, Recursion, Runs, Survey, Trace
-from copulamodels.dynamics.scalar.survey import CoefficientSurvey, Landscape, coefficient_sets
+from copulamodels.dynamics.recursion import Recursion, Survey
+from copulamodels.dynamics.scalar.survey import coefficient_sets, survey
+from copulamodels.dynamics.scalar.tabulated import Tables
+from copulamodels.dynamics.state_filter import StateFilter
 from copulamodels.families.kernel import Kernel
 
 
@@ -66,21 +70,23 @@ class ScalarRecursion(Recursion):
         ends = np.array(
             [(s.lower + 1e-3, s.upper - (1e-3 if s.reaches_upper else 1e-6)) for s in self.links]
         )
-        return np.clip(self.kernel.values(theta)[self.moving], *ends.T)
+        return np.clip(super().anchor(theta, points), *ends.T)
 
     def coordinates(self, values: Array) -> Array:
         """The kernel's coordinates from the parameters' values, both of shape ``(m, n)``."""
         return np.array([s.coordinate(row) for s, row in zip(self.links, values, strict=True)])
 
     @abstractmethod
-    def landscape(self, inputs: Inputs, trace: Trace, row: int) -> Landscape:
-        """The likelihood of the ``row``-th moving parameter, with the others as in ``trace``."""
+    def tables(self, run: StateFilter, row: int) -> Tables:
+        """The likelihood of the ``row``-th moving parameter, with the others as in ``run``."""
 
-    def surveys(self, runs: Runs) -> list[Survey]:
+    def surveys(self, columns: Sequence[DesignColumn]) -> list[Survey]:
+        def look(row: int, which: list[int], run: StateFilter) -> list[tuple[Array, float]]:
+            return survey(self.tables(run, row), self.region(None), run, row, columns, which)
+
+        rows = range(len(self.moving))
         return [
-            CoefficientSurvey(self.landscape, self.region(None), runs, row, coordinates)
-            for row in range(len(self.moving))
-            for coordinates in coefficient_sets(runs.directions, row)
+            partial(look, row, which) for row in rows for which in coefficient_sets(columns, row)
         ]
 
     def start_groups(

@@ -3,21 +3,25 @@
 With any other parameter's path held, each date's log-density depends on one number: the argument
 ``f`` of the parameter's link. So does the step to the next date. A compiled loop reads both from
 tables, for any family and for many coefficients at once. That costs under a tenth of an exact
-evaluation, and is accurate enough to tell which hills are worth an exact search.
+evaluation, and is accurate enough to tell which maxima are worth an exact search.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from copulamodels.common.aliases import Array, Real
+from copulamodels.dynamics.link import Link
+from copulamodels.dynamics.state_filter import EXPLOSIVE, STUCK_SHARE
 from copulamodels.numerics.compiled import compiled_with
-from copulamodels.optimize.crowd import Crowd
+from copulamodels.optimize.batch import Batch
 
 # The cells of a table with a row for each date. Each cell costs one evaluation of the density.
 _CELLS = 40
+# The cells of a table of Patton's link, whose error the recursion multiplies.
+_LINK_CELLS = 2048
 # No date's log-density is tabulated lower, so that the cubics next to it do not overshoot.
 _FLOOR = -50.0
 # The nodes end on either side where the mean log-density has fallen below this.
@@ -38,6 +42,7 @@ _VARIABLES = {
     "outer": (3, 3),  # the lower triangle of the outer product of the scores
     "growth": (),  # the most by which a disturbance has grown up to this date
     "amplification": (),  # and up to any date
+    "stuck": (),  # the number of dates at an end of the parameter's range
 }
 _RECORD = np.dtype(
     [(name, "f8", (*shape, _PACK)) for name, shape in _VARIABLES.items()], align=True
@@ -52,6 +57,13 @@ class Axis(NamedTuple):
 
     centre: float
     spread: float
+
+    @classmethod
+    def around(cls, link: Link, first: float) -> "Axis":
+        """An axis around ``first``, or further in if that is next to the lower end of the range."""
+        centre = max(first, -2.0) if np.isfinite(link.lower) else first
+        is_logarithmic = link.is_logistic or (link.end[1] and not link.gentle)
+        return cls(centre, 1.6 if is_logarithmic else max(1.6, abs(centre) / 2))
 
     def nodes(self, cells: int) -> Array:
         """``f`` at evenly spaced places. The ends repeat, to complete the outermost cubics."""
@@ -95,6 +107,8 @@ def _run(
     responses: Array,
     centre: float,
     spread: float,
+    low: float,
+    high: float,
     averages: Array,
     held: Array,
     moved: Array,
@@ -114,6 +128,7 @@ def _run(
                 place = 0.5 + (p.f[i] - centre) * root * scale
                 p.place[i] = place if 0.0 <= place <= 1.0 else 0.0  # NaN must not be an index
                 p.place_slope[i] = spread * scale
+                p.stuck[i] += (p.f[i] < low) | (p.f[i] > high)
             for i in range(_PACK):
                 cell, other = np.uint64(p.place[i] * cells), np.uint64(p.place[i] * response_cells)
                 for j in range(4):
@@ -152,33 +167,48 @@ class Tables:
     ``averages`` is empty.
     """
 
+    link: Link
     axis: Axis
     first: float
     densities: Array
     responses: Array
     averages: Array
 
+    @classmethod
+    def of_patton(
+        cls, link: Link, first: float, logpdf: Callable[[Real], Array], averages: Array
+    ) -> Self:
+        """``logpdf(f)`` has one row."""
+        axis = Axis.around(link, first)
+        values = link(axis.nodes(_LINK_CELLS))[None]
+        return cls(link, axis, first, axis.tabulate(logpdf)[0], values, averages)
 
-class TabulatedLikelihood:
-    """A function of three numbers ``x``, with each date's coefficients at ``held + moved * x``.
+    @classmethod
+    def of_gas(cls, link: Link, first: float, logpdf_and_score: Callable[[Real], Array]) -> Self:
+        """``logpdf_and_score(f)`` has each date's log-density and its scaled score."""
+        axis = Axis.around(link, first)
+        densities, scores = axis.tabulate(logpdf_and_score)
+        return cls(link, axis, first, densities, scores, np.empty(0))
 
-    ``held`` and ``moved`` have a row for omega, alpha and beta, and a column for each date.
-    """
+    def likelihood(self, held: Array, moved: Array) -> Callable[[Array], Batch]:
+        """A function of rows of three numbers ``x``, with the coefficients at ``held + moved * x``.
 
-    def __init__(self, tables: Tables, held: Array, moved: Array) -> None:
-        self._tables = tables
+        ``held`` and ``moved`` have a row for omega, alpha and beta, and a column for each date.
+        """
         # A date's step uses the next date's average and coefficients.
-        self._steps = [np.roll(by_date, -1, axis=-1) for by_date in (tables.averages, held, moved)]
+        steps = [np.roll(by_date, -1, axis=-1) for by_date in (self.averages, held, moved)]
 
-    def __call__(self, x: Array) -> Crowd:
-        """The likelihood at each row of ``x``."""
-        tables, packs = self._tables, np.zeros(-(-len(x) // _PACK), _RECORD)
-        packs["coefficients"] = np.resize(x, (len(packs), _PACK, 3)).swapaxes(1, 2)
-        packs["f"] = tables.first
-        _run(packs, tables.densities, tables.responses, *tables.axis, *self._steps)
-        value, gradient, outer, amplification = (
-            np.moveaxis(packs[name], -1, 1).reshape(-1, *_VARIABLES[name])[: len(x)]
-            for name in ("value", "gradient", "outer", "amplification")
-        )
-        value[~np.isfinite(value + outer.sum(axis=(1, 2)))] = -np.inf
-        return Crowd(x, value, gradient, outer + np.tril(outer, -1).mT, amplification)
+        def at(x: Array) -> Batch:
+            packs = np.zeros(-(-len(x) // _PACK), _RECORD)
+            packs["coefficients"] = np.resize(x, (len(packs), _PACK, 3)).swapaxes(1, 2)
+            packs["f"] = self.first
+            _run(packs, self.densities, self.responses, *self.axis, *self.link.stuck_beyond, *steps)
+            value, gradient, outer, amplification, stuck = (
+                np.moveaxis(packs[name], -1, 1).reshape(-1, *_VARIABLES[name])[: len(x)]
+                for name in ("value", "gradient", "outer", "amplification", "stuck")
+            )
+            value[~np.isfinite(value + outer.sum(axis=(1, 2)))] = -np.inf
+            is_stable = (amplification <= EXPLOSIVE) & (stuck <= STUCK_SHARE * len(self.densities))
+            return Batch(x, value, gradient, outer + np.tril(outer, -1).mT, is_stable)
+
+        return at

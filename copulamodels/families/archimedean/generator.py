@@ -11,7 +11,10 @@ import numpy as np
 from copulamodels.common.aliases import Array, Real
 from copulamodels.core.points import Points
 from copulamodels.families.kernel import Kernel
-from copulamodels.numerics.differences import logit_steps
+from copulamodels.numerics.differences import (
+    logit_steps,
+    slope,
+)
 from copulamodels.numerics.quadrature import square_rule, unit_rule
 from copulamodels.numerics.special import log_add, log_sum, logit_from_log, softplus
 
@@ -38,15 +41,15 @@ class Archimedean(Kernel):
         # Each series enters through its own generator and their one sum, so all move at once.
         if points.k == 2:
             return None
-        log_phi, steps = self.generator(points, theta)[0], logit_steps(points.logits)
-        above, below = (
-            np.array(self.generator(Points(points.logits + s), theta)) for s in (steps, -steps)
+        log_phi, logits = self.generator(points, theta)[0], points.logits
+        of_phi, of_slope = slope(
+            lambda at: np.array(self.generator(Points(at), theta)), logits, logit_steps(logits)
         )
-        of_phi, of_slope = (above - below) / (2.0 * steps)
         log_t = log_sum(log_phi)
-        step = logit_steps(log_t)
-        higher, lower = (self.log_derivative(points.k, log_t + s, theta) for s in (step, -step))
-        return (higher - lower) / (2.0 * step) * np.exp(log_phi - log_t) * of_phi + of_slope
+        of_sum = slope(
+            lambda at: self.log_derivative(points.k, at, theta), log_t, logit_steps(log_t)
+        )
+        return of_sum * np.exp(log_phi - log_t) * of_phi + of_slope
 
     def cdf(self, points: Points, theta: Array) -> Array:
         return np.exp(self.log_derivative(0, log_sum(self.generator(points, theta)[0]), theta))

@@ -1,7 +1,7 @@
 """The Joe-Clayton family and its symmetrized form, both set by their two tail coefficients."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -229,3 +229,7 @@ class SymmetrizedJoeClayton(_TailFamily):
 
     def _unrotated(self, k: int) -> Kernel:
         return SymmetrizedKernel(k)
+
+    def _rotations(self, is_negative: bool) -> list[Self]:
+        # With both parameters free, a half turn only swaps them.
+        return super()._rotations(is_negative)[: 1 if self == type(self)() else None]

@@ -16,6 +16,7 @@ from copulamodels.common.aliases import Array
 from copulamodels.core.parameter import INDEPENDENCE, Parameter
 from copulamodels.core.points import Points
 from copulamodels.families.kernel import Kernel
+from copulamodels.numerics.differences import fine_slope
 
 # Beyond this logit a plain uniform rounds to one.
 PLAIN_REACH = 36.0
@@ -37,11 +38,6 @@ def _trial_values(parameter: Parameter) -> Array:
     if np.isfinite(lower) or np.isfinite(upper):
         return lower + distances if np.isfinite(lower) else upper - distances
     return np.concatenate([-distances[::-2], distances[::2]])
-
-
-def _slope(values: Array, step: float) -> Array:
-    """The derivative from ``values`` at -2, -1, 1 and 2 steps."""
-    return (8.0 * (values[2] - values[1]) - (values[3] - values[0])) / (12.0 * step)
 
 
 class Formulas:
@@ -221,12 +217,13 @@ class PlainKernel(Kernel):
         return self._evaluate("distribution_function", points.u, theta)
 
     def log_conditional(self, points: Points, theta: Array) -> Array:
-        centre, step = Points(np.clip(points.logits[:1], -600.0, _SLOPE_REACH)), 2e-3
-        u = Points(centre.logits + step * np.array([[-2.0], [-1.0], [1.0], [2.0]])).u
-        values = self._evaluate("distribution_function", (u, points.u[1]), theta)
+        def cdf(first: Array) -> Array:
+            return self._evaluate("distribution_function", (Points(first).u, points.u[1]), theta)
+
+        centre = Points(np.clip(points.logits[:1], -600.0, _SLOPE_REACH))
         # A formula that overflows in a far tail has no probability left there.
-        slope = np.nan_to_num(_slope(values, step)) / (centre.u * centre.v)[0]
-        return np.log(np.clip(slope, 1e-300, 1.0))
+        in_logit = np.nan_to_num(fine_slope(cdf, centre.logits, 2e-3))
+        return np.log(np.clip(in_logit / (centre.u * centre.v)[0], 1e-300, 1.0))
 
     def quadrature(self, theta: Array, step: float = 0.06) -> tuple[Points, Array]:
         points, weights = super().quadrature(theta, step)

@@ -16,6 +16,7 @@ from copulamodels.families.elliptical import formulas
 from copulamodels.families.elliptical.precision import ByPattern, inverse_of
 from copulamodels.numerics import student
 from copulamodels.numerics.correlation import pair_products, pairs
+from copulamodels.numerics.differences import fine_slope
 from copulamodels.numerics.special import log_gamma_ratio
 
 
@@ -26,9 +27,7 @@ def log_constant(eta: Real, size: Real) -> Real:
 
 def log_constant_slope(eta: Real, size: Real, largest_size: int) -> Real:
     """Its derivative in ``eta``."""
-    step = 2e-4 / largest_size
-    around = log_constant(step * np.array([[-2], [-1], [1], [2]]) + eta, size)
-    return np.array([1, -8, 8, -1]) @ around / (12.0 * step)
+    return fine_slope(lambda at: log_constant(at, size), eta, 2e-4 / largest_size)
 
 
 def _key(eta: Real) -> bytes:
@@ -61,20 +60,29 @@ def _stretch_slopes(points: Points, eta: Real) -> Array:
 
 
 class Quantiles:
-    """The copula's quantiles ``x``, which are zero for an absent series, and their derivatives."""
+    """The copula's quantiles ``x``, which are zero for an absent series, and their derivatives.
 
-    def __init__(self, points: Points, eta: Real) -> None:
-        self._points, self._eta = points, eta
+    Its one shape parameter is ``eta``. If ``standardised``, the quantiles have a variance of one.
+    """
+
+    def __init__(self, points: Points, eta: Real, standardised: bool = False) -> None:
+        self._points, self._eta, self._standardised = points, eta, standardised
         q = formulas.quantiles(points.padded, eta)
         self.x = q.each * np.exp(q.each_shift) if np.ndim(q.each_shift) else q.each
+        self._unit: Real = 1.0
+        if standardised:
+            with np.errstate(invalid="ignore"):  # NaN rejects a trial nu below 2
+                self._unit = np.sqrt(1.0 - 2.0 * eta)
+            self.x = self.x * self._unit
 
     @cached_property
     def in_logits(self) -> Array:
-        return np.exp(_log_quantile_slopes(self._points, self._eta))
+        return self._unit * np.exp(_log_quantile_slopes(self._points, self._eta))
 
     @cached_property
-    def in_eta(self) -> Array:
-        return self.x * _stretch_slopes(self._points, self._eta)
+    def in_shapes(self) -> Array:
+        of_unit = -1.0 / self._unit**2 if self._standardised else 0.0
+        return (self.x * (_stretch_slopes(self._points, self._eta) + of_unit))[None]
 
 
 class EllipticalDerivatives(Derivatives):

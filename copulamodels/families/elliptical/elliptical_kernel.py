@@ -11,6 +11,7 @@ from copulamodels.common.aliases import Array, Real
 from copulamodels.core.chart import RECIPROCAL
 from copulamodels.core.parameter import Parameter, Role
 from copulamodels.core.points import Points
+from copulamodels.families.common_draws import Draws, MarginQuantiles, from_spherical
 from copulamodels.families.derivatives import Derivatives, Impossible
 from copulamodels.families.elliptical import formulas
 from copulamodels.families.elliptical.density import EllipticalDerivatives, Quantiles
@@ -57,17 +58,16 @@ class Elliptical(Kernel):
     direction = 0
     radial = True
     slow_cdf = True
+    repeats_draws_given = False
 
     def __init__(self, k: int, heavy: bool = False, equi: bool = False) -> None:
         super().__init__(k)
-        self.heavy, self.profiled = heavy, int(heavy)
+        self.heavy, self.n_shapes = heavy, int(heavy)
         self.name = "Student t" if heavy else "Gaussian"
         self.exchangeable = equi or k == 2
         self._n_pairs = k * (k - 1) // 2
         self.n_rho = 1 if self.exchangeable else self._n_pairs
         self.matrices = [] if self.exchangeable else [np.arange(self.n_rho)]
-        # Whether each pair has a correlation of its own.
-        self.is_unstructured = self.n_rho == self._n_pairs
 
     @cached_property
     def parameters(self) -> Sequence[Parameter]:
@@ -113,8 +113,17 @@ class Elliptical(Kernel):
             eta = theta[0, -1]
         return eta
 
-    def latent(self, points: Points, theta: Array) -> Latent:
-        return Quantiles(points, self.eta(theta))
+    def latent(self, points: Points, theta: Array, standardised: bool = False) -> Latent:
+        return Quantiles(points, self.eta(theta), standardised)
+
+    def correlations(self, theta: Array) -> Array:
+        return self.split(theta)[0]
+
+    def lacks_variance(self, theta: Array) -> str | None:
+        return f"nu = {1.0 / eta:.3g}" if (eta := self.eta(theta)) >= 0.5 else None
+
+    def equicorrelated(self) -> Kernel:
+        return Elliptical(self.k, self.heavy, equi=True)
 
     def scaled_score(self, points: Points, theta: Array) -> Array:
         rho, eta = theta[..., 0], self.eta(theta)
@@ -259,6 +268,9 @@ class Elliptical(Kernel):
             return x / np.sqrt(special.gammaincinv(0.5 / eta, levels)) if eta > 1e-9 else x
 
         return simulate
+
+    def common_draws(self, quantiles: MarginQuantiles, n: int, seed: int) -> Draws:
+        return from_spherical(self.split, self.k, quantiles, n, seed)
 
     def _distinct_correlations(self, theta: Array) -> Array:
         return theta[..., : self.n_rho]

@@ -68,7 +68,7 @@ class Grouped(Elliptical):
         self.members, self.labels, self.n_rho = np.array(members), labels, n_rho
         self.sizes = np.bincount(self.members)
         self.membership = np.eye(self.sizes.size)[self.members]
-        self.exchangeable, self.is_unstructured = self.sizes.size == 1, False
+        self.exchangeable = self.sizes.size == 1
 
     @abstractmethod
     def between_groups(self, theta: Array) -> Array:

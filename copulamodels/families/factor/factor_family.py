@@ -1,7 +1,7 @@
 """The factor family."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -95,6 +95,9 @@ class Factor(Family):
         self._set(
             k_dim, rotation, shocks=choose("shocks", shocks, ("t", "normal")), **options, **values
         )
+
+    def _rotations(self, is_negative: bool) -> list[Self]:
+        return [self]
 
     def _unrotated(self, k: int) -> FactorKernel:
         members, labels = numbered(self.groups, k)

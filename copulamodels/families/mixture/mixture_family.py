@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -12,6 +12,7 @@ from copulamodels.common.aliases import Array, Real
 from copulamodels.core.parameter import Parameter, Role
 from copulamodels.core.points import Points
 from copulamodels.core.region import Region
+from copulamodels.families.common_draws import Draws, MarginQuantiles
 from copulamodels.families.derivatives import Derivatives
 from copulamodels.families.family import Family, frozen_value
 from copulamodels.families.kernel import Kernel
@@ -143,6 +144,22 @@ class RegimeKernel(MixtureKernel):
 
     letter = "r"
 
+    def common_draws(self, quantiles: MarginQuantiles, n: int, seed: int) -> Draws:
+        """Each regime has its own draws, of which a date takes as many as the regime is likely."""
+
+        @cache
+        def of_regime(regime: int, theta: tuple[float, ...], key: int) -> Array:
+            rng = np.random.default_rng([seed, regime])
+            return quantiles(self.components[regime].draw(n, np.array(theta), rng), key)
+
+        def draws(theta: Array, key: int) -> Array:
+            parts = self.parts(theta)
+            ends = np.rint(n * np.cumsum([0.0, *(part.weight for part in parts)])).astype(int)
+            each = (of_regime(i, tuple(part.theta), key) for i, part in enumerate(parts))
+            return np.hstack([own[:, ends[i] : ends[i + 1]] for i, own in enumerate(each)])
+
+        return draws
+
 
 class Mixture(Family):
     """A weighted average of copulas, ``C(u) = sum(weights[i] * C_i(u))``.
@@ -210,6 +227,12 @@ class Mixture(Family):
         if any(kernel.derives_pairs for kernel in kernels):
             raise ValueError("A mixture's component, or a regime, cannot have corr='factor'.")
         return self._kernel_class(kernels)
+
+    def _rotations(self, is_negative: bool) -> list[Self]:
+        return [self]
+
+    def _in_words(self) -> str:
+        return self._label()
 
     def _without_values(self) -> Self:
         return type(self)([part._without_values() for part in self.components], **self._options())

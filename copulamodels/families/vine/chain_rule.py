@@ -5,9 +5,7 @@ First derivatives go back through the steps once. A second derivative carries on
 through the steps, and then back.
 """
 
-import itertools
-from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -15,20 +13,16 @@ from copulamodels.common.aliases import Array
 from copulamodels.core.points import Points
 from copulamodels.families.derivatives import Derivatives
 from copulamodels.families.vine.steps import Run
-from copulamodels.numerics.differences import curvature_steps, gradient_steps, logit_steps, partial
+from copulamodels.numerics.differences import (
+    curvature_steps,
+    gradient_steps,
+    jacobian,
+    logit_steps,
+    second_differences,
+    slope,
+    with_entry,
+)
 from copulamodels.numerics.special import softplus
-
-
-def _second_differences(function: Callable[[Array], Array], size: int) -> Array:
-    """Of a function of ``size`` numbers of steps, about zero; of shape ``(size, size, n)``."""
-    moves, centre = np.eye(size), function(np.zeros(size))
-    out = np.empty((size, size, centre.size))
-    for i, move in enumerate(moves):
-        out[i, i] = function(move) + function(-move) - 2.0 * centre
-    for i, j in itertools.combinations(range(size), 2):
-        both = function(moves[i] + moves[j]) + function(-moves[i] - moves[j]) - 2.0 * centre
-        out[i, j] = out[j, i] = 0.5 * (both - out[i, i] - out[j, j])
-    return out
 
 
 class _Step:
@@ -74,18 +68,15 @@ class _Step:
         # In its own series, the slope of a conditional distribution function is the density.
         of_logit = self._points.log_u[side] + self._points.log_v[side]
         out[side] = np.exp(self._own.logpdf + of_logit + softplus(level) + softplus(-level))
-        move = logit_steps(logits) * [[side], [1 - side]]
-        above, below = (self._pair.conditional(side, logits + m, theta) for m in (move, -move))
-        out[1 - side] = (above - below) / (2.0 * move[1 - side])
-        for row, i in enumerate(self._free.tolist(), start=2):
-            out[row] = partial(
-                lambda at: self._pair.conditional(side, logits, at),
-                theta,
-                i,
-                gradient_steps(theta)[i],
-                region.lower[i],
-                region.upper[i],
-            )
+        conditional, other = partial(self._pair.conditional, side), 1 - side
+        out[other] = slope(
+            lambda at: conditional(with_entry(logits, other, at, axis=0), theta),
+            logits[other],
+            logit_steps(logits[other]),
+        )
+        if self._free.size:
+            in_theta = partial(conditional, logits)
+            out[2:] = jacobian(in_theta, theta, gradient_steps(theta), region, self._free)
         return self._on_all_dates(out)
 
     @cached_property
@@ -112,7 +103,7 @@ class _Step:
             return out
 
         sizes = np.vstack([widths, np.outer(steps, np.ones(widths.shape[1]))])
-        return self._on_all_dates(_second_differences(moved, len(sizes)) / sizes / sizes[:, None])
+        return self._on_all_dates(second_differences(moved, len(sizes)) / sizes / sizes[:, None])
 
 
 class StepwiseEquations(Derivatives):
@@ -178,8 +169,8 @@ class VineDerivatives(StepwiseEquations):
             if parts := parts + ([direct[number]] if number in direct else []):
                 total = sum(parts[1:], parts[0])
                 scores[step.coordinates] = total[2:]
-                for slot, slope in zip(step.inputs, total, strict=False):
-                    in_slots[slot] = in_slots.get(slot, 0.0) + slope
+                for slot, in_input in zip(step.inputs, total, strict=False):
+                    in_slots[slot] = in_slots.get(slot, 0.0) + in_input
         return scores, in_slots
 
     @cached_property

@@ -14,6 +14,8 @@ from copulamodels.core.parameter import Parameter
 from copulamodels.core.points import Points
 from copulamodels.core.region import Region
 from copulamodels.core.terms import Terms
+from copulamodels.data.checks import MIN_DATES
+from copulamodels.exceptions import DataError
 from copulamodels.families.derivatives import Derivatives
 from copulamodels.families.independence import IndependenceKernel
 from copulamodels.families.kernel import TOP, Kernel, Simulator
@@ -45,6 +47,7 @@ class VineKernel(Kernel):
     """``theta`` is that of each step in turn. ``edges`` has each step's name and kernel."""
 
     name, direction, slow_cdf = "Vine", 0, True
+    has_costly_profiles = True
 
     def __init__(self, layout: Layout, edges: Sequence[tuple[str, Kernel]]) -> None:
         super().__init__(layout.k)
@@ -109,6 +112,20 @@ class VineKernel(Kernel):
     # Each edge takes the dates that have its series. `lacks_density` says if that is exact.
     on_terms = derivatives
 
+    def check_sample(self, terms: Terms) -> None:
+        for pair, series in zip(self.pairs, self.layout.needs, strict=True):
+            if (dates := terms.shared(list(series)).size) < MIN_DATES:
+                raise DataError(
+                    f"{dates} dates have all the series of the edge {pair.name}, and it needs "
+                    f"{MIN_DATES}. Leave the edge out, or choose other trees."
+                )
+
+    def check_pairwise(self, method: str) -> None:
+        raise ValueError(
+            f"method={method!r} takes the series pair by pair, and a vine's later trees join pairs "
+            "given other series. Use method='stepwise' or 'msmle'."
+        )
+
     def lacks_density(self, terms: Terms) -> tuple[int, int] | None:
         for term in () if terms.is_complete else terms.by_pattern:
             if others := self.layout.within(term.columns.tolist())[2][term.columns.size :]:
@@ -130,6 +147,10 @@ class VineKernel(Kernel):
     def order(self) -> list[Chain]:
         """The order of the Rosenblatt transform: that of the columns, if the vine allows it."""
         return self.layout.in_turn()
+
+    @property
+    def last_series(self) -> int:
+        return self.order[-1].series
 
     def rosenblatt(self, points: Points, theta: Array) -> Array:
         run, out = self.run(points.logits, theta), np.empty_like(points.logits)

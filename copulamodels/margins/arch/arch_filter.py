@@ -11,16 +11,17 @@ from arch.univariate import EWMAVariance, RiskMetrics2006
 from copulamodels.common.aliases import Array
 from copulamodels.common.messages import Note
 from copulamodels.core.chart import Transform
-from copulamodels.core.regimes import last
+from copulamodels.core.regimes import by_regime, select
 from copulamodels.core.region import Region
 from copulamodels.data.panel import Column
-from copulamodels.exceptions import DataError, EstimationError
+from copulamodels.exceptions import DataError
 from copulamodels.margins.arch.arma import ArmaMean
 from copulamodels.margins.arch.distributions import ArchDistribution
 from copulamodels.margins.arch.means import InMean, LinearMean, MeanSpec
 from copulamodels.margins.arch.regressors import redundant
 from copulamodels.margins.arch.variance_recursion import (
     WITHOUT_STATE,
+    VarianceEquation,
     VarianceRegressors,
     runs_by_date,
 )
@@ -28,6 +29,7 @@ from copulamodels.margins.arch.volatility import Volatility, refuse_fixed
 from copulamodels.margins.filter import Filter
 from copulamodels.margins.guide import SearchGuide
 from copulamodels.margins.pareto import TailGuide
+from copulamodels.margins.stepping import Equations
 
 
 @dataclass(frozen=True)
@@ -164,15 +166,47 @@ class ArchFilter(Filter):
         residuals, variance = self.run(params)
         return residuals / np.sqrt(variance)
 
-    def rebuild(self, params: Array, innovations: Array) -> Array:
-        with np.errstate(all="ignore"):
-            variance = self.volatility.generated(params[self.n_mean :], innovations)
-        if not np.isfinite(variance).all():
-            raise EstimationError(f"The simulated variance of {self.column.name!r} is not finite.")
-        return self.mean.rebuild(params[: self.n_mean], np.sqrt(variance) * innovations, variance)
+    def _equations(
+        self,
+        params: Array,
+        innovations: Array,
+        x: Array,
+        variance: VarianceEquation | Array,
+        past: Sequence[Array],
+    ) -> Equations:
+        name, of_mean = self.column.name, params[: self.n_mean]
+        level, regimes = (
+            select(of_mean, lambda row: self.mean.level(row, x)),
+            by_regime(of_mean, len(x)),
+        )
+        lags = self.mean.lags(regimes.table, name)
+        return Equations(
+            name, innovations, level, lags, regimes.which, self.mean.premium_power, variance, past
+        )
 
-    def simulate(self, params: Array, innovations: Array, x: Array) -> Array:
-        parts, process, size = self._parts, self._parts.process, self.hold_back + innovations.size
+    def equations(self, params: Array, innovations: Array) -> Equations:
+        variance = self.volatility.equation(params[self.n_mean :], innovations)
+        past = self.column.values[: self.hold_back], np.empty(0), np.empty(0)
+        return self._equations(
+            params, innovations[:, None], self._parts.x[self.hold_back :], variance, past
+        )
+
+    def equations_ahead(
+        self, params: Array, filtered: tuple[Array, Array], innovations: Array, x: Array
+    ) -> Equations:
+        refuse_fixed(self._parts.process, self.column.name)
+        mean_x, vol_x = np.hsplit(x, [self._parts.x.shape[1]])
+        if isinstance(self._parts.process, VarianceRegressors):
+            self._parts.process.check_signs(self.column.name, vol_x)
+        variance = self.volatility.equation_ahead(
+            params[self.n_mean :], filtered[0], innovations, vol_x
+        )
+        return self._equations(
+            params, innovations, mean_x, variance, (self.column.values, *filtered)
+        )
+
+    def lengthened(self, size: int, x: Array) -> Filter:
+        parts, process, size = self._parts, self._parts.process, self.hold_back + size
         refuse_fixed(process, self.column.name, "Leave nobs out to simulate on those.")
         # The sample, repeated, gives the filters a start and the run-in its regressors.
         repeated, in_mean = np.arange(size) % self.values.size + self.hold_back, parts.x.shape[1]
@@ -182,19 +216,7 @@ class ArchFilter(Filter):
             process = VarianceRegressors(process.base, vol_x, process.x_names)
             process.check_signs(self.column.name, vol_x)
         column = Column(self.column.name, self.column.values[repeated], np.arange(size))
-        longer = ArchFilter(column, replace(parts, x=mean_x, process=process, first=0))
-        return longer.rebuild(params, innovations)[-len(x) :]
-
-    def ahead(self, params: Array, innovations: Array, x: Array) -> tuple[Array, Array]:
-        refuse_fixed(self._parts.process, self.column.name)
-        filtered, latest, in_mean = self.run(params), last(params), self._parts.x.shape[1]
-        if isinstance(self._parts.process, VarianceRegressors):
-            self._parts.process.check_signs(self.column.name, x[:, in_mean:])
-        vol_params = latest[self.n_mean :]
-        variance = self.volatility.ahead(vol_params, *filtered, innovations, x[:, in_mean:])
-        scale = np.sqrt(variance)
-        paths = scale * innovations, variance, x[:, :in_mean]
-        return self.mean.ahead(latest[: self.n_mean], filtered[0], *paths), scale
+        return ArchFilter(column, replace(parts, x=mean_x, process=process, first=0))
 
 
 class ArchGuide(SearchGuide):

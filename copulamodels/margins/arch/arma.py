@@ -1,7 +1,8 @@
 """The ARMA mean, which arch lacks, and the region in which it is stationary and invertible."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from arch.univariate import MAMean
@@ -11,10 +12,11 @@ from copulamodels.common.aliases import Array
 from copulamodels.common.messages import Note
 from copulamodels.core.chart import Transform
 from copulamodels.core.parameter import Parameter, Role
-from copulamodels.core.regimes import select
+from copulamodels.core.regimes import Piecewise, segments
 from copulamodels.core.region import Region
 from copulamodels.exceptions import DynamicsWarning, InferenceWarning
-from copulamodels.margins.arch.means import LinearMean, MeanSpec, unwind
+from copulamodels.margins.arch.means import LinearMean, MeanSpec
+from copulamodels.margins.stepping import RESIDUAL, Lag
 
 # The gap that a search keeps from a unit root.
 _GAP = 1e-8
@@ -32,6 +34,18 @@ _CANCELLING = Note(
     "matter, use a mean with one AR lag and one MA lag fewer.",
     InferenceWarning,
 )
+
+
+def _unwind(polynomial_of: Callable[[Array], Array], params: Any, drive: Array) -> Array:
+    """``drive`` through the inverse of a lag polynomial that may change between regimes."""
+    if not isinstance(params, Piecewise):
+        return signal.lfilter([1.0], polynomial_of(params), drive)
+    out = np.empty(drive.size)
+    for values, dates in segments(params, drive.size):
+        polynomial = polynomial_of(values)
+        state = signal.lfiltic([1.0], polynomial, out[: dates.start][::-1][: polynomial.size])
+        out[dates] = signal.lfilter([1.0], polynomial, drive[dates], zi=state)[0]
+    return out
 
 
 class _LagPolynomial:
@@ -131,7 +145,7 @@ class ArmaMean(LinearMean):
         )
 
     def residuals(self, params: Array) -> Array:
-        return unwind(self._ma, params, super().residuals(params))
+        return _unwind(self._ma, params, super().residuals(params))
 
     def slopes(self, params: Array, residuals: Array) -> Array:
         lagged = np.zeros((self._ma.lags.size, residuals.size))
@@ -139,17 +153,11 @@ class ArmaMean(LinearMean):
             row[lag:] = residuals[:-lag]
         return signal.lfilter([-1.0], self._ma(params), np.vstack([self.design.T, lagged]))
 
-    def rebuild(self, params: Array, residuals: Array, variance: Array) -> Array:
-        moving = select(params, lambda values: signal.lfilter(self._ma(values), [1.0], residuals))
-        return super().rebuild(params, moving, variance)
-
-    def _other_terms(self, params: Array, past: Array, residuals: Array, variance: Array) -> Array:
-        out, order = np.zeros(residuals.shape), self._ma.order
-        earlier = np.tile(past[past.size - order :, None], residuals.shape[1])
-        series = np.vstack([earlier, residuals])
-        for lag, theta in zip(self._ma.lags, params[self._ma.positions], strict=True):
-            out += theta * series[order - lag : -lag]
-        return out
+    def lags(self, table: Array, name: str) -> dict[Lag, Array]:
+        each = zip(self._ma.lags.tolist(), self._ma.positions, strict=True)
+        return super().lags(table, name) | {
+            Lag(name, RESIDUAL, lag): table[:, i] for lag, i in each
+        }
 
     def _closest_roots(self, params: Array) -> tuple[float, int, int]:
         """The share of the variance that the closest AR and MA roots explain, and their places.

@@ -1,22 +1,21 @@
 """arch's mean models as filters from a series to its residuals, and back."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from arch.univariate import ARX, HARX
-from scipy import signal
 
 from copulamodels.common.aliases import Array
 from copulamodels.common.messages import Note
 from copulamodels.core.chart import Transform, scaled
 from copulamodels.core.parameter import Parameter, Role
-from copulamodels.core.regimes import Piecewise, segments, select
+from copulamodels.core.regimes import Piecewise, select
 from copulamodels.core.region import Region
 from copulamodels.margins.arch.internals import in_mean_filter
 from copulamodels.margins.arch.regressors import redundant
 from copulamodels.margins.arch.volatility import Volatility
+from copulamodels.margins.stepping import PREMIUM, VALUE, Lag
 
 
 @dataclass(frozen=True)
@@ -40,18 +39,6 @@ class MeanSpec:
         return int(np.max(self.lags))
 
 
-def unwind(polynomial_of: Callable[[Array], Array], params: Any, drive: Array) -> Array:
-    """``drive`` through the inverse of a lag polynomial that may change between regimes."""
-    if not isinstance(params, Piecewise):
-        return signal.lfilter([1.0], polynomial_of(params), drive)
-    out = np.empty(drive.size)
-    for values, dates in segments(params, drive.size):
-        polynomial = polynomial_of(values)
-        state = signal.lfiltic([1.0], polynomial, out[: dates.start][::-1][: polynomial.size])
-        out[dates] = signal.lfilter([1.0], polynomial, drive[dates], zi=state)[0]
-    return out
-
-
 def _spans(spec: MeanSpec, lags: Any) -> list[tuple[int, int]]:
     """For each term of an AR or HAR mean, ``(a, b)``: it averages the lags ``a + 1`` to ``b``."""
     lags = np.asarray(lags)
@@ -64,10 +51,13 @@ def _spans(spec: MeanSpec, lags: Any) -> list[tuple[int, int]]:
 class LinearMean:
     """A constant, own lags and regressors."""
 
+    # The power of the volatility in any risk premium, with zero for the log.
+    premium_power = np.nan
+
     def __init__(
         self, spec: MeanSpec, y: Array, x: Array, x_names: list[str], hold_back: int
     ) -> None:
-        self._spec, self._history, self._y = spec, y[:hold_back], y[hold_back:]
+        self._spec, self._y = spec, y[hold_back:]
         self._spans: list[tuple[int, int]] = []
         symbols, lagged = ["mu"] * spec.constant, np.empty((y.size, 0))
         if spec.longest_lag:
@@ -136,37 +126,18 @@ class LinearMean:
         residuals = self.residuals(params)
         return residuals, vol.variance(vol_params, residuals)
 
-    def rebuild(self, params: Array, residuals: Array, variance: Array) -> Array:
-        """The whole series with these residuals, from the same first values and regressors."""
-        # The model is linear, so the change in the series is the filtered change in the residuals.
-        change = unwind(self._polynomial, params, residuals - LinearMean.residuals(self, params))
-        return np.concatenate([self._history, self._y + change])
+    def level(self, params: Array, x: Array) -> Array:
+        """The constant and the regressors' part of the mean, for each row of ``x``."""
+        width = self.design.shape[1]
+        return params[: int(self._spec.constant)].sum() + x @ params[width - x.shape[1] : width]
 
-    def ahead(
-        self, params: Array, past: Array, residuals: Array, variance: Array, x: Array
-    ) -> Array:
-        """The conditional mean along paths of ``residuals``, after the ``past`` ones."""
-        width, slopes = self.design.shape[1], -self._polynomial(params)
-        level = params[: int(self._spec.constant)].sum() + x @ params[width - x.shape[1] : width]
-        mean = level[:, None] + self._other_terms(params, past, residuals, variance)
-        series: list[Any] = list(np.append(self._history, self._y)[1 - slopes.size :])
-        for row, residual in zip(mean, residuals, strict=True):
-            for lag in np.flatnonzero(slopes)[1:]:
-                row += slopes[lag] * series[-lag]
-            series.append(row + residual)
-        return mean
-
-    def _other_terms(self, params: Array, past: Array, residuals: Array, variance: Array) -> Array:
-        """What a subclass adds to the mean along the paths of :meth:`ahead`."""
-        return np.zeros(variance.shape)
-
-    def _polynomial(self, params: Array) -> Array:
-        polynomial = np.append(1.0, np.zeros(max(self._spec.longest_lag, 1)))
-        for (start, stop), phi in zip(
-            self._spans, params[int(self._spec.constant) :], strict=False
-        ):
-            polynomial[start + 1 : stop + 1] -= phi / (stop - start)
-        return polynomial
+    def lags(self, table: Array, name: str) -> dict[Lag, Array]:
+        """The other terms of the series ``name``, with a coefficient by row of ``table``."""
+        out: dict[Lag, Array] = {}
+        for position, (start, stop) in enumerate(self._spans, start=self._spec.constant):
+            for lag in (Lag(name, VALUE, lag + 1) for lag in range(start, stop)):
+                out[lag] = out.get(lag, 0.0) + table[:, position] / (stop - start)
+        return out
 
 
 class InMean(LinearMean):
@@ -177,13 +148,15 @@ class InMean(LinearMean):
     ) -> None:
         super().__init__(spec, y, x, x_names, hold_back)
         self.parameters.append(Parameter("kappa", role=Role.MEAN))
-        self._power = float({"log": 0.0, "vol": 1.0, "var": 2.0}.get(str(spec.form), spec.form))
+        self.premium_power = float(
+            {"log": 0.0, "vol": 1.0, "var": 2.0}.get(str(spec.form), spec.form)
+        )
 
     def start(self) -> Array:
         return np.append(super().start(), 0.0)
 
     def coordinates(self, unit: float) -> tuple[list[Transform | None], Region]:
-        transforms = [*super().coordinates(unit)[0], scaled(unit ** (1.0 - self._power))]
+        transforms = [*super().coordinates(unit)[0], scaled(unit ** (1.0 - self.premium_power))]
         return transforms, Region.box([(-np.inf, np.inf)] * len(transforms))
 
     def filter(self, params: Array, vol_params: Array, vol: Volatility) -> tuple[Array, Array]:
@@ -197,20 +170,17 @@ class InMean(LinearMean):
             (params, vol_params),
             vol.backcast,
             vol.bounds,
-            self._power,
+            self.premium_power,
         )
 
-    def rebuild(self, params: Array, residuals: Array, variance: Array) -> Array:
-        return super().rebuild(params, residuals + self._premium(params, variance), variance)
+    def lags(self, table: Array, name: str) -> dict[Lag, Array]:
+        return super().lags(table, name) | {Lag(name, PREMIUM, 0): table[:, -1]}
 
     def slopes(self, params: Array, residuals: Array) -> None:
         return None
 
-    def _other_terms(self, params: Array, past: Array, residuals: Array, variance: Array) -> Array:
-        return self._premium(params, variance)
-
     def _premium(self, params: Array, variance: Array) -> Array:
-        term = variance ** (self._power / 2) if self._power else np.log(variance)
+        term = variance ** (self.premium_power / 2) if self.premium_power else np.log(variance)
         return select(params[-1:], lambda kappa: kappa * term)
 
     def _settle(self, params: Array, vol_params: Array, vol: Volatility) -> tuple[Array, Array]:

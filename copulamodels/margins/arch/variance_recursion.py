@@ -5,74 +5,80 @@ the parameters stay the same.
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from arch import univariate as uv
 
 from copulamodels.common.aliases import Array
 from copulamodels.exceptions import DataError
-from copulamodels.numerics.compiled import compiled
+from copulamodels.numerics.compiled import compiled_with
 
 _THRESHOLD, _POWER, _SHIFTED, _LOG = range(4)
 
 
-@compiled
-def _recursion(
-    kind: int,
-    table: Array,
-    orders: tuple[int, int, int],
-    shocks: Array,
-    out: Array,
-    first: int,
-    backcast: float,
-    standardized: bool,
-) -> None:
-    """Fill ``out`` with the variance of each row of ``shocks``, from the date ``first`` on.
+class VarianceEquation(NamedTuple):
+    """``form`` is the kind of recursion and its orders p, o and q. Each date's row of ``table`` has
+    its power, omega, alphas, asymmetries and betas. ``backcast`` stands for what came before."""
 
-    Each row of ``table`` is that date's omega, alphas, asymmetries, betas and power. If the
-    shocks from ``first`` on come ``standardized``, they are scaled in place.
-    """
-    p, o, q = orders
-    for path in range(len(shocks)):
-        e, variance = shocks[path], out[path]
-        for t in range(first, e.size):
-            row = table[t]
-            power, total = row[-1], row[0]
-            early = backcast ** (power / 2) if kind == _POWER else backcast
-            for j in range(max(p, o)):
-                alpha, gamma = row[1 + j] if j < p else 0.0, row[1 + p + j] if j < o else 0.0
-                if j >= t:
-                    if kind == _THRESHOLD:
-                        total += (alpha + 0.5 * gamma) * early
-                    elif kind != _LOG:
-                        total += alpha * early * (1.0 + gamma * gamma * (kind == _SHIFTED))
-                    continue
-                shock = e[t - 1 - j]
-                if kind == _THRESHOLD:
-                    size = shock * shock if power == 2.0 else abs(shock) ** power
-                    total += (alpha + gamma * (shock < 0)) * size
-                elif kind == _POWER:
-                    total += alpha * (abs(shock) - gamma * shock) ** power
-                elif kind == _SHIFTED:
-                    total += alpha * (shock - gamma * np.sqrt(variance[t - 1 - j])) ** 2
-                else:
-                    shock /= np.sqrt(variance[t - 1 - j])
-                    total += alpha * (abs(shock) - np.sqrt(2 / np.pi)) + gamma * shock
-            for j in range(q):
-                past = early
-                if j < t:
-                    past = variance[t - 1 - j]
-                    if kind == _LOG:
-                        past = np.log(past)
-                    elif power != 2.0:
-                        past **= power / 2
-                total += row[1 + p + o + j] * past
+    form: tuple[int, int, int, int]
+    table: Array
+    backcast: float
+
+
+def next_variance(
+    form: tuple[int, int, int, int],
+    table: Array,
+    row: int,
+    residuals: Array,
+    variances: Array,
+    series: int,
+    at: int,
+    known: int,
+    backcast: float,
+) -> float:
+    """The variance of a ``series`` at the position ``at``, after so many ``known`` dates."""
+    (kind, p, o, q), power, total = form, table[row, 0], table[row, 1]
+    early = backcast ** (power / 2) if kind == _POWER else backcast
+    for j in range(max(p, o)):
+        alpha, gamma = table[row, 2 + j] if j < p else 0.0, table[row, 2 + p + j] if j < o else 0.0
+        if j >= known:
+            if kind == _THRESHOLD:
+                total += (alpha + 0.5 * gamma) * early
+            elif kind != _LOG:
+                total += alpha * early * (1.0 + gamma * gamma * (kind == _SHIFTED))
+            continue
+        shock = residuals[series, at - 1 - j]
+        if kind == _THRESHOLD:
+            size = shock * shock if power == 2.0 else abs(shock) ** power
+            total += (alpha + gamma * (shock < 0)) * size
+        elif kind == _POWER:
+            total += alpha * (abs(shock) - gamma * shock) ** power
+        elif kind == _SHIFTED:
+            total += alpha * (shock - gamma * np.sqrt(variances[series, at - 1 - j])) ** 2
+        else:
+            shock /= np.sqrt(variances[series, at - 1 - j])
+            total += alpha * (abs(shock) - np.sqrt(2 / np.pi)) + gamma * shock
+    for j in range(q):
+        past = early
+        if j < known:
+            past = variances[series, at - 1 - j]
             if kind == _LOG:
-                total = np.exp(total)
-            variance[t] = total if power == 2.0 else total ** (2 / power)
-            if standardized:
-                e[t] *= np.sqrt(variance[t])
+                past = np.log(past)
+            elif power != 2.0:
+                past **= power / 2
+        total += table[row, 2 + p + o + j] * past
+    if kind == _LOG:
+        total = np.exp(total)
+    return total if power == 2.0 else total ** (2 / power)
+
+
+@compiled_with(next_variance)
+def _filter(
+    form: tuple[int, int, int, int], table: Array, backcast: float, residuals: Array, out: Array
+) -> None:
+    for t in range(len(table)):
+        out[0, t] = next_variance(form, table, t, residuals, out, 0, t, t, backcast)
 
 
 def _with_power(table: Array, power: float) -> Array:
@@ -93,7 +99,7 @@ def _ewma(process: Any, table: Array) -> Array:
     return _with_power(np.column_stack([0.0 * table, 1.0 - table, table]), 2.0)
 
 
-# Each process's recursion, and its parameters as the rows that the recursion reads.
+# Each process's recursion, and its parameters as rows that end in the power.
 _FORMS: dict[type, tuple[int, Callable[[Any, Array], Array]]] = {
     uv.GARCH: (_THRESHOLD, lambda process, table: _with_power(table, process.power)),
     uv.ARCH: (_THRESHOLD, lambda _, table: _with_power(table, 2.0)),
@@ -112,8 +118,10 @@ def runs_by_date(process: Any) -> bool:
     return type(process) in _FORMS or isinstance(process, VarianceRegressors)
 
 
-def _form(process: Any, table: Array, x: Array | None) -> tuple[int, Array, tuple[int, int, int]]:
-    """The first arguments of the recursion, from each date's parameters and regressors."""
+def variance_equation(
+    process: Any, table: Array, backcast: float, x: Array | None = None
+) -> VarianceEquation:
+    """From each date's row of parameters. Any regressors are ``x``, or else the process's own."""
     if isinstance(process, VarianceRegressors):
         size = process.base.num_params
         x = process.x[process.start : process.stop] if x is None else x
@@ -124,32 +132,15 @@ def _form(process: Any, table: Array, x: Array | None) -> tuple[int, Array, tupl
     p, o, q = (int(getattr(process, name, 0)) for name in ("p", "o", "q"))
     if isinstance(process, uv.EWMAVariance):
         p, q = 1, 1
-    return kind, np.array(rows(process, table), order="C"), (p, o, q)
+    table = np.ascontiguousarray(np.roll(rows(process, table), 1, axis=1))
+    return VarianceEquation((kind, p, o, q), table, float(backcast))
 
 
-def variance_by_date(
-    process: Any, table: Array, shocks: Array, backcast: float, standardized: bool = False
-) -> Array:
-    """The variance when each date has its own row of parameters.
-
-    The ``shocks`` are the residuals, or if ``standardized`` the innovations.
-    """
-    out, form = np.empty((1, shocks.size)), _form(process, table, None)
-    _recursion(*form, np.array([shocks]), out, 0, float(backcast), standardized)
+def variance_by_date(process: Any, table: Array, residuals: Array, backcast: float) -> Array:
+    """The variance when each date has its own row of parameters."""
+    out = np.empty((1, residuals.size))
+    _filter(*variance_equation(process, table, backcast), np.array([residuals]), out)
     return out[0]
-
-
-def variance_ahead(
-    process: Any, params: Array, x: Array, residuals: Array, variance: Array, innovations: Array
-) -> Array:
-    """The variance along paths of ``innovations``, of shape ``(h, n)``, after the sample."""
-    kind, table, orders = _form(process, np.tile(params, (len(x), 1)), x)
-    past = max(*orders, 1)
-    shocks, out = np.empty((2, innovations.shape[1], past + len(x)))
-    shocks[:, :past], shocks[:, past:] = residuals[-past:], innovations.T
-    out[:, :past] = variance[-past:]
-    _recursion(kind, np.pad(table, ((past, 0), (0, 0))), orders, shocks, out, past, 1.0, True)
-    return np.ascontiguousarray(out[:, past:].T)
 
 
 def check_regressors_fit(process: Any) -> None:

@@ -23,15 +23,16 @@ from copulamodels.common.aliases import Array
 from copulamodels.common.messages import Note
 from copulamodels.core.chart import Transform, scaled
 from copulamodels.core.parameter import Parameter, Role
-from copulamodels.core.regimes import Piecewise, select
+from copulamodels.core.regimes import Piecewise, by_regime, select
 from copulamodels.core.region import Region
 from copulamodels.exceptions import DynamicsWarning
 from copulamodels.margins.arch import variance_inverse, variance_slopes
 from copulamodels.margins.arch.variance_recursion import (
+    VarianceEquation,
     VarianceRegressors,
     runs_by_date,
-    variance_ahead,
     variance_by_date,
+    variance_equation,
 )
 
 # Pairs of a reaction and a persistence, which between them lie near each usual maximum.
@@ -173,16 +174,17 @@ class Volatility:
             return None
         return formula(self.process, params, self.backcast, residuals, variance, residual_slopes)
 
-    def generated(self, params: Array | Piecewise, innovations: Array) -> Array:
-        """The variance of the series whose residuals are ``sqrt(variance) * innovations``."""
+    def equation(self, params: Array | Piecewise, innovations: Array) -> VarianceEquation | Array:
+        """The equation on the sample's dates. For a process without one, the variance itself of the
+        series whose residuals are ``sqrt(variance) * innovations``."""
+        if runs_by_date(self.process):
+            by_date = by_regime(params, innovations.size)
+            return variance_equation(self.process, by_date.table[by_date.which], self.backcast)
+        with np.errstate(all="ignore"):
+            return self._generated(params, innovations)[:, None]
+
+    def _generated(self, params: Array | Piecewise, innovations: Array) -> Array:
         process, unit = self.process, float(self._residuals.std())
-        if runs_by_date(process):
-            table = (
-                params.table[params.which]
-                if isinstance(params, Piecewise)
-                else np.broadcast_to(params, (innovations.size, params.size))
-            )
-            return variance_by_date(process, table, innovations, self.backcast, standardized=True)
         if isinstance(params, Piecewise) or type(process) not in variance_inverse.POWERS:
             return variance_inverse.by_repetition(partial(self.variance, params), innovations, unit)
         unbounded = copy.copy(self)
@@ -200,12 +202,12 @@ class Volatility:
         other.bounds = np.vstack([self.bounds, np.tile(widest, (size - len(self.bounds), 1))])
         return other
 
-    def ahead(
-        self, params: Array, residuals: Array, variance: Array, innovations: Array, x: Array
-    ) -> Array:
-        """The variance along paths of ``innovations``, of shape ``(h, n)``, after the sample."""
+    def equation_ahead(
+        self, params: Array, residuals: Array, innovations: Array, x: Array
+    ) -> VarianceEquation | Array:
+        """:meth:`equation` along paths of ``innovations``, ``(h, n)``, after the sample."""
         if runs_by_date(self.process):
-            return variance_ahead(self.process, params, x, residuals, variance, innovations)
+            return variance_equation(self.process, np.tile(params, (len(x), 1)), self.backcast, x)
         horizon, n = innovations.shape
         found = self.process.forecast(
             params,

@@ -56,7 +56,7 @@ def _cells(fitted: FittedModel, positions: Sequence[int]) -> list[tuple[str, str
 
 
 def _of_margins(fitted: FittedModel) -> list[Note]:
-    return findings.doubtful_margins(fitted.likelihood, fitted.x)
+    return findings.of_margins(fitted.likelihood, fitted.x)
 
 
 def _of_copula(fitted: FittedModel) -> list[Note]:

@@ -8,10 +8,9 @@ from scipy import stats
 from copulamodels.common.aliases import Array
 from copulamodels.common.messages import Note
 from copulamodels.data.checks import MIN_DATES
+from copulamodels.dynamics.switching import SwitchingFilter
 from copulamodels.exceptions import DynamicsWarning
-from copulamodels.likelihood.copula_stage import CopulaPart, GivenPoints
-from copulamodels.likelihood.joint import Likelihood
-from copulamodels.likelihood.switching_stage import SwitchingStage
+from copulamodels.likelihood.copula_stage import CopulaPart, CopulaStage, GivenPoints
 from copulamodels.optimize.maximize import approach, move_inside
 
 # A regime is nearly empty with under ``MIN_DATES`` expected dates, or under this share of them.
@@ -23,42 +22,25 @@ _APART = 4.0
 _ADVICE = "Its estimates and standard errors are not reliable. Use fewer regimes."
 
 
-def _gain_over_constant(
-    likelihood: Likelihood, x: Array, stage: SwitchingStage
-) -> tuple[float, int]:
+def _gain_over_constant(stage: CopulaStage, run: SwitchingFilter) -> tuple[float, int]:
     """The gain over the best constant copula of any regime, and the parameters that it takes."""
-    tops = []
+    tops, points = [], run.inputs.points
+    columns = [str(j) for j in range(points.k)]  # the names do not matter here
     for family in dict.fromkeys(stage.part.regime_families):
-        constant = CopulaPart.of(family, likelihood.structure.columns).stage(
-            {}, stage.rows, stage.terms
-        )
-        objective = GivenPoints(constant, likelihood.points(x))
-        start = move_inside(constant.starts(objective.points)[0], constant.region)
+        constant = CopulaPart.of(family, columns).stage({}, stage.rows, stage.terms)
+        start = move_inside(constant.starts(points)[0], constant.region)
         if start is not None:
-            tops.append((approach(objective, start, constant.region, 100).value, start.size))
+            top, _ = approach(GivenPoints(constant, points).evaluate(start), constant.region, 100)
+            tops.append((top.value, start.size))
     level, size = max(tops)
-    return likelihood.copula_terms(x).logpdf.sum() - level, max(stage.region.size - size, 1)
+    return run.logpdf.sum() - level, max(stage.region.size - size, 1)
 
 
-def keeps_its_regimes(likelihood: Likelihood, x: Array) -> bool:
-    """Whether every regime recurs and differs from the others, and all have their usual labels."""
-    stage, copula_x = likelihood.copula, x[likelihood.copula_slice]
-    if not isinstance(stage, SwitchingStage):
-        return True
-    trace = stage.filter(copula_x, likelihood.points(x))
-    are_apart = len(np.unique(trace.regime_logpdf.round(6), axis=0)) == stage.part.k_regimes
-    recur = trace.predicted[:, 0].min() > 1e-9 and trace.transition.diagonal().max() < 1.0
-    return are_apart and recur and stage.is_in_order(copula_x)
-
-
-def doubtful_regimes(likelihood: Likelihood, x: Array) -> list[Note]:
+def doubtful_regimes(stage: CopulaStage, run: SwitchingFilter, x: Array) -> list[Note]:
     """A warning for regimes that are nearly empty, have collapsed, coincide or add nothing."""
-    stage, copula_x, texts = likelihood.copula, x[likelihood.copula_slice], []
-    if not isinstance(stage, SwitchingStage):
-        return []
-    trace, taus = stage.filter(copula_x, likelihood.points(x)), stage.taus(copula_x)
+    taus, texts = run.taus, []
     n, gaps = stage.rows.size, 1.0 - np.abs(taus)
-    for regime, dates in enumerate(trace.smoothed.sum(axis=1)):
+    for regime, dates in enumerate(run.smoothed.sum(axis=1)):
         if dates < max(MIN_DATES, _LEAST_SHARE * n):
             texts.append(
                 f"Regime {regime + 1} is nearly empty: it has about {dates:.0f} of the {n} dates. "
@@ -72,18 +54,18 @@ def doubtful_regimes(likelihood: Likelihood, x: Array) -> list[Note]:
             )
     for a, b in itertools.combinations(range(taus.size), 2):
         with np.errstate(invalid="ignore"):
-            distance = np.square(trace.regime_logpdf[a] - trace.regime_logpdf[b]).sum()
+            distance = np.square(run.regime_logpdf[a] - run.regime_logpdf[b]).sum()
         if distance < _APART:
             texts.append(
                 f"Regimes {a + 1} and {b + 1} have collapsed into one: the data cannot tell their "
                 "copulas apart, so their probabilities mean nothing. Use fewer regimes."
             )
-    if not stage.is_in_order(copula_x):
+    if not stage.is_in_order(x):
         texts.append(
             "The regimes are not in rising order of Kendall's tau, so a held value belongs to "
             "another regime than in the free fit. The search met no maximum in the usual order."
         )
-    gain, extra = _gain_over_constant(likelihood, x, stage)
+    gain, extra = _gain_over_constant(stage, run)
     if not texts and 2.0 * gain < stats.chi2.isf(0.05, extra):
         texts.append(
             f"The regimes raise the log-likelihood by only {gain:.2f} over a constant copula, so "

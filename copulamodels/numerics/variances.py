@@ -1,0 +1,28 @@
+"""Variances from scores, and by the delta method."""
+
+import numpy as np
+
+from copulamodels.common.aliases import Array
+
+
+def inverse_outer(scores: Array) -> Array:
+    """The inverse of the scores' outer product, without the directions that move no term."""
+    scores = np.nan_to_num(scores, posinf=0.0, neginf=0.0)
+    sizes = np.linalg.norm(scores, axis=1)
+    sizes = np.where(sizes > 1e-10 * sizes.max(initial=0.0), sizes, np.inf)  # the rest is rounding
+    unit = scores / sizes[:, None]
+    return np.linalg.pinv(unit @ unit.T, 1e-12, hermitian=True) / sizes / sizes[:, None]
+
+
+def delta_variances(slopes: Array, coordinates: Array, cov: Array) -> Array:
+    """The variances of quantities with these ``slopes`` in ``coordinates``, along the last axis.
+
+    A coordinate that is held, or has no variance in ``cov``, counts as known.
+    """
+    if not cov.size:
+        return np.zeros(slopes.shape[:-1])
+    slopes = slopes * (coordinates >= 0)
+    blocks = np.nan_to_num(cov[coordinates[..., :, None], coordinates[..., None, :]])
+    return np.maximum(
+        (slopes[..., :, None] * blocks * slopes[..., None, :]).sum(axis=(-2, -1)), 0.0
+    )
