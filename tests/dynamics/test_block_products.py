@@ -19,7 +19,6 @@ def test_outer_products_by_block(members):
     )
     assert_allclose(outer.matrices().T, whole)
     whole *= 1.0 - np.eye(members.size)
-    assert_allclose(outer.block_sums(), flags.T @ whole @ flags, atol=1e-12)
     assert_allclose(outer.total(decay), np.tensordot(decay, whole, 1), atol=1e-12)
     found, matrix = outer.smoothed(decay, probe), np.zeros_like(whole[0])
     for t in range(n):

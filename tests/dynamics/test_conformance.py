@@ -64,6 +64,14 @@ CASES = {
     "gas-clayton": (f.Clayton(rotation=180), GAS(), PAIR, [0.0, 0.1, 0.9], None),
     "gas-tails": (f.JoeClayton(), GAS(), PAIR, [-0.05, 0.1, 0.9, -0.1, 0.2, 0.8], None),
     "gas-loadings": (FACTORS, GAS(), SIX, [0.03, 0.9, 0.02, 0.8, 7, 9], {75: ["copula.nu"]}),
+    "gas-one-loading": (f.Gaussian(corr="factor"), GAS(), FOUR, [0.01, 0.9], None),
+    "dcc-asymmetric-shrunken": (
+        T,
+        DCC(True, target="shrinkage"),
+        RAGGED,
+        [0.03, 0.8, 0.05, 6],
+        None,
+    ),
     "dcc-breaks": (T, DCC(), FOUR, [0.05, 0.9, 6, 0.7, 9], BETA_AND_NU),
     "dcc-asymmetric": (T, DCC(True), RAGGED, [0.03, 0.85, 0.08, 6], None),
     "dcc-asymmetric-gaussian": (f.Gaussian(), DCC(True), FOUR, [0.03, 0.85, 0.08], None),
@@ -80,7 +88,7 @@ CASES = {
     "switching": (f.Gumbel(), MarkovSwitching(), PAIR, [0.9, 0.8, 1.2, 2.5], None),
     "ewma": (T, EWMA(), PAIR, [0.93, 6, 0.97], {75: ["copula.ewma.beta"]}),
 }
-BY_PAIRS = ["dcc-breaks", "dcc-asymmetric", "dcc-shrunken"]
+BY_PAIRS = ["dcc-breaks", "dcc-asymmetric", "dcc-corrected", "dcc-shrunken"]
 every_case = pytest.mark.parametrize("name", CASES)
 with_pairs_too = pytest.mark.parametrize(
     "name, pairs", [(name, None) for name in CASES] + [(name, "all") for name in BY_PAIRS]

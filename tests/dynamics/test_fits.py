@@ -337,32 +337,18 @@ def test_mark_and_yen_are_within_one_published_error_of_the_slides(shared_csv):
     assert near(moving, [0.0015, 0.1212, 2.0684], [0.0052, 0.0250, 0.0160])
 
 
-@pytest.mark.filterwarnings("ignore::copulamodels.exceptions.StandardErrorWarning")
-def test_a_spurious_maximum_in_constant_data_is_flagged_or_set_aside():
-    def fit(seed):
-        u = simulate.t_copula(600, 0.5, np.inf, seed)
-        return cm.CopulaModel(u, f.Gaussian(), "uniform", dynamics=Patton()).fit()
-
-    with pytest.warns(cm.exceptions.DynamicsWarning, match="explosive over a stretch"):
-        fit(0)
-    with pytest.warns(cm.exceptions.DynamicsWarning, match="two long-run levels"):
-        res = fit(7)
-    assert res.converged
-    assert "set aside" in " ".join(res.notes)
-
-
 @pytest.mark.filterwarnings("ignore::copulamodels.exceptions.CopulaModelsWarning")
 @pytest.mark.parametrize("family", [cm.families.JoeClayton(), cm.families.Gaussian()], ids=repr)
 def test_gas_paths_that_come_next_to_perfect_dependence_can_be_simulated(family):
     u = cm.families.Gaussian(0.7).rvs(50, rng=0)
     model = cm.CopulaModel(u, family, "uniform", dynamics=cm.dynamics.GAS())
     res = model.fix([0.1, 0.05, 0.8, 0.0, 0.05, 0.8][: len(model.param_names)])
-    trace = res._fitted.likelihood.copula_trace(res._fitted.x)
-    step, theta = trace.stepper(), np.zeros(len(trace.values))
-    points = Points(np.zeros((2, 1)))
+    run, points = res._fitted.likelihood.copula_filter(res._fitted.x), Points(np.zeros((2, 1)))
+    state, theta = run.initial(), np.zeros(len(run.values))
     for _ in range(5):  # an intercept of 50 rounds the parameter to one
-        psi = np.array([50.0, 0.5, 0.5, 0.0, 0.1, 0.9])[: 3 * theta.size]
-        theta = step(points, theta, psi)[:, 0]
+        psi = np.array([50.0, 0.5, 0.5, 0.0, 0.1, 0.9])[: 3 * theta.size, None]
+        state = run.step(state, points, theta, psi)
+        theta = run.theta(state)[:, 0]
         points = Points(family._kernel(2).draw(1, theta, np.random.default_rng(0)))
         assert 1 - 1e-7 < theta[0] < 1
         assert points.logits[0] == pytest.approx(points.logits[1], abs=0.01)

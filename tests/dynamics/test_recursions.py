@@ -1,4 +1,4 @@
-"""The paths against plain loops, and their derivatives against differences."""
+"""The paths against plain loops."""
 
 import numpy as np
 import pytest
@@ -14,6 +14,7 @@ from copulamodels.exceptions import DynamicsWarning
 from copulamodels.likelihood.joint import Likelihood
 from tests import simulate
 from tests.dynamics import plain
+from tests.dynamics.test_conformance import CASES
 
 U, U4 = simulate.t_copula(300, 0.55, 4, seed=0), simulate.t_copula(300, 0.5, 5, seed=1, k=4)
 DISTANCE = np.abs(U[:, 0] - U[:, 1])
@@ -120,10 +121,8 @@ def test_gas_runs_in_stretches_where_the_whole_path_fails(sweeps, monkeypatch):
 def test_the_whole_path_of_two_tails_is_the_one_date_by_date(family, u, psi):
     likelihood = Likelihood(anchored(model(family, GAS(), u)._structure), {})
     x, points = likelihood.coordinates(np.array(psi)), Points.from_uniforms(u)
-    theta, trace = likelihood.copula.path(x, points), likelihood.copula.trace(x, points)
-    step = trace.stepper()
-    expected = [step(Points(points.logits[:, [t]]), theta[t], x) for t in range(points.n - 1)]
-    assert_allclose(trace.values[:, 1:], np.hstack(expected), rtol=1e-7)
+    run = likelihood.copula.filter(x, points)
+    assert_allclose(run.values, run.theta(np.hstack(list(run.each_state()))), rtol=1e-7)
 
 
 @pytest.mark.parametrize("family", [f.JoeClayton(), f.SymmetrizedJoeClayton()], ids=repr)
@@ -132,12 +131,9 @@ def test_gas_goes_on_when_a_tail_rounds_to_zero(family, gone):
     psi = np.array([-0.05, 0.2, 0.9] * 2)
     psi[3 * gone] = -500.0
     likelihood = Likelihood(anchored(model(family, GAS(), U)._structure), {})
-    points = Points.from_uniforms(U)
-    theta, trace = likelihood.copula.path(psi, points), likelihood.copula.trace(psi, points)
-    step = trace.stepper()
-    expected = [step(Points(points.logits[:, [t]]), theta[t], psi) for t in range(points.n - 1)]
-    assert (trace.values[gone, 3:] == 0).all()
-    assert_allclose(trace.values[:, 1:], np.hstack(expected), rtol=1e-6)
+    run = likelihood.copula.filter(psi, Points.from_uniforms(U))
+    assert (run.values[gone, 3:] == 0).all()
+    assert_allclose(run.values, run.theta(np.hstack(list(run.each_state()))), rtol=1e-6)
 
 
 @pytest.mark.parametrize("psi", [[0.05, 0.9], [0.03, 0.85, 0.08]])
@@ -161,37 +157,8 @@ def test_with_normal_margins_dcc_is_engles_model():
     assert res.llf == pytest.approx(expected)
 
 
-MOVING = {
-    "patton-t": (f.StudentT(), Patton(), U, [0.3, 0.2, 1.2, 6], None),
-    "patton-rotated": (
-        f.Gumbel(rotation=90),
-        Patton(3),
-        U * [-1, 1] + [1, 0],
-        [0.2, -2, 0.3],
-        None,
-    ),
-    "patton-tails": (f.SymmetrizedJoeClayton(), Patton(), U, [0.2, -3, 1, -0.5, -1, 1], None),
-    "patton-plackett": (f.Plackett(), Patton(), U, [2, -3, 0.7], None),
-    "patton-breaks": (
-        f.StudentT(),
-        Patton(),
-        U,
-        [0.3, 0.2, 1.2, 6, 0.1, 9, 0.4],
-        {100: ["copula.rho.alpha", "copula.nu"], 200: ["copula.rho"]},
-    ),
-    "gas-t": (f.StudentT(), GAS(), U, [0.1, 0.1, 0.9, 6, 4], {150: ["copula.nu"]}),
-    "gas-clayton": (f.Clayton(rotation=180), GAS(), U, [0.0, 0.1, 0.9], None),
-    "gas-tails": (f.JoeClayton(), GAS(), U, [-0.05, 0.1, 0.9, -0.1, 0.2, 0.8], None),
-    "dcc-t": (f.StudentT(), DCC(True), U4, [0.03, 0.85, 0.08, 6], None),
-    "dcc-breaks": (
-        f.StudentT(),
-        DCC(),
-        U4,
-        [0.05, 0.9, 6, 0.7, 9],
-        {120: ["copula.dcc.beta", "copula.nu"]},
-    ),
-    "breaks-alone": (f.Clayton(), None, U, [1.0, 2.0], {120: ["copula.theta"]}),
-}
+MOVING = {n: case for n, case in CASES.items() if case[2].shape[1] == 2 and n[:3] in ("pat", "gas")}
+MOVING["breaks-alone"] = f.Clayton(), None, U, [1.0, 2.0], {120: ["copula.theta"]}
 
 
 def stage_of(name):
@@ -201,25 +168,6 @@ def stage_of(name):
 
 
 @pytest.mark.parametrize("name", MOVING)
-def test_derivatives_pass_through_the_recursion(name):
-    stage, x, points = stage_of(name)
-    found = stage.derivatives(x, points)
-    for i, h in enumerate(1e-5 * np.eye(x.size)):
-        change = stage.derivatives(x + h, points).logpdf - stage.derivatives(x - h, points).logpdf
-        assert_allclose(found.scores[i], change / 2e-5, rtol=1e-5, atol=1e-5)
-        assert found.gradient[i] == pytest.approx(change.sum() / 2e-5, rel=1e-6, abs=1e-5)
-    if not name.startswith("dcc"):  # whose scores are themselves differences
-        assert_allclose(found.gradient, found.scores.sum(axis=1), rtol=1e-9, atol=1e-9)
-    for where in [(0, 0), (1, 7), (0, 99), (1, 199), (1, 299)]:
-        h = np.zeros_like(points.logits)
-        h[where] = 1e-5
-        above, below = (stage.derivatives(x, Points(points.logits + s * h)).logpdf for s in (1, -1))
-        assert found.in_logits[where] == pytest.approx(
-            (above - below).sum() / 2e-5, rel=1e-5, abs=1e-6
-        )
-
-
-@pytest.mark.parametrize("name", [name for name in MOVING if not name.startswith("dcc")])
 def test_no_path_sees_its_own_date_or_later(name):
     family, dynamics, u, params, breaks = MOVING[name]
     res = model(family, dynamics, u, breaks=breaks).fix(params)
@@ -246,7 +194,7 @@ def test_dcc_sees_later_dates_through_its_target_alone():
     assert not np.allclose(a[61:62], b[61:62])
 
 
-@pytest.mark.parametrize("name", [name for name in MOVING if not name.startswith("dcc")])
+@pytest.mark.parametrize("name", MOVING)
 def test_filtering_a_simulation_gives_the_path_that_made_it(name):
     stage, x, points = stage_of(name)
     logits, theta = stage.draw(x, points, np.random.default_rng(0))

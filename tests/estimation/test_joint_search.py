@@ -1,4 +1,4 @@
-"""The joint search in short samples, where a margin's own maximum can lead to a lower hill."""
+"""The joint search in short samples, where a margin's own maximum can lead to a lower one."""
 
 import numpy as np
 import pytest
@@ -56,7 +56,7 @@ def test_restarts_are_valid_and_near_the_datas_variance(margin, breaks, unit):
     data = unit * simulate.returns(600, gaps=False).to_numpy()
     model = cm.CopulaModel(data, f.Gaussian(), margin, breaks=breaks)
     stage = Likelihood(anchored(model._structure), {}).margins[0]
-    restarts = stage.restarts(stage.start())
+    restarts = stage.other_persistences(stage.start())
     assert len(restarts) == 3
     for x in restarts:
         assert stage.region.contains(x)

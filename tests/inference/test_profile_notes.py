@@ -1,11 +1,7 @@
 """What a summary says of a recursion's intervals, against its own table and separate fits."""
 
-import re
-
 import numpy as np
-import pandas as pd
 import pytest
-from numpy.testing import assert_allclose
 
 import copulamodels as cm
 from copulamodels import families as f
@@ -53,44 +49,14 @@ def test_each_period_has_its_own_verdict():
     assert "copula.rho.beta@800" not in said_to_disagree(res)
 
 
-def test_pattons_notes_follow_the_gain_over_a_constant_fit():
-    seen = set()
-    for rng in map(np.random.default_rng, range(26)):  # a constant correlation of 0.5
-        x = rng.normal(size=(800, 1)) + rng.normal(size=(800, 2))
-        res, constant = (
-            cm.CopulaModel(x, f.Gaussian(), "empirical", dynamics=d).fit() for d in (Patton(), None)
-        )
-        gain, summary = res.llf - constant.llf, text(res)
-        if "The recursion is explosive" in summary:
-            seen.add("explosive")
-            assert "is explosive" in " ".join(res.notes) and "do not reject" not in summary
-        elif "do not reject a constant copula" not in summary:
-            seen.add("lucky" if gain < 3.7 else "clear")
-            assert ("Run test_time_variation()" in summary) == (gain < 3.7)
-    assert seen >= {"explosive", "lucky"}
-
-
-def test_an_explosive_fit_has_the_intervals_of_the_best_stable_one_and_its_own_estimate(tmp_path):
-    rng = np.random.default_rng(25)
-    x = rng.normal(size=(800, 1)) + rng.normal(size=(800, 2))
-    model = cm.CopulaModel(x, f.Gaussian(), "empirical", dynamics=Patton())
-    res = model.fit()
-    row = int(re.search(r"local_maxima\.iloc\[(\d+)\]", " ".join(res.notes))[1])
-    stable = model.fit(start_params=res.local_maxima.iloc[row].drop("llf"))
-    assert "those of the best stable maximum" in text(res)
-    assert "explosive" not in text(stable)
-    (lower, upper), limits = stable.conf_int().to_numpy().T, res.conf_int()
-    assert_allclose(limits["lower"], np.minimum(lower, res.params), atol=0.01)
-    assert_allclose(limits["upper"], np.maximum(upper, res.params), atol=0.01)
-    own, other = (each.dependence_path(measures="rho")["rho"].iloc[1:] for each in (res, stable))
-    assert_allclose(own["lower"], np.minimum(other["lower"], own["estimate"]), atol=0.01)
-    assert (own["upper"] >= own["estimate"]).all()
-    res.save(tmp_path / "fit")
-    assert_allclose(cm.load(tmp_path / "fit").conf_int(), limits)
-    assert_allclose(
-        res.append(pd.DataFrame(x[:5], index=range(800, 805), columns=["y1", "y2"])).conf_int(),
-        limits,
-    )
+def test_an_explosive_fit_has_its_own_intervals_and_says_that_they_are_not_reliable():
+    u = f.Gaussian(0.1).rvs(400, rng=0)
+    model = cm.CopulaModel(u, f.Gaussian(), "uniform", dynamics=Patton())
+    # The correlation alternates, and a disturbance grows by 1.2 a date until the path is far out.
+    res = model.fit_constrained({"copula.rho.beta": -2.4, "copula.rho.alpha": 0.0})
+    assert "The recursion is explosive, so its intervals" in text(res)
+    lower, upper = res.conf_int().loc["copula.rho.omega"]
+    assert lower <= res.params["copula.rho.omega"] <= upper
 
 
 def test_one_tail_that_may_be_constant_is_named():

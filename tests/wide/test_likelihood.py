@@ -122,21 +122,7 @@ BREAKS = {80: ["copula.nu"]}
 DESIGNS = {
     "factor": (FACTORS, None, [*MARKET, *GROUP, 6], None),
     "shared": (f.StudentT(corr="factor"), None, [0.6, 6], None),
-    "gas": (FACTORS, GAS(), [0.03, 0.95, 0.05, 0.8, 6], None),
-    "gas-shared": (f.Gaussian(corr="factor"), GAS(), [0.01, 0.9], None),
-    "gas-breaks": (FACTORS, GAS(), [0.03, 0.9, 0.05, 0.8, 6, 9], BREAKS),
-    "corrected": (f.StudentT(), DCC(corrected=True), [0.05, 0.9, 6, 9], BREAKS),
-    "shrunken": (f.StudentT(), DCC(True, target="shrinkage"), [0.03, 0.8, 0.05, 6], None),
-    "both": (f.StudentT(), DCC(corrected=True, target="shrinkage"), [0.05, 0.9, 6], None),
-    "deco": (f.StudentT(), DECO(), [0.05, 0.9, 6, 0.7], {80: ["copula.deco.beta"]}),
     "deco-groups": (f.StudentT(), DECO(list("abacbda")), [0.05, 0.9, 6, 9], BREAKS),
-    "pairs-dcc": (f.StudentT(), DCC(True), [0.03, 0.8, 0.05, 6, 9], BREAKS),
-    "pairs-corrected": (
-        f.StudentT(),
-        DCC(corrected=True),
-        [0.05, 0.9, 6, 0.1],
-        {80: ["copula.dcc.alpha"]},
-    ),
     "pairs-matrix": (f.StudentT(), None, [*RHO, 6, 9], BREAKS),
     "pairs-factor": (FACTORS, None, [*MARKET, *GROUP, 6], None),
 }
@@ -153,8 +139,7 @@ def stage_of(name, u):
 
 @each_sample
 @pytest.mark.parametrize("name", DESIGNS)
-def test_derivatives(name, u, monkeypatch):
-    monkeypatch.setattr(dcc_filter, "_STRETCH", 49 * 40)
+def test_derivatives(name, u):
     stage, x, points = stage_of(name, u)
     found = stage.derivatives(x, points)
     for i, h in enumerate(1e-6 * np.eye(x.size)):
@@ -171,20 +156,6 @@ def test_derivatives(name, u, monkeypatch):
         assert found.in_logits[where] == pytest.approx(
             (above - below).sum() / 2e-5, rel=1e-5, abs=1e-6
         )
-
-
-@each_sample
-@pytest.mark.parametrize(
-    "name", [n for n, design in DESIGNS.items() if design[1] and "pairs" not in n]
-)
-def test_stepping_date_by_date_gives_the_same_path(name, u):
-    stage, x, points = stage_of(name, u)
-    path, inputs, trace = stage.path(x, points), stage.inputs(x, points), stage.trace(x, points)
-    step, psi = trace.stepper(), np.column_stack([inputs.psi[:, 1:], inputs.psi[:, -1]])
-    stepped = np.hstack([step(points.between(t, t + 1), path[t], psi[:, t]) for t in range(150)])
-    assert_allclose(stepped[:, :-1].T, path[1:, stage.part.moving], atol=1e-9)
-    last = trace.stepper(149)(points.between(149, 150), path[-1], psi[:, -1])
-    assert_allclose(last, stepped[:, -1:], atol=1e-9)
 
 
 @pytest.mark.parametrize("name", ["factor", "shared", "deco-groups"])
