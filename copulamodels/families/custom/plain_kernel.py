@@ -17,6 +17,7 @@ from copulamodels.core.parameter import INDEPENDENCE, Parameter
 from copulamodels.core.points import Points
 from copulamodels.families.kernel import Kernel
 from copulamodels.numerics.differences import fine_slope
+from copulamodels.numerics.quadrature import square_rule
 
 # Beyond this logit a plain uniform rounds to one.
 PLAIN_REACH = 36.0
@@ -185,12 +186,9 @@ class PlainKernel(Kernel):
         return list(trials[best[: 1 if trials.shape[1] == 1 else 3]])
 
     def doubts(self, points: Points, theta: Array, free: Array) -> list[str]:
-        wrong = self._formulas.without_density(theta[None])
-        return (
-            [f"{self.name} is not a copula: {wrong}"]
-            if wrong
-            else super().doubts(points, theta, free)
-        )
+        if wrong := self._formulas.without_density(theta[None]):
+            return [f"{self.name} is not a copula: {wrong}"]
+        return super().doubts(points, theta, free)
 
     def information(self, theta: Array, free: Array, step: float | None = None) -> Array:
         if step is not None:
@@ -226,10 +224,11 @@ class PlainKernel(Kernel):
         return np.log(np.clip(in_logit / (centre.u * centre.v)[0], 1e-300, 1.0))
 
     def quadrature(self, theta: Array, step: float = 0.06) -> tuple[Points, Array]:
-        points, weights = super().quadrature(theta, step)
-        kept = (weights > 1e-13) & (np.abs(points.logits) < PLAIN_REACH).all(axis=0)
-        kept &= np.isfinite(self.logpdf(points, theta))
-        return Points(points.logits[:, kept]), weights[kept]
+        grid, weights = square_rule(step)
+        logits = self.inverse_rosenblatt(Points(grid[:, weights > 1e-13]), theta)
+        kept = (np.abs(logits) < PLAIN_REACH).all(axis=0)
+        kept &= np.isfinite(self.logpdf(Points(logits), theta))
+        return Points(logits[:, kept]), weights[weights > 1e-13][kept]
 
     def corners(self, theta: Array) -> Array:
         """Aitken's extrapolation of quantile dependence; NaN where that does not settle."""
