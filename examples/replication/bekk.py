@@ -19,20 +19,19 @@ from copulamodels.diagnostics.regions import Regions
 
 
 @numba.njit
-def covariances(p, e):
-    """Each date's two variances and its covariance, from the sample's at the start."""
-    out, h = np.empty((3, len(e))), e.T @ e / len(e)
-    c, a, b = np.array([[p[0], 0.0], [p[1], p[2]]]), p[3:7].reshape(2, 2), p[7:11].reshape(2, 2)
-    for t in range(len(e)):
-        out[0, t], out[1, t], out[2, t] = h[0, 0], h[1, 1], h[0, 1]
-        shock = a @ e[t]
-        h = c @ c.T + np.outer(shock, shock) + b @ h @ b.T
-    return out
+def carried(h, matrix):
+    """``h``, once each row has gained ``matrix`` times the row before."""
+    for t, i, j in np.ndindex(len(h) - 1, 4, 4):
+        h[t + 1, i] += matrix[i, j] * h[t, j]
+    return h
 
 
 def standardized(p, e):
     """The residuals over their volatilities, those volatilities, and the correlation."""
-    first, second, both = covariances(p, e)
+    c, a, b = np.array([[p[0], 0.0], [p[1], p[2]]]), p[3:7].reshape(2, 2), p[7:11].reshape(2, 2)
+    shocks, start = e[:-1] @ a.T, e.T @ e / len(e)
+    h = np.vstack([[start], c @ c.T + shocks[:, :, None] * shocks[:, None]])
+    first, both, _, second = carried(h.reshape(-1, 4), np.kron(b, b)).T
     scales = np.sqrt([first, second])
     return e.T / scales, scales, both / scales.prod(axis=0)
 
