@@ -1,8 +1,6 @@
 """A user's own family, against closed forms and against the built-in family that it repeats."""
 
 import json
-import subprocess
-import sys
 import zipfile
 from typing import ClassVar
 
@@ -16,6 +14,7 @@ import copulamodels as cm
 from copulamodels import dynamics as d
 from copulamodels import families as f
 from copulamodels.exceptions import DataWarning, FormatError
+from copulamodels.families.custom.plain_kernel import PlainKernel
 from tests.families.own import AliMikhailHaq, Logistic, Lopsided, Mirrored, Normal
 
 TWINS = [
@@ -27,13 +26,28 @@ TWINS = [
 ]
 
 
+@pytest.fixture(autouse=True)
+def each_quadrature_once(monkeypatch):
+    """Its points are roots, which tau, rho, a table and a summary would each find again."""
+    known, compute = {}, PlainKernel.quadrature
+
+    def quadrature(kernel, theta, step=0.06):
+        key = (kernel.identity, kernel._is_swapped, *theta, step)
+        if key not in known:
+            known[key] = compute(kernel, theta, step)
+        return known[key]
+
+    monkeypatch.setattr(PlainKernel, "quadrature", quadrature)
+
+
 def moving(make, values, seed=0):
     """2000 dates whose parameter swings slowly between two ``values``."""
     path = np.interp(np.sin(np.arange(2000) / 100), [-1, 1], values)
     return make(path).rvs(2000, rng=seed), path
 
 
-@pytest.mark.parametrize("family", [AliMikhailHaq, Logistic, Mirrored, Lopsided, Normal])
+# docs/own-family.md checks AliMikhailHaq, whose dependence is weak on both sides.
+@pytest.mark.parametrize("family", [Logistic, Mirrored, Lopsided, Normal(-0.7)])
 def test_a_true_copula_passes_the_checks(family):
     cm.testing.check_family(family)
 
@@ -120,6 +134,7 @@ def test_gas_on_a_mirrored_parameter_is_gas_on_the_built_in_one():
     )
     assert_allclose(own.params * [-1, 1, 1], twin.params, rtol=2e-3)
     assert own.llf == pytest.approx(twin.llf, abs=1e-2)
+    assert "copula.a.beta" in str(own.summary())
 
 
 class WrongDensity(AliMikhailHaq):
@@ -193,6 +208,6 @@ def test_a_registered_family_saves_and_a_file_imports_nothing(tmp_path, monkeypa
     res.save(path)
     assert cm.load(path).copula == res.copula
     assert "tests" not in json.dumps(json.loads(zipfile.ZipFile(path).read("result.json")))
-    code = f"import copulamodels as cm; cm.load({str(path)!r})"
-    error = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr
-    assert "own family 'AliMikhailHaq'. Define that class" in error
+    registered.clear()  # the class could still be imported
+    with pytest.raises(FormatError, match=r"own family 'AliMikhailHaq'\. Define that class"):
+        cm.load(path)
