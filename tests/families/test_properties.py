@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+import warnings
 
 import numpy as np
 import pytest
@@ -103,11 +104,6 @@ def test_every_family_is_covered():
 
 
 @everyone
-def test_the_public_checks(copula):
-    cm.testing.check_family(copula)
-
-
-@everyone
 def test_the_faces_of_the_cube(copula):
     rest = [1.0] * (copula.k_dim - 1)
     assert copula.cdf([[0.3, *rest], [0, *rest], [1, *rest]]).tolist() == [0.3, 0, 1]
@@ -127,9 +123,10 @@ def test_rank_correlations_against_a_plain_grid(copula):
     nodes, weights = np.polynomial.legendre.leggauss(90)
     u = np.array(np.meshgrid(*[(nodes + 1) / 2] * 2)).reshape(2, -1).T
     weights = np.outer(weights, weights).ravel() / 4
-    assert copula.spearman_rho() == pytest.approx(12 * weights @ copula.cdf(u) - 3, abs=1e-6)
     step = np.array([0, 1e-7])
-    across = (copula.cdf(u + step) - copula.cdf(u - step)) / 2e-7
+    above, below = copula.cdf(u + step), copula.cdf(u - step)
+    assert copula.spearman_rho() == pytest.approx(6 * weights @ (above + below) - 3, abs=1e-6)
+    across = (above - below) / 2e-7
     tau = 1 - 4 * weights @ (copula.rosenblatt(u)[:, 1] * across)
     assert copula.kendall_tau() == pytest.approx(tau, abs=1e-5)
 
@@ -187,9 +184,19 @@ def test_independence_limit(make, distance):
 
 
 @everyone
-def test_a_fit_recovers_the_family(copula):
-    u = copula.rvs(3000, rng=8)
-    res = cm.CopulaModel(u, copula._without_values(), "uniform").fit()
+def test_the_public_checks_pass_and_their_fit_recovers_the_family(copula, monkeypatch):
+    fits = []
+
+    class Watched(cm.CopulaModel):
+        def fit(self):
+            with warnings.catch_warnings(action="error"):
+                fits.append(super().fit())
+            return fits[-1]
+
+    monkeypatch.setattr(cm.testing, "CopulaModel", Watched)
+    cm.testing.check_family(copula)
+    (res,) = fits
+    u = res.model.endog.to_numpy()
     assert res.llf == pytest.approx(res.copula.logpdf(u).sum())
     truth = np.array(copula._values(copula.k_dim))
     if truth.size and copula.k_dim == 2:
@@ -203,11 +210,15 @@ def test_a_fit_recovers_the_family(copula):
 
 @bivariate
 def test_fisher_information_is_the_variance_of_the_score(copula):
-    u = copula.rvs(100_000, rng=9)
+    # The steps differ, or a ridge along a diagonal would meet a node in every row.
+    z = np.mgrid[-5:5:0.1, -5:5:0.073].reshape(2, -1).T
+    z = np.random.default_rng(9).permutation(z)  # a model warns of runs of one value
+    weights = copula.pdf(stats.norm.cdf(z)) * stats.norm.pdf(z).prod(axis=1) * 0.1 * 0.073
+    u, weights = stats.norm.cdf(z[weights > 1e-12]), weights[weights > 1e-12]
     scores = cm.CopulaModel(u, copula._without_values(), "uniform").score_obs(copula._values(2))
-    products = scores[:, :, None] * scores[:, None, :]
-    error = products.std(axis=0) / np.sqrt(len(u))
-    assert (np.abs(copula.fisher_information() - products.mean(axis=0)) <= 4.5 * error).all()
+    expected = scores.T * weights @ scores
+    sizes = np.sqrt(np.outer(expected.diagonal(), expected.diagonal()))
+    assert_allclose(copula.fisher_information() / sizes, expected / sizes, rtol=0, atol=0.01)
 
 
 @everyone
