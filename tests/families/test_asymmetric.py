@@ -1,5 +1,7 @@
 """Tawn's copula on the series (a, b) is its mirror image on (b, a), in all that follows a fit."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -37,15 +39,14 @@ def test_the_fits_mirror_each_other(case):
     assert_allclose(*densities, atol=1e-4)
 
 
-@pytest.mark.parametrize("pair", ["ab", "ba"])
-@pytest.mark.parametrize("tail", ["lower", "upper"])
-def test_risk_by_date_is_that_of_the_draws(case, pair, tail):
+def test_risk_by_date_is_that_of_the_draws(case):
+    names = "co_value_at_risk", "marginal_expected_shortfall"
     for res in case:
         prediction, forecast = res.get_prediction(-1), res.forecast(1, 400_000, rng=0)
-        for name in ("co_value_at_risk", "marginal_expected_shortfall"):
+        for name, pair, tail in itertools.product(names, ["ab", "ba"], ["lower", "upper"]):
             exact = getattr(prediction, name)(*pair, tail=tail, alpha=None).iloc[0, 0]
             drawn = getattr(forecast, name)(*pair, tail=tail)
-            assert abs(exact - drawn) < 4.5 * drawn.std_err
+            assert abs(exact - drawn) < 4.5 * drawn.std_err, (name, pair, tail)
 
 
 @pytest.mark.parametrize(("held", "other"), ["ab", "ba"])

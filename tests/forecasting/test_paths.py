@@ -284,6 +284,6 @@ def test_regressors_that_are_named_after_the_other_series():
 
 
 def test_the_error_of_a_quantile_between_two_residuals():
-    res = cm.CopulaModel(DATA, f.Frank(), "empirical").fit()
+    res = cm.CopulaModel(DATA, f.Independence(), "empirical").fit()
     found = [res.forecast(1, 50_000, rng=seed).value_at_risk([1, 0], 0.01) for seed in range(40)]
     assert np.mean([number.std_err for number in found]) == pytest.approx(np.std(found), rel=0.3)

@@ -1,5 +1,7 @@
 """Risk by date, against closed forms, published values, simulation and the delta method by hand."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -104,12 +106,15 @@ def test_the_published_values_of_the_t(rho, nu, level):
     ],
     ids=repr,
 )
-@pytest.mark.parametrize("tail", ["lower", "upper"])
-def test_every_family_agrees_with_its_draws(family, tail):
-    data, u = UNIFORMS.apply(stats.norm.ppf), family.rvs(1_000_000, rng=0)
+def test_every_family_agrees_with_its_draws(family):
+    if isinstance(family, f.Factor):  # whose conditional quantiles are roots of integrals
+        u = family.rvs(1_000_000, rng=0)
+    else:  # these points err less than a million random ones
+        u = family.inverse_rosenblatt(stats.qmc.Sobol(2, seed=0).random_base2(17))
+    data, z = UNIFORMS.apply(stats.norm.ppf), stats.norm.ppf(u)
     prediction = cm.CopulaModel(data, family, cm.IIDMargin(stats.norm())).fix([]).get_prediction()
-    sizes = stats.norm.ppf(u if tail == "upper" else 1 - u)
-    for at_risk, given in ((0, 1), (1, 0)):
+    for tail, (at_risk, given) in itertools.product(["lower", "upper"], [(0, 1), (1, 0)]):
+        sizes = z if tail == "upper" else -z
         arguments, options = (
             (data.columns[at_risk], data.columns[given]),
             {"distress": 0.1, "tail": tail},
@@ -168,7 +173,9 @@ def test_an_appended_date_knows_no_later_one(margin, family, dynamics, k):
     res = cm.CopulaModel(data[:500], family, margin, dynamics=dynamics, overlap="partial").fit()
     changed, date = data[500:650].copy(), data.index[600]
     changed.loc[date:] *= [-1.3, 0.8, 1.1][:k]
-    first, second = (res.append(new).get_prediction(500, rng=0) for new in (data[500:650], changed))
+    first, second = (
+        res.append(new).get_prediction(500, n_paths=5000, rng=0) for new in (data[500:650], changed)
+    )
     for measure in (
         lambda p: p.co_value_at_risk("a", "b"),
         lambda p: p.value_at_risk([1] * k),
@@ -288,7 +295,9 @@ def test_a_moving_gumbel_near_independence_keeps_its_tails():
     moving = cm.CopulaModel(data, f.Gumbel(), margin, dynamics=d.GAS()).fix([np.log(0.1), 0, 0])
     assert_allclose(moving.copula_params["theta"].iloc[-1], 1.1)
     found = moving.get_prediction(-1, n_paths=2_000_000, rng=0).expected_shortfall([-1, -1], 0.01)
-    sums = np.sort(stats.t.ppf(f.Gumbel(1.1).rvs(2_000_000, rng=1), 5).sum(axis=1))
+    u = f.Gumbel(1.1).rvs(2_000_000, rng=1)
+    sums = np.sort(stats.t.ppf(u[u.max(axis=1) > 0.95], 5).sum(axis=1))
+    assert sums[-20_000] > 2 * stats.t.ppf(0.95, 5)  # so no large sum was left out
     assert_allclose(found, sums[-20_000:].mean(), rtol=0.015)
 
 
@@ -307,8 +316,9 @@ def test_a_band_on_few_values_says_so():
         res.get_prediction().value_at_risk([1, 0], 0.004, alpha=0.05)
 
 
-def test_the_band_of_an_empirical_tails_mean_covers_and_is_skewed():
+def test_the_band_of_an_empirical_tails_mean_covers_and_is_skewed(monkeypatch):
     """With 1000 values of t(5), the mean beyond the 1% quantile rests on ten of them."""
+    monkeypatch.setattr("copulamodels.forecasting.bands._RESAMPLES", 2)  # for std_err alone
     law, rng, covered = stats.t(5), np.random.default_rng(0), []
     true = -law.expect(ub=law.ppf(0.01), conditional=True)
     for _ in range(60):
