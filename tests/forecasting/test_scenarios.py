@@ -112,15 +112,15 @@ def test_simple_returns_compound(normal):
 
 
 def test_estimation_error_adds_the_variance_of_the_estimates():
-    data = np.random.default_rng(0).standard_normal((40, 2))
-    res = cm.CopulaModel(data, f.Gaussian(), cm.IIDMargin(stats.norm, scale=1)).fit()
-    sums = res.forecast(100, 20_000, estimation_error=True, rng=0).returns()["y1"]
-    expected = 100 + 100**2 * res.bse["y1.loc"] ** 2  # each path keeps its mean throughout
+    data = np.random.default_rng(0).standard_normal((20, 2))
+    res = cm.CopulaModel(data, f.Independence(), cm.IIDMargin(stats.norm, scale=1)).fit()
+    sums = res.forecast(50, 20_000, estimation_error=True, rng=0).returns()["y1"]
+    expected = 50 + 50**2 * res.bse["y1.loc"] ** 2  # each path keeps its mean throughout
     assert_allclose(sums.var(), expected, rtol=0.3)  # from 100 pairs of draws
-    assert_allclose(sums.mean(), 100 * res.params["y1.loc"], atol=0.3)
-    assert_allclose(res.forecast(100, 20_000, rng=0).returns()["y1"].var(), 100, rtol=0.04)
+    assert_allclose(sums.mean(), 50 * res.params["y1.loc"], atol=0.3 / np.sqrt(2))
+    assert_allclose(res.forecast(50, 20_000, rng=0).returns()["y1"].var(), 50, rtol=0.04)
     var = [
-        res.forecast(20, 4000, estimation_error=True, rng=s).value_at_risk([1, 0])
+        res.forecast(10, 4000, estimation_error=True, rng=s).value_at_risk([1, 0])
         for s in range(12)
     ]
     assert 0.6 < np.mean([number.std_err for number in var]) / np.std(var, ddof=1) < 1.7
