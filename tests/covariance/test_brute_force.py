@@ -1,5 +1,7 @@
 """Every likelihood estimator and covariance against a version in arch, SciPy and differences."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from arch import arch_model
@@ -26,18 +28,29 @@ with pytest.warns(cm.exceptions.DataWarning, match="uses only"):
 ARCH = {name: arch_model(DATA[name].dropna(), **spec) for name, spec in SPECS.items()}
 
 
+@cache
+def margin(name, params):
+    """One series' terms of the likelihood, and its uniforms."""
+    fixed, nu = ARCH[name].fix(np.array(params)), params[-1]
+    z, spread = (s.reindex(DATA.index) for s in (fixed.std_resid, fixed.conditional_volatility))
+    dist = stats.t(nu, scale=np.sqrt(1 - 2 / nu)) if "dist" in SPECS[name] else stats.norm()
+    return np.nan_to_num(dist.logpdf(z) - np.log(spread)), dist.cdf(z)
+
+
+@cache
+def quantiles(name, params, nu):
+    return stats.t.ppf(margin(name, params)[1], nu)
+
+
 def terms(params):
     """A column for each stage, with zero on the dates where it has no term."""
-    out, u = np.zeros((len(DATA), 4)), np.zeros(DATA.shape)
-    for j, (name, block) in enumerate(zip(SPECS, BLOCKS, strict=False)):
-        fixed = ARCH[name].fix(params[block])
-        z, spread = (s.reindex(DATA.index) for s in (fixed.std_resid, fixed.conditional_volatility))
-        nu = params[block][-1]
-        dist = stats.t(nu, scale=np.sqrt(1 - 2 / nu)) if "dist" in SPECS[name] else stats.norm()
-        out[:, j], u[:, j] = np.nan_to_num(dist.logpdf(z) - np.log(spread)), dist.cdf(z)
+    out, x = np.zeros((len(DATA), 4)), np.zeros(DATA.shape)
     ab, ac, bc, nu = params[BLOCKS[-1]]
-    both = ~np.isnan(u).any(axis=1)
-    x = stats.t.ppf(u[both], nu)
+    for j, (name, block) in enumerate(zip(SPECS, BLOCKS, strict=False)):
+        own = tuple(params[block])
+        out[:, j], x[:, j] = margin(name, own)[0], quantiles(name, own, nu)
+    both = ~np.isnan(x).any(axis=1)
+    x = x[both]
     joint = stats.multivariate_t(shape=[[1, ab, ac], [ab, 1, bc], [ac, bc, 1]], df=nu)
     out[both, 3] = joint.logpdf(x) - stats.t.logpdf(x, nu).sum(axis=1)
     return out
@@ -107,7 +120,10 @@ def test_theorem_one_in_closed_form():
     x = stats.norm.ppf(simulate.t_copula(200_000, 0.7, np.inf, seed=0))
     model = cm.CopulaModel(x, cm.families.Gaussian(), cm.ArchMargin(vol="Constant"))
     assert model.fit().bse["copula.rho"] * len(x) ** 0.5 == pytest.approx(0.51, rel=0.01)
-    known = 0.51 / np.sqrt(1.49)
+    # The informations depend on the first two moments alone, which this sample has exactly.
+    z = np.linalg.qr(x[:2000] - x[:2000].mean(axis=0))[0] * np.sqrt(2000)
+    x, known = z @ np.linalg.cholesky([[1, 0.7], [0.7, 1]]).T, 0.51 / np.sqrt(1.49)
+    model = cm.CopulaModel(x, cm.families.Gaussian(), cm.ArchMargin(vol="Constant"))
     for cov_type in ("oim", "eim"):
         errors = model.fit(cov_type=cov_type).bse * len(x) ** 0.5
         assert_allclose(errors, [1, np.sqrt(2), 1, np.sqrt(2), known], rtol=0.01)

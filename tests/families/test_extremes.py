@@ -1,6 +1,7 @@
 """Densities and distribution functions at the extremes, with mpmath as the judge."""
 
 import itertools
+from functools import cache
 
 import mpmath as mp
 import numpy as np
@@ -109,11 +110,16 @@ def test_archimedean_densities_in_more_dimensions(family, cdf, theta, k):
     assert_log_close(family(theta, k_dim=k).logpdf(points), expected)
 
 
+# For one precision only. Every point is made of the same few levels.
+T_QUANTILE = cache(exact.t_quantile)
+
+
 @pytest.mark.parametrize("nu", [None, 1, 2.5, 30, 1e3, 1e6])
 @pytest.mark.parametrize(
     ("k", "rho"), [(2, -0.9999), (2, 1e-9), (2, 0.9999), (3, -0.3), (7, 0.9999)]
 )
-def test_elliptical_densities(k, rho, nu):
+def test_elliptical_densities(k, rho, nu, monkeypatch):
+    monkeypatch.setattr(exact, "t_quantile", T_QUANTILE)
     points = SQUARE if k == 2 else cube(k, 6)
     matrix = np.full((k, k), rho)
     np.fill_diagonal(matrix, 1)
