@@ -2,6 +2,7 @@
 
 import pickle
 import warnings
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -61,11 +62,15 @@ def joint(source):
     return cm.CopulaModel.from_arch({"oil": source, "sp500": arch_model(OTHER)}, Gaussian())
 
 
+@cache
+def fitted(name):
+    return joint(ARCH_MODELS[name](Y)).fit()
+
+
 @each_model
 def test_estimates_likelihood_and_errors_equal_archs(name):
     theirs = ARCH_MODELS[name](Y).fit(disp="off", tol=1e-13, show_warning=False)
-    model = joint(ARCH_MODELS[name](Y))
-    ours = model.fit().margins["oil"]
+    model, ours = fitted(name).model, fitted(name).margins["oil"]
     assert ours.nobs == theirs.nobs
     assert ours.llf == pytest.approx(theirs.loglikelihood, abs=1e-6)
     assert (np.abs(ours.params.to_numpy() - theirs.params) < 2e-3 * theirs.std_err).all()
@@ -81,7 +86,7 @@ def test_estimates_likelihood_and_errors_equal_archs(name):
 @each_model
 @pytest.mark.parametrize("unit", [0.01, 1e-4])
 def test_the_units_of_the_data_do_not_matter(name, unit):
-    percent, other = joint(ARCH_MODELS[name](Y)).fit(), joint(ARCH_MODELS[name](unit * Y)).fit()
+    percent, other = fitted(name), joint(ARCH_MODELS[name](unit * Y)).fit()
     assert other.llf + other.nobs_margins["oil"] * np.log(unit) == pytest.approx(
         percent.llf, abs=1e-5
     )
@@ -91,13 +96,13 @@ def test_the_units_of_the_data_do_not_matter(name, unit):
 
 @each_model
 def test_rebuilding_inverts_the_filter_and_results_travel(name, tmp_path):
-    res = joint(ARCH_MODELS[name](Y)).fit()
+    res = fitted(name)
     marginal, params = res.model._structure.marginals[0], res.margins["oil"].params.to_numpy()
     margin = at(marginal, params)
     assert_allclose(margin.rebuild(margin.innovations), Y, atol=1e-8)
     res.save(tmp_path / "fit")
-    for twin in (cm.load(tmp_path / "fit"), pickle.loads(pickle.dumps(res))):
-        assert str(twin.summary()) == str(res.summary())
+    twins = cm.load(tmp_path / "fit"), pickle.loads(pickle.dumps(res))
+    assert [str(twin.summary()) for twin in twins] == [str(res.summary())] * 2
 
 
 def test_rebuilding_from_new_innovations_is_a_plain_recursion():

@@ -63,12 +63,17 @@ def test_blocks_keep_serial_dependence():
     assert bootstrap(res, "nonparametric", 300).bse.iloc[0] < 0.7 * true
 
 
-@pytest.mark.parametrize("method", ["percentile", "bca"])
-def test_intervals_are_scipys_on_the_same_draws(method):
+@pytest.fixture(scope="module")
+def skewed():
     x = stats.norm.ppf(simulate.t_copula(100, 0.5, np.inf, seed=2))
     x[:, 0] = np.exp(0.5 * x[:, 0])  # skews the estimate of the variance
-    res = cm.CopulaModel(x, f.Independence(), cm.ArchMargin(vol="Constant")).fit()
-    found = bootstrap(res, "nonparametric", 999)
+    margins = {"y1": cm.ArchMargin(vol="Constant"), "y2": "empirical"}
+    return x, bootstrap(cm.CopulaModel(x, f.Independence(), margins).fit(), "nonparametric", 999)
+
+
+@pytest.mark.parametrize("method", ["percentile", "bca"])
+def test_intervals_are_scipys_on_the_same_draws(skewed, method):
+    x, found = skewed
     draws = type("Draws", (), {"bootstrap_distribution": found.draws["y1.sigma2"].to_numpy()})
     theirs = stats.bootstrap(
         (x[:, 0],),
