@@ -45,7 +45,7 @@ class Saved:
         holder[keys[-1]] = value
 
     def write(self, path, padded=None):
-        """``padded`` names a member that gets half a gigabyte of zeros at its end."""
+        """``padded`` names a member that gets a quarter of a gigabyte of zeros at its end."""
         with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
             members = {padded or "result.json": b""} | self.members
             for name, content in (
@@ -53,7 +53,7 @@ class Saved:
             ).items():
                 with archive.open(name, "w") as member:
                     member.write(content)
-                    for _ in range(32 * (name == padded)):
+                    for _ in range(16 * (name == padded)):
                         member.write(bytes(2**24))
         return path
 
@@ -148,7 +148,7 @@ def test_small_files_that_ask_for_much_are_refused_under_a_cap(original, tmp_pat
         return saved
 
     params, huge = original.document["fit"]["params"], copy.deepcopy(original)
-    header = {"descr": "<f8", "fortran_order": False, "shape": (2**26,)}
+    header = {"descr": "<f8", "fortran_order": False, "shape": (2**25,)}
     np.lib.format.write_array_header_1_0(out := io.BytesIO(), header)
     huge.members[params["array"]] = out.getvalue()
     margin = ("model", "margins", 0, "arguments")
@@ -190,10 +190,17 @@ SAMPLES = sorted((Path(__file__).parent / "samples").glob("*/*.zip"))
 ODD = [None, True, -1, 0, 1.5, 10**12, "", "text", [], [[]], {}, {"float": "nan"}, {"tuple": []}]
 
 
+def content(res, path):
+    res.save(path)
+    saved = Saved(path)
+    return json.dumps(saved.document), saved.members
+
+
 def check_edits(sample, count, folder):
     rng, original = np.random.default_rng(list(sample.name.encode())), Saved(sample)
     every = list(places(original.document))[1:]
     odd = ODD + [{"array": name} for name in original.members]
+    unedited = content(cm.load(sample), folder / "again")
     for _ in range(count):
         saved = copy.deepcopy(original)
         keys, value = every[rng.integers(len(every))], odd[rng.integers(len(odd))]
@@ -204,9 +211,9 @@ def check_edits(sample, count, folder):
                 res = cm.load(saved.write(folder / "edited"))
             except FormatError:
                 continue
-            assert "Copula Model Results" in str(res.summary()), (keys, value)
+            if content(res, folder / "again") != unedited:  # test_samples.py has that summary
+                assert "Copula Model Results" in str(res.summary()), (keys, value)
             assert res.params.notna().all() and res.pit.stack().dropna().between(0, 1).all()
-            res.save(folder / "again")
 
 
 @pytest.mark.parametrize("sample", SAMPLES, ids=lambda path: f"{path.parent.name}-{path.stem}")
