@@ -8,11 +8,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 CODE = re.compile(r"```python\n(.*?)```", re.DOTALL)
-PAGES = [
-    p
-    for p in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-    if CODE.search(p.read_text("utf-8"))
-]
+PAGES = [p for p in sorted(ROOT.glob("docs/*.md")) if CODE.search(p.read_text("utf-8"))]
 
 
 @pytest.mark.filterwarnings("ignore::copulamodels.exceptions.CopulaModelsWarning")
@@ -33,6 +29,6 @@ def test_quickstart_prints_the_summary(capsys):
 
 def test_the_readme_shows_what_its_code_prints(capsys):
     text = (ROOT / "README.md").read_text("utf-8")
-    exec(CODE.findall(text)[0], {})
+    exec("\n".join(CODE.findall(text)), {})
     shown = re.search(r"```text\n(.*?)```", text, re.DOTALL).group(1)
     assert capsys.readouterr().out.split() == shown.split()
