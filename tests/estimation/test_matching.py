@@ -155,7 +155,9 @@ def test_filtered_series_of_unequal_length():
     assert_allclose([res.params[:-1], res.bse[:-1]], [staged.params[:-1], staged.bse[:-1]])
     assert np.linalg.eigvalsh(res.cov_params())[0] > 0
     assert max(map(len, str(res.summary()).splitlines())) <= 80
-    assert_allclose(res.bootstrap(reps=30, rng=0).bse.iloc[-1], res.bse.iloc[-1], rtol=0.4)
+    # Each refit repeats the fit's resamples of the moments, which identity weights do not use.
+    refits = model.fit("smm", reps=20, rng=0).bootstrap(reps=30, rng=0)
+    assert_allclose(refits.bse.iloc[-1], res.bse.iloc[-1], rtol=0.4)
     for member in ("llf", "aic", "bic"):
         with pytest.raises(ValueError, match="mean nothing"):
             getattr(res, member)
@@ -255,6 +257,6 @@ def test_the_seven_banks(shared_csv):
     assert (np.abs(factor.params - [2.09, 0.075, -0.03]) < [0.04, 0.015, 0.015]).all()
     assert 100 * clayton.objective == pytest.approx(19.9, abs=0.6)
     assert clayton.test_overid().pvalue < 0.001 < 0.1 < factor.test_overid().pvalue
-    mle = cm.CopulaModel(z, f.Factor(), "empirical").fit()
+    mle = cm.CopulaModel(z, f.Factor(), "empirical").fit(cov_type="oim")
     # Table 6, to a tenth of the first two parameters, and with the sign of the skew.
     assert (np.abs(mle.params - [1.995, 0.159, -0.021]) < [0.2, 0.016, 0.021]).all()

@@ -60,7 +60,7 @@ def test_a_margin_that_fails_stays_in_the_table_and_is_never_best():
     candidates = {
         "positive": cm.IIDMargin(stats.gamma, loc=0),
         "ranks": "empirical",
-        "too long": cm.ArchMargin(mean="AR", lags=5000),
+        "too long": cm.ArchMargin(mean="AR", lags=[1, 5000]),
         "cancels": cm.ArchMargin(mean="ARMA", lags=2, ma_lags=2),
         "plain": cm.ArchMargin(),
     }

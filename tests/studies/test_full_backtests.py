@@ -42,13 +42,16 @@ def normal_figures(params, weights):
 
 
 def test_a_longer_horizon():
-    found = cm.backtest(IID, W, 640, horizon=5, refit_every=100, n_paths=100_000, level=0.05, rng=0)
+    options = SMALL | {"horizon": 5, "level": 0.05}
+    found = cm.backtest(IID, W, 640, **options)
     sums = (DATA @ W).rolling(5).sum().shift(-4)[640:-4]
     pd.testing.assert_series_equal(found.returns, sums, check_names=False, check_freq=False)
-    mean, sd = normal_figures(found.params.iloc[0], W)
+    # Every date has the same forecast, so a few of them show its accuracy.
+    last = cm.backtest(IID, W, 688, **options | {"n_paths": 100_000})
+    mean, sd = normal_figures(last.params.iloc[0], W)
     law = stats.norm(5 * mean, 5**0.5 * sd)
-    assert_allclose(found.value_at_risk[0.05], -law.ppf(0.05), rtol=0.02)
-    assert_allclose(found.pit, law.cdf(sums), atol=0.007)
+    assert_allclose(last.value_at_risk[0.05], -law.ppf(0.05), rtol=0.02)
+    assert_allclose(last.pit, law.cdf(sums[-8:]), atol=0.007)
     each = (
         stats.binomtest(int(h.sum()), h.size, 0.05).pvalue
         for h in (found.hits[0.05][i::5] for i in range(5))
