@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 # The R of the parity tests. It is installed here, unless R_HOME names another with the packages.
 R_HOME ?= $(abspath build/r/lib/R)
 # R's libraries go first, because NumPy would load an older libstdc++ than they need.
-WITH_R := R_HOME="$(R_HOME)" RPY2_CFFI_MODE=ABI LD_LIBRARY_PATH="$(R_HOME)/.." OMP_NUM_THREADS=1
+WITH_R := R_HOME="$(R_HOME)" RPY2_CFFI_MODE=ABI LD_LIBRARY_PATH="$(R_HOME)/.."
 R := $(VENV)/.installed-parity $(R_HOME)
 
 .PHONY: demo test test-slow lint docs lowest parity record bench clean
@@ -35,13 +35,13 @@ lowest: $(VENV)/.installed-lint
 	OMP_NUM_THREADS=1 build/lowest/bin/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 parity: $(VENV)/.installed-test $(R)
-	$(WITH_R) REQUIRE_R=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 tests/parity -k live
+	$(WITH_R) OMP_NUM_THREADS=1 REQUIRE_R=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 tests/parity -k live
 
 record: $(VENV)/.installed-test $(R)
 	$(WITH_R) $(BIN)/python -m r_reference.record $(PACKAGES)
 
-bench: $(VENV)/.installed-bench
-	$(BIN)/python -m benchmarks
+bench: $(VENV)/.installed-bench $(R)
+	$(WITH_R) $(BIN)/python -m benchmarks
 
 $(abspath build/r/lib/R): r_reference/install.sh
 	r_reference/install.sh || (rm -rf build/r; false)

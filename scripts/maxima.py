@@ -1,4 +1,4 @@
-"""How often a moving copula's default fit is as high as the best of many exact searches.
+"""How often a moving copula's default fit is as high as the best stable one of many searches.
 
 The data are the benchmarks' ten real and two simulated pairs, so COPULAMODELS_DATA must name the
 folder of real data. Each other search starts at a random persistence, with alpha near zero.
@@ -6,6 +6,7 @@ folder of real data. Each other search starts at a random persistence, with alph
 python -m scripts.maxima [--reps 20] [--jobs -1] [design ...]
 """
 
+from scripts.out_of_sample import UNSTABLE, kind_of
 import warnings
 from contextlib import suppress
 from functools import partial
@@ -46,7 +47,7 @@ def random_start(name, value, dynamics, rng):
 
 
 def gap(design, samples, reps, number, rng):
-    """The default fit's log-likelihood less the highest of the other searches that converge."""
+    """The default fit's log-likelihood less the highest stable maximum of the other searches."""
     (family, dynamics), returns = DESIGNS[design], samples[number]
     model = cm.CopulaModel(returns, family, cm.ArchMargin(dist="t"), dynamics=dynamics)
     with warnings.catch_warnings(action="ignore"):
@@ -57,7 +58,8 @@ def gap(design, samples, reps, number, rng):
             start = {name: value for each in starts for name, value in each.items()}
             with suppress(EstimationError):  # the recursion can explode at a random start
                 other = model.fit(start_params=start, maxiter=100, progress=False)
-                best = max(best, other.llf) if other.converged else best
+                if other.converged and kind_of(other) != UNSTABLE:
+                    best = max(best, other.llf)
     return res.llf - best
 
 

@@ -17,6 +17,7 @@ from copulamodels.exceptions import BoundaryWarning, DataError
 from copulamodels.families import Gaussian, Independence
 from copulamodels.margins.arch import distributions as arch_distributions
 from copulamodels.margins.empirical import at
+from copulamodels.margins.fitted_margin import rebuilt
 from tests import simulate
 
 DATA = cm.log_returns(cm.datasets.oil_and_stocks())["2009":"2014"]
@@ -99,7 +100,7 @@ def test_rebuilding_inverts_the_filter_and_results_travel(name, tmp_path):
     res = fitted(name)
     marginal, params = res.model._structure.marginals[0], res.margins["oil"].params.to_numpy()
     margin = at(marginal, params)
-    assert_allclose(margin.rebuild(margin.innovations), Y, atol=1e-8)
+    assert_allclose(rebuilt([margin], [margin.innovations])[0], Y, atol=1e-8)
     res.save(tmp_path / "fit")
     twins = cm.load(tmp_path / "fit"), pickle.loads(pickle.dumps(res))
     assert [str(twin.summary()) for twin in twins] == [str(res.summary())] * 2
@@ -108,7 +109,7 @@ def test_rebuilding_inverts_the_filter_and_results_travel(name, tmp_path):
 def test_rebuilding_from_new_innovations_is_a_plain_recursion():
     z = np.random.default_rng(0).standard_normal((Y.size - 1, 1))
     marginal = joint(arch_model(Y, mean="AR", lags=1))._structure.marginals[0]
-    series = at(marginal, np.array([0.01, 0.05, 0.05, 0.1, 0.85])).rebuild(z[:, 0])
+    (series,) = rebuilt([at(marginal, np.array([0.01, 0.05, 0.05, 0.1, 0.85]))], [z[:, 0]])
     # The two start from different variances, which have died out by then.
     assert_allclose(series[601:], simulate.ar_garch(z)[600:, 0], atol=1e-7)
 
@@ -264,7 +265,7 @@ def test_a_series_rebuilt_from_new_innovations_has_them_under_archs_filter(name)
     params = source.fit(disp="off", show_warning=False).params.to_numpy()
     margin = at(joint(source)._structure.marginals[0], params)
     z = np.random.default_rng(0).permutation(margin.innovations / margin.innovations.std())
-    series = pd.Series(margin.rebuild(z), Y.index)
+    series = pd.Series(rebuilt([margin], [z])[0], Y.index)
     again = ARCH_MODELS[name](series)
     if name == "fixed":
         again = uv.ARX(series, lags=1, volatility=source.volatility)

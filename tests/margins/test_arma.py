@@ -13,6 +13,7 @@ from statsmodels.tsa.arima.model import ARIMA
 import copulamodels as cm
 from copulamodels import families as f
 from copulamodels.exceptions import DynamicsWarning, InferenceWarning
+from copulamodels.margins.fitted_margin import rebuilt
 from tests import simulate
 
 
@@ -64,7 +65,7 @@ def test_residuals_with_a_regressor_and_a_break_are_those_of_a_loop():
     # A simulated sample has the innovations that were drawn, whatever the mean.
     shocks = beside_uniforms(y[1:], cm.ArchMargin(mean="Zero", vol="Constant")).fix([1.5])
     margin = res._fitted.likelihood.fitted_margins(res._fitted.x)[0]
-    again = margin.rebuild(z := shocks.std_resid["y"].to_numpy())
+    again = rebuilt([margin], [z := shocks.std_resid["y"].to_numpy()])[0]
     found = plain_residuals(again, 0.1, np.where(late, -0.4, 0.5), theta, 0.7 * x[:, 0])
     assert_allclose(found, 1.5**0.5 * z, atol=1e-10)
 

@@ -14,6 +14,7 @@ from copulamodels.dynamics import Patton
 from copulamodels.exceptions import DataError
 from copulamodels.margins.arch.variance_recursion import VarianceRegressors, variance_by_date
 from copulamodels.margins.empirical import at
+from copulamodels.margins.fitted_margin import rebuilt
 from tests import simulate
 
 DATA = simulate.returns(900)
@@ -81,7 +82,7 @@ def test_a_margin_with_every_parameter_broken_against_a_plain_loop(mean):
     marginal, params = res.model._structure.marginals[0], res.params.to_numpy()
     z = np.random.default_rng(0).standard_normal(found.nobs)
     # The new series starts its variance from its own first dates, which has died out by then.
-    again = marginal.on(slice(None), at(marginal, params).rebuild(z))
+    again = marginal.on(slice(None), rebuilt([at(marginal, params)], [z])[0])
     assert_allclose(at(again, params).innovations[250:], z[250:], atol=1e-7)
 
 
