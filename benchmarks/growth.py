@@ -11,17 +11,17 @@ import copulamodels as cm
 from benchmarks.common import in_new_process, race, show_time
 from copulamodels import families as f
 from copulamodels.dynamics import DCC, Patton
-from tests import simulate
+from tests.reference import samples
 
 GARCH = cm.ArchMargin(mean="AR", lags=1, dist="t")
 
 
 def uniforms(n, k=2):
-    return simulate.t_copula(n, 0.5, 6, 0, k)
+    return samples.t_copula(n, 0.5, 6, 0, k)
 
 
 def returns(n, k=2):
-    return simulate.ar_garch(stats.t.ppf(uniforms(n, k), 7) * (5 / 7) ** 0.5)
+    return samples.ar_garch(stats.t.ppf(uniforms(n, k), 7) * (5 / 7) ** 0.5)
 
 
 def moving(n, k, dynamics, params):

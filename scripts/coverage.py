@@ -14,14 +14,14 @@ import copulamodels as cm
 from copulamodels.common.parallel import seeded_map
 from copulamodels.families import Clayton, StudentT
 from scripts.command import each_design
-from tests import simulate
+from tests.reference import samples
 
 BURN = 500
 GARCH = cm.ArchMargin(mean="AR", lags=1)
 FILTERED = cm.ArchMargin(mean="AR", lags=1, dist="empirical")
 FAMILIES = {
-    "clayton": (Clayton(), 2.5, lambda n, rng: simulate.clayton(n, 2.5, rng)),
-    "t": (StudentT(), 0.5, lambda n, rng: simulate.t_copula(n, 0.5, 5, rng)),
+    "clayton": (Clayton(), 2.5, lambda n, rng: samples.clayton(n, 2.5, rng)),
+    "t": (StudentT(), 0.5, lambda n, rng: samples.t_copula(n, 0.5, 5, rng)),
 }
 # name: family, margins, whether the data are AR-GARCH, the two lengths, and the method
 DESIGNS = {
@@ -42,7 +42,7 @@ def replication(design, number, rng):
     family, margins, dynamic, long, short, method = DESIGNS[design]
     copula, _, draw = FAMILIES[family]
     z = stats.norm.ppf(draw(long + BURN, rng))
-    data = (simulate.ar_garch(z) if dynamic else z)[BURN:]
+    data = (samples.ar_garch(z) if dynamic else z)[BURN:]
     data[: long - short, 1] = np.nan
     model, rows = cm.CopulaModel(data, copula, margins), []
     for cov_type in ("robust", "oim") if method == "msmle" else ("robust",):

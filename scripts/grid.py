@@ -24,8 +24,8 @@ from scipy import stats
 import copulamodels as cm
 from copulamodels import dynamics as d
 from copulamodels import families as f
-from tests import simulate
 from tests.families.own import AliMikhailHaq
+from tests.reference import samples
 
 MARGINS = {
     "`ArchMargin`": cm.ArchMargin(vol="Constant", mean="AR", lags=1),
@@ -61,7 +61,7 @@ OPTIONS = {"smm": {"reps": 50, "n_sim": 2000, "rng": 0}, "gmm": {"reps": 50, "rn
 
 def build(margins, family, dynamics):
     """The model on 200 dates whose dependence moves, where one series starts 20 dates late."""
-    u = np.vstack([simulate.t_copula(50, 0.3 + 0.45 * (i % 2), 5, i) for i in range(4)])
+    u = np.vstack([samples.t_copula(50, 0.3 + 0.45 * (i % 2), 5, i) for i in range(4)])
     data = pd.DataFrame(u if MARGINS[margins] == "uniform" else stats.norm.ppf(u))
     data.iloc[:20, 1] = np.nan
     return cm.CopulaModel(data, FAMILIES[family], MARGINS[margins], dynamics=DYNAMICS[dynamics])

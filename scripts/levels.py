@@ -18,10 +18,9 @@ import copulamodels as cm
 from copulamodels import families as f
 from copulamodels.common.parallel import seeded_map
 from copulamodels.dynamics import DCC, GAS, Patton
-from scripts import plain_dynamics as plain
 from scripts import specification
 from scripts.command import each_design
-from tests import simulate
+from tests.reference import samples, simulations
 
 MARGINS = {"estimated": cm.ArchMargin(mean="AR", lags=1), "ranks": "empirical"}
 TRUE_MARGIN = {"mu": 0.01, "phi[1]": 0.05, "omega": 0.05, "alpha[1]": 0.1, "beta[1]": 0.85}
@@ -31,7 +30,7 @@ def model(u, margins, family, **options):
     """The model of uniforms, which with estimated margins are first made into returns."""
     if margins == "estimated":
         run_in = np.random.default_rng(int(1e9 * u[0, 0])).standard_normal((200, u.shape[1]))
-        u = simulate.ar_garch(np.vstack([run_in, stats.norm.ppf(u)]))[199:]
+        u = samples.ar_garch(np.vstack([run_in, stats.norm.ppf(u)]))[199:]
     return cm.CopulaModel(u, family, MARGINS[margins], **options)
 
 
@@ -58,7 +57,7 @@ def constant(truth, n, measures, margins, rng, of_margin=False):
 
 def moving(recursion, dynamics, true, margins, rng):
     """The intervals of a recursion, and the share of the dates on which the band covers."""
-    u, rho = plain.draw(recursion(*true), 1000, rng)
+    u, rho = simulations.draw(recursion(*true), 1000, rng)
     res, out = model(u, margins, f.Gaussian(), dynamics=dynamics).fit(), {}
     true = dict(zip(res.params.index[-len(true) :], true, strict=True))
     for method, suffix in ((None, ""), ("wald", ", Wald")):
@@ -95,7 +94,7 @@ def gumbel_ratio(margins, rng):
 
 
 def gaussian_within_t(k, rho, margins, rng):
-    u = simulate.t_copula(500, rho, np.inf, rng, k)
+    u = samples.t_copula(500, rho, np.inf, rng, k)
     t, normal = (model(u, margins, family).fit() for family in (f.StudentT(), f.Gaussian()))
     out = {"z test, nu": t.pvalues["copula.nu"] < 0.05}
     return out | covers(t.conf_int(), {"copula.nu": np.inf}) | ratio(t, normal)
@@ -123,10 +122,10 @@ DESIGNS = {
     "tails": partial(constant, f.SymmetrizedJoeClayton(0.05, 0.3), 750, []),
     "clayton": partial(constant, f.Clayton(1.0), 500, BOTH),
     "gumbel-weak": partial(constant, f.Gumbel(1.05), 500, ["kendall_tau"]),
-    "patton-weak": partial(moving, plain.patton, Patton(), (0.3, 0.3, 0.7)),
-    "patton-strong": partial(moving, plain.patton, Patton(), (0.275, 0.771, 0.287)),
-    "gas": partial(moving, plain.gas, GAS(), (0.05, 0.1, 0.95)),
-    "dcc": partial(moving, plain.dcc, DCC(), (0.04, 0.93)),
+    "patton-weak": partial(moving, simulations.patton, Patton(), (0.3, 0.3, 0.7)),
+    "patton-strong": partial(moving, simulations.patton, Patton(), (0.275, 0.771, 0.287)),
+    "gas": partial(moving, simulations.gas, GAS(), (0.05, 0.1, 0.95)),
+    "dcc": partial(moving, simulations.dcc, DCC(), (0.04, 0.93)),
     "independent": z_tests,
     "gumbel": gumbel_ratio,
     "gaussian-2": partial(gaussian_within_t, 2, 0.5),

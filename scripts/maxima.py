@@ -6,7 +6,6 @@ folder of real data. Each other search starts at a random persistence, with alph
 python -m scripts.maxima [--reps 20] [--jobs -1] [design ...]
 """
 
-from scripts.out_of_sample import UNSTABLE, kind_of
 import warnings
 from contextlib import suppress
 from functools import partial
@@ -22,6 +21,7 @@ from copulamodels.common.parallel import seeded_map
 from copulamodels.dynamics import GAS, Patton
 from copulamodels.exceptions import EstimationError
 from scripts.command import each_design
+from scripts.out_of_sample import UNSTABLE, kind_of
 
 FAMILIES = {"t": f.StudentT(), "jc": f.JoeClayton(), "sjc": f.SymmetrizedJoeClayton()}
 DESIGNS = {

@@ -15,11 +15,11 @@ import copulamodels as cm
 from copulamodels.common.parallel import seeded_map
 from copulamodels.families import Clayton, Factor, Gaussian
 from scripts.coverage import BURN, FILTERED
-from tests import simulate
+from tests.reference import samples
 
 DRAWS = {
-    "clayton": lambda n, k, rng: simulate.clayton(n, 1.0, rng, k),
-    "gaussian": lambda n, k, rng: simulate.t_copula(n, 0.5, np.inf, rng, k),
+    "clayton": lambda n, k, rng: samples.clayton(n, 1.0, rng, k),
+    "gaussian": lambda n, k, rng: samples.t_copula(n, 0.5, np.inf, rng, k),
     "factor": lambda n, k, rng: Factor(1.0, 0.25, -0.5, k_dim=k).rvs(n, rng=rng),
 }
 # name: the true copula, the model, and its true or pseudo-true parameters
@@ -34,7 +34,7 @@ DESIGNS = {
 
 def replication(design, k, number, rng):
     source, family, truth = DESIGNS[design]
-    data = simulate.ar_garch(stats.norm.ppf(DRAWS[source](1000 + BURN, k, rng)))[BURN:]
+    data = samples.ar_garch(stats.norm.ppf(DRAWS[source](1000 + BURN, k, rng)))[BURN:]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # a NaN error counts below as an interval that misses
         res = cm.CopulaModel(data, family, FILTERED).fit("smm", rng=rng, progress=False)

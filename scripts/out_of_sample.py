@@ -62,5 +62,7 @@ def outcome(family, stocks, _, rng):
 if __name__ == "__main__":
     stocks, rows = table("us_ragged_returns.csv").dropna(axis=1), []
     for design, reps, n_jobs in each_design(__doc__, DESIGNS, 80):
-        rows += seeded_map(partial(outcome, DESIGNS[design], stocks), reps, 0, n_jobs, False, design)
+        rows += seeded_map(
+            partial(outcome, DESIGNS[design], stocks), reps, 0, n_jobs, False, design
+        )
     print(pd.DataFrame(rows).groupby("the default fit").sum().to_string())

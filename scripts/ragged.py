@@ -16,6 +16,7 @@ from scipy import stats
 import copulamodels as cm
 from copulamodels.common.parallel import seeded_map
 from scripts.command import each_design
+from tests.reference.recursions import dcc_step
 
 DATES, BURN = 2500, 500
 # The first and the last date of each series. A fifth of the dates have them all.
@@ -36,7 +37,7 @@ def gaussian_dcc(n, rng):
     q, out = MATRIX, rng.standard_normal((n, 5))
     for z in out:
         z[:] = np.linalg.cholesky(q) @ z / np.sqrt(q.diagonal())
-        q = (1 - ALPHA - BETA) * MATRIX + ALPHA * np.outer(z, z) + BETA * q
+        q = dcc_step(q, MATRIX, np.outer(z, z), ALPHA, BETA)
     return out
 
 

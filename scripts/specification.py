@@ -13,18 +13,18 @@ from scipy import stats
 import copulamodels as cm
 from copulamodels.common.parallel import seeded_map
 from copulamodels.families import Clayton, Gaussian, StudentT
-from tests import simulate
+from tests.reference import samples
 
 N, BURN = 1000, 500
 GARCH = cm.ArchMargin(mean="AR", lags=1)
 
 
 def returns(u):
-    return simulate.ar_garch(stats.norm.ppf(u))[BURN:]
+    return samples.ar_garch(stats.norm.ppf(u))[BURN:]
 
 
 def gaussian(rng, rho=0.5, n=N + BURN):
-    return simulate.t_copula(n, rho, np.inf, rng)
+    return samples.t_copula(n, rho, np.inf, rng)
 
 
 def hit_tests(res):
@@ -42,16 +42,16 @@ def gof(res, rng):
 
 def margins(wrong, rng):
     """Wrong: independent normal margins for AR(1)-GARCH data with t innovations."""
-    z = stats.t.ppf(simulate.clayton(N + BURN, 1.1, rng), 6) * np.sqrt(4 / 6)
+    z = stats.t.ppf(samples.clayton(N + BURN, 1.1, rng), 6) * np.sqrt(4 / 6)
     margin = cm.ArchMargin(vol="Constant") if wrong else cm.ArchMargin(mean="AR", lags=1, dist="t")
-    res = cm.CopulaModel(simulate.ar_garch(z)[BURN:], Clayton(), margin).fit()
+    res = cm.CopulaModel(samples.ar_garch(z)[BURN:], Clayton(), margin).fit()
     out = {("test_margins", name): p for name, p in res.test_margins()["pvalue"]["y1"].items()}
     return out | {("test_hits", str(r)): p for r, p in res.test_hits("y1")["pvalue"].items()}
 
 
 def copula(wrong, rng, theta=1.1):
     """Wrong: a Gaussian copula for Clayton data."""
-    data = returns(simulate.clayton(N + BURN, theta, rng))
+    data = returns(samples.clayton(N + BURN, theta, rng))
     res = cm.CopulaModel(data, Gaussian() if wrong else Clayton(), GARCH).fit()
     out = {("test_copula", name): p for name, p in res.test_copula()["pvalue"]["y1,y2"].items()}
     return out | hit_tests(res) | gof(res, rng)
@@ -59,7 +59,7 @@ def copula(wrong, rng, theta=1.1):
 
 def ranks(wrong, rng):
     """The same with strong dependence, on ranks."""
-    data = simulate.clayton(N, 4.0, rng)
+    data = samples.clayton(N, 4.0, rng)
     res = cm.CopulaModel(data, Gaussian() if wrong else Clayton(), "empirical").fit()
     return hit_tests(res) | gof(res, rng)
 
@@ -89,14 +89,14 @@ def constancy(wrong, rng):
 
 def nested(wrong, rng):
     """Wrong: a Gaussian copula for a t copula with 10 degrees of freedom."""
-    data = returns(simulate.t_copula(N + BURN, 0.5, 10 if wrong else np.inf, rng))
+    data = returns(samples.t_copula(N + BURN, 0.5, 10 if wrong else np.inf, rng))
     normal, t = (cm.CopulaModel(data, family, GARCH).fit() for family in (Gaussian(), StudentT()))
     return {("compare_lr_test", ""): t.compare_lr_test(normal).pvalue}
 
 
 def rivals(wrong, rng):
     """Clayton and its rotation are equally far from Gaussian data. Wrong: the data are Clayton."""
-    u, out = simulate.clayton(N + BURN, 0.3, rng) if wrong else gaussian(rng), {}
+    u, out = samples.clayton(N + BURN, 0.3, rng) if wrong else gaussian(rng), {}
     for name, data, margin in (("GARCH", returns(u), GARCH), ("ranks", u[BURN:], "empirical")):
         fits = [cm.CopulaModel(data, Clayton(rotation=r), margin).fit() for r in (0, 180)]
         out["Rivers-Vuong", name] = cm.compare(fits, baseline=0)["pvalue"].iloc[1]

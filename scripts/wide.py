@@ -17,13 +17,13 @@ import copulamodels as cm
 from copulamodels.common.parallel import seeded_map
 from copulamodels.dynamics import DCC, DECO, GAS
 from copulamodels.families import Gaussian, StudentT
-from scripts import plain_wide as plain
 from scripts.command import each_design
+from tests.reference import samples, simulations
 
 K, N, NU = 100, 1500, 10
 MEMBERS = np.arange(K) % 5
 LEVEL = np.array([[0.7, 0.8, 0.9, 1.0, 1.1], [0.7, 0.5, 0.6, 0.4, 0.8]])
-TARGET = plain.factor_matrix(MEMBERS, LEVEL)[0]
+TARGET = simulations.factor_matrix(MEMBERS, LEVEL)[0]
 FACTORS = StudentT(corr="factor", groups=MEMBERS, group_factors=True)
 
 
@@ -47,19 +47,22 @@ def recovery(u, observed, truth, family, dynamics, **options):
 
 
 def composite(rng):
-    u, observed = plain.corrected_dcc(TARGET, 0.03, 0.95, NU, N, rng), plain.listing(K, N, rng)
+    u, observed = (
+        simulations.corrected_dcc(TARGET, 0.03, 0.95, NU, N, rng),
+        samples.listing(K, N, rng),
+    )
     options = {"method": "composite", "pairs": "adjacent"}
     return recovery(u, observed, [0.03, 0.95, NU], StudentT(), DCC(corrected=True), **options)
 
 
 def deco(rng):
-    u = plain.corrected_dcc(TARGET, 0.05, 0.93, NU, N, rng, equicorrelated=True)
-    return recovery(u, plain.listing(K, N, rng), [0.05, 0.93, NU], StudentT(), DECO())
+    u = simulations.corrected_dcc(TARGET, 0.05, 0.93, NU, N, rng, equicorrelated=True)
+    return recovery(u, samples.listing(K, N, rng), [0.05, 0.93, NU], StudentT(), DECO())
 
 
 def factor_sample(alphas, rng):
-    observed = plain.listing(K, N, rng)
-    u = plain.factor_gas(
+    observed = samples.listing(K, N, rng)
+    u = simulations.factor_gas(
         MEMBERS, LEVEL, np.array(alphas), np.array([0.97, 0.95]), NU, observed, rng
     )
     return u, observed
@@ -88,7 +91,7 @@ def groups(rng):
 def bias(rng, shapes=((5, 1000), (10, 1000), (25, 1000), (50, 1000), (100, 1000), (25, 250))):
     rows = {}
     for k, n in shapes:
-        u = plain.corrected_dcc(TARGET[:k, :k], 0.03, 0.95, None, n, rng)
+        u = simulations.corrected_dcc(TARGET[:k, :k], 0.03, 0.95, None, n, rng)
         model = cm.CopulaModel(u, Gaussian(), "uniform", dynamics=DCC(corrected=True))
         for method in ("msmle", "composite"):
             res = model.fit(method, progress=False)

@@ -11,9 +11,8 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from scripts import plain_wide
-from tests import simulate
 from tests.conftest import REAL_DATA
+from tests.reference import samples, simulations
 
 FOLDER = Path(__file__).parents[1] / "examples" / "replication"
 # Each script's parts, with a picture that they must give, and a published figure with how near ours
@@ -40,7 +39,7 @@ STAND_IN_ALPHA = pytest.approx(0.034, abs=3 * 0.007 / np.sqrt(3))
 
 def prices(columns, start, end):
     dates = pd.bdate_range(start, end, name="date")
-    values = simulate.returns(len(dates), k=min(len(columns), 7), gaps=False).to_numpy()
+    values = samples.returns(len(dates), k=min(len(columns), 7), gaps=False).to_numpy()
     values = np.column_stack([values, values.mean(axis=1) + values[::-1, 0]])[:, : len(columns)]
     return pd.DataFrame(np.exp(values.cumsum(axis=0) / 100), dates, columns)
 
@@ -56,8 +55,8 @@ def stand_in(tmp_path):
     prices(["BAC", "BK", "C", "GS", "JPM", "MS", "WFC", "SP500"], "2008", "2010").to_csv(
         tmp_path / "banks.csv"
     )
-    simulate.returns(600, gaps=False).to_csv(tmp_path / "sp100_sp600.csv")
-    path = plain_wide.corrected_dcc(
+    samples.returns(600, gaps=False).to_csv(tmp_path / "sp100_sp600.csv")
+    path = simulations.corrected_dcc(
         0.5 + 0.5 * np.eye(5),
         0.034,
         0.95,

@@ -243,16 +243,22 @@ def unstable_recursion(
     if not x.size:
         return [Note(f"{text} Try simpler dynamics.", DynamicsWarning)]
     stage, where = likelihood.copula, likelihood.copula_slice
+    best, advice = "The best", "The search met no stable maximum."
+    if is_stable := likelihood.is_stable(x):  # so that its only fault is in its long-run level
+        best = "Of those with one long-run level, the best"
+        advice = "The search met no stable maximum with one long-run level."
+    advice += " Drop any start_params, or try simpler dynamics."
     for row, other in enumerate(others, start=1):
-        if not stage.instabilities(other[where], likelihood.points(other)):
+        if likelihood.is_stable(other) and not (
+            is_stable and stage.instabilities(other[where], likelihood.points(other))
+        ):
             values = dict(zip(likelihood.structure.names, likelihood.params(other), strict=True))
             named = [f"{name} = {values[name]:.4g}" for name in likelihood.names[where]]
             advice = (
-                f"The best stable maximum is {likelihood.value(x) - likelihood.value(other):.2f} "
+                f"{best} stable maximum is {likelihood.value(x) - likelihood.value(other):.2f} "
                 f"lower in log-likelihood, at {listed(named)}. To take it, {_take(row)}."
             )
-            return [Note(f"{text} {advice}", DynamicsWarning)]
-    advice = "The search met no stable maximum. Drop any start_params, or try simpler dynamics."
+            break
     return [Note(f"{text} {advice}", DynamicsWarning)]
 
 

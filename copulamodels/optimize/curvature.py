@@ -16,6 +16,8 @@ from copulamodels.optimize.objective import Evaluation, Objective
 # How many of its last steps a limited-memory search learns from.
 _MEMORY = 50
 
+# The largest slope across a linear constraint that a search takes at its value.
+HARDEST_PUSH = 1e5
 # The most directions that ``bends_down`` tries.
 _MOST_STEPS = 40
 
@@ -37,6 +39,17 @@ class Curvature:
     def learn(self, before: Slope, after: Slope) -> None:
         """Take in a step."""
         raise NotImplementedError
+
+
+def _tempered(scores: Array, x: Array, region: Region) -> Array:
+    """``scores`` with a limit on their size across any linear constraint that ``x`` is on.
+
+    Far larger ones would hide the curvature along the constraint.
+    """
+    for row in region.active_rows(x):
+        if (size := np.linalg.norm(push := row @ scores)) > HARDEST_PUSH:
+            scores = scores - np.outer(row, push) * (1.0 - HARDEST_PUSH / size) / (row @ row)
+    return scores
 
 
 def _active_faces(faces: Array, gaps: Array) -> Array:
@@ -225,7 +238,7 @@ def fresh_curvature(at: Evaluation, region: Region) -> Curvature:
     alike = at.objective.for_curvature()
     matrix = None if alike is None else _differenced(alike, at.x, region)
     if matrix is None:
-        matrix = outer_product(at.scores(np.arange(at.x.size)))
+        matrix = outer_product(_tempered(at.scores(np.arange(at.x.size)), at.x, region))
     return DenseCurvature(matrix, region)
 
 

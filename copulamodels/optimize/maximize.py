@@ -13,8 +13,14 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from copulamodels.common.aliases import Array
-from copulamodels.core.region import Region
-from copulamodels.optimize.curvature import Curvature, Slope, constrained_step, fresh_curvature
+from copulamodels.core.region import ACTIVE, Region
+from copulamodels.optimize.curvature import (
+    HARDEST_PUSH,
+    Curvature,
+    Slope,
+    constrained_step,
+    fresh_curvature,
+)
 from copulamodels.optimize.objective import Evaluation, Objective
 
 # Thresholds on the decrement g' B^-1 g: the squared distance to the top, in standard errors.
@@ -25,8 +31,8 @@ _CONVERGED = 1e-3
 _GAIN_AT_START = 0.1
 # The gain in log-likelihood which shows that a search had stopped short.
 _SHORT = 1e-5
-# The largest slope against a linear constraint that a search takes at its value.
-_HARDEST_PUSH = 1e5
+# A step is too long, whatever it gains, if it ends on a fall this much steeper than its first rise.
+_CLIFF = 1e3
 # Where the likelihood bends upwards, BFGS lowers its curvature at each step, and soon proposes
 # steps that are a billion times too long. So after a step that had to be cut to under the first of
 # these shares of its length, the next starts where it promises the second times as much as it did.
@@ -74,15 +80,16 @@ def move_inside(x: Array, region: Region) -> Array | None:
 
 
 def _slope(here: Evaluation, region: Region) -> Slope:
-    """The gradient, with a limit on its push against any linear constraint that the point is on.
+    """The gradient, with a limit on its push across any linear constraint that the point is on.
 
-    A corrected DCC recursion can push with 1e12 where alpha + beta is one. Any hard push keeps a
-    step on the constraint, but the rounding of that one would hide the slope along it.
+    A corrected DCC recursion can push with 1e12 where alpha + beta is one, and the other way 1e-12
+    further in. So a hard push leads inwards only if the objective is higher a clear step inside.
     """
     gradient = here.gradient
     for row in region.active_rows(here.x):
-        if (excess := -(row @ gradient) - _HARDEST_PUSH) > 0:
-            gradient = gradient + row * (excess / (row @ row))
+        if abs(push := row @ gradient) > HARDEST_PUSH:
+            rises = here.objective.value(here.x + 100.0 * ACTIVE * row) > here.value
+            gradient = gradient + row * (HARDEST_PUSH * (1 if rises else -1) - push) / (row @ row)
     return Slope(here.x, gradient)
 
 
@@ -106,7 +113,9 @@ def _line_search(
         trial = here.objective.evaluate(x, here.warm_start, gain)
         rise = trial.value - here.value
         if rise >= 1e-4 * gain - noise:
-            return trial, share
+            if not trial.gradient @ (here.x - target) > _CLIFF * max(promised, 1.0):
+                return trial, share
+            rise = -np.inf
         if gain < noise:
             break
         share *= max(0.5 * gain / (gain - rise), 0.1) if np.isfinite(rise) else 0.3

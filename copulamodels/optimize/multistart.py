@@ -102,14 +102,12 @@ class _Searches:
             self.tops.append(top if reason is None else replace(top, failure=reason))
 
     def resume(self) -> None:
-        """Go on with the highest paused search, if it would be the estimate once it converged."""
+        """Go on with the highest paused search, if it has passed the estimate or there is none."""
         paused = [top for top in self.tops if top.failure == _PAUSED]
-        if paused:
-            highest = max(paused, key=lambda top: top.value)
-            finished = replace(highest, failure=None)
-            if estimate_first([*self.tops, finished])[0] is finished:
-                self.tops = [top for top in self.tops if top is not highest]
-                self.climb(highest.x, may_pause=False)
+        highest = max(paused, key=lambda top: top.value, default=None)
+        if highest and (self.estimate.failure or highest.value > self.estimate.value):
+            self.tops = [top for top in self.tops if top is not highest]
+            self.climb(highest.x, may_pause=False)
 
 
 def _inside(points: Iterable[Array], region: Region) -> list[Array]:

@@ -12,9 +12,9 @@ from scipy.linalg import block_diag
 import copulamodels as cm
 from copulamodels.families import Clayton, StudentT
 from scripts import coverage
-from tests import simulate
+from tests.reference import samples
 
-DATA = simulate.returns(1200, k=3)
+DATA = samples.returns(1200, k=3)
 SPECS = {
     "a": {"mean": "AR", "lags": [1, 3], "dist": "t"},
     "b": {"vol": "Constant", "dist": "t"},
@@ -117,7 +117,7 @@ def test_full_information_maximum_and_its_covariances():
 
 def test_theorem_one_in_closed_form():
     # With normal margins, the two-stage correlation is the sample's: variance (1 - rho**2)**2 / n.
-    x = stats.norm.ppf(simulate.t_copula(200_000, 0.7, np.inf, seed=0))
+    x = stats.norm.ppf(samples.t_copula(200_000, 0.7, np.inf, seed=0))
     model = cm.CopulaModel(x, cm.families.Gaussian(), cm.ArchMargin(vol="Constant"))
     assert model.fit().bse["copula.rho"] * len(x) ** 0.5 == pytest.approx(0.51, rel=0.01)
     # The informations depend on the first two moments alone, which this sample has exactly.
@@ -130,9 +130,9 @@ def test_theorem_one_in_closed_form():
 
 
 def test_expected_information_of_a_garch_margin_is_near_the_observed():
-    z = stats.t.ppf(simulate.clayton(20_000, 1.0, seed=1), 7) * np.sqrt(5 / 7)
+    z = stats.t.ppf(samples.clayton(20_000, 1.0, seed=1), 7) * np.sqrt(5 / 7)
     model = cm.CopulaModel(
-        simulate.ar_garch(z), Clayton(), cm.ArchMargin(mean="AR", lags=1, dist="t")
+        samples.ar_garch(z), Clayton(), cm.ArchMargin(mean="AR", lags=1, dist="t")
     )
     assert_allclose(model.fit(cov_type="eim").bse, model.fit(cov_type="oim").bse, rtol=0.1)
 

@@ -11,10 +11,10 @@ from numpy.testing import assert_allclose
 import copulamodels as cm
 from copulamodels.exceptions import DataError, DataWarning
 from copulamodels.families import Gaussian
-from tests import simulate
+from tests.reference import samples
 
 # Exact in float32, so that every dtype holds the same numbers.
-DATA = simulate.returns(600).astype("float32").astype(float)
+DATA = samples.returns(600).astype("float32").astype(float)
 A, B = DATA["a"].dropna(), DATA["b"].dropna()
 MARGIN = cm.ArchMargin(mean="AR", lags=1)
 
@@ -126,7 +126,7 @@ def test_filled_values_mixed_frequencies_and_long_gaps_are_noticed():
 
 
 def test_a_labelled_matrix_in_another_order_is_refused():
-    data = simulate.returns(200, k=3)
+    data = samples.returns(200, k=3)
     with pytest.raises(ValueError, match="labelled c, a, b"):
         cm.CopulaModel(data, Gaussian(data[["c", "a", "b"]].corr()))
 

@@ -8,14 +8,14 @@ import pytest
 
 import copulamodels as cm
 from copulamodels import families as f
-from tests import simulate
+from tests.reference import samples
 
 DATES = pd.bdate_range("2001-01-01", periods=600)
 NAMES = [f"s{j}" for j in range(30)]
 
 
 def prices():
-    moves = simulate.ar_garch(np.random.default_rng(0).standard_normal((600, 30)))
+    moves = samples.ar_garch(np.random.default_rng(0).standard_normal((600, 30)))
     return pd.DataFrame(100 * np.exp(moves.cumsum(axis=0) / 100), DATES, NAMES)
 
 

@@ -7,9 +7,9 @@ from numpy.testing import assert_allclose
 import copulamodels as cm
 from copulamodels import families as f
 from copulamodels.dynamics import DCC
-from tests import simulate
+from tests.reference import samples
 
-U = simulate.t_copula(800, 0.5, 5, 0)
+U = samples.t_copula(800, 0.5, 5, 0)
 
 
 def fit(family, data=U, margins="uniform", **keywords):
@@ -39,7 +39,7 @@ def test_the_variance_has_the_margins_error(margins):
     def fits(data):
         return [fit(family, data, margins) for family in (f.Clayton(), f.Gumbel())]
 
-    data = stats.norm.ppf(simulate.t_copula(250, 0.8, np.inf, 2))
+    data = stats.norm.ppf(samples.t_copula(250, 0.8, np.inf, 2))
     gaps = [np.subtract(*(r.llf for r in fits(np.delete(data, t, axis=0)))) for t in range(250)]
     table = cm.compare(fits(data), baseline=1, maxlags=0)
     error = np.subtract(*table["llf"]) / table["statistic"].iloc[0]
@@ -47,7 +47,7 @@ def test_the_variance_has_the_margins_error(margins):
 
 
 def test_nested_models_get_the_likelihood_ratio():
-    u = np.vstack([simulate.t_copula(150, 0.1 + 0.7 * (i % 2), 5, i) for i in range(8)])
+    u = np.vstack([samples.t_copula(150, 0.1 + 0.7 * (i % 2), 5, i) for i in range(8)])
     gas = cm.dynamics.GAS()
     fits = {
         "normal": fit(f.Gaussian(), u),
@@ -98,10 +98,10 @@ def test_a_further_break_and_a_wider_margin_are_nested():
 
 @pytest.mark.filterwarnings("ignore::copulamodels.exceptions.CopulaModelsWarning")
 def test_what_is_not_nested_or_not_identified():
-    negative = simulate.t_copula(500, -0.3, 5, 0)  # Gumbel ends at independence, which the t has
+    negative = samples.t_copula(500, -0.3, 5, 0)  # Gumbel ends at independence, which the t has
     table = cm.compare([fit(f.Gumbel(), negative), fit(f.StudentT(), negative)])
     assert table["test"].tolist() == ["Rivers-Vuong", "baseline"]
-    model = cm.CopulaModel(simulate.returns(gaps=False), f.Gaussian())
+    model = cm.CopulaModel(samples.returns(gaps=False), f.Gaussian())
     joint = model.fit("fiml")
     assert "too alike" in cm.compare([joint, model.fit()], baseline=0)["note"].iloc[1]
     with pytest.raises(ValueError, match=r"does not identify a\.beta"):
@@ -109,7 +109,7 @@ def test_what_is_not_nested_or_not_identified():
 
 
 def test_ranks_of_a_series_and_of_its_residuals_are_not_compared():
-    y, filtered = simulate.returns(gaps=False), cm.ArchMargin(dist="empirical")
+    y, filtered = samples.returns(gaps=False), cm.ArchMargin(dist="empirical")
     with pytest.raises(ValueError, match="ranked after different filters"):
         cm.compare([fit(f.Gaussian(), y, margins) for margins in ("empirical", filtered)])
 
@@ -137,7 +137,7 @@ def test_dcc_pays_for_its_long_run_correlations(k):
 
 @pytest.mark.filterwarnings("error")
 def test_a_shorter_autoregression_is_nested():
-    y = simulate.returns(gaps=False)
+    y = samples.returns(gaps=False)
     y += 0.3 * y.shift(fill_value=0.0)  # so that the two variances start from other residuals
     margins = cm.ArchMargin(hold_back=1), cm.ArchMargin(mean="AR", lags=1)
     small, large = (cm.CopulaModel(y, f.Gaussian(), m).fit("fiml") for m in margins)
@@ -163,7 +163,7 @@ def test_held_values_can_exclude_the_constant_copula():
 
 @pytest.mark.filterwarnings("ignore::copulamodels.exceptions.CopulaModelsWarning")
 def test_a_coefficient_at_zero_is_not_taken_for_absent():
-    y = simulate.returns(gaps=False)
+    y = samples.returns(gaps=False)
     calm = (y["a"].abs() < 0.3).astype(float).rename("calm")  # it could only lower the variance
     margins = cm.ArchMargin(vol_x=calm, hold_back=2), cm.ArchMargin(mean="AR", lags=2)
     fits = [fit(f.Gaussian(), y, {"a": m, "b": cm.ArchMargin()}) for m in margins]
@@ -172,7 +172,7 @@ def test_a_coefficient_at_zero_is_not_taken_for_absent():
 
 
 def test_ranks_after_other_regressors_get_no_test():
-    y = simulate.returns(gaps=False)
+    y = samples.returns(gaps=False)
     x = pd.DataFrame(np.random.default_rng(0).standard_normal(y.shape), y.index, ["p", "q"])
     fits = [fit(f.Gaussian(), y, cm.ArchMargin(z, "LS", dist="empirical")) for z in (x[["p"]], x)]
     row = cm.compare(fits, baseline=0).iloc[1]
@@ -181,7 +181,7 @@ def test_ranks_after_other_regressors_get_no_test():
 
 @pytest.mark.filterwarnings("ignore::copulamodels.exceptions.CopulaModelsWarning")
 def test_columns_are_matched_by_name():
-    data = simulate.returns(600, k=3)
+    data = samples.returns(600, k=3)
 
     def fits(order):
         options = [
@@ -200,7 +200,7 @@ def test_columns_are_matched_by_name():
 
 
 def test_a_quarter_turn_changes_with_the_order_of_the_columns():
-    u = pd.DataFrame(simulate.clayton(400, 2, 0) * [-1, 1] + [1, 0], columns=["a", "b"])
+    u = pd.DataFrame(samples.clayton(400, 2, 0) * [-1, 1] + [1, 0], columns=["a", "b"])
     normal, turned = fit(f.Gaussian(), u), fit(f.Clayton(rotation=90), u)
     swapped = fit(f.Clayton(rotation=270), u[["b", "a"]])
     found = (

@@ -10,7 +10,7 @@ import copulamodels as cm
 from copulamodels import families as f
 from copulamodels.diagnostics.constancy import Multipliers
 from copulamodels.numerics.ranks import empirical_cdf
-from tests import simulate
+from tests.reference import samples
 
 
 def plain_cdf(u):
@@ -28,7 +28,7 @@ def test_the_empirical_cdf_with_ties(n, k):
 
 
 def test_both_statistics_on_the_overlap():
-    res = cm.CopulaModel(simulate.returns(400), f.Clayton(), "empirical").fit()
+    res = cm.CopulaModel(samples.returns(400), f.Clayton(), "empirical").fit()
     u, theta = ranks(res.pit.dropna().to_numpy()), res.params.iloc[0]
     gaps = plain_cdf(u) - ((u**-theta).sum(axis=1) - 1) ** (-1 / theta)
     found = res.test_gof("ks", 9, rng=0)
@@ -38,7 +38,7 @@ def test_both_statistics_on_the_overlap():
 
 
 def test_a_moving_copula_uses_the_rosenblatt_transform():
-    u = simulate.t_copula(300, 0.5, np.inf, 0)
+    u = samples.t_copula(300, 0.5, np.inf, 0)
     model = cm.CopulaModel(u, f.Gaussian(), "uniform", dynamics=cm.dynamics.Patton())
     res = model.fix([0.3, 0.4, 0.8])
     z, rho = stats.norm.ppf(ranks(u)), res.copula_params["rho"].to_numpy()
@@ -50,7 +50,7 @@ def test_a_moving_copula_uses_the_rosenblatt_transform():
 
 def test_the_bootstrap_draws_are_distributed_as_the_statistic():
     def fit(seed):
-        return cm.CopulaModel(simulate.clayton(150, 2, seed), f.Clayton(), "empirical").fit("itau")
+        return cm.CopulaModel(samples.clayton(150, 2, seed), f.Clayton(), "empirical").fit("itau")
 
     pairs = [fit(seed).test_gof(reps=1, rng=seed + 1000) for seed in range(200)]
     statistics, draws = [t.statistic for t in pairs], [t.details["draws"][0] for t in pairs]
@@ -59,7 +59,7 @@ def test_the_bootstrap_draws_are_distributed_as_the_statistic():
 
 @pytest.mark.parametrize("transform", ["empirical", "rosenblatt"])
 def test_a_wrong_family_is_rejected_alike_on_any_number_of_workers(transform):
-    res = cm.CopulaModel(simulate.clayton(500, 2, 0), f.Gumbel(), "empirical").fit()
+    res = cm.CopulaModel(samples.clayton(500, 2, 0), f.Gumbel(), "empirical").fit()
     one, two = (res.test_gof(reps=39, transform=transform, rng=1, n_jobs=n) for n in (1, 2))
     assert one.pvalue == 1 / 40
     assert_array_equal(one.details["draws"], two.details["draws"])
@@ -85,7 +85,7 @@ def test_refits_survive_a_boundary(truth, family, method):
 
 
 def test_the_constancy_statistic_and_a_multiplier_draw():
-    u = simulate.clayton(80, 1, 0, k=3)
+    u = samples.clayton(80, 1, 0, k=3)
     below = np.array([(u <= point).all(axis=1) for point in u]).T
     centred, part = below - below.mean(axis=0), np.arange(1, 81)[:, None] / 80
     found = cm.CopulaModel(u, f.Independence(), "empirical").fit().test_constancy(9, rng=0)
@@ -96,7 +96,7 @@ def test_the_constancy_statistic_and_a_multiplier_draw():
 
 
 def test_a_change_is_found_and_dated():
-    u = np.vstack([simulate.t_copula(400, -0.6, 8, 0), simulate.t_copula(600, 0.8, 8, 1)])
+    u = np.vstack([samples.t_copula(400, -0.6, 8, 0), samples.t_copula(600, 0.8, 8, 1)])
     data = pd.DataFrame(u, pd.bdate_range("2001", periods=1000))
     found = cm.CopulaModel(data, f.Gaussian(), "uniform").fit().test_constancy(199, rng=0)
     assert found.pvalue == 1 / 200

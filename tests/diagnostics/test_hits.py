@@ -9,9 +9,9 @@ from scipy import optimize, special, stats
 
 import copulamodels as cm
 from copulamodels import families as f
-from tests import simulate
+from tests.reference import samples
 
-U = simulate.t_copula(1500, 0.4, 6, 1)
+U = samples.t_copula(1500, 0.4, 6, 1)
 CORNER = ((0, 0.25), (0, 0.25))
 
 
@@ -79,7 +79,7 @@ def test_the_default_regions(constant):
 
 
 def test_a_margin_on_all_its_dates_with_the_users_regressors():
-    data = simulate.returns()
+    data = samples.returns()
     res = cm.CopulaModel(data, f.Gaussian()).fit()
     table, u = res.test_hits("a"), res.pit["a"].dropna()
     assert_allclose(table["expected"], len(u) * np.array([0.1, 0.15, 0.5, 0.15, 0.1, 1]))
@@ -111,7 +111,7 @@ def test_pairs_of_three_series_and_their_order():
 
 
 def test_a_region_without_hits_has_no_pvalue_but_counts_in_the_joint_test():
-    res = cm.CopulaModel(simulate.t_copula(400, 0.97, np.inf, 0), f.Gaussian(0.3), "uniform").fit()
+    res = cm.CopulaModel(samples.t_copula(400, 0.97, np.inf, 0), f.Gaussian(0.3), "uniform").fit()
     table = res.test_hits(regions=[((0, 0.25), (0.75, 1)), ((0.75, 1), (0, 0.25)), CORNER])
     assert table.loc[1, "hits"] == 0 and np.isnan(table.loc[1, "pvalue"])
     assert table.loc[1, "note"].startswith("no hits")

@@ -12,7 +12,7 @@ import copulamodels as cm
 from copulamodels import families as f
 from copulamodels.diagnostics import residuals
 from copulamodels.exceptions import DataError, DataWarning
-from tests import simulate
+from tests.reference import samples
 
 
 def plain_arch_lm(values, lags):
@@ -24,7 +24,7 @@ def plain_arch_lm(values, lags):
 
 def test_the_tests_of_a_margin():
     margin = cm.ArchMargin(mean="AR", lags=2, dist="t")
-    res = cm.CopulaModel(simulate.returns(), f.Gaussian(), margin).fit()
+    res = cm.CopulaModel(samples.returns(), f.Gaussian(), margin).fit()
     table, z = res.test_margins(10).loc["a"], res.std_resid["a"].dropna()
     for name, values, model_df in (("ljung_box", z, 2), ("ljung_box_squared", z**2, 0)):
         expected = acorr_ljungbox(values, [10], model_df=model_df).iloc[0]
@@ -52,7 +52,7 @@ def test_anderson_and_darlings_critical_values():
 
 
 def test_describe_uses_each_series_own_dates():
-    data = simulate.returns()
+    data = samples.returns()
     table, b = cm.describe(data, 5), data["b"].dropna()
     assert table.columns.tolist() == ["a", "b"]
     assert table["b"].iloc[:3].tolist() == [b.index[0].date(), b.index[-1].date(), b.size]
@@ -74,7 +74,7 @@ def test_the_robust_test_keeps_its_level_when_volatility_clusters():
 
 
 def test_describe_says_what_it_cannot_do():
-    data = simulate.returns(100, gaps=False)
+    data = samples.returns(100, gaps=False)
     data.iloc[30:, 1] = np.nan
     with pytest.warns(DataWarning, match="NaN for 'b'"):
         assert cm.describe(data).loc["arch_lm"].isna().tolist() == [False, True]

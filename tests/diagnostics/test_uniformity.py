@@ -9,7 +9,7 @@ from scipy import stats
 
 import copulamodels as cm
 from copulamodels import families as f
-from tests import simulate
+from tests.reference import samples
 
 
 def r_squared(target, regressors, lags):
@@ -21,7 +21,7 @@ def r_squared(target, regressors, lags):
 
 def test_margins_are_pattons_regressions():
     margins = {"a": cm.ArchMargin(dist="t"), "b": cm.ArchMargin(dist="empirical")}
-    res = cm.CopulaModel(simulate.returns(), f.Gaussian(), margins).fit()
+    res = cm.CopulaModel(samples.returns(), f.Gaussian(), margins).fit()
     table, shared = res.test_margins(), res.pit.dropna()
     for power in (1, 2, 3, 4):
         values = (shared - shared.mean()) ** power
@@ -36,7 +36,7 @@ def test_margins_are_pattons_regressions():
 
 
 def test_rows_that_take_estimates_as_known_say_that_they_are_conservative():
-    res = cm.CopulaModel(simulate.returns(), f.Gaussian(), cm.ArchMargin()).fit()
+    res = cm.CopulaModel(samples.returns(), f.Gaussian(), cm.ArchMargin()).fit()
     mild, very = "conservative", "very conservative"
     heavy = "rejects too often under such heavy tails"
     assert list(res.test_margins()["note"]["a"]) == [*[mild] * 4, very, "", heavy, heavy, very]
@@ -55,13 +55,13 @@ def test_no_row_is_called_conservative_when_nothing_is_estimated():
 
 
 def test_a_missing_variance_model_shows_in_the_even_moments():
-    data = simulate.returns(2000, gaps=False)
+    data = samples.returns(2000, gaps=False)
     pvalues = cm.CopulaModel(data, f.Gaussian(), "empirical").fit().test_margins()["pvalue"]
     assert pvalues["a", "moment_2"] < 1e-4
 
 
 def test_the_copula_in_both_orders_with_each_dates_parameter():
-    u = simulate.t_copula(600, 0.5, np.inf, 3)
+    u = samples.t_copula(600, 0.5, np.inf, 3)
     model = cm.CopulaModel(u, f.Gaussian(), "uniform", dynamics=cm.dynamics.Patton())
     res, z = model.fix([0.3, 0.4, 0.8]), stats.norm.ppf(u)
     rho, table = res.copula_params["rho"].to_numpy(), res.test_copula(lags=6)
@@ -95,7 +95,7 @@ def test_the_other_order_of_a_copula_that_is_not_exchangeable(copula):
 
 
 def test_three_series_have_one_order_and_too_many_lags_are_refused():
-    res = cm.CopulaModel(simulate.clayton(100, 2, 0, k=3), f.Clayton(), "uniform").fit()
+    res = cm.CopulaModel(samples.clayton(100, 2, 0, k=3), f.Clayton(), "uniform").fit()
     assert res.test_copula().index.unique("order").tolist() == ["y1,y2,y3"]
     assert res.test_margins(lags=4)["df"].max() == 12
     with pytest.raises(ValueError, match="too few for a regression on 60"):
@@ -103,7 +103,7 @@ def test_three_series_have_one_order_and_too_many_lags_are_refused():
 
 
 def test_ties_among_ranks_give_no_false_pvalue():
-    data = np.round(stats.norm.ppf(simulate.t_copula(2500, 0.5, np.inf, 0)) / 0.15)
+    data = np.round(stats.norm.ppf(samples.t_copula(2500, 0.5, np.inf, 0)) / 0.15)
     res = cm.CopulaModel(data, f.Gaussian(), "empirical").fit()
     row = res.test_copula().loc["y1,y2", "ks"]
     assert np.isnan(row.pvalue) and row.note == "too many ties in y1, y2"

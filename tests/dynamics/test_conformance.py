@@ -21,11 +21,11 @@ from copulamodels.exceptions import DynamicsWarning
 from copulamodels.families.derivatives import Derivatives
 from copulamodels.families.elliptical.elliptical_kernel import Elliptical
 from copulamodels.likelihood.joint import Likelihood
-from tests import simulate
 from tests.dynamics.ewma import EWMA
+from tests.reference import samples
 
 N = 150
-PAIR, FOUR = simulate.t_copula(N, 0.55, 4, seed=0), simulate.t_copula(N, 0.5, 5, seed=1, k=4)
+PAIR, FOUR = samples.t_copula(N, 0.55, 4, seed=0), samples.t_copula(N, 0.5, 5, seed=1, k=4)
 RAGGED = FOUR.copy()
 RAGGED[:40, 1] = RAGGED[-25:, 2] = RAGGED[5::17, 0] = np.nan
 T, GROUPS = f.StudentT(), [0, 1, 0, 1]
@@ -198,7 +198,8 @@ def faces(name):
         record for record, free in zip(stage.part.parameters, stage.chart.free, strict=True) if free
     ]
     is_psi = np.array([column.position < stage.part.offset for column in stage.columns])
-    x = x * [record.role is not Role.INTERCEPT for record in records]  # so that no path drifts off
+    # With no omega and a small alpha, a path does not drift off even if beta is one.
+    x = x * [{Role.INTERCEPT: 0.0, Role.REACTION: 0.1}.get(record.role, 1.0) for record in records]
     for row, limit in zip(*stage.region.inequalities(), strict=True):
         if row[is_psi].any():
             on = x - row * (row @ x - limit) / (row @ row)

@@ -14,15 +14,14 @@ from copulamodels.core.points import Points
 from copulamodels.dynamics import DCC, GAS, Patton
 from copulamodels.dynamics.link import Link
 from copulamodels.dynamics.scalar.information import information_table
-from tests import simulate
-from tests.dynamics import plain
+from tests.reference import densities, recursions, samples
 
 NORMAL = cm.ArchMargin(vol="Constant")
 
 
 def sample(family, dynamics, params, n, seed=0, k=2):
     start = cm.CopulaModel(
-        simulate.t_copula(500, 0.5, 5, seed=0, k=k), family, "uniform", dynamics=dynamics
+        samples.t_copula(500, 0.5, 5, seed=0, k=k), family, "uniform", dynamics=dynamics
     )
     return start.fix(params).simulate(n, rng=seed)
 
@@ -71,9 +70,9 @@ def test_the_sandwich_carries_the_margins_through_the_recursion(dynamics):
     def copula_terms(q):
         z = (X[BOTH] - q[[0, 2]]) / np.sqrt(q[[1, 3]])
         if dynamics == DCC():
-            rho = plain.dcc(z, *q[4:6], target=q[[6, 7, 7, 8]].reshape(2, 2))[:, 0, 1]
+            rho = recursions.dcc(z, *q[4:6], target=q[[6, 7, 7, 8]].reshape(2, 2))[:, 0, 1]
         else:
-            rho = plain.patton(z.prod(axis=1), plain.correlation_link, first, q[4:])
+            rho = recursions.patton(z.prod(axis=1), recursions.correlation_link, first, q[4:])
         square = (z * z).sum(axis=1)
         return -0.5 * np.log(1 - rho**2) - (rho**2 * square - 2 * rho * z.prod(axis=1)) / (
             2 - 2 * rho**2
@@ -134,7 +133,7 @@ def test_wald_bands_are_the_delta_method():
 
 
 def test_paths_of_a_constant_copula_of_two_tails_and_of_several_pairs():
-    u = simulate.t_copula(400, 0.5, 4, seed=0, k=3)
+    u = samples.t_copula(400, 0.5, 4, seed=0, k=3)
     res = cm.CopulaModel(u, f.StudentT(), "empirical").fit()
     last = res.dependence_path().iloc[-1]
     assert_allclose(
@@ -154,7 +153,7 @@ def test_implied_correlation():
     # Lognormal margins, and t margins with the copula's own degrees of freedom, have closed forms.
     lognormal = cm.CopulaModel(np.exp(X), f.Gaussian(), cm.IIDMargin(stats.lognorm(1))).fix([0.6])
     assert_allclose(lognormal.implied_correlation(), np.expm1(0.6) / np.expm1(1), atol=1e-6)
-    three = stats.norm.ppf(simulate.t_copula(100, 0.5, 4, seed=0, k=3))
+    three = stats.norm.ppf(samples.t_copula(100, 0.5, 4, seed=0, k=3))
     t = cm.CopulaModel(three, f.StudentT(nu=5), cm.IIDMargin(stats.t(5))).fix([0.6, 0.3, -0.1])
     assert_allclose(t.implied_correlation().iloc[0], [0.6, 0.3, -0.1], atol=1e-5)
     with pytest.raises(ValueError, match="barely exists"):
@@ -211,7 +210,7 @@ def test_a_constant_fit_claims_no_gain_from_a_recursion():
 
 
 def test_dcc_bands_include_the_error_in_the_target():
-    x = stats.norm.ppf(simulate.t_copula(20_000, 0.5, np.inf, seed=0))
+    x = stats.norm.ppf(samples.t_copula(20_000, 0.5, np.inf, seed=0))
     model = cm.CopulaModel(x, f.Gaussian(), NORMAL, dynamics=DCC())
     still = model.fit_constrained({"copula.dcc.alpha": 0, "copula.dcc.beta": 0})
     errors = still.dependence_path(measures="rho")["rho"]["std_err"]
@@ -228,7 +227,7 @@ def test_an_integrated_recursion_warns():
 @pytest.mark.slow
 def test_time_variation_keeps_its_size(k):
     fits = (
-        cm.CopulaModel(simulate.t_copula(800, 0.5, np.inf, seed, k), f.Gaussian(), "uniform").fit()
+        cm.CopulaModel(samples.t_copula(800, 0.5, np.inf, seed, k), f.Gaussian(), "uniform").fit()
         for seed in range(100)
     )
     assert sum(res.test_time_variation().pvalue < 0.05 for res in fits) <= 12  # 3 errors above 5
@@ -269,7 +268,7 @@ def plain_top(res, start):
     u = res.pit.dropna().to_numpy()
 
     def loglike(rho, nu):
-        x, y = z = plain.quantiles(u, nu).T
+        x, y = z = densities.quantiles(u, nu).T
         form = (x * x - 2 * rho * x * y + y * y) / (1 - rho**2)
         if nu is None:
             return np.sum((x * x + y * y - form - np.log(1 - rho**2)) / 2)
@@ -278,8 +277,8 @@ def plain_top(res, start):
 
     def moving(p):
         nu = p[3] if len(p) > 3 else None
-        forcing = plain.quantiles(u, nu).prod(axis=1)
-        return loglike(plain.patton(forcing, plain.correlation_link, first, p[:3]), nu)
+        forcing = densities.quantiles(u, nu).prod(axis=1)
+        return loglike(recursions.patton(forcing, recursions.correlation_link, first, p[:3]), nu)
 
     def top(function, at):
         return optimize.minimize(

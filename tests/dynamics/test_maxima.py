@@ -12,12 +12,11 @@ import copulamodels as cm
 from copulamodels import families as f
 from copulamodels.dynamics import DCC, GAS, Patton
 from copulamodels.exceptions import DynamicsWarning, EstimationError
-from tests import simulate
-from tests.dynamics import plain
+from tests.reference import recursions, samples
 
 pytestmark = pytest.mark.filterwarnings("ignore::copulamodels.exceptions.CopulaModelsWarning")
 
-U = simulate.t_copula(400, 0.6, 6, seed=0)
+U = samples.t_copula(400, 0.6, 6, seed=0)
 
 
 def alternating_tail(n, rng):
@@ -45,7 +44,7 @@ def test_a_tail_that_alternates_is_found():
 
 @pytest.mark.parametrize("seed", range(4))
 def test_no_stable_search_by_scipy_from_a_grid_ends_higher(seed):
-    u = simulate.t_copula(300, 0.4, 8, seed)
+    u = samples.t_copula(300, 0.4, 8, seed)
     res = cm.CopulaModel(u, f.Gaussian(), "uniform", dynamics=Patton()).fit()
     (x, y), first = stats.norm.ppf(u).T, res.copula_params["rho"].iloc[0]
     averages = [(x * y)[max(t - 10, 0) : t].mean() for t in range(1, len(u))]
@@ -107,25 +106,26 @@ def test_a_search_from_start_params_does_not_rest_where_alpha_is_zero(shared_csv
     assert res.llf > model.fit_constrained({"copula.dcc.beta": 0.9}).llf
 
 
-def amplification(u, first, omega, alpha, beta):
-    """The most by which a Gaussian copula's recursion multiplies a disturbance, by a plain loop."""
+def is_calm(u, first, omega, alpha, beta):
+    """Whether a Gaussian copula's recursion damps a disturbance on average, and never multiplies
+    it by more than 30."""
     forcing = stats.norm.ppf(u).prod(axis=1)
-    rho = plain.patton(forcing, plain.correlation_link, first, [omega, alpha, beta])
-    growth, most = 1.0, 1.0
-    for factor in np.abs(beta * (1 - rho[1:] ** 2) / 2):
-        growth = max(growth * factor, 1.0)
+    rho = recursions.patton(forcing, recursions.correlation_link, first, [omega, alpha, beta])
+    factors, growth, most = np.abs(beta * (1 - rho[1:] ** 2) / 2), 1.0, 1.0
+    for factor in factors:
+        growth = max(growth, 1.0) * factor
         most = max(most, growth)
-    return most
+    return most <= 30 and np.log(factors).mean() < 0
 
 
 def test_the_estimate_is_the_highest_stable_maximum_and_a_note_leads_to_any_higher_one():
     followed = 0
     for seed in range(16):
-        u = simulate.t_copula(500, 0.5, np.inf, seed)
+        u = samples.t_copula(500, 0.5, np.inf, seed)
         model = cm.CopulaModel(u, f.Gaussian(), "uniform", dynamics=Patton())
         res = model.fit()
         maxima, first = res.local_maxima, res.copula_params["rho"].iloc[0]
-        is_stable = [amplification(u, first, *row[1:]) <= 30 for row in maxima.to_numpy()]
+        is_stable = [is_calm(u, first, *row[1:]) for row in maxima.to_numpy()]
         assert_allclose(maxima.iloc[0], [res.llf, *res.params])
         assert maxima["llf"][1:].is_monotonic_decreasing
         if any(is_stable):  # on such data no maximum gains as much as 10
@@ -155,19 +155,16 @@ def test_a_stable_fit_to_two_stocks_predicts_about_as_well_as_a_constant_copula(
 
 
 def test_an_unstable_fit_is_not_selected():
-    # Only a stuck or explosive path can follow a tail that is absent from half of the sample.
-    halves = f.JoeClayton(0.0, 0.6).rvs(500, rng=0), f.JoeClayton(0.9, 0.6).rvs(500, rng=1)
-    u, options = (
-        np.vstack(halves),
-        {"margins": "uniform", "families": [f.JoeClayton(tau_lower=0.6)]},
-    )
-    found = cm.select_copula(u, dynamics=[None, Patton(50)], **options)
+    # No tail dependence can follow the negative dependence of the first half.
+    u = np.vstack([f.Gaussian(-0.5).rvs(300, rng=0), f.Gumbel(3).rvs(300, rng=1)])
+    options = {"margins": "uniform", "families": [f.JoeClayton()]}
+    found = cm.select_copula(u, dynamics=[None, Patton()], **options)
     assert found.best.model.dynamics is None
     moving = found.table[found.table.index.str.contains("Patton")]
     assert moving["aic"].min() < found.best.aic
     assert moving["note"].str.contains("explosive|sticks at a bound").all()
     with pytest.raises(EstimationError, match="that is stable"):
-        cm.select_copula(u, dynamics=Patton(50), **options)
+        cm.select_copula(u, dynamics=Patton(), **options)
 
 
 def test_a_break_in_every_coefficient_leaves_each_period_within_its_bounds():

@@ -11,7 +11,7 @@ from scipy import optimize, stats
 import copulamodels as cm
 from copulamodels import families as f
 from tests.dynamics import ewma
-from tests.ragged.plain import assert_same_covariance, derivative
+from tests.reference.sandwich import assert_same_covariance, derivative
 
 N = 500
 RHO = 0.3 + 0.5 * np.sin(np.arange(N + 30) / 40)
@@ -99,7 +99,7 @@ def test_it_appends_and_forecasts(res):
 
 
 def test_it_backtests(res):
-    found = cm.backtest(model(DATA), [1, 1], N, refit=100, n_paths=200_000, rng=0)
+    found = cm.backtest(model(DATA), [1, 1], N, refit_every=100, n_paths=200_000, rng=0)
     params = res.params.to_numpy()
     z = standardised(params, DATA)
     rho = path(z, params[4], products(z[:N]).mean(axis=1))[N:-1]

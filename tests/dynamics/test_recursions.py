@@ -12,11 +12,10 @@ from copulamodels.dynamics import DCC, GAS, Patton
 from copulamodels.estimation.pilot import anchored, with_anchor
 from copulamodels.exceptions import DynamicsWarning
 from copulamodels.likelihood.joint import Likelihood
-from tests import simulate
-from tests.dynamics import plain
 from tests.dynamics.test_conformance import CASES
+from tests.reference import densities, recursions, samples
 
-U, U4 = simulate.t_copula(300, 0.55, 4, seed=0), simulate.t_copula(300, 0.5, 5, seed=1, k=4)
+U, U4 = samples.t_copula(300, 0.55, 4, seed=0), samples.t_copula(300, 0.5, 5, seed=1, k=4)
 DISTANCE = np.abs(U[:, 0] - U[:, 1])
 
 
@@ -33,8 +32,10 @@ def constant(family):
 def test_equations_22_and_23(nu, window):
     family, psi = f.Gaussian() if nu is None else f.StudentT(), [0.3, 0.2, 1.2]
     res = model(family, Patton(window)).fix(psi + [nu] * bool(nu))
-    forcing = plain.quantiles(U, nu).prod(axis=1)
-    expected = plain.patton(forcing, plain.correlation_link, constant(family)[0], psi, window)
+    forcing = densities.quantiles(U, nu).prod(axis=1)
+    expected = recursions.patton(
+        forcing, recursions.correlation_link, constant(family)[0], psi, window
+    )
     assert_allclose(res.copula_params["rho"], expected, rtol=1e-10)
     assert res.llf == pytest.approx(f.StudentT(expected, nu or np.inf).logpdf(U).sum())
     assert res.llf == pytest.approx(res.copula.logpdf(U).sum())
@@ -43,12 +44,12 @@ def test_equations_22_and_23(nu, window):
 @pytest.mark.parametrize(
     ("family", "link"),
     [
-        (f.JoeClayton(), plain.logistic),
-        (f.SymmetrizedJoeClayton(), plain.logistic),
-        (f.Clayton(), plain.softplus),
-        (f.Plackett(), plain.softplus),
-        (f.Gumbel(rotation=180), lambda x: 1 + plain.softplus(x)),
-        (f.Joe(), lambda x: 1 + plain.softplus(x)),
+        (f.JoeClayton(), recursions.logistic),
+        (f.SymmetrizedJoeClayton(), recursions.logistic),
+        (f.Clayton(), recursions.softplus),
+        (f.Plackett(), recursions.softplus),
+        (f.Gumbel(rotation=180), lambda x: 1 + recursions.softplus(x)),
+        (f.Joe(), lambda x: 1 + recursions.softplus(x)),
         (f.Frank(), lambda x: x),
     ],
 )
@@ -57,17 +58,17 @@ def test_pattons_scheme_for_the_other_families(family, link):
     psi = np.array([[0.5, -2.0, 0.6], [-0.4, -1.0, 0.9]])[: first.size]
     path = model(family, Patton()).fix(psi.ravel()).copula_params
     for column, own, start in zip(path, psi, first, strict=True):
-        assert_allclose(path[column], plain.patton(DISTANCE, link, start, own), rtol=1e-10)
+        assert_allclose(path[column], recursions.patton(DISTANCE, link, start, own), rtol=1e-10)
 
 
 @pytest.mark.parametrize(
     ("make", "free", "link", "inverse", "rtol"),
     [
-        (f.Gaussian, f.Gaussian(), plain.correlation_link, lambda r: 2 * np.arctanh(r), 1e-8),
+        (f.Gaussian, f.Gaussian(), recursions.correlation_link, lambda r: 2 * np.arctanh(r), 1e-8),
         (
             lambda r: f.StudentT(r, 4),
             f.StudentT(nu=4),
-            plain.correlation_link,
+            recursions.correlation_link,
             lambda r: 2 * np.arctanh(r),
             1e-8,
         ),
@@ -76,8 +77,14 @@ def test_pattons_scheme_for_the_other_families(family, link):
         (f.Clayton, f.Clayton(), np.exp, np.log, 1e-5),
         (f.Frank, f.Frank(), lambda x: x, lambda t: t, 1e-5),
         (f.Plackett, f.Plackett(), np.exp, np.log, 1e-5),
-        (f.JoeClayton, f.JoeClayton(), plain.logistic, special.logit, 1e-3),
-        (f.SymmetrizedJoeClayton, f.SymmetrizedJoeClayton(), plain.logistic, special.logit, 1e-3),
+        (f.JoeClayton, f.JoeClayton(), recursions.logistic, special.logit, 1e-3),
+        (
+            f.SymmetrizedJoeClayton,
+            f.SymmetrizedJoeClayton(),
+            recursions.logistic,
+            special.logit,
+            1e-3,
+        ),
     ],
 )
 def test_gas(make, free, link, inverse, rtol):
@@ -88,13 +95,18 @@ def test_gas(make, free, link, inverse, rtol):
     def information(*values):
         return make(*values).fisher_information().diagonal()[: first.size]
 
-    assert_allclose(path, plain.gas(make, U[:15], link, first, psi, information), rtol=rtol)
+    assert_allclose(path, recursions.gas(make, U[:15], link, first, psi, information), rtol=rtol)
 
 
 def test_gas_solves_its_recursion_to_the_last_date():
     psi, first = [0.03, 0.15, 0.97], 2 * np.arctanh(constant(f.Gaussian()))
-    expected = plain.gas(
-        f.Gaussian, U, plain.correlation_link, first, psi, lambda r: (1 + r * r) / (1 - r * r) ** 2
+    expected = recursions.gas(
+        f.Gaussian,
+        U,
+        recursions.correlation_link,
+        first,
+        psi,
+        lambda r: (1 + r * r) / (1 - r * r) ** 2,
     )
     assert_allclose(model(f.Gaussian(), GAS()).fix(psi).copula_params, expected, atol=1e-8)
 
@@ -141,17 +153,17 @@ def test_gas_goes_on_when_a_tail_rounds_to_zero(family, gone):
 def test_dcc(nu, psi):
     family = f.Gaussian() if nu is None else f.StudentT(nu=nu)
     res = model(family, DCC(len(psi) == 3), U4).fix(psi)
-    assert_allclose(res.copula.rho, plain.dcc(plain.quantiles(U4, nu), *psi), rtol=1e-10)
+    assert_allclose(res.copula.rho, recursions.dcc(densities.quantiles(U4, nu), *psi), rtol=1e-10)
 
 
 def test_with_normal_margins_dcc_is_engles_model():
-    data = simulate.returns(500, k=3, gaps=False)
+    data = samples.returns(500, k=3, gaps=False)
     res = cm.CopulaModel(data, f.Gaussian(), dynamics=DCC()).fix(
         [0.0, 0.05, 0.1, 0.85] * 3 + [0.04, 0.9]
     )
     spreads = np.column_stack([margin.conditional_volatility for margin in res.margins.values()])
     each = zip(
-        data.to_numpy(), spreads, plain.dcc(res.std_resid.to_numpy(), 0.04, 0.9), strict=True
+        data.to_numpy(), spreads, recursions.dcc(res.std_resid.to_numpy(), 0.04, 0.9), strict=True
     )
     expected = sum(stats.multivariate_normal(cov=r * np.outer(s, s)).logpdf(y) for y, s, r in each)
     assert res.llf == pytest.approx(expected)
@@ -203,10 +215,10 @@ def test_filtering_a_simulation_gives_the_path_that_made_it(name):
 
 def test_a_simulated_dcc_follows_its_recursion():
     likelihood = Likelihood(anchored(model(f.StudentT(), DCC(), U4)._structure), {})
-    x, fitted = likelihood.coordinates(np.array([0.05, 0.9, 6])), plain.quantiles(U4, 6)
+    x, fitted = likelihood.coordinates(np.array([0.05, 0.9, 6])), densities.quantiles(U4, 6)
     logits, theta = likelihood.copula.draw(x, Points.from_uniforms(U4), np.random.default_rng(0))
-    path = plain.dcc(
-        plain.quantiles(special.expit(logits.T), 6), 0.05, 0.9, target=fitted.T @ fitted / 300
+    path = recursions.dcc(
+        densities.quantiles(special.expit(logits.T), 6), 0.05, 0.9, target=fitted.T @ fitted / 300
     )
     assert_allclose(theta[:, :6], path[:, *np.triu_indices(4, 1)], rtol=1e-8)
 
@@ -221,7 +233,7 @@ def test_without_alpha_and_beta_the_copula_is_constant(dynamics):
 
 
 def test_without_alpha_and_beta_dcc_is_its_target():
-    x = plain.quantiles(U4, None)
+    x = densities.quantiles(U4, None)
     target = x.T @ x / np.sqrt(np.outer((x * x).sum(axis=0), (x * x).sum(axis=0)))
     assert model(f.Gaussian(), DCC(), U4).fix([0, 0]).llf == pytest.approx(
         f.Gaussian(target).logpdf(U4).sum()

@@ -9,7 +9,7 @@ import copulamodels as cm
 from copulamodels import families as f
 from copulamodels.estimation.pilot import anchored
 from copulamodels.likelihood.joint import Likelihood
-from tests import simulate
+from tests.reference import samples
 
 TRUE = [0.01, 0.05, 0.05, 0.10, 0.85] * 2 + [2.5]
 pytestmark = pytest.mark.filterwarnings("ignore::copulamodels.exceptions.BoundaryWarning")
@@ -20,7 +20,7 @@ def misleading():
     """One of about a hundred such samples: alone, the second series shows no ARCH effect."""
     rng = np.random.default_rng(108)
     u = (1 + rng.exponential(size=(2, 2000)) / rng.gamma(0.4, size=2000)) ** -0.4
-    data = simulate.ar_garch(stats.norm.ppf(u.T))[-375:]
+    data = samples.ar_garch(stats.norm.ppf(u.T))[-375:]
     return cm.CopulaModel(data, f.Clayton(), cm.ArchMargin(mean="AR", lags=1))
 
 
@@ -53,7 +53,7 @@ def test_start_values_still_pick_the_lower_maximum(misleading):
 )
 @pytest.mark.parametrize("unit", [0.01, 30.0])
 def test_restarts_are_valid_and_near_the_datas_variance(margin, breaks, unit):
-    data = unit * simulate.returns(600, gaps=False).to_numpy()
+    data = unit * samples.returns(600, gaps=False).to_numpy()
     model = cm.CopulaModel(data, f.Gaussian(), margin, breaks=breaks)
     stage = Likelihood(anchored(model._structure), {}).margins[0]
     restarts = stage.other_persistences(stage.start())
@@ -68,7 +68,7 @@ def test_restarts_are_valid_and_near_the_datas_variance(margin, breaks, unit):
 def test_the_logits_slopes_are_their_plain_differences(dist):
     margin = cm.ArchMargin(mean="AR", lags=1, o=1, dist=dist)
     stage = Likelihood(
-        anchored(cm.CopulaModel(simulate.returns(), f.Gaussian(), margin)._structure), {}
+        anchored(cm.CopulaModel(samples.returns(), f.Gaussian(), margin)._structure), {}
     ).margins[0]
     x = stage.start()
     expected = [(stage.logits(x + h) - stage.logits(x - h)) / 2e-6 for h in 1e-6 * np.eye(x.size)]
@@ -89,7 +89,7 @@ def test_held_or_started_values_leave_the_fit_free_of_the_units(misleading, marg
     for unit in (1.0, 0.01):
         model = cm.CopulaModel(unit * misleading.endog, f.Clayton(), margin)
         # Alone, that sample's second series has no EGARCH maximum, so the start gets another.
-        usual = cm.CopulaModel(unit * simulate.returns(gaps=False).to_numpy(), f.Clayton(), margin)
+        usual = cm.CopulaModel(unit * samples.returns(gaps=False).to_numpy(), f.Clayton(), margin)
         fits = model.fit_constrained(values, "1smle"), usual.fit(start_params=values, maxiter=40)
         found.append([res.llf + 2 * res.nobs * np.log(unit) for res in fits])
         assert all(res.converged for res in fits)

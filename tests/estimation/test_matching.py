@@ -12,9 +12,9 @@ from scipy import stats
 import copulamodels as cm
 from copulamodels import families as f
 from copulamodels.moments.sample import PairMoments, distinct_ranks
-from tests import simulate
+from tests.reference import samples
 
-U = simulate.clayton(1000, 1.0, seed=0, k=4)
+U = samples.clayton(1000, 1.0, seed=0, k=4)
 CLAYTON = cm.CopulaModel(U, f.Clayton(), "empirical")
 EQUI = f.Gaussian(corr="equi")
 
@@ -150,7 +150,7 @@ def test_group_factors_are_recovered():
 
 
 def test_filtered_series_of_unequal_length():
-    model = cm.CopulaModel(simulate.returns(), f.Gaussian(), cm.ArchMargin(dist="empirical"))
+    model = cm.CopulaModel(samples.returns(), f.Gaussian(), cm.ArchMargin(dist="empirical"))
     res, staged = model.fit("smm", rng=0), model.fit()
     assert_allclose([res.params[:-1], res.bse[:-1]], [staged.params[:-1], staged.bse[:-1]])
     assert np.linalg.eigvalsh(res.cov_params())[0] > 0
@@ -182,7 +182,7 @@ def test_errors(family, options, message):
 
 def test_efficient_weights_need_dates_in_the_tails():
     def fit(rho):
-        u = simulate.t_copula(1000, rho, np.inf, seed=0)
+        u = samples.t_copula(1000, rho, np.inf, seed=0)
         return cm.CopulaModel(u, f.Gaussian(), "empirical").fit("gmm", weights="efficient", rng=0)
 
     with pytest.raises(ValueError, match="did not vary"):
@@ -229,7 +229,7 @@ def test_a_small_step_warns():
 
 
 def test_sample_dependence_uses_each_pairs_own_dates():
-    data = simulate.returns(k=3)
+    data = samples.returns(k=3)
     tables = cm.sample_dependence(data, tail=0.05)
     for a, b in itertools.combinations(data, 2):
         x, y = data[[a, b]].dropna().to_numpy().T

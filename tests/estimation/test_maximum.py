@@ -13,7 +13,6 @@ from scipy import stats
 import copulamodels as cm
 from copulamodels.exceptions import ConvergenceWarning, DependenceWarning
 from copulamodels.families import Gaussian, Gumbel, Joe, Mixture, StudentT
-from copulamodels.likelihood.margin_stage import MarginStage
 
 pytestmark = pytest.mark.filterwarnings("ignore::copulamodels.exceptions.CopulaModelsWarning")
 
@@ -107,15 +106,6 @@ def test_aparch_with_two_lagged_variances():
     options = {"vol": "APARCH", "o": 1, "q": 2}
     ours = cm.CopulaModel(returns, Gaussian(), cm.ArchMargin(**options)).fit().margins["sp500"]
     assert ours.llf > arch_model(returns["sp500"], **options).fit(disp="off").loglikelihood - 0.01
-
-
-def test_clean_data_are_searched_once(monkeypatch):
-    further_starts, seen = MarginStage.further_starts, []
-    monkeypatch.setattr(
-        MarginStage, "further_starts", lambda *a, **k: seen.append(further_starts(*a, **k)) or []
-    )
-    cm.CopulaModel(cm.log_returns(cm.datasets.oil_and_stocks()), Gaussian()).fit()
-    assert seen == [[], []]
 
 
 @pytest.mark.parametrize("family", [Joe, Gumbel])

@@ -10,9 +10,9 @@ from scipy import optimize, stats
 import copulamodels as cm
 from copulamodels import exceptions as e
 from copulamodels import families as f
-from tests import simulate
+from tests.reference import samples
 
-DATA = simulate.returns(1200)
+DATA = samples.returns(1200)
 MARGIN = cm.ArchMargin(mean="AR", lags=1)
 MODEL = cm.CopulaModel(DATA, f.Gaussian(), MARGIN)
 
@@ -64,7 +64,7 @@ def test_a_constrained_fit_is_the_constrained_maximum():
 
 
 def test_some_correlations_can_be_fixed_far_from_the_data():
-    u = simulate.t_copula(500, 0.8, np.inf, seed=0, k=3)
+    u = samples.t_copula(500, 0.8, np.inf, seed=0, k=3)
     held = {"copula.rho[y1,y2]": 0.9, "copula.rho[y1,y3]": -0.9}
     res = cm.CopulaModel(u, f.Gaussian(), "uniform").fit_constrained(held)
 
@@ -125,7 +125,7 @@ def test_no_convergence():
 def test_gaussian_data_end_at_the_limit_of_the_t_copula():
     ends = 0
     for seed in range(8):
-        u = simulate.t_copula(800, 0.5, np.inf, seed)
+        u = samples.t_copula(800, 0.5, np.inf, seed)
         normal = cm.CopulaModel(u, f.Gaussian(), "uniform").fit()
         model = cm.CopulaModel(u, f.StudentT(), "uniform")
         if model.loglike([normal.copula.rho, 1e5]) > normal.llf:
@@ -142,7 +142,7 @@ def test_gaussian_data_end_at_the_limit_of_the_t_copula():
 
 @pytest.mark.parametrize("family", [f.Gumbel, f.Joe, f.Clayton, f.JoeClayton])
 def test_negative_dependence_suggests_the_rotation(family):
-    u = simulate.t_copula(800, -0.6, 5, seed=1)
+    u = samples.t_copula(800, -0.6, 5, seed=1)
     warned(e.DependenceWarning, "rotation=90", lambda: cm.CopulaModel(u, family(), "uniform").fit())
     assert cm.CopulaModel(u, family(rotation=90), "uniform").fit().copula.kendall_tau() < -0.2
 
@@ -154,7 +154,7 @@ def test_an_error_that_cannot_be_had_is_nan_with_its_reason():
     )
     assert res.bse.isna().all()
     idle = f.Mixture([f.Gaussian(), f.Gumbel()], [1, 0])
-    u = simulate.t_copula(500, 0.5, 5, seed=2)
+    u = samples.t_copula(500, 0.5, 5, seed=2)
     res = warned(
         e.StandardErrorWarning, "do not identify", lambda: cm.CopulaModel(u, idle, "uniform").fit()
     )
@@ -165,7 +165,7 @@ def test_an_error_that_cannot_be_had_is_nan_with_its_reason():
 @pytest.mark.filterwarnings("ignore::copulamodels.exceptions.BoundaryWarning")
 def test_garch_on_data_without_it_still_gives_the_copula_an_error():
     for seed in range(12):
-        x = stats.norm.ppf(simulate.t_copula(600, 0.5, np.inf, seed))
+        x = stats.norm.ppf(samples.t_copula(600, 0.5, np.inf, seed))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", e.StandardErrorWarning)  # for beta, with alpha at zero
             res = cm.CopulaModel(x, f.Gaussian()).fit()
@@ -177,7 +177,7 @@ def test_garch_on_data_without_it_still_gives_the_copula_an_error():
 @pytest.mark.parametrize("family", [f.Gaussian, f.StudentT, f.Clayton, f.Gumbel])
 @pytest.mark.parametrize("shocks", [(-60, 0), (60, 0), (60, 60), (-60, 60)])
 def test_an_outlier_beyond_forty_sigma_leaves_the_fit_finite(family, shocks, method):
-    x = stats.norm.ppf(simulate.t_copula(4000, 0.5, 5, seed=3))
+    x = stats.norm.ppf(samples.t_copula(4000, 0.5, 5, seed=3))
     x[2000] = shocks
     with pytest.warns(cm.exceptions.DataWarning, match="moves by -?60 on 2000"):
         res = cm.CopulaModel(x, family(), cm.ArchMargin(vol="Constant")).fit(method)
@@ -189,7 +189,7 @@ def test_an_outlier_beyond_forty_sigma_leaves_the_fit_finite(family, shocks, met
 def test_fixed_values_beyond_a_constraint_and_a_fit_with_no_density():
     held = {"a.alpha[1]": 0.3, "a.beta[1]": 0.75}
     warned(e.BoundaryWarning, "break a constraint", lambda: MODEL.fit_constrained(held))
-    u = simulate.t_copula(800, -0.6, 5, seed=1)
+    u = samples.t_copula(800, -0.6, 5, seed=1)
     res = warned(
         e.DependenceWarning,
         "no density",

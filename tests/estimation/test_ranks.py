@@ -10,7 +10,7 @@ import copulamodels as cm
 from copulamodels import families as f
 from copulamodels.exceptions import DataWarning, DependenceWarning
 from copulamodels.numerics import ranks
-from tests import simulate
+from tests.reference import samples
 
 
 def test_pseudo_obs_rank_each_column_over_its_own_values():
@@ -28,7 +28,7 @@ def test_pseudo_obs_rank_each_column_over_its_own_values():
 @pytest.mark.parametrize("method", ["msmle", "itau", "irho"])
 @pytest.mark.parametrize("ties", ["average", "min", "max"])
 def test_tied_results_do_not_depend_on_row_order(method, ties):
-    x = simulate.t_copula(500, 0.5, 4, seed=0).round(2)
+    x = samples.t_copula(500, 0.5, 4, seed=0).round(2)
     x[:100, 1] = np.nan
     shuffled = np.random.default_rng(0).permutation(x)
     a, b = (
@@ -41,18 +41,18 @@ def test_tied_results_do_not_depend_on_row_order(method, ties):
 
 def test_many_ties_are_noticed():
     with pytest.warns(DataWarning, match="distinct values"):
-        cm.CopulaModel(simulate.clayton(300, 2, seed=0).round(1), f.Clayton(), "empirical")
+        cm.CopulaModel(samples.clayton(300, 2, seed=0).round(1), f.Clayton(), "empirical")
 
 
 def test_rank_correlations_against_scipy_and_all_pairs():
-    x, y = simulate.t_copula(300, 0.5, 4, seed=1).round(2).T
+    x, y = samples.t_copula(300, 0.5, 4, seed=1).round(2).T
     assert ranks.kendall_tau(ranks.Ordering(x), ranks.Ordering(y))[0] == pytest.approx(
         stats.kendalltau(x, y)[0]
     )
     assert ranks.spearman_rho(ranks.Ordering(x), ranks.Ordering(y))[0] == pytest.approx(
         stats.spearmanr(x, y)[0]
     )
-    x, y = simulate.t_copula(300, 0.5, 4, seed=1).T
+    x, y = samples.t_copula(300, 0.5, 4, seed=1).T
     each = np.sign(np.subtract.outer(x, x) * np.subtract.outer(y, y)).sum(axis=1) / 299
     terms = ranks.kendall_tau(ranks.Ordering(x), ranks.Ordering(y))[1]
     assert_allclose(terms, 2 * (each - each.mean()) / 300, atol=1e-15)
@@ -71,7 +71,7 @@ def t_logpdf(u, rho, nu):
 def test_covariance_is_the_infinitesimal_jackknife():
     # One margin is ranked over a longer sample, and the other is normal. The estimate is a
     # function of weights on the dates, and its derivatives in them give the covariance.
-    x = stats.norm.ppf(simulate.t_copula(240, 0.5, 3, seed=2))
+    x = stats.norm.ppf(samples.t_copula(240, 0.5, 3, seed=2))
     x[:80, 1] = x[-20:, 0] = np.nan
     first, second = ~np.isnan(x.T)
     both = first & second
@@ -100,7 +100,7 @@ def test_covariance_is_the_infinitesimal_jackknife():
 
 
 def test_pseudo_likelihood_of_the_gaussian_copula_reaches_its_known_variance():
-    u = simulate.t_copula(200_000, 0.6, np.inf, seed=3)
+    u = samples.t_copula(200_000, 0.6, np.inf, seed=3)
     res = cm.CopulaModel(u, f.Gaussian(), "empirical").fit()
     assert res.bse.iloc[0] * len(u) ** 0.5 == pytest.approx(1 - 0.36, rel=0.01)
 
@@ -131,7 +131,7 @@ def test_errors_are_the_spread_of_the_estimates(copula, method):
 
 
 def test_a_filtered_empirical_margin_is_quasi_likelihood_and_then_ranks():
-    data = simulate.returns()
+    data = samples.returns()
     res = cm.CopulaModel(data, f.StudentT(), cm.ArchMargin(dist="empirical")).fit()
     normal = cm.CopulaModel(data, f.Independence(), cm.ArchMargin()).fit()
     assert_allclose(res.params[:-2], normal.params)
@@ -142,7 +142,7 @@ def test_a_filtered_empirical_margin_is_quasi_likelihood_and_then_ranks():
 
 
 def test_the_semiparametric_estimator_of_dakovic_and_czado():
-    x = simulate.t_copula(800, 0.5, 4, seed=4)
+    x = samples.t_copula(800, 0.5, 4, seed=4)
     res = cm.CopulaModel(x, f.StudentT(), "empirical").fit("itau")
     rho, u = np.sin(np.pi / 2 * stats.kendalltau(*x.T)[0]), stats.rankdata(x, axis=0) / 801
     best = optimize.minimize_scalar(
@@ -157,7 +157,7 @@ def test_the_semiparametric_estimator_of_dakovic_and_czado():
     ids=repr,
 )
 def test_the_fitted_copula_has_the_samples_rank_correlation(family):
-    u = simulate.t_copula(800, 0.6, 4, seed=5)
+    u = samples.t_copula(800, 0.6, 4, seed=5)
     model = cm.CopulaModel(u, family, "empirical")
     assert model.fit("itau").copula.kendall_tau() == pytest.approx(
         stats.kendalltau(*u.T)[0], abs=1e-9
@@ -167,7 +167,7 @@ def test_the_fitted_copula_has_the_samples_rank_correlation(family):
 
 @pytest.mark.filterwarnings("ignore::copulamodels.exceptions.BoundaryWarning")
 def test_a_matrix_that_is_not_definite_is_repaired_and_reported():
-    u = simulate.t_copula(30, 0.6, 3, seed=6, k=20)
+    u = samples.t_copula(30, 0.6, 3, seed=6, k=20)
     assert np.linalg.eigvalsh(np.sin(np.pi / 2 * pd.DataFrame(u).corr("kendall")))[0] < 0
     with pytest.warns(DependenceWarning, match="repaired"):
         res = cm.CopulaModel(u, f.StudentT(), "empirical").fit("itau")
@@ -187,13 +187,13 @@ def test_a_matrix_that_is_not_definite_is_repaired_and_reported():
     ],
 )
 def test_what_cannot_be_done_is_refused_with_the_alternative(family, margin, options, message):
-    x = stats.norm.ppf(simulate.t_copula(100, 0.5, 4, seed=7))
+    x = stats.norm.ppf(samples.t_copula(100, 0.5, 4, seed=7))
     with pytest.raises(ValueError, match=message):
         cm.CopulaModel(x, family, margin).fit(*options)
 
 
 def test_the_error_of_spearmans_rho_under_heavy_ties():
-    samples = (np.maximum(simulate.t_copula(500, 0.9, np.inf, seed), 0.84) for seed in range(400))
-    found = [ranks.spearman_rho(*map(ranks.Ordering, x.T)) for x in samples]
+    draws = (np.maximum(samples.t_copula(500, 0.9, np.inf, seed), 0.84) for seed in range(400))
+    found = [ranks.spearman_rho(*map(ranks.Ordering, x.T)) for x in draws]
     spread = np.std([rho for rho, _ in found])
     assert np.mean([np.linalg.norm(terms) for _, terms in found]) == pytest.approx(spread, rel=0.11)

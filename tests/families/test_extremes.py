@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 from copulamodels import families as f
 from copulamodels.core.points import Points
-from tests import exact
+from tests.reference import exact
 
 LEVELS = [1e-15, 1e-6, 0.002, 0.3, 0.5, 0.93, 1 - 1e-6, 1 - 1e-15]
 SQUARE = np.array(list(itertools.combinations_with_replacement(LEVELS, 2)))

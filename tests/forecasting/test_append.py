@@ -10,10 +10,10 @@ from scipy import stats
 import copulamodels as cm
 from copulamodels import dynamics as d
 from copulamodels import families as f
-from tests import simulate
+from tests.reference import samples
 
 pytestmark = pytest.mark.filterwarnings("ignore::copulamodels.exceptions.CopulaModelsWarning")
-DATA = simulate.returns()[:-45]  # b starts late, and both have holidays
+DATA = samples.returns()[:-45]  # b starts late, and both have holidays
 OLD, NEW = DATA[:700], DATA[700:]
 FILTERED = cm.ArchMargin(mean="AR", lags=1, dist="empirical")
 
@@ -69,7 +69,7 @@ def test_nothing_depends_on_later_rows(margins, dynamics, method):
 
 
 def test_new_values_take_their_place_among_the_old_ranks():
-    old = pd.DataFrame(simulate.clayton(99, 2, 0))
+    old = pd.DataFrame(samples.clayton(99, 2, 0))
     first, middle = cm.CopulaModel(old, f.Clayton(), "empirical").fit(), np.sort(old[0])[49:51]
     longer = first.append(np.array([[-5, 5], [middle[0], 5], [middle.mean(), 5]]))
     assert_allclose(longer.pit[99:], [[0.005, 0.995], [0.5, 0.995], [0.505, 0.995]])

@@ -14,10 +14,10 @@ import copulamodels as cm
 from copulamodels import dynamics as d
 from copulamodels import families as f
 from copulamodels.numerics.interpolation import tabulated
-from tests import simulate
+from tests.reference import samples
 
 pytestmark = pytest.mark.filterwarnings("ignore::copulamodels.exceptions.CopulaModelsWarning")
-DATA = simulate.returns(600, gaps=False)
+DATA = samples.returns(600, gaps=False)
 LATER = pd.bdate_range(DATA.index[-1], periods=13)[1:]
 X = pd.DataFrame(
     np.random.default_rng(0).random((612, 2)), DATA.index.append(LATER), ["rate", "fear"]
@@ -164,7 +164,7 @@ def test_the_filter_recovers_the_draws_from_each_path(name):
     ids=["patton", "two-tails", "gas", "gas-tails", "dcc"],
 )
 def test_the_copula_moves_along_each_path_as_its_filter_says(family, dynamics, params):
-    u = cm.pseudo_obs(simulate.returns(600, k=3 if isinstance(dynamics, d.DCC) else 2, gaps=False))
+    u = cm.pseudo_obs(samples.returns(600, k=3 if isinstance(dynamics, d.DCC) else 2, gaps=False))
     res = cm.CopulaModel(u, family, "uniform", dynamics=dynamics).fix(params)
     forecast, longer = appended_paths(res, 3)
     paths = np.array([r.copula_params[600:] for r in longer])
@@ -233,7 +233,7 @@ def test_what_is_refused(normal):
         (lambda: forecast.probability(), "below= or above="),
         (lambda: normal[0].forecast(regressors=X), "no margin has x"),
         (
-            lambda: cm.CopulaModel(simulate.returns(), f.Frank()).fit().forecast(),
+            lambda: cm.CopulaModel(samples.returns(), f.Frank()).fit().forecast(),
             "'a' ends at 2004-04-09",
         ),
     ]:

@@ -12,10 +12,10 @@ import copulamodels as cm
 from copulamodels import dynamics as d
 from copulamodels import families as f
 from copulamodels.exceptions import InferenceWarning, StandardErrorWarning
-from tests import simulate
+from tests.reference import samples
 
-DATA, GARCH = simulate.returns(), [0.02, 0.05, 0.1, 0.85]
-UNIFORMS = pd.DataFrame(simulate.t_copula(60, 0.5, 5, 0), columns=["a", "b"])
+DATA, GARCH = samples.returns(), [0.02, 0.05, 0.1, 0.85]
+UNIFORMS = pd.DataFrame(samples.t_copula(60, 0.5, 5, 0), columns=["a", "b"])
 Z = stats.norm.ppf(0.05)
 
 
@@ -140,7 +140,7 @@ def test_every_family_agrees_with_its_draws(family):
     ids=repr,
 )
 def test_a_moving_portfolio_is_the_next_forecast(family, params):
-    data, margin = simulate.returns(300, gaps=False), cm.ArchMargin(dist="skewt")
+    data, margin = samples.returns(300, gaps=False), cm.ArchMargin(dist="skewt")
     model = cm.CopulaModel(data[:299], family, margin, dynamics=d.GAS())
     res = model.fix([*GARCH, 5.0, -0.2, *GARCH, 8.0, 0.1, *params])
     forecast = res.forecast(1, 400_000, rng=0)
@@ -169,7 +169,7 @@ def test_a_moving_portfolio_is_the_next_forecast(family, params):
     ],
 )
 def test_an_appended_date_knows_no_later_one(margin, family, dynamics, k):
-    data = simulate.returns(700, k=k)
+    data = samples.returns(700, k=k)
     res = cm.CopulaModel(data[:500], family, margin, dynamics=dynamics, overlap="partial").fit()
     changed, date = data[500:650].copy(), data.index[600]
     changed.loc[date:] *= [-1.3, 0.8, 1.1][:k]
@@ -191,7 +191,7 @@ def test_an_appended_date_knows_no_later_one(margin, family, dynamics, k):
 )
 def test_the_band_is_the_delta_method_through_both_stages(options):
     res = cm.CopulaModel(
-        simulate.returns(1200), f.StudentT(), cm.ArchMargin(dist="t"), **options
+        samples.returns(1200), f.StudentT(), cm.ArchMargin(dist="t"), **options
     ).fit()
 
     def measure(params):
@@ -219,7 +219,7 @@ def test_the_band_of_an_empirical_quantile():
 
 
 def test_any_pair_of_a_wide_ragged_model():
-    data = simulate.returns(700, k=4)
+    data = samples.returns(700, k=4)
     family = f.Gaussian(corr="factor", groups=list("xxyy"))
     res = cm.CopulaModel(data, family, overlap="partial").fit()
     table = res.get_prediction().co_value_at_risk("d", "b", condition="at")
@@ -291,7 +291,7 @@ def test_the_plot_has_the_measures_as_returns(normal):
 
 
 def test_a_moving_gumbel_near_independence_keeps_its_tails():
-    data, margin = simulate.returns(60, gaps=False), cm.IIDMargin(stats.t(5))
+    data, margin = samples.returns(60, gaps=False), cm.IIDMargin(stats.t(5))
     moving = cm.CopulaModel(data, f.Gumbel(), margin, dynamics=d.GAS()).fix([np.log(0.1), 0, 0])
     assert_allclose(moving.copula_params["theta"].iloc[-1], 1.1)
     found = moving.get_prediction(-1, n_paths=2_000_000, rng=0).expected_shortfall([-1, -1], 0.01)

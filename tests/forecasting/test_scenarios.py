@@ -9,9 +9,9 @@ import copulamodels as cm
 from copulamodels import dynamics as d
 from copulamodels import families as f
 from copulamodels.exceptions import DataError, InferenceWarning
-from tests import simulate
+from tests.reference import samples
 
-DATA = simulate.returns(400, k=3, gaps=False)
+DATA = samples.returns(400, k=3, gaps=False)
 CORR, SD, MEAN = (
     np.array([[1, 0.6, -0.2], [0.6, 1, 0.1], [-0.2, 0.1, 1]]),
     np.array([1, 2, 0.5]),
@@ -131,7 +131,7 @@ def test_estimation_error_adds_the_variance_of_the_estimates():
 @pytest.mark.filterwarnings("ignore::copulamodels.exceptions.CopulaModelsWarning")
 @pytest.mark.parametrize(("dynamics", "k"), [(d.DCC(), 3), (d.GAS(), 2)])
 def test_estimation_error_keeps_a_moving_forecast_in_place(dynamics, k):
-    data = simulate.returns(1500, k=k, gaps=False)
+    data = samples.returns(1500, k=k, gaps=False)
     res = cm.CopulaModel(data, f.Gaussian(), dynamics=dynamics).fit()
     plain, wider = (res.forecast(2, 40_000, estimation_error=flag, rng=0) for flag in (False, True))
     assert_allclose(wider.cov(), plain.cov(), rtol=0.08)

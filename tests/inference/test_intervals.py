@@ -14,8 +14,7 @@ from copulamodels import families as f
 from copulamodels.core.region import Region
 from copulamodels.dynamics import DCC, GAS, Patton
 from copulamodels.inference.image import image
-from scripts import plain_dynamics
-from tests import simulate
+from tests.reference import samples, simulations
 
 pytestmark = pytest.mark.filterwarnings("ignore::copulamodels.exceptions.CopulaModelsWarning")
 CRITICAL = stats.chi2.isf(0.05, 1)
@@ -27,10 +26,10 @@ def text(res):
 
 
 def drops(res, name, scale=1.0, method="msmle", **options):
-    """The likelihood ratio at each finite limit, by a fit that holds the parameter there."""
+    """The likelihood ratio at each finite limit, by the highest maximum that holds it there."""
     limits = [v for v in res.conf_int(method="profile").loc[name] if np.isfinite(v)]
     held = (res.model.fit_constrained({name: v}, method, **options) for v in limits)
-    return [2 * (res.llf - fit.llf) / scale for fit in held]
+    return [2 * (res.llf - fit.local_maxima["llf"].max()) / scale for fit in held]
 
 
 @pytest.mark.parametrize(
@@ -59,7 +58,7 @@ def test_a_normal_variance_has_its_closed_form():
 
 
 def test_the_scale_counts_the_error_of_ranks_and_of_a_joint_fit():
-    u = simulate.clayton(3000, 2.5, seed=0)
+    u = samples.clayton(3000, 2.5, seed=0)
     model = cm.CopulaModel(u, f.Clayton(), "empirical")
     scale = (model.fit().bse / model.fit(cov_type="oim").bse).iloc[0] ** 2
     assert scale > 1.4
@@ -94,9 +93,7 @@ def test_both_pieces_of_beta_for_yen_and_euro(shared_csv):
 
 def test_pattons_set_holds_every_value_that_a_constrained_fit_accepts():
     for seed in range(3):
-        u, _ = plain_dynamics.draw(
-            plain_dynamics.patton(0.3, 0.5, 0.7), 800, np.random.default_rng(seed)
-        )
+        u, _ = simulations.draw(simulations.patton(0.3, 0.5, 0.7), 800, np.random.default_rng(seed))
         res = cm.CopulaModel(u, f.Gaussian(), "uniform", dynamics=Patton()).fit()
         for name, (low, high) in res.conf_int().iterrows():
             for value in filter(
@@ -108,7 +105,7 @@ def test_pattons_set_holds_every_value_that_a_constrained_fit_accepts():
 def test_beta_is_unbounded_just_if_the_copula_may_be_constant():
     seen = set()
     for seed in (1, 2):
-        u = simulate.t_copula(500, 0.5, np.inf, seed)
+        u = samples.t_copula(500, 0.5, np.inf, seed)
         res, constant = (
             cm.CopulaModel(u, f.Gaussian(), "uniform", dynamics=d).fit() for d in (Patton(), None)
         )
@@ -121,7 +118,7 @@ def test_beta_is_unbounded_just_if_the_copula_may_be_constant():
 
 @pytest.mark.parametrize(("vol", "unit"), [("EGARCH", 0.01), ("APARCH", 2.0)])
 def test_an_intercept_that_is_searched_together_with_other_parameters(vol, unit):
-    data = unit * simulate.returns(600, gaps=False)
+    data = unit * samples.returns(600, gaps=False)
     margins = {"a": cm.ArchMargin(mean="Zero", vol=vol), "b": "uniform"}
     model = cm.CopulaModel(data.assign(b=cm.pseudo_obs(data["b"])), f.Independence(), margins)
     assert_allclose(drops(model.fit(cov_type="oim"), "a.omega"), [CRITICAL] * 2, rtol=0.03)
@@ -140,7 +137,7 @@ def test_an_alpha_near_zero_leaves_beta_wide_open():
 
 
 def test_appending_changes_no_interval():
-    u = plain_dynamics.draw(plain_dynamics.patton(0.3, 0.5, 0.7), 420, np.random.default_rng(0))[0]
+    u = simulations.draw(simulations.patton(0.3, 0.5, 0.7), 420, np.random.default_rng(0))[0]
     z = stats.norm.ppf(u)
     res = cm.CopulaModel(
         z[:400], f.Gaussian(), cm.ArchMargin(vol="Constant"), dynamics=Patton()
@@ -238,7 +235,7 @@ def test_a_tail_that_is_stuck_at_zero_keeps_its_band():
 
 
 def test_one_parameters_interval_is_mapped_exactly():
-    res = cm.CopulaModel(simulate.clayton(300, 1.0, seed=0), f.Clayton(), "empirical").fit()
+    res = cm.CopulaModel(samples.clayton(300, 1.0, seed=0), f.Clayton(), "empirical").fit()
     theta, table = res.conf_int(0.1).iloc[0], res.dependence(0.1)[["lower", "upper"]]
     assert_allclose(table.loc["kendall_tau"], theta / (theta + 2))
     assert_allclose(table.loc["tail_lower"], 2 ** (-1 / theta))
@@ -271,14 +268,14 @@ def test_theta_is_tested_against_independence(family):
 
 
 def test_nu_is_tested_against_the_gaussian_copula():
-    res = cm.CopulaModel(simulate.t_copula(800, 0.5, 6, 0), f.StudentT(), "uniform").fit()
+    res = cm.CopulaModel(samples.t_copula(800, 0.5, 6, 0), f.StudentT(), "uniform").fit()
     nu, error = res.params["copula.nu"], res.bse["copula.nu"]
     assert res.pvalues["copula.nu"] == pytest.approx(stats.norm.sf((1 / nu) / (error / nu**2)))
     assert "copula.nu = inf (the Gaussian copula), one-sided" in text(res)
 
 
 def test_what_has_no_profile_says_why():
-    model = cm.CopulaModel(simulate.t_copula(300, 0.5, 12, 0), f.StudentT(), "empirical")
+    model = cm.CopulaModel(samples.t_copula(300, 0.5, 12, 0), f.StudentT(), "empirical")
     with pytest.raises(ValueError, match="maximises no full likelihood"):
         model.fit("itau").conf_int(method="profile")
     with pytest.raises(ValueError, match="needs estimated parameters"):
@@ -290,7 +287,7 @@ def test_what_has_no_profile_says_why():
 
 
 def test_the_summary_names_the_variances_with_too_few_dates_for_their_intervals():
-    data = simulate.returns(1200, gaps=False)
+    data = samples.returns(1200, gaps=False)
     data.iloc[:500, 1] = np.nan
 
     def summary(margin):

@@ -6,15 +6,15 @@ import pytest
 import copulamodels as cm
 from copulamodels import families as f
 from copulamodels.dynamics import DCC, DECO, GAS, Patton
-from scripts import plain_wide
 from tests.inference.test_intervals import text
+from tests.reference import samples, simulations
 
 pytestmark = pytest.mark.filterwarnings("ignore::copulamodels.exceptions.CopulaModelsWarning")
 
 
 def sample(k, alpha, n, rng):
     target = 0.5 + 0.5 * np.eye(k)
-    return plain_wide.corrected_dcc(target, alpha, 0.92, 1000, n, rng, equicorrelated=True)
+    return simulations.corrected_dcc(target, alpha, 0.92, 1000, n, rng, equicorrelated=True)
 
 
 def said_to_disagree(res):
@@ -50,10 +50,9 @@ def test_each_period_has_its_own_verdict():
 
 
 def test_an_explosive_fit_has_its_own_intervals_and_says_that_they_are_not_reliable():
-    u = f.Gaussian(0.1).rvs(400, rng=0)
+    u = samples.t_copula(500, 0.5, np.inf, seed=11)
     model = cm.CopulaModel(u, f.Gaussian(), "uniform", dynamics=Patton())
-    # The correlation alternates, and a disturbance grows by 1.2 a date until the path is far out.
-    res = model.fit_constrained({"copula.rho.beta": -2.4, "copula.rho.alpha": 0.0})
+    res = model.fit(start_params=[-0.15, 0.03, 2.47])  # where a disturbance grows 73 times
     assert "The recursion is explosive, so its intervals" in text(res)
     lower, upper = res.conf_int().loc["copula.rho.omega"]
     assert lower <= res.params["copula.rho.omega"] <= upper
@@ -71,7 +70,7 @@ def test_one_tail_that_may_be_constant_is_named():
 def test_each_kind_of_loading_has_its_own_beta_to_identify():
     groups, level = np.arange(9) % 3, np.array([[0.8, 0.9, 1.0], [0.7, 0.6, 0.8]])
     alphas, betas, observed = np.array([0.03, 0.0]), np.array([0.97, 0.9]), np.ones((600, 9), bool)
-    u = plain_wide.factor_gas(groups, level, alphas, betas, 10, observed, np.random.default_rng(0))
+    u = simulations.factor_gas(groups, level, alphas, betas, 10, observed, np.random.default_rng(0))
     family = f.StudentT(corr="factor", groups=groups, group_factors=True)
     res = cm.CopulaModel(u, family, "uniform", dynamics=GAS()).fit()
     with pytest.raises(ValueError, match=r"not identify copula\.group\.beta"):

@@ -10,11 +10,10 @@ from scipy import stats
 
 import copulamodels as cm
 from copulamodels import families as f
-from scripts import plain_dynamics
-from tests import simulate
+from tests.reference import samples, simulations
 
 pytestmark = pytest.mark.filterwarnings("ignore::copulamodels.exceptions.BoundaryWarning")
-U = plain_dynamics.draw(plain_dynamics.patton(0.3, 0.4, 0.7), 900, np.random.default_rng(0))[0]
+U = simulations.draw(simulations.patton(0.3, 0.4, 0.7), 900, np.random.default_rng(0))[0]
 
 
 def test_the_score_test_is_that_of_the_centred_forcing_term():
@@ -35,7 +34,7 @@ def test_the_score_test_is_that_of_the_centred_forcing_term():
 
 @pytest.mark.parametrize("method", ["msmle", "1smle", "itau"])
 def test_the_three_statistics_agree_under_estimated_margins(method):
-    data = simulate.ar_garch(stats.norm.ppf(U))
+    data = samples.ar_garch(stats.norm.ppf(U))
     res = cm.CopulaModel(data, f.Gaussian(), cm.ArchMargin(mean="AR", lags=1)).fit(method)
     roots = [
         stats.norm.isf(res.test_time_variation(kind).pvalue / 2) for kind in ("score", "lr", "wald")
@@ -45,11 +44,11 @@ def test_the_three_statistics_agree_under_estimated_margins(method):
 
 @pytest.mark.parametrize("family", [f.Gumbel, f.Clayton, f.JoeClayton])
 def test_the_score_test_at_independence_and_beyond(family):
-    samples = (np.random.default_rng(seed).random((400, 2)) for seed in range(4))
+    draws = (np.random.default_rng(seed).random((400, 2)) for seed in range(4))
     with warnings.catch_warnings(action="ignore", category=cm.exceptions.StandardErrorWarning):
         pvalues = [
             cm.CopulaModel(u, family(), "empirical").fit().test_time_variation().pvalue
-            for u in samples
+            for u in draws
         ]
     assert min(pvalues) > 0.001 and max(pvalues) < 0.9999
     with warnings.catch_warnings(action="ignore"), pytest.raises(ValueError, match="one sign"):
@@ -66,7 +65,7 @@ def test_on_ranks_a_boundary_null_is_simulated():
         return 2 * (large.llf - small.llf), large, small
 
     fits = sorted(
-        (ratio(simulate.t_copula(150, 0.85, np.inf, seed, 4)) for seed in range(60)),
+        (ratio(samples.t_copula(150, 0.85, np.inf, seed, 4)) for seed in range(60)),
         key=lambda r: r[0],
     )
     _, large, small = fits[-13]  # a fifth of the null's samples are above it
@@ -74,15 +73,15 @@ def test_on_ranks_a_boundary_null_is_simulated():
     assert 0.1 < test.pvalue < 0.35 and test.details["adjusted_pvalue"] < test.pvalue
     assert "samples of the null" in test.note
     assert (
-        ratio(simulate.t_copula(900, 0.5, 3, 0, 3))[1]
-        .compare_lr_test(ratio(simulate.t_copula(900, 0.5, 3, 0, 3))[2])
+        ratio(samples.t_copula(900, 0.5, 3, 0, 3))[1]
+        .compare_lr_test(ratio(samples.t_copula(900, 0.5, 3, 0, 3))[2])
         .pvalue
         < 1e-8
     )
 
 
 def test_efficiency_of_normal_means_has_a_closed_form():
-    data = stats.norm.ppf(simulate.t_copula(2000, 0.8, np.inf, seed=0))
+    data = stats.norm.ppf(samples.t_copula(2000, 0.8, np.inf, seed=0))
     data[:1500, 1] = np.nan
     res = cm.CopulaModel(data, f.Gaussian(), cm.ArchMargin(vol="Constant")).fit()
     table = res.efficiency()
@@ -101,7 +100,7 @@ def test_efficiency_of_normal_means_has_a_closed_form():
     ],
 )
 def test_efficiency_is_the_limit_of_pattons_table_1(share, theta, published):
-    data = simulate.ar_garch(stats.norm.ppf(simulate.clayton(3000, theta, seed=0)))
+    data = samples.ar_garch(stats.norm.ppf(samples.clayton(3000, theta, seed=0)))
     data[: int(3000 * (1 - share)), 1] = np.nan
     table = cm.CopulaModel(data, f.Clayton(), cm.ArchMargin(mean="AR", lags=1)).fit().efficiency()
     by_part = [table["ratio"].filter(like=part).mean() for part in ("y1.", "y2.", "copula.")]

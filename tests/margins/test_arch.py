@@ -18,7 +18,7 @@ from copulamodels.families import Gaussian, Independence
 from copulamodels.margins.arch import distributions as arch_distributions
 from copulamodels.margins.empirical import at
 from copulamodels.margins.fitted_margin import rebuilt
-from tests import simulate
+from tests.reference import samples
 
 DATA = cm.log_returns(cm.datasets.oil_and_stocks())["2009":"2014"]
 Y, OTHER = DATA["oil"].dropna(), DATA["sp500"].dropna()
@@ -111,7 +111,7 @@ def test_rebuilding_from_new_innovations_is_a_plain_recursion():
     marginal = joint(arch_model(Y, mean="AR", lags=1))._structure.marginals[0]
     (series,) = rebuilt([at(marginal, np.array([0.01, 0.05, 0.05, 0.1, 0.85]))], [z[:, 0]])
     # The two start from different variances, which have died out by then.
-    assert_allclose(series[601:], simulate.ar_garch(z)[600:, 0], atol=1e-7)
+    assert_allclose(series[601:], samples.ar_garch(z)[600:, 0], atol=1e-7)
 
 
 def test_keywords_are_archs_and_names_follow_the_design():

@@ -45,4 +45,4 @@ def test_the_regressors_names_are_found(kind):
 def test_no_other_file_reaches_into_arch():
     for path in Path(cm.__file__).parent.rglob("*.py"):
         reaches = re.search(r"class \w+\((uv|arch)\.|volatility_updater", path.read_text())
-        assert bool(reaches) == (path.name == "arch_internals.py"), path
+        assert bool(reaches) == (path.name == "internals.py"), path

@@ -14,7 +14,7 @@ import copulamodels as cm
 from copulamodels import families as f
 from copulamodels.exceptions import DynamicsWarning, InferenceWarning
 from copulamodels.margins.fitted_margin import rebuilt
-from tests import simulate
+from tests.reference import samples
 
 
 def series(ar, ma, n=2000, seed=0):
@@ -79,7 +79,7 @@ def test_scores_are_differences_of_the_likelihood():
 
 
 def test_without_one_part_it_is_archs_mean():
-    y = simulate.ar_garch(np.random.default_rng(0).standard_normal((800, 1)))[:, 0]
+    y = samples.ar_garch(np.random.default_rng(0).standard_normal((800, 1)))[:, 0]
     for ours, theirs in [((2, 0), {"mean": "AR", "lags": 2}), ((0, 1), {"mean": "MA", "lags": 1})]:
         assert_allclose(arma(*ours, vol="GARCH").fit(y).llf, cm.ArchMargin(**theirs).fit(y).llf)
 

@@ -15,9 +15,9 @@ from copulamodels.exceptions import DataError
 from copulamodels.margins.arch.variance_recursion import VarianceRegressors, variance_by_date
 from copulamodels.margins.empirical import at
 from copulamodels.margins.fitted_margin import rebuilt
-from tests import simulate
+from tests.reference import samples
 
-DATA = simulate.returns(900)
+DATA = samples.returns(900)
 Y, DATE = DATA["a"].dropna(), "2002-10-01"
 AFTER = np.asarray(Y.index >= DATE)
 

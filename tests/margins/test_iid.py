@@ -6,9 +6,9 @@ from scipy import stats
 import copulamodels as cm
 from copulamodels.exceptions import DataError
 from copulamodels.families import Gaussian
-from tests import simulate
+from tests.reference import samples
 
-U = simulate.t_copula(800, 0.5, np.inf, seed=0)
+U = samples.t_copula(800, 0.5, np.inf, seed=0)
 
 
 @pytest.mark.parametrize("unit", [1e-4, 1, 1e5])
@@ -53,7 +53,7 @@ def test_bad_specifications():
 
 @pytest.mark.parametrize("n", [2000, 2001])
 def test_the_error_of_a_median_is_not_that_of_its_kink(n):
-    x = stats.laplace.ppf(simulate.t_copula(n, 0.5, np.inf, seed=1))
+    x = stats.laplace.ppf(samples.t_copula(n, 0.5, np.inf, seed=1))
     res = cm.CopulaModel(x, Gaussian(), cm.IIDMargin(stats.laplace)).fit()
     assert_allclose(res.bse[["y1.loc", "y2.loc"]], n**-0.5, rtol=0.3)
 

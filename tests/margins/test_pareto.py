@@ -10,10 +10,10 @@ import copulamodels as cm
 from copulamodels import families as f
 from copulamodels.exceptions import DataError, DataWarning, InferenceWarning
 from copulamodels.likelihood.tailed_stage import TailedStage
-from tests import simulate
+from tests.reference import samples
 
 TAILS = cm.EmpiricalMargin(pareto_tails=0.1)
-DATA = pd.DataFrame(stats.t.ppf(simulate.t_copula(1000, 0.5, 5, 0), 4), columns=["a", "b"])
+DATA = pd.DataFrame(stats.t.ppf(samples.t_copula(1000, 0.5, 5, 0), 4), columns=["a", "b"])
 
 
 @pytest.fixture(scope="module")
@@ -76,7 +76,7 @@ def test_without_tails_a_level_beyond_the_sample_warns():
 )
 def test_the_covariance_is_that_of_many_samples(margin):
     def fit(seed):
-        data = stats.t.ppf(simulate.clayton(4000, 2.0, seed), 5)
+        data = stats.t.ppf(samples.clayton(4000, 2.0, seed), 5)
         found = cm.CopulaModel(data, f.Clayton(), margin).fit()
         return found.params, found.cov_params()
 
@@ -124,7 +124,7 @@ def test_a_tail_without_a_variance_warns():
 
 
 def test_tails_leave_the_filter_as_it_was(tmp_path):
-    data = simulate.returns(1500)
+    data = samples.returns(1500)
     plain, tailed = (
         cm.CopulaModel(
             data, f.Gaussian(), cm.ArchMargin(dist="empirical", pareto_tails=share)

@@ -7,7 +7,7 @@ from statsmodels.tools.numdiff import approx_fprime
 
 import copulamodels as cm
 from copulamodels.margins import empirical
-from tests import simulate
+from tests.reference import samples
 
 
 @pytest.mark.parametrize(
@@ -24,7 +24,7 @@ from tests import simulate
     ],
 )
 def test_scores_equal_differences_of_archs_likelihood(options, params):
-    data = simulate.ar_garch(np.random.default_rng(1).standard_normal((400, 2)))
+    data = samples.ar_garch(np.random.default_rng(1).standard_normal((400, 2)))
     model = cm.CopulaModel(data, cm.families.Gaussian(), cm.ArchMargin(**options))
     scores = empirical.at(model._structure.marginals[0], np.array(params)).scores()
     peer = arch_model(np.asarray(data)[:, 0], rescale=False, **options)
@@ -36,6 +36,6 @@ def test_scores_equal_differences_of_archs_likelihood(options, params):
 
 
 def test_a_variance_that_arch_holds_within_its_bounds_is_differenced():
-    data = simulate.ar_garch(np.random.default_rng(1).standard_normal((400, 2)))
+    data = samples.ar_garch(np.random.default_rng(1).standard_normal((400, 2)))
     model = cm.CopulaModel(data, cm.families.Gaussian(), cm.ArchMargin())
     assert empirical.at(model._structure.marginals[0], np.array([0, 1e-12, 0, 0])).scores() is None

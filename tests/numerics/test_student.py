@@ -6,7 +6,7 @@ import pytest
 
 from copulamodels.numerics import student
 from copulamodels.numerics.special import log_gamma_ratio
-from tests import exact
+from tests.reference import exact
 
 SCORES = [1e-7, 0.01, 0.3, 0.6, 1.0, 2.5, 5.0, 7.9, 12.0, 19.0, 21.0, 40.0]
 

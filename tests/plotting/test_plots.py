@@ -11,21 +11,21 @@ from scipy import optimize, stats
 
 import copulamodels as cm
 from copulamodels import families as f
-from tests import simulate
+from tests.reference import samples
 
 PLOTS = ["spans", "contours", "quantile_dependence", "path", "hits"]
 
 
 @pytest.fixture(scope="module")
 def res():
-    return cm.CopulaModel(simulate.returns(), f.Gaussian(), dynamics=cm.dynamics.GAS()).fix(
+    return cm.CopulaModel(samples.returns(), f.Gaussian(), dynamics=cm.dynamics.GAS()).fix(
         [0, 0.05, 0.1, 0.85] * 2 + [0.1, 0.05, 0.9]
     )
 
 
 @pytest.fixture(scope="module")
 def constant():
-    return cm.CopulaModel(simulate.t_copula(500, 0.6, 8, 0), f.Gaussian(), "uniform").fit()
+    return cm.CopulaModel(samples.t_copula(500, 0.6, 8, 0), f.Gaussian(), "uniform").fit()
 
 
 def lines(ax):
@@ -64,7 +64,7 @@ def test_gaussian_contours_are_the_ellipses_that_their_labels_say(constant):
 
 
 def test_quantile_dependence_of_three_series():
-    u = simulate.clayton(600, 2, 0, k=3)
+    u = samples.clayton(600, 2, 0, k=3)
     res, q = cm.CopulaModel(u, f.Clayton(), "empirical").fit(), np.array([0.1, 0.5])
     drawn = lines(res.plot_quantile_dependence({"mine": res}, quantiles=q, reps=50, rng=0))
     low = (stats.rankdata(u, axis=0) / 601)[:, :, None] <= q
@@ -89,7 +89,7 @@ def test_a_path_with_pattons_rolling_correlation(res):
 
 
 def test_a_rolling_tail_coefficient_is_that_of_a_local_fit():
-    u = simulate.clayton(150, 2, 0)
+    u = samples.clayton(150, 2, 0)
     ax = cm.CopulaModel(u, f.Clayton(), "uniform").fit().plot_path("tail_lower", window=100)
     best = optimize.minimize_scalar(lambda t: -f.Clayton(t).logpdf(u[50:]).sum(), bounds=(0.1, 9))
     last = lines(ax)["Constant copula, last 100 dates"].get_ydata()[-1]
@@ -126,7 +126,7 @@ def test_diagnostics(res):
     ids=["periods", "zone", "text"],
 )
 def test_any_index_and_dollar_signs(index):
-    data = pd.DataFrame(simulate.clayton(200, 2, 0), index, ["A$_", "NZ$"])
+    data = pd.DataFrame(samples.clayton(200, 2, 0), index, ["A$_", "NZ$"])
     res = cm.CopulaModel(data, f.Clayton(), "uniform").fit()
     for ax in (res.plot_spans(), res.plot_path(window=None)):
         ax.figure.canvas.draw()
@@ -154,7 +154,7 @@ def test_two_paths_share_their_axes(res):
 
 
 def test_titles_have_no_code():
-    u = simulate.t_copula(300, 0.6, 8, 0)
+    u = samples.t_copula(300, 0.6, 8, 0)
     model = cm.CopulaModel(u, f.StudentT(nu=5), "uniform", dynamics=cm.dynamics.Patton())
     fit = model.fix([0.5, 0.1, 1.0])
     for ax in (fit.plot_path(), fit.plot_correlation(), fit.plot_hits()):
@@ -164,7 +164,7 @@ def test_titles_have_no_code():
 
 @pytest.mark.parametrize(("n", "window"), [(60, 15), (400, 40), (4000, 125)])
 def test_the_rolling_window_follows_the_sample(n, window):
-    fit = cm.CopulaModel(simulate.t_copula(n, 0.6, 8, 0), f.Gaussian(), "uniform").fit()
+    fit = cm.CopulaModel(samples.t_copula(n, 0.6, 8, 0), f.Gaussian(), "uniform").fit()
     assert f"Rolling estimate, last {window} dates" in lines(fit.plot_path())
 
 
@@ -173,7 +173,7 @@ def test_no_line_crosses_a_night():
     index = pd.DatetimeIndex(
         [d + pd.Timedelta(minutes=570 + 5 * i) for d in days for i in range(78)]
     )
-    data = pd.DataFrame(simulate.t_copula(len(index), 0.6, 8, 0), index)
+    data = pd.DataFrame(samples.t_copula(len(index), 0.6, 8, 0), index)
     model = cm.CopulaModel(data, f.Gaussian(), "uniform", dynamics=cm.dynamics.GAS())
     fit, constant = model.fix([0.1, 0.05, 0.9]), cm.CopulaModel(data, f.Gaussian(), "uniform")
     bt = cm.backtest(constant, [1, 1], 500, refit_every=250, n_paths=1000, rng=0)

@@ -11,10 +11,10 @@ import copulamodels as cm
 from copulamodels import families as f
 from copulamodels.dynamics import DCC
 from copulamodels.exceptions import DataError
-from tests.ragged import plain
+from tests.reference import densities, recursions, samples
 
-DATA = plain.staggered(plain.garch_sample(900, 0))
-NEVER_ALL = plain.with_gaps(plain.t_sample(600, 1))
+DATA = samples.staggered(samples.garch_sample(900, 0))
+NEVER_ALL = samples.with_gaps(samples.t_sample(600, 1))
 NORMAL = cm.ArchMargin(vol="Constant")
 PLAIN_RES = cm.CopulaModel(NEVER_ALL, f.StudentT(), "uniform", overlap="partial").fit()
 pytestmark = pytest.mark.filterwarnings("ignore::copulamodels.exceptions.BoundaryWarning")
@@ -89,7 +89,7 @@ def test_bootstraps_agree_with_the_sandwich(kind):
 
 def test_the_copulas_test_uses_each_dates_own_rosenblatt_transform():
     res, u = (
-        model(NEVER_ALL, f.Gaussian(), "uniform").fix(plain.RHO),
+        model(NEVER_ALL, f.Gaussian(), "uniform").fix(samples.RHO),
         NEVER_ALL[NEVER_ALL.count(axis=1) > 1],
     )
     sequence = []
@@ -97,7 +97,7 @@ def test_the_copulas_test_uses_each_dates_own_rosenblatt_transform():
         seen = ~np.isnan(x)
         sequence += list(
             np.linalg.solve(
-                np.linalg.cholesky(plain.matrix(plain.RHO)[np.ix_(seen, seen)]), x[seen]
+                np.linalg.cholesky(densities.matrix(samples.RHO)[np.ix_(seen, seen)]), x[seen]
             )
         )
     row = res.test_copula().iloc[-1]
@@ -149,7 +149,7 @@ def test_later_rows_are_scored_by_the_series_that_they_have():
     old, new = DATA[:500], DATA[500:]
     res = model(old).fit()
     mean, sd = res.params[:8:2].to_numpy(), np.sqrt(res.params[1:8:2].to_numpy())
-    copula = plain.t_terms(stats.norm.cdf(new, mean, sd), res.params[8:14], res.params.iloc[14])
+    copula = densities.t_terms(stats.norm.cdf(new, mean, sd), res.params[8:14], res.params.iloc[14])
     assert_allclose(
         res.log_score(new), copula + np.nansum(stats.norm.logpdf(new, mean, sd), axis=1)
     )
@@ -158,11 +158,11 @@ def test_later_rows_are_scored_by_the_series_that_they_have():
 
 
 def test_dcc_keeps_its_target_on_appended_rows():
-    u = plain.staggered(plain.t_sample(600, 0))
+    u = samples.staggered(samples.t_sample(600, 0))
     u = u[u.count(axis=1) > 1]
     res = model(u[:350], margins="uniform", dynamics=DCC()).fix([0.05, 0.9, 6]).append(u[350:])
-    x = plain.quantiles(u.to_numpy(), 6)
-    path = plain.dcc(x, 0.05, 0.9, target=plain.long_run(x[:350]))
+    x = densities.quantiles(u.to_numpy(), 6)
+    path = recursions.dcc(x, 0.05, 0.9, target=recursions.long_run(x[:350]))
     assert_allclose(res.copula_params.iloc[:, :6], path[:, *np.triu_indices(4, 1)], atol=1e-9)
 
 
@@ -190,7 +190,7 @@ GARCH = [0.0, 0.05, 0.1, 0.85]
 
 @pytest.mark.parametrize("method", ["msmle", "1smle"])
 def test_a_series_that_missed_the_last_dates_is_stepped_forward(method):
-    data = pd.DataFrame(plain.garch_sample(600, 0)[:, :2], columns=["a", "b"])
+    data = pd.DataFrame(samples.garch_sample(600, 0)[:, :2], columns=["a", "b"])
     data.iloc[-3:, 1] = np.nan
     res = cm.CopulaModel(data, f.Independence()).fit(method)
     found = res.forecast(2, 200_000, rng=0).variance
@@ -214,7 +214,7 @@ def test_a_series_that_missed_the_last_dates_is_stepped_forward(method):
     ids=lambda family: type(family).__name__,
 )
 def test_the_missed_date_is_drawn_given_the_series_that_have_it(family):
-    data = pd.DataFrame(plain.garch_sample(300, 0)[:, :3], columns=list("abc"))
+    data = pd.DataFrame(samples.garch_sample(300, 0)[:, :3], columns=list("abc"))
     data.iloc[-1] = -3.0, np.nan, -2.0
     res = cm.CopulaModel(data, family).fix(GARCH * 3)
     u, b = res.pit.iloc[-1], res.margins["b"]
@@ -273,7 +273,7 @@ def test_a_backtest_fits_the_series_that_each_window_has():
     first = model(window[["a", "b", "d"]], f.Gaussian()).fit().params
     assert_allclose(bt.params.iloc[0][first.index], first, rtol=1e-6)
     sd = np.sqrt(first[["a.sigma2", "b.sigma2"]].to_numpy())
-    spread = 0.5 * np.sqrt(sd @ plain.matrix([first["copula.rho[a,b]"]]) @ sd)
+    spread = 0.5 * np.sqrt(sd @ densities.matrix([first["copula.rho[a,b]"]]) @ sd)
     expected = 1.645 * spread - first[["a.mu", "b.mu"]].mean()
     assert bt.value_at_risk.iloc[0, 0] == pytest.approx(expected, rel=0.02)
     assert np.isfinite(bt.log_score()).all() and "lack a series" in str(bt.summary())

@@ -12,10 +12,9 @@ import copulamodels as cm
 from copulamodels import families as f
 from copulamodels.dynamics import DCC
 from copulamodels.exceptions import DataError, DataWarning
-from tests import simulate
-from tests.ragged import plain
+from tests.reference import densities, recursions, samples, sandwich
 
-DATA = plain.with_gaps(plain.garch_sample(800, 1))
+DATA = samples.with_gaps(samples.garch_sample(800, 1))
 SPECS = {
     "a": {"mean": "Zero"},
     "b": {"vol": "Constant"},
@@ -37,17 +36,17 @@ def stage_terms(params):
         fixed = margin.fix(params[block])
         z, spread = (s.reindex(DATA.index) for s in (fixed.std_resid, fixed.conditional_volatility))
         out[j], u[:, j] = np.nan_to_num(stats.norm.logpdf(z) - np.log(spread)), stats.norm.cdf(z)
-    out[4] = plain.t_terms(u, params[9:15], params[15])
+    out[4] = densities.t_terms(u, params[9:15], params[15])
     return out
 
 
 def staged_rows(params):
-    first = plain.derivative(stage_terms, params)
+    first = sandwich.derivative(stage_terms, params)
     return np.vstack([first[block, stage] for stage, block in enumerate(BLOCKS)])
 
 
 def joint_rows(params):
-    return plain.derivative(stage_terms, params).sum(axis=1)
+    return sandwich.derivative(stage_terms, params).sum(axis=1)
 
 
 @pytest.mark.parametrize("method, rows_at", [("msmle", staged_rows), ("fiml", joint_rows)])
@@ -55,10 +54,13 @@ def joint_rows(params):
 def test_the_sandwich_is_a_brute_force_one(method, rows_at):
     res = MODEL.fit(method)
     params = res.params.to_numpy()
-    rows, jacobian = rows_at(params), plain.derivative(lambda p: rows_at(p).sum(axis=1), params).T
+    rows, jacobian = (
+        rows_at(params),
+        sandwich.derivative(lambda p: rows_at(p).sum(axis=1), params).T,
+    )
     assert res.llf == pytest.approx(stage_terms(params).sum())
     assert_allclose(np.linalg.solve(jacobian, rows.sum(axis=1)) / res.bse, 0, atol=1e-3)
-    plain.assert_same_covariance(res.cov_params(), jacobian, rows)
+    sandwich.assert_same_covariance(res.cov_params(), jacobian, rows)
     if method == "fiml":  # no date counts as independent, so the inverse Hessian gives no warning
         assert_allclose(
             MODEL.fit("fiml", "oim").bse ** 2, np.linalg.inv(-jacobian).diagonal(), rtol=2e-3
@@ -67,16 +69,16 @@ def test_the_sandwich_is_a_brute_force_one(method, rows_at):
 
 @pytest.mark.parametrize("family", [f.StudentT(), f.Clayton()], ids=repr)
 def test_the_sandwich_carries_the_error_of_each_series_ranks(family):
-    data = plain.with_gaps(plain.t_sample(240, 2))
+    data = samples.with_gaps(samples.t_sample(240, 2))
     res = cm.CopulaModel(data, family, "empirical", overlap="partial").fit()
     u, params = cm.pseudo_obs(data).to_numpy(), res.params.to_numpy()
 
     def scores(u, params):
         if params.size == 1:
-            return plain.derivative(
-                lambda p: plain.over_patterns(u, lambda v, _: plain.clayton(v, *p)), params
+            return sandwich.derivative(
+                lambda p: densities.over_patterns(u, lambda v, _: densities.clayton(v, *p)), params
             )
-        return plain.derivative(lambda p: plain.t_terms(u, p[:6], p[6]), params)
+        return sandwich.derivative(lambda p: densities.t_terms(u, p[:6], p[6]), params)
 
     rows = scores(u, params)
     for j, move in enumerate(1e-5 * np.eye(4)):  # Genest, Ghoudi and Rivest's terms
@@ -85,15 +87,15 @@ def test_the_sandwich_carries_the_error_of_each_series_ranks(family):
         raised = (u[seen, j][:, None] > u[seen, j]) + 0.5 * np.eye(seen.sum())
         effect = slopes @ raised / (seen.sum() + 1)
         rows[:, seen] += effect - effect.mean(axis=1, keepdims=True)
-    jacobian = plain.derivative(lambda p: scores(u, p).sum(axis=1), params)
-    plain.assert_same_covariance(res.cov_params(), jacobian, rows)
+    jacobian = sandwich.derivative(lambda p: scores(u, p).sum(axis=1), params)
+    sandwich.assert_same_covariance(res.cov_params(), jacobian, rows)
 
 
 def test_dccs_sandwich_carries_the_margins_and_the_target():
-    true = cm.CopulaModel(plain.t_sample(400, 0), f.Gaussian(), "uniform", dynamics=DCC()).fix(
+    true = cm.CopulaModel(samples.t_sample(400, 0), f.Gaussian(), "uniform", dynamics=DCC()).fix(
         [0.08, 0.85]
     )
-    data = plain.staggered(stats.norm.ppf(true.simulate(400, rng=1)))[["a", "c", "d"]]
+    data = samples.staggered(stats.norm.ppf(true.simulate(400, rng=1)))[["a", "c", "d"]]
     data = data[data.count(axis=1) > 1]
     margin, upper = cm.ArchMargin(mean="Zero", vol="Constant"), np.triu_indices(3)
     res = cm.CopulaModel(data, f.Gaussian(), margin, dynamics=DCC(), overlap="partial").fit()
@@ -101,7 +103,7 @@ def test_dccs_sandwich_carries_the_margins_and_the_target():
 
     def copula_terms(x, target, psi):
         path = np.where(
-            seen[:, :, None] & seen[:, None, :], plain.dcc(x, *psi, target=target), np.eye(3)
+            seen[:, :, None] & seen[:, None, :], recursions.dcc(x, *psi, target=target), np.eye(3)
         )
         z = np.nan_to_num(x)
         square = np.einsum("ti,tij,tj->t", z, np.linalg.inv(path) - np.eye(3), z)
@@ -110,13 +112,15 @@ def test_dccs_sandwich_carries_the_margins_and_the_target():
     def rows_at(values):  # the target is estimated too, and comes first
         target, x = np.zeros((3, 3)), y / np.sqrt(values[6:9])
         target[upper] = target[upper[::-1]] = values[:6]
-        in_psi = plain.derivative(lambda psi: copula_terms(x, target, psi), values[9:], 1e-5)
-        moments = (plain.completed(x, target) - target)[:, *upper]
+        in_psi = sandwich.derivative(lambda psi: copula_terms(x, target, psi), values[9:], 1e-5)
+        moments = (recursions.completed(x, target) - target)[:, *upper]
         return np.vstack([moments.T, np.nan_to_num(y**2 - values[6:9]).T, in_psi])
 
-    values = np.append(plain.long_run(y / np.sqrt(res.params.to_numpy()[:3]))[upper], res.params)
-    jacobian = plain.derivative(lambda v: rows_at(v).sum(axis=1), values).T
-    plain.assert_same_covariance(res.cov_params(), jacobian, rows_at(values), first=6)
+    values = np.append(
+        recursions.long_run(y / np.sqrt(res.params.to_numpy()[:3]))[upper], res.params
+    )
+    jacobian = sandwich.derivative(lambda v: rows_at(v).sum(axis=1), values).T
+    sandwich.assert_same_covariance(res.cov_params(), jacobian, rows_at(values), first=6)
 
 
 def ranks(family, data=DATA):
@@ -144,7 +148,7 @@ def test_inversions_take_each_pair_on_its_own_dates():
         x, y = DATA[list(pair)].to_numpy()[shared].T
         concordance = np.sign((x - x[:, None]) * (y - y[:, None])).sum(axis=1) / (x.size - 1)
         row[shared] = 2 * (concordance - value) / x.size * np.pi / 2 * np.cos(np.pi / 2 * value)
-    plain.assert_same_covariance(res.cov_params(), np.eye(6), terms)
+    sandwich.assert_same_covariance(res.cov_params(), np.eye(6), terms)
 
 
 def tail(x, y, q):
@@ -177,9 +181,9 @@ def test_matching_spearmans_rho_is_its_inversion(method):
 
 
 def test_the_copulas_moments_are_averaged_as_the_samples_are():
-    data = plain.staggered(plain.t_sample(900, 4))
+    data = samples.staggered(samples.t_sample(900, 4))
     model, moments = ranks(f.Gaussian(), data), cm.Moments(quantiles=(0.1,))
-    held = dict(zip(model.param_names[1:], plain.RHO[1:], strict=True))
+    held = dict(zip(model.param_names[1:], samples.RHO[1:], strict=True))
     counts = [len(data[list(pair)].dropna()) for pair in PAIRS]
     for method, options, tolerance in (("gmm", {}, 1e-9), ("smm", {"n_sim": 200_000}, 0.005)):
         res = model.fit_constrained(held, method, moments=moments, reps=20, rng=0, **options)
@@ -187,7 +191,7 @@ def test_the_copulas_moments_are_averaged_as_the_samples_are():
         assert res.moments["fitted"].iloc[0] == pytest.approx(expected, abs=tolerance)
 
 
-APART = plain.staggered(simulate.clayton(900, 2.0, 0, k=4))
+APART = samples.staggered(samples.clayton(900, 2.0, 0, k=4))
 APART.iloc[:595, 2] = np.nan  # c starts five dates before d ends
 
 

@@ -10,13 +10,12 @@ from copulamodels import families as f
 from copulamodels.core.points import Points
 from copulamodels.dynamics import DCC, GAS
 from copulamodels.likelihood.joint import Likelihood
-from tests import simulate
-from tests.ragged import plain
-from tests.ragged.plain import RHO
+from tests.reference import densities, recursions, samples, sandwich
+from tests.reference.samples import RHO
 
-U = plain.with_gaps(plain.t_sample(200, 0))
+U = samples.with_gaps(samples.t_sample(200, 0))
 SHARED = U[U.count(axis=1) > 1]
-R, EQUI = plain.matrix(RHO), plain.matrix([0.4] * 6)
+R, EQUI = densities.matrix(RHO), densities.matrix([0.4] * 6)
 
 
 def model(family, data=U, **options):
@@ -24,7 +23,7 @@ def model(family, data=U, **options):
 
 
 def t(matrix, nu):
-    return lambda u, at: plain.elliptical(u, matrix[np.ix_(at, at)], nu)
+    return lambda u, at: densities.elliptical(u, matrix[np.ix_(at, at)], nu)
 
 
 def in_fewer_dimensions(family, *values, **options):
@@ -33,7 +32,7 @@ def in_fewer_dimensions(family, *values, **options):
 
 
 def mixed(u, at):
-    return np.logaddexp(np.log(0.7) + t(R, 5)(u, at), np.log(0.3) + plain.clayton(u, 1.5))
+    return np.logaddexp(np.log(0.7) + t(R, 5)(u, at), np.log(0.3) + densities.clayton(u, 1.5))
 
 
 CASES = {
@@ -41,8 +40,8 @@ CASES = {
     "t": (f.StudentT(), [*RHO, 5], t(R, 5)),
     "gaussian-equi": (f.Gaussian(corr="equi"), [0.4], t(EQUI, None)),
     "t-equi": (f.StudentT(corr="equi"), [0.4, 3.5], t(EQUI, 3.5)),
-    "clayton": (f.Clayton(), [1.5], lambda u, at: plain.clayton(u, 1.5)),
-    "survival": (f.Clayton(rotation=180), [1.5], lambda u, at: plain.clayton(1 - u, 1.5)),
+    "clayton": (f.Clayton(), [1.5], lambda u, at: densities.clayton(u, 1.5)),
+    "survival": (f.Clayton(rotation=180), [1.5], lambda u, at: densities.clayton(1 - u, 1.5)),
     "gumbel": (f.Gumbel(), [1.6], in_fewer_dimensions(f.Gumbel, 1.6)),
     "frank": (f.Frank(rotation=180), [3], lambda u, at: f.Frank(3, k_dim=len(at)).logpdf(1 - u)),
     "joe": (f.Joe(), [1.8], in_fewer_dimensions(f.Joe, 1.8)),
@@ -66,16 +65,16 @@ CASES = {
 def test_each_date_has_the_copula_of_its_series(name):
     family, params, logpdf = CASES[name]
     assert U.dropna().empty
-    assert_allclose(model(family).loglikeobs(params), plain.over_patterns(U, logpdf), atol=1e-9)
+    assert_allclose(model(family).loglikeobs(params), densities.over_patterns(U, logpdf), atol=1e-9)
 
 
 def assert_derivatives(fitted, params):
     """The scores, the Hessian and the derivatives in the logits, against differences."""
     params = np.array(params, dtype=float)
-    expected = plain.derivative(fitted.loglikeobs, params, 1e-5).T
+    expected = sandwich.derivative(fitted.loglikeobs, params, 1e-5).T
     assert_allclose(fitted.score_obs(params), expected, rtol=1e-5, atol=1e-5)
     assert_allclose(fitted.score(params), expected.sum(axis=0), rtol=1e-5, atol=1e-4)
-    curvature = plain.derivative(fitted.score, params)
+    curvature = sandwich.derivative(fitted.score, params)
     assert_allclose(
         fitted.hessian(params), curvature, rtol=1e-4, atol=1e-5 * np.abs(curvature).max()
     )
@@ -124,7 +123,7 @@ def test_closed_form_mixed_derivatives_are_differences(name):
 def test_a_break_gives_each_regime_its_own_sum():
     broken = model(f.StudentT(), breaks={U.index[90]: ["copula.rho[b,c]", "copula.nu"]})
     later = [*RHO[:3], 0.1, *RHO[4:]]
-    expected = np.append(plain.t_terms(U[:90], RHO, 5), plain.t_terms(U[90:], later, 9))
+    expected = np.append(densities.t_terms(U[:90], RHO, 5), densities.t_terms(U[90:], later, 9))
     assert_allclose(broken.loglikeobs([*RHO, 5, 0.1, 9]), expected, atol=1e-9)
     assert_derivatives(broken, [*RHO, 5, 0.1, 9])
 
@@ -134,27 +133,27 @@ def test_dcc_completes_each_product_by_its_expectation(nu, gamma):
     fitted = model(f.Gaussian() if nu is None else f.StudentT(), dynamics=DCC(bool(gamma)))
     params = [0.05, 0.85] + [gamma] * bool(gamma) + [nu] * bool(nu)
     path, res = (
-        plain.dcc(plain.quantiles(SHARED.to_numpy(), nu), 0.05, 0.85, gamma),
+        recursions.dcc(densities.quantiles(SHARED.to_numpy(), nu), 0.05, 0.85, gamma),
         fitted.fix(params),
     )
     assert_allclose(res.copula_params.iloc[:, :6], path[:, *np.triu_indices(4, 1)], atol=1e-9)
-    assert res.llf == pytest.approx(plain.dcc_terms(SHARED.to_numpy(), path, nu).sum())
+    assert res.llf == pytest.approx(densities.terms(SHARED.to_numpy(), path, nu).sum())
     assert_derivatives(fitted, params)
 
 
 def test_dcc_can_end_at_a_break():
     names = [f"copula.{name}" for name in model(f.Gaussian()).fix(RHO).copula_params]
-    data = plain.staggered(plain.t_sample(300, 1))
+    data = samples.staggered(samples.t_sample(300, 1))
     broken = model(f.Gaussian(), data, dynamics=DCC(), breaks={data.index[130]: names})
     assert_allclose(
-        broken.loglikeobs([0.05, 0.8, *RHO])[130:], plain.t_terms(data[130:], RHO, None)
+        broken.loglikeobs([0.05, 0.8, *RHO])[130:], densities.t_terms(data[130:], RHO, None)
     )
     assert_derivatives(broken, [0.05, 0.8, *RHO])
 
 
 def test_dcc_is_definite_where_holding_the_absent_entries_is_not():
     # a and b are nearly alike and then part, while c, which is close to both, is away.
-    u = plain.t_sample(600, 2, np.float64(1e6), [0.97, 0.97, 0.3, 0.97, 0.3, 0.3])
+    u = samples.t_sample(600, 2, np.float64(1e6), [0.97, 0.97, 0.3, 0.97, 0.3, 0.3])
     u[300:330, 1], u[300:345, 2] = 1 - u[300:330, 0], np.nan
     res = model(f.Gaussian(), u, dynamics=DCC()).fix([0.15, 0.8])
     assert np.linalg.eigvalsh(res.copula.rho).min() > 1e-3
@@ -164,7 +163,7 @@ def test_dcc_is_definite_where_holding_the_absent_entries_is_not():
 
 
 def test_dcc_neither_forgets_a_late_series_nor_shrinks_after_holidays():
-    u = plain.t_sample(6000, 3, np.float64(1e6), [0.7] * 6)
+    u = samples.t_sample(6000, 3, np.float64(1e6), [0.7] * 6)
     u[:4000, 3], u[::3, 2] = np.nan, np.nan
     path = model(f.Gaussian(), u, dynamics=DCC()).fix([0.02, 0.95]).copula_params
     entering = path.filter(like="y4").iloc[4000]
@@ -176,8 +175,10 @@ def test_a_simulated_ragged_dcc_follows_its_recursion():
     likelihood = model(f.StudentT(), dynamics=DCC()).fix([0.05, 0.9, 6])._fitted.likelihood
     x = np.empty(0)
     logits, theta = likelihood.copula.draw(x, likelihood.points(x), np.random.default_rng(0))
-    drawn = np.where(SHARED.notna(), plain.quantiles(stats.logistic.cdf(logits.T), 6), np.nan)
-    path = plain.dcc(drawn, 0.05, 0.9, target=plain.long_run(plain.quantiles(SHARED.to_numpy(), 6)))
+    drawn = np.where(SHARED.notna(), densities.quantiles(stats.logistic.cdf(logits.T), 6), np.nan)
+    path = recursions.dcc(
+        drawn, 0.05, 0.9, target=recursions.long_run(densities.quantiles(SHARED.to_numpy(), 6))
+    )
     assert_allclose(theta[:, :6], path[:, *np.triu_indices(4, 1)], atol=1e-8)
 
 
@@ -186,15 +187,15 @@ def test_counts_of_dates():
     assert res.nobs == len(SHARED) == len(U) - 1
     assert res.nobs_pairs.equals(seen.T @ seen)
     assert res.bic == pytest.approx(6 * np.log(len(SHARED)) - 2 * res.llf)
-    complete = cm.CopulaModel(plain.t_sample(50, 0), f.Gaussian(), "uniform").fix(RHO)
+    complete = cm.CopulaModel(samples.t_sample(50, 0), f.Gaussian(), "uniform").fix(RHO)
     assert (complete.nobs_pairs == 50).all(axis=None)
 
 
 @pytest.mark.parametrize(
     "data, options",
     [
-        (simulate.returns(500), {"dynamics": GAS()}),
-        (simulate.returns(500, k=3, gaps=False), {}),
+        (samples.returns(500), {"dynamics": GAS()}),
+        (samples.returns(500, k=3, gaps=False), {}),
     ],
     ids=["two series", "no gaps"],
 )

@@ -9,10 +9,9 @@ import copulamodels as cm
 from copulamodels import families as f
 from copulamodels.dynamics import DCC
 from copulamodels.exceptions import BoundaryWarning, DataError, DataWarning
-from tests import simulate
-from tests.ragged import plain
+from tests.reference import densities, samples
 
-U = plain.staggered(plain.t_sample(600, 0))
+U = samples.staggered(samples.t_sample(600, 0))
 
 
 def model(data, family, **options):
@@ -30,14 +29,14 @@ def test_the_default_says_how_much_it_leaves_out():
 
 @pytest.mark.parametrize("late, warned", [(20, False), (21, True)])
 def test_the_default_warns_from_over_a_fifth(late, warned, recwarn):
-    u = plain.t_sample(100, 0)
+    u = samples.t_sample(100, 0)
     u[:late, 3] = np.nan
     cm.CopulaModel(u, f.Gaussian(), "uniform")
     assert len(recwarn) == warned
 
 
 def test_too_little_overlap_names_the_option():
-    data = plain.with_gaps(plain.t_sample(400, 0))
+    data = samples.with_gaps(samples.t_sample(400, 0))
     with pytest.raises(DataError, match=r'share 0 dates.*overlap="partial"'):
         cm.CopulaModel(data, f.Gaussian(), "uniform")
     assert model(data, f.Gaussian()).fit().converged
@@ -46,7 +45,7 @@ def test_too_little_overlap_names_the_option():
 
 
 def test_from_arch_takes_the_option():
-    data = plain.with_gaps(plain.garch_sample(200, 0))
+    data = samples.with_gaps(samples.garch_sample(200, 0))
     models = [arch_model(data[name].dropna()) for name in data]
     assert cm.CopulaModel.from_arch(models, f.Gaussian(), overlap="partial").overlap == "partial"
 
@@ -67,7 +66,7 @@ def test_a_pair_that_hardly_meets(family, options):
         model(data, family, **options)
     assert model(data.drop(columns="c"), f.Gaussian()).fit().converged
     assert model(data, f.StudentT(corr="equi")).fit().converged
-    assert model(data, f.StudentT(plain.matrix(plain.RHO))).fit().converged
+    assert model(data, f.StudentT(densities.matrix(samples.RHO))).fit().converged
 
 
 def test_a_broken_correlation_needs_its_pair_in_each_regime():
@@ -77,7 +76,7 @@ def test_a_broken_correlation_needs_its_pair_in_each_regime():
 
 
 def test_a_series_that_meets_no_other():
-    data = plain.t_sample(200, 0)
+    data = samples.t_sample(200, 0)
     data[100:, :3] = data[:90, 3] = np.nan
     with pytest.raises(DataError, match="only 'y4' on 10"):
         model(data, f.Clayton())
@@ -85,8 +84,8 @@ def test_a_series_that_meets_no_other():
 
 @pytest.mark.parametrize("dates, bounded", [(0, True), (1, False), (4, False), (5, True)])
 def test_a_set_that_is_seen_together_too_seldom(dates, bounded):
-    u = plain.t_sample(400, 0)
-    data = plain.with_gaps(u, holidays=False)
+    u = samples.t_sample(400, 0)
+    data = samples.with_gaps(u, holidays=False)
     data.iloc[200 : 200 + dates] = u[200 : 200 + dates]
     if bounded:
         assert model(data, f.Gaussian()).fit().converged
@@ -101,7 +100,7 @@ def test_a_set_that_is_seen_together_too_seldom(dates, bounded):
 def test_correlations_that_do_not_fit_together_are_named(tmp_path):
     data = pd.DataFrame(np.nan, range(900), list("abc"))
     for start, pair, rho in ((0, "ab", 0.9), (300, "bc", 0.9), (600, "ac", -0.5)):
-        data.loc[start : start + 299, list(pair)] = simulate.t_copula(300, rho, np.inf, start)
+        data.loc[start : start + 299, list(pair)] = samples.t_copula(300, rho, np.inf, start)
     with pytest.warns(Warning) as seen:
         res = model(data, f.Gaussian()).fit()
     assert any(w.category is BoundaryWarning and "is singular" in str(w.message) for w in seen)

@@ -16,13 +16,13 @@ from copulamodels.families.elliptical.density import EllipticalDerivatives
 from copulamodels.optimize.curvature import bends_down
 from copulamodels.optimize.objective import Objective
 from copulamodels.optimize.scoring import MatrixBlock
-from tests.ragged import plain
+from tests.reference import densities, samples
 
 
 def sample(k, n, seed=0, late=0):
     """Uniforms from a t copula with three factors. The last ``late`` series start late."""
     loadings = np.random.default_rng(seed).uniform(0.1, 0.55, (k, 3))
-    u = plain.t_sample(n, seed, rho=(loadings @ loadings.T)[np.triu_indices(k, 1)])
+    u = samples.t_sample(n, seed, rho=(loadings @ loadings.T)[np.triu_indices(k, 1)])
     for j in range(late):
         u[: (j + 1) * n // (2 * late), k - 1 - j] = np.nan
     return u
@@ -34,7 +34,7 @@ def model(u, family=None, margins="uniform", **options):
 
 def test_the_scoring_step_is_the_inverse_information_when_series_start_late():
     matrix, starts, pairs = (
-        plain.matrix(plain.RHO),
+        densities.matrix(samples.RHO),
         np.array([300, 0, 700, 100]),
         np.triu_indices(4, 1),
     )
@@ -48,24 +48,24 @@ def test_the_scoring_step_is_the_inverse_information_when_series_start_late():
         )
     counts = 1000 - np.maximum(starts[pairs[0]], starts[pairs[1]])
     block = MatrixBlock(np.arange(6), np.zeros(6), counts, np.ones(6, dtype=bool))
-    assert_allclose(block.scoring(np.array(plain.RHO))(information), np.eye(6), atol=1e-10)
+    assert_allclose(block.scoring(np.array(samples.RHO))(information), np.eye(6), atol=1e-10)
 
 
 @pytest.mark.parametrize(
-    "rho", [plain.RHO, [0.999, 0.998, 0.1, 0.999, 0.1, 0.1]], ids=["usual", "near one"]
+    "rho", [samples.RHO, [0.999, 0.998, 0.1, 0.999, 0.1, 0.1]], ids=["usual", "near one"]
 )
 def test_the_search_ends_where_scipys_does_on_a_plain_likelihood(rho):
-    u = plain.with_gaps(plain.t_sample(300, 0, rho=rho)).to_numpy()
+    u = samples.with_gaps(samples.t_sample(300, 0, rho=rho)).to_numpy()
 
     def correlations(free):
-        rows = np.tril(plain.matrix(free))
+        rows = np.tril(densities.matrix(free))
         rows /= np.linalg.norm(rows, axis=1, keepdims=True)
         return (rows @ rows.T)[np.triu_indices(4, 1)]
 
-    factor = np.linalg.cholesky(plain.matrix(rho))
+    factor = np.linalg.cholesky(densities.matrix(rho))
     start = (factor / factor.diagonal()[:, None]).T[np.triu_indices(4, 1)]
     found = optimize.minimize(
-        lambda z: -plain.t_terms(u, correlations(np.sinh(z)), None).sum(), np.arcsinh(start)
+        lambda z: -densities.t_terms(u, correlations(np.sinh(z)), None).sum(), np.arcsinh(start)
     )
     res = model(u, f.Gaussian()).fit()
     assert res.converged and res.llf >= -found.fun - 1e-7
@@ -156,7 +156,7 @@ def test_a_wald_test_beyond_the_sandwichs_rank_is_refused():
 def test_past_the_stated_size_a_model_is_refused_before_any_search(monkeypatch):
     x = np.random.default_rng(0).standard_normal((2300, 151))
     with monkeypatch.context() as patched:
-        patched.delattr("copulamodels.estimation.search.maximize")
+        patched.delattr("copulamodels.optimize.multistart.maximize")
         with pytest.raises(ValueError, match=r"11325 correlations.*150 series.*corr='equi'"):
             cm.CopulaModel(x, f.Gaussian(), "empirical").fit()
         with pytest.raises(ValueError, match=r"DCC on 151 series is too large.*composite"):
@@ -165,7 +165,7 @@ def test_past_the_stated_size_a_model_is_refused_before_any_search(monkeypatch):
 
 
 def test_workers_and_progress_change_no_number(capsys):
-    garch = model(plain.staggered(plain.garch_sample(900, 0)), margins=cm.ArchMargin())
+    garch = model(samples.staggered(samples.garch_sample(900, 0)), margins=cm.ArchMargin())
     alone = garch.fit()
     assert not capsys.readouterr().err
     assert garch.fit(n_jobs=2, progress=True).params.equals(alone.params)

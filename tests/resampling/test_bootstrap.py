@@ -11,11 +11,11 @@ from copulamodels import families as f
 from copulamodels.common.parallel import seeded_map
 from copulamodels.exceptions import EstimationError, InferenceWarning, StandardErrorWarning
 from copulamodels.resampling.schemes import Sampler
-from tests import simulate
+from tests.reference import samples
 
 KINDS = ["parametric", "nonparametric", "stationary"]
 GARCH = cm.CopulaModel(
-    simulate.returns(), f.Gaussian(), cm.ArchMargin(vol="EGARCH", mean="Zero")
+    samples.returns(), f.Gaussian(), cm.ArchMargin(vol="EGARCH", mean="Zero")
 ).fit()
 
 
@@ -25,7 +25,7 @@ def bootstrap(res, kind, reps, **options):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_errors_of_normal_data_are_the_closed_forms(kind):
-    x = stats.norm.ppf(simulate.t_copula(3000, 0.7, np.inf, seed=0))
+    x = stats.norm.ppf(samples.t_copula(3000, 0.7, np.inf, seed=0))
     x[:2000, 1] = np.nan
     res = cm.CopulaModel(x, f.Gaussian(), cm.ArchMargin(vol="Constant")).fit()
     found = bootstrap(res, kind, 300)
@@ -52,7 +52,7 @@ def test_samples_keep_their_dates_and_their_dependence(kind):
 
 def test_blocks_keep_serial_dependence():
     x = signal.lfilter(
-        [1], [1, -0.7], stats.norm.ppf(simulate.t_copula(2000, 0.5, np.inf, seed=1)), axis=0
+        [1], [1, -0.7], stats.norm.ppf(samples.t_copula(2000, 0.5, np.inf, seed=1)), axis=0
     )
     res = cm.CopulaModel(x, f.Gaussian(), "empirical").fit()
     true = 0.75 / np.sqrt(2000) * np.sqrt(1.49 / 0.51)  # Bartlett's formula
@@ -65,7 +65,7 @@ def test_blocks_keep_serial_dependence():
 
 @pytest.fixture(scope="module")
 def skewed():
-    x = stats.norm.ppf(simulate.t_copula(100, 0.5, np.inf, seed=2))
+    x = stats.norm.ppf(samples.t_copula(100, 0.5, np.inf, seed=2))
     x[:, 0] = np.exp(0.5 * x[:, 0])  # skews the estimate of the variance
     margins = {"y1": cm.ArchMargin(vol="Constant"), "y2": "empirical"}
     return x, bootstrap(cm.CopulaModel(x, f.Independence(), margins).fit(), "nonparametric", 999)
@@ -92,7 +92,7 @@ def test_intervals_are_scipys_on_the_same_draws(skewed, method):
 @pytest.mark.parametrize("kind", KINDS[:2])
 @pytest.mark.slow
 def test_the_bootstraps_of_dakovic_and_czado(method, kind):
-    res = cm.CopulaModel(simulate.t_copula(1500, 0.5, 3, seed=3), f.StudentT(), "empirical").fit(
+    res = cm.CopulaModel(samples.t_copula(1500, 0.5, 3, seed=3), f.StudentT(), "empirical").fit(
         method
     )
     found = bootstrap(res, kind, 199)
@@ -107,7 +107,7 @@ def test_the_bootstraps_of_dakovic_and_czado(method, kind):
 @pytest.mark.parametrize("method", ["1smle", "fiml", "onestep", "irho"])
 def test_any_estimator_with_fixed_parameters(method):
     model = cm.CopulaModel(
-        simulate.returns(), f.Gumbel(), cm.ArchMargin(mean="AR", lags=1, vol="Constant")
+        samples.returns(), f.Gumbel(), cm.ArchMargin(mean="AR", lags=1, vol="Constant")
     )
     res = model.fit_constrained({"a.mu": 0.0}, method)
     found = bootstrap(res, "parametric", 12)
@@ -117,9 +117,7 @@ def test_any_estimator_with_fixed_parameters(method):
 
 
 def test_failed_refits_are_counted_and_reported():
-    u = simulate.t_copula(
-        25, 0.993, np.inf, seed=4
-    )  # samples with identical ranks cannot be fitted
+    u = samples.t_copula(25, 0.993, np.inf, seed=4)  # samples with identical ranks cannot be fitted
     res = cm.CopulaModel(u, f.Gaussian(), "empirical").fit()
     with pytest.warns(InferenceWarning, match="refits failed.*perfectly dependent"):
         found = bootstrap(res, "nonparametric", 400)
@@ -135,7 +133,7 @@ def test_refits_that_run_out_of_iterations_name_the_limit():
 
 
 def test_draws_at_infinity_leave_an_interval_and_no_error():
-    res = cm.CopulaModel(simulate.t_copula(300, 0.5, 8, seed=0), f.StudentT(), "uniform").fit()
+    res = cm.CopulaModel(samples.t_copula(300, 0.5, 8, seed=0), f.StudentT(), "uniform").fit()
     found = bootstrap(res, "parametric", 199)
     with pytest.warns(StandardErrorWarning, match="copula.nu"):
         assert found.bse.isna().tolist() == [False, True]

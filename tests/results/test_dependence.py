@@ -5,7 +5,7 @@ from scipy import stats
 
 import copulamodels as cm
 from copulamodels import families as f
-from tests import simulate
+from tests.reference import samples
 
 # nu, rho: for n = 500, the errors of rho and nu and their correlation from Tables 3 and 4 of
 # Dakovic and Czado, and that of lambda with the sign in their equation 24 corrected.
@@ -38,7 +38,7 @@ def test_the_asymptotic_columns_of_dakovic_and_czado(nu, rho):
 
 
 def test_expected_information_and_the_delta_method():
-    res = cm.CopulaModel(simulate.t_copula(500, 0.5, 3, seed=0), f.StudentT(), "uniform").fit(
+    res = cm.CopulaModel(samples.t_copula(500, 0.5, 3, seed=0), f.StudentT(), "uniform").fit(
         cov_type="eim"
     )
     (rho, nu), cov = res.params, res.cov_params().to_numpy()
@@ -53,7 +53,7 @@ def test_expected_information_and_the_delta_method():
 
 def test_several_pairs_each_have_their_rows():
     res = cm.CopulaModel(
-        simulate.t_copula(500, 0.5, 4, seed=1, k=3), f.StudentT(), "empirical"
+        samples.t_copula(500, 0.5, 4, seed=1, k=3), f.StudentT(), "empirical"
     ).fit()
     table, names = res.dependence(), ["copula.rho[y1,y3]", "copula.nu"]
     assert list(table.index.unique("pair")) == ["y1,y2", "y1,y3", "y2,y3"]

@@ -8,9 +8,9 @@ from numpy.testing import assert_allclose
 import copulamodels as cm
 from copulamodels import families as f
 from copulamodels.core.parameter import Role
-from tests import simulate
+from tests.reference import samples
 
-DATA = simulate.returns(500, k=3, gaps=False)
+DATA = samples.returns(500, k=3, gaps=False)
 pytestmark = pytest.mark.filterwarnings("ignore::copulamodels.exceptions.CopulaModelsWarning")
 
 

@@ -14,9 +14,9 @@ from statsmodels.iolib.summary2 import summary_col
 import copulamodels as cm
 from copulamodels import families as f
 from copulamodels.exceptions import DataError
-from tests import simulate
+from tests.reference import samples
 
-RETURNS, MARGIN = simulate.returns(1500), cm.ArchMargin(mean="AR", lags=1, dist="t")
+RETURNS, MARGIN = samples.returns(1500), cm.ArchMargin(mean="AR", lags=1, dist="t")
 
 
 @pytest.fixture(scope="module")
@@ -83,7 +83,7 @@ def test_the_summary_separates_the_copula_and_shows_its_dependence(res):
 
 
 def test_a_moving_copula_shows_the_range_of_its_dependence():
-    u = simulate.t_copula(400, 0.5, 5, 0, k=3)
+    u = samples.t_copula(400, 0.5, 5, 0, k=3)
     res = cm.CopulaModel(u, f.Gaussian(), "uniform", dynamics=cm.dynamics.DCC()).fix([0.05, 0.9])
     tau = 2 / np.pi * np.arcsin(res.copula_params.to_numpy())
     shown = {row[0]: row[1:] for row in rows(res.summary())}["kendall_tau"]

@@ -15,9 +15,9 @@ from statsmodels.iolib.summary2 import summary_col
 import copulamodels as cm
 from copulamodels import families as f
 from copulamodels.exceptions import InferenceWarning
-from tests import simulate
+from tests.reference import samples
 
-DATA = simulate.returns(1500, k=3)
+DATA = samples.returns(1500, k=3)
 MARGIN = cm.ArchMargin(dist="t")
 ODD = cm.CopulaModel(
     DATA.set_axis(["S&P_500", "<a>", 'x,"y" 5%'], axis=1), f.StudentT(), MARGIN, overlap="partial"
@@ -137,7 +137,7 @@ def test_results_go_side_by_side_in_statsmodels():
 
 
 def test_likelihood_ratio_says_where_the_chi_square_fails():
-    u = simulate.clayton(2000, 2.5, seed=0)
+    u = samples.clayton(2000, 2.5, seed=0)
     model = cm.CopulaModel(u, f.Clayton(), "empirical")
     test = model.fit().compare_lr_test(model.fit_constrained({"copula.theta": 2.4}))
     ratio = model.fit().bse / model.fit(cov_type="oim").bse

@@ -14,9 +14,9 @@ from scipy import stats
 import copulamodels as cm
 from copulamodels import families as f
 from copulamodels.exceptions import FormatError
-from tests import simulate
+from tests.reference import samples
 
-DATA = simulate.returns(600)
+DATA = samples.returns(600)
 RESULT = cm.CopulaModel(DATA, f.StudentT()).fit()
 X = np.random.default_rng(0).random(len(DATA))
 FITS = {

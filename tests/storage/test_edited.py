@@ -18,9 +18,9 @@ import copulamodels as cm
 from copulamodels import families as f
 from copulamodels.exceptions import FormatError
 from copulamodels.storage import size_limits
-from tests import simulate
+from tests.reference import samples
 
-DATA = simulate.returns(300)
+DATA = samples.returns(300)
 A, B = DATA.columns
 pytestmark = pytest.mark.filterwarnings("ignore::copulamodels.exceptions.CopulaModelsWarning")
 

@@ -9,9 +9,9 @@ from scipy import stats
 import copulamodels as cm
 from copulamodels import dynamics as d
 from copulamodels import families as f
-from tests import simulate
+from tests.reference import samples
 
-DATA = simulate.returns()
+DATA = samples.returns()
 W = np.array([0.5, 0.5])
 
 
@@ -67,7 +67,7 @@ def test_each_figure_is_that_of_a_fit_to_the_window(expanding):
 )
 def test_no_look_ahead(margins, dynamics, method):
     date, changed = DATA.dropna().index[470], DATA.copy()
-    changed.loc[date:] = 3 * simulate.returns(seed=9, gaps=False).loc[DATA[date:].index]
+    changed.loc[date:] = 3 * samples.returns(seed=9, gaps=False).loc[DATA[date:].index]
     before, after = (
         cm.backtest(
             cm.CopulaModel(data, f.Gaussian(), margins, dynamics=dynamics),
@@ -87,7 +87,7 @@ def test_no_look_ahead(margins, dynamics, method):
 
 
 def test_a_true_model_is_hit_at_its_rates_and_a_wrong_one_is_not():
-    data = simulate.ar_garch(stats.norm.ppf(simulate.clayton(12_000, 2, 0)))
+    data = samples.ar_garch(stats.norm.ppf(samples.clayton(12_000, 2, 0)))
     true, wrong = (
         cm.backtest(
             cm.CopulaModel(data, family, cm.ArchMargin(mean="AR", lags=1)),
@@ -131,7 +131,7 @@ def test_the_figures_do_not_depend_on_the_workers(rolling):
 
 
 def test_a_failed_fit_leaves_its_dates_without_a_forecast():
-    data = pd.DataFrame(stats.norm.ppf(simulate.clayton(400, 2, 0)))
+    data = pd.DataFrame(stats.norm.ppf(samples.clayton(400, 2, 0)))
     data.iloc[100:200, 1] = data.iloc[100:200, 0]
     with pytest.warns(cm.exceptions.InferenceWarning, match="1 of 3 fits failed"):
         found = cm.backtest(cm.CopulaModel(data, f.Frank(), "empirical"), W, 100, refit_every=100)

@@ -14,9 +14,9 @@ from copulamodels import families as f
 from copulamodels.estimation.search import Settings
 from copulamodels.exceptions import BoundaryWarning, EstimationError
 from copulamodels.studies import candidates as search
-from tests import simulate
+from tests.reference import samples
 
-RETURNS = simulate.returns(1200)
+RETURNS = samples.returns(1200)
 
 
 def test_margins_are_scored_on_a_common_sample():
@@ -41,7 +41,7 @@ def test_margins_are_scored_on_a_common_sample():
 
 
 def test_the_default_candidates_find_the_true_margin():
-    found = cm.select_margins(simulate.returns(3000, gaps=False)["a"])
+    found = cm.select_margins(samples.returns(3000, gaps=False)["a"])
     assert len(found.table) == 27 and found.table["converged"].all()
     assert found.table.index[0][1].endswith(" GARCH(1,1), t")
 
@@ -101,7 +101,7 @@ def test_the_true_copula_is_chosen(truth, label):
 
 @pytest.mark.filterwarnings("ignore::copulamodels.exceptions.CopulaModelsWarning")
 def test_each_row_is_the_fit_that_a_user_would_make(tmp_path):
-    data, margin = simulate.returns(700, k=3), cm.ArchMargin(dist="t")
+    data, margin = samples.returns(700, k=3), cm.ArchMargin(dist="t")
     options = {"overlap": "partial", "breaks": {"2002-06-03": ["a.omega"]}}
     families, dynamics = [f.StudentT(), f.Clayton(), f.Plackett()], [None, cm.dynamics.DCC()]
     found = cm.select_copula(data, margin, families, dynamics, **options)
@@ -121,7 +121,7 @@ def test_each_row_is_the_fit_that_a_user_would_make(tmp_path):
 
 
 def test_only_the_winner_warns():
-    u = simulate.t_copula(1000, 0.5, np.inf, 0)
+    u = samples.t_copula(1000, 0.5, np.inf, 0)
     found = cm.select_copula(u, "uniform", [f.Gaussian(), f.Gumbel(rotation=90)])
     assert "cannot match" in found.table["note"].iloc[1]
     with pytest.warns(Warning) as caught:
@@ -130,7 +130,7 @@ def test_only_the_winner_warns():
 
 
 def test_breaks_in_the_copula():
-    u, families = simulate.clayton(600, 2.0, 0), [f.Gaussian(), f.Frank()]
+    u, families = samples.clayton(600, 2.0, 0), [f.Gaussian(), f.Frank()]
 
     def select(*names):
         return cm.select_copula(u, "uniform", families, breaks={300: list(names)})
@@ -143,7 +143,7 @@ def test_breaks_in_the_copula():
 
 
 def test_the_whole_copula_breaks_in_a_model_too():
-    data = simulate.returns(600, gaps=False).set_axis(["copula", "b"], axis=1)
+    data = samples.returns(600, gaps=False).set_axis(["copula", "b"], axis=1)
     options = {"margins": cm.ArchMargin(vol="Constant"), "breaks": {"2002-01-02": ["copula"]}}
     best = cm.select_copula(data, families=[f.Gaussian()], **options).best
     assert list(best.model.breaks.values()) == [["copula.rho"]]
@@ -151,7 +151,7 @@ def test_the_whole_copula_breaks_in_a_model_too():
 
 
 def test_progress_is_shown(capsys):
-    cm.select_copula(simulate.clayton(200, 2.0, 0), "uniform", [f.Frank()], progress=True)
+    cm.select_copula(samples.clayton(200, 2.0, 0), "uniform", [f.Frank()], progress=True)
     cm.select_margins(RETURNS, [cm.ArchMargin()], progress=True)
     shown = capsys.readouterr().err
     assert "1/1" in shown and "2/2" in shown

@@ -16,9 +16,9 @@ from copulamodels import dynamics as d
 from copulamodels import families as f
 from copulamodels.diagnostics import risk_tests
 from copulamodels.exceptions import DataError, FormatError
-from tests import simulate
+from tests.reference import samples
 
-DATA, W = simulate.returns(700, gaps=False), np.array([0.5, 0.5])
+DATA, W = samples.returns(700, gaps=False), np.array([0.5, 0.5])
 IID = cm.CopulaModel(DATA, f.Gaussian(), cm.ArchMargin(vol="Constant"))
 SMALL = {"refit_every": 100, "n_paths": 5000, "rng": 0}
 HERE = Path(__file__).parent
@@ -264,7 +264,7 @@ def test_refits_of_dcc_reach_the_same_maximum_on_any_workers():
 
 @pytest.mark.filterwarnings("ignore::copulamodels.exceptions.CopulaModelsWarning")
 def test_log_scores_of_different_series_are_not_compared():
-    data = simulate.returns(700, k=3, gaps=False)
+    data = samples.returns(700, k=3, gaps=False)
     data.iloc[:450, 2] = np.nan
     model = cm.CopulaModel(data, f.Gaussian(), IID.margins["a"], overlap="partial")
     short, long = (

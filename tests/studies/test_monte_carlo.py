@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose
 import copulamodels as cm
 from copulamodels import families as f
 from copulamodels.exceptions import FormatError, InferenceWarning
-from tests import simulate
+from tests.reference import samples
 
 SETUP = """
 import numpy as np, copulamodels as cm
@@ -61,7 +61,7 @@ def test_the_table_against_asymptotic_theory_and_the_bootstrap():
 
 
 def test_lengths_other_models_and_extra_numbers():
-    truth = cm.CopulaModel(simulate.returns(300), f.Clayton()).fix([0, 0.05, 0.1, 0.85] * 2 + [2])
+    truth = cm.CopulaModel(samples.returns(300), f.Clayton()).fix([0, 0.05, 0.1, 0.85] * 2 + [2])
     estimators = {"cut": "1smle", "wrong": {"copula": f.Gaussian(), "margins": "empirical"}}
     mc = cm.monte_carlo(
         truth, {"b": 150, "a": 400}, estimators, 3, extra=lambda res: res.nobs_margins, rng=0

@@ -15,9 +15,9 @@ from scipy import stats
 import copulamodels as cm
 from copulamodels import families as f
 from copulamodels.core.points import Points
-from tests import exact
 from tests.families.own import Lopsided
-from tests.vines.plain import FIVE, THREE, edge_terms, sample
+from tests.reference import exact
+from tests.reference.vines import FIVE, THREE, edge_terms, sample
 
 COLUMNS = list("abcde")
 R = np.array([[1, 0.6, 0.4, -0.2], [0.6, 1, 0.5, 0.1], [0.4, 0.5, 1, 0.3], [-0.2, 0.1, 0.3, 1]])

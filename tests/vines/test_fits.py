@@ -12,7 +12,7 @@ import copulamodels as cm
 from copulamodels import families as f
 from copulamodels.exceptions import DataError, DataWarning, StandardErrorWarning
 from copulamodels.families.vine.vine_family import edge_name
-from tests.vines.plain import FIVE, THREE, edge_terms, sample
+from tests.reference.vines import FIVE, THREE, edge_terms, sample
 
 NORMAL, FREE = cm.IIDMargin(stats.norm), f.Vine(THREE)._without_values()
 DATA = sample(THREE, 500).apply(stats.norm.ppf)

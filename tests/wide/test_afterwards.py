@@ -14,13 +14,12 @@ from scipy import stats
 import copulamodels as cm
 from copulamodels.dynamics import DCC, DECO, GAS
 from copulamodels.families import Gaussian, StudentT
-from scripts import plain_wide
-from tests.wide import plain
+from tests.reference import densities, simulations
 
 COLUMNS, MEMBERS = list("abcdefg"), np.array([0, 1, 0, 2, 1, 2, 0])
 SECTORS = pd.Series(np.array(["oil", "bank", "food"])[MEMBERS], COLUMNS).iloc[::-1]
-TARGET = plain.factor_matrix(MEMBERS, [0.9, 0.7, 1.1], [0.8, 0.7, 0.9])
-U = plain_wide.corrected_dcc(TARGET, 0.07, 0.88, 8, 700, np.random.default_rng(0))
+TARGET = densities.factor_matrix(MEMBERS, [0.9, 0.7, 1.1], [0.8, 0.7, 0.9])
+U = simulations.corrected_dcc(TARGET, 0.07, 0.88, 8, 700, np.random.default_rng(0))
 DATA = pd.DataFrame(stats.norm.ppf(U), pd.bdate_range("2010-01-01", periods=700), COLUMNS)
 DATA.iloc[:150, 1] = DATA.iloc[40:590:37, 0] = DATA.iloc[[599, 620], 3] = np.nan
 EARLY, LATER = DATA.iloc[:600], DATA.iloc[600:]
@@ -81,7 +80,7 @@ def test_log_scores_are_the_whole_copulas_density_given_the_past(name):
     assert_allclose(matrices(longer)[:600], matrices(res), atol=1e-9)
     assert_allclose(matrices(res.append(LATER[:30])), matrices(longer)[:630], atol=1e-9)
     nu = res.params.get("copula.nu")
-    expected = plain.terms(longer.pit.to_numpy()[600:], matrices(longer)[600:], nu)
+    expected = densities.terms(longer.pit.to_numpy()[600:], matrices(longer)[600:], nu)
     assert_allclose(res.log_score(LATER, part="copula"), expected, atol=1e-8)
 
 
@@ -142,11 +141,13 @@ def test_the_first_dates_band_has_the_whole_error_of_a_persistent_target(name):
     members, level, rng = np.zeros(5, int), np.array([[1.0], [0.0]]), np.random.default_rng(0)
     if name == "deco":
         family, dynamics, psi = Gaussian(), DECO(), [0.04, 0.92]
-        draw = partial(plain_wide.corrected_dcc, 0.4 + 0.6 * np.eye(5), *psi, None, 1500, rng, True)
+        draw = partial(
+            simulations.corrected_dcc, 0.4 + 0.6 * np.eye(5), *psi, None, 1500, rng, True
+        )
     else:
         family, dynamics, psi = StudentT(corr="factor", nu=30), GAS(), [0.03, 0.96]
         alphas, betas, observed = np.array([0.03, 0]), np.array([0.96, 0]), np.ones((1500, 5), bool)
-        draw = partial(plain_wide.factor_gas, members, level, alphas, betas, 30, observed, rng)
+        draw = partial(simulations.factor_gas, members, level, alphas, betas, 30, observed, rng)
     firsts = []
     for _ in range(25):
         each = cm.CopulaModel(draw(), family, "uniform", dynamics=dynamics)
@@ -164,7 +165,7 @@ def test_a_derived_correlation_has_the_delta_methods_error():
     values, cov = res.params[names].to_numpy(), res.cov_params().loc[names, names].to_numpy()
 
     def tau(at):
-        return 2 / np.pi * np.arcsin(plain.factor_matrix(MEMBERS, at[:3], at[3:])[0, 1:3])
+        return 2 / np.pi * np.arcsin(densities.factor_matrix(MEMBERS, at[:3], at[3:])[0, 1:3])
 
     slopes = np.array([(tau(values + h) - tau(values - h)) / 2e-6 for h in 1e-6 * np.eye(6)])
     table = res.dependence().xs("kendall_tau", level="measure").loc[["a,b", "a,c"]]

@@ -19,15 +19,14 @@ from copulamodels.exceptions import (
     InferenceWarning,
     StandardErrorWarning,
 )
-from scripts import plain_wide
-from tests.ragged.plain import assert_same_covariance, derivative
-from tests.wide import plain
+from tests.reference import densities, recursions, samples, simulations
+from tests.reference.sandwich import assert_same_covariance, derivative
 
 MARGIN = cm.ArchMargin(mean="Zero", vol="Constant")
 MEMBERS = np.array([0, 0, 1, 1, 2, 2])
-TARGET = plain.factor_matrix(MEMBERS, [0.9, 0.6, 1.1], [0.8, 0.7, 0.9])
-U = plain_wide.corrected_dcc(TARGET, 0.08, 0.85, None, 400, np.random.default_rng(0))
-Y = stats.norm.ppf(plain.ragged(U))
+TARGET = densities.factor_matrix(MEMBERS, [0.9, 0.6, 1.1], [0.8, 0.7, 0.9])
+U = simulations.corrected_dcc(TARGET, 0.08, 0.85, None, 400, np.random.default_rng(0))
+Y = stats.norm.ppf(samples.ragged(U))
 
 
 def model(data, family, dynamics=None, margins="uniform"):
@@ -94,7 +93,7 @@ def test_the_composite_dccs_sandwich_carries_each_pairs_target():
 
 
 @pytest.mark.parametrize("dynamics", [DECO(), DCC(corrected=True, target="shrinkage")], ids=repr)
-def test_the_plug_in_is_the_effect_of_a_dates_weight_in_the_target(dynamics):
+def test_the_targets_influence_is_the_effect_of_a_dates_weight_in_the_target(dynamics):
     likelihood = model(U[:120], f.Gaussian(), dynamics).fix([0.06, 0.9])._fitted.likelihood
     x, is_deco = stats.norm.ppf(U[:120]), dynamics == DECO()
     products, q = x[:, :, None] * x[:, None, :], np.ones(6)
@@ -105,24 +104,24 @@ def test_the_plug_in_is_the_effect_of_a_dates_weight_in_the_target(dynamics):
 
     def llf(date, weight):
         mean = np.average(in_target, axis=0, weights=1 + weight * (np.arange(120) == date))
-        target = plain.shrunk(
-            plain.scaled(mean), 0 if is_deco else likelihood.copula.part.anchor[1]
+        target = recursions.shrunk(
+            densities.scaled(mean), 0 if is_deco else likelihood.copula.part.anchor[1]
         )
-        path = plain.matrices(products, 0.06, 0.9, True, target=target)
-        return plain.terms(
-            U[:120], [plain.block_means(r, [0] * 6) for r in path] if is_deco else path, None
+        path = recursions.dcc_matrices(products, 0.06, 0.9, True, target=target)
+        return densities.terms(
+            U[:120], [densities.block_means(r, [0] * 6) for r in path] if is_deco else path, None
         ).sum()
 
-    found = likelihood.copula_terms(np.empty(0)).plug_in
+    found = likelihood.copula_terms(np.empty(0)).target_influence
     for date in (3, 77):
         assert found[date] == pytest.approx((llf(date, 1e-3) - llf(date, -1e-3)) / 2e-3, abs=1e-7)
 
 
 def test_the_factor_estimate_is_the_maximum_with_a_positive_market():
-    u = plain.ragged(U[:150])
+    u = samples.ragged(U[:150])
     res = model(1 - u, f.Gaussian(corr="factor", groups=MEMBERS)).fit()
     top = optimize.minimize(
-        lambda m: -plain.terms(u, plain.factor_matrix(MEMBERS, m), None).sum(), -np.ones(3)
+        lambda m: -densities.terms(u, densities.factor_matrix(MEMBERS, m), None).sum(), -np.ones(3)
     )
     assert_allclose(res.params, -top.x, atol=1e-4)
     assert list(res.params.index) == [f"copula.market[{g}]" for g in range(3)]
@@ -152,7 +151,7 @@ def test_groups_by_column_are_put_in_the_columns_order():
 
 
 def test_shrinkage_fits_more_series_than_complete_dates():
-    u = plain_wide.corrected_dcc(
+    u = simulations.corrected_dcc(
         0.4 + 0.6 * np.eye(20), 0.06, 0.9, None, 200, np.random.default_rng(0)
     )
     u[:95, :6] = u[105:, 6:12] = np.nan
@@ -180,7 +179,7 @@ def test_a_pair_that_never_meets_has_no_band_and_says_so():
 
 def test_a_full_likelihood_dcc_says_when_its_alpha_is_biased():
     rng = np.random.default_rng(0)
-    u = plain_wide.corrected_dcc(0.4 + 0.6 * np.eye(30), 0.05, 0.9, None, 300, rng)
+    u = simulations.corrected_dcc(0.4 + 0.6 * np.eye(30), 0.05, 0.9, None, 300, rng)
     wide = model(u, f.Gaussian(), DCC(corrected=True))
     with pytest.warns(InferenceWarning, match="alpha is biased towards zero"):
         full = wide.fit()
@@ -191,7 +190,7 @@ def test_a_full_likelihood_dcc_says_when_its_alpha_is_biased():
 
 def test_decos_default_interval_is_a_profile_at_any_size():
     rng = np.random.default_rng(0)
-    u = plain_wide.corrected_dcc(0.4 + 0.6 * np.eye(12), 0.1, 0.8, None, 500, rng, True)
+    u = simulations.corrected_dcc(0.4 + 0.6 * np.eye(12), 0.1, 0.8, None, 500, rng, True)
     wide = model(u, f.Gaussian(), DECO())
     res = wide.fit(cov_type="oim")
     for limit in res.conf_int().loc["copula.deco.alpha"]:
@@ -225,7 +224,7 @@ def test_independent_series_get_no_confident_loadings_or_beta():
 @pytest.mark.parametrize("method", ["msmle", "composite"])
 def test_a_margins_alpha_is_not_taken_for_the_copulas(method):
     rng = np.random.default_rng(0)
-    u = plain_wide.corrected_dcc(0.4 + 0.6 * np.eye(12), 0.05, 0.9, None, 300, rng)
+    u = simulations.corrected_dcc(0.4 + 0.6 * np.eye(12), 0.05, 0.9, None, 300, rng)
     garch = cm.CopulaModel(stats.norm.ppf(u), f.Gaussian(), dynamics=DCC(corrected=True))
     res = notes_of(garch, method)[0]
     assert (res.tvalues.filter(like=".alpha[1]") < 1.96).any()
@@ -236,7 +235,7 @@ def test_a_margins_alpha_is_not_taken_for_the_copulas(method):
 def test_a_constant_factor_copula_is_tested_against_gas():
     level, observed = np.array([[0.9, 0.6, 1.1], [0.0, 0.0, 0.0]]), np.ones((1500, 6), dtype=bool)
     rng, alphas, betas = np.random.default_rng(0), np.array([0.1, 0.0]), np.array([0.5, 0.5])
-    u = plain_wide.factor_gas(MEMBERS, level, alphas, betas, 8, observed, rng)
+    u = simulations.factor_gas(MEMBERS, level, alphas, betas, 8, observed, rng)
     res = model(u, f.StudentT(corr="factor", groups=MEMBERS)).fit()
     assert res.test_time_variation().pvalue < 0.01
 
@@ -245,9 +244,9 @@ def test_a_composite_fit_is_tested_for_time_variation_on_its_pairs():
     def test(u, **options):
         return model(u, f.Gaussian()).fit("composite").test_time_variation(**options)
 
-    samples = [f.Gaussian(0.5, k_dim=4, corr="equi").rvs(300, rng=seed) for seed in range(40)]
-    assert sum(test(u).pvalue < 0.05 for u in samples) <= stats.binom.isf(0.001, 40, 0.05)
-    moving = plain_wide.corrected_dcc(TARGET, 0.3, 0.3, None, 400, np.random.default_rng(0))
+    draws = [f.Gaussian(0.5, k_dim=4, corr="equi").rvs(300, rng=seed) for seed in range(40)]
+    assert sum(test(u).pvalue < 0.05 for u in draws) <= stats.binom.isf(0.001, 40, 0.05)
+    moving = simulations.corrected_dcc(TARGET, 0.3, 0.3, None, 400, np.random.default_rng(0))
     assert test(moving).pvalue < 0.001 and list(test(moving).details) == ["alpha"]
     with pytest.raises(ValueError, match="counts each series many times"):
         test(moving, statistic="lr")
@@ -279,8 +278,10 @@ def test_a_composite_fit_has_no_plain_criteria():
 
 def test_select_groups_finds_known_groups_and_reports_their_likelihood():
     members = np.arange(12) % 3
-    u = plain.ragged(
-        plain.sample(500, plain.factor_matrix(members, [1, 0.6, 1], [0.8, 0.7, 0.6]), 8, 0)
+    u = samples.ragged(
+        samples.elliptical(
+            500, densities.factor_matrix(members, [1, 0.6, 1], [0.8, 0.7, 0.6]), 8, 0
+        )
     )
     chosen = cm.select_groups(u, "uniform")
     assert chosen.best.tolist() == (members + 1).tolist() and chosen.table.index[0] == 3

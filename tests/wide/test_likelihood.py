@@ -15,12 +15,12 @@ from copulamodels.dynamics.correlation import dcc_filter
 from copulamodels.estimation.composite import with_pairs
 from copulamodels.estimation.pilot import anchored
 from copulamodels.likelihood.joint import Likelihood
-from tests.wide import plain
+from tests.reference import densities, recursions, samples
 
 MEMBERS, GROUPS = [0, 1, 0, 2, 1, 2, 0], list("abacbca")
 MARKET, GROUP = [0.9, -0.5, 1.3], [0.7, 0.4, 0.8]
-COMPLETE = plain.sample(150, plain.factor_matrix(MEMBERS, MARKET, GROUP), 6, seed=0)
-RAGGED = plain.ragged(COMPLETE)
+COMPLETE = samples.elliptical(150, densities.factor_matrix(MEMBERS, MARKET, GROUP), 6, seed=0)
+RAGGED = samples.ragged(COMPLETE)
 each_sample = pytest.mark.parametrize("u", [COMPLETE, RAGGED], ids=["complete", "ragged"])
 each_family = pytest.mark.parametrize("nu", [None, 7.0], ids=["Gaussian", "t"])
 
@@ -47,7 +47,7 @@ def model(u, copula, dynamics=None, **options):
 )
 def test_the_factor_density(u, nu, options, members, market, group):
     found = model(u, family(nu, corr="factor", **options)).loglikeobs(market + group)
-    expected = plain.terms(u, plain.factor_matrix(list(members), market, group or 0.0), nu)
+    expected = densities.terms(u, densities.factor_matrix(list(members), market, group or 0.0), nu)
     assert_allclose(found, expected, atol=1e-10)
 
 
@@ -56,10 +56,10 @@ def test_loadings_follow_their_unscaled_score(nu):
     u, copula = RAGGED, family(nu, corr="factor", groups=GROUPS, group_factors=True)
     level = model(u, copula).fit().params.to_numpy().reshape(2, 3)
     res = model(u, copula, GAS()).fix([0.03, 0.95, 0.05, 0.8])
-    expected = plain.factor_gas(u, MEMBERS, level, [0.03, 0.05], [0.95, 0.8], nu)
+    expected = recursions.factor_gas(u, MEMBERS, level, [0.03, 0.05], [0.95, 0.8], nu)
     assert_allclose(res.copula_params.iloc[:, :6], expected.reshape(-1, 6), atol=1e-7)
-    matrices = [plain.factor_matrix(MEMBERS, *loadings) for loadings in expected]
-    assert res.llf == pytest.approx(plain.terms(u, matrices, nu).sum(), abs=1e-6)
+    matrices = [densities.factor_matrix(MEMBERS, *loadings) for loadings in expected]
+    assert res.llf == pytest.approx(densities.terms(u, matrices, nu).sum(), abs=1e-6)
 
 
 @each_sample
@@ -71,13 +71,17 @@ def test_dcc(u, nu, corrected, target, monkeypatch):
     built = model(u, family(nu), DCC(corrected=corrected, target=target))
     intensity = anchored(built._structure).copula.anchor[-1]
     assert (intensity > 0) == (target == "shrinkage")
-    expected = plain.terms(u, plain.dcc(u, 0.05, 0.9, nu, corrected, intensity), nu)
+    expected = densities.terms(
+        u, recursions.dcc_of_uniforms(u, 0.05, 0.9, nu, corrected, intensity), nu
+    )
     assert_allclose(built.loglikeobs([0.05, 0.9]), expected, atol=1e-8)
 
 
 def test_the_intensity_is_ledoit_and_wolfs():
     structure = anchored(model(COMPLETE, f.Gaussian(), DCC(target="shrinkage"))._structure)
-    assert structure.copula.anchor[1] == pytest.approx(plain.ledoit_wolf(stats.norm.ppf(COMPLETE)))
+    assert structure.copula.anchor[1] == pytest.approx(
+        recursions.ledoit_wolf(stats.norm.ppf(COMPLETE))
+    )
 
 
 @each_sample
@@ -88,7 +92,9 @@ def test_deco(u, nu, groups, beta):
     built = model(u, family(nu), DECO(groups))
     part = anchored(built._structure).copula
     constant = f.Gaussian(part.kernel.split(part.pilot)[0], k_dim=7).rho
-    expected = plain.terms(u, plain.deco(u, 0.06, beta, nu, groups or [0] * 7, constant), nu)
+    expected = densities.terms(
+        u, recursions.deco(u, 0.06, beta, nu, groups or [0] * 7, constant), nu
+    )
     assert_allclose(built.loglikeobs([0.06, beta]), expected, atol=1e-9 if beta else 1e-6)
 
 
@@ -117,7 +123,7 @@ def test_the_composite_likelihood_sums_bivariate_models(u, copula, dynamics, par
 
 
 FACTORS = f.StudentT(corr="factor", groups=GROUPS, group_factors=True)
-RHO = plain.factor_matrix(MEMBERS, MARKET, GROUP)[np.triu_indices(7, 1)].tolist()
+RHO = densities.factor_matrix(MEMBERS, MARKET, GROUP)[np.triu_indices(7, 1)].tolist()
 BREAKS = {80: ["copula.nu"]}
 DESIGNS = {
     "factor": (FACTORS, None, [*MARKET, *GROUP, 6], None),

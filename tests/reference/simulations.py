@@ -1,20 +1,48 @@
-"""Samples of many series from the wide models, by their definitions and with whole matrices."""
+"""Samples from the moving copulas, by their definitions and with none of the package in them.
+
+A pair's recursion is a generator that yields a date's rho and is sent that date's normal scores.
+"""
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
+
+from tests.reference.densities import scaled
+from tests.reference.recursions import dcc_step
+
+BURN = 500
 
 
-def listing(k, n, rng):
-    """Flags by date and series. A third of the series start late, and a tenth end early."""
-    dates, order = np.arange(n)[:, None], rng.permutation(k)
-    first = np.where(order < k // 3, rng.integers(0.6 * n, size=k), 0)
-    last = np.where(order >= 0.9 * k, rng.integers(0.8 * n, n, size=k), n)
-    return (first <= dates) & (dates < last)
+def patton(omega, alpha, beta):
+    rho, products = 0.5, []
+    while True:
+        x, y = yield rho
+        products.append(x * y)
+        rho = np.tanh((omega + beta * rho + alpha * np.mean(products[-10:])) / 2)
 
 
-def scaled(matrix):
-    roots = np.sqrt(matrix.diagonal())
-    return matrix / np.outer(roots, roots)
+def gas(omega, alpha, beta):
+    f = omega / (1 - beta)
+    while True:
+        rho = np.tanh(f / 2)
+        x, y = yield rho
+        score = rho + ((1 + rho**2) * x * y - rho * (x * x + y * y)) / (1 - rho**2)
+        f = omega + beta * f + alpha * score / np.sqrt(1 + rho**2)
+
+
+def dcc(alpha, beta):
+    q = target = np.array([[1, 0.5], [0.5, 1]])
+    while True:
+        x = yield q[0, 1] / np.sqrt(q[0, 0] * q[1, 1])
+        q = dcc_step(q, target, np.outer(x, x), alpha, beta)
+
+
+def draw(recursion, n, rng):
+    """The uniforms and each date's rho. ``recursion`` is sent a date's normal scores."""
+    z, rho = rng.standard_normal((n + BURN, 2)), [next(recursion)]
+    for row in z:
+        row[1] = rho[-1] * row[0] + np.sqrt(1 - rho[-1] ** 2) * row[1]
+        rho.append(recursion.send(row))
+    return special.ndtr(z[BURN:]), np.array(rho[BURN:-1])
 
 
 def factor_matrix(members, loadings):
@@ -43,7 +71,7 @@ def corrected_dcc(target, alpha, beta, nu, n, rng, equicorrelated=False):
             matrix = mean + (1 - mean) * np.eye(k)
         out.append(quantiles(matrix, nu, rng))
         shock = np.sqrt(q.diagonal() * (1 if nu is None else (nu - 2) / nu)) * out[-1]
-        q = (1 - alpha - beta) * target + alpha * np.outer(shock, shock) + beta * q
+        q = dcc_step(q, target, np.outer(shock, shock), alpha, beta)
     return uniforms(np.array(out[100:]), nu)
 
 

@@ -1,0 +1,1 @@
+"""Independent references for the tests and scripts: plain loops, SciPy and mpmath."""
