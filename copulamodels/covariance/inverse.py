@@ -19,7 +19,7 @@ _WRONG_WAY = -1e-3
 # boundary would spread a nearly singular inverse over parameters that are well determined.
 _WEAK = 2e-4
 # The eigenvalue of the scores' correlation matrix below which they are collinear.
-_RIDGE = 1e-7
+_COLLINEAR = 1e-7
 # Up to this size, a block's eigenvalues cost nothing.
 _SMALL = 20
 
@@ -95,13 +95,13 @@ def _directions(curvature: Array, constraints: Array) -> tuple[Array, Array, Arr
     return values, basis @ vectors, scale
 
 
-def _on_a_ridge(scores: Array) -> bool:
+def _are_collinear(scores: Array) -> bool:
     """Whether some direction moves no date's term. The scores show that far more sharply than a
     Hessian from differences does."""
     sizes = np.linalg.norm(scores, axis=1)
     if not 1 < len(scores) < scores.shape[1] / 2 or not sizes.all():
         return False
-    return bool(np.linalg.eigvalsh(scores @ scores.T / np.outer(sizes, sizes))[0] < _RIDGE)
+    return bool(np.linalg.eigvalsh(scores @ scores.T / np.outer(sizes, sizes))[0] < _COLLINEAR)
 
 
 def _why_flat(likelihood: Likelihood, x: Array, where: slice) -> str:
@@ -174,7 +174,7 @@ def invert(stack: Stack, likelihood: Likelihood, x: Array) -> Inverse:
             continue
         flat = values < _FLAT
         of_copula = stack.symmetric and where == likelihood.copula_slice
-        if of_copula and not flat.any() and _on_a_ridge(stack.rows[where][~held]):
+        if of_copula and not flat.any() and _are_collinear(stack.rows[where][~held]):
             fail(where, _why_flat(likelihood, x, where))
             continue
         if flat.any():

@@ -146,6 +146,11 @@ def likelihood_ratio(full: FittedModel, restricted: FittedModel) -> HypothesisTe
     slack = 2.0 * max(null_value - large.value(null), 0.0) if nested else 0.0
     targeted = large.structure.targets > small.structure.targets and contains(large, small, x_small)
     if statistic < -1e-5 - slack and not targeted:
+        if not small.is_stable(x_small):
+            raise ValueError(
+                f"The restricted fit is explosive or stuck at a bound, and {-statistic / 2:.4g} "
+                "higher in log-likelihood than this one. A likelihood ratio needs two stable fits."
+            )
         raise ValueError(
             f"The restricted model's log-likelihood is higher, by {-statistic / 2:.4g}. The models "
             "are not nested, or a margin was restricted and the fits were made in stages; "

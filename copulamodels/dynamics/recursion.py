@@ -170,6 +170,6 @@ class Recursion(ABC):
 
 
 def weighted(weights: Array, names: Sequence[str]) -> list[str]:
-    """The terms of a weighted sum, such as "alpha" and "0.53 gamma"."""
+    """The terms of a weighted sum, such as "alpha" and "0.53 * gamma"."""
     each = zip(weights, names, strict=True)
-    return [name if weight == 1 else f"{weight:.3g} {name}" for weight, name in each if weight]
+    return [name if weight == 1 else f"{weight:.3g} * {name}" for weight, name in each if weight]

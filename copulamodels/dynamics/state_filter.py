@@ -295,7 +295,9 @@ class StateFilter(ABC):
             "msn,rsn->nmr", self._in_states(self.theta), of_states
         )
         changes = np.einsum("nce,ncer->ncr", slopes, changes[:, sources])
-        cov = S_hac_simple(self._target_errors[:, : self.inputs.n_fitted].T)
+        # The moments are correlated over several times the recursion's memory.
+        n_fitted, memory = self.inputs.n_fitted, 1.0 / max(1.0 - self.growth[0], 1e-9)
+        cov = S_hac_simple(self._target_errors[:, :n_fitted].T, int(min(10 * memory, n_fitted / 4)))
         return np.einsum("ncr,ncr->nc", changes @ cov, changes)
 
     def _variance_of_levels(
@@ -324,15 +326,21 @@ class StateFilter(ABC):
         There is a row for each part of the state that runs by itself.
         """
         factors = self.transitions[..., 1:]
-        return np.log(np.abs(factors.diagonal().T if factors.ndim == 3 else factors) + 1e-300)
+        if factors.ndim == 3:  # the entries of the state act on one another
+            disturbance, sizes = np.sqrt(np.arange(1.0, len(factors) + 1.0)), []
+            for matrix in factors.transpose(2, 0, 1):
+                disturbance = matrix @ (disturbance / (np.linalg.norm(disturbance) + 1e-300))
+                sizes.append(np.linalg.norm(disturbance))
+            factors = np.array([sizes])
+        return np.log(np.abs(factors) + 1e-300)
 
     def stuck(self) -> float:
         """The largest share of the dates that a parameter spends at an end of its range."""
         return 0.0
 
-    def long_run_levels(self) -> Array:
-        """The correlations at which the recursion can settle, if it may have several."""
-        return np.empty(0)
+    def long_run_levels(self) -> list[Array]:
+        """For each moving parameter, the values at which it can settle, if it may have several."""
+        return []
 
     @cached_property
     def growth(self) -> tuple[float, float]:

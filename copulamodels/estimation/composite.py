@@ -122,5 +122,5 @@ def solve(likelihood: Likelihood, settings: Settings) -> Solution:
             f"These pairs share under {MIN_DATES} dates, too few for a target of their own, and "
             f"are left out of the composite likelihood: {listed(names, 6, '; ')}."
         )
-        solution.notes += [Note(text, DataWarning)] * bool(names)
+        solution.notes += [Note(text, DataWarning)] if names else []
     return solution

@@ -34,7 +34,7 @@ def of_estimate(likelihood: Likelihood, solution: Solution) -> list[Note]:
     if not matched:
         notes += likelihood.copula.findings(x[likelihood.copula_slice], likelihood.points(x))
         notes += no_density(likelihood, x)
-    notes += unstable_recursion(likelihood, x, solution.others)
+    notes += unstable_recursion(likelihood, x, solution.others, solution.from_start_params)
     return notes + other_maxima(likelihood, x, solution.others)
 
 
@@ -44,7 +44,7 @@ def idle_regressors(names: list[str]) -> list[Note]:
         f"Held at zero: {listed(names)}. On the dates of this fit the regressor is zero, or "
         "repeats other terms, as a dummy does that never switches. Forecasts give it no effect."
     )
-    return [Note(text, DataWarning)] * bool(names)
+    return [Note(text, DataWarning)] if names else []
 
 
 def boundaries(likelihood: Likelihood, x: Array, matched: bool) -> list[Note]:
@@ -67,7 +67,9 @@ def boundaries(likelihood: Likelihood, x: Array, matched: bool) -> list[Note]:
     bound = [listed([names[i] for i in group]) for group in involved if not on_bounds[group].all()]
     if bound:
         is_chain = likelihood.structure.copula.k_regimes > 1
-        example = "a persistence of one" + " or a transition probability of zero" * is_chain
+        example = "a persistence of one"
+        if is_chain:
+            example += " or a transition probability of zero"
         texts.append(
             f"On the boundary of the parameter space: a joint constraint, such as {example}, "
             f"binds on {listed(bound, 12, '; ')}. Their tests and intervals are approximate "
@@ -122,7 +124,7 @@ def beyond_the_tails(likelihood: Likelihood, x: Array, first_row: int = 0) -> li
         "that tail. The copula takes each at the tail probability 0.5 / (n + 1), as ranks would. "
         "Fit again with these dates, or hold that xi at zero."
     )
-    return [Note(text, DataWarning)] * bool(found)
+    return [Note(text, DataWarning)] if found else []
 
 
 def beyond_plain_uniforms(likelihood: Likelihood, x: Array) -> list[Note]:
@@ -139,7 +141,7 @@ def beyond_plain_uniforms(likelihood: Likelihood, x: Array) -> list[Note]:
         "uniforms, of which the largest is 1 - 2e-16, so its density may be wrong there. Use "
         "margins with heavier tails."
     )
-    return [Note(text, DataWarning)] * bool(found)
+    return [Note(text, DataWarning)] if found else []
 
 
 def no_density(likelihood: Likelihood, x: Array) -> list[Note]:
@@ -161,7 +163,7 @@ def of_inverse_hessian(likelihood: Likelihood, joint: bool) -> list[Note]:
             "The copula's standard errors take the margins as known. cov_type='robust' includes "
             "their error."
         )
-        return [Note(text)] * likelihood.has_margin_estimates
+        return [Note(text)] if likelihood.has_margin_estimates else []
     observed = np.bincount(np.concatenate([stage.positions for stage in likelihood.margins]))
     partial = np.count_nonzero(observed > 1) - likelihood.overlap.size
     if partial <= 0.05 * likelihood.overlap.size or not likelihood.copula_slice.start:
@@ -226,13 +228,15 @@ def _take(row: int) -> str:
 
 
 def unstable_recursion(
-    likelihood: Likelihood, x: Array, others: Sequence[Array] = ()
+    likelihood: Likelihood, x: Array, others: Sequence[Array] = (), from_start_params: bool = False
 ) -> list[Note]:
     """A warning if the recursion is unstable, which names the best of ``others`` that is not."""
     texts = likelihood.copula.instabilities(x[likelihood.copula_slice], likelihood.points(x))
     if not texts:
         return []
-    text = f"The fitted recursion {' It also '.join(texts)} Its standard errors are not reliable."
+    text = f"The fitted recursion {' The recursion also '.join(texts)}"
+    if x.size:
+        text += " The standard errors are not reliable."
     each = zip(
         likelihood.copula.part.parameters, likelihood.by_part(likelihood.params(x))[-1], strict=True
     )
@@ -241,13 +245,14 @@ def unstable_recursion(
         advice = "With alpha at zero the path does not react to the data. Use a constant copula."
         return [Note(f"{text} {advice}", DynamicsWarning)]
     if not x.size:
-        return [Note(f"{text} Try simpler dynamics.", DynamicsWarning)]
+        return [Note(text, DynamicsWarning)]
     stage, where = likelihood.copula, likelihood.copula_slice
     best, advice = "The best", "The search met no stable maximum."
     if is_stable := likelihood.is_stable(x):  # so that its only fault is in its long-run level
         best = "Of those with one long-run level, the best"
         advice = "The search met no stable maximum with one long-run level."
-    advice += " Drop any start_params, or try simpler dynamics."
+    if from_start_params:
+        advice += " It began at start_params alone, and a fit without them looks further."
     for row, other in enumerate(others, start=1):
         if likelihood.is_stable(other) and not (
             is_stable and stage.instabilities(other[where], likelihood.points(other))
@@ -274,8 +279,8 @@ def other_maxima(likelihood: Likelihood, x: Array, others: list[Array]) -> list[
             subject, which = "maxima that are", "the highest"
         text = (
             f"The search met {subject} higher in log-likelihood by {', '.join(higher)}, where the "
-            f"recursion is explosive or stuck at a bound. A gain of under {MOST_LUCK:g} at such a "
-            "maximum usually fits noise, so the estimate is the highest stable maximum. To take "
+            f"recursion is explosive or stuck at a bound. Such a maximum usually owes a lead of "
+            f"under {MOST_LUCK:g} to noise, so the estimate is the highest stable maximum. To take "
             f"{which} instead, {_take(1)}."
         )
         notes.append(Note(text))

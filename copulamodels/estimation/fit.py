@@ -281,6 +281,6 @@ def refit(structure: Structure, fit: Fit) -> tuple[Likelihood, Array]:
         fit.estimating(likelihood), Settings(maxiter=fit.maxiter, matching=matching)
     )
     if not solution.converged:
-        limit = f" within fit()'s maxiter={fit.maxiter}" * solution.ran_out
+        limit = f" within fit()'s maxiter={fit.maxiter}" if solution.ran_out else ""
         raise EstimationError(f"The search did not converge{limit}.")
     return likelihood, solution.x

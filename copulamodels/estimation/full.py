@@ -62,5 +62,6 @@ def solve(likelihood: Likelihood, settings: Settings) -> Solution:
     tops = multistart("the model", likelihood, starts, region, limits, restarts, settings.progress)
     tops = in_usual_order(likelihood.copula, tops)
     solution = Solution(tops[0].x, others=[top.x for top in other_maxima(tops)])
+    solution.from_start_params = bool(likelihood.structure.by_part(settings.start)[-1])
     solution.record("the model", tops[0], tops)
     return solution

@@ -66,6 +66,7 @@ def solve(likelihood: Likelihood, settings: Settings) -> Solution:
     )
     tops = in_usual_order(stage, tops)
     solution.x[likelihood.copula_slice] = tops[0].x
+    solution.from_start_params = bool(user_start)
     solution.record(stage.label, tops[0], tops)
     margins = solution.x[: likelihood.copula_slice.start]
     solution.others = [np.concatenate([margins, top.x]) for top in other_maxima(tops)]

@@ -48,6 +48,7 @@ class Solution:
     ran_out: bool = False  # some search reached the limit on iterations
     # The other maxima that the search met, best first.
     others: list[Array] = field(default_factory=list)
+    from_start_params: bool = False  # the copula's search began at the user's values alone
     # Where the estimating equations hold, if ``x`` had to be moved from there into the family.
     root: Array | None = None
     # For a method of moments: what it matched, and the bootstrap's moments less the sample's.
@@ -67,7 +68,9 @@ class Solution:
                 f"Another search for {label} climbed {higher:.2f} higher in log-likelihood, but "
                 f"was set aside because {highest.failure}."
             )
-            if highest.ran_out:
+            if not highest.is_stable:
+                text += " Its recursion was explosive or stuck at a bound."
+            elif highest.ran_out:
                 text += " A larger maxiter may finish it."
             self.notes.append(Note(text))
         if top.failure is not None:

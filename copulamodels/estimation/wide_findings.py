@@ -45,7 +45,7 @@ def short_series(likelihood: Likelihood) -> list[Note]:
         "series, the correlations of a column are biased towards zero and their standard errors "
         "are too small. method='itau' takes each pair by itself, and keeps its level."
     )
-    return [Note(text, InferenceWarning)] * bool(found)
+    return [Note(text, InferenceWarning)] if found else []
 
 
 def noisy_matrix(likelihood: Likelihood) -> list[Note]:
@@ -62,7 +62,7 @@ def noisy_matrix(likelihood: Likelihood) -> list[Note]:
         "fewer dates than series exactly so. Forecasts, simulations and log scores that use it "
         "are not reliable. Use DCC(target='shrinkage')."
     )
-    return [Note(text, DependenceWarning)] * bool(short)
+    return [Note(text, DependenceWarning)] if short else []
 
 
 def _copula_alphas(likelihood: Likelihood) -> list[tuple[int, Parameter]]:
@@ -108,7 +108,7 @@ def loose_beta(likelihood: Likelihood, params: Array, cov: Array) -> list[Note]:
         f"The 95% interval of {listed(weak)} reaches zero, where the copula is constant and any "
         "beta fits. The standard error, test and interval of that beta are not reliable."
     )
-    return [Note(text, InferenceWarning)] * bool(weak)
+    return [Note(text, InferenceWarning)] if weak else []
 
 
 def of_errors(likelihood: Likelihood, params: Array, cov: Array) -> list[Note]:

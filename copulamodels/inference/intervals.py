@@ -55,7 +55,7 @@ def _normal_limits(fitted: FittedModel, z: float) -> Array:
     return _around(fitted.x, z * np.sqrt(fitted.coordinates_cov.diagonal()))
 
 
-def _on_a_narrow_ridge(fitted: FittedModel) -> Array:
+def _is_too_explosive(fitted: FittedModel) -> Array:
     """Flags the copula's coordinates if its recursion is too unstable to have standard errors.
 
     The scores are then collinear to rounding, and give a profile likelihood no scale.
@@ -74,7 +74,7 @@ def profiled_by_default(fitted: FittedModel, z: float) -> Array:
     within reach of a bound. If an alpha or a mixture's weight may be at its bound, the parameters
     that it would switch off are barely identified, so all but the correlations of a matrix are
     flagged. In a large copula with a recursion, only that recursion's skewed coefficients are
-    flagged, and in a vine or on a narrow ridge none.
+    flagged, and in a vine or a recursion that is too explosive none.
     """
     likelihood, region = fitted.likelihood, fitted.likelihood.region
     if not (_has_likelihood(fitted) and fitted.fit.converged):
@@ -95,7 +95,7 @@ def profiled_by_default(fitted: FittedModel, z: float) -> Array:
     elif likelihood.copula.part.recursion is not None:
         records = likelihood.parameters[copula]
         flags[copula] = [p.is_skewed and p.role in RECURSION_ROLES for p in records]
-    return flags & ~_on_a_narrow_ridge(fitted)
+    return flags & ~_is_too_explosive(fitted)
 
 
 def coordinate_limits(fitted: FittedModel, z: float, which: Array, profiled: Array) -> Array:
@@ -183,9 +183,7 @@ def parameter_intervals(
             f"method={fitted.fit.method!r} maximises no full likelihood, so there is none to "
             "profile. Leave method out, or use bootstrap()."
         )
-    profiled = (
-        ~_on_a_narrow_ridge(fitted) if method == "profile" else profiled_by_default(fitted, z)
-    )
+    profiled = ~_is_too_explosive(fitted) if method == "profile" else profiled_by_default(fitted, z)
     records, free = fitted.likelihood.parameters, np.flatnonzero(fitted.free)
     asked = np.flatnonzero(np.isin(free, chosen)).tolist()
     apart = np.array([i for i in asked if profiled[i] or records[i].transform], dtype=int)

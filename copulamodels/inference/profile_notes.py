@@ -22,7 +22,8 @@ class _Sets:
         for i in coordinates:
             profile, position = stage_profile(fitted, i)
             self._sets[i] = profile.confidence_set(position, z)
-            self._unbounded += [i] * profile.is_unidentified(position, z)
+            if profile.is_unidentified(position, z):
+                self._unbounded.append(i)
         first = fitted.likelihood.copula_slice.start
         self._coefficients = [
             i for i in coordinates if i >= first and self._records[i].role in RECURSION_ROLES
@@ -71,10 +72,11 @@ class _Sets:
             i for i in self._coefficients if i not in self._unbounded and np.isfinite(sizes[i])
         )
         found = [i for i in tested if self._has_zero(i) == (sizes[i] > self._z)]
-        return [
+        text = (
             f"For {self._names(found)}, the z test and the interval disagree about zero. Report "
             "the interval: the z test needs a likelihood that is nearly quadratic."
-        ] * bool(found)
+        )
+        return [text] if found else []
 
     def sentences(self) -> list[str]:
         fitted = self._fitted.before_appending

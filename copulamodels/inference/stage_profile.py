@@ -103,7 +103,7 @@ class StageProfile:
 
     @cached_property
     def _scans(self) -> dict[int, list[ProfilePoint]]:
-        """For each beta that can have several hills, the top at each of a grid of its values."""
+        """For each beta that can have several maxima, the top at each of a grid of its values."""
         part, scans = self._fitted.structure.copula, {}
         for i, record in enumerate(self._records):
             if record.role is not Role.PERSISTENCE or record.moves is None:

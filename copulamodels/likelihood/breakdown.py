@@ -139,18 +139,20 @@ def of_copula(
         if not outside.any():
             return None
         ends = _taus(likelihood, fitted[[*fitted.argmin(axis=0), *fitted.argmax(axis=0)]])
-        taus = np.zeros(outside.size)
-        taus[outside] = _taus(likelihood, later[outside])
-        broken = ~(10.0 * (1.0 - np.abs(taus)) >= 1.0 - np.abs(ends).max())
+        rejected = np.zeros(outside.size, dtype=bool)
         if (observed := len(path) - n_fitted) and outside.sum() > _EVIDENCE:
-            broken[:observed] |= _rejected(likelihood, x, path, outside[:observed])
-    if not broken.any():
-        return None
-    first = int(broken.argmax())
-    return n_fitted + first, (
-        f"the copula's recursion takes Kendall's tau to {taus[first]:.3f}, which the data before "
-        f"do not support (the fit had {ends.min():.3f} to {ends.max():.3f})"
-    )
+            rejected[:observed] = _rejected(likelihood, x, path, outside[:observed])
+        # Tau can be a slow integral, so the dates are taken in growing blocks.
+        for dates in filter(len, np.split(np.flatnonzero(outside), 4 ** np.arange(1, 6))):
+            taus = _taus(likelihood, later[dates])
+            broken = rejected[dates] | ~(10.0 * (1.0 - np.abs(taus)) >= 1.0 - np.abs(ends).max())
+            if broken.any():
+                return n_fitted + int(dates[broken][0]), (
+                    f"the copula's recursion takes Kendall's tau to {taus[broken][0]:.3f}, which "
+                    f"the data before do not support (the fit had {ends.min():.3f} to "
+                    f"{ends.max():.3f})"
+                )
+    return None
 
 
 def first_breakdown(likelihood: Likelihood, x: Array, sample_end: int) -> Breakdown | None:

@@ -129,7 +129,7 @@ class Specification:
             terms = structure.terms_on(np.arange(len(index)))
             texts += lost_dates_warnings(structure.columns, terms, structure.overlap.size)
         in_order = self.dynamics or any(m.filter.is_dynamic or m.regimes.breaks for m in marginals)
-        return texts + [REORDERED] * bool(self.panel.reordered and in_order)
+        return [*texts, REORDERED] if self.panel.reordered and in_order else texts
 
     def with_copula(
         self, copula: Family, dynamics: Dynamics | None, breaks: Mapping[Any, list[str]]

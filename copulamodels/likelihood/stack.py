@@ -59,7 +59,7 @@ def margin_equations(likelihood: Likelihood, x: Array) -> Stack:
             hessian, has_kink = margin_hessian(stage.criterion(margin_x), margin_x)
             stack.jacobian[where, where] = hessian
             rows[where, stage.positions] = stage.equations(margin_x, hessian)
-            kinked += [stage.marginal.column.name] * has_kink
+            kinked += [stage.marginal.column.name] if has_kink else []
     stack.notes = about_series((_KINK, name) for name in kinked)
     return stack
 

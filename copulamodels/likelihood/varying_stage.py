@@ -173,15 +173,17 @@ class VaryingStage(CopulaStage):
         recursion, run = self.part.recursion, self.filter(x, points)
         if recursion is None or run is None:
             return []
-        texts, drifts = (
-            run.instabilities(),
-            "A simulation can drift far from the data's dependence.",
-        )
+        with np.errstate(all="ignore"):
+            texts = run.instabilities()
+        drifts = "A simulation can drift far from the data's dependence."
         if persistence := recursion.integrated(run.inputs.psi[:, -1], run.inputs.anchor):
             texts.append(f"has no long-run level: {persistence}. {drifts}")
-        if (levels := run.long_run_levels()).size > 1:
-            near = f"near rho = {levels[0]:.2f} and {levels[1]:.2f}"
-            texts.append(f"has two long-run levels, {near}. {drifts}")
+        if near := [
+            f"near {self.kernel.parameters[i].symbol} = {levels[0]:.2f} and {levels[1]:.2f}"
+            for i, levels in zip(recursion.moving, run.long_run_levels(), strict=False)
+            if levels.size > 1
+        ]:
+            texts.append(f"has two long-run levels, {', and '.join(near)}. {drifts}")
         return texts
 
     def blocks(self, x: Array, points: Points, positions: Array) -> Iterator[tuple[slice, Array]]:

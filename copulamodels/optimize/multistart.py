@@ -16,13 +16,13 @@ from copulamodels.optimize.objective import Evaluation, Objective
 # An unstable maximum is the estimate only if it is this much higher than every stable one. It owes
 # a smaller lead to fitting noise, and predicts worse.
 MOST_LUCK = 10.0
-# A search is paused at the unstable point that follows so many others. It can crawl on there for
+# A search is paused once it has been at so many unstable points. It can crawl on there for
 # hundreds of steps, because the likelihood is high only on a narrow ridge.
 _UNSTABLE_STEPS = 20
-_PAUSED = "its recursion was explosive or stuck at a bound, and it had not converged"
+_PAUSED = "it had not converged"
 # Of two maxima whose log-likelihoods differ by less than this, the one found first is preferred.
 _TIE = 1e-6
-# The most times that each function for restarts is asked.
+# The most times that each function for restarts is asked, and the most paused searches that go on.
 _MOST_ROUNDS = 3
 
 # Takes the estimate so far, and gives start values from which a search may end higher.
@@ -102,12 +102,14 @@ class _Searches:
             self.tops.append(top if reason is None else replace(top, failure=reason))
 
     def resume(self) -> None:
-        """Go on with the highest paused search, if it has passed the estimate or there is none."""
-        paused = [top for top in self.tops if top.failure == _PAUSED]
-        highest = max(paused, key=lambda top: top.value, default=None)
-        if highest and (self.estimate.failure or highest.value > self.estimate.value):
-            self.tops = [top for top in self.tops if top is not highest]
-            self.climb(highest.x, may_pause=False)
+        """Go on with the highest paused searches, if they are above the estimate or it failed."""
+        paused = sorted(
+            (top for top in self.tops if top.failure == _PAUSED), key=lambda t: -t.value
+        )
+        for top in paused[:_MOST_ROUNDS]:
+            if self.estimate.failure or top.value > self.estimate.value:
+                self.tops = [other for other in self.tops if other is not top]
+                self.climb(top.x, may_pause=False)
 
 
 def _inside(points: Iterable[Array], region: Region) -> list[Array]:

@@ -143,8 +143,9 @@ def select_copula(
     Selection
         ``best`` is the chosen :class:`CopulaResults`; its errors take the choice as given.
         ``table`` has a row for each candidate, best first, and ``results`` has each row's fit. A
-        candidate that fails or does not converge is never chosen. The ``note`` column has the
-        reason, and each candidate's warnings. Only the chosen fit issues its warnings.
+        candidate is never chosen if it fails, does not converge, or has a recursion that is
+        explosive or stuck at a bound. The ``note`` column has the reason, and each candidate's
+        warnings. Only the chosen fit issues its warnings.
 
     Examples
     --------

@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import copulamodels as cm
 from copulamodels import families as f
@@ -240,9 +241,9 @@ def test_fix_the_region_and_the_warnings_agree(name):
 def test_the_persistence_of_an_asymmetric_dcc_counts_gamma():
     model = model_of("dcc-asymmetric-gaussian")
     weight = anchored(model._structure).copula.anchor[0]
-    with pytest.raises(ValueError, match=rf"{weight:.3g} copula.dcc.gamma must not sum to more"):
+    with pytest.raises(ValueError, match=rf"{weight:.3g} \* copula.dcc.gamma must not sum to more"):
         model.fix([0.03, 0.95, 0.08])
-    with pytest.warns(DynamicsWarning, match=rf"alpha \+ beta \+ {weight:.3g} gamma is one"):
+    with pytest.warns(DynamicsWarning, match=rf"alpha \+ beta \+ {weight:.3g} \* gamma is one"):
         model.fix([0.03, 0.95, 0.02 / weight])
 
 
@@ -285,3 +286,13 @@ def test_dcc_gives_each_shape_parameter_its_own_derivative(name):
     a, b = (DesignColumn(stage.columns[-1].position + i, np.ones(N)) for i in (0, 1))
     assert_allclose(two.scores([a, b]), one.scores([a]) * [[1], [2]], rtol=1e-8, atol=1e-10)
     assert_allclose([two.gradient(a), two.gradient(b)], one.gradient(a) * np.array([1, 2]))
+
+
+def test_gammas_weight_at_other_margins_or_another_shape_is_warned_of():
+    u = f.StudentT(0.5, nu=12, k_dim=3, corr="equi").rvs(600, rng=0)
+    model = cm.CopulaModel(u, f.StudentT(), "uniform", dynamics=DCC(asymmetric=True))
+    x = stats.t.ppf(u, 3)
+    falls = np.minimum(x, 0)
+    persistence = 0.82 + 0.28 * np.linalg.eigvals(np.linalg.solve(x.T @ x, falls.T @ falls)).max()
+    with pytest.warns(DynamicsWarning, match=f"outside its parameter space.* is {persistence:.3f}"):
+        model.fix([0.02, 0.8, 0.28, 3])

@@ -183,3 +183,34 @@ def test_a_held_beta_that_makes_the_recursion_explode_still_reaches_the_constant
     constant = cm.CopulaModel(u, f.Clayton(), "uniform").fit()
     assert res.converged
     assert res.llf >= constant.llf  # which alpha = 0 gives at any beta
+
+
+def test_two_long_run_levels_of_a_tail_are_where_a_plain_loop_settles():
+    model = cm.CopulaModel(U, f.JoeClayton(tau_upper=0.3), "uniform", dynamics=Patton())
+    omega, alpha, beta, levels = -2.8, -1.0, 6.0, np.array([0.0, 1.0])
+    for _ in range(200):
+        levels = special.expit(omega + beta * levels + alpha * np.abs(np.diff(U)).mean())
+    said = "two long-run levels, near tau_lower = {:.2f} and {:.2f}".format(*levels)
+    assert said in " ".join(model.fix([omega, alpha, beta]).notes)
+    assert not model.fix([omega, alpha, 3.9]).notes
+
+
+def test_a_fit_without_start_params_finds_the_stable_maximum_that_they_hid():
+    u = samples.t_copula(500, 0.5, np.inf, seed=11)
+    model = cm.CopulaModel(u, f.Gaussian(), "uniform", dynamics=Patton())
+    assert (
+        "a fit without them looks further" in model.fit(start_params=[-0.15, 0.03, 2.47]).notes[0]
+    )
+    res = model.fit()
+    assert is_calm(u, res.copula_params["rho"].iloc[0], *res.params)
+
+
+def test_a_likelihood_ratio_against_a_higher_unstable_maximum_is_refused_with_its_cause():
+    model = cm.CopulaModel(
+        samples.t_copula(500, 0.5, np.inf, seed=15), f.Gaussian(), "uniform", dynamics=Patton()
+    )
+    res = model.fit()
+    higher = res.local_maxima.iloc[1].drop("llf")
+    restricted = model.fit_constrained({"copula.rho.beta": higher.iloc[2]}, start_params=higher[:2])
+    with pytest.raises(ValueError, match="restricted fit is explosive or stuck"):
+        res.compare_lr_test(restricted)

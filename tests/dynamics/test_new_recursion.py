@@ -78,12 +78,11 @@ def test_the_estimate_and_its_errors_with_those_of_the_margins_and_the_target(re
 def test_its_band_has_the_error_of_the_target(res):
     errors = res.dependence_path(measures="rho")["rho"]["std_err"]
     z = standardised(res.params.to_numpy(), DATA[:N])
-    draws = [
-        np.corrcoef(z[np.random.default_rng(seed).integers(N, size=N)].T)[0, 1]
-        for seed in range(400)
-    ]
-    # The first value is the sample correlation. Its terms are persistent, which a resample misses.
-    assert 0.9 * np.std(draws) < errors.iloc[0] < 2 * np.std(draws)
+    # The first value is the sample correlation, whose terms have the memory of beta.
+    terms = z.prod(axis=1) - np.corrcoef(z.T)[0, 1] * (z**2).mean(axis=1)
+    lags = min(10 / (1 - res.params.iloc[-1]), N / 4)
+    bartlett = np.maximum(1 - np.abs(np.subtract.outer(range(N), range(N))) / (int(lags) + 1), 0)
+    assert errors.iloc[0] == pytest.approx(np.sqrt(terms @ bartlett @ terms) / N, rel=0.02)
     assert np.isfinite(errors).all()
 
 
@@ -106,3 +105,21 @@ def test_it_backtests(res):
     spread = np.sqrt(params[1] + params[3] + 2 * rho * np.sqrt(params[1] * params[3]))
     expected = -stats.norm.ppf(0.05, params[0] + params[2], spread)
     assert_allclose(found.value_at_risk[0.05], expected, rtol=0.03)
+
+
+@pytest.mark.parametrize(("first", "second"), [(1.2, -0.35), (0.6, 0.46)])
+def test_a_coupled_state_is_explosive_just_if_its_largest_root_is(first, second):
+    class TwoLags(ewma.EWMAFilter):
+        def initial(self):
+            return np.zeros((2, 1))
+
+        def theta(self, state):
+            return 0.5 * np.tanh(state[:1])
+
+        def step(self, state, points, theta, psi):
+            return np.array([first * state[0] + second * state[1], state[0]])
+
+    run = TwoLags(
+        model(DATA).fix([0, 1, 0, 1, 0.9])._fitted.likelihood.copula_filter(np.empty(0)).inputs
+    )
+    assert run.growth[0] == pytest.approx(np.abs(np.roots([1, -first, -second])).max(), rel=0.01)

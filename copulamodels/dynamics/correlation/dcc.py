@@ -6,16 +6,18 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import linalg
 
 from copulamodels.common.aliases import Array
 from copulamodels.common.options import choose
 from copulamodels.core.points import Points
 from copulamodels.core.terms import Terms
-from copulamodels.dynamics.correlation.dcc_filter import DCCFilter, completed_shocks
+from copulamodels.dynamics.correlation.dcc_filter import (
+    DCCFilter,
+    completed_shocks,
+    weight_of_gamma,
+)
 from copulamodels.dynamics.correlation.dcc_pairs import PairsFilter
 from copulamodels.dynamics.correlation.matrix_recursion import MatrixRecursion
-from copulamodels.dynamics.correlation.products import Products
 from copulamodels.dynamics.correlation.shrinkage import best_intensity
 from copulamodels.dynamics.recursion import Dynamics, Recursion
 from copulamodels.dynamics.state_filter import Inputs, StateFilter
@@ -29,8 +31,8 @@ class DCCRecursion(MatrixRecursion):
         super().__init__(kernel, "dcc", options.corrected, options.asymmetric)
         self.shrinks = options.target == "shrinkage"
         self.needs_every_pair = not self.shrinks
-        kind = "asymmetric " * self.asymmetric + "corrected " * self.corrected
-        self.label = f"{kind}DCC" + ", shrunken target" * self.shrinks
+        kinds = [kind for kind in ("asymmetric", "corrected") if getattr(self, kind)]
+        self.label = " ".join([*kinds, "DCC, shrunken target" if self.shrinks else "DCC"])
         if not kernel.n_rho:
             raise ValueError(
                 "DCC needs a Gaussian or StudentT copula with no rotation. Other families take "
@@ -51,12 +53,11 @@ class DCCRecursion(MatrixRecursion):
         self._check_variance(theta)
         normal = points.padded.normal_quantiles
         intensity, weight = best_intensity(normal, points.terms) if self.shrinks else 0.0, 0.0
-        if self.asymmetric:  # the intercept is definite while alpha + beta + weight * gamma < 1
+        if self.asymmetric:
             completed = completed_shocks(
                 self, points, self.shocks(points, theta).x, points.n, intensity
             )
-            of_all, of_falls = (Products(shock, None, intensity).target for shock in completed)
-            weight = linalg.eigvalsh(of_falls, of_all)[-1]
+            weight = weight_of_gamma(completed, intensity)
         return np.array([weight, intensity])[: self.anchor_size]
 
     def remarks(self, anchor: Array, terms: Terms) -> list[str]:
@@ -64,7 +65,7 @@ class DCCRecursion(MatrixRecursion):
             f"The target is shrunk by {anchor[-1]:.3g} towards one correlation for all pairs. The "
             "standard errors take that intensity as known."
         )
-        return [text] * self.shrinks
+        return [text] if self.shrinks else []
 
     def filter(self, inputs: Inputs) -> StateFilter:
         return DCCFilter(self, inputs, float(inputs.anchor[1]) if self.shrinks else 0.0)

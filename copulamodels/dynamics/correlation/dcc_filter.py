@@ -1,10 +1,11 @@
 """The filter of DCC, a stretch of dates at a time, so that no array has every date's matrix."""
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
 from copulamodels.common.aliases import Array, Real
 from copulamodels.core.design import DesignColumn
@@ -42,6 +43,12 @@ def completed_shocks(
     return points.remember((recursion.label, n_fitted, intensity), make, x.tobytes())
 
 
+def weight_of_gamma(shocks: Sequence[Completed], intensity: float) -> float:
+    """The intercept is definite while ``alpha + beta + weight * gamma < 1``."""
+    of_all, of_falls = (Products(shock, None, intensity).target for shock in shocks)
+    return float(linalg.eigvalsh(of_falls, of_all)[-1])
+
+
 class _Stretch(NamedTuple):
     """``gaps`` is ``Q - S`` on the ``dates`` and on the date after them. ``centred`` has each
     shock's products less their target. The dates run along the last axis."""
@@ -59,7 +66,7 @@ class DCCFilter(MatrixFilter):
         completed = completed_shocks(
             recursion, inputs.points, self._shocks.x, inputs.n_fitted, intensity
         )
-        self._diagonal = None
+        self._diagonal, self._weight = None, partial(weight_of_gamma, completed, intensity)
         if recursion.corrected:
             self._diagonal = Diagonal(self._alpha, self._beta, completed[0].squares)
         scales = None if self._diagonal is None else self._diagonal.scales
@@ -92,6 +99,18 @@ class DCCFilter(MatrixFilter):
         for stretch in self._stretches(self._all):
             gap = stretch.gaps[..., -2:-1]
         return gap.copy()
+
+    def instabilities(self) -> list[str]:
+        texts = super().instabilities()
+        if self._recursion.asymmetric:  # the search's bound has the constant copula's weight
+            weights = np.array([1.0, 1.0, self._weight()])
+            if (persistence := (weights @ self.inputs.psi).max()) > 1.0005:
+                texts.append(
+                    f"is outside its parameter space: alpha + beta + {weights[2]:.3g} * gamma is "
+                    f"{persistence:.3f}, with gamma's weight at these margins and this shape. A "
+                    "later matrix may not be positive definite."
+                )
+        return texts
 
     def _recur(self, dates: slice, drive: Array, backwards: bool = False) -> Array:
         beta = np.append(0.0, led(self._beta)[dates])[None]

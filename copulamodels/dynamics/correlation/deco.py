@@ -32,7 +32,7 @@ class _DECORecursion(MatrixRecursion):
         self.parameters = [replace(record, is_skewed=True) for record in self.parameters]
         self.layout = Blocks(kernel.members.tolist(), None, heavy=False)
         count = self.layout.sizes.size
-        self.label = "DECO" + f" in {count} groups" * (count > 1)
+        self.label = f"DECO in {count} groups" if count > 1 else "DECO"
         self.targets = len(self.moving)  # of all the entries of S, only the blocks' means matter
 
     def anchor(self, theta: Array, points: Points) -> Array:
@@ -44,7 +44,7 @@ class _DECORecursion(MatrixRecursion):
             "DECO's mean is over all the series, also on dates before one begins or after it ends. "
             "A series that is unlike its group moves that group's correlation on those dates too."
         )
-        return [text] * (not terms.is_complete)
+        return [] if terms.is_complete else [text]
 
     def subsample(self, terms: Terms) -> Array | None:
         # The longest series of each group. Ties go to series from all over the table.

@@ -181,6 +181,10 @@ class _GASFilter(StateFilter):
         out[row] = column.values * lagged(factor)
         return out
 
+    def log_growth(self) -> Array:
+        # Each parameter's score is scaled by itself, and hardly depends on the other parameter.
+        return np.log(np.abs(self.transitions[..., 1:].diagonal().T) + 1e-300)
+
     def stuck(self) -> float:
         each = zip(self._recursion.links, self.states, strict=True)
         return max(link.stuck(f) for link, f in each)

@@ -61,8 +61,13 @@ class _Forcing:
         else:
             self.values = np.multiply(*self._latent.x)
 
-    def variance(self) -> float | None:
-        return None if self._latent is None else float(np.mean(self._latent.x**2))
+    def mean_given(self, values: Array) -> Real:
+        """The mean if the parameter stayed at each of these ``values``.
+
+        For an elliptical family it is rho times the quantiles' variance. For the others the sample
+        mean stands for it.
+        """
+        return self.values.mean() if self._latent is None else np.mean(self._latent.x**2) * values
 
     def in_shape(self, number: int) -> Array:
         """The derivative in a shape parameter, which only a family with quantiles has."""
@@ -207,14 +212,14 @@ class _PattonFilter(StateFilter):
         in_average = (self._adjoint * self._slopes * self._alpha).sum(axis=0) / self._counts
         return self._recursion.window_sums(in_average[::-1])[::-1] * self._forcing.in_logits()
 
-    def long_run_levels(self) -> Array:
-        # For an elliptical family the forcing's mean is rho times the quantiles' variance.
-        variance, rho = self._forcing.variance(), np.linspace(-1.0, 1.0, 2001)
-        if variance is None:
-            return np.empty(0)
-        omega, alpha, beta = self.inputs.psi[:, -1]
-        rises = self._recursion.links[0](omega + (beta + alpha * variance) * rho) > rho
-        return rho[1:][rises[:-1] & ~rises[1:]]
+    def long_run_levels(self) -> list[Array]:
+        levels, psi = [], self.inputs.psi[:, -1].reshape(-1, 3)
+        for link, (omega, alpha, beta) in zip(self._recursion.links, psi, strict=True):
+            # Only a link that levels off at both ends can have two.
+            at = np.linspace(link.lower, link.upper, 2001) if link.is_logistic else np.empty(0)
+            rises = link(omega + beta * at + alpha * self._forcing.mean_given(at)) > at
+            levels.append(at[1:][rises[:-1] & ~rises[1:]])
+        return levels
 
     def stuck(self) -> float:
         return max(link.stuck(f) for link, f in zip(self._recursion.links, self._f, strict=True))
