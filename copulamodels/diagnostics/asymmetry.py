@@ -11,7 +11,7 @@ from copulamodels.estimation.fitted_model import FittedModel
 def asymmetry(fitted: FittedModel) -> HypothesisTest:
     """The z test that the two tail coefficients, averaged over the dates, are equal."""
     fitted.estimated_by("test_asymmetry")
-    path, varies = Path(fitted, np.arange(len(fitted.panel.labels))), fitted.structure.copula.varies
+    path = Path(fitted, np.arange(len(fitted.panel.labels)))
     (upper, lower), slopes = zip(*map(path.mean, ("tail_upper", "tail_lower")), strict=True)
     if np.linalg.matrix_rank(np.array(slopes), tol=1e-9) < 2:
         raise ValueError(
@@ -22,7 +22,9 @@ def asymmetry(fitted: FittedModel) -> HypothesisTest:
     difference, error = upper - lower, float(np.sqrt(path.variances(slopes[0] - slopes[1])))
     if np.isnan(error):
         raise ValueError("There is no test: a copula parameter has no standard error.")
-    null = "upper and lower tail dependence are equal" + " on average over the dates" * varies
+    null = "upper and lower tail dependence are equal"
+    if fitted.structure.copula.varies:
+        null += " on average over the dates"
     z, note = difference / error, "Upper less lower, over its standard error; normal, two-sided."
     details = {"difference": difference, "std_err": error}
     return HypothesisTest(

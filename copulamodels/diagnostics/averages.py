@@ -52,5 +52,5 @@ def correlation_path(fitted: FittedModel, groups: Any) -> pd.DataFrame:
             counted = is_listed[first, rows] & is_listed[second, rows]
             with np.errstate(invalid="ignore"):  # a group may have no pair yet
                 out[rows] = (flags @ (rho * counted) / (flags @ counted)).T
-    names = [labels[g] + " (group)" * (labels[g] == _ALL) for g in shown]
+    names = [f"{_ALL} (group)" if labels[g] == _ALL else labels[g] for g in shown]
     return pd.DataFrame(out, fitted.dates, [_ALL, *names])

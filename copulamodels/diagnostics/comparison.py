@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from copulamodels.common.aliases import Array
 from copulamodels.common.messages import warn
 from copulamodels.common.options import count
 from copulamodels.core.parameter import Role
@@ -31,11 +30,6 @@ def check_comparable(first: FittedModel, second: FittedModel) -> None:
             raise nesting.ranked_differently(one.column.name)
 
 
-def _terms(fitted: FittedModel) -> Array:
-    estimated = fitted.fit.method is not None and fitted.free.any()
-    return loglike_influence(fitted.likelihood, fitted.x, fitted.influence if estimated else None)
-
-
 def _differing(first: FittedModel, second: FittedModel) -> int:
     """The estimates of both fits, less the margins' where those are the same in both."""
     a, b = (
@@ -46,7 +40,7 @@ def _differing(first: FittedModel, second: FittedModel) -> int:
 
 
 def _not_nested(fitted: FittedModel, base: FittedModel, maxlags: int | None) -> tuple[Any, ...]:
-    terms = _terms(fitted) - _terms(base)
+    terms = loglike_influence(fitted) - loglike_influence(base)
     z, pvalue, _ = equal_means(fitted.llf - base.llf, terms, maxlags)
     if not distinguishable(terms, _differing(fitted, base)):
         raise ValueError("The fits are too alike to tell apart; the models may be nested.")
@@ -56,7 +50,8 @@ def _not_nested(fitted: FittedModel, base: FittedModel, maxlags: int | None) -> 
 def _nested(small: FittedModel, large: FittedModel, relation: str) -> tuple[Any, ...]:
     if large.specification.dynamics is not None and small.specification.dynamics is None:
         of_copula = large.likelihood.parameters[large.likelihood.copula_slice]
-        why = ", but with beta unidentified" * any(p.role is Role.PERSISTENCE for p in of_copula)
+        has_beta = any(p.role is Role.PERSISTENCE for p in of_copula)
+        why = ", but with beta unidentified" if has_beta else ""
         raise ValueError(f"Nested{why}. See test_time_variation().")
     with warnings.catch_warnings(record=True) as doubts:
         warnings.simplefilter("always", InferenceWarning)
@@ -114,6 +109,7 @@ def comparison_table(
         raise ValueError("compare needs at least two results.")
     labels, first = list(fits), next(iter(fits.values()))
     nobs = first.structure.overlap.size
+    rows: dict[Hashable, list[Any]]
     rows = {label: [f.llf, f.llf_copula, f.df_model, f.aic, f.bic] for label, f in fits.items()}
     for fitted in fits.values():
         fitted.check_own_sample("compare")
@@ -129,12 +125,10 @@ def comparison_table(
             raise ValueError(f"baseline must be a position or one of {labels}, not {baseline!r}.")
         baseline = labels[int(baseline)]
     for label, fitted in fits.items():
-        is_baseline = label == baseline
-        rows[label] += (
-            ("baseline", np.nan, np.nan, "")
-            if is_baseline
-            else _test(fitted, fits[baseline], maxlags)
-        )
+        if label == baseline:
+            rows[label] += ("baseline", np.nan, np.nan, "")
+        else:
+            rows[label] += _test(fitted, fits[baseline], maxlags)
     columns = ["llf", "llf_copula", "df_model", "aic", "bic", "test", "statistic", "pvalue", "note"]
     index = pd.Index(labels, name="model", tupleize_cols=False)
     return pd.DataFrame(list(rows.values()), index=index, columns=columns)

@@ -103,24 +103,11 @@ def constancy_test(
         f"The p-value is from {draws.size} multiplier draws. If there is one change, the estimate "
         f"of the new copula's first date is {show(date)}."
     )
-    note += (
-        " The test takes no account of the model's own breaks or dynamics."
-        * fitted.structure.copula.varies
-    )
+    if fitted.structure.copula.varies:
+        note += " The test takes no account of the model's own breaks or dynamics."
     if complete.size < points.n:
         note += f" It uses the {complete.size} of the {points.n} dates that have every series."
-    details = {
-        "date": date,
-        "path": pd.Series(path[:-1], dates[1:]),
-        "draws": draws,
-        "nobs": complete.size,
-    }
-    return HypothesisTest(
-        "Rémillard's test of constancy",
-        "the copula is the same on every date",
-        statistic,
-        simulated_pvalue(statistic, draws),
-        None,
-        note,
-        details,
-    )
+    gaps, pvalue = pd.Series(path[:-1], dates[1:]), simulated_pvalue(statistic, draws)
+    details = {"date": date, "path": gaps, "draws": draws, "nobs": complete.size}
+    name, null = "Rémillard's test of constancy", "the copula is the same on every date"
+    return HypothesisTest(name, null, statistic, pvalue, None, note, details)

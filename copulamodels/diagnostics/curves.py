@@ -18,10 +18,7 @@ from copulamodels.estimation.local import local_estimate
 from copulamodels.exceptions import DataWarning
 from copulamodels.families.measures import MEASURES
 from copulamodels.moments.ragged import pair_moments, tie_groups
-from copulamodels.moments.sample import (
-    PairMoments,
-    distinct_ranks,
-)
+from copulamodels.moments.sample import PairMoments, distinct_ranks
 from copulamodels.moments.spec import Moments
 from copulamodels.numerics import ranks, student
 from copulamodels.numerics.correlation import pairs
@@ -30,6 +27,7 @@ from copulamodels.numerics.correlation import pairs
 _DATES = 40
 # The most windows that a rolling estimate has.
 _WINDOWS = 400
+_BY_RANKS = {"kendall_tau": ranks.kendall_tau, "spearman_rho": ranks.spearman_rho}
 
 
 def normal_density(pair: FittedCopula) -> tuple[Array, Array]:
@@ -58,20 +56,12 @@ def quantile_dependence(
     """The sample's mean over the pairs with a percentile band, beside the copula's."""
     alpha, reps = probability("alpha", alpha), count("reps", reps, 2)
     levels = np.arange(1, 40) / 40 if quantiles is None else np.sort(np.ravel(quantiles))
-    moments, groups, generator = (
-        _quantile_moments(copula, levels),
-        tie_groups(copula.points),
-        np.random.default_rng(rng),
-    )
-    draws = seeded_map(
-        partial(moments.resampled, groups), reps, generator, n_jobs, progress, "bootstrap"
-    )
+    moments, groups = _quantile_moments(copula, levels), tie_groups(copula.points)
+    rng = np.random.default_rng(rng)
+    draws = seeded_map(partial(moments.resampled, groups), reps, rng, n_jobs, progress, "bootstrap")
     lower, upper = np.quantile(draws, [alpha / 2, 1 - alpha / 2], axis=0)
-    table = {
-        "sample": moments.of_sample(groups, np.arange(copula.points.n)),
-        "lower": lower,
-        "upper": upper,
-    }
+    sample = moments.of_sample(groups, np.arange(copula.points.n))
+    table = {"sample": sample, "lower": lower, "upper": upper}
     most = copula.points.terms.pair_counts[pairs(copula.points.k)].max()
     if (rare := most * np.minimum(levels, 1.0 - levels) < 2 - 1e-9).any():
         table = {name: np.where(rare, np.nan, values) for name, values in table.items()}
@@ -80,7 +70,7 @@ def quantile_dependence(
             f"shared dates the sample's is NaN at {listed([f'{q:g}' for q in levels[rare]])}.",
             DataWarning,
         )
-    table["fitted"] = model_quantile_dependence(copula, levels, generator)
+    table["fitted"] = model_quantile_dependence(copula, levels, rng)
     return pd.DataFrame(table, pd.Index(levels, name="quantile"))
 
 
@@ -96,21 +86,10 @@ def model_quantile_dependence(
     return shares @ [moments(distinct_ranks(simulate(row))) for row in rows]
 
 
-def _by_ranks(measure: Callable[..., tuple[float, Array]], values: Array) -> float:
-    return measure(*map(ranks.Ordering, values))[0]
-
-
-def correlation(values: Array) -> float:
-    """The linear correlation of two rows."""
-    return float(np.corrcoef(values)[0, 1])
-
-
-_SAMPLE_MEASURES: dict[str, Callable[[Array], float]] = {
-    "rho": correlation,
-    "correlation": correlation,
-    "kendall_tau": partial(_by_ranks, ranks.kendall_tau),
-    "spearman_rho": partial(_by_ranks, ranks.spearman_rho),
-}
+def _sample_measure(values: Array, measure: str, dates: slice) -> float:
+    if measure in _BY_RANKS:
+        return _BY_RANKS[measure](*map(ranks.Ordering, values[:, dates]))[0]
+    return float(np.corrcoef(values[:, dates])[0, 1])
 
 
 def _rolling(estimate: Callable[[slice], float], n: int, window: int) -> Array:
@@ -142,13 +121,11 @@ def rolling_estimate(
 
     A correlation is the sample's, of ``values``. Any other is that of a constant copula.
     """
-    if measure in _SAMPLE_MEASURES:
-        found = _rolling(
-            lambda dates: _SAMPLE_MEASURES[measure](values[:, dates]), pair.points.n, window
-        )
+    if measure in ("rho", "correlation", *_BY_RANKS):
+        found = _rolling(partial(_sample_measure, values, measure), pair.points.n, window)
         return pd.Series(found, name=f"Rolling estimate, last {window} dates")
     movable = [pair.kernel.parameters[i].symbol for i in pair.kernel.movable]
     if not movable or measure not in (*MEASURES, *movable):
         return None
-    found = _rolling(lambda dates: _fitted_measure(pair, measure, dates), pair.points.n, window)
+    found = _rolling(partial(_fitted_measure, pair, measure), pair.points.n, window)
     return pd.Series(found, name=f"Constant copula, last {window} dates")

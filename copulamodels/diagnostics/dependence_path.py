@@ -26,10 +26,7 @@ from copulamodels.inference.intervals import (
     wald_limits,
 )
 from copulamodels.numerics.correlation import pair_number, pairs
-from copulamodels.numerics.differences import (
-    gradient_steps,
-    jacobian,
-)
+from copulamodels.numerics.differences import gradient_steps, jacobian
 from copulamodels.numerics.interpolation import at_many
 from copulamodels.numerics.variances import delta_variances
 
@@ -44,11 +41,9 @@ _MOST_NUMBERS = 500_000_000
 def chosen_columns(fitted: FittedModel, series: Any) -> Array:
     """The positions, in order, of two or more ``series`` that a user names; by default of all."""
     k = len(fitted.panel.labels)
-    return (
-        np.arange(k)
-        if series is None
-        else np.sort(positions(fitted.panel.labels, series, range(2, k + 1)))
-    )
+    if series is None:
+        return np.arange(k)
+    return np.sort(positions(fitted.panel.labels, series, range(2, k + 1)))
 
 
 class Path:
@@ -69,17 +64,14 @@ class Path:
         if self._moves_by_date:
             self._check_size(stage.rows.size * self._sources.size)
             self._entries = fitted.likelihood.copula_path(fitted.x, self._sources)
-            self.thetas, self.row_of_date = (
-                self._map.thetas(self._entries),
-                np.arange(stage.rows.size),
-            )
-            return
-        members, spans = zip(*stage.regimes(), strict=True)
-        positions = np.array(members)[:, self._sources]
-        self._entries = stage.chart.filled(fitted.x[fitted.likelihood.copula_slice])[positions]
+            self.row_of_date = np.arange(stage.rows.size)
+        else:
+            members, spans = zip(*stage.regimes(), strict=True)
+            places = np.array(members)[:, self._sources]
+            self._entries = stage.chart.filled(fitted.x[fitted.likelihood.copula_slice])[places]
+            self._coordinates = coordinates_of(fitted.likelihood, places)
+            self.row_of_date = np.repeat(np.arange(len(spans)), [s.stop - s.start for s in spans])
         self.thetas = self._map.thetas(self._entries)
-        self._coordinates = coordinates_of(fitted.likelihood, positions)
-        self.row_of_date = np.repeat(np.arange(len(spans)), [s.stop - s.start for s in spans])
 
     def _check_size(self, numbers: int) -> None:
         if numbers > _MOST_NUMBERS:
@@ -145,38 +137,34 @@ class Path:
         return which, np.einsum("pnq,nq->pn", moves[:, rows, 0], slopes), of_target
 
     def _in_thetas(self, name: str) -> tuple[Array, Array]:
-        rows, region = self.thetas.reshape(-1, self.thetas.shape[-1]), self.pair.region
-        versions = [rows]
-        for move in np.eye(rows.shape[1]):
-            step = 5.0 * gradient_steps(rows) * move
-            versions += [np.clip(rows + s * step, region.lower, region.upper) for s in (1.0, -1.0)]
+        """A measure and its central differences in :attr:`thetas`.
+
+        Unlike ``differences.row_slopes``, this evaluates every point in one call, so that both
+        sides of a difference come from the same interpolant.
+        """
+        size, region = self.thetas.shape[-1], self.pair.region
+        rows = self.thetas.reshape(-1, size)
+        steps = 5.0 * gradient_steps(rows) * np.eye(size)[:, None]
+        above, below = np.clip([rows + steps, rows - steps], region.lower, region.upper)
         with np.errstate(invalid="ignore"):  # nu may be infinite
-            values = self._evaluate(name, np.vstack(versions)).reshape(len(versions), -1)
-            widths = np.array(
-                [(a - b).sum(axis=1) for a, b in zip(versions[1::2], versions[2::2], strict=True)]
-            )
-            slopes = np.nan_to_num(
-                (values[1::2] - values[2::2]) / widths.reshape(-1, len(rows)), posinf=0, neginf=0
-            )
+            values = self._evaluate(name, np.vstack([rows, *above, *below])).reshape(-1, len(rows))
+            slopes = (values[1 : size + 1] - values[size + 1 :]) / (above - below).sum(axis=2)
+        slopes = np.nan_to_num(slopes, posinf=0, neginf=0)
         return values[0].reshape(self.thetas.shape[:-1]), slopes.T.reshape(self.thetas.shape)
 
     @cached_property
     def _target_variance(self) -> Array:
         """By date and pair, the variance of rho that comes from a recursion's target."""
-        run, out = (
-            self._fitted.likelihood.copula_filter(self._fitted.x),
-            np.zeros(self.thetas.shape[:-1]),
-        )
+        run = self._fitted.likelihood.copula_filter(self._fitted.x)
         assert run is not None
-        out[: run.n] = run.target_variance(
-            self._sources, self._map.slopes(self._entries)[: run.n, :, 0]
-        )
-        text = (
-            "A pair that the fit never saw together has no band. Its correlation comes from the "
-            "other pairs, and no data confirm it."
-        )
+        out, slopes = np.zeros(self.thetas.shape[:-1]), self._map.slopes(self._entries)
+        out[: run.n] = run.target_variance(self._sources, slopes[: run.n, :, 0])
         if np.isnan(out[1:]).any():
-            warn(text, StandardErrorWarning)
+            warn(
+                "A pair that the fit never saw together has no band. Its correlation comes from "
+                "the other pairs, and no data confirm it.",
+                StandardErrorWarning,
+            )
         return out
 
     def joined(self, of_parameters: Array, of_target: Array) -> Array:
@@ -189,14 +177,12 @@ class Path:
         """Whether each copula parameter has an error. A margin's without one counts as known,
         and so does a regime's on its bound, which switches no other parameter off."""
         fitted, variances = self._fitted, self._fitted.coordinates_cov.diagonal()
-        if fitted.structure.copula.k_regimes > 1 and variances.size:
-            return not fitted.without_errors(
-                np.arange(variances.size)[fitted.likelihood.copula_slice]
-            )
-        return (
-            bool(variances.size)
-            and not np.isnan(variances[self._fitted.likelihood.copula_slice]).any()
-        )
+        if not variances.size:
+            return False
+        of_copula = np.arange(variances.size)[fitted.likelihood.copula_slice]
+        if fitted.structure.copula.k_regimes > 1:
+            return not fitted.without_errors(of_copula)
+        return not np.isnan(variances[of_copula]).any()
 
     def variances(self, gradients: Array) -> Array:
         """The variances of quantities with these derivatives along the first axis."""
@@ -209,11 +195,8 @@ class Path:
         if not self._has_errors:
             return np.full(slopes.shape[:-1], np.nan)
         if not self._moves_by_date:
-            return np.sqrt(
-                delta_variances(
-                    self._in_entries(slopes), self._coordinates, self._fitted.coordinates_cov
-                )
-            )
+            cov = self._fitted.coordinates_cov
+            return np.sqrt(delta_variances(self._in_entries(slopes), self._coordinates, cov))
         variances = self.variances(np.einsum("pnmq,nmq->pnm", self._moves, slopes))
         return np.sqrt(self.joined(variances, self._target_variance * slopes[..., 0] ** 2))
 
@@ -230,30 +213,22 @@ class Path:
         cov = np.einsum("pnmi,pnmj->nmij", np.tensordot(known, self._moves, 1), self._moves)
         cov[..., 0, 0] = self.joined(cov[..., 0, 0], np.nan_to_num(self._target_variance))
         errors = np.sqrt(np.maximum(np.einsum("nmii->nmi", cov), 0.0))
-        sources, is_derived = (
-            self._sources[:, -len(self.parameters) :],
-            self._map.derive is not None,
-        )
-        positions = stage.part.regimes.members[:, stage.part.offset + sources][
-            stage.part.regimes.which(stage.rows)
-        ]
-        coordinates, length = (
-            coordinates_of(fitted.likelihood, positions),
-            len(errors) if is_derived else run.n,
-        )
-        moving = (
-            np.isin(sources, recursion.moving) & (np.arange(len(errors)) < length)[:, None, None]
-        )
+        sources, regimes = self._sources[:, -len(self.parameters) :], stage.part.regimes
+        places = regimes.members[:, stage.part.offset + sources][regimes.which(stage.rows)]
+        coordinates = coordinates_of(fitted.likelihood, places)
+        is_derived = self._map.derive is not None
+        length = len(errors) if is_derived else run.n
+        moving = np.broadcast_to(np.isin(sources, recursion.moving), places.shape).copy()
+        moving[length:] = False
         moving[..., 0] |= is_derived
         limits = limits_to_map(fitted, z, self.thetas, np.where(moving, -1, coordinates))
         points = plausible_points(fitted, z)
         for j in np.flatnonzero(moving[0, 0]):
             head = np.s_[:length, :, j]
-            link = (
-                Link.of(self.pair, 0, gentle=False)
-                if is_derived
-                else recursion.link(int(sources[0, j]))
-            )
+            if is_derived:
+                link = Link.of(self.pair, 0, gentle=False)
+            else:
+                link = recursion.link(int(sources[0, j]))
             limits[head] = link.limits(self.thetas[head], z * errors[head])
             if not (self._has_errors or points):
                 limits[head] = np.nan
@@ -292,16 +267,12 @@ class Path:
     ) -> pd.DataFrame:
         """Each measure with its error and its band, under each pair where the pairs differ."""
         valid = [*self.parameters, *MEASURES]
-        wanted = (
-            [measures]
-            if isinstance(measures, str)
-            else list(() if measures is None else measures) or valid
-        )
+        measures = [measures] if isinstance(measures, str) else measures
+        wanted = list(() if measures is None else measures) or valid
         names, blocks = [choose("measure", name, valid) for name in wanted], []
         columns = [self._fitted.structure.columns[j] for j in self._columns]
-        depth = max(
-            4 * len(names), self._moves_by_date * self._fitted.x.size * len(self.parameters)
-        )
+        slopes_each = self._fitted.x.size * len(self.parameters) if self._moves_by_date else 0
+        depth = max(4 * len(names), slopes_each)
         self._check_size(self.row_of_date.size * len(self._sources) * depth)
         bands = None if is_wald(method) else self._bands(names, alpha)
         for number, name in enumerate(names):

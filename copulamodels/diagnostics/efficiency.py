@@ -78,10 +78,8 @@ def efficiency(fitted: FittedModel) -> pd.DataFrame:
     for _ in range(min(-(-_DATES // whole.overlap.size), _MOST_SAMPLES)):
         sample = whole.with_series(sampler.parametric(rng))
         sums += [_products(sample, fitted), _products(sample.cut_to_overlap(), fitted)]
-    staged, (staged_on_overlap, joint) = (
-        _variances(sums[0], likelihood)[0],
-        _variances(sums[1], likelihood),
-    )
+    staged, _ = _variances(sums[0], likelihood)
+    staged_on_overlap, joint = _variances(sums[1], likelihood)
     each = zip(cut.marginals, whole.marginals, strict=True)
     shares = [*(short.rows.size / long.rows.size for short, long in each), 1.0]
     table = {

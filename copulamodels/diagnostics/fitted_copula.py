@@ -1,7 +1,7 @@
 """A fitted copula beside the uniforms that it describes."""
 
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
@@ -14,8 +14,6 @@ from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.exceptions import DataError
 from copulamodels.families.kernel import Kernel
 from copulamodels.likelihood.joint import Likelihood
-from copulamodels.numerics.ranks import scaled_ranks
-from copulamodels.numerics.special import logit
 
 
 @dataclass(frozen=True)
@@ -41,21 +39,16 @@ class FittedCopula:
     def at(cls, likelihood: Likelihood, x: Array) -> "FittedCopula":
         """The copula at ``x``, on the overlap."""
         kernel, points = likelihood.copula.kernel, likelihood.points(x)
-        return cls(
-            kernel,
-            partial(likelihood.copula_path, x),
-            points,
-            likelihood.structure.columns,
-            np.arange(points.n),
-        )
+        entries = partial(likelihood.copula_path, x)
+        return cls(kernel, entries, points, likelihood.structure.columns, np.arange(points.n))
 
     @classmethod
     def of(cls, fitted: FittedModel, series: Sequence[Hashable] | None = None) -> "FittedCopula":
         """The copula of a fit, or of the pair of its ``series`` that a user names."""
         whole = cls.at(fitted.likelihood, fitted.x)
-        return (
-            whole if series is None else whole.pair(*positions(fitted.panel.labels, series, (2,)))
-        )
+        if series is None:
+            return whole
+        return whole.pair(*positions(fitted.panel.labels, series, (2,)))
 
     def part(self, columns: Array, dates: Array) -> "FittedCopula":
         """The copula of some series, in this order, on ``dates`` that have them all."""
@@ -63,13 +56,8 @@ class FittedCopula:
         theta = self.theta[..., sources] if "theta" in vars(self) else self.entries(sources)
         theta = theta if theta.ndim == 1 else theta[dates]
         points = Points(self.points.logits[np.ix_(columns, dates)])
-        return FittedCopula(
-            kernel,
-            partial(theta.take, axis=-1),
-            points,
-            [self.names[j] for j in columns],
-            self.positions[dates],
-        )
+        entries, names = partial(theta.take, axis=-1), [self.names[j] for j in columns]
+        return FittedCopula(kernel, entries, points, names, self.positions[dates])
 
     def pair(self, i: int, j: int) -> "FittedCopula":
         """The copula of two of the series, in this order, on the dates that they share."""
@@ -92,11 +80,6 @@ class FittedCopula:
             for t in terms.by_pattern
             if t.positions.size >= fewest
         ]
-
-    def ranked(self, ties: str = "average") -> "FittedCopula":
-        """The same on the ranks of complete points, which owe nothing to the margins' shapes."""
-        ranks = np.array([scaled_ranks(row, ties) for row in self.points.logits])
-        return replace(self, points=Points(logit(ranks)))
 
     def rosenblatt(self) -> Array:
         """Each series' distribution function given the earlier ones that its date has.
@@ -149,4 +132,4 @@ def is_estimated(fitted: FittedModel, column: int | None = None) -> bool:
 
 def with_caution(note: str, caution: str, applies: bool) -> str:
     """A row's note, with ``caution`` at its end if that ``applies``."""
-    return "; ".join(filter(None, [note, caution * applies]))
+    return "; ".join(filter(None, [note, caution])) if applies else note

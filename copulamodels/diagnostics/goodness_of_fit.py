@@ -1,11 +1,13 @@
 """Cramér-von Mises and Kolmogorov-Smirnov tests of a copula, by parametric bootstrap."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from copulamodels.common.aliases import Array, Seed
 from copulamodels.common.options import choose, count
+from copulamodels.core.points import Points
 from copulamodels.data.checks import MIN_DATES
 from copulamodels.diagnostics.fitted_copula import FittedCopula
 from copulamodels.diagnostics.outcome import HypothesisTest, simulated_pvalue
@@ -13,7 +15,8 @@ from copulamodels.estimation.fit import Fit, refit
 from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.exceptions import DataError
 from copulamodels.likelihood.structure import Structure
-from copulamodels.numerics.ranks import empirical_cdf
+from copulamodels.numerics.ranks import empirical_cdf, scaled_ranks
+from copulamodels.numerics.special import logit
 from copulamodels.resampling.replicate import Replication, replicate
 from copulamodels.resampling.schemes import Sampler
 
@@ -30,7 +33,9 @@ def _default_transform(fitted: FittedCopula) -> str:
 
 def _gaps(fitted: FittedCopula, transform: str) -> Array:
     """The empirical less the model's distribution function, at complete data."""
-    ranked = fitted.ranked("max")  # the rank of a tie is then its empirical distribution function
+    # The "max" rank of a tie is its empirical distribution function.
+    ranks = np.array([scaled_ranks(row, "max") for row in fitted.points.logits])
+    ranked = replace(fitted, points=Points(logit(ranks)))
     if transform == "empirical":
         u, model = ranked.points.logits, ranked.kernel.cdf(ranked.points, ranked.theta)
     else:
@@ -48,12 +53,8 @@ def _gaps(fitted: FittedCopula, transform: str) -> Array:
 def _distances(fitted: FittedCopula, transform: str) -> Array:
     """The ``STATISTICS``. Over the patterns of ragged data they are a sum and a maximum."""
     each = [_gaps(part, transform) for part in fitted.by_pattern(MIN_DATES)]
-    return np.array(
-        [
-            sum(gaps @ gaps for gaps in each),
-            max(np.sqrt(gaps.size) * np.abs(gaps).max() for gaps in each),
-        ]
-    )
+    squares = sum(gaps @ gaps for gaps in each)
+    return np.array([squares, max(np.sqrt(gaps.size) * np.abs(gaps).max() for gaps in each)])
 
 
 def _refitted_distances(fit: Fit, transform: str, structure: Structure) -> Array:
@@ -86,11 +87,8 @@ def fit_test(
             f"are at most {terms.pattern_counts.max()}. Use test_copula() or test_hits()."
         )
     observed = _distances(copula, transform)
-    task = Replication(
-        Sampler(fitted.likelihood, fitted.x),
-        "parametric",
-        partial(_refitted_distances, fitted.fit, transform),
-    )
+    refitted = partial(_refitted_distances, fitted.fit, transform)
+    task = Replication(Sampler(fitted.likelihood, fitted.x), "parametric", refitted)
     kept, failures = replicate(task, reps, rng, n_jobs, progress)
     draws = np.array(list(kept.values()))
     details: dict[str, object] = {
@@ -112,12 +110,6 @@ def fit_test(
             f"series that have {MIN_DATES} or more dates to themselves. "
             f"{(terms.sizes == terms.k).sum()} dates have every series."
         )
-    return HypothesisTest(
-        f"{STATISTICS[statistic]} test of fit",
-        "the copula is that of the model",
-        float(observed[chosen]),
-        pvalues[chosen],
-        None,
-        note,
-        details | {"draws": draws[:, chosen]},
-    )
+    details["draws"] = draws[:, chosen]
+    name, null = f"{STATISTICS[statistic]} test of fit", "the copula is that of the model"
+    return HypothesisTest(name, null, float(observed[chosen]), pvalues[chosen], None, note, details)

@@ -21,6 +21,7 @@ from copulamodels.diagnostics.fitted_copula import (
     with_caution,
 )
 from copulamodels.diagnostics.regions import JOINT, Regions
+from copulamodels.diagnostics.residuals import Row
 from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.exceptions import DataError, InferenceWarning
 from copulamodels.numerics.correlation import pairs
@@ -32,12 +33,7 @@ _ROUNDING = 1e-15
 _WINDOWS = (1, 5, 22)
 _PERFECT = "perfect separation: the regressors predict every date"
 _PARTIAL = "partial separation"
-_COLUMNS = ["hits", "expected", "statistic", "df", "pvalue", "note"]
-_Outcome = tuple[float, float, float, str]
-
-
-def _no_test(reason: str) -> _Outcome:
-    return np.nan, np.nan, np.nan, reason
+_COLUMNS = ["hits", "expected", *Row._fields]
 
 
 @dataclass(frozen=True)
@@ -50,11 +46,11 @@ class HitTests:
     # Whether the chances of a hit come from estimates, which the tests take as known.
     estimated: bool
 
-    def _outcome(self, ratios: Sequence[Ratio], note: str = "") -> _Outcome:
+    def _outcome(self, ratios: Sequence[Ratio], note: str = "") -> Row:
         statistic, df = sum(r.statistic for r in ratios), sum(r.df for r in ratios)
         note = with_caution(note, _PARTIAL, any(ratio.separated.any() for ratio in ratios))
         note = with_caution(note, "conservative", self.estimated)
-        return statistic, df, stats.chi2.sf(statistic, df), note
+        return Row(statistic, df, stats.chi2.sf(statistic, df), note)
 
     def _design(self, hits: Array) -> Array:
         before, dates = np.append(0, np.cumsum(hits)), np.arange(hits.size)
@@ -66,19 +62,19 @@ class HitTests:
         offset = np.log(np.maximum(chance, _ROUNDING) / np.maximum(rest, _ROUNDING))
         return logistic_ratio(hits[dates], self._design(hits)[dates], offset[dates])
 
-    def _single(self, hits: Array, chance: Array) -> _Outcome:
+    def _single(self, hits: Array, chance: Array) -> Row:
         if not hits.any():
-            return _no_test(f"no hits, which has probability {np.prod(1.0 - chance):.2g}")
+            return Row(note=f"no hits, which has probability {np.prod(1.0 - chance):.2g}")
         if hits.all():
-            return _no_test("every date is a hit")
+            return Row(note="every date is a hit")
         ratio = self._ratio(hits, chance, 1.0 - chance, slice(None))
-        return _no_test(_PERFECT) if ratio.separated.all() else self._outcome([ratio])
+        return Row(note=_PERFECT) if ratio.separated.all() else self._outcome([ratio])
 
-    def _joint(self, hits: Array, chances: Array) -> _Outcome:
+    def _joint(self, hits: Array, chances: Array) -> Row:
         """The multinomial likelihood is a product of binary ones: each region against what is
         left, on the dates that fell in no earlier region."""
         if not self.regions.disjoint:
-            return _no_test("the regions overlap")
+            return Row(note="the regions overlap")
         names, tested = list(self.regions.boxes), np.ones(len(hits), dtype=bool)
         if self.regions.volume > 1.0 - 1e-12:
             tested[np.argmax(chances.mean(axis=1))] = False
@@ -92,10 +88,10 @@ class HitTests:
                 empty.append(str(names[j]))
                 ratios[-1] = ratios[-1]._replace(df=1, separated=np.zeros(1, dtype=bool))
             elif ratios[-1].separated.all():
-                return _no_test(f"perfect separation in region {names[j]}")
+                return Row(note=f"perfect separation in region {names[j]}")
             left = left & ~hits[j]
         if len(empty) == len(ratios):
-            return _no_test("no hits")
+            return Row(note="no hits")
         return self._outcome(ratios, f"no hits in {', '.join(empty)}" if empty else "")
 
     def table(self, u: Array, cdf: Callable[..., Array]) -> pd.DataFrame:
@@ -133,19 +129,14 @@ def hit_tests(
     windows = [count("A window", w, 1) for w in np.ravel(np.array(windows, dtype=object))]
     structure, k = fitted.structure, len(fitted.panel.labels)
     chosen = None if series is None else positions(fitted.panel.labels, series, (1, 2))
-    if tied := [
-        n for n in tied_series(fitted) if structure.columns.index(n) in (chosen or range(k))
-    ]:
-        text = (
-            f"The ranks of {quoted(tied)} have many ties, so the hit tests may reject a true model."
-        )
+    tested = [structure.columns[j] for j in chosen or range(k)]
+    if tied := quoted(name for name in tied_series(fitted) if name in tested):
+        text = f"The ranks of {tied} have many ties, so the hit tests may reject a true model."
         warn(text, InferenceWarning)
     if chosen is not None and len(chosen) == 1:
         margin = fitted.likelihood.fitted_margins(fitted.x)[chosen[0]]
-        u, extra = (
-            special.expit(margin.logits()),
-            _regressors(regressors, fitted.panel, margin.marginal.rows),
-        )
+        u = special.expit(margin.logits())
+        extra = _regressors(regressors, fitted.panel, margin.marginal.rows)
         tests = HitTests(Regions.read(regions, 1), windows, extra, is_estimated(fitted, chosen[0]))
         return tests.table(u[None], lambda level: np.full(u.size, level))
     copula, boxes, tables = FittedCopula.of(fitted), Regions.read(regions, 2), {}
@@ -154,7 +145,7 @@ def hit_tests(
     for i, j in [chosen] if chosen else zip(*pairs(k), strict=True):
         label, shared = f"{copula.names[i]},{copula.names[j]}", structure.terms.pair_counts[i, j]
         if shared < MIN_DATES and not chosen:
-            row = [0, np.nan, *_no_test(f"the pair shares {shared} dates")]
+            row = [0, np.nan, *Row(note=f"the pair shares {shared} dates")]
             tables[label] = pd.DataFrame([row], pd.Index([JOINT], name="region"), _COLUMNS)
             continue
         pair = copula.pair(i, j)

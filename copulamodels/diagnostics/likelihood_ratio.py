@@ -22,10 +22,7 @@ from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.estimation.methods import METHODS
 from copulamodels.exceptions import InferenceWarning
 from copulamodels.likelihood.joint import Likelihood
-from copulamodels.numerics.differences import (
-    gradient_steps,
-    jacobian,
-)
+from copulamodels.numerics.differences import gradient_steps, jacobian
 
 
 def _check_identified(
@@ -194,12 +191,5 @@ def likelihood_ratio(full: FittedModel, restricted: FittedModel) -> HypothesisTe
     if doubts:
         warn(" ".join(doubts + notes), InferenceWarning)
     note, details = " ".join(doubts + notes), details | {"unadjusted_pvalue": unadjusted}
-    return HypothesisTest(
-        "Likelihood ratio test",
-        "the restricted model is true",
-        statistic,
-        pvalue,
-        df,
-        note,
-        details,
-    )
+    name, hypothesis = "Likelihood ratio test", "the restricted model is true"
+    return HypothesisTest(name, hypothesis, statistic, pvalue, df, note, details)

@@ -85,9 +85,7 @@ class Embedding:
         self._sources = [self._matched(a, b, b.parameters, True) for a, b in margins]
         renamed = [_as_in(ours.copula, theirs.copula, p) for p in theirs.copula.parameters]
         self._sources.append(self._matched(ours.copula, theirs.copula, renamed, False))
-        self._nulls = [
-            np.array([p.null for p in part.parameters]) for part in large.structure.parts
-        ]
+        self._nulls = [np.array([p.null for p in part.parameters]) for part in ours.parts]
 
     @staticmethod
     def _matched(
@@ -104,9 +102,8 @@ class Embedding:
         place = {_identity(parameter): i for i, parameter in enumerate(first)}
         # arch's t and skewed t have different symbols for their degrees of freedom.
         tails = [i for i, p in enumerate(first) if p.role is Role.DEGREES_OF_FREEDOM and is_margin]
-        rows = [0] * (len(ours.parameters) - len(ours.regimes.breaks)) + [
-            b.row for b in ours.regimes.breaks
-        ]
+        rows = [0] * (len(ours.parameters) - len(ours.regimes.breaks))
+        rows += [b.row for b in ours.regimes.breaks]
         out = np.full(len(rows), -1)
         for position, (parameter, row) in enumerate(zip(ours.parameters, rows, strict=True)):
             i = place.get(_identity(parameter), place.get(_identity(parameter, pooled=True), -1))

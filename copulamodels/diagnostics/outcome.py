@@ -58,7 +58,8 @@ class HypothesisTest:
 
     def __repr__(self) -> str:
         lines = [self.name, f"H0: {self.null}", f"Statistic: {self.statistic:.4f}"]
-        lines += [f"Degrees of freedom: {self.df}"] * (self.df is not None)
+        if self.df is not None:
+            lines.append(f"Degrees of freedom: {self.df}")
         lines += [f"P-value: {self.pvalue:.4g}", self.note]
         return "\n".join(textwrap.fill(line, 80) for line in lines if line)
 

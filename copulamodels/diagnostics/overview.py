@@ -51,8 +51,8 @@ def overview(fitted: FittedModel) -> Overview | None:
     rows = thetas.reshape(dates.size * pairs.size, thetas.shape[-1])
     tau, *tails = (partial(MEASURES[name], pair_map.kernel) for name in HEADLINE_MEASURES)
     values = [np.clip(at_many(tau, rows), -1.0, 1.0), *(tail(rows) for tail in tails)]
-    over = [_counted(pairs.size, n_pairs, "pairs")] * (n_pairs > 1)
-    over += [_counted(dates.size, n_dates, "dates")] * (n_dates > 1)
+    counts = (pairs.size, n_pairs, "pairs"), (dates.size, n_dates, "dates")
+    over = [_counted(chosen, size, noun) for chosen, size, noun in counts if size > 1]
     opposite = None
     if kernel.k == 2 and values[0].mean() < 0:
         corners = pair_map.kernel.corners(rows).mean(axis=0)

@@ -60,11 +60,8 @@ def regime_test(
     fitted: FittedModel, reps: int, rng: Seed, n_jobs: int | None, progress: bool | None
 ) -> HypothesisTest:
     """The test of one regime fewer than the fit has."""
-    method, part, reps = (
-        fitted.estimated_by("test_regimes"),
-        fitted.structure.copula,
-        count("reps", reps, 1),
-    )
+    method, part = fitted.estimated_by("test_regimes"), fitted.structure.copula
+    reps = count("reps", reps, 1)
     if part.k_regimes == 1:
         raise ValueError(
             "test_regimes belongs to the larger model. Fit with "
@@ -85,7 +82,7 @@ def regime_test(
     draws, size = np.array(list(kept.values())), part.k_regimes
     return HypothesisTest(
         "Likelihood ratio test of the number of regimes",
-        f"the copula has {size - 1} regime{'s' * (size > 2)}, and not {size}",
+        f"the copula has {size - 1} regime{'s' if size > 2 else ''}, and not {size}",
         statistic,
         simulated_pvalue(statistic, draws),
         None,

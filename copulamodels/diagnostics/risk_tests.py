@@ -74,10 +74,9 @@ def dynamic_quantile(hits: Array, var: Array, level: float, lags: int) -> Figure
     """
     if hits.size < 3 * (lags + 2):
         return _NO_TEST
-    varies = np.ptp(var) > 1e-9 * np.abs(var).max()
-    fixed = np.array([np.ones(var.size), *[stats.zscore(var) for _ in range(int(varies))]])[
-        :, lags:
-    ]
+    fixed = np.ones((1, var.size - lags))
+    if np.ptp(var) > 1e-9 * np.abs(var).max():
+        fixed = np.vstack([fixed, stats.zscore(var)[lags:]])
 
     def statistic(flags: Array) -> Array:
         windows = sliding_window_view(flags - level, hits.size - lags, axis=1)
@@ -155,9 +154,8 @@ def acerbi_szekely(
 
 def hit_count(hits: Array, level: float) -> Figures:
     """The exact binomial test that the ``hits`` have the rate ``level``."""
-    return {
-        "pvalue": stats.binomtest(int(hits.sum()), hits.size, level).pvalue if hits.size else np.nan
-    }
+    pvalue = stats.binomtest(int(hits.sum()), hits.size, level).pvalue if hits.size else np.nan
+    return {"pvalue": pvalue}
 
 
 def quantile_loss(losses: Array, var: Array, level: float) -> Array:

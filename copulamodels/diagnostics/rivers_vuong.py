@@ -5,21 +5,19 @@ from scipy import stats
 
 from copulamodels.common.aliases import Array
 from copulamodels.covariance.sandwich import hac, hac_lags
-from copulamodels.likelihood.joint import Likelihood
+from copulamodels.estimation.fitted_model import FittedModel
 
 
-def loglike_influence(likelihood: Likelihood, x: Array, influence: Array | None) -> Array:
+def loglike_influence(fitted: FittedModel) -> Array:
     """Each date's share in the error of the fitted log-likelihood.
 
     A fit in stages does not maximise the whole likelihood, and ranks maximise nothing, so their
-    errors count too. ``influence`` is that of the coordinates, if any were estimated.
+    errors count too.
     """
-    found = likelihood.copula_terms(x)
-    out = (
-        np.zeros(likelihood.calendar.size)
-        if influence is None
-        else likelihood.gradient(x) @ influence
-    )
+    likelihood, x = fitted.likelihood, fitted.x
+    found, out = likelihood.copula_terms(x), np.zeros(likelihood.calendar.size)
+    if fitted.fit.method is not None and fitted.free.any():
+        out += likelihood.gradient(x) @ fitted.influence
     out[likelihood.overlap] += found.logpdf - found.logpdf.mean()
     if found.target_influence is not None:
         out[likelihood.overlap] += found.target_influence

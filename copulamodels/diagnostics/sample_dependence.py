@@ -76,9 +76,8 @@ def sample_dependence(
         rows = [columns[side[counts.argmax()]] for side in (first, second)]
         shared = common_rows([column.rows for column in rows])
         check_overlap([c.name for c in rows], [c.rows for c in rows], shared, panel.index, False)
-    doubts = quality.LEVELS.warnings(columns, panel.index) + quality.TIES.warnings(
-        columns, panel.index
-    )
+    doubts = quality.LEVELS.warnings(columns, panel.index)
+    doubts += quality.TIES.warnings(columns, panel.index)
     if (apart := counts < MIN_DATES).any():
         found = [
             f"{panel.names[i]!r} and {panel.names[j]!r}"
@@ -89,10 +88,8 @@ def sample_dependence(
     levels = (tail, 1 - tail, asymmetry, 1 - asymmetry)
     rho, *tails, lower, upper = pair_measures(tie_groups(points), first, second, levels)
     linear = panel.frame().corr().to_numpy()[first, second]
-    values, out = (
-        np.array([linear, rho, np.mean(tails, axis=0), upper - lower]),
-        np.full((4, k, k), np.nan),
-    )
+    values = np.array([linear, rho, np.mean(tails, axis=0), upper - lower])
+    out = np.full((4, k, k), np.nan)
     for row, level in zip(values[2:], (tail, asymmetry), strict=True):
         row[level * counts < 2] = np.nan
         if (level * counts < 2).any():
@@ -101,6 +98,4 @@ def sample_dependence(
     for text in dict.fromkeys(doubts):
         warn(text, DataWarning)
     labels, names = list(panel.labels), ("linear", "spearman_rho", "tail", "asymmetry")
-    return {
-        n: pd.DataFrame(t, index=labels, columns=labels) for n, t in zip(names, out, strict=True)
-    }
+    return {n: pd.DataFrame(t, labels, labels) for n, t in zip(names, out, strict=True)}

@@ -46,11 +46,9 @@ def _with_recursion(specification: Specification) -> Specification:
     if specification.dynamics is not None:
         return specification
     if specification.structure.copula.varies:
-        raise ValueError(
-            "This copula already changes at a break. Test each period by itself."
-            + " Or fit dynamics=cm.dynamics.Patton() with the break in its omega, and test that."
-            * (len(specification.margins) == 2)
-        )
+        text = "This copula already changes at a break. Test each period by itself."
+        remedy = "Or fit dynamics=cm.dynamics.Patton() with the break in its omega, and test that."
+        raise ValueError(f"{text} {remedy}" if len(specification.margins) == 2 else text)
     dynamics: Dynamics = Patton() if len(specification.margins) == 2 else DCC()
     if specification.structure.copula.kernel.derives_pairs:
         dynamics = GAS()
@@ -176,10 +174,8 @@ class _Alternative(Mapping[str, Any]):
             raise ValueError(
                 "With beta held at zero, alpha has no standard error, so there is no test."
             )
-        z = values[inside] / np.sqrt(cov.diagonal())
-        return float(
-            z @ np.linalg.solve(cov / np.sqrt(np.outer(cov.diagonal(), cov.diagonal())), z)
-        )
+        z, variances = values[inside] / np.sqrt(cov.diagonal()), cov.diagonal()
+        return float(z @ np.linalg.solve(cov / np.sqrt(np.outer(variances, variances)), z))
 
     def statistic(self, kind: str) -> tuple[float, float]:
         """The statistic, and the factor by which the margins' error inflates it."""
@@ -190,10 +186,9 @@ class _Alternative(Mapping[str, Any]):
         if kind == "score":
             errors = np.sqrt(np.maximum(carried.diagonal(), 1e-300))
             return self._quadratic_form(total / errors, carried / np.outer(errors, errors)), 1.0
-        is_joint = METHODS[self._estimator.method].joint
-        return self.ratio, 1.0 if is_joint else float(
-            np.mean(carried.diagonal() / plain.diagonal())
-        )
+        if METHODS[self._estimator.method].joint:
+            return self.ratio, 1.0
+        return self.ratio, float(np.mean(carried.diagonal() / plain.diagonal()))
 
     def pvalue(self, statistic: float) -> float:
         return chi_square_pvalue(statistic, len(self.tested), self.one_sided)
@@ -220,7 +215,7 @@ def _doubts(fitted: FittedModel, alternative: _Alternative, kind: str, pvalue: f
         at = fitted.names.get_indexer([record.name for record in alternative.tested])[0]
         z = fitted.fit.params[at] / np.sqrt(fitted.fit.cov[at, at]) if dynamics else 0.0
         text = f"The fitted alpha is {z:.1f} standard errors above zero, so "
-        return [text + _MISSED] * bool(pvalue >= 0.05 and z > stats.norm.isf(0.001))
+        return [text + _MISSED] if pvalue >= 0.05 and z > stats.norm.isf(0.001) else []
     if kind == "wald" and pvalue < 0.05 and alternative["lr_pvalue"] > max(10.0 * pvalue, 0.01):
         doubts.append(
             f"The likelihood ratio gives p = {alternative['lr_pvalue']:.3g}. The Wald test rejects "
@@ -239,10 +234,8 @@ def _doubts(fitted: FittedModel, alternative: _Alternative, kind: str, pvalue: f
 def time_variation(fitted: FittedModel, kind: str) -> HypothesisTest:
     """The test that alpha is zero, by the ``kind`` of statistic."""
     kind, alternative = choose("statistic", kind, _TITLES), _Alternative(fitted)
-    (statistic, inflation), dynamics = (
-        alternative.statistic(kind),
-        alternative.specification.dynamics,
-    )
+    statistic, inflation = alternative.statistic(kind)
+    dynamics, df = alternative.specification.dynamics, len(alternative.tested)
     pvalue = alternative.pvalue(statistic / inflation)
     notes = [
         f"A {_TITLES[kind]} test of alpha in {dynamics!r}, with beta held at zero: the null does "
@@ -255,17 +248,11 @@ def time_variation(fitted: FittedModel, kind: str) -> HypothesisTest:
         )
     if alternative.one_sided:
         notes.append("Alpha cannot be negative, so the p-value is from a mixture of chi-squares.")
-        notes += ["With several alphas it is an upper bound."] * (len(alternative.tested) > 1)
+        if df > 1:
+            notes.append("With several alphas it is an upper bound.")
     if not alternative.has_window:
         notes.append("With beta at zero the test sees one date back, and can miss slow movement.")
     if doubts := _doubts(fitted, alternative, kind, pvalue):
         warn(" ".join(doubts), InferenceWarning)
-    return HypothesisTest(
-        "Test of time variation",
-        "the copula does not move with the past data",
-        statistic,
-        pvalue,
-        len(alternative.tested),
-        " ".join(notes + doubts),
-        alternative,
-    )
+    name, null = "Test of time variation", "the copula does not move with the past data"
+    return HypothesisTest(name, null, statistic, pvalue, df, " ".join(notes + doubts), alternative)

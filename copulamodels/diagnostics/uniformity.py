@@ -71,9 +71,8 @@ def _serial_tests_on_own_dates(points: Points, column: int, lags: int, centred: 
 
 def _kolmogorov_smirnov(u: Array, estimated: bool, note: str = "") -> Row:
     found = stats.ks_1samp(u, stats.uniform.cdf)
-    return Row(found.statistic, np.nan, found.pvalue, note).cautioned(
-        "very conservative", estimated
-    )
+    row = Row(found.statistic, np.nan, found.pvalue, note)
+    return row.cautioned("very conservative", estimated)
 
 
 def _table(
@@ -81,7 +80,7 @@ def _table(
 ) -> pd.DataFrame:
     first = pd.Index(list(labels), tupleize_cols=False)
     index = pd.MultiIndex.from_product([first, tests], names=[level, "test"])
-    return pd.DataFrame(rows, index=index, columns=["statistic", "df", "pvalue", "note"])
+    return pd.DataFrame(rows, index)
 
 
 def margin_tests(fitted: FittedModel, lags: int, centred: bool) -> pd.DataFrame:
@@ -90,14 +89,8 @@ def margin_tests(fitted: FittedModel, lags: int, centred: bool) -> pd.DataFrame:
     if points.terms.is_complete:
         # The multiplier is n - 2 * lags, as in Patton's test of two series. Taking off k * lags
         # would leave a wide model no power.
-        serial = _serial_tests(
-            points.u,
-            list(range(points.k)),
-            np.arange(lags, points.n),
-            lags,
-            points.n - 2 * lags,
-            centred,
-        )
+        tested, dates = list(range(points.k)), np.arange(lags, points.n)
+        serial = _serial_tests(points.u, tested, dates, lags, points.n - 2 * lags, centred)
     else:
         serial = [_serial_tests_on_own_dates(points, j, lags, centred) for j in range(points.k)]
     rows = []
@@ -119,14 +112,10 @@ def copula_tests(fitted: FittedModel, lags: int, centred: bool) -> pd.DataFrame:
     orders, rows = [copula, copula.pair(1, 0)] if copula.kernel.k == 2 else [copula], []
     for order in orders:
         series = order.rosenblatt().T[order.points.terms.observed.T]
-        found = _serial_tests(
-            series[None], [0], np.arange(lags, series.size), lags, series.size - lags, centred
-        )[0]
-        note = (
-            ""
-            if order.points.terms.is_complete
-            else f"on all {order.points.n} dates, each with its own series"
-        )
+        dates, note = np.arange(lags, series.size), ""
+        found = _serial_tests(series[None], [0], dates, lags, dates.size, centred)[0]
+        if not order.points.terms.is_complete:
+            note = f"on all {order.points.n} dates, each with its own series"
         rows += [row._replace(note=note) for row in found]
         rows.append(_kolmogorov_smirnov(series, is_estimated(fitted), note))
         if tied:
