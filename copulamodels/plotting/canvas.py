@@ -42,6 +42,10 @@ class Style:
         """The text for the legend."""
         return default if self.label is None else literal(self.label)
 
+    def prefixed(self, text: str) -> str:
+        """The legend's text for a further part of the model, after any label."""
+        return text if self.label is None else f"{literal(self.label)}: {text}"
+
 
 def pyplot() -> Any:
     """matplotlib's ``pyplot``, or an error that says how to get it."""
@@ -114,6 +118,14 @@ def legend(ax: "Axes") -> None:
     ax.legend(
         *entries, **place, bbox_transform=under, ncols=columns, frameon=False, fontsize="small"
     )
+
+
+def finish_by_date(ax: "Axes", ylabel: str, title: str, margin: float = 0.0) -> "Axes":
+    """Give a figure by date its texts and its legend, and this ``margin`` beyond its dates."""
+    ax.set(ylabel=ylabel, title=literal(title))
+    ax.margins(x=margin)
+    legend(ax)
+    return ax
 
 
 def time_axis(ax: "Axes", index: pd.Index) -> Array:

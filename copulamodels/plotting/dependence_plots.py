@@ -41,16 +41,8 @@ def contours(
     heights = np.sort(density.ravel())[::-1]
     levels = heights[np.searchsorted(np.cumsum(heights) / heights.sum(), _ENCLOSED)]
     size = float(np.clip(8000 / normal_quantiles.shape[1], 2, 12))
-    ax.scatter(
-        normal_quantiles[0],
-        normal_quantiles[1],
-        s=size,
-        color=canvas.GREY,
-        alpha=0.5,
-        lw=0,
-        label="Data",
-        rasterized=True,
-    )
+    x, y = normal_quantiles
+    ax.scatter(x, y, s=size, color=canvas.GREY, alpha=0.5, lw=0, label="Data", rasterized=True)
     lines = ax.contour(grid, grid, density, levels, colors=[style.colour()], linewidths=1.3)
     texts = {level: f"{100 * share:g}%" for level, share in zip(levels, _ENCLOSED, strict=True)}
     for label in ax.clabel(lines, fmt=texts, fontsize="small"):
@@ -86,11 +78,8 @@ def quantile_dependence(
     ax.set_ylabel("Quantile dependence")
     low, high = ax.get_ylim()
     ax.set_ylim(max(low, 0.0), high + 0.08 * (high - low))
-    corner: dict[str, Any] = {
-        "va": "top",
-        "size": min(9.0, 2.4 * canvas.width(ax)),
-        "transform": ax.transAxes,
-    }
+    size = min(9.0, 2.4 * canvas.width(ax))
+    corner: dict[str, Any] = {"va": "top", "size": size, "transform": ax.transAxes}
     ax.text(0.02, 0.97, r"$P(U \leq q \mid V \leq q)$", ha="left", **corner)
     ax.text(0.98, 0.97, r"$P(U > q \mid V > q)$", ha="right", **corner)
     canvas.legend(ax)
@@ -117,43 +106,25 @@ def path(
         at, low, high = canvas.without_nights(
             times, *(table[side].clip(*ends) for side in ("lower", "upper"))
         )
-        label = (
-            f"{style.name('')}: " * (style.label is not None) + f"{100 * level:g}% pointwise band"
-        )
+        label = style.prefixed(f"{100 * level:g}% pointwise band")
         ax.fill_between(at, low, high, color=style.colour(), alpha=0.25, lw=0, label=label)
     if rolling is not None:
         line = canvas.through_known(times, rolling)
         ax.plot(*line, "k--", lw=1.0, label=str(rolling.name), zorder=4)
     if ax.get_ylim()[0] < 0 < ax.get_ylim()[1]:
         ax.axhline(0.0, color=canvas.GREY, lw=0.5, zorder=1)
-    ax.set(ylabel=_MEASURES.get(measure, measure), title=canvas.literal(title))
-    ax.margins(x=0)
-    canvas.legend(ax)
-    return ax
+    return canvas.finish_by_date(ax, _MEASURES.get(measure, measure), title)
 
 
 def averages(table: pd.DataFrame, title: str, ax: "Axes | None", style: canvas.Style) -> "Axes":
     """Mean correlations by date: the first column, of all pairs, over one for each group."""
     ax = canvas.single(ax, (7.0, 4.0 + 0.06 * table.shape[1]))
     times, *values = canvas.without_nights(canvas.time_axis(ax, table.index), *table.to_numpy().T)
-    ax.plot(
-        times,
-        values[0],
-        color=style.colour("black"),
-        lw=1.3,
-        label=style.name("All pairs"),
-        zorder=3,
-    )
+    colour, name = style.colour("black"), style.name("All pairs")
+    ax.plot(times, values[0], color=colour, lw=1.3, label=name, zorder=3)
     for number, (label, row) in enumerate(zip(table.columns[1:], values[1:], strict=True)):
         ax.plot(times, row, label=canvas.literal(label), **canvas.line(number, width=0.8))
-    ax.set(ylabel="Mean correlation", title=canvas.literal(title))
-    ax.margins(x=0)
-    canvas.legend(ax)
-    return ax
-
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+    return canvas.finish_by_date(ax, "Mean correlation", title)
 
 
 def probabilities(
@@ -167,7 +138,6 @@ def probabilities(
     tints = [1.0 - 0.85 * number / (size - 1) for number in range(size)]
     colours = [tuple(1.0 - tint * (1.0 - np.array(to_rgb(style.colour())))) for tint in tints]
     ax.stackplot(times, bands[::-1], labels=labels[::-1], colors=colours, linewidth=0)
-    ax.set(ylabel=f"{kind.capitalize()} probability", ylim=(0, 1), title=style.name("Regimes"))
-    ax.margins(x=0)
-    canvas.legend(ax)
-    return ax
+    ax.set_ylim(0, 1)
+    title = "Regimes" if style.label is None else str(style.label)
+    return canvas.finish_by_date(ax, f"{kind.capitalize()} probability", title)

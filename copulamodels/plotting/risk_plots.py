@@ -1,6 +1,6 @@
 """Losses and returns against their measures of risk."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -8,6 +8,8 @@ from copulamodels.plotting import canvas
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_HIT: dict[str, Any] = {"color": canvas.RED, "mec": "black", "mew": 0.5, "ms": 5, "zorder": 4}
 
 
 def losses_and_risk(
@@ -24,35 +26,14 @@ def losses_and_risk(
     times, hits = canvas.time_axis(ax, losses.index), (losses > var).to_numpy()
     ax.plot(times[~hits], losses[~hits], ".", color=canvas.GREY, ms=2.5, label="Loss")
     label = f"Hits: {hits.sum()}, against {level * var.count():.1f} expected"
-    ax.plot(
-        times[hits],
-        losses[hits],
-        "o",
-        color=canvas.RED,
-        mec="black",
-        mew=0.5,
-        ms=5,
-        label=label,
-        zorder=4,
-    )
-    times, *forecasts = canvas.without_nights(times, var, shortfall)
-    label = f"{100 * level:g}%"
-    ax.plot(
-        times,
-        forecasts[0],
-        color=style.colour(),
-        lw=1.0,
-        label=style.name(f"{label} value at risk"),
-    )
-    colour = style.colour("black")
-    ax.plot(times, forecasts[1], "--", color=colour, lw=0.8, label=f"{label} expected shortfall")
-    ax.set(
-        ylabel="Portfolio loss, in the units of the data",
-        title=canvas.literal(title),
-    )
-    ax.margins(x=0.01)
-    canvas.legend(ax)
-    return ax
+    ax.plot(times[hits], losses[hits], "o", label=label, **_HIT)
+    times, var_line, shortfall_line = canvas.without_nights(times, var, shortfall)
+    percent, colour = f"{100 * level:g}%", style.colour("black")
+    label = style.name(f"{percent} value at risk")
+    ax.plot(times, var_line, color=style.colour(), lw=1.0, label=label)
+    label = f"{percent} expected shortfall"
+    ax.plot(times, shortfall_line, "--", color=colour, lw=0.8, label=label)
+    return canvas.finish_by_date(ax, "Portfolio loss, in the units of the data", title, 0.01)
 
 
 def returns_and_risk(
@@ -73,18 +54,12 @@ def returns_and_risk(
     if covar is None:
         ax.plot(*line, color=style.colour(), lw=0.8, label=style.name(name))
     else:
-        name = name if style.label is None else f"{style.name('')}: {name}"
-        ax.plot(
-            *line, color=style.colour(), lw=0.8, ls="-" if style.color is None else ":", label=name
-        )
-    if covar is not None:
+        dashes = "-" if style.color is None else ":"
+        ax.plot(*line, color=style.colour(), lw=0.8, ls=dashes, label=style.prefixed(name))
         line, colour = canvas.without_nights(times, covar["estimate"]), style.colour(canvas.RED)
         ax.plot(*line, color=colour, lw=0.8, label=style.name(f"{percent} CoVaR"))
         if alpha is not None and covar["lower"].notna().any():
             at, low, high = canvas.without_nights(times, covar["lower"], covar["upper"])
             band = f"{100 * (1 - alpha):g}% pointwise band"
             ax.fill_between(at, low, high, color=colour, alpha=0.25, lw=0, label=band)
-    ax.set(ylabel="Return, in the units of the data", title=canvas.literal(title))
-    ax.margins(x=0.01)
-    canvas.legend(ax)
-    return ax
+    return canvas.finish_by_date(ax, "Return, in the units of the data", title, 0.01)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 from scipy import stats
+from statsmodels.tsa.stattools import acf
 
 from copulamodels.common.aliases import Array
 from copulamodels.plotting import canvas
@@ -43,15 +44,13 @@ def hits(
     for (name, region), row in zip(boxes.items(), table.itertuples(), strict=False):
         rejected = row.pvalue < alpha
         look = _UNTESTED if np.isnan(row.pvalue) else marked if rejected else _PASSED
-        title = f"{'R' * isinstance(name, int)}{canvas.literal(name)}{'*' * rejected}"
+        title = f"R{name}" if isinstance(name, int) else canvas.literal(name)
+        title += "*" if rejected else ""
+        figures = f"{row.hits} ({row.expected:.0f})\n{_pvalue(row.pvalue)}"
         for number, box in enumerate(region):
             (left, right), (low, high) = box[0], box[1] if len(box) == 2 else (0.0, 1.0)
             ax.add_patch(rectangle((left, low), right - left, high - low, **look))
-            text = (
-                title
-                if number
-                else f"{title}\n{row.hits} ({row.expected:.0f})\n{_pvalue(row.pvalue)}"
-            )
+            text = title if number else f"{title}\n{figures}"
             x, y, side = (left + right) / 2, (low + high) / 2, "center"
             small = right - left < 0.12
             if small and len(box) == 2:  # beside the box, where the default regions leave room
@@ -89,8 +88,8 @@ def _histogram(ax: "Axes", u: Array, ranked: bool, colour: Any) -> None:
 
 
 def _correlogram(ax: "Axes", values: Array, most: int, colour: Any) -> None:
-    centred, lags = values - values.mean(), np.arange(1, min(most, values.size - 1) + 1)
-    found = [centred[lag:] @ centred[:-lag] / (centred @ centred) for lag in lags]
+    lags = np.arange(1, min(most, values.size - 1) + 1)
+    found = acf(values, nlags=lags.size)[1:]
     ax.bar(lags, found, 0.5, color=colour)
     half = 1.96 / np.sqrt(values.size)
     ax.axhline(0.0, color="black", lw=0.5)

@@ -36,10 +36,8 @@ def _places(lines: Sequence[Line]) -> dict[str, tuple[float, float]]:
         children, first = [other for other in neighbours[node] if other != parent], row
         for child in children:
             row = place(child, node, depth + 1, row)
-        out[node] = (
-            depth,
-            float(np.mean([out[child][1] for child in children])) if children else first,
-        )
+        middle = float(np.mean([out[child][1] for child in children])) if children else first
+        out[node] = depth, middle
         return max(row, first + 1)
 
     row = 0
