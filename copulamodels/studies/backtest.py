@@ -185,19 +185,11 @@ def backtest(
     if not isinstance(model, CopulaModel):
         raise TypeError(f"model must be a CopulaModel, such as res.model; got {model!r}.")
     structure, panel = model._specification.structure, model._specification.panel
-    levels, n_paths, distress = (
-        _read_levels(level),
-        count("n_paths", n_paths, 1),
-        risk.tail_level("distress", distress),
-    )
-    scheme = Scheme(
-        count("window", window, 1),
-        count("refit_every", refit_every, 1),
-        expanding,
-        start,
-        count("horizon", horizon, 1),
-    )
-    _check_horizon(structure, scheme.horizon)
+    levels, n_paths = _read_levels(level), count("n_paths", n_paths, 1)
+    distress, window = risk.tail_level("distress", distress), count("window", window, 1)
+    refit_every, horizon = count("refit_every", refit_every, 1), count("horizon", horizon, 1)
+    scheme = Scheme(window, refit_every, expanding, start, horizon)
+    _check_horizon(structure, horizon)
     pair, needed = None, np.zeros(panel.values.shape, dtype=bool)
     if co_value_at_risk is not None:
         at_risk, given = positions(panel.labels, co_value_at_risk, (2,))
@@ -213,15 +205,8 @@ def backtest(
     windows = scheme.windows(structure, ~np.isnan(panel.values), needed)
     if not callable(portfolio):
         _check_table(portfolio, windows, panel.index)
-    plan = Plan(
-        portfolio,
-        risk.Units.read(units, panel.values[is_held]),
-        levels,
-        scheme.horizon,
-        n_paths,
-        pair,
-        distress,
-    )
+    compounding = risk.Units.read(units, panel.values[is_held])
+    plan = Plan(portfolio, compounding, levels, horizon, n_paths, pair, distress)
     seed = None if rng is None else draw_seed(rng)
     # A method of moments has a seed of its own, which a resumed run must find again.
     estimator = model._estimator_by_keywords(fit_kwds or {}, seed or 0).without_errors()

@@ -12,6 +12,7 @@ from typing import Any
 import joblib
 import numpy as np
 
+from copulamodels.common.aliases import Array
 from copulamodels.common.parallel import draw_seed, seeded_map
 from copulamodels.forecasting.rolling import Forecaster, Outcome
 from copulamodels.storage.codec import notes_in, notes_out
@@ -70,10 +71,8 @@ def _design(task: Forecaster) -> dict[str, Any]:
     }
 
 
-def _is_like(first: Outcome, second: Outcome) -> bool:
-    return first.figures.keys() == second.figures.keys() and all(
-        np.shape(values) == np.shape(second.figures[name]) for name, values in first.figures.items()
-    )
+def _shapes(figures: Mapping[str, Array]) -> dict[str, tuple[int, ...]]:
+    return {name: values.shape for name, values in figures.items()}
 
 
 def _fingerprint(value: Any, depth: int = 0) -> str:
@@ -124,14 +123,8 @@ def _difference(task: Forecaster, file: Checkpoint, seed: int | None) -> str | N
         if ours != file.header["design"].get(part):
             return f"it differs in its {part}"
     k, done = len(task.panel.labels), [_outcomes(line) for line in file.records]
-    blanks = [
-        [Outcome({}, [], "", task.plan.blank(k, w.rows.size)) for w in c] for c in task.chains
-    ]
-    is_whole = len(done) <= len(blanks) and all(
-        len(found) == len(blank) and all(map(_is_like, found, blank))
-        for found, blank in zip(done, blanks, strict=False)
-    )
-    if not is_whole:
+    wanted = [[_shapes(task.plan.blank(k, w.rows.size)) for w in chain] for chain in task.chains]
+    if [[_shapes(o.figures) for o in chain] for chain in done] != wanted[: len(done)]:
         return "its lines do not match its windows"
     if done and not _repeats(task, file, done):
         return "its forecasts do not repeat, as when an option or the weights have changed"

@@ -3,20 +3,19 @@
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from copulamodels.common.messages import Note, listed
 from copulamodels.common.parallel import plain_map
-from copulamodels.estimation.fit import Estimator, Fit
+from copulamodels.estimation.fit import Estimator
 from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.estimation.search import Settings, Solution, fit_margins
 from copulamodels.exceptions import EstimationError
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.specification import Specification
-from copulamodels.likelihood.structure import Structure
 
 CRITERIA = ("aic", "bic")
 # What a model that does not suit the data raises. Any other error is a fault, and is not caught.
@@ -26,6 +25,7 @@ _ESTIMATOR = Estimator("msmle", "robust", {}, {}, Settings())
 # A candidate's model or fit, or the reason why it has none.
 Attempt = Specification | str
 FitOrFailure = FittedModel | str
+T = TypeVar("T")
 
 
 def named(argument: str, given: Any, example: str) -> list[tuple[Hashable | None, Any]]:
@@ -41,8 +41,8 @@ def named(argument: str, given: Any, example: str) -> list[tuple[Hashable | None
     return items
 
 
-def attempted(build: Callable[..., Specification], *arguments: Any) -> Attempt:
-    """The model that ``build`` gives, or its error's text."""
+def attempted(build: Callable[..., T], *arguments: Any) -> T | str:
+    """The model or the fit that ``build`` gives, or its error's text."""
     try:
         return build(*arguments)
     except FAILURES as error:
@@ -59,13 +59,6 @@ def fitted_margins(base: Specification, settings: Settings) -> tuple[Likelihood,
     return likelihood, solution
 
 
-def _fit(structure: Structure) -> Fit | str:
-    try:
-        return _ESTIMATOR(structure)
-    except FAILURES as error:
-        return str(error)
-
-
 def fit_all(
     attempts: Sequence[Attempt],
     n_jobs: int | None,
@@ -74,7 +67,8 @@ def fit_all(
 ) -> list[FitOrFailure]:
     """Each candidate's fit by the default method. ``margin_starts`` are known estimates."""
     models = [model for model in attempts if not isinstance(model, str)]
-    tasks = [partial(_fit, replace(m.structure, margin_starts=margin_starts)) for m in models]
+    structures = [replace(model.structure, margin_starts=margin_starts) for model in models]
+    tasks = [partial(attempted, _ESTIMATOR, structure) for structure in structures]
     fits = zip(models, plain_map(tasks, n_jobs, progress, "candidates"), strict=True)
     done = (fit if isinstance(fit, str) else FittedModel(model, fit) for model, fit in fits)
     return [model if isinstance(model, str) else next(done) for model in attempts]

@@ -89,7 +89,9 @@ def _label(candidate: _Candidate, model: search.Attempt, has_dynamics: bool) -> 
         return model.structure.copula.label
     if key is not None and not (is_turned or has_dynamics):
         return key
-    name = family._label() if key is None else f"{key}" + f", rotated {family.rotation}" * is_turned
+    name = family._label() if key is None else f"{key}"
+    if key is not None and is_turned:
+        name += f", rotated {family.rotation}"
     return name if dynamics is None else f"{name}; {type(dynamics).__name__}"
 
 
@@ -178,14 +180,8 @@ def select_copula(
     labels = members.numbered_if_repeated([_label(*both, any(recursions)) for both in each])
     starts = tuple(margin.params for margin in likelihood.fitted_margins(solution.x))
     of_margins_alone = findings.of_estimate(likelihood, solution)
-    outcomes = search.fit_all(attempts, n_jobs, progress, starts)
-    found = search.ranked(
-        dict(zip(labels, outcomes, strict=True)),
-        _figures,
-        criterion,
-        "the copula",
-        of_margins_alone,
-    )
+    outcomes = dict(zip(labels, search.fit_all(attempts, n_jobs, progress, starts), strict=True))
+    found = search.ranked(outcomes, _figures, criterion, "the copula", of_margins_alone)
     warn_of(note for note in found.fits[found.best].notes if note not in base.notes)
     results = {
         label: CopulaResults(CopulaModel._of(fitted.specification), fitted)

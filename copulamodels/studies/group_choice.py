@@ -102,20 +102,14 @@ def select_groups(
     likelihood = Likelihood(structure, structure.idle)
     solution = fit_margins(likelihood, Settings(n_jobs=n_jobs, progress=progress))
     warn_of([*specification.notes, *solution.notes, *findings.of_margins(likelihood, solution.x)])
-    search, penalty = (
-        GroupSearch(likelihood.points(solution.x), np.random.default_rng(rng)),
-        np.log(structure.overlap.size),
-    )
+    search = GroupSearch(likelihood.points(solution.x), np.random.default_rng(rng))
     found: dict[int, Grouping] = {}
     rows: dict[int, dict[str, float]] = {}
     with Progress("groups", progress) as bar:
         for number in counts:
             top = found[number] = search.best(number, found.get(number - 1))
-            rows[number] = {
-                "llf_copula": top.llf,
-                "loadings": top.n_loadings,
-                "bic": penalty * top.n_loadings - 2.0 * top.llf,
-            }
+            bic = np.log(structure.overlap.size) * top.n_loadings - 2.0 * top.llf
+            rows[number] = {"llf_copula": top.llf, "loadings": top.n_loadings, "bic": bic}
             rows[number] |= {"smallest": top.sizes.min(), "largest": top.sizes.max()}
             chosen = min(rows, key=lambda n: rows[n]["bic"])
             bar.tick()

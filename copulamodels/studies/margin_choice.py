@@ -162,10 +162,9 @@ def select_margins(
     }
     table = pd.concat([found.table for found in rankings.values()])
     series = pd.Index(list(rankings), tupleize_cols=False).repeat(len(labels))
+    index = pd.MultiIndex.from_arrays([series, table.index], names=["series", "candidate"])
     return Selection(
-        table.set_axis(
-            pd.MultiIndex.from_arrays([series, table.index], names=["series", "candidate"])
-        ),
+        table.set_axis(index),
         FittedOnDemand(list(fits), partial(_result, fits)),
         {series: margins[labels.index(found.best)] for series, found in rankings.items()},
     )

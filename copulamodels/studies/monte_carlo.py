@@ -35,9 +35,7 @@ def _lengths(truth: CopulaResults, nobs: Any) -> list[int] | None:
     structure, labels = truth.model._specification.structure, list(truth.model.margins)
     if nobs is None:
         return None
-    if truth.model.breaks or any(
-        marginal.filter.regressor_names for marginal in structure.marginals
-    ):
+    if truth.model.breaks or any(m.filter.regressor_names for m in structure.marginals):
         raise ValueError(
             "A true model with breaks or regressors has its own dates. Give nobs=None."
         )
@@ -263,11 +261,8 @@ def monte_carlo(
     file, records = None if checkpoint is None else Checkpoint(checkpoint, MONTE_CARLO), []
     if file is not None:
         fitted = {name: " ".join(fitted_names) for name, fitted_names in names.items()}
-        design = {
-            "params": truth.params.to_dict(),
-            "nobs": task.lengths or [],
-            "estimators": fitted,
-        }
+        params, lengths = truth.params.to_dict(), task.lengths or []
+        design = {"params": params, "nobs": lengths, "estimators": fitted}
         seed, records = _resumed(file, task, seed, design), file.records[:reps]
     keep = None if file is None else file.append
     records += seeded_map(task, reps, seed, n_jobs, progress, "Monte Carlo", len(records), keep)

@@ -71,10 +71,8 @@ def _path(correlations: Array) -> list[int]:
             path.append(max(set(range(k)) - set(path), key=strengths[path[-1]].__getitem__))
         return [*path, k]
 
-    path, is_better = (
-        max(map(from_start, range(k)), key=lambda p: strengths[p[:-1], p[1:]].sum()),
-        True,
-    )
+    path = max(map(from_start, range(k)), key=lambda p: strengths[p[:-1], p[1:]].sum())
+    is_better = True
     while is_better:
         is_better = False
         for i, j in itertools.combinations(range(1, k + 1), 2):
@@ -106,7 +104,7 @@ def _with_enough_dates(vine: f.Vine, terms: Terms) -> tuple[f.Vine, list[Note]]:
         f"Under {MIN_DATES} dates have all the series of these edges, which are therefore taken "
         f"as independent: {listed(thin, 6, '; ')}."
     )
-    return f.Vine(edges, columns=vine.columns), [Note(text, DataWarning)] * bool(thin)
+    return f.Vine(edges, columns=vine.columns), [Note(text, DataWarning)] if thin else []
 
 
 def select_vine(
@@ -171,10 +169,8 @@ def select_vine(
     2
     """
     pv, kinds = conversion.library(), _read_families(families)
-    criterion, kind = (
-        choose("criterion", criterion, search.CRITERIA),
-        choose("structure", structure, "RCD"),
-    )
+    criterion = choose("criterion", criterion, search.CRITERIA)
+    kind = choose("structure", structure, "RCD")
     depth = {} if truncation is None else {"trunc_lvl": count("truncation", truncation, 1)}
     check_workers(n_jobs)
     if order is not None and kind == "R":
