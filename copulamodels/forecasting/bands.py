@@ -22,12 +22,7 @@ from copulamodels.inference.intervals import wald_limits
 from copulamodels.likelihood.stack import margin_equations
 from copulamodels.margins.fitted_margin import FittedMargin
 from copulamodels.margins.pareto import SIDES, Tail
-from copulamodels.numerics.differences import (
-    forward_slope,
-    gradient_steps,
-    jacobian,
-    with_entry,
-)
+from copulamodels.numerics.differences import forward_slope, gradient_steps, jacobian, with_entry
 
 _RESAMPLES, _PLAUSIBLE = 200, 600
 # The share of each tail that is extrapolated, if the margin has no Pareto tails of its own.

@@ -91,9 +91,10 @@ def filtered(margin: FittedMargin, rows: Array) -> Array:
     return np.array(margin.location_scale())[:, np.searchsorted(margin.marginal.rows, rows)]
 
 
-def predictive_moments(margin: FittedMargin, rows: Array) -> Array:
-    """The mean and the variance on these rows."""
-    (location, scale), out = filtered(margin, rows), np.empty((2, rows.size))
+def predictive_moments(margin: FittedMargin) -> Array:
+    """The mean and the variance on each of the margin's rows."""
+    rows, (location, scale) = margin.marginal.rows, margin.location_scale()
+    out = np.empty((2, rows.size))
     for dates in by_regime(margin, rows):
         out[:, dates] = np.reshape(margin.draw_moments(rows[dates[0]]), (2, 1))
     return np.array([location + scale * out[0], scale**2 * out[1]])
@@ -127,10 +128,8 @@ class RiskMeasure:
             z, which = (quantiles or margin.draws)(logits, self.rows[dates[0]]), self.which[dates]
             if self.units.are_logs:
                 with np.errstate(over="ignore", invalid="ignore"):
-                    returns = self.units.simple(
-                        location[dates, None] + scale[dates, None] * z[which]
-                    )
-                    out[dates] = (weights[which] * returns).sum(axis=1)
+                    logs = location[dates, None] + scale[dates, None] * z[which]
+                    out[dates] = (weights[which] * self.units.simple(logs)).sum(axis=1)
             else:
                 total, mean = weights.sum(axis=1), np.einsum("rm,rm->r", weights, z)
                 out[dates] = location[dates] * total[which] + scale[dates] * mean[which]
@@ -191,9 +190,8 @@ class PairMeasure:
             thetas = self._fitted.likelihood.copula_path(self._fitted.x, sources)
             sources, thetas = np.arange(sources.size), np.atleast_2d(thetas)[self.positions]
         else:
-            kernel, sources = self.path.pair.subset(
-                np.argsort(np.argsort([self.given, self.at_risk]))
-            )
+            order = [0, 1] if self.given < self.at_risk else [1, 0]
+            kernel, sources = self.path.pair.subset(np.array(order))
             thetas = self.path.thetas[self.path.row_of_date[self.positions], 0]
         return rotate(kernel, 180 * self._distress.is_upper), sources, thetas
 

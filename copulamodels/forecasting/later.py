@@ -6,11 +6,10 @@ import numpy as np
 
 from copulamodels.common.messages import warn_of
 from copulamodels.data.dates import show
-from copulamodels.diagnostics.outcome import HypothesisTest
 from copulamodels.estimation.fit import Estimator
 from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.exceptions import DataError, EstimationError
-from copulamodels.forecasting.log_scores import Scores, accuracy_test
+from copulamodels.forecasting.log_scores import Scores
 
 
 def _carried_on(fitted: FittedModel, new_data: Any, regressors: Any) -> FittedModel:
@@ -59,17 +58,10 @@ def scores_on(fitted: FittedModel, new_data: Any, regressors: Any) -> Scores:
     return Scores.of(longer.likelihood, longer.x, rows)
 
 
-def accuracy_on(
-    both: tuple[FittedModel, FittedModel],
-    new_data: Any,
-    regressors: Any,
-    part: str,
-    maxlags: int | None,
-) -> HypothesisTest:
-    """The test that two fits have the same expected log score. One may have no regressors."""
-    needs = [any(m.filter.regressor_names for m in fitted.structure.marginals) for fitted in both]
-    first, second = (
+def scores_of_each(fits: list[FittedModel], new_data: Any, regressors: Any) -> list[Scores]:
+    """:func:`scores_on` for rival fits, of which some may have no regressors."""
+    needs = [any(m.filter.regressor_names for m in fitted.structure.marginals) for fitted in fits]
+    return [
         scores_on(fitted, new_data, regressors if needed or not any(needs) else None)
-        for fitted, needed in zip(both, needs, strict=True)
-    )
-    return accuracy_test(first, second, part, maxlags)
+        for fitted, needed in zip(fits, needs, strict=True)
+    ]

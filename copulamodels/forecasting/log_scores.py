@@ -91,11 +91,8 @@ def equal_loss_test(
         raise ValueError(f"The two models have the same {name} on every date.")
     if gains.size < 20 * horizon:
         raise ValueError(f"The test needs at least {20 * horizon} dates, not {gains.size}.")
-    lags = (
-        hac_lags({}, gains.size) + 3 * (horizon - 1)
-        if maxlags is None
-        else count("maxlags", maxlags, 0)
-    )
+    default = hac_lags({}, gains.size) + 3 * (horizon - 1)
+    lags = default if maxlags is None else count("maxlags", maxlags, 0)
     # A quantile loss has the data's units, and equal_means takes tiny terms for none at all.
     terms = gains.to_numpy() / (1.0 if name == "log score" else gains.std() or 1.0)
     z, pvalue, label = equal_means(terms.sum(), terms - terms.mean(), lags)

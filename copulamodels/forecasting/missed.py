@@ -1,7 +1,5 @@
 """The last dates of the data, through which a series that lacks them is stepped."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from copulamodels.common.aliases import Array
@@ -10,7 +8,6 @@ from copulamodels.exceptions import InferenceWarning
 from copulamodels.likelihood.joint import Likelihood
 
 
-@dataclass(frozen=True)
 class MissedDates:
     """The last dates, on which the series that lack them are drawn given the series that have them.
 
@@ -19,29 +16,23 @@ class MissedDates:
     the copula's parameters on the overlap's last dates, at least as many as those.
     """
 
-    likelihood: Likelihood
-    live: Array
-    missed: Array
-    logits: Array
-    path: Array
-
-    @classmethod
-    def of(cls, likelihood: Likelihood, x: Array, live: Array, missed: Array) -> "MissedDates":
-        """The dates that the ``live`` series of a fit miss."""
+    def __init__(self, likelihood: Likelihood, x: Array, live: Array, missed: Array) -> None:
+        self.likelihood, self.live, self.missed = likelihood, live, missed
         end = len(likelihood.structure.index)
         logits, margins = np.full((live.size, missed.max()), np.nan), likelihood.fitted_margins(x)
         for row, j in zip(logits, live, strict=True) if logits.size else ():
             recent = np.flatnonzero(margins[j].marginal.rows >= end - row.size)
             row[margins[j].marginal.rows[recent] - end] = margins[j].logits(recent)
         if logits.size and not likelihood.copula.kernel.has_density:
-            text = (
+            warn(
                 "Group factors have no conditional distribution here, so the dates that a series "
+                "missed are drawn without regard to the other series.",
+                InferenceWarning,
             )
-            warn(text + "missed are drawn without regard to the other series.", InferenceWarning)
         n = likelihood.overlap.size
         recent = np.arange(max(n - logits.shape[1], 0), n)
-        path = likelihood.copula_path(x, dates=recent) if logits.size else np.empty(0)
-        return cls(likelihood, live, missed, logits, path)
+        self.logits = logits
+        self.path = likelihood.copula_path(x, dates=recent) if logits.size else np.empty(0)
 
     def draw(self, n: int, next_theta: Array, rng: np.random.Generator) -> list[Array]:
         """For each live series, the logits of its missed dates on ``n`` paths.

@@ -28,10 +28,7 @@ def read_bounds(bounds: Any, labels: Sequence[Hashable]) -> Array:
             "bounds must be a pair such as (0, 1), with None for no bound, or a list or dict with "
             f"a pair for each series; got {bounds!r}."
         ) from None
-    lower, upper = (
-        np.where(np.isnan(lower), -np.inf, lower),
-        np.where(np.isnan(upper), np.inf, upper),
-    )
+    lower, upper = np.fmax(lower, -np.inf), np.fmin(upper, np.inf)  # NaN is no bound
     if (lower > upper).any() or not lower.sum() - 1e-12 <= 1.0 <= upper.sum() + 1e-12:
         raise ValueError(f"No weights of {len(labels)} series sum to one within bounds={bounds!r}.")
     return np.array([lower, upper])

@@ -93,9 +93,8 @@ def _check_scenario(origin: Origin, x: Array) -> None:
     for column, innovation in held_innovations(origin, x).items():
         marginal = margins[column].marginal
         with np.errstate(all="ignore"):
-            chance = special.expit(
-                -np.abs(margins[column].logits_of(np.array([innovation])))
-            ).item()
+            logit = margins[column].logits_of(np.array([innovation])).item()
+        chance = special.expit(-abs(logit))
         subject = f"The return {origin.given[column]:g} of {marginal.column.name!r}"
         if not chance > 0:
             raise ValueError(f"{subject} is impossible under its margin, {marginal.label}.")

@@ -161,19 +161,14 @@ class _Simulation:
         """Simulate ``count`` more paths at the coordinates ``x``, in one ``group`` or in all."""
         origin, likelihood = self._origin, self._origin.likelihood
         margins, k = likelihood.fitted_margins(x), len(likelihood.margins)
-        gap, held = (
-            MissedDates.of(likelihood, x, origin.live, origin.missed),
-            held_innovations(origin, x),
-        )
-        given = np.full(k, np.nan)
+        gap = MissedDates(likelihood, x, origin.live, origin.missed)
+        held, given = held_innovations(origin, x), np.full(k, np.nan)
         for column, innovation in held.items():
-            given[column] = np.clip(margins[column].logits_of(np.array([innovation])), -_FAR, _FAR)[
-                0
-            ]
+            logit = margins[column].logits_of(np.array([innovation]))[0]
+            given[column] = np.clip(logit, -_FAR, _FAR)
         # After the first date, a moving copula has a matrix for each path.
-        depth = k * max(
-            origin.horizon, k if likelihood.copula.part.recursion and origin.horizon > 1 else 1
-        )
+        has_matrices = likelihood.copula.part.recursion and origin.horizon > 1
+        depth = k * max(origin.horizon, k if has_matrices else 1)
         size, stop = max(_BATCH // depth, min(10 * _BATCH // depth + 1, 500)), self._filled + count
         while self._filled < stop:
             batch = self._values[:, :, self._filled : min(self._filled + size, stop)]
@@ -250,10 +245,8 @@ class _Simulation:
             moments[1:, :, 0] = first.var(axis=1)
         origin, structure = self._origin, self._origin.likelihood.structure
         kernel, labels = origin.likelihood.copula.kernel, [origin.labels[j] for j in origin.live]
-        records, ends = (
-            kernel.records(structure.columns),
-            [m.column.rows[-1] for m in structure.marginals],
-        )
+        records = kernel.records(structure.columns)
+        ends = [m.column.rows[-1] for m in structure.marginals]
         repeats_draws = bool(origin.given) and kernel.repeats_draws_given
         margins = dict(zip(labels, self._margins, strict=True))
         return Paths(

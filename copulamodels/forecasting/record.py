@@ -58,11 +58,8 @@ class Record:
         texts = [self.title, *self.notes, *itertools.chain.from_iterable(self.heading)]
         if not all(isinstance(text, str) for text in texts) or len(self.notes) != len(self.params):
             raise ValueError("its notes do not match its fits")
-        if (
-            type(self.horizon) is not int
-            or not self.horizon > 0
-            or not all(0 < q <= 0.5 for q in self.levels)
-        ):
+        has_horizon = type(self.horizon) is int and self.horizon > 0
+        if not (has_horizon and all(0 < q <= 0.5 for q in self.levels)):
             raise ValueError("its horizon or its levels are impossible")
 
 
@@ -73,24 +70,23 @@ def _heading(task: Forecaster, weights: Array) -> list[list[str]]:
         held = zip(structure.columns, weights[0], strict=True)
         portfolio = listed([f"{name} {weight:.3g}" for name, weight in held if weight], 30)
     rows = [
-        ["Portfolio:", portfolio + ", compounded" * (plan.units.scale is not None)],
+        ["Portfolio:", portfolio if plan.units.scale is None else f"{portfolio}, compounded"],
         ["Margins:", " / ".join(dict.fromkeys(m.label for m in structure.marginals))],
         ["Copula:", structure.copula.label],
     ]
     if plan.pair is not None:
         at_risk, given = (structure.columns[j] for j in plan.pair)
         rows.append(["CoVaR:", f"{at_risk}, given {given} in its {plan.distress:g} tail"])
-    return rows + [["Horizon:", f"{plan.horizon} dates"]] * (plan.horizon > 1)
+    if plan.horizon > 1:
+        rows.append(["Horizon:", f"{plan.horizon} dates"])
+    return rows
 
 
 def _remarks(
     task: Forecaster, outcomes: Sequence[Outcome], figures: dict[str, Array]
 ) -> list[Note]:
-    first, fits, forecast = (
-        task.windows[0],
-        len(outcomes),
-        ~np.isnan(figures["value_at_risk"][:, 0]),
-    )
+    first, fits = task.windows[0], len(outcomes)
+    forecast = ~np.isnan(figures["value_at_risk"][:, 0])
     weights = np.nan_to_num(figures["weights"][:, first.columns]).T
     shortest = itertools.compress(first.sample(task.structure).marginals, map(np.any, weights))
     out = beyond_the_sample(
@@ -127,10 +123,10 @@ def assemble(task: Forecaster, outcomes: Sequence[Outcome], scheme: str, title: 
         name: np.concatenate([o.figures[name] for o in outcomes]) for name in outcomes[0].figures
     }
     firsts: Sequence[Hashable] = index[[window.rows[0] for window in task.windows]]
-    notes = [
-        " ".join([f"Failed: {o.failure}"] * bool(o.failure) + [note.text for note in o.notes])
-        for o in outcomes
-    ]
+    notes = []
+    for outcome in outcomes:
+        failure = [f"Failed: {outcome.failure}"] if outcome.failure else []
+        notes.append(" ".join(failure + [note.text for note in outcome.notes]))
     return Record(
         task.panel.frame().iloc[rows],
         figures,

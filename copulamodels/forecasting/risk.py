@@ -82,17 +82,16 @@ class Units:
             return cls()
         scale, are_logs = _UNITS[choose("units", units, _UNITS)]
         if not 0.0003 < (size := np.nanmean(np.abs(data)) / scale) < 0.3:
-            text = (
-                f"With units={units!r}, a typical return is {float(f'{100 * size:.2g}'):g}% a date."
-            )
+            percent = float(f"{100 * size:.2g}")
+            text = f"With units={units!r}, a typical return is {percent:g}% a date."
             warn(f"{text} cm.log_returns gives 'log_percent'.", DataWarning)
         return cls(scale, are_logs)
 
     def simple(self, values: Array) -> Array:
         """The returns that a portfolio's weights multiply."""
-        return (
-            self.scale * np.expm1(values / self.scale) if self.scale and self.are_logs else values
-        )
+        if self.scale and self.are_logs:
+            return self.scale * np.expm1(values / self.scale)
+        return values
 
     def over_dates(self, values: Array) -> Array:
         """Each series' return over the dates, which run along the second axis."""
@@ -123,11 +122,8 @@ def read_weights(weights: Any, labels: Sequence[Hashable], may_be_cash: bool = F
     if named and values.ndim == 1:
         given, values = values, np.zeros(len(labels))
         values[positions(labels, list(weights.keys()))] = given
-    if (
-        values.shape != (len(labels),)
-        or not np.isfinite(values).all()
-        or not (may_be_cash or values.any())
-    ):
+    is_portfolio = np.isfinite(values).all() and (may_be_cash or values.any())
+    if values.shape != (len(labels),) or not is_portfolio:
         raise ValueError(
             f"weights must be {len(labels)} finite numbers, not all zero, in the order "
             f"{list(labels)}, or a dict of them by name; got {weights!r}."
@@ -140,7 +136,7 @@ class Portfolio:
     """A weight for each series, and their units."""
 
     weights: Array
-    units: Units = Units()
+    units: Units
 
     @classmethod
     def read(cls, weights: Any, labels: Sequence[Hashable], units: Any, data: Array) -> Self:
@@ -160,9 +156,8 @@ class Portfolio:
     def losses(self, location: Array, scale: Array, innovations: Array) -> Array:
         """The losses on one date, when each series is ``location + scale * innovations``."""
         if self.units.are_logs:
-            return -self.weights @ self.units.simple(
-                location[:, None] + scale[:, None] * innovations
-            )
+            logs = location[:, None] + scale[:, None] * innovations
+            return -self.weights @ self.units.simple(logs)
         return (-self.weights * scale) @ innovations - self.weights @ location
 
 
@@ -181,7 +176,7 @@ def tail_level(argument: str, level: Any) -> float:
 def check_enough(paths: int, share: float, distress: float = 1.0) -> None:
     """Raise unless this ``share`` of the paths, or of those in ``distress``, is enough."""
     if (count := paths * share * distress) < _FEWEST - 1e-9:
-        within = f" within a distress of probability {distress:g}" * (distress < 1.0)
+        within = f" within a distress of probability {distress:g}" if distress < 1.0 else ""
         raise ValueError(
             f"A tail of probability {share:g}{within} has {count:.2g} of the {paths} paths, which "
             f"is too few. Raise n_paths to {int(np.ceil(_FEWEST / share / distress))} at the very "

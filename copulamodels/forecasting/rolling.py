@@ -174,7 +174,11 @@ class Forecaster:
             return
         outcome.notes += beyond_the_tails(likelihood, x, window.stop)
         with np.errstate(all="ignore"):
-            self._enter_scores(outcome, window, Scores.of(likelihood, x, rows))
+            scores = Scores.of(likelihood, x, rows)
+            count = len(scores.logits)
+            outcome.figures["logits"][:count, window.columns] = scores.logits
+            for name, values in (("joint", scores.joint), ("copula", scores.copula)):
+                outcome.figures[name][:count] = np.nan if values is None else values
             if self.plan.horizon == 1 and not callable(self.plan.weights):
                 self._from_common_draws(outcome, replace(window, rows=rows), likelihood, x, rng)
             else:
@@ -184,12 +188,6 @@ class Forecaster:
             short = itertools.compress(likelihood.fitted_margins(x), is_short)
             reaches = {m.marginal.column.name: m.dates_with_mean_growth() for m in short}
             outcome.notes += infinite_when_compounded(reaches, self.plan.horizon)
-
-    def _enter_scores(self, outcome: Outcome, window: Window, scores: Scores) -> None:
-        count = len(scores.logits)
-        outcome.figures["logits"][:count, window.columns] = scores.logits
-        for name, values in (("joint", scores.joint), ("copula", scores.copula)):
-            outcome.figures[name][:count] = np.nan if values is None else values
 
     def _present(self, window: Window, row: int) -> Array:
         """The places, among the window's series, of those that are observed on ``row``."""
@@ -225,10 +223,8 @@ class Forecaster:
         """For each of the window's rows: its columns, and their paths from the row before."""
         plan, labels = self.plan, self.panel.labels
         for row in window.rows.tolist():
-            likelihood, live = (
-                fit.likelihood(window.sample(self.structure, row)),
-                self._present(window, row),
-            )
+            likelihood = fit.likelihood(window.sample(self.structure, row))
+            live = self._present(window, row)
             origin = Origin(
                 likelihood,
                 [labels[j] for j in window.columns],
@@ -275,9 +271,8 @@ class Forecaster:
         figures["pit"][t] = np.count_nonzero(losses >= -figures["returns"][t]) / losses.size
         (held,) = np.nonzero(weights := figures["weights"][t])
         if plan.horizon == held.size == 1:  # then the margin has it exactly
-            figures["pit"][t] = special.expit(np.sign(weights[held]) * figures["logits"][t, held])[
-                0
-            ]
+            logit = np.sign(weights[held[0]]) * figures["logits"][t, held[0]]
+            figures["pit"][t] = special.expit(logit)
         if plan.pair is not None:
             at_risk, given = self._realised(row, plan.pair).sum(axis=(1, 2))
             edge = np.quantile(pair[1], plan.distress)

@@ -23,32 +23,26 @@ def _ranks_in(distress: Distress) -> tuple[float, float]:
     return (a - width, a + width) if distress.is_at_edge else (0.0, a)
 
 
-class Scenarios:
-    """The simulated values of a series at risk, and of the series whose distress is given."""
+def _within(losses: Array, distress: Distress) -> Array:
+    first, last = _ranks_in(distress)
+    return losses[round(first * losses.size) : round(last * losses.size)]
 
-    def __init__(self, at_risk: Array, given: Array, is_upper: bool, groups: Array) -> None:
-        sign = 1.0 if is_upper else -1.0
-        order = np.argsort(-sign * given)
-        self._sizes, self._groups = sign * at_risk[order], groups[order]
 
-    @staticmethod
-    def _within(sizes: Array, distress: Distress) -> Array:
-        return sizes[slice(*(round(share * sizes.size) for share in _ranks_in(distress)))]
+def measured_in_distress(
+    pair: Array, groups: Array, statistic: Statistic, distress: Distress, level: float
+) -> Simulated:
+    """A statistic of the tail of probability ``level`` in ``distress``.
 
-    def in_distress(self, distress: Distress) -> Array:
-        """The losses of the series at risk on the paths in this state; in the upper tail, gains."""
-        return self._within(self._sizes, distress)
-
-    def measured(self, statistic: Statistic, distress: Distress, level: float) -> Simulated:
-        """A statistic of the tail of probability ``level`` in ``distress``.
-
-        Paths that cross the two edges of an "at" window make its error about 15% too large.
-        """
-        first, last = _ranks_in(distress)
-        check_enough(self._sizes.size, level, last - first)
-        return jackknifed(
-            lambda kept: statistic(partial(self._within, self._sizes[kept])), self._groups
-        )
+    ``pair`` has the simulated values of the series at risk, and of the series in distress. In the
+    upper tail the statistic is of gains. Paths that cross the two edges of an "at" window make its
+    error about 15% too large.
+    """
+    first, last = _ranks_in(distress)
+    check_enough(groups.size, level, last - first)
+    losses, of_given = pair if distress.is_upper else -pair
+    order = np.argsort(-of_given)
+    losses = losses[order]
+    return jackknifed(lambda kept: statistic(partial(_within, losses[kept])), groups[order])
 
 
 def tail_quantile(losses: Array, level: float) -> float:

@@ -70,7 +70,8 @@ def parameter_draws(fitted: FittedModel, rng: np.random.Generator) -> Iterator[A
             pair = [np.clip(estimate + s, region.lower, region.upper) for s in (step, -step)]
             is_kept = all(_is_plausible(likelihood, estimate, x) for x in pair)
         rejected = 0 if is_kept else rejected + 1
-        yield from pair * is_kept
+        if is_kept:
+            yield from pair
     raise EstimationError(
         "The estimates are too far from normal for estimation_error: nearly every draw is an "
         "impossible model. Use a simpler copula, or leave the option out."

@@ -68,15 +68,10 @@ class Scheme:
                 "which leaves too few to forecast. Give a smaller window or an earlier start."
             )
         rows = rows[: rows.size + 1 - self.horizon]  # the later outcomes are not complete
-        windows = [
-            Window(
-                0 if self.expanding else int(rows[i - size]),
-                int(rows[i]),
-                rows[i : i + self.every],
-                np.arange(k),
-            )
-            for i in range(first, rows.size, self.every)
-        ]
+        windows = []
+        for i in range(first, rows.size, self.every):
+            oldest = 0 if self.expanding else int(rows[i - size])
+            windows.append(Window(oldest, int(rows[i]), rows[i : i + self.every], np.arange(k)))
         if not structure.is_partial or k == 2:
             return windows
         history = max(min(_HISTORY, size // 2), MIN_DATES)

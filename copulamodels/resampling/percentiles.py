@@ -1,7 +1,5 @@
 """Bootstrap intervals for the columns of a table of draws."""
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy import special
 
@@ -19,19 +17,19 @@ def _order_statistics(draws: Array, lower: Array, upper: Array) -> Array:
     return np.where(known, np.take_along_axis(ordered, rows, axis=0), np.nan).T
 
 
-def percentile(draws: Array, estimate: Array, skew: Callable[[], Array], alpha: float) -> Array:
+def percentile(draws: Array, alpha: float) -> Array:
     """The quantiles of the draws."""
-    half = np.full(estimate.size, alpha / 2.0)
+    half = np.full(draws.shape[1], alpha / 2.0)
     return _order_statistics(draws, half, 1.0 - half)
 
 
-def bca(draws: Array, estimate: Array, skew: Callable[[], Array], alpha: float) -> Array:
+def bca(draws: Array, estimate: Array, skew: Array, alpha: float) -> Array:
     """Efron's bias-corrected and accelerated interval; NaN if every draw is on one side."""
     level = np.isclose(draws, estimate, rtol=1e-12, atol=1e-14)
     bias = special.ndtri(((draws < estimate) & ~level).mean(axis=0) + 0.5 * level.mean(axis=0))
     shifted = bias + special.ndtri([[alpha / 2.0], [1.0 - alpha / 2.0]])
     with np.errstate(invalid="ignore"):
-        room = 1.0 - skew() / 6.0 * shifted
+        room = 1.0 - skew / 6.0 * shifted
         levels = special.ndtr(bias + shifted / np.where(room > 0, room, np.nan))
     return _order_statistics(draws, *np.where(np.isfinite(bias), levels, np.nan))
 
@@ -45,6 +43,3 @@ def skewness(influence: Array, block_length: int) -> Array:
     blocks = blocks - blocks.mean(axis=1, keepdims=True)
     spread = (blocks**2).sum(axis=1) ** 1.5
     return (blocks**3).sum(axis=1) / np.where(spread > 0, spread, 1.0)
-
-
-INTERVALS = {"percentile": percentile, "bca": bca}

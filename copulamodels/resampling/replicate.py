@@ -23,13 +23,11 @@ def brief_reason(error: Exception) -> str:
 
 
 @dataclass
-class _Failure:
-    reason: str
-
-
-@dataclass
 class Replication:
-    """``statistic`` of the model on a sample that ``sampler`` draws by the scheme ``kind``."""
+    """``statistic`` of the model on a sample that ``sampler`` draws by the scheme ``kind``.
+
+    A replication that fails gives its reason, as text, in place of the statistic.
+    """
 
     sampler: Sampler
     kind: str
@@ -48,7 +46,7 @@ class Replication:
             structure.check()
             return self.statistic(structure)
         except (ValueError, EstimationError) as error:
-            return _Failure(brief_reason(error))
+            return brief_reason(error)
 
 
 def replicate(
@@ -57,8 +55,8 @@ def replicate(
     """The statistics by the number of their replication, and the count of failures by reason."""
     warn_of_scale(task.sampler.likelihood, task.trials(min(reps, TRIALS)))
     outcomes = seeded_map(task, reps, rng, n_jobs, progress, f"{task.kind} bootstrap")
-    failures = dict(Counter(o.reason for o in outcomes if isinstance(o, _Failure)).most_common())
-    kept = {i: o for i, o in enumerate(outcomes) if not isinstance(o, _Failure)}
+    failures = dict(Counter(o for o in outcomes if isinstance(o, str)).most_common())
+    kept = {i: o for i, o in enumerate(outcomes) if not isinstance(o, str)}
     if failures:
         reasons = "; ".join(f"{n} times: {reason}" for reason, n in list(failures.items())[:3])
         text = f"{reps - len(kept)} of {reps} refits failed ({reasons})."

@@ -46,15 +46,11 @@ class Sampler:
     def _patterns(self) -> list[tuple[Array, Array]]:
         """The dates with the same series observed, and the dates that have at least those."""
         observed, regime = self._observed, self._regime
-        return [
-            (
-                dates,
-                np.flatnonzero(
-                    observed[:, observed[dates[0]]].all(axis=1) & (regime == regime[dates[0]])
-                ),
-            )
-            for dates in self._groups(observed)
-        ]
+        out = []
+        for dates in self._groups(observed):
+            has_those = observed[:, observed[dates[0]]].all(axis=1)
+            out.append((dates, np.flatnonzero(has_those & (regime == regime[dates[0]]))))
+        return out
 
     @cached_property
     def _spans(self) -> list[Array]:
@@ -66,15 +62,11 @@ class Sampler:
             flags[dates[0] : dates[-1]] |= np.repeat(steps <= LONGEST_HOLIDAY + 1, steps)
         return self._groups(under_way)
 
-    def _series(self, innovations: list[Array]) -> list[Array]:
-        return rebuilt(self.margins, innovations)
-
     def parametric(self, rng: np.random.Generator) -> list[Array]:
         """Draws from the fitted copula, through the fitted margins."""
-        likelihood = self.likelihood
-        logits = likelihood.draw(self.x, rng)
-        each = zip(likelihood.margins, self.margins, logits, strict=True)
-        return self._series([margin.quantiles(row[stage.positions]) for stage, margin, row in each])
+        stages, logits = self.likelihood.margins, self.likelihood.draw(self.x, rng)
+        each = zip(stages, self.margins, logits, strict=True)
+        return rebuilt(self.margins, [m.quantiles(row[stage.positions]) for stage, m, row in each])
 
     def _single_dates(self, rng: np.random.Generator) -> Array:
         """For each date, one from those of its regime that have its series observed."""
@@ -113,7 +105,7 @@ class Sampler:
             return self.parametric(rng)
         source = self._source_dates(kind, rng)
         each = zip(self.innovations, self.likelihood.margins, strict=True)
-        return self._series([row[source[stage.positions]] for row, stage in each])
+        return rebuilt(self.margins, [row[source[stage.positions]] for row, stage in each])
 
     def check(self, kind: str) -> None:
         """Refuse, or warn of, a scheme that the gaps leave too few dates to draw from.

@@ -47,21 +47,16 @@ def _new_sample(
     return pd.DataFrame(values.T, columns=list(fitted.panel.labels))
 
 
-def _sample_on_own_dates(fitted: FittedModel, rng: np.random.Generator) -> pd.DataFrame:
-    """A sample with the dates, gaps, regressors and breaks of the data that were fitted."""
+def simulate(
+    fitted: FittedModel, nobs: int | None, regressors: Any, rng: np.random.Generator
+) -> pd.DataFrame:
+    """A new sample of ``nobs`` dates, or with None one with the data's dates, gaps and breaks."""
+    if nobs is not None:
+        return _new_sample(fitted, nobs, regressors, rng)
+    if regressors is not None:
+        raise ValueError("regressors has no effect without nobs: the data's own are used.")
     values = np.full(fitted.panel.values.shape, np.nan)
     series = Sampler(fitted.likelihood, fitted.x).parametric(rng)
     for row, marginal, drawn in zip(values, fitted.structure.marginals, series, strict=True):
         row[marginal.column.rows] = drawn
     return fitted.panel.frame(values)
-
-
-def simulate(
-    fitted: FittedModel, nobs: int | None, regressors: Any, rng: np.random.Generator
-) -> pd.DataFrame:
-    """A new sample of ``nobs`` dates, or with None a sample on the dates of the data."""
-    if nobs is not None:
-        return _new_sample(fitted, nobs, regressors, rng)
-    if regressors is not None:
-        raise ValueError("regressors has no effect without nobs: the data's own are used.")
-    return _sample_on_own_dates(fitted, rng)

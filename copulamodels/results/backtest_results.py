@@ -23,7 +23,7 @@ from copulamodels.plotting.canvas import Style
 from copulamodels.plotting.risk_plots import losses_and_risk
 from copulamodels.results.report.estimates import number
 from copulamodels.results.report.tables import ModelSummary, Table
-from copulamodels.storage import backtests
+from copulamodels.storage import backtests, container
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -106,9 +106,8 @@ class BacktestResults:
     @property
     def pit(self) -> pd.Series:
         """Each forecast's probability of a return at or below the realised one."""
-        return pd.Series(self._record.figures["pit"], self._dates, name="pit").where(
-            self._is_tested
-        )
+        pit = pd.Series(self._record.figures["pit"], self._dates, name="pit")
+        return pit.where(self._is_tested)
 
     @property
     def turnover(self) -> pd.Series:
@@ -218,15 +217,12 @@ class BacktestResults:
                 -figure("returns"), var, shortfall, figure("tails"), level
             )
 
-        table = self._table(
-            {
-                "unconditional": lambda level, of: risk_tests.mean_violation(of("pit"), level),
-                "conditional": lambda level, of: risk_tests.serial_violations(
-                    of("pit"), level, lags
-                ),
-                "z2": z2,
-            }
-        )
+        tests: dict[str, Test] = {
+            "unconditional": lambda level, of: risk_tests.mean_violation(of("pit"), level),
+            "conditional": lambda level, of: risk_tests.serial_violations(of("pit"), level, lags),
+            "z2": z2,
+        }
+        table = self._table(tests)
         for level in self._record.levels:  # Z2 is a mean, which the overlap does not bias
             var, shortfall = self.value_at_risk[level], self.expected_shortfall[level]
             each = (
@@ -424,22 +420,17 @@ class BacktestResults:
         dates, tests = self.hits.index, (self.test_coverage(), self.test_shortfall())
         span = ["Forecasts:", f"{len(dates)}, from {show(dates[0])} to {show(dates[-1])}"]
         columns = [self._summary_column(level, *tests) for level in self._record.levels]
-        summary = ModelSummary()
-        summary.tables = [
-            Table(
-                [*self._record.heading, span], "ll", headed=False, title="Value-at-Risk Backtest"
-            ),
-            Table(
-                [[name, *(c[name] for c in columns)] for name in columns[0]],
-                "l" + "r" * len(columns),
-            ),
+        rows = [[name, *(column[name] for column in columns)] for name in columns[0]]
+        tables = [
+            Table([*self._record.heading, span], "ll", False, "Value-at-Risk Backtest"),
+            Table(rows, "l" + "r" * len(columns)),
         ]
         texts = ["The p-values of the dynamic quantile and shortfall tests are simulated."]
-        texts += [_OVERLAP.format(self.horizon)] * (self.horizon > 1)
+        if self.horizon > 1:
+            texts.append(_OVERLAP.format(self.horizon))
         if any("nan" in column.values() for column in columns):
             texts.append("A figure is nan where there are too few dates or hits for it.")
-        summary.add_notes([*self._record.remarks, *map(Note, texts)])
-        return summary
+        return ModelSummary(tables, [*self._record.remarks, *map(Note, texts)])
 
     def plot(
         self,
@@ -486,4 +477,4 @@ class BacktestResults:
         path : str or path
             Where to write. A file already there is replaced only once the new file is whole.
         """
-        backtests.save(self._record, path)
+        container.save(backtests.BACKTEST, self._record, path)

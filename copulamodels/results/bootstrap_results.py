@@ -14,7 +14,7 @@ from copulamodels.diagnostics.dependence import ConstantDependence, labelled_mea
 from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.exceptions import InferenceWarning, StandardErrorWarning
 from copulamodels.resampling.bootstrap import Draws
-from copulamodels.resampling.percentiles import INTERVALS, skewness
+from copulamodels.resampling.percentiles import bca, percentile, skewness
 from copulamodels.results.members import by_parameter
 from copulamodels.results.report.estimates import interval_headings, number
 from copulamodels.results.report.tables import ModelSummary, Table
@@ -101,14 +101,18 @@ class BootstrapResults:
     def _interval(
         self, draws: Array, estimate: Array, terms: Callable[[], Array], alpha: float, method: str
     ) -> Array:
-        interval = INTERVALS[choose("method", method, INTERVALS)]
+        method = choose("method", method, ("percentile", "bca"))
         if (len(draws) + 1) * probability("alpha", alpha) < 2.0 - 1e-9:
             warn(
                 f"{len(draws)} replications are too few for alpha={alpha:g}, so the interval is "
                 f"too short. Use at least {int(np.ceil(2 / alpha))}, and better 1000.",
                 InferenceWarning,
             )
-        out = interval(draws, estimate, lambda: skewness(terms(), self.block_length or 1), alpha)
+        if method == "percentile":
+            out = percentile(draws, alpha)
+        else:
+            with np.errstate(invalid="ignore"):
+                out = bca(draws, estimate, skewness(terms(), self.block_length or 1), alpha)
         if np.isnan(out).any():
             warn(
                 "A BCa interval is NaN: the draws lie all or nearly all on one side of the "
@@ -198,8 +202,8 @@ class BootstrapResults:
             ["Bootstrap:", self.kind + blocks, "Replications:", str(self.reps)],
             ["Intervals:", method, "Failed refits:", str(self.n_failed)],
         ]
-        summary = ModelSummary()
-        summary.tables = [Table(header, "lrlr", False, "Bootstrap Results"), Table(rows, "lrrrr")]
+        tables = [Table(header, "lrlr", False, "Bootstrap Results"), Table(rows, "lrrrr")]
+        summary = ModelSummary(tables)
         if self.failures:
             summary.add_extra_txt([f"Failed {n} times: {why}." for why, n in self.failures.items()])
         return summary

@@ -18,7 +18,12 @@ from copulamodels.forecasting import optimal, risk
 from copulamodels.forecasting.conditional import Distress
 from copulamodels.forecasting.paths import Paths
 from copulamodels.forecasting.risk import Portfolio, Simulated
-from copulamodels.forecasting.systemic import Scenarios, Statistic, tail_mean, tail_quantile
+from copulamodels.forecasting.systemic import (
+    Statistic,
+    measured_in_distress,
+    tail_mean,
+    tail_quantile,
+)
 
 
 class ForecastResults:
@@ -58,7 +63,7 @@ class ForecastResults:
         _, self.horizon, self.n_paths = paths.values.shape
 
     def __repr__(self) -> str:
-        ended = f"; {quoted(self._ended)} ended earlier" * bool(self._ended)
+        ended = f"; {quoted(self._ended)} ended earlier" if self._ended else ""
         return (
             f"<ForecastResults: {self.n_paths} paths of [{quoted(self._labels)}], {self.horizon} "
             f"dates after {show(self.origin)}{ended}>"
@@ -343,12 +348,10 @@ class ForecastResults:
         self._refuse_ended(pair)
         columns = positions(self._labels, pair, (2,))
         values = self._first(horizon)[columns]
-        at_risk, given = risk.Units.read(units, values[:, 0]).over_dates(values)
-        if not np.ptp(given):
+        returns = risk.Units.read(units, values[:, 0]).over_dates(values)
+        if not np.ptp(returns[1]):
             raise ValueError(f"{pair[1]!r} is held in this scenario, so it has no tail to be in.")
-        found = Scenarios(at_risk, given, distress.is_upper, self._paths.groups).measured(
-            statistic, distress, level
-        )
+        found = measured_in_distress(returns, self._paths.groups, statistic, distress, level)
         self._warn_if_beyond(level * distress.probability, [self._labels[columns[0]]])
         return found
 
@@ -396,14 +399,11 @@ class ForecastResults:
             A float, whose ``std_err`` is the simulation's error.
         """
         state, level = Distress.read(distress, tail, condition), risk.tail_level("level", level)
-        return self._of_pair(
-            [series, given],
-            lambda losses: tail_quantile(losses(state), level),
-            state,
-            level,
-            horizon,
-            units,
-        )
+
+        def quantile(losses: Callable[[Distress], Array]) -> float:
+            return tail_quantile(losses(state), level)
+
+        return self._of_pair([series, given], quantile, state, level, horizon, units)
 
     def delta_co_value_at_risk(
         self,
@@ -497,15 +497,13 @@ class ForecastResults:
             A float, whose ``std_err`` is the simulation's error.
         """
         state, level = Distress.read(distress, tail, condition), risk.tail_level("level", level)
-        found = self._of_pair(
-            [series, given],
-            lambda losses: tail_mean(losses(state), level),
-            state,
-            level,
-            horizon,
-            units,
-        )
-        self._warn_if_infinite([series] * state.is_upper, horizon, units)
+
+        def mean(losses: Callable[[Distress], Array]) -> float:
+            return tail_mean(losses(state), level)
+
+        found = self._of_pair([series, given], mean, state, level, horizon, units)
+        if state.is_upper:
+            self._warn_if_infinite([series], horizon, units)
         return found
 
     def marginal_expected_shortfall(
@@ -548,7 +546,8 @@ class ForecastResults:
         found = self._of_pair(
             [series, given], lambda losses: losses(state).mean(), state, 1.0, horizon, units
         )
-        self._warn_if_infinite([series] * state.is_upper, horizon, units)
+        if state.is_upper:
+            self._warn_if_infinite([series], horizon, units)
         return found
 
     def optimal_weights(

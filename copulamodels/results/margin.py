@@ -181,18 +181,11 @@ class MarginResults:
 
     def _tests(self) -> Table:
         lags = summary_lags(self.nobs)
-        rows = [
-            [
-                name,
-                *(
-                    "" if np.isnan(v) else f"{v:.{d}f}"
-                    for v, d in zip(row[:3], (3, 0, 3), strict=True)
-                ),
-                row.note,
-            ]
-            for name, row in residual_tests(self._fitted, self._column, lags).items()
-        ]
-        return Table([[f"Tests ({lags} lags)", "statistic", "df", "p-value", ""], *rows], "lrrrl")
+        rows = [[f"Tests ({lags} lags)", "statistic", "df", "p-value", ""]]
+        for name, row in residual_tests(self._fitted, self._column, lags).items():
+            each = zip(row[:3], (3, 0, 3), strict=True)
+            rows.append([name, *("" if np.isnan(v) else f"{v:.{d}f}" for v, d in each), row.note])
+        return Table(rows, "lrrrl")
 
     def summary(self, alpha: float = 0.05, *, title: str | None = None) -> Summary:
         """The margin's estimates and tests of its residuals, in tables.
@@ -209,12 +202,12 @@ class MarginResults:
         statsmodels.iolib.summary.Summary
             Print the summary, or export it with ``as_latex()``, ``as_html()`` or ``as_csv()``.
         """
-        fitted, summary, alpha = self._fitted, ModelSummary(), probability("alpha", alpha)
+        fitted, alpha = self._fitted, probability("alpha", alpha)
         table, notes = estimates_table(fitted, self._at.tolist(), alpha, prefixed=False)
-        summary.tables = [
+        tables = [
             self._header("Margin Results" if title is None else str(title)),
             Table([["Series", "Model"], [str(self.pit.name), self.model]], "ll"),
-            *[table] * bool(self._at.size),
+            *([table] if self._at.size else []),
             self._tests(),
         ]
         remarks = margin_remarks(fitted, [self._column])
@@ -223,5 +216,4 @@ class MarginResults:
                 "An empirical margin has no density. Its log-likelihood is that of its Gaussian "
                 "filter, or zero."
             )
-        summary.add_notes([*fitted.notes, *notes, *map(Note, remarks)])
-        return summary
+        return ModelSummary(tables, [*fitted.notes, *notes, *map(Note, remarks)])

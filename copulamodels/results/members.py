@@ -23,11 +23,6 @@ def by_parameter(fitted: FittedModel, values: Array, name: str) -> pd.Series:
     return pd.Series(values.copy(), index=fitted.names.copy(), name=name, copy=False)
 
 
-def by_column(fitted: FittedModel, values: list[Any], name: str) -> pd.Series:
-    """``values`` under the labels of the series."""
-    return pd.Series(values, index=list(fitted.panel.labels), name=name)
-
-
 def _margin_paths(fitted: FittedModel, column: int) -> dict[str, Array]:
     likelihood = fitted.likelihood
     margin = likelihood.margins[column].at(fitted.x[likelihood.slices[column]])
@@ -55,11 +50,6 @@ def margin(fitted: FittedModel, column: int) -> MarginResults:
     )
 
 
-def margins(fitted: FittedModel) -> dict[Hashable, MarginResults]:
-    """Each column's fitted margin."""
-    return {label: margin(fitted, j) for j, label in enumerate(fitted.panel.labels)}
-
-
 def on_data_index(fitted: FittedModel, member: str) -> pd.DataFrame:
     """One member of every margin on the dates of the data, with NaN where it has no value."""
     values = np.full(fitted.panel.values.shape, np.nan)
@@ -85,17 +75,9 @@ def fitted_family(fitted: FittedModel) -> Family:
 
 def copula_params(fitted: FittedModel) -> pd.DataFrame:
     """The family's parameters on each date of the overlap."""
-    names = [
-        record.short_name for record in fitted.likelihood.copula.kernel.records(fitted.panel.names)
-    ]
+    names = [p.short_name for p in fitted.likelihood.copula.kernel.records(fitted.panel.names)]
     values = np.broadcast_to(_copula_values(fitted), (len(fitted.dates), len(names)))
     return pd.DataFrame(values, fitted.dates, names, copy=True)
-
-
-def pair_counts(fitted: FittedModel) -> pd.DataFrame:
-    """The dates that the copula used for each pair."""
-    labels = list(fitted.panel.labels)
-    return pd.DataFrame(fitted.structure.terms.pair_counts, labels, labels, copy=True)
 
 
 def local_maxima(fitted: FittedModel) -> pd.DataFrame:

@@ -1,17 +1,16 @@
 """The figures of a fit: the numbers from the diagnostics, handed to the plotting room."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import special
 
-from copulamodels.common.aliases import Array, Seed
+from copulamodels.common.aliases import Array
 from copulamodels.common.options import choose, count, probability
 from copulamodels.data.panel import positions
 from copulamodels.diagnostics import curves
-from copulamodels.diagnostics.averages import correlation_path
 from copulamodels.diagnostics.dependence_path import Path
 from copulamodels.diagnostics.fitted_copula import FittedCopula
 from copulamodels.diagnostics.hits import hit_tests
@@ -21,11 +20,8 @@ from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.families import Vine
 from copulamodels.families.measures import MEASURES
 from copulamodels.families.vine.vine_family import edge_name
-from copulamodels.likelihood.structure import Structure
 from copulamodels.plotting import canvas, dependence_plots, specification_plots
 from copulamodels.plotting.canvas import Style
-from copulamodels.plotting.dependence_plots import probabilities
-from copulamodels.plotting.spans import spans as draw_spans
 from copulamodels.plotting.vine_plots import Line
 from copulamodels.plotting.vine_plots import trees as draw_trees
 from copulamodels.results.members import copula_in_words, on_data_index
@@ -54,54 +50,17 @@ def _window(window: int | str, dates: int) -> int:
     return count("window", window, 10)
 
 
-def spans(structure: Structure, ax: "Axes | None", style: Style) -> "Axes":
-    """The dates on which each margin has a term, and the overlap."""
-    rows = [marginal.rows for marginal in structure.marginals]
-    return draw_spans(structure.columns, rows, structure.overlap, structure.index, ax, style)
-
-
 def contours(fitted: FittedModel, series: Any, ax: "Axes | None", style: Style) -> "Axes":
     """A pair's density on standard normal margins, over its data."""
     canvas.pyplot()
     pair, part = FittedCopula.of(fitted).pair(*_chosen(fitted, series)), fitted.structure.copula
     title = f"{part.family._label()} " + ("regimes" if part.k_regimes > 1 else "copula")
-    title += ", averaged over the dates" * part.varies
+    if part.varies:
+        title += ", averaged over the dates"
     grid, density = curves.normal_density(pair)
     return dependence_plots.contours(
         grid, density, pair.points.normal_quantiles, pair.names, title, ax, style
     )
-
-
-def quantile_dependence(
-    fitted: FittedModel,
-    models: Mapping[Hashable, FittedModel],
-    series: Any,
-    quantiles: Any,
-    alpha: float,
-    reps: int,
-    rng: Seed,
-    n_jobs: int | None,
-    progress: bool | None,
-    ax: "Axes | None",
-    style: Style,
-) -> "Axes":
-    """The quantile dependence of the data of ``fitted``, against that of each of ``models``."""
-    canvas.pyplot()
-    if style.label is not None and len(models) > 1:
-        raise ValueError("label names one model. To name several, give models as a dict.")
-    copula, generator, lines = FittedCopula.of(fitted, series), np.random.default_rng(rng), {}
-    table = curves.quantile_dependence(copula, quantiles, alpha, reps, generator, n_jobs, progress)
-    for label, other in models.items():
-        if other.panel.names != fitted.panel.names:
-            raise ValueError("models must be fits to the same series, in the same order.")
-        lines[label] = table["fitted"].to_numpy()
-        if other is not fitted:
-            lines[label] = curves.model_quantile_dependence(
-                FittedCopula.of(other, series), table.index, generator
-            )
-    k = len(copula.names)
-    title = " and ".join(copula.names) if k == 2 else f"Average over {k * (k - 1) // 2} pairs"
-    return dependence_plots.quantile_dependence(table, lines, 1.0 - alpha, title, ax, style)
 
 
 def path(
@@ -130,19 +89,12 @@ def path(
     rolling = None
     if window is not None:
         rolling = curves.rolling_estimate(pair, values, measure, _window(window, pair.points.n))
-    # A label stands in the legend, since other models may be drawn on the same axes.
-    model = f": {copula_in_words(fitted.structure.copula)}" * (style.label is None)
-    title = " and ".join(pair.names) + model
+    title = " and ".join(pair.names)
+    if style.label is None:  # a label stands in the legend, where other models may join it
+        title += f": {copula_in_words(fitted.structure.copula)}"
     return dependence_plots.path(
         table.iloc[pair.positions], rolling, measure, 1.0 - alpha, title, ax, style
     )
-
-
-def correlation(fitted: FittedModel, groups: Any, ax: "Axes | None", style: Style) -> "Axes":
-    """The mean correlation of all pairs, and of each group's."""
-    canvas.pyplot()
-    title = copula_in_words(fitted.structure.copula)
-    return dependence_plots.averages(correlation_path(fitted, groups), title, ax, style)
 
 
 def regimes(fitted: FittedModel, kind: str, ax: "Axes | None", style: Style) -> "Axes":
@@ -152,7 +104,7 @@ def regimes(fitted: FittedModel, kind: str, ax: "Axes | None", style: Style) -> 
     shares, run = getattr(regimes_of(fitted), kind), fitted.likelihood.markov_filter(fitted.x)
     assert run is not None
     labels = [f"Regime {number}, tau = {tau:.2f}" for number, tau in enumerate(run.taus, start=1)]
-    return probabilities(shares, labels, kind, ax, style)
+    return dependence_plots.probabilities(shares, labels, kind, ax, style)
 
 
 def trees(fitted: FittedModel, numbers: Any, axes: Any, style: Style) -> Array:
@@ -186,15 +138,9 @@ def hits(
     style: Style,
 ) -> "Axes":
     """The regions of the hit tests of a margin or a pair, each with its outcome."""
-    chosen, alpha, structure = (
-        _chosen(fitted, series, (1, 2)),
-        probability("alpha", alpha),
-        fitted.structure,
-    )
-    table, names = (
-        hit_tests(fitted, series, regions, windows, regressors),
-        [structure.columns[j] for j in chosen],
-    )
+    chosen, alpha = _chosen(fitted, series, (1, 2)), probability("alpha", alpha)
+    table, structure = hit_tests(fitted, series, regions, windows, regressors), fitted.structure
+    names = [structure.columns[j] for j in chosen]
     label = copula_in_words(structure.copula) if len(chosen) == 2 else f"The margin of {names[0]}"
     return specification_plots.hits(
         Regions.read(regions, len(chosen)).boxes, table, names, label, alpha, ax, style
@@ -214,11 +160,8 @@ def diagnostics(fitted: FittedModel, series: Any, lags: int, axes: Any, style: S
     copula = FittedCopula.of(fitted)
     copula = copula.pair(*chosen) if len(chosen) == 2 else copula
     kernel, terms = copula.kernel, copula.points.terms
-    if (
-        kernel.has_density
-        and not kernel.lacks_density(terms)
-        and (series is None or len(chosen) == 2)
-    ):
+    has_copula_row = series is None or len(chosen) == 2
+    if has_copula_row and kernel.has_density and not kernel.lacks_density(terms):
         last = kernel.last_series
         given = copula.names[0] if len(chosen) == 2 else "the others"
         levels = copula.rosenblatt()[last, terms.observed[last]]

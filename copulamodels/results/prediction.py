@@ -65,11 +65,11 @@ class PredictionResults:
         first, last = (show(date) for date in self._fitted.panel.index[self._span][[0, -1]])
         return f"<PredictionResults of [{quoted(self._labels)}], from {first} to {last}>"
 
-    def _by_series(self, values: Callable[[int, Array], Array]) -> pd.DataFrame:
-        """A table of ``values(column, rows)``, with NaN where a series has no term."""
+    def _by_series(self, values: Callable[[int], Array]) -> pd.DataFrame:
+        """A table of ``values(column)`` on each margin's rows, with NaN on the other rows."""
         out = np.full(self._fitted.panel.values.shape, np.nan)
         for j, margin in enumerate(self._margins):
-            out[j, margin.marginal.rows] = values(j, margin.marginal.rows)
+            out[j, margin.marginal.rows] = values(j)
         return self._fitted.panel.frame(out).iloc[self._span]
 
     def _warn_if_beyond(self, level: float, columns: Any) -> None:
@@ -79,16 +79,12 @@ class PredictionResults:
     @property
     def mean(self) -> pd.DataFrame:
         """Each series' conditional mean by date, with NaN where the series is not observed."""
-        return self._by_series(
-            lambda j, rows: by_date.predictive_moments(self._margins[j], rows)[0]
-        )
+        return self._by_series(lambda j: by_date.predictive_moments(self._margins[j])[0])
 
     @property
     def variance(self) -> pd.DataFrame:
         """Each series' conditional variance by date, with NaN where the series is not observed."""
-        return self._by_series(
-            lambda j, rows: by_date.predictive_moments(self._margins[j], rows)[1]
-        )
+        return self._by_series(lambda j: by_date.predictive_moments(self._margins[j])[1])
 
     def quantile(self, q: ArrayLike) -> pd.DataFrame:
         """Each series' conditional quantile on each date. These are returns, not losses.
@@ -111,9 +107,9 @@ class PredictionResults:
         level = probability("q", q)
         self._warn_if_beyond(min(level, 1.0 - level), range(len(self._labels)))
 
-        def quantiles(j: int, rows: Array) -> Array:
-            measure = RiskMeasure(j, rows, quantile_rule(level), 0 * rows)
-            return measure.values(self._margins[j])
+        def quantiles(j: int) -> Array:
+            margin, rows = self._margins[j], self._margins[j].marginal.rows
+            return RiskMeasure(j, rows, quantile_rule(level), 0 * rows).values(margin)
 
         return self._by_series(quantiles)
 
@@ -164,10 +160,8 @@ class PredictionResults:
     ) -> pd.Series | pd.DataFrame:
         fitted, level = self._fitted, risk.tail_level("level", level)
         portfolio = risk.Portfolio.read(weights, self._labels, units, fitted.panel.values)
-        held, name = (
-            np.flatnonzero(portfolio.weights),
-            ("value_at_risk", "expected_shortfall")[is_mean],
-        )
+        held = np.flatnonzero(portfolio.weights)
+        name = "expected_shortfall" if is_mean else "value_at_risk"
         portfolio, rows = portfolio.of(held), by_date.rows_of(fitted, held, self._span)
         self._warn_if_beyond(level, held)
         if is_mean and portfolio.units.are_logs:
@@ -273,9 +267,8 @@ class PredictionResults:
         alpha: float | None,
     ) -> pd.DataFrame:
         at_risk, given = positions(self._labels, pair, (2,))
-        if not self._fitted.likelihood.copula.kernel.subset(np.array([given, at_risk]))[
-            0
-        ].has_pairs:
+        kernel, _ = self._fitted.likelihood.copula.kernel.subset(np.array([given, at_risk]))
+        if not kernel.has_pairs:
             risk.check_enough(self._draws[0], level, distress.probability)
         found = PairMeasure(
             self._fitted, (at_risk, given), formula, distress, self._span, self._draws

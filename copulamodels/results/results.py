@@ -31,11 +31,14 @@ from copulamodels.diagnostics.time_variation import time_variation
 from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.families.family import Family
 from copulamodels.forecasting import later
+from copulamodels.forecasting.log_scores import accuracy_test
 from copulamodels.forecasting.origin import forecast
 from copulamodels.inference.intervals import parameter_intervals
 from copulamodels.inference.nulls import z_tests
 from copulamodels.likelihood.specification import Specification
+from copulamodels.plotting import canvas, dependence_plots
 from copulamodels.plotting.canvas import Style
+from copulamodels.plotting.spans import spans
 from copulamodels.resampling.bootstrap import bootstrap
 from copulamodels.resampling.drift import warn_of_scale
 from copulamodels.resampling.simulation import simulate
@@ -48,7 +51,7 @@ from copulamodels.results.regime_results import RegimeResults, regimes_of
 from copulamodels.results.report.summary import summarize
 from copulamodels.results.report.tables import worded
 from copulamodels.results.selection import Selection
-from copulamodels.storage import archive
+from copulamodels.storage import archive, container
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -195,7 +198,7 @@ class CopulaResults(Generic[ModelT]):
     @property
     def llf_margins(self) -> pd.Series:
         """Each margin's log-likelihood."""
-        return members.by_column(self._fitted, self._fitted.margin_llfs, "llf")
+        return pd.Series(self._fitted.margin_llfs, list(self._fitted.panel.labels), name="llf")
 
     @property
     def nobs(self) -> int:
@@ -205,14 +208,14 @@ class CopulaResults(Generic[ModelT]):
     @property
     def nobs_margins(self) -> pd.Series:
         """The number of terms in each margin's likelihood."""
-        return members.by_column(
-            self._fitted, [m.rows.size for m in self._fitted.structure.marginals], "nobs"
-        )
+        sizes = [marginal.rows.size for marginal in self._fitted.structure.marginals]
+        return pd.Series(sizes, list(self._fitted.panel.labels), name="nobs")
 
     @property
     def nobs_pairs(self) -> pd.DataFrame:
         """The number of dates that the copula used for each pair; on the diagonal, each series."""
-        return members.pair_counts(self._fitted)
+        labels = list(self._fitted.panel.labels)
+        return pd.DataFrame(self._fitted.structure.terms.pair_counts, labels, labels, copy=True)
 
     @property
     def df_model(self) -> int:
@@ -241,7 +244,8 @@ class CopulaResults(Generic[ModelT]):
     @property
     def margins(self) -> dict[Hashable, MarginResults]:
         """Each series' fitted margin, as a dict of :class:`MarginResults` by column."""
-        return members.margins(self._fitted)
+        labels = self._fitted.panel.labels
+        return {label: members.margin(self._fitted, j) for j, label in enumerate(labels)}
 
     @property
     def fittedvalues(self) -> pd.DataFrame:
@@ -416,9 +420,8 @@ class CopulaResults(Generic[ModelT]):
             differ, then by measure, and then ``estimate``, ``std_err``, ``lower`` and ``upper``.
             ``res.dependence_path()["rho"]`` picks a measure.
         """
-        return Path(self._fitted, chosen_columns(self._fitted, series)).table(
-            measures, probability("alpha", alpha), method
-        )
+        path = Path(self._fitted, chosen_columns(self._fitted, series))
+        return path.table(measures, probability("alpha", alpha), method)
 
     def correlation_path(self, groups: Any = None) -> pd.DataFrame:
         """The mean ``rho`` of a Gaussian or t copula on each date: of all pairs, and within groups.
@@ -850,7 +853,9 @@ class CopulaResults(Generic[ModelT]):
         matplotlib.axes.Axes
             The axes that were drawn on.
         """
-        return plots.spans(self._fitted.structure, ax, Style(color, label))
+        structure, style = self._fitted.structure, Style(color, label)
+        rows = [marginal.rows for marginal in structure.marginals]
+        return spans(structure.columns, rows, structure.overlap, structure.index, ax, style)
 
     def plot_contours(
         self,
@@ -938,19 +943,22 @@ class CopulaResults(Generic[ModelT]):
         Models", Journal of the American Statistical Association.
         """
         fits = labelled([self] if models is None else models, "models")
-        return plots.quantile_dependence(
-            self._fitted,
-            fits,
-            series,
-            quantiles,
-            alpha,
-            reps,
-            rng,
-            n_jobs,
-            progress,
-            ax,
-            Style(color, label),
-        )
+        canvas.pyplot()
+        if label is not None and len(fits) > 1:
+            raise ValueError("label names one model. To name several, give models as a dict.")
+        copula, rng, lines = FittedCopula.of(self._fitted, series), np.random.default_rng(rng), {}
+        table = curves.quantile_dependence(copula, quantiles, alpha, reps, rng, n_jobs, progress)
+        for name, other in fits.items():
+            if other.panel.names != self._fitted.panel.names:
+                raise ValueError("models must be fits to the same series, in the same order.")
+            if other is self._fitted:
+                lines[name] = table["fitted"].to_numpy()
+            else:
+                rival = FittedCopula.of(other, series)
+                lines[name] = curves.model_quantile_dependence(rival, table.index, rng)
+        k, style = len(copula.names), Style(color, label)
+        title = " and ".join(copula.names) if k == 2 else f"Average over {k * (k - 1) // 2} pairs"
+        return dependence_plots.quantile_dependence(table, lines, 1.0 - alpha, title, ax, style)
 
     def plot_path(
         self,
@@ -1027,7 +1035,9 @@ class CopulaResults(Generic[ModelT]):
         matplotlib.axes.Axes
             The axes that were drawn on.
         """
-        return plots.correlation(self._fitted, groups, ax, Style(color, label))
+        canvas.pyplot()
+        title, style = members.copula_in_words(self._fitted.structure.copula), Style(color, label)
+        return dependence_plots.averages(self.correlation_path(groups), title, ax, style)
 
     def plot_regimes(
         self,
@@ -1405,8 +1415,9 @@ class CopulaResults(Generic[ModelT]):
             The two-sided test, whose statistic is positive where this model does better.
             ``details`` has the mean ``difference`` and its ``std_err``.
         """
-        both = self._fitted, _fit_of(other, "other")
-        return later.accuracy_on(both, new_data, regressors, part, maxlags)
+        fits = [self._fitted, _fit_of(other, "other")]
+        ours, theirs = later.scores_of_each(fits, new_data, regressors)
+        return accuracy_test(ours, theirs, part, maxlags)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the specification, data, estimates and covariance to a file, for ``cm.load``.
@@ -1418,7 +1429,7 @@ class CopulaResults(Generic[ModelT]):
         path : str or path-like
             The file to write. An existing file is replaced only once the new file is complete.
         """
-        archive.save(self._fitted, path)
+        container.save(archive.RESULT, self._fitted, path)
 
 
 def _fit_of(results: object, argument: str) -> FittedModel:

@@ -1,6 +1,5 @@
 """A result as one zip file: ``result.json`` and NumPy arrays. docs/saving.md gives the format."""
 
-import os
 from typing import Any
 
 import pandas as pd
@@ -92,8 +91,3 @@ def _build(document: dict[str, Any], members: Members) -> FittedModel:
 
 
 RESULT = container.Format("copulamodels-result", FORMAT_VERSION, _document, _build)
-
-
-def save(fitted: FittedModel, path: str | os.PathLike[str]) -> None:
-    """Write ``fitted`` to ``path``."""
-    container.save(RESULT, fitted, path)

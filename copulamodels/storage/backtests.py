@@ -1,6 +1,5 @@
 """A backtest as one zip file, of the same kind as a result's. docs/saving.md gives the format."""
 
-import os
 from typing import Any
 
 from copulamodels.forecasting.record import Record
@@ -33,8 +32,3 @@ def _build(document: dict[str, Any], members: Members) -> Record:
 
 
 BACKTEST = container.Format("copulamodels-backtest", 1, _document, _build)
-
-
-def save(record: Record, path: str | os.PathLike[str]) -> None:
-    """Write ``record`` to ``path``."""
-    container.save(BACKTEST, record, path)

@@ -83,12 +83,8 @@ class Encoder:
         if isinstance(value, pd.Index):
             return {"index": self.fields(index_fields(value))}
         if isinstance(value, pd.DataFrame):
-            parts = {
-                "values": value.to_numpy(),
-                "rows": value.index,
-                "columns": list(value.columns),
-            }
-            return {"frame": self.fields(parts)}
+            values, rows, columns = value.to_numpy(), value.index, list(value.columns)
+            return {"frame": self.fields({"values": values, "rows": rows, "columns": columns})}
         if isinstance(value, stats.rv_continuous):
             return _scipy_name(value)
         return self.instance(value)

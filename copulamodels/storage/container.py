@@ -34,12 +34,8 @@ class Format(NamedTuple):
 
 def _to_bytes(kind: Format, content: Any) -> bytes:
     encode = Encoder()
-    document: dict[str, Any] = {
-        "format": kind.name,
-        "format_version": kind.version,
-        "written_by": __version__,
-    }
-    document |= kind.document(content, encode)
+    header = {"format": kind.name, "format_version": kind.version, "written_by": __version__}
+    document = header | kind.document(content, encode)
     out = io.BytesIO()
     with zipfile.ZipFile(out, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("result.json", json.dumps(document, indent=1, allow_nan=False))

@@ -60,10 +60,8 @@ def margin_remarks(fitted: FittedModel, columns: Sequence[int]) -> list[str]:
     """What the samples of these margins leave out, and where they are short for their errors."""
     likelihood, texts, lagged, short = fitted.likelihood, [], [], []
     for j in columns:
-        marginal, records = (
-            fitted.structure.marginals[j],
-            likelihood.parameters[likelihood.slices[j]],
-        )
+        marginal = fitted.structure.marginals[j]
+        records = likelihood.parameters[likelihood.slices[j]]
         if marginal.filter.hold_back:
             lagged.append(f"{marginal.filter.hold_back} of {marginal.column.name!r}")
         is_garch = any(record.role is Role.PERSISTENCE for record in records)

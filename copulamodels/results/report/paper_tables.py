@@ -31,6 +31,7 @@ _MOST_PAIRS, _MOST_GROUPS = 6, 12
 # The series in one block of the margins' table.
 _SERIES_ACROSS = 5
 _STARS = "Standard errors are in parentheses. * p < 0.1, ** p < 0.05, *** p < 0.01."
+_CORNERS = ["Tail dependence in opposite corners", "first low, second high", "the reverse"]
 _TESTS = {
     "ljung_box": "Ljung-Box",
     "ljung_box_squared": "Ljung-Box, squares",
@@ -89,7 +90,7 @@ def _copula_rows(fitted: FittedModel) -> list[list[str]]:
         if len(which) <= (_MOST_PAIRS if records[which[0]].pair else _MOST_GROUPS):
             rows += [[records[i].short_name, *cells[i]] for i in which]
         else:
-            values, name = fitted.fit.params[which], symbol + f"@{since}" * bool(since)
+            values, name = fitted.fit.params[which], f"{symbol}@{since}" if since else symbol
             rows.append([f"{name} ({len(which)})", f"{values.min():.3f} to {values.max():.3f}", ""])
     return rows
 
@@ -119,9 +120,7 @@ def _copula_notes(fits: Fits, averaged: dict[str, list[str]]) -> list[Note]:
     )
     texts = [f"{_STARS} {listed([*nulls, 'other parameters against zero'])}." if nulls else _STARS]
     sizes = [fitted.structure.overlap.size for fitted in fits.values()]
-    counts = (
-        f"{sizes[0]}" if len(set(sizes)) == 1 else f"{listed(list(map(str, sizes)), 99)} (by row)"
-    )
+    counts = f"{listed(list(map(str, sizes)), 99)} (by row)" if len(set(sizes)) > 1 else sizes[0]
     texts.append(
         f"logL is the copula's, on {counts} dates. AIC and BIC include the margins. tau is "
         "Kendall's, and lower and upper are the coefficients of tail dependence."
@@ -142,30 +141,25 @@ def _copula_notes(fits: Fits, averaged: dict[str, list[str]]) -> list[Note]:
 def _copula_table(fits: Fits, failed: Sequence[Hashable]) -> ModelSummary:
     estimates, figures, corners, averaged = [], [], [], defaultdict(list)
     for label, fitted in fits.items():
-        name, found = f"{label}" + " (not converged)" * (not fitted.fit.converged), overview(fitted)
-        estimates += [[name * (not i), *row] for i, row in enumerate(_copula_rows(fitted))]
+        name = f"{label}" if fitted.fit.converged else f"{label} (not converged)"
+        found = overview(fitted)
+        estimates += [["" if i else name, *row] for i, row in enumerate(_copula_rows(fitted))]
         means = [np.nan] * 3 if found is None else [v.mean() for v in found.values.values()]
         figures.append([name, *_fit_row(fitted, means)])
         if found is not None and found.opposite is not None and any(found.opposite):
             corners.append([name, *(_fixed(value, 3) for value in found.opposite)])
         if found is not None and found.over:
             averaged[found.over].append(str(label))
-    summary = ModelSummary()
-    summary.tables = [
-        *[PaperTable([["Copula", "Parameter", "Estimate", "Std err"], *estimates], "llrr")]
-        * bool(estimates),
-        PaperTable(
-            [["Copula", "logL", "AIC", "BIC", "tau", "lower", "upper"], *figures], "lrrrrrr"
-        ),
-    ]
-    if corners:
-        heading = ["Tail dependence in opposite corners", "first low, second high", "the reverse"]
-        summary.tables.append(PaperTable([heading, *corners], "lrr"))
-    left_out = [Note(f"These candidates failed, and are left out: {quoted(failed)}.")] * bool(
-        failed
+    panels = (
+        (["Copula", "Parameter", "Estimate", "Std err"], estimates, "llrr"),
+        (["Copula", "logL", "AIC", "BIC", "tau", "lower", "upper"], figures, "lrrrrrr"),
+        (_CORNERS, corners, "lrr"),
     )
-    summary.add_notes([*_copula_notes(fits, averaged), *left_out])
-    return summary
+    tables = [PaperTable([head, *rows], aligns) for head, rows, aligns in panels if rows]
+    notes = _copula_notes(fits, averaged)
+    if failed:
+        notes.append(Note(f"These candidates failed, and are left out: {quoted(failed)}."))
+    return ModelSummary(tables, notes)
 
 
 def _margin_block(margins: Mapping[Hashable, MarginResults], lags: int) -> PaperTable:
@@ -196,10 +190,10 @@ def _margin_block(margins: Mapping[Hashable, MarginResults], lags: int) -> Paper
 
 
 def _margin_table(margins: Mapping[Hashable, MarginResults]) -> ModelSummary:
-    items, summary, models = list(margins.items()), ModelSummary(), defaultdict(list)
+    items, models = list(margins.items()), defaultdict(list)
     lags = summary_lags(min(margin.nobs for margin in margins.values()))
     blocks = np.array_split(np.arange(len(items)), -(-len(items) // _SERIES_ACROSS))
-    summary.tables = [_margin_block(dict(items[i] for i in block), lags) for block in blocks]
+    tables = [_margin_block(dict(items[i] for i in block), lags) for block in blocks]
     for label, margin in items:
         models[str(margin.model)].append(str(label))
     texts = [f"{listed(names, len(names))}: {model}." for model, names in models.items()]
@@ -209,8 +203,7 @@ def _margin_table(margins: Mapping[Hashable, MarginResults]) -> ModelSummary:
         "model too often if its tails are heavy. Anderson-Darling's rejects it too seldom.",
     ]
     fits = {id(margin._fitted): (label, margin._fitted) for label, margin in items}
-    summary.add_notes([*map(Note, texts), *_warnings(dict(fits.values()), _of_copula)])
-    return summary
+    return ModelSummary(tables, [*map(Note, texts), *_warnings(dict(fits.values()), _of_copula)])
 
 
 def _on_all_dates(candidate: MarginResults) -> MarginResults:
@@ -287,11 +280,10 @@ def summary_table(results: Any, part: str = "copula", *, title: str | None = Non
     """
     if choose("part", part, ("copula", "margins")) == "margins":
         summary = _margin_table(_read_margins(results))
+    elif isinstance(results, Selection):
+        failed = [label for label in results.table.index if label not in results.results]
+        summary = _copula_table(_read_fits(results.results), failed)
     else:
-        is_selection = isinstance(results, Selection)
-        failed = (
-            [c for c in results.table.index if c not in results.results] if is_selection else []
-        )
-        summary = _copula_table(_read_fits(results.results if is_selection else results), failed)
+        summary = _copula_table(_read_fits(results), [])
     summary.tables[0].title = "" if title is None else str(title)
     return summary

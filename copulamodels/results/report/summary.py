@@ -41,16 +41,12 @@ def _criteria(fitted: FittedModel, test: HypothesisTest | None) -> list[list[str
         pairs = fitted.before_appending.estimating.structure.pairs
         assert pairs is not None
         kind = fitted.fit.pairs if isinstance(fitted.fit.pairs, str) else "listed"
-        rows = [
-            ["Pairs:", f"{len(pairs)} ({kind})"],
-            ["Sum over pairs:", f"{fitted.llf_copula:.3f}"],
-        ]
-        return [*rows, ["AIC, BIC:", "none"]]
+        count, total = f"{len(pairs)} ({kind})", f"{fitted.llf_copula:.3f}"
+        return [["Pairs:", count], ["Sum over pairs:", total], ["AIC, BIC:", "none"]]
     if fitted.structure.without_likelihood:
         return [[name, "none"] for name in ("Log-likelihood:", "AIC:", "BIC:")]
     if fitted.fit.match is None:
-        aic, bic = fitted.aic, fitted.bic
-        values = {"Log-likelihood:": fitted.llf, "AIC:": aic, "BIC:": bic}
+        values = {"Log-likelihood:": fitted.llf, "AIC:": fitted.aic, "BIC:": fitted.bic}
         return [[name, f"{value:.3f}"] for name, value in values.items()]
     statistic = pvalue = "just identified"
     if test is not None:
@@ -72,7 +68,7 @@ def _header(fitted: FittedModel, test: HypothesisTest | None, title: str) -> Tab
         ["Converged:", "yes" if fit.converged else "NO"],
         ["Observations:", str(fitted.structure.overlap.size)],
     ]
-    count = f"{fitted.df_model}" + f" ({targets} targeted)" * bool(targets)
+    count = f"{fitted.df_model} ({targets} targeted)" if targets else f"{fitted.df_model}"
     right = [*_criteria(fitted, test), ["Parameters:", count]]
     if fit.match is not None:
         weights = fit.match.options.weights
@@ -99,15 +95,11 @@ def _samples(fitted: FittedModel, brief: bool) -> Table:
     structure = fitted.structure
 
     def line(name: str, row_sets: list[Array], llf: float | None) -> list[str]:
-        ends = min(rows[0] for rows in row_sets), max(rows[-1] for rows in row_sets)
+        first = show(structure.index[min(rows[0] for rows in row_sets)])
+        last = show(structure.index[max(rows[-1] for rows in row_sets)])
         sizes = sorted(rows.size for rows in row_sets)
         count = " to ".join(map(str, dict.fromkeys([sizes[0], sizes[-1]])))
-        return [
-            name,
-            *(show(structure.index[row]) for row in ends),
-            count,
-            "" if llf is None else f"{llf:.3f}",
-        ]
+        return [name, first, last, count, "" if llf is None else f"{llf:.3f}"]
 
     each = [
         (m.column.name, [m.rows], llf)
@@ -117,7 +109,7 @@ def _samples(fitted: FittedModel, brief: bool) -> Table:
         each.sort(key=lambda sample: sample[1][0].size)
         named = min(sum(rows[0].size < each[-1][1][0].size for _, rows, _ in each), _FEW // 2)
         _, row_sets, llfs = zip(*each[named:], strict=True)
-        name = f"{len(llfs)} {'other ' * bool(named)}series"
+        name = f"{len(llfs)} other series" if named else f"{len(llfs)} series"
         each[named:] = [(name, [rows for (rows,) in row_sets], sum(llfs))]
     lines = [line(*sample) for sample in each]
     llf = fitted.llf_copula if fitted.has_likelihood else None
@@ -130,8 +122,8 @@ def _estimates_by_kind(fitted: FittedModel) -> tuple[list[Table], list[int]]:
     kinds, k = defaultdict(list), len(fitted.structure.marginals)
     for i, record in enumerate(fitted.structure.parameters.values()):
         prefix = "copula" if record.part == k else "*"
-        name = f"{prefix}.{record.symbol}{'[*]' * bool(record.subscript)}"
-        kinds[name + f"@{record.since}" * bool(record.regime)].append(i)
+        name = f"{prefix}.{record.symbol}{'[*]' if record.subscript else ''}"
+        kinds[f"{name}@{record.since}" if record.regime else name].append(i)
     rows = [["Across series or pairs", "count", "min", "median", "max", "median std err"]]
     errors, single = np.sqrt(fitted.fit.cov.diagonal()), []
     for name, which in kinds.items():
@@ -139,14 +131,10 @@ def _estimates_by_kind(fitted: FittedModel) -> tuple[list[Table], list[int]]:
             single += which
             continue
         values, known = fitted.fit.params[which], errors[which][~np.isnan(errors[which])]
-        spread = [
-            values.min(),
-            np.median(values),
-            values.max(),
-            np.median(known) if known.size else np.nan,
-        ]
+        error = np.median(known) if known.size else np.nan
+        spread = [values.min(), np.median(values), values.max(), error]
         rows.append([name, str(len(which)), *map(number, spread)])
-    return [Table(rows, "lrrrrr")] * (len(rows) > 1), sorted(single)
+    return ([Table(rows, "lrrrrr")] if len(rows) > 1 else []), sorted(single)
 
 
 def _dependence(fitted: FittedModel, alpha: float) -> tuple[Table, list[str]] | None:
@@ -219,24 +207,24 @@ def _remarks(fitted: FittedModel, test: HypothesisTest | None, brief: bool) -> l
 
 def summarize(fitted: FittedModel, alpha: float, full: bool, title: str) -> ModelSummary:
     """The summary with intervals of level ``1 - alpha``; brief if wide and not ``full``."""
-    summary, match, test, size = ModelSummary(), fitted.fit.match, None, len(fitted.names)
+    match, test, size = fitted.fit.match, None, len(fitted.names)
     brief = not full and (size > _MOST_PARAMETERS or len(fitted.structure.marginals) > _MOST_SERIES)
     if match is not None and len(match.names) > match.jacobian.shape[1]:
         test = j_test(fitted)
-    summary.tables = [_header(fitted, test, title), _models(fitted, brief), _samples(fitted, brief)]
+    tables = [_header(fitted, test, title), _models(fitted, brief), _samples(fitted, brief)]
     ranges, single = _estimates_by_kind(fitted) if brief else ([], list(range(size)))
-    summary.tables += ranges
+    tables += ranges
     of_table: list[Note] = []
     if single:
         table, of_table = estimates_table(fitted, single, alpha)
-        summary.tables.append(table)
+        tables.append(table)
     if match is not None and not (brief and len(match.names) > _MOST_PARAMETERS):
-        summary.tables.append(_moments(fitted))
+        tables.append(_moments(fitted))
     edges, of_edges = edge_table(fitted, brief)
-    summary.tables += edges + regime_table(fitted)
+    tables += edges + regime_table(fitted)
     of_table += map(Note, of_edges)
     if (dependence := _dependence(fitted, alpha)) is not None:
-        summary.tables.append(dependence[0])
+        tables.append(dependence[0])
         of_table += map(Note, dependence[1])
     notes = [*fitted.notes, *fitted.fit.late_notes, *of_table, *_remarks(fitted, test, brief)]
     if brief:
@@ -245,5 +233,4 @@ def summarize(fitted: FittedModel, alpha: float, full: bool, title: str) -> Mode
             Note(textwrap.shorten(n.text, _LONGEST_NOTE, placeholder=rest), n.category)
             for n in notes
         ]
-    summary.add_notes(notes)
-    return summary
+    return ModelSummary(tables, notes)

@@ -53,7 +53,7 @@ def _as_text(cell: str) -> str:
     try:
         float(cell)
     except ValueError:
-        return "'" * cell.lstrip().startswith(("=", "+", "-", "@")) + cell
+        return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
     return cell
 
 
@@ -104,9 +104,9 @@ class Table(SimpleTable):
         lines.append("=" * WIDTH)
         for number, row in enumerate(rows):
             if number in self._sections:
-                lines += ["-" * WIDTH] * (number > self._headed) + _wrap(
-                    self._sections[number], WIDTH
-                )
+                if number > self._headed:
+                    lines.append("-" * WIDTH)
+                lines += _wrap(self._sections[number], WIDTH)
             if _width(row[0]) > widths[0]:
                 lines += _wrap(row[0], WIDTH)
                 row[0] = ""
@@ -120,7 +120,7 @@ class Table(SimpleTable):
 
     def as_csv(self, **fmt_dict: Any) -> str:
         """The table as CSV."""
-        return _csv([[self.title]] * bool(self.title) + self._cells())
+        return _csv([[self.title], *self._cells()] if self.title else self._cells())
 
     def as_html(self, **fmt_dict: Any) -> str:
         """The table as HTML."""
@@ -153,7 +153,8 @@ class Table(SimpleTable):
         for number, row in enumerate(self._cells()):
             if number in self._sections:
                 title = self._sections[number].translate(_LATEX)
-                lines += [r"\midrule"] * (number > self._headed)
+                if number > self._headed:
+                    lines.append(r"\midrule")
                 lines.append(rf"\multicolumn{{{len(row)}}}{{l}}{{\textit{{{title}}}}} \\")
             cells = [self._latex(cell) for cell in row]
             heading = self._headed and number == 0
@@ -161,7 +162,9 @@ class Table(SimpleTable):
                 rf"\textbf{{{c}}}" if heading or (j == 0 and self._has_bold_stubs) else c
                 for j, c in enumerate(cells)
             ]
-            lines += [" & ".join(bold) + r" \\"] + [r"\midrule"] * heading
+            lines.append(" & ".join(bold) + r" \\")
+            if heading:
+                lines.append(r"\midrule")
         lines += [r"\bottomrule", r"\end{tabular}"]
         return "\n".join([r"\begin{center}", *lines, r"\end{center}"] if center else lines)
 
@@ -192,8 +195,9 @@ class PaperTable(Table):
 class ModelSummary(Summary):
     """Tables, and notes with one paragraph on each line of ``extra_txt``."""
 
-    def add_notes(self, notes: Sequence[Note]) -> None:
-        """Put the notes under the tables."""
+    def __init__(self, tables: Sequence[Table], notes: Sequence[Note] = ()) -> None:
+        super().__init__()
+        self.tables = list(tables)
         if notes:
             self.add_extra_txt([" ".join(worded(note).splitlines()) for note in notes])
 

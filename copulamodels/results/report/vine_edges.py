@@ -40,24 +40,25 @@ def fitted_edges(fitted: FittedModel) -> list[FittedEdge]:
 
 def edge_table(fitted: FittedModel, brief: bool) -> tuple[list[Table], list[str]]:
     """For a summary: the table of any edges, and its notes. In brief it has the first tree."""
-    edges, is_ragged = fitted_edges(fitted), not fitted.structure.terms.is_complete
-    if not edges:
+    if not (edges := fitted_edges(fitted)):
         return [], []
     shown = [edge for edge in edges if len(edge.key) == 2 or not brief]
-    rows = [["Edge", "Family", *["dates"] * is_ragged, *FittedEdge._fields[3:]]]
+    rows = [["Edge", "Family", "dates", *FittedEdge._fields[3:]]]
     sections: dict[str, int] = {}
     for key, family, dates, *measures in shown:
         sections.setdefault(f"Tree {len(key) - 1}", len(rows))
-        figures = [str(dates or "")] * is_ragged + [f"{value + 0.0:.4f}" for value in measures]
-        rows.append([edge_name(key), family, *figures])
+        figures = [f"{value + 0.0:.4f}" for value in measures]
+        rows.append([edge_name(key), family, str(dates or ""), *figures])
+    if fitted.structure.terms.is_complete:  # every edge has all the dates
+        rows = [row[:2] + row[3:] for row in rows]
     text = "The edge a,b;c joins a and b given c, and its measures are those given c"
-    text += ", after the last break" * fitted.structure.copula.varies
-    text += (
-        ". An edge that is not listed is independent."
-        if len(shown) == len(edges)
-        else (". summary(full=True) lists the later trees.")
-    )
+    if fitted.structure.copula.varies:
+        text += ", after the last break"
+    if len(shown) == len(edges):
+        text += ". An edge that is not listed is independent."
+    else:
+        text += ". summary(full=True) lists the later trees."
     given = "The standard errors take the selection of the vine's trees and families as given."
     titles = {row: title for title, row in sections.items()}
     table = Table(rows, "ll".ljust(len(rows[0]), "r"), sections=titles)
-    return [table], [text, *[given] * bool(fitted.fit.method)]
+    return [table], [text, given] if fitted.fit.method else [text]
