@@ -14,6 +14,7 @@ from copulamodels.core.points import Points
 from copulamodels.exceptions import CopulaModelsWarning
 from copulamodels.families import Family, PairFamily
 from copulamodels.model import CopulaModel
+from copulamodels.numerics.differences import slope
 
 __all__ = ["check_family"]
 
@@ -70,13 +71,13 @@ def _conditional(copula: Family) -> None:
     """the conditional distribution agrees with the distribution function and the density"""
     u, steps = _inside(copula, 5), np.eye(copula.k_dim)
     pair = np.where(np.arange(copula.k_dim) < 2, u, 1.0)
-    slope = (copula.cdf(pair + 1e-5 * steps[0]) - copula.cdf(pair - 1e-5 * steps[0])) / 2e-5
-    assert_allclose(copula.rosenblatt(u)[:, 1], slope, atol=1e-7)
+    in_first = slope(lambda move: copula.cdf(pair + move * steps[0]), 0.0, 1e-5)
+    assert_allclose(copula.rosenblatt(u)[:, 1], in_first, atol=1e-7)
     # The transform is triangular, so its diagonal derivatives multiply to the density.
-    changes = [
-        (copula.rosenblatt(u + 1e-5 * s) - copula.rosenblatt(u - 1e-5 * s)) @ s for s in steps
-    ]
-    assert_allclose(np.prod(np.divide(changes, 2e-5), axis=0), copula.pdf(u), rtol=1e-6, atol=1e-8)
+    diagonal = slope(
+        lambda move: np.array([copula.rosenblatt(u + move * s) @ s for s in steps]), 0.0, 1e-5
+    )
+    assert_allclose(np.prod(diagonal, axis=0), copula.pdf(u), rtol=1e-6, atol=1e-8)
 
 
 def _round_trip(copula: Family) -> None:
@@ -120,9 +121,8 @@ def _by_row(copula: Family) -> None:
     rows = theta + np.outer([0.0, 0.02, -0.02], np.ones(theta.size))
     rows = np.where([[kernel.region.contains(row)] for row in rows], rows, theta)
     for formula in (kernel.logpdf, kernel.cdf) if copula.k_dim == 2 else (kernel.logpdf,):
-        assert_allclose(
-            formula(points, rows), np.diag([formula(points, r) for r in rows]), atol=1e-10
-        )
+        one_by_one = np.diag([formula(points, row) for row in rows])
+        assert_allclose(formula(points, rows), one_by_one, atol=1e-10)
 
 
 def _recovery(copula: Family) -> None:

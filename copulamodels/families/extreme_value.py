@@ -16,9 +16,13 @@ from scipy import special
 
 from copulamodels.common.aliases import Array, Real
 from copulamodels.core.chart import Transform
-from copulamodels.core.parameter import INDEPENDENCE, Parameter
+from copulamodels.core.parameter import Parameter
 from copulamodels.core.points import Points
-from copulamodels.families.archimedean.gumbel import AT_LEAST_ONE, INFINITE_INFORMATION
+from copulamodels.families.archimedean.generator import (
+    AT_LEAST_ONE,
+    AT_LEAST_ZERO,
+    INFINITE_INFORMATION,
+)
 from copulamodels.families.family import Family, ThetaFamily, frozen_value
 from copulamodels.families.kernel import Kernel, diagonal_corners, rough_tau
 from copulamodels.numerics.quadrature import piecewise_rule, unit_rule
@@ -32,8 +36,9 @@ from copulamodels.numerics.special import (
 )
 
 # The Tawn density has a ridge that can pass through any one point, so its likelihood grows without
-# bound in theta. A search stops here.
-_TAWN_THETA = 100.0
+# bound in theta. A search stays in this range.
+_TAWN_THETA = (1.0, 100.0)
+_PSI1 = Parameter("psi1", 0.0, 1.0, "[]", (0.0, 1.0), null=1.0, null_model="as in a Gumbel copula")
 
 
 class _ExtremeValue(Kernel):
@@ -116,9 +121,7 @@ class _FlatAtZero(_ExtremeValue):
     def parameters(self) -> Sequence[Parameter]:
         shape = self.scale, self.power
         transform = Transform(partial(_to_odds, *shape), partial(_from_odds, *shape))
-        return [
-            Parameter("theta", 0.0, np.inf, "[)", (0.0, np.inf), transform, null_model=INDEPENDENCE)
-        ]
+        return [replace(AT_LEAST_ZERO, transform=transform)]
 
     def irregularity(self, theta: Array, free: Array) -> str | None:
         return "at theta = 0 the score has infinite variance" if free[0] and not theta[0] else None
@@ -157,14 +160,7 @@ class HuslerReissKernel(_FlatAtZero):
 class TawnKernel(_ExtremeValue):
     name = "Tawn"
     is_loose_at_independence = True
-
-    @property
-    def parameters(self) -> Sequence[Parameter]:
-        shares = (
-            Parameter(psi, 0.0, 1.0, "[]", (0.0, 1.0), null=1.0, null_model="as in a Gumbel copula")
-            for psi in ("psi1", "psi2")
-        )
-        return [*shares, replace(AT_LEAST_ONE, search=(1.0, _TAWN_THETA))]
+    parameters = (_PSI1, replace(_PSI1, symbol="psi2"), replace(AT_LEAST_ONE, search=_TAWN_THETA))
 
     def subset(self, columns: Array) -> tuple[Kernel, Array]:
         return self, np.array([1, 0, 2] if columns[0] else [0, 1, 2])

@@ -238,6 +238,11 @@ class Family(ABC):
             rows = np.broadcast_to(rows, (len(theta), self.k_dim))
         return Points.from_uniforms(rows), array.ndim == 1 and theta.ndim == 1
 
+    def _shaped_like(self, u: ArrayLike, by_series: Array, single: bool) -> Array:
+        """A value for each coordinate of :meth:`_points`, in the shape of ``u``."""
+        out = by_series.T.copy()
+        return out[0] if single else out
+
     def logpdf(self, u: ArrayLike, args: Sequence[Any] = ()) -> Real:
         """The log of the copula density.
 
@@ -328,12 +333,13 @@ class Family(ABC):
         """Each column's distribution function given the columns before it.
 
         Draws from the copula become independent uniforms. For two series the second column is
-        the conditional cdf ``C(v | u)``.
+        the conditional cdf ``C(v | u)``. A ``Vine`` takes the series in its ``order``.
 
         Parameters
         ----------
         u : array_like
-            Points strictly inside the unit cube, of shape ``(n, k_dim)`` or ``(k_dim,)``.
+            Points strictly inside the unit cube, of shape ``(n, k_dim)`` or ``(k_dim,)``. A
+            DataFrame that has a vine's labels is matched by name.
 
         Returns
         -------
@@ -342,8 +348,7 @@ class Family(ABC):
         """
         kernel, theta = self._complete()
         points, single = self._points(u, theta)
-        out = np.exp(kernel.rosenblatt(points, theta)).T.copy()
-        return out[0] if single else out
+        return self._shaped_like(u, np.exp(kernel.rosenblatt(points, theta)), single)
 
     def inverse_rosenblatt(self, u: ArrayLike) -> Array:
         """The inverse of :meth:`rosenblatt`: independent uniforms become draws.
@@ -351,7 +356,8 @@ class Family(ABC):
         Parameters
         ----------
         u : array_like
-            Points strictly inside the unit cube, of shape ``(n, k_dim)`` or ``(k_dim,)``.
+            Points strictly inside the unit cube, of shape ``(n, k_dim)`` or ``(k_dim,)``. A
+            DataFrame that has a vine's labels is matched by name.
 
         Returns
         -------
@@ -360,8 +366,7 @@ class Family(ABC):
         """
         kernel, theta = self._complete()
         points, single = self._points(u, theta)
-        out = special.expit(kernel.inverse_rosenblatt(points, theta)).T.copy()
-        return out[0] if single else out
+        return self._shaped_like(u, special.expit(kernel.inverse_rosenblatt(points, theta)), single)
 
     def _measure(self, measure: measures.Measure) -> Real:
         values = measures.by_pair(measure, *self._complete())
@@ -417,6 +422,9 @@ class Family(ABC):
         upper : float or ndarray
             The upper coefficient, in the same shape.
         """
+        return self._tail_dependence()
+
+    def _tail_dependence(self) -> tuple[Real, Real]:
         lower, upper = (measures.MEASURES[name] for name in ("tail_lower", "tail_upper"))
         return self._measure(lower), self._measure(upper)
 
@@ -424,7 +432,7 @@ class Family(ABC):
         """The probability that a series is in a tail, given that another series is in that tail.
 
         This is ``P(U <= q | V <= q)`` for ``q`` up to one half, and ``P(U > q | V > q)`` above one
-        half.
+        half. For a pair beyond a vine's first tree, the value is a quasi-Monte Carlo integral.
 
         Parameters
         ----------
@@ -440,7 +448,9 @@ class Family(ABC):
         levels = np.asarray(q, dtype=float)
         if levels.ndim:
             return np.array([self.quantile_dependence(level) for level in levels])
-        level = probability("q", float(levels))
+        return self._quantile_dependence(probability("q", float(levels)))
+
+    def _quantile_dependence(self, level: float) -> Real:
         return self._measure(lambda pair, theta: measures.quantile_dependence(pair, theta, level))
 
     def fisher_information(self) -> Array:

@@ -1,11 +1,8 @@
 """The independence copula."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from copulamodels.common.aliases import Array
-from copulamodels.core.parameter import Parameter
 from copulamodels.core.points import Points
 from copulamodels.families.family import Family
 from copulamodels.families.kernel import Kernel, diagonal_corners
@@ -15,10 +12,7 @@ class IndependenceKernel(Kernel):
     name = "Independence"
     direction = 0
     radial = True
-
-    @property
-    def parameters(self) -> Sequence[Parameter]:
-        return []
+    parameters = ()
 
     def starts(self, points: Points) -> list[Array]:
         return [np.empty(0)]

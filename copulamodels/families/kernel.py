@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from types import MappingProxyType
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from scipy.optimize import elementwise
@@ -49,6 +49,11 @@ def slopes_in_logits(f: Callable[[Points], Array], points: Points, widen: float 
 
     rows = [slope(partial(moved, j), logits[j], steps[j]) for j in range(points.k)]
     return np.where(points.terms.observed, rows, 0.0)
+
+
+def row_by_row(measure: Callable[[Any, Array], Real]) -> Callable[[Any, Array], Array]:
+    """Lets a kernel's measure of one ``theta`` take any axes before the last."""
+    return lambda self, theta: np.apply_along_axis(partial(measure, self), -1, theta)
 
 
 class KernelDerivatives(Derivatives):
@@ -400,23 +405,17 @@ class Kernel(ABC):
         kept = weights > 1e-17
         return Points(self.inverse_rosenblatt(Points(grid[:, kept]), theta)), weights[kept]
 
-    def kendall_tau(self, theta: Array) -> Array:
+    @row_by_row
+    def kendall_tau(self, theta: Array) -> Real:
         """Kendall's tau."""
+        points, weights = self.quadrature(theta)
+        return 4.0 * weights @ self.cdf(points, theta) - 1.0
 
-        def one(row: Array) -> float:
-            points, weights = self.quadrature(row)
-            return float(4.0 * weights @ self.cdf(points, row) - 1.0)
-
-        return np.apply_along_axis(one, -1, theta)
-
-    def spearman_rho(self, theta: Array) -> Array:
+    @row_by_row
+    def spearman_rho(self, theta: Array) -> Real:
         """Spearman's rho."""
-
-        def one(row: Array) -> float:
-            points, weights = self.quadrature(row)
-            return float(12.0 * weights @ (points.u - 0.5).prod(axis=0))
-
-        return np.apply_along_axis(one, -1, theta)
+        points, weights = self.quadrature(theta)
+        return 12.0 * weights @ (points.u - 0.5).prod(axis=0)
 
     def information(self, theta: Array, free: Array, step: float | None = None) -> Array:
         """Fisher's information of one observation, in the ``free`` coordinates.

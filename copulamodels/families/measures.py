@@ -11,6 +11,7 @@ from copulamodels.families.kernel import Kernel
 from copulamodels.families.rotation import rotate
 from copulamodels.numerics.correlation import pairs
 from copulamodels.numerics.differences import slope, with_entry
+from copulamodels.numerics.interpolation import once_each
 
 Measure = Callable[[Kernel, Array], Array]
 
@@ -38,8 +39,7 @@ def by_pair(measure: Measure, kernel: Kernel, theta: Array) -> Array:
 
 def all_measures(pair: Kernel, thetas: Array) -> Array:
     """Every measure at each row of ``thetas``: shape ``(n, len(MEASURES))``."""
-    distinct, back = np.unique(thetas, axis=0, return_inverse=True)
-    return np.stack([measure(pair, distinct) for measure in MEASURES.values()], -1)[back.ravel()]
+    return once_each(lambda rows: np.stack([m(pair, rows) for m in MEASURES.values()], -1), thetas)
 
 
 def measure_slopes(pair: Kernel, thetas: Array, relative_step: float = 1e-5) -> Array:

@@ -12,9 +12,7 @@ from copulamodels.families.derivatives import Derivatives
 from copulamodels.families.kernel import Kernel
 from copulamodels.families.measures import PairMap
 from copulamodels.numerics.correlation import pair_number
-from copulamodels.numerics.differences import (
-    logit_steps,
-)
+from copulamodels.numerics.differences import logit_steps, slope
 
 # The pairs are evaluated about this many points at a time, and kept if there are few batches.
 _BATCH, _MOST_KEPT = 100_000, 20
@@ -38,9 +36,8 @@ class _Stacked(Points):
 
     def stretch(self, eta: Real, slope: bool = False) -> Array:  # type: ignore[override]
         whole = self._whole
-        return whole.remember(("stretch", slope), lambda: whole.stretch(eta, slope), eta).take(
-            self._flat
-        )
+        found = whole.remember(("stretch", slope), lambda: whole.stretch(eta, slope), eta)
+        return found.take(self._flat)
 
 
 class _Batch(NamedTuple):
@@ -86,9 +83,8 @@ class PairwiseDerivatives(Derivatives):
         return self._pair.derivatives(batch.points, self._rows(thetas, batch), self._wanted)
 
     def _made(self, places: Array) -> Iterator[_Batch]:
-        for some in np.array_split(
-            places, min(places.size * self._points.n // _BATCH + 1, places.size)
-        ):
+        count = min(places.size * self._points.n // _BATCH + 1, places.size)
+        for some in np.array_split(places, count):
             if (batch := _Batch.of(self._points, self._pairs, some)).dates.size:
                 yield batch
 
@@ -145,21 +141,28 @@ class PairwiseDerivatives(Derivatives):
             out += np.bincount(cells.ravel(), found.in_logits.ravel(), out.size)
         return self._weight * out.reshape(self._points.logits.shape)
 
-    def _closed_scores(self, batch: _Batch, thetas: Array) -> tuple[Array, Array]:
-        """Each point's place in :attr:`closed`, or one past the last, and its score there."""
-        coordinates, scores = self._entry_scores(batch, self._at(batch, thetas))
-        return np.searchsorted(self.closed, coordinates[:, self._of_matrix]), scores[
-            :, self._of_matrix
-        ]
+    def _closed_slopes(
+        self, batch: _Batch, of_thetas: Real, of_logits: Array | None = None
+    ) -> tuple[Array, Array]:
+        """Each point's place in :attr:`closed`, or one past the last, and the change in its score
+        there over one of these steps."""
+
+        def scores(count: Real) -> Array:
+            moved = batch
+            if of_logits is not None:
+                moved = batch._replace(points=Points(batch.points.logits + count * of_logits))
+            found = self._at(moved, self._thetas + count * of_thetas)
+            return self._entry_scores(batch, found)[1][:, self._of_matrix]
+
+        coordinates = self._coordinates[batch.owners, self._of_matrix]
+        return np.searchsorted(self.closed, coordinates), slope(scores, 0.0, 1.0)
 
     def hessian(self, weights: Array) -> Array:
         steps, out = np.zeros_like(self._thetas), np.zeros(self.closed.size + 1)
         steps[:, self._of_matrix] = 1e-5 * (1.0 - self._thetas[:, self._of_matrix] ** 2)
         for batch in self._made(np.arange(len(self._pairs))) if self.closed.size else ():
-            (places, above), (_, below) = (
-                self._closed_scores(batch, self._thetas + s * steps) for s in (1, -1)
-            )
-            bends = (above - below) / (2.0 * steps[batch.owners, self._of_matrix])
+            places, changes = self._closed_slopes(batch, steps)
+            bends = changes / steps[batch.owners, self._of_matrix]
             out += np.bincount(places, bends * weights[batch.dates], out.size)
         return np.diag(out[:-1])
 
@@ -168,11 +171,8 @@ class PairwiseDerivatives(Derivatives):
         places = np.flatnonzero((self._pairs == column).any(axis=1))
         for batch in self._made(places) if places.size and self.closed.size else ():
             steps = logit_steps(batch.points.logits) * 10.0 * (batch.series == column)
-            moved = (
-                batch._replace(points=Points(batch.points.logits + s * steps)) for s in (1, -1)
-            )
-            (rows, above), (_, below) = (self._closed_scores(each, self._thetas) for each in moved)
-            yield rows, batch.dates, (above - below) / (2.0 * steps.sum(axis=0))
+            rows, changes = self._closed_slopes(batch, 0.0, steps)
+            yield rows, batch.dates, changes / steps.sum(axis=0)
 
     def mixed(self, column: int) -> Array:
         out = np.zeros((self.closed.size + 1, self._points.n))
@@ -183,5 +183,5 @@ class PairwiseDerivatives(Derivatives):
     def mixed_along(self, column: int, slopes: Array) -> Array:
         out = np.zeros((len(slopes), self.closed.size + 1))
         for rows, dates, values in self._in_column(column):
-            out += [np.bincount(rows, values * slope[dates], out.shape[1]) for slope in slopes]
+            out += [np.bincount(rows, values * row[dates], out.shape[1]) for row in slopes]
         return out.T[:-1]

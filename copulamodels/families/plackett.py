@@ -1,7 +1,5 @@
 """The Plackett family."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from scipy import special
 
@@ -13,6 +11,8 @@ from copulamodels.families.archimedean.frank import turned_where
 from copulamodels.families.family import ThetaFamily
 from copulamodels.families.kernel import Kernel, diagonal_corners, rough_tau
 from copulamodels.numerics.special import softplus
+
+_ODDS = Parameter("theta", 0.0, np.inf, "()", (-50.0, 50.0), LOG, null=1.0, null_model=INDEPENDENCE)
 
 
 def _reflected_terms(points: Points, log_theta: Real) -> tuple[Real, Array, Array]:
@@ -29,14 +29,7 @@ class PlackettKernel(Kernel):
     name = "Plackett"
     direction = 0
     radial = True
-
-    @property
-    def parameters(self) -> Sequence[Parameter]:
-        return [
-            Parameter(
-                "theta", 0.0, np.inf, "()", (-50.0, 50.0), LOG, null=1.0, null_model=INDEPENDENCE
-            )
-        ]
+    parameters = (_ODDS,)
 
     def starts(self, points: Points) -> list[Array]:
         return [np.array([4.5 * np.arctanh(rough_tau(points))])]

@@ -74,9 +74,8 @@ def pair_products(a: Array, b: Array, first: Array, second: Array) -> Array:
     for i in np.unique(first):
         rows = np.flatnonzero(first == i)
         sums = (right[:, second[rows]].reshape(len(right), -1).T @ left[:, i]).reshape(-1, k, k)
-        out[rows] = (
-            (sums + sums.swapaxes(1, 2)).reshape(rows.size, -1).take(first * k + second, axis=1)
-        )
+        both = (sums + sums.swapaxes(1, 2)).reshape(rows.size, -1)
+        out[rows] = both.take(first * k + second, axis=1)
     return out
 
 

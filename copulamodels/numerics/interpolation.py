@@ -12,6 +12,13 @@ _FEW = 12
 _NODES = 2048
 
 
+def once_each(function: Callable[[Array], Array], rows: Array) -> Array:
+    """``function(rows)``, computed once for each distinct row. A row lies along the last axis."""
+    table = rows.reshape(int(np.prod(rows.shape[:-1])), rows.shape[-1])
+    distinct, back = np.unique(table, axis=0, return_inverse=True)
+    return function(distinct)[back.reshape(rows.shape[:-1])]
+
+
 def _interpolated(function: Callable[[Array], Array], rows: Array, varying: Array) -> Array:
     count = 32 if varying.size == 1 else 10
     if len(rows) <= count**varying.size:
@@ -35,13 +42,10 @@ def at_many(function: Callable[[Array], Array], rows: Array) -> Array:
         return np.repeat(function(rows[:1]), len(rows), axis=0)
     many = np.array([np.unique(column).size > _FEW for column in rows.T])
     if not 0 < many.sum() <= 2:
-        distinct, back = np.unique(rows, axis=0, return_inverse=True)
-        return function(distinct)[back.ravel()]
+        return once_each(function, rows)
     group = np.unique(np.where(many, 0.0, rows), axis=0, return_inverse=True)[1].ravel()
     members = [np.flatnonzero(group == g) for g in range(group.max() + 1)]
-    found = [
-        _interpolated(function, rows[member_rows], np.flatnonzero(many)) for member_rows in members
-    ]
+    found = [_interpolated(function, rows[at], np.flatnonzero(many)) for at in members]
     return np.concatenate(found)[np.argsort(np.concatenate(members))]
 
 

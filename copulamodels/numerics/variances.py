@@ -23,6 +23,5 @@ def delta_variances(slopes: Array, coordinates: Array, cov: Array) -> Array:
         return np.zeros(slopes.shape[:-1])
     slopes = slopes * (coordinates >= 0)
     blocks = np.nan_to_num(cov[coordinates[..., :, None], coordinates[..., None, :]])
-    return np.maximum(
-        (slopes[..., :, None] * blocks * slopes[..., None, :]).sum(axis=(-2, -1)), 0.0
-    )
+    terms = slopes[..., :, None] * blocks * slopes[..., None, :]
+    return np.maximum(terms.sum(axis=(-2, -1)), 0.0)

@@ -1,7 +1,6 @@
 """Joe's two-parameter families BB1, BB6 and BB8. BB7 is the Joe-Clayton family."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
 from dataclasses import replace
 from types import MappingProxyType
 
@@ -12,18 +11,15 @@ from scipy import special
 from copulamodels.common.aliases import Array, Real
 from copulamodels.core.parameter import Parameter
 from copulamodels.core.points import Points
-from copulamodels.families.archimedean.generator import PairArchimedean, away_from_zero
-from copulamodels.families.archimedean.gumbel import AT_LEAST_ONE
+from copulamodels.families.archimedean.generator import (
+    AT_LEAST_ONE,
+    PairArchimedean,
+    away_from_zero,
+)
 from copulamodels.families.archimedean.joe import joe_generator, joe_log_derivative
 from copulamodels.families.family import Family, frozen_value
 from copulamodels.families.kernel import Kernel, diagonal_corners, rough_tau
-from copulamodels.numerics.special import (
-    log1mexp_exp,
-    log_add,
-    log_softplus,
-    logit,
-    softplus,
-)
+from copulamodels.numerics.special import log1mexp_exp, log_add, log_softplus, logit, softplus
 
 _GUMBEL, _JOE = "the Gumbel copula", "the Joe copula"
 _AT_ONE = "at delta = 1 the score has infinite variance"
@@ -73,13 +69,10 @@ class BB1Kernel(_OuterPower):
     """Clayton's generator is divided by ``theta``, so that it has a limit at zero."""
 
     name = "BB1"
-
-    @property
-    def parameters(self) -> Sequence[Parameter]:
-        return [
-            Parameter("theta", 0.0, np.inf, "[)", (0.0, np.inf), null_model=_GUMBEL),
-            replace(AT_LEAST_ONE, symbol="delta", null_model="the Clayton copula"),
-        ]
+    parameters = (
+        Parameter("theta", 0.0, np.inf, "[)", (0.0, np.inf), null_model=_GUMBEL),
+        replace(AT_LEAST_ONE, symbol="delta", null_model="the Clayton copula"),
+    )
 
     def starts(self, points: Points) -> list[Array]:
         factor = _half_of_tau(points)
@@ -104,13 +97,10 @@ class BB1Kernel(_OuterPower):
 
 class BB6Kernel(_OuterPower):
     name = "BB6"
-
-    @property
-    def parameters(self) -> Sequence[Parameter]:
-        return [
-            replace(AT_LEAST_ONE, null_model=_GUMBEL),
-            replace(AT_LEAST_ONE, symbol="delta", null_model=_JOE),
-        ]
+    parameters = (
+        replace(AT_LEAST_ONE, null_model=_GUMBEL),
+        replace(AT_LEAST_ONE, symbol="delta", null_model=_JOE),
+    )
 
     def starts(self, points: Points) -> list[Array]:
         factor = _half_of_tau(points)
@@ -131,13 +121,10 @@ class BB8Kernel(PairArchimedean):
 
     name = "BB8"
     is_loose_at_independence = True
-
-    @property
-    def parameters(self) -> Sequence[Parameter]:
-        return [
-            replace(AT_LEAST_ONE, search=(1.0, _BB8_THETA)),
-            Parameter("delta", 0.0, 1.0, "(]", (_BB8_DELTA, 1.0), null=1.0, null_model=_JOE),
-        ]
+    parameters = (
+        replace(AT_LEAST_ONE, search=(1.0, _BB8_THETA)),
+        Parameter("delta", 0.0, 1.0, "(]", (_BB8_DELTA, 1.0), null=1.0, null_model=_JOE),
+    )
 
     def starts(self, points: Points) -> list[Array]:
         tau = max(rough_tau(points), 0.02)

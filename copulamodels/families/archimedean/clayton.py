@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from copulamodels.common.aliases import Array, Real
-from copulamodels.core.parameter import INDEPENDENCE, Parameter
+from copulamodels.core.parameter import Parameter
 from copulamodels.core.points import Points
-from copulamodels.families.archimedean.generator import away_from_zero, log1p_scaled
+from copulamodels.families.archimedean.generator import AT_LEAST_ZERO, away_from_zero, log1p_scaled
 from copulamodels.families.family import ThetaFamily
 from copulamodels.families.kernel import NEAR_ZERO, Kernel, diagonal_corners, rough_tau
 from copulamodels.numerics.special import ascending, logit_from_log
@@ -55,7 +55,7 @@ class ClaytonKernel(Kernel):
     def parameters(self) -> Sequence[Parameter]:
         if self.k == 2:
             return [Parameter("theta", -1.0, np.inf, "()", (-1.0 + 1e-6, np.inf))]
-        return [Parameter("theta", 0.0, np.inf, "[)", (0.0, np.inf), null_model=INDEPENDENCE)]
+        return [AT_LEAST_ZERO]
 
     def starts(self, points: Points) -> list[Array]:
         # A negative start could leave a point outside the support.
@@ -97,7 +97,9 @@ class ClaytonKernel(Kernel):
         out, depth = points.logits.copy(), -points.log_u[0]
         for j in range(1, points.k):
             step = -points.log_u[j] / (1.0 + j * t)
-            a = log1p_scaled(np.sign(t) * -np.expm1(-np.abs(t) * step), _exponent(t, depth, step))
+            # expm1(t step) exp(t depth), as a factor within (-1, 1) and an exponent.
+            factor = np.sign(t) * -np.expm1(-np.abs(t) * step)
+            a = log1p_scaled(factor, t * depth + np.maximum(t, 0.0) * step)
             out[j] = logit_from_log(-a / t)
             depth = depth + step
         return out
@@ -115,11 +117,6 @@ class ClaytonKernel(Kernel):
 
     def corners(self, theta: Array) -> Array:
         return diagonal_corners(np.exp2(-1.0 / np.maximum(theta[..., 0], 1e-100)), 0.0)
-
-
-def _exponent(theta: Real, depth: Array, step: Array) -> Array:
-    """What is left of ``expm1(theta step) exp(theta depth)`` beside a factor within (-1, 1)."""
-    return theta * depth + np.maximum(theta, 0.0) * step
 
 
 class Clayton(ThetaFamily):

@@ -6,22 +6,17 @@ import numpy as np
 from scipy import special
 
 from copulamodels.common.aliases import Array, Real
-from copulamodels.core.parameter import INDEPENDENCE, Parameter
+from copulamodels.core.parameter import Parameter
 from copulamodels.core.points import Points
 from copulamodels.families.archimedean.generator import (
+    AT_LEAST_ZERO,
     Archimedean,
     away_from_zero,
     log_polynomial,
 )
 from copulamodels.families.family import ThetaFamily
 from copulamodels.families.kernel import NEAR_ZERO, Kernel, diagonal_corners, rough_tau
-from copulamodels.numerics.special import (
-    log1mexp,
-    log1mexp_exp,
-    log_add,
-    log_softplus,
-    softplus,
-)
+from copulamodels.numerics.special import log1mexp, log1mexp_exp, log_add, log_softplus, softplus
 
 
 def _log_odds(points: Points, theta: Real) -> Array:
@@ -68,7 +63,7 @@ class FrankKernel(Archimedean):
     def parameters(self) -> Sequence[Parameter]:
         if self.k == 2:
             return [Parameter("theta", -np.inf, np.inf, "()", (-np.inf, np.inf))]
-        return [Parameter("theta", 0.0, np.inf, "[)", (0.0, np.inf), null_model=INDEPENDENCE)]
+        return [AT_LEAST_ZERO]
 
     def starts(self, points: Points) -> list[Array]:
         tau = rough_tau(points) if self.k == 2 else max(rough_tau(points), 0.01)

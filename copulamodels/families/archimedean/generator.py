@@ -5,18 +5,21 @@ Everything is in logarithms: at strong dependence ``phi`` spans thousands of ord
 
 from abc import abstractmethod
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from copulamodels.common.aliases import Array, Real
+from copulamodels.core.parameter import INDEPENDENCE, Parameter
 from copulamodels.core.points import Points
-from copulamodels.families.kernel import Kernel
-from copulamodels.numerics.differences import (
-    logit_steps,
-    slope,
-)
+from copulamodels.families.kernel import Kernel, diagonal_corners
+from copulamodels.numerics.differences import logit_steps, slope
 from copulamodels.numerics.quadrature import square_rule, unit_rule
 from copulamodels.numerics.special import log_add, log_sum, logit_from_log, softplus
+
+AT_LEAST_ZERO = Parameter("theta", 0.0, np.inf, "[)", (0.0, np.inf), null_model=INDEPENDENCE)
+AT_LEAST_ONE = replace(AT_LEAST_ZERO, lower=1.0, search=(1.0, np.inf), null=1.0)
+INFINITE_INFORMATION = "at theta = 1 the score has infinite variance"
 
 
 class Archimedean(Kernel):
@@ -79,6 +82,18 @@ class Archimedean(Kernel):
         return np.apply_along_axis(
             lambda row: weights @ (self.cdf(half, row) - independent), -1, theta
         )
+
+
+class UpperTailed(Archimedean):
+    """A kernel that is independence at ``theta = 1``, with an upper tail as Gumbel's beyond."""
+
+    parameters = (AT_LEAST_ONE,)
+
+    def irregularity(self, theta: Array, free: Array) -> str | None:
+        return INFINITE_INFORMATION if free[0] and theta[0] == 1.0 else None
+
+    def corners(self, theta: Array) -> Array:
+        return diagonal_corners(0.0, 2.0 - np.exp2(1.0 / theta[..., 0]))
 
 
 class PairArchimedean(Archimedean):

@@ -1,35 +1,20 @@
 """The Gumbel family."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from copulamodels.common.aliases import Array
-from copulamodels.core.parameter import INDEPENDENCE, Parameter
 from copulamodels.core.points import Points
-from copulamodels.families.archimedean.generator import Archimedean, log_and_inverse, log_polynomial
+from copulamodels.families.archimedean.generator import UpperTailed, log_and_inverse, log_polynomial
 from copulamodels.families.family import ThetaFamily
-from copulamodels.families.kernel import Kernel, Simulator, diagonal_corners, rough_tau
+from copulamodels.families.kernel import Kernel, Simulator, rough_tau
 from copulamodels.numerics.special import ascending, log1mexp_exp
 
-AT_LEAST_ONE = Parameter(
-    "theta", 1.0, np.inf, "[)", (1.0, np.inf), null=1.0, null_model=INDEPENDENCE
-)
-INFINITE_INFORMATION = "at theta = 1 the score has infinite variance"
 
-
-class GumbelKernel(Archimedean):
+class GumbelKernel(UpperTailed):
     name = "Gumbel"
-
-    @property
-    def parameters(self) -> Sequence[Parameter]:
-        return [AT_LEAST_ONE]
 
     def starts(self, points: Points) -> list[Array]:
         return [np.array([1.0 / (1.0 - max(rough_tau(points), 0.02))])]
-
-    def irregularity(self, theta: Array, free: Array) -> str | None:
-        return INFINITE_INFORMATION if free[0] and theta[0] == 1.0 else None
 
     def generator(self, points: Points, theta: Array) -> tuple[Array, Array]:
         t, log_a = theta[..., 0], points.log_log_u
@@ -77,9 +62,6 @@ class GumbelKernel(Archimedean):
 
     def kendall_tau(self, theta: Array) -> Array:
         return (theta[..., 0] - 1.0) / theta[..., 0]
-
-    def corners(self, theta: Array) -> Array:
-        return diagonal_corners(0.0, 2.0 - np.exp2(1.0 / theta[..., 0]))
 
 
 class Gumbel(ThetaFamily):

@@ -1,16 +1,12 @@
 """The Joe family."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from copulamodels.common.aliases import Array, Real
-from copulamodels.core.parameter import Parameter
 from copulamodels.core.points import Points
-from copulamodels.families.archimedean.generator import Archimedean, log_and_inverse, log_polynomial
-from copulamodels.families.archimedean.gumbel import AT_LEAST_ONE, INFINITE_INFORMATION
+from copulamodels.families.archimedean.generator import UpperTailed, log_and_inverse, log_polynomial
 from copulamodels.families.family import ThetaFamily
-from copulamodels.families.kernel import Kernel, diagonal_corners, rough_tau
+from copulamodels.families.kernel import Kernel, rough_tau
 from copulamodels.numerics.special import NEGLIGIBLE, ascending, log1mexp, log1mexp_exp
 
 
@@ -34,19 +30,12 @@ def joe_log_derivative(order: int, log_t: Array, excess: Real) -> Array:
     )
 
 
-class JoeKernel(Archimedean):
+class JoeKernel(UpperTailed):
     name = "Joe"
-
-    @property
-    def parameters(self) -> Sequence[Parameter]:
-        return [AT_LEAST_ONE]
 
     def starts(self, points: Points) -> list[Array]:
         tau = max(rough_tau(points), 0.02)
         return [np.array([1.0 + (1.72 + 0.28 * tau) * tau / (1.0 - tau)])]
-
-    def irregularity(self, theta: Array, free: Array) -> str | None:
-        return INFINITE_INFORMATION if free[0] and theta[0] == 1.0 else None
 
     def generator(self, points: Points, theta: Array) -> tuple[Array, Array]:
         return joe_generator(points, theta[..., 0] - 1.0)
@@ -68,9 +57,6 @@ class JoeKernel(Archimedean):
         density = (1.0 / t - 2.0) * log_h + (t - 1.0) * (low + high) + last
         score = (1.0 / t - 2.0) * slope - log_h / t**2 + low + high + (1.0 + h * slope) * pull
         return density, score[None]
-
-    def corners(self, theta: Array) -> Array:
-        return diagonal_corners(0.0, 2.0 - np.exp2(1.0 / theta[..., 0]))
 
 
 class Joe(ThetaFamily):

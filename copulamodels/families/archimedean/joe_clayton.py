@@ -1,6 +1,5 @@
 """The Joe-Clayton family and its symmetrized form, both set by their two tail coefficients."""
 
-from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -23,15 +22,10 @@ from copulamodels.families.family import Family, frozen_value
 from copulamodels.families.kernel import NEAR_ZERO, Kernel, diagonal_corners, rough_tau
 from copulamodels.families.mixture.blend import Blend, Component
 from copulamodels.families.rotation import rotate
-from copulamodels.numerics.special import (
-    LOG2,
-    log_add,
-    log_softplus,
-    softplus,
-)
+from copulamodels.numerics.special import LOG2, log_add, log_softplus, softplus
 
 
-def _gamma_from_tau(tau: Any, _: Any = None) -> Any:
+def _gamma_from_tau(tau: Any, _: Any) -> Any:
     with np.errstate(divide="ignore", invalid="ignore"):
         return -LOG2 / np.log(tau)
 
@@ -59,25 +53,22 @@ def _exponents(theta: Array) -> tuple[Real, Real]:
     return excess_of(theta[..., 0]), away_from_zero(theta[..., 1])
 
 
-def _start_tail(points: Points) -> float:
-    return float(np.clip(rough_tau(points), 0.05, 0.95))
-
-
-class JoeClaytonKernel(PairArchimedean):
-    """Clayton's generator of Joe's. ``theta`` is ``tau_upper`` and Clayton's exponent."""
-
-    name = "Joe-Clayton"
-
-    @property
-    def parameters(self) -> Sequence[Parameter]:
-        return [_UPPER, _LOWER_AS_GAMMA]
+class _ByTails(Kernel):
+    """A kernel whose parameters are its upper and its lower tail coefficient."""
 
     def starts(self, points: Points) -> list[Array]:
-        tail = _start_tail(points)
+        tail = float(np.clip(rough_tau(points), 0.05, 0.95))
         return [self.coordinates([tail, tail])]
 
     def irregularity(self, theta: Array, free: Array) -> str | None:
         return _NO_TAIL if (theta[free] == 0).any() else None
+
+
+class JoeClaytonKernel(_ByTails, PairArchimedean):
+    """Clayton's generator of Joe's. ``theta`` is ``tau_upper`` and Clayton's exponent."""
+
+    name = "Joe-Clayton"
+    parameters = (_UPPER, _LOWER_AS_GAMMA)
 
     def generator(self, points: Points, theta: Array) -> tuple[Array, Array]:
         excess, gamma = _exponents(theta)
@@ -107,23 +98,13 @@ class JoeClaytonKernel(PairArchimedean):
         return diagonal_corners(_tau_from_gamma(theta[..., 1]), theta[..., 0])
 
 
-class SymmetrizedKernel(Blend):
+class SymmetrizedKernel(_ByTails, Blend):
     """``theta`` is Clayton's exponent for the upper tail, and for the lower."""
 
     name = "Symmetrized Joe-Clayton"
+    parameters = (_UPPER_AS_GAMMA, _LOWER_AS_GAMMA)
     _plain = JoeClaytonKernel(2)
     _survival = rotate(_plain, 180)
-
-    @property
-    def parameters(self) -> Sequence[Parameter]:
-        return [_UPPER_AS_GAMMA, _LOWER_AS_GAMMA]
-
-    def starts(self, points: Points) -> list[Array]:
-        tail = _start_tail(points)
-        return [self.coordinates([tail, tail])]
-
-    def irregularity(self, theta: Array, free: Array) -> str | None:
-        return _NO_TAIL if (theta[free] == 0).any() else None
 
     def parts(self, theta: Array) -> list[Component]:
         upper, lower = theta[..., 0], theta[..., 1]

@@ -11,7 +11,7 @@ from copulamodels.common.aliases import Array, Real
 from copulamodels.common.groups import numbered
 from copulamodels.core.parameter import Parameter
 from copulamodels.core.points import Points
-from copulamodels.families.elliptical.elliptical_kernel import NU, Elliptical, rough_correlations
+from copulamodels.families.elliptical.elliptical_kernel import Elliptical, rough_correlations
 from copulamodels.families.elliptical.grouped import Grouped, GroupedDerivatives, block_means
 from copulamodels.families.family import Family
 from copulamodels.families.kernel import Kernel
@@ -71,7 +71,7 @@ class Blocks(Grouped):
     """``theta`` is the correlation of each two groups, in the order of :attr:`entries`, and then
     any ``eta``. A group of one series has none within it."""
 
-    _derivatives = _BlocksDerivatives
+    _derivatives_class = _BlocksDerivatives
 
     def __init__(self, members: Sequence[int], labels: Sequence[str] | None, heavy: bool) -> None:
         sizes = np.bincount(members)
@@ -80,12 +80,12 @@ class Blocks(Grouped):
 
     @cached_property
     def parameters(self) -> Sequence[Parameter]:
-        return [Elliptical(2).parameters[0]] * self.n_rho + [NU] * self.heavy
+        return [Elliptical(2).parameters[0]] * self.n_rho + self._shapes
 
     def records(self, columns: Sequence[str]) -> Sequence[Parameter]:
         labels = self.labels or columns
         names = [(labels[g], labels[h]) for g, h in zip(*self.entries, strict=True)]
-        return [replace(self.parameters[0], subscript=name) for name in names] + [NU] * self.heavy
+        return [replace(self.parameters[0], subscript=name) for name in names] + self._shapes
 
     def between_groups(self, theta: Array) -> Array:
         (first, second), out = self.entries, np.zeros((*theta.shape[:-1], *(self.sizes.size,) * 2))
@@ -94,12 +94,9 @@ class Blocks(Grouped):
 
     def subset(self, columns: Array) -> tuple[Kernel, Array]:
         groups, members, labels = self._some_groups(columns)
-        kernel, places = (
-            Blocks(members, labels, self.heavy),
-            self.between_groups(np.arange(self.n_rho)),
-        )
-        sources = places[np.ix_(groups, groups)][kernel.entries]
-        return kernel, np.append(sources, [self.n_rho] * self.heavy).astype(int)
+        kernel = Blocks(members, labels, self.heavy)
+        places = self.between_groups(np.arange(self.n_rho))
+        return kernel, self._and_eta(places[np.ix_(groups, groups)][kernel.entries])
 
     def starts(self, points: Points) -> list[Array]:
         rho = block_means(rough_correlations(points), self.membership)[self.entries]
@@ -112,10 +109,8 @@ class Blocks(Grouped):
             return [self._with_tails(rho, points)]
 
     def _normal_draws(self, n: int, theta: Array, rng: np.random.Generator) -> Array:
-        matrix, noise = (
-            BlockMatrix(self.between_groups(theta), self.sizes),
-            rng.standard_normal((self.k, n)),
-        )
+        matrix = BlockMatrix(self.between_groups(theta), self.sizes)
+        noise = rng.standard_normal((self.k, n))
         scaled, rest = noise.T @ self.membership / matrix.roots, np.sqrt(matrix.rest)
         common = ((matrix.lower @ scaled[..., None])[..., 0] - rest * scaled) / matrix.roots
         return np.atleast_2d(rest).T[self.members] * noise + common.T[self.members]
@@ -134,9 +129,8 @@ class InBlocks(Family):
         return Blocks(*numbered(self.groups, k), "nu" in self.family._arguments)
 
     def _values(self, k: int) -> list[Real]:
-        return [None] * self._unrotated(k).n_rho + [
-            getattr(self.family, name) for name in self.family._arguments[1:]
-        ]
+        shapes = [getattr(self.family, name) for name in self.family._arguments[1:]]
+        return [None] * self._unrotated(k).n_rho + shapes
 
     def _with_values(self, values: Iterator[float], k: int) -> Any:
         kernel, found = self._unrotated(k), list(values)

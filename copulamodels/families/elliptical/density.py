@@ -91,10 +91,8 @@ class EllipticalDerivatives(Derivatives):
     def __init__(self, points: Points, rho: Array, eta: Real, free: Array) -> None:
         self._points, self._eta, self._terms = points, eta, points.terms
         self._n_rho = rho.shape[-1]
-        self._free_rho, self._free_eta = (
-            np.flatnonzero(free[: self._n_rho]),
-            free[self._n_rho :].any(),
-        )
+        self._free_rho = np.flatnonzero(free[: self._n_rho])
+        self._free_eta = free[self._n_rho :].any()
         self._q = formulas.quantiles(points.padded, eta)
         self._power = 1.0 + self._terms.sizes * eta
         self._half_log_det, self._square = self._solve(rho)
@@ -193,9 +191,8 @@ class EllipticalDerivatives(Derivatives):
         def make() -> tuple[Array, Array]:
             kernels, log_slope = _margins_part(points, eta)[0], _log_quantile_slopes(points, eta)
             growth = np.exp(q.stretch - eta * kernels + log_slope)
-            return (1.0 + eta) * points.padded.normal_quantiles * growth, np.exp(
-                log_slope - q.shift
-            )
+            of_margins = (1.0 + eta) * points.padded.normal_quantiles * growth
+            return of_margins, np.exp(log_slope - q.shift)
 
         return points.remember("in_logits", make, _key(eta))
 

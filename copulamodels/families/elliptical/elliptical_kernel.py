@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
 from copulamodels.common.aliases import Array, Real
@@ -63,6 +64,7 @@ class Elliptical(Kernel):
     def __init__(self, k: int, heavy: bool = False, equi: bool = False) -> None:
         super().__init__(k)
         self.heavy, self.n_shapes = heavy, int(heavy)
+        self._shapes = [NU] if heavy else []
         self.name = "Student t" if heavy else "Gaussian"
         self.exchangeable = equi or k == 2
         self._n_pairs = k * (k - 1) // 2
@@ -73,7 +75,7 @@ class Elliptical(Kernel):
     def parameters(self) -> Sequence[Parameter]:
         lower = -1.0 / (self.k - 1) if self.exchangeable else -1.0
         rho = Parameter("rho", lower, 1.0, "()", (lower + _EDGE, 1.0 - _EDGE))
-        return [rho] * self.n_rho + [NU] * self.heavy
+        return [rho] * self.n_rho + self._shapes
 
     def records(self, columns: Sequence[str]) -> Sequence[Parameter]:
         if self.exchangeable:
@@ -81,13 +83,16 @@ class Elliptical(Kernel):
         pairs = np.transpose(correlation.pairs(self.k)).tolist()
         rho = self.parameters[0]
         by_pair = [replace(rho, pair=(i, j), subscript=(columns[i], columns[j])) for i, j in pairs]
-        return by_pair + [NU] * self.heavy
+        return by_pair + self._shapes
 
     def subset(self, columns: Array) -> tuple[Kernel, Array]:
         first, second = (columns[side] for side in correlation.pairs(len(columns)))
         rho = [0] if self.exchangeable else correlation.pair_number(first, second, self.k)
-        sources = np.append(rho, [self.n_rho] * self.heavy).astype(int)
-        return Elliptical(len(columns), self.heavy, self.exchangeable), sources
+        return Elliptical(len(columns), self.heavy, self.exchangeable), self._and_eta(rho)
+
+    def _and_eta(self, positions: ArrayLike) -> Array:
+        """These ``positions`` in ``theta``, and then that of any ``eta``."""
+        return np.append(positions, [self.n_rho] if self.heavy else []).astype(int)
 
     def check(self, values: Sequence[Real | None]) -> None:
         super().check(values)
@@ -130,9 +135,8 @@ class Elliptical(Kernel):
         q, rest = formulas.quantiles(points, eta), (1.0 - rho) * (1.0 + rho)
         x, y = q.x
         first, second = x - rho * y, y - rho * x
-        weight = (1.0 + 2.0 * eta) / (
-            np.exp(-2.0 * q.shift) * rest + eta * (first**2 + rest * y * y)
-        )
+        spread = np.exp(-2.0 * q.shift) * rest + eta * (first**2 + rest * y * y)
+        weight = (1.0 + 2.0 * eta) / spread
         information = (1.0 + rho * rho + 2.0 * eta) / (1.0 + 4.0 * eta)
         return ((weight * first * second + rho) / np.sqrt(information))[None]
 
@@ -147,7 +151,7 @@ class Elliptical(Kernel):
     def _with_tails(self, rho: Array, points: Points) -> Array:
         """The start values ``rho``, and then any for ``eta``."""
         if not self.heavy or self.k < _MANY:
-            return np.append(rho, [_USUAL_ETA] * self.heavy)
+            return np.append(rho, [_USUAL_ETA] if self.heavy else [])
         # With many series, tails that are too heavy let the outliers rule the first steps.
         best, height = np.append(rho, _USUAL_ETA), -np.inf
         for eta in _USUAL_ETA / 3.0 ** np.arange(5):
@@ -172,14 +176,17 @@ class Elliptical(Kernel):
         return rho * (along - across) - 0.5 * np.log(above * below), score[None]
 
     def derivatives(self, points: Points, theta: Array, free: Array) -> Derivatives:
-        if not self.heavy and self.k == 2:
-            return _BivariateGaussianDerivatives(self, points, theta, free)
         try:
-            return EllipticalDerivatives(points, theta[..., : self.n_rho], self.eta(theta), free)
+            return self._derivatives(points, theta, free)
         except np.linalg.LinAlgError:  # a recursion has left the positive definite matrices
             return Impossible(points.k, points.n, int(free.sum()))
 
     on_terms = derivatives
+
+    def _derivatives(self, points: Points, theta: Array, free: Array) -> Derivatives:
+        if not self.heavy and self.k == 2:
+            return _BivariateGaussianDerivatives(self, points, theta, free)
+        return EllipticalDerivatives(points, theta[..., : self.n_rho], self.eta(theta), free)
 
     def cdf(self, points: Points, theta: Array) -> Array:
         rho, eta = self.split(theta)
@@ -228,9 +235,8 @@ class Elliptical(Kernel):
 
     def _normal_draws(self, n: int, theta: Array, rng: np.random.Generator) -> Array:
         """Normal vectors with the copula's correlations, of shape ``(k, n)``."""
-        return formulas.Cholesky(self.split(theta)[0], self.k).colour(
-            rng.standard_normal((self.k, n))
-        )
+        factor = formulas.Cholesky(self.split(theta)[0], self.k)
+        return factor.colour(rng.standard_normal((self.k, n)))
 
     def draw(self, n: int, theta: Array, rng: np.random.Generator) -> Array:
         x, eta = self._normal_draws(n, theta, rng), self.eta(theta)
@@ -252,9 +258,8 @@ class Elliptical(Kernel):
         factor = np.linalg.cholesky(matrix[np.ix_(~known, ~known)] - explained)
         noise = factor @ rng.standard_normal((len(factor), n))
         if eta:
-            noise *= np.sqrt(
-                (1.0 / eta + x[:, 0] @ solved[:, 0]) / rng.chisquare(1.0 / eta + len(x), n)
-            )
+            spread = 1.0 / eta + x[:, 0] @ solved[:, 0]
+            noise *= np.sqrt(spread / rng.chisquare(1.0 / eta + len(x), n))
         out = np.repeat(logits[:, None], n, axis=1)
         out[~known] = tabulated(lambda at: student.logit_cdf(at, eta), mean + noise)
         return out

@@ -23,10 +23,8 @@ def _factor_arguments(
         raise ValueError("With corr='factor' the loadings give rho. Set market and group instead.")
     if rotation in (90, 270):
         raise ValueError("corr='factor' takes no rotation. A market loading may be negative.")
-    values, groups = (
-        {n: frozen_value(n, v, max_ndim=2) for n, v in loadings.items()},
-        read_groups(groups),
-    )
+    values = {name: frozen_value(name, value, max_ndim=2) for name, value in loadings.items()}
+    groups = read_groups(groups)
     if groups == "series" and np.ndim(values["market"]):
         k_dim = k_dim or values["market"].shape[-1]
     if not isinstance(group_factors, bool | np.bool_):
@@ -67,10 +65,9 @@ class _EllipticalFamily(Family):
             attributes, k_dim = _factor_arguments(rho, k_dim, rotation, **of_factors)
             self._set(k_dim, rotation, rho=None, corr=corr, _rho_labels=[], **attributes, **others)
             return
-        for name in (
-            n for n, value in of_factors.items() if value is not None and value is not False
-        ):
-            raise ValueError(f"{name} has no effect unless corr is 'factor'.")
+        for name, given in of_factors.items():
+            if given is not None and given is not False:
+                raise ValueError(f"{name} has no effect unless corr is 'factor'.")
         value = frozen_value("rho", rho, max_ndim=3)
         if np.ndim(value) == 1 and corr == "unstructured" and k_dim not in (None, 2):
             if len(value) != k_dim * (k_dim - 1) // 2:
@@ -150,14 +147,13 @@ class _EllipticalFamily(Family):
             found = kinds if self.groups else rho
             keywords = dict(zip(("market", "group"), found, strict=False))
         else:
-            keywords = {
-                "rho": rho[0] if len(rho) == 1 else correlation.to_matrix(np.stack(rho, -1))
-            }
+            matrix = rho[0] if len(rho) == 1 else correlation.to_matrix(np.stack(rho, -1))
+            keywords = {"rho": matrix}
         return keywords | {name: next(values) for name in self._arguments[1:]}
 
     def _options(self) -> dict[str, Any]:
         options = {"groups": self.groups, "group_factors": self.group_factors}
-        options["corr"] = self.corr * (self.corr != "unstructured")
+        options["corr"] = None if self.corr == "unstructured" else self.corr
         return super()._options() | {name: value for name, value in options.items() if value}
 
     def _spec(self) -> dict[str, Any]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from copulamodels.common.aliases import Array, Real
 from copulamodels.core.points import Points
-from copulamodels.families.derivatives import Derivatives, Impossible
+from copulamodels.families.derivatives import Derivatives
 from copulamodels.families.elliptical.density import EllipticalDerivatives
 from copulamodels.families.elliptical.elliptical_kernel import Elliptical
 from copulamodels.numerics.correlation import pairs
@@ -38,11 +38,9 @@ class GroupSums(NamedTuple):
 class GroupedDerivatives(EllipticalDerivatives):
     """The derivatives from each group's sums, with nothing of the size of the matrix."""
 
-    def __init__(
-        self, kernel: "Grouped", points: Points, rho: Array, eta: Real, free: Array
-    ) -> None:
+    def __init__(self, kernel: "Grouped", points: Points, theta: Array, free: Array) -> None:
         self._kernel, self._members = kernel, kernel.members[: points.k]
-        super().__init__(points, rho, eta, free)
+        super().__init__(points, theta[..., : kernel.n_rho], kernel.eta(theta), free)
 
     @property
     def _sums(self) -> GroupSums:
@@ -59,7 +57,7 @@ class Grouped(Elliptical):
     ``theta`` has ``n_rho`` entries for the correlations, and then any ``eta``.
     """
 
-    _derivatives: type[GroupedDerivatives]
+    _derivatives_class: type[GroupedDerivatives]
 
     def __init__(
         self, members: Sequence[int], labels: Sequence[str] | None, heavy: bool, n_rho: int
@@ -97,10 +95,5 @@ class Grouped(Elliptical):
     def scored(self, points: Points, theta: Array) -> None:
         return None
 
-    def derivatives(self, points: Points, theta: Array, free: Array) -> Derivatives:
-        try:
-            return self._derivatives(self, points, theta[..., : self.n_rho], self.eta(theta), free)
-        except np.linalg.LinAlgError:
-            return Impossible(points.k, points.n, int(free.sum()))
-
-    on_terms = derivatives
+    def _derivatives(self, points: Points, theta: Array, free: Array) -> Derivatives:
+        return self._derivatives_class(self, points, theta, free)

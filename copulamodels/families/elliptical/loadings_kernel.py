@@ -11,7 +11,7 @@ from copulamodels.common.aliases import Array, Real
 from copulamodels.core.chart import Transform
 from copulamodels.core.parameter import Parameter
 from copulamodels.core.points import Points
-from copulamodels.families.elliptical.elliptical_kernel import NU, Elliptical, rough_correlations
+from copulamodels.families.elliptical.elliptical_kernel import Elliptical, rough_correlations
 from copulamodels.families.elliptical.formulas import ScaledQuantiles
 from copulamodels.families.elliptical.grouped import Grouped, GroupedDerivatives, block_means
 from copulamodels.families.elliptical.loadings_density import all_terms
@@ -82,7 +82,7 @@ class Loadings(Grouped):
     own factors, and any ``eta``. If one loading is ``shared`` by all, ``theta`` has its square."""
 
     derives_pairs = True
-    _derivatives = _LoadingsDerivatives
+    _derivatives_class = _LoadingsDerivatives
 
     def __init__(
         self,
@@ -99,7 +99,7 @@ class Loadings(Grouped):
     def parameters(self) -> Sequence[Parameter]:
         market = replace(_SQUARED, symbol="market") if self.shared else _SIGNED
         kinds = [market, _SQUARED][: 1 + self.group_factors]
-        return [kind for kind in kinds for _ in self.sizes] + [NU] * self.heavy
+        return [kind for kind in kinds for _ in self.sizes] + self._shapes
 
     def records(self, columns: Sequence[str]) -> Sequence[Parameter]:
         if self.shared and self.labels is None:
@@ -109,7 +109,7 @@ class Loadings(Grouped):
         return [
             replace(p, group=members[i % count], subscript=(labels[i % count],))
             for i, p in enumerate(self.parameters[: self.n_rho])
-        ] + [NU] * self.heavy
+        ] + self._shapes
 
     def irregularity(self, theta: Array, free: Array) -> str | None:
         market = slice(0 if self.shared else self.sizes.size)
@@ -120,15 +120,14 @@ class Loadings(Grouped):
     def subset(self, columns: Array) -> tuple[Kernel, Array]:
         groups, members, labels = self._some_groups(columns)
         of_groups = [groups, groups + self.sizes.size][: 1 + self.group_factors]
-        sources = np.append(of_groups, [self.n_rho] * self.heavy).astype(int)
+        sources = self._and_eta(of_groups)
         return Loadings(members, labels, self.heavy, self.group_factors, self.shared), sources
 
     def loadings(self, theta: Array) -> Array:
         """The rows ``m`` and ``phi``, along the last two axes."""
         out = np.zeros((*theta.shape[:-1], 2, self.sizes.size))
-        out[..., : 1 + self.group_factors, :] = theta[..., : self.n_rho].reshape(
-            *theta.shape[:-1], -1, self.sizes.size
-        )
+        rows = theta[..., : self.n_rho].reshape(*theta.shape[:-1], -1, self.sizes.size)
+        out[..., : 1 + self.group_factors, :] = rows
         # A factor for the one group is the market's, and has the score of the square.
         return out[..., ::-1, :] if self.shared else out
 
@@ -149,17 +148,15 @@ class Loadings(Grouped):
         pair = Elliptical(2, self.heavy)
         if self.shared:
             return pair, np.arange(len(self.parameters))[None], _shared_theta
-        groups = self.members[
-            np.transpose(pairs(self.k))[: 1 if self.exchangeable else None][numbers]
-        ]
+        every = np.transpose(pairs(self.k))
+        groups = self.members[(every[:1] if self.exchangeable else every)[numbers]]
         columns = [groups, groups + self.sizes.size][: 1 + self.group_factors]
         sources = np.hstack([*columns, np.full((len(groups), int(self.heavy)), self.n_rho)])
         return pair, sources, partial(_pair_thetas, groups[:, 0] == groups[:, 1], self.heavy)
 
     def starts(self, points: Points) -> list[Array]:
-        loadings = rough_loadings(
-            block_means(rough_correlations(points), self.membership), self.sizes, self.group_factors
-        )
+        blocks = block_means(rough_correlations(points), self.membership)
+        loadings = rough_loadings(blocks, self.sizes, self.group_factors)
         rho = loadings[0] ** 2 if self.shared else loadings.ravel()[: self.n_rho]
         return [self._with_tails(rho, points)]
 

@@ -92,9 +92,8 @@ class Factor(Family):
         if group_sigma2 is not None and not group_factors:
             raise ValueError("group_sigma2 has no effect unless group_factors is True.")
         options = {"groups": labels, "group_factors": bool(group_factors)}
-        self._set(
-            k_dim, rotation, shocks=choose("shocks", shocks, ("t", "normal")), **options, **values
-        )
+        shocks = choose("shocks", shocks, ("t", "normal"))
+        self._set(k_dim, rotation, shocks=shocks, **options, **values)
 
     def _rotations(self, is_negative: bool) -> list[Self]:
         return [self]
@@ -122,31 +121,16 @@ class Factor(Family):
 
     def _options(self) -> dict[str, Any]:
         options = {"groups": self.groups, "group_factors": self.group_factors}
-        options["shocks"] = "normal" * (self.shocks == "normal")
+        options["shocks"] = "normal" if self.shocks == "normal" else None
         return super()._options() | {name: value for name, value in options.items() if value}
 
     def _label(self) -> str:
-        extras = ["normal shocks"] * (self.shocks == "normal") + [
-            "group factors"
-        ] * self.group_factors
-        return ", ".join([super()._label(), *extras])
+        shocks = ", normal shocks" if self.shocks == "normal" else ""
+        return super()._label() + shocks + (", group factors" if self.group_factors else "")
 
-    def tail_dependence(self) -> tuple[Real, Real]:
-        """The lower and the upper tail dependence coefficient of each pair of series.
-
-        The lower is the limit of ``P(U <= q | V <= q)`` as ``q`` falls to 0, and the upper is the
-        limit of ``P(U > q | V > q)`` as ``q`` rises to 1.
-
-        Returns
-        -------
-        lower : float or ndarray
-            A number for two series, or if the family gives all pairs the same copula. Otherwise a
-            ``(k_dim, k_dim)`` matrix.
-        upper : float or ndarray
-            The upper coefficient, in the same shape.
-        """
+    def _tail_dependence(self) -> tuple[Real, Real]:
         if not self.group_factors:
-            return super().tail_dependence()
+            return super()._tail_dependence()
         if (theta := self._complete()[1]).ndim > 1:
             raise ValueError(
                 "With group factors, tail_dependence() needs one value for each parameter, and "

@@ -11,11 +11,15 @@ from copulamodels.common.aliases import Array
 from copulamodels.core.parameter import Parameter, Role
 from copulamodels.core.points import Points
 from copulamodels.families.factor.integral import OneFactor, Shocks, SkewedT, margin
-from copulamodels.families.kernel import Kernel, Simulator, diagonal_corners
+from copulamodels.families.kernel import Kernel, Simulator, diagonal_corners, row_by_row
 from copulamodels.numerics import student
 from copulamodels.numerics.correlation import pairs
 from copulamodels.numerics.quadrature import unit_rule
 
+_SIGMA2 = Parameter("sigma2", 0.0, np.inf, "[)", (0.0, 1e4))
+_GROUP_SIGMA2 = replace(_SIGMA2, symbol="group_sigma2")
+_NU_INV = Parameter("nu_inv", 0.0, 0.5, "[)", (0.0, 0.49), role=Role.SHAPE)
+_SKEW = Parameter("skew", -1.0, 1.0, "()", (-0.99, 0.99), role=Role.SHAPE)
 _NO_FORMULA = (
     "A factor copula with group factors has no {} here. It has rvs() and tail_dependence(), and is "
     "fitted with method='smm'."
@@ -50,6 +54,7 @@ class FactorKernel(Kernel):
 
     name = "Factor"
     slow_cdf = True
+    movable = range(0)
 
     def __init__(
         self, members: Sequence[int], labels: Sequence[str] | None, heavy_shocks: bool, nested: bool
@@ -63,20 +68,8 @@ class FactorKernel(Kernel):
 
     @cached_property
     def parameters(self) -> Sequence[Parameter]:
-        variances = ["sigma2", "group_sigma2"][: 1 + self.nested]
-        return [
-            *(
-                Parameter(n, 0.0, np.inf, "[)", (0.0, 1e4))
-                for n in variances
-                for _ in range(self.n_groups)
-            ),
-            Parameter("nu_inv", 0.0, 0.5, "[)", (0.0, 0.49), role=Role.SHAPE),
-            Parameter("skew", -1.0, 1.0, "()", (-0.99, 0.99), role=Role.SHAPE),
-        ]
-
-    @property
-    def movable(self) -> range:
-        return range(0)
+        kinds = [_SIGMA2, _GROUP_SIGMA2] if self.nested else [_SIGMA2]
+        return [*(kind for kind in kinds for _ in range(self.n_groups)), _NU_INV, _SKEW]
 
     def records(self, columns: Sequence[str]) -> Sequence[Parameter]:
         if self.exchangeable:
@@ -84,17 +77,14 @@ class FactorKernel(Kernel):
         labels, groups = self._labels or columns, [*range(self.n_groups)] * (1 + self.nested)
         each = zip(self.parameters, groups, strict=False)
         members = [tuple(np.flatnonzero(self.members == g).tolist()) for g in groups]
-        return [
-            *(replace(p, group=members[g], subscript=(labels[g],)) for p, g in each),
-            *self.parameters[-2:],
-        ]
+        by_group = [replace(p, group=members[g], subscript=(labels[g],)) for p, g in each]
+        return [*by_group, _NU_INV, _SKEW]
 
     def subset(self, columns: Array) -> tuple[Kernel, Array]:
         groups, members = np.unique(self.members[columns], return_inverse=True)
         size = len(self.parameters)
-        sources = np.concatenate(
-            [groups, *[groups + self.n_groups] * self.nested, [size - 2, size - 1]]
-        )
+        variances = [groups, groups + self.n_groups] if self.nested else [groups]
+        sources = np.append(variances, [size - 2, size - 1])
         return FactorKernel(members.tolist(), None, self._heavy_shocks, self.nested), sources
 
     def _model(self, theta: Array) -> OneFactor:
@@ -111,9 +101,8 @@ class FactorKernel(Kernel):
         by_series = rho.sum(axis=1) / (self.k - 1)
         share = np.bincount(self.members, by_series**2 / mean) / np.bincount(self.members)
         share = np.clip(mean if self.exchangeable else share, 0.02, 0.95) * np.ones(self.n_groups)
-        return [
-            np.concatenate([share / (1 - share), [0.2] * self.n_groups * self.nested, [0.15, 0]])
-        ]
+        of_groups = [0.2] * self.n_groups if self.nested else []
+        return [np.concatenate([share / (1 - share), of_groups, [0.15, 0]])]
 
     def _quantiles(
         self, points: Points, theta: Array, what: str
@@ -122,11 +111,7 @@ class FactorKernel(Kernel):
             raise ValueError(_NO_FORMULA.format(what))
         model, loadings = self._model(theta), self._loadings(theta)[0, : points.k]
         # Beyond a normal quantile of 9 a probability is 1, so a cdf needs no more.
-        normal_quantiles = (
-            points.normal_quantiles
-            if what == "density"
-            else np.minimum(points.normal_quantiles, 9.0)
-        )
+        normal_quantiles = np.minimum(points.normal_quantiles, np.inf if what == "density" else 9.0)
         reach = 5.0 * np.ceil(max(np.abs(normal_quantiles).max() / 5.0, 1.0))
         x, log_pdf = np.empty((2, *normal_quantiles.shape))
         for loading in np.unique(loadings):
@@ -157,10 +142,8 @@ class FactorKernel(Kernel):
         market, normal_quantiles = Points(logits[:1].copy()), logits[1:]
         for row in normal_quantiles:
             row[:] = Points(row[None]).normal_quantiles
-        single, shared = (
-            Shocks(normal_quantiles[: self.k]),
-            Shocks(normal_quantiles[self.k :]) if self.nested else None,
-        )
+        single = Shocks(normal_quantiles[: self.k])
+        shared = Shocks(normal_quantiles[self.k :]) if self.nested else None
         factors = lru_cache(maxsize=2)(lambda law: law.quantile(market)[0])
 
         @lru_cache(maxsize=2)
@@ -198,11 +181,8 @@ class FactorKernel(Kernel):
             for row, dates in _distinct_rows(theta):
                 out[:, dates] = self.draw(int(dates.sum()), row, rng)
             return out
-        x, model, loadings = (
-            self.simulator(n, rng)(theta),
-            self._model(theta),
-            self._loadings(theta),
-        )
+        x = self.simulator(n, rng)(theta)
+        model, loadings = self._model(theta), self._loadings(theta)
         for series in (self.members == group for group in range(self.n_groups)):
             out[series] = self._normal_quantiles(x[series], model, loadings[:, np.argmax(series)])
         return student.logit_cdf(out, 0.0)
@@ -221,44 +201,32 @@ class FactorKernel(Kernel):
         used = weights > 1e-13
         return Points(points.logits[:, used]), weights[used] / weights[used].sum()
 
-    def kendall_tau(self, theta: Array) -> Array:
+    @row_by_row
+    def kendall_tau(self, theta: Array) -> float:
         # Given the gap between two draws of the factor, the two series' signs are independent.
-        def one(row: Array) -> float:
-            model, loadings = self._model(row), self._loadings(row)[0, :2]
-            logits, weights = unit_rule(0.02 if loadings.max() < 3 else 0.004)
-            z = model.factor.quantile(Points(logits[None]))[0]
-            gaps = np.arcsinh(max(loadings.max(), 1.0) * np.abs(z - z[:, None]))
-            grid = np.linspace(0.0, 12.0, 1201)
-            noise = margin(OneFactor(model.shock, model.shock), 1.0, 10.0)
-            normal_quantiles = noise.normal_quantiles(
-                np.outer(loadings / max(loadings.max(), 1.0), np.sinh(grid))
-            )
-            signs = interpolate.CubicSpline(
-                grid, special.erf(normal_quantiles / np.sqrt(2.0)).prod(axis=0)
-            )
-            return float(weights @ signs(np.minimum(gaps, grid[-1])) @ weights)
+        model, loadings = self._model(theta), self._loadings(theta)[0, :2]
+        logits, weights = unit_rule(0.02 if loadings.max() < 3 else 0.004)
+        z, largest = model.factor.quantile(Points(logits[None]))[0], max(loadings.max(), 1.0)
+        gaps = np.arcsinh(largest * np.abs(z - z[:, None]))
+        grid = np.linspace(0.0, 12.0, 1201)
+        noise = margin(OneFactor(model.shock, model.shock), 1.0, 10.0)
+        normal = noise.normal_quantiles(np.outer(loadings / largest, np.sinh(grid)))
+        signs = interpolate.CubicSpline(grid, special.erf(normal / np.sqrt(2.0)).prod(axis=0))
+        return float(weights @ signs(np.minimum(gaps, grid[-1])) @ weights)
 
-        return np.apply_along_axis(one, -1, theta)
-
-    def spearman_rho(self, theta: Array) -> Array:
+    @row_by_row
+    def spearman_rho(self, theta: Array) -> float:
         # Given the factor, the two uniforms are independent.
-        def one(row: Array) -> float:
-            model, loadings = self._model(row), self._loadings(row)[0, :2]
-            logits, weights = unit_rule(0.01)
-            z, shocks = (
-                law.quantile(Points(logits[None]))[0] for law in (model.factor, model.shock)
-            )
-            grid, product = np.linspace(-16.0, 16.0, 3201), weights.copy()
-            for loading in loadings:
-                normal_quantiles = margin(model, float(loading), 10.0).normal_quantiles(
-                    np.sinh(grid)
-                )
-                centred = interpolate.CubicSpline(grid, special.ndtr(normal_quantiles) - 0.5)
-                at = np.arcsinh(loading * z[:, None] + shocks)
-                product *= centred(np.clip(at, grid[0], grid[-1])) @ weights
-            return float(12.0 * product.sum())
-
-        return np.apply_along_axis(one, -1, theta)
+        model, loadings = self._model(theta), self._loadings(theta)[0, :2]
+        logits, weights = unit_rule(0.01)
+        z, shocks = (law.quantile(Points(logits[None]))[0] for law in (model.factor, model.shock))
+        grid, product = np.linspace(-16.0, 16.0, 3201), weights.copy()
+        for loading in loadings:
+            normal = margin(model, float(loading), 10.0).normal_quantiles(np.sinh(grid))
+            centred = interpolate.CubicSpline(grid, special.ndtr(normal) - 0.5)
+            at = np.arcsinh(loading * z[:, None] + shocks)
+            product *= centred(np.clip(at, grid[0], grid[-1])) @ weights
+        return float(12.0 * product.sum())
 
     def by_pair(self, theta: Array) -> tuple[Kernel, Array]:
         if self.nested:
@@ -278,18 +246,16 @@ class FactorKernel(Kernel):
         model, k = self._model(theta), self.k
         if model.factor.eta == 0:
             return np.zeros((2, k, k))
-        with np.errstate(divide="ignore"):
-            powers = np.log(np.maximum(self._loadings(theta), 1e-300)) / model.factor.eta
+        powers = np.log(np.maximum(self._loadings(theta), 1e-300)) / model.factor.eta
         shock = np.full((1, k), 0.0 if self._heavy_shocks else -100.0 / model.factor.eta)
         shared = [np.ones((k, k)), np.equal.outer(self.members, self.members)][: 1 + self.nested]
         out = []
         for weight in model.factor.log_tail_weights():
             shares = special.softmax(np.vstack([powers[:1] + weight, powers[1:], shock]), axis=0)
-            out.append(
-                sum(np.minimum.outer(s, s) * both for s, both in zip(shares, shared, strict=False))
-            )
+            each = zip(shares, shared, strict=False)
+            out.append(sum(np.minimum.outer(s, s) * both for s, both in each))
         return np.array(out)
 
+    @row_by_row
     def corners(self, theta: Array) -> Array:
-        tails = np.apply_along_axis(lambda row: self.tail_matrices(row)[:, 0, 1], -1, theta)
-        return diagonal_corners(tails[..., 0], tails[..., 1])
+        return diagonal_corners(*self.tail_matrices(theta)[:, 0, 1])

@@ -2,7 +2,6 @@
 
 import itertools
 from abc import abstractmethod
-from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -11,6 +10,7 @@ import numpy as np
 from copulamodels.common.aliases import Array, Real
 from copulamodels.core.points import Points
 from copulamodels.families.kernel import Kernel
+from copulamodels.numerics.interpolation import once_each
 from copulamodels.numerics.quadrature import piecewise_rule, unit_rule
 from copulamodels.numerics.special import log_sum, logit
 
@@ -50,13 +50,6 @@ def _concordances(first: Kernel, second: Kernel, rows: Array) -> Array:
     )
 
 
-def _once_each(measure: Callable[[Array], Array], theta: Array) -> Array:
-    """``measure(theta)``, computed once for each distinct row."""
-    rows = theta.reshape(int(np.prod(theta.shape[:-1])), theta.shape[-1])
-    distinct, back = np.unique(rows, axis=0, return_inverse=True)
-    return measure(distinct)[back.ravel()].reshape(theta.shape[:-1])
-
-
 class Blend(Kernel):
     """A kernel whose distribution is a weighted average of other kernels'."""
 
@@ -79,16 +72,12 @@ class Blend(Kernel):
         for weight, kernel, values in self._at_points(theta):
             with np.errstate(divide="ignore", invalid="ignore"):
                 log_weight = np.log(weight)
-            out.append(
-                log_weight + (kernel.logpdf(points, values) if points.k > 1 else 0 * points.u[0])
-            )
+            log_density = kernel.logpdf(points, values) if points.k > 1 else 0 * points.u[0]
+            out.append(log_weight + log_density)
         return np.stack(out)
 
     def logpdf(self, points: Points, theta: Array) -> Array:
         return log_sum(self._log_shares(points, theta))
-
-    def _average(self, of: Callable[[Kernel, Array], Array], theta: Array) -> Array:
-        return np.sum([w * of(kernel, values) for w, kernel, values in self.parts(theta)], axis=0)
 
     def cdf(self, points: Points, theta: Array) -> Array:
         return np.sum([w * kernel.cdf(points, at) for w, kernel, at in self._at_points(theta)], 0)
@@ -108,9 +97,8 @@ class Blend(Kernel):
         for index, (_, kernel, values) in enumerate(parts):
             rows = np.flatnonzero(chosen == index)
             if rows.size:
-                out[:, rows] = kernel.draw(
-                    rows.size, values[rows] if values.ndim > 1 else values, rng
-                )
+                own = values[rows] if values.ndim > 1 else values
+                out[:, rows] = kernel.draw(rows.size, own, rng)
         return out
 
     def draw_given(self, logits: Array, n: int, theta: Array, rng: np.random.Generator) -> Array:
@@ -138,19 +126,18 @@ class Blend(Kernel):
 
     def kendall_tau(self, theta: Array) -> Array:
         parts = sorted(self.parts(theta), key=lambda part: not part.kernel.slow_cdf)
-        tau = sum(w * w * _once_each(kernel.kendall_tau, values) for w, kernel, values in parts)
+        tau = sum(w * w * once_each(kernel.kendall_tau, values) for w, kernel, values in parts)
         for a, b in itertools.combinations(parts, 2):
             thetas = np.concatenate([a.theta, b.theta], axis=-1)
-            both = _once_each(partial(_concordances, a.kernel, b.kernel), thetas)
+            both = once_each(partial(_concordances, a.kernel, b.kernel), thetas)
             tau += 2.0 * a.weight * b.weight * both
         return np.asarray(tau)
 
     def spearman_rho(self, theta: Array) -> Array:
-        return self._average(lambda kernel, values: _once_each(kernel.spearman_rho, values), theta)
+        each = [w * once_each(kernel.spearman_rho, at) for w, kernel, at in self.parts(theta)]
+        return np.sum(each, axis=0)
 
     def corners(self, theta: Array) -> Array:
-        first = (-2, -1), (0, 1)  # puts the rows last, where the weights have them
-        average = self._average(
-            lambda kernel, values: np.moveaxis(kernel.corners(values), *first), theta
-        )
-        return np.moveaxis(average, *first[::-1])
+        parts = self.parts(theta)
+        each = [np.expand_dims(w, (-2, -1)) * kernel.corners(at) for w, kernel, at in parts]
+        return np.sum(each, axis=0)

@@ -41,9 +41,7 @@ class MixtureDerivatives(Derivatives):
             self.logpdf = log_sum(logs)
             self._shares = np.exp(logs - self.logpdf)
         self._each = list(zip(components, self._shares, strict=True))
-        self._curved = [
-            (component, share) for component, share in self._each if component.closed.size
-        ]
+        self._curved = [(c, share) for c, share in self._each if c.closed.size]
 
     @cached_property
     def scores(self) -> Array:
@@ -69,7 +67,6 @@ class MixtureDerivatives(Derivatives):
         blocks = []
         for component, share in self._curved:
             share_slope = component.in_logits[column] - self.in_logits[column]
-            blocks.append(
-                share * (component.mixed(column) + component.scores[component.closed] * share_slope)
-            )
+            of_share = component.scores[component.closed] * share_slope
+            blocks.append(share * (component.mixed(column) + of_share))
         return np.vstack(blocks)

@@ -25,6 +25,7 @@ class MixtureKernel(Blend):
     """``theta`` is each component's in turn, and then every weight but the last."""
 
     name, letter = "Mixture", "c"
+    movable = range(0)
 
     def __init__(self, kernels: Sequence[Kernel]) -> None:
         super().__init__(kernels[0].k)
@@ -58,10 +59,6 @@ class MixtureKernel(Blend):
     @cached_property
     def parameters(self) -> Sequence[Parameter]:
         return self._with_weights([kernel.parameters for kernel in self.components])
-
-    @property
-    def movable(self) -> range:
-        return range(0)
 
     def records(self, columns: Sequence[str]) -> Sequence[Parameter]:
         return self._with_weights([kernel.records(columns) for kernel in self.components])
@@ -125,9 +122,8 @@ class MixtureKernel(Blend):
         each = zip(parts, self.slices, strict=True)
         components = [part.kernel.on_terms(points, part.theta, free[where]) for part, where in each]
         counts = [int(free[where].sum()) for where in self.slices]
-        return MixtureDerivatives(
-            components, counts, [p.weight for p in parts], free[self._weights]
-        )
+        weights = [part.weight for part in parts]
+        return MixtureDerivatives(components, counts, weights, free[self._weights])
 
     on_terms = derivatives
 

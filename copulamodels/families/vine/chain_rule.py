@@ -31,18 +31,14 @@ class _Step:
     def __init__(self, run: Run, number: int, free: Array) -> None:
         self._run, self._pair = run, run.pairs[number]
         self._rows, self._logits, self._theta = run.arguments(number)
-        self._free = np.flatnonzero(free[self._pair.positions])
-        self.inputs = run.layout.inputs[number]
-        self.coordinates = np.count_nonzero(free[: self._pair.positions.start]) + np.arange(
-            self._free.size
-        )
+        positions = self._pair.positions
+        self._free, self.inputs = np.flatnonzero(free[positions]), run.layout.inputs[number]
+        self.coordinates = np.count_nonzero(free[: positions.start]) + np.arange(self._free.size)
         slots = (run.layout.output(number, side) for side in (0, 1))
         # The slots that later steps read, each with its side.
         self.outputs = {slot: side for side, slot in enumerate(slots) if slot in run.layout.read}
         self._points = Points(self._logits)
-        self._own = self._pair.kernel.derivatives(
-            self._points, self._theta, free[self._pair.positions]
-        )
+        self._own = self._pair.kernel.derivatives(self._points, self._theta, free[positions])
 
     def _on_all_dates(self, values: Array) -> Array:
         out = np.zeros((*values.shape[:-1], self._run.n))
@@ -163,10 +159,10 @@ class VineDerivatives(StepwiseEquations):
         """The derivatives in the coordinates and in the slots, from some steps' ``direct`` ones."""
         scores, in_slots = np.zeros((self.closed.size, self._n)), dict[int, Array]()
         for number, step in reversed(list(enumerate(self._steps))):
-            parts = [
-                in_slots[slot] * step.slopes[slot] for slot in step.outputs if slot in in_slots
-            ]
-            if parts := parts + ([direct[number]] if number in direct else []):
+            parts = [in_slots[at] * step.slopes[at] for at in step.outputs if at in in_slots]
+            if number in direct:
+                parts.append(direct[number])
+            if parts:
                 total = sum(parts[1:], parts[0])
                 scores[step.coordinates] = total[2:]
                 for slot, in_input in zip(step.inputs, total, strict=False):

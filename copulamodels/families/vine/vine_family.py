@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from copulamodels.common.aliases import Array, Real
 from copulamodels.common.messages import quoted
-from copulamodels.common.options import count, probability
+from copulamodels.common.options import count
 from copulamodels.core.points import Points
 from copulamodels.families import measures
 from copulamodels.families.family import Family
@@ -38,10 +38,8 @@ def _read_edges(edges: Any) -> tuple[tuple[Key, Family], ...]:
     """The user's edges in the order of their trees."""
     example = "{('a', 'b'): Gumbel(), ('b', 'c'): StudentT(), ('a', 'c', 'b'): Frank()}"
     try:
-        items = [
-            (key, family)
-            for key, family in (edges.items() if isinstance(edges, Mapping) else edges)
-        ]
+        entries = edges.items() if isinstance(edges, Mapping) else edges
+        items = [(key, family) for key, family in entries]
     except (TypeError, ValueError):
         raise TypeError(f"edges must be a dict such as {example}; got {edges!r}.") from None
     for key, family in items:
@@ -144,9 +142,8 @@ class Vine(Family):
         """
         labels = tuple(order)
         ends = itertools.combinations(range(len(labels)), 2)
-        return cls._regular(
-            ((labels[i], labels[j], *labels[:i]) for i, j in ends), family, labels, truncation
-        )
+        keys = ((labels[i], labels[j], *labels[:i]) for i, j in ends)
+        return cls._regular(keys, family, labels, truncation)
 
     @classmethod
     def d_vine(
@@ -189,10 +186,8 @@ class Vine(Family):
         Vine
             The same copula, with every parameter given.
         """
-        edges, labels = (
-            conversion.read(vinecop),
-            tuple(range(vinecop.dim) if columns is None else columns),
-        )
+        edges = conversion.read(vinecop)
+        labels = tuple(range(vinecop.dim) if columns is None else columns)
         if len(labels) != vinecop.dim:
             raise ValueError(f"The vine has {vinecop.dim} series, and columns has {len(labels)}.")
         return cls({tuple(labels[j] for j in key): f for key, f in edges.items()}, columns=labels)
@@ -275,7 +270,8 @@ class Vine(Family):
 
     def _label(self) -> str:
         edges, trees = len(self._items), len({len(key) for key, _ in self._items})
-        return f"Vine, {edges} edge{'s' * (edges != 1)} in {trees} tree{'s' * (trees != 1)}"
+        of_edges, of_trees = ("" if number == 1 else "s" for number in (edges, trees))
+        return f"Vine, {edges} edge{of_edges} in {trees} tree{of_trees}"
 
     def _places_in(self, u: Any) -> list[int]:
         """Where ``u`` has each of the columns: by name, if it is a table that has their names."""
@@ -288,39 +284,8 @@ class Vine(Family):
         points, is_single = super()._points(u, theta, closed)
         return Points(points.logits[self._places_in(u)]), is_single
 
-    def rosenblatt(self, u: ArrayLike) -> Array:
-        """Each column's distribution function given the series before it in :attr:`order`.
-
-        Draws from the vine become independent uniforms.
-
-        Parameters
-        ----------
-        u : array_like or DataFrame
-            Points strictly inside the unit cube, of shape ``(n, k_dim)`` or ``(k_dim,)``. A
-            DataFrame that has the vine's labels is matched by name.
-
-        Returns
-        -------
-        ndarray
-            The conditional probabilities, in the shape of ``u``.
-        """
-        return super().rosenblatt(u)[..., np.argsort(self._places_in(u))]
-
-    def inverse_rosenblatt(self, u: ArrayLike) -> Array:
-        """The inverse of :meth:`rosenblatt`: independent uniforms become draws.
-
-        Parameters
-        ----------
-        u : array_like or DataFrame
-            Points strictly inside the unit cube, of shape ``(n, k_dim)`` or ``(k_dim,)``. A
-            DataFrame that has the vine's labels is matched by name.
-
-        Returns
-        -------
-        ndarray
-            The points that :meth:`rosenblatt` maps to ``u``, in the shape of ``u``.
-        """
-        return super().inverse_rosenblatt(u)[..., np.argsort(self._places_in(u))]
+    def _shaped_like(self, u: ArrayLike, by_series: Array, single: bool) -> Array:
+        return super()._shaped_like(u, by_series, single)[..., np.argsort(self._places_in(u))]
 
     @property
     def order(self) -> tuple[Hashable, ...]:
@@ -356,27 +321,7 @@ class Vine(Family):
             return self._by_pair(measure, lambda *_: np.nan)
         return self._by_pair(measure, lambda pair, *_: self._draws.rank_correlation(name, *pair)[0])
 
-    def quantile_dependence(self, q: ArrayLike) -> Real:
-        """The probability that a series is in a tail, given that another series is in that tail.
-
-        This is ``P(U <= q | V <= q)`` for ``q`` up to one half, and ``P(U > q | V > q)`` above one
-        half. For a pair beyond the first tree, the value is a quasi-Monte Carlo integral.
-
-        Parameters
-        ----------
-        q : float or array_like
-            One or more levels, strictly between 0 and 1.
-
-        Returns
-        -------
-        float or ndarray
-            A number for two series, and otherwise a ``(k_dim, k_dim)`` matrix. Several levels add a
-            first axis.
-        """
-        if np.ndim(q):
-            return super().quantile_dependence(q)
-        level = probability("q", float(q))  # type: ignore[arg-type]
-
+    def _quantile_dependence(self, level: float) -> Real:
         def integral(pair: Any, margin: Any, theta: Array) -> float:
             kernel = margin if level <= 0.5 else type(margin)(margin.whole.reflected(), 2)
             return measures.quantile_dependence(kernel, theta, min(level, 1.0 - level)).item()

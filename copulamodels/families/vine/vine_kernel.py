@@ -23,6 +23,7 @@ from copulamodels.families.rotation import rotate
 from copulamodels.families.vine.chain_rule import VineDerivatives
 from copulamodels.families.vine.layout import Chain, Layout
 from copulamodels.families.vine.steps import Pair, Run
+from copulamodels.numerics.interpolation import once_each
 from copulamodels.numerics.special import logit, logit_from_log, softplus
 
 # The points of the rule for a distribution function, as a power of two.
@@ -48,6 +49,7 @@ class VineKernel(Kernel):
 
     name, direction, slow_cdf = "Vine", 0, True
     has_costly_profiles = True
+    movable = range(0)
 
     def __init__(self, layout: Layout, edges: Sequence[tuple[str, Kernel]]) -> None:
         super().__init__(layout.k)
@@ -64,10 +66,6 @@ class VineKernel(Kernel):
             for pair in self.pairs
             for record in pair.kernel.parameters
         ]
-
-    @property
-    def movable(self) -> range:
-        return range(0)
 
     @cached_property
     def region(self) -> Region:
@@ -224,10 +222,9 @@ class VineKernel(Kernel):
             pair, thetas = self.by_pair(theta)
             return pair.cdf(points, thetas[..., 0, :])
         rows = np.hstack([points.logits.T, np.broadcast_to(theta, (points.n, theta.shape[-1]))])
-        distinct, back = np.unique(rows, axis=0, return_inverse=True)
-        return np.array([self._probability(*np.split(row, [self.k])) for row in distinct])[
-            back.ravel()
-        ]
+        return once_each(
+            lambda some: np.array([self._probability(r[: self.k], r[self.k :]) for r in some]), rows
+        )
 
     def by_pair(self, theta: Array) -> tuple[Kernel, Array]:
         if not self.has_pairs:
