@@ -26,19 +26,8 @@ class FittedMargin:
         if marginal.regimes.breaks:
             regimes = marginal.regimes
             by_date = Piecewise(params[regimes.members], regimes.which(marginal.rows))
-        self._filter_params, self._shape = (
-            by_date[: self._filter.size],
-            by_date[self._filter.size :],
-        )
-
-    def _on_row(self, row: int) -> Array:
-        """The parameters that are in force on a row of the panel."""
-        regimes = self.marginal.regimes
-        return (
-            self.params[regimes.members[regimes.which(np.array(row))]]
-            if regimes.breaks
-            else self.params
-        )
+        self._filter_params = by_date[: self._filter.size]
+        self._shape = by_date[self._filter.size :]
 
     @cached_property
     def innovations(self) -> Array:
@@ -78,9 +67,8 @@ class FittedMargin:
             return None
         (in_innovation, in_shape), (of_residuals, of_variance) = of_density, of_filter
         in_variance = -0.5 * (1.0 + in_innovation * innovations) / variance
-        return np.vstack(
-            [of_residuals * (in_innovation / scale) + of_variance * in_variance, in_shape]
-        )
+        in_filter = of_residuals * (in_innovation / scale) + of_variance * in_variance
+        return np.vstack([in_filter, in_shape])
 
     def location_scale(self) -> tuple[Array, Array]:
         """By date, what turns an innovation into a value: ``location + scale * innovation``."""
@@ -147,7 +135,11 @@ class FittedMargin:
 
     def _shape_on(self, row: int | None) -> Array:
         """The distribution's parameters on a row of the panel, by default the last."""
-        return last(self._shape) if row is None else self._on_row(row)[self._filter.size :]
+        regimes = self.marginal.regimes
+        if row is None:
+            return last(self._shape)
+        in_force = regimes.members[regimes.which(np.array(row))] if regimes.breaks else slice(None)
+        return self.params[in_force][self._filter.size :]
 
     def quantiles(self, logits: Array, row: int | None = None) -> Array:
         """The innovations at these levels: one for each date, or all for the panel's ``row``."""

@@ -11,11 +11,35 @@ from copulamodels.core.regimes import Regimes
 from copulamodels.core.region import Region
 
 
-class SearchGuide:
-    """For one ``filter`` and ``distribution``. This base is for a margin with no parameters.
+class MaximumChecks:
+    """What a search asks of a margin, or of its mean, about a maximum. This base has no doubts.
 
-    ``params`` is the margin's whole vector in the user's units, and ``free`` flags its estimates.
+    ``params`` is the whole vector in the user's units, and ``free`` flags its estimates.
     """
+
+    def further_starts(self, params: Array) -> list[Array]:
+        """Starts that must be tried before the maximum at ``params`` counts as the highest."""
+        return []
+
+    def admits(self, params: Array, free: Array) -> bool:
+        """Whether ``params`` meet any constraint on the ``free`` ones that is not linear."""
+        return True
+
+    def is_spurious(self, params: Array, free: Array) -> bool:
+        """Whether a maximum at ``params`` has an MA unit root that an AR root nearly cancels."""
+        return False
+
+    def has_common_root(self, params: Array, free: Array) -> bool:
+        """Whether an AR and an MA root cancel, so that other coefficients give the same model."""
+        return False
+
+    def doubts(self, params: Array, free: Array) -> list[Note]:
+        """What makes the estimates hard to trust. Each text has ``{}`` for the series' name."""
+        return []
+
+
+class SearchGuide(MaximumChecks):
+    """For one ``filter`` and ``distribution``. This base is for a margin with no parameters."""
 
     def __init__(self, filter: Any, distribution: Any) -> None:
         self.filter, self.distribution = filter, distribution
@@ -39,29 +63,9 @@ class SearchGuide:
         """
         return []
 
-    def further_starts(self, params: Array) -> list[Array]:
-        """Starts that must be tried before the maximum at ``params`` counts as the highest."""
-        return []
-
-    def admits(self, params: Array, free: Array) -> bool:
-        """Whether ``params`` meet any constraint that :meth:`coordinates` cannot express."""
-        return True
-
-    def is_spurious(self, params: Array, free: Array) -> bool:
-        """Whether a maximum at ``params`` has an MA unit root that an AR root nearly cancels."""
-        return False
-
-    def has_common_root(self, params: Array, free: Array) -> bool:
-        """Whether an AR and an MA root cancel, so that other coefficients give the same model."""
-        return False
-
     def irregularity(self, params: Array, free: Array) -> str | None:
         """Why the estimates are not asymptotically normal, if they are not."""
         return None
-
-    def doubts(self, params: Array, free: Array) -> list[Note]:
-        """What makes the estimates hard to trust. Each text has ``{}`` for the series' name."""
-        return []
 
 
 class GuideByRegime(SearchGuide):
@@ -90,9 +94,8 @@ class GuideByRegime(SearchGuide):
         return self._in_every_regime(params, self._inner.restarts(first, thorough))
 
     def further_starts(self, params: Array) -> list[Array]:
-        return self._in_every_regime(
-            params, self._inner.further_starts(params[: self._regimes.size])
-        )
+        first = params[: self._regimes.size]
+        return self._in_every_regime(params, self._inner.further_starts(first))
 
     def admits(self, params: Array, free: Array) -> bool:
         return all(self._inner.admits(params[m], free[m]) for m in self._regimes.members)

@@ -98,10 +98,8 @@ class ArchFilter(Filter):
                 "series repeats itself. Use fewer lags."
             )
         if in_variance := [i for i in regressors if i >= self.n_mean]:
-            design = np.column_stack(
-                [np.ones(self.values.size), *(regressors[i] for i in in_variance)]
-            )
-            idle += np.array(in_variance)[redundant(design)[1:]].tolist()
+            columns = [np.ones(self.values.size), *(regressors[i] for i in in_variance)]
+            idle += np.array(in_variance)[redundant(np.column_stack(columns))[1:]].tolist()
         return idle
 
     def _started_from(self, residuals: Array) -> Volatility:
@@ -175,10 +173,8 @@ class ArchFilter(Filter):
         past: Sequence[Array],
     ) -> Equations:
         name, of_mean = self.column.name, params[: self.n_mean]
-        level, regimes = (
-            select(of_mean, lambda row: self.mean.level(row, x)),
-            by_regime(of_mean, len(x)),
-        )
+        level = select(of_mean, lambda row: self.mean.level(row, x))
+        regimes = by_regime(of_mean, len(x))
         lags = self.mean.lags(regimes.table, name)
         return Equations(
             name, innovations, level, lags, regimes.which, self.mean.premium_power, variance, past
@@ -187,9 +183,8 @@ class ArchFilter(Filter):
     def equations(self, params: Array, innovations: Array) -> Equations:
         variance = self.volatility.equation(params[self.n_mean :], innovations)
         past = self.column.values[: self.hold_back], np.empty(0), np.empty(0)
-        return self._equations(
-            params, innovations[:, None], self._parts.x[self.hold_back :], variance, past
-        )
+        x = self._parts.x[self.hold_back :]
+        return self._equations(params, innovations[:, None], x, variance, past)
 
     def equations_ahead(
         self, params: Array, filtered: tuple[Array, Array], innovations: Array, x: Array
@@ -201,9 +196,8 @@ class ArchFilter(Filter):
         variance = self.volatility.equation_ahead(
             params[self.n_mean :], filtered[0], innovations, vol_x
         )
-        return self._equations(
-            params, innovations, mean_x, variance, (self.column.values, *filtered)
-        )
+        past = self.column.values, *filtered
+        return self._equations(params, innovations, mean_x, variance, past)
 
     def lengthened(self, size: int, x: Array) -> Filter:
         parts, process, size = self._parts, self._parts.process, self.hold_back + size
@@ -259,7 +253,7 @@ class ArchGuide(SearchGuide):
         return self.filter.mean.is_spurious(params, free)
 
     def has_common_root(self, params: Array, free: Array) -> bool:
-        return self.filter.mean.explained_by_closest_roots(params, free) < 1e-12
+        return self.filter.mean.has_common_root(params, free)
 
     def doubts(self, params: Array, free: Array) -> list[Note]:
         of_variance = slice(self.filter.n_mean, self.filter.size)

@@ -22,12 +22,7 @@ from copulamodels.margins.arch.distributions import ArchDistribution
 from copulamodels.margins.arch.means import MeanSpec
 from copulamodels.margins.arch.regressors import VARIANCE_SUFFIX, check_complete, read_tables
 from copulamodels.margins.arch.variance_recursion import VarianceRegressors, check_regressors_fit
-from copulamodels.margins.arch.volatility import (
-    fixed_variances,
-    is_fixed,
-    refuse_fixed,
-    variance_records,
-)
+from copulamodels.margins.arch.volatility import fixed_variances, refuse_fixed, variance_records
 from copulamodels.margins.base import Margin
 from copulamodels.margins.marginal import Marginal
 from copulamodels.margins.pareto import read_share, with_tails
@@ -131,6 +126,19 @@ def _mean_spec(mean: str, arguments: dict[str, Any]) -> MeanSpec:
         form.lower() if isinstance(form, str) else form,
         _each_lag("ma_lags", 0 if ma_lags is None else ma_lags),
     )
+
+
+def _check_mean(spec: MeanSpec, process: Any) -> None:
+    """Let arch judge the lags, the orders and the form, in its own words."""
+    if spec.kind == "HAR":
+        uv.HARX(lags=spec.lags, constant=spec.constant, use_rotated=spec.use_rotated)
+    elif spec.kind == "in-mean":
+        try:
+            uv.ARCHInMean(lags=spec.lags, volatility=process, form=spec.form)
+        except NotImplementedError:
+            raise ValueError(f"arch cannot put {process.name} in the mean.") from None
+    elif spec.lags != 0:
+        uv.ARX(lags=spec.lags, constant=spec.constant)
 
 
 def _check_backcast(backcast: Any, process: Any) -> None:
@@ -283,27 +291,15 @@ class ArchMargin(Margin):
             {"mean": mean, **of_mean, "vol": vol, **of_vol, "dist": dist, **others}
         )
         self._mean = _mean_spec(mean, mean_arguments)
-        self._check_mean()
+        process = self._process_and_dist()[0]
+        _check_mean(self._mean, process)
         if vol_x is not None:
-            check_regressors_fit(self._process_and_dist()[0])
+            check_regressors_fit(process)
         if backcast is not None:
-            _check_backcast(backcast, self._process_and_dist()[0])
+            _check_backcast(backcast, process)
         self._hold_back = self._mean.longest_lag
         if hold_back is not None:
             self._hold_back = count("hold_back", hold_back, self._hold_back)
-
-    def _check_mean(self) -> None:
-        """Let arch judge the lags, the orders and the form, in its own words."""
-        spec, process = self._mean, self._process_and_dist()[0]
-        if spec.kind == "HAR":
-            uv.HARX(lags=spec.lags, constant=spec.constant, use_rotated=spec.use_rotated)
-        elif spec.kind == "in-mean":
-            try:
-                uv.ARCHInMean(lags=spec.lags, volatility=process, form=spec.form)
-            except NotImplementedError:
-                raise ValueError(f"arch cannot put {process.name} in the mean.") from None
-        elif spec.lags != 0:
-            uv.ARX(lags=spec.lags, constant=spec.constant)
 
     def _process_and_dist(self) -> tuple[Any, Any]:
         vol, dist = self._arguments["vol"], self._arguments["dist"]
@@ -349,8 +345,7 @@ class ArchMargin(Margin):
             del orders[1]
         shown = ",".join(str(order) for order in orders if order is not None)
         vol = f"{process.name}({shown})" if shown else process.name
-        vol += "-X" * ("vol_x" in self._arguments)
-        return f"{mean}, {vol}"
+        return f"{mean}, {vol}-X" if "vol_x" in self._arguments else f"{mean}, {vol}"
 
     def _bind(self, panel: Panel, column: Column) -> Marginal:
         marginal = self._marginal(panel, column)
@@ -365,24 +360,23 @@ class ArchMargin(Margin):
 
     def _marginal(self, panel: Panel, column: Column) -> Marginal:
         process, dist = self._process_and_dist()
-        if is_fixed(process) and fixed_variances(process).size != column.rows.size:
+        is_fixed = isinstance(process, uv.FixedVariance)
+        if is_fixed and fixed_variances(process).size != column.rows.size:
             raise DataError(
                 f"The FixedVariance of column {column.name!r} has {fixed_variances(process).size} "
                 f"values. Give one for each of its {column.rows.size} observations, in time order."
             )
         ranked = self._arguments["dist"] == "empirical"
         ties = self._arguments.get("ties", "average") if ranked else None
-        tables, filter_label = (
-            read_tables(self._arguments, panel, column),
-            self._filter_label(process),
-        )
+        tables = read_tables(self._arguments, panel, column)
+        filter_label = self._filter_label(process)
         for table in tables.values():
             check_complete(table, column, self._hold_back)
         x = tables["x"].values.T if "x" in tables else np.empty((column.rows.size, 0))
         names = [name for table in tables.values() for name in table.names]
         if "vol_x" in tables:
             in_mean = names[: x.shape[1]]
-            symbols = [n + VARIANCE_SUFFIX * (n in in_mean) for n in tables["vol_x"].names]
+            symbols = [n + VARIANCE_SUFFIX if n in in_mean else n for n in tables["vol_x"].names]
             process = VarianceRegressors(process, tables["vol_x"].values.T, symbols)
             process.check_signs(column.name, process.x)
         mean, distribution = self._mean, ArchDistribution(dist)
@@ -395,9 +389,8 @@ class ArchMargin(Margin):
         )
         arch_filter = ArchFilter(column, parts)
         parameters = (*arch_filter.mean.parameters, *later)
-        label = (
-            f"{filter_label}, {'empirical' if ranked else _DIST_LABELS.get(type(dist), dist.name)}"
-        )
+        dist_label = "empirical" if ranked else _DIST_LABELS.get(type(dist), dist.name)
+        label = f"{filter_label}, {dist_label}"
         checks = (quality.LEVELS, quality.UNIFORMS, WRONG_VALUES)
         marginal = Marginal(
             label, arch_filter, distribution, ArchGuide, parameters, ties=ties, checks=checks

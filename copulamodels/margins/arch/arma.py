@@ -155,9 +155,8 @@ class ArmaMean(LinearMean):
 
     def lags(self, table: Array, name: str) -> dict[Lag, Array]:
         each = zip(self._ma.lags.tolist(), self._ma.positions, strict=True)
-        return super().lags(table, name) | {
-            Lag(name, RESIDUAL, lag): table[:, i] for lag, i in each
-        }
+        of_residuals = {Lag(name, RESIDUAL, lag): table[:, i] for lag, i in each}
+        return super().lags(table, name) | of_residuals
 
     def _closest_roots(self, params: Array) -> tuple[float, int, int]:
         """The share of the variance that the closest AR and MA roots explain, and their places.
@@ -171,9 +170,13 @@ class ArmaMean(LinearMean):
         )
         return min(shares, default=(np.inf, 0, 0))
 
-    def explained_by_closest_roots(self, params: Array, free: Array) -> float:
+    def _explained(self, params: Array, free: Array) -> float:
+        """That share: zero if the roots cancel, and infinite if the estimates have no such pair."""
         is_free = free[self._ar.positions].all() and free[self._ma.positions].all()
         return self._closest_roots(params)[0] if is_free else np.inf
+
+    def has_common_root(self, params: Array, free: Array) -> bool:
+        return self._explained(params, free) < 1e-12
 
     def _nearly_cancels(self, share: float) -> bool:
         return bool(share < max(_LEAST_SHARE, _LEAST_EVIDENCE / self._y.size))
@@ -181,7 +184,7 @@ class ArmaMean(LinearMean):
     def is_spurious(self, params: Array, free: Array) -> bool:
         """An MA unit root that the AR part nearly cancels never forgets the first residual, and
         sums up any error in mu. That fits a trend to the sample, and drifts on later dates."""
-        if not self._nearly_cancels(self.explained_by_closest_roots(params, free)):
+        if not self._nearly_cancels(self._explained(params, free)):
             return False
         root = self._ma.inverse_roots(params)[self._closest_roots(params)[2]]
         return bool(abs(root) > max(1.0 - _SPURIOUS_GAP / self._y.size, 0.95))
@@ -203,7 +206,7 @@ class ArmaMean(LinearMean):
         return out
 
     def doubts(self, params: Array, free: Array) -> list[Note]:
-        found = [_CANCELLING] * self._nearly_cancels(self.explained_by_closest_roots(params, free))
+        found = [_CANCELLING] if self._nearly_cancels(self._explained(params, free)) else []
         for part, name, cause in (
             (self._ar, "AR", "stationary. Model the differences or the returns of the series"),
             (self._ma, "MA", "invertible. The series may have been differenced once too often"),

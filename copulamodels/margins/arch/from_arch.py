@@ -13,7 +13,7 @@ from copulamodels.common.messages import Note
 from copulamodels.exceptions import DataError, DataWarning
 from copulamodels.margins.arch.arch_margin import ArchMargin
 from copulamodels.margins.arch.internals import regressor_names
-from copulamodels.margins.arch.volatility import fixed_variances, is_fixed
+from copulamodels.margins.arch.volatility import fixed_variances
 
 # What is said if an option of a result is not carried over, with {} for the names of the series.
 _UNKNOWN_START = (
@@ -90,7 +90,8 @@ def _backcast(result: Any) -> tuple[float | None, bool]:
 
 def _options(result: Any) -> tuple[float | None, list[Note]]:
     """A result's backcast, and a note for each option that is not carried over."""
-    backcast, is_known = (None, True) if is_fixed(result.model.volatility) else _backcast(result)
+    is_fixed = isinstance(result.model.volatility, uv.FixedVariance)
+    backcast, is_known = (None, True) if is_fixed else _backcast(result)
     applies = {
         Note(_UNKNOWN_START, DataWarning): not is_known,
         Note(_NOT_HELD, DataWarning): not hasattr(result, "cov_type"),
@@ -128,7 +129,7 @@ def from_arch(source: Any, owner: str) -> tuple[Any, ArchMargin, list[Note]]:
     if getattr(model, "x", None) is not None:
         keywords["x"] = pd.DataFrame(model.x, index=series.index, columns=regressor_names(model))
     process = model.volatility
-    if is_fixed(process):
+    if isinstance(process, uv.FixedVariance):
         variances = fixed_variances(process)[: len(series)][used] / model.scale**2
         process = uv.FixedVariance(variances, unit_scale=not process.num_params)
     margin = ArchMargin(

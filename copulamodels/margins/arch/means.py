@@ -7,7 +7,6 @@ import numpy as np
 from arch.univariate import ARX, HARX
 
 from copulamodels.common.aliases import Array
-from copulamodels.common.messages import Note
 from copulamodels.core.chart import Transform, scaled
 from copulamodels.core.parameter import Parameter, Role
 from copulamodels.core.regimes import Piecewise, select
@@ -15,6 +14,7 @@ from copulamodels.core.region import Region
 from copulamodels.margins.arch.internals import in_mean_filter
 from copulamodels.margins.arch.regressors import redundant
 from copulamodels.margins.arch.volatility import Volatility
+from copulamodels.margins.guide import MaximumChecks
 from copulamodels.margins.stepping import PREMIUM, VALUE, Lag
 
 
@@ -48,7 +48,7 @@ def _spans(spec: MeanSpec, lags: Any) -> list[tuple[int, int]]:
     return list(zip([0, *ends] if spec.use_rotated else [0] * len(ends), ends, strict=False))
 
 
-class LinearMean:
+class LinearMean(MaximumChecks):
     """A constant, own lags and regressors."""
 
     # The power of the volatility in any risk premium, with zero for the log.
@@ -59,7 +59,7 @@ class LinearMean:
     ) -> None:
         self._spec, self._y = spec, y[hold_back:]
         self._spans: list[tuple[int, int]] = []
-        symbols, lagged = ["mu"] * spec.constant, np.empty((y.size, 0))
+        symbols, lagged = ["mu"] if spec.constant else [], np.empty((y.size, 0))
         if spec.longest_lag:
             if spec.kind == "HAR":
                 model = HARX(y, lags=spec.lags, constant=False, use_rotated=spec.use_rotated)
@@ -91,27 +91,6 @@ class LinearMean:
         """Transforms and region, for residuals of typical size ``unit``."""
         transforms: list[Transform | None] = [scaled(unit / size) for size in self._sizes()]
         return transforms, Region.box([(-np.inf, np.inf)] * len(transforms))
-
-    def admits(self, params: Array, free: Array) -> bool:
-        """Whether ``params`` meet any constraint on the ``free`` ones that is not linear."""
-        return True
-
-    def is_spurious(self, params: Array, free: Array) -> bool:
-        """Whether a maximum at ``params`` owes its height to how the filter starts."""
-        return False
-
-    def further_starts(self, params: Array) -> list[Array]:
-        """Starts from which a search may climb higher than it did at ``params``."""
-        return []
-
-    def explained_by_closest_roots(self, params: Array, free: Array) -> float:
-        """The share of the variance that the closest AR and MA roots explain; zero if they cancel,
-        and infinite if the estimates have no such pair."""
-        return np.inf
-
-    def doubts(self, params: Array, free: Array) -> list[Note]:
-        """What makes the estimates hard to trust. Each text has ``{}`` for the series' name."""
-        return []
 
     def residuals(self, params: Array) -> Array:
         """The series less the part of its mean that does not depend on the variance."""
@@ -148,9 +127,8 @@ class InMean(LinearMean):
     ) -> None:
         super().__init__(spec, y, x, x_names, hold_back)
         self.parameters.append(Parameter("kappa", role=Role.MEAN))
-        self.premium_power = float(
-            {"log": 0.0, "vol": 1.0, "var": 2.0}.get(str(spec.form), spec.form)
-        )
+        powers = {"log": 0.0, "vol": 1.0, "var": 2.0}
+        self.premium_power = float(powers.get(str(spec.form), spec.form))
 
     def start(self) -> Array:
         return np.append(super().start(), 0.0)

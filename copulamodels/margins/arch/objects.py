@@ -1,6 +1,5 @@
 """arch's volatility processes and distributions as a name and the arguments that rebuild them."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,42 +7,33 @@ from arch import univariate as uv
 
 from copulamodels.margins.arch.volatility import fixed_variances
 
-
-def _attributes(*names: str) -> Callable[[Any], dict[str, Any]]:
-    return lambda source: {name: getattr(source, name) for name in names}
-
-
-def _with_delta(*names: str) -> Callable[[Any], dict[str, Any]]:
-    return lambda source: (
-        _attributes(*names)(source) | {"delta": None if np.isnan(source.delta) else source.delta}
-    )
-
-
-_ARGUMENTS: dict[type, Callable[[Any], dict[str, Any]]] = {
-    uv.ConstantVariance: _attributes(),
-    uv.ARCH: _attributes("p"),
-    uv.GARCH: _attributes("p", "o", "q", "power"),
-    uv.EGARCH: _attributes("p", "o", "q"),
-    uv.NGARCH: _attributes("p", "o", "q"),
-    uv.HARCH: lambda source: {"lags": source.lags.tolist()},
-    uv.FIGARCH: _attributes("p", "q", "power", "truncation"),
-    uv.APARCH: _with_delta("p", "o", "q", "common_asym"),
-    uv.FIAPARCH: _with_delta("p", "o", "q", "truncation"),
-    uv.MIDASHyperbolic: lambda source: {"m": source.m, "asym": source.num_params == 4},
-    uv.EWMAVariance: _attributes("lam"),
-    uv.RiskMetrics2006: _attributes("tau0", "tau1", "kmax", "rho"),
-    uv.FixedVariance: lambda source: {
-        "variance": fixed_variances(source),
-        "unit_scale": not source.num_params,
-    },
-    uv.Normal: _attributes(),
-    uv.StudentsT: _attributes(),
-    uv.SkewStudent: _attributes(),
-    uv.GeneralizedError: _attributes(),
+# The arguments that each class keeps as attributes. `arguments` finds any others.
+_ATTRIBUTES: dict[type, tuple[str, ...]] = {
+    uv.ARCH: ("p",),
+    uv.GARCH: ("p", "o", "q", "power"),
+    uv.EGARCH: ("p", "o", "q"),
+    uv.NGARCH: ("p", "o", "q"),
+    uv.FIGARCH: ("p", "q", "power", "truncation"),
+    uv.APARCH: ("p", "o", "q", "common_asym"),
+    uv.FIAPARCH: ("p", "o", "q", "truncation"),
+    uv.MIDASHyperbolic: ("m",),
+    uv.EWMAVariance: ("lam",),
+    uv.RiskMetrics2006: ("tau0", "tau1", "kmax", "rho"),
+    **dict.fromkeys([uv.ConstantVariance, uv.HARCH, uv.FixedVariance], ()),
+    **dict.fromkeys([uv.Normal, uv.StudentsT, uv.SkewStudent, uv.GeneralizedError], ()),
 }
-CLASSES = {kind.__name__: kind for kind in _ARGUMENTS}
+CLASSES = {kind.__name__: kind for kind in _ATTRIBUTES}
 
 
 def arguments(source: Any) -> dict[str, Any]:
     """The constructor's arguments for an instance of one of :data:`CLASSES`."""
-    return _ARGUMENTS[type(source)](source)
+    out = {name: getattr(source, name) for name in _ATTRIBUTES[type(source)]}
+    if isinstance(source, uv.APARCH | uv.FIAPARCH):
+        out["delta"] = None if np.isnan(source.delta) else source.delta
+    elif isinstance(source, uv.HARCH):
+        out["lags"] = source.lags.tolist()
+    elif isinstance(source, uv.MIDASHyperbolic):
+        out["asym"] = source.num_params == 4
+    elif isinstance(source, uv.FixedVariance):
+        out |= {"variance": fixed_variances(source), "unit_scale": not source.num_params}
+    return out

@@ -27,10 +27,8 @@ def read_tables(arguments: Mapping[str, Any], panel: Panel, column: Column) -> d
         if name in arguments
     }
     if len(tables) == 2:
-        in_mean, vol = (
-            dict(zip(tables["x"].names, tables["x"].values, strict=True)),
-            tables["vol_x"],
-        )
+        in_mean = dict(zip(tables["x"].names, tables["x"].values, strict=True))
+        vol = tables["vol_x"]
         labels = [
             label
             if np.array_equal(in_mean.get(name, row), row, equal_nan=True)
@@ -64,5 +62,6 @@ def redundant(design: Array) -> Array:
         kept: list[int] = []
         for j in np.flatnonzero(~flags).tolist():
             flags[j] = np.linalg.matrix_rank(triangle[:, [*kept, j]], 1e-9) <= len(kept)
-            kept += [j] * (not flags[j])
+            if not flags[j]:
+                kept.append(j)
     return flags

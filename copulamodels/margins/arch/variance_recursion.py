@@ -4,7 +4,6 @@ arch's own recursions take one parameter vector. These start as arch's do, and e
 the parameters stay the same.
 """
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -81,34 +80,24 @@ def _filter(
         out[0, t] = next_variance(form, table, t, residuals, out, 0, t, t, backcast)
 
 
-def _with_power(table: Array, power: float) -> Array:
-    return np.column_stack([table, np.full(len(table), power)])
+def _with_power(process: Any, table: Array) -> Array:
+    """The rows of a process's parameters, as its recursion reads them and with the power last."""
+    power = process.power if type(process) is uv.GARCH else 2.0
+    if isinstance(process, uv.EWMAVariance):
+        decay = table if process.num_params else np.full((len(table), 1), process.lam)
+        table = np.column_stack([0.0 * decay, 1.0 - decay, decay])
+    elif isinstance(process, uv.APARCH):
+        repeats, power = np.ones(table.shape[1], dtype=int), process.delta
+        if process.common_asym:
+            repeats[1 + process.p] = process.o
+        table = np.repeat(table, repeats, axis=1)
+    # An estimated power is the last parameter already.
+    return table if np.isnan(power) else np.column_stack([table, np.full(len(table), power)])
 
 
-def _aparch(process: Any, table: Array) -> Array:
-    if not np.isnan(process.delta):
-        table = _with_power(table, process.delta)
-    repeats = np.ones(table.shape[1], dtype=int)
-    repeats[1 + process.p] = process.o if process.common_asym else 1
-    return np.repeat(table, repeats, axis=1)
-
-
-def _ewma(process: Any, table: Array) -> Array:
-    if not process.num_params:
-        table = np.full((len(table), 1), process.lam)
-    return _with_power(np.column_stack([0.0 * table, 1.0 - table, table]), 2.0)
-
-
-# Each process's recursion, and its parameters as rows that end in the power.
-_FORMS: dict[type, tuple[int, Callable[[Any, Array], Array]]] = {
-    uv.GARCH: (_THRESHOLD, lambda process, table: _with_power(table, process.power)),
-    uv.ARCH: (_THRESHOLD, lambda _, table: _with_power(table, 2.0)),
-    uv.ConstantVariance: (_THRESHOLD, lambda _, table: _with_power(table, 2.0)),
-    uv.APARCH: (_POWER, _aparch),
-    uv.NGARCH: (_SHIFTED, lambda _, table: _with_power(table, 2.0)),
-    uv.EGARCH: (_LOG, lambda _, table: _with_power(table, 2.0)),
-    uv.EWMAVariance: (_THRESHOLD, _ewma),
-}
+# Each process's kind of recursion.
+_FORMS: dict[type, int] = {uv.APARCH: _POWER, uv.NGARCH: _SHIFTED, uv.EGARCH: _LOG}
+_FORMS |= dict.fromkeys([uv.GARCH, uv.ARCH, uv.ConstantVariance, uv.EWMAVariance], _THRESHOLD)
 # These are functions of the past residuals alone, so each date can take its own parameters' value.
 WITHOUT_STATE = (uv.HARCH, uv.MIDASHyperbolic, uv.FIGARCH, uv.FIAPARCH, uv.FixedVariance)
 
@@ -128,12 +117,11 @@ def variance_equation(
         shift = np.einsum("nm,nm->n", table[:, size:], x)
         process, table = process.base, table[:, :size].copy()
         table[:, 0] += shift
-    kind, rows = _FORMS[type(process)]
     p, o, q = (int(getattr(process, name, 0)) for name in ("p", "o", "q"))
     if isinstance(process, uv.EWMAVariance):
         p, q = 1, 1
-    table = np.ascontiguousarray(np.roll(rows(process, table), 1, axis=1))
-    return VarianceEquation((kind, p, o, q), table, float(backcast))
+    table = np.ascontiguousarray(np.roll(_with_power(process, table), 1, axis=1))
+    return VarianceEquation((_FORMS[type(process)], p, o, q), table, float(backcast))
 
 
 def variance_by_date(process: Any, table: Array, residuals: Array, backcast: float) -> Array:
@@ -155,8 +143,8 @@ def check_regressors_fit(process: Any) -> None:
 class VarianceRegressors:
     """The process ``base`` with ``x[t] @ coefficients`` added to its intercept.
 
-    It has those members of an arch process that a margin uses. ``x_names`` name the coefficients.
-    Unless ``base`` is in logs, the regressors and their coefficients are not negative.
+    It has those members of an arch process that the regressors change, and ``x_names`` name their
+    coefficients. Unless ``base`` is in logs, the regressors and coefficients are not negative.
     """
 
     updateable = False
@@ -178,15 +166,6 @@ class VarianceRegressors:
 
     def parameter_names(self) -> list[str]:
         return [*self.base.parameter_names(), *self.x_names]
-
-    def backcast(self, resids: Array) -> float:
-        return self.base.backcast(resids)
-
-    def backcast_transform(self, backcast: float) -> float:
-        return self.base.backcast_transform(backcast)
-
-    def variance_bounds(self, resids: Array) -> Array:
-        return self.base.variance_bounds(resids)
 
     def starting_values(self, resids: Array) -> Array:
         return np.append(self.base.starting_values(resids), np.zeros(len(self.x_names)))

@@ -1,23 +1,11 @@
 """An arch volatility process on one sample, and how its parameters depend on the data's units."""
 
 import copy
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
-from arch.univariate import (
-    APARCH,
-    EGARCH,
-    FIAPARCH,
-    FIGARCH,
-    GARCH,
-    HARCH,
-    NGARCH,
-    ConstantVariance,
-    FixedVariance,
-    MIDASHyperbolic,
-)
+from arch import univariate as uv
 
 from copulamodels.common.aliases import Array
 from copulamodels.common.messages import Note
@@ -35,6 +23,7 @@ from copulamodels.margins.arch.variance_recursion import (
     variance_equation,
 )
 
+_LIKE_GARCH = (uv.GARCH, uv.EGARCH, uv.APARCH, uv.NGARCH)
 # Pairs of a reaction and a persistence, which between them lie near each usual maximum.
 _TYPICAL = ((0.03, 0.985), (0.1, 0.9), (0.1, 0.4))
 _AFTER_AN_OUTLIER = ((0.001, 0.999), (0.3, 0.7), (0.3, 0.999), (0.9, 0.989))
@@ -48,27 +37,26 @@ def _by_log(shift: float, betas: slice, omega: Any, params: Any) -> Any:
     return omega + shift * (1.0 - params[betas].sum())
 
 
-def _estimated_power(process: Any, unit: float, end: int) -> Transform:
-    if not np.isnan(process.delta):
-        return scaled(unit**process.delta)
-    inward, outward = (partial(_by_power, size, end - 1) for size in (1.0 / unit, unit))
-    return Transform(inward, outward, reads=(end - 1,))
+def _intercept_transform(process: Any, unit: float, end: int) -> Transform | None:
+    """The transform between a process's intercept and its value on data of unit variance.
 
-
-def _logarithmic(process: Any, unit: float, end: int) -> Transform:
-    shift, betas = 2.0 * np.log(unit), slice(end - process.q, end)
-    inward, outward = (partial(_by_log, size, betas) for size in (-shift, shift))
-    return Transform(inward, outward, reads=tuple(range(end)[betas]))
-
-
-# The transform between a process's intercept and its value on data of unit variance. ``end`` is the
-# position after the process's last parameter. Any other is searched in units of its start values.
-_INTERCEPT_TRANSFORMS: list[tuple[tuple[type, ...], Callable[[Any, float, int], Transform]]] = [
-    ((GARCH, FIGARCH), lambda process, unit, end: scaled(unit**process.power)),
-    ((ConstantVariance, HARCH, MIDASHyperbolic, NGARCH), lambda _, unit, end: scaled(unit**2)),
-    ((APARCH, FIAPARCH), _estimated_power),
-    ((EGARCH,), _logarithmic),
-]
+    ``end`` is the position after the process's last parameter. A process that has no transform is
+    searched in units of its start values.
+    """
+    if isinstance(process, uv.GARCH | uv.FIGARCH):
+        return scaled(unit**process.power)
+    if isinstance(process, uv.ConstantVariance | uv.HARCH | uv.MIDASHyperbolic | uv.NGARCH):
+        return scaled(unit**2)
+    if isinstance(process, uv.APARCH | uv.FIAPARCH):
+        if not np.isnan(process.delta):
+            return scaled(unit**process.delta)
+        inward, outward = (partial(_by_power, size, end - 1) for size in (1.0 / unit, unit))
+        return Transform(inward, outward, reads=(end - 1,))
+    if isinstance(process, uv.EGARCH):
+        shift, betas = 2.0 * np.log(unit), slice(end - process.q, end)
+        inward, outward = (partial(_by_log, size, betas) for size in (-shift, shift))
+        return Transform(inward, outward, reads=tuple(range(end)[betas]))
+    return None
 
 
 def fixed_variances(process: Any) -> Array:
@@ -98,8 +86,8 @@ def variance_records(process: Any) -> list[Parameter]:
     if isinstance(process, VarianceRegressors):
         regressors = [Parameter(name, role=Role.REGRESSOR) for name in process.x_names]
         return variance_records(process.base) + regressors
-    roles = [Role.CONSTANT_VARIANCE] * isinstance(process, ConstantVariance)
-    if isinstance(process, GARCH | EGARCH | APARCH | NGARCH):
+    roles = [Role.CONSTANT_VARIANCE] if isinstance(process, uv.ConstantVariance) else []
+    if isinstance(process, _LIKE_GARCH):
         asymmetries = min(process.o, 1) if getattr(process, "common_asym", False) else process.o
         roles = [Role.INTERCEPT, *[Role.REACTION] * process.p, *[Role.ASYMMETRY] * asymmetries]
         roles += [Role.PERSISTENCE] * process.q
@@ -120,32 +108,24 @@ class Volatility:
     ) -> None:
         self.process = copy.deepcopy(process)
         self.process.start, self.process.stop = first, first + residuals.size
+        has_regressors = isinstance(self.process, VarianceRegressors)
+        self._base = base = self.process.base if has_regressors else self.process
         self._size = len(self.process.parameter_names())
-        self.backcast = self.process.backcast(residuals)
+        self.backcast = base.backcast(residuals)
         if backcast is not None:
-            self.backcast = self.process.backcast_transform(backcast)
-        self.bounds = self.process.variance_bounds(residuals)
+            self.backcast = base.backcast_transform(backcast)
+        self.bounds = base.variance_bounds(residuals)
         self._residuals, self._offset = residuals, offset
         self.transforms: list[Transform | None] = [None] * self._size
         self._unit, self._sizes = 1.0, np.ones(self._size)
-        self._intercept: Transform | None = None
-        has_regressors = isinstance(self.process, VarianceRegressors)
-        self._base = base = self.process.base if has_regressors else self.process
-        transform = next(
-            (transform for kinds, transform in _INTERCEPT_TRANSFORMS if isinstance(base, kinds)),
-            None,
-        )
-        if transform is not None:
-            self._unit = float(np.sqrt(np.mean(residuals**2)))
-            self.transforms[0] = self._intercept = transform(
-                base, self._unit, offset + base.num_params
-            )
+        unit = float(np.sqrt(np.mean(residuals**2)))
+        self._intercept = _intercept_transform(base, unit, offset + base.num_params)
+        if self._intercept is not None:
+            self._unit, self.transforms[0] = unit, self._intercept
             if has_regressors:
-                size = 1.0 if process.in_logs else self._unit ** getattr(base, "power", 2.0)
+                size = 1.0 if process.in_logs else unit ** getattr(base, "power", 2.0)
                 means = np.abs(process.x[first : first + residuals.size]).mean(axis=0)
-                self.transforms[base.num_params :] = [
-                    scaled(size / (mean or 1.0)) for mean in means
-                ]
+                self.transforms[base.num_params :] = [scaled(size / (m or 1.0)) for m in means]
         elif self._size:
             start = np.abs(self.process.starting_values(residuals))
             self._sizes = np.where(start > 0, start, 1.0)
@@ -231,12 +211,12 @@ class Volatility:
         A ``thorough`` list has extreme ones too, and serves any process with an intercept.
         """
         base = self._base
-        if not (isinstance(base, GARCH | EGARCH | APARCH | NGARCH) and base.p and base.q):
+        if not (isinstance(base, _LIKE_GARCH) and base.p and base.q):
             return self._scattered() if thorough and self._intercept is not None else []
         out = []
-        for alpha, persistence in _TYPICAL + _AFTER_AN_OUTLIER * thorough:
+        for alpha, persistence in _TYPICAL + _AFTER_AN_OUTLIER if thorough else _TYPICAL:
             standard = np.zeros(self._size)
-            if isinstance(base, EGARCH):  # its alpha is about twice GARCH's, and has mean zero
+            if isinstance(base, uv.EGARCH):  # its alpha is about twice GARCH's, and has mean zero
                 standard[self._with(Role.REACTION)] = 2.0 * alpha / base.p
                 standard[self._with(Role.PERSISTENCE)] = persistence / base.q
             else:
@@ -250,12 +230,10 @@ class Volatility:
         """Fixed points across the bounds of the coefficients, mostly near their ends."""
         region, rng, out = self.region(), np.random.default_rng(0), []
         start = self.process.starting_values(self._residuals / self._unit)
-        bounded = np.isfinite(region.upper - region.lower)
+        bounded = np.isfinite(widths := region.upper - region.lower)
         for intercept in np.geomspace(0.01, 1.0, 12):
             standard, shares = start.copy(), rng.beta(0.4, 0.4, start.size)[bounded]
-            standard[bounded] = (
-                region.lower[bounded] + shares * (region.upper - region.lower)[bounded]
-            )
+            standard[bounded] = region.lower[bounded] + shares * widths[bounded]
             standard[0] = intercept
             out.append(self._in_units(standard))
         return out if self._size > 1 else []
@@ -266,7 +244,7 @@ class Volatility:
     def doubts(self, params: Array, free: Array) -> list[Note]:
         """The signs that the process is not stationary, or has too little of an ARCH effect."""
         alpha, beta = self._with(Role.REACTION), self._with(Role.PERSISTENCE)
-        if isinstance(self._base, NGARCH):  # arch's constraint leaves the shifts out
+        if isinstance(self._base, uv.NGARCH):  # arch's constraint leaves the shifts out
             shifts = params[self._with(Role.ASYMMETRY)]
             persistence = params[alpha | beta].sum() + params[alpha][: shifts.size] @ shifts**2
             text = (
@@ -274,25 +252,24 @@ class Volatility:
                 "theta^2)) + sum(beta), is 1 or more. Forecasts and simulations of the variance "
                 "grow without limit."
             )
-            return [Note(text, DynamicsWarning)] * bool(persistence >= 1.0)
-        if not isinstance(self._base, GARCH | EGARCH | APARCH) or not self._base.q:
+            return [Note(text, DynamicsWarning)] if persistence >= 1.0 else []
+        if not isinstance(self._base, _LIKE_GARCH) or not self._base.q:
             return []
-        if isinstance(self._base, EGARCH):
+        if isinstance(self._base, uv.EGARCH):
             text = (
                 "The variance of {} falls after a large shock: EGARCH's alpha is negative. The "
                 "likelihood can then be so rough that rounding, or the data's units, decide where "
                 "a search ends. Use a longer sample or another variance."
             )
-            return [Note(text, DynamicsWarning)] * bool(
-                free[alpha].any() and params[alpha].sum() < 0
-            )
-        shocks = alpha | (self._with(Role.ASYMMETRY) & isinstance(self._base, GARCH))
+            is_negative = free[alpha].any() and params[alpha].sum() < 0
+            return [Note(text, DynamicsWarning)] if is_negative else []
+        shocks = alpha | (self._with(Role.ASYMMETRY) & isinstance(self._base, uv.GARCH))
         drifts = np.abs(params[shocks]).sum() < 1e-9 and free[beta].any() and params[beta].any()
         text = (
             "No shock moves the variance of {}, so its beta rests on how the recursion starts. The "
             "standard errors of its omega and beta mean little."
         )
-        return [Note(text)] * bool(drifts and self._base is self.process)
+        return [Note(text)] if drifts and self._base is self.process else []
 
     def _in_units(self, standard: Array) -> Array:
         params = np.concatenate([np.zeros(self._offset), standard])
@@ -309,16 +286,11 @@ class Volatility:
         return Region(box.lower / sizes, box.upper / sizes, rows, np.asarray(offset, dtype=float))
 
 
-def is_fixed(process: Any) -> bool:
-    """Whether the process carries its own series of variances."""
-    return isinstance(process, FixedVariance)
-
-
 def refuse_fixed(
     process: Any, column: str, advice: str = "Choose a model of the variance."
 ) -> None:
     """Raise if ``process`` cannot go beyond the dates of the data."""
-    if is_fixed(process):
+    if isinstance(process, uv.FixedVariance):
         raise ValueError(
             f"The FixedVariance of column {column!r} exists only on the dates of the data. {advice}"
         )
