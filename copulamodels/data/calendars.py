@@ -50,7 +50,7 @@ def _worst_pair(scores: Array) -> tuple[int, int]:
 
 def _other_pairs(flags: Array, predicate: str) -> str:
     more = np.triu(flags | flags.T).sum() - 1
-    return f", and {more} more pairs {predicate}" * bool(more)
+    return f", and {more} more pairs {predicate}" if more else ""
 
 
 def _long_gap(column: Column, index: pd.Index) -> Finding | None:
@@ -66,7 +66,8 @@ def _long_gap(column: Column, index: pd.Index) -> Finding | None:
         f"has no price between {start} and {ends[0]}, so its return on {ends[0]} covers that whole "
         "gap"
     )
-    predicate += f", as do its returns on {listed(ends[1:], 8)}" * (long.size > 1)
+    if long.size > 1:
+        predicate += f", as do its returns on {listed(ends[1:], 8)}"
     return Finding(predicate, listed(ends, 4), gaps[long[0]])
 
 
@@ -200,11 +201,13 @@ def _week_warnings(columns: Sequence[Column], index: pd.Index) -> list[str]:
     found = _unequal_spans(columns, index, differ) if differ.any() else None
     if found is None:
         return []
-    shifted = (
-        " But a series that runs from Sunday to Thursday only because its dates were taken in UTC "
-        "is a day early: use tz_convert to its market's zone before you drop the times."
-    ) * bool((trades[:, 6] & ~trades[:, 4] & is_daily).any())
-    return [f"The series trade on different days of the week. {found} {_USE_SHARED}{shifted}"]
+    text = f"The series trade on different days of the week. {found} {_USE_SHARED}"
+    if (trades[:, 6] & ~trades[:, 4] & is_daily).any():
+        text += (
+            " But a series that runs from Sunday to Thursday only because its dates were taken in "
+            "UTC is a day early: use tz_convert to its market's zone before you drop the times."
+        )
+    return [text]
 
 
 def calendar_warnings(returns: Sequence[Column], index: pd.Index) -> list[str]:

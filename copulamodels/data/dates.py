@@ -134,8 +134,8 @@ def _parse_iso(index: pd.Index) -> pd.DatetimeIndex | None:
     labels, (separator, seconds, fraction, offset) = index.tolist(), form.groups()
     if len(set(map(len, labels))) > 1:
         return None
-    pattern = "%Y-%m-%d" + f"{separator}%H:%M" * bool(separator)
-    pattern += ":%S" * bool(seconds) + ".%f" * bool(fraction)
+    pattern = f"%Y-%m-%d{separator}%H:%M" if separator else "%Y-%m-%d"
+    pattern += (":%S" if seconds else "") + (".%f" if fraction else "")
     try:
         if not offset:
             return pd.to_datetime(index, format=pattern)
@@ -180,14 +180,11 @@ def read_index(index: pd.Index, owner: str) -> pd.Index:
         )
     if all(isinstance(label, pd.Period) for label in present):
         return pd.PeriodIndex(labels, name=index.name)
-    if any(isinstance(label, str) for label in present):
+    zones = {str(getattr(label, "tzinfo", None)) for label in present}
+    if len(zones) > 1 or any(isinstance(label, str) for label in present):
         stamps = _parse_text(present.map(str).astype(object), owner)
     else:
-        zones = {str(getattr(label, "tzinfo", None)) for label in present}
-        if len(zones) > 1:
-            stamps = _parse_text(present.map(str).astype(object), owner)
-        else:
-            stamps = pd.to_datetime(present.tolist()).to_series(index=present.index)
+        stamps = pd.to_datetime(present.tolist()).to_series(index=present.index)
     return pd.DatetimeIndex(stamps.reindex(labels.index), name=index.name)
 
 

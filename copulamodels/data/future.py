@@ -104,10 +104,8 @@ def _table(given: Any, column: str, needed: Sequence[str], rows: str) -> pd.Data
         by_series = named or isinstance(entry, Mapping | pd.DataFrame)
         given = by_name if set(needed) <= set(by_name) and not by_series else entry
     if isinstance(given, Mapping):
-        wanted = {
-            label_text(key): value for key, value in given.items() if label_text(key) in needed
-        }
-        given = pd.DataFrame({name: pd.Series(value) for name, value in wanted.items()})
+        by_name = {label_text(key): value for key, value in given.items()}
+        given = pd.DataFrame({n: pd.Series(value) for n, value in by_name.items() if n in needed})
     frame = None if given is None else as_frame(given, "regressors", prefix="x")
     names = [] if frame is None else [label_text(label) for label in frame.columns]
     if frame is None or not set(needed) <= set(names):

@@ -42,11 +42,9 @@ def positions(labels: Sequence[Hashable], series: Any, sizes: Sequence[int] = ()
                 f"Unknown series {label!r}. The valid options are {quoted(labels, 40)}."
             )
     if len(set(chosen)) < len(chosen) or len(chosen) not in (sizes or range(1, len(labels) + 1)):
-        number = (
-            " or ".join(map(str, sizes))
-            if 0 < len(sizes) < 3
-            else f"{min(sizes, default='one')} or more"
-        )
+        number = f"{min(sizes, default='one')} or more"
+        if 0 < len(sizes) < 3:
+            number = " or ".join(map(str, sizes))
         raise ValueError(f"Name {number} of the series, each once; got {series!r}.")
     return [labels.index(label) for label in chosen]
 
@@ -114,10 +112,6 @@ def row_flags(row_sets: Sequence[Array], size: int) -> Array:
     return out
 
 
-def _first_value(column: pd.Series) -> object:
-    return next((cell for cell in column.dropna() if str(cell).strip()), None)
-
-
 def _with_date_column_as_index(frame: pd.DataFrame, owner: str) -> pd.DataFrame:
     if frame.index.dtype.kind not in "iu":
         return frame
@@ -136,7 +130,7 @@ def _with_date_column_as_index(frame: pd.DataFrame, owner: str) -> pd.DataFrame:
 
 
 def _holds_dates(column: pd.Series) -> bool:
-    first = _first_value(column)
+    first = next((cell for cell in column.dropna() if str(cell).strip()), None)
     if isinstance(first, str) and first.strip().replace(".", "", 1).isdigit():
         return False  # 1234.5 is a number held as text
     return looks_like_date(first)
@@ -229,7 +223,7 @@ def _check_labels(index: pd.Index, values: Array, frame: pd.DataFrame) -> None:
 
 def _from_frame(frame: pd.DataFrame, owner: str, dummies: bool) -> Panel:
     if not frame.size:
-        hint = " If they come from a file, check read_csv's sep=." * bool(len(frame))
+        hint = " If they come from a file, check read_csv's sep=." if len(frame) else ""
         raise DataError(f"There are no values in {owner}.{hint}")
     index = read_index(frame.index, owner)
     values = read_table(frame, index, dummies)
@@ -327,14 +321,10 @@ def read_regressors(x: object, argument: str, panel: Panel, column: Column) -> P
     """
     owner = f"{argument} of column {column.name!r}"
     regressors, dates = read_panel(x, owner, argument, dummies=True), panel.index[column.rows]
-    if (
-        is_dated(regressors.index)
-        or isinstance(x, pd.Series | pd.DataFrame)
-        or regressors.source is None
-    ):
-        theirs, ours = on_one_calendar(
-            [regressors.index, dates], [owner, f"column {column.name!r}"]
-        )
+    is_labelled = is_dated(regressors.index) or isinstance(x, pd.Series | pd.DataFrame)
+    if is_labelled or regressors.source is None:
+        owners = [owner, f"column {column.name!r}"]
+        theirs, ours = on_one_calendar([regressors.index, dates], owners)
         found = theirs.get_indexer(ours)
     elif panel.source is not None and regressors.source_length == panel.source_length:
         found = regressors.index.get_indexer(panel.source[column.rows])

@@ -35,7 +35,7 @@ def shift_warnings(columns: Sequence[Column], index: pd.Index) -> list[str]:
         return []
     i, j = divmod(int(np.argmax(np.abs(ahead) * shifted)), len(columns))
     early, late = columns[i].name, columns[j].name
-    more = f", and {shifted.sum() - 1} more pairs are alike" * bool(shifted.sum() > 1)
+    more = f", and {shifted.sum() - 1} more pairs are alike" if shifted.sum() > 1 else ""
     return [
         f"Column {early!r} has a correlation of {ahead[i, j]:.2f} with the next row of {late!r}, "
         f"and of {within[i, j]:.2f} with the same row{more}. "

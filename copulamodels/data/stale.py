@@ -64,12 +64,16 @@ def _run(column: Column, index: pd.Index) -> Finding | None:
     if not runs:
         return None
     longest, final = max(runs, key=lambda run: run.stop - run.start), runs[-1]
-    spans = [
-        f"{'its last ' * (run.stop == column.values.size)}{run.stop - run.start} dates from "
-        f"{show(index[column.rows[run.start]])}"
-        for run in [longest, *[final] * (final != longest and final.stop == column.values.size)]
-    ]
-    briefly = " and ".join(spans) + f"; {len(runs)} such runs in all" * (len(runs) > len(spans))
+    spans = []
+    for run in [longest] if final == longest else [longest, final]:
+        span = f"{run.stop - run.start} dates from {show(index[column.rows[run.start]])}"
+        if run.stop == column.values.size:
+            spans.append(f"its last {span}")
+        elif run == longest:
+            spans.append(span)
+    briefly = " and ".join(spans)
+    if len(runs) > len(spans):
+        briefly += f"; {len(runs)} such runs in all"
     predicate = f"repeats the value {column.values[longest.start]:g} on {briefly}"
     return Finding(predicate, briefly, longest.stop - longest.start)
 

@@ -88,7 +88,9 @@ def log_returns(prices: Any, dates: str = "own") -> pd.DataFrame | pd.Series:
         row[column.rows[1:]] = 100.0 * np.log(column.values[1:] / column.values[:-1])
         moves.append(Column(column.name, row[column.rows[1:]], column.rows[1:]))
     doubts += LONG_GAPS.warnings(columns, panel.index) + price_warnings(moves, panel.index)
-    doubts += span_warnings(columns, panel.index) + [REORDERED] * panel.reordered
+    doubts += span_warnings(columns, panel.index)
+    if panel.reordered:
+        doubts.append(REORDERED)
     for text in doubts:
         warn(text, DataWarning)
     frame = panel.frame(returns).dropna(how="all")

@@ -32,7 +32,7 @@ def _separator_remedy(text: str) -> str:
     other = re.search(r"['\s]", text)
     if other or re.search(r",\d{3}[.,]", text):
         thousands = other.group() if other else ","
-        decimal = " and decimal=','" * bool(other and "," in text)
+        decimal = " and decimal=','" if other and "," in text else ""
         return f"Read the file with thousands={thousands!r}{decimal}."
     european = "read the file with decimal=',' and thousands='.'."
     if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", text):
@@ -80,7 +80,7 @@ def _remedy(bad: list[object], label: object, n_filled: int, index: pd.Index) ->
 def read_values(column: pd.Series, index: pd.Index, dummies: bool) -> Array:
     """The column as doubles. ``index`` says where a bad cell is, and ``dummies`` allows True and
     False."""
-    if column.dtype.kind in "iuf" + "b" * dummies:
+    if column.dtype.kind in ("iufb" if dummies else "iuf"):
         return column.to_numpy(dtype=float, na_value=np.nan, copy=True)
     cells = column.to_numpy(dtype=object)
     numbers = [_number(cell, dummies) for cell in cells]

@@ -41,9 +41,8 @@ def _with_corrections(values: Array, multiples: Array, jumps: Array) -> Array:
 
 def _is_impossible(values: Array, multiples: Array) -> Array:
     """Flags returns that are beyond any crash, that no turmoil follows, or that are a code."""
-    aftermath = np.lib.stride_tricks.sliding_window_view(np.pad(multiples[1:], (0, 5)), 5).max(
-        axis=1
-    )
+    following = np.lib.stride_tricks.sliding_window_view(np.pad(multiples[1:], (0, 5)), 5)
+    aftermath = following.max(axis=1)
     is_code = np.isin(np.abs(values), _CODES) & (multiples > _LARGE)
     return (multiples > _NEVER_REAL) | ((multiples > _LONE) & (aftermath < 4.0)) | is_code
 

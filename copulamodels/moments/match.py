@@ -24,19 +24,16 @@ class Matching:
     step: float = 0.1
 
     def __post_init__(self) -> None:
-        if (
-            not (isinstance(self.moments, Moments) or callable(self.moments))
-            or self.moments is Moments
-        ):
+        is_valid = isinstance(self.moments, Moments) or callable(self.moments)
+        if not is_valid or self.moments is Moments:
             raise TypeError(
                 f"moments must be cm.Moments(...) or a function of the ranks; got {self.moments!r}."
             )
         if isinstance(self.weights, str):
-            object.__setattr__(
-                self, "weights", choose("weights", self.weights, ("identity", "efficient"))
-            )
+            weights: str | Array = choose("weights", self.weights, ("identity", "efficient"))
         else:
-            object.__setattr__(self, "weights", np.array(self.weights, dtype=float))
+            weights = np.array(self.weights, dtype=float)
+        object.__setattr__(self, "weights", weights)
         if self.n_sim is not None:
             count("n_sim", self.n_sim, 100)
         count("reps", self.reps, 20)

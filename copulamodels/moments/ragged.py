@@ -149,9 +149,8 @@ class RaggedMoments(PairMoments):
         ]
         for q in self._levels:
             hits = ((u > q) == (q > 0.5)).astype(np.float32)
-            rows.append(
-                self._averaged((hits @ hits.T)[upper].astype(float) / (n * min(q, 1.0 - q)))
-            )
+            both = (hits @ hits.T)[upper].astype(float)
+            rows.append(self._averaged(both / (n * min(q, 1.0 - q))))
         return np.concatenate(rows)
 
 

@@ -152,7 +152,7 @@ class PairMoments(SampleMoments):
         self._weights = np.ones(k * (k - 1) // 2, dtype=int)  # of the pairs within their classes
         suffixes = [f"[{labels[a]},{labels[b]}]" for a, b in zip(*self._classes, strict=True)]
         measures = [*spec.measures, *(f"quantile_{q:g}" for q in spec.quantiles)]
-        self.names = [m + suffix * (spec.by != "all") for m in measures for suffix in suffixes]
+        self.names = measures if spec.by == "all" else [m + s for m in measures for s in suffixes]
 
     @cached_property
     def _class_of_pair(self) -> Array:
@@ -167,9 +167,8 @@ class PairMoments(SampleMoments):
     def _kendall(self, u: Array) -> Array:
         orders = [ranks.Ordering(row) for row in u]
         each = zip(*pairs(len(u)), strict=True)
-        return self._averaged(
-            np.array([ranks.kendall_tau(orders[i], orders[j])[0] for i, j in each])
-        )
+        taus = [ranks.kendall_tau(orders[i], orders[j])[0] for i, j in each]
+        return self._averaged(np.array(taus))
 
     def __call__(self, u: Array) -> Array:
         levels = np.array(self._levels, dtype=float)

@@ -51,10 +51,8 @@ class Moments:
     def __post_init__(self) -> None:
         named = [self.measures] if isinstance(self.measures, str) else self.measures
         measures = tuple(choose("measure", m, ("spearman_rho", "kendall_tau")) for m in named)
-        levels = tuple(
-            probability("A quantile", q)
-            for q in np.atleast_1d(np.array(self.quantiles, dtype=object))
-        )
+        given = np.atleast_1d(np.array(self.quantiles, dtype=object))
+        levels = tuple(probability("A quantile", q) for q in given)
         every = (*measures, *levels)
         if not every or len(set(every)) < len(every):
             raise ValueError("Give at least one measure or quantile, and each of them once.")
