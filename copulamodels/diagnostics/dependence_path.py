@@ -143,7 +143,7 @@ class Path:
         sides of a difference come from the same interpolant.
         """
         size, region = self.thetas.shape[-1], self.pair.region
-        rows = self.thetas.reshape(-1, size)
+        rows = self.thetas.reshape(len(self.thetas) * self.thetas.shape[1], size)
         steps = 5.0 * gradient_steps(rows) * np.eye(size)[:, None]
         above, below = np.clip([rows + steps, rows - steps], region.lower, region.upper)
         with np.errstate(invalid="ignore"):  # nu may be infinite
@@ -242,7 +242,10 @@ class Path:
     def _bands(self, names: Sequence[str], alpha: float) -> list[Array]:
         """The limits of each measure, by row of :attr:`thetas` and by pair."""
         shape, size = (*self.thetas.shape[:-1], 2), self.thetas.shape[-1]
-        rows, functions = self.thetas.reshape(-1, size), [partial(self._evaluate, n) for n in names]
+        rows, functions = (
+            self.thetas.reshape(len(self.thetas) * self.thetas.shape[1], size),
+            [partial(self._evaluate, n) for n in names],
+        )
         if not self._fitted.x.size:
             return [np.full(shape, np.nan)] * len(names)
         if not self._moves_by_date:

@@ -84,14 +84,17 @@ class _Searches:
         now, then = (d @ self._information[id(top)] @ d for d in (here.x - top.x, target - top.x))
         return bool(0.7 * gap < now < 6.0 * gap and then < 0.25 * now)
 
-    def climb(self, start: Array, may_pause: bool = True) -> None:
-        """Search from ``start``, unless the search turns out to lead to a known maximum."""
+    def climb(self, start: Array, pause_below: float = np.inf) -> None:
+        """Search from ``start``, unless the search turns out to lead to a known maximum.
+
+        A search that stays unstable is paused while its value is under ``pause_below``.
+        """
         unstable_steps = 0
 
         def monitor(here: Evaluation, target: Array) -> Maximum | None:
             nonlocal unstable_steps
             self._tick()
-            unstable_steps += may_pause and not here.is_stable
+            unstable_steps += here.value < pause_below and not here.is_stable
             if unstable_steps > _UNSTABLE_STEPS:
                 return Maximum(here.x, here.value, failure=_PAUSED, is_stable=False)
             return next((top for top in self.tops if self._is_heading_for(top, here, target)), None)
@@ -107,9 +110,11 @@ class _Searches:
             (top for top in self.tops if top.failure == _PAUSED), key=lambda t: -t.value
         )
         for top in paused[:_MOST_ROUNDS]:
-            if self.estimate.failure or top.value > self.estimate.value:
+            best = self.estimate
+            if best.failure or top.value > best.value:
                 self.tops = [other for other in self.tops if other is not top]
-                self.climb(top.x, may_pause=False)
+                is_sound = best.is_stable and not best.failure
+                self.climb(top.x, best.value + MOST_LUCK if is_sound else -np.inf)
 
 
 def _inside(points: Iterable[Array], region: Region) -> list[Array]:

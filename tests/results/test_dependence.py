@@ -61,3 +61,9 @@ def test_several_pairs_each_have_their_rows():
     assert table.loc[("y1,y3", "tail_upper"), "std_err"] == pytest.approx(
         np.sqrt(slope @ cov @ slope)
     )
+
+
+def test_the_path_of_an_independence_copula_is_zero():
+    data = np.random.default_rng(0).normal(size=(200, 2))
+    res = cm.CopulaModel(data, cm.families.Independence(), cm.ArchMargin(vol="Constant")).fit()
+    assert (res.dependence_path() == 0).all(axis=None)
