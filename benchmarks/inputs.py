@@ -9,6 +9,7 @@ from arch import univariate as uv
 import copulamodels as cm
 from benchmarks.common import Unavailable, at_most, race
 from copulamodels.data.panel import read_panel
+from copulamodels.margins.fitted_margin import rebuilt
 
 ROWS = 500_000
 
@@ -50,7 +51,7 @@ def rebuilding():
         innovations = np.random.default_rng(0).standard_normal(len(returns))
         theirs = uv.ConstantMean(volatility=process).simulate
         times = race(
-            partial(margin.rebuild, innovations), partial(theirs, margin.params, len(returns))
+            partial(rebuilt, [margin], [innovations]), partial(theirs, margin.params, len(returns))
         )
         at_most(f"Rebuilding 5000 dates of {process.name}, against arch's simulate", *times, 2)
 

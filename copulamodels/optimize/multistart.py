@@ -84,17 +84,14 @@ class _Searches:
         now, then = (d @ self._information[id(top)] @ d for d in (here.x - top.x, target - top.x))
         return bool(0.7 * gap < now < 6.0 * gap and then < 0.25 * now)
 
-    def climb(self, start: Array, pause_below: float = np.inf) -> None:
-        """Search from ``start``, unless the search turns out to lead to a known maximum.
-
-        A search that stays unstable is paused while its value is under ``pause_below``.
-        """
+    def climb(self, start: Array, may_pause: bool = True) -> None:
+        """Search from ``start``, unless the search turns out to lead to a known maximum."""
         unstable_steps = 0
 
         def monitor(here: Evaluation, target: Array) -> Maximum | None:
             nonlocal unstable_steps
             self._tick()
-            unstable_steps += here.value < pause_below and not here.is_stable
+            unstable_steps += may_pause and not here.is_stable
             if unstable_steps > _UNSTABLE_STEPS:
                 return Maximum(here.x, here.value, failure=_PAUSED, is_stable=False)
             return next((top for top in self.tops if self._is_heading_for(top, here, target)), None)
@@ -105,16 +102,15 @@ class _Searches:
             self.tops.append(top if reason is None else replace(top, failure=reason))
 
     def resume(self) -> None:
-        """Go on with the highest paused searches, if they are above the estimate or it failed."""
-        paused = sorted(
-            (top for top in self.tops if top.failure == _PAUSED), key=lambda t: -t.value
-        )
-        for top in paused[:_MOST_ROUNDS]:
-            best = self.estimate
-            if best.failure or top.value > best.value:
+        """Go on with the highest paused searches: to the end if they would be the estimate, and
+        for one more spell if they are above it, so that a note can name their maximum."""
+        paused = [top for top in self.tops if top.failure == _PAUSED]
+        for top in sorted(paused, key=lambda top: -top.value)[:_MOST_ROUNDS]:
+            finished = replace(top, failure=None)
+            would_win = estimate_first([*self.tops, finished])[0] is finished
+            if would_win or top.value > self.estimate.value:
                 self.tops = [other for other in self.tops if other is not top]
-                is_sound = best.is_stable and not best.failure
-                self.climb(top.x, best.value + MOST_LUCK if is_sound else -np.inf)
+                self.climb(top.x, may_pause=not would_win)
 
 
 def _inside(points: Iterable[Array], region: Region) -> list[Array]:
