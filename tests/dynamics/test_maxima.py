@@ -207,7 +207,7 @@ def test_a_fit_without_start_params_finds_the_stable_maximum_that_they_hid():
 
 def test_a_likelihood_ratio_against_a_higher_unstable_maximum_is_refused_with_its_cause():
     model = cm.CopulaModel(
-        samples.t_copula(500, 0.5, np.inf, seed=15), f.Gaussian(), "uniform", dynamics=Patton()
+        samples.t_copula(500, 0.5, np.inf, seed=5), f.Gaussian(), "uniform", dynamics=Patton()
     )
     res = model.fit()
     higher = res.local_maxima.iloc[1].drop("llf")
