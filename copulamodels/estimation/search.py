@@ -48,7 +48,7 @@ class Solution:
     ran_out: bool = False  # some search reached the limit on iterations
     # The other maxima that the search met, best first.
     others: list[Array] = field(default_factory=list)
-    from_start_params: bool = False  # the copula's search began at the user's values alone
+    from_start_params: bool = False  # the copula's search began at the user's values
     # Where the estimating equations hold, if ``x`` had to be moved from there into the family.
     root: Array | None = None
     # For a method of moments: what it matched, and the bootstrap's moments less the sample's.

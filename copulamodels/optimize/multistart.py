@@ -22,8 +22,10 @@ _UNSTABLE_STEPS = 20
 _PAUSED = "it had not converged"
 # Of two maxima whose log-likelihoods differ by less than this, the one found first is preferred.
 _TIE = 1e-6
-# The most times that each function for restarts is asked, and the most paused searches that go on.
+# The most times that each function for restarts is asked.
 _MOST_ROUNDS = 3
+# The most paused searches that go on.
+_MOST_RESUMED = 3
 
 # Takes the estimate so far, and gives start values from which a search may end higher.
 Restarts = Callable[[Maximum], Iterable[Array]]
@@ -105,7 +107,7 @@ class _Searches:
         """Go on with the highest paused searches: to the end if they would be the estimate, and
         for one more spell if they are above it, so that a note can name their maximum."""
         paused = [top for top in self.tops if top.failure == _PAUSED]
-        for top in sorted(paused, key=lambda top: -top.value)[:_MOST_ROUNDS]:
+        for top in sorted(paused, key=lambda top: -top.value)[:_MOST_RESUMED]:
             finished = replace(top, failure=None)
             would_win = estimate_first([*self.tops, finished])[0] is finished
             if would_win or top.value > self.estimate.value:

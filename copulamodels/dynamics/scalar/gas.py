@@ -182,7 +182,7 @@ class _GASFilter(StateFilter):
         return out
 
     def log_growth(self) -> Array:
-        # Each parameter's score is scaled by itself, and hardly depends on the other parameter.
+        # Each parameter is judged alone: its effect on the other parameter's score is left out.
         return np.log(np.abs(self.transitions[..., 1:].diagonal().T) + 1e-300)
 
     def stuck(self) -> float:
