@@ -16,6 +16,8 @@ from copulamodels.margins.iid import IIDMargin
 from copulamodels.margins.nonparametric import EmpiricalMargin
 from copulamodels.model import CopulaModel, load
 from copulamodels.moments.spec import Moments
+from copulamodels.regressors.error_correction import ErrorCorrection
+from copulamodels.regressors.lags import Lags
 from copulamodels.results.backtest_results import BacktestResults
 from copulamodels.results.bootstrap_results import BootstrapResults
 from copulamodels.results.forecast import ForecastResults
@@ -39,9 +41,11 @@ __all__ = [
     "CopulaModel",
     "CopulaResults",
     "EmpiricalMargin",
+    "ErrorCorrection",
     "ForecastResults",
     "HypothesisTest",
     "IIDMargin",
+    "Lags",
     "MarginResults",
     "Moments",
     "MonteCarloResults",

@@ -54,3 +54,8 @@ def about_series(notes: Iterable[tuple[Note, str]]) -> list[Note]:
         Note(note.text.replace("{}", quoted(dict.fromkeys(series), 40)), note.category)
         for note, series in names.items()
     ]
+
+
+def taken_as_known(names: Sequence[str]) -> str:
+    """What a forecast does with the user's regressors, as a predicate."""
+    return f"takes the regressor{'s' if len(names) > 1 else ''} {quoted(names)} as known"

@@ -38,3 +38,16 @@ def group_labels(argument: str, groups: Any) -> tuple[str, ...]:
             "as [sector[name] for name in data]."
         )
     return tuple(str(label) for label in groups)
+
+
+def each_lag(argument: str, lags: Any) -> tuple[int, ...]:
+    """The lags that an order, or a list of lags, stands for."""
+    if not isinstance(lags, list):
+        return tuple(range(1, count(argument, lags, 0) + 1))
+    each = sorted(count(f"Each of {argument}", lag, 1) for lag in lags)
+    if len(set(each)) < len(each):
+        raise ValueError(
+            f"{argument} repeats a lag in {lags}. It is one order or a list of lags: for ARMA(p, "
+            "q) write lags=p, ma_lags=q."
+        )
+    return tuple(each)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from copulamodels.common.aliases import Array
 from copulamodels.data.dates import show
-from copulamodels.data.panel import Panel
+from copulamodels.data.panel import Column, Panel
 from copulamodels.exceptions import DataError
 
 # The fewest dates on which a series, a pair or a regime is estimated.
@@ -119,3 +119,14 @@ def check_distinct_movement(names: Sequence[str], values: Array) -> None:
                     f"Columns {names[i]!r} and {names[j]!r} are perfectly dependent: one is "
                     f"{kind} function of the other, so their copula has no density. Remove one."
                 )
+
+
+def check_positive(column: Column, index: pd.Index) -> None:
+    """Raise unless every price has a logarithm."""
+    bad = np.flatnonzero(column.values <= 0)
+    if bad.size:
+        raise DataError(
+            f"Column {column.name!r} has the price {column.values[bad[0]]:g} at "
+            f"{show(index[column.rows[bad[0]]])}, which has no logarithm. Set it to NaN if it "
+            "marks a missing price. If these are already returns, use them as they are."
+        )

@@ -91,7 +91,7 @@ def continuity_warnings(panel: Panel, later: Panel) -> list[str]:
 def refuse_unused(given: Any, needed: Sequence[Sequence[str]]) -> None:
     """Raise if regressors are ``given`` and no margin has any."""
     if given is not None and not any(needed):
-        raise ValueError("regressors has no effect: no margin has x or vol_x.")
+        raise ValueError("regressors has no effect: no margin has a table in x or vol_x.")
 
 
 def _table(given: Any, column: str, needed: Sequence[str], rows: str) -> pd.DataFrame:

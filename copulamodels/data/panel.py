@@ -77,6 +77,10 @@ class Panel:
         values, labels = self.values[[column]][:, rows], (self.labels[column],)
         return replace(self, values=values, index=self.index[rows], labels=labels, source=source)
 
+    def followed_by(self, later: "Panel") -> "Panel":
+        """These rows, and then the ``later`` rows of the same series."""
+        return read_panel(pd.concat([self.frame(), later.frame()]))
+
     def columns(self) -> list["Column"]:
         """Each series' observed values."""
         return [Column.of(self, position) for position in range(len(self.labels))]

@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.tseries.frequencies import to_offset
 
 from copulamodels.common.messages import warn
 from copulamodels.common.options import choose
 from copulamodels.data.calendars import LONG_GAPS, check_stamps, span_warnings, stamp_warnings
-from copulamodels.data.dates import show
+from copulamodels.data.checks import check_positive
+from copulamodels.data.dates import is_dated
 from copulamodels.data.panel import (
     REORDERED,
     Column,
@@ -24,16 +26,6 @@ from copulamodels.exceptions import DataError, DataWarning
 from copulamodels.numerics.ranks import TIE_RULES, scaled_ranks
 
 
-def _check_positive(column: Column, index: pd.Index) -> None:
-    bad = np.flatnonzero(column.values <= 0)
-    if bad.size:
-        raise DataError(
-            f"Column {column.name!r} has the price {column.values[bad[0]]:g} at "
-            f"{show(index[column.rows[bad[0]]])}, which has no logarithm. Set it to NaN if it "
-            "marks a missing price. If these are already returns, use them as they are."
-        )
-
-
 def _on_shared_dates(panel: Panel) -> Panel:
     shared = ~np.isnan(panel.values).any(axis=0)
     if shared.sum() < 2:
@@ -45,7 +37,18 @@ def _on_shared_dates(panel: Panel) -> Panel:
     return replace(panel, values=panel.values[:, shared], index=panel.index[shared], source=None)
 
 
-def log_returns(prices: Any, dates: str = "own") -> pd.DataFrame | pd.Series:
+def _last_of_periods(panel: Panel, freq: Any) -> Panel:
+    if not is_dated(panel.index):
+        raise DataError("freq needs prices whose rows are labelled with dates.")
+    frame, offset = panel.frame(), to_offset(freq)
+    frame = frame.to_timestamp(how="end") if isinstance(frame.index, pd.PeriodIndex) else frame
+    period = (frame.index[0] + 9 * offset - (frame.index[0] + offset)) / 8
+    if len(frame) > 1 and period < 0.5 * (shortest := frame.index.diff().min()):
+        raise ValueError(f"freq={freq!r} is finer than the prices, which are {shortest} apart.")
+    return read_panel(frame.resample(offset).last(), "the prices")
+
+
+def log_returns(prices: Any, dates: str = "own", freq: Any = None) -> pd.DataFrame | pd.Series:
     """Log returns in percent: ``100 * log(price / previous price)``.
 
     A warning names any price that looks wrong, any return over a long gap, and any two series whose
@@ -61,6 +64,11 @@ def log_returns(prices: Any, dates: str = "own") -> pd.DataFrame | pd.Series:
         kept. Under "shared" a return runs between dates on which every column has a price, so the
         returns in a row cover the same span. Use "shared" for a series that trades seven days a
         week beside a series that trades five.
+    freq : str or DateOffset, optional
+        A pandas frequency, such as "W-WED" for weeks that end on Wednesday or "ME" for months. Each
+        column then keeps its last price of each period, and the rows have pandas' labels of the
+        periods. The last period may be incomplete. Use it for markets that close at different
+        hours.
 
     Returns
     -------
@@ -75,16 +83,20 @@ def log_returns(prices: Any, dates: str = "own") -> pd.DataFrame | pd.Series:
     {'oil': 8320, 'sp500': 5030}
     >>> cm.log_returns(prices, dates="shared").count().to_dict()
     {'oil': 5011, 'sp500': 5011}
+    >>> cm.log_returns(prices, freq="ME").count().to_dict()
+    {'oil': 396, 'sp500': 239}
     """
     is_shared = choose("dates", dates, ("own", "shared")) == "shared"
     panel, doubts = read_panel(prices, "the prices"), []
+    if freq is not None:
+        panel = _last_of_periods(panel, freq)
     if is_shared:
         doubts = stamp_warnings(panel.columns(), panel.index)
         panel = _on_shared_dates(panel)
     columns = panel.columns()
     returns, moves = np.full(panel.values.shape, np.nan), []
     for row, column in zip(returns, columns, strict=True):
-        _check_positive(column, panel.index)
+        check_positive(column, panel.index)
         row[column.rows[1:]] = 100.0 * np.log(column.values[1:] / column.values[:-1])
         moves.append(Column(column.name, row[column.rows[1:]], column.rows[1:]))
     doubts += LONG_GAPS.warnings(columns, panel.index) + price_warnings(moves, panel.index)

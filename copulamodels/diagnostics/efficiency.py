@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 
 from copulamodels.common.aliases import Array
+from copulamodels.common.messages import warn_of
 from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.estimation.methods import METHODS
 from copulamodels.estimation.pilot import with_anchor
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.structure import Structure
+from copulamodels.margins.stationarity import instabilities
 from copulamodels.resampling.schemes import Sampler
 
 # The dates of the overlap that are simulated, in at most so many samples.
@@ -74,6 +76,7 @@ def efficiency(fitted: FittedModel) -> pd.DataFrame:
     likelihood, cut = Likelihood(whole, fitted.likelihood.fixed), whole.cut_to_overlap()
     _check(fitted, likelihood)
     sampler = Sampler(likelihood, likelihood.coordinates(fitted.fit.params))
+    warn_of(instabilities(sampler.margins))
     rng, sums = np.random.default_rng(0), np.zeros((2, 3, fitted.x.size, fitted.x.size))
     for _ in range(min(-(-_DATES // whole.overlap.size), _MOST_SAMPLES)):
         sample = whole.with_series(sampler.parametric(rng))

@@ -21,6 +21,7 @@ from copulamodels.exceptions import (
 from copulamodels.families.measures import MEASURES, by_pair
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.overlap import STRUCTURED
+from copulamodels.margins.stationarity import instabilities
 from copulamodels.numerics.correlation import pairs
 from copulamodels.optimize.multistart import MOST_LUCK
 
@@ -102,12 +103,16 @@ def singular_matrix(likelihood: Likelihood, x: Array) -> list[Note]:
 
 
 def of_margins(likelihood: Likelihood, x: Array) -> list[Note]:
-    """What the margins have to say against their own values."""
-    return about_series(
+    """What the margins have to say of their regressors and their values."""
+    structure = likelihood.structure
+    notes = about_series(
         (note, stage.marginal.column.name)
         for stage, _, margin_x in likelihood.each_margin(x)
         for note in stage.findings(margin_x)
     )
+    notes += [Note(structure.look_ahead, DataWarning)] if structure.look_ahead else []
+    notes += [note for term in structure.made_terms for note in term.findings()]
+    return notes + instabilities(likelihood.fitted_margins(x))
 
 
 def beyond_the_tails(likelihood: Likelihood, x: Array, first_row: int = 0) -> list[Note]:

@@ -51,6 +51,7 @@ def refitted(fitted: FittedModel, new_data: Any, regressors: Any) -> FittedModel
 
 def scores_on(fitted: FittedModel, new_data: Any, regressors: Any) -> Scores:
     """The log predictive densities of ``new_data``."""
+    fitted.structure.check_can_forecast()
     longer = _carried_on(fitted, new_data, regressors)
     longer.check_filters()
     warn_of(longer.appended_notes)
@@ -60,7 +61,7 @@ def scores_on(fitted: FittedModel, new_data: Any, regressors: Any) -> Scores:
 
 def scores_of_each(fits: list[FittedModel], new_data: Any, regressors: Any) -> list[Scores]:
     """:func:`scores_on` for rival fits, of which some may have no regressors."""
-    needs = [any(m.filter.regressor_names for m in fitted.structure.marginals) for fitted in fits]
+    needs = [bool(fitted.structure.known_regressors) for fitted in fits]
     return [
         scores_on(fitted, new_data, regressors if needed or not any(needs) else None)
         for fitted, needed in zip(fits, needs, strict=True)

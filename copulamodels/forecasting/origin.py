@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import special
 
 from copulamodels.common.aliases import Array
-from copulamodels.common.messages import listed, warn
+from copulamodels.common.messages import listed, warn, warn_of
 from copulamodels.data.checks import LONGEST_HOLIDAY
 from copulamodels.data.dates import show
 from copulamodels.data.panel import positions
@@ -19,6 +19,7 @@ from copulamodels.exceptions import DataError, InferenceWarning
 from copulamodels.forecasting.paths import Origin, Paths, held_innovations, simulate_paths
 from copulamodels.forecasting.uncertainty import parameter_draws
 from copulamodels.likelihood.structure import Structure
+from copulamodels.margins.stationarity import instabilities
 from copulamodels.resampling.simulation import future_regressors
 
 # The sets of parameters among which the paths are shared, if they carry the estimates' error.
@@ -123,6 +124,7 @@ def forecast(
 ) -> Paths:
     """``n`` paths of ``horizon`` dates after the last date of the data."""
     whole, panel = fitted.specification.structure, fitted.panel
+    whole.check_can_forecast()
     live = live_columns(whole)
     if fitted.likelihood.calendar[-1] < len(panel.index) - 1:  # the estimator cut the last dates
         fitted = FittedModel(fitted.specification, fitted.fit.carried_on(whole))
@@ -130,6 +132,7 @@ def forecast(
     marginals = [fitted.structure.marginals[j] for j in live]
     origin = Origin(
         fitted.likelihood,
+        len(panel.index),
         panel.labels,
         int((fitted.structure.overlap < (fitted.fit.sample_end or len(panel.index))).sum()),
         live,
@@ -138,6 +141,7 @@ def forecast(
         _read_given(fitted, given),
     )
     _check_scenario(origin, fitted.x)
+    warn_of(instabilities(fitted.likelihood.fitted_margins(fitted.x)))
     sets = min(_PARAMETER_SETS, n) if estimation_error else 0
     draws = list(itertools.islice(parameter_draws(fitted, rng), sets))
     return simulate_paths(origin, fitted.x, n, rng, draws)

@@ -2,7 +2,9 @@
 
 import itertools
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +16,8 @@ from copulamodels.forecasting.risk import GROUPS
 from copulamodels.likelihood import breakdown
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.margins.fitted_margin import FittedMargin
-from copulamodels.margins.stepping import step_together
+from copulamodels.margins.schedule import schedule_after
+from copulamodels.margins.stepping import Schedule, step_together
 
 # Paths are made in batches of about this many numbers, which bounds the memory beside the result.
 _BATCH = 2_000_000
@@ -34,6 +37,7 @@ class Paths:
     least tail probability that the margin of each of those can tell, and ``growth_reaches`` its
     ``dates_with_mean_growth``. ``groups`` puts the paths
     into independent groups, and ``is_clustered`` says that paths within one depend on each other.
+    ``known_regressors`` names the regressors whose values were given.
     """
 
     values: Array
@@ -49,6 +53,15 @@ class Paths:
     growth_reaches: dict[Hashable, float]
     groups: Array
     is_clustered: bool
+    known_regressors: list[str]
+
+    def of_series(self, places: Array) -> "Paths":
+        """The paths of some of the series."""
+        if places.size == len(self.labels):
+            return self
+        names = ("values", "mean", "variance", "residual_variance")
+        arrays: dict[str, Any] = {name: getattr(self, name)[places] for name in names}
+        return replace(self, labels=[self.labels[j] for j in places], **arrays)
 
 
 @dataclass(frozen=True)
@@ -57,6 +70,8 @@ class Origin:
 
     Attributes
     ----------
+    row : int
+        The row of the first date ahead.
     labels : sequence
         The label of every series of the model.
     n_fitted : int
@@ -70,6 +85,7 @@ class Origin:
     """
 
     likelihood: Likelihood
+    row: int
     labels: Sequence[Hashable]
     n_fitted: int
     live: Array
@@ -81,6 +97,12 @@ class Origin:
     def horizon(self) -> int:
         """The number of dates ahead."""
         return len(self.regressors[0])
+
+    @cached_property
+    def schedule(self) -> Schedule:
+        """How the live series step through the dates that they missed, and those ahead."""
+        filters = [self.likelihood.structure.marginals[j].filter for j in self.live]
+        return schedule_after(filters, self.row, self.horizon, self.missed.tolist())
 
 
 def _refuse(broken: tuple[int, str] | None) -> None:
@@ -126,9 +148,8 @@ def _filtered_ahead(
     """The live series' means and volatilities, where ``draws`` begin with their missed dates."""
     each = zip(margins, draws, origin.regressors, origin.missed.tolist(), strict=True)
     with np.errstate(all="ignore"):
-        return step_together(
-            [m.equations_ahead(z, np.pad(x, ((gap, 0), (0, 0)))[: len(z)]) for m, z, x, gap in each]
-        )
+        equations = [m.equations_ahead(z, np.pad(x, ((gap, 0), (0, 0)))) for m, z, x, gap in each]
+        return step_together(equations, origin.schedule)
 
 
 def held_innovations(origin: Origin, x: Array) -> dict[int, float]:
@@ -137,9 +158,13 @@ def held_innovations(origin: Origin, x: Array) -> dict[int, float]:
         return {}
     every = origin.likelihood.fitted_margins(x)
     margins = [every[j] for j in origin.live]
-    found = _filtered_ahead(origin, margins, [np.zeros((gap + 1, 1)) for gap in origin.missed])
-    first = dict(zip(origin.live.tolist(), found, strict=True))
-    return {j: ((value - first[j][0]) / first[j][1]).item() for j, value in origin.given.items()}
+    zeros = [np.zeros((gap + origin.horizon, 1)) for gap in origin.missed]
+    found = zip(origin.live.tolist(), _filtered_ahead(origin, margins, zeros), strict=True)
+    return {
+        j: (origin.given[j] - mean[0, 0]) / scale[0, 0]
+        for j, (mean, scale) in found
+        if j in origin.given
+    }
 
 
 class _Simulation:
@@ -263,6 +288,7 @@ class _Simulation:
             {label: margin.dates_with_mean_growth() for label, margin in margins.items()},
             self._groups,
             shares_parameters or repeats_draws,
+            structure.known_regressors,
         )
 
 

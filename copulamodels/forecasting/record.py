@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from copulamodels.common.aliases import Array
-from copulamodels.common.messages import Note, listed
+from copulamodels.common.messages import Note, listed, taken_as_known
 from copulamodels.exceptions import (
     ConvergenceWarning,
     DependenceWarning,
@@ -92,6 +92,8 @@ def _remarks(
     out = beyond_the_sample(
         min(task.plan.levels), {m.column.name: m.smallest_level for m in shortest}
     )
+    if names := task.structure.known_regressors:
+        out.append(Note(f"Each forecast {taken_as_known(names)} on its own date."))
     if failed := sum(bool(outcome.failure) for outcome in outcomes):
         text = (
             f"{failed} of {fits} fits failed, or their filters broke down, which leaves "

@@ -11,6 +11,7 @@ from scipy import special
 from copulamodels.common.aliases import Array
 from copulamodels.common.messages import Note
 from copulamodels.common.parallel import draw_seed
+from copulamodels.data.checks import LONGEST_HOLIDAY
 from copulamodels.data.dates import show
 from copulamodels.data.panel import Panel
 from copulamodels.estimation.findings import beyond_the_tails
@@ -224,9 +225,14 @@ class Forecaster:
         plan, labels = self.plan, self.panel.labels
         for row in window.rows.tolist():
             likelihood = fit.likelihood(window.sample(self.structure, row))
-            live = self._present(window, row)
+            live = present = self._present(window, row)
+            if plan.horizon > 1 and likelihood.structure.made_terms:
+                # A market that is closed on this date still moves the others on the later dates.
+                recent = self.panel.values[window.columns, max(row - LONGEST_HOLIDAY, 0) : row + 1]
+                live = np.flatnonzero(~np.isnan(recent).all(axis=1))
             origin = Origin(
                 likelihood,
+                row,
                 [labels[j] for j in window.columns],
                 int((likelihood.structure.overlap < window.stop).sum()),
                 live,
@@ -234,14 +240,14 @@ class Forecaster:
                 np.zeros(live.size, dtype=int),
             )
             paths = simulate_paths(origin, likelihood.coordinates(fit.params), plan.n_paths, rng)
+            paths = paths.of_series(np.searchsorted(live, present))
             absent: dict[Hashable, Hashable] = dict.fromkeys(labels, paths.origin)
-            yield window.columns[live], replace(paths, last_dates=absent | paths.last_dates)
+            yield window.columns[present], replace(paths, last_dates=absent | paths.last_dates)
 
     def _regressors(self, column: int, row: int) -> Array:
         """A series' regressors on ``row``, which were known before it, for each date ahead."""
-        marginal = self.structure.marginals[column]
-        place = np.searchsorted(marginal.rows, row)
-        known = [values[place] for values in marginal.filter.regressors.values()]
+        given = self.structure.marginals[column].filter.given
+        known = [regressor.values[np.searchsorted(regressor.rows, row)] for regressor in given]
         return np.tile(known, (self.plan.horizon, 1))
 
     def _from_paths(

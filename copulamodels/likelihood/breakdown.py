@@ -79,9 +79,7 @@ def of_margin(
     later, before = slice(n_fitted, None), slice(n_fitted - 1, scale.size - 1)
     is_high = (scale[later] > highest[before]) & (not marginal.filter.follows_regressors)
     is_wild = is_high | ~(np.isfinite(scale[later]) & (scale[later] > lowest[before]))
-    is_far = (np.abs(mean[later] - centre) > farthest[before]) & (
-        not marginal.filter.regressor_names
-    )
+    is_far = (np.abs(mean[later] - centre) > farthest[before]) & (not marginal.filter.regressors)
     if not (is_wild | is_far).any():
         return None
     first = int((is_wild | is_far).argmax())

@@ -3,6 +3,7 @@
 import copy
 import itertools
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -13,14 +14,15 @@ from copulamodels.common.messages import Note, warn
 from copulamodels.common.options import choose
 from copulamodels.data.calendars import calendar_warnings, check_stamps
 from copulamodels.data.checks import check_one_series, check_several_series, check_values_vary
+from copulamodels.data.dates import is_dated
 from copulamodels.data.future import (
     continuity_warnings,
     read_later_rows,
     refuse_unused,
     regressors_on,
 )
-from copulamodels.data.panel import REORDERED, Panel, read_panel
-from copulamodels.data.shifts import shift_warnings
+from copulamodels.data.leads import lead_notes
+from copulamodels.data.panel import REORDERED, Column, Panel, read_panel
 from copulamodels.data.stale import RUNS, STILL_END, stale_warnings
 from copulamodels.data.wrong_prices import WRONG_VALUES
 from copulamodels.dynamics import Dynamics, MarkovSwitching
@@ -32,8 +34,11 @@ from copulamodels.likelihood.overlap import lost_dates_warnings
 from copulamodels.likelihood.structure import Structure, unknown_parameter
 from copulamodels.likelihood.switching_stage import SwitchingPart
 from copulamodels.likelihood.varying_part import VaryingPart
-from copulamodels.margins.assign import assign
+from copulamodels.margins.assign import assign, bind
 from copulamodels.margins.base import Margin
+from copulamodels.margins.marginal import Marginal
+from copulamodels.regressors.copies import copies, lag_warnings
+from copulamodels.regressors.history import History
 
 
 def check_kinds(copula: object, dynamics: object) -> None:
@@ -77,14 +82,21 @@ class Specification:
         self.margins: dict[Hashable, Margin] = dict(
             zip(panel.labels, assign(margins, panel), strict=True)
         )
-        columns = panel.columns()
-        check_stamps(columns, panel.index)
-        each = zip(self.margins.values(), columns, strict=True)
-        self._unbroken = [margin._bind(panel, column) for margin, column in each]
+        check_stamps(panel.columns(), panel.index)
+        self._unbroken = self._bound(list(self.margins.values()))
         self.breaks = self._spelled_out({} if breaks is None else read_breaks(breaks, panel.index))
         self.structure = self._assembled(self.breaks)
         self.structure.check()
-        self.notes = tuple(Note(text, DataWarning) for text in self._doubts())
+        self.notes = tuple(self._doubts())
+
+    def _bound(self, margins: Sequence[Margin]) -> list[Marginal]:
+        marginals = bind(margins, self.panel, self.panel)
+        given = [(m.column.name, regressor) for m in marginals for regressor in m.filter.given]
+        found = copies(self.panel, given)
+        return [
+            replace(m, copies=tuple(c for c in found if c.owner == m.column.name))
+            for m in marginals
+        ]
 
     def _spelled_out(self, breaks: Mapping[Any, list[str]]) -> dict[Any, list[str]]:
         """``breaks``, with the names of the copula's parameters in place of "copula"."""
@@ -117,19 +129,25 @@ class Specification:
         _ = structure.parameters  # two with one name are refused now
         return structure
 
-    def _doubts(self) -> list[str]:
+    def _doubts(self) -> list[Note]:
         structure, index = self.structure, self.panel.index
         marginals, texts = structure.marginals, []
         for check in dict.fromkeys(check for marginal in marginals for check in marginal.checks):
             texts += check.warnings([m.column for m in marginals if check in m.checks], index)
         columns = [marginal.column for marginal in marginals]
         texts += stale_warnings(columns, index)
-        texts += calendar_warnings(columns, index) or shift_warnings(columns, index)
+        texts += (of_calendar := calendar_warnings(columns, index))
+        texts += lag_warnings([found for marginal in marginals for found in marginal.copies])
         if not structure.is_partial and len(marginals) > 2 and structure.overlap.size < len(index):
             terms = structure.terms_on(np.arange(len(index)))
             texts += lost_dates_warnings(structure.columns, terms, structure.overlap.size)
         in_order = self.dynamics or any(m.filter.is_dynamic or m.regimes.breaks for m in marginals)
-        return [*texts, REORDERED] if self.panel.reordered and in_order else texts
+        texts += [REORDERED] if self.panel.reordered and in_order else []
+        notes = [Note(text, DataWarning) for text in texts]
+        if of_calendar or not (in_order or is_dated(index)):
+            return notes
+        residuals = [Column(m.column.name, m.filter.start_residuals(), m.rows) for m in marginals]
+        return notes + lead_notes(residuals, index)
 
     def with_copula(
         self, copula: Family, dynamics: Dynamics | None, breaks: Mapping[Any, list[str]]
@@ -150,13 +168,28 @@ class Specification:
         each = zip(self.margins.values(), self.structure.marginals, strict=True)
         return [margin._portable_spec(self.panel, bound.column) for margin, bound in each]
 
-    def changed(self, endog: pd.DataFrame, **changes: Any) -> "Specification":
+    def _margins(self) -> list[Margin]:
+        each = zip(self.margins.values(), self.portable_margins(), strict=True)
+        return [type(margin)(**spec) for margin, spec in each]
+
+    def changed(self, endog: pd.DataFrame | Panel, **changes: Any) -> "Specification":
         """The model on other data with the same columns, and with some other arguments."""
         arguments = {n: getattr(self, n) for n in ("copula", "dynamics", "breaks", "overlap")}
         if "margins" not in changes:
-            each = zip(self.margins.items(), self.portable_margins(), strict=True)
-            arguments["margins"] = {label: type(margin)(**spec) for (label, margin), spec in each}
+            arguments["margins"] = dict(zip(self.margins, self._margins(), strict=True))
         return Specification(endog, **(arguments | changes))
+
+    def simulated(self, sample: pd.DataFrame, history: History, **changes: Any) -> "Specification":
+        """:meth:`changed`, for a ``sample`` from the last rows of a simulated ``history``."""
+        given = assign(changes["margins"], self.panel) if "margins" in changes else self._margins()
+        margins = [
+            margin._with_recipes(
+                lambda recipe: recipe._simulated(self.panel, history, sample.index)
+            )
+            for margin in given
+        ]
+        by_column = dict(zip(self.margins, margins, strict=True))
+        return self.changed(sample, **(changes | {"margins": by_column}))
 
     def extended(self, new_data: Any, regressors: Any) -> "Specification":
         """The model on its own data and then ``new_data``."""
@@ -164,13 +197,13 @@ class Specification:
         refuse_unused(regressors, [marginal.filter.regressor_names for marginal in marginals])
         margins = {
             label: margin._continued(
-                self.panel, bound.column, partial(regressors_on, later, j, regressors)
+                self.panel, bound.column, later, partial(regressors_on, later, j, regressors)
             )
             for j, ((label, margin), bound) in enumerate(
                 zip(self.margins.items(), marginals, strict=True)
             )
         }
-        longer = self.changed(pd.concat([self.panel.frame(), later.frame()]), margins=margins)
+        longer = self.changed(self.panel.followed_by(later), margins=margins)
         texts, columns = continuity_warnings(self.panel, later), longer.panel.columns()
         earlier, index = self.panel.columns(), longer.panel.index
         if not texts:  # values in other units would all be named as wrong prices
@@ -185,20 +218,28 @@ class Specification:
 
 
 class SingleSeries(Specification):
-    """One series and its margin: a model whose copula has no pair and no parameter."""
+    """One series and its margin: a model whose copula has no pair and no parameter.
+
+    If the series is a column of a ``whole`` table, the margin may have lags of the others.
+    """
 
     _check_width = staticmethod(check_one_series)
 
-    def __init__(self, series: Any, margin: Margin) -> None:
+    def __init__(self, series: Any, margin: Margin, whole: Panel | None = None) -> None:
+        self._whole = whole
         super().__init__(series, Independence(), margin, None, None, "complete")
+
+    def _bound(self, margins: Sequence[Margin]) -> list[Marginal]:
+        if self._whole is None:
+            return super()._bound(margins)
+        return bind(margins, self.panel, self._whole)
 
     def with_margin(self, margin: Margin) -> "SingleSeries":
         """The series under another margin. The data are checked again only if the checks differ."""
-        (column,), earlier = self.panel.columns(), self.structure.marginals[0]
-        marginal = margin._bind(self.panel, column)
+        (marginal,), earlier = self._bound([margin]), self.structure.marginals[0]
         kinds = [(m.checks, m.filter.is_dynamic) for m in (marginal, earlier)]
         if kinds[0] != kinds[1]:
-            return SingleSeries(self.panel, margin)
+            return SingleSeries(self.panel, margin, self._whole)
         other = copy.copy(self)
         other.margins, other._unbroken = dict.fromkeys(self.margins, margin), [marginal]
         other.structure = other._assembled({})

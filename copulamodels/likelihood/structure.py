@@ -24,7 +24,10 @@ from copulamodels.likelihood import overlap
 from copulamodels.likelihood.breaks import check_dates
 from copulamodels.likelihood.copula_stage import CopulaPart
 from copulamodels.margins.marginal import Marginal
+from copulamodels.margins.schedule import history_with
 from copulamodels.numerics.correlation import pair_number
+from copulamodels.regressors.copies import look_ahead
+from copulamodels.regressors.history import Term
 
 
 @dataclass(frozen=True)
@@ -233,10 +236,31 @@ class Structure:
 
     def with_series(self, series: Sequence[Array]) -> "Structure":
         """The same model on other values for the same dates."""
-        each = zip(self.marginals, series, strict=True)
-        return self._with(
-            [marginal.on(slice(None), values) for marginal, values in each], self.copula
-        )
+        each = list(zip(self.marginals, series, strict=True))
+        columns = (replace(marginal.column, values=values) for marginal, values in each)
+        history = history_with((marginal.filter for marginal in self.marginals), columns)
+        return self._with([m.on(slice(None), values, history) for m, values in each], self.copula)
+
+    @property
+    def look_ahead(self) -> str:
+        """Why a regressor keeps the model from forecasting; empty if none does."""
+        return look_ahead([found for marginal in self.marginals for found in marginal.copies])
+
+    def check_can_forecast(self) -> None:
+        """Raise if a regressor gives away the outcome."""
+        if self.look_ahead:
+            raise DataError(self.look_ahead)
+
+    @property
+    def known_regressors(self) -> list[str]:
+        """The names of the user's regressors, which every forecast takes as known."""
+        return list(dict.fromkeys(n for m in self.marginals for n in m.filter.regressor_names))
+
+    @property
+    def made_terms(self) -> list[Term]:
+        """The distinct regressors that the package makes."""
+        terms = (term for marginal in self.marginals for term in marginal.filter.made.values())
+        return list({(term.name, term.source): term for term in terms}.values())
 
 
 def unknown_parameter(name: object, names: Sequence[str]) -> str:

@@ -1,11 +1,13 @@
 """Giving each column its margin."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 
 from copulamodels.common.options import choose
 from copulamodels.data.panel import Panel, label_text
 from copulamodels.margins.base import Margin
+from copulamodels.margins.marginal import Marginal
 from copulamodels.margins.nonparametric import EmpiricalMargin, UniformMargin
+from copulamodels.regressors.history import ModelData
 
 _NAMED: dict[str, Margin] = {"empirical": EmpiricalMargin(), "uniform": UniformMargin()}
 
@@ -46,3 +48,12 @@ def assign(margins: Margin | str | Mapping[Hashable, Margin | str], panel: Panel
                 f"margins has no entry for column {name!r}. Give one each to {listed}."
             )
     return [read_margin(by_name[name], f"the margin of column {name!r}") for name in names]
+
+
+def bind(margins: Sequence[Margin], panel: Panel, whole: Panel) -> list[Marginal]:
+    """Each margin on its column of ``panel``. Its regressors may be made from the ``whole``."""
+    forms = [form for margin in margins if (form := margin._error_correction())]
+    longest = max((lags for lags, _ in forms), default=0)
+    data = ModelData(panel, whole, longest, any(has_constant for _, has_constant in forms))
+    each = zip(margins, panel.columns(), strict=True)
+    return [margin._bind(data, column) for margin, column in each]

@@ -9,6 +9,7 @@ import pandas as pd
 
 from copulamodels.data.panel import Column, Panel
 from copulamodels.margins.marginal import Marginal
+from copulamodels.regressors.history import ModelData, Recipe
 
 
 class Margin(ABC):
@@ -66,21 +67,29 @@ class Margin(ABC):
         return self._fit_alone(series, options | {"maxiter": maxiter, "disp": disp})
 
     @abstractmethod
-    def _bind(self, panel: Panel, column: Column) -> Marginal:
+    def _bind(self, data: ModelData, column: Column) -> Marginal:
         """The margin of one series."""
 
     @abstractmethod
     def _spec(self) -> dict[str, Any]:
         """The arguments that build this margin again."""
 
+    def _error_correction(self) -> tuple[int, bool] | None:
+        """If the mean corrects an error among prices: its longest lag, and if it has a constant."""
+        return None
+
     def _portable_spec(self, panel: Panel, column: Column) -> dict[str, Any]:
         """:meth:`_spec`, with any data in it aligned to the dates of ``column``."""
         return self._spec()
 
     def _continued(
-        self, panel: Panel, column: Column, regressors: Callable[[list[str]], pd.DataFrame]
+        self, panel: Panel, column: Column, later: Panel, given: Callable[[list[str]], pd.DataFrame]
     ) -> "Margin":
-        """The margin for ``column`` and its later dates, whose ``regressors`` are given by name."""
+        """The margin for ``column`` and ``later`` rows, whose regressors are ``given`` by name."""
+        return self
+
+    def _with_recipes(self, change: Callable[[Recipe], Recipe]) -> "Margin":
+        """The margin with this ``change`` to each recipe among its regressors."""
         return self
 
     def __repr__(self) -> str:
@@ -89,6 +98,8 @@ class Margin(ABC):
 
 
 def _brief(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_brief, value))}]"
     if hasattr(value, "shape") and np.size(value) > 8:
         return f"<{type(value).__name__} of shape {value.shape}>"
     return f"<{value.name}>" if isinstance(getattr(value, "name", None), str) else repr(value)

@@ -1,7 +1,7 @@
 """A margin's filter: from a series to its innovations, and back."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Self
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from copulamodels.common.aliases import Array
 from copulamodels.data.panel import Column
 from copulamodels.margins.stepping import Equations
+from copulamodels.regressors.history import History, Term
 
 
 class Filter:
@@ -22,6 +23,8 @@ class Filter:
 
     label = ""
     size = 0
+    # How many of the parameters, which come first, are the mean's.
+    n_mean = 0
     hold_back = 0
     # Whether there is a mean and a variance to filter, so that the order of the rows matters.
     is_dynamic = False
@@ -31,6 +34,9 @@ class Filter:
     has_intercept = True
     # The names under which the user gives later values of the mean's and the variance's regressors.
     regressor_names: Sequence[str] = ()
+    # The regressors that the package makes, by the position of the coefficient, and what they read.
+    made: Mapping[int, Term] = {}
+    history: History | None = None
     # Whether the variance is a sum of regressors and past shocks, and so may rise with regressors.
     follows_regressors = False
     # The positions of the coefficients whose regressors add nothing on this sample.
@@ -49,8 +55,28 @@ class Filter:
         """Each regressor on the dates of :attr:`values`, by the position of its coefficient."""
         return {}
 
-    def on(self, column: Column, keep: slice) -> Self:
-        """The same filter on ``column``, which has the dates ``keep`` of this filter's series."""
+    @property
+    def given(self) -> list[Column]:
+        """The regressors that the user gave, each on the rows of :attr:`values`."""
+        return []
+
+    def start_residuals(self) -> Array:
+        """The :attr:`values` less a first estimate of their conditional mean."""
+        return self.values
+
+    def own_lags(self, params: Array) -> dict[int, float]:
+        """The coefficient that an AR or HAR mean has on each lag of the series."""
+        return {}
+
+    def persistence(self, params: Array) -> float:
+        """The share of a variance that the next dates' expected variances take over, if known."""
+        return np.nan
+
+    def on(self, column: Column, keep: slice, history: History | None = None) -> Self:
+        """The same filter on ``column``, which has the dates ``keep`` of this filter's series.
+
+        If the model's series have other values, their ``history`` is given.
+        """
         other = copy.copy(self)
         other.column = column
         return other
@@ -92,10 +118,11 @@ class Filter:
     ) -> Equations:
         """The same along paths after the last date, up to which :meth:`run` gave ``filtered``.
 
-        ``innovations`` has a row for each date and a column for each path; ``x`` has regressors.
+        ``innovations`` has a row for each date and a column for each path. ``x`` has the
+        regressors of :attr:`regressor_names`.
         """
         return Equations(self.column.name, innovations, past=(self.column.values, *filtered))
 
-    def lengthened(self, size: int, x: Array) -> "Filter":
-        """The filter on ``size`` new dates, of which the last have the regressors ``x``."""
-        return self
+    def equations_anew(self, params: Array, innovations: Array, x: Array) -> Equations:
+        """The same on new dates, of which the last have the regressors ``x``."""
+        return self.equations(params, innovations)

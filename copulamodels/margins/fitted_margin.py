@@ -1,6 +1,7 @@
 """A margin at values of its parameters: its uniforms and likelihood, and new draws from it."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -9,6 +10,7 @@ import numpy as np
 from copulamodels.common.aliases import Array
 from copulamodels.core.regimes import Piecewise, last, select
 from copulamodels.margins.marginal import Marginal
+from copulamodels.margins.schedule import history_with, schedule_of
 from copulamodels.margins.stepping import Equations, series_of
 from copulamodels.numerics.differences import slope
 
@@ -133,13 +135,15 @@ class FittedMargin:
         location, scale = self.location_scale()
         return location + scale * self._distribution.from_logits(self._shape, logits)[:, None]
 
+    def params_on(self, row: int) -> Array:
+        """The filter's and the distribution's parameters on a row of the panel."""
+        regimes = self.marginal.regimes
+        in_force = regimes.members[regimes.which(np.array(row))] if regimes.breaks else slice(None)
+        return self.params[in_force]
+
     def _shape_on(self, row: int | None) -> Array:
         """The distribution's parameters on a row of the panel, by default the last."""
-        regimes = self.marginal.regimes
-        if row is None:
-            return last(self._shape)
-        in_force = regimes.members[regimes.which(np.array(row))] if regimes.breaks else slice(None)
-        return self.params[in_force][self._filter.size :]
+        return last(self._shape) if row is None else self.params_on(row)[self._filter.size :]
 
     def quantiles(self, logits: Array, row: int | None = None) -> Array:
         """The innovations at these levels: one for each date, or all for the panel's ``row``."""
@@ -180,8 +184,7 @@ class FittedMargin:
 
     def equations_anew(self, innovations: Array, x: Array) -> Equations:
         """The last regime's margin on new dates, of which the last have the regressors ``x``."""
-        longer = self._filter.lengthened(innovations.size, x)
-        return longer.equations(last(self._filter_params), innovations)
+        return self._filter.equations_anew(last(self._filter_params), innovations, x)
 
     def equations_ahead(self, innovations: Array, x: Array) -> Equations:
         """The margin along paths after its last date. Both arrays have a row for each date."""
@@ -193,5 +196,12 @@ class FittedMargin:
 def rebuilt(margins: Sequence[FittedMargin], innovations: Sequence[Array]) -> list[Array]:
     """The whole series, held-back values included, that have these innovations on their dates."""
     equations = [margin.equations(own) for margin, own in zip(margins, innovations, strict=True)]
-    each = zip(margins, series_of(equations, [m.marginal.rows for m in margins]), strict=True)
-    return [np.append(m.marginal.column.values[: -values.size], values) for m, values in each]
+    filters = [margin.marginal.filter for margin in margins]
+    columns = [replace(one.column, values=one.column.values.copy()) for one in filters]
+    for one, column in zip(filters, columns, strict=True):
+        column.values[one.hold_back :] = 0.0
+    dates = [margin.marginal.rows for margin in margins]
+    schedule = schedule_of(filters, dates, history_with(filters, columns))
+    for one, column, values in zip(filters, columns, series_of(equations, schedule), strict=True):
+        column.values[one.hold_back :] = values
+    return [column.values for column in columns]

@@ -13,7 +13,7 @@ from copulamodels.core.chart import LOG, Transform, scaled
 from copulamodels.core.parameter import Parameter, Role
 from copulamodels.core.region import Region
 from copulamodels.data import quality
-from copulamodels.data.panel import Column, Panel
+from copulamodels.data.panel import Column
 from copulamodels.exceptions import DataError
 from copulamodels.margins.base import Margin
 from copulamodels.margins.distribution import Distribution, integrated_log_tail
@@ -21,6 +21,7 @@ from copulamodels.margins.filter import Filter
 from copulamodels.margins.guide import SearchGuide
 from copulamodels.margins.marginal import Marginal
 from copulamodels.numerics.special import logit_from_tail
+from copulamodels.regressors.history import ModelData
 
 
 def _parameter_names(dist: Any) -> tuple[str, ...]:
@@ -192,7 +193,7 @@ class IIDMargin(Margin):
     def _spec(self) -> dict[str, Any]:
         return {"dist": self._dist, **self._given}
 
-    def _bind(self, panel: Panel, column: Column) -> Marginal:
+    def _bind(self, data: ModelData, column: Column) -> Marginal:
         law = _SciPyDistribution(self._dist, self._given)
         parts = Filter(column), law, _SciPyGuide, law.parameters, law.given
         return Marginal(law.label, *parts, checks=(quality.LEVELS,)).with_ranges()

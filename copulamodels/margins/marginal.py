@@ -15,6 +15,8 @@ from copulamodels.data.quality import ColumnCheck
 from copulamodels.margins.distribution import Distribution
 from copulamodels.margins.filter import Filter
 from copulamodels.margins.guide import GuideByRegime, SearchGuide
+from copulamodels.regressors.copies import Copy
+from copulamodels.regressors.history import History
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +39,8 @@ class Marginal:
         How many first terms the margin was fitted to, if later ones have been appended.
     earlier_estimate
         The parameters that ``arch`` found on the same sample, if the user gave its result.
+    copies
+        Those of the user's regressors that repeat a modelled series.
     """
 
     label: str
@@ -51,6 +55,7 @@ class Marginal:
     regimes: Regimes = Regimes(0)  # noqa: RUF009
     n_fitted: int | None = None
     earlier_estimate: Array | None = None
+    copies: tuple[Copy, ...] = ()
 
     @property
     def column(self) -> Column:
@@ -131,13 +136,12 @@ class Marginal:
         records = regimes.records(self.parameters)
         return replace(self, regimes=regimes, parameters=records, earlier_estimate=earlier)
 
-    def on(self, keep: slice, values: Array | None = None) -> Self:
-        """The same margin on a part of its series, or on other ``values`` for that part."""
+    def on(self, keep: slice, values: Array | None = None, history: History | None = None) -> Self:
+        """The same margin on a part of its series, or on other ``values`` in a ``history``."""
         values = self.column.values[keep] if values is None else values
         column = Column(self.column.name, values, self.column.rows[keep])
-        return replace(
-            self, filter=self.filter.on(column, keep), n_fitted=None, earlier_estimate=None
-        )
+        moved = self.filter.on(column, keep, history)
+        return replace(self, filter=moved, n_fitted=None, earlier_estimate=None)
 
     def started_like(self, other: "Marginal") -> Self:
         """The margin with any variance started as that of ``other``, which has the same rows."""

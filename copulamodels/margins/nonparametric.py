@@ -7,7 +7,7 @@ import numpy as np
 from copulamodels.common.options import choose
 from copulamodels.data import quality
 from copulamodels.data.dates import show
-from copulamodels.data.panel import Column, Panel
+from copulamodels.data.panel import Column
 from copulamodels.data.wrong_prices import WRONG_VALUES
 from copulamodels.exceptions import DataError
 from copulamodels.margins.base import Margin
@@ -15,6 +15,7 @@ from copulamodels.margins.filter import Filter
 from copulamodels.margins.marginal import Marginal
 from copulamodels.margins.pareto import TailGuide, read_share, with_tails
 from copulamodels.numerics.ranks import TIE_RULES
+from copulamodels.regressors.history import ModelData
 
 
 class UniformMargin(Margin):
@@ -23,15 +24,15 @@ class UniformMargin(Margin):
     def _spec(self) -> dict[str, Any]:
         return {}
 
-    def _bind(self, panel: Panel, column: Column) -> Marginal:
+    def _bind(self, data: ModelData, column: Column) -> Marginal:
         outside = np.flatnonzero((column.values <= 0) | (column.values >= 1))
         if outside.size:
             first = outside[0]
             raise DataError(
                 f"Column {column.name!r} has a uniform margin, but {outside.size} of its values "
                 f"lie outside (0, 1), ends excluded: the first is {column.values[first]:g} at "
-                f"{show(panel.index[column.rows[first]])}. Use margins='empirical' to rank the "
-                "data, which divides by n + 1, or give the column a parametric margin."
+                f"{show(data.panel.index[column.rows[first]])}. Use margins='empirical' to rank "
+                "the data, which divides by n + 1, or give the column a parametric margin."
             )
         return Marginal("Uniform", Filter(column))
 
@@ -68,7 +69,7 @@ class EmpiricalMargin(Margin):
     def _spec(self) -> dict[str, Any]:
         return {"ties": self._ties} | ({"pareto_tails": self._share} if self._share else {})
 
-    def _bind(self, panel: Panel, column: Column) -> Marginal:
+    def _bind(self, data: ModelData, column: Column) -> Marginal:
         checks = (quality.LEVELS, quality.TIES, WRONG_VALUES)
         ranks = Marginal("Empirical", Filter(column), ties=self._ties, checks=checks)
         if self._share is None:

@@ -1,13 +1,14 @@
 """Whether the samples that a fit simulates stay at the scale of its data."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 import numpy as np
 
 from copulamodels.common.aliases import Array
-from copulamodels.common.messages import quoted, warn
+from copulamodels.common.messages import quoted, warn, warn_of
 from copulamodels.exceptions import DynamicsWarning
 from copulamodels.likelihood.joint import Likelihood
+from copulamodels.margins.stationarity import instabilities
 
 # A sample has left the scale if a quarter of it is this many times calmer, or wilder, than any such
 # stretch of the data. Sound GARCH fits to bank stocks do that in up to 3% of their samples, so one
@@ -41,7 +42,7 @@ def _departure(drawn: Array, data: Array | None) -> float:
         return np.fmax(theirs.min() / ours.min(), ours.max() / theirs.max())
 
 
-def warn_of_scale(likelihood: Likelihood, samples: Iterable[Sequence[Array]]) -> None:
+def warn_of_scale(likelihood: Likelihood, x: Array, samples: Iterable[Iterable[Array]]) -> None:
     """Warn of the series that have no long-run variance, or that leave it in these ``samples``.
 
     A margin that was not estimated need not resemble its data, and is compared with itself.
@@ -49,6 +50,7 @@ def warn_of_scale(likelihood: Likelihood, samples: Iterable[Sequence[Array]]) ->
     marginals = likelihood.structure.marginals
     if not any(marginal.filter.is_dynamic for marginal in marginals):
         return
+    warn_of(instabilities(likelihood.fitted_margins(x)))
     data = [stage.marginal.values if stage.region.size else None for stage in likelihood.margins]
     departures = np.reshape(
         [

@@ -53,7 +53,7 @@ def replicate(
     task: Replication, reps: int, rng: Seed, n_jobs: int | None, progress: bool | None
 ) -> tuple[dict[int, Any], dict[str, int]]:
     """The statistics by the number of their replication, and the count of failures by reason."""
-    warn_of_scale(task.sampler.likelihood, task.trials(min(reps, TRIALS)))
+    warn_of_scale(task.sampler.likelihood, task.sampler.x, task.trials(min(reps, TRIALS)))
     outcomes = seeded_map(task, reps, rng, n_jobs, progress, f"{task.kind} bootstrap")
     failures = dict(Counter(o for o in outcomes if isinstance(o, str)).most_common())
     kept = {i: o for i, o in enumerate(outcomes) if not isinstance(o, str)}

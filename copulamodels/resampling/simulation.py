@@ -1,6 +1,7 @@
 """New samples from a fitted model."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,12 @@ import pandas as pd
 from copulamodels.common.aliases import Array
 from copulamodels.common.options import count
 from copulamodels.data.future import refuse_unused, regressors_in_order
+from copulamodels.data.panel import Column
 from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.margins.marginal import Marginal
+from copulamodels.margins.schedule import schedule_after
 from copulamodels.margins.stepping import series_of
+from copulamodels.regressors.history import History
 from copulamodels.resampling.schemes import Sampler
 
 # The dates simulated and discarded before a new sample, so that it forgets how it started.
@@ -31,32 +35,39 @@ def future_regressors(
 
 def _new_sample(
     fitted: FittedModel, nobs: int, regressors: Any, rng: np.random.Generator
-) -> pd.DataFrame:
-    """``nobs`` complete dates, with the parameters of the last regime."""
-    likelihood, x, nobs = fitted.likelihood, fitted.x, count("nobs", nobs, 1)
-    tables = future_regressors(fitted.structure.marginals, regressors, nobs)
+) -> list[Column]:
+    """The run-in and ``nobs`` complete dates, with the parameters of the last regime."""
+    likelihood, x, marginals = fitted.likelihood, fitted.x, fitted.structure.marginals
+    tables, size = future_regressors(marginals, regressors, nobs), BURN + nobs
     logits, _ = likelihood.copula.draw(
-        x[likelihood.copula_slice], likelihood.points(x), rng, BURN + nobs, np.empty(0, int)
+        x[likelihood.copula_slice], likelihood.points(x), rng, size, np.empty(0, int)
     )
     each = zip(likelihood.fitted_margins(x), logits, tables, strict=True)
     equations = [
         margin.equations_anew(margin.quantiles(row, margin.marginal.rows[-1]), table)
         for margin, row, table in each
     ]
-    values = np.array(series_of(equations))[:, BURN:]
-    return pd.DataFrame(values.T, columns=list(fitted.panel.labels))
+    schedule = schedule_after([m.filter for m in marginals], 0, size, [0] * len(marginals))
+    series = zip(equations, series_of(equations, schedule), strict=True)
+    return [Column(margin.name, values, np.arange(size)) for margin, values in series]
 
 
 def simulate(
     fitted: FittedModel, nobs: int | None, regressors: Any, rng: np.random.Generator
-) -> pd.DataFrame:
-    """A new sample of ``nobs`` dates, or with None one with the data's dates, gaps and breaks."""
+) -> tuple[pd.DataFrame, History]:
+    """A new sample of ``nobs`` dates, or with None one with the data's dates, gaps and breaks.
+
+    The sample is from the last rows of the history, which also has what came before it.
+    """
+    panel = fitted.panel
+    data = History(panel.names, panel.values)
     if nobs is not None:
-        return _new_sample(fitted, nobs, regressors, rng)
+        history = data.with_series(_new_sample(fitted, count("nobs", nobs, 1), regressors, rng), 0)
+        return pd.DataFrame(history.values[:, BURN:].T, columns=list(panel.labels)), history
     if regressors is not None:
         raise ValueError("regressors has no effect without nobs: the data's own are used.")
-    values = np.full(fitted.panel.values.shape, np.nan)
     series = Sampler(fitted.likelihood, fitted.x).parametric(rng)
-    for row, marginal, drawn in zip(values, fitted.structure.marginals, series, strict=True):
-        row[marginal.column.rows] = drawn
-    return fitted.panel.frame(values)
+    each = zip(fitted.structure.marginals, series, strict=True)
+    columns = [replace(marginal.column, values=values) for marginal, values in each]
+    alone = History(panel.names, np.full(panel.values.shape, np.nan)).with_series(columns)
+    return panel.frame(alone.values), data.with_series(columns)

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from copulamodels.common.aliases import Array
-from copulamodels.common.messages import quoted, warn, warn_of
+from copulamodels.common.messages import quoted, taken_as_known, warn, warn_of
 from copulamodels.common.options import choose, count, probability
 from copulamodels.data.dates import show
 from copulamodels.data.panel import positions
@@ -64,9 +64,11 @@ class ForecastResults:
 
     def __repr__(self) -> str:
         ended = f"; {quoted(self._ended)} ended earlier" if self._ended else ""
+        names = self._paths.known_regressors
+        known = f"; it {taken_as_known(names)}" if names else ""
         return (
             f"<ForecastResults: {self.n_paths} paths of [{quoted(self._labels)}], {self.horizon} "
-            f"dates after {show(self.origin)}{ended}>"
+            f"dates after {show(self.origin)}{ended}{known}>"
         )
 
     def _refuse_ended(self, labels: Iterable[Hashable]) -> None:

@@ -11,7 +11,7 @@ from scipy import special
 
 from copulamodels.common.aliases import Array
 from copulamodels.data.dates import show
-from copulamodels.estimation.fitted_model import FittedModel
+from copulamodels.estimation.fitted_model import FittedModel, NotAvailableError
 from copulamodels.families import Family
 from copulamodels.likelihood.copula_stage import CopulaPart
 from copulamodels.results.margin import MarginResults
@@ -128,3 +128,16 @@ def default_labels(fits: Sequence[FittedModel]) -> list[Hashable]:
     shown = [not i or len(set(values)) > 1 for i, values in enumerate(zip(*features, strict=True))]
     names = ["; ".join(filter(None, itertools.compress(values, shown))) for values in features]
     return numbered_if_repeated(names)
+
+
+def cointegrating_vectors(fitted: FittedModel) -> pd.DataFrame:
+    """Each relation's weights on the prices."""
+    relations = [term for term in fitted.structure.made_terms if term.source.weights]
+    if not relations:
+        raise NotAvailableError("cointegrating_vectors belongs to margins with cm.ErrorCorrection.")
+    weights = np.zeros((len(fitted.panel.labels), len(relations)))
+    for column, relation in zip(weights.T, relations, strict=True):
+        column[list(relation.source.columns)] = relation.source.weights
+    labels = pd.Index(fitted.panel.labels, tupleize_cols=False)
+    table = pd.DataFrame(weights, labels, [relation.name for relation in relations])
+    return table.iloc[sorted({j for relation in relations for j in relation.source.columns})]

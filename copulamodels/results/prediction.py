@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from copulamodels.common.aliases import Array, Seed
-from copulamodels.common.messages import quoted, warn_of
+from copulamodels.common.messages import quoted, taken_as_known, warn_of
 from copulamodels.common.options import count, probability
 from copulamodels.common.parallel import Progress, draw_seed
 from copulamodels.data.dates import show
@@ -56,6 +56,7 @@ class PredictionResults:
 
     def __init__(self, fitted: FittedModel, start: Any, end: Any, n_paths: int, rng: Seed) -> None:
         self._fitted, self._labels = fitted, list(fitted.panel.labels)
+        fitted.structure.check_can_forecast()
         self._span = by_date.read_span(fitted.panel.index, start, end)
         fitted.check_filters(self._span.stop)
         self._draws = count("n_paths", n_paths, 2), draw_seed(rng)
@@ -63,7 +64,9 @@ class PredictionResults:
 
     def __repr__(self) -> str:
         first, last = (show(date) for date in self._fitted.panel.index[self._span][[0, -1]])
-        return f"<PredictionResults of [{quoted(self._labels)}], from {first} to {last}>"
+        names = self._fitted.structure.known_regressors
+        known = f"; each date {taken_as_known(names)}" if names else ""
+        return f"<PredictionResults of [{quoted(self._labels)}], from {first} to {last}{known}>"
 
     def _by_series(self, values: Callable[[int], Array]) -> pd.DataFrame:
         """A table of ``values(column)`` on each margin's rows, with NaN on the other rows."""

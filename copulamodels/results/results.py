@@ -15,6 +15,7 @@ from copulamodels.common.options import count, probability
 from copulamodels.diagnostics import curves, uniformity
 from copulamodels.diagnostics.asymmetry import asymmetry
 from copulamodels.diagnostics.averages import correlation_path
+from copulamodels.diagnostics.causality import causality_test
 from copulamodels.diagnostics.constancy import constancy_test
 from copulamodels.diagnostics.dependence_path import Path, chosen_columns
 from copulamodels.diagnostics.dependence_table import dependence_table
@@ -33,6 +34,7 @@ from copulamodels.families.family import Family
 from copulamodels.forecasting import later
 from copulamodels.forecasting.log_scores import accuracy_test
 from copulamodels.forecasting.origin import forecast
+from copulamodels.inference import contrasts
 from copulamodels.inference.intervals import parameter_intervals
 from copulamodels.inference.nulls import z_tests
 from copulamodels.likelihood.specification import Specification
@@ -42,7 +44,7 @@ from copulamodels.plotting.spans import spans
 from copulamodels.resampling.bootstrap import bootstrap
 from copulamodels.resampling.drift import warn_of_scale
 from copulamodels.resampling.simulation import simulate
-from copulamodels.results import contrasts, members, plots
+from copulamodels.results import members, plots
 from copulamodels.results.bootstrap_results import BootstrapResults
 from copulamodels.results.forecast import ForecastResults
 from copulamodels.results.margin import MarginResults
@@ -292,6 +294,11 @@ class CopulaResults(Generic[ModelT]):
     def regimes(self) -> RegimeResults:
         """Under ``MarkovSwitching``: the regimes' probabilities by date, and their durations."""
         return regimes_of(self._fitted)
+
+    @property
+    def cointegrating_vectors(self) -> pd.DataFrame:
+        """Under ``ErrorCorrection``: the relations among the log prices, with a column for each."""
+        return members.cointegrating_vectors(self._fitted)
 
     @property
     def local_maxima(self) -> pd.DataFrame:
@@ -786,6 +793,42 @@ class CopulaResults(Generic[ModelT]):
         """
         return time_variation(self._fitted, statistic)
 
+    def test_causality(
+        self, caused: _Series, causing: _Series, level: float | None = None
+    ) -> HypothesisTest:
+        """Test that the past of ``causing`` does not predict ``caused`` (Granger causality).
+
+        In the mean, this is the Wald test, with the fit's covariance, that every coefficient which
+        carries ``causing`` into the mean of ``caused`` is zero. Those are the coefficients of
+        :class:`Lags`, and of any :class:`ErrorCorrection` that has the price of ``causing``.
+
+        In a tail, it tests that the hits of ``causing`` do not predict the later hits of
+        ``caused``. A hit is a value beyond the series' conditional quantile under the fitted model,
+        so the test finds what the margins leave unexplained. It needs no ``Lags``.
+
+        Parameters
+        ----------
+        caused : label or list of labels
+            The series that may be predicted.
+        causing : label or list of labels
+            The series that may predict. A group of ``Lags`` stands for its members.
+        level : float, optional
+            The quantile beyond which the tail lies: 0.05 for the lower 5%, and 0.95 for the upper
+            5%. By default the test is in the mean.
+
+        Returns
+        -------
+        HypothesisTest
+            The statistic and its p-value. ``details`` has the ``params`` that were tested, or the
+            ``correlations`` of the hits by lag.
+
+        References
+        ----------
+        Hong, Liu and Wang (2009), "Granger causality in risk and detection of extreme risk
+        spillover between financial markets", Journal of Econometrics.
+        """
+        return causality_test(self._fitted, caused, causing, level)
+
     def test_regimes(
         self,
         reps: int = 500,
@@ -1203,8 +1246,8 @@ class CopulaResults(Generic[ModelT]):
         DataFrame
             A row for each date and a column for each series, in the units of the data.
         """
-        sample = simulate(self._fitted, nobs, regressors, np.random.default_rng(rng))
-        warn_of_scale(self._fitted.likelihood, [list(sample.to_numpy().T)])
+        sample, _ = simulate(self._fitted, nobs, regressors, np.random.default_rng(rng))
+        warn_of_scale(self._fitted.likelihood, self._fitted.x, [list(sample.to_numpy().T)])
         return sample
 
     def bootstrap(

@@ -12,7 +12,7 @@ from copulamodels.storage.codec import Encoder, decode, notes_in, notes_out
 from copulamodels.storage.validation import check_fit
 from copulamodels.storage.zip_members import Members
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _PLAIN = (
     "params",
     "cov",

@@ -22,6 +22,8 @@ from copulamodels.margins.iid import IIDMargin
 from copulamodels.margins.nonparametric import EmpiricalMargin, UniformMargin
 from copulamodels.moments.match import Match, Matching
 from copulamodels.moments.spec import Moments
+from copulamodels.regressors.error_correction import ErrorCorrection
+from copulamodels.regressors.lags import Lags
 from copulamodels.storage.labels import build_index, build_label, index_fields, label_fields
 
 _NO_FAMILIES = {"Family", "PairFamily", "register"}
@@ -29,6 +31,7 @@ _OWN = [
     *(getattr(families, name) for name in set(families.__all__) - _NO_FAMILIES),
     *(getattr(dynamics, name) for name in dynamics.__all__ if name != "Dynamics"),
     *(ArchMargin, EmpiricalMargin, IIDMargin, UniformMargin, Match, Matching, Moments),
+    *(ErrorCorrection, Lags),
 ]
 _CLASSES = {kind.__name__: kind for kind in _OWN}
 _CLASSES |= {f"arch.{name}": kind for name, kind in arch_objects.CLASSES.items()}
@@ -76,6 +79,8 @@ class Encoder:
             return [self(item) for item in value]
         if isinstance(value, tuple):
             return {"tuple": [self(item) for item in value]}
+        if isinstance(value, dict):
+            return {"dict": self.fields(value)}
         if isinstance(value, np.ndarray) and not value.dtype.hasobject:
             name = f"arrays/{len(self.arrays)}.npy"
             self.arrays[name] = value
@@ -146,6 +151,8 @@ def decode(value: Any, arrays: Callable[[str], Array]) -> Any:
         return build_index(fields("index"))
     if "label" in value:
         return build_label(fields("label"))
+    if "dict" in value:
+        return fields("dict")
     if "tuple" in value:
         return tuple(decode(value["tuple"], arrays))
     if "scipy" in value:

@@ -62,6 +62,14 @@ def _has_matrix(model: dict[str, Any], arguments: dict[str, Any]) -> bool:
     return not is_deco and str(arguments.get("corr")).lower() not in ("equi", "factor")
 
 
+def _lagged_series(arguments: dict[str, Any], k: int) -> int:
+    """How many series or groups a ``Lags`` with these arguments has."""
+    groups, series = arguments.get("groups"), arguments.get("series")
+    if isinstance(groups, dict) and "dict" in groups:
+        return len(set(groups["dict"].values()))
+    return len(series) if isinstance(series, list) else 1 if isinstance(series, str) else k
+
+
 def _demands(model: dict[str, Any], n_dates: int, k: int) -> Iterator[tuple[str, float]]:
     yield "series", k
     yield "break dates", len(model["break_names"])
@@ -73,12 +81,14 @@ def _demands(model: dict[str, Any], n_dates: int, k: int) -> Iterator[tuple[str,
         yield "series", max(size - k, 0)
         if kind in ("Gaussian", "StudentT") and _has_matrix(model, arguments):
             yield "correlations", size * (size - 1) // 2
-    for _, arguments in _instances([model["margins"], model["dynamics"]]):
+    for kind, arguments in _instances([model["margins"], model["dynamics"]]):
         for name, value in arguments.items():
             numbers = _numbers(value) if name in _ORDERS + _MEMORIES else []
             if numbers and name in _ORDERS:
                 terms = len(numbers) if isinstance(value, list | dict) else numbers[0]
                 yield "lag terms", terms
+                if kind == "Lags":
+                    terms *= _lagged_series(arguments, k)
                 yield "dates times lag terms", n_dates * terms
             yield "dates in a lag or a truncation", max(numbers, default=0)
 

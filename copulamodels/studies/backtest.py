@@ -189,6 +189,7 @@ def backtest(
     distress, window = risk.tail_level("distress", distress), count("window", window, 1)
     refit_every, horizon = count("refit_every", refit_every, 1), count("horizon", horizon, 1)
     scheme = Scheme(window, refit_every, expanding, start, horizon)
+    structure.check_can_forecast()
     _check_horizon(structure, horizon)
     pair, needed = None, np.zeros(panel.values.shape, dtype=bool)
     if co_value_at_risk is not None:

@@ -33,10 +33,12 @@ def _default_candidates() -> list[Margin]:
     return [ArchMargin(**mean, **variance, dist=dist) for mean, variance, dist in choices]
 
 
-def _models(series: Panel, margins: Sequence[Margin]) -> list[search.Attempt]:
+def _models(panel: Panel, column: int, margins: Sequence[Margin]) -> list[search.Attempt]:
     """One series under each margin."""
     out: list[search.Attempt] = []
-    build: Callable[[Margin], SingleSeries] = partial(SingleSeries, series)
+    build: Callable[[Margin], SingleSeries] = partial(
+        SingleSeries, panel.of_column(column), whole=panel
+    )
     for margin in margins:
         out.append(model := search.attempted(build, margin))
         build = model.with_margin if isinstance(model, SingleSeries) else build
@@ -144,7 +146,7 @@ def select_margins(
         for key, margin in search.named("candidates", given, "[cm.ArchMargin(dist='t')]")
     ]
     margins = [margin for _, margin in items]
-    bound = [_models(panel.of_column(j), margins) for j in range(len(panel.labels))]
+    bound = [_models(panel, j, margins) for j in range(len(panel.labels))]
     labels = _labels(items, bound)
     attempts = [model for models in bound for model in _on_a_common_sample(models)]
     outcomes = iter(search.fit_all(attempts, n_jobs, progress))

@@ -18,6 +18,7 @@ from copulamodels.data.panel import positions
 from copulamodels.estimation.fit import Estimator
 from copulamodels.exceptions import EstimationError, InferenceWarning
 from copulamodels.model import CopulaModel
+from copulamodels.regressors.history import History
 from copulamodels.resampling.drift import TRIALS, warn_of_scale
 from copulamodels.resampling.replicate import brief_reason
 from copulamodels.resampling.simulation import simulate
@@ -26,6 +27,7 @@ from copulamodels.results.results import CopulaResults
 from copulamodels.studies.checkpoint import MONTE_CARLO, Checkpoint
 
 Extra = Callable[[CopulaResults], Mapping[str, float] | pd.Series]
+Sample = tuple[pd.DataFrame, History]
 _OF_MODEL = ("copula", "margins", "dynamics", "breaks", "overlap")
 # A resumed study repeats this many replications, to see that they are its own.
 _RECHECKED = 3
@@ -35,7 +37,7 @@ def _lengths(truth: CopulaResults, nobs: Any) -> list[int] | None:
     structure, labels = truth.model._specification.structure, list(truth.model.margins)
     if nobs is None:
         return None
-    if truth.model.breaks or any(m.filter.regressor_names for m in structure.marginals):
+    if truth.model.breaks or structure.known_regressors:
         raise ValueError(
             "A true model with breaks or regressors has its own dates. Give nobs=None."
         )
@@ -73,21 +75,21 @@ class _Replication:
     std_errors: bool
     extra: Extra | None
 
-    def sample(self, rng: np.random.Generator) -> pd.DataFrame:
+    def sample(self, rng: np.random.Generator) -> Sample:
         if self.lengths is None:
             return simulate(self.truth._fitted, None, None, rng)
-        data = simulate(self.truth._fitted, max(self.lengths), None, rng)
-        return data.where(np.arange(len(data))[::-1, None] < self.lengths)
+        data, history = simulate(self.truth._fitted, max(self.lengths), None, rng)
+        return data.where(np.arange(len(data))[::-1, None] < self.lengths), history
 
-    def prepare(self, name: str, data: pd.DataFrame, seed: int) -> tuple[CopulaModel, Estimator]:
+    def prepare(self, name: str, data: Sample, seed: int) -> tuple[CopulaModel, Estimator]:
         spec = self.estimators[name]
         changes = {name: spec[name] for name in _OF_MODEL if name in spec}
-        model = CopulaModel._of(self.truth.model._specification.changed(data, **changes))
+        model = CopulaModel._of(self.truth.model._specification.simulated(*data, **changes))
         keywords = {key: value for key, value in spec.items() if key not in _OF_MODEL}
         estimator = model._estimator_by_keywords(keywords, seed)
         return model, estimator if self.std_errors else estimator.without_errors()
 
-    def _fit(self, name: str, data: pd.DataFrame, seed: int) -> dict[str, Any]:
+    def _fit(self, name: str, data: Sample, seed: int) -> dict[str, Any]:
         start = time.perf_counter()
         try:
             model, estimator = self.prepare(name, data, seed)
@@ -255,8 +257,8 @@ def monte_carlo(
         estimator.check(model._specification.structure)
         names[name], true[name] = model.param_names, _true_values(truth, model)
     _with_given(true, names, true_params or {})
-    trials = (task.sample(np.random.default_rng(i)) for i in range(min(reps, TRIALS)))
-    warn_of_scale(truth._fitted.likelihood, (list(sample.to_numpy().T) for sample in trials))
+    trials = (task.sample(np.random.default_rng(i))[0] for i in range(min(reps, TRIALS)))
+    warn_of_scale(truth._fitted.likelihood, truth._fitted.x, (s.to_numpy().T for s in trials))
     seed = None if rng is None else draw_seed(rng)
     file, records = None if checkpoint is None else Checkpoint(checkpoint, MONTE_CARLO), []
     if file is not None:

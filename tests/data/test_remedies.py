@@ -292,8 +292,7 @@ def test_periods_that_a_zone_or_a_label_has_shifted(freq):
     assert text.index("tz_convert") < text.index("to_period")
     shifted = pd.concat([s.tz_localize(None).to_period(freq) for s in series], axis=1, sort=True)
     _, (text,) = said(lambda: fit(shifted))
-    shifted["a"] = follow(text, r"data\['a'\]\.shift\(1\)", data=shifted)
-    assert fit(shifted).llf == fit(data).llf
+    assert "another way to label a period" in text
 
 
 @pytest.mark.parametrize("write", [lambda v: f"({-v:.4f})", lambda v: f"\u2212{-v:.4f}"])

@@ -18,7 +18,7 @@ from copulamodels.exceptions import DataError
 from copulamodels.margins.arch.arma import ArmaMean
 from copulamodels.margins.arch.distributions import ArchDistribution
 from copulamodels.margins.arch.means import InMean, LinearMean, MeanSpec
-from copulamodels.margins.arch.regressors import redundant
+from copulamodels.margins.arch.regressors import VARIANCE_SUFFIX
 from copulamodels.margins.arch.variance_recursion import (
     WITHOUT_STATE,
     VarianceEquation,
@@ -29,16 +29,18 @@ from copulamodels.margins.arch.volatility import Volatility, refuse_fixed
 from copulamodels.margins.filter import Filter
 from copulamodels.margins.guide import SearchGuide
 from copulamodels.margins.pareto import TailGuide
-from copulamodels.margins.stepping import Equations
+from copulamodels.margins.stepping import VALUE, Equations
+from copulamodels.numerics.collinearity import redundant
+from copulamodels.regressors.history import History
+from copulamodels.regressors.table import Regressors
 
 
 @dataclass(frozen=True)
 class ArchParts:
-    """A specification with its regressors, of shape ``(n, m)``, on the dates of one series.
+    """A specification with its mean's and its variance's regressors, on the dates of one series.
 
     ``n_shapes`` counts the distribution's parameters, and ``first`` the values that were cut from
-    the start of the series. ``x`` has the mean's regressors, and ``regressor_names`` names those
-    and then the variance's.
+    the start of the series.
     """
 
     label: str
@@ -46,10 +48,17 @@ class ArchParts:
     process: Any
     n_shapes: int
     hold_back: int
-    x: Array
-    regressor_names: list[str]
+    x: Regressors
+    vol_x: Regressors
     backcast: Any = None
     first: int = 0
+
+    def whole_process(self) -> Any:
+        """The process with its regressors."""
+        if not self.vol_x.names:
+            return self.process
+        symbols = [n + VARIANCE_SUFFIX if n in self.x.names else n for n in self.vol_x.names]
+        return VarianceRegressors(self.process, self.vol_x.values, symbols)
 
 
 class ArchFilter(Filter):
@@ -60,17 +69,24 @@ class ArchFilter(Filter):
     def __init__(self, column: Column, parts: ArchParts) -> None:
         super().__init__(column)
         self._parts, self.label, self.hold_back = parts, parts.label, parts.hold_back
-        self.regressor_names = parts.regressor_names
         self.has_intercept = not isinstance(parts.process, EWMAVariance | RiskMetrics2006)
         self._require(2 + max(parts.mean.ma_lags, default=0))
-        x_names = parts.regressor_names[: parts.x.shape[1]]
         kind = {"ARMA": ArmaMean, "in-mean": InMean}.get(parts.mean.kind, LinearMean)
-        self.mean = kind(parts.mean, column.values, parts.x, x_names, parts.hold_back)
-        self.n_mean = len(self.mean.parameters)
-        self.size = self.n_mean + parts.process.num_params
+        self.mean = kind(parts.mean, column.values, parts.x.values, parts.x.names, parts.hold_back)
+        self.process, self.n_mean = parts.whole_process(), len(self.mean.parameters)
+        self.size = self.n_mean + self.process.num_params
         self._require(self.size + parts.n_shapes + 1)
-        self.idle, self.lag_coefficients = self._idle(), self.mean.lag_coefficients
-        is_linear = isinstance(parts.process, VarianceRegressors) and not parts.process.in_logs
+        # Each table of regressors, by the position of its first coefficient.
+        self._tables = (
+            (self.mean.design.shape[1] - len(parts.x.names), parts.x),
+            (self.size - len(parts.vol_x.names), parts.vol_x),
+        )
+        self.made = {at + i: term for at, x in self._tables for i, term in x.made.items()}
+        self.history = parts.x.history or parts.vol_x.history
+        self.regressor_names = [regressor.name for regressor in self.given]
+        self.idle, self.lag_coefficients = self._idle(), self._lag_coefficients()
+        self._check_signs(parts.vol_x.values)
+        is_linear = isinstance(self.process, VarianceRegressors) and not self.process.in_logs
         self.follows_regressors = is_linear and parts.mean.kind != "in-mean"
         self.mean_start = self.mean.start()
         self.first_residuals = self.mean.residuals(self.mean_start)
@@ -83,12 +99,40 @@ class ArchFilter(Filter):
 
     @property
     def regressors(self) -> dict[int, Array]:
-        parts, width = self._parts, self.mean.design.shape[1]
-        found = dict(enumerate(parts.x[self.hold_back :].T, start=width - parts.x.shape[1]))
-        if isinstance(parts.process, VarianceRegressors):
-            x = parts.process.x[parts.first + self.hold_back :][: self.values.size]
-            found |= enumerate(x.T, start=self.size - x.shape[1])
-        return found
+        each = ((at, x.values[self.hold_back :].T) for at, x in self._tables)
+        return {i: values for at, table in each for i, values in enumerate(table, start=at)}
+
+    @property
+    def given(self) -> list[Column]:
+        kept = slice(self.hold_back, None)
+        return [
+            Column(x.names[i], x.values[kept, i], self.column.rows[kept])
+            for _, x in self._tables
+            for i in x.given
+        ]
+
+    def start_residuals(self) -> Array:
+        return self.first_residuals
+
+    def own_lags(self, params: Array) -> dict[int, float]:
+        lags = self.mean.lags(params[None, : self.n_mean]).items()
+        return {lag: values.item() for (what, lag), values in lags if what == VALUE}
+
+    def persistence(self, params: Array) -> float:
+        return self.volatility.persistence(params[self.n_mean :])
+
+    def _lag_coefficients(self) -> list[int]:
+        names = self.history.names if self.history else []
+        return self.mean.lag_coefficients + [
+            position
+            for position, term in self.made.items()
+            if position < self.n_mean and not term.squared
+            if [names[j] for j in term.source.columns] == [self.column.name]
+        ]
+
+    def _check_signs(self, vol_x: Array) -> None:
+        if isinstance(self.process, VarianceRegressors):
+            self.process.check_signs(self.column.name, vol_x)
 
     def _idle(self) -> list[int]:
         regressors, idle = self.regressors, np.flatnonzero(self.mean.redundant).tolist()
@@ -105,8 +149,9 @@ class ArchFilter(Filter):
     def _started_from(self, residuals: Array) -> Volatility:
         parts = self._parts
         backcast = None if parts.first else parts.backcast  # it is for the first date alone
-        first = parts.first + self.hold_back
-        return Volatility(parts.process, residuals, first, self.n_mean, backcast)
+        # A FixedVariance keeps its whole series, whereas regressors are cut with the dates.
+        first = self.hold_back + (0 if parts.vol_x.names else parts.first)
+        return Volatility(self.process, residuals, first, self.n_mean, backcast)
 
     def _require(self, count: int) -> None:
         if self.values.size < count:
@@ -116,10 +161,11 @@ class ArchFilter(Filter):
                 "parameters. Simplify the margin, or use a longer sample."
             )
 
-    def on(self, column: Column, keep: slice) -> Self:
+    def on(self, column: Column, keep: slice, history: History | None = None) -> Self:
         parts = self._parts
-        cut = replace(parts, x=parts.x[keep], first=parts.first + (keep.start or 0))
-        return type(self)(column, cut)
+        x, vol_x = parts.x.on(keep, history), parts.vol_x.on(keep, history)
+        first = parts.first + (keep.start or 0)
+        return type(self)(column, replace(parts, x=x, vol_x=vol_x, first=first))
 
     def started_like(self, other: Filter) -> Self:
         alike = copy.copy(self)
@@ -129,10 +175,14 @@ class ArchFilter(Filter):
 
     def started_on(self, count: int) -> Self:
         refuse_fixed(self._parts.process, self.column.name)
-        column, keep, other = self.column, slice(0, count), copy.copy(self)
+        column, keep, other, parts = self.column, slice(0, count), copy.copy(self), self._parts
         early = self.on(Column(column.name, column.values[keep], column.rows[keep]), keep)
+        if early.made != self.made:  # a relation among prices, as the first values estimate it
+            x = parts.x.with_terms(early._parts.x.made)
+            vol_x = parts.vol_x.with_terms(early._parts.vol_x.made)
+            other = type(self)(column, replace(parts, x=x, vol_x=vol_x))
         other.mean_start, other.first_residuals = early.mean_start, early.first_residuals
-        other.volatility = early.volatility.lengthened(self.values.size)
+        other.volatility = early.volatility.lengthened(other.process, self.values.size)
         return other
 
     def check_breaks(self, positions: Sequence[int]) -> None:
@@ -172,45 +222,49 @@ class ArchFilter(Filter):
         variance: VarianceEquation | Array,
         past: Sequence[Array],
     ) -> Equations:
-        name, of_mean = self.column.name, params[: self.n_mean]
-        level = select(of_mean, lambda row: self.mean.level(row, x))
-        regimes = by_regime(of_mean, len(x))
-        lags = self.mean.lags(regimes.table, name)
+        """``x``, like the ``variance``, has zero for each made regressor."""
+        level = select(params[: self.n_mean], lambda row: self.mean.level(row, x))
+        regimes, power = by_regime(params, len(x)), self.mean.premium_power
+        lags, made = self.mean.lags(regimes.table[:, : self.n_mean]), regimes.table[:, [*self.made]]
         return Equations(
-            name, innovations, level, lags, regimes.which, self.mean.premium_power, variance, past
+            self.column.name, innovations, level, lags, regimes.which, power, variance, past, made
         )
 
     def equations(self, params: Array, innovations: Array) -> Equations:
-        variance = self.volatility.equation(params[self.n_mean :], innovations)
+        x, vol_x = (t.with_given(t.values[self.hold_back :, t.given]) for _, t in self._tables)
+        variance = self.volatility.equation(params[self.n_mean :], innovations, vol_x)
         past = self.column.values[: self.hold_back], np.empty(0), np.empty(0)
-        x = self._parts.x[self.hold_back :]
         return self._equations(params, innovations[:, None], x, variance, past)
+
+    def _split(self, given: Array) -> tuple[Array, Array]:
+        """The mean's and the variance's regressors, from new values of those that the user gave."""
+        x, vol_x = np.hsplit(given, [len(self._parts.x.given)])
+        self._check_signs(vol_x := self._parts.vol_x.with_given(vol_x))
+        return self._parts.x.with_given(x), vol_x
 
     def equations_ahead(
         self, params: Array, filtered: tuple[Array, Array], innovations: Array, x: Array
     ) -> Equations:
         refuse_fixed(self._parts.process, self.column.name)
-        mean_x, vol_x = np.hsplit(x, [self._parts.x.shape[1]])
-        if isinstance(self._parts.process, VarianceRegressors):
-            self._parts.process.check_signs(self.column.name, vol_x)
+        mean_x, vol_x = self._split(x)
         variance = self.volatility.equation_ahead(
             params[self.n_mean :], filtered[0], innovations, vol_x
         )
         past = self.column.values, *filtered
         return self._equations(params, innovations, mean_x, variance, past)
 
-    def lengthened(self, size: int, x: Array) -> Filter:
-        parts, process, size = self._parts, self._parts.process, self.hold_back + size
-        refuse_fixed(process, self.column.name, "Leave nobs out to simulate on those.")
-        # The sample, repeated, gives the filters a start and the run-in its regressors.
-        repeated, in_mean = np.arange(size) % self.values.size + self.hold_back, parts.x.shape[1]
-        mean_x = np.vstack([parts.x[repeated[: -len(x)]], x[:, :in_mean]])
-        if isinstance(process, VarianceRegressors):
-            vol_x = np.vstack([process.x[parts.first + repeated[: -len(x)]], x[:, in_mean:]])
-            process = VarianceRegressors(process.base, vol_x, process.x_names)
-            process.check_signs(self.column.name, vol_x)
-        column = Column(self.column.name, self.column.values[repeated], np.arange(size))
-        return ArchFilter(column, replace(parts, x=mean_x, process=process, first=0))
+    def equations_anew(self, params: Array, innovations: Array, x: Array) -> Equations:
+        refuse_fixed(self._parts.process, self.column.name, "Leave nobs out to simulate on those.")
+        # The sample, repeated, gives the variance a start and the run-in its regressors.
+        repeated = np.arange(innovations.size) % self.values.size
+        given = np.reshape([r.values for r in self.given], (-1, self.values.size)).T[repeated]
+        given[-len(x) :] = x
+        mean_x, vol_x = self._split(given)
+        residuals = self.mean.residuals(self.mean_start)[repeated]
+        volatility = Volatility(self.process, residuals, 0, self.n_mean, self._parts.backcast)
+        variance = volatility.equation(params[self.n_mean :], innovations, vol_x)
+        past = self.column.values[: self.hold_back], np.empty(0), np.empty(0)
+        return self._equations(params, innovations[:, None], mean_x, variance, past)
 
 
 class ArchGuide(SearchGuide):

@@ -1,7 +1,7 @@
 """The user's specification of an arch margin."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,22 +11,25 @@ from arch import arch_model
 from arch import univariate as uv
 
 from copulamodels.common.aliases import Array
-from copulamodels.common.options import choose, count
+from copulamodels.common.options import choose, count, each_lag
 from copulamodels.core.chart import Chart
 from copulamodels.data import quality
-from copulamodels.data.panel import Column, Panel, label_text
+from copulamodels.data.panel import Column, Panel
 from copulamodels.data.wrong_prices import WRONG_VALUES
 from copulamodels.exceptions import DataError
 from copulamodels.margins.arch.arch_filter import ArchFilter, ArchGuide, ArchParts, ArchTailGuide
 from copulamodels.margins.arch.distributions import ArchDistribution
 from copulamodels.margins.arch.means import MeanSpec
-from copulamodels.margins.arch.regressors import VARIANCE_SUFFIX, check_complete, read_tables
-from copulamodels.margins.arch.variance_recursion import VarianceRegressors, check_regressors_fit
+from copulamodels.margins.arch.regressors import ARGUMENTS, read_arguments, regressors_of
+from copulamodels.margins.arch.variance_recursion import check_regressors_fit
 from copulamodels.margins.arch.volatility import fixed_variances, refuse_fixed, variance_records
 from copulamodels.margins.base import Margin
 from copulamodels.margins.marginal import Marginal
 from copulamodels.margins.pareto import read_share, with_tails
 from copulamodels.numerics.ranks import TIE_RULES
+from copulamodels.regressors.error_correction import ErrorCorrection
+from copulamodels.regressors.history import ModelData, Recipe
+from copulamodels.regressors.table import as_argument, items_of
 
 # Each mean's filter, and the keywords that it reads.
 _MEANS = {
@@ -95,19 +98,6 @@ def _named_process(vol: Any) -> str:
         raise ValueError(f"{error} For {vol}, write {keywords}.") from None
 
 
-def _each_lag(argument: str, lags: Any) -> tuple[int, ...]:
-    """The lags that an order, or a list of lags, stands for."""
-    if not isinstance(lags, list):
-        return tuple(range(1, count(argument, lags, 0) + 1))
-    each = sorted(count(f"Each of {argument}", lag, 1) for lag in lags)
-    if len(set(each)) < len(each):
-        raise ValueError(
-            f"{argument} repeats a lag in {lags}. It is one order or a list of lags: for ARMA(p, "
-            "q) write lags=p, ma_lags=q."
-        )
-    return tuple(each)
-
-
 def _mean_spec(mean: str, arguments: dict[str, Any]) -> MeanSpec:
     """The mean that these keywords of ``ArchMargin`` describe."""
     lags, ma_lags, form = arguments["lags"], arguments["ma_lags"], arguments["form"]
@@ -117,14 +107,14 @@ def _mean_spec(mean: str, arguments: dict[str, Any]) -> MeanSpec:
     elif mean == "ARMA":
         if lags == 0 and ma_lags is None:
             raise ValueError("mean='ARMA' needs its orders. For ARMA(1,1) give lags=1, ma_lags=1.")
-        lags = list(_each_lag("lags", lags)) or 0
+        lags = list(each_lag("lags", lags)) or 0
     return MeanSpec(
         _MEANS[mean][0],
         lags,
         arguments["constant"] and mean != "Zero",
         arguments["use_rotated"],
         form.lower() if isinstance(form, str) else form,
-        _each_lag("ma_lags", 0 if ma_lags is None else ma_lags),
+        each_lag("ma_lags", 0 if ma_lags is None else ma_lags),
     )
 
 
@@ -182,7 +172,7 @@ class ArchMargin(Margin):
 
     Parameters
     ----------
-    x : table or Series, optional
+    x : table, Series, Lags, ErrorCorrection, or a list of these, optional
         Regressors in the mean. A pandas object is matched by date, an array by position.
     mean : {"Constant", "Zero", "LS", "AR", "ARX", "HAR", "HARX", "MA", "ARMA", "ARCHInMean"}
         The conditional mean. "ARMA" is ``y[t] = mu + sum(phi[i] y[t-i]) + x[t] b + sum(theta[j]
@@ -205,9 +195,9 @@ class ArchMargin(Margin):
     rescale : bool, optional
         Accepted as in ``arch``, and changes nothing: the search is always scaled, and the results
         are always in the units of the data.
-    vol_x : table or Series, optional
+    vol_x : table, Series, Lags, or a list of these, optional
         Regressors in the variance, matched as ``x`` is. Each date's row enters that date's
-        intercept, so lag the regressors yourself. Unless ``vol`` is EGARCH they must not be
+        intercept, so lag a table yourself. Unless ``vol`` is EGARCH they must not be
         negative. If ``x`` has a regressor of the same name, the coefficient in the variance is
         named ``<name>_vol``.
     ma_lags : int or list of int, optional
@@ -297,7 +287,7 @@ class ArchMargin(Margin):
             check_regressors_fit(process)
         if backcast is not None:
             _check_backcast(backcast, process)
-        self._hold_back = self._mean.longest_lag
+        self._hold_back = max([self._mean.longest_lag, *(r._hold_back for r in self._recipes())])
         if hold_back is not None:
             self._hold_back = count("hold_back", hold_back, self._hold_back)
 
@@ -317,21 +307,49 @@ class ArchMargin(Margin):
     def _spec(self) -> dict[str, Any]:
         return dict(self._arguments)
 
+    def _recipes(self, arguments: Sequence[str] = ARGUMENTS) -> list[Recipe]:
+        items = (item for name in arguments for item in items_of(self._arguments.get(name)))
+        return [item for item in items if isinstance(item, Recipe)]
+
+    def _error_correction(self) -> tuple[int, bool] | None:
+        if not any(isinstance(recipe, ErrorCorrection) for recipe in self._recipes()):
+            return None
+        lags = [self._mean.longest_lag, *(recipe._hold_back for recipe in self._recipes(["x"]))]
+        return max(lags), self._mean.constant
+
+    def _changed_spec(
+        self, items: Mapping[str, list[Any]], change: Callable[[Any], Any]
+    ) -> dict[str, Any]:
+        """:meth:`_spec`, with this ``change`` to the ``items`` of each argument for regressors."""
+        changed = {name: as_argument([*map(change, some)]) for name, some in items.items() if some}
+        return self._spec() | changed
+
     def _portable_spec(self, panel: Panel, column: Column) -> dict[str, Any]:
-        tables = read_tables(self._arguments, panel, column)
-        return self._spec() | {name: table.frame() for name, table in tables.items()}
+        return self._changed_spec(
+            read_arguments(self._arguments, panel, column),
+            lambda item: item._portable(panel) if isinstance(item, Recipe) else item.frame(),
+        )
 
     def _continued(
-        self, panel: Panel, column: Column, regressors: Callable[[list[str]], pd.DataFrame]
+        self, panel: Panel, column: Column, later: Panel, given: Callable[[list[str]], pd.DataFrame]
     ) -> Margin:
         refuse_fixed(self._arguments["vol"], column.name)
-        spec = self._portable_spec(panel, column)
-        tables = [name for name in ("x", "vol_x") if name in spec]
-        needed = (label_text(label) for name in tables for label in spec[name].columns)
-        later = regressors(list(dict.fromkeys(needed)))
-        for name in tables:
-            rows = later[[label_text(label) for label in spec[name].columns]]
-            spec[name] = pd.concat([spec[name], rows.set_axis(spec[name].columns, axis=1)])
+        items = read_arguments(self._arguments, panel, column)
+        tables = [item for some in items.values() for item in some if isinstance(item, Panel)]
+        rows = given(list(dict.fromkeys(name for table in tables for name in table.names)))
+
+        def continued(item: Panel | Recipe) -> pd.DataFrame | Recipe:
+            if isinstance(item, Recipe):
+                return item._continued(panel, later)
+            return pd.concat(
+                [known := item.frame(), rows[item.names].set_axis(known.columns, axis=1)]
+            )
+
+        return ArchMargin(**self._changed_spec(items, continued))
+
+    def _with_recipes(self, change: Callable[[Recipe], Recipe]) -> Margin:
+        items = {name: items_of(self._arguments.get(name)) for name in ARGUMENTS}
+        spec = self._changed_spec(items, lambda i: change(i) if isinstance(i, Recipe) else i)
         return ArchMargin(**spec)
 
     def _filter_label(self, process: Any) -> str:
@@ -347,18 +365,18 @@ class ArchMargin(Margin):
         vol = f"{process.name}({shown})" if shown else process.name
         return f"{mean}, {vol}-X" if "vol_x" in self._arguments else f"{mean}, {vol}"
 
-    def _bind(self, panel: Panel, column: Column) -> Marginal:
-        marginal = self._marginal(panel, column)
+    def _bind(self, data: ModelData, column: Column) -> Marginal:
+        marginal = self._marginal(data, column)
         if self._earlier is None:
             return marginal
         params, scale = self._earlier
         if scale != 1.0:  # the coordinates of a search do not depend on the data's units
-            scaled = self._marginal(panel, Column(column.name, scale * column.values, column.rows))
+            scaled = self._marginal(data, Column(column.name, scale * column.values, column.rows))
             theirs, ours = (Chart(*m.guide.coordinates(), {}) for m in (scaled, marginal))
             params = ours.params(theirs.coordinates(params))
         return replace(marginal, earlier_estimate=params)
 
-    def _marginal(self, panel: Panel, column: Column) -> Marginal:
+    def _marginal(self, data: ModelData, column: Column) -> Marginal:
         process, dist = self._process_and_dist()
         is_fixed = isinstance(process, uv.FixedVariance)
         if is_fixed and fixed_variances(process).size != column.rows.size:
@@ -368,26 +386,18 @@ class ArchMargin(Margin):
             )
         ranked = self._arguments["dist"] == "empirical"
         ties = self._arguments.get("ties", "average") if ranked else None
-        tables = read_tables(self._arguments, panel, column)
-        filter_label = self._filter_label(process)
-        for table in tables.values():
-            check_complete(table, column, self._hold_back)
-        x = tables["x"].values.T if "x" in tables else np.empty((column.rows.size, 0))
-        names = [name for table in tables.values() for name in table.names]
-        if "vol_x" in tables:
-            in_mean = names[: x.shape[1]]
-            symbols = [n + VARIANCE_SUFFIX if n in in_mean else n for n in tables["vol_x"].names]
-            process = VarianceRegressors(process, tables["vol_x"].values.T, symbols)
-            process.check_signs(column.name, process.x)
+        filter_label, hold_back = self._filter_label(process), self._hold_back
+        x, vol_x = regressors_of(self._arguments, self._mean, process, hold_back, data, column)
         mean, distribution = self._mean, ArchDistribution(dist)
-        later = [*variance_records(process), *distribution.parameters]
-        if any(record.symbol == "theta[1]" for record in later):  # NGARCH has a theta too
+        symbols = [*process.parameter_names(), *(p.symbol for p in distribution.parameters)]
+        if "theta[1]" in symbols:  # NGARCH has a theta too
             mean = replace(mean, ma_symbol="ma")
         backcast = self._arguments.get("backcast")
         parts = ArchParts(
-            filter_label, mean, process, dist.num_params, self._hold_back, x, names, backcast
+            filter_label, mean, process, dist.num_params, hold_back, x, vol_x, backcast
         )
         arch_filter = ArchFilter(column, parts)
+        later = [*variance_records(arch_filter.process), *distribution.parameters]
         parameters = (*arch_filter.mean.parameters, *later)
         dist_label = "empirical" if ranked else _DIST_LABELS.get(type(dist), dist.name)
         label = f"{filter_label}, {dist_label}"

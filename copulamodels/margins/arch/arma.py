@@ -153,10 +153,10 @@ class ArmaMean(LinearMean):
             row[lag:] = residuals[:-lag]
         return signal.lfilter([-1.0], self._ma(params), np.vstack([self.design.T, lagged]))
 
-    def lags(self, table: Array, name: str) -> dict[Lag, Array]:
+    def lags(self, table: Array) -> dict[Lag, Array]:
         each = zip(self._ma.lags.tolist(), self._ma.positions, strict=True)
-        of_residuals = {Lag(name, RESIDUAL, lag): table[:, i] for lag, i in each}
-        return super().lags(table, name) | of_residuals
+        of_residuals = {Lag(RESIDUAL, lag): table[:, i] for lag, i in each}
+        return super().lags(table) | of_residuals
 
     def _closest_roots(self, params: Array) -> tuple[float, int, int]:
         """The share of the variance that the closest AR and MA roots explain, and their places.

@@ -12,10 +12,10 @@ from copulamodels.core.parameter import Parameter, Role
 from copulamodels.core.regimes import Piecewise, select
 from copulamodels.core.region import Region
 from copulamodels.margins.arch.internals import in_mean_filter
-from copulamodels.margins.arch.regressors import redundant
 from copulamodels.margins.arch.volatility import Volatility
 from copulamodels.margins.guide import MaximumChecks
 from copulamodels.margins.stepping import PREMIUM, VALUE, Lag
+from copulamodels.numerics.collinearity import redundant
 
 
 @dataclass(frozen=True)
@@ -39,13 +39,20 @@ class MeanSpec:
         return int(np.max(self.lags))
 
 
-def _spans(spec: MeanSpec, lags: Any) -> list[tuple[int, int]]:
-    """For each term of an AR or HAR mean, ``(a, b)``: it averages the lags ``a + 1`` to ``b``."""
-    lags = np.asarray(lags)
+def own_terms(spec: MeanSpec, y: Array) -> tuple[Array, list[tuple[int, int]]]:
+    """The terms of an AR or HAR mean on ``y``. Each ``(a, b)`` averages lags ``a + 1`` to ``b``."""
+    if not spec.longest_lag:
+        return np.empty((y.size, 0)), []
+    if spec.kind == "HAR":
+        model = HARX(y, lags=spec.lags, constant=False, use_rotated=spec.use_rotated)
+    else:
+        model = ARX(y, lags=spec.lags, constant=False)
+    lags = np.asarray(model.lags)
     if lags.ndim == 2:  # ranges, which is also how arch holds an AR's lags
-        return sorted((first - 1, last) for first, last in lags.T.tolist())
+        return model.regressors, sorted((first - 1, last) for first, last in lags.T.tolist())
     ends = np.unique(lags).tolist() if lags.ndim else list(range(1, int(lags) + 1))
-    return list(zip([0, *ends] if spec.use_rotated else [0] * len(ends), ends, strict=False))
+    starts = [0, *ends] if spec.use_rotated else [0] * len(ends)
+    return model.regressors, list(zip(starts, ends, strict=False))
 
 
 class LinearMean(MaximumChecks):
@@ -58,19 +65,11 @@ class LinearMean(MaximumChecks):
         self, spec: MeanSpec, y: Array, x: Array, x_names: list[str], hold_back: int
     ) -> None:
         self._spec, self._y = spec, y[hold_back:]
-        self._spans: list[tuple[int, int]] = []
-        symbols, lagged = ["mu"] if spec.constant else [], np.empty((y.size, 0))
-        if spec.longest_lag:
-            if spec.kind == "HAR":
-                model = HARX(y, lags=spec.lags, constant=False, use_rotated=spec.use_rotated)
-            else:
-                model = ARX(y, lags=spec.lags, constant=False)
-            lagged = model.regressors
-            self._spans = _spans(spec, model.lags)
-            symbols += [
-                f"phi[{start}:{stop}]" if spec.kind == "HAR" else f"phi[{stop}]"
-                for start, stop in self._spans
-            ]
+        (lagged, self._spans), symbols = own_terms(spec, y), ["mu"] if spec.constant else []
+        symbols += [
+            f"phi[{start}:{stop}]" if spec.kind == "HAR" else f"phi[{stop}]"
+            for start, stop in self._spans
+        ]
         self.lag_coefficients = list(range(spec.constant, len(symbols)))
         self.parameters = [Parameter(symbol, role=Role.MEAN) for symbol in symbols]
         self.parameters += [Parameter(name, role=Role.REGRESSOR) for name in x_names]
@@ -110,11 +109,11 @@ class LinearMean(MaximumChecks):
         width = self.design.shape[1]
         return params[: int(self._spec.constant)].sum() + x @ params[width - x.shape[1] : width]
 
-    def lags(self, table: Array, name: str) -> dict[Lag, Array]:
-        """The other terms of the series ``name``, with a coefficient by row of ``table``."""
+    def lags(self, table: Array) -> dict[Lag, Array]:
+        """The terms in the series' own past, with a coefficient by row of ``table``."""
         out: dict[Lag, Array] = {}
         for position, (start, stop) in enumerate(self._spans, start=self._spec.constant):
-            for lag in (Lag(name, VALUE, lag + 1) for lag in range(start, stop)):
+            for lag in (Lag(VALUE, lag + 1) for lag in range(start, stop)):
                 out[lag] = out.get(lag, 0.0) + table[:, position] / (stop - start)
         return out
 
@@ -151,8 +150,8 @@ class InMean(LinearMean):
             self.premium_power,
         )
 
-    def lags(self, table: Array, name: str) -> dict[Lag, Array]:
-        return super().lags(table, name) | {Lag(name, PREMIUM, 0): table[:, -1]}
+    def lags(self, table: Array) -> dict[Lag, Array]:
+        return super().lags(table) | {Lag(PREMIUM, 0): table[:, -1]}
 
     def slopes(self, params: Array, residuals: Array) -> None:
         return None

@@ -1,67 +1,87 @@
-"""The regressors in a margin's mean and variance: their values, their names and their rank."""
+"""The regressors in a margin's mean and variance, from its arguments ``x`` and ``vol_x``."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
+from arch import univariate as uv
 
-from copulamodels.common.aliases import Array
-from copulamodels.data.dates import show
-from copulamodels.data.panel import Column, Panel, read_regressors
-from copulamodels.exceptions import DataError
+from copulamodels.data.panel import Column, Panel
+from copulamodels.margins.arch.means import MeanSpec, own_terms
+from copulamodels.numerics.collinearity import redundant
+from copulamodels.regressors.history import ModelData, Recipe, Source, Term
+from copulamodels.regressors.table import Regressors, read_items
 
+ARGUMENTS = ("x", "vol_x")
 # Added to the name of a variance regressor if the mean has a regressor of that name.
 VARIANCE_SUFFIX = "_vol"
 
 
-def read_tables(arguments: Mapping[str, Any], panel: Panel, column: Column) -> dict[str, Panel]:
-    """Those of ``x`` and ``vol_x`` that are among the ``arguments``, on the dates of ``column``.
+def read_arguments(
+    arguments: Mapping[str, Any], panel: Panel, column: Column
+) -> dict[str, list[Panel | Recipe]]:
+    """The items of ``x`` and ``vol_x``, with each table on the dates of ``column``.
 
-    Later values are looked up by name, so a name that both tables have must stand for one series.
-    Where the two series differ, the variance's is renamed.
+    Later values are looked up by name, so a name that both have must stand for one series. Where
+    the two series differ, the variance's is renamed.
     """
-    tables = {
-        name: read_regressors(arguments[name], name, panel, column)
-        for name in ("x", "vol_x")
-        if name in arguments
-    }
-    if len(tables) == 2:
-        in_mean = dict(zip(tables["x"].names, tables["x"].values, strict=True))
-        vol = tables["vol_x"]
+    items = {name: read_items(arguments.get(name), name, panel, column) for name in ARGUMENTS}
+    tables = (item for item in items["x"] if isinstance(item, Panel))
+    in_mean = {n: row for table in tables for n, row in zip(table.names, table.values, strict=True)}
+
+    def renamed(table: Panel) -> Panel:
         labels = [
             label
             if np.array_equal(in_mean.get(name, row), row, equal_nan=True)
             else name + VARIANCE_SUFFIX
-            for label, name, row in zip(vol.labels, vol.names, vol.values, strict=True)
+            for label, name, row in zip(table.labels, table.names, table.values, strict=True)
         ]
-        tables["vol_x"] = replace(vol, labels=tuple(labels))
-    return tables
+        return replace(table, labels=tuple(labels))
+
+    return items | {"vol_x": [renamed(i) if isinstance(i, Panel) else i for i in items["vol_x"]]}
 
 
-def check_complete(table: Panel, column: Column, hold_back: int) -> None:
-    """Raise if a regressor lacks a value on a date that the margin uses."""
-    missing = np.argwhere(np.isnan(table.values[:, hold_back:]))
-    if missing.size:
-        which, row = missing[0]
-        raise DataError(
-            f"The regressor {table.names[which]!r} of column {column.name!r} has no value at "
-            f"{show(table.index[hold_back + row])} ({len(missing)} missing in all). Fill them in, "
-            "or set the column to NaN on those dates."
-        )
+def _new_to_mean(spec: MeanSpec, own: Source, terms: Sequence[Term]) -> list[Term]:
+    """The terms, without the series' own lags that an AR or HAR mean already holds."""
+    lagged = [term for term in terms if term.source == own and not term.squared]
+    if not (lagged and spec.longest_lag):
+        return list(terms)
+    lags = np.arange(max(spec.longest_lag, *(term.lag for term in lagged)) + 1)
+    spans = [*own_terms(spec, np.zeros(2 * lags.size))[1], *((t.lag - 1, t.lag) for t in lagged)]
+    weights = np.transpose([(start < lags) & (lags <= stop) for start, stop in spans])
+    held = dict(zip(lagged, redundant(1.0 * weights)[-len(lagged) :], strict=True))
+    return [term for term in terms if not held.get(term)]
 
 
-def redundant(design: Array) -> Array:
-    """Flags each column that is zero, or a combination of the columns before it."""
-    sizes = np.linalg.norm(design, axis=0)
-    flags = sizes == 0
-    if (~flags).sum() < 2:
-        return flags
-    triangle = np.asarray(np.linalg.qr(design / np.where(flags, 1.0, sizes), mode="r"))
-    if np.linalg.matrix_rank(triangle, 1e-9) < (~flags).sum():
-        kept: list[int] = []
-        for j in np.flatnonzero(~flags).tolist():
-            flags[j] = np.linalg.matrix_rank(triangle[:, [*kept, j]], 1e-9) <= len(kept)
-            if not flags[j]:
-                kept.append(j)
-    return flags
+def _new_to_variance(process: Any, own: Source, terms: Sequence[Term]) -> list[Term]:
+    """The terms, without the series' own squared lags for which the process has an ARCH term."""
+    for term in terms:
+        if not (term.squared or isinstance(process, uv.EGARCH)):
+            raise ValueError(
+                f"{term.name} in vol_x can be negative, and so could the variance. Use "
+                "cm.Lags(squared=True), or vol='EGARCH'."
+            )
+    order = getattr(process, "p", 0)
+    return [
+        term for term in terms if not (term.source == own and term.squared and term.lag <= order)
+    ]
+
+
+def regressors_of(
+    arguments: Mapping[str, Any],
+    mean: MeanSpec,
+    process: Any,
+    hold_back: int,
+    data: ModelData,
+    column: Column,
+) -> tuple[Regressors, Regressors]:
+    """The regressors of a margin's ``mean``, and of its variance ``process``."""
+    items, own = read_arguments(arguments, data.panel, column), data.source_of(column)
+    return (
+        Regressors.of(items["x"], data, column, hold_back, partial(_new_to_mean, mean, own)),
+        Regressors.of(
+            items["vol_x"], data, column, hold_back, partial(_new_to_variance, process, own)
+        ),
+    )

@@ -29,6 +29,7 @@ def next_variance(
     form: tuple[int, int, int, int],
     table: Array,
     row: int,
+    shift: float,
     residuals: Array,
     variances: Array,
     series: int,
@@ -36,8 +37,11 @@ def next_variance(
     known: int,
     backcast: float,
 ) -> float:
-    """The variance of a ``series`` at the position ``at``, after so many ``known`` dates."""
-    (kind, p, o, q), power, total = form, table[row, 0], table[row, 1]
+    """The variance of a ``series`` at the position ``at``, after so many ``known`` dates.
+
+    ``shift`` is added to the intercept.
+    """
+    (kind, p, o, q), power, total = form, table[row, 0], table[row, 1] + shift
     early = backcast ** (power / 2) if kind == _POWER else backcast
     for j in range(max(p, o)):
         alpha, gamma = table[row, 2 + j] if j < p else 0.0, table[row, 2 + p + j] if j < o else 0.0
@@ -77,7 +81,7 @@ def _filter(
     form: tuple[int, int, int, int], table: Array, backcast: float, residuals: Array, out: Array
 ) -> None:
     for t in range(len(table)):
-        out[0, t] = next_variance(form, table, t, residuals, out, 0, t, t, backcast)
+        out[0, t] = next_variance(form, table, t, 0.0, residuals, out, 0, t, t, backcast)
 
 
 def _with_power(process: Any, table: Array) -> Array:

@@ -154,12 +154,14 @@ class Volatility:
             return None
         return formula(self.process, params, self.backcast, residuals, variance, residual_slopes)
 
-    def equation(self, params: Array | Piecewise, innovations: Array) -> VarianceEquation | Array:
-        """The equation on the sample's dates. For a process without one, the variance itself of the
-        series whose residuals are ``sqrt(variance) * innovations``."""
+    def equation(
+        self, params: Array | Piecewise, innovations: Array, x: Array
+    ) -> VarianceEquation | Array:
+        """The equation on the sample's dates, with the regressors ``x``. For a process without one,
+        the variance itself of the series whose residuals are ``sqrt(variance) * innovations``."""
         if runs_by_date(self.process):
             by_date = by_regime(params, innovations.size)
-            return variance_equation(self.process, by_date.table[by_date.which], self.backcast)
+            return variance_equation(self.process, by_date.table[by_date.which], self.backcast, x)
         with np.errstate(all="ignore"):
             return self._generated(params, innovations)[:, None]
 
@@ -174,11 +176,11 @@ class Volatility:
             partial(unbounded.variance, params), power, innovations, unit
         )
 
-    def lengthened(self, size: int) -> "Volatility":
-        """The process as it was started here, for ``size`` residuals."""
+    def lengthened(self, process: Any, size: int) -> "Volatility":
+        """The start that was taken here, for a ``process`` on ``size`` residuals."""
         other, widest = copy.copy(self), [self.bounds[:, 0].min(), self.bounds[:, 1].max()]
-        other.process = copy.deepcopy(self.process)
-        other.process.stop = self.process.start + size
+        other.process = copy.deepcopy(process)
+        other.process.start, other.process.stop = self.process.start, self.process.start + size
         other.bounds = np.vstack([self.bounds, np.tile(widest, (size - len(self.bounds), 1))])
         return other
 
@@ -240,6 +242,14 @@ class Volatility:
 
     def _with(self, role: Role) -> Array:
         return np.array([record.role is role for record in variance_records(self.process)])
+
+    def persistence(self, params: Array) -> float:
+        """That of a constant, GARCH or GJR variance with symmetric innovations; otherwise NaN."""
+        if not isinstance(self._base, uv.GARCH | uv.ConstantVariance):
+            return np.nan
+        shares = (self._with(Role.REACTION) | self._with(Role.PERSISTENCE)) * 1.0
+        shares += 0.5 * self._with(Role.ASYMMETRY)
+        return float(shares @ params) if getattr(self._base, "power", 2.0) == 2.0 else np.nan
 
     def doubts(self, params: Array, free: Array) -> list[Note]:
         """The signs that the process is not stationary, or has too little of an ARCH effect."""

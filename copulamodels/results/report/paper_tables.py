@@ -209,7 +209,9 @@ def _margin_table(margins: Mapping[Hashable, MarginResults]) -> ModelSummary:
 def _on_all_dates(candidate: MarginResults) -> MarginResults:
     """A margin that was chosen on a common sample, as a model with it would be fitted."""
     fitted = candidate._fitted
-    whole = SingleSeries(fitted.panel, *fitted.specification.margins.values())
+    whole = fitted.specification
+    assert isinstance(whole, SingleSeries)
+    whole = whole.with_margin(*whole.margins.values())
     fit = Estimator.of(fitted.fit, list(fitted.names))(whole.structure)
     return members.margin(FittedModel(whole, fit), 0)
 

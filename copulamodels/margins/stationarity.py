@@ -1,0 +1,103 @@
+"""Whether margins that read each other's past are stationary together."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import linalg
+
+from copulamodels.common.aliases import Array
+from copulamodels.common.messages import Note
+from copulamodels.exceptions import DynamicsWarning
+from copulamodels.margins.filter import Filter
+from copulamodels.margins.fitted_margin import FittedMargin
+from copulamodels.regressors.history import History, Source
+
+# Each series' number in the history, its filter, and that filter's parameters on some date.
+System = Sequence[tuple[int, Filter, Array]]
+
+
+def _radius(matrix: Array) -> float:
+    return float(np.abs(np.linalg.eigvals(matrix)).max(initial=0.0))
+
+
+def _weights(sources: Sequence[Source], k: int) -> Array:
+    out = np.zeros((len(sources), k))
+    for row, (columns, weights) in zip(out, sources, strict=True):
+        row[list(columns)] = weights or 1.0 / len(columns)
+    return out
+
+
+def mean_root(system: System, k: int) -> float:
+    """The largest root of the means, on dates that have all ``k`` series.
+
+    The state has each source's lags, and a basis of the relations among the prices. The series are
+    ``reads @ state`` plus a shock, and the next state is ``carries @ state + enters @ series``.
+    """
+    slopes: dict[tuple[Source, int], Array] = defaultdict(lambda: np.zeros(k))
+    for j, one, params in system:
+        for lag, value in one.own_lags(params).items():
+            slopes[Source((j,)), lag][j] += value
+        for position, term in one.made.items():
+            if position < one.n_mean and not term.squared and params[position]:
+                slopes[term.source, term.lag][j] += params[position]
+    relations = [source for source, lag in slopes if not lag]
+    vectors = _weights(relations, k)
+    basis = linalg.orth(vectors.T) if relations else np.empty((k, 0))
+    of_prices = np.reshape([slopes[source, 0] for source in relations], (-1, k)).T @ vectors
+    longest = dict(sorted(slopes))
+    lags = [(source, lag) for source in longest for lag in range(1, longest[source] + 1)]
+    is_first = np.array([lag == 1 for _, lag in lags], dtype=bool)
+    reads = np.hstack([np.reshape([slopes[key] for key in lags], (-1, k)).T, of_prices @ basis])
+    enters = np.vstack([_weights([source for source, _ in lags], k) * is_first[:, None], basis.T])
+    carries = linalg.block_diag(np.eye(len(lags), k=-1) * ~is_first[:, None], basis.T @ basis)
+    return _radius(carries + enters @ reads)
+
+
+def variance_root(system: System, history: History) -> float:
+    """The persistence of the GARCH variances that squared lags link; zero if there are none.
+
+    A squared lag counts as its members' variances, times the ratio that it has to them in the data.
+    """
+    squares, links = np.nanmean(history.values**2, axis=1), {}
+    for j, one, params in system:
+        row, regressors = np.zeros(squares.size), one.regressors
+        for position, term in one.made.items():
+            if position >= one.n_mean and one.follows_regressors:
+                members = list(term.source.columns)
+                ratio = regressors[position].mean() / squares[members].sum()
+                row[members] += params[position] * ratio
+        if row.any() and not np.isnan(persistence := one.persistence(params)):
+            row[j] += persistence
+            links[j] = row
+    return _radius(np.reshape(list(links.values()), (-1, squares.size))[:, list(links)])
+
+
+def instabilities(margins: Sequence[FittedMargin]) -> list[Note]:
+    """A warning if the means or the variances that made regressors link are not stationary."""
+    filters = [margin.marginal.filter for margin in margins]
+    history = next((one.history for one in filters if one.history is not None), None)
+    if history is None:
+        return []
+    of_means = of_variances = 0.0
+    for row in {0, *(b.row for margin in margins for b in margin.marginal.regimes.breaks)}:
+        system = [
+            (history.names.index(one.column.name), one, margin.params_on(row)[: one.size])
+            for one, margin in zip(filters, margins, strict=True)
+        ]
+        of_means = max(of_means, mean_root(system, len(history.names)))
+        of_variances = max(of_variances, variance_root(system, history))
+    texts = []
+    # An estimate cannot be told from a unit root that is within 1 / T of it.
+    if of_means > 1.0 - 1.0 / max(one.values.size for one in filters):
+        state = "explosive" if of_means > 1.0 + 1e-9 else "not, or barely, stationary"
+        texts.append(
+            f"The means form a VAR that is {state}: its largest root is {of_means:.4f}. Its "
+            "simulations and long forecasts do not settle, and its standard errors are not valid."
+        )
+    if of_variances > 1.0:
+        texts.append(
+            "With their squared lags, the variances are not stationary: their joint persistence "
+            f"is {of_variances:.4f}. In simulations and long forecasts they grow without limit."
+        )
+    return [Note(text, DynamicsWarning) for text in texts]

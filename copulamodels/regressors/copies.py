@@ -1,0 +1,127 @@
+"""Regressors in a user's table that repeat a modelled series, in any units and at any near date."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from copulamodels.common.aliases import Array
+from copulamodels.common.messages import listed
+from copulamodels.data.checks import MIN_DATES
+from copulamodels.data.panel import Column, Panel
+
+# The shifts that are tried, in rows back from the regressor's date.
+_SHIFTS = range(-2, 11)
+
+
+class Copy(NamedTuple):
+    """The ``regressor`` of the margin of ``owner`` follows from ``series``, ``lag`` rows before."""
+
+    owner: str
+    regressor: str
+    series: str
+    lag: int
+
+
+def _is_function(x: Array, y: Array) -> bool:
+    """Whether ``x`` follows from ``y``, as other units, a simple return or a square would.
+
+    In the order of ``y``, such an ``x`` hardly ever turns round. Any other turns at most steps,
+    however high its correlation. Each date on which the two disagree, as after a holiday, adds two
+    turns, so a tenth of the steps may be turns.
+    """
+    both = np.flatnonzero(~np.isnan(x + y))
+    order = both[np.argsort(y[both])]
+    firsts = np.flatnonzero(np.diff(y[order], prepend=np.nan))
+    low, high = (extreme.reduceat(x[order], firsts) for extreme in (np.minimum, np.maximum))
+    steps = np.diff(low[low == high])
+    signs = np.sign(steps[steps != 0])
+    return bool(np.count_nonzero(np.diff(signs)) <= 0.1 * (signs.size - MIN_DATES))
+
+
+def _centred(values: Array) -> tuple[Array, Array]:
+    """The values less their means, with zero where they are absent, and ones where they are not."""
+    observed = ~np.isnan(values)
+    return np.where(observed, values - np.nanmean(values, axis=1)[:, None], 0.0), observed * 1.0
+
+
+def _squared_correlations(x: Array, y: Array) -> Array:
+    """Of each row of ``x`` with each of ``y`` under each shift, of shape ``(x, y, shifts)``."""
+    (x, has_x), (y, has_y), n = _centred(x), _centred(y), x.shape[1]
+    out = np.zeros((len(x), len(y), len(_SHIFTS)))
+    x_squared, y_squared = x**2, y**2
+    for i, lag in enumerate(_SHIFTS):
+        now, then = slice(max(lag, 0), n + min(lag, 0)), slice(max(-lag, 0), n - max(lag, 0))
+        spread = (x_squared[:, now] @ has_y[:, then].T) * (has_x[:, now] @ y_squared[:, then].T)
+        enough = (has_x[:, now] @ has_y[:, then].T >= MIN_DATES) & (spread > 0)
+        np.divide((x[:, now] @ y[:, then].T) ** 2, spread, out=out[..., i], where=enough)
+    return out
+
+
+def _shifted(values: Array, lag: int) -> Array:
+    margin = np.full(abs(lag), np.nan)
+    return np.concatenate([margin, values, margin])[abs(lag) - lag :][: values.size]
+
+
+def _are_sums(x: Array, y: Array) -> Array:
+    """Flags the rows of ``x`` that are weighted sums of the rows of ``y``, as their mean is."""
+    dates = ~np.isnan(y).any(axis=0) & ~np.isnan(x).any(axis=0)
+    if dates.sum() < len(y) + MIN_DATES:
+        return np.zeros(len(x), dtype=bool)
+    x, y = (_centred(values[:, dates])[0].T for values in (x, y))
+    residuals = x - y @ np.linalg.lstsq(y, x)[0]
+    return np.square(residuals).sum(axis=0) < 1e-8 * np.square(x).sum(axis=0)
+
+
+def copies(panel: Panel, regressors: Sequence[tuple[str, Column]]) -> list[Copy]:
+    """Those of the ``regressors``, each with the name of its margin, that repeat the ``panel``."""
+    if not regressors:
+        return []
+    x, (k, _), found = np.full((len(regressors), len(panel.index)), np.nan), panel.values.shape, []
+    for row, (_, regressor) in zip(x, regressors, strict=True):
+        row[regressor.rows] = regressor.values
+    fits = _squared_correlations(x, np.vstack([panel.values, np.abs(panel.values)]))
+    each = zip(regressors, x, fits, _are_sums(x, panel.values), strict=True)
+    for (owner, regressor), values, fit, is_sum in each:
+        j, shift = np.unravel_index(fit.argmax(), fit.shape)
+        series, lag = panel.values[j % k], _SHIFTS[shift]
+        if fit.max() > 0.1 and _is_function(values, _shifted(series, lag)):
+            found.append(Copy(owner, regressor.name, repr(panel.names[j % k]), lag))
+        elif is_sum:
+            found.append(Copy(owner, regressor.name, "the model's series", 0))
+    return found
+
+
+def _described(found: Sequence[Copy]) -> str:
+    def date(lag: int) -> str:
+        rows = f"{abs(lag)} row{'s' if abs(lag) > 1 else ''}"
+        return f"{rows} {'earlier' if lag > 0 else 'later'}" if lag else "on the same date"
+
+    clauses = {
+        (c.regressor, c.series): f"{c.regressor!r} of column {c.owner!r} follows from {c.series} "
+        + date(c.lag)
+        for c in reversed(found)
+    }
+    return f"The regressor {listed(list(reversed(clauses.values())), 5, '; ')}."
+
+
+def look_ahead(found: Sequence[Copy]) -> str:
+    """Why a model with these copies cannot forecast; empty if it can."""
+    if not (ahead := [copy for copy in found if copy.lag <= 0]):
+        return ""
+    return (
+        f"{_described(ahead)} The model thus reads an outcome that it should predict, and its "
+        "copula is not that of the series. It can give no forecast, risk by date or backtest. To "
+        "forecast, leave that regressor out: the copula carries the dependence within a date."
+    )
+
+
+def lag_warnings(found: Sequence[Copy]) -> list[str]:
+    """A warning of the copies that are lags."""
+    if not (lagged := [copy for copy in found if copy.lag > 0]):
+        return []
+    return [
+        f"{_described(lagged)} A table keeps its observed values in every simulation and "
+        "bootstrap, so the simulated series lose this link. Use cm.Lags in its place, as in "
+        "x=cm.Lags(1) or vol_x=cm.Lags(1, squared=True)."
+    ]
