@@ -13,6 +13,7 @@ from benchmarks import (
     moments,
     moving,
     specification,
+    spillovers,
     vines_and_regimes,
     wide,
 )
@@ -32,6 +33,7 @@ if __name__ == "__main__":
             moments,
             specification,
             forecasts,
+            spillovers,
             inputs,
             growth,
         )

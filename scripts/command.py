@@ -28,9 +28,14 @@ def _quietly(design, _, rng):
         return design(rng)
 
 
+def print_shares_of(name, design, reps, jobs):
+    """Run a design, which is a function from a generator to shares by name, and print the means."""
+    found = seeded_map(partial(_quietly, design), reps, 0, jobs, False, name)
+    shares = (100 * pd.DataFrame(found).mean()).round(1)
+    print(f"{name}, {reps} samples, in percent\n{shares.to_string()}\n", flush=True)
+
+
 def print_shares(description, designs, reps):
-    """Run the designs, each a function from a generator to shares by name, and print the means."""
+    """:func:`print_shares_of` each design that the user names."""
     for name, count, jobs in each_design(description, designs, reps):
-        found = seeded_map(partial(_quietly, designs[name]), count, 0, jobs, False, name)
-        shares = (100 * pd.DataFrame(found).mean()).round(1)
-        print(f"{name}, {count} samples, in percent\n{shares.to_string()}\n", flush=True)
+        print_shares_of(name, designs[name], count, jobs)

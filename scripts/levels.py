@@ -20,7 +20,7 @@ from copulamodels.common.parallel import seeded_map
 from copulamodels.dynamics import DCC, GAS, Patton
 from scripts import specification
 from scripts.command import each_design
-from tests.reference import samples, simulations
+from tests.reference import samples, simulations, spillovers
 
 MARGINS = {"estimated": cm.ArchMargin(mean="AR", lags=1), "ranks": "empirical"}
 TRUE_MARGIN = {"mu": 0.01, "phi[1]": 0.05, "omega": 0.05, "alpha[1]": 0.1, "beta[1]": 0.85}
@@ -113,6 +113,20 @@ def asymmetry(margins, rng):
     }
 
 
+def causality(margins, rng):
+    """Tests that a series of a ragged VAR does not predict one that leads it."""
+    data = spillovers.var(1500, rng, spillovers.pattern(1500, rng), garch=True)[["a", "b"]]
+    margin = cm.ArchMargin(
+        mean="LS", x=cm.Lags(2), dist="normal" if margins == "estimated" else "empirical"
+    )
+    res = cm.CopulaModel(data, f.Gaussian(), margin).fit()
+    levels = {"mean": None, "5% tail": 0.05, "1% tail": 0.01}
+    return {
+        f"test_causality, {name}": res.test_causality("a", "b", level).pvalue <= 0.05
+        for name, level in levels.items()
+    }
+
+
 BOTH = ["kendall_tau", "tail_lower"]
 DESIGNS = {
     "t-light": partial(constant, f.StudentT(0.4, 12), 750, BOTH, of_margin=True),
@@ -134,6 +148,7 @@ DESIGNS = {
     "constant-t": partial(time_variation, f.StudentT(0.5, 6)),
     "constant-3": partial(time_variation, f.Gaussian(0.5, k_dim=3)),
     "symmetric": asymmetry,
+    "causality": causality,
 }
 
 

@@ -19,6 +19,8 @@ from copulamodels.numerics.compiled import compiled_with
 VALUE, RESIDUAL, VARIANCE, PREMIUM = range(4)
 # The kind of a variance that is given for every date and path, and has no equation.
 _GIVEN = -1
+# The paths that step side by side, so that a made regressor is one vector operation on them.
+_BLOCK = 64
 
 
 class Lag(NamedTuple):
@@ -80,65 +82,70 @@ class Schedule(NamedTuple):
 @compiled_with(next_variance)
 def _step(
     schedule: tuple[Array, ...],
-    innovations: Array,
-    state: Array,
-    totals: Array,
     means: tuple[Array, ...],
     variances: tuple[Array, Array, Array],
-    location: Array,
-    variance: Array,
+    by_path: Array,
+    state: Array,
+    totals: Array,
+    added: Array,
 ) -> None:
-    """The arrays run over the series, and then over each series' own dates.
+    """``by_path`` has the innovations, means and variances by series, own date and path.
 
-    ``state`` has room for one path after the past, and ``totals`` for the sum of each simulated
-    source before each date.
+    The paths step in blocks, for which the last three arrays have room: for each series' past, for
+    each source's sum before each date, and for what the made regressors add.
     """
     seen, terms, known, spans, entries, sources, weights = schedule
     levels, regimes, counts, lags, coefficients, made, powers = means
     forms, tables, backcasts = variances
-    k, most, paths = innovations.shape
+    (_, k, most, paths), block = by_path.shape, added.shape[1]
     first, residuals, of_variance = state.shape[2] - most, state[RESIDUAL], state[VARIANCE]
-    for path in range(paths):
+    for done in range(0, paths, block):
         for t in range(len(seen) - 1):
             for source in range(totals.shape[1]):
-                totals[t + 1, source] = totals[t, source]
+                for path in range(block):
+                    totals[t + 1, source, path] = totals[t, source, path]
             for j in range(k):
                 own = seen[t, j]
                 if seen[t + 1, j] == own:
                     continue
-                at, regime, mean, shift = first + own, regimes[j, own], levels[j, own], 0.0
+                at, regime = first + own, regimes[j, own]
+                form = forms[j, 0], forms[j, 1], forms[j, 2], forms[j, 3]
+                for path in range(block):
+                    added[0, path], added[1, path] = levels[j, own], 0.0
                 for i in range(counts[j, 1]):
-                    source, start, stop = terms[j, i, 0], spans[j, own, i, 0], spans[j, own, i, 1]
-                    x = known[j, own, i] + (totals[stop, source] - totals[start, source])
-                    effect = made[j, regime, i] * (x * x if terms[j, i, 1] else x)
-                    if terms[j, i, 2]:
-                        shift += effect
-                    else:
-                        mean += effect
-                if forms[j, 0] != _GIVEN:
-                    form = forms[j, 0], forms[j, 1], forms[j, 2], forms[j, 3]
-                    variance[j, own, path] = next_variance(
-                        form,
-                        tables,
-                        j * most + own,
-                        shift,
-                        residuals,
-                        of_variance,
-                        j,
-                        at,
-                        forms[j, 4] + own,
-                        backcasts[j],
-                    )
-                of_variance[j, at] = now = variance[j, own, path]
-                if not np.isnan(powers[j]):
-                    state[PREMIUM, j, at] = now ** (powers[j] / 2) if powers[j] else np.log(now)
-                for i in range(counts[j, 0]):
-                    mean += coefficients[j, regime, i] * state[lags[j, i, 0], j, at - lags[j, i, 1]]
-                residuals[j, at] = np.sqrt(now) * innovations[j, own, path]
-                location[j, own, path] = mean
-                state[VALUE, j, at] = value = mean + residuals[j, at]
-                for entry in range(entries[j], entries[j + 1]):
-                    totals[t + 1, sources[entry]] += weights[t, entry] * value
+                    source, is_squared, part = terms[j, i, 0], terms[j, i, 1], terms[j, i, 2]
+                    start, stop = spans[j, own, i, 0], spans[j, own, i, 1]
+                    offset, coefficient = known[j, own, i], made[j, regime, i]
+                    for path in range(block):
+                        x = offset + (totals[stop, source, path] - totals[start, source, path])
+                        added[part, path] += coefficient * (x * x if is_squared else x)
+                for path in range(min(block, paths - done)):
+                    row, mean, place = j * block + path, added[0, path], done + path
+                    if form[0] != _GIVEN:
+                        by_path[2, j, own, place] = next_variance(
+                            form,
+                            tables,
+                            j * most + own,
+                            added[1, path],
+                            residuals,
+                            of_variance,
+                            row,
+                            at,
+                            forms[j, 4] + own,
+                            backcasts[j],
+                        )
+                    of_variance[row, at] = now = by_path[2, j, own, place]
+                    if not np.isnan(powers[j]):
+                        premium = now ** (powers[j] / 2) if powers[j] else np.log(now)
+                        state[PREMIUM, row, at] = premium
+                    for i in range(counts[j, 0]):
+                        past = state[lags[j, i, 0], row, at - lags[j, i, 1]]
+                        mean += coefficients[j, regime, i] * past
+                    residuals[row, at] = np.sqrt(now) * by_path[0, j, own, place]
+                    by_path[1, j, own, place] = mean
+                    state[VALUE, row, at] = value = mean + residuals[row, at]
+                    for entry in range(entries[j], entries[j + 1]):
+                        totals[t + 1, sources[entry], path] += weights[t, entry] * value
 
 
 def _packed_means(margins: Sequence[Equations], most: int) -> tuple[Array, ...]:
@@ -177,17 +184,19 @@ def step_together(margins: Sequence[Equations], schedule: Schedule) -> list[tupl
     """Each margin's conditional mean and standard deviation, in the shape of its innovations."""
     sizes = [len(margin.innovations) for margin in margins]
     k, most, paths = len(margins), max(sizes), margins[0].innovations.shape[1]
-    innovations, location, variance = np.empty((3, k, most, paths))
+    innovations, location, variance = by_path = np.empty((3, k, most, paths))
     means, variances = _packed_means(margins, most), _packed_variances(margins, variance)
     first = max(means[3][..., 1].max(initial=0), variances[0][:, 1:4].max())  # the longest lag
-    state = np.zeros((4, k, first + most))
+    block = min(paths, _BLOCK)
+    state = np.zeros((4, k, block, first + most))
     for j, margin in enumerate(margins):
         innovations[j, : sizes[j]] = margin.innovations
-        for row, past in zip(state[:, j], margin.past, strict=False):
+        for rows, past in zip(state[:, j], margin.past, strict=False):
             kept = min(first, past.size)
-            row[first - kept : first] = past[past.size - kept :]
-    totals = np.zeros((len(schedule.seen), schedule.terms[..., 0].max(initial=-1) + 1))
-    _step(tuple(schedule), innovations, state, totals, means, variances, location, variance)
+            rows[:, first - kept : first] = past[past.size - kept :]
+    totals = np.zeros((len(schedule.seen), schedule.terms[..., 0].max(initial=-1) + 1, block))
+    room = state.reshape(4, k * block, -1), totals, np.empty((2, block))
+    _step(tuple(schedule), means, variances, by_path, *room)
     return [(location[j, :n], np.sqrt(variance[j, :n])) for j, n in enumerate(sizes)]
 
 

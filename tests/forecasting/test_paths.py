@@ -231,7 +231,7 @@ def test_what_is_refused(normal):
         (lambda: forecast.value_at_risk({"c": 1}), "Unknown series 'c'"),
         (lambda: forecast.cov(horizon=4), "has 3 dates"),
         (lambda: forecast.probability(), "below= or above="),
-        (lambda: normal[0].forecast(regressors=X), "no margin has x"),
+        (lambda: normal[0].forecast(regressors=X), "no margin has a table in x"),
         (
             lambda: cm.CopulaModel(samples.returns(), f.Frank()).fit().forecast(),
             "'a' ends at 2004-04-09",

@@ -193,7 +193,8 @@ def garch_x(n, seed):
 def test_variance_regressors(unit):
     data, x = garch_x(8000, seed=0)
     margins = {"y": cm.ArchMargin(mean="Zero", o=1, vol_x=x * unit**2), "m": "empirical"}
-    built = cm.CopulaModel(data * unit, f.Independence(), margins)
+    with pytest.warns(cm.exceptions.DataWarning, match="cm.Lags"):
+        built = cm.CopulaModel(data * unit, f.Independence(), margins)
     res, truth = built.fit(), [0.05 * unit**2, 0.05, 0.08, 0.75, 0.05, 0.1]
     assert list(res.params.index[-2:]) == ["y.market", "y.fall"]
     assert (np.abs(res.params - truth) < 3 * res.bse).all()
