@@ -21,7 +21,9 @@ def vine_choice():
         raise Unavailable("pyvinecopulib is not installed") from None
     names = ("gaussian", "student", "clayton", "gumbel", "frank", "joe")
     kinds = [getattr(pv.BicopFamily, name) for name in names]
-    controls = pv.FitControlsVinecop(family_set=kinds, selection_criterion="aic")
+    controls = pv.FitControlsVinecop(
+        family_set=kinds, selection_criterion="aic", preselect_families=False
+    )
     samples = {file: _uniforms(file) for file in ("daxreturns.csv", "worldindices.csv")}
     samples["ranks of banks.csv"] = cm.pseudo_obs(returns("banks.csv"))
     for name, u in samples.items():

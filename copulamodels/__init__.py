@@ -6,7 +6,8 @@ The public names are those listed here and in ``families``, ``dynamics``, ``data
 
 from copulamodels import datasets, dynamics, exceptions, families, testing
 from copulamodels._version import __version__
-from copulamodels.data.transforms import log_returns, pseudo_obs
+from copulamodels.data.prices import check_prices, log_returns
+from copulamodels.data.pseudo_obs import pseudo_obs
 from copulamodels.diagnostics.description import describe
 from copulamodels.diagnostics.outcome import HypothesisTest
 from copulamodels.diagnostics.sample_dependence import sample_dependence
@@ -53,6 +54,7 @@ __all__ = [
     "Simulated",
     "__version__",
     "backtest",
+    "check_prices",
     "compare",
     "datasets",
     "describe",

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from copulamodels.common.aliases import Array, Seed
+from copulamodels.common.labels import label_text
 from copulamodels.common.messages import about_series, listed, warn_of
 from copulamodels.common.options import choose
 from copulamodels.dynamics import Dynamics
@@ -160,7 +161,7 @@ class CopulaModel:
             if key in series:
                 raise DataError(f"Two series are named {key!r}. Pass a dict of models by name.")
             series[key], margins[key] = data, margin
-            notes += [(note, str(key)) for note in remarks]
+            notes += [(note, label_text(key)) for note in remarks]
         model = cls(series, copula, margins, dynamics=dynamics, breaks=breaks, overlap=overlap)
         model._specification.notes += (notes_by_cause := tuple(about_series(notes)))
         warn_of(notes_by_cause)

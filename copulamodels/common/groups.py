@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from copulamodels.common.labels import label_text
 from copulamodels.common.messages import quoted
 from copulamodels.common.options import choose, group_labels
 
@@ -41,11 +42,11 @@ def read_groups(groups: Any) -> Groups:
             f"groups must map each column to its group, as in {{'BAC': 'banks'}}, but it maps "
             f"{several[0]!r} to several values. It may be the wrong way round."
         )
-    names = Counter(str(name) for name, _ in groups.items())
+    names = Counter(label_text(name) for name, _ in groups.items())
     if repeated := [name for name, count in names.items() if count > 1]:
         raise ValueError(f"groups names {quoted(repeated)} more than once.")
     return ByColumn(
-        {str(name): str(label) for name, label in groups.items() if not _is_missing(label)}
+        {label_text(name): str(label) for name, label in groups.items() if not _is_missing(label)}
     )
 
 

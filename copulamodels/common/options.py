@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from numbers import Integral, Real
 from typing import Any
 
+from copulamodels.common.limits import check_size
+
 
 def choose(argument: str, value: object, valid: Iterable[str]) -> str:
     """Return the entry of ``valid`` that ``value`` names, whatever its case."""
@@ -17,9 +19,10 @@ def choose(argument: str, value: object, valid: Iterable[str]) -> str:
 
 
 def count(argument: str, value: object, minimum: int) -> int:
-    """Return ``value`` as an integer of at least ``minimum``."""
+    """Return ``value`` as an integer of at least ``minimum``, and within any limit."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
         raise ValueError(f"{argument} must be an integer of at least {minimum}, not {value!r}.")
+    check_size(argument, int(value))
     return int(value)
 
 
@@ -43,8 +46,10 @@ def group_labels(argument: str, groups: Any) -> tuple[str, ...]:
 def each_lag(argument: str, lags: Any) -> tuple[int, ...]:
     """The lags that an order, or a list of lags, stands for."""
     if not isinstance(lags, list):
-        return tuple(range(1, count(argument, lags, 0) + 1))
+        check_size("terms", order := count(argument, lags, 0), argument)
+        return tuple(range(1, order + 1))
     each = sorted(count(f"Each of {argument}", lag, 1) for lag in lags)
+    check_size("lag", max(each, default=0), f"The longest of {argument}")
     if len(set(each)) < len(each):
         raise ValueError(
             f"{argument} repeats a lag in {lags}. It is one order or a list of lags: for ARMA(p, "

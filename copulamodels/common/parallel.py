@@ -29,6 +29,8 @@ def draw_seed(rng: Seed) -> int:
 class Progress:
     """A bar on standard error that is ``shown`` always, never, or if None once the run is long.
 
+    Unasked, it is not written to a file or a pipe.
+
     tqdm is not touched before then, because it takes as long to set up as a small fit.
     """
 
@@ -36,6 +38,7 @@ class Progress:
         self, label: str, shown: bool | None, total: int | None = None, done: int = 0
     ) -> None:
         self._options = {"desc": label, "total": total, "unit": "it" if total else " steps"}
+        self._options["disable"] = None if shown is None else False  # None: unless on a terminal
         self._done, self._bar = done, cast(Any, None)
         self._due = time.monotonic() + (_LONG if shown is None else 0.0 if shown else np.inf)
 

@@ -52,7 +52,7 @@ class Parameter:
     null : float
         The value under a simpler model that lacks this parameter.
     null_model : str
-        That simpler copula, if ``tvalues`` and ``pvalues`` test ``null`` in place of zero.
+        That simpler model, if ``tvalues`` and ``pvalues`` test ``null`` in place of zero.
     is_skewed : bool
         Whether the estimate is far from normal at the usual sample sizes, so that the default
         interval is from the profile likelihood.

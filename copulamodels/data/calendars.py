@@ -68,14 +68,23 @@ def _long_gap(column: Column, index: pd.Index) -> Finding | None:
     )
     if long.size > 1:
         predicate += f", as do its returns on {listed(ends[1:], 8)}"
-    return Finding(predicate, listed(ends, 4), gaps[long[0]])
+    return Finding(predicate, listed(ends, 4), gaps[long[0]], column.rows[long + 1])
 
 
 LONG_GAPS = ColumnCheck(
+    "long gap",
     _long_gap,
     "have a return that spans a long gap",
-    "Set each such return to NaN unless that is what you want.",
+    "cm.check_prices(prices) lists the dates. Set each such return to NaN unless you want it.",
 )
+
+
+class PairFinding(NamedTuple):
+    """A message on two series, with the name of one and a row that shows the fault."""
+
+    name: str
+    row: int
+    text: str
 
 
 class _OtherStamps(NamedTuple):
@@ -83,7 +92,7 @@ class _OtherStamps(NamedTuple):
 
     periods: int
     stamps: int
-    text: str
+    finding: PairFinding
 
 
 def _other_stamps(columns: Sequence[Column], index: pd.Index) -> _OtherStamps | None:
@@ -119,7 +128,11 @@ def _other_stamps(columns: Sequence[Column], index: pd.Index) -> _OtherStamps | 
             f"paired. The first of those is {show(index[first[at_first[0]]])} against "
             f"{show(index[second[at_second[0]]])}. {DAILY_STAMPS if code == 'D' else remedy}"
         )
-        return _OtherStamps(by_period[i, j], by_stamp[i, j], text)
+        return _OtherStamps(
+            by_period[i, j],
+            by_stamp[i, j],
+            PairFinding(group[i].name, int(first[at_first[0]]), text),
+        )
     return None
 
 
@@ -131,13 +144,13 @@ def check_stamps(columns: Sequence[Column], index: pd.Index) -> None:
     """Raise if two series would overlap, but for the way in which their dates are stamped."""
     found = None if _is_aligned(columns, index) else _other_stamps(columns, index)
     if found is not None and found.stamps < MIN_DATES <= found.periods:
-        raise DataError(f"Too little overlap. {found.text}")
+        raise DataError(f"Too little overlap. {found.finding.text}")
 
 
-def stamp_warnings(columns: Sequence[Column], index: pd.Index) -> list[str]:
-    """A warning if two series of one frequency stamp some of their periods differently."""
+def stamp_findings(columns: Sequence[Column], index: pd.Index) -> list[PairFinding]:
+    """A finding if two series of one frequency stamp some of their periods differently."""
     found = _other_stamps(columns, index)
-    return [] if found is None else [found.text]
+    return [] if found is None else [found.finding]
 
 
 def _frequency_warnings(columns: Sequence[Column], index: pd.Index) -> list[str]:
@@ -158,12 +171,12 @@ def _frequency_warnings(columns: Sequence[Column], index: pd.Index) -> list[str]
     return [
         f"From {show(start)} to {show(end)}, column {columns[i].name!r} "
         f"has {counts[i, j]} dates, of which it and {columns[j].name!r} share {shared[i, j]}"
-        f"{_other_pairs(apart, 'share as few')}. Check that they have one frequency. To take every "
+        f"{_other_pairs(apart, 'share as few')}. To take every "
         'return between dates that all the series have, use cm.log_returns(prices, dates="shared").'
     ]
 
 
-def _unequal_spans(columns: Sequence[Column], index: pd.Index, among: Array) -> str | None:
+def _unequal_spans(columns: Sequence[Column], index: pd.Index, among: Array) -> PairFinding | None:
     """A sentence on the pair, of those flagged in ``among``, whose values most often follow
     different dates. None if no pair does so often."""
     spans = np.zeros((len(columns), len(index)), dtype=int)  # rows since the series' last value
@@ -179,12 +192,13 @@ def _unequal_spans(columns: Sequence[Column], index: pd.Index, among: Array) -> 
         return None
     i, j = _worst_pair(np.where(often, unequal, 0))
     row = int(np.argmax((spans[i] != spans[j]) & (spans[[i, j]] > 0).all(axis=0)))
-    return (
+    text = (
         f"On {unequal[i, j]} of the {shared[i, j]} dates that {columns[i].name!r} and "
         f"{columns[j].name!r} share, their returns cover different spans"
         f"{_other_pairs(often, 'are like them')}. The returns of {show(index[row])} run from "
         f"{show(index[row - spans[i, row]])} and from {show(index[row - spans[j, row]])}."
     )
+    return PairFinding(columns[i].name, row, f"{text} {_USE_SHARED}")
 
 
 def _week_warnings(columns: Sequence[Column], index: pd.Index) -> list[str]:
@@ -201,7 +215,7 @@ def _week_warnings(columns: Sequence[Column], index: pd.Index) -> list[str]:
     found = _unequal_spans(columns, index, differ) if differ.any() else None
     if found is None:
         return []
-    text = f"The series trade on different days of the week. {found} {_USE_SHARED}"
+    text = f"The series trade on different days of the week. {found.text}"
     if (trades[:, 6] & ~trades[:, 4] & is_daily).any():
         text += (
             " But a series that runs from Sunday to Thursday only because its dates were taken in "
@@ -215,17 +229,17 @@ def calendar_warnings(returns: Sequence[Column], index: pd.Index) -> list[str]:
     if not is_dated(index) or _is_aligned(returns, index):
         return []
     return (
-        stamp_warnings(returns, index)
+        [found.text for found in stamp_findings(returns, index)]
         or _frequency_warnings(returns, index)
         or _week_warnings(returns, index)
     )
 
 
-def span_warnings(prices: Sequence[Column], index: pd.Index) -> list[str]:
-    """At most one warning, if the returns on the ``prices`` would often cover different spans."""
+def span_findings(prices: Sequence[Column], index: pd.Index) -> list[PairFinding]:
+    """At most one finding, if the returns on the ``prices`` would often cover different spans."""
     if _is_aligned(prices, index):
         return []
-    if stamps := stamp_warnings(prices, index):
+    if stamps := stamp_findings(prices, index):
         return stamps
     found = _unequal_spans(prices, index, np.ones((len(prices),) * 2, dtype=bool))
-    return [] if found is None else [f"{found} {_USE_SHARED}"]
+    return [] if found is None else [found]

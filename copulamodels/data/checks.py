@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 
 from copulamodels.common.aliases import Array
+from copulamodels.common.limits import check_size
 from copulamodels.data.dates import show
-from copulamodels.data.panel import Column, Panel
+from copulamodels.data.layouts import check_no_time_column
+from copulamodels.data.panel import Panel
 from copulamodels.exceptions import DataError
 
 # The fewest dates on which a series, a pair or a regime is estimated.
@@ -45,6 +47,8 @@ def check_values_vary(panel: Panel) -> None:
     k, n = panel.values.shape
     if n < MIN_DATES <= k:
         raise DataError(f"The data have {n} rows and {k} columns. Transpose them: a row per date.")
+    check_size("series", k, "The number of series")
+    check_no_time_column(panel.index, panel.values, panel.labels)
     for name, values in zip(panel.names, panel.values, strict=True):
         observed = values[~np.isnan(values)]
         if not observed.size:
@@ -103,8 +107,7 @@ def check_distinct_movement(names: Sequence[str], values: Array) -> None:
     for name, row, gaps in zip(names, values, absent, strict=True):
         if _is_constant(row[~gaps] if is_ragged else row):
             raise DataError(
-                f"Column {name!r} is constant on the dates that it shares with the other series. "
-                "Remove it, or set its filled-in values to NaN."
+                f"Column {name!r} is constant on the dates that it shares with the other series."
             )
     # Perfectly dependent series never change in opposite directions, or never in the same one.
     changes = np.sign(np.nan_to_num(np.diff(values if is_ragged else values[:, :200], axis=1)))
@@ -119,14 +122,3 @@ def check_distinct_movement(names: Sequence[str], values: Array) -> None:
                     f"Columns {names[i]!r} and {names[j]!r} are perfectly dependent: one is "
                     f"{kind} function of the other, so their copula has no density. Remove one."
                 )
-
-
-def check_positive(column: Column, index: pd.Index) -> None:
-    """Raise unless every price has a logarithm."""
-    bad = np.flatnonzero(column.values <= 0)
-    if bad.size:
-        raise DataError(
-            f"Column {column.name!r} has the price {column.values[bad[0]]:g} at "
-            f"{show(index[column.rows[bad[0]]])}, which has no logarithm. Set it to NaN if it "
-            "marks a missing price. If these are already returns, use them as they are."
-        )

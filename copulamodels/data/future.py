@@ -8,12 +8,17 @@ import numpy as np
 import pandas as pd
 
 from copulamodels.common.aliases import Array
+from copulamodels.common.labels import label_text
 from copulamodels.common.messages import listed
+from copulamodels.data.alignment import on_rows
+from copulamodels.data.checks import MIN_DATES
 from copulamodels.data.dates import is_dated, on_one_calendar, read_index, show
-from copulamodels.data.panel import Column, Panel, as_frame, label_text, read_panel, read_table
+from copulamodels.data.panel import Column, Panel, as_frame, read_panel, read_table
 from copulamodels.exceptions import DataError
 
 _OWNER = "new_data"
+# So many series are hardly ever all calm together.
+_FEWEST_IN_ROW = 5
 
 
 def _like(ours: pd.Index, theirs: pd.Index) -> pd.Index:
@@ -77,15 +82,32 @@ def continuity_warnings(panel: Panel, later: Panel) -> list[str]:
         if new.size and (
             new.min() > 3.0 * old.max() or (new.size >= 5 and 0 < 10.0 * new.max() < old.mean())
         ):
-            resized.append(
-                f"{name!r} have a mean size of {new.mean():.3g}, against {old.mean():.3g} before"
-            )
+            resized.append(f"{name!r} ({new.mean():.3g}, against {old.mean():.3g} before)")
     if resized:
-        out.append(
-            f"The new values of {listed(resized, 6, '; those of ')}. Check that they are in the "
-            "same units."
-        )
-    return out
+        text = f"The new values have quite another mean size in {listed(resized, 6)}."
+        return [*out, f"{text} Check that they are in the same units."]
+    return out + _resized_rows(panel, later)
+
+
+def _resized_rows(panel: Panel, later: Panel) -> list[str]:
+    """A warning of new rows whose series together are far smaller, or larger, than on any date."""
+    usual = np.nanmean(np.abs(panel.values), axis=1)[:, None]
+
+    def sizes(values: Array) -> tuple[Array, Array]:
+        rows = np.flatnonzero((~np.isnan(values)).sum(axis=0) >= _FEWEST_IN_ROW)
+        return rows, np.nanmean(np.abs(values[:, rows]) / usual, axis=0)
+
+    old, (rows, new) = sizes(panel.values)[1], sizes(later.values)
+    if (old := old[old > 0]).size < MIN_DATES:
+        return []
+    odd = (new < old.min() / 4.0) | (new > 4.0 * old.max())
+    dates = listed([show(date) for date in later.index[rows[odd]]], 6)
+    return [
+        f"The new values on {dates} are {size:.2g} times their usual size across the series, and "
+        f"the earlier dates range from {old.min():.2g} to {old.max():.2g} times. Check that they "
+        "are in the same units, and are not filled in."
+        for size in new[odd][:1]
+    ]
 
 
 def refuse_unused(given: Any, needed: Sequence[Sequence[str]]) -> None:
@@ -111,7 +133,8 @@ def _table(given: Any, column: str, needed: Sequence[str], rows: str) -> pd.Data
     if frame is None or not set(needed) <= set(names):
         raise ValueError(
             f"The margin of {column!r} has regressors. Give regressors= a table {rows} with the "
-            f"columns {', '.join(map(repr, dict.fromkeys(needed)))}, or a dict of tables by series."
+            f"columns {', '.join(map(repr, dict.fromkeys(needed)))}, or a dict of tables by "
+            "series. For lags of the model's own series, use cm.Lags in place of a table."
         )
     return frame.iloc[:, [names.index(name) for name in needed]]
 
@@ -122,7 +145,7 @@ def _values(frame: pd.DataFrame, column: str) -> Array:
         row, which = np.argwhere(np.isnan(values))[0]
         raise DataError(
             f"The regressors of {column!r} have missing values, such as {frame.columns[which]!r} "
-            f"at {show(frame.index[row])}. Fill them in."
+            f"at {show(frame.index[row])}."
         )
     return values
 
@@ -163,10 +186,8 @@ def regressors_on(later: Panel, position: int, given: Any, needed: list[str]) ->
     if not (needed and column.rows.size):
         return pd.DataFrame(index=dates, columns=needed, dtype=float)
     frame = _table(given, column.name, needed, "for the new dates")
-    index = read_index(frame.index, "regressors")
-    if is_dated(index):
-        theirs, ours = on_one_calendar([index, dates], ["regressors", _OWNER])
-        frame = frame.set_axis(theirs).reindex(ours)
+    if is_dated(read_index(frame.index, "regressors")):
+        frame = on_rows(frame, "regressors", "x", later, column.rows).frame()
     else:
         _check_length(frame, column.name, later.source_length or len(later.index))
         frame = frame.iloc[column.rows if later.source is None else later.source[column.rows]]

@@ -82,8 +82,8 @@ def _remedies(index: pd.Index, same: float, lagged: float) -> str:
     text = (
         "The model lacks this lead, so its forecasts beyond one date understate the dependence "
         "between the two sets, and with it the risk of holding both. Give the margins the lags, as "
-        "in cm.ArchMargin(mean='LS', x=cm.Lags(1)); for many series, cm.Lags(1, groups=...) takes "
-        "each column's market."
+        "in cm.ArchMargin(mean='LS', x=cm.Lags(1)); for many series, cm.Lags(1, groups=markets) "
+        "takes a dict from each column to its market."
     )
     if not is_dated(index):
         return text
@@ -95,7 +95,7 @@ def _remedies(index: pd.Index, same: float, lagged: float) -> str:
     return text
 
 
-def lead_notes(residuals: Sequence[Column], index: pd.Index) -> list[Note]:
+def lead_notes(residuals: Sequence[Column], index: pd.Index, has_lags: bool) -> list[Note]:
     """A warning if one set of series leads another by a row, beyond what their means allow for.
 
     Closing hours hold throughout a sample. A lead in one half alone has another cause, which lags
@@ -119,11 +119,14 @@ def lead_notes(residuals: Sequence[Column], index: pd.Index) -> list[Note]:
     )
     finding = (
         f"[{first}] has a correlation of {lagged:.2f} with the next row of [{second}], and of "
-        f"{same:.2f} with the same row."
+        f"{same:.2f} with the same row, net of their fitted means."
     )
+    if others := k - np.count_nonzero(sets):
+        finding += f" The side of {others} more series is not clear."
     if (rows := _half_without(leading, np.sign(lagged) * following)).size:
         span = f"from {show(index[rows[0]])} to {show(index[rows[-1]])}"
         cause = "Dates may be misplaced, or a market's hours may have changed."
         return [Note(f"{finding} That lead is absent {span}. {cause}")]
     text = "One set of series leads another, as a market does that closes later in the day:"
+    finding += " The model's own lags leave that much unexplained." if has_lags else ""
     return [Note(f"{text} {finding} {_remedies(index, same, lagged)}", DataWarning)]

@@ -1,6 +1,6 @@
 """Any container of series as one array of doubles, with its rows in time order."""
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from copulamodels.common.aliases import Array
-from copulamodels.common.messages import quoted
+from copulamodels.common.labels import label_text
 from copulamodels.data.dates import (
     is_dated,
     looks_like_date,
@@ -17,6 +17,7 @@ from copulamodels.data.dates import (
     show,
     sorts_by_time,
 )
+from copulamodels.data.layouts import are_same_dates, check_rows, own_dates
 from copulamodels.data.values import read_values
 from copulamodels.exceptions import DataError
 
@@ -24,29 +25,6 @@ REORDERED = (
     "The rows have no dates and their numbers are out of order, so they were sorted by number. "
     "If they were already in time order, call reset_index(drop=True) first."
 )
-
-
-def label_text(label: Hashable) -> str:
-    """A column label as it appears in parameter names."""
-    return "_".join(map(str, label)) if isinstance(label, tuple) else str(label)
-
-
-def positions(labels: Sequence[Hashable], series: Any, sizes: Sequence[int] = ()) -> list[int]:
-    """The positions of one label or of a list of them. ``sizes`` are the list's valid lengths."""
-    labels = list(labels)
-    one = isinstance(series, str) or not isinstance(series, Iterable)
-    chosen = [series] if one or (isinstance(series, tuple) and series in labels) else list(series)
-    for label in chosen:
-        if label not in labels:
-            raise ValueError(
-                f"Unknown series {label!r}. The valid options are {quoted(labels, 40)}."
-            )
-    if len(set(chosen)) < len(chosen) or len(chosen) not in (sizes or range(1, len(labels) + 1)):
-        number = f"{min(sizes, default='one')} or more"
-        if 0 < len(sizes) < 3:
-            number = " or ".join(map(str, sizes))
-        raise ValueError(f"Name {number} of the series, each once; got {series!r}.")
-    return [labels.index(label) for label in chosen]
 
 
 @dataclass(frozen=True)
@@ -125,12 +103,17 @@ def _with_date_column_as_index(frame: pd.DataFrame, owner: str) -> pd.DataFrame:
         if named or (dtype.kind not in "iuf" and _holds_dates(frame.iloc[:, position])):
             dated.append(position)
     if len(dated) > 1:
+        first, *others = (frame.iloc[:, position] for position in dated)
+        if differing := [other.name for other in others if not are_same_dates(first, other)]:
+            raise DataError(
+                f"There are several columns of dates in {owner}. {own_dates(differing)}"
+            )
         listed = " and ".join(repr(frame.columns[position]) for position in dated)
-        raise DataError(f"Columns {listed} of {owner} all hold dates. Keep one, as the index.")
+        raise DataError(f"Columns {listed} of {owner} hold the same dates. Keep one, as the index.")
     if not dated:
         return frame
-    others = [position for position in range(frame.shape[1]) if position != dated[0]]
-    return frame.iloc[:, others].set_axis(pd.Index(frame.iloc[:, dated[0]]), axis=0)
+    kept = [position for position in range(frame.shape[1]) if position != dated[0]]
+    return frame.iloc[:, kept].set_axis(pd.Index(frame.iloc[:, dated[0]]), axis=0)
 
 
 def _holds_dates(column: pd.Series) -> bool:
@@ -204,27 +187,6 @@ def read_table(frame: pd.DataFrame, index: pd.Index, dummies: bool = False) -> A
     return values
 
 
-def _check_labels(index: pd.Index, values: Array, frame: pd.DataFrame) -> None:
-    def observed(rows: Array) -> str:
-        seen = frame.columns[~np.isnan(values[:, rows]).all(axis=1)]
-        return ("column " if len(seen) == 1 else "columns ") + ", ".join(map(repr, seen[:5]))
-
-    if index.hasnans:
-        raise DataError(
-            f"A row with values in {observed(index.isna())} has no date. Give it one, or remove it."
-        )
-    if not index.is_unique:
-        label = index[index.duplicated()][0]
-        kind, other = ("date", "") if is_dated(index) else ("label", ", or call reset_index")
-        # Rows that each have some of the columns are to be merged, not dropped.
-        merged = np.isnan(values[:, np.asarray(index.duplicated(keep=False))]).any()
-        remedy = "data.groupby(level=0).first()" if merged else "data[~data.index.duplicated()]"
-        raise DataError(
-            f"The {kind} {show(label)} is duplicated in {observed(np.asarray(index == label))}. "
-            f"Keep one row for each {kind}, as in {remedy}{other}."
-        )
-
-
 def _from_frame(frame: pd.DataFrame, owner: str, dummies: bool) -> Panel:
     if not frame.size:
         hint = " If they come from a file, check read_csv's sep=." if len(frame) else ""
@@ -234,7 +196,7 @@ def _from_frame(frame: pd.DataFrame, owner: str, dummies: bool) -> Panel:
     source = np.flatnonzero(~np.isnan(values).all(axis=0))
     if source.size < len(index):
         index, values = index[source], values[:, source]
-    _check_labels(index, values, frame)
+    check_rows(index, values, frame.columns)
     reordered = False
     if (is_dated(index) or index.dtype.kind in "iuf") and not index.is_monotonic_increasing:
         order = index.argsort()
@@ -315,30 +277,3 @@ def _check_distinct(names: list[str]) -> None:
             f"More than one column is named {repeated!r}. Rename them, or pass a dict whose keys "
             "are the names."
         )
-
-
-def read_regressors(x: object, argument: str, panel: Panel, column: Column) -> Panel:
-    """The regressors ``x`` on the dates of ``column``, with NaN where they have no value.
-
-    A pandas object is matched by its index. Anything else is matched by position, to the rows
-    of the user's table or else to the observed values of the column.
-    """
-    owner = f"{argument} of column {column.name!r}"
-    regressors, dates = read_panel(x, owner, argument, dummies=True), panel.index[column.rows]
-    is_labelled = is_dated(regressors.index) or isinstance(x, pd.Series | pd.DataFrame)
-    if is_labelled or regressors.source is None:
-        owners = [owner, f"column {column.name!r}"]
-        theirs, ours = on_one_calendar([regressors.index, dates], owners)
-        found = theirs.get_indexer(ours)
-    elif panel.source is not None and regressors.source_length == panel.source_length:
-        found = regressors.index.get_indexer(panel.source[column.rows])
-    elif regressors.source_length == column.rows.size:
-        place = column.rows if panel.source is None else panel.source[column.rows]
-        found = regressors.index.get_indexer(place.argsort().argsort())
-    else:
-        raise DataError(
-            f"{owner} has {regressors.source_length} rows and no dates, but the column has "
-            f"{column.rows.size} values. Pass a pandas object with the dates of the data."
-        )
-    padded = np.hstack([regressors.values, np.full((len(regressors.values), 1), np.nan)])
-    return replace(regressors, values=padded[:, found], index=dates, source=None)

@@ -17,8 +17,8 @@ _RUN, _FINAL_RUN = 12, 5
 # Among the last dates, returns that differ by this share of what is usual hardly vary.
 _END, _USUAL, _STILL = 60, 500, 0.02
 _REMEDY = (
-    "If prices were carried forward, set each such return and the next one to NaN, as "
-    "returns.mask((returns == 0) | (returns.shift() == 0)) does for zeros."
+    "If prices were carried forward, cm.log_returns(prices, stale='drop') leaves those dates out "
+    "and keeps every move, as returns.mask(returns == 0) does for returns."
 )
 
 
@@ -55,7 +55,10 @@ def _still_end(column: Column, index: pd.Index) -> Finding | None:
     first = last - 1 - int(np.argmax(np.cumsum(small[last - 1 :: -1] - 0.5)))
     span = f"from about {show(index[column.rows[first]])} to {show(index[column.rows[last]])}"
     return Finding(
-        f"hardly varies {span}, as filled-in prices or other units would", span, last - first
+        f"hardly varies {span}, as filled-in prices or other units would",
+        span,
+        last - first,
+        column.rows[first : last + 1],
     )
 
 
@@ -75,7 +78,8 @@ def _run(column: Column, index: pd.Index) -> Finding | None:
     if len(runs) > len(spans):
         briefly += f"; {len(runs)} such runs in all"
     predicate = f"repeats the value {column.values[longest.start]:g} on {briefly}"
-    return Finding(predicate, briefly, longest.stop - longest.start)
+    rows = np.concatenate([column.rows[run] for run in runs])
+    return Finding(predicate, briefly, longest.stop - longest.start, rows)
 
 
 def _stale_value(column: Column) -> tuple[float, Array]:
@@ -104,43 +108,55 @@ def _often_stale(column: Column, index: pd.Index) -> Finding | None:
         return None
     first, shown = f"first on {show(index[rows[0]])}", f"{value:g}" if value else "zero"
     predicate = f"is exactly {shown} on {rows.size} of its {n} dates, {first}"
-    return Finding(predicate, f"{rows.size / n:.0%}, {first}", rows.size / n)
+    return Finding(predicate, f"{rows.size / n:.0%}, {first}", rows.size / n, rows)
 
 
 RUNS = ColumnCheck(
+    "stale run",
     _run,
     "repeat one value for long",
     f"A run makes the variance, and a forecast after it, far too small. {_REMEDY}",
 )
 STILL_END = ColumnCheck(
+    "hardly varies",
     lambda column, index: None if _long_runs(column.values[-_END:]) else _still_end(column, index),
     "hardly vary near their end",
     "That makes the variance, and every forecast, far too small. Correct the units, or set the "
     "returns on those dates to NaN.",
 )
 _DISTORT = f"Such dates distort the tails. {_REMEDY}"
-_OFTEN_STALE = ColumnCheck(_often_stale, "are often unchanged", _DISTORT)
+_OFTEN_STALE = ColumnCheck("stale", _often_stale, "are often unchanged", _DISTORT)
+CHECKS = (RUNS, STILL_END, _OFTEN_STALE)
+
+
+def _closed_dates(columns: Sequence[Column], index: pd.Index) -> tuple[Array, Array, bool]:
+    """Flags of the stale values; the rows on which markets seem closed; and whether all were."""
+    stale = row_flags([_stale_value(column)[1] for column in columns], len(index))
+    still = stale.sum(axis=0)
+    observed = row_flags([column.rows for column in columns], len(index)).sum(axis=0)
+    dates = np.flatnonzero((observed > 1) & (still == observed))
+    if dates.size >= max(10, 0.02 * (observed > 1).sum()):
+        return stale, dates, True
+    dates = np.flatnonzero((still >= 10) & (still >= 0.25 * observed))
+    return stale, dates if dates.size >= 10 else dates[:0], False
+
+
+def closed_market_rows(columns: Sequence[Column], index: pd.Index) -> list[Array]:
+    """For each series, the rows on which it is unchanged together with a whole market."""
+    stale, dates, _ = _closed_dates(columns, index)
+    return [dates[flags[dates]] for flags in stale]
 
 
 def _scattered_warnings(columns: Sequence[Column], index: pd.Index) -> list[str]:
     """A warning of single stale dates: in all series at once, in one series, or in one market."""
-    stale_rows = [_stale_value(column)[1] for column in columns]
-    if not any(rows.size for rows in stale_rows):
+    stale, dates, all_closed = _closed_dates(columns, index)
+    if not stale.any():
         return []
-    stale = row_flags(stale_rows, len(index))
-    still = stale.sum(axis=0)
-    observed = row_flags([column.rows for column in columns], len(index)).sum(axis=0)
-    shared = observed > 1
-    dates = np.flatnonzero(shared & (still == observed))
-    if dates.size >= max(10, 0.02 * shared.sum()):
-        return [
-            f"Every series is unchanged on {dates.size} of the {shared.sum()} shared dates, "
-            f"first on {show(index[dates[0]])}. Such dates distort the tails. If prices were "
-            "carried forward, leave those dates out."
-        ]
+    if all_closed:
+        first = show(index[dates[0]])
+        return [f"Every series is unchanged on {dates.size} dates, first on {first}. {_DISTORT}"]
     found = [text.removesuffix(_DISTORT) for text in _OFTEN_STALE.warnings(columns, index)]
-    dates = np.flatnonzero((still >= 10) & (still >= 0.25 * observed))  # one market was closed
-    if dates.size >= 10:
+    if dates.size:
         counts = stale[:, dates].sum(axis=1)
         names = [columns[j].name for j in np.argsort(-counts) if counts[j] >= 0.2 * dates.size]
         found.append(

@@ -9,6 +9,7 @@ import pandas as pd
 
 from copulamodels.common.aliases import Array
 from copulamodels.data.dates import is_dated, looks_like_date, show
+from copulamodels.data.layouts import are_same_dates, long_table, own_dates
 from copulamodels.exceptions import DataError
 
 _PLAIN_NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity)", re.IGNORECASE)
@@ -43,9 +44,9 @@ def _separator_remedy(text: str) -> str:
     return european.capitalize()
 
 
-def _remedy(bad: list[object], label: object, n_filled: int, index: pd.Index) -> str:
+def _remedy(bad: list[object], column: pd.Series, n_filled: int, index: pd.Index) -> str:
     """What to do about the ``bad`` cells of a column that has ``n_filled`` cells with content."""
-    first, is_whole = bad[0], len(bad) == n_filled
+    first, is_whole, label = bad[0], len(bad) == n_filled, column.name
     text = first.strip() if isinstance(first, str) else ""
     if re.fullmatch(r"\([\d.,]+\)", text):
         remedy = f"data[{label!r}].str.replace('(', '-').str.rstrip(')')"
@@ -56,13 +57,20 @@ def _remedy(bad: list[object], label: object, n_filled: int, index: pd.Index) ->
         unit = re.sub(r"[\d.,+\-\s]", "", text)
         return f"Remove the unit, as in data[{label!r}].str.replace({unit!r}, '')."
     if looks_like_date(first) and is_whole:
+        if is_dated(index) and not are_same_dates(index, column):
+            return own_dates([label])
         if is_dated(index):
-            return f"The rows have dates already, so remove it: data.drop(columns=[{label!r}])."
+            return (
+                f"The rows have these dates already, so remove it: data.drop(columns=[{label!r}])."
+            )
         return f"The column holds dates. Make it the index, as read_csv(index_col={label!r}) does."
     if looks_like_date(first):
         return "A date stands among the numbers. Correct that cell, or set it to NaN."
     if _WITH_SEPARATORS.fullmatch(text):
         return _separator_remedy(text)
+    is_repeated = index.has_duplicates or not is_dated(index)
+    if is_whole and is_repeated and 1 < column.nunique() <= n_filled / 2:
+        return long_table(label)
     marks = list(dict.fromkeys(cell for cell in bad if isinstance(cell, str)))
     marks = [mark for mark in marks if not _WITH_SEPARATORS.fullmatch(mark.strip())]
     if len(marks) > 8 and any(character.isdigit() for character in text):
@@ -93,7 +101,6 @@ def read_values(column: pd.Series, index: pd.Index, dummies: bool) -> Array:
         n_filled = sum(number is None or not np.isnan(number) for number in numbers)
         raise DataError(
             f"There is {kind} {shown} in column {column.name!r} at {place}, where a number "
-            f"should be ({len(bad)} in all). "
-            + _remedy(list(cells[bad]), column.name, n_filled, index)
+            f"should be ({len(bad)} in all). " + _remedy(list(cells[bad]), column, n_filled, index)
         )
     return np.array(numbers, dtype=float)

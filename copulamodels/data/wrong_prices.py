@@ -16,8 +16,6 @@ from copulamodels.data.quality import ColumnCheck, Finding
 _NEVER_REAL = 70.0
 # The multiple of a return that is looked at, and of one that is suspect if calm dates follow it.
 _LARGE, _LONE = 15.0, 40.0
-# What data vendors write for a missing value.
-_CODES = (99.0, 99.9, 99.99, 999.0, 999.9, 999.99, 9999.0)
 # Percent log returns: the smallest usual split, three for two, less a day's move; and a price
 # that is multiplied or divided by 50 or by 1000.
 _SPLIT, _FIFTYFOLD, _THOUSANDFOLD = 38.0, 100.0 * np.log(50.0), 100.0 * np.log(1000.0)
@@ -40,11 +38,10 @@ def _with_corrections(values: Array, multiples: Array, jumps: Array) -> Array:
 
 
 def _is_impossible(values: Array, multiples: Array) -> Array:
-    """Flags returns that are beyond any crash, that no turmoil follows, or that are a code."""
+    """Flags returns that are beyond any crash, or that no turmoil follows."""
     following = np.lib.stride_tricks.sliding_window_view(np.pad(multiples[1:], (0, 5)), 5)
     aftermath = following.max(axis=1)
-    is_code = np.isin(np.abs(values), _CODES) & (multiples > _LARGE)
-    return (multiples > _NEVER_REAL) | ((multiples > _LONE) & (aftermath < 4.0)) | is_code
+    return (multiples > _NEVER_REAL) | ((multiples > _LONE) & (aftermath < 4.0))
 
 
 def _suspects(
@@ -75,19 +72,25 @@ def _suspects(
     if found.size > 1:
         predicate += f", and implausibly also on {listed(dates[1:], 8)}"
         briefly += f", and also {listed(dates[1:], 3)}"
-    return Finding(predicate, briefly, multiples[found[0]])
+    return Finding(predicate, briefly, multiples[found[0]], rows[found])
 
 
 def _wrong_values(column: Column, index: pd.Index) -> Finding | None:
     return _suspects(column, index, _is_impossible)
 
 
-def _wrong_prices(column: Column, index: pd.Index) -> Finding | None:
-    def is_jump(values: Array, multiples: Array) -> Array:
-        is_split = (abs(values) > _SPLIT) & (multiples > _LARGE)
-        return is_split | (abs(values) > _FIFTYFOLD) | (multiples > _NEVER_REAL)
+def _is_wrong_price(values: Array, multiples: Array) -> Array:
+    """Flags what a split or other units would give, among log returns in percent."""
+    is_split = (abs(values) > _SPLIT) & (multiples > _LARGE)
+    return is_split | (abs(values) > _FIFTYFOLD) | (multiples > _NEVER_REAL)
 
-    return _suspects(column, index, is_jump)
+
+def _wrong_prices(column: Column, index: pd.Index) -> Finding | None:
+    return None if _thousandfold(column, index) else _suspects(column, index, _is_wrong_price)
+
+
+def _any_wrong_price(column: Column, index: pd.Index) -> Finding | None:
+    return _suspects(column, index, lambda *both: _is_wrong_price(*both) | _is_impossible(*both))
 
 
 def _thousandfold(column: Column, index: pd.Index) -> Finding | None:
@@ -96,26 +99,22 @@ def _thousandfold(column: Column, index: pd.Index) -> Finding | None:
         return None
     dates = [show(index[row]) for row in column.rows[found]]
     predicate = f"has a price that changes about a thousandfold on {listed(dates, 8)}"
-    return Finding(predicate, listed(dates, 3), found.size)
+    return Finding(predicate, listed(dates, 3), found.size, column.rows[found])
 
 
 _SUSPECT = "have moves that look like a wrong price or an unadjusted split"
 _REMOVE = (
-    "A single such value can distort a margin and every correlation. Check the prices there, and "
-    "set each return that is not real to NaN."
+    "A single such value can distort a margin and every correlation. cm.check_prices(prices) lists "
+    "the dates. Set each return that is not real to NaN."
 )
-WRONG_VALUES = ColumnCheck(_wrong_values, _SUSPECT, _REMOVE)
-_WRONG_PRICES = ColumnCheck(_wrong_prices, _SUSPECT, _REMOVE)
-_THOUSANDS = ColumnCheck(
+WRONG_VALUES = ColumnCheck("wrong price", _wrong_values, _SUSPECT, _REMOVE)
+WRONG_PRICES = ColumnCheck("wrong price", _wrong_prices, _SUSPECT, _REMOVE)
+ANY_WRONG_PRICE = ColumnCheck("wrong price", _any_wrong_price, _SUSPECT, _REMOVE)
+THOUSANDS = ColumnCheck(
+    "thousandfold",
     _thousandfold,
     "have prices that change a thousandfold",
     "If the file separates thousands with a point, as in 1.283 for 1283, read it with "
     "read_csv(..., thousands='.', decimal=','). If a comma does so, use thousands=',' and "
-    "decimal='.'. Otherwise check the prices there.",
+    "decimal='.'.",
 )
-
-
-def price_warnings(returns: list[Column], index: pd.Index) -> list[str]:
-    """Warnings of wrong prices, from their log ``returns`` in percent."""
-    others = [column for column in returns if _thousandfold(column, index) is None]
-    return _THOUSANDS.warnings(returns, index) + _WRONG_PRICES.warnings(others, index)

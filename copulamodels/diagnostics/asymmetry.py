@@ -14,10 +14,10 @@ def asymmetry(fitted: FittedModel) -> HypothesisTest:
     path = Path(fitted, np.arange(len(fitted.panel.labels)))
     (upper, lower), slopes = zip(*map(path.mean, ("tail_upper", "tail_lower")), strict=True)
     if np.linalg.matrix_rank(np.array(slopes), tol=1e-9) < 2:
+        family = "SymmetrizedJoeClayton()" if len(fitted.panel.labels) == 2 else "Factor()"
         raise ValueError(
             "test_asymmetry needs two tail coefficients that are estimated apart and are both "
-            "above zero. Use SymmetrizedJoeClayton, JoeClayton, or a mixture such as "
-            "Mixture([Clayton(), Gumbel()])."
+            f"above zero. Use {family}, or a mixture such as Mixture([Clayton(), Gumbel()])."
         )
     difference, error = upper - lower, float(np.sqrt(path.variances(slopes[0] - slopes[1])))
     if np.isnan(error):

@@ -8,9 +8,9 @@ import pandas as pd
 from scipy import special
 
 from copulamodels.common.aliases import Array
+from copulamodels.common.labels import positions
 from copulamodels.common.messages import listed, quoted
 from copulamodels.common.options import probability
-from copulamodels.data.panel import positions
 from copulamodels.diagnostics.outcome import HypothesisTest, simulated_pvalue
 from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.inference.contrasts import wald_test
@@ -66,7 +66,7 @@ def _in_mean(
         ours, theirs = (quoted(fitted.panel.names[j] for j in side) for side in (caused, causing))
         raise ValueError(
             f"The mean of {ours} has no lag of {theirs} to test. Fit it with "
-            "cm.ArchMargin(mean='LS', x=cm.Lags(1))."
+            "cm.ArchMargin(mean='LS', x=cm.Lags(1)). Lags in a variance are tested by wald_test()."
         )
     found = wald_test(fitted, 1.0 * (np.array(names)[:, None] == fitted.names.to_numpy()))
     return HypothesisTest(

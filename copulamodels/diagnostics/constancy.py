@@ -14,11 +14,14 @@ from copulamodels.diagnostics.outcome import HypothesisTest, simulated_pvalue
 from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.exceptions import DataError
 from copulamodels.numerics.compiled import compiled
+from copulamodels.numerics.serial import autocorrelations
 
 # The table of comparisons has a byte for each pair of dates.
 _MOST_DATES = 30_000
 # The share of the sample, at each end, in which no change is dated.
 _TRIM = 0.05
+# Below this, autocorrelation moves the level of the test by about a point.
+_LEAST_AUTOCORRELATION = 0.1
 
 
 @compiled
@@ -42,14 +45,17 @@ def _largest_gaps(
 
 
 class Multipliers:
-    """The statistic of the uniforms ``u``, of shape ``(k, n)``, and its draws under the null."""
+    """The statistic of the uniforms ``u``, of shape ``(k, n)``, and its draws under the null.
 
-    def __init__(self, u: Array) -> None:
-        n = u.shape[1]
+    The multipliers of two dates have the correlation ``1 - distance / bandwidth``, or zero.
+    """
+
+    def __init__(self, u: Array, bandwidth: int = 1) -> None:
+        n, self._bandwidth = u.shape[1], bandwidth
         if n > _MOST_DATES:
             raise ValueError(
                 f"test_constancy compares every pair of dates, and takes at most {_MOST_DATES}, "
-                f"not {n}. Test a part of the sample."
+                f"not {n}."
             )
         below = np.ones((n, n), dtype=bool)
         for start in range(0, n, 512):
@@ -66,7 +72,9 @@ class Multipliers:
         return float(largest.max() / weights.size**0.5)
 
     def __call__(self, number: int, rng: np.random.Generator) -> float:
-        return self._statistic(rng.standard_normal(self._shares.size))
+        width = self._bandwidth
+        draws = rng.standard_normal(self._shares.size + width - 1)
+        return self._statistic(np.convolve(draws, np.full(width, width**-0.5), "valid"))
 
     def path(self) -> Array:
         """For a change after each date, the largest scaled gap between the two periods."""
@@ -84,6 +92,17 @@ def _first_after_change(path: Array) -> int:
     return int(np.argmax(inside * path[:-1] / np.sqrt(part * (1.0 - part)))) + 1
 
 
+def _bandwidth(u: Array) -> int:
+    """One for independent dates. If the uniforms or their sizes are autocorrelated, the multipliers
+    are too, as in Bücher and Kojadinovic, over Politis and White's longest block length."""
+    from arch.bootstrap import optimal_block_length
+
+    series = np.vstack([u, np.abs(u - 0.5)])
+    if not (dependent := series[autocorrelations(series, _LEAST_AUTOCORRELATION, 0.01) != 0]).size:
+        return 1
+    return int(np.ceil(optimal_block_length(dependent.T)["circular"].max()))
+
+
 def constancy_test(
     fitted: FittedModel, reps: int, rng: Seed, n_jobs: int | None, progress: bool | None
 ) -> HypothesisTest:
@@ -93,9 +112,10 @@ def constancy_test(
     if complete.size < MIN_DATES:
         raise DataError(
             f"test_constancy needs {MIN_DATES} dates that have every series, and there are "
-            f"{complete.size}. Fit a model to series that share their dates, and test that."
+            f"{complete.size}."
         )
-    multipliers, dates = Multipliers(points.logits[:, complete]), fitted.dates[complete]
+    bandwidth = _bandwidth(points.u[:, complete])
+    multipliers, dates = Multipliers(points.logits[:, complete], bandwidth), fitted.dates[complete]
     path = multipliers.path()
     draws = np.array(seeded_map(multipliers, reps, rng, n_jobs, progress, "multipliers"))
     statistic, date = float(path.max()), dates[_first_after_change(path)]
@@ -103,11 +123,19 @@ def constancy_test(
         f"The p-value is from {draws.size} multiplier draws. If there is one change, the estimate "
         f"of the new copula's first date is {show(date)}."
     )
+    if bandwidth > 1:
+        note += f" The multipliers are dependent over {bandwidth} dates, as the uniforms are."
     if fitted.structure.copula.varies:
         note += " The test takes no account of the model's own breaks or dynamics."
     if complete.size < points.n:
         note += f" It uses the {complete.size} of the {points.n} dates that have every series."
     gaps, pvalue = pd.Series(path[:-1], dates[1:]), simulated_pvalue(statistic, draws)
-    details = {"date": date, "path": gaps, "draws": draws, "nobs": complete.size}
+    details = {
+        "date": date,
+        "path": gaps,
+        "draws": draws,
+        "nobs": complete.size,
+        "bandwidth": bandwidth,
+    }
     name, null = "Rémillard's test of constancy", "the copula is the same on every date"
     return HypothesisTest(name, null, statistic, pvalue, None, note, details)

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from copulamodels.common.aliases import Array
+from copulamodels.common.labels import positions
 from copulamodels.common.messages import warn
 from copulamodels.common.options import choose
-from copulamodels.data.panel import positions
 from copulamodels.diagnostics.dependence import coordinates_of, mapped_limits, pair_labels
 from copulamodels.dynamics.link import Link
 from copulamodels.estimation.fitted_model import FittedModel
@@ -266,7 +266,7 @@ class Path:
         return fisher_limits(values, self._errors(slopes), alpha)
 
     def table(
-        self, measures: Sequence[str] | None, alpha: float, method: str | None = None
+        self, measures: Sequence[str] | None, alpha: float | None, method: str | None = None
     ) -> pd.DataFrame:
         """Each measure with its error and its band, under each pair where the pairs differ."""
         valid = [*self.parameters, *MEASURES]
@@ -277,9 +277,12 @@ class Path:
         slopes_each = self._fitted.x.size * len(self.parameters) if self._moves_by_date else 0
         depth = max(4 * len(names), slopes_each)
         self._check_size(self.row_of_date.size * len(self._sources) * depth)
-        bands = None if is_wald(method) else self._bands(names, alpha)
+        bands = None if is_wald(method) or alpha is None else self._bands(names, alpha)
         for number, name in enumerate(names):
             values, slopes = self._in_thetas(name)
+            if alpha is None:
+                blocks.append(values[..., None])
+                continue
             errors = self._errors(slopes)
             if name in self.parameters:  # one that is on its bound has no error
                 i, region = self.parameters.index(name), self.pair.region
@@ -288,7 +291,10 @@ class Path:
             band = wald_limits(values, errors, alpha) if bands is None else bands[number]
             low, high = np.minimum(band[..., 0], values), np.maximum(band[..., 1], values)
             blocks.append(np.stack([values, errors, low, high], axis=-1))
-        levels = {"measure": names, None: ["estimate", "std_err", "lower", "upper"]}
+        levels = {
+            "measure": names,
+            None: ["estimate", "std_err", "lower", "upper"][: blocks[0].shape[-1]],
+        }
         if not self._fitted.likelihood.copula.kernel.exchangeable:
             levels = {"pair": pair_labels(columns), **levels}
         index = pd.MultiIndex.from_product(list(levels.values()), names=list(levels))

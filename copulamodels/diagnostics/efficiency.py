@@ -28,7 +28,7 @@ def _check(fitted: FittedModel, likelihood: Likelihood) -> None:
     if fitted.x.size > _MOST_PARAMETERS or likelihood.structure.targets:
         raise ValueError(
             f"efficiency() is for likelihoods of up to {_MOST_PARAMETERS} parameters, and not for "
-            "DCC, whose long-run correlations are sample moments. Compare the bse of two fits."
+            "DCC, whose long-run correlations are sample moments."
         )
     observed = np.bincount(np.concatenate([stage.positions for stage in likelihood.margins]))
     inner = observed[likelihood.overlap[0] : likelihood.overlap[-1] + 1]

@@ -7,9 +7,9 @@ from functools import cached_property, partial
 import numpy as np
 
 from copulamodels.common.aliases import Array
+from copulamodels.common.labels import positions
 from copulamodels.core.points import Points
 from copulamodels.data.checks import MIN_DATES
-from copulamodels.data.panel import positions
 from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.exceptions import DataError
 from copulamodels.families.kernel import Kernel
@@ -65,7 +65,7 @@ class FittedCopula:
         if dates.size < MIN_DATES:
             raise DataError(
                 f"{self.names[i]!r} and {self.names[j]!r} share {dates.size} dates, and this needs "
-                f"{MIN_DATES}. Choose another pair."
+                f"{MIN_DATES}."
             )
         return self.part(np.array([i, j]), dates)
 

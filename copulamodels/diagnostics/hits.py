@@ -9,11 +9,13 @@ import pandas as pd
 from scipy import special, stats
 
 from copulamodels.common.aliases import Array
+from copulamodels.common.labels import positions
 from copulamodels.common.messages import quoted, warn
 from copulamodels.common.options import count
+from copulamodels.data.alignment import on_rows
 from copulamodels.data.checks import MIN_DATES
 from copulamodels.data.dates import show
-from copulamodels.data.panel import Column, Panel, positions, read_regressors
+from copulamodels.data.panel import Panel
 from copulamodels.diagnostics.fitted_copula import (
     FittedCopula,
     is_estimated,
@@ -109,13 +111,13 @@ class HitTests:
 def _regressors(regressors: Any, panel: Panel, rows: Array) -> Array:
     if regressors is None:
         return np.empty((0, rows.size))
-    found = read_regressors(regressors, "regressors", panel, Column("hits", rows, rows))
+    found = on_rows(regressors, "regressors", "regressors", panel, rows)
     missing = np.argwhere(np.isnan(found.values))
     if missing.size:
         which, row = missing[0]
         raise DataError(
             f"The regressor {found.names[which]!r} has no value at {show(found.index[row])} "
-            f"({len(missing)} missing in all). Fill them in."
+            f"({len(missing)} missing in all)."
         )
     return found.values
 

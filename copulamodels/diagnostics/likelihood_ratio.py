@@ -56,14 +56,14 @@ def _check_identified(
         if constant and related and not estimated and not any(value for _, value in related):
             raise ValueError(
                 f"A constant variance does not identify {beta.name}, so the likelihood ratio "
-                "is not chi-square. Use test_margins(), or hold beta in this model too."
+                "is not chi-square."
             )
     for j, (stage, params) in enumerate(zip(large.margins, large.by_part(values), strict=False)):
         is_restricted = stage.region.size > small.margins[j].region.size
         if is_restricted and stage.marginal.guide.has_common_root(params, stage.chart.free):
             raise ValueError(
                 f"Under the null an AR and an MA root of {stage.label} cancel, so the likelihood "
-                "ratio is not chi-square. Drop one lag at a time, or compare information criteria."
+                "ratio is not chi-square."
             )
     if null is not None:
         with np.errstate(all="ignore"):
@@ -72,8 +72,7 @@ def _check_identified(
         if idle.size:
             raise ValueError(
                 f"The null does not identify {listed(idle.tolist())}, so the likelihood ratio is "
-                "not chi-square. Compare information criteria, or hold that parameter in both "
-                "models."
+                "not chi-square."
             )
 
 

@@ -56,9 +56,7 @@ def ranks_pvalue(
     if np.sqrt(statistic) > 4.5 + 0.25 * k:
         return asymptotic, Note("The statistic is far beyond the bias that ranks give it.")
     if k > _MOST_SERIES or large.copula.part.recursion is not None:
-        text = (
-            "On ranks this test rejects too often. Use parametric margins to confirm a rejection."
-        )
+        text = "On ranks this test rejects too often."
         return asymptotic, Note(text, InferenceWarning if asymptotic < 0.1 else None)
     rng, passed, count = np.random.default_rng(0), 0, 0
     while passed < _EXCEEDANCES and count < _MOST_SAMPLES:

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import special, stats
-from statsmodels.stats.diagnostic import het_arch
+from statsmodels.regression.linear_model import OLS
+from statsmodels.tools import add_constant
 from statsmodels.tsa.stattools import acf, q_stat
 
 from copulamodels.common.aliases import Array
@@ -63,8 +64,9 @@ def arch_lm(values: Array, lags: int) -> Row:
     """Engle's test: the dates times the R-squared of the squares on their own lags."""
     if refusal := _untestable(values**2, lags):
         return refusal
-    found = het_arch(values / values.std(), lags, result_object=True)
-    return Row(found.lm, lags, found.lmpval)
+    squares = np.lib.stride_tricks.sliding_window_view((values / values.std()) ** 2, lags + 1)
+    statistic = len(squares) * OLS(squares[:, -1], add_constant(squares[:, :-1])).fit().rsquared
+    return Row(statistic, lags, stats.chi2.sf(statistic, lags))
 
 
 def _anderson_darling_pvalue(statistic: float) -> float:

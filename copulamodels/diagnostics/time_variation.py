@@ -46,7 +46,7 @@ def _with_recursion(specification: Specification) -> Specification:
     if specification.dynamics is not None:
         return specification
     if specification.structure.copula.varies:
-        text = "This copula already changes at a break. Test each period by itself."
+        text = "This copula already changes at a break."
         remedy = "Or fit dynamics=cm.dynamics.Patton() with the break in its omega, and test that."
         raise ValueError(f"{text} {remedy}" if len(specification.margins) == 2 else text)
     dynamics: Dynamics = Patton() if len(specification.margins) == 2 else DCC()

@@ -33,7 +33,7 @@ def _serial_tests(
     df = len(u) * lags
     if dates.size < 2 * (df + 1):
         raise ValueError(
-            f"{dates.size + lags} values are too few for a regression on {df} lagged ones. Give a "
+            f"{u.shape[1]} values are too few for a regression on {df} lagged ones. Give a "
             "smaller lags."
         )
     out: list[list[Row]] = [[] for _ in tested]

@@ -29,6 +29,10 @@ Survey = Callable[[StateFilter], list[tuple[Array, float]]]
 _INTEGRATED = 1e-6
 
 
+class UnsuitedError(ValueError):
+    """A family cannot have these dynamics. The model adds the dynamics that it can have."""
+
+
 @dataclass(frozen=True)
 class Dynamics(ABC):
     """Base of the recursions that move a copula's parameters over time. Instances are immutable.

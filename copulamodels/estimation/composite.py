@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from copulamodels.common.labels import label_text
 from copulamodels.common.messages import Note, listed, quoted
 from copulamodels.common.options import choose
 from copulamodels.data.checks import MIN_DATES
@@ -28,7 +29,7 @@ def read_pairs(pairs: Any, columns: Sequence[str]) -> Pairs:
         labels: list[Hashable] = (
             [pair] if isinstance(pair, str) or not isinstance(pair, Iterable) else list(pair)
         )
-        names = [str(label) for label in labels]
+        names = [label_text(label) for label in labels]
         if len(names) != 2 or names[0] == names[1]:
             raise ValueError(
                 f"pairs must be 'all', 'adjacent' or a list of pairs of two columns, such as "
@@ -61,7 +62,7 @@ def with_pairs(structure: Structure, pairs: Pairs | None) -> Structure:
             -1, 2
         )
     if not (structure.terms.pair_counts[*found.T] >= MIN_DATES).any():
-        raise DataError(f"None of the pairs shares {MIN_DATES} dates. Choose other pairs.")
+        raise DataError(f"None of the pairs shares {MIN_DATES} dates.")
     return replace(structure, pairs=np.ascontiguousarray(found))
 
 
@@ -87,7 +88,7 @@ def check(likelihood: Likelihood) -> None:
     if unread.any():
         raise ValueError(
             f"No pair bears on {listed([records[i].name for i in np.flatnonzero(unread)])}. Use "
-            "pairs='all', or a family with fewer parameters."
+            "pairs='all'."
         )
     if stage.kernel.derives_pairs:
         _check_loadings(pair_map, stage.chart.free[: stage.kernel.movable.stop])

@@ -8,6 +8,7 @@ from copulamodels.common.aliases import Array
 from copulamodels.common.messages import Note, about_series, listed, quoted
 from copulamodels.core.parameter import Role
 from copulamodels.covariance.inverse import Inverse
+from copulamodels.covariance.sandwich import hac_lags
 from copulamodels.data.dates import show
 from copulamodels.estimation.search import Solution
 from copulamodels.exceptions import (
@@ -23,7 +24,11 @@ from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.overlap import STRUCTURED
 from copulamodels.margins.stationarity import instabilities
 from copulamodels.numerics.correlation import pairs
+from copulamodels.numerics.serial import autocorrelations
 from copulamodels.optimize.multistart import MOST_LUCK
+
+# From here on, the variance of a correlation is over a tenth larger than under independence.
+_CLEAR_AUTOCORRELATION = 0.25
 
 
 def of_estimate(likelihood: Likelihood, solution: Solution) -> list[Note]:
@@ -48,35 +53,68 @@ def idle_regressors(names: list[str]) -> list[Note]:
     return [Note(text, DataWarning)] if names else []
 
 
+def _is_gjr_alpha(likelihood: Likelihood, params: Array, i: int) -> bool:
+    """Whether this is a margin's alpha at zero beside a positive gamma, as most stocks have it."""
+    record, records = likelihood.parameters[i], likelihood.parameters
+    if (
+        record.role is not Role.REACTION
+        or record.part == len(likelihood.margins)
+        or params[i] > 1e-6
+    ):
+        return False
+    own = range(likelihood.slices[record.part].start, likelihood.slices[record.part].stop)
+    return any(records[j].role is Role.ASYMMETRY and params[j] > 0 for j in own)
+
+
+def _equation(names: Sequence[str], coefficients: Array, params: Array) -> str:
+    """A linear constraint that holds with equality at ``params``."""
+    used = np.flatnonzero(coefficients).tolist()
+    weights = coefficients[used] / np.abs(coefficients).max() * np.sign(coefficients[used[0]])
+    terms = [
+        f"{'-' if w < 0 else '+'} {abs(w):.3g} {names[i]}"
+        for w, i in zip(weights, used, strict=True)
+    ]
+    left = " ".join(term.replace(" 1 ", " ", 1) for term in terms).removeprefix("+ ")
+    return f"{left} = {round(weights @ params[used], 5) + 0.0:.4g}"
+
+
 def boundaries(likelihood: Likelihood, x: Array, matched: bool) -> list[Note]:
     """A warning for each bound or constraint that the estimate meets."""
-    region, names, texts = likelihood.region, likelihood.names, []
-    on_bounds = region.on_bounds(x)
-    if on_bounds.any():
-        values = dict(zip(likelihood.structure.names, likelihood.params(x), strict=True))
-        found = [f"{names[i]} = {values[names[i]]:.4g}" for i in np.flatnonzero(on_bounds)]
-        texts.append(
-            f"On the boundary of the parameter space: {listed(found)}. The normal approximation "
-            + (
+    region, names, notes = likelihood.region, likelihood.names, []
+    on_bounds, rows = region.on_bounds(x), region.active_rows(x)
+    if not (on_bounds.any() or rows.size):
+        return []
+    values = dict(zip(likelihood.structure.names, likelihood.params(x), strict=True))
+    params = np.array([values[name] for name in names])
+    usual = [i for i in np.flatnonzero(on_bounds).tolist() if _is_gjr_alpha(likelihood, params, i)]
+    if usual:
+        text = (
+            f"At zero, and so without a standard error: {listed([names[i] for i in usual])}. Only "
+            "falls then raise the variance, as is common for stocks."
+        )
+        notes.append(Note(text))
+    if found := [
+        f"{names[i]} = {params[i]:.4g}" for i in np.flatnonzero(on_bounds) if i not in usual
+    ]:
+        text = f"On the boundary of the parameter space: {listed(found)}. The normal approximation "
+        if matched:
+            text += (
                 "fails there. A finite copula parameter's error is from a one-sided step, and its "
                 "interval is conservative; any other has none."
-                if matched
-                else "fails there, so no standard error is given."
             )
+        else:
+            text += "fails there, so no standard error is given."
+        notes.append(Note(text, BoundaryWarning))
+    if binding := [row for row in rows if not on_bounds[row != 0].all()]:
+        slopes = likelihood.coordinates_jacobian(likelihood.params(x)).finite().T
+        equations = [_equation(names, slopes @ row, params) for row in binding]
+        text = (
+            "On the boundary of the parameter space, where a joint constraint binds: "
+            f"{listed(equations, 12, '; ')}. The tests and intervals of these parameters are "
+            "approximate at best."
         )
-    involved = (np.flatnonzero(row) for row in region.active_rows(x))
-    bound = [listed([names[i] for i in group]) for group in involved if not on_bounds[group].all()]
-    if bound:
-        is_chain = likelihood.structure.copula.k_regimes > 1
-        example = "a persistence of one"
-        if is_chain:
-            example += " or a transition probability of zero"
-        texts.append(
-            f"On the boundary of the parameter space: a joint constraint, such as {example}, "
-            f"binds on {listed(bound, 12, '; ')}. Their tests and intervals are approximate "
-            "at best."
-        )
-    return [Note(text, BoundaryWarning) for text in texts]
+        notes.append(Note(text, BoundaryWarning))
+    return notes
 
 
 def singular_matrix(likelihood: Likelihood, x: Array) -> list[Note]:
@@ -126,8 +164,7 @@ def beyond_the_tails(likelihood: Likelihood, x: Array, first_row: int = 0) -> li
     text = (
         f"A Pareto tail with a negative xi has an end, and these values lie beyond it: "
         f"{listed(found)}. The margin gives them no probability, so it understates the risk in "
-        "that tail. The copula takes each at the tail probability 0.5 / (n + 1), as ranks would. "
-        "Fit again with these dates, or hold that xi at zero."
+        "that tail. The copula takes each at the tail probability 0.5 / (n + 1), as ranks would."
     )
     return [Note(text, DataWarning)] if found else []
 
@@ -143,8 +180,7 @@ def beyond_plain_uniforms(likelihood: Likelihood, x: Array) -> list[Note]:
     ]
     text = (
         f"These uniforms lie within 2e-16 of 0 or 1: {listed(found)}. Your own family gets plain "
-        "uniforms, of which the largest is 1 - 2e-16, so its density may be wrong there. Use "
-        "margins with heavier tails."
+        "uniforms, of which the largest is 1 - 2e-16, so its density may be wrong there."
     )
     return [Note(text, DataWarning)] if found else []
 
@@ -155,7 +191,7 @@ def no_density(likelihood: Likelihood, x: Array) -> list[Note]:
     if likelihood.copula_terms(x).logpdf.sum() == -np.inf:
         text = (
             "The copula gives some observations no density, so the log-likelihood is -inf. For "
-            "negative dependence use rotation=90 or rotation=270, or another family."
+            "negative dependence use rotation=90 or rotation=270."
         )
         notes.append(Note(text, DependenceWarning))
     return notes
@@ -178,6 +214,27 @@ def of_inverse_hessian(likelihood: Likelihood, joint: bool) -> list[Note]:
         "inverse Hessian then understates the errors. Use cov_type='robust', or "
         'overlap="partial".'
     )
+    return [Note(text, InferenceWarning)]
+
+
+def autocorrelated_uniforms(likelihood: Likelihood, x: Array, has_hac: bool) -> list[Note]:
+    """A warning if the uniforms are so autocorrelated that errors for independent dates fail."""
+    points = likelihood.points(x)
+    found = autocorrelations(points.u, _CLEAR_AUTOCORRELATION, 1e-4)
+    if points.k < 2 or not found.any():
+        return []
+    columns = likelihood.structure.columns
+    named = listed([f"{columns[j]!r} ({found[j]:.2f})" for j in np.flatnonzero(found).tolist()])
+    text = (
+        f"The uniforms are autocorrelated in {named}. The standard errors and most tests take the "
+        "dates as independent, and can be far too confident. Give the margins enough lags, as in "
+        "cm.ArchMargin(mean='AR', lags=1)."
+    )
+    if has_hac:  # Andrews' lags, for scores that are products of two such series
+        rho = min(np.abs(found).max() ** 2, 0.95)
+        lags = int(1.1447 * (4.0 * rho**2 / (1.0 - rho**2) ** 2 * points.n) ** (1 / 3))
+        options = f", cov_kwds={{'maxlags': {lags}}}" if lags > hac_lags({}, points.n) else ""
+        text += f" Or fit with cov_type='hac'{options}, which makes up for most of the error."
     return [Note(text, InferenceWarning)]
 
 

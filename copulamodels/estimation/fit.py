@@ -100,6 +100,14 @@ class Estimator:
             fit, notes=(*findings.idle_regressors(list(idle)), *fit.notes), idle=tuple(idle)
         )
 
+    def restored(self, structure: Structure, values: Mapping[str, float]) -> "Fit":
+        """The fit whose estimates on this sample were ``values``, without its errors and notes."""
+        sample = anchored(METHODS[self.method].sample(structure))
+        params = np.array([values[name] for name in sample.names])
+        fixed = tuple(self._for(sample).fixed.keys() | sample.idle.keys())
+        cov, anchor = no_covariance(params.size), sample.copula.anchor
+        return Fit(params, cov, fixed, self.method, anchor=anchor, pairs=self.settings.pairs)
+
     def covariance(self, likelihood: Likelihood, x: Array) -> tuple[Array, Inverse]:
         """The covariance of all the parameters, and the inverse Jacobian behind it."""
         equations = METHODS[self.method].equations
@@ -142,6 +150,9 @@ class Estimator:
         if self.settings.errors and solution.x.size:
             label = kind.label(self.cov_kwds, likelihood.calendar.size)
             cov = self._errors(likelihood, solution)
+            if self.cov_type != "hac":
+                has_hac = solution.match is None
+                solution.notes += findings.autocorrelated_uniforms(likelihood, solution.x, has_hac)
         if kind.spread is None:
             solution.notes += findings.of_inverse_hessian(likelihood, method.joint)
         return Fit(

@@ -158,7 +158,7 @@ class Inversion:
             if min(order.sizes.size for order in both) == 1:
                 raise DataError(
                     f"One of {quoted(columns[j] for j in pair)} is constant on the {shared.size} "
-                    "dates that they share. Set its filled-in values to NaN."
+                    "dates that they share."
                 )
             value, terms[shared] = self.statistic(*both)
             yield value, terms
@@ -177,7 +177,7 @@ class Inversion:
                 f"The {stage.kernel.name} copula cannot reach the {self.measure} of "
                 f"{beyond.sum()} of the pairs, such as {targets[first]:.3f} for "
                 f"{columns[pairs.first[first]]!r} and {columns[pairs.second[first]]!r}. Those "
-                "count as its nearest limit. Choose another family."
+                "count as its nearest limit."
             )
             notes.append(Note(text, DependenceWarning))
         for group in stage.kernel.matrices:

@@ -20,7 +20,7 @@ def check_matrices(likelihood: Likelihood, by_likelihood: bool) -> None:
         raise ValueError(
             f"This model has {count} correlations, and the limit is {MOST_CORRELATIONS}: one "
             f"unstructured matrix of {MOST_SERIES} series. Their covariance alone would take "
-            f"{8e-9 * count**2:.1f} GB. Use {STRUCTURED}, or fit fewer series."
+            f"{8e-9 * count**2:.1f} GB. Use {STRUCTURED}."
         )
     recursion, k = stage.part.recursion, len(structure.marginals)
     if by_likelihood and recursion and recursion.kernel.matrices and k > MOST_SERIES:

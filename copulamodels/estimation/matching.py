@@ -56,7 +56,7 @@ def _rare_moments(names: list[str], draws: Array) -> list[Note]:
     rare = (np.abs(draws) < 1e-10 * np.abs(draws).max()).mean(axis=0) > 0.01
     text = (
         f"Fewer than about five dates count towards {', '.join(np.array(names)[rare])}, so "
-        "efficient weights are biased. Use less extreme levels, or identity weights."
+        "efficient weights are biased."
     )
     return [Note(text, InferenceWarning)] if rare.any() else []
 
@@ -91,8 +91,7 @@ def _check_rank(likelihood: Likelihood, match: Match, x: Array) -> None:
     names = np.array(likelihood.names[likelihood.copula_slice])[match.unidentified()]
     if names.size and not likelihood.copula.region.on_bounds(x).any():
         raise ValueError(
-            f"The moments do not identify {', '.join(names)}: they stay the same as those change. "
-            "Add other moments, or hold a parameter."
+            f"The moments do not identify {', '.join(names)}: they stay the same as those change."
         )
 
 

@@ -75,13 +75,8 @@ class Solution:
             self.notes.append(Note(text))
         if top.failure is not None:
             self.converged, self.ran_out = False, self.ran_out or top.ran_out
-            remedies = (
-                "other start_params, a larger maxiter" if top.ran_out else "other start_params"
-            )
-            text = (
-                f"The search for {label} did not converge: {top.failure}. The estimates are not "
-                f"reliable. Try {remedies} or a simpler model."
-            )
+            text = f"The search for {label} did not converge: {top.failure}. The estimates are not "
+            text += "reliable. A larger maxiter may finish it." if top.ran_out else "reliable."
             self.notes.append(Note(text, ConvergenceWarning))
 
 

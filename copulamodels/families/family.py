@@ -10,6 +10,7 @@ from scipy import special
 
 from copulamodels.common.aliases import Array, Real, Seed
 from copulamodels.common.groups import ByColumn, in_order, numbered
+from copulamodels.common.limits import check_size
 from copulamodels.common.options import count, probability
 from copulamodels.core.chart import Chart
 from copulamodels.core.points import Points
@@ -150,6 +151,11 @@ class Family(ABC):
                 "differs between groups and the columns. Put groups in the order of the columns."
             )
         return type(self)(**(spec | {"groups": ordered, "k_dim": None}))
+
+    @property
+    def _has_free_matrix(self) -> bool:
+        """Whether a model of the family has a correlation of its own for each pair."""
+        return False
 
     def _check_in_model(self, columns: Sequence[str]) -> None:  # noqa: B027
         """Raise for what only a model on these ``columns`` has to refuse."""
@@ -322,6 +328,7 @@ class Family(ABC):
             A row for each draw and a column for each of the ``k_dim`` series.
         """
         nobs = count("nobs", nobs, 1)
+        check_size("nobs times the series", nobs * self.k_dim)
         if np.isscalar(args):
             raise TypeError(f"Pass the seed by name: rvs({nobs}, rng={args!r}).")
         kernel, theta = self._complete(args)

@@ -275,8 +275,7 @@ class Kernel(ABC):
         return [
             f"The {self.name} copula has a log-likelihood of only {gain:.2f}, and independence has "
             "0. Near independence the data do not identify its parameters, so its standard errors, "
-            "tests and intervals can show dependence where there is none. Use a family with one "
-            "parameter."
+            "tests and intervals can show dependence where there is none."
         ]
 
     def scored(self, points: Points, theta: Array) -> tuple[Array, Array] | None:

@@ -119,7 +119,7 @@ def _warn_if_thin(fitted: FittedModel, measure: RiskMeasure) -> None:
     if count < (_FEWEST_FOR_MEAN if is_mean else _FEWEST_FOR_QUANTILE):
         warn(
             f"This measure rests on about {count:.0f} of the values of {marginal.column.name!r}, "
-            "so its band is too narrow. Use a larger level, or a parametric margin.",
+            "so its band is too narrow.",
             InferenceWarning,
         )
 

@@ -1,5 +1,6 @@
 """Measures of one or two series on each date, given the dates before it."""
 
+import datetime
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -13,10 +14,12 @@ from copulamodels.common.aliases import Array
 from copulamodels.common.messages import quoted
 from copulamodels.data.checks import common_rows
 from copulamodels.data.dates import is_dated, show
+from copulamodels.data.panel import row_flags
 from copulamodels.diagnostics.dependence_path import Path
 from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.families.kernel import Kernel
 from copulamodels.families.rotation import rotate
+from copulamodels.forecasting.closed import is_live
 from copulamodels.forecasting.conditional import (
     REACH,
     SMOOTH_STEP,
@@ -45,6 +48,7 @@ def read_span(index: pd.Index, start: Any, end: Any) -> slice:
         elif isinstance(given, Integral) and (is_dated(index) or index.dtype.kind not in "iuf"):
             limits.append(int(given) + len(index) * (int(given) < 0) + side)
         else:
+            given = given.isoformat() if type(given) is datetime.date and is_dated(index) else given
             try:
                 limits.append(index.slice_locs(given, given)[side])
                 is_later = index.slice_locs(given, given)[0] >= len(index)
@@ -80,6 +84,17 @@ def rows_of(fitted: FittedModel, columns: Any, span: slice) -> Array:
     return rows
 
 
+def rows_with_any(fitted: FittedModel, columns: Array, span: slice) -> tuple[Array, Array]:
+    """The rows of ``span`` on which all these series are live and some have a term, with flags by
+    series for those that do."""
+    structure = fitted.structure
+    observed = row_flags([structure.marginals[j].rows for j in columns], len(structure.index))
+    rows = np.flatnonzero(is_live(observed).all(axis=0) & observed.any(axis=0))
+    stop = min(span.stop, structure.overlap[-1] + 1) if structure.copula.varies else span.stop
+    rows = rows[(rows >= span.start) & (rows < stop)]
+    return rows, observed[:, rows]
+
+
 def by_regime(margin: FittedMargin, rows: Array) -> list[Array]:
     """The positions among ``rows`` of each of the margin's regimes."""
     regimes = margin.marginal.regimes.which(rows)
@@ -87,8 +102,9 @@ def by_regime(margin: FittedMargin, rows: Array) -> list[Array]:
 
 
 def filtered(margin: FittedMargin, rows: Array) -> Array:
-    """The margin's location and scale on these rows."""
-    return np.array(margin.location_scale())[:, np.searchsorted(margin.marginal.rows, rows)]
+    """The margin's location and scale on these rows; on one that it lacks, its latest."""
+    places = np.searchsorted(margin.marginal.rows, rows, side="right") - 1
+    return np.array(margin.location_scale())[:, places]
 
 
 def predictive_moments(margin: FittedMargin) -> Array:

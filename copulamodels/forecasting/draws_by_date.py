@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 
 from copulamodels.common.aliases import Array
+from copulamodels.common.limits import check_size
 from copulamodels.forecasting.by_date import filtered
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.margins.fitted_margin import FittedMargin
@@ -25,11 +26,14 @@ def draws_by_date(
 ) -> Iterator[tuple[Array, Array, Array]]:
     """For each of ``rows``: the series' locations and scales, and ``n`` draws of their innovations.
 
-    The series must all have a term on those rows. One series alone gets evenly spaced quantiles.
-    Each date's draws overwrite those of the date before.
+    The draws of a series that lacks a row mean nothing there. One series alone gets evenly spaced
+    quantiles. Each date's draws overwrite those of the date before.
     """
     structure, every = likelihood.structure, likelihood.fitted_margins(x)
     margins = [every[j] for j in columns]
+    check_size(
+        "n_paths times horizon times the series", n * len(margins), "n_paths times the series"
+    )
     filters = np.array([filtered(margin, rows) for margin in margins]).T
     regimes = np.sum([margin.marginal.regimes.which(rows) for margin in margins], axis=0)
     first_rows = rows[np.searchsorted(regimes, regimes)].tolist()
@@ -38,7 +42,8 @@ def draws_by_date(
         thetas = np.empty((rows.size, 0))
     else:
         kernel, sources = likelihood.copula.kernel.subset(columns)
-        path = likelihood.copula_path(x, sources, np.searchsorted(structure.overlap, rows))
+        dates = np.minimum(np.searchsorted(structure.overlap, rows), structure.overlap.size - 1)
+        path = likelihood.copula_path(x, sources, dates)
         thetas = np.broadcast_to(path, (rows.size, sources.size))
         if structure.copula.recursion is not None:
             draw = kernel.common_draws(quantiles, n, seed)

@@ -1,13 +1,15 @@
 """A fit on its own data followed by later rows."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from copulamodels.common.messages import warn_of
+from copulamodels.common.messages import Note, warn_of
 from copulamodels.data.dates import show
 from copulamodels.estimation.fit import Estimator
 from copulamodels.estimation.fitted_model import FittedModel
+from copulamodels.estimation.methods import METHODS
 from copulamodels.exceptions import DataError, EstimationError
 from copulamodels.forecasting.log_scores import Scores
 
@@ -25,10 +27,7 @@ def _carried_on(fitted: FittedModel, new_data: Any, regressors: Any) -> FittedMo
                 f"{stage.label}. Correct it, or use refit=True."
             )
     if not longer.likelihood.recursion_is_finite(longer.x):
-        raise EstimationError(
-            "The copula's recursion does not stay finite on the new rows. "
-            "Use refit=True, or simpler dynamics."
-        )
+        raise EstimationError("The copula's recursion does not stay finite on the new rows.")
     return longer
 
 
@@ -39,14 +38,44 @@ def appended(fitted: FittedModel, new_data: Any, regressors: Any) -> FittedModel
     return longer
 
 
+def _height(fitted: FittedModel) -> float:
+    """The log-likelihood, or as much of it as the estimator has."""
+    has_copula = fitted.fit.match is None and not fitted.structure.without_likelihood
+    return sum(fitted.margin_llfs) + (fitted.llf_copula if has_copula else 0.0)
+
+
+def _from_last_estimates(fitted: FittedModel, fresh: FittedModel) -> FittedModel:
+    """The search from the estimates of ``fitted``, if it ends higher than the ``fresh`` one."""
+    specification, estimator = fresh.specification, Estimator.of(fitted.fit, list(fitted.names))
+    start = dict(zip(fitted.names, fitted.fit.params.tolist(), strict=True))
+    if not METHODS[estimator.method].maximises:
+        return fresh
+    estimator = replace(estimator, settings=replace(estimator.settings, start=start))
+    try:
+        other = FittedModel(specification, estimator.without_errors()(specification.structure))
+    except (ValueError, EstimationError):  # the new rows may be impossible under those estimates
+        return fresh
+    gain = _height(other) - _height(fresh)
+    is_sound = other.likelihood.is_stable(other.x) or not fresh.likelihood.is_stable(fresh.x)
+    if not (other.fit.converged and is_sound and (gain > 1e-3 or not fresh.fit.converged)):
+        return fresh
+    fit = estimator(specification.structure)
+    text = (
+        "The refit started from the last estimates. From the usual start values it ends at another "
+        f"point, whose log-likelihood is {abs(gain):.2f} {'lower' if gain > 0 else 'higher'}."
+    )
+    return FittedModel(specification, replace(fit, notes=(*fit.notes, Note(text))))
+
+
 def refitted(fitted: FittedModel, new_data: Any, regressors: Any) -> FittedModel:
-    """The same estimator, on the data and ``new_data`` together."""
+    """The same estimator on the data and ``new_data`` together, from the better of two starts."""
     if fitted.fit.method is None:
         raise ValueError("refit repeats a fit, and this result is from fix().")
     specification = fitted.specification.extended(new_data, regressors)
     fit = Estimator.of(fitted.fit, list(fitted.names))(specification.structure)
-    warn_of(fit.notes)
-    return FittedModel(specification, fit)
+    found = _from_last_estimates(fitted, FittedModel(specification, fit))
+    warn_of(found.fit.notes)
+    return found
 
 
 def scores_on(fitted: FittedModel, new_data: Any, regressors: Any) -> Scores:

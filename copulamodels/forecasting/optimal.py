@@ -1,44 +1,62 @@
 """The fully invested portfolio of least risk over simulated returns."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import optimize
 
 from copulamodels.common.aliases import Array
-from copulamodels.data.panel import positions
-from copulamodels.exceptions import EstimationError
+from copulamodels.common.labels import positions
+from copulamodels.common.messages import warn
+from copulamodels.data.alignment import by_series
+from copulamodels.exceptions import EstimationError, InferenceWarning
 
 
-def read_bounds(bounds: Any, labels: Sequence[Hashable]) -> Array:
-    """Each series' least and greatest weight, of shape ``(2, k)``."""
-    pairs = bounds
-    if isinstance(bounds, Mapping):
-        pairs = [(0.0, 1.0)] * len(labels)
-        for label, pair in bounds.items():
-            pairs[positions(labels, [label])[0]] = pair
+def _pair(entry: Any) -> Any:
+    """One series' bounds, with the lower first if they are labelled."""
+    if isinstance(entry, pd.Series):
+        return entry.iloc[::-1] if str(entry.index[0]).lower() in ("upper", "max") else entry
+    return entry
+
+
+def read_bounds(bounds: Any, labels: Sequence[Hashable], live: Sequence[Hashable]) -> Array:
+    """The least and the greatest weight of each ``live`` series among ``labels``, as two rows."""
+    is_one_pair = isinstance(bounds, pd.Series) and not any(i in labels for i in bounds.index)
+    named, pairs = None if is_one_pair else by_series(bounds, labels), _pair(bounds)
     try:
+        if named is not None:
+            pairs = [tuple(_pair(named.get(j, (0.0, 1.0)))) for j in range(len(labels))]
         given = np.array((None, None) if bounds is None else pairs, dtype=float)  # None is NaN
-        lower, upper = np.broadcast_to(given, (len(labels), 2)).T
+        if given.shape == (len(labels), 2):
+            given = given[positions(labels, live)]
+        lower, upper = np.broadcast_to(given, (len(live), 2)).T
         if not given.ndim or given.shape[-1] != 2:
             raise ValueError
     except (TypeError, ValueError):
         raise ValueError(
-            "bounds must be a pair such as (0, 1), with None for no bound, or a list or dict with "
-            f"a pair for each series; got {bounds!r}."
+            "bounds must be a pair such as (0, 1), with None for no bound, or a list, a dict or a "
+            f"table with a pair for each series; got {bounds!r}."
         ) from None
     lower, upper = np.fmax(lower, -np.inf), np.fmin(upper, np.inf)  # NaN is no bound
     if (lower > upper).any() or not lower.sum() - 1e-12 <= 1.0 <= upper.sum() + 1e-12:
-        raise ValueError(f"No weights of {len(labels)} series sum to one within bounds={bounds!r}.")
+        raise ValueError(f"No weights of {len(live)} series sum to one within bounds={bounds!r}.")
+    if min(1.0 - lower.sum(), upper.sum() - 1.0) <= 1e-12 or (lower < upper).sum() < 2:
+        warn(
+            f"The bounds leave nothing to choose: only one portfolio of the {len(live)} series "
+            "meets them and sums to one.",
+            InferenceWarning,
+        )
     return np.array([lower, upper])
 
 
-def _shortfall_on(returns: Array, most: float, bounds: Array) -> tuple[Array, float] | None:
-    """The best weights and their value at risk, counting only these paths; None if unbounded.
+def _shortfall_on(returns: Array, most: float, bounds: Array) -> tuple[Array, float, float] | None:
+    """The best weights, their value at risk and their shortfall, counting only these paths.
 
-    This is the dual of Rockafellar and Uryasev's program, which has a row for each series in place
-    of one for each path. It gives each path a probability of at ``most`` so much.
+    None means that there is no minimum. This is the dual of Rockafellar and Uryasev's program,
+    which has a row for each series in place of one for each path. It gives each path a probability
+    of at ``most`` so much.
     """
     k, n = returns.shape
     is_finite, limits = np.isfinite(bounds).ravel(), np.append(bounds[0], -bounds[1])
@@ -51,7 +69,9 @@ def _shortfall_on(returns: Array, most: float, bounds: Array) -> tuple[Array, fl
         bounds=[*[(0.0, most)] * n, (None, None), *[(0.0, None)] * int(is_finite.sum())],
         options={"presolve": False},
     )
-    return (-found.eqlin.marginals[:k], -found.eqlin.marginals[k]) if found.success else None
+    if not found.success:
+        return None
+    return -found.eqlin.marginals[:k], -found.eqlin.marginals[k], -found.fun
 
 
 def least_shortfall(returns: Array, level: float, bounds: Array) -> Array:
@@ -59,8 +79,10 @@ def least_shortfall(returns: Array, level: float, bounds: Array) -> Array:
 
     Only the paths in the tail matter, so the program starts on the worst and adds any it lacks.
     """
-    returns, n = returns / returns.std(), returns.shape[1]
-    losses = -least_variance(returns, bounds) @ returns
+    losses, n = -least_variance(returns, bounds) @ returns, returns.shape[1]
+    # The program's tolerances are absolute, so the least risk should be about one.
+    size = max(np.sqrt(np.mean(losses**2)), 1e-7 * np.abs(returns).max()) or 1.0
+    returns, losses = returns / size, losses / size
     used = losses >= np.quantile(losses, max(1.0 - 2.0 * level, 0.0))
     while True:
         found = _shortfall_on(returns[:, used], 1.0 / (level * n), bounds)
@@ -71,23 +93,64 @@ def least_shortfall(returns: Array, level: float, bounds: Array) -> Array:
             )
         lacking = ~used if found is None else ~used & (-found[0] @ returns > found[1] + 1e-9)
         if found is not None and not lacking.any():
-            return np.clip(found[0], *bounds) + 0.0
+            break
         used |= lacking
+    weights = np.clip(found[0], *bounds) + 0.0
+    losses = -weights @ returns
+    shortfall = found[1] + np.maximum(losses - found[1], 0.0).sum() / (level * n)
+    # No portfolio has less than the dual's value, so these weights are the best if they reach it.
+    if abs(weights.sum() - 1.0) > 1e-6 or shortfall - found[2] > 1e-5 * (1.0 + abs(shortfall)):
+        raise EstimationError("The weights of least expected shortfall could not be verified.")
+    return weights
+
+
+def _filled(order: Array, bounds: Array) -> tuple[Array, Array]:
+    """Weights that sum to one, taken up in this ``order``, and flags for those that may move."""
+    weights = np.clip(0.0, *bounds)
+    for i in order:
+        wanted = weights[i] + 1.0 - weights.sum()
+        weights[i] = np.clip(wanted, *bounds[:, i])
+        if weights[i] == wanted:
+            break
+    is_free = (bounds[0] < weights) & (weights < bounds[1])
+    is_free[i] = True
+    return weights, is_free
 
 
 def least_variance(returns: Array, bounds: Array) -> Array:
-    """The weights of least variance."""
-    cov, k = np.cov(returns), len(returns)
-    cov /= np.median(cov.diagonal()) or cov.max() or 1.0
-    found = optimize.minimize(
-        lambda w: (w @ cov @ w, 2.0 * cov @ w),
-        np.clip(np.full(k, 1.0 / k), *bounds),
-        jac=True,
-        method="SLSQP",
-        bounds=optimize.Bounds(*bounds),
-        constraints=optimize.LinearConstraint(np.ones(k), 1.0, 1.0),
-        options={"ftol": 1e-13, "maxiter": 1000},
+    """The weights of least variance, by an active-set method that ends only at the minimum.
+
+    SciPy's general solvers stop by absolute tolerances, and so anywhere if some series barely move.
+    """
+    cov, k = np.atleast_2d(np.cov(returns)), len(returns)
+    sizes = np.sqrt(cov.diagonal())
+    sizes = np.maximum(sizes, 1e-9 * sizes.max() or 1.0)
+    correlations, (weights, is_free) = (
+        cov / np.outer(sizes, sizes),
+        _filled(sizes.argsort(), bounds),
     )
-    if not found.success:
-        raise EstimationError(f"The search for the least variance failed: {found.message}.")
-    return np.where(np.abs(found.x) < 1e-12, 0.0, found.x)
+    for _ in range(50 * k):
+        free = np.flatnonzero(is_free)
+        budget = sizes[free].min() / sizes[free]
+        system = np.block([[correlations[np.ix_(free, free)], budget[:, None]], [budget, 0.0]])
+        slopes = np.append((cov @ weights / sizes)[free], 0.0)
+        step = -np.linalg.lstsq(system, slopes)[0][:-1] / sizes[free]
+        step[budget.argmax()] -= step.sum()  # which rounding has left
+        room = np.where(step > 0, bounds[1, free], bounds[0, free]) - weights[free]
+        shares = np.divide(room, step, out=np.full(free.size, np.inf), where=step != 0)
+        weights[free] += min(shares.min(), 1.0) * step
+        if shares.min() < 1.0:
+            first = shares.argmin()
+            weights[free[first]], is_free[free[first]] = (
+                bounds[int(step[first] > 0), free[first]],
+                False,
+            )
+            continue
+        # At the minimum, no weight on a bound would lower the variance by leaving it.
+        slopes = cov @ weights
+        gains = (slopes[free[budget.argmax()]] - slopes) / np.maximum(sizes, sizes[free].min())
+        gains = np.where(gains > 0, gains * (weights < bounds[1]), -gains * (weights > bounds[0]))
+        if (gains := gains * ~is_free).max() <= 1e-10 * np.abs(weights) @ sizes:
+            return np.clip(weights, *bounds) + 0.0
+        is_free[gains.argmax()] = True
+    raise EstimationError("The search for the least variance did not end.")

@@ -10,10 +10,10 @@ import pandas as pd
 from scipy import special
 
 from copulamodels.common.aliases import Array
+from copulamodels.common.labels import positions
 from copulamodels.common.messages import listed, warn, warn_of
 from copulamodels.data.checks import LONGEST_HOLIDAY
 from copulamodels.data.dates import show
-from copulamodels.data.panel import positions
 from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.exceptions import DataError, InferenceWarning
 from copulamodels.forecasting.paths import Origin, Paths, held_innovations, simulate_paths
@@ -24,8 +24,6 @@ from copulamodels.resampling.simulation import future_regressors
 
 # The sets of parameters among which the paths are shared, if they carry the estimates' error.
 _PARAMETER_SETS = 200
-# A held return that is rarer than this is taken for a mistake in its units.
-_RAREST = 1e-12
 
 
 def missed_dates(structure: Structure) -> Array:
@@ -38,26 +36,26 @@ def live_columns(structure: Structure) -> Array:
     """The series that have not ended, or an error if no forecast can start from the last date."""
     missed, index = missed_dates(structure), structure.index
 
-    def refuse(flags: Array, reason: str, other_remedy: str) -> DataError:
+    def refuse(flags: Array, reason: str, other_remedy: str = "") -> DataError:
         ends = [
             f"column {structure.columns[j]!r} ends at {show(index[-1 - missed[j]])}"
             for j in np.flatnonzero(flags)
         ]
         return DataError(
             f"A forecast starts from the last date, {show(index[-1])}, but {listed(ends, 6)}. "
-            f"{reason} Cut the data at {show(index[-1 - missed[flags].max()])}, or {other_remedy}."
+            f"{reason} Cut the data at {show(index[-1 - missed[flags].max()])}{other_remedy}."
         )
 
     ended = missed > LONGEST_HOLIDAY
     if (~ended).sum() < 2:
-        raise refuse(ended, "That leaves one series.", "forecast that series with arch")
+        raise refuse(ended, "That leaves one series.")
     if ended.any() and structure.copula.recursion is not None and not structure.is_partial:
-        raise refuse(ended, "The copula's recursion stopped then.", 'fit with overlap="partial"')
+        raise refuse(
+            ended, "The copula's recursion stopped then.", ', or fit with overlap="partial"'
+        )
     with_regressors = np.array([bool(m.filter.regressor_names) for m in structure.marginals])
     if (stuck := with_regressors & (missed > 0) & ~ended).any():
-        raise refuse(
-            stuck, "A margin with regressors cannot be stepped forward.", "leave that column out"
-        )
+        raise refuse(stuck, "A margin with regressors cannot be stepped forward.")
     return np.flatnonzero(~ended)
 
 
@@ -105,10 +103,14 @@ def _check_scenario(origin: Origin, x: Array) -> None:
                 "value, however large it is. Give the margin pareto_tails=0.1.",
                 InferenceWarning,
             )
-        elif chance < _RAREST:
+        elif not (seen := margins[column].innovations).min() <= innovation <= seen.max():
+            unit = " standard deviations" if marginal.filter.is_dynamic else ""
+            furthest = seen.min() if innovation < seen.min() else seen.max()
             warn(
-                f"{subject} has a tail probability of {chance:.1g} under its margin, and the other "
-                "series are drawn given so rare an event. Check its units, or use heavier tails.",
+                f"{subject} is a shock of {innovation:.3g}{unit}, where the sample's furthest is "
+                f"{furthest:.3g}, and has a probability of {chance:.1g} under its margin. How the "
+                "other series respond to so rare an event rests on the copula's tail, and on no "
+                "data.",
                 InferenceWarning,
             )
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from copulamodels.common.aliases import Array
+from copulamodels.common.limits import check_size
 from copulamodels.common.messages import quoted, warn
 from copulamodels.exceptions import DynamicsWarning, EstimationError
 from copulamodels.forecasting.missed import MissedDates
@@ -37,7 +38,8 @@ class Paths:
     least tail probability that the margin of each of those can tell, and ``growth_reaches`` its
     ``dates_with_mean_growth``. ``groups`` puts the paths
     into independent groups, and ``is_clustered`` says that paths within one depend on each other.
-    ``known_regressors`` names the regressors whose values were given.
+    ``known_regressors`` names the regressors whose values were given, and ``sizes`` has the mean
+    size of each series' data.
     """
 
     values: Array
@@ -54,12 +56,13 @@ class Paths:
     groups: Array
     is_clustered: bool
     known_regressors: list[str]
+    sizes: Array
 
     def of_series(self, places: Array) -> "Paths":
         """The paths of some of the series."""
         if places.size == len(self.labels):
             return self
-        names = ("values", "mean", "variance", "residual_variance")
+        names = ("values", "mean", "variance", "residual_variance", "sizes")
         arrays: dict[str, Any] = {name: getattr(self, name)[places] for name in names}
         return replace(self, labels=[self.labels[j] for j in places], **arrays)
 
@@ -108,8 +111,8 @@ class Origin:
 def _refuse(broken: tuple[int, str] | None) -> None:
     if broken is not None:
         raise EstimationError(
-            f"A filter breaks down on the first date of the forecast: {broken[1]}. Check the last "
-            f"returns. {breakdown.ADVICE}"
+            f"A filter breaks down on the first date of the forecast: {broken[1]}."
+            f" {breakdown.ADVICE}"
         )
 
 
@@ -136,8 +139,7 @@ class _Runaways:
         if self._count > 0.01 * n:
             raise EstimationError(
                 f"On {self._count / n:.0%} of the simulated paths the volatility of {self.name!r} "
-                f"passes {self._limit:.3g}, far beyond the data: its filter is explosive. Shorten "
-                "the horizon, or change the margin."
+                f"passes {self._limit:.3g}, far beyond the data: its filter is explosive."
             )
         return bool((self._variances[0] > 0.5 * self._variances[1]).any())
 
@@ -175,6 +177,7 @@ class _Simulation:
         likelihood, k, horizon = origin.likelihood, origin.live.size, origin.horizon
         self._margins = [likelihood.fitted_margins(estimate)[j] for j in origin.live]
         self._runaways = [_Runaways(margin, horizon) for margin in self._margins]
+        check_size("n_paths times horizon times the series", n * horizon * k)
         self._sources = likelihood.copula.kernel.subset(origin.live)[1]
         self._values, self._moments = np.empty((k, horizon, n)), np.zeros((k, 3, horizon))
         self._groups = np.empty(n, dtype=np.int8)
@@ -250,7 +253,7 @@ class _Simulation:
         if not np.isfinite(batch).all():
             raise EstimationError(
                 f"The simulated paths of {margin.marginal.column.name!r} do not stay finite: "
-                "its filter is explosive. Shorten the horizon, or change the margin."
+                "its filter is explosive."
             )
 
     def paths(self, shares_parameters: bool) -> Paths:
@@ -289,6 +292,7 @@ class _Simulation:
             self._groups,
             shares_parameters or repeats_draws,
             structure.known_regressors,
+            np.array([np.abs(margin.marginal.values).mean() for margin in self._margins]),
         )
 
 

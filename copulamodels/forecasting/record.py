@@ -18,6 +18,7 @@ from copulamodels.exceptions import (
 )
 from copulamodels.forecasting.risk import beyond_the_sample
 from copulamodels.forecasting.rolling import Forecaster, Outcome, figure_shapes
+from copulamodels.regressors.copies import same_date_warnings
 
 # The warnings of a fit that bear on its forecasts, and not only on its standard errors.
 _SERIOUS = (InferenceWarning, ConvergenceWarning, DependenceWarning, DynamicsWarning)
@@ -77,6 +78,8 @@ def _heading(task: Forecaster, weights: Array) -> list[list[str]]:
     if plan.pair is not None:
         at_risk, given = (structure.columns[j] for j in plan.pair)
         rows.append(["CoVaR:", f"{at_risk}, given {given} in its {plan.distress:g} tail"])
+    if plan.keeps_closed:
+        rows.append(["Closed markets:", "a return of zero"])
     if plan.horizon > 1:
         rows.append(["Horizon:", f"{plan.horizon} dates"])
     return rows
@@ -94,6 +97,8 @@ def _remarks(
     )
     if names := task.structure.known_regressors:
         out.append(Note(f"Each forecast {taken_as_known(names)} on its own date."))
+        given = [regressor for m in task.structure.marginals for regressor in m.filter.given]
+        out += [Note(text, InferenceWarning) for text in same_date_warnings(task.panel, given)]
     if failed := sum(bool(outcome.failure) for outcome in outcomes):
         text = (
             f"{failed} of {fits} fits failed, or their filters broke down, which leaves "
@@ -102,7 +107,7 @@ def _remarks(
         )
         out.append(Note(text, InferenceWarning))
     if unknown := (forecast & np.isnan(figures["returns"])).sum():
-        text = f"{unknown} forecasts are not tested, since a held series ends within their horizon."
+        text = f"{unknown} forecasts are not tested: a held series ends or halts in their horizon."
         out.append(Note(text, InferenceWarning))
     if idle := (forecast & ~figures["weights"].any(axis=1)).sum():
         out.append(Note(f"The tests leave out the dates without a position: {idle}."))

@@ -5,12 +5,11 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 
 from copulamodels.common.aliases import Array
 from copulamodels.common.messages import Note, quoted, warn
 from copulamodels.common.options import choose, probability
-from copulamodels.data.panel import positions
+from copulamodels.data.alignment import by_series
 from copulamodels.exceptions import DataWarning, InferenceWarning
 
 # A tail needs this many paths for its quantile to have an error worth stating.
@@ -114,14 +113,16 @@ def are_logs(units: Any) -> bool:
 
 def read_weights(weights: Any, labels: Sequence[Hashable], may_be_cash: bool = False) -> Array:
     """Weights by position, or by name with zero for a series that is left out."""
-    named = isinstance(weights, Mapping | pd.Series)
+    named = by_series(weights, labels)
     try:
-        values = np.array([w for _, w in weights.items()] if named else weights, dtype=float)
+        entries = (
+            weights
+            if named is None
+            else [np.squeeze(named.get(j, 0.0)) for j in range(len(labels))]
+        )
+        values = np.array(entries, dtype=float)
     except (TypeError, ValueError):
         values = np.array(np.nan)
-    if named and values.ndim == 1:
-        given, values = values, np.zeros(len(labels))
-        values[positions(labels, list(weights.keys()))] = given
     is_portfolio = np.isfinite(values).all() and (may_be_cash or values.any())
     if values.shape != (len(labels),) or not is_portfolio:
         raise ValueError(
@@ -192,8 +193,7 @@ def beyond_the_sample(level: float, smallest_levels: Mapping[Any, float]) -> lis
     text = (
         f"A tail probability of {level:g} is beyond the sample of {quoted(short)}: an empirical "
         f"margin of {1 / max(short.values()):.0f} values draws nothing worse than the worst of "
-        "them. The figure stops rising there. Give the margin pareto_tails=0.1, or use a "
-        "parametric one."
+        "them. The figure stops rising there. Give the margin pareto_tails=0.1."
     )
     return [Note(text, InferenceWarning)]
 
@@ -208,7 +208,7 @@ def infinite_when_compounded(reaches: Mapping[Any, float], horizon: int) -> list
     text = (
         f"Compounded from log returns, the gain of {quoted(heavy)} {has} an infinite mean under "
         "its margin, as then has the loss of a short position in it. This figure leaves out the "
-        "rarest outcomes, and so stays finite. Report the value at risk, or model simple returns."
+        "rarest outcomes, and so stays finite."
     )
     return [Note(text, InferenceWarning)] if heavy else []
 

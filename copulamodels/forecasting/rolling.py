@@ -1,8 +1,9 @@
 """Forecasts of a portfolio's risk on each date, from a model that is refitted now and then."""
 
 import itertools
-from collections.abc import Callable, Hashable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from copulamodels.data.panel import Panel
 from copulamodels.estimation.findings import beyond_the_tails
 from copulamodels.estimation.fit import Estimator, Fit
 from copulamodels.exceptions import EstimationError
+from copulamodels.forecasting.closed import is_live
 from copulamodels.forecasting.draws_by_date import draws_by_date
 from copulamodels.forecasting.log_scores import Scores
 from copulamodels.forecasting.paths import Origin, Paths, simulate_paths
@@ -54,6 +56,8 @@ class Plan:
         By series and by row of the data; or a function from a date's paths to its weights.
     pair : tuple of int, optional
         For CoVaR: the series at risk, and the series whose ``distress`` is given.
+    keeps_closed : bool
+        Whether a live series that has no return on a date counts there, with a return of zero.
     """
 
     weights: Array | Callable[[Paths], Array]
@@ -63,6 +67,7 @@ class Plan:
     n_paths: int
     pair: tuple[int, int] | None
     distress: float
+    keeps_closed: bool = False
 
     def blank(self, k: int, n: int) -> dict[str, Array]:
         """The figures of ``n`` dates, before any is known."""
@@ -93,13 +98,26 @@ def _slices(losses: Array, level: float) -> Array:
 
 @dataclass(frozen=True)
 class Forecaster:
-    """A task for each of :attr:`chains`, which returns an :class:`Outcome` for each window."""
+    """A task for each of :attr:`chains`, which returns an :class:`Outcome` for each window.
+
+    ``known`` has the estimates of some windows, by the row at which each stops.
+    """
 
     structure: Structure
     panel: Panel
     estimator: Estimator
     windows: Sequence[Window]
     plan: Plan
+    known: Mapping[int, Mapping[str, float]] = field(default_factory=dict)
+
+    @cached_property
+    def _observed(self) -> Array:
+        return ~np.isnan(self.panel.values)
+
+    @cached_property
+    def _available(self) -> Array:
+        """By series and row: whether a forecast of that row has the series."""
+        return is_live(self._observed) if self.plan.keeps_closed else self._observed
 
     @property
     def chains(self) -> list[Sequence[Window]]:
@@ -126,7 +144,8 @@ class Forecaster:
                 self._enter_weights(outcome, t, row, weights[:, row])
         try:
             sample = window.sample(self.structure)
-            fit = self._fit(sample, start)
+            known = self.known.get(window.stop)
+            fit = self.estimator.restored(sample, known) if known else self._fit(sample, start)
         except (ValueError, EstimationError) as error:
             return replace(outcome, failure=str(error)), {}
         outcome.params = dict(zip(sample.names, fit.params.tolist(), strict=True))
@@ -147,12 +166,22 @@ class Forecaster:
         return self.estimator(sample)
 
     def _realised(self, row: int, columns: Any) -> Array:
-        """These series' next ``horizon`` values from ``row`` on, by series, date and one path."""
-        out = np.full((len(columns), self.plan.horizon, 1), np.nan)
-        for values, j in zip(out, columns, strict=True):
-            column = self.structure.marginals[j].column
-            found = column.values[np.searchsorted(column.rows, row) :][: self.plan.horizon]
-            values[: found.size, 0] = found
+        """These series' values over the horizon from ``row`` on, by series, date and one path.
+
+        The dates are the next on which any of them is observed, and a holiday counts as zero. The
+        values are NaN if a series ends, or stops for longer than a holiday, within those dates.
+        """
+        horizon, observed = self.plan.horizon, self._observed[list(columns)]
+        out = np.full((len(observed), horizon, 1), np.nan)
+        dates = np.append(row, row + 1 + np.flatnonzero(observed[:, row + 1 :].any(axis=0)))[
+            :horizon
+        ]
+        for values, j, flags in zip(out, columns, observed, strict=True):
+            steps = np.diff(np.flatnonzero(flags[row:]), prepend=-1)
+            reaches = row + steps.cumsum() - 1 >= dates[-1]
+            is_known = reaches.any() and steps[: reaches.argmax() + 1].max() <= LONGEST_HOLIDAY + 1
+            if dates.size == horizon and (is_known or horizon == 1):
+                values[:, 0] = np.nan_to_num(self.panel.values[j, dates])
         return out
 
     def _enter_weights(self, outcome: Outcome, t: int, row: int, weights: Array) -> None:
@@ -176,10 +205,11 @@ class Forecaster:
         outcome.notes += beyond_the_tails(likelihood, x, window.stop)
         with np.errstate(all="ignore"):
             scores = Scores.of(likelihood, x, rows)
-            count = len(scores.logits)
-            outcome.figures["logits"][:count, window.columns] = scores.logits
+            count, dates = rows.size, self.panel.index[rows]
+            outcome.figures["logits"][:count, window.columns] = scores.logits.reindex(dates)
             for name, values in (("joint", scores.joint), ("copula", scores.copula)):
-                outcome.figures[name][:count] = np.nan if values is None else values
+                if values is not None:  # a date without a term of the copula adds nothing
+                    outcome.figures[name][:count] = values.reindex(dates, fill_value=0.0)
             if self.plan.horizon == 1 and not callable(self.plan.weights):
                 self._from_common_draws(outcome, replace(window, rows=rows), likelihood, x, rng)
             else:
@@ -191,8 +221,8 @@ class Forecaster:
             outcome.notes += infinite_when_compounded(reaches, self.plan.horizon)
 
     def _present(self, window: Window, row: int) -> Array:
-        """The places, among the window's series, of those that are observed on ``row``."""
-        return np.flatnonzero(~np.isnan(self.panel.values[window.columns, row]))
+        """The places, among the window's series, of those that a forecast of ``row`` has."""
+        return np.flatnonzero(self._available[window.columns, row])
 
     def _from_common_draws(
         self,
@@ -213,7 +243,10 @@ class Forecaster:
             dates, places = np.array(list(group)), np.searchsorted(window.columns, columns)
             draws = draws_by_date(likelihood, x, places, window.rows[dates], plan.n_paths, seed)
             for t, (location, scale, z) in zip(dates, draws, strict=True):
-                losses = Portfolio(weights[t, columns], plan.units).losses(location, scale, z)
+                is_open = self._observed[columns, window.rows[t]]
+                losses = Portfolio(weights[t, columns] * is_open, plan.units).losses(
+                    location, scale, z
+                )
                 pair = [columns.index(j) for j in plan.pair or ()]
                 values = location[pair, None] + scale[pair, None] * z[pair]
                 self._enter_risk(outcome, t, window.rows[t], losses, values)
@@ -228,8 +261,8 @@ class Forecaster:
             live = present = self._present(window, row)
             if plan.horizon > 1 and likelihood.structure.made_terms:
                 # A market that is closed on this date still moves the others on the later dates.
-                recent = self.panel.values[window.columns, max(row - LONGEST_HOLIDAY, 0) : row + 1]
-                live = np.flatnonzero(~np.isnan(recent).all(axis=1))
+                recent = self._observed[window.columns, max(row - LONGEST_HOLIDAY, 0) : row + 1]
+                live = np.union1d(present, np.flatnonzero(recent.any(axis=1)))
             origin = Origin(
                 likelihood,
                 row,
@@ -247,7 +280,10 @@ class Forecaster:
     def _regressors(self, column: int, row: int) -> Array:
         """A series' regressors on ``row``, which were known before it, for each date ahead."""
         given = self.structure.marginals[column].filter.given
-        known = [regressor.values[np.searchsorted(regressor.rows, row)] for regressor in given]
+        known = [
+            regressor.values[np.searchsorted(regressor.rows, row, "right") - 1]
+            for regressor in given
+        ]
         return np.tile(known, (self.plan.horizon, 1))
 
     def _from_paths(
@@ -265,6 +301,7 @@ class Forecaster:
                 weights[columns] = plan.weights(paths)
                 self._enter_weights(outcome, t, row, weights)
             portfolio = Portfolio(outcome.figures["weights"][t, columns], plan.units)
+            paths.values[~self._observed[columns, row], 0] = 0.0
             pair = paths.values[np.searchsorted(columns, plan.pair or ())].sum(axis=1)
             self._enter_risk(outcome, t, row, -portfolio.returns(paths.values), pair)
 
@@ -276,10 +313,12 @@ class Forecaster:
         figures["tails"][t] = [_slices(losses, level) for level in plan.levels]
         figures["pit"][t] = np.count_nonzero(losses >= -figures["returns"][t]) / losses.size
         (held,) = np.nonzero(weights := figures["weights"][t])
-        if plan.horizon == held.size == 1:  # then the margin has it exactly
+        if plan.horizon == held.size == 1 and np.isfinite(
+            figures["logits"][t, held[0]]
+        ):  # then the margin has it exactly
             logit = np.sign(weights[held[0]]) * figures["logits"][t, held[0]]
             figures["pit"][t] = special.expit(logit)
-        if plan.pair is not None:
+        if plan.pair is not None and self._observed[plan.pair, row].all():
             at_risk, given = self._realised(row, plan.pair).sum(axis=(1, 2))
             edge = np.quantile(pair[1], plan.distress)
             in_distress = -pair[0][pair[1] <= edge]

@@ -22,7 +22,7 @@ def _root(fitted: FittedModel) -> Array:
     if names := fitted.without_errors(np.arange(fitted.x.size)):
         raise ValueError(
             f"estimation_error needs every standard error, and {listed(names)} has none. The "
-            "summary says why. Simplify the model, or hold that parameter."
+            "summary says why."
         )
     cov = np.nan_to_num(fitted.coordinates_cov)
     sizes = np.sqrt(cov.diagonal())
@@ -74,5 +74,5 @@ def parameter_draws(fitted: FittedModel, rng: np.random.Generator) -> Iterator[A
             yield from pair
     raise EstimationError(
         "The estimates are too far from normal for estimation_error: nearly every draw is an "
-        "impossible model. Use a simpler copula, or leave the option out."
+        "impossible model."
     )

@@ -1,12 +1,13 @@
 """The fits of a backtest: each one's rows and series, and the rows that it forecasts."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from copulamodels.common.aliases import Array
 from copulamodels.data.checks import LONGEST_HOLIDAY, MIN_DATES
+from copulamodels.forecasting.closed import is_live
 from copulamodels.likelihood.breaks import as_label
 from copulamodels.likelihood.structure import Structure
 
@@ -28,13 +29,10 @@ class Window:
         return structure.of_columns(self.columns).between(self.start, stop or self.stop)
 
 
-def _partial_window(window: Window, observed: Array, needed: Array, history: int) -> Window | None:
-    """``window`` with the series that it can fit, and the rows on which it can forecast."""
+def _usable(window: Window, observed: Array, history: int) -> Array:
+    """Flags the series that a partial ``window`` can fit."""
     sample = observed[:, window.start : window.stop]
-    usable = (sample.sum(axis=1) >= history) & sample[:, -LONGEST_HOLIDAY - 1 :].any(axis=1)
-    present = observed[:, window.rows] & usable[:, None]
-    rows = window.rows[(present >= needed[:, window.rows]).all(axis=0) & (present.sum(axis=0) > 1)]
-    return Window(window.start, window.stop, rows, np.flatnonzero(usable)) if rows.size else None
+    return (sample.sum(axis=1) >= history) & sample[:, -LONGEST_HOLIDAY - 1 :].any(axis=1)
 
 
 @dataclass(frozen=True)
@@ -51,8 +49,13 @@ class Scheme:
         kind = "expanding from" if self.expanding else "rolling,"
         return f"{kind} {self.size} dates, every {self.every}"
 
-    def windows(self, structure: Structure, observed: Array, needed: Array) -> list[Window]:
-        """The fits. A row is forecast only if it has the series that ``needed`` flags on it."""
+    def windows(
+        self, structure: Structure, observed: Array, needed: Array, keeps_closed: bool
+    ) -> list[Window]:
+        """The fits. A row is forecast only if it has the series that ``needed`` flags on it.
+
+        If the scheme ``keeps_closed`` dates, those series need only be live, and one observed.
+        """
         rows, size, first, k = structure.observed_together, self.size, self.size, len(observed)
         counted = (
             "dates with two or more series" if structure.is_partial else "dates with every series"
@@ -68,20 +71,23 @@ class Scheme:
                 "which leaves too few to forecast. Give a smaller window or an earlier start."
             )
         rows = rows[: rows.size + 1 - self.horizon]  # the later outcomes are not complete
-        windows = []
+        windows, history = [], max(min(_HISTORY, size // 2), MIN_DATES)
+        available = is_live(observed) if keeps_closed else observed
         for i in range(first, rows.size, self.every):
-            oldest = 0 if self.expanding else int(rows[i - size])
-            windows.append(Window(oldest, int(rows[i]), rows[i : i + self.every], np.arange(k)))
-        if not structure.is_partial or k == 2:
-            return windows
-        history = max(min(_HISTORY, size // 2), MIN_DATES)
-        windows = [
-            w for window in windows if (w := _partial_window(window, observed, needed, history))
-        ]
+            own, usable = rows[i : i + self.every], np.ones(k, dtype=bool)
+            if keeps_closed:
+                own = np.arange(own[0], np.append(rows, rows[-1] + 1)[i + own.size])
+            window = Window(0 if self.expanding else int(rows[i - size]), int(rows[i]), own, usable)
+            if structure.is_partial and k > 2:
+                usable = _usable(window, observed, history)
+            present, wanted = available[:, own] & usable[:, None], needed[:, own]
+            is_open = (present & observed[:, own] & (wanted | ~wanted.any(axis=0))).any(axis=0)
+            own = own[(present >= wanted).all(axis=0) & (present.sum(axis=0) > 1) & is_open]
+            if own.size:
+                windows.append(replace(window, rows=own, columns=np.flatnonzero(usable)))
         if sum(window.rows.size for window in windows) < 2:
             raise ValueError(
                 "No date can be forecast: none has every series of the portfolio, each with "
-                f"{history} earlier dates in its window. Give the series with the fewest dates no "
-                "weight."
+                f"{history} earlier dates in its window."
             )
         return windows

@@ -112,8 +112,7 @@ def wald_test(fitted: FittedModel, hypothesis: Any) -> ContrastResults:
     )
     beyond_rank = ValueError(
         f"These {count} restrictions are beyond the rank of the covariance. A sandwich is a sum "
-        f"over the {dates} dates, so with {fitted.free.sum()} parameters it is singular. Test "
-        "fewer restrictions, or compare with a structured model by compare_lr_test()."
+        f"over the {dates} dates, so with {fitted.free.sum()} parameters it is singular."
     )
     if is_sandwich and dates <= count <= used.sum():
         raise beyond_rank
@@ -129,8 +128,7 @@ def wald_test(fitted: FittedModel, hypothesis: Any) -> ContrastResults:
     if is_sandwich and stats.chi2.sf(stats.chi2.isf(0.05, count) * (1.0 - share), count) > 0.1:
         warn(
             f"{count} restrictions are too many for these dates: with an estimated covariance, "
-            "the test rejects a true null over twice as often as it should. Test fewer "
-            "restrictions.",
+            "the test rejects a true null over twice as often as it should.",
             InferenceWarning,
         )
     statistic = float(z @ np.linalg.solve(correlations, z))

@@ -188,7 +188,30 @@ def parameter_intervals(
     asked = np.flatnonzero(np.isin(free, chosen)).tolist()
     apart = np.array([i for i in asked if profiled[i] or records[i].transform], dtype=int)
     ranges = np.array([(record.lower, record.upper) for record in records])
+    for i in (i for i in asked if records[i].null == np.inf and not records[i].transform):
+        value = params[free[i]]  # a margin's degrees of freedom, which are normal in their inverse
+        with np.errstate(divide="ignore"):
+            limits[free[i]] = value**2 / np.maximum(limits[free[i], ::-1], 0.0)
     limits[free] = np.clip(limits[free], ranges[:, :1], ranges[:, 1:])
     for i, ends in zip(apart, coordinate_limits(fitted, z, apart, profiled), strict=True):
         limits[free[i]] = as_parameter(fitted, i, ends.tolist())
     return Intervals(limits[chosen], [i for i in asked if profiled[i]])
+
+
+def stars(fitted: FittedModel, which: Sequence[int]) -> Array:
+    """For each of these parameters: how many of its 90, 95 and 99% intervals exclude its null."""
+    records = list(fitted.structure.parameters.values())
+
+    def rejects(alpha: float, chosen: Array) -> Array:
+        lower, upper = parameter_intervals(fitted, alpha, None, chosen.tolist()).limits.T
+        each = (records[i] for i in chosen)
+        nulls = np.array([np.clip(r.null if r.null_model else 0.0, r.lower, r.upper) for r in each])
+        is_outside = (nulls < lower) | (upper < nulls)
+        return is_outside & ~np.isclose(nulls, lower, 1e-6, 0) & ~np.isclose(nulls, upper, 1e-6, 0)
+
+    chosen = np.array(which, dtype=int)
+    at_five = rejects(0.05, chosen)
+    out = 2 * at_five
+    out[at_five] += rejects(0.01, chosen[at_five])
+    out[~at_five] += rejects(0.1, chosen[~at_five])
+    return out

@@ -1,4 +1,4 @@
-"""The z test of each parameter: against zero, or where zero means nothing, a simpler copula."""
+"""The z test of each parameter: against zero, or where zero means nothing, a simpler model."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -14,13 +14,13 @@ from copulamodels.estimation.fitted_model import FittedModel
 
 
 def _is_one_sided(record: Parameter) -> bool:
-    return record.null in (record.lower, record.upper)
+    return not record.lower < record.null < record.upper
 
 
 def z_tests(fitted: FittedModel) -> tuple[Array, Array]:
     """Each parameter's statistic and p-value.
 
-    A simpler copula is tested in the coordinate of the search, such as 1/nu. If it lies on the
+    A simpler model is tested in the coordinate of the search, such as 1/nu. If it lies on the
     boundary the test is one-sided, and an estimate that lies there too has a p-value of one.
     """
     with np.errstate(all="ignore"):
@@ -29,17 +29,20 @@ def z_tests(fitted: FittedModel) -> tuple[Array, Array]:
     for i, record in enumerate(fitted.structure.parameters.values()):
         if not (record.null_model and fitted.free[i]):
             continue
-        coordinate = int(fitted.free[:i].sum())
-        null = (
-            record.null
-            if record.transform is None
-            else record.transform.to_coordinate(record.null, None)
-        )
-        gap = fitted.x[coordinate] - null
+        value = fitted.fit.params[i]
+        if record.transform is not None:
+            place = int(fitted.free[:i].sum())
+            gap = fitted.x[place] - record.transform.to_coordinate(record.null, None)
+            variance = fitted.coordinates_cov[place, place]
+        elif record.null == np.inf:  # a margin's degrees of freedom, which end at a finite bound
+            gap, variance = 1.0 / value, fitted.fit.cov[i, i] / value**4
+            gap *= 1.0 / value - 1.0 / record.upper > ACTIVE
+        else:
+            gap, variance = value - record.null, fitted.fit.cov[i, i]
         if _is_one_sided(record) and abs(gap) <= ACTIVE:
             z[i], pvalues[i] = 0.0, 1.0
             continue
-        z[i] = gap / np.sqrt(fitted.coordinates_cov[coordinate, coordinate])
+        z[i] = gap / np.sqrt(variance)
         pvalues[i] = special.ndtr(-abs(z[i])) * (1.0 if _is_one_sided(record) else 2.0)
     return z, pvalues
 

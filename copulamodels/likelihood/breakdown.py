@@ -23,7 +23,7 @@ _GIVEN_REACH = 30.0
 # The loss of log-likelihood, at most one a date, by which the data reject a copula's path.
 _EVIDENCE = 25.0
 
-ADVICE = "Estimate the model again on all the data, as append(refit=True) does, or simplify it."
+ADVICE = "Estimate the model again on all the data, as append(refit=True) does."
 
 
 @dataclass(frozen=True)

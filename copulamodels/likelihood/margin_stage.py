@@ -1,6 +1,8 @@
 """One margin's terms of the likelihood, as functions of its free coordinates."""
 
+import itertools
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,7 +11,7 @@ from copulamodels.common.memo import remember_last
 from copulamodels.common.messages import Note, listed
 from copulamodels.core.chart import Chart
 from copulamodels.core.parameter import Role
-from copulamodels.exceptions import BoundaryWarning
+from copulamodels.exceptions import BoundaryWarning, InferenceWarning
 from copulamodels.likelihood.structure import Structure
 from copulamodels.margins import empirical
 from copulamodels.margins.fitted_margin import FittedMargin
@@ -20,14 +22,16 @@ from copulamodels.numerics.differences import (
 )
 from copulamodels.numerics.quadrature import unit_rule
 from copulamodels.numerics.ranks import Ordering
-from copulamodels.optimize.maximize import Limits, Maximum
+from copulamodels.optimize.maximize import Limits, Maximum, maximize
 from copulamodels.optimize.multistart import multistart
-from copulamodels.optimize.objective import Objective
+from copulamodels.optimize.objective import Held, Objective
 
 # How a message names one or more margins, with their names in place of the braces.
 MARGIN_LABEL = "the margin of {}"
 # An innovation is an outlier if it passes this size, and its square this share of the dates' count.
 _OUTLIER, _OUTLIER_SHARE = 8.0, 0.08
+# The usual rule for a regression, and the dates in which a shock to a daily variance dies out.
+_DATES_PER_PARAMETER, _DATES_FOR_MEMORY = 10, 100
 
 
 class MarginStage(Objective):
@@ -134,7 +138,19 @@ class MarginStage(Objective):
                     "persistence of at most one."
                 )
                 notes.append(Note(text, BoundaryWarning))
-        return notes + self.marginal.guide.doubts(params, self.chart.free)
+        return notes + self._too_short() + self.marginal.guide.doubts(params, self.chart.free)
+
+    def _too_short(self) -> list[Note]:
+        free = list(itertools.compress(self.marginal.parameters, self.chart.free))
+        size = sum(record.role is not Role.TAIL for record in free)
+        has_memory = any(record.role is Role.PERSISTENCE for record in free)
+        needed = max(_DATES_PER_PARAMETER * size, _DATES_FOR_MEMORY * has_memory)
+        text = (
+            f"The sample of {{}} is too short for its margin, whose {size} parameters need "
+            f"{needed} dates. The estimates, and any risk that follows from them, can be far off."
+        )
+        is_short = (self.marginal.n_fitted or self.marginal.rows.size) < needed
+        return [Note(text, InferenceWarning)] if is_short else []
 
     def search(self, start: Mapping[int, float], maxiter: int) -> Maximum:
         """The estimate from the user's ``start`` values, or from the margin's own."""
@@ -142,7 +158,25 @@ class MarginStage(Objective):
             [self.start()] if self.region.size else [np.empty(0)], start
         )
         restarts = [self.restarts] if self.region.size and not start else []
-        return multistart(self.label, self, starts, self.region, Limits(maxiter), restarts)[0]
+        tops = multistart(self.label, self, starts, self.region, Limits(maxiter), restarts)
+        top = tops[0]
+        if restarts and self.marginal.earlier_estimate is not None:
+            earlier = self.value(self.chart.start(self.marginal.earlier_estimate))
+            top = top if top.value >= earlier - 1e-6 else max(tops, key=lambda other: other.value)
+        is_stuck = top.failure not in (None, self.rejection(top.x)) and not top.ran_out
+        return self._on_cusp(top, maxiter) if is_stuck and self.hessian_steps(top.x)[1] else top
+
+    def _on_cusp(self, top: Maximum, maxiter: int) -> Maximum:
+        """``top``, as a maximum if its search failed only because the mean sits on a cusp.
+
+        A power below one gives the likelihood a cusp wherever a residual is zero.
+        """
+        is_smooth = ~np.isin(np.flatnonzero(self.chart.free), self.marginal.guide.location())
+        held, region = Held(self, top.x, is_smooth), self.region.restrict(is_smooth, top.x)
+        rest = maximize(held, top.x[is_smooth], region, Limits(maxiter))
+        x, steps = held.filled(rest.x), 1e-3 * np.eye(top.x.size)[~is_smooth]
+        is_peak = all(self.value(x + step) < rest.value for step in (*steps, *-steps))
+        return replace(top, x=x, value=rest.value, failure=rest.failure if is_peak else top.failure)
 
     def irregularity(self, x: Array) -> str | None:
         """Why the estimates are not asymptotically normal, if they are not."""

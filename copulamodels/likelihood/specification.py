@@ -3,14 +3,15 @@
 import copy
 import itertools
 from collections.abc import Hashable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from copulamodels.common.messages import Note, warn
+from copulamodels.common.limits import check_size
+from copulamodels.common.messages import Note, listed, warn
 from copulamodels.common.options import choose
 from copulamodels.data.calendars import calendar_warnings, check_stamps
 from copulamodels.data.checks import check_one_series, check_several_series, check_values_vary
@@ -19,13 +20,15 @@ from copulamodels.data.future import (
     continuity_warnings,
     read_later_rows,
     refuse_unused,
-    regressors_on,
 )
 from copulamodels.data.leads import lead_notes
+from copulamodels.data.missing_codes import CODES, without_codes
 from copulamodels.data.panel import REORDERED, Column, Panel, read_panel
+from copulamodels.data.quality import LEVELS
 from copulamodels.data.stale import RUNS, STILL_END, stale_warnings
 from copulamodels.data.wrong_prices import WRONG_VALUES
-from copulamodels.dynamics import Dynamics, MarkovSwitching
+from copulamodels.dynamics import DCC, DECO, GAS, Dynamics, MarkovSwitching, Patton
+from copulamodels.dynamics.recursion import UnsuitedError
 from copulamodels.exceptions import DataWarning
 from copulamodels.families import Family, Independence
 from copulamodels.likelihood.breaks import WHOLE_COPULA, read_breaks, regimes_of
@@ -108,13 +111,36 @@ class Specification:
             out[date] = list(dict.fromkeys(itertools.chain.from_iterable(each)))
         return {date: names for date, names in out.items() if names}
 
+    def _copula_part(self, dynamics: Dynamics | None) -> VaryingPart:
+        """The copula under these ``dynamics``, with room for breaks."""
+        family = self.copula if dynamics is None else dynamics._family(self.copula)
+        if family._has_free_matrix:
+            limit, remedy = "series with free correlations", "Use corr='equi' or corr='factor'."
+            if isinstance(dynamics, DCC):
+                limit, remedy = "series with moving correlations", "Use DECO()."
+            subject = "The number of series in an unstructured correlation matrix"
+            check_size(limit, len(self.panel.labels), subject, remedy)
+        kind = SwitchingPart if isinstance(dynamics, MarkovSwitching) else VaryingPart
+        return kind(CopulaPart.of(family, self.panel.names), dynamics)
+
+    def _checked_copula_part(self) -> VaryingPart:
+        """The same under the model's dynamics. If it cannot have them, the error names others."""
+        try:
+            return self._copula_part(self.dynamics)
+        except UnsuitedError as error:
+            names = []
+            for other in (Patton(), GAS(), DCC(), DECO(), MarkovSwitching()):
+                with suppress(ValueError):
+                    self._copula_part(other)
+                    names.append(f"{type(other).__name__}()")
+            takes = f"the dynamics {listed(names)}" if names else "no dynamics"
+            raise ValueError(f"{error} On these series, this copula takes {takes}.") from None
+
     def _assembled(self, breaks: Mapping[Any, list[str]]) -> Structure:
         marginals, index, is_partial = self._unbroken, self.panel.index, self.overlap == "partial"
-        family = self.copula if self.dynamics is None else self.dynamics._family(self.copula)
-        part = CopulaPart.of(family, self.panel.names)
+        varying = self._checked_copula_part()
+        part = varying.constant
         if self.dynamics is not None or breaks:
-            kind = SwitchingPart if isinstance(self.dynamics, MarkovSwitching) else VaryingPart
-            varying = kind(part, self.dynamics)
             valid = Structure(tuple(marginals), varying, index).names
             valid += [f"copula.{part.parameters[i].short_name}" for i in varying.moving]
             for name in (name for names in breaks.values() for name in names if name not in valid):
@@ -131,12 +157,16 @@ class Specification:
 
     def _doubts(self) -> list[Note]:
         structure, index = self.structure, self.panel.index
-        marginals, texts = structure.marginals, []
+        marginals = structure.marginals
+        texts = CODES.warnings([marginal.column for marginal in marginals], index)
+        columns = [
+            without_codes(marginal.column) if texts else marginal.column for marginal in marginals
+        ]
         for check in dict.fromkeys(check for marginal in marginals for check in marginal.checks):
-            texts += check.warnings([m.column for m in marginals if check in m.checks], index)
-        columns = [marginal.column for marginal in marginals]
+            each = zip(columns, marginals, strict=True)
+            texts += check.warnings([column for column, m in each if check in m.checks], index)
         texts += stale_warnings(columns, index)
-        texts += (of_calendar := calendar_warnings(columns, index))
+        texts += (of_calendar := calendar_warnings([m.column for m in marginals], index))
         texts += lag_warnings([found for marginal in marginals for found in marginal.copies])
         if not structure.is_partial and len(marginals) > 2 and structure.overlap.size < len(index):
             terms = structure.terms_on(np.arange(len(index)))
@@ -144,10 +174,11 @@ class Specification:
         in_order = self.dynamics or any(m.filter.is_dynamic or m.regimes.breaks for m in marginals)
         texts += [REORDERED] if self.panel.reordered and in_order else []
         notes = [Note(text, DataWarning) for text in texts]
-        if of_calendar or not (in_order or is_dated(index)):
+        are_levels = any(LEVELS.find(column, index) for column in columns)
+        if of_calendar or are_levels or not (in_order or is_dated(index)):
             return notes
         residuals = [Column(m.column.name, m.filter.start_residuals(), m.rows) for m in marginals]
-        return notes + lead_notes(residuals, index)
+        return notes + lead_notes(residuals, index, bool(structure.made_terms))
 
     def with_copula(
         self, copula: Family, dynamics: Dynamics | None, breaks: Mapping[Any, list[str]]
@@ -194,24 +225,25 @@ class Specification:
     def extended(self, new_data: Any, regressors: Any) -> "Specification":
         """The model on its own data and then ``new_data``."""
         later, marginals = read_later_rows(self.panel, new_data), self.structure.marginals
-        refuse_unused(regressors, [marginal.filter.regressor_names for marginal in marginals])
+        if not any(margin._error_correction() for margin in self.margins.values()):
+            refuse_unused(regressors, [marginal.filter.regressor_names for marginal in marginals])
         margins = {
-            label: margin._continued(
-                self.panel, bound.column, later, partial(regressors_on, later, j, regressors)
-            )
-            for j, ((label, margin), bound) in enumerate(
-                zip(self.margins.items(), marginals, strict=True)
-            )
+            label: margin._continued(self.panel, bound.column, later, regressors)
+            for (label, margin), bound in zip(self.margins.items(), marginals, strict=True)
         }
         longer = self.changed(self.panel.followed_by(later), margins=margins)
-        texts, columns = continuity_warnings(self.panel, later), longer.panel.columns()
-        earlier, index = self.panel.columns(), longer.panel.index
+        earlier, columns, index = self.panel.columns(), longer.panel.columns(), longer.panel.index
+        texts = CODES.new_warnings(earlier, columns, index) or continuity_warnings(
+            self.panel, later
+        )
         if not texts:  # values in other units would all be named as wrong prices
             checked = [j for j, m in enumerate(marginals) if WRONG_VALUES in m.checks]
             texts += WRONG_VALUES.new_warnings(
                 [earlier[j] for j in checked], [columns[j] for j in checked], index
             )
             texts += STILL_END.new_warnings(earlier, columns, index)
+        for term in longer.structure.made_terms if regressors is None else ():
+            texts += term.doubts_of_last(len(later.index))
         for text in texts + RUNS.new_warnings(earlier, columns, index):
             warn(text, DataWarning)
         return longer
@@ -249,6 +281,7 @@ class SingleSeries(Specification):
         """The model without the first ``count`` values of its series."""
         if not count:
             return self
-        other, rows = copy.copy(self), self.structure.marginals[0].column.rows
-        other.structure = self.structure.between(rows[count], rows[-1] + 1)
+        other, cut = copy.copy(self), self.structure.marginals[0].on(slice(count, None))
+        other.structure = replace(self.structure, marginals=(cut,))
+        other.structure.check()
         return other

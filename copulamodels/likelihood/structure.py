@@ -23,11 +23,12 @@ from copulamodels.exceptions import DataError
 from copulamodels.likelihood import overlap
 from copulamodels.likelihood.breaks import check_dates
 from copulamodels.likelihood.copula_stage import CopulaPart
+from copulamodels.margins.filter import history_of
 from copulamodels.margins.marginal import Marginal
 from copulamodels.margins.schedule import history_with
 from copulamodels.numerics.correlation import pair_number
 from copulamodels.regressors.copies import look_ahead
-from copulamodels.regressors.history import Term
+from copulamodels.regressors.history import History, Term
 
 
 @dataclass(frozen=True)
@@ -215,11 +216,16 @@ class Structure:
             return self
         return self._with([self.marginals[j] for j in columns], self.copula.subset(columns))
 
+    def _history_between(self, start: int, stop: int) -> History | None:
+        history = history_of(marginal.filter for marginal in self.marginals)
+        return history and history.between(start, stop)
+
     def between(self, start: int, stop: int) -> "Structure":
         """Every series on the rows from ``start`` up to ``stop``, which is left out."""
+        history = self._history_between(start, stop)
         cut = [
-            marginal.on(slice(*np.searchsorted(marginal.column.rows, [start, stop]).tolist()))
-            for marginal in self.marginals
+            m.on(slice(*np.searchsorted(m.column.rows, [start, stop]).tolist()), None, history)
+            for m in self.marginals
         ]
         structure = self._with(cut, self.copula)
         structure.check()
@@ -231,7 +237,10 @@ class Structure:
 
     def started_on(self, stop: int) -> "Structure":
         """The model as it was fitted to the rows before ``stop``, and carried on over the rest."""
-        marginals = [m.started_on(int((m.column.rows < stop).sum())) for m in self.marginals]
+        history = self._history_between(0, stop)
+        marginals = [
+            m.started_on(int((m.column.rows < stop).sum()), history) for m in self.marginals
+        ]
         return self._with(marginals, self.copula.started_on(int((self.overlap < stop).sum())))
 
     def with_series(self, series: Sequence[Array]) -> "Structure":

@@ -44,8 +44,7 @@ class SwitchingPart(VaryingPart):
     def with_regimes(self, regimes: Regimes) -> Self:
         if regimes.breaks:
             raise ValueError(
-                "Under MarkovSwitching the copula's parameters cannot also break at a date. Add a "
-                "regime, or fit each period by itself."
+                "Under MarkovSwitching the copula's parameters cannot also break at a date."
             )
         return self
 

@@ -23,12 +23,11 @@ from copulamodels.optimize.multistart import Restarts
 
 _EXPLODES = (
     "The copula's recursion explodes when it is simulated: on some path its parameters leave the "
-    "family. Use a smaller alpha, a stable maximum from local_maxima, or simpler dynamics."
+    "family."
 )
 NO_LONG_RUN = (
     "DCC has no long-run matrix on these data: the correlations of different periods do not fit "
-    "into one positive definite matrix. Use DCC(target='shrinkage'), or leave out a series that "
-    "meets the others only briefly."
+    "into one positive definite matrix. Use DCC(target='shrinkage')."
 )
 # The most numbers that a path of parameters may have: four gigabytes.
 _MOST_NUMBERS = 500_000_000

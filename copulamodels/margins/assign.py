@@ -2,8 +2,9 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 
+from copulamodels.common.labels import label_text
 from copulamodels.common.options import choose
-from copulamodels.data.panel import Panel, label_text
+from copulamodels.data.panel import Panel
 from copulamodels.margins.base import Margin
 from copulamodels.margins.marginal import Marginal
 from copulamodels.margins.nonparametric import EmpiricalMargin, UniformMargin

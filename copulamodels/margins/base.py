@@ -5,7 +5,6 @@ from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
 import numpy as np
-import pandas as pd
 
 from copulamodels.data.panel import Column, Panel
 from copulamodels.margins.marginal import Marginal
@@ -82,10 +81,8 @@ class Margin(ABC):
         """:meth:`_spec`, with any data in it aligned to the dates of ``column``."""
         return self._spec()
 
-    def _continued(
-        self, panel: Panel, column: Column, later: Panel, given: Callable[[list[str]], pd.DataFrame]
-    ) -> "Margin":
-        """The margin for ``column`` and ``later`` rows, whose regressors are ``given`` by name."""
+    def _continued(self, panel: Panel, column: Column, later: Panel, given: Any) -> "Margin":
+        """The margin for ``column`` and ``later`` rows, for which regressors may be ``given``."""
         return self
 
     def _with_recipes(self, change: Callable[[Recipe], Recipe]) -> "Margin":

@@ -6,8 +6,16 @@ import numpy as np
 from scipy import integrate, special
 
 from copulamodels.common.aliases import Array
+from copulamodels.core.parameter import Parameter, Role
 from copulamodels.numerics.differences import forward_slope
 from copulamodels.numerics.special import logit
+
+NORMAL_TAILS = "normal tails"
+
+
+def degrees_of_freedom(symbol: str) -> Parameter:
+    """The record of a t distribution's degrees of freedom, which are tested against infinity."""
+    return Parameter(symbol, null=np.inf, role=Role.DEGREES_OF_FREEDOM, null_model=NORMAL_TAILS)
 
 
 class Distribution:

@@ -1,7 +1,7 @@
 """A margin's filter: from a series to its innovations, and back."""
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Self
 
 import numpy as np
@@ -69,13 +69,16 @@ class Filter:
         return {}
 
     def persistence(self, params: Array) -> float:
-        """The share of a variance that the next dates' expected variances take over, if known."""
+        """The share of a variance that the next dates' expected variances take over.
+
+        It is infinite if the variance grows faster than its intercept, and NaN if it is not known.
+        """
         return np.nan
 
     def on(self, column: Column, keep: slice, history: History | None = None) -> Self:
         """The same filter on ``column``, which has the dates ``keep`` of this filter's series.
 
-        If the model's series have other values, their ``history`` is given.
+        Its made regressors follow another ``history``, if one is given.
         """
         other = copy.copy(self)
         other.column = column
@@ -85,8 +88,11 @@ class Filter:
         """The filter with any variance started as that of ``other``, which has the same rows."""
         return self
 
-    def started_on(self, count: int) -> Self:
-        """The filter with its start values taken from the first ``count`` values alone."""
+    def started_on(self, count: int, history: History | None) -> Self:
+        """The filter with its start values taken from the first ``count`` values alone.
+
+        The ``history`` is that of a fit to those dates.
+        """
         return self
 
     def check_breaks(self, positions: Sequence[int]) -> None:
@@ -126,3 +132,8 @@ class Filter:
     def equations_anew(self, params: Array, innovations: Array, x: Array) -> Equations:
         """The same on new dates, of which the last have the regressors ``x``."""
         return self.equations(params, innovations)
+
+
+def history_of(filters: Iterable[Filter]) -> History | None:
+    """The history that the filters of one model read, if any of them does."""
+    return next((one.history for one in filters if one.history is not None), None)

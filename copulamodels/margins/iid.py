@@ -16,7 +16,7 @@ from copulamodels.data import quality
 from copulamodels.data.panel import Column
 from copulamodels.exceptions import DataError
 from copulamodels.margins.base import Margin
-from copulamodels.margins.distribution import Distribution, integrated_log_tail
+from copulamodels.margins.distribution import Distribution, degrees_of_freedom, integrated_log_tail
 from copulamodels.margins.filter import Filter
 from copulamodels.margins.guide import SearchGuide
 from copulamodels.margins.marginal import Marginal
@@ -36,6 +36,8 @@ class _SciPyDistribution(Distribution):
         self.dist, symbols = dist, _parameter_names(dist)
         roles = [*[Role.SHAPE] * (len(symbols) - 2), Role.MEAN, Role.CONSTANT_VARIANCE]
         self.parameters = tuple(Parameter(s, role=r) for s, r in zip(symbols, roles, strict=True))
+        if dist.name in ("t", "nct"):
+            self.parameters = (degrees_of_freedom(symbols[0]), *self.parameters[1:])
         self.given = {i: given[symbol] for i, symbol in enumerate(symbols) if symbol in given}
         held = ", ".join(f"{name}={value:g}" for name, value in given.items())
         self.label = f"IID {dist.name}" + (f" ({held})" if held else "")
@@ -174,8 +176,9 @@ class IIDMargin(Margin):
             dist, given = dist.dist, {"loc": 0.0, "scale": 1.0} | positional | dist.kwds
         if not isinstance(dist, stats.rv_continuous):
             raise TypeError(
-                "dist must be a continuous SciPy distribution, such as scipy.stats.gamma; "
-                f"got {dist!r}."
+                "dist must be one of SciPy's classic continuous distributions (rv_continuous), "
+                "such as scipy.stats.norm or scipy.stats.gamma. Its newer objects, such as "
+                f"scipy.stats.Normal(), have another interface. Got {dist!r}."
             )
         names = _parameter_names(dist)
         for name, value in given.items():

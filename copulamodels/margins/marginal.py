@@ -147,8 +147,8 @@ class Marginal:
         """The margin with any variance started as that of ``other``, which has the same rows."""
         return replace(self, filter=self.filter.started_like(other.filter))
 
-    def started_on(self, count: int) -> Self:
+    def started_on(self, count: int, history: History | None = None) -> Self:
         """The margin with its start values and ranks taken from the first ``count`` values alone,
         so that nothing about a later date depends on the dates after it."""
         n_fitted = count - self.filter.hold_back
-        return replace(self, filter=self.filter.started_on(count), n_fitted=n_fitted)
+        return replace(self, filter=self.filter.started_on(count, history), n_fitted=n_fitted)

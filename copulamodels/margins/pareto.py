@@ -64,7 +64,7 @@ class Tail:
             raise DataError(
                 f"pareto_tails={share:g} leaves {self.members.size} of the {sample.size} values of "
                 f"column {column!r} beyond its {side} threshold, and a tail needs at least "
-                f"{_FEWEST_EXCESSES}. Raise pareto_tails, or use a longer sample."
+                f"{_FEWEST_EXCESSES}. Raise pareto_tails."
             )
 
     def excess(self, values: Array) -> Array:
@@ -141,7 +141,7 @@ def with_tails(marginal: Marginal, share: float, guide_kind: type[TailGuide]) ->
         raise DataError(
             f"pareto_tails={share:g} leaves {count} of the {marginal.rows.size} values of column "
             f"{marginal.column.name!r} in each tail, and a tail needs at least {_FEWEST_EXCESSES}. "
-            "Raise pareto_tails, or use a longer sample."
+            "Raise pareto_tails."
         )
     records = [
         Parameter(f"{symbol}_{side}", role=Role.TAIL)

@@ -6,7 +6,7 @@ import numpy as np
 
 from copulamodels.common.aliases import Array
 from copulamodels.data.panel import Column
-from copulamodels.margins.filter import Filter
+from copulamodels.margins.filter import Filter, history_of
 from copulamodels.margins.stepping import Schedule
 from copulamodels.regressors.history import History, Source
 
@@ -15,8 +15,7 @@ def history_with(
     filters: Iterable[Filter], columns: Iterable[Column], kept: int | None = None
 ) -> History | None:
     """The history that the filters read, if any does, as :meth:`History.with_series` gives it."""
-    history = next((one.history for one in filters if one.history is not None), None)
-    return None if history is None else history.with_series(columns, kept)
+    return (history := history_of(filters)) and history.with_series(columns, kept)
 
 
 def schedule_of(

@@ -9,9 +9,9 @@ from scipy import linalg
 from copulamodels.common.aliases import Array
 from copulamodels.common.messages import Note
 from copulamodels.exceptions import DynamicsWarning
-from copulamodels.margins.filter import Filter
+from copulamodels.margins.filter import Filter, history_of
 from copulamodels.margins.fitted_margin import FittedMargin
-from copulamodels.regressors.history import History, Source
+from copulamodels.regressors.history import Source
 
 # Each series' number in the history, its filter, and that filter's parameters on some date.
 System = Sequence[tuple[int, Filter, Array]]
@@ -54,39 +54,45 @@ def mean_root(system: System, k: int) -> float:
     return _radius(carries + enters @ reads)
 
 
-def variance_root(system: System, history: History) -> float:
-    """The persistence of the GARCH variances that squared lags link; zero if there are none.
+def variance_root(system: System, variances: Array) -> float:
+    """The persistence of the variances that squared lags link; zero if there are none.
 
-    A squared lag counts as its members' variances, times the ratio that it has to them in the data.
+    A squared lag counts as its members' ``variances``, times the ratio that it has to them in the
+    data. The root is infinite if a square raises the log of a variance, or a lower power of it.
     """
-    squares, links = np.nanmean(history.values**2, axis=1), {}
+    links = {}
     for j, one, params in system:
-        row, regressors = np.zeros(squares.size), one.regressors
+        row, regressors = np.zeros(variances.size), one.regressors
         for position, term in one.made.items():
-            if position >= one.n_mean and one.follows_regressors:
+            if position >= one.n_mean and term.squared and params[position] > 0:
                 members = list(term.source.columns)
-                ratio = regressors[position].mean() / squares[members].sum()
+                ratio = regressors[position].mean() / variances[members].sum()
                 row[members] += params[position] * ratio
         if row.any() and not np.isnan(persistence := one.persistence(params)):
             row[j] += persistence
             links[j] = row
-    return _radius(np.reshape(list(links.values()), (-1, squares.size))[:, list(links)])
+    matrix = np.reshape(list(links.values()), (-1, variances.size))[:, list(links)]
+    return _radius(matrix) if np.isfinite(matrix).all() else np.inf
 
 
 def instabilities(margins: Sequence[FittedMargin]) -> list[Note]:
     """A warning if the means or the variances that made regressors link are not stationary."""
     filters = [margin.marginal.filter for margin in margins]
-    history = next((one.history for one in filters if one.history is not None), None)
+    history = history_of(filters)
     if history is None:
         return []
     of_means = of_variances = 0.0
+    variances = np.nanmean(history.values**2, axis=1)
+    for one, margin in zip(filters, margins, strict=True):
+        residuals = one.values - margin.location_scale()[0]
+        variances[history.names.index(one.column.name)] = np.mean(residuals**2)
     for row in {0, *(b.row for margin in margins for b in margin.marginal.regimes.breaks)}:
         system = [
             (history.names.index(one.column.name), one, margin.params_on(row)[: one.size])
             for one, margin in zip(filters, margins, strict=True)
         ]
         of_means = max(of_means, mean_root(system, len(history.names)))
-        of_variances = max(of_variances, variance_root(system, history))
+        of_variances = max(of_variances, variance_root(system, variances))
     texts = []
     # An estimate cannot be told from a unit root that is within 1 / T of it.
     if of_means > 1.0 - 1.0 / max(one.values.size for one in filters):
@@ -95,7 +101,13 @@ def instabilities(margins: Sequence[FittedMargin]) -> list[Note]:
             f"The means form a VAR that is {state}: its largest root is {of_means:.4f}. Its "
             "simulations and long forecasts do not settle, and its standard errors are not valid."
         )
-    if of_variances > 1.0:
+    if of_variances == np.inf:
+        texts.append(
+            "A squared lag raises the log of a variance, or a power of it below one. The variance "
+            "then grows faster than the square, so simulations and forecasts can explode. With "
+            "vol='GARCH' it does not."
+        )
+    elif of_variances > 1.0:
         texts.append(
             "With their squared lags, the variances are not stationary: their joint persistence "
             f"is {of_variances:.4f}. In simulations and long forecasts they grow without limit."

@@ -124,7 +124,7 @@ class RaggedMoments(PairMoments):
             ]
             raise DataError(
                 f"These moments need a pair to share {self.fewest} dates, but "
-                f"{listed(found, 6, '; ')}. Use less extreme quantiles, or average over more pairs."
+                f"{listed(found, 6, '; ')}."
             )
 
     def of_sample(self, groups: Array, dates: Array) -> Array:

@@ -17,20 +17,31 @@ def compiled(function: F, helpers: Sequence[Callable[..., Any]] = ()) -> F:
     """``function`` in numba's nopython mode. Nothing is imported or compiled until it is called."""
 
     @functools.cache
-    def build() -> Callable[..., Any]:
+    def build(cache: bool) -> Callable[..., Any]:
         import numba
         from numba.extending import register_jitable
 
         for helper in helpers:
             register_jitable(forceinline=True, **_OPTIONS)(helper)
-        try:
-            return numba.njit(cache=True, **_OPTIONS)(function)
-        except RuntimeError:  # neither the package's folder nor the user's cache is writable
-            return numba.njit(**_OPTIONS)(function)
+        return numba.njit(cache=cache, **_OPTIONS)(function)
+
+    use_cache = True
 
     @functools.wraps(function)
     def call(*args: Any) -> Any:
-        return build()(*args)
+        nonlocal use_cache
+        try:
+            return build(use_cache)(*args)
+        except (OSError, RuntimeError):  # no folder is writable, or the disk is full
+            if not use_cache:
+                raise
+            use_cache = False
+        except SystemError as error:  # as numba reports a Ctrl-C while it hands back an array
+            cause: BaseException = error
+            while isinstance(cause, SystemError) and cause.__cause__ is not None:
+                cause = cause.__cause__
+            raise cause from None
+        return call(*args)
 
     return cast(F, call)
 

@@ -39,6 +39,17 @@ def _is_function(x: Array, y: Array) -> bool:
     return bool(np.count_nonzero(np.diff(signs)) <= 0.1 * (signs.size - MIN_DATES))
 
 
+def _has_its_signs(x: Array, y: Array) -> bool:
+    """Whether ``x`` tells the sign of ``y`` on every date, as a change in dollars does.
+
+    Two series with a correlation of 0.995 still differ in sign on 3% of their dates.
+    """
+    both = ~np.isnan(x + y) & (y != 0)
+    ours, theirs = x[both] > 0, y[both] > 0
+    is_mixed = min(theirs.sum(), (~theirs).sum()) >= 5 * MIN_DATES
+    return bool(is_mixed and min((ours == theirs).mean(), (ours != theirs).mean()) < 0.002)
+
+
 def _centred(values: Array) -> tuple[Array, Array]:
     """The values less their means, with zero where they are absent, and ones where they are not."""
     observed = ~np.isnan(values)
@@ -85,11 +96,33 @@ def copies(panel: Panel, regressors: Sequence[tuple[str, Column]]) -> list[Copy]
     for (owner, regressor), values, fit, is_sum in each:
         j, shift = np.unravel_index(fit.argmax(), fit.shape)
         series, lag = panel.values[j % k], _SHIFTS[shift]
-        if fit.max() > 0.1 and _is_function(values, _shifted(series, lag)):
+        tests = (_is_function, _has_its_signs) if lag <= 0 else (_is_function,)
+        if fit.max() > 0.1 and any(test(values, _shifted(series, lag)) for test in tests):
             found.append(Copy(owner, regressor.name, repr(panel.names[j % k]), lag))
         elif is_sum:
             found.append(Copy(owner, regressor.name, "the model's series", 0))
     return found
+
+
+def same_date_warnings(panel: Panel, regressors: Sequence[Column]) -> list[str]:
+    """A warning of regressors whose changes move with a modelled series of the same date, as a
+    rolling variance does that was not lagged."""
+    changes = np.full((len(regressors), len(panel.index)), np.nan)
+    for row, regressor in zip(changes, regressors, strict=True):
+        row[regressor.rows[1:]] = np.diff(regressor.values)
+    fits = _squared_correlations(changes, np.vstack([panel.values, panel.values**2]))
+    same, earlier = (fits[..., _SHIFTS.index(lag)] for lag in (0, 1))
+    found = {
+        regressor.name: f"{regressor.name!r} with {panel.names[now.argmax() % len(panel.names)]!r}"
+        for regressor, now, before in zip(regressors, same, earlier, strict=True)
+        if now.max() > max(0.2, 0.5 * before.max(), 40.0 / regressor.rows.size)
+    }
+    text = (
+        "These regressors change with a modelled series on the same date: "
+        f"{listed([*found.values()])}. Unless they were known before that date, the forecasts look "
+        "ahead, and the tests flatter the model. Lag them, with shift()."
+    )
+    return [text] if found else []
 
 
 def _described(found: Sequence[Copy]) -> str:
@@ -98,8 +131,10 @@ def _described(found: Sequence[Copy]) -> str:
         return f"{rows} {'earlier' if lag > 0 else 'later'}" if lag else "on the same date"
 
     clauses = {
-        (c.regressor, c.series): f"{c.regressor!r} of column {c.owner!r} follows from {c.series} "
-        + date(c.lag)
+        (
+            c.regressor,
+            c.series,
+        ): f"{c.regressor!r} of column {c.owner!r} is computed from {c.series} " + date(c.lag)
         for c in reversed(found)
     }
     return f"The regressor {listed(list(reversed(clauses.values())), 5, '; ')}."
@@ -112,7 +147,7 @@ def look_ahead(found: Sequence[Copy]) -> str:
     return (
         f"{_described(ahead)} The model thus reads an outcome that it should predict, and its "
         "copula is not that of the series. It can give no forecast, risk by date or backtest. To "
-        "forecast, leave that regressor out: the copula carries the dependence within a date."
+        "forecast, lag that regressor, as cm.Lags does, or leave it out."
     )
 
 

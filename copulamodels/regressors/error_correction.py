@@ -9,10 +9,14 @@ import pandas as pd
 from statsmodels.tsa.adfvalues import mackinnonp
 
 from copulamodels.common.aliases import Array
+from copulamodels.common.labels import label_text, positions
 from copulamodels.common.messages import Note, quoted
 from copulamodels.common.options import count
-from copulamodels.data.checks import MIN_DATES, check_positive
-from copulamodels.data.panel import Panel, label_text, read_panel
+from copulamodels.data.alignment import is_table
+from copulamodels.data.checks import MIN_DATES
+from copulamodels.data.dates import on_one_calendar
+from copulamodels.data.panel import Panel, read_panel
+from copulamodels.data.prices import read_prices
 from copulamodels.exceptions import DataError, InferenceWarning
 from copulamodels.regressors.history import History, ModelData, Recipe, Source, Term
 from copulamodels.regressors.prices import LogPrices, log_prices, price_dates
@@ -38,10 +42,10 @@ class Relation(Term):
     constant: bool
     path: Array = field(default_factory=lambda: np.zeros(0))
 
-    def estimated(self, history: History, rows: Array) -> Self:
+    def estimated(self, history: History) -> Self:
         returns = history.values[list(self.prices.columns)]
         shared = np.flatnonzero(~np.isnan(returns).any(axis=0))
-        shared = shared[(rows[0] <= shared) & (shared <= rows[-1])]
+        shared = shared[(history.fitted.start <= shared) & (shared < history.fitted.stop)]
         if shared.size < MIN_DATES + (self.lags + 1) * (len(returns) + 1):
             return replace(self, path=np.zeros(0))
         before = self.prices.before(history, shared)
@@ -75,8 +79,9 @@ class Relation(Term):
         text = f"{self.name} = {' '.join(terms).removeprefix('+ ')}, in {units}."
         if not self.is_given:
             text += (
-                " The standard errors take this estimate by Johansen's method as known. That is "
-                "harmless except for the means' constants, whose full error bootstrap() gives."
+                " This is Johansen's estimate, which the standard errors take as known. The "
+                "constants mu move with it, so their errors can be many times too small, and their "
+                "tests mean nothing. bootstrap() gives their full error."
             )
         statistic = ADF(self.path, self.lags).stat
         pvalue = mackinnonp(statistic, N=1 if self.is_given else min(len(self.names), 6))
@@ -89,6 +94,20 @@ class Relation(Term):
             "pull the prices together without cause."
         )
         return [Note(text), Note(doubt, InferenceWarning)]
+
+    def doubts_of_last(self, count: int) -> list[str]:
+        medians = pd.Series(self.path).rolling(min(count, MIN_DATES)).median().dropna()
+        if (
+            len(medians) <= count
+            or medians[:-count].min() <= medians.iloc[-1] <= medians[:-count].max()
+        ):
+            return []
+        return [
+            f"On the last new dates, the relation {self.name} is further from its mean than ever "
+            "before. The prices are carried on by the returns, so one return that is missing from "
+            "new_data shifts them for good. To rule that out, give append() the new prices as "
+            "regressors=prices."
+        ]
 
 
 def _read_beta(beta: Any, names: list[str]) -> Array:
@@ -124,7 +143,8 @@ class ErrorCorrection(Recipe):
 
     ``k[i]`` is named ``i.ec1`` for the first relation. Together with :class:`Lags` on every column,
     that is a vector error-correction model (VECM). Forecasts, simulations and ``append`` carry the
-    prices on by the returns.
+    prices on by the returns. If the new returns have gaps, give ``append`` the new prices too, as
+    ``regressors=prices``.
 
     Each series enters with its last price before the date. Before a series begins, and once it has
     lacked more than ten dates, the relation is held at its mean.
@@ -154,9 +174,7 @@ class ErrorCorrection(Recipe):
     """
 
     def __init__(self, prices: Any, rank: int = 1, beta: Any = None) -> None:
-        self._prices = read_panel(prices, "the prices")
-        for column in self._prices.columns():
-            check_positive(column, self._prices.index)
+        self._prices = read_prices(prices)
         names, self._rank = self._prices.names, count("rank", rank, 1)
         self._beta = None if beta is None else _read_beta(beta, names)
         if self._beta is not None:
@@ -183,19 +201,29 @@ class ErrorCorrection(Recipe):
             vector = () if self._beta is None else tuple(self._beta[:, number].tolist())
             parts = prices, names, number, self._rank, bool(vector), data.lags, data.constant
             relation = Relation(f"ec{first + number}", Source(prices.columns, vector), *parts)
-            terms.append(relation.estimated(data.history, np.arange(len(data.whole.index))))
+            terms.append(relation.estimated(data.history))
         if not terms[0].path.size:
             raise DataError(f"{quoted(names)} share too few dates for a relation among them.")
         return list(terms)
 
-    def _continued(self, panel: Panel, later: Panel) -> "ErrorCorrection":
+    def _continued(self, panel: Panel, later: Panel, given: Any) -> "ErrorCorrection":
         scale, whole = log_prices(self._prices, panel).scale, panel.followed_by(later)
-        theirs, ours = price_dates(self._prices, panel)[0], price_dates(self._prices, whole)[1]
-        returns, series = pd.DataFrame(whole.values.T, ours, whole.names), {}
-        for price in self._prices.columns():
-            known = pd.Series(price.values, theirs[price.rows])
-            moves = returns.loc[ours > known.index[-1], price.name].dropna()
-            series[price.name] = pd.concat([known, known.iloc[-1] * np.exp(moves.cumsum() / scale)])
+        prices = self._prices.frame().set_axis(price_dates(self._prices, panel)[0])
+        if is_table(given) and set(self._prices.names) <= set(read_panel(given).names):
+            newer = read_panel(given, "the prices")
+            newer_prices = newer.frame().iloc[:, positions(newer.labels, self._prices.names)]
+            dates = on_one_calendar([prices.index, newer.index], ["the prices", "regressors"])[1]
+            prices = prices.combine_first(
+                newer_prices.set_axis(dates).set_axis(prices.columns, axis=1)
+            )
+        whole_dates, series = price_dates(self._prices, whole)[1], {}
+        dates = whole_dates[len(panel.index) :]
+        for name, (_, known) in zip(self._prices.names, prices.items(), strict=True):
+            known, moves = known.dropna(), pd.Series(later.values[later.names.index(name)], dates)
+            # A price that is dated within a period has that period's return in it already.
+            is_new = whole_dates[len(panel.index) - 1 : -1] >= known.index[-1]
+            moves = moves[is_new].dropna()
+            series[name] = pd.concat([known, known.iloc[-1] * np.exp(moves.cumsum() / scale)])
         return ErrorCorrection(series, self._rank, self._beta)
 
     def _simulated(self, panel: Panel, history: History, index: pd.Index) -> "ErrorCorrection":

@@ -7,7 +7,7 @@ square of that. A simulation can therefore add each new value to running sums.
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
@@ -30,13 +30,15 @@ class Source(NamedTuple):
 class History:
     """``values`` has a row for each of the series ``names``, with NaN where it is absent.
 
-    From the row ``simulated_from`` on, the values are not the user's data.
+    From the row ``simulated_from`` on, the values are not the user's data. A term that has an
+    estimate takes it from the rows ``fitted``.
     """
 
     names: list[str]
     values: Array
     simulated_from: int = sys.maxsize
-    _totals: dict[Source, Array] = field(default_factory=dict, init=False, repr=False)
+    fitted: range = range(sys.maxsize)
+    _totals: dict[Source, Array] = field(default_factory=dict, repr=False)
 
     def rows(self, name: str) -> Array:
         """The rows on which a series is observed."""
@@ -63,7 +65,13 @@ class History:
         values = np.pad(old, ((0, 0), (0, size - old.shape[1])), constant_values=np.nan)
         for column in columns:
             values[self.names.index(column.name), column.rows] = column.values
-        return History(self.names, values, min(column.rows[0] for column in columns))
+        return History(self.names, values, min(column.rows[0] for column in columns), self.fitted)
+
+    def between(self, start: int, stop: int) -> "History":
+        """The history for a fit to no more than these rows."""
+        return replace(
+            self, fitted=range(max(start, self.fitted.start), min(stop, self.fitted.stop))
+        )
 
 
 class Term(ABC):
@@ -87,12 +95,16 @@ class Term(ABC):
         (offset, start, stop), totals = self.spans(history, own, rows), history.totals(self.source)
         return (offset + (totals[stop] - totals[start])) ** (2 if self.squared else 1)
 
-    def estimated(self, history: History, rows: Array) -> Self:
-        """The term with whatever it estimates taken from the sample ``rows``."""
+    def estimated(self, history: History) -> Self:
+        """The term with whatever it estimates taken from the history's fitted rows."""
         return self
 
     def findings(self) -> list[Note]:
         """What a fit should say of the term."""
+        return []
+
+    def doubts_of_last(self, count: int) -> list[str]:
+        """Warnings about the term on the last ``count`` rows, which have been appended."""
         return []
 
 
@@ -136,8 +148,8 @@ class Recipe(ABC):
         """The recipe in a form that suits any order of the columns."""
         return self
 
-    def _continued(self, panel: Panel, later: Panel) -> "Recipe":
-        """The recipe for ``panel`` and its ``later`` rows."""
+    def _continued(self, panel: Panel, later: Panel, given: Any) -> "Recipe":
+        """The recipe for ``panel`` and its ``later`` rows, with the user's ``regressors``."""
         return self
 
     def _simulated(self, panel: Panel, history: History, index: pd.Index) -> "Recipe":

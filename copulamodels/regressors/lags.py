@@ -8,8 +8,9 @@ import numpy as np
 
 from copulamodels.common.aliases import Array
 from copulamodels.common.groups import ByColumn, in_order, read_groups
+from copulamodels.common.labels import positions
 from copulamodels.common.options import each_lag
-from copulamodels.data.panel import Panel, positions
+from copulamodels.data.panel import Panel
 from copulamodels.regressors.history import History, ModelData, Recipe, Source, Term
 
 
@@ -55,9 +56,9 @@ class Lags(Recipe):
     series : label or list of labels, optional
         The columns to lag; by default all.
     groups : dict, Series or list, optional
-        Each column's group, such as its market, by name or in the order of the columns. The lags
-        are then of each group's mean over the members that are observed, and are named after the
-        group, as in ``nikkei.L1.US``.
+        Each column's group, such as its market, as ``{"AAPL": "US", "Toyota": "JP"}`` or as a list
+        in the order of the columns. The lags are then of each group's mean over the members that
+        are observed, and are named after the group, as in ``nikkei.L1.US``.
     squared : bool
         Whether to square each lag, as a spillover of volatility in ``vol_x`` needs. The names then
         end in ``_sq``.
@@ -87,6 +88,8 @@ class Lags(Recipe):
             raise TypeError(f"squared must be True or False, not {squared!r}.")
         is_list = np.iterable(series) and not isinstance(series, str | tuple)
         self._series = list(series) if is_list else series  # type: ignore[arg-type]
+        if isinstance(groups, str):
+            raise TypeError(f"groups must be a dict from each column to its group; got {groups!r}.")
         self._groups, self._squared = read_groups(groups), bool(squared)
         self._hold_back = self._each[-1]
 

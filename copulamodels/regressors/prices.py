@@ -48,9 +48,14 @@ class LogPrices:
 
     def under_way(self, history: History, rows: Array) -> Array:
         """Flags the ``rows`` on which every series has begun, and none has stopped."""
-        observed = ~np.isnan(history.values[list(self.columns)])
-        latest = np.maximum.accumulate(np.where(observed, np.arange(observed.shape[1]), -np.inf), 1)
-        return rows - latest[:, rows].min(axis=0) <= LONGEST_HOLIDAY
+        flags = rows >= self.first_row(history)
+        for own in (history.rows(history.names[j]) for j in self.columns):
+            if not own.size:  # as in a forecast from before its first date
+                return np.zeros(rows.size, dtype=bool)
+            flags &= (
+                rows - own[np.maximum(np.searchsorted(own, rows) - 1, 0)] <= LONGEST_HOLIDAY + 1
+            )
+        return flags
 
 
 def price_dates(prices: Panel, panel: Panel) -> tuple[pd.Index, pd.Index]:
@@ -86,6 +91,11 @@ def _matched(price: Column, at: Array, series: Column, index: pd.Index) -> tuple
     scale = min(wrong, key=lambda scale: wrong[scale].sum())
     if wrong[scale].any():
         first = int(wrong[scale].argmax())
+        if at[first] == at[first - 1] == logs.size - 1:
+            raise DataError(
+                f"The prices of {series.name!r} end before its return of "
+                f"{show(index[series.rows[first]])}. They must cover every date of the returns."
+            )
         raise DataError(
             f"The prices of {series.name!r} do not match its returns on {wrong[scale].sum()} of "
             f"{at.size} dates. On {show(index[series.rows[first]])} the return is "

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from copulamodels.common.aliases import Array
+from copulamodels.data.alignment import on_rows
 from copulamodels.data.dates import show
-from copulamodels.data.panel import Column, Panel, read_regressors
+from copulamodels.data.panel import Column, Panel
 from copulamodels.exceptions import DataError
 from copulamodels.regressors.history import History, ModelData, Recipe, Term
 
@@ -26,8 +27,9 @@ def items_of(x: Any) -> list[Any]:
 
 def read_items(x: Any, argument: str, panel: Panel, column: Column) -> list[Panel | Recipe]:
     """:func:`items_of`, with each table on the dates of ``column``."""
+    owner = f"{argument} of column {column.name!r}"
     return [
-        item if isinstance(item, Recipe) else read_regressors(item, argument, panel, column)
+        item if isinstance(item, Recipe) else on_rows(item, owner, argument, panel, column.rows)
         for item in items_of(x)
     ]
 
@@ -43,8 +45,7 @@ def _check_complete(table: Panel, column: Column, hold_back: int) -> None:
         which, row = missing[0]
         raise DataError(
             f"The regressor {table.names[which]!r} of column {column.name!r} has no value at "
-            f"{show(table.index[hold_back + row])} ({len(missing)} missing in all). Fill them in, "
-            "or set the column to NaN on those dates."
+            f"{show(table.index[hold_back + row])} ({len(missing)} missing in all)."
         )
 
 
@@ -86,7 +87,7 @@ class Regressors:
             values.append(np.zeros((len(terms), column.rows.size)))
         history = data.history if made else None
         rows = column.rows if history is None else history.rows(column.name)
-        return cls(column.name, names, np.vstack(values).T, made, history, rows).on(slice(None))
+        return cls(column.name, names, np.vstack(values).T, made, history, rows).with_terms(made)
 
     @property
     def given(self) -> list[int]:
@@ -109,10 +110,9 @@ class Regressors:
         return replace(self, values=values, made=made)
 
     def on(self, keep: slice, history: History | None = None) -> "Regressors":
-        """The regressors of a fit to the dates ``keep``, and of another ``history`` if given."""
+        """The regressors on the dates ``keep``, made anew if another ``history`` is given."""
         cut = replace(self, values=self.values[keep], rows=self.rows[keep])
-        if self.history is None:
+        if self.history is None or history is None:
             return cut
-        history = history or self.history
-        made = {i: term.estimated(history, cut.rows) for i, term in self.made.items()}
+        made = {i: term.estimated(history) for i, term in self.made.items()}
         return replace(cut, history=history).with_terms(made)

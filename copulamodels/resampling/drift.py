@@ -68,10 +68,10 @@ def warn_of_scale(likelihood: Likelihood, x: Array, samples: Iterable[Iterable[A
     harm = "Such samples, and the bootstraps and studies on them, do not represent the data."
     if dying:
         text = f"The variance of {quoted(dying)} has no intercept, so in a simulation it dies out."
-        warn(f"{text} {harm} Use vol='GARCH', or the errors of the fit.", DynamicsWarning)
+        warn(f"{text} {harm} Use vol='GARCH'.", DynamicsWarning)
     if leaving:
         text = (
             f"In a simulation, {quoted(leaving)} leaves the scale of the data: its fitted mean or "
             "variance is not stationary, or nearly so."
         )
-        warn(f"{text} {harm} Try another margin, or the errors of the fit.", DynamicsWarning)
+        warn(f"{text} {harm}", DynamicsWarning)

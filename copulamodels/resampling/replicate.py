@@ -61,6 +61,6 @@ def replicate(
         reasons = "; ".join(f"{n} times: {reason}" for reason, n in list(failures.items())[:3])
         text = f"{reps - len(kept)} of {reps} refits failed ({reasons})."
         if len(kept) < 2:
-            raise EstimationError(f"{text} Too few are left; a simpler model may do better.")
+            raise EstimationError(f"{text} Too few are left.")
         warn(f"{text} The rest may understate the spread.", InferenceWarning)
     return kept, failures

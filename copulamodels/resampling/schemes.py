@@ -125,7 +125,7 @@ class Sampler:
             f"A {kind} bootstrap draws each date from the dates that have all its series, and the "
             "gaps in these data leave too few of those. Its centre would be off by about "
             f"{shift:.1f} standard errors, and its standard errors would be {np.sqrt(spread):.0%} "
-            "of the right size. Use kind='parametric', or the errors of the fit."
+            "of the right size. Use kind='parametric'."
         )
         if shift > 1.0 or spread < 0.6:
             raise ValueError(text)

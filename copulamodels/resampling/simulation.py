@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from copulamodels.common.aliases import Array
+from copulamodels.common.limits import check_size
 from copulamodels.common.options import count
 from copulamodels.data.future import refuse_unused, regressors_in_order
 from copulamodels.data.panel import Column
@@ -38,6 +39,7 @@ def _new_sample(
 ) -> list[Column]:
     """The run-in and ``nobs`` complete dates, with the parameters of the last regime."""
     likelihood, x, marginals = fitted.likelihood, fitted.x, fitted.structure.marginals
+    check_size("nobs times the series", nobs * len(marginals))
     tables, size = future_regressors(marginals, regressors, nobs), BURN + nobs
     logits, _ = likelihood.copula.draw(
         x[likelihood.copula_slice], likelihood.points(x), rng, size, np.empty(0, int)

@@ -10,10 +10,10 @@ import pandas as pd
 from statsmodels.iolib.summary import Summary
 
 from copulamodels.common.aliases import Array
+from copulamodels.common.labels import label_text
 from copulamodels.common.messages import Note
 from copulamodels.common.options import choose, count
 from copulamodels.data.dates import show
-from copulamodels.data.panel import label_text
 from copulamodels.diagnostics import risk_tests
 from copulamodels.diagnostics.outcome import HypothesisTest
 from copulamodels.diagnostics.risk_tests import Figures

@@ -9,10 +9,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from copulamodels.common.aliases import Array
+from copulamodels.common.labels import positions
 from copulamodels.common.messages import quoted, taken_as_known, warn, warn_of
 from copulamodels.common.options import choose, count, probability
+from copulamodels.data.alignment import by_series
 from copulamodels.data.dates import show
-from copulamodels.data.panel import positions
 from copulamodels.exceptions import InferenceWarning
 from copulamodels.forecasting import optimal, risk
 from copulamodels.forecasting.conditional import Distress
@@ -80,13 +81,16 @@ class ForecastResults:
 
     def _live_weights(self, weights: Any) -> Any:
         """``weights`` without the series that have ended, which may only have a weight of zero."""
-        named = isinstance(weights, Mapping | pd.Series)
-        if self._ended and not named and np.shape(weights) == (len(self._paths.last_dates),):
-            weights, named = dict(zip(self._paths.last_dates, weights, strict=True)), True
-        if not (self._ended and named):
+        labels = list(self._paths.last_dates)
+        if not self._ended or (
+            by_series(weights, labels) is None and np.shape(weights) != (len(labels),)
+        ):
             return weights
-        self._refuse_ended(label for label, weight in weights.items() if weight != 0)
-        return {label: weight for label, weight in weights.items() if label not in self._ended}
+        values = dict(
+            zip(labels, risk.read_weights(weights, labels, may_be_cash=True), strict=True)
+        )
+        self._refuse_ended(label for label in self._ended if values[label])
+        return [values[label] for label in self._labels]
 
     def _warn_if_beyond(self, level: float, labels: Iterable[Hashable]) -> None:
         smallest = self._paths.smallest_levels
@@ -219,7 +223,7 @@ class ForecastResults:
         self, weights: Any, level: float, horizon: int | None, units: str | None
     ) -> tuple[Simulated, Simulated]:
         portfolio = Portfolio.read(
-            self._live_weights(weights), self._labels, units, self._paths.values[:, 0]
+            self._live_weights(weights), self._labels, units, self._paths.sizes
         )
         losses = -portfolio.returns(self._first(horizon))
         measures = risk.tail_measures(losses, risk.tail_level("level", level))
@@ -350,7 +354,7 @@ class ForecastResults:
         self._refuse_ended(pair)
         columns = positions(self._labels, pair, (2,))
         values = self._first(horizon)[columns]
-        returns = risk.Units.read(units, values[:, 0]).over_dates(values)
+        returns = risk.Units.read(units, self._paths.sizes[columns]).over_dates(values)
         if not np.ptp(returns[1]):
             raise ValueError(f"{pair[1]!r} is held in this scenario, so it has no tail to be in.")
         found = measured_in_distress(returns, self._paths.groups, statistic, distress, level)
@@ -569,9 +573,10 @@ class ForecastResults:
             The expected shortfall at ``level``, by a linear program, or the variance.
         level : float
             The probability of the tail.
-        bounds : pair, or list or dict of pairs
+        bounds : pair; or list, dict or DataFrame of pairs
             The least and the greatest weight of every series, or of each; None is no bound. A
-            series that a dict leaves out has ``(0, 1)``.
+            table has a row for each series. A series that is left out has ``(0, 1)``, and the
+            bounds of a series without a forecast are ignored.
         horizon : int, optional
             The number of dates that the position is held; by default all.
         units : {"log_percent", "log", "simple_percent", "simple"}, optional
@@ -584,8 +589,11 @@ class ForecastResults:
             The weight of each series, ready for ``weights=``.
         """
         is_shortfall = choose("objective", objective, ("shortfall", "variance")) == "shortfall"
-        limits, level = optimal.read_bounds(bounds, self._labels), risk.tail_level("level", level)
-        returns = risk.Units.read(units, self._paths.values[:, 0]).over_dates(self._first(horizon))
+        limits, level = (
+            optimal.read_bounds(bounds, list(self._paths.last_dates), self._labels),
+            risk.tail_level("level", level),
+        )
+        returns = risk.Units.read(units, self._paths.sizes).over_dates(self._first(horizon))
         if is_shortfall:
             risk.check_enough(self.n_paths, level)
             self._warn_if_beyond(level, self._labels)

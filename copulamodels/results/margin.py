@@ -7,6 +7,7 @@ import pandas as pd
 from statsmodels.iolib.summary import Summary
 
 from copulamodels.common.aliases import Array
+from copulamodels.common.labels import label_text
 from copulamodels.common.messages import Note
 from copulamodels.common.options import probability
 from copulamodels.data.dates import show
@@ -128,12 +129,12 @@ class MarginResults:
 
     @property
     def tvalues(self) -> pd.Series:
-        """Each estimate over its standard error."""
+        """Each estimate over its standard error; for the t's ``nu``, that of ``1 / nu``."""
         return pd.Series(z_tests(self._fitted)[0][self._at], self.params.index, name="tvalues")
 
     @property
     def pvalues(self) -> pd.Series:
-        """The two-sided normal p-values of :attr:`tvalues`."""
+        """The normal p-values of :attr:`tvalues`: two-sided, but for the t's ``nu``."""
         return pd.Series(z_tests(self._fitted)[1][self._at], self.params.index, name="pvalues")
 
     def cov_params(self) -> pd.DataFrame:
@@ -206,7 +207,7 @@ class MarginResults:
         table, notes = estimates_table(fitted, self._at.tolist(), alpha, prefixed=False)
         tables = [
             self._header("Margin Results" if title is None else str(title)),
-            Table([["Series", "Model"], [str(self.pit.name), self.model]], "ll"),
+            Table([["Series", "Model"], [label_text(self.pit.name), self.model]], "ll"),
             *([table] if self._at.size else []),
             self._tests(),
         ]

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import special
 
 from copulamodels.common.aliases import Array
+from copulamodels.common.labels import positions
 from copulamodels.common.options import choose, count, probability
-from copulamodels.data.panel import positions
 from copulamodels.diagnostics import curves
 from copulamodels.diagnostics.dependence_path import Path
 from copulamodels.diagnostics.fitted_copula import FittedCopula

@@ -1,6 +1,7 @@
 """Each date's distribution given the dates before it, and its measures of risk."""
 
 from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,17 +9,18 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from copulamodels.common.aliases import Array, Seed
+from copulamodels.common.labels import positions
 from copulamodels.common.messages import quoted, taken_as_known, warn_of
 from copulamodels.common.options import count, probability
 from copulamodels.common.parallel import Progress, draw_seed
 from copulamodels.data.dates import show
-from copulamodels.data.panel import positions
 from copulamodels.diagnostics.dependence_path import chosen_columns
 from copulamodels.diagnostics.implied import implied_correlation
 from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.forecasting import by_date, risk
 from copulamodels.forecasting.bands import band
 from copulamodels.forecasting.by_date import Formula, PairMeasure, RiskMeasure
+from copulamodels.forecasting.closed import keeps_closed, skipped_dates
 from copulamodels.forecasting.conditional import Distress, Rule, quantile_rule, tail_mean_rule
 from copulamodels.forecasting.draws_by_date import draws_by_date
 from copulamodels.numerics.correlation import pairs
@@ -159,13 +161,26 @@ class PredictionResults:
         return table.set_axis(self._fitted.panel.index[measure.rows])
 
     def _of_portfolio(
-        self, is_mean: bool, weights: Any, level: float, units: str | None, alpha: float | None
+        self,
+        is_mean: bool,
+        weights: Any,
+        level: float,
+        units: str | None,
+        alpha: float | None,
+        closed: str,
     ) -> pd.Series | pd.DataFrame:
         fitted, level = self._fitted, risk.tail_level("level", level)
         portfolio = risk.Portfolio.read(weights, self._labels, units, fitted.panel.values)
         held = np.flatnonzero(portfolio.weights)
         name = "expected_shortfall" if is_mean else "value_at_risk"
-        portfolio, rows = portfolio.of(held), by_date.rows_of(fitted, held, self._span)
+        portfolio, (rows, is_open) = (
+            portfolio.of(held),
+            by_date.rows_with_any(fitted, held, self._span),
+        )
+        if not (keeps_closed(closed) and held.size > 1 and rows.size):
+            possible, rows = rows.size, by_date.rows_of(fitted, held, self._span)
+            is_open = np.ones((held.size, rows.size), dtype=bool)
+            warn_of(skipped_dates(rows.size, possible))
         self._warn_if_beyond(level, held)
         if is_mean and portfolio.units.are_logs:
             short = held[portfolio.weights < 0]
@@ -188,8 +203,10 @@ class PredictionResults:
         risk.check_enough(self._draws[0], level)
         values = []
         with Progress(name, None, rows.size) as bar:
-            for draws in draws_by_date(fitted.likelihood, fitted.x, held, rows, *self._draws):
-                values.append(risk.tail_values(portfolio.losses(*draws), level)[is_mean])
+            each = draws_by_date(fitted.likelihood, fitted.x, held, rows, *self._draws)
+            for draws, flags in zip(each, is_open.T, strict=True):
+                losses = replace(portfolio, weights=portfolio.weights * flags).losses(*draws)
+                values.append(risk.tail_values(losses, level)[is_mean])
                 bar.tick()
         return pd.Series(values, fitted.panel.index[rows], name=name)
 
@@ -200,6 +217,7 @@ class PredictionResults:
         *,
         units: str | None = None,
         alpha: float | None = None,
+        closed: str = "skip",
     ) -> pd.Series | pd.DataFrame:
         """The portfolio's loss that is exceeded with probability ``level``, on each date.
 
@@ -218,6 +236,10 @@ class PredictionResults:
             weighted as they are.
         alpha : float, optional
             For a position in one series: add a pointwise confidence band of level ``1 - alpha``.
+        closed : {"skip", "zero"}
+            What to do on a date when some holdings have no return, as on a market's holiday. "skip"
+            leaves the date out. "zero" takes those returns as zero, if the series have begun and
+            have not ended.
 
         Returns
         -------
@@ -225,7 +247,7 @@ class PredictionResults:
             The measure by date. With ``alpha``, the columns ``estimate``, ``std_err``, ``lower``
             and ``upper``.
         """
-        return self._of_portfolio(False, weights, level, units, alpha)
+        return self._of_portfolio(False, weights, level, units, alpha, closed)
 
     def expected_shortfall(
         self,
@@ -234,6 +256,7 @@ class PredictionResults:
         *,
         units: str | None = None,
         alpha: float | None = None,
+        closed: str = "skip",
     ) -> pd.Series | pd.DataFrame:
         """The portfolio's mean loss beyond its value at risk, on each date.
 
@@ -252,6 +275,10 @@ class PredictionResults:
             weighted as they are.
         alpha : float, optional
             For a position in one series: add a pointwise confidence band of level ``1 - alpha``.
+        closed : {"skip", "zero"}
+            What to do on a date when some holdings have no return, as on a market's holiday. "skip"
+            leaves the date out. "zero" takes those returns as zero, if the series have begun and
+            have not ended.
 
         Returns
         -------
@@ -259,7 +286,7 @@ class PredictionResults:
             The measure by date. With ``alpha``, the columns ``estimate``, ``std_err``, ``lower``
             and ``upper``.
         """
-        return self._of_portfolio(True, weights, level, units, alpha)
+        return self._of_portfolio(True, weights, level, units, alpha, closed)
 
     def _of_pair(
         self,

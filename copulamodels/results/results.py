@@ -397,7 +397,7 @@ class CopulaResults(Generic[ModelT]):
 
     def dependence_path(
         self,
-        alpha: float = 0.05,
+        alpha: float | None = 0.05,
         *,
         measures: Sequence[str] | None = None,
         series: Sequence[Hashable] | None = None,
@@ -409,8 +409,8 @@ class CopulaResults(Generic[ModelT]):
 
         Parameters
         ----------
-        alpha : float
-            One minus the level of the bands.
+        alpha : float or None
+            One minus the level of the bands. None gives the ``estimate`` alone.
         measures : sequence of str, optional
             Some of the family's parameters, such as "rho", and of "kendall_tau", "spearman_rho",
             "tail_lower" and "tail_upper". By default all.
@@ -428,7 +428,7 @@ class CopulaResults(Generic[ModelT]):
             ``res.dependence_path()["rho"]`` picks a measure.
         """
         path = Path(self._fitted, chosen_columns(self._fitted, series))
-        return path.table(measures, probability("alpha", alpha), method)
+        return path.table(measures, None if alpha is None else probability("alpha", alpha), method)
 
     def correlation_path(self, groups: Any = None) -> pd.DataFrame:
         """The mean ``rho`` of a Gaussian or t copula on each date: of all pairs, and within groups.
@@ -794,7 +794,10 @@ class CopulaResults(Generic[ModelT]):
         return time_variation(self._fitted, statistic)
 
     def test_causality(
-        self, caused: _Series, causing: _Series, level: float | None = None
+        self,
+        caused: Hashable | Sequence[Hashable],
+        causing: Hashable | Sequence[Hashable],
+        level: float | None = None,
     ) -> HypothesisTest:
         """Test that the past of ``causing`` does not predict ``caused`` (Granger causality).
 

@@ -3,6 +3,7 @@
 Only the classes listed here, and a user's registered families, are ever built from a file.
 """
 
+import copy
 import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
@@ -14,6 +15,7 @@ from scipy import stats
 from copulamodels import dynamics, exceptions, families
 from copulamodels.common.aliases import Array
 from copulamodels.common.messages import Note
+from copulamodels.common.options import choose
 from copulamodels.exceptions import FormatError
 from copulamodels.families.custom.pair_family import REGISTERED
 from copulamodels.margins.arch import objects as arch_objects
@@ -118,13 +120,17 @@ def _scipy_name(dist: Any) -> dict[str, str]:
     name = dist.name
     if type(getattr(stats, name, None)) is not type(dist):
         raise _refuse(dist)
-    return {"scipy": name}
+    own = getattr(dist, "parameterization", None)  # which levy_stable has
+    return {"scipy": name} | ({"parameterization": own} if own else {})
 
 
-def _distribution(name: str) -> Any:
+def _distribution(name: str, parameterization: str | None) -> Any:
     found = vars(stats).get(name)
     if not isinstance(found, stats.rv_continuous):
         raise ValueError(f"{name!r} is not a continuous distribution of scipy.stats")
+    if parameterization is not None:
+        found = copy.copy(found)
+        found.parameterization = choose("parameterization", parameterization, ("S0", "S1"))
     return found
 
 
@@ -156,7 +162,7 @@ def decode(value: Any, arrays: Callable[[str], Array]) -> Any:
     if "tuple" in value:
         return tuple(decode(value["tuple"], arrays))
     if "scipy" in value:
-        return _distribution(value["scipy"])
+        return _distribution(value["scipy"], value.get("parameterization"))
     return float(value["float"]) if "float" in value else arrays(value["array"])
 
 

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,13 +10,16 @@ import numpy as np
 import pandas as pd
 
 from copulamodels.common.aliases import Array, Seed
+from copulamodels.common.labels import positions
 from copulamodels.common.messages import warn_of
 from copulamodels.common.options import count
 from copulamodels.common.parallel import draw_seed, seeded_map
-from copulamodels.data.dates import show
-from copulamodels.data.panel import Panel, positions, read_panel
+from copulamodels.data.alignment import is_table, on_rows
+from copulamodels.data.dates import is_dated, show
+from copulamodels.data.panel import Panel, read_panel
 from copulamodels.exceptions import DataError, EstimationError
 from copulamodels.forecasting import risk
+from copulamodels.forecasting.closed import keeps_closed, skipped_dates
 from copulamodels.forecasting.paths import Paths
 from copulamodels.forecasting.record import assemble
 from copulamodels.forecasting.rolling import Forecaster, Plan
@@ -40,18 +44,13 @@ def _chosen_weights(strategy: Callable[[ForecastResults], Any], paths: Paths) ->
 
 def _weights_by_row(weights: Any, panel: Panel) -> Array:
     """The user's fixed weights or table, by series and by row; NaN where a table has no row."""
-    if not isinstance(weights, pd.DataFrame):
+    if not is_table(weights) or (len(weights) == 1 and not is_dated(read_panel(weights).index)):
         fixed = risk.read_weights(weights, panel.labels)
         return np.broadcast_to(fixed[:, None], panel.values.shape)
-    table, out = read_panel(weights, "the weights"), np.zeros(panel.values.shape)
-    zones = [getattr(index, "tz", None) is None for index in (table.index, panel.index)]
-    if zones[0] != zones[1]:
-        raise DataError(
-            "Only one of weights and the data has a time zone. Give both one, or neither."
-        )
-    places = table.index.get_indexer(panel.index)
-    out[positions(panel.labels, list(table.labels))] = table.values[:, places]
-    return np.where(places < 0, np.nan, out)
+    table = on_rows(weights, "the weights", "y", panel, np.arange(len(panel.index)))
+    out = np.zeros(panel.values.shape)
+    out[positions(panel.labels, list(table.labels))] = table.values
+    return np.where(np.isnan(table.values).all(axis=0), np.nan, out)
 
 
 def _check_table(weights: Array, windows: Sequence[Window], index: pd.Index) -> None:
@@ -60,7 +59,7 @@ def _check_table(weights: Array, windows: Sequence[Window], index: pd.Index) -> 
         raise DataError(
             f"weights lacks a value on {lacking.size} of the dates to forecast, first on "
             f"{show(index[lacking[0]])}. Write 0 for no position. To hold each row until the next, "
-            "use weights.reindex(returns.index, method='ffill')."
+            "use weights.ffill().reindex(returns.index, method='ffill')."
         )
     if not weights[:, rows].any():
         raise DataError("Every weight is zero on every date, which leaves no risk to test.")
@@ -115,6 +114,7 @@ def backtest(
     rng: Seed = None,
     n_jobs: int | None = None,
     progress: bool | None = None,
+    closed: str = "skip",
 ) -> BacktestResults:
     """Forecast a portfolio's risk on each date through the sample, from earlier data alone.
 
@@ -165,6 +165,10 @@ def backtest(
         The number of workers, or -1 for all cores.
     progress : bool, optional
         Whether to show a bar. By default a bar appears on long runs.
+    closed : {"skip", "zero"}
+        What to do on a date when some series have no return, as on a market's holiday. "skip"
+        leaves the date out if the portfolio needs them. "zero" takes those returns as zero, if the
+        series have begun and have not ended.
 
     Returns
     -------
@@ -203,11 +207,14 @@ def backtest(
     if not callable(portfolio):
         needed |= np.abs(portfolio) > 0
         is_held = (np.abs(portfolio) > 0).any(axis=1)
-    windows = scheme.windows(structure, ~np.isnan(panel.values), needed)
+    observed, is_zero = ~np.isnan(panel.values), keeps_closed(closed)
+    windows = scheme.windows(structure, observed, needed, is_zero)
+    possible = windows if is_zero else scheme.windows(structure, observed, needed, True)
+    skipped = skipped_dates(*(sum(w.rows.size for w in each) for each in (windows, possible)))
     if not callable(portfolio):
         _check_table(portfolio, windows, panel.index)
     compounding = risk.Units.read(units, panel.values[is_held])
-    plan = Plan(portfolio, compounding, levels, horizon, n_paths, pair, distress)
+    plan = Plan(portfolio, compounding, levels, horizon, n_paths, pair, distress, is_zero)
     seed = None if rng is None else draw_seed(rng)
     # A method of moments has a seed of its own, which a resumed run must find again.
     estimator = model._estimator_by_keywords(fit_kwds or {}, seed or 0).without_errors()
@@ -220,5 +227,6 @@ def backtest(
     if all(np.isnan(outcome.figures["value_at_risk"]).all() for outcome in outcomes):
         raise EstimationError(f"Every fit failed. The first: {outcomes[0].failure}")
     record = assemble(task, outcomes, str(scheme), copula_in_words(structure.copula))
+    record = replace(record, remarks=record.remarks + skipped)
     warn_of(record.remarks)
     return BacktestResults(record)

@@ -3,13 +3,10 @@
 import hashlib
 import itertools
 import os
-import uuid
 from collections.abc import Mapping
 from dataclasses import replace
-from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
-import joblib
 import numpy as np
 
 from copulamodels.common.aliases import Array
@@ -68,6 +65,7 @@ def _design(task: Forecaster) -> dict[str, Any]:
         "settings": repr(
             (plan.units, plan.levels, plan.horizon, plan.n_paths, plan.pair, plan.distress)
         ),
+        "closed": "zero" if plan.keeps_closed else None,
     }
 
 
@@ -75,37 +73,17 @@ def _shapes(figures: Mapping[str, Array]) -> dict[str, tuple[int, ...]]:
     return {name: values.shape for name, values in figures.items()}
 
 
-def _fingerprint(value: Any, depth: int = 0) -> str:
-    """Text that changes with a function's code, and with the values that it reads."""
-    if isinstance(value, CodeType):
-        return repr((value.co_code, value.co_names, [_fingerprint(c) for c in value.co_consts]))
-    if isinstance(value, FunctionType) and depth < 3:
-        read = [value.__globals__.get(name) for name in value.__code__.co_names]
-        read += [cell.cell_contents for cell in value.__closure__ or ()]
-        parts = [value.__code__, value.__defaults__, value.__kwdefaults__, *read]
-        return repr([_fingerprint(part, depth + 1) for part in parts])
-    if isinstance(value, ModuleType):
-        return value.__name__
-    try:
-        return str(joblib.hash(value))
-    except Exception:  # what cannot be pickled cannot be known to be the same
-        return uuid.uuid4().hex
-
-
-def _strategy(task: Forecaster) -> str:
-    """The fingerprint of the user's function for the weights, if there is one."""
-    function = getattr(task.plan.weights, "args", [None])[0]
-    return hashlib.sha256(_fingerprint(function).encode()).hexdigest()
-
-
 def _repeats(task: Forecaster, file: Checkpoint, stored: list[list[Outcome]]) -> bool:
     """Whether the first fit's forecasts come out as in the file.
 
-    If the function for the weights is not known to be the same, every fit's must.
+    Nothing but calling a function shows that it is the same. So under a function for the weights,
+    the later fits' forecasts are made again too, from their stored estimates.
     """
     assert file.header is not None
-    if not callable(task.plan.weights) or file.header.get("strategy") == _strategy(task):
+    if not callable(task.plan.weights):
         task, stored = replace(task, windows=task.windows[:1]), [stored[0][:1]]
+    each = zip(task.windows, itertools.chain.from_iterable(stored), strict=False)
+    task = replace(task, known={window.stop: outcome.params for window, outcome in list(each)[1:]})
     again = seeded_map(task, len(stored), file.header["seed"], 1, None, "checking the checkpoint")
     return all(
         np.allclose(ours.figures[name], theirs.figures[name], 1e-3, 1e-6, equal_nan=True)
@@ -142,7 +120,7 @@ def resumed(
     file = Checkpoint(path, _KIND)
     if file.header is None:
         seed = draw_seed(None) if seed is None else seed
-        file.begin({"seed": seed, "design": _design(task), "strategy": _strategy(task)})
+        file.begin({"seed": seed, "design": _design(task)})
     elif cause := _difference(task, file, seed):
         raise ValueError(
             f"The checkpoint {file.path} is from another backtest: {cause}. Repeat that call to "

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from copulamodels.common.aliases import Seed
+from copulamodels.common.labels import positions
 from copulamodels.common.messages import warn
 from copulamodels.common.options import count
 from copulamodels.common.parallel import draw_seed, seeded_map
-from copulamodels.data.panel import positions
 from copulamodels.estimation.fit import Estimator
 from copulamodels.exceptions import EstimationError, InferenceWarning
 from copulamodels.model import CopulaModel

@@ -11,6 +11,7 @@ from scipy import special
 
 from copulamodels import families as f
 from copulamodels.common.aliases import Array
+from copulamodels.common.labels import label_text
 from copulamodels.common.messages import Note, listed, quoted, warn_of
 from copulamodels.common.options import choose, count
 from copulamodels.common.parallel import check_workers
@@ -22,7 +23,7 @@ from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.estimation.search import Settings
 from copulamodels.exceptions import DataWarning
 from copulamodels.families.vine import conversion
-from copulamodels.families.vine.vine_family import edge_name
+from copulamodels.families.vine.vine_family import check_edges, edge_name
 from copulamodels.likelihood.specification import Specification
 from copulamodels.margins.arch.arch_margin import DEFAULT_MARGIN
 from copulamodels.margins.base import Margin
@@ -50,20 +51,31 @@ def _read_families(families: Any) -> list[Any]:
     return out
 
 
-def _roots(correlations: Array) -> list[int]:
-    """For a C-vine: each root has the strongest partial correlations, given the roots before it."""
+def _roots(correlations: Array, observed: Array) -> list[int]:
+    """For a C-vine: each root has the strongest partial correlations, given the roots before it.
+
+    Every later edge needs the root, so each correlation is weighted by the pair's dates.
+    """
     out, left, cov = [], list(range(len(correlations))), correlations.copy()
     while left:
+        dates = observed[left] @ observed[left].T + 1e-9
         sizes = np.sqrt(np.maximum(cov.diagonal()[left], 1e-12))
-        strengths = np.abs(cov[np.ix_(left, left)] / np.outer(sizes, sizes)).sum(axis=1)
+        strengths = (dates * np.abs(cov[np.ix_(left, left)] / np.outer(sizes, sizes))).sum(axis=1)
         out.append(root := left.pop(int(strengths.argmax())))
         cov -= np.outer(cov[root], cov[root]) / max(cov[root, root], 1e-12)
+        observed = observed * observed[root]
     return out
 
 
-def _path(correlations: Array) -> list[int]:
-    """For a D-vine: a path of strong correlations, which no reversed stretch makes stronger."""
-    k, strengths = len(correlations), np.pad(np.abs(correlations), (0, 1))  # the last is no series
+def _path(correlations: Array, observed: Array) -> list[int]:
+    """For a D-vine: a path of strong correlations, which no reversed stretch makes stronger.
+
+    A series within the path breaks it on the dates that it lacks, so an edge loses the share of
+    the dates that each of its ends lacks.
+    """
+    k, lacking = len(correlations), 1.0 - observed.mean(axis=1)
+    strengths = np.abs(correlations) * np.sqrt(observed @ observed.T / observed.shape[1])
+    strengths = np.pad(strengths - lacking - lacking[:, None], (0, 1))  # the last is no series
 
     def from_start(start: int) -> list[int]:
         path = [k, start]
@@ -89,7 +101,7 @@ def _trees(kind: str, order: list[int] | None, points: Points) -> Any:
         return None
     correlations = points.correlations(points.padded.normal_quantiles)
     build, find = (f.Vine.c_vine, _roots) if kind == "C" else (f.Vine.d_vine, _path)
-    edges = build(order or find(correlations), f.Independence()).edges
+    edges = build(order or find(correlations, 1.0 * points.terms.observed), f.Independence()).edges
     return f.Vine(edges).to_pyvinecopulib().structure
 
 
@@ -127,6 +139,7 @@ def select_vine(
 
     pyvinecopulib makes the choice, by the algorithm of Dißmann and others: each tree has the
     largest sum of absolute Kendall's taus, and each edge the family with the best ``criterion``.
+    On ragged data it weights a pair's tau by the root of the pair's share of the dates.
 
     Parameters
     ----------
@@ -147,7 +160,7 @@ def select_vine(
     order : sequence, optional
         For "C", the centres of the stars in turn, and for "D", the path of the first tree. List
         every series. By default the order follows from the correlations of the uniforms' normal
-        quantiles.
+        quantiles, and keeps a series with few dates away from the centre.
     overlap : {"complete", "partial"}
         The dates that the copula uses: those with every series, or those with two or more.
     n_jobs : int, optional
@@ -177,9 +190,12 @@ def select_vine(
         raise ValueError("order has no effect unless structure is 'C' or 'D'.")
     base = Specification(returns, f.Independence(), margins, None, None, overlap)
     labels = base.panel.labels
-    if order is not None and sorted(map(str, order)) != sorted(base.panel.names):
+    check_edges(len(labels), depth.get("trunc_lvl", len(labels)))
+    if order is not None and sorted(map(label_text, order)) != sorted(base.panel.names):
         raise ValueError(f"order must have each of {quoted(labels, 40)} once; got {order!r}.")
-    places = None if order is None else [base.panel.names.index(str(label)) for label in order]
+    places = (
+        None if order is None else [base.panel.names.index(label_text(label)) for label in order]
+    )
     warn_of(base.notes)
     settings = Settings(n_jobs=n_jobs, progress=progress)
     likelihood, solution = search.fitted_margins(base, settings)
@@ -187,6 +203,7 @@ def select_vine(
     controls = pv.FitControlsVinecop(
         family_set=kinds,
         selection_criterion=criterion,
+        preselect_families=False,  # which would drop families by a rule of thumb, unfitted
         num_threads=joblib.effective_n_jobs(n_jobs),
         **depth,
     )

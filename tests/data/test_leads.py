@@ -38,9 +38,9 @@ def test_the_sets_are_named_and_both_remedies_restore_the_dependence():
     (text,) = leads(cm.log_returns(prices))
     assert "['a', 'b', 'c'] has a correlation of 0.4" in text
     assert "next row of ['x', 'y', 'z']" in text
-    for x in ("cm.Lags(1)", "cm.Lags(1, groups=...)"):
+    for x in ("cm.Lags(1)", "cm.Lags(1, groups=markets)"):
         assert x in text
-        margin = cm.ArchMargin(eval(x.replace("...", "MARKETS")), "LS", vol="Constant")
+        margin = cm.ArchMargin(eval(x, {"cm": cm, "markets": MARKETS}), "LS", vol="Constant")
         res = cm.CopulaModel(cm.log_returns(prices), Gaussian(), margin).fit()
         assert baskets(res.forecast(10, 20_000, rng=0).returns()) == pytest.approx(0.95 * true, 0.1)
     assert "cm.log_returns(prices, freq='W-WED')" in text

@@ -21,7 +21,7 @@ from copulamodels.margins.fitted_margin import rebuilt
 from tests.reference import samples
 
 # arch is given the same table of lags.
-pytestmark = pytest.mark.filterwarnings("ignore:The regressor 'lagged' .* 1 row earlier")
+pytestmark = pytest.mark.filterwarnings("ignore:The regressor .* 'sp500' 1 row earlier")
 
 DATA = cm.log_returns(cm.datasets.oil_and_stocks())["2009":"2014"]
 Y, OTHER = DATA["oil"].dropna(), DATA["sp500"].dropna()

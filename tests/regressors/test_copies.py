@@ -45,7 +45,7 @@ def test_a_modelled_series_of_the_same_date_forbids_every_forecast(x, argument):
         lambda: res.log_score(later, regressors={"z": [0.0]}),
         lambda: cm.backtest(built, [1, 1, 1], 400),
     ):
-        with pytest.raises(DataError, match="'z' of column 'a' follows from"):
+        with pytest.raises(DataError, match="'z' of column 'a' is computed from"):
             call()
 
 

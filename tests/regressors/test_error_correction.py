@@ -138,7 +138,7 @@ def test_a_monte_carlo_study_makes_the_prices_of_each_sample(nobs):
 
 def test_the_bootstrap_gives_the_constants_their_full_error():
     res = fitted()
-    assert "whose full error bootstrap() gives" in " ".join(res.notes)
+    assert "bootstrap() gives their full error" in " ".join(res.notes)
     ratios = res.bootstrap(reps=60, rng=0).bse / res.bse
     assert 0.7 < ratios["a.ec1"] < 1.4
     rng = np.random.default_rng(3)
@@ -180,7 +180,7 @@ def test_returns_of_weeks_of_shared_dates_of_arrays_or_rounded_match_their_price
         (lambda p: p.shift().dropna(), "do not match its returns"),
         (lambda p: p.set_axis(["b", "a"], axis=1), "do not match its returns"),
         (np.log, "do not match its returns"),
-        (lambda p: p[:-5], "on 5 of 700 dates"),
+        (lambda p: p[:-5], "end before its return of"),
         (lambda p: p[5:], "start after its return of 2001-01-02"),
         (lambda p: p.rename(columns={"b": "c"}), "column 'c', which the model lacks"),
         (lambda p: -p, "no logarithm"),

@@ -183,7 +183,9 @@ def test_selection_is_that_of_pyvinecopulib():
     names = [
         getattr(pv.BicopFamily, n) for n in ("gaussian", "clayton", "gumbel", "frank", "indep")
     ]
-    controls = pv.FitControlsVinecop(family_set=names, selection_criterion="bic", trunc_lvl=3)
+    controls = pv.FitControlsVinecop(
+        family_set=names, selection_criterion="bic", trunc_lvl=3, preselect_families=False
+    )
     theirs = pv.Vinecop.from_data(u.to_numpy(), controls=controls)
     assert res.method == "stepwise" and len(res.copula.edges) == 9
     assert res.llf == pytest.approx(theirs.loglik(), abs=1e-3)

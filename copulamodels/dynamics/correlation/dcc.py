@@ -19,7 +19,7 @@ from copulamodels.dynamics.correlation.dcc_filter import (
 from copulamodels.dynamics.correlation.dcc_pairs import PairsFilter
 from copulamodels.dynamics.correlation.matrix_recursion import MatrixRecursion
 from copulamodels.dynamics.correlation.shrinkage import best_intensity
-from copulamodels.dynamics.recursion import Dynamics, Recursion
+from copulamodels.dynamics.recursion import Dynamics, Recursion, UnsuitedError
 from copulamodels.dynamics.state_filter import Inputs, StateFilter
 from copulamodels.families.kernel import Kernel
 
@@ -34,10 +34,7 @@ class DCCRecursion(MatrixRecursion):
         kinds = [kind for kind in ("asymmetric", "corrected") if getattr(self, kind)]
         self.label = " ".join([*kinds, "DCC, shrunken target" if self.shrinks else "DCC"])
         if not kernel.n_rho:
-            raise ValueError(
-                "DCC needs a Gaussian or StudentT copula with no rotation. Other families take "
-                "cm.dynamics.Patton() or GAS()."
-            )
+            raise UnsuitedError("DCC needs a Gaussian or StudentT copula with no rotation.")
         if kernel.derives_pairs or kernel.n_rho < self.targets or set(self.moving) & set(given):
             raise ValueError("DCC moves every correlation. Leave rho and corr out of the family.")
 

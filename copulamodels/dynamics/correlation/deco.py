@@ -12,7 +12,7 @@ from copulamodels.core.points import Points
 from copulamodels.core.terms import Terms
 from copulamodels.dynamics.correlation.deco_filter import DECOFilter
 from copulamodels.dynamics.correlation.matrix_recursion import MatrixRecursion
-from copulamodels.dynamics.recursion import Dynamics, Recursion
+from copulamodels.dynamics.recursion import Dynamics, Recursion, UnsuitedError
 from copulamodels.dynamics.state_filter import Inputs, StateFilter
 from copulamodels.families.elliptical.blocks import Blocks, InBlocks
 from copulamodels.families.elliptical.gaussian_and_t import Gaussian, StudentT
@@ -106,7 +106,7 @@ class DECO(Dynamics):
 
     def _family(self, family: Family) -> Family:
         if not isinstance(family, Gaussian | StudentT) or family.rotation in (90, 270):
-            raise ValueError("DECO needs a Gaussian or StudentT copula with no rotation.")
+            raise UnsuitedError("DECO needs a Gaussian or StudentT copula with no rotation.")
         if family.rho is not None or family.corr == "factor":
             raise ValueError("DECO moves the correlations. Leave rho and corr out of the family.")
         if self.groups is None or len(set(self.groups)) == 1:

@@ -11,7 +11,7 @@ from copulamodels.core.design import DesignColumn
 from copulamodels.core.parameter import Parameter, Role
 from copulamodels.core.points import Points
 from copulamodels.dynamics.link import Link
-from copulamodels.dynamics.recursion import Recursion, Survey
+from copulamodels.dynamics.recursion import Recursion, Survey, UnsuitedError
 from copulamodels.dynamics.scalar.survey import coefficient_sets, survey
 from copulamodels.dynamics.scalar.tabulated import Tables
 from copulamodels.dynamics.state_filter import StateFilter
@@ -34,16 +34,13 @@ class ScalarRecursion(Recursion):
         is_skewed: bool = False,
     ) -> None:
         if kernel.derives_pairs:
-            raise ValueError(f"{label} does not move loadings. Use cm.dynamics.GAS().")
+            raise UnsuitedError(f"{label} does not move loadings.")
         if kernel.k != 2:
-            raise ValueError(
-                f"{label} is for two series, not {kernel.k}. Use a Gaussian or t copula with "
-                "cm.dynamics.DCC(), DECO(), or corr='factor' and GAS()."
-            )
+            raise UnsuitedError(f"{label} is for two series, not {kernel.k}.")
         self.label, self.kernel = label, kernel
         self.moving = [i for i in kernel.movable if i not in given]
         if not self.moving:
-            raise ValueError(
+            raise UnsuitedError(
                 f"{label} has nothing to move in this {kernel.name} copula. It needs a family "
                 "other than a mixture or Factor, with its dependence parameter left out."
             )

@@ -108,7 +108,7 @@ class ClaytonKernel(Kernel):
         if theta[0] < -0.25:
             raise ValueError(
                 "Below theta = -0.25 the Clayton copula's information comes from the very edge of "
-                "its support, which quadrature cannot resolve. Use a rotation, or a sandwich."
+                "its support, which quadrature cannot resolve."
             )
         return super().information(theta, free, step)
 

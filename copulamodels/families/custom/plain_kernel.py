@@ -201,7 +201,7 @@ class PlainKernel(Kernel):
                 return found
         raise ValueError(
             f"The information of this {self.name} copula does not settle in a quadrature: the "
-            "density is too sharp. Use a sandwich."
+            "density is too sharp."
         )
 
     def _evaluate(self, formula: str, pair: Any, theta: Array) -> Array:

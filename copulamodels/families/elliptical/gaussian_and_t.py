@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from copulamodels.common.aliases import Real
 from copulamodels.common.groups import Groups, numbered, read_groups, stated_dimension
+from copulamodels.common.labels import label_text
 from copulamodels.common.options import choose
 from copulamodels.families.elliptical.elliptical_kernel import Elliptical
 from copulamodels.families.elliptical.loadings_kernel import Loadings, idle_group_factors
@@ -83,8 +84,12 @@ class _EllipticalFamily(Family):
             k_dim = size
             if size == 2:
                 value = frozen_value("rho", value[..., 0, 1])
-        labels = [str(label) for label in getattr(rho, "columns", ())]
+        labels = [label_text(label) for label in getattr(rho, "columns", ())]
         self._set(k_dim, rotation, rho=value, corr=corr, _rho_labels=labels, **of_factors, **others)
+
+    @property
+    def _has_free_matrix(self) -> bool:
+        return self.rho is None and self.corr not in ("equi", "factor")
 
     def _check_in_model(self, columns: Sequence[str]) -> None:
         if self.market is None and numbered(self.groups, len(columns))[0] == [0, 1]:

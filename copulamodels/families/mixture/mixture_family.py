@@ -239,6 +239,10 @@ class Mixture(Family):
             return self
         return type(self)(components, self.weights, rotation=self.rotation)
 
+    @property
+    def _has_free_matrix(self) -> bool:
+        return any(part._has_free_matrix for part in self.components)
+
     def _check_in_model(self, columns: Sequence[str]) -> None:
         for part in self.components:
             part._check_in_model(columns)

@@ -71,7 +71,7 @@ def _ours(bicop: Any) -> Family:
     if bicop.family.name not in kinds:
         raise ValueError(
             f"The vine has an edge of the family {bicop.family.name!r}, which has no parameters to "
-            "estimate. Fit it with family_set=pyvinecopulib.parametric."
+            "estimate. Fit it with family_set=pyvinecopulib.families.parametric."
         )
     kind, values = kinds[bicop.family.name], np.ravel(bicop.parameters).tolist()
     if kind is JoeClayton:
@@ -95,13 +95,42 @@ def read(vinecop: Any) -> dict[tuple[int, ...], Family]:
     }
 
 
+def _limit(family: Family) -> Family | None:
+    """The simpler family that this one becomes at an end of its first or second parameter."""
+    values: list[Any] = family._values(2)
+    if isinstance(family, StudentT):
+        return Gaussian(values[0], rotation=family.rotation)
+    if isinstance(family, BB1):
+        return Gumbel(values[1], rotation=family.rotation)
+    if isinstance(family, JoeClayton):
+        return Joe(1.0 / np.log2(2.0 - values[0]), rotation=family.rotation)
+    return None
+
+
 def _theirs(name: str, family: Family, is_swapped: bool) -> Any:
-    kind, rotation = their_family(family, f"the edge {name}"), family.rotation
+    """Its pair copula with the density of ``family``. Its own formulas can be NaN at a limit."""
+    their_family(family, f"the edge {name}")
     if any(np.ndim(value) for value in family._values(2)):
         raise ValueError(f"The edge {name} has one value per row, and a Vinecop has one in all.")
+    u = np.vstack([family.rvs(4, rng=0), [0.4, 0.45]])
+    ours, reason = family.pdf(u), "its density there is not ours"
+    for candidate in filter(None, (family, _limit(family), Independence())):
+        try:
+            bicop = _bicop(candidate, is_swapped)
+        except RuntimeError as error:
+            reason = " ".join(str(error).split())
+            continue
+        if np.allclose(bicop.pdf(u[:, ::-1] if is_swapped else u), ours, rtol=1e-5, atol=1e-9):
+            return bicop
+    raise ValueError(
+        f"pyvinecopulib limits its parameters, and cannot hold {family!r} on the edge {name}: "
+        f"{reason}"
+    )
+
+
+def _bicop(family: Family, is_swapped: bool) -> Any:
+    kind, rotation = their_family(family, "an edge"), family.rotation
     values: list[Any] = family._values(2)
-    if isinstance(family, StudentT) and values[1] == np.inf:
-        kind, values = library().BicopFamily.gaussian, values[:1]
     if isinstance(family, JoeClayton):
         with np.errstate(divide="ignore"):
             values = [1.0 / np.log2(2.0 - values[0]), -1.0 / np.log2(values[1])]
@@ -112,13 +141,7 @@ def _theirs(name: str, family: Family, is_swapped: bool) -> Any:
         rotation = 0
     if is_swapped and rotation in _QUARTER_TURNS:
         rotation = 360 - rotation
-    try:
-        return library().Bicop(kind, rotation, np.reshape(values, (-1, 1) if values else (0, 0)))
-    except RuntimeError as error:
-        raise ValueError(
-            f"pyvinecopulib limits its parameters, and cannot hold {family!r} on the edge {name}: "
-            f"{' '.join(str(error).split())}"
-        ) from error
+    return library().Bicop(kind, rotation, np.reshape(values, (-1, 1) if values else (0, 0)))
 
 
 def write(k: int, trees: Sequence[Sequence[Edge]], edges: Mapping[Edge, tuple[str, Family]]) -> Any:

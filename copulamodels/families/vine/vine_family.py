@@ -1,7 +1,7 @@
 """The ``Vine`` family: its edges under the user's labels."""
 
 import itertools
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from numbers import Integral
 from types import MappingProxyType
@@ -12,6 +12,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from copulamodels.common.aliases import Array, Real
+from copulamodels.common.labels import label_text
+from copulamodels.common.limits import check_size
 from copulamodels.common.messages import quoted
 from copulamodels.common.options import count
 from copulamodels.core.points import Points
@@ -31,7 +33,15 @@ Key = tuple[Hashable, ...]
 
 def edge_name(key: Key) -> str:
     """The edge as the parameters' names have it: ``a,b;c,d``."""
-    return ";".join(",".join(map(str, labels)) for labels in (key[:2], key[2:]) if labels)
+    return ";".join(",".join(map(label_text, labels)) for labels in (key[:2], key[2:]) if labels)
+
+
+def check_edges(k: int, depth: int) -> None:
+    """Raise if so many trees on ``k`` series have too many edges."""
+    edges = sum(range(max(k - depth, 0), k))
+    check_size(
+        "edges", edges, "The number of the vine's edges", "Keep fewer trees with truncation=."
+    )
 
 
 def _read_edges(edges: Any) -> tuple[tuple[Key, Family], ...]:
@@ -42,8 +52,9 @@ def _read_edges(edges: Any) -> tuple[tuple[Key, Family], ...]:
         items = [(key, family) for key, family in entries]
     except (TypeError, ValueError):
         raise TypeError(f"edges must be a dict such as {example}; got {edges!r}.") from None
+    check_size("edges", len(items), "The number of the vine's edges")
     for key, family in items:
-        if not isinstance(key, tuple) or not 2 <= len(key) == len(set(map(str, key))):
+        if not isinstance(key, tuple) or not 2 <= len(key) == len(set(map(label_text, key))):
             raise ValueError(
                 f"An edge is a tuple of different series: the two that it joins, and then any "
                 f"that are given, as in {example}; got {key!r}."
@@ -104,10 +115,10 @@ class Vine(Family):
         named = list(dict.fromkeys(label for key, _ in items for label in key))
         if columns is None:
             columns = sorted(named) if _are_positions(named) else named  # type: ignore[type-var]
-        names = list(map(str, columns))
+        names = list(map(label_text, columns))
         if not 2 <= len(names) == len(set(names)):
             raise ValueError("A vine needs an edge, or columns with two or more different series.")
-        if unknown := [label for label in named if str(label) not in names]:
+        if unknown := [label for label in named if label_text(label) not in names]:
             raise ValueError(
                 f"The vine has edges for {quoted(unknown)}, but the series are {quoted(names, 40)}."
             )
@@ -115,10 +126,13 @@ class Vine(Family):
 
     @classmethod
     def _regular(
-        cls, keys: Iterable[Key], family: Family, columns: Key, truncation: int | None
+        cls, key: Callable[[int, int], Key], family: Family, columns: Key, truncation: int | None
     ) -> Self:
         depth = len(columns) if truncation is None else count("truncation", truncation, 1)
-        return cls({key: family for key in keys if len(key) <= depth + 1}, columns=columns)
+        check_edges(len(columns), depth)
+        k = len(columns)
+        keys = (key(tree, i) for tree in range(min(depth, k)) for i in range(k - 1 - tree))
+        return cls(dict.fromkeys(keys, family), columns=columns)
 
     @classmethod
     def c_vine(
@@ -141,9 +155,11 @@ class Vine(Family):
             The vine, whose ``columns`` are ``order``.
         """
         labels = tuple(order)
-        ends = itertools.combinations(range(len(labels)), 2)
-        keys = ((labels[i], labels[j], *labels[:i]) for i, j in ends)
-        return cls._regular(keys, family, labels, truncation)
+
+        def key(tree: int, i: int) -> Key:
+            return labels[tree], labels[tree + i + 1], *labels[:tree]
+
+        return cls._regular(key, family, labels, truncation)
 
     @classmethod
     def d_vine(
@@ -166,9 +182,11 @@ class Vine(Family):
             The vine, whose ``columns`` are ``order``.
         """
         labels = tuple(order)
-        ends = itertools.combinations(range(len(labels)), 2)
-        keys = ((labels[i], labels[j], *labels[i + 1 : j]) for i, j in ends)
-        return cls._regular(keys, family, labels, truncation)
+
+        def key(tree: int, i: int) -> Key:
+            return labels[i], labels[i + tree + 1], *labels[i + 1 : i + tree + 1]
+
+        return cls._regular(key, family, labels, truncation)
 
     @classmethod
     def from_pyvinecopulib(cls, vinecop: Any, columns: Sequence[Hashable] | None = None) -> Self:
@@ -213,8 +231,8 @@ class Vine(Family):
 
     @cached_property
     def _numbered(self) -> list[Edge]:
-        place = {str(label): j for j, label in enumerate(self.columns)}
-        keys = ([place[str(label)] for label in key] for key, _ in self._items)
+        place = {label_text(label): j for j, label in enumerate(self.columns)}
+        keys = ([place[label_text(label)] for label in key] for key, _ in self._items)
         return [Edge(first, second, frozenset(given)) for first, second, *given in keys]
 
     @cached_property
@@ -253,7 +271,7 @@ class Vine(Family):
         return type(self)(edges, columns=self.columns)
 
     def _for_columns(self, columns: Sequence[str]) -> Self:
-        own, edges = {str(label): label for label in self.columns}, dict(self._items)
+        own, edges = {label_text(label): label for label in self.columns}, dict(self._items)
         if not own.keys() <= set(columns) and _are_positions(self.columns):
             if not set(self.columns) <= set(range(len(columns))):
                 raise ValueError(
@@ -266,7 +284,7 @@ class Vine(Family):
 
     def _check_in_model(self, columns: Sequence[str]) -> None:
         for key, family in self._items:
-            family._check_in_model(list(map(str, key[:2])))
+            family._check_in_model(list(map(label_text, key[:2])))
 
     def _label(self) -> str:
         edges, trees = len(self._items), len({len(key) for key, _ in self._items})
@@ -275,10 +293,10 @@ class Vine(Family):
 
     def _places_in(self, u: Any) -> list[int]:
         """Where ``u`` has each of the columns: by name, if it is a table that has their names."""
-        names = list(map(str, u.columns)) if isinstance(u, pd.DataFrame) else []
-        if sorted(names) != sorted(map(str, self.columns)):
+        names = list(map(label_text, u.columns)) if isinstance(u, pd.DataFrame) else []
+        if sorted(names) != sorted(map(label_text, self.columns)):
             return list(range(self.k_dim))
-        return [names.index(str(label)) for label in self.columns]
+        return [names.index(label_text(label)) for label in self.columns]
 
     def _points(self, u: ArrayLike, theta: Array, closed: bool = False) -> tuple[Points, bool]:
         points, is_single = super()._points(u, theta, closed)

@@ -115,7 +115,7 @@ class VineKernel(Kernel):
             if (dates := terms.shared(list(series)).size) < MIN_DATES:
                 raise DataError(
                     f"{dates} dates have all the series of the edge {pair.name}, and it needs "
-                    f"{MIN_DATES}. Leave the edge out, or choose other trees."
+                    f"{MIN_DATES}."
                 )
 
     def check_pairwise(self, method: str) -> None:

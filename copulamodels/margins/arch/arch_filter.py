@@ -139,7 +139,7 @@ class ArchFilter(Filter):
         if not set(idle) <= set(regressors):
             raise DataError(
                 f"The lags in the mean of column {self.column.name!r} are collinear, since the "
-                "series repeats itself. Use fewer lags."
+                "series repeats itself."
             )
         if in_variance := [i for i in regressors if i >= self.n_mean]:
             columns = [np.ones(self.values.size), *(regressors[i] for i in in_variance)]
@@ -158,7 +158,7 @@ class ArchFilter(Filter):
             raise DataError(
                 f"Column {self.column.name!r} has {self.column.rows.size} values, too few for "
                 f"its margin's {max((self.hold_back, *self._parts.mean.ma_lags))} lags and its "
-                "parameters. Simplify the margin, or use a longer sample."
+                "parameters."
             )
 
     def on(self, column: Column, keep: slice, history: History | None = None) -> Self:
@@ -173,10 +173,10 @@ class ArchFilter(Filter):
             alike.volatility = self._started_from(other.first_residuals)
         return alike
 
-    def started_on(self, count: int) -> Self:
+    def started_on(self, count: int, history: History | None) -> Self:
         refuse_fixed(self._parts.process, self.column.name)
         column, keep, other, parts = self.column, slice(0, count), copy.copy(self), self._parts
-        early = self.on(Column(column.name, column.values[keep], column.rows[keep]), keep)
+        early = self.on(Column(column.name, column.values[keep], column.rows[keep]), keep, history)
         if early.made != self.made:  # a relation among prices, as the first values estimate it
             x = parts.x.with_terms(early._parts.x.made)
             vol_x = parts.vol_x.with_terms(early._parts.vol_x.made)
@@ -191,8 +191,7 @@ class ArchFilter(Filter):
         if not known and any(self.n_mean <= i < self.size for i in positions):
             raise ValueError(
                 f"The variance of column {self.column.name!r} cannot have a break: how a "
-                f"{type(process).__name__} carries its state across one is not known. Use one of "
-                "arch's own processes."
+                f"{type(process).__name__} carries its state across one is not known."
             )
 
     def run(self, params: Array) -> tuple[Array, Array]:

@@ -11,9 +11,11 @@ from arch import arch_model
 from arch import univariate as uv
 
 from copulamodels.common.aliases import Array
+from copulamodels.common.limits import check_size
 from copulamodels.common.options import choose, count, each_lag
 from copulamodels.core.chart import Chart
 from copulamodels.data import quality
+from copulamodels.data.future import regressors_on
 from copulamodels.data.panel import Column, Panel
 from copulamodels.data.wrong_prices import WRONG_VALUES
 from copulamodels.exceptions import DataError
@@ -96,6 +98,13 @@ def _named_process(vol: Any) -> str:
         if (keywords := _ASYMMETRIC.get(str(vol).upper())) is None:
             raise
         raise ValueError(f"{error} For {vol}, write {keywords}.") from None
+
+
+def _check_order(argument: str, order: Any) -> None:
+    """Raise for an order, or a list of lags, that is too large to lay out. arch judges the rest."""
+    if (values := np.asarray(order)).dtype.kind in "iuf" and values.size:
+        check_size("terms", values.size if values.ndim else values.item(), argument)
+        check_size("lag", values.max(), f"The longest of {argument}")
 
 
 def _mean_spec(mean: str, arguments: dict[str, Any]) -> MeanSpec:
@@ -258,8 +267,14 @@ class ArchMargin(Margin):
     ) -> None:
         if isinstance(x, str):
             raise TypeError(f"The first argument is x, the regressors. Write mean={x!r}.")
+        if str(mean).upper() in ("VAR", "VECM"):
+            raise ValueError(
+                f"For a {mean} write mean='LS', with cm.Lags or cm.ErrorCorrection in x."
+            )
         mean, ties = choose("mean", mean, _MEANS), choose("ties", ties, TIE_RULES)
         lags = 0 if lags is None else np.asarray(lags).tolist()
+        for name, order in {"lags": lags, "p": p, "o": o, "q": q}.items():
+            _check_order(name, order)
         mean_arguments = {"x": x, "lags": lags, "ma_lags": np.asarray(ma_lags).tolist()}
         mean_arguments |= {"constant": constant, "use_rotated": use_rotated, "form": form}
         of_mean = _changed(mean_arguments, _MEAN_DEFAULTS)
@@ -330,17 +345,16 @@ class ArchMargin(Margin):
             lambda item: item._portable(panel) if isinstance(item, Recipe) else item.frame(),
         )
 
-    def _continued(
-        self, panel: Panel, column: Column, later: Panel, given: Callable[[list[str]], pd.DataFrame]
-    ) -> Margin:
+    def _continued(self, panel: Panel, column: Column, later: Panel, given: Any) -> Margin:
         refuse_fixed(self._arguments["vol"], column.name)
         items = read_arguments(self._arguments, panel, column)
         tables = [item for some in items.values() for item in some if isinstance(item, Panel)]
-        rows = given(list(dict.fromkeys(name for table in tables for name in table.names)))
+        needed = list(dict.fromkeys(name for table in tables for name in table.names))
+        rows = regressors_on(later, later.names.index(column.name), given, needed)
 
         def continued(item: Panel | Recipe) -> pd.DataFrame | Recipe:
             if isinstance(item, Recipe):
-                return item._continued(panel, later)
+                return item._continued(panel, later, given)
             return pd.concat(
                 [known := item.frame(), rows[item.names].set_axis(known.columns, axis=1)]
             )
@@ -401,7 +415,8 @@ class ArchMargin(Margin):
         parameters = (*arch_filter.mean.parameters, *later)
         dist_label = "empirical" if ranked else _DIST_LABELS.get(type(dist), dist.name)
         label = f"{filter_label}, {dist_label}"
-        checks = (quality.LEVELS, quality.UNIFORMS, WRONG_VALUES)
+        levels = quality.UNIT_ROOT if arch_filter.lag_coefficients else quality.LEVELS
+        checks = (levels, quality.UNIFORMS, WRONG_VALUES)
         marginal = Marginal(
             label, arch_filter, distribution, ArchGuide, parameters, ties=ties, checks=checks
         )

@@ -14,7 +14,12 @@ from copulamodels.common.aliases import Array
 from copulamodels.core.chart import RECIPROCAL, Transform
 from copulamodels.core.parameter import Parameter, Role
 from copulamodels.core.region import Region
-from copulamodels.margins.distribution import Distribution, integrated_log_tail
+from copulamodels.margins.distribution import (
+    NORMAL_TAILS,
+    Distribution,
+    degrees_of_freedom,
+    integrated_log_tail,
+)
 from copulamodels.numerics import student
 from copulamodels.numerics.interpolation import tabulated
 from copulamodels.numerics.special import LOG2, logit_from_tail
@@ -118,9 +123,11 @@ class ArchDistribution(Distribution):
         """The shapes. The t is normal at infinite degrees of freedom, and the GED at 2."""
         records = [Parameter(symbol, role=Role.SHAPE) for symbol in self.dist.parameter_names()]
         if type(self.dist) in (StudentsT, SkewStudent):
-            records[0] = Parameter(records[0].symbol, null=np.inf, role=Role.DEGREES_OF_FREEDOM)
+            records[0] = degrees_of_freedom(records[0].symbol)
         elif type(self.dist) is GeneralizedError:
-            records[0] = Parameter(records[0].symbol, null=2.0, role=Role.SHAPE)
+            records[0] = Parameter(
+                records[0].symbol, null=2.0, role=Role.SHAPE, null_model=NORMAL_TAILS
+            )
         return records
 
     def coordinates(self, innovations: Array) -> tuple[list[Transform | None], Region]:

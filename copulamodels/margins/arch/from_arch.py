@@ -10,6 +10,7 @@ from scipy import optimize
 
 from copulamodels.common.aliases import Array
 from copulamodels.common.messages import Note
+from copulamodels.data.dates import is_dated, read_index
 from copulamodels.exceptions import DataError, DataWarning
 from copulamodels.margins.arch.arch_margin import ArchMargin
 from copulamodels.margins.arch.internals import regressor_names
@@ -112,10 +113,12 @@ def from_arch(source: Any, owner: str) -> tuple[Any, ArchMargin, list[Note]]:
         raise DataError(f"{owner} has no data. Build it as arch_model(returns).")
     labelled = isinstance(model.y, pd.Series | pd.DataFrame)
     series = model.y.squeeze() if labelled else pd.Series(np.ravel(model.y))
-    if labelled and series.index.is_monotonic_decreasing:
+    index = read_index(series.index, owner)
+    if (is_dated(index) or index.dtype.kind in "iuf") and not index.is_monotonic_increasing:
+        order = "run from newest to oldest" if index.is_monotonic_decreasing else "are not in order"
         raise DataError(
-            f"The data of {owner} run from newest to oldest, so arch has filtered them backwards "
-            "in time. Build the model on data.sort_index()."
+            f"The data of {owner} {order}, and arch has filtered them so. Build the model on the "
+            "data in time order, as data.sort_index() gives it once the dates are not text."
         )
     lags = keywords.get("lags")
     longest = 0 if lags is None or keywords["mean"] == "MA" else int(np.max(lags))

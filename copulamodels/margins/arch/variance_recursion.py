@@ -165,7 +165,7 @@ class VarianceRegressors:
         if negative.size and not self.in_logs:
             raise DataError(
                 f"The variance regressor {self.x_names[negative[0]]!r} of column {column!r} has "
-                "negative values. Square it or shift it, or use vol='EGARCH'."
+                "negative values. Use vol='EGARCH'."
             )
 
     def parameter_names(self) -> list[str]:

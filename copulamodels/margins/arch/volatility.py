@@ -244,12 +244,17 @@ class Volatility:
         return np.array([record.role is role for record in variance_records(self.process)])
 
     def persistence(self, params: Array) -> float:
-        """That of a constant, GARCH or GJR variance with symmetric innovations; otherwise NaN."""
-        if not isinstance(self._base, uv.GARCH | uv.ConstantVariance):
-            return np.nan
+        """That of a constant, GARCH or GJR variance with symmetric innovations. It is infinite for
+        an equation in the log or in a lower power, and NaN for any other."""
+        base = self._base
+        power = getattr(base, "power", getattr(base, "delta", 2.0))
+        power = params[base.num_params - 1] if np.isnan(power) else power
+        if isinstance(base, uv.EGARCH) or power < 2.0:
+            return np.inf
         shares = (self._with(Role.REACTION) | self._with(Role.PERSISTENCE)) * 1.0
         shares += 0.5 * self._with(Role.ASYMMETRY)
-        return float(shares @ params) if getattr(self._base, "power", 2.0) == 2.0 else np.nan
+        is_known = isinstance(base, uv.GARCH | uv.ConstantVariance) and power == 2.0
+        return float(shares @ params) if is_known else np.nan
 
     def doubts(self, params: Array, free: Array) -> list[Note]:
         """The signs that the process is not stationary, or has too little of an ARCH effect."""
@@ -269,7 +274,7 @@ class Volatility:
             text = (
                 "The variance of {} falls after a large shock: EGARCH's alpha is negative. The "
                 "likelihood can then be so rough that rounding, or the data's units, decide where "
-                "a search ends. Use a longer sample or another variance."
+                "a search ends."
             )
             is_negative = free[alpha].any() and params[alpha].sum() < 0
             return [Note(text, DynamicsWarning)] if is_negative else []

@@ -1,14 +1,16 @@
 """Several fits side by side, as a paper prints them."""
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from statsmodels.iolib.summary import Summary
 
+from copulamodels.common.labels import label_text
 from copulamodels.common.messages import Note, listed, quoted
 from copulamodels.common.options import choose
+from copulamodels.core.parameter import RECURSION_ROLES, Parameter
 from copulamodels.diagnostics.comparison import check_comparable
 from copulamodels.diagnostics.overview import overview
 from copulamodels.diagnostics.reordering import in_order_of
@@ -17,7 +19,8 @@ from copulamodels.estimation import findings
 from copulamodels.estimation.fit import Estimator
 from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.exceptions import DependenceWarning, DynamicsWarning
-from copulamodels.inference.nulls import z_tests
+from copulamodels.inference.intervals import parameter_intervals, stars
+from copulamodels.inference.profile_notes import profile_notes
 from copulamodels.likelihood.specification import SingleSeries
 from copulamodels.results import members
 from copulamodels.results.margin import MarginResults, summary_lags
@@ -30,7 +33,10 @@ from copulamodels.results.selection import Selection
 _MOST_PAIRS, _MOST_GROUPS = 6, 12
 # The series in one block of the margins' table.
 _SERIES_ACROSS = 5
-_STARS = "Standard errors are in parentheses. * p < 0.1, ** p < 0.05, *** p < 0.01."
+_STARS = (
+    "Standard errors are in parentheses. * p < 0.1, ** p < 0.05, *** p < 0.01, by whether the "
+    "interval of conf_int() excludes the null."
+)
 _CORNERS = ["Tail dependence in opposite corners", "first low, second high", "the reverse"]
 _TESTS = {
     "ljung_box": "Ljung-Box",
@@ -48,29 +54,42 @@ def _fixed(value: float, digits: int) -> str:
 
 def _cells(fitted: FittedModel, positions: Sequence[int]) -> list[tuple[str, str]]:
     """For each of these parameters: its estimate with stars, and its error in parentheses."""
-    errors, pvalues, out = np.sqrt(fitted.fit.cov.diagonal()), z_tests(fitted)[1], []
-    for i in positions:
-        stars = "*" * sum(pvalues[i] < level for level in (0.1, 0.05, 0.01))
+    errors, out = np.sqrt(fitted.fit.cov.diagonal()), []
+    for i, count in zip(positions, stars(fitted, positions).tolist(), strict=True):
         error = "fixed" if not fitted.free[i] else "none" if np.isnan(errors[i]) else None
-        out.append((number(fitted.fit.params[i]) + stars, f"({error or number(errors[i])})"))
+        out.append((number(fitted.fit.params[i]) + "*" * count, f"({error or number(errors[i])})"))
     return out
 
 
-def _of_margins(fitted: FittedModel) -> list[Note]:
-    return findings.of_margins(fitted.likelihood, fitted.x)
+def _on_copula(fitted: FittedModel) -> list[Note]:
+    of_margins = findings.of_margins(fitted.likelihood, fitted.x)
+    return [note for note in fitted.notes if note not in of_margins] + _of_recursion(fitted)
 
 
-def _of_copula(fitted: FittedModel) -> list[Note]:
-    kinds = (DependenceWarning, DynamicsWarning)
-    return [n for n in fitted.notes if n.category in kinds and n not in _of_margins(fitted)]
+def _on_margins(fitted: FittedModel) -> list[Note]:
+    of_margins = findings.of_margins(fitted.likelihood, fitted.x)
+    of_copula = (None, DependenceWarning, DynamicsWarning)
+    return [n for n in fitted.notes if n in of_margins or n.category not in of_copula]
 
 
-def _warnings(fits: Fits, of_other_part: Callable[[FittedModel], list[Note]]) -> list[Note]:
-    """Each warning once, with the names of the fits that gave it."""
+def _of_recursion(fitted: FittedModel) -> list[Note]:
+    """The profile intervals of a recursion's coefficients, which their errors do not convey."""
+    records = list(fitted.structure.parameters.values())
+    which = [i for i in fitted.positions_by_part[-1].tolist() if records[i].role in RECURSION_ROLES]
+    intervals = parameter_intervals(fitted, 0.05, None, which[:_MOST_GROUPS])
+    each = zip(which, intervals.limits, strict=False)
+    shown = ", ".join(f"{records[i].short_name} [{low:.3g}, {high:.3g}]" for i, (low, high) in each)
+    return [
+        Note(f"95% intervals: {shown}. {note.text}")
+        for note in profile_notes(fitted, 0.05, intervals)
+    ]
+
+
+def _notes(fits: Fits, of_part: Callable[[FittedModel], list[Note]]) -> list[Note]:
+    """Each of the fits' notes on one part once, with the names of the fits that have it."""
     names: dict[Note, list[str]] = defaultdict(list)
     for label, fitted in fits.items():
-        elsewhere = of_other_part(fitted)
-        for note in (note for note in fitted.notes if note.category and note not in elsewhere):
+        for note in of_part(fitted):
             names[note].append(str(label))
     return [
         note
@@ -85,10 +104,11 @@ def _copula_rows(fitted: FittedModel) -> list[list[str]]:
     at = fitted.positions_by_part[-1].tolist()
     for i in at:
         kinds[records[i].symbol, records[i].since].append(i)
-    rows, cells = [], dict(zip(at, _cells(fitted, at), strict=True))
+    rows = []
     for (symbol, since), which in kinds.items():
         if len(which) <= (_MOST_PAIRS if records[which[0]].pair else _MOST_GROUPS):
-            rows += [[records[i].short_name, *cells[i]] for i in which]
+            each = zip(which, _cells(fitted, which), strict=True)
+            rows += [[records[i].short_name, *cells] for i, cells in each]
         else:
             values, name = fitted.fit.params[which], f"{symbol}@{since}" if since else symbol
             rows.append([f"{name} ({len(which)})", f"{values.min():.3f} to {values.max():.3f}", ""])
@@ -111,14 +131,16 @@ def _are_comparable(fits: Sequence[FittedModel]) -> bool:
     return True
 
 
-def _copula_notes(fits: Fits, averaged: dict[str, list[str]]) -> list[Note]:
+def _star_note(records: Iterable[Parameter]) -> str:
     nulls = dict.fromkeys(
-        f"{record.symbol} is tested against {record.null_model}"
-        for fitted in fits.values()
-        for record in fitted.likelihood.parameters
-        if record.null_model
+        f"{r.symbol} is tested against {r.null_model}" for r in records if r.null_model
     )
-    texts = [f"{_STARS} {listed([*nulls, 'other parameters against zero'])}." if nulls else _STARS]
+    return f"{_STARS} {listed([*nulls, 'other parameters against zero'])}." if nulls else _STARS
+
+
+def _copula_notes(fits: Fits, averaged: dict[str, list[str]]) -> list[Note]:
+    each = (fitted.likelihood for fitted in fits.values())
+    texts = [_star_note(r for one in each for r in one.parameters[one.copula_slice])]
     sizes = [fitted.structure.overlap.size for fitted in fits.values()]
     counts = f"{listed(list(map(str, sizes)), 99)} (by row)" if len(set(sizes)) > 1 else sizes[0]
     texts.append(
@@ -135,7 +157,7 @@ def _copula_notes(fits: Fits, averaged: dict[str, list[str]]) -> list[Note]:
         )
     if any(fitted.fit.match or fitted.fit.pairs for fitted in fits.values()):
         texts.append("A fit by moments or by composite likelihood has no logL, AIC or BIC.")
-    return [*map(Note, texts), *_warnings(fits, _of_margins)]
+    return [*map(Note, texts), *_notes(fits, _on_copula)]
 
 
 def _copula_table(fits: Fits, failed: Sequence[Hashable]) -> ModelSummary:
@@ -173,7 +195,7 @@ def _margin_block(margins: Mapping[Hashable, MarginResults], lags: int) -> Paper
         for before, name in zip([None, *column], column, strict=False):
             if name not in names:
                 names.insert(0 if before is None else names.index(before) + 1, name)
-    rows = [["", *map(str, margins)]]
+    rows = [["", *map(label_text, margins)]]
     for name in names:
         estimates, errors = zip(*(column.get(name, ("", "")) for column in cells), strict=True)
         rows += [[name, *estimates], ["", *errors]]
@@ -195,15 +217,17 @@ def _margin_table(margins: Mapping[Hashable, MarginResults]) -> ModelSummary:
     blocks = np.array_split(np.arange(len(items)), -(-len(items) // _SERIES_ACROSS))
     tables = [_margin_block(dict(items[i] for i in block), lags) for block in blocks]
     for label, margin in items:
-        models[str(margin.model)].append(str(label))
+        models[str(margin.model)].append(label_text(label))
     texts = [f"{listed(names, len(names))}: {model}." for model, names in models.items()]
     texts += [
-        _STARS,
+        _star_note(
+            r for _, m in items for r in m._fitted.structure.marginals[m._column].parameters
+        ),
         f"Ljung-Box and ARCH-LM have {lags} lags. The two tests of squares reject a true "
         "model too often if its tails are heavy. Anderson-Darling's rejects it too seldom.",
     ]
     fits = {id(margin._fitted): (label, margin._fitted) for label, margin in items}
-    return ModelSummary(tables, [*map(Note, texts), *_warnings(dict(fits.values()), _of_copula)])
+    return ModelSummary(tables, [*map(Note, texts), *_notes(dict(fits.values()), _on_margins)])
 
 
 def _on_all_dates(candidate: MarginResults) -> MarginResults:
@@ -270,7 +294,8 @@ def summary_table(results: Any, part: str = "copula", *, title: str | None = Non
     -------
     statsmodels.iolib.summary.Summary
         Print the table, or export it with ``as_latex()``, ``as_html()`` or ``as_csv()``. One, two
-        and three stars mark a result's ``pvalues`` below 0.1, 0.05 and 0.01.
+        and three stars mark a parameter whose 90, 95 and 99% interval from ``conf_int()`` excludes
+        its null.
 
     Examples
     --------

@@ -1,0 +1,56 @@
+"""The numbers that data vendors write for a missing value."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from copulamodels.common.aliases import Array
+from copulamodels.common.messages import listed
+from copulamodels.data.dates import show
+from copulamodels.data.panel import Column
+from copulamodels.data.quality import ColumnCheck, Finding
+
+_SIZES = np.array([99.0, 99.9, 99.99, 999.0, 999.9, 999.99, 9999.0, 99999.0])
+# The last two are codes in percent that have been divided by 100.
+_CODES = np.concatenate([-_SIZES, _SIZES, [-99.99 / 100, -0.9999]])
+
+
+def _is_coded(values: Array) -> Array:
+    """Flags each code that is more frequent than the values near it, as rounded, explain."""
+    flags = np.isin(values, _CODES)
+    if flags.any() and (others := np.unique(values[~flags])).size > 1:
+        tick, plain = np.diff(others).min(), values[~flags]
+        for code in np.unique(values[flags]):
+            near = np.count_nonzero(np.abs(plain - code) < 0.2 * abs(code))
+            expected = near * tick / (0.4 * abs(code))
+            if near and special.gammainc(np.count_nonzero(values == code), expected) > 2e-3:
+                flags &= values != code
+    return flags
+
+
+def without_codes(column: Column) -> Column:
+    """The series without its codes, which other checks would take for other faults."""
+    kept = ~_is_coded(column.values)
+    return Column(column.name, column.values[kept], column.rows[kept]) if kept.any() else column
+
+
+def _coded(column: Column, index: pd.Index) -> Finding | None:
+    if not (rows := column.rows[_is_coded(column.values)]).size:
+        return None
+    where = f"{listed(_codes([column]))} on {listed([show(index[row]) for row in rows], 8)}"
+    return Finding(f"is {where}, which is a code for a missing value", where, rows.size, rows)
+
+
+def _codes(columns: Sequence[Column]) -> list[str]:
+    coded = np.concatenate([column.values[_is_coded(column.values)] for column in columns])
+    return [repr(code) for code in np.unique(coded).tolist()]
+
+
+CODES = ColumnCheck(
+    "missing code",
+    _coded,
+    "have a code for a missing value",
+    lambda found: f"Set the codes to NaN, with data.mask(data.isin([{', '.join(_codes(found))}])).",
+)
