@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from arch import arch_model
+from arch.univariate import EWMAVariance, FixedVariance
 from scipy import stats
 
 import copulamodels as cm
@@ -84,6 +85,14 @@ def has_var(bt):
     return near(bt.value_at_risk.mean(), 1.645, 0.25)
 
 
+def has_pareto_tail(res):
+    """Whether the 0.1% value at risk is that of SciPy's fit to the lowest tenth."""
+    losses = np.sort(-Y["a"])
+    tail = stats.genpareto(*stats.genpareto.fit(losses[-60:] - losses[-61], floc=0))
+    found = res.forecast(rng=0).value_at_risk([1, 0], 0.001)
+    return near(found, losses[-61] + tail.isf(0.01), 0.3)
+
+
 TREND = pd.Series(np.linspace(-1, 1, 600), Y.index, name="trend")
 WITH_TREND = cm.ArchMargin(TREND, "LS", vol="Constant")
 EARLY_END = Y.assign(b=Y["b"][:560])
@@ -92,6 +101,7 @@ SPARSE = pd.DataFrame([[1.0, 0.0]] * 60, Y.index[::10], Y.columns)
 SCRAMBLED = Y.set_axis(np.random.default_rng(0).permutation(600))
 TEXT = Y.set_axis(Y.index.strftime("%y/%m/%d"))
 NOON = {name: Y[name].shift(12, freq="h") for name in Y}
+EWMA, ONES = EWMAVariance(), FixedVariance(np.ones(600))
 MIXTURE = f.Mixture([f.Clayton(), f.Gumbel()])
 ARCH = {name: arch_model(Y[name], vol="Constant") for name in Y}
 
@@ -288,15 +298,14 @@ CASES = [
         "len(fit('gas').bootstrap('parametric', 2, rng=0).draws) == 2",
     ),
     (
-        "model(margins=cm.ArchMargin(vol=EWMAVariance())).fit().simulate(rng=0)",
+        "model(margins=cm.ArchMargin(vol=EWMA)).fit().simulate(rng=0)",
         "vol='GARCH'",
         "near(model(margins=cm.ArchMargin()).fit().simulate(rng=0).std(), 1, 0.15)",
     ),
     (
-        "model(margins=cm.ArchMargin(vol=FixedVariance(np.ones(600)))).fit().simulate(9)",
+        "model(margins=cm.ArchMargin(vol=ONES)).fit().simulate(9)",
         "Leave nobs out",
-        "near(model(margins=cm.ArchMargin(vol=FixedVariance(np.ones(600)))).fit().simulate(rng=0).std(), "
-        "1, 0.15)",
+        "near(model(margins=cm.ArchMargin(vol=ONES)).fit().simulate(rng=0).std(), 1, 0.15)",
     ),
     (
         "cm.ArchMargin(vol='GJR')",
@@ -339,8 +348,7 @@ CASES = [
     (
         "fit('ranks').forecast(rng=0).value_at_risk([1, 0], 0.001)",
         "pareto_tails=0.1",
-        "near(model(margins=cm.EmpiricalMargin(pareto_tails=0.1)).fit().forecast(rng=0).value_at_risk([1, "
-        "0], 0.001), 3.09, 0.6)",
+        "has_pareto_tail(model(margins=cm.EmpiricalMargin(pareto_tails=0.1)).fit())",
     ),
     (
         "model(EARLY_END).fit().forecast()",
@@ -397,9 +405,9 @@ CASES = [
         "len(f.Vine.d_vine(range(300), G, 2).edges) == 597",
     ),
     (
-        "model(np.random.default_rng(0).random((30, 301)), G, 'uniform')",
+        "model(np.random.default_rng(0).random((310, 301)), G, 'uniform')",
         "corr='equi'",
-        "near(known(np.random.default_rng(0).random((30, 301)), "
+        "near(known(np.random.default_rng(0).random((310, 301)), "
         "f.Gaussian(corr='equi')).fit().params, 0)",
     ),
 ]

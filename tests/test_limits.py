@@ -20,7 +20,7 @@ import resource, numpy as np, copulamodels as cm
 from copulamodels import families as f
 rng = np.random.default_rng(0)
 res = cm.CopulaModel(rng.standard_normal((200, 2)), f.Gaussian(), "empirical").fit()
-wide = rng.standard_normal((50, 5001))
+wide = rng.standard_normal((400, 5001))
 resource.setrlimit(resource.RLIMIT_AS, (6 * 10**9,) * 2)
 resource.setrlimit(resource.RLIMIT_CPU, (60, 60))
 for call in {calls!r}:
@@ -53,7 +53,6 @@ TOO_LARGE = {
 
 
 def run(code, **environment):
-
     done = subprocess.run(
         [sys.executable, "-c", textwrap.dedent(code)],
         capture_output=True,
@@ -82,7 +81,7 @@ def test_a_loop_runs_when_its_cache_cannot_be_written(tmp_path):
     import resource, numpy as np
     from copulamodels.diagnostics.constancy import Multipliers
     resource.setrlimit(resource.RLIMIT_FSIZE, (512, 512))
-    print(Multipliers(np.eye(2))._statistic(np.array([1.0, -1.0])))
+    print(Multipliers(np.array([[0.2, 0.6]] * 2))._statistic(np.array([1.0, 1.0])))
     """
     assert float(run(code, NUMBA_CACHE_DIR=str(tmp_path))[0]) == pytest.approx(0.5**0.5 / 2)
 

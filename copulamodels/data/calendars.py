@@ -171,7 +171,7 @@ def _frequency_warnings(columns: Sequence[Column], index: pd.Index) -> list[str]
     return [
         f"From {show(start)} to {show(end)}, column {columns[i].name!r} "
         f"has {counts[i, j]} dates, of which it and {columns[j].name!r} share {shared[i, j]}"
-        f"{_other_pairs(apart, 'share as few')}. To take every "
+        f"{_other_pairs(apart, 'share as few')}. They may not have one frequency. To take every "
         'return between dates that all the series have, use cm.log_returns(prices, dates="shared").'
     ]
 

@@ -20,8 +20,8 @@ _CODES = np.concatenate([-_SIZES, _SIZES, [-99.99 / 100, -0.9999]])
 def _is_coded(values: Array) -> Array:
     """Flags each code that is more frequent than the values near it, as rounded, explain."""
     flags = np.isin(values, _CODES)
-    if flags.any() and (others := np.unique(values[~flags])).size > 1:
-        tick, plain = np.diff(others).min(), values[~flags]
+    if flags.any() and (plain := values[~flags]).size:
+        tick = np.gcd.reduce(np.rint(1e6 * (plain % 1e6)).astype(np.int64)) / 1e6
         for code in np.unique(values[flags]):
             near = np.count_nonzero(np.abs(plain - code) < 0.2 * abs(code))
             expected = near * tick / (0.4 * abs(code))

@@ -118,7 +118,7 @@ class Marginal:
             if transform is not None and transform.reads:  # the range moves with other parameters
                 ends = [-np.inf, np.inf]
             elif transform is not None:
-                ends = sorted(transform.to_parameter(end, None) for end in ends)
+                ends = sorted(transform.to_parameter(end, np.empty(0)) for end in ends)
             records.append(replace(record, lower=float(ends[0]), upper=float(ends[1]), ends="[]"))
         return replace(self, parameters=tuple(records))
 

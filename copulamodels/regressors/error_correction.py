@@ -220,8 +220,10 @@ class ErrorCorrection(Recipe):
         dates = whole_dates[len(panel.index) :]
         for name, (_, known) in zip(self._prices.names, prices.items(), strict=True):
             known, moves = known.dropna(), pd.Series(later.values[later.names.index(name)], dates)
-            # A price that is dated within a period has that period's return in it already.
-            is_new = whole_dates[len(panel.index) - 1 : -1] >= known.index[-1]
+            # Prices that end within a period have only a part of that period's return.
+            is_new = dates > known.index[-1]
+            if is_new.any():
+                known = known[known.index <= whole_dates[len(panel.index) - 1 + is_new.argmax()]]
             moves = moves[is_new].dropna()
             series[name] = pd.concat([known, known.iloc[-1] * np.exp(moves.cumsum() / scale)])
         return ErrorCorrection(series, self._rank, self._beta)

@@ -102,7 +102,7 @@ def test_prices_carried_over_closed_days_are_noticed():
     weekdays = prices.asfreq("B").dropna()
     filled = cm.log_returns(weekdays.asfreq("D").ffill())
     closed = len(filled) + 1 - len(weekdays)
-    with pytest.warns(DataWarning, match=f"Every series is unchanged on {closed} of"):
+    with pytest.warns(DataWarning, match=f"Every series is unchanged on {closed} dates"):
         model(filled)
     filled["a"] = np.random.default_rng(0).standard_normal(len(filled))  # trades every day
     with pytest.warns(DataWarning, match=f"'b' is exactly zero on {closed} of its"):
@@ -112,7 +112,7 @@ def test_prices_carried_over_closed_days_are_noticed():
 def test_single_stale_dates_are_noticed_after_the_mean_is_taken_off():
     returns = DATA.dropna().copy()
     returns.iloc[::12] = 0.0
-    with pytest.warns(DataWarning, match=f"unchanged on {len(returns.iloc[::12])} of"):
+    with pytest.warns(DataWarning, match=f"unchanged on {len(returns.iloc[::12])} dates"):
         model(returns - returns.mean())
 
 
@@ -144,7 +144,7 @@ def with_cell(value):
         (with_cell("1,5"), "column 'b'.*decimal="),
         (with_cell(True), "bool True in column 'b'"),
         (with_cell(-np.inf), "infinite value in column 'b' at 2002-03-05.*NaN"),
-        (pd.concat([DATA, DATA[:1]]), "2001-01-01 is duplicated in column 'a'.*Keep one"),
+        (pd.concat([DATA, DATA[:1]]), "2001-01-01 is duplicated in column 'a'.*rows agree"),
         ([A, pd.concat([B, B[-1:]])], "duplicated in column 'b'"),
         (labelled(MONTHLY.strftime("%d/%m/%Y")), "cannot be told apart.*format="),
         (labelled(DATA.index.strftime("%d/%m/%y")), "four-digit year"),

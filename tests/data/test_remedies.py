@@ -135,7 +135,7 @@ def test_one_wrong_price_anywhere(row, factor):
         assert "'b'" in message and f"{prices.index[max(row, 1)]:%Y-%m-%d}" in message
 
 
-MASK = r"returns\.mask\(.*\)\)"
+MASK = r"returns\.mask\(.*?\)"
 
 
 @pytest.mark.parametrize("final", [5, 11, 19])
@@ -165,7 +165,7 @@ def test_scattered_stale_prices(share, shift):
     _, (text,) = said(lambda: fit(returns - shift))
     assert f"on {(returns.a == 0).sum()} of its" in text
     cleaned = follow(text, MASK, returns=returns).dropna()
-    assert_allclose(cleaned, daily(3000).loc[cleaned.index], atol=1e-10)
+    assert_allclose(cleaned["a"], levels["a"].dropna().diff().dropna(), atol=1e-10)
 
 
 def test_discrete_data_are_not_taken_for_stale_prices():

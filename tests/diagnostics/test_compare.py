@@ -135,7 +135,7 @@ def test_dcc_pays_for_its_long_run_correlations(k):
         assert model.fit_constrained({"copula.dcc.beta": 0.9}).compare_lr_test(constant).df == 1
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore:The uniforms are autocorrelated")
 def test_a_shorter_autoregression_is_nested():
     y = samples.returns(gaps=False)
     y += 0.3 * y.shift(fill_value=0.0)  # so that the two variances start from other residuals

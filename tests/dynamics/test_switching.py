@@ -245,7 +245,7 @@ def test_a_transition_that_never_happens_leaves_the_other_errors():
     model = cm.CopulaModel(u, f.Gaussian(), "uniform", dynamics=MarkovSwitching(3))
     with pytest.warns(BoundaryWarning) as caught:
         res = model.fit()
-    assert any("transition probability of zero" in str(w.message) for w in caught)
+    assert any("copula.p[1,1] + copula.p[1,2] = 1" in str(w.message) for w in caught)
     assert res.converged and res.regimes.transition.loc[1, 3] < 1e-9
     assert (np.abs(res.params[-3:] - [-0.6, 0.2, 0.9]) < 3 * res.bse[-3:]).all()
     assert np.isfinite(res.dependence_path()["kendall_tau"]).all(axis=None)

@@ -33,6 +33,7 @@ def test_stress_is_the_conditional_normal(normal):
     assert_allclose([forecast.mean.loc[2], forecast.variance.loc[2]], [[MEAN] * 3, SD**2])
 
 
+@pytest.mark.filterwarnings("ignore:The return -3 of")
 def test_stress_moves_every_filter():
     data = DATA[["a", "b"]]
     model = cm.CopulaModel(data, f.Clayton(), dynamics=d.GAS())
@@ -51,7 +52,7 @@ def test_stress_moves_every_filter():
 
 
 def test_a_scenario_that_the_margin_cannot_tell(normal):
-    with pytest.warns(InferenceWarning, match="Check its units"):
+    with pytest.warns(InferenceWarning, match="shock of -10.1 standard deviations"):
         normal.forecast(given={"a": -10})
     with pytest.warns(InferenceWarning, match="beyond its sample"):
         cm.CopulaModel(DATA, f.Gaussian(), "empirical").fit().forecast(given={"a": -50})
@@ -98,6 +99,7 @@ def test_the_least_variance(normal):
             forecast.optimal_weights(bounds=bounds)
 
 
+@pytest.mark.filterwarnings("ignore:With units=.simple., a typical return")
 def test_simple_returns_compound(normal):
     forecast, weights = normal.forecast(5, 20_000, rng=0), np.array([1.0, -0.5, 0.5])
     losses = -100 * ((1 + forecast.paths / 100).prod(axis=1) - 1) @ weights

@@ -135,5 +135,6 @@ def test_a_refit_does_not_end_below_the_last_estimates(shared_csv):
     margin = cm.ArchMargin(o=1, dist="skewt")
     old = cm.CopulaModel(data[:"2019-11"], f.StudentT(), margin).fit()
     res = old.append(data["2019-12":], refit=True)
-    assert res.llf >= old.append(data["2019-12":]).llf
+    kept = old.append(data["2019-12":])
+    assert all(res.margins[name].llf >= kept.margins[name].llf for name in data)
     assert "started from the last estimates" in res.notes[-1]

@@ -176,8 +176,8 @@ def test_a_fitted_result_brings_its_sample_and_its_own_units():
 
 def test_a_zero_coefficient_leaves_the_other_errors_as_archs():
     theirs = arch_model(OTHER, o=1).fit(disp="off", tol=1e-13)
-    with pytest.warns(BoundaryWarning, match=r"a.alpha\[1\] = 0"):
-        res = cm.CopulaModel.from_arch({"a": theirs, "b": arch_model(Y)}, Gaussian()).fit()
+    res = cm.CopulaModel.from_arch({"a": theirs, "b": arch_model(Y)}, Gaussian()).fit()
+    assert any(note.startswith("Note") and "a.alpha[1]" in note for note in res.notes)
     expected = theirs.std_err.mask(theirs.std_err.index == "alpha[1]")
     assert_allclose(res.margins["a"].bse, expected, rtol=5e-3)
 
@@ -275,3 +275,10 @@ def test_a_series_rebuilt_from_new_innovations_has_them_under_archs_filter(name)
     # The two filters start from different variances, which RiskMetrics' longest lag remembers.
     close = 0.02 if name == "riskmetrics" else 1e-6
     assert_allclose(again.fix(params).std_resid[-200:], z[-200:], rtol=close)
+
+
+def test_egarch_without_a_lagged_variance_is_archs():
+    y = pd.Series(3 * np.random.default_rng(0).standard_t(6, 500), name="a")
+    ours = cm.ArchMargin(vol="EGARCH", q=0).fit(y)
+    theirs = arch_model(y, vol="EGARCH", q=0).fit(disp="off")
+    assert_allclose(ours.params, theirs.params, atol=2e-3)

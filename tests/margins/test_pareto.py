@@ -88,7 +88,7 @@ def test_the_covariance_is_that_of_many_samples(margin):
     assert np.abs((cov - spread) / sizes).max() < 0.22  # a bias of 10%, and three sampling errors
 
 
-@pytest.mark.filterwarnings("ignore:.*looks like price levels")
+@pytest.mark.filterwarnings("ignore:.*looks like levels", "ignore:The uniforms are autocorrelated")
 def test_the_influence_on_the_logits_is_that_of_moving_a_value():
     """A value that moves from the centre into a tail shifts the threshold and the parameters."""
     n, z = 20_000, stats.t.ppf((np.arange(20_000) + 0.5) / 20_000, 5)
@@ -108,7 +108,7 @@ def test_the_influence_on_the_logits_is_that_of_moving_a_value():
     assert_allclose(weights @ (logits(moved) - logits(z)), expected, rtol=0.02)
 
 
-@pytest.mark.filterwarnings("ignore:The new values of")
+@pytest.mark.filterwarnings("ignore:The new values")
 def test_a_value_beyond_a_bounded_tail_is_named(res):
     bounded = res.model.fit_constrained({"a.xi_lower": -0.05})
     with pytest.warns(DataWarning, match="lie beyond it: 'a' at 1000"):

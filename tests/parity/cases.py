@@ -408,7 +408,7 @@ def oil():
 
 def check_garch(r):
     y = oil()
-    data = pd.DataFrame({"oil": y, "u": np.arange(1, y.size + 1) * np.sqrt(2) % 1})
+    data = pd.DataFrame({"oil": y, "u": np.random.default_rng(0).random(y.size)})
     model = cm.CopulaModel(data, f.Independence(), {"oil": cm.ArchMargin(dist="t"), "u": "uniform"})
     # fGarch starts the variance at the sample's, and arch near the first dates'. That moves the
     # estimates, by as much as it moves arch's own, but has died out by the end.
@@ -434,7 +434,7 @@ def check_arma_garch(r):
     # fGarch starts the variance at the residuals' own, and counts a first residual of zero.
     res = cm.ArchMargin(**options, backcast=oil().var()).fit(y)
     assert (np.abs(res.params - r["estimate"]) < 0.05 * res.bse).all()
-    data = pd.DataFrame({"y": y, "u": np.arange(1, y.size + 1) * np.sqrt(2) % 1})
+    data = pd.DataFrame({"y": y, "u": np.random.default_rng(0).random(y.size)})
     model = cm.CopulaModel(data, f.Independence(), {"y": cm.ArchMargin(**options), "u": "uniform"})
     margin = model.fix(r["estimate"]).margins["y"]
     assert_allclose(margin.resid[-20:], r["residuals"], rtol=1e-9)

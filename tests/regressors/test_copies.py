@@ -76,3 +76,18 @@ def test_other_regressors_pass(x, decimals):
 def test_a_lag_in_a_table_names_lags(x, argument, words):
     with pytest.warns(DataWarning, match=f"{words}.*cm.Lags"):
         model(x, argument)
+
+
+@pytest.mark.parametrize("kind", ["dollars", "dummy"])
+def test_a_regressor_with_the_signs_of_a_series_forbids_a_forecast(kind):
+    changes = np.exp(DATA["b"].cumsum() / 20).diff().fillna(DATA["b"])
+    res, _ = said(model(changes if kind == "dollars" else 1.0 * (changes > 0)).fit)
+    with pytest.raises(DataError, match="computed from 'b' on the same date"):
+        res.get_prediction()
+
+
+@pytest.mark.parametrize("lag", [0, 1])
+def test_a_backtest_warns_of_a_rolling_variance_that_was_not_lagged(lag):
+    variance = (DATA["b"] ** 2).ewm(alpha=0.06).mean().shift(lag, fill_value=1.0)
+    _, texts = said(lambda: cm.backtest(model(variance), [1, 0, 0], 480, n_paths=1000, rng=0))
+    assert any("Lag them, with shift()" in text for text in texts) == (not lag)

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from statsmodels.tsa.vector_ar.vecm import VECM
 
 import copulamodels as cm
-from copulamodels.exceptions import DataError, DynamicsWarning, InferenceWarning
+from copulamodels.exceptions import DataError, DataWarning, DynamicsWarning, InferenceWarning
 from copulamodels.families import Gaussian
 from tests.reference import spillovers
 
@@ -219,3 +219,39 @@ def test_the_basis_of_oil(shared_csv):
     data = cm.log_returns(table)
     res = model(data, cm.ErrorCorrection(table, beta=[1, -1]), vol="GARCH", dist="t").fit()
     assert_allclose(res.params[["spot.ec1", "futures.ec1"]], [-0.327, 0.070], atol=1e-3)
+
+
+def test_a_return_missing_from_the_new_rows_is_mended_by_the_new_prices():
+    res = model(returns()[:600], cm.ErrorCorrection(prices()[:601], beta=[1, -0.8])).fit()
+    jumped = prices().copy()
+    jumped.iloc[610:, 0] *= 1.3
+    later = returns(jumped)[600:].copy()
+    later.iloc[9, 0] = np.nan
+    whole = res.append(later, regressors=jumped).margins["a"].conditional_mean
+    relation = (100 * np.log(jumped) @ [1, -0.8]).shift()
+    expected = res.params["a.mu"] + res.params["a.ec1"] * relation
+    assert_allclose(whole[-50:], expected[-50:])
+    later = returns()[600:].copy()
+    later.iloc[9, 0] += 5
+    later.iloc[10:14, 0] += 5
+    with pytest.warns(DataWarning, match="regressors=prices"):
+        res.append(later)
+
+
+def test_daily_prices_go_on_under_weekly_returns():
+    weekly = cm.log_returns(prices(), freq="W-WED")
+    relation = cm.ErrorCorrection(prices()[: weekly.index[99] + pd.Timedelta(days=2)])
+    res = model(weekly[:100], relation).fit()
+    levels = 100 * np.log(prices().resample("W-WED").last()) @ res.cointegrating_vectors["ec1"]
+    expected = res.params["a.mu"] + res.params["a.ec1"] * levels.shift()
+    found = res.append(weekly[100:]).margins["a"].conditional_mean
+    assert_allclose(found[-30:], expected[-30:], atol=1e-9)
+
+
+def test_a_margin_outside_the_relation_reads_the_same_vector():
+    data = returns().assign(c=np.random.default_rng(0).standard_normal(700)).copy()
+    data.iloc[:300, 2] = np.nan
+    res = model(data, cm.ErrorCorrection(prices())).fit()
+    relation = (100 * np.log(prices()) @ johansen(prices(), 0).beta[:, 0]).shift()
+    expected = res.params["c.mu"] + res.params["c.ec1"] * relation
+    assert_allclose(res.margins["c"].conditional_mean, expected[301:], atol=1e-7)

@@ -319,7 +319,16 @@ def test_variances_that_feed_each_other_without_limit_warn():
     values[["a.L1.b_sq", "b.L1.a_sq"]] = 0.04
     model.fix(values)
     values[["a.L1.b_sq", "b.L1.a_sq"]] = 0.08
-    with pytest.warns(DynamicsWarning, match=r"joint persistence is 1\.03"):
+    with pytest.warns(DynamicsWarning, match=r"joint persistence is 1\.0(29|30)"):
+        model.fix(values)
+
+
+def test_a_squared_lag_in_a_log_variance_warns():
+    spec = margin(vol="EGARCH", vol_x=cm.Lags(1, squared=True))
+    model = cm.CopulaModel(complete()[["a", "b"]], Gaussian(), spec)
+    values = pd.Series(0.0, model.param_names)
+    values["a.L1.b_sq"] = 0.02
+    with pytest.warns(DynamicsWarning, match="raises the log of a variance"):
         model.fix(values)
 
 

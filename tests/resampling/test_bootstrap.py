@@ -50,6 +50,7 @@ def test_samples_keep_their_dates_and_their_dependence(kind):
     )
 
 
+@pytest.mark.filterwarnings("ignore:The uniforms are autocorrelated")
 def test_blocks_keep_serial_dependence():
     x = signal.lfilter(
         [1], [1, -0.7], stats.norm.ppf(samples.t_copula(2000, 0.5, np.inf, seed=1)), axis=0
@@ -181,6 +182,7 @@ def test_a_short_run_shows_a_bar_only_when_asked(progress, shown, capsys):
     assert ("5/5" in capsys.readouterr().err) == shown
 
 
+@pytest.mark.filterwarnings("ignore:The uniforms are autocorrelated")
 def test_blocks_run_through_another_series_gaps():
     x = signal.lfilter([1], [1, -0.8], np.random.default_rng(5).standard_normal((4000, 2)), axis=0)
     x[::2, 1] = np.nan

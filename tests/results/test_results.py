@@ -37,7 +37,8 @@ def test_members_agree_with_their_definitions():
     )
     assert (res.df_model, res.aic) == (12, pytest.approx(24 - 2 * res.llf))
     assert res.bic == pytest.approx(12 * np.log(res.nobs) - 2 * res.llf)
-    assert_allclose(res.pvalues[:-1], 2 * stats.norm.sf(np.abs(res.params / res.bse))[:-1])
+    sides = np.where(res.params.index.str.endswith(".nu"), 1, 2)
+    assert_allclose(res.pvalues[:-1], (sides * stats.norm.sf(np.abs(res.params / res.bse)))[:-1])
     assert_allclose(res.conf_int(0.1, "wald").T, stats.norm(res.params, res.bse).interval(0.9))
     assert res.copula_params.iloc[-1].to_dict() == {"rho": res.copula.rho, "nu": res.copula.nu}
     a = res.margins["a"]

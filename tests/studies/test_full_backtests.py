@@ -237,7 +237,7 @@ def test_a_killed_backtest_resumes_with_the_same_result(tmp_path):
         cm.backtest(IID, strategy, 660, checkpoint=path, rng=0, **options)
     path.write_bytes(path.read_bytes() + b'{"replication": 2, "fi')
     resumed = cm.backtest(IID, strategy, 660, checkpoint=path, **options)
-    assert len(calls) == 25 + 20 + 20  # the function's list has changed, so both fits are checked
+    assert len(calls) == 25 + 20 + 20  # the two stored fits are checked, by calling it again
     assert same(resumed, cm.backtest(IID, strategy, 660, rng=0, **options))
     for changed, cause in [
         ({"weights": W}, "its weights"),
@@ -272,3 +272,16 @@ def test_log_scores_of_different_series_are_not_compared():
     )
     with pytest.raises(ValueError, match="leave out different series"):
         short.compare_accuracy(long)
+
+
+def test_a_checkpoint_is_refused_after_a_value_that_the_strategy_reads_has_changed(tmp_path):
+    changes = {"from": DATA.index[-1]}
+
+    def strategy(forecast):
+        return [w if forecast.origin < changes["from"] else 0.5 * w for w in W]
+
+    options = {"refit_every": 10, "n_paths": 1000, "checkpoint": tmp_path / "run.jsonl"}
+    cm.backtest(IID, strategy, 660, rng=0, **options)
+    changes["from"] = DATA.index[-3]
+    with pytest.raises(ValueError, match="do not repeat"):
+        cm.backtest(IID, strategy, 660, **options)
