@@ -85,6 +85,10 @@ def has_var(bt):
     return near(bt.value_at_risk.mean(), 1.645, 0.25)
 
 
+def holds_sparse(weights):
+    return (backtest(weights).weights["a"] == 1 + np.arange(500, 600) // 10).all()
+
+
 def has_pareto_tail(res):
     """Whether the 0.1% value at risk is that of SciPy's fit to the lowest tenth."""
     losses = np.sort(-Y["a"])
@@ -97,11 +101,12 @@ TREND = pd.Series(np.linspace(-1, 1, 600), Y.index, name="trend")
 WITH_TREND = cm.ArchMargin(TREND, "LS", vol="Constant")
 EARLY_END = Y.assign(b=Y["b"][:560])
 ONE_SHORT = Y.assign(b=Y["b"][:598])
-SPARSE = pd.DataFrame([[1.0, 0.0]] * 60, Y.index[::10], Y.columns)
+SPARSE = pd.DataFrame({"a": np.arange(1.0, 61), "b": 0.0}, Y.index[::10])
 SCRAMBLED = Y.set_axis(np.random.default_rng(0).permutation(600))
 TEXT = Y.set_axis(Y.index.strftime("%y/%m/%d"))
 NOON = {name: Y[name].shift(12, freq="h") for name in Y}
 EWMA, ONES = EWMAVariance(), FixedVariance(np.ones(600))
+LONG = Y.T.stack().rename_axis(["ticker", "date"]).to_frame("close").assign(volume=1.0)
 MIXTURE = f.Mixture([f.Clayton(), f.Gumbel()])
 ARCH = {name: arch_model(Y[name], vol="Constant") for name in Y}
 
@@ -113,7 +118,7 @@ CASES = [
     ("model(Y.to_numpy().T)", "Transpose", "finds(model(Y.to_numpy()))"),
     ("model(Y.assign(c=1.0))", "Remove it", "finds(model(Y))"),
     ("model(Y.assign(c=2 * Y['a']))", "Remove one", "finds(model(Y))"),
-    ("model(Y.stack())", "unstack()", "finds(model(Y.stack().unstack()))"),
+    ("model(LONG)", "['close'].unstack('ticker')", "finds(model(LONG['close'].unstack('ticker')))"),
     (
         "model(TEXT)",
         "format=",
@@ -380,9 +385,9 @@ CASES = [
     ("backtest(window=600)", "smaller window", "has_var(backtest())"),
     (
         "backtest(SPARSE)",
-        "weights.ffill().reindex(returns.index, method='ffill')",
-        "all(has_var(backtest(w.ffill().reindex(Y.index, method='ffill'))) for w in (SPARSE, "
-        "SPARSE.reindex(Y.index)))",
+        "weights.sort_index().ffill().reindex(returns.index, method='ffill')",
+        "all(holds_sparse(w.sort_index().ffill().reindex(Y.index, method='ffill')) "
+        "for w in (SPARSE, SPARSE[::-1], SPARSE.reindex(Y.index)[::-1]))",
     ),
     (
         "backtest().test_co_value_at_risk()",

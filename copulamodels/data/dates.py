@@ -151,7 +151,8 @@ def read_index(index: pd.Index, owner: str) -> pd.Index:
     if isinstance(index, pd.MultiIndex):
         raise DataError(
             f"The rows of {owner} have a MultiIndex. Give one row per date and one column per "
-            "series, for instance with unstack()."
+            "series. Take the one column of values, and unstack the level that names the series, "
+            "as in data['close'].unstack('ticker')."
         )
     if is_dated(index) or index.dtype.kind in "iuf":
         return index

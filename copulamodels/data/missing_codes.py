@@ -13,19 +13,22 @@ from copulamodels.data.panel import Column
 from copulamodels.data.quality import ColumnCheck, Finding
 
 _SIZES = np.array([99.0, 99.9, 99.99, 999.0, 999.9, 999.99, 9999.0, 99999.0])
-# The last two are codes in percent that have been divided by 100.
-_CODES = np.concatenate([-_SIZES, _SIZES, [-99.99 / 100, -0.9999]])
+# Codes in percent that have been divided by 100. The first is also a common return in percent.
+_FRACTIONS = np.array([-0.99, -0.999, -0.9999])
+_CODES = np.concatenate([-_SIZES, _SIZES, _FRACTIONS])
 
 
 def _is_coded(values: Array) -> Array:
     """Flags each code that is more frequent than the values near it, as rounded, explain."""
-    flags = np.isin(values, _CODES)
+    with np.errstate(over="ignore"):  # the data may have been stored in single precision
+        flags = np.isin(values.astype(np.float32), _CODES.astype(np.float32))
     if flags.any() and (plain := values[~flags]).size:
         tick = np.gcd.reduce(np.rint(1e6 * (plain % 1e6)).astype(np.int64)) / 1e6
         for code in np.unique(values[flags]):
             near = np.count_nonzero(np.abs(plain - code) < 0.2 * abs(code))
-            expected = near * tick / (0.4 * abs(code))
-            if near and special.gammainc(np.count_nonzero(values == code), expected) > 2e-3:
+            count, expected = np.count_nonzero(values == code), near * tick / (0.4 * abs(code))
+            is_chance = near and special.gammainc(count, expected) > 1e-4
+            if is_chance or (-0.9995 < code < 0 and (near or count < 2)):
                 flags &= values != code
     return flags
 
@@ -52,5 +55,8 @@ CODES = ColumnCheck(
     "missing code",
     _coded,
     "have a code for a missing value",
-    lambda found: f"Set the codes to NaN, with data.mask(data.isin([{', '.join(_codes(found))}])).",
+    lambda found: (
+        "Set the codes to NaN. In a pandas table of numbers, that is "
+        f"data.mask(data.isin([{', '.join(_codes(found))}]))."
+    ),
 )

@@ -29,7 +29,9 @@ def _check_positive(column: Column, index: pd.Index) -> None:
     if np.unique(column.values[bad]).size == 1:
         advice = "If it marks a missing price, set it to NaN."
     if np.ptp(column.values) and persistence(column.values) > 0.9:
-        changes = "A yield or a spread has no log return: model its changes, data.diff()."
+        changes = (
+            "A yield or a spread has no log return: model its changes, series.dropna().diff()."
+        )
         advice = changes if advice.startswith("These") else f"{advice} {changes}"
     raise DataError(
         f"Column {column.name!r} has the price {column.values[bad[0]]:g} at "
@@ -135,13 +137,21 @@ def log_returns(
     is_shared = choose("dates", dates, ("own", "shared")) == "shared"
     panel = read_prices(prices)
     doubts = [REORDERED] if panel.reordered else []
-    if choose("stale", stale, ("keep", "drop")) == "drop":
+    shared_before = int((~np.isnan(panel.values)).all(axis=0).sum())
+    if (stale := choose("stale", stale, ("keep", "drop"))) == "drop":
         panel = _without_repeats(panel)
     if freq is not None:
         panel = _last_of_periods(panel, freq)
     if is_shared:
         doubts += [found.text for found in stamp_findings(panel.columns(), panel.index)]
+        traded = int(((~np.isnan(panel.values)).mean(axis=0) > 0.5).sum())
         panel = _on_shared_dates(panel)
+        if stale == "drop" and len(panel.index) < 0.9 * min(traded, shared_before):
+            doubts.append(
+                f"With stale='drop', one unchanged price takes its date from every series, and "
+                f"only {len(panel.index)} of {min(traded, shared_before)} shared dates are left. "
+                "Many returns then cover several dates, so the risk of one date is overstated."
+            )
     columns, returns = panel.columns(), np.full(panel.values.shape, np.nan)
     for row, column in zip(returns, moves := _moves(columns), strict=True):
         row[column.rows] = column.values

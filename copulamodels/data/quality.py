@@ -92,8 +92,8 @@ def _unit_root(column: Column, index: pd.Index) -> Finding | None:
 
 def _changes(columns: Sequence[Column]) -> str:
     if min(column.values.min() for column in columns) <= 0:
-        return "Model the changes, data.diff(), of a yield or a spread."
-    return "For prices model cm.log_returns(prices), and for yields or spreads data.diff()."
+        return "For a yield or a spread, model the changes, series.dropna().diff()."
+    return "For prices model cm.log_returns(prices), and for a yield series.dropna().diff()."
 
 
 def _changes_or_lags(columns: Sequence[Column]) -> str:

@@ -126,6 +126,13 @@ STILL_END = ColumnCheck(
 )
 _DISTORT = f"Such dates distort the tails. {_REMEDY}"
 _OFTEN_STALE = ColumnCheck("stale", _often_stale, "are often unchanged", _DISTORT)
+# Without so large a share of its dates, a series' step is no longer one date, but a forecast counts
+# it as one.
+_THIN = 0.2
+_SELDOM = (
+    "Such dates distort the tails, and are too many to leave out. Returns over longer periods, "
+    "such as cm.log_returns(prices, freq='W-WED'), have fewer."
+)
 CHECKS = (RUNS, STILL_END, _OFTEN_STALE)
 
 
@@ -165,7 +172,8 @@ def _scattered_warnings(columns: Sequence[Column], index: pd.Index) -> list[str]
             f"{listed([show(index[row]) for row in dates], 8)}. The series that are most often "
             f"among them are {quoted(names)}. "
         )
-    return ["".join(found) + _DISTORT] if found else []
+    is_thin = (stale.sum(axis=1) > _THIN * np.array([c.rows.size for c in columns])).any()
+    return ["".join(found) + (_SELDOM if is_thin else _DISTORT)] if found else []
 
 
 def stale_warnings(columns: Sequence[Column], index: pd.Index) -> list[str]:

@@ -98,9 +98,17 @@ def _bandwidth(u: Array) -> int:
     from arch.bootstrap import optimal_block_length
 
     series = np.vstack([u, np.abs(u - 0.5)])
-    if not (dependent := series[autocorrelations(series, _LEAST_AUTOCORRELATION, 0.01) != 0]).size:
+    lags = autocorrelations(series, _LEAST_AUTOCORRELATION, 0.01)[1]
+    if not lags.any():
         return 1
-    return int(np.ceil(optimal_block_length(dependent.T)["circular"].max()))
+    # That rule takes a few small autocorrelations for the end of the dependence, so it is given
+    # dates that are one lag apart.
+    each = zip(series[lags > 0], lags[lags > 0], strict=True)
+    lengths = [
+        lag * optimal_block_length(np.concatenate([row[i::lag] for i in range(lag)]))["circular"][0]
+        for row, lag in each
+    ]
+    return int(np.ceil(min(max(lengths), u.shape[1] / 3)))
 
 
 def constancy_test(

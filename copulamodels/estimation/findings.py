@@ -9,7 +9,7 @@ from copulamodels.common.messages import Note, about_series, listed, quoted
 from copulamodels.core.parameter import Role
 from copulamodels.covariance.inverse import Inverse
 from copulamodels.covariance.sandwich import hac_lags
-from copulamodels.data.dates import show
+from copulamodels.data.dates import is_dated, show
 from copulamodels.estimation.search import Solution
 from copulamodels.exceptions import (
     BoundaryWarning,
@@ -220,19 +220,25 @@ def of_inverse_hessian(likelihood: Likelihood, joint: bool) -> list[Note]:
 def autocorrelated_uniforms(likelihood: Likelihood, x: Array, has_hac: bool) -> list[Note]:
     """A warning if the uniforms are so autocorrelated that errors for independent dates fail."""
     points = likelihood.points(x)
-    found = autocorrelations(points.u, _CLEAR_AUTOCORRELATION, 1e-4)
+    found, at = autocorrelations(points.u, _CLEAR_AUTOCORRELATION, 1e-4)
     if points.k < 2 or not found.any():
         return []
-    columns = likelihood.structure.columns
-    named = listed([f"{columns[j]!r} ({found[j]:.2f})" for j in np.flatnonzero(found).tolist()])
+    structure, steps = likelihood.structure, np.diff(points.logits)
+    is_sorted = ~(steps > 0).any(axis=1) | ~(steps < 0).any(axis=1)
+    if is_sorted.any() and not is_dated(structure.index):  # the rows are not in time order
+        return []
+    named, lag = [], int(at[np.abs(found).argmax()])
+    for j in np.flatnonzero(found).tolist():
+        where = f" at lag {at[j]}" if at[j] > 1 else ""
+        named.append(f"{structure.columns[j]!r} ({found[j]:.2f}{where})")
     text = (
-        f"The uniforms are autocorrelated in {named}. The standard errors and most tests take the "
-        "dates as independent, and can be far too confident. Give the margins enough lags, as in "
-        "cm.ArchMargin(mean='AR', lags=1)."
+        f"The uniforms are autocorrelated in {listed(named)}. The standard errors and most tests "
+        "take the dates as independent, and can be far too confident. Give the margins enough "
+        f"lags, as in cm.ArchMargin(mean='AR', lags={lag})."
     )
     if has_hac:  # Andrews' lags, for scores that are products of two such series
         rho = min(np.abs(found).max() ** 2, 0.95)
-        lags = int(1.1447 * (4.0 * rho**2 / (1.0 - rho**2) ** 2 * points.n) ** (1 / 3))
+        lags = lag * int(1.1447 * (4.0 * rho**2 / (1.0 - rho**2) ** 2 * points.n / lag) ** (1 / 3))
         options = f", cov_kwds={{'maxlags': {lags}}}" if lags > hac_lags({}, points.n) else ""
         text += f" Or fit with cov_type='hac'{options}, which makes up for most of the error."
     return [Note(text, InferenceWarning)]

@@ -1,5 +1,6 @@
 """The fully invested portfolio of least risk over simulated returns."""
 
+import re
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -13,11 +14,16 @@ from copulamodels.common.messages import warn
 from copulamodels.data.alignment import by_series
 from copulamodels.exceptions import EstimationError, InferenceWarning
 
+# How a word in the label of a bound begins.
+_UPPER, _LOWER = "(?<![a-z])(up|max|cap|ub|hi|ceil)", "(?<![a-z])(low|min|floor|lb)"
+
 
 def _pair(entry: Any) -> Any:
     """One series' bounds, with the lower first if they are labelled."""
     if isinstance(entry, pd.Series):
-        return entry.iloc[::-1] if str(entry.index[0]).lower() in ("upper", "max") else entry
+        first, last = (str(label).lower() for label in entry.index[[0, -1]])
+        if re.search(_UPPER, first) or re.search(_LOWER, last):
+            return entry.iloc[::-1]
     return entry
 
 

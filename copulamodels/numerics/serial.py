@@ -5,20 +5,20 @@ from scipy import special
 
 from copulamodels.common.aliases import Array
 
+# A year of months, so that a seasonal pattern shows.
+_LAGS = np.arange(1, 13)
 
-def autocorrelations(values: Array, least: float, level: float) -> Array:
-    """Each row's first autocorrelation, where it is at ``least`` so large and significant at this
-    ``level`` over all the rows; elsewhere zero. NaN is skipped.
 
-    If a row is sorted, the columns are not in time order, and every entry is zero.
-    """
-    out = np.zeros(len(values))
+def autocorrelations(values: Array, least: float, level: float) -> tuple[Array, Array]:
+    """Each row's largest autocorrelation and its lag, where it is at ``least`` so large and is
+    significant at this ``level`` over all the rows and lags; elsewhere zero. NaN is skipped."""
+    out, lags = np.zeros(len(values)), np.zeros(len(values), dtype=int)
+    shares = np.where(_LAGS == 1, 0.5, 0.5 / (_LAGS.size - 1))  # of the level
+    critical = -special.ndtri(level * shares / (2 * len(values)))
     for j, row in enumerate(values):
-        row = row[~np.isnan(row)]
-        if (np.diff(row) >= 0).all() or (np.diff(row) <= 0).all():
-            return np.zeros(len(values))
-        row = row - row.mean()
-        found = row[1:] @ row[:-1] / (row @ row)
-        critical = -special.ndtri(level / (2 * len(values))) / np.sqrt(row.size)
-        out[j] = found if abs(found) > max(least, critical) else 0.0
-    return out
+        row = row[~np.isnan(row)] - np.nanmean(row)
+        found = np.array([row[lag:] @ row[:-lag] for lag in _LAGS]) / (row @ row or 1.0)
+        found *= np.abs(found) > np.maximum(least, critical / np.sqrt(row.size))
+        if found.any():
+            out[j], lags[j] = found[best := np.abs(found).argmax()], _LAGS[best]
+    return out, lags

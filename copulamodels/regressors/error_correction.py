@@ -97,10 +97,8 @@ class Relation(Term):
 
     def doubts_of_last(self, count: int) -> list[str]:
         medians = pd.Series(self.path).rolling(min(count, MIN_DATES)).median().dropna()
-        if (
-            len(medians) <= count
-            or medians[:-count].min() <= medians.iloc[-1] <= medians[:-count].max()
-        ):
+        earlier, slack = medians[:-count], self.path[:-count].std()
+        if earlier.empty or earlier.min() - slack <= medians.iloc[-1] <= earlier.max() + slack:
             return []
         return [
             f"On the last new dates, the relation {self.name} is further from its mean than ever "

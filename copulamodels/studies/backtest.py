@@ -53,14 +53,25 @@ def _weights_by_row(weights: Any, panel: Panel) -> Array:
     return np.where(np.isnan(table.values).all(axis=0), np.nan, out)
 
 
-def _check_table(weights: Array, windows: Sequence[Window], index: pd.Index) -> None:
+def _are_alike(first: pd.Index, second: pd.Index) -> bool:
+    """Whether pandas can compare these labels as they are."""
+    zones = {str(getattr(index, "tz", None)) for index in (first, second)}
+    return first.inferred_type == second.inferred_type and len(zones) == 1
+
+
+def _check_table(weights: Array, windows: Sequence[Window], index: pd.Index, given: Any) -> None:
     rows = np.concatenate([window.rows for window in windows])
     if (lacking := rows[np.isnan(weights[:, rows]).any(axis=0)]).size:
-        raise DataError(
+        text = (
             f"weights lacks a value on {lacking.size} of the dates to forecast, first on "
-            f"{show(index[lacking[0]])}. Write 0 for no position. To hold each row until the next, "
-            "use weights.ffill().reindex(returns.index, method='ffill')."
+            f"{show(index[lacking[0]])}. Write 0 for no position."
         )
+        if isinstance(given, pd.DataFrame) and _are_alike(given.index, index):
+            text += (
+                " To hold each row until the next, use "
+                "weights.sort_index().ffill().reindex(returns.index, method='ffill')."
+            )
+        raise DataError(text)
     if not weights[:, rows].any():
         raise DataError("Every weight is zero on every date, which leaves no risk to test.")
 
@@ -212,7 +223,7 @@ def backtest(
     possible = windows if is_zero else scheme.windows(structure, observed, needed, True)
     skipped = skipped_dates(*(sum(w.rows.size for w in each) for each in (windows, possible)))
     if not callable(portfolio):
-        _check_table(portfolio, windows, panel.index)
+        _check_table(portfolio, windows, panel.index, weights)
     compounding = risk.Units.read(units, panel.values[is_held])
     plan = Plan(portfolio, compounding, levels, horizon, n_paths, pair, distress, is_zero)
     seed = None if rng is None else draw_seed(rng)

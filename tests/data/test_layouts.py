@@ -109,12 +109,13 @@ def test_time_in_a_column_of_numbers(stamps):
 def test_yields_are_to_be_differenced(centre):
     yields = daily(1500).cumsum() / 20
     yields += [0, centre] - yields.mean()
+    yields.iloc[5::50, 0] = np.nan
     _, texts = said(lambda: fit(yields))
     for text in (texts[0], refusal(cm.log_returns, yields)):
         assert "log_returns" not in text and "NaN" not in text
-        assert fit(follow(text, r"data\.diff\(\)", data=yields)).params.iloc[0] == pytest.approx(
-            RHO, abs=0.04
-        )
+        changes = {n: follow(text, r"series\.\S*diff\(\)", series=yields[n]) for n in yields}
+        assert changes["a"].sum() == pytest.approx(yields["a"].iloc[-1] - yields["a"].iloc[0])
+        assert fit(changes).params.iloc[0] == pytest.approx(RHO, abs=0.04)
 
 
 def test_a_stationary_spread_needs_only_an_ar_margin():
@@ -234,3 +235,33 @@ def test_fixed_weights_in_a_table_of_one_row():
         pd.DataFrame({"w": {"b": 0.7, "a": 0.3}}),
     ):
         assert forecast.value_at_risk(weights) == forecast.value_at_risk([0.3, 0.7])
+
+
+def test_a_code_in_single_precision():
+    coded = (9 * daily(170)).round(2)
+    coded.iloc[30:33, 0] = -99.99
+    coded = coded.astype("float32")
+    text = said(lambda: fit(coded))[1][0]
+    assert fit(follow(text, r"data\.mask.*\)", data=coded)).nobs == 167
+
+
+def test_a_series_that_seldom_trades_is_sent_to_weekly_returns():
+    table = prices(5000)
+    table.loc[np.random.default_rng(0).random(5000) < 0.4, "a"] = np.nan
+    texts = said(lambda: fit(cm.log_returns(table.ffill())))[1]
+    (text,) = [text for text in texts if "exactly zero" in text]
+    assert "drop" not in " ".join(texts)
+    weekly = follow(text, r"cm\.log_returns\(.*?\)", prices=table.ffill())
+    assert weekly["a"].var() == pytest.approx(5, rel=0.1)
+    assert fit(weekly).params.iloc[0] == pytest.approx(RHO, abs=0.1)
+
+
+def test_dropping_stale_prices_from_shared_dates_says_what_is_left():
+    table = 100 * np.exp(
+        dated(np.random.default_rng(0).normal(0, 0.01, (500, 8)), "abcdefgh").cumsum()
+    )
+    table = table.mask(np.random.default_rng(1).random((500, 8)) < 0.03).ffill().dropna()
+    with pytest.warns(DataWarning, match="Many returns then cover several dates"):
+        cm.log_returns(table, "shared", stale="drop")
+    weekends = prices().asfreq("D").ffill()
+    assert cm.log_returns(weekends, "shared", stale="drop").shape == (599, 2)

@@ -11,7 +11,7 @@ from scipy import optimize
 
 import copulamodels as cm
 from copulamodels.exceptions import InferenceWarning
-from copulamodels.forecasting.optimal import least_shortfall, least_variance
+from copulamodels.forecasting.optimal import least_shortfall, least_variance, read_bounds
 from tests.reference.spillovers import dated, shocks
 
 
@@ -113,3 +113,9 @@ def test_the_bounds_of_an_absent_series_are_ignored():
 def test_bounds_that_leave_nothing_to_choose(objective, bounds):
     with pytest.warns(InferenceWarning, match="nothing to choose"):
         assert_allclose(forecast().optimal_weights(objective, bounds=bounds), 1 / 3)
+
+
+@pytest.mark.parametrize("names", [("max_weight", "min_weight"), ("cap", "floor"), ("ub", "lb")])
+def test_a_table_of_bounds_may_have_the_upper_first(names):
+    table = pd.DataFrame([[0.1, np.nan], [np.nan, 0.0]], ["a", "b"], names)
+    assert read_bounds(table, ["a", "b"], ["a", "b"]).tolist() == [[-np.inf, 0.0], [0.1, np.inf]]

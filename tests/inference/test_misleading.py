@@ -46,9 +46,10 @@ def test_dependent_multipliers_keep_their_power():
 
 def test_independent_or_sorted_rows_draw_no_warning():
     u = f.Gaussian(0.7).rvs(500, rng=0)
-    for rows in (u, u[u[:, 0].argsort()]):
+    for rows in (u[u[:, 0].argsort()], u):
         res = cm.CopulaModel(rows, f.Gaussian(), "uniform").fit()
-        assert res.test_constancy(1).details["bandwidth"] == 1
+        assert not res.notes
+    assert res.test_constancy(1).details["bandwidth"] == 1
 
 
 @pytest.mark.filterwarnings("ignore::copulamodels.exceptions.CopulaModelsWarning")
@@ -138,3 +139,14 @@ def test_a_refit_does_not_end_below_the_last_estimates(shared_csv):
     kept = old.append(data["2019-12":])
     assert all(res.margins[name].llf >= kept.margins[name].llf for name in data)
     assert "started from the last estimates" in res.notes[-1]
+
+
+def test_seasonal_dependence_is_named_with_its_lag():
+    noise = f.Gaussian(0.5).rvs(600, rng=0)
+    data = signal.lfilter([1], [1, 0, 0, 0, -0.7], stats.norm.ppf(noise), axis=0)
+    with pytest.warns(InferenceWarning, match="at lag 4.*lags=4"):
+        res = cm.CopulaModel(data, f.Gaussian(), "empirical").fit()
+    assert res.test_constancy(reps=9, rng=0).details["bandwidth"] > 20
+    margin = cm.ArchMargin(mean="AR", lags=4, vol="Constant")
+    res = cm.CopulaModel(data, f.Gaussian(), margin).fit()
+    assert res.params["copula.rho"] == pytest.approx(0.5, abs=0.08) and not res.notes
