@@ -63,6 +63,18 @@ class Derivatives:
         return self.mixed(column) @ slopes.T
 
 
+class OfMatrices(Derivatives):
+    """The derivatives where each date has its own correlation matrix ``R``.
+
+    The scores are those of the shape parameters alone. The derivative in ``R`` is half of
+    ``sum(left[r] right[r]') - R^-1``, with the two :attr:`factors` of shape ``(rank, k, n)``.
+    :attr:`row_effects` is the diagonal of that sum times ``R``.
+    """
+
+    factors: tuple[Array, Array]
+    row_effects: Array
+
+
 class Impossible(Derivatives):
     """The derivatives at parameters outside the family, such as an indefinite matrix."""
 

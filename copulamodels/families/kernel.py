@@ -17,7 +17,7 @@ from copulamodels.core.points import Points
 from copulamodels.core.region import Region
 from copulamodels.core.terms import Terms
 from copulamodels.families.common_draws import Draws, MarginQuantiles, on_a_lattice
-from copulamodels.families.derivatives import Derivatives, Piece, Summed
+from copulamodels.families.derivatives import Derivatives, OfMatrices, Piece, Summed
 from copulamodels.numerics.differences import (
     gradient_steps,
     jacobian,
@@ -212,6 +212,20 @@ class Kernel(ABC):
 
     def correlations(self, theta: Array) -> Array:
         """The correlation of each pair's :meth:`latent` quantiles, along a last axis."""
+        raise NotImplementedError
+
+    def of_matrices(
+        self,
+        points: Points,
+        solve: Callable[[Array], Array],
+        log_det: Array,
+        theta: Array,
+        free: Array,
+    ) -> OfMatrices:
+        """:meth:`on_terms` where each date's matrix ``R`` stands for the correlations in ``theta``.
+
+        ``solve`` takes columns ``x`` to ``R^-1 x``, and may be called only here.
+        """
         raise NotImplementedError
 
     def lacks_variance(self, theta: Array) -> str | None:

@@ -19,7 +19,6 @@ from copulamodels.dynamics.recursion import Recursion
 from copulamodels.estimation.composite import with_pairs
 from copulamodels.estimation.pilot import anchored
 from copulamodels.exceptions import DynamicsWarning
-from copulamodels.families.derivatives import Derivatives
 from copulamodels.families.elliptical.elliptical_kernel import Elliptical
 from copulamodels.likelihood.joint import Likelihood
 from tests.dynamics.ewma import EWMA
@@ -266,13 +265,10 @@ class TwoShapes(Elliptical):
         latent.in_shapes = latent.in_shapes * np.array([1.0, 2.0])[:, None, None]
         return latent
 
-    def on_terms(self, points, theta, free):
-        one, out = (
-            Elliptical(self.k, True).on_terms(points, self._one_shape(theta), free[:-1]),
-            Derivatives(),
-        )
-        out.logpdf, out.in_logits = one.logpdf, one.in_logits
-        out.scores = np.vstack([one.scores, 2.0 * one.scores[-1]])
+    def of_matrices(self, points, solve, log_det, theta, free):
+        one = Elliptical(self.k, True)
+        out = one.of_matrices(points, solve, log_det, self._one_shape(theta), free[:-1])
+        out.scores = np.vstack([out.scores, 2.0 * out.scores])
         return out
 
 

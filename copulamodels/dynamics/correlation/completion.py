@@ -1,5 +1,7 @@
 """The quantiles that drive DCC, with each absent series replaced by its conditional law."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy.sparse import linalg
 
@@ -8,59 +10,102 @@ from copulamodels.core.points import Points
 from copulamodels.core.terms import Terms
 from copulamodels.dynamics.correlation.shrinkage import shrunk
 from copulamodels.numerics import correlation
+from copulamodels.numerics.compiled import compiled
+from copulamodels.numerics.inverses import inverses
 
 _MOST_STEPS = 300
 
 
-def _turned(matrices: Array) -> Array:
-    return matrices.swapaxes(1, 2)
+@compiled
+def _add_triples(variances: Array, middle: Array, right: Array, row: Array, out: Array) -> None:
+    """Add ``variances[p] @ middle @ right[p]`` over ``p``, skipping the rows that are zero."""
+    k = len(middle)
+    for p in range(len(variances)):
+        for i in range(k):
+            if variances[p, i, i] != 0.0:
+                row[:] = 0.0
+                for c in range(k):
+                    factor = variances[p, i, c]
+                    if factor != 0.0:
+                        for j in range(k):
+                            row[j] += factor * middle[c, j]
+                for c in range(k):
+                    factor = row[c]
+                    for j in range(k):
+                        out[i, j] += factor * right[p, c, j]
 
 
 class _Conditional:
-    """For each pattern, the regression of all the series on those present, under the moments ``S``.
+    """The law of the absent series given the quantiles ``x``, under the moments ``S``.
 
-    With ``K`` the inverse of the present series' block of ``S``, and zero elsewhere, the fitted
-    values are ``S K x``. ``M = I - S K`` gives the residuals, whose variance is ``M S``.
+    With ``P`` the inverse of ``S``, a pattern's residual variance ``V`` is the inverse of the
+    absent series' block of ``P``, and zero elsewhere. The fitted values are ``z = x - V P x``.
+    ``x`` has the dates of ``terms``, and is zero where a series is absent.
     """
 
-    def __init__(self, moments: Array, terms: Terms) -> None:
-        self.moments, self._terms = moments, terms
-        self.precisions = np.linalg.inv(terms.submatrices(moments)) * terms.patterns[:, :, None]
-        self.regressions = moments @ self.precisions
-        self.residuals = np.eye(terms.k) - self.regressions
-        self.variances = self.residuals @ moments
+    def __init__(self, moments: Array, x: Array, terms: Terms) -> None:
+        self.moments, self.terms, self.precision = moments, terms, np.linalg.inv(moments)
+        self.variances, self._log_dets = inverses(self.precision[None], ~terms.patterns)
+        self.z = self.fitted(x)
+
+    def fitted(self, x: Array) -> Array:
+        """Other values, with the absent series' regression on those present."""
+        return x - self.terms.apply(self.variances, self.precision @ x)
+
+    @cached_property
+    def _shares(self) -> Array:
+        return self.terms.pattern_counts / self.terms.n
+
+    @cached_property
+    def mean(self) -> Array:
+        """The mean of the completed products."""
+        return self.z @ self.z.T / self.terms.n + np.tensordot(self._shares, self.variances, 1)
+
+    @property
+    def deviance(self) -> float:
+        """The Gaussian deviance of a date, on average."""
+        log_dets = self._log_dets + ~self.terms.patterns @ np.log(self.precision.diagonal())
+        squares = np.vdot(self.precision @ self.z, self.z) / self.terms.n
+        return float(np.linalg.slogdet(self.moments)[1] + self._shares @ log_dets + squares)
+
+    @cached_property
+    def _by_pattern(self) -> Array:
+        sums = self.terms.outer_sums(self.z / self.terms.n, self.z)
+        return sums + 0.5 * self._shares[:, None, None] * self.variances
+
+    def mean_change(self, change: Array, adjoint: bool) -> Array:
+        """The change in :attr:`mean` that a small one in ``S`` makes, or its adjoint."""
+        precision, half = self.precision, np.zeros_like(change)
+        middle = change if adjoint else precision @ change @ precision
+        _add_triples(self.variances, middle, self._by_pattern, np.empty(len(half)), half)
+        return precision @ (half + half.T) @ precision if adjoint else half + half.T
 
 
 class _LongRun:
     """The ``S`` that is the shrunken mean of the products completed under it.
 
-    With no shrinkage that is the Gaussian maximum likelihood estimate. ``x`` has the dates of
-    ``terms``, and is zero where a series is absent.
+    With no shrinkage that is the Gaussian maximum likelihood estimate.
     """
 
     def __init__(self, x: Array, terms: Terms, intensity: float) -> None:
-        self._terms, self._intensity = terms, intensity
-        self._sums, self._shares = terms.outer_sums(x, x) / terms.n, terms.pattern_counts / terms.n
+        self._x, self._terms, self._intensity = x, terms, intensity
         pairwise = Points(x, terms).correlations(x)[correlation.pairs(terms.k)]
         start = correlation.to_matrix(0.999 * correlation.repaired(pairwise))
         variance = (x * x).sum() / terms.observed.sum()
-        self._law = self._solved(variance * shrunk(start, intensity), variance)
-        self.moments = self._law.moments
+        self.law = self._solved(variance * shrunk(start, intensity), variance)
+
+    def _at(self, moments: Array) -> _Conditional:
+        return _Conditional(moments, self._x, self._terms)
 
     def _updated(self, law: _Conditional) -> Array:
         """One step of the EM algorithm."""
-        fitted = (law.regressions @ self._sums @ _turned(law.regressions)).sum(axis=0)
-        mean = fitted + np.tensordot(self._shares, law.variances, 1)
-        return shrunk(0.5 * (mean + mean.T), self._intensity)
+        return shrunk(law.mean, self._intensity)
 
     def _misfit(self, law: _Conditional) -> float:
         """What a step has to lower: the Gaussian deviance, or under shrinkage the next EM step."""
-        if not np.linalg.eigvalsh(law.moments)[0] > 0:
-            return np.inf
         if self._intensity:
             return float(np.linalg.norm(self._updated(law) - law.moments))
-        log_dets = np.linalg.slogdet(self._terms.submatrices(law.moments))[1]
-        return float(self._shares @ log_dets + (law.precisions * self._sums).sum())
+        return law.deviance
 
     def _with_feedback(
         self, law: _Conditional, direct: Array, adjoint: bool, tolerance: float = 1e-12
@@ -69,15 +114,10 @@ class _LongRun:
 
         The slope has ``k**4`` entries, so the solve uses only its products.
         """
-        left = law.residuals
-        right = (
-            law.regressions @ self._sums @ law.precisions + 0.5 * self._shares[:, None, None] * left
-        )
-        left, right = (_turned(left), right) if adjoint else (left, _turned(right))
 
         def net(flat: Array) -> Array:
-            half = (left @ flat.reshape(direct.shape) @ right).sum(axis=0)
-            return flat - shrunk(half + half.T, self._intensity).ravel()
+            change = law.mean_change(flat.reshape(direct.shape), adjoint)
+            return flat - shrunk(change, self._intensity).ravel()
 
         operator = linalg.LinearOperator((direct.size,) * 2, net, dtype=float)
         found = linalg.gmres(operator, direct.ravel(), rtol=tolerance, restart=100, maxiter=10)[0]
@@ -85,27 +125,31 @@ class _LongRun:
 
     def _solved(self, start: Array, variance: float) -> _Conditional:
         """Newton's method, with a step of the EM algorithm wherever Newton's does not help."""
-        law = _Conditional(start, self._terms)
+        law = self._at(start)
         for _ in range(_MOST_STEPS):
             updated = self._updated(law)
             step = self._with_feedback(law, updated - law.moments, adjoint=False, tolerance=1e-4)
             if np.abs(step).max() < 1e-9 * variance:  # which leaves an error near rounding
                 if not np.linalg.eigvalsh(law.moments + step)[0] > 1e-10 * variance:
                     break
-                return _Conditional(law.moments + step, self._terms)
-            level = self._misfit(law) + 1e-9
-            trials = (_Conditional(law.moments + a * step, self._terms) for a in (1.0, 0.5, 0.2))
-            better = (trial for trial in trials if self._misfit(trial) < level)
-            law = next(better, None) or _Conditional(updated, self._terms)
+                return self._at(law.moments + step)
+            level, trials = (
+                self._misfit(law) + 1e-9,
+                (law.moments + a * step for a in (1, 0.5, 0.2)),
+            )
+            laws = (self._at(trial) for trial in trials if np.linalg.eigvalsh(trial)[0] > 0)
+            law = next((one for one in laws if self._misfit(one) < level), None) or self._at(
+                updated
+            )
         raise np.linalg.LinAlgError("The long-run matrix is singular.")
 
     def change(self, of_mean: Array) -> Array:
         """The change in ``S``, from a direct one in the mean of the completed products."""
-        return self._with_feedback(self._law, shrunk(of_mean, self._intensity), adjoint=False)
+        return self._with_feedback(self.law, shrunk(of_mean, self._intensity), adjoint=False)
 
     def in_mean(self, in_moments: Array) -> Array:
         """A sum's derivative in the mean of the completed products, given that in ``S``."""
-        return self._with_feedback(self._law, shrunk(in_moments, self._intensity), adjoint=True)
+        return self._with_feedback(self.law, shrunk(in_moments, self._intensity), adjoint=True)
 
 
 class Completed:
@@ -125,13 +169,14 @@ class Completed:
             return
         if not np.isfinite(x).all():
             raise np.linalg.LinAlgError("A quantile is not finite.")
-        sample = terms if self.n_fitted == terms.n else terms.on(slice(self.n_fitted))
-        self._long_run = _LongRun(x[:, : self.n_fitted], sample, intensity)
-        self._law = _Conditional(self._long_run.moments, terms)
-        self._y = terms.apply(self._law.precisions, x)
-        self.z, self.variances = self._law.moments @ self._y, self._law.variances
+        sample = terms if n_fitted == terms.n else terms.on(slice(n_fitted))
+        self._long_run = _LongRun(x[:, :n_fitted], sample, intensity)
+        self._law = self._long_run.law
+        if sample is not terms:
+            self._law = _Conditional(self._law.moments, x, terms)
+        self.z, self.variances = self._law.z, self._law.variances
 
-    @property
+    @cached_property
     def squares(self) -> Array:
         """The diagonal of each date's product."""
         return self.z**2 + self.diagonals(self.variances)
@@ -144,29 +189,28 @@ class Completed:
 
     def push(self, d_x: Array) -> tuple[Array, Array | None]:
         """The changes in ``z`` and ``V`` that a small change in ``x`` makes."""
-        if self.variances is None:
+        if (variances := self.variances) is None:
             return d_x, None
-        law, fitted = self._law, slice(self.n_fitted)
-        d_z = self.terms.apply(law.regressions, d_x)
+        precision, fitted, d_z = self._law.precision, slice(self.n_fitted), self._law.fitted(d_x)
         half = d_z[:, fitted] @ self.z[:, fitted].T / self.n_fitted
-        moved = law.residuals @ self._long_run.change(half + half.T)
-        return d_z + self.terms.apply(moved, self._y), moved @ _turned(law.residuals)
+        fall = precision @ self._long_run.change(half + half.T) @ precision
+        return d_z + self.terms.apply(variances, fall @ self.z), variances @ fall @ variances
 
     def pull_back(self, in_z: Array, in_variances: Array) -> tuple[Array, Array]:
         """From a sum's derivatives in ``z`` and ``V``: that in ``x``, and how each date moves the
         sum through ``S``."""
-        terms = self.terms
-        if self.variances is None:
+        terms, variances = self.terms, self.variances
+        if variances is None:
             return in_z, np.zeros(terms.n)
-        turned = _turned(self._law.residuals)
-        in_moments = terms.apply(turned, in_z) @ self._y.T
-        in_moments += (turned @ in_variances @ self._law.residuals).sum(axis=0)
-        in_each = self._long_run.in_mean(0.5 * (in_moments + in_moments.T)) / self.n_fitted
+        precision, in_fall = self._law.precision, terms.apply(variances, in_z) @ self.z.T
+        in_fall += (variances @ in_variances @ variances).sum(axis=0)
+        in_moments = precision @ (0.5 * (in_fall + in_fall.T)) @ precision
+        in_each = self._long_run.in_mean(in_moments) / self.n_fitted
         pulled = in_each @ self.z
         by_date = (self.z * pulled).sum(axis=0)
-        by_date += np.tensordot(self.variances, in_each, 2)[terms.pattern_of_date]
+        by_date += np.tensordot(variances, in_each, 2)[terms.pattern_of_date]
         in_z = in_z + 2.0 * pulled * (np.arange(terms.n) < self.n_fitted)
-        in_x = terms.apply(_turned(self._law.regressions), in_z)
+        in_x = (in_z - precision @ terms.apply(variances, in_z)) * terms.observed
         return in_x, by_date - by_date[: self.n_fitted].mean()
 
     def of_new(self, x: Array, observed: Array, moments: Array) -> Array:
@@ -177,6 +221,5 @@ class Completed:
         if observed.all():
             return x[:, None] * x
         moments = moments if self.variances is None else self._law.moments
-        law = _Conditional(moments, Terms(observed[:, None]))
-        z = law.regressions[0] @ x
-        return z[:, None] * z + law.variances[0, :, :, None]
+        law = _Conditional(moments, x, Terms(observed[:, None]))
+        return law.z[:, None] * law.z + law.variances[0, :, :, None]

@@ -24,11 +24,13 @@ from copulamodels.dynamics.correlation.matrix_recursion import (
 from copulamodels.dynamics.correlation.products import InProducts, ProductChanges, Products
 from copulamodels.dynamics.state_filter import Inputs
 from copulamodels.families.derivatives import Derivatives
+from copulamodels.numerics.compiled import compiled
 from copulamodels.numerics.correlation import pairs
+from copulamodels.numerics.inverses import inverses
 from copulamodels.numerics.recursions import lagged, led, linear_recursion
 
 # The most entries that the matrices of one stretch have.
-_STRETCH = 2_000_000
+_STRETCH = 500_000
 
 
 def completed_shocks(
@@ -49,13 +51,45 @@ def weight_of_gamma(shocks: Sequence[Completed], intensity: float) -> float:
     return float(linalg.eigvalsh(of_falls, of_all)[-1])
 
 
+@compiled
+def _accumulate(matrices: Array, beta: Array, backwards: bool) -> None:
+    """Add ``beta[t]`` times row ``t`` to the next row, in order; or the adjoint of that."""
+    for step in range(beta.size):
+        t = beta.size - 1 - step if backwards else step
+        source, out = (
+            (matrices[t + 1], matrices[t]) if backwards else (matrices[t], matrices[t + 1])
+        )
+        for i in range(out.size):
+            out[i] += beta[t] * source[i]
+
+
+@compiled
+def _to_derivatives(inverse: Array, left: Array, right: Array, diagonal: Array) -> None:
+    """Overwrite each date's ``inverse`` with half of ``left' right - inverse + diag(diagonal)``."""
+    n, rank, k = left.shape
+    for t in range(n):
+        for i in range(k):
+            inverse[t, i, i] -= diagonal[t, i]
+            for r in range(rank):
+                factor, kept = 0.5 * left[t, r, i], 1.0 if r else -0.5
+                for j in range(k):
+                    inverse[t, i, j] = kept * inverse[t, i, j] + factor * right[t, r, j]
+
+
 class _Stretch(NamedTuple):
-    """``gaps`` is ``Q - S`` on the ``dates`` and on the date after them. ``centred`` has each
-    shock's products less their target. The dates run along the last axis."""
+    """``matrices`` has ``Q`` on the ``dates`` and on the date after them, along its first axis."""
 
     dates: slice
-    gaps: Array
-    centred: list[Array]
+    matrices: Array
+
+
+class _Sweep(NamedTuple):
+    """What one pass backwards leaves: each stretch's density, and the derivatives of their sum in
+    each shock's products and in the next date's ``psi``."""
+
+    densities: list[Derivatives]
+    sums: list[InProducts]
+    in_next: Array
 
 
 class DCCFilter(MatrixFilter):
@@ -74,7 +108,8 @@ class DCCFilter(MatrixFilter):
         self._target, self._all = self._products[0].target, np.arange(recursion.kernel.k)
         # For each date, the loadings with which its products enter the next.
         self._loadings = led(inputs.psi[::2])
-        self._last: tuple[_Stretch, Derivatives] | None = None
+        self._next_beta = led(self._beta)
+        self._latest: tuple[slice, Derivatives, Array] | None = None
 
     def initial(self) -> Array:
         return np.zeros((*self._target.shape, 1))
@@ -97,8 +132,8 @@ class DCCFilter(MatrixFilter):
     @cached_property
     def last_state(self) -> Array:
         for stretch in self._stretches(self._all):
-            gap = stretch.gaps[..., -2:-1]
-        return gap.copy()
+            gap = stretch.matrices[-2] - self._target
+        return gap[..., None]
 
     def instabilities(self) -> list[str]:
         texts = super().instabilities()
@@ -113,66 +148,87 @@ class DCCFilter(MatrixFilter):
         return texts
 
     def _recur(self, dates: slice, drive: Array, backwards: bool = False) -> Array:
-        beta = np.append(0.0, led(self._beta)[dates])[None]
-        return linear_recursion(beta, drive.reshape(-1, beta.size), backwards).reshape(drive.shape)
+        _accumulate(drive.reshape(len(drive), -1), self._next_beta[dates], backwards)
+        return drive
 
-    def _stretch(self, series: Array, dates: slice, first_gap: Array) -> _Stretch:
-        centred = [products.centred(series, dates) for products in self._products]
-        drive = np.zeros((series.size, series.size, dates.stop - dates.start + 1))
-        drive[..., 0] = first_gap
-        for loading, products in zip(self._loadings, centred, strict=True):
-            drive[..., 1:] += loading[dates] * products
-        return _Stretch(dates, self._recur(dates, drive), centred)
+    def _stretch(self, series: Array, dates: slice, first: Array) -> _Stretch:
+        intercepts = np.append(0.0, 1.0 - self._next_beta[dates])
+        drive = intercepts[:, None, None] * self._target[np.ix_(series, series)]
+        drive[0] = first
+        for loading, products in zip(self._loadings, self._products, strict=True):
+            products.add(drive[1:], loading[dates], series, dates)
+        return _Stretch(dates, self._recur(dates, drive))
 
     def _stretches(self, series: Array, length: int | None = None) -> Iterator[_Stretch]:
-        length, gap = length or max(_STRETCH // series.size**2, 16), np.zeros((series.size,) * 2)
+        length = length or max(_STRETCH // series.size**2, 16)
+        first = self._target[np.ix_(series, series)]
         for start in range(0, self.n, length):
-            stretch = self._stretch(series, slice(start, min(start + length, self.n)), gap)
-            gap = stretch.gaps[..., -1]
+            stretch = self._stretch(series, slice(start, min(start + length, self.n)), first)
+            first = stretch.matrices[-1]
             yield stretch
 
-    def _matrices(self, series: Array, stretch: _Stretch) -> Array:
-        return stretch.gaps[..., :-1] + self._target[np.ix_(series, series)][..., None]
+    def _stretches_backwards(self) -> Iterator[_Stretch]:
+        checkpoints = []
+        for stretch in self._stretches(self._all):
+            checkpoints.append((stretch.dates, stretch.matrices[0].copy()))
+        yield stretch
+        for dates, first in checkpoints[-2::-1]:
+            yield self._stretch(self._all, dates, first)
 
     def blocks(self, which: Array) -> Iterator[tuple[slice, Array]]:
         sides = np.array([side[which] for side in pairs(self._all.size)])
         series, places = np.unique(sides, return_inverse=True)
-        for stretch in self._stretches(series):
-            matrices = unit_diagonal(self._matrices(series, stretch))
-            yield stretch.dates, matrices[*places.reshape(sides.shape)]
+        first, second = places.reshape(sides.shape)
+        for dates, matrices in self._stretches(series):
+            roots = 1.0 / np.sqrt(matrices[:-1].diagonal(0, 1, 2))
+            yield dates, (matrices[:-1, first, second] * roots[:, first] * roots[:, second]).T
 
-    def _density(self, stretch: _Stretch) -> Derivatives:
-        rho = unit_diagonal(self._matrices(self._all, stretch))[pairs(self._all.size)]
-        dates = stretch.dates
-        theta = np.hstack([rho.T, self.inputs.theta[dates, len(rho) :]])
-        points = self.inputs.points.between(dates.start, dates.stop)
-        return self.kernel.on_terms(points, theta, self._wanted)
+    def _density(self, stretch: _Stretch) -> tuple[Derivatives, Array]:
+        """Each date's log-density, and its derivative in that date's Q."""
+        dates, matrices, inputs = stretch.dates, stretch.matrices[:-1], self.inputs
+        if self._latest is None or self._latest[0] != dates:
+            points, squares = (
+                inputs.points.between(dates.start, dates.stop),
+                matrices.diagonal(0, 1, 2),
+            )
+            observed, roots = points.terms.observed.T, np.sqrt(squares)
+            inverse, log_det = inverses(matrices, observed)
+
+            def solve(x: Array) -> Array:
+                return (roots * np.einsum("tij,tj->ti", inverse, roots * x.T)).T
+
+            density = self.kernel.of_matrices(
+                points, solve, log_det, inputs.theta[dates], inputs.free
+            )
+            left, right = (np.ascontiguousarray(v.transpose(2, 0, 1)) for v in density.factors)
+            # Scaling Q to a unit diagonal takes from each diagonal entry its row's whole effect.
+            diagonal = (observed - density.row_effects.T) / squares
+            _to_derivatives(inverse, left / roots[:, None], right / roots[:, None], diagonal)
+            self._latest = dates, density, inverse
+        return self._latest[1:]
+
+    @cached_property
+    def _sweep(self) -> _Sweep:
+        """The likelihood runs backwards, so that each date's inverse serves its gradient too."""
+        sums, later = [InProducts(products) for products in self._products], 0.0 * self._target
+        densities, in_next = [], np.zeros_like(self.inputs.psi)
+        with np.errstate(all="ignore"):  # a trial matrix may not be definite
+            for stretch in self._stretches_backwards():
+                (density, in_q), dates = self._density(stretch), stretch.dates
+                densities.append(density)
+                adjoint = self._recur(dates, np.concatenate([in_q, later[None]]), backwards=True)
+                later, adjoint = adjoint[0], adjoint[1:]
+                sums[0].in_target += np.tensordot(1.0 - self._next_beta[dates], adjoint, 1)
+                in_next[1, dates] = np.einsum("tij,tij->t", adjoint, stretch.matrices[:-1])
+                in_next[1, dates] -= np.tensordot(adjoint, self._target)
+                for number, loading in enumerate(self._loadings):
+                    in_next[2 * number, dates] = sums[number].add(adjoint, loading[dates], dates)
+        sums[0].in_target += later
+        return _Sweep(densities[::-1], sums, in_next)
 
     @cached_property
     def logpdf(self) -> Array:
-        out, self._checkpoints = np.empty(self.n), []
-        for stretch in self._stretches(self._all):
-            self._checkpoints.append((stretch.dates, stretch.gaps[..., 0].copy()))
-            self._last = stretch, self._density(stretch)
-            out[stretch.dates] = self._last[1].logpdf
-        return out
-
-    def _again(self, backwards: bool) -> Iterator[tuple[_Stretch, Derivatives]]:
-        """The stretches with their densities. All but the last are computed again."""
-        _ = self.logpdf
-        assert self._last is not None
-        for dates, first_gap in self._checkpoints[:: -1 if backwards else 1]:
-            if dates == self._last[0].dates:
-                yield self._last
-            else:
-                stretch = self._stretch(self._all, dates, first_gap)
-                yield stretch, self._density(stretch)
-
-    def _in_matrices(self, stretch: _Stretch, density: Derivatives) -> Array:
-        """The derivative of each date's log-density in that date's Q."""
-        (first, second), out = pairs(self._all.size), np.zeros_like(stretch.centred[0])
-        out[first, second] = out[second, first] = 0.5 * density.scores[: first.size]
-        return before_unit_diagonal(self._matrices(self._all, stretch), out)
+        return np.concatenate([density.logpdf for density in self._sweep.densities])
 
     def _product_changes(self, d_psi: Array, d_x: Array | None) -> list[ProductChanges]:
         """Those of each shock's products; none if the parameter leaves them as they are."""
@@ -193,48 +249,35 @@ class DCCFilter(MatrixFilter):
         out, k = np.zeros((len(columns), self.n)), self.kernel.k
         changes = [self._changes(column) for column in columns]
         of_products = [self._product_changes(*change) for change in changes]
-        d_gaps = np.zeros((len(columns), k, k, 1))  # on the first date of each stretch
-        for stretch, density in self._again(backwards=False):
-            dates, in_q = stretch.dates, self._in_matrices(stretch, density)
-            factors = [stretch.centred[0], stretch.gaps[..., :-1], *stretch.centred[1:]]
+        d_firsts = [changed[0].target if changed else np.zeros((k, k)) for changed in of_products]
+        for stretch in self._stretches(self._all):
+            (density, in_q), dates = self._density(stretch), stretch.dates
             for i, column in enumerate(columns):
-                drive = np.zeros_like(stretch.gaps)
-                drive[..., :1] = d_gaps[i]
-                if (shape := self._shape_of(column)) is None:
-                    drive[..., 1:] = led(column.values)[dates] * factors[column.position]
-                else:
+                intercepts = np.append(0.0, 1.0 - self._next_beta[dates])[:, None, None]
+                drive = intercepts * (
+                    of_products[i][0].target if of_products[i] else 0 * self._target
+                )
+                drive[0], weights = d_firsts[i], led(column.values)[dates]
+                if (shape := self._shape_of(column)) is not None:
                     out[i, dates] = column.values[dates] * self._in_shapes(density)[shape]
+                elif column.position == 1:
+                    drive[1:] += weights[:, None, None] * (stretch.matrices[:-1] - self._target)
+                else:
+                    self._products[column.position // 2].add(drive[1:], weights, self._all, dates)
                 for loading, changed in zip(self._loadings, of_products[i], strict=False):
-                    drive[..., 1:] += loading[dates] * changed.centred(dates)
+                    changed.add(drive[1:], loading[dates], dates)
                 moves = self._recur(dates, drive)
-                out[i, dates] += np.einsum("ijt,ijt->t", in_q, moves[..., :-1])
-                if of_products[i]:
-                    out[i, dates] += np.tensordot(of_products[i][0].target, in_q)
-                d_gaps[i] = moves[..., -1:]
+                out[i, dates] += np.einsum("tij,tij->t", in_q, moves[:-1])
+                d_firsts[i] = moves[-1]
         return out
 
     @cached_property
     def adjoint(self) -> Adjoint:
-        k = self.kernel.k
-        sums, later = [InProducts(products) for products in self._products], np.zeros((k, k))
-        in_next, in_shapes = (
-            np.zeros_like(self.inputs.psi),
-            np.zeros((self.kernel.n_shapes, self.n)),
-        )
-        in_logits = np.empty((k, self.n))
-        for stretch, density in self._again(backwards=True):
-            dates, in_q = stretch.dates, self._in_matrices(stretch, density)
-            in_logits[:, dates] = density.in_logits
-            in_shapes[:, dates] = self._in_shapes(density)
-            sums[0].in_target += in_q.sum(axis=-1)
-            adjoint = self._recur(
-                dates, np.concatenate([in_q, later[..., None]], -1), backwards=True
-            )
-            later, adjoint = adjoint[..., 0], adjoint[..., 1:]
-            in_next[1, dates] = np.einsum("ijt,ijt->t", adjoint, stretch.gaps[..., :-1])
-            for number, centred in enumerate(stretch.centred):
-                in_next[2 * number, dates] = np.einsum("ijt,ijt->t", adjoint, centred)
-                sums[number].add(dates, self._loadings[number, dates] * adjoint)
+        densities, sums, in_next = self._sweep
+        if not np.isfinite(self.logpdf).all():
+            blank = np.full((self.kernel.k, self.n), np.nan)
+            return Adjoint(np.nan * in_next, blank, lambda: blank, blank, blank[0])
+        in_shapes = np.hstack([self._in_shapes(density) for density in densities])
         in_psi, in_squares = lagged(in_next), None
         in_log_scales = np.sum([each.close() for each in sums], axis=0)
         if self._diagonal is not None:
@@ -244,7 +287,9 @@ class DCCFilter(MatrixFilter):
         for of_falls in sums[1:]:
             in_falls, more = of_falls.in_quantiles(None)
             in_x, influence = in_x + in_falls * (self._shocks.x < 0), influence + more
-        return Adjoint(in_psi, in_shapes, lambda: in_logits, in_x, influence)
+        return Adjoint(
+            in_psi, in_shapes, lambda: np.hstack([d.in_logits for d in densities]), in_x, influence
+        )
 
     def target_variance(self, sources: Array, slopes: Array) -> Array:
         # The error in S is the mean of the products' surprises, times (1 - beta) / (1 - alpha -
@@ -262,8 +307,10 @@ class DCCFilter(MatrixFilter):
             drive[0] = 1.0
             reach = factor * linear_recursion(self._beta[None], drive[None])[0]
             in_rho = 0.5 * (1.0 - np.eye(2))[..., None]
-            in_q = before_unit_diagonal(self._matrices(pair, stretch), in_rho).reshape(4, -1)
-            surprises = (stretch.centred[0] - stretch.gaps[..., :-1]).reshape(4, -1)[:, shared]
+            in_q = before_unit_diagonal(stretch.matrices[:-1].T, in_rho).reshape(4, -1)
+            surprises = self._target[np.ix_(pair, pair)] - stretch.matrices[:-1]
+            self._products[0].add(surprises, np.ones(self.n), pair, stretch.dates)
+            surprises = surprises.reshape(-1, 4)[shared].T
             spread = np.cov(surprises) if shared.size > 1 else np.full((4, 4), np.nan)
             row[:] = (spread @ in_q * in_q).sum(axis=0) * reach**2 / max(shared.size, 1)
         return out.T * slopes[..., 0] ** 2

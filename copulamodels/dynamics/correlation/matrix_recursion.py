@@ -103,7 +103,8 @@ class MatrixFilter(StateFilter):
         """A density's derivatives in every shape parameter, with zero for one that is held."""
         n_rho, scores = self.kernel.n_rho, density.scores
         out = np.zeros((self.kernel.n_shapes, scores.shape[1]))
-        out[self.inputs.free[n_rho:]] = scores[n_rho:]
+        free = self.inputs.free[n_rho:]
+        out[free] = scores[len(scores) - free.sum() :]
         return out
 
     def _changes(self, column: DesignColumn) -> tuple[Array, Array | None]:

@@ -10,6 +10,55 @@ from copulamodels.dynamics.correlation.corrected import (
     unit_diagonal,
 )
 from copulamodels.dynamics.correlation.shrinkage import shrunk
+from copulamodels.numerics.compiled import compiled
+
+
+@compiled
+def _add_outer(out: Array, weights: Array, left: Array, right: Array, less: Array) -> None:
+    """Add ``weights * (left right' - less)`` to each date's matrix. The dates come first."""
+    for t in range(len(out)):
+        for i in range(len(less)):
+            weight, factor = weights[t], left[t, i]
+            for j in range(len(less)):
+                out[t, i, j] += weight * (factor * right[t, j] - less[i, j])
+
+
+@compiled
+def _add_variances(
+    out: Array, variances: Array, patterns: Array, series: Array, left: Array, right: Array
+) -> None:
+    """Add the ``series``' block of each date's pattern, entry by entry times ``left right'``."""
+    for t in range(len(out)):
+        block = variances[patterns[t]]
+        for i in range(series.size):
+            if block[series[i], series[i]]:  # else the series is present, and its row is zero
+                for j in range(series.size):
+                    out[t, i, j] += block[series[i], series[j]] * left[t, i] * right[t, j]
+
+
+@compiled
+def _pull_variances(
+    in_out: Array,
+    weights: Array,
+    variances: Array,
+    patterns: Array,
+    scales: Array,
+    moves: Array,
+    in_variances: Array,
+) -> None:
+    """The adjoint of :func:`_add_variances`. ``moves`` gets each row's sum, without its weight."""
+    for t in range(len(in_out)):
+        p = patterns[t]
+        for i in range(scales.shape[1]):
+            if variances[p, i, i]:
+                for j in range(scales.shape[1]):
+                    scaled = in_out[t, i, j] * scales[t, i] * scales[t, j]
+                    in_variances[p, i, j] += weights[t] * scaled
+                    moves[t, i] += scaled * variances[p, i, j]
+
+
+def _by_date(values: Array) -> Array:
+    return np.ascontiguousarray(values.T)
 
 
 class Products:
@@ -32,20 +81,24 @@ class Products:
             self.mean += (completed.variances * self.scale_means).sum(axis=0)
         self.target = shrunk(unit_diagonal(self.mean) if self.is_scaled else self.mean, intensity)
 
-    def centred(self, series: Array, dates: slice) -> Array:
-        """The products of some series less the target, with the dates along the last axis."""
-        shocks, square = self.shocks[series, dates], np.ix_(series, series)
-        out = shocks[:, None] * shocks - self.target[square][..., None]
-        if self.completed.variances is not None:
-            out += self.scaled(self.completed.variances, series, dates)
-        return out
+    def add(self, out: Array, weights: Array, series: Array, dates: slice) -> None:
+        """Add the weighted products of some series, less the target, to each date's matrix."""
+        shocks, variances = _by_date(self.shocks[series, dates]), self.completed.variances
+        _add_outer(out, weights, shocks, shocks, self.target[np.ix_(series, series)])
+        if variances is not None:
+            self.add_variances(out, variances, weights, series, dates)
 
-    def scaled(self, by_pattern: Array, series: Array, dates: slice) -> Array:
-        """Each date's matrix of its pattern, times the products of that date's scales."""
-        scales = self.scales[series, dates]
-        patterns, back = np.unique(self.completed.terms.pattern_of_date[dates], return_inverse=True)
-        by_date = by_pattern[np.ix_(patterns, series, series)].transpose(1, 2, 0)[..., back]
-        return by_date * scales * scales[:, None]
+    def add_variances(
+        self, out: Array, variances: Array, weights: Array, series: Array, dates: slice
+    ) -> None:
+        """Add each date's matrix of its pattern, times the products of that date's scales.
+
+        The ``weights`` are by date, or by series and date.
+        """
+        scales, patterns = self.scales[series, dates], self.completed.terms.pattern_of_date[dates]
+        _add_variances(
+            out, variances, patterns, series, _by_date(weights * scales), _by_date(scales)
+        )
 
 
 class ProductChanges:
@@ -69,16 +122,16 @@ class ProductChanges:
         d_mean = after_unit_diagonal(products.mean, d_mean) if products.is_scaled else d_mean
         self.target = shrunk(d_mean, products.intensity)
 
-    def centred(self, dates: slice) -> Array:
-        """Those of :meth:`Products.centred` for all the series."""
+    def add(self, out: Array, weights: Array, dates: slice) -> None:
+        """Those of :meth:`Products.add` for all the series, once ``out`` is made symmetric."""
         products, series = self._products, np.arange(len(self.target))
-        half = self._d_shocks[:, None, dates] * products.shocks[:, dates]
+        left, right = 2.0 * self._d_shocks[:, dates], products.shocks[:, dates]
+        _add_outer(out, weights, _by_date(left), _by_date(right), self.target)
         if products.is_scaled and (variances := products.completed.variances) is not None:
-            half += products.scaled(variances, series, dates) * self._d_logs[:, dates]
-        out = half + half.swapaxes(0, 1) - self.target[..., None]
+            of_scales = 2.0 * weights * self._d_logs[:, dates]
+            products.add_variances(out, variances, of_scales, series, dates)
         if self._d_variances is not None:
-            out += products.scaled(self._d_variances, series, dates)
-        return out
+            products.add_variances(out, self._d_variances, weights, series, dates)
 
 
 class InProducts:
@@ -93,19 +146,20 @@ class InProducts:
         self._by_date = np.zeros(self._terms.n)
         self.in_target = np.zeros_like(products.target)
 
-    def add(self, dates: slice, in_centred: Array) -> None:
-        """Take in the symmetric derivative in :meth:`Products.centred` of all the series."""
-        shocks, scales = self._products.shocks[:, dates], self._products.scales[:, dates]
-        self.in_target -= in_centred.sum(axis=-1)
-        self._in_shocks[:, dates] += 2.0 * np.einsum("ijt,jt->it", in_centred, shocks)
-        if self._variances is None:
-            return
-        patterns, scaled = self._terms.pattern_of_date[dates], in_centred * scales * scales[:, None]
-        for pattern in np.unique(patterns):
-            these = np.flatnonzero(patterns == pattern)
-            self._in_variances[pattern] += scaled[..., these].sum(axis=-1)
-            moves = np.einsum("ijt,ij->it", scaled[..., these], self._variances[pattern])
-            self._by_variances[:, dates.start + these] += 2.0 * moves
+    def add(self, in_out: Array, weights: Array, dates: slice) -> Array:
+        """Take in the symmetric derivative in the matrices of :meth:`Products.add`, for all the
+        series. Return the derivative in the weights."""
+        products = self._products
+        shocks = _by_date(products.shocks[:, dates])
+        pulled = np.einsum("tij,tj->ti", in_out, shocks)
+        self.in_target -= np.tensordot(weights, in_out, 1)
+        self._in_shocks[:, dates] += 2.0 * weights * pulled.T
+        moves = np.zeros_like(shocks)
+        if self._variances is not None:
+            sample = self._terms.pattern_of_date[dates], _by_date(products.scales[:, dates])
+            _pull_variances(in_out, weights, self._variances, *sample, moves, self._in_variances)
+            self._by_variances[:, dates] += 2.0 * weights * moves.T
+        return (pulled * shocks + moves).sum(axis=1) - np.tensordot(in_out, products.target)
 
     def close(self) -> Array:
         """Pass :attr:`in_target` on to the products. Return the derivative in the log scales."""

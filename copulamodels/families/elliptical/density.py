@@ -5,13 +5,14 @@ With ``m`` series on a date, ``x`` their quantiles, ``P = R^-1``, ``y = P x`` an
 All the terms of a ragged sample are computed together, so that they share one table of quantiles.
 """
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
 from copulamodels.common.aliases import Array, Real
 from copulamodels.core.points import Points
-from copulamodels.families.derivatives import Derivatives
+from copulamodels.families.derivatives import Derivatives, OfMatrices
 from copulamodels.families.elliptical import formulas
 from copulamodels.families.elliptical.precision import ByPattern, inverse_of
 from copulamodels.numerics import student
@@ -239,3 +240,27 @@ class EllipticalDerivatives(Derivatives):
         (first, second), partner = self._free_pairs, self._partner(column)
         sums = np.array([(partner * row) @ self._y.T for row in slopes])
         return (sums[:, first, second] + sums[:, second, first]).T
+
+
+class EllipticalOfMatrices(EllipticalDerivatives, OfMatrices):
+    """``free`` flags any ``eta``."""
+
+    def __init__(
+        self,
+        points: Points,
+        solve: Callable[[Array], Array],
+        log_det: Array,
+        eta: Real,
+        free: Array,
+    ) -> None:
+        self._y, self._log_det = solve(formulas.quantiles(points.padded, eta).x), log_det
+        super().__init__(points, np.empty(0), eta, free)
+        self.factors = self._delta_y[None], self._y[None]
+        self.row_effects = self._delta_y * self._q.x
+
+    def _solve(self, rho: Array) -> tuple[Real, Array]:
+        return 0.5 * self._log_det, np.einsum("kn,kn->n", self._y, self._q.x)
+
+    @cached_property
+    def scores(self) -> Array:
+        return self._eta_scores

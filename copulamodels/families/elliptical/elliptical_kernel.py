@@ -1,6 +1,6 @@
 """The formulas of the Gaussian and Student t copulas."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -13,9 +13,13 @@ from copulamodels.core.chart import RECIPROCAL
 from copulamodels.core.parameter import Parameter, Role
 from copulamodels.core.points import Points
 from copulamodels.families.common_draws import Draws, MarginQuantiles, from_spherical
-from copulamodels.families.derivatives import Derivatives, Impossible
+from copulamodels.families.derivatives import Derivatives, Impossible, OfMatrices
 from copulamodels.families.elliptical import formulas
-from copulamodels.families.elliptical.density import EllipticalDerivatives, Quantiles
+from copulamodels.families.elliptical.density import (
+    EllipticalDerivatives,
+    EllipticalOfMatrices,
+    Quantiles,
+)
 from copulamodels.families.kernel import Kernel, KernelDerivatives, Latent, Simulator
 from copulamodels.numerics import correlation, student
 from copulamodels.numerics.interpolation import tabulated
@@ -123,6 +127,16 @@ class Elliptical(Kernel):
 
     def correlations(self, theta: Array) -> Array:
         return self.split(theta)[0]
+
+    def of_matrices(
+        self,
+        points: Points,
+        solve: Callable[[Array], Array],
+        log_det: Array,
+        theta: Array,
+        free: Array,
+    ) -> OfMatrices:
+        return EllipticalOfMatrices(points, solve, log_det, self.eta(theta), free[self.n_rho :])
 
     def lacks_variance(self, theta: Array) -> str | None:
         return f"nu = {1.0 / eta:.3g}" if (eta := self.eta(theta)) >= 0.5 else None
