@@ -25,6 +25,12 @@ class Term:
         """The term of all ``k`` series on consecutive dates."""
         return cls(np.arange(k), np.arange(start, stop))
 
+    @cached_property
+    def dates(self) -> Array | slice:
+        """:attr:`positions`, as a slice if they are consecutive, which needs no copy."""
+        first, last = self.positions[[0, -1]].tolist()
+        return slice(first, last + 1) if last - first < self.positions.size else self.positions
+
     @property
     def cells(self) -> tuple[Array, Array]:
         """The index of the term's entries in an array of shape ``(k, n)``."""
@@ -114,14 +120,14 @@ class Terms:
             return matrices[0] @ x
         out = np.empty_like(x)
         for matrix, term in zip(matrices, self.by_pattern, strict=True):
-            out[:, term.positions] = matrix @ x[:, term.positions]
+            out[:, term.dates] = matrix @ x[:, term.dates]
         return out
 
     def outer_sums(self, first: Array, second: Array) -> Array:
         """For each pattern, the sum over its dates of the outer product of the two's columns."""
         if self.is_complete:
             return (first @ second.T)[None]
-        return np.array([first[:, t.positions] @ second[:, t.positions].T for t in self.by_pattern])
+        return np.array([first[:, t.dates] @ second[:, t.dates].T for t in self.by_pattern])
 
     def submatrices(self, matrix: Array) -> Array:
         """For each pattern, ``matrix`` with the identity's rows and columns for the absent series.

@@ -86,13 +86,28 @@ class Estimator:
             self.cov_kwds,
         )
 
+    def _anchored(self, sample: Structure) -> tuple[Structure, "Estimator"]:
+        """The anchored ``sample``, and the estimator that is left to run on it.
+
+        A fit in stages hands the margins' start values to the anchor's fit, and goes on from there.
+        """
+        settings, of_copula = self.settings, set(sample.copula_names)
+        is_staged = self.method in ("msmle", "composite") and sample.copula.pilot_part() is not None
+        if not is_staged or settings.maxiter < Settings.maxiter:
+            return anchored(sample, replace(settings, start={})), self
+        first = {name: value for name, value in settings.start.items() if name not in of_copula}
+        rest = {name: value for name, value in settings.start.items() if name in of_copula}
+        later = replace(self, settings=replace(settings, start=rest))
+        return anchored(sample, replace(settings, start=first)), later
+
     def __call__(self, structure: Structure) -> "Fit":
         """The fit to the method's own sample."""
         sample, estimator = METHODS[self.method].sample(structure), self._for(structure)
         if sample.copula.recursion is not None:
             self.check(sample)  # before the fit that anchors the recursion
-            sample = anchored(sample, self.settings)
-            inputs.check_copula(sample, {**estimator.settings.start, **estimator.fixed})
+            given = {**estimator.settings.start, **estimator.fixed}
+            sample, estimator = estimator._anchored(sample)
+            inputs.check_copula(sample, given)
         idle = {name: value for name, value in sample.idle.items() if name not in estimator.fixed}
         estimator = replace(estimator, fixed={**estimator.fixed, **idle})
         fit = estimator._fit(Likelihood(with_pairs(sample, self.settings.pairs), estimator.fixed))

@@ -14,9 +14,9 @@ from copulamodels.likelihood.joint import Likelihood
 from copulamodels.optimize.maximize import Limits, Maximum
 from copulamodels.optimize.multistart import Restarts, multistart, other_maxima
 
-# With a moving matrix of this many series a step takes seconds, and rounding soon hides its gain.
+# With a moving matrix of this many series a step is slow, and rounding soon hides its gain.
 # The search then ends a ten-thousandth of a standard error from the top.
-_WIDE, _WIDE_CLOSE_ENOUGH = 50, 1e-8
+_WIDE, _WIDE_CLOSE_ENOUGH = 20, 1e-8
 # A recursion's likelihood bends upwards below its cliffs, where a learnt curvature soon misleads.
 # But its scores miss the curvature in a barely identified parameter, and BFGS needs steps for that.
 _RECURSION_STEPS_TO_LEARN = 3

@@ -16,18 +16,19 @@ from copulamodels.likelihood.varying_stage import NO_LONG_RUN
 def anchored(structure: Structure, settings: Settings | None = None) -> Structure:
     """``structure``, with any recursion anchored at the multi-stage estimate of its family.
 
-    The anchor depends on the sample alone, so every method on that sample has one likelihood.
-    Of the ``settings``, only the workers and the progress count.
+    The anchor depends only on the sample and its margins' estimates, so every method on that sample
+    has one likelihood. Of the ``settings``, the workers, the progress and the start values count.
     """
     part = structure.copula
     if part.recursion is None or (pilot := part.pilot_part()) is None:
         return structure
-    if "anchored" in structure.memo:
+    settings = settings or Settings()
+    if "anchored" in structure.memo and not settings.start:
         return structure.memo["anchored"]
     constant = Likelihood(replace(structure, copula=pilot), structure.idle)
     limits.check_matrices(constant, by_likelihood=True)
-    settings = settings or Settings()
-    x = multistage.solve(constant, Settings(n_jobs=settings.n_jobs, progress=settings.progress)).x
+    own = Settings(settings.start, n_jobs=settings.n_jobs, progress=settings.progress)
+    x = multistage.solve(constant, own).x
     theta = constant.copula.chart.filled(x[constant.copula_slice])
     # A first fit with one correlation gives it to every pair.
     theta = np.append(np.repeat(theta[:1], len(part.kernel.parameters) - theta.size), theta)
@@ -35,12 +36,12 @@ def anchored(structure: Structure, settings: Settings | None = None) -> Structur
         anchor = part.recursion.anchor(theta, constant.points(x))
     except np.linalg.LinAlgError:
         raise EstimationError(NO_LONG_RUN) from None
-    structure.memo["anchored"] = replace(
+    found = replace(
         structure,
         copula=part.anchored(theta, anchor),
         margin_starts=tuple(margin.params for margin in constant.fitted_margins(x)),
     )
-    return structure.memo["anchored"]
+    return found if settings.start else structure.memo.setdefault("anchored", found)
 
 
 def with_anchor(structure: Structure, anchor: Array | None) -> Structure:

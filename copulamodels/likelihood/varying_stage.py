@@ -73,11 +73,15 @@ class VaryingStage(CopulaStage):
         """A far cheaper stage with the same coordinates and a like likelihood, and its points."""
         part = self.part
         series = part.recursion.subsample(self.terms) if part.recursion else None
-        if series is None:
+        if series is None or (self.length < self.rows.size and self.kernel.matrices):
             return None
         few, terms = part.subset(series), Terms(self.terms.observed[series])
-        few.pilot, few.anchor = part.pilot, part.anchor
-        return few.stage(self._fixed, self.rows, terms), Points(points.logits[series], terms)
+        assert part.pilot is not None
+        few.pilot, few.anchor = part.pilot[self.kernel.subset(series)[1]], part.anchor
+        # Only correlations are left out, and those come before the shapes and the breaks.
+        dropped = len(part.parameters) - len(few.parameters)
+        fixed = {i - dropped * (i >= part.offset): value for i, value in self._fixed.items()}
+        return few.stage(fixed, self.rows, terms), Points(points.logits[series], terms)
 
     def starts(self, points: Points) -> list[Array]:
         """The maxima of any subsample's likelihood, and unless those are clear the usual starts."""

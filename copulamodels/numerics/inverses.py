@@ -29,7 +29,7 @@ def _sweep(a: Array, size: int, columns: Array, pivots: Array) -> float:
         for i in range(size):
             f0, f1 = columns[0, i] * pivots[0], columns[1, i] * pivots[1]
             f2, f3 = columns[2, i] * pivots[2], columns[3, i] * pivots[3]
-            for j in range((i + 8) // 8 * 8):  # whole vectors, which pass the diagonal
+            for j in range(i + 1):
                 a[i, j] -= (f0 * columns[0, j] + f1 * columns[1, j]) + (
                     f2 * columns[2, j] + f3 * columns[3, j]
                 )
@@ -64,9 +64,9 @@ def inverses(matrices: Array, kept: Array) -> tuple[Array, Array]:
     and the log-determinant of that part as a correlation matrix.
 
     One matrix may serve all the rows. The log-determinant is NaN where a part is not definite.
-    LAPACK's ``potrf`` and ``potri`` take over twice as long at 40 to 150 rows.
+    LAPACK's ``potrf`` and ``potri`` take five times as long at 7 rows, and about as long at 300.
     """
     n, k = kept.shape
-    out, log_dets, room = np.zeros((n, k, k)), np.empty(n), np.zeros((k + 7, k + 8))
+    out, log_dets, room = np.zeros((n, k, k)), np.empty(n), np.zeros((k + 7, max(k, 4)))
     _invert(np.ascontiguousarray(matrices), np.array(kept, order="C"), out, log_dets, room)
     return out, log_dets

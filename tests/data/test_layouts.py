@@ -253,7 +253,8 @@ def test_a_series_that_seldom_trades_is_sent_to_weekly_returns():
     assert "drop" not in " ".join(texts)
     weekly = follow(text, r"cm\.log_returns\(.*?\)", prices=table.ffill())
     assert weekly["a"].var() == pytest.approx(5, rel=0.1)
-    assert fit(weekly).params.iloc[0] == pytest.approx(RHO, abs=0.1)
+    # The last price of a week is 2/3 of a day old on average, which takes that from the overlap.
+    assert fit(weekly).params.iloc[0] == pytest.approx(RHO * (5 - 2 / 3) / 5, abs=0.05)
 
 
 def test_dropping_stale_prices_from_shared_dates_says_what_is_left():

@@ -1,5 +1,6 @@
 """The quantiles that drive DCC, with each absent series replaced by its conditional law."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +15,8 @@ from copulamodels.numerics.compiled import compiled
 from copulamodels.numerics.inverses import inverses
 
 _MOST_STEPS = 300
+# Pairwise correlations can be nearly singular, where Newton's method is lost. EM steps go first.
+_FIRST_STEPS = 3
 
 
 @compiled
@@ -107,6 +110,22 @@ class _LongRun:
             return float(np.linalg.norm(self._updated(law) - law.moments))
         return law.deviance
 
+    def _if_nested(self, law: _Conditional, adjoint: bool) -> Callable[[Array], Array]:
+        """Roughly :meth:`_with_feedback`, if each series had all of a shorter one's dates.
+
+        In the basis of the Cholesky factor of ``S``, with the longest series first, each entry
+        then feeds back only on itself, by the share of the dates that its pair lacks.
+        """
+        counts = self._terms.pair_counts.diagonal()
+        order, factor = np.argsort(-counts, kind="stable"), np.empty_like(law.moments)
+        factor[order] = np.linalg.cholesky(law.moments[np.ix_(order, order)])
+        lacking = 1.0 - np.minimum.outer(counts[order], counts[order]) / self._terms.n
+        kept, inverse = 1.0 - (1.0 - self._intensity) * lacking, np.linalg.inv(factor)
+        into, back = (factor.T, inverse.T) if adjoint else (inverse, factor)
+        return lambda flat: (
+            back @ (into @ flat.reshape(kept.shape) @ into.T / kept) @ back.T
+        ).ravel()
+
     def _with_feedback(
         self, law: _Conditional, direct: Array, adjoint: bool, tolerance: float = 1e-12
     ) -> Array:
@@ -120,12 +139,17 @@ class _LongRun:
             return flat - shrunk(change, self._intensity).ravel()
 
         operator = linalg.LinearOperator((direct.size,) * 2, net, dtype=float)
-        found = linalg.gmres(operator, direct.ravel(), rtol=tolerance, restart=100, maxiter=10)[0]
+        near = linalg.LinearOperator(operator.shape, self._if_nested(law, adjoint), dtype=float)
+        found = linalg.gmres(
+            operator, direct.ravel(), rtol=tolerance, restart=100, maxiter=10, M=near
+        )[0]
         return 0.5 * (found.reshape(direct.shape) + found.reshape(direct.shape).T)
 
     def _solved(self, start: Array, variance: float) -> _Conditional:
         """Newton's method, with a step of the EM algorithm wherever Newton's does not help."""
         law = self._at(start)
+        for _ in range(_FIRST_STEPS):
+            law = self._at(self._updated(law))
         for _ in range(_MOST_STEPS):
             updated = self._updated(law)
             step = self._with_feedback(law, updated - law.moments, adjoint=False, tolerance=1e-4)

@@ -23,6 +23,9 @@ from copulamodels.dynamics.recursion import Dynamics, Recursion, UnsuitedError
 from copulamodels.dynamics.state_filter import Inputs, StateFilter
 from copulamodels.families.kernel import Kernel
 
+# A wide model takes its start values from a fit to so many of its series.
+_SUBSAMPLE = 10
+
 
 class DCCRecursion(MatrixRecursion):
     """The anchor is gamma's weight in the persistence, and then any shrinkage intensity."""
@@ -63,6 +66,14 @@ class DCCRecursion(MatrixRecursion):
             "standard errors take that intensity as known."
         )
         return [text] if self.shrinks else []
+
+    def subsample(self, terms: Terms) -> Array | None:
+        if terms.k < 2 * _SUBSAMPLE:
+            return None
+        # The longest series. Ties go to series from all over the table.
+        spread = np.arange(terms.k) % (terms.k // _SUBSAMPLE)
+        chosen = np.lexsort((spread, -terms.observed.sum(axis=1)))[:_SUBSAMPLE]
+        return np.sort(chosen) if terms.observed[chosen].sum(axis=0).min() >= 2 else None
 
     def filter(self, inputs: Inputs) -> StateFilter:
         return DCCFilter(self, inputs, float(inputs.anchor[1]) if self.shrinks else 0.0)

@@ -30,7 +30,7 @@ from copulamodels.numerics.inverses import inverses
 from copulamodels.numerics.recursions import lagged, led, linear_recursion
 
 # The most entries that the matrices of one stretch have.
-_STRETCH = 500_000
+_STRETCH = 250_000
 
 
 def completed_shocks(
@@ -131,9 +131,7 @@ class DCCFilter(MatrixFilter):
 
     @cached_property
     def last_state(self) -> Array:
-        for stretch in self._stretches(self._all):
-            gap = stretch.matrices[-2] - self._target
-        return gap[..., None]
+        return self._leap(slice(self.n - 1), 0.0 * self._target)[..., None]
 
     def instabilities(self) -> list[str]:
         texts = super().instabilities()
@@ -151,29 +149,40 @@ class DCCFilter(MatrixFilter):
         _accumulate(drive.reshape(len(drive), -1), self._next_beta[dates], backwards)
         return drive
 
-    def _stretch(self, series: Array, dates: slice, first: Array) -> _Stretch:
-        intercepts = np.append(0.0, 1.0 - self._next_beta[dates])
-        drive = intercepts[:, None, None] * self._target[np.ix_(series, series)]
+    def _drive(self, dates: slice, target: Array, first: Array) -> Array:
+        """The ``first`` matrix, and then ``(1 - beta) target`` for each date."""
+        drive = np.einsum("t,ij->tij", np.append(0.0, 1.0 - self._next_beta[dates]), target)
         drive[0] = first
+        return drive
+
+    def _stretch(self, series: Array, dates: slice, first: Array) -> _Stretch:
+        drive = self._drive(dates, self._target[np.ix_(series, series)], first)
         for loading, products in zip(self._loadings, self._products, strict=True):
             products.add(drive[1:], loading[dates], series, dates)
         return _Stretch(dates, self._recur(dates, drive))
 
-    def _stretches(self, series: Array, length: int | None = None) -> Iterator[_Stretch]:
-        length = length or max(_STRETCH // series.size**2, 16)
+    def _spans(self, size: int) -> list[slice]:
+        length = max(_STRETCH // size**2, 16)
+        return [slice(start, min(start + length, self.n)) for start in range(0, self.n, length)]
+
+    def _stretches(self, series: Array) -> Iterator[_Stretch]:
         first = self._target[np.ix_(series, series)]
-        for start in range(0, self.n, length):
-            stretch = self._stretch(series, slice(start, min(start + length, self.n)), first)
+        for dates in self._spans(series.size):
+            yield (stretch := self._stretch(series, dates, first))
             first = stretch.matrices[-1]
-            yield stretch
+
+    def _leap(self, dates: slice, gap: Array) -> Array:
+        """``Q - S`` after the ``dates``, from that on the first of them, without those between."""
+        decay = np.append(np.cumprod(self._next_beta[dates][::-1])[::-1], 1.0)
+        each = zip(self._loadings, self._products, strict=True)
+        return decay[0] * gap + sum(p.total(decay[1:] * w[dates], dates) for w, p in each)
 
     def _stretches_backwards(self) -> Iterator[_Stretch]:
-        checkpoints = []
-        for stretch in self._stretches(self._all):
-            checkpoints.append((stretch.dates, stretch.matrices[0].copy()))
-        yield stretch
-        for dates, first in checkpoints[-2::-1]:
-            yield self._stretch(self._all, dates, first)
+        spans, gaps = self._spans(self.kernel.k), [0.0 * self._target]
+        for dates in spans[:-1]:
+            gaps.append(self._leap(dates, gaps[-1]))
+        for dates in spans[::-1]:
+            yield self._stretch(self._all, dates, self._target + gaps.pop())
 
     def blocks(self, which: Array) -> Iterator[tuple[slice, Array]]:
         sides = np.array([side[which] for side in pairs(self._all.size)])
@@ -195,7 +204,7 @@ class DCCFilter(MatrixFilter):
             inverse, log_det = inverses(matrices, observed)
 
             def solve(x: Array) -> Array:
-                return (roots * np.einsum("tij,tj->ti", inverse, roots * x.T)).T
+                return (roots * (inverse @ (roots * x.T)[..., None])[..., 0]).T
 
             density = self.kernel.of_matrices(
                 points, solve, log_det, inputs.theta[dates], inputs.free
@@ -212,17 +221,22 @@ class DCCFilter(MatrixFilter):
         """The likelihood runs backwards, so that each date's inverse serves its gradient too."""
         sums, later = [InProducts(products) for products in self._products], 0.0 * self._target
         densities, in_next = [], np.zeros_like(self.inputs.psi)
+        targets = np.array([products.target.ravel() for products in self._products])
+        in_targets = -self._loadings
+        in_targets[0] += 1.0 - self._next_beta
         with np.errstate(all="ignore"):  # a trial matrix may not be definite
             for stretch in self._stretches_backwards():
                 (density, in_q), dates = self._density(stretch), stretch.dates
                 densities.append(density)
                 adjoint = self._recur(dates, np.concatenate([in_q, later[None]]), backwards=True)
                 later, adjoint = adjoint[0], adjoint[1:]
-                sums[0].in_target += np.tensordot(1.0 - self._next_beta[dates], adjoint, 1)
                 in_next[1, dates] = np.einsum("tij,tij->t", adjoint, stretch.matrices[:-1])
-                in_next[1, dates] -= np.tensordot(adjoint, self._target)
                 for number, loading in enumerate(self._loadings):
                     in_next[2 * number, dates] = sums[number].add(adjoint, loading[dates], dates)
+                flat = adjoint.reshape(len(adjoint), -1)
+                in_next[:, dates] -= (targets @ flat.T)[[0, 0, 1][: len(in_next)]]
+                for each, change in zip(sums, in_targets[:, dates] @ flat, strict=True):
+                    each.in_target += change.reshape(later.shape)
         sums[0].in_target += later
         return _Sweep(densities[::-1], sums, in_next)
 
@@ -249,15 +263,15 @@ class DCCFilter(MatrixFilter):
         out, k = np.zeros((len(columns), self.n)), self.kernel.k
         changes = [self._changes(column) for column in columns]
         of_products = [self._product_changes(*change) for change in changes]
-        d_firsts = [changed[0].target if changed else np.zeros((k, k)) for changed in of_products]
+        d_targets = [changed[0].target if changed else np.zeros((k, k)) for changed in of_products]
+        d_firsts = d_targets.copy()
         for stretch in self._stretches(self._all):
             (density, in_q), dates = self._density(stretch), stretch.dates
             for i, column in enumerate(columns):
-                intercepts = np.append(0.0, 1.0 - self._next_beta[dates])[:, None, None]
-                drive = intercepts * (
-                    of_products[i][0].target if of_products[i] else 0 * self._target
+                drive, weights = (
+                    self._drive(dates, d_targets[i], d_firsts[i]),
+                    led(column.values)[dates],
                 )
-                drive[0], weights = d_firsts[i], led(column.values)[dates]
                 if (shape := self._shape_of(column)) is not None:
                     out[i, dates] = column.values[dates] * self._in_shapes(density)[shape]
                 elif column.position == 1:
@@ -301,14 +315,15 @@ class DCCFilter(MatrixFilter):
         intercept = 1.0 - self._beta - np.array([1.0, 0.5])[: len(loadings)] @ loadings
         factor = np.mean(1.0 - self._beta) / max(intercept.mean(), 1.0 / n)
         for row, pair in zip(out, np.transpose(pairs(self._all.size))[which], strict=True):
-            stretch, shared = next(self._stretches(pair, self.n)), terms.shared(pair)
+            target = self._target[np.ix_(pair, pair)]
+            stretch, shared = self._stretch(pair, slice(0, self.n), target), terms.shared(pair)
             shared = shared[shared < n]
             drive = np.where(lagged(terms.observed[pair].all(axis=0)), intercept, 1.0 - self._beta)
             drive[0] = 1.0
             reach = factor * linear_recursion(self._beta[None], drive[None])[0]
             in_rho = 0.5 * (1.0 - np.eye(2))[..., None]
             in_q = before_unit_diagonal(stretch.matrices[:-1].T, in_rho).reshape(4, -1)
-            surprises = self._target[np.ix_(pair, pair)] - stretch.matrices[:-1]
+            surprises = target - stretch.matrices[:-1]
             self._products[0].add(surprises, np.ones(self.n), pair, stretch.dates)
             surprises = surprises.reshape(-1, 4)[shared].T
             spread = np.cov(surprises) if shared.size > 1 else np.full((4, 4), np.nan)

@@ -88,6 +88,16 @@ class Products:
         if variances is not None:
             self.add_variances(out, variances, weights, series, dates)
 
+    def total(self, weights: Array, dates: slice) -> Array:
+        """The sum over the dates of what :meth:`add` adds for all the series."""
+        shocks, scales = self.shocks[:, dates], self.scales[:, dates]
+        out = weights * shocks @ shocks.T - weights.sum() * self.target
+        if (variances := self.completed.variances) is not None:
+            patterns = self.completed.terms.pattern_of_date[dates]
+            for pattern in np.unique(patterns):
+                out += variances[pattern] * (weights * (patterns == pattern) * scales @ scales.T)
+        return out
+
     def add_variances(
         self, out: Array, variances: Array, weights: Array, series: Array, dates: slice
     ) -> None:
@@ -148,18 +158,17 @@ class InProducts:
 
     def add(self, in_out: Array, weights: Array, dates: slice) -> Array:
         """Take in the symmetric derivative in the matrices of :meth:`Products.add`, for all the
-        series. Return the derivative in the weights."""
+        series, but for the target's part. Return the derivative in the weights, likewise."""
         products = self._products
         shocks = _by_date(products.shocks[:, dates])
-        pulled = np.einsum("tij,tj->ti", in_out, shocks)
-        self.in_target -= np.tensordot(weights, in_out, 1)
+        pulled = (in_out @ shocks[..., None])[..., 0]
         self._in_shocks[:, dates] += 2.0 * weights * pulled.T
         moves = np.zeros_like(shocks)
         if self._variances is not None:
             sample = self._terms.pattern_of_date[dates], _by_date(products.scales[:, dates])
             _pull_variances(in_out, weights, self._variances, *sample, moves, self._in_variances)
             self._by_variances[:, dates] += 2.0 * weights * moves.T
-        return (pulled * shocks + moves).sum(axis=1) - np.tensordot(in_out, products.target)
+        return (pulled * shocks + moves).sum(axis=1)
 
     def close(self) -> Array:
         """Pass :attr:`in_target` on to the products. Return the derivative in the log scales."""
