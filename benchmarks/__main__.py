@@ -3,6 +3,7 @@
 import sys
 
 from benchmarks import (
+    afterwards,
     choice,
     copulas,
     dynamics,
@@ -33,6 +34,7 @@ if __name__ == "__main__":
             moments,
             specification,
             forecasts,
+            afterwards,
             spillovers,
             inputs,
             growth,

@@ -15,7 +15,7 @@ from copulamodels.diagnostics.dependence import coordinates_of, mapped_limits, p
 from copulamodels.dynamics.link import Link
 from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.exceptions import StandardErrorWarning
-from copulamodels.families.measures import MEASURES, PairMap
+from copulamodels.families.measures import MEASURES, PairMap, along_path
 from copulamodels.inference.image import correlations, image
 from copulamodels.inference.intervals import (
     fisher_limits,
@@ -27,7 +27,6 @@ from copulamodels.inference.intervals import (
 )
 from copulamodels.numerics.correlation import pair_number, pairs
 from copulamodels.numerics.differences import gradient_steps, jacobian
-from copulamodels.numerics.interpolation import at_many
 from copulamodels.numerics.variances import delta_variances
 
 # These are integrals for most families, and so are interpolated along a path.
@@ -97,10 +96,7 @@ class Path:
     def _evaluate(self, name: str, rows: Array) -> Array:
         if name in self.parameters:
             return self.pair.values(rows)[:, self.parameters.index(name)]
-        measure = partial(MEASURES[name], self.pair)
-        if name not in _COSTLY:
-            return measure(rows)
-        return np.clip(at_many(measure, rows), -1.0, 1.0)  # an interpolant can pass them by 1e-6
+        return along_path(name, self.pair, rows)
 
     def mean(self, name: str) -> tuple[float, Array]:
         """A measure's mean over the dates and the pairs, and its gradient in the coordinates."""

@@ -1,14 +1,12 @@
 """Kendall's tau and tail dependence of any fitted copula, over all its pairs and dates."""
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
 from copulamodels.common.aliases import Array
 from copulamodels.estimation.fitted_model import FittedModel
-from copulamodels.families.measures import MEASURES, PairMap
-from copulamodels.numerics.interpolation import at_many
+from copulamodels.families.measures import PairMap, along_path
 
 HEADLINE_MEASURES = ("kendall_tau", "tail_lower", "tail_upper")
 # Beyond this many pairs times dates, evenly spaced pairs and dates stand for the others.
@@ -49,8 +47,7 @@ def overview(fitted: FittedModel) -> Overview | None:
     entries = likelihood.copula_path(fitted.x, pair_map.sources, dates if part.varies else None)
     thetas = pair_map.thetas(entries)
     rows = thetas.reshape(dates.size * pairs.size, thetas.shape[-1])
-    tau, *tails = (partial(MEASURES[name], pair_map.kernel) for name in HEADLINE_MEASURES)
-    values = [np.clip(at_many(tau, rows), -1.0, 1.0), *(tail(rows) for tail in tails)]
+    values = [along_path(name, pair_map.kernel, rows) for name in HEADLINE_MEASURES]
     counts = (pairs.size, n_pairs, "pairs"), (dates.size, n_dates, "dates")
     over = [_counted(chosen, size, noun) for chosen, size, noun in counts if size > 1]
     opposite = None

@@ -153,6 +153,10 @@ class Recursion(ABC):
         """Groups of start values for ``psi``. One search begins at the best of each group."""
         raise NotImplementedError
 
+    def numbers_by_path(self, horizon: int) -> int:
+        """About how many numbers a simulated path needs for its state."""
+        return self.kernel.k**2 if horizon > 1 else 0
+
     def subsample(self, terms: Terms) -> Array | None:
         """If a few of the series have the same parameters and a like likelihood, their columns."""
         return None

@@ -101,6 +101,16 @@ class StateFilter(ABC):
         fitted = self.moments(self.inputs.points)[:, : self.inputs.n_fitted]
         return fitted.mean(axis=1, keepdims=True)
 
+    def later_dates(
+        self, state: Any, points: Points, horizon: int, rng: np.random.Generator
+    ) -> Iterator[tuple[Array, Array]] | None:
+        """If there is a faster way than :meth:`step` to draw paths after the sample: the logits and
+        the mean of the moving coordinates, on each date of the ``horizon`` but the first.
+
+        That date had one ``state`` for all the paths, and these ``points``.
+        """
+        return None
+
     # The whole sample.
 
     def each_state(self) -> Iterator[Any]:

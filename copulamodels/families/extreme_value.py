@@ -24,7 +24,7 @@ from copulamodels.families.archimedean.generator import (
     INFINITE_INFORMATION,
 )
 from copulamodels.families.family import Family, ThetaFamily, frozen_value
-from copulamodels.families.kernel import Kernel, diagonal_corners, rough_tau
+from copulamodels.families.kernel import Kernel, diagonal_corners, if_finite, rough_tau
 from copulamodels.numerics.quadrature import piecewise_rule, unit_rule
 from copulamodels.numerics.special import (
     LOG2,
@@ -45,6 +45,19 @@ class _ExtremeValue(Kernel):
     @abstractmethod
     def log_slopes(self, logs: Array, theta: Array) -> tuple[Array, Array, Array]:
         """The logs of ``l_x``, ``l_y`` and ``-l_xy``, from the ``logs`` of ``x`` and ``y``."""
+
+    @abstractmethod
+    def changes(self, logs: Array, theta: Array, in_x: Array, in_y: Array) -> Sequence[Array]:
+        """The derivatives of :meth:`log_slopes`, each with a row for each coordinate."""
+
+    @if_finite
+    def scored(self, points: Points, theta: Array) -> tuple[Array, Array]:
+        in_x, in_y, mixed = self.log_slopes(points.log_log_u, theta)
+        d_x, d_y, d_mixed = self.changes(points.log_log_u, theta, in_x, in_y)
+        ratios, last = points.log_u * np.expm1([in_x, in_y]), log_add(in_x + in_y, mixed)
+        pulls = ratios + points.log_u + np.exp(in_x + in_y - last)
+        scores = pulls[0] * d_x + pulls[1] * d_y + np.exp(mixed - last) * d_mixed
+        return ratios.sum(axis=0) + last, scores
 
     def bend(self, theta: Array) -> Real:
         """The share ``y / (x + y)`` near which ``l`` bends sharply under strong dependence."""
@@ -130,6 +143,15 @@ class _FlatAtZero(_ExtremeValue):
         """The parameter, kept far enough from zero for its reciprocal."""
         return np.maximum(_from_odds(self.scale, self.power, theta[..., 0], None), 1e-30)
 
+    @abstractmethod
+    def in_value(self, gap: Array, value: Array, in_x: Array, in_y: Array) -> Sequence[Array]:
+        """:meth:`changes` in the parameter itself, where ``gap`` is ``log(x / y)``."""
+
+    def changes(self, logs: Array, theta: Array, in_x: Array, in_y: Array) -> Sequence[Array]:
+        value, odds = self.value(theta), theta[..., 0]
+        slope = value ** (1 + self.power) / (self.power * self.scale * odds * (1.0 + odds))
+        return [(slope * d)[None] for d in self.in_value(logs[0] - logs[1], value, in_x, in_y)]
+
 
 class GalambosKernel(_FlatAtZero):
     name, scale, power = "Galambos", LOG2, 1
@@ -143,6 +165,14 @@ class GalambosKernel(_FlatAtZero):
         in_x, in_y = (log1mexp_exp(np.log(order) + log_softplus(side)) for side in (gap, -gap))
         return in_x, in_y, np.log1p(value) - order * softplus(gap) - softplus(-gap) - log_y
 
+    def in_value(self, gap: Array, value: Array, in_x: Array, in_y: Array) -> Sequence[Array]:
+        gaps, order = np.array([gap, -gap]), 1.0 + 1.0 / value
+        sums = softplus(value * gaps)
+        shares = -np.expm1(-sums) * gaps
+        of_exponents = order * shares - sums / value**2
+        d_x, d_y = of_exponents * np.exp(-order * sums - [in_x, in_y])
+        return d_x, d_y, 1.0 / (1.0 + value) - of_exponents[0] - shares[1]
+
 
 class HuslerReissKernel(_FlatAtZero):
     name, scale, power = "Hüsler-Reiss", 0.5, 2
@@ -155,6 +185,12 @@ class HuslerReissKernel(_FlatAtZero):
         a, b = (1.0 / value + 0.5 * value * side for side in (log_x - log_y, log_y - log_x))
         mixed = np.log(0.5 * value / np.sqrt(2.0 * np.pi)) - 0.5 * a * a - log_y
         return special.log_ndtr(a), special.log_ndtr(b), mixed
+
+    def in_value(self, gap: Array, value: Array, in_x: Array, in_y: Array) -> Sequence[Array]:
+        halves = 0.5 * np.array([gap, -gap])
+        limits, moves = 1.0 / value + value * halves, halves - 1.0 / value**2
+        d_x, d_y = moves * np.exp(-0.5 * limits**2 - [in_x, in_y]) / np.sqrt(2.0 * np.pi)
+        return d_x, d_y, 1.0 / value - limits[0] * moves[0]
 
 
 class TawnKernel(_ExtremeValue):
@@ -189,6 +225,25 @@ class TawnKernel(_ExtremeValue):
         of_y = log_shares[1] - (1.0 - 1.0 / power) * softplus(gap)
         mixed = log_excess + of_x - softplus(gap) - logs[1]
         return log_add(log_rests[0], of_x), log_add(log_rests[1], of_y), mixed
+
+    def changes(self, logs: Array, theta: Array, in_x: Array, in_y: Array) -> Sequence[Array]:
+        # l_x is 1 - psi1 + psi1 p**(1 - 1 / theta), where the logit of p is theta times the gap.
+        first, second, power = np.moveaxis(theta, -1, 0)
+        gap, order = np.log(first / second) + logs[0] - logs[1], 1.0 - 1.0 / power
+        log_p, log_q = -softplus(np.array([-power * gap, power * gap]))
+        d_gap = np.array(np.broadcast_arrays(power / first, -power / second, gap))
+        of_x, of_y = order * np.exp(log_q) * d_gap, -order * np.exp(log_p) * d_gap
+        of_x[0] += 1.0 / first
+        of_y[1] += 1.0 / second
+        of_x[2] += log_p / power**2
+        of_y[2] += log_q / power**2
+        d_x = of_x * first * np.exp(order * log_p - in_x)
+        d_y = of_y * second * np.exp(order * log_q - in_y)
+        d_mixed = of_x - np.exp(log_p) * d_gap
+        d_x[0] -= np.exp(-in_x)
+        d_y[1] -= np.exp(-in_y)
+        d_mixed[2] += 1.0 / (power - 1.0)
+        return d_x, d_y, d_mixed
 
 
 class Galambos(ThetaFamily):

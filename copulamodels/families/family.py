@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any, NoReturn, Self
 
 import numpy as np
@@ -390,7 +391,7 @@ class Family(ABC):
             A number for two series, or if the family gives all pairs the same copula. Otherwise a
             ``(k_dim, k_dim)`` matrix. Parameters given row by row add a first axis.
         """
-        return self._measure(measures.MEASURES["kendall_tau"])
+        return self._measure(partial(measures.along_path, "kendall_tau"))
 
     def spearman_rho(self) -> Real:
         """Compute Spearman's rho of each pair of series, ``12 E[U V] - 3``.
@@ -401,7 +402,7 @@ class Family(ABC):
             A number for two series, or if the family gives all pairs the same copula. Otherwise a
             ``(k_dim, k_dim)`` matrix. Parameters given row by row add a first axis.
         """
-        return self._measure(measures.MEASURES["spearman_rho"])
+        return self._measure(partial(measures.along_path, "spearman_rho"))
 
     def blomqvist_beta(self) -> Real:
         """Compute Blomqvist's beta of each pair of series, ``4 C(1/2, 1/2) - 1``.

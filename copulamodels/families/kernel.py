@@ -9,7 +9,6 @@ from types import MappingProxyType
 from typing import Any, Protocol
 
 import numpy as np
-from scipy.optimize import elementwise
 
 from copulamodels.common.aliases import Array, Real
 from copulamodels.core.parameter import Parameter
@@ -27,6 +26,7 @@ from copulamodels.numerics.differences import (
     with_entry,
 )
 from copulamodels.numerics.quadrature import square_rule
+from copulamodels.numerics.roots import rising_roots
 from copulamodels.numerics.special import logit
 
 # The logit that stands for u = 1: the probability above it is less than any double.
@@ -49,6 +49,28 @@ def slopes_in_logits(f: Callable[[Points], Array], points: Points, widen: float 
 
     rows = [slope(partial(moved, j), logits[j], steps[j]) for j in range(points.k)]
     return np.where(points.terms.observed, rows, 0.0)
+
+
+def logit_of_conditional(log_h: Array) -> Array:
+    """The logit of a conditional distribution function, on which a root search is nearly linear.
+
+    It stays finite where the probability is 0 or 1 to rounding, which is never at a root.
+    """
+    log_h = np.minimum(np.maximum(log_h, -1e5), -1e-300)
+    return log_h - np.log(-np.expm1(log_h))
+
+
+def if_finite(
+    scored: Callable[[Any, Points, Array], tuple[Array, Array]],
+) -> Callable[[Any, Points, Array], tuple[Array, Array] | None]:
+    """Lets a :meth:`Kernel.scored` leave to differences the samples on which it overflows."""
+
+    def checked(self: Any, points: Points, theta: Array) -> tuple[Array, Array] | None:
+        with np.errstate(all="ignore"):
+            density, scores = scored(self, points, theta)
+            return (density, scores) if np.isfinite(density.sum() + scores.sum()) else None
+
+    return checked
 
 
 def row_by_row(measure: Callable[[Any, Array], Real]) -> Callable[[Any, Array], Array]:
@@ -139,6 +161,8 @@ class Kernel(ABC):
     n_rho = 0
     # Whether the distribution function is itself an integral.
     slow_cdf = False
+    # The rank correlations that are cheap enough to need no interpolation along a path.
+    closed_forms: Sequence[str] = ()
     # Whether it has a formula for its density, or can only be simulated.
     has_density = True
     # Whether one bivariate kernel has the formulas of all its pairs.
@@ -226,6 +250,13 @@ class Kernel(ABC):
 
         ``solve`` takes columns ``x`` to ``R^-1 x``, and may be called only here.
         """
+        raise NotImplementedError
+
+    def from_normal(
+        self, normal: Array, theta: Array, rng: np.random.Generator, standardised: bool = False
+    ) -> tuple[Array, Array]:
+        """Random logits and their :meth:`latent` quantiles, from ``normal`` vectors that have the
+        correlations. It may overwrite those."""
         raise NotImplementedError
 
     def lacks_variance(self, theta: Array) -> str | None:
@@ -362,20 +393,11 @@ class Kernel(ABC):
         def gap(z: Array, rows: Array) -> Array:
             points = Points(np.vstack([given[:, rows], z]))
             log_h = self.log_conditional(points, theta[rows] if theta.ndim > 1 else theta)
-            # On the logit scale the function is close to linear. The bounds keep it finite
-            # where the probability is 0 or 1 to rounding, which is never at the root.
-            log_h = np.clip(log_h, -1e5, -1e-300)
-            return log_h - np.log(-np.expm1(log_h)) - level[rows]
+            return logit_of_conditional(log_h) - level[rows]
 
         reach = 50.0 + 2.0 * (np.abs(level) + np.abs(given).max(axis=0))
-        found = elementwise.find_root(
-            gap,
-            (-reach, reach),
-            args=(np.arange(level.size),),
-            tolerances={"xatol": 1e-13, "xrtol": 1e-14},
-        )
-        # No sign change means a level nearer to 1 than the formula can resolve.
-        return np.where(found.status == -1, np.copysign(reach, level), found.x)
+        # An end is the root of a level nearer to 1 than the formula can resolve.
+        return rising_roots(gap, level, -reach, reach)
 
     def draw(self, n: int, theta: Array, rng: np.random.Generator) -> Array:
         """The logits of ``n`` random points."""

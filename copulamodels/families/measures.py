@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from copulamodels.families.kernel import Kernel
 from copulamodels.families.rotation import rotate
 from copulamodels.numerics.correlation import pairs
 from copulamodels.numerics.differences import slope, with_entry
-from copulamodels.numerics.interpolation import once_each
+from copulamodels.numerics.interpolation import at_many, once_each
 
 Measure = Callable[[Kernel, Array], Array]
 
@@ -35,6 +36,17 @@ def quantile_dependence(kernel: Kernel, theta: Array, q: float) -> Array:
 def by_pair(measure: Measure, kernel: Kernel, theta: Array) -> Array:
     """``measure`` along a last axis over the pairs, which has length one if all are alike."""
     return measure(*kernel.by_pair(theta))
+
+
+def along_path(name: str, pair: Kernel, thetas: Array) -> Array:
+    """A measure at each ``theta`` along the last axis. Among very many, a rank correlation that is
+    an integral is interpolated."""
+    measure = partial(MEASURES[name], pair)
+    if name not in ("kendall_tau", "spearman_rho") or name in pair.base.closed_forms:
+        return measure(thetas)
+    rows = thetas.reshape(int(np.prod(thetas.shape[:-1])), thetas.shape[-1])
+    # An interpolant can pass the ends by its error.
+    return np.clip(at_many(measure, rows), -1.0, 1.0).reshape(thetas.shape[:-1])
 
 
 def all_measures(pair: Kernel, thetas: Array) -> Array:

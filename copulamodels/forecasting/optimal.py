@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Hashable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,8 @@ from copulamodels.common.messages import warn
 from copulamodels.data.alignment import by_series
 from copulamodels.exceptions import EstimationError, InferenceWarning
 
+# A tail of so many paths is solved at once.
+_FEW = 1000
 # How a word in the label of a bound begins.
 _UPPER, _LOWER = "(?<![a-z])(up|max|cap|ub|hi|ceil)", "(?<![a-z])(low|min|floor|lb)"
 
@@ -57,7 +60,7 @@ def read_bounds(bounds: Any, labels: Sequence[Hashable], live: Sequence[Hashable
     return np.array([lower, upper])
 
 
-def _shortfall_on(returns: Array, most: float, bounds: Array) -> tuple[Array, float, float] | None:
+def _shortfall_on(returns: Array, most: Array, bounds: Array) -> tuple[Array, float, float] | None:
     """The best weights, their value at risk and their shortfall, counting only these paths.
 
     None means that there is no minimum. This is the dual of Rockafellar and Uryasev's program,
@@ -72,7 +75,11 @@ def _shortfall_on(returns: Array, most: float, bounds: Array) -> tuple[Array, fl
         -np.concatenate([np.zeros(n), [1.0], limits[is_finite]]),
         A_eq=np.vstack([rows, np.arange(rows.shape[1]) < n]),
         b_eq=np.append(np.zeros(k), 1.0),
-        bounds=[*[(0.0, most)] * n, (None, None), *[(0.0, None)] * int(is_finite.sum())],
+        bounds=[
+            *((0.0, limit) for limit in most.tolist()),
+            (None, None),
+            *[(0.0, None)] * int(is_finite.sum()),
+        ],
         options={"presolve": False},
     )
     if not found.success:
@@ -80,27 +87,42 @@ def _shortfall_on(returns: Array, most: float, bounds: Array) -> tuple[Array, fl
     return -found.eqlin.marginals[:k], -found.eqlin.marginals[k], -found.fun
 
 
+def _near_the_best(returns: Array, level: float, bounds: Array) -> Array:
+    """The best weights on an eighth of the paths, or if those are few the least variance."""
+    if level * returns.shape[1] > _FEW:
+        with suppress(EstimationError):
+            return least_shortfall(returns[:, ::8], level, bounds)
+    return least_variance(returns, bounds)
+
+
 def least_shortfall(returns: Array, level: float, bounds: Array) -> Array:
     """The weights of least expected shortfall. ``returns`` has a row for each series.
 
-    Only the paths in the tail matter, so the program starts on the worst and adds any it lacks.
+    Only the paths near the value at risk need a variable each. Those far into the tail share one,
+    and the others have none. A path that turns out to be on the wrong side gets its own.
     """
-    losses, n = -least_variance(returns, bounds) @ returns, returns.shape[1]
+    losses, n = -_near_the_best(returns, level, bounds) @ returns, returns.shape[1]
     # The program's tolerances are absolute, so the least risk should be about one.
     size = max(np.sqrt(np.mean(losses**2)), 1e-7 * np.abs(returns).max()) or 1.0
     returns, losses = returns / size, losses / size
-    used = losses >= np.quantile(losses, max(1.0 - 2.0 * level, 0.0))
+    width = level * min(np.sqrt(_FEW / (level * n)), 1.0)
+    low, high = np.quantile(losses, [max(1.0 - level - width, 0.0), 1.0 - level + width])
+    used, deep = (low <= losses) & (losses <= high), losses > high
     while True:
-        found = _shortfall_on(returns[:, used], 1.0 / (level * n), bounds)
+        mean = returns[:, deep].sum(axis=1, keepdims=True) / max(deep.sum(), 1)
+        counts = np.append(np.ones(used.sum()), deep.sum())
+        found = _shortfall_on(np.hstack([returns[:, used], mean]), counts / (level * n), bounds)
         if found is None and used.all():
             raise EstimationError(
                 "The expected shortfall has no minimum: some long-short position gains even in "
                 "its tail. Give finite bounds."
             )
-        lacking = ~used if found is None else ~used & (-found[0] @ returns > found[1] + 1e-9)
-        if found is not None and not lacking.any():
-            break
-        used |= lacking
+        lacking = ~used
+        if found is not None:
+            lacking &= np.where(deep, -1.0, 1.0) * (-found[0] @ returns - found[1]) > 1e-9
+            if not lacking.any():
+                break
+        used, deep = used | lacking, deep & ~lacking
     weights = np.clip(found[0], *bounds) + 0.0
     losses = -weights @ returns
     shortfall = found[1] + np.maximum(losses - found[1], 0.0).sum() / (level * n)

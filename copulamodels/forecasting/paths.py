@@ -1,6 +1,5 @@
 """Simulated paths from the end of the sample."""
 
-import itertools
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -85,6 +84,8 @@ class Origin:
         For each live series, how many of the last dates it is first stepped through.
     given : mapping
         The returns that are held on the first date, by column.
+    kept : dict, optional
+        Keeps the innovations for later origins, if their law is the same there.
     """
 
     likelihood: Likelihood
@@ -95,6 +96,7 @@ class Origin:
     regressors: list[Array]
     missed: Array
     given: Mapping[int, float] = field(default_factory=dict)
+    kept: dict[Hashable, tuple[list[Array], Array]] | None = None
 
     @property
     def horizon(self) -> int:
@@ -194,16 +196,22 @@ class _Simulation:
         for column, innovation in held.items():
             logit = margins[column].logits_of(np.array([innovation]))[0]
             given[column] = np.clip(logit, -_FAR, _FAR)
-        # After the first date, a moving copula has a matrix for each path.
-        has_matrices = likelihood.copula.part.recursion and origin.horizon > 1
-        depth = k * max(origin.horizon, k if has_matrices else 1)
+        recursion = likelihood.copula.part.recursion
+        depth = max(
+            k * origin.horizon, recursion.numbers_by_path(origin.horizon) if recursion else 0
+        )
         size, stop = max(_BATCH // depth, min(10 * _BATCH // depth + 1, 500)), self._filled + count
         while self._filled < stop:
             batch = self._values[:, :, self._filled : min(self._filled + size, stop)]
-            earlier = self._draw_logits(x, batch, gap, given if held else None)
-            live = [margins[column] for column in origin.live]
-            each = zip(live, earlier, batch, strict=True)
-            draws = [m.draws(np.vstack([z, own]) if len(z) else own) for m, z, own in each]
+            live, key = [margins[j] for j in origin.live], (origin.live.tobytes(), self._filled)
+            if origin.kept is not None and key in origin.kept:
+                draws, self._params = origin.kept[key]
+            else:
+                earlier = self._draw_logits(x, batch, gap, given if held else None)
+                each = zip(live, earlier, batch, strict=True)
+                draws = [m.draws(np.vstack([z, own]) if len(z) else own) for m, z, own in each]
+                if origin.kept is not None:
+                    origin.kept[key] = draws, self._params
             for column, innovation in held.items():
                 draws[np.searchsorted(origin.live, column)][0] = innovation
             for j, ahead in enumerate(_filtered_ahead(origin, live, draws)):
@@ -219,9 +227,15 @@ class _Simulation:
         origin, likelihood, count = self._origin, self._origin.likelihood, batch.shape[2]
         stage, is_live = likelihood.copula, np.isin(np.arange(len(likelihood.margins)), origin.live)
         dates = stage.ahead(
-            x[likelihood.copula_slice], likelihood.points(x), self._rng, count, is_live, given
+            x[likelihood.copula_slice],
+            likelihood.points(x),
+            self._rng,
+            count,
+            origin.horizon,
+            is_live,
+            given,
         )
-        for t, (logits, theta) in enumerate(itertools.islice(dates, origin.horizon)):
+        for t, (logits, theta) in enumerate(dates):
             batch[:, t], params = logits[origin.live], np.atleast_2d(stage.kernel.values(theta))
             self._params[t] += count / self._values.shape[2] * params.mean(axis=0)[self._sources]
             if not t and not self._filled:

@@ -269,7 +269,10 @@ class Forecaster:
         self, window: Window, fit: Fit, rng: np.random.Generator
     ) -> Iterator[tuple[Array, Paths]]:
         """For each of the window's rows: its columns, and their paths from the row before."""
-        plan, labels = self.plan, self.panel.labels
+        plan, labels, structure = self.plan, self.panel.labels, self.structure
+        # Between two fits, a model without a recursion or a break has the same innovations.
+        has_breaks = any(marginal.regimes.breaks for marginal in structure.marginals)
+        kept: Any = None if structure.copula.varies or has_breaks else {}
         for row in window.rows.tolist():
             likelihood = fit.likelihood(window.sample(self.structure, row))
             live = present = self._present(window, row)
@@ -277,6 +280,8 @@ class Forecaster:
                 # A market that is closed on this date still moves the others on the later dates.
                 recent = self._observed[window.columns, max(row - LONGEST_HOLIDAY, 0) : row + 1]
                 live = np.union1d(present, np.flatnonzero(recent.any(axis=1)))
+            if kept and any(key[0] != live.tobytes() for key in kept):
+                kept.clear()
             origin = Origin(
                 likelihood,
                 row,
@@ -285,6 +290,7 @@ class Forecaster:
                 live,
                 [self._regressors(window.columns[j], row) for j in live],
                 np.zeros(live.size, dtype=int),
+                kept=kept,
             )
             paths = simulate_paths(origin, likelihood.coordinates(fit.params), plan.n_paths, rng)
             paths = paths.of_series(np.searchsorted(live, present))

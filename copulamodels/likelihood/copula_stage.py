@@ -316,10 +316,12 @@ class CopulaStage:
         points: Points,
         rng: np.random.Generator,
         n: int,
+        horizon: int,
         live: Array,
         given: Array | None = None,
     ) -> Iterator[tuple[Array, Array]]:
-        """For each date after ``points``, the logits of ``n`` paths and their ``theta``.
+        """On ``horizon`` dates after ``points``: the logits of ``n`` paths, and their ``theta`` or
+        its mean.
 
         A recursion sees only the series that ``live`` flags. ``given`` has the first date's logits
         of some series, and NaN for the others.
@@ -327,7 +329,7 @@ class CopulaStage:
         theta = self.chart.filled(x)
         if given is not None:
             yield self.kernel.draw_given(given, n, theta, rng), theta
-        while True:
+        for _ in range(horizon - (given is not None)):
             yield self.kernel.draw(n, theta, rng), theta
 
     def irregularity(self, x: Array) -> str | None:

@@ -290,6 +290,7 @@ class VaryingStage(CopulaStage):
         points: Points,
         rng: np.random.Generator,
         n: int,
+        horizon: int,
         live: Array,
         given: Array | None = None,
     ) -> Iterator[tuple[Array, Array]]:
@@ -297,21 +298,34 @@ class VaryingStage(CopulaStage):
         last = self.design.coefficients(self.chart.filled(x), slice(-1, None))[0].copy()
         (psi, held), state = np.split(last, [part.offset]), run and run.last_state
         theta, latest = held, points.between(points.n - 1, points.n)
-        while True:
+        for date in range(horizon):
             with np.errstate(all="ignore"):
                 if run is not None:
                     state = run.step(state, latest, held, psi[:, None])
                     theta = with_moving(held, part.moving, run.theta(state))
                     theta = theta[0] if len(theta) == 1 else theta
                 logits = self._drawn(n, theta, rng)
-                if given is not None:
-                    logits, given = self.kernel.draw_given(given, n, theta, rng), None
+                if given is not None and not date:
+                    logits = self.kernel.draw_given(given, n, theta, rng)
             latest = (
                 Points(logits)
                 if live.all()
                 else Points.masked(logits, np.broadcast_to(live[:, None], logits.shape))
             )
             yield logits, theta
+            later = run.later_dates(state, latest, horizon, rng) if run and not date else None
+            if later is not None:
+                yield from self._with_held(later, held)
+                return
+
+    def _with_held(
+        self, dates: Iterator[tuple[Array, Array]], held: Array
+    ) -> Iterator[tuple[Array, Array]]:
+        try:
+            for logits, values in dates:
+                yield logits, with_entry(held, self.part.moving, values)
+        except np.linalg.LinAlgError:
+            raise EstimationError(_EXPLODES) from None
 
 
 class _FilterDerivatives(Derivatives):

@@ -13,7 +13,7 @@ from scipy import integrate, optimize, stats
 import copulamodels as cm
 from copulamodels import dynamics as d
 from copulamodels import families as f
-from copulamodels.numerics.interpolation import tabulated
+from copulamodels.numerics.tables import tabulated
 from tests.reference import samples
 
 pytestmark = pytest.mark.filterwarnings("ignore::copulamodels.exceptions.CopulaModelsWarning")

@@ -17,6 +17,7 @@ from copulamodels.dynamics.correlation.dcc_filter import (
     weight_of_gamma,
 )
 from copulamodels.dynamics.correlation.dcc_pairs import PairsFilter
+from copulamodels.dynamics.correlation.dcc_paths import shares_factors
 from copulamodels.dynamics.correlation.matrix_recursion import MatrixRecursion
 from copulamodels.dynamics.correlation.shrinkage import best_intensity
 from copulamodels.dynamics.recursion import Dynamics, Recursion, UnsuitedError
@@ -66,6 +67,10 @@ class DCCRecursion(MatrixRecursion):
             "standard errors take that intensity as known."
         )
         return [text] if self.shrinks else []
+
+    def numbers_by_path(self, horizon: int) -> int:
+        k = self.kernel.k
+        return k * horizon if shares_factors(k, horizon) else super().numbers_by_path(horizon)
 
     def subsample(self, terms: Terms) -> Array | None:
         if terms.k < 2 * _SUBSAMPLE:

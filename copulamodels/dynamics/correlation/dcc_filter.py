@@ -16,6 +16,7 @@ from copulamodels.dynamics.correlation.corrected import (
     before_unit_diagonal,
     unit_diagonal,
 )
+from copulamodels.dynamics.correlation.dcc_paths import shared_paths, shares_factors
 from copulamodels.dynamics.correlation.matrix_recursion import (
     Adjoint,
     MatrixFilter,
@@ -26,6 +27,7 @@ from copulamodels.dynamics.state_filter import Inputs
 from copulamodels.families.derivatives import Derivatives
 from copulamodels.numerics.compiled import compiled
 from copulamodels.numerics.correlation import pairs
+from copulamodels.numerics.differences import with_entry
 from copulamodels.numerics.inverses import inverses
 from copulamodels.numerics.recursions import lagged, led, linear_recursion
 
@@ -128,6 +130,30 @@ class DCCFilter(MatrixFilter):
                 new = new * scales * scales[:, None]
             out = out + psi[2 * number] * (new - products.target[..., None])
         return out
+
+    def later_dates(
+        self, state: Array, points: Points, horizon: int, rng: np.random.Generator
+    ) -> Iterator[tuple[Array, Array]] | None:
+        if horizon == 1 or not shares_factors(self.kernel.k, horizon):
+            return None
+        # A series that has ended leaves the others' block of Q as it is, and is not drawn.
+        live, psi, theta = (
+            np.flatnonzero(points.terms.observed[:, 0]),
+            self.inputs.psi[:, -1],
+            self.inputs.theta[-1],
+        )
+        intercept, square = (1.0 - psi[1]) * self._target, np.ix_(live, live)
+        for loading, products in zip(psi[::2], self._products, strict=True):
+            intercept = intercept - loading * products.target
+        first, x = self._target + state[..., 0], self._recursion.shocks(points, theta).x[live]
+        places = self.kernel.subset(live)[1][: live.size * (live.size - 1) // 2]
+        blank, held = np.zeros(points.logits.shape), self.theta(state)[:, 0]
+        dates = shared_paths(
+            self._recursion, first[square], intercept[square], psi, x, theta, horizon, rng
+        )
+        return (
+            (with_entry(blank, live, z, axis=0), with_entry(held, places, rho)) for z, rho in dates
+        )
 
     @cached_property
     def last_state(self) -> Array:

@@ -23,6 +23,8 @@ Score = Callable[[Array], Array]
 _SWEEPS, _TRIAL_SWEEPS = 25, 7
 _STEP = 1e-6
 _EXACT = 1e-13
+# A step this short that has stopped shrinking is the rounding of scores that are differences.
+_NOISE = 1e-7
 # For an exact path, the slopes serve until it has moved this far from where they were taken.
 _STALE = 0.02
 # The tolerance, and that distance, of a path that need only tell a gain of one.
@@ -104,7 +106,7 @@ def _sweeps(
     ``slopes``, if given, must be those of a path near ``f``. They are taken afresh once the path
     has moved by ``most_stale``.
     """
-    stale = _STALE
+    stale, previous = _STALE, np.inf
     for _ in range(most):
         score = score_at(f)
         if slopes is None or not stale <= most_stale:
@@ -112,7 +114,10 @@ def _sweeps(
         before, (f, sizes) = f, _newton_step(psi, f, score, slopes)
         # The error that a step leaves is about its size times the error in the slopes.
         is_solved = sizes * (stale + sizes + _STEP) < tolerance
-        stale += sizes.max()
+        if sizes.max() > 0.2 * previous:
+            is_solved |= sizes < _NOISE
+        previous = sizes.max()
+        stale += previous
         if is_solved.all() or not np.isfinite(f[:, 1]).all():
             break
     assert slopes is not None

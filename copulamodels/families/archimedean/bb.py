@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from dataclasses import replace
 from types import MappingProxyType
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,18 +19,31 @@ from copulamodels.families.archimedean.generator import (
 )
 from copulamodels.families.archimedean.joe import joe_generator, joe_log_derivative
 from copulamodels.families.family import Family, frozen_value
-from copulamodels.families.kernel import Kernel, diagonal_corners, rough_tau
+from copulamodels.families.kernel import Kernel, diagonal_corners, if_finite, rough_tau
 from copulamodels.numerics.special import log1mexp_exp, log_add, log_softplus, logit, softplus
 
 _GUMBEL, _JOE = "the Gumbel copula", "the Joe copula"
 _AT_ONE = "at delta = 1 the score has infinite variance"
 # As theta grows and delta falls, BB8 tends to the Frank copula. A search stops here.
 _BB8_THETA, _BB8_DELTA = 50.0, 1e-4
+# Below this theta, BB1's scores cancel more than differences do.
+_LEAST = 1e-6
 
 
 def _half_of_tau(points: Points) -> float:
     """``1 / (1 - tau)`` for each of two factors that together give the sample's tau."""
     return (1.0 - max(rough_tau(points), 0.02)) ** -0.5
+
+
+class _Inner(NamedTuple):
+    """Of an inner generator's inverse ``psi`` at ``s``: the log of ``|psi'|`` and the ratio
+    ``s psi'' / |psi'|``, with their derivatives in theta, and the ratio's in ``log s``."""
+
+    log_slope: Array
+    log_slope_in_theta: Array
+    ratio: Array
+    ratio_in_theta: Array
+    ratio_in_log: Array
 
 
 class _OuterPower(PairArchimedean):
@@ -45,8 +59,32 @@ class _OuterPower(PairArchimedean):
     def inner_log_derivative(self, order: int, log_t: Array, theta: Real) -> Array:
         """:meth:`log_derivative` at ``delta = 1``."""
 
+    @abstractmethod
+    def inner_changes(self, points: Points, theta: Real, log_phi: Array) -> tuple[Array, Array]:
+        """The derivatives of :meth:`inner_generator` in theta."""
+
+    @abstractmethod
+    def inner_inverse(self, log_s: Array, theta: Real) -> _Inner:
+        """What the scores need of the inverse of that generator."""
+
     def irregularity(self, theta: Array, free: Array) -> str | None:
         return _AT_ONE if free[1] and theta[1] == 1.0 else None
+
+    @if_finite
+    def scored(self, points: Points, theta: Array) -> tuple[Array, Array]:
+        inner, delta = theta[..., 0], theta[..., 1]
+        logs, slopes = self.inner_generator(points, inner)
+        d_logs, d_slopes = self.inner_changes(points, inner, logs)
+        log_s, total = log_add(*delta * logs) / delta, logs.sum(axis=0)
+        shares, psi = np.exp(delta * (logs - log_s)), self.inner_inverse(log_s, inner)
+        last = delta - 1.0 + psi.ratio
+        density = psi.log_slope + np.log(last) + (1.0 - 2.0 * delta) * log_s
+        pull = psi.ratio_in_log / last - psi.ratio + 1.0 - 2.0 * delta
+        in_theta = ((pull * shares + delta - 1.0) * d_logs + d_slopes).sum(axis=0)
+        in_theta += psi.log_slope_in_theta + psi.ratio_in_theta / last
+        in_delta = pull * (shares * (logs - log_s)).sum(axis=0) / delta - 2.0 * log_s
+        density += (delta - 1.0) * total + slopes.sum(axis=0)
+        return density, np.array([in_theta, in_delta + total + 1.0 / last])
 
     def generator(self, points: Points, theta: Array) -> tuple[Array, Array]:
         (log_phi, log_slope), delta = self.inner_generator(points, theta[..., 0]), theta[..., 1]
@@ -69,6 +107,7 @@ class BB1Kernel(_OuterPower):
     """Clayton's generator is divided by ``theta``, so that it has a limit at zero."""
 
     name = "BB1"
+    closed_forms = ("kendall_tau",)
     parameters = (
         Parameter("theta", 0.0, np.inf, "[)", (0.0, np.inf), null_model=_GUMBEL),
         replace(AT_LEAST_ONE, symbol="delta", null_model="the Clayton copula"),
@@ -86,6 +125,23 @@ class BB1Kernel(_OuterPower):
         theta = away_from_zero(theta)
         log_sum = softplus(np.log(theta) + log_t)
         return (order == 2) * np.log1p(theta) - (1.0 / theta + order) * log_sum
+
+    def inner_changes(self, points: Points, theta: Real, log_phi: Array) -> tuple[Array, Array]:
+        x = -points.log_u
+        return (x * np.exp(theta * x - log_phi) - 1.0) / np.where(theta > _LEAST, theta, np.nan), x
+
+    def inner_inverse(self, log_s: Array, theta: Real) -> _Inner:
+        log_sum = softplus(np.log(theta) + log_s)
+        share, order = -np.expm1(-log_sum), 1.0 + 1.0 / theta
+        ratio = order * share
+        in_theta = ratio * (1.0 / (1.0 + theta) - share / theta)
+        return _Inner(
+            -order * log_sum,
+            (log_sum / theta - ratio) / theta,
+            ratio,
+            in_theta,
+            ratio * (1.0 - share),
+        )
 
     def kendall_tau(self, theta: Array) -> Array:
         return 1.0 - 2.0 / (theta[..., 1] * (theta[..., 0] + 2.0))
@@ -112,6 +168,22 @@ class BB6Kernel(_OuterPower):
     def inner_log_derivative(self, order: int, log_t: Array, theta: Real) -> Array:
         return joe_log_derivative(order, log_t, theta - 1.0)
 
+    def inner_changes(self, points: Points, theta: Real, log_phi: Array) -> tuple[Array, Array]:
+        scaled = points.log_v * np.exp(np.exp(log_phi))
+        return scaled * np.exp(theta * points.log_v - log_phi), 1.0 / theta + scaled
+
+    def inner_inverse(self, log_s: Array, theta: Real) -> _Inner:
+        alpha, s, log_h = 1.0 / theta, np.exp(log_s), log1mexp_exp(log_s)
+        odds = np.exp(log_s - s - log_h)  # s / (exp(s) - 1)
+        log_slope, rest = np.log(alpha) + (alpha - 1.0) * log_h - s, (theta - 1.0) * alpha * odds
+        return _Inner(
+            log_slope,
+            -alpha * (1.0 + alpha * log_h),
+            s + rest,
+            alpha**2 * odds,
+            s + rest * (1.0 - s - odds),
+        )
+
     def corners(self, theta: Array) -> Array:
         return diagonal_corners(0.0, 2.0 - np.exp2(1.0 / theta.prod(axis=-1)))
 
@@ -136,6 +208,26 @@ class BB8Kernel(PairArchimedean):
 
     def irregularity(self, theta: Array, free: Array) -> str | None:
         return _AT_ONE if free.any() and theta[1] == 1.0 and (free[1] or theta[0] == 1.0) else None
+
+    @if_finite
+    def scored(self, points: Points, theta: Array) -> tuple[Array, Array]:
+        # With P(u) = (1 - delta u)**theta, h is 1 - (1 - P(u)) (1 - P(v)) / (1 - P(1)).
+        power, delta = theta[..., 0], theta[..., 1]
+        bases, log_end = 1.0 - delta + delta * points.v, np.log1p(-delta)
+        logs, scale = np.log(bases), -np.expm1(power * log_end)
+        each, shares = np.exp(power * logs), points.u / bases
+        whole = each[1] * (1.0 - each[0]) - each[0] * np.expm1(power * (log_end - logs[0]))
+        h, weights = whole / scale, each * (1.0 - each[::-1]) / whole
+        log_h, last, total = np.log(np.where(h > 1e-290, h, 0.0)), power - 1.0 + h, logs.sum(axis=0)
+        pull = 1.0 / power - 2.0 + h / last
+        end = (1.0 - delta) ** (power - 1.0) * ((1.0 + pull) / scale - pull / whole)
+        in_power = pull * (weights * logs).sum(axis=0) + end * special.xlogy(
+            1.0 - delta, 1.0 - delta
+        )
+        in_power += 1.0 / last + total - log_h / power**2
+        in_delta = 1.0 / delta - ((power * pull * weights + power - 1.0) * shares).sum(axis=0)
+        density = np.log(delta * last / scale) + (1.0 / power - 2.0) * log_h + (power - 1.0) * total
+        return density, np.array([in_power, in_delta - power * end])
 
     def generator(self, points: Points, theta: Array) -> tuple[Array, Array]:
         power, delta = theta[..., 0], theta[..., 1]

@@ -45,6 +45,7 @@ def _density_and_score(points: Points, theta: Real) -> tuple[Array, Array]:
 
 
 class ClaytonKernel(Kernel):
+    closed_forms = ("kendall_tau",)
     name = "Clayton"
 
     def __init__(self, k: int) -> None:

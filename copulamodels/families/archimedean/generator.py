@@ -6,20 +6,35 @@ Everything is in logarithms: at strong dependence ``phi`` spans thousands of ord
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 
 from copulamodels.common.aliases import Array, Real
 from copulamodels.core.parameter import INDEPENDENCE, Parameter
 from copulamodels.core.points import Points
-from copulamodels.families.kernel import Kernel, diagonal_corners
+from copulamodels.families.kernel import Kernel, Simulator, diagonal_corners, logit_of_conditional
 from copulamodels.numerics.differences import logit_steps, slope
 from copulamodels.numerics.quadrature import square_rule, unit_rule
+from copulamodels.numerics.roots import rising_roots
 from copulamodels.numerics.special import log_add, log_sum, logit_from_log, softplus
 
 AT_LEAST_ZERO = Parameter("theta", 0.0, np.inf, "[)", (0.0, np.inf), null_model=INDEPENDENCE)
 AT_LEAST_ONE = replace(AT_LEAST_ZERO, lower=1.0, search=(1.0, np.inf), null=1.0)
 INFINITE_INFORMATION = "at theta = 1 the score has infinite variance"
+
+
+@cache
+def below_diagonal(step: float) -> tuple[Points, Array]:
+    """A rule for the half of the square where ``v < u``. A copula is smooth there, however strong
+    its positive dependence."""
+    grid, weights = square_rule(step)
+    square = Points(grid)
+    half, weights = (
+        np.stack([grid[0], logit_from_log(square.log_u.sum(axis=0))]),
+        weights * square.u[0],
+    )
+    return Points(half[:, weights > 1e-14]), weights[weights > 1e-14]
 
 
 class Archimedean(Kernel):
@@ -74,11 +89,8 @@ class Archimedean(Kernel):
         return np.apply_along_axis(one, -1, theta)
 
     def spearman_rho(self, theta: Array) -> Array:
-        # Over the half below the diagonal, where the cdf is smooth however strong the dependence.
-        grid, weights = square_rule(0.06)
-        square = Points(grid)
-        half = Points(np.stack([grid[0], logit_from_log(square.log_u.sum(axis=0))]))
-        weights, independent = 24.0 * weights * half.u[0], half.u.prod(axis=0)
+        half, weights = below_diagonal(0.09)
+        weights, independent = 24.0 * weights, half.u.prod(axis=0)
         return np.apply_along_axis(
             lambda row: weights @ (self.cdf(half, row) - independent), -1, theta
         )
@@ -98,6 +110,31 @@ class UpperTailed(Archimedean):
 
 class PairArchimedean(Archimedean):
     """An Archimedean kernel for two series alone."""
+
+    def draw(self, n: int, theta: Array, rng: np.random.Generator) -> Array:
+        return self.simulator(n, rng)(theta)
+
+    def simulator(self, n: int, rng: np.random.Generator) -> Simulator:
+        return partial(self._from_levels, *rng.logistic(size=(2, n)))
+
+    def _from_levels(self, first: Array, level: Array, theta: Array) -> Array:
+        """``inverse_rosenblatt`` to about 1e-9, by a search in ``-log phi(V)``.
+
+        A step then needs no generator, which halves the time.
+        """
+        given, start = self.generator(Points(np.array([first, level])), theta)[0]
+        of_given = self.log_derivative(1, given, theta)
+
+        def gap(z: Array, rows: Array) -> Array:
+            own = theta[rows] if theta.ndim > 1 else theta
+            log_h = self.log_derivative(1, log_add(given[rows], -z), own) - of_given[rows]
+            return logit_of_conditional(log_h) - level[rows]
+
+        # Beyond its ends phi(V) is lost beside phi(U), or V is far below any draw.
+        lowest = -np.maximum(np.maximum(given, start), 0.0) - 600.0
+        with np.errstate(over="ignore"):
+            z = rising_roots(gap, -0.5 * (given + start), lowest, 600.0 - np.minimum(given, start))
+        return np.array([first, logit_from_log(self.log_derivative(0, -z, theta))])
 
     def quadrature(self, theta: Array, step: float = 0.06) -> tuple[Points, Array]:
         # The conditional quantile takes a root search. But phi(U) + phi(V) has the density

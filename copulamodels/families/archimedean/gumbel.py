@@ -11,6 +11,7 @@ from copulamodels.numerics.special import ascending, log1mexp_exp
 
 
 class GumbelKernel(UpperTailed):
+    closed_forms = ("kendall_tau",)
     name = "Gumbel"
 
     def starts(self, points: Points) -> list[Array]:

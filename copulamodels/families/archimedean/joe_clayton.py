@@ -10,7 +10,11 @@ from copulamodels.common.aliases import Array, Real
 from copulamodels.core.chart import Transform
 from copulamodels.core.parameter import Parameter
 from copulamodels.core.points import Points
-from copulamodels.families.archimedean.generator import PairArchimedean, away_from_zero
+from copulamodels.families.archimedean.generator import (
+    PairArchimedean,
+    away_from_zero,
+    below_diagonal,
+)
 from copulamodels.families.archimedean.joe import joe_generator, joe_log_derivative
 from copulamodels.families.archimedean.joe_clayton_density import (
     excess_of,
@@ -19,7 +23,7 @@ from copulamodels.families.archimedean.joe_clayton_density import (
     within_reach,
 )
 from copulamodels.families.family import Family, frozen_value
-from copulamodels.families.kernel import NEAR_ZERO, Kernel, diagonal_corners, rough_tau
+from copulamodels.families.kernel import NEAR_ZERO, Kernel, diagonal_corners, rough_tau, row_by_row
 from copulamodels.families.mixture.blend import Blend, Component
 from copulamodels.families.rotation import rotate
 from copulamodels.numerics.special import LOG2, log_add, log_softplus, softplus
@@ -113,6 +117,17 @@ class SymmetrizedKernel(_ByTails, Blend):
             Component(0.5, self._plain, np.stack([_tau_from_gamma(upper), lower], axis=-1)),
             Component(0.5, self._survival, np.stack([_tau_from_gamma(lower), upper], axis=-1)),
         ]
+
+    @row_by_row
+    def kendall_tau(self, theta: Array) -> float:
+        # It is 1 - 4 times the integral of dC/du dC/dv, which is symmetric about the diagonal.
+        # Strong dependence in both tails needs a finer rule for an error below 1e-7.
+        half, weights = below_diagonal(
+            (0.18, 0.12, 0.05)[np.searchsorted([2.0, 10.0], theta.min())]
+        )
+        turned = Points(half.logits[::-1])
+        logs = self.log_conditional(half, theta) + self.log_conditional(turned, theta)
+        return float(1.0 - 8.0 * weights @ np.exp(logs))
 
     def scored(self, points: Points, theta: Array) -> tuple[Array, Array] | None:
         upright, turned = within_reach(points), within_reach(points.flipped((True, True)))

@@ -22,9 +22,9 @@ from copulamodels.families.elliptical.density import (
 )
 from copulamodels.families.kernel import Kernel, KernelDerivatives, Latent, Simulator
 from copulamodels.numerics import correlation, student
-from copulamodels.numerics.interpolation import tabulated
 from copulamodels.numerics.quadrature import unit_rule
 from copulamodels.numerics.special import softplus
+from copulamodels.numerics.tables import tabulated
 
 _EDGE = 1e-10
 _USUAL_ETA = 0.125
@@ -63,6 +63,7 @@ class Elliptical(Kernel):
     direction = 0
     radial = True
     slow_cdf = True
+    closed_forms = ("kendall_tau",)
     repeats_draws_given = False
 
     def __init__(self, k: int, heavy: bool = False, equi: bool = False) -> None:
@@ -253,13 +254,20 @@ class Elliptical(Kernel):
         return factor.colour(rng.standard_normal((self.k, n)))
 
     def draw(self, n: int, theta: Array, rng: np.random.Generator) -> Array:
-        x, eta = self._normal_draws(n, theta, rng), self.eta(theta)
+        return self.from_normal(self._normal_draws(n, theta, rng), theta, rng)[0]
+
+    def from_normal(
+        self, normal: Array, theta: Array, rng: np.random.Generator, standardised: bool = False
+    ) -> tuple[Array, Array]:
+        x, eta = normal, self.eta(theta)
         if np.any(eta):
             shape = 0.5 / np.maximum(eta, 1e-100)
-            x /= np.sqrt(rng.standard_gamma(shape, n) / shape)
+            x /= np.sqrt(rng.standard_gamma(shape, x.shape[1]) / shape)
         if np.ndim(eta):
-            return student.logit_cdf(x, eta)
-        return tabulated(lambda at: student.logit_cdf(at, eta), x)
+            logits = student.logit_cdf(x, eta)
+        else:
+            logits = tabulated(student.logit_cdf, x, float(eta))
+        return logits, x * np.sqrt(1.0 - 2.0 * eta) if standardised else x
 
     def draw_given(self, logits: Array, n: int, theta: Array, rng: np.random.Generator) -> Array:
         # Given m of the quantiles, the others are t with nu + m degrees of freedom.
@@ -275,7 +283,7 @@ class Elliptical(Kernel):
             spread = 1.0 / eta + x[:, 0] @ solved[:, 0]
             noise *= np.sqrt(spread / rng.chisquare(1.0 / eta + len(x), n))
         out = np.repeat(logits[:, None], n, axis=1)
-        out[~known] = tabulated(lambda at: student.logit_cdf(at, eta), mean + noise)
+        out[~known] = tabulated(student.logit_cdf, mean + noise, float(eta))
         return out
 
     def simulator(self, n: int, rng: np.random.Generator) -> Simulator:

@@ -6,12 +6,13 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from copulamodels.common.aliases import Array, Real
 from copulamodels.core.points import Points
 from copulamodels.families.kernel import Kernel
 from copulamodels.numerics.interpolation import once_each
-from copulamodels.numerics.quadrature import piecewise_rule, unit_rule
+from copulamodels.numerics.quadrature import piecewise_rule
 from copulamodels.numerics.special import log_sum, logit
 
 
@@ -24,22 +25,30 @@ class Component(NamedTuple):
 
 
 def _concordance(a: Component, b: Component) -> float:
-    """``4 E_a[C_b] - 1``, which is symmetric in the two.
+    """``4 E_a[C_b] - 1``, as ``1 - 4`` times the integral of ``dC_a / du`` times ``dC_b / dv``.
 
-    A strongly dependent ``b`` bends sharply along a diagonal, so the integral is split at both.
+    Under strong dependence these turn sharply near a diagonal or a conditional median, so the
+    integral over ``v`` is split there, and that over ``u`` where the diagonals cross.
     """
-    logits, weights = unit_rule(0.1)
-    crossings = [
-        np.exp(a.kernel.log_conditional(Points(np.stack([logits, side * logits])), a.theta))
-        for side in (1.0, -1.0)
+    u, weights = (
+        column.ravel() for column in piecewise_rule(np.array([[0.0], [0.5], [1.0]]), 0.15)
+    )
+    logits, weights = logit(u[weights > 1e-14]), weights[weights > 1e-14]
+    medians = [
+        part.kernel.inverse_rosenblatt(Points(np.stack([logits, 0.0 * logits + z])), part.theta)[1]
+        for part in (a, b)
+        for z in (0.0, -30.0)[: 1 + part.kernel.two_sided]  # where its support may end
     ]
-    edges = np.sort(np.vstack([0.0 * logits, *np.minimum(crossings, 1.0), 1.0 + 0.0 * logits]), 0)
-    levels, inner = piecewise_rule(edges, 0.15)
+    ends = np.full(logits.size, np.inf)
+    edges = np.sort(special.expit([-ends, logits, -logits, *medians, ends]), axis=0)
+    v, inner = piecewise_rule(edges, 0.1)
     inner *= weights
-    kept = (inner > 1e-15) & (levels < 1.0)
-    grid = Points(np.stack([np.broadcast_to(logits, levels.shape)[kept], logit(levels[kept])]))
-    points = Points(a.kernel.inverse_rosenblatt(grid, a.theta))
-    return float(4.0 * inner[kept] @ b.kernel.cdf(points, b.theta) - 1.0)
+    kept = (inner > 1e-13) & (v < 1.0)
+    grid = np.stack([np.broadcast_to(logits, v.shape)[kept], logit(v[kept])])
+    turned, sources = b.kernel.subset(np.array([1, 0]))
+    logs = a.kernel.log_conditional(Points(grid), a.theta)
+    logs += turned.log_conditional(Points(grid[::-1]), b.theta[sources])
+    return float(1.0 - 4.0 * inner[kept] @ np.exp(logs))
 
 
 def _concordances(first: Kernel, second: Kernel, rows: Array) -> Array:
@@ -125,7 +134,7 @@ class Blend(Kernel):
         return Points(logits), np.concatenate([share * weights for share, _, weights in rules])
 
     def kendall_tau(self, theta: Array) -> Array:
-        parts = sorted(self.parts(theta), key=lambda part: not part.kernel.slow_cdf)
+        parts = self.parts(theta)
         tau = sum(w * w * once_each(kernel.kendall_tau, values) for w, kernel, values in parts)
         for a, b in itertools.combinations(parts, 2):
             thetas = np.concatenate([a.theta, b.theta], axis=-1)

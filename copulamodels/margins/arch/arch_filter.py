@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -95,7 +96,11 @@ class ArchFilter(Filter):
                 f"The mean of column {column.name!r} fits it exactly, which leaves nothing to "
                 "model. Remove the regressor that repeats the column."
             )
-        self.volatility = self._started_from(self.first_residuals)
+
+    @cached_property
+    def volatility(self) -> Volatility:
+        """The process, started from the first estimate of the residuals."""
+        return self._started_from(self.first_residuals)
 
     @property
     def regressors(self) -> dict[int, Array]:

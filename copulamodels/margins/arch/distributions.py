@@ -21,8 +21,8 @@ from copulamodels.margins.distribution import (
     integrated_log_tail,
 )
 from copulamodels.numerics import student
-from copulamodels.numerics.interpolation import tabulated
 from copulamodels.numerics.special import LOG2, logit_from_tail
+from copulamodels.numerics.tables import tabulated
 
 
 def _normal(z: Array, shape: Array) -> Array:
@@ -112,6 +112,10 @@ _EXACT: dict[type, Callable[[Array, Array], Array]] = {
 }
 
 
+def _quantiles(logits: Array, kind: type, *shape: float) -> Array:
+    return ArchDistribution(kind()).from_logits(np.array(shape), logits)
+
+
 class ArchDistribution(Distribution):
     """One of arch's distributions, ``dist``, or a user's subclass of its base."""
 
@@ -175,7 +179,7 @@ class ArchDistribution(Distribution):
     def draws(self, shape: Array, logits: Array) -> Array:
         if type(self.dist) not in _EXACT:  # its quantile function may not be smooth
             return self.from_logits(shape, logits)
-        return tabulated(lambda nodes: self.from_logits(shape, nodes), logits)
+        return tabulated(_quantiles, logits, type(self.dist), *shape.tolist())
 
     def moments(self, shape: Array) -> tuple[float, float]:
         return 0.0, 1.0

@@ -1,5 +1,6 @@
 """The content of a result's summary."""
 
+import copy
 import textwrap
 from collections import defaultdict
 
@@ -207,6 +208,14 @@ def _remarks(fitted: FittedModel, test: HypothesisTest | None, brief: bool) -> l
 
 def summarize(fitted: FittedModel, alpha: float, full: bool, title: str) -> ModelSummary:
     """The summary with intervals of level ``1 - alpha``; brief if wide and not ``full``."""
+    if (key := f"summary {alpha} {full} {title}") not in fitted.memo:
+        fitted.memo[key] = _content(fitted, alpha, full, title)
+    return ModelSummary(*copy.deepcopy(fitted.memo[key]))  # which its user may change
+
+
+def _content(
+    fitted: FittedModel, alpha: float, full: bool, title: str
+) -> tuple[list[Table], list[Note]]:
     match, test, size = fitted.fit.match, None, len(fitted.names)
     brief = not full and (size > _MOST_PARAMETERS or len(fitted.structure.marginals) > _MOST_SERIES)
     if match is not None and len(match.names) > match.jacobian.shape[1]:
@@ -233,4 +242,4 @@ def summarize(fitted: FittedModel, alpha: float, full: bool, title: str) -> Mode
             Note(textwrap.shorten(n.text, _LONGEST_NOTE, placeholder=rest), n.category)
             for n in notes
         ]
-    return ModelSummary(tables, notes)
+    return tables, notes

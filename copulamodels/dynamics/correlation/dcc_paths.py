@@ -1,0 +1,55 @@
+"""Exact paths of DCC, with one factorisation a date for all the paths together.
+
+Some dates ahead, ``Q = A + sum_j v_j v_j'``. ``A`` is the same on every path, and each ``v_j`` is a
+path's own earlier shock, times the root of its weight. With ``A = L L'`` and standard normal ``e``
+and ``n_j``, ``L e + sum_j n_j v_j`` has the covariance ``Q``.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from copulamodels.common.aliases import Array
+from copulamodels.dynamics.correlation.matrix_recursion import MatrixRecursion
+from copulamodels.numerics.correlation import pairs
+
+
+def shares_factors(k: int, horizon: int) -> bool:
+    """Whether a path's earlier shocks are few enough to cost less than a matrix of its own."""
+    return horizon <= 8 * k
+
+
+def shared_paths(
+    recursion: MatrixRecursion,
+    first: Array,
+    intercept: Array,
+    psi: Array,
+    x: Array,
+    theta: Array,
+    horizon: int,
+    rng: np.random.Generator,
+) -> Iterator[tuple[Array, Array]]:
+    """The logits and the mean correlations of each later date of the ``horizon``.
+
+    The first date had the matrix ``first`` and the quantiles ``x``, with a column for each path.
+    """
+    (k, n), beta, loadings = x.shape, psi[1], psi[::2]
+    shocks, weights = np.empty(((horizon - 1) * loadings.size, k, n)), np.empty(0)
+    common, diagonal = first, first.diagonal()[:, None]
+    for _ in range(horizon - 1):
+        weights = np.append(beta * weights, loadings)
+        new, earlier = shocks[weights.size - loadings.size : weights.size], shocks[: weights.size]
+        new[0] = x * np.sqrt(diagonal) if recursion.corrected else x
+        new[1:] = np.minimum(x, 0.0) if recursion.asymmetric else 0.0
+        common = intercept + beta * common
+        diagonal = beta * diagonal + np.einsum("j,jkn,jkn->kn", loadings, new, new)
+        diagonal += intercept.diagonal()[:, None]
+        roots, sizes = 1.0 / np.sqrt(diagonal), np.sqrt(weights)[:, None]
+        normal = np.linalg.cholesky(common) @ rng.standard_normal((k, n))
+        normal += np.einsum("jkn,jn->kn", earlier, sizes * rng.standard_normal((sizes.size, n)))
+        total = common * (roots @ roots.T)
+        for weight, shock in zip(weights, earlier, strict=True):
+            scaled = shock * roots
+            total += weight * (scaled @ scaled.T)
+        logits, x = recursion.kernel.from_normal(normal * roots, theta, rng, recursion.corrected)
+        yield logits, total[pairs(k)] / n
