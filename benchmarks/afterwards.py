@@ -8,6 +8,7 @@ import inspect
 import os
 import pickle
 import re
+import signal
 import statistics
 import warnings
 from collections import defaultdict
@@ -21,6 +22,7 @@ from benchmarks.wide import bare_arch
 from copulamodels import dynamics, families
 
 LATER = 250  # the dates that are kept back, to be appended
+CAP = 30  # seconds
 MARGIN = cm.ArchMargin(dist="t")
 
 
@@ -98,6 +100,26 @@ LIKE_THE_T = {
 }
 
 
+class _StoppedError(BaseException):
+    """A job has had its time."""
+
+
+def _stop(*_):
+    raise _StoppedError
+
+
+def _capped(function):
+    """The seconds that ``function`` takes, or :data:`CAP` if it has not ended by then."""
+    signal.signal(signal.SIGALRM, _stop)
+    signal.alarm(CAP)
+    try:
+        return seconds(function)
+    except _StoppedError:
+        return CAP
+    finally:
+        signal.alarm(0)
+
+
 def _time(job, res, limit=0.0):
     """The time on a result that has computed nothing yet; None if the model lacks this job.
 
@@ -105,7 +127,7 @@ def _time(job, res, limit=0.0):
     """
     saved = pickle.dumps(res)
     try:
-        first = seconds(partial(job, pickle.loads(saved)))
+        first = _capped(partial(job, pickle.loads(saved)))
         if limit < first < limit + 3:
             return min(first, seconds(partial(job, pickle.loads(saved))))
     except (ValueError, cm.exceptions.EstimationError):
@@ -128,8 +150,12 @@ def _times(data, wanted):
             continue
         fits = []
         try:
-            fit = min(seconds(partial(_fit, model, fits)) for _ in range(2))
+            fit = _capped(partial(_fit, model, fits))
+            fit = fit if fit > 5 else min(fit, seconds(partial(_fit, model, fits)))
         except (ValueError, cm.exceptions.EstimationError):
+            continue
+        if not fits:
+            print(f"| {label} | not measured: its fit takes over {CAP} s | | |", flush=True)
             continue
         if isinstance(model.dynamics, dynamics.GAS) and data.shape[1] == 2:
             yield label, "a GAS fit", fit, margins, 24

@@ -16,6 +16,7 @@ from copulamodels.common.aliases import Array, Real
 from copulamodels.numerics.compiled import compiled
 from copulamodels.numerics.differences import forward_slope, with_entry
 from copulamodels.numerics.recursions import lagged
+from copulamodels.numerics.special import NEGLIGIBLE
 
 # The scaled scores at the states ``(m, n)`` of some dates.
 Score = Callable[[Array], Array]
@@ -160,11 +161,17 @@ def solve(
     if is_trial:
         return np.full_like(f, np.nan), None
     f, last = found.f, max(count, 2) - 1  # the last date whose state is known
+    lost = np.zeros(len(f))  # the log of the factor by which a rounding error has grown
     while last < n - 1 and np.isfinite(f[:, last]).all():
         dates = slice(last, last + max(2 * count, 2))
         guess = np.repeat(f[:, [last]], f[:, dates].shape[1], axis=1)
-        found, count = _sweeps(psi[:, dates], score_on(dates), guess, None, _SWEEPS)
+        most = min(_SWEEPS, 2 + guess.shape[1])
+        found, count = _sweeps(psi[:, dates], score_on(dates), guess, None, most)
         f[:, dates], last = found.f, last + max(count, 2) - 1
+        factors = transitions(psi[:, dates], found.slopes).diagonal()[1 : max(count, 2)]
+        lost = np.maximum(lost + np.nansum(np.log(np.abs(factors) + 1e-300), axis=0), 0.0)
+        if lost.max() > -NEGLIGIBLE:  # no digit of the path is left
+            f[:, last] = np.nan
     if not np.isfinite(f[:, last]).all():
         f[:, last:] = np.nan
         return f, None

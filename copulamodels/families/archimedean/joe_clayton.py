@@ -23,7 +23,14 @@ from copulamodels.families.archimedean.joe_clayton_density import (
     within_reach,
 )
 from copulamodels.families.family import Family, frozen_value
-from copulamodels.families.kernel import NEAR_ZERO, Kernel, diagonal_corners, rough_tau, row_by_row
+from copulamodels.families.kernel import (
+    NEAR_ZERO,
+    Kernel,
+    Simulator,
+    diagonal_corners,
+    rough_tau,
+    row_by_row,
+)
 from copulamodels.families.mixture.blend import Blend, Component
 from copulamodels.families.rotation import rotate
 from copulamodels.numerics.special import LOG2, log_add, log_softplus, softplus
@@ -117,6 +124,20 @@ class SymmetrizedKernel(_ByTails, Blend):
             Component(0.5, self._plain, np.stack([_tau_from_gamma(upper), lower], axis=-1)),
             Component(0.5, self._survival, np.stack([_tau_from_gamma(lower), upper], axis=-1)),
         ]
+
+    def simulator(self, n: int, rng: np.random.Generator) -> Simulator:
+        is_turned = rng.random(n) < 0.5
+        halves = [self._plain.simulator(int(size), rng) for size in np.bincount(is_turned, None, 2)]
+
+        def simulate(theta: Array) -> Array:
+            out, (upright, turned) = np.empty((2, n)), self.parts(theta)
+            out[:, ~is_turned], out[:, is_turned] = (
+                halves[0](upright.theta),
+                -halves[1](turned.theta),
+            )
+            return out
+
+        return simulate
 
     @row_by_row
     def kendall_tau(self, theta: Array) -> float:
