@@ -45,4 +45,24 @@ def regimes():
         at_most(f"Two Gumbel regimes on {name}, against the constant fit", *times, 100)
 
 
-BENCHMARKS = [vine_choice, regimes]
+def _work(kind, n, k):
+    u = f.StudentT(0.5, 6, k_dim=k, corr="equi").rvs(n, rng=0)
+    if kind == "select_vine":
+        return lambda: cm.select_vine(u, "uniform", truncation=2, progress=False).bse
+    if kind == "two t regimes":
+        u[n // 2 :] = f.StudentT(0.2, 6, k_dim=k, corr="equi").rvs(n - n // 2, rng=1)
+        family, dynamics = f.StudentT(corr="equi"), cm.dynamics.MarkovSwitching()
+        return lambda: cm.CopulaModel(u, family, "uniform", dynamics=dynamics).fit().bse
+    vine = f.Vine.d_vine([f"y{j + 1}" for j in range(k)], f.StudentT(), 2)
+    return lambda: cm.CopulaModel(u, vine, "uniform").fit("stepwise", progress=False).bse
+
+
+def vine_and_regime_growth():
+    for kind in ("a t vine of two trees", "select_vine", "two t regimes"):
+        jobs = (_work(kind, n, k) for n, k in ((1000, 5), (10_000, 5), (1000, 50)))
+        small, longer, wider = race(*jobs, repeats=2)
+        at_most(f"{kind}, 5 series on 1000 dates: at ten times the dates", longer, small, 15)
+        at_most("At ten times the series", wider, small, 20)
+
+
+BENCHMARKS = [vine_choice, regimes, vine_and_regime_growth]

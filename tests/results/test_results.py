@@ -163,3 +163,12 @@ def test_csv_keeps_a_name_that_looks_like_a_formula_as_text():
     assert not any(first.startswith(("=", "+", "-", "@")) for first in rows)
     for name in names:
         assert float(rows[f"'{name}.mu"][0]) == pytest.approx(res.params[f"{name}.mu"], abs=1e-4)
+
+
+def test_a_second_summary_computes_nothing_and_is_its_own_object(monkeypatch):
+    res = fit(f.StudentT())
+    first = res.summary()
+    text = str(first)
+    first.tables.pop()
+    monkeypatch.setattr("copulamodels.results.report.summary.overview", None)
+    assert str(res.summary()) == text

@@ -336,3 +336,19 @@ def test_select_groups_finds_known_groups_and_reports_their_likelihood():
 def test_refusals(action, message):
     with pytest.raises((ValueError, cm.exceptions.EstimationError), match=message):
         action()
+
+
+@pytest.mark.filterwarnings("ignore::copulamodels.exceptions.CopulaModelsWarning")
+@pytest.mark.parametrize("fixed", [{}, {"copula.nu": 9.0}])
+def test_a_dcc_that_starts_from_ten_series_ends_where_the_usual_starts_do(fixed, monkeypatch):
+    dynamics = cm.dynamics.DCC(corrected=True, target="shrinkage")
+    u = cm.families.StudentT(0.4, 9, k_dim=20, corr="equi").rvs(400, rng=0)
+    model = cm.CopulaModel(u, cm.families.StudentT(), "uniform", dynamics=dynamics)
+    u = model.fix([0.03, 0.9, 9]).simulate(rng=0)
+    u.iloc[:100, 3] = np.nan
+    model = cm.CopulaModel(u, model.copula, "uniform", dynamics=dynamics, overlap="partial")
+    res = model.fit_constrained(fixed) if fixed else model.fit()
+    monkeypatch.setattr("copulamodels.dynamics.correlation.dcc._SUBSAMPLE", 99)
+    usual = model.fit_constrained(fixed) if fixed else model.fit()
+    assert res.llf == pytest.approx(usual.llf, abs=1e-5)
+    assert res.params.iloc[0] == pytest.approx(0.03, abs=0.01)

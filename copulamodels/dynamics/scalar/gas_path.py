@@ -16,7 +16,6 @@ from copulamodels.common.aliases import Array, Real
 from copulamodels.numerics.compiled import compiled
 from copulamodels.numerics.differences import forward_slope, with_entry
 from copulamodels.numerics.recursions import lagged
-from copulamodels.numerics.special import NEGLIGIBLE
 
 # The scaled scores at the states ``(m, n)`` of some dates.
 Score = Callable[[Array], Array]
@@ -34,6 +33,8 @@ _ROUGH, _ROUGHLY_STALE = 0.01, 0.3
 ROUGH_GAIN = 0.01
 # A search's step is not tried if it would move the path by this many times :func:`_reach`.
 _TOO_FAR = 3.0
+# A state that jumps so far in one date has crossed its link's whole range: the path has exploded.
+_WILDEST = 50.0
 
 
 class Solved(NamedTuple):
@@ -161,16 +162,14 @@ def solve(
     if is_trial:
         return np.full_like(f, np.nan), None
     f, last = found.f, max(count, 2) - 1  # the last date whose state is known
-    lost = np.zeros(len(f))  # the log of the factor by which a rounding error has grown
     while last < n - 1 and np.isfinite(f[:, last]).all():
         dates = slice(last, last + max(2 * count, 2))
         guess = np.repeat(f[:, [last]], f[:, dates].shape[1], axis=1)
         most = min(_SWEEPS, 2 + guess.shape[1])
         found, count = _sweeps(psi[:, dates], score_on(dates), guess, None, most)
         f[:, dates], last = found.f, last + max(count, 2) - 1
-        factors = transitions(psi[:, dates], found.slopes).diagonal()[1 : max(count, 2)]
-        lost = np.maximum(lost + np.nansum(np.log(np.abs(factors) + 1e-300), axis=0), 0.0)
-        if lost.max() > -NEGLIGIBLE:  # no digit of the path is left
+        jumps = np.abs(np.diff(found.f[:, : max(count, 2)])).max(axis=1)
+        if (jumps > _WILDEST + np.abs(first)).any():
             f[:, last] = np.nan
     if not np.isfinite(f[:, last]).all():
         f[:, last:] = np.nan
