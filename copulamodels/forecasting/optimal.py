@@ -17,16 +17,19 @@ from copulamodels.exceptions import EstimationError, InferenceWarning
 
 # A tail of so many paths is solved at once.
 _FEW = 1000
-# How a word in the label of a bound begins.
-_UPPER, _LOWER = "(?<![a-z])(up|max|cap|ub|hi|ceil)", "(?<![a-z])(low|min|floor|lb)"
+# How a word in the label of a bound begins, and the side that it names. The first match counts.
+_SIDES = {"up|max|ub": 1, "low|min|floor|lb": -1, "cap|hi|ceil": 1}
+
+
+def _side(label: Hashable) -> int:
+    text = str(label).lower()
+    return next((s for words, s in _SIDES.items() if re.search(f"(?<![a-z])({words})", text)), 0)
 
 
 def _pair(entry: Any) -> Any:
     """One series' bounds, with the lower first if they are labelled."""
-    if isinstance(entry, pd.Series):
-        first, last = (str(label).lower() for label in entry.index[[0, -1]])
-        if re.search(_UPPER, first) or re.search(_LOWER, last):
-            return entry.iloc[::-1]
+    if isinstance(entry, pd.Series) and _side(entry.index[0]) > _side(entry.index[-1]):
+        return entry.iloc[::-1]
     return entry
 
 

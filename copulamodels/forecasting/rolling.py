@@ -165,31 +165,16 @@ class Forecaster:
                 return fit
         return self.estimator(sample)
 
-    def _dates(self, row: int, columns: Any) -> Array:
-        """The rows of the horizon: ``row``, and the next that have any of these series."""
-        later = row + 1 + np.flatnonzero(self._observed[list(columns), row + 1 :].any(axis=0))
-        return np.append(row, later)[: self.plan.horizon]
-
-    def _while_open(self, values: Array, row: int, columns: Any) -> Array:
-        """These series' paths, with zero on the last dates of the horizon if a market is closed on
-        those. It catches up on any earlier date that it misses, as in :meth:`_realised`."""
-        dates = self._dates(row, columns)
-        opens = self._observed[np.ix_(list(columns), dates)][:, ::-1].cumsum(axis=1)[:, ::-1] > 0
-        opens |= np.isnan(self._realised(row, columns)[:, :1, 0])
-        if not opens.all():
-            values = values.copy()
-            values[:, : dates.size][~opens] = 0.0
-        return values
-
     def _realised(self, row: int, columns: Any) -> Array:
         """These series' values over the horizon from ``row`` on, by series, date and one path.
 
-        A holiday counts as zero. The
+        The dates are the next on which any of them is observed, and a holiday counts as zero. The
         values are NaN if a series ends, or stops for longer than a holiday, within those dates.
         """
         horizon, observed = self.plan.horizon, self._observed[list(columns)]
         out = np.full((len(observed), horizon, 1), np.nan)
-        dates = self._dates(row, columns)
+        later = row + 1 + np.flatnonzero(observed[:, row + 1 :].any(axis=0))
+        dates = np.append(row, later)[:horizon]
         for values, j, flags in zip(out, columns, observed, strict=True):
             steps = np.diff(np.flatnonzero(flags[row:]), prepend=-1)
             reaches = row + steps.cumsum() - 1 >= dates[-1]
@@ -320,13 +305,11 @@ class Forecaster:
                 weights = np.zeros(len(self.panel.labels))
                 weights[columns] = plan.weights(paths)
                 self._enter_weights(outcome, t, row, weights)
-            portfolio = Portfolio(outcome.figures["weights"][t], plan.units)
-            held = np.flatnonzero(portfolio.weights)
-            values, pair = (
-                self._while_open(paths.values[np.searchsorted(columns, series)], row, series)
-                for series in (held, np.array(plan.pair or (), dtype=int))
-            )
-            self._enter_risk(outcome, t, row, -portfolio.of(held).returns(values), pair.sum(axis=1))
+            portfolio = Portfolio(outcome.figures["weights"][t, columns], plan.units)
+            if plan.horizon == 1:  # over more dates, a market that is closed now catches up
+                paths.values[~self._observed[columns, row]] = 0.0
+            pair = paths.values[np.searchsorted(columns, plan.pair or ())].sum(axis=1)
+            self._enter_risk(outcome, t, row, -portfolio.returns(paths.values), pair)
 
     def _enter_risk(self, outcome: Outcome, t: int, row: int, losses: Array, pair: Array) -> None:
         """One date's figures, from its simulated ``losses`` and values of the CoVaR's ``pair``."""

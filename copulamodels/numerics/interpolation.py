@@ -22,7 +22,8 @@ def once_each(function: Callable[[Array], Array], rows: Array) -> Array:
 def _interpolated(
     function: Callable[[Array], Array], rows: Array, varying: Array, tolerance: float = np.inf
 ) -> Array:
-    """The nodes are made twice as dense if the series' last terms pass the ``tolerance``."""
+    """If the series' last terms pass the ``tolerance``, the nodes are made twice as dense, and then
+    the rows are split in two."""
     # A positive coordinate often acts through its log, as far down as its values go.
     least = rows[:, varying].min(axis=0)
     scale = np.where(least < 0.0, 1.0, np.clip(least, 0.15, 1.0))
@@ -31,15 +32,22 @@ def _interpolated(
     for count in (32, 64) if varying.size == 1 else (11, 22):
         if len(rows) <= count**varying.size:
             return function(rows)
-        unit = chebyshev.chebpts1(count)
+        unit = chebyshev.chebpts2(count)
         grid = np.stack(np.meshgrid(*[unit] * varying.size, indexing="ij"), axis=-1)
         nodes = np.repeat(rows[:1], count**varying.size, axis=0)
-        nodes[:, varying] = scale * np.sinh(middle + half * grid.reshape(-1, varying.size))
+        places = scale * np.sinh(middle + half * grid.reshape(-1, varying.size))
+        nodes[:, varying] = np.clip(places, least, rows[:, varying].max(axis=0))
         inverse = np.linalg.inv(chebyshev.chebvander(unit, count - 1))
         series = reduce(np.kron, [inverse] * varying.size) @ function(nodes)
         is_last = (np.indices(grid.shape[:-1]) == count - 1).any(axis=0).ravel()
-        if np.abs(series[is_last]).max() < tolerance:
+        if not np.abs(series[is_last]).max() > tolerance:
             break
+    else:
+        order = np.argsort(warped[:, half.argmax()])
+        halves = [
+            _interpolated(function, rows[at], varying, tolerance) for at in np.array_split(order, 2)
+        ]
+        return np.concatenate(halves)[np.argsort(order)]
     basis = np.ones((len(rows), 1))
     for place in ((warped - middle) / np.where(half > 0, half, 1.0)).T:
         along = chebyshev.chebvander(place, count - 1)
@@ -50,7 +58,7 @@ def _interpolated(
 def at_many(function: Callable[[Array], Array], rows: Array) -> Array:
     """``function(rows)``, by Chebyshev interpolation in the coordinates that take many values.
 
-    For a measure of dependence the error is about 1e-6.
+    For a measure of dependence the error is below about 1e-5.
     """
     if not rows.size:
         return np.repeat(function(rows[:1]), len(rows), axis=0)
@@ -59,7 +67,8 @@ def at_many(function: Callable[[Array], Array], rows: Array) -> Array:
         return once_each(function, rows)
     group = np.unique(np.where(many, 0.0, rows), axis=0, return_inverse=True)[1].ravel()
     members = [np.flatnonzero(group == g) for g in range(group.max() + 1)]
-    found = [_interpolated(function, rows[at], np.flatnonzero(many), 2e-5) for at in members]
+    tolerance = 5e-6 if many.sum() == 2 else 1e-7  # one coordinate's nodes cost little
+    found = [_interpolated(function, rows[at], np.flatnonzero(many), tolerance) for at in members]
     return np.concatenate(found)[np.argsort(np.concatenate(members))]
 
 

@@ -55,3 +55,16 @@ def test_kendalls_tau_of_two_gaussians_mixed_has_the_closed_form():
     tau = 2 / np.pi * np.arcsin([a, (a + b) / 2, b]) @ [0.09, 0.42, 0.49]
     mixture = f.Mixture([f.Gaussian(a), f.Gaussian(b)], [0.3, 0.7])
     assert mixture.kendall_tau() == pytest.approx(tau, abs=1e-8)
+
+
+def test_a_path_that_runs_into_a_corner_of_the_family():
+    ends = f.BB8(np.linspace(50, 1.5, 600), np.linspace(0.01, 1, 600)).kendall_tau()
+    assert ends[-1] == pytest.approx(f.Joe(1.5).kendall_tau(), abs=1e-5)
+    shares = np.linspace(0, 1, 600)
+    assert f.Tawn(shares, shares, 20).kendall_tau()[0] == pytest.approx(0, abs=1e-5)
+
+
+@pytest.mark.parametrize("copula", [f.Tawn(0.3, 0.9, 50), f.Tawn(0.9, 0.3, 15)], ids=repr)
+def test_a_copula_mixed_with_itself_keeps_its_tau(copula):
+    tau = f.Mixture([copula, copula], [0.5, 0.5]).kendall_tau()
+    assert tau == pytest.approx(copula.kendall_tau(), abs=1e-5)

@@ -84,11 +84,11 @@ def test_both_legs_of_an_outcome_cover_the_same_dates():
 
 
 @pytest.mark.parametrize("closed", ["skip", "zero"])
-def test_a_forecast_of_several_dates_covers_the_dates_of_its_outcome(closed):
+def test_a_forecast_of_several_dates_lets_a_closed_market_catch_up_and_foresees_no_holiday(closed):
     data = WHOLE.copy()
     data.iloc[380, 1], data.iloc[381, 1] = np.nan, data.iloc[380:382, 1].sum()
     options = {"horizon": 3, "refit_every": 99, "level": 0.05, "n_paths": 100_000, "rng": 0}
     risk = cm.backtest(model(data), [0, 1, 1e-6], 375, closed=closed, **options).value_at_risk
     risk = np.ravel(risk.reindex(data.index[377:381]))
-    expected = np.array([1, (2 / 3) ** 0.5, 1, 1 if closed == "zero" else np.nan]) * risk[0]
+    expected = np.array([1, 1, 1, 1 if closed == "zero" else np.nan]) * risk[0]
     assert_allclose(risk, expected, rtol=0.02)

@@ -115,7 +115,10 @@ def test_bounds_that_leave_nothing_to_choose(objective, bounds):
         assert_allclose(forecast().optimal_weights(objective, bounds=bounds), 1 / 3)
 
 
-@pytest.mark.parametrize("names", [("max_weight", "min_weight"), ("cap", "floor"), ("ub", "lb")])
+@pytest.mark.parametrize(
+    "names", [("max_weight", "min_weight"), ("cap", "floor"), ("ub", "lb"), ("max_cap", "min_cap")]
+)
 def test_a_table_of_bounds_may_have_the_upper_first(names):
     table = pd.DataFrame([[0.1, np.nan], [np.nan, 0.0]], ["a", "b"], names)
-    assert read_bounds(table, ["a", "b"], ["a", "b"]).tolist() == [[-np.inf, 0.0], [0.1, np.inf]]
+    for given in (table, table.iloc[:, ::-1]):
+        assert read_bounds(given, [*"ab"], [*"ab"]).tolist() == [[-np.inf, 0.0], [0.1, np.inf]]

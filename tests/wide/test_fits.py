@@ -352,3 +352,11 @@ def test_a_dcc_that_starts_from_ten_series_ends_where_the_usual_starts_do(fixed,
     usual = model.fit_constrained(fixed) if fixed else model.fit()
     assert res.llf == pytest.approx(usual.llf, abs=1e-5)
     assert res.params.iloc[0] == pytest.approx(0.03, abs=0.01)
+
+
+@pytest.mark.parametrize("k", [3, 20])
+def test_beta_is_not_identified_where_alpha_is_held_at_zero(k):
+    u = cm.families.Gaussian(0.4, k_dim=k, corr="equi").rvs(600, rng=0)
+    model = cm.CopulaModel(u, cm.families.Gaussian(), "uniform", dynamics=cm.dynamics.DCC())
+    with pytest.warns(cm.exceptions.StandardErrorWarning, match="do not identify"):
+        assert model.fit_constrained({"copula.dcc.alpha": 0.0}).converged

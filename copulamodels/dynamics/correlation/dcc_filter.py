@@ -111,6 +111,8 @@ class DCCFilter(MatrixFilter):
         # For each date, the loadings with which its products enter the next.
         self._loadings = led(inputs.psi[::2])
         self._next_beta = led(self._beta)
+        # Until a shock has entered, Q is S, and beta has no effect but for rounding.
+        self._has_moved = inputs.psi[::2].any(axis=0).cumsum() > 0
         self._latest: tuple[slice, Derivatives, Array] | None = None
 
     def initial(self) -> Array:
@@ -264,6 +266,7 @@ class DCCFilter(MatrixFilter):
                 for each, change in zip(sums, in_targets[:, dates] @ flat, strict=True):
                     each.in_target += change.reshape(later.shape)
         sums[0].in_target += later
+        in_next[1] *= self._has_moved
         return _Sweep(densities[::-1], sums, in_next)
 
     @cached_property
@@ -301,6 +304,7 @@ class DCCFilter(MatrixFilter):
                 if (shape := self._shape_of(column)) is not None:
                     out[i, dates] = column.values[dates] * self._in_shapes(density)[shape]
                 elif column.position == 1:
+                    weights = weights * self._has_moved[dates]
                     drive[1:] += weights[:, None, None] * (stretch.matrices[:-1] - self._target)
                 else:
                     self._products[column.position // 2].add(drive[1:], weights, self._all, dates)

@@ -144,7 +144,7 @@ class SymmetrizedKernel(_ByTails, Blend):
         # It is 1 - 4 times the integral of dC/du dC/dv, which is symmetric about the diagonal.
         # Strong dependence in both tails needs a finer rule for an error below 1e-7.
         half, weights = below_diagonal(
-            (0.18, 0.12, 0.05)[np.searchsorted([2.0, 10.0], theta.min())]
+            (0.18, 0.12, 0.05)[np.searchsorted([4.0, 40.0], theta.prod())]
         )
         turned = Points(half.logits[::-1])
         logs = self.log_conditional(half, theta) + self.log_conditional(turned, theta)

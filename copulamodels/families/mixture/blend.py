@@ -24,23 +24,30 @@ class Component(NamedTuple):
     theta: Array
 
 
+def _turning_levels(kernel: Kernel) -> list[float]:
+    """The logits of the conditional quantiles near which the distribution may turn sharply."""
+    if (np.diff(kernel.subset(np.array([1, 0]))[1]) < 0).any():  # a ridge off the diagonal
+        return [-3.0, -2.0, -1.0, 0.0, 1.0, 2.0, 3.0]
+    return [0.0, -30.0] if kernel.two_sided else [0.0]  # its support may end
+
+
 def _concordance(a: Component, b: Component) -> float:
     """``4 E_a[C_b] - 1``, as ``1 - 4`` times the integral of ``dC_a / du`` times ``dC_b / dv``.
 
-    Under strong dependence these turn sharply near a diagonal or a conditional median, so the
+    Under strong dependence these turn sharply near a diagonal or a conditional quantile, so the
     integral over ``v`` is split there, and that over ``u`` where the diagonals cross.
     """
     u, weights = (
         column.ravel() for column in piecewise_rule(np.array([[0.0], [0.5], [1.0]]), 0.15)
     )
     logits, weights = logit(u[weights > 1e-14]), weights[weights > 1e-14]
-    medians = [
+    quantiles = [
         part.kernel.inverse_rosenblatt(Points(np.stack([logits, 0.0 * logits + z])), part.theta)[1]
         for part in (a, b)
-        for z in (0.0, -30.0)[: 1 + part.kernel.two_sided]  # where its support may end
+        for z in _turning_levels(part.kernel)
     ]
     ends = np.full(logits.size, np.inf)
-    edges = np.sort(special.expit([-ends, logits, -logits, *medians, ends]), axis=0)
+    edges = np.sort(special.expit([-ends, logits, -logits, *quantiles, ends]), axis=0)
     v, inner = piecewise_rule(edges, 0.1)
     inner *= weights
     kept = (inner > 1e-13) & (v < 1.0)
