@@ -382,6 +382,9 @@ class Family(ABC):
             return to_matrix(values)
         return values[..., 0] if values.ndim > 1 else float(values[0])
 
+    def _rank_correlation(self, name: str) -> Real:
+        return self._measure(partial(measures.along_path, name))
+
     def kendall_tau(self) -> Real:
         """Compute Kendall's tau of each pair of series, ``4 E[C(U, V)] - 1``.
 
@@ -391,7 +394,7 @@ class Family(ABC):
             A number for two series, or if the family gives all pairs the same copula. Otherwise a
             ``(k_dim, k_dim)`` matrix. Parameters given row by row add a first axis.
         """
-        return self._measure(partial(measures.along_path, "kendall_tau"))
+        return self._rank_correlation("kendall_tau")
 
     def spearman_rho(self) -> Real:
         """Compute Spearman's rho of each pair of series, ``12 E[U V] - 3``.
@@ -402,7 +405,7 @@ class Family(ABC):
             A number for two series, or if the family gives all pairs the same copula. Otherwise a
             ``(k_dim, k_dim)`` matrix. Parameters given row by row add a first axis.
         """
-        return self._measure(partial(measures.along_path, "spearman_rho"))
+        return self._rank_correlation("spearman_rho")
 
     def blomqvist_beta(self) -> Real:
         """Compute Blomqvist's beta of each pair of series, ``4 C(1/2, 1/2) - 1``.

@@ -33,7 +33,7 @@ _ROUGH, _ROUGHLY_STALE = 0.01, 0.3
 ROUGH_GAIN = 0.01
 # A search's step is not tried if it would move the path by this many times :func:`_reach`.
 _TOO_FAR = 3.0
-# A state that jumps so far in one date has crossed its link's whole range: the path has exploded.
+# A score that moves a state so far has pushed it across its link's range: the path has exploded.
 _WILDEST = 50.0
 
 
@@ -168,8 +168,10 @@ def solve(
         most = min(_SWEEPS, 2 + guess.shape[1])
         found, count = _sweeps(psi[:, dates], score_on(dates), guess, None, most)
         f[:, dates], last = found.f, last + max(count, 2) - 1
-        jumps = np.abs(np.diff(found.f[:, : max(count, 2)])).max(axis=1)
-        if (jumps > _WILDEST + np.abs(first)).any():
+        known = found.f[:, : max(count, 2)]
+        later = psi[:, dates][:, 1 : known.shape[1]]
+        pushes = known[:, 1:] - later[0::3] - later[2::3] * known[:, :-1]
+        if (np.abs(pushes).max(axis=1) > _WILDEST + np.abs(first)).any():
             f[:, last] = np.nan
     if not np.isfinite(f[:, last]).all():
         f[:, last:] = np.nan

@@ -23,7 +23,7 @@ from copulamodels.families.independence import Independence
 from copulamodels.families.kernel import Kernel
 from copulamodels.families.vine import conversion
 from copulamodels.families.vine.layout import Layout
-from copulamodels.families.vine.simulated_pairs import STATISTICS, EvenDraws
+from copulamodels.families.vine.simulated_pairs import EvenDraws
 from copulamodels.families.vine.trees import Edge, Trees, full_trees, with_absent_edges
 from copulamodels.families.vine.vine_kernel import VineKernel
 from copulamodels.numerics.correlation import to_matrix
@@ -334,10 +334,12 @@ class Vine(Family):
         return EvenDraws(self._vine_kernel, self._complete()[1])
 
     def _measure(self, measure: measures.Measure) -> Real:
-        name = next(name for name, known in measures.MEASURES.items() if known is measure)
-        if name not in STATISTICS:
-            return self._by_pair(measure, lambda *_: np.nan)
-        return self._by_pair(measure, lambda pair, *_: self._draws.rank_correlation(name, *pair)[0])
+        return self._by_pair(measure, lambda *_: np.nan)
+
+    def _rank_correlation(self, name: str) -> Real:
+        return self._by_pair(
+            measures.MEASURES[name], lambda pair, *_: self._draws.rank_correlation(name, *pair)[0]
+        )
 
     def _quantile_dependence(self, level: float) -> Real:
         def integral(pair: Any, margin: Any, theta: Array) -> float:
