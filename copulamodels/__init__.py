@@ -19,6 +19,7 @@ from copulamodels.model import CopulaModel, load
 from copulamodels.moments.spec import Moments
 from copulamodels.regressors.error_correction import ErrorCorrection
 from copulamodels.regressors.lags import Lags
+from copulamodels.regressors.midas import Midas
 from copulamodels.results.backtest_results import BacktestResults
 from copulamodels.results.bootstrap_results import BootstrapResults
 from copulamodels.results.forecast import ForecastResults
@@ -29,6 +30,7 @@ from copulamodels.results.report.compare import compare
 from copulamodels.results.report.paper_tables import summary_table
 from copulamodels.results.results import CopulaResults
 from copulamodels.studies.backtest import backtest
+from copulamodels.studies.break_choice import select_breaks
 from copulamodels.studies.copula_choice import select_copula
 from copulamodels.studies.group_choice import select_groups
 from copulamodels.studies.margin_choice import select_margins
@@ -48,6 +50,7 @@ __all__ = [
     "IIDMargin",
     "Lags",
     "MarginResults",
+    "Midas",
     "Moments",
     "MonteCarloResults",
     "PredictionResults",
@@ -66,6 +69,7 @@ __all__ = [
     "monte_carlo",
     "pseudo_obs",
     "sample_dependence",
+    "select_breaks",
     "select_copula",
     "select_groups",
     "select_margins",

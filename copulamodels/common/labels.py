@@ -5,6 +5,9 @@ from typing import Any
 
 from copulamodels.common.messages import quoted
 
+# What stands for the copula among the names of the series.
+COPULA = "copula"
+
 
 def label_text(label: Hashable) -> str:
     """A column's name, as it appears in parameters and messages. Labels are matched by it."""
@@ -28,3 +31,8 @@ def positions(labels: Sequence[Hashable], series: Any, sizes: Sequence[int] = ()
             number = " or ".join(map(str, sizes))
         raise ValueError(f"Name {number} of the series, each once; got {series!r}.")
     return [j for j in found if j is not None]
+
+
+def owner_text(name: str) -> str:
+    """A column or the copula, as the owner of some regressors."""
+    return "the copula" if name == COPULA else f"column {name!r}"

@@ -59,3 +59,9 @@ def about_series(notes: Iterable[tuple[Note, str]]) -> list[Note]:
 def taken_as_known(names: Sequence[str]) -> str:
     """What a forecast does with the user's regressors, as a predicate."""
     return f"takes the regressor{'s' if len(names) > 1 else ''} {quoted(names)} as known"
+
+
+def held_at_last(names: Sequence[str]) -> str:
+    """What a forecast does with regressors whose later values it cannot know, as a predicate."""
+    values = "their last known values" if len(names) > 1 else "its last known value"
+    return f"holds {quoted(names)} at {values}"

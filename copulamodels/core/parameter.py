@@ -16,7 +16,8 @@ class Role(Enum):
     """What a parameter does in its part of the model."""
 
     MEAN = auto()  # a constant, a lag, a location or a risk premium
-    REGRESSOR = auto()  # the coefficient of a user's regressor, in the mean or the variance
+    REGRESSOR = auto()  # the coefficient of a regressor, in a mean, a variance or the copula
+    MIDAS_SHAPE = auto()  # the w of a regressor's weights
     CONSTANT_VARIANCE = auto()
     # The coefficients of a recursion, be it a variance's or a copula's.
     INTERCEPT = auto()  # omega
@@ -61,6 +62,8 @@ class Parameter:
     moves : int
         For a coefficient of a copula's recursion: the position of the parameter that it moves, or
         of the first among a kind of loadings.
+    shapes : str
+        For a MIDAS shape: the symbol of the coefficient of its term.
     subscript : tuple of str
         The names of that pair or group.
     regime : int, since : str
@@ -84,6 +87,7 @@ class Parameter:
     pair: tuple[int, int] | None = None
     group: tuple[int, ...] | None = None
     moves: int | None = None
+    shapes: str = ""
     subscript: tuple[str, ...] = ()
     regime: int = 0
     since: str = ""

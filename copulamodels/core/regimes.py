@@ -117,6 +117,12 @@ class Regimes:
         )
         return (*parameters, *later)
 
+    def refuse_shapes(self, parameters: Sequence[Parameter], prefix: str) -> None:
+        """Raise if the shape of a MIDAS term breaks."""
+        for record in (parameters[b.position] for b in self.breaks):
+            if record.shapes:
+                raise ValueError(f"The MIDAS shape {prefix}.{record.symbol} cannot have a break.")
+
     def region(self, region: Region) -> Region:
         """The region in which every regime's parameters lie in ``region``."""
         if not self.breaks:

@@ -1,6 +1,6 @@
 """What a user gives for dates after the sample: more data, and the regressors."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from copulamodels.common.aliases import Array
-from copulamodels.common.labels import label_text
+from copulamodels.common.labels import COPULA, label_text, owner_text
 from copulamodels.common.messages import listed
 from copulamodels.data.alignment import on_rows
 from copulamodels.data.checks import MIN_DATES
@@ -110,10 +110,30 @@ def _resized_rows(panel: Panel, later: Panel) -> list[str]:
     ]
 
 
-def refuse_unused(given: Any, needed: Sequence[Sequence[str]]) -> None:
-    """Raise if regressors are ``given`` and no margin has any."""
-    if given is not None and not any(needed):
-        raise ValueError("regressors has no effect: no margin has a table in x or vol_x.")
+def refuse_unused(given: Any, is_used: bool) -> None:
+    """Raise if regressors are ``given`` and nothing reads them."""
+    if given is not None and not is_used:
+        raise ValueError(
+            "regressors has no effect: no margin has a table in x, vol_x or long_run, the copula "
+            "has none in x, and it names no MIDAS series."
+        )
+
+
+def series_given(given: Any, owner: str, name: str, taken: Collection[str] = ()) -> Any:
+    """The series ``name`` among the user's ``regressors``, or None.
+
+    If the name is ``taken`` by a table's column, only the entry for the ``owner`` can have it.
+    """
+    if isinstance(given, Mapping):
+        by_name = {label_text(key): value for key, value in given.items()}
+        if isinstance(entry := by_name.get(owner), Mapping | pd.DataFrame) or (
+            isinstance(entry, pd.Series) and label_text(entry.name) == name != owner
+        ):
+            return series_given(entry, "", name)
+    else:
+        frame = pd.DataFrame() if given is None else as_frame(given, "regressors", prefix="x")
+        by_name = {label_text(label): values for label, values in frame.items()}
+    return None if name in taken else by_name.get(name)
 
 
 def _table(given: Any, column: str, needed: Sequence[str], rows: str) -> pd.DataFrame:
@@ -131,8 +151,9 @@ def _table(given: Any, column: str, needed: Sequence[str], rows: str) -> pd.Data
     frame = None if given is None else as_frame(given, "regressors", prefix="x")
     names = [] if frame is None else [label_text(label) for label in frame.columns]
     if frame is None or not set(needed) <= set(names):
+        owner = "copula" if column == COPULA else f"margin of {column!r}"
         raise ValueError(
-            f"The margin of {column!r} has regressors. Give regressors= a table {rows} with the "
+            f"The {owner} has regressors. Give regressors= a table {rows} with the "
             f"columns {', '.join(map(repr, dict.fromkeys(needed)))}, or a dict of tables by "
             "series. For lags of the model's own series, use cm.Lags in place of a table."
         )
@@ -144,8 +165,8 @@ def _values(frame: pd.DataFrame, column: str) -> Array:
     if np.isnan(values).any():
         row, which = np.argwhere(np.isnan(values))[0]
         raise DataError(
-            f"The regressors of {column!r} have missing values, such as {frame.columns[which]!r} "
-            f"at {show(frame.index[row])}."
+            f"The regressors of {owner_text(column)} have missing values, such as "
+            f"{frame.columns[which]!r} at {show(frame.index[row])}."
         )
     return values
 
@@ -153,8 +174,8 @@ def _values(frame: pd.DataFrame, column: str) -> Array:
 def _check_length(frame: pd.DataFrame, column: str, size: int) -> None:
     if len(frame) != size:
         raise ValueError(
-            f"The regressors of {column!r} must be a table of {size} rows, one for each new date, "
-            f"not {len(frame)}."
+            f"The regressors of {owner_text(column)} must be a table of {size} rows, one for each "
+            f"new date, not {len(frame)}."
         )
 
 
@@ -172,16 +193,15 @@ def regressors_in_order(
         old, new = on_one_calendar([after, index], ["the model's data", "regressors"])
         if new.min() <= old[-1]:
             raise DataError(
-                f"The regressors of {column!r} start at {show(new.min())}, but are for the dates "
-                f"after {show(old[-1])}. Label them so, or drop their index."
+                f"The regressors of {owner_text(column)} start at {show(new.min())}, but are for "
+                f"the dates after {show(old[-1])}. Label them so, or drop their index."
             )
         frame = frame.iloc[new.argsort()]
     return _values(frame, column)
 
 
-def regressors_on(later: Panel, position: int, given: Any, needed: list[str]) -> pd.DataFrame:
-    """One series' regressors on its rows of ``later``: by date if they have dates."""
-    column = Column.of(later, position)
+def regressors_on(later: Panel, column: Column, given: Any, needed: list[str]) -> pd.DataFrame:
+    """The regressors of ``column`` on its rows of ``later``: by date if they have dates."""
     dates = later.index[column.rows]
     if not (needed and column.rows.size):
         return pd.DataFrame(index=dates, columns=needed, dtype=float)

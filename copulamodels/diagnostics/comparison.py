@@ -48,7 +48,8 @@ def _not_nested(fitted: FittedModel, base: FittedModel, maxlags: int | None) -> 
 
 
 def _nested(small: FittedModel, large: FittedModel, relation: str) -> tuple[Any, ...]:
-    if large.specification.dynamics is not None and small.specification.dynamics is None:
+    recursion = large.structure.copula.recursion
+    if recursion and recursion.has_memory and small.specification.dynamics is None:
         of_copula = large.likelihood.parameters[large.likelihood.copula_slice]
         has_beta = any(p.role is Role.PERSISTENCE for p in of_copula)
         why = ", but with beta unidentified" if has_beta else ""

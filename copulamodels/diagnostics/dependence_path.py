@@ -98,6 +98,17 @@ class Path:
             return self.pair.values(rows)[:, self.parameters.index(name)]
         return along_path(name, self.pair, rows)
 
+    def long_run(self, name: str) -> Array:
+        """A measure at the values towards which the covariates pull, by date and by pair."""
+        likelihood, entries = self._fitted.likelihood, self._entries.copy()
+        run, moving = likelihood.copula_filter(self._fitted.x), likelihood.copula.part.moving
+        assert run is not None
+        moves = np.isin(self._sources, moving)
+        which = np.searchsorted(moving, self._sources[moves])
+        entries[: run.n, moves] = run.long_run(run.inputs.psi, which).T
+        thetas = self._map.thetas(entries)
+        return self._evaluate(name, thetas.reshape(-1, thetas.shape[-1])).reshape(thetas.shape[:2])
+
     def mean(self, name: str) -> tuple[float, Array]:
         """A measure's mean over the dates and the pairs, and its gradient in the coordinates."""
         values, slopes = self._in_thetas(name)
@@ -171,14 +182,16 @@ class Path:
     @property
     def _has_errors(self) -> bool:
         """Whether each copula parameter has an error. A margin's without one counts as known,
-        and so does a regime's on its bound, which switches no other parameter off."""
+        and so does a MIDAS shape or a regime's on its bound, which switches no other parameter
+        off."""
         fitted, variances = self._fitted, self._fitted.coordinates_cov.diagonal()
         if not variances.size:
             return False
         of_copula = np.arange(variances.size)[fitted.likelihood.copula_slice]
         if fitted.structure.copula.k_regimes > 1:
             return not fitted.without_errors(of_copula)
-        return not np.isnan(variances[of_copula]).any()
+        others = [i for i in of_copula if not fitted.likelihood.parameters[i].shapes]
+        return not np.isnan(variances[others]).any()
 
     def variances(self, gradients: Array) -> Array:
         """The variances of quantities with these derivatives along the first axis."""

@@ -21,6 +21,7 @@ from copulamodels.diagnostics.reordering import in_order_of
 from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.estimation.methods import METHODS
 from copulamodels.exceptions import InferenceWarning
+from copulamodels.inference.midas_tests import davies_excess, shapes_searched
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.numerics.differences import gradient_steps, jacobian
 
@@ -68,7 +69,8 @@ def _check_identified(
     if null is not None:
         with np.errstate(all="ignore"):
             idle = np.array(large.names)[np.abs(large.scores(null)).max(axis=1) < 1e-8]
-        idle = idle[~np.isin(idle, names_within(large, small))]  # these do no harm
+        harmless = [*names_within(large, small), *large.structure.midas_shapes.values()]
+        idle = idle[~np.isin(idle, harmless)]
         if idle.size:
             raise ValueError(
                 f"The null does not identify {listed(idle.tolist())}, so the likelihood ratio is "
@@ -129,7 +131,10 @@ def likelihood_ratio(full: FittedModel, restricted: FittedModel) -> HypothesisTe
     restricted = in_order_of(restricted, full.panel.names)
     large, x_large, small, x_small = full.likelihood, full.x, restricted.likelihood, restricted.x
     check_same_sample(large.structure, small.structure)
-    df, null_value = dimension(large) - dimension(small), small.value(x_small)
+    absent = [n for n in full.names if n not in small.names and not small.fixed.get(n)]
+    shapes = shapes_searched(full, full.names.get_indexer(absent).tolist())
+    searched = full.names[list(shapes.values())].tolist()
+    df, null_value = dimension(large) - dimension(small) - len(shapes), small.value(x_small)
     if df <= 0:
         raise ValueError(
             f"The restricted model estimates {dimension(small)} parameters and this one "
@@ -154,7 +159,7 @@ def likelihood_ratio(full: FittedModel, restricted: FittedModel) -> HypothesisTe
         )
     statistic = statistic if statistic > 1e-9 else 0.0
     on_bounds = np.array(large.names)[large.region.on_bounds(null) & nested]
-    edge = on_bounds[~np.isin(on_bounds, names_within(large, small))].tolist()
+    edge = on_bounds[~np.isin(on_bounds, names_within(large, small) + searched)].tolist()
     notes, doubts, details = [], [], {}
     if edge:
         notes.append(
@@ -172,7 +177,17 @@ def likelihood_ratio(full: FittedModel, restricted: FittedModel) -> HypothesisTe
             "The parameters do not show that the models are nested. The test is valid only "
             "if they are, and conservative if the null is on a boundary. If not, use cm.compare."
         )
-    pvalue = unadjusted = chi_square_pvalue(statistic, df, bool(edge))
+    if shapes:
+        notes.append(
+            f"The null does not identify {listed(searched)}, so the p-value is Davies' bound for "
+            "the largest statistic over the shapes."
+        )
+
+    def tail(value: float) -> float:
+        excess = davies_excess(full, shapes, value, df) if shapes else 0.0
+        return min(chi_square_pvalue(value, df, bool(edge)) + excess, 1.0)
+
+    pvalue = unadjusted = tail(statistic)
     if not METHODS[method].joint and large.has_margin_estimates:
         if large.copula_slice.start != small.copula_slice.start:
             doubts.append(
@@ -183,7 +198,7 @@ def likelihood_ratio(full: FittedModel, restricted: FittedModel) -> HypothesisTe
             notes.append("The p-value does not allow for the margins' error.")
         elif statistic:
             factor = _inflation(full, restricted)
-            pvalue = chi_square_pvalue(statistic / factor, df, bool(edge))
+            pvalue = tail(statistic / factor)
             details = {"inflation": factor, "adjusted_pvalue": pvalue}
             notes.append(
                 f"The fits were made in stages. For the margins' error, the p-value is that of the "

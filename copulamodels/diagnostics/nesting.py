@@ -51,9 +51,12 @@ def check_same_sample(first: Structure, second: Structure) -> None:
                 "not both have a density."
             )
     if first.overlap.size != second.overlap.size:
+        remedy = "Fit both with the same overlap."
+        if first.first_row != second.first_row:
+            remedy = "Lags of covariates cost some. select_copula fits all on the same dates."
         raise ValueError(
             f"The results are from different samples: the copula has {first.overlap.size} dates in "
-            f"one and {second.overlap.size} in the other. Fit both with the same overlap."
+            f"one and {second.overlap.size} in the other. {remedy}"
         )
 
 
@@ -117,7 +120,14 @@ class Embedding:
     def of_part(self, part: int, x: Array) -> Array:
         """One part's whole parameter vector, from the smaller model's coordinates of that part."""
         values, sources = self._small.stages[part].chart.params(x), self._sources[part]
-        return np.where(sources >= 0, np.append(values, 0.0)[sources], self._nulls[part])
+        out = np.where(sources >= 0, np.append(values, 0.0)[sources], self._nulls[part])
+        ours, theirs = self._large.structure.copula, self._small.structure.copula
+        if self._small.stages[part] is self._small.copula and ours.recursion and not theirs.moving:
+            still = ours.recursion.standing_still(out[ours.offset + np.array(ours.moving)])
+            if still is not None:
+                own = ours.regimes.sources < still.size
+                out[own] = still[ours.regimes.sources[own]]
+        return out
 
     def __call__(self, x: Array) -> Array:
         """The larger model's parameters at the smaller's ``x``."""
@@ -179,8 +189,9 @@ def contains(large: Likelihood, small: Likelihood, x: Array) -> bool:
         held = {name: value for name, value in large.fixed.items() if name in constant.parameters}
         for name in large.fixed.keys() - held.keys():
             role = large.structure.parameters[name].role
-            is_idle = role in (Role.REACTION, Role.ASYMMETRY) and not large.fixed[name]
-            if role is not Role.PERSISTENCE and not is_idle:
+            is_idle = role in (Role.REACTION, Role.ASYMMETRY, Role.REGRESSOR)
+            is_idle = is_idle and not large.fixed[name]
+            if role not in (Role.PERSISTENCE, Role.MIDAS_SHAPE) and not is_idle:
                 return False  # the recursion cannot stand still at every level
         large = Likelihood(constant, held)
     return null_within(large, small, x)[2]

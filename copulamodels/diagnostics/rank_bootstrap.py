@@ -15,6 +15,7 @@ from copulamodels.diagnostics.nesting import Embedding
 from copulamodels.exceptions import InferenceWarning
 from copulamodels.likelihood.copula_stage import CopulaStage, GivenPoints
 from copulamodels.likelihood.joint import Likelihood
+from copulamodels.likelihood.simulated import draw
 from copulamodels.numerics.ranks import scaled_ranks
 from copulamodels.optimize.maximize import approach
 from copulamodels.optimize.objective import Evaluation
@@ -27,7 +28,7 @@ _MOST_SERIES = 10
 
 def _ranked_sample(small: Likelihood, x: Array, rng: np.random.Generator) -> Points:
     """The null's uniforms on the overlap, ranked over each empirical margin's own dates."""
-    logits = small.draw(x, rng)
+    logits = draw(small, x, rng)
     for row, stage in zip(logits, small.margins, strict=True):
         if stage.marginal.is_empirical:
             row[stage.positions] = special.logit(scaled_ranks(row[stage.positions], "average"))

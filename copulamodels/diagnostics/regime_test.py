@@ -24,13 +24,12 @@ def _with_one_fewer(fitted: FittedModel, part: CopulaPart) -> list[CopulaPart]:
     """Each distinct copula that lacks one of the regimes."""
     families, spec = part.regime_families, fitted.specification
     fewer = dict.fromkeys(families[:i] + families[i + 1 :] for i in range(len(families)))
+    x = None if spec.dynamics is None else spec.dynamics.x
     arguments = (
-        (kept[0], None) if len(kept) == 1 else (Mixture(kept), MarkovSwitching(len(kept)))
+        (kept[0], None) if len(kept) == 1 else (Mixture(kept), MarkovSwitching(len(kept), x))
         for kept in fewer
     )
-    return [
-        spec.with_copula(family, chain, spec.breaks).structure.copula for family, chain in arguments
-    ]
+    return [spec.with_copula(f, chain, spec.breaks).structure.copula for f, chain in arguments]
 
 
 def _tops(
@@ -40,7 +39,7 @@ def _tops(
     too many regimes many do not, and to leave those out would bias the test."""
     out = []
     for part in parts:
-        likelihood = Likelihood(replace(structure, copula=part), fixed)
+        likelihood = Likelihood(structure.with_copula(part), fixed)
         x = METHODS[method].solve(likelihood, Settings()).x
         out.append((likelihood.value(x), likelihood, x))
         margins = likelihood.fitted_margins(x)

@@ -43,7 +43,9 @@ def _with_recursion(specification: Specification) -> Specification:
     """The model, with the default recursion if it has none."""
     if specification.structure.copula.k_regimes > 1:
         raise ValueError("Under MarkovSwitching, the test of a constant copula is test_regimes().")
-    if specification.dynamics is not None:
+    if (recursion := specification.structure.copula.recursion) is not None:
+        if not recursion.has_memory:
+            raise ValueError("Regression has no alpha. Test its coefficients with wald_test().")
         return specification
     if specification.structure.copula.varies:
         text = "This copula already changes at a break."

@@ -11,7 +11,7 @@ from copulamodels.families.kernel import Kernel
 from copulamodels.numerics.special import softplus
 
 # A link's argument beyond this leaves the parameter within 0.1% of the end of its range.
-_STUCK = 7.0
+STUCK = 7.0
 # Beyond this one it is within 2e-8 of the end, and soon rounds to it.
 _ROUNDS = 18.0
 
@@ -120,7 +120,7 @@ class Link:
     @property
     def stuck_beyond(self) -> tuple[float, float]:
         """The arguments below and above which the parameter is at an end of its range."""
-        low, high = np.where(np.isfinite([self.lower, self.upper]), _STUCK, np.inf)
+        low, high = np.where(np.isfinite([self.lower, self.upper]), STUCK, np.inf)
         return -low, high
 
     def stuck(self, f: Array) -> float:

@@ -1,7 +1,7 @@
 """Score-driven loadings on factors: ``f[t] = level + beta (f[t - 1] - level) + alpha s[t - 1]``.
 
 ``f`` has two rows, the loadings on the market and those on the groups' own factors. ``s`` is the
-unscaled score, and the level is the constant copula's estimate.
+unscaled score, and the level is the constant copula's estimate, plus any index of covariates.
 """
 
 from collections.abc import Callable, Sequence
@@ -15,7 +15,7 @@ from copulamodels.core.parameter import Parameter, Role
 from copulamodels.core.points import Points
 from copulamodels.core.region import Region
 from copulamodels.core.terms import Terms
-from copulamodels.dynamics.recursion import Recursion
+from copulamodels.dynamics.recursion import Index, Recursion
 from copulamodels.dynamics.state_filter import Inputs, StateFilter
 from copulamodels.families.derivatives import Derivatives
 from copulamodels.families.elliptical.formulas import quantiles
@@ -53,7 +53,7 @@ def _sweep(
 ) -> None:
     """One pass over the dates, which run along the first axis.
 
-    ``_RUN`` fills ``f`` from its first entry, the level, and puts the scores in ``out``.
+    ``_RUN`` turns each date's level in ``f`` into its loadings, and puts the scores in ``out``.
     ``_BACKWARDS`` turns the scores in ``out`` into the derivatives of the summed log-density.
     ``_FORWARDS`` turns a parameter's direct effects on ``f``, in ``out``, into its whole effects.
     ``_DISTURB`` carries ``out[0]`` forwards, each date from the last one's scaled to size one.
@@ -82,8 +82,8 @@ def _sweep(
                 if task == _RUN:
                     out[t, i, g] = above[i, g]
                     if t + 1 < n:
-                        gap = beta[t + 1, i, g] * (f[t, i, g] - f[0, i, g])
-                        f[t + 1, i, g] = f[0, i, g] + gap + alpha[t + 1, i, g] * above[i, g]
+                        gap = beta[t + 1, i, g] * (f[t, i, g] - f[t + 1, i, g])
+                        f[t + 1, i, g] = f[t + 1, i, g] + gap + alpha[t + 1, i, g] * above[i, g]
                     continue
                 bend = (above[i, g] - below[i, g]) / (2.0 * _STEP)
                 kept = beta[t + 1, i, g] * out[source, i, g]
@@ -96,25 +96,34 @@ def _sweep(
 
 
 class LoadingsRecursion(Recursion):
-    """``psi`` is alpha and beta for each kind of loading that moves; the anchor, their levels."""
+    """``psi`` is alpha and beta for each kind of loading that moves, and then each kind's index.
+
+    The anchor is the loadings' levels. Without memory, alpha and beta are zero and no parameters.
+    """
 
     kernel: Loadings
-    label = "GAS"
 
-    def __init__(self, kernel: Loadings, given: Sequence[int]) -> None:
+    def __init__(
+        self, kernel: Loadings, given: Sequence[int], has_memory: bool, has_covariates: bool
+    ) -> None:
         self.kernel, self.moving = kernel, [i for i in kernel.movable if i not in given]
+        self.label, self.has_memory = "GAS" if has_memory else "Regression", has_memory
         if not self.moving:
-            raise ValueError("GAS has nothing to move: every loading of this copula is given.")
+            raise ValueError(
+                f"{self.label} has nothing to move: every loading of this copula is given."
+            )
         self.targets = len(self.moving)
         symbols = [kernel.parameters[i].symbol for i in self.moving]
         kinds = list(dict.fromkeys(symbols))
         self.parameters = []
-        for kind in kinds:
-            first = self.moving[symbols.index(kind)]
+        firsts = {kind: self.moving[symbols.index(kind)] for kind in kinds}
+        for kind, first in firsts.items() if has_memory else ():
             self.parameters += [
                 Parameter(f"{kind}.alpha", 0.0, np.inf, "[]", role=Role.REACTION, moves=first),
                 Parameter(f"{kind}.beta", 0.0, 1.0, "[]", role=Role.PERSISTENCE, moves=first),
             ]
+        rows = enumerate(kinds if has_covariates else (), start=len(self.parameters))
+        self.indexes = [Index(kind, row, firsts[kind]) for row, kind in rows]
         flags = np.zeros((len(kinds), kernel.n_rho))
         flags[[kinds.index(symbol) for symbol in symbols], self.moving] = 1.0
         # For each kind, flags for its moving loadings in the layout of ``f``.
@@ -125,12 +134,15 @@ class LoadingsRecursion(Recursion):
         return np.where(np.abs(levels) < VANISHED, 0.0, levels)
 
     def remarks(self, anchor: Array, terms: Terms) -> list[str]:
-        return [
-            "Each loading reverts to the constant copula's estimate, which is the first row of "
-            "copula_params. The standard errors of the parameters take those levels as known."
-        ]
+        text = "Each loading reverts to the constant copula's estimate, which is the first row of "
+        text += "copula_params."
+        if self.indexes:
+            text = "At the covariates' means, each loading's level is the constant copula's."
+        return [f"{text} The standard errors of the parameters take those levels as known."]
 
     def starts(self, anchor: Array, theta: Array, points: Points) -> list[list[Array]]:
+        if not self.has_memory:
+            return [[np.empty(0)]]
         # The score of a loading grows with the series that share it.
         unit = 1.0 / np.sqrt(self.kernel.sizes.mean())
         options = [(0.003, 0.98), (0.02, 0.98), (0.06, 0.93), (0.06, 0.7)]
@@ -145,7 +157,10 @@ class LoadingsRecursion(Recursion):
 
     def coefficients(self, psi: Array) -> tuple[Array, Array]:
         """Alpha and beta in the layout of ``f``, from ``psi`` with any dates along a last axis."""
-        return np.tensordot(psi[::2].T, self.kinds, 1), np.tensordot(psi[1::2].T, self.kinds, 1)
+        if not self.has_memory:
+            psi = np.zeros((2 * len(self.kinds), psi.shape[1]))
+        alpha, beta = (psi[first : 2 * len(self.kinds) : 2].T for first in (0, 1))
+        return np.tensordot(alpha, self.kinds, 1), np.tensordot(beta, self.kinds, 1)
 
 
 def _squared_groups(f: Array) -> Array:
@@ -164,12 +179,21 @@ class _LoadingsFilter(StateFilter):
         self._alpha, self._beta = recursion.coefficients(inputs.psi)
         level = with_entry(kernel.values(inputs.theta[0]), recursion.moving, inputs.anchor)
         self._level = kernel.loadings(level)[None]
-        self._f = np.repeat(self._level, points.n, axis=0)
+        self._f = self._levels(inputs.psi)
         self._scores = self._swept(_RUN, np.empty_like(self._f))
         self.values = self.theta(self._f)
 
+    def _levels(self, psi: Array) -> Array:
+        """The level for each column of ``psi``."""
+        recursion = self._recursion
+        index = psi[len(recursion.parameters) :]
+        return self._level + np.tensordot(index.T, recursion.kinds[: len(index)], 1)
+
     def initial(self) -> Array:
-        return self._level
+        return self._f[:1]
+
+    def long_run(self, psi: Array, which: Array) -> Array:
+        return self.theta(self._levels(psi))[which]
 
     def theta(self, state: Array) -> Array:
         return self._recursion.coordinates(state).T[self._recursion.moving]
@@ -184,7 +208,8 @@ class _LoadingsFilter(StateFilter):
     def step(self, state: Array, points: Points, theta: Array, psi: Array) -> Array:
         alpha, beta = self._recursion.coefficients(psi)
         scores = self._scores_at(state, points, self._recursion.kernel.eta(theta))
-        return self._level + beta * (state - self._level) + alpha * scores
+        level = self._levels(psi)
+        return level + beta * (state - level) + alpha * scores
 
     @property
     def last_state(self) -> Array:
@@ -222,10 +247,15 @@ class _LoadingsFilter(StateFilter):
         return lambda of: sizes * slope(lambda step: of(moved[float(step)]), 0.0, _STEP)
 
     def drive(self, column: DesignColumn) -> Array:
-        kind, is_beta = divmod(column.position, 2)
-        if kind < len(self._recursion.kinds):
-            factor = lagged((self._f - self._level if is_beta else self._scores).T)
+        (kind, is_beta), psi = divmod(column.position, 2), self.inputs.psi
+        if (index := column.position - len(self._recursion.parameters)) < 0:
+            factor = lagged(self._scores.T)
+            if is_beta:
+                factor = lagged(self._f.T - np.roll(self._levels(psi), -1, 0).T)
             return (column.values * factor).T * self._recursion.kinds[kind]
+        if column.position < len(psi):
+            factor = with_entry(1.0 - self._beta.T, 0, 1.0)
+            return (column.values * factor).T * self._recursion.kinds[index]
         eta = self._recursion.kernel.eta(self.inputs.theta)
 
         def scores(moved: Array) -> Array:

@@ -4,10 +4,11 @@ A new recursion takes three small classes: a :class:`Dynamics` with the user's a
 :class:`Recursion` with the parameters, and a ``StateFilter`` with the equations.
 """
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass
-from typing import Any, Self
+from dataclasses import asdict, dataclass, fields, replace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from copulamodels.dynamics.link import Link
 from copulamodels.dynamics.state_filter import Inputs, StateFilter
 from copulamodels.families.family import Family
 from copulamodels.families.kernel import Kernel
+from copulamodels.regressors.table import described, items_of
 
 # Takes the filter at some coordinates. Gives steps from there to other stable maxima, highest
 # first, each with a rough gain in log-likelihood.
@@ -33,7 +35,21 @@ class UnsuitedError(ValueError):
     """A family cannot have these dynamics. The model adds the dynamics that it can have."""
 
 
-@dataclass(frozen=True)
+class Index(NamedTuple):
+    """Where covariates enter a recursion: ``x[t] @ d`` adds to the row ``position`` of ``psi``.
+
+    If that row comes after the recursion's parameters, ``x`` is centred. If the row ``beta`` is
+    given, the index is first multiplied by one minus that. ``prefix`` begins the names.
+    """
+
+    prefix: str
+    position: int
+    moves: int | None = None
+    beta: int | None = None
+    is_skewed: bool = False
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Dynamics(ABC):
     """Base of the recursions that move a copula's parameters over time. Instances are immutable.
 
@@ -48,6 +64,37 @@ class Dynamics(ABC):
     True
     """
 
+    # The covariates. A subclass that takes any makes this its last field.
+    x = None  # type: Any
+
+    def __post_init__(self) -> None:
+        if self.x is not None:
+            if isinstance(self.x, str) or not items_of(self.x):
+                raise TypeError(
+                    f"x must be a table, a Series, cm.Lags or cm.Midas; got {self.x!r}."
+                )
+            object.__setattr__(self, "x", copy.deepcopy(self.x))
+
+    def _options(self) -> dict[str, Any]:
+        return {f.name: getattr(self, f.name) for f in fields(self) if f.name != "x"}
+
+    def __eq__(self, other: object) -> bool:
+        """Tables have no equality, so two instances with covariates are equal only if the same."""
+        if not isinstance(other, Dynamics) or type(other) is not type(self):
+            return NotImplemented
+        return self._options() == other._options() and self.x is other.x
+
+    def __hash__(self) -> int:
+        return hash((type(self), *self._options().values()))
+
+    def __repr__(self) -> str:
+        shown = [f"{name}={value!r}" for name, value in self._options().items()]
+        shown += [] if self.x is None else [f"x={described(self.x)}"]
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+    def _with_x(self, x: Any) -> Self:
+        return replace(self, x=x)  # type: ignore[call-arg]
+
     @abstractmethod
     def _bind(self, kernel: Kernel, given: Sequence[int]) -> "Recursion":
         """The recursion for a family with the parameters at the positions ``given`` held."""
@@ -61,7 +108,7 @@ class Dynamics(ABC):
         return family
 
     def _spec(self) -> dict[str, Any]:
-        return asdict(self)
+        return {name: v for name, v in asdict(self).items() if name != "x" or v is not None}
 
 
 class Recursion(ABC):
@@ -75,6 +122,10 @@ class Recursion(ABC):
     kernel: Kernel
     moving: list[int]
     parameters: list[Parameter]
+    # Where any covariates enter.
+    indexes: Sequence[Index] = ()
+    # Whether a date's copula depends on the earlier dates' uniforms.
+    has_memory = True
     # How many of the copula's parameters it estimates by sample moments, outside ``psi``.
     targets = 0
     # Whether those moments need every pair of series to meet.
@@ -126,9 +177,11 @@ class Recursion(ABC):
     def integrated(self, psi: Array, anchor: Array) -> str | None:
         """The persistence that ``psi`` has at its upper bound, in words, if there is one."""
         rows, limits = self.region(anchor).inequalities()
-        is_beta = np.array([parameter.role is Role.PERSISTENCE for parameter in self.parameters])
+        is_beta = np.array([p.role is Role.PERSISTENCE for p in self.parameters], dtype=bool)
         met = rows[
-            rows[:, is_beta].any(axis=1) & (limits != 0) & (rows @ psi < limits + _INTEGRATED)
+            rows[:, is_beta].any(axis=1)
+            & (limits != 0)
+            & (rows @ psi[: is_beta.size] < limits + _INTEGRATED)
         ]
         if not len(met):
             return None
@@ -171,6 +224,10 @@ class Recursion(ABC):
         ``moves`` is the position of the kernel's parameter that this beta belongs to.
         """
         return np.empty(0)
+
+    def standing_still(self, values: Array) -> Array | None:
+        """The parameters that give the moving ones these ``values``, if there is one such set."""
+        return None
 
     def resting_omega(self, anchor: Array, moves: int, beta: Real) -> Real:
         """The omega that keeps the parameter at its first value, if alpha is zero."""

@@ -102,14 +102,20 @@ class StateFilter(ABC):
         return fitted.mean(axis=1, keepdims=True)
 
     def later_dates(
-        self, state: Any, points: Points, horizon: int, rng: np.random.Generator
+        self, state: Any, points: Points, psi: Array, rng: np.random.Generator
     ) -> Iterator[tuple[Array, Array]] | None:
         """If there is a faster way than :meth:`step` to draw paths after the sample: the logits and
-        the mean of the moving coordinates, on each date of the ``horizon`` but the first.
+        the mean of the moving coordinates, on each date but the first.
 
-        That date had one ``state`` for all the paths, and these ``points``.
+        That date had one ``state`` for all the paths, and these ``points``. ``psi`` has a column
+        for each later date.
         """
         return None
+
+    def long_run(self, psi: Array, which: Array) -> Array:
+        """If there are covariates: the rows ``which`` of the moving coordinates at which the
+        recursion would settle, for each column of ``psi``."""
+        raise NotImplementedError
 
     # The whole sample.
 

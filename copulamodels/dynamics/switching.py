@@ -7,6 +7,7 @@ given the dates before. So the filter is a recursion that moves a mixture's weig
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -17,8 +18,10 @@ from copulamodels.core.design import DesignColumn
 from copulamodels.core.parameter import Parameter, Role
 from copulamodels.core.points import Points
 from copulamodels.core.region import Region
-from copulamodels.dynamics.recursion import Dynamics, Recursion
-from copulamodels.dynamics.state_filter import Inputs, StateFilter
+from copulamodels.core.terms import Terms
+from copulamodels.dynamics.link import STUCK
+from copulamodels.dynamics.recursion import Dynamics, Index, Recursion
+from copulamodels.dynamics.state_filter import STUCK_SHARE, Inputs, StateFilter
 from copulamodels.families.derivatives import Derivatives
 from copulamodels.families.family import Family
 from copulamodels.families.kernel import Kernel
@@ -32,12 +35,15 @@ _ROUNDING = 1e-7
 
 
 class Switching(Recursion):
-    """``psi`` has each row of the transition matrix without its last entry off the diagonal."""
+    """``psi`` has each row of the transition matrix without its last entry off the diagonal.
+
+    Then comes any index of covariates for each regime, which adds to the log odds of staying in it.
+    """
 
     kernel: RegimeKernel
     only_averages = True
 
-    def __init__(self, kernel: RegimeKernel) -> None:
+    def __init__(self, kernel: RegimeKernel, has_covariates: bool) -> None:
         self.kernel, self.k_regimes = kernel, (size := len(kernel.components))
         self.label = f"Markov switching, {size} regimes"
         self.moving = list(range(kernel.slices[-1].stop, len(kernel.parameters)))
@@ -56,6 +62,8 @@ class Switching(Recursion):
             )
             for i, j in zip(*self.cells, strict=True)
         ]
+        regimes = range(size if has_covariates else 0)
+        self.indexes = [Index(f"p[{i + 1},{i + 1}]", len(self.parameters) + i) for i in regimes]
 
     @property
     def anchor_size(self) -> int:
@@ -64,7 +72,7 @@ class Switching(Recursion):
     def transition(self, psi: Array) -> Array:
         """The matrix of the probabilities of going from the row's regime to the column's."""
         out = np.zeros((self.k_regimes,) * 2)
-        out[self.cells] = psi
+        out[self.cells] = psi[: len(self.parameters)]
         out[np.arange(self.k_regimes), self._rest] = np.maximum(1.0 - out.sum(axis=1), 0.0)
         return out
 
@@ -73,6 +81,26 @@ class Switching(Recursion):
         out, (i, j) = np.zeros((self.k_regimes,) * 2), np.array(self.cells)[:, position]
         out[i, j], out[i, self._rest[i]] = 1.0, -1.0
         return out
+
+    def factors(self, psi: Array) -> Array:
+        """What the covariates multiply the matrix by, before each row is scaled to sum to one."""
+        index = np.clip(psi[len(self.parameters) :], -100.0, 100.0)
+        return np.exp(index.T[:, :, None] * np.eye(self.k_regimes))
+
+    def transitions(self, psi: Array) -> Array:
+        """The matrix for each column of ``psi``, or without covariates one for them all."""
+        out = self.transition(psi[:, 0])[None]
+        if self.indexes:
+            out = out * self.factors(psi)
+            out /= out.sum(axis=2, keepdims=True)
+        return out
+
+    def remarks(self, anchor: Array, terms: Terms) -> list[str]:
+        text = (
+            "Each p, and each expected duration, is that at the covariates' means. A covariate's "
+            "coefficient is its effect on the log odds of staying in the regime."
+        )
+        return [text] if self.indexes else []
 
     def taus(self, theta: Array) -> Array:
         """Each regime's Kendall's tau, averaged over its pairs."""
@@ -100,12 +128,16 @@ class SwitchingFilter(StateFilter):
             raise np.linalg.LinAlgError
         self._regimes = self._of_regimes(inputs.points, theta, inputs.free)
         self.regime_logpdf = np.array([regime.logpdf for regime in self._regimes])
-        self._filter = markov.HamiltonFilter(self.regime_logpdf, self.transition)
+        self._by_date = recursion.transitions(inputs.psi)
+        self._filter = markov.HamiltonFilter(self.regime_logpdf, self._by_date)
         self.predicted, self.filtered = self._filter.predicted, self._filter.filtered
         self.states = self.predicted
 
     def initial(self) -> Array:
-        return markov.long_run(self.transition)[:, None]
+        return markov.long_run(self._by_date[0])[:, None]
+
+    def long_run(self, psi: Array, which: Array) -> Array:
+        return markov.long_run(self.recursion.transitions(psi)).T[which]
 
     def theta(self, state: Array) -> Array:
         return state[:-1]
@@ -113,7 +145,7 @@ class SwitchingFilter(StateFilter):
     def step(self, state: Array, points: Points, theta: Array, psi: Array) -> Array:
         regimes = self._of_regimes(points, theta, np.zeros_like(self._free))
         filtered = special.softmax(np.log(state) + [regime.logpdf for regime in regimes], axis=0)
-        return self.recursion.transition(psi[:, 0]).T @ filtered
+        return np.einsum("...ij,i...->j...", self.recursion.transitions(psi), filtered)
 
     def _of_regimes(self, points: Points, theta: Array, free: Array) -> list[Derivatives]:
         kernel = self.recursion.kernel
@@ -143,11 +175,23 @@ class SwitchingFilter(StateFilter):
         row = np.count_nonzero(self._free[slices[regime].start : position])
         return regime, np.where(self.filtered[regime] > 0, self._regimes[regime].scores[row], 0.0)
 
+    def _transition_changes(self, column: DesignColumn) -> Array:
+        """The derivatives of the matrices in a parameter that moves ``psi``."""
+        recursion, by_date = self.recursion, self._by_date
+        if not recursion.indexes:
+            return recursion.transition_slope(column.position)[None]
+        if (regime := column.position - len(recursion.parameters)) < 0:
+            slope = recursion.transition_slope(column.position)
+        else:
+            slope = self.transition * np.diag(np.arange(recursion.k_regimes) == regime)
+        factors = recursion.factors(self.inputs.psi)
+        moved = slope * factors / (self.transition * factors).sum(axis=2, keepdims=True)
+        return (moved - by_date * moved.sum(axis=2, keepdims=True)) * column.values[:, None, None]
+
     def gradient(self, column: DesignColumn) -> float:
-        position = column.position - len(self.recursion.parameters)
+        position = column.position - len(self.inputs.psi)
         if position < 0:
-            slope = self.recursion.transition_slope(column.position)
-            return float((self._filter.in_transition * slope).sum())
+            return float((self._filter.in_transitions * self._transition_changes(column)).sum())
         regime, scores = self._regime_scores(position)
         return float(self.smoothed[regime] @ scores)
 
@@ -155,10 +199,10 @@ class SwitchingFilter(StateFilter):
         return np.array([self._scores(column) for column in columns])
 
     def _scores(self, column: DesignColumn) -> Array:
-        position = column.position - len(self.recursion.parameters)
-        of_logs, of_transition = np.zeros_like(self.filtered), np.zeros_like(self.transition)
+        position = column.position - len(self.inputs.psi)
+        of_logs, of_transition = np.zeros_like(self.filtered), np.zeros_like(self._by_date)
         if position < 0:
-            of_transition = self.recursion.transition_slope(column.position)
+            of_transition = self._transition_changes(column)
         else:
             regime, scores = self._regime_scores(position)
             of_logs[regime] = scores
@@ -172,12 +216,25 @@ class SwitchingFilter(StateFilter):
     def target_variance(self, sources: Array, slopes: Array) -> Array:
         return np.zeros(slopes.shape[:2])
 
+    @property
+    def is_threshold(self) -> bool:
+        """Whether the covariates multiply some odds so much that they decide the regime."""
+        index = self.inputs.psi[len(self.recursion.parameters) :]
+        return bool(((np.abs(index) > STUCK).mean(axis=1) > STUCK_SHARE).any())
+
+    def instabilities(self) -> list[str]:
+        text = (
+            "has become a threshold in its covariates: they take a probability of staying to 0 or "
+            "1, and their coefficients have no finite estimate."
+        )
+        return [text] if self.is_threshold else []
+
     def log_growth(self) -> Array:
         gaps = np.abs(self.transition[:, None] - self.transition).sum(axis=-1) / 2.0
         return np.log(np.clip([[gaps.max()]], 1e-300, 1.0 - 1e-6))  # Dobrushin's coefficient
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class MarkovSwitching(Dynamics):
     """A copula that switches between regimes, which follow a hidden Markov chain.
 
@@ -194,6 +251,9 @@ class MarkovSwitching(Dynamics):
     ----------
     k_regimes : int
         The number of regimes, from 2 to 10.
+    x : table, Series, Lags, Midas, or a list of these, optional
+        Covariates, as in :class:`Regression`. They add ``(x[t] - mean(x)) d[k]`` to the log odds of
+        staying in regime ``k`` on date ``t``, so each ``p`` is that at the covariates' means.
 
     Examples
     --------
@@ -205,8 +265,10 @@ class MarkovSwitching(Dynamics):
     """
 
     k_regimes: int = 2
+    x: Any = None
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         object.__setattr__(self, "k_regimes", count("k_regimes", self.k_regimes, 2))
         if self.k_regimes > MOST_REGIMES:
             raise ValueError(f"k_regimes must be at most {MOST_REGIMES}, not {self.k_regimes}.")
@@ -218,4 +280,4 @@ class MarkovSwitching(Dynamics):
         assert isinstance(kernel, RegimeKernel)
         if not kernel.has_density:
             raise ValueError("A regime needs a density, and group factors have none here.")
-        return Switching(kernel)
+        return Switching(kernel, self.x is not None)

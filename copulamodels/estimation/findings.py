@@ -1,6 +1,6 @@
 """What the user should be told about an estimate, whichever method gave it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from copulamodels.exceptions import (
     StandardErrorWarning,
 )
 from copulamodels.families.measures import MEASURES, by_pair
+from copulamodels.likelihood.covariate_findings import predicted_uniforms
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.overlap import STRUCTURED
 from copulamodels.margins.stationarity import instabilities
@@ -40,17 +41,22 @@ def of_estimate(likelihood: Likelihood, solution: Solution) -> list[Note]:
     if not matched:
         notes += likelihood.copula.findings(x[likelihood.copula_slice], likelihood.points(x))
         notes += no_density(likelihood, x)
+    if (covariates := likelihood.copula.covariate_values(x[likelihood.copula_slice])) is not None:
+        notes += predicted_uniforms(likelihood.structure, likelihood.points(x), covariates)
     notes += unstable_recursion(likelihood, x, solution.others, solution.from_start_params)
     return notes + other_maxima(likelihood, x, solution.others)
 
 
-def idle_regressors(names: list[str]) -> list[Note]:
-    """A warning for the coefficients that a fit holds at zero, since nothing bears on them."""
+def idle_regressors(held: Mapping[str, float]) -> list[Note]:
+    """What is said of the parameters that a fit holds, since nothing bears on them."""
+    zeros, shapes = ([n for n in held if (held[n] == 0) is flag] for flag in (True, False))
     text = (
-        f"Held at zero: {listed(names)}. On the dates of this fit the regressor is zero, or "
+        f"Held at zero: {listed(zeros)}. On the dates of this fit the regressor is zero, or "
         "repeats other terms, as a dummy does that never switches. Forecasts give it no effect."
     )
-    return [Note(text, DataWarning)] if names else []
+    notes = [Note(text, DataWarning)] if zeros else []
+    text = f"Held, since the coefficient of its MIDAS term is zero: {listed(shapes)}."
+    return [*notes, Note(text)] if shapes else notes
 
 
 def _is_gjr_alpha(likelihood: Likelihood, params: Array, i: int) -> bool:

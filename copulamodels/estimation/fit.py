@@ -109,11 +109,10 @@ class Estimator:
             sample, estimator = estimator._anchored(sample)
             inputs.check_copula(sample, given)
         idle = {name: value for name, value in sample.idle.items() if name not in estimator.fixed}
+        idle |= sample.shapeless(estimator.fixed)
         estimator = replace(estimator, fixed={**estimator.fixed, **idle})
         fit = estimator._fit(Likelihood(with_pairs(sample, self.settings.pairs), estimator.fixed))
-        return replace(
-            fit, notes=(*findings.idle_regressors(list(idle)), *fit.notes), idle=tuple(idle)
-        )
+        return replace(fit, notes=(*findings.idle_regressors(idle), *fit.notes), idle=tuple(idle))
 
     def restored(self, structure: Structure, values: Mapping[str, float]) -> "Fit":
         """The fit whose estimates on this sample were ``values``, without its errors and notes."""

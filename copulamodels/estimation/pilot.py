@@ -25,7 +25,8 @@ def anchored(structure: Structure, settings: Settings | None = None) -> Structur
     settings = settings or Settings()
     if "anchored" in structure.memo and not settings.start:
         return structure.memo["anchored"]
-    constant = Likelihood(replace(structure, copula=pilot), structure.idle)
+    unmoved = replace(structure, copula=pilot)
+    constant = Likelihood(unmoved, unmoved.idle)
     limits.check_matrices(constant, by_likelihood=True)
     own = Settings(settings.start, n_jobs=settings.n_jobs, progress=settings.progress)
     x = multistage.solve(constant, own).x

@@ -90,7 +90,7 @@ def scores_on(fitted: FittedModel, new_data: Any, regressors: Any) -> Scores:
 
 def scores_of_each(fits: list[FittedModel], new_data: Any, regressors: Any) -> list[Scores]:
     """:func:`scores_on` for rival fits, of which some may have no regressors."""
-    needs = [bool(fitted.structure.known_regressors) for fitted in fits]
+    needs = [fitted.structure.reads(regressors) for fitted in fits]
     return [
         scores_on(fitted, new_data, regressors if needed or not any(needs) else None)
         for fitted, needed in zip(fits, needs, strict=True)

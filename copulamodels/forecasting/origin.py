@@ -18,9 +18,9 @@ from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.exceptions import DataError, InferenceWarning
 from copulamodels.forecasting.paths import Origin, Paths, held_innovations, simulate_paths
 from copulamodels.forecasting.uncertainty import parameter_draws
+from copulamodels.likelihood.simulated import Known
 from copulamodels.likelihood.structure import Structure
 from copulamodels.margins.stationarity import instabilities
-from copulamodels.resampling.simulation import future_regressors
 
 # The sets of parameters among which the paths are shared, if they carry the estimates' error.
 _PARAMETER_SETS = 200
@@ -53,7 +53,7 @@ def live_columns(structure: Structure) -> Array:
         raise refuse(
             ended, "The copula's recursion stopped then.", ', or fit with overlap="partial"'
         )
-    with_regressors = np.array([bool(m.filter.regressor_names) for m in structure.marginals])
+    with_regressors = np.array([any(x.given for x in m.filter.tables) for m in structure.marginals])
     if (stuck := with_regressors & (missed > 0) & ~ended).any():
         raise refuse(stuck, "A margin with regressors cannot be stepped forward.")
     return np.flatnonzero(~ended)
@@ -131,16 +131,16 @@ def forecast(
     if fitted.likelihood.calendar[-1] < len(panel.index) - 1:  # the estimator cut the last dates
         fitted = FittedModel(fitted.specification, fitted.fit.carried_on(whole))
     fitted.check_filters()
-    marginals = [fitted.structure.marginals[j] for j in live]
     origin = Origin(
         fitted.likelihood,
         len(panel.index),
         panel.labels,
         int((fitted.structure.overlap < (fitted.fit.sample_end or len(panel.index))).sum()),
         live,
-        future_regressors(marginals, regressors, horizon, panel.index),
+        Known.given(fitted.structure, live, regressors, horizon, panel.index),
         missed_dates(whole)[live],
         _read_given(fitted, given),
+        held=whole.midas_names(regressors) if horizon > 1 else [],
     )
     _check_scenario(origin, fitted.x)
     warn_of(instabilities(fitted.likelihood.fitted_margins(fitted.x)))

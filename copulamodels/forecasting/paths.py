@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -14,10 +14,12 @@ from copulamodels.exceptions import DynamicsWarning, EstimationError
 from copulamodels.forecasting.missed import MissedDates
 from copulamodels.forecasting.risk import GROUPS
 from copulamodels.likelihood import breakdown
+from copulamodels.likelihood.feedback import Feedback
 from copulamodels.likelihood.joint import Likelihood
+from copulamodels.likelihood.simulated import Known, later_covariates
 from copulamodels.margins.fitted_margin import FittedMargin
 from copulamodels.margins.schedule import schedule_after
-from copulamodels.margins.stepping import Schedule, step_together
+from copulamodels.margins.stepping import Equations, Schedule, step_together
 
 # Paths are made in batches of about this many numbers, which bounds the memory beside the result.
 _BATCH = 2_000_000
@@ -37,8 +39,8 @@ class Paths:
     least tail probability that the margin of each of those can tell, and ``growth_reaches`` its
     ``dates_with_mean_growth``. ``groups`` puts the paths
     into independent groups, and ``is_clustered`` says that paths within one depend on each other.
-    ``known_regressors`` names the regressors whose values were given, and ``sizes`` has the mean
-    size of each series' data.
+    ``known_regressors`` names the regressors whose values were given, and ``held_regressors`` those
+    that stay at their last known values. ``sizes`` has the mean size of each series' data.
     """
 
     values: Array
@@ -55,6 +57,7 @@ class Paths:
     groups: Array
     is_clustered: bool
     known_regressors: list[str]
+    held_regressors: list[str]
     sizes: Array
 
     def of_series(self, places: Array) -> "Paths":
@@ -78,14 +81,16 @@ class Origin:
         The label of every series of the model.
     n_fitted : int
         How many dates of the overlap the estimates come from.
-    regressors : list of array
-        Each live series' regressors, with a row for each date ahead.
+    regressors : Known
+        Those of each live series and of the copula, on the dates ahead.
     missed : array
         For each live series, how many of the last dates it is first stepped through.
     given : mapping
         The returns that are held on the first date, by column.
     kept : dict, optional
         Keeps the innovations for later origins, if their law is the same there.
+    held : list of str
+        The regressors that stay at their last known values.
     """
 
     likelihood: Likelihood
@@ -93,15 +98,16 @@ class Origin:
     labels: Sequence[Hashable]
     n_fitted: int
     live: Array
-    regressors: list[Array]
+    regressors: Known
     missed: Array
     given: Mapping[int, float] = field(default_factory=dict)
     kept: dict[Hashable, tuple[list[Array], Array]] | None = None
+    held: list[str] = field(default_factory=list)
 
     @property
     def horizon(self) -> int:
         """The number of dates ahead."""
-        return len(self.regressors[0])
+        return len(self.regressors.of_copula)
 
     @cached_property
     def schedule(self) -> Schedule:
@@ -146,14 +152,21 @@ class _Runaways:
         return bool((self._variances[0] > 0.5 * self._variances[1]).any())
 
 
+def _equations(
+    origin: Origin, margins: Sequence[FittedMargin], draws: Sequence[Array]
+) -> list[Equations]:
+    """Those of the live series, where ``draws`` begin with their missed dates."""
+    each = zip(margins, draws, origin.regressors.of_margins, origin.missed.tolist(), strict=True)
+    with np.errstate(all="ignore"):
+        return [m.equations_ahead(z, np.vstack([x[:1]] * gap + [x])) for m, z, x, gap in each]
+
+
 def _filtered_ahead(
     origin: Origin, margins: Sequence[FittedMargin], draws: Sequence[Array]
 ) -> list[tuple[Array, Array]]:
-    """The live series' means and volatilities, where ``draws`` begin with their missed dates."""
-    each = zip(margins, draws, origin.regressors, origin.missed.tolist(), strict=True)
+    """The live series' means and volatilities."""
     with np.errstate(all="ignore"):
-        equations = [m.equations_ahead(z, np.pad(x, ((gap, 0), (0, 0)))) for m, z, x, gap in each]
-        return step_together(equations, origin.schedule)
+        return step_together(_equations(origin, margins, draws), origin.schedule)
 
 
 def held_innovations(origin: Origin, x: Array) -> dict[int, float]:
@@ -200,6 +213,12 @@ class _Simulation:
         depth = max(
             k * origin.horizon, recursion.numbers_by_path(origin.horizon) if recursion else 0
         )
+        if (
+            recursion
+            and recursion.has_matrix
+            and any(t.made for t in likelihood.copula.part.tables)
+        ):
+            depth = max(depth, k * k)
         size, stop = max(_BATCH // depth, min(10 * _BATCH // depth + 1, 500)), self._filled + count
         while self._filled < stop:
             batch = self._values[:, :, self._filled : min(self._filled + size, stop)]
@@ -207,7 +226,7 @@ class _Simulation:
             if origin.kept is not None and key in origin.kept:
                 draws, self._params = origin.kept[key]
             else:
-                earlier = self._draw_logits(x, batch, gap, given if held else None)
+                earlier = self._draw_logits(x, live, batch, gap, held, given if held else None)
                 each = zip(live, earlier, batch, strict=True)
                 draws = [m.draws(np.vstack([z, own]) if len(z) else own) for m, z, own in each]
                 if origin.kept is not None:
@@ -221,11 +240,26 @@ class _Simulation:
             self._filled += batch.shape[2]
 
     def _draw_logits(
-        self, x: Array, batch: Array, gap: MissedDates, given: Array | None
+        self,
+        x: Array,
+        margins: Sequence[FittedMargin],
+        batch: Array,
+        gap: MissedDates,
+        held: Mapping[int, float],
+        given: Array | None,
     ) -> list[Array]:
         """Fill ``batch`` with logits, and return those of each series' missed dates."""
         origin, likelihood, count = self._origin, self._origin.likelihood, batch.shape[2]
         stage, is_live = likelihood.copula, np.isin(np.arange(len(likelihood.margins)), origin.live)
+        blanks = [np.zeros((missed + origin.horizon, count)) for missed in origin.missed]
+        later = later_covariates(
+            likelihood.structure,
+            origin.regressors.of_copula,
+            origin.row,
+            partial(_equations, origin, margins, blanks),
+            lambda: origin.schedule,
+            lambda j, logits, _: margins[j].draws(logits),
+        )
         dates = stage.ahead(
             x[likelihood.copula_slice],
             likelihood.points(x),
@@ -234,6 +268,7 @@ class _Simulation:
             origin.horizon,
             is_live,
             given,
+            later,
         )
         for t, (logits, theta) in enumerate(dates):
             batch[:, t], params = logits[origin.live], np.atleast_2d(stage.kernel.values(theta))
@@ -242,6 +277,12 @@ class _Simulation:
                 _refuse(breakdown.of_copula(likelihood, x, origin.n_fitted, theta))
             if not t:
                 earlier = gap.draw(count, theta, self._rng)
+            if not t and isinstance(later, Feedback):
+                for j, (column, missed) in enumerate(zip(origin.live, earlier, strict=True)):
+                    if len(missed):
+                        later.innovations[j, : len(missed)] = margins[j].draws(missed)
+                    if column in held:
+                        later.innovations[j, 0] = held[column]
         return earlier
 
     def _to_values(
@@ -305,7 +346,8 @@ class _Simulation:
             {label: margin.dates_with_mean_growth() for label, margin in margins.items()},
             self._groups,
             shares_parameters or repeats_draws,
-            structure.known_regressors,
+            [name for name in structure.known_regressors if name not in origin.held],
+            origin.held,
             np.array([np.abs(margin.marginal.values).mean() for margin in self._margins]),
         )
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from copulamodels.common.aliases import Array
-from copulamodels.common.messages import Note, listed, taken_as_known
+from copulamodels.common.messages import Note, held_at_last, listed, taken_as_known
 from copulamodels.exceptions import (
     ConvergenceWarning,
     DependenceWarning,
@@ -97,8 +97,10 @@ def _remarks(
     )
     if names := task.structure.known_regressors:
         out.append(Note(f"Each forecast {taken_as_known(names)} on its own date."))
-        given = [regressor for m in task.structure.marginals for regressor in m.filter.given]
+        given = [column for x in task.structure.tables for column in x.given_columns()]
         out += [Note(text, InferenceWarning) for text in same_date_warnings(task.panel, given)]
+    if task.held:
+        out.append(Note(f"Beyond its first date, each forecast {held_at_last(task.held)}."))
     if failed := sum(bool(outcome.failure) for outcome in outcomes):
         text = (
             f"{failed} of {fits} fits failed, or their filters broke down, which leaves "

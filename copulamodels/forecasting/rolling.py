@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from operator import methodcaller
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,7 @@ from copulamodels.forecasting.systemic import tail_quantile
 from copulamodels.forecasting.windows import Window
 from copulamodels.likelihood.breakdown import first_breakdown
 from copulamodels.likelihood.joint import Likelihood
+from copulamodels.likelihood.simulated import Known
 from copulamodels.likelihood.structure import Structure
 
 # A forecast's tail is kept as the means of this many equally likely slices.
@@ -118,6 +120,12 @@ class Forecaster:
     def _available(self) -> Array:
         """By series and row: whether a forecast of that row has the series."""
         return is_live(self._observed) if self.plan.keeps_closed else self._observed
+
+    @cached_property
+    def held(self) -> list[str]:
+        """The regressors that a forecast holds at their values for its first date."""
+        names = [*self.structure.known_regressors, *self.structure.midas_names()]
+        return list(dict.fromkeys(names)) if self.plan.horizon > 1 else []
 
     @property
     def chains(self) -> list[Sequence[Window]]:
@@ -273,23 +281,20 @@ class Forecaster:
                 [labels[j] for j in window.columns],
                 int((likelihood.structure.overlap < window.stop).sum()),
                 live,
-                [self._regressors(window.columns[j], row) for j in live],
+                Known.of(
+                    structure,
+                    window.columns[live],
+                    plan.horizon,
+                    methodcaller("held", row, plan.horizon),
+                ),
                 np.zeros(live.size, dtype=int),
                 kept=kept,
+                held=self.held,
             )
             paths = simulate_paths(origin, likelihood.coordinates(fit.params), plan.n_paths, rng)
             paths = paths.of_series(np.searchsorted(live, present))
             absent: dict[Hashable, Hashable] = dict.fromkeys(labels, paths.origin)
             yield window.columns[present], replace(paths, last_dates=absent | paths.last_dates)
-
-    def _regressors(self, column: int, row: int) -> Array:
-        """A series' regressors on ``row``, which were known before it, for each date ahead."""
-        given = self.structure.marginals[column].filter.given
-        known = [
-            regressor.values[np.searchsorted(regressor.rows, row, "right") - 1]
-            for regressor in given
-        ]
-        return np.tile(known, (self.plan.horizon, 1))
 
     def _from_paths(
         self, outcome: Outcome, window: Window, fit: Fit, rng: np.random.Generator

@@ -14,6 +14,12 @@ from copulamodels.common.messages import listed, warn
 from copulamodels.covariance.cov_types import COV_TYPES
 from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.exceptions import InferenceWarning
+from copulamodels.inference.midas_tests import (
+    cov_given_shapes,
+    davies_excess,
+    searched_pvalues,
+    shapes_searched,
+)
 from copulamodels.likelihood.structure import unknown_parameter
 
 
@@ -61,7 +67,8 @@ def _warn_if_a_regime_may_go(fitted: FittedModel, matrix: Array, null: Array) ->
     regimes = np.searchsorted(ends, [records[i].position for i in own], side="right")
     for row, value in zip(matrix[:, own], null, strict=True):
         used = regimes[row != 0]  # regimes count from 1; 0 marks a transition probability
-        if len(set(used) - {0}) > 1 or (used.tolist() == [0] and value == row.sum()):
+        is_chance = not row[len(run.recursion.parameters) :].any()
+        if len(set(used) - {0}) > 1 or (is_chance and used.size == 1 and value == row.sum()):
             return warn(
                 "If this null makes two regimes the same, or keeps the chain in one, the test is "
                 "not valid, and rejects far too often. Use test_regimes() for the number of "
@@ -84,13 +91,31 @@ def _contrast(hypothesis: Any, fitted: FittedModel) -> tuple[Array, Array, Array
     return matrix[:, used], used, matrix[:, used] @ fitted.fit.params[used], null
 
 
+def _unidentified_shapes(
+    fitted: FittedModel, matrix: Array, used: Array, null: Array
+) -> dict[int, int]:
+    """The MIDAS coefficients that the restrictions set to zero, each with its shape."""
+    places = np.flatnonzero(used)
+    if not (shapes := shapes_searched(fitted, places.tolist())):
+        return {}
+    inverse = np.linalg.pinv(matrix)
+    is_zero = np.isclose((inverse @ matrix).diagonal(), 1.0) & np.isclose(inverse @ null, 0.0)
+    return {i: w for i, w in shapes.items() if i in places[is_zero]}
+
+
 def t_test(fitted: FittedModel, hypothesis: Any) -> ContrastResults:
     """A z test of each restriction."""
     matrix, used, effect, null = _contrast(hypothesis, fitted)
     error = np.sqrt((matrix @ fitted.fit.cov[np.ix_(used, used)] * matrix).sum(axis=1))
-    return ContrastResults(
+    found = ContrastResults(
         effect=effect, statistic=(effect - null) / error, sd=error, distribution="norm"
     )
+    for row in range(len(matrix)):
+        for i in _unidentified_shapes(fitted, matrix[[row]], used, null[[row]]):
+            pvalues = np.array(found.pvalue)
+            pvalues.flat[row] = searched_pvalues(fitted, [i]).get(i, np.nan)
+            found.pvalue = pvalues
+    return found
 
 
 def _dates_behind(fitted: FittedModel) -> Array:
@@ -116,7 +141,11 @@ def wald_test(fitted: FittedModel, hypothesis: Any) -> ContrastResults:
     )
     if is_sandwich and dates <= count <= used.sum():
         raise beyond_rank
-    variance = matrix @ fitted.fit.cov[np.ix_(used, used)] @ matrix.T
+    shapes = _unidentified_shapes(fitted, matrix, used, null)
+    cov = cov_given_shapes(fitted) if shapes else fitted.fit.cov
+    if np.isnan(cov.diagonal()[used]).any():
+        raise ValueError("A MIDAS shape cannot be tested beside a coefficient of zero.")
+    variance = matrix @ cov[np.ix_(used, used)] @ matrix.T
     error = np.sqrt(variance.diagonal())
     z, correlations = (effect - null) / error, variance / np.outer(error, error)
     if np.linalg.eigvalsh(correlations)[0] < 1e-10:
@@ -132,4 +161,7 @@ def wald_test(fitted: FittedModel, hypothesis: Any) -> ContrastResults:
             InferenceWarning,
         )
     statistic = float(z @ np.linalg.solve(correlations, z))
-    return ContrastResults(statistic=statistic, df_denom=count, distribution="chi2")
+    found = ContrastResults(statistic=statistic, df_denom=count, distribution="chi2")
+    if shapes:
+        found.pvalue = np.minimum(found.pvalue + davies_excess(fitted, shapes, statistic, count), 1)
+    return found

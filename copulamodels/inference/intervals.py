@@ -12,6 +12,7 @@ from copulamodels.core.parameter import RECURSION_ROLES, Role
 from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.estimation.methods import METHODS
 from copulamodels.estimation.wide_findings import MOST_PROFILED_SERIES
+from copulamodels.inference.midas_tests import searched_pvalues
 from copulamodels.inference.stage_profile import stage_profile
 
 
@@ -70,17 +71,21 @@ def _is_too_explosive(fitted: FittedModel) -> Array:
 def profiled_by_default(fitted: FittedModel, z: float) -> Array:
     """Flags the coordinates whose default interval is from the profile likelihood.
 
-    They are those on a bound or of a Pareto tail, and in a small copula those that are skewed or
-    within reach of a bound. If an alpha or a mixture's weight may be at its bound, the parameters
-    that it would switch off are barely identified, so all but the correlations of a matrix are
-    flagged. In a large copula with a recursion, only that recursion's skewed coefficients are
-    flagged, and in a vine or a recursion that is too explosive none.
+    They are those on a bound, of a Pareto tail or of a MIDAS term, and in a small copula those that
+    are skewed or within reach of a bound. If an alpha or a mixture's weight may be at its bound,
+    the parameters that it would switch off are barely identified, so all but the correlations of a
+    matrix are flagged. In a large copula with a recursion, only that recursion's skewed
+    coefficients are flagged, and in a vine or a recursion that is too explosive none.
     """
     likelihood, region = fitted.likelihood, fitted.likelihood.region
     if not (_has_likelihood(fitted) and fitted.fit.converged):
         return np.zeros(fitted.x.size, dtype=bool)
     flags, copula = region.on_bounds(fitted.x), likelihood.copula_slice
     flags |= np.array([p.role is Role.TAIL for p in likelihood.parameters], dtype=bool)
+    if (shapes := fitted.structure.midas_shapes) and len(
+        likelihood.margins
+    ) <= MOST_PROFILED_SERIES:
+        flags |= np.isin(likelihood.names, [*shapes, *shapes.values()])
     if likelihood.copula.kernel.has_costly_profiles:
         flags[copula] = False
     elif len(likelihood.margins) <= MOST_PROFILED_SERIES:
@@ -135,7 +140,7 @@ def plausible_points(fitted: FittedModel, z: float) -> list[Array]:
         if coordinate >= first and likelihood.parameters[coordinate].role in RECURSION_ROLES:
             profile, position = stage_profile(fitted, coordinate)
             for point in profile.confidence_set(position, z).points + profile.seeds(position, z):
-                points[id(point)] = np.concatenate([fitted.x[:first], point.x])
+                points[id(point)] = np.concatenate([fitted.x[:first], profile.coordinates(point)])
     return list(points.values())
 
 
@@ -195,6 +200,9 @@ def parameter_intervals(
     limits[free] = np.clip(limits[free], ranges[:, :1], ranges[:, 1:])
     for i, ends in zip(apart, coordinate_limits(fitted, z, apart, profiled), strict=True):
         limits[free[i]] = as_parameter(fitted, i, ends.tolist())
+    for i, pvalue in searched_pvalues(fitted, chosen).items():
+        if pvalue >= alpha:  # the search over the shape leaves zero possible
+            limits[i] = np.minimum(limits[i, 0], 0.0), np.maximum(limits[i, 1], 0.0)
     return Intervals(limits[chosen], [i for i in asked if profiled[i]])
 
 

@@ -11,6 +11,7 @@ from copulamodels.common.messages import Note, listed
 from copulamodels.core.parameter import Parameter
 from copulamodels.core.region import ACTIVE
 from copulamodels.estimation.fitted_model import FittedModel
+from copulamodels.inference.midas_tests import searched_pvalues
 
 
 def _is_one_sided(record: Parameter) -> bool:
@@ -44,16 +45,23 @@ def z_tests(fitted: FittedModel) -> tuple[Array, Array]:
             continue
         z[i] = gap / np.sqrt(variance)
         pvalues[i] = special.ndtr(-abs(z[i])) * (1.0 if _is_one_sided(record) else 2.0)
+    for i, pvalue in searched_pvalues(fitted, range(z.size)).items():
+        pvalues[i] = pvalue
     return z, pvalues
 
 
 def null_notes(records: Iterable[Parameter]) -> list[Note]:
     """A sentence on each null that is not a two-sided zero."""
-    names = defaultdict(list)
+    names, records = defaultdict(list), list(records)
+    searched = [f"{record.prefix}.{record.shapes}" for record in records if record.shapes]
+    text = (
+        f"P>|z| of {listed(searched)} allows for the search over the MIDAS shape, which a "
+        "coefficient of zero leaves unidentified (Davies' bound)."
+    )
     for record in (record for record in records if record.null_model):
         sides = "one-sided and conservative" if _is_one_sided(record) else "two-sided"
         names[f"{record.null:g} ({record.null_model}), {sides}"].append(record.name)
     return [
         Note(f"z and P>|z| test {'each of ' * (len(group) > 1)}{listed(group)} = {null}.")
         for null, group in names.items()
-    ]
+    ] + ([Note(text)] if searched else [])

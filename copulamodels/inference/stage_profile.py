@@ -4,6 +4,7 @@ The other stages stay at their estimates, and ``scale.py`` allows for their erro
 set if holding the coordinate there costs at most ``scale * z**2 / 2`` in log-likelihood.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -61,14 +62,19 @@ class StageProfile:
         else:
             objective = likelihood.margins[part].criterion(x[self._where])
         region, top = self._stage.region, x[self._where]
+        self._is_stable, self._plain = objective.is_stable, None
         if self._stage.chart.entangled.any():
-            objective = Disentangled(objective, self._stage.chart)
+            objective = self._plain = Disentangled(objective, self._stage.chart)
             region, top = objective.region, objective.outward(top)
         self._profile = Profile(objective, region)
         self._everything = np.ones(len(self._records), dtype=bool)
         estimate = objective.evaluate(top)
         self._top = ProfilePoint(top, estimate.value, estimate.warm_start)
         self._sets: dict[tuple[int, float], ProfileSet] = {}
+
+    def coordinates(self, point: ProfilePoint) -> Array:
+        """The stage's coordinates at a point."""
+        return point.x if self._plain is None else self._plain.inward(point.x)
 
     @cached_property
     def _scales(self) -> Array:
@@ -86,6 +92,7 @@ class StageProfile:
         assert part.recursion is not None and part.anchor is not None
         out, betas = x.copy(), self._with(Role.PERSISTENCE, moves)
         out[betas], out[self._with(Role.REACTION, moves)] = x[betas][0], 0.0
+        out[self._with(Role.REGRESSOR, moves)] = 0.0
         out[self._with(Role.INTERCEPT, moves)] = part.recursion.resting_omega(
             part.anchor, moves, x[betas][0]
         )
@@ -98,7 +105,8 @@ class StageProfile:
         if self._stage is not likelihood.copula:
             return [self._top]
         others = (likelihood.coordinates(params)[self._where] for params in self._fitted.fit.others)
-        stable = filter(self._profile.objective.is_stable, others)
+        stable: Iterable[Array] = filter(self._is_stable, others)
+        stable = stable if self._plain is None else map(self._plain.outward, stable)
         return [self._top, *(self._profile.best([x], self._everything) for x in stable)]
 
     @cached_property
@@ -144,7 +152,7 @@ class StageProfile:
         It is infinite for any other coordinate, and if that beta is not scanned.
         """
         record = self._records[i]
-        if record.moves is None or record.role is Role.REACTION:
+        if record.moves is None or record.role not in (Role.INTERCEPT, Role.PERSISTENCE):
             return np.inf
         constant = self._constants.get(record.moves)
         return np.inf if constant is None else self._top.value - constant.value

@@ -86,3 +86,10 @@ def check_dates(
             "remove the break. The copula's sample is the overlap, and so is every margin's under "
             "method='1smle'."
         )
+
+
+def read_trim(trim: Any) -> float:
+    """The least share of the dates that a regime may have."""
+    if isinstance(trim, bool) or not isinstance(trim, Real) or not 0.0 < float(trim) < 0.5:
+        raise ValueError(f"trim must be a share between 0 and 0.5, such as 0.15; got {trim!r}.")
+    return float(trim)

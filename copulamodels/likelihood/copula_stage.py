@@ -1,7 +1,7 @@
 """The copula's terms of the likelihood, as functions of its free coordinates and the uniforms."""
 
 import copy
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
@@ -24,10 +24,15 @@ from copulamodels.exceptions import InferenceWarning
 from copulamodels.families.derivatives import Derivatives, Impossible, Piece, Summed
 from copulamodels.families.family import Family
 from copulamodels.families.kernel import Kernel
+from copulamodels.likelihood.covariates import Covariates
+from copulamodels.likelihood.feedback import Later
 from copulamodels.numerics import correlation
 from copulamodels.optimize.multistart import Restarts
 from copulamodels.optimize.objective import Evaluation, Objective
 from copulamodels.optimize.scoring import MatrixBlock
+from copulamodels.regressors.copies import Copy
+from copulamodels.regressors.history import History
+from copulamodels.regressors.table import Regressors
 
 # Long samples are evaluated this many rows at a time, which keeps the work in the cache.
 _CHUNK = 25_000
@@ -38,8 +43,12 @@ class CopulaPart:
 
     dynamics: Dynamics | None = None
     recursion: Recursion | None = None
+    covariates: Covariates | None = None
+    # Those of the covariates that repeat a modelled series.
+    copies: Sequence[Copy] = ()
     regimes = Regimes(0)
-    # Under a recursion: the count of its parameters, and the kernel's coordinates that it moves.
+    # Under a recursion: the count of its and its covariates' parameters, and the kernel's
+    # coordinates that it moves.
     offset, moving = 0, list[int]()
     # The constant copula's estimate, and what the recursion takes from it.
     pilot: Array | None = None
@@ -108,6 +117,23 @@ class CopulaPart:
     def k_regimes(self) -> int:
         """The number of those regimes."""
         return len(self.regime_families)
+
+    @property
+    def tables(self) -> Sequence[Regressors]:
+        """The covariates' table, if there is one."""
+        return () if self.covariates is None else (self.covariates.x,)
+
+    def with_history(self, change: Callable[[History], History]) -> Self:
+        """The part with any covariates that are made from the series made anew."""
+        if self.covariates is None or (history := self.covariates.x.history) is None:
+            return self
+        other, covariates = copy.copy(self), copy.copy(self.covariates)
+        other.covariates, covariates.x = covariates, covariates.x.on(slice(None), change(history))
+        return other
+
+    def idle(self, rows: Array) -> list[int]:
+        """The positions of the coefficients whose covariates add nothing on these ``rows``."""
+        return []
 
     def pilot_part(self) -> "CopulaPart | None":
         """The constant copula whose fit anchors any recursion."""
@@ -228,6 +254,10 @@ class CopulaStage:
         """The filter of any recursion."""
         return None
 
+    def covariate_values(self, x: Array) -> Array | None:
+        """Any covariates, by date and name, with each MIDAS term at its first shape."""
+        return None
+
     def markov_filter(self, x: Array, points: Points) -> SwitchingFilter | None:
         """Hamilton's filter, under Markov switching."""
         return None
@@ -302,10 +332,12 @@ class CopulaStage:
         rng: np.random.Generator,
         n: int | None = None,
         kept: Array | None = None,
+        later: Later | None = None,
     ) -> tuple[Array, Array]:
         """Random logits, and ``theta``, for the dates of ``points`` or else for ``n`` new dates.
 
         A ``theta`` that differs by date has a row for each of the dates ``kept``, by default all.
+        Any covariates are those of ``later``, or else the sample's.
         """
         theta = self.chart.filled(x)
         return self.kernel.draw(points.n if n is None else n, theta, rng), theta
@@ -319,12 +351,13 @@ class CopulaStage:
         horizon: int,
         live: Array,
         given: Array | None = None,
+        later: Later | None = None,
     ) -> Iterator[tuple[Array, Array]]:
         """On ``horizon`` dates after ``points``: the logits of ``n`` paths, and their ``theta`` or
         its mean.
 
         A recursion sees only the series that ``live`` flags. ``given`` has the first date's logits
-        of some series, and NaN for the others.
+        of some series, and NaN for the others. ``later`` has any covariates.
         """
         theta = self.chart.filled(x)
         if given is not None:

@@ -189,21 +189,6 @@ class Likelihood(Objective):
             not recursion or recursion.only_averages or bool(np.isfinite(self.copula_path(x)).all())
         )
 
-    def draw(self, x: Array, rng: np.random.Generator) -> Array:
-        """Logits from the copula at ``x`` for every date of the calendar, of shape ``(k, n)``.
-
-        A date outside the overlap has the parameters of the next date in it, or of the last.
-        """
-        out = np.empty((len(self.margins), self.calendar.size))
-        others = np.delete(np.arange(self.calendar.size), self.overlap)
-        like = np.minimum(np.searchsorted(self.overlap, others), self.overlap.size - 1)
-        out[:, self.overlap], theta = self.copula.draw(
-            x[self.copula_slice], self.points(x), rng, kept=like
-        )
-        if others.size:
-            out[:, others] = self.copula.kernel.draw(others.size, theta, rng)
-        return out
-
     def loglikeobs(self, x: Array) -> Array:
         """The log-density of what is observed on each date."""
         out = np.zeros(self.calendar.size)

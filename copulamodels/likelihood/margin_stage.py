@@ -12,6 +12,7 @@ from copulamodels.common.messages import Note, listed
 from copulamodels.core.chart import Chart
 from copulamodels.core.parameter import Role
 from copulamodels.exceptions import BoundaryWarning, InferenceWarning
+from copulamodels.likelihood.midas_starts import other_shapes
 from copulamodels.likelihood.structure import Structure
 from copulamodels.margins import empirical
 from copulamodels.margins.fitted_margin import FittedMargin
@@ -80,6 +81,8 @@ class MarginStage(Objective):
         is_same_search = all(marginal.parameters[i].role is Role.TAIL for i in held)
         if self._known_start is not None and is_same_search:
             return []  # the fit that gave that start has tried them
+        free = list(itertools.compress(marginal.parameters, self.chart.free))
+        starts += other_shapes(self, self.region, free, best)
         if marginal.earlier_estimate is not None:
             earlier = self.chart.start(marginal.earlier_estimate)
             if self.value(earlier) > best.value + 1e-6:

@@ -18,10 +18,11 @@ from copulamodels.data.checks import (
     common_rows,
 )
 from copulamodels.data.dates import show
+from copulamodels.data.future import series_given
 from copulamodels.data.panel import row_flags
 from copulamodels.exceptions import DataError
 from copulamodels.likelihood import overlap
-from copulamodels.likelihood.breaks import check_dates
+from copulamodels.likelihood.breaks import WHOLE_COPULA, check_dates
 from copulamodels.likelihood.copula_stage import CopulaPart
 from copulamodels.margins.filter import history_of
 from copulamodels.margins.marginal import Marginal
@@ -29,6 +30,7 @@ from copulamodels.margins.schedule import history_with
 from copulamodels.numerics.correlation import pair_number
 from copulamodels.regressors.copies import look_ahead
 from copulamodels.regressors.history import History, Term
+from copulamodels.regressors.table import Regressors
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,8 @@ class Structure:
     copula: CopulaPart
     index: pd.Index
     is_partial: bool = False
+    # The copula has no term before this row, since its covariates or a rival's lack their lags.
+    first_row: int = 0
     # The margins' multi-stage estimates, where an earlier fit has found them.
     margin_starts: tuple[Array, ...] = ()
     # For the composite likelihood: the pairs of columns that it sums over, of shape (m, 2).
@@ -61,7 +65,8 @@ class Structure:
         return [*self.marginals, self.copula]
 
     def _enough_of(self, row_sets: Sequence[Array]) -> Array:
-        return common_rows(row_sets, 2 if self.is_partial else len(row_sets))
+        rows = common_rows(row_sets, 2 if self.is_partial else len(row_sets))
+        return rows[np.searchsorted(rows, self.first_row) :]
 
     @cached_property
     def overlap(self) -> Array:
@@ -70,8 +75,11 @@ class Structure:
 
     @cached_property
     def observed_together(self) -> Array:
-        """The overlap as it would be if no values were held back to start the lags."""
-        return self._enough_of([marginal.column.rows for marginal in self.marginals])
+        """The overlap as it would be if no values were held back to start the margins' own lags."""
+        lost = (max((x.lost for x in m.filter.tables), default=0) for m in self.marginals)
+        return self._enough_of(
+            [m.column.rows[n:] for m, n in zip(self.marginals, lost, strict=True)]
+        )
 
     def terms_on(self, rows: Array) -> Terms:
         """Which margins have a term on each of ``rows``."""
@@ -124,8 +132,26 @@ class Structure:
         """Zero for each coefficient whose regressor adds nothing on this sample, such as a dummy
         that never switches. A fit holds them."""
         found = {(j, i) for j, marginal in enumerate(self.marginals) for i in marginal.idle}
+        found |= {(len(self.marginals), i) for i in self.copula.idle(self.overlap)}
         records = self.parameters.items() if found else ()
-        return {name: 0.0 for name, record in records if (record.part, record.position) in found}
+        zeros = {name: 0.0 for name, record in records if (record.part, record.position) in found}
+        return zeros | self.shapeless(zeros)
+
+    @cached_property
+    def midas_shapes(self) -> dict[str, str]:
+        """The name of each MIDAS term's shape, by that of its coefficient, unless that breaks."""
+        shapes = [record for record in self.parameters.values() if record.shapes]
+        broken = (
+            {(p.part, p.symbol) for p in self.parameters.values() if p.regime} if shapes else ()
+        )
+        return {
+            f"{w.prefix}.{w.shapes}": w.name for w in shapes if (w.part, w.shapes) not in broken
+        }
+
+    def shapeless(self, held: Mapping[str, float]) -> dict[str, float]:
+        """A value for each MIDAS shape whose coefficient is ``held`` at zero."""
+        names = (w for d, w in self.midas_shapes.items() if held.get(d) == 0 and w not in held)
+        return {name: self.parameters[name].null for name in names}
 
     @property
     def targets(self) -> int:
@@ -153,6 +179,24 @@ class Structure:
             "absent, and the vine joins other series through it, so their copula has no closed "
             "form. Use overlap='complete', or a vine with that series at an end of its trees."
         )
+
+    def breaking(self, params: Any) -> tuple[list[str], bool]:
+        """The parameters that a user's ``params`` stand for, with their values after any breaks;
+        and whether each was named. None, like "copula", stands for all the copula's."""
+        given = list(params) if np.iterable(params) and not isinstance(params, str) else [params]
+        records, found = self.parameters, list[str]()
+        for name in given:
+            if name is None or name == WHOLE_COPULA:
+                found += [own for own in self.copula_names if not records[own].shapes]
+            elif name not in self.names:
+                raise ValueError(unknown_parameter(name, self.names))
+            else:
+                found += [other for other in records if name in (other, other.rpartition("@")[0])]
+        if not found:
+            raise ValueError(
+                "There is no parameter to break: params is empty, or the copula has none."
+            )
+        return list(dict.fromkeys(found)), not {None, WHOLE_COPULA} & set(given)
 
     def by_part(self, values: Mapping[str, float]) -> list[dict[int, float]]:
         """Values by name as values by position, for each part."""
@@ -208,7 +252,7 @@ class Structure:
             overlap.check_pairs_meet(self.columns, self.terms.on(dates).pair_counts, needed, period)
 
     def _with(self, marginals: Sequence[Marginal], copula: CopulaPart) -> "Structure":
-        return Structure(tuple(marginals), copula, self.index, self.is_partial)
+        return Structure(tuple(marginals), copula, self.index, self.is_partial, self.first_row)
 
     def of_columns(self, columns: Array) -> "Structure":
         """The model of some of the series, whose parameters keep their names."""
@@ -227,7 +271,7 @@ class Structure:
             m.on(slice(*np.searchsorted(m.column.rows, [start, stop]).tolist()), None, history)
             for m in self.marginals
         ]
-        structure = self._with(cut, self.copula)
+        structure = self._with(cut, self.copula.with_history(lambda h: h.between(start, stop)))
         structure.check()
         return structure
 
@@ -241,19 +285,26 @@ class Structure:
         marginals = [
             m.started_on(int((m.column.rows < stop).sum()), history) for m in self.marginals
         ]
-        return self._with(marginals, self.copula.started_on(int((self.overlap < stop).sum())))
+        copula = self.copula.with_history(lambda whole: whole.between(0, stop))
+        return self._with(marginals, copula.started_on(int((self.overlap < stop).sum())))
 
     def with_series(self, series: Sequence[Array]) -> "Structure":
         """The same model on other values for the same dates."""
         each = list(zip(self.marginals, series, strict=True))
         columns = (replace(marginal.column, values=values) for marginal, values in each)
         history = history_with((marginal.filter for marginal in self.marginals), columns)
-        return self._with([m.on(slice(None), values, history) for m, values in each], self.copula)
+        other = self._with([m.on(slice(None), values, history) for m, values in each], self.copula)
+        return other.with_copula(self.copula)
+
+    def with_copula(self, part: CopulaPart) -> "Structure":
+        """The model with another copula, whose made covariates then follow these series."""
+        columns = [marginal.column for marginal in self.marginals]
+        return replace(self, copula=part.with_history(lambda old: old.with_series(columns)))
 
     @property
     def look_ahead(self) -> str:
         """Why a regressor keeps the model from forecasting; empty if none does."""
-        return look_ahead([found for marginal in self.marginals for found in marginal.copies])
+        return look_ahead([found for part in self.parts for found in part.copies])
 
     def check_can_forecast(self) -> None:
         """Raise if a regressor gives away the outcome."""
@@ -261,14 +312,32 @@ class Structure:
             raise DataError(self.look_ahead)
 
     @property
+    def tables(self) -> list[Regressors]:
+        """The regressors of every margin, and then the copula's."""
+        return [*(x for m in self.marginals for x in m.filter.tables), *self.copula.tables]
+
+    @property
     def known_regressors(self) -> list[str]:
         """The names of the user's regressors, which every forecast takes as known."""
-        return list(dict.fromkeys(n for m in self.marginals for n in m.filter.regressor_names))
+        return list(dict.fromkeys(x.names[i] for x in self.tables for i in x.given))
+
+    def midas_names(self, given: Any = None) -> list[str]:
+        """The names of the MIDAS terms for which the user's ``regressors`` have no values."""
+        terms, taken = (
+            [(x, x.names[i]) for x in self.tables for i in x.midas],
+            self.known_regressors,
+        )
+        names = (n for x, n in terms if series_given(given, x.column.name, n, taken) is None)
+        return list(dict.fromkeys(names))
+
+    def reads(self, given: Any) -> bool:
+        """Whether the model has any use for the user's ``regressors``."""
+        return bool(self.known_regressors) or self.midas_names(given) != self.midas_names()
 
     @property
     def made_terms(self) -> list[Term]:
         """The distinct regressors that the package makes."""
-        terms = (term for marginal in self.marginals for term in marginal.filter.made.values())
+        terms = (term for x in self.tables for term in x.made.values())
         return list({(term.name, term.source): term for term in terms}.values())
 
 

@@ -16,6 +16,7 @@ from copulamodels.dynamics.switching import Switching, SwitchingFilter
 from copulamodels.exceptions import EstimationError
 from copulamodels.families import Family, Mixture
 from copulamodels.likelihood.copula_stage import CopulaStage
+from copulamodels.likelihood.feedback import Later
 from copulamodels.likelihood.regime_findings import doubtful_regimes
 from copulamodels.likelihood.varying_part import VaryingPart
 from copulamodels.likelihood.varying_stage import VaryingStage
@@ -31,7 +32,7 @@ _MOST_ORDERS = 6
 
 
 class SwitchingPart(VaryingPart):
-    """The parameters are the transition probabilities, and then each regime's."""
+    """The parameters are the transition probabilities, any covariates', and each regime's."""
 
     family: Mixture
     recursion: Switching
@@ -69,6 +70,10 @@ class SwitchingStage(VaryingStage):
 
     def markov_filter(self, x: Array, points: Points) -> SwitchingFilter:
         return self.part.recursion.filter(self.inputs(x, points))
+
+    def is_stable(self, x: Array, points: Points) -> bool:
+        run = self._run(x, points) if self.covariates else None
+        return not (isinstance(run, SwitchingFilter) and run.is_threshold)
 
     def keeps_its_regimes(self, x: Array, points: Points) -> bool:
         run = self.markov_filter(x, points)
@@ -108,7 +113,8 @@ class SwitchingStage(VaryingStage):
             kernel.starts(Points.masked(points.logits[:, at], points.terms.observed[:, at]))[0]
             for kernel, at in zip(recursion.kernel.components, groups, strict=True)
         ]
-        whole = np.concatenate([matrix[recursion.cells], *thetas, np.zeros(size - 1)])
+        slopes = [] if self.part.covariates is None else self.part.covariates.start
+        whole = np.concatenate([matrix[recursion.cells], slopes, *thetas, np.zeros(size - 1)])
         return self.with_held_values(whole)
 
     def _splits(self, points: Points) -> Iterator[tuple[list[list[Array]], float]]:
@@ -152,7 +158,12 @@ class SwitchingStage(VaryingStage):
         order = self._rising(x)
         theta, slices = whole[offset:], recursion.kernel.slices
         matrix = recursion.transition(whole[:offset])[np.ix_(order, order)]
-        blocks = [matrix[recursion.cells], *(theta[slices[i]] for i in order)]
+        slopes = np.split(whole[len(recursion.parameters) : offset], order.size)
+        blocks = [
+            matrix[recursion.cells],
+            *(slopes[i] for i in order),
+            *(theta[slices[i]] for i in order),
+        ]
         moved = np.concatenate([*blocks, theta[slices[-1].stop :]])
         is_allowed = np.allclose(moved[~self.chart.free], whole[~self.chart.free], 0.0, 1e-12)
         return moved[self.chart.free] if is_allowed else x
@@ -164,7 +175,10 @@ class SwitchingStage(VaryingStage):
         rng: np.random.Generator,
         n: int | None = None,
         kept: Array | None = None,
+        later: Later | None = None,
     ) -> tuple[Array, Array]:
+        if self.covariates is not None:  # each date from the filter's mixture, to the same effect
+            return super().draw(x, points, rng, n, kept, later)
         psi, theta = np.split(self.chart.filled(x), [self.part.offset])
         transition, size = self.part.recursion.transition(psi), points.n if n is None else n
         first, regimes = (

@@ -15,23 +15,31 @@ from copulamodels.core.region import Region
 from copulamodels.core.terms import Terms
 from copulamodels.dynamics.recursion import Dynamics, weighted
 from copulamodels.likelihood.copula_stage import CopulaPart, CopulaStage
+from copulamodels.likelihood.covariates import Covariates
 from copulamodels.likelihood.varying_stage import VaryingStage
+from copulamodels.numerics.collinearity import redundant
+from copulamodels.regressors.table import Regressors
 
 
 class VaryingPart(CopulaPart):
-    """The parameters are the recursion's, then the family's, then those after breaks.
+    """The parameters are the recursion's, its covariates', the family's, and those after breaks.
 
     A moving parameter has no value of its own, unless a break gives it one: the recursion then
     ends, and the copula is constant.
     """
 
-    def __init__(self, constant: CopulaPart, dynamics: Dynamics | None) -> None:
+    def __init__(
+        self, constant: CopulaPart, dynamics: Dynamics | None, x: Regressors | None = None
+    ) -> None:
         super().__init__(constant.family, constant.kernel, constant.parameters, constant.given)
         self._constant, self.dynamics = constant, dynamics
         coefficients: Sequence[Parameter] = []
         if dynamics is not None:
             self.recursion = dynamics._bind(self.kernel, list(self.given))
             coefficients, self.moving = self.recursion.parameters, self.recursion.moving
+            if x is not None:
+                self.covariates = Covariates(x, self.recursion)
+                coefficients = [*coefficients, *self.covariates.parameters]
         self.offset, self.parameters = len(coefficients), (*coefficients, *self.parameters)
         idle = {i: self.kernel.parameters[i].null for i in self.moving}
         self.given = {self.offset + i: value for i, value in (self.given | idle).items()}
@@ -43,13 +51,33 @@ class VaryingPart(CopulaPart):
 
     @property
     def label(self) -> str:
-        return self.constant.label + (f"; {self.recursion.label}" if self.recursion else "")
+        label = self.constant.label + (f"; {self.recursion.label}" if self.recursion else "")
+        return label + "".join(f" on {listed(x.names, 6)}" for x in self.tables)
+
+    def idle(self, rows: Array) -> list[int]:
+        if self.covariates is None:
+            return []
+        x, regimes, out = self.covariates.x, self.regimes, []
+        rows = rows[regimes.masks(rows, np.array([self.offset + self.moving[0]]))[0]]
+        values = x.values[np.searchsorted(x.rows, rows)]
+        for block in self.covariates.blocks:
+            # A level may break where a dummy switches.
+            levels = np.flatnonzero(regimes.sources == block.of.position)
+            if block.of.position >= self.covariates.first:
+                levels = np.array([self.offset + self.moving[0]])
+            own = np.flatnonzero(np.isin(regimes.sources, range(self.offset)[block.slopes]))
+            slopes = values[:, regimes.sources[own] - block.slopes.start].T * regimes.masks(
+                rows, own
+            )
+            design = np.vstack([regimes.masks(rows, levels), slopes]).T
+            out += own[redundant(design)[levels.size :]].tolist()
+        return out
 
     def _name(self, position: int) -> str:
         return f"copula.{self.parameters[position].short_name}"
 
     def subset(self, columns: Array) -> CopulaPart:
-        other = type(self)(self.constant.subset(columns), self.dynamics)
+        other = type(self)(self.constant.subset(columns), self.dynamics, *self.tables)
         kept = [*range(self.offset), *(self.offset + self.kernel.subset(columns)[1])]
         place = {position: i for i, position in enumerate(kept)}
         breaks = [
@@ -62,6 +90,7 @@ class VaryingPart(CopulaPart):
 
     def with_regimes(self, regimes: Regimes) -> Self:
         """The part with these breaks in its parameters."""
+        regimes.refuse_shapes(self.parameters, "copula")
         other = copy.copy(self)
         other.regimes, other.parameters = regimes, regimes.records(self.parameters)
         first_break = {b.position: b.row for b in reversed(regimes.breaks)}
@@ -90,18 +119,22 @@ class VaryingPart(CopulaPart):
     def coordinates(self) -> tuple[list[Transform | None], Region]:
         transforms, region = self.constant.coordinates()
         if self.recursion is not None:
-            transforms = [None] * self.offset + transforms
-            region = Region.join([self.recursion.region(self.anchor), region])
+            regions = [self.recursion.region(self.anchor)]
+            regions += [] if self.covariates is None else [self.covariates.region]
+            transforms, region = [None] * self.offset + transforms, Region.join([*regions, region])
         return self.regimes.expand(transforms), self.regimes.region(region)
 
     def check(self, values: Mapping[int, float]) -> None:
         region = self.coordinates()[1]
         for i, value in values.items():
-            inside = np.isfinite(value) and region.lower[i] <= value <= region.upper[i]
+            record, lower, upper = self.parameters[i], region.lower[i], region.upper[i]
+            if record.shapes:  # whose coordinate is its log
+                lower, upper = record.lower, record.upper * (1.0 + 1e-12)
+            inside = np.isfinite(value) and lower <= value <= upper
             if self.regimes.sources[i] < self.offset and not inside:
                 raise ValueError(
-                    f"{self._name(i)} must be finite and lie between {region.lower[i]:g} "
-                    f"and {region.upper[i]:g}, not {value:g}."
+                    f"{self._name(i)} must be finite and lie between {lower:g} "
+                    f"and {upper:g}, not {value:g}."
                 )
         for row, offset in zip(region.matrix, region.offset, strict=True):
             used = np.flatnonzero(row).tolist()

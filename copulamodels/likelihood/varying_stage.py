@@ -1,13 +1,15 @@
 """The likelihood and the draws of a copula whose parameters differ by date."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property, partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from copulamodels.common.aliases import Array
+from copulamodels.core.chart import Chart
 from copulamodels.core.design import Design, DesignColumn
 from copulamodels.core.points import Points
 from copulamodels.core.terms import Term, Terms
@@ -16,6 +18,9 @@ from copulamodels.dynamics.state_filter import Inputs, StateFilter, with_moving
 from copulamodels.exceptions import EstimationError
 from copulamodels.families.derivatives import Derivatives, Impossible, Piece, Summed
 from copulamodels.likelihood.copula_stage import CopulaPart, CopulaStage, GivenPoints
+from copulamodels.likelihood.covariates import OnDates
+from copulamodels.likelihood.feedback import Later
+from copulamodels.likelihood.midas_starts import other_shapes
 from copulamodels.likelihood.subsample import subsample_starts
 from copulamodels.numerics.differences import with_entry
 from copulamodels.optimize.maximize import Maximum
@@ -49,6 +54,16 @@ class VaryingStage(CopulaStage):
         if part.moving:  # a break in a moving parameter ends the recursion
             self.length = int(self.design.column(part.offset + part.moving[0]).values.sum())
         self._remembered: tuple[tuple[bytes, Points], StateFilter] | None = None
+        self.covariates: OnDates | None = None
+        if part.covariates is not None:
+            n_fitted = min(part.n_fitted or self.length, self.length)
+            self.covariates = OnDates(part.covariates, rows, n_fitted)
+            transforms, region = part.coordinates()
+            transforms[: part.offset] = own = self.covariates.transforms()
+            for position, source in enumerate(part.regimes.sources.tolist()):
+                if part.covariates.first <= source < part.offset:  # also after a break
+                    transforms[position] = own[source]
+            self.chart = Chart(transforms, region, {**part.given, **fixed})
 
     @cached_property
     def design(self) -> Design:
@@ -103,8 +118,9 @@ class VaryingStage(CopulaStage):
         if len(part.recursion.surveys(self.columns)) == 1:  # which sees the maxima in between
             groups = [groups[0], groups[-1]]
         objective = GivenPoints(self, points)
+        rest = np.append([] if part.covariates is None else part.covariates.start, part.pilot)
         for group in groups:
-            options = [np.append(psi, part.pilot)[sources][free] for psi in group]
+            options = [np.append(psi, rest)[sources][free] for psi in group]
             with np.errstate(all="ignore"):
                 values = [objective.evaluate(x, gain=_GAIN_OF_STARTS).value for x in options]
             out.append(options[int(np.argmax(np.nan_to_num(values, nan=-np.inf)))])
@@ -121,14 +137,43 @@ class VaryingStage(CopulaStage):
             return [x + step for step in steps[:_MOST_RESTARTS]]
 
         surveys = self.part.recursion.surveys(self.columns) if self.part.recursion else []
-        return [partial(surveyed, survey) for survey in surveys]
+        records = list(compress(self.part.parameters, self.chart.free))
+        shapes = partial(other_shapes, GivenPoints(self, points), self.region, records)
+        return [*(partial(surveyed, survey) for survey in surveys), shapes]
+
+    def _values(self, x: Array) -> Array:
+        """The recursion's and the covariates' parameters, and the family's coordinates."""
+        if self.covariates is None:
+            return self.chart.filled(x)
+        is_own = self.part.regimes.sources < self.part.offset
+        with np.errstate(all="ignore"):
+            return np.where(is_own, self.chart.params(x), self.chart.filled(x))
+
+    def coefficients(self, x: Array, dates: slice) -> Array:
+        """The recursion's and the covariates' parameters, with a row for each of the ``dates``."""
+        return self.design.coefficients(self._values(x), dates, np.arange(self.part.offset))
+
+    def covariate_values(self, x: Array) -> Array | None:
+        if self.covariates is None or self.part.covariates is None:
+            return None
+        shapes = self._values(x)[self.part.covariates.blocks[0].shapes]
+        return self.covariates.inputs @ self.covariates.x.weights(shapes)[0]
+
+    def _psi(self, table: Array, date: int, later: Later | None) -> Array:
+        """``psi`` on a simulated date, with a column for each path or one for them all."""
+        if self.covariates is None:
+            return table.T
+        inputs = self.covariates.inputs[date : date + 1] if later is None else later.on(date)
+        return self.covariates.psi(table, inputs)
 
     def inputs(self, x: Array, points: Points) -> Inputs:
         """What the recursion runs on."""
         part, n = self.part, self.length
         assert part.anchor is not None
-        table = self.design.coefficients(self.chart.filled(x), slice(n))
+        table = self.design.coefficients(self._values(x), slice(n))
         psi, theta = np.ascontiguousarray(table[:, : part.offset].T), table[:, part.offset :]
+        if self.covariates is not None:
+            psi = self.covariates.psi(table, self.covariates.inputs[:n])
         sample = points.between(0, n), part.anchor, min(part.n_fitted or n, n)
         return Inputs(self.kernel, part.moving, psi, theta, self._free_in_theta, *sample)
 
@@ -217,12 +262,23 @@ class VaryingStage(CopulaStage):
             out[rows] = block[dates[rows] - stretch.start]
         return out.reshape(dates.size, *positions.shape)
 
+    def _chain(self, x: Array) -> tuple[Sequence[DesignColumn], Array]:
+        """Columns of the filter's design, and the matrix that sums them up by coordinate."""
+        if self.covariates is None:
+            return self.columns, np.eye(x.size)
+        found = self.covariates.columns(self.coefficients(x, slice(self.length)), self.columns)
+        is_own = np.array([column.position < self.part.offset for column in self.columns])
+        with np.errstate(all="ignore"):
+            slopes = self.chart.params_jacobian(x) @ np.eye(x.size) if x.size else np.eye(0)
+        slopes = np.where(np.outer(is_own, is_own), slopes, np.eye(x.size))
+        return [c for some in found for c in some], slopes.repeat([*map(len, found)], axis=0).T
+
     def derivatives(self, x: Array, points: Points, run: StateFilter | None = None) -> Derivatives:
         k, values, free = points.k, self.chart.filled(x), self.chart.free
         pieces, coordinate = [], np.cumsum(free) - 1
         if self.length:
             try:
-                moving = _FilterDerivatives(run or self._run(x, points), self.columns)
+                moving = _FilterDerivatives(run or self._run(x, points), partial(self._chain, x))
             except np.linalg.LinAlgError:  # a trial value of nu leaves DCC no long-run matrix
                 return Impossible(k, points.n, x.size)
             if self.length == points.n:
@@ -255,11 +311,12 @@ class VaryingStage(CopulaStage):
         rng: np.random.Generator,
         n: int | None = None,
         kept: Array | None = None,
+        later: Later | None = None,
     ) -> tuple[Array, Array]:
-        part, run, params = self.part, self.filter(x, points), self.chart.filled(x)
+        part, run, params = self.part, self.filter(x, points), self._values(x)
         table = self.design.coefficients(params, slice(None) if n is None else slice(-1, None))
         size, length = (points.n, self.length) if n is None else (n, n * (self.length == points.n))
-        psi, theta = np.hsplit(np.broadcast_to(table, (size, table.shape[1])), [part.offset])
+        own, theta = np.hsplit(np.broadcast_to(table, (size, table.shape[1])), [part.offset])
         kept = np.arange(size) if kept is None else kept
         logits, thetas, moving = np.empty((self.kernel.k, size)), theta[kept], np.array(part.moving)
         if run is not None:
@@ -271,7 +328,11 @@ class VaryingStage(CopulaStage):
                     seen = (
                         Points(drawn) if n else Points.masked(drawn, points.terms.observed[:, [t]])
                     )
-                    state = run.step(state, seen, row, psi[min(t + 1, length - 1), :, None])
+                    if later is not None:
+                        later.take(t, drawn)
+                    if t + 1 < length:
+                        psi = self._psi(own[t + 1 : t + 2], t + 1, later)
+                        state = run.step(state, seen, row, psi)
         if length < size:
             logits[:, length:] = self.kernel.draw(size - length, theta[length:], rng)
         return logits, thetas
@@ -293,15 +354,16 @@ class VaryingStage(CopulaStage):
         horizon: int,
         live: Array,
         given: Array | None = None,
+        later: Later | None = None,
     ) -> Iterator[tuple[Array, Array]]:
         part, run = self.part, self.filter(x, points) if self.length == points.n else None
-        last = self.design.coefficients(self.chart.filled(x), slice(-1, None))[0].copy()
-        (psi, held), state = np.split(last, [part.offset]), run and run.last_state
+        last = self.design.coefficients(self._values(x), slice(-1, None)).copy()
+        own, held, state = last[:, : part.offset], last[0, part.offset :], run and run.last_state
         theta, latest = held, points.between(points.n - 1, points.n)
         for date in range(horizon):
             with np.errstate(all="ignore"):
                 if run is not None:
-                    state = run.step(state, latest, held, psi[:, None])
+                    state = run.step(state, latest, held, self._psi(own, date, later))
                     theta = with_moving(held, part.moving, run.theta(state))
                     theta = theta[0] if len(theta) == 1 else theta
                 logits = self._drawn(n, theta, rng)
@@ -312,11 +374,14 @@ class VaryingStage(CopulaStage):
                 if live.all()
                 else Points.masked(logits, np.broadcast_to(live[:, None], logits.shape))
             )
-            yield logits, theta
-            later = run.later_dates(state, latest, horizon, rng) if run and not date else None
             if later is not None:
-                yield from self._with_held(later, held)
-                return
+                later.take(date, logits)
+            yield logits, theta
+            if run and not date and horizon > 1 and (later is None or later.is_common):
+                psi = np.hstack([self._psi(own, t, later) for t in range(1, horizon)])
+                if (rest := run.later_dates(state, latest, psi, rng)) is not None:
+                    yield from self._with_held(rest, held)
+                    return
 
     def _with_held(
         self, dates: Iterator[tuple[Array, Array]], held: Array
@@ -329,12 +394,19 @@ class VaryingStage(CopulaStage):
 
 
 class _FilterDerivatives(Derivatives):
-    """The derivatives of a filter, in the coordinates that have these ``columns`` of the design."""
+    """The derivatives of a filter in the coordinates, by way of a stage's ``chain``."""
 
-    def __init__(self, run: StateFilter, columns: Sequence[DesignColumn]) -> None:
-        self._run, self._columns = run, columns
+    def __init__(
+        self, run: StateFilter, chain: Callable[[], tuple[Sequence[DesignColumn], Array]]
+    ) -> None:
+        self._run, self._chain = run, chain
+
+    @cached_property
+    def _used(self) -> tuple[list[DesignColumn], Array]:
         # A parameter that takes effect only after the recursion has ended has no score here.
-        self._used = [i for i, column in enumerate(columns) if column.values.any()]
+        columns, sums = self._chain()
+        flags = np.array([column.values.any() for column in columns], dtype=bool)
+        return list(compress(columns, flags)), sums[:, flags]
 
     @cached_property
     def logpdf(self) -> Array:
@@ -343,16 +415,13 @@ class _FilterDerivatives(Derivatives):
 
     @cached_property
     def scores(self) -> Array:
-        out = np.zeros((len(self._columns), self._run.n))
-        if self._used:
-            out[self._used] = self._run.scores([self._columns[i] for i in self._used])
-        return out
+        columns, sums = self._used
+        return sums @ (self._run.scores(columns) if columns else np.empty((0, self._run.n)))
 
     @cached_property
     def gradient(self) -> Array:
-        out = np.zeros(len(self._columns))
-        out[self._used] = [self._run.gradient(self._columns[i]) for i in self._used]
-        return out
+        columns, sums = self._used
+        return sums @ np.array([self._run.gradient(column) for column in columns])
 
     @cached_property
     def in_logits(self) -> Array:

@@ -4,11 +4,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
-import numpy as np
-
 from copulamodels.data.panel import Column, Panel
 from copulamodels.margins.marginal import Marginal
 from copulamodels.regressors.history import ModelData, Recipe
+from copulamodels.regressors.table import described
 
 
 class Margin(ABC):
@@ -90,13 +89,5 @@ class Margin(ABC):
         return self
 
     def __repr__(self) -> str:
-        arguments = ", ".join(f"{name}={_brief(value)}" for name, value in self._spec().items())
+        arguments = ", ".join(f"{name}={described(value)}" for name, value in self._spec().items())
         return f"{type(self).__name__}({arguments})"
-
-
-def _brief(value: Any) -> str:
-    if isinstance(value, list):
-        return f"[{', '.join(map(_brief, value))}]"
-    if hasattr(value, "shape") and np.size(value) > 8:
-        return f"<{type(value).__name__} of shape {value.shape}>"
-    return f"<{value.name}>" if isinstance(getattr(value, "name", None), str) else repr(value)

@@ -10,6 +10,7 @@ from copulamodels.common.aliases import Array
 from copulamodels.data.panel import Column
 from copulamodels.margins.stepping import Equations
 from copulamodels.regressors.history import History, Term
+from copulamodels.regressors.table import Regressors
 
 
 class Filter:
@@ -32,8 +33,8 @@ class Filter:
     lag_coefficients: Sequence[int] = ()
     # Whether something keeps a simulated variance from dying out.
     has_intercept = True
-    # The names under which the user gives later values of the mean's and the variance's regressors.
-    regressor_names: Sequence[str] = ()
+    # The regressors of the mean and of the variance.
+    tables: Sequence[Regressors] = ()
     # The regressors that the package makes, by the position of the coefficient, and what they read.
     made: Mapping[int, Term] = {}
     history: History | None = None
@@ -55,11 +56,6 @@ class Filter:
         """Each regressor on the dates of :attr:`values`, by the position of its coefficient."""
         return {}
 
-    @property
-    def given(self) -> list[Column]:
-        """The regressors that the user gave, each on the rows of :attr:`values`."""
-        return []
-
     def start_residuals(self) -> Array:
         """The :attr:`values` less a first estimate of their conditional mean."""
         return self.values
@@ -74,6 +70,10 @@ class Filter:
         It is infinite if the variance grows faster than its intercept, and NaN if it is not known.
         """
         return np.nan
+
+    def long_run_effects(self, params: Array) -> dict[str, float]:
+        """The factor in any long-run variance, for a standard deviation of each regressor."""
+        return {}
 
     def on(self, column: Column, keep: slice, history: History | None = None) -> Self:
         """The same filter on ``column``, which has the dates ``keep`` of this filter's series.
@@ -124,13 +124,13 @@ class Filter:
     ) -> Equations:
         """The same along paths after the last date, up to which :meth:`run` gave ``filtered``.
 
-        ``innovations`` has a row for each date and a column for each path. ``x`` has the
-        regressors of :attr:`regressor_names`.
+        ``innovations`` has a row for each date and a column for each path. ``x`` has the known
+        inputs of the :attr:`tables`.
         """
         return Equations(self.column.name, innovations, past=(self.column.values, *filtered))
 
     def equations_anew(self, params: Array, innovations: Array, x: Array) -> Equations:
-        """The same on new dates, of which the last have the regressors ``x``."""
+        """The same on new dates, of which the last have the inputs ``x``."""
         return self.equations(params, innovations)
 
 

@@ -9,9 +9,10 @@ import numpy as np
 
 from copulamodels.common.aliases import Array
 from copulamodels.core.regimes import Piecewise, last, select
+from copulamodels.data.panel import Column
 from copulamodels.margins.marginal import Marginal
 from copulamodels.margins.schedule import history_with, schedule_of
-from copulamodels.margins.stepping import Equations, series_of
+from copulamodels.margins.stepping import Equations, Schedule, series_of
 from copulamodels.numerics.differences import slope
 
 
@@ -193,15 +194,20 @@ class FittedMargin:
         )
 
 
-def rebuilt(margins: Sequence[FittedMargin], innovations: Sequence[Array]) -> list[Array]:
-    """The whole series, held-back values included, that have these innovations on their dates."""
-    equations = [margin.equations(own) for margin, own in zip(margins, innovations, strict=True)]
+def in_sample(margins: Sequence[FittedMargin]) -> tuple[list[Column], Schedule]:
+    """The series with zero for each value that a simulation replaces, and its schedule."""
     filters = [margin.marginal.filter for margin in margins]
     columns = [replace(one.column, values=one.column.values.copy()) for one in filters]
     for one, column in zip(filters, columns, strict=True):
         column.values[one.hold_back :] = 0.0
     dates = [margin.marginal.rows for margin in margins]
-    schedule = schedule_of(filters, dates, history_with(filters, columns))
-    for one, column, values in zip(filters, columns, series_of(equations, schedule), strict=True):
-        column.values[one.hold_back :] = values
+    return columns, schedule_of(filters, dates, history_with(filters, columns))
+
+
+def rebuilt(margins: Sequence[FittedMargin], innovations: Sequence[Array]) -> list[Array]:
+    """The whole series, held-back values included, that have these innovations on their dates."""
+    equations = [margin.equations(own) for margin, own in zip(margins, innovations, strict=True)]
+    columns, schedule = in_sample(margins)
+    for column, values in zip(columns, series_of(equations, schedule), strict=True):
+        column.values[-values.size :] = values
     return [column.values for column in columns]

@@ -131,6 +131,7 @@ class Marginal:
                 f"The Pareto tails of column {self.column.name!r} cannot have a break, since its "
                 "ranks are those of the whole sample. Break the filter's parameters instead."
             )
+        regimes.refuse_shapes(self.parameters, self.column.name)
         self.filter.check_breaks([b.position for b in regimes.breaks])
         earlier = None if self.earlier_estimate is None else self.earlier_estimate[regimes.sources]
         records = regimes.records(self.parameters)

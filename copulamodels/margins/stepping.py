@@ -88,11 +88,14 @@ def _step(
     state: Array,
     totals: Array,
     added: Array,
+    begin: int,
+    end: int,
 ) -> None:
     """``by_path`` has the innovations, means and variances by series, own date and path.
 
-    The paths step in blocks, for which the last three arrays have room: for each series' past, for
-    each source's sum before each date, and for what the made regressors add.
+    The paths step in blocks from the date ``begin`` up to ``end``. The three arrays before those
+    have room for a block: for each series' past, for each source's sum before each date, and for
+    what the made regressors add.
     """
     seen, terms, known, spans, entries, sources, weights = schedule
     levels, regimes, counts, lags, coefficients, made, powers = means
@@ -100,7 +103,7 @@ def _step(
     (_, k, most, paths), block = by_path.shape, added.shape[1]
     first, residuals, of_variance = state.shape[2] - most, state[RESIDUAL], state[VARIANCE]
     for done in range(0, paths, block):
-        for t in range(len(seen) - 1):
+        for t in range(begin, end):
             for source in range(totals.shape[1]):
                 for path in range(block):
                     totals[t + 1, source, path] = totals[t, source, path]
@@ -180,24 +183,40 @@ def _packed_variances(margins: Sequence[Equations], variance: Array) -> tuple[Ar
     return forms, tables.reshape(k * most, width), backcasts
 
 
+class Stepper:
+    """The margins on their way through a ``schedule``.
+
+    :attr:`innovations`, :attr:`location` and :attr:`variance` are by series, own date and path. If
+    one ``block`` has all the paths, they can go a few dates at a time.
+    """
+
+    def __init__(self, margins: Sequence[Equations], schedule: Schedule, block: int) -> None:
+        self.schedule, sizes = schedule, [len(margin.innovations) for margin in margins]
+        k, most, paths = len(margins), max(sizes), margins[0].innovations.shape[1]
+        self.innovations, self.location, self.variance = by_path = np.empty((3, k, most, paths))
+        means, variances = _packed_means(margins, most), _packed_variances(margins, self.variance)
+        first = max(means[3][..., 1].max(initial=0), variances[0][:, 1:4].max())  # the longest lag
+        state = np.zeros((4, k, block, first + most))
+        for j, margin in enumerate(margins):
+            self.innovations[j, : sizes[j]] = margin.innovations
+            for rows, past in zip(state[:, j], margin.past, strict=False):
+                kept = min(first, past.size)
+                rows[:, first - kept : first] = past[past.size - kept :]
+        totals = np.zeros((len(schedule.seen), schedule.terms[..., 0].max(initial=-1) + 1, block))
+        room = state.reshape(4, k * block, -1), totals, np.empty((2, block))
+        self._arguments = tuple(schedule), means, variances, by_path, *room
+
+    def step(self, begin: int, end: int) -> None:
+        """Go through the schedule's dates from ``begin`` up to ``end``."""
+        _step(*self._arguments, begin, end)
+
+
 def step_together(margins: Sequence[Equations], schedule: Schedule) -> list[tuple[Array, Array]]:
     """Each margin's conditional mean and standard deviation, in the shape of its innovations."""
-    sizes = [len(margin.innovations) for margin in margins]
-    k, most, paths = len(margins), max(sizes), margins[0].innovations.shape[1]
-    innovations, location, variance = by_path = np.empty((3, k, most, paths))
-    means, variances = _packed_means(margins, most), _packed_variances(margins, variance)
-    first = max(means[3][..., 1].max(initial=0), variances[0][:, 1:4].max())  # the longest lag
-    block = min(paths, _BLOCK)
-    state = np.zeros((4, k, block, first + most))
-    for j, margin in enumerate(margins):
-        innovations[j, : sizes[j]] = margin.innovations
-        for rows, past in zip(state[:, j], margin.past, strict=False):
-            kept = min(first, past.size)
-            rows[:, first - kept : first] = past[past.size - kept :]
-    totals = np.zeros((len(schedule.seen), schedule.terms[..., 0].max(initial=-1) + 1, block))
-    room = state.reshape(4, k * block, -1), totals, np.empty((2, block))
-    _step(tuple(schedule), means, variances, by_path, *room)
-    return [(location[j, :n], np.sqrt(variance[j, :n])) for j, n in enumerate(sizes)]
+    stepper = Stepper(margins, schedule, min(margins[0].innovations.shape[1], _BLOCK))
+    stepper.step(0, len(schedule.seen) - 1)
+    each = enumerate(len(margin.innovations) for margin in margins)
+    return [(stepper.location[j, :n], np.sqrt(stepper.variance[j, :n])) for j, n in each]
 
 
 def series_of(margins: Sequence[Equations], schedule: Schedule) -> list[Array]:

@@ -1,4 +1,7 @@
-"""A hidden Markov chain: Hamilton's filter, the smoother, and the likelihood's derivatives."""
+"""A hidden Markov chain: Hamilton's filter, the smoother, and the likelihood's derivatives.
+
+``transitions`` has the matrix that leads into each date, or one matrix for all the dates.
+"""
 
 from functools import cached_property
 
@@ -13,41 +16,41 @@ _LEAK = 1e-13
 
 def _fundamental(transition: Array) -> Array:
     """The inverse of ``I - P + 1 1'``, whose column sums are the long-run probabilities."""
-    size = len(transition)
+    size = transition.shape[-1]
     return np.linalg.inv(np.eye(size) - (1.0 - _LEAK) * transition - _LEAK / size + 1.0)
 
 
 def long_run(transition: Array) -> Array:
     """The probabilities that the chain keeps from one date to the next."""
-    shares = np.maximum(_fundamental(transition).sum(axis=0), 1e-300)
-    return shares / shares.sum()
+    shares = np.maximum(_fundamental(transition).sum(axis=-2), 1e-300)
+    return shares / shares.sum(axis=-1, keepdims=True)
 
 
 @compiled
-def _forward(densities: Array, transition: Array, predicted: Array, totals: Array) -> None:
+def _forward(densities: Array, transitions: Array, predicted: Array, totals: Array) -> None:
     """From the first column of ``predicted``, fill the others and each date's density."""
     size, n = densities.shape
     for t in range(n):
-        totals[t] = 1e-300
+        totals[t], into = 1e-300, min(t + 1, len(transitions) - 1)
         for i in range(size):
             totals[t] += predicted[i, t] * densities[i, t]
         for j in range(size if t + 1 < n else 0):
             predicted[j, t + 1] = 0.0
             for i in range(size):
                 predicted[j, t + 1] += (
-                    predicted[i, t] * densities[i, t] / totals[t] * transition[i, j]
+                    predicted[i, t] * densities[i, t] / totals[t] * transitions[into, i, j]
                 )
 
 
 @compiled
-def _backward(ratios: Array, transition: Array, out: Array) -> None:
+def _backward(ratios: Array, transitions: Array, out: Array) -> None:
     """Fill ``out`` with each date's ``ratios``, times the later dates' given that regime."""
     size, n = ratios.shape
     for t in range(n - 2, -1, -1):
         for i in range(size):
             later = 0.0
             for j in range(size):
-                later += transition[i, j] * out[j, t + 1]
+                later += transitions[min(t + 1, len(transitions) - 1), i, j] * out[j, t + 1]
             out[i, t] = ratios[i, t] * later
 
 
@@ -59,15 +62,15 @@ def _tangent(
     size, n = ratios.shape
     moved = np.empty(size)
     for t in range(n):
-        out[t] = 0.0
+        out[t], into = 0.0, min(t + 1, matrices.shape[1] - 1)
         for i in range(size):
             moved[i] = change[i] * ratios[i, t] + filtered[i, t] * of_logs[i, t]
             out[t] += moved[i]
         for j in range(size):
             change[j] = 0.0
             for i in range(size):
-                change[j] += (moved[i] - filtered[i, t] * out[t]) * matrices[0, i, j]
-                change[j] += filtered[i, t] * matrices[1, i, j]
+                change[j] += (moved[i] - filtered[i, t] * out[t]) * matrices[0, into, i, j]
+                change[j] += filtered[i, t] * matrices[1, into, i, j]
 
 
 @compiled
@@ -95,13 +98,13 @@ class HamiltonFilter:
         Each date's log-density given the dates before.
     """
 
-    def __init__(self, log_densities: Array, transition: Array) -> None:
-        self._transition, top = transition, log_densities.max(axis=0)
+    def __init__(self, log_densities: Array, transitions: Array) -> None:
+        self._transitions, top = transitions, log_densities.max(axis=0)
         with np.errstate(invalid="ignore"):  # a date that every regime rules out
             densities = np.exp(log_densities - top)
         self.predicted, totals = np.empty_like(densities), np.empty(top.size)
-        self.predicted[:, 0] = long_run(transition)
-        _forward(densities, transition, self.predicted, totals)
+        self.predicted[:, 0] = long_run(transitions[0])
+        _forward(densities, transitions, self.predicted, totals)
         self._ratios, self.logpdf = densities / totals, top + np.log(totals)
         self.filtered = self.predicted * self._ratios
 
@@ -109,7 +112,7 @@ class HamiltonFilter:
     def _in_predicted(self) -> Array:
         """The derivative of the log-likelihood in each date's predicted probabilities."""
         out = self._ratios.copy()
-        _backward(self._ratios, self._transition, out)
+        _backward(self._ratios, self._transitions, out)
         return out
 
     @cached_property
@@ -118,15 +121,18 @@ class HamiltonFilter:
         return self.predicted * self._in_predicted
 
     @cached_property
-    def in_transition(self) -> Array:
-        """The gradient in the transition matrix, for changes that keep each row's sum."""
-        of_start = _fundamental(self._transition) @ self._in_predicted[:, 0]
-        of_steps = self.filtered[:, :-1] @ self._in_predicted[:, 1:].T
-        return of_steps + np.outer(self.predicted[:, 0], of_start)
+    def in_transitions(self) -> Array:
+        """The gradient in the transition matrices, for changes that keep each row's sum."""
+        of_start = _fundamental(self._transitions[0]) @ self._in_predicted[:, 0]
+        first = np.outer(self.predicted[:, 0], of_start)[None]
+        before, after = self.filtered[:, :-1], self._in_predicted[:, 1:]
+        if len(self._transitions) == 1:
+            return before @ after.T + first
+        return np.concatenate([first, np.einsum("it,jt->tij", before, after)])
 
-    def scores(self, of_logs: Array, of_transition: Array) -> Array:
-        """The derivative of :attr:`logpdf`, from those of the log-densities and of the matrix."""
-        change = self.predicted[:, 0] @ of_transition @ _fundamental(self._transition)
-        out, matrices = np.empty(self.logpdf.size), np.array([self._transition, of_transition])
+    def scores(self, of_logs: Array, of_transitions: Array) -> Array:
+        """The derivative of :attr:`logpdf`, from those of the log-densities and the matrices."""
+        change = self.predicted[:, 0] @ of_transitions[0] @ _fundamental(self._transitions[0])
+        out, matrices = np.empty(self.logpdf.size), np.array([self._transitions, of_transitions])
         _tangent(self._ratios, self.filtered, of_logs, matrices, change, out)
         return out

@@ -163,16 +163,43 @@ class Disentangled(Objective):
         """These coordinates, from those of the chart."""
         return np.where(self._own, self._chart.params(x)[self._chart.free], x)
 
-    def _inward(self, y: Array) -> Array:
-        params = self._chart.params(y)
-        params[np.flatnonzero(self._chart.free)[self._own]] = y[self._own]
-        return self._chart.all_coordinates(params)[self._chart.free]
+    def inward(self, y: Array) -> Array:
+        """The inverse of :meth:`outward`."""
+        with np.errstate(all="ignore"):  # nu may be infinite
+            params = self._chart.params(y)
+            params[np.flatnonzero(self._chart.free)[self._own]] = y[self._own]
+            return np.where(self._own, self._chart.all_coordinates(params)[self._chart.free], y)
 
     def value(self, x: Array) -> float:
-        return self._inner.value(self._inward(x))
+        return self.evaluate(x).value
 
     def gradient(self, x: Array) -> Array:
-        return self.scores(x).sum(axis=1)
+        return self.evaluate(x).gradient
 
     def scores(self, x: Array) -> Array:
-        return approx_fprime_cs(x, self._inward, 1e-40).T @ self._inner.scores(self._inward(x))
+        return self.evaluate(x).scores(np.arange(x.size))
+
+    def evaluate(self, x: Array, warm_start: Any = None, gain: float = 0.0) -> Evaluation:
+        return _ChainedEvaluation(self, x, self._inner.evaluate(self.inward(x), warm_start, gain))
+
+
+class _ChainedEvaluation(Evaluation):
+    def __init__(self, objective: Disentangled, x: Array, inner: Evaluation) -> None:
+        super().__init__(objective, x)
+        self._inward, self._inner = objective.inward, inner
+        self.value, self.warm_start = inner.value, inner.warm_start
+
+    @cached_property
+    def _slopes(self) -> Array:
+        return np.atleast_2d(approx_fprime_cs(self.x, self._inward, 1e-40)).T
+
+    @cached_property
+    def gradient(self) -> Array:
+        return self._slopes @ self._inner.gradient
+
+    @cached_property
+    def is_stable(self) -> bool:
+        return self._inner.is_stable
+
+    def scores(self, which: Array) -> Array:
+        return self._slopes[which] @ self._inner.scores(np.arange(self.x.size))

@@ -6,16 +6,18 @@ from typing import NamedTuple
 import numpy as np
 
 from copulamodels.common.aliases import Array
+from copulamodels.common.labels import owner_text
 from copulamodels.common.messages import listed
 from copulamodels.data.checks import MIN_DATES
 from copulamodels.data.panel import Column, Panel
+from copulamodels.regressors.table import Regressors
 
 # The shifts that are tried, in rows back from the regressor's date.
 _SHIFTS = range(-2, 11)
 
 
 class Copy(NamedTuple):
-    """The ``regressor`` of the margin of ``owner`` follows from ``series``, ``lag`` rows before."""
+    """The ``regressor`` of ``owner`` follows from ``series``, ``lag`` rows before."""
 
     owner: str
     regressor: str
@@ -85,7 +87,7 @@ def _are_sums(x: Array, y: Array) -> Array:
 
 
 def copies(panel: Panel, regressors: Sequence[tuple[str, Column]]) -> list[Copy]:
-    """Those of the ``regressors``, each with the name of its margin, that repeat the ``panel``."""
+    """Those of the ``regressors``, each with the name of its owner, that repeat the ``panel``."""
     if not regressors:
         return []
     x, (k, _), found = np.full((len(regressors), len(panel.index)), np.nan), panel.values.shape, []
@@ -102,6 +104,17 @@ def copies(panel: Panel, regressors: Sequence[tuple[str, Column]]) -> list[Copy]
         elif is_sum:
             found.append(Copy(owner, regressor.name, "the model's series", 0))
     return found
+
+
+def copies_among(panel: Panel, tables: Sequence[Regressors]) -> list[Copy]:
+    """:func:`copies` of the user's regressors, and of MIDAS terms that look ahead."""
+    given = [(x.column.name, column) for x in tables for column in x.given_columns()]
+    firsts = [
+        (x.column.name, Column(x.names[i], lags[x.lost :, 0], x.rows[x.lost :]))
+        for x in tables
+        for i, (_, lags) in x.midas.items()
+    ]
+    return copies(panel, given) + [found for found in copies(panel, firsts) if found.lag <= 0]
 
 
 def same_date_warnings(panel: Panel, regressors: Sequence[Column]) -> list[str]:
@@ -134,7 +147,7 @@ def _described(found: Sequence[Copy]) -> str:
         (
             c.regressor,
             c.series,
-        ): f"{c.regressor!r} of column {c.owner!r} is computed from {c.series} " + date(c.lag)
+        ): f"{c.regressor!r} of {owner_text(c.owner)} is computed from {c.series} " + date(c.lag)
         for c in reversed(found)
     }
     return f"The regressor {listed(list(reversed(clauses.values())), 5, '; ')}."

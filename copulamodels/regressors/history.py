@@ -6,7 +6,7 @@ square of that. A simulation can therefore add each new value to running sums.
 
 import sys
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
@@ -136,9 +136,9 @@ class Recipe(ABC):
     # How many first dates of a series only start these regressors.
     _hold_back = 0
 
-    @abstractmethod
     def _terms(self, data: ModelData, earlier: Sequence[Term]) -> Sequence[Term]:
-        """The regressors, in an equation that has the ``earlier`` ones."""
+        """The regressors that come from the history, in an equation with the ``earlier`` ones."""
+        return ()
 
     @abstractmethod
     def _spec(self) -> dict[str, Any]:
@@ -150,6 +150,13 @@ class Recipe(ABC):
 
     def _continued(self, panel: Panel, later: Panel, given: Any) -> "Recipe":
         """The recipe for ``panel`` and its ``later`` rows, with the user's ``regressors``."""
+        return self
+
+    def _updated(self, index: pd.Index, newer: Callable[[str], Any]) -> "Recipe":
+        """The recipe with the values of a series that have come since the dates ``index``.
+
+        ``newer`` takes the name of that series.
+        """
         return self
 
     def _simulated(self, panel: Panel, history: History, index: pd.Index) -> "Recipe":

@@ -1,18 +1,23 @@
-"""An argument such as ``x``, which mixes tables and recipes, as regressors on one series' dates."""
+"""An argument such as ``x``, which mixes tables and recipes, as regressors on one part's dates."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from copulamodels.common.aliases import Array
+from copulamodels.common.labels import owner_text
 from copulamodels.data.alignment import on_rows
 from copulamodels.data.dates import show
+from copulamodels.data.future import regressors_in_order, series_given
 from copulamodels.data.panel import Column, Panel
 from copulamodels.exceptions import DataError
+from copulamodels.regressors import midas
 from copulamodels.regressors.history import History, ModelData, Recipe, Term
+from copulamodels.regressors.midas import Midas
 
 
 def items_of(x: Any) -> list[Any]:
@@ -25,13 +30,24 @@ def items_of(x: Any) -> list[Any]:
     return items
 
 
-def read_items(x: Any, argument: str, panel: Panel, column: Column) -> list[Panel | Recipe]:
-    """:func:`items_of`, with each table on the dates of ``column``."""
-    owner = f"{argument} of column {column.name!r}"
+def read_items(
+    x: Any, argument: str, panel: Panel, owner: str, rows: Array
+) -> list[Panel | Recipe]:
+    """:func:`items_of`, with each table on these ``rows``."""
+    text = f"{argument} of {owner_text(owner)}"
     return [
-        item if isinstance(item, Recipe) else on_rows(item, owner, argument, panel, column.rows)
+        item if isinstance(item, Recipe) else on_rows(item, text, argument, panel, rows)
         for item in items_of(x)
     ]
+
+
+def described(x: Any) -> str:
+    """An argument in brief, for a ``repr``."""
+    if isinstance(x, list):
+        return f"[{', '.join(map(described, x))}]"
+    if hasattr(x, "shape") and np.size(x) > 8:
+        return f"<{type(x).__name__} of shape {x.shape}>"
+    return f"<{x.name}>" if isinstance(getattr(x, "name", None), str) else repr(x)
 
 
 def as_argument(items: Sequence[Any]) -> Any:
@@ -39,28 +55,54 @@ def as_argument(items: Sequence[Any]) -> Any:
     return items[0] if len(items) == 1 else list(items)
 
 
-def _check_complete(table: Panel, column: Column, hold_back: int) -> None:
-    missing = np.argwhere(np.isnan(table.values[:, hold_back:]))
-    if missing.size:
-        which, row = missing[0]
-        raise DataError(
-            f"The regressor {table.names[which]!r} of column {column.name!r} has no value at "
-            f"{show(table.index[hold_back + row])} ({len(missing)} missing in all)."
-        )
+def portable(item: Panel | Recipe, panel: Panel) -> pd.DataFrame | Recipe:
+    """An item in a form that a file can hold, and that suits any part of the data."""
+    return item._portable(panel) if isinstance(item, Recipe) else item.frame()
+
+
+def continued(
+    item: Panel | Recipe, panel: Panel, later: Panel, given: Any, rows: pd.DataFrame
+) -> pd.DataFrame | Recipe:
+    """An item for ``panel`` and its ``later`` dates. ``rows`` has the tables' values on those."""
+    if isinstance(item, Recipe):
+        return item._continued(panel, later, given)
+    return pd.concat([known := item.frame(), rows[item.names].set_axis(known.columns, axis=1)])
+
+
+def table_names(items: Sequence[Panel | Recipe]) -> list[str]:
+    """The distinct names of the columns of the tables."""
+    return list(dict.fromkeys(n for i in items if isinstance(i, Panel) for n in i.names))
+
+
+def all_terms(terms: Sequence[Term]) -> Sequence[Term]:
+    """For an equation that has no lags of its own."""
+    return terms
+
+
+class Lagged(NamedTuple):
+    """A MIDAS term, and its ``lags`` with a row for each date."""
+
+    recipe: Midas
+    lags: Array
 
 
 @dataclass(frozen=True, eq=False)
 class Regressors:
-    """The regressors of the series ``owner``: ``values`` has a column for each of ``names``.
+    """The regressors of a series or of the copula: ``values`` has a column for each of ``names``.
 
-    The columns in ``made`` come from those terms on the ``rows`` of the ``history``. The user gave
-    the others.
+    The columns in ``made`` come from those terms on the ``rows`` of the ``history``. Those in
+    ``midas`` are weighted means of their lags, here with the usual shape. The user gave the others.
+    ``column`` has the owner's name, and its rows of the model's data.
+
+    A row of *inputs* has a date's given regressors, then its MIDAS lags, and last its made
+    regressors. All but the last are *known* before anything is simulated.
     """
 
-    owner: str
+    column: Column
     names: list[str]
     values: Array
     made: dict[int, Term]
+    midas: dict[int, Lagged]
     history: History | None
     rows: Array
 
@@ -70,48 +112,125 @@ class Regressors:
         items: Sequence[Panel | Recipe],
         data: ModelData,
         column: Column,
-        hold_back: int,
-        new_terms: Callable[[Sequence[Term]], Sequence[Term]],
+        new_terms: Callable[[Sequence[Term]], Sequence[Term]] = all_terms,
     ) -> "Regressors":
         """The regressors of ``column``. ``new_terms`` keeps the terms that its equation lacks."""
         names, values, made = list[str](), [np.empty((0, column.rows.size))], dict[int, Term]()
+        lagged = {}
         for item in items:
             if isinstance(item, Panel):
-                _check_complete(item, column, hold_back)
                 names, values = names + item.names, [*values, item.values]
-                continue
-            earlier = list(made.values())
-            terms = new_terms([*earlier, *item._terms(data, earlier)])[len(earlier) :]
-            made |= enumerate(terms, start=len(names))
-            names += [term.name for term in terms]
-            values.append(np.zeros((len(terms), column.rows.size)))
+            elif isinstance(item, Midas):
+                lagged[len(names)] = Lagged(item, lags := item._lagged(data.panel, column.rows))
+                names.append(item._name)
+                values.append(midas.weights(item._lags, midas.USUAL_SHAPE)[0][None] @ lags.T)
+            else:
+                earlier = list(made.values())
+                terms = new_terms([*earlier, *item._terms(data, earlier)])[len(earlier) :]
+                made |= enumerate(terms, start=len(names))
+                names += [term.name for term in terms]
+                values.append(np.zeros((len(terms), column.rows.size)))
         history = data.history if made else None
-        rows = column.rows if history is None else history.rows(column.name)
-        return cls(column.name, names, np.vstack(values).T, made, history, rows).with_terms(made)
+        found = cls(column, names, np.vstack(values).T, made, lagged, history, column.rows)
+        return found if history is None else replace(found, rows=found._own).with_terms(made)
+
+    @property
+    def _own(self) -> Array:
+        """The owner's rows of the history. The copula's stay as they are."""
+        assert self.history is not None
+        is_series = self.column.values.size > 0
+        return self.history.rows(self.column.name) if is_series else self.column.rows
 
     @property
     def given(self) -> list[int]:
         """The columns that the user gave."""
-        return [i for i in range(len(self.names)) if i not in self.made]
+        return [i for i in range(len(self.names)) if i not in self.made and i not in self.midas]
 
-    def with_given(self, values: Array) -> Array:
-        """A table with these ``values`` in the user's columns, and zeros in the others."""
-        out = np.zeros((len(values), len(self.names)))
-        out[:, self.given] = values
+    @property
+    def shaped(self) -> list[int]:
+        """The columns that have a shape parameter."""
+        return [i for i, term in self.midas.items() if term.lags.shape[1] > 1]
+
+    @property
+    def lost(self) -> int:
+        """How many first dates lack a lag of a MIDAS term."""
+        return max((int(np.isnan(t.lags[:, 0]).sum()) for t in self.midas.values()), default=0)
+
+    def given_columns(self) -> list[Column]:
+        """The user's regressors, each on the rows that have it."""
+        each = ((i, ~np.isnan(self.values[:, i])) for i in self.given)
+        return [Column(self.names[i], self.values[has, i], self.rows[has]) for i, has in each]
+
+    def check_complete(self, first: int, index: pd.Index) -> None:
+        """Raise unless the user's regressors have a value on each date from the ``first`` on."""
+        missing = np.argwhere(np.isnan(self.values[first:, self.given].T))
+        for which, row in missing[:1]:
+            raise DataError(
+                f"The regressor {self.names[self.given[which]]!r} of "
+                f"{owner_text(self.column.name)} has no value at "
+                f"{show(index[self.column.rows[first + row]])} ({len(missing)} missing in all)."
+            )
+
+    @cached_property
+    def inputs(self) -> Array:
+        """Each date's inputs."""
+        lags = (term.lags for term in self.midas.values())
+        return np.hstack([self.values[:, self.given], *lags, self.values[:, list(self.made)]])
+
+    @property
+    def n_known(self) -> int:
+        """The number of known inputs."""
+        return len(self.given) + sum(term.lags.shape[1] for term in self.midas.values())
+
+    def weights(self, shapes: Array) -> Array:
+        """The matrix that turns inputs into regressors, and its derivative in each column's w."""
+        out, start = np.zeros((2, self.n_known + len(self.made), len(self.names))), len(self.given)
+        out[0, np.arange(start), self.given] = 1.0
+        out[0, np.arange(self.n_known, out.shape[1]), list(self.made)] = 1.0
+        by_column = dict(zip(self.shaped, shapes.tolist(), strict=True))
+        for i, (_, lags) in self.midas.items():
+            rows = slice(start, start := start + lags.shape[1])
+            out[:, rows, i] = midas.weights(lags.shape[1], by_column.get(i, 1.0))
         return out
+
+    def of_known(self, known: Array, shapes: Array) -> Array:
+        """The regressors that have these ``known`` inputs, with zero for each made one."""
+        return known @ self.weights(shapes)[0, : self.n_known]
+
+    def ahead(self, given: Any, size: int, after: pd.Index | None, taken: Collection[str]) -> Array:
+        """The known inputs on ``size`` dates ``after`` the data's, or on dates of a new sample.
+
+        ``given`` is the user's ``regressors``, and ``taken`` has the names that tables use.
+        """
+        owner, names = self.column.name, [self.names[i] for i in self.given]
+        out = [regressors_in_order(given, owner, names, size, after)]
+        for i, (recipe, _) in self.midas.items():
+            if after is None:
+                raise ValueError(
+                    f"The MIDAS term {self.names[i]!r} needs dates, which a new sample lacks. "
+                    "Leave nobs out to simulate on the dates of the data."
+                )
+            out.append(recipe._ahead(after, size, series_given(given, owner, self.names[i], taken)))
+        return np.hstack(out)
+
+    def held(self, row: int, size: int) -> Array:
+        """The known inputs on a ``row``, which were known before it, for ``size`` dates."""
+        last = np.searchsorted(self.rows, row, "right") - 1
+        return np.tile(self.inputs[last, : self.n_known], (size, 1))
 
     def with_terms(self, made: dict[int, Term]) -> "Regressors":
         """The regressors with the columns of these terms computed anew."""
         if self.history is None:
             return self
-        values, own = self.values.copy(), self.history.rows(self.owner)
+        values, own = self.values.copy(), self._own
         for i, term in made.items():
             values[:, i] = term.values(self.history, own, self.rows)
         return replace(self, values=values, made=made)
 
     def on(self, keep: slice, history: History | None = None) -> "Regressors":
         """The regressors on the dates ``keep``, made anew if another ``history`` is given."""
-        cut = replace(self, values=self.values[keep], rows=self.rows[keep])
+        lagged = {i: term._replace(lags=term.lags[keep]) for i, term in self.midas.items()}
+        cut = replace(self, values=self.values[keep], midas=lagged, rows=self.rows[keep])
         if self.history is None or history is None:
             return cut
         made = {i: term.estimated(history) for i, term in self.made.items()}

@@ -10,6 +10,7 @@ from copulamodels.common.messages import warn
 from copulamodels.data.checks import LONGEST_HOLIDAY
 from copulamodels.exceptions import InferenceWarning
 from copulamodels.likelihood.joint import Likelihood
+from copulamodels.likelihood.simulated import draw
 from copulamodels.margins.fitted_margin import rebuilt
 
 SCHEMES = ("parametric", "nonparametric", "stationary")
@@ -64,7 +65,7 @@ class Sampler:
 
     def parametric(self, rng: np.random.Generator) -> list[Array]:
         """Draws from the fitted copula, through the fitted margins."""
-        stages, logits = self.likelihood.margins, self.likelihood.draw(self.x, rng)
+        stages, logits = self.likelihood.margins, draw(self.likelihood, self.x, rng)
         each = zip(stages, self.margins, logits, strict=True)
         return rebuilt(self.margins, [m.quantiles(row[stage.positions]) for stage, m, row in each])
 

@@ -1,6 +1,5 @@
 """New samples from a fitted model."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,28 +9,16 @@ import pandas as pd
 from copulamodels.common.aliases import Array
 from copulamodels.common.limits import check_size
 from copulamodels.common.options import count
-from copulamodels.data.future import refuse_unused, regressors_in_order
 from copulamodels.data.panel import Column
 from copulamodels.estimation.fitted_model import FittedModel
-from copulamodels.margins.marginal import Marginal
+from copulamodels.likelihood.simulated import Known, later_covariates
 from copulamodels.margins.schedule import schedule_after
-from copulamodels.margins.stepping import series_of
+from copulamodels.margins.stepping import Equations, series_of
 from copulamodels.regressors.history import History
 from copulamodels.resampling.schemes import Sampler
 
 # The dates simulated and discarded before a new sample, so that it forgets how it started.
 BURN = 500
-
-
-def future_regressors(
-    marginals: Sequence[Marginal], given: Any, size: int, after: pd.Index | None = None
-) -> list[Array]:
-    """Each margin's regressors on ``size`` new dates, with a row for each."""
-    refuse_unused(given, [marginal.filter.regressor_names for marginal in marginals])
-    return [
-        regressors_in_order(given, m.column.name, m.filter.regressor_names, size, after)
-        for m in marginals
-    ]
 
 
 def _new_sample(
@@ -40,16 +27,26 @@ def _new_sample(
     """The run-in and ``nobs`` complete dates, with the parameters of the last regime."""
     likelihood, x, marginals = fitted.likelihood, fitted.x, fitted.structure.marginals
     check_size("nobs times the series", nobs * len(marginals))
-    tables, size = future_regressors(marginals, regressors, nobs), BURN + nobs
-    logits, _ = likelihood.copula.draw(
-        x[likelihood.copula_slice], likelihood.points(x), rng, size, np.empty(0, int)
+    size, margins, k = BURN + nobs, likelihood.fitted_margins(x), len(marginals)
+    tables, known = Known.given(fitted.structure, np.arange(k), regressors, nobs, None)
+    schedule = schedule_after([m.filter for m in marginals], 0, size, [0] * k)
+
+    def innovations(j: int, logits: Array, row: int = 0) -> Array:
+        return margins[j].quantiles(logits, marginals[j].rows[-1])
+
+    def driven_by(logits: Array) -> list[Equations]:
+        return [margins[j].equations_anew(innovations(j, logits[j]), tables[j]) for j in range(k)]
+
+    # The run-in has the covariates of the first new date.
+    known, blank = (
+        np.pad(known, ((BURN, 0), (0, 0)), "edge"),
+        lambda: driven_by(np.zeros((k, size))),
     )
-    each = zip(likelihood.fitted_margins(x), logits, tables, strict=True)
-    equations = [
-        margin.equations_anew(margin.quantiles(row, margin.marginal.rows[-1]), table)
-        for margin, row, table in each
-    ]
-    schedule = schedule_after([m.filter for m in marginals], 0, size, [0] * len(marginals))
+    later = later_covariates(fitted.structure, known, 0, blank, lambda: schedule, innovations)
+    logits, _ = likelihood.copula.draw(
+        x[likelihood.copula_slice], likelihood.points(x), rng, size, np.empty(0, int), later
+    )
+    equations = driven_by(logits)
     series = zip(equations, series_of(equations, schedule), strict=True)
     return [Column(margin.name, values, np.arange(size)) for margin, values in series]
 

@@ -21,8 +21,7 @@ from copulamodels.forecasting.log_scores import Scores, accuracy_test, equal_los
 from copulamodels.forecasting.record import Record
 from copulamodels.plotting.canvas import Style
 from copulamodels.plotting.risk_plots import losses_and_risk
-from copulamodels.results.report.estimates import number
-from copulamodels.results.report.tables import ModelSummary, Table
+from copulamodels.results.report.tables import ModelSummary, Table, number
 from copulamodels.storage import backtests, container
 
 if TYPE_CHECKING:

@@ -16,8 +16,8 @@ from copulamodels.exceptions import InferenceWarning, StandardErrorWarning
 from copulamodels.resampling.bootstrap import Draws
 from copulamodels.resampling.percentiles import bca, percentile, skewness
 from copulamodels.results.members import by_parameter
-from copulamodels.results.report.estimates import interval_headings, number
-from copulamodels.results.report.tables import ModelSummary, Table
+from copulamodels.results.report.estimates import interval_headings
+from copulamodels.results.report.tables import ModelSummary, Table, number
 
 
 class BootstrapResults:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from copulamodels.common.aliases import Array
 from copulamodels.common.labels import positions
-from copulamodels.common.messages import quoted, taken_as_known, warn, warn_of
+from copulamodels.common.messages import held_at_last, quoted, taken_as_known, warn, warn_of
 from copulamodels.common.options import choose, count, probability
 from copulamodels.data.alignment import by_series
 from copulamodels.data.dates import show
@@ -67,6 +67,8 @@ class ForecastResults:
         ended = f"; {quoted(self._ended)} ended earlier" if self._ended else ""
         names = self._paths.known_regressors
         known = f"; it {taken_as_known(names)}" if names else ""
+        if held := self._paths.held_regressors:
+            known += f"; it {held_at_last(held)}"
         return (
             f"<ForecastResults: {self.n_paths} paths of [{quoted(self._labels)}], {self.horizon} "
             f"dates after {show(self.origin)}{ended}{known}>"

@@ -69,6 +69,7 @@ def path(
     series: Any,
     window: int | str | None,
     alpha: float,
+    long_run: bool | None,
     ax: "Axes | None",
     style: Style,
 ) -> "Axes":
@@ -86,6 +87,16 @@ def path(
     else:
         table = by_date.table([measure], probability("alpha", alpha))
         table.columns = table.columns.get_level_values(-1)
+    part = fitted.structure.copula
+    has_long_run = part.covariates is not None and measure != "correlation"
+    if long_run and not has_long_run:
+        raise ValueError(
+            "long_run needs dynamics with covariates in x, and a measure of dependence_path()."
+        )
+    if long_run or (
+        long_run is None and has_long_run and part.recursion and part.recursion.has_memory
+    ):
+        table["long_run"] = by_date.long_run(measure)[:, 0]
     rolling = None
     if window is not None:
         rolling = curves.rolling_estimate(pair, values, measure, _window(window, pair.points.n))

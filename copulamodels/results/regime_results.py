@@ -8,8 +8,7 @@ import pandas as pd
 from copulamodels.diagnostics.dependence import coordinates_of
 from copulamodels.estimation.fitted_model import FittedModel, NotAvailableError
 from copulamodels.numerics.variances import delta_variances
-from copulamodels.results.report.estimates import number
-from copulamodels.results.report.tables import Table
+from copulamodels.results.report.tables import Table, number
 
 
 @dataclass(frozen=True, repr=False, eq=False)

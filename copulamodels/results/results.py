@@ -15,6 +15,7 @@ from copulamodels.common.options import count, probability
 from copulamodels.diagnostics import curves, uniformity
 from copulamodels.diagnostics.asymmetry import asymmetry
 from copulamodels.diagnostics.averages import correlation_path
+from copulamodels.diagnostics.break_test import break_test
 from copulamodels.diagnostics.causality import causality_test
 from copulamodels.diagnostics.constancy import constancy_test
 from copulamodels.diagnostics.dependence_path import Path, chosen_columns
@@ -772,6 +773,30 @@ class CopulaResults(Generic[ModelT]):
         """
         return constancy_test(self._fitted, reps, rng, n_jobs, progress)
 
+    def test_break(
+        self, params: str | Sequence[str] | None = None, trim: float = 0.15
+    ) -> HypothesisTest:
+        """Test that some parameters are constant, against one break at an unknown date.
+
+        The statistic is the largest score statistic over the dates (Andrews 1993), so nothing is
+        fitted again. It allows for the margins' error, and its p-value for the search over the
+        dates. If the parameters have known breaks, the test is of one more.
+
+        Parameters
+        ----------
+        params : str or list of str, optional
+            The names of the parameters, of a margin or of the copula. By default all the copula's.
+        trim : float
+            The least share of the dates on either side of the break.
+
+        Returns
+        -------
+        HypothesisTest
+            The outcome. ``details["date"]`` is the first date of the new regime where the statistic
+            is largest, and ``details["path"]`` has the statistic by date.
+        """
+        return break_test(self._fitted, params, trim)
+
     def test_time_variation(self, statistic: str = "score") -> HypothesisTest:
         """Test that the copula is constant, against a recursion that moves its parameters.
 
@@ -1013,6 +1038,7 @@ class CopulaResults(Generic[ModelT]):
         *,
         window: int | str | None = "auto",
         alpha: float = 0.05,
+        long_run: bool | None = None,
         ax: "Axes | None" = None,
         color: Any = None,
         label: str | None = None,
@@ -1036,6 +1062,9 @@ class CopulaResults(Generic[ModelT]):
             fitted to the window.
         alpha : float
             One minus the level of the band.
+        long_run : bool, optional
+            Whether to draw the level at which the recursion would settle if the covariates stayed
+            as on each date. By default it is drawn for a recursion with covariates.
         ax : matplotlib.axes.Axes, optional
             The axes to draw on. By default a new figure is made.
         color : color, optional
@@ -1052,7 +1081,9 @@ class CopulaResults(Generic[ModelT]):
         ----------
         Patton (2006), Journal of Applied Econometrics 21, 147-173.
         """
-        return plots.path(self._fitted, measure, series, window, alpha, ax, Style(color, label))
+        return plots.path(
+            self._fitted, measure, series, window, alpha, long_run, ax, Style(color, label)
+        )
 
     def plot_correlation(
         self,
@@ -1239,7 +1270,7 @@ class CopulaResults(Generic[ModelT]):
             500 dates, and has the parameters after the last break. Without ``nobs`` the sample has
             the dates, gaps, regressors and breaks of the data that were fitted.
         regressors : table, or dict of tables by series, optional
-            With ``nobs``, the values of the margins' ``x`` and ``vol_x``, under the regressors' own
+            With ``nobs``, the values of the margins' and the copula's regressors, under their own
             names.
         rng : int or Generator, optional
             The seed.
@@ -1356,8 +1387,9 @@ class CopulaResults(Generic[ModelT]):
         n_paths : int
             The number of paths. The paths take ``8 * n_paths * horizon`` bytes for each series.
         regressors : table, dict by name, or dict of these by series, optional
-            The values of the margins' ``x`` and ``vol_x``, under the regressors' own names, with a
-            row for each date.
+            The values of the margins' and the copula's regressors, under their own names, with a
+            row for each date. A :class:`Midas` term stays at its last known value, unless its
+            series is given here, with dates.
         given : dict, optional
             A stress scenario, such as ``{"oil": -10}``. The named series have these returns on the
             first date, and the other series are drawn from the copula given these returns.
@@ -1391,8 +1423,8 @@ class CopulaResults(Generic[ModelT]):
             held, and nothing about a date depends on later dates. With True, the fit is repeated on
             all the data from the default start values.
         regressors : table, or dict of tables by series, optional
-            The values of the margins' ``x`` and ``vol_x`` on the new dates, under the regressors'
-            own names.
+            The values of the margins' and the copula's regressors on the new dates, and any later
+            values of a :class:`Midas` series, under their own names.
 
         Returns
         -------
@@ -1415,8 +1447,8 @@ class CopulaResults(Generic[ModelT]):
             "joint" scores the margins and the copula together. "copula" scores the copula alone, on
             the dates that the copula uses. Empirical margins have no density, and so need "copula".
         regressors : table, or dict of tables by series, optional
-            The values of the margins' ``x`` and ``vol_x`` on the new dates, under the regressors'
-            own names.
+            The values of the margins' and the copula's regressors on the new dates, and any later
+            values of a :class:`Midas` series, under their own names.
 
         Returns
         -------
@@ -1452,8 +1484,8 @@ class CopulaResults(Generic[ModelT]):
             The lags of the Newey-West variance. The default for T new dates is
             ``floor(4 (T / 100)**(2 / 9))``.
         regressors : table, or dict of tables by series, optional
-            The values of the margins' ``x`` and ``vol_x`` on the new dates, under the regressors'
-            own names.
+            The values of the margins' and the copula's regressors on the new dates, and any later
+            values of a :class:`Midas` series, under their own names.
 
         Returns
         -------

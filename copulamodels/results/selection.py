@@ -63,3 +63,27 @@ class Selection:
 
     def __repr__(self) -> str:
         return f"<Selection of {len(self.table)} candidates, best first>\n{self.table.head(5)}"
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class BreakSelection(Selection):
+    """The outcome of ``select_breaks``, whose candidates are the numbers of breaks.
+
+    Attributes
+    ----------
+    dates : DataFrame
+        A row for each break of ``best``: the first ``date`` of the new regime, and the ``lower``
+        and ``upper`` end of its 95% interval.
+
+    Examples
+    --------
+    >>> import copulamodels as cm
+    >>> u = cm.families.Gaussian([0.1] * 400 + [0.8] * 600).rvs(1000, rng=0)
+    >>> cm.select_breaks(cm.CopulaModel(u, cm.families.Gaussian(), "uniform")).dates.shape
+    (1, 3)
+    """
+
+    dates: pd.DataFrame
+
+    def __repr__(self) -> str:
+        return f"{super().__repr__()}\n{self.dates if len(self.dates) else 'No break is chosen.'}"

@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from copulamodels.common.options import count
 from copulamodels.estimation.fit import Fit
 from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.likelihood.specification import Specification
@@ -40,10 +41,11 @@ def _document(fitted: FittedModel, encode: Encoder) -> dict[str, Any]:
             "endog": encode(model.panel.frame()),
             "copula": encode(model.copula),
             "margins": margins,
-            "dynamics": encode(model.dynamics),
+            "dynamics": encode(model.portable_dynamics()),
             "break_dates": encode(pd.Index(list(model.breaks))),
             "break_names": list(model.breaks.values()),
             "overlap": model.overlap,
+            "first_row": model.first_row,
             "notes": notes_out(model.notes),
         },
         "fit": {
@@ -64,7 +66,8 @@ def _model(stored: dict[str, Any], members: Members) -> Specification:
     )
     by_column = dict(zip(endog.columns, margins, strict=True))
     breaks = dict(zip(dates, stored["break_names"], strict=True))
-    model = Specification(endog, copula, by_column, dynamics, breaks, stored["overlap"])
+    first_row = count("first_row", stored.get("first_row", 0), 0)
+    model = Specification(endog, copula, by_column, dynamics, breaks, stored["overlap"], first_row)
     model.notes = notes_in(stored["notes"])
     return model
 

@@ -26,6 +26,7 @@ from copulamodels.moments.match import Match, Matching
 from copulamodels.moments.spec import Moments
 from copulamodels.regressors.error_correction import ErrorCorrection
 from copulamodels.regressors.lags import Lags
+from copulamodels.regressors.midas import Midas
 from copulamodels.storage.labels import build_index, build_label, index_fields, label_fields
 
 _NO_FAMILIES = {"Family", "PairFamily", "register"}
@@ -33,7 +34,7 @@ _OWN = [
     *(getattr(families, name) for name in set(families.__all__) - _NO_FAMILIES),
     *(getattr(dynamics, name) for name in dynamics.__all__ if name != "Dynamics"),
     *(ArchMargin, EmpiricalMargin, IIDMargin, UniformMargin, Match, Matching, Moments),
-    *(ErrorCorrection, Lags),
+    *(ErrorCorrection, Lags, Midas),
 ]
 _CLASSES = {kind.__name__: kind for kind in _OWN}
 _CLASSES |= {f"arch.{name}": kind for name, kind in arch_objects.CLASSES.items()}

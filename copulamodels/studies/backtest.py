@@ -24,7 +24,6 @@ from copulamodels.forecasting.paths import Paths
 from copulamodels.forecasting.record import assemble
 from copulamodels.forecasting.rolling import Forecaster, Plan
 from copulamodels.forecasting.windows import Scheme, Window
-from copulamodels.likelihood.structure import Structure
 from copulamodels.model import CopulaModel
 from copulamodels.results.backtest_results import BacktestResults
 from copulamodels.results.forecast import ForecastResults
@@ -83,15 +82,6 @@ def _read_levels(level: Any) -> list[float]:
     return levels
 
 
-def _check_horizon(structure: Structure, horizon: int) -> None:
-    for marginal in structure.marginals if horizon > 1 else ():
-        if marginal.filter.regressor_names:
-            raise ValueError(
-                f"The margin of {marginal.column.name!r} has regressors, whose later values a "
-                "forecast cannot know. Use horizon=1, or leave them out."
-            )
-
-
 def _check_ends(task: Forecaster) -> None:
     """Raise now if the model cannot be fitted to the first or the last window."""
     for end in (task.windows[0], task.windows[-1]):
@@ -147,7 +137,7 @@ def backtest(
         every series count, or under ``overlap="partial"`` dates with two or more series.
     horizon : int
         The number of dates that each forecast covers. A forecast still starts on every date, so the
-        outcomes overlap, which the tests allow for.
+        outcomes overlap, which the tests allow for. Regressors stay at their values for that date.
     expanding : bool
         Whether each fit takes all earlier data, a longer series' own history included.
     refit_every : int
@@ -205,7 +195,6 @@ def backtest(
     refit_every, horizon = count("refit_every", refit_every, 1), count("horizon", horizon, 1)
     scheme = Scheme(window, refit_every, expanding, start, horizon)
     structure.check_can_forecast()
-    _check_horizon(structure, horizon)
     pair, needed = None, np.zeros(panel.values.shape, dtype=bool)
     if co_value_at_risk is not None:
         at_risk, given = positions(panel.labels, co_value_at_risk, (2,))

@@ -57,7 +57,9 @@ def _design(task: Forecaster) -> dict[str, Any]:
     plan, structure, estimator = task.plan, task.structure, task.estimator
     regressors = (values for m in structure.marginals for values in m.filter.regressors.values())
     return {
-        "data": _digest(task.panel.values, *regressors),
+        "data": _digest(
+            task.panel.values, *regressors, *(x.inputs for x in structure.copula.tables)
+        ),
         "model": [*(part.label for part in structure.parts), *structure.names],
         "estimator": [estimator.method, dict(estimator.fixed)],
         "windows": _digest(*([w.start, w.stop, *w.rows, *w.columns] for w in task.windows)),

@@ -83,6 +83,17 @@ def _check_break_names(base: Specification, breaks: Breaks, attempts: list[searc
             raise ValueError(unknown_parameter(name, known or base.structure.names))
 
 
+def _on_common_dates(attempts: list[search.Attempt]) -> list[search.Attempt]:
+    """The candidates, without the first dates on which any one's covariates lack their lags."""
+    first = max((a.structure.first_row for a in attempts if not isinstance(a, str)), default=0)
+    return [
+        a
+        if isinstance(a, str) or a.structure.first_row == first
+        else search.attempted(a.from_row, first)
+        for a in attempts
+    ]
+
+
 def _label(candidate: _Candidate, model: search.Attempt, has_dynamics: bool) -> Hashable:
     key, family, dynamics, is_turned = candidate
     if key is None and not isinstance(model, str):
@@ -126,7 +137,8 @@ def select_copula(
         degrees; for two series with a negative rank correlation, at 90 and 270. A dict's keys name
         the rows.
     dynamics : list of Dynamics or None
-        None is the constant copula: ``[None, cm.dynamics.GAS()]`` tries each family both ways.
+        None is the constant copula: ``[None, cm.dynamics.GAS()]`` tries each family both ways. If
+        the lags of one candidate's covariates cost some first dates, every candidate loses those.
     criterion : {"aic", "bic"}
         The information criterion, Akaike's or Schwarz's. The lowest value wins.
     overlap : {"complete", "partial"}
@@ -177,6 +189,7 @@ def select_copula(
                 distinct.setdefault(candidate[:3], candidate)
     attempts = [search.attempted(_model, base, dated, c) for c in distinct.values()]
     _check_break_names(base, dated, attempts)
+    attempts = _on_common_dates(attempts)
     each = zip(distinct.values(), attempts, strict=True)
     labels = members.numbered_if_repeated([_label(*both, any(recursions)) for both in each])
     starts = tuple(margin.params for margin in likelihood.fitted_margins(solution.x))

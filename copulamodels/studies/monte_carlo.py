@@ -37,7 +37,7 @@ def _lengths(truth: CopulaResults, nobs: Any) -> list[int] | None:
     structure, labels = truth.model._specification.structure, list(truth.model.margins)
     if nobs is None:
         return None
-    if truth.model.breaks or structure.known_regressors:
+    if truth.model.breaks or structure.known_regressors or structure.midas_names():
         raise ValueError(
             "A true model with breaks or regressors has its own dates. Give nobs=None."
         )
@@ -123,7 +123,7 @@ def _true_values(truth: CopulaResults, model: CopulaModel) -> dict[str, float]:
         a.label == b.label or (b.is_empirical and a.filter.label == b.filter.label)
         for a, b in zip(true.marginals, fitted.marginals, strict=True)
     ]
-    kinds = [(m.copula._label(), m.dynamics) for m in (truth.model, model)]
+    kinds = [(m.copula._label(), repr(m.dynamics)) for m in (truth.model, model)]
     alike.append(kinds[0] == kinds[1])
     return {
         name: truth.params[name] for name, record in true.parameters.items() if alike[record.part]

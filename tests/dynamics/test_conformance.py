@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -14,7 +15,7 @@ from copulamodels import families as f
 from copulamodels.core.design import DesignColumn
 from copulamodels.core.parameter import Role
 from copulamodels.core.points import Points
-from copulamodels.dynamics import DCC, DECO, GAS, MarkovSwitching, Patton
+from copulamodels.dynamics import DCC, DECO, GAS, MarkovSwitching, Patton, Regression
 from copulamodels.dynamics.recursion import Recursion
 from copulamodels.estimation.composite import with_pairs
 from copulamodels.estimation.pilot import anchored
@@ -40,6 +41,9 @@ SIX = f.StudentT(
 ).rvs(N, rng=0)
 SIX[:30, 1] = np.nan
 BETA_AND_NU = {70: ["copula.dcc.beta", "copula.nu"]}
+X = pd.DataFrame({"a": 2 + np.sin(np.arange(N) / 9), "b": np.arange(N) % 7 < 2})
+SLOW = cm.Midas(pd.Series(np.cos(np.arange(N + 9) ** 1.3), np.arange(-9, N), name="c"), 6)
+BOTH = [X[["a"]], SLOW]
 
 # The family, the dynamics, the uniforms, the parameters and any breaks.
 CASES = {
@@ -87,8 +91,34 @@ CASES = {
     "deco-groups": (T, DECO(GROUPS), RAGGED, [0.05, 0.9, 6, 0.1, 0.7, 9], {70: "copula"}),
     "switching": (f.Gumbel(), MarkovSwitching(), PAIR, [0.9, 0.8, 1.2, 2.5], None),
     "ewma": (T, EWMA(), PAIR, [0.93, 6, 0.97], {75: ["copula.ewma.beta"]}),
+    "regression": (T, Regression(BOTH), PAIR, [0.3, 0.4, 0.5, 2.5, 6], None),
+    "regression-tails": (f.JoeClayton(), Regression(X), PAIR, [0, -1, 0.1, 0.3, 0.2, -0.2], None),
+    "regression-wide": (f.Clayton(), Regression(X), RAGGED, [-1, 0.3, 0.2], None),
+    "regression-equi": (
+        f.StudentT(corr="equi"),
+        Regression(X),
+        RAGGED,
+        [0.1, 0.3, 0.2, 6, -0.1],
+        {70: ["copula.rho.x[a]"]},
+    ),
+    "regression-loadings": (FACTORS, Regression(X["a"]), SIX, [0.2, -0.1, 7], None),
+    "patton-x": (T, Patton(x=BOTH), PAIR, [0.1, 0.2, 1.2, 0.1, 0.3, 4, 6], None),
+    "gas-x": (T, GAS(BOTH), PAIR, [0.05, 0.1, 0.9, 0.3, 0.8, 2, 6, 0.8], {70: ["copula.rho.beta"]}),
+    "gas-loadings-x": (FACTORS, GAS(X["a"]), SIX, [0.03, 0.9, 0.02, 0.8, 0.2, -0.1, 7], None),
+    "dcc-x": (T, DCC(x=BOTH), FOUR, [0.05, 0.8, 0.7, -1, 3, 6, 0.7, 9], BETA_AND_NU),
+    "dcc-asymmetric-x": (T, DCC(True, x=X), RAGGED, [0.03, 0.8, 0.08, 0.7, -1, 6], None),
+    "dcc-shrunken-x": (T, DCC(False, True, "shrinkage", X), RAGGED, [0.05, 0.8, 0.7, -1, 6], None),
+    "deco-x": (T, DECO(GROUPS, BOTH), RAGGED, [0.05, 0.8, 0.7, -1, 3, 6], None),
+    "switching-x": (
+        f.Gumbel(),
+        MarkovSwitching(3, X["a"]),
+        PAIR,
+        [0.8, 0.1, 0.1, 0.7, 0.1, 0.8, 1, -0.5, 0.3, 1.2, 1.8, 2.5],
+        None,
+    ),
 }
-BY_PAIRS = ["dcc-breaks", "dcc-asymmetric", "dcc-corrected", "dcc-shrunken"]
+BY_PAIRS = [name for name in CASES if name.startswith("dcc") and "gaussian" not in name]
+BY_PAIRS.remove("dcc-asymmetric-shrunken")
 every_case = pytest.mark.parametrize("name", CASES)
 with_pairs_too = pytest.mark.parametrize(
     "name, pairs", [(name, None) for name in CASES] + [(name, "all") for name in BY_PAIRS]
@@ -161,7 +191,7 @@ def test_the_derivatives_are_differences(name, pairs):
         assert found.in_logits[where] == pytest.approx(expected, rel=1e-5, abs=1e-6)
 
 
-@pytest.mark.parametrize("name", [name for name in CASES if name != "switching"])
+@pytest.mark.parametrize("name", [name for name in CASES if "switching" not in name])
 def test_a_regressor_can_be_a_column_of_the_design(name):
     stage, x, points = stage_of(name)
     run, recursion = stage.filter(x, points), stage.part.recursion
@@ -198,8 +228,9 @@ def faces(name):
         record for record, free in zip(stage.part.parameters, stage.chart.free, strict=True) if free
     ]
     is_psi = np.array([column.position < stage.part.offset for column in stage.columns])
-    # With no omega and a small alpha, a path does not drift off even if beta is one.
-    x = x * [{Role.INTERCEPT: 0.0, Role.REACTION: 0.1}.get(record.role, 1.0) for record in records]
+    # With no omega, no covariate and a small alpha, a path does not drift off even if beta is one.
+    shares = {Role.INTERCEPT: 0.0, Role.REGRESSOR: 0.0, Role.REACTION: 0.1}
+    x = x * [shares.get(record.role, 1.0) for record in records]
     for row, limit in zip(*stage.region.inequalities(), strict=True):
         if row[is_psi].any():
             on = x - row * (row @ x - limit) / (row @ row)

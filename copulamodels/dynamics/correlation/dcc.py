@@ -32,7 +32,9 @@ class DCCRecursion(MatrixRecursion):
     """The anchor is gamma's weight in the persistence, and then any shrinkage intensity."""
 
     def __init__(self, kernel: Kernel, given: Sequence[int], options: "DCC") -> None:
-        super().__init__(kernel, "dcc", options.corrected, options.asymmetric)
+        super().__init__(
+            kernel, "dcc", options.corrected, options.asymmetric, options.x is not None
+        )
         self.shrinks = options.target == "shrinkage"
         self.needs_every_pair = not self.shrinks
         kinds = [kind for kind in ("asymmetric", "corrected") if getattr(self, kind)]
@@ -80,16 +82,16 @@ class DCCRecursion(MatrixRecursion):
         chosen = np.lexsort((spread, -terms.observed.sum(axis=1)))[:_SUBSAMPLE]
         return np.sort(chosen) if terms.observed[chosen].sum(axis=0).min() >= 2 else None
 
-    def filter(self, inputs: Inputs) -> StateFilter:
+    def filter(self, inputs: Inputs) -> DCCFilter:
         return DCCFilter(self, inputs, float(inputs.anchor[1]) if self.shrinks else 0.0)
 
     def pairwise(self) -> Callable[[Inputs, Array, float], StateFilter]:
         if self.kernel.n_shapes > 1:  # the pairs' loop has the t copula's density built in
             raise ValueError("method='composite' takes DCC with a Gaussian or StudentT copula.")
-        return partial(PairsFilter, self)
+        return partial(PairsFilter, self, self.filter)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class DCC(Dynamics):
     """Dynamic conditional correlation, for Gaussian and t copulas of any dimension.
 
@@ -116,6 +118,10 @@ class DCC(Dynamics):
     target : {"sample", "shrinkage"}
         "shrinkage" moves ``S`` towards one correlation for all pairs, by Ledoit and Wolf's
         intensity. That target works with more series than dates, and with pairs that share no date.
+    x : table, Series, Lags, Midas, or a list of these, optional
+        Covariates, as in :class:`Regression`. They move all the correlations of the target
+        together, around their means ``S``, and keep it positive definite. For two series the
+        target's correlation is ``tanh((level + x[t] d) / 2)``.
 
     References
     ----------
@@ -134,8 +140,10 @@ class DCC(Dynamics):
     asymmetric: bool = False
     corrected: bool = False
     target: str = "sample"
+    x: Any = None
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         for name in ("asymmetric", "corrected"):
             if not isinstance(getattr(self, name), bool):
                 raise ValueError(f"{name} must be True or False, not {getattr(self, name)!r}.")
@@ -145,7 +153,7 @@ class DCC(Dynamics):
 
     def _spec(self) -> dict[str, Any]:
         defaults = {"corrected": False, "target": "sample"}
-        return {name: v for name, v in super()._spec().items() if defaults.get(name) != v}
+        return {n: v for n, v in super()._spec().items() if n not in defaults or defaults[n] != v}
 
     def _bind(self, kernel: Kernel, given: Sequence[int]) -> Recursion:
         return DCCRecursion(kernel, given, self)

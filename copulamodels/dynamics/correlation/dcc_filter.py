@@ -66,6 +66,14 @@ def _accumulate(matrices: Array, beta: Array, backwards: bool) -> None:
 
 
 @compiled
+def _add_multiples(out: Array, weights: Array, matrix: Array) -> None:
+    for t in range(len(out)):
+        for i in range(len(matrix)):
+            for j in range(len(matrix)):
+                out[t, i, j] += weights[t] * matrix[i, j]
+
+
+@compiled
 def _to_derivatives(inverse: Array, left: Array, right: Array, diagonal: Array) -> None:
     """Overwrite each date's ``inverse`` with half of ``left' right - inverse + diag(diagonal)``."""
     n, rank, k = left.shape
@@ -87,11 +95,13 @@ class _Stretch(NamedTuple):
 
 class _Sweep(NamedTuple):
     """What one pass backwards leaves: each stretch's density, and the derivatives of their sum in
-    each shock's products and in the next date's ``psi``."""
+    each shock's products, in the next date's coefficients, and in any moving target."""
 
     densities: list[Derivatives]
     sums: list[InProducts]
     in_next: Array
+    in_drive: Array
+    in_direction: Array
 
 
 class DCCFilter(MatrixFilter):
@@ -109,14 +119,22 @@ class DCCFilter(MatrixFilter):
         self._products = [Products(shock, scales, intensity) for shock in completed]
         self._target, self._all = self._products[0].target, np.arange(recursion.kernel.k)
         # For each date, the loadings with which its products enter the next.
-        self._loadings = led(inputs.psi[::2])
+        self._loadings = led(self._coefficients[::2])
+        self.moving_target = self._moved_by_covariates(self._target)
         self._next_beta = led(self._beta)
         # Until a shock has entered, Q is S, and beta has no effect but for rounding.
-        self._has_moved = inputs.psi[::2].any(axis=0).cumsum() > 0
+        self._has_moved = np.delete(inputs.psi, 1, axis=0).any(axis=0).cumsum() > 0
         self._latest: tuple[slice, Derivatives, Array] | None = None
 
     def initial(self) -> Array:
-        return np.zeros((*self._target.shape, 1))
+        moving = self.moving_target
+        gap = 0.0 * self._target if moving is None else moving.drive[0] * moving.direction
+        return gap[..., None]
+
+    def long_run(self, psi: Array, which: Array) -> Array:
+        assert self.moving_target is not None
+        rho = unit_diagonal(self._target)[pairs(self.kernel.k)][which, None]
+        return rho + self.moving_target.k(psi) * (1.0 - rho)
 
     def theta(self, state: Array) -> Array:
         return unit_diagonal(self._target[..., None] + state)[pairs(self.kernel.k)]
@@ -124,6 +142,8 @@ class DCCFilter(MatrixFilter):
     def step(self, state: Array, points: Points, theta: Array, psi: Array) -> Array:
         x, observed = self._recursion.shocks(points, theta).x, points.terms.observed[:, 0]
         out = psi[1] * state
+        if (moving := self.moving_target) is not None:
+            out = out + moving.later_drive(psi) * moving.direction[..., None]
         for number, products in enumerate(self._products):
             shocks = np.minimum(x, 0.0) if number else x
             new = products.completed.of_new(shocks, observed, products.target)
@@ -134,24 +154,26 @@ class DCCFilter(MatrixFilter):
         return out
 
     def later_dates(
-        self, state: Array, points: Points, horizon: int, rng: np.random.Generator
+        self, state: Array, points: Points, psi: Array, rng: np.random.Generator
     ) -> Iterator[tuple[Array, Array]] | None:
-        if horizon == 1 or not shares_factors(self.kernel.k, horizon):
+        horizon, moving, theta = 1 + psi.shape[1], self.moving_target, self.inputs.theta[-1]
+        if not shares_factors(self.kernel.k, horizon):
             return None
         # A series that has ended leaves the others' block of Q as it is, and is not drawn.
-        live, psi, theta = (
-            np.flatnonzero(points.terms.observed[:, 0]),
-            self.inputs.psi[:, -1],
-            self.inputs.theta[-1],
-        )
-        intercept, square = (1.0 - psi[1]) * self._target, np.ix_(live, live)
-        for loading, products in zip(psi[::2], self._products, strict=True):
-            intercept = intercept - loading * products.target
+        live, last = np.flatnonzero(points.terms.observed[:, 0]), self._coefficients[:, -1]
+        common, square = (1.0 - last[1]) * self._target, np.ix_(live, live)
+        for loading, products in zip(last[::2], self._products, strict=True):
+            common = common - loading * products.target
+
+        def intercept(date: int) -> Array:
+            moved = 0.0 if moving is None else moving.later_drive(psi[:, date]) * moving.direction
+            return (common + moved)[square]
+
         first, x = self._target + state[..., 0], self._recursion.shocks(points, theta).x[live]
         places = self.kernel.subset(live)[1][: live.size * (live.size - 1) // 2]
         blank, held = np.zeros(points.logits.shape), self.theta(state)[:, 0]
         dates = shared_paths(
-            self._recursion, first[square], intercept[square], psi, x, theta, horizon, rng
+            self._recursion, first[square], intercept, last, x, theta, horizon, rng
         )
         return (
             (with_entry(blank, live, z, axis=0), with_entry(held, places, rho)) for z, rho in dates
@@ -159,13 +181,13 @@ class DCCFilter(MatrixFilter):
 
     @cached_property
     def last_state(self) -> Array:
-        return self._leap(slice(self.n - 1), 0.0 * self._target)[..., None]
+        return self._leap(slice(self.n - 1), self.initial()[..., 0])[..., None]
 
     def instabilities(self) -> list[str]:
         texts = super().instabilities()
         if self._recursion.asymmetric:  # the search's bound has the constant copula's weight
             weights = np.array([1.0, 1.0, self._weight()])
-            if (persistence := (weights @ self.inputs.psi).max()) > 1.0005:
+            if (persistence := (weights @ self._coefficients).max()) > 1.0005:
                 texts.append(
                     f"is outside its parameter space: alpha + beta + {weights[2]:.3g} * gamma is "
                     f"{persistence:.3f}, with gamma's weight at these margins and this shape. A "
@@ -185,6 +207,9 @@ class DCCFilter(MatrixFilter):
 
     def _stretch(self, series: Array, dates: slice, first: Array) -> _Stretch:
         drive = self._drive(dates, self._target[np.ix_(series, series)], first)
+        if (moving := self.moving_target) is not None:
+            direction = moving.direction[np.ix_(series, series)]
+            _add_multiples(drive[1:], led(moving.drive)[dates], direction)
         for loading, products in zip(self._loadings, self._products, strict=True):
             products.add(drive[1:], loading[dates], series, dates)
         return _Stretch(dates, self._recur(dates, drive))
@@ -194,7 +219,7 @@ class DCCFilter(MatrixFilter):
         return [slice(start, min(start + length, self.n)) for start in range(0, self.n, length)]
 
     def _stretches(self, series: Array) -> Iterator[_Stretch]:
-        first = self._target[np.ix_(series, series)]
+        first = (self._target + self.initial()[..., 0])[np.ix_(series, series)]
         for dates in self._spans(series.size):
             yield (stretch := self._stretch(series, dates, first))
             first = stretch.matrices[-1]
@@ -203,10 +228,13 @@ class DCCFilter(MatrixFilter):
         """``Q - S`` after the ``dates``, from that on the first of them, without those between."""
         decay = np.append(np.cumprod(self._next_beta[dates][::-1])[::-1], 1.0)
         each = zip(self._loadings, self._products, strict=True)
-        return decay[0] * gap + sum(p.total(decay[1:] * w[dates], dates) for w, p in each)
+        out = decay[0] * gap + sum(p.total(decay[1:] * w[dates], dates) for w, p in each)
+        if (moving := self.moving_target) is not None:
+            out += decay[1:] @ led(moving.drive)[dates] * moving.direction
+        return out
 
     def _stretches_backwards(self) -> Iterator[_Stretch]:
-        spans, gaps = self._spans(self.kernel.k), [0.0 * self._target]
+        spans, gaps = self._spans(self.kernel.k), [self.initial()[..., 0]]
         for dates in spans[:-1]:
             gaps.append(self._leap(dates, gaps[-1]))
         for dates in spans[::-1]:
@@ -248,7 +276,8 @@ class DCCFilter(MatrixFilter):
     def _sweep(self) -> _Sweep:
         """The likelihood runs backwards, so that each date's inverse serves its gradient too."""
         sums, later = [InProducts(products) for products in self._products], 0.0 * self._target
-        densities, in_next = [], np.zeros_like(self.inputs.psi)
+        densities, in_next, moving = [], np.zeros_like(self._coefficients), self.moving_target
+        in_drive, in_direction = np.zeros(self.n + 1), 0.0 * self._target
         targets = np.array([products.target.ravel() for products in self._products])
         in_targets = -self._loadings
         in_targets[0] += 1.0 - self._next_beta
@@ -265,9 +294,15 @@ class DCCFilter(MatrixFilter):
                 in_next[:, dates] -= (targets @ flat.T)[[0, 0, 1][: len(in_next)]]
                 for each, change in zip(sums, in_targets[:, dates] @ flat, strict=True):
                     each.in_target += change.reshape(later.shape)
+                if moving is not None:
+                    in_drive[1:][dates] = flat @ moving.direction.ravel()
+                    in_direction += (led(moving.drive)[dates] @ flat).reshape(later.shape)
         sums[0].in_target += later
         in_next[1] *= self._has_moved
-        return _Sweep(densities[::-1], sums, in_next)
+        if moving is not None:
+            in_drive[0] = np.vdot(later, moving.direction)
+            in_direction += moving.drive[0] * later
+        return _Sweep(densities[::-1], sums, in_next, in_drive[:-1], in_direction)
 
     @cached_property
     def logpdf(self) -> Array:
@@ -275,7 +310,7 @@ class DCCFilter(MatrixFilter):
 
     def _product_changes(self, d_psi: Array, d_x: Array | None) -> list[ProductChanges]:
         """Those of each shock's products; none if the parameter leaves them as they are."""
-        if d_x is None and self._diagonal is None:
+        if d_x is None and (self._diagonal is None or not d_psi[:2].any()):
             return []
         out = []
         for products, counts in zip(self._products, (True, self._shocks.x < 0), strict=False):
@@ -288,21 +323,40 @@ class DCCFilter(MatrixFilter):
             out.append(ProductChanges(products, d_z, d_variances, d_logs))
         return out
 
+    def drive_change(self, column: DesignColumn) -> Array:
+        """The derivative of the moving target's drive in a parameter."""
+        assert self.moving_target is not None
+        changed = self._product_changes(*(change := self._changes(column)))
+        d_target = changed[0].target if changed else 0.0 * self._target
+        return self.moving_target.push(change[0], d_target)[0]
+
     def scores(self, columns: Sequence[DesignColumn]) -> Array:
         out, k = np.zeros((len(columns), self.n)), self.kernel.k
         changes = [self._changes(column) for column in columns]
         of_products = [self._product_changes(*change) for change in changes]
         d_targets = [changed[0].target if changed else np.zeros((k, k)) for changed in of_products]
-        d_firsts = d_targets.copy()
+        d_firsts, moving = d_targets.copy(), self.moving_target
+        # A moving target adds ``h`` times its direction to Q, and so has a recursion of numbers.
+        directions, factors = np.empty((0, k * k)), np.empty((0, len(columns), self.n))
+        if moving is not None:
+            each = zip(changes, d_targets, strict=True)
+            d_drives, moved = zip(*(moving.push(c[0], d) for c, d in each), strict=True)
+            h, *d_h = linear_recursion(self._beta[None], np.array([moving.drive, *d_drives]))
+            directions = np.reshape([moving.direction, *moved], (-1, k * k))
+            factors = np.array([d_h, *(np.outer(row, h) for row in np.eye(len(columns)))])
         for stretch in self._stretches(self._all):
             (density, in_q), dates = self._density(stretch), stretch.dates
+            along = directions @ in_q.reshape(len(in_q), -1).T
+            out[:, dates] = np.einsum("dt,dct->ct", along, factors[..., dates])
             for i, column in enumerate(columns):
+                if len(self._coefficients) <= column.position < len(self.inputs.psi):
+                    continue
                 drive, weights = (
                     self._drive(dates, d_targets[i], d_firsts[i]),
                     led(column.values)[dates],
                 )
                 if (shape := self._shape_of(column)) is not None:
-                    out[i, dates] = column.values[dates] * self._in_shapes(density)[shape]
+                    out[i, dates] += column.values[dates] * self._in_shapes(density)[shape]
                 elif column.position == 1:
                     weights = weights * self._has_moved[dates]
                     drive[1:] += weights[:, None, None] * (stretch.matrices[:-1] - self._target)
@@ -317,23 +371,38 @@ class DCCFilter(MatrixFilter):
 
     @cached_property
     def adjoint(self) -> Adjoint:
-        densities, sums, in_next = self._sweep
+        densities, sums, in_next, in_drive, in_direction = self._sweep
         if not np.isfinite(self.logpdf).all():
             blank = np.full((self.kernel.k, self.n), np.nan)
-            return Adjoint(np.nan * in_next, blank, lambda: blank, blank, blank[0])
+            return Adjoint(np.nan * self.inputs.psi, blank, lambda: blank, blank, blank[0])
         in_shapes = np.hstack([self._in_shapes(density) for density in densities])
-        in_psi, in_squares = lagged(in_next), None
+        in_psi, in_x, influence = self._pulled_back(sums, in_drive, in_direction)
+        in_psi[: len(in_next)] += lagged(in_next)
+        return Adjoint(
+            in_psi, in_shapes, lambda: np.hstack([d.in_logits for d in densities]), in_x, influence
+        )
+
+    def through_drive(self, in_drive: Array) -> tuple[Array, Array, Array]:
+        """From a sum's derivative in the moving target's drive: those in ``psi`` and in the
+        quantiles, and each date's effect through the sample moments."""
+        return self._pulled_back([InProducts(self._products[0])], in_drive, 0.0)
+
+    def _pulled_back(
+        self, sums: list[InProducts], in_drive: Array, in_direction: Real
+    ) -> tuple[Array, Array, Array]:
+        in_psi, in_squares = np.zeros_like(self.inputs.psi), None
+        if self.moving_target is not None:
+            in_psi, in_target = self.moving_target.pull_back(in_drive, in_direction)
+            sums[0].in_target += in_target
         in_log_scales = np.sum([each.close() for each in sums], axis=0)
         if self._diagonal is not None:
             *of_diagonal, in_squares = self._diagonal.pull_back(in_log_scales)
-            in_psi += of_diagonal
+            in_psi[:2] += of_diagonal
         in_x, influence = sums[0].in_quantiles(in_squares)
         for of_falls in sums[1:]:
             in_falls, more = of_falls.in_quantiles(None)
             in_x, influence = in_x + in_falls * (self._shocks.x < 0), influence + more
-        return Adjoint(
-            in_psi, in_shapes, lambda: np.hstack([d.in_logits for d in densities]), in_x, influence
-        )
+        return in_psi, in_x, influence
 
     def target_variance(self, sources: Array, slopes: Array) -> Array:
         # The error in S is the mean of the products' surprises, times (1 - beta) / (1 - alpha -
@@ -341,12 +410,13 @@ class DCCFilter(MatrixFilter):
         # A pair's error is that of a mean over its own dates. On its other dates its product is
         # completed under S, and so passes that error on in full.
         n, terms, which = self.inputs.n_fitted, self.inputs.points.terms, sources[:, 0]
-        loadings, out = self.inputs.psi[::2], np.empty((which.size, self.n))
+        loadings, out = self._coefficients[::2], np.empty((which.size, self.n))
         intercept = 1.0 - self._beta - np.array([1.0, 0.5])[: len(loadings)] @ loadings
         factor = np.mean(1.0 - self._beta) / max(intercept.mean(), 1.0 / n)
         for row, pair in zip(out, np.transpose(pairs(self._all.size))[which], strict=True):
             target = self._target[np.ix_(pair, pair)]
-            stretch, shared = self._stretch(pair, slice(0, self.n), target), terms.shared(pair)
+            first = target + self.initial()[..., 0][np.ix_(pair, pair)]
+            stretch, shared = self._stretch(pair, slice(0, self.n), first), terms.shared(pair)
             shared = shared[shared < n]
             drive = np.where(lagged(terms.observed[pair].all(axis=0)), intercept, 1.0 - self._beta)
             drive[0] = 1.0

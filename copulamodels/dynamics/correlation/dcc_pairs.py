@@ -2,10 +2,10 @@
 
 One sweep gives the log-density and the derivatives of its sum, and on request each date's scores.
 In the loops, the digits 0, 1 and 2 mark a pair's two variances and its covariance, and ``u`` counts
-the pair's own dates.
+the pair's own dates. Covariates move each pair's target by the share that they move the whole one.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +13,7 @@ import numpy as np
 
 from copulamodels.common.aliases import Array
 from copulamodels.core.design import DesignColumn
+from copulamodels.dynamics.correlation.dcc_filter import DCCFilter
 from copulamodels.dynamics.correlation.matrix_recursion import (
     Adjoint,
     MatrixFilter,
@@ -24,15 +25,24 @@ from copulamodels.families.elliptical.density import Quantiles, log_constant, lo
 from copulamodels.numerics.compiled import compiled_with
 
 # The columns of the work array: the two shocks, the diagonal of the corrected recursion with its
-# geometric mean, Q less its target, the derivatives in Q, those of Q in its two targets, the factor
-# that makes a correlation of the covariance, rho with 1 / (1 - rho**2), and the derivatives in one
-# parameter of the products and of the falls' products.
-_X, _DIAGONAL, _GAP, _IN_Q, _REACH, _SCALE, _RHO, _CHANGE, _WIDTH = 0, 2, 5, 8, 11, 13, 14, 16, 22
+# geometric mean, Q less its target, the derivatives in Q, those of Q in its two targets and in a
+# moving target's direction, the factor that makes a correlation of the covariance, rho with
+# 1 / (1 - rho**2), and the derivatives in one parameter of the products and of the falls' products.
+_X, _DIAGONAL, _GAP, _IN_Q, _REACH, _SCALE, _RHO, _CHANGE, _WIDTH = 0, 2, 5, 8, 11, 14, 15, 17, 23
 # The columns of the sums by date, after the derivatives in alpha, beta and gamma. With s = x'R^-1 x
 # and K = log(1 + eta s) / eta, they are the products of 1 / |R| and of 1 + eta s, the logs that
-# have been taken out of those, the sum of s / (1 + eta s), and K and its slope where eta s is
-# small.
-_INFLUENCE, _DETERMINANTS, _SIZES, _LOGS, _DAMPED, _SMALL, _SUMS = 3, 4, 5, 6, 8, 9, 11
+# have been taken out of those, the sum of s / (1 + eta s), K and its slope where eta s is
+# small, and the derivative in a moving target's drive.
+_INFLUENCE, _DETERMINANTS, _SIZES, _LOGS, _DAMPED, _SMALL, _IN_DRIVE, _SUMS = (
+    3,
+    4,
+    5,
+    6,
+    8,
+    9,
+    11,
+    12,
+)
 _Triple = tuple[float, float, float]
 
 
@@ -129,6 +139,8 @@ def _add_scores(
     if corrected:
         e0, e1, e2 = 0.0, 0.0, e2 / np.sqrt(m0 * m1) - 0.5 * s2 * (e0 / m0 + e1 / m1)
     g0 = g1 = g2 = 0.0
+    root = np.sqrt(s0 * s1)
+    d_direction = 0.5 * (e0 * s1 + e1 * s0) / root - e2
     for u in range(dates.size):
         t, v = dates[u], u - 1
         if u:
@@ -144,6 +156,7 @@ def _add_scores(
                 g0 += more * (p0 - n0) + gamma * (w[v, _CHANGE + 3] - f0)
                 g1 += more * (p1 - n1) + gamma * (w[v, _CHANGE + 4] - f1)
                 g2 += more * (p2 - n2) + gamma * (w[v, _CHANGE + 5] - f2)
+        g2 += d_psi[3, t] * (root - s2) + psi[t, 4] * d_direction
         out[t] += (
             w[u, _IN_Q] * (g0 + e0) + w[u, _IN_Q + 1] * (g1 + e1) + w[u, _IN_Q + 2] * (g2 + e2)
         )
@@ -164,7 +177,7 @@ def _each_pair(
     d_xs: Array,
     scores: Array,
 ) -> None:
-    """``psi`` has each date's alpha, beta, gamma and eta. Along its last axis ``xs`` has the
+    """``psi`` has each date's alpha, beta, gamma, eta and drive. Along its last axis ``xs`` has the
     quantile and the shock, and ``in_xs`` gets the derivatives in both. The last three arrays
     have a row for each parameter whose scores are wanted."""
     corrected, asymmetric = options
@@ -179,7 +192,7 @@ def _each_pair(
         s0, s1, s2 = (1.0, 1.0, m2 / np.sqrt(m0 * m1)) if corrected else (m0, m1, m2)
         # Forwards. ``in_s`` and ``in_n`` collect the derivatives of the sum in the two targets.
         g0 = g1 = g2 = in_s0 = in_s1 = in_s2 = in_n0 = in_n1 = in_n2 = reach_n = 0.0
-        reach = 1.0
+        reach, root, reach_m, in_m = 1.0, np.sqrt(s0 * s1), 0.0, 0.0
         for u in range(n):
             t = shared[u]
             if u:
@@ -194,8 +207,9 @@ def _each_pair(
                         g2 + gamma * (p2 - n2),
                     )
                     reach_n = beta * reach_n - gamma
+            g2, reach_m = g2 + psi[t, 4] * (root - s2), psi[t, 1] * reach_m + psi[t, 4]
             w[u, _GAP], w[u, _GAP + 1], w[u, _GAP + 2] = g0, g1, g2
-            w[u, _REACH], w[u, _REACH + 1] = reach, reach_n
+            w[u, _REACH], w[u, _REACH + 1], w[u, _REACH + 2] = reach, reach_n, reach_m
         # Separate loops let the processor overlap the divisions of several dates.
         for u in range(n):
             w[u, _SCALE] = 1.0 / np.sqrt((s0 + w[u, _GAP]) * (s1 + w[u, _GAP + 1]))
@@ -215,12 +229,15 @@ def _each_pair(
             d0, d1 = both * (s1 + w[u, _GAP + 1]), both * (s0 + w[u, _GAP])
             w[u, _IN_Q], w[u, _IN_Q + 1], w[u, _IN_Q + 2] = d0, d1, d2
             in_s0, in_s1, in_s2 = in_s0 + reach * d0, in_s1 + reach * d1, in_s2 + reach * d2
+            in_m += w[u, _REACH + 2] * d2
             if asymmetric:
                 in_n0, in_n1, in_n2 = (
                     in_n0 + reach_n * d0,
                     in_n1 + reach_n * d1,
                     in_n2 + reach_n * d2,
                 )
+        in_s0, in_s1 = in_s0 + 0.5 * in_m * s1 / root, in_s1 + 0.5 * in_m * s0 / root
+        in_s2 -= in_m
         means = (m0, m1, m2), (s0, s1, s2), (n0, n1, n2)
         for c in range(len(scores)):
             _add_scores(
@@ -256,15 +273,25 @@ def _each_pair(
                 in_y[t, 1] += (2.0 * (f1 + gamma * d1) * b + (f2 + gamma * d2) * a) * (b < 0)
             d0, d1 = w[u, _IN_Q] + beta * d0, w[u, _IN_Q + 1] + beta * d1
             d2, after = w[u, _IN_Q + 2] + beta * d2, t
+            sums[t, _IN_DRIVE] += d2 * (root - s2)
 
 
 class PairsFilter(MatrixFilter):
-    """The sum over ``pairs``, each with this ``weight``. It has no matrix, and so no values."""
+    """The sum over ``pairs``, each with this ``weight``. It has no matrix, and so no values.
+
+    ``whole`` makes the filter of all the series, of which only a moving target is used.
+    """
 
     def __init__(
-        self, recursion: MatrixRecursion, inputs: Inputs, pairs: Array, weight: float
+        self,
+        recursion: MatrixRecursion,
+        whole: Callable[[Inputs], DCCFilter],
+        inputs: Inputs,
+        pairs: Array,
+        weight: float,
     ) -> None:
         super().__init__(recursion, inputs)
+        self._whole = whole(inputs) if recursion.indexes else None
         self._pairs, self._weight, points = pairs, weight, inputs.points
         self._eta = inputs.theta[:, -1].copy() if self.kernel.n_shapes else np.zeros(self.n)
         self._latent = Quantiles(points, self._eta if np.ptp(self._eta) else self._eta[0])
@@ -286,15 +313,18 @@ class PairsFilter(MatrixFilter):
 
     def _sweep(self, columns: Sequence[DesignColumn]) -> tuple[Array, Array, Array]:
         """The sums by date, the derivatives in ``xs``, and the scores through Q for ``columns``."""
-        (k, n), size, recursion = self._x.shape, len(self.inputs.psi), self._recursion
+        (k, n), size, recursion = self._x.shape, len(self._coefficients), self._recursion
         # By columns, the loops over dates can do several at once and skip what they do not read.
-        psi, sums, in_xs = np.zeros((n, 4)), np.zeros((_SUMS, n)).T, np.zeros((k, n, 2))
-        psi[:, :size], psi[:, 3] = self.inputs.psi.T, self._eta
+        psi, sums, in_xs = np.zeros((n, 5)), np.zeros((_SUMS, n)).T, np.zeros((k, n, 2))
+        psi[:, :size], psi[:, 3] = self._coefficients.T, self._eta
+        if self._whole and self._whole.moving_target:
+            psi[:, 4] = self._whole.moving_target.drive
         sums[:, [_DETERMINANTS, _SIZES]] = 1.0
-        d_psi, d_xs, scores = (np.zeros((len(columns), *s)) for s in ((size, n), (k, n), (n,)))
+        d_psi, d_xs, scores = (np.zeros((len(columns), *s)) for s in ((4, n), (k, n), (n,)))
         for i, column in enumerate(columns):
-            d_psi[i], d_x = self._changes(column)
-            d_xs[i] = 0.0 if d_x is None else d_x
+            change, d_x = self._changes(column)
+            d_psi[i, :size], d_xs[i] = change[:size], 0.0 if d_x is None else d_x
+            d_psi[i, 3] = self._whole.drive_change(column) if self._whole else 0.0
         data = self._pairs, self._observed, np.stack([self._x, self._shocks.x], -1), psi
         scratch = np.ones((_WIDTH, n)).T, np.empty(n, dtype=np.uint64)
         options = recursion.corrected, recursion.asymmetric
@@ -319,13 +349,17 @@ class PairsFilter(MatrixFilter):
             bends = formulas.log_kernel_slope(x * x, eta, 0.0, self._kernels)
             of_margins = 0.5 * (log_constant_slope(eta, 2, 2) + self._kernels + (1.0 + eta) * bends)
             in_eta += (self._partners * of_margins + in_x * latent.in_shapes[0]).sum(axis=0)
-        weight = self._weight
+        weight, size = self._weight, len(self._coefficients)
+        in_psi, in_shocks, influence = np.zeros_like(self.inputs.psi), 0.0 * x, 0.0 * eta
+        if self._whole:
+            in_psi, in_shocks, influence = self._whole.through_drive(sums[_IN_DRIVE])
+        in_psi[:size] += sums[:size]
         return Adjoint(
-            weight * sums[: len(self.inputs.psi)],
+            weight * in_psi,
             weight * in_eta[None],
             lambda: weight * in_x * latent.in_logits,
-            weight * self._in_xs[..., 1],
-            weight * sums[_INFLUENCE],
+            weight * (self._in_xs[..., 1] + in_shocks),
+            weight * (sums[_INFLUENCE] + influence),
         )
 
     def scores(self, columns: Sequence[DesignColumn]) -> Array:

@@ -5,7 +5,7 @@ path's own earlier shock, times the root of its weight. With ``A = L L'`` and st
 and ``n_j``, ``L e + sum_j n_j v_j`` has the covariance ``Q``.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -22,7 +22,7 @@ def shares_factors(k: int, horizon: int) -> bool:
 def shared_paths(
     recursion: MatrixRecursion,
     first: Array,
-    intercept: Array,
+    intercept: Callable[[int], Array],
     psi: Array,
     x: Array,
     theta: Array,
@@ -32,18 +32,19 @@ def shared_paths(
     """The logits and the mean correlations of each later date of the ``horizon``.
 
     The first date had the matrix ``first`` and the quantiles ``x``, with a column for each path.
+    ``intercept`` takes the number of a later date.
     """
     (k, n), beta, loadings = x.shape, psi[1], psi[::2]
     shocks, weights = np.empty(((horizon - 1) * loadings.size, k, n)), np.empty(0)
     common, diagonal = first, first.diagonal()[:, None]
-    for _ in range(horizon - 1):
+    for constant in map(intercept, range(horizon - 1)):
         weights = np.append(beta * weights, loadings)
         new, earlier = shocks[weights.size - loadings.size : weights.size], shocks[: weights.size]
         new[0] = x * np.sqrt(diagonal) if recursion.corrected else x
         new[1:] = np.minimum(x, 0.0) if recursion.asymmetric else 0.0
-        common = intercept + beta * common
+        common = constant + beta * common
         diagonal = beta * diagonal + np.einsum("j,jkn,jkn->kn", loadings, new, new)
-        diagonal += intercept.diagonal()[:, None]
+        diagonal += constant.diagonal()[:, None]
         roots, sizes = 1.0 / np.sqrt(diagonal), np.sqrt(weights)[:, None]
         normal = np.linalg.cholesky(common) @ rng.standard_normal((k, n))
         normal += np.einsum("jkn,jn->kn", earlier, sizes * rng.standard_normal((sizes.size, n)))

@@ -14,6 +14,7 @@ from copulamodels.dynamics.correlation.deco_filter import DECOFilter
 from copulamodels.dynamics.correlation.matrix_recursion import MatrixRecursion
 from copulamodels.dynamics.recursion import Dynamics, Recursion, UnsuitedError
 from copulamodels.dynamics.state_filter import Inputs, StateFilter
+from copulamodels.exceptions import EstimationError
 from copulamodels.families.elliptical.blocks import Blocks, InBlocks
 from copulamodels.families.elliptical.gaussian_and_t import Gaussian, StudentT
 from copulamodels.families.family import Family
@@ -26,8 +27,8 @@ _SUBSAMPLE = 80
 class _DECORecursion(MatrixRecursion):
     """The anchor is the constant copula's correlations, under which absent series are completed."""
 
-    def __init__(self, kernel: Kernel) -> None:
-        super().__init__(kernel, "deco", corrected=True, asymmetric=False)
+    def __init__(self, kernel: Kernel, has_covariates: bool) -> None:
+        super().__init__(kernel, "deco", True, False, has_covariates)
         # Each date shows one correlation however many the series, so these stay far from normal.
         self.parameters = [replace(record, is_skewed=True) for record in self.parameters]
         self.layout = Blocks(kernel.members.tolist(), None, heavy=False)
@@ -37,6 +38,8 @@ class _DECORecursion(MatrixRecursion):
 
     def anchor(self, theta: Array, points: Points) -> Array:
         self._check_variance(theta)
+        if self.indexes and points.n <= points.k:
+            raise EstimationError("Covariates in DECO need more dates than series.")
         return theta[self.moving]
 
     def remarks(self, anchor: Array, terms: Terms) -> list[str]:
@@ -59,7 +62,7 @@ class _DECORecursion(MatrixRecursion):
         return DECOFilter(self, inputs, self.layout)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class DECO(Dynamics):
     """Dynamic equicorrelation, for Gaussian and t copulas of many series.
 
@@ -76,6 +79,8 @@ class DECO(Dynamics):
     groups : list, dict or Series, optional
         Each series' group, in the order of the columns or by column. The mean is then taken within
         each group, and between each two groups.
+    x : table, Series, Lags, Midas, or a list of these, optional
+        Covariates, which move the target as under :class:`DCC`.
 
     References
     ----------
@@ -92,8 +97,10 @@ class DECO(Dynamics):
     """
 
     groups: Any = None
+    x: Any = None
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if isinstance(self.groups, str):
             raise ValueError(
                 f"groups must be a list, a dict or a Series, not {self.groups!r}. For a "
@@ -116,4 +123,4 @@ class DECO(Dynamics):
         return InBlocks(family, self.groups)
 
     def _bind(self, kernel: Kernel, given: Sequence[int]) -> Recursion:
-        return _DECORecursion(kernel)
+        return _DECORecursion(kernel, self.x is not None)

@@ -2,7 +2,8 @@
 
 ``Q[t] = c[t] S + G[t]``, where ``G`` is the smoothed sum of the past products and ``c`` the weight
 that is left for the target. The copula's correlations are the means, over each block, of
-``Q[i, j] / (s[i] s[j])``, with ``s`` the root of the diagonal.
+``Q[i, j] / (s[i] s[j])``, with ``s`` the root of the diagonal. Covariates add ``h[t]`` times
+the direction ``J - S`` of a moving target, where ``J`` is all ones.
 """
 
 from collections.abc import Sequence
@@ -132,7 +133,11 @@ class DECOFilter(MatrixFilter):
         # Q times the probe, by group: first the target's part, and then with G's.
         self._of_q = self._groups.times(self._target, self._probe)
         self._target_sums = self._groups.block_sums(self._of_q, self._probe)
+        self._moving = self._moved_by_covariates(self._target + np.eye(points.k))
+        self._h, self._direction_sums = np.zeros(points.n), np.zeros_like(self._target_sums)
+        of_direction = self._add_moving_target()
         self._of_q *= self._c
+        self._of_q += of_direction
         self._past_sums = np.zeros_like(self._target_sums)
         loadings, decay = led(self._alpha)[:, None, None], np.roll(self._decay, -1)
         for rows, part in self._scaled:
@@ -140,7 +145,18 @@ class DECOFilter(MatrixFilter):
             of_past = entering.smoothed(decay, probe)
             self._past_sums += part.groups.block_sums(of_past, probe)
             self._of_q[:, rows] += of_past
-        self.values = self._means(self._past_sums + self._c[:, None, None] * self._target_sums)
+        sums = self._c * self._target_sums.T + self._h * self._direction_sums.T
+        self.values = self._means(self._past_sums + sums.T)
+
+    def _add_moving_target(self) -> Real:
+        """Set ``h`` and its direction's sums, and give its part of Q times the probe."""
+        if self._moving is None:
+            return 0.0
+        self._h = linear_recursion(self._beta[None], self._moving.drive[None])[0]
+        of_direction = self._groups.sums(self._probe)[:, None] - self._of_q
+        of_direction[self._groups.members, np.arange(self.kernel.k)] -= self._probe
+        self._direction_sums = self._groups.block_sums(of_direction, self._probe)
+        return self._h * of_direction
 
     def _means(self, sums: Array) -> Array:
         """The kernel's correlations, from each date's sums over the pairs of each block."""
@@ -158,8 +174,18 @@ class DECOFilter(MatrixFilter):
             absent = points.remember(("absent", layout.members.tobytes()), make, anchor.tobytes())
         return _Products(x[self._order], self._groups, absent)
 
+    def _moved_target(self, shares: Array) -> Array:
+        """The target, moved by each of these shares of its direction."""
+        target = (self._target + np.eye(self.kernel.k))[..., None]
+        return target + shares * (1.0 - target)
+
     def initial(self) -> Array:
-        return (self._target + np.eye(self.kernel.k))[..., None]
+        return self._moved_target(self._h[:1])
+
+    def long_run(self, psi: Array, which: Array) -> Array:
+        assert self._moving is not None
+        rho = self.theta(self._moved_target(np.zeros(1)))[which]
+        return rho + self._moving.k(psi) * (1.0 - rho)
 
     def theta(self, state: Array) -> Array:
         flags = np.eye(len(self._n_pairs))[self._groups.members]
@@ -175,12 +201,14 @@ class DECOFilter(MatrixFilter):
             products[_square(rows)] += part.matrices()
         products[at, at] = new.squares
         products *= psi[0] * scales * scales[:, None]
-        return (1.0 - psi[0] - psi[1]) * self.initial() + products + psi[1] * state
+        target = self._moved_target(np.zeros(1) if self._moving is None else self._moving.k(psi))
+        return (1.0 - psi[0] - psi[1]) * target + products + psi[1] * state
 
     @cached_property
     def last_state(self) -> Array:
         shares = led(self._alpha) * np.append(np.cumprod(self._decay[:1:-1])[::-1], [1.0, 0.0])
         out = self._c[-1] * self._target + _total(self._scaled, self._diagonal.q, shares)
+        out += self._h[-1] * (1.0 - self._target)
         np.fill_diagonal(out, self._diagonal.q[:, -1])
         return out[..., None]
 
@@ -194,9 +222,10 @@ class DECOFilter(MatrixFilter):
             self._groups,
             self._products,
             self._probe,
-            d_psi,
+            d_psi[:2],
         )
         d_z: Real = 0.0
+        d_target = np.zeros_like(self._target)
         d_c = linear_recursion(
             self._beta[None], (d_beta * lagged(self._c - 1.0) - lagged(led(d_alpha)))[None]
         )[0]
@@ -213,9 +242,15 @@ class DECOFilter(MatrixFilter):
             d_target = after_unit_diagonal(self._mean, d_mean + d_mean.T)
             half += (
                 0.5
-                * self._c[:, None, None]
+                * (self._c - self._h)[:, None, None]
                 * groups.block_sums(groups.times(d_target, probe), probe)
             )
+        if self._moving is not None:
+            d_drive = self._moving.push(d_psi, d_target)[0] + d_beta * lagged(self._h)
+            d_h = linear_recursion(self._beta[None], d_drive[None])[0]
+            half += 0.5 * d_h[:, None, None] * self._direction_sums
+            if d_x is None and not d_psi[:2].any():  # the index moves nothing else
+                return self._means(half + half.mT)
         d_logs = self._diagonal.push(d_alpha, d_beta, 2.0 * products.z * d_z)
         half -= groups.block_sums(self._of_q, probe * d_logs)
         loadings, decay = led(self._alpha), np.roll(self._decay, -1)
@@ -293,11 +328,18 @@ class DECOFilter(MatrixFilter):
         for (rows, part), found in zip(self._scaled, in_vectors, strict=True):
             in_log_scales[rows] += found * part.vectors
         more_alpha, more_beta, in_squares = diagonal.pull_back(in_log_scales)
-        in_z, influence = self._through_target(in_q.total(self._c))
+        in_psi, in_target = np.zeros_like(self.inputs.psi), np.zeros_like(self._target)
+        if self._moving is not None:
+            in_h = (in_q.weights * self._direction_sums).sum(axis=(1, 2))
+            in_drive = linear_recursion(self._beta[None], in_h[None], backwards=True)[0]
+            in_psi, in_target = self._moving.pull_back(in_drive)
+            in_beta += in_drive * lagged(self._h)
+        in_psi[:2] += in_alpha + more_alpha, in_beta + more_beta
+        in_z, influence = self._through_target(in_target + in_q.total(self._c - self._h))
         in_z += in_vectors[0] * diagonal.scales + 2.0 * in_squares * products.z
         in_x = in_z if products.absent is None else products.absent.pull_back(in_z)
         return Adjoint(
-            np.array([in_alpha + more_alpha, in_beta + more_beta]),
+            in_psi,
             self._in_shapes(density),
             lambda: density.in_logits,
             in_x[np.argsort(self._order)],

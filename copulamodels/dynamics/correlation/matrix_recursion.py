@@ -11,7 +11,8 @@ from copulamodels.core.design import DesignColumn
 from copulamodels.core.parameter import Parameter, Role
 from copulamodels.core.points import Points
 from copulamodels.core.region import Region
-from copulamodels.dynamics.recursion import Recursion
+from copulamodels.dynamics.correlation.moving_target import MovingTarget
+from copulamodels.dynamics.recursion import Index, Recursion
 from copulamodels.dynamics.state_filter import Inputs, StateFilter
 from copulamodels.exceptions import EstimationError
 from copulamodels.families.derivatives import Derivatives
@@ -25,15 +26,18 @@ _ROLES = {"alpha": Role.REACTION, "beta": Role.PERSISTENCE, "gamma": Role.ASYMME
 
 
 class MatrixRecursion(Recursion):
-    """``psi`` is alpha, beta and any gamma, which are named after ``prefix``."""
+    """``psi`` is alpha, beta and any gamma, named after ``prefix``, and then any index."""
 
     has_matrix = only_averages = True
 
-    def __init__(self, kernel: Kernel, prefix: str, corrected: bool, asymmetric: bool) -> None:
+    def __init__(
+        self, kernel: Kernel, prefix: str, corrected: bool, asymmetric: bool, has_covariates: bool
+    ) -> None:
         self.kernel, self.corrected, self.asymmetric = kernel, corrected, asymmetric
         self.moving, self.targets = list(kernel.movable), kernel.k * (kernel.k - 1) // 2
         records = [Parameter(f"{prefix}.{s}", 0.0, 1.0, "[]", role=r) for s, r in _ROLES.items()]
         self.parameters = records[: 2 + asymmetric]
+        self.indexes = [Index(prefix, len(self.parameters))] if has_covariates else []
 
     def shocks(self, points: Points, theta: Array) -> Latent:
         """The quantiles that drive the recursion."""
@@ -88,6 +92,15 @@ class MatrixFilter(StateFilter):
         super().__init__(inputs)
         self._recursion, (self._alpha, self._beta) = recursion, inputs.psi[:2]
         self._shocks = recursion.shocks(inputs.points, inputs.theta)
+        self._coefficients = inputs.psi[: len(recursion.parameters)]
+
+    def _moved_by_covariates(self, target: Array) -> MovingTarget | None:
+        """The moving form of this ``target``, if there are covariates."""
+        recursion, inputs = self._recursion, self.inputs
+        if not recursion.indexes:
+            return None
+        shares = -recursion.region(inputs.anchor).matrix[0]
+        return MovingTarget(target, inputs.psi, shares, inputs.n_fitted)
 
     @cached_property
     def adjoint(self) -> Adjoint:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from copulamodels.core.design import DesignColumn
 from copulamodels.core.parameter import Role
 from copulamodels.core.points import Points
 from copulamodels.dynamics.loadings import LoadingsRecursion
-from copulamodels.dynamics.recursion import Dynamics, Recursion
+from copulamodels.dynamics.recursion import Dynamics, Index, Recursion
 from copulamodels.dynamics.scalar.gas_path import (
     ROUGH_GAIN,
     Score,
@@ -21,6 +22,7 @@ from copulamodels.dynamics.scalar.gas_path import (
     transitions,
 )
 from copulamodels.dynamics.scalar.information import information_table
+from copulamodels.dynamics.scalar.linked import LinkedFilter
 from copulamodels.dynamics.scalar.scalar_recursion import ScalarRecursion
 from copulamodels.dynamics.scalar.tabulated import Tables
 from copulamodels.dynamics.state_filter import Inputs, StateFilter, with_moving
@@ -37,8 +39,10 @@ _START_BETAS = {1: [[0.5], [0.93], [0.99]], 2: [[0.5, 0.5], [0.93, 0.995], [0.99
 class _GASRecursion(ScalarRecursion):
     is_iterative = True
 
-    def __init__(self, kernel: Kernel, given: Sequence[int]) -> None:
-        bounded = {Role.REACTION: (0.0, np.inf), Role.PERSISTENCE: (-1.0, 1.0)}
+    def __init__(self, kernel: Kernel, given: Sequence[int], has_covariates: bool) -> None:
+        # A covariate's coefficient is its long-run effect, which needs a long run.
+        highest = 0.999999 if has_covariates else 1.0
+        bounded = {Role.REACTION: (0.0, np.inf), Role.PERSISTENCE: (-1.0, highest)}
         super().__init__("GAS", kernel, given, gentle=False, bounded=bounded)
         if len(self.moving) > 2:
             raise ValueError(
@@ -47,10 +51,10 @@ class _GASRecursion(ScalarRecursion):
                 "cm.dynamics.Patton()."
             )
         self._free = np.isin(np.arange(len(kernel.parameters)), self.moving)
-
-    def values(self, f: Array) -> Array:
-        """The kernel's moving coordinates at the states ``f``."""
-        return self.coordinates(np.array([s(row) for s, row in zip(self.links, f, strict=True)]))
+        self.indexes = [
+            Index(kernel.parameters[i].symbol, 3 * row, i, 3 * row + 2)
+            for row, i in enumerate(self.moving)
+        ]
 
     def _terms(self, f: Array, theta: Array, points: Points) -> tuple[Derivatives, Array]:
         """Each date's log-density with its derivatives, and its scaled scores."""
@@ -65,10 +69,6 @@ class _GASRecursion(ScalarRecursion):
     def scaled_score(self, f: Array, theta: Array, points: Points) -> Array:
         """The score over the root of its information, which is the same in any coordinate."""
         return self._terms(f, theta, points)[1]
-
-    def first(self, anchor: Array) -> Array:
-        """The first state."""
-        return np.array([s.inverse(value) for s, value in zip(self.links, anchor, strict=True)])
 
     def starts(self, anchor: Array, theta: Array, points: Points) -> list[list[Array]]:
         first = self.first(anchor)
@@ -97,8 +97,8 @@ class _GASRecursion(ScalarRecursion):
         return _GASFilter(self, inputs, warm_start, gain)
 
 
-class _GASFilter(StateFilter):
-    """The state is the links' arguments. ``near`` and ``gain`` are those of ``solve``."""
+class _GASFilter(LinkedFilter):
+    """``near`` and ``gain`` are those of ``solve``."""
 
     def __init__(
         self,
@@ -107,27 +107,22 @@ class _GASFilter(StateFilter):
         near: Solved | None = None,
         gain: float = 0.0,
     ) -> None:
-        super().__init__(inputs)
+        super().__init__(recursion, inputs)
         self._recursion, self._near, self._gain = recursion, near, gain
 
     def _on(self, inputs: Inputs) -> StateFilter:
         return _GASFilter(self._recursion, inputs)
 
-    def _inside(self, f: Array) -> Array:
-        # One path in many thousands comes so near perfect dependence that no draw can tell.
-        each = zip(self._recursion.links, f, strict=True)
-        return np.array([link.short_of_open_ends(row) for link, row in each])
-
     def initial(self) -> Array:
         return self._recursion.first(self.inputs.anchor)[:, None]
-
-    def theta(self, state: Array) -> Array:
-        return self._recursion.values(self._inside(state))
 
     def step(self, state: Array, points: Points, theta: Array, psi: Array) -> Array:
         state = np.broadcast_to(state, (len(state), points.n))
         score = self._recursion.scaled_score(self._inside(state), theta, points)
         return psi[::3] + psi[2::3] * state + psi[1::3] * score
+
+    def long_run(self, psi: Array, which: Array) -> Array:
+        return self.theta(psi[::3] / (1.0 - psi[2::3]))[which]
 
     def _score_on(self, dates: slice) -> Score:
         points, theta = self.inputs.points, self.inputs.theta[dates]
@@ -169,10 +164,6 @@ class _GASFilter(StateFilter):
             slopes = self._in_states(score_at)
         return transitions(self.inputs.psi, slopes)
 
-    def _through_values(self, in_values: Array) -> Array:
-        each = zip(self._recursion.links, self.states, strict=True)
-        return in_values * [link.coordinate_slope(link(f)) * link.slope(f) for link, f in each]
-
     def drive(self, column: DesignColumn) -> Array:
         (row, term), out = divmod(column.position, 3), np.zeros_like(self.states)
         if row >= len(out):
@@ -185,12 +176,8 @@ class _GASFilter(StateFilter):
         # Each parameter is judged alone: its effect on the other parameter's score is left out.
         return np.log(np.abs(self.transitions[..., 1:].diagonal().T) + 1e-300)
 
-    def stuck(self) -> float:
-        each = zip(self._recursion.links, self.states, strict=True)
-        return max(link.stuck(f) for link, f in each)
 
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class GAS(Dynamics):
     """The score-driven recursion, for the bivariate families and for the loadings of factors.
 
@@ -206,6 +193,12 @@ class GAS(Dynamics):
     share one alpha and beta, and so do the groups'. ``omega`` is ``1 - beta`` times the constant
     copula's loading.
 
+    Parameters
+    ----------
+    x : table, Series, Lags, Midas, or a list of these, optional
+        Covariates, as in :class:`Regression`. They add ``(1 - beta) x[t + 1] d`` to ``f[t + 1]``,
+        so ``d`` is their long-run effect. Under ``corr="factor"`` they are centred.
+
     Examples
     --------
     >>> import copulamodels as cm
@@ -216,7 +209,9 @@ class GAS(Dynamics):
     ['copula.theta.omega', 'copula.theta.alpha', 'copula.theta.beta']
     """
 
+    x: Any = None
+
     def _bind(self, kernel: Kernel, given: Sequence[int]) -> Recursion:
         if isinstance(kernel, Loadings):
-            return LoadingsRecursion(kernel, given)
-        return _GASRecursion(kernel, given)
+            return LoadingsRecursion(kernel, given, True, self.x is not None)
+        return _GASRecursion(kernel, given, self.x is not None)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import interpolate
 
 from copulamodels.common.aliases import Array
-from copulamodels.dynamics.scalar.scalar_recursion import Link
+from copulamodels.dynamics.link import Link
 from copulamodels.families.kernel import Kernel
 from copulamodels.numerics.compiled import compiled
 from copulamodels.numerics.special import softplus

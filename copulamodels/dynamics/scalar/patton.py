@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from copulamodels.common.aliases import Array, Real
 from copulamodels.common.options import count
 from copulamodels.core.design import DesignColumn
 from copulamodels.core.points import Points
-from copulamodels.dynamics.recursion import Dynamics, Recursion
+from copulamodels.dynamics.recursion import Dynamics, Index, Recursion
 from copulamodels.dynamics.scalar.scalar_recursion import ScalarRecursion
 from copulamodels.dynamics.scalar.tabulated import Tables
 from copulamodels.dynamics.state_filter import Inputs, StateFilter
@@ -88,6 +88,10 @@ class _PattonRecursion(ScalarRecursion):
             f"Patton(window={window})", kernel, given, gentle=True, bounded={}, is_skewed=True
         )
         self.window = window
+        self.indexes = [
+            Index(kernel.parameters[i].symbol, 3 * row, i, is_skewed=True)
+            for row, i in enumerate(self.moving)
+        ]
 
     def counts(self, points: Points) -> Array:
         """How many earlier dates each date's average has."""
@@ -221,11 +225,21 @@ class _PattonFilter(StateFilter):
             levels.append(at[1:][rises[:-1] & ~rises[1:]])
         return levels
 
+    def long_run(self, psi: Array, which: Array) -> Array:
+        values, links = self.states.mean(axis=1, keepdims=True), self._recursion.links
+        for _ in range(10_000):  # half steps, which also settle a recursion that alternates
+            f = psi[::3] + psi[2::3] * values + psi[1::3] * self._forcing.mean_given(values)
+            change = np.array([link(row) for link, row in zip(links, f, strict=True)]) - values
+            values = values + 0.5 * change
+            if np.abs(change).max() < 1e-9:
+                break
+        return self._recursion.coordinates(values)[which]
+
     def stuck(self) -> float:
         return max(link.stuck(f) for link, f in zip(self._recursion.links, self._f, strict=True))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Patton(Dynamics):
     """Patton's (2006) recursion, for the bivariate families.
 
@@ -245,6 +259,8 @@ class Patton(Dynamics):
     ----------
     window : int
         The number of dates in the average. Near the start, the average has all the earlier dates.
+    x : table, Series, Lags, Midas, or a list of these, optional
+        Covariates, as in :class:`Regression`. They add ``x[t] d`` inside the link.
 
     References
     ----------
@@ -264,8 +280,10 @@ class Patton(Dynamics):
     """
 
     window: int = 10
+    x: Any = None
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         object.__setattr__(self, "window", count("window", self.window, 1))
 
     def _bind(self, kernel: Kernel, given: Sequence[int]) -> Recursion:

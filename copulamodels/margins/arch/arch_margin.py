@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from arch import arch_model
 from arch import univariate as uv
 
@@ -21,6 +20,7 @@ from copulamodels.data.wrong_prices import WRONG_VALUES
 from copulamodels.exceptions import DataError
 from copulamodels.margins.arch.arch_filter import ArchFilter, ArchGuide, ArchParts, ArchTailGuide
 from copulamodels.margins.arch.distributions import ArchDistribution
+from copulamodels.margins.arch.long_run import check_long_run_fits
 from copulamodels.margins.arch.means import MeanSpec
 from copulamodels.margins.arch.regressors import ARGUMENTS, read_arguments, regressors_of
 from copulamodels.margins.arch.variance_recursion import check_regressors_fit
@@ -31,7 +31,7 @@ from copulamodels.margins.pareto import read_share, with_tails
 from copulamodels.numerics.ranks import TIE_RULES
 from copulamodels.regressors.error_correction import ErrorCorrection
 from copulamodels.regressors.history import ModelData, Recipe
-from copulamodels.regressors.table import as_argument, items_of
+from copulamodels.regressors.table import as_argument, continued, items_of, portable, table_names
 
 # Each mean's filter, and the keywords that it reads.
 _MEANS = {
@@ -181,7 +181,7 @@ class ArchMargin(Margin):
 
     Parameters
     ----------
-    x : table, Series, Lags, ErrorCorrection, or a list of these, optional
+    x : table, Series, Lags, Midas, ErrorCorrection, or a list of these, optional
         Regressors in the mean. A pandas object is matched by date, an array by position.
     mean : {"Constant", "Zero", "LS", "AR", "ARX", "HAR", "HARX", "MA", "ARMA", "ARCHInMean"}
         The conditional mean. "ARMA" is ``y[t] = mu + sum(phi[i] y[t-i]) + x[t] b + sum(theta[j]
@@ -204,7 +204,7 @@ class ArchMargin(Margin):
     rescale : bool, optional
         Accepted as in ``arch``, and changes nothing: the search is always scaled, and the results
         are always in the units of the data.
-    vol_x : table, Series, Lags, or a list of these, optional
+    vol_x : table, Series, Lags, Midas, or a list of these, optional
         Regressors in the variance, matched as ``x`` is. Each date's row enters that date's
         intercept, so lag a table yourself. Unless ``vol`` is EGARCH they must not be
         negative. If ``x`` has a regressor of the same name, the coefficient in the variance is
@@ -226,6 +226,10 @@ class ArchMargin(Margin):
     pareto_tails : float, optional
         Under ``dist="empirical"``, the share of the residuals, such as 0.1, that forms each of two
         generalized Pareto tails. Without tails, no simulated residual goes beyond the sample's.
+    long_run : table, Series, Midas, or a list of these, optional
+        Regressors of a long-run variance, as in GARCH-MIDAS. The variance is then ``tau[t] g[t]``,
+        where ``tau[t] = exp(level + x[t] d)``, and ``g`` is a GARCH or GJR process of mean one on
+        ``e / sqrt(tau)``. The coefficients ``d`` are named ``x[<name>]``.
 
     Examples
     --------
@@ -264,6 +268,7 @@ class ArchMargin(Margin):
         ties: str = "average",
         backcast: float | None = None,
         pareto_tails: float | None = None,
+        long_run: Any = None,
     ) -> None:
         if isinstance(x, str):
             raise TypeError(f"The first argument is x, the regressors. Write mean={x!r}.")
@@ -290,7 +295,12 @@ class ArchMargin(Margin):
         )
         for name in of_ranks if dist != "empirical" else ():
             raise ValueError(f"{name} has no effect unless dist is 'empirical'. Leave it out.")
-        others = {"hold_back": hold_back, "vol_x": vol_x, "backcast": backcast}
+        others = {
+            "hold_back": hold_back,
+            "vol_x": vol_x,
+            "long_run": long_run,
+            "backcast": backcast,
+        }
         others = _changed(others, dict.fromkeys(others)) | of_ranks
         self._arguments = copy.deepcopy(
             {"mean": mean, **of_mean, "vol": vol, **of_vol, "dist": dist, **others}
@@ -300,6 +310,10 @@ class ArchMargin(Margin):
         _check_mean(self._mean, process)
         if vol_x is not None:
             check_regressors_fit(process)
+        if long_run is not None:
+            check_long_run_fits(process)
+            if vol_x is not None:
+                raise ValueError("A variance takes its regressors in vol_x or long_run, not both.")
         if backcast is not None:
             _check_backcast(backcast, process)
         self._hold_back = max([self._mean.longest_lag, *(r._hold_back for r in self._recipes())])
@@ -342,24 +356,17 @@ class ArchMargin(Margin):
     def _portable_spec(self, panel: Panel, column: Column) -> dict[str, Any]:
         return self._changed_spec(
             read_arguments(self._arguments, panel, column),
-            lambda item: item._portable(panel) if isinstance(item, Recipe) else item.frame(),
+            lambda item: portable(item, panel),
         )
 
     def _continued(self, panel: Panel, column: Column, later: Panel, given: Any) -> Margin:
         refuse_fixed(self._arguments["vol"], column.name)
         items = read_arguments(self._arguments, panel, column)
-        tables = [item for some in items.values() for item in some if isinstance(item, Panel)]
-        needed = list(dict.fromkeys(name for table in tables for name in table.names))
-        rows = regressors_on(later, later.names.index(column.name), given, needed)
-
-        def continued(item: Panel | Recipe) -> pd.DataFrame | Recipe:
-            if isinstance(item, Recipe):
-                return item._continued(panel, later, given)
-            return pd.concat(
-                [known := item.frame(), rows[item.names].set_axis(known.columns, axis=1)]
-            )
-
-        return ArchMargin(**self._changed_spec(items, continued))
+        needed = table_names([item for some in items.values() for item in some])
+        rows = regressors_on(later, Column.of(later, later.names.index(column.name)), given, needed)
+        return ArchMargin(
+            **self._changed_spec(items, lambda item: continued(item, panel, later, given, rows))
+        )
 
     def _with_recipes(self, change: Callable[[Recipe], Recipe]) -> Margin:
         items = {name: items_of(self._arguments.get(name)) for name in ARGUMENTS}
@@ -377,6 +384,8 @@ class ArchMargin(Margin):
             del orders[1]
         shown = ",".join(str(order) for order in orders if order is not None)
         vol = f"{process.name}({shown})" if shown else process.name
+        if "long_run" in self._arguments:
+            return f"{mean}, {vol}-MIDAS"
         return f"{mean}, {vol}-X" if "vol_x" in self._arguments else f"{mean}, {vol}"
 
     def _bind(self, data: ModelData, column: Column) -> Marginal:
@@ -401,18 +410,20 @@ class ArchMargin(Margin):
         ranked = self._arguments["dist"] == "empirical"
         ties = self._arguments.get("ties", "average") if ranked else None
         filter_label, hold_back = self._filter_label(process), self._hold_back
-        x, vol_x = regressors_of(self._arguments, self._mean, process, hold_back, data, column)
+        x, vol_x = regressors_of(self._arguments, self._mean, process, data, column)
+        for table in (x, vol_x):
+            table.check_complete(max(hold_back, x.lost, vol_x.lost), data.panel.index)
         mean, distribution = self._mean, ArchDistribution(dist)
         symbols = [*process.parameter_names(), *(p.symbol for p in distribution.parameters)]
         if "theta[1]" in symbols:  # NGARCH has a theta too
             mean = replace(mean, ma_symbol="ma")
-        backcast = self._arguments.get("backcast")
+        options = self._arguments.get("backcast"), "long_run" in self._arguments
         parts = ArchParts(
-            filter_label, mean, process, dist.num_params, hold_back, x, vol_x, backcast
+            filter_label, mean, process, dist.num_params, hold_back, x, vol_x, *options
         )
         arch_filter = ArchFilter(column, parts)
-        later = [*variance_records(arch_filter.process), *distribution.parameters]
-        parameters = (*arch_filter.mean.parameters, *later)
+        later = [*variance_records(arch_filter.process), *arch_filter.shape_records]
+        parameters = (*arch_filter.mean.parameters, *later, *distribution.parameters)
         dist_label = "empirical" if ranked else _DIST_LABELS.get(type(dist), dist.name)
         label = f"{filter_label}, {dist_label}"
         levels = quality.UNIT_ROOT if arch_filter.lag_coefficients else quality.LEVELS

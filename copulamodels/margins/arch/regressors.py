@@ -1,4 +1,4 @@
-"""The regressors in a margin's mean and variance, from its arguments ``x`` and ``vol_x``."""
+"""The regressors in a margin's mean and variance, from ``x``, ``vol_x`` and ``long_run``."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -14,7 +14,7 @@ from copulamodels.numerics.collinearity import redundant
 from copulamodels.regressors.history import ModelData, Recipe, Source, Term
 from copulamodels.regressors.table import Regressors, read_items
 
-ARGUMENTS = ("x", "vol_x")
+ARGUMENTS = ("x", "vol_x", "long_run")
 # Added to the name of a variance regressor if the mean has a regressor of that name.
 VARIANCE_SUFFIX = "_vol"
 
@@ -22,12 +22,12 @@ VARIANCE_SUFFIX = "_vol"
 def read_arguments(
     arguments: Mapping[str, Any], panel: Panel, column: Column
 ) -> dict[str, list[Panel | Recipe]]:
-    """The items of ``x`` and ``vol_x``, with each table on the dates of ``column``.
+    """The items of each of the :data:`ARGUMENTS`, with each table on the dates of ``column``.
 
     Later values are looked up by name, so a name that both have must stand for one series. Where
     the two series differ, the variance's is renamed.
     """
-    items = {name: read_items(arguments.get(name), name, panel, column) for name in ARGUMENTS}
+    items = {n: read_items(arguments.get(n), n, panel, column.name, column.rows) for n in ARGUMENTS}
     tables = (item for item in items["x"] if isinstance(item, Panel))
     in_mean = {n: row for table in tables for n, row in zip(table.names, table.values, strict=True)}
 
@@ -40,7 +40,10 @@ def read_arguments(
         ]
         return replace(table, labels=tuple(labels))
 
-    return items | {"vol_x": [renamed(i) if isinstance(i, Panel) else i for i in items["vol_x"]]}
+    return items | {
+        name: [renamed(i) if isinstance(i, Panel) else i for i in items[name]]
+        for name in ARGUMENTS[1:]
+    }
 
 
 def _new_to_mean(spec: MeanSpec, own: Source, terms: Sequence[Term]) -> list[Term]:
@@ -69,19 +72,22 @@ def _new_to_variance(process: Any, own: Source, terms: Sequence[Term]) -> list[T
     ]
 
 
+def _refuse_made(terms: Sequence[Term]) -> Sequence[Term]:
+    for term in terms:
+        raise ValueError(
+            f"long_run takes tables and cm.Midas, and not {term.name}. Lags of the model's own "
+            "series go in vol_x."
+        )
+    return terms
+
+
 def regressors_of(
-    arguments: Mapping[str, Any],
-    mean: MeanSpec,
-    process: Any,
-    hold_back: int,
-    data: ModelData,
-    column: Column,
+    arguments: Mapping[str, Any], mean: MeanSpec, process: Any, data: ModelData, column: Column
 ) -> tuple[Regressors, Regressors]:
-    """The regressors of a margin's ``mean``, and of its variance ``process``."""
+    """The regressors of a margin's ``mean``, and of its variance ``process`` or its long run."""
     items, own = read_arguments(arguments, data.panel, column), data.source_of(column)
+    new_to_variance = _refuse_made if items["long_run"] else partial(_new_to_variance, process, own)
     return (
-        Regressors.of(items["x"], data, column, hold_back, partial(_new_to_mean, mean, own)),
-        Regressors.of(
-            items["vol_x"], data, column, hold_back, partial(_new_to_variance, process, own)
-        ),
+        Regressors.of(items["x"], data, column, partial(_new_to_mean, mean, own)),
+        Regressors.of(items["vol_x"] or items["long_run"], data, column, new_to_variance),
     )

@@ -11,6 +11,7 @@ from arch import univariate as uv
 
 from copulamodels.common.aliases import Array
 from copulamodels.exceptions import DataError
+from copulamodels.margins.arch.long_run import LongRunVariance
 from copulamodels.numerics.compiled import compiled_with
 
 _THRESHOLD, _POWER, _SHIFTED, _LOG = range(4)
@@ -108,19 +109,19 @@ WITHOUT_STATE = (uv.HARCH, uv.MIDASHyperbolic, uv.FIGARCH, uv.FIAPARCH, uv.Fixed
 
 def runs_by_date(process: Any) -> bool:
     """Whether :func:`variance_by_date` knows the process."""
-    return type(process) in _FORMS or isinstance(process, VarianceRegressors)
+    return type(process) in _FORMS or isinstance(process, WITH_REGRESSORS)
 
 
 def variance_equation(
-    process: Any, table: Array, backcast: float, x: Array | None = None
+    process: Any, table: Array, backcast: float, x: Array | None = None, continues: bool = False
 ) -> VarianceEquation:
-    """From each date's row of parameters. Any regressors are ``x``, or else the process's own."""
-    if isinstance(process, VarianceRegressors):
-        size = process.base.num_params
+    """From each date's row of parameters. Any regressors are ``x``, or else the process's own.
+
+    The dates are the sample's, unless the equation ``continues`` it.
+    """
+    if isinstance(process, WITH_REGRESSORS):
         x = process.x[process.start : process.stop] if x is None else x
-        shift = np.einsum("nm,nm->n", table[:, size:], x)
-        process, table = process.base, table[:, :size].copy()
-        table[:, 0] += shift
+        process, table = process.base, process.by_date(table, x, continues)
     p, o, q = (int(getattr(process, name, 0)) for name in ("p", "o", "q"))
     if isinstance(process, uv.EWMAVariance):
         p, q = 1, 1
@@ -188,3 +189,11 @@ class VarianceRegressors:
         table = np.broadcast_to(parameters, (resids.size, self.num_params))
         sigma2[:] = variance_by_date(self, table, resids, backcast)
         return sigma2
+
+    def by_date(self, table: Array, x: Array, continues: bool) -> Array:
+        """The base's parameters on each date, from a row of ours and of ``x`` for each."""
+        own, slopes = np.hsplit(table, [self.base.num_params])
+        return np.column_stack([own[:, 0] + np.einsum("nm,nm->n", slopes, x), own[:, 1:]])
+
+
+WITH_REGRESSORS = (VarianceRegressors, LongRunVariance)

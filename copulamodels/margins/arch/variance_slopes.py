@@ -12,6 +12,7 @@ from arch.univariate import ARCH, EGARCH, GARCH, ConstantVariance
 from scipy import signal
 
 from copulamodels.common.aliases import Array
+from copulamodels.margins.arch.long_run import LongRunVariance
 from copulamodels.numerics.recursions import linear_recursion
 
 Formula = Callable[[Any, Array, float, Array, Array, Array], Array]
@@ -55,8 +56,26 @@ def _egarch(
     return variance * linear_recursion(np.append(0.0, beta - 0.5 * in_z * z)[None], drive)
 
 
+def _long_run(
+    process: Any, params: Array, backcast: float, residuals: Array, variance: Array, of_mean: Array
+) -> Array:
+    """The level and the regressors reach ``g`` through its shocks and its backcast."""
+    (own, tau), n_mean = process.parts(params), len(of_mean)
+    root, short, first = np.sqrt(tau), variance / tau, backcast / tau[0]
+    of_logs = np.vstack([np.ones(tau.size), process.x[process.start : process.stop].T])
+    shocks, moved = residuals / root, n_mean + len(of_logs)
+    of_shocks = np.vstack([of_mean / root, -0.5 * shocks * of_logs])
+    rows = _garch(process.base, own, first, shocks, short, of_shocks)
+    of_backcast = short - process.short_run(own, shocks, 0.0)
+    in_logs = rows[n_mean:moved] - of_logs[:, :1] * of_backcast + short * of_logs
+    in_own = rows[moved + 1 :] - process.shares[:, None] * rows[moved]
+    return tau * np.vstack([rows[:n_mean], in_logs[:1], in_own, in_logs[1:]])
+
+
 def formula_of(process: Any) -> Formula | None:
     """The formula for this very class and its orders, if there is one."""
+    if type(process) is LongRunVariance:
+        return _long_run
     if type(process) in (GARCH, ARCH) and process.power == 2.0:
         return _garch
     if type(process) is EGARCH and process.p == process.q == 1 >= process.o:

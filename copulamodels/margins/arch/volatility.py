@@ -15,9 +15,10 @@ from copulamodels.core.regimes import Piecewise, by_regime, select
 from copulamodels.core.region import Region
 from copulamodels.exceptions import DynamicsWarning
 from copulamodels.margins.arch import variance_inverse, variance_slopes
+from copulamodels.margins.arch.long_run import LongRunVariance
 from copulamodels.margins.arch.variance_recursion import (
+    WITH_REGRESSORS,
     VarianceEquation,
-    VarianceRegressors,
     runs_by_date,
     variance_by_date,
     variance_equation,
@@ -35,6 +36,18 @@ def _by_power(unit: float, position: int, omega: Any, params: Any) -> Any:
 
 def _by_log(shift: float, betas: slice, omega: Any, params: Any) -> Any:
     return omega + shift * (1.0 - params[betas].sum())
+
+
+def _by_means(shift: float, means: Array, slopes: slice, level: Any, params: Any) -> Any:
+    return level + shift + params[slopes] @ means
+
+
+def _long_run_transforms(x: Array, unit: float, end: int) -> list[Transform]:
+    """Those of the level, which is searched at the regressors' means, and of their slopes."""
+    slopes, shift, means = slice(end - x.shape[1], end), 2.0 * np.log(unit), x.mean(axis=0)
+    inward, outward = (partial(_by_means, -sign * shift, sign * means, slopes) for sign in (1, -1))
+    level = Transform(inward, outward, reads=tuple(range(end)[slopes]))
+    return [level, *(scaled(1.0 / (size or 1.0)) for size in x.std(axis=0))]
 
 
 def _intercept_transform(process: Any, unit: float, end: int) -> Transform | None:
@@ -83,9 +96,10 @@ def fixed_variances(process: Any) -> Array:
 
 def variance_records(process: Any) -> list[Parameter]:
     """The parameters of a process. Their roles follow from its class and its orders."""
-    if isinstance(process, VarianceRegressors):
-        regressors = [Parameter(name, role=Role.REGRESSOR) for name in process.x_names]
-        return variance_records(process.base) + regressors
+    if isinstance(process, WITH_REGRESSORS):
+        roles = [record.role for record in variance_records(process.base)]
+        roles += [Role.REGRESSOR] * len(process.x_names)
+        return [Parameter(s, role=r) for s, r in zip(process.parameter_names(), roles, strict=True)]
     roles = [Role.CONSTANT_VARIANCE] if isinstance(process, uv.ConstantVariance) else []
     if isinstance(process, _LIKE_GARCH):
         asymmetries = min(process.o, 1) if getattr(process, "common_asym", False) else process.o
@@ -108,7 +122,7 @@ class Volatility:
     ) -> None:
         self.process = copy.deepcopy(process)
         self.process.start, self.process.stop = first, first + residuals.size
-        has_regressors = isinstance(self.process, VarianceRegressors)
+        has_regressors = isinstance(self.process, WITH_REGRESSORS)
         self._base = base = self.process.base if has_regressors else self.process
         self._size = len(self.process.parameter_names())
         self.backcast = base.backcast(residuals)
@@ -120,7 +134,12 @@ class Volatility:
         self._unit, self._sizes = 1.0, np.ones(self._size)
         unit = float(np.sqrt(np.mean(residuals**2)))
         self._intercept = _intercept_transform(base, unit, offset + base.num_params)
-        if self._intercept is not None:
+        if isinstance(process, LongRunVariance):
+            x = process.x[first : first + residuals.size]
+            self._intercept, *slopes = _long_run_transforms(x, unit, offset + self._size)
+            self._unit, self.transforms[0] = unit, self._intercept
+            self.transforms[base.num_params :] = slopes
+        elif self._intercept is not None:
             self._unit, self.transforms[0] = unit, self._intercept
             if has_regressors:
                 size = 1.0 if process.in_logs else unit ** getattr(base, "power", 2.0)
@@ -130,6 +149,13 @@ class Volatility:
             start = np.abs(self.process.starting_values(residuals))
             self._sizes = np.where(start > 0, start, 1.0)
             self.transforms = [scaled(size) for size in self._sizes]
+
+    def with_regressors(self, x: Array) -> "Volatility":
+        """The same start, for the process with other values of its regressors."""
+        other = copy.copy(self)
+        other.process = copy.copy(self.process)
+        other.process.x = x
+        return other
 
     def variance(self, params: Array | Piecewise, residuals: Array) -> Array:
         """The conditional variance."""
@@ -150,7 +176,7 @@ class Volatility:
         """
         formula = variance_slopes.formula_of(self.process)
         is_inside = (self.bounds[:, 0] < variance) & (variance < self.bounds[:, 1])
-        if formula is None or not is_inside.all():
+        if formula is None or not (is_inside.all() or self._base is not self.process):
             return None
         return formula(self.process, params, self.backcast, residuals, variance, residual_slopes)
 
@@ -189,7 +215,8 @@ class Volatility:
     ) -> VarianceEquation | Array:
         """:meth:`equation` along paths of ``innovations``, ``(h, n)``, after the sample."""
         if runs_by_date(self.process):
-            return variance_equation(self.process, np.tile(params, (len(x), 1)), self.backcast, x)
+            table = np.tile(params, (len(x), 1))
+            return variance_equation(self.process, table, self.backcast, x, continues=True)
         horizon, n = innovations.shape
         found = self.process.forecast(
             params,
@@ -222,7 +249,8 @@ class Volatility:
                 standard[self._with(Role.REACTION)] = 2.0 * alpha / base.p
                 standard[self._with(Role.PERSISTENCE)] = persistence / base.q
             else:
-                standard[0], standard[self._with(Role.VARIANCE)] = 1.0 - persistence, 2.0  # a power
+                standard[0] = 0.0 if isinstance(self.process, LongRunVariance) else 1 - persistence
+                standard[self._with(Role.VARIANCE)] = 2.0  # a power
                 standard[self._with(Role.REACTION)] = alpha / base.p
                 standard[self._with(Role.PERSISTENCE)] = (persistence - alpha) / base.q
             out.append(self._in_units(standard))

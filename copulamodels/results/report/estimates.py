@@ -10,17 +10,11 @@ from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.inference.intervals import parameter_intervals
 from copulamodels.inference.nulls import null_notes, z_tests
 from copulamodels.inference.profile_notes import profile_notes
-from copulamodels.results.report.tables import Table
+from copulamodels.results.report.effects import long_run_variances
+from copulamodels.results.report.tables import Table, number
 
 # On fewer dates, the 95% intervals of GARCH's alpha and beta cover under 92% (scripts.levels).
 _FEWEST_GARCH_DATES = 1000
-
-
-def number(value: float) -> str:
-    """Four decimals, or four significant digits where that would hide or waste them."""
-    if value == 0 or 0.1 <= abs(value) < 1e4:
-        return f"{value:.4f}"
-    return f"{value:#.4g}" if 1e-3 <= abs(value) < 0.1 else f"{value:.3e}"
 
 
 def interval_headings(alpha: float) -> list[str]:
@@ -77,4 +71,4 @@ def margin_remarks(fitted: FittedModel, columns: Sequence[int]) -> list[str]:
             "the intervals of its coefficients cover less often than their level. In simulations "
             "of GARCH(1,1) on 500 to 750 dates, 95% intervals of alpha and beta covered about 90%."
         )
-    return texts
+    return texts + long_run_variances(fitted, columns)

@@ -24,8 +24,7 @@ from copulamodels.inference.profile_notes import profile_notes
 from copulamodels.likelihood.specification import SingleSeries
 from copulamodels.results import members
 from copulamodels.results.margin import MarginResults, summary_lags
-from copulamodels.results.report.estimates import number
-from copulamodels.results.report.tables import ModelSummary, PaperTable
+from copulamodels.results.report.tables import ModelSummary, PaperTable, number
 from copulamodels.results.results import CopulaResults, labelled
 from copulamodels.results.selection import Selection
 

@@ -20,13 +20,9 @@ from copulamodels.inference.intervals import normal_quantile
 from copulamodels.numerics.correlation import pairs
 from copulamodels.results import members
 from copulamodels.results.regime_results import regime_table
-from copulamodels.results.report.estimates import (
-    estimates_table,
-    interval_headings,
-    margin_remarks,
-    number,
-)
-from copulamodels.results.report.tables import ModelSummary, Table
+from copulamodels.results.report.effects import effects_table
+from copulamodels.results.report.estimates import estimates_table, interval_headings, margin_remarks
+from copulamodels.results.report.tables import ModelSummary, Table, number
 from copulamodels.results.report.vine_edges import edge_table
 
 # A model with more parameters, or more series, than these is summarised in brief.
@@ -230,8 +226,9 @@ def _content(
     if match is not None and not (brief and len(match.names) > _MOST_PARAMETERS):
         tables.append(_moments(fitted))
     edges, of_edges = edge_table(fitted, brief)
-    tables += edges + regime_table(fitted)
-    of_table += map(Note, of_edges)
+    effects, of_effects = effects_table(fitted)
+    tables += edges + regime_table(fitted) + effects
+    of_table += map(Note, of_edges + of_effects)
     if (dependence := _dependence(fitted, alpha)) is not None:
         tables.append(dependence[0])
         of_table += map(Note, dependence[1])

@@ -225,3 +225,10 @@ class ModelSummary(Summary):
         """The summary as CSV."""
         notes = [_csv([[note]]) for note in self._notes()]
         return "\n".join([table.as_csv() for table in self.tables] + notes)
+
+
+def number(value: float) -> str:
+    """Four decimals, or four significant digits where that would hide or waste them."""
+    if value == 0 or 0.1 <= abs(value) < 1e4:
+        return f"{value:.4f}"
+    return f"{value:#.4g}" if 1e-3 <= abs(value) < 0.1 else f"{value:.3e}"
