@@ -6,6 +6,7 @@ from benchmarks import (
     afterwards,
     choice,
     copulas,
+    drivers,
     dynamics,
     forecasts,
     growth,
@@ -38,6 +39,7 @@ if __name__ == "__main__":
             afterwards,
             recommended,
             spillovers,
+            drivers,
             inputs,
             growth,
         )

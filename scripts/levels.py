@@ -12,31 +12,17 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 import copulamodels as cm
 from copulamodels import families as f
 from copulamodels.common.parallel import seeded_map
 from copulamodels.dynamics import DCC, GAS, Patton
-from scripts import specification
+from scripts import drivers, specification
 from scripts.command import each_design
+from scripts.designs import MARGINS, covers, model
 from tests.reference import samples, simulations, spillovers
 
-MARGINS = {"estimated": cm.ArchMargin(mean="AR", lags=1), "ranks": "empirical"}
 TRUE_MARGIN = {"mu": 0.01, "phi[1]": 0.05, "omega": 0.05, "alpha[1]": 0.1, "beta[1]": 0.85}
-
-
-def model(u, margins, family, **options):
-    """The model of uniforms, which with estimated margins are first made into returns."""
-    if margins == "estimated":
-        run_in = np.random.default_rng(int(1e9 * u[0, 0])).standard_normal((200, u.shape[1]))
-        u = samples.ar_garch(np.vstack([run_in, stats.norm.ppf(u)]))[199:]
-    return cm.CopulaModel(u, family, MARGINS[margins], **options)
-
-
-def covers(table, true, suffix=""):
-    inside = {name: table["lower"][name] <= v <= table["upper"][name] for name, v in true.items()}
-    return {name.removeprefix("copula.") + suffix: hit for name, hit in inside.items()}
 
 
 def constant(truth, n, measures, margins, rng, of_margin=False):
@@ -149,6 +135,7 @@ DESIGNS = {
     "constant-3": partial(time_variation, f.Gaussian(0.5, k_dim=3)),
     "symmetric": asymmetry,
     "causality": causality,
+    **drivers.DESIGNS,
 }
 
 

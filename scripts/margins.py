@@ -10,7 +10,7 @@ from scipy import signal, stats
 
 import copulamodels as cm
 from scripts.command import print_shares
-from scripts.levels import covers
+from scripts.designs import covers
 
 
 def garch(z):

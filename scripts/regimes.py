@@ -13,7 +13,7 @@ import copulamodels as cm
 from copulamodels import families as f
 from copulamodels.dynamics import MarkovSwitching
 from scripts.command import print_shares
-from scripts.levels import covers
+from scripts.designs import covers
 from scripts.vines import with_garch
 
 _STAYS = (0.98, 0.96)

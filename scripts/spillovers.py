@@ -15,7 +15,7 @@ import copulamodels as cm
 from benchmarks.common import table
 from copulamodels.families import Gaussian, StudentT
 from scripts.command import each_design, print_shares_of
-from scripts.levels import covers
+from scripts.designs import covers
 from tests.reference import spillovers
 
 DATES = 2000

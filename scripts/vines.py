@@ -12,7 +12,7 @@ from scipy import stats
 import copulamodels as cm
 from copulamodels import families as f
 from scripts.command import print_shares
-from scripts.levels import covers
+from scripts.designs import covers
 from scripts.margins import garch
 
 TRUE = f.Vine(

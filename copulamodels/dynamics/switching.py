@@ -83,17 +83,19 @@ class Switching(Recursion):
         return out
 
     def factors(self, psi: Array) -> Array:
-        """What the covariates multiply the matrix by, before each row is scaled to sum to one."""
-        index = np.clip(psi[len(self.parameters) :], -100.0, 100.0)
-        return np.exp(index.T[:, :, None] * np.eye(self.k_regimes))
+        """What the covariates multiply the matrix by, along a last axis over ``psi``'s columns.
+
+        Without covariates there is one factor for them all.
+        """
+        out, at = np.ones((self.k_regimes,) * 2 + psi.shape[1:]), np.arange(self.k_regimes)
+        if not self.indexes:
+            return out[..., :1]
+        out[at, at] = np.exp(np.clip(psi[len(self.parameters) :], -100.0, 100.0))
+        return out / np.einsum("ij,ijt->it", self.transition(psi[:, 0]), out)[:, None]
 
     def transitions(self, psi: Array) -> Array:
-        """The matrix for each column of ``psi``, or without covariates one for them all."""
-        out = self.transition(psi[:, 0])[None]
-        if self.indexes:
-            out = out * self.factors(psi)
-            out /= out.sum(axis=2, keepdims=True)
-        return out
+        """The matrices themselves."""
+        return self.transition(psi[:, 0])[..., None] * self.factors(psi)
 
     def remarks(self, anchor: Array, terms: Terms) -> list[str]:
         text = (
@@ -128,16 +130,17 @@ class SwitchingFilter(StateFilter):
             raise np.linalg.LinAlgError
         self._regimes = self._of_regimes(inputs.points, theta, inputs.free)
         self.regime_logpdf = np.array([regime.logpdf for regime in self._regimes])
-        self._by_date = recursion.transitions(inputs.psi)
+        self._factors = recursion.factors(inputs.psi)
+        self._by_date = self.transition[..., None] * self._factors
         self._filter = markov.HamiltonFilter(self.regime_logpdf, self._by_date)
         self.predicted, self.filtered = self._filter.predicted, self._filter.filtered
         self.states = self.predicted
 
     def initial(self) -> Array:
-        return markov.long_run(self._by_date[0])[:, None]
+        return markov.long_run(self._by_date[..., 0])[:, None]
 
     def long_run(self, psi: Array, which: Array) -> Array:
-        return markov.long_run(self.recursion.transitions(psi)).T[which]
+        return markov.long_run(self.recursion.transitions(psi).transpose(2, 0, 1)).T[which]
 
     def theta(self, state: Array) -> Array:
         return state[:-1]
@@ -145,7 +148,7 @@ class SwitchingFilter(StateFilter):
     def step(self, state: Array, points: Points, theta: Array, psi: Array) -> Array:
         regimes = self._of_regimes(points, theta, np.zeros_like(self._free))
         filtered = special.softmax(np.log(state) + [regime.logpdf for regime in regimes], axis=0)
-        return np.einsum("...ij,i...->j...", self.recursion.transitions(psi), filtered)
+        return (self.recursion.transitions(psi) * filtered[:, None]).sum(axis=0)
 
     def _of_regimes(self, points: Points, theta: Array, free: Array) -> list[Derivatives]:
         kernel = self.recursion.kernel
@@ -175,23 +178,30 @@ class SwitchingFilter(StateFilter):
         row = np.count_nonzero(self._free[slices[regime].start : position])
         return regime, np.where(self.filtered[regime] > 0, self._regimes[regime].scores[row], 0.0)
 
+    def _slope(self, position: int) -> Array:
+        """How an entry of ``psi`` changes the matrix, before its rows are scaled to sum to one."""
+        if (regime := position - len(self.recursion.parameters)) < 0:
+            return self.recursion.transition_slope(position)
+        return self.transition * np.diag(np.arange(len(self.transition)) == regime)
+
     def _transition_changes(self, column: DesignColumn) -> Array:
         """The derivatives of the matrices in a parameter that moves ``psi``."""
-        recursion, by_date = self.recursion, self._by_date
-        if not recursion.indexes:
-            return recursion.transition_slope(column.position)[None]
-        if (regime := column.position - len(recursion.parameters)) < 0:
-            slope = recursion.transition_slope(column.position)
-        else:
-            slope = self.transition * np.diag(np.arange(recursion.k_regimes) == regime)
-        factors = recursion.factors(self.inputs.psi)
-        moved = slope * factors / (self.transition * factors).sum(axis=2, keepdims=True)
-        return (moved - by_date * moved.sum(axis=2, keepdims=True)) * column.values[:, None, None]
+        moved = self._slope(column.position)[..., None] * self._factors
+        return (moved - self._by_date * moved.sum(axis=1)[:, None]) * column.values[
+            : moved.shape[2]
+        ]
+
+    @cached_property
+    def _in_slopes(self) -> Array:
+        """The adjoint of :meth:`_transition_changes`."""
+        in_dates = self._filter.in_transitions
+        return (in_dates - (in_dates * self._by_date).sum(axis=1)[:, None]) * self._factors
 
     def gradient(self, column: DesignColumn) -> float:
         position = column.position - len(self.inputs.psi)
         if position < 0:
-            return float((self._filter.in_transitions * self._transition_changes(column)).sum())
+            summed = self._in_slopes @ column.values[: self._by_date.shape[2]]
+            return float((summed * self._slope(column.position)).sum())
         regime, scores = self._regime_scores(position)
         return float(self.smoothed[regime] @ scores)
 

@@ -70,11 +70,14 @@ class Regime:
 
     def gains(self, own: slice, dates: Array) -> Array:
         """What the regime would gain by a fit to the ``dates`` from the first to each one, to
-        second order. Its estimates are from the dates ``own``."""
-        scores = self.scores[:, own]
-        sums = np.cumsum(self.scores[:, dates], axis=1)
-        squares = (inverse_outer(scores) @ sums * sums).sum(axis=0)
-        return 0.5 * squares * scores.shape[1] / np.arange(1, dates.size + 1)
+        second order. Its estimates are from the dates ``own``.
+
+        Their information is scaled by the size of the scores so far. So dates that are unlike the
+        regime's promise less than a fit would gain, and never more.
+        """
+        inverse, scores = inverse_outer(self.scores[:, own]), self.scores[:, dates]
+        squares, sizes = ((inverse @ v * v).sum(axis=0) for v in (scores.cumsum(axis=1), scores))
+        return 0.5 * squares * scores.any(axis=1).sum() / np.maximum(sizes.cumsum(), 1e-300)
 
 
 def date_profile(before: Regime, after: Regime, start: int, date: int, stop: int) -> Array:

@@ -1,6 +1,6 @@
 """A hidden Markov chain: Hamilton's filter, the smoother, and the likelihood's derivatives.
 
-``transitions`` has the matrix that leads into each date, or one matrix for all the dates.
+``transitions`` has the matrix that leads into each date, along its last axis, or one for them all.
 """
 
 from functools import cached_property
@@ -31,14 +31,14 @@ def _forward(densities: Array, transitions: Array, predicted: Array, totals: Arr
     """From the first column of ``predicted``, fill the others and each date's density."""
     size, n = densities.shape
     for t in range(n):
-        totals[t], into = 1e-300, min(t + 1, len(transitions) - 1)
+        totals[t], into = 1e-300, min(t + 1, transitions.shape[2] - 1)
         for i in range(size):
             totals[t] += predicted[i, t] * densities[i, t]
         for j in range(size if t + 1 < n else 0):
             predicted[j, t + 1] = 0.0
             for i in range(size):
                 predicted[j, t + 1] += (
-                    predicted[i, t] * densities[i, t] / totals[t] * transitions[into, i, j]
+                    predicted[i, t] * densities[i, t] / totals[t] * transitions[i, j, into]
                 )
 
 
@@ -50,7 +50,7 @@ def _backward(ratios: Array, transitions: Array, out: Array) -> None:
         for i in range(size):
             later = 0.0
             for j in range(size):
-                later += transitions[min(t + 1, len(transitions) - 1), i, j] * out[j, t + 1]
+                later += transitions[i, j, min(t + 1, transitions.shape[2] - 1)] * out[j, t + 1]
             out[i, t] = ratios[i, t] * later
 
 
@@ -62,15 +62,15 @@ def _tangent(
     size, n = ratios.shape
     moved = np.empty(size)
     for t in range(n):
-        out[t], into = 0.0, min(t + 1, matrices.shape[1] - 1)
+        out[t], into = 0.0, min(t + 1, matrices.shape[3] - 1)
         for i in range(size):
             moved[i] = change[i] * ratios[i, t] + filtered[i, t] * of_logs[i, t]
             out[t] += moved[i]
         for j in range(size):
             change[j] = 0.0
             for i in range(size):
-                change[j] += (moved[i] - filtered[i, t] * out[t]) * matrices[0, into, i, j]
-                change[j] += filtered[i, t] * matrices[1, into, i, j]
+                change[j] += (moved[i] - filtered[i, t] * out[t]) * matrices[0, i, j, into]
+                change[j] += filtered[i, t] * matrices[1, i, j, into]
 
 
 @compiled
@@ -103,7 +103,7 @@ class HamiltonFilter:
         with np.errstate(invalid="ignore"):  # a date that every regime rules out
             densities = np.exp(log_densities - top)
         self.predicted, totals = np.empty_like(densities), np.empty(top.size)
-        self.predicted[:, 0] = long_run(transitions[0])
+        self.predicted[:, 0] = long_run(transitions[..., 0])
         _forward(densities, transitions, self.predicted, totals)
         self._ratios, self.logpdf = densities / totals, top + np.log(totals)
         self.filtered = self.predicted * self._ratios
@@ -123,16 +123,18 @@ class HamiltonFilter:
     @cached_property
     def in_transitions(self) -> Array:
         """The gradient in the transition matrices, for changes that keep each row's sum."""
-        of_start = _fundamental(self._transitions[0]) @ self._in_predicted[:, 0]
-        first = np.outer(self.predicted[:, 0], of_start)[None]
+        of_start = _fundamental(self._transitions[..., 0]) @ self._in_predicted[:, 0]
+        first = np.outer(self.predicted[:, 0], of_start)[..., None]
         before, after = self.filtered[:, :-1], self._in_predicted[:, 1:]
-        if len(self._transitions) == 1:
-            return before @ after.T + first
-        return np.concatenate([first, np.einsum("it,jt->tij", before, after)])
+        if self._transitions.shape[2] == 1:
+            return (before @ after.T)[..., None] + first
+        return np.concatenate([first, before[:, None] * after], axis=2)
 
     def scores(self, of_logs: Array, of_transitions: Array) -> Array:
         """The derivative of :attr:`logpdf`, from those of the log-densities and the matrices."""
-        change = self.predicted[:, 0] @ of_transitions[0] @ _fundamental(self._transitions[0])
+        change = (
+            self.predicted[:, 0] @ of_transitions[..., 0] @ _fundamental(self._transitions[..., 0])
+        )
         out, matrices = np.empty(self.logpdf.size), np.array([self._transitions, of_transitions])
         _tangent(self._ratios, self.filtered, of_logs, matrices, change, out)
         return out

@@ -56,17 +56,14 @@ class LongRunVariance:
         tau = np.exp(own[0] + self.x[self.start : self.stop] @ slopes)
         return np.append(1.0 - self.shares @ own[1:], own[1:]), tau
 
-    def short_run(self, own: Array, shocks: Array, backcast: float) -> Array:
-        """``g``, by arch's recursion."""
-        bounds = np.empty((shocks.size, 2))
-        bounds[:, 0], bounds[:, 1] = 0.0, np.finfo(float).max
-        return self.base.compute_variance(own, shocks, np.empty(shocks.size), backcast, bounds)
-
     def compute_variance(
         self, parameters: Array, resids: Array, sigma2: Array, backcast: float, var_bounds: Array
     ) -> Array:
         own, tau = self.parts(parameters)
-        sigma2[:] = tau * self.short_run(own, resids / np.sqrt(tau), backcast / tau[0])
+        bounds = np.empty((resids.size, 2))  # those given are for the whole variance
+        bounds[:, 0], bounds[:, 1] = 0.0, np.finfo(float).max
+        self.base.compute_variance(own, resids / np.sqrt(tau), sigma2, backcast / tau[0], bounds)
+        sigma2 *= tau
         return sigma2
 
     def by_date(self, table: Array, x: Array, continues: bool) -> Array:

@@ -66,7 +66,10 @@ def _long_run(
     shocks, moved = residuals / root, n_mean + len(of_logs)
     of_shocks = np.vstack([of_mean / root, -0.5 * shocks * of_logs])
     rows = _garch(process.base, own, first, shocks, short, of_shocks)
-    of_backcast = short - process.short_run(own, shocks, 0.0)
+    early = np.full(tau.size, 1e-200)  # a sum that decays through the denormals would be slow
+    for lag, weight in zip(process.lags, process.shares * own[1:], strict=True):
+        early[:lag] += first * weight
+    of_backcast = signal.lfilter([1.0], np.append(1.0, -own[own.size - process.base.q :]), early)
     in_logs = rows[n_mean:moved] - of_logs[:, :1] * of_backcast + short * of_logs
     in_own = rows[moved + 1 :] - process.shares[:, None] * rows[moved]
     return tau * np.vstack([rows[:n_mean], in_logs[:1], in_own, in_logs[1:]])
