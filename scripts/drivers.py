@@ -19,7 +19,6 @@ from tests.reference import samples
 
 N = 2000
 DATES = pd.bdate_range("2000-01-03", periods=N)
-BLANK = plain.uniforms(plain.normal_scores(np.full(N, 0.5), np.random.default_rng(0), 4), DATES)
 
 
 def model(z, margins, rng, family=None, observed=True, **options):
@@ -27,34 +26,41 @@ def model(z, margins, rng, family=None, observed=True, **options):
     values = z
     if margins == "estimated":
         values = samples.ar_garch(np.vstack([rng.standard_normal((200, z.shape[1])), z]))[200:]
-    data = pd.DataFrame(np.where(observed, values, np.nan), DATES, BLANK.columns[: z.shape[1]])
+    data = pd.DataFrame(np.where(observed, values, np.nan), DATES, list("abcd")[: z.shape[1]])
     return cm.CopulaModel(data, family or f.Gaussian(), MARGINS[margins], **options)
 
 
-def coefficients(kind, true, k, margins, rng, ragged=False, method="msmle"):
-    """The intervals of the coefficients, of which that of "noise" is zero."""
-    vix = plain.persistent(N, rng)
-    dynamics = kind(x=[vix, plain.persistent(N, rng, 0.0).rename("noise")])
-    truth = cm.CopulaModel(BLANK.iloc[:, :k], f.Gaussian(), "uniform", dynamics=dynamics).fix(true)
-    observed = np.arange(N)[:, None] >= np.array([0, 0, N // 2, N // 4])[:k] * ragged
-    z = stats.norm.ppf(truth.simulate(rng=rng))
-    res = model(z, margins, rng, observed=observed, dynamics=dynamics, overlap="partial").fit(
-        method
+def draw(kind, index, rng, k=4):
+    """Normal scores from plain loops. Only DCC and DECO have ``k`` series."""
+    if kind in (DCC, DECO):
+        return plain.draw_dcc(index, 0.04, 0.9, k, rng, equicorrelated=kind is DECO)
+    if kind is GAS:
+        return plain.draw_gas(index, 0.1, 0.1, 0.9, rng)
+    if kind is Patton:
+        return plain.draw_patton(index, 0.4, 0.3, 0.8, rng)
+    if kind is MarkovSwitching:
+        return plain.normal_scores(0.85 * plain.regimes(index, rng), rng)
+    return plain.normal_scores(np.tanh((1.0 + index) / 2), rng)
+
+
+def coefficients(kind, margins, rng, ragged=False, method="msmle"):
+    """The intervals of the coefficients of "vix", which is 0.4, and of "noise", which is zero."""
+    vix, noise = plain.persistent(N, rng), plain.persistent(N, rng, 0.0).rename("noise")
+    z = draw(kind, 0.4 * vix.to_numpy(), rng)
+    observed = np.arange(N)[:, None] >= [0, 0, N // 2, N // 4] if ragged else True
+    built = model(
+        z, margins, rng, observed=observed, dynamics=kind(x=[vix, noise]), overlap="partial"
     )
-    true = truth.params.filter(like=".x[")
-    out = covers(res.conf_int(), true.to_dict())
-    return out | {"z test of noise": res.pvalues[true.index[1]] < 0.05}
+    res, names = built.fit(method), [name for name in built.param_names if ".x[" in name][-2:]
+    out = covers(res.conf_int(), dict(zip(names, (0.4, 0.0), strict=True)))
+    return out | {"z test of noise": res.pvalues[names[1]] < 0.05}
 
 
 def midas(kind, d, margins, rng):
     """The interval of a MIDAS term's coefficient ``d``, and if that is zero its tests."""
     macro = plain.monthly(DATES, rng)
     index, dynamics = d * plain.midas(macro, DATES, 12, 4.0), kind(x=cm.Midas(macro, 12))
-    z = plain.normal_scores(np.tanh((1.0 + index) / 2), rng)
-    if kind is DCC:
-        built = cm.CopulaModel(BLANK.iloc[:, :2], f.Gaussian(), "uniform", dynamics=dynamics)
-        z = stats.norm.ppf(built.fix([0.04, 0.9, d, 4.0]).simulate(rng=rng))
-    built = model(z, margins, rng, dynamics=dynamics)
+    built = model(draw(kind, index, rng, 2), margins, rng, dynamics=dynamics)
     res, (name, shape) = built.fit(), built.param_names[-2:]
     if d:
         return covers(res.conf_int(), {name: d, shape: 4.0})
@@ -103,12 +109,10 @@ def no_break(margins, rng):
 
 def no_break_in_a_recursion(margins, rng):
     out = {}
-    for dynamics, true, k in ((GAS(), [0.05, 0.1, 0.95], 2), (DCC(), [0.04, 0.92], 3)):
-        truth = cm.CopulaModel(BLANK.iloc[:, :k], f.Gaussian(), "uniform", dynamics=dynamics)
-        z = stats.norm.ppf(truth.fix(true).simulate(rng=rng))
-        res, name = model(z, margins, rng, dynamics=dynamics).fit(), type(dynamics).__name__
-        out[name] = res.test_break().pvalue < 0.05
-        out[f"{name}, {truth.param_names[0]}"] = res.test_break(truth.param_names[0]).pvalue < 0.05
+    for kind, name in ((GAS, "copula.rho.omega"), (DCC, "copula.dcc.alpha")):
+        res = model(draw(kind, np.zeros(N), rng), margins, rng, dynamics=kind()).fit()
+        out[kind.__name__] = res.test_break().pvalue < 0.05
+        out[f"{kind.__name__}, {name}"] = res.test_break(name).pvalue < 0.05
     return out
 
 
@@ -124,16 +128,14 @@ def dates(rhos, margins, rng):
 
 
 DESIGNS = {
-    "regression": partial(coefficients, Regression, [1.0, 0.4, 0.0], 2),
-    "gas-x": partial(coefficients, GAS, [0.1, 0.1, 0.9, 0.4, 0.0], 2),
-    "patton-x": partial(coefficients, Patton, [0.4, 0.3, 0.8, 0.2, 0.0], 2),
-    "dcc-x": partial(coefficients, DCC, [0.04, 0.9, 0.4, 0.0], 4),
-    "dcc-x-ragged": partial(coefficients, DCC, [0.04, 0.9, 0.4, 0.0], 4, ragged=True),
-    "dcc-x-composite": partial(coefficients, DCC, [0.04, 0.9, 0.4, 0.0], 4, method="composite"),
-    "deco-x": partial(coefficients, DECO, [0.04, 0.9, 0.4, 0.0], 4),
-    "switching-x": partial(
-        coefficients, MarkovSwitching, [0.95, 0.95, -0.5, 0, 0.5, 0, 0, 0.85], 2
-    ),
+    "regression": partial(coefficients, Regression),
+    "gas-x": partial(coefficients, GAS),
+    "patton-x": partial(coefficients, Patton),
+    "dcc-x": partial(coefficients, DCC),
+    "dcc-x-ragged": partial(coefficients, DCC, ragged=True),
+    "dcc-x-composite": partial(coefficients, DCC, method="composite"),
+    "deco-x": partial(coefficients, DECO),
+    "switching-x": partial(coefficients, MarkovSwitching),
     "midas": partial(midas, Regression, 0.8),
     "midas-null": partial(midas, Regression, 0.0),
     "dcc-midas-null": partial(midas, DCC, 0.0),

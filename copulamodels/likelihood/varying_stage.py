@@ -318,6 +318,14 @@ class VaryingStage(CopulaStage):
         size, length = (points.n, self.length) if n is None else (n, n * (self.length == points.n))
         own, theta = np.hsplit(np.broadcast_to(table, (size, table.shape[1])), [part.offset])
         kept = np.arange(size) if kept is None else kept
+        has_loop = (
+            not part.recursion or part.recursion.has_memory or (later and not later.is_common)
+        )
+        if run and self.covariates and length and not has_loop:  # every date at once
+            inputs = self.covariates.inputs if later is None else later.known
+            psi, theta = self.covariates.psi(own[:length], inputs[:length]), theta.copy()
+            theta[:length, part.moving] = run.long_run(psi, np.arange(len(part.moving))).T
+            length = 0
         logits, thetas, moving = np.empty((self.kernel.k, size)), theta[kept], np.array(part.moving)
         if run is not None:
             state = run.initial()

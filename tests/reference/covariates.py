@@ -125,3 +125,39 @@ def regimes(index, rng, stay=0.95):
         stays = level < special.expit(odds + (2 * out[t - 1] - 1) * index[t])
         out[t] = out[t - 1] if stays else 1 - out[t - 1]
     return out
+
+
+def draw_gas(index, omega, alpha, beta, rng):
+    z, f = rng.standard_normal((len(index), 2)), omega / (1 - beta) + index[0]
+    for t, (x, noise) in enumerate(z.tolist()):
+        r = np.tanh(f / 2)
+        z[t, 1] = y = r * x + np.sqrt(1 - r * r) * noise
+        score = ((1 + r * r) * (x * y - r) - r * (x * x + y * y - 2)) / (1 - r * r)
+        later = index[min(t + 1, len(z) - 1)]
+        f = omega + (1 - beta) * later + beta * f + alpha * score / np.sqrt(1 + r * r)
+    return z
+
+
+def draw_patton(index, omega, alpha, beta, rng):
+    z, r, products = rng.standard_normal((len(index), 2)), 0.5, []
+    for t, (x, noise) in enumerate(z.tolist()):
+        if t:
+            r = np.tanh((omega + beta * r + alpha * sum(products) / len(products) + index[t]) / 2)
+        z[t, 1] = y = r * x + np.sqrt(1 - r * r) * noise
+        products = [*products[-9:], x * y]
+    return z
+
+
+def draw_dcc(index, alpha, beta, k, rng, equicorrelated=False):
+    """Around correlations of one half. With ``equicorrelated``, from DECO."""
+    targets, z = moving_targets(0.5 + 0.5 * np.eye(k), index), rng.standard_normal((len(index), k))
+    q = targets[0]
+    for t in range(len(z)):
+        roots = np.sqrt(np.diag(q))
+        matrix = q / np.outer(roots, roots)
+        if equicorrelated:
+            matrix = np.where(np.eye(k), 1.0, (matrix.sum() - k) / (k * (k - 1)))
+        z[t] = np.linalg.cholesky(matrix) @ z[t]
+        x, later = z[t] * (roots if equicorrelated else 1), targets[min(t + 1, len(z) - 1)]
+        q = (1 - alpha - beta) * later + alpha * np.outer(x, x) + beta * q
+    return z
