@@ -9,7 +9,7 @@ from numpydoc.validate import validate
 
 import copulamodels as cm
 from copulamodels.results.regime_results import RegimeResults
-from copulamodels.results.selection import Selection
+from copulamodels.results.selection import BreakSelection, Selection
 
 # Our summaries start on the line of the quotes. An extended summary and See Also are optional.
 OPTIONAL = {"GL01", "ES01", "SA01"}
@@ -20,7 +20,7 @@ PUBLIC = [
     for found in (getattr(module, name) for name in module.__all__)
     if inspect.isclass(found) or inspect.isfunction(found)
     if found.__module__.startswith("copulamodels")
-] + [RegimeResults, Selection]
+] + [RegimeResults, Selection, BreakSelection]
 
 
 def path(found):

@@ -17,7 +17,8 @@ from tests.reference import samples, simulations
 FOLDER = Path(__file__).parents[1] / "examples" / "replication"
 # Each script's parts, with a picture that they must give, and a published figure with how near ours
 # must come. The distance is one published standard error, or three for the banks, whose data
-# differ. The ratio of mean squared errors, from two replications, need only be below one.
+# differ; for Nguyen and Javed it is our own.
+# The ratio of mean squared errors, from two replications, need only be below one.
 PARTS = {
     "patton_2006 application three_copulas footnote_16": ("patton-2006-figure-6", "0.279", 0.030),
     "patton_2006 table_1 one_step one_step_grid": ("patton-2006-one-step", "0.16", 0.84),
@@ -30,6 +31,7 @@ PARTS = {
     ),
     "oh_patton banks tables_1_and_2 table_3 table_4": ("oh-patton-figure-1", "0.650", 0.021),
     "engle_kelly table_3b": ("engle-kelly-DECO", "0.034", 0.005),
+    "nguyen_javed table_3 table_4": ("nguyen-javed-path", "2.016", 0.12),
 }
 # On simulated stand-ins, the copula's correlation is known in place of the published one.
 STAND_IN_RHO = pytest.approx(0.5, abs=0.12)
@@ -67,6 +69,8 @@ def stand_in(tmp_path):
     )
     dow = pd.DataFrame(stats.norm.ppf(path), pd.bdate_range("1995", periods=3000), list("abcde"))
     dow.to_csv(tmp_path / "dow_1995_2008_returns.csv")
+    market = prices(["sp500", "dgs10"], "1987", "1995")
+    market.assign(vix=20 * market["sp500"][::-1].to_numpy()).to_csv(tmp_path / "stock_bond_vix.csv")
     return tmp_path
 
 
@@ -90,6 +94,9 @@ def test_quick_mode(command, stand_in, monkeypatch, capsys):
     needs_data = figure not in ("0.16", "5.292")
     if REAL_DATA or not needs_data:
         assert abs(ours - float(figure)) < distance
+    elif figure == "2.016":  # the stand-in's constant correlation, on 1300 dates
+        ours = float(re.search(r" 674.2 \| +(\S+)", printed).group(1))
+        assert ours == pytest.approx(-650 * np.log(1 - 0.5**2), rel=0.5)
     else:
         assert ours == (STAND_IN_ALPHA if figure == "0.034" else STAND_IN_RHO)
     assert "Skipped" not in printed

@@ -1,6 +1,6 @@
 """A copula's parameters and dependence measures by date, with their standard errors."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property, partial
 from typing import Any
 
@@ -26,7 +26,7 @@ from copulamodels.inference.intervals import (
     wald_limits,
 )
 from copulamodels.numerics.correlation import pair_number, pairs
-from copulamodels.numerics.differences import gradient_steps, jacobian
+from copulamodels.numerics.differences import gradient_steps, jacobian, with_entry
 from copulamodels.numerics.variances import delta_variances
 
 # These are integrals for most families, and so are interpolated along a path.
@@ -90,8 +90,19 @@ class Path:
     @cached_property
     def _moves(self) -> Array:
         """The derivatives of :attr:`thetas`, along a first axis over the coordinates."""
-        x, region = self._fitted.x, self._fitted.likelihood.region
-        return jacobian(self._thetas_at, x, gradient_steps(x), region)
+        which, moves = self._moves_through(range(len(self._fitted.likelihood.margins)))
+        return with_entry(np.zeros((self._fitted.x.size, *self.thetas.shape)), which, moves, axis=0)
+
+    def _moves_through(self, columns: Iterable[int]) -> tuple[Array, Array]:
+        """The coordinates of the copula and of these margins, and the derivatives in them.
+
+        The error in a filter does not reach its ranks, and a difference would meet their steps.
+        """
+        likelihood, x = self._fitted.likelihood, self._fitted.x
+        parts = [j for j in columns if not likelihood.margins[j].marginal.is_empirical]
+        parts.append(len(likelihood.margins))
+        which = np.flatnonzero([record.part in parts for record in likelihood.parameters])
+        return which, jacobian(self._thetas_at, x, gradient_steps(x), likelihood.region, which)
 
     def _evaluate(self, name: str, rows: Array) -> Array:
         if name in self.parameters:
@@ -127,7 +138,7 @@ class Path:
         The outcome is some coordinates, the derivatives in them with a column for each date, and
         the variance that comes from a recursion's sample moments.
         """
-        likelihood, x, rows = self._fitted.likelihood, self._fitted.x, self.row_of_date[positions]
+        likelihood, rows = self._fitted.likelihood, self.row_of_date[positions]
         if not self._moves_by_date:
             in_entries = (slopes[:, None] @ self._map.slopes(self._entries)[rows, 0])[:, 0]
             places = self._coordinates[rows, 0]
@@ -135,11 +146,7 @@ class Path:
             gradient = [(in_entries * (places == i)).sum(axis=1) for i in which]
             return which, np.reshape(gradient, (which.size, rows.size)), np.zeros(rows.size)
         k = len(likelihood.margins)
-        columns = range(k) if k <= _MOST_CARRIED else self._columns
-        # The error in a filter does not reach its ranks.
-        parts = [k, *(j for j in columns if not likelihood.margins[j].marginal.is_empirical)]
-        which = np.flatnonzero([record.part in parts for record in likelihood.parameters])
-        moves = jacobian(self._thetas_at, x, gradient_steps(x), likelihood.region, which)
+        which, moves = self._moves_through(range(k) if k <= _MOST_CARRIED else self._columns)
         of_target = np.nan_to_num(self._target_variance[rows, 0]) * slopes[:, 0] ** 2
         return which, np.einsum("pnq,nq->pn", moves[:, rows, 0], slopes), of_target
 

@@ -187,3 +187,10 @@ def test_the_other_estimators_and_the_bootstrap_agree(method):
         with warnings.catch_warnings(action="ignore"):
             errors = staged.bootstrap("parametric", 30, rng=0).bse
         assert_allclose(errors.filter(like="vix"), staged.bse.filter(like="vix"), rtol=0.45)
+
+
+def test_the_bands_on_ranked_residuals_are_those_on_the_ranks_themselves():
+    data = plain.with_garch(plain.draw_gas(np.zeros(6000), 0.1, 0.1, 0.9, RNG), range(6000))
+    res = cm.CopulaModel(data, f.Gaussian(), cm.ArchMargin(dist="empirical"), dynamics=GAS()).fit()
+    ranks = cm.CopulaModel(res.std_resid, f.Gaussian(), "empirical", dynamics=GAS()).fit()
+    assert_allclose(*(r.dependence_path(measures=["rho"]) for r in (res, ranks)), atol=1e-4)

@@ -207,7 +207,8 @@ def test_variance_regressors(unit):
 
         process = ForArch(uv.GARCH(1, 1, 1), x.to_numpy(), list(x))
         uv.GARCH.__init__(process)
-        theirs = uv.ZeroMean(data["y"], volatility=process).fit(disp="off", tol=1e-12)
+        with np.errstate(invalid="ignore"):  # SLSQP may step outside its bounds
+            theirs = uv.ZeroMean(data["y"], volatility=process).fit(disp="off", tol=1e-12)
         assert res.llf == pytest.approx(theirs.loglikelihood, abs=1e-5)
         assert_allclose(res.bse, theirs.std_err, rtol=5e-3)
         assert res.simulate(30, regressors=x[:30], rng=0).shape == (30, 2)

@@ -82,8 +82,8 @@ def test_a_strategy_sees_the_forecast_of_earlier_data_alone():
     assert_allclose(found.weights, weights := 1 / prediction.variance)
     assert_allclose(found.returns, (weights * DATA[680:]).sum(axis=1))
     assert_allclose(found.turnover[1:], weights.diff().abs().sum(axis=1)[1:])
-    with pytest.raises(ValueError, match="has regressors"):
-        cm.backtest(model, W, 600, horizon=2)
+    longer = cm.backtest(model, W, 680, horizon=2, **SMALL)
+    assert "at its last known value" in " ".join(str(longer.summary()).split())
     with pytest.raises(ValueError, match=r"On the forecast after 2003-.*weights must be"):
         cm.backtest(IID, lambda forecast: [1, 2, 3], 680, **SMALL)
 
