@@ -225,7 +225,7 @@ def test_fisher_information_is_the_variance_of_the_score(copula):
 def test_works_in_statsmodels(copula):
     k = copula.k_dim
     joint = CopulaDistribution(copula, [stats.norm(1, 2)] * k)
-    y = joint.rvs(5, None, None, 10)  # statsmodels 0.15 renamed the seed
+    y = joint.rvs(5, rng=10)
     u = stats.norm(1, 2).cdf(y)
     assert_allclose(u, copula.rvs(5, rng=10), atol=1e-9)
     assert_allclose(joint.pdf(y), copula.pdf(u) * stats.norm(1, 2).pdf(y).prod(axis=1))

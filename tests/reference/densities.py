@@ -35,7 +35,12 @@ def block_means(matrix, members):
 
 
 def quantiles(u, nu):
-    return stats.norm.ppf(u) if nu is None else stats.t.ppf(u, nu)
+    if nu is None:
+        return stats.norm.ppf(u)
+    x = stats.t.ppf(np.minimum(u, 1 - u), nu)  # which has only eleven digits before SciPy 1.17
+    return np.where(u < 0.5, 1, -1) * (
+        x - (stats.t.cdf(x, nu) - np.minimum(u, 1 - u)) / stats.t.pdf(x, nu)
+    )
 
 
 def unit_quantiles(u, nu):
