@@ -94,6 +94,7 @@ def no_break(margins, rng):
     broken = plain.normal_scores(np.repeat([0.2, 0.7], N // 2), rng)
     fits = {
         "Gaussian": pair.fit(),
+        "Gaussian, by hac": pair.fit(cov_type="hac"),
         "t": model(heavy, margins, rng, f.StudentT()).fit(),
         "Gaussian on t data": model(heavy, margins, rng).fit(),
         "three series": model(z, margins, rng).fit(),

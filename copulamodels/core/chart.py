@@ -16,9 +16,10 @@ from copulamodels.core.region import Region
 class Transform:
     """One parameter's map to its coordinate, and back.
 
-    Both functions take the value and the whole parameter vector, of which they read the later
-    entries ``reads``. They must accept complex numbers, which give their exact derivatives.
-    ``slope``, if given, is the derivative of ``to_coordinate`` by a faster formula.
+    Both functions take the value and the whole parameter vector, of which they read the entries
+    ``reads``. Any of those that itself reads others must come later. They must accept complex
+    numbers, which give their exact derivatives. ``slope``, if given, is the derivative of
+    ``to_coordinate`` by a faster formula.
     """
 
     to_coordinate: Callable[[Any, Any], Any]
@@ -101,9 +102,9 @@ class Chart:
     def __init__(
         self, transforms: Sequence[Transform | None], region: Region, held: Mapping[int, float]
     ) -> None:
-        self._transforms = [
-            (i, transform) for i, transform in enumerate(transforms) if transform is not None
-        ][::-1]
+        known = [(i, transform) for i, transform in enumerate(transforms) if transform is not None]
+        # In this order each transform reads parameters, and no coordinates.
+        self._transforms = sorted(known, key=lambda both: (bool(both[1].reads), -both[0]))
         self.whole_region = region
         self.free = np.array([i not in held for i in range(len(transforms))], dtype=bool)
         self._held = np.array([held.get(i, 0.5) for i in range(len(transforms))], dtype=float)

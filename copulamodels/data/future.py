@@ -9,12 +9,12 @@ import pandas as pd
 
 from copulamodels.common.aliases import Array
 from copulamodels.common.labels import COPULA, label_text, owner_text
-from copulamodels.common.messages import listed
+from copulamodels.common.messages import listed, warn
 from copulamodels.data.alignment import on_rows
 from copulamodels.data.checks import MIN_DATES
 from copulamodels.data.dates import is_dated, on_one_calendar, read_index, show
 from copulamodels.data.panel import Column, Panel, as_frame, read_panel, read_table
-from copulamodels.exceptions import DataError
+from copulamodels.exceptions import DataError, DataWarning
 
 _OWNER = "new_data"
 # So many series are hardly ever all calm together.
@@ -66,16 +66,17 @@ def read_later_rows(panel: Panel, data: Any) -> Panel:
     return replace(later, values=values, index=index.rename(old.name), labels=panel.labels)
 
 
+def _hole(dates: pd.Index, owner: str) -> list[str]:
+    """A sentence if the last of the ``dates``, which is the first of ``owner``, comes very late."""
+    if not is_dated(dates) or (steps := np.diff(dates.asi8))[-1] <= 4 * steps[:-1].max():
+        return []
+    return [f"{owner} starts at {show(dates[-1])}, long after {show(dates[-2])}."]
+
+
 def continuity_warnings(panel: Panel, later: Panel) -> list[str]:
     """A warning of a hole before the new rows, and of values of quite another size."""
-    out, dates = [], panel.index.append(later.index[:1])
-    if is_dated(dates):
-        steps = np.diff(dates.asi8)
-        if steps[-1] > 4 * steps[:-1].max():
-            out.append(
-                f"{_OWNER} starts at {show(dates[-1])}, long after {show(dates[-2])}. The filters "
-                "take it as the very next date."
-            )
+    holes = _hole(panel.index.append(later.index[:1]), _OWNER)
+    out = [f"{text} The filters take it as the very next date." for text in holes]
     resized = []
     for j, name in enumerate(panel.names):
         old, new = (np.abs(Column.of(p, j).values) for p in (panel, later))
@@ -196,6 +197,8 @@ def regressors_in_order(
                 f"The regressors of {owner_text(column)} start at {show(new.min())}, but are for "
                 f"the dates after {show(old[-1])}. Label them so, or drop their index."
             )
+        for text in _hole(old.append(new.sort_values()[:1]), "regressors"):
+            warn(f"{text} The forecast takes it as the very next date.", DataWarning)
         frame = frame.iloc[new.argsort()]
     return _values(frame, column)
 

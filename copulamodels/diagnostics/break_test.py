@@ -27,8 +27,8 @@ from copulamodels.likelihood.breaks import read_trim
 from copulamodels.numerics.differences import curvature_steps, jacobian
 from copulamodels.numerics.suprema import supremum_pvalue
 
-# The variance is computed at so many dates, and is interpolated between them.
-_KNOTS = 16
+# The variance is computed at so many dates, and is interpolated linearly, which keeps it definite.
+_KNOTS = 31
 
 
 class _Scores(NamedTuple):
@@ -121,7 +121,9 @@ class _Period(NamedTuple):
     pvalue: float
 
 
-def _in_period(fitted: FittedModel, tested: list[_Scores], dates: Array, trim: float) -> _Period:
+def _in_period(
+    fitted: FittedModel, tested: list[_Scores], dates: Array, trim: float
+) -> _Period | None:
     """``dates`` flags the period. A break leaves each parameter the share ``trim`` of its own."""
     values = np.array([scores.values for scores in tested]) * dates
     counts = np.pad((values != 0).cumsum(axis=1), ((0, 0), (1, 0)))
@@ -129,10 +131,7 @@ def _in_period(fitted: FittedModel, tested: list[_Scores], dates: Array, trim: f
     is_open = (np.minimum(counts, counts[:, -1:] - counts) >= fewest).all(axis=0)[:-1]
     breaks = np.flatnonzero(is_open & values.any(axis=0))
     if not breaks.size:
-        raise ValueError(
-            f"No date leaves {len(tested)} parameters enough of their dates on both sides, with "
-            f"trim={trim:g}. Name fewer in params."
-        )
+        return None
     # The scores sum to zero unless a constraint binds, or the margins were fitted with the copula.
     shares = counts[:, breaks] / counts[:, -1:]
     sums = values.cumsum(axis=1)[:, breaks - 1] - shares * values.sum(axis=1, keepdims=True)
@@ -146,9 +145,15 @@ def _in_period(fitted: FittedModel, tested: list[_Scores], dates: Array, trim: f
     )
     variances = np.array([spread(terms) for terms in errors])
     if knots.size > 1:
-        variances = interpolate.PchipInterpolator(knots, variances)(np.arange(breaks.size))
+        variances = interpolate.make_interp_spline(knots, variances, 1)(np.arange(breaks.size))
     sizes = np.sqrt(variances.diagonal(0, 1, 2))
-    inverses = np.linalg.inv(variances / (sizes[:, None] * sizes[..., None]))
+    variances /= sizes[:, None] * sizes[..., None]
+    if not (np.isfinite(variances).all() and np.linalg.eigvalsh(variances[knots]).min() > 1e-9):
+        raise ValueError(
+            "The data cannot tell a break in one of these parameters from a break in the others. "
+            "Name fewer in params."
+        )
+    inverses = np.linalg.inv(variances)
     path = np.einsum("ti,tij,tj->t", sums.T / sizes, inverses, sums.T / sizes)
     # The time of the limiting process passes as the new scores add to the variance.
     steps = values[:, breaks].T / sizes
@@ -200,12 +205,22 @@ def break_test(fitted: FittedModel, params: Any, trim: float) -> HypothesisTest:
     with np.errstate(all="ignore"):
         scores = [_scores_of(fitted, i) for i in coordinates]
     edges = np.flatnonzero(np.diff(np.array(in_force), prepend=False, append=False).any(axis=0))
-    periods = []
+    parts, known = {record.part for record in records}, fitted.structure.parameters
+    for name, rows in fitted.structure.steps().items():
+        if known[name].part in parts:
+            inside = np.searchsorted(likelihood.calendar, rows).clip(edges[0], edges[-1])
+            edges = np.union1d(edges, inside)
+    periods: list[_Period] = []
     for start, stop in pairwise(edges.tolist()):
         dates = np.isin(np.arange(likelihood.calendar.size), np.arange(start, stop))
         each = zip(scores, in_force, strict=True)
         if tested := [s for s, flags in each if flags[start] and s.values[dates].any()]:
-            periods.append(_in_period(fitted, tested, dates, trim))
+            periods += filter(None, [_in_period(fitted, tested, dates, trim)])
+    if not periods:
+        raise ValueError(
+            f"No date leaves each of {listed([record.name for record in records])} enough of its "
+            f"own dates on both sides, with trim={trim:g}."
+        )
     best = min(periods, key=lambda period: (period.pvalue, -period.path.max()))
     date, names = best.path.idxmax(), listed([record.name for record in records])
     notes = [

@@ -21,6 +21,7 @@ from copulamodels.diagnostics.reordering import in_order_of
 from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.estimation.methods import METHODS
 from copulamodels.exceptions import InferenceWarning
+from copulamodels.inference.contrasts import CHOSEN_DATES
 from copulamodels.inference.midas_tests import davies_excess, shapes_searched
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.numerics.differences import gradient_steps, jacobian
@@ -167,6 +168,8 @@ def likelihood_ratio(full: FittedModel, restricted: FittedModel) -> HypothesisTe
             f"mixture of chi-squares with {df - 1} and {df} degrees of freedom"
             + (", which is an upper bound." if len(edge) > 1 else ".")
         )
+    if set(full.fit.dated) - set(small.names):
+        doubts.append(CHOSEN_DATES)
     if targeted:
         doubts.append(
             "DCC's long-run correlations do not maximise the likelihood, so the test is "

@@ -308,7 +308,9 @@ def unstable_recursion(
     texts = likelihood.copula.instabilities(x[likelihood.copula_slice], likelihood.points(x))
     if not texts:
         return []
-    text = f"The fitted recursion {' The recursion also '.join(texts)}"
+    recursion = likelihood.copula.part.recursion
+    kind = "recursion" if recursion and recursion.has_memory else "regression"
+    text = f"The fitted {kind} {f' The {kind} also '.join(texts)}"
     if x.size:
         text += " The standard errors are not reliable."
     each = zip(

@@ -236,6 +236,8 @@ class Fit:
     idle: tuple[str, ...] = ()
     # What a composite likelihood summed over.
     pairs: Pairs | None = None
+    # The parameters that begin at a break whose date was estimated.
+    dated: tuple[str, ...] = ()
 
     @property
     def cov(self) -> Array:

@@ -1,15 +1,20 @@
 """The dates of breaks, from each date's log-likelihood under some values of the parameters."""
 
+from collections.abc import Sequence
+from functools import cached_property
+
 import numpy as np
 
 from copulamodels.common.aliases import Array
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.numerics.differences import with_entry
-from copulamodels.numerics.variances import inverse_outer
+from copulamodels.numerics.variances import inverse_gram, inverse_outer
 from copulamodels.optimize.maximize import move_inside
 
 # A date that some parameters rule out counts with this log-likelihood.
 _FLOOR = -1e4
+# The dates of a profile share their information in so many blocks.
+_BLOCKS = 50
 
 
 def best_partitions(terms: Array, most: int, shortest: int) -> list[list[int]]:
@@ -35,58 +40,80 @@ def best_partitions(terms: Array, most: int, shortest: int) -> list[list[int]]:
 class Regime:
     """A model without the breaks, at the coordinates ``x`` of one regime, on some ``dates``.
 
-    Only the coordinates ``which`` differ between the regimes.
+    The parameters ``own`` differ between the regimes. Those ``shared`` are fitted with them.
     """
 
-    def __init__(self, likelihood: Likelihood, x: Array, which: Array, dates: Array) -> None:
-        self._likelihood, self._x, self._which, self._dates = likelihood, x, which, dates
+    def __init__(
+        self, likelihood: Likelihood, x: Array, own: Array, shared: Array, dates: Array
+    ) -> None:
+        self._likelihood, self._x, self._dates = likelihood, x, dates
+        self.own, self.shared = own, shared
         with np.errstate(all="ignore"):
             terms = likelihood.loglikeobs(x)[dates]
         self.terms = np.maximum(np.nan_to_num(terms, nan=_FLOOR), _FLOOR)
-        self._scores: Array | None = None
 
-    @property
+    @cached_property
+    def _in_coordinates(self) -> Array:
+        """Each date's scores, with zero for a coordinate that is on its bound or is not fitted."""
+        which = np.union1d(self.own, self.shared)
+        which = which[~self._likelihood.region.on_bounds(self._x)[which]]
+        out = np.zeros((self._x.size, self._dates.size))
+        with np.errstate(all="ignore"):
+            out[which] = self._likelihood.some_scores(self._x, which)[:, self._dates]
+        return np.nan_to_num(out, posinf=0.0, neginf=0.0)
+
+    @cached_property
     def scores(self) -> Array:
-        """Each date's scores, with zero for a coordinate on its bound."""
-        if self._scores is None:
-            with np.errstate(all="ignore"):
-                scores = self._likelihood.some_scores(self._x, self._which)[:, self._dates]
-            is_inside = ~self._likelihood.region.on_bounds(self._x)[self._which, None]
-            self._scores = np.nan_to_num(scores, posinf=0.0, neginf=0.0) * is_inside
-        return self._scores
+        """Each date's scores in the own parameters, and then in the shared ones."""
+        slopes = self._likelihood.coordinates_jacobian(self._likelihood.params(self._x)).finite()
+        return (slopes.T @ self._in_coordinates)[np.append(self.own, self.shared)]
 
     def towards(self, dates: slice) -> "Regime":
-        """The regime after one scoring step on some of the dates."""
-        scores, region = self.scores[:, dates], self._likelihood.region
+        """The regime after one scoring step in its own coordinates, on some of the dates."""
+        scores, region = self._in_coordinates[self.own, dates], self._likelihood.region
         step = inverse_outer(scores) @ scores.sum(axis=1)
-        free = np.isin(np.arange(self._x.size), self._which)
+        free = np.isin(np.arange(self._x.size), self.own)
         for share in (1.0, 0.5, 0.2):
             moved = move_inside(self._x[free] + share * step, region.restrict(free, self._x))
-            x = self._x if moved is None else with_entry(self._x, self._which, moved)
-            other = Regime(self._likelihood, x, self._which, self._dates)
+            x = self._x if moved is None else with_entry(self._x, self.own, moved)
+            other = Regime(self._likelihood, x, self.own, self.shared, self._dates)
             if other.terms[dates].sum() > self.terms[dates].sum():
                 return other
         return self
 
-    def gains(self, own: slice, dates: Array) -> Array:
-        """What the regime would gain by a fit to the ``dates`` from the first to each one, to
-        second order. Its estimates are from the dates ``own``.
 
-        Their information is scaled by the size of the scores so far. So dates that are unlike the
-        regime's promise less than a fit would gain, and never more.
-        """
-        inverse, scores = inverse_outer(self.scores[:, own]), self.scores[:, dates]
-        squares, sizes = ((inverse @ v * v).sum(axis=0) for v in (scores.cumsum(axis=1), scores))
-        return 0.5 * squares * scores.any(axis=1).sum() / np.maximum(sizes.cumsum(), 1e-300)
+def date_profile(regimes: Sequence[Regime], edges: Sequence[int], number: int) -> Array:
+    """The log-likelihood for each first date of the regime after ``number``, with the model fitted
+    again, up to a constant. The dates are all those between the neighbouring ``edges``.
 
+    The gain of each fit is that of one scoring step, whose information is taken at a few dates.
+    """
+    size, (start, date, stop) = regimes[0].own.size, edges[number : number + 3]
 
-def date_profile(before: Regime, after: Regime, start: int, date: int, stop: int) -> Array:
-    """The log-likelihood for each first date of the regime ``after``, from ``start + 1`` up to
-    ``stop``, with both regimes fitted again. Their estimates are for the break at ``date``."""
-    dates = np.arange(start, stop)
-    first = before.terms[dates].cumsum() + before.gains(slice(start, date), dates)
-    second = after.terms[dates[::-1]].cumsum() + after.gains(slice(date, stop), dates[::-1])
-    return first[:-1] + second[-2::-1]
+    def scores(regime: int, dates: slice) -> Array:
+        """Those of the model with the breaks, if the dates belong to this regime."""
+        own, shared = np.split(regimes[regime].scores[:, dates], [size])
+        blanks = ((regime * size, (len(regimes) - 1 - regime) * size), (0, 0))
+        return np.vstack([np.pad(own, blanks), shared])
+
+    others = (i for i in range(len(regimes)) if i not in (number, number + 1))
+    rest = sum((s := scores(i, slice(*edges[i : i + 2]))) @ s.T for i in others)
+    before, after = (scores(i, slice(start, stop)) for i in (number, number + 1))
+    slopes = np.cumsum(before - after, axis=1)[:, :-1]
+    slopes += after.sum(axis=1, keepdims=True)
+    # A shared parameter's score is zero at the estimate, with the other regimes' dates.
+    shared = slice(size * len(regimes), None)
+    slopes[shared] -= slopes[shared, [date - start - 1]]
+    out = np.cumsum((regimes[number].terms - regimes[number + 1].terms)[start : stop - 1])
+    for block in filter(len, np.array_split(np.arange(out.size), _BLOCKS)):
+        middle = block[block.size // 2] + 1
+        inverse = inverse_gram(
+            rest
+            + before[:, :middle] @ before[:, :middle].T
+            + after[:, middle:] @ after[:, middle:].T
+        )
+        out[block] += 0.5 * (inverse @ slopes[:, block] * slopes[:, block]).sum(axis=0)
+    return out
 
 
 def cutoff(before: Regime, after: Regime, start: int, date: int, stop: int, alpha: float) -> float:

@@ -22,6 +22,11 @@ from copulamodels.inference.midas_tests import (
 )
 from copulamodels.likelihood.structure import unknown_parameter
 
+CHOSEN_DATES = (
+    "The date of the break was chosen to make it large, so a test that there is no break then "
+    "rejects far too often. Use test_break() on the fit without that break."
+)
+
 
 def _restrictions(hypothesis: Any, names: list[str]) -> tuple[Array, Array]:
     """``R`` and ``q`` of ``R params = q``.
@@ -88,6 +93,10 @@ def _contrast(hypothesis: Any, fitted: FittedModel) -> tuple[Array, Array, Array
             "summary() shows."
         )
     _warn_if_a_regime_may_go(fitted, matrix, null)
+    if (matrix[matrix[:, fitted.names.isin(fitted.fit.dated)].any(axis=1)] != 0).sum(axis=1).max(
+        initial=0
+    ) > 1:
+        warn(CHOSEN_DATES, InferenceWarning)
     return matrix[:, used], used, matrix[:, used] @ fitted.fit.params[used], null
 
 

@@ -1,14 +1,18 @@
 """New dates from a model: the regressors that the user gives for them, and the copula's draws."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from copulamodels.common.aliases import Array
+from copulamodels.common.labels import COPULA, label_text
+from copulamodels.common.messages import held_at_last, quoted, warn
 from copulamodels.data.future import refuse_unused
 from copulamodels.data.panel import Column
+from copulamodels.exceptions import DataWarning
+from copulamodels.likelihood.covariate_findings import check_names
 from copulamodels.likelihood.feedback import Feedback, Later
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.structure import Structure
@@ -37,6 +41,12 @@ class Known(NamedTuple):
     ) -> "Known":
         """From the user's ``regressors``, for dates ``after`` the data's or of a new sample."""
         refuse_unused(given, structure.reads(given))
+        check_names(structure, given)
+        if isinstance(given, Mapping | pd.DataFrame) and (held := structure.midas_names(given)):
+            read = {COPULA, *structure.columns, *(n for x in structure.tables for n in x.names)}
+            if unread := [name for name in map(label_text, given) if name not in read]:
+                text = f"Nothing reads {quoted(unread)} in regressors, and the forecast "
+                warn(f"{text}{held_at_last(held)}.", DataWarning)
         taken = structure.known_regressors
         return cls.of(structure, columns, size, lambda t: t.ahead(given, size, after, taken))
 

@@ -35,9 +35,9 @@ from copulamodels.dynamics.recursion import UnsuitedError
 from copulamodels.exceptions import DataWarning
 from copulamodels.families import Family, Independence
 from copulamodels.likelihood import dynamics_x
-from copulamodels.likelihood.breaks import WHOLE_COPULA, read_breaks, regimes_of
+from copulamodels.likelihood.breaks import WHOLE_COPULA, as_label, read_breaks, regimes_of
 from copulamodels.likelihood.copula_stage import CopulaPart
-from copulamodels.likelihood.covariate_findings import check_covariates, lag_notes
+from copulamodels.likelihood.covariate_findings import check_covariates, check_names, lag_notes
 from copulamodels.likelihood.overlap import lost_dates_warnings
 from copulamodels.likelihood.structure import Structure, unknown_parameter
 from copulamodels.likelihood.switching_stage import SwitchingPart
@@ -190,7 +190,7 @@ class Specification:
             texts += lost_dates_warnings(structure.columns, terms, shared.size)
         in_order = self.dynamics or any(m.filter.is_dynamic or m.regimes.breaks for m in marginals)
         texts += [REORDERED] if self.panel.reordered and in_order else []
-        notes = [Note(text, DataWarning) for text in texts] + lag_notes(structure)
+        notes = [Note(text, DataWarning) for text in texts] + lag_notes(structure, self.panel)
         are_levels = any(LEVELS.find(column, index) for column in columns)
         if of_calendar or are_levels or not (in_order or is_dated(index)):
             return notes
@@ -208,11 +208,18 @@ class Specification:
         other.structure = other._assembled(other.breaks)
         other.structure.check_copula()
         check_covariates(other.structure)
-        outdated = lag_notes(self.structure)
-        other.notes = (*(n for n in self.notes if n not in outdated), *lag_notes(other.structure))
+        outdated = lag_notes(self.structure, self.panel)
+        other.notes = (
+            *(n for n in self.notes if n not in outdated),
+            *lag_notes(other.structure, self.panel),
+        )
         if dynamics and self.panel.reordered and Note(REORDERED, DataWarning) not in self.notes:
             other.notes += (Note(REORDERED, DataWarning),)
         return other
+
+    def check_can_break(self, names: list[str]) -> None:
+        """Raise unless these parameters can break, and the rows' labels have an order."""
+        self._assembled({as_label(self.panel.index[-1], self.panel.index): names})
 
     def from_row(self, first_row: int) -> "Specification":
         """The model whose copula has no term before this row."""
@@ -262,6 +269,7 @@ class Specification:
         marginals, taken = structure.marginals, structure.known_regressors
         if not any(term.source.weights for term in structure.made_terms):  # which take prices
             refuse_unused(regressors, structure.reads(regressors))
+        check_names(structure, regressors)
 
         def updated(owner: str, recipe: Recipe) -> Recipe:
             newer = partial(series_given, regressors, owner, taken=taken)
@@ -289,6 +297,8 @@ class Specification:
             texts += STILL_END.new_warnings(earlier, columns, index)
         for term in longer.structure.made_terms if regressors is None else ():
             texts += term.doubts_of_last(len(later.index))
+        for old, x in zip(structure.tables, longer.structure.tables, strict=True):
+            x.warn_if_far(x.values[len(old.values) :, x.given], len(old.values))
         for text in texts + RUNS.new_warnings(earlier, columns, index):
             warn(text, DataWarning)
         return longer

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from copulamodels.common.aliases import Array
-from copulamodels.core.parameter import Parameter
+from copulamodels.core.parameter import Parameter, Role
 from copulamodels.core.terms import Terms
 from copulamodels.data.checks import (
     check_distinct_movement,
@@ -180,14 +180,28 @@ class Structure:
             "form. Use overlap='complete', or a vine with that series at an end of its trees."
         )
 
+    def steps(self) -> dict[str, Array]:
+        """The coefficients of dummies that act as known breaks, each with the rows of those."""
+        out, owners = {}, [*(m.filter.tables for m in self.marginals), self.copula.tables]
+        by_part = [{n: rows for x in tables for n, rows in x.steps().items()} for tables in owners]
+        for name, record in self.parameters.items():
+            for dummy, rows in (
+                by_part[record.part].items() if record.role is Role.REGRESSOR else ()
+            ):
+                if record.symbol == dummy or record.symbol.endswith(f"x[{dummy}]"):
+                    out[name] = rows
+        return out
+
     def breaking(self, params: Any) -> tuple[list[str], bool]:
         """The parameters that a user's ``params`` stand for, with their values after any breaks;
-        and whether each was named. None, like "copula", stands for all the copula's."""
+        and whether each was named. None, like "copula", stands for all the copula's but MIDAS
+        shapes and the coefficients of :meth:`steps`."""
         given = list(params) if np.iterable(params) and not isinstance(params, str) else [params]
         records, found = self.parameters, list[str]()
         for name in given:
             if name is None or name == WHOLE_COPULA:
-                found += [own for own in self.copula_names if not records[own].shapes]
+                steps = self.steps()
+                found += [n for n in self.copula_names if not records[n].shapes and n not in steps]
             elif name not in self.names:
                 raise ValueError(unknown_parameter(name, self.names))
             else:

@@ -35,6 +35,8 @@ class Filter:
     has_intercept = True
     # The regressors of the mean and of the variance.
     tables: Sequence[Regressors] = ()
+    # The second of those, if it moves a long-run variance.
+    long_run: Regressors | None = None
     # The regressors that the package makes, by the position of the coefficient, and what they read.
     made: Mapping[int, Term] = {}
     history: History | None = None

@@ -8,10 +8,15 @@ from copulamodels.common.aliases import Array
 def inverse_outer(scores: Array) -> Array:
     """The inverse of the scores' outer product, without the directions that move no term."""
     scores = np.nan_to_num(scores, posinf=0.0, neginf=0.0)
-    sizes = np.linalg.norm(scores, axis=1)
+    return inverse_gram(scores @ scores.T)
+
+
+def inverse_gram(outer: Array) -> Array:
+    """:func:`inverse_outer`, from the outer product itself."""
+    sizes = np.sqrt(outer.diagonal())
     sizes = np.where(sizes > 1e-10 * sizes.max(initial=0.0), sizes, np.inf)  # the rest is rounding
-    unit = scores / sizes[:, None]
-    return np.linalg.pinv(unit @ unit.T, 1e-12, hermitian=True) / sizes / sizes[:, None]
+    unit = np.nan_to_num(outer / sizes / sizes[:, None])
+    return np.linalg.pinv(unit, 1e-12, hermitian=True) / sizes / sizes[:, None]
 
 
 def delta_variances(slopes: Array, coordinates: Array, cov: Array) -> Array:

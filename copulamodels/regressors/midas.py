@@ -8,12 +8,13 @@ import pandas as pd
 
 from copulamodels.common.aliases import Array
 from copulamodels.common.limits import check_size
+from copulamodels.common.messages import warn
 from copulamodels.common.options import count
 from copulamodels.core.chart import LOG
 from copulamodels.core.parameter import Parameter, Role
 from copulamodels.data.dates import is_dated, show
 from copulamodels.data.panel import Panel, read_panel
-from copulamodels.exceptions import DataError
+from copulamodels.exceptions import DataError, DataWarning
 from copulamodels.regressors import periods
 from copulamodels.regressors.history import Recipe
 
@@ -74,7 +75,8 @@ class Midas(Recipe):
     ----------
     series : Series
         One value for each year, quarter, month, week or day. The periods are those of a
-        ``PeriodIndex``, or follow from the distance between the dates. A week ends on its date.
+        ``PeriodIndex``, or follow from the distance between the dates. A weekly value's date is
+        read as the last day of its week.
     lags : int
         The number of periods in the mean.
     delay : int
@@ -117,14 +119,25 @@ class Midas(Recipe):
     def _in_words(self) -> str:
         kind = periods.period_in_words(self._series.index)
         skipped = f", after a delay of {self._delay}" if self._delay else ""
-        return f"{self._name!r} weighs the {self._lags} {kind} before each date's own{skipped}"
+        return f"{self._name!r} has {self._lags} of the {kind} before each date's own{skipped}"
+
+    def _agrees_with(self, other: "Midas") -> bool:
+        """Whether the two series can be one."""
+        ours, theirs = self._series, other._series
+        shared = (
+            ours.index.intersection(theirs.index) if ours.index.dtype == theirs.index.dtype else []
+        )
+        return len(shared) > 0 and np.allclose(ours[shared], theirs[shared])
 
     def _places(self, dates: pd.Index) -> Array:
         steps = self._delay + np.arange(1, self._lags + 1)
-        return periods.places_before(dates, self._series.index, steps, self._name)
+        return periods.places_before(
+            periods.first_days(dates), self._series.index, steps, self._name
+        )
 
-    def _values(self, places: Array, dates: pd.Index) -> Array:
-        """The lags at these ``places``. A date with one before the series' start has NaN."""
+    def _values(self, index: pd.Index, rows: Array | list[int]) -> Array:
+        """The lags on these ``rows``. A date with one before the series' start has NaN."""
+        places, dates = self._places(index)[rows], index[rows]
         is_early, known = (places == -2).any(axis=1), self._series.index
         if is_early.all():
             raise DataError(
@@ -132,14 +145,16 @@ class Midas(Recipe):
                 f"with its {self._lags} lags."
             )
         for row in np.flatnonzero((places == -1).any(axis=1) & ~is_early)[:1]:
-            own, known = periods.period_of(dates[[row]], known, self._name)
+            own, known = periods.period_of(
+                periods.first_days(index)[[rows[row]]], known, self._name
+            )
             lacking = f"for the period before {show(own[0])}"
             if periods.has_calendar(known):
                 lacking = f"for {own[0] - self._delay - 1 - int((places[row] == -1).argmax())}"
             raise DataError(
                 f"The MIDAS series {self._name!r} has no value {lacking}, which the date "
                 f"{show(dates[row])} needs. Its values run from {show(known[0])} to "
-                f"{show(known[-1])}."
+                f"{show(known[-1])}. append() takes any later ones as regressors=."
             )
         out = self._series.to_numpy()[places]
         out[is_early] = np.nan
@@ -154,7 +169,7 @@ class Midas(Recipe):
                 f"The MIDAS series {self._name!r} is more frequent than the data, so its last "
                 "values would fall within each date's own return."
             )
-        return self._values(self._places(index)[rows], index[rows])
+        return self._values(index, rows)
 
     def _with(self, given: Any, index: pd.Index) -> "Midas":
         """The term with ``given`` values for the periods that the dates ``index`` have not read."""
@@ -174,7 +189,16 @@ class Midas(Recipe):
         for period in shared[~np.isclose(read[shared], new[shared])][:1]:
             raise DataError(
                 f"The new values of the MIDAS series {self._name!r} change {show(period)}, which "
-                "the fit has used. Give only the later periods."
+                f"the fit has used. Give only the periods after {show(read.index[-1])}."
+            )
+        current = periods.period_of(
+            index[-1:].append(periods.next_dates(index, 1)), known, self._name
+        )[0]
+        if periods.has_calendar(known) and current[0] == current[1] == known[-1] not in new.index:
+            warn(
+                f"The MIDAS series {self._name!r} keeps its value for {known[-1]}, a period that "
+                "was not over when the data ended. If that value was partial, give it again.",
+                DataWarning,
             )
         series = read.combine_first(new).combine_first(old).rename(self._name)
         return Midas(series, self._lags, self._delay)
@@ -187,10 +211,9 @@ class Midas(Recipe):
         the last known ones. The series' own later values would be a look ahead."""
         if given is None:
             dates = index.append(periods.next_dates(index, 1))
-            places = self._places(dates)
-            row = [-1] if (places[-1] >= 0).all() else [-2]
-            return np.tile(self._values(places[row], dates[row]), (size, 1))
+            row = -1 if (self._places(dates)[-1] >= 0).all() else -2
+            return np.tile(self._values(dates, [row]), (size, 1))
         dates = index.append(periods.next_dates(index, size))
         known = self._series.iloc[: self._places(dates[: len(index) + 1]).max() + 1]
         whole = Midas(known, self._lags, self._delay)._with(given, index)
-        return whole._values(whole._places(dates)[-size:], dates[-size:])
+        return whole._values(dates, np.arange(len(index), len(dates)))

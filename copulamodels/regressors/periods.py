@@ -9,6 +9,7 @@ from copulamodels.data.dates import is_dated, on_one_calendar
 from copulamodels.exceptions import DataError
 
 _WEEKS = ("W-MON", "W-TUE", "W-WED", "W-THU", "W-FRI", "W-SAT", "W-SUN")
+_MONTHS = "JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC".split()  # noqa: SIM905
 # Each kind of calendar period, and the fewest days between two of its stamps.
 _LONGER = {"Y": 360.0, "Q": 85.0, "M": 27.0}
 
@@ -40,6 +41,15 @@ def _week(stamps: pd.DatetimeIndex, name: str) -> str:
     return _WEEKS[day]
 
 
+def _year_or_quarter(stamps: pd.DatetimeIndex, kind: str) -> str:
+    """Dates at the start of a month begin their periods, and those at its end close them."""
+    months, begins = 12 if kind == "Y" else 3, stamps.day.max() <= 4
+    last = stamps.month + (months - 1 if begins else 0)
+    if not (begins or stamps.day.min() >= 25) or (last % months).nunique() > 1:
+        return kind
+    return f"{kind}-{_MONTHS[(last[0] - 1) % months + 12 - months]}"
+
+
 def as_periods(index: pd.Index, name: str) -> pd.Index:
     """Dates as the years, quarters, months, weeks or days that they stand for.
 
@@ -56,6 +66,12 @@ def as_periods(index: pd.Index, name: str) -> pd.Index:
         return index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
     stamps = _stamps(index) if getattr(index, "tz", True) else index
     freq = next((freq for freq, least in _LONGER.items() if days >= least), None)
+    if days >= 7 and getattr(index, "tz", None) and (stamps != stamps.normalize()).any():
+        raise DataError(
+            f"The MIDAS series {name!r} has times of day in a time zone, so its periods depend on "
+            "the zone. Give it dates without a time, or a PeriodIndex."
+        )
+    freq = _year_or_quarter(stamps, freq) if freq in ("Y", "Q") else freq
     periods = stamps.to_period(freq or (_week(stamps, name) if days >= 7 else "D"))
     if periods.has_duplicates:
         raise DataError(
@@ -79,6 +95,23 @@ def refuse_repeated(series: pd.Series) -> None:
                 "period, so a date would see its own period. Give each period once, as "
                 f"series.groupby(series.index.to_period({freq!r})).last() does."
             )
+
+
+def first_days(index: pd.Index) -> pd.Index:
+    """When each date's return begins, if it spans a week or more. No period may reach into it."""
+    if not isinstance(index, pd.DatetimeIndex) or (days := days_apart(index)) < 6:
+        return index
+    stamps = _stamps(index).normalize()
+    if days < 27:
+        weeks = stamps.to_period(_WEEKS[np.bincount(stamps.day_of_week).argmax()])
+        starts = (weeks - (round(days / 7) - 1)).start_time
+    elif stamps.day.max() <= 4:  # each is named after its start
+        return stamps
+    elif stamps.day.min() >= 25:
+        return (stamps.to_period("M") - (round(days / 30.4) - 1)).start_time
+    else:
+        starts = stamps - pd.Timedelta(days=round(days) - 1)
+    return pd.DatetimeIndex(np.busday_offset(starts.to_numpy("datetime64[D]"), 0, "forward"))
 
 
 def period_of(dates: pd.Index, periods: pd.Index, name: str) -> tuple[pd.Index, pd.Index]:
@@ -115,7 +148,10 @@ def period_in_words(periods: pd.Index) -> str:
     freq = periods.freqstr if isinstance(periods, pd.PeriodIndex) else ""
     if freq.startswith("W"):
         return f"weeks ending on {periods[0].end_time.day_name()}"
-    return {"Y": "years", "Q": "quarters", "M": "months", "D": "days"}.get(freq[:1], "values")
+    kind = {"Y": "years", "Q": "quarters", "M": "months", "D": "days"}.get(freq[:1], "values")
+    if freq[:1] in ("Y", "Q") and not freq.endswith("DEC"):
+        return f"{kind}, of which one ends in {periods[0].end_time.month_name()},"
+    return kind
 
 
 def next_dates(index: pd.Index, size: int) -> pd.Index:

@@ -10,14 +10,19 @@ import pandas as pd
 
 from copulamodels.common.aliases import Array
 from copulamodels.common.labels import owner_text
+from copulamodels.common.messages import warn
 from copulamodels.data.alignment import on_rows
+from copulamodels.data.checks import MIN_DATES
 from copulamodels.data.dates import show
 from copulamodels.data.future import regressors_in_order, series_given
 from copulamodels.data.panel import Column, Panel
-from copulamodels.exceptions import DataError
+from copulamodels.exceptions import DataError, DataWarning
 from copulamodels.regressors import midas
 from copulamodels.regressors.history import History, ModelData, Recipe, Term
 from copulamodels.regressors.midas import Midas
+
+# A later value is doubted if it lies so many times the range of the data beyond them.
+_FAR = 3.0
 
 
 def items_of(x: Any) -> list[Any]:
@@ -161,6 +166,29 @@ class Regressors:
         each = ((i, ~np.isnan(self.values[:, i])) for i in self.given)
         return [Column(self.names[i], self.values[has, i], self.rows[has]) for i, has in each]
 
+    def steps(self) -> dict[str, Array]:
+        """For each dummy that marks one long period, the rows on which it switches."""
+        out = {}
+        for column in self.given_columns():
+            places = np.flatnonzero(np.diff(column.values)) + 1
+            runs = np.diff([0, *places, column.rows.size])
+            if 0 < places.size < 3 and runs.min() >= MIN_DATES:
+                out[column.name] = column.rows[places]
+        return out
+
+    def warn_if_far(self, later: Array, stop: int | None = None) -> None:
+        """Warn of the user's ``later`` values that are far from those before ``stop``."""
+        known = self.values[:stop, self.given]
+        low, high = np.fmin.reduce(known, initial=np.inf), np.fmax.reduce(known, initial=-np.inf)
+        is_far = (np.maximum(later - high, low - later) > _FAR * (high - low)) & (high > low)
+        for j in np.flatnonzero(is_far.any(axis=0)):
+            warn(
+                f"The regressor {self.names[self.given[j]]!r} has the new value "
+                f"{later[is_far[:, j], j][0]:.4g}, where the data have {low[j]:.4g} to "
+                f"{high[j]:.4g}. Check that it is in the same units.",
+                DataWarning,
+            )
+
     def check_complete(self, first: int, index: pd.Index) -> None:
         """Raise unless the user's regressors have a value on each date from the ``first`` on."""
         missing = np.argwhere(np.isnan(self.values[first:, self.given].T))
@@ -204,6 +232,7 @@ class Regressors:
         """
         owner, names = self.column.name, [self.names[i] for i in self.given]
         out = [regressors_in_order(given, owner, names, size, after)]
+        self.warn_if_far(out[0])
         for i, (recipe, _) in self.midas.items():
             if after is None:
                 raise ValueError(

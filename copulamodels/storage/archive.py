@@ -29,6 +29,7 @@ _PLAIN = (
     "sample_end",
     "idle",
     "pairs",
+    "dated",
 )
 
 
@@ -80,6 +81,7 @@ def _build(document: dict[str, Any], members: Members) -> FittedModel:
         document["model"]["overlap"] = "complete"
     stored.setdefault("idle", {"tuple": []})
     stored.setdefault("pairs", None)
+    stored.setdefault("dated", {"tuple": []})
     model = _model(document["model"], members)
     if stored["param_names"] != model.structure.names:
         raise ValueError("its estimates do not match its model")

@@ -63,9 +63,10 @@ def _check_record(fit: Fit, structure: Structure) -> None:
         _require_numbers("params", params, (len(names),), finite=False)
     _require(not (fit.cov.diagonal() < 0).any(), "cov has a negative variance")
     is_subset = isinstance(fit.fixed, tuple) and set(fit.fixed) <= set(names)
-    _require(
-        isinstance(fit.idle, tuple) and set(fit.idle) <= set(names), "idle must name parameters"
-    )
+    for name, some in (("idle", fit.idle), ("dated", fit.dated)):
+        _require(
+            isinstance(some, tuple) and set(some) <= set(names), f"{name} must name parameters"
+        )
     _require(is_subset, "fixed must name parameters of the model")
     _require(fit.method or set(fit.fixed) == set(names), "a fit with no method must fix everything")
     if recursion is None:

@@ -19,7 +19,7 @@ from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.estimation.search import Settings
 from copulamodels.estimation.segments import Regime, best_partitions, cutoff, date_profile
 from copulamodels.exceptions import InferenceWarning
-from copulamodels.likelihood.breaks import as_label, read_trim
+from copulamodels.likelihood.breaks import read_trim
 from copulamodels.likelihood.specification import Specification
 from copulamodels.model import CopulaModel
 from copulamodels.results.results import CopulaResults
@@ -31,6 +31,8 @@ _ESTIMATOR = Estimator("msmle", "robust", {}, {}, Settings())
 _DATE_IN_AIC = 3
 # The most times that a set of dates is moved to where its own estimates put it.
 _MOST_MOVES = 4
+# With more other parameters than this, a profile of the dates holds them at their estimates.
+_MOST_SHARED = 100
 # The gain in log-likelihood by which one date rejects another at the 5% level.
 _CLEARLY = -np.log1p(-np.sqrt(0.95))
 
@@ -53,6 +55,12 @@ class _Search:
         self._which = np.flatnonzero(np.isin(likelihood.names, names))
         self._starts = tuple(margin.params for margin in likelihood.fitted_margins(base.x))
         parts = {structure.parameters[name].part for name in names}
+        shared = [
+            i
+            for i, p in enumerate(likelihood.parameters)
+            if p.part in parts and p.name not in names
+        ]
+        self._shared = np.array(shared if len(shared) <= _MOST_SHARED else [], dtype=int)
         row_sets = [*(marginal.rows for marginal in structure.marginals), structure.overlap]
         self.rows = common_rows([row_sets[part] for part in parts], len(parts))
         self._dates = np.searchsorted(likelihood.calendar, self.rows)
@@ -83,7 +91,7 @@ class _Search:
                     position = layout.members[layout.which(row), position]
                 params[i] = whole[record.part][position]
             x = base.likelihood.coordinates(params)
-            regimes.append(Regime(base.likelihood, x, self._which, self._dates))
+            regimes.append(Regime(base.likelihood, x, self._which, self._shared, self._dates))
         return _Partition(places, fitted, regimes)
 
     def at(self, places: Sequence[int]) -> _Partition | str:
@@ -92,21 +100,35 @@ class _Search:
             self._tried[key] = search.attempted(self._partition, key)
         return self._tried[key]
 
-    def profile(self, found: _Partition, places: Sequence[int], number: int) -> tuple[Array, Array]:
+    def profile(self, found: _Partition, number: int) -> tuple[Array, Array]:
         """The places for one break between its neighbours, and their log-likelihoods."""
-        start, _, stop = [0, *places, self.rows.size][number : number + 3]
-        date = found.places[number]
-        values = date_profile(found.regimes[number], found.regimes[number + 1], start, date, stop)
-        return np.arange(start + 1, stop), values
+        edges = [0, *found.places, self.rows.size]
+        dates = np.arange(edges[number] + 1, edges[number + 2])
+        return dates, date_profile(found.regimes, edges, number)
+
+    def _top(self, found: _Partition, number: int) -> tuple[float, int]:
+        """The highest allowed point of that profile, and its place."""
+        dates, values = self.profile(found, number)
+        inside = slice(self.shortest - 1, dates.size + 1 - self.shortest)
+        return values[inside].max(), int(dates[inside][values[inside].argmax()])
 
     def _moved(self, found: _Partition) -> list[int]:
-        """Each break at the top of its profile."""
-        places = list(found.places)
-        for number in range(len(places)):
-            dates, values = self.profile(found, places, number)
-            inside = slice(self.shortest - 1, dates.size + 1 - self.shortest)
-            places[number] = int(dates[inside][values[inside].argmax()])
-        return places
+        """Each break at the top of its profile, unless its neighbour has come too near."""
+        places = [0, *found.places, self.rows.size]
+        for number in range(len(found.places)):
+            if (place := self._top(found, number)[1]) - places[number] >= self.shortest:
+                places[number + 1] = place
+        return places[1:-1]
+
+    def _split(self, found: _Partition) -> list[list[int]]:
+        """The breaks with one more, where the scores speak most for it, if there is room."""
+        tops, regimes = [], found.regimes
+        for number, (start, stop) in enumerate(pairwise([0, *found.places, self.rows.size])):
+            if stop - start >= 2 * self.shortest:
+                places = tuple(sorted([*found.places, (start + stop) // 2]))
+                twice = [*regimes[: number + 1], *regimes[number:]]
+                tops.append(self._top(_Partition(places, found.fitted, twice), number))
+        return [sorted([*found.places, max(tops)[1]])] if tops else []
 
     def settled(self, places: Sequence[int]) -> _Partition | str:
         """The partition that is reached from these places."""
@@ -131,24 +153,26 @@ class _Search:
     def partitions(self, most: int) -> dict[int, _Partition | str]:
         """The best partition found for each number of breaks.
 
-        A second round starts from the finest partition, in which a large break hides no small one.
+        The dynamic programme holds the shared parameters, so the partition before is also split. A
+        second round starts from the finest partition, in which a large break hides no small one.
         """
         best, terms = {0: self.at(())}, list[Array]()
         for _ in range(2 if most else 0):
             fitted = [found for found in best.values() if not isinstance(found, str)]
             terms += [regime.terms for found in fitted[:-1] for regime in found.regimes]
             terms += [regime.terms for regime in self._candidates(fitted[-1])]
-            for places in best_partitions(np.array(terms), most, self.shortest):
-                found, old = self.settled(places), best.get(len(places), "")
-                is_higher = not isinstance(found, str) and (
-                    isinstance(old, str) or found.fitted.llf > old.fitted.llf
+            for size, places in enumerate(best_partitions(np.array(terms), most, self.shortest), 1):
+                fewer = best[size - 1]
+                starts = [places, *([] if isinstance(fewer, str) else self._split(fewer))]
+                found = [*([best[size]] if size in best else []), *map(self.settled, starts)]
+                best[size] = max(
+                    found, key=lambda p: -np.inf if isinstance(p, str) else p.fitted.llf
                 )
-                best[len(places)] = found if is_higher or not old else old
         return best
 
     def is_shut_out(self, found: _Partition) -> bool:
         """Whether a break is clearly likelier on a date that would leave a regime too short."""
-        profiles = (self.profile(found, found.places, i) for i in range(len(found.places)))
+        profiles = (self.profile(found, i) for i in range(len(found.places)))
         each = zip(profiles, found.places, strict=True)
         return any(values.max() > values[at - dates[0]] + _CLEARLY for (dates, values), at in each)
 
@@ -156,7 +180,7 @@ class _Search:
         """Each date with its 95% interval."""
         edges, rows = [0, *found.places, self.rows.size], []
         for number, (before, after) in enumerate(pairwise(found.regimes)):
-            dates, values = self.profile(found, found.places, number)
+            dates, values = self.profile(found, number)
             start, date, stop = edges[number : number + 3]
             floor = values[date - start - 1] - cutoff(before, after, start, date, stop, 0.05)
             rows.append(self.rows[[date, *dates[values >= floor][[0, -1]]]])
@@ -193,7 +217,8 @@ def _result(task: _Search, partitions: dict[int, Any], names: list[str], number:
                 "dates, which trim forbids. A smaller trim can find it."
             )
             notes.append(Note(text, InferenceWarning))
-        fit = replace(fitted.fit, notes=(*fitted.fit.notes, *notes))
+        dated = tuple(name for name in fitted.names if name.rpartition("@")[0] in names)
+        fit = replace(fitted.fit, notes=(*fitted.fit.notes, *notes), dated=dated)
         fitted = FittedModel(fitted.specification, fit)
     return CopulaResults(CopulaModel._of(fitted.specification), fitted)
 
@@ -251,11 +276,7 @@ def select_breaks(
             f"The model already has the break {broken[0]}. select_breaks dates all the breaks of "
             "its parameters, so leave that one out of the model, or name others in params."
         )
-    # The model refuses what cannot break, and labels that have no order.
-    middle = as_label(
-        structure.index[structure.overlap[structure.overlap.size // 2]], structure.index
-    )
-    specification.with_copula(specification.copula, specification.dynamics, {middle: names})
+    specification.check_can_break(names)
     task = _Search(specification, names, trim)
     most = min(max_breaks, task.rows.size // task.shortest - 1)
     partitions = task.partitions(max(most, 0))

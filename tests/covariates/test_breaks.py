@@ -10,7 +10,7 @@ from scipy import optimize
 
 import copulamodels as cm
 from copulamodels import families as f
-from copulamodels.dynamics import DCC, GAS, Patton
+from copulamodels.dynamics import DCC, GAS, Patton, Regression
 from copulamodels.estimation.segments import best_partitions
 from copulamodels.exceptions import InferenceWarning
 from copulamodels.numerics.suprema import supremum_pvalue
@@ -63,7 +63,7 @@ def test_the_statistic_is_the_plain_one():
         for t in range(225, 1276)
     ]
     assert test.details["path"].index.equals(DATES[225:1276]) and test.df == 1
-    assert_allclose(test.details["path"][::70], expected[::70], rtol=1e-3)  # the variance's knots
+    assert_allclose(test.details["path"][::35], expected[::35], rtol=1e-3)  # the variance's knots
     assert test.statistic == pytest.approx(max(expected), rel=0.03)
     assert test.details["date"] == test.details["path"].idxmax() and test.pvalue < 0.05
 
@@ -84,6 +84,34 @@ def test_a_break_is_found_within_a_recursion(dynamics, name):
     held = {"copula.rho.beta": 0.5}
     test = on_uniforms(scores([0.2, 0.7]), dynamics=dynamics).fit_constrained(held).test_break(name)
     assert test.pvalue < 1e-4 and abs(DATES.get_loc(test.details["date"]) - 750) < 80
+
+
+def test_a_step_dummy_is_a_known_break():
+    z, after = scores([0.1, 0.1, 0.5, 0.8]), pd.Series(np.arange(1500) >= 750, DATES, name="after")
+    model = on_uniforms(z, dynamics=Regression(after))
+    found, expected = (
+        m.fit().test_break() for m in (model, on_uniforms(z, breaks={DATES[750]: "copula"}))
+    )
+    assert found.details["date"] == expected.details["date"] and found.df == 1
+    assert found.statistic == pytest.approx(expected.statistic, rel=0.2)
+    assert abs(DATES.get_loc(cm.select_breaks(model).dates.loc[1, "date"]) - 1125) < 40
+    with pytest.raises(ValueError, match="cannot tell a break in one"):
+        model.fit().test_break(model.param_names)
+
+
+def test_a_test_across_a_chosen_date_warns(tmp_path):
+    model = on_uniforms(scores([0.2, 0.6]))
+    cm.select_breaks(model).best.save(tmp_path / "best.zip")
+    best = cm.load(tmp_path / "best.zip")
+    for test in (
+        lambda: best.compare_lr_test(model.fit()),
+        lambda: best.wald_test(" = ".join(best.params.index)),
+    ):
+        with pytest.warns(InferenceWarning, match="chosen to make it large.*test_break"):
+            test()
+    assert (
+        model.fit().test_break().pvalue < 1e-6 < best.t_test(f"{best.params.index[1]} = 0.6").pvalue
+    )
 
 
 def test_a_margin_can_be_tested_and_dated():
@@ -146,6 +174,21 @@ def test_one_date_is_that_of_a_refit_for_every_date(seed):
     selection = cm.select_breaks(on_uniforms(z), max_breaks=1)
     assert selection.best.llf == pytest.approx(profile.max(), abs=1e-3)
     assert selection.dates.loc[1, "date"] == profile.idxmax()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_break_in_a_slope_is_dated_with_the_intercept_fitted_again(seed):
+    rng = np.random.default_rng(seed)
+    x = 3 + 0.4 * plain.persistent(1500, rng, 0.995)
+    z = plain.normal_scores(np.tanh((np.where(np.arange(1500) < 900, 0.4, 0.6) * x - 1) / 2), rng)
+    options, name = {"dynamics": Regression(x)}, "copula.rho.x[vix]"
+    refits = [
+        on_uniforms(z, breaks={date: name}, **options).fit().llf for date in DATES[225:1276:50]
+    ]
+    assert (
+        cm.select_breaks(on_uniforms(z, **options), name, max_breaks=1).results[1].llf
+        > max(refits) - 0.05
+    )
 
 
 def test_the_number_and_the_dates_are_found_and_the_result_is_an_ordinary_fit():

@@ -258,3 +258,17 @@ def test_a_dummy_that_never_switches_is_held():
     with pytest.warns(DataWarning, match=r"Held at zero: copula.rho.x\[never\]"):
         res = model(Regression([VIX, (0 * VIX).rename("never")])).fit()
     assert res.llf == pytest.approx(model(Regression(VIX)).fit().llf)
+
+
+def test_a_covariate_that_was_not_lagged_is_warned_of_and_the_remedy_works():
+    data = plain.with_garch(Z, DATES)
+    fear = (VIX - 0.5 * data["a"].ewm(alpha=0.05).sum()).rename("fear")
+    for build in (
+        lambda x: {"dynamics": Regression(x)},
+        lambda x: {"margins": cm.ArchMargin(long_run=x)},
+    ):
+        with pytest.warns(DataWarning, match=r"on the same date: 'fear' with 'a'.*shift\(\)"):
+            cm.CopulaModel(data, f.Gaussian(), **build(fear))
+        assert not cm.CopulaModel(
+            data[1:], f.Gaussian(), **build(fear.shift())
+        )._specification.notes

@@ -9,7 +9,7 @@ from statsmodels.tools.numdiff import approx_fprime
 
 import copulamodels as cm
 from copulamodels import families as f
-from copulamodels.exceptions import DataError
+from copulamodels.exceptions import DataError, DataWarning, InferenceWarning
 from tests.reference import covariates as plain
 
 RNG = np.random.default_rng(0)
@@ -33,6 +33,7 @@ WEEKS = pd.Series(
     RNG.standard_normal(400), pd.period_range("1999-01-02", periods=400, freq="W-SAT")
 )
 QUARTERS = MACRO.groupby(MACRO.index.asfreq("Q")).mean()
+FISCAL = MACRO.groupby(MACRO.index.asfreq("Q-JAN")).mean()
 
 
 @pytest.mark.parametrize(
@@ -44,6 +45,8 @@ QUARTERS = MACRO.groupby(MACRO.index.asfreq("Q")).mean()
         (MACRO, MACRO.to_timestamp().resample("BME").last().tz_localize("Asia/Tokyo")),
         (MACRO, MACRO[::-1].set_axis(MACRO.index[::-1].astype(str))),
         (QUARTERS, QUARTERS.to_timestamp()),
+        (FISCAL, FISCAL.to_timestamp()),
+        (FISCAL, FISCAL.set_axis(FISCAL.index.end_time.normalize())),
         (WEEKS, WEEKS),
         (WEEKS, WEEKS.set_axis(WEEKS.index.end_time.normalize() - pd.Timedelta(days=1))),
     ],
@@ -58,7 +61,7 @@ def test_a_daily_series_skips_its_holidays_and_costs_its_lags():
     expected = vix.rolling(3).mean().reindex(DATES).ffill().shift()
     assert_allclose(term(cm.Midas(vix, 3), 1.0), expected)
     assert (
-        "cost the first 3 dates of column 'a'"
+        "leaves out the first 3 dates of column 'a'"
         in alone(cm.ArchMargin(long_run=cm.Midas(vix, 3))).fit().notes[0]
     )
 
@@ -100,6 +103,10 @@ def test_sundays_are_refused_and_the_remedy_works():
         (lambda: term(cm.Midas(MACRO[-5:], 5), 2), "leaves no date"),
         (lambda: term(cm.Midas(VIX, 3), 2, DATA[::5]), "more frequent than the data"),
         (lambda: term(cm.Midas(MACRO, 3), 2, DATA.reset_index(drop=True)), "cannot be aligned"),
+        (
+            lambda: cm.Midas(MACRO.to_timestamp().tz_localize("Asia/Tokyo").tz_convert("UTC"), 3),
+            "time zone",
+        ),
         (lambda: cm.Midas(DATA, 3), "one series"),
         (lambda: cm.Midas(MACRO, 0), "lags"),
         (lambda: cm.Midas(MACRO, 3, -1), "delay"),
@@ -187,7 +194,9 @@ def test_append_takes_later_values_of_the_series_and_refuses_a_revision():
         )
     with pytest.raises(DataError, match="no value for 2005-02"):
         res.append(DATA["2005-01-17":])
-    with pytest.raises(DataError, match="which the fit has used"):
+    with pytest.warns(DataWarning, match="keeps its value for 2005-01"):
+        res.append(DATA["2005-01-17":], regressors=MACRO["2005-02":])
+    with pytest.raises(DataError, match=r"which the fit has used.*after 2004-12"):
         res.append(DATA["2005-01-17":], regressors=MACRO + 1)
 
 
@@ -206,3 +215,60 @@ def test_margins_are_chosen_on_the_same_dates():
     late = cm.ArchMargin(long_run=cm.Midas(MACRO["2000":], 12))
     table = cm.select_margins(DATA["a"], [cm.ArchMargin(), late]).table
     assert table["nobs"].tolist() == [len(DATA["2001":])] * 2
+
+
+def test_later_values_that_may_be_mistakes_are_named():
+    params = [0.0, 0.1, 0.1, 0.8, 1.0, 0.1, 4.0]
+    res = alone(cm.ArchMargin(long_run=[MIDAS, VIX]), DATA[:1400]).fix(params)
+    for given, match in (
+        ({"vix": [0.0], "MACRO": MACRO}, "Nothing reads 'MACRO'"),
+        ({"vix": [40.0]}, "'vix' has the new value 40"),
+        (VIX[-1:], "regressors starts at 2005-09-30, long after"),
+    ):
+        with pytest.warns(DataWarning, match=match):
+            res.forecast(1, 2, regressors=given)
+    with pytest.warns(DataWarning, match="'vix' has the new value"):
+        res.append(DATA[1400:1401], regressors=VIX + 40)
+
+
+def test_different_series_of_one_name_need_their_own_later_values():
+    def fixed(stop):
+        margins = {
+            c: cm.ArchMargin(long_run=cm.Midas(s * MACRO[:stop], 3), backcast=1)
+            for c, s in zip("ab", (1, -1), strict=True)
+        }
+        return cm.CopulaModel(DATA[:stop], f.Independence(), margins).fix(
+            [0, 0.1, 0.1, 0.8, 1, 4] * 2
+        )
+
+    with pytest.raises(ValueError, match="Different MIDAS series are named 'macro'"):
+        fixed("2004-12").append(DATA["2005":], regressors=MACRO["2005":])
+    longer = fixed("2004-12").append(DATA["2005":], regressors={"a": MACRO, "b": -MACRO})
+    assert longer.llf == pytest.approx(fixed(None).llf)
+
+
+def test_a_level_that_has_no_meaning_is_warned_of():
+    model = alone(cm.ArchMargin(long_run=MIDAS))
+    with pytest.warns(InferenceWarning, match="persistence of one"):
+        model.fit_constrained({"a.alpha[1]": 0.02, "a.beta[1]": 0.97999})
+
+
+def test_a_break_in_the_level_does_not_depend_on_the_regressors_origin():
+    def fit(x):
+        margins = {"a": cm.ArchMargin(long_run=x), "b": "empirical"}
+        return cm.CopulaModel(DATA, f.Independence(), margins, breaks={DATES[700]: "a.level"}).fit()
+
+    x = pd.Series(TERM, DATES, name="term")
+    assert fit(20 + 5 * x).llf == pytest.approx(fit(x - x.mean()).llf)
+
+
+@pytest.mark.parametrize(
+    "freq, own", [("W-FRI", "W-WED"), ("W-WED", "M"), ("W-FRI", "W-SAT"), ("BME", "M")]
+)
+def test_a_longer_return_sees_the_last_period_that_ended_before_it_began(freq, own):
+    data, periods = DATA.resample(freq).sum()[6:-1], DATES.to_period(own)
+    last_days = pd.Series(np.arange(1500.0)).groupby(periods).max().rename("day")
+    firsts = pd.Series(np.arange(1500), DATES).resample(freq).min()[6:-1]
+    margin = cm.ArchMargin(mean="LS", x=cm.Midas(last_days, 1), constant=False, vol="Constant")
+    seen = alone(margin, data).fix([1.0, 1.0]).fittedvalues["a"]
+    assert_allclose(seen, [last_days[last_days < first].max() for first in firsts])

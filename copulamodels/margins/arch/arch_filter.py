@@ -92,6 +92,7 @@ class ArchFilter(Filter):
     def __init__(self, column: Column, parts: ArchParts) -> None:
         super().__init__(column)
         self._parts, self.label, self.tables = parts, parts.label, (parts.x, parts.vol_x)
+        self.long_run = parts.vol_x if parts.is_long_run else None
         self.hold_back = max(parts.hold_back, parts.x.lost, parts.vol_x.lost)
         self.has_intercept = not isinstance(parts.process, EWMAVariance | RiskMetrics2006)
         self._require(2 + max(parts.mean.ma_lags, default=0))

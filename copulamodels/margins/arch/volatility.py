@@ -13,7 +13,7 @@ from copulamodels.core.chart import Transform, scaled
 from copulamodels.core.parameter import Parameter, Role
 from copulamodels.core.regimes import Piecewise, by_regime, select
 from copulamodels.core.region import Region
-from copulamodels.exceptions import DynamicsWarning
+from copulamodels.exceptions import DynamicsWarning, InferenceWarning
 from copulamodels.margins.arch import variance_inverse, variance_slopes
 from copulamodels.margins.arch.long_run import LongRunVariance
 from copulamodels.margins.arch.variance_recursion import (
@@ -287,6 +287,13 @@ class Volatility:
     def doubts(self, params: Array, free: Array) -> list[Note]:
         """The signs that the process is not stationary, or has too little of an ARCH effect."""
         alpha, beta = self._with(Role.REACTION), self._with(Role.PERSISTENCE)
+        if isinstance(self.process, LongRunVariance):
+            text = (
+                "The short-run variance of {} has a persistence of one, so it has no mean. Its "
+                "level and that level's standard error then mean nothing."
+            )
+            is_integrated = (1.0 - self.persistence(params)) * self._residuals.size < 1.0
+            return [Note(text, InferenceWarning)] if is_integrated and free[0] else []
         if isinstance(self._base, uv.NGARCH):  # arch's constraint leaves the shifts out
             shifts = params[self._with(Role.ASYMMETRY)]
             persistence = params[alpha | beta].sum() + params[alpha][: shifts.size] @ shifts**2
