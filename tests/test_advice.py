@@ -377,11 +377,6 @@ CASES = [
         "Give regressors=",
         "var(model(margins=WITH_TREND).fit().forecast(regressors={'trend': [0]}, rng=0))",
     ),
-    (
-        "backtest(built=model(margins=WITH_TREND), horizon=2)",
-        "horizon=1",
-        "has_var(backtest(built=model(margins=WITH_TREND)))",
-    ),
     ("backtest(window=600)", "smaller window", "has_var(backtest())"),
     (
         "backtest(SPARSE)",

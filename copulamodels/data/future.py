@@ -137,7 +137,7 @@ def series_given(given: Any, owner: str, name: str, taken: Collection[str] = ())
     return None if name in taken else by_name.get(name)
 
 
-def _table(given: Any, column: str, needed: Sequence[str], rows: str) -> pd.DataFrame:
+def needed_table(given: Any, column: str, needed: Sequence[str], rows: str) -> pd.DataFrame:
     """The ``needed`` columns of a table, of a dict by name, or of a dict of these by series."""
     if isinstance(given, Mapping):
         by_name = {label_text(key): value for key, value in given.items()}
@@ -187,7 +187,7 @@ def regressors_in_order(
     ``after``, and then set their order."""
     if not needed:
         return np.empty((size, 0))
-    frame = _table(given, column, needed, f"of {size} rows")
+    frame = needed_table(given, column, needed, f"of {size} rows")
     _check_length(frame, column, size)
     index = read_index(frame.index, "regressors") if after is not None else frame.index
     if after is not None and is_dated(after) and is_dated(index):
@@ -208,7 +208,7 @@ def regressors_on(later: Panel, column: Column, given: Any, needed: list[str]) -
     dates = later.index[column.rows]
     if not (needed and column.rows.size):
         return pd.DataFrame(index=dates, columns=needed, dtype=float)
-    frame = _table(given, column.name, needed, "for the new dates")
+    frame = needed_table(given, column.name, needed, "for the new dates")
     if is_dated(read_index(frame.index, "regressors")):
         frame = on_rows(frame, "regressors", "x", later, column.rows).frame()
     else:

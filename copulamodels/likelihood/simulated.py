@@ -1,5 +1,6 @@
 """New dates from a model: the regressors that the user gives for them, and the copula's draws."""
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -9,7 +10,7 @@ import pandas as pd
 from copulamodels.common.aliases import Array
 from copulamodels.common.labels import COPULA, label_text
 from copulamodels.common.messages import held_at_last, quoted, warn
-from copulamodels.data.future import refuse_unused
+from copulamodels.data.future import needed_table, refuse_unused
 from copulamodels.data.panel import Column
 from copulamodels.exceptions import DataWarning
 from copulamodels.likelihood.covariate_findings import check_names
@@ -18,6 +19,7 @@ from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.structure import Structure
 from copulamodels.margins.fitted_margin import in_sample
 from copulamodels.margins.stepping import Equations, Schedule
+from copulamodels.regressors.table import Regressors
 
 
 class Known(NamedTuple):
@@ -47,6 +49,16 @@ class Known(NamedTuple):
             if unread := [name for name in map(label_text, given) if name not in read]:
                 text = f"Nothing reads {quoted(unread)} in regressors, and the forecast "
                 warn(f"{text}{held_at_last(held)}.", DataWarning)
+        needed = defaultdict(list)  # so that one message names all that a margin lacks
+
+        def note(table: Regressors) -> Array:
+            needed[table.column.name] += [table.names[i] for i in table.given]
+            return np.empty((size, table.n_known))
+
+        cls.of(structure, columns, size, note)
+        for owner, names in needed.items():
+            if names:
+                needed_table(given, owner, names, f"of {size} rows")
         taken = structure.known_regressors
         return cls.of(structure, columns, size, lambda t: t.ahead(given, size, after, taken))
 

@@ -58,6 +58,10 @@ def index_fields(index: pd.Index) -> dict[str, Any]:
 
 def build_index(fields: dict[str, Any]) -> pd.Index:
     """The inverse of :func:`index_fields`."""
+    if any(isinstance(v, np.ndarray) and v.ndim != 1 for v in fields.values()) or not isinstance(
+        fields.get("periods", np.empty(0)), np.ndarray
+    ):  # pandas would build an index that crashes the interpreter
+        raise ValueError("an index must be a list of labels")
     if "datetimes" in fields:
         index, zone = pd.DatetimeIndex(fields["datetimes"]), fields["zone"]
         if zone is not None:

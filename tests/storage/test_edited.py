@@ -18,6 +18,7 @@ import copulamodels as cm
 from copulamodels import families as f
 from copulamodels.exceptions import FormatError
 from copulamodels.storage import size_limits
+from copulamodels.storage.labels import build_index
 from tests.reference import samples
 
 DATA = samples.returns(300)
@@ -219,3 +220,9 @@ def check_edits(sample, count, folder):
 @pytest.mark.parametrize("sample", SAMPLES, ids=lambda path: f"{path.parent.name}-{path.stem}")
 def test_any_one_edit_is_refused_or_leaves_a_usable_result(sample, tmp_path):
     check_edits(sample, 25, tmp_path)
+
+
+@pytest.mark.parametrize("periods", [7, np.array(7), np.ones((2, 2), dtype=int)])
+def test_periods_that_are_no_list_are_refused(periods):
+    with pytest.raises(ValueError, match="list of labels"):
+        build_index({"periods": periods, "freq": "M", "name": None})
