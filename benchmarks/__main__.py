@@ -15,6 +15,7 @@ from benchmarks import (
     moments,
     moving,
     recommended,
+    skewed,
     specification,
     spillovers,
     vines_and_regimes,
@@ -40,6 +41,7 @@ if __name__ == "__main__":
             recommended,
             spillovers,
             drivers,
+            skewed,
             inputs,
             growth,
         )

@@ -26,6 +26,7 @@ class Role(Enum):
     PERSISTENCE = auto()  # beta
     VARIANCE = auto()  # any other parameter of a variance
     DEGREES_OF_FREEDOM = auto()
+    SKEW = auto()  # of a skewed t copula
     SHAPE = auto()  # any other parameter of a distribution
     TAIL = auto()  # the xi or the scale of a Pareto tail
     DEPENDENCE = auto()  # a correlation, a theta, a tail coefficient or a loading

@@ -116,7 +116,8 @@ class Path:
         assert run is not None
         moves = np.isin(self._sources, moving)
         which = np.searchsorted(moving, self._sources[moves])
-        entries[: run.n, moves] = run.long_run(run.inputs.psi, which).T
+        values = run.long_run(run.inputs.psi, run.sources(which))
+        entries[: run.n, moves] = run.in_family(values, run.inputs.theta, which).T
         thetas = self._map.thetas(entries)
         return self._evaluate(name, thetas.reshape(-1, thetas.shape[-1])).reshape(thetas.shape[:2])
 

@@ -8,6 +8,7 @@ import numpy as np
 from copulamodels.common.aliases import Array
 from copulamodels.core.parameter import Parameter, Role
 from copulamodels.estimation.pilot import with_anchor
+from copulamodels.families.kernel import lowered
 from copulamodels.likelihood.copula_stage import CopulaPart
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.structure import Structure
@@ -123,7 +124,10 @@ class Embedding:
         out = np.where(sources >= 0, np.append(values, 0.0)[sources], self._nulls[part])
         ours, theirs = self._large.structure.copula, self._small.structure.copula
         if self._small.stages[part] is self._small.copula and ours.recursion and not theirs.moving:
-            still = ours.recursion.standing_still(out[ours.offset + np.array(ours.moving)])
+            theta = out[ours.offset : ours.regimes.size]
+            still = ours.recursion.standing_still(
+                lowered(ours.kernel.floor(theta), theta[ours.moving])
+            )
             if still is not None:
                 own = ours.regimes.sources < still.size
                 out[own] = still[ours.regimes.sources[own]]

@@ -159,9 +159,9 @@ class Recursion(ABC):
         """The length of the anchor. Without one, the constant copula is not fitted first."""
         return len(self.moving)
 
-    def pilot_kernel(self) -> Kernel:
-        """The constant copula of the first fit. Its last parameters are those that do not move."""
-        return self.kernel
+    def pilot_kernel(self, constant: Kernel) -> Kernel:
+        """The kernel of the first fit. Its last parameters are those that do not move."""
+        return constant
 
     def anchor(self, theta: Array, points: Points) -> Array:
         """The anchor, from the constant copula's estimate."""

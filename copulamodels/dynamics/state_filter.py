@@ -20,7 +20,7 @@ from copulamodels.core.design import DesignColumn
 from copulamodels.core.points import Points
 from copulamodels.core.region import Region
 from copulamodels.families.derivatives import Derivatives, Impossible
-from copulamodels.families.kernel import Kernel, slopes_in_logits
+from copulamodels.families.kernel import Kernel, lifted, slopes_in_logits
 from copulamodels.numerics.differences import gradient_steps, jacobian, slope, with_entry
 from copulamodels.numerics.recursions import lagged, led, linear_recursion
 from copulamodels.numerics.variances import delta_variances, inverse_outer
@@ -116,6 +116,21 @@ class StateFilter(ABC):
         """If there are covariates: the rows ``which`` of the moving coordinates at which the
         recursion would settle, for each column of ``psi``."""
         raise NotImplementedError
+
+    def sources(self, which: Array) -> Array:
+        """The rows of the moving coordinates that :meth:`in_family` needs for the rows ``which``."""
+        return np.arange(len(self.inputs.moving)) if self.kernel.is_lifted else which
+
+    def in_family(self, values: Array, theta: Array, which: Array | slice = slice(None)) -> Array:
+        """The family's moving coordinates ``which``, from the ``values`` of their :meth:`sources`.
+
+        ``theta`` supplies the coordinates that do not move.
+        """
+        if not self.kernel.is_lifted:
+            return values
+        return lifted(
+            self.kernel.lift(with_moving(theta, self.inputs.moving, values)), values[which]
+        )
 
     # The whole sample.
 

@@ -14,6 +14,7 @@ from copulamodels.estimation import multistage
 from copulamodels.estimation.inversion import definite
 from copulamodels.estimation.search import Pairs, Settings, Solution
 from copulamodels.exceptions import DataError, DataWarning
+from copulamodels.families.kernel import lifted, lowered
 from copulamodels.families.measures import PairMap
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.structure import Structure
@@ -109,11 +110,12 @@ def _check_loadings(pair_map: PairMap, free: Any) -> None:
 def solve(likelihood: Likelihood, settings: Settings) -> Solution:
     """The maximum, with any matrix of correlations made positive definite."""
     solution, structure = multistage.solve(likelihood, settings), likelihood.structure
-    solution.root = solution.x.copy()
+    solution.root, stage = solution.x.copy(), likelihood.copula
     for block in likelihood.matrices:
         values = block.matrix(solution.x)[correlation.pairs(len(structure.marginals))]
-        values, note = definite(values, ~block.owned)
-        solution.x[block.coordinates] = values[block.owned]
+        floor = np.max(stage.kernel.floor(likelihood.copula_path(solution.x)))
+        values, note = definite(lowered(floor, values), ~block.owned)
+        solution.x[block.coordinates] = lifted(floor, values)[block.owned]
         solution.notes += [note] if note else []
     assert structure.pairs is not None
     if structure.copula.recursion is not None:

@@ -33,6 +33,9 @@ def anchored(structure: Structure, settings: Settings | None = None) -> Structur
     theta = constant.copula.chart.filled(x[constant.copula_slice])
     # A first fit with one correlation gives it to every pair.
     theta = np.append(np.repeat(theta[:1], len(part.kernel.parameters) - theta.size), theta)
+    # Moving correlations look like heavy tails to it, and the recursion may allow less heavy ones.
+    upper = part.recursion.kernel.region.upper
+    theta = np.where(upper < part.kernel.region.upper, np.minimum(theta, 0.7 * upper), theta)
     try:
         anchor = part.recursion.anchor(theta, constant.points(x))
     except np.linalg.LinAlgError:

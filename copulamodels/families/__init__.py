@@ -14,6 +14,7 @@ from copulamodels.families.family import Family
 from copulamodels.families.independence import Independence
 from copulamodels.families.mixture.mixture_family import Mixture
 from copulamodels.families.plackett import Plackett
+from copulamodels.families.skewed.skewed_family import SkewedT
 from copulamodels.families.vine.vine_family import Vine
 
 # Listing a family here registers it: saved results name it, and the property tests run on it.
@@ -35,6 +36,7 @@ __all__ = [
     "Mixture",
     "PairFamily",
     "Plackett",
+    "SkewedT",
     "StudentT",
     "SymmetrizedJoeClayton",
     "Tawn",

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from copulamodels.common.aliases import Array
+from copulamodels.common.aliases import Array, Real
 from copulamodels.core.region import Region
-from copulamodels.numerics import correlation, student
+from copulamodels.numerics import correlation
 from copulamodels.numerics.compiled import compiled
 
 # Beyond this logit a quantile function sees a probability of one.
@@ -40,7 +40,9 @@ def _look_up(latent: Array, tables: Array, density: float) -> None:
 
 
 def from_spherical(
-    split: Callable[[Array], tuple[Array, Any]],
+    split: Callable[[Array], tuple[Any, ...]],
+    mixing: Callable[..., tuple[Real, Real]],
+    logit_cdf: Callable[..., Array],
     k: int,
     quantiles: MarginQuantiles,
     n: int,
@@ -48,25 +50,27 @@ def from_spherical(
 ) -> Draws:
     """Each theta correlates the same spherical draws, and a table turns them into quantiles.
 
-    ``split`` takes theta to the correlations and ``1 / nu``.
+    ``split`` takes theta to the correlations and then the shapes. The other two functions take the
+    shapes last: ``mixing`` draws each point's shift and scale, and ``logit_cdf`` is a margin's.
     """
     latent = np.empty((k, n))
 
     @cache
-    def prepared(eta: float, key: int) -> tuple[Array, Array, float]:
+    def prepared(key: int, *shapes: float) -> tuple[Array, Real, Array, float]:
         rng = np.random.default_rng(seed)
-        spherical = rng.standard_normal((k, n))
-        if eta:
-            spherical /= np.sqrt(2.0 * eta * rng.standard_gamma(0.5 / eta, n))
-        reach = np.linalg.norm(spherical, axis=0).max() ** 0.5
+        spherical, (shift, scale) = rng.standard_normal((k, n)), mixing(rng, *shapes)
+        spherical *= scale
+        reach = (np.linalg.norm(spherical, axis=0) + np.abs(shift)).max() ** 0.5
         roots = np.linspace(-reach, reach, 2 * _TABLE_POINTS + 1)
-        logits = np.clip(student.logit_cdf(roots * np.abs(roots), eta), -REACH, REACH)
-        return spherical, quantiles(np.tile(logits, (k, 1)), key), _TABLE_POINTS / reach
+        logits = np.clip(logit_cdf(roots * np.abs(roots), *shapes), -REACH, REACH)
+        return spherical, shift, quantiles(np.tile(logits, (k, 1)), key), _TABLE_POINTS / reach
 
     def draws(theta: Array, key: int) -> Array:
-        rho, eta = split(theta)
-        spherical, tables, density = prepared(float(eta), key)
+        rho, *shapes = split(theta)
+        spherical, shift, tables, density = prepared(key, *map(float, shapes))
         np.matmul(np.linalg.cholesky(correlation.to_matrix(rho)), spherical, out=latent)
+        if np.ndim(shift):
+            np.add(latent, shift, out=latent)
         _look_up(latent, tables, density)
         return latent
 

@@ -108,7 +108,7 @@ class Family(ABC):
         if self._bivariate_only and k != 2:
             raise ValueError(
                 f"The {type(self).__name__} copula exists for two series only, not {k}. "
-                "Gaussian, StudentT, Clayton, Gumbel, Frank and Joe take any number."
+                "Gaussian, StudentT, SkewedT, Clayton, Gumbel, Frank and Joe take any number."
             )
         return rotate(self._unrotated(k), self.rotation)
 

@@ -16,7 +16,7 @@ from copulamodels.core.points import Points
 from copulamodels.core.region import Region
 from copulamodels.core.terms import Terms
 from copulamodels.families.common_draws import Draws, MarginQuantiles, on_a_lattice
-from copulamodels.families.derivatives import Derivatives, OfMatrices, Piece, Summed
+from copulamodels.families.derivatives import Derivatives, OfMatrices, OfPairs, Piece, Summed
 from copulamodels.numerics.differences import (
     gradient_steps,
     jacobian,
@@ -170,6 +170,10 @@ class Kernel(ABC):
     # Whether a pair's parameters are functions of ``theta``, and not just some of its entries.
     derives_pairs = False
 
+    # Whether it is a recursion's form of a family, with other correlations than the family's.
+    is_lifted = False
+    # Whether its limiting tail coefficients are 0 or 1, whatever the strength of dependence.
+    has_degenerate_tails = False
     # Whether a profile likelihood would have to fit very many parameters again at each point.
     has_costly_profiles = False
     # Whether some parameters mean nothing when the others give independence.
@@ -242,26 +246,63 @@ class Kernel(ABC):
         self,
         points: Points,
         solve: Callable[[Array], Array],
+        all_ones: Callable[[], Array],
         log_det: Array,
         theta: Array,
         free: Array,
     ) -> OfMatrices:
         """:meth:`on_terms` where each date's matrix ``R`` stands for the correlations in ``theta``.
 
-        ``solve`` takes columns ``x`` to ``R^-1 x``, and may be called only here.
+        ``solve`` takes columns ``x`` to ``R^-1 x`` among each date's series, and ``all_ones`` gives
+        ``R^-1 1`` among all the series. Both may be called only here.
         """
         raise NotImplementedError
 
     def from_normal(
-        self, normal: Array, theta: Array, rng: np.random.Generator, standardised: bool = False
+        self,
+        normal: Array,
+        sums: Callable[[], tuple[Array, Array]],
+        theta: Array,
+        rng: np.random.Generator,
+        standardised: bool,
     ) -> tuple[Array, Array]:
         """Random logits and their :meth:`latent` quantiles, from ``normal`` vectors that have the
-        correlations. It may overwrite those."""
+        correlations ``R``. It may overwrite those. ``sums`` gives ``1' R^-1`` times 1 and times each."""
         raise NotImplementedError
 
     def lacks_variance(self, theta: Array) -> str | None:
         """The value that leaves its :meth:`latent` quantiles without a variance, if any."""
         return None
+
+    def floor(self, theta: Array) -> Real:
+        """The correlation that its shapes give to every pair.
+
+        A pair's is ``floor + (1 - floor) P``, and any positive definite ``P`` is valid.
+        """
+        return 0.0
+
+    def moved_by(self, moments: bool) -> "Kernel":
+        """The same copula in the form that a recursion moves, by links or by second ``moments``.
+
+        Any correlations that such a recursion reaches must be valid in that form.
+        """
+        return self
+
+    def lift(self, theta: Array) -> Real:
+        """If :attr:`is_lifted`: what takes each row's correlations to the family's, as a floor does."""
+        raise NotImplementedError
+
+    def is_guarded(self, theta: Array) -> Real:
+        """In the form for moments: flags for the rows whose correlations had to be raised."""
+        return False
+
+    def of_pairs(self, points: Points, theta: Array) -> OfPairs | None:
+        """For DCC's composite likelihood, unless this is the Gaussian or the t copula."""
+        return None
+
+    def reflected(self) -> "Kernel | None":
+        """The kernel of ``1 - U``, if it needs no rotation."""
+        return self if self.radial else None
 
     def equicorrelated(self) -> "Kernel":
         """The like kernel with one correlation for all the pairs."""
@@ -306,6 +347,10 @@ class Kernel(ABC):
             if parameter.transform is not None:
                 out[..., i] = parameter.transform.to_parameter(theta[..., i], None)
         return out
+
+    def valid_start(self, theta: Array, free: Array) -> Array:
+        """Start values, with the ``free`` ones moved until they suit the others."""
+        return theta
 
     def irregularity(self, theta: Array, free: Array) -> str | None:
         """Why estimates of the ``free`` coordinates are not asymptotically normal, if so."""
@@ -474,3 +519,13 @@ def rough_tau(points: Points) -> float:
     spearman = (points.uniform_correlations.sum() / points.k - 1.0) / (points.k - 1)
     rho = 2.0 * math.sin(math.pi / 6.0 * min(max(spearman, -0.999), 0.999))
     return 2.0 / math.pi * math.asin(rho)
+
+
+def lifted(floor: Real, inner: Array) -> Array:
+    """Correlations from those of ``P``, under a :meth:`Kernel.floor`."""
+    return floor + (1.0 - floor) * inner if np.any(floor) else inner
+
+
+def lowered(floor: Real, rho: Array) -> Array:
+    """The inverse of :func:`lifted`."""
+    return (rho - floor) / (1.0 - floor) if np.any(floor) else rho

@@ -28,8 +28,10 @@ def turned(first: int, second: int) -> int:
 
 def rotate(kernel: Kernel, rotation: int) -> Kernel:
     """The kernel of ``(1 - U, V)`` for 90, ``1 - U`` for 180 and ``(U, 1 - V)`` for 270."""
-    if rotation == 0 or (rotation == 180 and kernel.radial):
+    if rotation == 0:
         return kernel
+    if rotation == 180 and (reflected := kernel.reflected()) is not None:
+        return reflected
     if rotation != 180 and kernel.k != 2:
         raise ValueError(
             f"rotation={rotation} is defined for two series, not {kernel.k}. "
@@ -82,6 +84,7 @@ class Rotated(Kernel):
         self.radial, self.exchangeable = base.radial, base.exchangeable
         self.n_shapes, self.slow_cdf, self.has_pairs = base.n_shapes, base.slow_cdf, base.has_pairs
         self.matrices, self.reach, self.has_density = base.matrices, base.reach, base.has_density
+        self.has_degenerate_tails, self.is_lifted = base.has_degenerate_tails, base.is_lifted
 
     @property
     def parameters(self) -> Sequence[Parameter]:
@@ -94,6 +97,22 @@ class Rotated(Kernel):
     @property
     def movable(self) -> range:
         return self.base.movable
+
+    def floor(self, theta: Array) -> Real:
+        return self.base.floor(theta)
+
+    def moved_by(self, moments: bool) -> Kernel:
+        base = self.base.moved_by(moments)
+        return self if base is self.base else Rotated(base, self.flips)
+
+    def lift(self, theta: Array) -> Real:
+        return self.base.lift(theta)
+
+    def valid_start(self, theta: Array, free: Array) -> Array:
+        return self.base.valid_start(theta, free)
+
+    def check_pairwise(self, method: str) -> None:
+        self.base.check_pairwise(method)
 
     def safe_range(self, position: int) -> tuple[float, float] | None:
         return self.base.safe_range(position)

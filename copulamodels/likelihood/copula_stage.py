@@ -232,6 +232,8 @@ class CopulaStage:
             if completed is None:
                 raise ValueError("No positive definite matrix has the fixed correlations.")
             whole[group] = completed
+        theta = slice(self.part.offset, self.part.offset + len(self.kernel.parameters))
+        whole[theta] = self.kernel.valid_start(whole[theta], free[theta])
         return whole[free]
 
     def in_order(self, x: Array) -> Array:

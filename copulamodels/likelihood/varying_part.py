@@ -37,6 +37,7 @@ class VaryingPart(CopulaPart):
         if dynamics is not None:
             self.recursion = dynamics._bind(self.kernel, list(self.given))
             coefficients, self.moving = self.recursion.parameters, self.recursion.moving
+            self._check_moving(self.given)
             if x is not None:
                 self.covariates = Covariates(x, self.recursion)
                 coefficients = [*coefficients, *self.covariates.parameters]
@@ -109,7 +110,7 @@ class VaryingPart(CopulaPart):
     def pilot_part(self) -> CopulaPart | None:
         if self.recursion is None or not self.recursion.anchor_size:
             return None
-        kernel, constant = self.recursion.pilot_kernel(), self.constant
+        kernel, constant = self.recursion.pilot_kernel(self.kernel), self.constant
         shift = len(kernel.parameters) - len(constant.parameters)
         if not shift:
             return constant
@@ -121,7 +122,8 @@ class VaryingPart(CopulaPart):
         if self.recursion is not None:
             regions = [self.recursion.region(self.anchor)]
             regions += [] if self.covariates is None else [self.covariates.region]
-            transforms, region = [None] * self.offset + transforms, Region.join([*regions, region])
+            transforms = [None] * self.offset + transforms
+            region = Region.join([*regions, self.recursion.kernel.region])
         return self.regimes.expand(transforms), self.regimes.region(region)
 
     def check(self, values: Mapping[int, float]) -> None:
@@ -142,7 +144,15 @@ class VaryingPart(CopulaPart):
                 names = ", ".join(weighted(-row[used], [self._name(i) for i in used]))
                 raise ValueError(f"The values of {names} must not sum to more than one.")
         for members in self.regimes.members[:, self.offset :]:
-            self.constant.check({i: values[j] for i, j in enumerate(members) if j in values})
+            self.constant.check(
+                held := {i: values[j] for i, j in enumerate(members) if j in values}
+            )
+            self._check_moving(held)
+
+    def _check_moving(self, values: Mapping[int, float]) -> None:
+        """Raise unless these values of the kernel suit the form in which a recursion moves it."""
+        if self.recursion is not None and (kernel := self.recursion.kernel).is_lifted:
+            kernel.check([values.get(i) for i in range(len(kernel.parameters))])
 
     def stage(self, fixed: Mapping[int, float], rows: Array, terms: Terms) -> CopulaStage:
         return VaryingStage(self, fixed, rows, terms)

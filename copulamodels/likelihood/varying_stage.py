@@ -169,13 +169,13 @@ class VaryingStage(CopulaStage):
     def inputs(self, x: Array, points: Points) -> Inputs:
         """What the recursion runs on."""
         part, n = self.part, self.length
-        assert part.anchor is not None
+        assert part.recursion is not None and part.anchor is not None
         table = self.design.coefficients(self._values(x), slice(n))
         psi, theta = np.ascontiguousarray(table[:, : part.offset].T), table[:, part.offset :]
         if self.covariates is not None:
             psi = self.covariates.psi(table, self.covariates.inputs[:n])
         sample = points.between(0, n), part.anchor, min(part.n_fitted or n, n)
-        return Inputs(self.kernel, part.moving, psi, theta, self._free_in_theta, *sample)
+        return Inputs(part.recursion.kernel, part.moving, psi, theta, self._free_in_theta, *sample)
 
     @cached_property
     def _free_in_theta(self) -> Array:
@@ -241,7 +241,9 @@ class VaryingStage(CopulaStage):
         moves, run = np.isin(positions, self.part.moving), self.filter(x, points)
         start = self.length if run and moves.any() else 0
         if run and start:
-            for dates, values in run.blocks(np.searchsorted(self.part.moving, positions[moves])):
+            which = np.searchsorted(self.part.moving, positions[moves])
+            for dates, values in run.blocks(run.sources(which)):
+                values = run.in_family(values, run.inputs.theta[dates], which)
                 yield dates, with_entry(held(dates), np.flatnonzero(moves), values, axis=1)
         for dates in (slice(t, min(t + 256, points.n)) for t in range(start, points.n, 256)):
             yield dates, held(dates)
@@ -324,14 +326,16 @@ class VaryingStage(CopulaStage):
         if run and self.covariates and length and not has_loop:  # every date at once
             inputs = self.covariates.inputs if later is None else later.known
             psi, theta = self.covariates.psi(own[:length], inputs[:length]), theta.copy()
-            theta[:length, part.moving] = run.long_run(psi, np.arange(len(part.moving))).T
+            values = run.long_run(psi, np.arange(len(part.moving)))
+            theta[:length, part.moving] = run.in_family(values, theta[:length]).T
             length = 0
         logits, thetas, moving = np.empty((self.kernel.k, size)), theta[kept], np.array(part.moving)
         if run is not None:
             state = run.initial()
             for t in range(length):
                 with np.errstate(all="ignore"):
-                    thetas[kept == t] = row = with_moving(theta[t], moving, run.theta(state))[0]
+                    values = run.in_family(run.theta(state), theta[t])
+                    thetas[kept == t] = row = with_moving(theta[t], moving, values)[0]
                     logits[:, t : t + 1] = drawn = self._drawn(1, row, rng)
                     seen = (
                         Points(drawn) if n else Points.masked(drawn, points.terms.observed[:, [t]])
@@ -372,7 +376,7 @@ class VaryingStage(CopulaStage):
             with np.errstate(all="ignore"):
                 if run is not None:
                     state = run.step(state, latest, held, self._psi(own, date, later))
-                    theta = with_moving(held, part.moving, run.theta(state))
+                    theta = with_moving(held, part.moving, run.in_family(run.theta(state), held))
                     theta = theta[0] if len(theta) == 1 else theta
                 logits = self._drawn(n, theta, rng)
                 if given is not None and not date:
@@ -388,15 +392,18 @@ class VaryingStage(CopulaStage):
             if run and not date and horizon > 1 and (later is None or later.is_common):
                 psi = np.hstack([self._psi(own, t, later) for t in range(1, horizon)])
                 if (rest := run.later_dates(state, latest, psi, rng)) is not None:
-                    yield from self._with_held(rest, held)
+                    yield from self._with_held(run, rest, held)
                     return
 
     def _with_held(
-        self, dates: Iterator[tuple[Array, Array]], held: Array
+        self, run: StateFilter, dates: Iterator[tuple[Array, Array]], held: Array
     ) -> Iterator[tuple[Array, Array]]:
         try:
             for logits, values in dates:
-                yield logits, with_entry(held, self.part.moving, values)
+                yield (
+                    logits,
+                    with_entry(held, self.part.moving, run.in_family(values[:, None], held)[:, 0]),
+                )
         except np.linalg.LinAlgError:
             raise EstimationError(_EXPLODES) from None
 

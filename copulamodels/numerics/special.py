@@ -73,7 +73,8 @@ def logit(u: Array) -> Array:
         return np.log(u / (1.0 - u))
 
 
-def _stirling_remainder(a: Real) -> Real:
+def stirling_remainder(a: Real) -> Real:
+    """``log(Gamma(a))`` less Stirling's formula, for ``a`` of 20 or more."""
     r = 1.0 / (a * a)
     return (1 / 12 - r * (1 / 360 - r * (1 / 1260 - r * (1 / 1680 - r / 1188)))) / a
 
@@ -92,6 +93,6 @@ def log_gamma_ratio(inverse: Real, shift: float) -> Array:
     a = 1.0 / np.where(np.abs(inverse) < 1e-100, 1e-100, inverse)
     far, near = np.where(large, a, 20.0), np.where(large, 1.0, a)
     series = (far + shift - 0.5) * np.log1p(shift / far) - shift
-    series += _stirling_remainder(far + shift) - _stirling_remainder(far)
+    series += stirling_remainder(far + shift) - stirling_remainder(far)
     direct = special.gammaln(near + shift) - special.gammaln(near) - shift * np.log(near)
     return np.where(large, series, direct)

@@ -79,7 +79,7 @@ def _demands(model: dict[str, Any], n_dates: int, k: int) -> Iterator[tuple[str,
         yield "edges of a vine" if is_vine else "copula components", 1
         size = max([2 if is_vine else k, *_numbers(arguments.get("k_dim"))])
         yield "series", max(size - k, 0)
-        if kind in ("Gaussian", "StudentT") and _has_matrix(model, arguments):
+        if kind in ("Gaussian", "StudentT", "SkewedT") and _has_matrix(model, arguments):
             yield "correlations", size * (size - 1) // 2
     for kind, arguments in _instances([model["margins"], model["dynamics"]]):
         for name, value in arguments.items():

@@ -23,6 +23,11 @@ MEMBERS = [
     f.StudentT(-0.5, 3.5),
     f.StudentT(0.5, 1.0, rotation=90),
     f.StudentT(R3, 6),
+    f.SkewedT(0.5, 4, -0.6),
+    f.SkewedT(0.7, 6, 0.7, rotation=90),
+    f.SkewedT(R3, 6, 0.4, rotation=180),
+    f.SkewedT(0.5, 6, -0.4, "hyperbolic"),
+    f.SkewedT(0.3, 8, 0.5, "hyperbolic", k_dim=3, corr="equi"),
     f.Clayton(2),
     f.Clayton(-0.2),
     f.Clayton(1.5, rotation=90),
@@ -59,6 +64,8 @@ INDEPENDENT = [
     lambda e: f.Independence(k_dim=3),
     lambda e: f.Gaussian(e),
     lambda e: f.StudentT(e, 1 / e if e else np.inf),
+    lambda e: f.SkewedT(e, 1 / e if e else np.inf, e),
+    lambda e: f.SkewedT(e, np.inf, 0.5, "hyperbolic"),
     lambda e: f.Clayton(-e),
     lambda e: f.Clayton(e, k_dim=3),
     lambda e: f.Gumbel(1 + e, k_dim=3),
@@ -134,6 +141,9 @@ def test_rank_correlations_against_a_plain_grid(copula):
 @bivariate
 def test_tail_dependence_is_the_limit_of_quantile_dependence(copula):
     limits = copula.quantile_dependence([1e-10, 1 - 1e-10])
+    if copula._complete()[0].has_degenerate_tails:  # which it nears as slowly as q**(1 / nu)
+        first, second = (copula.quantile_dependence([q, 1 - q]) for q in (1e-8, 1e-9))
+        limits = limits + (limits - second) ** 2 / (2 * second - first - limits)
     assert_allclose(copula.tail_dependence(), limits, atol=2e-3)
 
 
@@ -247,6 +257,8 @@ ROWS = [
     lambda s: f.Gaussian(0.9 * s, k_dim=3, corr="equi"),
     lambda s: f.StudentT(np.multiply.outer(s, R3) + np.multiply.outer(1 - s, np.eye(3)), 4),
     lambda s: f.StudentT(0.9 * s, 2 + 20 * s),
+    lambda s: f.SkewedT(0.9 * s, 2 + 20 * s, 0.4 - s),
+    lambda s: f.SkewedT(0.9 * s, 5, s - 0.45, "hyperbolic", k_dim=3, corr="equi"),
     lambda s: f.Clayton(3 * s - 0.4),
     lambda s: f.Gumbel(1 + 3 * s, k_dim=3),
     lambda s: f.Frank(16 * s - 8),

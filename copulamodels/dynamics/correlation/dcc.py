@@ -1,4 +1,4 @@
-"""Engle's dynamic conditional correlation, on the quantiles of an elliptical copula."""
+"""Engle's dynamic conditional correlation, on the quantiles of a copula."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -16,12 +16,13 @@ from copulamodels.dynamics.correlation.dcc_filter import (
     completed_shocks,
     weight_of_gamma,
 )
-from copulamodels.dynamics.correlation.dcc_pairs import PairsFilter
+from copulamodels.dynamics.correlation.dcc_pairs import AnyPairsFilter, TPairsFilter
 from copulamodels.dynamics.correlation.dcc_paths import shares_factors
-from copulamodels.dynamics.correlation.matrix_recursion import MatrixRecursion
+from copulamodels.dynamics.correlation.matrix_recursion import NEEDS_A_MATRIX, MatrixRecursion
 from copulamodels.dynamics.correlation.shrinkage import best_intensity
 from copulamodels.dynamics.recursion import Dynamics, Recursion, UnsuitedError
 from copulamodels.dynamics.state_filter import Inputs, StateFilter
+from copulamodels.families.elliptical.elliptical_kernel import Elliptical
 from copulamodels.families.kernel import Kernel
 
 # A wide model takes its start values from a fit to so many of its series.
@@ -40,13 +41,13 @@ class DCCRecursion(MatrixRecursion):
         kinds = [kind for kind in ("asymmetric", "corrected") if getattr(self, kind)]
         self.label = " ".join([*kinds, "DCC, shrunken target" if self.shrinks else "DCC"])
         if not kernel.n_rho:
-            raise UnsuitedError("DCC needs a Gaussian or StudentT copula with no rotation.")
+            raise UnsuitedError(f"DCC {NEEDS_A_MATRIX}")
         if kernel.derives_pairs or kernel.n_rho < self.targets or set(self.moving) & set(given):
             raise ValueError("DCC moves every correlation. Leave rho and corr out of the family.")
 
-    def pilot_kernel(self) -> Kernel:
+    def pilot_kernel(self, constant: Kernel) -> Kernel:
         # The first fit only gives nu its start, unless gamma's weight depends on that nu.
-        return self.kernel if self.asymmetric else self.kernel.equicorrelated()
+        return constant if self.asymmetric else constant.equicorrelated()
 
     @property
     def anchor_size(self) -> int:
@@ -86,14 +87,13 @@ class DCCRecursion(MatrixRecursion):
         return DCCFilter(self, inputs, float(inputs.anchor[1]) if self.shrinks else 0.0)
 
     def pairwise(self) -> Callable[[Inputs, Array, float], StateFilter]:
-        if self.kernel.n_shapes > 1:  # the pairs' loop has the t copula's density built in
-            raise ValueError("method='composite' takes DCC with a Gaussian or StudentT copula.")
-        return partial(PairsFilter, self, self.filter)
+        kind = TPairsFilter if isinstance(self.kernel, Elliptical) else AnyPairsFilter
+        return partial(kind, self, self.filter)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class DCC(Dynamics):
-    """Dynamic conditional correlation, for Gaussian and t copulas of any dimension.
+    """Dynamic conditional correlation, for Gaussian, t and skewed t copulas of any dimension.
 
     The correlation matrix on date ``t`` is ``Q[t]``, scaled to a unit diagonal::
 
@@ -105,6 +105,9 @@ class DCC(Dynamics):
 
     On a date that lacks some series, ``x x'`` is replaced by its expectation under ``S`` given the
     series that the date has. ``S`` is then the mean of these completed products.
+
+    Under ``SkewedT``, ``x`` holds that family's quantiles. A skew needs some positive correlation,
+    and on a date whose ``Q`` has too little, all the correlations are raised until it suffices.
 
     Parameters
     ----------

@@ -262,8 +262,11 @@ class DCCFilter(MatrixFilter):
             def solve(x: Array) -> Array:
                 return (roots * (inverse @ (roots * x.T)[..., None])[..., 0]).T
 
+            def all_ones() -> Array:
+                return (roots * np.linalg.solve(matrices, roots[..., None])[..., 0]).T
+
             density = self.kernel.of_matrices(
-                points, solve, log_det, inputs.theta[dates], inputs.free
+                points, solve, all_ones, log_det, inputs.theta[dates], inputs.free
             )
             left, right = (np.ascontiguousarray(v.transpose(2, 0, 1)) for v in density.factors)
             # Scaling Q to a unit diagonal takes from each diagonal entry its row's whole effect.

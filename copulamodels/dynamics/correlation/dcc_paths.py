@@ -6,6 +6,7 @@ and ``n_j``, ``L e + sum_j n_j v_j`` has the covariance ``Q``.
 """
 
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
@@ -13,10 +14,38 @@ from copulamodels.common.aliases import Array
 from copulamodels.dynamics.correlation.matrix_recursion import MatrixRecursion
 from copulamodels.numerics.correlation import pairs
 
+# So many numbers are whitened at a time, which keeps the work in the cache.
+_CHUNK = 100_000
+
 
 def shares_factors(k: int, horizon: int) -> bool:
     """Whether a path's earlier shocks are few enough to cost less than a matrix of its own."""
     return horizon <= 8 * k
+
+
+def _through_inverse(
+    factor: Array, sizes: Array, vectors: Array, diagonal: Array, second: Array
+) -> tuple[Array, Array]:
+    """``s' inv(Q)`` times ``s`` and times ``second`` on each path, by Woodbury's identity.
+
+    ``s`` is the root of the ``diagonal``, and each ``v`` is one of the ``vectors`` times its size.
+    """
+    whiten, count, first = np.linalg.inv(factor).T, len(vectors), np.sqrt(diagonal)
+    out = np.empty((2, first.shape[1]))
+    for paths in np.array_split(np.arange(out.shape[1]), 1 + vectors.size // _CHUNK):
+        at = slice(paths[0], paths[-1] + 1)
+        white = (
+            np.concatenate(
+                [sizes[..., None] * vectors[..., at], first[None, :, at], second[None, :, at]]
+            ).mT
+            @ whiten
+        )
+        gram = white.swapaxes(0, 1) @ white.transpose(1, 2, 0)
+        solved = np.linalg.solve(
+            gram[:, :count, :count] + np.eye(count), gram[:, :count, count, None]
+        )
+        out[:, at] = (gram[:, count, count:] - (solved.mT @ gram[:, :count, count:])[:, 0]).T
+    return out[0], out[1]
 
 
 def shared_paths(
@@ -46,11 +75,13 @@ def shared_paths(
         diagonal = beta * diagonal + np.einsum("j,jkn,jkn->kn", loadings, new, new)
         diagonal += constant.diagonal()[:, None]
         roots, sizes = 1.0 / np.sqrt(diagonal), np.sqrt(weights)[:, None]
-        normal = np.linalg.cholesky(common) @ rng.standard_normal((k, n))
+        normal = (factor := np.linalg.cholesky(common)) @ rng.standard_normal((k, n))
         normal += np.einsum("jkn,jn->kn", earlier, sizes * rng.standard_normal((sizes.size, n)))
         total = common * (roots @ roots.T)
         for weight, shock in zip(weights, earlier, strict=True):
             scaled = shock * roots
             total += weight * (scaled @ scaled.T)
-        logits, x = recursion.kernel.from_normal(normal * roots, theta, rng, recursion.corrected)
+        sums = partial(_through_inverse, factor, sizes, earlier, diagonal, normal)
+        kernel, scaled = recursion.kernel, normal * roots
+        logits, x = kernel.from_normal(scaled, sums, theta, rng, recursion.corrected)
         yield logits, total[pairs(k)] / n

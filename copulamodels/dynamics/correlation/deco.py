@@ -11,12 +11,12 @@ from copulamodels.common.groups import in_order, read_groups
 from copulamodels.core.points import Points
 from copulamodels.core.terms import Terms
 from copulamodels.dynamics.correlation.deco_filter import DECOFilter
-from copulamodels.dynamics.correlation.matrix_recursion import MatrixRecursion
+from copulamodels.dynamics.correlation.matrix_recursion import NEEDS_A_MATRIX, MatrixRecursion
 from copulamodels.dynamics.recursion import Dynamics, Recursion, UnsuitedError
 from copulamodels.dynamics.state_filter import Inputs, StateFilter
 from copulamodels.exceptions import EstimationError
 from copulamodels.families.elliptical.blocks import Blocks, InBlocks
-from copulamodels.families.elliptical.gaussian_and_t import Gaussian, StudentT
+from copulamodels.families.elliptical.gaussian_and_t import MatrixFamily
 from copulamodels.families.family import Family
 from copulamodels.families.kernel import Kernel
 
@@ -64,7 +64,7 @@ class _DECORecursion(MatrixRecursion):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class DECO(Dynamics):
-    """Dynamic equicorrelation, for Gaussian and t copulas of many series.
+    """Dynamic equicorrelation, for Gaussian, t and skewed t copulas of many series.
 
     On each date the copula has one correlation for all pairs: the mean of the pairwise correlations
     from a corrected :class:`DCC` recursion. The target of that recursion is the sample correlation
@@ -112,8 +112,8 @@ class DECO(Dynamics):
         return replace(self, groups=in_order(self.groups, columns))
 
     def _family(self, family: Family) -> Family:
-        if not isinstance(family, Gaussian | StudentT) or family.rotation in (90, 270):
-            raise UnsuitedError("DECO needs a Gaussian or StudentT copula with no rotation.")
+        if not isinstance(family, MatrixFamily) or family.rotation in (90, 270):
+            raise UnsuitedError(f"DECO {NEEDS_A_MATRIX}")
         if family.rho is not None or family.corr == "factor":
             raise ValueError("DECO moves the correlations. Leave rho and corr out of the family.")
         if self.groups is None or len(set(self.groups)) == 1:

@@ -13,7 +13,7 @@ from copulamodels.core.points import Points
 from copulamodels.core.region import Region
 from copulamodels.dynamics.correlation.moving_target import MovingTarget
 from copulamodels.dynamics.recursion import Index, Recursion
-from copulamodels.dynamics.state_filter import Inputs, StateFilter
+from copulamodels.dynamics.state_filter import STUCK_SHARE, Inputs, StateFilter, with_moving
 from copulamodels.exceptions import EstimationError
 from copulamodels.families.derivatives import Derivatives
 from copulamodels.families.kernel import Kernel, Latent
@@ -22,6 +22,7 @@ from copulamodels.numerics.differences import with_entry
 # The least 1 - alpha - beta at which a corrected recursion has standard errors. Its target changes
 # on the scale of that gap, which must therefore span many differencing steps.
 _LEAST_SLACK = 1e-4
+NEEDS_A_MATRIX = "needs a Gaussian, StudentT or SkewedT copula with no rotation."
 _ROLES = {"alpha": Role.REACTION, "beta": Role.PERSISTENCE, "gamma": Role.ASYMMETRY}
 
 
@@ -33,7 +34,11 @@ class MatrixRecursion(Recursion):
     def __init__(
         self, kernel: Kernel, prefix: str, corrected: bool, asymmetric: bool, has_covariates: bool
     ) -> None:
-        self.kernel, self.corrected, self.asymmetric = kernel, corrected, asymmetric
+        self.kernel, self.corrected, self.asymmetric = (
+            kernel.moved_by(moments=True),
+            corrected,
+            asymmetric,
+        )
         self.moving, self.targets = list(kernel.movable), kernel.k * (kernel.k - 1) // 2
         records = [Parameter(f"{prefix}.{s}", 0.0, 1.0, "[]", role=r) for s, r in _ROLES.items()]
         self.parameters = records[: 2 + asymmetric]
@@ -149,3 +154,15 @@ class MatrixFilter(StateFilter):
         every = np.arange(self.kernel.n_rho)
         counts = sum((np.abs(values) > 0.998).sum(axis=1) for _, values in self.blocks(every))
         return float(np.max(counts) / self.n)
+
+    def instabilities(self) -> list[str]:
+        texts, inputs, count = super().instabilities(), self.inputs, 0
+        for dates, values in self.blocks(np.array(inputs.moving)) if self.kernel.is_lifted else ():
+            theta = with_moving(inputs.theta[dates], inputs.moving, values)
+            count += np.sum(self.kernel.is_guarded(theta))
+        if count > STUCK_SHARE * self.n:
+            texts.append(
+                f"sticks at a bound: on {count / self.n:.0%} of the dates the skew needs higher "
+                "correlations than the recursion gives, and they were raised."
+            )
+        return texts

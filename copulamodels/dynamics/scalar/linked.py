@@ -9,14 +9,14 @@ from copulamodels.core.points import Points
 from copulamodels.dynamics.link import Link
 from copulamodels.dynamics.recursion import Recursion, UnsuitedError
 from copulamodels.dynamics.state_filter import Inputs, StateFilter
-from copulamodels.families.kernel import Kernel
+from copulamodels.families.kernel import Kernel, lowered
 
 
 class LinkedRecursion(Recursion):
     """The anchor is each moving parameter's value under the constant copula."""
 
     def __init__(self, label: str, kernel: Kernel, given: Sequence[int], gentle: bool) -> None:
-        self.label, self.kernel = label, kernel
+        self.label, self.kernel = label, kernel.moved_by(moments=False)
         self.moving = [i for i in kernel.movable if i not in given]
         if not self.moving:
             raise UnsuitedError(
@@ -36,7 +36,7 @@ class LinkedRecursion(Recursion):
         return np.clip(values, *ends.T)
 
     def anchor(self, theta: Array, points: Points) -> Array:
-        return self.inside(super().anchor(theta, points))
+        return self.inside(lowered(self.kernel.floor(theta), super().anchor(theta, points)))
 
     def first(self, anchor: Array) -> Array:
         """The links' arguments at the anchor."""

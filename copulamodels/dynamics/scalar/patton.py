@@ -15,7 +15,7 @@ from copulamodels.dynamics.recursion import Dynamics, Index, Recursion
 from copulamodels.dynamics.scalar.scalar_recursion import ScalarRecursion
 from copulamodels.dynamics.scalar.tabulated import Tables
 from copulamodels.dynamics.state_filter import Inputs, StateFilter
-from copulamodels.families.kernel import Kernel
+from copulamodels.families.kernel import Kernel, lifted
 from copulamodels.numerics.compiled import compiled
 from copulamodels.numerics.recursions import lagged
 
@@ -53,6 +53,7 @@ class _Forcing:
         self._signs = np.where(kernel.flips, -1.0, 1.0)[:, None]
         self._points = points.flipped(kernel.flips)
         self._latent = kernel.base.latent(self._points, theta)
+        self._floor = np.mean(kernel.floor(theta))
         if self._latent is None:
             self._side = np.sign(
                 np.subtract(*(points.reference or points).flipped(kernel.flips).logits)
@@ -67,7 +68,9 @@ class _Forcing:
         For an elliptical family it is rho times the quantiles' variance. For the others the sample
         mean stands for it.
         """
-        return self.values.mean() if self._latent is None else np.mean(self._latent.x**2) * values
+        if self._latent is None:
+            return self.values.mean()
+        return np.mean(self._latent.x**2) * lifted(self._floor, values)
 
     def in_shape(self, number: int) -> Array:
         """The derivative in a shape parameter, which only a family with quantiles has."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,11 +11,13 @@ from copulamodels.common.aliases import Array, Real
 from copulamodels.common.groups import numbered
 from copulamodels.core.parameter import Parameter
 from copulamodels.core.points import Points
+from copulamodels.core.terms import Terms
 from copulamodels.families.elliptical.elliptical_kernel import Elliptical, rough_correlations
+from copulamodels.families.elliptical.gaussian_and_t import MatrixFamily
 from copulamodels.families.elliptical.grouped import Grouped, GroupedDerivatives, block_means
+from copulamodels.families.elliptical.precision import Inverse
 from copulamodels.families.family import Family
 from copulamodels.families.kernel import Kernel
-from copulamodels.numerics.correlation import to_matrix
 
 
 class BlockMatrix:
@@ -37,34 +39,57 @@ class BlockMatrix:
         return np.linalg.inv(self.of_sums)
 
 
+class _BlockInverse:
+    """The inverse of each date's matrix, for ``counts`` series of each group. It has no root, so
+    :meth:`finish_solve` does all the work."""
+
+    def __init__(self, kernel: "Blocks", rho: Array, counts: Array, observed: Array) -> None:
+        self._kernel, self._observed = kernel, observed
+        self.matrix = matrix = BlockMatrix(kernel.between_groups(rho), counts)
+        logs = 0.5 * (counts - 1.0) * np.log(matrix.rest) + np.log(matrix.lower.diagonal(0, 1, 2))
+        self.half_log_det, self._roots = logs.sum(axis=1), np.maximum(matrix.roots, 1.0)
+
+    def of_sums(self, sums: Array) -> tuple[Array, Array]:
+        """The groups' ``sums``, each over the root of its count, and the inverse times those."""
+        scaled = sums / self._roots
+        return scaled, np.einsum("ngh,nh->ng", self.matrix.inverse, scaled)
+
+    def whiten(self, x: Array) -> Array:
+        return x
+
+    def finish_solve(self, x: Array) -> Array:
+        members, rest = self._kernel.members[: len(x)], self.matrix.rest
+        scaled, solved = self.of_sums(x.T @ self._kernel.membership[: len(x)])
+        common = ((solved - scaled / rest) / self._roots).T[members]
+        return (x / np.atleast_2d(rest).T[members] + common) * self._observed
+
+    def precision(self) -> Array:
+        matrix = self.matrix
+        traces = (matrix.roots**2 - 1.0) / matrix.rest + matrix.inverse.diagonal(0, 1, 2)
+        totals = matrix.inverse * matrix.roots[:, None] * matrix.roots[..., None]
+        return self._kernel.without_diagonal(totals[:, *self._kernel.entries], traces)
+
+    def total_precision(self, n: int) -> Array:
+        return self.precision().sum(axis=1)
+
+
 class _BlocksDerivatives(GroupedDerivatives):
     _kernel: "Blocks"
+    _inverse: _BlockInverse
 
     def _solve(self, rho: Array) -> tuple[Real, Array]:
         counts, sums, squares = self._sums
-        self._matrix = matrix = BlockMatrix(self._kernel.between_groups(rho), counts)
-        self._scaled = scaled = sums / np.maximum(matrix.roots, 1.0)
-        self._solved = np.einsum("ngh,nh->ng", matrix.inverse, scaled)
-        self._across = (squares - scaled**2) / matrix.rest
-        logs = 0.5 * (counts - 1.0) * np.log(matrix.rest) + np.log(matrix.lower.diagonal(0, 1, 2))
-        return logs.sum(axis=1), (self._across + scaled * self._solved).sum(axis=1)
-
-    @cached_property
-    def _y(self) -> Array:
-        roots, rest = np.maximum(self._matrix.roots, 1.0), self._matrix.rest
-        common = ((self._solved - self._scaled / rest) / roots).T[self._members]
-        return (self._q.x / np.atleast_2d(rest).T[self._members] + common) * self._terms.observed
+        self._inverse = inverse = _BlockInverse(self._kernel, rho, counts, self._terms.observed)
+        self._white, (scaled, self._solved) = self._q.x, inverse.of_sums(sums)
+        self._across = (squares - scaled**2) / inverse.matrix.rest
+        return inverse.half_log_det, (self._across + scaled * self._solved).sum(axis=1)
 
     def _rho_scores(self) -> Array:
         # A pair's score is delta y_i y_j less its entry of R^-1, here summed over each block.
-        matrix, delta, (first, second) = self._matrix, self._delta[:, None], self._kernel.entries
-        in_sums = delta * self._solved[:, first] * self._solved[:, second]
-        in_sums -= matrix.inverse[:, first, second]
-        of_diagonal = delta * (self._across / matrix.rest + self._solved**2)
-        of_diagonal -= (matrix.roots**2 - 1.0) / matrix.rest + matrix.inverse.diagonal(0, 1, 2)
-        scores = in_sums * matrix.roots[:, first] * matrix.roots[:, second]
-        scores = np.where(first == second, 0.5 * (scores - of_diagonal[:, first]), scores)
-        return scores.T[self._free_rho]
+        matrix, (first, second) = self._inverse.matrix, self._kernel.entries
+        sums, squares = self._solved * matrix.roots, self._across / matrix.rest + self._solved**2
+        products = self._kernel.without_diagonal(sums[:, first] * sums[:, second], squares)
+        return (self._delta * products - self._inverse.precision())[self._free_rho]
 
 
 class Blocks(Grouped):
@@ -92,6 +117,24 @@ class Blocks(Grouped):
         out[..., first, second] = out[..., second, first] = theta[..., : self.n_rho]
         return out
 
+    def without_diagonal(self, totals: Array, diagonals: Array) -> Array:
+        """A symmetric matrix's sum over each block's pairs, with a column for each date.
+
+        The arguments have a row for each date: the sum of each whole block in :attr:`entries`, and
+        of each group's diagonal.
+        """
+        first, second = self.entries
+        return np.where(first == second, 0.5 * (totals - diagonals[:, first]), totals).T
+
+    def inverse(self, rho: Array, terms: Terms) -> Inverse:
+        counts = terms.observed.T @ self.membership[: terms.k]
+        return _BlockInverse(self, rho, counts, terms.observed)
+
+    def pair_sums(self, left: Array, right: Array) -> Array:
+        (first, second), flags = self.entries, self.membership
+        totals = ((left.mT @ flags)[..., first] * (right.mT @ flags)[..., second]).sum(axis=0)
+        return self.without_diagonal(totals, (left * right).sum(axis=0).T @ flags)
+
     def subset(self, columns: Array) -> tuple[Kernel, Array]:
         groups, members, labels = self._some_groups(columns)
         kernel = Blocks(members, labels, self.heavy)
@@ -108,7 +151,7 @@ class Blocks(Grouped):
                 continue
             return [self._with_tails(rho, points)]
 
-    def _normal_draws(self, n: int, theta: Array, rng: np.random.Generator) -> Array:
+    def normal_draws(self, n: int, theta: Array, rng: np.random.Generator) -> Array:
         matrix = BlockMatrix(self.between_groups(theta), self.sizes)
         noise = rng.standard_normal((self.k, n))
         scaled, rest = noise.T @ self.membership / matrix.roots, np.sqrt(matrix.rest)
@@ -117,16 +160,16 @@ class Blocks(Grouped):
 
 
 class InBlocks(Family):
-    """The Gaussian or t ``family`` on these ``groups``. With values it is that family again."""
+    """The ``family`` on these ``groups``. With values it is that family again."""
 
-    family: Family
+    family: MatrixFamily
     groups: tuple[str, ...]
 
-    def __init__(self, family: Family, groups: tuple[str, ...]) -> None:
-        self._set(len(groups), 0, family=family, groups=groups)
+    def __init__(self, family: MatrixFamily, groups: tuple[str, ...]) -> None:
+        self._set(len(groups), family.rotation, family=family, groups=groups)
 
-    def _unrotated(self, k: int) -> Blocks:
-        return Blocks(*numbered(self.groups, k), "nu" in self.family._arguments)
+    def _unrotated(self, k: int) -> Kernel:
+        return self.family._with_matrix(partial(Blocks, *numbered(self.groups, k)))
 
     def _values(self, k: int) -> list[Real]:
         shapes = [getattr(self.family, name) for name in self.family._arguments[1:]]
@@ -134,5 +177,6 @@ class InBlocks(Family):
 
     def _with_values(self, values: Iterator[float], k: int) -> Any:
         kernel, found = self._unrotated(k), list(values)
-        rho = kernel.split(np.stack(np.broadcast_arrays(*found[: kernel.n_rho], 0.0), axis=-1))[0]
-        return type(self.family)(to_matrix(rho), *found[kernel.n_rho :])  # type: ignore[call-arg]
+        rho = kernel.correlations(np.stack(np.broadcast_arrays(*found), axis=-1))
+        whole = type(self.family)(**self.family._options() | {"corr": "unstructured"})
+        return whole._with_values(iter([*np.moveaxis(rho, -1, 0), *found[kernel.n_rho :]]), k)

@@ -12,6 +12,7 @@ from copulamodels.common.aliases import Array, Real
 from copulamodels.core.chart import RECIPROCAL
 from copulamodels.core.parameter import Parameter, Role
 from copulamodels.core.points import Points
+from copulamodels.core.terms import Terms
 from copulamodels.families.common_draws import Draws, MarginQuantiles, from_spherical
 from copulamodels.families.derivatives import Derivatives, Impossible, OfMatrices
 from copulamodels.families.elliptical import formulas
@@ -20,6 +21,7 @@ from copulamodels.families.elliptical.density import (
     EllipticalOfMatrices,
     Quantiles,
 )
+from copulamodels.families.elliptical.precision import Inverse, inverse_of
 from copulamodels.families.kernel import Kernel, KernelDerivatives, Latent, Simulator
 from copulamodels.numerics import correlation, student
 from copulamodels.numerics.quadrature import unit_rule
@@ -133,6 +135,7 @@ class Elliptical(Kernel):
         self,
         points: Points,
         solve: Callable[[Array], Array],
+        all_ones: Callable[[], Array],
         log_det: Array,
         theta: Array,
         free: Array,
@@ -141,6 +144,19 @@ class Elliptical(Kernel):
 
     def lacks_variance(self, theta: Array) -> str | None:
         return f"nu = {1.0 / eta:.3g}" if (eta := self.eta(theta)) >= 0.5 else None
+
+    def inverse(self, rho: Array, terms: Terms) -> Inverse:
+        """The inverse of each date's matrix, with the correlations ``rho`` as in ``theta``."""
+        return inverse_of(rho, terms)
+
+    def pair_sums(self, left: Array, right: Array) -> Array:
+        """For each correlation and date: the sum over its pairs of the symmetric matrix
+        ``sum(left[r] right[r]')``."""
+        if self.n_rho > 1:
+            first, second = correlation.pairs(self.k)
+            return np.einsum("rpn,rpn->pn", left[:, first], right[:, second])
+        every = np.einsum("rn,rn->n", left.sum(axis=1), right.sum(axis=1))
+        return 0.5 * (every - np.einsum("rkn,rkn->n", left, right))[None]
 
     def equicorrelated(self) -> Kernel:
         return Elliptical(self.k, self.heavy, equi=True)
@@ -248,26 +264,34 @@ class Elliptical(Kernel):
             spread = np.hypot(spread, np.sqrt(eta) * white[j])
         return student.logit_cdf(formulas.Cholesky(rho, points.k).colour(white), eta)
 
-    def _normal_draws(self, n: int, theta: Array, rng: np.random.Generator) -> Array:
+    def normal_draws(self, n: int, theta: Array, rng: np.random.Generator) -> Array:
         """Normal vectors with the copula's correlations, of shape ``(k, n)``."""
         factor = formulas.Cholesky(self.split(theta)[0], self.k)
         return factor.colour(rng.standard_normal((self.k, n)))
 
     def draw(self, n: int, theta: Array, rng: np.random.Generator) -> Array:
-        return self.from_normal(self._normal_draws(n, theta, rng), theta, rng)[0]
+        return self._from_normal(self.normal_draws(n, theta, rng), self.eta(theta), rng)
 
-    def from_normal(
-        self, normal: Array, theta: Array, rng: np.random.Generator, standardised: bool = False
-    ) -> tuple[Array, Array]:
-        x, eta = normal, self.eta(theta)
+    @staticmethod
+    def _from_normal(x: Array, eta: Real, rng: np.random.Generator) -> Array:
+        """Logits from normal vectors ``x``, which become their quantiles."""
         if np.any(eta):
             shape = 0.5 / np.maximum(eta, 1e-100)
             x /= np.sqrt(rng.standard_gamma(shape, x.shape[1]) / shape)
         if np.ndim(eta):
-            logits = student.logit_cdf(x, eta)
-        else:
-            logits = tabulated(student.logit_cdf, x, float(eta))
-        return logits, x * np.sqrt(1.0 - 2.0 * eta) if standardised else x
+            return student.logit_cdf(x, eta)
+        return tabulated(student.logit_cdf, x, float(eta))
+
+    def from_normal(
+        self,
+        normal: Array,
+        sums: Callable[[], tuple[Array, Array]],
+        theta: Array,
+        rng: np.random.Generator,
+        standardised: bool,
+    ) -> tuple[Array, Array]:
+        logits = self._from_normal(normal, eta := self.eta(theta), rng)
+        return logits, normal * np.sqrt(1.0 - 2.0 * eta) if standardised else normal
 
     def draw_given(self, logits: Array, n: int, theta: Array, rng: np.random.Generator) -> Array:
         # Given m of the quantiles, the others are t with nu + m degrees of freedom.
@@ -297,7 +321,10 @@ class Elliptical(Kernel):
         return simulate
 
     def common_draws(self, quantiles: MarginQuantiles, n: int, seed: int) -> Draws:
-        return from_spherical(self.split, self.k, quantiles, n, seed)
+        def mixing(rng: np.random.Generator, eta: float) -> tuple[Real, Real]:
+            return 0.0, (2.0 * eta * rng.standard_gamma(0.5 / eta, n)) ** -0.5 if eta else 1.0
+
+        return from_spherical(self.split, mixing, student.logit_cdf, self.k, quantiles, n, seed)
 
     def _distinct_correlations(self, theta: Array) -> Array:
         return theta[..., : self.n_rho]

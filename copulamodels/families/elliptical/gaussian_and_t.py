@@ -1,6 +1,7 @@
 """The Gaussian and Student t families."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from copulamodels.common.options import choose
 from copulamodels.families.elliptical.elliptical_kernel import Elliptical
 from copulamodels.families.elliptical.loadings_kernel import Loadings, idle_group_factors
 from copulamodels.families.family import Family, frozen_value
+from copulamodels.families.kernel import Kernel
 from copulamodels.numerics import correlation
 
 
@@ -43,7 +45,9 @@ def _factor_arguments(
     return values | options, stated_dimension(groups, k_dim)
 
 
-class _EllipticalFamily(Family):
+class MatrixFamily(Family):
+    """A family whose dependence is a correlation matrix ``rho``, with any shapes after it."""
+
     rho: Real
     corr: str
     groups: Groups
@@ -115,11 +119,14 @@ class _EllipticalFamily(Family):
             raise ValueError("A matrix rho must be symmetric, with ones on its diagonal.")
         return size
 
-    def _unrotated(self, k: int) -> Elliptical:
-        heavy = "nu" in self._arguments
+    def _with_matrix(self, make: Callable[[bool], Elliptical]) -> Kernel:
+        """Its kernel, if ``make(heavy)`` is a Gaussian or t kernel with the same matrix."""
+        return make("nu" in self._arguments)
+
+    def _unrotated(self, k: int) -> Kernel:
         if self.corr != "factor":
-            return Elliptical(k, heavy, equi=self.corr == "equi")
-        members, labels = numbered(self.groups, k)
+            return self._with_matrix(partial(Elliptical, k, equi=self.corr == "equi"))
+        (members, labels), heavy = numbered(self.groups, k), "nu" in self._arguments
         return Loadings(members, labels, heavy, self.group_factors, shared=not any(members))
 
     def _loading_values(self, k: int) -> list[Real]:
@@ -171,7 +178,7 @@ class _EllipticalFamily(Family):
         return super()._label() + structure.get(self.corr, "")
 
 
-class Gaussian(_EllipticalFamily):
+class Gaussian(MatrixFamily):
     """The Gaussian copula, in any dimension. It has no tail dependence.
 
     ``C(u)`` is the multivariate normal distribution function with correlations ``rho``, evaluated
@@ -230,7 +237,7 @@ class Gaussian(_EllipticalFamily):
         self._set_elliptical(rho, corr, k_dim, rotation, of_factors)
 
 
-class StudentT(_EllipticalFamily):
+class StudentT(MatrixFamily):
     """The Student t copula, in any dimension. Both tails have the same dependence.
 
     ``C(u)`` is the multivariate t distribution function with correlations ``rho`` and ``nu``

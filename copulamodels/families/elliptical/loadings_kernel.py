@@ -160,7 +160,7 @@ class Loadings(Grouped):
         rho = loadings[0] ** 2 if self.shared else loadings.ravel()[: self.n_rho]
         return [self._with_tails(rho, points)]
 
-    def _normal_draws(self, n: int, theta: Array, rng: np.random.Generator) -> Array:
+    def normal_draws(self, n: int, theta: Array, rng: np.random.Generator) -> Array:
         m, phi = (np.atleast_2d(row).T for row in np.moveaxis(self.loadings(theta), -2, 0))
         factors = rng.standard_normal((1 + self.sizes.size, n))
         common, scale = m * factors[0] + np.sqrt(phi) * factors[1:], np.sqrt(1.0 + m * m + phi)

@@ -37,6 +37,7 @@ class MixtureKernel(Blend):
         self.direction = directions.pop() if len(directions) == 1 else 0
         self.two_sided = any(kernel.two_sided for kernel in kernels)
         self.slow_cdf = any(kernel.slow_cdf for kernel in kernels)
+        self.has_degenerate_tails = any(kernel.has_degenerate_tails for kernel in kernels)
         self.has_pairs = all(kernel.has_pairs for kernel in kernels)
         self.has_density = all(kernel.has_density for kernel in kernels)
         self.radial = all(kernel.radial for kernel in kernels)

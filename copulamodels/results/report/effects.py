@@ -30,7 +30,7 @@ def effects_table(fitted: FittedModel) -> tuple[list[Table], list[str]]:
     moving = stage.part.moving
     with np.errstate(all="ignore"):
         settled = run.long_run(covariates.psi(last, inputs), np.arange(len(moving)))
-        thetas = with_moving(run.inputs.theta[-1], moving, settled)
+        thetas = with_moving(held := run.inputs.theta[-1], moving, run.in_family(settled, held))
         taus = by_pair(MEASURES["kendall_tau"], stage.kernel, thetas).mean(axis=-1).reshape(2, -1)
     each = zip(covariates.x.names, *ends, *taus, taus[1] - taus[0], strict=True)
     rows = [

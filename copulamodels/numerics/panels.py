@@ -1,0 +1,66 @@
+"""Smooth functions of one number, as a polynomial on each of some adjoining panels."""
+
+from functools import cache
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from copulamodels.common.aliases import Array
+from copulamodels.numerics.compiled import compiled
+
+NODES = 14
+
+
+def nodes_between(edges: Array) -> Array:
+    """Chebyshev nodes, with a row for each panel. A row has both of its panel's ends."""
+    return edges[:-1, None] + 0.5 * np.diff(edges)[:, None] * (1.0 + chebyshev.chebpts2(NODES))
+
+
+@cache
+def differentiation() -> Array:
+    """The matrix from values at the nodes of a panel of width one to the derivatives there."""
+    unit = chebyshev.chebpts2(NODES)
+    slopes = chebyshev.chebval(unit, chebyshev.chebder(np.eye(NODES), scl=2.0)).T
+    return slopes @ np.linalg.inv(chebyshev.chebvander(unit, NODES - 1))
+
+
+@compiled
+def _look_up(edges: Array, coefficients: Array, x: Array, panels: Array, out: Array) -> None:
+    """The last row of ``out`` holds each offset until that row's turn comes."""
+    last = len(out) - 1
+    for i in range(x.size):
+        panel, size = 0, edges.size - 1
+        while size > 1:
+            half = size >> 1
+            panel += half * (x[i] >= edges[panel + half])
+            size -= half
+        offset = 2.0 * (x[i] - edges[panel]) / (edges[panel + 1] - edges[panel]) - 1.0
+        panels[i], out[last, i] = panel, offset if abs(offset) < 1.000001 else np.nan
+    for row in range(len(out)):
+        for i in range(x.size):
+            c, offset = coefficients[row, panels[i]], out[last, i]
+            square, odd, even = offset * offset, 0.0, 0.0
+            for power in range(0, NODES, 2):
+                odd, even = odd * square + c[power], even * square + c[power + 1]
+            out[row, i] = odd * offset + even
+
+
+class Panels:
+    """Functions with the ``values``, ``(functions, panels, NODES)``, at the rising ``nodes``."""
+
+    def __init__(self, nodes: Array, values: Array) -> None:
+        self._edges = np.append(nodes[:, 0], nodes[-1, -1])
+        unit = 2.0 * (nodes - nodes[:, :1]) / np.diff(self._edges)[:, None] - 1.0
+        powers = np.vander(unit.ravel(), NODES).reshape(*unit.shape, NODES)
+        # Centring each panel keeps the rounding of the solve off the constant term.
+        level = values[..., NODES // 2, None]
+        solved = np.linalg.solve(powers, (values - level).transpose(1, 2, 0))
+        self._coefficients = np.ascontiguousarray(solved.transpose(2, 0, 1))
+        self._coefficients[..., -1:] += level
+
+    def __call__(self, x: Array, which: slice = slice(None)) -> Array:
+        """The functions ``which`` at ``x``, along a new first axis; NaN beyond the panels."""
+        coefficients = self._coefficients[which]
+        out, panels = np.empty((len(coefficients), x.size)), np.empty(x.size, dtype=np.uint32)
+        _look_up(self._edges, coefficients, np.ravel(x).copy(), panels, out)
+        return out.reshape(len(out), *x.shape)
