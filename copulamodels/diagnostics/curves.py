@@ -1,4 +1,4 @@
-"""The numbers behind the figures: densities on a grid, quantile dependence and rolling measures."""
+"""The numbers behind the figures: densities on a grid, curves of the tails and rolling measures."""
 
 from collections.abc import Callable
 from functools import partial
@@ -13,6 +13,7 @@ from copulamodels.common.messages import listed, warn
 from copulamodels.common.options import count, probability
 from copulamodels.common.parallel import seeded_map
 from copulamodels.core.points import Points
+from copulamodels.diagnostics.exceedance import Exceedances
 from copulamodels.diagnostics.fitted_copula import FittedCopula
 from copulamodels.estimation.local import local_estimate
 from copulamodels.exceptions import DataWarning
@@ -39,51 +40,73 @@ def normal_density(pair: FittedCopula) -> tuple[Array, Array]:
     return grid, (density * stats.norm.pdf(quantiles).prod(axis=0)).reshape(grid.size, -1)
 
 
-def _quantile_moments(copula: FittedCopula, levels: Array) -> PairMoments:
-    spec = Moments((), levels.tolist())
-    return pair_moments(spec, copula.names, copula.points.terms, copula.kernel.exchangeable)
+class QuantileDependence:
+    """The curve of a ``copula``'s sample at the rising ``levels``: the mean over its pairs."""
 
+    name, needs = "Quantile dependence", "two expected dates in the tail"
+    formulas = (r"$P(U \leq q \mid V \leq q)$", r"$P(U > q \mid V > q)$")
 
-def quantile_dependence(
-    copula: FittedCopula,
-    quantiles: Any,
-    alpha: float,
-    reps: int,
-    rng: Seed,
-    n_jobs: int | None,
-    progress: bool | None,
-) -> pd.DataFrame:
-    """The sample's mean over the pairs with a percentile band, beside the copula's."""
-    alpha, reps = probability("alpha", alpha), count("reps", reps, 2)
-    levels = np.arange(1, 40) / 40 if quantiles is None else np.sort(np.ravel(quantiles))
-    moments, groups = _quantile_moments(copula, levels), tie_groups(copula.points)
-    rng = np.random.default_rng(rng)
-    draws = seeded_map(partial(moments.resampled, groups), reps, rng, n_jobs, progress, "bootstrap")
-    lower, upper = np.quantile(draws, [alpha / 2, 1 - alpha / 2], axis=0)
-    sample = moments.of_sample(groups, np.arange(copula.points.n))
-    table = {"sample": sample, "lower": lower, "upper": upper}
-    most = copula.points.terms.pair_counts[pairs(copula.points.k)].max()
-    if (rare := most * np.minimum(levels, 1.0 - levels) < 2 - 1e-9).any():
-        table = {name: np.where(rare, np.nan, values) for name, values in table.items()}
-        warn(
-            f"Quantile dependence at level q needs two expected dates in the tail. With {most} "
-            f"shared dates the sample's is NaN at {listed([f'{q:g}' for q in levels[rare]])}.",
-            DataWarning,
+    def __init__(self, copula: FittedCopula, levels: Array) -> None:
+        self._spec, groups = Moments((), levels.tolist()), tie_groups(copula.points)
+        moments = self._moments(copula)
+        most = copula.points.terms.pair_counts[pairs(copula.points.k)].max()
+        is_rare = most * np.minimum(levels, 1.0 - levels) < 2 - 1e-9
+        self.sample = np.where(
+            is_rare, np.nan, moments.of_sample(groups, np.arange(copula.points.n))
         )
-    table["fitted"] = model_quantile_dependence(copula, levels, rng)
-    return pd.DataFrame(table, pd.Index(levels, name="quantile"))
+        self.resampled = partial(moments.resampled, groups)
+
+    def _moments(self, copula: FittedCopula) -> PairMoments:
+        return pair_moments(
+            self._spec, copula.names, copula.points.terms, copula.kernel.exchangeable
+        )
+
+    def of_model(self, copula: FittedCopula, rng: np.random.Generator) -> Array:
+        """The copula's mean over the pairs, by simulation if it has no formula for them."""
+        moments, kernel, (rows, shares) = (
+            self._moments(copula),
+            copula.kernel,
+            copula.typical(_DATES),
+        )
+        if kernel.has_pairs:
+            return shares @ [moments.exact(kernel, row) for row in rows]
+        simulate = kernel.simulator(100_000, rng)
+        return shares @ [moments(distinct_ranks(simulate(row))) for row in rows]
 
 
-def model_quantile_dependence(
-    fitted: FittedCopula, levels: Array, rng: np.random.Generator
-) -> Array:
-    """The copula's mean over the pairs, by simulation if it has no formula for them."""
-    moments, kernel = _quantile_moments(fitted, levels), fitted.kernel
-    rows, shares = fitted.typical(_DATES)
-    if kernel.has_pairs:
-        return shares @ [moments.exact(kernel, row) for row in rows]
-    simulate = kernel.simulator(100_000, rng)
-    return shares @ [moments(distinct_ranks(simulate(row))) for row in rows]
+class TailCurve:
+    """A curve of this ``kind``, with the :attr:`table` of the sample, its band and the copula."""
+
+    def __init__(
+        self,
+        kind: type[QuantileDependence | Exceedances],
+        copula: FittedCopula,
+        quantiles: Any,
+        alpha: float,
+        reps: int,
+        rng: Seed,
+        n_jobs: int | None,
+        progress: bool | None,
+    ) -> None:
+        self.alpha, reps = probability("alpha", alpha), count("reps", reps, 2)
+        levels = np.arange(1, 40) / 40 if quantiles is None else np.sort(np.ravel(quantiles))
+        levels = np.array(Moments((), levels.tolist()).quantiles)
+        self.copula, self.curve, self.rng = copula, kind(copula, levels), np.random.default_rng(rng)
+        draws = seeded_map(self.curve.resampled, reps, self.rng, n_jobs, progress, "bootstrap")
+        rare, band = np.isnan(self.curve.sample), np.full((2, levels.size), np.nan)
+        band[:, ~rare] = np.nanquantile(
+            np.array(draws)[:, ~rare], [alpha / 2, 1 - alpha / 2], axis=0
+        )
+        if rare.any():
+            most = copula.points.terms.pair_counts[pairs(copula.points.k)].max()
+            warn(
+                f"{kind.name} at level q needs {kind.needs}. With {most} shared dates the sample's "
+                f"is NaN at {listed([f'{q:g}' for q in levels[rare]])}.",
+                DataWarning,
+            )
+        table = {"sample": self.curve.sample, "lower": band[0], "upper": band[1]}
+        table["fitted"] = self.curve.of_model(copula, self.rng)
+        self.table = pd.DataFrame(table, pd.Index(levels, name="quantile"))
 
 
 def _sample_measure(values: Array, measure: str, dates: slice) -> float:

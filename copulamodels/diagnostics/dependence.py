@@ -1,6 +1,6 @@
 """The dependence measures of a fitted copula, with their standard errors and intervals."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -9,7 +9,7 @@ import pandas as pd
 from copulamodels.common.aliases import Array
 from copulamodels.dynamics.link import Link
 from copulamodels.estimation.fitted_model import FittedModel
-from copulamodels.families.measures import MEASURES, PairMap, all_measures, measure_slopes
+from copulamodels.families.measures import MEASURES, Measure, PairMap, all_measures, measure_slopes
 from copulamodels.inference.image import correlations, image
 from copulamodels.inference.intervals import is_wald, limits_to_map, normal_quantile, wald_limits
 from copulamodels.likelihood.joint import Likelihood
@@ -90,8 +90,14 @@ class ConstantDependence:
     ``numbers`` picks some pairs, by their places in the list of all.
     """
 
-    def __init__(self, fitted: FittedModel, numbers: Array | slice = slice(None)) -> None:
+    def __init__(
+        self,
+        fitted: FittedModel,
+        numbers: Array | slice = slice(None),
+        measures: Mapping[str, Measure] = MEASURES,
+    ) -> None:
         check_constant(fitted)
+        self._measures = measures
         self._fitted, self._map = fitted, PairMap.of(fitted.likelihood.copula.kernel, numbers)
         self._pair, self._sources = self._map.kernel, self._map.sources
         self._coordinates = coordinates_of(fitted.likelihood, self._sources)[:, None, :]
@@ -102,11 +108,13 @@ class ConstantDependence:
 
     def at(self, x: Array) -> Array:
         """The measures at the coordinates ``x``, by pair and then by measure."""
-        return all_measures(self._pair, self._map.thetas(self._entries(x))).ravel()
+        return all_measures(self._pair, self._map.thetas(self._entries(x)), self._measures).ravel()
 
     def _slopes(self, relative_step: float = 1e-5) -> Array:
         entries = self._entries(self._fitted.x)
-        slopes = measure_slopes(self._pair, self._map.thetas(entries), relative_step)
+        slopes = measure_slopes(
+            self._pair, self._map.thetas(entries), relative_step, self._measures
+        )
         return slopes @ self._map.slopes(entries) * (self._coordinates >= 0)
 
     def influence(self) -> Array:
@@ -117,7 +125,7 @@ class ConstantDependence:
     def standard_errors(self) -> Array:
         """A measure that moves with a parameter that has no standard error has none either."""
         if self._fitted.fit.method is None:
-            return np.full(len(self._sources) * len(MEASURES), np.nan)
+            return np.full(len(self._sources) * len(self._measures), np.nan)
         cov = self._fitted.coordinates_cov
         variances = delta_variances(self._slopes(), self._coordinates, cov)
         unknown = np.append(np.isnan(cov.diagonal()), False)[self._coordinates]
@@ -130,7 +138,7 @@ class ConstantDependence:
         arguments = self._map, self._entries(self._fitted.x), self._coordinates[:, 0], alpha
         by_measure = [
             mapped_limits(self._fitted, partial(measure, self._pair), *arguments)
-            for measure in MEASURES.values()
+            for measure in self._measures.values()
         ]
         return np.stack(by_measure, axis=1).reshape(-1, 2)
 

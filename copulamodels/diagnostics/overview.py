@@ -6,16 +6,15 @@ import numpy as np
 
 from copulamodels.common.aliases import Array
 from copulamodels.estimation.fitted_model import FittedModel
-from copulamodels.families.measures import PairMap, along_path
+from copulamodels.families.measures import PairMap, along_path, headline_measures
 
-HEADLINE_MEASURES = ("kendall_tau", "tail_lower", "tail_upper")
 # Beyond this many pairs times dates, evenly spaced pairs and dates stand for the others.
 _MOST_POINTS, _FEWEST_DATES = 200_000, 100
 
 
 @dataclass(frozen=True)
 class Overview:
-    """Each of the :data:`HEADLINE_MEASURES` at many points, and in words what those range over.
+    """Each of the headline measures at many points, and in words what those range over.
 
     For two series with a negative tau, ``opposite`` has the mean tail dependence in two more
     corners: the first series low with the second high, and the reverse.
@@ -47,11 +46,12 @@ def overview(fitted: FittedModel) -> Overview | None:
     entries = likelihood.copula_path(fitted.x, pair_map.sources, dates if part.varies else None)
     thetas = pair_map.thetas(entries)
     rows = thetas.reshape(dates.size * pairs.size, thetas.shape[-1])
-    values = [along_path(name, pair_map.kernel, rows) for name in HEADLINE_MEASURES]
+    pair = pair_map.kernel
+    values = {name: along_path(name, pair, rows) for name in headline_measures(pair)}
     counts = (pairs.size, n_pairs, "pairs"), (dates.size, n_dates, "dates")
     over = [_counted(chosen, size, noun) for chosen, size, noun in counts if size > 1]
     opposite = None
-    if kernel.k == 2 and values[0].mean() < 0:
-        corners = pair_map.kernel.corners(rows).mean(axis=0)
+    if kernel.k == 2 and values["kendall_tau"].mean() < 0 and not pair.has_degenerate_tails:
+        corners = pair.corners(rows).mean(axis=0)
         opposite = float(corners[0, 1]), float(corners[1, 0])
-    return Overview(dict(zip(HEADLINE_MEASURES, values, strict=True)), " and ".join(over), opposite)
+    return Overview(values, " and ".join(over), opposite)

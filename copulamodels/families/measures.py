@@ -1,6 +1,6 @@
 """Each pair's bivariate copula, and its measures of dependence by name."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 
@@ -33,38 +33,51 @@ def quantile_dependence(kernel: Kernel, theta: Array, q: float) -> Array:
     return (kernel.cdf(diagonal, rows) / q).reshape(theta.shape[:-1])
 
 
+def headline_measures(kernel: Kernel) -> dict[str, Measure]:
+    """What a summary shows: Kendall's tau, and the two tails' limits unless those say nothing."""
+    if not kernel.has_degenerate_tails:
+        return {name: MEASURES[name] for name in ("kendall_tau", "tail_lower", "tail_upper")}
+    at_levels = {f"quantile_{q:g}": partial(quantile_dependence, q=q) for q in (0.05, 0.95)}
+    return {"kendall_tau": MEASURES["kendall_tau"], **at_levels}
+
+
 def by_pair(measure: Measure, kernel: Kernel, theta: Array) -> Array:
     """``measure`` along a last axis over the pairs, which has length one if all are alike."""
     return measure(*kernel.by_pair(theta))
 
 
 def along_path(name: str, pair: Kernel, thetas: Array) -> Array:
-    """A measure at each ``theta`` along the last axis. Among very many, a rank correlation that is
-    an integral is interpolated."""
-    measure = partial(MEASURES[name], pair)
-    if name not in ("kendall_tau", "spearman_rho") or name in pair.base.closed_forms:
+    """A measure at each ``theta`` along the last axis. Among very many, one that is an integral is
+    interpolated."""
+    measure = partial(MEASURES.get(name) or headline_measures(pair)[name], pair)
+    if name.startswith("tail") or name in pair.base.closed_forms:
         return measure(thetas)
     rows = thetas.reshape(int(np.prod(thetas.shape[:-1])), thetas.shape[-1])
     # An interpolant can pass the ends by its error.
     return np.clip(at_many(measure, rows), -1.0, 1.0).reshape(thetas.shape[:-1])
 
 
-def all_measures(pair: Kernel, thetas: Array) -> Array:
-    """Every measure at each row of ``thetas``: shape ``(n, len(MEASURES))``."""
-    return once_each(lambda rows: np.stack([m(pair, rows) for m in MEASURES.values()], -1), thetas)
+def all_measures(pair: Kernel, thetas: Array, which: Mapping[str, Measure] = MEASURES) -> Array:
+    """The measures at each row of ``thetas``: shape ``(n, len(which))``."""
+    return once_each(lambda rows: np.stack([m(pair, rows) for m in which.values()], -1), thetas)
 
 
-def measure_slopes(pair: Kernel, thetas: Array, relative_step: float = 1e-5) -> Array:
+def measure_slopes(
+    pair: Kernel,
+    thetas: Array,
+    relative_step: float = 1e-5,
+    which: Mapping[str, Measure] = MEASURES,
+) -> Array:
     """The derivatives of :func:`all_measures`, along a new last axis over the coordinates."""
     region, steps = pair.region, relative_step * np.maximum(np.abs(thetas), 0.1)
-    out = np.zeros((len(thetas), len(MEASURES), thetas.shape[1]))
+    out = np.zeros((len(thetas), len(which), thetas.shape[1]))
     for i, values in enumerate(thetas.T):
         above = with_entry(thetas, i, np.minimum(values + steps[:, i], region.upper[i]))
         is_blocked = (above @ region.matrix.T < region.offset - 1e-9).any(axis=1)
         ends = region.lower[i], np.where(is_blocked, values, region.upper[i])
 
         def measures(at: Array, i: int = i) -> Array:
-            return all_measures(pair, with_entry(thetas, i, at)).T
+            return all_measures(pair, with_entry(thetas, i, at), which).T
 
         with np.errstate(invalid="ignore"):  # a mixture's weight may have no room either way
             found = slope(measures, values, steps[:, i], *ends)

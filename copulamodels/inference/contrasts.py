@@ -14,6 +14,7 @@ from copulamodels.common.messages import listed, warn
 from copulamodels.covariance.cov_types import COV_TYPES
 from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.exceptions import InferenceWarning
+from copulamodels.inference.intervals import has_flat_skew
 from copulamodels.inference.midas_tests import (
     cov_given_shapes,
     davies_excess,
@@ -93,6 +94,12 @@ def _contrast(hypothesis: Any, fitted: FittedModel) -> tuple[Array, Array, Array
             "summary() shows."
         )
     _warn_if_a_regime_may_go(fitted, matrix, null)
+    if (flat := used[fitted.free] & has_flat_skew(fitted)).any():
+        warn(
+            f"The likelihood is far from quadratic in {listed(list(fitted.names[fitted.free][flat]))}"
+            ", so this test can reject too often. test_asymmetry() and compare_lr_test() do not.",
+            InferenceWarning,
+        )
     if (matrix[matrix[:, fitted.names.isin(fitted.fit.dated)].any(axis=1)] != 0).sum(axis=1).max(
         initial=0
     ) > 1:

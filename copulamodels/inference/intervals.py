@@ -15,6 +15,9 @@ from copulamodels.estimation.wide_findings import MOST_PROFILED_SERIES
 from copulamodels.inference.midas_tests import searched_pvalues
 from copulamodels.inference.stage_profile import stage_profile
 
+# A z statistic beyond which no usual interval comes near zero.
+_CLEAR_Z = 4.0
+
 
 def normal_quantile(alpha: float) -> float:
     """The standard errors on either side of a normal interval of level ``1 - alpha``."""
@@ -68,6 +71,17 @@ def _is_too_explosive(fitted: FittedModel) -> Array:
     return flags
 
 
+def has_flat_skew(fitted: FittedModel) -> Array:
+    """Flags each skew whose standard error may mislead, because the likelihood is flat at zero.
+
+    Near zero the skew acts as its cube, whose z statistic is a third of the skew's own.
+    """
+    flags = np.array([p.role is Role.SKEW for p in fitted.likelihood.parameters], dtype=bool)
+    if flags.any():
+        flags &= ~(np.abs(fitted.x) > 3.0 * _CLEAR_Z * np.sqrt(fitted.coordinates_cov.diagonal()))
+    return flags
+
+
 def profiled_by_default(fitted: FittedModel, z: float) -> Array:
     """Flags the coordinates whose default interval is from the profile likelihood.
 
@@ -75,7 +89,8 @@ def profiled_by_default(fitted: FittedModel, z: float) -> Array:
     are skewed or within reach of a bound. If an alpha or a mixture's weight may be at its bound,
     the parameters that it would switch off are barely identified, so all but the correlations of a
     matrix are flagged. In a large copula with a recursion, only that recursion's skewed
-    coefficients are flagged, and in a vine or a recursion that is too explosive none.
+    coefficients are flagged, and in a vine or a recursion that is too explosive none. A skewed t
+    copula's skew is flagged at any size, unless it is far from zero.
     """
     likelihood, region = fitted.likelihood, fitted.likelihood.region
     if not (_has_likelihood(fitted) and fitted.fit.converged):
@@ -100,7 +115,7 @@ def profiled_by_default(fitted: FittedModel, z: float) -> Array:
     elif likelihood.copula.part.recursion is not None:
         records = likelihood.parameters[copula]
         flags[copula] = [p.is_skewed and p.role in RECURSION_ROLES for p in records]
-    return flags & ~_is_too_explosive(fitted)
+    return (flags | has_flat_skew(fitted)) & ~_is_too_explosive(fitted)
 
 
 def coordinate_limits(fitted: FittedModel, z: float, which: Array, profiled: Array) -> Array:

@@ -8,14 +8,42 @@ from scipy import special
 
 from copulamodels.common.aliases import Array
 from copulamodels.common.messages import Note, listed
-from copulamodels.core.parameter import Parameter
+from copulamodels.core.parameter import Parameter, Role
 from copulamodels.core.region import ACTIVE
 from copulamodels.estimation.fitted_model import FittedModel
+from copulamodels.inference.intervals import has_flat_skew, profiled_by_default
 from copulamodels.inference.midas_tests import searched_pvalues
+from copulamodels.inference.stage_profile import stage_profile
 
 
 def _is_one_sided(record: Parameter) -> bool:
     return not record.lower < record.null < record.upper
+
+
+def profiled_skews(fitted: FittedModel) -> list[int]:
+    """The coordinates of the skews whose z is the signed root of the likelihood ratio."""
+    skews = [i for i, p in enumerate(fitted.likelihood.parameters) if p.role is Role.SKEW]
+    flags = profiled_by_default(fitted, 2.0) if skews and fitted.fit.method else None
+    return [i for i in skews if flags is not None and flags[i]]
+
+
+def skew_notes(fitted: FittedModel) -> list[Note]:
+    """What the z of each skew is, where that needs saying."""
+    names, profiled, notes = fitted.likelihood.names, profiled_skews(fitted), []
+    if profiled:
+        text = (
+            f"The likelihood is flat at no skew, so the z of {listed([names[i] for i in profiled])} "
+            "is the signed root of the likelihood ratio, and not the estimate over its error."
+        )
+        notes.append(Note(text))
+    if fitted.fit.method and (flat := set(np.flatnonzero(has_flat_skew(fitted))) - set(profiled)):
+        text = (
+            f"The z test and the interval of {listed([names[i] for i in sorted(flat)])} are not "
+            "valid: near no skew, z can be three times too large. A converged fit by "
+            "method='msmle' has valid ones."
+        )
+        notes.append(Note(text))
+    return notes
 
 
 def z_tests(fitted: FittedModel) -> tuple[Array, Array]:
@@ -45,6 +73,10 @@ def z_tests(fitted: FittedModel) -> tuple[Array, Array]:
             continue
         z[i] = gap / np.sqrt(variance)
         pvalues[i] = special.ndtr(-abs(z[i])) * (1.0 if _is_one_sided(record) else 2.0)
+    for place in profiled_skews(fitted):
+        i, (profile, position) = np.flatnonzero(fitted.free)[place], stage_profile(fitted, place)
+        z[i] = profile.signed_root(position, 0.0)
+        pvalues[i] = 2.0 * special.ndtr(-abs(z[i]))
     for i, pvalue in searched_pvalues(fitted, range(z.size)).items():
         pvalues[i] = pvalue
     return z, pvalues

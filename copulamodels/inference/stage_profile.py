@@ -71,6 +71,7 @@ class StageProfile:
         estimate = objective.evaluate(top)
         self._top = ProfilePoint(top, estimate.value, estimate.warm_start)
         self._sets: dict[tuple[int, float], ProfileSet] = {}
+        self._roots: dict[tuple[int, float], float] = {}
 
     def coordinates(self, point: ProfilePoint) -> Array:
         """The stage's coordinates at a point."""
@@ -231,6 +232,14 @@ class StageProfile:
                 more = self._around(seed, i, floor, free)
             found = ProfileSet(_merged(found.pieces + more.pieces), found.points + more.points)
         return found
+
+    def signed_root(self, i: int, value: float) -> float:
+        """The ``z`` at which coordinate ``i``'s set begins to hold ``value``, with its sign."""
+        if (i, value) not in self._roots:
+            held = max(self._profile.at(point, i, value).value for point in self._maxima)
+            size = np.sqrt(2.0 * max(self._top.value - held, 0.0) / self._scales[i])
+            self._roots[i, value] = float(np.copysign(size, self._top.x[i] - value))
+        return self._roots[i, value]
 
     def confidence_set(self, i: int, z: float) -> ProfileSet:
         """The set for coordinate ``i`` that matches an interval of ``z`` standard errors."""

@@ -1,4 +1,4 @@
-"""Density contours, quantile dependence, and the paths of dependence and of regimes."""
+"""Density contours, curves of the tails, and the paths of dependence and of regimes."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -57,15 +57,18 @@ def contours(
     return ax
 
 
-def quantile_dependence(
+def tail_curve(
     table: pd.DataFrame,
     models: Mapping[Hashable, Array],
     level: float,
-    title: str,
+    texts: Sequence[str],
     ax: "Axes | None",
     style: canvas.Style,
 ) -> "Axes":
-    """The ``sample`` by quantile with its band, and a dashed line for each model."""
+    """The ``sample`` by quantile with its band, and a dashed line for each model.
+
+    ``texts`` are the title, the measure's name, and what it is in the lower and the upper half.
+    """
     ax, q = canvas.single(ax, (6.5, 4.6)), table.index.to_numpy()
     ax.plot(q, table["sample"], "o-", color="black", ms=3, lw=1, label="Data")
     band = f"{100 * level:g}% pointwise bootstrap band"
@@ -74,14 +77,13 @@ def quantile_dependence(
         line = canvas.line(number)
         line["color"] = style.colour(line["color"])
         ax.plot(q, values, label=style.name(canvas.literal(label)), **line)
-    ax.set(xlim=(0, 1), xlabel="Quantile $q$", title=canvas.literal(title))
-    ax.set_ylabel("Quantile dependence")
+    ax.set(xlim=(0, 1), xlabel="Quantile $q$", title=canvas.literal(texts[0]), ylabel=texts[1])
     low, high = ax.get_ylim()
-    ax.set_ylim(max(low, 0.0), high + 0.08 * (high - low))
+    ax.set_ylim(low if ax.dataLim.y0 < 0 else max(low, 0.0), high + 0.08 * (high - low))
     size = min(9.0, 2.4 * canvas.width(ax))
     corner: dict[str, Any] = {"va": "top", "size": size, "transform": ax.transAxes}
-    ax.text(0.02, 0.97, r"$P(U \leq q \mid V \leq q)$", ha="left", **corner)
-    ax.text(0.98, 0.97, r"$P(U > q \mid V > q)$", ha="right", **corner)
+    ax.text(0.02, 0.97, texts[2], ha="left", **corner)
+    ax.text(0.98, 0.97, texts[3], ha="right", **corner)
     canvas.legend(ax)
     return ax
 

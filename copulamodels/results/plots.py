@@ -1,7 +1,7 @@
 """The figures of a fit: the numbers from the diagnostics, handed to the plotting room."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from copulamodels.common.labels import positions
 from copulamodels.common.options import choose, count, probability
 from copulamodels.diagnostics import curves
 from copulamodels.diagnostics.dependence_path import Path
+from copulamodels.diagnostics.exceedance import Exceedances
 from copulamodels.diagnostics.fitted_copula import FittedCopula
 from copulamodels.diagnostics.hits import hit_tests
 from copulamodels.diagnostics.implied import implied_correlation
@@ -61,6 +62,33 @@ def contours(fitted: FittedModel, series: Any, ax: "Axes | None", style: Style) 
     return dependence_plots.contours(
         grid, density, pair.points.normal_quantiles, pair.names, title, ax, style
     )
+
+
+def tail_curve(
+    kind: type[curves.QuantileDependence | Exceedances],
+    fitted: FittedModel,
+    fits: Mapping[Hashable, FittedModel],
+    series: Any,
+    options: tuple[Any, ...],
+    ax: "Axes | None",
+    style: Style,
+) -> "Axes":
+    """The sample's curve with its band, and that of each of the ``fits``."""
+    canvas.pyplot()
+    if style.label is not None and len(fits) > 1:
+        raise ValueError("label names one model. To name several, give models as a dict.")
+    found, lines = curves.TailCurve(kind, FittedCopula.of(fitted, series), *options), {}
+    for name, other in fits.items():
+        if other.panel.names != fitted.panel.names:
+            raise ValueError("models must be fits to the same series, in the same order.")
+        if other is fitted:
+            lines[name] = found.table["fitted"].to_numpy()
+        else:
+            lines[name] = found.curve.of_model(FittedCopula.of(other, series), found.rng)
+    names, k = found.copula.names, len(found.copula.names)
+    title = " and ".join(names) if k == 2 else f"Average over {k * (k - 1) // 2} pairs"
+    texts = title, kind.name, *kind.formulas
+    return dependence_plots.tail_curve(found.table, lines, 1.0 - found.alpha, texts, ax, style)
 
 
 def path(

@@ -12,15 +12,17 @@ from statsmodels.stats.contrast import ContrastResults
 
 from copulamodels.common.aliases import Array, Seed
 from copulamodels.common.options import count, probability
-from copulamodels.diagnostics import curves, uniformity
+from copulamodels.diagnostics import uniformity
 from copulamodels.diagnostics.asymmetry import asymmetry
 from copulamodels.diagnostics.averages import correlation_path
 from copulamodels.diagnostics.break_test import break_test
 from copulamodels.diagnostics.causality import causality_test
 from copulamodels.diagnostics.constancy import constancy_test
+from copulamodels.diagnostics.curves import QuantileDependence, TailCurve
 from copulamodels.diagnostics.dependence_path import Path, chosen_columns
 from copulamodels.diagnostics.dependence_table import dependence_table
 from copulamodels.diagnostics.efficiency import efficiency
+from copulamodels.diagnostics.exceedance import Exceedances
 from copulamodels.diagnostics.fitted_copula import FittedCopula
 from copulamodels.diagnostics.goodness_of_fit import fit_test
 from copulamodels.diagnostics.hits import hit_tests
@@ -512,8 +514,68 @@ class CopulaResults(Generic[ModelT]):
             A row for each quantile. The columns are the data's value ``sample``, its band ``lower``
             and ``upper``, and the copula's value ``fitted``.
         """
-        copula = FittedCopula.of(self._fitted, series)
-        return curves.quantile_dependence(copula, quantiles, alpha, reps, rng, n_jobs, progress)
+        options = (
+            FittedCopula.of(self._fitted, series),
+            quantiles,
+            alpha,
+            reps,
+            rng,
+            n_jobs,
+            progress,
+        )
+        return TailCurve(QuantileDependence, *options).table
+
+    def exceedance_correlation(
+        self,
+        quantiles: ArrayLike | None = None,
+        *,
+        series: Sequence[Hashable] | None = None,
+        alpha: float = 0.05,
+        reps: int = 1000,
+        rng: Seed = None,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> pd.DataFrame:
+        """The data's exceedance correlations with a bootstrap band, beside the fitted copula's.
+
+        At level ``q <= 0.5`` this is the correlation of two series on the dates when both are below
+        their ``q``-quantile, and otherwise on those when both are above it. The series are the
+        normal scores of the standardized residuals' ranks, so the margins' shapes play no part. A
+        pair needs ten such dates. The copula's curve is simulated, with an error near 0.01.
+
+        Parameters
+        ----------
+        quantiles : array_like, optional
+            The levels ``q``. By default from 0.025 to 0.975, in steps of 0.025.
+        series : pair of labels, optional
+            Two columns. By default the figures are averages over all pairs.
+        alpha : float
+            One minus the level of the band.
+        reps : int
+            The number of bootstraps of the dates.
+        rng : int or Generator, optional
+            The seed. The draws are the same for any ``n_jobs``.
+        n_jobs : int, optional
+            The number of workers, or -1 for all cores.
+        progress : bool, optional
+            Whether to show a progress bar. By default a bar appears on long runs.
+
+        Returns
+        -------
+        DataFrame
+            A row for each quantile. The columns are the data's value ``sample``, its band ``lower``
+            and ``upper``, and the copula's value ``fitted``.
+        """
+        options = (
+            FittedCopula.of(self._fitted, series),
+            quantiles,
+            alpha,
+            reps,
+            rng,
+            n_jobs,
+            progress,
+        )
+        return TailCurve(Exceedances, *options).table
 
     # Tests.
 
@@ -893,13 +955,14 @@ class CopulaResults(Generic[ModelT]):
         """Test that upper and lower tail dependence are equal, on average if they move.
 
         The copula needs two tail coefficients that are estimated separately, as in
-        ``SymmetrizedJoeClayton``.
+        ``SymmetrizedJoeClayton``, or it must be ``SkewedT``.
 
         Returns
         -------
         HypothesisTest
             The two-sided z test of upper less lower tail dependence. ``details`` has that
-            ``difference`` and its ``std_err``.
+            ``difference`` and its ``std_err``. For ``SkewedT`` it is the test of a ``skew`` of
+            zero, by the signed root of the likelihood ratio.
         """
         return asymmetry(self._fitted)
 
@@ -1014,22 +1077,69 @@ class CopulaResults(Generic[ModelT]):
         Models", Journal of the American Statistical Association.
         """
         fits = labelled([self] if models is None else models, "models")
-        canvas.pyplot()
-        if label is not None and len(fits) > 1:
-            raise ValueError("label names one model. To name several, give models as a dict.")
-        copula, rng, lines = FittedCopula.of(self._fitted, series), np.random.default_rng(rng), {}
-        table = curves.quantile_dependence(copula, quantiles, alpha, reps, rng, n_jobs, progress)
-        for name, other in fits.items():
-            if other.panel.names != self._fitted.panel.names:
-                raise ValueError("models must be fits to the same series, in the same order.")
-            if other is self._fitted:
-                lines[name] = table["fitted"].to_numpy()
-            else:
-                rival = FittedCopula.of(other, series)
-                lines[name] = curves.model_quantile_dependence(rival, table.index, rng)
-        k, style = len(copula.names), Style(color, label)
-        title = " and ".join(copula.names) if k == 2 else f"Average over {k * (k - 1) // 2} pairs"
-        return dependence_plots.quantile_dependence(table, lines, 1.0 - alpha, title, ax, style)
+        options = quantiles, alpha, reps, rng, n_jobs, progress
+        return plots.tail_curve(
+            QuantileDependence, self._fitted, fits, series, options, ax, Style(color, label)
+        )
+
+    def plot_exceedance_correlation(
+        self,
+        models: Fits | None = None,
+        *,
+        series: Sequence[Hashable] | None = None,
+        quantiles: ArrayLike | None = None,
+        alpha: float = 0.05,
+        reps: int = 1000,
+        rng: Seed = None,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+        ax: "Axes | None" = None,
+        color: Any = None,
+        label: str | None = None,
+    ) -> "Axes":
+        """Plot the data's :meth:`exceedance_correlation` against the fitted copula's.
+
+        The two halves differ if the series fall together more closely than they rise together.
+
+        Parameters
+        ----------
+        models : list or dict of CopulaResults, optional
+            The fits to draw, in place of this fit alone. A dict's keys name the fits.
+        series : pair of labels, optional
+            Two columns. By default the lines are averages over all pairs.
+        quantiles : array_like, optional
+            The levels. By default from 0.025 to 0.975, in steps of 0.025.
+        alpha : float
+            One minus the level of the band around the data's line.
+        reps : int
+            The number of bootstraps of the dates.
+        rng : int or Generator, optional
+            The seed. The draws are the same for any ``n_jobs``.
+        n_jobs : int, optional
+            The number of workers, or -1 for all cores.
+        progress : bool, optional
+            Whether to show a progress bar. By default a bar appears on long runs.
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+        color : color, optional
+            The colour of the models' lines.
+        label : str, optional
+            The legend entry, if a single model is drawn.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        References
+        ----------
+        Longin and Solnik (2001), Journal of Finance 56, 649-676.
+        """
+        fits = labelled([self] if models is None else models, "models")
+        options = quantiles, alpha, reps, rng, n_jobs, progress
+        return plots.tail_curve(
+            Exceedances, self._fitted, fits, series, options, ax, Style(color, label)
+        )
 
     def plot_path(
         self,

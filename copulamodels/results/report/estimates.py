@@ -8,7 +8,7 @@ from copulamodels.common.messages import Note, listed, quoted
 from copulamodels.core.parameter import Role
 from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.inference.intervals import parameter_intervals
-from copulamodels.inference.nulls import null_notes, z_tests
+from copulamodels.inference.nulls import null_notes, skew_notes, z_tests
 from copulamodels.inference.profile_notes import profile_notes
 from copulamodels.results.report.effects import long_run_variances
 from copulamodels.results.report.tables import Table, number
@@ -46,7 +46,11 @@ def estimates_table(
         rows.append([*row, number(errors[i]), *test, *map(number, limits)])
     tested = null_notes(records[i] for i in which if fitted.free[i])
     titles = {row: title for title, row in sections.items() if prefixed}
-    notes = tested + profile_notes(fitted, alpha, intervals)
+    notes = (
+        tested
+        + (skew_notes(fitted) if "Copula" in sections else [])
+        + profile_notes(fitted, alpha, intervals)
+    )
     return Table(rows, "lrrrrrr", sections=titles), notes
 
 

@@ -9,13 +9,13 @@ import numpy as np
 from copulamodels.common.aliases import Array
 from copulamodels.common.messages import Note
 from copulamodels.data.dates import show
-from copulamodels.diagnostics.dependence_table import dependence_table
+from copulamodels.diagnostics.dependence import ConstantDependence
 from copulamodels.diagnostics.outcome import HypothesisTest
 from copulamodels.diagnostics.overidentification import j_test
-from copulamodels.diagnostics.overview import HEADLINE_MEASURES, overview
+from copulamodels.diagnostics.overview import overview
 from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.estimation.methods import METHODS
-from copulamodels.families.measures import MEASURES
+from copulamodels.families.measures import headline_measures
 from copulamodels.inference.intervals import normal_quantile
 from copulamodels.numerics.correlation import pairs
 from copulamodels.results import members
@@ -138,7 +138,13 @@ def _dependence(fitted: FittedModel, alpha: float) -> tuple[Table, list[str]] | 
     """Kendall's tau and tail dependence: with errors if each is one number, and else its range."""
     if (found := overview(fitted)) is None:
         return None
-    texts = []
+    texts, kernel = [], fitted.likelihood.copula.kernel
+    if kernel.has_degenerate_tails:
+        texts.append(
+            "The limiting tail coefficients of a hyperbolic skewed t copula are 0 and 1 at any "
+            "skew but zero. quantile_0.05 is P(U <= 0.05 | V <= 0.05), and quantile_0.95 is "
+            "P(U > 0.95 | V > 0.95)."
+        )
     if found.opposite is not None and any(found.opposite):
         first, second = fitted.structure.columns
         texts.append(
@@ -152,19 +158,21 @@ def _dependence(fitted: FittedModel, alpha: float) -> tuple[Table, list[str]] | 
             for name, values in found.values.items()
         ]
         member = "dependence_path()" if fitted.structure.copula.varies else "dependence()"
+        each = "each tau" if kernel.has_degenerate_tails else "each"
         texts.append(
-            f"The table of dependence is over {found.over}. {member} has each, with errors."
+            f"The table of dependence is over {found.over}. {member} has {each}, with errors."
         )
         return Table([["Dependence", "mean", "min", "max"], *rows], "lrrr"), texts
-    table = dependence_table(fitted, alpha, None).set_axis(list(MEASURES))
-    tau = table.loc["kendall_tau"]
-    if tau["upper"] - tau["lower"] > 4.0 * normal_quantile(alpha) * tau["std_err"]:
+    measures = headline_measures(kernel)
+    table = ConstantDependence(fitted, measures=measures).rows(alpha, None)
+    _, error, lower, upper = table[0]  # of Kendall's tau
+    if upper - lower > 4.0 * normal_quantile(alpha) * error:
         texts.append(
             "The intervals of dependence follow from those of the parameters, which the data "
             "barely tell apart, so they are conservative. dependence(method='wald') has the "
             "intervals from the standard errors."
         )
-    rows = [[name, *map(_share, table.loc[name])] for name in HEADLINE_MEASURES]
+    rows = [[name, *map(_share, row)] for name, row in zip(measures, table, strict=True)]
     heading = ["Dependence", "estimate", "std err", *interval_headings(alpha)]
     return Table([heading, *rows], "lrrrr"), texts
 
