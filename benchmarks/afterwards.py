@@ -51,6 +51,7 @@ def _models(data):
     every_family = [
         *_members(f, f.Family),
         f.Tawn(psi2=1.0),
+        f.SkewedT(kind="hyperbolic"),
         f.Mixture([f.Clayton(), f.Gumbel()]),
         f.StudentT(corr="factor"),
         f.Vine.d_vine(data.columns, f.StudentT()),

@@ -179,6 +179,18 @@ ref_arma_garch <- function(y) {
   )
 }
 
+# Azzalini and Capitanio's skewed t copula: the uniforms of the points x, and its log-density there.
+ref_skewed_t <- function(x, rho, nu, skew) {
+  solved <- solve(rho, rep(skew, ncol(x)))
+  slant <- solved / sqrt(1 - skew * sum(solved))
+  own <- skew / sqrt(1 - skew^2)
+  margins <- matrix(sn::dst(c(x), alpha = own, nu = nu, log = TRUE), nrow(x))
+  list(
+    u = matrix(sn::pst(c(x), alpha = own, nu = nu, method = 4), nrow(x)),
+    logpdf = sn::dmst(x, rep(0, ncol(x)), rho, slant, nu, log = TRUE) - rowSums(margins)
+  )
+}
+
 # For benchmarks/: fitCopula as users call it, on an unstructured t copula.
 time_t_fit <- function(u, method) {
   made <- copula::tCopula(dim = ncol(u), dispstr = "un")

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Installs R and the four packages of the parity tests into build/r. It needs no root.
+# Installs R and the five packages of the parity tests into build/r. It needs no root.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 prefix=$PWD/build/r
@@ -13,7 +13,7 @@ done
 
 rm -rf "$prefix"
 micromamba create --quiet --yes --prefix "$prefix" --channel conda-forge r-base=4.4 r-lattice \
-  r-mvtnorm r-colorspace r-numderiv r-pcapp r-gsl r-matrix r-stabledist r-mass r-fgarch r-fmultivar
+  r-mvtnorm r-colorspace r-numderiv r-pcapp r-gsl r-matrix r-stabledist r-mass r-fgarch r-fmultivar r-sn
 
 # pspline and ADGofTest have no build for R 4.4, so the solver refuses the packages that need them.
 # Their builds for R 4.2 work, and a package that is named by its address skips the solver.

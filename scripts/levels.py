@@ -17,7 +17,7 @@ import copulamodels as cm
 from copulamodels import families as f
 from copulamodels.common.parallel import seeded_map
 from copulamodels.dynamics import DCC, GAS, Patton
-from scripts import drivers, specification
+from scripts import drivers, skewed, specification
 from scripts.command import each_design
 from scripts.designs import MARGINS, covers, model
 from tests.reference import samples, simulations, spillovers
@@ -136,6 +136,7 @@ DESIGNS = {
     "symmetric": asymmetry,
     "causality": causality,
     **drivers.DESIGNS,
+    **skewed.DESIGNS,
 }
 
 

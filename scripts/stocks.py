@@ -1,4 +1,4 @@
-"""Out-of-sample log scores of wide t copulas, on the US stocks that were listed before 2015.
+"""Out-of-sample log scores of wide t and skewed t copulas, on the US stocks that were listed before 2015.
 
 Each model is fitted to the end of 2015, with GJR-GARCH margins and t innovations. It then scores
 every later date, given the dates before, with its parameters held.
@@ -19,7 +19,7 @@ from statsmodels.stats.sandwich_covariance import S_hac_simple
 
 import copulamodels as cm
 from copulamodels.dynamics import DCC, DECO, GAS
-from copulamodels.families import StudentT
+from copulamodels.families import SkewedT, StudentT
 
 MARGIN = cm.ArchMargin(o=1, dist="t")
 
@@ -42,6 +42,14 @@ def candidates(sectors, groups):
             "composite",
         ),
         "full DCC, shrunken": (StudentT(), DCC(corrected=True, target="shrinkage"), "msmle"),
+        **{
+            f"full DCC, shrunken, skewed t, {kind}": (
+                SkewedT(kind=kind),
+                DCC(corrected=True, target="shrinkage"),
+                "msmle",
+            )
+            for kind in ("azzalini", "hyperbolic")
+        },
         "factors by sector": (by_sector, None, "msmle"),
         "factors by sector, GAS": (by_sector, GAS(), "msmle"),
         "factors by chosen group": (by_group, None, "msmle"),

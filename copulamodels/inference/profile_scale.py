@@ -7,6 +7,7 @@ curvature implies. It counts the margins' error, and whatever else the fit's cov
 import numpy as np
 
 from copulamodels.common.aliases import Array
+from copulamodels.core.parameter import Role
 from copulamodels.covariance.cov_types import COV_TYPES
 from copulamodels.covariance.scores import copula_scores
 from copulamodels.estimation.fitted_model import FittedModel
@@ -43,7 +44,8 @@ def profile_scales(fitted: FittedModel, part: int) -> Array:
 
     The first estimate, from the scores alone, takes the stage's model as right. The second, from
     the fit's covariance and the Hessian, allows for a wrong model too, and serves where it is the
-    larger. It is left out for a recursion, whose Hessian is mostly noise along the ridge of beta.
+    larger. Under a recursion, whose Hessian is mostly noise along the ridge of beta, it serves only
+    for a skew.
     """
     fit, likelihood = fitted.fit, fitted.likelihood
     where, spread = likelihood.slices[part], COV_TYPES[str(fit.cov_type)].spread
@@ -55,7 +57,8 @@ def profile_scales(fitted: FittedModel, part: int) -> Array:
         scales = cov.diagonal() / inverse_outer(scores).diagonal()
         variances = fitted.coordinates_cov.diagonal()[where]
         moves = likelihood.stages[part] is likelihood.copula and likelihood.copula.part.recursion
-        if not moves and (known := np.isfinite(variances)).any():
+        serves = np.array([not moves or p.role is Role.SKEW for p in likelihood.parameters[where]])
+        if ((known := np.isfinite(variances)) & serves).any():
             naive = np.linalg.pinv(-hessian[np.ix_(known, known)], hermitian=True).diagonal()
-            scales[known] = np.fmax(scales[known], variances[known] / naive)
+            scales[known] = np.fmax(scales[known], serves[known] * variances[known] / naive)
     return np.where(np.isfinite(scales) & (scales > 0), scales, 1.0)

@@ -442,3 +442,21 @@ def check_arma_garch(r):
 
 
 CASES["arma-garch"] = Case("fGarch", "ref_arma_garch", lambda: {"y": arma_oil()}, check_arma_garch)
+
+
+def skewed_t(k, nu, skew):
+    rho = skew**2 + (1 - skew**2) * ours("gaussian", correlations(k), k).rho
+    rho = np.array([[1, rho], [rho, 1]]) if k == 2 else rho
+    return {"x": skew + stats.t.ppf(points(k), nu), "rho": rho, "nu": nu, "skew": skew}
+
+
+def check_skewed_t(arguments, r):
+    family = f.SkewedT(*list(arguments().values())[1:])
+    assert_allclose(family.logpdf(r["u"]), r["logpdf"], rtol=1e-8, atol=1e-8)
+
+
+for values in ((2, 8, -0.6), (3, 3, 0.5), (7, 15, -0.3)):
+    arguments = partial(skewed_t, *values)
+    CASES[f"skewed-t{values[0]}"] = Case(
+        "sn", "ref_skewed_t", arguments, partial(check_skewed_t, arguments)
+    )

@@ -38,7 +38,9 @@ class Azzalini(Kind):
         if not slope:
             return LOG2 + log_cdf
         log_pdf = student.log_density_constant(eta) - 0.5 * (1.0 + eta) * log_kernel(w * w, eta)
-        return 0.5 * np.cosh(0.5 * t) * np.exp(log_pdf - log_cdf)
+        ratio = np.exp(np.minimum(log_pdf - log_cdf, 700.0))
+        # So far out that difference is all rounding, and the tail falls as the density does.
+        return 0.5 * np.cosh(0.5 * t) * np.where(log_cdf < -1e7, -w / (1.0 + eta * w * w), ratio)
 
     @staticmethod
     def reach(t: Array) -> Array:

@@ -347,7 +347,12 @@ class Skewed(Kernel):
         (logits, weights), shapes = unit_rule(2.5 * step), self._shapes(theta)
         first = shapes.quantiles(Points(logits[None])).x[0]
         law, at_zero, slope = self._conditional(np.array([first, 0.0 * first]), theta)
-        (centre, scale), s = law.centre_and_scale, np.arange(-9.0, 9.0, 2.5 * step)[:, None]
+        # Given a first series far out in a heavy tail, the second's uniform turns sharply.
+        (centre, scale), half = (
+            law.centre_and_scale,
+            np.arange(0.0, 9.0, 3.0 * step / (1.0 + 8.0 * shapes.eta)),
+        )
+        s = np.append(-half[:0:-1], half)[:, None]
         z = centre + scale * np.sinh(s)
         density = np.cosh(s) * np.exp(law.joint(z).value - law.given.value)
         weights = weights * density / density.sum(axis=0)
