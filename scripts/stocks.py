@@ -1,4 +1,4 @@
-"""Out-of-sample log scores of wide t and skewed t copulas, on the US stocks that were listed before 2015.
+"""Out-of-sample log scores of wide t and skewed t copulas, on the US stocks listed before 2015.
 
 Each model is fitted to the end of 2015, with GJR-GARCH margins and t innovations. It then scores
 every later date, given the dates before, with its parameters held.

@@ -13,7 +13,8 @@ from copulamodels.numerics.correlation import pairs
 
 # A pair has a correlation at a level if both its series are in that tail on so many dates.
 FEWEST = 10
-# A model's curve is from so many simulated values, but at least so many points and on so many dates.
+# A model's curve is from so many simulated values, but at least so many points and on so many
+# dates.
 _VALUES, _FEWEST_POINTS, _DATES = 2_000_000, 40_000, 200
 
 

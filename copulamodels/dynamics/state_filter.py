@@ -118,7 +118,8 @@ class StateFilter(ABC):
         raise NotImplementedError
 
     def sources(self, which: Array) -> Array:
-        """The rows of the moving coordinates that :meth:`in_family` needs for the rows ``which``."""
+        """The rows of the moving coordinates that :meth:`in_family` needs for the rows
+        ``which``."""
         return np.arange(len(self.inputs.moving)) if self.kernel.is_lifted else which
 
     def in_family(self, values: Array, theta: Array, which: Array | slice = slice(None)) -> Array:

@@ -80,8 +80,9 @@ class OfPairs(Protocol):
     """A pair's log-density, as a joint part less a part for each of its two series."""
 
     def joint(self, first: Array, second: Array, rho: Array) -> tuple[Array, Array, Array, Array]:
-        """For pairs of series with the correlations ``rho``, ``(pairs, n)``: the joint part, and its
-        derivatives in ``rho``, in the two logits and in the shapes. The last two have a first axis."""
+        """For pairs of series with the correlations ``rho``, ``(pairs, n)``: the joint part, and
+        its derivatives in ``rho``, in the two logits and in the shapes. The last two have a first
+        axis."""
 
     def margins(self) -> tuple[Array, Array, Array]:
         """Each series' part, ``(k, n)``, and its derivatives in the logit and in the shapes."""

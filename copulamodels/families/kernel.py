@@ -266,8 +266,11 @@ class Kernel(ABC):
         rng: np.random.Generator,
         standardised: bool,
     ) -> tuple[Array, Array]:
-        """Random logits and their :meth:`latent` quantiles, from ``normal`` vectors that have the
-        correlations ``R``. It may overwrite those. ``sums`` gives ``1' R^-1`` times 1 and times each."""
+        """Random logits and their :meth:`latent` quantiles, from ``normal`` vectors.
+
+        Those have the correlations ``R``, and may be overwritten. ``sums`` gives ``1' R^-1 1`` and
+        ``1' R^-1 normal``.
+        """
         raise NotImplementedError
 
     def lacks_variance(self, theta: Array) -> str | None:
@@ -289,7 +292,8 @@ class Kernel(ABC):
         return self
 
     def lift(self, theta: Array) -> Real:
-        """If :attr:`is_lifted`: what takes each row's correlations to the family's, as a floor does."""
+        """If :attr:`is_lifted`: what takes each row's correlations to the family's, as a floor
+        does."""
         raise NotImplementedError
 
     def is_guarded(self, theta: Array) -> Real:

@@ -96,7 +96,8 @@ def _contrast(hypothesis: Any, fitted: FittedModel) -> tuple[Array, Array, Array
     _warn_if_a_regime_may_go(fitted, matrix, null)
     if (flat := used[fitted.free] & has_flat_skew(fitted)).any():
         warn(
-            f"The likelihood is far from quadratic in {listed(list(fitted.names[fitted.free][flat]))}"
+            "The likelihood is far from quadratic in "
+            f"{listed(list(fitted.names[fitted.free][flat]))}"
             ", so this test can reject too often. test_asymmetry() and compare_lr_test() do not.",
             InferenceWarning,
         )

@@ -32,7 +32,8 @@ def skew_notes(fitted: FittedModel) -> list[Note]:
     names, profiled, notes = fitted.likelihood.names, profiled_skews(fitted), []
     if profiled:
         text = (
-            f"The likelihood is flat at no skew, so the z of {listed([names[i] for i in profiled])} "
+            "The likelihood is flat at no skew, so the z of "
+            f"{listed([names[i] for i in profiled])} "
             "is the signed root of the likelihood ratio, and not the estimate over its error."
         )
         notes.append(Note(text))

@@ -49,7 +49,7 @@ class Known(NamedTuple):
             if unread := [name for name in map(label_text, given) if name not in read]:
                 text = f"Nothing reads {quoted(unread)} in regressors, and the forecast "
                 warn(f"{text}{held_at_last(held)}.", DataWarning)
-        needed = defaultdict(list)  # so that one message names all that a margin lacks
+        needed: dict[str, list[str]] = defaultdict(list)  # one message names all of an owner's
 
         def note(table: Regressors) -> Array:
             needed[table.column.name] += [table.names[i] for i in table.given]

@@ -54,7 +54,8 @@ def copula(u, rhos, nu, skew, kind):
 
 
 def mixture(x, rho, nu, skew, kind, below=False):
-    """In mpmath, by the integral over W: the log-density at one point, or one series' lower tail."""
+    """In mpmath, by the integral over W: the log-density at one point, or one series' lower
+    tail."""
     x, nu, skew, k = mp.matrix(x), mp.mpf(nu), mp.mpf(skew), len(x)
     inverse, ones = mp.matrix(rho) ** -1, mp.ones(k, 1)
 

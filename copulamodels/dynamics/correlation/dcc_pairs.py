@@ -91,7 +91,7 @@ class PairsFilter(MatrixFilter):
         data = self._observed, xs, psi, (recursion.corrected, recursion.asymmetric)
         scratch = np.ones((WIDTH, n)).T, np.empty(n, dtype=np.uint64)
         rest = *data, sums, in_xs, *scratch, d_psi, d_xs, scores
-        self._through_pairs(lambda *first: each_pair(*first, *rest))
+        self._through_pairs(lambda pairs, by_pair, task: each_pair(pairs, by_pair, task, *rest))
         return sums.T, in_xs, scores
 
     @cached_property
@@ -169,7 +169,7 @@ class AnyPairsFilter(PairsFilter):
             rho, shared = np.zeros((len(pairs), self.n)), self._observed[pairs].all(axis=1)
             run(pairs, rho, CORRELATIONS)
             with np.errstate(all="ignore"):
-                joint, in_rho, of_logits, of_shapes = density.joint(*pairs.T, rho)
+                joint, in_rho, of_logits, of_shapes = density.joint(pairs[:, 0], pairs[:, 1], rho)
             run(pairs, in_rho, GIVEN)
             value += np.einsum("pn,pn->n", joint, shared)
             in_shapes += np.einsum("spn,pn->sn", of_shapes, shared)

@@ -109,4 +109,4 @@ class Azzalini(Kind):
         sizes = np.sqrt(squares / (1.0 - skew**2 + squares)).ravel()
         weights = 0.5 * np.outer(weights, of_angles).ravel() * sizes
         gains = [weights @ np.arctan(sizes * k) for k in np.sqrt((1.0 - inner) / (1.0 + inner))]
-        return 2.0 / np.pi * (np.arcsin(inner) + 2.0 * np.array(gains))
+        return 2.0 / np.pi * (np.arcsin(inner[:, 0]) + 2.0 * np.array(gains))

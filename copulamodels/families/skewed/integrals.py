@@ -53,7 +53,7 @@ class Conditional:
 
     def on(self, rows: Array | slice) -> "Conditional":
         """The laws of some of the points."""
-        forms = Forms(*(form[rows] for form in self.forms[:3]), self.forms.size)
+        forms = self.forms.with_values(form[rows] for form in self.forms[:3])
         return Conditional(self.shapes.on(rows), forms, self.loading[rows])
 
     @cached_property
@@ -150,7 +150,8 @@ def below_upper_bound_of_three(shapes: Shapes, x: Array, matrix: Array) -> float
 
 
 def simulated_cdf(shapes: Shapes, x: Array, matrix: Array) -> float:
-    """The distribution function at one point by Genz's quasi-Monte Carlo rule, with a fixed seed."""
+    """The distribution function at one point by Genz's quasi-Monte Carlo rule, with a fixed
+    seed."""
     order, levels = np.argsort(x), stats.qmc.Sobol(x.size + 1, rng=0).random_base2(16).T
     factor, shape = np.linalg.cholesky(matrix[np.ix_(order, order)]), gamma_shape(shapes.eta)
     w = shape / gamma_quantiles(shape, logit(levels[0]))
@@ -165,7 +166,8 @@ def simulated_cdf(shapes: Shapes, x: Array, matrix: Array) -> float:
 
 
 def tail_coefficients(shapes: Shapes, inner: Array) -> Array:
-    """``Kernel.corners`` where both tails fall as ``|x|**-nu``, from Plackett's identity far out."""
+    """``Kernel.corners`` where both tails fall as ``|x|**-nu``, from Plackett's identity far
+    out."""
     shapes = Shapes(shapes.kind, np.maximum(shapes.eta, 1e-6), shapes.skew, shapes.matrix)
     far = np.array([[-1e8], [1e8]]) / np.sqrt(shapes.eta)
     tails = shapes.at(Forms(far * far, far, 1.0, 1)).value + np.log(np.abs(far) * shapes.eta)

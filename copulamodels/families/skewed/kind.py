@@ -7,6 +7,7 @@ through its :class:`Forms`. As for the t copula, ``eta`` is ``1 / nu``.
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -16,20 +17,26 @@ from scipy import special
 from copulamodels.common.aliases import Array, Real
 from copulamodels.families.elliptical.formulas import log_kernel, log_kernel_slope
 from copulamodels.numerics.differences import fine_slope
-from copulamodels.numerics.panels import Panels, nodes_between
+from copulamodels.numerics.panels import NODES, Panels, nodes_between
 from copulamodels.numerics.special import log_gamma_ratio
 
-# From so many points on, a table of the skewing factor costs less than the factor itself.
-_MANY_POINTS = 1000
+# A table of the skewing factor covers whole blocks of so many panels, so that it can be used again.
+_BLOCK = 4
 
 
 class Forms(NamedTuple):
-    """``x' inv(M) x``, ``1' inv(M) x`` and ``1' inv(M) 1``, for ``size`` series with the matrix M."""
+    """``x' inv(M) x``, ``1' inv(M) x`` and ``1' inv(M) 1``, for ``size`` series with the matrix
+    M."""
 
     square: Array
     cross: Real
     ones: Real
     size: Real
+
+    def with_values(self, values: Iterable[Array]) -> "Forms":
+        """Three other forms, for as many series."""
+        square, cross, ones = values
+        return Forms(square, cross, ones, self.size)
 
 
 @lru_cache(maxsize=256)
@@ -83,9 +90,15 @@ class Kind(ABC):
     def _tabulated(self, row: int) -> Array | None:
         """A row of the factor's table at ``t``, if a table is worth making."""
         t, eta = self.t, self.eta / self.power
-        if np.ndim(eta) or t.size < _MANY_POINTS or not np.isfinite(t).all():
+        if (
+            np.ndim(eta)
+            or not t.size
+            or not np.isfinite(span := np.array([t.min(), t.max()])).all()
+        ):
             return None
-        ends = 4 * math.floor(t.min() / 4), 4 * math.floor(t.max() / 4) + 4
+        ends = (_BLOCK * (span // _BLOCK + [0, 1])).astype(int).tolist()
+        if t.size < 3 * NODES * (ends[1] - ends[0]):
+            return None
         return _factor_table(type(self), float(eta), *ends)(t, slice(row, row + 1))[0]
 
     @cached_property
@@ -117,7 +130,8 @@ class Kind(ABC):
     @staticmethod
     @abstractmethod
     def factor(t: Array, eta: Real, slope: bool = False) -> Array:
-        """The log of the factor, or its ``slope``, in a ``t`` that it is smooth in at steps of 1."""
+        """The log of the factor, or its ``slope``, in a ``t`` that it is smooth in at steps of
+        1."""
 
     @staticmethod
     @abstractmethod
@@ -167,12 +181,13 @@ class Kind(ABC):
     @abstractmethod
     def moments(eta: Real, skew: Real) -> tuple[Real, Real, Real]:
         """A centre for ``x``, one over its mean square about that, and the share of that mean
-        square which is the shift's. Each is NaN where it does not exist, and takes complex steps."""
+        square which is the shift's. Each is NaN where it does not exist, and takes complex
+        steps."""
 
     @staticmethod
     @abstractmethod
     def kendall_tau(inner: Array, eta: float, skew: float) -> Array:
-        """Kendall's tau at each of the correlations ``inner`` in ``P``."""
+        """Kendall's tau at each row of ``inner``, which has a correlation in ``P``."""
 
 
 def gamma_shape(eta: Real) -> Real:

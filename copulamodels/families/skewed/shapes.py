@@ -43,7 +43,8 @@ class Lift(NamedTuple):
 
 
 class Lifted:
-    """The members of ``Kind`` at the ``forms`` of ``M``, if ``rho`` is ``M`` under this ``lift``."""
+    """The members of ``Kind`` at the ``forms`` of ``M``, if ``rho`` is ``M`` under this
+    ``lift``."""
 
     def __init__(self, shapes: "Shapes", forms: Forms, lift: Lift) -> None:
         self._forms, self._lift, a = forms, lift, lift.value
@@ -128,7 +129,8 @@ class Shapes:
         return lift, in_share, -in_least / all_ones**2
 
     def lift(self, all_ones: Array) -> Lift:
-        """That which takes the kernel's correlations to ``rho``. Only the guard reads its argument."""
+        """That which takes the kernel's correlations to ``rho``. Only the guard reads its
+        argument."""
         if self.matrix is Matrix.RHO:
             return Lift(0.0)
         floor, floor_slope = (

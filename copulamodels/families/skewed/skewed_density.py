@@ -7,6 +7,7 @@ With ``M`` a date's matrix, ``y = inv(M) x`` and ``e = inv(M) 1``, the three for
 
 from collections.abc import Callable
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -49,15 +50,16 @@ class SkewedLatent:
 
 
 def solved_ones(layout: Elliptical, rho: Array) -> Array:
-    """``inv(M) 1`` for the ``layout``'s correlations ``rho``, with a column for each of its rows."""
+    """``inv(M) 1`` for the ``layout``'s correlations ``rho``, with a column for each of its
+    rows."""
     terms = Terms.complete(layout.k, len(np.atleast_2d(rho)))
     inverse = layout.inverse(rho, terms)
     return inverse.finish_solve(inverse.whiten(1.0 * terms.observed))
 
 
 class SkewedDerivatives(Derivatives):
-    """``free`` flags the two shapes. ``solve`` takes columns ``x`` to ``inv(M) x`` among each date's
-    series, and ``all_ones`` gives ``inv(M) 1`` among all the series."""
+    """``free`` flags the two shapes. ``solve`` takes columns ``x`` to ``inv(M) x`` among each
+    date's series, and ``all_ones`` gives ``inv(M) 1`` among all the series."""
 
     def __init__(
         self,
@@ -72,7 +74,9 @@ class SkewedDerivatives(Derivatives):
         self._q, self._half_log_det, terms = shapes.quantiles(points), half_log_det, points.terms
         x, self._rights = self._q.x, np.array([solve(self._q.x), solve(1.0 * terms.observed)])
         square = np.maximum(np.einsum("kn,kn->n", x, self._rights[0]), 0.0)
-        self._forms = Forms(square, *self._rights.sum(axis=1), terms.sizes)
+        self._forms = Forms(
+            square, self._rights[0].sum(axis=0), self._rights[1].sum(axis=0), terms.sizes
+        )
         is_whole = terms.is_complete or shapes.matrix is not Matrix.MOMENTS
         self._all_ones = self._rights[1] if is_whole else all_ones()
         self._joint = shapes.at(self._forms, self._all_ones.sum(axis=0))
@@ -92,7 +96,7 @@ class SkewedDerivatives(Derivatives):
         return self._lefts(*self._joint.in_forms)
 
     @cached_property
-    def factors(self) -> tuple[Array, Array]:
+    def _all_factors(self) -> tuple[Array, Array]:
         """The vectors on the left and on the right. Any guard adds a third of each."""
         if not np.any(guarded := self._joint.in_all_ones):
             return self._own_lefts, self._rights
@@ -116,9 +120,10 @@ class SkewedDerivatives(Derivatives):
 class SkewedOfMatrices(SkewedDerivatives, OfMatrices):
     """The derivatives where each date has its own matrix."""
 
-    @property
-    def row_effects(self) -> Array:  # type: ignore[override]
-        return self._own_lefts[0] * self._q.x + self.factors[0][1:].sum(axis=0)
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.factors = left, _ = self._all_factors
+        self.row_effects = left[0] * self._q.x + left[1:].sum(axis=0)
 
     @cached_property
     def scores(self) -> Array:
@@ -126,7 +131,8 @@ class SkewedOfMatrices(SkewedDerivatives, OfMatrices):
 
 
 class SkewedOfLayout(SkewedDerivatives):
-    """The derivatives where the correlations ``rho`` are those of the Gaussian kernel ``layout``."""
+    """The derivatives where the correlations ``rho`` are those of the Gaussian kernel
+    ``layout``."""
 
     def __init__(
         self, points: Points, shapes: Shapes, layout: Elliptical, rho: Array, free: Array
@@ -144,7 +150,7 @@ class SkewedOfLayout(SkewedDerivatives):
 
     @cached_property
     def _rho_scores(self) -> Array:
-        out = self._layout.pair_sums(*self.factors)
+        out = self._layout.pair_sums(*self._all_factors)
         out -= self._inverse.precision()
         return out if len(out) == self._free_rho.size else out[self._free_rho]
 
@@ -178,10 +184,10 @@ class SkewedOfLayout(SkewedDerivatives):
         steps[2] *= 1.0 - floor * forms.ones
 
         def moved(unit: Array, change: Array) -> Array:
-            return np.array(self._shapes.at(Forms(*(values + unit * change), forms.size)).in_forms)
+            return np.array(self._shapes.at(forms.with_values(values + unit * change)).in_forms)
 
         each = zip(units, steps, strict=True)
-        return np.array([slope(lambda at, u=unit: moved(u, at), 0.0, step) for unit, step in each])
+        return np.array([slope(partial(moved, unit), 0.0, step) for unit, step in each])
 
     @property
     def _precisions(self) -> Array:
@@ -221,7 +227,7 @@ class SkewedOfLayout(SkewedDerivatives):
         return out * self._q.in_logits[column]
 
     def mixed(self, column: int) -> Array:
-        both = np.array([self._partners(column), self._rights])
+        both = [self._partners(column), self._rights]
         return self._layout.pair_sums(np.vstack(both), np.vstack(both[::-1]))[self._free_rho]
 
     def mixed_along(self, column: int, slopes: Array) -> Array:

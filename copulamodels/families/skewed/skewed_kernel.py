@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -138,7 +139,8 @@ class Skewed(Kernel):
         return lowered(self.floor(theta)[..., None], theta[..., :-2])
 
     def _pair_inner(self, theta: Array) -> Array:
-        """A pair's ``P``. The limit of an interval may lie beyond the family, and stops at its end."""
+        """A pair's ``P``. The limit of an interval may lie beyond the family, and stops at its
+        end."""
         return np.clip(self._inner(theta)[..., 0], -1.0 + 1e-10, 1.0 - 1e-10)
 
     def _least_variance(self, rho: Array) -> Array:
@@ -148,8 +150,9 @@ class Skewed(Kernel):
     def check(self, values: Sequence[Real | None]) -> None:
         super().check(values)
         self.layout.check(values[:-2])
-        if all(value is not None for value in [*values[:-2], values[-1]]):
-            known = np.stack(np.broadcast_arrays(*values[:-2], values[-1]), axis=-1)
+        needed: list[Any] = [*values[:-2], values[-1]]
+        if all(value is not None for value in needed):
+            known = np.stack(np.broadcast_arrays(*needed), axis=-1)
             least = self._least_variance(known[..., :-1])
             if (self.floor(known) >= least).any():
                 raise ValueError(
@@ -241,7 +244,8 @@ class Skewed(Kernel):
         return self.kind.mixing(w, np.abs(rng.standard_normal(n)), skew)
 
     def _from_inner(self, normal: Array, shapes: Shapes, rng: np.random.Generator) -> Array:
-        """Logits from ``normal`` vectors with the correlations ``P``, which become their quantiles."""
+        """Logits from ``normal`` vectors with the correlations ``P``, which become their
+        quantiles."""
         shift, scale = self._mixing(normal.shape[1], rng, shapes.eta, shapes.skew)
         normal *= scale
         normal += shift
@@ -274,7 +278,7 @@ class Skewed(Kernel):
         factor = np.linalg.cholesky(matrix[np.ix_(order, order)])
         x = shapes.quantiles(Points(logits[known, None])).x
         white, ones = np.linalg.solve(factor[:m, :m], np.hstack([x, np.ones((m, 1))])).T
-        forms = Forms(*np.array([[white @ white], [white @ ones], [ones @ ones]]), m)
+        forms = Forms(np.array([white @ white]), white @ ones, ones @ ones, m)
         shift, scale = shapes.at(forms).mixing_given(n, rng)
         noise = scale * rng.standard_normal((self.k - m, n))
         rest = shift + factor[m:] @ np.vstack([white[:, None] - np.outer(ones, shift), noise])
@@ -365,7 +369,7 @@ class Skewed(Kernel):
         out, inner = np.empty(len(rows)), self._pair_inner(rows)
         for eta, skew, at in by_shapes(rows[:, 1], rows[:, 2]):
             taus = partial(self.kind.kendall_tau, eta=eta, skew=skew)
-            out[at] = at_many(lambda some, f=taus: f(some[:, 0]), inner[at, None])
+            out[at] = at_many(taus, inner[at, None])
         return out.reshape(theta.shape[:-1])
 
     def spearman_rho(self, theta: Array) -> Array:
@@ -380,9 +384,9 @@ class Skewed(Kernel):
             out, skew = np.zeros((len(rows), 2, 2)), self.sign * rows[:, 2]
             if self.has_degenerate_tails:  # the shift alone decides the heavy tail
                 out[:, 0, 0], out[:, 1, 1] = skew < 0, skew > 0
-            is_open = ~out.any(axis=(1, 2))
-            groups = [at for *_, at in by_shapes(rows[:, 1], skew)]
-            for at in groups if len(groups) <= _FEW_SHAPES else [np.arange(len(rows))]:
+            is_open, places = out.sum(axis=(1, 2)) == 0, np.arange(len(rows))
+            groups = [places[at] for *_, at in by_shapes(rows[:, 1], skew)]
+            for at in groups if len(groups) <= _FEW_SHAPES else [places]:
                 if (at := at[is_open[at]]).size:
                     some = rows[at]
                     out[at] = integrals.tail_coefficients(
