@@ -3,6 +3,9 @@
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from copulamodels.common.messages import quoted
 
 # What stands for the copula among the names of the series.
@@ -12,6 +15,11 @@ COPULA = "copula"
 def label_text(label: Hashable) -> str:
     """A column's name, as it appears in parameters and messages. Labels are matched by it."""
     return "_".join(map(str, label)) if isinstance(label, tuple) else str(label)
+
+
+def is_list(given: Any) -> bool:
+    """Whether the user names a list of series. A tuple may be one label."""
+    return isinstance(given, list | pd.Index | np.ndarray)
 
 
 def positions(labels: Sequence[Hashable], series: Any, sizes: Sequence[int] = ()) -> list[int]:

@@ -172,3 +172,14 @@ class Points:
     def stretch(self) -> StretchTable:
         """Turns the normal quantiles into those of a t distribution."""
         return StretchTable(self.normal_quantiles)
+
+
+class Given:
+    """The logits at which some series are held on the first dates of simulated paths: here none."""
+
+    n_dates = 0
+
+    def on(self, date: int) -> Array | None:
+        """None if no series is held on a date. Otherwise each series' logits, with NaN for one that
+        is free, in a column for all the paths or for each. The dates are asked for in turn."""
+        return None

@@ -174,6 +174,8 @@ class Path:
         assert run is not None
         out, slopes = np.zeros(self.thetas.shape[:-1]), self._map.slopes(self._entries)
         out[: run.n] = run.target_variance(self._sources, slopes[: run.n, :, 0])
+        if (borrowed := run.inputs.targets) is not None:  # a mean over other dates than these
+            out *= run.inputs.n_fitted / borrowed.nobs
         if np.isnan(out[1:]).any():
             warn(
                 "A pair that the fit never saw together has no band. Its correlation comes from "

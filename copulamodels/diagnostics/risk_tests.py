@@ -167,3 +167,9 @@ def fz_loss(losses: Array, var: Array, shortfall: Array, level: float) -> Array:
     """Fissler and Ziegel's FZ0, which is least at the true value at risk and shortfall."""
     excess = np.maximum(losses - var, 0.0) / level
     return (excess + var) / shortfall + np.log(shortfall) - 1.0
+
+
+def traffic_light(hits: int, nobs: int) -> str:
+    """The Basel zone of so many hits of the 1% value at risk."""
+    chance = stats.binom.cdf(hits, nobs, 0.01)
+    return "green" if chance < 0.95 else "yellow" if chance < 0.9999 else "red"

@@ -211,9 +211,8 @@ class _LoadingsFilter(StateFilter):
         level = self._levels(psi)
         return level + beta * (state - level) + alpha * scores
 
-    @property
-    def last_state(self) -> Array:
-        return self._f[-1:]
+    def state_on(self, date: int) -> Array:
+        return self._f[[date]]
 
     def _swept(self, task: int, out: Array) -> Array:
         work = np.empty((5, 3, self._f.shape[2]))

@@ -206,8 +206,13 @@ class Recursion(ABC):
         """Groups of start values for ``psi``. One search begins at the best of each group."""
         raise NotImplementedError
 
-    def numbers_by_path(self, horizon: int) -> int:
-        """About how many numbers a simulated path needs for its state."""
+    def anchor_of(self, anchor: Array, places: Sequence[int]) -> Array:
+        """From the anchor of more series, whose moving parameters have ours at these ``places``."""
+        return anchor[list(places)] if anchor.size else anchor
+
+    def numbers_by_path(self, horizon: int, held_dates: int) -> int:
+        """About how many numbers a simulated path needs for its state, if some series are held on
+        so many first dates."""
         return self.kernel.k**2 if horizon > 1 else 0
 
     def subsample(self, terms: Terms) -> Array | None:

@@ -10,14 +10,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from statsmodels.stats.sandwich_covariance import S_hac_simple
 
 from copulamodels.common.aliases import Array, Real
 from copulamodels.core.design import DesignColumn
-from copulamodels.core.points import Points
+from copulamodels.core.points import Given, Points
 from copulamodels.core.region import Region
 from copulamodels.families.derivatives import Derivatives, Impossible
 from copulamodels.families.kernel import Kernel, lifted, slopes_in_logits
@@ -42,13 +42,23 @@ def with_moving(theta: Array, moving: list[int] | Array, values: Real) -> Array:
     return out.T
 
 
+class Targets(NamedTuple):
+    """What a filter took from its ``nobs`` fitted dates: some ``matrices`` of the series, and the
+    ``indexes`` that any covariates gave on those dates."""
+
+    nobs: int
+    matrices: Sequence[Array] = ()
+    indexes: Array | None = None
+
+
 @dataclass(frozen=True)
 class Inputs:
     """What a recursion runs on.
 
     ``psi`` has a row for each of its coefficients and a column for each date. ``theta`` has a row
     for each date, and supplies the coordinates of the ``kernel`` that are not ``moving``; ``free``
-    flags those that are estimated. Sample moments come from the first ``n_fitted`` dates.
+    flags those that are estimated. Sample moments come from the first ``n_fitted`` dates,
+    unless there are ``targets`` from other data.
     """
 
     kernel: Kernel
@@ -59,6 +69,7 @@ class Inputs:
     points: Points
     anchor: Array
     n_fitted: int
+    targets: Targets | None = None
 
     def with_moving(self, values: Array) -> Array:
         """``theta`` with the ``values`` of each date, ``(m, n)``, in its moving entries."""
@@ -98,14 +109,26 @@ class StateFilter(ABC):
     @cached_property
     def target(self) -> Array:
         """The mean of :meth:`moments` on the fitted dates, as one column."""
+        if self.inputs.targets is not None:
+            return self.inputs.targets.matrices[0]
         fitted = self.moments(self.inputs.points)[:, : self.inputs.n_fitted]
         return fitted.mean(axis=1, keepdims=True)
 
+    def targets(self, columns: Array) -> Targets:
+        """What the same recursion of these ``columns`` takes over, if it runs on other data."""
+        return Targets(self.inputs.n_fitted, [self.target])
+
     def later_dates(
-        self, state: Any, points: Points, psi: Array, rng: np.random.Generator
+        self,
+        state: Any,
+        points: Points,
+        theta: Array,
+        psi: Array,
+        given: Given,
+        rng: np.random.Generator,
     ) -> Iterator[tuple[Array, Array]] | None:
-        """If there is a faster way than :meth:`step` to draw paths after the sample: the logits and
-        the mean of the moving coordinates, on each date but the first.
+        """If there is a faster way than :meth:`step` to draw paths: the logits and the mean of the
+        moving coordinates, on each date but the first.
 
         That date had one ``state`` for all the paths, and these ``points``. ``psi`` has a column
         for each later date.
@@ -153,10 +176,9 @@ class StateFilter(ABC):
         """If the states are found by iteration: where that of a nearby filter can begin."""
         return None
 
-    @property
-    def last_state(self) -> Any:
-        """The state on the last date."""
-        return self.states[:, -1:]
+    def state_on(self, date: int) -> Any:
+        """The state on one date of the sample."""
+        return self.states[:, [date]]
 
     @cached_property
     def values(self) -> Array:

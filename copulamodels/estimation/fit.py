@@ -4,7 +4,7 @@ import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -210,6 +210,14 @@ class LateCovariance:
         return cov, notes
 
 
+class Source(NamedTuple):
+    """The ``FittedModel`` of other data that some estimates come from, and their ``places`` in
+    it."""
+
+    fitted: Any
+    places: Array
+
+
 @dataclass(frozen=True)
 class Fit:
     """All that a fit found, in the user's units. ``method`` is None if nothing was estimated."""
@@ -238,6 +246,8 @@ class Fit:
     pairs: Pairs | None = None
     # The parameters that begin at a break whose date was estimated.
     dated: tuple[str, ...] = ()
+    # If the fit was applied to other data than its own.
+    source: Source | None = None
 
     @property
     def cov(self) -> Array:
@@ -263,6 +273,8 @@ class Fit:
         sample = with_anchor(sample, self.anchor)
         if self.sample_end is not None:
             sample = sample.started_on(self.sample_end)
+        if self.source is not None:
+            sample = self.source.fitted.likelihood.lend(self.source.fitted.x, sample)
         return Likelihood(sample, {name: values[name] for name in self.fixed})
 
     def estimating(self, likelihood: Likelihood) -> Likelihood:

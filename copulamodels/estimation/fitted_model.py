@@ -57,7 +57,26 @@ class FittedModel:
     @property
     def before_appending(self) -> "FittedModel":
         """The fit on the rows that its estimates come from."""
+        if self.fit.source is not None:
+            return self.fit.source.fitted
         return self if self.fit.sample_end is None else self._on_fitted_rows
+
+    @property
+    def source_places(self) -> Array:
+        """Each parameter's place in :attr:`before_appending`, which may have more series."""
+        return np.arange(self.names.size) if self.fit.source is None else self.fit.source.places
+
+    @cached_property
+    def source_coordinates(self) -> Array:
+        """The same for each coordinate."""
+        return (np.cumsum(self.before_appending.free) - 1)[self.source_places[self.free]]
+
+    @property
+    def last_fitted(self) -> Any:
+        """The last date that the estimates have seen."""
+        if self.fit.source is not None:
+            return self.fit.source.fitted.last_fitted
+        return self.panel.index[(self.fit.sample_end or 0) - 1]
 
     @cached_property
     def _on_fitted_rows(self) -> "FittedModel":
@@ -95,8 +114,16 @@ class FittedModel:
     def notes(self) -> list[Note]:
         """What was said of the data and of the fit."""
         found, end = [*self.specification.notes, *self.fit.notes], self.fit.sample_end
-        if end is not None:
-            text = f"The parameters date from {show(self.panel.index[end - 1])}. The later "
+        if self.fit.source is not None:
+            first = self.before_appending.panel
+            text = (
+                f"The estimates, their covariance and the targets are those of a fit to other "
+                f"data: {len(first.names)} series from {show(first.index[0])} to "
+                f"{show(self.last_fitted)}."
+            )
+            found.append(Note(text))
+        elif end is not None:
+            text = f"The parameters date from {show(self.last_fitted)}. The later "
             counted = "and count in the log-likelihoods"
             if self.fit.pairs is not None:
                 counted = "and do not count in the sum over the pairs"
@@ -223,6 +250,11 @@ class FittedModel:
 
     def check_own_sample(self, member: str) -> None:
         """Raise if rows have been appended since the fit."""
+        if self.fit.source is not None:
+            raise ValueError(
+                f"{member} needs estimates from this very sample, and these were applied to it. "
+                "Use the earlier result, or apply(data, refit=True)."
+            )
         if self.fit.sample_end is not None:
             raise ValueError(
                 f"{member} needs estimates from this very sample, and rows have been appended "

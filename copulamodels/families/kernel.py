@@ -452,20 +452,34 @@ class Kernel(ABC):
         """The logits of ``n`` random points."""
         return self.inverse_rosenblatt(Points(rng.logistic(size=(self.k, n))), theta)
 
-    @property
+    @cached_property
     def repeats_draws_given(self) -> bool:
         """Whether :meth:`draw_given` repeats a few draws, each the root of an integral."""
         return self.slow_cdf
 
+    @property
+    def conditions_cheaply(self) -> bool:
+        """Whether :meth:`draw_given` with one known series costs about what :meth:`draw` does."""
+        return self.has_density and not self.repeats_draws_given
+
     def draw_given(self, logits: Array, n: int, theta: Array, rng: np.random.Generator) -> Array:
-        """``n`` random points that have these ``logits``, with each NaN among them drawn."""
-        order = np.argsort(np.isnan(logits), kind="stable")
-        kernel, sources = self.subset(order)
-        count = min(n, _SLOW_DRAWS) if self.repeats_draws_given else n
-        out = np.repeat(logits[order, None], count, axis=1)
-        for j in np.flatnonzero(np.isnan(logits[order])):
-            levels = logit((rng.permutation(count) + rng.random(count)) / count)
-            out[j] = kernel._conditional_quantile(out[:j], levels, theta[sources])
+        """``n`` random points that have these ``logits``, with each row of NaN drawn.
+
+        ``logits`` has one column for all the points, or a column for each.
+        """
+        order = np.argsort(unknown := np.isnan(logits[:, 0]), kind="stable")
+        (kernel, sources), known = self.subset(order), self.k - int(unknown.sum())
+        count, inputs = min(n, _SLOW_DRAWS), (logits[~unknown].T, np.atleast_2d(theta))
+        if not self.repeats_draws_given or any((v[count:] != v[:-count]).any() for v in inputs):
+            count = n  # draws may be repeated only where their inputs are
+        out = np.broadcast_to(logits[order, :count], (self.k, count)).copy()
+        theta = theta[:count, sources] if theta.ndim > 1 else theta[sources]
+        for j in range(known, self.k):
+            out[j] = logit((rng.permutation(count) + rng.random(count)) / count)
+        if known == 1:
+            out[1:] = kernel.inverse_rosenblatt(Points(out.copy()), theta)[1:]
+        for j in range(known, self.k) if known > 1 else ():
+            out[j] = kernel._conditional_quantile(out[:j], out[j], theta)
         return out[np.argsort(order)].take(np.arange(n), axis=1, mode="wrap")
 
     def draw_second(self, first: Array, theta: Array, rng: np.random.Generator) -> Array | None:

@@ -177,12 +177,16 @@ class Rotated(Kernel):
     def draw(self, n: int, theta: Array, rng: np.random.Generator) -> Array:
         return self._signs * self.base.draw(n, theta, rng)
 
-    @property
+    @cached_property
     def repeats_draws_given(self) -> bool:
         return self.base.repeats_draws_given
 
+    @property
+    def conditions_cheaply(self) -> bool:
+        return self.base.conditions_cheaply
+
     def draw_given(self, logits: Array, n: int, theta: Array, rng: np.random.Generator) -> Array:
-        return self._signs * self.base.draw_given(self._signs[:, 0] * logits, n, theta, rng)
+        return self._signs * self.base.draw_given(self._signs * logits, n, theta, rng)
 
     def draw_second(self, first: Array, theta: Array, rng: np.random.Generator) -> Array | None:
         second = self.base.draw_second(self._signs[0] * first, theta, rng)

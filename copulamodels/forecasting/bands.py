@@ -14,6 +14,7 @@ from scipy import special
 from copulamodels.common.aliases import Array
 from copulamodels.common.messages import listed, warn
 from copulamodels.covariance.inverse import invert_margins
+from copulamodels.diagnostics.dependence_path import Path
 from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.exceptions import DataError, InferenceWarning, StandardErrorWarning
 from copulamodels.forecasting.by_date import PairMeasure, Quantiles, RiskMeasure
@@ -70,8 +71,7 @@ def _with_slope(margin: FittedMargin) -> Quantiles | None:
 
 def _in_thetas(pair: PairMeasure, measure: RiskMeasure) -> Array:
     """The measure's derivatives in the pair's parameters on the same date."""
-    assert pair.path is not None
-    thetas, region, quantiles = pair.thetas, pair.path.pair.region, _with_slope(pair.margin)
+    thetas, region, quantiles = pair.thetas, pair.region, _with_slope(pair.margin)
     centre, out = measure.values(pair.margin, quantiles), np.empty(thetas.shape)
 
     def moved(i: int, values: Array) -> Array:
@@ -98,10 +98,12 @@ def _of_sample(fitted: FittedModel, measure: RiskMeasure, gradient: Array) -> Ar
     influence = np.zeros((x.size, n))
     if x.size:
         stack = margin_equations(first.likelihood, first.x)
+        column = first.structure.columns.index(stage.marginal.column.name)
+        own, where, _ = first.likelihood.each_margin(first.x)[column]
         inverse = invert_margins(stack, first.likelihood, first.x).matrix[where, where]
-        influence = inverse @ stack.rows[where, first.likelihood.margins[measure.column].positions]
+        influence = inverse @ stack.rows[where, own.positions]
     centre, by_parameters, in_all = measure.values(margin), [], []
-    slopes = jacobian(lambda at: stage.at(at).innovations[:n], x, gradient_steps(x), stage.region)
+    slopes = jacobian(lambda at: stage.at(at).sample, x, gradient_steps(x), stage.region)
     for dates in rng.integers(n, size=(_RESAMPLES, n)):
         move = influence @ (np.bincount(dates, minlength=n) - 1.0)
         resampled = margin.with_sample((margin.sample + move @ slopes)[dates])
@@ -112,10 +114,11 @@ def _of_sample(fitted: FittedModel, measure: RiskMeasure, gradient: Array) -> Ar
 
 def _warn_if_thin(fitted: FittedModel, measure: RiskMeasure) -> None:
     """Warn if a measure rests on too few of an empirical margin's values for a normal band."""
-    marginal, (logits, weights) = fitted.structure.marginals[measure.column], measure.rule
+    marginal = fitted.structure.marginals[measure.column]
+    logits, weights = measure.rule.logits, measure.rule.weights
     is_mean, tails = measure.rule.is_mean, special.expit(-np.abs(logits))
     share = np.median((tails * (weights > 0)).max(axis=1))
-    count = share * (marginal.n_fitted or marginal.rows.size)
+    count = share * marginal.sample_size
     if count < (_FEWEST_FOR_MEAN if is_mean else _FEWEST_FOR_QUANTILE):
         warn(
             f"This measure rests on about {count:.0f} of the values of {marginal.column.name!r}, "
@@ -128,11 +131,14 @@ class _DeltaMethod:
     """The variance that the estimates give a measure. An estimate on a bound counts as known."""
 
     def __init__(self, fitted: FittedModel, measure: RiskMeasure, pair: PairMeasure | None) -> None:
-        self._fitted, self._path = fitted, None if pair is None else pair.path
+        self._fitted, self._path = (
+            fitted,
+            None if pair is None else Path(fitted, np.sort([pair.at_risk, pair.given])),
+        )
         self.coordinates = np.arange(fitted.x.size)[fitted.likelihood.slices[measure.column]]
         self._in_others, self._of_target = np.empty((0, measure.rows.size)), None
-        if pair is not None and pair.path is not None:
-            others, self._in_others, self._of_target = pair.path.carried(
+        if pair is not None and self._path is not None:
+            others, self._in_others, self._of_target = self._path.carried(
                 _in_thetas(pair, measure), pair.positions
             )
             self.coordinates = np.append(self.coordinates, others)
@@ -179,7 +185,7 @@ def band(
     unknown = np.full((measure.rows.size, 3), np.nan)
     if fitted.fit.method is None:
         return unknown
-    if pair is not None and pair.path is None:
+    if pair is not None and not pair.has_formulas:
         text = "This pair's copula can only be simulated, so its measures have no band."
         warn(text, StandardErrorWarning)
         return unknown

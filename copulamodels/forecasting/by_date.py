@@ -3,7 +3,7 @@
 import datetime
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import partial
 from numbers import Integral
 from typing import Any
 
@@ -15,9 +15,8 @@ from copulamodels.common.messages import quoted
 from copulamodels.data.checks import common_rows
 from copulamodels.data.dates import is_dated, show
 from copulamodels.data.panel import row_flags
-from copulamodels.diagnostics.dependence_path import Path
 from copulamodels.estimation.fitted_model import FittedModel
-from copulamodels.families.kernel import Kernel
+from copulamodels.families.measures import PairMap
 from copulamodels.families.rotation import rotate
 from copulamodels.forecasting.closed import is_live
 from copulamodels.forecasting.conditional import (
@@ -29,12 +28,13 @@ from copulamodels.forecasting.conditional import (
     Rule,
     SimulatedLaw,
 )
-from copulamodels.forecasting.risk import Units
+from copulamodels.forecasting.risk import Units, check_enough
+from copulamodels.forecasting.systemic import CoMeasure
+from copulamodels.likelihood.joint import Likelihood
 from copulamodels.margins.fitted_margin import FittedMargin
+from copulamodels.numerics.correlation import pair_number
 from copulamodels.numerics.interpolation import to_tolerance
 
-# Takes the law of the series at risk in each state of distress, and gives a measure.
-Formula = Callable[[Callable[[Distress], ConditionalLaw | SimulatedLaw]], Rule]
 # Takes logits and a row of the panel, and gives the innovations at those levels on that row.
 Quantiles = Callable[[Array, int], Array]
 
@@ -153,7 +153,7 @@ class RiskMeasure:
 
     def check_finite(self, margin: FittedMargin) -> None:
         """Raise if the far end of a tail decides a mean."""
-        logits, weights = self.rule
+        logits, weights = self.rule.logits, self.rule.weights
         if not self.rule.is_mean:
             return
         edge = 0.8 * REACH
@@ -169,62 +169,53 @@ class RiskMeasure:
 
 
 class PairMeasure:
-    """A ``formula`` for the series ``at_risk`` when ``given`` is in ``distress``, on each date.
+    """A ``measure`` of the series ``at_risk`` when ``given`` is in distress, on each of ``rows``.
 
     ``draws`` is the number and the seed of the draws that serve a copula without formulas.
     """
 
     def __init__(
         self,
-        fitted: FittedModel,
+        likelihood: Likelihood,
+        x: Array,
         pair: tuple[int, int],
-        formula: Formula,
-        distress: Distress,
-        span: slice,
+        measure: CoMeasure,
+        rows: Array,
         draws: tuple[int, int],
     ) -> None:
         self.at_risk, self.given = pair
-        self._formula, self._distress, self._draws = formula, distress, draws
-        self.rows = rows_of(fitted, pair, span)
-        self.margin = fitted.likelihood.fitted_margins(fitted.x)[self.at_risk]
-        self._fitted, self._whole = fitted, fitted.likelihood.copula.kernel
+        self._measure, self._distress, self._draws = measure, measure.distress, draws
+        self.rows, self.margin = rows, likelihood.fitted_margins(x)[self.at_risk]
         # Each row's place in the overlap, which is all the same to a constant copula.
-        self.positions = np.searchsorted(fitted.structure.overlap, self.rows)
-        self.positions *= fitted.structure.copula.varies
-
-    @cached_property
-    def path(self) -> Path | None:
-        """The pair's copula by date; None if it can only be simulated."""
-        columns = np.sort([self.at_risk, self.given])
-        return Path(self._fitted, columns) if self._whole.subset(columns)[0].has_pairs else None
-
-    @cached_property
-    def _copula(self) -> tuple[Kernel, Array, Array]:
-        """The kernel of (given, at risk), its parameters' places, and each row's ``theta``."""
-        if self.path is None:
-            kernel, sources = self._whole.subset(np.array([self.given, self.at_risk]))
-            thetas = self._fitted.likelihood.copula_path(self._fitted.x, sources)
-            sources, thetas = np.arange(sources.size), np.atleast_2d(thetas)[self.positions]
+        self.positions = np.searchsorted(likelihood.structure.overlap, self.rows)
+        self.positions *= likelihood.structure.copula.varies
+        whole, order = likelihood.copula.kernel, np.array([self.given, self.at_risk])
+        self.has_formulas = whole.subset(np.sort(order))[0].has_pairs
+        if self.has_formulas:
+            to_pair = PairMap.of(whole, np.array([pair_number(*pair, whole.k)]))
+            kernel, self._sources = to_pair.kernel.subset(np.argsort(np.argsort(order)))
+            sources, self.region = to_pair.sources, to_pair.kernel.region
         else:
-            order = [0, 1] if self.given < self.at_risk else [1, 0]
-            kernel, sources = self.path.pair.subset(np.array(order))
-            thetas = self.path.thetas[self.path.row_of_date[self.positions], 0]
-        return rotate(kernel, 180 * self._distress.is_upper), sources, thetas
-
-    @property
-    def thetas(self) -> Array:
-        """The pair's parameters on each of :attr:`rows`."""
-        return self._copula[2]
+            check_enough(draws[0], measure.level, measure.distress.probability)
+            kernel, sources = whole.subset(order)
+            self._sources = np.arange(sources.size)
+        dates, back = np.unique(self.positions, return_inverse=True)
+        entries = likelihood.copula_path(x, sources, dates)
+        entries = np.broadcast_to(entries, (dates.size, *sources.shape))
+        # The pair's parameters on each of the rows.
+        self.thetas = (to_pair.thetas(entries)[:, 0] if self.has_formulas else entries)[back]
+        self._kernel = rotate(kernel, self._distress.rotation)
 
     def _stacked_rule(self, thetas: Array) -> Array:
-        kernel, sources, _ = self._copula
+        kernel, sources = self._kernel, self._sources
         law: Callable[[Distress], ConditionalLaw | SimulatedLaw]
-        if self.path is None:
+        if not self.has_formulas:
             law = partial(SimulatedLaw, kernel, thetas, n=self._draws[0], seed=self._draws[1])
         else:
             step = quadrature_step(self.margin)
             law = partial(ConditionalLaw, kernel, thetas[:, sources], step=step)
-        return np.hstack(self._formula(law))
+        rule = self._measure.of(law)
+        return np.hstack([rule.logits, rule.weights])
 
     def at(self, thetas: Array) -> RiskMeasure:
         """The measure, if the pair had these parameters on its :attr:`rows`."""

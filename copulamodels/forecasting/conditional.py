@@ -1,24 +1,25 @@
 """Where one series lies when another is in distress, from their copula alone.
 
 U is the uniform of the series in distress, and V that of the series at risk. Both are in their
-lower tails here; a caller reflects the copula for the upper ones. A measure is a :class:`Rule`: a
+lower tails here; a caller reflects the copula for an upper one. A measure is a :class:`Rule`: a
 weighted sum of the quantiles of the series at risk.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 from scipy import special
 from scipy.optimize import elementwise
 
 from copulamodels.common.aliases import Array
-from copulamodels.common.options import choose
+from copulamodels.common.options import choose, probability
 from copulamodels.core.points import Points
 from copulamodels.exceptions import EstimationError
 from copulamodels.families.common_draws import REACH
 from copulamodels.families.kernel import Kernel
+from copulamodels.families.rotation import turned
 from copulamodels.forecasting.risk import tail_level
 from copulamodels.numerics.quadrature import piecewise_rule, unit_rule
 from copulamodels.numerics.special import logit
@@ -30,7 +31,8 @@ SMOOTH_STEP, STAIRCASE_STEP = 0.1, 0.02
 MEDIAN = 0.5
 
 
-class Rule(NamedTuple):
+@dataclass(frozen=True)
+class Rule:
     """``sum(weights * quantile(logits))`` along the last axis, with a row for each ``theta``."""
 
     logits: Array
@@ -45,8 +47,7 @@ class Rule(NamedTuple):
         """The same measure in the upper tail."""
         return Rule(-self.logits, self.weights)
 
-    def less(self, other: "Rule") -> "Rule":
-        """The difference of two measures."""
+    def __sub__(self, other: "Rule") -> "Rule":
         return Rule(
             np.hstack([self.logits, other.logits]), np.hstack([self.weights, -other.weights])
         )
@@ -66,20 +67,37 @@ def tail_mean_rule(level: float, step: float) -> Rule:
 
 @dataclass(frozen=True)
 class Distress:
-    """The state of the given series: in a tail of this ``probability``, or on its edge."""
+    """The state of the given series: in a tail of this ``probability``, or on its edge.
+
+    ``is_upper`` says which tail of the series at risk is measured.
+    """
 
     probability: float
-    is_upper: bool
-    is_at_edge: bool
+    is_upper: bool = False
+    is_at_edge: bool = False
+    given_is_upper: bool = False
 
     @classmethod
-    def read(cls, distress: object, tail: object, condition: object) -> Self:
+    def read(cls, distress: Any, tail: object, condition: object, given_tail: object) -> Self:
         """From the user's keywords."""
+        if not np.ndim(distress) and probability("distress", distress) > 0.5:
+            raise ValueError(
+                "distress is the probability of the tail of given, at most 0.5. For the values "
+                f"above its {distress:g} quantile, write distress={1 - distress:g} and "
+                "given_tail='upper'."
+            )
+        tail, tails = choose("tail", tail, ("lower", "upper")), ("lower", "upper")
         return cls(
             tail_level("distress", distress),
-            choose("tail", tail, ("lower", "upper")) == "upper",
+            tail == "upper",
             choose("condition", condition, ("beyond", "at")) == "at",
+            (tail if given_tail is None else choose("given_tail", given_tail, tails)) == "upper",
         )
+
+    @property
+    def rotation(self) -> int:
+        """That which puts both series of the copula of (given, at risk) in their lower tails."""
+        return turned(90 * self.given_is_upper, 270 * self.is_upper)
 
     @property
     def calm(self) -> Self:

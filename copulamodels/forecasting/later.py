@@ -14,20 +14,25 @@ from copulamodels.exceptions import DataError, EstimationError
 from copulamodels.forecasting.log_scores import Scores
 
 
-def _carried_on(fitted: FittedModel, new_data: Any, regressors: Any) -> FittedModel:
-    specification = fitted.specification.extended(new_data, regressors)
-    longer = FittedModel(specification, fitted.fit.carried_on(fitted.specification.structure))
-    for stage, _, margin_x in longer.likelihood.each_margin(longer.x):
+def check_runs(fitted: FittedModel) -> None:
+    """Raise unless every filter runs over data that the estimates have not seen."""
+    for stage, _, margin_x in fitted.likelihood.each_margin(fitted.x):
         with np.errstate(all="ignore"):
             impossible = ~np.isfinite(stage.loglikeobs(margin_x))
         for row in stage.marginal.rows[impossible]:
-            longer.check_filters()
+            fitted.check_filters()
             raise DataError(
-                f"The value at {show(longer.panel.index[row])} is impossible under "
+                f"The value at {show(fitted.panel.index[row])} is impossible under "
                 f"{stage.label}. Correct it, or use refit=True."
             )
-    if not longer.likelihood.recursion_is_finite(longer.x):
+    if not fitted.likelihood.recursion_is_finite(fitted.x):
         raise EstimationError("The copula's recursion does not stay finite on the new rows.")
+
+
+def _carried_on(fitted: FittedModel, new_data: Any, regressors: Any) -> FittedModel:
+    specification = fitted.specification.extended(new_data, regressors)
+    longer = FittedModel(specification, fitted.fit.carried_on(fitted.specification.structure))
+    check_runs(longer)
     return longer
 
 

@@ -1,11 +1,11 @@
-"""The last dates of the data, through which a series that lacks them is stepped."""
+"""The last dates before a forecast, through which a series that lacks them is stepped."""
 
 import numpy as np
 
 from copulamodels.common.aliases import Array
 from copulamodels.common.messages import warn
 from copulamodels.exceptions import InferenceWarning
-from copulamodels.likelihood.joint import Likelihood
+from copulamodels.forecasting.origin import Origin
 
 
 class MissedDates:
@@ -16,12 +16,12 @@ class MissedDates:
     the copula's parameters on the overlap's last dates, at least as many as those.
     """
 
-    def __init__(self, likelihood: Likelihood, x: Array, live: Array, missed: Array) -> None:
-        self.likelihood, self.live, self.missed = likelihood, live, missed
-        end = len(likelihood.structure.index)
+    def __init__(self, origin: Origin, x: Array) -> None:
+        likelihood, live, missed, end = origin.likelihood, origin.live, origin.missed, origin.row
+        self.likelihood, self.live, self.missed, self._origin = likelihood, live, missed, origin
         logits, margins = np.full((live.size, missed.max()), np.nan), likelihood.fitted_margins(x)
         for row, j in zip(logits, live, strict=True) if logits.size else ():
-            recent = np.flatnonzero(margins[j].marginal.rows >= end - row.size)
+            recent = np.arange(*np.searchsorted(margins[j].marginal.rows, [end - row.size, end]))
             row[margins[j].marginal.rows[recent] - end] = margins[j].logits(recent)
         if logits.size and not likelihood.copula.kernel.has_density:
             warn(
@@ -29,7 +29,7 @@ class MissedDates:
                 "missed are drawn without regard to the other series.",
                 InferenceWarning,
             )
-        n = likelihood.overlap.size
+        n = origin.dates.start
         recent = np.arange(max(n - logits.shape[1], 0), n)
         self.logits = logits
         self.path = likelihood.copula_path(x, dates=recent) if logits.size else np.empty(0)
@@ -43,12 +43,15 @@ class MissedDates:
         out = [np.empty((missed, n)) for missed in self.missed]
         for back in range(count, 0, -1):
             kernel, sources = self.likelihood.copula.kernel.subset(self.live)
-            position = np.searchsorted(structure.overlap, len(structure.index) - back)
-            position -= structure.overlap.size  # counted from the end
+            position = np.searchsorted(structure.overlap, self._origin.row - back)
+            position -= self._origin.dates.start  # counted from the origin
             known = self.path.ndim > 1 and position < 0
             theta = (self.path[position] if known else next_theta)[sources]
-            if self.likelihood.copula.kernel.has_density:
-                drawn = kernel.draw_given(self.logits[:, -back], n, theta, rng)
+            if (
+                self.likelihood.copula.kernel.has_density
+                and np.isfinite(self.logits[:, -back]).any()
+            ):
+                drawn = kernel.draw_given(self.logits[:, [-back]], n, theta, rng)
             else:
                 drawn = kernel.draw(n, theta, rng)
             for j in np.flatnonzero(self.missed >= back):

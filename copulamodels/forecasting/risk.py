@@ -154,6 +154,11 @@ class Portfolio:
         held = self.weights != 0
         return self.weights[held] @ self.units.over_dates(values if held.all() else values[held])
 
+    def parts(self, location: Array, scale: Array, innovations: Array) -> Array:
+        """:meth:`losses` by position."""
+        values = location[:, None] + scale[:, None] * innovations
+        return -self.weights[:, None] * self.units.simple(values)
+
     def losses(self, location: Array, scale: Array, innovations: Array) -> Array:
         """The losses on one date, when each series is ``location + scale * innovations``."""
         if self.units.are_logs:

@@ -19,12 +19,15 @@ from copulamodels.data.panel import Panel
 from copulamodels.estimation.findings import beyond_the_tails
 from copulamodels.estimation.fit import Estimator, Fit
 from copulamodels.exceptions import EstimationError
+from copulamodels.forecasting.by_date import PairMeasure, RiskMeasure
 from copulamodels.forecasting.closed import is_live
+from copulamodels.forecasting.conditional import Distress, quantile_rule
 from copulamodels.forecasting.draws_by_date import draws_by_date
 from copulamodels.forecasting.log_scores import Scores
-from copulamodels.forecasting.paths import Origin, Paths, simulate_paths
+from copulamodels.forecasting.origin import Origin
+from copulamodels.forecasting.paths import Paths, simulate_paths
 from copulamodels.forecasting.risk import Portfolio, Units, infinite_when_compounded, tail_values
-from copulamodels.forecasting.systemic import tail_quantile
+from copulamodels.forecasting.systemic import CoMeasure
 from copulamodels.forecasting.windows import Window
 from copulamodels.likelihood.breakdown import first_breakdown
 from copulamodels.likelihood.joint import Likelihood
@@ -221,6 +224,11 @@ class Forecaster:
                 self._from_common_draws(outcome, replace(window, rows=rows), likelihood, x, rng)
             else:
                 self._from_paths(outcome, replace(window, rows=rows), fit, rng)
+            if self.plan.pair is not None and self.plan.horizon == 1:
+                made = replace(
+                    window, rows=window.rows[~np.isnan(outcome.figures["value_at_risk"][:, 0])]
+                )
+                self._enter_exact_pair(outcome, made, likelihood, x, draw_seed(rng))
         if self.plan.units.are_logs:
             is_short = np.nan_to_num(outcome.figures["weights"]).min(axis=0)[window.columns] < 0
             short = itertools.compress(likelihood.fitted_margins(x), is_short)
@@ -243,7 +251,7 @@ class Forecaster:
         plan, weights, seed = self.plan, outcome.figures["weights"], draw_seed(rng)
 
         def needed(t: int) -> tuple[int, ...]:
-            held = {*np.flatnonzero(weights[t]).tolist(), *(plan.pair or ())}
+            held = np.flatnonzero(weights[t]).tolist()
             return tuple(sorted(held or window.columns[self._present(window, window.rows[t])[:1]]))
 
         for columns, group in itertools.groupby(range(window.rows.size), needed):
@@ -254,9 +262,26 @@ class Forecaster:
                 losses = Portfolio(weights[t, columns] * is_open, plan.units).losses(
                     location, scale, z
                 )
-                pair = [columns.index(j) for j in plan.pair or ()]
-                values = location[pair, None] + scale[pair, None] * z[pair]
-                self._enter_risk(outcome, t, window.rows[t], losses, values)
+                self._enter_risk(outcome, t, losses)
+
+    def _enter_exact_pair(
+        self, outcome: Outcome, window: Window, likelihood: Likelihood, x: Array, seed: int
+    ) -> None:
+        """The one-day CoVaR of the window's rows, from its formula."""
+        plan, figures, pair = self.plan, outcome.figures, list(self.plan.pair or ())
+        dates = np.flatnonzero(self._observed[pair][:, window.rows].all(axis=0))
+        (at_risk, given), rows = np.searchsorted(window.columns, pair).tolist(), window.rows[dates]
+        if not rows.size:
+            return
+        for i, level in enumerate(plan.levels):
+            measure = CoMeasure(Distress(plan.distress), level, is_mean=False)
+            found = PairMeasure(
+                likelihood, x, (at_risk, given), measure, rows, (plan.n_paths, seed)
+            )
+            figures["co_value_at_risk"][dates, i] = found.at(found.thetas).values(found.margin)
+        edge = RiskMeasure(given, rows, quantile_rule(plan.distress), 0 * rows)
+        figures["at_risk"][dates], moves = self.panel.values[pair][:, rows]
+        figures["in_distress"][dates] = moves <= edge.values(likelihood.fitted_margins(x)[given])
 
     def _paths(
         self, window: Window, fit: Fit, rng: np.random.Generator
@@ -313,11 +338,13 @@ class Forecaster:
             portfolio = Portfolio(outcome.figures["weights"][t, columns], plan.units)
             if plan.horizon == 1:  # over more dates, a market that is closed now catches up
                 paths.values[~self._observed[columns, row]] = 0.0
-            pair = paths.values[np.searchsorted(columns, plan.pair or ())].sum(axis=1)
-            self._enter_risk(outcome, t, row, -portfolio.returns(paths.values), pair)
+            self._enter_risk(outcome, t, -portfolio.returns(paths.values))
+            if plan.pair is not None and plan.horizon > 1 and self._observed[plan.pair, row].all():
+                pair = paths.values[np.searchsorted(columns, plan.pair)].sum(axis=1)
+                self._enter_simulated_pair(outcome, t, row, pair)
 
-    def _enter_risk(self, outcome: Outcome, t: int, row: int, losses: Array, pair: Array) -> None:
-        """One date's figures, from its simulated ``losses`` and values of the CoVaR's ``pair``."""
+    def _enter_risk(self, outcome: Outcome, t: int, losses: Array) -> None:
+        """One date's figures, from its simulated ``losses``."""
         plan, figures = self.plan, outcome.figures
         measures = np.transpose([tail_values(losses, level) for level in plan.levels])
         figures["value_at_risk"][t], figures["expected_shortfall"][t] = measures
@@ -329,10 +356,12 @@ class Forecaster:
         ):  # then the margin has it exactly
             logit = np.sign(weights[held[0]]) * figures["logits"][t, held[0]]
             figures["pit"][t] = special.expit(logit)
-        if plan.pair is not None and self._observed[plan.pair, row].all():
-            at_risk, given = self._realised(row, plan.pair).sum(axis=(1, 2))
-            edge = np.quantile(pair[1], plan.distress)
-            in_distress = -pair[0][pair[1] <= edge]
-            figures["co_value_at_risk"][t] = [tail_quantile(in_distress, q) for q in plan.levels]
-            figures["at_risk"][t] = at_risk
-            figures["in_distress"][t] = given <= edge
+
+    def _enter_simulated_pair(self, outcome: Outcome, t: int, row: int, pair: Array) -> None:
+        """One date's CoVaR, from the simulated sums of its ``pair``."""
+        plan, figures = self.plan, outcome.figures
+        at_risk, given = self._realised(row, plan.pair).sum(axis=(1, 2))
+        edge = np.quantile(pair[1], plan.distress)
+        in_distress = -pair[0][pair[1] <= edge]
+        figures["co_value_at_risk"][t] = [tail_values(in_distress, q)[0] for q in plan.levels]
+        figures["at_risk"][t], figures["in_distress"][t] = at_risk, given <= edge

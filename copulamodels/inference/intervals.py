@@ -64,10 +64,11 @@ def _is_too_explosive(fitted: FittedModel) -> Array:
 
     The scores are then collinear to rounding, and give a profile likelihood no scale.
     """
-    fitted, flags = fitted.before_appending, np.zeros(fitted.x.size, dtype=bool)
-    likelihood, x, copula = fitted.likelihood, fitted.x, fitted.likelihood.copula_slice
-    is_lost = np.isnan(fitted.coordinates_cov.diagonal()) & ~likelihood.region.on_bounds(x)
-    flags[copula] = is_lost[copula].any() and likelihood.is_explosive(x)
+    first, flags = fitted.before_appending, np.zeros(fitted.x.size, dtype=bool)
+    likelihood, x = first.likelihood, first.x
+    is_lost = np.isnan(first.coordinates_cov.diagonal()) & ~likelihood.region.on_bounds(x)
+    is_explosive = is_lost[likelihood.copula_slice].any() and likelihood.is_explosive(x)
+    flags[fitted.likelihood.copula_slice] = is_explosive
     return flags
 
 
@@ -92,6 +93,8 @@ def profiled_by_default(fitted: FittedModel, z: float) -> Array:
     coefficients are flagged, and in a vine or a recursion that is too explosive none. A skewed t
     copula's skew is flagged at any size, unless it is far from zero.
     """
+    if fitted.fit.source is not None:
+        return profiled_by_default(fitted.before_appending, z)[fitted.source_coordinates]
     likelihood, region = fitted.likelihood, fitted.likelihood.region
     if not (_has_likelihood(fitted) and fitted.fit.converged):
         return np.zeros(fitted.x.size, dtype=bool)
@@ -151,11 +154,14 @@ def plausible_points(fitted: FittedModel, z: float) -> list[Array]:
     """Points in the default profile sets of a recursion's coefficients, with their ends."""
     likelihood, points = fitted.likelihood, {}
     first = likelihood.copula_slice.start
+    own = fitted.source_coordinates[first:] - fitted.before_appending.likelihood.copula_slice.start
     for coordinate in np.flatnonzero(profiled_by_default(fitted, z)).tolist():
         if coordinate >= first and likelihood.parameters[coordinate].role in RECURSION_ROLES:
             profile, position = stage_profile(fitted, coordinate)
             for point in profile.confidence_set(position, z).points + profile.seeds(position, z):
-                points[id(point)] = np.concatenate([fitted.x[:first], profile.coordinates(point)])
+                points[id(point)] = np.concatenate(
+                    [fitted.x[:first], profile.coordinates(point)[own]]
+                )
     return list(points.values())
 
 
@@ -206,6 +212,9 @@ def parameter_intervals(
     profiled = ~_is_too_explosive(fitted) if method == "profile" else profiled_by_default(fitted, z)
     records, free = fitted.likelihood.parameters, np.flatnonzero(fitted.free)
     asked = np.flatnonzero(np.isin(free, chosen)).tolist()
+    if (source := fitted.fit.source) is not None:
+        found = parameter_intervals(source.fitted, alpha, method, source.places[chosen].tolist())
+        return Intervals(found.limits, [i for i in asked if profiled[i]])
     apart = np.array([i for i in asked if profiled[i] or records[i].transform], dtype=int)
     ranges = np.array([(record.lower, record.upper) for record in records])
     for i in (i for i in asked if records[i].null == np.inf and not records[i].transform):

@@ -31,6 +31,7 @@ def shapes_searched(fitted: FittedModel, coefficients: Iterable[int]) -> dict[in
 
 def arc_length(fitted: FittedModel, coefficient: int, shape: int) -> float:
     """The length for the coefficient and the shape at these places in ``params``."""
+    coefficient, shape = fitted.source_places[[coefficient, shape]].tolist()
     fitted = fitted.before_appending
     if (key := f"arc of {coefficient}") not in fitted.memo:
         likelihood, x = fitted.estimating, fitted.x.copy()
@@ -62,6 +63,8 @@ def davies_excess(fitted: FittedModel, shapes: dict[int, int], statistic: float,
 
 def cov_given_shapes(fitted: FittedModel) -> Array:
     """The covariance of all the parameters, if the MIDAS shapes were known."""
+    if (source := fitted.fit.source) is not None:
+        return cov_given_shapes(source.fitted)[np.ix_(source.places, source.places)]
     fitted = fitted.before_appending
     if (key := "covariance given the shapes") not in fitted.memo:
         fit, whole = fitted.fit, fitted.estimating

@@ -255,7 +255,7 @@ class StageProfile:
 
 def stage_profile(fitted: FittedModel, coordinate: int) -> tuple[StageProfile, int]:
     """The profile of the stage that has this coordinate, and the coordinate's position in it."""
-    fitted = fitted.before_appending
+    fitted, coordinate = fitted.before_appending, int(fitted.source_coordinates[coordinate])
     part = fitted.likelihood.parameters[coordinate].part
     if (key := f"profile of part {part}") not in fitted.memo:
         fitted.memo[key] = StageProfile(fitted, part)

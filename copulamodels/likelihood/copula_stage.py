@@ -13,18 +13,18 @@ from copulamodels.common.memo import remember_last
 from copulamodels.common.messages import Note
 from copulamodels.core.chart import Chart, Transform
 from copulamodels.core.parameter import Parameter
-from copulamodels.core.points import Points
+from copulamodels.core.points import Given, Points
 from copulamodels.core.regimes import Regimes
 from copulamodels.core.region import Region
 from copulamodels.core.terms import Term, Terms
 from copulamodels.dynamics.recursion import Dynamics, Recursion
-from copulamodels.dynamics.state_filter import StateFilter
+from copulamodels.dynamics.state_filter import StateFilter, Targets
 from copulamodels.dynamics.switching import SwitchingFilter
 from copulamodels.exceptions import InferenceWarning
 from copulamodels.families.derivatives import Derivatives, Impossible, Piece, Summed
 from copulamodels.families.family import Family
 from copulamodels.families.kernel import Kernel
-from copulamodels.likelihood.covariates import Covariates
+from copulamodels.likelihood.covariates import Covariates, OnDates
 from copulamodels.likelihood.feedback import Later
 from copulamodels.numerics import correlation
 from copulamodels.optimize.multistart import Restarts
@@ -55,6 +55,8 @@ class CopulaPart:
     anchor: Array | None = None
     # How many first dates any sample moments come from, if later ones have been appended.
     n_fitted: int | None = None
+    # Those moments, if they come from other data.
+    targets: Targets | None = None
 
     def __init__(
         self,
@@ -176,6 +178,7 @@ class CopulaStage:
     label = "the copula"
     # The factor in every term.
     weight = 1.0
+    covariates: OnDates | None = None
 
     def __init__(
         self, part: CopulaPart, fixed: Mapping[int, float], rows: Array, terms: Terms
@@ -350,22 +353,26 @@ class CopulaStage:
         points: Points,
         rng: np.random.Generator,
         n: int,
-        horizon: int,
+        dates: range,
         live: Array,
-        given: Array | None = None,
+        given: Given,
         later: Later | None = None,
     ) -> Iterator[tuple[Array, Array]]:
-        """On ``horizon`` dates after ``points``: the logits of ``n`` paths, and their ``theta`` or
-        its mean.
+        """On each of the ``dates``, from the ``points`` before the first: the logits of ``n``
+        paths, and their ``theta`` or its mean.
 
-        A recursion sees only the series that ``live`` flags. ``given`` has the first date's logits
-        of some series, and NaN for the others. ``later`` has any covariates.
+        A recursion sees only the series that ``live`` flags. ``later`` has any covariates.
         """
         theta = self.chart.filled(x)
-        if given is not None:
-            yield self.kernel.draw_given(given, n, theta, rng), theta
-        for _ in range(horizon - (given is not None)):
-            yield self.kernel.draw(n, theta, rng), theta
+        for date in range(len(dates)):
+            yield self._drawn(n, theta, rng, given.on(date)), theta
+
+    def _drawn(
+        self, n: int, theta: Array, rng: np.random.Generator, held: Array | None = None
+    ) -> Array:
+        if held is None:
+            return self.kernel.draw(n, theta, rng)
+        return self.kernel.draw_given(held, n, theta, rng)
 
     def irregularity(self, x: Array) -> str | None:
         """Why the estimates off the boundary are not asymptotically normal, if they are not."""

@@ -4,10 +4,11 @@ Each of the recursion's indexes is ``x[t] @ d``, with its own ``d`` and its own 
 adds to an intercept in ``psi``, or is centred and becomes a further row of ``psi``.
 """
 
+import copy
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -41,6 +42,8 @@ def _at_means(means: Array, block: Block, omega: Any, params: Any) -> Any:
 class Covariates:
     """The regressors ``x`` in a ``recursion``. Their parameters follow the recursion's own."""
 
+    source: "OnDates | None" = None
+
     def __init__(self, x: Regressors, recursion: Recursion) -> None:
         self.x, self.first = x, len(recursion.parameters)
         self.blocks: list[Block] = []
@@ -65,6 +68,13 @@ class Covariates:
         # The coordinates with which the covariates have no effect.
         self.start = np.log(USUAL_SHAPE) * np.array([bool(p.shapes) for p in self.parameters])
 
+    def borrowing(self, source: "OnDates | None") -> Self:
+        """The covariates with the means and the relations of those of a fit to other data."""
+        assert source is not None
+        other = copy.copy(self)
+        other.x, other.source = self.x.like(source.x), source
+        return other
+
 
 class OnDates:
     """The ``covariates`` on some ``rows``, of which so many first ones are fitted.
@@ -77,6 +87,8 @@ class OnDates:
         dates = np.searchsorted(self.x.rows, rows)
         self.inputs, self.values = self.x.inputs[dates], self.x.values[dates]
         self.centre, self._fitted = self.inputs[:n_fitted].mean(axis=0), self.values[:n_fitted]
+        if (source := covariates.source) is not None:
+            self.centre, self._fitted = source.centre, source._fitted
 
     def transforms(self) -> list[Transform | None]:
         """Those of the recursion's parameters and of the covariates'.

@@ -1,6 +1,8 @@
 """The likelihood of a whole model, as a function of all its free coordinates."""
 
+import copy
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -162,6 +164,24 @@ class Likelihood(Objective):
         ``positions`` picks some entries, and ``dates``, in rising order, some rows.
         """
         return self.copula.path(x[self.copula_slice], self.points(x), positions, dates)
+
+    def lend(self, x: Array, other: Structure) -> Structure:
+        """The same model on ``other`` data, with all that it takes from its sample taken from this
+        one at ``x``: start values, ranks, relations among prices, and targets."""
+        columns = np.array([self.structure.columns.index(name) for name in other.columns])
+        first, rows = self.structure.index, other.index
+        marginals = [
+            m.borrowing(source, bool(rows[m.rows[0]] == first[source.rows[0]]))
+            for m, source in zip(
+                other.marginals, (self.structure.marginals[j] for j in columns), strict=True
+            )
+        ]
+        run, copula = self.copula_filter(x), copy.copy(other.copula)
+        if run is not None:
+            copula.targets = run.targets(columns)
+        if copula.covariates is not None:
+            copula.covariates = copula.covariates.borrowing(self.copula.covariates)
+        return replace(other, marginals=tuple(marginals), copula=copula)
 
     def copula_filter(self, x: Array) -> StateFilter | None:
         """The filter of any recursion."""

@@ -152,7 +152,7 @@ class MarginStage(Objective):
             f"The sample of {{}} is too short for its margin, whose {size} parameters need "
             f"{needed} dates. The estimates, and any risk that follows from them, can be far off."
         )
-        is_short = (self.marginal.n_fitted or self.marginal.rows.size) < needed
+        is_short = self.marginal.sample_size < needed
         return [Note(text, InferenceWarning)] if is_short else []
 
     def search(self, start: Mapping[int, float], maxiter: int) -> Maximum:

@@ -236,7 +236,8 @@ class Specification:
         each = zip(self.margins.values(), self.structure.marginals, strict=True)
         return [margin._portable_spec(self.panel, bound.column) for margin, bound in each]
 
-    def _margins(self) -> list[Margin]:
+    def portable_margin_objects(self) -> list[Margin]:
+        """The margins that have those arguments."""
         each = zip(self.margins.values(), self.portable_margins(), strict=True)
         return [type(margin)(**spec) for margin, spec in each]
 
@@ -245,12 +246,18 @@ class Specification:
         arguments = {n: getattr(self, n) for n in ("copula", "breaks", "overlap", "first_row")}
         arguments["dynamics"] = self.portable_dynamics()
         if "margins" not in changes:
-            arguments["margins"] = dict(zip(self.margins, self._margins(), strict=True))
+            arguments["margins"] = dict(
+                zip(self.margins, self.portable_margin_objects(), strict=True)
+            )
         return Specification(endog, **(arguments | changes))
 
     def simulated(self, sample: pd.DataFrame, history: History, **changes: Any) -> "Specification":
         """:meth:`changed`, for a ``sample`` from the last rows of a simulated ``history``."""
-        given = assign(changes["margins"], self.panel) if "margins" in changes else self._margins()
+        given = (
+            assign(changes["margins"], self.panel)
+            if "margins" in changes
+            else self.portable_margin_objects()
+        )
 
         def simulated(recipe: Recipe) -> Recipe:
             return recipe._simulated(self.panel, history, sample.index)

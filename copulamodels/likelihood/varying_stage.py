@@ -11,7 +11,7 @@ import numpy as np
 from copulamodels.common.aliases import Array
 from copulamodels.core.chart import Chart
 from copulamodels.core.design import Design, DesignColumn
-from copulamodels.core.points import Points
+from copulamodels.core.points import Given, Points
 from copulamodels.core.terms import Term, Terms
 from copulamodels.dynamics.recursion import Survey
 from copulamodels.dynamics.state_filter import Inputs, StateFilter, with_moving
@@ -54,7 +54,8 @@ class VaryingStage(CopulaStage):
         if part.moving:  # a break in a moving parameter ends the recursion
             self.length = int(self.design.column(part.offset + part.moving[0]).values.sum())
         self._remembered: tuple[tuple[bytes, Points], StateFilter] | None = None
-        self.covariates: OnDates | None = None
+        # The filter, the date and the state that the last paths began from.
+        self._origin: tuple[StateFilter | None, int, Any] = None, 0, None
         if part.covariates is not None:
             n_fitted = min(part.n_fitted or self.length, self.length)
             self.covariates = OnDates(part.covariates, rows, n_fitted)
@@ -174,7 +175,7 @@ class VaryingStage(CopulaStage):
         psi, theta = np.ascontiguousarray(table[:, : part.offset].T), table[:, part.offset :]
         if self.covariates is not None:
             psi = self.covariates.psi(table, self.covariates.inputs[:n])
-        sample = points.between(0, n), part.anchor, min(part.n_fitted or n, n)
+        sample = points.between(0, n), part.anchor, min(part.n_fitted or n, n), part.targets
         return Inputs(part.recursion.kernel, part.moving, psi, theta, self._free_in_theta, *sample)
 
     @cached_property
@@ -349,11 +350,13 @@ class VaryingStage(CopulaStage):
             logits[:, length:] = self.kernel.draw(size - length, theta[length:], rng)
         return logits, thetas
 
-    def _drawn(self, n: int, theta: Array, rng: np.random.Generator) -> Array:
+    def _drawn(
+        self, n: int, theta: Array, rng: np.random.Generator, held: Array | None = None
+    ) -> Array:
         """Draws at parameters that a simulated recursion has reached."""
         if np.isfinite(theta).all():
             with suppress(np.linalg.LinAlgError):
-                if not np.isnan(logits := self.kernel.draw(n, theta, rng)).any():
+                if not np.isnan(logits := super()._drawn(n, theta, rng, held)).any():
                     return logits
         raise EstimationError(_EXPLODES)
 
@@ -363,24 +366,26 @@ class VaryingStage(CopulaStage):
         points: Points,
         rng: np.random.Generator,
         n: int,
-        horizon: int,
+        dates: range,
         live: Array,
-        given: Array | None = None,
+        given: Given,
         later: Later | None = None,
     ) -> Iterator[tuple[Array, Array]]:
-        part, run = self.part, self.filter(x, points) if self.length == points.n else None
-        last = self.design.coefficients(self._values(x), slice(-1, None)).copy()
-        own, held, state = last[:, : part.offset], last[0, part.offset :], run and run.last_state
-        theta, latest = held, points.between(points.n - 1, points.n)
+        part, first, horizon = self.part, min(dates.start, points.n - 1), len(dates)
+        table = self.design.coefficients(self._values(x), slice(dates.start - 1, first + 1)).copy()
+        own, held = table[-1:, : part.offset], table[-1, part.offset :]
+        run = self.filter(x, points) if first < self.length else None
+        if run and self._origin[:2] != (run, dates.start):
+            self._origin = run, dates.start, run.state_on(dates.start - 1)
+        state, theta, latest = self._origin[2], held, points.between(dates.start - 1, dates.start)
         for date in range(horizon):
             with np.errstate(all="ignore"):
                 if run is not None:
-                    state = run.step(state, latest, held, self._psi(own, date, later))
+                    shapes = held if date else table[0, part.offset :]
+                    state = run.step(state, latest, shapes, self._psi(own, date, later))
                     theta = with_moving(held, part.moving, run.in_family(run.theta(state), held))
                     theta = theta[0] if len(theta) == 1 else theta
-                logits = self._drawn(n, theta, rng)
-                if given is not None and not date:
-                    logits = self.kernel.draw_given(given, n, theta, rng)
+                logits = self._drawn(n, theta, rng, given.on(date))
             latest = (
                 Points(logits)
                 if live.all()
@@ -391,7 +396,7 @@ class VaryingStage(CopulaStage):
             yield logits, theta
             if run and not date and horizon > 1 and (later is None or later.is_common):
                 psi = np.hstack([self._psi(own, t, later) for t in range(1, horizon)])
-                if (rest := run.later_dates(state, latest, psi, rng)) is not None:
+                if (rest := run.later_dates(state, latest, held, psi, given, rng)) is not None:
                     yield from self._with_held(run, rest, held)
                     return
 

@@ -22,6 +22,8 @@ class RankedMargin(FittedMargin):
 
     def logits(self, positions: Array | slice = slice(None)) -> Array:
         sample = self.sample
+        if self.marginal.source is not None:
+            return logit(ranks_among(sample, self.innovations[positions]))
         ranks = scaled_ranks(sample, str(self.marginal.ties))
         if sample.size < self.innovations.size:
             ranks = np.append(ranks, ranks_among(sample, self.innovations[sample.size :]))

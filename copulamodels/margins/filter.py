@@ -90,6 +90,10 @@ class Filter:
         """The filter with any variance started as that of ``other``, which has the same rows."""
         return self
 
+    def borrowing(self, source: "Filter", begins_alike: bool) -> Self:
+        """The filter with what it takes from its sample taken from that of ``source``."""
+        return self
+
     def started_on(self, count: int, history: History | None) -> Self:
         """The filter with its start values taken from the first ``count`` values alone.
 
@@ -124,12 +128,13 @@ class Filter:
     def equations_ahead(
         self, params: Array, filtered: tuple[Array, Array], innovations: Array, x: Array
     ) -> Equations:
-        """The same along paths after the last date, up to which :meth:`run` gave ``filtered``.
+        """The same along paths after the last date that ``filtered``, from :meth:`run`, has.
 
         ``innovations`` has a row for each date and a column for each path. ``x`` has the known
         inputs of the :attr:`tables`.
         """
-        return Equations(self.column.name, innovations, past=(self.column.values, *filtered))
+        values = self.column.values[: self.hold_back + filtered[0].size]
+        return Equations(self.column.name, innovations, past=(values, *filtered))
 
     def equations_anew(self, params: Array, innovations: Array, x: Array) -> Equations:
         """The same on new dates, of which the last have the inputs ``x``."""

@@ -1,5 +1,6 @@
 """A margin at values of its parameters: its uniforms and likelihood, and new draws from it."""
 
+import copy
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -40,12 +41,28 @@ class FittedMargin:
     @cached_property
     def sample(self) -> Array:
         """The innovations of the fitted dates."""
+        if self.marginal.source is not None:
+            return FittedMargin(self.marginal.source, self.params).sample
         return self.innovations[: self.marginal.n_fitted]
 
     def with_sample(self, sample: Array) -> Self:
         """The margin with another :attr:`sample`, from which an empirical margin draws."""
         other = type(self)(self.marginal, self.params)
         other.sample = sample
+        return other
+
+    def before(self, row: int) -> Self:
+        """For draws and equations ahead: the margin as it stood before a row of the panel, with the
+        parameters of that row."""
+        count = int(np.searchsorted(self.marginal.rows, row))
+        if count == self.marginal.rows.size:
+            return self
+        other = copy.copy(self)
+        other.innovations, other.sample = self.innovations, self.sample
+        other._filtered = self._filtered[0][:count], self._filtered[1][:count]
+        other._filter_params = self.params_on(row)[: self._filter.size]
+        if isinstance(self._shape, Piecewise):
+            other._shape = self._shape_on(row)
         return other
 
     def loglikeobs(self) -> Array:

@@ -37,6 +37,8 @@ class Marginal:
         What to look for in the data that this margin is given.
     n_fitted
         How many first terms the margin was fitted to, if later ones have been appended.
+    source
+        The margin on the data that it was fitted to, if these are other data.
     earlier_estimate
         The parameters that ``arch`` found on the same sample, if the user gave its result.
     copies
@@ -56,6 +58,7 @@ class Marginal:
     n_fitted: int | None = None
     earlier_estimate: Array | None = None
     copies: tuple[Copy, ...] = ()
+    source: "Marginal | None" = None
 
     @property
     def column(self) -> Column:
@@ -81,7 +84,12 @@ class Marginal:
     def smallest_level(self) -> float:
         """The least tail probability that the margin can tell: for ranks alone, one in ``n``."""
         is_bounded = self.is_empirical and self.tail_share is None
-        return 1.0 / (self.n_fitted or self.rows.size) if is_bounded else 0.0
+        return 1.0 / self.sample_size if is_bounded else 0.0
+
+    @property
+    def sample_size(self) -> int:
+        """The number of terms that the margin was fitted to."""
+        return self.source.rows.size if self.source else self.n_fitted or self.rows.size
 
     @property
     def has_likelihood(self) -> bool:
@@ -142,11 +150,18 @@ class Marginal:
         values = self.column.values[keep] if values is None else values
         column = Column(self.column.name, values, self.column.rows[keep])
         moved = self.filter.on(column, keep, history)
-        return replace(self, filter=moved, n_fitted=None, earlier_estimate=None)
+        return replace(self, filter=moved, n_fitted=None, earlier_estimate=None, source=None)
 
     def started_like(self, other: "Marginal") -> Self:
         """The margin with any variance started as that of ``other``, which has the same rows."""
         return replace(self, filter=self.filter.started_like(other.filter))
+
+    def borrowing(self, source: "Marginal", begins_alike: bool) -> Self:
+        """The margin with the ranks and relations of the same margin on other data, and with its
+        first variance if the two begin on one date."""
+        return replace(
+            self, filter=self.filter.borrowing(source.filter, begins_alike), source=source
+        )
 
     def started_on(self, count: int, history: History | None = None) -> Self:
         """The margin with its start values and ranks taken from the first ``count`` values alone,

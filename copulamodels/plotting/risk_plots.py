@@ -58,8 +58,21 @@ def returns_and_risk(
         ax.plot(*line, color=style.colour(), lw=0.8, ls=dashes, label=style.prefixed(name))
         line, colour = canvas.without_nights(times, covar["estimate"]), style.colour(canvas.RED)
         ax.plot(*line, color=colour, lw=0.8, label=style.name(f"{percent} CoVaR"))
-        if alpha is not None and covar["lower"].notna().any():
+        if alpha is not None and "lower" in covar and covar["lower"].notna().any():
             at, low, high = canvas.without_nights(times, covar["lower"], covar["upper"])
             band = f"{100 * (1 - alpha):g}% pointwise band"
             ax.fill_between(at, low, high, color=colour, alpha=0.25, lw=0, label=band)
+    return canvas.finish_by_date(ax, "Return, in the units of the data", title, 0.01)
+
+
+def several_measures(
+    table: pd.DataFrame, title: str, ax: "Axes | None", style: canvas.Style
+) -> "Axes":
+    """A line for each column."""
+    ax = canvas.single(ax)
+    times = canvas.time_axis(ax, table.index)
+    for label, values in table.items():
+        name = " given ".join(map(str, label)) if table.columns.nlevels > 1 else str(label)
+        line = canvas.without_nights(times, values)
+        ax.plot(*line, color=style.color, lw=0.8, label=style.prefixed(name))
     return canvas.finish_by_date(ax, "Return, in the units of the data", title, 0.01)

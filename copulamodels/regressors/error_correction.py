@@ -59,6 +59,12 @@ class Relation(Term):
         source = Source(self.source.columns, vector or self.source.weights)
         return replace(self, source=source, path=levels @ source.weights)
 
+    def like(self, other: Term) -> Term:
+        assert isinstance(other, Relation)
+        return replace(
+            self, source=Source(self.source.columns, other.source.weights), path=other.path
+        )
+
     def spans(self, history: History, own: Array, rows: Array) -> tuple[Array, Array, Array]:
         if not self.path.size:  # too few dates, so the regressor is zero and a fit holds it
             return np.zeros(rows.size), rows, rows
@@ -225,6 +231,19 @@ class ErrorCorrection(Recipe):
             moves = moves[is_new].dropna()
             series[name] = pd.concat([known, known.iloc[-1] * np.exp(moves.cumsum() / scale)])
         return ErrorCorrection(series, self._rank, self._beta)
+
+    def _revised(self, panel: Panel, revised: Panel) -> "ErrorCorrection":
+        scale, names = log_prices(self._prices, panel).scale, self._prices.names
+        if lost := [name for name in names if name not in revised.names]:
+            raise ValueError(
+                f"The relations among the prices need {quoted(lost)}, which data lacks."
+            )
+        (own, _), returns = price_dates(self._prices, panel), []
+        for one in (revised, panel):
+            returns.append(pd.DataFrame(one.values.T, price_dates(self._prices, one)[1], one.names))
+        gaps = (returns[0] - returns[1])[list(names)].fillna(0.0).cumsum()
+        factors = np.exp(gaps.reindex(own, method="ffill").fillna(0.0).to_numpy() / scale)
+        return ErrorCorrection(self._prices.frame() * factors, self._rank, self._beta)
 
     def _simulated(self, panel: Panel, history: History, index: pd.Index) -> "ErrorCorrection":
         prices, after = log_prices(self._prices, panel), np.arange(history.values.shape[1]) + 1

@@ -95,6 +95,10 @@ class Term(ABC):
         (offset, start, stop), totals = self.spans(history, own, rows), history.totals(self.source)
         return (offset + (totals[stop] - totals[start])) ** (2 if self.squared else 1)
 
+    def like(self, other: "Term") -> "Term":
+        """The term with what it estimates taken from the same term on other data."""
+        return self
+
     def estimated(self, history: History) -> Self:
         """The term with whatever it estimates taken from the history's fitted rows."""
         return self
@@ -157,6 +161,10 @@ class Recipe(ABC):
 
         ``newer`` takes the name of that series.
         """
+        return self
+
+    def _revised(self, panel: Panel, revised: Panel) -> "Recipe":
+        """The recipe for ``revised`` data in place of ``panel``."""
         return self
 
     def _simulated(self, panel: Panel, history: History, index: pd.Index) -> "Recipe":

@@ -256,6 +256,10 @@ class Regressors:
             values[:, i] = term.values(self.history, own, self.rows)
         return replace(self, values=values, made=made)
 
+    def like(self, source: "Regressors") -> "Regressors":
+        """The regressors with whatever their terms estimate taken from those of other data."""
+        return self.with_terms({i: term.like(source.made[i]) for i, term in self.made.items()})
+
     def on(self, keep: slice, history: History | None = None) -> "Regressors":
         """The regressors on the dates ``keep``, made anew if another ``history`` is given."""
         lagged = {i: term._replace(lags=term.lags[keep]) for i, term in self.midas.items()}

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +18,8 @@ from copulamodels.data.dates import show
 from copulamodels.diagnostics import risk_tests
 from copulamodels.diagnostics.outcome import HypothesisTest
 from copulamodels.diagnostics.risk_tests import Figures
+from copulamodels.forecasting.by_date import read_span
+from copulamodels.forecasting.hedging import squared_deviations
 from copulamodels.forecasting.log_scores import Scores, accuracy_test, equal_loss_test
 from copulamodels.forecasting.record import Record
 from copulamodels.plotting.canvas import Style
@@ -27,7 +30,12 @@ from copulamodels.storage import backtests, container
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_LOSSES = {"log": "log score", "quantile": "quantile loss", "fz": "FZ0 loss"}
+LOSSES = {
+    "log": "log score",
+    "quantile": "quantile loss",
+    "fz": "FZ0 loss",
+    "variance": "squared return",
+}
 _OVERLAP = (
     "The outcomes overlap. Each test runs on every series of forecasts that are {} dates apart, "
     "and its p-value is Bonferroni's bound, which is conservative."
@@ -300,9 +308,10 @@ class BacktestResults:
 
         Parameters
         ----------
-        loss : {"log", "quantile", "fz"}
-            Minus :meth:`log_score`; the quantile loss of the value at risk; or Fissler and Ziegel's
-            FZ0 loss of the value at risk and the expected shortfall together.
+        loss : {"log", "quantile", "fz", "variance"}
+            Minus :meth:`log_score`; the quantile loss of the value at risk; Fissler and Ziegel's
+            FZ0 loss of the value at risk and the expected shortfall together; or the portfolio's
+            squared return about its mean, which compares hedges.
         level : float, optional
             For "quantile" and "fz": one of the backtest's levels, by default the first.
 
@@ -311,11 +320,13 @@ class BacktestResults:
         Series
             The loss, by date.
         """
-        loss = choose("loss", loss, _LOSSES)
+        loss = choose("loss", loss, LOSSES)
+        if loss in ("log", "variance") and level is not None:
+            raise ValueError("level has no effect unless loss is 'quantile' or 'fz'.")
         if loss == "log":
-            if level is not None:
-                raise ValueError("level has no effect unless loss is 'quantile' or 'fz'.")
             return -self.log_score().rename("loss")
+        if loss == "variance":  # a date without a position has a return too
+            return squared_deviations(self.returns[self._has_forecast].dropna()).rename("loss")
         level, known = self._level(level), self._is_tested
         lost, var = -self.returns[known], self.value_at_risk[level][known]
         if loss == "quantile":
@@ -346,7 +357,7 @@ class BacktestResults:
         other : BacktestResults
             The rival backtest. For the quantile and FZ0 losses, it must have the same portfolio and
             horizon.
-        loss : {"log", "quantile", "fz"}
+        loss : {"log", "quantile", "fz", "variance"}
             The loss function; see :meth:`losses`.
         level : float, optional
             For "quantile" and "fz": one of the backtest's levels, by default the first.
@@ -363,22 +374,26 @@ class BacktestResults:
         """
         if not isinstance(other, BacktestResults):
             raise TypeError(f"other must be the result of a backtest; got {other!r}.")
-        if choose("loss", loss, _LOSSES) == "log" and level is None:
+        if choose("loss", loss, LOSSES) == "log" and level is None:
             return accuracy_test(self._scores, other._scores, part, maxlags)
         if part != "joint":
             raise ValueError("part has no effect unless loss is 'log'.")
         ours = self.losses(loss, level)
-        theirs = other.losses(loss, self._level(level))
+        is_variance = loss.lower() == "variance"
+        theirs = other.losses(loss, None if is_variance else self._level(level))
         if self.horizon != other.horizon:
             raise ValueError("The two backtests have different horizons.")
         if not ours.index.equals(theirs.index):
             raise ValueError("The two sets of forecasts are not on the same dates.")
-        if not np.allclose(self.returns[ours.index], other.returns[ours.index], 1e-9, 0.0):
+        if not (
+            is_variance
+            or np.allclose(self.returns[ours.index], other.returns[ours.index], 1e-9, 0.0)
+        ):
             raise ValueError(
                 "The two backtests forecast different returns, so their losses cannot be compared. "
-                "Use the same data, weights and units."
+                "Use the same data, weights and units, or for two hedges loss='variance'."
             )
-        return equal_loss_test(theirs - ours, _LOSSES[loss.lower()], maxlags, self.horizon)
+        return equal_loss_test(theirs - ours, LOSSES[loss.lower()], maxlags, self.horizon)
 
     def _summary_column(
         self, level: float, coverage: pd.DataFrame, shortfall: pd.DataFrame
@@ -396,11 +411,16 @@ class BacktestResults:
         }
         if "co_value_at_risk" in self._record.figures:
             tests["CoVaR in distress"] = self.test_co_value_at_risk()["pvalue"][level]
+        light = {}
+        if 0.01 in self._record.levels and self.horizon == 1:
+            zone = risk_tests.traffic_light(flags.sum(), flags.size) if level == 0.01 else ""
+            light = {"Basel traffic light": zone}
         return {
             "Level": f"{level:g}",
             "Hits": str(flags.sum()),
             "Expected hits": f"{level * flags.size:.1f}",
             "Rate": f"{flags.mean():.4f}",
+            **light,
             "Mean shortfall forecast, on hits": number(
                 self.expected_shortfall[level][dates].mean()
             ),
@@ -408,14 +428,33 @@ class BacktestResults:
             "Z2 (zero if the shortfall is right)": f"{shortfall['statistic'][level, 'z2']:.3f}",
         } | {f"P-value, {name}": f"{pvalue:.3f}" for name, pvalue in tests.items()}
 
-    def summary(self) -> Summary:
+    def _between(self, start: Any, end: Any) -> "BacktestResults":
+        """The backtest of some of its dates."""
+        span, record = read_span(self._dates, start, end), self._record
+        if not self._is_tested[span].any():
+            raise ValueError(f"No date is tested from start={start!r} to end={end!r}.")
+        figures = {name: values[span] for name, values in record.figures.items()}
+        return BacktestResults(replace(record, data=record.data.iloc[span], figures=figures))
+
+    def summary(self, start: Any = None, end: Any = None) -> Summary:
         """The hits, the shortfall and the p-values of every test, by level.
+
+        One-day forecasts at the 1% level also get Basel's traffic light. It is green while a true
+        model has so many hits or fewer with a probability under 95%, yellow under 99.99%, and else
+        red. On Basel's 250 dates, ``start=-250``, yellow begins at 5 hits and red at 10.
+
+        Parameters
+        ----------
+        start, end : label or int, optional
+            The first and the last date to test, both included. An integer is a position.
 
         Returns
         -------
         Summary
             A statsmodels summary, to print.
         """
+        if start is not None or end is not None:
+            return self._between(start, end).summary()
         dates, tests = self.hits.index, (self.test_coverage(), self.test_shortfall())
         span = ["Forecasts:", f"{len(dates)}, from {show(dates[0])} to {show(dates[-1])}"]
         columns = [self._summary_column(level, *tests) for level in self._record.levels]

@@ -1,7 +1,8 @@
 """What follows from simulated paths of the next dates."""
 
 import itertools
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -9,22 +10,21 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from copulamodels.common.aliases import Array
-from copulamodels.common.labels import positions
+from copulamodels.common.labels import is_list, positions
 from copulamodels.common.messages import held_at_last, quoted, taken_as_known, warn, warn_of
 from copulamodels.common.options import choose, count, probability
 from copulamodels.data.alignment import by_series
 from copulamodels.data.dates import show
 from copulamodels.exceptions import InferenceWarning
-from copulamodels.forecasting import optimal, risk
+from copulamodels.forecasting import hedging, optimal, risk
 from copulamodels.forecasting.conditional import Distress
+from copulamodels.forecasting.contributions import MEASURES, contributions, diversification_benefit
+from copulamodels.forecasting.events import Event
 from copulamodels.forecasting.paths import Paths
 from copulamodels.forecasting.risk import Portfolio, Simulated
-from copulamodels.forecasting.systemic import (
-    Statistic,
-    measured_in_distress,
-    tail_mean,
-    tail_quantile,
-)
+from copulamodels.forecasting.scenario import scenario_probability
+from copulamodels.forecasting.systemic import CoMeasure, Sides, listed_pairs, on_paths
+from copulamodels.results.report.frames import SimulatedSeries
 
 
 class ForecastResults:
@@ -39,7 +39,7 @@ class ForecastResults:
     Attributes
     ----------
     origin : label
-        The last date of the data.
+        The last date before the forecast.
     horizon : int
         The number of dates on each path.
     n_paths : int
@@ -64,11 +64,14 @@ class ForecastResults:
         _, self.horizon, self.n_paths = paths.values.shape
 
     def __repr__(self) -> str:
-        ended = f"; {quoted(self._ended)} ended earlier" if self._ended else ""
+        over = [label for label in self._ended if self._paths.last_dates[label] is not None]
+        ended = f"; {quoted(over)} ended earlier" if over else ""
         names = self._paths.known_regressors
         known = f"; it {taken_as_known(names)}" if names else ""
         if held := self._paths.held_regressors:
             known += f"; it {held_at_last(held)}"
+        if self.scenario_probability is not None:
+            known += f"; its scenario has a probability of {self.scenario_probability:.2g}"
         return (
             f"<ForecastResults: {self.n_paths} paths of [{quoted(self._labels)}], {self.horizon} "
             f"dates after {show(self.origin)}{ended}{known}>"
@@ -76,9 +79,10 @@ class ForecastResults:
 
     def _refuse_ended(self, labels: Iterable[Hashable]) -> None:
         for label in (label for label in labels if label in self._ended):
+            last = self._paths.last_dates[label]
             raise ValueError(
-                f"{label!r} ended at {show(self._paths.last_dates[label])}, so it has no forecast. "
-                "Leave it out, or give it a weight of zero."
+                f"{label!r} {'begins later' if last is None else f'ended at {show(last)}'}, so it "
+                "has no forecast. Leave it out, or give it a weight of zero."
             )
 
     def _live_weights(self, weights: Any) -> Any:
@@ -105,6 +109,15 @@ class ForecastResults:
         if risk.are_logs(units):
             reaches = {label: self._paths.growth_reaches[label] for label in gaining}
             warn_of(risk.infinite_when_compounded(reaches, horizon or self.horizon))
+
+    @cached_property
+    def scenario_probability(self) -> Simulated | None:
+        """The probability of returns at least as extreme as those ``given``; None without any.
+
+        That is the probability that every held return is as far into its tail, or further. Over
+        several dates it is the product of each date's, given the dates before.
+        """
+        return scenario_probability(self._paths.scenario) if self._paths.scenario else None
 
     @property
     def paths(self) -> Array:
@@ -234,8 +247,8 @@ class ForecastResults:
             return measures
         groups = self._paths.groups
         return (
-            risk.jackknifed(lambda kept: tail_quantile(losses[kept], level), groups),
-            risk.jackknifed(lambda kept: tail_mean(losses[kept], level), groups),
+            risk.jackknifed(lambda kept: risk.tail_values(losses[kept], level)[0], groups),
+            risk.jackknifed(lambda kept: risk.tail_values(losses[kept], level)[1], groups),
         )
 
     def value_at_risk(
@@ -300,14 +313,146 @@ class ForecastResults:
         self._warn_if_infinite(itertools.compress(self._labels, is_short), horizon, units)
         return found
 
+    def _losses_by_position(
+        self, weights: Any, level: float, horizon: int | None, units: str | None
+    ) -> tuple[list[Hashable], Array]:
+        weights = self._live_weights(weights)
+        portfolio = Portfolio.read(weights, self._labels, units, self._paths.sizes)
+        held = np.flatnonzero(portfolio.weights)
+        labels = [self._labels[j] for j in held]
+        risk.check_enough(self.n_paths, risk.tail_level("level", level))
+        self._warn_if_beyond(level, labels)
+        self._warn_if_infinite(
+            itertools.compress(labels, portfolio.weights[held] < 0), horizon, units
+        )
+        returns = portfolio.units.over_dates(self._first(horizon))[held]
+        return labels, -portfolio.weights[held, None] * returns
+
+    def contributions(
+        self,
+        weights: Any,
+        level: float = 0.05,
+        measure: str = "shortfall",
+        *,
+        horizon: int | None = None,
+        units: str | None = None,
+    ) -> pd.Series:
+        """Each position's part in the portfolio's risk. The parts add up to the ``measure``.
+
+        A position's part in the expected shortfall is its mean loss when the portfolio is beyond
+        its value at risk. Its part in the value at risk is its mean loss when the portfolio is at
+        that value, and its part in the volatility is its covariance with the portfolio, over the
+        volatility.
+
+        Parameters
+        ----------
+        weights : sequence, dict or Series
+            By position, or by name with zero for a series left out. They need not sum to one.
+        level : float
+            The probability of the tail.
+        measure : {"shortfall", "value_at_risk", "volatility"}
+            The measure that is split.
+        horizon : int, optional
+            The number of dates that the position is held; by default all.
+        units : {"log_percent", "log", "simple_percent", "simple"}, optional
+            What the series are: log or simple returns, in percent or as fractions. Each series is
+            then compounded into a simple return. By default the values are just added.
+
+        Returns
+        -------
+        Series
+            The part of each series.
+        """
+        measure = choose("measure", measure, MEASURES)
+        labels, losses = self._losses_by_position(
+            weights, 0.5 if measure == "volatility" else level, horizon, units
+        )
+        parts = dict(zip(labels, contributions(losses, level, measure), strict=True))
+        index = pd.Index(self._labels, tupleize_cols=False)
+        return pd.Series([parts.get(label, 0.0) for label in self._labels], index, name=measure)
+
+    def diversification_benefit(
+        self,
+        weights: Any,
+        level: float = 0.05,
+        *,
+        horizon: int | None = None,
+        units: str | None = None,
+    ) -> Simulated:
+        """How much of the tail risk the portfolio diversifies away, from 0 to 1.
+
+        With ``A`` the sum of the positions' own expected shortfalls, the benefit is
+        ``(A - ES) / (A - VaR)``, as in Christoffersen, Errunza, Jacobs and Langlois (2012).
+
+        Parameters
+        ----------
+        weights : sequence, dict or Series
+            By position, or by name with zero for a series left out. They need not sum to one.
+        level : float
+            The probability of the tail.
+        horizon : int, optional
+            The number of dates that the position is held; by default all.
+        units : {"log_percent", "log", "simple_percent", "simple"}, optional
+            What the series are: log or simple returns, in percent or as fractions. Each series is
+            then compounded into a simple return. By default the values are just added.
+
+        Returns
+        -------
+        Simulated
+            A float, whose ``std_err`` is the simulation's error.
+        """
+        losses = self._losses_by_position(weights, level, horizon, units)[1]
+        return risk.jackknifed(
+            lambda kept: diversification_benefit(losses[:, kept], level), self._paths.groups
+        )
+
+    def hedge_ratio(
+        self, series: Hashable, hedge: Any, *, horizon: int | None = None, units: str | None = None
+    ) -> Simulated | pd.Series:
+        """The units of ``hedge`` to sell for each unit of ``series``, for the least variance.
+
+        Parameters
+        ----------
+        series : label
+            The series that is held.
+        hedge : label or list of labels
+            The hedging instruments.
+        horizon : int, optional
+            The number of dates that the position is held; by default all.
+        units : {"log_percent", "log", "simple_percent", "simple"}, optional
+            What the series are: log or simple returns, in percent or as fractions. Each series is
+            then compounded into a simple return. By default the values are just added.
+
+        Returns
+        -------
+        Simulated or Series
+            A float, or for a list a Series. Its ``std_err`` is the simulation's error.
+        """
+        self._refuse_ended([series, *(hedge if is_list(hedge) else [hedge])])
+        columns = hedging.hedged_columns(series, hedge, self._labels)
+        values = self._first(horizon)[columns]
+        returns = risk.Units.read(units, self._paths.sizes[columns]).over_dates(values)
+        if not np.ptp(returns[1:], axis=1).all():
+            raise ValueError("An instrument is held in this scenario, so it cannot hedge.")
+
+        def ratio(i: int, kept: Array) -> float:
+            return hedging.ratios(np.cov(returns[:, kept]))[i]
+
+        each = enumerate(columns[1:])
+        found = {
+            self._labels[j]: risk.jackknifed(partial(ratio, i), self._paths.groups) for i, j in each
+        }
+        return SimulatedSeries.of(found) if is_list(hedge) else found.popitem()[1]
+
     def probability(
         self,
-        *,
         below: Mapping[Any, float] | None = None,
         above: Mapping[Any, float] | None = None,
+        at_least: int | None = None,
+        *,
         horizon: int | None = None,
     ) -> Simulated:
-        """The probability that all the named series end ``below`` or ``above`` their values.
+        """The probability that the named series end ``below`` or ``above`` their values.
 
         ``probability(below={"oil": -5, "sp500": -2})`` is the probability of a joint crash.
 
@@ -315,6 +460,8 @@ class ForecastResults:
         ----------
         below, above : dict, optional
             The thresholds, by series, for the sum over the dates. Give at least one of the two.
+        at_least : int, optional
+            How many of the conditions must hold; by default all.
         horizon : int, optional
             The number of dates that the series are summed over; by default all.
 
@@ -323,18 +470,12 @@ class ForecastResults:
         Simulated
             A float, whose ``std_err`` is the simulation's error.
         """
-        sums, conditions = self._sums(horizon), []
-        for name, limits, compare in (("below", below, np.less), ("above", above, np.greater)):
-            if limits is not None and not isinstance(limits, Mapping | pd.Series):
-                raise TypeError(f"{name} must be a dict of values by series; got {limits!r}.")
-            for label, limit in () if limits is None else limits.items():
-                self._refuse_ended([label])
-                if np.isnan(float(limit)):
-                    raise ValueError(f"{name} has NaN for {label!r}.")
-                conditions.append(compare(sums[positions(self._labels, [label])[0]], limit))
-        if not conditions:
-            raise ValueError("Give the event as below= or above=, each a dict of values by series.")
-        is_met = np.all(conditions, axis=0)
+        named = (
+            limits.keys() for limits in (below, above) if isinstance(limits, Mapping | pd.Series)
+        )
+        self._refuse_ended(itertools.chain(*named))
+        event = Event.read(below, above, at_least, self._labels)
+        is_met = event.holds(self._first(horizon)[event.series].sum(axis=1))
         share = float(is_met.mean())
         if share and self._paths.is_clustered:
             return risk.jackknifed(lambda kept: is_met[kept].mean(), self._paths.groups)
@@ -344,37 +485,46 @@ class ForecastResults:
             warn(text, InferenceWarning)
         return Simulated(share, np.sqrt(share * (1.0 - share) / self.n_paths) or np.nan)
 
-    def _of_pair(
-        self,
-        pair: list[Hashable],
-        statistic: Statistic,
-        distress: Distress,
-        level: float,
-        horizon: int | None,
-        units: str | None,
-    ) -> Simulated:
-        self._refuse_ended(pair)
-        columns = positions(self._labels, pair, (2,))
-        values = self._first(horizon)[columns]
-        returns = risk.Units.read(units, self._paths.sizes[columns]).over_dates(values)
+    def _of_sides(
+        self, series: Any, given: Any, measure: CoMeasure, horizon: int | None, units: str | None
+    ) -> Any:
+        if pairs := listed_pairs(series, given, list(self._paths.last_dates)):
+            each = {
+                key: self._of_sides(*pair, measure, horizon, units) for key, pair in pairs.items()
+            }
+            return SimulatedSeries.of(each)
+        labels = list(self._paths.last_dates)
+        weights = Sides.read(series, given, labels).weights
+        self._refuse_ended(itertools.compress(labels, np.abs(weights).sum(axis=0)))
+        weights = weights[:, positions(labels, self._labels)]
+        kind = risk.Units.read(units, self._paths.sizes[weights.any(axis=0)])
+        returns = np.array(
+            [Portfolio(side, kind).returns(self._first(horizon)) for side in weights]
+        )
         if not np.ptp(returns[1]):
-            raise ValueError(f"{pair[1]!r} is held in this scenario, so it has no tail to be in.")
-        found = measured_in_distress(returns, self._paths.groups, statistic, distress, level)
-        self._warn_if_beyond(level * distress.probability, [self._labels[columns[0]]])
+            raise ValueError(f"{given!r} is held in this scenario, so it has no tail to be in.")
+        found, state = on_paths(measure, returns, self._paths.groups), measure.distress
+        self._warn_if_beyond(
+            measure.level * state.probability, itertools.compress(self._labels, weights[0])
+        )
+        if measure.is_mean:
+            gaining = weights[0] > 0 if state.is_upper else weights[0] < 0
+            self._warn_if_infinite(itertools.compress(self._labels, gaining), horizon, units)
         return found
 
     def co_value_at_risk(
         self,
-        series: Hashable,
-        given: Hashable,
+        series: Any,
+        given: Any,
         level: float = 0.05,
         distress: float = 0.05,
         *,
         tail: str = "lower",
+        given_tail: str | None = None,
         condition: str = "beyond",
         horizon: int | None = None,
         units: str | None = None,
-    ) -> Simulated:
+    ) -> Simulated | pd.Series:
         """CoVaR: the value at risk of ``series`` at ``level``, when ``given`` is in distress.
 
         For the lower tail, CoVaR solves ``P(series < -CoVaR | distress) = level``. No path lies
@@ -383,16 +533,17 @@ class ForecastResults:
 
         Parameters
         ----------
-        series : label
-            The series at risk.
-        given : label
-            The series in distress.
+        series, given : label, list of labels, or dict of weights
+            What is at risk, and what is in distress: a series or a portfolio. A list gives the
+            measure for each of its series.
         level : float
             The probability that ``series`` passes its CoVaR, given the distress.
         distress : float
             The probability of the tail of ``given``.
         tail : {"lower", "upper"}
-            With "upper" both series are in their upper tails, and the measure is a gain.
+            The tail of ``series``. With "upper" the measure is a gain.
+        given_tail : {"lower", "upper"}, optional
+            The tail of ``given``; by default the same as ``tail``.
         condition : {"beyond", "at"}
             Whether distress is a return at or beyond the quantile of ``given``, or exactly at it.
         horizon : int, optional
@@ -403,28 +554,26 @@ class ForecastResults:
 
         Returns
         -------
-        Simulated
-            A float, whose ``std_err`` is the simulation's error.
+        Simulated or Series
+            A float, or for a list a Series. Its ``std_err`` is the simulation's error.
         """
-        state, level = Distress.read(distress, tail, condition), risk.tail_level("level", level)
-
-        def quantile(losses: Callable[[Distress], Array]) -> float:
-            return tail_quantile(losses(state), level)
-
-        return self._of_pair([series, given], quantile, state, level, horizon, units)
+        state = Distress.read(distress, tail, condition, given_tail)
+        measure = CoMeasure.read(state, level, is_mean=False)
+        return self._of_sides(series, given, measure, horizon, units)
 
     def delta_co_value_at_risk(
         self,
-        series: Hashable,
-        given: Hashable,
+        series: Any,
+        given: Any,
         level: float = 0.05,
         distress: float = 0.05,
         *,
         tail: str = "lower",
+        given_tail: str | None = None,
         condition: str = "beyond",
         horizon: int | None = None,
         units: str | None = None,
-    ) -> Simulated:
+    ) -> Simulated | pd.Series:
         """Delta CoVaR: CoVaR in distress, less CoVaR at ``distress=0.5``.
 
         CoVaR is the value at risk of ``series`` when ``given`` is in distress; see
@@ -432,16 +581,17 @@ class ForecastResults:
 
         Parameters
         ----------
-        series : label
-            The series at risk.
-        given : label
-            The series in distress.
+        series, given : label, list of labels, or dict of weights
+            What is at risk, and what is in distress: a series or a portfolio. A list gives the
+            measure for each of its series.
         level : float
             The probability that ``series`` passes its CoVaR, given the distress.
         distress : float
             The probability of the tail of ``given``.
         tail : {"lower", "upper"}
-            With "upper" both series are in their upper tails, and the measure is a gain.
+            The tail of ``series``. With "upper" the measure is a gain.
+        given_tail : {"lower", "upper"}, optional
+            The tail of ``given``; by default the same as ``tail``.
         condition : {"beyond", "at"}
             Whether distress is a return at or beyond the quantile of ``given``, or exactly at it.
         horizon : int, optional
@@ -452,28 +602,26 @@ class ForecastResults:
 
         Returns
         -------
-        Simulated
-            A float, whose ``std_err`` is the simulation's error.
+        Simulated or Series
+            A float, or for a list a Series. Its ``std_err`` is the simulation's error.
         """
-        state, level = Distress.read(distress, tail, condition), risk.tail_level("level", level)
-
-        def difference(losses: Callable[[Distress], Array]) -> float:
-            return tail_quantile(losses(state), level) - tail_quantile(losses(state.calm), level)
-
-        return self._of_pair([series, given], difference, state, level, horizon, units)
+        state = Distress.read(distress, tail, condition, given_tail)
+        measure = CoMeasure.read(state, level, is_mean=False, is_delta=True)
+        return self._of_sides(series, given, measure, horizon, units)
 
     def co_expected_shortfall(
         self,
-        series: Hashable,
-        given: Hashable,
+        series: Any,
+        given: Any,
         level: float = 0.05,
         distress: float = 0.05,
         *,
         tail: str = "lower",
+        given_tail: str | None = None,
         condition: str = "beyond",
         horizon: int | None = None,
         units: str | None = None,
-    ) -> Simulated:
+    ) -> Simulated | pd.Series:
         """CoES: the mean loss of ``series`` beyond its CoVaR.
 
         Both the mean and the CoVaR are conditional on the distress of ``given``; see
@@ -481,16 +629,17 @@ class ForecastResults:
 
         Parameters
         ----------
-        series : label
-            The series at risk.
-        given : label
-            The series in distress.
+        series, given : label, list of labels, or dict of weights
+            What is at risk, and what is in distress: a series or a portfolio. A list gives the
+            measure for each of its series.
         level : float
             The probability that ``series`` passes its CoVaR, given the distress.
         distress : float
             The probability of the tail of ``given``.
         tail : {"lower", "upper"}
-            With "upper" both series are in their upper tails, and the measure is a gain.
+            The tail of ``series``. With "upper" the measure is a gain.
+        given_tail : {"lower", "upper"}, optional
+            The tail of ``given``; by default the same as ``tail``.
         condition : {"beyond", "at"}
             Whether distress is a return at or beyond the quantile of ``given``, or exactly at it.
         horizon : int, optional
@@ -501,42 +650,38 @@ class ForecastResults:
 
         Returns
         -------
-        Simulated
-            A float, whose ``std_err`` is the simulation's error.
+        Simulated or Series
+            A float, or for a list a Series. Its ``std_err`` is the simulation's error.
         """
-        state, level = Distress.read(distress, tail, condition), risk.tail_level("level", level)
-
-        def mean(losses: Callable[[Distress], Array]) -> float:
-            return tail_mean(losses(state), level)
-
-        found = self._of_pair([series, given], mean, state, level, horizon, units)
-        if state.is_upper:
-            self._warn_if_infinite([series], horizon, units)
-        return found
+        state = Distress.read(distress, tail, condition, given_tail)
+        measure = CoMeasure.read(state, level, is_mean=True)
+        return self._of_sides(series, given, measure, horizon, units)
 
     def marginal_expected_shortfall(
         self,
-        series: Hashable,
-        given: Hashable,
+        series: Any,
+        given: Any,
         distress: float = 0.05,
         *,
         tail: str = "lower",
+        given_tail: str | None = None,
         condition: str = "beyond",
         horizon: int | None = None,
         units: str | None = None,
-    ) -> Simulated:
+    ) -> Simulated | pd.Series:
         """The mean loss of ``series`` when ``given`` is in distress, ``E[-series | distress]``.
 
         Parameters
         ----------
-        series : label
-            The series at risk.
-        given : label
-            The series in distress.
+        series, given : label, list of labels, or dict of weights
+            What is at risk, and what is in distress: a series or a portfolio. A list gives the
+            measure for each of its series.
         distress : float
             The probability of the tail of ``given``.
         tail : {"lower", "upper"}
-            With "upper" both series are in their upper tails, and the measure is a gain.
+            The tail of ``series``. With "upper" the measure is a gain.
+        given_tail : {"lower", "upper"}, optional
+            The tail of ``given``; by default the same as ``tail``.
         condition : {"beyond", "at"}
             Whether distress is a return at or beyond the quantile of ``given``, or exactly at it.
         horizon : int, optional
@@ -547,16 +692,12 @@ class ForecastResults:
 
         Returns
         -------
-        Simulated
-            A float, whose ``std_err`` is the simulation's error.
+        Simulated or Series
+            A float, or for a list a Series. Its ``std_err`` is the simulation's error.
         """
-        state = Distress.read(distress, tail, condition)
-        found = self._of_pair(
-            [series, given], lambda losses: losses(state).mean(), state, 1.0, horizon, units
-        )
-        if state.is_upper:
-            self._warn_if_infinite([series], horizon, units)
-        return found
+        state = Distress.read(distress, tail, condition, given_tail)
+        measure = CoMeasure(state)
+        return self._of_sides(series, given, measure, horizon, units)
 
     def optimal_weights(
         self,

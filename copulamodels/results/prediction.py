@@ -1,7 +1,8 @@
 """Each date's distribution given the dates before it, and its measures of risk."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,23 +10,31 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from copulamodels.common.aliases import Array, Seed
-from copulamodels.common.labels import positions
-from copulamodels.common.messages import quoted, taken_as_known, warn_of
-from copulamodels.common.options import count, probability
+from copulamodels.common.labels import is_list, positions
+from copulamodels.common.messages import held_at_last, quoted, taken_as_known, warn, warn_of
+from copulamodels.common.options import choose, count, probability
 from copulamodels.common.parallel import Progress, draw_seed
+from copulamodels.data.as_of import amounts_as_of
 from copulamodels.data.dates import show
 from copulamodels.diagnostics.dependence_path import chosen_columns
 from copulamodels.diagnostics.implied import implied_correlation
 from copulamodels.estimation.fitted_model import FittedModel
-from copulamodels.forecasting import by_date, risk
+from copulamodels.exceptions import InferenceWarning
+from copulamodels.forecasting import by_date, hedging, risk
 from copulamodels.forecasting.bands import band
-from copulamodels.forecasting.by_date import Formula, PairMeasure, RiskMeasure
+from copulamodels.forecasting.by_date import PairMeasure, RiskMeasure
 from copulamodels.forecasting.closed import keeps_closed, skipped_dates
-from copulamodels.forecasting.conditional import Distress, Rule, quantile_rule, tail_mean_rule
+from copulamodels.forecasting.conditional import Distress, quantile_rule, tail_mean_rule
+from copulamodels.forecasting.contributions import MEASURES, contributions, diversification_benefit
+from copulamodels.forecasting.crash import Crash
 from copulamodels.forecasting.draws_by_date import draws_by_date
+from copulamodels.forecasting.events import Event, beyond_the_thresholds, exact_probability
+from copulamodels.forecasting.systemic import CoMeasure, Sides, listed_pairs, on_paths
 from copulamodels.numerics.correlation import pairs
+from copulamodels.numerics.differences import with_entry
 from copulamodels.plotting.canvas import Style
-from copulamodels.plotting.risk_plots import returns_and_risk
+from copulamodels.plotting.risk_plots import returns_and_risk, several_measures
+from copulamodels.results.report.frames import NotedTable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -160,6 +169,30 @@ class PredictionResults:
             table[["std_err", "lower", "upper"]] = found
         return table.set_axis(self._fitted.panel.index[measure.rows])
 
+    def _positions(
+        self, weights: Any, level: float, units: str | None, closed: str
+    ) -> tuple[risk.Portfolio, Array, Array, Array]:
+        """The portfolio of the held series, their columns, its rows, and flags for who trades."""
+        fitted = self._fitted
+        portfolio = risk.Portfolio.read(weights, self._labels, units, fitted.panel.values)
+        held = np.flatnonzero(portfolio.weights)
+        rows, is_open = by_date.rows_with_any(fitted, held, self._span)
+        if not (keeps_closed(closed) and held.size > 1 and rows.size):
+            possible, rows = rows.size, by_date.rows_of(fitted, held, self._span)
+            is_open = np.ones((held.size, rows.size), dtype=bool)
+            warn_of(skipped_dates(rows.size, possible))
+        self._warn_if_beyond(risk.tail_level("level", level), held)
+        return portfolio.of(held), held, rows, is_open
+
+    def _each_date(self, name: str, columns: Array, rows: Array) -> Iterator[tuple[Array, ...]]:
+        """:func:`draws_by_date`, with a progress bar of this ``name``."""
+        with Progress(name, None, rows.size) as bar:
+            for draws in draws_by_date(
+                self._fitted.likelihood, self._fitted.x, columns, rows, *self._draws
+            ):
+                yield draws
+                bar.tick()
+
     def _of_portfolio(
         self,
         is_mean: bool,
@@ -169,19 +202,8 @@ class PredictionResults:
         alpha: float | None,
         closed: str,
     ) -> pd.Series | pd.DataFrame:
-        fitted, level = self._fitted, risk.tail_level("level", level)
-        portfolio = risk.Portfolio.read(weights, self._labels, units, fitted.panel.values)
-        held = np.flatnonzero(portfolio.weights)
+        portfolio, held, rows, is_open = self._positions(weights, level, units, closed)
         name = "expected_shortfall" if is_mean else "value_at_risk"
-        portfolio, (rows, is_open) = (
-            portfolio.of(held),
-            by_date.rows_with_any(fitted, held, self._span),
-        )
-        if not (keeps_closed(closed) and held.size > 1 and rows.size):
-            possible, rows = rows.size, by_date.rows_of(fitted, held, self._span)
-            is_open = np.ones((held.size, rows.size), dtype=bool)
-            warn_of(skipped_dates(rows.size, possible))
-        self._warn_if_beyond(level, held)
         if is_mean and portfolio.units.are_logs:
             short = held[portfolio.weights < 0]
             reaches = {self._labels[j]: self._margins[j].dates_with_mean_growth() for j in short}
@@ -202,13 +224,10 @@ class PredictionResults:
             )
         risk.check_enough(self._draws[0], level)
         values = []
-        with Progress(name, None, rows.size) as bar:
-            each = draws_by_date(fitted.likelihood, fitted.x, held, rows, *self._draws)
-            for draws, flags in zip(each, is_open.T, strict=True):
-                losses = replace(portfolio, weights=portfolio.weights * flags).losses(*draws)
-                values.append(risk.tail_values(losses, level)[is_mean])
-                bar.tick()
-        return pd.Series(values, fitted.panel.index[rows], name=name)
+        for draws, flags in zip(self._each_date(name, held, rows), is_open.T, strict=True):
+            losses = replace(portfolio, weights=portfolio.weights * flags).losses(*draws)
+            values.append(risk.tail_values(losses, level)[is_mean])
+        return pd.Series(values, self._fitted.panel.index[rows], name=name)
 
     def value_at_risk(
         self,
@@ -288,32 +307,243 @@ class PredictionResults:
         """
         return self._of_portfolio(True, weights, level, units, alpha, closed)
 
-    def _of_pair(
+    def _by_position(
+        self, f: Callable[[Array], Any], weights: Any, level: float, units: str | None, closed: str
+    ) -> tuple[Array, pd.Index]:
+        """``f`` of each date's simulated losses by position, and the dates."""
+        portfolio, held, rows, is_open = self._positions(weights, level, units, closed)
+        risk.check_enough(self._draws[0], level)
+        each = zip(self._each_date("contributions", held, rows), is_open.T, strict=True)
+        values = [f(portfolio.parts(*draws) * flags[:, None]) for draws, flags in each]
+        return np.array(values), self._fitted.panel.index[rows]
+
+    def contributions(
         self,
-        pair: list[Hashable],
-        formula: Formula,
-        distress: Distress,
-        level: float,
-        alpha: float | None,
+        weights: Any,
+        level: float = 0.05,
+        measure: str = "shortfall",
+        *,
+        units: str | None = None,
+        closed: str = "skip",
     ) -> pd.DataFrame:
-        at_risk, given = positions(self._labels, pair, (2,))
-        kernel, _ = self._fitted.likelihood.copula.kernel.subset(np.array([given, at_risk]))
-        if not kernel.has_pairs:
-            risk.check_enough(self._draws[0], level, distress.probability)
-        found = PairMeasure(
-            self._fitted, (at_risk, given), formula, distress, self._span, self._draws
+        """Each position's part in the portfolio's risk, on each date. The parts add up to it.
+
+        :meth:`ForecastResults.contributions` defines the parts.
+
+        Parameters
+        ----------
+        weights : sequence, dict or Series
+            By position, or by name with zero for a series left out. They need not sum to one.
+        level : float
+            The probability of the tail.
+        measure : {"shortfall", "value_at_risk", "volatility"}
+            The measure that is split.
+        units : {"log_percent", "log", "simple_percent", "simple"}, optional
+            What the series are; see :meth:`value_at_risk`.
+        closed : {"skip", "zero"}
+            What to do on a date when some holdings have no return; see :meth:`value_at_risk`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each date and a column for each series.
+        """
+        measure, vector = (
+            choose("measure", measure, MEASURES),
+            risk.read_weights(weights, self._labels),
         )
-        self._warn_if_beyond(level * distress.probability, [at_risk])
-        return self._table(found.at(found.thetas), found, alpha)
+        held = np.flatnonzero(vector)
+        if measure == "volatility" and not (risk.are_logs(units) or keeps_closed(closed)):
+            dates, cov = self._covariances(held.tolist())
+            parts = vector[held] * (cov @ vector[held])
+            parts /= np.sqrt(parts.sum(axis=1, keepdims=True))
+        elif held.size == 1 and measure != "volatility":
+            whole = self._of_portfolio(measure == "shortfall", weights, level, units, None, closed)
+            parts, dates = whole.to_numpy()[:, None], whole.index
+        else:
+            split = partial(contributions, level=level, measure=measure)
+            parts, dates = self._by_position(split, weights, level, units, closed)
+        out = with_entry(np.zeros((len(dates), vector.size)), held, parts.T, axis=1)
+        return pd.DataFrame(out, dates, self._fitted.panel.frame().columns)
+
+    def diversification_benefit(
+        self, weights: Any, level: float = 0.05, *, units: str | None = None, closed: str = "skip"
+    ) -> pd.Series:
+        """How much of the tail risk the portfolio diversifies away, from 0 to 1, on each date.
+
+        :meth:`ForecastResults.diversification_benefit` gives the formula.
+
+        Parameters
+        ----------
+        weights : sequence, dict or Series
+            By position, or by name with zero for a series left out. They need not sum to one.
+        level : float
+            The probability of the tail.
+        units : {"log_percent", "log", "simple_percent", "simple"}, optional
+            What the series are; see :meth:`value_at_risk`.
+        closed : {"skip", "zero"}
+            What to do on a date when some holdings have no return; see :meth:`value_at_risk`.
+
+        Returns
+        -------
+        Series
+            The benefit by date.
+        """
+        benefit = partial(diversification_benefit, level=level)
+        values, dates = self._by_position(benefit, weights, level, units, closed)
+        return pd.Series(values, dates, name="diversification_benefit")
+
+    def _covariances(self, columns: list[int]) -> tuple[pd.Index, Array]:
+        """The copula's dates that have all these series, and their covariance matrix on each."""
+        if len(columns) == 1:
+            variance = self.variance.iloc[:, columns[0]].dropna()
+            return variance.index, variance.to_numpy()[:, None, None]
+        by_date.rows_of(self._fitted, columns, self._span)  # which raises if there is none
+        table, order = self.cov([self._labels[j] for j in columns]), np.argsort(np.argsort(columns))
+        cov = table.to_numpy().reshape(-1, order.size, order.size)[:, order][:, :, order]
+        is_whole = ~np.isnan(cov).any(axis=(1, 2))
+        return table.index.get_level_values(0)[:: order.size][is_whole], cov[is_whole]
+
+    def hedge_ratio(self, series: Hashable, hedge: Any) -> pd.Series | pd.DataFrame:
+        """The units of ``hedge`` to sell for each unit of ``series``, for the least variance.
+
+        With ``H`` the date's conditional covariance and ``F`` the instruments, the ratios are
+        ``inv(H[F, F]) H[F, series]``.
+
+        Parameters
+        ----------
+        series : label
+            The series that is held.
+        hedge : label or list of labels
+            The hedging instruments.
+
+        Returns
+        -------
+        Series or DataFrame
+            The ratio by date; for a list, with a column for each instrument.
+        """
+        columns = hedging.hedged_columns(series, hedge, self._labels)
+        dates, cov = self._covariances(columns)
+        table = pd.DataFrame(hedging.ratios(cov), dates, [self._labels[j] for j in columns[1:]])
+        return table if is_list(hedge) else table.iloc[:, 0].rename("hedge_ratio")
+
+    def hedging_table(self, series: Hashable, hedge: Any) -> pd.DataFrame:
+        """The model's hedge beside the OLS hedge and the one-for-one hedge, with paired tests.
+
+        The OLS ratio comes from the fitted sample alone. On dates added by
+        :meth:`CopulaResults.append`, all three hedges are therefore out of sample.
+
+        Parameters
+        ----------
+        series : label
+            The series that is held.
+        hedge : label or list of labels
+            The hedging instruments. One for one sells equal parts of them, one unit in all.
+
+        Returns
+        -------
+        DataFrame
+            A row for each hedge, with its mean ``ratio``, the ``variance`` of the hedged return,
+            and the ``effectiveness``: the share of the variance of ``series`` that it removes.
+            ``statistic`` and ``pvalue`` are Diebold and Mariano's test of equal variance against
+            the model's hedge, and the statistic is positive where the model's does better. The
+            table has ``as_latex()``, ``as_html()`` and ``as_csv()``.
+
+        Examples
+        --------
+        >>> import copulamodels as cm
+        >>> returns = cm.log_returns(cm.datasets.stock_indices()).loc["2015":]
+        >>> res = cm.CopulaModel(returns, cm.families.Gaussian()).fit()
+        >>> res.get_prediction().hedging_table("nasdaq", "sp500").index.tolist()
+        ['model', 'ols', 'one for one']
+        """
+        moving = pd.DataFrame(self.hedge_ratio(series, hedge))
+        columns = hedging.hedged_columns(series, hedge, self._labels)
+        data = self._fitted.panel.frame().iloc[:, columns]
+        fitted, dates = (
+            self._fitted.before_appending.panel.frame()[data.columns].dropna(),
+            moving.index,
+        )
+        table = hedging.hedging_table(data.loc[dates], moving.to_numpy(), fitted)
+        text = (
+            f"{len(dates)} dates from {show(dates[0])} to {show(dates[-1])}, of which "
+            f"{dates.isin(fitted.index).sum()} are in the fitted sample. The test of equal "
+            "variance is Diebold and Mariano's, and is positive where the model's hedge does "
+            "better."
+        )
+        return NotedTable.of(table, [text])
+
+    def probability(
+        self,
+        below: Mapping[Any, float] | None = None,
+        above: Mapping[Any, float] | None = None,
+        at_least: int | None = None,
+    ) -> pd.Series:
+        """The probability that the named series are ``below`` or ``above`` their values, by date.
+
+        It is exact for one or two series, and simulated for more.
+
+        Parameters
+        ----------
+        below, above : dict, optional
+            The thresholds, by series. Give at least one of the two.
+        at_least : int, optional
+            How many of the conditions must hold; by default all.
+
+        Returns
+        -------
+        Series
+            The probability by date.
+        """
+        fitted, event = self._fitted, Event.read(below, above, at_least, self._labels)
+        series, (n, _) = event.series, self._draws
+        rows, kernel = by_date.rows_of(fitted, series, self._span), fitted.likelihood.copula.kernel
+        if series.size == 1 or (series.size == 2 and kernel.subset(series)[0].has_pairs):
+            values = exact_probability(event, fitted, rows)
+        else:
+            each = self._each_date("probability", series, rows)
+            values = np.array([event.holds(m[:, None] + s[:, None] * z).mean() for m, s, z in each])
+            if rare := np.count_nonzero(values * n < 10):
+                warn(
+                    f"On {rare} of {rows.size} dates the event is on fewer than ten of the {n} "
+                    f"paths. There its probability is known only to be below about {20 / n:.1g}.",
+                    InferenceWarning,
+                )
+        warn_of(beyond_the_thresholds(event, fitted, rows))
+        return pd.Series(values, fitted.panel.index[rows], name="probability")
+
+    def _of_sides(
+        self, series: Any, given: Any, measure: CoMeasure, alpha: float | None
+    ) -> pd.DataFrame:
+        if listed := listed_pairs(series, given, self._labels):
+            tables = {key: self._of_sides(*pair, measure, alpha) for key, pair in listed.items()}
+            return pd.concat(tables, axis=1, sort=True)
+        fitted, (weights, pair) = self._fitted, Sides.read(series, given, self._labels)
+        held = np.flatnonzero(weights.any(axis=0))
+        rows = by_date.rows_of(fitted, held, self._span)
+        self._warn_if_beyond(
+            measure.level * measure.distress.probability, np.flatnonzero(weights[0])
+        )
+        if pair is not None:
+            found = PairMeasure(fitted.likelihood, fitted.x, pair, measure, rows, self._draws)
+            return self._table(found.at(found.thetas), found, alpha)
+        groups, weights = np.arange(self._draws[0]) % risk.GROUPS, weights[:, held]
+        values = [
+            on_paths(measure, (weights @ location)[:, None] + weights * scale @ z, groups)
+            for location, scale, z in self._each_date("co-risk", held, rows)
+        ]
+        table = {"estimate": values, "simulation_err": [value.std_err for value in values]}
+        return pd.DataFrame(table, fitted.panel.index[rows], dtype=float)
 
     def co_value_at_risk(
         self,
-        series: Hashable,
-        given: Hashable,
+        series: Any,
+        given: Any,
         level: float = 0.05,
         distress: float = 0.05,
         *,
         tail: str = "lower",
+        given_tail: str | None = None,
         condition: str = "beyond",
         alpha: float | None = 0.05,
     ) -> pd.DataFrame:
@@ -323,14 +553,17 @@ class PredictionResults:
 
         Parameters
         ----------
-        series, given : label
-            The series at risk, and the series in distress.
+        series, given : label, list of labels, or dict of weights
+            What is at risk, and what is in distress: a series or a portfolio. A list gives the
+            measure for each of its series.
         level : float
             The probability that ``series`` passes its CoVaR, given the distress.
         distress : float
             The probability of the tail of ``given``.
         tail : {"lower", "upper"}
-            With "upper" both series are in their upper tails, and the measure is a gain.
+            The tail of ``series``. With "upper" the measure is a gain.
+        given_tail : {"lower", "upper"}, optional
+            The tail of ``given``; by default the same as ``tail``.
         condition : {"beyond", "at"}
             Distress is a return at or beyond the quantile of ``given``, as in Girardi and Ergün
             (2013), or exactly at that quantile, as in Adrian and Brunnermeier (2016).
@@ -341,7 +574,9 @@ class PredictionResults:
         Returns
         -------
         DataFrame
-            ``estimate``, ``std_err``, ``lower`` and ``upper``, by date.
+            ``estimate``, ``std_err``, ``lower`` and ``upper``, by date. A list adds a first level
+            to the columns. With a portfolio the measure is simulated and has no band: the columns
+            are ``estimate`` and ``simulation_err``.
 
         Examples
         --------
@@ -351,19 +586,19 @@ class PredictionResults:
         >>> res.get_prediction().co_value_at_risk("sp500", given="oil").shape
         (5011, 4)
         """
-        state, level = Distress.read(distress, tail, condition), risk.tail_level("level", level)
-        return self._of_pair(
-            [series, given], lambda law: law(state).quantile(level), state, level, alpha
-        )
+        state = Distress.read(distress, tail, condition, given_tail)
+        measure = CoMeasure.read(state, level, is_mean=False)
+        return self._of_sides(series, given, measure, alpha)
 
     def delta_co_value_at_risk(
         self,
-        series: Hashable,
-        given: Hashable,
+        series: Any,
+        given: Any,
         level: float = 0.05,
         distress: float = 0.05,
         *,
         tail: str = "lower",
+        given_tail: str | None = None,
         condition: str = "beyond",
         alpha: float | None = 0.05,
     ) -> pd.DataFrame:
@@ -374,16 +609,17 @@ class PredictionResults:
 
         Parameters
         ----------
-        series : label
-            The series at risk.
-        given : label
-            The series in distress.
+        series, given : label, list of labels, or dict of weights
+            What is at risk, and what is in distress: a series or a portfolio. A list gives the
+            measure for each of its series.
         level : float
             The probability that ``series`` passes its CoVaR, given the distress.
         distress : float
             The probability of the tail of ``given``.
         tail : {"lower", "upper"}
-            With "upper" both series are in their upper tails, and the measure is a gain.
+            The tail of ``series``. With "upper" the measure is a gain.
+        given_tail : {"lower", "upper"}, optional
+            The tail of ``given``; by default the same as ``tail``.
         condition : {"beyond", "at"}
             Whether distress is a return at or beyond the quantile of ``given``, or exactly at it.
         alpha : float or None
@@ -392,23 +628,21 @@ class PredictionResults:
         Returns
         -------
         DataFrame
-            ``estimate``, ``std_err``, ``lower`` and ``upper``, by date.
+            By date, with the columns of :meth:`co_value_at_risk`.
         """
-        state, level = Distress.read(distress, tail, condition), risk.tail_level("level", level)
-
-        def formula(law: Any) -> Rule:
-            return law(state).quantile(level).less(law(state.calm).quantile(level))
-
-        return self._of_pair([series, given], formula, state, level, alpha)
+        state = Distress.read(distress, tail, condition, given_tail)
+        measure = CoMeasure.read(state, level, is_mean=False, is_delta=True)
+        return self._of_sides(series, given, measure, alpha)
 
     def co_expected_shortfall(
         self,
-        series: Hashable,
-        given: Hashable,
+        series: Any,
+        given: Any,
         level: float = 0.05,
         distress: float = 0.05,
         *,
         tail: str = "lower",
+        given_tail: str | None = None,
         condition: str = "beyond",
         alpha: float | None = 0.05,
     ) -> pd.DataFrame:
@@ -419,16 +653,17 @@ class PredictionResults:
 
         Parameters
         ----------
-        series : label
-            The series at risk.
-        given : label
-            The series in distress.
+        series, given : label, list of labels, or dict of weights
+            What is at risk, and what is in distress: a series or a portfolio. A list gives the
+            measure for each of its series.
         level : float
             The probability that ``series`` passes its CoVaR, given the distress.
         distress : float
             The probability of the tail of ``given``.
         tail : {"lower", "upper"}
-            With "upper" both series are in their upper tails, and the measure is a gain.
+            The tail of ``series``. With "upper" the measure is a gain.
+        given_tail : {"lower", "upper"}, optional
+            The tail of ``given``; by default the same as ``tail``.
         condition : {"beyond", "at"}
             Whether distress is a return at or beyond the quantile of ``given``, or exactly at it.
         alpha : float or None
@@ -437,20 +672,20 @@ class PredictionResults:
         Returns
         -------
         DataFrame
-            ``estimate``, ``std_err``, ``lower`` and ``upper``, by date.
+            By date, with the columns of :meth:`co_value_at_risk`.
         """
-        state, level = Distress.read(distress, tail, condition), risk.tail_level("level", level)
-        return self._of_pair(
-            [series, given], lambda law: law(state).mean(level), state, level, alpha
-        )
+        state = Distress.read(distress, tail, condition, given_tail)
+        measure = CoMeasure.read(state, level, is_mean=True)
+        return self._of_sides(series, given, measure, alpha)
 
     def marginal_expected_shortfall(
         self,
-        series: Hashable,
-        given: Hashable,
+        series: Any,
+        given: Any,
         distress: float = 0.05,
         *,
         tail: str = "lower",
+        given_tail: str | None = None,
         condition: str = "beyond",
         alpha: float | None = 0.05,
     ) -> pd.DataFrame:
@@ -458,14 +693,15 @@ class PredictionResults:
 
         Parameters
         ----------
-        series : label
-            The series at risk.
-        given : label
-            The series in distress.
+        series, given : label, list of labels, or dict of weights
+            What is at risk, and what is in distress: a series or a portfolio. A list gives the
+            measure for each of its series.
         distress : float
             The probability of the tail of ``given``.
         tail : {"lower", "upper"}
-            With "upper" both series are in their upper tails, and the measure is a gain.
+            The tail of ``series``. With "upper" the measure is a gain.
+        given_tail : {"lower", "upper"}, optional
+            The tail of ``given``; by default the same as ``tail``.
         condition : {"beyond", "at"}
             Whether distress is a return at or beyond the quantile of ``given``, or exactly at it.
         alpha : float or None
@@ -474,19 +710,130 @@ class PredictionResults:
         Returns
         -------
         DataFrame
-            ``estimate``, ``std_err``, ``lower`` and ``upper``, by date.
+            By date, with the columns of :meth:`co_value_at_risk`.
         """
-        state = Distress.read(distress, tail, condition)
-        return self._of_pair([series, given], lambda law: law(state).mean(), state, 1.0, alpha)
+        state = Distress.read(distress, tail, condition, given_tail)
+        measure = CoMeasure(state)
+        return self._of_sides(series, given, measure, alpha)
+
+    def long_run_shortfall(
+        self,
+        market: Hashable,
+        crash: float = -10,
+        horizon: int = 22,
+        every: int = 21,
+        units: str = "log_percent",
+    ) -> pd.DataFrame:
+        """The share of its value that each firm expects to lose if the market crashes (LRMES).
+
+        With ``R`` the simple returns over the ``horizon`` after a date, and given the data up to
+        and including that date, ``LRMES = -E[R | R[market] < crash]``. The paths are drawn towards
+        the crash and weighted. On each date they are added until every simulation error is below
+        ``2 / sqrt(n_paths)``, or there are ``n_paths``.
+
+        Parameters
+        ----------
+        market : label
+            The series that crashes.
+        crash : float
+            The market's simple return over the horizon that counts as a crash, in percent or as a
+            fraction, as the ``units`` are.
+        horizon : int
+            The number of dates.
+        every : int
+            The measure is found on the last date, and on every so many dates before it.
+        units : {"log_percent", "log", "simple_percent", "simple"}
+            What the series are: log or simple returns, in percent or as fractions.
+
+        Returns
+        -------
+        DataFrame
+            A fraction by date, with a column for each other series, and NaN before a series begins
+            or after it ends. Its ``std_err`` is the same table of simulation errors.
+        """
+        fitted, event = self._fitted, Crash.read(self._fitted.panel, market, crash, horizon, units)
+        values, errors = event.history(fitted, self._span, count("every", every, 1), *self._draws)
+        notes = [f"Simulation error: at most {errors.max(axis=None):.2g}; see std_err."]
+        if names := [*fitted.structure.known_regressors, *fitted.structure.midas_names()]:
+            notes.append(f"Each forecast {held_at_last(list(dict.fromkeys(names)))}.")
+        if (is_rough := errors > 0.05).any(axis=None):
+            warn(
+                f"On {is_rough.any(axis=1).sum()} dates the long-run shortfall of "
+                f"{quoted(errors.columns[is_rough.any()])} has a simulation error above 0.05, "
+                "since a few paths decide it. See std_err.",
+                InferenceWarning,
+            )
+        return NotedTable.of(values, notes, errors)
+
+    def srisk(
+        self,
+        market: Hashable,
+        equity: Any,
+        debt: Any,
+        k: float = 0.08,
+        crash: float = -10,
+        horizon: int = 22,
+        every: int = 21,
+        units: str = "log_percent",
+    ) -> pd.DataFrame:
+        """The capital that each firm expects to lack if the market crashes.
+
+        As in Brownlees and Engle (2017), with the :meth:`long_run_shortfall` ``LRMES``::
+
+            SRISK = k * debt - (1 - k) * equity * (1 - LRMES)
+
+        A negative value is a surplus. The system's total is ``srisk.clip(lower=0).sum(axis=1)``.
+
+        Parameters
+        ----------
+        market : label
+            The series that crashes.
+        equity, debt : table
+            The market values and the book liabilities, with a column for each firm. Each date takes
+            the last value on or before it, so date a balance sheet at its publication.
+        k : float
+            The share of its assets that a firm must hold as capital.
+        crash : float
+            The market's simple return over the horizon that counts as a crash, in percent or as a
+            fraction, as the ``units`` are.
+        horizon : int
+            The number of dates.
+        every : int
+            The measure is found on the last date, and on every so many dates before it.
+        units : {"log_percent", "log", "simple_percent", "simple"}
+            What the series are: log or simple returns, in percent or as fractions.
+
+        Returns
+        -------
+        DataFrame
+            By date and firm, in the units of ``equity``, and NaN before a firm's first values or
+            after it ends. Its ``std_err`` is the same table of simulation errors.
+        """
+        k, (column,), panel = (
+            probability("k", k),
+            positions(self._labels, [market]),
+            self._fitted.panel,
+        )
+        firms, index = self._labels[:column] + self._labels[column + 1 :], panel.index[self._span]
+        amounts = [
+            amounts_as_of(*table, index, firms) for table in ((equity, "equity"), (debt, "debt"))
+        ]
+        lost = self.long_run_shortfall(market, crash, horizon, every, units)
+        value, owed = (table[index.get_indexer(lost.index)] for table in amounts)
+        found = k * owed - (1.0 - k) * value * (1.0 - lost)
+        errors = ((1.0 - k) * value * lost.std_err).where(found.notna())
+        note = f"Simulation error: at most {errors.max(axis=None):.3g}; see std_err."
+        return NotedTable.of(found, [note, *lost.notes[1:]], errors)
 
     def plot(
         self,
-        series: Hashable,
-        given: Hashable | None = None,
+        series: Any,
+        given: Any = None,
         level: float = 0.05,
         distress: float = 0.05,
         *,
         tail: str = "lower",
+        given_tail: str | None = None,
         condition: str = "beyond",
         alpha: float | None = 0.05,
         ax: "Axes | None" = None,
@@ -495,20 +842,23 @@ class PredictionResults:
     ) -> "Axes":
         """Plot the returns of ``series`` with its value at risk, and optionally its CoVaR.
 
-        The measures are drawn as returns, so a loss lies below zero.
+        The measures are drawn as returns, so a loss lies below zero. If either side is a list,
+        there is one line for each of its series, without returns or bands.
 
         Parameters
         ----------
-        series : label
-            The series at risk.
-        given : label, optional
-            The series in distress. Adds the CoVaR and its band.
+        series : label, list of labels, or dict of weights
+            What is at risk.
+        given : label, list of labels, or dict of weights, optional
+            What is in distress. Adds the CoVaR and its band.
         level : float
             The probability of the tail, for the value at risk and the CoVaR.
         distress : float
             The probability of the tail of ``given``.
         tail : {"lower", "upper"}
-            With "upper" both series are in their upper tails, and the measure is a gain.
+            The tail of ``series``. With "upper" the measure is a gain.
+        given_tail : {"lower", "upper"}, optional
+            The tail of ``given``; by default the same as ``tail``.
         condition : {"beyond", "at"}
             Whether distress is a return at or beyond the quantile of ``given``, or exactly at it.
         alpha : float or None
@@ -525,16 +875,38 @@ class PredictionResults:
         Axes
             The axes that were drawn on.
         """
-        sign = 1.0 if Distress.read(distress, tail, condition).is_upper else -1.0
-        var = sign * self.value_at_risk({series: -sign}, level)
-        covar, title = None, str(series)
+        state, style = Distress.read(distress, tail, condition, given_tail), Style(color, label)
+        sign, measure = 1.0 if state.is_upper else -1.0, CoMeasure.read(state, level, is_mean=False)
+        first, second = (
+            "the portfolio"
+            if isinstance(side, Mapping | pd.Series)
+            else "each series"
+            if is_list(side)
+            else str(side)
+            for side in (series, given)
+        )
+        title, place = first, ("at", "quantile") if state.is_at_edge else ("in", "tail")
         if given is not None:
-            options: dict[str, Any] = {"tail": tail, "condition": condition, "alpha": alpha}
-            covar = sign * self.co_value_at_risk(series, given, level, distress, **options)
-            var, place = var.loc[covar.index], "at" if condition.lower() == "at" else "in"
-            end = "quantile" if place == "at" else "tail"
-            title += f", with {given} {place} its {tail.lower()} {100 * distress:g}% {end}"
+            end = "upper" if state.given_is_upper else "lower"
+            title += f", with {second} {place[0]} its {end} {100 * distress:g}% {place[1]}"
+        if listed := listed_pairs(series, given, self._labels):
+            lines = {
+                key: self.value_at_risk({pair[0]: -sign}, level)
+                if given is None
+                else self._of_sides(*pair, measure, None)["estimate"]
+                for key, pair in listed.items()
+            }
+            name = f"{100 * level:g}% {'value at risk' if given is None else 'CoVaR'}"
+            return several_measures(
+                sign * pd.concat(lines, axis=1, sort=True), f"{name} of {title}", ax, style
+            )
+        held = series if isinstance(series, Mapping | pd.Series) else {series: 1.0}
+        weights, covar = risk.read_weights(held, self._labels), None
+        var = sign * self.value_at_risk(-sign * weights, level)
+        if given is not None:
+            covar = sign * self._of_sides(series, given, measure, alpha)
+            var = var.loc[covar.index]
         if ax is not None and ax.lines:  # the title must hold for what is already drawn too
-            title = str(series) if ax.get_title() != title else title
-        returns = self._fitted.panel.frame().iloc[:, self._labels.index(series)].loc[var.index]
-        return returns_and_risk(returns, var, covar, level, alpha, title, ax, Style(color, label))
+            title = first if ax.get_title() != title else title
+        returns = self._fitted.panel.frame().loc[var.index, weights != 0] @ weights[weights != 0]
+        return returns_and_risk(returns, var, covar, level, alpha, title, ax, style)

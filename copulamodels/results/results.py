@@ -34,9 +34,9 @@ from copulamodels.diagnostics.regime_test import regime_test
 from copulamodels.diagnostics.time_variation import time_variation
 from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.families.family import Family
-from copulamodels.forecasting import later
+from copulamodels.forecasting import applied, later
+from copulamodels.forecasting.ahead import forecast
 from copulamodels.forecasting.log_scores import accuracy_test
-from copulamodels.forecasting.origin import forecast
 from copulamodels.inference import contrasts
 from copulamodels.inference.intervals import parameter_intervals
 from copulamodels.inference.nulls import z_tests
@@ -1480,7 +1480,8 @@ class CopulaResults(Generic[ModelT]):
         n_paths: int = 100_000,
         *,
         regressors: Any = None,
-        given: Mapping[Any, float] | None = None,
+        given: Any = None,
+        start: Any = None,
         estimation_error: bool = False,
         rng: Seed = None,
     ) -> ForecastResults:
@@ -1500,9 +1501,13 @@ class CopulaResults(Generic[ModelT]):
             The values of the margins' and the copula's regressors, under their own names, with a
             row for each date. A :class:`Midas` term stays at its last known value, unless its
             series is given here, with dates.
-        given : dict, optional
-            A stress scenario, such as ``{"oil": -10}``. The named series have these returns on the
-            first date, and the other series are drawn from the copula given these returns.
+        given : dict or table, optional
+            A stress scenario. With ``{"oil": -10}``, oil has that return on the first date. A table
+            has a row for each of the first dates, with NaN for a return that is free. On each date
+            the other series are drawn given that date's held returns and their path so far.
+        start : label or int, optional
+            A date of the data to forecast first, from the means, volatilities and copula that the
+            dates before it give. The estimates are still those of the whole fit.
         estimation_error : bool
             Whether the paths also carry the error of the estimates. The paths are then shared among
             200 sets of parameters, which are drawn from the estimates' normal distribution.
@@ -1516,7 +1521,7 @@ class CopulaResults(Generic[ModelT]):
         """
         horizon, n_paths = count("horizon", horizon, 1), count("n_paths", n_paths, 2)
         generator = np.random.default_rng(rng)
-        options = regressors, given, bool(estimation_error)
+        options = regressors, given, start, bool(estimation_error)
         return ForecastResults(forecast(self._fitted, horizon, n_paths, *options, generator))
 
     def append(
@@ -1543,6 +1548,29 @@ class CopulaResults(Generic[ModelT]):
         """
         longer = (later.refitted if refit else later.appended)(self._fitted, new_data, regressors)
         return CopulaResults(self.model._of(longer.specification), longer)
+
+    def apply(self, data: Any, refit: bool = False, *, regressors: Any = None) -> "CopulaResults":
+        """Apply the result to revised data, or to other columns, as a new result.
+
+        Parameters
+        ----------
+        data : table
+            The data in place of the model's. The columns are matched by name, and some may be left
+            out.
+        refit : bool
+            By default the estimates, their covariance and intervals, and the *targets* are kept:
+            DCC's long-run matrix, an empirical margin's sample, and the like. With True, the fit is
+            repeated from the last estimates, and a new column gets the margin that the others have.
+        regressors : table, or dict of tables by series, optional
+            As in :meth:`append`, for any dates after the model's last.
+
+        Returns
+        -------
+        CopulaResults
+            The result on ``data``.
+        """
+        other = (applied.refitted_on if refit else applied.applied)(self._fitted, data, regressors)
+        return CopulaResults(self.model._of(other.specification), other)
 
     def log_score(self, new_data: Any, *, part: str = "joint", regressors: Any = None) -> pd.Series:
         """The log predictive density of each row of ``new_data``, given the earlier rows.

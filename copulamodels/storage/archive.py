@@ -1,10 +1,12 @@
 """A result as one zip file: ``result.json`` and NumPy arrays. docs/saving.md gives the format."""
 
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from copulamodels.common.options import count
+from copulamodels.estimation.borrowed import borrowed_fit
 from copulamodels.estimation.fit import Fit
 from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.likelihood.specification import Specification
@@ -33,22 +35,28 @@ _PLAIN = (
 )
 
 
+def _model_fields(model: Specification, encode: Encoder) -> dict[str, Any]:
+    each = zip(model.margins.values(), model.portable_margins(), strict=True)
+    return {
+        "endog": encode(model.panel.frame()),
+        "copula": encode(model.copula),
+        "margins": [encode.instance(margin, arguments) for margin, arguments in each],
+        "dynamics": encode(model.portable_dynamics()),
+        "break_dates": encode(pd.Index(list(model.breaks))),
+        "break_names": list(model.breaks.values()),
+        "overlap": model.overlap,
+        "first_row": model.first_row,
+        "notes": notes_out(model.notes),
+    }
+
+
 def _document(fitted: FittedModel, encode: Encoder) -> dict[str, Any]:
     model, fit = fitted.specification, fitted.fit
-    each = zip(model.margins.values(), model.portable_margins(), strict=True)
-    margins = [encode.instance(margin, arguments) for margin, arguments in each]
+    if fit.source is not None:
+        applied = _model_fields(model, encode) | {"sample_end": fit.sample_end}
+        return _document(fit.source.fitted, encode) | {"applied": applied}
     return {
-        "model": {
-            "endog": encode(model.panel.frame()),
-            "copula": encode(model.copula),
-            "margins": margins,
-            "dynamics": encode(model.portable_dynamics()),
-            "break_dates": encode(pd.Index(list(model.breaks))),
-            "break_names": list(model.breaks.values()),
-            "overlap": model.overlap,
-            "first_row": model.first_row,
-            "notes": notes_out(model.notes),
-        },
+        "model": _model_fields(model, encode),
         "fit": {
             "param_names": model.structure.names,
             **encode.fields({name: getattr(fit, name) for name in _PLAIN}),
@@ -92,6 +100,10 @@ def _build(document: dict[str, Any], members: Members) -> FittedModel:
         cov_kwds=stored["cov_kwds"],
     )
     check_fit(fitted := FittedModel(model, fit))
+    if (applied := document.get("applied")) is not None:
+        model = _model(applied, members)
+        end = min(count("sample_end", applied["sample_end"], 1), len(model.panel.index))
+        return FittedModel(model, replace(borrowed_fit(fitted, model.structure), sample_end=end))
     return fitted
 
 

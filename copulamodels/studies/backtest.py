@@ -199,7 +199,10 @@ def backtest(
     if co_value_at_risk is not None:
         at_risk, given = positions(panel.labels, co_value_at_risk, (2,))
         pair, needed[[at_risk, given]] = (at_risk, given), True
-    risk.check_enough(n_paths, min(levels), 1.0 if pair is None else distress)
+    is_exact = pair is None or (
+        horizon == 1 and structure.copula.kernel.subset(np.sort(pair))[0].has_pairs
+    )
+    risk.check_enough(n_paths, min(levels), 1.0 if is_exact else distress)
     portfolio = (
         partial(_chosen_weights, weights) if callable(weights) else _weights_by_row(weights, panel)
     )

@@ -198,7 +198,7 @@ def test_the_fast_filter_is_a_loop_over_step(name):
     assert_allclose(fast, np.hstack([run.theta(state) for state in states]), rtol=1e-9, atol=1e-11)
     date, psi = run.inputs.points.between(run.n - 1, run.n), run.inputs.psi[:, -1:]
     found, expected = (
-        run.step(s, date, run.inputs.theta[-1], psi) for s in (run.last_state, states[-1])
+        run.step(s, date, run.inputs.theta[-1], psi) for s in (run.state_on(run.n - 1), states[-1])
     )
     assert_allclose(run.theta(found), run.theta(expected), rtol=1e-9, atol=1e-11)
 

@@ -154,7 +154,7 @@ def test_the_distribution_function_of_four_series(kind, skew):
 def test_draws_given_some_series_follow_the_conditional_law(kind, skew, nu, given):
     kernel, theta = f.SkewedT(RHO, nu, skew, kind)._complete()
     logits = kernel.draw_given(
-        np.array([*given, np.nan, np.nan]), 5000, theta, np.random.default_rng(0)
+        np.array([[*given, np.nan, np.nan]]).T, 5000, theta, np.random.default_rng(0)
     )
     levels = np.exp(kernel.rosenblatt(Points(logits), theta)[2:])
     assert min(stats.kstest(row, "uniform").pvalue for row in levels) > 1e-4

@@ -70,7 +70,7 @@ def test_draws_given_any_series_have_the_normal_conditional_law(held):
     )
     logits[held] = stats.norm.logcdf(z) - stats.norm.logsf(z)
     drawn = Points(
-        kernel.draw_given(logits, 40_000, theta, np.random.default_rng(0))
+        kernel.draw_given(logits[:, None], 40_000, theta, np.random.default_rng(0))
     ).normal_quantiles
     slopes = np.linalg.solve(R[np.ix_(held, held)], R[np.ix_(held, free)]).T
     assert_allclose(drawn[free].mean(axis=1), slopes @ z, atol=0.03)

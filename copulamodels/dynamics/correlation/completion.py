@@ -186,19 +186,36 @@ class Completed:
     :attr:`variances` is None.
     """
 
-    def __init__(self, x: Array, terms: Terms, n_fitted: int, intensity: float) -> None:
-        self.terms, self.n_fitted = terms, n_fitted
+    def __init__(
+        self, x: Array, terms: Terms, n_fitted: int, intensity: float, moments: Array | None = None
+    ) -> None:
+        self.terms, self.n_fitted, self._x, self._intensity = terms, n_fitted, x, intensity
         self.z, self.variances = x, None
         if terms.is_complete:
             return
         if not np.isfinite(x).all():
             raise np.linalg.LinAlgError("A quantile is not finite.")
-        sample = terms if n_fitted == terms.n else terms.on(slice(n_fitted))
-        self._long_run = _LongRun(x[:, :n_fitted], sample, intensity)
-        self._law = self._long_run.law
-        if sample is not terms:
-            self._law = _Conditional(self._law.moments, x, terms)
+        if moments is None and n_fitted == terms.n:
+            self._law = self._long_run.law
+        else:
+            self._law = _Conditional(
+                self._long_run.law.moments if moments is None else moments, x, terms
+            )
         self.z, self.variances = self._law.z, self._law.variances
+
+    @cached_property
+    def _long_run(self) -> _LongRun:
+        n, terms = self.n_fitted, self.terms
+        return _LongRun(
+            self._x[:, :n], terms if n == terms.n else terms.on(slice(n)), self._intensity
+        )
+
+    @property
+    def moments(self) -> Array:
+        """``S``, which may also be given."""
+        if self.variances is not None:
+            return self._law.moments
+        return shrunk((x := self._x[:, : self.n_fitted]) @ x.T / self.n_fitted, self._intensity)
 
     @cached_property
     def squares(self) -> Array:

@@ -64,6 +64,9 @@ class DCCRecursion(MatrixRecursion):
             weight = weight_of_gamma(completed, intensity)
         return np.array([weight, intensity])[: self.anchor_size]
 
+    def anchor_of(self, anchor: Array, places: Sequence[int]) -> Array:
+        return anchor
+
     def remarks(self, anchor: Array, terms: Terms) -> list[str]:
         text = (
             f"The target is shrunk by {anchor[-1]:.3g} towards one correlation for all pairs. The "
@@ -71,9 +74,10 @@ class DCCRecursion(MatrixRecursion):
         )
         return [text] if self.shrinks else []
 
-    def numbers_by_path(self, horizon: int) -> int:
-        k = self.kernel.k
-        return k * horizon if shares_factors(k, horizon) else super().numbers_by_path(horizon)
+    def numbers_by_path(self, horizon: int, held_dates: int) -> int:
+        if shares_factors(self.kernel, horizon, held_dates):
+            return self.kernel.k * horizon
+        return super().numbers_by_path(horizon, held_dates)
 
     def subsample(self, terms: Terms) -> Array | None:
         if terms.k < 2 * _SUBSAMPLE:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property, partial
+from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy import linalg
 
 from copulamodels.common.aliases import Array, Real
 from copulamodels.core.design import DesignColumn
-from copulamodels.core.points import Points
+from copulamodels.core.points import Given, Points
 from copulamodels.dynamics.correlation.completion import Completed
 from copulamodels.dynamics.correlation.corrected import (
     Diagonal,
@@ -36,13 +37,21 @@ _STRETCH = 250_000
 
 
 def completed_shocks(
-    recursion: MatrixRecursion, points: Points, x: Array, n_fitted: int, intensity: float
+    recursion: MatrixRecursion,
+    points: Points,
+    x: Array,
+    n_fitted: int,
+    intensity: float,
+    moments: Sequence[Array] = (),
 ) -> list[Completed]:
     """The quantiles for alpha, and their negative parts for any gamma. They are kept with ``x``."""
 
     def make() -> list[Completed]:
         shocks = [x, np.minimum(x, 0.0)][: 1 + recursion.asymmetric]
-        return [Completed(shock, points.terms, n_fitted, intensity) for shock in shocks]
+        return [
+            Completed(z, points.terms, n_fitted, intensity, given)
+            for z, given in zip_longest(shocks, moments)
+        ]
 
     return points.remember((recursion.label, n_fitted, intensity), make, x.tobytes())
 
@@ -109,14 +118,17 @@ class DCCFilter(MatrixFilter):
 
     def __init__(self, recursion: MatrixRecursion, inputs: Inputs, intensity: float) -> None:
         super().__init__(recursion, inputs)
+        held = () if inputs.targets is None else inputs.targets.matrices
         completed = completed_shocks(
-            recursion, inputs.points, self._shocks.x, inputs.n_fitted, intensity
+            recursion, inputs.points, self._shocks.x, inputs.n_fitted, intensity, held[1::2]
         )
         self._diagonal, self._weight = None, partial(weight_of_gamma, completed, intensity)
         if recursion.corrected:
             self._diagonal = Diagonal(self._alpha, self._beta, completed[0].squares)
         scales = None if self._diagonal is None else self._diagonal.scales
         self._products = [Products(shock, scales, intensity) for shock in completed]
+        for products, target in zip(self._products, held[::2], strict=False):
+            products.target = target
         self._target, self._all = self._products[0].target, np.arange(recursion.kernel.k)
         # For each date, the loadings with which its products enter the next.
         self._loadings = led(self._coefficients[::2])
@@ -125,6 +137,9 @@ class DCCFilter(MatrixFilter):
         # Until a shock has entered, Q is S, and beta has no effect but for rounding.
         self._has_moved = np.delete(inputs.psi, 1, axis=0).any(axis=0).cumsum() > 0
         self._latest: tuple[slice, Derivatives, Array] | None = None
+
+    def _target_matrices(self) -> list[Array]:
+        return [m for one in self._products for m in (one.target, one.completed.moments)]
 
     def initial(self) -> Array:
         moving = self.moving_target
@@ -154,13 +169,19 @@ class DCCFilter(MatrixFilter):
         return out
 
     def later_dates(
-        self, state: Array, points: Points, psi: Array, rng: np.random.Generator
+        self,
+        state: Array,
+        points: Points,
+        theta: Array,
+        psi: Array,
+        given: Given,
+        rng: np.random.Generator,
     ) -> Iterator[tuple[Array, Array]] | None:
-        horizon, moving, theta = 1 + psi.shape[1], self.moving_target, self.inputs.theta[-1]
-        if not shares_factors(self.kernel.k, horizon):
+        horizon, moving = 1 + psi.shape[1], self.moving_target
+        if not shares_factors(self.kernel, horizon, given.n_dates):
             return None
         # A series that has ended leaves the others' block of Q as it is, and is not drawn.
-        live, last = np.flatnonzero(points.terms.observed[:, 0]), self._coefficients[:, -1]
+        live, last = np.flatnonzero(points.terms.observed[:, 0]), psi[: len(self._coefficients), 0]
         common, square = (1.0 - last[1]) * self._target, np.ix_(live, live)
         for loading, products in zip(last[::2], self._products, strict=True):
             common = common - loading * products.target
@@ -172,16 +193,18 @@ class DCCFilter(MatrixFilter):
         first, x = self._target + state[..., 0], self._recursion.shocks(points, theta).x[live]
         places = self.kernel.subset(live)[1][: live.size * (live.size - 1) // 2]
         blank, held = np.zeros(points.logits.shape), self.theta(state)[:, 0]
-        dates = shared_paths(
-            self._recursion, first[square], intercept, last, x, theta, horizon, rng
-        )
+
+        def of_live(date: int) -> Array | None:
+            return None if (logits := given.on(date)) is None else logits[live]
+
+        start = first[square], x, last, theta
+        dates = shared_paths(self._recursion, *start, intercept, of_live, horizon, rng)
         return (
             (with_entry(blank, live, z, axis=0), with_entry(held, places, rho)) for z, rho in dates
         )
 
-    @cached_property
-    def last_state(self) -> Array:
-        return self._leap(slice(self.n - 1), self.initial()[..., 0])[..., None]
+    def state_on(self, date: int) -> Array:
+        return self._leap(slice(date), self.initial()[..., 0])[..., None]
 
     def instabilities(self) -> list[str]:
         texts = super().instabilities()

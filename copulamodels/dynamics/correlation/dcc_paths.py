@@ -12,15 +12,18 @@ import numpy as np
 
 from copulamodels.common.aliases import Array
 from copulamodels.dynamics.correlation.matrix_recursion import MatrixRecursion
+from copulamodels.families.elliptical.elliptical_kernel import Elliptical
+from copulamodels.families.kernel import Kernel
 from copulamodels.numerics.correlation import pairs
 
 # So many numbers are whitened at a time, which keeps the work in the cache.
 _CHUNK = 100_000
 
 
-def shares_factors(k: int, horizon: int) -> bool:
-    """Whether a path's earlier shocks are few enough to cost less than a matrix of its own."""
-    return horizon <= 8 * k
+def shares_factors(kernel: Kernel, horizon: int, held_dates: int) -> bool:
+    """Whether a path's earlier shocks are few enough to cost less than a matrix of its own, and the
+    kernel can hold series on so many first dates without such a matrix."""
+    return horizon <= 8 * kernel.k and (held_dates < 2 or isinstance(kernel, Elliptical))
 
 
 def _through_inverse(
@@ -51,22 +54,23 @@ def _through_inverse(
 def shared_paths(
     recursion: MatrixRecursion,
     first: Array,
-    intercept: Callable[[int], Array],
-    psi: Array,
     x: Array,
+    psi: Array,
     theta: Array,
+    intercept: Callable[[int], Array],
+    given: Callable[[int], Array | None],
     horizon: int,
     rng: np.random.Generator,
 ) -> Iterator[tuple[Array, Array]]:
     """The logits and the mean correlations of each later date of the ``horizon``.
 
     The first date had the matrix ``first`` and the quantiles ``x``, with a column for each path.
-    ``intercept`` takes the number of a later date.
+    ``intercept`` takes the number of a later date, and ``given`` is :meth:`Given.on`.
     """
     (k, n), beta, loadings = x.shape, psi[1], psi[::2]
     shocks, weights = np.empty(((horizon - 1) * loadings.size, k, n)), np.empty(0)
     common, diagonal = first, first.diagonal()[:, None]
-    for constant in map(intercept, range(horizon - 1)):
+    for date, constant in enumerate(map(intercept, range(horizon - 1)), start=1):
         weights = np.append(beta * weights, loadings)
         new, earlier = shocks[weights.size - loadings.size : weights.size], shocks[: weights.size]
         new[0] = x * np.sqrt(diagonal) if recursion.corrected else x
@@ -83,5 +87,12 @@ def shared_paths(
             total += weight * (scaled @ scaled.T)
         sums = partial(_through_inverse, factor, sizes, earlier, diagonal, normal)
         kernel, scaled = recursion.kernel, normal * roots
-        logits, x = kernel.from_normal(scaled, sums, theta, rng, recursion.corrected)
+        if (held := given(date)) is None:
+            logits, x = kernel.from_normal(scaled, sums, theta, rng, recursion.corrected)
+        else:
+            assert isinstance(kernel, Elliptical)
+            known = ~np.isnan(held[:, 0])
+            columns = np.einsum("jkn,jmn->kmn", earlier, weights[:, None, None] * earlier[:, known])
+            columns = (columns + common[:, known, None]) * roots[:, None] * roots[known]
+            logits, x = kernel.conditioned(scaled, columns, held, theta, rng, recursion.corrected)
         yield logits, total[pairs(k)] / n

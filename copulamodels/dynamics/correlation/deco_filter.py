@@ -120,6 +120,8 @@ class DECOFilter(MatrixFilter):
             make,
             (inputs.anchor.tobytes(), inputs.theta[:, self.kernel.n_rho :].tobytes()),
         )
+        if inputs.targets is not None:
+            self._mean = inputs.targets.matrices[0][np.ix_(self._order, self._order)]
         self._target = unit_diagonal(self._mean) * ~np.eye(points.k, dtype=bool)
         self._diagonal = Diagonal(self._alpha, self._beta, self._products.squares)
         scales, self._decay = self._diagonal.scales, np.maximum(self._beta, _LEAST_BETA)
@@ -174,6 +176,9 @@ class DECOFilter(MatrixFilter):
             absent = points.remember(("absent", layout.members.tobytes()), make, anchor.tobytes())
         return _Products(x[self._order], self._groups, absent)
 
+    def _target_matrices(self) -> list[Array]:
+        return [self._mean[np.ix_(*[np.argsort(self._order)] * 2)]]
+
     def _moved_target(self, shares: Array) -> Array:
         """The target, moved by each of these shares of its direction."""
         target = (self._target + np.eye(self.kernel.k))[..., None]
@@ -204,12 +209,13 @@ class DECOFilter(MatrixFilter):
         target = self._moved_target(np.zeros(1) if self._moving is None else self._moving.k(psi))
         return (1.0 - psi[0] - psi[1]) * target + products + psi[1] * state
 
-    @cached_property
-    def last_state(self) -> Array:
-        shares = led(self._alpha) * np.append(np.cumprod(self._decay[:1:-1])[::-1], [1.0, 0.0])
-        out = self._c[-1] * self._target + _total(self._scaled, self._diagonal.q, shares)
-        out += self._h[-1] * (1.0 - self._target)
-        np.fill_diagonal(out, self._diagonal.q[:, -1])
+    def state_on(self, date: int) -> Array:
+        shares = np.zeros(self.n)
+        lasting = np.append(np.cumprod(self._decay[date:1:-1])[::-1], 1.0)
+        shares[:date] = self._alpha[1 : date + 1] * lasting[:date]
+        out = self._c[date] * self._target + _total(self._scaled, self._diagonal.q, shares)
+        out += self._h[date] * (1.0 - self._target)
+        np.fill_diagonal(out, self._diagonal.q[:, date])
         return out[..., None]
 
     @property

@@ -13,7 +13,13 @@ from copulamodels.core.points import Points
 from copulamodels.core.region import Region
 from copulamodels.dynamics.correlation.moving_target import MovingTarget
 from copulamodels.dynamics.recursion import Index, Recursion
-from copulamodels.dynamics.state_filter import STUCK_SHARE, Inputs, StateFilter, with_moving
+from copulamodels.dynamics.state_filter import (
+    STUCK_SHARE,
+    Inputs,
+    StateFilter,
+    Targets,
+    with_moving,
+)
 from copulamodels.exceptions import EstimationError
 from copulamodels.families.derivatives import Derivatives
 from copulamodels.families.kernel import Kernel, Latent
@@ -105,7 +111,16 @@ class MatrixFilter(StateFilter):
         if not recursion.indexes:
             return None
         shares = -recursion.region(inputs.anchor).matrix[0]
-        return MovingTarget(target, inputs.psi, shares, inputs.n_fitted)
+        index = None if inputs.targets is None else inputs.targets.indexes
+        return MovingTarget(target, inputs.psi, shares, inputs.n_fitted, index)
+
+    def _target_matrices(self) -> list[Array]:
+        """The matrices of :meth:`targets`, of all the series in their order."""
+        raise NotImplementedError
+
+    def targets(self, columns: Array) -> Targets:
+        matrices = [matrix[np.ix_(columns, columns)] for matrix in self._target_matrices()]
+        return Targets(self.inputs.n_fitted, matrices, self.inputs.psi[-1, : self.inputs.n_fitted])
 
     @cached_property
     def adjoint(self) -> Adjoint:

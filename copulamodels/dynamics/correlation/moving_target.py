@@ -21,14 +21,19 @@ class MovingTarget:
     first date, and later ``k`` times one minus the persistence. The diagonal does not move.
     """
 
-    def __init__(self, target: Array, psi: Array, shares: Array, n_fitted: int) -> None:
+    def __init__(
+        self, target: Array, psi: Array, shares: Array, n_fitted: int, index: Array | None = None
+    ) -> None:
         self._roots, self._shares = np.sqrt(target.diagonal()), shares
         self.direction = np.outer(self._roots, self._roots) - target
         np.fill_diagonal(self.direction, 0.0)
         if not np.isfinite(target).all():
             raise np.linalg.LinAlgError
         self._solved = linalg.cho_solve(linalg.cho_factor(target), self._roots)
-        self._c, fitted = 1.0 / (self._roots @ self._solved), psi[-1, :n_fitted]
+        self._c, fitted = (
+            1.0 / (self._roots @ self._solved),
+            psi[-1, :n_fitted] if index is None else index,
+        )
         centre, reach = special.logit(self._c), np.abs(fitted).max() + 1.0
         self._level = optimize.brentq(
             lambda level: special.expit(level + fitted).mean() - self._c,

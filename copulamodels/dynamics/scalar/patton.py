@@ -192,10 +192,9 @@ class _PattonFilter(StateFilter):
         each = zip(self._recursion.links, f, strict=True)
         return _State(np.array([link(row) for link, row in each]), recent)
 
-    @property
-    def last_state(self) -> _State:
-        recent = self._forcing.values[:-1][-self._recursion.window :]
-        return _State(self.states[:, -1:], tuple(recent))
+    def state_on(self, date: int) -> _State:
+        recent = self._forcing.values[:date][-self._recursion.window :]
+        return _State(self.states[:, [date]], tuple(recent))
 
     @cached_property
     def transitions(self) -> Array:

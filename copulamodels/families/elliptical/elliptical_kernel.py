@@ -272,12 +272,15 @@ class Elliptical(Kernel):
     def draw(self, n: int, theta: Array, rng: np.random.Generator) -> Array:
         return self._from_normal(self.normal_draws(n, theta, rng), self.eta(theta), rng)
 
-    @staticmethod
-    def _from_normal(x: Array, eta: Real, rng: np.random.Generator) -> Array:
+    def _from_normal(self, x: Array, eta: Real, rng: np.random.Generator) -> Array:
         """Logits from normal vectors ``x``, which become their quantiles."""
         if np.any(eta):
             shape = 0.5 / np.maximum(eta, 1e-100)
             x /= np.sqrt(rng.standard_gamma(shape, x.shape[1]) / shape)
+        return self._logits(x, eta)
+
+    @staticmethod
+    def _logits(x: Array, eta: Real) -> Array:
         if np.ndim(eta):
             return student.logit_cdf(x, eta)
         return tabulated(student.logit_cdf, x, float(eta))
@@ -294,21 +297,36 @@ class Elliptical(Kernel):
         return logits, normal * np.sqrt(1.0 - 2.0 * eta) if standardised else normal
 
     def draw_given(self, logits: Array, n: int, theta: Array, rng: np.random.Generator) -> Array:
+        matrix = correlation.to_matrix(np.atleast_2d(self.split(theta)[0]))
+        columns = matrix[..., ~np.isnan(logits[:, 0])].transpose(1, 2, 0)
+        return self.conditioned(self.normal_draws(n, theta, rng), columns, logits, theta, rng)[0]
+
+    def conditioned(
+        self,
+        normal: Array,
+        columns: Array,
+        logits: Array,
+        theta: Array,
+        rng: np.random.Generator,
+        standardised: bool = False,
+    ) -> tuple[Array, Array]:
+        """:meth:`from_normal`, given the series whose ``logits`` are not NaN.
+
+        ``columns``, of shape ``(k, known, paths or 1)``, has every series' correlation with those.
+        """
+        known, eta = ~np.isnan(logits[:, 0]), self.eta(theta)
+        x = Quantiles(Points(np.broadcast_to(logits[known], normal[known].shape).copy()), eta).x
+        block, sides = columns[known].transpose(2, 0, 1), np.stack([x.T, normal[known].T], axis=-1)
+        of_x, of_normal = (sides if len(x) == 1 else np.linalg.inv(block) @ sides).T
         # Given m of the quantiles, the others are t with nu + m degrees of freedom.
-        known, (rho, eta) = ~np.isnan(logits), self.split(theta)
-        matrix, x = correlation.to_matrix(rho), Quantiles(Points(logits[known, None]), eta).x
-        solved = np.linalg.solve(
-            matrix[np.ix_(known, known)], np.hstack([x, matrix[np.ix_(known, ~known)]])
-        )
-        mean, explained = np.split(matrix[np.ix_(~known, known)] @ solved, [1], axis=1)
-        factor = np.linalg.cholesky(matrix[np.ix_(~known, ~known)] - explained)
-        noise = factor @ rng.standard_normal((len(factor), n))
-        if eta:
-            spread = 1.0 / eta + x[:, 0] @ solved[:, 0]
-            noise *= np.sqrt(spread / rng.chisquare(1.0 / eta + len(x), n))
-        out = np.repeat(logits[:, None], n, axis=1)
-        out[~known] = tabulated(student.logit_cdf, mean + noise, float(eta))
-        return out
+        scale: Real = 1.0
+        if np.any(eta):
+            nu = 1.0 / np.maximum(eta, 1e-100)
+            scale = np.sqrt((nu + (x * of_x).sum(axis=0)) / rng.chisquare(nu + len(x), x.shape[1]))
+        x = scale * normal + (columns * (of_x - scale * of_normal)).sum(axis=1)
+        out = self._logits(x, eta)
+        out[known] = logits[known]
+        return out, x * np.sqrt(1.0 - 2.0 * eta) if standardised else x
 
     def simulator(self, n: int, rng: np.random.Generator) -> Simulator:
         normal, levels = rng.standard_normal((self.k, n)), 1.0 - rng.random(n)

@@ -118,17 +118,26 @@ class Blend(Kernel):
         return out
 
     def draw_given(self, logits: Array, n: int, theta: Array, rng: np.random.Generator) -> Array:
-        known, parts = np.flatnonzero(~np.isnan(logits)), self.parts(theta)
-        chances = np.array([part.weight for part in parts])
+        known, parts = np.flatnonzero(~np.isnan(logits[:, 0])), self._at_points(theta)
+        chances = np.array([np.broadcast_to(part.weight, n) for part in parts])
         if known.size > 1:  # the known series tell which component is the likelier
             kernel, sources = self.subset(known)
             assert isinstance(kernel, Blend)
-            shares = kernel._log_shares(Points(logits[known, None]), theta[sources])[:, 0]
-            chances = np.exp(shares - shares.max())
-        chosen, out = rng.choice(len(parts), n, p=chances / chances.sum()), np.empty((self.k, n))
-        for number, part in enumerate(parts):
-            if count := int((chosen == number).sum()):
-                out[:, chosen == number] = part.kernel.draw_given(logits, count, part.theta, rng)
+            seen = (
+                np.broadcast_to(logits[known], (known.size, n)) if theta.ndim > 1 else logits[known]
+            )
+            chances = special.softmax(
+                kernel._log_shares(Points(seen.copy()), theta[..., sources]), 0
+            )
+        chosen, out = (
+            (rng.random(n) >= chances[:-1].cumsum(axis=0)).sum(axis=0),
+            np.empty((self.k, n)),
+        )
+        for index, (_, part, values) in enumerate(parts):
+            if (rows := np.flatnonzero(chosen == index)).size:
+                given = logits[:, rows] if logits.shape[1] > 1 else logits
+                own = values[rows] if values.ndim > 1 else values
+                out[:, rows] = part.draw_given(given, rows.size, own, rng)
         return out
 
     def quadrature(self, theta: Array, step: float = 0.06) -> tuple[Points, Array]:

@@ -38,6 +38,7 @@ class MixtureKernel(Blend):
         self.two_sided = any(kernel.two_sided for kernel in kernels)
         self.slow_cdf = any(kernel.slow_cdf for kernel in kernels)
         self.has_degenerate_tails = any(kernel.has_degenerate_tails for kernel in kernels)
+        self.repeats_draws_given = any(kernel.repeats_draws_given for kernel in kernels)
         self.has_pairs = all(kernel.has_pairs for kernel in kernels)
         self.has_density = all(kernel.has_density for kernel in kernels)
         self.radial = all(kernel.radial for kernel in kernels)

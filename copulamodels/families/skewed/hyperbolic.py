@@ -91,14 +91,20 @@ class Hyperbolic(Kind):
 
     def mixing_given(self, n: int, rng: np.random.Generator) -> tuple[Array, Array]:
         # 1 / W is generalized inverse Gaussian, of an order that SciPy's sampler cannot take. Its
-        # log has a concave log-density, which is inverted on a grid about the mode.
-        shape = gamma_shape(self.eta)
-        v, decay = shape + 0.5 * self.forms.size, (self.skew * self._decay).item()
-        reach, mode = 9.0 / np.sqrt(v + decay), v + 0.5 * decay
-        logs = np.linspace(-reach - 40.0 / (v + decay), reach, 20_001)
-        density = np.exp(v * logs - mode * np.expm1(logs) - 0.5 * decay * np.expm1(-logs))
-        below = np.cumsum(density) - 0.5 * density
-        drawn = np.interp(below[-1] * rng.random(n), below, logs)
+        # log has a concave log-density, which therefore lies below a Laplace one about the mode.
+        shape, decay = gamma_shape(self.eta), self.skew * self._decay
+        v = shape + 0.5 * self.forms.size
+        mode, width = v + 0.5 * decay, 1.0 / np.sqrt(v + decay)
+
+        def log_density(logs: Array) -> Array:
+            return v * logs - mode * np.expm1(logs) - 0.5 * decay * np.expm1(-logs)
+
+        fall, drawn = -log_density(-width), np.full(n, np.nan)
+        while (is_open := np.isnan(drawn) & np.isfinite(fall)).any():
+            trial = rng.laplace(size=n)
+            logs = trial * width / fall
+            is_taken = log_density(logs) + rng.standard_exponential(n) > fall - np.abs(trial)
+            drawn = np.where(is_open & is_taken, logs, drawn)
         return self.mixing(shape * self.spread / (mode * np.exp(drawn)), drawn, self.skew)
 
     @staticmethod

@@ -175,7 +175,7 @@ class Kind(ABC):
 
     @abstractmethod
     def mixing_given(self, n: int, rng: np.random.Generator) -> tuple[Array, Array]:
-        """``n`` draws of the shift and the scale, given the one point that has these forms."""
+        """A draw of the shift and the scale, given each of the ``n`` points with these forms."""
 
     @staticmethod
     @abstractmethod

@@ -272,18 +272,21 @@ class Skewed(Kernel):
         return self._from_inner(normal, self._shapes(theta), rng)
 
     def draw_given(self, logits: Array, n: int, theta: Array, rng: np.random.Generator) -> Array:
-        known, shapes = ~np.isnan(logits), self._shapes(theta)
-        order, m = np.argsort(~known, kind="stable"), int(known.sum())
-        matrix = correlation.to_matrix(self.layout.correlations(self._inner(theta)))
-        factor = np.linalg.cholesky(matrix[np.ix_(order, order)])
-        x = shapes.quantiles(Points(logits[known, None])).x
-        white, ones = np.linalg.solve(factor[:m, :m], np.hstack([x, np.ones((m, 1))])).T
-        forms = Forms(np.array([white @ white]), white @ ones, ones @ ones, m)
+        known, shapes, inner = ~np.isnan(logits[:, 0]), self._shapes(theta), self._inner(theta)
+        columns = correlation.to_matrix(np.atleast_2d(self.layout.correlations(inner)))[..., known]
+        inverse, normal = np.linalg.inv(columns[:, known]), self.layout.normal_draws(n, inner, rng)
+        x = shapes.quantiles(Points(np.broadcast_to(logits[known], normal[known].shape).copy())).x
+
+        def solved(values: Array) -> Array:
+            return (inverse @ values.T[..., None])[..., 0].T
+
+        of_x, ones = solved(x), inverse.sum(axis=(1, 2))
+        forms = Forms((x * of_x).sum(axis=0), of_x.sum(axis=0), ones, len(x))
         shift, scale = shapes.at(forms).mixing_given(n, rng)
-        noise = scale * rng.standard_normal((self.k - m, n))
-        rest = shift + factor[m:] @ np.vstack([white[:, None] - np.outer(ones, shift), noise])
-        out = np.repeat(logits[:, None], n, axis=1)
-        out[~known] = logit_cdf(rest, self.kind, shapes.eta, shapes.skew)
+        drawn = shift + scale * normal
+        drawn += (columns.transpose(1, 2, 0) * solved(x - drawn[known])).sum(axis=1)
+        out = logit_cdf(drawn, self.kind, shapes.eta, shapes.skew)
+        out[known] = logits[known]
         return out
 
     def simulator(self, n: int, rng: np.random.Generator) -> Simulator:

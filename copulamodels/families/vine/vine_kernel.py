@@ -48,7 +48,7 @@ class VineKernel(Kernel):
     """``theta`` is that of each step in turn. ``edges`` has each step's name and kernel."""
 
     name, direction, slow_cdf = "Vine", 0, True
-    has_costly_profiles = True
+    has_costly_profiles = conditions_cheaply = True
     movable = range(0)
 
     def __init__(self, layout: Layout, edges: Sequence[tuple[str, Kernel]]) -> None:
@@ -175,18 +175,24 @@ class VineKernel(Kernel):
     def draw_given(self, logits: Array, n: int, theta: Array, rng: np.random.Generator) -> Array:
         """Exact if the known series can come first. Otherwise the others are drawn given the known
         series before them, and are resampled by the density of the known series after them."""
-        known = np.flatnonzero(~np.isnan(logits)).tolist()
+        known = np.flatnonzero(~np.isnan(logits[:, 0])).tolist()
         order = self.layout.in_turn(known)
         is_exact = all(chain.series in known for chain in order[: len(known)])
 
         def run_of(count: int) -> Run:
             levels = rng.logistic(size=(self.k, count))
-            levels[known] = logits[known, None]
+            levels[known] = logits[known]
             return self.drawn(order, levels, theta, known)
 
         if is_exact:
             return run_of(n).logits
         weighted = [step for chain in order if chain.series in known for step, _ in chain.steps]
+        if np.ptp(logits[known], axis=1).any():
+            raise ValueError(
+                "The vine has no formula for the other series given these, whose shocks differ by "
+                "path. Hold one series, or series that are joined in the vine's first tree."
+            )
+        logits = logits[:, :1]
         for size in _POOL_SIZES:
             run = run_of(_POOLS * size)
             shares = special.softmax(run.logpdf(weighted).reshape(_POOLS, size), axis=1)

@@ -201,6 +201,20 @@ class ArchFilter(Filter):
             alike.volatility = self._started_from(other.first_residuals)
         return alike
 
+    def borrowing(self, source: Filter, begins_alike: bool) -> Self:
+        assert isinstance(source, ArchFilter)
+        parts, theirs, other = self._parts, source._parts, self
+        if self.made:
+            x, vol_x = parts.x.like(theirs.x), parts.vol_x.like(theirs.vol_x)
+            other = type(self)(self.column, replace(parts, x=x, vol_x=vol_x))
+        other = without_memory(other)
+        other.mean_start, other.first_residuals = source.mean_start, source.first_residuals
+        other.volatility = source.volatility.lengthened(other.process, self.values.size)
+        if not begins_alike:
+            other.volatility.backcast = self.volatility.backcast
+            other.volatility.bounds = self.volatility.bounds
+        return other
+
     def started_on(self, count: int, history: History | None) -> Self:
         refuse_fixed(self._parts.process, self.column.name)
         column, keep, other, parts = self.column, slice(0, count), self, self._parts
@@ -336,7 +350,7 @@ class ArchFilter(Filter):
         variance = self._at(params)[1].equation_ahead(
             params[self.of_variance], filtered[0], innovations, vol_x
         )
-        past = self.column.values, *filtered
+        past = self.column.values[: self.hold_back + filtered[0].size], *filtered
         return self._equations(params, innovations, mean_x, variance, past)
 
     def equations_anew(self, params: Array, innovations: Array, x: Array) -> Equations:

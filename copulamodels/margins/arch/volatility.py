@@ -207,7 +207,7 @@ class Volatility:
         other, widest = copy.copy(self), [self.bounds[:, 0].min(), self.bounds[:, 1].max()]
         other.process = copy.deepcopy(process)
         other.process.start, other.process.stop = self.process.start, self.process.start + size
-        other.bounds = np.vstack([self.bounds, np.tile(widest, (size - len(self.bounds), 1))])
+        other.bounds = np.vstack([self.bounds, np.tile(widest, (size, 1))])[:size]
         return other
 
     def equation_ahead(
@@ -222,7 +222,7 @@ class Volatility:
             params,
             residuals,
             self.backcast,
-            self.bounds,
+            self.bounds[: residuals.size],
             horizon=horizon,
             method="simulation",
             simulations=n,

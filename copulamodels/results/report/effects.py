@@ -14,7 +14,7 @@ from copulamodels.results.report.tables import Table, number
 
 def effects_table(fitted: FittedModel) -> tuple[list[Table], list[str]]:
     """The long-run Kendall's tau as each of any covariates rises by a standard deviation."""
-    fitted = fitted.before_appending
+    fitted = fitted if fitted.fit.source else fitted.before_appending
     stage, x = fitted.likelihood.copula, fitted.x[fitted.likelihood.copula_slice]
     if not isinstance(stage, VaryingStage) or (covariates := stage.covariates) is None:
         return [], []

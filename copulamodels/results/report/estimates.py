@@ -63,7 +63,7 @@ def margin_remarks(fitted: FittedModel, columns: Sequence[int]) -> list[str]:
         if marginal.filter.hold_back:
             lagged.append(f"{marginal.filter.hold_back} of {marginal.column.name!r}")
         is_garch = any(record.role is Role.PERSISTENCE for record in records)
-        if is_garch and (marginal.n_fitted or marginal.rows.size) < _FEWEST_GARCH_DATES:
+        if is_garch and marginal.sample_size < _FEWEST_GARCH_DATES:
             short.append(marginal.column.name)
     if lagged:
         texts.append(
