@@ -13,6 +13,7 @@ from benchmarks import (
     inputs,
     models,
     moments,
+    monitor,
     moving,
     recommended,
     skewed,
@@ -42,6 +43,7 @@ if __name__ == "__main__":
             spillovers,
             drivers,
             skewed,
+            monitor,
             inputs,
             growth,
         )

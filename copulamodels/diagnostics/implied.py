@@ -17,6 +17,8 @@ from copulamodels.numerics.interpolation import at_many
 _REACH = 34.0
 # The draws for pairs that have no formulas. The error is then about 0.003.
 _DRAWS = 100_000
+# The quadrature's error over the kinks of an empirical quantile function.
+_NOISE = 5e-4
 
 
 def _correlation(pair: Kernel, first: partial[Array], second: partial[Array], rows: Array) -> Array:
@@ -65,6 +67,8 @@ def implied_correlation(fitted: FittedModel, columns: Array) -> pd.Series | pd.D
             continue
         for number, (i, j) in enumerate(zip(first, second, strict=True)):
             thetas = path.thetas[np.unique(path.row_of_date[dates]), number % path.thetas.shape[1]]
-            out[dates, number] = at_many(partial(_correlation, path.pair, laws[i], laws[j]), thetas)
+            has_kinks = any(margins[column].marginal.is_empirical for column in columns[[i, j]])
+            function = partial(_correlation, path.pair, laws[i], laws[j])
+            out[dates, number] = at_many(function, thetas, _NOISE if has_kinks else 0.0)
     frame = pd.DataFrame(out, fitted.dates, pair_labels([structure.columns[j] for j in columns]))
     return frame.iloc[:, 0] if first.size == 1 else frame

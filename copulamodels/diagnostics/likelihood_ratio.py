@@ -1,6 +1,7 @@
 """The likelihood ratio test, also for a null on the boundary."""
 
 import numpy as np
+from scipy import linalg
 
 from copulamodels.common.aliases import Array
 from copulamodels.common.messages import listed, warn
@@ -82,21 +83,24 @@ def _check_identified(
 def _inflation(full: FittedModel, restricted: FittedModel) -> float:
     """The statistic's mean per degree of freedom, given the margins' error (Rao and Scott).
 
-    The curvature is the Hessian, so that a wrong family is allowed for too. On a bound, or where
-    the Hessian is not concave, it is the outer product of the scores.
+    The curvature is the Hessian, so that a wrong family is allowed for too. Where a tested
+    parameter is on a bound, or the Hessian is not concave, it is the outer product of the scores.
     """
     large, small = full.likelihood, restricted.likelihood
     embedded, (plain, carried, hessian) = Embedding(large, small), copula_scores(large, full.x)
-    is_regular = np.isfinite(full.coordinates_cov.diagonal()[large.copula_slice]).all()
-    curvature = -hessian if is_regular else plain @ plain.T
-    terms = np.linalg.solve(curvature, carried)
+    used = np.isfinite(full.coordinates_cov.diagonal()[large.copula_slice])
+    if (used | np.isin(large.names[large.copula_slice], names_within(large, small))).all():
+        curvature = -hessian[np.ix_(used, used)]  # any other parameter stays on its bound
+    else:
+        used, curvature = np.ones_like(used), plain @ plain.T
+    terms = np.linalg.solve(curvature, carried[used])
     cov = sandwich.hac(terms, full.fit.cov_kwds) if full.fit.cov_type == "hac" else terms @ terms.T
 
     def embed(moved: Array) -> Array:
         return large.copula.chart.coordinates(embedded.of_part(-1, moved))
 
     x, region = restricted.x[small.copula_slice], small.copula.region
-    directions = jacobian(embed, x, gradient_steps(x), region)
+    directions = linalg.orth(jacobian(embed, x, gradient_steps(x), region).T[used]).T
     kept = directions @ curvature
     shared = np.trace(np.linalg.solve(kept @ directions.T, kept @ cov @ kept.T))
     return float(((curvature * cov).sum() - shared) / (len(cov) - len(kept)))

@@ -55,10 +55,10 @@ def _interpolated(
     return basis @ series
 
 
-def at_many(function: Callable[[Array], Array], rows: Array) -> Array:
+def at_many(function: Callable[[Array], Array], rows: Array, noise: float = 0.0) -> Array:
     """``function(rows)``, by Chebyshev interpolation in the coordinates that take many values.
 
-    For a measure of dependence the error is below about 1e-5.
+    For a measure of dependence the error is below about 1e-5, or the function's own ``noise``.
     """
     if not rows.size:
         return np.repeat(function(rows[:1]), len(rows), axis=0)
@@ -67,7 +67,7 @@ def at_many(function: Callable[[Array], Array], rows: Array) -> Array:
         return once_each(function, rows)
     group = np.unique(np.where(many, 0.0, rows), axis=0, return_inverse=True)[1].ravel()
     members = [np.flatnonzero(group == g) for g in range(group.max() + 1)]
-    tolerance = 5e-6 if many.sum() == 2 else 1e-7  # one coordinate's nodes cost little
+    tolerance = max(5e-6 if many.sum() == 2 else 1e-7, noise)  # one coordinate's nodes cost little
     found = [_interpolated(function, rows[at], np.flatnonzero(many), tolerance) for at in members]
     return np.concatenate(found)[np.argsort(np.concatenate(members))]
 

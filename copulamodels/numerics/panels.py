@@ -24,6 +24,24 @@ def differentiation() -> Array:
     return slopes @ np.linalg.inv(chebyshev.chebvander(unit, NODES - 1))
 
 
+@cache
+def _to_last_terms() -> Array:
+    return np.linalg.inv(chebyshev.chebvander(chebyshev.chebpts2(NODES), NODES - 1))[-2:].T
+
+
+def roughness(values: Array) -> Array:
+    """For each panel, the last two Chebyshev terms of its ``values``, relative to their size."""
+    return np.abs(values @ _to_last_terms()).sum(axis=1) / (1.0 + np.abs(values).min(axis=1))
+
+
+def halved(nodes: Array, which: Array) -> Array:
+    """The ``nodes``, with the panels that are flagged in ``which`` cut in two."""
+    out, firsts = nodes.repeat(1 + which, axis=0), np.flatnonzero(which) + np.arange(which.sum())
+    out[firsts] = 0.5 * (nodes[which] + nodes[which, :1])
+    out[firsts + 1] = 0.5 * (nodes[which] + nodes[which, -1:])
+    return out
+
+
 @compiled
 def _look_up(edges: Array, coefficients: Array, x: Array, panels: Array, out: Array) -> None:
     """The last row of ``out`` holds each offset until that row's turn comes."""

@@ -161,6 +161,30 @@ def test_draws_given_some_series_follow_the_conditional_law(kind, skew, nu, give
     assert abs(np.corrcoef(levels)[0, 1]) < 4 / 5000**0.5
 
 
+@pytest.mark.parametrize(
+    ("nu", "skew", "logit"), [(1, -10, 7.0), (1, -100, 7.0), (1, -3, -27.0), (8, 50, -7.0)]
+)
+def test_a_strong_hyperbolic_skew_in_either_tail(nu, skew, logit):
+    kernel, theta = f.SkewedT(0.5, nu, skew, "hyperbolic")._complete()
+    points = Points(np.full((2, 1), logit))
+    x = kernel.latent(points, theta).x[:, 0]
+    with mp.workdps(70):
+        exact = plain.hyperbolic(x, 0.5, nu, skew) - 2 * plain.hyperbolic(x[:1], 0, nu, skew)
+    assert_allclose(kernel.logpdf(points, theta), float(exact), atol=1e-6)
+
+
+@pytest.mark.parametrize(("nu", "skew"), [(500, -0.99), (200, -0.95), (3, 0.4)])
+def test_azzalinis_tail_coefficients_in_closed_form(nu, skew):
+    # Far out the shift and the scale vary together, so a limit is a ratio of two moments:
+    # E[min(Y1, Y2)+^nu] / E[Y1+^nu], where Y is skew-normal, and here Y1 and Y2 share only |Z0|.
+    y = np.linspace(1e-3, 10 + nu**0.5, 2001)
+    z, rest = np.linspace(0, 12 + nu**0.5, 4001)[:, None], (1 - skew**2) ** 0.5
+    above = special.log_ndtr((abs(skew) * z - y) / rest)
+    common = (nu - 1) * np.log(y) - 0.5 * z**2 + np.log(np.where(z > 0, 1, 0.5))
+    exact = np.exp(special.logsumexp(common + 2 * above) - special.logsumexp(common + above))
+    assert_allclose(max(f.SkewedT(skew**2, nu, skew).tail_dependence()), exact, 1e-4)
+
+
 def test_the_opposite_corners_are_limits():
     copula, q = f.SkewedT(0.1, 3, -0.6, rotation=90), 1e-10
     assert_allclose(copula.tail_dependence(), copula.quantile_dependence([q, 1 - q]), atol=1e-4)

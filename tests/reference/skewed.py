@@ -82,6 +82,17 @@ def mixture(x, rho, nu, skew, kind, below=False):
     )
 
 
+def hyperbolic(x, rho, nu, skew):
+    """The hyperbolic log-density of one or two series, by mpmath's Bessel function."""
+    k, x = len(x), mp.matrix(list(x))
+    matrix, gamma = mp.matrix([[1, rho], [rho, 1]])[:k, :k], mp.ones(k, 1) * skew
+    a, cross, b = ((p.T * matrix**-1 * q)[0] for p, q in ((x, x), (x, gamma), (gamma, gamma)))
+    order, half = mp.mpf(nu + k) / 2, mp.mpf(nu) / 2
+    constant = 2 * half**half / mp.gamma(half) / mp.sqrt((2 * mp.pi) ** k * mp.det(matrix))
+    bessel = mp.besselk(order, mp.sqrt((nu + a) * b)) * (b / (nu + a)) ** (order / 2)
+    return mp.log(constant * bessel) + cross
+
+
 def moments(nu, skew, kind):
     """The quantiles' centre, their mean square about it, and the share of that from the skew."""
     if kind == "azzalini":

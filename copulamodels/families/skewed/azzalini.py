@@ -104,9 +104,11 @@ class Azzalini(Kind):
         # the radius of their two Z0. The integral over the radius is elementary.
         (logits, weights), shape = unit_rule(0.15), gamma_shape(eta)
         share = special.betaincinv(shape, shape, 0.5 * special.expit(logits))[:, None]
-        nodes, of_angles = special.roots_legendre(48)
-        squares = np.cos(np.arccos(np.sqrt(share)) + 0.25 * np.pi * (1.0 + nodes)) ** 2 * skew**2
+        # The angles are counted to either side of the one at which the gap is zero.
+        (nodes, of_angles), part = special.roots_legendre(24), np.arcsin(np.sqrt(share))
+        spans = np.array([part, 0.5 * np.pi - part])
+        squares = (skew * np.sin(0.5 * spans * (1.0 + nodes))) ** 2
         sizes = np.sqrt(squares / (1.0 - skew**2 + squares)).ravel()
-        weights = 0.5 * np.outer(weights, of_angles).ravel() * sizes
+        weights = (spans / np.pi * np.outer(weights, of_angles)).ravel() * sizes
         gains = [weights @ np.arctan(sizes * k) for k in np.sqrt((1.0 - inner) / (1.0 + inner))]
         return 2.0 / np.pi * (np.arcsin(inner[:, 0]) + 2.0 * np.array(gains))

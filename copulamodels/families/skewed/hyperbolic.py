@@ -36,10 +36,9 @@ class Hyperbolic(Kind):
         self._root = np.sqrt(1.0 + 2.0 * h * self._q)
         self.t = 0.5 * np.log(np.maximum(self._q, math.exp(2.0 * _LEAST_T - 1.0)))
         # The decay, and gamma cross less the decay, each over gamma.
-        self._decay, self._across = (
-            2.0 * skew * per_skew / (1.0 + self._root),
-            ones * square - cross**2,
-        )
+        self._decay, across = 2.0 * skew * per_skew / (1.0 + self._root), ones * square - cross**2
+        # That is a sum of squares, of which only rounding is left at equal quantiles far out.
+        self._across = np.where(across > 1e-14 * cross**2, across, 0.0)
         excess = cross - skew * (ones + eta * self._across) / self.power
         excess /= 1.0 + 0.5 * h * np.abs(skew * (self._decay + cross))
         self._excess = np.where(skew * cross > 0, excess, cross - self._decay)

@@ -174,14 +174,19 @@ def tail_coefficients(shapes: Shapes, inner: Array) -> Array:
     # The quantiles of the two tails at which they have the same probability.
     level = tails.min(axis=0)
     low, high = far * np.exp((tails - level) * shapes.eta)
-    (nodes, weights), end = special.roots_legendre(32), np.arccos(inner)
+    (nodes, weights), end = special.roots_legendre(10), np.arccos(inner)
+    # The integrand falls off from one end, at a pace that nu and the skew set: the panels double.
+    edges = np.append(0.0, 0.5 ** np.arange(11.0, -1.0, -1.0))
+    halves = 0.5 * np.diff(edges)[:, None]
+    shares, weights = (
+        (edges[:-1, None] + halves * (1.0 + nodes)).ravel(),
+        (halves * weights).ravel(),
+    )
 
-    def integral(x: Array, y: Array, start: Real, stop: Array) -> Array:
-        angles = start + 0.5 * (stop - start) * (1.0 + nodes[:, None])
-        density = np.exp(_at_angles(shapes, x, y, angles).value - level)
-        return (stop - start) * (weights @ density) / (4.0 * np.pi)
+    def integral(x: Array, y: Array, shares: Array) -> Array:
+        density = np.exp(_at_angles(shapes, x, y, shares[:, None] * end).value - level)
+        return end * (weights @ density) / (2.0 * np.pi)
 
-    stop = np.minimum(end, 14.0 * np.sqrt(shapes.eta))  # beyond which the integrand has vanished
-    lower, upper = (1.0 - integral(x, x, 0.0, stop) for x in (low, high))
-    opposite = integral(low, high, np.maximum(end - 14.0 * np.sqrt(shapes.eta), 0.0), end)
+    lower, upper = (1.0 - integral(x, x, shares) for x in (low, high))
+    opposite = integral(low, high, 1.0 - shares)
     return np.maximum([[lower, opposite], [opposite, upper]], 0.0).transpose(2, 0, 1)

@@ -14,7 +14,14 @@ import numpy as np
 from copulamodels.common.aliases import Array, Real
 from copulamodels.core.points import Points
 from copulamodels.families.skewed.kind import Forms, Kind
-from copulamodels.numerics.panels import NODES, Panels, differentiation, nodes_between
+from copulamodels.numerics.panels import (
+    NODES,
+    Panels,
+    differentiation,
+    halved,
+    nodes_between,
+    roughness,
+)
 from copulamodels.numerics.recursions import linear_recursion
 from copulamodels.numerics.special import log1mexp
 from copulamodels.numerics.tables import tabulated
@@ -23,6 +30,8 @@ from copulamodels.numerics.tables import tabulated
 _EDGES, _END = np.append(np.arange(0.0, 4.0, 0.5), np.arange(4.0, 66.0)), 320.0
 # A light tail's table ends once the log-density has fallen this far.
 _LOWEST = -1e6
+# A panel is halved while it is rougher than this, as where a strong skew cuts one tail short.
+_ROUGH, _MOST_HALVINGS = 1e-9, 12
 
 
 def _squeezed(logits: Array) -> Array:
@@ -53,12 +62,17 @@ class Margin:
         # Each tail runs from its far end to the centre, the lower one first.
         low, high = (_edges(row)[::-1] for row in at(np.array([-_EDGES, _EDGES])).value)
         s = np.vstack([nodes_between(-low), nodes_between(high)])
-        is_lower = np.arange(len(s)) < low.size - 1
+        for _ in range(_MOST_HALVINGS):
+            if not (is_rough := roughness((density := at(s)).value) > _ROUGH).any():
+                break
+            s = halved(s, is_rough)
+        else:
+            density = at(s)
+        is_lower, stretch = s[:, 0] < 0, np.log(self._scale * np.cosh(s))
         sign, widths = np.where(is_lower, 1.0, -1.0)[:, None], np.abs(s[:, -1:] - s[:, :1])
-        density, stretch = at(s), np.log(self._scale * np.cosh(s))
         in_s = (density.value - density.value[:, :1]) @ differentiation().T / widths
         rates, scores = in_s + sign * np.tanh(s), np.array(density.in_shapes)
-        ratio, *moves = self._solved(rates, widths, scores, [0, low.size - 1])
+        ratio, *moves = self._solved(rates, widths, scores, [0, int(is_lower.sum())])
         tail = density.value + stretch + np.log(ratio)
         rest = log1mexp(tail)
         # The log of the logit's derivative in x, and the total derivatives of the log-density.

@@ -45,9 +45,9 @@ class SkewedT(MatrixFamily):
         One skewness for all the series: between -1 and 1 in Azzalini and Capitanio's kind, and any
         number in the hyperbolic kind.
     kind : {"azzalini", "hyperbolic"}
-        The hyperbolic kind is that of Christoffersen, Errunza, Jacobs and Langlois. Its limiting
-        tail coefficients are 1 on the side of the skew and 0 on the other, so describe it by
-        ``quantile_dependence``.
+        The hyperbolic kind is that of Christoffersen, Errunza, Jacobs and Langlois. For a finite
+        ``nu`` its limiting tail coefficients are 1 on the side of the skew and 0 on the other, so
+        describe it by ``quantile_dependence``.
     k_dim : int, optional
         The number of series: two unless stated. A model takes the number from its data.
     rotation : {0, 90, 180, 270}
@@ -66,7 +66,7 @@ class SkewedT(MatrixFamily):
     >>> import copulamodels as cm
     >>> copula = cm.families.SkewedT(rho=0.5, nu=8, skew=-0.6)
     >>> copula.quantile_dependence([0.05, 0.95]).round(2)
-    array([0.33, 0.18])
+    array([0.27, 0.17])
     """
 
     _arguments = ("rho", "nu", "skew")

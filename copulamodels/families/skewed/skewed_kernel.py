@@ -162,7 +162,7 @@ class Skewed(Kernel):
                 )
 
     def check_pairwise(self, method: str) -> None:
-        if method != "composite":
+        if method in ("itau", "irho"):
             raise ValueError(
                 "The rank correlations of the skewed t copula depend on all of its parameters, so "
                 f"method={method!r} cannot invert them. Use method='msmle'."

@@ -150,6 +150,11 @@ def _copula_notes(fits: Fits, averaged: dict[str, list[str]]) -> list[Note]:
         f"tau, lower and upper are means over {over} for {quoted(names, 6)}."
         for over, names in averaged.items()
     ]
+    if some := [n for n, one in fits.items() if one.likelihood.copula.kernel.has_degenerate_tails]:
+        texts.append(
+            f"For {quoted(some, 6)}, whose limits are 0 and 1, lower and upper are the quantile "
+            "dependence at 0.05 and 0.95."
+        )
     if not _are_comparable(list(fits.values())):
         texts.append(
             "The fits differ in their data or kind of margins, so AIC and BIC do not rank them."
