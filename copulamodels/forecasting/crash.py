@@ -16,14 +16,14 @@ import pandas as pd
 
 from copulamodels.common.aliases import Array
 from copulamodels.common.labels import positions
-from copulamodels.common.messages import warn, warn_of
+from copulamodels.common.messages import quoted, warn, warn_of
 from copulamodels.common.options import count
 from copulamodels.common.parallel import Progress
 from copulamodels.data.checks import LONGEST_HOLIDAY
 from copulamodels.data.dates import show
 from copulamodels.data.panel import Panel
 from copulamodels.estimation.fitted_model import FittedModel
-from copulamodels.exceptions import DataWarning
+from copulamodels.exceptions import DataWarning, InferenceWarning
 from copulamodels.forecasting.ahead import origin_before, through_last_date
 from copulamodels.forecasting.by_date import rows_of
 from copulamodels.forecasting.origin import Origin, last_rows, live_columns
@@ -38,6 +38,8 @@ from copulamodels.numerics.tables import tabulated
 _PILOT, _LEADING, _MOST_ROUNDS = 2000, 0.2, 30
 # The first batch of paths, and the fewest effective paths in a crash that give an error.
 _FIRST_BATCH, _FEWEST = 1000, 30.0
+# The most that a path's gain counts. Under GARCH, a compounded gain has no finite mean.
+_LARGEST_GAIN = 3.0
 
 
 @dataclass(frozen=True)
@@ -126,7 +128,8 @@ class Crash:
         return sample
 
     def shortfalls(self, fitted: FittedModel, row: int, n_paths: int, seed: int) -> Array:
-        """Each series' long-run shortfall after a ``row``, and its error; NaN if it is not live.
+        """Each series' long-run shortfall after a ``row``, its error, and what the limit on
+        gains adds to it. All are NaN for a series that is not live.
 
         Paths are added until every error is below ``2 / sqrt(n_paths)``, or there are ``n_paths``.
         """
@@ -135,15 +138,17 @@ class Crash:
         origin = origin_before(fitted, row + 1, live, known)
         sample = self._sampler(origin, fitted.x, np.random.default_rng(seed))
         losses, weights, done = np.empty((live.size, 0)), np.empty(0), 0
-        out, effective = np.full((2, len(structure.marginals)), np.nan), 0.0
+        out, effective = np.full((3, len(structure.marginals)), np.nan), 0.0
         while done < n_paths:
             returns, more = sample(size := min(max(done // 2, _FIRST_BATCH), n_paths - done))
             losses = np.hstack([losses, -returns / (self.units.scale or 1.0)])
             weights, done = np.append(weights, more), done + size
             if weights.any():
                 shares = weights / weights.sum()
-                mean, effective = losses @ shares, 1.0 / (shares @ shares)
-                out[:, live] = mean, np.sqrt(np.square(losses - mean[:, None]) @ shares**2)
+                limited, effective = np.maximum(losses, -_LARGEST_GAIN), 1.0 / (shares @ shares)
+                mean = limited @ shares
+                error = np.sqrt(np.square(limited - mean[:, None]) @ shares**2)
+                out[:, live] = mean, error, (limited - losses) @ shares
                 if effective >= 10 * _FEWEST and out[1, live].max() < 2.0 / np.sqrt(n_paths):
                     break
         if effective < _FEWEST:
@@ -165,7 +170,7 @@ class Crash:
         if not rows.size:
             raise ValueError(f"The copula has no date with {panel.labels[self.market]!r} here.")
         warn_of(instabilities(fitted.likelihood.fitted_margins(fitted.x)))
-        out = np.empty((2, rows.size, len(panel.labels)))
+        out = np.empty((3, rows.size, len(panel.labels)))
         with Progress("long_run_shortfall", None, rows.size) as bar:
             for t, row in enumerate(rows.tolist()):
                 out[:, t] = self.shortfalls(fitted, row, n_paths, seed)
@@ -173,4 +178,13 @@ class Crash:
         ends = last_rows(structure, len(panel.index))
         out[:, (rows[:, None] > ends) & (ends < len(panel.index) - 1 - LONGEST_HOLIDAY)] = np.nan
         others, columns = np.arange(ends.size) != self.market, panel.frame().columns
-        return [pd.DataFrame(v[:, others], panel.index[rows], columns[others]) for v in out]
+        *tables, added = (pd.DataFrame(v, panel.index[rows], columns).loc[:, others] for v in out)
+        if (matters := added > tables[1]).any(axis=None):
+            warn(
+                f"A gain counts as at most {_LARGEST_GAIN:.0%} in the long-run shortfall. On "
+                f"{matters.any(axis=1).sum()} dates, the first {show(matters.any(axis=1).idxmax())}"
+                f", that changes the figure of {quoted(added.columns[matters.any()])}, where a few "
+                "exploding paths would decide the plain mean.",
+                InferenceWarning,
+            )
+        return tables

@@ -731,6 +731,9 @@ class PredictionResults:
         the crash and weighted. On each date they are added until every simulation error is below
         ``2 / sqrt(n_paths)``, or there are ``n_paths``.
 
+        Under GARCH a compounded gain has no finite mean, so a path's gain counts as at most 300%.
+        A warning names any firm whose figure that changes by more than its simulation error.
+
         Parameters
         ----------
         market : label
@@ -756,13 +759,6 @@ class PredictionResults:
         notes = [f"Simulation error: at most {errors.max(axis=None):.2g}; see std_err."]
         if names := [*fitted.structure.known_regressors, *fitted.structure.midas_names()]:
             notes.append(f"Each forecast {held_at_last(list(dict.fromkeys(names)))}.")
-        if (is_rough := errors > 0.05).any(axis=None):
-            warn(
-                f"On {is_rough.any(axis=1).sum()} dates the long-run shortfall of "
-                f"{quoted(errors.columns[is_rough.any()])} has a simulation error above 0.05, "
-                "since a few paths decide it. See std_err.",
-                InferenceWarning,
-            )
         return NotedTable.of(values, notes, errors)
 
     def srisk(

@@ -252,7 +252,7 @@ def test_explosive_and_stuck_recursions_are_warned_of():
     ("call", "message"),
     [
         (lambda: model(f.Gaussian(), Patton(), U4), "two series, not 4.*DCC"),
-        (lambda: model(f.Clayton(), DCC()), "Gaussian or StudentT"),
+        (lambda: model(f.Clayton(), DCC()), "Gaussian, StudentT or SkewedT"),
         (lambda: model(f.Gaussian(corr="equi"), DCC(), U4), "every correlation"),
         (lambda: model(f.Gaussian(0.5), GAS()), "nothing to move"),
         (lambda: model(f.Mixture([f.Joe(), f.Frank()]), GAS()), "other than a mixture"),

@@ -9,7 +9,7 @@ from scipy import stats
 import copulamodels as cm
 from copulamodels import dynamics
 from copulamodels import families as f
-from copulamodels.exceptions import DataError, DataWarning
+from copulamodels.exceptions import DataError, DataWarning, InferenceWarning
 
 DATES = pd.bdate_range("2020", periods=300)
 
@@ -135,3 +135,12 @@ def test_june_2008(shared_csv, firm, lost, billions):
     assert_allclose(prediction.long_run_shortfall("SP500"), lost, atol=0.02)
     found = prediction.srisk("SP500", shared_csv("financials_caps.csv"), debt)
     assert_allclose(found / 1000, billions, atol=2.5)
+
+
+def test_the_limit_on_gains_is_reported_where_it_matters():
+    prediction = normal(0.06, [0.12, 1.5], [0.7, 0.0, 0.0]).get_prediction(start=-1, rng=0)
+    with pytest.warns(InferenceWarning, match="at most 300%.*the figure of 'b', where"):
+        found = prediction.long_run_shortfall("m")
+    edge = np.log(4) / 1.5
+    kept = np.exp(1.5**2 / 2) * stats.norm.cdf(edge - 1.5) + 4 * stats.norm.sf(edge)
+    assert abs(found["b"] - (1 - kept)).item() < 4 * found.std_err["b"].item()

@@ -19,6 +19,8 @@ def keeps(old, new):
         return old == new
     old = [NEW_DEFAULTS.get(argument, argument) for argument in old]
     positional = [argument for argument in old if argument.startswith("positional")]
+    # A keyword may come to be taken by position too.
+    new = [*new, *(a.replace("positional_or_keyword", "keyword_only") for a in new if "=" in a)]
     optional = all("=" in argument for argument in set(new) - set(old))
     return new[: len(positional)] == positional and set(old) <= set(new) and optional
 
@@ -36,6 +38,7 @@ def test_no_public_name_or_argument_has_gone_or_changed(release):
 def test_the_comparison_sees_each_kind_of_break():
     a, b, c = "positional_or_keyword a", "positional_or_keyword b=1", "keyword_only c=None"
     assert keeps([a, b], [a, b, c])
+    assert keeps([a, "keyword_only b=1"], [a, b])
     for changed in (None, "attribute", [a], [b, a], [a, b[:-1] + "2"], [a, b, "keyword_only c"]):
         assert not keeps([a, b], changed)
 

@@ -311,7 +311,7 @@ def test_select_groups_finds_known_groups_and_reports_their_likelihood():
         (lambda: model(U[:, :2], f.Gaussian(corr="factor"), Patton()), "does not move loadings"),
         (lambda: model(U, f.Gaussian(corr="factor")).fit("itau"), "not found pair by pair"),
         (lambda: model(U, f.Gaussian(corr="factor"), DCC()), "Leave rho and corr out"),
-        (lambda: model(U, f.Clayton(), DECO()), "Gaussian or StudentT"),
+        (lambda: model(U, f.Clayton(), DECO()), "Gaussian, StudentT or SkewedT"),
         (lambda: model(U, f.Gaussian(), DECO([1, 2])), "2 entries, but there are 6"),
         (lambda: model(U, f.StudentT(nu=2), DECO()).fit(), "nu above 2"),
         (lambda: DCC(asymmetric=True, corrected=True), "no asymmetric form"),

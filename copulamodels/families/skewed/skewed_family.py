@@ -20,11 +20,11 @@ _KINDS: dict[str, type[Kind]] = {"azzalini": Azzalini, "hyperbolic": Hyperbolic}
 
 
 class SkewedT(MatrixFamily):
-    """The skewed t copula, in any dimension. With a negative skew, the series fall together more
-    often than they rise together.
+    """The skewed t copula, in any dimension.
 
-    It is the copula of one of two distributions. ``W`` is ``nu`` over a chi-square variable, ``Z0``
-    is standard normal, and both are common to all the series. ``Z`` is a normal vector::
+    With a negative skew, the series fall together more often than they rise together. It is the
+    copula of one of two distributions. ``W`` is ``nu`` over a chi-square variable, ``Z0`` is
+    standard normal, and both are common to all the series. ``Z`` is a normal vector::
 
         azzalini:    X = sqrt(W) (skew |Z0| + sqrt(1 - skew**2) Z)
         hyperbolic:  X = skew W + sqrt(W) Z
