@@ -16,4 +16,4 @@ myst_heading_anchors = 3
 autodoc_default_options = {"members": True, "inherited-members": "ABC,float"}
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
-html_theme_options = {"page_width": "1300px", "body_max_width": 1050, "code_font_size": "0.85em"}
+html_theme, html_title = "furo", project

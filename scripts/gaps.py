@@ -1,4 +1,4 @@
-"""Two checks of gaps to the papers, which docs/replication.md cites.
+"""Two checks of gaps to the papers, which docs/validation/replications.md cites.
 
 python -m scripts.gaps holidays
 python -m scripts.gaps chance

@@ -8,7 +8,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 CODE = re.compile(r"```python\n(.*?)```", re.DOTALL)
-PAGES = [p for p in sorted(ROOT.glob("docs/*.md")) if CODE.search(p.read_text("utf-8"))]
+PAGES = [p for p in sorted(ROOT.glob("docs/**/*.md")) if CODE.search(p.read_text("utf-8"))]
 
 
 @pytest.mark.filterwarnings("ignore::copulamodels.exceptions.CopulaModelsWarning")

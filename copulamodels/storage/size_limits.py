@@ -1,6 +1,6 @@
 """The most that a file may ask of ``load``, so that a small file cannot fill the memory.
 
-Each limit lies well above real use. docs/saving.md lists them.
+Each limit lies well above real use.
 """
 
 import math

@@ -46,7 +46,7 @@ def moving(make, values, seed=0):
     return make(path).rvs(2000, rng=seed), path
 
 
-# docs/own-family.md checks AliMikhailHaq, whose dependence is weak on both sides.
+# docs/guide/extending.md checks AliMikhailHaq, whose dependence is weak on both sides.
 @pytest.mark.parametrize("family", [Logistic, Mirrored, Lopsided, Normal(-0.7)])
 def test_a_true_copula_passes_the_checks(family):
     cm.testing.check_family(family)

@@ -1,6 +1,6 @@
 """Every comparison with R, written once: a call into comparisons.R, and a check of its values.
 
-docs/coming-from-r.md explains each tolerance that is not the default.
+docs/validation/parity.md explains each tolerance that is not the default.
 """
 
 from collections.abc import Callable
