@@ -211,9 +211,7 @@ class Inversion:
                 solution.record(stage.label, top)
                 break
             if turn == 29:
-                solution.record(
-                    stage.label, Maximum(copula_x, 0.0, turn, "rho and nu did not settle")
-                )
+                solution.record(stage.label, Maximum(copula_x, 0.0, "rho and nu did not settle"))
         solution.x[likelihood.copula_slice] = copula_x
         solution.notes += notes
         return solution

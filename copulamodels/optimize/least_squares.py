@@ -96,8 +96,8 @@ def gauss_newton(
 
     x, values, origin = start, f(start), None
     if values is None:
-        return Maximum(x, -np.inf, 0, "the start values are outside the parameter space")
-    for iteration in range(maxiter):
+        return Maximum(x, -np.inf, "the start values are outside the parameter space")
+    for _ in range(maxiter):
         steps = step * np.maximum(np.abs(x), 1.0)
         if origin is None or (np.abs(x - origin) > steps).any():
             slopes, origin = wide_jacobian(f, x, steps, region), x
@@ -106,13 +106,13 @@ def gauss_newton(
         goal = constrained_step(x, pull, curvature, region)
         promised = 0.0 if goal is None else float(pull @ (goal - x))
         if goal is None or promised < tolerance:
-            return Maximum(x, -distance(values), iteration)
+            return Maximum(x, -distance(values))
         if (lower := first_lower(x, goal, distance(values))) is not None:
             x, values = lower
         elif origin is not x and promised >= 1e2 * tolerance:
             origin = None  # a fresh Jacobian may find a way
         elif promised < max(1e3 * tolerance, 0.02 * distance(values)):
-            return Maximum(x, -distance(values), iteration)
+            return Maximum(x, -distance(values))
         else:  # the point may lie in a dip of a jagged objective: look at the whole step
             line = [x + length * (goal - x) for length in _SCAN]
             scanned = [f(point) for point in line]
@@ -120,7 +120,7 @@ def gauss_newton(
             lowest = int(heights.argmin())
             if heights[lowest] >= distance(values):
                 is_noise = promised < min(1e4 * tolerance, 4.0 * _roughness(heights))
-                return Maximum(x, -distance(values), iteration, None if is_noise else _STALLED)
+                return Maximum(x, -distance(values), None if is_noise else _STALLED)
             x, values = line[lowest], scanned[lowest]
             assert values is not None
     return Maximum.at_limit(x, -distance(values), maxiter)

@@ -46,7 +46,6 @@ class Maximum:
 
     x: Array
     value: float
-    iterations: int = 0
     failure: str | None = None
     ran_out: bool = False
     is_stable: bool = True
@@ -54,7 +53,7 @@ class Maximum:
     @classmethod
     def at_limit(cls, x: Array, value: float, maxiter: int) -> Self:
         """A search that the limit on iterations ended."""
-        return cls(x, value, maxiter, f"it reached maxiter={maxiter}", ran_out=True)
+        return cls(x, value, f"it reached maxiter={maxiter}", ran_out=True)
 
 
 class Limits(NamedTuple):
@@ -129,7 +128,7 @@ class _Search:
         self.here, self.steps, self._region, self._limits = here, 0, region, limits
 
     def _ended(self, failure: str | None = None) -> Maximum:
-        return Maximum(self.here.x, self.here.value, self.steps, failure)
+        return Maximum(self.here.x, self.here.value, failure)
 
     def _is_made_exact(self) -> bool:
         """Evaluate the point exactly, and say whether its value had been rough."""
@@ -141,7 +140,7 @@ class _Search:
         """Where BFGS steps lead, and whether the ``monitor`` let the search get there."""
         if not np.isfinite(self.here.value):
             failure = "the log-likelihood is not finite at the start values"
-            return Maximum(self.here.x, -np.inf, 0, failure), True
+            return Maximum(self.here.x, -np.inf, failure), True
         region, (maxiter, close_enough, steps_to_learn) = self._region, self._limits
         at, curvature, last_doubt = _slope(self.here, region), None, self.steps
         restart_value, previous, decrement, most_gain = -np.inf, np.inf, np.inf, np.inf

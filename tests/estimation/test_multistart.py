@@ -64,7 +64,7 @@ def test_without_a_stable_maximum_the_highest_search_is_taken_to_its_end():
     ("failed", "advised"),
     [
         (Maximum.at_limit(np.zeros(1), 2.0, 5), True),
-        (Maximum(np.zeros(1), 2.0, 5, "no step raised the log-likelihood"), False),
+        (Maximum(np.zeros(1), 2.0, "no step raised the log-likelihood"), False),
     ],
 )
 def test_more_iterations_are_advised_only_when_they_ran_out(failed, advised):
