@@ -426,3 +426,14 @@ def test_a_remedy_leads_to_the_right_answer(call, remedy, followed):
     is_right, afterwards = said(lambda: eval(followed))
     assert is_right
     assert text not in afterwards
+
+
+def test_weekly_returns_where_few_dates_have_every_series():
+    rng = np.random.default_rng(0)
+    steps = rng.normal(size=(5000, 1)) + rng.normal(size=(5000, 8))  # all correlations are 0.5
+    prices = pd.DataFrame(np.exp(steps.cumsum(axis=0) / 100), pd.bdate_range("2000", periods=5000))
+    prices = prices.mask(rng.random(prices.shape) < 0.08)
+    with pytest.warns(cm.exceptions.DataWarning, match="Only .* dates have every series.*W-WED"):
+        cm.log_returns(prices)
+    weekly = cm.log_returns(prices, freq="W-WED").corr().to_numpy()
+    assert abs(weekly[np.triu_indices(8, 1)].mean() - 0.5) < 0.05

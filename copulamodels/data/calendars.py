@@ -25,10 +25,6 @@ _PERIODS = {
 # The share of a pair's returns that may cover different spans. National holidays give up to 4%,
 # and weekends 20%.
 _TOLERATED_SPANS = 0.12
-_USE_SHARED = (
-    "That biases their dependence towards zero. Take every return between dates that all the "
-    'series have, with cm.log_returns(prices, dates="shared").'
-)
 
 
 def _days(index: pd.Index) -> Array:
@@ -198,7 +194,18 @@ def _unequal_spans(columns: Sequence[Column], index: pd.Index, among: Array) -> 
         f"{_other_pairs(often, 'are like them')}. The returns of {show(index[row])} run from "
         f"{show(index[row - spans[i, row]])} and from {show(index[row - spans[j, row]])}."
     )
-    return PairFinding(columns[i].name, row, f"{text} {_USE_SHARED}")
+    if (complete := int((spans > 0).all(axis=0).sum())) < 0.8 * shared[i, j]:
+        remedy = (
+            f"Only {complete} dates have every series, so if that pair matters, take weekly "
+            'returns, with cm.log_returns(prices, freq="W-WED").'
+        )
+    else:
+        remedy = (
+            "Take every return between dates that all the series have, with "
+            'cm.log_returns(prices, dates="shared").'
+        )
+    text += f" That biases their dependence towards zero. {remedy}"
+    return PairFinding(columns[i].name, row, text)
 
 
 def _week_warnings(columns: Sequence[Column], index: pd.Index) -> list[str]:

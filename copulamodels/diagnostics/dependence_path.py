@@ -81,7 +81,7 @@ class Path:
             )
 
     def _thetas_at(self, x: Array) -> Array:
-        return self._map.thetas(self._fitted.likelihood.copula_path(x, self._sources))
+        return self._map.thetas(self._fitted.likelihood_at(x).copula_path(x, self._sources))
 
     def _in_entries(self, slopes: Array) -> Array:
         """Derivatives in :attr:`thetas` as derivatives in the entries that the pairs read."""

@@ -11,14 +11,14 @@ from copulamodels.diagnostics.dependence_path import Path
 from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.families.kernel import Kernel
 from copulamodels.numerics.correlation import pairs
-from copulamodels.numerics.interpolation import at_many
+from copulamodels.numerics.interpolation import at_many, on_a_grid
 
 # Beyond this logit a quantile function sees a probability of one.
 _REACH = 34.0
 # The draws for pairs that have no formulas. The error is then about 0.003.
 _DRAWS = 100_000
-# The quadrature's error over the kinks of an empirical quantile function.
-_NOISE = 5e-4
+# A grid of this step errs no more than the quadrature over an empirical margin's kinks.
+_STEP = 0.01
 
 
 def _correlation(pair: Kernel, first: partial[Array], second: partial[Array], rows: Array) -> Array:
@@ -67,8 +67,12 @@ def implied_correlation(fitted: FittedModel, columns: Array) -> pd.Series | pd.D
             continue
         for number, (i, j) in enumerate(zip(first, second, strict=True)):
             thetas = path.thetas[np.unique(path.row_of_date[dates]), number % path.thetas.shape[1]]
-            has_kinks = any(margins[column].marginal.is_empirical for column in columns[[i, j]])
             function = partial(_correlation, path.pair, laws[i], laws[j])
-            out[dates, number] = at_many(function, thetas, _NOISE if has_kinks else 0.0)
+            has_kinks = any(margins[column].marginal.is_empirical for column in columns[[i, j]])
+            if has_kinks and structure.copula.recursion and path.pair.movable == range(1):
+                ends = np.array([path.pair.region.lower[0], path.pair.region.upper[0]])
+                out[dates, number] = on_a_grid(function, thetas, ends, _STEP)
+            else:
+                out[dates, number] = at_many(function, thetas)
     frame = pd.DataFrame(out, fitted.dates, pair_labels([structure.columns[j] for j in columns]))
     return frame.iloc[:, 0] if first.size == 1 else frame

@@ -172,4 +172,4 @@ def fz_loss(losses: Array, var: Array, shortfall: Array, level: float) -> Array:
 def traffic_light(hits: int, nobs: int) -> str:
     """The Basel zone of so many hits of the 1% value at risk."""
     chance = stats.binom.cdf(hits, nobs, 0.01)
-    return "green" if chance < 0.95 else "yellow" if chance < 0.9999 else "red"
+    return "green" if chance < 0.95 or not hits else "yellow" if chance < 0.9999 else "red"

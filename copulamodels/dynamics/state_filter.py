@@ -364,7 +364,7 @@ class StateFilter(ABC):
         """
         size, moving = self.inputs.theta.shape[1], self.inputs.moving
         cov = np.zeros((size, size))
-        cov[np.ix_(moving, moving)] = inverse_outer(scores)
+        cov[np.ix_(moving, moving)] = inverse_outer(scores[:, : self.inputs.n_fitted])
         by_entry = with_moving(np.zeros(size), moving, reach)[:, sources]
         return delta_variances(slopes * by_entry, sources, cov)
 

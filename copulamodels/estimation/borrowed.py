@@ -61,10 +61,10 @@ def borrowed_fit(source: FittedModel, structure: Structure) -> Fit:
         )
     places = source.names.get_indexer(list(names.values()))
     is_same = np.array_equal(places, np.arange(fit.params.size))
-    index, fitted_index = structure.index, source.panel.index
-    end = len(index)
-    if index[0] == fitted_index[0] and fitted_index[-1] in index:
-        end = index.get_loc(fitted_index[-1]) + 1
+    # Rows after those of the fit count as appended, if the data have most of the fit's dates.
+    shared = np.flatnonzero(structure.index.isin(source.panel.index))
+    is_most = 2 * shared.size > len(source.panel.index)
+    end = int(shared[-1]) + 1 if is_most else len(structure.index)
 
     def renamed(some: Sequence[str]) -> tuple[str, ...]:
         known = set(some)

@@ -22,6 +22,7 @@ from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.specification import Specification
 from copulamodels.likelihood.structure import Structure
 from copulamodels.moments.match import Match
+from copulamodels.numerics.differences import with_entry
 
 
 class NotAvailableError(ValueError, AttributeError):
@@ -43,6 +44,15 @@ class FittedModel:
     def likelihood(self) -> Likelihood:
         """The likelihood on the estimator's own sample."""
         return self.fit.likelihood(self.specification.structure)
+
+    def likelihood_at(self, x: Array) -> Likelihood:
+        """:attr:`likelihood`, with any borrowed targets as they would be at other coordinates."""
+        if self.fit.source is None:
+            return self.likelihood
+        source = self.fit.source.fitted
+        params = with_entry(source.fit.params, self.source_places, self.likelihood.params(x))
+        lent = source.likelihood.lend(source.likelihood.coordinates(params), self.structure)
+        return Likelihood(lent, self.likelihood.fixed)
 
     @cached_property
     def estimating(self) -> Likelihood:

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from copulamodels.common.aliases import Array
-from copulamodels.common.messages import warn_of
+from copulamodels.common.messages import warn, warn_of
 from copulamodels.data.dates import show
 from copulamodels.estimation.fitted_model import FittedModel
-from copulamodels.exceptions import DataError
+from copulamodels.exceptions import DataError, DataWarning
 from copulamodels.forecasting.by_date import read_span
 from copulamodels.forecasting.origin import Origin, last_rows, live_columns
 from copulamodels.forecasting.paths import Paths, simulate_paths
@@ -40,7 +40,7 @@ def origin_before(fitted: FittedModel, row: int, live: Array, known: Known, **mo
 
 def _scenario(fitted: FittedModel, given: Any, row: int, horizon: int) -> Array:
     labels, index = fitted.panel.labels, fitted.panel.index
-    returns = read_scenario(given, labels, horizon)
+    returns = read_scenario(given, labels, horizon, index[row:])
     if returns.size and not fitted.likelihood.copula.kernel.has_density:
         raise ValueError(
             "Group factors have no conditional distribution here, so given cannot be used."
@@ -68,6 +68,22 @@ def _check_scenario(origin: Origin, x: Array) -> None:
             check_shocks(margin, returns[dates], shocks[dates, 0])
 
 
+def warn_of_failures(origin: Origin) -> None:
+    """Warn of a series that is taken to be on holiday, though it stopped on its largest move."""
+    structure = origin.likelihood.structure
+    for j in origin.live[origin.missed > 0].tolist():
+        marginal = structure.marginals[j]
+        seen = np.abs(marginal.values[marginal.rows < origin.row])
+        if seen[-1] > seen[:-1].max(initial=0.0):
+            warn(
+                f"{origin.labels[j]!r} has had no value since its largest move, on "
+                f"{show(structure.index[marginal.rows[seen.size - 1]])}. The forecast takes it to "
+                "trade on, at the volatility of that move. If it has failed, leave it out of any "
+                "portfolio or total.",
+                DataWarning,
+            )
+
+
 def forecast(
     fitted: FittedModel,
     horizon: int,
@@ -93,6 +109,7 @@ def forecast(
         held=whole.midas_names(regressors) if horizon > 1 else [],
     )
     _check_scenario(origin, fitted.x)
+    warn_of_failures(origin)
     warn_of(instabilities(fitted.likelihood.fitted_margins(fitted.x)))
     sets = min(_PARAMETER_SETS, n) if estimation_error else 0
     draws = list(itertools.islice(parameter_draws(fitted, rng), sets))

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from copulamodels.common.messages import Note, quoted, warn_of
+from copulamodels.common.messages import Note, quoted, warn, warn_of
 from copulamodels.data.dates import on_one_calendar
 from copulamodels.data.panel import Panel, read_panel
 from copulamodels.dynamics.recursion import Dynamics
@@ -14,7 +14,7 @@ from copulamodels.estimation.borrowed import borrowed_fit, same_parameters
 from copulamodels.estimation.fit import Estimator
 from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.estimation.methods import METHODS
-from copulamodels.exceptions import EstimationError
+from copulamodels.exceptions import DataWarning, EstimationError
 from copulamodels.families import Family
 from copulamodels.forecasting.later import check_runs
 from copulamodels.likelihood import dynamics_x
@@ -80,6 +80,12 @@ def _on_data(fitted: FittedModel, data: Any, regressors: Any, refit: bool) -> Sp
     names = [name for name in model.panel.names if name in panel.names]
     if (new := [name for name in panel.names if name not in names]) and not refit:
         raise ValueError(f"The fit has no estimates for {quoted(new)}. Use refit=True.")
+    if names + new != list(panel.names):
+        warn(
+            f"The result has the fit's order of columns, {quoted(names + new)}, and not that of "
+            "these data. Give weights by name.",
+            DataWarning,
+        )
     frame = panel.frame().iloc[:, [panel.names.index(name) for name in names + new]]
     if regressors is None and not model.structure.tables:
         other = _model_of(model, frame)

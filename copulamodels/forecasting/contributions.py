@@ -12,7 +12,8 @@ def contributions(losses: Array, level: float, measure: str) -> Array:
     """Euler's contributions, which add up to the ``measure`` of the summed ``losses``."""
     total = losses.sum(axis=0)
     if measure == "volatility":
-        return losses @ (gaps := total - total.mean()) / np.sqrt(gaps @ gaps * (total.size - 1))
+        gaps = (total - total.mean()) * (np.ptp(total) > 0)
+        return losses @ gaps / np.sqrt(gaps @ gaps * (total.size - 1) or np.inf)
     count, (var, shortfall) = round(level * total.size), tail_values(total, level)
     # No path lies at the value at risk, so each loss is regressed on the total over the nearest.
     edges = [total.size - count - count // 2, total.size - count, total.size - count // 2]

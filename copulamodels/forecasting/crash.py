@@ -24,7 +24,7 @@ from copulamodels.data.dates import show
 from copulamodels.data.panel import Panel
 from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.exceptions import DataWarning, InferenceWarning
-from copulamodels.forecasting.ahead import origin_before, through_last_date
+from copulamodels.forecasting.ahead import origin_before, through_last_date, warn_of_failures
 from copulamodels.forecasting.by_date import rows_of
 from copulamodels.forecasting.origin import Origin, last_rows, live_columns
 from copulamodels.forecasting.paths import simulate_paths
@@ -136,6 +136,8 @@ class Crash:
         structure, live = fitted.structure, live_columns(fitted.structure, row + 1)
         known = Known.of(structure, live, self.horizon, methodcaller("held", row, self.horizon))
         origin = origin_before(fitted, row + 1, live, known)
+        if origin.is_at_end:  # on an earlier date, the history knows whether the series came back
+            warn_of_failures(origin)
         sample = self._sampler(origin, fitted.x, np.random.default_rng(seed))
         losses, weights, done = np.empty((live.size, 0)), np.empty(0), 0
         out, effective = np.full((3, len(structure.marginals)), np.nan), 0.0

@@ -14,12 +14,13 @@ from copulamodels.common.labels import positions
 from copulamodels.common.messages import warn
 from copulamodels.core.points import Points
 from copulamodels.data.alignment import is_table
-from copulamodels.data.dates import is_dated
+from copulamodels.data.dates import is_dated, show
 from copulamodels.data.panel import as_frame
 from copulamodels.exceptions import InferenceWarning
 from copulamodels.families.kernel import Kernel, logit_of_conditional
 from copulamodels.forecasting.risk import Simulated
 from copulamodels.margins.fitted_margin import FittedMargin
+from copulamodels.numerics.differences import with_entry
 
 # The paths on which a scenario's probability is found.
 PROBES = 2000
@@ -27,9 +28,9 @@ PROBES = 2000
 _COUNTED = 100
 
 
-def read_scenario(given: Any, labels: Sequence[Any], horizon: int) -> Array:
+def read_scenario(given: Any, labels: Sequence[Any], horizon: int, ahead: pd.Index) -> Array:
     """The held returns, with a row for each first date, a column for each series, and NaN for
-    a return that is free."""
+    a return that is free. ``ahead`` has any dates of the data from the first that is forecast."""
     if is_table(given):
         table = as_frame(given, "given")
         out = np.full((len(table), len(labels)), np.nan)
@@ -38,8 +39,16 @@ def read_scenario(given: Any, labels: Sequence[Any], horizon: int) -> Array:
             is_dated(table.index) and not table.index.is_monotonic_increasing
         ):
             raise ValueError("given must have finite returns or NaN, with its dates in order.")
+        if is_dated(table.index) and table.index[:1].isin(ahead[:horizon]).any():
+            if ((steps := ahead.get_indexer(table.index)) < 0).any():
+                raise ValueError(
+                    f"given has {show(table.index[steps.argmin()])}, but the data do not."
+                )
+            out = with_entry(np.full((steps[-1] + 1, len(labels)), np.nan), steps, out, axis=0)
         if len(out) > horizon:
-            raise ValueError(f"given has {len(out)} dates, so it needs horizon={len(out)} or more.")
+            raise ValueError(
+                f"given spans {len(out)} dates, so it needs horizon={len(out)} or more."
+            )
     elif given is None or isinstance(given, Mapping | pd.Series):
         out = np.full((1, len(labels)), np.nan)
         for label, value in () if given is None else given.items():

@@ -55,10 +55,10 @@ def _interpolated(
     return basis @ series
 
 
-def at_many(function: Callable[[Array], Array], rows: Array, noise: float = 0.0) -> Array:
+def at_many(function: Callable[[Array], Array], rows: Array) -> Array:
     """``function(rows)``, by Chebyshev interpolation in the coordinates that take many values.
 
-    For a measure of dependence the error is below about 1e-5, or the function's own ``noise``.
+    For a measure of dependence the error is below about 1e-5.
     """
     if not rows.size:
         return np.repeat(function(rows[:1]), len(rows), axis=0)
@@ -67,9 +67,20 @@ def at_many(function: Callable[[Array], Array], rows: Array, noise: float = 0.0)
         return once_each(function, rows)
     group = np.unique(np.where(many, 0.0, rows), axis=0, return_inverse=True)[1].ravel()
     members = [np.flatnonzero(group == g) for g in range(group.max() + 1)]
-    tolerance = max(5e-6 if many.sum() == 2 else 1e-7, noise)  # one coordinate's nodes cost little
+    tolerance = 5e-6 if many.sum() == 2 else 1e-7  # one coordinate's nodes cost little
     found = [_interpolated(function, rows[at], np.flatnonzero(many), tolerance) for at in members]
     return np.concatenate(found)[np.argsort(np.concatenate(members))]
+
+
+def on_a_grid(function: Callable[[Array], Array], rows: Array, ends: Array, step: float) -> Array:
+    """A ``function`` that is not smooth, linear between the multiples of ``step`` in the first
+    coordinate. It is exact next to that coordinate's two ``ends``. No row depends on another."""
+    cells, shares = np.divmod(rows[:, 0] / step, 1.0)
+    nodes = np.array([rows, rows])
+    inside = (cells * step > ends[0] + step) & (cells * step < ends[1] - 2.0 * step)
+    nodes[:, inside, 0] = step * (cells[inside] + [[0.0], [1.0]])
+    below, above = once_each(function, nodes)
+    return below + shares * (above - below)
 
 
 def to_tolerance(function: Callable[[Array], Array], rows: Array, tolerance: float) -> Array:

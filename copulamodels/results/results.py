@@ -1504,7 +1504,8 @@ class CopulaResults(Generic[ModelT]):
         given : dict or table, optional
             A stress scenario. With ``{"oil": -10}``, oil has that return on the first date. A table
             has a row for each of the first dates, with NaN for a return that is free. On each date
-            the other series are drawn given that date's held returns and their path so far.
+            the other series are drawn given that date's held returns and their path so far. If the
+            table begins on one of the dates forecast from ``start``, its rows keep their dates.
         start : label or int, optional
             A date of the data to forecast first, from the means, volatilities and copula that the
             dates before it give. The estimates are still those of the whole fit.
@@ -1555,8 +1556,8 @@ class CopulaResults(Generic[ModelT]):
         Parameters
         ----------
         data : table
-            The data in place of the model's. The columns are matched by name, and some may be left
-            out.
+            The data in place of the model's. The columns are matched by name and keep the model's
+            order. Some may be left out.
         refit : bool
             By default the estimates, their covariance and intervals, and the *targets* are kept:
             DCC's long-run matrix, an empirical margin's sample, and the like. With True, the fit is

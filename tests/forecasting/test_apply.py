@@ -139,3 +139,24 @@ def test_a_series_that_others_read_cannot_be_dropped():
         res.apply(fewer)
     fresh = cm.CopulaModel(fewer, f.Gaussian(), margin).fit()
     assert_allclose(res.apply(fewer, refit=True).llf, fresh.llf, atol=1e-3)
+
+
+@pytest.mark.parametrize("moving", [dynamics.DCC(), dynamics.DECO()], ids=repr)
+def test_the_bands_carry_over(moving):
+    res = cm.CopulaModel(DATA.iloc[:350, :3], f.Gaussian(), dynamics=moving).fit()
+
+    def errors(result):
+        path = result.dependence_path(measures="rho", series=["sp500", "nasdaq"], method="wald")
+        return path.filter(like="std_err").loc[DATA.index[200:350]]
+
+    assert_allclose(errors(res.apply(res.model.endog)), errors(res), 0.01)
+    assert_allclose(errors(res.append(DATA.iloc[350:, :3])), errors(res), 0.01)
+    assert_allclose(errors(res.apply(DATA.iloc[1:, :3])), errors(res), 0.02)
+
+
+def test_another_order_of_columns_is_reported():
+    res = cm.CopulaModel(DATA, f.Gaussian()).fit()
+    with pytest.warns(cm.exceptions.DataWarning, match="order of columns, 'sp500', 'oil'"):
+        new = res.apply(DATA[["oil", "sp500"]])
+    risks = (r.get_prediction().value_at_risk({"oil": 1}) for r in (new, res))
+    assert_allclose(*risks)

@@ -1,5 +1,7 @@
 """Forecasts from a date inside the sample, and scenarios over several dates."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,6 +12,7 @@ import copulamodels as cm
 from copulamodels import dynamics
 from copulamodels import families as f
 from copulamodels.core.points import Points
+from copulamodels.exceptions import DataWarning
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 CONSTANT = cm.ArchMargin(mean="Zero", vol="Constant")
@@ -155,3 +158,23 @@ def test_bad_scenarios_are_refused(returns):
     assert_allclose(
         res.forecast(23, 10, given=month["oil"].to_frame()).paths[0, :, 2], month["oil"]
     )
+
+
+def test_a_series_that_stops_on_its_largest_move_is_named(returns):
+    data, (a, b, c) = returns.copy(), returns
+    data.iloc[-4:, 2] = [-30.0, np.nan, np.nan, np.nan]
+    with warnings.catch_warnings(action="ignore"):
+        res = cm.CopulaModel(data, f.Gaussian(), CONSTANT).fix([4, 4, 4, 0.6, 0.3, 0.4])
+    with pytest.warns(DataWarning, match=f"{c!r} has had no value since its largest move"):
+        forecast = res.forecast(rng=0)
+    assert_allclose(forecast.value_at_risk({a: 1, b: 0, c: 0}), 2 * stats.norm.isf(0.05), 0.02)
+
+
+def test_a_scenario_within_the_forecast_keeps_its_dates(returns):
+    res, given = MODELS["constant"](returns).fit(), returns.loc["2008-10", ["oil"]].iloc[[1, 5]]
+    with warnings.catch_warnings(action="ignore"):
+        oil = res.forecast(6, 10, start="2008-10-01", given=given).paths[..., 2]
+    assert_allclose(oil[:, [1, 5]], np.tile(given["oil"], (10, 1)))
+    assert np.ptp(oil[:, [0, 2]], axis=0).all()
+    with pytest.raises(ValueError, match="horizon=6 or more"):
+        res.forecast(2, start="2008-10-01", given=given)

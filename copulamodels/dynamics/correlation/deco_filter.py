@@ -177,7 +177,15 @@ class DECOFilter(MatrixFilter):
         return _Products(x[self._order], self._groups, absent)
 
     def _target_matrices(self) -> list[Array]:
-        return [self._mean[np.ix_(*[np.argsort(self._order)] * 2)]]
+        return [m[np.ix_(*[np.argsort(self._order)] * 2)] for m in (self._mean, self._gaps())]
+
+    def _gaps(self) -> Array:
+        """The corrected recursion's consistent target, less this one."""
+        if self.inputs.targets is not None:
+            return self.inputs.targets.matrices[1][np.ix_(self._order, self._order)]
+        squares = self._products.squares * self._diagonal.q
+        consistent = unit_diagonal(_total(self._scaled, squares, self._shares))
+        return consistent * ~np.eye(len(squares), dtype=bool) - self._target
 
     def _moved_target(self, shares: Array) -> Array:
         """The target, moved by each of these shares of its direction."""
@@ -280,10 +288,7 @@ class DECOFilter(MatrixFilter):
         # beta). S is also off by about its gap to the corrected recursion's consistent target.
         intercept = max(np.mean(1.0 - self._alpha - self._beta), 1.0 / self.n)
         factor, groups = np.mean(1.0 - self._beta) / intercept, self._groups
-        squares = self._products.squares * self._diagonal.q
-        consistent = unit_diagonal(_total(self._scaled, squares, self._shares))
-        gaps = consistent * ~np.eye(len(squares), dtype=bool) - self._target
-        ones = np.ones((len(gaps), 1))
+        ones = np.ones((len(gaps := self._gaps()), 1))
         reach = np.broadcast_to(factor * self._c, self.values.shape)
         offset = reach * self._means(groups.block_sums(groups.times(gaps, ones), ones))
         bias = slopes[..., 0] * offset.T[:, sources[:, 0]]
