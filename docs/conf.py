@@ -17,3 +17,4 @@ autodoc_default_options = {"members": True, "inherited-members": "ABC,float"}
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
 html_theme, html_title = "furo", project
+html_theme_options = {"light_css_variables": {"code-font-size": "72%"}}  # fits 100 columns
