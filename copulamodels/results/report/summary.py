@@ -30,7 +30,7 @@ _MOST_PARAMETERS, _MOST_SERIES = 200, 30
 # In brief, the most rows that one kind of thing has.
 _FEW = 12
 # In brief, the most characters of one note.
-_LONGEST_NOTE = 600
+_LONGEST_NOTE = 520
 
 
 def _criteria(fitted: FittedModel, test: HypothesisTest | None) -> list[list[str]]:
