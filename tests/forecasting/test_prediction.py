@@ -58,14 +58,18 @@ def test_a_pair_has_the_normal_formulas(normal):
     assert_allclose(found("co_expected_shortfall", condition="at"), expected, rtol=1e-6)
     assert_allclose(found("marginal_expected_shortfall"), a * rho * depth - 0.02, atol=1e-6)
     for t in (0, 77, 300):
-        law = stats.multivariate_normal(cov=[[1, rho.iloc[t]], [rho.iloc[t], 1]])
-        z = optimize.brentq(lambda z, law=law: law.cdf([z, Z]) - 0.0025, -9, 0, xtol=1e-12)
+
+        def moment(z, power, t=t):
+            def terms(v):
+                return (
+                    v**power * stats.norm.pdf(v) * stats.norm.cdf(Z, rho.iloc[t] * v, rest.iloc[t])
+                )
+
+            return integrate.quad(terms, -12, z, epsabs=1e-14)[0]
+
+        z = optimize.brentq(lambda z: moment(z, 0) - 0.0025, -9, 0, xtol=1e-12)
         assert_allclose(found("co_value_at_risk").iloc[t], -0.02 - a.iloc[t] * z, rtol=1e-8)
-        below = integrate.quad(
-            lambda v, t=t: v * stats.norm.pdf(v) * stats.norm.cdf(Z, rho.iloc[t] * v, rest.iloc[t]),
-            -12,
-            z,
-        )[0]
+        below = moment(z, 1)
         assert_allclose(
             found("co_expected_shortfall").iloc[t], -0.02 - a.iloc[t] * below / 0.0025, 1e-6
         )
