@@ -178,6 +178,8 @@ class Given:
     """The logits at which some series are held on the first dates of simulated paths: here none."""
 
     n_dates = 0
+    # The paths over which the copula's parameters are averaged, for a forecast's record.
+    recorded = slice(None)
 
     def on(self, date: int) -> Array | None:
         """None if no series is held on a date. Otherwise each series' logits, with NaN for one that

@@ -113,6 +113,8 @@ class _Runaways:
 class _Steered(Given):
     """One series has these ``logits``, by date and path, among ``k`` series."""
 
+    recorded = slice(1)  # steered paths have weights, so nothing reads their plain mean
+
     def __init__(self, k: int, column: int, logits: Array) -> None:
         self.n_dates, self._k, self._column, self._logits = len(logits), k, column, logits
 

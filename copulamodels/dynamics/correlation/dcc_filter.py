@@ -198,7 +198,9 @@ class DCCFilter(MatrixFilter):
             return None if (logits := given.on(date)) is None else logits[live]
 
         start = first[square], x, last, theta
-        dates = shared_paths(self._recursion, *start, intercept, of_live, horizon, rng)
+        dates = shared_paths(
+            self._recursion, *start, intercept, of_live, given.recorded, horizon, rng
+        )
         return (
             (with_entry(blank, live, z, axis=0), with_entry(held, places, rho)) for z, rho in dates
         )

@@ -59,10 +59,11 @@ def shared_paths(
     theta: Array,
     intercept: Callable[[int], Array],
     given: Callable[[int], Array | None],
+    recorded: slice,
     horizon: int,
     rng: np.random.Generator,
 ) -> Iterator[tuple[Array, Array]]:
-    """The logits and the mean correlations of each later date of the ``horizon``.
+    """The logits and the ``recorded`` paths' mean correlations on each later date.
 
     The first date had the matrix ``first`` and the quantiles ``x``, with a column for each path.
     ``intercept`` takes the number of a later date, and ``given`` is :meth:`Given.on`.
@@ -81,9 +82,10 @@ def shared_paths(
         roots, sizes = 1.0 / np.sqrt(diagonal), np.sqrt(weights)[:, None]
         normal = (factor := np.linalg.cholesky(common)) @ rng.standard_normal((k, n))
         normal += np.einsum("jkn,jn->kn", earlier, sizes * rng.standard_normal((sizes.size, n)))
-        total = common * (roots @ roots.T)
+        some = roots[:, recorded]
+        total = common * (some @ some.T)
         for weight, shock in zip(weights, earlier, strict=True):
-            scaled = shock * roots
+            scaled = shock[:, recorded] * some
             total += weight * (scaled @ scaled.T)
         sums = partial(_through_inverse, factor, sizes, earlier, diagonal, normal)
         kernel, scaled = recursion.kernel, normal * roots
@@ -95,4 +97,4 @@ def shared_paths(
             columns = np.einsum("jkn,jmn->kmn", earlier, weights[:, None, None] * earlier[:, known])
             columns = (columns + common[:, known, None]) * roots[:, None] * roots[known]
             logits, x = kernel.conditioned(scaled, columns, held, theta, rng, recursion.corrected)
-        yield logits, total[pairs(k)] / n
+        yield logits, total[pairs(k)] / some.shape[1]

@@ -383,6 +383,10 @@ class Skewed(Kernel):
         return out.reshape(theta.shape[:-1])
 
     def corners(self, theta: Array) -> Array:
+        def of_rows(rows: Array) -> Array:
+            found = integrals.tail_coefficients(self._shapes(rows), self._pair_inner(rows))
+            return found.reshape(-1, 4)
+
         def of_distinct(rows: Array) -> Array:
             out, skew = np.zeros((len(rows), 2, 2)), self.sign * rows[:, 2]
             if self.has_degenerate_tails:  # the shift alone decides the heavy tail
@@ -391,10 +395,7 @@ class Skewed(Kernel):
             groups = [places[at] for *_, at in by_shapes(rows[:, 1], skew)]
             for at in groups if len(groups) <= _FEW_SHAPES else [places]:
                 if (at := at[is_open[at]]).size:
-                    some = rows[at]
-                    out[at] = integrals.tail_coefficients(
-                        self._shapes(some), self._pair_inner(some)
-                    )
+                    out[at] = np.maximum(at_many(of_rows, rows[at]), 0.0).reshape(-1, 2, 2)
             return out * (rows[:, 1, None, None] > 0)
 
         return once_each(of_distinct, theta)
