@@ -36,8 +36,8 @@ from copulamodels.numerics.tables import tabulated
 
 # The cross-entropy method finds the shift: so many paths a round, of which the worst share leads.
 _PILOT, _LEADING, _MOST_ROUNDS = 2000, 0.2, 30
-# The first and the least batch of paths, and the fewest effective paths that give an error.
-_FIRST_BATCH, _LEAST_BATCH, _FEWEST = 800, 300, 30.0
+# The first batch of paths, and the fewest effective paths in a crash that give an error.
+_FIRST_BATCH, _FEWEST = 1000, 30.0
 # The most that a path's gain counts. Under GARCH, a compounded gain has no finite mean.
 _LARGEST_GAIN = 3.0
 
@@ -141,22 +141,18 @@ class Crash:
         sample = self._sampler(origin, fitted.x, np.random.default_rng(seed))
         losses, weights, done = np.empty((live.size, 0)), np.empty(0), 0
         out, effective = np.full((3, len(structure.marginals)), np.nan), 0.0
-        needed = float(_FIRST_BATCH)
-        while done < min(needed, n_paths):
-            returns, more = sample(
-                size := min(max(int(needed - done), _LEAST_BATCH), n_paths - done)
-            )
+        while done < n_paths:
+            returns, more = sample(size := min(max(done // 2, _FIRST_BATCH), n_paths - done))
             losses = np.hstack([losses, -returns / (self.units.scale or 1.0)])
             weights, done = np.append(weights, more), done + size
-            needed = 2.0 * done
             if weights.any():
                 shares = weights / weights.sum()
                 limited, effective = np.maximum(losses, -_LARGEST_GAIN), 1.0 / (shares @ shares)
                 mean = limited @ shares
                 error = np.sqrt(np.square(limited - mean[:, None]) @ shares**2)
                 out[:, live] = mean, error, (limited - losses) @ shares
-                lack = max(10 * _FEWEST / effective, error.max() ** 2 * n_paths / 4.0)
-                needed = min(needed, done * lack)
+                if effective >= 10 * _FEWEST and out[1, live].max() < 2.0 / np.sqrt(n_paths):
+                    break
         if effective < _FEWEST:
             raise ValueError(
                 f"After {show(structure.index[row])}, a return below {self.size:g} in "
