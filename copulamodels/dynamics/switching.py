@@ -63,7 +63,9 @@ class Switching(Recursion):
             for i, j in zip(*self.cells, strict=True)
         ]
         regimes = range(size if has_covariates else 0)
-        self.indexes = [Index(f"p[{i + 1},{i + 1}]", len(self.parameters) + i) for i in regimes]
+        self.indexes = [
+            Index(f"p[{i + 1},{i + 1}]", len(self.parameters) + i, is_skewed=True) for i in regimes
+        ]
 
     @property
     def anchor_size(self) -> int:
