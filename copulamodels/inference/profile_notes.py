@@ -3,7 +3,7 @@
 import numpy as np
 
 from copulamodels.common.messages import Note, listed
-from copulamodels.core.parameter import RECURSION_ROLES
+from copulamodels.core.parameter import RECURSION_ROLES, Role
 from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.inference.intervals import Intervals, as_parameter, normal_quantile
 from copulamodels.inference.nulls import z_tests
@@ -68,8 +68,14 @@ class _Sets:
 
     def _contradicted(self) -> list[str]:
         sizes = np.abs(z_tests(self._fitted)[0][self._fitted.free])
+        records = self._records
+        covariates = [
+            i for i in self._sets if records[i].role is Role.REGRESSOR and records[i].is_skewed
+        ]
         tested = (
-            i for i in self._coefficients if i not in self._unbounded and np.isfinite(sizes[i])
+            i
+            for i in self._coefficients + covariates
+            if i not in self._unbounded and np.isfinite(sizes[i])
         )
         found = [i for i in tested if self._has_zero(i) == (sizes[i] > self._z)]
         text = (

@@ -1,6 +1,7 @@
 """What a summary says of a recursion's intervals, against its own table and separate fits."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import copulamodels as cm
@@ -75,3 +76,14 @@ def test_each_kind_of_loading_has_its_own_beta_to_identify():
     res = cm.CopulaModel(u, family, "uniform", dynamics=GAS()).fit()
     with pytest.raises(ValueError, match=r"not identify copula\.group\.beta"):
         res.compare_lr_test(res.model.fit_constrained({"copula.group.alpha": 0.0}))
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_covariates_z_test_that_contradicts_its_interval_is_named():
+    returns = cm.log_returns(cm.datasets.oil_and_stocks(), "shared").dropna()["2005":"2012"]
+    noise = pd.Series(np.random.default_rng(0).normal(size=len(returns)), returns.index, name="z")
+    switching, name = cm.dynamics.MarkovSwitching(x=noise), "copula.p[2,2].x[z]"
+    res = cm.CopulaModel(returns, cm.families.Gaussian(), dynamics=switching).fit()
+    # Just to one side of the z test's p-value, the two must disagree.
+    texts = [" ".join(str(res.summary(res.pvalues[name] * k)).split()) for k in (0.999, 1.001)]
+    assert sum(f"{name}, the z test and the interval disagree" in text for text in texts) == 1
