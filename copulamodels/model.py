@@ -537,6 +537,11 @@ class CopulaModel:
         return self._results(fit)
 
 
+def results_of(fitted: FittedModel) -> CopulaResults[CopulaModel]:
+    """The user's result for a fit that was not made by a model of theirs."""
+    return CopulaResults(CopulaModel._of(fitted.specification), fitted)
+
+
 def _fit_alone(margin: Margin, series: Any, arguments: Mapping[str, Any]) -> MarginResults:
     """What :meth:`Margin.fit` does."""
     model = CopulaModel._of(SingleSeries(series, margin))
@@ -581,6 +586,4 @@ def load(path: str | os.PathLike[str]) -> Any:
     True
     """
     found = container.read([archive.RESULT, backtests.BACKTEST], path)
-    if isinstance(found, FittedModel):
-        return CopulaResults(CopulaModel._of(found.specification), found)
-    return BacktestResults(found)
+    return results_of(found) if isinstance(found, FittedModel) else BacktestResults(found)

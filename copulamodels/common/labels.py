@@ -8,7 +8,7 @@ import pandas as pd
 
 from copulamodels.common.messages import quoted
 
-# What stands for the copula among the names of the series.
+# What stands for the copula among the names of the series, and for all its parameters in a break.
 COPULA = "copula"
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from copulamodels.common.aliases import Seed
 
 T = TypeVar("T")
-Task = Callable[[int, np.random.Generator], T]
+_Task = Callable[[int, np.random.Generator], T]
 
 # Seconds after which a run counts as long, and shows its progress unasked.
 _LONG = 3.0
@@ -106,7 +106,7 @@ def _thread_pools() -> Any:
     return ThreadpoolController()
 
 
-def _run(task: Task[T], entropy: list[int], numbers: Sequence[int], shared: bool) -> list[T]:
+def _run(task: _Task[T], entropy: list[int], numbers: Sequence[int], shared: bool) -> list[T]:
     # arch's processes keep scratch arrays, which threads must not share.
     task = copy.deepcopy(task) if shared else task
     # The order of a BLAS sum, and so its last digit, depends on the number of threads.
@@ -116,7 +116,7 @@ def _run(task: Task[T], entropy: list[int], numbers: Sequence[int], shared: bool
 
 
 def seeded_map(
-    task: Task[T],
+    task: _Task[T],
     count: int,
     rng: Seed,
     n_jobs: int | None,

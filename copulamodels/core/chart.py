@@ -178,13 +178,11 @@ class Chart:
         # A step must be far below its value, and a tail coefficient can be 1e-60.
         steps = np.where(at[block] == 0, 1e-40, np.clip(1e-20 * np.abs(at[block]), 1e-300, 1e-40))
         with np.errstate(all="ignore"):
-            if not any(
-                transform.reads for _, transform in self._transforms
-            ):  # one step serves a diagonal
-                return Jacobian(
-                    ((block, np.diag(within_block(at[block] + 1j * steps).imag / steps)),)
-                )
-            return Jacobian(((block, approx_fprime_cs(at[block], within_block, steps)),))
+            if any(transform.reads for _, transform in self._transforms):
+                entries = approx_fprime_cs(at[block], within_block, steps)
+            else:  # one step serves a diagonal
+                entries = np.diag(within_block(at[block] + 1j * steps).imag / steps)
+        return Jacobian(((block, entries),))
 
     def params_jacobian(self, x: Array) -> Jacobian:
         """The derivative of the free parameters (rows) in the coordinates (columns)."""

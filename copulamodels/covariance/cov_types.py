@@ -13,7 +13,7 @@ from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.stack import Stack, stage_blocks
 
 
-def expected_equations(likelihood: Likelihood, x: Array) -> Stack:
+def _expected_equations(likelihood: Likelihood, x: Array) -> Stack:
     """A stack whose Jacobian is minus each stage's Fisher information under the fitted model."""
     information = np.zeros((x.size, x.size))
     for stage, where, margin_x in likelihood.each_margin(x):
@@ -25,7 +25,7 @@ def expected_equations(likelihood: Likelihood, x: Array) -> Stack:
     return Stack(-information, np.zeros((x.size, 0)), stage_blocks(likelihood))
 
 
-Equations = Callable[[Likelihood, Array, bool], Stack]
+MakeStack = Callable[[Likelihood, Array, bool], Stack]
 
 
 def _no_options(options: Mapping[str, Any]) -> None:
@@ -34,7 +34,7 @@ def _no_options(options: Mapping[str, Any]) -> None:
 
 
 @dataclass(frozen=True)
-class CovType:
+class _CovType:
     """``spread`` turns influence terms into a covariance; without it, the inverse is used alone.
 
     ``equations`` replaces the estimator's own.
@@ -52,15 +52,15 @@ class CovType:
 
 
 COV_TYPES = {
-    "robust": CovType("robust", sandwich.robust),
-    "hac": CovType("HAC", sandwich.hac, check_options=sandwich.hac_options),
-    "oim": CovType("observed information"),
-    "eim": CovType("expected information", equations=expected_equations),
+    "robust": _CovType("robust", sandwich.robust),
+    "hac": _CovType("HAC", sandwich.hac, check_options=sandwich.hac_options),
+    "oim": _CovType("observed information"),
+    "eim": _CovType("expected information", equations=_expected_equations),
 }
 
 
 def covariance(
-    name: str, options: Mapping[str, Any], equations: Equations, likelihood: Likelihood, x: Array
+    name: str, options: Mapping[str, Any], equations: MakeStack, likelihood: Likelihood, x: Array
 ) -> tuple[Array, Inverse]:
     """The covariance of the free parameters in the user's units, and what is missing from it."""
     kind = COV_TYPES[name]

@@ -12,16 +12,6 @@ from copulamodels.moments.match import Match
 from copulamodels.moments.sample import resampled_dates
 
 
-def _finite(likelihood: Likelihood, x: Array) -> list[int]:
-    """The copula's coordinates with finite parameters, which have an error even on a bound."""
-    values = dict(zip(likelihood.structure.names, likelihood.params(x), strict=True))
-    return [
-        i
-        for i in range(x.size)[likelihood.copula_slice]
-        if np.isfinite(values[likelihood.parameters[i].name])
-    ]
-
-
 def matched(likelihood: Likelihood, x: Array, match: Match, draws: Array) -> tuple[Array, Inverse]:
     """``draws`` are the bootstrap's moments less the sample's.
 
@@ -42,7 +32,8 @@ def matched(likelihood: Likelihood, x: Array, match: Match, draws: Array) -> tup
         known = match.holding(held).response()
         free, fixed = (((r @ match.spread) * r).sum(axis=1) for r in (response[~held], known))
         response[~held] *= np.sqrt(np.maximum(fixed / free, 1.0))[:, None]
-        finite = _finite(likelihood, x)
+        # A copula parameter that is finite has an error even on a bound.
+        finite = copula.start + np.flatnonzero(np.isfinite(likelihood.free_params(x)[copula]))
         inverse.missing = {
             why: [i for i in lost if i not in finite] for why, lost in inverse.missing.items()
         }

@@ -47,3 +47,8 @@ def hac(terms: Array, options: Mapping[str, Any]) -> Array:
     lags = hac_lags(options, terms.shape[1])
     weights = 1.0 - np.abs(np.arange(-lags, lags + 1)) / (lags + 1.0)
     return terms @ ndimage.convolve1d(terms, weights, axis=1, mode="constant").T
+
+
+def for_a_test(terms: Array, cov_type: str | None, options: Mapping[str, Any]) -> Array:
+    """The covariance behind a test: :func:`hac` if the fit's is, and otherwise :func:`robust`."""
+    return (hac if cov_type == "hac" else robust)(terms, options)

@@ -9,7 +9,7 @@ import pandas as pd
 from copulamodels.common.aliases import Array
 from copulamodels.common.messages import listed
 from copulamodels.data.checks import LONGEST_HOLIDAY, MIN_DATES
-from copulamodels.data.dates import DAILY_STAMPS, is_dated, show
+from copulamodels.data.dates import DAILY_STAMPS, as_stamps, is_dated, show
 from copulamodels.data.panel import Column, row_flags
 from copulamodels.data.quality import ColumnCheck, Finding
 from copulamodels.exceptions import DataError
@@ -29,7 +29,7 @@ _TOLERATED_SPANS = 0.12
 
 def _days(index: pd.Index) -> Array:
     """Each date as days after the first."""
-    stamps = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
+    stamps = as_stamps(index)
     return np.asarray((stamps - stamps[0]) / pd.Timedelta(days=1))
 
 

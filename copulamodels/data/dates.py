@@ -75,6 +75,11 @@ def is_dated(index: pd.Index) -> bool:
     return isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
 
 
+def as_stamps(index: pd.Index) -> pd.Index:
+    """``index``, with any periods as the times at which they begin."""
+    return index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
+
+
 def _day_and_month(text: pd.Series, owner: str) -> pd.Series:
     """Dates such as 01/02/2024, if exactly one order of day and month fits them all."""
     parts = text.str.extract(r"^(\d{1,2})\D(\d{1,2})\D(\d+)(.*)$")
@@ -213,7 +218,7 @@ def on_one_calendar(indexes: Sequence[pd.Index], owners: Sequence[str]) -> list[
                 f"The rows of {owner} are periods of frequency {index.freqstr!r}, unlike those of "
                 "the other data. Convert all to one frequency, for instance with to_period()."
             )
-    stamps = [i.to_timestamp() if isinstance(i, pd.PeriodIndex) else i for i in indexes]
+    stamps = [as_stamps(index) for index in indexes]
     if len({str(index.tz) for index in stamps}) == 1:
         return stamps
     if all(_at_midnight(index) for index in stamps):  # calendar days, each in its own zone

@@ -8,7 +8,7 @@ from scipy import special
 
 from copulamodels.common.aliases import Array
 from copulamodels.common.messages import Note, quoted
-from copulamodels.data.dates import is_dated, show
+from copulamodels.data.dates import as_stamps, is_dated, show
 from copulamodels.data.panel import Column
 from copulamodels.exceptions import DataWarning
 
@@ -87,8 +87,7 @@ def _remedies(index: pd.Index, same: float, lagged: float) -> str:
     )
     if not is_dated(index):
         return text
-    stamps = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
-    if stamps.diff().median() < pd.Timedelta(days=4):
+    if as_stamps(index).diff().median() < pd.Timedelta(days=4):
         text += " Or use weekly returns, from cm.log_returns(prices, freq='W-WED')."
     if abs(same) < abs(lagged) / 3.0:
         text += " A time zone, or another way to label a period, can also misplace the rows."

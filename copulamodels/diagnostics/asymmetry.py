@@ -23,7 +23,7 @@ def _no_skew(fitted: FittedModel, place: int) -> HypothesisTest:
     how = "The signed root of the likelihood ratio" if is_profiled else "The skew over its error"
     note = f"{how}; normal, two-sided. It allows for the margins' error."
     null = "the skew is zero, so that the two tails are alike"
-    details = {"skew": fitted.fit.params[i], "std_err": np.sqrt(fitted.fit.cov[i, i])}
+    details = {"skew": fitted.fit.params[i], "std_err": fitted.fit.errors[i]}
     return HypothesisTest("Test of asymmetry", null, z[i], pvalues[i], None, note, details)
 
 

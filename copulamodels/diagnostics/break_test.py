@@ -139,10 +139,7 @@ def _in_period(
     before = np.arange(dates.size) < breaks[knots, None]
     each = zip(tested, shares[:, knots, None], strict=True)
     errors = np.stack([_errors(fitted, s, dates * (before - share)) for s, share in each], axis=1)
-    spread = partial(
-        sandwich.hac if fitted.fit.cov_type == "hac" else sandwich.robust,
-        options=fitted.fit.cov_kwds,
-    )
+    spread = partial(sandwich.for_a_test, cov_type=fitted.fit.cov_type, options=fitted.fit.cov_kwds)
     variances = np.array([spread(terms) for terms in errors])
     if knots.size > 1:
         variances = interpolate.make_interp_spline(knots, variances, 1)(np.arange(breaks.size))

@@ -83,8 +83,8 @@ def _has_fewer_regimes(small: FittedModel, large: FittedModel) -> bool:
 
 def _test(fitted: FittedModel, base: FittedModel, maxlags: int | None) -> tuple[Any, ...]:
     """The name, statistic, p-value and note of the test that suits the pair."""
-    small, large = sorted((fitted, base), key=lambda f: nesting.dimension(f.likelihood))
-    sizes = [nesting.dimension(f.likelihood) for f in (small, large)]
+    small, large = sorted((fitted, base), key=lambda f: nesting.n_estimated(f.likelihood))
+    sizes = [nesting.n_estimated(f.likelihood) for f in (small, large)]
     wider = sizes[0] < sizes[1] and large.fit.method is not None  # a result of fix() nests nothing
     try:
         for one, other in zip(small.structure.marginals, large.structure.marginals, strict=True):

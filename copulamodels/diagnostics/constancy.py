@@ -44,7 +44,7 @@ def _largest_gaps(
             largest[i] = max(largest[i], abs(sums[i] - part * drift[i]))
 
 
-class Multipliers:
+class _Multipliers:
     """The statistic of the uniforms ``u``, of shape ``(k, n)``, and its draws under the null.
 
     The multipliers of two dates have the correlation ``1 - distance / bandwidth``, or zero.
@@ -123,7 +123,7 @@ def constancy_test(
             f"{complete.size}."
         )
     bandwidth = _bandwidth(points.u[:, complete])
-    multipliers, dates = Multipliers(points.logits[:, complete], bandwidth), fitted.dates[complete]
+    multipliers, dates = _Multipliers(points.logits[:, complete], bandwidth), fitted.dates[complete]
     path = multipliers.path()
     draws = np.array(seeded_map(multipliers, reps, rng, n_jobs, progress, "multipliers"))
     statistic, date = float(path.max()), dates[_first_after_change(path)]

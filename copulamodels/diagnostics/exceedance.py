@@ -12,7 +12,7 @@ from copulamodels.numerics.compiled import compiled
 from copulamodels.numerics.correlation import pairs
 
 # A pair has a correlation at a level if both its series are in that tail on so many dates.
-FEWEST = 10
+_FEWEST = 10
 # A model's curve is from so many simulated values, but at least so many points and on so many
 # dates.
 _VALUES, _FEWEST_POINTS, _DATES = 2_000_000, 40_000, 200
@@ -59,14 +59,14 @@ class Exceedances:
     """
 
     name = "Exceedance correlation"
-    needs = f"{FEWEST} dates with both series in the tail"
+    needs = f"{_FEWEST} dates with both series in the tail"
     formulas = (r"Both series below their $q$-quantile", "Both above it")
 
     def __init__(self, copula: FittedCopula, levels: Array) -> None:
         self._levels, self._groups = levels, tie_groups(copula.points)
         sums = self._sample_sums(np.ones(copula.points.n))
         shared = copula.points.terms.pair_counts[pairs(copula.points.k)]
-        self._weights = shared[:, None] * (sums[..., 0] >= FEWEST)
+        self._weights = shared[:, None] * (sums[..., 0] >= _FEWEST)
         self.sample = self._mean(sums)
 
     def _sample_sums(self, weights: Array) -> Array:

@@ -20,8 +20,8 @@ from copulamodels.numerics.special import logit
 from copulamodels.resampling.replicate import Replication, replicate
 from copulamodels.resampling.schemes import Sampler
 
-STATISTICS = {"cvm": "Cramér-von Mises", "ks": "Kolmogorov-Smirnov"}
-TRANSFORMS = {"empirical": "the empirical copula", "rosenblatt": "the Rosenblatt transform"}
+_STATISTICS = {"cvm": "Cramér-von Mises", "ks": "Kolmogorov-Smirnov"}
+_TRANSFORMS = {"empirical": "the empirical copula", "rosenblatt": "the Rosenblatt transform"}
 
 
 def _default_transform(fitted: FittedCopula) -> str:
@@ -44,7 +44,7 @@ def _gaps(fitted: FittedCopula, transform: str) -> Array:
     gaps = empirical_cdf(u) - model
     if not np.isfinite(gaps).all():
         raise ValueError(
-            f"{TRANSFORMS[transform].capitalize()} is not defined at some observation, which the "
+            f"{_TRANSFORMS[transform].capitalize()} is not defined at some observation, which the "
             "fitted copula makes impossible."
         )
     return gaps
@@ -72,9 +72,9 @@ def fit_test(
 ) -> HypothesisTest:
     """The test by ``statistic``, with the other statistic in its details."""
     fitted.check_own_sample("test_gof")
-    statistic, reps = choose("statistic", statistic, STATISTICS), count("reps", reps, 1)
+    statistic, reps = choose("statistic", statistic, _STATISTICS), count("reps", reps, 1)
     copula, terms = FittedCopula.of(fitted), fitted.structure.terms
-    transform = choose("transform", transform or _default_transform(copula), TRANSFORMS)
+    transform = choose("transform", transform or _default_transform(copula), _TRANSFORMS)
     if transform == "empirical" and copula.theta.ndim > 1:
         raise ValueError(
             "This copula differs by date, so there is no one copula for the empirical one to "
@@ -98,10 +98,10 @@ def fit_test(
         "nobs": int(used.sum()),
     }
     pvalues = [simulated_pvalue(*each) for each in zip(observed, draws.T, strict=True)]
-    for name, value, pvalue in zip(STATISTICS, observed, pvalues, strict=True):
+    for name, value, pvalue in zip(_STATISTICS, observed, pvalues, strict=True):
         details[name] = {"statistic": float(value), "pvalue": pvalue}
-    chosen = list(STATISTICS).index(statistic)
-    note = f"On {TRANSFORMS[transform]}, with the p-value from {len(draws)} parametric bootstraps."
+    chosen = list(_STATISTICS).index(statistic)
+    note = f"On {_TRANSFORMS[transform]}, with the p-value from {len(draws)} parametric bootstraps."
     if failures:
         note += f" Another {sum(failures.values())} failed."
     if not terms.is_complete:
@@ -111,5 +111,5 @@ def fit_test(
             f"{(terms.sizes == terms.k).sum()} dates have every series."
         )
     details["draws"] = draws[:, chosen]
-    name, null = f"{STATISTICS[statistic]} test of fit", "the copula is that of the model"
+    name, null = f"{_STATISTICS[statistic]} test of fit", "the copula is that of the model"
     return HypothesisTest(name, null, float(observed[chosen]), pvalues[chosen], None, note, details)

@@ -54,7 +54,7 @@ def implied_correlation(fitted: FittedModel, columns: Array) -> pd.Series | pd.D
     is_simulated = fitted.likelihood.copula.kernel.has_density and not kernel.has_pairs
     path, (first, second) = None if is_simulated else Path(fitted, columns), pairs(columns.size)
     out = np.empty((structure.overlap.size, first.size))
-    regime = np.sum([part.regimes.which(structure.overlap) for part in structure.parts], axis=0)
+    regime = structure.segment_of(structure.overlap)
     for dates in (np.flatnonzero(regime == r) for r in np.unique(regime)):
         laws = [partial(margins[j].quantiles, row=structure.overlap[dates[0]]) for j in columns]
         for law, j in zip(laws, columns, strict=True):

@@ -12,7 +12,7 @@ from copulamodels.diagnostics.nesting import (
     Embedding,
     check_same_sample,
     contains,
-    dimension,
+    n_estimated,
     names_within,
     null_within,
 )
@@ -94,7 +94,7 @@ def _inflation(full: FittedModel, restricted: FittedModel) -> float:
     else:
         used, curvature = np.ones_like(used), plain @ plain.T
     terms = np.linalg.solve(curvature, carried[used])
-    cov = sandwich.hac(terms, full.fit.cov_kwds) if full.fit.cov_type == "hac" else terms @ terms.T
+    cov = sandwich.for_a_test(terms, full.fit.cov_type, full.fit.cov_kwds)
 
     def embed(moved: Array) -> Array:
         return large.copula.chart.coordinates(embedded.of_part(-1, moved))
@@ -139,11 +139,11 @@ def likelihood_ratio(full: FittedModel, restricted: FittedModel) -> HypothesisTe
     absent = [n for n in full.names if n not in small.names and not small.fixed.get(n)]
     shapes = shapes_searched(full, full.names.get_indexer(absent).tolist())
     searched = full.names[list(shapes.values())].tolist()
-    df, null_value = dimension(large) - dimension(small) - len(shapes), small.value(x_small)
+    df, null_value = n_estimated(large) - n_estimated(small) - len(shapes), small.value(x_small)
     if df <= 0:
         raise ValueError(
-            f"The restricted model estimates {dimension(small)} parameters and this one "
-            f"{dimension(large)}. Call the test on the larger: large.compare_lr_test(small)."
+            f"The restricted model estimates {n_estimated(small)} parameters and this one "
+            f"{n_estimated(large)}. Call the test on the larger: large.compare_lr_test(small)."
         )
     values, null, nested = null_within(large, small, x_small)
     _check_identified(large, small, values, null if nested else None)

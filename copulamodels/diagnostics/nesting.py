@@ -15,7 +15,7 @@ from copulamodels.likelihood.structure import Structure
 from copulamodels.margins.marginal import Marginal
 
 
-def dimension(likelihood: Likelihood) -> int:
+def n_estimated(likelihood: Likelihood) -> int:
     """How many parameters the data decide."""
     return len(likelihood.names) + likelihood.structure.targets
 

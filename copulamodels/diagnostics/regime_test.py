@@ -42,9 +42,8 @@ def _tops(
         likelihood = Likelihood(structure.with_copula(part), fixed)
         x = METHODS[method].solve(likelihood, Settings()).x
         out.append((likelihood.value(x), likelihood, x))
-        margins = likelihood.fitted_margins(x)
         if not METHODS[method].joint:
-            structure = replace(structure, margin_starts=tuple(m.params for m in margins))
+            structure = replace(structure, margin_starts=likelihood.margin_params(x))
     return out
 
 

@@ -151,8 +151,8 @@ class _Alternative(Mapping[str, Any]):
         others = ~tested & ~likelihood.region.on_bounds(x)[where]
         slopes = plain[tested] @ plain[others].T @ inverse_outer(plain[others])
         plain, carried = (rows[tested] - slopes @ rows[others] for rows in (plain, carried))
-        spread = sandwich.hac if estimator.cov_type == "hac" else sandwich.robust
-        return plain.sum(axis=1), spread(carried, estimator.cov_kwds), plain @ plain.T
+        variance = sandwich.for_a_test(carried, estimator.cov_type, estimator.cov_kwds)
+        return plain.sum(axis=1), variance, plain @ plain.T
 
     @property
     def alphas(self) -> Array:
@@ -215,7 +215,7 @@ def _doubts(fitted: FittedModel, alternative: _Alternative, kind: str, pvalue: f
     doubts, dynamics = [], fitted.specification.dynamics
     if alternative.by_pairs:  # there is no likelihood ratio
         at = fitted.names.get_indexer([record.name for record in alternative.tested])[0]
-        z = fitted.fit.params[at] / np.sqrt(fitted.fit.cov[at, at]) if dynamics else 0.0
+        z = fitted.fit.params[at] / fitted.fit.errors[at] if dynamics else 0.0
         text = f"The fitted alpha is {z:.1f} standard errors above zero, so "
         return [text + _MISSED] if pvalue >= 0.05 and z > stats.norm.isf(0.001) else []
     if kind == "wald" and pvalue < 0.05 and alternative["lr_pvalue"] > max(10.0 * pvalue, 0.01):

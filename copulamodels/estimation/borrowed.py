@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from copulamodels.common.messages import quoted
+from copulamodels.core.parameter import Role
 from copulamodels.estimation.fit import Fit, Source
 from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.likelihood.structure import Structure
@@ -52,7 +53,11 @@ def borrowed_fit(source: FittedModel, structure: Structure) -> Fit:
     old, fit = source.structure, source.fit
     names, columns = same_parameters(structure, old), _columns_in(structure, old).tolist()
     read = [n for n, p in old.parameters.items() if p.part in columns and n not in names]
-    read += [n for n in old.copula_names if ".x[" in n and n not in names.values()]
+    read += [
+        n
+        for n in old.copula_names
+        if old.parameters[n].role is Role.REGRESSOR and n not in names.values()
+    ]
     if read or len(names) < len(structure.names):
         lacking = read or [name for name in structure.names if name not in names]
         raise ValueError(

@@ -26,7 +26,7 @@ from copulamodels.likelihood.overlap import STRUCTURED
 from copulamodels.margins.stationarity import instabilities
 from copulamodels.numerics.correlation import pairs
 from copulamodels.numerics.serial import autocorrelations
-from copulamodels.optimize.multistart import MOST_LUCK
+from copulamodels.optimize.multistart import UNSTABLE_LEAD
 
 # From here on, the variance of a correlation is over a tenth larger than under independence.
 _CLEAR_AUTOCORRELATION = 0.25
@@ -35,16 +35,16 @@ _CLEAR_AUTOCORRELATION = 0.25
 def of_estimate(likelihood: Likelihood, solution: Solution) -> list[Note]:
     """All that there is to say before the covariance is known."""
     x, matched = solution.x, solution.match is not None
-    notes = boundaries(likelihood, x, matched) + singular_matrix(likelihood, x)
+    notes = _boundaries(likelihood, x, matched) + _singular_matrix(likelihood, x)
     notes += of_margins(likelihood, x) + beyond_the_tails(likelihood, x)
-    notes += wrong_sign(likelihood, x) + beyond_plain_uniforms(likelihood, x)
+    notes += _wrong_sign(likelihood, x) + _beyond_plain_uniforms(likelihood, x)
     if not matched:
         notes += likelihood.copula.findings(x[likelihood.copula_slice], likelihood.points(x))
-        notes += no_density(likelihood, x)
+        notes += _no_density(likelihood, x)
     if (covariates := likelihood.copula.covariate_values(x[likelihood.copula_slice])) is not None:
         notes += predicted_uniforms(likelihood.structure, likelihood.points(x), covariates)
     notes += unstable_recursion(likelihood, x, solution.others, solution.from_start_params)
-    return notes + other_maxima(likelihood, x, solution.others)
+    return notes + _other_maxima(likelihood, x, solution.others)
 
 
 def idle_regressors(held: Mapping[str, float]) -> list[Note]:
@@ -84,14 +84,13 @@ def _equation(names: Sequence[str], coefficients: Array, params: Array) -> str:
     return f"{left} = {round(weights @ params[used], 5) + 0.0:.4g}"
 
 
-def boundaries(likelihood: Likelihood, x: Array, matched: bool) -> list[Note]:
+def _boundaries(likelihood: Likelihood, x: Array, matched: bool) -> list[Note]:
     """A warning for each bound or constraint that the estimate meets."""
     region, names, notes = likelihood.region, likelihood.names, []
     on_bounds, rows = region.on_bounds(x), region.active_rows(x)
     if not (on_bounds.any() or rows.size):
         return []
-    values = dict(zip(likelihood.structure.names, likelihood.params(x), strict=True))
-    params = np.array([values[name] for name in names])
+    params = likelihood.free_params(x)
     usual = [i for i in np.flatnonzero(on_bounds).tolist() if _is_gjr_alpha(likelihood, params, i)]
     if usual:
         text = (
@@ -123,7 +122,7 @@ def boundaries(likelihood: Likelihood, x: Array, matched: bool) -> list[Note]:
     return notes
 
 
-def singular_matrix(likelihood: Likelihood, x: Array) -> list[Note]:
+def _singular_matrix(likelihood: Likelihood, x: Array) -> list[Note]:
     """A warning if the likelihood of ragged data rises all the way to a singular matrix.
 
     Complete data cannot do that, and neither can any set of series that is seen together.
@@ -175,7 +174,7 @@ def beyond_the_tails(likelihood: Likelihood, x: Array, first_row: int = 0) -> li
     return [Note(text, DataWarning)] if found else []
 
 
-def beyond_plain_uniforms(likelihood: Likelihood, x: Array) -> list[Note]:
+def _beyond_plain_uniforms(likelihood: Likelihood, x: Array) -> list[Note]:
     """A warning for the uniforms that a user's own formulas cannot tell from one."""
     kernel, structure = likelihood.copula.kernel, likelihood.structure
     if np.isinf(kernel.reach):
@@ -191,7 +190,7 @@ def beyond_plain_uniforms(likelihood: Likelihood, x: Array) -> list[Note]:
     return [Note(text, DataWarning)] if found else []
 
 
-def no_density(likelihood: Likelihood, x: Array) -> list[Note]:
+def _no_density(likelihood: Likelihood, x: Array) -> list[Note]:
     """A warning if the fitted copula rules out some of the data."""
     notes = []
     if likelihood.copula_terms(x).logpdf.sum() == -np.inf:
@@ -251,7 +250,7 @@ def autocorrelated_uniforms(likelihood: Likelihood, x: Array, has_hac: bool) -> 
 
 
 def missing_errors(likelihood: Likelihood, x: Array, inverse: Inverse) -> list[Note]:
-    """The reason for each NaN standard error that :func:`boundaries` does not explain."""
+    """The reason for each NaN standard error that :func:`_boundaries` does not explain."""
     on_bounds, notes = likelihood.region.on_bounds(x), []
     for reason, group in inverse.missing.items():
         records = [likelihood.parameters[i] for i in sorted(group) if not on_bounds[i]]
@@ -262,7 +261,7 @@ def missing_errors(likelihood: Likelihood, x: Array, inverse: Inverse) -> list[N
     return notes + inverse.notes
 
 
-def wrong_sign(likelihood: Likelihood, x: Array) -> list[Note]:
+def _wrong_sign(likelihood: Likelihood, x: Array) -> list[Note]:
     """A warning if a pair moves against the direction that the family is made for."""
     kernel, points = likelihood.copula.kernel, likelihood.points(x)
     if not kernel.direction:
@@ -313,10 +312,9 @@ def unstable_recursion(
     text = f"The fitted {kind} {f' The {kind} also '.join(texts)}"
     if x.size:
         text += " The standard errors are not reliable."
-    each = zip(
-        likelihood.copula.part.parameters, likelihood.by_part(likelihood.params(x))[-1], strict=True
-    )
-    alphas = [value for record, value in each if record.role in (Role.REACTION, Role.ASYMMETRY)]
+    whole = likelihood.by_part(likelihood.params(x))[-1]
+    records = zip(likelihood.copula.part.parameters, whole, strict=True)
+    alphas = [value for record, value in records if record.role in (Role.REACTION, Role.ASYMMETRY)]
     if alphas and not any(alphas):
         advice = "With alpha at zero the path does not react to the data. Use a constant copula."
         return [Note(f"{text} {advice}", DynamicsWarning)]
@@ -333,8 +331,8 @@ def unstable_recursion(
         if likelihood.is_stable(other) and not (
             is_stable and stage.instabilities(other[where], likelihood.points(other))
         ):
-            values = dict(zip(likelihood.structure.names, likelihood.params(other), strict=True))
-            named = [f"{name} = {values[name]:.4g}" for name in likelihood.names[where]]
+            each = zip(likelihood.names[where], likelihood.free_params(other)[where], strict=True)
+            named = [f"{name} = {value:.4g}" for name, value in each]
             advice = (
                 f"{best} stable maximum is {likelihood.value(x) - likelihood.value(other):.2f} "
                 f"lower in log-likelihood, at {listed(named)}. To take it, {_take(row)}."
@@ -343,7 +341,7 @@ def unstable_recursion(
     return [Note(f"{text} {advice}", DynamicsWarning)]
 
 
-def other_maxima(likelihood: Likelihood, x: Array, others: list[Array]) -> list[Note]:
+def _other_maxima(likelihood: Likelihood, x: Array, others: list[Array]) -> list[Note]:
     """The other maxima that the search met, in order of height. Any higher one is unstable."""
     if not others:
         return []
@@ -356,8 +354,8 @@ def other_maxima(likelihood: Likelihood, x: Array, others: list[Array]) -> list[
         text = (
             f"The search met {subject} higher in log-likelihood by {', '.join(higher)}, where the "
             f"recursion is explosive or stuck at a bound. Such a maximum usually owes a lead of "
-            f"under {MOST_LUCK:g} to noise, so the estimate is the highest stable maximum. To take "
-            f"{which} instead, {_take(1)}."
+            f"under {UNSTABLE_LEAD:g} to noise, so the estimate is the highest stable maximum. "
+            f"To take {which} instead, {_take(1)}."
         )
         notes.append(Note(text))
     if lower := [f"{-gain:.2f}" for gain in gains if gain <= 0]:

@@ -1,7 +1,7 @@
 """The one route from a model and an estimator to a fit, and the record of that fit."""
 
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -27,10 +27,10 @@ from copulamodels.moments.match import Match
 from copulamodels.optimize.curvature import bends_down
 
 # With more correlations than this, a fit in stages leaves its covariance until it is asked for.
-WIDE = 2000
+_WIDE = 2000
 
 
-def no_covariance(size: int) -> Array:
+def _no_covariance(size: int) -> Array:
     """The covariance of parameters that have no standard errors."""
     return np.broadcast_to(np.nan, (size, size))
 
@@ -49,21 +49,15 @@ def _for_all_parameters(cov: Array, likelihood: Likelihood) -> Array:
 class Estimator:
     """The checked arguments of a fit, ready for any sample."""
 
-    method: str
-    cov_type: str
-    cov_kwds: Mapping[str, Any]
-    fixed: Mapping[str, float]
-    settings: Settings
+    method: str = "msmle"
+    cov_type: str = "robust"
+    cov_kwds: Mapping[str, Any] = field(default_factory=dict)
+    fixed: Mapping[str, float] = field(default_factory=dict)
+    settings: Settings = field(default_factory=Settings)
 
-    @classmethod
-    def of(cls, fit: "Fit", names: Sequence[str]) -> "Estimator":
-        """The estimator that gave ``fit``, with its default start values."""
-        assert fit.method is not None and fit.cov_type is not None
-        values = dict(zip(names, fit.params, strict=True))
-        matching = None if fit.match is None else fit.match.options
-        settings = Settings(maxiter=fit.maxiter, matching=matching, pairs=fit.pairs)
-        fixed = {name: values[name] for name in fit.fixed if name not in fit.idle}
-        return cls(fit.method, fit.cov_type, fit.cov_kwds, fixed, settings)
+    def starting_from(self, start: Mapping[str, float]) -> "Estimator":
+        """The same estimator with other start values."""
+        return replace(self, settings=replace(self.settings, start=start))
 
     def without_errors(self) -> "Estimator":
         """The same estimator with no covariance, which can be half of the work."""
@@ -75,7 +69,7 @@ class Estimator:
             {n: v for n, v in d.items() if n in structure.parameters}
             for d in (self.fixed, self.settings.start)
         )
-        return replace(self, fixed=fixed, settings=replace(self.settings, start=start))
+        return replace(self.starting_from(start), fixed=fixed)
 
     def check(self, structure: Structure) -> None:
         """Raise if the method or the covariance does not suit the model."""
@@ -97,8 +91,7 @@ class Estimator:
             return anchored(sample, replace(settings, start={})), self
         first = {name: value for name, value in settings.start.items() if name not in of_copula}
         rest = {name: value for name, value in settings.start.items() if name in of_copula}
-        later = replace(self, settings=replace(settings, start=rest))
-        return anchored(sample, replace(settings, start=first)), later
+        return anchored(sample, replace(settings, start=first)), self.starting_from(rest)
 
     def __call__(self, structure: Structure) -> "Fit":
         """The fit to the method's own sample."""
@@ -119,7 +112,7 @@ class Estimator:
         sample = anchored(METHODS[self.method].sample(structure))
         params = np.array([values[name] for name in sample.names])
         fixed = tuple(self._for(sample).fixed.keys() | sample.idle.keys())
-        cov, anchor = no_covariance(params.size), sample.copula.anchor
+        cov, anchor = _no_covariance(params.size), sample.copula.anchor
         return Fit(params, cov, fixed, self.method, anchor=anchor, pairs=self.settings.pairs)
 
     def covariance(self, likelihood: Likelihood, x: Array) -> tuple[Array, Inverse]:
@@ -135,7 +128,7 @@ class Estimator:
         if solution.match is not None and solution.moment_draws is not None:
             matrix, inverse = matched(likelihood, x, solution.match, solution.moment_draws)
             cov = _for_all_parameters(in_users_units(matrix, inverse, likelihood, x), likelihood)
-        elif method.joint or sum(block.coordinates.size for block in likelihood.matrices) <= WIDE:
+        elif method.joint or sum(block.coordinates.size for block in likelihood.matrices) <= _WIDE:
             cov, inverse = self.covariance(likelihood, x)
         else:
             with np.errstate(all="ignore"):
@@ -159,7 +152,7 @@ class Estimator:
         solution.notes += findings.of_estimate(likelihood, solution)
         solution.notes += wide_findings.short_series(likelihood) if method.maximises else []
         solution.notes += wide_findings.noisy_matrix(likelihood)
-        cov: Array | LateCovariance = no_covariance(len(likelihood.structure.parameters))
+        cov: Array | LateCovariance = _no_covariance(len(likelihood.structure.parameters))
         label = "none"
         if self.settings.errors and solution.x.size:
             label = kind.label(self.cov_kwds, likelihood.calendar.size)
@@ -256,6 +249,11 @@ class Fit:
         return late.outcome[0] if isinstance(late, LateCovariance) else late
 
     @property
+    def errors(self) -> Array:
+        """The standard errors."""
+        return np.sqrt(self.cov.diagonal())
+
+    @property
     def late_notes(self) -> list[Note]:
         """What a covariance that waited had to add to :attr:`notes`."""
         return self.covariance.outcome[1] if isinstance(self.covariance, LateCovariance) else []
@@ -266,9 +264,8 @@ class Fit:
         sample = structure
         if self.method is not None and METHODS[self.method].cut:
             first, last = structure.observed_together[[0, -1]]
-            stop = (
-                last + 1 if self.sample_end is None else len(structure.index)
-            )  # appended rows count
+            has_appended_rows = self.sample_end is not None
+            stop = len(structure.index) if has_appended_rows else last + 1
             sample = structure.between(first, stop)
         sample = with_anchor(sample, self.anchor)
         if self.sample_end is not None:
@@ -300,7 +297,7 @@ def evaluate(sample: Structure, params: Array) -> Fit:
         *findings.beyond_the_tails(likelihood, x),
         *findings.unstable_recursion(likelihood, x),
     )
-    cov = no_covariance(params.size)
+    cov = _no_covariance(params.size)
     return Fit(params, cov, tuple(sample.names), notes=notes, anchor=sample.copula.anchor)
 
 

@@ -14,8 +14,9 @@ from copulamodels.covariance import sandwich
 from copulamodels.covariance.inverse import invert
 from copulamodels.data.dates import show
 from copulamodels.estimation import findings
-from copulamodels.estimation.fit import Fit
+from copulamodels.estimation.fit import Estimator, Fit
 from copulamodels.estimation.methods import METHODS
+from copulamodels.estimation.search import Settings
 from copulamodels.exceptions import DynamicsWarning, EstimationError
 from copulamodels.likelihood import breakdown
 from copulamodels.likelihood.joint import Likelihood
@@ -102,6 +103,21 @@ class FittedModel:
     def names(self) -> pd.Index:
         """The names of all the parameters."""
         return pd.Index(np.array(self.specification.structure.names, dtype=object), dtype=object)
+
+    @property
+    def values(self) -> dict[str, float]:
+        """The parameters by name."""
+        return dict(zip(self.names, self.fit.params.tolist(), strict=True))
+
+    def estimator(self) -> Estimator:
+        """The estimator that gave the fit, with its default start values."""
+        fit, values = self.fit, self.values
+        if fit.method is None or fit.cov_type is None:
+            raise ValueError("refit repeats a fit, and this result is from fix().")
+        matching = None if fit.match is None else fit.match.options
+        settings = Settings(maxiter=fit.maxiter, matching=matching, pairs=fit.pairs)
+        fixed = {name: values[name] for name in fit.fixed if name not in fit.idle}
+        return Estimator(fit.method, fit.cov_type, fit.cov_kwds, fixed, settings)
 
     @cached_property
     def free(self) -> Array:

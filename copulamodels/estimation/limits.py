@@ -5,8 +5,8 @@ import numpy as np
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.likelihood.overlap import STRUCTURED, check_bounded
 
-MOST_SERIES = 150
-MOST_CORRELATIONS = MOST_SERIES * (MOST_SERIES - 1) // 2
+_MOST_SERIES = 150
+_MOST_CORRELATIONS = _MOST_SERIES * (_MOST_SERIES - 1) // 2
 
 
 def check_matrices(likelihood: Likelihood, by_likelihood: bool) -> None:
@@ -16,17 +16,17 @@ def check_matrices(likelihood: Likelihood, by_likelihood: bool) -> None:
     """
     structure, stage = likelihood.structure, likelihood.copula
     count = sum(block.coordinates.size for block in stage.matrices)
-    if count > MOST_CORRELATIONS:
+    if count > _MOST_CORRELATIONS:
         raise ValueError(
-            f"This model has {count} correlations, and the limit is {MOST_CORRELATIONS}: one "
-            f"unstructured matrix of {MOST_SERIES} series. Their covariance alone would take "
+            f"This model has {count} correlations, and the limit is {_MOST_CORRELATIONS}: one "
+            f"unstructured matrix of {_MOST_SERIES} series. Their covariance alone would take "
             f"{8e-9 * count**2:.1f} GB. Use {STRUCTURED}."
         )
     recursion, k = stage.part.recursion, len(structure.marginals)
-    if by_likelihood and recursion and recursion.kernel.matrices and k > MOST_SERIES:
+    if by_likelihood and recursion and recursion.kernel.matrices and k > _MOST_SERIES:
         raise ValueError(
             f"DCC on {k} series is too large for the full likelihood, which takes at most "
-            f"{MOST_SERIES}. Use method='composite', DECO(), or corr='factor' with GAS()."
+            f"{_MOST_SERIES}. Use method='composite', DECO(), or corr='factor' with GAS()."
         )
     if not by_likelihood or not (stage.matrices or (structure.targets_pairs and k > 2)):
         return

@@ -24,7 +24,7 @@ from copulamodels.numerics import correlation
 from copulamodels.optimize.least_squares import gauss_newton, wide_jacobian
 from copulamodels.optimize.maximize import move_inside
 
-MomentFunction = PairMoments | OwnMoments
+_MomentFunction = PairMoments | OwnMoments
 
 
 def _weights(given: str | Array, spread: Array, reps: int) -> Array:
@@ -61,7 +61,7 @@ def _rare_moments(names: list[str], draws: Array) -> list[Note]:
     return [Note(text, InferenceWarning)] if rare.any() else []
 
 
-def _check_counts(likelihood: Likelihood, moments: MomentFunction) -> None:
+def _check_counts(likelihood: Likelihood, moments: _MomentFunction) -> None:
     stage, size = likelihood.copula, likelihood.copula.region.size
     if not size:
         raise ValueError("The copula has no free parameter to match moments with.")
@@ -96,7 +96,7 @@ def _check_rank(likelihood: Likelihood, match: Match, x: Array) -> None:
 
 
 @dataclass(frozen=True)
-class Matcher:
+class _Matcher:
     """Matches the sample's moments to ``simulated`` ones, or to the copula's exact ones."""
 
     simulated: bool
@@ -175,9 +175,9 @@ class Matcher:
         return solution
 
     @staticmethod
-    def _moments(options: Matching, likelihood: Likelihood, groups: Array) -> MomentFunction:
+    def _moments(options: Matching, likelihood: Likelihood, groups: Array) -> _MomentFunction:
         spec, structure, n = options.moments, likelihood.structure, groups.shape[1]
-        moments: MomentFunction
+        moments: _MomentFunction
         if isinstance(spec, Moments):
             alike = likelihood.copula.kernel.exchangeable
             moments = pair_moments(spec, structure.columns, structure.terms, alike, MatchedMoments)
@@ -196,4 +196,4 @@ class Matcher:
         return moments
 
 
-SIMULATED, EXACT = Matcher(simulated=True), Matcher(simulated=False)
+SIMULATED, EXACT = _Matcher(simulated=True), _Matcher(simulated=False)

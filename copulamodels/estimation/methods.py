@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from copulamodels.common.aliases import Array
-from copulamodels.covariance.cov_types import COV_TYPES, Equations
+from copulamodels.covariance.cov_types import COV_TYPES, MakeStack
 from copulamodels.estimation import composite, full, multistage, onestep, stepwise
 from copulamodels.estimation.inversion import KENDALL, SPEARMAN
 from copulamodels.estimation.limits import check_matrices
@@ -32,7 +32,7 @@ class Method:
 
     title: str
     solve: Callable[[Likelihood, Settings], Solution]
-    equations: Equations
+    equations: MakeStack
     check: Callable[[Likelihood], None] = lambda likelihood: None
     joint: bool = False
     cut: bool = False

@@ -43,7 +43,7 @@ def anchored(structure: Structure, settings: Settings | None = None) -> Structur
     found = replace(
         structure,
         copula=part.anchored(theta, anchor),
-        margin_starts=tuple(margin.params for margin in constant.fitted_margins(x)),
+        margin_starts=constant.margin_params(x),
     )
     return found if settings.start else structure.memo.setdefault("anchored", found)
 

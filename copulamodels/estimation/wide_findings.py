@@ -75,7 +75,7 @@ def _copula_alphas(likelihood: Likelihood) -> list[tuple[int, Parameter]]:
     ]
 
 
-def biased_alpha(likelihood: Likelihood, params: Array, cov: Array) -> list[Note]:
+def _biased_alpha(likelihood: Likelihood, params: Array, cov: Array) -> list[Note]:
     """A warning if DCC's full likelihood biases alpha by more than its standard error."""
     structure, recursion = likelihood.structure, likelihood.copula.part.recursion
     if structure.pairs is not None or not (recursion and recursion.kernel.matrices):
@@ -94,7 +94,7 @@ def biased_alpha(likelihood: Likelihood, params: Array, cov: Array) -> list[Note
     return notes
 
 
-def loose_beta(likelihood: Likelihood, params: Array, cov: Array) -> list[Note]:
+def _loose_beta(likelihood: Likelihood, params: Array, cov: Array) -> list[Note]:
     """A warning if an alpha may be zero, and beta has no profile interval to show what follows."""
     structure = likelihood.structure
     by_pairs = structure.pairs is not None
@@ -115,4 +115,4 @@ def of_errors(likelihood: Likelihood, params: Array, cov: Array) -> list[Note]:
     """All that there is to say of a recursion's coefficients, once their covariance is known."""
     if likelihood.copula.part.recursion is None:
         return []
-    return biased_alpha(likelihood, params, cov) + loose_beta(likelihood, params, cov)
+    return _biased_alpha(likelihood, params, cov) + _loose_beta(likelihood, params, cov)

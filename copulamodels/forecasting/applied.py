@@ -11,7 +11,6 @@ from copulamodels.data.dates import on_one_calendar
 from copulamodels.data.panel import Panel, read_panel
 from copulamodels.dynamics.recursion import Dynamics
 from copulamodels.estimation.borrowed import borrowed_fit, same_parameters
-from copulamodels.estimation.fit import Estimator
 from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.estimation.methods import METHODS
 from copulamodels.exceptions import DataWarning, EstimationError
@@ -112,31 +111,22 @@ def applied(fitted: FittedModel, data: Any, regressors: Any) -> FittedModel:
 
 def refitted_on(fitted: FittedModel, data: Any, regressors: Any) -> FittedModel:
     """The same estimator on ``data``, from the last estimates."""
-    if fitted.fit.method is None:
-        raise ValueError("refit repeats a fit, and this result is from fix().")
-    model, old = _on_data(fitted, data, regressors, refit=True), fitted.specification.structure
+    estimator, values, old = fitted.estimator(), fitted.values, fitted.specification.structure
+    model = _on_data(fitted, data, regressors, refit=True)
     structure, names = model.structure, same_parameters(model.structure, old)
-    estimator, values = (
-        Estimator.of(fitted.fit, old.names),
-        dict(zip(old.names, fitted.fit.params.tolist(), strict=True)),
-    )
     fixed = {new: values[name] for new, name in names.items() if name in estimator.fixed}
-    estimator, has_new = (
-        replace(estimator, fixed=fixed),
-        not set(structure.columns) <= set(old.columns),
-    )
+    estimator = replace(estimator, fixed=fixed)
+    has_new = not set(structure.columns) <= set(old.columns)
     start = {  # some of the entries of a matrix need not suit the start values of the rest
         new: values[name]
         for new, name in names.items()
         if name not in fitted.fit.fixed and not (has_new and structure.parameters[new].pair)
     }
+    if not (METHODS[estimator.method].maximises or fitted.fit.pairs):
+        start = {}
     reason = "it does not converge"
     try:
-        settings = replace(
-            estimator.settings,
-            start=start if METHODS[estimator.method].maximises or fitted.fit.pairs else {},
-        )
-        fit = replace(estimator, settings=settings)(structure)
+        fit = estimator.starting_from(start)(structure)
     except (ValueError, EstimationError) as error:
         fit, reason = None, f"it fails: {str(error).rstrip('.')}"
     if fit is None or not fit.converged:

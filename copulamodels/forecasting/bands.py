@@ -19,7 +19,7 @@ from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.exceptions import DataError, InferenceWarning, StandardErrorWarning
 from copulamodels.forecasting.by_date import PairMeasure, Quantiles, RiskMeasure
 from copulamodels.forecasting.plausible import plausible_quantiles
-from copulamodels.inference.intervals import wald_limits
+from copulamodels.inference.intervals import normal_quantile, wald_limits
 from copulamodels.likelihood.stack import margin_equations
 from copulamodels.margins.fitted_margin import FittedMargin
 from copulamodels.margins.pareto import SIDES, Tail
@@ -34,10 +34,10 @@ _FEWEST_FOR_QUANTILE, _FEWEST_FOR_MEAN = 5, 40
 _KNOTS = np.arange(-12.0, 12.1, 0.75)
 
 # Takes an empirical margin as fitted and at moved parameters, and gives the moved quantiles.
-MovedQuantiles = Callable[[FittedMargin, FittedMargin], Quantiles]
+_MovedQuantiles = Callable[[FittedMargin, FittedMargin], Quantiles]
 
 
-def _in_margin(fitted: FittedModel, measure: RiskMeasure, held: MovedQuantiles) -> Array:
+def _in_margin(fitted: FittedModel, measure: RiskMeasure, held: _MovedQuantiles) -> Array:
     """The measure's derivatives in its margin's coordinates.
 
     ``held`` gives an empirical margin's quantiles at other parameters.
@@ -175,7 +175,7 @@ def _skewed_limits(
     estimate, signs = measure.values(margin)[:, None], np.array([-1.0, 1.0])
     of_others = np.sqrt(delta.variance(_in_margin(fitted, measure, _same_shape)))[:, None]
     distances = np.maximum(signs * (ends.T - estimate), 0.0)
-    return estimate + signs * np.hypot(distances, special.ndtri(alpha / 2.0) * of_others)
+    return estimate + signs * np.hypot(distances, normal_quantile(alpha) * of_others)
 
 
 def band(

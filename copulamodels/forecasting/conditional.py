@@ -28,7 +28,7 @@ from copulamodels.numerics.special import logit
 # nodes for three.
 SMOOTH_STEP, STAIRCASE_STEP = 0.1, 0.02
 # The probability of "distress" at which a delta CoVaR takes the other series to be calm.
-MEDIAN = 0.5
+_MEDIAN = 0.5
 
 
 @dataclass(frozen=True)
@@ -102,7 +102,7 @@ class Distress:
     @property
     def calm(self) -> Self:
         """The state that a delta CoVaR compares with."""
-        return replace(self, probability=MEDIAN)
+        return replace(self, probability=_MEDIAN)
 
 
 class ConditionalLaw:

@@ -42,8 +42,7 @@ def draws_by_date(
         thetas = np.empty((rows.size, 0))
     else:
         kernel, sources = likelihood.copula.kernel.subset(columns)
-        dates = np.minimum(np.searchsorted(structure.overlap, rows), structure.overlap.size - 1)
-        path = likelihood.copula_path(x, sources, dates)
+        path = likelihood.copula_path(x, sources, structure.nearest_in_overlap(rows))
         thetas = np.broadcast_to(path, (rows.size, sources.size))
         if structure.copula.recursion is not None:
             draw = kernel.common_draws(quantiles, n, seed)

@@ -84,8 +84,7 @@ def exact_probability(event: Event, fitted: FittedModel, rows: Array) -> Array:
     else:
         below[:-1, -1], below[-1, :-1] = map(special.expit, logits)
         kernel, sources = fitted.likelihood.copula.kernel.subset(event.series)
-        overlap = fitted.structure.overlap
-        dates = np.minimum(np.searchsorted(overlap, rows), overlap.size - 1)
+        dates = fitted.structure.nearest_in_overlap(rows)
         thetas = fitted.likelihood.copula_path(fitted.x, sources, dates)
         for i, j in np.ndindex(below.shape[0] - 1, below.shape[1] - 1):
             corner = np.clip([logits[0][i], logits[1][j]], -20 * REACH, 20 * REACH)

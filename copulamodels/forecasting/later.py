@@ -7,7 +7,6 @@ import numpy as np
 
 from copulamodels.common.messages import Note, warn_of
 from copulamodels.data.dates import show
-from copulamodels.estimation.fit import Estimator
 from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.estimation.methods import METHODS
 from copulamodels.exceptions import DataError, EstimationError
@@ -51,11 +50,10 @@ def _height(fitted: FittedModel) -> float:
 
 def _from_last_estimates(fitted: FittedModel, fresh: FittedModel) -> FittedModel:
     """The search from the estimates of ``fitted``, if it ends higher than the ``fresh`` one."""
-    specification, estimator = fresh.specification, Estimator.of(fitted.fit, list(fitted.names))
-    start = dict(zip(fitted.names, fitted.fit.params.tolist(), strict=True))
+    specification = fresh.specification
+    estimator = fitted.estimator().starting_from(fitted.values)
     if not METHODS[estimator.method].maximises:
         return fresh
-    estimator = replace(estimator, settings=replace(estimator.settings, start=start))
     try:
         other = FittedModel(specification, estimator.without_errors()(specification.structure))
     except (ValueError, EstimationError):  # the new rows may be impossible under those estimates
@@ -74,10 +72,9 @@ def _from_last_estimates(fitted: FittedModel, fresh: FittedModel) -> FittedModel
 
 def refitted(fitted: FittedModel, new_data: Any, regressors: Any) -> FittedModel:
     """The same estimator on the data and ``new_data`` together, from the better of two starts."""
-    if fitted.fit.method is None:
-        raise ValueError("refit repeats a fit, and this result is from fix().")
+    estimator = fitted.estimator()
     specification = fitted.specification.extended(new_data, regressors)
-    fit = Estimator.of(fitted.fit, list(fitted.names))(specification.structure)
+    fit = estimator(specification.structure)
     found = _from_last_estimates(fitted, FittedModel(specification, fit))
     warn_of(found.fit.notes)
     return found

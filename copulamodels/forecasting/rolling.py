@@ -127,8 +127,7 @@ class Forecaster:
     @cached_property
     def held(self) -> list[str]:
         """The regressors that a forecast holds at their values for its first date."""
-        names = [*self.structure.known_regressors, *self.structure.midas_names()]
-        return list(dict.fromkeys(names)) if self.plan.horizon > 1 else []
+        return self.structure.outside_regressors if self.plan.horizon > 1 else []
 
     @property
     def chains(self) -> list[Sequence[Window]]:
@@ -169,9 +168,8 @@ class Forecaster:
 
     def _fit(self, sample: Structure, start: dict[str, float]) -> Fit:
         """The fit from the copula's ``start`` values, or if that fails from the usual ones."""
-        settings = self.estimator.settings
-        if start and not settings.start:
-            fit = replace(self.estimator, settings=replace(settings, start=start))(sample)
+        if start and not self.estimator.settings.start:
+            fit = self.estimator.starting_from(start)(sample)
             if fit.converged:
                 return fit
         return self.estimator(sample)
@@ -351,9 +349,8 @@ class Forecaster:
         figures["tails"][t] = [_slices(losses, level) for level in plan.levels]
         figures["pit"][t] = np.count_nonzero(losses >= -figures["returns"][t]) / losses.size
         (held,) = np.nonzero(weights := figures["weights"][t])
-        if plan.horizon == held.size == 1 and np.isfinite(
-            figures["logits"][t, held[0]]
-        ):  # then the margin has it exactly
+        # For one series on one date, the margin has the transform exactly.
+        if plan.horizon == held.size == 1 and np.isfinite(figures["logits"][t, held[0]]):
             logit = np.sign(weights[held[0]]) * figures["logits"][t, held[0]]
             figures["pit"][t] = special.expit(logit)
 

@@ -23,7 +23,7 @@ from copulamodels.margins.fitted_margin import FittedMargin
 from copulamodels.numerics.differences import with_entry
 
 # The paths on which a scenario's probability is found.
-PROBES = 2000
+_PROBES = 2000
 # Without a conditional distribution function, each of those has so many draws that are counted.
 _COUNTED = 100
 
@@ -110,9 +110,9 @@ class HeldDate(NamedTuple):
         held, sources = held[np.argsort(-np.abs(logits[held, 0]))], np.empty(0, dtype=int)
         if held.size > 1:
             kernel, sources = kernel.subset(held)
-        rows = np.atleast_2d(theta)[:PROBES, sources]
+        rows = np.atleast_2d(theta)[:_PROBES, sources]
         is_common = np.allclose(rows, rows[0], 1e-12, 0.0)
-        return cls(kernel, rows[0] if is_common else rows, logits[held, :PROBES].copy())
+        return cls(kernel, rows[0] if is_common else rows, logits[held, :_PROBES].copy())
 
     def chances(self, rng: np.random.Generator) -> Array:
         """Unbiased estimates of the probability that every series is as far into its tail.
@@ -122,7 +122,7 @@ class HeldDate(NamedTuple):
         kernel, theta, edges = self
         if len(edges) == 1:
             return special.expit(-np.abs(edges[0]))
-        n = PROBES if kernel.has_pairs else PROBES * _COUNTED
+        n = _PROBES if kernel.has_pairs else _PROBES * _COUNTED
         theta = theta[np.arange(n) % len(theta)] if theta.ndim > 1 else theta
         edges = edges[:, np.arange(n) % edges.shape[1]]
         signs, levels, out = np.where(edges > 0, -1.0, 1.0), np.full(edges.shape, np.nan), 0.0

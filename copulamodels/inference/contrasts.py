@@ -101,9 +101,8 @@ def _contrast(hypothesis: Any, fitted: FittedModel) -> tuple[Array, Array, Array
             ", so this test can reject too often. test_asymmetry() and compare_lr_test() do not.",
             InferenceWarning,
         )
-    if (matrix[matrix[:, fitted.names.isin(fitted.fit.dated)].any(axis=1)] != 0).sum(axis=1).max(
-        initial=0
-    ) > 1:
+    of_dated = matrix[matrix[:, fitted.names.isin(fitted.fit.dated)].any(axis=1)]
+    if (np.count_nonzero(of_dated, axis=1) > 1).any():
         warn(CHOSEN_DATES, InferenceWarning)
     return matrix[:, used], used, matrix[:, used] @ fitted.fit.params[used], null
 

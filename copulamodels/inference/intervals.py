@@ -100,13 +100,12 @@ def profiled_by_default(fitted: FittedModel, z: float) -> Array:
         return np.zeros(fitted.x.size, dtype=bool)
     flags, copula = region.on_bounds(fitted.x), likelihood.copula_slice
     flags |= np.array([p.role is Role.TAIL for p in likelihood.parameters], dtype=bool)
-    if (shapes := fitted.structure.midas_shapes) and len(
-        likelihood.margins
-    ) <= MOST_PROFILED_SERIES:
+    is_small = len(likelihood.margins) <= MOST_PROFILED_SERIES
+    if is_small and (shapes := fitted.structure.midas_shapes):
         flags |= np.isin(likelihood.names, [*shapes, *shapes.values()])
     if likelihood.copula.kernel.has_costly_profiles:
         flags[copula] = False
-    elif len(likelihood.margins) <= MOST_PROFILED_SERIES:
+    elif is_small:
         lower, upper = _normal_limits(fitted, z).T
         flags[copula] |= ((lower < region.lower) | (upper > region.upper))[copula]
         records = likelihood.parameters[copula]
@@ -121,7 +120,7 @@ def profiled_by_default(fitted: FittedModel, z: float) -> Array:
     return (flags | has_flat_skew(fitted)) & ~_is_too_explosive(fitted)
 
 
-def coordinate_limits(fitted: FittedModel, z: float, which: Array, profiled: Array) -> Array:
+def _coordinate_limits(fitted: FittedModel, z: float, which: Array, profiled: Array) -> Array:
     """The limits of the coordinates ``which``, within their bounds and NaN where there are none."""
     region = fitted.likelihood.region
     limits = np.clip(_normal_limits(fitted, z), region.lower[:, None], region.upper[:, None])[which]
@@ -142,7 +141,7 @@ def limits_to_map(fitted: FittedModel, z: float, centre: Array, coordinates: Arr
     free, limits = distinct[distinct >= 0], np.zeros((distinct.size, 2))
     if free.size:
         region, x = fitted.likelihood.region, fitted.x[free, None]
-        found = coordinate_limits(fitted, z, free, profiled_by_default(fitted, z))
+        found = _coordinate_limits(fitted, z, free, profiled_by_default(fitted, z))
         arms, bounds = found - x, np.column_stack([region.lower, region.upper])[free]
         longer = np.fmax(1.2 * np.abs(arms), np.abs(_normal_limits(fitted, z)[free] - x))
         reach = np.where(found == bounds, np.sign(arms) * longer, arms)
@@ -197,7 +196,7 @@ def parameter_intervals(
     """The intervals of the parameters ``which``, or of all, by ``method`` or by their defaults."""
     z, params = normal_quantile(alpha), fitted.fit.params
     chosen = np.arange(params.size) if which is None else np.array(which, dtype=int)
-    limits = wald_limits(params, np.sqrt(fitted.fit.cov.diagonal()), alpha)
+    limits = wald_limits(params, fitted.fit.errors, alpha)
     method = None if method is None else choose("method", method, ("wald", "profile"))
     if method == "wald" or (method is None and not (fitted.fit.method and fitted.free.any())):
         return Intervals(limits[chosen], [])
@@ -222,7 +221,7 @@ def parameter_intervals(
         with np.errstate(divide="ignore"):
             limits[free[i]] = value**2 / np.maximum(limits[free[i], ::-1], 0.0)
     limits[free] = np.clip(limits[free], ranges[:, :1], ranges[:, 1:])
-    for i, ends in zip(apart, coordinate_limits(fitted, z, apart, profiled), strict=True):
+    for i, ends in zip(apart, _coordinate_limits(fitted, z, apart, profiled), strict=True):
         limits[free[i]] = as_parameter(fitted, i, ends.tolist())
     for i, pvalue in searched_pvalues(fitted, chosen).items():
         if pvalue >= alpha:  # the search over the shape leaves zero possible

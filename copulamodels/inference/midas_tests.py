@@ -13,7 +13,6 @@ import numpy as np
 from scipy import special, stats
 
 from copulamodels.common.aliases import Array
-from copulamodels.estimation.fit import Estimator
 from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.likelihood.joint import Likelihood
 from copulamodels.numerics.variances import inverse_outer
@@ -29,7 +28,7 @@ def shapes_searched(fitted: FittedModel, coefficients: Iterable[int]) -> dict[in
     return {i: w for i, w in found.items() if fitted.free[i] and fitted.free[w]}
 
 
-def arc_length(fitted: FittedModel, coefficient: int, shape: int) -> float:
+def _arc_length(fitted: FittedModel, coefficient: int, shape: int) -> float:
     """The length for the coefficient and the shape at these places in ``params``."""
     coefficient, shape = fitted.source_places[[coefficient, shape]].tolist()
     fitted = fitted.before_appending
@@ -55,7 +54,7 @@ def arc_length(fitted: FittedModel, coefficient: int, shape: int) -> float:
 
 def davies_excess(fitted: FittedModel, shapes: dict[int, int], statistic: float, df: int) -> float:
     """What the search over these ``shapes`` adds to the p-value of a chi-square statistic."""
-    length = sum(arc_length(fitted, *both) for both in shapes.items())
+    length = sum(_arc_length(fitted, *both) for both in shapes.items())
     # The mean size of one entry of a random unit vector, which is the entry that the shape moves.
     share = np.exp(special.gammaln(df / 2) - special.gammaln((df + 1) / 2)) / np.sqrt(np.pi)
     return float(stats.chi.pdf(np.sqrt(statistic), df) * length * share / np.sqrt(2.0 * np.pi))
@@ -68,10 +67,10 @@ def cov_given_shapes(fitted: FittedModel) -> Array:
     fitted = fitted.before_appending
     if (key := "covariance given the shapes") not in fitted.memo:
         fit, whole = fitted.fit, fitted.estimating
-        values = dict(zip(fitted.names, fit.params.tolist(), strict=True))
+        values = fitted.values
         held = {name: values[name] for name in whole.structure.midas_shapes.values()}
         likelihood = Likelihood(whole.structure, whole.fixed | held)
-        estimator = Estimator.of(fit, list(fitted.names))
+        estimator = fitted.estimator()
         if fit.match is not None:  # whose margins are fitted as usual
             estimator = replace(estimator, method="msmle")
         fitted.memo[key] = estimator.covariance(likelihood, likelihood.coordinates(fit.params))[0]

@@ -54,7 +54,7 @@ def z_tests(fitted: FittedModel) -> tuple[Array, Array]:
     boundary the test is one-sided, and an estimate that lies there too has a p-value of one.
     """
     with np.errstate(all="ignore"):
-        z = fitted.fit.params / np.sqrt(fitted.fit.cov.diagonal())
+        z = fitted.fit.params / fitted.fit.errors
     pvalues = 2.0 * special.ndtr(-np.abs(z))
     for i, record in enumerate(fitted.structure.parameters.values()):
         if not (record.null_model and fitted.free[i]):
@@ -95,6 +95,6 @@ def null_notes(records: Iterable[Parameter]) -> list[Note]:
         sides = "one-sided and conservative" if _is_one_sided(record) else "two-sided"
         names[f"{record.null:g} ({record.null_model}), {sides}"].append(record.name)
     return [
-        Note(f"z and P>|z| test {'each of ' * (len(group) > 1)}{listed(group)} = {null}.")
+        Note(f"z and P>|z| test {'each of ' if len(group) > 1 else ''}{listed(group)} = {null}.")
         for null, group in names.items()
     ] + ([Note(text)] if searched else [])

@@ -1,7 +1,7 @@
 """Profile-likelihood confidence sets for the coordinates of one stage of a fit.
 
-The other stages stay at their estimates, and ``scale.py`` allows for their error. A value is in the
-set if holding the coordinate there costs at most ``scale * z**2 / 2`` in log-likelihood.
+The other stages stay at their estimates, and ``profile_scale.py`` allows for their error. A value
+is in the set if holding the coordinate there costs at most ``scale * z**2 / 2`` in log-likelihood.
 """
 
 from collections.abc import Iterable

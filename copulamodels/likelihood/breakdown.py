@@ -129,9 +129,8 @@ def of_copula(
         fitted, later = path[:n_fitted], path[n_fitted:]
         if not np.isfinite(path).all():  # a solve of the whole path may spoil earlier dates too
             first = int(np.isfinite(path).all(axis=1).argmin())
-            return first if first >= n_fitted else len(
-                path
-            ) - 1, "the copula's recursion is not finite"
+            first = first if first >= n_fitted else len(path) - 1
+            return first, "the copula's recursion is not finite"
         later = later if next_theta is None else np.vstack([later, next_theta])
         outside = ((later < fitted.min(axis=0)) | (later > fitted.max(axis=0))).any(axis=1)
         if not outside.any():

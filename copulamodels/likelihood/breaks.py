@@ -14,9 +14,6 @@ from copulamodels.data.checks import MIN_DATES
 from copulamodels.data.dates import is_dated, read_index, show
 from copulamodels.exceptions import DataError
 
-# Among the names of a break, this stands for every parameter of the copula.
-WHOLE_COPULA = "copula"
-
 
 def as_label(date: Any, index: pd.Index, owner: str = "The break at") -> Any:
     """``date`` in the kind of label that ``index`` has."""

@@ -27,6 +27,7 @@ from copulamodels.families.kernel import Kernel
 from copulamodels.likelihood.covariates import Covariates, OnDates
 from copulamodels.likelihood.feedback import Later
 from copulamodels.numerics import correlation
+from copulamodels.numerics.differences import with_entry
 from copulamodels.optimize.multistart import Restarts
 from copulamodels.optimize.objective import Evaluation, Objective
 from copulamodels.optimize.scoring import MatrixBlock
@@ -376,9 +377,11 @@ class CopulaStage:
 
     def irregularity(self, x: Array) -> str | None:
         """Why the estimates off the boundary are not asymptotically normal, if they are not."""
-        moving = self.chart.free.copy()
-        moving[self.chart.free] = ~self.region.on_bounds(x)
-        return self.kernel.irregularity(self.chart.filled(x), moving)
+        return self.kernel.irregularity(self.chart.filled(x), self._off_the_bounds(x))
+
+    def _off_the_bounds(self, x: Array) -> Array:
+        """Flags the part's parameters that are free and on no bound."""
+        return with_entry(self.chart.free, self.chart.free, ~self.region.on_bounds(x))
 
 
 class _Iterated(Evaluation):

@@ -98,6 +98,10 @@ class Likelihood(Objective):
         """Each margin at ``x``."""
         return [stage.at(margin_x) for stage, _, margin_x in self.each_margin(x)]
 
+    def margin_params(self, x: Array) -> tuple[Array, ...]:
+        """Each margin's whole parameter vector at ``x``, as start values for a later fit."""
+        return tuple(margin.params for margin in self.fitted_margins(x))
+
     @cached_property
     def _not_given(self) -> Array:
         """Flags the model's parameters among the whole vectors of all its parts."""
@@ -110,6 +114,10 @@ class Likelihood(Objective):
         return np.concatenate([stage.chart.params(x[where]) for stage, where in each])[
             self._not_given
         ]
+
+    def free_params(self, x: Array) -> Array:
+        """Those of them that are not fixed, one for each coordinate."""
+        return self.params(x)[[name not in self.fixed for name in self.structure.names]]
 
     def by_part(self, params: Array) -> list[Array]:
         """Each part's whole parameter vector, given values included."""

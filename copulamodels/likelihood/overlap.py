@@ -68,12 +68,13 @@ def check_pairs_meet(names: Sequence[str], counts: Array, needed: Array, period:
     )
 
 
-def check_bounded(names: Sequence[str], terms: Terms, dates: pd.Index, by_likelihood: bool) -> None:
+def check_bounded(names: Sequence[str], terms: Terms, dates: pd.Index, is_constant: bool) -> None:
     """Raise if some set of series is seen together too seldom to bound the likelihood.
 
     On fewer dates than there are series, the quantiles lie in a plane. A matrix that is singular
     across that plane then gives those dates an infinite density, at a finite cost to the others.
-    On just as many dates, ranks still lie in a plane, and other quantiles nearly do.
+    On just as many dates, ranks still lie in a plane, and other quantiles nearly do. Only a
+    copula that ``is_constant`` can be fitted pair by pair instead.
     """
     patterns = terms.patterns.astype(np.float32)
     containing = (patterns @ (1.0 - patterns).T == 0) @ terms.pattern_counts
@@ -83,15 +84,16 @@ def check_bounded(names: Sequence[str], terms: Terms, dates: pd.Index, by_likeli
     worst = int(np.argmax(np.where(containing > sizes, -1, sizes)))
     members = np.flatnonzero(terms.patterns[worst])
     members = members[np.argsort(terms.observed[members].sum(axis=1), kind="stable")]
-    raise DataError(
+    text = (
         f"The {members.size} series {quoted([names[j] for j in members.tolist()])} are seen "
         f"together on only {containing[worst]} dates, from "
         f"{show(dates[terms.shared(members)[0]])}. An unstructured correlation matrix needs "
         f"{members.size + 1}, or its likelihood can grow without bound. Leave out the series with "
         f"the fewest dates, which are named first, or use {STRUCTURED}."
-        + " method='itau' also works, since it takes each pair by itself."
-        * by_likelihood
     )
+    if is_constant:
+        text += " method='itau' also works, since it takes each pair by itself."
+    raise DataError(text)
 
 
 def lost_dates_warnings(names: Sequence[str], terms: Terms, kept: int) -> list[str]:

@@ -108,7 +108,7 @@ def draw(likelihood: Likelihood, x: Array, rng: np.random.Generator) -> Array:
     """
     stage, overlap, size = likelihood.copula, likelihood.overlap, likelihood.calendar.size
     out, others = np.zeros((len(likelihood.margins), size)), np.delete(np.arange(size), overlap)
-    like, later = np.minimum(np.searchsorted(overlap, others), overlap.size - 1), None
+    like, later = likelihood.structure.nearest_in_overlap(likelihood.calendar[others]), None
     if any(table.made for table in stage.part.tables):
         if others.size:
             out[:, others] = stage.kernel.draw(

@@ -35,7 +35,7 @@ from copulamodels.dynamics.recursion import UnsuitedError
 from copulamodels.exceptions import DataWarning
 from copulamodels.families import Family, Independence
 from copulamodels.likelihood import dynamics_x
-from copulamodels.likelihood.breaks import WHOLE_COPULA, as_label, read_breaks, regimes_of
+from copulamodels.likelihood.breaks import as_label, read_breaks, regimes_of
 from copulamodels.likelihood.copula_stage import CopulaPart
 from copulamodels.likelihood.covariate_findings import check_covariates, check_names, lag_notes
 from copulamodels.likelihood.overlap import lost_dates_warnings
@@ -113,12 +113,12 @@ class Specification:
 
     def _spelled_out(self, breaks: Mapping[Any, list[str]]) -> dict[Any, list[str]]:
         """``breaks``, with the names of the copula's parameters in place of "copula"."""
-        if not any(WHOLE_COPULA in names for names in breaks.values()):
+        if not any(COPULA in names for names in breaks.values()):
             return dict(breaks)
         unbroken, out = self._assembled({}), {}
         own = [name for name in unbroken.copula_names if not unbroken.parameters[name].shapes]
         for date, names in breaks.items():
-            each = (own if name == WHOLE_COPULA else [name] for name in names)
+            each = (own if name == COPULA else [name] for name in names)
             out[date] = list(dict.fromkeys(itertools.chain.from_iterable(each)))
         return {date: names for date, names in out.items() if names}
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from copulamodels.common.aliases import Array
+from copulamodels.common.labels import COPULA
 from copulamodels.core.parameter import Parameter, Role
 from copulamodels.core.terms import Terms
 from copulamodels.data.checks import (
@@ -22,7 +23,7 @@ from copulamodels.data.future import series_given
 from copulamodels.data.panel import row_flags
 from copulamodels.exceptions import DataError
 from copulamodels.likelihood import overlap
-from copulamodels.likelihood.breaks import WHOLE_COPULA, check_dates
+from copulamodels.likelihood.breaks import check_dates
 from copulamodels.likelihood.copula_stage import CopulaPart
 from copulamodels.margins.filter import history_of
 from copulamodels.margins.marginal import Marginal
@@ -92,6 +93,14 @@ class Structure:
         if self.is_partial:
             return self.terms_on(self.overlap)
         return Terms.complete(len(self.marginals), self.overlap.size)
+
+    def nearest_in_overlap(self, rows: Array) -> Array:
+        """The place in the overlap of each of ``rows``, or else of its next date, or its last."""
+        return np.minimum(np.searchsorted(self.overlap, rows), self.overlap.size - 1)
+
+    def segment_of(self, rows: Array) -> Array:
+        """For each of ``rows``, a number that rises at each break of any part."""
+        return np.sum([part.regimes.which(rows) for part in self.parts], axis=0)
 
     def in_overlap(self, column: int) -> tuple[Array | slice, Array | slice]:
         """Where a series' dates in the copula lie: among its own rows, and in the overlap."""
@@ -199,7 +208,7 @@ class Structure:
         given = list(params) if np.iterable(params) and not isinstance(params, str) else [params]
         records, found = self.parameters, list[str]()
         for name in given:
-            if name is None or name == WHOLE_COPULA:
+            if name is None or name == COPULA:
                 steps = self.steps()
                 found += [n for n in self.copula_names if not records[n].shapes and n not in steps]
             elif name not in self.names:
@@ -210,7 +219,7 @@ class Structure:
             raise ValueError(
                 "There is no parameter to break: params is empty, or the copula has none."
             )
-        return list(dict.fromkeys(found)), not {None, WHOLE_COPULA} & set(given)
+        return list(dict.fromkeys(found)), not {None, COPULA} & set(given)
 
     def by_part(self, values: Mapping[str, float]) -> list[dict[int, float]]:
         """Values by name as values by position, for each part."""
@@ -343,6 +352,11 @@ class Structure:
         )
         names = (n for x, n in terms if series_given(given, x.column.name, n, taken) is None)
         return list(dict.fromkeys(names))
+
+    @property
+    def outside_regressors(self) -> list[str]:
+        """The names of the user's regressors and MIDAS series, which no simulation can make."""
+        return list(dict.fromkeys([*self.known_regressors, *self.midas_names()]))
 
     def reads(self, given: Any) -> bool:
         """Whether the model has any use for the user's ``regressors``."""

@@ -296,16 +296,13 @@ class VaryingStage(CopulaStage):
         return Summed(pieces, k, points.n, x.size)
 
     def irregularity(self, x: Array) -> str | None:
-        part, moving = self.part, self.chart.free.copy()
-        slack = self.region.matrix @ x - self.region.offset
+        part, slack = self.part, self.region.matrix @ x - self.region.offset
         if part.recursion and (reason := part.recursion.irregularity(slack)):
             return reason
-        moving[self.chart.free] = ~self.region.on_bounds(x)
-        theta = self.chart.filled(x)
+        theta, inside = self.chart.filled(x), self._off_the_bounds(x)
         members = part.regimes.members[:, part.offset :]
-        return next(
-            filter(None, (self.kernel.irregularity(theta[m], moving[m]) for m in members)), None
-        )
+        reasons = (self.kernel.irregularity(theta[m], inside[m]) for m in members)
+        return next(filter(None, reasons), None)
 
     def draw(
         self,

@@ -143,7 +143,7 @@ def damped_update(matrix: Array, step: Array, change: Array) -> Array:
     return matrix + change * (change / seen).mT - pushed * (pushed / expected).mT
 
 
-class DenseCurvature(Curvature):
+class _DenseCurvature(Curvature):
     """BFGS on the whole matrix, whose first guess is ``matrix``."""
 
     def __init__(self, matrix: Array, region: Region) -> None:
@@ -158,7 +158,7 @@ class DenseCurvature(Curvature):
             self._matrix = learnt
 
 
-def inverse_information(objective: Objective, x: Array) -> Callable[[Array], Array]:
+def _inverse_information(objective: Objective, x: Array) -> Callable[[Array], Array]:
     """A rough inverse of the curvature at ``x``, as a function of gradients along the last axis.
 
     It is Fisher's scoring for each correlation matrix, and the outer product of the scores for the
@@ -179,8 +179,8 @@ def inverse_information(objective: Objective, x: Array) -> Callable[[Array], Arr
     return solve
 
 
-class LimitedCurvature(Curvature):
-    """Limited-memory BFGS around :func:`inverse_information`.
+class _LimitedCurvature(Curvature):
+    """Limited-memory BFGS around :func:`_inverse_information`.
 
     No matrix of the size of the coordinates is formed. SciPy's L-BFGS-B takes neither such a
     first guess nor linear constraints.
@@ -209,7 +209,7 @@ class LimitedCurvature(Curvature):
 
     def target(self, at: Slope) -> Array | None:
         x, gradient = at
-        first_guess = inverse_information(self._objective, x)
+        first_guess = _inverse_information(self._objective, x)
         free_step = self._solve(first_guess, gradient[None])[0]
         target, gaps = x + free_step, self._limits - self._rows @ (x + free_step)
         working = np.zeros(gaps.size, dtype=bool)  # the constraints that have been in the way
@@ -234,12 +234,12 @@ class LimitedCurvature(Curvature):
 def fresh_curvature(at: Evaluation, region: Region) -> Curvature:
     """The curvature that suits an objective ``at`` one point, with nothing learnt yet."""
     if at.objective.matrices:
-        return LimitedCurvature(at.objective, region)
+        return _LimitedCurvature(at.objective, region)
     alike = at.objective.for_curvature()
     matrix = None if alike is None else _differenced(alike, at.x, region)
     if matrix is None:
         matrix = outer_product(_tempered(at.scores(np.arange(at.x.size)), at.x, region))
-    return DenseCurvature(matrix, region)
+    return _DenseCurvature(matrix, region)
 
 
 def bends_down(objective: Objective, x: Array, free: Array) -> bool:
@@ -248,7 +248,7 @@ def bends_down(objective: Objective, x: Array, free: Array) -> bool:
     Conjugate gradients on a random right-hand side meet any direction that bends the wrong way
     before they converge. Each step costs one gradient.
     """
-    solve, gradient = inverse_information(objective, x), objective.gradient(x)
+    solve, gradient = _inverse_information(objective, x), objective.gradient(x)
     residual = np.random.default_rng(0).standard_normal(x.size) * free
     direction = solve(residual) * free
     first = size = residual @ direction

@@ -15,7 +15,7 @@ from copulamodels.optimize.objective import Evaluation, Objective
 
 # An unstable maximum is the estimate only if it is this much higher than every stable one. It owes
 # a smaller lead to fitting noise, and predicts worse.
-MOST_LUCK = 10.0
+UNSTABLE_LEAD = 10.0
 # A search is paused once it has been at so many unstable points. It can crawl on there for
 # hundreds of steps, because the likelihood is high only on a narrow ridge.
 _UNSTABLE_STEPS = 20
@@ -31,10 +31,10 @@ _MOST_RESUMED = 3
 Restarts = Callable[[Maximum], Iterable[Array]]
 
 
-def estimate_first(tops: Iterable[Maximum]) -> list[Maximum]:
+def _estimate_first(tops: Iterable[Maximum]) -> list[Maximum]:
     """The estimate, then the other maxima by height, and last the searches that failed.
 
-    The estimate is the highest stable maximum, if that is within :data:`MOST_LUCK` of the highest.
+    The estimate is the highest stable maximum, unless another leads by :data:`UNSTABLE_LEAD`.
     """
 
     def rank(top: Maximum) -> tuple[bool, float]:
@@ -43,7 +43,9 @@ def estimate_first(tops: Iterable[Maximum]) -> list[Maximum]:
     found = list(tops)
     ranked = sorted(found, key=rank)
     maxima = [top for top in found if top.failure is None]
-    stable = [top for top in maxima if top.is_stable and top.value >= ranked[0].value - MOST_LUCK]
+    stable = [
+        top for top in maxima if top.is_stable and top.value >= ranked[0].value - UNSTABLE_LEAD
+    ]
     if not (eligible := stable or maxima):
         return ranked
     level = max(top.value for top in eligible) - _TIE
@@ -72,7 +74,7 @@ class _Searches:
 
     @property
     def estimate(self) -> Maximum:
-        return estimate_first(self.tops)[0]
+        return _estimate_first(self.tops)[0]
 
     def _is_heading_for(self, top: Maximum, here: Evaluation, target: Array) -> bool:
         """Whether a search is near ``top``, as high as its curvature implies, and aims there."""
@@ -109,7 +111,7 @@ class _Searches:
         paused = [top for top in self.tops if top.failure == _PAUSED]
         for top in sorted(paused, key=lambda top: -top.value)[:_MOST_RESUMED]:
             finished = replace(top, failure=None)
-            would_win = estimate_first([*self.tops, finished])[0] is finished
+            would_win = _estimate_first([*self.tops, finished])[0] is finished
             if would_win or top.value > self.estimate.value:
                 self.tops = [other for other in self.tops if other is not top]
                 self.climb(top.x, may_pause=not would_win)
@@ -154,4 +156,4 @@ def multistart(
                         searches.climb(start)
                 seen[number] = searches.estimate
         searches.resume()
-    return estimate_first(searches.tops)
+    return _estimate_first(searches.tops)

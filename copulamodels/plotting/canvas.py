@@ -12,14 +12,14 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # Okabe and Ito's colours, which stay distinct for colour-blind readers.
-BLUE, RED, GREEN, PURPLE, ORANGE = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00"
+_BLUE, RED, _GREEN, _PURPLE, _ORANGE = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00"
 GREY, BAND = "0.45", "0.85"
 _LINES = [
-    (BLUE, "--"),
+    (_BLUE, "--"),
     (RED, "-."),
-    (GREEN, ":"),
-    (PURPLE, (0, (7, 2))),
-    (ORANGE, (0, (3, 1, 1, 1, 1, 1))),
+    (_GREEN, ":"),
+    (_PURPLE, (0, (7, 2))),
+    (_ORANGE, (0, (3, 1, 1, 1, 1, 1))),
 ]
 
 
@@ -34,7 +34,7 @@ class Style:
     color: Any = None
     label: object = None
 
-    def colour(self, default: str = BLUE) -> Any:
+    def colour(self, default: str = _BLUE) -> Any:
         """The colour to draw in."""
         return default if self.color is None else self.color
 

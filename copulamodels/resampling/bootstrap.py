@@ -13,7 +13,7 @@ from copulamodels.resampling.schemes import SCHEMES, Sampler, automatic_block_le
 
 
 @dataclass(frozen=True)
-class Draws:
+class Refits:
     """The ``estimates`` by the number of their replication, and the failures' count by reason."""
 
     kind: str
@@ -35,7 +35,7 @@ def bootstrap(
     rng: Seed,
     n_jobs: int | None,
     progress: bool | None,
-) -> Draws:
+) -> Refits:
     """The estimator of ``fitted`` on ``reps`` samples from the scheme ``kind``."""
     fitted.estimated_by("bootstrap")
     kind, reps = choose("kind", kind, SCHEMES), count("reps", reps, 2)
@@ -53,4 +53,4 @@ def bootstrap(
     sampler = Sampler(fitted.likelihood, fitted.x, block_length)
     sampler.check(kind)
     task = Replication(sampler, kind, partial(_refitted_params, fitted.fit))
-    return Draws(kind, block_length, *replicate(task, reps, rng, n_jobs, progress))
+    return Refits(kind, block_length, *replicate(task, reps, rng, n_jobs, progress))

@@ -35,8 +35,7 @@ class Sampler:
         ):
             row[stage.positions] = margin.innovations
         self._observed = ~np.isnan(self.innovations.T)
-        parts = likelihood.structure.parts
-        self._regime = np.sum([part.regimes.which(likelihood.calendar) for part in parts], axis=0)
+        self._regime = likelihood.structure.segment_of(likelihood.calendar)
 
     def _groups(self, flags: Array) -> list[Array]:
         """The dates that share a regime and a row of ``flags``."""

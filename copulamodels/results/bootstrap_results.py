@@ -13,7 +13,7 @@ from copulamodels.common.options import choose, probability
 from copulamodels.diagnostics.dependence import ConstantDependence, labelled_measures
 from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.exceptions import InferenceWarning, StandardErrorWarning
-from copulamodels.resampling.bootstrap import Draws
+from copulamodels.resampling.bootstrap import Refits
 from copulamodels.resampling.percentiles import bca, percentile, skewness
 from copulamodels.results.members import by_parameter
 from copulamodels.results.report.estimates import interval_headings
@@ -51,7 +51,7 @@ class BootstrapResults:
     ['lower', 'upper']
     """
 
-    def __init__(self, fitted: FittedModel, draws: Draws) -> None:
+    def __init__(self, fitted: FittedModel, draws: Refits) -> None:
         self.kind, self.failures, self.block_length = draws.kind, draws.failures, draws.block_length
         self.n_failed = sum(draws.failures.values())
         self.reps = len(draws.estimates) + self.n_failed

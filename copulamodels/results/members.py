@@ -41,7 +41,7 @@ def margin(fitted: FittedModel, column: int) -> MarginResults:
     return MarginResults(
         MarginLabel.of(marginal.label, marginal.column.name, names),
         pd.Series(fitted.fit.params[at], index, name="params"),
-        pd.Series(np.sqrt(fitted.fit.cov.diagonal()[at]), index, name="bse"),
+        pd.Series(fitted.fit.errors[at], index, name="bse"),
         fitted.margin_llfs[column],
         marginal.rows.size,
         **{member: pd.Series(path, dates, name=label) for member, path in paths.items()},

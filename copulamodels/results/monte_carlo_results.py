@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from copulamodels.common.aliases import Array
 from copulamodels.common.options import choose, probability
+from copulamodels.inference.intervals import normal_quantile
 
 _MEASURES = ("bias", "std", "median", "mse", "coverage")
 
@@ -113,7 +113,7 @@ class MonteCarloResults:
             ``bias_se``. ``failures`` counts the failed fits. ``no_std_err`` counts the fits that
             had no interval, which count as not covering.
         """
-        z, rows = -special.ndtri(probability("alpha", alpha) / 2.0), []
+        z, rows = normal_quantile(probability("alpha", alpha)), []
         for (estimator, name), values in self.params.items():
             kept, true = values.notna(), self._true[estimator].get(name, np.nan)
             errors = self.bse[estimator, name][kept].to_numpy()

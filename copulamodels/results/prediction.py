@@ -43,6 +43,13 @@ if TYPE_CHECKING:
 _MOST_NUMBERS = 200_000_000
 
 
+def _in_words(side: Any) -> str:
+    """The ``series`` or the ``given`` of a plot, for its title."""
+    if isinstance(side, Mapping | pd.Series):
+        return "the portfolio"
+    return "each series" if is_list(side) else str(side)
+
+
 class PredictionResults:
     """Each date's distribution given the dates before it, and its measures of risk.
 
@@ -757,8 +764,8 @@ class PredictionResults:
         fitted, event = self._fitted, Crash.read(self._fitted.panel, market, crash, horizon, units)
         values, errors = event.history(fitted, self._span, count("every", every, 1), *self._draws)
         notes = [f"Simulation error: at most {errors.max(axis=None):.2g}; see std_err."]
-        if names := [*fitted.structure.known_regressors, *fitted.structure.midas_names()]:
-            notes.append(f"Each forecast {held_at_last(list(dict.fromkeys(names)))}.")
+        if names := fitted.structure.outside_regressors:
+            notes.append(f"Each forecast {held_at_last(names)}.")
         return NotedTable.of(values, notes, errors)
 
     def srisk(
@@ -873,14 +880,7 @@ class PredictionResults:
         """
         state, style = Distress.read(distress, tail, condition, given_tail), Style(color, label)
         sign, measure = 1.0 if state.is_upper else -1.0, CoMeasure.read(state, level, is_mean=False)
-        first, second = (
-            "the portfolio"
-            if isinstance(side, Mapping | pd.Series)
-            else "each series"
-            if is_list(side)
-            else str(side)
-            for side in (series, given)
-        )
+        first, second = _in_words(series), _in_words(given)
         title, place = first, ("at", "quantile") if state.is_at_edge else ("in", "tail")
         if given is not None:
             end = "upper" if state.given_is_upper else "lower"

@@ -135,7 +135,7 @@ class CopulaResults(Generic[ModelT]):
     @property
     def bse(self) -> pd.Series:
         """The standard errors: NaN for a fixed parameter, or for a reason given in ``notes``."""
-        return members.by_parameter(self._fitted, np.sqrt(self._fitted.fit.cov.diagonal()), "bse")
+        return members.by_parameter(self._fitted, self._fitted.fit.errors, "bse")
 
     @property
     def tvalues(self) -> pd.Series:
@@ -514,16 +514,10 @@ class CopulaResults(Generic[ModelT]):
             A row for each quantile. The columns are the data's value ``sample``, its band ``lower``
             and ``upper``, and the copula's value ``fitted``.
         """
-        options = (
-            FittedCopula.of(self._fitted, series),
-            quantiles,
-            alpha,
-            reps,
-            rng,
-            n_jobs,
-            progress,
-        )
-        return TailCurve(QuantileDependence, *options).table
+        copula = FittedCopula.of(self._fitted, series)
+        return TailCurve(
+            QuantileDependence, copula, quantiles, alpha, reps, rng, n_jobs, progress
+        ).table
 
     def exceedance_correlation(
         self,
@@ -566,16 +560,8 @@ class CopulaResults(Generic[ModelT]):
             A row for each quantile. The columns are the data's value ``sample``, its band ``lower``
             and ``upper``, and the copula's value ``fitted``.
         """
-        options = (
-            FittedCopula.of(self._fitted, series),
-            quantiles,
-            alpha,
-            reps,
-            rng,
-            n_jobs,
-            progress,
-        )
-        return TailCurve(Exceedances, *options).table
+        copula = FittedCopula.of(self._fitted, series)
+        return TailCurve(Exceedances, copula, quantiles, alpha, reps, rng, n_jobs, progress).table
 
     # Tests.
 

@@ -13,7 +13,7 @@ from copulamodels.common.aliases import Array
 from copulamodels.common.parallel import draw_seed, seeded_map
 from copulamodels.forecasting.rolling import Forecaster, Outcome
 from copulamodels.storage.codec import notes_in, notes_out
-from copulamodels.studies.checkpoint import Checkpoint, Kind
+from copulamodels.studies.checkpoint import Checkpoint, LineFormat
 
 
 def _line(number: int, outcomes: list[Outcome]) -> dict[str, Any]:
@@ -44,7 +44,7 @@ def _check_lines(header: Mapping[str, Any], lines: list[Any]) -> None:
         _outcomes(line)
 
 
-_KIND = Kind("copulamodels-backtest-checkpoint", 1, "backtest", _check_lines)
+_FORMAT = LineFormat("copulamodels-backtest-checkpoint", 1, "backtest", _check_lines)
 
 
 def _digest(*arrays: Any) -> str:
@@ -119,7 +119,7 @@ def resumed(
     progress: bool | None,
 ) -> list[list[Outcome]]:
     """Every chain's outcomes: those in the file, and then the others, which are added to it."""
-    file = Checkpoint(path, _KIND)
+    file = Checkpoint(path, _FORMAT)
     if file.header is None:
         seed = draw_seed(None) if seed is None else seed
         file.begin({"seed": seed, "design": _design(task)})

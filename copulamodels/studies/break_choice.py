@@ -16,17 +16,14 @@ from copulamodels.data.checks import MIN_DATES, common_rows
 from copulamodels.data.dates import show
 from copulamodels.estimation.fit import Estimator
 from copulamodels.estimation.fitted_model import FittedModel
-from copulamodels.estimation.search import Settings
 from copulamodels.estimation.segments import Regime, best_partitions, cutoff, date_profile
 from copulamodels.exceptions import InferenceWarning
 from copulamodels.likelihood.breaks import read_trim
 from copulamodels.likelihood.specification import Specification
-from copulamodels.model import CopulaModel
-from copulamodels.results.results import CopulaResults
+from copulamodels.model import CopulaModel, results_of
 from copulamodels.results.selection import BreakSelection, FittedOnDemand
-from copulamodels.studies import candidates as search
+from copulamodels.studies.candidates import CRITERIA, attempted, ranked
 
-_ESTIMATOR = Estimator("msmle", "robust", {}, {}, Settings())
 # What a date counts for in Akaike's criterion, in parameters (Ninomiya 2015).
 _DATE_IN_AIC = 3
 # The most times that a set of dates is moved to where its own estimates put it.
@@ -50,10 +47,10 @@ class _Search:
 
     def __init__(self, model: Specification, names: list[str], trim: float) -> None:
         self._model, self._names = model, names
-        self._base = base = FittedModel(model, _ESTIMATOR.without_errors()(model.structure))
+        self._base = base = FittedModel(model, Estimator().without_errors()(model.structure))
         likelihood, structure = base.likelihood, base.structure
         self._which = np.flatnonzero(np.isin(likelihood.names, names))
-        self._starts = tuple(margin.params for margin in likelihood.fitted_margins(base.x))
+        self._starts = likelihood.margin_params(base.x)
         parts = {structure.parameters[name].part for name in names}
         shared = [
             i
@@ -80,7 +77,7 @@ class _Search:
 
     def _partition(self, places: tuple[int, ...]) -> _Partition:
         base = self._base
-        fitted = self.fit(places, _ESTIMATOR.without_errors()) if places else base
+        fitted = self.fit(places, Estimator().without_errors()) if places else base
         whole, regimes = fitted.likelihood.by_part(fitted.fit.params), []
         for row in self.rows[[0, *places]]:
             params = base.fit.params.copy()
@@ -97,7 +94,7 @@ class _Search:
     def at(self, places: Sequence[int]) -> _Partition | str:
         """The partition with these breaks, or why there is none."""
         if (key := tuple(places)) not in self._tried:
-            self._tried[key] = search.attempted(self._partition, key)
+            self._tried[key] = attempted(self._partition, key)
         return self._tried[key]
 
     def profile(self, found: _Partition, number: int) -> tuple[Array, Array]:
@@ -201,7 +198,7 @@ def _figures(known: int, fitted: FittedModel) -> dict[str, float]:
 
 def _result(task: _Search, partitions: dict[int, Any], names: list[str], number: int) -> Any:
     found: _Partition = partitions[number]
-    fitted = task.fit(found.places, _ESTIMATOR)
+    fitted = task.fit(found.places, Estimator())
     if number:
         dates = task.intervals(found).itertuples(index=False)
         shown = [f"{show(date)} ({show(lower)} to {show(upper)})" for date, lower, upper in dates]
@@ -220,7 +217,7 @@ def _result(task: _Search, partitions: dict[int, Any], names: list[str], number:
         dated = tuple(name for name in fitted.names if name.rpartition("@")[0] in names)
         fit = replace(fitted.fit, notes=(*fitted.fit.notes, *notes), dated=dated)
         fitted = FittedModel(fitted.specification, fit)
-    return CopulaResults(CopulaModel._of(fitted.specification), fitted)
+    return results_of(fitted)
 
 
 def select_breaks(
@@ -268,7 +265,7 @@ def select_breaks(
     """
     if not isinstance(model, CopulaModel):
         raise TypeError(f"model must be a CopulaModel, such as res.model; got {model!r}.")
-    criterion, trim = choose("criterion", criterion, search.CRITERIA), read_trim(trim)
+    criterion, trim = choose("criterion", criterion, CRITERIA), read_trim(trim)
     max_breaks, specification = count("max_breaks", max_breaks, 0), model._specification
     names, structure = specification.structure.breaking(params)[0], specification.structure
     if broken := [name for name in names if structure.parameters[name].regime]:
@@ -287,7 +284,7 @@ def select_breaks(
     if most < max_breaks:
         outcomes[most + 1] = f"So many regimes of {task.shortest} dates do not fit into the sample."
     figures = partial(_figures, len(specification.breaks))
-    ranking = search.ranked(outcomes, figures, criterion, "the number of breaks")
+    ranking = ranked(outcomes, figures, criterion, "the number of breaks")
     results = FittedOnDemand(list(ranking.fits), partial(_result, task, partitions, names))
     best, chosen = results[ranking.best], partitions[int(ranking.table.index[0])]
     assert not isinstance(chosen, str)

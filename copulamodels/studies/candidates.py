@@ -19,8 +19,7 @@ from copulamodels.likelihood.specification import Specification
 
 CRITERIA = ("aic", "bic")
 # What a model that does not suit the data raises. Any other error is a fault, and is not caught.
-FAILURES = (ValueError, RuntimeError, ArithmeticError)
-_ESTIMATOR = Estimator("msmle", "robust", {}, {}, Settings())
+_FAILURES = (ValueError, RuntimeError, ArithmeticError)
 
 # A candidate's model or fit, or the reason why it has none.
 Attempt = Specification | str
@@ -45,7 +44,7 @@ def attempted(build: Callable[..., T], *arguments: Any) -> T | str:
     """The model or the fit that ``build`` gives, or its error's text."""
     try:
         return build(*arguments)
-    except FAILURES as error:
+    except _FAILURES as error:
         return str(error)
 
 
@@ -68,7 +67,7 @@ def fit_all(
     """Each candidate's fit by the default method. ``margin_starts`` are known estimates."""
     models = [model for model in attempts if not isinstance(model, str)]
     structures = [replace(model.structure, margin_starts=margin_starts) for model in models]
-    tasks = [partial(attempted, _ESTIMATOR, structure) for structure in structures]
+    tasks = [partial(attempted, Estimator(), structure) for structure in structures]
     fits = zip(models, plain_map(tasks, n_jobs, progress, "candidates"), strict=True)
     done = (fit if isinstance(fit, str) else FittedModel(model, fit) for model, fit in fits)
     return [model if isinstance(model, str) else next(done) for model in attempts]

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from copulamodels.exceptions import FormatError
 
 
-class Kind(NamedTuple):
+class LineFormat(NamedTuple):
     """A format, the ``function`` that writes it, and the ``check`` of its header and records."""
 
     format: str
@@ -18,30 +18,10 @@ class Kind(NamedTuple):
     check: Callable[[Mapping[str, Any], list[Any]], None]
 
 
-def _check_numbers(header: Mapping[str, Any], records: list[Any]) -> None:
-    """Raise unless every entry that should be a number is one, and none is lacking."""
-    design = header["design"]
-    numbers = [header["seed"], *design["params"].values()]
-    for record in records:
-        for name in design["estimators"]:
-            fit = record["fits"][name]
-            if "failure" not in fit:
-                if len(fit["params"]) != len(fit["bse"]):
-                    raise ValueError(f"replication {record['replication']} lacks a number")
-                numbers += [*fit["params"], *fit["bse"], fit["seconds"]]
-                numbers += fit.get("extra", {}).values()
-    for number in numbers:
-        if not isinstance(number, int | float):
-            raise ValueError(f"it has {number!r} where a number should be")
-
-
-MONTE_CARLO = Kind("copulamodels-monte-carlo", 1, "monte_carlo", _check_numbers)
-
-
 class Checkpoint:
     """``header`` is None for a new file. A line that was cut off is left out, and written over."""
 
-    def __init__(self, path: str | os.PathLike[str], kind: Kind) -> None:
+    def __init__(self, path: str | os.PathLike[str], kind: LineFormat) -> None:
         self.path, self._kind = Path(path), kind
         if not self.path.parent.is_dir():
             raise FileNotFoundError(f"There is no folder {self.path.parent} for the checkpoint.")

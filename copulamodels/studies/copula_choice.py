@@ -4,6 +4,7 @@ from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from copulamodels import families as f
+from copulamodels.common.labels import COPULA
 from copulamodels.common.messages import warn_of
 from copulamodels.common.options import choose
 from copulamodels.common.parallel import check_workers
@@ -11,17 +12,24 @@ from copulamodels.dynamics import Dynamics
 from copulamodels.estimation import findings
 from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.estimation.search import Settings
-from copulamodels.likelihood.breaks import WHOLE_COPULA, read_breaks
+from copulamodels.likelihood.breaks import read_breaks
 from copulamodels.likelihood.specification import Specification, check_kinds
 from copulamodels.likelihood.structure import unknown_parameter
 from copulamodels.margins.arch.arch_margin import DEFAULT_MARGIN
 from copulamodels.margins.base import Margin
-from copulamodels.model import CopulaModel
+from copulamodels.model import results_of
 from copulamodels.numerics.correlation import pairs
 from copulamodels.results import members
-from copulamodels.results.results import CopulaResults
 from copulamodels.results.selection import Selection
-from copulamodels.studies import candidates as search
+from copulamodels.studies.candidates import (
+    CRITERIA,
+    Attempt,
+    attempted,
+    fit_all,
+    fitted_margins,
+    named,
+    ranked,
+)
 
 # This list is fixed: a new family does not join it, so that a script keeps its choice.
 DEFAULT_FAMILIES = (
@@ -29,7 +37,7 @@ DEFAULT_FAMILIES = (
     *(f.Plackett(), f.SymmetrizedJoeClayton()),
 )
 
-Breaks = Mapping[Any, list[str]]
+_Breaks = Mapping[Any, list[str]]
 
 
 class _Candidate(NamedTuple):
@@ -42,19 +50,19 @@ class _Candidate(NamedTuple):
 
 
 def _read_candidates(families: Any, dynamics: Any) -> tuple[list[Any], list[Any]]:
-    items = search.named(
+    items = named(
         "families", DEFAULT_FAMILIES if families is None else families, "[cm.families.Clayton()]"
     )
     if dynamics is None or isinstance(dynamics, Dynamics):
         dynamics = [dynamics]
-    recursions = [d for _, d in search.named("dynamics", dynamics, "[None, cm.dynamics.GAS()]")]
+    recursions = [d for _, d in named("dynamics", dynamics, "[None, cm.dynamics.GAS()]")]
     for _, family in items:
         for recursion in recursions:
             check_kinds(family, recursion)
     return items, recursions
 
 
-def _model(base: Specification, breaks: Breaks, candidate: _Candidate) -> Specification:
+def _model(base: Specification, breaks: _Breaks, candidate: _Candidate) -> Specification:
     """The candidate, with a break in those of the named parameters that its copula has."""
     unbroken = base.with_copula(candidate.family, candidate.dynamics, base.breaks)
     if breaks == base.breaks:
@@ -63,38 +71,36 @@ def _model(base: Specification, breaks: Breaks, candidate: _Candidate) -> Specif
     for date, names in breaks.items():
         of_margins = base.breaks.get(date, [])
         asked = [name for name in names if name not in of_margins]
-        found = [name for name in asked if name in (*own, WHOLE_COPULA)]
+        found = [name for name in asked if name in (*own, COPULA)]
         if asked and not found:
             raise ValueError(
                 f"{unknown_parameter(asked[0], own)} To break every parameter of every candidate, "
-                f"write {WHOLE_COPULA!r} in breaks."
+                f"write {COPULA!r} in breaks."
             )
         chosen[date] = [*of_margins, *found]
     return base.with_copula(candidate.family, candidate.dynamics, chosen)
 
 
-def _check_break_names(base: Specification, breaks: Breaks, attempts: list[search.Attempt]) -> None:
+def _check_break_names(base: Specification, breaks: _Breaks, attempts: list[Attempt]) -> None:
     """Raise for a parameter that no candidate has."""
     models = [model for model in attempts if not isinstance(model, str)]
     known = list(dict.fromkeys(name for model in models for name in model.structure.names))
     for name in (name for names in breaks.values() for name in names):
-        is_unknown = name not in (WHOLE_COPULA, *known, *base.structure.names)
+        is_unknown = name not in (COPULA, *known, *base.structure.names)
         if is_unknown and (models or not str(name).startswith("copula.")):
             raise ValueError(unknown_parameter(name, known or base.structure.names))
 
 
-def _on_common_dates(attempts: list[search.Attempt]) -> list[search.Attempt]:
+def _on_common_dates(attempts: list[Attempt]) -> list[Attempt]:
     """The candidates, without the first dates on which any one's covariates lack their lags."""
     first = max((a.structure.first_row for a in attempts if not isinstance(a, str)), default=0)
     return [
-        a
-        if isinstance(a, str) or a.structure.first_row == first
-        else search.attempted(a.from_row, first)
+        a if isinstance(a, str) or a.structure.first_row == first else attempted(a.from_row, first)
         for a in attempts
     ]
 
 
-def _label(candidate: _Candidate, model: search.Attempt, has_dynamics: bool) -> Hashable:
+def _label(candidate: _Candidate, model: Attempt, has_dynamics: bool) -> Hashable:
     key, family, dynamics, is_turned = candidate
     if key is None and not isinstance(model, str):
         return model.structure.copula.label
@@ -168,7 +174,7 @@ def select_copula(
     >>> cm.select_copula(u, "uniform").table.index[0]
     'Gumbel, rotated 180'
     """
-    criterion = choose("criterion", criterion, search.CRITERIA)
+    criterion = choose("criterion", criterion, CRITERIA)
     check_workers(n_jobs)
     items, recursions = _read_candidates(families, dynamics)
     base = Specification(returns, f.Independence(), margins, None, None, overlap)
@@ -178,7 +184,7 @@ def select_copula(
     }
     base = base.with_copula(base.copula, None, {d: n for d, n in of_margins.items() if n})
     warn_of(base.notes)
-    likelihood, solution = search.fitted_margins(base, Settings(n_jobs=n_jobs, progress=progress))
+    likelihood, solution = fitted_margins(base, Settings(n_jobs=n_jobs, progress=progress))
     points = likelihood.points(solution.x)
     is_negative = points.k == 2 and points.uniform_correlations[pairs(2)][0] < 0
     distinct: dict[Hashable, _Candidate] = {}
@@ -187,18 +193,15 @@ def select_copula(
             for recursion in recursions:
                 candidate = _Candidate(key, family, recursion, family.rotation != listed.rotation)
                 distinct.setdefault(candidate[:3], candidate)
-    attempts = [search.attempted(_model, base, dated, c) for c in distinct.values()]
+    attempts = [attempted(_model, base, dated, c) for c in distinct.values()]
     _check_break_names(base, dated, attempts)
     attempts = _on_common_dates(attempts)
     each = zip(distinct.values(), attempts, strict=True)
     labels = members.numbered_if_repeated([_label(*both, any(recursions)) for both in each])
-    starts = tuple(margin.params for margin in likelihood.fitted_margins(solution.x))
+    starts = likelihood.margin_params(solution.x)
     of_margins_alone = findings.of_estimate(likelihood, solution)
-    outcomes = dict(zip(labels, search.fit_all(attempts, n_jobs, progress, starts), strict=True))
-    found = search.ranked(outcomes, _figures, criterion, "the copula", of_margins_alone)
+    outcomes = dict(zip(labels, fit_all(attempts, n_jobs, progress, starts), strict=True))
+    found = ranked(outcomes, _figures, criterion, "the copula", of_margins_alone)
     warn_of(note for note in found.fits[found.best].notes if note not in base.notes)
-    results = {
-        label: CopulaResults(CopulaModel._of(fitted.specification), fitted)
-        for label, fitted in found.fits.items()
-    }
+    results = {label: results_of(fitted) for label, fitted in found.fits.items()}
     return Selection(found.table, results, results[found.best])

@@ -20,7 +20,7 @@ from copulamodels.margins.base import Margin
 from copulamodels.results import members
 from copulamodels.results.margin import MarginResults, margin_criteria
 from copulamodels.results.selection import FittedOnDemand, Selection
-from copulamodels.studies import candidates as search
+from copulamodels.studies.candidates import CRITERIA, Attempt, attempted, fit_all, named, ranked
 
 _MEANS: list[dict[str, Any]] = [{}, {"mean": "AR", "lags": 1}]
 _MEANS += [{"mean": "ARMA", "lags": 1, "ma_lags": 1}]
@@ -33,37 +33,37 @@ def _default_candidates() -> list[Margin]:
     return [ArchMargin(**mean, **variance, dist=dist) for mean, variance, dist in choices]
 
 
-def _models(panel: Panel, column: int, margins: Sequence[Margin]) -> list[search.Attempt]:
+def _models(panel: Panel, column: int, margins: Sequence[Margin]) -> list[Attempt]:
     """One series under each margin."""
-    out: list[search.Attempt] = []
+    out: list[Attempt] = []
     build: Callable[[Margin], SingleSeries] = partial(
         SingleSeries, panel.of_column(column), whole=panel
     )
     for margin in margins:
-        out.append(model := search.attempted(build, margin))
+        out.append(model := attempted(build, margin))
         build = model.with_margin if isinstance(model, SingleSeries) else build
     return out
 
 
-def _on_a_common_sample(attempts: list[search.Attempt]) -> list[search.Attempt]:
+def _on_a_common_sample(attempts: list[Attempt]) -> list[Attempt]:
     """One series' candidates, with likelihoods of one kind over the same dates."""
     marginals = [a.structure.marginals[0] for a in attempts if isinstance(a, SingleSeries)]
     has_density = any(m.has_likelihood and not m.is_empirical for m in marginals)
     longest = max((m.filter.hold_back for m in marginals), default=0)
 
-    def comparable(model: search.Attempt) -> search.Attempt:
+    def comparable(model: Attempt) -> Attempt:
         if not isinstance(model, SingleSeries):
             return model
         marginal = model.structure.marginals[0]
         if not marginal.has_likelihood or (marginal.is_empirical and has_density):
             return "This margin has no density, so its criterion cannot be compared with others."
-        return search.attempted(model.without_first, longest - marginal.filter.hold_back)
+        return attempted(model.without_first, longest - marginal.filter.hold_back)
 
     return [comparable(model) for model in attempts]
 
 
 def _labels(
-    candidates: list[tuple[Hashable | None, Margin]], attempts: list[list[search.Attempt]]
+    candidates: list[tuple[Hashable | None, Margin]], attempts: list[list[Attempt]]
 ) -> list[Hashable]:
     """The user's keys, or each margin in words."""
     names = []
@@ -137,21 +137,21 @@ def select_margins(
     >>> cm.select_margins(returns, candidates).table.loc["oil"].index.tolist()
     ['t', 'normal']
     """
-    criterion, panel = choose("criterion", criterion, search.CRITERIA), read_panel(returns)
+    criterion, panel = choose("criterion", criterion, CRITERIA), read_panel(returns)
     check_workers(n_jobs)
     check_values_vary(panel)
     given = _default_candidates() if candidates is None else candidates
     items = [
         (key, read_margin(margin, "candidate"))
-        for key, margin in search.named("candidates", given, "[cm.ArchMargin(dist='t')]")
+        for key, margin in named("candidates", given, "[cm.ArchMargin(dist='t')]")
     ]
     margins = [margin for _, margin in items]
     bound = [_models(panel, j, margins) for j in range(len(panel.labels))]
     labels = _labels(items, bound)
     attempts = [model for models in bound for model in _on_a_common_sample(models)]
-    outcomes = iter(search.fit_all(attempts, n_jobs, progress))
+    outcomes = iter(fit_all(attempts, n_jobs, progress))
     rankings = {
-        series: search.ranked(
+        series: ranked(
             dict(zip(labels, outcomes, strict=False)), _figures, criterion, f"column {series!r}"
         )
         for series in panel.labels

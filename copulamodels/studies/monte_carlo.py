@@ -24,7 +24,7 @@ from copulamodels.resampling.replicate import brief_reason
 from copulamodels.resampling.simulation import simulate
 from copulamodels.results.monte_carlo_results import MonteCarloResults
 from copulamodels.results.results import CopulaResults
-from copulamodels.studies.checkpoint import MONTE_CARLO, Checkpoint
+from copulamodels.studies.checkpoint import Checkpoint, LineFormat
 
 Extra = Callable[[CopulaResults], Mapping[str, float] | pd.Series]
 Sample = tuple[pd.DataFrame, History]
@@ -37,7 +37,7 @@ def _lengths(truth: CopulaResults, nobs: Any) -> list[int] | None:
     structure, labels = truth.model._specification.structure, list(truth.model.margins)
     if nobs is None:
         return None
-    if truth.model.breaks or structure.known_regressors or structure.midas_names():
+    if truth.model.breaks or structure.outside_regressors:
         raise ValueError(
             "A true model with breaks or regressors has its own dates. Give nobs=None."
         )
@@ -151,6 +151,26 @@ def _with_given(
                 true[estimator][name] = float(number)
 
 
+def _check_numbers(header: Mapping[str, Any], records: list[Any]) -> None:
+    """Raise unless every entry that should be a number is one, and none is lacking."""
+    design = header["design"]
+    numbers = [header["seed"], *design["params"].values()]
+    for record in records:
+        for name in design["estimators"]:
+            fit = record["fits"][name]
+            if "failure" not in fit:
+                if len(fit["params"]) != len(fit["bse"]):
+                    raise ValueError(f"replication {record['replication']} lacks a number")
+                numbers += [*fit["params"], *fit["bse"], fit["seconds"]]
+                numbers += fit.get("extra", {}).values()
+    for number in numbers:
+        if not isinstance(number, int | float):
+            raise ValueError(f"it has {number!r} where a number should be")
+
+
+_FORMAT = LineFormat("copulamodels-monte-carlo", 1, "monte_carlo", _check_numbers)
+
+
 def _same(first: Any, second: Any) -> bool:
     """Whether two records agree, as far as another machine would reproduce them."""
     if isinstance(first, dict) and isinstance(second, dict):
@@ -260,7 +280,7 @@ def monte_carlo(
     trials = (task.sample(np.random.default_rng(i))[0] for i in range(min(reps, TRIALS)))
     warn_of_scale(truth._fitted.likelihood, truth._fitted.x, (s.to_numpy().T for s in trials))
     seed = None if rng is None else draw_seed(rng)
-    file, records = None if checkpoint is None else Checkpoint(checkpoint, MONTE_CARLO), []
+    file, records = None if checkpoint is None else Checkpoint(checkpoint, _FORMAT), []
     if file is not None:
         fitted = {name: " ".join(fitted_names) for name, fitted_names in names.items()}
         params, lengths = truth.params.to_dict(), task.lengths or []

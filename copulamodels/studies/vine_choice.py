@@ -27,16 +27,16 @@ from copulamodels.families.vine.vine_family import check_edges, edge_name
 from copulamodels.likelihood.specification import Specification
 from copulamodels.margins.arch.arch_margin import DEFAULT_MARGIN
 from copulamodels.margins.base import Margin
-from copulamodels.model import CopulaModel
+from copulamodels.model import results_of
 from copulamodels.results.results import CopulaResults
-from copulamodels.studies import candidates as search
+from copulamodels.studies.candidates import CRITERIA, fitted_margins, named
 from copulamodels.studies.copula_choice import DEFAULT_FAMILIES
 
 
 def _read_families(families: Any) -> list[Any]:
     given = DEFAULT_FAMILIES[:6] if families is None else families  # pyvinecopulib has these six
     out = []
-    for _, family in search.named("families", given, "[cm.families.Clayton()]"):
+    for _, family in named("families", given, "[cm.families.Clayton()]"):
         if not isinstance(family, f.Family):
             raise TypeError(
                 "families must list families with their parentheses, such as Gumbel(); got "
@@ -182,7 +182,7 @@ def select_vine(
     2
     """
     pv, kinds = conversion.library(), _read_families(families)
-    criterion = choose("criterion", criterion, search.CRITERIA)
+    criterion = choose("criterion", criterion, CRITERIA)
     kind = choose("structure", structure, "RCD")
     depth = {} if truncation is None else {"trunc_lvl": count("truncation", truncation, 1)}
     check_workers(n_jobs)
@@ -198,7 +198,7 @@ def select_vine(
     )
     warn_of(base.notes)
     settings = Settings(n_jobs=n_jobs, progress=progress)
-    likelihood, solution = search.fitted_margins(base, settings)
+    likelihood, solution = fitted_margins(base, settings)
     points = likelihood.points(solution.x)
     controls = pv.FitControlsVinecop(
         family_set=kinds,
@@ -212,10 +212,8 @@ def select_vine(
     )
     vine, notes = _with_enough_dates(f.Vine.from_pyvinecopulib(chosen, labels), points.terms)
     model = base.with_copula(vine, None, {})
-    starts = tuple(margin.params for margin in likelihood.fitted_margins(solution.x))
-    fit = Estimator("stepwise", "robust", {}, {}, settings)(
-        replace(model.structure, margin_starts=starts)
-    )
+    sample = replace(model.structure, margin_starts=likelihood.margin_params(solution.x))
+    fit = Estimator("stepwise", settings=settings)(sample)
     fit = replace(fit, notes=(*notes, *fit.notes))
     warn_of(fit.notes)
-    return CopulaResults(CopulaModel._of(model), FittedModel(model, fit))
+    return results_of(FittedModel(model, fit))

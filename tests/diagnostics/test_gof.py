@@ -8,7 +8,7 @@ from scipy import stats
 
 import copulamodels as cm
 from copulamodels import families as f
-from copulamodels.diagnostics.constancy import Multipliers
+from copulamodels.diagnostics.constancy import _Multipliers
 from copulamodels.numerics.ranks import empirical_cdf
 from tests.reference import samples
 
@@ -92,7 +92,7 @@ def test_the_constancy_statistic_and_a_multiplier_draw():
     assert_allclose(found.statistic, np.abs(centred.cumsum(axis=0)).max() / 80**0.5)
     sums = (np.random.default_rng(1).standard_normal(80)[:, None] * centred).cumsum(axis=0)
     expected = np.abs(sums - part * sums[-1]).max() / 80**0.5
-    assert_allclose(Multipliers(u.T)(0, np.random.default_rng(1)), expected)
+    assert_allclose(_Multipliers(u.T)(0, np.random.default_rng(1)), expected)
 
 
 def test_a_change_is_found_and_dated():

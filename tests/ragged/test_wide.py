@@ -96,7 +96,7 @@ def test_no_work_is_done_once_for_each_correlation(family, options, method, monk
 @pytest.fixture
 def waiting(monkeypatch):
     """Twelve series count as wide."""
-    monkeypatch.setattr(fitting, "WIDE", 60)
+    monkeypatch.setattr(fitting, "_WIDE", 60)
 
 
 @pytest.mark.parametrize("method", ["msmle", "itau"])

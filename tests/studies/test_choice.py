@@ -1,6 +1,6 @@
 """The choice of margins and of copulas, against fits made one by one."""
 
-from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,9 +11,9 @@ from scipy import stats
 
 import copulamodels as cm
 from copulamodels import families as f
+from copulamodels.estimation.fit import Estimator
 from copulamodels.estimation.search import Settings
 from copulamodels.exceptions import BoundaryWarning, EstimationError
-from copulamodels.studies import candidates as search
 from tests.reference import samples
 
 RETURNS = samples.returns(1200)
@@ -47,8 +47,8 @@ def test_the_default_candidates_find_the_true_margin():
 
 
 def test_a_search_that_does_not_converge_is_never_best(monkeypatch):
-    hurried = replace(search._ESTIMATOR, settings=Settings(maxiter=2))
-    monkeypatch.setattr(search, "_ESTIMATOR", hurried)
+    hurried = partial(Estimator, settings=Settings(maxiter=2))
+    monkeypatch.setattr("copulamodels.studies.candidates.Estimator", hurried)
     constant = cm.ArchMargin(vol="Constant")
     found = cm.select_margins(RETURNS["a"], [cm.ArchMargin(dist="t"), constant])
     assert found.best == {"a": constant} and found.table["converged"].tolist() == [True, False]

@@ -2,8 +2,6 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from copulamodels.common.messages import Note, listed, quoted
 from copulamodels.core.parameter import Role
 from copulamodels.estimation.fitted_model import FittedModel
@@ -31,7 +29,7 @@ def estimates_table(
     """
     rows = [["", "coef", "std err", "z", "P>|z|", *interval_headings(alpha)]]
     sections: dict[str, int] = {}
-    errors, (statistics, pvalues) = np.sqrt(fitted.fit.cov.diagonal()), z_tests(fitted)
+    errors, (statistics, pvalues) = fitted.fit.errors, z_tests(fitted)
     intervals = parameter_intervals(fitted, alpha, which=which)
     records = list(fitted.structure.parameters.values())
     for i, limits in zip(which, intervals.limits, strict=True):

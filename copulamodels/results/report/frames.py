@@ -56,13 +56,9 @@ class NotedTable(pd.DataFrame):
 
     def _summary(self) -> ModelSummary:
         def cell(value: Any) -> str:
-            return (
-                str(value)
-                if not isinstance(value, float)
-                else ""
-                if np.isnan(value)
-                else number(value)
-            )
+            if not isinstance(value, float):
+                return str(value)
+            return "" if np.isnan(value) else number(value)
 
         rows = [[label_text(label), *map(cell, row)] for label, *row in self.itertuples()]
         table = PaperTable([["", *map(label_text, self.columns)], *rows], "l" + "r" * self.shape[1])

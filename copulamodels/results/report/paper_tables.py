@@ -16,7 +16,6 @@ from copulamodels.diagnostics.overview import overview
 from copulamodels.diagnostics.reordering import in_order_of
 from copulamodels.diagnostics.residuals import residual_tests
 from copulamodels.estimation import findings
-from copulamodels.estimation.fit import Estimator
 from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.exceptions import DependenceWarning, DynamicsWarning
 from copulamodels.inference.intervals import parameter_intervals, stars
@@ -44,7 +43,7 @@ _TESTS = {
     "anderson_darling": "Anderson-Darling",
 }
 
-Fits = Mapping[Hashable, FittedModel]
+_Fits = Mapping[Hashable, FittedModel]
 
 
 def _fixed(value: float, digits: int) -> str:
@@ -53,7 +52,7 @@ def _fixed(value: float, digits: int) -> str:
 
 def _cells(fitted: FittedModel, positions: Sequence[int]) -> list[tuple[str, str]]:
     """For each of these parameters: its estimate with stars, and its error in parentheses."""
-    errors, out = np.sqrt(fitted.fit.cov.diagonal()), []
+    errors, out = fitted.fit.errors, []
     for i, count in zip(positions, stars(fitted, positions).tolist(), strict=True):
         error = "fixed" if not fitted.free[i] else "none" if np.isnan(errors[i]) else None
         out.append((number(fitted.fit.params[i]) + "*" * count, f"({error or number(errors[i])})"))
@@ -84,7 +83,7 @@ def _of_recursion(fitted: FittedModel) -> list[Note]:
     ]
 
 
-def _notes(fits: Fits, of_part: Callable[[FittedModel], list[Note]]) -> list[Note]:
+def _notes(fits: _Fits, of_part: Callable[[FittedModel], list[Note]]) -> list[Note]:
     """Each of the fits' notes on one part once, with the names of the fits that have it."""
     names: dict[Note, list[str]] = defaultdict(list)
     for label, fitted in fits.items():
@@ -137,7 +136,7 @@ def _star_note(records: Iterable[Parameter]) -> str:
     return f"{_STARS} {listed([*nulls, 'other parameters against zero'])}." if nulls else _STARS
 
 
-def _copula_notes(fits: Fits, averaged: dict[str, list[str]]) -> list[Note]:
+def _copula_notes(fits: _Fits, averaged: dict[str, list[str]]) -> list[Note]:
     each = (fitted.likelihood for fitted in fits.values())
     texts = [_star_note(r for one in each for r in one.parameters[one.copula_slice])]
     sizes = [fitted.structure.overlap.size for fitted in fits.values()]
@@ -164,7 +163,7 @@ def _copula_notes(fits: Fits, averaged: dict[str, list[str]]) -> list[Note]:
     return [*map(Note, texts), *_notes(fits, _on_copula)]
 
 
-def _copula_table(fits: Fits, failed: Sequence[Hashable]) -> ModelSummary:
+def _copula_table(fits: _Fits, failed: Sequence[Hashable]) -> ModelSummary:
     estimates, figures, corners, averaged = [], [], [], defaultdict(list)
     for label, fitted in fits.items():
         name = f"{label}" if fitted.fit.converged else f"{label} (not converged)"
@@ -240,7 +239,7 @@ def _on_all_dates(candidate: MarginResults) -> MarginResults:
     whole = fitted.specification
     assert isinstance(whole, SingleSeries)
     whole = whole.with_margin(*whole.margins.values())
-    fit = Estimator.of(fitted.fit, list(fitted.names))(whole.structure)
+    fit = fitted.estimator()(whole.structure)
     return members.margin(FittedModel(whole, fit), 0)
 
 
@@ -263,7 +262,7 @@ def _read_margins(results: Any) -> Mapping[Hashable, MarginResults]:
     return dict(zip(results if isinstance(results, Mapping) else names, each, strict=True))
 
 
-def _read_fits(results: Any) -> Fits:
+def _read_fits(results: Any) -> _Fits:
     each = list(results.values()) if isinstance(results, Mapping) else results
     if any(
         isinstance(one, MarginResults) for one in (each if isinstance(each, Sequence) else [each])

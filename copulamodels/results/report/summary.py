@@ -122,7 +122,7 @@ def _estimates_by_kind(fitted: FittedModel) -> tuple[list[Table], list[int]]:
         name = f"{prefix}.{record.symbol}{'[*]' if record.subscript else ''}"
         kinds[f"{name}@{record.since}" if record.regime else name].append(i)
     rows = [["Across series or pairs", "count", "min", "median", "max", "median std err"]]
-    errors, single = np.sqrt(fitted.fit.cov.diagonal()), []
+    errors, single = fitted.fit.errors, []
     for name, which in kinds.items():
         if len(which) <= _FEW:
             single += which
