@@ -153,7 +153,7 @@ class _FlatAtZero(_ExtremeValue):
         return [(slope * d)[None] for d in self.in_value(logs[0] - logs[1], value, in_x, in_y)]
 
 
-class GalambosKernel(_FlatAtZero):
+class _GalambosKernel(_FlatAtZero):
     name, scale, power = "Galambos", LOG2, 1
 
     def starts(self, points: Points) -> list[Array]:
@@ -174,7 +174,7 @@ class GalambosKernel(_FlatAtZero):
         return d_x, d_y, 1.0 / (1.0 + value) - of_exponents[0] - shares[1]
 
 
-class HuslerReissKernel(_FlatAtZero):
+class _HuslerReissKernel(_FlatAtZero):
     name, scale, power = "Hüsler-Reiss", 0.5, 2
 
     def starts(self, points: Points) -> list[Array]:
@@ -193,7 +193,7 @@ class HuslerReissKernel(_FlatAtZero):
         return d_x, d_y, 1.0 / value - limits[0] * moves[0]
 
 
-class TawnKernel(_ExtremeValue):
+class _TawnKernel(_ExtremeValue):
     name = "Tawn"
     is_loose_at_independence = True
     parameters = (_PSI1, replace(_PSI1, symbol="psi2"), replace(AT_LEAST_ONE, search=_TAWN_THETA))
@@ -274,7 +274,7 @@ class Galambos(ThetaFamily):
     _bivariate_only = True
 
     def _unrotated(self, k: int) -> Kernel:
-        return GalambosKernel(k)
+        return _GalambosKernel(k)
 
 
 class HuslerReiss(ThetaFamily):
@@ -306,7 +306,7 @@ class HuslerReiss(ThetaFamily):
     _bivariate_only = True
 
     def _unrotated(self, k: int) -> Kernel:
-        return HuslerReissKernel(k)
+        return _HuslerReissKernel(k)
 
 
 class Tawn(Family):
@@ -359,4 +359,4 @@ class Tawn(Family):
         self._set(k_dim, rotation, **{name: frozen_value(name, value) for name, value in each})
 
     def _unrotated(self, k: int) -> Kernel:
-        return TawnKernel(k)
+        return _TawnKernel(k)

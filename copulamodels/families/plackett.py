@@ -23,7 +23,7 @@ def _reflected_terms(points: Points, log_theta: Real) -> tuple[Real, Array, Arra
     return excess, discord, 1.0 + excess * (2.0 * discord + excess * (left - right) ** 2)
 
 
-class PlackettKernel(Kernel):
+class _PlackettKernel(Kernel):
     """``theta`` here is the log of the odds ratio."""
 
     name = "Plackett"
@@ -96,4 +96,4 @@ class Plackett(ThetaFamily):
     _bivariate_only = True
 
     def _unrotated(self, k: int) -> Kernel:
-        return PlackettKernel(k)
+        return _PlackettKernel(k)

@@ -38,10 +38,10 @@ def rotate(kernel: Kernel, rotation: int) -> Kernel:
             "Use rotation=180, or change the sign of the series that move the other way."
         )
     flips = {90: (True, False), 180: (True,) * kernel.k, 270: (False, True)}[rotation]
-    if isinstance(kernel, Rotated):  # turning twice must not cost the cdf its precision
+    if isinstance(kernel, _Rotated):  # turning twice must not cost the cdf its precision
         flips = tuple(a != b for a, b in zip(flips, kernel.flips, strict=True))
         kernel = kernel.base
-    return Rotated(kernel, flips) if any(flips) else kernel
+    return _Rotated(kernel, flips) if any(flips) else kernel
 
 
 class _RotatedDerivatives(Derivatives):
@@ -71,7 +71,7 @@ class _RotatedDerivatives(Derivatives):
         return self._base.mixed(column) * self._signs[column]
 
 
-class Rotated(Kernel):
+class _Rotated(Kernel):
     """``base`` with ``1 - u`` for ``u`` in the dimensions that ``flips`` flags."""
 
     def __init__(self, base: Kernel, flips: tuple[bool, ...]) -> None:
@@ -103,7 +103,7 @@ class Rotated(Kernel):
 
     def moved_by(self, moments: bool) -> Kernel:
         base = self.base.moved_by(moments)
-        return self if base is self.base else Rotated(base, self.flips)
+        return self if base is self.base else _Rotated(base, self.flips)
 
     def lift(self, theta: Array) -> Real:
         return self.base.lift(theta)
@@ -122,7 +122,7 @@ class Rotated(Kernel):
 
     def subset(self, columns: Array) -> tuple[Kernel, Array]:
         base, sources = self.base.subset(columns)
-        return Rotated(base, tuple(self.flips[j] for j in columns)), sources
+        return _Rotated(base, tuple(self.flips[j] for j in columns)), sources
 
     def check(self, values: Sequence[Real | None]) -> None:
         self.base.check(values)
@@ -205,7 +205,7 @@ class Rotated(Kernel):
 
     def by_pair(self, theta: Array) -> tuple[Kernel, Array]:
         pair, thetas = self.base.by_pair(theta)
-        return Rotated(pair, self.flips[:2]), thetas
+        return _Rotated(pair, self.flips[:2]), thetas
 
     def kendall_tau(self, theta: Array) -> Array:
         return self._sign * self.base.kendall_tau(theta)

@@ -103,7 +103,7 @@ class _OuterPower(PairArchimedean):
         return out + log_s - order * (np.log(delta) + log_t)
 
 
-class BB1Kernel(_OuterPower):
+class _BB1Kernel(_OuterPower):
     """Clayton's generator is divided by ``theta``, so that it has a limit at zero."""
 
     name = "BB1"
@@ -151,7 +151,7 @@ class BB1Kernel(_OuterPower):
         return diagonal_corners(lower, 2.0 - np.exp2(1.0 / theta[..., 1]))
 
 
-class BB6Kernel(_OuterPower):
+class _BB6Kernel(_OuterPower):
     name = "BB6"
     parameters = (
         replace(AT_LEAST_ONE, null_model=_GUMBEL),
@@ -188,7 +188,7 @@ class BB6Kernel(_OuterPower):
         return diagonal_corners(0.0, 2.0 - np.exp2(1.0 / theta.prod(axis=-1)))
 
 
-class BB8Kernel(PairArchimedean):
+class _BB8Kernel(PairArchimedean):
     """Joe's generator of ``delta * u``, less its value at ``u = 1``."""
 
     name = "BB8"
@@ -297,7 +297,7 @@ class BB1(_BBFamily):
     """
 
     def _unrotated(self, k: int) -> Kernel:
-        return BB1Kernel(k)
+        return _BB1Kernel(k)
 
 
 class BB6(_BBFamily):
@@ -329,7 +329,7 @@ class BB6(_BBFamily):
     """
 
     def _unrotated(self, k: int) -> Kernel:
-        return BB6Kernel(k)
+        return _BB6Kernel(k)
 
 
 class BB8(_BBFamily):
@@ -361,4 +361,4 @@ class BB8(_BBFamily):
     """
 
     def _unrotated(self, k: int) -> Kernel:
-        return BB8Kernel(k)
+        return _BB8Kernel(k)

@@ -44,7 +44,7 @@ def _density_and_score(points: Points, theta: Real) -> tuple[Array, Array]:
     return density, score[None]
 
 
-class ClaytonKernel(Kernel):
+class _ClaytonKernel(Kernel):
     closed_forms = ("kendall_tau",)
     name = "Clayton"
 
@@ -152,4 +152,4 @@ class Clayton(ThetaFamily):
     """
 
     def _unrotated(self, k: int) -> Kernel:
-        return ClaytonKernel(k)
+        return _ClaytonKernel(k)

@@ -49,7 +49,7 @@ def _bivariate(points: Points, theta: Array) -> tuple[Array, Array]:
     return density, (np.sign(theta[..., 0]) * score)[None]
 
 
-class FrankKernel(Archimedean):
+class _FrankKernel(Archimedean):
     """The generator serves positive ``theta``. A negative one reflects the second coordinate."""
 
     name = "Frank"
@@ -144,4 +144,4 @@ class Frank(ThetaFamily):
     """
 
     def _unrotated(self, k: int) -> Kernel:
-        return FrankKernel(k)
+        return _FrankKernel(k)

@@ -10,7 +10,7 @@ from copulamodels.families.kernel import Kernel, Simulator, rough_tau
 from copulamodels.numerics.special import ascending, log1mexp_exp
 
 
-class GumbelKernel(UpperTailed):
+class _GumbelKernel(UpperTailed):
     closed_forms = ("kendall_tau",)
     name = "Gumbel"
 
@@ -91,4 +91,4 @@ class Gumbel(ThetaFamily):
     """
 
     def _unrotated(self, k: int) -> Kernel:
-        return GumbelKernel(k)
+        return _GumbelKernel(k)

@@ -30,7 +30,7 @@ def joe_log_derivative(order: int, log_t: Array, excess: Real) -> Array:
     )
 
 
-class JoeKernel(UpperTailed):
+class _JoeKernel(UpperTailed):
     name = "Joe"
 
     def starts(self, points: Points) -> list[Array]:
@@ -85,4 +85,4 @@ class Joe(ThetaFamily):
     """
 
     def _unrotated(self, k: int) -> Kernel:
-        return JoeKernel(k)
+        return _JoeKernel(k)

@@ -75,7 +75,7 @@ class _ByTails(Kernel):
         return _NO_TAIL if (theta[free] == 0).any() else None
 
 
-class JoeClaytonKernel(_ByTails, PairArchimedean):
+class _JoeClaytonKernel(_ByTails, PairArchimedean):
     """Clayton's generator of Joe's. ``theta`` is ``tau_upper`` and Clayton's exponent."""
 
     name = "Joe-Clayton"
@@ -109,12 +109,12 @@ class JoeClaytonKernel(_ByTails, PairArchimedean):
         return diagonal_corners(_tau_from_gamma(theta[..., 1]), theta[..., 0])
 
 
-class SymmetrizedKernel(_ByTails, Blend):
+class _SymmetrizedKernel(_ByTails, Blend):
     """``theta`` is Clayton's exponent for the upper tail, and for the lower."""
 
     name = "Symmetrized Joe-Clayton"
     parameters = (_UPPER_AS_GAMMA, _LOWER_AS_GAMMA)
-    _plain = JoeClaytonKernel(2)
+    _plain = _JoeClaytonKernel(2)
     _survival = rotate(_plain, 180)
 
     def parts(self, theta: Array) -> list[Component]:
@@ -211,7 +211,7 @@ class JoeClayton(_TailFamily):
     """
 
     def _unrotated(self, k: int) -> Kernel:
-        return JoeClaytonKernel(k)
+        return _JoeClaytonKernel(k)
 
 
 class SymmetrizedJoeClayton(_TailFamily):
@@ -245,7 +245,7 @@ class SymmetrizedJoeClayton(_TailFamily):
     """
 
     def _unrotated(self, k: int) -> Kernel:
-        return SymmetrizedKernel(k)
+        return _SymmetrizedKernel(k)
 
     def _rotations(self, is_negative: bool) -> list[Self]:
         # With both parameters free, a half turn only swaps them.

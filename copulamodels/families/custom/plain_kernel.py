@@ -20,7 +20,7 @@ from copulamodels.numerics.differences import fine_slope
 from copulamodels.numerics.quadrature import square_rule
 
 # Beyond this logit a plain uniform rounds to one.
-PLAIN_REACH = 36.0
+_PLAIN_REACH = 36.0
 # Beyond this logit a difference of the distribution function is mostly rounding.
 _SLOPE_REACH = 17.0
 _MOST_TRIALS = 400
@@ -153,7 +153,7 @@ class Formulas:
 class PlainKernel(Kernel):
     """If ``is_swapped``, the formulas take the two series the other way round."""
 
-    reach = PLAIN_REACH
+    reach = _PLAIN_REACH
     is_loose_at_independence = True  # for all that is known
 
     def __init__(self, formulas: Formulas, is_swapped: bool = False) -> None:
@@ -226,7 +226,7 @@ class PlainKernel(Kernel):
     def quadrature(self, theta: Array, step: float = 0.06) -> tuple[Points, Array]:
         grid, weights = square_rule(step)
         logits = self.inverse_rosenblatt(Points(grid[:, weights > 1e-13]), theta)
-        kept = (np.abs(logits) < PLAIN_REACH).all(axis=0)
+        kept = (np.abs(logits) < _PLAIN_REACH).all(axis=0)
         kept &= np.isfinite(self.logpdf(Points(logits), theta))
         return Points(logits[:, kept]), weights[weights > 1e-13][kept]
 

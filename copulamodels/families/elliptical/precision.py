@@ -32,7 +32,7 @@ class Inverse(Protocol):
         """:meth:`precision` summed over the ``n`` dates."""
 
 
-class Equicorrelated:
+class _Equicorrelated:
     """One correlation ``rho`` for all pairs, in closed form at any size.
 
     Among ``m`` series the eigenvalue is ``1 + (m - 1) rho`` along their mean, and ``1 - rho``
@@ -91,7 +91,7 @@ def inverse_of(rho: Array, terms: Terms) -> Inverse:
     if terms.k == 2:
         return Cholesky(rho, 2)
     if rho.shape[-1] == 1:
-        return Equicorrelated(rho[..., 0], terms)
+        return _Equicorrelated(rho[..., 0], terms)
     if rho.ndim == 1:
         return ByPattern(rho, terms.k, terms)
     if not terms.is_complete:  # an absent series then drops out, as an independent one would

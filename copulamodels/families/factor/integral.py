@@ -228,7 +228,7 @@ class OneFactor:
         return np.minimum(out, 0.0)
 
 
-class LatentMargin:
+class _LatentMargin:
     """The distribution of one ``X``, tabulated out to the normal quantile ``reach``.
 
     The grid is the quantiles of a slightly wider t, on which its own normal quantile and its
@@ -287,6 +287,6 @@ class LatentMargin:
 
 
 @lru_cache(maxsize=128)
-def margin(model: OneFactor, loading: float, reach: float) -> LatentMargin:
-    """A :class:`LatentMargin`, kept for the next call."""
-    return LatentMargin(model, loading, reach)
+def margin(model: OneFactor, loading: float, reach: float) -> _LatentMargin:
+    """A :class:`_LatentMargin`, kept for the next call."""
+    return _LatentMargin(model, loading, reach)

@@ -21,7 +21,7 @@ from copulamodels.families.mixture.mixture_density import MixtureDerivatives
 from copulamodels.families.rotation import turned
 
 
-class MixtureKernel(Blend):
+class _MixtureKernel(Blend):
     """``theta`` is each component's in turn, and then every weight but the last."""
 
     name, letter = "Mixture", "c"
@@ -137,7 +137,7 @@ class MixtureKernel(Blend):
         return type(self)([kernel for kernel, _ in pairs]), np.concatenate(spread, axis=-1)
 
 
-class RegimeKernel(MixtureKernel):
+class RegimeKernel(_MixtureKernel):
     """The copula of one date under Markov switching. Its weights are the regimes' probabilities."""
 
     letter = "r"
@@ -188,7 +188,7 @@ class Mixture(Family):
     """
 
     _arguments = ("components", "weights")
-    _kernel_class = MixtureKernel
+    _kernel_class = _MixtureKernel
     components: tuple[Family, ...]
     weights: Array | None
 

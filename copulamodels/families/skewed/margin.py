@@ -49,7 +49,7 @@ def _edges(log_density: Array) -> Array:
     return np.concatenate([near, far, [_END]])
 
 
-class Margin:
+class _Margin:
     """The distribution of one series, at one ``eta`` and one ``skew``."""
 
     def __init__(self, kind: type[Kind], eta: float, skew: float) -> None:
@@ -120,7 +120,7 @@ class Margin:
         return 4.0 * np.sinh(self._by_quantile(s)[0])
 
 
-margin = lru_cache(maxsize=256)(Margin)
+_cached_margin = lru_cache(maxsize=256)(_Margin)
 
 
 def by_shapes(eta: Real, skew: Real) -> Iterator[tuple[float, float, slice | Array]]:
@@ -133,12 +133,12 @@ def by_shapes(eta: Real, skew: Real) -> Iterator[tuple[float, float, slice | Arr
         yield both.real, both.imag, np.flatnonzero(back == number)
 
 
-def each_margin(
+def _each_margin(
     kind: type[Kind], eta: Real, skew: Real, method: Callable[..., Array], *arrays: Array
 ) -> Array:
-    """A ``method`` of :class:`Margin`, where the shapes may differ along the arrays' last axis."""
+    """A ``method`` of :class:`_Margin`, where the shapes may differ along the arrays' last axis."""
     found = [
-        (at, method(margin(kind, *shapes), *(array[..., at] for array in arrays)))
+        (at, method(_cached_margin(kind, *shapes), *(array[..., at] for array in arrays)))
         for *shapes, at in by_shapes(eta, skew)
     ]
     if len(found) == 1:
@@ -150,7 +150,7 @@ def each_margin(
 
 
 def _logits(x: Array, kind: type[Kind], eta: Real, skew: Real) -> Array:
-    return each_margin(kind, eta, skew, Margin.logits, x)
+    return _each_margin(kind, eta, skew, _Margin.logits, x)
 
 
 def logit_cdf(x: Array, kind: type[Kind], eta: Real, skew: Real) -> Array:
@@ -169,7 +169,7 @@ class Quantiles:
     def __init__(self, points: Points, kind: type[Kind], eta: Real, skew: Real) -> None:
         padded, self._shapes, self._terms = points.padded, (kind, eta, skew), points.terms
         self._squeezed = padded.remember("squeezed", lambda: _squeezed(padded.logits))
-        x, self._steepness = each_margin(*self._shapes, Margin.quantiles, self._squeezed)
+        x, self._steepness = _each_margin(*self._shapes, _Margin.quantiles, self._squeezed)
         self.x = self._observed(x)
         self.log_density = self._observed(self._steepness + padded.log_u + padded.log_v)
 
@@ -184,7 +184,7 @@ class Quantiles:
 
     @cached_property
     def _slopes(self) -> Array:
-        return self._observed(each_margin(*self._shapes, Margin.slopes, self._squeezed, self.x))
+        return self._observed(_each_margin(*self._shapes, _Margin.slopes, self._squeezed, self.x))
 
     @cached_property
     def in_logits(self) -> Array:

@@ -33,7 +33,7 @@ class Matrix(Enum):
     MOMENTS = auto()
 
 
-class Lift(NamedTuple):
+class _Lift(NamedTuple):
     """A lift, and its derivatives in the two shapes and in ``1' inv(M) 1`` of all the series."""
 
     value: Real
@@ -46,7 +46,7 @@ class Lifted:
     """The members of ``Kind`` at the ``forms`` of ``M``, if ``rho`` is ``M`` under this
     ``lift``."""
 
-    def __init__(self, shapes: "Shapes", forms: Forms, lift: Lift) -> None:
+    def __init__(self, shapes: "Shapes", forms: Forms, lift: _Lift) -> None:
         self._forms, self._lift, a = forms, lift, lift.value
         self._divisor = 1.0 - a + a * forms.ones
         cross = forms.cross / self._divisor
@@ -128,22 +128,22 @@ class Shapes:
         in_share = (rise + level * bend * bend) / (1.0 - least) - in_least * (1.0 - least)
         return lift, in_share, -in_least / all_ones**2
 
-    def lift(self, all_ones: Array) -> Lift:
+    def lift(self, all_ones: Array) -> _Lift:
         """That which takes the kernel's correlations to ``rho``. Only the guard reads its
         argument."""
         if self.matrix is Matrix.RHO:
-            return Lift(0.0)
+            return _Lift(0.0)
         floor, floor_slope = (
             self.kind.floor(self.skew),
             1e30 * np.imag(self.kind.floor(self.skew + 1e-30j)),
         )
         if self.matrix is Matrix.INNER:
-            return Lift(floor, 0.0, floor_slope)
+            return _Lift(floor, 0.0, floor_slope)
         (share, *slopes), (guard, in_share, in_ones) = self.moments[2], self.guard(all_ones)
         unit = (1.0 - floor) / (1.0 - share)
         in_share = unit * (in_share - (1.0 - guard) / (1.0 - share))
         in_skew = in_share * slopes[1] + floor_slope * (1.0 - guard) / (1.0 - share)
-        return Lift(1.0 - unit * (1.0 - guard), in_share * slopes[0], in_skew, unit * in_ones)
+        return _Lift(1.0 - unit * (1.0 - guard), in_share * slopes[0], in_skew, unit * in_ones)
 
     def at(self, forms: Forms, all_ones: Array | None = None) -> Kind | Lifted:
         """The joint log-density. By default the ``forms`` are those of all the series."""

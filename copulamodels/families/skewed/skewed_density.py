@@ -2,7 +2,7 @@
 
 With ``M`` a date's matrix, ``y = inv(M) x`` and ``e = inv(M) 1``, the three forms are ``x'y``,
 ``1'y`` and ``1'e``. A correlation's score is then its entry of ``a y' + b e' - inv(M)``, where
-``a`` and ``b`` are the sums of ``y`` and ``e`` that :meth:`SkewedDerivatives._lefts` gives.
+``a`` and ``b`` are the sums of ``y`` and ``e`` that :meth:`_SkewedDerivatives._lefts` gives.
 """
 
 from collections.abc import Callable
@@ -57,7 +57,7 @@ def solved_ones(layout: Elliptical, rho: Array) -> Array:
     return inverse.finish_solve(inverse.whiten(1.0 * terms.observed))
 
 
-class SkewedDerivatives(Derivatives):
+class _SkewedDerivatives(Derivatives):
     """``free`` flags the two shapes. ``solve`` takes columns ``x`` to ``inv(M) x`` among each
     date's series, and ``all_ones`` gives ``inv(M) 1`` among all the series."""
 
@@ -117,7 +117,7 @@ class SkewedDerivatives(Derivatives):
         return -self._own_lefts[0] * self._q.in_logits - self._q.density_in_logits
 
 
-class SkewedOfMatrices(SkewedDerivatives, OfMatrices):
+class SkewedOfMatrices(_SkewedDerivatives, OfMatrices):
     """The derivatives where each date has its own matrix."""
 
     def __init__(self, *arguments: Any) -> None:
@@ -130,7 +130,7 @@ class SkewedOfMatrices(SkewedDerivatives, OfMatrices):
         return self._shape_scores
 
 
-class SkewedOfLayout(SkewedDerivatives):
+class SkewedOfLayout(_SkewedDerivatives):
     """The derivatives where the correlations ``rho`` are those of the Gaussian kernel
     ``layout``."""
 

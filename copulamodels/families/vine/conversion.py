@@ -18,7 +18,7 @@ from copulamodels.families.independence import Independence
 from copulamodels.families.vine.trees import Edge
 
 # Its name for each family that it has.
-NAMES: dict[type[Family], str] = {
+_NAMES: dict[type[Family], str] = {
     Independence: "indep",
     Gaussian: "gaussian",
     StudentT: "student",
@@ -49,12 +49,12 @@ def library() -> Any:
 
 def their_family(family: Family, subject: str) -> Any:
     """pyvinecopulib's name for the family of ``subject``, or an error if it has none."""
-    if type(family) not in NAMES:
+    if type(family) not in _NAMES:
         raise ValueError(
             f"pyvinecopulib has no {type(family).__name__} family, for {subject}. It has "
-            f"{', '.join(kind.__name__ for kind in NAMES)}."
+            f"{', '.join(kind.__name__ for kind in _NAMES)}."
         )
-    return getattr(library().BicopFamily, NAMES[type(family)])
+    return getattr(library().BicopFamily, _NAMES[type(family)])
 
 
 def _keys(matrix: Any, depth: int) -> list[list[tuple[int, ...]]]:
@@ -67,7 +67,7 @@ def _keys(matrix: Any, depth: int) -> list[list[tuple[int, ...]]]:
 
 
 def _ours(bicop: Any) -> Family:
-    kinds = {name: kind for kind, name in NAMES.items()}
+    kinds = {name: kind for kind, name in _NAMES.items()}
     if bicop.family.name not in kinds:
         raise ValueError(
             f"The vine has an edge of the family {bicop.family.name!r}, which has no parameters to "

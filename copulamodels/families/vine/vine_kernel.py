@@ -135,7 +135,7 @@ class VineKernel(Kernel):
         pairs, every = [self.pairs[step] for step in steps], np.arange(len(self.parameters))
         kernel = VineKernel(layout, [(pair.name, pair.kernel) for pair in pairs])
         sources = np.concatenate([every[:0], *(every[pair.positions] for pair in pairs)])
-        return kernel if layout.k == len(columns) else VineMargin(kernel, len(columns)), sources
+        return kernel if layout.k == len(columns) else _VineMargin(kernel, len(columns)), sources
 
     def reflected(self) -> "VineKernel":
         """The kernel of ``1 - U``."""
@@ -244,7 +244,7 @@ class VineKernel(Kernel):
         return pair.corners(thetas[..., 0, :])
 
 
-class VineMargin(Kernel):
+class _VineMargin(Kernel):
     """The first ``k`` series of the vine ``whole``, whose others have no closed-form integral."""
 
     name, direction, slow_cdf = "Vine", 0, True
