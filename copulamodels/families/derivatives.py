@@ -170,15 +170,13 @@ class Summed(Derivatives):
     def hessian(self, weights: Array) -> Array:
         out = np.zeros((self.closed.size,) * 2)
         for piece, at in self._curved:
-            term = piece.term
-            out[np.ix_(at, at)] += piece.derivatives.hessian(weights[term.positions])
+            out[np.ix_(at, at)] += piece.derivatives.hessian(weights[piece.term.positions])
         return out
 
     def mixed(self, column: int) -> Array:
         out = np.zeros((self.closed.size, self._n))
         for piece, at in self._curved:
-            term = piece.term
-            out[np.ix_(at, term.positions)] += piece.derivatives.mixed(column)
+            out[np.ix_(at, piece.term.positions)] += piece.derivatives.mixed(column)
         return out
 
     def mixed_along(self, column: int, slopes: Array) -> Array:

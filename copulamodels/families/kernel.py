@@ -478,8 +478,9 @@ class Kernel(ABC):
             out[j] = logit((rng.permutation(count) + rng.random(count)) / count)
         if known == 1:
             out[1:] = kernel.inverse_rosenblatt(Points(out.copy()), theta)[1:]
-        for j in range(known, self.k) if known > 1 else ():
-            out[j] = kernel._conditional_quantile(out[:j], out[j], theta)
+        elif known > 1:
+            for j in range(known, self.k):
+                out[j] = kernel._conditional_quantile(out[:j], out[j], theta)
         return out[np.argsort(order)].take(np.arange(n), axis=1, mode="wrap")
 
     def draw_second(self, first: Array, theta: Array, rng: np.random.Generator) -> Array | None:

@@ -57,16 +57,13 @@ def along_path(name: str, pair: Kernel, thetas: Array) -> Array:
     return np.clip(at_many(measure, rows), -1.0, 1.0).reshape(thetas.shape[:-1])
 
 
-def all_measures(pair: Kernel, thetas: Array, which: Mapping[str, Measure] = MEASURES) -> Array:
+def all_measures(pair: Kernel, thetas: Array, which: Mapping[str, Measure]) -> Array:
     """The measures at each row of ``thetas``: shape ``(n, len(which))``."""
     return once_each(lambda rows: np.stack([m(pair, rows) for m in which.values()], -1), thetas)
 
 
 def measure_slopes(
-    pair: Kernel,
-    thetas: Array,
-    relative_step: float = 1e-5,
-    which: Mapping[str, Measure] = MEASURES,
+    pair: Kernel, thetas: Array, relative_step: float, which: Mapping[str, Measure]
 ) -> Array:
     """The derivatives of :func:`all_measures`, along a new last axis over the coordinates."""
     region, steps = pair.region, relative_step * np.maximum(np.abs(thetas), 0.1)

@@ -158,9 +158,11 @@ class PairwiseDerivatives(Derivatives):
         return np.searchsorted(self.closed, coordinates), slope(scores, 0.0, 1.0)
 
     def hessian(self, weights: Array) -> Array:
+        if not self.closed.size:
+            return np.zeros((0, 0))
         steps, out = np.zeros_like(self._thetas), np.zeros(self.closed.size + 1)
         steps[:, self._of_matrix] = 1e-5 * (1.0 - self._thetas[:, self._of_matrix] ** 2)
-        for batch in self._made(np.arange(len(self._pairs))) if self.closed.size else ():
+        for batch in self._made(np.arange(len(self._pairs))):
             places, changes = self._closed_slopes(batch, steps)
             bends = changes / steps[batch.owners, self._of_matrix]
             out += np.bincount(places, bends * weights[batch.dates], out.size)
@@ -169,7 +171,9 @@ class PairwiseDerivatives(Derivatives):
     def _in_column(self, column: int) -> Iterator[tuple[Array, Array, Array]]:
         """The entries of :meth:`mixed` that are not zero: their rows, their dates and values."""
         places = np.flatnonzero((self._pairs == column).any(axis=1))
-        for batch in self._made(places) if places.size and self.closed.size else ():
+        if not (places.size and self.closed.size):
+            return
+        for batch in self._made(places):
             steps = logit_steps(batch.points.logits) * 10.0 * (batch.series == column)
             rows, changes = self._closed_slopes(batch, 0.0, steps)
             yield rows, batch.dates, changes / steps.sum(axis=0)

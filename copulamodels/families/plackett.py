@@ -60,9 +60,8 @@ class _PlackettKernel(Kernel):
         x = theta[..., 0]
         small = np.abs(x) < 0.05  # where the closed form cancels
         far = np.where(small, 1.0, x)
-        closed = 1.0 / np.tanh(0.5 * far) - 2.0 * far * special.expit(far) / (
-            np.tanh(0.5 * far) * np.expm1(far)
-        )
+        tanh = np.tanh(0.5 * far)
+        closed = 1.0 / tanh - 2.0 * far * special.expit(far) / (tanh * np.expm1(far))
         return np.where(small, x * (1 / 3 - x * x * (1 / 90 - x * x / 2520)), closed)
 
     def corners(self, theta: Array) -> Array:

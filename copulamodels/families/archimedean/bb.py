@@ -221,9 +221,8 @@ class _BB8Kernel(PairArchimedean):
         log_h, last, total = np.log(np.where(h > 1e-290, h, 0.0)), power - 1.0 + h, logs.sum(axis=0)
         pull = 1.0 / power - 2.0 + h / last
         end = (1.0 - delta) ** (power - 1.0) * ((1.0 + pull) / scale - pull / whole)
-        in_power = pull * (weights * logs).sum(axis=0) + end * special.xlogy(
-            1.0 - delta, 1.0 - delta
-        )
+        through_end = end * special.xlogy(1.0 - delta, 1.0 - delta)
+        in_power = pull * (weights * logs).sum(axis=0) + through_end
         in_power += 1.0 / last + total - log_h / power**2
         in_delta = 1.0 / delta - ((power * pull * weights + power - 1.0) * shares).sum(axis=0)
         density = np.log(delta * last / scale) + (1.0 / power - 2.0) * log_h + (power - 1.0) * total

@@ -30,10 +30,8 @@ def below_diagonal(step: float) -> tuple[Points, Array]:
     its positive dependence."""
     grid, weights = square_rule(step)
     square = Points(grid)
-    half, weights = (
-        np.stack([grid[0], logit_from_log(square.log_u.sum(axis=0))]),
-        weights * square.u[0],
-    )
+    half = np.stack([grid[0], logit_from_log(square.log_u.sum(axis=0))])
+    weights = weights * square.u[0]
     return Points(half[:, weights > 1e-14]), weights[weights > 1e-14]
 
 

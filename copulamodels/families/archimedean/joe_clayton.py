@@ -131,10 +131,8 @@ class _SymmetrizedKernel(_ByTails, Blend):
 
         def simulate(theta: Array) -> Array:
             out, (upright, turned) = np.empty((2, n)), self.parts(theta)
-            out[:, ~is_turned], out[:, is_turned] = (
-                halves[0](upright.theta),
-                -halves[1](turned.theta),
-            )
+            out[:, ~is_turned] = halves[0](upright.theta)
+            out[:, is_turned] = -halves[1](turned.theta)
             return out
 
         return simulate
@@ -143,9 +141,8 @@ class _SymmetrizedKernel(_ByTails, Blend):
     def kendall_tau(self, theta: Array) -> float:
         # It is 1 - 4 times the integral of dC/du dC/dv, which is symmetric about the diagonal.
         # Strong dependence in both tails needs a finer rule for an error below 1e-7.
-        half, weights = below_diagonal(
-            (0.18, 0.12, 0.05)[np.searchsorted([4.0, 40.0], theta.prod())]
-        )
+        step = (0.18, 0.12, 0.05)[np.searchsorted([4.0, 40.0], theta.prod())]
+        half, weights = below_diagonal(step)
         turned = Points(half.logits[::-1])
         logs = self.log_conditional(half, theta) + self.log_conditional(turned, theta)
         return float(1.0 - 8.0 * weights @ np.exp(logs))
@@ -248,5 +245,6 @@ class SymmetrizedJoeClayton(_TailFamily):
         return _SymmetrizedKernel(k)
 
     def _rotations(self, is_negative: bool) -> list[Self]:
+        rotations = super()._rotations(is_negative)
         # With both parameters free, a half turn only swaps them.
-        return super()._rotations(is_negative)[: 1 if self == type(self)() else None]
+        return rotations[:1] if self == type(self)() else rotations

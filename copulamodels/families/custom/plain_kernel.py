@@ -105,7 +105,9 @@ class Formulas:
         """The ranges. A single parameter is tested against independence, if that is at 0, at 1 or
         at an end of its range."""
         first, *others = self._ranges
-        for null in () if others else (0.0, 1.0, first.lower, first.upper):
+        if others:
+            return self._ranges
+        for null in (0.0, 1.0, first.lower, first.upper):
             near = np.clip(null + 1e-7, *first.search)
             if abs(near - null) < 1e-5 and np.abs(self._excess(np.array([[near]]))).max() < 1e-4:
                 return [replace(first, null=null, null_model=INDEPENDENCE if null else "")]

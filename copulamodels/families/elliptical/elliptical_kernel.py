@@ -349,7 +349,7 @@ class Elliptical(Kernel):
 
     def by_pair(self, theta: Array) -> tuple[Kernel, Array]:
         rho = self._distinct_correlations(theta)
-        columns = [rho, np.broadcast_to(theta[..., -1:], rho.shape)][: 1 + self.heavy]
+        columns = [rho, np.broadcast_to(theta[..., -1:], rho.shape)] if self.heavy else [rho]
         return Elliptical(2, self.heavy), np.stack(columns, axis=-1)
 
     def kendall_tau(self, theta: Array) -> Array:

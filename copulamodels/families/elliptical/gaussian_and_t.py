@@ -131,7 +131,7 @@ class MatrixFamily(Family):
 
     def _loading_values(self, k: int) -> list[Real]:
         sizes, out = np.bincount(numbered(self.groups, k)[0]), []
-        for name in ("market", "group")[: 1 + self.group_factors]:
+        for name in ("market", "group") if self.group_factors else ("market",):
             value = getattr(self, name)
             by_group = self.groups is not None and np.ndim(value) > 0
             if np.ndim(value) > 1 + by_group or (by_group and value.shape[-1] != sizes.size):

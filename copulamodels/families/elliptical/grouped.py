@@ -83,7 +83,8 @@ class Grouped(Elliptical):
     def _some_groups(self, columns: Array) -> tuple[Array, list[int], list[str] | None]:
         """The groups that these series have, and the ``members`` and ``labels`` among them."""
         groups, members = np.unique(self.members[columns], return_inverse=True)
-        return groups, members.tolist(), self.labels and [self.labels[g] for g in groups]  # type: ignore[return-value]
+        labels = [self.labels[g] for g in groups] if self.labels else None
+        return groups, members.tolist(), labels
 
     def split(self, theta: Array) -> tuple[Array, Real]:
         first, second = (self.members[side] for side in pairs(self.k))

@@ -20,6 +20,8 @@ from copulamodels.numerics.correlation import pairs
 
 # A loading of this size leaves a series a ten-thousandth of its variance to itself.
 LARGEST = 100.0
+# A loading under this is zero but for the search's rounding.
+VANISHED = 1e-3
 
 
 def _square(value: Any, _: Any) -> Any:
@@ -32,8 +34,6 @@ def _root(value: Any, _: Any) -> Any:
 
 # Where only a loading's square matters, the square is searched: at zero it still has a score.
 _SQUARED = Parameter("group", 0.0, np.inf, "[)", (0.0, LARGEST**2), Transform(_square, _root))
-# A loading under this is zero but for the search's rounding.
-VANISHED = 1e-3
 _SIGNED = Parameter("market", search=(-LARGEST, LARGEST))
 
 
@@ -69,7 +69,7 @@ def _pair_thetas(same_group: Array, heavy: bool, entries: Array) -> Array:
     m, phi = entries[..., :2], entries[..., 2 : entries.shape[-1] - heavy]
     phi = phi if phi.shape[-1] else np.zeros(m.shape)
     rho = (m.prod(axis=-1) + same_group * phi[..., 0]) / np.sqrt((1.0 + m * m + phi).prod(axis=-1))
-    return np.stack([rho, entries[..., -1]][: 1 + heavy], axis=-1)
+    return np.stack([rho, entries[..., -1]] if heavy else [rho], axis=-1)
 
 
 def _shared_theta(entries: Array) -> Array:
@@ -98,7 +98,7 @@ class Loadings(Grouped):
     @cached_property
     def parameters(self) -> Sequence[Parameter]:
         market = replace(_SQUARED, symbol="market") if self.shared else _SIGNED
-        kinds = [market, _SQUARED][: 1 + self.group_factors]
+        kinds = [market, _SQUARED] if self.group_factors else [market]
         return [kind for kind in kinds for _ in self.sizes] + self._shapes
 
     def records(self, columns: Sequence[str]) -> Sequence[Parameter]:
@@ -112,15 +112,18 @@ class Loadings(Grouped):
         ] + self._shapes
 
     def irregularity(self, theta: Array, free: Array) -> str | None:
-        market = slice(0 if self.shared else self.sizes.size)
-        if free[market].any() and np.abs(theta[market]).max() < VANISHED:
+        market = slice(self.sizes.size)
+        if not self.shared and free[market].any() and np.abs(theta[market]).max() < VANISHED:
             return "every market loading is zero, and there the loadings have no score"
         return None
 
+    def _positions(self, groups: Array) -> list[Array]:
+        """Where ``theta`` has these groups' ``m``, and any ``phi``."""
+        return [groups, groups + self.sizes.size] if self.group_factors else [groups]
+
     def subset(self, columns: Array) -> tuple[Kernel, Array]:
         groups, members, labels = self._some_groups(columns)
-        of_groups = [groups, groups + self.sizes.size][: 1 + self.group_factors]
-        sources = self._and_eta(of_groups)
+        sources = self._and_eta(self._positions(groups))
         return Loadings(members, labels, self.heavy, self.group_factors, self.shared), sources
 
     def loadings(self, theta: Array) -> Array:
@@ -150,8 +153,8 @@ class Loadings(Grouped):
             return pair, np.arange(len(self.parameters))[None], _shared_theta
         every = np.transpose(pairs(self.k))
         groups = self.members[(every[:1] if self.exchangeable else every)[numbers]]
-        columns = [groups, groups + self.sizes.size][: 1 + self.group_factors]
-        sources = np.hstack([*columns, np.full((len(groups), int(self.heavy)), self.n_rho)])
+        of_eta = np.full((len(groups), self.n_shapes), self.n_rho)
+        sources = np.hstack([*self._positions(groups), of_eta])
         return pair, sources, partial(_pair_thetas, groups[:, 0] == groups[:, 1], self.heavy)
 
     def starts(self, points: Points) -> list[Array]:

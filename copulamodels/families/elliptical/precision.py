@@ -62,8 +62,8 @@ class _Equicorrelated:
 class ByPattern:
     """One unstructured matrix for all dates, factorised once for each set of series."""
 
-    def __init__(self, rho: Array, k: int, terms: Terms) -> None:
-        lower = np.linalg.cholesky(terms.submatrices(to_matrix(rho)[:k, :k]))
+    def __init__(self, rho: Array, terms: Terms) -> None:
+        lower = np.linalg.cholesky(terms.submatrices(to_matrix(rho)[: terms.k, : terms.k]))
         self._terms, self._roots = terms, np.linalg.inv(lower)
         self.half_log_det = np.log(lower.diagonal(0, -2, -1)).sum(axis=-1)[terms.pattern_of_date]
 
@@ -93,7 +93,7 @@ def inverse_of(rho: Array, terms: Terms) -> Inverse:
     if rho.shape[-1] == 1:
         return _Equicorrelated(rho[..., 0], terms)
     if rho.ndim == 1:
-        return ByPattern(rho, terms.k, terms)
+        return ByPattern(rho, terms)
     if not terms.is_complete:  # an absent series then drops out, as an independent one would
         first, second = pairs(terms.k)
         rho = rho * (terms.observed[first] & terms.observed[second]).T

@@ -102,9 +102,14 @@ class Factor(Family):
         members, labels = numbered(self.groups, k)
         return FactorKernel(members, labels, self.shocks == "t", self.group_factors)
 
+    @property
+    def _variances(self) -> tuple[str, ...]:
+        """The arguments that are squared loadings."""
+        return ("sigma2", "group_sigma2") if self.group_factors else ("sigma2",)
+
     def _values(self, k: int) -> list[Real]:
         count, out = self._unrotated(k).n_groups, []
-        for name in self._arguments[: 1 + self.group_factors]:
+        for name in self._variances:
             value = getattr(self, name)
             by_group = self.groups is not None and np.ndim(value) > 0
             if by_group and len(value) != count:
@@ -114,7 +119,7 @@ class Factor(Family):
 
     def _keywords(self, values: Iterator[float], k: int) -> dict[str, Any]:
         count, out = self._unrotated(k).n_groups, dict[str, Any]()
-        for name in self._arguments[: 1 + self.group_factors]:
+        for name in self._variances:
             found = [next(values) for _ in range(count)]
             out[name] = found if self.groups else found[0]
         return out | {"nu_inv": next(values), "skew": next(values)}
@@ -136,6 +141,8 @@ class Factor(Family):
                 "With group factors, tail_dependence() needs one value for each parameter, and "
                 "not a value for each row."
             )
-        tails = self._unrotated(self.k_dim).tail_matrices(theta) * (self.rotation % 180 == 0)
-        lower, upper = np.maximum(tails[:: -1 if self.rotation else 1], np.eye(self.k_dim))
+        tails = self._unrotated(self.k_dim).tail_matrices(theta)
+        if self.rotation:
+            tails = tails[::-1] if self.rotation == 180 else 0.0 * tails
+        lower, upper = np.maximum(tails, np.eye(self.k_dim))
         return lower, upper

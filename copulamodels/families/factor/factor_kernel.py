@@ -1,5 +1,6 @@
 """The formulas of the factor copula of Oh and Patton (2013)."""
 
+import itertools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, lru_cache
@@ -60,7 +61,7 @@ class FactorKernel(Kernel):
         self, members: Sequence[int], labels: Sequence[str] | None, heavy_shocks: bool, nested: bool
     ) -> None:
         super().__init__(len(members))
-        self.members, self._labels = np.array(members), labels
+        self.members, self.labels = np.array(members), labels
         self._heavy_shocks, self.nested = heavy_shocks, nested
         self.has_pairs = self.has_density = not nested
         self.n_groups = max(members) + 1
@@ -74,8 +75,8 @@ class FactorKernel(Kernel):
     def records(self, columns: Sequence[str]) -> Sequence[Parameter]:
         if self.exchangeable:
             return self.parameters
-        labels, groups = self._labels or columns, [*range(self.n_groups)] * (1 + self.nested)
-        each = zip(self.parameters, groups, strict=False)
+        labels, groups = self.labels or columns, range(self.n_groups)
+        each = zip(self.parameters[:-2], itertools.cycle(groups))
         members = [tuple(np.flatnonzero(self.members == g).tolist()) for g in groups]
         by_group = [replace(p, group=members[g], subscript=(labels[g],)) for p, g in each]
         return [*by_group, _NU_INV, _SKEW]
@@ -137,7 +138,7 @@ class FactorKernel(Kernel):
         return model.log_probability(x, loadings, points.k - 1, points.logits.min())
 
     def simulator(self, n: int, rng: np.random.Generator) -> Simulator:
-        count = 1 + self.k + self.n_groups * self.nested
+        count = 1 + self.k + (self.n_groups if self.nested else 0)
         logits = rng.logistic(size=(count, n))
         market, normal_quantiles = Points(logits[:1].copy()), logits[1:]
         for row in normal_quantiles:
@@ -248,7 +249,9 @@ class FactorKernel(Kernel):
             return np.zeros((2, k, k))
         powers = np.log(np.maximum(self._loadings(theta), 1e-300)) / model.factor.eta
         shock = np.full((1, k), 0.0 if self._heavy_shocks else -100.0 / model.factor.eta)
-        shared = [np.ones((k, k)), np.equal.outer(self.members, self.members)][: 1 + self.nested]
+        shared = [np.ones((k, k))]
+        if self.nested:
+            shared.append(np.equal.outer(self.members, self.members))
         out = []
         for weight in model.factor.log_tail_weights():
             shares = special.softmax(np.vstack([powers[:1] + weight, powers[1:], shock]), axis=0)

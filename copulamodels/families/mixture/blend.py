@@ -37,9 +37,7 @@ def _concordance(a: Component, b: Component) -> float:
     Under strong dependence these turn sharply near a diagonal or a conditional quantile, so the
     integral over ``v`` is split there, and that over ``u`` where the diagonals cross.
     """
-    u, weights = (
-        column.ravel() for column in piecewise_rule(np.array([[0.0], [0.5], [1.0]]), 0.15)
-    )
+    u, weights = map(np.ravel, piecewise_rule(np.array([[0.0], [0.5], [1.0]]), 0.15))
     logits, weights = logit(u[weights > 1e-14]), weights[weights > 1e-14]
     quantiles = [
         part.kernel.inverse_rosenblatt(Points(np.stack([logits, 0.0 * logits + z])), part.theta)[1]
@@ -123,16 +121,13 @@ class Blend(Kernel):
         if known.size > 1:  # the known series tell which component is the likelier
             kernel, sources = self.subset(known)
             assert isinstance(kernel, Blend)
-            seen = (
-                np.broadcast_to(logits[known], (known.size, n)) if theta.ndim > 1 else logits[known]
-            )
-            chances = special.softmax(
-                kernel._log_shares(Points(seen.copy()), theta[..., sources]), 0
-            )
-        chosen, out = (
-            (rng.random(n) >= chances[:-1].cumsum(axis=0)).sum(axis=0),
-            np.empty((self.k, n)),
-        )
+            seen = logits[known]
+            if theta.ndim > 1:
+                seen = np.broadcast_to(seen, (known.size, n))
+            log_shares = kernel._log_shares(Points(seen.copy()), theta[..., sources])
+            chances = special.softmax(log_shares, 0)
+        chosen = (rng.random(n) >= chances[:-1].cumsum(axis=0)).sum(axis=0)
+        out = np.empty((self.k, n))
         for index, (_, part, values) in enumerate(parts):
             if (rows := np.flatnonzero(chosen == index)).size:
                 given = logits[:, rows] if logits.shape[1] > 1 else logits

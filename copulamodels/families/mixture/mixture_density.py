@@ -30,14 +30,14 @@ class MixtureDerivatives(Derivatives):
         free_weights: Array,
     ) -> None:
         self._free_weights = free_weights
-        self._weights = np.stack([np.broadcast_to(w, components[0].logpdf.shape) for w in weights])
+        by_date = np.stack([np.broadcast_to(w, components[0].logpdf.shape) for w in weights])
         self._logs = np.stack([component.logpdf for component in components])
         starts = np.cumsum([0, *counts[:-1]])
         self.closed = np.concatenate(
             [c.closed + s for c, s in zip(components, starts, strict=True)]
         )
         with np.errstate(divide="ignore", invalid="ignore"):
-            logs = np.log(self._weights) + self._logs
+            logs = np.log(by_date) + self._logs
             self.logpdf = log_sum(logs)
             self._shares = np.exp(logs - self.logpdf)
         self._each = list(zip(components, self._shares, strict=True))
@@ -58,7 +58,8 @@ class MixtureDerivatives(Derivatives):
         pooled = self.scores[self.closed] * np.sqrt(weights)
         out, start = -(pooled @ pooled.T), 0
         for component, share in self._curved:
-            block = slice(start, start := start + component.closed.size)
+            block = slice(start, start + component.closed.size)
+            start = block.stop
             scores = component.scores[component.closed] * np.sqrt(weights * share)
             out[block, block] += component.hessian(weights * share) + scores @ scores.T
         return out

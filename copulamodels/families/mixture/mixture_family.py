@@ -105,10 +105,8 @@ class _MixtureKernel(Blend):
 
     def doubts(self, points: Points, theta: Array, free: Array) -> list[str]:
         # A component's own likelihood on all the dates says nothing, so none counts as estimated.
-        each = zip(self.components, self.slices, strict=True)
-        return [
-            d for kernel, at in each for d in kernel.doubts(points, theta[at], free[at] & False)
-        ]
+        each, none = zip(self.components, self.slices, strict=True), np.zeros_like(free)
+        return [text for kernel, at in each for text in kernel.doubts(points, theta[at], none[at])]
 
     def parts(self, theta: Array) -> list[Component]:
         weights = theta[..., self._weights]
@@ -251,7 +249,7 @@ class Mixture(Family):
 
     def _values(self, k: int) -> list[Real]:
         for part in self.components:
-            part._kernel(k)  # reports a component of another dimension
+            part._kernel(k)  # raises for a component of another dimension
         values = [value for part in self.components for value in part._values(k)]
         if self.weights is None:
             return values + [None] * (len(self.components) - 1)

@@ -178,10 +178,8 @@ def tail_coefficients(shapes: Shapes, inner: Array) -> Array:
     # The integrand falls off from one end, at a pace that nu and the skew set: the panels triple.
     edges = np.append(0.0, 3.0 ** np.arange(-6.0, 1.0))
     halves = 0.5 * np.diff(edges)[:, None]
-    shares, weights = (
-        (edges[:-1, None] + halves * (1.0 + nodes)).ravel(),
-        (halves * weights).ravel(),
-    )
+    shares = (edges[:-1, None] + halves * (1.0 + nodes)).ravel()
+    weights = (halves * weights).ravel()
 
     def integral(x: Array, y: Array, shares: Array) -> Array:
         density = np.exp(_at_angles(shapes, x, y, shares[:, None] * end).value - level)

@@ -90,11 +90,9 @@ class Kind(ABC):
     def _tabulated(self, row: int) -> Array | None:
         """A row of the factor's table at ``t``, if a table is worth making."""
         t, eta = self.t, self.eta / self.power
-        if (
-            np.ndim(eta)
-            or not t.size
-            or not np.isfinite(span := np.array([t.min(), t.max()])).all()
-        ):
+        if np.ndim(eta) or not t.size:
+            return None
+        if not np.isfinite(span := np.array([t.min(), t.max()])).all():
             return None
         ends = (_BLOCK * (span // _BLOCK + [0, 1])).astype(int).tolist()
         if t.size < 3 * NODES * (ends[1] - ends[0]):

@@ -72,9 +72,8 @@ class Lifted:
     def _in_lift(self) -> Array:
         square, cross, ones, size = self._density.forms
         in_square, in_cross, in_ones = self._density.in_forms
-        across = (in_square * (square - cross * cross) + 0.5 * (size - 1)) / (
-            1.0 - self._lift.value
-        )
+        a = self._lift.value
+        across = (in_square * (square - cross * cross) + 0.5 * (size - 1)) / (1.0 - a)
         along = in_ones * ones + in_cross * cross + 0.5
         return across - along * (self._forms.ones - 1.0) / self._divisor
 
@@ -133,10 +132,8 @@ class Shapes:
         argument."""
         if self.matrix is Matrix.RHO:
             return _Lift(0.0)
-        floor, floor_slope = (
-            self.kind.floor(self.skew),
-            1e30 * np.imag(self.kind.floor(self.skew + 1e-30j)),
-        )
+        floor = self.kind.floor(self.skew)
+        floor_slope = 1e30 * np.imag(self.kind.floor(self.skew + 1e-30j))
         if self.matrix is Matrix.INNER:
             return _Lift(floor, 0.0, floor_slope)
         (share, *slopes), (guard, in_share, in_ones) = self.moments[2], self.guard(all_ones)
@@ -148,11 +145,9 @@ class Shapes:
     def at(self, forms: Forms, all_ones: Array | None = None) -> Kind | Lifted:
         """The joint log-density. By default the ``forms`` are those of all the series."""
         lift = self.lift(forms.ones if all_ones is None else all_ones)
-        return (
-            Lifted(self, forms, lift)
-            if np.any(lift.value)
-            else self.kind(forms, self.eta, self.skew)
-        )
+        if np.any(lift.value):
+            return Lifted(self, forms, lift)
+        return self.kind(forms, self.eta, self.skew)
 
     def quantiles(self, points: Points) -> Quantiles:
         """The quantiles of these points."""

@@ -27,11 +27,8 @@ class SkewedLatent:
     """The quantiles as a recursion takes them; if ``standardised``, with a mean square of one."""
 
     def __init__(self, points: Points, shapes: Shapes, standardised: bool) -> None:
-        self._q, self._shapes, self._observed = (
-            shapes.quantiles(points),
-            shapes,
-            points.terms.observed,
-        )
+        self._q, self._shapes = shapes.quantiles(points), shapes
+        self._observed = points.terms.observed
         self._centre, self._unit = shapes.scaling(standardised)
         self._centred = self._q.x - self._centre[0] * self._observed
         self.x = self._centred * self._unit[0]
@@ -74,9 +71,8 @@ class _SkewedDerivatives(Derivatives):
         self._q, self._half_log_det, terms = shapes.quantiles(points), half_log_det, points.terms
         x, self._rights = self._q.x, np.array([solve(self._q.x), solve(1.0 * terms.observed)])
         square = np.maximum(np.einsum("kn,kn->n", x, self._rights[0]), 0.0)
-        self._forms = Forms(
-            square, self._rights[0].sum(axis=0), self._rights[1].sum(axis=0), terms.sizes
-        )
+        cross, ones = (right.sum(axis=0) for right in self._rights)
+        self._forms = Forms(square, cross, ones, terms.sizes)
         is_whole = terms.is_complete or shapes.matrix is not Matrix.MOMENTS
         self._all_ones = self._rights[1] if is_whole else all_ones()
         self._joint = shapes.at(self._forms, self._all_ones.sum(axis=0))

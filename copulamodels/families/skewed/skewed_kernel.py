@@ -14,13 +14,7 @@ from copulamodels.families.common_draws import Draws, MarginQuantiles, from_sphe
 from copulamodels.families.derivatives import Derivatives, Impossible, OfMatrices, OfPairs
 from copulamodels.families.elliptical.elliptical_kernel import NU, Elliptical
 from copulamodels.families.elliptical.formulas import Cholesky
-from copulamodels.families.kernel import (
-    Kernel,
-    Latent,
-    Simulator,
-    lifted,
-    lowered,
-)
+from copulamodels.families.kernel import Kernel, Latent, Simulator, lifted, lowered
 from copulamodels.families.skewed import integrals
 from copulamodels.families.skewed.integrals import Conditional
 from copulamodels.families.skewed.kind import Forms, Kind, gamma_quantiles, gamma_shape
@@ -102,22 +96,18 @@ class Skewed(Kernel):
         return Skewed(self.layout, self.kind, self.matrix, -self.sign)
 
     def moved_by(self, moments: bool) -> Kernel:
-        kernel = Skewed(
-            self.layout, self.kind, Matrix.MOMENTS if moments else Matrix.INNER, self.sign
-        )
+        matrix = Matrix.MOMENTS if moments else Matrix.INNER
+        kernel = Skewed(self.layout, self.kind, matrix, self.sign)
         kernel.name = f"moving {self.name}"
         return kernel
 
     def lift(self, theta: Array) -> Real:
-        return (
-            self._shapes(theta, self.matrix).lift(1.0 / self._least_variance(theta[..., :-2])).value
-        )
+        all_ones = 1.0 / self._least_variance(theta[..., :-2])
+        return self._shapes(theta, self.matrix).lift(all_ones).value
 
     def is_guarded(self, theta: Array) -> Real:
-        return (
-            self._shapes(theta, self.matrix).guard(1.0 / self._least_variance(theta[..., :-2]))[0]
-            > 0
-        )
+        all_ones = 1.0 / self._least_variance(theta[..., :-2])
+        return self._shapes(theta, self.matrix).guard(all_ones)[0] > 0
 
     def by_pair(self, theta: Array) -> tuple[Kernel, Array]:
         pair, rho = self.layout.by_pair(theta[..., :-2])
@@ -183,10 +173,9 @@ class Skewed(Kernel):
         rho = self.layout.starts(points)[0]
         size = self.kind.start(self._least_variance(rho).item())
         found = [np.append(rho, [0.125, sign * size]) for sign in (-1.0, 1.0)]
-        heights = [self.logpdf(points, theta).sum() for theta in found]
-        return [
-            x for x, h in zip(found, heights, strict=True) if not h < max(heights) - _CLEAR_SIGN
-        ]
+        values = [self.logpdf(points, theta).sum() for theta in found]
+        least = max(values) - _CLEAR_SIGN
+        return [theta for theta, value in zip(found, values, strict=True) if not value < least]
 
     def logpdf(self, points: Points, theta: Array) -> Array:
         return self.derivatives(points, theta, np.zeros(theta.shape[-1], dtype=bool)).logpdf
@@ -195,9 +184,8 @@ class Skewed(Kernel):
         rho, floor = theta[..., :-2], 0.0 if self.is_lifted else self.floor(theta)
         try:
             if theta.ndim > 1 or not floor or floor < self._least_variance(rho).item():
-                return SkewedOfLayout(
-                    points, self._shapes(theta, self.matrix), self.layout, rho, free
-                )
+                shapes = self._shapes(theta, self.matrix)
+                return SkewedOfLayout(points, shapes, self.layout, rho, free)
         except np.linalg.LinAlgError:  # a recursion has left the positive definite matrices
             pass
         return Impossible(points.k, points.n, int(free.sum()))
@@ -221,9 +209,8 @@ class Skewed(Kernel):
         theta: Array,
         free: Array,
     ) -> OfMatrices:
-        return SkewedOfMatrices(
-            points, self._shapes(theta, self.matrix), solve, all_ones, 0.5 * log_det, free[-2:]
-        )
+        shapes = self._shapes(theta, self.matrix)
+        return SkewedOfMatrices(points, shapes, solve, all_ones, 0.5 * log_det, free[-2:])
 
     def of_pairs(self, points: Points, theta: Array) -> OfPairs:
         return SkewedPairs(points, self._shapes(theta, self.matrix))
@@ -296,9 +283,8 @@ class Skewed(Kernel):
             eta, skew, inner = theta[-2], self.sign * theta[-1], self._inner(theta)
             w = gamma_shape(eta) / gamma_quantiles(gamma_shape(eta), levels)
             shift, scale = self.kind.mixing(w, np.abs(normal[0]), skew)
-            return shift + scale * Cholesky(self.layout.correlations(inner), self.k).colour(
-                normal[1:]
-            )
+            factor = Cholesky(self.layout.correlations(inner), self.k)
+            return shift + scale * factor.colour(normal[1:])
 
         return simulate
 
@@ -355,10 +341,8 @@ class Skewed(Kernel):
         first = shapes.quantiles(Points(logits[None])).x[0]
         law, at_zero, slope = self._conditional(np.array([first, 0.0 * first]), theta)
         # Given a first series far out in a heavy tail, the second's uniform turns sharply.
-        (centre, scale), half = (
-            law.centre_and_scale,
-            np.arange(0.0, 9.0, 3.0 * step / (1.0 + 8.0 * shapes.eta)),
-        )
+        half = np.arange(0.0, 9.0, 3.0 * step / (1.0 + 8.0 * shapes.eta))
+        centre, scale = law.centre_and_scale
         s = np.append(-half[:0:-1], half)[:, None]
         z = centre + scale * np.sinh(s)
         density = np.cosh(s) * np.exp(law.joint(z).value - law.given.value)

@@ -125,7 +125,9 @@ class VineKernel(Kernel):
         )
 
     def lacks_density(self, terms: Terms) -> tuple[int, int] | None:
-        for term in () if terms.is_complete else terms.by_pattern:
+        if terms.is_complete:
+            return None
+        for term in terms.by_pattern:
             if others := self.layout.within(term.columns.tolist())[2][term.columns.size :]:
                 return int(term.positions[0]), others[0]
         return None
@@ -135,10 +137,11 @@ class VineKernel(Kernel):
         pairs, every = [self.pairs[step] for step in steps], np.arange(len(self.parameters))
         kernel = VineKernel(layout, [(pair.name, pair.kernel) for pair in pairs])
         sources = np.concatenate([every[:0], *(every[pair.positions] for pair in pairs)])
-        return kernel if layout.k == len(columns) else _VineMargin(kernel, len(columns)), sources
+        if layout.k == len(columns):
+            return kernel, sources
+        return _VineMargin(kernel, len(columns)), sources
 
     def reflected(self) -> "VineKernel":
-        """The kernel of ``1 - U``."""
         return VineKernel(self.layout, [(p.name, rotate(p.kernel, 180)) for p in self.pairs])
 
     @cached_property
