@@ -77,7 +77,7 @@ class Family(ABC):
     _arguments: tuple[str, ...] = ()
     _bivariate_only = False
     # Whether it may be a mixture's component, a regime, or an edge of a vine.
-    _can_be_a_part = True
+    _can_be_a_component = True
     _stated_dim: int | None
     rotation: int
 
@@ -245,10 +245,10 @@ class Family(ABC):
             rows = np.broadcast_to(rows, (len(theta), self.k_dim))
         return Points.from_uniforms(rows), array.ndim == 1 and theta.ndim == 1
 
-    def _shaped_like(self, u: ArrayLike, by_series: Array, single: bool) -> Array:
+    def _shaped_like(self, u: ArrayLike, by_series: Array, is_single: bool) -> Array:
         """A value for each coordinate of :meth:`_points`, in the shape of ``u``."""
         out = by_series.T.copy()
-        return out[0] if single else out
+        return out[0] if is_single else out
 
     def logpdf(self, u: ArrayLike, args: Sequence[Any] = ()) -> Real:
         """The log of the copula density.
@@ -266,9 +266,9 @@ class Family(ABC):
             A value for each row of ``u``, or a float for a single point.
         """
         kernel, theta = self._complete(args)
-        points, single = self._points(u, theta)
+        points, is_single = self._points(u, theta)
         out = kernel.logpdf(points, theta)
-        return float(out[0]) if single else out
+        return float(out[0]) if is_single else out
 
     def pdf(self, u: ArrayLike, args: Sequence[Any] = ()) -> Real:
         """The copula density.
@@ -303,13 +303,13 @@ class Family(ABC):
             A value for each row of ``u``, or a float for a single point.
         """
         kernel, theta = self._complete(args)
-        points, single = self._points(u, theta, closed=True)
+        points, is_single = self._points(u, theta, closed=True)
         out = kernel.cdf(Points(np.clip(points.logits, -TOP, TOP)), theta)
         # Rounding must not cross the Frechet bounds, which also settle the faces of the cube.
         ordered = np.sort(np.atleast_2d(np.asarray(u, dtype=float)), axis=1)
         lowest = np.maximum(ordered[:, 0] - (1.0 - ordered[:, 1:]).sum(axis=1), 0.0)
         out = np.clip(out, lowest, ordered[:, 0])
-        return float(out[0]) if single else out
+        return float(out[0]) if is_single else out
 
     def rvs(self, nobs: int = 1, args: Sequence[Any] = (), *, rng: Seed = None) -> Array:
         """Draw random points from the copula.
@@ -355,8 +355,8 @@ class Family(ABC):
             The conditional probabilities, in the shape of ``u``.
         """
         kernel, theta = self._complete()
-        points, single = self._points(u, theta)
-        return self._shaped_like(u, np.exp(kernel.rosenblatt(points, theta)), single)
+        points, is_single = self._points(u, theta)
+        return self._shaped_like(u, np.exp(kernel.rosenblatt(points, theta)), is_single)
 
     def inverse_rosenblatt(self, u: ArrayLike) -> Array:
         """The inverse of :meth:`rosenblatt`: independent uniforms become draws.
@@ -373,8 +373,10 @@ class Family(ABC):
             The points that :meth:`rosenblatt` maps to ``u``, in the shape of ``u``.
         """
         kernel, theta = self._complete()
-        points, single = self._points(u, theta)
-        return self._shaped_like(u, special.expit(kernel.inverse_rosenblatt(points, theta)), single)
+        points, is_single = self._points(u, theta)
+        return self._shaped_like(
+            u, special.expit(kernel.inverse_rosenblatt(points, theta)), is_single
+        )
 
     def _measure(self, measure: measures.Measure) -> Real:
         values = measures.by_pair(measure, *self._complete())

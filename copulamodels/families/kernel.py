@@ -63,7 +63,7 @@ def logit_of_conditional(log_h: Array) -> Array:
 def if_finite(
     scored: Callable[[Any, Points, Array], tuple[Array, Array]],
 ) -> Callable[[Any, Points, Array], tuple[Array, Array] | None]:
-    """Lets a :meth:`Kernel.scored` leave to differences the samples on which it overflows."""
+    """Makes a :meth:`Kernel.scored` return None, for differences, where it overflows."""
 
     def checked(self: Any, points: Points, theta: Array) -> tuple[Array, Array] | None:
         with np.errstate(all="ignore"):
@@ -169,7 +169,6 @@ class Kernel(ABC):
     has_pairs = True
     # Whether a pair's parameters are functions of ``theta``, and not just some of its entries.
     derives_pairs = False
-
     # Whether it is a recursion's form of a family, with other correlations than the family's.
     is_lifted = False
     # Whether its limiting tail coefficients are 0 or 1, whatever the strength of dependence.
@@ -182,7 +181,6 @@ class Kernel(ABC):
     reach = np.inf
     # By the name of a nested family: a map from its symbols to ours, where they differ.
     special_cases: Mapping[str, Mapping[str, str]] = MappingProxyType({})
-
     # The positions in theta of the pairs of each unstructured correlation matrix.
     matrices: Sequence[Array] = ()
 
@@ -292,8 +290,7 @@ class Kernel(ABC):
         return self
 
     def lift(self, theta: Array) -> Real:
-        """If :attr:`is_lifted`: what takes each row's correlations to the family's, as a floor
-        does."""
+        """If :attr:`is_lifted`: the floor that lifts each row's correlations to the family's."""
         raise NotImplementedError
 
     def is_guarded(self, theta: Array) -> Real:
@@ -301,7 +298,7 @@ class Kernel(ABC):
         return False
 
     def of_pairs(self, points: Points, theta: Array) -> OfPairs | None:
-        """For DCC's composite likelihood, unless this is the Gaussian or the t copula."""
+        """The pairs' log-densities for DCC's composite likelihood; None if Gaussian or t."""
         return None
 
     def reflected(self) -> "Kernel | None":
@@ -309,7 +306,7 @@ class Kernel(ABC):
         return self if self.radial else None
 
     def equicorrelated(self) -> "Kernel":
-        """The like kernel with one correlation for all the pairs."""
+        """The same kind of kernel, with one correlation for all the pairs."""
         raise NotImplementedError
 
     def scaled_score(self, points: Points, theta: Array) -> Array | None:

@@ -82,7 +82,7 @@ class PairwiseDerivatives(Derivatives):
     def _at(self, batch: _Batch, thetas: Array) -> Derivatives:
         return self._pair.derivatives(batch.points, self._rows(thetas, batch), self._wanted)
 
-    def _made(self, places: Array) -> Iterator[_Batch]:
+    def _batches(self, places: Array) -> Iterator[_Batch]:
         count = min(places.size * self._points.n // _BATCH + 1, places.size)
         for some in np.array_split(places, count):
             if (batch := _Batch.of(self._points, self._pairs, some)).dates.size:
@@ -92,14 +92,14 @@ class PairwiseDerivatives(Derivatives):
     def _kept(self) -> list[tuple[_Batch, Derivatives]]:
         every = np.arange(len(self._pairs))
         batches = self._points.remember(
-            "pairs", lambda: list(self._made(every)), self._pairs.tobytes()
+            "pairs", lambda: list(self._batches(every)), self._pairs.tobytes()
         )
         return [(batch, self._at(batch, self._thetas)) for batch in batches]
 
     def _each(self) -> Iterator[tuple[_Batch, Derivatives]]:
         if len(self._pairs) * self._points.n <= _BATCH * _MOST_KEPT:
             return iter(self._kept)
-        return ((b, self._at(b, self._thetas)) for b in self._made(np.arange(len(self._pairs))))
+        return ((b, self._at(b, self._thetas)) for b in self._batches(np.arange(len(self._pairs))))
 
     def _entry_scores(self, batch: _Batch, found: Derivatives) -> tuple[Array, Array]:
         """For each point and each entry that its pair reads: the coordinate, and the score."""
@@ -144,8 +144,8 @@ class PairwiseDerivatives(Derivatives):
     def _closed_slopes(
         self, batch: _Batch, of_thetas: Real, of_logits: Array | None = None
     ) -> tuple[Array, Array]:
-        """Each point's place in :attr:`closed`, or one past the last, and the change in its score
-        there over one of these steps."""
+        """Each point's place in :attr:`closed`, or one past the last, and the change in that score
+        over a step of ``of_thetas`` and ``of_logits``."""
 
         def scores(count: Real) -> Array:
             moved = batch
@@ -162,10 +162,10 @@ class PairwiseDerivatives(Derivatives):
             return np.zeros((0, 0))
         steps, out = np.zeros_like(self._thetas), np.zeros(self.closed.size + 1)
         steps[:, self._of_matrix] = 1e-5 * (1.0 - self._thetas[:, self._of_matrix] ** 2)
-        for batch in self._made(np.arange(len(self._pairs))):
+        for batch in self._batches(np.arange(len(self._pairs))):
             places, changes = self._closed_slopes(batch, steps)
-            bends = changes / steps[batch.owners, self._of_matrix]
-            out += np.bincount(places, bends * weights[batch.dates], out.size)
+            curvatures = changes / steps[batch.owners, self._of_matrix]
+            out += np.bincount(places, curvatures * weights[batch.dates], out.size)
         return np.diag(out[:-1])
 
     def _in_column(self, column: int) -> Iterator[tuple[Array, Array, Array]]:
@@ -173,7 +173,7 @@ class PairwiseDerivatives(Derivatives):
         places = np.flatnonzero((self._pairs == column).any(axis=1))
         if not (places.size and self.closed.size):
             return
-        for batch in self._made(places):
+        for batch in self._batches(places):
             steps = logit_steps(batch.points.logits) * 10.0 * (batch.series == column)
             rows, changes = self._closed_slopes(batch, 0.0, steps)
             yield rows, batch.dates, changes / steps.sum(axis=0)

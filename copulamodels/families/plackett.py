@@ -7,7 +7,7 @@ from copulamodels.common.aliases import Array, Real
 from copulamodels.core.chart import LOG
 from copulamodels.core.parameter import INDEPENDENCE, Parameter
 from copulamodels.core.points import Points
-from copulamodels.families.archimedean.frank import turned_where
+from copulamodels.families.archimedean.frank import reflected_where
 from copulamodels.families.family import ThetaFamily
 from copulamodels.families.kernel import Kernel, diagonal_corners, rough_tau
 from copulamodels.numerics.special import softplus
@@ -17,7 +17,7 @@ _ODDS = Parameter("theta", 0.0, np.inf, "()", (-50.0, 50.0), LOG, null=1.0, null
 
 def _reflected_terms(points: Points, log_theta: Real) -> tuple[Real, Array, Array]:
     """``theta - 1``, ``u + v - 2 u v`` and the discriminant, reflected so that none is negative."""
-    points, excess = turned_where(points, log_theta < 0), np.expm1(np.abs(log_theta))
+    points, excess = reflected_where(points, log_theta < 0), np.expm1(np.abs(log_theta))
     left, right = points.u[0] * points.v[1], points.v[0] * points.u[1]
     discord = left + right
     return excess, discord, 1.0 + excess * (2.0 * discord + excess * (left - right) ** 2)

@@ -149,10 +149,10 @@ class _Rotated(Kernel):
     on_terms = derivatives
 
     def cdf(self, points: Points, theta: Array) -> Array:
-        turned = points.flipped(self.flips)
+        reflected = points.flipped(self.flips)
         flipped = np.flatnonzero(self.flips)
         if self.k == 2:
-            inner = self.base.cdf(turned, theta)
+            inner = self.base.cdf(reflected, theta)
             if flipped.size == 2:
                 return points.u[0] - points.v[1] + inner
             return points.u[1 - flipped[0]] - inner
@@ -163,7 +163,7 @@ class _Rotated(Kernel):
             )
         total = np.zeros(points.n)
         for kept in itertools.product((False, True), repeat=self.k):  # inclusion and exclusion
-            corner = Points(np.where(np.array(kept)[:, None], turned.logits, TOP))
+            corner = Points(np.where(np.array(kept)[:, None], reflected.logits, TOP))
             total += (-1.0) ** sum(kept) * self.base.cdf(corner, theta)
         return total
 

@@ -27,7 +27,7 @@ _AT_ONE = "at delta = 1 the score has infinite variance"
 # As theta grows and delta falls, BB8 tends to the Frank copula. A search stops here.
 _BB8_THETA, _BB8_DELTA = 50.0, 1e-4
 # Below this theta, BB1's scores cancel more than differences do.
-_LEAST = 1e-6
+_BB1_LEAST = 1e-6
 
 
 def _half_of_tau(points: Points) -> float:
@@ -128,7 +128,8 @@ class _BB1Kernel(_OuterPower):
 
     def inner_changes(self, points: Points, theta: Real, log_phi: Array) -> tuple[Array, Array]:
         x = -points.log_u
-        return (x * np.exp(theta * x - log_phi) - 1.0) / np.where(theta > _LEAST, theta, np.nan), x
+        divisor = np.where(theta > _BB1_LEAST, theta, np.nan)
+        return (x * np.exp(theta * x - log_phi) - 1.0) / divisor, x
 
     def inner_inverse(self, log_s: Array, theta: Real) -> _Inner:
         log_sum = softplus(np.log(theta) + log_s)

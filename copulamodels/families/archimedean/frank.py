@@ -25,7 +25,7 @@ def _log_odds(points: Points, theta: Real) -> Array:
     return points.logits + theta * points.u + np.log(shares)
 
 
-def turned_where(points: Points, negative: Real) -> Points:
+def reflected_where(points: Points, negative: Real) -> Points:
     """The points with the second coordinate reflected in the rows that ``negative`` flags."""
     if np.ndim(negative) == 0:
         return points.flipped((False, True)) if negative else points
@@ -34,7 +34,7 @@ def turned_where(points: Points, negative: Real) -> Points:
 
 def _bivariate(points: Points, theta: Array) -> tuple[Array, Array]:
     """The log-density and its score."""
-    points, t = turned_where(points, theta[..., 0] < 0), away_from_zero(np.abs(theta[..., 0]))
+    points, t = reflected_where(points, theta[..., 0] < 0), away_from_zero(np.abs(theta[..., 0]))
     high = points.remember("high", lambda: np.maximum(*points.u))
     rest, gap = points.remember("gaps", lambda: (1.0 - high, high - np.minimum(*points.u)))
     apart = np.exp(-t * gap)
@@ -103,7 +103,7 @@ class _FrankKernel(Archimedean):
         if points.k > 2:
             return super().log_conditional(points, theta)
         negative, t = theta[..., 0] < 0, away_from_zero(np.abs(theta[..., 0]))
-        points = turned_where(points, negative)
+        points = reflected_where(points, negative)
         logit = _log_odds(points, t)[1] - t * points.u[0]
         return -softplus(np.where(negative, logit, -logit))
 

@@ -126,13 +126,14 @@ class _SymmetrizedKernel(_ByTails, Blend):
         ]
 
     def simulator(self, n: int, rng: np.random.Generator) -> Simulator:
-        is_turned = rng.random(n) < 0.5
-        halves = [self._plain.simulator(int(size), rng) for size in np.bincount(is_turned, None, 2)]
+        is_reflected = rng.random(n) < 0.5
+        sizes = np.bincount(is_reflected, minlength=2)
+        halves = [self._plain.simulator(int(size), rng) for size in sizes]
 
         def simulate(theta: Array) -> Array:
-            out, (upright, turned) = np.empty((2, n)), self.parts(theta)
-            out[:, ~is_turned] = halves[0](upright.theta)
-            out[:, is_turned] = -halves[1](turned.theta)
+            out, (original, reflected) = np.empty((2, n)), self.parts(theta)
+            out[:, ~is_reflected] = halves[0](original.theta)
+            out[:, is_reflected] = -halves[1](reflected.theta)
             return out
 
         return simulate
@@ -143,15 +144,15 @@ class _SymmetrizedKernel(_ByTails, Blend):
         # Strong dependence in both tails needs a finer rule for an error below 1e-7.
         step = (0.18, 0.12, 0.05)[np.searchsorted([4.0, 40.0], theta.prod())]
         half, weights = below_diagonal(step)
-        turned = Points(half.logits[::-1])
-        logs = self.log_conditional(half, theta) + self.log_conditional(turned, theta)
+        swapped = Points(half.logits[::-1])
+        logs = self.log_conditional(half, theta) + self.log_conditional(swapped, theta)
         return float(1.0 - 8.0 * weights @ np.exp(logs))
 
     def scored(self, points: Points, theta: Array) -> tuple[Array, Array] | None:
-        upright, turned = within_reach(points), within_reach(points.flipped((True, True)))
-        if upright is None or turned is None or theta.min() < NEAR_ZERO:
+        original, reflected = within_reach(points), within_reach(points.flipped((True, True)))
+        if original is None or reflected is None or theta.min() < NEAR_ZERO:
             return None
-        density, *scores = symmetrized(upright, turned, theta[..., 0], theta[..., 1])
+        density, *scores = symmetrized(original, reflected, theta[..., 0], theta[..., 1])
         return density, np.stack(scores)
 
 

@@ -1,7 +1,7 @@
 """The log-density and scores of the two Joe-Clayton copulas.
 
-They leave logarithms, so they are for points that :func:`within_reach` accepts. ``low`` and
-``high`` are the smaller and the larger of a point's two values of ``log(1 - u)``.
+These formulas do not work in logarithms, so they need points that :func:`within_reach` accepts.
+``low`` and ``high`` are the smaller and the larger of a point's two values of ``log(1 - u)``.
 """
 
 from typing import Any
@@ -14,7 +14,7 @@ from copulamodels.numerics.special import LOG2, ascending
 
 
 def within_reach(points: Points) -> Array | None:
-    """``low`` and ``high`` in two rows; None if some point is absurdly far out."""
+    """``low`` and ``high`` in two rows; None if some point is too near a corner."""
 
     def make() -> Array | None:
         both = ascending(points.log_v)
@@ -61,15 +61,15 @@ def plain(low: Any, high: Any, tau_upper: Any, gamma: Any) -> tuple[Any, Any, An
     return density, in_log_kappa * kappa / ((2.0 - tau_upper) * LOG2), in_gamma
 
 
-def symmetrized(upright: Any, turned: Any, upper: Any, lower: Any) -> tuple[Any, Any, Any]:
+def symmetrized(original: Any, reflected: Any, upper: Any, lower: Any) -> tuple[Any, Any, Any]:
     """The log-density, and its derivatives in the two tails' Clayton exponents.
 
-    ``upright`` holds ``low`` and ``high``, and ``turned`` those of ``1 - u``.
+    ``original`` holds ``low`` and ``high``, and ``reflected`` those of ``1 - u``.
     """
     log_upper, log_lower = -LOG2 / upper, -LOG2 / lower
     tau_upper, tau_lower = np.exp(log_upper), np.exp(log_lower)
-    first = plain(upright[0], upright[1], tau_upper, lower)
-    second = plain(turned[0], turned[1], tau_lower, upper)
+    first = plain(original[0], original[1], tau_upper, lower)
+    second = plain(reflected[0], reflected[1], tau_lower, upper)
     top = np.maximum(first[0], second[0])
     a, b = np.exp(first[0] - top), np.exp(second[0] - top)
     total = a + b

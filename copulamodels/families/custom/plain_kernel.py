@@ -182,9 +182,9 @@ class PlainKernel(Kernel):
     def starts(self, points: Points) -> list[Array]:
         trials = self._formulas.trials
         few = Points(points.logits[:, :: max(points.n // 500, 1)])
-        heights = [np.maximum(self.logpdf(few, row), -50.0).sum() for row in trials]
+        values = [np.maximum(self.logpdf(few, row), -50.0).sum() for row in trials]
         is_possible = [np.isfinite(self.logpdf(points, row)).all() for row in trials]
-        best = np.lexsort((heights, is_possible))[::-1]
+        best = np.lexsort((values, is_possible))[::-1]
         return list(trials[best[: 1 if trials.shape[1] == 1 else 3]])
 
     def doubts(self, points: Points, theta: Array, free: Array) -> list[str]:

@@ -27,7 +27,7 @@ def log_constant(eta: Real, size: Real) -> Real:
 
 
 def log_constant_slope(eta: Real, size: Real, largest_size: int) -> Real:
-    """Its derivative in ``eta``."""
+    """The derivative of :func:`log_constant` in ``eta``."""
     return fine_slope(lambda at: log_constant(at, size), eta, 2e-4 / largest_size)
 
 

@@ -184,12 +184,12 @@ class Elliptical(Kernel):
         if not self.heavy or self.k < _MANY:
             return np.append(rho, [_USUAL_ETA] if self.heavy else [])
         # With many series, tails that are too heavy let the outliers rule the first steps.
-        best, height = np.append(rho, _USUAL_ETA), -np.inf
+        best, largest = np.append(rho, _USUAL_ETA), -np.inf
         for eta in _USUAL_ETA / 3.0 ** np.arange(5):
             theta = np.append(rho, eta)
-            if not (found := self.logpdf(points, theta).sum()) > height:
+            if not (found := self.logpdf(points, theta).sum()) > largest:
                 break
-            best, height = theta, found
+            best, largest = theta, found
         return best
 
     def logpdf(self, points: Points, theta: Array) -> Array:
@@ -223,8 +223,8 @@ class Elliptical(Kernel):
         rho, eta = self.split(theta)
         q = formulas.quantiles(points, eta)
         if points.k == 2:
-            floor = np.maximum(points.u.min(axis=0) - points.v.min(axis=0), 0.0)
-            return formulas.bivariate_cdf(q.x, floor, rho[..., 0], eta, q.shift)
+            lowest = np.maximum(points.u.min(axis=0) - points.v.min(axis=0), 0.0)
+            return formulas.bivariate_cdf(q.x, lowest, rho[..., 0], eta, q.shift)
         # A quantile beyond exp(100) is as good as infinite here.
         x, out = q.each.T, np.empty(points.n)
         etas = np.broadcast_to(eta, points.n)

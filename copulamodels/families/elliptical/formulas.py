@@ -151,10 +151,10 @@ def _above_lower_bound(x: Array, y: Array, rho: Array, eta: Array, shift: Array)
     return (weights * density / (w + 1.0 / w)).sum(axis=0) / np.pi
 
 
-def bivariate_cdf(x: Array, floor: Array, rho: Real, eta: Real, shift: Real = 0.0) -> Array:
-    """``P(X <= x[0], Y <= x[1])``, given ``floor``, the same probability at ``rho = -1``."""
+def bivariate_cdf(x: Array, lowest: Array, rho: Real, eta: Real, shift: Real = 0.0) -> Array:
+    """``P(X <= x[0], Y <= x[1])``, given ``lowest``, the same probability at ``rho = -1``."""
     arguments = np.broadcast_arrays(x[0], x[1], rho, eta, shift)
-    out = floor.copy()
+    out = lowest.copy()
     for start in range(0, out.size, _CHUNK):
         rows = slice(start, start + _CHUNK)
         out[rows] += _above_lower_bound(*(argument[rows] for argument in arguments))
@@ -181,8 +181,8 @@ def trivariate_cdf(x: Array, u: Array, matrix: Array, eta: float) -> float:
     limits = np.clip(limits, -1e100, 1e100)
     inner_eta = eta / (1.0 + eta)
     logits = student.logit_cdf(limits, inner_eta)
-    floor = np.maximum(special.expit(logits[0]) - special.expit(-logits[1]), 0.0)
-    return float(weights.ravel() @ bivariate_cdf(limits, floor, partial, inner_eta))
+    lowest = np.maximum(special.expit(logits[0]) - special.expit(-logits[1]), 0.0)
+    return float(weights.ravel() @ bivariate_cdf(limits, lowest, partial, inner_eta))
 
 
 def simulated_cdf(x: Array, matrix: Array, eta: float) -> float:

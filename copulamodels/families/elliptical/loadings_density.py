@@ -24,12 +24,12 @@ def group_parts(loadings: Array, n: Array, s: Array, squares: Array) -> Array:
 
 
 def date_terms(
-    loadings: Array, n: Array, s: Array, squares: Array, floor: float, eta: float, out: Array
+    loadings: Array, n: Array, s: Array, squares: Array, unit: float, eta: float, out: Array
 ) -> tuple[float, float]:
     """``H`` and ``x' R^-1 x`` on one date. ``loadings`` has the rows ``m`` and ``phi``.
 
     ``out`` gets three rows: the scores of ``m`` and ``phi``, and what ``R^-1 x`` lacks of ``c x``.
-    ``floor`` is one, unless the quantiles were scaled down, and then the square of that scale.
+    ``unit`` is one, unless the quantiles were scaled down, and then the square of that scale.
     """
     m, phi = loadings[0], loadings[1]
     big_h, b, square, size = 1.0, 0.0, 0.0, 0.0
@@ -41,7 +41,7 @@ def date_terms(
         size += n[g]
     market = b / big_h
     square -= b * market
-    delta = (1.0 + size * eta) / (floor + eta * square)
+    delta = (1.0 + size * eta) / (unit + eta * square)
     for g in range(n.size):
         c, a = 1.0 + m[g] * m[g] + phi[g], 1.0 / (1.0 + n[g] * phi[g])
         root = np.sqrt(c)
@@ -69,7 +69,7 @@ def all_terms(loadings: Array, sums: tuple[Array, ...], tails: Array) -> tuple[A
     """By date: half of ``log|R|``, ``x' R^-1 x``, and the ``out`` of :func:`date_terms`.
 
     ``loadings`` has the shape ``(2, groups)``, perhaps after an axis for the dates. ``tails`` has
-    the rows ``floor`` and ``eta``.
+    the rows ``unit`` and ``eta``.
     """
     counts, (m, phi) = sums[0], np.moveaxis(loadings, -2, 0)
     totals, out = np.empty((2, len(counts))), np.empty((len(counts), 3, counts.shape[1]))

@@ -38,7 +38,7 @@ _SIGNED = Parameter("market", search=(-LARGEST, LARGEST))
 
 
 def tails_by_date(quantiles: ScaledQuantiles, eta: Real) -> Array:
-    """The rows ``floor`` and ``eta`` that the formulas take."""
+    """The ``unit`` and the ``eta`` of ``loadings_density.date_terms``, in two rows by date."""
     out = np.empty((2, quantiles.x.shape[1]))
     out[0], out[1] = np.exp(-2.0 * quantiles.shift), eta
     return out

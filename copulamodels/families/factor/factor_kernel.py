@@ -11,7 +11,7 @@ from scipy import interpolate, special
 from copulamodels.common.aliases import Array
 from copulamodels.core.parameter import Parameter, Role
 from copulamodels.core.points import Points
-from copulamodels.families.factor.integral import OneFactor, Shocks, SkewedT, margin
+from copulamodels.families.factor.integral import HansenT, OneFactor, Shocks, margin
 from copulamodels.families.kernel import Kernel, Simulator, diagonal_corners, row_by_row
 from copulamodels.numerics import student
 from copulamodels.numerics.correlation import pairs
@@ -58,18 +58,22 @@ class FactorKernel(Kernel):
     movable = range(0)
 
     def __init__(
-        self, members: Sequence[int], labels: Sequence[str] | None, heavy_shocks: bool, nested: bool
+        self,
+        members: Sequence[int],
+        labels: Sequence[str] | None,
+        heavy_shocks: bool,
+        group_factors: bool,
     ) -> None:
         super().__init__(len(members))
         self.members, self.labels = np.array(members), labels
-        self._heavy_shocks, self.nested = heavy_shocks, nested
-        self.has_pairs = self.has_density = not nested
+        self._heavy_shocks, self.group_factors = heavy_shocks, group_factors
+        self.has_pairs = self.has_density = not group_factors
         self.n_groups = max(members) + 1
         self.exchangeable = self.n_groups == 1
 
     @cached_property
     def parameters(self) -> Sequence[Parameter]:
-        kinds = [_SIGMA2, _GROUP_SIGMA2] if self.nested else [_SIGMA2]
+        kinds = [_SIGMA2, _GROUP_SIGMA2] if self.group_factors else [_SIGMA2]
         return [*(kind for kind in kinds for _ in range(self.n_groups)), _NU_INV, _SKEW]
 
     def records(self, columns: Sequence[str]) -> Sequence[Parameter]:
@@ -84,13 +88,13 @@ class FactorKernel(Kernel):
     def subset(self, columns: Array) -> tuple[Kernel, Array]:
         groups, members = np.unique(self.members[columns], return_inverse=True)
         size = len(self.parameters)
-        variances = [groups, groups + self.n_groups] if self.nested else [groups]
+        variances = [groups, groups + self.n_groups] if self.group_factors else [groups]
         sources = np.append(variances, [size - 2, size - 1])
-        return FactorKernel(members.tolist(), None, self._heavy_shocks, self.nested), sources
+        return FactorKernel(members.tolist(), None, self._heavy_shocks, self.group_factors), sources
 
     def _model(self, theta: Array) -> OneFactor:
         eta, skew = map(float, theta[-2:])
-        return OneFactor(SkewedT(eta, skew), SkewedT(eta * self._heavy_shocks))
+        return OneFactor(HansenT(eta, skew), HansenT(eta * self._heavy_shocks))
 
     def _loadings(self, theta: Array) -> Array:
         """Each series' loading on the market, and on its group's factor if it has one."""
@@ -102,13 +106,13 @@ class FactorKernel(Kernel):
         by_series = rho.sum(axis=1) / (self.k - 1)
         share = np.bincount(self.members, by_series**2 / mean) / np.bincount(self.members)
         share = np.clip(mean if self.exchangeable else share, 0.02, 0.95) * np.ones(self.n_groups)
-        of_groups = [0.2] * self.n_groups if self.nested else []
+        of_groups = [0.2] * self.n_groups if self.group_factors else []
         return [np.concatenate([share / (1 - share), of_groups, [0.15, 0]])]
 
     def _quantiles(
         self, points: Points, theta: Array, what: str
     ) -> tuple[OneFactor, Array, Array, Array]:
-        if self.nested:
+        if self.group_factors:
             raise ValueError(_NO_FORMULA.format(what))
         model, loadings = self._model(theta), self._loadings(theta)[0, : points.k]
         # Beyond a normal quantile of 9 a probability is 1, so a cdf needs no more.
@@ -138,13 +142,13 @@ class FactorKernel(Kernel):
         return model.log_probability(x, loadings, points.k - 1, points.logits.min())
 
     def simulator(self, n: int, rng: np.random.Generator) -> Simulator:
-        count = 1 + self.k + (self.n_groups if self.nested else 0)
+        count = 1 + self.k + (self.n_groups if self.group_factors else 0)
         logits = rng.logistic(size=(count, n))
         market, normal_quantiles = Points(logits[:1].copy()), logits[1:]
         for row in normal_quantiles:
             row[:] = Points(row[None]).normal_quantiles
         single = Shocks(normal_quantiles[: self.k])
-        shared = Shocks(normal_quantiles[self.k :]) if self.nested else None
+        shared = Shocks(normal_quantiles[self.k :]) if self.group_factors else None
         factors = lru_cache(maxsize=2)(lambda law: law.quantile(market)[0])
 
         @lru_cache(maxsize=2)
@@ -158,7 +162,7 @@ class FactorKernel(Kernel):
             for i, group in enumerate(self.members):
                 np.multiply(factor, loadings[0, i], out=out[i])
                 out[i] += noise[i]
-                if self.nested:
+                if self.group_factors:
                     out[i] += loadings[1, i] * noise[self.k + group]
             return out
 
@@ -166,10 +170,10 @@ class FactorKernel(Kernel):
 
     def _normal_quantiles(self, x: Array, model: OneFactor, loadings: Array) -> Array:
         table = margin(model, float(loadings[0]), 10.0)
-        if not self.nested:
+        if not self.group_factors:
             return table.normal_quantiles(x)
         logits, weights = unit_rule(0.002)  # averages over the group's factor
-        shifts = loadings[1] * SkewedT(model.factor.eta).quantile(Points(logits[None]))[0]
+        shifts = loadings[1] * HansenT(model.factor.eta).quantile(Points(logits[None]))[0]
         grid = np.linspace(np.arcsinh(x.min()) - 0.1, np.arcsinh(x.max()) + 0.1, 120)
         given = table.normal_quantiles(np.sinh(grid)[:, None] - shifts)
         below, above = special.ndtr(given) @ weights, special.ndtr(-given) @ weights
@@ -189,10 +193,10 @@ class FactorKernel(Kernel):
         return student.logit_cdf(out, 0.0)
 
     def quadrature(self, theta: Array, step: float = 0.06) -> tuple[Points, Array]:
-        # Along and across the diagonal of the logits, with the nodes crowded on its ridge.
+        # Along and across the diagonal of the logits, with the nodes densest near it.
         t = np.arange(-60, 61) * step * 1.25
-        ridge = 0.4 / np.sqrt(1.0 + theta[:-2].min())
-        along, across = np.meshgrid(3.0 * np.sinh(0.7 * t), ridge * np.sinh(1.3 * t))
+        width = 0.4 / np.sqrt(1.0 + theta[:-2].min())
+        along, across = np.meshgrid(3.0 * np.sinh(0.7 * t), width * np.sinh(1.3 * t))
         areas = 2.0 * np.gradient(along, axis=1) * np.gradient(across, axis=0)
         logits = np.stack([along + across, along - across]).reshape(2, -1)
         kept = np.abs(logits).max(axis=0) < 26.0
@@ -230,7 +234,7 @@ class FactorKernel(Kernel):
         return float(12.0 * product.sum())
 
     def by_pair(self, theta: Array) -> tuple[Kernel, Array]:
-        if self.nested:
+        if self.group_factors:
             raise ValueError(_NO_FORMULA.format("formula for its rank correlations"))
         if self.exchangeable:
             return FactorKernel([0, 0], None, self._heavy_shocks, False), theta[..., None, :]
@@ -250,7 +254,7 @@ class FactorKernel(Kernel):
         powers = np.log(np.maximum(self._loadings(theta), 1e-300)) / model.factor.eta
         shock = np.full((1, k), 0.0 if self._heavy_shocks else -100.0 / model.factor.eta)
         shared = [np.ones((k, k))]
-        if self.nested:
+        if self.group_factors:
             shared.append(np.equal.outer(self.members, self.members))
         out = []
         for weight in model.factor.log_tail_weights():

@@ -22,7 +22,7 @@ _LOG_WEIGHTS = np.log(0.5 * _WEIGHTS)
 
 
 @dataclass(frozen=True)
-class SkewedT:
+class HansenT:
     """A t stretched by ``1 - skew`` to the left of its mode and by ``1 + skew`` to the right."""
 
     eta: float
@@ -80,7 +80,7 @@ class Shocks:
         self._stretch = student.StretchTable(self._grid)
 
     def __call__(self, eta: float) -> list[Array]:
-        table = SkewedT(eta).scale * self._grid * np.exp(self._stretch(eta))
+        table = HansenT(eta).scale * self._grid * np.exp(self._stretch(eta))
         rises, rows = np.diff(table), zip(self._cells, self._offsets, strict=True)
         # One series at a time stays in the cache, which keeps the cost linear in their number.
         return [table.take(cells) + rises.take(cells) * offsets for cells, offsets in rows]
@@ -120,9 +120,9 @@ def _march(
     for i in range(m):
         rates[i] = shock_eta / (scales[i] * scales[i])
 
-    def place(t: int, anchor: int, offset: float) -> None:
+    def place(t: int, nearest: int, offset: float) -> None:
         for i in range(m):
-            gaps[i] = (centres[anchor, t] - centres[i, t]) + offset
+            gaps[i] = (centres[nearest, t] - centres[i, t]) + offset
 
     def integrand(step: float) -> float:
         return _log_integrand(gaps, rates, dense, eta, shock_eta, sides, step)
@@ -139,9 +139,9 @@ def _march(
             best = max(best, integrand(-moment / mass if trial > 1 else 0.0))
         top, total = best, 0.0
         for direction in (-1.0, 1.0):
-            scale, anchor, offset = sides[int(direction > 0)], 0, 0.0
+            scale, nearest, offset = sides[int(direction > 0)], 0, 0.0
             for _ in range(20_000):
-                place(t, anchor, offset)
+                place(t, nearest, offset)
                 precision, reach, slope, ahead = 0.0, np.inf, 0.0, False
                 for i in range(m):
                     # A shock's distribution function, unlike its density, is flat far away.
@@ -152,9 +152,9 @@ def _march(
                     if i <= dense:
                         slope += (1.0 + tail) * abs(gaps[i]) / spread
                         ahead = ahead or gaps[i] * direction < 0
-                    if abs(gaps[i]) < abs(gaps[anchor]):
-                        anchor = i
-                offset, reach = gaps[anchor], 0.6 * np.sqrt(reach)
+                    if abs(gaps[i]) < abs(gaps[nearest]):
+                        nearest = i
+                offset, reach = gaps[nearest], 0.6 * np.sqrt(reach)
                 width = min(2.5 / np.sqrt(precision), reach)
                 # Where the integrand cannot climb to anything that counts, stride over it.
                 deficit = best - integrand(0.0) - np.log1p(abs(offset) * precision**0.5) - depth
@@ -175,7 +175,7 @@ def _march(
                         total, top = total * np.exp(top - value), value
                     total += np.exp(value - top)
                     if count < kept.shape[1]:
-                        kept[0, count], kept[1, count] = centres[anchor, t] + offset + step, value
+                        kept[0, count], kept[1, count] = centres[nearest, t] + offset + step, value
                     count += 1
                 offset += direction * width
         out[t], ends[t] = top + np.log(total), count
@@ -186,19 +186,19 @@ def _march(
 class OneFactor:
     """The laws of the factor and of the shocks."""
 
-    factor: SkewedT
-    shock: SkewedT
+    factor: HansenT
+    shock: HansenT
 
     def _integrate(
-        self, x: Array, loadings: Array, dense: int, depth: float, room: int
+        self, x: Array, loadings: Array, dense: int, depth: float, capacity: int
     ) -> tuple[Array, ...]:
         factor, loadings = self.factor, np.maximum(loadings, 1e-8)
         centres = np.vstack([np.full(x.shape[1], factor.mode), x / loadings[:, None]])
         scales = np.append(1.0, self.shock.scale / loadings)
         sides = factor.scale * np.array([1.0 - factor.skew, 1.0 + factor.skew])
-        etas, kept = np.array([factor.eta, self.shock.eta]), np.empty((2, room))
+        etas, kept = np.array([factor.eta, self.shock.eta]), np.empty((2, capacity))
         whole, ends = _march(np.ascontiguousarray(centres), scales, dense, etas, sides, depth, kept)
-        if room and ends[-1] > room:
+        if capacity and ends[-1] > capacity:
             return self._integrate(x, loadings, dense, depth, ends[-1])
         return whole, ends, *kept[:, : ends[-1]]
 

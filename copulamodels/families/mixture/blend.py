@@ -17,7 +17,7 @@ from copulamodels.numerics.special import log_sum, logit
 
 
 class Component(NamedTuple):
-    """One component of a blend, at given parameters."""
+    """One component of a mixture, at given parameters."""
 
     weight: Real
     kernel: Kernel
@@ -50,9 +50,9 @@ def _concordance(a: Component, b: Component) -> float:
     inner *= weights
     kept = (inner > 1e-13) & (v < 1.0)
     grid = np.stack([np.broadcast_to(logits, v.shape)[kept], logit(v[kept])])
-    turned, sources = b.kernel.subset(np.array([1, 0]))
+    swapped, sources = b.kernel.subset(np.array([1, 0]))
     logs = a.kernel.log_conditional(Points(grid), a.theta)
-    logs += turned.log_conditional(Points(grid[::-1]), b.theta[sources])
+    logs += swapped.log_conditional(Points(grid[::-1]), b.theta[sources])
     return float(1.0 - 4.0 * inner[kept] @ np.exp(logs))
 
 

@@ -204,7 +204,7 @@ class Mixture(Family):
                 "components must be a list of two or more families, such as "
                 f"[Clayton(), Gumbel()]; got {components!r}."
             )
-        if not all(part._can_be_a_part for part in parts):
+        if not all(part._can_be_a_component for part in parts):
             raise ValueError("A Vine cannot be a mixture's component, or a regime.")
         shares = frozen_value("weights", weights, max_ndim=2)
         if shares is not None:

@@ -44,7 +44,7 @@ class Conditional:
 
     @classmethod
     def of_last(cls, shapes: Shapes, x: Array, inner: Array) -> tuple["Conditional", Array, Array]:
-        """That of the last row of ``x``, with that row's residual and its derivative in ``x``."""
+        """The law of the last row of ``x``, that row's residual, and its derivative in ``x``."""
         factor, last = Cholesky(inner, len(x)), np.eye(len(x))[:, -1:] + np.zeros(x.shape)
         white, ones, unit = (factor.whiten(values) for values in (x, np.ones(x.shape), last))
         a, b = white[:-1], ones[:-1]
@@ -62,7 +62,7 @@ class Conditional:
         return self.shapes.at(self.forms)
 
     def joint(self, z: Array) -> Kind | Lifted:
-        """That of them all."""
+        """The log-density of all the series."""
         (square, cross, ones, size), b = self.forms, self.loading
         return self.shapes.at(Forms(square + z * z, cross + b * z, ones + b * b, size + 1))
 
@@ -82,7 +82,7 @@ class Conditional:
 
     @cached_property
     def centre_and_scale(self) -> tuple[Array, Array]:
-        """Roughly those of ``z``, from the moments of the shift and the scale given the others."""
+        """The rough centre and scale of ``z``, from the moments of the mixing given the others."""
         in_square, in_cross, in_ones = self.given.in_forms
         shift = -0.5 * in_cross / in_square
         variance = np.maximum(in_ones / in_square - shift * shift, 0.0) * self.loading**2
@@ -130,7 +130,7 @@ def below_upper_bound(shapes: Shapes, x: Array, inner: Array) -> Array:
 
 
 def below_upper_bound_of_three(shapes: Shapes, x: Array, matrix: Array) -> float:
-    """The same for one point of three series, along the line from ``matrix`` to all ones."""
+    """``min(u)`` less the cdf of three series at ``x``, along the line from ``matrix`` to ones."""
     (logits, weights), out = unit_rule(0.05), 0.0
     roots, weights = special.expit(logits[logits > -25.0]), weights[logits > -25.0]
     for i, j, other in ((0, 1, 2), (0, 2, 1), (1, 2, 0)):
@@ -150,8 +150,7 @@ def below_upper_bound_of_three(shapes: Shapes, x: Array, matrix: Array) -> float
 
 
 def simulated_cdf(shapes: Shapes, x: Array, matrix: Array) -> float:
-    """The distribution function at one point by Genz's quasi-Monte Carlo rule, with a fixed
-    seed."""
+    """The cdf at one point by Genz's quasi-Monte Carlo rule, with a fixed seed."""
     order, levels = np.argsort(x), stats.qmc.Sobol(x.size + 1, rng=0).random_base2(16).T
     factor, shape = np.linalg.cholesky(matrix[np.ix_(order, order)]), gamma_shape(shapes.eta)
     w = shape / gamma_quantiles(shape, logit(levels[0]))
@@ -166,8 +165,7 @@ def simulated_cdf(shapes: Shapes, x: Array, matrix: Array) -> float:
 
 
 def tail_coefficients(shapes: Shapes, inner: Array) -> Array:
-    """``Kernel.corners`` where both tails fall as ``|x|**-nu``, from Plackett's identity far
-    out."""
+    """``Kernel.corners`` where both tails fall as ``|x|**-nu``, by Plackett's identity far out."""
     shapes = Shapes(shapes.kind, np.maximum(shapes.eta, 1e-6), shapes.skew, shapes.matrix)
     far = np.array([[-1e8], [1e8]]) / np.sqrt(shapes.eta)
     tails = shapes.at(Forms(far * far, far, 1.0, 1)).value + np.log(np.abs(far) * shapes.eta)

@@ -25,8 +25,7 @@ _BLOCK = 4
 
 
 class Forms(NamedTuple):
-    """``x' inv(M) x``, ``1' inv(M) x`` and ``1' inv(M) 1``, for ``size`` series with the matrix
-    M."""
+    """``x' inv(M) x``, ``1' inv(M) x`` and ``1' inv(M) 1``, for a matrix M of ``size`` series."""
 
     square: Array
     cross: Real
@@ -128,8 +127,7 @@ class Kind(ABC):
     @staticmethod
     @abstractmethod
     def factor(t: Array, eta: Real, slope: bool = False) -> Array:
-        """The log of the factor, or its ``slope``, in a ``t`` that it is smooth in at steps of
-        1."""
+        """The log of the factor, or its ``slope`` in ``t``. It is smooth over steps of 1."""
 
     @staticmethod
     @abstractmethod

@@ -43,8 +43,7 @@ class _Lift(NamedTuple):
 
 
 class Lifted:
-    """The members of ``Kind`` at the ``forms`` of ``M``, if ``rho`` is ``M`` under this
-    ``lift``."""
+    """What a ``Kind`` gives, at the ``forms`` of a matrix ``M`` that ``lift`` takes to ``rho``."""
 
     def __init__(self, shapes: "Shapes", forms: Forms, lift: _Lift) -> None:
         self._forms, self._lift, a = forms, lift, lift.value
@@ -128,8 +127,7 @@ class Shapes:
         return lift, in_share, -in_least / all_ones**2
 
     def lift(self, all_ones: Array) -> _Lift:
-        """That which takes the kernel's correlations to ``rho``. Only the guard reads its
-        argument."""
+        """The lift from the kernel's correlations to ``rho``. Only the guard reads ``all_ones``."""
         if self.matrix is Matrix.RHO:
             return _Lift(0.0)
         floor = self.kind.floor(self.skew)

@@ -47,8 +47,7 @@ class SkewedLatent:
 
 
 def solved_ones(layout: Elliptical, rho: Array) -> Array:
-    """``inv(M) 1`` for the ``layout``'s correlations ``rho``, with a column for each of its
-    rows."""
+    """``inv(M) 1`` for the ``layout``'s correlations, with a column for each row of ``rho``."""
     terms = Terms.complete(layout.k, len(np.atleast_2d(rho)))
     inverse = layout.inverse(rho, terms)
     return inverse.finish_solve(inverse.whiten(1.0 * terms.observed))
@@ -127,8 +126,7 @@ class SkewedOfMatrices(_SkewedDerivatives, OfMatrices):
 
 
 class SkewedOfLayout(_SkewedDerivatives):
-    """The derivatives where the correlations ``rho`` are those of the Gaussian kernel
-    ``layout``."""
+    """The derivatives where ``rho`` is the ``theta`` of the Gaussian kernel ``layout``."""
 
     def __init__(
         self, points: Points, shapes: Shapes, layout: Elliptical, rho: Array, free: Array
@@ -172,7 +170,7 @@ class SkewedOfLayout(_SkewedDerivatives):
         return np.concatenate([in_rho, self._shape_scores.sum(axis=1)])
 
     @cached_property
-    def _bends(self) -> Array:
+    def _curvatures(self) -> Array:
         """The second derivatives in the forms, of shape ``(3, 3, n)``."""
         forms, units = self._forms, np.eye(3)[..., None]
         values, floor = np.array(forms[:3]), self._shapes.kind.floor(self._shapes.skew)
@@ -197,11 +195,11 @@ class SkewedOfLayout(_SkewedDerivatives):
         out = pair_products(precisions, 0.5 * counts * precisions - outer, *self._free_pairs)
         # The forms' derivatives in a pair are -2 y y, -(y e + e y) and -2 e e. The last two differ
         # between the dates of a pattern only through y, so they need no array of pairs by date.
-        (first, second), bends = self._free_pairs, weights * self._bends
+        (first, second), curvatures = self._free_pairs, weights * self._curvatures
         squares = y[first] * y[second]
-        out += (4.0 * bends[0, 0] * squares) @ squares.T
+        out += (4.0 * curvatures[0, 0] * squares) @ squares.T
         for term in terms.by_pattern:
-            ones, own, at = e[:, term.positions[0]], y[:, term.dates], bends[..., term.dates]
+            ones, own, at = e[:, term.positions[0]], y[:, term.dates], curvatures[..., term.dates]
             basis = np.zeros((first.size, len(y) + 1))
             basis[np.arange(first.size), first] = ones[second]
             basis[np.arange(first.size), second] = ones[first]
@@ -218,7 +216,7 @@ class SkewedOfLayout(_SkewedDerivatives):
         entry for one of the two series times the other series' entry of ``y`` or ``e``."""
         precision = self._precisions[self._points.terms.pattern_of_date, column].T
         (y, e), (in_square, in_cross, _) = self._rights[:, column], self._joint.in_forms
-        out = 0.5 * self._lefts(*(2.0 * y * self._bends[0] + e * self._bends[1]))
+        out = 0.5 * self._lefts(*(2.0 * y * self._curvatures[0] + e * self._curvatures[1]))
         out -= [2.0 * in_square * precision, in_cross * precision]
         return out * self._q.in_logits[column]
 

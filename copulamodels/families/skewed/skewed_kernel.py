@@ -129,12 +129,11 @@ class Skewed(Kernel):
         return lowered(self.floor(theta)[..., None], theta[..., :-2])
 
     def _pair_inner(self, theta: Array) -> Array:
-        """A pair's ``P``. The limit of an interval may lie beyond the family, and stops at its
-        end."""
+        """A pair's ``P``, clipped because the limit of an interval may lie outside the family."""
         return np.clip(self._inner(theta)[..., 0], -1.0 + 1e-10, 1.0 - 1e-10)
 
     def _least_variance(self, rho: Array) -> Array:
-        """That of a weighted mean of variables with these correlations. The floor is below it."""
+        """The least variance of a weighted mean under ``rho``. A valid floor is below it."""
         return 1.0 / solved_ones(self.layout, rho).sum(axis=0)
 
     def check(self, values: Sequence[Real | None]) -> None:
@@ -231,8 +230,7 @@ class Skewed(Kernel):
         return self.kind.mixing(w, np.abs(rng.standard_normal(n)), skew)
 
     def _from_inner(self, normal: Array, shapes: Shapes, rng: np.random.Generator) -> Array:
-        """Logits from ``normal`` vectors with the correlations ``P``, which become their
-        quantiles."""
+        """Logits from ``normal`` vectors with the correlations ``P``. Quantiles overwrite those."""
         shift, scale = self._mixing(normal.shape[1], rng, shapes.eta, shapes.skew)
         normal *= scale
         normal += shift

@@ -80,7 +80,7 @@ class _Step:
         """The derivatives of each of :attr:`outputs`."""
         return {slot: self._slopes_of(slot, side) for slot, side in self.outputs.items()}
 
-    def bends(self, weights: dict[int, Array]) -> Array:
+    def curvatures(self, weights: dict[int, Array]) -> Array:
         """The second derivatives of the log-density plus ``weights`` times the outputs."""
         region, free = self._pair.kernel.region, self._free
         steps = 5.0 * curvature_steps(self._theta[free], self._own.scores)
@@ -121,8 +121,8 @@ class StepwiseEquations(Derivatives):
         return np.vstack([np.empty((0, self._n)), *(step.scores for step in self._steps)])
 
     @cached_property
-    def _bends(self) -> list[Array]:
-        return [step.bends({}) for step in self._steps]
+    def _curvatures(self) -> list[Array]:
+        return [step.curvatures({}) for step in self._steps]
 
     def _forward(self, column: int | None, coordinate: int | None) -> dict[int, Array]:
         """For each step that a change in one logit or coordinate reaches: how its slopes change."""
@@ -136,7 +136,7 @@ class StepwiseEquations(Derivatives):
             moves[2:] = is_moved[:, None]
             for slot, slopes in step.slopes.items():
                 changes[slot] = np.einsum("in,in->n", slopes, moves)
-            out[number] = np.einsum("ijn,jn->in", self._bends[number], moves)
+            out[number] = np.einsum("ijn,jn->in", self._curvatures[number], moves)
         return out
 
     def _change_in_scores(self, column: int | None, coordinate: int | None) -> Array:
@@ -182,8 +182,8 @@ class VineDerivatives(StepwiseEquations):
         return np.array([self._first[1].get(j, np.zeros(self._n)) for j in range(self._k)])
 
     @cached_property
-    def _bends(self) -> list[Array]:
-        return [step.bends(self._first[1]) for step in self._steps]
+    def _curvatures(self) -> list[Array]:
+        return [step.curvatures(self._first[1]) for step in self._steps]
 
     def _change_in_scores(self, column: int | None, coordinate: int | None) -> Array:
         return self._back(self._forward(column, coordinate))[0]

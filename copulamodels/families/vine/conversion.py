@@ -17,7 +17,7 @@ from copulamodels.families.family import Family
 from copulamodels.families.independence import Independence
 from copulamodels.families.vine.trees import Edge
 
-# Its name for each family that it has.
+# pyvinecopulib's name for each family that it has.
 _NAMES: dict[type[Family], str] = {
     Independence: "indep",
     Gaussian: "gaussian",
@@ -58,7 +58,7 @@ def their_family(family: Family, subject: str) -> Any:
 
 
 def _keys(matrix: Any, depth: int) -> list[list[tuple[int, ...]]]:
-    """The edges of its structure's ``matrix``, in the order of its pair copulas."""
+    """The edges of a ``Vinecop``'s ``matrix``, in the order of its pair copulas."""
     series, k = np.asarray(matrix, dtype=int) - 1, len(matrix)
     return [
         [tuple(series[[k - 1 - e, t, *range(t)], e].tolist()) for e in range(k - 1 - t)]
@@ -76,7 +76,7 @@ def _ours(bicop: Any) -> Family:
     kind, values = kinds[bicop.family.name], np.ravel(bicop.parameters).tolist()
     if kind is JoeClayton:
         values = [2.0 - 2.0 ** (1.0 / values[0]), 2.0 ** (-1.0 / values[1]) if values[1] else 0.0]
-    # Its quarter turn also swaps the two series, where ours only reflects one.
+    # pyvinecopulib's quarter turn also swaps the two series, where ours only reflects one.
     if kind is Tawn and bicop.rotation in _QUARTER_TURNS:
         values[:2] = values[1::-1]
     return kind(*values, rotation=bicop.rotation)  # type: ignore[call-arg]
@@ -108,7 +108,7 @@ def _limit(family: Family) -> Family | None:
 
 
 def _theirs(name: str, family: Family, is_swapped: bool) -> Any:
-    """Its pair copula with the density of ``family``. Its own formulas can be NaN at a limit."""
+    """The ``Bicop`` with the density of ``family``: of a simpler family, if it is at a limit."""
     their_family(family, f"the edge {name}")
     if any(np.ndim(value) for value in family._values(2)):
         raise ValueError(f"The edge {name} has one value per row, and a Vinecop has one in all.")
@@ -136,7 +136,7 @@ def _bicop(family: Family, is_swapped: bool) -> Any:
             values = [1.0 / np.log2(2.0 - values[0]), -1.0 / np.log2(values[1])]
     if isinstance(family, Tawn) and (rotation in _QUARTER_TURNS) != is_swapped:
         values[:2] = values[1::-1]
-    if family._kernel(2).radial:  # which it does not rotate
+    if family._kernel(2).radial:  # pyvinecopulib does not rotate such a family
         values[:1] = [-value if rotation in _QUARTER_TURNS else value for value in values[:1]]
         rotation = 0
     if is_swapped and rotation in _QUARTER_TURNS:

@@ -4,7 +4,7 @@ from functools import cached_property
 
 from copulamodels.common.aliases import Array
 from copulamodels.core.points import Points
-from copulamodels.families.vine.vine_kernel import VineKernel, even_logits
+from copulamodels.families.vine.vine_kernel import VineKernel, sobol_logits
 from copulamodels.numerics import ranks
 
 # The draws, as a power of two. A rank correlation's error is then about 0.001.
@@ -17,7 +17,7 @@ class EvenDraws:
 
     def __init__(self, kernel: VineKernel, theta: Array) -> None:
         self._kernel, self._theta = kernel, theta
-        self.logits = kernel.inverse_rosenblatt(Points(even_logits(kernel.k, _POWER)), theta)
+        self.logits = kernel.inverse_rosenblatt(Points(sobol_logits(kernel.k, _POWER)), theta)
 
     @cached_property
     def _orderings(self) -> list[ranks.Ordering]:

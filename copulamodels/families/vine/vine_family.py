@@ -59,7 +59,7 @@ def _read_edges(edges: Any) -> tuple[tuple[Key, Family], ...]:
                 f"An edge is a tuple of different series: the two that it joins, and then any "
                 f"that are given, as in {example}; got {key!r}."
             )
-        if not isinstance(family, Family) or family.k_dim != 2 or not family._can_be_a_part:
+        if not isinstance(family, Family) or family.k_dim != 2 or not family._can_be_a_component:
             raise TypeError(
                 f"The edge {edge_name(key)} needs a family for two series, with its parentheses, "
                 f"such as Gumbel(); got {family!r}."
@@ -104,7 +104,7 @@ class Vine(Family):
     (500, 3)
     """
 
-    _can_be_a_part = False
+    _can_be_a_component = False
     _items: tuple[tuple[Key, Family], ...]
     columns: tuple[Hashable, ...]
 
@@ -302,8 +302,8 @@ class Vine(Family):
         points, is_single = super()._points(u, theta, closed)
         return Points(points.logits[self._places_in(u)]), is_single
 
-    def _shaped_like(self, u: ArrayLike, by_series: Array, single: bool) -> Array:
-        return super()._shaped_like(u, by_series, single)[..., np.argsort(self._places_in(u))]
+    def _shaped_like(self, u: ArrayLike, by_series: Array, is_single: bool) -> Array:
+        return super()._shaped_like(u, by_series, is_single)[..., np.argsort(self._places_in(u))]
 
     @property
     def order(self) -> tuple[Hashable, ...]:

@@ -39,7 +39,7 @@ _NO_PAIR_FORMULA = (
 )
 
 
-def even_logits(k: int, power: int) -> Array:
+def sobol_logits(k: int, power: int) -> Array:
     """``2**power`` fixed points that fill the cube evenly, by Sobol's sequence."""
     return logit(qmc.Sobol(k, bits=52, seed=0).random_base2(power).T)
 
@@ -214,7 +214,7 @@ class VineKernel(Kernel):
         """Each series is drawn below its limit, and weighted by the chance of that, as by Genz."""
         bounded = np.flatnonzero(limits < TOP).tolist()
         order = self.layout.in_turn([min(bounded, key=limits.__getitem__)] if bounded else [])
-        levels = even_logits(self.k, _CDF_POWER)
+        levels = sobol_logits(self.k, _CDF_POWER)
         run, total = self.run(levels, theta), np.zeros(levels.shape[1])
         for chain in order:
             level = levels[chain.series]
