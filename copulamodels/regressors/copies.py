@@ -72,8 +72,8 @@ def _squared_correlations(x: Array, y: Array) -> Array:
 
 
 def _shifted(values: Array, lag: int) -> Array:
-    margin = np.full(abs(lag), np.nan)
-    return np.concatenate([margin, values, margin])[abs(lag) - lag :][: values.size]
+    padding = np.full(abs(lag), np.nan)
+    return np.concatenate([padding, values, padding])[abs(lag) - lag :][: values.size]
 
 
 def _are_sums(x: Array, y: Array) -> Array:
@@ -86,11 +86,11 @@ def _are_sums(x: Array, y: Array) -> Array:
     return np.square(residuals).sum(axis=0) < 1e-8 * np.square(x).sum(axis=0)
 
 
-def copies(panel: Panel, regressors: Sequence[tuple[str, Column]]) -> list[Copy]:
+def _copies(panel: Panel, regressors: Sequence[tuple[str, Column]]) -> list[Copy]:
     """Those of the ``regressors``, each with the name of its owner, that repeat the ``panel``."""
     if not regressors:
         return []
-    x, (k, _), found = np.full((len(regressors), len(panel.index)), np.nan), panel.values.shape, []
+    x, k, found = np.full((len(regressors), len(panel.index)), np.nan), len(panel.values), []
     for row, (_, regressor) in zip(x, regressors, strict=True):
         row[regressor.rows] = regressor.values
     fits = _squared_correlations(x, np.vstack([panel.values, np.abs(panel.values)]))
@@ -107,14 +107,14 @@ def copies(panel: Panel, regressors: Sequence[tuple[str, Column]]) -> list[Copy]
 
 
 def copies_among(panel: Panel, tables: Sequence[Regressors]) -> list[Copy]:
-    """:func:`copies` of the user's regressors, and of MIDAS terms that look ahead."""
+    """:func:`_copies` of the user's regressors, and of MIDAS terms that look ahead."""
     given = [(x.column.name, column) for x in tables for column in x.given_columns()]
     firsts = [
         (x.column.name, Column(x.names[i], lags[x.lost :, 0], x.rows[x.lost :]))
         for x in tables
         for i, (_, lags) in x.midas.items()
     ]
-    return copies(panel, given) + [found for found in copies(panel, firsts) if found.lag <= 0]
+    return _copies(panel, given) + [found for found in _copies(panel, firsts) if found.lag <= 0]
 
 
 def same_date_warnings(panel: Panel, regressors: Sequence[Column]) -> list[str]:
@@ -143,13 +143,10 @@ def _described(found: Sequence[Copy]) -> str:
         rows = f"{abs(lag)} row{'s' if abs(lag) > 1 else ''}"
         return f"{rows} {'earlier' if lag > 0 else 'later'}" if lag else "on the same date"
 
-    clauses = {
-        (
-            c.regressor,
-            c.series,
-        ): f"{c.regressor!r} of {owner_text(c.owner)} is computed from {c.series} " + date(c.lag)
-        for c in reversed(found)
-    }
+    clauses = {}
+    for owner, regressor, series, lag in reversed(found):
+        clause = f"{regressor!r} of {owner_text(owner)} is computed from {series} {date(lag)}"
+        clauses[regressor, series] = clause
     return f"The regressor {listed(list(reversed(clauses.values())), 5, '; ')}."
 
 

@@ -23,7 +23,7 @@ from copulamodels.regressors.prices import LogPrices, log_prices, price_dates
 
 
 @dataclass(frozen=True, eq=False)
-class Relation(Term):
+class _Relation(Term):
     """The ``number``-th of ``rank`` relations among the ``prices`` of the series ``names``.
 
     Its vector is the weights of its source. Unless ``is_given``, that is Johansen's estimate with
@@ -60,7 +60,7 @@ class Relation(Term):
         return replace(self, source=source, path=levels @ source.weights)
 
     def like(self, other: Term) -> Term:
-        assert isinstance(other, Relation)
+        assert isinstance(other, _Relation)
         return replace(
             self, source=Source(self.source.columns, other.source.weights), path=other.path
         )
@@ -198,17 +198,17 @@ class ErrorCorrection(Recipe):
         given = f"rank={self._rank}" if self._beta is None else f"beta={self._beta.tolist()}"
         return f"ErrorCorrection(<prices of {quoted(self._prices.names)}>, {given})"
 
-    def _terms(self, data: ModelData, earlier: Sequence[Term]) -> list[Term]:
+    def _terms(self, data: ModelData, earlier: Sequence[Term]) -> list[_Relation]:
         prices, names, terms = log_prices(self._prices, data.whole), self._prices.names, []
-        first = 1 + sum(isinstance(term, Relation) for term in earlier)
+        first = 1 + sum(isinstance(term, _Relation) for term in earlier)
         for number in range(self._rank):
             vector = () if self._beta is None else tuple(self._beta[:, number].tolist())
             parts = prices, names, number, self._rank, bool(vector), data.lags, data.constant
-            relation = Relation(f"ec{first + number}", Source(prices.columns, vector), *parts)
+            relation = _Relation(f"ec{first + number}", Source(prices.columns, vector), *parts)
             terms.append(relation.estimated(data.history))
         if not terms[0].path.size:
             raise DataError(f"{quoted(names)} share too few dates for a relation among them.")
-        return list(terms)
+        return terms
 
     def _continued(self, panel: Panel, later: Panel, given: Any) -> "ErrorCorrection":
         scale, whole = log_prices(self._prices, panel).scale, panel.followed_by(later)
@@ -238,10 +238,12 @@ class ErrorCorrection(Recipe):
             raise ValueError(
                 f"The relations among the prices need {quoted(lost)}, which data lacks."
             )
-        (own, _), returns = price_dates(self._prices, panel), []
-        for one in (revised, panel):
-            returns.append(pd.DataFrame(one.values.T, price_dates(self._prices, one)[1], one.names))
-        gaps = (returns[0] - returns[1])[list(names)].fillna(0.0).cumsum()
+        own, _ = price_dates(self._prices, panel)
+        new, old = (
+            pd.DataFrame(one.values.T, price_dates(self._prices, one)[1], one.names)
+            for one in (revised, panel)
+        )
+        gaps = (new - old)[list(names)].fillna(0.0).cumsum()
         factors = np.exp(gaps.reindex(own, method="ffill").fillna(0.0).to_numpy() / scale)
         return ErrorCorrection(self._prices.frame() * factors, self._rank, self._beta)
 

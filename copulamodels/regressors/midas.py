@@ -104,8 +104,9 @@ class Midas(Recipe):
             raise DataError(
                 f"The MIDAS series {self._name!r} has {values.size} values, too few for its lags."
             )
-        if isinstance(freq := getattr(getattr(series, "index", 0), "freq", 0), pd.offsets.Week):
-            index = index.to_period(freq) if isinstance(index, pd.DatetimeIndex) else index
+        freq = getattr(getattr(series, "index", None), "freq", None)
+        if isinstance(freq, pd.offsets.Week) and isinstance(index, pd.DatetimeIndex):
+            index = index.to_period(freq)
         self._series = pd.Series(values, periods.as_periods(index, self._name), name=self._name)
         periods.refuse_repeated(self._series)
 
@@ -124,9 +125,9 @@ class Midas(Recipe):
     def _agrees_with(self, other: "Midas") -> bool:
         """Whether the two series can be one."""
         ours, theirs = self._series, other._series
-        shared = (
-            ours.index.intersection(theirs.index) if ours.index.dtype == theirs.index.dtype else []
-        )
+        if ours.index.dtype != theirs.index.dtype:
+            return False
+        shared = ours.index.intersection(theirs.index)
         return len(shared) > 0 and np.allclose(ours[shared], theirs[shared])
 
     def _places(self, dates: pd.Index) -> Array:
@@ -138,19 +139,20 @@ class Midas(Recipe):
     def _values(self, index: pd.Index, rows: Array | list[int]) -> Array:
         """The lags on these ``rows``. A date with one before the series' start has NaN."""
         places, dates = self._places(index)[rows], index[rows]
-        is_early, known = (places == -2).any(axis=1), self._series.index
+        is_early, known = (places == periods.BEFORE_FIRST).any(axis=1), self._series.index
         if is_early.all():
             raise DataError(
                 f"The MIDAS series {self._name!r} starts at {show(known[0])}, which leaves no date "
                 f"with its {self._lags} lags."
             )
-        for row in np.flatnonzero((places == -1).any(axis=1) & ~is_early)[:1]:
+        if (missing := np.argwhere((places == periods.MISSING) & ~is_early[:, None])).size:
+            row, lag = missing[0].tolist()
             own, known = periods.period_of(
                 periods.first_days(index)[[rows[row]]], known, self._name
             )
             lacking = f"for the period before {show(own[0])}"
             if periods.has_calendar(known):
-                lacking = f"for {own[0] - self._delay - 1 - int((places[row] == -1).argmax())}"
+                lacking = f"for {own[0] - self._delay - 1 - lag}"
             raise DataError(
                 f"The MIDAS series {self._name!r} has no value {lacking}, which the date "
                 f"{show(dates[row])} needs. Its values run from {show(known[0])} to "
@@ -163,8 +165,8 @@ class Midas(Recipe):
     def _lagged(self, panel: Panel, rows: Array) -> Array:
         """The lags on these ``rows``, with a column for each."""
         index, own = panel.index, self._series.index
-        is_faster = is_dated(index) and is_dated(own)
-        if is_faster and periods.days_apart(own) < 0.5 * periods.days_apart(index):
+        are_dated = is_dated(index) and is_dated(own)
+        if are_dated and periods.days_apart(own) < 0.5 * periods.days_apart(index):
             raise DataError(
                 f"The MIDAS series {self._name!r} is more frequent than the data, so its last "
                 "values would fall within each date's own return."
@@ -179,21 +181,20 @@ class Midas(Recipe):
         own, known = periods.period_of(dates, old.index, self._name)
         groups = pd.Series(values, own).groupby(level=0)
         new, old = groups.last(), old.set_axis(known)
-        for period in new.index[groups.nunique() > 1][:1]:
+        if (repeated := new.index[groups.nunique() > 1]).size:
             raise DataError(
                 f"The MIDAS series {self._name!r} needs one value for each period, and has "
-                f"several for {show(period)}."
+                f"several for {show(repeated[0])}."
             )
         read = old.iloc[: max(self._places(index)[-1].max() + 1, 0)]
         shared = read.index.intersection(new.index)
-        for period in shared[~np.isclose(read[shared], new[shared])][:1]:
+        if (changed := shared[~np.isclose(read[shared], new[shared])]).size:
             raise DataError(
-                f"The new values of the MIDAS series {self._name!r} change {show(period)}, which "
-                f"the fit has used. Give only the periods after {show(read.index[-1])}."
+                f"The new values of the MIDAS series {self._name!r} change {show(changed[0])}, "
+                f"which the fit has used. Give only the periods after {show(read.index[-1])}."
             )
-        current = periods.period_of(
-            index[-1:].append(periods.next_dates(index, 1)), known, self._name
-        )[0]
+        last_and_next = index[-1:].append(periods.next_dates(index, 1))
+        current = periods.period_of(last_and_next, known, self._name)[0]
         if periods.has_calendar(known) and current[0] == current[1] == known[-1] not in new.index:
             warn(
                 f"The MIDAS series {self._name!r} keeps its value for {known[-1]}, a period that "

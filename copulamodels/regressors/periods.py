@@ -12,6 +12,8 @@ _WEEKS = ("W-MON", "W-TUE", "W-WED", "W-THU", "W-FRI", "W-SAT", "W-SUN")
 _MONTHS = "JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC".split()  # noqa: SIM905
 # Each kind of calendar period, and the fewest days between two of its stamps.
 _LONGER = {"Y": 360.0, "Q": 85.0, "M": 27.0}
+# The place of a period that comes before a series' first, and of one that it lacks later.
+BEFORE_FIRST, MISSING = -2, -1
 
 
 def _stamps(index: pd.Index) -> pd.DatetimeIndex:
@@ -64,7 +66,8 @@ def as_periods(index: pd.Index, name: str) -> pd.Index:
         return index
     if days < 0.9:
         return index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
-    stamps = _stamps(index) if getattr(index, "tz", True) else index
+    is_naive = isinstance(index, pd.DatetimeIndex) and index.tz is None
+    stamps = index if is_naive else _stamps(index)
     freq = next((freq for freq, least in _LONGER.items() if days >= least), None)
     if days >= 7 and getattr(index, "tz", None) and (stamps != stamps.normalize()).any():
         raise DataError(
@@ -87,7 +90,9 @@ def refuse_repeated(series: pd.Series) -> None:
     if not isinstance(index, pd.PeriodIndex) or has_calendar(index):
         return
     changes = np.diff(series.to_numpy()) != 0
-    for freq in ("Q", "M", *_WEEKS[4:], *_WEEKS[:4]) if changes.mean() < 0.3 else ():
+    if changes.mean() >= 0.3:
+        return
+    for freq in ("Q", "M", *_WEEKS[4:], *_WEEKS[:4]):
         is_new = np.diff(index.asfreq(freq).asi8) != 0
         if is_new.any() and changes[is_new].mean() > 0.5 and not changes[~is_new].any():
             raise DataError(
@@ -125,14 +130,14 @@ def period_of(dates: pd.Index, periods: pd.Index, name: str) -> tuple[pd.Index, 
 def places_before(dates: pd.Index, periods: pd.Index, steps: Array, name: str) -> Array:
     """For each date, the places in ``periods`` of those so many ``steps`` before its own.
 
-    A period before the first has -2, and one that is missing later has -1.
+    A period that is not among them has ``BEFORE_FIRST`` or ``MISSING``.
     """
     own, known = period_of(dates, periods, name)
     if has_calendar(known):
         distinct, back = np.unique(own.asi8, return_inverse=True)
         wanted = distinct[:, None] - steps
         found = pd.Index(known.asi8).get_indexer(wanted.ravel()).reshape(wanted.shape)
-        return np.where(wanted < known.asi8[0], -2, found)[back]
+        return np.where(wanted < known.asi8[0], BEFORE_FIRST, found)[back]
     counts = known.searchsorted(own)
     places = counts[:, None] - steps
     # The periods of the data that lie between the latest value and each date's own.
@@ -140,7 +145,8 @@ def places_before(dates: pd.Index, periods: pd.Index, steps: Array, name: str) -
     skipped = distinct.searchsorted(own) - distinct.searchsorted(known[counts - 1], "right")
     allowed = np.where(counts < len(known), LONGEST_HOLIDAY, steps[0] - 1)
     places += np.where(counts < len(known), 0, np.minimum(skipped, allowed))[:, None]
-    return np.where(places < 0, -2, np.where((skipped > allowed)[:, None], -1, places))
+    found = np.where((skipped > allowed)[:, None], MISSING, places)
+    return np.where(places < 0, BEFORE_FIRST, found)
 
 
 def period_in_words(periods: pd.Index) -> str:

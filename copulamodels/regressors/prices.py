@@ -52,9 +52,8 @@ class LogPrices:
         for own in (history.rows(history.names[j]) for j in self.columns):
             if not own.size:  # as in a forecast from before its first date
                 return np.zeros(rows.size, dtype=bool)
-            flags &= (
-                rows - own[np.maximum(np.searchsorted(own, rows) - 1, 0)] <= LONGEST_HOLIDAY + 1
-            )
+            latest = own[np.maximum(np.searchsorted(own, rows) - 1, 0)]
+            flags &= rows - latest <= LONGEST_HOLIDAY + 1
         return flags
 
 
@@ -113,10 +112,8 @@ def log_prices(prices: Panel, panel: Panel) -> LogPrices:
             f"The prices have the column {unknown[0]!r}, which the model lacks. Its series are "
             f"{quoted(panel.names)}."
         )
-    columns, (theirs, ours) = (
-        tuple(map(panel.names.index, prices.names)),
-        price_dates(prices, panel),
-    )
+    columns = tuple(map(panel.names.index, prices.names))
+    theirs, ours = price_dates(prices, panel)
     scales, offsets, rows = {}, [], np.arange(len(ours) + 1)
     first = max(Column.of(panel, j).rows[0] for j in columns)
     for price, series in zip(prices.columns(), (Column.of(panel, j) for j in columns), strict=True):

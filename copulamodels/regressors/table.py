@@ -30,8 +30,8 @@ def items_of(x: Any) -> list[Any]:
     items = [] if x is None else [x]
     if isinstance(x, list | tuple) and not all(isinstance(i, pd.Series) for i in x):
         items = list(x) if any(isinstance(i, Recipe | pd.DataFrame | type) for i in x) else items
-    for kind in (item for item in items if isinstance(item, type)):
-        raise TypeError(f"A regressor needs its parentheses, as in cm.Lags(1); got {kind!r}.")
+    if classes := [item for item in items if isinstance(item, type)]:
+        raise TypeError(f"A regressor needs its parentheses, as in cm.Lags(1); got {classes[0]!r}.")
     return items
 
 
@@ -79,12 +79,7 @@ def table_names(items: Sequence[Panel | Recipe]) -> list[str]:
     return list(dict.fromkeys(n for i in items if isinstance(i, Panel) for n in i.names))
 
 
-def all_terms(terms: Sequence[Term]) -> Sequence[Term]:
-    """For an equation that has no lags of its own."""
-    return terms
-
-
-class Lagged(NamedTuple):
+class _Lagged(NamedTuple):
     """A MIDAS term, and its ``lags`` with a row for each date."""
 
     recipe: Midas
@@ -107,7 +102,7 @@ class Regressors:
     names: list[str]
     values: Array
     made: dict[int, Term]
-    midas: dict[int, Lagged]
+    midas: dict[int, _Lagged]
     history: History | None
     rows: Array
 
@@ -117,7 +112,7 @@ class Regressors:
         items: Sequence[Panel | Recipe],
         data: ModelData,
         column: Column,
-        new_terms: Callable[[Sequence[Term]], Sequence[Term]] = all_terms,
+        new_terms: Callable[[Sequence[Term]], Sequence[Term]] = list,
     ) -> "Regressors":
         """The regressors of ``column``. ``new_terms`` keeps the terms that its equation lacks."""
         names, values, made = list[str](), [np.empty((0, column.rows.size))], dict[int, Term]()
@@ -126,7 +121,7 @@ class Regressors:
             if isinstance(item, Panel):
                 names, values = names + item.names, [*values, item.values]
             elif isinstance(item, Midas):
-                lagged[len(names)] = Lagged(item, lags := item._lagged(data.panel, column.rows))
+                lagged[len(names)] = _Lagged(item, lags := item._lagged(data.panel, column.rows))
                 names.append(item._name)
                 values.append(midas.weights(item._lags, midas.USUAL_SHAPE)[0][None] @ lags.T)
             else:
@@ -192,7 +187,8 @@ class Regressors:
     def check_complete(self, first: int, index: pd.Index) -> None:
         """Raise unless the user's regressors have a value on each date from the ``first`` on."""
         missing = np.argwhere(np.isnan(self.values[first:, self.given].T))
-        for which, row in missing[:1]:
+        if missing.size:
+            which, row = missing[0]
             raise DataError(
                 f"The regressor {self.names[self.given[which]]!r} of "
                 f"{owner_text(self.column.name)} has no value at "
@@ -217,8 +213,9 @@ class Regressors:
         out[0, np.arange(self.n_known, out.shape[1]), list(self.made)] = 1.0
         by_column = dict(zip(self.shaped, shapes.tolist(), strict=True))
         for i, (_, lags) in self.midas.items():
-            rows = slice(start, start := start + lags.shape[1])
-            out[:, rows, i] = midas.weights(lags.shape[1], by_column.get(i, 1.0))
+            count = lags.shape[1]
+            out[:, start : start + count, i] = midas.weights(count, by_column.get(i, 1.0))
+            start += count
         return out
 
     def of_known(self, known: Array, shapes: Array) -> Array:
