@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from copulamodels.dynamics.correlation.block_products import Groups, Outer
+from copulamodels.dynamics.correlation.block_products import Outer, SortedGroups
 
 
 @pytest.mark.parametrize("members", [[0, 0, 0], [0, 0, 1, 2, 2], [0, 2, 2], [1]])
@@ -13,7 +13,7 @@ def test_outer_products_by_block(members):
     vectors, probe = rng.standard_normal((2, members.size, n))
     weights, decay = rng.standard_normal((n, count, count)), rng.uniform(0.8, 1.0, n)
     weights += weights.swapaxes(1, 2).copy()
-    outer, flags = Outer(Groups(members, count), vectors, weights), np.eye(count)[members]
+    outer, flags = Outer(SortedGroups(members, count), vectors, weights), np.eye(count)[members]
     whole = np.array(
         [np.outer(v, v) * (flags @ w @ flags.T) for v, w in zip(vectors.T, weights, strict=True)]
     )

@@ -15,7 +15,7 @@ from copulamodels.common.aliases import Array
 _STRETCH = 64
 
 
-class Groups:
+class SortedGroups:
     """``members`` has each series' group, in rising order. Some of the ``count`` may be empty."""
 
     def __init__(self, members: Array, count: int) -> None:
@@ -52,7 +52,7 @@ class Outer(NamedTuple):
     ``vectors`` is ``(k, n)``, and the symmetric ``weights`` are ``(n, groups, groups)``.
     """
 
-    groups: Groups
+    groups: SortedGroups
     vectors: Array
     weights: Array
 

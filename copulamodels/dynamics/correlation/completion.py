@@ -157,14 +157,11 @@ class _LongRun:
                 if not np.linalg.eigvalsh(law.moments + step)[0] > 1e-10 * variance:
                     break
                 return self._at(law.moments + step)
-            level, trials = (
-                self._misfit(law) + 1e-9,
-                (law.moments + a * step for a in (1, 0.5, 0.2)),
-            )
+            level = self._misfit(law) + 1e-9
+            trials = (law.moments + a * step for a in (1, 0.5, 0.2))
             laws = (self._at(trial) for trial in trials if np.linalg.eigvalsh(trial)[0] > 0)
-            law = next((one for one in laws if self._misfit(one) < level), None) or self._at(
-                updated
-            )
+            better = next((one for one in laws if self._misfit(one) < level), None)
+            law = better or self._at(updated)
         raise np.linalg.LinAlgError("The long-run matrix is singular.")
 
     def change(self, of_mean: Array) -> Array:
@@ -187,7 +184,7 @@ class Completed:
     """
 
     def __init__(
-        self, x: Array, terms: Terms, n_fitted: int, intensity: float, moments: Array | None = None
+        self, x: Array, terms: Terms, n_fitted: int, intensity: float, moments: Array | None
     ) -> None:
         self.terms, self.n_fitted, self._x, self._intensity = terms, n_fitted, x, intensity
         self.z, self.variances = x, None

@@ -29,7 +29,7 @@ from copulamodels.families.kernel import Kernel
 _SUBSAMPLE = 10
 
 
-class DCCRecursion(MatrixRecursion):
+class _DCCRecursion(MatrixRecursion):
     """The anchor is gamma's weight in the persistence, and then any shrinkage intensity."""
 
     def __init__(self, kernel: Kernel, given: Sequence[int], options: "DCC") -> None:
@@ -51,16 +51,16 @@ class DCCRecursion(MatrixRecursion):
 
     @property
     def anchor_size(self) -> int:
-        return 1 + self.shrinks
+        return 2 if self.shrinks else 1
 
     def anchor(self, theta: Array, points: Points) -> Array:
         self._check_variance(theta)
         normal = points.padded.normal_quantiles
-        intensity, weight = best_intensity(normal, points.terms) if self.shrinks else 0.0, 0.0
+        intensity = best_intensity(normal, points.terms) if self.shrinks else 0.0
+        weight = 0.0
         if self.asymmetric:
-            completed = completed_shocks(
-                self, points, self.shocks(points, theta).x, points.n, intensity
-            )
+            x = self.shocks(points, theta).x
+            completed = completed_shocks(self, points, x, points.n, intensity)
             weight = weight_of_gamma(completed, intensity)
         return np.array([weight, intensity])[: self.anchor_size]
 
@@ -163,4 +163,4 @@ class DCC(Dynamics):
         return {n: v for n, v in super()._spec().items() if n not in defaults or defaults[n] != v}
 
     def _bind(self, kernel: Kernel, given: Sequence[int]) -> Recursion:
-        return DCCRecursion(kernel, given, self)
+        return _DCCRecursion(kernel, given, self)

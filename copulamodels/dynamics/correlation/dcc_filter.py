@@ -47,7 +47,7 @@ def completed_shocks(
     """The quantiles for alpha, and their negative parts for any gamma. They are kept with ``x``."""
 
     def make() -> list[Completed]:
-        shocks = [x, np.minimum(x, 0.0)][: 1 + recursion.asymmetric]
+        shocks = [x, np.minimum(x, 0.0)] if recursion.asymmetric else [x]
         return [
             Completed(z, points.terms, n_fitted, intensity, given)
             for z, given in zip_longest(shocks, moments)
@@ -277,10 +277,8 @@ class DCCFilter(MatrixFilter):
         """Each date's log-density, and its derivative in that date's Q."""
         dates, matrices, inputs = stretch.dates, stretch.matrices[:-1], self.inputs
         if self._latest is None or self._latest[0] != dates:
-            points, squares = (
-                inputs.points.between(dates.start, dates.stop),
-                matrices.diagonal(0, 1, 2),
-            )
+            points = inputs.points.between(dates.start, dates.stop)
+            squares = matrices.diagonal(0, 1, 2)
             observed, roots = points.terms.observed.T, np.sqrt(squares)
             inverse, log_det = inverses(matrices, observed)
 
@@ -354,9 +352,10 @@ class DCCFilter(MatrixFilter):
     def drive_change(self, column: DesignColumn) -> Array:
         """The derivative of the moving target's drive in a parameter."""
         assert self.moving_target is not None
-        changed = self._product_changes(*(change := self._changes(column)))
+        d_psi, d_x = self._changes(column)
+        changed = self._product_changes(d_psi, d_x)
         d_target = changed[0].target if changed else 0.0 * self._target
-        return self.moving_target.push(change[0], d_target)[0]
+        return self.moving_target.push(d_psi, d_target)[0]
 
     def scores(self, columns: Sequence[DesignColumn]) -> Array:
         out, k = np.zeros((len(columns), self.n)), self.kernel.k
@@ -379,10 +378,8 @@ class DCCFilter(MatrixFilter):
             for i, column in enumerate(columns):
                 if len(self._coefficients) <= column.position < len(self.inputs.psi):
                     continue
-                drive, weights = (
-                    self._drive(dates, d_targets[i], d_firsts[i]),
-                    led(column.values)[dates],
-                )
+                drive = self._drive(dates, d_targets[i], d_firsts[i])
+                weights = led(column.values)[dates]
                 if (shape := self._shape_of(column)) is not None:
                     out[i, dates] += column.values[dates] * self._in_shapes(density)[shape]
                 elif column.position == 1:

@@ -40,7 +40,7 @@ _BATCH = 12_000
 _Whole = Callable[[Inputs], DCCFilter]
 
 
-class PairsFilter(MatrixFilter):
+class _PairsFilter(MatrixFilter):
     """The sum over ``pairs``, each with this ``weight``. It has no matrix, and so no values."""
 
     # The t copula's quantiles and 1 / nu, if the loop has the density built in.
@@ -118,7 +118,7 @@ class PairsFilter(MatrixFilter):
         return out
 
 
-class TPairsFilter(PairsFilter):
+class TPairsFilter(_PairsFilter):
     """For the Gaussian and t copulas, whose density is in the loop."""
 
     def __init__(
@@ -156,7 +156,7 @@ class TPairsFilter(PairsFilter):
         return in_eta[None], lambda: in_x * latent.in_logits
 
 
-class AnyPairsFilter(PairsFilter):
+class AnyPairsFilter(_PairsFilter):
     """The loop runs twice on each batch of pairs: for their correlations, and then with the
     kernel's derivatives in those."""
 

@@ -37,12 +37,8 @@ def _through_inverse(
     out = np.empty((2, first.shape[1]))
     for paths in np.array_split(np.arange(out.shape[1]), 1 + vectors.size // _CHUNK):
         at = slice(paths[0], paths[-1] + 1)
-        white = (
-            np.concatenate(
-                [sizes[..., None] * vectors[..., at], first[None, :, at], second[None, :, at]]
-            ).mT
-            @ whiten
-        )
+        rows = [sizes[..., None] * vectors[..., at], first[None, :, at], second[None, :, at]]
+        white = np.concatenate(rows).mT @ whiten
         gram = white.swapaxes(0, 1) @ white.transpose(1, 2, 0)
         solved = np.linalg.solve(
             gram[:, :count, :count] + np.eye(count), gram[:, :count, count, None]

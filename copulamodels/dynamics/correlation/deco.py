@@ -28,7 +28,9 @@ class _DECORecursion(MatrixRecursion):
     """The anchor is the constant copula's correlations, under which absent series are completed."""
 
     def __init__(self, kernel: Kernel, has_covariates: bool) -> None:
-        super().__init__(kernel, "deco", True, False, has_covariates)
+        super().__init__(
+            kernel, "deco", corrected=True, asymmetric=False, has_covariates=has_covariates
+        )
         # Each date shows one correlation however many the series, so these stay far from normal.
         self.parameters = [replace(record, is_skewed=True) for record in self.parameters]
         self.layout = Blocks(kernel.members.tolist(), None, heavy=False)

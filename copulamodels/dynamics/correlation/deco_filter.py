@@ -14,7 +14,7 @@ import numpy as np
 from copulamodels.common.aliases import Array, Real
 from copulamodels.core.design import DesignColumn
 from copulamodels.core.points import Points
-from copulamodels.dynamics.correlation.block_products import Groups, Outer
+from copulamodels.dynamics.correlation.block_products import Outer, SortedGroups
 from copulamodels.dynamics.correlation.corrected import (
     Diagonal,
     after_unit_diagonal,
@@ -45,10 +45,10 @@ class _Absent:
     ``regressions[t, g] @ sums``, with ``sums`` those of the groups' quantiles.
     """
 
-    def __init__(self, between: Array, groups: Groups, observed: Array) -> None:
+    def __init__(self, between: Array, groups: SortedGroups, observed: Array) -> None:
         self._groups, self.series = groups, np.flatnonzero(~observed.all(axis=1))
         self._flags = 1.0 - observed[self.series]
-        self._own = own = Groups(groups.members[self.series], len(between))
+        self._own = own = SortedGroups(groups.members[self.series], len(between))
         matrix = BlockMatrix(between, groups.sums(observed).T)
         solved = between @ (matrix.roots[..., None] * matrix.inverse)
         self._regressions = solved / np.maximum(matrix.roots, 1.0)[:, None]
@@ -78,7 +78,7 @@ class _Products:
     series: the products of the completed quantiles ``z``, and the covariances of any ``absent``.
     """
 
-    def __init__(self, x: Array, groups: Groups, absent: _Absent | None) -> None:
+    def __init__(self, x: Array, groups: SortedGroups, absent: _Absent | None) -> None:
         self.absent, self.z = absent, x if absent is None else absent.completed(x)
         self.squares, ones = self.z * self.z, np.ones((x.shape[1], *(len(groups.slices),) * 2))
         self.parts: _Parts = [(slice(None), Outer(groups, self.z, ones))]
@@ -106,7 +106,7 @@ class DECOFilter(MatrixFilter):
         super().__init__(recursion, inputs)
         self._layout, points = layout, inputs.points
         self._order = np.argsort(layout.members, kind="stable")
-        self._groups = Groups(layout.members[self._order], layout.sizes.size)
+        self._groups = SortedGroups(layout.members[self._order], layout.sizes.size)
         self._n_pairs = np.maximum(np.outer(layout.sizes, layout.sizes) - np.diag(layout.sizes), 1)
         fitted = np.arange(points.n) < inputs.n_fitted
         self._shares = fitted / fitted.sum()
@@ -135,7 +135,7 @@ class DECOFilter(MatrixFilter):
         # Q times the probe, by group: first the target's part, and then with G's.
         self._of_q = self._groups.times(self._target, self._probe)
         self._target_sums = self._groups.block_sums(self._of_q, self._probe)
-        self._moving = self._moved_by_covariates(self._target + np.eye(points.k))
+        self._moving_target = self._moved_by_covariates(self._target + np.eye(points.k))
         self._h, self._direction_sums = np.zeros(points.n), np.zeros_like(self._target_sums)
         of_direction = self._add_moving_target()
         self._of_q *= self._c
@@ -152,9 +152,9 @@ class DECOFilter(MatrixFilter):
 
     def _add_moving_target(self) -> Real:
         """Set ``h`` and its direction's sums, and give its part of Q times the probe."""
-        if self._moving is None:
+        if self._moving_target is None:
             return 0.0
-        self._h = linear_recursion(self._beta[None], self._moving.drive[None])[0]
+        self._h = linear_recursion(self._beta[None], self._moving_target.drive[None])[0]
         of_direction = self._groups.sums(self._probe)[:, None] - self._of_q
         of_direction[self._groups.members, np.arange(self.kernel.k)] -= self._probe
         self._direction_sums = self._groups.block_sums(of_direction, self._probe)
@@ -196,25 +196,23 @@ class DECOFilter(MatrixFilter):
         return self._moved_target(self._h[:1])
 
     def long_run(self, psi: Array, which: Array) -> Array:
-        assert self._moving is not None
+        assert self._moving_target is not None
         rho = self.theta(self._moved_target(np.zeros(1)))[which]
-        return rho + self._moving.k(psi) * (1.0 - rho)
+        return rho + self._moving_target.k(psi) * (1.0 - rho)
 
     def theta(self, state: Array) -> Array:
         flags = np.eye(len(self._n_pairs))[self._groups.members]
         return self._means(flags.T @ unit_diagonal(state).T @ flags - np.diag(self._layout.sizes))
 
     def step(self, state: Array, points: Points, theta: Array, psi: Array) -> Array:
-        new, at = (
-            self._products_of(points, self._recursion.shocks(points, theta).x),
-            np.arange(points.k),
-        )
+        new = self._products_of(points, self._recursion.shocks(points, theta).x)
+        at, moving = np.arange(points.k), self._moving_target
         products, scales = new.z[:, None] * new.z, np.sqrt(state.diagonal().T)
         for rows, part in new.parts[1:]:
             products[_square(rows)] += part.matrices()
         products[at, at] = new.squares
         products *= psi[0] * scales * scales[:, None]
-        target = self._moved_target(np.zeros(1) if self._moving is None else self._moving.k(psi))
+        target = self._moved_target(np.zeros(1) if moving is None else moving.k(psi))
         return (1.0 - psi[0] - psi[1]) * target + products + psi[1] * state
 
     def state_on(self, date: int) -> Array:
@@ -232,12 +230,8 @@ class DECOFilter(MatrixFilter):
 
     def _value_changes(self, d_psi: Array, d_x: Array | None) -> Array:
         """The derivatives of :attr:`values`. ``half`` and its transpose add up to their sums'."""
-        groups, products, probe, (d_alpha, d_beta) = (
-            self._groups,
-            self._products,
-            self._probe,
-            d_psi[:2],
-        )
+        groups, products, probe = self._groups, self._products, self._probe
+        d_alpha, d_beta = d_psi[:2]
         d_z: Real = 0.0
         d_target = np.zeros_like(self._target)
         d_c = linear_recursion(
@@ -247,20 +241,15 @@ class DECOFilter(MatrixFilter):
         d_log_decay = np.cumsum(d_beta / self._decay)
         half = 0.5 * (d_c * self._target_sums.T + d_log_decay * self._past_sums.T).T
         if d_x is not None:
-            d_z = (
-                d_x[self._order]
-                if products.absent is None
-                else products.absent.completed(d_x[self._order])
-            )
+            d_z = d_x[self._order]
+            if products.absent is not None:
+                d_z = products.absent.completed(d_z)
             d_mean = d_z * self._shares @ products.z.T
             d_target = after_unit_diagonal(self._mean, d_mean + d_mean.T)
-            half += (
-                0.5
-                * (self._c - self._h)[:, None, None]
-                * groups.block_sums(groups.times(d_target, probe), probe)
-            )
-        if self._moving is not None:
-            d_drive = self._moving.push(d_psi, d_target)[0] + d_beta * lagged(self._h)
+            d_sums = groups.block_sums(groups.times(d_target, probe), probe)
+            half += 0.5 * (self._c - self._h)[:, None, None] * d_sums
+        if self._moving_target is not None:
+            d_drive = self._moving_target.push(d_psi, d_target)[0] + d_beta * lagged(self._h)
             d_h = linear_recursion(self._beta[None], d_drive[None])[0]
             half += 0.5 * d_h[:, None, None] * self._direction_sums
             if d_x is None and not d_psi[:2].any():  # the index moves nothing else
@@ -340,10 +329,10 @@ class DECOFilter(MatrixFilter):
             in_log_scales[rows] += found * part.vectors
         more_alpha, more_beta, in_squares = diagonal.pull_back(in_log_scales)
         in_psi, in_target = np.zeros_like(self.inputs.psi), np.zeros_like(self._target)
-        if self._moving is not None:
+        if self._moving_target is not None:
             in_h = (in_q.weights * self._direction_sums).sum(axis=(1, 2))
             in_drive = linear_recursion(self._beta[None], in_h[None], backwards=True)[0]
-            in_psi, in_target = self._moving.pull_back(in_drive)
+            in_psi, in_target = self._moving_target.pull_back(in_drive)
             in_beta += in_drive * lagged(self._h)
         in_psi[:2] += in_alpha + more_alpha, in_beta + more_beta
         in_z, influence = self._through_target(in_target + in_q.total(self._c - self._h))

@@ -40,14 +40,11 @@ class MatrixRecursion(Recursion):
     def __init__(
         self, kernel: Kernel, prefix: str, corrected: bool, asymmetric: bool, has_covariates: bool
     ) -> None:
-        self.kernel, self.corrected, self.asymmetric = (
-            kernel.moved_by(moments=True),
-            corrected,
-            asymmetric,
-        )
+        self.kernel = kernel.moved_by(moments=True)
+        self.corrected, self.asymmetric = corrected, asymmetric
         self.moving, self.targets = list(kernel.movable), kernel.k * (kernel.k - 1) // 2
         records = [Parameter(f"{prefix}.{s}", 0.0, 1.0, "[]", role=r) for s, r in _ROLES.items()]
-        self.parameters = records[: 2 + asymmetric]
+        self.parameters = records if asymmetric else records[:2]
         self.indexes = [Index(prefix, len(self.parameters))] if has_covariates else []
 
     def shocks(self, points: Points, theta: Array) -> Latent:
@@ -172,7 +169,9 @@ class MatrixFilter(StateFilter):
 
     def instabilities(self) -> list[str]:
         texts, inputs, count = super().instabilities(), self.inputs, 0
-        for dates, values in self.blocks(np.array(inputs.moving)) if self.kernel.is_lifted else ():
+        if not self.kernel.is_lifted:
+            return texts
+        for dates, values in self.blocks(np.array(inputs.moving)):
             theta = with_moving(inputs.theta[dates], inputs.moving, values)
             count += np.sum(self.kernel.is_guarded(theta))
         if count > STUCK_SHARE * self.n:

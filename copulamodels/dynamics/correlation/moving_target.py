@@ -19,10 +19,11 @@ class MovingTarget:
 
     The recursion gains :attr:`drive` times :attr:`direction` on each date. That is ``k`` on the
     first date, and later ``k`` times one minus the persistence. The diagonal does not move.
+    ``index``, if given, is that of the fitted dates of other data, and sets ``l0``.
     """
 
     def __init__(
-        self, target: Array, psi: Array, shares: Array, n_fitted: int, index: Array | None = None
+        self, target: Array, psi: Array, shares: Array, n_fitted: int, index: Array | None
     ) -> None:
         self._roots, self._shares = np.sqrt(target.diagonal()), shares
         self.direction = np.outer(self._roots, self._roots) - target
@@ -30,10 +31,8 @@ class MovingTarget:
         if not np.isfinite(target).all():
             raise np.linalg.LinAlgError
         self._solved = linalg.cho_solve(linalg.cho_factor(target), self._roots)
-        self._c, fitted = (
-            1.0 / (self._roots @ self._solved),
-            psi[-1, :n_fitted] if index is None else index,
-        )
+        self._c = 1.0 / (self._roots @ self._solved)
+        fitted = psi[-1, :n_fitted] if index is None else index
         centre, reach = special.logit(self._c), np.abs(fitted).max() + 1.0
         self._level = optimize.brentq(
             lambda level: special.expit(level + fitted).mean() - self._c,

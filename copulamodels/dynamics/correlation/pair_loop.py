@@ -19,16 +19,7 @@ _X, _DIAGONAL, _GAP, _IN_Q, _REACH, _SCALE, _RHO, _CHANGE, WIDTH = 0, 2, 5, 8, 1
 # and K = log(1 + eta s) / eta, they are the products of 1 / |R| and of 1 + eta s, the logs that
 # have been taken out of those, the sum of s / (1 + eta s), K and its slope where eta s is
 # small, and the derivative in a moving target's drive.
-INFLUENCE, DETERMINANTS, SIZES, LOGS, DAMPED, SMALL, IN_DRIVE, SUMS = (
-    3,
-    4,
-    5,
-    6,
-    8,
-    9,
-    11,
-    12,
-)
+INFLUENCE, DETERMINANTS, SIZES, LOGS, DAMPED, SMALL, IN_DRIVE, SUMS = 3, 4, 5, 6, 8, 9, 11, 12
 # The loop's tasks: to use the t copula's density; just to write each pair's correlations by date;
 # or to read another density's derivatives in those.
 BUILT_IN, CORRELATIONS, GIVEN = 0, 1, 2
@@ -192,11 +183,9 @@ def each_pair(
                 g2, reach = beta * g2 + alpha * (p2 - s2), 1.0 - alpha + beta * (reach - 1.0)
                 if asymmetric:
                     gamma, (p0, p1, p2) = psi[t, 2], _falls(w, u - 1)
-                    g0, g1, g2 = (
-                        g0 + gamma * (p0 - n0),
-                        g1 + gamma * (p1 - n1),
-                        g2 + gamma * (p2 - n2),
-                    )
+                    g0 += gamma * (p0 - n0)
+                    g1 += gamma * (p1 - n1)
+                    g2 += gamma * (p2 - n2)
                     reach_n = beta * reach_n - gamma
             g2, reach_m = g2 + psi[t, 4] * (root - s2), psi[t, 1] * reach_m + psi[t, 4]
             w[u, _GAP], w[u, _GAP + 1], w[u, _GAP + 2] = g0, g1, g2
@@ -228,11 +217,9 @@ def each_pair(
             in_s0, in_s1, in_s2 = in_s0 + reach * d0, in_s1 + reach * d1, in_s2 + reach * d2
             in_m += w[u, _REACH + 2] * d2
             if asymmetric:
-                in_n0, in_n1, in_n2 = (
-                    in_n0 + reach_n * d0,
-                    in_n1 + reach_n * d1,
-                    in_n2 + reach_n * d2,
-                )
+                in_n0 += reach_n * d0
+                in_n1 += reach_n * d1
+                in_n2 += reach_n * d2
         in_s0, in_s1 = in_s0 + 0.5 * in_m * s1 / root, in_s1 + 0.5 * in_m * s0 / root
         in_s2 -= in_m
         means = (m0, m1, m2), (s0, s1, s2), (n0, n1, n2)

@@ -57,7 +57,7 @@ def _pull_variances(
                     moves[t, i] += scaled * variances[p, i, j]
 
 
-def _by_date(values: Array) -> Array:
+def _dates_first(values: Array) -> Array:
     return np.ascontiguousarray(values.T)
 
 
@@ -75,15 +75,14 @@ class Products:
         self.fitted = np.arange(completed.terms.n) < n
         self.mean = self.shocks[:, :n] @ self.shocks[:, :n].T / n
         if completed.variances is not None:
-            self.scale_means = (
-                completed.terms.outer_sums(self.scales * self.fitted, self.scales) / n
-            )
+            sums = completed.terms.outer_sums(self.scales * self.fitted, self.scales)
+            self.scale_means = sums / n
             self.mean += (completed.variances * self.scale_means).sum(axis=0)
         self.target = shrunk(unit_diagonal(self.mean) if self.is_scaled else self.mean, intensity)
 
     def add(self, out: Array, weights: Array, series: Array, dates: slice) -> None:
         """Add the weighted products of some series, less the target, to each date's matrix."""
-        shocks, variances = _by_date(self.shocks[series, dates]), self.completed.variances
+        shocks, variances = _dates_first(self.shocks[series, dates]), self.completed.variances
         _add_outer(out, weights, shocks, shocks, self.target[np.ix_(series, series)])
         if variances is not None:
             self.add_variances(out, variances, weights, series, dates)
@@ -107,7 +106,7 @@ class Products:
         """
         scales, patterns = self.scales[series, dates], self.completed.terms.pattern_of_date[dates]
         _add_variances(
-            out, variances, patterns, series, _by_date(weights * scales), _by_date(scales)
+            out, variances, patterns, series, _dates_first(weights * scales), _dates_first(scales)
         )
 
 
@@ -123,9 +122,8 @@ class ProductChanges:
         half = self._d_shocks * products.fitted @ products.shocks.T
         if completed.variances is not None:
             moved = products.scales * d_log_scales * products.fitted
-            half += (completed.variances * completed.terms.outer_sums(moved, products.scales)).sum(
-                0
-            )
+            sums = completed.terms.outer_sums(moved, products.scales)
+            half += (completed.variances * sums).sum(axis=0)
         d_mean = (half + half.T) / completed.n_fitted
         if d_variances is not None:
             d_mean += (d_variances * products.scale_means).sum(axis=0)
@@ -136,7 +134,7 @@ class ProductChanges:
         """Those of :meth:`Products.add` for all the series, once ``out`` is made symmetric."""
         products, series = self._products, np.arange(len(self.target))
         left, right = 2.0 * self._d_shocks[:, dates], products.shocks[:, dates]
-        _add_outer(out, weights, _by_date(left), _by_date(right), self.target)
+        _add_outer(out, weights, _dates_first(left), _dates_first(right), self.target)
         if products.is_scaled and (variances := products.completed.variances) is not None:
             of_scales = 2.0 * weights * self._d_logs[:, dates]
             products.add_variances(out, variances, of_scales, series, dates)
@@ -160,12 +158,12 @@ class InProducts:
         """Take in the symmetric derivative in the matrices of :meth:`Products.add`, for all the
         series, but for the target's part. Return the derivative in the weights, likewise."""
         products = self._products
-        shocks = _by_date(products.shocks[:, dates])
+        shocks = _dates_first(products.shocks[:, dates])
         pulled = (in_out @ shocks[..., None])[..., 0]
         self._in_shocks[:, dates] += 2.0 * weights * pulled.T
         moves = np.zeros_like(shocks)
         if self._variances is not None:
-            sample = self._terms.pattern_of_date[dates], _by_date(products.scales[:, dates])
+            sample = self._terms.pattern_of_date[dates], _dates_first(products.scales[:, dates])
             _pull_variances(in_out, weights, self._variances, *sample, moves, self._in_variances)
             self._by_variances[:, dates] += 2.0 * weights * moves.T
         return (pulled * shocks + moves).sum(axis=1)
@@ -180,9 +178,8 @@ class InProducts:
         self._in_shocks += 2.0 * pulled * products.fitted
         each = products.shocks * pulled
         if self._variances is not None:
-            moves = products.scales * self._terms.apply(
-                in_mean * self._variances / n, products.scales
-            )
+            by_pattern = in_mean * self._variances / n
+            moves = products.scales * self._terms.apply(by_pattern, products.scales)
             self._by_variances += 2.0 * moves * products.fitted
             self._in_variances += in_mean * products.scale_means
             each += moves
@@ -195,9 +192,9 @@ class InProducts:
         completed, in_z = self._products.completed, self._in_shocks * self._products.scales
         if in_squares is not None:
             in_z += 2.0 * in_squares * completed.z
-            for pattern, term in enumerate(
-                [] if self._variances is None else self._terms.by_pattern
-            ):
-                self._in_variances[pattern] += np.diag(in_squares[:, term.positions].sum(axis=1))
+            if self._variances is not None:
+                for pattern, term in enumerate(self._terms.by_pattern):
+                    in_diagonal = in_squares[:, term.positions].sum(axis=1)
+                    self._in_variances[pattern] += np.diag(in_diagonal)
         in_x, through_law = completed.pull_back(in_z, self._in_variances)
         return in_x, self._by_date + through_law
