@@ -51,18 +51,22 @@ class Link:
         return self.parameter.ends[1] == "]"
 
     @property
-    def end(self) -> tuple[float, float]:
-        """A single end, and the side of it on which the range lies; the side is 0 without one."""
+    def side(self) -> float:
+        """1 if the range has a lower end, -1 if it has only an upper end, and 0 with neither."""
         if np.isfinite(self.lower):
-            return self.lower, 1.0
-        return self.upper, -1.0 * np.isfinite(self.upper)
+            return 1.0
+        return -1.0 if np.isfinite(self.upper) else 0.0
+
+    @property
+    def _end(self) -> float:
+        return self.lower if self.side > 0 else self.upper
 
     def __call__(self, f: Real) -> Array:
         if self.is_logistic:
             with np.errstate(over="ignore"):  # over twice as fast as SciPy's expit
                 return self.lower + (self.upper - self.lower) / (1.0 + np.exp(-f))
-        end, side = self.end
-        return end + side * (softplus if self.gentle else np.exp)(side * f) if side else f
+        side = self.side
+        return self._end + side * (softplus if self.gentle else np.exp)(side * f) if side else f
 
     def short_of_open_ends(self, f: Real) -> Array:
         """``f``, but never so far out that its value rounds to an end that the family lacks."""
@@ -76,17 +80,16 @@ class Link:
         if self.is_logistic:
             odds = np.exp(-np.abs(f))
             return (self.upper - self.lower) * odds / (1.0 + odds) ** 2
-        side = self.end[1]
+        side = self.side
         return (special.expit if self.gentle else np.exp)(side * f) if side else np.ones_like(f)
 
     def inverse(self, value: Real) -> Real:
         """The argument that gives ``value``, which must be inside the range."""
         if self.is_logistic:
             return np.log((value - self.lower) / (self.upper - value))
-        end, side = self.end
-        if not side:
+        if not (side := self.side):
             return value
-        gap = side * (value - end)
+        gap = side * (value - self._end)
         return side * (gap + np.log(-np.expm1(-gap)) if self.gentle else np.log(gap))
 
     def coordinate(self, value: Real) -> Array:
@@ -113,9 +116,8 @@ class Link:
         with np.errstate(all="ignore"):  # a value may have rounded to the end of its range
             f = np.clip(self.inverse(value), -700.0, 700.0)
             reach = np.nan_to_num(half_width / (self.coordinate_slope(value) * self.slope(f)))
-            return self.coordinate(
-                self(np.stack([f - reach, f + np.minimum(reach, 30.0 + np.abs(f))], axis=-1))
-            )
+            ends = np.stack([f - reach, f + np.minimum(reach, 30.0 + np.abs(f))], axis=-1)
+            return self.coordinate(self(ends))
 
     @property
     def stuck_beyond(self) -> tuple[float, float]:

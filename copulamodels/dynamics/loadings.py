@@ -117,13 +117,15 @@ class LoadingsRecursion(Recursion):
         kinds = list(dict.fromkeys(symbols))
         self.parameters = []
         firsts = {kind: self.moving[symbols.index(kind)] for kind in kinds}
-        for kind, first in firsts.items() if has_memory else ():
-            self.parameters += [
-                Parameter(f"{kind}.alpha", 0.0, np.inf, "[]", role=Role.REACTION, moves=first),
-                Parameter(f"{kind}.beta", 0.0, 1.0, "[]", role=Role.PERSISTENCE, moves=first),
-            ]
-        rows = enumerate(kinds if has_covariates else (), start=len(self.parameters))
-        self.indexes = [Index(kind, row, firsts[kind]) for row, kind in rows]
+        if has_memory:
+            for kind, first in firsts.items():
+                self.parameters += [
+                    Parameter(f"{kind}.alpha", 0.0, np.inf, "[]", role=Role.REACTION, moves=first),
+                    Parameter(f"{kind}.beta", 0.0, 1.0, "[]", role=Role.PERSISTENCE, moves=first),
+                ]
+        if has_covariates:
+            rows = enumerate(kinds, start=len(self.parameters))
+            self.indexes = [Index(kind, row, firsts[kind]) for row, kind in rows]
         flags = np.zeros((len(kinds), kernel.n_rho))
         flags[[kinds.index(symbol) for symbol in symbols], self.moving] = 1.0
         # For each kind, flags for its moving loadings in the layout of ``f``.
@@ -265,11 +267,9 @@ class _LoadingsFilter(StateFilter):
         return self._alpha * lagged(column.values * in_eta.T).T
 
     def _direct(self, column: DesignColumn) -> Real:
-        return (
-            0.0
-            if column.position < len(self.inputs.psi)
-            else column.values * self.density.scores[0]
-        )
+        if column.position < len(self.inputs.psi):
+            return 0.0
+        return column.values * self.density.scores[0]
 
     def gradient(self, column: DesignColumn) -> float:
         if column.position < len(self.inputs.psi):

@@ -89,7 +89,8 @@ class Dynamics(ABC):
 
     def __repr__(self) -> str:
         shown = [f"{name}={value!r}" for name, value in self._options().items()]
-        shown += [] if self.x is None else [f"x={described(self.x)}"]
+        if self.x is not None:
+            shown.append(f"x={described(self.x)}")
         return f"{type(self).__name__}({', '.join(shown)})"
 
     def _with_x(self, x: Any) -> Self:

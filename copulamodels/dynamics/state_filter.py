@@ -141,8 +141,7 @@ class StateFilter(ABC):
         raise NotImplementedError
 
     def sources(self, which: Array) -> Array:
-        """The rows of the moving coordinates that :meth:`in_family` needs for the rows
-        ``which``."""
+        """The moving coordinates from which :meth:`in_family` finds the rows ``which``."""
         return np.arange(len(self.inputs.moving)) if self.kernel.is_lifted else which
 
     def in_family(self, values: Array, theta: Array, which: Array | slice = slice(None)) -> Array:
@@ -221,10 +220,8 @@ class StateFilter(ABC):
         def moved(j: int, row: Array) -> Array:
             return f(with_entry(states, j, row, axis=0))
 
-        return np.stack(
-            [slope(partial(moved, j), *at) for j, at in enumerate(zip(states, steps, strict=True))],
-            1,
-        )
+        slopes = [slope(partial(moved, j), row, steps[j]) for j, row in enumerate(states)]
+        return np.stack(slopes, axis=1)
 
     @cached_property
     def transitions(self) -> Array:
@@ -289,9 +286,8 @@ class StateFilter(ABC):
 
     def gradient(self, column: DesignColumn) -> float:
         """The derivative of the summed log-density in a parameter."""
-        return np.sum(self._direct(column)) + np.einsum(
-            "sn,sn->", self._adjoint, self.drive(column)
-        )
+        direct = np.sum(self._direct(column))
+        return direct + np.einsum("sn,sn->", self._adjoint, self.drive(column))
 
     def scores(self, columns: Sequence[DesignColumn]) -> Array:
         """The derivative of each date's log-density, with a row for each parameter."""

@@ -29,7 +29,7 @@ from copulamodels.families.measures import MEASURES, by_pair
 from copulamodels.families.mixture.mixture_family import RegimeKernel, RegimeMixture
 from copulamodels.numerics import correlation, markov
 
-MOST_REGIMES = 10
+_MOST_REGIMES = 10
 # How far a search or a user may leave the sum of a row's probabilities above one.
 _ROUNDING = 1e-7
 
@@ -62,10 +62,11 @@ class Switching(Recursion):
             )
             for i, j in zip(*self.cells, strict=True)
         ]
-        regimes = range(size if has_covariates else 0)
-        self.indexes = [
-            Index(f"p[{i + 1},{i + 1}]", len(self.parameters) + i, is_skewed=True) for i in regimes
-        ]
+        if has_covariates:
+            self.indexes = [
+                Index(f"p[{i + 1},{i + 1}]", len(self.parameters) + i, is_skewed=True)
+                for i in range(size)
+            ]
 
     @property
     def anchor_size(self) -> int:
@@ -189,9 +190,8 @@ class SwitchingFilter(StateFilter):
     def _transition_changes(self, column: DesignColumn) -> Array:
         """The derivatives of the matrices in a parameter that moves ``psi``."""
         moved = self._slope(column.position)[..., None] * self._factors
-        return (moved - self._by_date * moved.sum(axis=1)[:, None]) * column.values[
-            : moved.shape[2]
-        ]
+        changes = moved - self._by_date * moved.sum(axis=1)[:, None]
+        return changes * column.values[: moved.shape[2]]
 
     @cached_property
     def _in_slopes(self) -> Array:
@@ -282,8 +282,8 @@ class MarkovSwitching(Dynamics):
     def __post_init__(self) -> None:
         super().__post_init__()
         object.__setattr__(self, "k_regimes", count("k_regimes", self.k_regimes, 2))
-        if self.k_regimes > MOST_REGIMES:
-            raise ValueError(f"k_regimes must be at most {MOST_REGIMES}, not {self.k_regimes}.")
+        if self.k_regimes > _MOST_REGIMES:
+            raise ValueError(f"k_regimes must be at most {_MOST_REGIMES}, not {self.k_regimes}.")
 
     def _family(self, family: Family) -> Family:
         return RegimeMixture.of(family, self.k_regimes)

@@ -1,1 +1,1 @@
-"""Recursions that move each parameter of a pair's copula by itself: Patton's and GAS."""
+"""Dynamics that move each parameter of a copula by itself: Patton, GAS and Regression."""

@@ -24,6 +24,7 @@ from copulamodels.dynamics.scalar.gas_path import (
 from copulamodels.dynamics.scalar.information import information_table
 from copulamodels.dynamics.scalar.linked import LinkedFilter
 from copulamodels.dynamics.scalar.scalar_recursion import ScalarRecursion
+from copulamodels.dynamics.scalar.survey import gas_alpha_unit
 from copulamodels.dynamics.scalar.tabulated import Tables
 from copulamodels.dynamics.state_filter import Inputs, StateFilter, with_moving
 from copulamodels.families.derivatives import Derivatives
@@ -74,8 +75,7 @@ class _GASRecursion(ScalarRecursion):
         first = self.first(anchor)
 
         def at(i: int, beta: float) -> Array:
-            unit = 1.0 if self.links[i].end[1] else 3.0 + abs(first[i]) / 2
-            alphas = unit * np.array([0.003, 0.03, 0.08, 0.2])
+            alphas = gas_alpha_unit(self.links[i], first[i]) * np.array([0.003, 0.03, 0.08, 0.2])
             return np.array([[(1 - beta) * first[i], alpha, beta] for alpha in alphas])
 
         return self.start_groups(at, _START_BETAS[len(self.moving)])
@@ -100,6 +100,8 @@ class _GASRecursion(ScalarRecursion):
 class _GASFilter(LinkedFilter):
     """``near`` and ``gain`` are those of ``solve``."""
 
+    _recursion: _GASRecursion
+
     def __init__(
         self,
         recursion: _GASRecursion,
@@ -108,7 +110,7 @@ class _GASFilter(LinkedFilter):
         gain: float = 0.0,
     ) -> None:
         super().__init__(recursion, inputs)
-        self._recursion, self._near, self._gain = recursion, near, gain
+        self._near, self._gain = near, gain
 
     def _on(self, inputs: Inputs) -> StateFilter:
         return _GASFilter(self._recursion, inputs)
@@ -212,6 +214,7 @@ class GAS(Dynamics):
     x: Any = None
 
     def _bind(self, kernel: Kernel, given: Sequence[int]) -> Recursion:
+        has_covariates = self.x is not None
         if isinstance(kernel, Loadings):
-            return LoadingsRecursion(kernel, given, True, self.x is not None)
-        return _GASRecursion(kernel, given, self.x is not None)
+            return LoadingsRecursion(kernel, given, has_memory=True, has_covariates=has_covariates)
+        return _GASRecursion(kernel, given, has_covariates)

@@ -59,7 +59,7 @@ def _evaluate(pieces: Array, cells: Array, offsets: Array, out: Array) -> None:
         start = stop
 
 
-class Table:
+class _Table:
     """Each moving coordinate's information as a function of the links' arguments ``(m, n)``.
 
     ``spline`` gives its log, and beyond the table it keeps its last value. The exceptions are the
@@ -67,7 +67,7 @@ class Table:
     evaluated as polynomials in a compiled loop, because SciPy takes longer than the scores do.
     """
 
-    def __init__(self, spline: interpolate.NdBSpline, tails: Sequence[int] = ()) -> None:
+    def __init__(self, spline: interpolate.NdBSpline, tails: Sequence[int]) -> None:
         self._tails = tails
         self._edges = np.array([np.unique(knots) for knots in spline.t])
         m, cells = len(self._edges), self._edges.shape[1] - 1
@@ -90,16 +90,16 @@ class Table:
         return np.exp(out)
 
 
-_TABLES: dict[tuple[object, ...], Table] = {}
+_TABLES: dict[tuple[object, ...], _Table] = {}
 
 
 def _nodes(link: Link, count: int) -> Array:
     """Arguments of the link from next to independence to a Kendall's tau above 0.9."""
     if link.is_logistic:
         return np.linspace(-6.0, 3.0 if link.parameter.is_skewed else 6.0, count)
-    if link.end[1]:
+    if link.side:
         far = 7.0 if link.parameter.null > link.lower > -np.inf else 4.5
-        return np.sort(link.end[1] * np.linspace(-7.0, far, count))
+        return np.sort(link.side * np.linspace(-7.0, far, count))
     return np.sinh(np.linspace(-5.0, 5.0, count))
 
 
@@ -110,7 +110,7 @@ def _is_tail_coefficient(link: Link) -> bool:
     return is_share and parameter.is_skewed and parameter.transform is None
 
 
-def _build(kernel: Kernel, moving: list[int], links: Sequence[Link], theta: Array) -> Table:
+def _build(kernel: Kernel, moving: list[int], links: Sequence[Link], theta: Array) -> _Table:
     axes = [_nodes(link, 57 if len(moving) == 1 else 10) for link in links]
     free, logs = np.isin(np.arange(theta.size), moving), []
     step = 0.15 if free.all() else 0.06  # a held tail may be far beyond the table's own range
@@ -124,12 +124,12 @@ def _build(kernel: Kernel, moving: list[int], links: Sequence[Link], theta: Arra
         coefficients = np.moveaxis(spline.c, 0, number)
         knots.append(spline.t)
     tails = [i for i, link in enumerate(links) if _is_tail_coefficient(link)]
-    return Table(interpolate.NdBSpline(tuple(knots), coefficients, _DEGREE), tails)
+    return _Table(interpolate.NdBSpline(tuple(knots), coefficients, _DEGREE), tails)
 
 
 def information_table(
     kernel: Kernel, moving: list[int], links: Sequence[Link], theta: Array
-) -> Table:
+) -> _Table:
     """The table, which is built once in a process."""
     key = (kernel.identity, *moving, *(x for i, x in enumerate(theta.tolist()) if i not in moving))
     if key not in _TABLES:

@@ -56,20 +56,20 @@ class LinkedFilter(StateFilter):
 
     def __init__(self, recursion: LinkedRecursion, inputs: Inputs) -> None:
         super().__init__(inputs)
-        self._linked = recursion
+        self._recursion = recursion
 
     def _inside(self, f: Array) -> Array:
         # One path in many thousands comes so near perfect dependence that no draw can tell.
-        each = zip(self._linked.links, f, strict=True)
+        each = zip(self._recursion.links, f, strict=True)
         return np.array([link.short_of_open_ends(row) for link, row in each])
 
     def theta(self, state: Array) -> Array:
-        return self._linked.values(self._inside(state))
+        return self._recursion.values(self._inside(state))
 
     def _through_values(self, in_values: Array) -> Array:
-        each = zip(self._linked.links, self.states, strict=True)
+        each = zip(self._recursion.links, self.states, strict=True)
         return in_values * [link.coordinate_slope(link(f)) * link.slope(f) for link, f in each]
 
     def stuck(self) -> float:
-        each = zip(self._linked.links, self.states, strict=True)
+        each = zip(self._recursion.links, self.states, strict=True)
         return max(link.stuck(f) for link, f in each)

@@ -55,9 +55,8 @@ class _Forcing:
         self._latent = kernel.base.latent(self._points, theta)
         self._floor = np.mean(kernel.floor(theta))
         if self._latent is None:
-            self._side = np.sign(
-                np.subtract(*(points.reference or points).flipped(kernel.flips).logits)
-            )
+            reference = (points.reference or points).flipped(kernel.flips)
+            self._side = np.sign(np.subtract(*reference.logits))
             self.values = self._side * np.subtract(*self._points.u)
         else:
             self.values = np.multiply(*self._latent.x)
@@ -137,9 +136,9 @@ class _PattonRecursion(ScalarRecursion):
             alphas = unit * np.array([-0.4, -0.15, -0.02, 0.02, 0.15, 0.4, 0.0])
             return np.array([[f - beta * anchor[i] - a * centre, a, beta] for a in alphas])
 
-        count = len(self.moving)
-        persistences = (0.0, 0.5, 0.9, 0.97) if count == 1 else (0.5, 0.9, 0.97)
-        return self.start_groups(at, [[each] * count for each in persistences])
+        size = len(self.moving)
+        persistences = (0.0, 0.5, 0.9, 0.97) if size == 1 else (0.5, 0.9, 0.97)
+        return self.start_groups(at, [[each] * size for each in persistences])
 
     def tables(self, run: StateFilter, row: int) -> Tables:
         inputs, link = run.inputs, self.links[row]

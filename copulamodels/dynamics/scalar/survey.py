@@ -12,6 +12,7 @@ import numpy as np
 from copulamodels.common.aliases import Array
 from copulamodels.core.design import DesignColumn
 from copulamodels.core.region import Region
+from copulamodels.dynamics.link import Link
 from copulamodels.dynamics.scalar.tabulated import Tables
 from copulamodels.dynamics.state_filter import StateFilter
 from copulamodels.optimize.batch import BatchSearch
@@ -48,10 +49,15 @@ def _patton_starts(tables: Tables, rng: np.random.Generator, is_alone: bool) -> 
     )
 
 
+def gas_alpha_unit(link: Link, f: float) -> float:
+    """The unit of the start values of GAS's alpha, where the link's argument is about ``f``."""
+    return 1.0 if link.side else 3.0 + abs(f) / 2
+
+
 def _gas_starts(tables: Tables, rng: np.random.Generator) -> Array:
     lasting, alternating = _log_uniform(rng, 3e-4, 1.0, 104), _log_uniform(rng, 3e-3, 0.3, 24)
     beta = np.concatenate([1.0 - lasting, rng.uniform(-1.0, 1.0, 47), alternating - 1.0])
-    unit = 1.0 if tables.link.end[1] else 3.0 + abs(tables.axis.centre) / 2
+    unit = gas_alpha_unit(tables.link, tables.axis.centre)
     alpha = unit * _log_uniform(rng, 0.01, 0.3, beta.size) * np.sqrt(1.001 - beta**2)
     return np.column_stack([(1.0 - beta) * _levels(tables, rng, beta.size), alpha, beta])
 
@@ -65,7 +71,8 @@ def coefficient_sets(columns: Sequence[DesignColumn], row: int) -> list[list[int
     sets = [own] if own else []
     for date in sorted({columns[i].values.argmax() for i in own}):
         period = [i for i in own if columns[i].values[date]]
-        sets += [] if period in sets else [period]
+        if period not in sets:
+            sets.append(period)
     return sets
 
 

@@ -49,7 +49,7 @@ _RECORD = np.dtype(
 )
 
 
-class Axis(NamedTuple):
+class _Axis(NamedTuple):
     """The whole line of ``f``, squeezed to a *place* between 0 and 1.
 
     With ``z = 2 place - 1``, ``f = centre + 2 z spread / (1 - z**2)``.
@@ -59,10 +59,10 @@ class Axis(NamedTuple):
     spread: float
 
     @classmethod
-    def around(cls, link: Link, first: float) -> "Axis":
+    def around(cls, link: Link, first: float) -> "_Axis":
         """An axis around ``first``, or further in if that is next to the lower end of the range."""
         centre = max(first, -2.0) if np.isfinite(link.lower) else first
-        is_logarithmic = link.is_logistic or (link.end[1] and not link.gentle)
+        is_logarithmic = link.is_logistic or (link.side and not link.gentle)
         return cls(centre, 1.6 if is_logarithmic else max(1.6, abs(centre) / 2))
 
     def nodes(self, cells: int) -> Array:
@@ -168,7 +168,7 @@ class Tables:
     """
 
     link: Link
-    axis: Axis
+    axis: _Axis
     first: float
     densities: Array
     responses: Array
@@ -179,14 +179,14 @@ class Tables:
         cls, link: Link, first: float, logpdf: Callable[[Real], Array], averages: Array
     ) -> Self:
         """``logpdf(f)`` has one row."""
-        axis = Axis.around(link, first)
+        axis = _Axis.around(link, first)
         values = link(axis.nodes(_LINK_CELLS))[None]
         return cls(link, axis, first, axis.tabulate(logpdf)[0], values, averages)
 
     @classmethod
     def of_gas(cls, link: Link, first: float, logpdf_and_score: Callable[[Real], Array]) -> Self:
         """``logpdf_and_score(f)`` has each date's log-density and its scaled score."""
-        axis = Axis.around(link, first)
+        axis = _Axis.around(link, first)
         densities, scores = axis.tabulate(logpdf_and_score)
         return cls(link, axis, first, densities, scores, np.empty(0))
 
