@@ -13,7 +13,7 @@ from copulamodels.numerics.ranks import ranks_among, scaled_ranks
 from copulamodels.numerics.special import logit, logit_from_tail
 
 
-class RankedMargin(FittedMargin):
+class _RankedMargin(FittedMargin):
     """The uniforms are ranks, and no draw lies beyond the fitted sample."""
 
     @cached_property
@@ -47,7 +47,7 @@ class RankedMargin(FittedMargin):
         return np.inf
 
 
-class TailedMargin(RankedMargin):
+class TailedMargin(_RankedMargin):
     """Ranks between two thresholds, and a generalized Pareto tail beyond each.
 
     ``tail_params`` has a row ``(xi, scale)`` for each of :attr:`tails`.
@@ -122,4 +122,4 @@ def at(marginal: Marginal, params: Array) -> FittedMargin:
     """``marginal`` at these values of its parameters."""
     if not marginal.is_empirical:
         return FittedMargin(marginal, params)
-    return (RankedMargin if marginal.tail_share is None else TailedMargin)(marginal, params)
+    return (_RankedMargin if marginal.tail_share is None else TailedMargin)(marginal, params)

@@ -81,9 +81,9 @@ class FittedMargin:
         residuals, variance = self._filtered
         scale = np.sqrt(variance)
         innovations = residuals / scale
-        of_density = self._distribution.slopes(self._shape, innovations)
-        of_filter = of_density and self._filter.slopes(self._filter_params, residuals, variance)
-        if of_density is None or of_filter is None:
+        if (of_density := self._distribution.slopes(self._shape, innovations)) is None:
+            return None
+        if (of_filter := self._filter.slopes(self._filter_params, residuals, variance)) is None:
             return None
         (in_innovation, in_shape), (of_residuals, of_variance) = of_density, of_filter
         in_variance = -0.5 * (1.0 + in_innovation * innovations) / variance

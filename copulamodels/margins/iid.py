@@ -91,11 +91,12 @@ class _SciPyGuide(SearchGuide):
         units[-2:] = values.std()
         keys = [*(f"f{i}" for i in range(len(units) - 2)), "floc", "fscale"]
         held = {keys[i]: value / units[i] for i, value in given.items()}
+        is_loc_given = self._size - 2 in given
         advice = (
             f"Column {self.filter.column.name!r} runs from {values.min():g} to "
             f"{values.max():g}. Choose a distribution whose support covers that with room "
             "to spare"
-        ) + ("." if self._size - 2 in given else ", or hold its end, as in loc=0.")
+        ) + ("." if is_loc_given else ", or hold its end, as in loc=0.")
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # about trial points; the result is checked below
@@ -109,7 +110,7 @@ class _SciPyGuide(SearchGuide):
             ) from error
         start = np.array([given.get(i, value * units[i]) for i, value in enumerate(fitted)])
         low, high = dist.support(*start)
-        room = 1e-9 * units[-1] * (self._size - 2 not in given)
+        room = 0.0 if is_loc_given else 1e-9 * units[-1]
         inside = low + room < values.min() and values.max() < high - room
         if not (inside and np.isfinite(dist.logpdf(values, *start)).all()):
             raise DataError(

@@ -21,7 +21,7 @@ from copulamodels.regressors.history import History
 
 @dataclass(frozen=True, eq=False)
 class Marginal:
-    """One series and its model. ``margins.fitted`` has what follows from values of the parameters.
+    """One series and its model. A ``FittedMargin`` adds values of the parameters.
 
     Attributes
     ----------
@@ -163,7 +163,7 @@ class Marginal:
             self, filter=self.filter.borrowing(source.filter, begins_alike), source=source
         )
 
-    def started_on(self, count: int, history: History | None = None) -> Self:
+    def started_on(self, count: int, history: History | None) -> Self:
         """The margin with its start values and ranks taken from the first ``count`` values alone,
         so that nothing about a later date depends on the dates after it."""
         n_fitted = count - self.filter.hold_back

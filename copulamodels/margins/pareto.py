@@ -39,6 +39,11 @@ def read_share(pareto_tails: Any) -> float | None:
     return float(pareto_tails)
 
 
+def _tail_count(share: float, size: int) -> int:
+    """How many of ``size`` values a tail has, if none tie with its threshold."""
+    return int(share * size + 1e-9)
+
+
 class Tail:
     """The ``side`` of a ``sample`` that has this ``share`` of it. ``params`` is ``(xi, scale)``.
 
@@ -52,7 +57,7 @@ class Tail:
 
     def __init__(self, sample: Array, share: float, side: str, column: str) -> None:
         self.sign, self.size = SIDES[side], sample.size
-        place = sample.size - int(share * sample.size + 1e-9) - 1
+        place = sample.size - _tail_count(share, sample.size) - 1
         self.threshold = self.sign * np.partition(self.sign * sample, place)[place]
         self.members = np.flatnonzero(self.excess(sample) > 0)
         if self.members.size and np.count_nonzero(sample == self.threshold) > 1:
@@ -137,7 +142,7 @@ class TailGuide(SearchGuide):
 
 def with_tails(marginal: Marginal, share: float, guide_kind: type[TailGuide]) -> Marginal:
     """An empirical ``marginal`` with this ``share`` of each tail made generalized Pareto."""
-    if (count := int(share * marginal.rows.size + 1e-9)) < _FEWEST_EXCESSES:
+    if (count := _tail_count(share, marginal.rows.size)) < _FEWEST_EXCESSES:
         raise DataError(
             f"pareto_tails={share:g} leaves {count} of the {marginal.rows.size} values of column "
             f"{marginal.column.name!r} in each tail, and a tail needs at least {_FEWEST_EXCESSES}. "

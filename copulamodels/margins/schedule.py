@@ -15,7 +15,8 @@ def history_with(
     filters: Iterable[Filter], columns: Iterable[Column], kept: int | None = None
 ) -> History | None:
     """The history that the filters read, if any does, as :meth:`History.with_series` gives it."""
-    return (history := history_of(filters)) and history.with_series(columns, kept)
+    history = history_of(filters)
+    return None if history is None else history.with_series(columns, kept)
 
 
 def schedule_of(
@@ -45,8 +46,9 @@ def schedule_of(
         places = {history.names.index(one.column.name): j for j, one in enumerate(filters)}
         for source, number in numbers.items():
             each = zip(source.columns, history.weights(source, slice(first, stop)), strict=True)
-            for column, weights in (member for member in each if member[0] in places):
-                members[places[column]].append((number, weights))
+            for column, weights in each:
+                if column in places:
+                    members[places[column]].append((number, weights))
     flat = [member for of_series in members for member in of_series]
     return Schedule(
         seen,

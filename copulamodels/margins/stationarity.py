@@ -14,7 +14,7 @@ from copulamodels.margins.fitted_margin import FittedMargin
 from copulamodels.regressors.history import Source
 
 # Each series' number in the history, its filter, and that filter's parameters on some date.
-System = Sequence[tuple[int, Filter, Array]]
+_System = Sequence[tuple[int, Filter, Array]]
 
 
 def _radius(matrix: Array) -> float:
@@ -28,7 +28,7 @@ def _weights(sources: Sequence[Source], k: int) -> Array:
     return out
 
 
-def mean_root(system: System, k: int) -> float:
+def _mean_root(system: _System, k: int) -> float:
     """The largest root of the means, on dates that have all ``k`` series.
 
     The state has each source's lags, and a basis of the relations among the prices. The series are
@@ -54,7 +54,7 @@ def mean_root(system: System, k: int) -> float:
     return _radius(carries + enters @ reads)
 
 
-def variance_root(system: System, variances: Array) -> float:
+def _variance_root(system: _System, variances: Array) -> float:
     """The persistence of the variances that squared lags link; zero if there are none.
 
     A squared lag counts as its members' ``variances``, times the ratio that it has to them in the
@@ -91,8 +91,8 @@ def instabilities(margins: Sequence[FittedMargin]) -> list[Note]:
             (history.names.index(one.column.name), one, margin.params_on(row)[: one.size])
             for one, margin in zip(filters, margins, strict=True)
         ]
-        of_means = max(of_means, mean_root(system, len(history.names)))
-        of_variances = max(of_variances, variance_root(system, variances))
+        of_means = max(of_means, _mean_root(system, len(history.names)))
+        of_variances = max(of_variances, _variance_root(system, variances))
     texts = []
     # An estimate cannot be told from a unit root that is within 1 / T of it.
     if of_means > 1.0 - 1.0 / max(one.values.size for one in filters):

@@ -16,7 +16,7 @@ from copulamodels.margins.arch.variance_recursion import VarianceEquation, next_
 from copulamodels.numerics.compiled import compiled_with
 
 # What is known of a series on each date. The premium is a power, or the log, of the volatility.
-VALUE, RESIDUAL, VARIANCE, PREMIUM = range(4)
+VALUE, RESIDUAL, _VARIANCE, PREMIUM = range(4)
 # The kind of a variance that is given for every date and path, and has no equation.
 _GIVEN = -1
 # The paths that step side by side, so that a made regressor is one vector operation on them.
@@ -101,7 +101,7 @@ def _step(
     levels, regimes, counts, lags, coefficients, made, powers = means
     forms, tables, backcasts = variances
     (_, k, most, paths), block = by_path.shape, added.shape[1]
-    first, residuals, of_variance = state.shape[2] - most, state[RESIDUAL], state[VARIANCE]
+    first, residuals, of_variance = state.shape[2] - most, state[RESIDUAL], state[_VARIANCE]
     for done in range(0, paths, block):
         for t in range(begin, end):
             for source in range(totals.shape[1]):
@@ -178,7 +178,7 @@ def _packed_variances(margins: Sequence[Equations], variance: Array) -> tuple[Ar
     width = max((equation.table.shape[1] for equation in equations.values()), default=0)
     forms, tables, backcasts = np.full((k, 5), _GIVEN), np.zeros((k, most, width)), np.zeros(k)
     for j, (form, table, backcast) in equations.items():
-        forms[j], backcasts[j] = (*form, margins[j].past[VARIANCE].size), backcast
+        forms[j], backcasts[j] = (*form, margins[j].past[_VARIANCE].size), backcast
         tables[j, : len(table), : table.shape[1]] = table
     return forms, tables.reshape(k * most, width), backcasts
 

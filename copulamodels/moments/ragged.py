@@ -99,7 +99,7 @@ def _kendall_tau(both: Array) -> float:
     return ranks.kendall_tau(*map(ranks.Ordering, both[:, (both >= 0).all(axis=0)]))[0]
 
 
-class RaggedMoments(PairMoments):
+class _RaggedMoments(PairMoments):
     """A class of pairs has the mean of their measures, weighted by their counts of dates.
 
     A pair with under :attr:`fewest` dates has no weight. The copula's moments get the same weights,
@@ -154,8 +154,8 @@ class RaggedMoments(PairMoments):
         return np.concatenate(rows)
 
 
-class MatchedMoments(RaggedMoments):
-    """:class:`RaggedMoments`, with the copula measured in the tails that the sample's ranks have.
+class MatchedMoments(_RaggedMoments):
+    """:class:`_RaggedMoments`, with the copula measured in the tails that the sample's ranks have.
 
     Of a pair's n ranks, only floor(q (n + 1)) lie below the level q: 2 of 58 at the level 0.05.
     Against the copula at q itself the sample would fall short, by an amount that does not shrink
@@ -202,7 +202,7 @@ def pair_moments(
     columns: Sequence[str],
     terms: Terms,
     exchangeable: bool,
-    if_ragged: type[RaggedMoments] = RaggedMoments,
+    if_ragged: type[_RaggedMoments] = _RaggedMoments,
 ) -> PairMoments:
     """The moments ``spec`` for a sample with these ``terms``."""
     if terms.is_complete:

@@ -106,7 +106,7 @@ def distinct_ranks(x: Array) -> Array:
     return x
 
 
-class SampleMoments:
+class _SampleMoments:
     """Moments as a function of scaled ranks, under their ``names``."""
 
     names: list[str]
@@ -132,7 +132,7 @@ class SampleMoments:
         return self.of_sample(groups, resampled_dates(groups.shape[1], rng))
 
 
-class PairMoments(SampleMoments):
+class PairMoments(_SampleMoments):
     """``Moments`` on given columns: each measure, for each class of pairs in turn."""
 
     def __init__(self, spec: Moments, columns: Sequence[str]) -> None:
@@ -190,7 +190,7 @@ class PairMoments(SampleMoments):
         return np.concatenate([self._averaged(row[back.ravel()]) for row in values])
 
 
-class OwnMoments(SampleMoments):
+class OwnMoments(_SampleMoments):
     """A user's function of the scaled ranks, which it is given with a row for each date."""
 
     def __init__(self, function: Callable[[Array], Array], u: Array) -> None:

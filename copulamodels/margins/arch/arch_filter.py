@@ -55,8 +55,8 @@ class ArchParts:
     hold_back: int
     x: Regressors
     vol_x: Regressors
-    backcast: Any = None
-    is_long_run: bool = False
+    backcast: Any
+    is_long_run: bool
     first: int = 0
 
     def whole_process(self) -> Any:
@@ -115,8 +115,8 @@ class ArchFilter(Filter):
         is_linear = isinstance(self.process, VarianceRegressors) and not self.process.in_logs
         self.follows_regressors = (is_linear or parts.is_long_run) and parts.mean.kind != "in-mean"
         self.mean_start = self.mean.start()
-        self.first_residuals = self.mean.residuals(self.mean_start)
-        if self.first_residuals.std() <= 1e-10 * np.abs(column.values).max():
+        self._start_residuals = self.mean.residuals(self.mean_start)
+        if self._start_residuals.std() <= 1e-10 * np.abs(column.values).max():
             raise DataError(
                 f"The mean of column {column.name!r} fits it exactly, which leaves nothing to "
                 "model. Remove the regressor that repeats the column."
@@ -125,7 +125,7 @@ class ArchFilter(Filter):
     @cached_property
     def volatility(self) -> Volatility:
         """The process, started from the first estimate of the residuals."""
-        return self._started_from(self.first_residuals)
+        return self._started_from(self._start_residuals)
 
     @property
     def regressors(self) -> dict[int, Array]:
@@ -133,7 +133,7 @@ class ArchFilter(Filter):
         return {i: values for at, table in each for i, values in enumerate(table, start=at)}
 
     def start_residuals(self) -> Array:
-        return self.first_residuals
+        return self._start_residuals
 
     def own_lags(self, params: Array) -> dict[int, float]:
         lags = self.mean.lags(params[None, : self.n_mean]).items()
@@ -198,7 +198,7 @@ class ArchFilter(Filter):
     def started_like(self, other: Filter) -> Self:
         alike = without_memory(self)
         if isinstance(other, ArchFilter):
-            alike.volatility = self._started_from(other.first_residuals)
+            alike.volatility = self._started_from(other._start_residuals)
         return alike
 
     def borrowing(self, source: Filter, begins_alike: bool) -> Self:
@@ -208,7 +208,7 @@ class ArchFilter(Filter):
             x, vol_x = parts.x.like(theirs.x), parts.vol_x.like(theirs.vol_x)
             other = type(self)(self.column, replace(parts, x=x, vol_x=vol_x))
         other = without_memory(other)
-        other.mean_start, other.first_residuals = source.mean_start, source.first_residuals
+        other.mean_start, other._start_residuals = source.mean_start, source._start_residuals
         other.volatility = source.volatility.lengthened(other.process, self.values.size)
         if not begins_alike:
             other.volatility.backcast = self.volatility.backcast
@@ -224,7 +224,7 @@ class ArchFilter(Filter):
             vol_x = parts.vol_x.with_terms(early._parts.vol_x.made)
             other = type(self)(column, replace(parts, x=x, vol_x=vol_x))
         other = without_memory(other)
-        other.mean_start, other.first_residuals = early.mean_start, early.first_residuals
+        other.mean_start, other._start_residuals = early.mean_start, early._start_residuals
         other.volatility = early.volatility.lengthened(other.process, self.values.size)
         return other
 
@@ -237,9 +237,9 @@ class ArchFilter(Filter):
                 f"{type(process).__name__} carries its state across one is not known."
             )
 
-    def _shapes(self, params: Array) -> list[Array]:
-        """The shapes of the mean's MIDAS terms, and of the variance's."""
-        return np.split(params[self.of_variance.stop :], [len(self._parts.x.shaped)])
+    def _by_table(self, shapes: Array) -> list[Array]:
+        """The ``shapes`` of the mean's MIDAS terms, and those of the variance's."""
+        return np.split(shapes, [len(self._parts.x.shaped)])
 
     def _with_regressors(self, x: Array | None, vol_x: Array | None) -> tuple[Any, Volatility]:
         mean, volatility = self.mean, self.volatility
@@ -251,7 +251,7 @@ class ArchFilter(Filter):
     @remember_last
     def _weighted(self, shapes: Array) -> tuple[tuple[Any, Volatility], list[Array | None]]:
         """The mean and the variance at these shapes, and their regressors' slopes in them."""
-        each = zip(self.tables, np.split(shapes, [len(self._parts.x.shaped)]), strict=True)
+        each = zip(self.tables, self._by_table(shapes), strict=True)
         both = [t.inputs @ np.hstack([*t.weights(w)]) if w.size else None for t, w in each]
         x, vol_x = ((None, None) if found is None else np.hsplit(found, 2) for found in both)
         return self._with_regressors(x[0], vol_x[0]), [x[1], vol_x[1]]
@@ -326,21 +326,23 @@ class ArchFilter(Filter):
 
     def _split(self, params: Array, known: Array) -> tuple[Array, Array]:
         """The mean's and the variance's regressors, from their ``known`` inputs."""
-        each = zip(
-            self.tables,
-            np.hsplit(known, [self._parts.x.n_known]),
-            self._shapes(params),
-            strict=True,
-        )
+        by_table = self._by_table(params[self.of_variance.stop :])
+        each = zip(self.tables, np.hsplit(known, [self._parts.x.n_known]), by_table, strict=True)
         x, vol_x = (table.of_known(inputs, shapes) for table, inputs, shapes in each)
         self._check_signs(vol_x)
         return x, vol_x
 
-    def equations(self, params: Array, innovations: Array) -> Equations:
-        x, vol_x = self._split(params, self._known())
-        variance = self.volatility.equation(params[self.of_variance], innovations, vol_x)
+    def _equations_from_start(
+        self, params: Array, innovations: Array, known: Array, volatility: Volatility
+    ) -> Equations:
+        """Those of one path, which begins after the held-back values."""
+        x, vol_x = self._split(params, known)
+        variance = volatility.equation(params[self.of_variance], innovations, vol_x)
         past = self.column.values[: self.hold_back], np.empty(0), np.empty(0)
         return self._equations(params, innovations[:, None], x, variance, past)
+
+    def equations(self, params: Array, innovations: Array) -> Equations:
+        return self._equations_from_start(params, innovations, self._known(), self.volatility)
 
     def equations_ahead(
         self, params: Array, filtered: tuple[Array, Array], innovations: Array, x: Array
@@ -359,12 +361,9 @@ class ArchFilter(Filter):
         repeated = np.arange(innovations.size) % self.values.size
         known = self._known()[repeated]
         known[-len(x) :] = x
-        mean_x, vol_x = self._split(params, known)
         residuals = self.mean.residuals(self.mean_start)[repeated]
         volatility = Volatility(self.process, residuals, 0, self.n_mean, self._parts.backcast)
-        variance = volatility.equation(params[self.of_variance], innovations, vol_x)
-        past = self.column.values[: self.hold_back], np.empty(0), np.empty(0)
-        return self._equations(params, innovations[:, None], mean_x, variance, past)
+        return self._equations_from_start(params, innovations, known, volatility)
 
 
 class ArchGuide(SearchGuide):
@@ -374,7 +373,7 @@ class ArchGuide(SearchGuide):
     distribution: ArchDistribution
 
     def coordinates(self) -> tuple[list[Transform | None], Region]:
-        residuals, volatility = self.filter.first_residuals, self.filter.volatility
+        residuals, volatility = self.filter.start_residuals(), self.filter.volatility
         unit = float(residuals.std())
         mean_transforms, mean_region = self.filter.mean.coordinates(unit)
         shape_transforms, shape_region = self.distribution.coordinates(residuals / unit)
@@ -387,7 +386,7 @@ class ArchGuide(SearchGuide):
         return np.arange(self.filter.n_mean)
 
     def start(self) -> Array:
-        residuals, volatility = self.filter.first_residuals, self.filter.volatility
+        residuals, volatility = self.filter.start_residuals(), self.filter.volatility
         vol_params = volatility.start()
         innovations = residuals / np.sqrt(volatility.variance(vol_params, residuals))
         shape = self.distribution.dist.starting_values(innovations)

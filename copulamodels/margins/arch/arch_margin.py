@@ -293,7 +293,8 @@ class ArchMargin(Margin):
         of_ranks = _changed(
             {"ties": ties, "pareto_tails": read_share(pareto_tails)}, _RANK_DEFAULTS
         )
-        for name in of_ranks if dist != "empirical" else ():
+        if of_ranks and dist != "empirical":
+            name = next(iter(of_ranks))
             raise ValueError(f"{name} has no effect unless dist is 'empirical'. Leave it out.")
         others = {
             "hold_back": hold_back,
@@ -354,10 +355,8 @@ class ArchMargin(Margin):
         return self._spec() | changed
 
     def _portable_spec(self, panel: Panel, column: Column) -> dict[str, Any]:
-        return self._changed_spec(
-            read_arguments(self._arguments, panel, column),
-            lambda item: portable(item, panel),
-        )
+        items = read_arguments(self._arguments, panel, column)
+        return self._changed_spec(items, lambda item: portable(item, panel))
 
     def _continued(self, panel: Panel, column: Column, later: Panel, given: Any) -> Margin:
         refuse_fixed(self._arguments["vol"], column.name)

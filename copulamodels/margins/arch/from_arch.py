@@ -67,8 +67,8 @@ def _backcast(result: Any) -> tuple[float | None, bool]:
     process, residuals = copy.deepcopy(model.volatility), np.asarray(result.resid)[used]
     params = result.params.to_numpy()[model.num_params :][: process.num_params]
     theirs = np.asarray(result.conditional_volatility)[used] ** 2
-    first_residuals = np.asarray(model.resids(model.starting_values()))
-    bounds = process.variance_bounds(first_residuals)
+    start_residuals = np.asarray(model.resids(model.starting_values()))
+    bounds = process.variance_bounds(start_residuals)
 
     def gaps(start: Any) -> Array:
         ours = process.compute_variance(params, residuals, np.empty(theirs.size), start, bounds)
@@ -77,7 +77,7 @@ def _backcast(result: Any) -> tuple[float | None, bool]:
     def gaps_from(log_backcast: float) -> Array:
         return gaps(process.backcast_transform(np.exp(log_backcast)))
 
-    if np.abs(gaps(process.backcast(first_residuals))).max() < 1e-9:
+    if np.abs(gaps(process.backcast(start_residuals))).max() < 1e-9:
         return None, True
     low, high = np.log(theirs[0]) + np.array([-40.0, 40.0])
     with np.errstate(all="ignore"):

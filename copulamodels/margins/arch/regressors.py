@@ -73,10 +73,10 @@ def _new_to_variance(process: Any, own: Source, terms: Sequence[Term]) -> list[T
 
 
 def _refuse_made(terms: Sequence[Term]) -> Sequence[Term]:
-    for term in terms:
+    if terms:
         raise ValueError(
-            f"long_run takes tables and cm.Midas, and not {term.name}. Lags of the model's own "
-            "series go in vol_x."
+            f"long_run takes tables and cm.Midas, and not {terms[0].name}. Lags of the model's "
+            "own series go in vol_x."
         )
     return terms
 

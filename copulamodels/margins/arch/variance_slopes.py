@@ -15,7 +15,7 @@ from copulamodels.common.aliases import Array
 from copulamodels.margins.arch.long_run import LongRunVariance
 from copulamodels.numerics.recursions import linear_recursion
 
-Formula = Callable[[Any, Array, float, Array, Array, Array], Array]
+_Formula = Callable[[Any, Array, float, Array, Array, Array], Array]
 
 
 def _constant(
@@ -75,7 +75,7 @@ def _long_run(
     return tau * np.vstack([rows[:n_mean], in_logs[:1], in_own, in_logs[1:]])
 
 
-def formula_of(process: Any) -> Formula | None:
+def formula_of(process: Any) -> _Formula | None:
     """The formula for this very class and its orders, if there is one."""
     if type(process) is LongRunVariance:
         return _long_run

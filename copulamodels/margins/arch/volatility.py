@@ -118,7 +118,7 @@ class Volatility:
     """
 
     def __init__(
-        self, process: Any, residuals: Array, first: int, offset: int, backcast: Any = None
+        self, process: Any, residuals: Array, first: int, offset: int, backcast: Any
     ) -> None:
         self.process = copy.deepcopy(process)
         self.process.start, self.process.stop = first, first + residuals.size
@@ -243,16 +243,16 @@ class Volatility:
         if not (isinstance(base, _LIKE_GARCH) and base.p and base.q):
             return self._scattered() if thorough and self._intercept is not None else []
         out = []
-        for alpha, persistence in _TYPICAL + _AFTER_AN_OUTLIER if thorough else _TYPICAL:
+        for alpha, persistence in (_TYPICAL + _AFTER_AN_OUTLIER) if thorough else _TYPICAL:
             standard = np.zeros(self._size)
             if isinstance(base, uv.EGARCH):  # its alpha is about twice GARCH's, and has mean zero
-                standard[self._with(Role.REACTION)] = 2.0 * alpha / base.p
-                standard[self._with(Role.PERSISTENCE)] = persistence / base.q
+                standard[self._has_role(Role.REACTION)] = 2.0 * alpha / base.p
+                standard[self._has_role(Role.PERSISTENCE)] = persistence / base.q
             else:
                 standard[0] = 0.0 if isinstance(self.process, LongRunVariance) else 1 - persistence
-                standard[self._with(Role.VARIANCE)] = 2.0  # a power
-                standard[self._with(Role.REACTION)] = alpha / base.p
-                standard[self._with(Role.PERSISTENCE)] = (persistence - alpha) / base.q
+                standard[self._has_role(Role.VARIANCE)] = 2.0  # a power
+                standard[self._has_role(Role.REACTION)] = alpha / base.p
+                standard[self._has_role(Role.PERSISTENCE)] = (persistence - alpha) / base.q
             out.append(self._in_units(standard))
         return out
 
@@ -268,7 +268,8 @@ class Volatility:
             out.append(self._in_units(standard))
         return out if self._size > 1 else []
 
-    def _with(self, role: Role) -> Array:
+    def _has_role(self, role: Role) -> Array:
+        """Flags the parameters that have this ``role``."""
         return np.array([record.role is role for record in variance_records(self.process)])
 
     def persistence(self, params: Array) -> float:
@@ -279,14 +280,14 @@ class Volatility:
         power = params[base.num_params - 1] if np.isnan(power) else power
         if isinstance(base, uv.EGARCH) or power < 2.0:
             return np.inf
-        shares = (self._with(Role.REACTION) | self._with(Role.PERSISTENCE)) * 1.0
-        shares += 0.5 * self._with(Role.ASYMMETRY)
+        shares = (self._has_role(Role.REACTION) | self._has_role(Role.PERSISTENCE)) * 1.0
+        shares += 0.5 * self._has_role(Role.ASYMMETRY)
         is_known = isinstance(base, uv.GARCH | uv.ConstantVariance) and power == 2.0
         return float(shares @ params) if is_known else np.nan
 
     def doubts(self, params: Array, free: Array) -> list[Note]:
         """The signs that the process is not stationary, or has too little of an ARCH effect."""
-        alpha, beta = self._with(Role.REACTION), self._with(Role.PERSISTENCE)
+        alpha, beta = self._has_role(Role.REACTION), self._has_role(Role.PERSISTENCE)
         if isinstance(self.process, LongRunVariance):
             text = (
                 "The short-run variance of {} has a persistence of one, so it has no mean. Its "
@@ -295,7 +296,7 @@ class Volatility:
             is_integrated = (1.0 - self.persistence(params)) * self._residuals.size < 1.0
             return [Note(text, InferenceWarning)] if is_integrated and free[0] else []
         if isinstance(self._base, uv.NGARCH):  # arch's constraint leaves the shifts out
-            shifts = params[self._with(Role.ASYMMETRY)]
+            shifts = params[self._has_role(Role.ASYMMETRY)]
             persistence = params[alpha | beta].sum() + params[alpha][: shifts.size] @ shifts**2
             text = (
                 "The variance of {} is not stationary: NGARCH's persistence, sum(alpha (1 + "
@@ -313,7 +314,7 @@ class Volatility:
             )
             is_negative = free[alpha].any() and params[alpha].sum() < 0
             return [Note(text, DynamicsWarning)] if is_negative else []
-        shocks = alpha | (self._with(Role.ASYMMETRY) & isinstance(self._base, uv.GARCH))
+        shocks = alpha | (self._has_role(Role.ASYMMETRY) & isinstance(self._base, uv.GARCH))
         drifts = np.abs(params[shocks]).sum() < 1e-9 and free[beta].any() and params[beta].any()
         text = (
             "No shock moves the variance of {}, so its beta rests on how the recursion starts. The "
