@@ -67,7 +67,7 @@ class Parameter:
         For a MIDAS shape: the symbol of the coefficient of its term.
     subscript : tuple of str
         The names of that pair or group.
-    regime : int, since : str
+    segment : int, since : str
         The number of breaks before the parameter takes effect, and the date of the last of them.
     part : int, prefix : str
         The column's number and name, or after the last column the copula's.
@@ -90,7 +90,7 @@ class Parameter:
     moves: int | None = None
     shapes: str = ""
     subscript: tuple[str, ...] = ()
-    regime: int = 0
+    segment: int = 0
     since: str = ""
     part: int = -1
     prefix: str = ""
@@ -100,7 +100,7 @@ class Parameter:
     def short_name(self) -> str:
         """The name within its part, such as ``rho[BAC,BK]@2008-09-15``."""
         subscript = f"[{','.join(self.subscript)}]" if self.subscript else ""
-        return self.symbol + subscript + (f"@{self.since}" if self.regime else "")
+        return self.symbol + subscript + (f"@{self.since}" if self.segment else "")
 
     @cached_property
     def name(self) -> str:

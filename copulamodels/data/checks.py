@@ -12,7 +12,7 @@ from copulamodels.data.layouts import check_no_time_column
 from copulamodels.data.panel import Panel
 from copulamodels.exceptions import DataError
 
-# The fewest dates on which a series, a pair or a regime is estimated.
+# The fewest dates on which a series, a pair or a segment is estimated.
 MIN_DATES = 20
 # A series that lacks more dates in a row than this has stopped, for a time or for good.
 LONGEST_HOLIDAY = 10

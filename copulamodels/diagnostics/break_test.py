@@ -113,18 +113,18 @@ def _errors(fitted: FittedModel, scores: _Scores, weights: Array) -> Array:
     return out
 
 
-class _Period(NamedTuple):
-    """The test within one period: the ``path`` of its statistic, by the date of the break."""
+class _Segment(NamedTuple):
+    """The test within one segment: the ``path`` of its statistic, by the date of the break."""
 
     path: pd.Series
     df: int
     pvalue: float
 
 
-def _in_period(
+def _in_segment(
     fitted: FittedModel, tested: list[_Scores], dates: Array, trim: float
-) -> _Period | None:
-    """``dates`` flags the period. A break leaves each parameter the share ``trim`` of its own."""
+) -> _Segment | None:
+    """``dates`` flags the segment. A break leaves each parameter the share ``trim`` of its own."""
     values = np.array([scores.values for scores in tested]) * dates
     counts = np.pad((values != 0).cumsum(axis=1), ((0, 0), (1, 0)))
     fewest = np.maximum(np.ceil(trim * counts[:, -1:]), max(MIN_DATES, 2 * len(tested)))
@@ -159,7 +159,7 @@ def _in_period(
         duration *= np.mean(spread(values).diagonal() / np.square(values).sum(axis=1))
     pvalue = supremum_pvalue(path.max(), len(tested), duration, breaks.size)
     labels = fitted.structure.index[fitted.estimating.calendar[breaks]]
-    return _Period(pd.Series(path, labels, name="statistic"), len(tested), pvalue)
+    return _Segment(pd.Series(path, labels, name="statistic"), len(tested), pvalue)
 
 
 def _tested(fitted: FittedModel, params: Any) -> tuple[list[int], list[str]]:
@@ -189,10 +189,10 @@ def break_test(fitted: FittedModel, params: Any, trim: float) -> HypothesisTest:
     (coordinates, left_out), likelihood = _tested(fitted, params), fitted.estimating
     records, in_force = [likelihood.parameters[i] for i in coordinates], []
     for record in records:
-        regimes = fitted.structure.parts[record.part].regimes
+        segments = fitted.structure.parts[record.part].segments
         in_force.append(
-            regimes.masks(likelihood.calendar, np.array([record.position]))[0]
-            if regimes.breaks
+            segments.masks(likelihood.calendar, np.array([record.position]))[0]
+            if segments.breaks
             else np.ones(likelihood.calendar.size, dtype=bool)
         )
     if 4 * len(records) > likelihood.calendar.size:
@@ -207,26 +207,26 @@ def break_test(fitted: FittedModel, params: Any, trim: float) -> HypothesisTest:
         if known[name].part in parts:
             inside = np.searchsorted(likelihood.calendar, rows).clip(edges[0], edges[-1])
             edges = np.union1d(edges, inside)
-    periods: list[_Period] = []
+    by_segment: list[_Segment] = []
     for start, stop in pairwise(edges.tolist()):
         dates = np.isin(np.arange(likelihood.calendar.size), np.arange(start, stop))
         each = zip(scores, in_force, strict=True)
         if tested := [s for s, flags in each if flags[start] and s.values[dates].any()]:
-            periods += filter(None, [_in_period(fitted, tested, dates, trim)])
-    if not periods:
+            by_segment += filter(None, [_in_segment(fitted, tested, dates, trim)])
+    if not by_segment:
         raise ValueError(
             f"No date leaves each of {listed([record.name for record in records])} enough of its "
             f"own dates on both sides, with trim={trim:g}."
         )
-    best = min(periods, key=lambda period: (period.pvalue, -period.path.max()))
+    best = min(by_segment, key=lambda segment: (segment.pvalue, -segment.path.max()))
     date, names = best.path.idxmax(), listed([record.name for record in records])
     notes = [
         f"The statistic is the largest score statistic over the dates, which is on {show(date)}. "
         f"Each regime keeps {trim:.0%} of the dates. The p-value allows for that search."
     ]
-    if len(periods) > 1:
+    if len(by_segment) > 1:
         notes.append(
-            f"The search is within each of the {len(periods)} periods of the known breaks."
+            f"The search is within each of the {len(by_segment)} periods of the known breaks."
         )
     if left_out:
         notes.append(f"Without a standard error, and so not tested: {listed(left_out)}.")
@@ -234,13 +234,13 @@ def break_test(fitted: FittedModel, params: Any, trim: float) -> HypothesisTest:
         warn_of(doubts := autocorrelated_uniforms(likelihood, fitted.x, True))
         notes += [note.text for note in doubts]
     with np.errstate(divide="ignore"):
-        pvalue = float(-np.expm1(len(periods) * np.log1p(-best.pvalue)))
+        pvalue = float(-np.expm1(len(by_segment) * np.log1p(-best.pvalue)))
     return HypothesisTest(
         "Test of a break at an unknown date",
-        f"no{' further' if len(periods) > 1 else ''} break in {names}",
+        f"no{' further' if len(by_segment) > 1 else ''} break in {names}",
         float(best.path.max()),
         pvalue,
         best.df,
         " ".join(notes),
-        {"date": date, "path": pd.concat([period.path for period in periods])},
+        {"date": date, "path": pd.concat([segment.path for segment in by_segment])},
     )

@@ -14,8 +14,8 @@ from copulamodels.common.options import probability
 from copulamodels.diagnostics.outcome import HypothesisTest, simulated_pvalue
 from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.inference.contrasts import wald_test
-from copulamodels.regressors.history import History, Source
-from copulamodels.regressors.lags import LagTerm
+from copulamodels.regressors.history import Combination, History
+from copulamodels.regressors.lags import Lag
 
 # The squares of Daniell's kernel with a bandwidth of five dates, on the lags from 1 to 20.
 _WEIGHTS = np.sinc(np.arange(1, 21) / 5.0) ** 2
@@ -24,8 +24,8 @@ _FEWEST_HITS = 5
 
 def _columns(fitted: FittedModel, series: Any) -> list[int]:
     """The columns of some labels, each of which may be a group of ``Lags``."""
-    labels, terms = fitted.panel.labels, fitted.structure.made_terms
-    members = {t.label: t.source.columns for t in terms if isinstance(t, LagTerm)}
+    labels, terms = fitted.panel.labels, fitted.structure.made_regressors
+    members = {t.label: t.source.columns for t in terms if isinstance(t, Lag)}
     members = {name: columns for name, columns in members.items() if name not in fitted.panel.names}
     sets = [*((j,) for j in range(len(labels))), *members.values()]
     return sorted({j for place in positions([*labels, *members], series) for j in sets[place]})
@@ -39,7 +39,7 @@ def _carriers(fitted: FittedModel, caused: Sequence[int], causing: Sequence[int]
             continue
         marginal = structure.marginals[record.part]
         position = record.position
-        position = marginal.regimes.sources[position] if marginal.regimes.breaks else position
+        position = marginal.segments.sources[position] if marginal.segments.breaks else position
         term = marginal.filter.made.get(position) if position < marginal.filter.n_mean else None
         if term is None:
             continue
@@ -100,7 +100,7 @@ def _in_tail(
     ours, theirs = _hits(fitted, caused, level), _hits(fitted, causing, level)
     own, other = np.flatnonzero(~np.isnan(ours)), np.flatnonzero(~np.isnan(theirs))
     rows = own[1:][(other[0] < own[1:]) & (own[:-1] <= other[-1])]
-    lagged = LagTerm("", Source((0,))).values(History([""], theirs[None]), own, rows)
+    lagged = Lag("", Combination((0,))).values(History([""], theirs[None]), own, rows)
     pair, n = np.array([ours[rows], lagged]), rows.size
     if n < 5 * _WEIGHTS.size or (pair > 0).sum(axis=1).min() < _FEWEST_HITS:
         raise ValueError(

@@ -36,7 +36,7 @@ def _differing(first: FittedModel, second: FittedModel) -> int:
         set(zip(f.names[f.free], f.fit.params[f.free].round(8), strict=True))
         for f in (first, second)
     )
-    return len(a ^ b) + abs(first.structure.targets - second.structure.targets)
+    return len(a ^ b) + abs(first.structure.n_targets - second.structure.n_targets)
 
 
 def _not_nested(fitted: FittedModel, base: FittedModel, maxlags: int | None) -> tuple[Any, ...]:

@@ -49,8 +49,8 @@ class Path:
     """The copula of each pair of ``columns`` on each date of the overlap.
 
     :attr:`thetas` has an axis for the dates, one for the pairs that differ, and one for the
-    coordinates of :attr:`pair`. Without a recursion the first axis has only a row for each regime,
-    and :attr:`row_of_date` finds each date's.
+    coordinates of :attr:`pair`. Without a recursion the first axis has only a row for each
+    segment, and :attr:`row_of_date` finds each date's.
     """
 
     def __init__(self, fitted: FittedModel, columns: Array) -> None:
@@ -65,7 +65,7 @@ class Path:
             self._entries = fitted.likelihood.copula_path(fitted.x, self._sources)
             self.row_of_date = np.arange(stage.rows.size)
         else:
-            members, spans = zip(*stage.regimes(), strict=True)
+            members, spans = zip(*stage.constant_segments(), strict=True)
             places = np.array(members)[:, self._sources]
             self._entries = stage.chart.filled(fitted.x[fitted.likelihood.copula_slice])[places]
             self._coordinates = coordinates_of(fitted.likelihood, places)
@@ -232,8 +232,8 @@ class Path:
         cov = np.einsum("pnmi,pnmj->nmij", np.tensordot(known, self._moves, 1), self._moves)
         cov[..., 0, 0] = self.joined(cov[..., 0, 0], np.nan_to_num(self._target_variance))
         errors = np.sqrt(np.maximum(np.einsum("nmii->nmi", cov), 0.0))
-        sources, regimes = self._sources[:, -len(self.parameters) :], stage.part.regimes
-        places = regimes.members[:, stage.part.offset + sources][regimes.which(stage.rows)]
+        sources, segments = self._sources[:, -len(self.parameters) :], stage.part.segments
+        places = segments.members[:, stage.part.offset + sources][segments.which(stage.rows)]
         coordinates = coordinates_of(fitted.likelihood, places)
         is_derived = self._map.derive is not None
         length = len(errors) if is_derived else run.n

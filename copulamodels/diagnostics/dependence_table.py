@@ -15,7 +15,7 @@ from copulamodels.diagnostics.dependence import (
 )
 from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.families.measures import MEASURES
-from copulamodels.families.vine.simulated_pairs import STATISTICS, EvenDraws
+from copulamodels.families.vine.simulated_pairs import STATISTICS, SobolDraws
 from copulamodels.families.vine.vine_kernel import VineKernel
 from copulamodels.inference.intervals import fisher_limits, is_wald, wald_limits
 
@@ -29,8 +29,8 @@ def _of_vine(fitted: FittedModel, kernel: VineKernel, alpha: float, method: str 
     limits = wald_limits if is_wald(method) else fisher_limits
 
     @cache
-    def simulated() -> tuple[EvenDraws, Array]:
-        draws = EvenDraws(kernel, likelihood.copula_path(fitted.x))
+    def simulated() -> tuple[SobolDraws, Array]:
+        draws = SobolDraws(kernel, likelihood.copula_path(fitted.x))
         return draws, draws.scores(free) if free.any() else np.empty((0, draws.logits.shape[1]))
 
     def rows_of(pair: tuple[int, int], sources: Array) -> Array:

@@ -25,7 +25,7 @@ _MOST_PARAMETERS = 200
 
 def _check(fitted: FittedModel, likelihood: Likelihood) -> None:
     METHODS["1smle"].check(likelihood)
-    if fitted.x.size > _MOST_PARAMETERS or likelihood.structure.targets:
+    if fitted.x.size > _MOST_PARAMETERS or likelihood.structure.n_targets:
         raise ValueError(
             f"efficiency() is for likelihoods of up to {_MOST_PARAMETERS} parameters, and not for "
             "DCC, whose long-run correlations are sample moments."

@@ -54,8 +54,8 @@ def implied_correlation(fitted: FittedModel, columns: Array) -> pd.Series | pd.D
     is_simulated = fitted.likelihood.copula.kernel.has_density and not kernel.has_pairs
     path, (first, second) = None if is_simulated else Path(fitted, columns), pairs(columns.size)
     out = np.empty((structure.overlap.size, first.size))
-    regime = structure.segment_of(structure.overlap)
-    for dates in (np.flatnonzero(regime == r) for r in np.unique(regime)):
+    segment = structure.segment_of(structure.overlap)
+    for dates in (np.flatnonzero(segment == r) for r in np.unique(segment)):
         laws = [partial(margins[j].quantiles, row=structure.overlap[dates[0]]) for j in columns]
         for law, j in zip(laws, columns, strict=True):
             _check_variance(law, labels[j])

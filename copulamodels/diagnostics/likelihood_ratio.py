@@ -42,7 +42,7 @@ def _check_identified(
             (p, value) for p, value in reactions if (p.part, p.moves) == (beta.part, beta.moves)
         ]
         if beta.part == len(large.margins):
-            in_force = {p.symbol: value for p, value in related if p.regime <= beta.regime}
+            in_force = {p.symbol: value for p, value in related if p.segment <= beta.segment}
             if not any(in_force.values()):
                 raise ValueError(
                     f"A constant copula does not identify {beta.name}, so the likelihood ratio is "
@@ -150,7 +150,9 @@ def likelihood_ratio(full: FittedModel, restricted: FittedModel) -> HypothesisTe
     statistic = 2.0 * (large.value(x_large) - null_value)
     # Recursions that start from different first values can differ by a little at the null.
     slack = 2.0 * max(null_value - large.value(null), 0.0) if nested else 0.0
-    targeted = large.structure.targets > small.structure.targets and contains(large, small, x_small)
+    targeted = large.structure.n_targets > small.structure.n_targets and contains(
+        large, small, x_small
+    )
     if statistic < -1e-5 - slack and not targeted:
         if not small.is_stable(x_small):
             raise ValueError(

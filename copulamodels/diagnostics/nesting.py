@@ -17,7 +17,7 @@ from copulamodels.margins.marginal import Marginal
 
 def n_estimated(likelihood: Likelihood) -> int:
     """How many parameters the data decide."""
-    return len(likelihood.names) + likelihood.structure.targets
+    return len(likelihood.names) + likelihood.structure.n_targets
 
 
 def ranked_differently(column: str) -> ValueError:
@@ -102,19 +102,19 @@ class Embedding:
 
         ``records`` are their parameters under our symbols.
         """
-        first = records[: len(records) - len(theirs.regimes.breaks)]
+        first = records[: len(records) - len(theirs.segments.breaks)]
         place = {_identity(parameter): i for i, parameter in enumerate(first)}
         # arch's t and skewed t have different symbols for their degrees of freedom.
         tails = [i for i, p in enumerate(first) if p.role is Role.DEGREES_OF_FREEDOM and is_margin]
-        rows = [0] * (len(ours.parameters) - len(ours.regimes.breaks))
-        rows += [b.row for b in ours.regimes.breaks]
+        rows = [0] * (len(ours.parameters) - len(ours.segments.breaks))
+        rows += [b.row for b in ours.segments.breaks]
         out = np.full(len(rows), -1)
         for position, (parameter, row) in enumerate(zip(ours.parameters, rows, strict=True)):
             i = place.get(_identity(parameter), place.get(_identity(parameter, pooled=True), -1))
             if i < 0 and tails and parameter.role is Role.DEGREES_OF_FREEDOM:
                 i = tails[0]
-            if i >= 0 and theirs.regimes.breaks:
-                i = theirs.regimes.members[theirs.regimes.which(np.array(row)), i]
+            if i >= 0 and theirs.segments.breaks:
+                i = theirs.segments.members[theirs.segments.which(np.array(row)), i]
             out[position] = i
         return out
 
@@ -124,13 +124,13 @@ class Embedding:
         out = np.where(sources >= 0, np.append(values, 0.0)[sources], self._nulls[part])
         ours, theirs = self._large.structure.copula, self._small.structure.copula
         if self._small.stages[part] is self._small.copula and ours.recursion and not theirs.moving:
-            theta = out[ours.offset : ours.regimes.size]
+            theta = out[ours.offset : ours.segments.size]
             still = ours.recursion.standing_still(
                 lowered(ours.kernel.floor(theta), theta[ours.moving])
             )
             if still is not None:
-                own = ours.regimes.sources < still.size
-                out[own] = still[ours.regimes.sources[own]]
+                own = ours.segments.sources < still.size
+                out[own] = still[ours.segments.sources[own]]
         return out
 
     def __call__(self, x: Array) -> Array:

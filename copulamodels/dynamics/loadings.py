@@ -112,7 +112,7 @@ class LoadingsRecursion(Recursion):
             raise ValueError(
                 f"{self.label} has nothing to move: every loading of this copula is given."
             )
-        self.targets = len(self.moving)
+        self.n_targets = len(self.moving)
         symbols = [kernel.parameters[i].symbol for i in self.moving]
         kinds = list(dict.fromkeys(symbols))
         self.parameters = []

@@ -128,7 +128,7 @@ class Recursion(ABC):
     # Whether a date's copula depends on the earlier dates' uniforms.
     has_memory = True
     # How many of the copula's parameters it estimates by sample moments, outside ``psi``.
-    targets = 0
+    n_targets = 0
     # Whether those moments need every pair of series to meet.
     needs_every_pair = False
     # The number of dates that it averages even with beta at zero, if it has such a window.

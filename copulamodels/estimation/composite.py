@@ -79,7 +79,7 @@ def check(likelihood: Likelihood) -> None:
     pair_map = PairMap.of(stage.kernel, numbers)
     records, start = likelihood.parameters[likelihood.copula_slice], stage.part.offset
     positions = (
-        stage.part.regimes.sources - start
+        stage.part.segments.sources - start
         if stage.part.varies
         else np.arange(len(stage.chart.free))
     )

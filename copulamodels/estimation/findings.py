@@ -154,7 +154,7 @@ def of_margins(likelihood: Likelihood, x: Array) -> list[Note]:
         for note in stage.findings(margin_x)
     )
     notes += [Note(structure.look_ahead, DataWarning)] if structure.look_ahead else []
-    notes += [note for term in structure.made_terms for note in term.findings()]
+    notes += [note for term in structure.made_regressors for note in term.findings()]
     return notes + instabilities(likelihood.fitted_margins(x))
 
 

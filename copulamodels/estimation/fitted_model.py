@@ -220,7 +220,7 @@ class FittedModel:
     @property
     def df_model(self) -> int:
         """The number of estimated parameters and targets; after ``fix``, of all of them."""
-        return int(self.counted.sum()) + self.structure.targets
+        return int(self.counted.sum()) + self.structure.n_targets
 
     @cached_property
     def counted(self) -> Array:

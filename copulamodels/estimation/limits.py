@@ -30,16 +30,16 @@ def check_matrices(likelihood: Likelihood, by_likelihood: bool) -> None:
         )
     if not by_likelihood or not (stage.matrices or (structure.targets_pairs and k > 2)):
         return
-    # A regime counts by itself if it shares no correlation with another.
-    periods = [slice(None)]
-    if stage.part.regimes.breaks:
-        regimes, matrix = stage.regimes(), stage.kernel.matrices[0]
-        uses = np.bincount([i for members, _ in regimes for i in members[matrix]])
-        periods += [
+    # A segment counts by itself if it shares no correlation with another.
+    stretches = [slice(None)]
+    if stage.part.segments.breaks:
+        segments, matrix = stage.constant_segments(), stage.kernel.matrices[0]
+        uses = np.bincount([i for members, _ in segments for i in members[matrix]])
+        stretches += [
             dates
-            for m, dates in regimes
+            for m, dates in segments
             if ((uses[m[matrix]] == 1) & stage.chart.free[m[matrix]]).all()
         ]
-    for dates in periods:
+    for dates in stretches:
         labels = structure.index[structure.overlap[dates]]
         check_bounded(structure.columns, structure.terms.on(dates), labels, not stage.part.varies)

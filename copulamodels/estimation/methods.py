@@ -149,7 +149,7 @@ def _check_cov_type(method: str, cov_type: str, likelihood: Likelihood) -> None:
     if COV_TYPES[cov_type].equations is None:
         return
     if likelihood.structure.copula.varies or any(
-        m.marginal.regimes.breaks for m in likelihood.margins
+        m.marginal.segments.breaks for m in likelihood.margins
     ):
         raise ValueError(
             f"cov_type={cov_type!r} is for models without dynamics or breaks. Use 'robust'."

@@ -107,7 +107,7 @@ class Piece:
 
 
 class Summed(Derivatives):
-    """The sum of ``pieces``: of sets of series, of regimes, or of stretches of a long sample.
+    """The sum of ``pieces``: of sets of series, of segments, or of stretches of a long sample.
 
     A piece with closed-form second derivatives must have every series.
     """

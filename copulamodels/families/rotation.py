@@ -20,7 +20,7 @@ ROTATIONS = (0, 90, 180, 270)
 _MAX_FLIPPED_CDF = 16
 
 
-def turned(first: int, second: int) -> int:
+def composed(first: int, second: int) -> int:
     """The one rotation that reflects the same series as these two in turn."""
     reflected = (0, 90, 270, 180)  # the first series is bit one, and the second bit two
     return reflected[reflected.index(first) ^ reflected.index(second)]

@@ -95,10 +95,10 @@ def rows_with_any(fitted: FittedModel, columns: Array, span: slice) -> tuple[Arr
     return rows, observed[:, rows]
 
 
-def by_regime(margin: FittedMargin, rows: Array) -> list[Array]:
-    """The positions among ``rows`` of each of the margin's regimes."""
-    regimes = margin.marginal.regimes.which(rows)
-    return [np.flatnonzero(regimes == regime) for regime in np.unique(regimes)]
+def in_each_segment(margin: FittedMargin, rows: Array) -> list[Array]:
+    """The positions among ``rows`` of each of the margin's segments."""
+    segments = margin.marginal.segments.which(rows)
+    return [np.flatnonzero(segments == segment) for segment in np.unique(segments)]
 
 
 def filtered(margin: FittedMargin, rows: Array) -> Array:
@@ -111,7 +111,7 @@ def predictive_moments(margin: FittedMargin) -> Array:
     """The mean and the variance on each of the margin's rows."""
     rows, (location, scale) = margin.marginal.rows, margin.location_scale()
     out = np.empty((2, rows.size))
-    for dates in by_regime(margin, rows):
+    for dates in in_each_segment(margin, rows):
         out[:, dates] = np.reshape(margin.draw_moments(rows[dates[0]]), (2, 1))
     return np.array([location + scale * out[0], scale**2 * out[1]])
 
@@ -140,7 +140,7 @@ class RiskMeasure:
         """The measure by row under this margin, or with other ``quantiles`` of its innovations."""
         (location, scale), out = filtered(margin, self.rows), np.empty(self.rows.size)
         logits, weights = np.clip(self.rule.logits, -REACH, REACH), self.rule.weights
-        for dates in by_regime(margin, self.rows):
+        for dates in in_each_segment(margin, self.rows):
             z, which = (quantiles or margin.draws)(logits, self.rows[dates[0]]), self.which[dates]
             if self.units.are_logs:
                 with np.errstate(over="ignore", invalid="ignore"):

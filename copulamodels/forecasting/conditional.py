@@ -19,7 +19,7 @@ from copulamodels.core.points import Points
 from copulamodels.exceptions import EstimationError
 from copulamodels.families.common_draws import REACH
 from copulamodels.families.kernel import Kernel
-from copulamodels.families.rotation import turned
+from copulamodels.families.rotation import composed
 from copulamodels.forecasting.risk import tail_level
 from copulamodels.numerics.quadrature import piecewise_rule, unit_rule
 from copulamodels.numerics.special import logit
@@ -97,7 +97,7 @@ class Distress:
     @property
     def rotation(self) -> int:
         """That which puts both series of the copula of (given, at risk) in their lower tails."""
-        return turned(90 * self.given_is_upper, 270 * self.is_upper)
+        return composed(90 * self.given_is_upper, 270 * self.is_upper)
 
     @property
     def calm(self) -> Self:

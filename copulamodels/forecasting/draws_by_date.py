@@ -35,8 +35,8 @@ def draws_by_date(
         "n_paths times horizon times the series", n * len(margins), "n_paths times the series"
     )
     filters = np.array([filtered(margin, rows) for margin in margins]).T
-    regimes = np.sum([margin.marginal.regimes.which(rows) for margin in margins], axis=0)
-    first_rows = rows[np.searchsorted(regimes, regimes)].tolist()
+    segments = np.sum([margin.marginal.segments.which(rows) for margin in margins], axis=0)
+    first_rows = rows[np.searchsorted(segments, segments)].tolist()
     quantiles, draw = partial(_innovations, margins), None
     if columns.size == 1:
         thetas = np.empty((rows.size, 0))

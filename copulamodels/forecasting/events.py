@@ -15,7 +15,7 @@ from copulamodels.common.options import count
 from copulamodels.core.points import Points
 from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.exceptions import InferenceWarning
-from copulamodels.forecasting.by_date import by_regime, filtered
+from copulamodels.forecasting.by_date import filtered, in_each_segment
 from copulamodels.forecasting.conditional import REACH
 
 
@@ -63,7 +63,7 @@ def _logits_by_date(fitted: FittedModel, column: int, rows: Array, limits: Array
     """The logit of the probability that a series is below each of the ``limits``, by row."""
     margin = fitted.likelihood.fitted_margins(fitted.x)[column]
     (location, scale), out = filtered(margin, rows), np.empty((limits.size, rows.size))
-    for dates in by_regime(margin, rows):
+    for dates in in_each_segment(margin, rows):
         shocks = (limits[:, None] - location[dates]) / scale[dates]
         with np.errstate(all="ignore"):
             logits = margin.before(rows[dates[0]]).logits_of(shocks.ravel()).reshape(shocks.shape)

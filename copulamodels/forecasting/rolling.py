@@ -287,12 +287,12 @@ class Forecaster:
         """For each of the window's rows: its columns, and their paths from the row before."""
         plan, labels, structure = self.plan, self.panel.labels, self.structure
         # Between two fits, a model without a recursion or a break has the same innovations.
-        has_breaks = any(marginal.regimes.breaks for marginal in structure.marginals)
+        has_breaks = any(marginal.segments.breaks for marginal in structure.marginals)
         kept: Any = None if structure.copula.varies or has_breaks else {}
         for row in window.rows.tolist():
             likelihood = fit.likelihood(window.sample(self.structure, row))
             live = present = self._present(window, row)
-            if plan.horizon > 1 and likelihood.structure.made_terms:
+            if plan.horizon > 1 and likelihood.structure.made_regressors:
                 # A market that is closed on this date still moves the others on the later dates.
                 recent = self._observed[window.columns, max(row - LONGEST_HOLIDAY, 0) : row + 1]
                 live = np.union1d(present, np.flatnonzero(recent.any(axis=1)))

@@ -1,4 +1,4 @@
-"""The user's ``breaks`` as regimes of each part of a model."""
+"""The user's ``breaks`` as segments of each part of a model."""
 
 from collections.abc import Mapping, Sequence
 from numbers import Real
@@ -9,7 +9,7 @@ import pandas as pd
 
 from copulamodels.common.aliases import Array
 from copulamodels.core.parameter import Parameter
-from copulamodels.core.regimes import Break, Regimes
+from copulamodels.core.segments import Break, Segments
 from copulamodels.data.checks import MIN_DATES
 from copulamodels.data.dates import is_dated, read_index, show
 from copulamodels.exceptions import DataError
@@ -54,28 +54,28 @@ def read_breaks(breaks: Any, index: pd.Index) -> dict[Any, list[str]]:
     return dict(sorted(found.items(), key=lambda item: item[0]))
 
 
-def regimes_of(
+def segments_of(
     breaks: Mapping[Any, list[str]], index: pd.Index, prefix: str, parameters: Sequence[Parameter]
-) -> Regimes:
-    """The regimes of the part whose parameters are named after ``prefix``."""
+) -> Segments:
+    """The segments of the part whose parameters are named after ``prefix``."""
     found = [
         Break(int((index < label).sum()), position, show(label))
         for label, broken in breaks.items()
         for position, parameter in enumerate(parameters)
         if f"{prefix}.{parameter.short_name}" in broken
     ]
-    return Regimes(len(parameters), tuple(found))
+    return Segments(len(parameters), tuple(found))
 
 
 def check_dates(
-    regimes: Regimes, rows: Array, prefix: str, parameters: Sequence[Parameter], index: pd.Index
+    segments: Segments, rows: Array, prefix: str, parameters: Sequence[Parameter], index: pd.Index
 ) -> None:
     """Raise unless every value of a broken parameter has enough of ``rows``."""
-    if not regimes.breaks:
+    if not segments.breaks:
         return
-    counts = regimes.masks(rows).sum(axis=1)
+    counts = segments.masks(rows).sum(axis=1)
     for position in np.flatnonzero(counts < MIN_DATES).tolist():
-        dates = [b.label for b in regimes.breaks if b.position == regimes.sources[position]]
+        dates = [b.label for b in segments.breaks if b.position == segments.sources[position]]
         raise DataError(
             f"The break at {', '.join(dates)} leaves {counts[position]} dates for "
             f"{prefix}.{parameters[position].short_name}, and at least {MIN_DATES} are needed: "
@@ -86,7 +86,7 @@ def check_dates(
 
 
 def read_trim(trim: Any) -> float:
-    """The least share of the dates that a regime may have."""
+    """The least share of the dates that a segment may have."""
     if isinstance(trim, bool) or not isinstance(trim, Real) or not 0.0 < float(trim) < 0.5:
         raise ValueError(f"trim must be a share between 0 and 0.5, such as 0.15; got {trim!r}.")
     return float(trim)

@@ -14,8 +14,8 @@ from copulamodels.common.messages import Note
 from copulamodels.core.chart import Chart, Transform
 from copulamodels.core.parameter import Parameter
 from copulamodels.core.points import Given, Points
-from copulamodels.core.regimes import Regimes
 from copulamodels.core.region import Region
+from copulamodels.core.segments import Segments
 from copulamodels.core.terms import Term, Terms
 from copulamodels.dynamics.recursion import Dynamics, Recursion
 from copulamodels.dynamics.state_filter import StateFilter, Targets
@@ -47,7 +47,7 @@ class CopulaPart:
     covariates: Covariates | None = None
     # Those of the covariates that repeat a modelled series.
     copies: Sequence[Copy] = ()
-    regimes = Regimes(0)
+    segments = Segments(0)
     # Under a recursion: the count of its and its covariates' parameters, and the kernel's
     # coordinates that it moves.
     offset, moving = 0, list[int]()
@@ -151,7 +151,7 @@ class CopulaPart:
     @property
     def varies(self) -> bool:
         """Whether the parameters differ by date."""
-        return self.recursion is not None or bool(self.regimes.breaks)
+        return self.recursion is not None or bool(self.segments.breaks)
 
     def coordinates(self) -> tuple[list[Transform | None], Region]:
         """How the parameters are searched: their transforms, and the region of the coordinates."""
@@ -193,7 +193,7 @@ class CopulaStage:
         """If the scores say little of the curvature: a like stage, to be differenced for it."""
         return None
 
-    def regimes(self) -> list[tuple[Array, slice]]:
+    def constant_segments(self) -> list[tuple[Array, slice]]:
         """For each stretch of dates with a constant copula: the part's parameters that make up
         its ``theta``, and the dates."""
         return [(np.arange(len(self.part.parameters)), slice(0, self.rows.size))]
@@ -207,7 +207,7 @@ class CopulaStage:
         free, held = self.chart.free, self.chart.filled(np.zeros(self.region.size))
         coordinate = np.where(free, np.cumsum(free) - 1, -1)
         versions, counts = [], np.zeros(free.size, dtype=int)
-        for members, dates in self.regimes() if self.kernel.matrices else []:
+        for members, dates in self.constant_segments() if self.kernel.matrices else []:
             shared = self.terms.on(dates).pair_counts[correlation.pairs(self.kernel.k)]
             for matrix in self.kernel.matrices:
                 counts[members[matrix]] += shared
@@ -287,7 +287,7 @@ class CopulaStage:
         values, free = self.chart.filled(x), self.chart.free
         texts = [
             text
-            for members, dates in self.regimes()
+            for members, dates in self.constant_segments()
             for text in self.kernel.doubts(
                 points.between(dates.start, dates.stop), values[members], free[members]
             )

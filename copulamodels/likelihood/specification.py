@@ -35,7 +35,7 @@ from copulamodels.dynamics.recursion import UnsuitedError
 from copulamodels.exceptions import DataWarning
 from copulamodels.families import Family, Independence
 from copulamodels.likelihood import dynamics_x
-from copulamodels.likelihood.breaks import as_label, read_breaks, regimes_of
+from copulamodels.likelihood.breaks import as_label, read_breaks, segments_of
 from copulamodels.likelihood.copula_stage import CopulaPart
 from copulamodels.likelihood.covariate_findings import check_covariates, check_names, lag_notes
 from copulamodels.likelihood.overlap import lost_dates_warnings
@@ -159,10 +159,12 @@ class Specification:
             valid += [f"copula.{part.parameters[i].short_name}" for i in varying.moving]
             for name in (name for names in breaks.values() for name in names if name not in valid):
                 raise ValueError(unknown_parameter(name, valid))
-            varying = varying.with_regimes(regimes_of(breaks, index, "copula", varying.parameters))
+            varying = varying.with_segments(
+                segments_of(breaks, index, "copula", varying.parameters)
+            )
             part = varying if varying.varies else part
             marginals = [
-                m.with_regimes(regimes_of(breaks, index, m.column.name, m.parameters))
+                m.with_segments(segments_of(breaks, index, m.column.name, m.parameters))
                 for m in marginals
             ]
         structure = Structure(
@@ -188,7 +190,7 @@ class Specification:
         if not structure.is_partial and len(marginals) > 2 and shared.size < len(index):
             terms = structure.terms_on(np.arange(len(index)))
             texts += lost_dates_warnings(structure.columns, terms, shared.size)
-        in_order = self.dynamics or any(m.filter.is_dynamic or m.regimes.breaks for m in marginals)
+        in_order = self.dynamics or any(m.filter.is_dynamic or m.segments.breaks for m in marginals)
         texts += [REORDERED] if self.panel.reordered and in_order else []
         notes = [Note(text, DataWarning) for text in texts] + lag_notes(structure, self.panel)
         are_levels = any(LEVELS.find(column, index) for column in columns)
@@ -274,7 +276,7 @@ class Specification:
         """The model on its own data and then ``new_data``."""
         later, structure = read_later_rows(self.panel, new_data), self.structure
         marginals, taken = structure.marginals, structure.known_regressors
-        if not any(term.source.weights for term in structure.made_terms):  # which take prices
+        if not any(term.source.weights for term in structure.made_regressors):  # which take prices
             refuse_unused(regressors, structure.reads(regressors))
         check_names(structure, regressors)
 
@@ -302,7 +304,7 @@ class Specification:
                 [earlier[j] for j in checked], [columns[j] for j in checked], index
             )
             texts += STILL_END.new_warnings(earlier, columns, index)
-        for term in longer.structure.made_terms if regressors is None else ():
+        for term in longer.structure.made_regressors if regressors is None else ():
             texts += term.doubts_of_last(len(later.index))
         for old, x in zip(structure.tables, longer.structure.tables, strict=True):
             x.warn_if_far(x.values[len(old.values) :, x.given], len(old.values))

@@ -30,7 +30,7 @@ from copulamodels.margins.marginal import Marginal
 from copulamodels.margins.schedule import history_with
 from copulamodels.numerics.correlation import pair_number
 from copulamodels.regressors.copies import look_ahead
-from copulamodels.regressors.history import History, Term
+from copulamodels.regressors.history import History, MadeRegressor
 from copulamodels.regressors.table import Regressors
 
 
@@ -100,7 +100,7 @@ class Structure:
 
     def segment_of(self, rows: Array) -> Array:
         """For each of ``rows``, a number that rises at each break of any part."""
-        return np.sum([part.regimes.which(rows) for part in self.parts], axis=0)
+        return np.sum([part.segments.which(rows) for part in self.parts], axis=0)
 
     def in_overlap(self, column: int) -> tuple[Array | slice, Array | slice]:
         """Where a series' dates in the copula lie: among its own rows, and in the overlap."""
@@ -151,7 +151,7 @@ class Structure:
         """The name of each MIDAS term's shape, by that of its coefficient, unless that breaks."""
         shapes = [record for record in self.parameters.values() if record.shapes]
         broken = (
-            {(p.part, p.symbol) for p in self.parameters.values() if p.regime} if shapes else ()
+            {(p.part, p.symbol) for p in self.parameters.values() if p.segment} if shapes else ()
         )
         return {
             f"{w.prefix}.{w.shapes}": w.name for w in shapes if (w.part, w.shapes) not in broken
@@ -163,9 +163,9 @@ class Structure:
         return {name: self.parameters[name].null for name in names}
 
     @property
-    def targets(self) -> int:
+    def n_targets(self) -> int:
         """The number of parameters that have no name, since sample moments estimate them."""
-        return self.copula.recursion.targets if self.copula.recursion else 0
+        return self.copula.recursion.n_targets if self.copula.recursion else 0
 
     @property
     def targets_pairs(self) -> bool:
@@ -231,11 +231,11 @@ class Structure:
         return out
 
     def check(self) -> None:
-        """Raise unless the overlap can identify the copula, and every regime has its dates."""
+        """Raise unless the overlap can identify the copula, and every segment has its dates."""
         row_sets = [marginal.rows for marginal in self.marginals]
         check_overlap(self.columns, row_sets, self.overlap, self.index, self.is_partial)
         for name, marginal in zip(self.columns, self.marginals, strict=True):
-            check_dates(marginal.regimes, marginal.rows, name, marginal.parameters, self.index)
+            check_dates(marginal.segments, marginal.rows, name, marginal.parameters, self.index)
         self.check_copula()
         values = np.full((len(row_sets), self.overlap.size), np.nan)
         for j, marginal in enumerate(self.marginals):
@@ -245,31 +245,33 @@ class Structure:
 
     def check_copula(self) -> None:
         """The part of :meth:`check` that depends on the family, the dynamics and their breaks."""
-        check_dates(self.copula.regimes, self.overlap, "copula", self.copula.parameters, self.index)
+        check_dates(
+            self.copula.segments, self.overlap, "copula", self.copula.parameters, self.index
+        )
         if not self.terms.is_complete:
             overlap.check_each_series_meets(self.columns, self.terms)
             self._check_pairs()
             self.copula.kernel.check_sample(self.terms)
 
     def _check_pairs(self) -> None:
-        """Raise unless each pair or group with a parameter of its own has enough of its regime."""
-        k, regimes = len(self.marginals), self.copula.regimes
-        in_force = regimes.masks(self.overlap) if regimes.breaks else None
+        """Raise unless each pair or group with a parameter of its own has enough of its segment."""
+        k, segments = len(self.marginals), self.copula.segments
+        in_force = segments.masks(self.overlap) if segments.breaks else None
         everywhere = np.ones(self.overlap.size, dtype=bool)
-        # The dates of a period, and flags for the pairs that have a value for just those dates.
-        periods = {
+        # Some dates, and flags for the pairs that have a value for just those dates.
+        by_dates = {
             everywhere.tobytes(): (everywhere, np.full(k * (k - 1) // 2, self.targets_pairs))
         }
         for position, record in enumerate(self.copula.parameters):
             if record.pair is not None and position not in self.copula.given:
                 dates = everywhere if in_force is None else in_force[position]
-                if dates.tobytes() not in periods:
-                    periods[dates.tobytes()] = dates, np.zeros(k * (k - 1) // 2, dtype=bool)
-                periods[dates.tobytes()][1][pair_number(*record.pair, k)] = True
+                if dates.tobytes() not in by_dates:
+                    by_dates[dates.tobytes()] = dates, np.zeros(k * (k - 1) // 2, dtype=bool)
+                by_dates[dates.tobytes()][1][pair_number(*record.pair, k)] = True
             elif record.group is not None and in_force is not None:
                 seen = self.terms.observed[list(record.group)].any(axis=0) & in_force[position]
                 overlap.check_group_is_seen(f"copula.{record.short_name}", int(seen.sum()))
-        for dates, needed in periods.values():
+        for dates, needed in by_dates.values():
             first, last = (show(self.index[row]) for row in self.overlap[dates][[0, -1]])
             period = "" if dates.all() else f" from {first} to {last}, between its breaks"
             overlap.check_pairs_meet(self.columns, self.terms.on(dates).pair_counts, needed, period)
@@ -363,7 +365,7 @@ class Structure:
         return bool(self.known_regressors) or self.midas_names(given) != self.midas_names()
 
     @property
-    def made_terms(self) -> list[Term]:
+    def made_regressors(self) -> list[MadeRegressor]:
         """The distinct regressors that the package makes."""
         terms = (term for x in self.tables for term in x.made.values())
         return list({(term.name, term.source): term for term in terms}.values())

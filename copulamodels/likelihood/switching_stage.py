@@ -10,7 +10,7 @@ from scipy import ndimage
 from copulamodels.common.aliases import Array
 from copulamodels.common.messages import Note
 from copulamodels.core.points import Points
-from copulamodels.core.regimes import Regimes
+from copulamodels.core.segments import Segments
 from copulamodels.core.terms import Terms
 from copulamodels.dynamics.switching import Switching, SwitchingFilter
 from copulamodels.exceptions import EstimationError
@@ -42,8 +42,8 @@ class SwitchingPart(VaryingPart):
     def regime_families(self) -> tuple[Family, ...]:
         return self.family.components
 
-    def with_regimes(self, regimes: Regimes) -> Self:
-        if regimes.breaks:
+    def with_segments(self, segments: Segments) -> Self:
+        if segments.breaks:
             raise ValueError(
                 "Under MarkovSwitching the copula's parameters cannot also break at a date."
             )
@@ -65,7 +65,7 @@ def _local_dependence(points: Points, span: int) -> Array:
 class SwitchingStage(VaryingStage):
     part: SwitchingPart
 
-    def regimes(self) -> list[tuple[Array, slice]]:
+    def constant_segments(self) -> list[tuple[Array, slice]]:
         return [(np.arange(self.part.offset, len(self.part.parameters)), slice(0, self.rows.size))]
 
     def markov_filter(self, x: Array, points: Points) -> SwitchingFilter:

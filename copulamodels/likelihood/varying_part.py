@@ -10,8 +10,8 @@ from copulamodels.common.aliases import Array
 from copulamodels.common.messages import listed
 from copulamodels.core.chart import Transform
 from copulamodels.core.parameter import Parameter
-from copulamodels.core.regimes import Regimes
 from copulamodels.core.region import Region
+from copulamodels.core.segments import Segments
 from copulamodels.core.terms import Terms
 from copulamodels.dynamics.recursion import Dynamics, weighted
 from copulamodels.likelihood.copula_stage import CopulaPart, CopulaStage
@@ -44,7 +44,7 @@ class VaryingPart(CopulaPart):
         self.offset, self.parameters = len(coefficients), (*coefficients, *self.parameters)
         idle = {i: self.kernel.parameters[i].null for i in self.moving}
         self.given = {self.offset + i: value for i, value in (self.given | idle).items()}
-        self.regimes = Regimes(len(self.parameters))
+        self.segments = Segments(len(self.parameters))
 
     @property
     def constant(self) -> CopulaPart:
@@ -58,19 +58,19 @@ class VaryingPart(CopulaPart):
     def idle(self, rows: Array) -> list[int]:
         if self.covariates is None:
             return []
-        x, regimes, out = self.covariates.x, self.regimes, []
-        rows = rows[regimes.masks(rows, np.array([self.offset + self.moving[0]]))[0]]
+        x, segments, out = self.covariates.x, self.segments, []
+        rows = rows[segments.masks(rows, np.array([self.offset + self.moving[0]]))[0]]
         values = x.values[np.searchsorted(x.rows, rows)]
         for block in self.covariates.blocks:
             # A level may break where a dummy switches.
-            levels = np.flatnonzero(regimes.sources == block.of.position)
+            levels = np.flatnonzero(segments.sources == block.of.position)
             if block.of.position >= self.covariates.first:
                 levels = np.array([self.offset + self.moving[0]])
-            own = np.flatnonzero(np.isin(regimes.sources, range(self.offset)[block.slopes]))
-            slopes = values[:, regimes.sources[own] - block.slopes.start].T * regimes.masks(
+            own = np.flatnonzero(np.isin(segments.sources, range(self.offset)[block.slopes]))
+            slopes = values[:, segments.sources[own] - block.slopes.start].T * segments.masks(
                 rows, own
             )
-            design = np.vstack([regimes.masks(rows, levels), slopes]).T
+            design = np.vstack([segments.masks(rows, levels), slopes]).T
             out += own[redundant(design)[levels.size :]].tolist()
         return out
 
@@ -83,21 +83,21 @@ class VaryingPart(CopulaPart):
         place = {position: i for i, position in enumerate(kept)}
         breaks = [
             b._replace(position=place[b.position])
-            for b in self.regimes.breaks
+            for b in self.segments.breaks
             if b.position in place
         ]
-        other = other.with_regimes(Regimes(len(kept), tuple(breaks)))
+        other = other.with_segments(Segments(len(kept), tuple(breaks)))
         return other if other.varies else other.constant
 
-    def with_regimes(self, regimes: Regimes) -> Self:
+    def with_segments(self, segments: Segments) -> Self:
         """The part with these breaks in its parameters."""
-        regimes.refuse_shapes(self.parameters, "copula")
+        segments.refuse_shapes(self.parameters, "copula")
         other = copy.copy(self)
-        other.regimes, other.parameters = regimes, regimes.records(self.parameters)
-        first_break = {b.position: b.row for b in reversed(regimes.breaks)}
+        other.segments, other.parameters = segments, segments.records(self.parameters)
+        first_break = {b.position: b.row for b in reversed(segments.breaks)}
         rows = [first_break.get(self.offset + i) for i in self.moving]
         later = any(
-            b.position < self.offset and b.row >= (rows[0] or np.inf) for b in regimes.breaks
+            b.position < self.offset and b.row >= (rows[0] or np.inf) for b in segments.breaks
         )
         if len(set(rows)) > 1 or later:
             names = listed([self._name(self.offset + i) for i in self.moving])
@@ -124,7 +124,7 @@ class VaryingPart(CopulaPart):
             regions += [] if self.covariates is None else [self.covariates.region]
             transforms = [None] * self.offset + transforms
             region = Region.join([*regions, self.recursion.kernel.region])
-        return self.regimes.expand(transforms), self.regimes.region(region)
+        return self.segments.expand(transforms), self.segments.region(region)
 
     def check(self, values: Mapping[int, float]) -> None:
         region = self.coordinates()[1]
@@ -133,7 +133,7 @@ class VaryingPart(CopulaPart):
             if record.shapes:  # whose coordinate is its log
                 lower, upper = record.lower, record.upper * (1.0 + 1e-12)
             inside = np.isfinite(value) and lower <= value <= upper
-            if self.regimes.sources[i] < self.offset and not inside:
+            if self.segments.sources[i] < self.offset and not inside:
                 raise ValueError(
                     f"{self._name(i)} must be finite and lie between {lower:g} "
                     f"and {upper:g}, not {value:g}."
@@ -143,7 +143,7 @@ class VaryingPart(CopulaPart):
             if sum(row[i] * values.get(i, 0.0) for i in used) < offset - 1e-7:
                 names = ", ".join(weighted(-row[used], [self._name(i) for i in used]))
                 raise ValueError(f"The values of {names} must not sum to more than one.")
-        for members in self.regimes.members[:, self.offset :]:
+        for members in self.segments.members[:, self.offset :]:
             self.constant.check(
                 held := {i: values[j] for i, j in enumerate(members) if j in values}
             )

@@ -44,13 +44,13 @@ _MOST_RESTARTS, _REACH = 2, 1.0
 
 
 class VaryingStage(CopulaStage):
-    """Any recursion runs over the first ``length`` dates. Each later regime is constant."""
+    """Any recursion runs over the first ``length`` dates. Each later segment is constant."""
 
     def __init__(
         self, part: CopulaPart, fixed: Mapping[int, float], rows: Array, terms: Terms
     ) -> None:
         super().__init__(part, fixed, rows, terms)
-        self._fixed, self.which, self.length = fixed, part.regimes.which(rows), 0
+        self._fixed, self.which, self.length = fixed, part.segments.which(rows), 0
         if part.moving:  # a break in a moving parameter ends the recursion
             self.length = int(self.design.column(part.offset + part.moving[0]).values.sum())
         self._remembered: tuple[tuple[bytes, Points], StateFilter] | None = None
@@ -61,7 +61,7 @@ class VaryingStage(CopulaStage):
             self.covariates = OnDates(part.covariates, rows, n_fitted)
             transforms, region = part.coordinates()
             transforms[: part.offset] = own = self.covariates.transforms()
-            for position, source in enumerate(part.regimes.sources.tolist()):
+            for position, source in enumerate(part.segments.sources.tolist()):
                 if part.covariates.first <= source < part.offset:  # also after a break
                     transforms[position] = own[source]
             self.chart = Chart(transforms, region, {**part.given, **fixed})
@@ -69,7 +69,7 @@ class VaryingStage(CopulaStage):
     @cached_property
     def design(self) -> Design:
         """How the part's parameters give each date's ``psi``, and then its ``theta``."""
-        return self.part.regimes.design(self.rows)
+        return self.part.segments.design(self.rows)
 
     @cached_property
     def columns(self) -> list[DesignColumn]:
@@ -77,8 +77,8 @@ class VaryingStage(CopulaStage):
         free = np.flatnonzero(self.chart.free).tolist()
         return [self.design.column(i, slice(self.length)) for i in free]
 
-    def regimes(self) -> list[tuple[Array, slice]]:
-        members = self.part.regimes.members[:, self.part.offset :]
+    def constant_segments(self) -> list[tuple[Array, slice]]:
+        members = self.part.segments.members[:, self.part.offset :]
         edges = np.searchsorted(self.which, np.arange(len(members) + 1)).tolist()
         spans = zip(members, edges, edges[1:], strict=False)
         return [
@@ -108,13 +108,13 @@ class VaryingStage(CopulaStage):
         return found if is_clear else found + self._usual_starts(points)
 
     def _usual_starts(self, points: Points) -> list[Array]:
-        part, sources, free = self.part, self.part.regimes.sources, self.chart.free
+        part, sources, free = self.part, self.part.segments.sources, self.chart.free
         if part.recursion is None:
             constant = part.constant.stage({}, self.rows, self.terms)
             return [constant.chart.filled(x)[sources][free] for x in constant.starts(points)]
         assert part.pilot is not None and part.anchor is not None
         theta = self.chart.filled(np.append(np.zeros(part.offset), part.pilot)[sources][free])
-        theta = theta[part.offset : part.regimes.size]
+        theta = theta[part.offset : part.segments.size]
         out, groups = [], part.recursion.starts(part.anchor, theta, points.between(0, self.length))
         if len(part.recursion.surveys(self.columns)) == 1:  # which sees the maxima in between
             groups = [groups[0], groups[-1]]
@@ -146,7 +146,7 @@ class VaryingStage(CopulaStage):
         """The recursion's and the covariates' parameters, and the family's coordinates."""
         if self.covariates is None:
             return self.chart.filled(x)
-        is_own = self.part.regimes.sources < self.part.offset
+        is_own = self.part.segments.sources < self.part.offset
         with np.errstate(all="ignore"):
             return np.where(is_own, self.chart.params(x), self.chart.filled(x))
 
@@ -287,12 +287,12 @@ class VaryingStage(CopulaStage):
             if self.length == points.n:
                 return moving
             pieces.append(Piece(moving, Term.of_all(k, 0, self.length), np.arange(x.size)))
-        for members, dates in self.regimes():
-            regime = self.constant_terms(
+        for members, dates in self.constant_segments():
+            segment = self.constant_terms(
                 points.between(dates.start, dates.stop), values[members], free[members]
             )
             term = Term.of_all(k, dates.start, dates.stop)
-            pieces.append(Piece(regime, term, coordinate[members[free[members]]]))
+            pieces.append(Piece(segment, term, coordinate[members[free[members]]]))
         return Summed(pieces, k, points.n, x.size)
 
     def irregularity(self, x: Array) -> str | None:
@@ -300,7 +300,7 @@ class VaryingStage(CopulaStage):
         if part.recursion and (reason := part.recursion.irregularity(slack)):
             return reason
         theta, inside = self.chart.filled(x), self._off_the_bounds(x)
-        members = part.regimes.members[:, part.offset :]
+        members = part.segments.members[:, part.offset :]
         reasons = (self.kernel.irregularity(theta[m], inside[m]) for m in members)
         return next(filter(None, reasons), None)
 

@@ -9,7 +9,7 @@ import numpy as np
 from copulamodels.common.aliases import Array
 from copulamodels.data.panel import Column
 from copulamodels.margins.stepping import Equations
-from copulamodels.regressors.history import History, Term
+from copulamodels.regressors.history import History, MadeRegressor
 from copulamodels.regressors.table import Regressors
 
 
@@ -38,7 +38,7 @@ class Filter:
     # The second of those, if it moves a long-run variance.
     long_run: Regressors | None = None
     # The regressors that the package makes, by the position of the coefficient, and what they read.
-    made: Mapping[int, Term] = {}
+    made: Mapping[int, MadeRegressor] = {}
     history: History | None = None
     # Whether the variance is a sum of regressors and past shocks, and so may rise with regressors.
     follows_regressors = False

@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from copulamodels.common.aliases import Array
-from copulamodels.core.regimes import Piecewise, last, select
+from copulamodels.core.segments import Piecewise, last, select
 from copulamodels.data.panel import Column
 from copulamodels.margins.marginal import Marginal
 from copulamodels.margins.schedule import history_with, schedule_of
@@ -27,9 +27,9 @@ class FittedMargin:
         self.marginal, self.params = marginal, params
         self._filter, self._distribution = marginal.filter, marginal.distribution
         by_date: Any = params
-        if marginal.regimes.breaks:
-            regimes = marginal.regimes
-            by_date = Piecewise(params[regimes.members], regimes.which(marginal.rows))
+        if marginal.segments.breaks:
+            segments = marginal.segments
+            by_date = Piecewise(params[segments.members], segments.which(marginal.rows))
         self._filter_params = by_date[: self._filter.size]
         self._shape = by_date[self._filter.size :]
 
@@ -76,7 +76,7 @@ class FittedMargin:
 
     def scores(self) -> Array | None:
         """The derivatives of :meth:`loglikeobs` in the parameters, if they have a closed form."""
-        if self.marginal.regimes.breaks:
+        if self.marginal.segments.breaks:
             return None
         residuals, variance = self._filtered
         scale = np.sqrt(variance)
@@ -108,7 +108,7 @@ class FittedMargin:
 
     def _to_logits(self, innovations: Array, positions: Array | slice) -> Array:
         to_logits = self._distribution.to_logits
-        if self.marginal.regimes.breaks:
+        if self.marginal.segments.breaks:
             return select(self._shape, lambda shape: to_logits(shape, innovations))[positions]
         return to_logits(self._shape, innovations[positions])
 
@@ -127,8 +127,8 @@ class FittedMargin:
         The distribution function costs more than the filter, and one slope of it serves every
         parameter of the mean and the variance.
         """
-        z, size, regimes = self.innovations, self._filter.size, self.marginal.regimes
-        of_shape = (regimes.sources if regimes.breaks else np.arange(self.params.size)) >= size
+        z, size, segments = self.innovations, self._filter.size, self.marginal.segments
+        of_shape = (segments.sources if segments.breaks else np.arange(self.params.size)) >= size
         in_innovation = np.empty(0)
         if size:
             in_innovation = slope(
@@ -155,8 +155,10 @@ class FittedMargin:
 
     def params_on(self, row: int) -> Array:
         """The filter's and the distribution's parameters on a row of the panel."""
-        regimes = self.marginal.regimes
-        in_force = regimes.members[regimes.which(np.array(row))] if regimes.breaks else slice(None)
+        segments = self.marginal.segments
+        in_force = (
+            segments.members[segments.which(np.array(row))] if segments.breaks else slice(None)
+        )
         return self.params[in_force]
 
     def _shape_on(self, row: int | None) -> Array:
@@ -201,7 +203,7 @@ class FittedMargin:
         return self._filter.equations(self._filter_params, innovations)
 
     def equations_anew(self, innovations: Array, x: Array) -> Equations:
-        """The last regime's margin on new dates, of which the last have the regressors ``x``."""
+        """The last segment's margin on new dates, of which the last have the regressors ``x``."""
         return self._filter.equations_anew(last(self._filter_params), innovations, x)
 
     def equations_ahead(self, innovations: Array, x: Array) -> Equations:

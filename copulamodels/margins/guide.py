@@ -7,8 +7,8 @@ import numpy as np
 from copulamodels.common.aliases import Array
 from copulamodels.common.messages import Note
 from copulamodels.core.chart import Transform
-from copulamodels.core.regimes import Regimes
 from copulamodels.core.region import Region
+from copulamodels.core.segments import Segments
 
 
 class MaximumChecks:
@@ -68,52 +68,54 @@ class SearchGuide(MaximumChecks):
         return None
 
 
-class GuideByRegime(SearchGuide):
+class GuideBySegment(SearchGuide):
     """``inner`` for a margin some of whose parameters take new values at given dates."""
 
-    def __init__(self, inner: SearchGuide, regimes: Regimes) -> None:
-        self._inner, self._regimes = inner, regimes
+    def __init__(self, inner: SearchGuide, segments: Segments) -> None:
+        self._inner, self._segments = inner, segments
 
     def coordinates(self) -> tuple[list[Transform | None], Region]:
         transforms, region = self._inner.coordinates()
-        return self._regimes.expand(transforms), self._regimes.region(region)
+        return self._segments.expand(transforms), self._segments.region(region)
 
     def location(self) -> Array:
-        return np.flatnonzero(np.isin(self._regimes.sources, self._inner.location()))
+        return np.flatnonzero(np.isin(self._segments.sources, self._inner.location()))
 
     def start(self) -> Array:
-        return self._inner.start()[self._regimes.sources]
+        return self._inner.start()[self._segments.sources]
 
-    def _in_every_regime(self, params: Array, starts: list[Array]) -> list[Array]:
-        """``params`` with the changes that ``starts`` make to those of the first regime."""
-        sources = self._regimes.sources
+    def _in_every_segment(self, params: Array, starts: list[Array]) -> list[Array]:
+        """``params`` with the changes that ``starts`` make to those of the first segment."""
+        sources = self._segments.sources
         return [np.where(s[sources] == params[sources], params, s[sources]) for s in starts]
 
     def restarts(self, params: Array, thorough: bool = False) -> list[Array]:
-        first = params[: self._regimes.size]
-        return self._in_every_regime(params, self._inner.restarts(first, thorough))
+        first = params[: self._segments.size]
+        return self._in_every_segment(params, self._inner.restarts(first, thorough))
 
     def further_starts(self, params: Array) -> list[Array]:
-        first = params[: self._regimes.size]
-        return self._in_every_regime(params, self._inner.further_starts(first))
+        first = params[: self._segments.size]
+        return self._in_every_segment(params, self._inner.further_starts(first))
 
     def admits(self, params: Array, free: Array) -> bool:
-        return all(self._inner.admits(params[m], free[m]) for m in self._regimes.members)
+        return all(self._inner.admits(params[m], free[m]) for m in self._segments.members)
 
     def is_spurious(self, params: Array, free: Array) -> bool:
-        return any(self._inner.is_spurious(params[m], free[m]) for m in self._regimes.members)
+        return any(self._inner.is_spurious(params[m], free[m]) for m in self._segments.members)
 
     def has_common_root(self, params: Array, free: Array) -> bool:
-        return all(self._inner.has_common_root(params[m], free[m]) for m in self._regimes.members)
+        return all(self._inner.has_common_root(params[m], free[m]) for m in self._segments.members)
 
     def irregularity(self, params: Array, free: Array) -> str | None:
-        reasons = (self._inner.irregularity(params[m], free[m]) for m in self._regimes.members)
+        reasons = (self._inner.irregularity(params[m], free[m]) for m in self._segments.members)
         return next(filter(None, reasons), None)
 
     def doubts(self, params: Array, free: Array) -> list[Note]:
         open_to_doubt = free.copy()
-        for members in self._regimes.members:
+        for members in self._segments.members:
             if not self._inner.doubts(params[members], free[members]):
-                open_to_doubt[members] = False  # one sound regime identifies what it shares
-        by_regime = (self._inner.doubts(params[m], open_to_doubt[m]) for m in self._regimes.members)
-        return list(dict.fromkeys(doubt for doubts in by_regime for doubt in doubts))
+                open_to_doubt[members] = False  # one sound segment identifies what it shares
+        by_segment = (
+            self._inner.doubts(params[m], open_to_doubt[m]) for m in self._segments.members
+        )
+        return list(dict.fromkeys(doubt for doubts in by_segment for doubt in doubts))

@@ -9,12 +9,12 @@ import numpy as np
 
 from copulamodels.common.aliases import Array
 from copulamodels.core.parameter import Parameter, Role
-from copulamodels.core.regimes import Regimes
+from copulamodels.core.segments import Segments
 from copulamodels.data.panel import Column
 from copulamodels.data.quality import ColumnCheck
 from copulamodels.margins.distribution import Distribution
 from copulamodels.margins.filter import Filter
-from copulamodels.margins.guide import GuideByRegime, SearchGuide
+from copulamodels.margins.guide import GuideBySegment, SearchGuide
 from copulamodels.regressors.copies import Copy
 from copulamodels.regressors.history import History
 
@@ -54,7 +54,7 @@ class Marginal:
     ties: str | None = None
     tail_share: float | None = None
     checks: tuple[ColumnCheck, ...] = ()
-    regimes: Regimes = Regimes(0)  # noqa: RUF009
+    segments: Segments = Segments(0)  # noqa: RUF009
     n_fitted: int | None = None
     earlier_estimate: Array | None = None
     copies: tuple[Copy, ...] = ()
@@ -100,9 +100,9 @@ class Marginal:
     def idle(self) -> list[int]:
         """The positions of the coefficients whose regressors add nothing on this sample."""
         regressors = self.filter.regressors
-        if not (regressors and self.regimes.breaks):
+        if not (regressors and self.segments.breaks):
             return list(self.filter.idle)
-        each = zip(self.regimes.sources.tolist(), self.regimes.masks(self.rows), strict=True)
+        each = zip(self.segments.sources.tolist(), self.segments.masks(self.rows), strict=True)
         return [
             position
             for position, (source, dates) in enumerate(each)
@@ -114,7 +114,7 @@ class Marginal:
     def guide(self) -> SearchGuide:
         """How to search for the parameters on this sample."""
         guide = self.guide_kind(self.filter, self.distribution)
-        return GuideByRegime(guide, self.regimes) if self.regimes.breaks else guide
+        return GuideBySegment(guide, self.segments) if self.segments.breaks else guide
 
     def with_ranges(self) -> Self:
         """The margin with each parameter's range taken from the bounds of the search."""
@@ -130,20 +130,20 @@ class Marginal:
             records.append(replace(record, lower=float(ends[0]), upper=float(ends[1]), ends="[]"))
         return replace(self, parameters=tuple(records))
 
-    def with_regimes(self, regimes: Regimes) -> Self:
+    def with_segments(self, segments: Segments) -> Self:
         """The margin with these breaks in its parameters. Its filter runs on through each."""
-        if not regimes.breaks:
+        if not segments.breaks:
             return self
-        if any(self.parameters[b.position].role is Role.TAIL for b in regimes.breaks):
+        if any(self.parameters[b.position].role is Role.TAIL for b in segments.breaks):
             raise ValueError(
                 f"The Pareto tails of column {self.column.name!r} cannot have a break, since its "
                 "ranks are those of the whole sample. Break the filter's parameters instead."
             )
-        regimes.refuse_shapes(self.parameters, self.column.name)
-        self.filter.check_breaks([b.position for b in regimes.breaks])
-        earlier = None if self.earlier_estimate is None else self.earlier_estimate[regimes.sources]
-        records = regimes.records(self.parameters)
-        return replace(self, regimes=regimes, parameters=records, earlier_estimate=earlier)
+        segments.refuse_shapes(self.parameters, self.column.name)
+        self.filter.check_breaks([b.position for b in segments.breaks])
+        earlier = None if self.earlier_estimate is None else self.earlier_estimate[segments.sources]
+        records = segments.records(self.parameters)
+        return replace(self, segments=segments, parameters=records, earlier_estimate=earlier)
 
     def on(self, keep: slice, values: Array | None = None, history: History | None = None) -> Self:
         """The same margin on a part of its series, or on other ``values`` in a ``history``."""

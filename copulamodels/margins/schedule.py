@@ -8,7 +8,7 @@ from copulamodels.common.aliases import Array
 from copulamodels.data.panel import Column
 from copulamodels.margins.filter import Filter, history_of
 from copulamodels.margins.stepping import Schedule
-from copulamodels.regressors.history import History, Source
+from copulamodels.regressors.history import Combination, History
 
 
 def history_with(
@@ -30,7 +30,7 @@ def schedule_of(
     first, stop = min(own[0] for own in dates), max(own[-1] for own in dates) + 1
     seen = np.column_stack([np.searchsorted(own, np.arange(first, stop + 1)) for own in dates])
     shape = len(filters), seen.max(), max(len(one.made) for one in filters)
-    terms, numbers = np.zeros((shape[0], shape[2], 3), dtype=int), dict[Source, int]()
+    terms, numbers = np.zeros((shape[0], shape[2], 3), dtype=int), dict[Combination, int]()
     known, spans = np.zeros(shape), np.zeros((*shape, 2), dtype=np.int32)
     members: list[list[tuple[int, Array]]] = [[] for _ in filters]
     if history is not None:

@@ -11,7 +11,7 @@ from copulamodels.common.messages import Note
 from copulamodels.exceptions import DynamicsWarning
 from copulamodels.margins.filter import Filter, history_of
 from copulamodels.margins.fitted_margin import FittedMargin
-from copulamodels.regressors.history import Source
+from copulamodels.regressors.history import Combination
 
 # Each series' number in the history, its filter, and that filter's parameters on some date.
 _System = Sequence[tuple[int, Filter, Array]]
@@ -21,7 +21,7 @@ def _radius(matrix: Array) -> float:
     return float(np.abs(np.linalg.eigvals(matrix)).max(initial=0.0))
 
 
-def _weights(sources: Sequence[Source], k: int) -> Array:
+def _weights(sources: Sequence[Combination], k: int) -> Array:
     out = np.zeros((len(sources), k))
     for row, (columns, weights) in zip(out, sources, strict=True):
         row[list(columns)] = weights or 1.0 / len(columns)
@@ -34,10 +34,10 @@ def _mean_root(system: _System, k: int) -> float:
     The state has each source's lags, and a basis of the relations among the prices. The series are
     ``reads @ state`` plus a shock, and the next state is ``carries @ state + enters @ series``.
     """
-    slopes: dict[tuple[Source, int], Array] = defaultdict(lambda: np.zeros(k))
+    slopes: dict[tuple[Combination, int], Array] = defaultdict(lambda: np.zeros(k))
     for j, one, params in system:
         for lag, value in one.own_lags(params).items():
-            slopes[Source((j,)), lag][j] += value
+            slopes[Combination((j,)), lag][j] += value
         for position, term in one.made.items():
             if position < one.n_mean and not term.squared and params[position]:
                 slopes[term.source, term.lag][j] += params[position]
@@ -86,7 +86,7 @@ def instabilities(margins: Sequence[FittedMargin]) -> list[Note]:
     for one, margin in zip(filters, margins, strict=True):
         residuals = one.values - margin.location_scale()[0]
         variances[history.names.index(one.column.name)] = np.mean(residuals**2)
-    for row in {0, *(b.row for margin in margins for b in margin.marginal.regimes.breaks)}:
+    for row in {0, *(b.row for margin in margins for b in margin.marginal.segments.breaks)}:
         system = [
             (history.names.index(one.column.name), one, margin.params_on(row)[: one.size])
             for one, margin in zip(filters, margins, strict=True)

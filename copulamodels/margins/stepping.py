@@ -35,7 +35,7 @@ class Equations:
     """How the series ``name`` follows from ``innovations``, of shape ``(dates, paths)``.
 
     Its conditional mean is the ``level`` plus each of the ``lags`` times its coefficient, which has
-    a value for each regime. ``made`` has a row for each regime too, with the coefficients of the
+    a value for each segment. ``made`` has a row for each segment too, with the coefficients of the
     made regressors, which add to the mean or to the variance's intercept. A ``variance`` that
     depends on the innovations alone may be given as numbers. ``past`` has the values, residuals and
     variances before the first date.
@@ -45,7 +45,7 @@ class Equations:
     innovations: Array
     level: Real = 0.0
     lags: Mapping[Lag, Array] = field(default_factory=dict)
-    regimes: Array | int = 0
+    segments: Array | int = 0
     premium_power: float = np.nan
     variance: VarianceEquation | Real = 1.0
     past: Sequence[Array] = ()
@@ -98,7 +98,7 @@ def _step(
     what the made regressors add.
     """
     seen, terms, known, spans, entries, sources, weights = schedule
-    levels, regimes, counts, lags, coefficients, made, powers = means
+    levels, segments, counts, lags, coefficients, made, powers = means
     forms, tables, backcasts = variances
     (_, k, most, paths), block = by_path.shape, added.shape[1]
     first, residuals, of_variance = state.shape[2] - most, state[RESIDUAL], state[_VARIANCE]
@@ -111,14 +111,14 @@ def _step(
                 own = seen[t, j]
                 if seen[t + 1, j] == own:
                     continue
-                at, regime = first + own, regimes[j, own]
+                at, segment = first + own, segments[j, own]
                 form = forms[j, 0], forms[j, 1], forms[j, 2], forms[j, 3]
                 for path in range(block):
                     added[0, path], added[1, path] = levels[j, own], 0.0
                 for i in range(counts[j, 1]):
                     source, is_squared, part = terms[j, i, 0], terms[j, i, 1], terms[j, i, 2]
                     start, stop = spans[j, own, i, 0], spans[j, own, i, 1]
-                    offset, coefficient = known[j, own, i], made[j, regime, i]
+                    offset, coefficient = known[j, own, i], made[j, segment, i]
                     for path in range(block):
                         x = offset + (totals[stop, source, path] - totals[start, source, path])
                         added[part, path] += coefficient * (x * x if is_squared else x)
@@ -143,7 +143,7 @@ def _step(
                         state[PREMIUM, row, at] = premium
                     for i in range(counts[j, 0]):
                         past = state[lags[j, i, 0], row, at - lags[j, i, 1]]
-                        mean += coefficients[j, regime, i] * past
+                        mean += coefficients[j, segment, i] * past
                     residuals[row, at] = np.sqrt(now) * by_path[0, j, own, place]
                     by_path[1, j, own, place] = mean
                     state[VALUE, row, at] = value = mean + residuals[row, at]
@@ -153,18 +153,18 @@ def _step(
 
 def _packed_means(margins: Sequence[Equations], most: int) -> tuple[Array, ...]:
     counts = np.array([(len(margin.lags), margin.made.shape[1]) for margin in margins])
-    k, n_regimes = len(margins), max(len(margin.made) for margin in margins)
-    levels, regimes = np.zeros((k, most)), np.zeros((k, most), dtype=int)
-    coefficients, made = (np.zeros((k, n_regimes, width)) for width in counts.max(axis=0))
+    k, n_segments = len(margins), max(len(margin.made) for margin in margins)
+    levels, segments = np.zeros((k, most)), np.zeros((k, most), dtype=int)
+    coefficients, made = (np.zeros((k, n_segments, width)) for width in counts.max(axis=0))
     lags = np.zeros((k, coefficients.shape[2], 2), dtype=int)
     for j, margin in enumerate(margins):
         own, in_force = slice(len(margin.innovations)), slice(len(margin.made))
-        levels[j, own], regimes[j, own] = margin.level, margin.regimes
+        levels[j, own], segments[j, own] = margin.level, margin.segments
         made[j, in_force, : counts[j, 1]] = margin.made
         for i, (lag, values) in enumerate(margin.lags.items()):
             lags[j, i], coefficients[j, in_force, i] = lag, values
     powers = np.array([margin.premium_power for margin in margins])
-    return levels, regimes, counts, lags, coefficients, made, powers
+    return levels, segments, counts, lags, coefficients, made, powers
 
 
 def _packed_variances(margins: Sequence[Equations], variance: Array) -> tuple[Array, Array, Array]:

@@ -1,9 +1,14 @@
-"""The inverses of many small positive definite matrices, each on some of its rows."""
+"""The inverses and Cholesky factors of many small positive definite matrices."""
 
 import numpy as np
+from scipy.linalg import lapack
 
 from copulamodels.common.aliases import Array
-from copulamodels.numerics.compiled import compiled_with
+from copulamodels.numerics.compiled import compiled, compiled_with
+from copulamodels.numerics.correlation import to_matrix
+
+# Up to this size, a loop factors a matrix faster than LAPACK does.
+_SMALL = 60
 
 
 def _sweep(a: Array, size: int, columns: Array, pivots: Array) -> float:
@@ -70,3 +75,36 @@ def inverses(matrices: Array, kept: Array) -> tuple[Array, Array]:
     out, log_dets, room = np.zeros((n, k, k)), np.empty(n), np.zeros((k + 7, max(k, 4)))
     _invert(np.ascontiguousarray(matrices), np.array(kept, order="C"), out, log_dets, room)
     return out, log_dets
+
+
+@compiled
+def _factor_rows(rho: Array, size: int, lower: Array, inverse: Array) -> None:
+    n, k, _ = lower.shape
+    for t in range(n):
+        for i in range(k):
+            for j in range(i + 1):
+                total = 1.0 if i == j else rho[t, j * (2 * size - j - 1) // 2 + i - j - 1]
+                for c in range(j):
+                    total -= lower[t, i, c] * lower[t, j, c]
+                lower[t, i, j] = np.sqrt(total) if i == j else total / lower[t, j, j]
+            inverse[t, i, i] = 1.0 / lower[t, i, i]
+            for j in range(i):
+                total = 0.0
+                for c in range(j, i):
+                    total -= lower[t, i, c] * inverse[t, c, j]
+                inverse[t, i, j] = total * inverse[t, i, i]
+
+
+def factor_rows(rho: Array, size: int, k: int) -> tuple[Array, Array]:
+    """The Cholesky factor, and its inverse, of the leading ``k`` dimensions of each row's matrix.
+
+    On small matrices LAPACK spends ten times the arithmetic on calls, so a loop serves there.
+    """
+    if k > _SMALL:
+        lower = np.linalg.cholesky(to_matrix(rho)[:, :k, :k])
+        return lower, np.array([lapack.dtrtri(matrix.T)[0].T for matrix in lower])
+    lower, inverse = np.zeros((2, len(rho), k, k))
+    _factor_rows(np.array(rho, order="C"), size, lower, inverse)
+    if not np.isfinite(inverse[:, -1, -1]).all():
+        raise np.linalg.LinAlgError("A correlation matrix is not positive definite.")
+    return lower, inverse

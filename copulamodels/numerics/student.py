@@ -133,7 +133,7 @@ def log_stretch_slope(g: Array, eta: Real) -> Array:
     return differences.slope(lambda at: log_stretch(g, at), eta, 3e-5 * (eta + 1.0 / (1.0 + g * g)))
 
 
-_PANEL = 0.25
+_PIECE = 0.25
 _DEGREE = 9
 _TABLE_END = 8.5
 _TABLE_MIN_ETA, _TABLE_MAX_ETA = 2.0**-9, 1.0
@@ -144,17 +144,17 @@ _FEW_POINTS = 200
 
 
 @cache
-def _panel_rule() -> tuple[Array, Array]:
+def _piece_rule() -> tuple[Array, Array]:
     """Chebyshev nodes on (-1, 1), and the matrix from values there to monomial coefficients."""
     nodes = chebyshev.chebpts1(_DEGREE + 1)
     return nodes, np.linalg.inv(np.vander(nodes))
 
 
-def _in_panels(exact: Callable[[Array, Real], Array], eta: float) -> Array:
-    """The monomial coefficients of ``exact`` in each panel of ``g``, with the panels last."""
-    nodes, solve = _panel_rule()
-    values = exact(_PANEL * (np.arange(_TABLE_END / _PANEL) + 0.5 * (1.0 + nodes[:, None])), eta)
-    # Centring each panel keeps the rounding of the solve off the constant term.
+def _in_pieces(exact: Callable[[Array, Real], Array], eta: float) -> Array:
+    """The monomial coefficients of ``exact`` in each piece of ``g``, with the pieces last."""
+    nodes, solve = _piece_rule()
+    values = exact(_PIECE * (np.arange(_TABLE_END / _PIECE) + 0.5 * (1.0 + nodes[:, None])), eta)
+    # Centring each piece keeps the rounding of the solve off the constant term.
     level = values.mean(axis=0)
     coefficients = solve @ (values - level)
     coefficients[-1] += level
@@ -163,13 +163,13 @@ def _in_panels(exact: Callable[[Array, Real], Array], eta: float) -> Array:
 
 @cache
 def _octave(exponent: int) -> tuple[Array, Array]:
-    """Chebyshev series of the panels' coefficients, and of their slopes, in ``eta`` over an octave.
+    """Chebyshev series of the pieces' coefficients, and of their slopes, in ``eta`` over an octave.
 
     The octave ends at ``2**exponent``. A search stays in one or two, so each new ``eta`` then costs
     one small product.
     """
     nodes = chebyshev.chebpts1(_ETA_NODES)
-    values = np.array([_in_panels(log_stretch, np.ldexp(0.75 + x / 4, exponent)) for x in nodes])
+    values = np.array([_in_pieces(log_stretch, np.ldexp(0.75 + x / 4, exponent)) for x in nodes])
     level = values.mean(axis=0)
     series = np.tensordot(chebyshev.chebvander(nodes, _ETA_NODES - 1), values - level, (0, 0))
     series *= 2.0 / _ETA_NODES
@@ -178,9 +178,9 @@ def _octave(exponent: int) -> tuple[Array, Array]:
 
 
 def _coefficients(eta: float, slope: bool) -> Array:
-    """The panels' coefficients for :func:`log_stretch`, or for its ``slope`` in ``eta``."""
+    """The pieces' coefficients for :func:`log_stretch`, or for its ``slope`` in ``eta``."""
     if eta < _TABLE_MIN_ETA:
-        return _in_panels(log_stretch_slope if slope else log_stretch, eta)
+        return _in_pieces(log_stretch_slope if slope else log_stretch, eta)
     fraction, exponent = math.frexp(eta)
     series = _octave(exponent)[slope]
     basis = np.cos(math.acos(4.0 * fraction - 3.0) * np.arange(len(series)))
@@ -188,9 +188,9 @@ def _coefficients(eta: float, slope: bool) -> Array:
 
 
 @compiled
-def _horner(coefficients: Array, panels: Array, offsets: Array, out: Array) -> None:
+def _horner(coefficients: Array, pieces: Array, offsets: Array, out: Array) -> None:
     for i in range(out.size):
-        row, total = coefficients[panels[i]], 0.0
+        row, total = coefficients[pieces[i]], 0.0
         for power in range(_DEGREE + 1):
             total = total * offsets[i] + row[power]
         out[i] = total
@@ -209,9 +209,9 @@ class StretchTable:
         size = np.abs(g)
         self._beyond = np.nonzero(size >= _TABLE_END)
         size[self._beyond] = 0.0
-        position = size / _PANEL
-        self._panel = position.astype(np.intp)
-        self._offset = 2.0 * (position - self._panel) - 1.0
+        position = size / _PIECE
+        self._piece = position.astype(np.intp)
+        self._offset = 2.0 * (position - self._piece) - 1.0
 
     def __call__(self, eta: Real, slope: bool = False) -> Array:
         """The stretch, or its derivative in ``eta``."""
@@ -221,12 +221,12 @@ class StretchTable:
         coefficients = _coefficients(float(eta), slope)
         if self._g.size > _MANY_POINTS:
             out = np.empty(self._g.shape)
-            _horner(coefficients.T.copy(), self._panel.ravel(), self._offset.ravel(), out.ravel())
+            _horner(coefficients.T.copy(), self._piece.ravel(), self._offset.ravel(), out.ravel())
         else:
-            out = coefficients[0].take(self._panel)
+            out = coefficients[0].take(self._piece)
             for row in coefficients[1:]:
                 out *= self._offset
-                out += row.take(self._panel)
+                out += row.take(self._piece)
         if self._beyond[0].size:
             out[self._beyond] = exact(self._g[self._beyond], eta)
         return out

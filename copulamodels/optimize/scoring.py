@@ -14,7 +14,7 @@ class MatrixBlock:
     """A correlation matrix among the coordinates of a search. Each array runs over its pairs.
 
     ``sources`` has the coordinate of each pair, or -1 where the pair keeps its value in ``held``.
-    ``counts`` has the dates that bear on the pair. Two regimes' matrices can share a coordinate,
+    ``counts`` has the dates that bear on the pair. Two segments' matrices can share a coordinate,
     and ``owned`` flags the pairs whose step this block decides.
     """
 

@@ -18,12 +18,12 @@ from copulamodels.data.dates import on_one_calendar
 from copulamodels.data.panel import Panel, read_panel
 from copulamodels.data.prices import read_prices
 from copulamodels.exceptions import DataError, InferenceWarning
-from copulamodels.regressors.history import History, ModelData, Recipe, Source, Term
+from copulamodels.regressors.history import Combination, History, MadeRegressor, ModelData, Recipe
 from copulamodels.regressors.prices import LogPrices, log_prices, price_dates
 
 
 @dataclass(frozen=True, eq=False)
-class _Relation(Term):
+class _Relation(MadeRegressor):
     """The ``number``-th of ``rank`` relations among the ``prices`` of the series ``names``.
 
     Its vector is the weights of its source. Unless ``is_given``, that is Johansen's estimate with
@@ -32,7 +32,7 @@ class _Relation(Term):
     """
 
     name: str
-    source: Source
+    source: Combination
     prices: LogPrices
     names: Sequence[str]
     number: int
@@ -56,13 +56,13 @@ class _Relation(Term):
             terms = "co" if self.constant else "n"
             model = VECM(levels, k_ar_diff=self.lags, coint_rank=self.rank, deterministic=terms)
             vector = tuple(np.real(model.fit().beta[:, self.number]).tolist())
-        source = Source(self.source.columns, vector or self.source.weights)
+        source = Combination(self.source.columns, vector or self.source.weights)
         return replace(self, source=source, path=levels @ source.weights)
 
-    def like(self, other: Term) -> Term:
+    def like(self, other: MadeRegressor) -> MadeRegressor:
         assert isinstance(other, _Relation)
         return replace(
-            self, source=Source(self.source.columns, other.source.weights), path=other.path
+            self, source=Combination(self.source.columns, other.source.weights), path=other.path
         )
 
     def spans(self, history: History, own: Array, rows: Array) -> tuple[Array, Array, Array]:
@@ -198,13 +198,13 @@ class ErrorCorrection(Recipe):
         given = f"rank={self._rank}" if self._beta is None else f"beta={self._beta.tolist()}"
         return f"ErrorCorrection(<prices of {quoted(self._prices.names)}>, {given})"
 
-    def _terms(self, data: ModelData, earlier: Sequence[Term]) -> list[_Relation]:
+    def _terms(self, data: ModelData, earlier: Sequence[MadeRegressor]) -> list[_Relation]:
         prices, names, terms = log_prices(self._prices, data.whole), self._prices.names, []
         first = 1 + sum(isinstance(term, _Relation) for term in earlier)
         for number in range(self._rank):
             vector = () if self._beta is None else tuple(self._beta[:, number].tolist())
             parts = prices, names, number, self._rank, bool(vector), data.lags, data.constant
-            relation = _Relation(f"ec{first + number}", Source(prices.columns, vector), *parts)
+            relation = _Relation(f"ec{first + number}", Combination(prices.columns, vector), *parts)
             terms.append(relation.estimated(data.history))
         if not terms[0].path.size:
             raise DataError(f"{quoted(names)} share too few dates for a relation among them.")

@@ -1,6 +1,6 @@
 """The past of all a model's series, and the regressors that are made from it.
 
-Every such regressor is an offset plus the sum of a ``Source`` over a span of earlier rows, or the
+Every such regressor is an offset plus the sum of a ``Combination`` over a span of earlier rows, or the
 square of that. A simulation can therefore add each new value to running sums.
 """
 
@@ -19,7 +19,7 @@ from copulamodels.common.messages import Note
 from copulamodels.data.panel import Column, Panel
 
 
-class Source(NamedTuple):
+class Combination(NamedTuple):
     """A weighted sum of these ``columns``; without ``weights``, the mean of those observed."""
 
     columns: tuple[int, ...]
@@ -38,20 +38,20 @@ class History:
     values: Array
     simulated_from: int = sys.maxsize
     fitted: range = range(sys.maxsize)
-    _totals: dict[Source, Array] = field(default_factory=dict, repr=False)
+    _totals: dict[Combination, Array] = field(default_factory=dict, repr=False)
 
     def rows(self, name: str) -> Array:
         """The rows on which a series is observed."""
         return np.flatnonzero(~np.isnan(self.values[self.names.index(name)]))
 
-    def weights(self, source: Source, rows: slice = slice(None)) -> Array:
+    def weights(self, source: Combination, rows: slice = slice(None)) -> Array:
         """The weight of each of the source's columns on ``rows``, with zero where it is absent."""
         observed = ~np.isnan(self.values[list(source.columns), rows])
         if source.weights:
             return observed * np.array(source.weights)[:, None]
         return observed / np.maximum(observed.sum(axis=0), 1)
 
-    def totals(self, source: Source) -> Array:
+    def totals(self, source: Combination) -> Array:
         """The sum of the source before each row, and last over all the rows."""
         if source not in self._totals:
             terms = self.weights(source) * self.values[list(source.columns)]
@@ -74,11 +74,11 @@ class History:
         )
 
 
-class Term(ABC):
+class MadeRegressor(ABC):
     """One regressor that is made from a history."""
 
     name: str
-    source: Source
+    source: Combination
     # How many dates back it looks; zero for a level, which sums up all the past.
     lag = 0
     squared = False
@@ -95,7 +95,7 @@ class Term(ABC):
         (offset, start, stop), totals = self.spans(history, own, rows), history.totals(self.source)
         return (offset + (totals[stop] - totals[start])) ** (2 if self.squared else 1)
 
-    def like(self, other: "Term") -> "Term":
+    def like(self, other: "MadeRegressor") -> "MadeRegressor":
         """The term with what it estimates taken from the same term on other data."""
         return self
 
@@ -129,9 +129,9 @@ class ModelData:
         """The values of the whole."""
         return History(self.whole.names, self.whole.values)
 
-    def source_of(self, column: Column) -> Source:
+    def source_of(self, column: Column) -> Combination:
         """The source that is this one series."""
-        return Source((self.history.names.index(column.name),))
+        return Combination((self.history.names.index(column.name),))
 
 
 class Recipe(ABC):
@@ -140,7 +140,7 @@ class Recipe(ABC):
     # How many first dates of a series only start these regressors.
     _hold_back = 0
 
-    def _terms(self, data: ModelData, earlier: Sequence[Term]) -> Sequence[Term]:
+    def _terms(self, data: ModelData, earlier: Sequence[MadeRegressor]) -> Sequence[MadeRegressor]:
         """The regressors that come from the history, in an equation with the ``earlier`` ones."""
         return ()
 

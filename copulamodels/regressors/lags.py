@@ -11,15 +11,15 @@ from copulamodels.common.groups import ByColumn, in_order, read_groups
 from copulamodels.common.labels import positions
 from copulamodels.common.options import each_lag
 from copulamodels.data.panel import Panel
-from copulamodels.regressors.history import History, ModelData, Recipe, Source, Term
+from copulamodels.regressors.history import Combination, History, MadeRegressor, ModelData, Recipe
 
 
 @dataclass(frozen=True)
-class LagTerm(Term):
+class Lag(MadeRegressor):
     """The sum of a source from the ``lag``-th last of a series' own dates up to its next one."""
 
     label: str
-    source: Source
+    source: Combination
     lag: int = 1
     squared: bool = False
 
@@ -107,7 +107,7 @@ class Lags(Recipe):
         groups = dict(zip(panel.names, self._groups, strict=True))
         return Lags(self._lags, self._series, groups, self._squared)
 
-    def _sources(self, panel: Panel) -> dict[str, Source]:
+    def _sources(self, panel: Panel) -> dict[str, Combination]:
         names, members = panel.names, dict[str, list[int]]()
         chosen = positions(panel.labels, panel.labels if self._series is None else self._series)
         labels = [names[j] for j in chosen]
@@ -117,13 +117,13 @@ class Lags(Recipe):
             labels = [list(in_order(self._groups, names) or ())[j] for j in chosen]
         for j, label in zip(chosen, labels, strict=True):
             members.setdefault(label, []).append(j)
-        return {label: Source(tuple(sorted(columns))) for label, columns in members.items()}
+        return {label: Combination(tuple(sorted(columns))) for label, columns in members.items()}
 
-    def _terms(self, data: ModelData, earlier: Sequence[Term]) -> list[Term]:
+    def _terms(self, data: ModelData, earlier: Sequence[MadeRegressor]) -> list[MadeRegressor]:
         sources = self._sources(data.whole)
         present = {(term.source, term.lag, term.squared) for term in earlier}
         return [
-            LagTerm(label, source, lag, self._squared)
+            Lag(label, source, lag, self._squared)
             for lag in self._each
             for label, source in sources.items()
             if (source, lag, self._squared) not in present

@@ -11,7 +11,7 @@ from copulamodels.data.checks import LONGEST_HOLIDAY
 from copulamodels.data.dates import is_dated, on_one_calendar, show
 from copulamodels.data.panel import Column, Panel
 from copulamodels.exceptions import DataError
-from copulamodels.regressors.history import History, Source
+from copulamodels.regressors.history import Combination, History
 
 # A return may differ from the change in the log price by this share of its standard deviation,
 # which lets rounded returns pass.
@@ -42,7 +42,7 @@ class LogPrices:
 
     def before(self, history: History, rows: Array) -> Array:
         """Each series' last log price before each of ``rows``."""
-        totals = np.array([history.totals(Source((j,))) for j in self.columns])
+        totals = np.array([history.totals(Combination((j,))) for j in self.columns])
         since = totals[:, rows] - totals[:, [self.first_row(history)]]
         return self.offsets_on(history, rows) + since
 

@@ -18,7 +18,7 @@ from copulamodels.data.future import regressors_in_order, series_given
 from copulamodels.data.panel import Column, Panel
 from copulamodels.exceptions import DataError, DataWarning
 from copulamodels.regressors import midas
-from copulamodels.regressors.history import History, ModelData, Recipe, Term
+from copulamodels.regressors.history import History, MadeRegressor, ModelData, Recipe
 from copulamodels.regressors.midas import Midas
 
 # A later value is doubted if it lies so many times the range of the data beyond them.
@@ -101,7 +101,7 @@ class Regressors:
     column: Column
     names: list[str]
     values: Array
-    made: dict[int, Term]
+    made: dict[int, MadeRegressor]
     midas: dict[int, _Lagged]
     history: History | None
     rows: Array
@@ -112,10 +112,14 @@ class Regressors:
         items: Sequence[Panel | Recipe],
         data: ModelData,
         column: Column,
-        new_terms: Callable[[Sequence[Term]], Sequence[Term]] = list,
+        new_terms: Callable[[Sequence[MadeRegressor]], Sequence[MadeRegressor]] = list,
     ) -> "Regressors":
         """The regressors of ``column``. ``new_terms`` keeps the terms that its equation lacks."""
-        names, values, made = list[str](), [np.empty((0, column.rows.size))], dict[int, Term]()
+        names, values, made = (
+            list[str](),
+            [np.empty((0, column.rows.size))],
+            dict[int, MadeRegressor](),
+        )
         lagged = {}
         for item in items:
             if isinstance(item, Panel):
@@ -244,7 +248,7 @@ class Regressors:
         last = np.searchsorted(self.rows, row, "right") - 1
         return np.tile(self.inputs[last, : self.n_known], (size, 1))
 
-    def with_terms(self, made: dict[int, Term]) -> "Regressors":
+    def with_terms(self, made: dict[int, MadeRegressor]) -> "Regressors":
         """The regressors with the columns of these terms computed anew."""
         if self.history is None:
             return self

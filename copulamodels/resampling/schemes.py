@@ -35,21 +35,21 @@ class Sampler:
         ):
             row[stage.positions] = margin.innovations
         self._observed = ~np.isnan(self.innovations.T)
-        self._regime = likelihood.structure.segment_of(likelihood.calendar)
+        self._segment = likelihood.structure.segment_of(likelihood.calendar)
 
     def _groups(self, flags: Array) -> list[Array]:
-        """The dates that share a regime and a row of ``flags``."""
-        kind = np.unique(np.column_stack([flags, self._regime]), axis=0, return_inverse=True)[1]
+        """The dates that share a segment and a row of ``flags``."""
+        kind = np.unique(np.column_stack([flags, self._segment]), axis=0, return_inverse=True)[1]
         return [np.flatnonzero(kind.ravel() == number) for number in range(kind.max() + 1)]
 
     @cached_property
     def _patterns(self) -> list[tuple[Array, Array]]:
         """The dates with the same series observed, and the dates that have at least those."""
-        observed, regime = self._observed, self._regime
+        observed, segment = self._observed, self._segment
         out = []
         for dates in self._groups(observed):
             has_those = observed[:, observed[dates[0]]].all(axis=1)
-            out.append((dates, np.flatnonzero(has_those & (regime == regime[dates[0]]))))
+            out.append((dates, np.flatnonzero(has_those & (segment == segment[dates[0]]))))
         return out
 
     @cached_property
@@ -69,8 +69,8 @@ class Sampler:
         return rebuilt(self.margins, [m.quantiles(row[stage.positions]) for stage, m, row in each])
 
     def _single_dates(self, rng: np.random.Generator) -> Array:
-        """For each date, one from those of its regime that have its series observed."""
-        source = np.empty(self._regime.size, dtype=int)
+        """For each date, one from those of its segment that have its series observed."""
+        source = np.empty(self._segment.size, dtype=int)
         for dates, fuller in self._patterns:
             source[dates] = rng.choice(
                 dates if dates.size >= _SMALLEST_STRATUM else fuller, dates.size
@@ -85,7 +85,7 @@ class Sampler:
         """
         from arch.bootstrap import StationaryBootstrap
 
-        source = np.empty(self._regime.size, dtype=int)
+        source = np.empty(self._segment.size, dtype=int)
         for dates in self._spans:
             blocks = StationaryBootstrap(self.block_length, dates, seed=rng)
             source[dates] = dates[blocks.update_indices()]

@@ -24,7 +24,7 @@ BURN = 500
 def _new_sample(
     fitted: FittedModel, nobs: int, regressors: Any, rng: np.random.Generator
 ) -> list[Column]:
-    """The run-in and ``nobs`` complete dates, with the parameters of the last regime."""
+    """The run-in and ``nobs`` complete dates, with the parameters of the last segment."""
     likelihood, x, marginals = fitted.likelihood, fitted.x, fitted.structure.marginals
     check_size("nobs times the series", nobs * len(marginals))
     size, margins, k = BURN + nobs, likelihood.fitted_margins(x), len(marginals)

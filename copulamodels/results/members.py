@@ -132,7 +132,7 @@ def default_labels(fits: Sequence[FittedModel]) -> list[Hashable]:
 
 def cointegrating_vectors(fitted: FittedModel) -> pd.DataFrame:
     """Each relation's weights on the prices."""
-    relations = [term for term in fitted.structure.made_terms if term.source.weights]
+    relations = [term for term in fitted.structure.made_regressors if term.source.weights]
     if not relations:
         raise NotAvailableError("cointegrating_vectors belongs to margins with cm.ErrorCorrection.")
     weights = np.zeros((len(fitted.panel.labels), len(relations)))

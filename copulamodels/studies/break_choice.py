@@ -14,9 +14,9 @@ from copulamodels.common.messages import Note, listed, warn_of
 from copulamodels.common.options import choose, count
 from copulamodels.data.checks import MIN_DATES, common_rows
 from copulamodels.data.dates import show
+from copulamodels.estimation.break_dates import Segment, best_partitions, cutoff, date_profile
 from copulamodels.estimation.fit import Estimator
 from copulamodels.estimation.fitted_model import FittedModel
-from copulamodels.estimation.segments import Regime, best_partitions, cutoff, date_profile
 from copulamodels.exceptions import InferenceWarning
 from copulamodels.likelihood.breaks import read_trim
 from copulamodels.likelihood.specification import Specification
@@ -35,11 +35,11 @@ _CLEARLY = -np.log1p(-np.sqrt(0.95))
 
 
 class _Partition(NamedTuple):
-    """A fit with breaks at these places among the search's dates, and its regimes."""
+    """A fit with breaks at these places among the search's dates, and its segments."""
 
     places: tuple[int, ...]
     fitted: FittedModel
-    regimes: list[Regime]
+    segments: list[Segment]
 
 
 class _Search:
@@ -78,18 +78,18 @@ class _Search:
     def _partition(self, places: tuple[int, ...]) -> _Partition:
         base = self._base
         fitted = self.fit(places, Estimator().without_errors()) if places else base
-        whole, regimes = fitted.likelihood.by_part(fitted.fit.params), []
+        whole, segments = fitted.likelihood.by_part(fitted.fit.params), []
         for row in self.rows[[0, *places]]:
             params = base.fit.params.copy()
             for i, (name, record) in enumerate(base.structure.parameters.items()):
                 record = fitted.structure.parameters[name]
-                layout, position = fitted.structure.parts[record.part].regimes, record.position
+                layout, position = fitted.structure.parts[record.part].segments, record.position
                 if name in self._names and layout.breaks:
                     position = layout.members[layout.which(row), position]
                 params[i] = whole[record.part][position]
             x = base.likelihood.coordinates(params)
-            regimes.append(Regime(base.likelihood, x, self._which, self._shared, self._dates))
-        return _Partition(places, fitted, regimes)
+            segments.append(Segment(base.likelihood, x, self._which, self._shared, self._dates))
+        return _Partition(places, fitted, segments)
 
     def at(self, places: Sequence[int]) -> _Partition | str:
         """The partition with these breaks, or why there is none."""
@@ -101,7 +101,7 @@ class _Search:
         """The places for one break between its neighbours, and their log-likelihoods."""
         edges = [0, *found.places, self.rows.size]
         dates = np.arange(edges[number] + 1, edges[number + 2])
-        return dates, date_profile(found.regimes, edges, number)
+        return dates, date_profile(found.segments, edges, number)
 
     def _top(self, found: _Partition, number: int) -> tuple[float, int]:
         """The highest allowed point of that profile, and its place."""
@@ -119,11 +119,11 @@ class _Search:
 
     def _split(self, found: _Partition) -> list[list[int]]:
         """The breaks with one more, where the scores speak most for it, if there is room."""
-        tops, regimes = [], found.regimes
+        tops, segments = [], found.segments
         for number, (start, stop) in enumerate(pairwise([0, *found.places, self.rows.size])):
             if stop - start >= 2 * self.shortest:
                 places = tuple(sorted([*found.places, (start + stop) // 2]))
-                twice = [*regimes[: number + 1], *regimes[number:]]
+                twice = [*segments[: number + 1], *segments[number:]]
                 tops.append(self._top(_Partition(places, found.fitted, twice), number))
         return [sorted([*found.places, max(tops)[1]])] if tops else []
 
@@ -138,13 +138,15 @@ class _Search:
             found = other
         return found
 
-    def _candidates(self, found: _Partition) -> list[Regime]:
-        """Its regimes, and rough estimates on stretches of one and of two shortest regimes."""
-        out, n = list(found.regimes), self.rows.size
+    def _candidates(self, found: _Partition) -> list[Segment]:
+        """Its segments, and rough estimates on stretches of one and of two shortest segments."""
+        out, n = list(found.segments), self.rows.size
         for length in (self.shortest, 2 * self.shortest):
             for start in np.linspace(0, n - length, 3 * n // (2 * length)).astype(int).tolist():
-                regime = found.regimes[np.searchsorted(found.places, start + length // 2, "right")]
-                out.append(regime.towards(slice(start, start + length)))
+                segment = found.segments[
+                    np.searchsorted(found.places, start + length // 2, "right")
+                ]
+                out.append(segment.towards(slice(start, start + length)))
         return out
 
     def partitions(self, most: int) -> dict[int, _Partition | str]:
@@ -156,8 +158,8 @@ class _Search:
         best, terms = {0: self.at(())}, list[Array]()
         for _ in range(2 if most else 0):
             fitted = [found for found in best.values() if not isinstance(found, str)]
-            terms += [regime.terms for found in fitted[:-1] for regime in found.regimes]
-            terms += [regime.terms for regime in self._candidates(fitted[-1])]
+            terms += [segment.terms for found in fitted[:-1] for segment in found.segments]
+            terms += [segment.terms for segment in self._candidates(fitted[-1])]
             for size, places in enumerate(best_partitions(np.array(terms), most, self.shortest), 1):
                 fewer = best[size - 1]
                 starts = [places, *([] if isinstance(fewer, str) else self._split(fewer))]
@@ -168,7 +170,7 @@ class _Search:
         return best
 
     def is_shut_out(self, found: _Partition) -> bool:
-        """Whether a break is clearly likelier on a date that would leave a regime too short."""
+        """Whether a break is clearly likelier on a date that would leave a segment too short."""
         profiles = (self.profile(found, i) for i in range(len(found.places)))
         each = zip(profiles, found.places, strict=True)
         return any(values.max() > values[at - dates[0]] + _CLEARLY for (dates, values), at in each)
@@ -176,7 +178,7 @@ class _Search:
     def intervals(self, found: _Partition) -> pd.DataFrame:
         """Each date with its 95% interval."""
         edges, rows = [0, *found.places, self.rows.size], []
-        for number, (before, after) in enumerate(pairwise(found.regimes)):
+        for number, (before, after) in enumerate(pairwise(found.segments)):
             dates, values = self.profile(found, number)
             start, date, stop = edges[number : number + 3]
             floor = values[date - start - 1] - cutoff(before, after, start, date, stop, 0.05)
@@ -268,7 +270,7 @@ def select_breaks(
     criterion, trim = choose("criterion", criterion, CRITERIA), read_trim(trim)
     max_breaks, specification = count("max_breaks", max_breaks, 0), model._specification
     names, structure = specification.structure.breaking(params)[0], specification.structure
-    if broken := [name for name in names if structure.parameters[name].regime]:
+    if broken := [name for name in names if structure.parameters[name].segment]:
         raise ValueError(
             f"The model already has the break {broken[0]}. select_breaks dates all the breaks of "
             "its parameters, so leave that one out of the model, or name others in params."

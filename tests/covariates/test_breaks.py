@@ -11,7 +11,7 @@ from scipy import optimize
 import copulamodels as cm
 from copulamodels import families as f
 from copulamodels.dynamics import DCC, GAS, Patton, Regression
-from copulamodels.estimation.segments import best_partitions
+from copulamodels.estimation.break_dates import best_partitions
 from copulamodels.exceptions import InferenceWarning
 from copulamodels.numerics.suprema import supremum_pvalue
 from tests.reference import covariates as plain

@@ -28,7 +28,7 @@ class EWMAFilter(StateFilter):
 
 
 class EWMARecursion(Recursion):
-    label, targets = "EWMA", 1
+    label, n_targets = "EWMA", 1
 
     def __init__(self, kernel):
         self.kernel, self.moving = kernel, [0]

@@ -296,11 +296,11 @@ def test_fix_the_region_and_the_warnings_agree(name):
         assert "outside its parameter space" in "".join(texts) or len(res.simulate(rng=0)) == N
         betas = [record for record in records if record.role is Role.PERSISTENCE]
         last = (
-            max(r.regime for r in stage.part.parameters if r.role is Role.PERSISTENCE)
+            max(r.segment for r in stage.part.parameters if r.role is Role.PERSISTENCE)
             if betas
             else 0
         )
-        is_integrated = any(record.regime == last for record in betas) and limit != 0
+        is_integrated = any(record.segment == last for record in betas) and limit != 0
         assert any("no long-run level" in text for text in texts) == is_integrated
 
 

@@ -51,7 +51,13 @@ def test_records_have_the_part_role_pair_regime_range_and_null():
         DATA, f.StudentT(), cm.ArchMargin(dist="t"), breaks=breaks
     )._structure.parameters
     later, nu, beta = records["copula.rho[b,c]@2002-01-01"], records["b.nu"], records["c.beta[1]"]
-    assert (later.part, later.pair, later.regime, later.lower, later.upper) == (3, (1, 2), 1, -1, 1)
+    assert (later.part, later.pair, later.segment, later.lower, later.upper) == (
+        3,
+        (1, 2),
+        1,
+        -1,
+        1,
+    )
     assert (nu.part, nu.role, nu.null) == (1, Role.DEGREES_OF_FREEDOM, np.inf)
     assert (nu.lower, nu.upper) == pytest.approx((2.05, 500))
     assert (beta.role, beta.lower, beta.upper, beta.null) == (Role.PERSISTENCE, 0, 1, 0)

@@ -42,7 +42,7 @@ class _DCCRecursion(MatrixRecursion):
         self.label = " ".join([*kinds, "DCC, shrunken target" if self.shrinks else "DCC"])
         if not kernel.n_rho:
             raise UnsuitedError(f"DCC {NEEDS_A_MATRIX}")
-        if kernel.derives_pairs or kernel.n_rho < self.targets or set(self.moving) & set(given):
+        if kernel.derives_pairs or kernel.n_rho < self.n_targets or set(self.moving) & set(given):
             raise ValueError("DCC moves every correlation. Leave rho and corr out of the family.")
 
     def pilot_kernel(self, constant: Kernel) -> Kernel:

@@ -36,7 +36,7 @@ class _DECORecursion(MatrixRecursion):
         self.layout = Blocks(kernel.members.tolist(), None, heavy=False)
         count = self.layout.sizes.size
         self.label = f"DECO in {count} groups" if count > 1 else "DECO"
-        self.targets = len(self.moving)  # of all the entries of S, only the blocks' means matter
+        self.n_targets = len(self.moving)  # of all the entries of S, only the blocks' means matter
 
     def anchor(self, theta: Array, points: Points) -> Array:
         self._check_variance(theta)

@@ -42,7 +42,7 @@ class MatrixRecursion(Recursion):
     ) -> None:
         self.kernel = kernel.moved_by(moments=True)
         self.corrected, self.asymmetric = corrected, asymmetric
-        self.moving, self.targets = list(kernel.movable), kernel.k * (kernel.k - 1) // 2
+        self.moving, self.n_targets = list(kernel.movable), kernel.k * (kernel.k - 1) // 2
         records = [Parameter(f"{prefix}.{s}", 0.0, 1.0, "[]", role=r) for s, r in _ROLES.items()]
         self.parameters = records if asymmetric else records[:2]
         self.indexes = [Index(prefix, len(self.parameters))] if has_covariates else []

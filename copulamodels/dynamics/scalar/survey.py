@@ -65,14 +65,14 @@ def _gas_starts(tables: Tables, rng: np.random.Generator) -> Array:
 def coefficient_sets(columns: Sequence[DesignColumn], row: int) -> list[list[int]]:
     """The coordinates of one parameter's omega, alpha and beta, in the sets that move together.
 
-    The first set has them all. If they break, each period's own coefficients are a further set.
+    The first set has them all. If they break, each segment's own coefficients are a further set.
     """
     own = [i for i, c in enumerate(columns) if c.position // 3 == row and c.values.any()]
     sets = [own] if own else []
     for date in sorted({columns[i].values.argmax() for i in own}):
-        period = [i for i in own if columns[i].values[date]]
-        if period not in sets:
-            sets.append(period)
+        segment = [i for i in own if columns[i].values[date]]
+        if segment not in sets:
+            sets.append(segment)
     return sets
 
 
@@ -94,7 +94,7 @@ def survey(
     np.add.at(moved, terms, [columns[i].values for i in which])
     current = psi[:, moved.sum(axis=0).argmax()]
     held = psi - moved * current[:, None]
-    gaps = moved * held  # each period's coefficients must stay within the bounds
+    gaps = moved * held  # each segment's coefficients must stay within the bounds
     bounds = region.lower[own] - gaps.min(axis=1), region.upper[own] - gaps.max(axis=1)
     search = BatchSearch(
         tables.likelihood(held, moved), *np.where(moved.any(axis=1), bounds, current)

@@ -12,8 +12,8 @@ from copulamodels.common.aliases import Array, Real
 from copulamodels.core.points import Points
 from copulamodels.numerics import student
 from copulamodels.numerics.correlation import dimension, pairs, to_matrix
+from copulamodels.numerics.inverses import factor_rows
 from copulamodels.numerics.quadrature import piecewise_rule
-from copulamodels.numerics.recursions import factor_rows
 
 # Quantiles more than exp(100) times their normal quantile are held as a mantissa and an exponent.
 _LARGEST_STRETCH = 100.0

@@ -18,7 +18,7 @@ from copulamodels.families.family import Family, frozen_value
 from copulamodels.families.kernel import Kernel
 from copulamodels.families.mixture.blend import Blend, Component
 from copulamodels.families.mixture.mixture_density import MixtureDerivatives
-from copulamodels.families.rotation import turned
+from copulamodels.families.rotation import composed
 
 
 class _MixtureKernel(Blend):
@@ -288,7 +288,7 @@ class RegimeMixture(Mixture):
         if family.weights is not None:
             raise ValueError("The regimes' probabilities are the weights. Leave weights out.")
         components = [
-            type(part)(**part._spec() | {"rotation": turned(part.rotation, family.rotation)})
+            type(part)(**part._spec() | {"rotation": composed(part.rotation, family.rotation)})
             for part in family.components
         ]
         return cls(components, k_dim=family._stated_dim)

@@ -173,7 +173,7 @@ def tail_coefficients(shapes: Shapes, inner: Array) -> Array:
     level = tails.min(axis=0)
     low, high = far * np.exp((tails - level) * shapes.eta)
     (nodes, weights), end = special.roots_legendre(10), np.arccos(inner)
-    # The integrand falls off from one end, at a pace that nu and the skew set: the panels triple.
+    # The integrand falls off from one end, at a pace that nu and the skew set: the pieces triple.
     edges = np.append(0.0, 3.0 ** np.arange(-6.0, 1.0))
     halves = 0.5 * np.diff(edges)[:, None]
     shares = (edges[:-1, None] + halves * (1.0 + nodes)).ravel()

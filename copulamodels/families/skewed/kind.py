@@ -17,10 +17,10 @@ from scipy import special
 from copulamodels.common.aliases import Array, Real
 from copulamodels.families.elliptical.formulas import log_kernel, log_kernel_slope
 from copulamodels.numerics.differences import fine_slope
-from copulamodels.numerics.panels import NODES, Panels, nodes_between
+from copulamodels.numerics.polynomials import NODES, Polynomials, nodes_between
 from copulamodels.numerics.special import log_gamma_ratio
 
-# A table of the skewing factor covers whole blocks of so many panels, so that it can be used again.
+# A table of the skewing factor covers whole blocks of so many pieces, so that it can be used again.
 _BLOCK = 4
 
 
@@ -39,10 +39,10 @@ class Forms(NamedTuple):
 
 
 @lru_cache(maxsize=256)
-def _factor_table(kind: type["Kind"], eta: float, low: int, high: int) -> Panels:
+def _factor_table(kind: type["Kind"], eta: float, low: int, high: int) -> Polynomials:
     nodes = nodes_between(np.arange(low, high + 1.0))
     value, slope = kind.factor(nodes, eta), kind.factor(nodes, eta, slope=True)
-    return Panels(nodes, np.array([value, slope, kind.factor_in_eta(nodes, eta, value)]))
+    return Polynomials(nodes, np.array([value, slope, kind.factor_in_eta(nodes, eta, value)]))
 
 
 class Kind(ABC):

@@ -2,7 +2,7 @@
 
 The table's axis is ``s = arcsinh((x - centre) / scale)``. A tail's probability over the density,
 ``r``, changes slowly in ``s`` however fast the density falls, and solves ``r' + r (log f)' = 1``.
-That equation is solved by collocation on each panel, from the far end inwards. With a score in
+That equation is solved by collocation on each piece, from the far end inwards. With a score in
 place of the 1, it gives the quantile's derivative in that parameter. The error is near 1e-11.
 """
 
@@ -14,9 +14,9 @@ import numpy as np
 from copulamodels.common.aliases import Array, Real
 from copulamodels.core.points import Points
 from copulamodels.families.skewed.kind import Forms, Kind
-from copulamodels.numerics.panels import (
+from copulamodels.numerics.polynomials import (
     NODES,
-    Panels,
+    Polynomials,
     differentiation,
     halved,
     nodes_between,
@@ -26,11 +26,11 @@ from copulamodels.numerics.recursions import linear_recursion
 from copulamodels.numerics.special import log1mexp
 from copulamodels.numerics.tables import tabulated
 
-# The panels' edges while the log-density bends, and the last one: beyond it x**2 would overflow.
+# The pieces' edges while the log-density bends, and the last one: beyond it x**2 would overflow.
 _EDGES, _END = np.append(np.arange(0.0, 4.0, 0.5), np.arange(4.0, 66.0)), 320.0
 # A light tail's table ends once the log-density has fallen this far.
 _LOWEST = -1e6
-# A panel is halved while it is rougher than this, as where a strong skew cuts one tail short.
+# A piece is halved while it is rougher than this, as where a strong skew cuts one tail short.
 _ROUGH, _MOST_HALVINGS = 1e-9, 12
 
 
@@ -80,7 +80,7 @@ class _Margin:
         columns += [*(scores - in_s * moves), sign * in_s * ratio * np.exp(rest)]
         table = np.array([_squeezed(sign * (tail - rest)), *columns])
         table = np.concatenate([table[:, is_lower], table[:, ~is_lower][:, ::-1, ::-1]], axis=1)
-        self._table, self._by_logit = table[:2], Panels(table[0], table[1:])
+        self._table, self._by_logit = table[:2], Polynomials(table[0], table[1:])
 
     @staticmethod
     def _solved(rates: Array, widths: Array, scores: Array, firsts: list[int]) -> Array:
@@ -92,7 +92,7 @@ class _Margin:
         far = sides[firsts, 0, :3].T / rates[firsts, 0]
         sides[:, 0] = [0.0, 0.0, 0.0, 1.0]
         solved = np.linalg.solve(system, sides).transpose(2, 0, 1)
-        # Each panel starts where the one before it ends.
+        # Each piece starts where the one before it ends.
         carried = np.roll(solved[3:, :, -1], 1, axis=1)
         starts[:, 1:], starts[:, firsts], carried[:, firsts] = solved[:3, :-1, -1], far, 0.0
         return solved[:3] + linear_recursion(carried, starts)[..., None] * solved[3]
@@ -111,8 +111,8 @@ class _Margin:
         return out
 
     @cached_property
-    def _by_quantile(self) -> Panels:
-        return Panels(self._table[1], self._table[:1])
+    def _by_quantile(self) -> Polynomials:
+        return Polynomials(self._table[1], self._table[:1])
 
     def logits(self, x: Array) -> Array:
         """The logit of the distribution function, and that of the table's end beyond it."""

@@ -12,7 +12,7 @@ _POWER = 15
 STATISTICS = {"kendall_tau": ranks.kendall_tau, "spearman_rho": ranks.spearman_rho}
 
 
-class EvenDraws:
+class SobolDraws:
     """Quasi-random draws from the vine ``kernel`` at ``theta``."""
 
     def __init__(self, kernel: VineKernel, theta: Array) -> None:

@@ -23,7 +23,7 @@ from copulamodels.families.independence import Independence
 from copulamodels.families.kernel import Kernel
 from copulamodels.families.vine import conversion
 from copulamodels.families.vine.layout import Layout
-from copulamodels.families.vine.simulated_pairs import EvenDraws
+from copulamodels.families.vine.simulated_pairs import SobolDraws
 from copulamodels.families.vine.trees import Edge, Trees, full_trees, with_absent_edges
 from copulamodels.families.vine.vine_kernel import VineKernel
 from copulamodels.numerics.correlation import to_matrix
@@ -330,8 +330,8 @@ class Vine(Family):
         return to_matrix(np.array(values)) if self.k_dim > 2 else values[0]
 
     @cached_property
-    def _draws(self) -> EvenDraws:
-        return EvenDraws(self._vine_kernel, self._complete()[1])
+    def _draws(self) -> SobolDraws:
+        return SobolDraws(self._vine_kernel, self._complete()[1])
 
     def _measure(self, measure: measures.Measure) -> Real:
         return self._by_pair(measure, lambda *_: np.nan)

@@ -14,8 +14,8 @@ from copulamodels.common.memo import remember_last, without_memory
 from copulamodels.common.messages import Note
 from copulamodels.core.chart import Transform
 from copulamodels.core.parameter import Parameter
-from copulamodels.core.regimes import by_regime, select
 from copulamodels.core.region import Region
+from copulamodels.core.segments import by_segment, select
 from copulamodels.data.panel import Column
 from copulamodels.exceptions import DataError
 from copulamodels.margins.arch.arma import ArmaMean
@@ -314,10 +314,13 @@ class ArchFilter(Filter):
     ) -> Equations:
         """``x``, like the ``variance``, has zero for each made regressor."""
         level = select(params[: self.n_mean], lambda row: self.mean.level(row, x))
-        regimes, power = by_regime(params, len(x)), self.mean.premium_power
-        lags, made = self.mean.lags(regimes.table[:, : self.n_mean]), regimes.table[:, [*self.made]]
+        segments, power = by_segment(params, len(x)), self.mean.premium_power
+        lags, made = (
+            self.mean.lags(segments.table[:, : self.n_mean]),
+            segments.table[:, [*self.made]],
+        )
         return Equations(
-            self.column.name, innovations, level, lags, regimes.which, power, variance, past, made
+            self.column.name, innovations, level, lags, segments.which, power, variance, past, made
         )
 
     def _known(self) -> Array:

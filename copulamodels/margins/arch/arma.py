@@ -12,8 +12,8 @@ from copulamodels.common.aliases import Array
 from copulamodels.common.messages import Note
 from copulamodels.core.chart import Transform
 from copulamodels.core.parameter import Parameter, Role
-from copulamodels.core.regimes import Piecewise, segments
 from copulamodels.core.region import Region
+from copulamodels.core.segments import Piecewise, each_segment
 from copulamodels.exceptions import DynamicsWarning, InferenceWarning
 from copulamodels.margins.arch.means import LinearMean, MeanSpec
 from copulamodels.margins.stepping import RESIDUAL, Lag
@@ -37,11 +37,11 @@ _CANCELLING = Note(
 
 
 def _unwind(polynomial_of: Callable[[Array], Array], params: Any, drive: Array) -> Array:
-    """``drive`` through the inverse of a lag polynomial that may change between regimes."""
+    """``drive`` through the inverse of a lag polynomial that may change between segments."""
     if not isinstance(params, Piecewise):
         return signal.lfilter([1.0], polynomial_of(params), drive)
     out = np.empty(drive.size)
-    for values, dates in segments(params, drive.size):
+    for values, dates in each_segment(params, drive.size):
         polynomial = polynomial_of(values)
         state = signal.lfiltic([1.0], polynomial, out[: dates.start][::-1][: polynomial.size])
         out[dates] = signal.lfilter([1.0], polynomial, drive[dates], zi=state)[0]

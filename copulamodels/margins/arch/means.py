@@ -9,8 +9,8 @@ from arch.univariate import ARX, HARX
 from copulamodels.common.aliases import Array
 from copulamodels.core.chart import Transform, scaled
 from copulamodels.core.parameter import Parameter, Role
-from copulamodels.core.regimes import Piecewise, select
 from copulamodels.core.region import Region
+from copulamodels.core.segments import Piecewise, select
 from copulamodels.margins.arch.internals import in_mean_filter
 from copulamodels.margins.arch.volatility import Volatility
 from copulamodels.margins.guide import MaximumChecks

@@ -11,7 +11,7 @@ from arch import univariate as uv
 from copulamodels.data.panel import Column, Panel
 from copulamodels.margins.arch.means import MeanSpec, own_terms
 from copulamodels.numerics.collinearity import redundant
-from copulamodels.regressors.history import ModelData, Recipe, Source, Term
+from copulamodels.regressors.history import Combination, MadeRegressor, ModelData, Recipe
 from copulamodels.regressors.table import Regressors, read_items
 
 ARGUMENTS = ("x", "vol_x", "long_run")
@@ -46,7 +46,9 @@ def read_arguments(
     }
 
 
-def _new_to_mean(spec: MeanSpec, own: Source, terms: Sequence[Term]) -> list[Term]:
+def _new_to_mean(
+    spec: MeanSpec, own: Combination, terms: Sequence[MadeRegressor]
+) -> list[MadeRegressor]:
     """The terms, without the series' own lags that an AR or HAR mean already holds."""
     lagged = [term for term in terms if term.source == own and not term.squared]
     if not (lagged and spec.longest_lag):
@@ -58,7 +60,9 @@ def _new_to_mean(spec: MeanSpec, own: Source, terms: Sequence[Term]) -> list[Ter
     return [term for term in terms if not held.get(term)]
 
 
-def _new_to_variance(process: Any, own: Source, terms: Sequence[Term]) -> list[Term]:
+def _new_to_variance(
+    process: Any, own: Combination, terms: Sequence[MadeRegressor]
+) -> list[MadeRegressor]:
     """The terms, without the series' own squared lags for which the process has an ARCH term."""
     for term in terms:
         if not (term.squared or isinstance(process, uv.EGARCH)):
@@ -72,7 +76,7 @@ def _new_to_variance(process: Any, own: Source, terms: Sequence[Term]) -> list[T
     ]
 
 
-def _refuse_made(terms: Sequence[Term]) -> Sequence[Term]:
+def _refuse_made(terms: Sequence[MadeRegressor]) -> Sequence[MadeRegressor]:
     if terms:
         raise ValueError(
             f"long_run takes tables and cm.Midas, and not {terms[0].name}. Lags of the model's "

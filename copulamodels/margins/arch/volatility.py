@@ -11,8 +11,8 @@ from copulamodels.common.aliases import Array
 from copulamodels.common.messages import Note
 from copulamodels.core.chart import Transform, scaled
 from copulamodels.core.parameter import Parameter, Role
-from copulamodels.core.regimes import Piecewise, by_regime, select
 from copulamodels.core.region import Region
+from copulamodels.core.segments import Piecewise, by_segment, select
 from copulamodels.exceptions import DynamicsWarning, InferenceWarning
 from copulamodels.margins.arch import variance_inverse, variance_slopes
 from copulamodels.margins.arch.long_run import LongRunVariance
@@ -186,7 +186,7 @@ class Volatility:
         """The equation on the sample's dates, with the regressors ``x``. For a process without one,
         the variance itself of the series whose residuals are ``sqrt(variance) * innovations``."""
         if runs_by_date(self.process):
-            by_date = by_regime(params, innovations.size)
+            by_date = by_segment(params, innovations.size)
             return variance_equation(self.process, by_date.table[by_date.which], self.backcast, x)
         with np.errstate(all="ignore"):
             return self._generated(params, innovations)[:, None]

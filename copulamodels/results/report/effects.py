@@ -44,7 +44,7 @@ def effects_table(fitted: FittedModel) -> tuple[list[Table], list[str]]:
         f"The table of covariates has {kind}{when}, as each rises from its mean by one standard "
         "deviation, or a dummy from 0 to 1. The others stay at their means."
     )
-    if stage.part.regimes.breaks:
+    if stage.part.segments.breaks:
         text += " The parameters are those after the breaks."
     return [Table([heading, *rows], "lrrrrr")], [text]
 

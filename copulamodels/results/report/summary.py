@@ -57,7 +57,7 @@ def _moments(fitted: FittedModel) -> Table:
 
 
 def _header(fitted: FittedModel, test: HypothesisTest | None, title: str) -> Table:
-    fit, targets = fitted.fit, fitted.structure.targets
+    fit, targets = fitted.fit, fitted.structure.n_targets
     method = "Fixed parameters" if fit.method is None else METHODS[fit.method].title
     left = [
         ["Method:", method],
@@ -120,7 +120,7 @@ def _estimates_by_kind(fitted: FittedModel) -> tuple[list[Table], list[int]]:
     for i, record in enumerate(fitted.structure.parameters.values()):
         prefix = "copula" if record.part == k else "*"
         name = f"{prefix}.{record.symbol}{'[*]' if record.subscript else ''}"
-        kinds[f"{name}@{record.since}" if record.regime else name].append(i)
+        kinds[f"{name}@{record.since}" if record.segment else name].append(i)
     rows = [["Across series or pairs", "count", "min", "median", "max", "median std err"]]
     errors, single = fitted.fit.errors, []
     for name, which in kinds.items():

@@ -25,27 +25,27 @@ class Break(NamedTuple):
 
 @dataclass(frozen=True)
 class Piecewise:
-    """A parameter vector for each regime in ``table``, and each date's regime in ``which``."""
+    """A parameter vector for each segment in ``table``, and each date's segment in ``which``."""
 
     table: Array
     which: Array
 
     def __getitem__(self, part: slice) -> Any:
-        """Some of the parameters: a plain vector if they are the same in every regime."""
+        """Some of the parameters: a plain vector if they are the same in every segment."""
         table = self.table[:, part]
         return table[0].copy() if (table == table[0]).all() else Piecewise(table, self.which)
 
 
-def segments(params: Array | Piecewise, n: int) -> list[tuple[Array, slice]]:
-    """Each regime's parameters and its dates."""
+def each_segment(params: Array | Piecewise, n: int) -> list[tuple[Array, slice]]:
+    """Each segment's parameters and its dates."""
     if not isinstance(params, Piecewise):
         return [(params, slice(0, n))]
     edges = np.searchsorted(params.which, np.arange(len(params.table) + 1))
     return [(row, slice(edges[r], edges[r + 1])) for r, row in enumerate(params.table)]
 
 
-def by_regime(params: Array | Piecewise, n: int) -> Piecewise:
-    """``params`` on ``n`` dates as a table, even if there is only one regime."""
+def by_segment(params: Array | Piecewise, n: int) -> Piecewise:
+    """``params`` on ``n`` dates as a table, even if there is only one segment."""
     return params if isinstance(params, Piecewise) else Piecewise(params[None], np.zeros(n, int))
 
 
@@ -58,12 +58,12 @@ def select(params: Array | Piecewise, function: Callable[[Array], Array]) -> Arr
     """On each date, the value that ``function`` has under that date's parameters."""
     if not isinstance(params, Piecewise):
         return function(params)
-    with np.errstate(all="ignore"):  # one regime's parameters need not suit another's dates
+    with np.errstate(all="ignore"):  # one segment's parameters need not suit another's dates
         return np.choose(params.which, [function(row) for row in params.table])
 
 
 @dataclass(frozen=True)
-class Regimes:
+class Segments:
     """The layout of ``size`` parameters followed by a further one for each of ``breaks``.
 
     ``breaks`` are in the order of their rows.
@@ -79,19 +79,19 @@ class Regimes:
 
     @cached_property
     def rows(self) -> Array:
-        """The first row of each regime after the first."""
+        """The first row of each segment after the first."""
         return np.unique([b.row for b in self.breaks]).astype(int)
 
     @cached_property
     def members(self) -> Array:
-        """The parameters in force: a row for each regime, a column for each original one."""
+        """The parameters in force: a row for each segment, a column for each original one."""
         out = np.tile(np.arange(self.size), (self.rows.size + 1, 1))
         for number, (row, position, _) in enumerate(self.breaks, start=self.size):
             out[np.searchsorted(self.rows, row) + 1 :, position] = number
         return out
 
     def which(self, rows: Array) -> Array:
-        """The regime of each of ``rows``."""
+        """The segment of each of ``rows``."""
         return np.searchsorted(self.rows, rows, side="right")
 
     def masks(self, rows: Array, parameters: Array | slice = slice(None)) -> Array:
@@ -112,7 +112,7 @@ class Regimes:
     def records(self, parameters: Sequence[Parameter]) -> tuple[Parameter, ...]:
         """The original ``parameters``, and then one for each later value."""
         later = (
-            replace(parameters[b.position], regime=int(self.which(np.array(b.row))), since=b.label)
+            replace(parameters[b.position], segment=int(self.which(np.array(b.row))), since=b.label)
             for b in self.breaks
         )
         return (*parameters, *later)
@@ -124,7 +124,7 @@ class Regimes:
                 raise ValueError(f"The MIDAS shape {prefix}.{record.symbol} cannot have a break.")
 
     def region(self, region: Region) -> Region:
-        """The region in which every regime's parameters lie in ``region``."""
+        """The region in which every segment's parameters lie in ``region``."""
         if not self.breaks:
             return region
         blocks = np.zeros((len(self.members), region.offset.size, self.sources.size + 1))

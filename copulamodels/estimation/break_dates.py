@@ -18,10 +18,10 @@ _BLOCKS = 50
 
 
 def best_partitions(terms: Array, most: int, shortest: int) -> list[list[int]]:
-    """For each number of breaks up to ``most``: the first dates of the later regimes.
+    """For each number of breaks up to ``most``: the first dates of the later segments.
 
-    Each regime has at least ``shortest`` dates, and takes the row of ``terms`` with the highest sum
-    on them. This is Bai and Perron's (2003) recursion, with a running maximum for its inner loop.
+    Each segment has at least ``shortest`` dates, and takes the row of ``terms`` with the highest
+    sum there. This is Bai and Perron's (2003) recursion, with a running maximum for its inner loop.
     """
     sums, n = np.pad(terms.cumsum(axis=1), ((0, 0), (1, 0))), terms.shape[1]
     tops, out = [np.where(np.arange(n + 1) >= shortest, sums.max(axis=0), -np.inf)], []
@@ -37,10 +37,10 @@ def best_partitions(terms: Array, most: int, shortest: int) -> list[list[int]]:
     return out
 
 
-class Regime:
-    """A model without the breaks, at the coordinates ``x`` of one regime, on some ``dates``.
+class Segment:
+    """A model without the breaks, at the coordinates ``x`` of one segment, on some ``dates``.
 
-    The parameters ``own`` differ between the regimes. Those ``shared`` are fitted with them.
+    The parameters ``own`` differ between the segments. Those ``shared`` are fitted with them.
     """
 
     def __init__(
@@ -68,43 +68,43 @@ class Regime:
         slopes = self._likelihood.coordinates_jacobian(self._likelihood.params(self._x)).finite()
         return (slopes.T @ self._in_coordinates)[np.append(self.own, self.shared)]
 
-    def towards(self, dates: slice) -> "Regime":
-        """The regime after one scoring step in its own coordinates, on some of the dates."""
+    def towards(self, dates: slice) -> "Segment":
+        """The segment after one scoring step in its own coordinates, on some of the dates."""
         scores, region = self._in_coordinates[self.own, dates], self._likelihood.region
         step = inverse_outer(scores) @ scores.sum(axis=1)
         free = np.isin(np.arange(self._x.size), self.own)
         for share in (1.0, 0.5, 0.2):
             moved = move_inside(self._x[free] + share * step, region.restrict(free, self._x))
             x = self._x if moved is None else with_entry(self._x, self.own, moved)
-            other = Regime(self._likelihood, x, self.own, self.shared, self._dates)
+            other = Segment(self._likelihood, x, self.own, self.shared, self._dates)
             if other.terms[dates].sum() > self.terms[dates].sum():
                 return other
         return self
 
 
-def date_profile(regimes: Sequence[Regime], edges: Sequence[int], number: int) -> Array:
-    """The log-likelihood for each first date of the regime after ``number``, with the model fitted
+def date_profile(segments: Sequence[Segment], edges: Sequence[int], number: int) -> Array:
+    """The log-likelihood for each first date of the segment after ``number``, with the model fitted
     again, up to a constant. The dates are all those between the neighbouring ``edges``.
 
     The gain of each fit is that of one scoring step, whose information is taken at a few dates.
     """
-    size, (start, date, stop) = regimes[0].own.size, edges[number : number + 3]
+    size, (start, date, stop) = segments[0].own.size, edges[number : number + 3]
 
-    def scores(regime: int, dates: slice) -> Array:
-        """Those of the model with the breaks, if the dates belong to this regime."""
-        own, shared = np.split(regimes[regime].scores[:, dates], [size])
-        blanks = ((regime * size, (len(regimes) - 1 - regime) * size), (0, 0))
+    def scores(segment: int, dates: slice) -> Array:
+        """Those of the model with the breaks, if the dates belong to this segment."""
+        own, shared = np.split(segments[segment].scores[:, dates], [size])
+        blanks = ((segment * size, (len(segments) - 1 - segment) * size), (0, 0))
         return np.vstack([np.pad(own, blanks), shared])
 
-    others = (i for i in range(len(regimes)) if i not in (number, number + 1))
+    others = (i for i in range(len(segments)) if i not in (number, number + 1))
     rest = sum((s := scores(i, slice(*edges[i : i + 2]))) @ s.T for i in others)
     before, after = (scores(i, slice(start, stop)) for i in (number, number + 1))
     slopes = np.cumsum(before - after, axis=1)[:, :-1]
     slopes += after.sum(axis=1, keepdims=True)
-    # A shared parameter's score is zero at the estimate, with the other regimes' dates.
-    shared = slice(size * len(regimes), None)
+    # A shared parameter's score is zero at the estimate, with the other segments' dates.
+    shared = slice(size * len(segments), None)
     slopes[shared] -= slopes[shared, [date - start - 1]]
-    out = np.cumsum((regimes[number].terms - regimes[number + 1].terms)[start : stop - 1])
+    out = np.cumsum((segments[number].terms - segments[number + 1].terms)[start : stop - 1])
     for block in filter(len, np.array_split(np.arange(out.size), _BLOCKS)):
         middle = block[block.size // 2] + 1
         inverse = inverse_gram(
@@ -116,7 +116,9 @@ def date_profile(regimes: Sequence[Regime], edges: Sequence[int], number: int) -
     return out
 
 
-def cutoff(before: Regime, after: Regime, start: int, date: int, stop: int, alpha: float) -> float:
+def cutoff(
+    before: Segment, after: Segment, start: int, date: int, stop: int, alpha: float
+) -> float:
     """The fall in :func:`date_profile` that the true date exceeds with probability ``alpha``.
 
     Away from the true date, the likelihood is a random walk with a downward drift on either side.
