@@ -27,7 +27,7 @@ from copulamodels.families.family import Family
 from copulamodels.families.kernel import Kernel
 from copulamodels.families.measures import MEASURES, by_pair
 from copulamodels.families.mixture.mixture_family import RegimeKernel, RegimeMixture
-from copulamodels.numerics import correlation, markov
+from copulamodels.numerics import markov
 
 _MOST_REGIMES = 10
 # How far a search or a user may leave the sum of a row's probabilities above one.
@@ -127,9 +127,8 @@ class SwitchingFilter(StateFilter):
         self.recursion, self._free, theta = recursion, inputs.free, inputs.theta[0]
         self.transition = recursion.transition(inputs.psi[:, 0])
         # Outside the model, so that a difference next to a probability of zero is one-sided.
-        if self.transition.sum(axis=1).max() > 1.0 + _ROUNDING or not all(
-            correlation.is_definite(theta[at]) for at in recursion.kernel.matrices
-        ):
+        is_chain = not self.transition.sum(axis=1).max() > 1.0 + _ROUNDING
+        if not (is_chain and recursion.kernel.admits(theta)):
             raise np.linalg.LinAlgError
         self._regimes = self._of_regimes(inputs.points, theta, inputs.free)
         self.regime_logpdf = np.array([regime.logpdf for regime in self._regimes])

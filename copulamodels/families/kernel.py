@@ -17,6 +17,7 @@ from copulamodels.core.region import Region
 from copulamodels.core.terms import Terms
 from copulamodels.families.common_draws import Draws, MarginQuantiles, on_a_lattice
 from copulamodels.families.derivatives import Derivatives, OfMatrices, OfPairs, Piece, Summed
+from copulamodels.numerics import correlation
 from copulamodels.numerics.differences import (
     gradient_steps,
     jacobian,
@@ -348,6 +349,14 @@ class Kernel(ABC):
             if parameter.transform is not None:
                 out[..., i] = parameter.transform.to_parameter(theta[..., i], None)
         return out
+
+    def admits(self, theta: Array) -> bool:
+        """Whether one ``theta`` within the :attr:`region` is a member of the family.
+
+        A density does not always show that it is not: a date's series can have a definite
+        submatrix, and a mixture has a density as long as one of its components does.
+        """
+        return all(correlation.is_definite(theta[matrix]) for matrix in self.matrices)
 
     def valid_start(self, theta: Array, free: Array) -> Array:
         """Start values, with the ``free`` ones moved until they suit the others."""

@@ -108,6 +108,9 @@ class _Rotated(Kernel):
     def lift(self, theta: Array) -> Real:
         return self.base.lift(theta)
 
+    def admits(self, theta: Array) -> bool:
+        return self.base.admits(theta)
+
     def valid_start(self, theta: Array, free: Array) -> Array:
         return self.base.valid_start(theta, free)
 

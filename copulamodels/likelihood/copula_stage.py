@@ -312,9 +312,7 @@ class CopulaStage:
     def constant_terms(self, points: Points, theta: Array, free: Array) -> Derivatives:
         """The log-density at one ``theta``, with derivatives in the ``free`` coordinates."""
         kernel, k, n, p = self.kernel, points.k, points.n, int(free.sum())
-        # A date's series can have a definite submatrix, or a mixture a density, when the whole has
-        # not.
-        if not all(correlation.is_definite(theta[matrix]) for matrix in kernel.matrices):
+        if not kernel.admits(theta):
             return Impossible(k, n, p)
         if n <= 2 * _CHUNK:
             return kernel.on_terms(points, theta, free)

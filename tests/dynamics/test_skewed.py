@@ -12,6 +12,7 @@ import copulamodels as cm
 from copulamodels import families as f
 from copulamodels.dynamics import DCC, DECO, GAS, MarkovSwitching, Patton, Regression
 from copulamodels.exceptions import DataWarning, DynamicsWarning, InferenceWarning
+from copulamodels.likelihood.joint import Likelihood
 from tests.reference import densities, samples
 from tests.reference import skewed as plain
 
@@ -254,3 +255,31 @@ def test_the_plot_of_exceedance_correlations_shows_the_skew():
     ax = fits["SkewedT()"].plot_exceedance_correlation(fits, quantiles=[0.2, 0.8], reps=20, rng=0)
     _, t, skewed = (np.subtract(*line.get_ydata()) for line in ax.lines)
     assert abs(t) < 0.02 and skewed > 0.04 and ax.get_ylabel() == "Exceedance correlation"
+
+
+@quiet
+@pytest.mark.parametrize("dynamics", [None, MarkovSwitching()], ids=["mixture", "regimes"])
+def test_a_component_whose_given_skew_needs_a_high_rho_stays_in_its_family(dynamics):
+    truth = f.Mixture([f.SkewedT(0.8, 8, -0.85), f.Gaussian(-0.4)], [0.5, 0.5])
+    u = truth.rvs(600, rng=0)
+    family = f.Mixture([f.SkewedT(nu=8, skew=-0.85), f.Gaussian()])
+    res = cm.CopulaModel(u, family, "uniform", dynamics=dynamics).fit()
+    assert res.copula_params.iloc[0, 0] > 2 * 0.85**2 - 1
+    assert res.llf >= truth.logpdf(u).sum()
+
+
+def test_a_mixture_has_no_likelihood_where_a_component_is_outside_its_family():
+    family = f.Mixture([f.SkewedT(nu=8, skew=-0.85), f.Gaussian()])
+    structure = cm.CopulaModel(uniforms()[:, :2], family, "uniform")._structure
+    likelihood = Likelihood(structure, {})
+    assert np.isfinite(likelihood.value(np.array([0.5, 0.3, 0.5])))
+    assert likelihood.value(np.array([0.4, 0.3, 0.5])) == -np.inf  # rho must pass 0.445
+
+
+@quiet
+def test_a_vine_with_a_break_starts_an_edge_with_a_given_skew_in_its_family():
+    u = pd.DataFrame(f.Gaussian(0.2, k_dim=3).rvs(300, rng=0), columns=list("abc"))
+    vine = f.Vine({("a", "b"): f.SkewedT(nu=8, skew=-0.85), ("b", "c"): f.Gaussian()})
+    res = cm.CopulaModel(u, vine, "uniform", breaks={150: "copula"}).fit()
+    assert np.isfinite(res.llf)
+    assert res.params.filter(like="a,b").min() > 2 * 0.85**2 - 1

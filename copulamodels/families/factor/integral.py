@@ -107,7 +107,7 @@ def _march(
     """The log of the integral of the factor's and the first ``dense`` shocks' kernels.
 
     Row 0 of ``centres`` is the factor's mode, and row ``i`` the factor value that leaves shock
-    ``i`` at zero; ``scales`` are the shocks' in units of the factor. Gauss-Legendre panels march
+    ``i`` at zero; ``scales`` are the shocks' in units of the factor. Gauss-Legendre pieces march
     out from the mode, each as wide as the local curvature allows. Positions are held relative
     to the nearest centre, so one that lies at 1e60 is resolved like any other. They end
     where the log of the integrand is ``depth`` below its peak. The rows of ``kept`` receive the
@@ -250,17 +250,17 @@ class _LatentMargin:
         log_pdf = model.logpdf((self._centre + self._scale * t).reshape(1, -1), np.array([loading]))
         eta = max(self._eta, 1e-100)
         log_t = student.log_density_constant(eta) - 0.5 * (1 + 1 / eta) * np.log1p(eta * t * t)
-        # The density of the grid's own coordinate, each panel's over its largest value.
+        # The density of the grid's own coordinate, each piece's over its largest value.
         logs = log_pdf.reshape(g.shape) + np.log(self._scale * half) - log_t
         logs -= 0.5 * (g * g + np.log(2 * np.pi))
         tops = logs.max(axis=1, keepdims=True)
         values = np.exp(logs - tops)
         basis = np.linalg.inv(legendre.legvander(nodes, 9))
         running = legendre.legvander(nodes, 10) @ legendre.legint(basis, lbnd=-1)
-        panels = tops[:, 0] + np.log(values @ weights)
+        pieces = tops[:, 0] + np.log(values @ weights)
         tails = []
         for step in (1, -1):  # from below, and from above
-            before = np.append(-np.inf, np.logaddexp.accumulate(panels[::step])[:-1])[::step]
+            before = np.append(-np.inf, np.logaddexp.accumulate(pieces[::step])[:-1])[::step]
             within = np.maximum(values[:, ::step] @ running.T, 1e-300)[:, ::step]
             tails.append(np.logaddexp(before[:, None], tops + np.log(within)).ravel())
         logits = logit_from_tail(np.minimum(*tails), tails[1] < tails[0])

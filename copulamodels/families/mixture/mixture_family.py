@@ -96,6 +96,15 @@ class _MixtureKernel(Blend):
             out.append(np.concatenate([*weak[:lead], plain[lead], *weak[lead + 1 :], weights[:-1]]))
         return out
 
+    def admits(self, theta: Array) -> bool:
+        each = zip(self.components, self.slices, strict=True)
+        return all(kernel.admits(theta[where]) for kernel, where in each)
+
+    def valid_start(self, theta: Array, free: Array) -> Array:
+        each = zip(self.components, self.slices, strict=True)
+        starts = [kernel.valid_start(theta[where], free[where]) for kernel, where in each]
+        return np.concatenate([*starts, theta[self._weights]])
+
     def irregularity(self, theta: Array, free: Array) -> str | None:
         for (weight, kernel, values), where in zip(self.parts(theta), self.slices, strict=True):
             reason = kernel.irregularity(values, free[where])

@@ -157,6 +157,14 @@ class Skewed(Kernel):
                 f"method={method!r} cannot invert them. Use method='msmle'."
             )
 
+    def _leaves_room(self, theta: Array) -> bool:
+        """Whether the correlations leave room for those that the skew alone gives."""
+        floor = 0.0 if self.is_lifted else self.floor(theta)
+        return not floor or bool(floor < self._least_variance(theta[:-2]).item())
+
+    def admits(self, theta: Array) -> bool:
+        return super().admits(theta) and self._leaves_room(theta)
+
     def valid_start(self, theta: Array, free: Array) -> Array:
         out, least = theta.copy(), self._least_variance(theta[:-2]).item()
         if (floor := self.floor(theta)) < 0.95 * least:
@@ -180,11 +188,10 @@ class Skewed(Kernel):
         return self.derivatives(points, theta, np.zeros(theta.shape[-1], dtype=bool)).logpdf
 
     def derivatives(self, points: Points, theta: Array, free: Array) -> Derivatives:
-        rho, floor = theta[..., :-2], 0.0 if self.is_lifted else self.floor(theta)
         try:
-            if theta.ndim > 1 or not floor or floor < self._least_variance(rho).item():
+            if theta.ndim > 1 or self._leaves_room(theta):
                 shapes = self._shapes(theta, self.matrix)
-                return SkewedOfLayout(points, shapes, self.layout, rho, free)
+                return SkewedOfLayout(points, shapes, self.layout, theta[..., :-2], free)
         except np.linalg.LinAlgError:  # a recursion has left the positive definite matrices
             pass
         return Impossible(points.k, points.n, int(free.sum()))

@@ -101,6 +101,14 @@ class VineKernel(Kernel):
             run.theta[pair.positions] = pair.kernel.starts(Points(run.arguments(step)[1]))[0]
         return [run.theta]
 
+    def valid_start(self, theta: Array, free: Array) -> Array:
+        out = theta.copy()
+        for pair in self.pairs:
+            out[pair.positions] = pair.kernel.valid_start(
+                theta[pair.positions], free[pair.positions]
+            )
+        return out
+
     def logpdf(self, points: Points, theta: Array) -> Array:
         return self.run(points.logits, theta).logpdf(range(len(self.pairs)))
 
