@@ -65,3 +65,12 @@ def held_at_last(names: Sequence[str]) -> str:
     """What a forecast does with regressors whose later values it cannot know, as a predicate."""
     values = "their last known values" if len(names) > 1 else "its last known value"
     return f"holds {quoted(names)} at {values}"
+
+
+def weighted_sum(weights: Iterable[float], names: Iterable[str], digits: int = 3) -> str:
+    """A sum in words, such as "alpha + 0.5 gamma - beta"."""
+    terms = []
+    for weight, name in zip(weights, names, strict=True):
+        size = f"{abs(weight):.{digits}g}"
+        terms.append(("- " if weight < 0 else "+ ") + (name if size == "1" else f"{size} {name}"))
+    return " ".join(terms).removeprefix("+ ")

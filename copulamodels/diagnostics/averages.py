@@ -32,8 +32,8 @@ def correlation_path(fitted: FittedModel, groups: Any) -> pd.DataFrame:
     likelihood, x, kernel = fitted.likelihood, fitted.x, fitted.likelihood.copula.kernel
     if not kernel.n_rho:
         raise ValueError(
-            "correlation_path() needs a Gaussian, StudentT or SkewedT copula with no regimes. "
-            "Otherwise use dependence_path()."
+            "correlation_path() needs a Gaussian, StudentT or SkewedT copula with no rotation "
+            "and no regimes. Otherwise use dependence_path()."
         )
     members, labels = _groups(kernel, groups, fitted.structure.columns)
     (first, second), observed = pairs(kernel.k), fitted.structure.terms.observed

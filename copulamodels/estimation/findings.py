@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from copulamodels.common.aliases import Array
-from copulamodels.common.messages import Note, about_series, listed, quoted
+from copulamodels.common.messages import Note, about_series, listed, quoted, weighted_sum
 from copulamodels.core.parameter import Role
 from copulamodels.covariance.inverse import Inverse
 from copulamodels.covariance.sandwich import hac_lags
@@ -76,11 +76,7 @@ def _equation(names: Sequence[str], coefficients: Array, params: Array) -> str:
     """A linear constraint that holds with equality at ``params``."""
     used = np.flatnonzero(coefficients).tolist()
     weights = coefficients[used] / np.abs(coefficients).max() * np.sign(coefficients[used[0]])
-    terms = [
-        f"{'-' if w < 0 else '+'} {abs(w):.3g} {names[i]}"
-        for w, i in zip(weights, used, strict=True)
-    ]
-    left = " ".join(term.replace(" 1 ", " ", 1) for term in terms).removeprefix("+ ")
+    left = weighted_sum(weights, (names[i] for i in used))
     return f"{left} = {round(weights @ params[used], 5) + 0.0:.4g}"
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import compress
 from typing import Any, Self
 
 import numpy as np
@@ -10,7 +11,7 @@ from statsmodels.tsa.adfvalues import mackinnonp
 
 from copulamodels.common.aliases import Array
 from copulamodels.common.labels import label_text, positions
-from copulamodels.common.messages import Note, quoted
+from copulamodels.common.messages import Note, quoted, weighted_sum
 from copulamodels.common.options import count
 from copulamodels.data.alignment import is_table
 from copulamodels.data.checks import MIN_DATES
@@ -78,11 +79,10 @@ class _Relation(MadeRegressor):
 
         if not self.path.size:
             return []
-        each = zip(self.source.weights, self.names, strict=True)
-        terms = [f"{'-' if w < 0 else '+'} {abs(w):.6g} {n}" for w, n in each if abs(w) > 1e-12]
-        terms = [term.replace(" 1 ", " ", 1) for term in terms]
+        used = np.abs(self.source.weights) > 1e-12
+        relation = weighted_sum(compress(self.source.weights, used), compress(self.names, used), 6)
         units = "log prices" if self.prices.scale == 1 else "100 times the log prices"
-        text = f"{self.name} = {' '.join(terms).removeprefix('+ ')}, in {units}."
+        text = f"{self.name} = {relation}, in {units}."
         if not self.is_given:
             text += (
                 " This is Johansen's estimate, which the standard errors take as known. The "

@@ -1,7 +1,7 @@
 """The past of all a model's series, and the regressors that are made from it.
 
-Every such regressor is an offset plus the sum of a ``Combination`` over a span of earlier rows, or the
-square of that. A simulation can therefore add each new value to running sums.
+Every such regressor is an offset plus the sum of a ``Combination`` over a span of earlier rows,
+or the square of that. A simulation can therefore add each new value to running sums.
 """
 
 import sys

@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 import copulamodels as cm
 from copulamodels.margins.arch import internals as arch_internals
 
-CHANGED = f"arch {arch.__version__} has changed: mend copulamodels/margins/arch_internals.py."
+CHANGED = f"arch {arch.__version__} has changed: mend copulamodels/margins/arch/internals.py."
 Y = np.random.default_rng(0).standard_normal(300)
 
 

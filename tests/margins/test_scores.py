@@ -3,10 +3,12 @@
 import numpy as np
 import pytest
 from arch import arch_model
+from arch import univariate as uv
 from statsmodels.tools.numdiff import approx_fprime
 
 import copulamodels as cm
 from copulamodels.margins import empirical
+from copulamodels.margins.arch.volatility import Volatility
 from tests.reference import samples
 
 
@@ -39,3 +41,11 @@ def test_a_variance_that_arch_holds_within_its_bounds_is_differenced():
     data = samples.ar_garch(np.random.default_rng(1).standard_normal((400, 2)))
     model = cm.CopulaModel(data, cm.families.Gaussian(), cm.ArchMargin())
     assert empirical.at(model._structure.marginals[0], np.array([0, 1e-12, 0, 0])).scores() is None
+
+
+def test_a_variance_that_arch_holds_on_its_bound_has_no_closed_form_slopes_on_later_rows_either():
+    residuals, params = np.random.default_rng(0).standard_normal(300), np.array([1e-12, 0.0, 0.0])
+    fitted = Volatility(uv.GARCH(), residuals, 0, 0, None)
+    for one in (fitted, fitted.lengthened(uv.GARCH(), 300)):
+        variance = one.bounds[:, 0].copy()
+        assert one.slopes(params, residuals, variance, np.zeros((0, 300))) is None

@@ -255,3 +255,10 @@ def test_a_margin_outside_the_relation_reads_the_same_vector():
     relation = (100 * np.log(prices()) @ johansen(prices(), 0).beta[:, 0]).shift()
     expected = res.params["c.mu"] + res.params["c.ec1"] * relation
     assert_allclose(res.margins["c"].conditional_mean, expected[301:], atol=1e-7)
+
+
+@pytest.mark.filterwarnings("ignore::copulamodels.exceptions.CopulaModelsWarning")
+def test_the_summary_writes_a_relation_with_the_names_as_they_are():
+    table = prices().set_axis(["spot", "CL 1 month"], axis=1)
+    res = model(returns(table), cm.ErrorCorrection(table, beta=[1, -0.9])).fit()
+    assert any("ec1 = spot - 0.9 CL 1 month," in note for note in res.notes)

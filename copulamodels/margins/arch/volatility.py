@@ -122,8 +122,8 @@ class Volatility:
     ) -> None:
         self.process = copy.deepcopy(process)
         self.process.start, self.process.stop = first, first + residuals.size
-        has_regressors = isinstance(self.process, WITH_REGRESSORS)
-        self._base = base = self.process.base if has_regressors else self.process
+        self._has_regressors = isinstance(self.process, WITH_REGRESSORS)
+        self._base = base = self.process.base if self._has_regressors else self.process
         self._size = len(self.process.parameter_names())
         self.backcast = base.backcast(residuals)
         if backcast is not None:
@@ -141,7 +141,7 @@ class Volatility:
             self.transforms[base.num_params :] = slopes
         elif self._intercept is not None:
             self._unit, self.transforms[0] = unit, self._intercept
-            if has_regressors:
+            if self._has_regressors:
                 size = 1.0 if process.in_logs else unit ** getattr(base, "power", 2.0)
                 means = np.abs(process.x[first : first + residuals.size]).mean(axis=0)
                 self.transforms[base.num_params :] = [scaled(size / (m or 1.0)) for m in means]
@@ -176,7 +176,7 @@ class Volatility:
         """
         formula = variance_slopes.formula_of(self.process)
         is_inside = (self.bounds[:, 0] < variance) & (variance < self.bounds[:, 1])
-        if formula is None or not (is_inside.all() or self._base is not self.process):
+        if formula is None or not (is_inside.all() or self._has_regressors):
             return None
         return formula(self.process, params, self.backcast, residuals, variance, residual_slopes)
 
@@ -320,7 +320,7 @@ class Volatility:
             "No shock moves the variance of {}, so its beta rests on how the recursion starts. The "
             "standard errors of its omega and beta mean little."
         )
-        return [Note(text)] if drifts and self._base is self.process else []
+        return [Note(text)] if drifts and not self._has_regressors else []
 
     def _in_units(self, standard: Array) -> Array:
         params = np.concatenate([np.zeros(self._offset), standard])
