@@ -55,8 +55,8 @@ def _frechet_bounds(copula: Family) -> None:
     """the distribution function lies within the Fréchet bounds"""
     u = np.random.default_rng(2).random((40, copula.k_dim))
     found, lowest = _formula_cdf(copula, u), np.maximum(u.sum(axis=1) - copula.k_dim + 1, 0)
-    for point in u[~((found <= u.min(axis=1) + 1e-12) & (found >= lowest - 1e-12))]:
-        raise AssertionError(f"It does not at {point.round(3)}.")
+    inside = (found <= u.min(axis=1) + 1e-12) & (found >= lowest - 1e-12)
+    _require(inside.all(), f"It does not at {u[inside.argmin()].round(3)}.")
 
 
 def _density(copula: Family) -> None:
@@ -111,8 +111,9 @@ def _tails(copula: Family) -> None:
     density = kernel.logpdf(Points.from_uniforms(u), theta)
     if isinstance(copula, PairFamily):  # whose kernel counts a NaN as no density
         density = copula._formulas("log_density", u.T, theta)
-    for point in u[~(density < np.inf)]:
-        raise AssertionError(f"It is NaN or infinite at {point}. Outside a support, return -inf.")
+    is_number = density < np.inf
+    complaint = f"It is NaN or infinite at {u[is_number.argmin()]}. Outside a support, return -inf."
+    _require(is_number.all(), complaint)
 
 
 def _by_row(copula: Family) -> None:

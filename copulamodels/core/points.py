@@ -68,10 +68,8 @@ class Points:
         """The dates from ``start`` up to ``stop``, which is left out."""
         if start == 0 and stop >= self.n:
             return self
-        dates, reference = (
-            slice(start, stop),
-            self.reference and self.reference.between(start, stop),
-        )
+        dates = slice(start, stop)
+        reference = self.reference and self.reference.between(start, stop)
         return self.remember(
             ("between", start, stop),
             lambda: Points(self.logits[:, dates], self.terms.on(dates), reference),

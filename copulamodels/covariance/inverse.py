@@ -118,10 +118,8 @@ def invert(stack: Stack, likelihood: Likelihood, x: Array) -> Inverse:
     unless the likelihood is then not clearly concave.
     """
     region, index = likelihood.region, np.arange(x.size)
-    on_bounds, out = (
-        region.on_bounds(x),
-        Inverse(np.zeros((x.size, x.size)), notes=list(stack.notes)),
-    )
+    on_bounds = region.on_bounds(x)
+    out = Inverse(np.zeros((x.size, x.size)), notes=list(stack.notes))
     out.lose("the estimate is on a boundary", index[on_bounds])
     active = np.vstack([unit_rows(index[on_bounds], x.size), region.active_rows(x)])
     in_copula = active[:, likelihood.copula_slice].any(axis=1)

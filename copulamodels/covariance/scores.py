@@ -26,10 +26,8 @@ def copula_scores(likelihood: Likelihood, x: Array) -> CopulaScores:
     with np.errstate(all="ignore"):
         stack = staged_equations(likelihood, x, True)
         inverse = invert_margins(stack, likelihood, x).matrix[margins, margins]
-    errors, plain = (
-        sandwich.influence(inverse, stack.rows[margins]),
-        np.zeros_like(stack.rows[copula]),
-    )
+    errors = sandwich.influence(inverse, stack.rows[margins])
+    plain = np.zeros_like(stack.rows[copula])
     plain[:, likelihood.overlap] = likelihood.copula_terms(x).scores
     carried = stack.rows[copula] + stack.jacobian[copula, margins] @ errors
     return CopulaScores(plain, carried, stack.jacobian[copula, copula])

@@ -32,7 +32,8 @@ def amounts_as_of(table: Any, owner: str, dates: pd.Index, labels: Sequence[Hash
         raise DataError(f"{owner} and the model's data must both have dates, or neither.")
     own, dates = on_one_calendar([_known_at(panel.index), _known_at(dates)], [owner, "the data"])
     frame = pd.DataFrame(panel.values.T, own, panel.names)[names]
-    for row, column in np.argwhere(frame.to_numpy() < 0)[:1]:
+    if (negative := np.argwhere(frame.to_numpy() < 0)).size:
+        row, column = negative[0]
         raise DataError(f"{owner} is negative for {names[column]!r} at {show(own[row])}.")
     found = frame.ffill().reindex(dates, method="ffill").to_numpy()
     if np.isnan(found).all():

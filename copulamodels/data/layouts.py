@@ -47,10 +47,8 @@ def check_rows(index: pd.Index, values: Array, labels: pd.Index) -> None:
         )
     if index.is_unique:
         return
-    repeated, kind = (
-        np.asarray(index.duplicated(keep=False)),
-        "date" if is_dated(index) else "label",
-    )
+    repeated = np.asarray(index.duplicated(keep=False))
+    kind = "date" if is_dated(index) else "label"
     differ = (pd.DataFrame(values.T[repeated]).groupby(index[repeated]).nunique() > 1).any(axis=1)
     label = differ.idxmax()
     text = f"The {kind} {show(label)} is duplicated in {observed(np.asarray(index == label))}"

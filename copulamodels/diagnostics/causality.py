@@ -15,7 +15,7 @@ from copulamodels.diagnostics.outcome import HypothesisTest, simulated_pvalue
 from copulamodels.estimation.fitted_model import FittedModel
 from copulamodels.inference.contrasts import wald_test
 from copulamodels.regressors.history import Combination, History
-from copulamodels.regressors.lags import Lag
+from copulamodels.regressors.lags import LagRegressor
 
 # The squares of Daniell's kernel with a bandwidth of five dates, on the lags from 1 to 20.
 _WEIGHTS = np.sinc(np.arange(1, 21) / 5.0) ** 2
@@ -25,7 +25,7 @@ _FEWEST_HITS = 5
 def _columns(fitted: FittedModel, series: Any) -> list[int]:
     """The columns of some labels, each of which may be a group of ``Lags``."""
     labels, terms = fitted.panel.labels, fitted.structure.made_regressors
-    members = {t.label: t.source.columns for t in terms if isinstance(t, Lag)}
+    members = {t.label: t.source.columns for t in terms if isinstance(t, LagRegressor)}
     members = {name: columns for name, columns in members.items() if name not in fitted.panel.names}
     sets = [*((j,) for j in range(len(labels))), *members.values()]
     return sorted({j for place in positions([*labels, *members], series) for j in sets[place]})
@@ -100,7 +100,7 @@ def _in_tail(
     ours, theirs = _hits(fitted, caused, level), _hits(fitted, causing, level)
     own, other = np.flatnonzero(~np.isnan(ours)), np.flatnonzero(~np.isnan(theirs))
     rows = own[1:][(other[0] < own[1:]) & (own[:-1] <= other[-1])]
-    lagged = Lag("", Combination((0,))).values(History([""], theirs[None]), own, rows)
+    lagged = LagRegressor("", Combination((0,))).values(History([""], theirs[None]), own, rows)
     pair, n = np.array([ours[rows], lagged]), rows.size
     if n < 5 * _WEIGHTS.size or (pair > 0).sum(axis=1).min() < _FEWEST_HITS:
         raise ValueError(

@@ -63,11 +63,9 @@ class QuantileDependence:
 
     def of_model(self, copula: FittedCopula, rng: np.random.Generator) -> Array:
         """The copula's mean over the pairs, by simulation if it has no formula for them."""
-        moments, kernel, (rows, shares) = (
-            self._moments(copula),
-            copula.kernel,
-            copula.typical(_DATES),
-        )
+        moments = self._moments(copula)
+        kernel = copula.kernel
+        rows, shares = copula.typical(_DATES)
         if kernel.has_pairs:
             return shares @ [moments.exact(kernel, row) for row in rows]
         simulate = kernel.simulator(100_000, rng)

@@ -261,10 +261,8 @@ class Path:
     def _bands(self, names: Sequence[str], alpha: float) -> list[Array]:
         """The limits of each measure, by row of :attr:`thetas` and by pair."""
         shape, size = (*self.thetas.shape[:-1], 2), self.thetas.shape[-1]
-        rows, functions = (
-            self.thetas.reshape(len(self.thetas) * self.thetas.shape[1], size),
-            [partial(self._evaluate, n) for n in names],
-        )
+        rows = self.thetas.reshape(len(self.thetas) * self.thetas.shape[1], size)
+        functions = [partial(self._evaluate, n) for n in names]
         if not self._fitted.x.size:
             return [np.full(shape, np.nan)] * len(names)
         if not self._moves_by_date:

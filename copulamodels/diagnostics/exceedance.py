@@ -93,10 +93,8 @@ class Exceedances:
 
     def of_model(self, copula: FittedCopula, rng: np.random.Generator) -> Array:
         """The curve of simulated points, which are pooled over the dates if the copula moves."""
-        size, (rows, shares) = (
-            max(_VALUES // copula.kernel.k, _FEWEST_POINTS),
-            copula.typical(_DATES),
-        )
+        size = max(_VALUES // copula.kernel.k, _FEWEST_POINTS)
+        rows, shares = copula.typical(_DATES)
         each = zip(rows, shares, strict=True)
         points = Points(
             np.hstack([copula.kernel.draw(round(size * s), row, rng) for row, s in each])

@@ -48,8 +48,9 @@ def implied_correlation(fitted: FittedModel, columns: Array) -> pd.Series | pd.D
     """The conditional correlation of each pair of ``columns`` by date, by quadrature."""
     structure, margins = fitted.structure, fitted.likelihood.fitted_margins(fitted.x)
     labels = [stage.label for stage in fitted.likelihood.margins]
-    for j in (j for j in columns if not np.isfinite(margins[j].moments()[1]).all()):
-        raise ValueError(f"There is no correlation: {labels[j]} has no finite variance.")
+    for j in columns:
+        if not np.isfinite(margins[j].moments()[1]).all():
+            raise ValueError(f"There is no correlation: {labels[j]} has no finite variance.")
     kernel, sources = fitted.likelihood.copula.kernel.subset(columns)
     is_simulated = fitted.likelihood.copula.kernel.has_density and not kernel.has_pairs
     path, (first, second) = None if is_simulated else Path(fitted, columns), pairs(columns.size)

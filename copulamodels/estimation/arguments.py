@@ -39,7 +39,8 @@ def _read_matching(method: str, arguments: Mapping[str, Any]) -> Matching | None
     """The options of a method of moments. Any other method must be given none."""
     read = METHODS[method].options
     given = {n: arguments[n] for n in METHODS["smm"].options if arguments[n] is not None}
-    for name in (name for name in given if name not in read):
+    if unread := [name for name in given if name not in read]:
+        name = unread[0]
         readers = [repr(key) for key, other in METHODS.items() if name in other.options]
         raise ValueError(f"{name} has no effect unless method is {' or '.join(readers)}.")
     if not read:

@@ -36,9 +36,10 @@ def read_pairs(pairs: Any, columns: Sequence[str]) -> Pairs:
                 f"pairs must be 'all', 'adjacent' or a list of pairs of two columns, such as "
                 f"[{tuple(columns[:2])}]; it has {pair!r}."
             )
-        for name in (name for name in names if name not in columns):
+        if unknown := [name for name in names if name not in columns]:
             raise ValueError(
-                f"Unknown series {name!r} in pairs. The valid options are {quoted(columns, 40)}."
+                f"Unknown series {unknown[0]!r} in pairs. The valid options are "
+                f"{quoted(columns, 40)}."
             )
         if frozenset(names) in found:
             raise ValueError(f"pairs has {quoted(names)} more than once.")

@@ -44,10 +44,8 @@ class _Pairs:
         self._stage, self._measure = likelihood.copula, MEASURES[measure]
         kernel, free = self._stage.kernel, self._stage.chart.free
         inverted = np.arange(free.size) < free.size - kernel.n_shapes
-        self.inverted, self.profiled = (
-            np.flatnonzero(inverted[free]),
-            np.flatnonzero(~inverted[free]),
-        )
+        self.inverted = np.flatnonzero(inverted[free])
+        self.profiled = np.flatnonzero(~inverted[free])
         self.first, self.second = correlation.pairs(kernel.k)
         self._pair, _ = kernel.by_pair(np.zeros(free.size))
         counts = likelihood.structure.terms.pair_counts[self.first, self.second]

@@ -102,10 +102,8 @@ def start_values(likelihood: Likelihood) -> Array:
 
 def fit_margins(likelihood: Likelihood, settings: Settings) -> Solution:
     """Each margin on all its own data. The copula's coordinates are left at zero."""
-    solution, user_start = (
-        Solution(np.zeros(likelihood.region.size)),
-        likelihood.structure.by_part(settings.start),
-    )
+    solution = Solution(np.zeros(likelihood.region.size))
+    user_start = likelihood.structure.by_part(settings.start)
     columns = [j for j, stage in enumerate(likelihood.margins) if stage.marginal.parameters]
     tasks = [
         partial(likelihood.margins[j].search, user_start[j], settings.maxiter) for j in columns

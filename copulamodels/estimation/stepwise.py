@@ -72,11 +72,9 @@ def solve(likelihood: Likelihood, settings: Settings) -> Solution:
 
 def equations(likelihood: Likelihood, x: Array, carried: bool) -> Stack:
     """The margins' scores and then each edge's own, with a block for each edge."""
-    stack, stage, kernel = (
-        margin_equations(likelihood, x),
-        likelihood.copula,
-        vine_of(likelihood),
-    )
+    stack = margin_equations(likelihood, x)
+    stage = likelihood.copula
+    kernel = vine_of(likelihood)
     assert kernel is not None
     if not stage.region.size:
         return stack

@@ -46,7 +46,8 @@ def _scenario(fitted: FittedModel, given: Any, row: int, horizon: int) -> Array:
             "Group factors have no conditional distribution here, so given cannot be used."
         )
     ends = last_rows(fitted.structure, row)
-    for j in np.flatnonzero(~np.isnan(returns).all(axis=0) & (ends < row - 1)):
+    if (is_absent := ~np.isnan(returns).all(axis=0) & (ends < row - 1)).any():
+        j = int(is_absent.argmax())
         if ends[j] < 0:
             raise DataError(
                 f"{labels[j]!r} begins after {show(index[row - 1])}, so it has no forecast."

@@ -131,10 +131,8 @@ class _DeltaMethod:
     """The variance that the estimates give a measure. An estimate on a bound counts as known."""
 
     def __init__(self, fitted: FittedModel, measure: RiskMeasure, pair: PairMeasure | None) -> None:
-        self._fitted, self._path = (
-            fitted,
-            None if pair is None else Path(fitted, np.sort([pair.at_risk, pair.given])),
-        )
+        self._fitted = fitted
+        self._path = None if pair is None else Path(fitted, np.sort([pair.at_risk, pair.given]))
         self.coordinates = np.arange(fitted.x.size)[fitted.likelihood.slices[measure.column]]
         self._in_others, self._of_target = np.empty((0, measure.rows.size)), None
         if pair is not None and self._path is not None:

@@ -18,7 +18,8 @@ def check_runs(fitted: FittedModel) -> None:
     for stage, _, margin_x in fitted.likelihood.each_margin(fitted.x):
         with np.errstate(all="ignore"):
             impossible = ~np.isfinite(stage.loglikeobs(margin_x))
-        for row in stage.marginal.rows[impossible]:
+        if impossible.any():
+            row = stage.marginal.rows[impossible.argmax()]
             fitted.check_filters()
             raise DataError(
                 f"The value at {show(fitted.panel.index[row])} is impossible under "

@@ -78,7 +78,8 @@ def accuracy_test(first: Scores, second: Scores, part: str, maxlags: int | None)
             "part='joint', or fit both in stages with the same margins and sample."
         )
     gaps = ours - theirs
-    for date in gaps.index[~np.isfinite(gaps)]:
+    if not np.isfinite(gaps).all():
+        date = gaps.index[~np.isfinite(gaps)][0]
         raise ValueError(f"One of the models gives the data at {show(date)} no density at all.")
     return equal_loss_test(gaps, "log score", maxlags)
 

@@ -156,10 +156,8 @@ def least_variance(returns: Array, bounds: Array) -> Array:
     cov, k = np.atleast_2d(np.cov(returns)), len(returns)
     sizes = np.sqrt(cov.diagonal())
     sizes = np.maximum(sizes, 1e-9 * sizes.max() or 1.0)
-    correlations, (weights, is_free) = (
-        cov / np.outer(sizes, sizes),
-        _filled(sizes.argsort(), bounds),
-    )
+    correlations = cov / np.outer(sizes, sizes)
+    weights, is_free = _filled(sizes.argsort(), bounds)
     for _ in range(50 * k):
         free = np.flatnonzero(is_free)
         budget = sizes[free].min() / sizes[free]
@@ -172,10 +170,8 @@ def least_variance(returns: Array, bounds: Array) -> Array:
         weights[free] += min(shares.min(), 1.0) * step
         if shares.min() < 1.0:
             first = shares.argmin()
-            weights[free[first]], is_free[free[first]] = (
-                bounds[int(step[first] > 0), free[first]],
-                False,
-            )
+            weights[free[first]] = bounds[int(step[first] > 0), free[first]]
+            is_free[free[first]] = False
             continue
         # At the minimum, no weight on a bound would lower the variance by leaving it.
         slopes = cov @ weights

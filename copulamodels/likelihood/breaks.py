@@ -74,7 +74,8 @@ def check_dates(
     if not segments.breaks:
         return
     counts = segments.masks(rows).sum(axis=1)
-    for position in np.flatnonzero(counts < MIN_DATES).tolist():
+    if (is_short := counts < MIN_DATES).any():
+        position = int(is_short.argmax())
         dates = [b.label for b in segments.breaks if b.position == segments.sources[position]]
         raise DataError(
             f"The break at {', '.join(dates)} leaves {counts[position]} dates for "

@@ -85,10 +85,8 @@ class CopulaPart:
 
     def subset(self, columns: Array) -> "CopulaPart":
         """The copula of some of the series, in their order. Its parameters keep their names."""
-        (kernel, sources), place = (
-            self.kernel.subset(columns),
-            {j: i for i, j in enumerate(columns)},
-        )
+        kernel, sources = self.kernel.subset(columns)
+        place = {j: i for i, j in enumerate(columns)}
         records = [self.parameters[source] for source in sources]
         records = [
             replace(r, pair=(place[r.pair[0]], place[r.pair[1]])) if r.pair else r for r in records

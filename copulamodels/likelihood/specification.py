@@ -157,8 +157,8 @@ class Specification:
         if self.dynamics is not None or breaks:
             valid = Structure(tuple(marginals), varying, index).names
             valid += [f"copula.{part.parameters[i].short_name}" for i in varying.moving]
-            for name in (name for names in breaks.values() for name in names if name not in valid):
-                raise ValueError(unknown_parameter(name, valid))
+            if unknown := [n for names in breaks.values() for n in names if n not in valid]:
+                raise ValueError(unknown_parameter(unknown[0], valid))
             varying = varying.with_segments(
                 segments_of(breaks, index, "copula", varying.parameters)
             )

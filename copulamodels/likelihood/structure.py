@@ -348,10 +348,8 @@ class Structure:
 
     def midas_names(self, given: Any = None) -> list[str]:
         """The names of the MIDAS terms for which the user's ``regressors`` have no values."""
-        terms, taken = (
-            [(x, x.names[i]) for x in self.tables for i in x.midas],
-            self.known_regressors,
-        )
+        terms = [(x, x.names[i]) for x in self.tables for i in x.midas]
+        taken = self.known_regressors
         names = (n for x, n in terms if series_given(given, x.column.name, n, taken) is None)
         return list(dict.fromkeys(names))
 

@@ -181,10 +181,8 @@ class SwitchingStage(VaryingStage):
             return super().draw(x, points, rng, n, kept, later)
         psi, theta = np.split(self.chart.filled(x), [self.part.offset])
         transition, size = self.part.recursion.transition(psi), points.n if n is None else n
-        first, regimes = (
-            rng.choice(len(transition), p=markov.long_run(transition)),
-            np.empty(size, int),
-        )
+        first = rng.choice(len(transition), p=markov.long_run(transition))
+        regimes = np.empty(size, int)
         markov.walk(transition.cumsum(axis=1), int(first), rng.random(size), regimes)
         thetas = np.tile(theta, (size, 1))
         thetas[:, self.part.moving] = regimes[:, None] == np.arange(len(self.part.moving))

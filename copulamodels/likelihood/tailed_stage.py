@@ -112,10 +112,8 @@ class TailedStage(MarginStage):
         top = self.of_filter.search(of_filter, maxiter)
         of_tails = {i: value for i, value in start.items() if i not in of_filter}
         (x,) = self.chart.with_values([self._with_tail_starts(top.x)], of_tails)
-        objective, region = (
-            Held(self.criterion(x), x, self.is_tail),
-            self.region.restrict(self.is_tail, x),
-        )
+        objective = Held(self.criterion(x), x, self.is_tail)
+        region = self.region.restrict(self.is_tail, x)
         tails = multistart(self.label, objective, [x[self.is_tail]], region, Limits(maxiter))[0]
         return replace(top if top.failure else tails, x=objective.filled(tails.x))
 

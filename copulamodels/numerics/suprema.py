@@ -26,10 +26,8 @@ def supremum_pvalue(statistic: float, df: int, duration: float, dates: float = n
         return 1.0
     # The length is a diffusion. Its flows between cells, out at the level, make a symmetric matrix.
     edges, width = np.linspace(stats.chi.ppf(1e-14, df), level, _CELLS + 1, retstep=True)
-    density, flows = (
-        stats.chi.pdf(edges[1:] - width / 2, df),
-        stats.chi.pdf(edges, df) / 2 / width**2,
-    )
+    density = stats.chi.pdf(edges[1:] - width / 2, df)
+    flows = stats.chi.pdf(edges, df) / 2 / width**2
     flows[0], flows[-1] = 0.0, 2.0 * flows[-1]
     rates, modes = linalg.eigh_tridiagonal(
         (flows[:-1] + flows[1:]) / density, -flows[1:-1] / np.sqrt(density[:-1] * density[1:])

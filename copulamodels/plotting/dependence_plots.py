@@ -111,10 +111,8 @@ def path(
         label = style.prefixed(f"{100 * level:g}% pointwise band")
         ax.fill_between(at, low, high, color=style.colour(), alpha=0.25, lw=0, label=label)
     if "long_run" in table:
-        line, label = (
-            canvas.without_nights(times, table["long_run"]),
-            style.prefixed("Long-run part"),
-        )
+        line = canvas.without_nights(times, table["long_run"])
+        label = style.prefixed("Long-run part")
         ax.plot(*line, color=canvas.line(1)["color"], lw=1.6, label=label, zorder=5)
     if rolling is not None:
         line = canvas.through_known(times, rolling)

@@ -15,7 +15,7 @@ from copulamodels.regressors.history import Combination, History, MadeRegressor,
 
 
 @dataclass(frozen=True)
-class Lag(MadeRegressor):
+class LagRegressor(MadeRegressor):
     """The sum of a source from the ``lag``-th last of a series' own dates up to its next one."""
 
     label: str
@@ -123,7 +123,7 @@ class Lags(Recipe):
         sources = self._sources(data.whole)
         present = {(term.source, term.lag, term.squared) for term in earlier}
         return [
-            Lag(label, source, lag, self._squared)
+            LagRegressor(label, source, lag, self._squared)
             for lag in self._each
             for label, source in sources.items()
             if (source, lag, self._squared) not in present

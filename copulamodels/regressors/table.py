@@ -115,11 +115,9 @@ class Regressors:
         new_terms: Callable[[Sequence[MadeRegressor]], Sequence[MadeRegressor]] = list,
     ) -> "Regressors":
         """The regressors of ``column``. ``new_terms`` keeps the terms that its equation lacks."""
-        names, values, made = (
-            list[str](),
-            [np.empty((0, column.rows.size))],
-            dict[int, MadeRegressor](),
-        )
+        names = list[str]()
+        values = [np.empty((0, column.rows.size))]
+        made = dict[int, MadeRegressor]()
         lagged = {}
         for item in items:
             if isinstance(item, Panel):

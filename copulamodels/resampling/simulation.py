@@ -37,11 +37,11 @@ def _new_sample(
     def driven_by(logits: Array) -> list[Equations]:
         return [margins[j].equations_anew(innovations(j, logits[j]), tables[j]) for j in range(k)]
 
+    def blank() -> list[Equations]:
+        return driven_by(np.zeros((k, size)))
+
     # The run-in has the covariates of the first new date.
-    known, blank = (
-        np.pad(known, ((BURN, 0), (0, 0)), "edge"),
-        lambda: driven_by(np.zeros((k, size))),
-    )
+    known = np.pad(known, ((BURN, 0), (0, 0)), "edge")
     later = later_covariates(fitted.structure, known, 0, blank, lambda: schedule, innovations)
     logits, _ = likelihood.copula.draw(
         x[likelihood.copula_slice], likelihood.points(x), rng, size, np.empty(0, int), later

@@ -332,7 +332,8 @@ class BacktestResults:
         if loss == "quantile":
             return pd.Series(risk_tests.quantile_loss(lost, var, level), name="loss")
         shortfall = self.expected_shortfall[level][known]
-        for date in shortfall.index[shortfall <= 0]:
+        if (shortfall <= 0).any():
+            date = (shortfall <= 0).idxmax()
             raise ValueError(
                 f"The FZ0 loss needs a positive expected shortfall, and that of {show(date)} is "
                 f"{shortfall[date]:.3g}. Use loss='quantile'."

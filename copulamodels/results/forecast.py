@@ -78,8 +78,8 @@ class ForecastResults:
         )
 
     def _refuse_ended(self, labels: Iterable[Hashable]) -> None:
-        for label in (label for label in labels if label in self._ended):
-            last = self._paths.last_dates[label]
+        if ended := [label for label in labels if label in self._ended]:
+            label, last = ended[0], self._paths.last_dates[ended[0]]
             raise ValueError(
                 f"{label!r} {'begins later' if last is None else f'ended at {show(last)}'}, so it "
                 "has no forecast. Leave it out, or give it a weight of zero."
@@ -732,10 +732,8 @@ class ForecastResults:
             The weight of each series, ready for ``weights=``.
         """
         is_shortfall = choose("objective", objective, ("shortfall", "variance")) == "shortfall"
-        limits, level = (
-            optimal.read_bounds(bounds, list(self._paths.last_dates), self._labels),
-            risk.tail_level("level", level),
-        )
+        limits = optimal.read_bounds(bounds, list(self._paths.last_dates), self._labels)
+        level = risk.tail_level("level", level)
         returns = risk.Units.read(units, self._paths.sizes).over_dates(self._first(horizon))
         if is_shortfall:
             risk.check_enough(self.n_paths, level)

@@ -355,10 +355,8 @@ class PredictionResults:
         DataFrame
             A row for each date and a column for each series.
         """
-        measure, vector = (
-            choose("measure", measure, MEASURES),
-            risk.read_weights(weights, self._labels),
-        )
+        measure = choose("measure", measure, MEASURES)
+        vector = risk.read_weights(weights, self._labels)
         held = np.flatnonzero(vector)
         if measure == "volatility" and not (risk.are_logs(units) or keeps_closed(closed)):
             dates, cov = self._covariances(held.tolist())
@@ -467,10 +465,8 @@ class PredictionResults:
         moving = pd.DataFrame(self.hedge_ratio(series, hedge))
         columns = hedging.hedged_columns(series, hedge, self._labels)
         data = self._fitted.panel.frame().iloc[:, columns]
-        fitted, dates = (
-            self._fitted.before_appending.panel.frame()[data.columns].dropna(),
-            moving.index,
-        )
+        fitted = self._fitted.before_appending.panel.frame()[data.columns].dropna()
+        dates = moving.index
         table = hedging.hedging_table(data.loc[dates], moving.to_numpy(), fitted)
         text = (
             f"{len(dates)} dates from {show(dates[0])} to {show(dates[-1])}, of which "
@@ -812,11 +808,9 @@ class PredictionResults:
             By date and firm, in the units of ``equity``, and NaN before a firm's first values or
             after it ends. Its ``std_err`` is the same table of simulation errors.
         """
-        k, (column,), panel = (
-            probability("k", k),
-            positions(self._labels, [market]),
-            self._fitted.panel,
-        )
+        k = probability("k", k)
+        (column,) = positions(self._labels, [market])
+        panel = self._fitted.panel
         firms, index = self._labels[:column] + self._labels[column + 1 :], panel.index[self._span]
         amounts = [
             amounts_as_of(*table, index, firms) for table in ((equity, "equity"), (debt, "debt"))

@@ -315,10 +315,8 @@ class ArchFilter(Filter):
         """``x``, like the ``variance``, has zero for each made regressor."""
         level = select(params[: self.n_mean], lambda row: self.mean.level(row, x))
         segments, power = by_segment(params, len(x)), self.mean.premium_power
-        lags, made = (
-            self.mean.lags(segments.table[:, : self.n_mean]),
-            segments.table[:, [*self.made]],
-        )
+        lags = self.mean.lags(segments.table[:, : self.n_mean])
+        made = segments.table[:, [*self.made]]
         return Equations(
             self.column.name, innovations, level, lags, segments.which, power, variance, past, made
         )
