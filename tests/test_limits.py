@@ -79,9 +79,9 @@ def test_the_manual_states_each_limit():
 def test_a_loop_runs_when_its_cache_cannot_be_written(tmp_path):
     code = """
     import resource, numpy as np
-    from copulamodels.diagnostics.constancy import Multipliers
+    from copulamodels.diagnostics.constancy import _Multipliers
     resource.setrlimit(resource.RLIMIT_FSIZE, (512, 512))
-    print(Multipliers(np.array([[0.2, 0.6]] * 2))._statistic(np.array([1.0, 1.0])))
+    print(_Multipliers(np.array([[0.2, 0.6]] * 2))._statistic(np.array([1.0, 1.0])))
     """
     assert float(run(code, NUMBA_CACHE_DIR=str(tmp_path))[0]) == pytest.approx(0.5**0.5 / 2)
 

@@ -160,7 +160,10 @@ class Skewed(Kernel):
     def _leaves_room(self, theta: Array) -> bool:
         """Whether the correlations leave room for those that the skew alone gives."""
         floor = 0.0 if self.is_lifted else self.floor(theta)
-        return not floor or bool(floor < self._least_variance(theta[:-2]).item())
+        try:
+            return not floor or bool(floor < self._least_variance(theta[:-2]).item())
+        except np.linalg.LinAlgError:  # they are no correlation matrix
+            return False
 
     def admits(self, theta: Array) -> bool:
         return super().admits(theta) and self._leaves_room(theta)
