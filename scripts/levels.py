@@ -1,8 +1,8 @@
 """How often each default 95% interval covers, and each default 5% test rejects a true null.
 
 Every design runs with estimated AR-GARCH margins, and with ranks. An interval that is NaN counts
-as a miss. "Wald" and "unadjusted" mark the former defaults, on the same samples. The
-specification tests' designs also give the power against a wrong model.
+as a miss. "Wald" and "unadjusted" mark the textbook alternatives, on the same samples.
+The specification tests' designs also give the power against a wrong model.
 
 python -m scripts.levels [--reps 400] [--jobs -1] [design ...]
 """
