@@ -18,6 +18,8 @@ from copulamodels.dynamics import DCC, Patton
 from copulamodels.families import Clayton, Gaussian, Plackett, StudentT, SymmetrizedJoeClayton
 
 THETAS = {0.25: 0.41, 0.5: 1.10, 0.75: 2.50}  # by rank correlation
+DESIGNS = list(itertools.product((1500, 3000), (0.25, 0.5, 0.75), THETAS))  # n, overlap and rho
+METHODS = ["msmle", "onestep", "1smle"]
 PARTS = {"first margin": "y1.", "second margin": "y2.", "copula": "copula."}
 MARGINS = {
     "yen": cm.ArchMargin(mean="AR", lags=[1, 10], dist="t"),
@@ -46,13 +48,16 @@ def by_part(ratios):
     ).T
 
 
+def study(run, n, share, rho):
+    """One of Table I's designs. Its checkpoint lets the next three parts share the fits."""
+    name, nobs = f"patton {n} {share} {rho}", [n, int(share * n)]
+    return run.monte_carlo(name, true_model(THETAS[rho]), nobs, METHODS, 1000, std_errors=False)
+
+
 def table_1(run):
     cells = {}
-    for n, share, rho in run.some(itertools.product((1500, 3000), (0.25, 0.5, 0.75), THETAS)):
-        name, nobs = f"patton {n} {share} {rho}", [n, int(share * n)]
-        mc = run.monte_carlo(
-            name, true_model(THETAS[rho]), nobs, ["msmle", "1smle"], 1000, std_errors=False
-        )
+    for n, share, rho in run.some(DESIGNS):
+        mc = study(run, n, share, rho)
         cells[f"n={n} rho={rho}", share] = by_part(mc.mse_ratio("msmle", "1smle"))
     ratios, errors = (flat(pd.concat(cells)[key].unstack(0)) for key in ("ratio", "ratio_se"))
     beside(
@@ -67,15 +72,14 @@ def one_step(run):
     """The design whose distributions the two-stage slides draw. They print no figures."""
     from matplotlib import pyplot as plt
 
-    methods, nobs = ["msmle", "onestep", "1smle"], [3000, 750]
-    mc = run.monte_carlo(f"one-step {nobs}", true_model(2.5), nobs, methods, 1000, std_errors=False)
-    table = pd.concat({m: by_part(mc.mse_ratio(m, "1smle")) for m in methods[:2]}, axis=1)
-    print(f"\nMSE over that of the 1SMLE: n={nobs}, rho=0.75\n{table.round(2)}")
+    mc = study(run, 3000, 0.25, 0.75)
+    table = pd.concat({m: by_part(mc.mse_ratio(m, "1smle")) for m in METHODS[:2]}, axis=1)
+    print(f"\nMSE over that of the 1SMLE: n=[3000, 750], rho=0.75\n{table.round(2)}")
     _, axes = plt.subplots(1, 3, figsize=(11, 3.4), layout="constrained")
     for ax, name in zip(axes, ["y1.phi[1]", "y2.phi[1]", "copula.theta"], strict=True):
         values = mc.params.xs(name, axis=1, level="parameter")
         bins = np.linspace(*np.nanquantile(values, [0.002, 0.998]), 36)
-        for method, dashes in zip(methods, ("-", "--", ":"), strict=True):
+        for method, dashes in zip(METHODS, ("-", "--", ":"), strict=True):
             ax.hist(values[method].dropna(), bins, histtype="step", ls=dashes, label=method)
         ax.set(xlabel=name, ylabel="Replications")
     ax.legend()
@@ -85,11 +89,9 @@ def one_step(run):
 def one_step_grid(run):
     """Table I's designs for the one-step estimator, as the slides' charts have them."""
     cells = {}
-    for n, share, rho in run.some(itertools.product((1500, 3000), (0.25, 0.5, 0.75), THETAS)):
-        name, nobs = f"one-step {n} {share} {rho}", [n, int(share * n)]
-        methods = ["onestep", "1smle"]
-        mc = run.monte_carlo(name, true_model(THETAS[rho]), nobs, methods, 1000, std_errors=False)
-        ratios = by_part(mc.mse_ratio(*methods))["ratio"]
+    for n, share, rho in run.some(DESIGNS):
+        mc = study(run, n, share, rho)
+        ratios = by_part(mc.mse_ratio("onestep", "1smle"))["ratio"]
         ratios["percent refused"] = 100 * mc.params["onestep"].isna().all(axis=1).mean()
         cells[f"n={n} rho={rho}", share] = ratios
     table = flat(pd.concat(cells).unstack(0).sort_index(level=0, sort_remaining=False))
