@@ -200,8 +200,9 @@ def check_prices(prices: Any) -> pd.DataFrame:
     columns = replace(panel, values=np.where(panel.values > 0, panel.values, np.nan)).columns()
     moves, index = _moves(columns), panel.index
     for j, (price, returns) in enumerate(zip(columns, moves, strict=True)):
-        checks = [(LONG_GAPS, price), *((check, returns) for check in _OF_RETURNS)]
-        for check, column in checks if returns.rows.size else ():
+        if not returns.rows.size:
+            continue
+        for check, column in [(LONG_GAPS, price), *((check, returns) for check in _OF_RETURNS)]:
             if finding := check.find(column, index):
                 text = f"The series {finding.predicate}."
                 found += [(j, row, check.fault, text) for row in finding.rows.tolist()]

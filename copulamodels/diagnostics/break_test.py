@@ -113,7 +113,7 @@ def _errors(fitted: FittedModel, scores: _Scores, weights: Array) -> Array:
     return out
 
 
-class _Segment(NamedTuple):
+class _TestWithin(NamedTuple):
     """The test within one segment: the ``path`` of its statistic, by the date of the break."""
 
     path: pd.Series
@@ -123,7 +123,7 @@ class _Segment(NamedTuple):
 
 def _in_segment(
     fitted: FittedModel, tested: list[_Scores], dates: Array, trim: float
-) -> _Segment | None:
+) -> _TestWithin | None:
     """``dates`` flags the segment. A break leaves each parameter the share ``trim`` of its own."""
     values = np.array([scores.values for scores in tested]) * dates
     counts = np.pad((values != 0).cumsum(axis=1), ((0, 0), (1, 0)))
@@ -159,7 +159,7 @@ def _in_segment(
         duration *= np.mean(spread(values).diagonal() / np.square(values).sum(axis=1))
     pvalue = supremum_pvalue(path.max(), len(tested), duration, breaks.size)
     labels = fitted.structure.index[fitted.estimating.calendar[breaks]]
-    return _Segment(pd.Series(path, labels, name="statistic"), len(tested), pvalue)
+    return _TestWithin(pd.Series(path, labels, name="statistic"), len(tested), pvalue)
 
 
 def _tested(fitted: FittedModel, params: Any) -> tuple[list[int], list[str]]:
@@ -207,7 +207,7 @@ def break_test(fitted: FittedModel, params: Any, trim: float) -> HypothesisTest:
         if known[name].part in parts:
             inside = np.searchsorted(likelihood.calendar, rows).clip(edges[0], edges[-1])
             edges = np.union1d(edges, inside)
-    by_segment: list[_Segment] = []
+    by_segment: list[_TestWithin] = []
     for start, stop in pairwise(edges.tolist()):
         dates = np.isin(np.arange(likelihood.calendar.size), np.arange(start, stop))
         each = zip(scores, in_force, strict=True)

@@ -51,7 +51,7 @@ def _gaps(fitted: FittedCopula, transform: str) -> Array:
 
 
 def _distances(fitted: FittedCopula, transform: str) -> Array:
-    """The ``STATISTICS``. Over the patterns of ragged data they are a sum and a maximum."""
+    """The ``_STATISTICS``. Over the patterns of ragged data they are a sum and a maximum."""
     each = [_gaps(part, transform) for part in fitted.by_pattern(MIN_DATES)]
     squares = sum(gaps @ gaps for gaps in each)
     return np.array([squares, max(np.sqrt(gaps.size) * np.abs(gaps).max() for gaps in each)])

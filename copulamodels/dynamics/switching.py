@@ -127,8 +127,8 @@ class SwitchingFilter(StateFilter):
         self.recursion, self._free, theta = recursion, inputs.free, inputs.theta[0]
         self.transition = recursion.transition(inputs.psi[:, 0])
         # Outside the model, so that a difference next to a probability of zero is one-sided.
-        is_chain = not self.transition.sum(axis=1).max() > 1.0 + _ROUNDING
-        if not (is_chain and recursion.kernel.admits(theta)):
+        exceeds_one = self.transition.sum(axis=1).max() > 1.0 + _ROUNDING
+        if exceeds_one or not recursion.kernel.admits(theta):
             raise np.linalg.LinAlgError
         self._regimes = self._of_regimes(inputs.points, theta, inputs.free)
         self.regime_logpdf = np.array([regime.logpdf for regime in self._regimes])

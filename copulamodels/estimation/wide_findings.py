@@ -83,11 +83,12 @@ def _biased_alpha(likelihood: Likelihood, params: Array, cov: Array) -> list[Not
     terms, notes = structure.terms, []
     share = _ALPHA_BIAS * np.mean(terms.sizes) / terms.pair_counts[pairs(terms.k)].mean()
     for i, alpha in _copula_alphas(likelihood):
-        if (bias := share * params[i]) > np.sqrt(cov[i, i]):
+        bias, error = share * params[i], np.sqrt(cov[i, i])
+        if bias > error:
             text = (
                 f"With this many series for its dates, the full likelihood's {alpha.name} is "
                 f"biased towards zero by roughly {bias:.2g}, which is "
-                f"{bias / np.sqrt(cov[i, i]):.1f} standard errors, so its interval is too low. "
+                f"{bias / error:.1f} standard errors, so its interval is too low. "
                 "method='composite' has no such bias, though this fit may well forecast better."
             )
             notes.append(Note(text, InferenceWarning))

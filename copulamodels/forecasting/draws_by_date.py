@@ -35,7 +35,7 @@ def draws_by_date(
         "n_paths times horizon times the series", n * len(margins), "n_paths times the series"
     )
     filters = np.array([filtered(margin, rows) for margin in margins]).T
-    segments = np.sum([margin.marginal.segments.which(rows) for margin in margins], axis=0)
+    segments = structure.segment_of(rows)
     first_rows = rows[np.searchsorted(segments, segments)].tolist()
     quantiles, draw = partial(_innovations, margins), None
     if columns.size == 1:

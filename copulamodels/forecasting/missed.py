@@ -20,9 +20,11 @@ class MissedDates:
         likelihood, live, missed, end = origin.likelihood, origin.live, origin.missed, origin.row
         self.likelihood, self.live, self.missed, self._origin = likelihood, live, missed, origin
         logits, margins = np.full((live.size, missed.max()), np.nan), likelihood.fitted_margins(x)
-        for row, j in zip(logits, live, strict=True) if logits.size else ():
-            recent = np.arange(*np.searchsorted(margins[j].marginal.rows, [end - row.size, end]))
-            row[margins[j].marginal.rows[recent] - end] = margins[j].logits(recent)
+        if logits.size:
+            for row, j in zip(logits, live, strict=True):
+                own = margins[j].marginal.rows
+                recent = np.arange(*np.searchsorted(own, [end - row.size, end]))
+                row[own[recent] - end] = margins[j].logits(recent)
         if logits.size and not likelihood.copula.kernel.has_density:
             warn(
                 "Group factors have no conditional distribution here, so the dates that a series "

@@ -202,10 +202,12 @@ class CopulaStage:
         return self._matrices()
 
     def _matrices(self) -> list[MatrixBlock]:
+        if not self.kernel.matrices:
+            return []
         free, held = self.chart.free, self.chart.filled(np.zeros(self.region.size))
         coordinate = np.where(free, np.cumsum(free) - 1, -1)
         versions, counts = [], np.zeros(free.size, dtype=int)
-        for members, dates in self.constant_segments() if self.kernel.matrices else []:
+        for members, dates in self.constant_segments():
             shared = self.terms.on(dates).pair_counts[correlation.pairs(self.kernel.k)]
             for matrix in self.kernel.matrices:
                 counts[members[matrix]] += shared

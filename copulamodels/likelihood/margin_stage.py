@@ -256,10 +256,11 @@ class MarginStage(Objective):
 
     def information(self, x: Array) -> Array:
         """The sum over dates of the expected outer product of the score, given the past."""
-        logits, weights = unit_rule(0.05)
-        kept = np.abs(logits) < 27.0
         out = np.zeros((x.size, x.size))
-        for some in np.array_split(np.flatnonzero(kept), 8) if x.size else []:
+        if not x.size:
+            return out
+        logits, weights = unit_rule(0.05)
+        for some in np.array_split(np.flatnonzero(np.abs(logits) < 27.0), 8):
             values = self.at(x).hypothetical(logits[some])
             scores = self._jacobian(lambda moved, at=values: self.at(moved).logpdf(at), x)  # type: ignore[misc]
             out += np.einsum("m,pmn,qmn->pq", weights[some], scores, scores, optimize=True)

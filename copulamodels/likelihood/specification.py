@@ -304,8 +304,9 @@ class Specification:
                 [earlier[j] for j in checked], [columns[j] for j in checked], index
             )
             texts += STILL_END.new_warnings(earlier, columns, index)
-        for term in longer.structure.made_regressors if regressors is None else ():
-            texts += term.doubts_of_last(len(later.index))
+        if regressors is None:
+            for term in longer.structure.made_regressors:
+                texts += term.doubts_of_last(len(later.index))
         for old, x in zip(structure.tables, longer.structure.tables, strict=True):
             x.warn_if_far(x.values[len(old.values) :, x.given], len(old.values))
         for text in texts + RUNS.new_warnings(earlier, columns, index):

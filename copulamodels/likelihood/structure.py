@@ -114,7 +114,7 @@ class Structure:
         """Each parameter's record by its name, in order."""
         found: dict[str, Parameter] = {}
         for number, (prefix, part) in enumerate(
-            zip([*self.columns, "copula"], self.parts, strict=True)
+            zip([*self.columns, COPULA], self.parts, strict=True)
         ):
             for position, record in enumerate(part.parameters):
                 if position in part.given:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from copulamodels.common.aliases import Array
+from copulamodels.data.dates import as_stamps
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -132,8 +133,7 @@ def time_axis(ax: "Axes", index: pd.Index) -> Array:
     """Label the horizontal axis for these rows, and return their positions on it."""
     from matplotlib import dates
 
-    if isinstance(index, pd.PeriodIndex):
-        index = index.to_timestamp()
+    index = as_stamps(index)
     if not isinstance(index, pd.DatetimeIndex):
         ax.set_xlabel("Observation")
         return index.to_numpy() if index.dtype.kind in "iuf" else np.arange(len(index))

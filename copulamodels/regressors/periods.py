@@ -5,7 +5,7 @@ import pandas as pd
 
 from copulamodels.common.aliases import Array
 from copulamodels.data.checks import LONGEST_HOLIDAY
-from copulamodels.data.dates import is_dated, on_one_calendar
+from copulamodels.data.dates import as_stamps, is_dated, on_one_calendar
 from copulamodels.exceptions import DataError
 
 _WEEKS = ("W-MON", "W-TUE", "W-WED", "W-THU", "W-FRI", "W-SAT", "W-SUN")
@@ -18,7 +18,7 @@ BEFORE_FIRST, MISSING = -2, -1
 
 def _stamps(index: pd.Index) -> pd.DatetimeIndex:
     """The start of each label, on its own clock."""
-    return index.start_time if isinstance(index, pd.PeriodIndex) else index.tz_localize(None)
+    return as_stamps(index).tz_localize(None)
 
 
 def days_apart(index: pd.Index) -> float:
@@ -65,7 +65,7 @@ def as_periods(index: pd.Index, name: str) -> pd.Index:
     if isinstance(index, pd.PeriodIndex) and days >= 7 and index.freq.n == 1:
         return index
     if days < 0.9:
-        return index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
+        return as_stamps(index)
     is_naive = isinstance(index, pd.DatetimeIndex) and index.tz is None
     stamps = index if is_naive else _stamps(index)
     freq = next((freq for freq, least in _LONGER.items() if days >= least), None)

@@ -83,9 +83,10 @@ def _from_file(file: IO[bytes], kinds: Sequence[Format], source: str) -> Any:
 
 def _copy_permissions(old: Path, new: Path) -> None:
     status = old.stat()
-    for owner in (status.st_uid, -1) if hasattr(os, "chown") else ():
-        with suppress(PermissionError):  # only an administrator may give a file away
-            os.chown(new, owner, status.st_gid)
+    if hasattr(os, "chown"):
+        for owner in (status.st_uid, -1):
+            with suppress(PermissionError):  # only an administrator may give a file away
+                os.chown(new, owner, status.st_gid)
     shutil.copymode(old, new)
 
 

@@ -7,6 +7,7 @@ from collections import defaultdict
 import numpy as np
 
 from copulamodels.common.aliases import Array
+from copulamodels.common.labels import COPULA
 from copulamodels.common.messages import Note
 from copulamodels.data.dates import show
 from copulamodels.diagnostics.dependence import ConstantDependence
@@ -118,7 +119,7 @@ def _estimates_by_kind(fitted: FittedModel) -> tuple[list[Table], list[int]]:
     """The ranges of the parameters that many series or pairs have, and the other parameters."""
     kinds, k = defaultdict(list), len(fitted.structure.marginals)
     for i, record in enumerate(fitted.structure.parameters.values()):
-        prefix = "copula" if record.part == k else "*"
+        prefix = COPULA if record.part == k else "*"
         name = f"{prefix}.{record.symbol}{'[*]' if record.subscript else ''}"
         kinds[f"{name}@{record.since}" if record.segment else name].append(i)
     rows = [["Across series or pairs", "count", "min", "median", "max", "median std err"]]
