@@ -130,7 +130,7 @@ def is_polars(data: object) -> bool:
 
 def _polars_column(column: Any) -> pd.Series:
     values = column.to_numpy()  # to_pandas would need pyarrow
-    series = pd.Series(values if values.ndim == 1 else list(values))
+    series = pd.Series(values if values.ndim == 1 else list(values), copy=False)
     zone = getattr(column.dtype, "time_zone", None)
     return series.dt.tz_localize("UTC").dt.tz_convert(zone) if zone else series
 
@@ -139,7 +139,7 @@ def _from_polars(data: Any) -> pd.DataFrame:
     if hasattr(data, "collect"):
         data = data.collect()
     columns = data.get_columns() if hasattr(data, "get_columns") else [data]
-    return pd.DataFrame({column.name: _polars_column(column) for column in columns})
+    return pd.DataFrame({column.name: _polars_column(column) for column in columns}, copy=False)
 
 
 def as_frame(data: object, owner: str, prefix: str = "y") -> pd.DataFrame:
