@@ -62,7 +62,8 @@ def peer_time(data, dist):
 
 
 def moving_stocks():
-    data, sectors = table("us_ragged_returns.csv"), table("us_ragged_sectors.csv")["sector"]
+    data = table("us_ragged_returns.csv")
+    sectors = table("us_ragged_sectors.csv", parse_dates=False)["sector"]
     factors = StudentT(corr="factor", groups=sectors, group_factors=True)
     for dist in DISTRIBUTIONS:
         peer, label = peer_time(data, dist), f"111 ragged stocks, {dist} margins"
