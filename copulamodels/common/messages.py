@@ -68,9 +68,12 @@ def held_at_last(names: Sequence[str]) -> str:
 
 
 def weighted_sum(weights: Iterable[float], names: Iterable[str], digits: int = 3) -> str:
-    """A sum in words, such as "alpha + 0.5 gamma - beta"."""
+    """A sum in words, such as "alpha + 0.5 gamma - beta", without the terms of weight zero."""
     terms = []
     for weight, name in zip(weights, names, strict=True):
         size = f"{abs(weight):.{digits}g}"
-        terms.append(("- " if weight < 0 else "+ ") + (name if size == "1" else f"{size} {name}"))
+        if weight:
+            terms.append(
+                ("- " if weight < 0 else "+ ") + (name if size == "1" else f"{size} {name}")
+            )
     return " ".join(terms).removeprefix("+ ")

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from copulamodels.common.aliases import Array, Real
+from copulamodels.common.messages import weighted_sum
 from copulamodels.core.design import DesignColumn
 from copulamodels.core.parameter import Parameter, Role
 from copulamodels.core.points import Points
@@ -189,7 +190,7 @@ class Recursion(ABC):
         if np.count_nonzero(met[-1]) == 1:
             return "beta is at its bound"
         symbols = [parameter.symbol.rpartition(".")[2] for parameter in self.parameters]
-        return " + ".join(weighted(-met[-1], symbols)) + " is one"
+        return f"{weighted_sum(-met[-1], symbols)} is one"
 
     def irregularity(self, slack: Array) -> str | None:
         """Why there are no standard errors where the constraints have this ``slack``, if so."""
@@ -238,9 +239,3 @@ class Recursion(ABC):
     def resting_omega(self, anchor: Array, moves: int, beta: Real) -> Real:
         """The omega that keeps the parameter at its first value, if alpha is zero."""
         raise NotImplementedError
-
-
-def weighted(weights: Array, names: Sequence[str]) -> list[str]:
-    """The terms of a weighted sum, such as "alpha" and "0.53 * gamma"."""
-    each = zip(weights, names, strict=True)
-    return [name if weight == 1 else f"{weight:.3g} * {name}" for weight, name in each if weight]

@@ -25,12 +25,12 @@ class MissedDates:
                 own = margins[j].marginal.rows
                 recent = np.arange(*np.searchsorted(own, [end - row.size, end]))
                 row[own[recent] - end] = margins[j].logits(recent)
-        if logits.size and not likelihood.copula.kernel.has_density:
-            warn(
-                "Group factors have no conditional distribution here, so the dates that a series "
-                "missed are drawn without regard to the other series.",
-                InferenceWarning,
-            )
+            if not likelihood.copula.kernel.has_density:
+                warn(
+                    "Group factors have no conditional distribution here, so the dates that a "
+                    "series missed are drawn without regard to the other series.",
+                    InferenceWarning,
+                )
         n = origin.dates.start
         recent = np.arange(max(n - logits.shape[1], 0), n)
         self.logits = logits

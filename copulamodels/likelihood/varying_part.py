@@ -7,13 +7,13 @@ from typing import Self
 import numpy as np
 
 from copulamodels.common.aliases import Array
-from copulamodels.common.messages import listed
+from copulamodels.common.messages import listed, weighted_sum
 from copulamodels.core.chart import Transform
 from copulamodels.core.parameter import Parameter
 from copulamodels.core.region import Region
 from copulamodels.core.segments import Segments
 from copulamodels.core.terms import Terms
-from copulamodels.dynamics.recursion import Dynamics, weighted
+from copulamodels.dynamics.recursion import Dynamics
 from copulamodels.likelihood.copula_stage import CopulaPart, CopulaStage
 from copulamodels.likelihood.covariates import Covariates
 from copulamodels.likelihood.varying_stage import VaryingStage
@@ -141,8 +141,8 @@ class VaryingPart(CopulaPart):
         for row, offset in zip(region.matrix, region.offset, strict=True):
             used = np.flatnonzero(row).tolist()
             if sum(row[i] * values.get(i, 0.0) for i in used) < offset - 1e-7:
-                names = ", ".join(weighted(-row[used], [self._name(i) for i in used]))
-                raise ValueError(f"The values of {names} must not sum to more than one.")
+                total = weighted_sum(-row[used], map(self._name, used))
+                raise ValueError(f"{total} must not exceed one.")
         for members in self.segments.members[:, self.offset :]:
             self.constant.check(
                 held := {i: values[j] for i, j in enumerate(members) if j in values}

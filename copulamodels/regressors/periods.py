@@ -66,8 +66,7 @@ def as_periods(index: pd.Index, name: str) -> pd.Index:
         return index
     if days < 0.9:
         return as_stamps(index)
-    is_naive = isinstance(index, pd.DatetimeIndex) and index.tz is None
-    stamps = index if is_naive else _stamps(index)
+    stamps = _stamps(index)
     freq = next((freq for freq, least in _LONGER.items() if days >= least), None)
     if days >= 7 and getattr(index, "tz", None) and (stamps != stamps.normalize()).any():
         raise DataError(

@@ -307,9 +307,9 @@ def test_fix_the_region_and_the_warnings_agree(name):
 def test_the_persistence_of_an_asymmetric_dcc_counts_gamma():
     model = model_of("dcc-asymmetric-gaussian")
     weight = anchored(model._structure).copula.anchor[0]
-    with pytest.raises(ValueError, match=rf"{weight:.3g} \* copula.dcc.gamma must not sum to more"):
+    with pytest.raises(ValueError, match=rf"{weight:.3g} copula.dcc.gamma must not exceed one"):
         model.fix([0.03, 0.95, 0.08])
-    with pytest.warns(DynamicsWarning, match=rf"alpha \+ beta \+ {weight:.3g} \* gamma is one"):
+    with pytest.warns(DynamicsWarning, match=rf"alpha \+ beta \+ {weight:.3g} gamma is one"):
         model.fix([0.03, 0.95, 0.02 / weight])
 
 

@@ -259,7 +259,10 @@ def test_explosive_and_stuck_recursions_are_warned_of():
         (lambda: Patton(0), "at least 1"),
         (lambda: model(f.Gaussian(), Patton()).fit("itau"), "constant copula"),
         (lambda: model(f.Gaussian(), Patton()).fit(cov_type="eim"), "without dynamics"),
-        (lambda: model(f.Gaussian(), DCC()).fix([0.3, 0.8]), "more than one"),
+        (
+            lambda: model(f.Gaussian(), DCC()).fix([0.3, 0.8]),
+            r"alpha \+ copula.dcc.beta must not exceed one",
+        ),
         (lambda: model(f.Gaussian(), GAS()).fix([0, -0.1, 0.5]), "alpha must be"),
         (lambda: model(f.Gaussian(), Patton()).fix([0.3, 0.2, 1]).dependence(), "dependence_path"),
     ],
