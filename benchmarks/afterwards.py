@@ -5,6 +5,7 @@ Set ``COPULAMODELS_GRID`` to a regular expression to print each figure of the mo
 """
 
 import inspect
+import math
 import os
 import pickle
 import re
@@ -22,7 +23,7 @@ from benchmarks.wide import bare_arch
 from copulamodels import dynamics, families
 
 LATER = 250  # the dates that are kept back, to be appended
-CAP = 30  # seconds
+CAP = 30  # seconds, after which a fit or a job is stopped
 MARGIN = cm.ArchMargin(dist="t")
 
 
@@ -110,13 +111,13 @@ def _stop(*_):
 
 
 def _capped(function):
-    """The seconds that ``function`` takes, or :data:`CAP` if it has not ended by then."""
+    """The seconds that ``function`` takes, or infinity if it is stopped at :data:`CAP`."""
     signal.signal(signal.SIGALRM, _stop)
     signal.alarm(CAP)
     try:
         return seconds(function)
     except _StoppedError:
-        return CAP
+        return math.inf
     finally:
         signal.alarm(0)
 
@@ -175,13 +176,17 @@ def grid():
             for label, job, ours, peer, limit in _times(data, wanted):
                 if ours is not None:
                     found[job].append((ours / peer, f"{label}, {sample}", ours, peer, limit))
-                    if pattern:
+                    if ours == math.inf:
+                        print(f"| {job}: {label}, {sample} | stopped at {CAP} s | | |", flush=True)
+                    elif pattern:
                         at_most(f"{job}: {label}, {sample}", ours, peer, limit)
     for job, rows in found.items():
-        (_, worst, *figures), ratios = max(rows), [row[0] for row in rows]
-        missed = sum(ratio > figures[-1] for ratio in ratios)
-        spread = f"median {statistics.median(ratios):.2f}, {missed} of {len(rows)} missed"
-        at_most(f"{job} ({spread}); the worst is {worst}", *figures)
+        if ended := [row for row in rows if row[0] < math.inf]:
+            _, worst, *figures = max(ended)
+            median = statistics.median(row[0] for row in rows)
+            missed = sum(row[0] > figures[-1] for row in ended)
+            counts = f"{missed} of {len(rows)} missed, {len(rows) - len(ended)} stopped"
+            at_most(f"{job} (median {median:.2f}, {counts}); the worst is {worst}", *figures)
 
 
 BENCHMARKS = [grid]
