@@ -186,7 +186,8 @@ def grid():
             median = statistics.median(row[0] for row in rows)
             missed = sum(row[0] > figures[-1] for row in ended)
             counts = f"{missed} of {len(rows)} missed, {len(rows) - len(ended)} stopped"
-            at_most(f"{job} (median {median:.2f}, {counts}); the worst is {worst}", *figures)
+            spread = f"median {median:.2f}, {counts}"
+            at_most(f"{job} ({spread}); the worst that ended is {worst}", *figures)
 
 
 BENCHMARKS = [grid]
